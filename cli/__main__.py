@@ -1,0 +1,3 @@
+from ndescope.cli import main
+
+raise SystemExit(main())

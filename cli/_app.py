@@ -1,0 +1,62 @@
+"""The list of commands, and the exit statuses that they share.
+
+Command modules import their work inside the function, so that `--help` stays quick.
+"""
+
+import io
+import logging
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from cyclopts import App, CycloptsError, Parameter
+
+from ndescope.cli._demo import demo
+from ndescope.schemas import InputError
+
+_FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
+
+app = App(
+    name="ndescope",
+    version=lambda: version("ndescope"),
+    help_format="markdown",
+    default_parameter=Parameter(negative_iterable=()),
+    help="""Price the risk of descoping a nondestructive inspection from its history.
+
+Example: `ndescope demo --out demo`, then open demo/report.html.
+
+Exit status: 0 done, 2 bad input, 3 a finding named by --fail-on, 1 anything else.""",
+)
+
+
+app.command(demo)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    _set_up_streams()
+    try:
+        status = app(arguments, exit_on_error=False, result_action="return_value")
+    except CycloptsError:
+        return _BAD_INPUT
+    except InputError as error:
+        print(error, file=sys.stderr)
+        return _BAD_INPUT
+    except OSError as error:
+        print(f"ndescope stopped: {error}", file=sys.stderr)
+        return _FAILED
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    return status if isinstance(status, int) else 0
+
+
+def _set_up_streams() -> None:
+    # A redirected Windows console has a code page that lacks most characters.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%H:%M:%S"))
+    log = logging.getLogger("ndescope")
+    log.handlers, log.propagate = [handler], False
+    log.setLevel(logging.INFO)

@@ -1,0 +1,1 @@
+"""Files and databases, read as text and mapped to canonical fields. Private."""

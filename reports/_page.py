@@ -1,0 +1,31 @@
+"""Renders a report: one HTML file in the common design, with everything inline."""
+
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from ndescope.reports._format import counted, percent, significant, whole
+
+
+def render_page(template: str, **context: Any) -> str:
+    """Fill a template that extends `base.html.j2`. All text is escaped unless it is `Markup`."""
+    return _environment().get_template(template).render(**context)
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        whole=whole, significant=significant, percent=percent, counted=counted
+    )
+    environment.globals["ndescope_version"] = version("ndescope")
+    return environment

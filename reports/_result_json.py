@@ -1,0 +1,34 @@
+"""Writes `result.json`: strict JSON, numbers unrounded, stamped with its schema version."""
+
+import dataclasses
+import json
+import math
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+SCHEMA = 1
+
+
+def result_json(result: Any) -> str:
+    """The text of `result.json` for a dataclass or mapping. JSON has no infinity: it is null."""
+    content = {"schema": SCHEMA, **to_plain(result)}
+    return json.dumps(content, indent=2, allow_nan=False) + "\n"
+
+
+def to_plain(value: Any) -> Any:
+    """`value` as nested dicts, lists, text and finite numbers."""
+    if dataclasses.is_dataclass(value):
+        names = [field.name for field in dataclasses.fields(value)]
+        return {name: to_plain(getattr(value, name)) for name in names if name[0] != "_"}
+    if isinstance(value, Mapping):
+        return {str(key): to_plain(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        return to_plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [to_plain(item) for item in value]
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value

@@ -1,0 +1,136 @@
+"""The study file: which records to read, what their names mean, and which to leave out."""
+
+import re
+import zoneinfo
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, StringConstraints, field_validator, model_validator
+
+from ndescope.schemas._evidence_keys import EvidenceKeys
+from ndescope.schemas._fields import CANONICAL_FIELDS
+from ndescope.schemas._sources import Source
+from ndescope.schemas._toml import Table, parse_toml, read_toml_text
+
+
+def _as_text_list(value: Any) -> Any:
+    values = value if isinstance(value, list | tuple) else [value]
+    # A code such as 0 or 1 is often typed without quotes. 4.10 would lose its zero, so no floats.
+    return [str(each) if type(each) is int else each for each in values]
+
+
+def _refuse_numbers(value: Any) -> Any:
+    if isinstance(value, int | float):
+        raise ValueError("Write a date, such as 2024-01-31")
+    return value
+
+
+Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+Names = Annotated[tuple[Text, ...], BeforeValidator(_as_text_list)]
+Day = Annotated[date, BeforeValidator(_refuse_numbers)]
+
+
+class Settings(Table):
+    """`[study]`."""
+
+    title: Text
+    start: Day | None = None
+    end: Day | None = None
+    timezone: str = "UTC"
+    confidence: float = Field(default=0.95, ge=0.5, lt=1)
+    matrix: Literal["crewed", "uncrewed"] | tuple[float, float, float, float] = "crewed"
+    adjudications: Text | None = None
+    on_invalid: Literal["stop", "quarantine"] = "stop"
+    simulated: bool = False
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_timezone(cls, name: str) -> str:
+        if name != "UTC" and name not in zoneinfo.available_timezones():
+            raise ValueError("Use an IANA zone name, such as UTC or America/Chicago")
+        return name
+
+    @field_validator("matrix", mode="before")
+    @classmethod
+    def _check_matrix(cls, matrix: Any) -> Any:
+        if matrix in ("crewed", "uncrewed"):
+            return matrix
+        numbers = isinstance(matrix, list | tuple) and all(isinstance(x, float) for x in matrix)
+        if numbers and len(matrix) == 4 and 0 < matrix[0] < matrix[1] < matrix[2] < matrix[3] < 1:
+            return matrix
+        raise ValueError(
+            'Use "crewed", "uncrewed", or the four rising probabilities at which likelihood '
+            "levels 2 to 5 begin, such as [1e-6, 1e-3, 1e-2, 0.1]"
+        )
+
+    @model_validator(mode="after")
+    def _check_window(self) -> Self:
+        if self.start and self.end and self.start > self.end:
+            raise ValueError(f"start ({self.start}) is after end ({self.end}). Swap them.")
+        return self
+
+
+class Exclusion(Table):
+    """`[[exclude]]`: records that are not part of the descope request."""
+
+    name: Text
+    reason: Text
+    where: Text
+
+
+class ProcessChange(Table):
+    """`[[process_changes]]`: a change to how parts are made or inspected, and its first day."""
+
+    date: Day
+    description: Text
+
+
+class Study(EvidenceKeys):
+    """A whole study file."""
+
+    study: Settings
+    sources: tuple[Source, ...] = Field(min_length=1)
+    fields: dict[str, Names]
+    versions: dict[str, dict[str, Names]] = Field(default_factory=dict)
+    values: dict[str, dict[str, Names]] = Field(default_factory=dict)
+    exclude: tuple[Exclusion, ...] = ()
+    process_changes: tuple[ProcessChange, ...] = ()
+
+    @property
+    def first_day(self) -> date | None:
+        """`start`, or the last process change up to `end`, which restarts the history."""
+        changes = [change.date for change in self.process_changes]
+        days = [day for day in changes if day <= (self.study.end or date.max)]
+        return max([*days, self.study.start] if self.study.start else days, default=None)
+
+    @property
+    def mapped_fields(self) -> tuple[str, ...]:
+        """Every field that has a name in some form version."""
+        tables = [self.fields, *self.versions.values()]
+        return tuple(dict.fromkeys(f for table in tables for f, names in table.items() if names))
+
+    @property
+    def carried_fields(self) -> tuple[str, ...]:
+        """The user's own fields, carried along as text."""
+        return tuple(field for field in self.mapped_fields if field not in CANONICAL_FIELDS)
+
+
+@dataclass(frozen=True)
+class StudyFile:
+    """A study with its origin: paths are relative to the file, and messages name its lines."""
+
+    study: Study
+    path: Path
+    text: str
+
+    def locate(self, relative: str) -> Path:
+        """A path from the study file, whichever slash it was written with."""
+        return self.path.parent / re.sub(r"\\", "/", relative)
+
+
+def load_study(path: Path) -> StudyFile:
+    """Read a study file. Raises `InputError` with every fault found."""
+    text = read_toml_text(path)
+    return StudyFile(parse_toml(text, Study, str(path)), path, text)

@@ -1,0 +1,128 @@
+"""What counting hands to the risk assessment: small tables, whatever the size of the data."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+import polars as pl
+
+FATES = (
+    "quarantined",
+    "superseded",
+    "out_of_window",
+    "excluded",
+    "abandoned",
+    "incomplete",
+    "duplicate",
+    "reinspection",
+    "counted",
+)
+OUTCOMES = ("rejected_after_hone", "cleared", "unresolved")
+
+
+@dataclass(frozen=True)
+class Counts:
+    """n is `inspections` and x is `crack_like`. The three outcomes are those before any ruling."""
+
+    inspections: int
+    initial_rejections: int
+    rejected_after_hone: int
+    cleared: int
+    unresolved: int
+    crack_like: int
+
+
+@dataclass(frozen=True)
+class FateTotal:
+    """The records that met one fate; `rule` tells one `[[exclude]]` from another."""
+
+    fate: str
+    rule: str
+    records: int
+    # Features inspected and rejected on the initial records among them.
+    inspections: int
+    rejections: int
+
+
+@dataclass(frozen=True)
+class Rule:
+    """One rule as it ran, and n and x as they would be with this rule alone switched off."""
+
+    name: str
+    reason: str
+    sql: str
+    # The records it set aside; for the hone and adjudication rules, the rejections it decided.
+    affected: int
+    inspections_without: int
+    crack_like_without: int
+
+
+@dataclass(frozen=True)
+class Input:
+    """One file or database source, as it was read."""
+
+    name: str
+    sha256: str
+    rows: int
+    records: int
+
+
+@dataclass(frozen=True)
+class FieldName:
+    """A name that held values in one form version (or file); `field` is None if it is unmapped."""
+
+    version: str
+    name: str
+    field: str | None
+    values: int
+
+
+@dataclass(frozen=True)
+class ReviewItem:
+    """Something that a person should look at. `what` is a whole sentence."""
+
+    kind: Literal["unresolved", "ruling", "erased", "vanished", "quarantined"]
+    what: str
+    source: str
+    line: int | None
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The counts, their breakdowns, and the trail that leads to them.
+
+    `daily`: one row per day with counted inspections, in order: `day` (Date), `inspections`,
+    `reported` (reportable indications).
+
+    `groups`: for `part_number`, `method`, `material` and each field of `[similitude] by`, one row
+    per value among counted records and rejections, sorted: `value` (null if blank), `inspections`,
+    `initial_rejections`, `crack_like`. A group can hold rejections and no inspections, because a
+    dropped form keeps its rejections. Each table adds up to `counts`.
+
+    `rejections`: one row per initially rejected feature: `part_number`, `serial_number`,
+    `feature_group`, `feature_id` (each may be null), `rejected_at` (Datetime on the study's clock;
+    null if undated; may lie outside the days of `daily`), `outcome`, `crack_like` (Boolean, after
+    any ruling), `decision`, `reason`, `decided_by`, `decided_on` (text; null without a ruling),
+    `flaw_size` (the largest recorded, or null), `form_id`, `source`, `line`, and `story` (text).
+
+    `sizes`: every `flaw_size` in scope, one row per feature, rejected or not: `flaw_size`,
+    `rejected`, `crack_like`.
+
+    `review` holds at most its first 1,000 items of each kind; `review_totals` counts them all.
+    """
+
+    counts: Counts
+    records_read: int
+    fates: tuple[FateTotal, ...]
+    rules: tuple[Rule, ...]
+    daily: pl.DataFrame
+    groups: dict[str, pl.DataFrame]
+    rejections: pl.DataFrame
+    sizes: pl.DataFrame
+    review: tuple[ReviewItem, ...]
+    review_totals: dict[str, int]
+    field_names: tuple[FieldName, ...]
+    inputs: tuple[Input, ...]
+    # The day of the newest record of any fate, for noticing a stale source.
+    newest_record: date | None
+    warnings: tuple[str, ...]

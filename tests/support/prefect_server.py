@@ -1,0 +1,57 @@
+"""A real Prefect server on loopback, started once for all the tests of one process."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+
+import httpx
+import pytest
+
+
+@pytest.fixture(scope="session")
+def prefect_api(tmp_path_factory):
+    """The server's API URL. Pass it to a subprocess as PREFECT_API_URL."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    home = tmp_path_factory.mktemp("prefect-server")
+    url = f"http://127.0.0.1:{port}/api"
+    command = ["prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port), "--no-ui"]
+    with (home / "server.log").open("w") as log:
+        server = subprocess.Popen(
+            [sys.executable, "-m", *command],
+            env={**os.environ, "PREFECT_HOME": str(home), "PREFECT_API_URL": url},
+            stdout=log,
+            stderr=log,
+        )
+    try:
+        deadline = time.monotonic() + 240
+        while not _answers(url):
+            alive = server.poll() is None and time.monotonic() < deadline
+            assert alive, (home / "server.log").read_text()
+            time.sleep(0.5)
+        yield url
+    finally:
+        server.terminate()
+        server.wait(60)
+
+
+@pytest.fixture
+def on_prefect(prefect_api):
+    """Flows called in this process report to the server. Gives an HTTP client for its API."""
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    with (
+        temporary_settings({PREFECT_API_URL: prefect_api}),
+        httpx.Client(base_url=prefect_api, trust_env=False, timeout=60) as client,
+    ):
+        yield client
+
+
+def _answers(url):
+    try:
+        return httpx.get(f"{url}/health", trust_env=False).is_success
+    except httpx.TransportError:
+        return False
