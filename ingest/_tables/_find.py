@@ -1,0 +1,80 @@
+"""Finds the files that a path, a glob or a folder stands for."""
+
+import fnmatch
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+_PACKED = r"(\.gz|\.bz2|\.xz)?"
+_TABLE_NAME = re.compile(
+    rf"\.(csv|tsv|tab|psv|txt|dat|xls[xmb]?|ods|parquet|pq|json|jsonl|ndjson|zip|gz){_PACKED}$",
+    re.IGNORECASE,
+)
+_LITTER = re.compile(r"~\$.*|\..*|__MACOSX|Thumbs\.db|desktop\.ini|_SUCCESS", re.IGNORECASE)
+
+
+def is_litter(name: str) -> bool:
+    """Whether this is a lock file, a hidden file or something the operating system left."""
+    return _LITTER.fullmatch(name) is not None
+
+
+def is_table_name(name: str) -> bool:
+    """Whether the name ends as tables' names do."""
+    return _TABLE_NAME.search(name) is not None
+
+
+def find_files(root: Path, pattern: str) -> list[Path]:
+    """The files at `pattern`, sorted. Letter case is ignored, as on Windows.
+
+    A folder stands for the tables in it and in the folders below it.
+    """
+    written = Path(pattern.replace("\\", "/"))
+    if written.parts[:1] == ("~",):
+        written = written.expanduser()
+    start = Path(written.anchor) if written.anchor else root
+    parts = written.parts[1:] if written.anchor else written.parts
+    # `exports/*.csv` must not sweep up a folder, unless it is named like a Parquet data set.
+    globbed = bool(parts) and _is_glob(parts[-1]) and not (root / written).exists()
+    found: set[Path] = set()
+    for match in _matches(start, parts):
+        if match.is_file():
+            found.add(match)
+        elif match.is_dir() and (not globbed or parts[-1] == "**" or is_table_name(match.name)):
+            found.update(_tables_below(match))
+    return sorted(found)
+
+
+def _is_glob(part: str) -> bool:
+    return any(mark in part for mark in "*?[")
+
+
+def _matches(folder: Path, parts: Sequence[str]) -> Iterator[Path]:
+    if not parts:
+        yield folder
+    elif parts[0] == "**":
+        for below in _folders_below(folder):
+            yield from _matches(below, parts[1:])
+    elif not any(mark in parts[0] for mark in "*?") and (folder / parts[0]).exists():
+        yield from _matches(folder / parts[0], parts[1:])
+    else:
+        for entry in _entries(folder):
+            if fnmatch.fnmatchcase(entry.name.lower(), parts[0].lower()):
+                yield from _matches(entry, parts[1:])
+
+
+def _entries(folder: Path) -> list[Path]:
+    entries = folder.iterdir() if folder.is_dir() else ()
+    return [entry for entry in entries if not is_litter(entry.name)]
+
+
+def _folders_below(folder: Path) -> Iterator[Path]:
+    yield folder
+    for entry in _entries(folder):
+        leads_back = entry.is_symlink() and folder.resolve().is_relative_to(entry.resolve())
+        if entry.is_dir() and not leads_back:
+            yield from _folders_below(entry)
+
+
+def _tables_below(folder: Path) -> Iterator[Path]:
+    for below in _folders_below(folder):
+        yield from (e for e in _entries(below) if e.is_file() and is_table_name(e.name))
