@@ -1,0 +1,116 @@
+"""One calibrated verdict on whether a rejection rate held steady over time."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ndescope.risk._bound import upper_bound
+from ndescope.risk._checks import Ints, paired_counts
+from ndescope.risk._scan import Scan, log_likelihood_ratio
+from ndescope.risk._shuffle import SIGNIFICANCE, seeded
+
+__all__ = ["DetectableRise", "Stability", "Window", "assess"]
+
+_SHUFFLES, _BATCH = 10_000, 1_000
+# With this many shuffles as extreme as the data, more of them cannot change the verdict.
+_ENOUGH_EXTREMES = 500
+_POWER = 0.8
+_FACTORS = np.array([float(f"{factor:.2g}") for factor in np.geomspace(1.1, 1e5, 120)])
+
+
+@dataclass(frozen=True)
+class Window:
+    """The run of bins whose rate differs most from the rest: `inspections[start:stop]`."""
+
+    start: int
+    stop: int
+    inspections: int
+    rejections: int
+    expected: float
+
+
+@dataclass(frozen=True)
+class DetectableRise:
+    """Factors on the observed rate that the test would flag at least 4 times in 5.
+
+    `sustained` lasts for the last fifth of the inspections, and `burst` for one bin of median
+    size. None means that no rise would do.
+    """
+
+    sustained: float | None
+    burst: float | None
+
+
+@dataclass(frozen=True)
+class Stability:
+    """The verdict. `window` is set when it is unstable, and `detectable_rise` when it is stable."""
+
+    status: Literal["stable", "unstable", "insufficient_data"]
+    p_value: float | None = None
+    window: Window | None = None
+    detectable_rise: DetectableRise | None = None
+
+
+def assess(inspections: ArrayLike, rejections: ArrayLike) -> Stability:
+    """Test whether one rate explains the counts of each time bin, given in time order.
+
+    The statistic is the largest binomial likelihood ratio over all windows of bins, for a rise
+    or a fall. It is compared with histories in which the same rejections fall on the same
+    inspections at random, so the test is exact at any rate and however uneven production is.
+    The shuffles are seeded, and `p_value` is the upper 95% limit of their estimate, so that
+    their noise adds no false alarms; it is never below 0.0003.
+
+    The status is "unstable" at p ≤ 0.05, and "insufficient_data" with fewer than two rejections
+    or two bins that hold inspections.
+
+    >>> assess([300] * 40, [0] * 39 + [5]).status
+    'unstable'
+    """
+    n, x = paired_counts(inspections, rejections)
+    used = np.flatnonzero(n)
+    n, x, total = n[used], x[used], int(x.sum())
+    if total < 2 or len(n) < 2:
+        return Stability("insufficient_data")
+    scan = Scan(n, total)
+    scores = scan.scores(x)
+    p_value = _p_value(scan, float(scores.max()))
+    if p_value > SIGNIFICANCE:
+        return Stability("stable", p_value, detectable_rise=_detectable_rise(n, total))
+    counts, expected = scan.totals(x), scan.sizes * (total / n.sum())
+    # A window at either end ties with its complement. Name the one with the higher rate.
+    best = int(np.argmax(scores + 1e-6 * (counts > expected)))
+    start, stop = int(used[scan.starts[best]]), int(used[scan.stops[best] - 1]) + 1
+    window = Window(start, stop, int(scan.sizes[best]), int(counts[best]), float(expected[best]))
+    return Stability("unstable", p_value, window)
+
+
+def _p_value(scan: Scan, observed: float) -> float:
+    rng, limits = seeded(), scan.limits(observed)
+    extremes = shuffles = 0
+    while shuffles < _SHUFFLES and extremes < _ENOUGH_EXTREMES:
+        extremes += scan.count_reaching(rng, limits, _BATCH)
+        shuffles += _BATCH
+    return upper_bound(extremes, shuffles, 0.95)
+
+
+def _detectable_rise(inspections: Ints, x: int) -> DetectableRise:
+    n = int(inspections.sum())
+    # A rise brings more rejections, and with them a slightly higher critical score.
+    scores = Scan(inspections, min(x + 10, n)).best_scores(seeded(), floor=4.0, times=500)
+    critical = float(np.quantile(scores, 1 - 0.8 * SIGNIFICANCE, method="higher"))
+    endings = np.cumsum(inspections[::-1])[:-1]
+    last_fifth = int(endings[np.argmin(abs(endings - n / 5))])
+    median_bin = int(np.quantile(inspections, 0.5, method="lower"))
+    return DetectableRise(*(_least_rise(s, x, n, critical) for s in (last_fifth, median_bin)))
+
+
+def _least_rise(size: int, x: int, n: int, critical: float) -> float | None:
+    """Counts only alarms from the very window that rose, so it understates the power."""
+    rng, factors = seeded(), _FACTORS[n >= _FACTORS * x]
+    inside = rng.binomial(size, factors[:, None] * x / n, size=(len(factors), 400))
+    total = inside + rng.binomial(n - size, x / n, size=400)
+    flagged = log_likelihood_ratio(inside, size, total, n) > critical
+    enough = factors[flagged.mean(axis=1) >= _POWER]
+    return float(enough[0]) if len(enough) else None
