@@ -1,18 +1,19 @@
 """The study file: which records to read, what their names mean, and which to leave out."""
 
-import re
 import zoneinfo
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, StringConstraints, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from ndescope.schemas._evidence_keys import EvidenceKeys
-from ndescope.schemas._fields import CANONICAL_FIELDS
+from ndescope.schemas._errors import Problem
+from ndescope.schemas._evidence_keys import Day, EvidenceKeys, Text
+from ndescope.schemas._fields import CANONICAL_FIELDS, fold
 from ndescope.schemas._sources import Source
-from ndescope.schemas._toml import Table, parse_toml, read_toml_text
+from ndescope.schemas._toml import Table, line_of, parse_toml, read_toml_text
 
 
 def _as_text_list(value: Any) -> Any:
@@ -21,15 +22,7 @@ def _as_text_list(value: Any) -> Any:
     return [str(each) if type(each) is int else each for each in values]
 
 
-def _refuse_numbers(value: Any) -> Any:
-    if isinstance(value, int | float):
-        raise ValueError("Write a date, such as 2024-01-31")
-    return value
-
-
-Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 Names = Annotated[tuple[Text, ...], BeforeValidator(_as_text_list)]
-Day = Annotated[date, BeforeValidator(_refuse_numbers)]
 
 
 class Settings(Table):
@@ -116,6 +109,19 @@ class Study(EvidenceKeys):
         """The user's own fields, carried along as text."""
         return tuple(field for field in self.mapped_fields if field not in CANONICAL_FIELDS)
 
+    def names_in(self, version: str | None) -> dict[str, set[str]]:
+        """Each field that is mapped in a form version, with its names there, folded."""
+        own = [fields for key, fields in self.versions.items() if fold(key) == fold(version or "")]
+        merged = {**self.fields, **(own[0] if own else {})}
+        return {field: {fold(name) for name in names} for field, names in merged.items() if names}
+
+    def known_names(self, source: Source) -> list[str]:
+        """Every name that a source's header might hold, by which the header is recognized."""
+        tables = [self.fields, *self.versions.values()]
+        mapped = {name for table in tables for names in table.values() for name in names}
+        layout = [name for name in (source.name_column, source.value_column) if name]
+        return sorted({*mapped, *layout, *source.ignore})
+
 
 @dataclass(frozen=True)
 class StudyFile:
@@ -127,7 +133,11 @@ class StudyFile:
 
     def locate(self, relative: str) -> Path:
         """A path from the study file, whichever slash it was written with."""
-        return self.path.parent / re.sub(r"\\", "/", relative)
+        return self.path.parent / relative.replace("\\", "/")
+
+    def problem(self, key_path: Sequence[str | int], what: str, remedy: str) -> Problem:
+        """A problem placed at the line of a key, such as ("exclude", 0, "where")."""
+        return Problem(what, remedy, str(self.path), line_of(self.text, key_path))
 
 
 def load_study(path: Path) -> StudyFile:

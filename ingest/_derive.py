@@ -1,0 +1,95 @@
+"""Adds to each record what the rules need: defaults, counts of features, and keys.
+
+per_form     the record covers a whole form, and not one feature
+features     features inspected
+rejections   features rejected; if it is quarantined, also those that it might hide
+reported     features with a reportable indication
+problem      why it is quarantined, or null
+*_key        hashes that narrow the search for like records; the fields themselves then decide
+"""
+
+import polars as pl
+
+from ndescope.ingest._mapping import Mapped, is_mapped
+from ndescope.schemas._fields import LIST_FIELDS, REJECTION_FIELDS
+from ndescope.schemas._records import FIELD_TYPES, MOST_REJECTIONS_ON_A_FORM
+from ndescope.schemas._study import Study
+
+_RESULT = pl.col("result")
+
+
+def derive_records(mapped: Mapped, places: pl.DataFrame, study: Study) -> pl.DataFrame:
+    """The records as the rules read them."""
+    records = pl.concat([places, mapped.fields], how="horizontal")
+    lists = [field for field in LIST_FIELDS if records[field].null_count() < records.height]
+    status_default = pl.when(~is_mapped("status", study, pl.col("form_version")))
+    gives_totals = (
+        pl.col("features_inspected").is_not_null() | pl.col("inspected_features").is_not_null()
+    )
+    serial = pl.coalesce("serial_number", "form_id")
+    unit = [pl.col("part_number"), serial, pl.col("feature_group")]
+    records = records.with_columns(
+        pl.col("updated_at").fill_null(pl.col("inspected_at")),
+        pl.col("stage").fill_null("initial"),
+        pl.col("status").fill_null(status_default.then(pl.lit("complete", FIELD_TYPES["status"]))),
+        has_time=mapped.has_time.fill_null(False),
+        per_form=pl.col("feature_id").is_null() & (_RESULT.is_null() | gives_totals),
+        form_key=pl.col("form_id").hash(1),
+        unit_key=pl.struct(e.str.to_lowercase().alias(str(i)) for i, e in enumerate(unit)).hash(2),
+        feature_key=pl.col("feature_id").str.to_lowercase().hash(3),
+    ).with_columns(
+        features=_features(lists),
+        rejections=_calls("reject", "features_rejected", "rejected_features", lists),
+        reported=_calls("report", "features_reported", "reported_features", lists),
+        problem=pl.lit(None, pl.String),
+    )
+    return _quarantine(records, mapped.faults) if mapped.faults.height else records
+
+
+def _features(lists: list[str]) -> pl.Expr:
+    # A post-hone form that only names what it rejects or reports has still inspected those.
+    listed = pl.when(pl.col("stage") == "post_hone").then(_ids(lists))
+    listed = listed.otherwise(_ids([field for field in lists if field == "inspected_features"]))
+    on_form = pl.col("features_inspected").fill_null(listed)
+    return pl.when("per_form").then(on_form).otherwise(_RESULT.is_not_null().cast(pl.Int64))
+
+
+def _calls(code: str, count: str, ids: str, lists: list[str]) -> pl.Expr:
+    """Where a form's count and its list differ, the larger stands."""
+    by_result = _RESULT.eq_missing(code).cast(pl.Int64)
+    return pl.max_horizontal(by_result, count, _ids([ids] if ids in lists else []))
+
+
+def _ids(lists: list[str]) -> pl.Expr:
+    """The number of different ids in these fields."""
+    if not lists:
+        return pl.lit(0, pl.Int64)
+    ids = pl.concat_list(pl.col(field).fill_null([]) for field in lists)
+    return ids.list.eval(pl.element().str.to_lowercase()).list.n_unique().cast(pl.Int64)
+
+
+def _quarantine(records: pl.DataFrame, faults: pl.DataFrame) -> pl.DataFrame:
+    text = pl.col("text")
+    reason = pl.format(
+        '"{}" under "{}" {}', text.fill_null("").str.slice(0, 80), "column", "problem"
+    )
+    # The most that unreadable text could plausibly stand for: its pieces, or its first number.
+    might_hide = (
+        pl.when(pl.col("field") == "rejected_features")
+        .then(pl.max_horizontal(text.str.count_matches(r"\d+"), text.str.count_matches("[^,;]+")))
+        .when(pl.col("field") == "features_rejected")
+        .then(text.str.extract(r"(\d{1,9})").cast(pl.Int64))
+        .fill_null(1)
+        .clip(1, MOST_REJECTIONS_ON_A_FORM)
+    )
+    by_record = faults.group_by("row").agg(
+        problem=reason.str.join(" "),
+        hidden=pl.when(pl.col("field").is_in(REJECTION_FIELDS)).then(might_hide).max(),
+    )
+    return (
+        records.drop("problem")
+        .with_columns(row=pl.int_range(pl.len()))
+        .join(by_record, "row", "left", maintain_order="left")
+        .with_columns(rejections=pl.max_horizontal("rejections", "hidden"))
+        .select(records.columns)
+    )

@@ -1,0 +1,84 @@
+"""Parquet files named by the SHA-256 of their content, so they never change and prove themselves."""
+
+import hashlib
+import io
+import json
+import os
+from pathlib import Path
+from threading import Lock
+from typing import Any, Literal
+
+import polars as pl
+
+# Raw text and ledgers are evidence and are kept for good. The cache can be made again from them.
+Shelf = Literal["raw", "ledger", "cache"]
+
+
+class Store:
+    """New files wait in `staging` until `commit`, so a run that fails leaves `root` as it was."""
+
+    def __init__(self, root: Path, staging: Path) -> None:
+        self.root = root
+        self.staging = staging
+        self._staged: set[tuple[Shelf, str]] = set()
+        self._lock = Lock()
+
+    def put(self, shelf: Shelf, frame: pl.DataFrame) -> str:
+        """Store a table and return its name."""
+        buffer = io.BytesIO()
+        frame.write_parquet(buffer, compression="zstd", compression_level=1, statistics=False)
+        digest = hashlib.sha256(buffer.getbuffer()).hexdigest()
+        with self._lock:
+            if not self.holds(shelf, digest):
+                write_durably(_place(self.staging, shelf, digest), buffer.getvalue())
+                self._staged.add((shelf, digest))
+        return digest
+
+    def path(self, shelf: Shelf, digest: str) -> Path:
+        """Where a table is now."""
+        return _place(self.staging if (shelf, digest) in self._staged else self.root, shelf, digest)
+
+    def scan(self, shelf: Shelf, digest: str) -> pl.LazyFrame:
+        """A table, unread as yet."""
+        return pl.scan_parquet(self.path(shelf, digest), glob=False, hive_partitioning=False)
+
+    def get(self, shelf: Shelf, digest: str) -> pl.DataFrame:
+        """A table."""
+        return self.scan(shelf, digest).collect()
+
+    def holds(self, shelf: Shelf, digest: str) -> bool:
+        """Whether a table is there, unaltered."""
+        path = self.path(shelf, digest)
+        return path.is_file() and file_digest(path) == digest
+
+    def commit(self) -> None:
+        """Move the new files to their shelves."""
+        for shelf, digest in sorted(self._staged):
+            target = _place(self.root, shelf, digest)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            self.path(shelf, digest).replace(target)
+        self._staged.clear()
+
+
+def file_digest(path: Path) -> str:
+    """The SHA-256 of a file."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def settings_digest(*settings: Any) -> str:
+    """The SHA-256 of plain values, to tell whether earlier work was done with the same ones."""
+    return hashlib.sha256(json.dumps(settings, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def write_durably(path: Path, content: bytes) -> None:
+    """Write a file through to the disk, so that a rename after it survives a power cut."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _place(folder: Path, shelf: Shelf, digest: str) -> Path:
+    return folder / shelf / f"{digest}.parquet"

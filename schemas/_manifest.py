@@ -1,0 +1,67 @@
+"""What a run read, as it is kept on disk. A change here is a change of the stored format."""
+
+from datetime import datetime
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from ndescope.schemas._read_options import DecimalMark
+from ndescope.schemas._tally import ReviewItem
+
+FORMAT_VERSION = 1
+
+
+class Stored(BaseModel):
+    """A JSON record in the output folder."""
+
+    model_config = ConfigDict(frozen=True)
+
+
+class StoredTable(Stored):
+    """One table's raw text. `parts` are the SHA-256 names of its files on the raw shelf."""
+
+    member: str
+    columns: tuple[str, ...]
+    parts: tuple[str, ...]
+    rows: int
+    decimal: DecimalMark | None
+    notes: tuple[str, ...]
+
+
+class StoredInput(Stored):
+    """One file or database, read for the `source`-th (from 0) of the study's `[[sources]]`.
+
+    `read_with` is a digest of all the settings that shaped the reading. `cursor` is what a
+    database needs to carry on from this reading.
+    """
+
+    source: int
+    name: str
+    sha256: str
+    read_with: str
+    tables: tuple[StoredTable, ...]
+    cursor: dict[str, Any] = Field(default_factory=dict)
+
+    @property
+    def rows(self) -> int:
+        return sum(table.rows for table in self.tables)
+
+    def label(self, table: StoredTable) -> str:
+        """A table's name in messages and in the ledger."""
+        return f"{self.name} [{table.member}]" if table.member else self.name
+
+
+class Manifest(Stored):
+    """One run. `files` gives the SHA-256 of every other file in the run's folder, and `follows`
+    that of the manifest before it, so that each run vouches for all earlier ones."""
+
+    format: int = FORMAT_VERSION
+    number: int
+    finished_at: datetime
+    version: str
+    follows: str | None
+    inputs: tuple[StoredInput, ...]
+    ledger: tuple[str, ...]
+    rulings_file: str | None
+    vanished: tuple[ReviewItem, ...]
+    files: dict[str, str]
