@@ -87,4 +87,5 @@ def _tooltip_expression(field: dict[str, Any]) -> str:
         value = f"utcFormat(toDate({value}), {field.get('format', '%Y-%m-%d')!r})"
     elif field.get("type") == "quantitative":
         value = f"(isValid({value}) ? format({value}, {field.get('format', ',~g')!r}) : 'none')"
-    return f"{str(field.get('title', field['field'])) + ': '!r} + {value}"
+    title = str(field.get("title", field["field"]))
+    return f"{title + ': '!r} + {value}" if title else value

@@ -7,7 +7,18 @@ from typing import Any
 
 import jinja2
 
-from ndescope.reports._format import counted, percent, significant, whole
+from ndescope.reports import _format
+
+_FILTERS = (
+    "whole",
+    "significant",
+    "percent",
+    "counted",
+    "confidence",
+    "nines",
+    "p_value",
+    "shortened",
+)
 
 
 def render_page(template: str, **context: Any) -> str:
@@ -24,8 +35,6 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(
-        whole=whole, significant=significant, percent=percent, counted=counted
-    )
+    environment.filters.update({name: getattr(_format, name) for name in _FILTERS})
     environment.globals["ndescope_version"] = version("ndescope")
     return environment

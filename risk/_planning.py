@@ -1,11 +1,13 @@
 """How many inspections a target takes, and how many to keep in order to notice a rise."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 from scipy import special
 
-from ndescope.risk._bound import upper_bound
+from ndescope.risk._bound import upper_bound, upper_bounds
 from ndescope.risk._search import smallest
 from ndescope.risk._shuffle import SIGNIFICANCE
 
@@ -42,6 +44,79 @@ class Monitoring:
     features_per_day: float | None
     share: float | None
     days_at_full_inspection: float | None
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The bound against the observed rate at one sample size; None is an infinite sample."""
+
+    inspections: int | None
+    rates: tuple[float, ...]
+    upper_bounds: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What more inspections could reach from x in n so far, and how many to keep afterwards."""
+
+    crack_like: int
+    inspections: int
+    rate: float
+    confidence: float
+    upper_bound: float
+    sample_sizes: tuple[SampleSize, ...]
+    monitoring: Monitoring | None
+    # The paper's figure 5 (round sample sizes) and figure 7 (this study's, and three times it).
+    _general_curves: tuple[Curve, ...]
+    _own_curves: tuple[Curve, ...]
+
+
+def plan(
+    x: int,
+    n: int,
+    *,
+    target: float | None,
+    rise: float,
+    within_days: float,
+    per_day: float | None,
+    confidence: float,
+    limits: Sequence[float],
+    rate: float | None = None,
+    power: float = 0.9,
+) -> Plan:
+    """Plan for `target`; without one, for the next whole nine and the next likelihood level.
+
+    `rate` is that of future rejections, by default x / n. At a rate of zero, the rise to notice
+    is a rise above the bound.
+    """
+    rate = x / max(n, x, 1) if rate is None else rate
+    upper = upper_bound(x, n, confidence)
+    next_nine = 10.0 ** (math.ceil(math.log10(upper)) - 1)
+    next_level = [limit for limit in limits if limit <= upper][-1:]
+    targets = (
+        [target] if target else sorted({next_nine, *next_level}, reverse=True) if n else limits
+    )
+    widest = min(1.0, max(0.001, 2 * rate))
+    return Plan(
+        crack_like=x,
+        inspections=n,
+        rate=rate,
+        confidence=confidence,
+        upper_bound=upper,
+        sample_sizes=tuple(sample_size(each, rate, confidence, x, n) for each in targets),
+        monitoring=monitoring(rate or upper, rise, within_days, per_day, power),
+        _general_curves=_curves([1_000, 5_000, 10_000, 100_000], widest, confidence),
+        _own_curves=_curves([n, 3 * n], min(1.0, max(2.5 * rate, upper)), confidence) if n else (),
+    )
+
+
+def _curves(sizes: list[int], widest: float, confidence: float) -> tuple[Curve, ...]:
+    rates = widest * np.linspace(0, 1, 25) ** 2
+    finite = (
+        Curve(n, tuple(rates.tolist()), tuple(upper_bounds(rates * n, n, confidence).tolist()))
+        for n in sizes
+    )
+    return (*finite, Curve(None, tuple(rates.tolist()), tuple(rates.tolist())))
 
 
 def sample_size(

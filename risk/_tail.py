@@ -52,6 +52,7 @@ class TailEstimate:
     shape_interval: tuple[float, float] | None = None
     probability: float | None = None
     upper_bound: float | None = None
+    unit: str | None = None
     warnings: tuple[str, ...] = ()
     _plots: TailPlots | None = None
 
@@ -64,13 +65,14 @@ def tail(
     inspections: int | None = None,
     unsized: int = 0,
     confidence: float = 0.95,
+    unit: str | None = None,
 ) -> TailEstimate:
     """Fit a generalized Pareto law, by maximum likelihood, to the sizes above `threshold`.
 
     P(size > critical) = exceedances / inspections × the law's survival (NASA/TM-20250004074,
     section 7.1.2.2). The one-sided bound is by profile likelihood over the exceedance rate, the
     scale and the shape. `unsized` finds add their own Clopper-Pearson bound to it. The default
-    for `inspections` is one for each find.
+    for `inspections` is one for each find. `unit` only labels the sizes.
     """
     values = np.sort(np.asarray(sizes, dtype=float).ravel())
     n = len(values) + unsized if inspections is None else inspections
@@ -88,6 +90,7 @@ def tail(
         exceedances=len(excesses),
         above_critical=int((values > critical).sum()),
         largest=float(values[-1]) if len(values) else None,
+        unit=unit,
     )
     if _can_fit(excesses):
         return _fitted(counts, excesses)

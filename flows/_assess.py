@@ -1,0 +1,143 @@
+"""From a tally of records to the whole result of a study."""
+
+import dataclasses
+import platform
+from importlib.metadata import version
+from typing import Literal
+
+import polars as pl
+
+from ndescope.flows._assess_checklist import checklist
+from ndescope.flows._assess_concerns import concerns
+from ndescope.flows._assess_context import Scale, context, quantity_warnings
+from ndescope.flows._assess_groups import parts, similitude
+from ndescope.flows._assess_history import history, process_control
+from ndescope.flows._assess_timeline import Timeline
+from ndescope.reports._descope_result import Audit, Change, DescopeResult, RuleEffect, Scope, Story
+from ndescope.risk import TailEstimate, tail
+from ndescope.risk._bound import limits_of, upper_bound
+from ndescope.risk._planning import plan
+from ndescope.schemas._study import Study, StudyFile
+from ndescope.schemas._tally import Tally
+
+_MOST_STORIES = 200
+_LIBRARIES = ("ndescope", "duckdb", "polars", "pandera", "sqlglot", "numpy", "scipy", "altair")
+
+
+def assess_risk(tally: Tally, study_file: StudyFile) -> DescopeResult:
+    """Work out the bound and its evidence. The same tally always gives the same result."""
+    study = study_file.study
+    scale, timeline = Scale(study), Timeline(tally, study.process_control.bin_days)
+    risk = scale.bound(tally.counts.crack_like, tally.counts.inspections)
+    each_part = parts(tally, study, scale)
+    control, baseline_warnings = process_control(timeline, study)
+    result = DescopeResult(
+        study=_scope(study, timeline),
+        counts=tally.counts,
+        risk=risk,
+        concerns=(),
+        warnings=(*tally.warnings, *quantity_warnings(study, each_part), *baseline_warnings),
+        parts=each_part,
+        process_control=control,
+        similitude=similitude(tally, study, scale),
+        context=context(tally, study, scale, each_part),
+        tail=_tail(tally, study),
+        plan=plan(
+            risk.crack_like,
+            risk.inspections,
+            **study.planning.model_dump(),
+            per_day=timeline.features_per_day,
+            confidence=scale.confidence,
+            limits=scale.limits,
+        ),
+        checklist=(),
+        history=history(timeline, study, control.baseline),
+        audit=_audit(tally, study),
+    )
+    result = dataclasses.replace(result, checklist=checklist(result, study))
+    return dataclasses.replace(result, concerns=concerns(result, study))
+
+
+def _scope(study: Study, timeline: Timeline) -> Scope:
+    settings = study.study
+    changes = []
+    for change in sorted(study.process_changes, key=lambda each: each.date):
+        effect: Literal["earlier", "restarts", "after_window"] = "earlier"
+        if settings.end and change.date > settings.end:
+            effect = "after_window"
+        elif change.date == study.first_day:
+            effect = "restarts"
+        changes.append(Change(change.date, change.description, effect))
+    return Scope(
+        title=settings.title,
+        simulated=settings.simulated,
+        feature=study.hardware.feature,
+        start=study.first_day,
+        end=settings.end,
+        first_day=timeline.first_day,
+        last_day=timeline.last_day,
+        matrix=settings.matrix if isinstance(settings.matrix, str) else "own",
+        matrix_limits=limits_of(settings.matrix),
+        process_changes=tuple(changes),
+    )
+
+
+def _tail(tally: Tally, study: Study) -> TailEstimate | None:
+    if study.tail is None:
+        return None
+    # A size of zero is how some systems write "not measured".
+    measured = pl.col("flaw_size").is_finite() & (pl.col("flaw_size") > 0)
+    sizes = tally.sizes.filter(measured)
+    unsized = max(0, tally.counts.crack_like - int(sizes["crack_like"].sum()))
+    values, critical = sizes["flaw_size"].to_numpy(), study.tail.critical
+    threshold = study.tail.threshold
+    if threshold is None:
+        threshold = float(values.min()) if (values < critical).any() else 0.0
+    return tail(
+        values,
+        threshold=threshold,
+        critical=critical,
+        # A dropped form keeps its finds and loses its inspections.
+        inspections=max(tally.counts.inspections, int((values > threshold).sum()) + unsized),
+        unsized=unsized,
+        unit=study.tail.unit,
+        confidence=study.study.confidence,
+    )
+
+
+def _audit(tally: Tally, study: Study) -> Audit:
+    confidence = study.study.confidence
+    rules = tuple(
+        RuleEffect(
+            **vars(rule),
+            upper_bound_without=upper_bound(
+                rule.crack_like_without, rule.inspections_without, confidence
+            ),
+        )
+        for rule in tally.rules
+    )
+    return Audit(
+        records_read=tally.records_read,
+        newest_record=tally.newest_record,
+        fates=tally.fates,
+        rules=rules,
+        stories=_stories(tally.rejections),
+        review=tally.review,
+        review_totals=dict(sorted(tally.review_totals.items())),
+        field_names=tally.field_names,
+        inputs=tally.inputs,
+        software={"python": platform.python_version(), **{n: version(n) for n in _LIBRARIES}},
+    )
+
+
+def _stories(rejections: pl.DataFrame) -> tuple[Story, ...]:
+    """Crack-like first, then those cleared by a ruling, and within each the earliest."""
+    columns = [field.name for field in dataclasses.fields(Story)]
+    order = [~pl.col("crack_like"), pl.col("decision").is_null(), "rejected_at", *columns[:4]]
+    first = (
+        rejections.lazy()
+        .select(columns)
+        .sort(*order, "source", "line", "story", nulls_last=True)
+        .head(_MOST_STORIES)
+    )
+    return tuple(Story(**row) for row in first.collect().iter_rows(named=True))

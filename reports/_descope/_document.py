@@ -1,0 +1,62 @@
+"""Puts a study's charts and tables into its page."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ndescope.reports._charts import to_svg
+from ndescope.reports._descope._group_charts import group_chart
+from ndescope.reports._descope._time_charts import control_charts, history_chart
+from ndescope.reports._descope_result import DescopeResult
+from ndescope.reports._page import render_page
+from ndescope.reports._plan import plan_figures
+from ndescope.reports._plan_text import plan_sentences
+from ndescope.reports._tail import tail_figures
+from ndescope.risk._bound import LIKELIHOOD_NAMES
+from ndescope.schemas._tally import FieldName
+
+_MOST_VERSIONS, _MOST_NAMES = 16, 120
+
+
+@dataclass(frozen=True)
+class _NameGrid:
+    """The paper's figure 6: for each (field, name), the values that it held in each version."""
+
+    versions: list[str]
+    rows: list[tuple[str | None, str, list[int]]]
+    cut: bool
+
+
+def render_report(result: DescopeResult) -> str:
+    """One HTML page that needs no network and no script."""
+    figures = {
+        "history": to_svg(history_chart(result), "history"),
+        **{name: to_svg(chart, name) for name, chart in control_charts(result).items()},
+        **plan_figures(result.plan),
+        **(tail_figures(result.tail) if result.tail else {}),
+    }
+    if len(result.parts) > 1:
+        figures["parts"] = to_svg(group_chart(result.similitude, result.risk), "parts")
+    return render_page(
+        "descope/report.html.j2",
+        result=result,
+        figures=figures,
+        plan_sentences=plan_sentences(result.plan),
+        likelihood_names=LIKELIHOOD_NAMES,
+        name_grid=_name_grid(result.audit.field_names),
+    )
+
+
+def _name_grid(names: Sequence[FieldName]) -> _NameGrid:
+    values = {(each.field, each.name, each.version): each.values for each in names}
+    held: dict[str, set[tuple[str | None, str]]] = {}
+    for each in names:
+        held.setdefault(each.version, set()).add((each.field, each.name))
+    versions = list(held)
+    if len(versions) > _MOST_VERSIONS:
+        # Hundreds of files with the same header say no more than the first of them.
+        firsts = {frozenset(held[version]): version for version in reversed(versions)}
+        versions = [v for v in versions if firsts[frozenset(held[v])] == v][:_MOST_VERSIONS]
+    keys = dict.fromkeys((each.field, each.name) for each in names)
+    ordered = sorted(keys, key=lambda key: (key[0] is None, key[0] or ""))[:_MOST_NAMES]
+    rows = [(*key, [values.get((*key, version), 0) for version in versions]) for key in ordered]
+    return _NameGrid(versions, rows, len(versions) < len(held) or len(ordered) < len(keys))

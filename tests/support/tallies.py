@@ -1,0 +1,105 @@
+"""Tallies and studies built by hand, for testing the assessment without any counting."""
+
+from collections import Counter
+from datetime import date, datetime, time, timedelta
+from pathlib import Path
+
+import polars as pl
+
+from ndescope.flows._assess import assess_risk
+from ndescope.schemas._study import Study, StudyFile
+from ndescope.schemas._tally import Counts, FateTotal, FieldName, Input, Rule, Tally
+from ndescope.schemas._toml import parse_toml
+
+START = date(2021, 1, 1)
+PAPER_PARTS = {"A": 10_756, "B": 12_118, "C": 10_756}
+_TEXT = ["part_number", "serial_number", "feature_group", "feature_id", "outcome", "decision"]
+_TEXT += ["reason", "decided_by", "decided_on", "form_id", "source", "story"]
+_REJECTIONS = dict.fromkeys(_TEXT, pl.String) | {
+    "rejected_at": pl.Datetime("us"),
+    "crack_like": pl.Boolean,
+    "flaw_size": pl.Float64,
+    "line": pl.Int64,
+}
+
+
+def rejection(day, part="B", crack_like=True, **more):
+    """A rejection so many days after START, or with no date."""
+    when = None if day is None else datetime.combine(START + timedelta(int(day)), time(9))
+    outcome = "rejected_after_hone" if crack_like else "cleared"
+    row = {"part_number": part, "rejected_at": when, "crack_like": crack_like, "outcome": outcome}
+    return row | {"source": "et.csv", "line": 2, "story": "Rejected, then honed."} | more
+
+
+def paper_rejections():
+    """85 spread evenly over three years; six are crack-like, all on part B."""
+    cracks = [rejection(90 + 180 * k) for k in range(6)]
+    return cracks + [rejection(5 + 13.8 * k, "ABC"[k % 3], False) for k in range(79)]
+
+
+def make_tally(rejections=(), parts=PAPER_PARTS, days=range(0, 1100, 2), groups=(), **changes):
+    """The parts' inspections, spread evenly over `days`."""
+    n, days = sum(parts.values()), list(days)
+    found = pl.DataFrame(list(rejections), schema=_REJECTIONS)
+    cracks = found.filter("crack_like")
+    initial_on, cracks_on = Counter(found["part_number"]), Counter(cracks["part_number"])
+    names = sorted({*parts, *initial_on}, key=lambda name: (name is None, name))
+    by_part = [(name, parts.get(name, 0), initial_on[name], cracks_on[name]) for name in names]
+    whole = [(None, n, len(found), len(cracks))]
+    tables = {"part_number": by_part, "method": whole, "material": whole, **dict(groups)}
+    columns = dict.fromkeys(["inspections", "initial_rejections", "crack_like"], pl.Int64)
+    outcomes = Counter(found["outcome"])
+    daily = {
+        "day": [START + timedelta(day) for day in days],
+        "inspections": [n // len(days) + (k < n % len(days)) for k in range(len(days))],
+        "reported": [int(k % 10 == 0) for k in range(len(days))],
+    }
+    sized = found.drop_nulls("flaw_size")
+    values = {
+        "counts": Counts(
+            n,
+            len(found),
+            *(outcomes[name] for name in ("rejected_after_hone", "cleared", "unresolved")),
+            len(cracks),
+        ),
+        "records_read": 340,
+        "fates": (
+            FateTotal("excluded", "pass-through holes", 10, 1_000, 14),
+            FateTotal("counted", "", 330, n, len(found)),
+        ),
+        "rules": (Rule("pass-through holes", "Not asked for.", "select 1", 10, n + 1_000, 20),),
+        "daily": pl.DataFrame(daily),
+        "groups": {
+            field: pl.DataFrame(rows, {"value": pl.String, **columns}, orient="row")
+            for field, rows in tables.items()
+        },
+        "rejections": found,
+        "sizes": sized.select("flaw_size", "crack_like", rejected=True),
+        "review": (),
+        "review_totals": {},
+        "field_names": (FieldName("1.0", "Holes", "features_inspected", 340),),
+        "inputs": (Input("et.csv", "0" * 64, 340, 340),),
+        "newest_record": daily["day"][-1],
+        "warnings": (),
+    }
+    return Tally(**values | changes)
+
+
+def assessed(tally, tables="", settings=""):
+    """The result for a tally, with more TOML `tables`, and more `settings` under [study]."""
+    text = f"""
+        [study]
+        title = "Test study"
+        {settings}
+        [[sources]]
+        path = "et.csv"
+        [fields]
+        form_id = "Form"
+        inspected_at = "Date"
+        result = "Result"
+        flaw_size = "Size"
+        inspector = "Inspector"
+        {tables}
+    """
+    study = parse_toml(text, Study, "study.toml")
+    return assess_risk(tally, StudyFile(study, Path("study.toml"), text))
