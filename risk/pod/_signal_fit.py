@@ -1,0 +1,108 @@
+"""One inspector's line of signal against size, and the sizes that follow from a threshold."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from ndescope.risk.pod._axis import Axis, transformed
+from ndescope.risk.pod._binary_fit import NoFitError
+from ndescope.risk.pod._censored import CensoredData, CensoredFit, fit_censored
+from ndescope.risk.pod._curve import Curve
+from ndescope.risk.pod._links import Z_95, Floats
+from ndescope.risk.pod._readings import Readings
+from ndescope.risk.pod._tolerance import tolerance_factor
+from ndescope.schemas._pod_options import SignalBound, SignalOptions
+
+_FEWEST_MEASURED = 4
+
+
+@dataclass(frozen=True)
+class SignalFit:
+    """`fit` is over positions on the two standardized axes."""
+
+    size_axis: Axis
+    signal_axis: Axis
+    data: CensoredData
+    fit: CensoredFit
+    flaws: int
+
+    @cached_property
+    def in_own_units(self) -> tuple[Floats, Floats]:
+        """(intercept, slope, sigma) and their covariance."""
+        x, y = self.size_axis, self.signal_axis
+        change = y.spread * np.array(
+            [[1, -x.centre / x.spread, 0], [0, 1 / x.spread, 0], [0, 0, 1]]
+        )
+        estimates = change @ np.append(self.fit.coefficients, self.fit.sigma)
+        return estimates + np.array([y.centre, 0, 0]), change @ self.fit.covariance @ change.T
+
+    @property
+    def log_likelihood(self) -> float:
+        """Of the signals as they were read, so that linear and log axes can be compared."""
+        axis, measured = self.signal_axis, self.data.side == 0
+        stretch = np.full(measured.sum(), math.log(axis.spread))
+        if axis.log:
+            stretch += axis.centre + axis.spread * self.data.y[measured]
+        return self.fit.log_likelihood - float(self.data.weights[measured] @ stretch)
+
+    def tolerance_factor(self, pod: float) -> float:
+        """The guidebook's k: that of a sample of n − 2."""
+        return tolerance_factor(self.flaws - 2, pod, 0.95)
+
+    def median_signal(self, size: float) -> float:
+        intercept, slope = self.fit.coefficients
+        return self.signal_axis.value(intercept + slope * float(self.size_axis.position(size)))
+
+    def curve(self, threshold: float) -> Curve:
+        """POD = Φ((line − threshold) / sigma), with its covariance by the delta method."""
+        level, sigma = float(self.signal_axis.position(threshold)), self.fit.sigma
+        line = (self.fit.coefficients - np.array([level, 0])) / sigma
+        change = np.column_stack([np.eye(2), -line]) / sigma
+        covariance = change @ self.fit.covariance @ change.T
+        return Curve._from_positions("probit", self.size_axis, line, covariance)
+
+    def upper_size(self, threshold: float, pod: float, bound: SignalBound) -> float | None:
+        """None when the slope is in doubt: both formulas would still give a number."""
+        (intercept, slope), sigma = self.fit.coefficients, self.fit.sigma
+        covariance = self.fit.covariance
+        if slope <= special.stdtrit(self.flaws - 2, 0.95) * math.sqrt(covariance[1, 1]):
+            return None
+        gap = float(self.signal_axis.position(threshold)) - intercept
+        if bound == "nasa":
+            return self.size_axis.value((gap + self.tolerance_factor(pod) * sigma) / slope)
+        z = float(special.ndtri(pod))
+        estimate = (gap + z * sigma) / slope
+        gradient = np.array([-1, -estimate, z]) / slope
+        return self.size_axis.value(estimate + Z_95 * math.sqrt(gradient @ covariance @ gradient))
+
+
+def censor(signals: Floats, options: SignalOptions) -> Floats:
+    """The signals, with those beyond a censoring level moved onto it."""
+    return np.clip(signals, options.left, options.right)
+
+
+def fit_signals(flaws: Readings, options: SignalOptions) -> SignalFit:
+    """Raises `NoFitError` unless the signals determine a rising line."""
+    signals = censor(flaws.values, options)
+    side = np.asarray(signals == options.right, np.float64) - (signals == options.left)
+    measured = flaws.where(side == 0)
+    if measured.site_count < _FEWEST_MEASURED or np.ptp(measured.sizes) == 0:
+        raise NoFitError(
+            f"A line needs uncensored signals from {_FEWEST_MEASURED} or more flaws, of more than "
+            f"one size; there are {measured.site_count}. Check --left and --right, or add flaws."
+        )
+    if np.ptp(transformed(signals, options.log_signal)) == 0:
+        raise NoFitError("Every signal is the same. Check that the column is the right one.")
+    x, y = Axis.spanning(flaws.sizes, options.log_size), Axis.spanning(signals, options.log_signal)
+    design = np.vander(x.position(flaws.sizes), 2, increasing=True)
+    data = CensoredData(design, y.position(signals), side, flaws.weights)
+    fit = fit_censored(data)
+    if fit.coefficients[1] <= 1e-9:
+        raise NoFitError(
+            "The signal does not rise with size, so neither does POD. Check the columns; if flaws "
+            "lower this signal, negate the signals and the threshold."
+        )
+    return SignalFit(x, y, data, fit, flaws.site_count)
