@@ -12,6 +12,7 @@ from importlib.metadata import version
 from cyclopts import App, CycloptsError, Parameter
 
 from ndescope.cli._demo import demo
+from ndescope.cli._pod import pod
 from ndescope.schemas import InputError
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
@@ -29,6 +30,7 @@ Exit status: 0 done, 2 bad input, 3 a finding named by --fail-on, 1 anything els
 )
 
 
+app.command(pod)
 app.command(demo)
 
 

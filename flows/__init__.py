@@ -4,12 +4,33 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    pass
+    from ndescope.flows._pod._flow import pod_flow
+    from ndescope.flows._pod._run import run_pod
+    from ndescope.schemas._pod_study import (
+        DemonstrationStudy,
+        DesignStudy,
+        HitMissStudy,
+        SignalStudy,
+    )
 
 # Loaded on first use: Prefect, numba and polars each take long to import.
-_MODULE_OF: dict[str, str] = {}
+_MODULE_OF: dict[str, str] = {
+    "run_pod": "_pod._run",
+    "pod_flow": "_pod._flow",
+    "DemonstrationStudy": "_pod._run",
+    "DesignStudy": "_pod._run",
+    "HitMissStudy": "_pod._run",
+    "SignalStudy": "_pod._run",
+}
 
-__all__: list[str] = []
+__all__: list[str] = [
+    "DemonstrationStudy",
+    "DesignStudy",
+    "HitMissStudy",
+    "SignalStudy",
+    "pod_flow",
+    "run_pod",
+]
 
 
 def __getattr__(name: str) -> Any:
