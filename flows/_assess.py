@@ -16,7 +16,7 @@ from ndescope.flows._assess_timeline import Timeline
 from ndescope.reports._descope_result import Audit, Change, DescopeResult, RuleEffect, Scope, Story
 from ndescope.risk import TailEstimate, tail
 from ndescope.risk._bound import limits_of, upper_bound
-from ndescope.risk._planning import plan
+from ndescope.risk._planning import Goals, plan
 from ndescope.schemas._study import Study, StudyFile
 from ndescope.schemas._tally import Tally
 
@@ -31,6 +31,7 @@ def assess_risk(tally: Tally, study_file: StudyFile) -> DescopeResult:
     risk = scale.bound(tally.counts.crack_like, tally.counts.inspections)
     each_part = parts(tally, study, scale)
     control, baseline_warnings = process_control(timeline, study)
+    goals = Goals(**study.planning.model_dump(), per_day=timeline.features_per_day)
     result = DescopeResult(
         study=_scope(study, timeline),
         counts=tally.counts,
@@ -42,14 +43,7 @@ def assess_risk(tally: Tally, study_file: StudyFile) -> DescopeResult:
         similitude=similitude(tally, study, scale),
         context=context(tally, study, scale, each_part),
         tail=_tail(tally, study),
-        plan=plan(
-            risk.crack_like,
-            risk.inspections,
-            **study.planning.model_dump(),
-            per_day=timeline.features_per_day,
-            confidence=scale.confidence,
-            limits=scale.limits,
-        ),
+        plan=plan(risk.crack_like, risk.inspections, None, goals, scale.confidence, scale.limits),
         checklist=(),
         history=history(timeline, study, control.baseline),
         audit=_audit(tally, study),

@@ -68,7 +68,7 @@ def checklist(result: DescopeResult, study: Study) -> tuple[ChecklistItem, ...]:
 
 
 def outside_method(result: DescopeResult, study: Study) -> str | None:
-    """Why the parts seem not to be wrought. A material's name counts until `wrought` is attested."""
+    """Why the parts seem not to be wrought. A material's name counts until they are attested."""
     form = study.hardware.product_form
     if form not in (None, "wrought"):
         return f"The product form is {form}."

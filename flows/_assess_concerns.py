@@ -15,7 +15,8 @@ _Found = Iterator[tuple[str, str]]
 _LOST_RECORDS = {
     "quarantined": "Set aside as unreadable: {records}. Any rejection among them may be missing "
     "from the count.",
-    "vanished": "Gone from the source since an earlier run: {rejections}. The bound may be too low.",
+    "vanished": "Gone from the source since an earlier run: {rejections}. The bound may be "
+    "too low.",
     "erased": "Removed by a later edit of the form: {rejections}. The bound is too low if an edit "
     "was wrong.",
 }

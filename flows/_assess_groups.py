@@ -73,7 +73,7 @@ def _compare(field: str, table: pl.DataFrame, scale: Scale) -> Comparison:
         **vars(compare_groups(n, x)),
         field=field,
         group_count=len(n),
-        groups=tuple(group(index) for index in order[:_MOST_GROUPS]),
+        groups=tuple(group(index) for index in np.sort(order[:_MOST_GROUPS])),
         worst=group(int(np.argmax(np.where(n > 0, bounds, 0)))),
         suspect=group(excess[0]) if len(excess) else None,
     )

@@ -72,7 +72,8 @@ def _baseline(timeline: Timeline, frozen: Baseline) -> tuple[BaselineCheck, list
         if n and (x, n) != (frozen.crack_like, frozen.inspections):
             warnings.append(
                 f"The baseline was frozen at {frozen.crack_like:,} in {frozen.inspections:,}, but "
-                f"the records up to {frozen.end} now give {x:,} in {n:,}. The frozen counts are used."
+                f"the records up to {frozen.end} now give {x:,} in {n:,}. "
+                "The frozen counts are used."
             )
         x, n = frozen.crack_like, frozen.inspections
     status: Literal["above_baseline", "no_rise_found", "insufficient_data"] = "insufficient_data"

@@ -69,7 +69,7 @@ class Group(Bound):
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison(Homogeneity):
-    """Whether a field's groups share one rate. `groups` holds the most suspect, first to last.
+    """Whether a field's groups share one rate. `groups` holds at most the 30 most suspect.
 
     `worst` has the highest bound, and `suspect` the most surprising excess of rejections.
     """

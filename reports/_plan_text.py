@@ -5,17 +5,22 @@ from ndescope.risk._planning import Monitoring, Plan, SampleSize
 
 
 def plan_sentences(plan: Plan) -> list[str]:
-    """One paragraph for each target, and one on what to keep inspecting."""
-    sentences = [_reaching(size, plan) for size in plan.sample_sizes]
+    """A sentence for each target, down to the first out of reach, and one on what to keep."""
+    sentences = []
+    for size in plan.sample_sizes:
+        sentences.append(_reaching(size, plan))
+        if not size.reachable:
+            break
     return [*sentences, _watching(plan.monitoring, plan)] if plan.monitoring else sentences
 
 
 def _reaching(size: SampleSize, plan: Plan) -> str:
     goal = f"A bound below {percent(size.target)}"
     if size.inspections is None or size.rejections is None:
-        reason = "the bound never falls below the rate" if size.rate >= size.target else "too many"
-        rate = f"a rate of {percent(size.rate)}"
-        return f"{goal} is out of reach at {rate}, with any number of inspections: {reason}."
+        reason = "no number of inspections takes the bound below the rate"
+        if size.rate < size.target:
+            reason = "it would take over 1e15 inspections"
+        return f"{goal} is out of reach at a rate of {percent(size.rate)}: {reason}."
     if not size.more_inspections:
         return f"{goal} is already reached."
     more = f" in all ({whole(size.more_inspections)} more)" if plan.inspections else ""
@@ -26,16 +31,16 @@ def _reaching(size: SampleSize, plan: Plan) -> str:
 
 
 def _watching(watch: Monitoring, plan: Plan) -> str:
-    base = percent(watch.rate) if plan.rate else f"the bound of {percent(watch.rate)}"
+    base = f"the {'rate' if plan.rate else 'bound'} of {percent(watch.rate)}"
     rule = (
-        f"To notice a {watch.rise:g}-fold rise from {base} within {watch.within_days:g} days, "
+        f"To notice a rise to {watch.rise:g} times {base} within {watch.within_days:g} days, "
         f"inspect {whole(watch.inspections)} in that time and raise the alarm at "
         f"{counted(watch.alarm_at, 'rejection')} ({percent(watch.power)} power, at most 5% false "
         "alarms)."
     )
     if watch.share is None or not watch.features_per_day or not watch.days_at_full_inspection:
         return rule
-    production = f"at {significant(watch.features_per_day)} a day"
+    production = f"when {significant(watch.features_per_day)} features are made a day"
     if watch.share <= 1:
         return f"{rule} That means keeping {percent(watch.share)} of the inspections, {production}."
     days = whole(watch.days_at_full_inspection)

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ndescope.risk._bound import upper_bound, upper_bounds
+from ndescope.risk._bound import MATRICES, upper_bound, upper_bounds
+from ndescope.risk._checks import LARGEST_COUNT, check_confidence, check_counts, require
 from ndescope.risk._search import smallest
 from ndescope.risk._shuffle import SIGNIFICANCE
 
@@ -71,20 +72,36 @@ class Plan:
     _own_curves: tuple[Curve, ...]
 
 
+@dataclass(frozen=True)
+class Goals:
+    """The bound to get below, and the rise to notice with `power` when `per_day` are made."""
+
+    target: float | None
+    rise: float
+    within_days: float
+    per_day: float | None
+    power: float = 0.9
+
+
+def checked_plan(x: int, n: int, rate: float | None, goals: Goals, confidence: float) -> Plan:
+    """`plan` on the crewed matrix, for numbers that a person typed."""
+    if x or n:
+        check_counts(x, n)
+    check_confidence(confidence)
+    fraction = "Give a fraction below 1, such as 0.001 for 0.1%."
+    require(rate is None or 0 <= rate < 1, "rate", rate, fraction)
+    require(goals.target is None or 0 < goals.target < 1, "target", goals.target, fraction)
+    require(0.5 <= goals.power < 1, "power", goals.power, "Give a fraction from 0.5 to below 1.")
+    require(1 < goals.rise < math.inf, "rise", goals.rise, "Give a factor above 1, such as 10.")
+    for name, value in (("within-days", goals.within_days), ("per-day", goals.per_day)):
+        require(value is None or 0 < value < math.inf, name, value, "Give a number above 0.")
+    return plan(x, n, rate, goals, confidence, MATRICES["crewed"])
+
+
 def plan(
-    x: int,
-    n: int,
-    *,
-    target: float | None,
-    rise: float,
-    within_days: float,
-    per_day: float | None,
-    confidence: float,
-    limits: Sequence[float],
-    rate: float | None = None,
-    power: float = 0.9,
+    x: int, n: int, rate: float | None, goals: Goals, confidence: float, limits: Sequence[float]
 ) -> Plan:
-    """Plan for `target`; without one, for the next whole nine and the next likelihood level.
+    """Plan for the target; without one, for the next whole nine and the next likelihood level.
 
     `rate` is that of future rejections, by default x / n. At a rate of zero, the rise to notice
     is a rise above the bound.
@@ -92,11 +109,10 @@ def plan(
     rate = x / max(n, x, 1) if rate is None else rate
     upper = upper_bound(x, n, confidence)
     next_nine = 10.0 ** (math.ceil(math.log10(upper)) - 1)
-    next_level = [limit for limit in limits if limit <= upper][-1:]
-    targets = (
-        [target] if target else sorted({next_nine, *next_level}, reverse=True) if n else limits
-    )
-    widest = min(1.0, max(0.001, 2 * rate))
+    nearest = {next_nine, *[limit for limit in limits if limit <= upper][-1:]} if n else limits
+    targets = [goals.target] if goals.target else sorted(nearest, reverse=True)
+    widest = min(1.0, max(0.001, 2 * rate, 2 * x / max(n, 1)))
+    near = min(1.0, max(2.5 * rate, upper))
     return Plan(
         crack_like=x,
         inspections=n,
@@ -104,9 +120,9 @@ def plan(
         confidence=confidence,
         upper_bound=upper,
         sample_sizes=tuple(sample_size(each, rate, confidence, x, n) for each in targets),
-        monitoring=monitoring(rate or upper, rise, within_days, per_day, power),
+        monitoring=monitoring(rate or upper, goals),
         _general_curves=_curves([1_000, 5_000, 10_000, 100_000], widest, confidence),
-        _own_curves=_curves([n, 3 * n], min(1.0, max(2.5 * rate, upper)), confidence) if n else (),
+        _own_curves=_curves([n, 3 * n], near, confidence) if n else (),
     )
 
 
@@ -122,26 +138,27 @@ def _curves(sizes: list[int], widest: float, confidence: float) -> tuple[Curve, 
 def sample_size(
     target: float, rate: float, confidence: float, x: int = 0, n: int = 0
 ) -> SampleSize:
-    """The fewest inspections, with their whole number of rejections, whose bound is below target."""
+    """The fewest inspections, with a whole number of rejections, that get below the target."""
     if n and upper_bound(x, n, confidence) < target:
         return SampleSize(target, rate, True, n, x, 0)
 
-    def allows(rejections: int) -> bool:
-        return upper_bound(rejections, math.floor(rejections / rate + 1e-6), confidence) < target
+    def suffices(more: int) -> bool:
+        """Whether the inspections that bring `more` rejections at this rate are enough."""
+        return upper_bound(x + more, n + math.floor(more / rate + 1e-6), confidence) < target
 
-    allowed = x if rate == 0 else smallest(allows, max(x, 1)) if rate < target else None
-    if allowed is None:
+    # Below this rate, not one rejection is due in the largest count there can be.
+    more = 0 if rate * LARGEST_COUNT < 1 else smallest(suffices, 1) if rate < target else None
+    if more is None or rate >= target:
         return SampleSize(target, rate, False)
-    total = smallest(lambda count: upper_bound(allowed, count, confidence) < target, n)
+    total = smallest(lambda count: upper_bound(x + more, count, confidence) < target, n)
     if total is None:
         return SampleSize(target, rate, False)
-    return SampleSize(target, rate, True, total, allowed, total - n)
+    return SampleSize(target, rate, True, total, x + more, total - n)
 
 
-def monitoring(
-    rate: float, rise: float, within_days: float, per_day: float | None, power: float
-) -> Monitoring | None:
-    """The smallest exact binomial test of `rate` against `rate × rise`, with 5% false alarms."""
+def monitoring(rate: float, goals: Goals) -> Monitoring | None:
+    """An exact binomial test of `rate` against the risen rate, with at most 5% false alarms."""
+    rise, within_days, per_day, power = goals.rise, goals.within_days, goals.per_day, goals.power
     risen = rate * rise
     if not 0 < rate < risen < 1:
         return None
