@@ -11,8 +11,11 @@ from importlib.metadata import version
 
 from cyclopts import App, CycloptsError, Parameter
 
+from ndescope.cli._bound import bound
 from ndescope.cli._demo import demo
+from ndescope.cli._plan import plan
 from ndescope.cli._pod import pod
+from ndescope.cli._tail import tail
 from ndescope.schemas import InputError
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
@@ -32,6 +35,9 @@ Exit status: 0 done, 2 bad input, 3 a finding named by --fail-on, 1 anything els
 
 app.command(pod)
 app.command(demo)
+app.command(bound)
+app.command(plan)
+app.command(tail)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
