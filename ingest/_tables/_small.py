@@ -6,9 +6,10 @@ from pathlib import Path
 
 import polars as pl
 
+from ndescope.ingest._tables._origin import name_key
 from ndescope.ingest._tables._read import read_tables
 from ndescope.ingest._tables._table import LINE, TextTable
-from ndescope.ingest._values import parse_numbers
+from ndescope.ingest._values import decimal_marks_shown, parse_numbers
 from ndescope.schemas._errors import InputError, Problem, closest, quote
 from ndescope.schemas._fields import fold
 from ndescope.schemas._read_options import DecimalMark, ReadOptions
@@ -44,7 +45,7 @@ class SmallTable:
     def numbers(self, column: str) -> list[float | None]:
         """The cells as finite numbers. Raises `InputError` for those that are not."""
         cells = self._cells(column)
-        parsed = parse_numbers(cells, decimal=self.decimal)
+        parsed = parse_numbers(cells, decimal=self.decimal or self._mark_shown(cells))
         faults = parsed.with_columns(self.frame[LINE], cell=cells).drop_nulls("problem")
         problems = [
             Problem(f"{quote(cell)} {problem}", remedy, self.name, line, cells.name)
@@ -56,6 +57,18 @@ class SmallTable:
         if problems:
             raise InputError(*problems)
         return parsed["value"].to_list()
+
+    def _mark_shown(self, cells: pl.Series) -> DecimalMark | None:
+        """Where a column's own values prove no decimal mark, the other columns may."""
+        if decimal_marks_shown(cells):
+            return None
+        numeric = (
+            column
+            for column in map(self._cells, self.columns)
+            if not column.str.contains(r"[^-+0-9.,eE]").any()
+        )
+        marks = {mark for column in numeric for mark in decimal_marks_shown(column)}
+        return marks.pop() if len(marks) == 1 else None
 
     def _cells(self, column: str) -> pl.Series:
         found = _match(column, self.columns)
@@ -104,7 +117,7 @@ def _collect(table: TextTable) -> pl.DataFrame:
 def _match(column: str, columns: Sequence[str]) -> str | None:
     if column in columns:
         return column
-    for form in (fold, lambda text: fold(text).replace(" ", "").replace("_", "")):
+    for form in (fold, name_key):
         if matches := [each for each in columns if form(each) == form(column)]:
             return matches[0]
     return None

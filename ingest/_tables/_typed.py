@@ -5,23 +5,31 @@ import json
 import polars as pl
 
 from ndescope.ingest._tables._table import LINE
+from ndescope.schemas._read_options import DecimalMark
 
 _LARGEST_EXACT_WHOLE = 2.0**53
 
 
-def as_text(frame: pl.DataFrame) -> pl.DataFrame:
+def as_text(frame: pl.DataFrame, *, decimal: DecimalMark = ".") -> pl.DataFrame:
     """Every column but `LINE` as String, with empty text and NaN as null."""
-    return pl.DataFrame(
-        [column if column.name == LINE else _text(column) for column in frame.get_columns()]
-    )
+    columns = []
+    for column in frame.get_columns():
+        text = column if column.name == LINE else _text(column)
+        has_fractions = column.dtype.is_float() or column.dtype.is_decimal()
+        columns.append(text.str.replace(r"\.", ",") if has_fractions and decimal == "," else text)
+    return pl.DataFrame(columns)
 
 
 def _text(column: pl.Series) -> pl.Series:
     kind, cell = column.dtype, pl.first()
-    if isinstance(kind, pl.Datetime):
+    if kind == pl.String and not (column == "").any():
+        return column
+    if isinstance(kind, pl.Datetime | pl.Date):
         # Formatting is slow, and a form's rows share their times.
         distinct = column.unique()
-        written = distinct.dt.to_string(f"%Y-%m-%d %H:%M:%S%.f{'%:z' if kind.time_zone else ''}")
+        clock = "" if kind == pl.Date else " %H:%M:%S%.f"
+        offset = "%:z" if getattr(kind, "time_zone", None) else ""
+        written = distinct.dt.to_string(f"%Y-%m-%d{clock}{offset}")
         return column.replace_strict(distinct, written, default=None, return_dtype=pl.String)
     if kind.is_float():
         whole = (cell == cell.floor()) & (cell.abs() < _LARGEST_EXACT_WHOLE)

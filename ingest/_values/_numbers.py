@@ -2,13 +2,17 @@
 
 import polars as pl
 
+from ndescope.ingest._limits import LARGEST_COUNT
 from ndescope.ingest._values._verdict import TEXT, VALUE, Fault, as_frame, verdict
 from ndescope.schemas._read_options import DecimalMark
 
-LARGEST_COUNT = 10**12
-
 _MARKS: tuple[DecimalMark, ...] = (".", ",")
-_SET_DECIMAL = 'Set decimal to "." or "," (a key in the study or case file, or --decimal).'
+_SET_DECIMAL = 'Set decimal to "." or "," (a key beside the file\'s path, or --decimal).'
+_PLAIN_FORMS = {
+    **dict.fromkeys("\u2212\u2013", "-"),
+    **dict.fromkeys("'\u2019\xa0\u2009\u202f", " "),  # each is a thousands separator somewhere
+    **{chr(ord(plain) + 0xFEE0): plain for plain in "0123456789.,+-"},  # full-width forms
+}
 _POINT, _COMMA = pl.col("."), pl.col(",")
 
 
@@ -23,7 +27,9 @@ def parse_numbers(text: pl.Series, *, decimal: DecimalMark | None) -> pl.DataFra
     shown = {decimal} if decimal else _marks_shown(readings)
     if len(shown) == 1:
         return _with_mark(readings, *shown, [])
-    doubtful = (_POINT != _COMMA) & (TEXT.str.contains(",") | pl.lit(bool(shown)))
+    # Beside 980, the value 1.250 is as likely to be 1250.
+    has_hundreds = TEXT.str.contains("^[0-9]{3}$").any()
+    doubtful = (_POINT != _COMMA) & (TEXT.str.contains(",") | has_hundreds | pl.lit(bool(shown)))
     faults = [
         Fault(doubtful, "may hold a decimal mark or a thousands separator.", _SET_DECIMAL),
         Fault(
@@ -41,14 +47,14 @@ def parse_counts(text: pl.Series, *, decimal: DecimalMark | None) -> pl.DataFram
     shown = {decimal} if decimal else _marks_shown(readings)
     faults = [
         Fault(VALUE < 0, "is negative.", "A count is 0 or more. Correct the value."),
-        Fault(VALUE != VALUE.floor(), "is not a whole number.", "Correct the count."),
+        Fault(VALUE.floor() != VALUE, "is not a whole number.", "Correct the count."),
         Fault(VALUE > LARGEST_COUNT, "is too large for a count.", "Correct the count."),
     ]
     if len(shown) == 1:
         counts = _with_mark(readings, *shown, faults)
     else:
         # 1,234 can only be a count as 1234. 1.234 could as well be a size in the wrong column.
-        grouped = TEXT.str.contains(",") & (_COMMA != _COMMA.floor())
+        grouped = TEXT.str.contains(",") & (_COMMA.floor() != _COMMA)
         doubt = "may hold a decimal mark or a thousands separator."
         faults.insert(0, Fault((_POINT != _COMMA) & ~grouped, doubt, _SET_DECIMAL))
         counts = _with_mark(readings.with_columns(pl.coalesce(_POINT, _COMMA)), ".", faults)
@@ -77,11 +83,7 @@ def _marks_shown(readings: pl.DataFrame) -> set[DecimalMark]:
 
 def _both_readings(text: pl.Series) -> pl.DataFrame:
     """The text, and its value under each mark in a column named for the mark."""
-    plain = (
-        TEXT.str.replace_all("[\u2212\u2013]", "-")
-        .str.replace_all("[\\s\u2019']", " ")
-        .str.strip_chars()
-    )
+    plain = TEXT.str.replace_many(_PLAIN_FORMS)
     frame = as_frame(text).with_columns(plain=plain)
     return frame.select(TEXT, *(_reading(pl.col("plain"), mark).alias(mark) for mark in _MARKS))
 

@@ -1,0 +1,18 @@
+"""The most that the reader takes. Each limit is far above real use, and is in docs/files.md."""
+
+LONGEST_CELL = 1_000_000  # characters
+LONGEST_ROW = 16 * 2**20  # bytes of text
+MOST_COLUMNS = 5_000
+MOST_SHEET_CELLS = 50_000_000  # from A1 to the last row and column in use
+MOST_IDS_IN_RANGE = 10_000
+MOST_IDS_IN_LIST = 100_000
+LARGEST_COUNT = 10**12
+
+DEEPEST_ARCHIVE = 3
+DEEPEST_JSON = 20
+MOST_MEMBERS = 10_000
+LARGEST_IN_MEMORY = 2 * 2**30  # bytes of a workbook, a JSON file, or a zip within a zip
+
+# Real exports pack 5 to 50 times. Up to a size that does no harm, any ratio will do.
+HIGHEST_PACKING_RATIO = 250
+HARMLESS_UNPACKED = 64 * 2**20

@@ -1,0 +1,117 @@
+"""Finds the row that names the columns, among the first rows of a sheet or a text."""
+
+import re
+from collections.abc import Collection, Sequence
+
+from ndescope.ingest._tables._origin import Origin, name_key
+from ndescope.ingest._tables._split import Row
+from ndescope.schemas._errors import quote
+from ndescope.schemas._read_options import setting
+
+HEAD_ROWS = 300
+_MOST_DETAIL_ROWS = 20
+
+_NUMBER_OR_DATE = re.compile(r"\s*[-+]?[.,]?\d[\d\s.,:/TZeE+-]*")
+_NAME_THE_LINE = f"Set {setting('header_line')} to the line with the column names."
+
+
+def filled(row: Row) -> list[str]:
+    """The row's cells that are not blank, trimmed."""
+    return [text for cell in row.cells if (text := cell.strip())]
+
+
+def known_names(cells: Collection[str], expected: Collection[str]) -> int:
+    """How many of the expected names are among the cells."""
+    return sum(key in expected for key in set(map(name_key, cells))) if expected else 0
+
+
+def number_places(row: Row) -> list[int]:
+    """Where the row has numbers and dates, which names never are."""
+    return [i for i, cell in enumerate(row.cells) if _NUMBER_OR_DATE.fullmatch(cell)]
+
+
+def find_header(head: Sequence[Row], origin: Origin) -> Row | None:
+    """The header, or None if every row is blank."""
+    rows = [row for row in head if filled(row)]
+    if (line := origin.options.header_line) is not None:
+        return next((row for row in rows if row.line == line), None)
+    return (_by_names(rows, origin.expected) or _by_shape(rows)) if rows else None
+
+
+def check_header(header: Row | None, head: Sequence[Row], origin: Origin) -> Row:
+    """Refuse a header that is really a record, or that has records above it."""
+    if header is None:
+        if line := origin.options.header_line:
+            raise origin.no_table(f"has no column names on line {line}.", _NAME_THE_LINE)
+        raise origin.no_table("is empty.", "Export it again, or take it out of the folder.")
+    if origin.options.header_line is not None:
+        return header
+    names = filled(header)
+    if not known_names(names, origin.expected) and _is_record(header, head):
+        what = f"has no header: line {header.line} starts with {quote(names[0])}, like a record."
+        error = origin.no_table(what, f"Add a first row of column names. Or: {_NAME_THE_LINE}")
+        error.record_width = len(header.cells) if len(names) > 2 else 0
+        raise error
+    shapes = [number_places(row) for row in head if row.line > header.line]
+    for row in head:
+        places = number_places(row) if row.line < header.line else []
+        if len(places) >= 2 and places in shapes:
+            what = f"this looks like a record, but the column names are on line {header.line}."
+            remedy = f"Move it below the names. If it is only a title: {_NAME_THE_LINE}"
+            raise origin.refuse(what, remedy, row.line)
+    return header
+
+
+def _is_record(row: Row, head: Sequence[Row]) -> bool:
+    places = number_places(row)
+    like_the_next = any(
+        len({*number_places(r)} & {*places}) >= 2 for r in head if r.line > row.line
+    )
+    return len(places) == len(filled(row)) or like_the_next
+
+
+def _by_names(rows: Sequence[Row], expected: Collection[str]) -> Row | None:
+    scores = [known_names(row.cells, expected) for row in rows]
+    best = max(scores)
+    if best == 0:
+        return None
+    if best == 1:
+        # The name may also be a label above the table, or a value in it.
+        named = [row for row, score in zip(rows, scores, strict=True) if score]
+        widest = max(named, key=lambda row: (not number_places(row), len(filled(row))))
+        by_shape = _by_shape(rows)
+        is_value = by_shape.line < widest.line and bool(number_places(widest))
+        return by_shape if is_value else widest
+    # Not simply the best: a later header may be that of a second table, below records.
+    index = next(
+        i
+        for i, score in enumerate(scores)
+        if score == best or (score >= max(2, best / 2) and not number_places(rows[i]))
+    )
+    while index + 1 < len(rows) and scores[index + 1] > scores[index]:
+        index += 1
+    return rows[index]
+
+
+def _by_shape(rows: Sequence[Row]) -> Row:
+    """The first row that is about as full as the rows of the table, and holds words."""
+    counts = [len(filled(row)) for row in rows]
+    usual = sorted(counts)[len(counts) * 3 // 4]
+    full = [i for i, count in enumerate(counts) if count > 0.6 * usual]
+    # Details of the export, and names of groups of columns, may come before the real names.
+    wordy = [i for i in full if not number_places(rows[i])]
+    if not wordy or (wordy[0] > full[0] and not _numbers_follow(rows, wordy[0])):
+        return rows[full[0]]
+    index = wordy[0]
+    if sum(len(number_places(row)) >= 2 for row in rows[:index]) >= 2:
+        return rows[full[0]]
+    for later in (i for i in wordy[1:] if i < index + _MOST_DETAIL_ROWS):
+        after_gap = rows[later].line > rows[later - 1].line + 1 and later > index + 1
+        is_fuller = counts[later] > counts[index] or (after_gap and counts[index] <= 2)
+        if is_fuller and _numbers_follow(rows, later):
+            index = later
+    return rows[index]
+
+
+def _numbers_follow(rows: Sequence[Row], index: int) -> bool:
+    return any(number_places(row) for row in rows[index + 1 : index + 4])

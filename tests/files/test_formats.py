@@ -1,0 +1,150 @@
+"""Oracle: the rows that other libraries saved in each format."""
+
+import gzip
+import json
+from datetime import UTC, date, datetime
+from decimal import Decimal
+
+import polars as pl
+import pytest
+
+from ndescope.ingest._tables import as_text
+from ndescope.schemas import InputError
+from support.saving import FORMS, delimited, ods, xls, xlsx, zipped
+
+HEADER = ["Form", "Date", "Part", "Inspected", "Rejected"]
+ROWS = [
+    HEADER,
+    ["007", "2022-03-04 10:11:12", "Düse", "100", "5"],
+    ["7", "2022-03-25 08:00:00", "NA", "80", "H1, H2"],
+    ["8", "2022-03-26 08:00:00", "4.10", "80", ""],
+]
+
+
+def cells(rows):
+    return [[(cell or "").strip() for cell in row[1:]] for row in rows]
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_format_gives_the_same_text(read, form):
+    [(table, rows)] = read(FORMS[form](ROWS))
+    assert [[name.title() for name in table.columns], *cells(rows)] == ROWS
+
+
+@pytest.mark.parametrize("form", ["csv.gz", "zip", "xlsx", "xls", "ods", "parquet", "json"])
+def test_a_file_that_is_cut_off_is_refused(read, form):
+    content = FORMS[form](ROWS)
+    with pytest.raises(InputError, match=r"^et\.csv"):
+        read(content[: len(content) * 2 // 5])
+
+
+def test_every_sheet_with_records_is_read_and_the_others_are_named(read):
+    summary = [["Part", "Inspected"], ["A", "260"]]
+    book = xlsx({"Summary": summary, "2021": [["Title"], [], *ROWS], "Empty": [], "2022": ROWS})
+    tables = read(book)
+    assert [(t.member, rows[0][0]) for t, rows in tables] == [("2021", 4), ("2022", 2)]
+    assert '"Summary"' in " ".join(tables[0][0].notes)
+    assert [table.member for table, _ in read(book, sheet="2022")] == ["2022"]
+    with pytest.raises(InputError, match='one of: "Summary"'):
+        read(book, sheet="2023")
+
+
+def test_a_sheet_that_goes_on_without_a_header_is_not_dropped(read):
+    with pytest.raises(InputError, match=r"\[More\]: has no header"):
+        read(xlsx({"Data": ROWS, "More": ROWS[1:]}))
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda rows: xlsx({"Data": rows}, lambda sheet: sheet.merge_range(1, 2, 2, 2, "A")),
+        lambda rows: xls(rows, lambda sheet: sheet.write_merge(1, 2, 2, 2, "A")),
+        lambda rows: ods(rows, {(1, 2): 2}),
+    ],
+    ids=["xlsx", "xls", "ods"],
+)
+def test_a_merged_cell_holds_for_each_of_its_rows(read, save):
+    rows = [HEADER, *([str(n), "", part, "9", ""] for n, part in enumerate(["A", "", ""]))]
+    assert [row[3] for row in read(save(rows))[0][1]] == ["A", "A", None]
+
+
+def test_an_error_or_an_uncalculated_formula_is_not_an_empty_cell(read):
+    def formulas(sheet):
+        sheet.write_formula(1, 4, "=NA()", None, "#N/A")
+        sheet.write_formula(2, 4, "=Z1", None, "")
+
+    rejected = [row[5] for row in read(xlsx({"Data": ROWS}, formulas))[0][1]]
+    assert rejected == ["#N/A", "#NOT-CALCULATED!", None]
+    moved = [[], *(["", *row] for row in ROWS)]
+    old = xls(moved, lambda sheet: sheet.row(4).set_cell_error(5, "#REF!"))
+    assert [row[5] for row in read(old)[0][1]] == ["5", "H1, H2", "#ERROR!"]
+
+
+def test_small_numbers_in_a_workbook_keep_their_digits(read):
+    rows = read(xlsx({"Data": [["rate"], [1.23456789e-12], [0.1 + 0.2]]}), expected=["rate"])[0][1]
+    assert rows == [(2, "1.23456789e-12"), (3, "0.3")]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '[{"Form": 1, "v": 4.10}, {"v": null, "Form": 2}]',
+        '{"meta": {"n": 2}, "result": {"rows": [{"Form": 1, "v": 4.10}, {"Form": 2}]}}',
+        '{"columns": ["Form", "v"], "index": [0, 1], "data": [[1, 4.10], [2, NaN]]}',
+        '{"Form": {"0": 1, "1": 2}, "v": {"0": 4.10, "1": null}}',
+        '{"Form": [1, 2], "v": [4.10, ""]}',
+        '[["Form", "v"], [1, 4.10], [2, null]]',
+        '{"Form": 1, "v": 4.10}\r\n{"Form": 2}\r\n\r\n',
+    ],
+)
+def test_json_in_each_usual_shape(read, text):
+    assert read(text)[0][1] == [(1, "1", "4.10"), (2, "2", None)]
+
+
+def test_nested_json(read):
+    [(table, rows)] = read(json.dumps([{"Form": {"id": 1}, "Rejected": ["H1", 2], "ok": True}]))
+    assert (table.columns, rows) == (("Form.id", "Rejected", "ok"), [(1, "1", "H1, 2", "true")])
+
+
+def test_a_zip_of_several_tables(read):
+    files = {"b.xlsx": xlsx({"Data": ROWS}), "a.csv.gz": gzip.compress(delimited(ROWS))}
+    tables = read(zipped(files | {"__MACOSX/._a.csv": "x", "scan.pdf": "x", "~$b.xlsx": "x"}))
+    assert [(t.member, len(rows)) for t, rows in tables] == [("a.csv.gz", 3), ("b.xlsx/Data", 3)]
+    assert tables[0][0].notes == ['Passed over "scan.pdf", which is not a table.']
+
+
+def packed(content, times):
+    return packed(gzip.compress(content), times - 1) if times else content
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: zipped({"a.csv": b"0" * 70 * 2**20}), "250 times"),
+        (lambda: gzip.compress(delimited(ROWS) + (b" " * 2**16 + b"\n") * 1200), "250 times"),
+        (lambda: packed(delimited(ROWS), 4), "3 archives deep"),
+        (lambda: '[{"a":' + "[" * 30 + "]" * 30 + "}]", "nested deeper"),
+        (lambda: '[{"a":' + "[" * 10**5 + "]" * 10**5 + "}]", "nested deeper"),
+        (lambda: xlsx({"Data": ROWS}, lambda s: s.write("XFD1048576", 1)), "50,000,000 cells"),
+        (lambda: '[{"Rejected": "H1", "Rejected": ""}]', "twice"),
+    ],
+)
+def test_limits(read, make, message):
+    with pytest.raises(InputError, match=message):
+        read(make())
+
+
+def test_typed_columns_as_text():
+    typed = {
+        "7": 7.0,
+        "0.1": 0.1,
+        "1.50": Decimal("1.50"),
+        "true": True,
+        "2022-03-04": date(2022, 3, 4),
+        "2022-03-04 10:11:12.500+00:00": datetime(2022, 3, 4, 10, 11, 12, 500_000, UTC),
+        "1, 2": [1.0, 2.0],
+        "H1": b"H1",
+    }
+    frame = pl.DataFrame({text: [value, None] for text, value in typed.items()})
+    assert as_text(frame).rows() == [tuple(typed), (None,) * len(typed)]
+    assert as_text(pl.DataFrame({"a": [float("nan")], "b": [""]})).rows() == [(None, None)]

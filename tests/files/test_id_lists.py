@@ -1,0 +1,83 @@
+"""Oracle: lists built in Python from the ids that they are to name."""
+
+import polars as pl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from ndescope.ingest._values import parse_id_lists
+
+
+def parse(*texts):
+    return parse_id_lists(pl.Series(texts, dtype=pl.String))
+
+
+@given(
+    st.lists(st.tuples(st.integers(0, 300), st.integers(0, 12)), min_size=1, max_size=6),
+    st.sampled_from(["H", "", "A-", "R2H"]),
+    st.sampled_from([0, 3]),
+    st.sampled_from([",", ", ", "; ", " ", "\n"]),
+    st.sampled_from(["-", " - ", "–", " thru ", ".."]),
+    st.booleans(),
+)
+def test_lists_and_ranges_read_back(spans, prefix, digits, between, dash, restated):
+    def name(number, prefix=prefix):
+        return prefix + str(number).zfill(digits)
+
+    entries = [
+        name(first) + (dash + name(first + more, prefix * restated) if more else "")
+        for first, more in spans
+    ]
+    expected = [name(n) for first, more in spans for n in range(first, first + more + 1)]
+    assert parse(between.join(entries))["value"].to_list() == [list(dict.fromkeys(expected))]
+
+
+@given(
+    st.lists(st.integers(1, 99), min_size=2, max_size=5, unique=True),
+    st.text(" /\\&+|.:_-~*andto()", max_size=4),
+)
+def test_no_joint_makes_several_ids_fewer(numbers, joint):
+    ids, problem, _ = parse(joint.join(f"H{number}" for number in numbers)).row(0)
+    assert problem or len(ids) >= len(numbers) or joint[-1:].isalpha()
+
+
+@settings(max_examples=60)
+@given(st.lists(st.text("H0123-,; /.[]{}ato", max_size=16) | st.text(), max_size=30))
+def test_any_text_gives_a_list_or_a_problem(texts):
+    for text, (ids, problem, _) in zip(texts, parse(*texts).rows(), strict=True):
+        assert (ids is None) != (problem is None) or not text.strip()
+
+
+def test_what_lists_mean():
+    expected = {
+        **{text: [] for text in ["none", "None.", "N/A", "-", "—", "[]", "no indications"]},
+        **{text: [text] for text in ["A-12", "<svg/id=h>", "Row 3 Hole 4", "R1-H3", "=1+1", "007"]},
+        **{
+            text: [text]
+            for text in ["FWD/H3", "left lug", "H3 (crack)", "<img src=x onerror=f(1)>"]
+        },
+        **{text: ["H3", "H4"] for text in ["H3/H4", "H3 & H4", "H3 and H4", "H3|H4", "H4-H3"]},
+        **{text: ["H3", "H4"] for text in ["['H3', 'H4']", "{H3,H4}", "H3, and H4.", "H3,H4,H3"]},
+        "H08-H10": ["H08", "H09", "H10"],
+        "Hole 3 to 4": ["Hole 3", "Hole 4"],
+        "Hole 3 - Hole 4": ["Hole 3", "Hole 4"],
+        "H3L-H4L": ["H3L", "H4L"],
+        None: None,
+    }
+    assert dict(zip(expected, parse(*expected)["value"].to_list(), strict=True)) == expected
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("all", "H1, see attached", "3 holes", "H3 x2", "yes", "?", "#REF!", "6-Mar", "H12-5"),
+        *("H3/4", "H3 H4 cracked", "holes 3 4", "H3-H4-H5", "H3-", "A1-B4", "A-D", "H3A-H3C"),
+        *("H1-H999999999", "H1-H99999999999999999999", "2022-03-06", "{id: H1}", "H3H4"),
+        pytest.param(", ".join(f"{p}1-9999" for p in "ABCDEFGHIJKL"), id="too many in all"),
+    ],
+)
+def test_what_could_hide_a_rejection_is_a_problem(text):
+    ids, problem, remedy = parse(text).row(0)
+    assert ids is None
+    assert problem.endswith(".")
+    assert "H3-H6" in remedy
