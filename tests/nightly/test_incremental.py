@@ -1,0 +1,164 @@
+"""Oracles: a full load, and a plain Python list that undergoes the same changes. All exact."""
+
+import random
+from collections import Counter
+from datetime import datetime, timedelta
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ndescope.ingest._database import _ranges, _snapshot, _spill
+from ndescope.ingest._database._ranges import Tally, plan_parts, spans_over
+
+START = datetime(2024, 1, 1)
+INSERT = "insert into holes values (:id, :form, :result, :changed)"
+
+
+def create(database, rows):
+    database.run("create table holes (id bigint, form text, result text, changed timestamp null)")
+    database.run(INSERT, rows)
+
+
+def hole(number, day, result="pass"):
+    changed = None if day is None else str(START + timedelta(days=day))
+    return {"id": number, "form": f"F{number // 4}", "result": result, "changed": changed}
+
+
+def as_text(rows):
+    return Counter((str(r["id"]), r["form"], r["result"], r["changed"]) for r in rows)
+
+
+@pytest.fixture
+def small_parts(monkeypatch):
+    monkeypatch.setattr(_ranges, "PART_ROWS", 25)
+    monkeypatch.setattr(_ranges, "_MOST_SPANS", 3)
+    monkeypatch.setattr(_snapshot, "_CELLS_AT_ONCE", 200)
+    monkeypatch.setattr(_spill, "_BYTES_IN_MEMORY", 5000)
+
+
+def change_something(database, rows, today, chance):
+    """One of the things that happen to a production table, done to it and to `rows`."""
+
+    def delete(number):
+        database.run("delete from holes where id = :id", {"id": number})
+        rows[:] = [row for row in rows if row["id"] != number]
+
+    def insert(*new):
+        database.run(INSERT, list(new))
+        rows.extend(new)
+
+    old, fresh = chance.choice(rows), max(row["id"] for row in rows) + chance.choice([1, 1, 9000])
+    flipped = {**old, "result": "reject" if old["result"] == "pass" else "pass"}
+    match chance.choice(["new", "late", "null", "bulk", "twin", "edit", "quiet", "gone", "swap"]):
+        case "new":
+            insert(*(hole(fresh + n, today + n / 24) for n in range(chance.randint(1, 9))))
+        case "late":
+            insert(hole(fresh, chance.choice([today - 9, 0, -400]), "reject"))
+        case "null":
+            insert(hole(fresh, None, chance.choice(["reject", None])))
+        case "bulk":
+            insert(*(hole(fresh + n, 7) for n in range(30)))
+        case "twin":
+            insert(old, old)
+        case "edit":
+            delete(old["id"])
+            insert({**flipped, "changed": hole(0, today)["changed"]})
+        case "quiet":
+            delete(old["id"])
+            insert(flipped)
+        case "gone":
+            delete(old["id"])
+        case "swap":
+            delete(old["id"])
+            insert({**old, "id": fresh})
+
+
+@pytest.mark.parametrize(
+    ("seed", "cursor", "look_back"),
+    [(1, "changed", 0), (2, "changed", 2), (3, "id", 0), (4, None, None)],
+)
+def test_incremental_load_equals_a_rebuild(database, nights, small_parts, seed, cursor, look_back):
+    chance = random.Random(seed)
+    rows = [hole(number - 20, chance.randrange(40)) for number in range(70)]
+    create(database, rows)
+    for today in range(40, 52):
+        for _ in range(chance.randrange(5)):
+            change_something(database, rows, today, chance)
+        stored = nights.load(cursor=cursor, look_back=look_back)
+        assert stored == nights.load(cursor=cursor, look_back=look_back, full=True)
+        assert Counter(nights.rows(stored)) == as_text(rows)
+        assert nights.frame(stored)["__line__"].is_unique().all()
+
+
+def test_physical_order_of_rows_changes_nothing(database, nights, small_parts):
+    rows = [hole(number, number % 9 or None) for number in range(300)]
+    create(database, rows)
+    first = nights.load(cursor="changed")
+    database.run("delete from holes")
+    database.run(INSERT, rows[::-1])
+    assert nights.load(cursor="changed", full=True) == first
+
+
+def test_a_night_reads_only_the_look_back_and_what_changed(database, nights, small_parts, fetched):
+    create(database, [hole(number, number // 5) for number in range(500)])
+    first = nights.load(cursor="changed")
+    assert sum(fetched) == 500
+    fetched.clear()
+    database.run(INSERT, [hole(500, 100)])
+    database.run("delete from holes where id = 12")
+    second = nights.load(cursor="changed")
+    # Days 97 to 99 are looked back at, day 100 is new, and day 2 has lost one of its five rows.
+    assert sum(fetched) == 15 + 1 + 4
+    assert len(set(second.tables[0].parts) - set(first.tables[0].parts)) == 2
+    assert second.sha256 != first.sha256
+
+
+def test_an_unchanged_source_is_not_read_again(database, nights, fetched):
+    create(database, [hole(number, number) for number in range(10)])
+    first = nights.load()
+    assert nights.load() == first
+    assert sum(fetched) == 10
+
+
+@pytest.mark.parametrize("harm", [lambda path: path.unlink(), lambda path: path.write_bytes(b"x")])
+def test_a_damaged_part_is_read_again(database, nights, small_parts, harm):
+    rows = [hole(number, number // 5) for number in range(100)]
+    create(database, rows)
+    first = nights.load(cursor="changed")
+    harm(nights.store.path("raw", first.tables[0].parts[0]))
+    assert Counter(nights.rows(nights.load(cursor="changed"))) == as_text(rows)
+
+
+def test_another_query_or_a_renamed_column_means_a_full_read(database, nights, fetched):
+    create(database, [hole(number, number) for number in range(50)])
+    nights.load(cursor="changed")
+    nights.load(cursor="changed", query="select * from holes")
+    database.run("alter table holes rename column result to verdict")
+    stored = nights.load(cursor="changed", query="select * from holes")
+    assert sum(fetched) == 150
+    assert stored.tables[0].columns == ("id", "form", "verdict", "changed")
+
+
+def test_an_emptied_table_comes_back_empty(database, nights):
+    create(database, [hole(1, 1)])
+    nights.load(cursor="changed")
+    database.run("delete from holes")
+    assert nights.load(cursor="changed").rows == 0
+
+
+@given(st.dictionaries(st.none() | st.integers(-(2**41), 2**41), st.integers(1, 900_000)))
+def test_parts_hold_each_range_once_and_are_bounded(counts):
+    survey = {key: Tally(rows, 0) for key, rows in counts.items()}
+    parts = plan_parts(survey)
+    assert Counter(key for part in parts if not part.share for key in part.keys) == Counter(
+        survey.keys()
+    )
+    assert all(sum(counts[k] for k in p.keys) / p.shares <= _ranges.PART_ROWS for p in parts)
+
+
+@given(st.sets(st.integers(0, 400), min_size=1), st.randoms(use_true_random=False))
+def test_spans_cover_what_they_say(keys, chance):
+    wanted = {key for key in keys if chance.random() < 0.5}
+    spans, covered = spans_over(wanted, dict.fromkeys(keys))
+    assert wanted <= covered == {key for key in keys if any(a <= key <= b for a, b in spans)}

@@ -1,0 +1,124 @@
+"""The SQL that is admitted, and the SQL that is sent. Oracle: each vendor's SQL reference."""
+
+import pytest
+import sqlglot
+
+from ndescope.ingest._database._dialects import DIALECTS
+from ndescope.ingest._database._queries import Queries
+from ndescope.ingest._database._ranges import Scale
+from ndescope.ingest._database._select import checked_query, table_named
+from ndescope.schemas import InputError
+
+TYPES = {"id": "DB_TYPE_NUMBER", "Changed On": "DB_TYPE_DATE", "notes": "DB_TYPE_CLOB"}
+
+
+@pytest.mark.parametrize(
+    ("backend", "query", "said"),
+    [
+        ("postgresql", "delete from holes", "not a SELECT"),
+        ("postgresql", "vacuum holes", "not a SELECT"),
+        ("postgresql", "select 1; drop table holes", "2 statements"),
+        ("postgresql", "-- nothing", "0 statements"),
+        ("postgresql", "select * into copy from holes", "change the database"),
+        ("postgresql", "with d as (delete from holes returning *) select * from d", "change the"),
+        ("postgresql", "with u as (update holes set id = 1 returning *) select 1", "change the"),
+        ("postgresql", "with i as (insert into holes values (1) returning *) select 1", "change"),
+        ("postgresql", "select nextval('ids')", "change the database"),
+        ("postgresql", "select * from holes for update", "lock rows"),
+        ("postgresql", "select * from (select * from holes for share) h", "lock rows"),
+        ("postgresql", "select 1) as a, (select 2", "cannot be parsed"),
+        ("postgresql", "select 'open", "cannot be parsed"),
+        ("sqlite", "pragma query_only = off", "not a SELECT"),
+        ("sqlite", "attach 'other.db' as other", "not a SELECT"),
+        ("mssql", "exec load_holes", "not a SELECT"),
+        ("mssql", "select * into #copy from holes", "change the database"),
+        ("mssql", "select next value for ids", "change the database"),
+        ("mssql", "select * from holes with (updlock)", "lock rows"),
+        ("mssql", "select * from holes with (nolock)", "could miss rows"),
+        ("oracle", "select ids.nextval from dual", "change the database"),
+        ("oracle", "select * from holes for update nowait", "lock rows"),
+        ("mysql", "select * from holes into outfile 'x'", "cannot be parsed"),
+        ("mysql", "select * from holes lock in share mode", "lock rows"),
+        ("mysql", "select * from holes /*! for update */", "comment that MySQL would run"),
+    ],
+)
+def test_only_a_single_select_is_admitted(backend, query, said):
+    with pytest.raises(InputError, match=said):
+        checked_query(query, DIALECTS[backend])
+
+
+def queries(backend, query=None):
+    dialect = DIALECTS[backend]
+    rows = checked_query(query, dialect) if query else table_named("qa.holes", dialect.fold)
+    return Queries(dialect, rows)
+
+
+@pytest.mark.parametrize(
+    ("backend", "table", "day"),
+    [
+        (
+            "mssql",
+            "[qa].[holes] AS ndescope_rows",
+            "(DATEDIFF(DAY, '20000101', ndescope_rows.[Changed On]))",
+        ),
+        (
+            "oracle",
+            '"QA"."HOLES" ndescope_rows',
+            """(TRUNC(CAST(ndescope_rows."Changed On" AS DATE)) - DATE '2000-01-01')""",
+        ),
+        ("mysql", "`qa`.`holes` AS ndescope_rows", "(TO_DAYS(ndescope_rows.`Changed On`))"),
+    ],
+)
+def test_the_incremental_query(backend, table, day):
+    assert queries(backend).fetch(Scale("Changed On"), [(8, 9), None]) == (
+        f"SELECT {day} AS ndescope_range, ndescope_rows.* FROM {table} "
+        f"WHERE {day} BETWEEN 8 AND 9 OR {day} IS NULL"
+    )
+
+
+@pytest.mark.parametrize(
+    ("backend", "total", "row_hash"),
+    [
+        (
+            "mssql",
+            "SUM(CAST(ndescope_hash AS DECIMAL(38, 0)))",
+            "HASHBYTES('SHA2_256', (SELECT ndescope_rows.[id] AS c0, ndescope_rows.[Changed On] "
+            "AS c1, ndescope_rows.[notes] AS c2 FOR JSON PATH, INCLUDE_NULL_VALUES))",
+        ),
+        (
+            "oracle",
+            "SUM(ndescope_hash)",
+            """ORA_HASH(ORA_HASH(ndescope_rows."id") || ',' || """
+            """ORA_HASH(ndescope_rows."Changed On")) AS""",
+        ),
+        ("mysql", "SUM(ndescope_hash)", "QUOTE(CAST(ndescope_rows.`notes` AS BINARY))), 256)"),
+    ],
+)
+def test_the_survey_hashes_every_column_that_it_can(backend, total, row_hash):
+    types = TYPES if backend == "oracle" else dict.fromkeys(TYPES, "")
+    sql = queries(backend).survey(Scale("id", 64), types)
+    assert f"COUNT(*), {total}" in sql.replace(" AS _col_1", "")
+    assert row_hash in sql
+    assert sql.endswith("ndescope_marked GROUP BY ndescope_range")
+
+
+@pytest.mark.parametrize("backend", DIALECTS)
+@pytest.mark.parametrize("scale", [None, Scale("Changed On"), Scale("id", 64)])
+def test_every_query_parses_as_one_select(backend, scale):
+    written = queries(backend, "with h as (select * from holes) select * from h order by id;")
+    sent = [written.header(), written.extremes("id"), written.survey(scale, TYPES)]
+    for sql in [*sent, written.fetch(scale, [(-3, 2), None])]:
+        assert sqlglot.parse_one(sql, DIALECTS[backend].name).key == "select"
+
+
+def test_the_users_words_are_sent_as_written():
+    query = "SELECT nvl(a,0) a, to_char(d,'YYYY') y /* ; */ FROM holes h WHERE h.x(+) = ';'"
+    assert f"(\n{query}\n) ndescope_rows" in queries("oracle", f"{query} ; -- end").header()
+
+
+def test_sql_server_gets_no_with_or_order_by_in_a_subquery():
+    sql = queries("mssql", "with h as (select id from holes) select id from h order by id").header()
+    assert sql == (
+        "WITH h AS (SELECT id AS id FROM holes) SELECT ndescope_rows.* "
+        "FROM (SELECT id AS id FROM h) AS ndescope_rows WHERE 1 = 0"
+    )
