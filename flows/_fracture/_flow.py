@@ -1,0 +1,76 @@
+"""`ndescope fracture run` as a Prefect flow, whose task runner shares out the outer loop."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ndescope.flows._prefect import as_task, flow  # isort: skip  (first, so its settings apply)
+
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+from prefect.task_runners import ThreadPoolTaskRunner
+from prefect.utilities.annotations import quote
+
+from ndescope.flows._fracture._read import read_case
+from ndescope.flows._fracture._run import check_threads, fracture_steps
+from ndescope.risk.fracture import FractureResult
+from ndescope.risk.fracture._loops import Solved, solve
+from ndescope.risk.fracture._plan import Plan
+from ndescope.schemas import InputError, Problem
+
+_MOST_TASKS = 50
+
+# One task at a time, since each already uses every core.
+_ONE_AT_A_TIME: Any = ThreadPoolTaskRunner(max_workers=1)
+
+
+@task(name="grow-cracks", cache_policy=NO_CACHE, persist_result=False)
+def _solve_some(plan: Any, first: int, stop: int, threads: int | None) -> Any:
+    """Solve a run of outer realizations."""
+    # Quoted both ways, or Prefect would walk every array in search of futures.
+    return quote(solve(plan, range(first, stop), threads=threads))
+
+
+@flow(name="ndescope-fracture", persist_result=False, task_runner=_ONE_AT_A_TIME)
+def fracture_flow(
+    case: Path, *, out: Path | None = None, threads: int | None = None
+) -> FractureResult:
+    """`run_fracture` with each step as a task. `threads` is for each task of the outer loop.
+
+    For a cluster, use `fracture_flow.with_options(task_runner=DaskTaskRunner(address=...))`.
+    """
+    check_threads(threads)
+
+    def solve_all(plan: Plan, advance: Callable[[float], None]) -> list[Solved]:
+        count = len(plan.realizations)
+        size = -(-count // _MOST_TASKS)
+        futures = [
+            _solve_some.submit(quote(plan), first, min(first + size, count), threads)
+            for first in range(0, count, size)
+        ]
+        solved: list[Solved] = []
+        for future in futures:
+            done = future.result().unquote()
+            solved += done
+            advance(len(done))
+        return solved
+
+    return fracture_steps(as_task, solve_all, case, out)
+
+
+def run_on_dask(case: Path, out: Path, scheduler: str, threads: int | None) -> FractureResult:
+    """Run the flow on the cluster at `scheduler`, or on a new one here if that is "local"."""
+    try:
+        from prefect_dask import DaskTaskRunner
+    except ImportError:
+        remedy = 'Install it with: pip install "ndescope[dask]"'
+        raise InputError(Problem("--dask needs prefect-dask.", remedy)) from None
+    read_case(case)  # Bad input is refused before a cluster starts.
+    local = {"dashboard_address": None, "threads_per_worker": 1}
+    runner: Any = (
+        DaskTaskRunner(cluster_kwargs=local)
+        if scheduler == "local"
+        else DaskTaskRunner(address=scheduler)
+    )
+    threads = 1 if threads is None else threads
+    return fracture_flow.with_options(task_runner=runner)(case, out=out, threads=threads)

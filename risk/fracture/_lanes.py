@@ -1,0 +1,48 @@
+"""The kernel's memory: one array per quantity, with a lane for each crack being grown.
+
+All lanes take their steps together, so every loop over them compiles to SIMD instructions.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+LANES = 64
+
+THROUGH_PLATE, SURFACE_PLATE, SURFACE_TUBE, CORNER_HOLE = range(4)
+
+# Bits that say how a crack has left its solution's valid range.
+BAD_ASPECT, TOO_DEEP, TOO_WIDE, BAD_RADIUS = 1, 2, 4, 8
+
+# What stops a crack. Growth is followed until `horizon`, in missions.
+SURVIVED, DEPTH, TOUGHNESS, NET_SECTION = range(4)
+
+STRESSES = ("static_tension", "static_bending", "alternating_tension", "alternating_bending")
+STATIC_TENSION, STATIC_BENDING, ALTERNATING_TENSION, ALTERNATING_BENDING, CYCLES = range(5)
+
+INPUTS = (
+    *("depth", "aspect", "horizon"),
+    *("thickness", "half_width", "radius", "cracks", "failure_depth", "longest"),
+    *("toughness", "yield_strength", "log_coefficient", "exponent", "threshold"),
+    *("p", "q", "critical_k", "cth_plus", "cth_minus", "small_crack", "a0", "a1", "log_open"),
+    *(f"{stress}_scale" for stress in STRESSES),
+)
+_AT_THE_TRIAL_SIZE = (
+    *("trial_log_a", "trial_log_c", "a", "c", "tip_threshold"),
+    *("deep_tension", "deep_bending", "surface_tension", "surface_bending"),
+    *("net_tension", "net_bending", "deep_rate", "surface_rate", "peak_k", "peak_net"),
+    *("trial_share", "trial_pace", "trial_margin", "trial_cause"),
+)
+_ALONG_THE_PATH = (
+    *("log_a", "log_c", "time", "share", "pace", "margin", "step"),
+    *("log_a_gain", "time_gain", "log_a_error", "time_error", "error", "next_step"),
+)
+
+LAYOUT = np.dtype(
+    [(name, np.float32, (LANES,)) for name in INPUTS + _AT_THE_TRIAL_SIZE + _ALONG_THE_PATH],
+    align=True,
+)
+
+# A record of LAYOUT, and an array of any kind, inside compiled code.
+Lanes: TypeAlias = Any
+Array: TypeAlias = Any

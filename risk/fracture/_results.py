@@ -1,0 +1,188 @@
+"""What a crack growth analysis returns. Sizes and stresses are in the case's units."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+Curve = tuple[float, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Input:
+    """One input, by its key in the case file. `drawn` is "fixed", "per part", "per flaw" or
+    "per outer realization"."""
+
+    key: str
+    value: str
+    drawn: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class CaseSummary:
+    """What was analysed. `loads` holds each load's keys and values, as text."""
+
+    title: str
+    units: str
+    geometry: str
+    law: str
+    inspection: str
+    inputs: tuple[Input, ...]
+    loads: tuple[Mapping[str, str], ...]
+    assumptions: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LifeResult:
+    """The deterministic life of one flaw, with every other input at its median.
+
+    `missions_to_failure` is before the life factor, and infinite if the crack stops growing.
+    `critical_initial_size` is the largest flaw that lasts `missions` times the life factor.
+    `growth` holds (missions, depth, surface length) along the way.
+    """
+
+    case: CaseSummary
+    missions_to_failure: float
+    life_factor: float
+    factored_life: float
+    failure_cause: str | None
+    initial_size: float
+    initial_size_basis: str
+    decibels: float
+    missions: int
+    critical_initial_size: float
+    critical_initial_size_unfactored: float
+    growth: tuple[tuple[float, float, float], ...]
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Driver:
+    """How much one input matters at the last mission; the shares in one loop sum to 1.
+
+    In the aleatory loop `effect` is the mean normal score among failing parts. In the epistemic
+    loop it is the rank correlation with the probability of failure.
+    """
+
+    key: str
+    loop: str
+    share: float
+    effect: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutOfRange:
+    """Draws that left a valid range. Failures are drawn more often than they occur, so
+    `share_of_parts`, not `draws`, says how common they are."""
+
+    what: str
+    treatment: str
+    draws: int
+    share_of_parts: float
+    share_of_pof: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class IntervalSearch:
+    """The POF at the last mission, plus two standard errors, for each interval tried.
+
+    `longest` is None if none meets the target, and the number of missions if no inspection in
+    service is needed.
+    """
+
+    target_pof: float
+    confidence: float
+    longest: int | None
+    intervals: tuple[int, ...]
+    pof: Curve
+
+
+@dataclass(frozen=True, kw_only=True)
+class Realizations:
+    """The outer loop, for plots. `curves` gives the cumulative POF at `missions` for up to 100
+    realizations, and `middle` for the median one. `last_pof` has every realization."""
+
+    missions: tuple[int, ...]
+    curves: tuple[Curve, ...]
+    middle: Curve
+    last_pof: Curve
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    """A published probability of failure beside ours, or, with no `pof`, a deterministic life."""
+
+    source: str
+    missions: int
+    confidence: float | None
+    pof: float | None
+    ours: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FractureResult:
+    """The probability of failure (POF) of a part that enters service.
+
+    Each mapping gives, for a confidence level, a value after mission 1, 2, and so on.
+    `per_flight_pof` is conditional on surviving the missions before. `sampling_error` and
+    `outer_loop_error` are standard errors of `pof`, from the inner and the outer sample.
+    `resolved` is False where the sample is too small to give `pof` within 10%.
+    """
+
+    case: CaseSummary
+    missions: int
+    aleatory: int
+    epistemic: int
+    seed: int
+    pof: Mapping[float, Curve]
+    per_flight_pof: Mapping[float, Curve]
+    sampling_error: Mapping[float, Curve]
+    outer_loop_error: Mapping[float, Curve]
+    resolved: Mapping[float, tuple[bool, ...]]
+    mean_pof: Curve
+    share_with_flaw: float
+    share_rejected: float
+    failure_causes: Mapping[str, float]
+    drivers: tuple[Driver, ...]
+    out_of_range: tuple[OutOfRange, ...]
+    share_of_life_out_of_range: float
+    load_levels: int
+    load_merging_error: float
+    interval: IntervalSearch | None
+    deterministic: LifeResult | None
+    published: tuple[Comparison, ...]
+    realizations: Realizations
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class DistributionFit:
+    """A distribution fitted to test data. `toml` is the same, with its parameters' uncertainty,
+    as a case file takes it. `band` holds (probability, 5% value, fitted value, 95% value)."""
+
+    distribution: str
+    parameters: Mapping[str, float]
+    toml: str
+    aic: Mapping[str, float]
+    values: Curve
+    band: tuple[tuple[float, float, float, float], ...]
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class InitialFlaw:
+    """A crack of `size` found after `missions`, and the flaw that would have grown into it."""
+
+    line: int
+    size: float
+    missions: float
+    initial_size: float
+    doubt: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class EifsResult:
+    """Equivalent initial flaw sizes, and a lognormal fit if there are enough to make one."""
+
+    case: CaseSummary
+    flaws: tuple[InitialFlaw, ...]
+    fit: DistributionFit | None
+    warnings: tuple[str, ...]

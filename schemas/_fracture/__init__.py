@@ -1,0 +1,1 @@
+"""The case file of `ndescope fracture`."""
