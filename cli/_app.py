@@ -13,8 +13,10 @@ from cyclopts import App, CycloptsError, Parameter
 
 from ndescope.cli._bound import bound
 from ndescope.cli._demo import demo
+from ndescope.cli._fracture import fracture
 from ndescope.cli._plan import plan
 from ndescope.cli._pod import pod
+from ndescope.cli._run import check, run
 from ndescope.cli._tail import tail
 from ndescope.schemas import InputError
 
@@ -34,6 +36,9 @@ Exit status: 0 done, 2 bad input, 3 a finding named by --fail-on, 1 anything els
 
 
 app.command(pod)
+app.command(fracture)
+app.command(run)
+app.command(check)
 app.command(demo)
 app.command(bound)
 app.command(plan)

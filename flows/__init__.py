@@ -4,6 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ndescope.flows._descope.sequence import run_study
+    from ndescope.flows._fracture._flow import fracture_flow
+    from ndescope.flows._fracture._from_data import equivalent_initial_flaws, fit_distribution
+    from ndescope.flows._fracture._run import fracture_life, run_fracture
     from ndescope.flows._pod._flow import pod_flow
     from ndescope.flows._pod._run import run_pod
     from ndescope.schemas._pod_study import (
@@ -15,6 +19,12 @@ if TYPE_CHECKING:
 
 # Loaded on first use: Prefect, numba and polars each take long to import.
 _MODULE_OF: dict[str, str] = {
+    "run_study": "_descope.sequence",
+    "run_fracture": "_fracture._run",
+    "fracture_life": "_fracture._run",
+    "fracture_flow": "_fracture._flow",
+    "fit_distribution": "_fracture._from_data",
+    "equivalent_initial_flaws": "_fracture._from_data",
     "run_pod": "_pod._run",
     "pod_flow": "_pod._flow",
     "DemonstrationStudy": "_pod._run",
@@ -28,8 +38,14 @@ __all__: list[str] = [
     "DesignStudy",
     "HitMissStudy",
     "SignalStudy",
+    "equivalent_initial_flaws",
+    "fit_distribution",
+    "fracture_flow",
+    "fracture_life",
     "pod_flow",
+    "run_fracture",
     "run_pod",
+    "run_study",
 ]
 
 
