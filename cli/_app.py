@@ -14,6 +14,7 @@ from cyclopts import App, CycloptsError, Parameter
 from ndescope.cli._bound import bound
 from ndescope.cli._demo import demo
 from ndescope.cli._fracture import fracture
+from ndescope.cli._init import init
 from ndescope.cli._plan import plan
 from ndescope.cli._pod import pod
 from ndescope.cli._run import check, run
@@ -37,6 +38,7 @@ Exit status: 0 done, 2 bad input, 3 a finding named by --fail-on, 1 anything els
 
 app.command(pod)
 app.command(fracture)
+app.command(init)
 app.command(run)
 app.command(check)
 app.command(demo)

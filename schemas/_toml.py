@@ -5,6 +5,7 @@ import re
 import tomllib
 import types
 import typing
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypeVar
@@ -19,9 +20,13 @@ Model = TypeVar("Model", bound=BaseModel)
 _TABLE_HEADER = re.compile(r"\s*(\[\[?)([^\]]+)\]")
 _KEY = re.compile(r"""\s*("[^"]*"|'[^']*'|[\w.-]+)\s*=""")
 _KEY_PART = re.compile(r'"([^"]*)"|\'([^\']*)\'|([\w-]+)')
-_PATH_WITH_BACKSLASHES = re.compile(
-    r'^(\s*(?:path|adjudications|study|case)\s*=\s*)"([^"\n]*\\[^"\n]*)"', re.MULTILINE
+_PATH_SETTING = re.compile(
+    r"""((?:^|[{,])[ \t]*(?:path|adjudications|study|case)\s*=\s*)(["'])((?:(?!\2).)+)\2""",
+    re.MULTILINE,
 )
+_UNICODE_ESCAPE = re.compile(r"\\u[0-9A-Fa-f]{4}")
+# Western words never have so many accents in a row, so this is some other code page.
+_NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}")
 _URL_PASSWORD = re.compile(r"(://[^/:@\s]*:)\S*@")
 
 
@@ -40,13 +45,21 @@ def read_toml_text(path: Path) -> str:
         raise InputError(
             Problem(f"cannot be read ({error.strerror}).", remedy, str(path))
         ) from None
-    utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    for encoding in ["utf-16"] if utf16 else ["utf-8-sig", "cp1252"]:
+    for encoding in _encodings_to_try(content):
         try:
-            return content.decode(encoding).replace("\r\n", "\n")
+            text = content.decode(encoding)
         except UnicodeDecodeError:
             continue
-    raise InputError(Problem("is not text.", "Save it as UTF-8.", str(path)))
+        # Tables are read as composed Unicode too, so that names with accents match.
+        return unicodedata.normalize("NFC", re.sub(r"\r+\n?", "\n", text))
+    remedy = "Save it with the encoding UTF-8."
+    raise InputError(Problem("is not text in an encoding that can be told.", remedy, str(path)))
+
+
+def _encodings_to_try(content: bytes) -> list[str]:
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return ["utf-16"]
+    return ["utf-8-sig"] if _NOT_WESTERN.search(content) else ["utf-8-sig", "cp1252"]
 
 
 def load_toml(path: Path, model: type[Model]) -> Model:
@@ -57,7 +70,7 @@ def load_toml(path: Path, model: type[Model]) -> Model:
 def parse_toml(text: str, model: type[Model], file: str) -> Model:
     """Validate TOML `text`; `file` is its name in messages."""
     try:
-        content = tomllib.loads(_PATH_WITH_BACKSLASHES.sub(_with_forward_slashes, text))
+        content = tomllib.loads(_PATH_SETTING.sub(_with_forward_slashes, text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         line = re.search(r"at line (\d+)", str(error))
         raise InputError(
@@ -102,10 +115,12 @@ def _key_parts(dotted: str) -> tuple[str | int, ...]:
 
 def _with_forward_slashes(match: re.Match[str]) -> str:
     # To TOML, "exports\new" holds a line break. Nobody means that in a path.
-    written = match[2]
-    escaped = "\\" not in written.replace("\\\\", "")
+    key, mark, written = match.groups()
+    if mark == '"' and "\\" not in _UNICODE_ESCAPE.sub("", written):
+        return match[0]
+    escaped = mark == '"' and "\\" not in written.replace("\\\\", "")
     path = (written.replace("\\\\", "\\") if escaped else written).replace("\\", "/")
-    return f'{match[1]}"{path}"'
+    return f"{key}{mark}{path}{mark}"
 
 
 def _describe(fault: ErrorDetails, model: type[BaseModel], text: str, file: str) -> Problem:

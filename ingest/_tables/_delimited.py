@@ -132,6 +132,11 @@ def _likeliest_separator(sample: bytes, origin: Origin) -> str:
             return (0, False, 0)
         return (known, len(header.cells) > 1 and split > 0.25, even)
 
+    first_line = sample[: sample.index(b"\n")].decode()
+    for separator in _SEPARATORS[:-1]:
+        names = first_line.replace('"', "").split(separator)
+        if known_names(names, origin.expected) > max(2, len(names) / 2):
+            return separator
     present = [s for s in _SEPARATORS if s.encode() in sample]
     # One that is absent stands for a table of one column.
     absent = [s for s in _SEPARATORS[:-1] if s not in present][:1]

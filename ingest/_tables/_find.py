@@ -2,6 +2,7 @@
 
 import fnmatch
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -44,6 +45,10 @@ def find_files(root: Path, pattern: str) -> list[Path]:
     return sorted(found)
 
 
+def _plain(name: str) -> str:
+    return unicodedata.normalize("NFC", name).lower()
+
+
 def _is_glob(part: str) -> bool:
     return any(mark in part for mark in "*?[")
 
@@ -58,7 +63,7 @@ def _matches(folder: Path, parts: Sequence[str]) -> Iterator[Path]:
         yield from _matches(folder / parts[0], parts[1:])
     else:
         for entry in _entries(folder):
-            if fnmatch.fnmatchcase(entry.name.lower(), parts[0].lower()):
+            if fnmatch.fnmatchcase(_plain(entry.name), _plain(parts[0])):
                 yield from _matches(entry, parts[1:])
 
 

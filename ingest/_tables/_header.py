@@ -71,6 +71,8 @@ def _is_record(row: Row, head: Sequence[Row]) -> bool:
 
 
 def _by_names(rows: Sequence[Row], expected: Collection[str]) -> Row | None:
+    if _is_plainly_header(rows, expected):
+        return rows[0]
     scores = [known_names(row.cells, expected) for row in rows]
     best = max(scores)
     if best == 0:
@@ -91,6 +93,14 @@ def _by_names(rows: Sequence[Row], expected: Collection[str]) -> Row | None:
     while index + 1 < len(rows) and scores[index + 1] > scores[index]:
         index += 1
     return rows[index]
+
+
+def _is_plainly_header(rows: Sequence[Row], expected: Collection[str]) -> bool:
+    """Whether the first row is the header beyond doubt, so that the rest need no look."""
+    first, *second = (known_names(row.cells, expected) for row in rows[:2])
+    is_widest = all(len(row.cells) <= len(rows[0].cells) for row in rows[1:10])
+    is_known = first >= 3 and first > len(rows[0].cells) / 2
+    return is_known and is_widest and all(score <= 1 for score in second)
 
 
 def _by_shape(rows: Sequence[Row]) -> Row:

@@ -1,5 +1,6 @@
 """Dates and times in any usual spelling. Day and month are never guessed."""
 
+import re
 from datetime import datetime
 
 import polars as pl
@@ -14,6 +15,9 @@ _SERIAL_ZERO = datetime(1899, 12, 30)
 _SERIAL_DAYS = (25_569, 54_789)  # 1970 to 2049: narrower, since any number might be taken for one
 _ISO = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}(?::[0-5][0-9](?:\.[0-9]{1,9})?"
 _ISO += r"(?:Z|[+-](?:0[0-9]|1[0-4]):[0-5][0-9])?)?)?$"
+_NUMERIC = re.compile(
+    r"[0-9]{1,2}([./-])[0-9]{1,2}[./-][0-9]{4} [0-9]{1,2}:[0-9]{2}(:[0-5][0-9])?( [AP]M)?"
+)
 _HAS_OFFSET = TEXT.str.ends_with("Z") | TEXT.str.slice(19).str.contains("[+-]")
 _WRITE_ISO = "Write it as 2024-01-31 or 2024-01-31 14:30."
 
@@ -38,6 +42,7 @@ _MAY_BE_YMD = (
 def date_orders_shown(text: pl.Series) -> set[DateOrder]:
     """The orders that these values prove, by a day above 12."""
     frame = as_frame(text).filter(~TEXT.str.contains("^[0-9]{4}"))
+    frame = frame.select(TEXT.str.replace(" [0-9]{1,2}:.*", "").unique())
     if frame.is_empty():
         return set()
     proofs = date_parts(frame).select(dmy=(_PROVES_DMY & ~_MAY_BE_YMD).any(), mdy=_PROVES_MDY.any())
@@ -49,7 +54,7 @@ def parse_dates(text: pl.Series, *, order: DateOrder | None, timezone: str) -> p
     """`value` is a naive time on the clock of `timezone`; `has_time` is false for a bare date."""
     frame = as_frame(text)
     parsed = frame.select(
-        value=_iso(frame, timezone),
+        value=_iso(frame, timezone).fill_null(_like_the_first(frame, order)),
         problem=pl.lit(None, pl.String),
         remedy=pl.lit(None, pl.String),
         has_time=TEXT.str.len_bytes() > len("2024-01-31"),
@@ -86,6 +91,19 @@ def _iso(frame: pl.DataFrame, timezone: str) -> pl.Series:
         readings.append(from_utc(zoned.dt.replace_time_zone(None), timezone))
     nothing = pl.lit(None, pl.Datetime("us"))
     return iso.with_columns(value=pl.coalesce(*readings, nothing))["value"]
+
+
+def _like_the_first(frame: pl.DataFrame, order: DateOrder | None) -> pl.Series:
+    """The quick way for 1/31/2024 2:30 PM and its kin, which a column seldom mixes."""
+    first = _NUMERIC.fullmatch(frame["text"].drop_nulls().head(1).str.join().item())
+    if first is None or order is None:
+        return pl.repeat(None, frame.height, dtype=pl.Datetime("us"), eager=True)
+    mark, seconds, half = first.groups()
+    day = mark.join(("%d", "%m", "%Y") if order == "dmy" else ("%m", "%d", "%Y"))
+    form = f"{day} {'%I' if half else '%H'}:%M{':%S' if seconds else ''}{' %p' if half else ''}"
+    fits = TEXT.str.contains(f"^{_NUMERIC.pattern}$")
+    read = pl.when(fits).then(TEXT).str.to_datetime(form, time_unit="us", strict=False, cache=False)
+    return frame.select(read).to_series()
 
 
 def _any_spelling(frame: pl.DataFrame, order: DateOrder | None, timezone: str) -> pl.DataFrame:

@@ -1,0 +1,122 @@
+"""The words that inspection forms use for fields and codes."""
+
+import re
+
+_THING = r"(?:hole|feature|bore|fastener|location|position)"
+_ID = r"(?:id|no|nr|num|number|code|key|ref)"
+_WHEN = r"(?:date|time|timestamp|datetime|dt|on|at|when|datum)"
+_SAYS_COUNT = re.compile(r"\b(?:(?:number|no) of|num|qty|quantity|count|cnt|total|anzahl)\b|^n ")
+_SAYS_LIST = re.compile(r"\b(?:list|ids|which|numbers|nos|locations)\b")
+
+# For each field, patterns of its names: the likelier first. The first field that matches wins.
+_NAMES = {
+    "updated_at": [r".*\b(?:modified|updated?|edited|changed|saved|revised)\b.*"],
+    "inspected_at": [
+        rf"(?:insp\w*|test\w*|exam\w*|scan\w*|performed|pruf\w*) ?{_WHEN}(?: \w+)?",
+        rf"{_WHEN} (?:of )?(?:insp|test|exam|scan|performed)\w*",
+        r"date|datum|timestamp|date ?time",
+        r".*\b(?:date|datum|timestamp|time|dt)\b.*|.* (?:at|on)",
+    ],
+    "form_version": [
+        r"(?:form|template|schema) (?:version|ver|rev|revision)",
+        r"version|ver|template",
+        r"rev|revision",
+    ],
+    "form_id": [
+        rf"form(?: {_ID})?",
+        rf"(?:record|report|inspection|insp|document|doc|sheet|ticket|test) {_ID}",
+        rf"record|id|row|(?:work order|wo|job|traveler|traveller)(?: {_ID})?",
+    ],
+    "serial_number": [rf"(?:part )?(?:serial|ser)(?: {_ID})?|s ?n|serien\w*"],
+    "part_number": [rf"part(?: {_ID})?|p ?n|teil\w*", rf"(?:drawing|dwg|item)(?: {_ID})?"],
+    "feature_type": [rf"{_THING} (?:type|kind|class|category)|type of {_THING}"],
+    "feature_group": [rf"(?:{_THING} )?(?:group|pattern|set)|zone", r"area|region|section|station"],
+    "feature_id": [rf"(?:hole|feature|bore|fastener)(?: {_ID})?", rf"{_THING}(?: {_ID})?"],
+    "status": [r"(?:form |record |workflow )?(?:status|state)"],
+    "stage": [r"(?:inspection |insp )?(?:stage|phase|step)", r"(?:inspection|insp) (?:type|kind)"],
+    "result": [
+        r"(?:\w+ )?(?:result|disposition|outcome|verdict|ergebnis)|pass fail|accept reject|p f",
+        r"failed|passed|accepted|finding|judge?ment",
+    ],
+    "flaw_size": [r"(?:flaw|crack|indication|defect) (?:size|length|depth)(?: \w+)?"],
+    "method": [r"(?:nde |ndt |inspection )?(?:method|technique)"],
+    "material": [r"material|alloy|werkstoff"],
+    "inspector": [rf"(?:inspector|technician|operator|examiner)(?: name| {_ID})?|inspected by"],
+}
+# What a column of counts or of ids is about: its field for counts, and its field for a list.
+_TOPICS = (
+    (r"requir|\breqd?\b|planned|expected|to inspect", "features_required", None),
+    (r"\brej|\bfail|nonconform|defect|crack", "features_rejected", "rejected_features"),
+    (r"reportable|reported", "features_reported", "reported_features"),
+    (
+        r"inspected|covered|checked|scanned|tested|examined",
+        "features_inspected",
+        "inspected_features",
+    ),
+    (
+        rf"^(?:number|no|num|qty) (?:of )?{_THING}s$|{_THING} (?:count|qty)",
+        "features_inspected",
+        None,
+    ),
+)
+_ABOUT_SOMETHING_ELSE = re.compile(r"\b(?:by|reason|comments?|notes?|remarks?|cause|rate|type)\b")
+
+# A spelling that is not here is never mapped: 0, 1, Y and N mean pass on one form, fail on the next.
+_CODES = {
+    "result": {
+        "pass": "pass|passed|accept|accepted|acceptable|ok",
+        "report": "report|reportable|reported",
+        "reject": "reject|rejected|rejectable|rej|fail|failed|nok|not ok|crack|cracked",
+    },
+    "status": {
+        "complete": "complete|completed|closed|signed|signed off|approved|done|final|released",
+        "abandoned": "abandoned|void|voided|cancell?ed|aborted|in work|in progress|open|draft",
+    },
+    "stage": {
+        "initial": "initial|initial inspection|as drilled|first|original|pre hone|before hone",
+        "post_hone": "(?:post|after) ?(?:hone|honing|rework)|re ?inspect(?:ion)?|re ?test|honed",
+    },
+}
+LONG_NAME_COLUMN = re.compile(r"(?:field|attribute|parameter|question|property)(?: \w+)?|name|key")
+LONG_VALUE_COLUMN = re.compile(r"(?:\w+ )?(?:value|answer|response|entry)(?: text)?|val")
+
+
+def words(name: str) -> str:
+    """The name as plain lower-case words: "PartNo." and "part_no" are both "part no"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower().replace("ü", "u")
+    return " ".join(re.findall(r"[^\W_]+", re.sub(r"^#( of)?", "num ", spaced).replace("#", " no")))
+
+
+def field_named(name: str) -> tuple[str, int] | None:
+    """The field that the name suggests, and its rank among that field's names: 0 is likeliest."""
+    text = words(name)
+    for field, patterns in _NAMES.items():
+        for rank, pattern in enumerate(patterns):
+            if re.fullmatch(pattern, text):
+                return field, rank
+    return None
+
+
+def topic_named(name: str) -> tuple[str, str | None] | None:
+    """The fields that the name suggests for a column of counts and for one of lists."""
+    text = words(name)
+    if _ABOUT_SOMETHING_ELSE.search(text):
+        return None
+    return next(((count, ids) for pattern, count, ids in _TOPICS if re.search(pattern, text)), None)
+
+
+def says_count(name: str) -> bool:
+    """Whether the name promises a count."""
+    return _SAYS_COUNT.search(words(name)) is not None
+
+
+def says_list(name: str) -> bool:
+    """Whether the name promises ids."""
+    return _SAYS_LIST.search(words(name)) is not None
+
+
+def code_spelled(field: str, spelling: str) -> str | None:
+    """The code that a familiar spelling stands for."""
+    # Only these are dropped: "OK?" and "Pass*" are not "OK" and "Pass".
+    text = " ".join(re.sub("[-_]", " ", spelling.lower()).split())
+    return next((code for code, known in _CODES[field].items() if re.fullmatch(known, text)), None)
