@@ -3,6 +3,7 @@
 per_form     the record covers a whole form, and not one feature
 features     features inspected
 rejections   features rejected; if it is quarantined, also those that it might hide
+rejected_ids those of them that it names
 reported     features with a reportable indication
 problem      why it is quarantined, or null
 *_key        hashes that narrow the search for like records; the fields themselves then decide
@@ -43,7 +44,24 @@ def derive_records(mapped: Mapped, places: pl.DataFrame, study: Study) -> pl.Dat
         reported=_calls("report", "features_reported", "reported_features", lists),
         problem=pl.lit(None, pl.String),
     )
-    return _quarantine(records, mapped.faults) if mapped.faults.height else records
+    if mapped.faults.height:
+        records = _quarantine(records, mapped.faults)
+    return _with_rejected_ids(records)
+
+
+def _with_rejected_ids(records: pl.DataFrame) -> pl.DataFrame:
+    rejects = pl.col("rejections") > 0
+    result_in_doubt = _RESULT.is_null() & pl.col("problem").is_not_null()
+    own_id = pl.when((_RESULT == "reject") | result_in_doubt).then("feature_id")
+    ids = pl.concat_list(pl.col("rejected_features").fill_null([]), own_id).list.drop_nulls()
+    each_once = ids.list.filter(pl.element().str.to_lowercase().is_first_distinct())
+    # Lists are slow, and few records reject anything.
+    few = records.filter(rejects).select(each_once).to_series()
+    place = records.select(pl.when(rejects).then(rejects.cum_sum() - 1)).to_series()
+    named = pl.col("rejected_ids").list.len()
+    return records.with_columns(rejected_ids=few.gather(place)).with_columns(
+        pl.when(named > 0).then("rejected_ids"), pl.max_horizontal("rejections", named)
+    )
 
 
 def _features(lists: list[str]) -> pl.Expr:

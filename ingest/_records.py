@@ -110,7 +110,9 @@ def _map_sheet(sheet: Sheet, job: MappingJob, study_file: StudyFile, store: Stor
     study = study_file.study
     parser = FieldParser(study_file, job.habits)
     mapped = map_fields(sheet, study, parser)
-    records = derive_records(mapped, sheet.places, study)
+    # With its source, a batch differs from that of another source which reads the same file.
+    places = sheet.places.with_columns(source_index=job.source)
+    records = derive_records(mapped, places, study)
     uses = find_name_uses(sheet, records["form_version"], study.sources[job.source])
     versions = {use.version for use in uses}
     table_problems = list(missing_columns(*job.header, versions, study)) if job.header else []

@@ -12,6 +12,8 @@ import polars as pl
 
 # Raw text and ledgers are evidence and are kept for good. The cache can be made again from them.
 Shelf = Literal["raw", "ledger", "cache"]
+# Batches worked on side by side. polars has threads of its own; more would only cost memory.
+BATCHES_AT_ONCE = 2
 
 
 class Store:

@@ -6,7 +6,6 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from ndescope.schemas._read_options import DecimalMark
-from ndescope.schemas._tally import ReviewItem
 
 FORMAT_VERSION = 1
 
@@ -51,17 +50,33 @@ class StoredInput(Stored):
         return f"{self.name} [{table.member}]" if table.member else self.name
 
 
-class Manifest(Stored):
-    """One run. `files` gives the SHA-256 of every other file in the run's folder, and `follows`
-    that of the manifest before it, so that each run vouches for all earlier ones."""
+class Headline(Stored):
+    """A run in one line, for the history page."""
 
-    format: int = FORMAT_VERSION
     number: int
     finished_at: datetime
+    inspections: int
+    crack_like: int
+    upper_bound: float
+    likelihood: int
+    process_control: str
+    concerns: tuple[str, ...]
+
+
+class Manifest(Stored):
+    """One run.
+
+    `files` gives the SHA-256 of every other file in the run's folder, and `published` that of each
+    file that it put at the top of the output folder. `follows` is the SHA-256 of the manifest
+    before it, so that each run vouches for all earlier ones.
+    """
+
+    format: int = FORMAT_VERSION
+    headline: Headline
     version: str
     follows: str | None
     inputs: tuple[StoredInput, ...]
     ledger: tuple[str, ...]
     rulings_file: str | None
-    vanished: tuple[ReviewItem, ...]
     files: dict[str, str]
+    published: dict[str, str]

@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from ndescope.schemas._errors import Problem
 from ndescope.schemas._evidence_keys import Day, EvidenceKeys, Text
 from ndescope.schemas._fields import CANONICAL_FIELDS, fold
-from ndescope.schemas._sources import Source
+from ndescope.schemas._sources import Source, refuse_passwords
 from ndescope.schemas._toml import Table, line_of, parse_toml, read_toml_text
 
 
@@ -143,4 +143,5 @@ class StudyFile:
 def load_study(path: Path) -> StudyFile:
     """Read a study file. Raises `InputError` with every fault found."""
     text = read_toml_text(path)
+    refuse_passwords(text, str(path))
     return StudyFile(parse_toml(text, Study, str(path)), path, text)

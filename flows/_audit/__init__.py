@@ -1,0 +1,1 @@
+"""What an auditor does with kept runs: compare, trace and verify them."""

@@ -1,0 +1,122 @@
+"""The order of the main job's steps, written once for plain calls and for Prefect."""
+
+import tempfile
+from dataclasses import dataclass
+from datetime import date, datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import polars as pl
+
+from ndescope.flows._assess import assess_risk
+from ndescope.flows._descope import steps
+from ndescope.flows._descope.keep import keep_run, run_files
+from ndescope.flows._descope.runs import KeptRun
+from ndescope.flows._descope.workspace import SavedWork, Workspace, open_workspace
+from ndescope.flows._progress import log, progress
+from ndescope.flows._steps import RunStep, directly
+from ndescope.ingest._store import Store
+from ndescope.reports._descope import render_report
+from ndescope.reports._descope_result import DescopeResult
+from ndescope.schemas._fields import UNIT_FIELDS
+from ndescope.schemas._study import Study
+from ndescope.schemas._tally import Tally
+from ndescope.sql._rejection_calls import CALL_TYPES
+
+
+@dataclass(frozen=True)
+class FinishedRun:
+    """A kept run, and what has changed since the one before it, whose result.json is `previous`."""
+
+    result: DescopeResult
+    number: int
+    folder: Path
+    seal: str
+    previous: dict[str, Any] | None
+    new_crack_like: pl.DataFrame
+    stale: tuple[str, ...]
+
+
+def run_study(
+    study: str | PathLike[str], out: str | PathLike[str], *, full: bool = False
+) -> DescopeResult:
+    """Count a study's inspections, bound its risk, and write the report and evidence to `out`.
+
+    Work from the last run in `out` is reused unless `full` is set; the result is the same. Bad
+    input raises `ndescope.schemas.InputError` and leaves earlier results as they were.
+    """
+    return run_steps(directly, Path(study), Path(out), full=full).result
+
+
+def run_steps(run_step: RunStep, study: Path, out: Path, *, full: bool = False) -> FinishedRun:
+    """The main job."""
+    problems = steps.Problems()
+    rulebook = run_step(steps.read_study, study, problems)
+    study_file = rulebook.study_file
+    with open_workspace(out, full=full) as workspace:
+        inputs = run_step(steps.ingest_sources, study_file, workspace, problems)
+        intake = run_step(steps.map_and_validate, rulebook, inputs, workspace, problems)
+        judgement = run_step(steps.apply_rules, rulebook, intake, workspace)
+        vanished = run_step(steps.compare_with_last_run, judgement, workspace)
+        counted = run_step(
+            steps.reconcile_and_count, rulebook, intake, judgement, vanished, workspace
+        )
+        with progress("Assessing the risk and drawing the report"):
+            result = run_step(assess_risk, counted.tally, study_file)
+            page = run_step(render_report, result)
+        files = run_files(study_file, counted, vanished, result, page)
+        run = run_step(keep_run, files, result, intake, judgement, workspace)
+    last = workspace.previous
+    stale = _stale_sources(study_file.study, counted.newest)
+    for sentence in stale:
+        log.warning(sentence)
+    log.info("Kept as run %d, seal %s", run.number, run.seal)
+    return FinishedRun(
+        result=result,
+        number=run.number,
+        folder=run.folder,
+        seal=run.seal or "",
+        previous=last.result() if last else None,
+        new_crack_like=_new_crack_like(counted.tally.rejections, last),
+        stale=stale,
+    )
+
+
+def check_study(study: Path) -> Tally:
+    """Count in a temporary folder. Raises `InputError` with every problem that can be found."""
+    problems = steps.Problems(patient=True)
+    rulebook = steps.read_study(study, problems)
+    with tempfile.TemporaryDirectory(prefix="ndescope-") as scratch:
+        store = Store(Path(scratch), Path(scratch))
+        workspace = Workspace(study.parent, store, [], None, (), SavedWork())
+        inputs = steps.ingest_sources(rulebook.study_file, workspace, problems)
+        intake = steps.map_and_validate(rulebook, inputs, workspace, problems)
+        judgement = steps.apply_rules(rulebook, intake, workspace)
+        nothing = CALL_TYPES.to_frame()
+        return steps.reconcile_and_count(rulebook, intake, judgement, nothing, workspace).tally
+
+
+def _new_crack_like(rejections: pl.DataFrame, last: KeptRun | None) -> pl.DataFrame:
+    def numbered(table: pl.DataFrame) -> pl.DataFrame:
+        cracks = table.filter("crack_like").with_columns(
+            key=pl.col("feature_id").str.to_lowercase()
+        )
+        return cracks.with_columns(nth=pl.int_range(pl.len()).over(*UNIT_FIELDS, "key"))
+
+    known = numbered(last.table("rejections") if last else rejections.clear())
+    same = [*UNIT_FIELDS, "key", "nth"]
+    new = numbered(rejections).join(known, same, "anti", nulls_equal=True, maintain_order="left")
+    return new.select(rejections.columns)
+
+
+def _stale_sources(study: Study, newest: dict[int, date]) -> tuple[str, ...]:
+    today = datetime.now(ZoneInfo(study.study.timezone)).date()
+    return tuple(
+        f"Source {index + 1} ({source.path or source.table or 'a query'}) has no inspection after "
+        f"{newest[index]}, which is more than {source.stale_after_days:g} days ago."
+        for index, source in enumerate(study.sources)
+        if source.stale_after_days and index in newest
+        if (today - newest[index]).days > source.stale_after_days
+    )

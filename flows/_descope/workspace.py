@@ -1,0 +1,115 @@
+"""One run's hold on an output folder: the lock, the staging area, and the last run's work."""
+
+import json
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+from pydantic import Field
+
+from ndescope.flows._descope.runs import WAREHOUSE, KeptRun, kept_runs, refuse_newer_format
+from ndescope.flows._outputs import make_folder
+from ndescope.flows._progress import log
+from ndescope.ingest._records import RecordBatch
+from ndescope.ingest._store import Store, write_durably
+from ndescope.schemas import InputError, Problem
+from ndescope.schemas._manifest import FORMAT_VERSION, Stored, StoredInput
+from ndescope.sql._judge import Judgement
+
+_LONGEST_WAIT_SECONDS = 3600
+_FORMAT, _SAVED_WORK = "format.json", "cache/index.json"
+
+
+class SavedWork(Stored):
+    """What the next run may reuse. It can be deleted at any time, and so has no stable format."""
+
+    mappings: dict[str, tuple[RecordBatch, ...]] = Field(default_factory=dict)
+    judgement: Judgement | None = None
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """`previous` is the newest run that is whole. A full run has no earlier inputs or saved work."""
+
+    out: Path
+    store: Store
+    runs: list[KeptRun]
+    previous: KeptRun | None
+    earlier_inputs: tuple[StoredInput, ...]
+    saved: SavedWork
+
+    def stamp_format(self) -> None:
+        self._replace(_FORMAT, json.dumps({"format": FORMAT_VERSION}).encode())
+
+    def save_work(self, saved: SavedWork) -> None:
+        """Keep this run's work for the next one, and drop all other cached files."""
+        self._replace(_SAVED_WORK, saved.model_dump_json().encode())
+        needed = saved.judgement.cached_files() if saved.judgement else set()
+        for path in (self.store.root / "cache").glob("*.parquet"):
+            if path.stem not in needed:
+                with suppress(OSError):
+                    path.unlink()
+
+    def _replace(self, name: str, content: bytes) -> None:
+        write_durably(self.store.staging / name, content)
+        (self.store.staging / name).replace(self.store.root / name)
+
+
+@contextmanager
+def open_workspace(out: Path, *, full: bool) -> Iterator[Workspace]:
+    """Take the folder for one run. The system frees the lock even if the process is killed."""
+    root = out / WAREHOUSE
+    make_folder(out)
+    make_folder(root)
+    staging = root / "staging"
+    with _locked(root / "lock", out):
+        _check_format(root / _FORMAT)
+        shutil.rmtree(staging, ignore_errors=True)
+        staging.mkdir(exist_ok=True)
+        try:
+            runs = kept_runs(out)
+            previous = next((run for run in reversed(runs) if run.is_comparable()), None)
+            if runs and previous != runs[-1]:
+                log.warning("Run %d is damaged; `ndescope verify` says how.", runs[-1].number)
+            inputs = previous.manifest.inputs if previous and not full else ()
+            saved = SavedWork() if full else _saved_work(root / _SAVED_WORK)
+            yield Workspace(out, Store(root, staging), runs, previous, inputs, saved)
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+
+
+@contextmanager
+def _locked(path: Path, out: Path) -> Iterator[None]:
+    lock = FileLock(path)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        log.warning("Another run is using %s. Waiting for it to finish.", out)
+        try:
+            lock.acquire(timeout=_LONGEST_WAIT_SECONDS, poll_interval=0.25)
+        except Timeout:
+            raise TimeoutError(f"another run is still using {out} after an hour.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _check_format(path: Path) -> None:
+    if not path.exists():
+        return
+    try:
+        stamped = int(json.loads(path.read_bytes())["format"])
+    except (ValueError, KeyError, TypeError):
+        raise InputError(Problem("is damaged.", "Restore it from a backup.", str(path))) from None
+    refuse_newer_format(stamped, path)
+
+
+def _saved_work(path: Path) -> SavedWork:
+    try:
+        return SavedWork.model_validate_json(path.read_bytes())
+    except (OSError, ValueError):
+        return SavedWork()
