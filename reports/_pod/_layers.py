@@ -62,4 +62,5 @@ def panels(
     facet = alt.Facet("name:N", header=header, sort=alt.EncodingSortField("place", op="min"))
     panel = alt.LayerChart(layer=list(layers), width=HALF_WIDTH, height=140)
     data = inline_data({**row, "place": place[row["name"]]} for row in rows)
-    return alt.FacetChart(data=data, facet=facet, spec=panel, columns=2)
+    own_axes = alt.Resolve(axis=alt.AxisResolveMap(x="independent"))
+    return alt.FacetChart(data=data, facet=facet, spec=panel, columns=2, resolve=own_axes)

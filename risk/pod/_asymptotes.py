@@ -32,13 +32,17 @@ class AsymptoteModel:
     floors: Limits
     ceilings: Limits
 
-    def log_likelihood(self, parameters: Iterable[float]) -> float:
+    def log_likelihood(self, parameters: Iterable[float]) -> tuple[float, Floats]:
+        """The value and its gradient."""
         middle, log_slope, floor, ceiling = parameters
-        trials, link = self.base.trials, self.base.link
-        predictor = math.exp(log_slope) * (trials.x - middle)
-        hit = floor + (ceiling - floor) * np.exp(link.log_hit(predictor))
-        miss = 1 - ceiling + (ceiling - floor) * np.exp(link.log_miss(predictor))
-        return float(np.log(hit + _TINY) @ trials.hits + np.log(miss + _TINY) @ trials.misses)
+        trials, link, slope = self.base.trials, self.base.link, math.exp(log_slope)
+        predictor, span = slope * (trials.x - middle), ceiling - floor
+        rise, rest = np.exp(link.log_hit(predictor)), np.exp(link.log_miss(predictor))
+        hit, miss = floor + span * rise + _TINY, 1 - ceiling + span * rest + _TINY
+        pull = trials.hits / hit - trials.misses / miss
+        along = pull * span * np.exp(link.log_density(predictor))
+        gradient = np.array([-slope * along.sum(), along @ predictor, pull @ rest, pull @ rise])
+        return float(np.log(hit) @ trials.hits + np.log(miss) @ trials.misses), gradient
 
     def fit(self) -> "AsymptoteFit":
         x = self.base.trials.x
@@ -136,12 +140,18 @@ class AsymptoteFit:
     def _deviance(self, position: float, pod: float) -> float:
         """Of the best curve that passes through (position, pod)."""
 
-        def log_likelihood(free: Floats) -> float:
+        def log_likelihood(free: Floats) -> tuple[float, Floats]:
             log_slope, floor, log_headroom = free
-            ceiling = pod + (1 - pod) * math.exp(log_headroom)
-            target = self.model.base.link.quantile((pod - floor) / (ceiling - floor))
-            middle = position - target / math.exp(log_slope)
-            return self.model.log_likelihood((middle, log_slope, floor, ceiling))
+            link, slope = self.model.base.link, math.exp(log_slope)
+            headroom = (1 - pod) * math.exp(log_headroom)
+            span = pod + headroom - floor
+            target = link.quantile((pod - floor) / span)
+            parameters = (position - target / slope, log_slope, floor, pod + headroom)
+            value, gradient = self.model.log_likelihood(parameters)
+            # The constraint moves the middle with each free parameter.
+            shift = 1 / (slope * span**2 * math.exp(link.log_density(np.asarray(target))))
+            moves = np.array([target / slope, headroom * shift, (pod - floor) * shift])
+            return value, (gradient[1:] + gradient[0] * moves) * np.array([1, 1, headroom])
 
         floors = (0.0, min(self.model.floors[1], pod - 1e-6))
         headrooms = (0.0 if self.model.ceilings[0] == 1 else -15.0, 0.0)
@@ -152,17 +162,17 @@ class AsymptoteFit:
 
 
 def _maximize(
-    height: Callable[[Floats], float], starts: Sequence[Sequence[float]], limits: Sequence[Limits]
+    height: Callable[[Floats], tuple[float, Floats]],
+    starts: Sequence[Sequence[float]],
+    limits: Sequence[Limits],
 ) -> tuple[Floats, float]:
+    def depth(parameters: Floats, /) -> tuple[float, Floats]:
+        value, gradient = height(parameters)
+        return -value, -gradient
+
     low, high = np.array(limits).T
     searches = [
-        optimize.minimize(
-            lambda parameters: -height(parameters),
-            start,
-            method="SLSQP",
-            bounds=limits,
-            options={"ftol": 1e-10, "maxiter": 300},
-        )
+        optimize.minimize(depth, start, method="SLSQP", jac=True, bounds=limits, tol=1e-10)
         for start in np.unique(np.clip(starts, low, high), axis=0)
     ]
     best = min(searches, key=lambda search: search.fun)

@@ -83,14 +83,18 @@ class BinaryModel:
         raise NoFitError(NOT_CONVERGED)
 
     def _fit_penalized(self) -> Floats:
+        def depth(line: Floats, /) -> float:
+            return -self.at(line)
+
         # The penalized likelihood can have a shallow peak and a steep one.
         middle = float(np.quantile(self.trials.x, 1 - self._hit_share()))
         searches = [
             optimize.minimize(
-                lambda line: -self.at(line),
-                [-slope * middle, slope],
+                depth,
+                np.array([-slope * middle, slope]),
                 method="Nelder-Mead",
-                options={"xatol": 1e-8, "fatol": 1e-12, "maxiter": 2000},
+                tol=1e-7,
+                options={"maxiter": 2000},
             )
             for slope in (0.5, 4.0, 30.0)
         ]

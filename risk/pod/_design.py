@@ -88,10 +88,10 @@ def design_study(
     orders = _distinct_orders([each.label for each in specimens], len(people), for_orders)
     pods, grid = prior.pod(sizes), evenly_spaced(sizes[0], sizes[-1], 80, options.log_size)
     simulated = np.random.default_rng(0).uniform(size=(_SIMULATED_STUDIES, len(sizes))) < pods
-    scale = "log size" if options.log_size else "size"
+    scale = "log" if options.log_size else "linear"
     return DesignResult(
         analysis="design",
-        method=f"NASA/TM-20220013822: sizes evenly spaced in {scale}, from a {prior.link} prior",
+        method=f"NASA/TM-20220013822: even steps of {scale} size, from a {prior.link} prior",
         units=options.units,
         seed=seed,
         warnings=tuple(_warnings(options, prior, sizes, blanks, len(people))),
