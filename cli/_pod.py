@@ -90,7 +90,7 @@ def signal(
     right: float | None = None,
     log_size: LogSize = False,
     log_signal: Switch = False,
-    bound: Literal["nasa", "mil-hdbk-1823a"] = "nasa",
+    bound: Literal["nasa", "mil-hdbk-1823a", "tolerance"] = "nasa",
     noise: Literal["lognormal", "normal"] = "lognormal",
     units: Units = None,
     title: Title = None,
@@ -117,7 +117,7 @@ def signal(
     log_signal
         Model the logarithm of the signal.
     bound
-        The method of a90/95.
+        The method of a90/95. Only tolerance keeps its full 95% confidence in a small study.
     noise
         The distribution of the signals at unflawed sites.
     """

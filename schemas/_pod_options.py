@@ -8,7 +8,7 @@ from ndescope.schemas._toml import Table
 
 Link = Literal["logit", "probit", "cloglog", "loglog"]
 HitMissBound = Literal["nasa", "mil-hdbk-1823a", "profile"]
-SignalBound = Literal["nasa", "mil-hdbk-1823a"]
+SignalBound = Literal["nasa", "mil-hdbk-1823a", "tolerance"]
 NoiseModel = Literal["lognormal", "normal"]
 
 

@@ -24,7 +24,11 @@ _BOUND_METHODS: dict[SignalBound, str] = {
     "nasa": "(threshold - intercept + k sigma) / slope, with the 90/95 tolerance factor k "
     "of a sample of n - 2",
     "mil-hdbk-1823a": "the delta method on a90, with z = 1.645",
+    "tolerance": "the size where the regression's lower 90/95 tolerance limit, by the noncentral "
+    "t, reaches the threshold",
 }
+# A bound with less than this share of the margin that 95% needs has under 90% confidence.
+_ENOUGH_MARGIN = 1.282 / 1.645
 LOG_SIGNAL_REMEDY = "Censor it with a positive --left, or leave out --log-signal."
 
 
@@ -155,16 +159,13 @@ def _censoring_warnings(signals: Floats, options: SignalOptions) -> list[str]:
 
 
 def _bound_warnings(inspector: Inspector, options: SignalOptions) -> list[str]:
-    """The guidebook's bound leaves out the doubt in the slope, which grows off-centre."""
-    a90, ours = inspector.a90, inspector.a90_95
-    other = inspector.a90_95_by_bound["mil-hdbk-1823a"]
-    if options.bound != "nasa" or a90 is None or ours is None or other is None:
-        return []
-    if other - a90 <= 1.1 * (ours - a90):
+    """The guidebook's bound omits the doubt in the slope; the handbook's needs a large sample."""
+    a90, chosen, sound = inspector.a90, inspector.a90_95, inspector.a90_95_by_bound["tolerance"]
+    if a90 is None or chosen is None or (sound and chosen - a90 >= _ENOUGH_MARGIN * (sound - a90)):
         return []
     return [
-        "The nasa bound leaves out the doubt in the slope, which matters here, so its confidence "
-        f"is below 95%. --bound mil-hdbk-1823a gives {other:.4g}."
+        f"With these data the {options.bound} bound has clearly less than 95% confidence. "
+        "--bound tolerance allows for all the doubt in the line."
     ]
 
 

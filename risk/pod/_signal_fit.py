@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from ndescope.risk.pod._axis import Axis, transformed
 from ndescope.risk.pod._binary_fit import NoFitError
@@ -65,7 +65,7 @@ class SignalFit:
         return Curve._from_positions("probit", self.size_axis, line, covariance)
 
     def upper_size(self, threshold: float, pod: float, bound: SignalBound) -> float | None:
-        """None when the slope is in doubt: both formulas would still give a number."""
+        """None when the slope is in doubt: two of the formulas would still give a number."""
         (intercept, slope), sigma = self.fit.coefficients, self.fit.sigma
         covariance = self.fit.covariance
         if slope <= special.stdtrit(self.flaws - 2, 0.95) * math.sqrt(covariance[1, 1]):
@@ -75,8 +75,40 @@ class SignalFit:
             return self.size_axis.value((gap + self.tolerance_factor(pod) * sigma) / slope)
         z = float(special.ndtri(pod))
         estimate = (gap + z * sigma) / slope
+        if bound == "tolerance":
+            position = self._tolerance_position(gap + intercept, z, estimate)
+            return None if position is None else self.size_axis.value(position)
         gradient = np.array([-1, -estimate, z]) / slope
         return self.size_axis.value(estimate + Z_95 * math.sqrt(gradient @ covariance @ gradient))
+
+    def _tolerance_position(self, level: float, z: float, estimate: float) -> float | None:
+        """Where the lower tolerance limit of the signal rises through `level`."""
+        for step in 4.0 ** np.arange(6):
+            if self._lower_tolerance_limit(estimate + step, z) > level:
+                return float(
+                    optimize.brentq(
+                        lambda x: self._lower_tolerance_limit(x, z) - level,
+                        estimate,
+                        estimate + step,
+                        xtol=1e-8,
+                    )
+                )
+        return None
+
+    def _lower_tolerance_limit(self, position: float, z: float) -> float:
+        """The 95% lower bound on (mean signal − z sigma), by the noncentral t.
+
+        It is exact without censoring. With censoring, the degrees of freedom follow from the
+        variance of sigma, and the part of the mean that moves with sigma is counted as sigma.
+        """
+        at, sigma, covariance = np.array([1, position]), self.fit.sigma, self.fit.covariance
+        shared = at @ covariance[:2, 2] / covariance[2, 2]
+        leverage = (at @ covariance[:2, :2] @ at - shared**2 * covariance[2, 2]) / sigma**2
+        freedom = max(sigma**2 / (2 * covariance[2, 2]) - 2, 1)
+        root = math.sqrt(leverage)
+        k = root * special.nctdtrit(freedom, (z - shared) / root, 0.95)
+        unbiased = sigma * math.sqrt(1 + 2 / freedom)
+        return float(at @ self.fit.coefficients - shared * sigma - k * unbiased)
 
 
 def censor(signals: Floats, options: SignalOptions) -> Floats:

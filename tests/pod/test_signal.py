@@ -46,6 +46,14 @@ def test_uncensored_fit_is_least_squares(log_size, log_signal):
     assert np.sqrt(at @ found.curve.covariance @ at) / found.curve.slope == approx(error, rel=1e-6)
 
 
+def test_tolerance_bound_is_the_exact_regression_limit():
+    size, line = fit(bound="tolerance").a90_95, stats.linregress(SIZES, SIGNALS)
+    s = np.std(SIGNALS - line.intercept - line.slope * SIZES, ddof=2)
+    root = np.sqrt(1 / 50 + (size - SIZES.mean()) ** 2 / (50 * SIZES.var()))
+    t = (line.intercept + line.slope * size - 25) / (s * root)
+    assert stats.nct.cdf(t, 48, stats.norm.ppf(0.9) / root) == approx(0.95, abs=1e-6)
+
+
 def test_censoring_on_both_sides():
     def depth(free):
         law = stats.norm(free[0] + free[1] * SIZES, free[2])
@@ -77,7 +85,7 @@ def test_curvature_test_is_the_f_test():
         (SIGNALS + 30 * (np.arange(50) == 25), {}, "not normal"),
         (np.minimum(SIGNALS, 38), {}, "--right 38"),
         (SIGNALS, {"left": 28}, "among the censored"),
-        (SIGNALS, {"threshold": 42}, "doubt in the slope"),
+        (SIGNALS, {"threshold": 42}, "--bound tolerance"),
     ],
 )
 def test_warnings(signals, options, words):
