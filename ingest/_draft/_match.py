@@ -73,22 +73,28 @@ def _guess(seen: NameSeen) -> tuple[str, int] | None:
     named, topic = field_named(seen.name), topic_named(seen.name)
     if seen.kind == "date":
         return named if named and named[0] in DATE_FIELDS else None
-    is_open = named is None or named[0] in CODES
-    if is_open and (coded := _field_coded(seen)):
+    if named and named[0] in DATE_FIELDS and seen.kind != "empty":
+        named = None
+    if (named is None or named[0] in CODES) and (coded := _field_coded(seen)):
         return coded, named[1] if named and named[0] == coded else _BY_VALUES
-    if named and (named[0] not in DATE_FIELDS or seen.kind == "empty"):
+    if named:
         return named if named[0] not in CODES or len(seen.values) <= _MOST_CODES else None
-    if topic is None or seen.kind == "number":
-        return None
-    count_field, list_field = topic
-    if seen.kind == "text":  # Rejected: Y or N
-        is_flag = count_field == "features_rejected" and len(seen.values) <= 3
-        return ("result", _BY_VALUES) if is_flag else None
-    if seen.kind == "empty":
-        return (count_field if says_count(seen.name) or not list_field else list_field), 1
-    is_list = seen.kind == "ids" or (says_list(seen.name) and not says_count(seen.name))
-    is_list |= words(seen.name).endswith("reinspected") and not says_count(seen.name)
-    return (list_field if is_list and list_field else count_field), 0
+    return _count_or_list(seen, *topic) if topic else None
+
+
+def _count_or_list(seen: NameSeen, counts: str, ids: str | None) -> tuple[str, int] | None:
+    """Bare numbers are taken for counts: 3 as an id would make one rejection of three."""
+    if seen.kind == "text":
+        if counts != "features_rejected":
+            return None
+        is_flag = len(seen.values) <= 3 and all(value.isalpha() for value in seen.values)
+        return ("result" if is_flag else "rejected_features"), _BY_VALUES
+    if seen.kind == "number" and not any("," in value for value in seen.values):
+        return None if counts == "features_rejected" else (counts, _BY_VALUES)
+    is_named_list = says_list(seen.name) or words(seen.name).endswith("reinspected")
+    is_named_list = (is_named_list or seen.kind == "empty") and not says_count(seen.name)
+    is_list = seen.kind in ("ids", "number") or is_named_list
+    return (ids if is_list and ids else counts), int(seen.kind == "empty")
 
 
 def _field_coded(seen: NameSeen) -> str | None:
@@ -196,6 +202,8 @@ def _add_warnings(matches: Matches) -> None:
             matches.warnings.append(
                 f"{quote(seen.name)} is not mapped, but may hold rejections. If so, map it."
             )
+        elif coded := _field_coded(seen):
+            matches.warnings.append(f"{quote(seen.name)} is not mapped, but holds {coded} codes.")
 
 
 def _shape_doubt(seen: NameSeen, field_name: str) -> str | None:
@@ -208,6 +216,6 @@ def _shape_doubt(seen: NameSeen, field_name: str) -> str | None:
     elif seen.kind == "ids":
         return f"{mapped}, but looks like a list of ids."
     elif seen.kind == "count" and field_name != "features_inspected":
-        if "0" not in seen.values and not says_count(seen.name):
-            return f"{mapped}, but is never 0, so it may be a list: 3 may be the feature named 3."
+        is_count = "0" in seen.values or says_count(seen.name)
+        return None if is_count else f"{mapped}, but is never 0, so it may be a list of ids."
     return None

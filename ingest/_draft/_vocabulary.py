@@ -12,7 +12,7 @@ _SAYS_LIST = re.compile(r"\b(?:list|ids|which|numbers|nos|locations)\b")
 _NAMES = {
     "updated_at": [r".*\b(?:modified|updated?|edited|changed|saved|revised)\b.*"],
     "inspected_at": [
-        rf"(?:insp\w*|test\w*|exam\w*|scan\w*|performed|pruf\w*) ?{_WHEN}(?: \w+)?",
+        rf"(?:insp\w*|test\w*|exam\w*|scan\w*|performed) {_WHEN}(?: \w+)?|(?:insp|test|pruf)\w*dat\w*",
         rf"{_WHEN} (?:of )?(?:insp|test|exam|scan|performed)\w*",
         r"date|datum|timestamp|date ?time",
         r".*\b(?:date|datum|timestamp|time|dt)\b.*|.* (?:at|on)",
@@ -59,9 +59,11 @@ _TOPICS = (
         None,
     ),
 )
-_ABOUT_SOMETHING_ELSE = re.compile(r"\b(?:by|reason|comments?|notes?|remarks?|cause|rate|type)\b")
+_ABOUT_SOMETHING_ELSE = re.compile(
+    r"\b(?:by|reason|comments?|notes?|remarks?|cause|rate|type|size|length|depth)\b"
+)
 
-# A spelling that is not here is never mapped: 0, 1, Y and N mean pass on one form, fail on the next.
+# No other spelling is ever mapped: 0, 1, Y and N mean pass on one form, and fail on the next.
 _CODES = {
     "result": {
         "pass": "pass|passed|accept|accepted|acceptable|ok",

@@ -70,8 +70,9 @@ def _examples(names: Sequence[NameSeen]) -> str:
     if any(_SECRET.search(seen.name) for seen in names):
         return "its values are not shown"
     values = sum((seen.values for seen in names), Counter[str]())
-    examples = ", ".join(quote(value[:30]) for value, _ in values.most_common(2))
-    return f"holds {examples}" if examples else "is always empty"
+    examples = [quote(value[:40]) for value, _ in values.most_common(2)]
+    examples = examples[:1] if len("".join(examples)) > 30 else examples
+    return f"holds {', '.join(examples)}" if examples else "is always empty"
 
 
 def _study(survey: Survey, title: str) -> Iterator[str]:
@@ -118,7 +119,7 @@ def _fields(survey: Survey, matches: Matches) -> Iterator[str]:
     for name, meaning in _missing(matches).items():
         yield f'# {name} = ["..."]  # TODO: {meaning}'
     if matches.unmatched:
-        yield "# Not matched. Add each to a field, ignore it, or carry it along under a key of its own:"
+        yield "# Not matched. Add each to a field, ignore it, or carry it along under its own key:"
     for seen in matches.unmatched:
         key = re.sub("[^a-z0-9]+", "_", words(seen.name)).strip("_")
         key = key if key[:1].isalpha() and key not in CANONICAL_FIELDS else f"my_{key}"
@@ -174,8 +175,8 @@ def _codes(name: str, matches: Matches) -> Iterator[str]:
             continue
         is_guess = any(fold(spelling) != code for spelling in by_code[code]) or None in by_code
         times = ", ".join(f"{count:,}" for count in by_code[code].values())
-        mark = "GUESS: seen" if is_guess else "seen"
-        yield f"{code} = {_toml(list(by_code[code]))}  # {mark} {times} times"
+        mark = "GUESS: times seen:" if is_guess else "times seen:"
+        yield f"{code} = {_toml(list(by_code[code]))}  # {mark} {times}"
     if None in by_code:
         yield from _comment(f"TODO: add each of these to its code: {_counted(by_code[None])}.")
 

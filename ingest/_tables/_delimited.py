@@ -47,7 +47,7 @@ def read_delimited(pieces: Iterator[bytes], origin: Origin, notes: list[str]) ->
     separator = given or _likeliest_separator(sample, origin)
     head = _head(sample, separator)
     check_column_count(max((len(row.cells) for row in head), default=0), origin)
-    text = chain([start], pieces)
+    text: Iterator[bytes] = chain([start], pieces)
     if separator == " ":
         text = map(_single_spaced, text)
     if not any(map(filled, head)) and start.strip():

@@ -140,7 +140,10 @@ def _mask(codes: NDArray[np.uint8], character: int) -> Bits:
 
 def _next(mask: Bits, *, first: int) -> Bits:
     """Marks each byte that follows a marked one."""
-    return (mask << _ONE) | np.concatenate(([np.uint64(first)], mask[:-1] >> _TOP))
+    moved = mask << _ONE
+    moved[0] |= np.uint64(first)
+    moved[1:] |= mask[:-1] >> _TOP
+    return moved
 
 
 def _between(quotes: Bits) -> Bits:

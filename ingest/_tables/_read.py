@@ -49,7 +49,7 @@ def read_tables(
     If none does, all are given, so that the caller can say what is missing. `name` is the file's
     name in messages. Raises `InputError`, here or while the batches are read.
     """
-    origin = Origin(name, partial(path.open, "rb"), options, name_keys(expected), path=path)
+    origin = Origin(name, lambda: path.open("rb"), options, name_keys(expected), path=path)
     with _worded(origin):
         tables, passed_over = _tables(_chosen(list(_parts(origin, 0)), origin), origin)
     tables[0].notes.extend(passed_over)
@@ -164,20 +164,26 @@ def _tables(parts: list[Part], origin: Origin) -> tuple[list[TextTable], list[st
                 tables.extend(read())
         except NoTableError as error:
             no_tables.append(error)
-            if error.problems[0].what != "is empty." or part.path is None:
+            if error.problems[0].what != "is empty.":
                 notes.append(f"Passed over {quote(part.member)}, which {error.problems[0].what}")
     if not tables:
         raise no_tables[0] if no_tables else origin.no_table("holds no table.", "Export it again.")
-    scores = [known_names(table.columns, origin.expected) for table in tables]
-    best, kept = tables[scores.index(max(scores))], []
-    for error in no_tables:
-        if error.record_width >= max(2, 0.6 * len(best.columns)):
-            raise error  # the table goes on there, without its header
-    for table, score in zip(tables, scores, strict=True):
-        # A table as wide as the best may be the same form, with most of its names changed.
-        is_as_wide = len(table.columns) >= max(4, 0.75 * len(best.columns))
-        if score >= max(scores) / 2 or (score >= 1 and is_as_wide):
-            kept.append(table)
-        else:
-            notes.append(f"Passed over {quote(table.member)}, which lacks the columns looked for.")
+    kept = _with_expected_columns(tables, origin)
+    narrowest = max(2, 0.6 * max(len(table.columns) for table in kept))
+    for headless in (error for error in no_tables if error.record_width >= narrowest):
+        raise headless  # a table goes on there, without its header
+    left = (table for table in tables if not any(table is each for each in kept))
+    notes += [f"Passed over {quote(t.member)}, which lacks the columns looked for." for t in left]
     return kept, notes
+
+
+def _with_expected_columns(tables: list[TextTable], origin: Origin) -> list[TextTable]:
+    scores = [known_names(table.columns, origin.expected) for table in tables]
+    best = tables[scores.index(max(scores))]
+    # A table as wide as the best may be the same form, with most of its names changed.
+    as_wide = max(4, 0.75 * len(best.columns))
+    return [
+        table
+        for table, score in zip(tables, scores, strict=True)
+        if score >= max(scores) / 2 or (score >= 1 and len(table.columns) >= as_wide)
+    ]

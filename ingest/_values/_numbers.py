@@ -26,7 +26,7 @@ def parse_numbers(text: pl.Series, *, decimal: DecimalMark | None) -> pl.DataFra
     readings = _both_readings(text)
     shown = {decimal} if decimal else _marks_shown(readings)
     if len(shown) == 1:
-        return _with_mark(readings, *shown, [])
+        return _with_mark(readings, min(shown), [])
     # Beside 980, the value 1.250 is as likely to be 1250.
     has_hundreds = TEXT.str.contains("^[0-9]{3}$").any()
     doubtful = (_POINT != _COMMA) & (TEXT.str.contains(",") | has_hundreds | pl.lit(bool(shown)))
@@ -51,7 +51,7 @@ def parse_counts(text: pl.Series, *, decimal: DecimalMark | None) -> pl.DataFram
         Fault(VALUE > LARGEST_COUNT, "is too large for a count.", "Correct the count."),
     ]
     if len(shown) == 1:
-        counts = _with_mark(readings, *shown, faults)
+        counts = _with_mark(readings, min(shown), faults)
     else:
         # 1,234 can only be a count as 1234. 1.234 could as well be a size in the wrong column.
         grouped = TEXT.str.contains(",") & (_COMMA.floor() != _COMMA)

@@ -27,6 +27,7 @@ DAYS = {
     "%d%b%Y": None,
     "%d.%m.%Y": "dmy",
     "%d/%m/%y": "dmy",
+    "%d/%m/%Y": "dmy",
     "%m/%d/%Y": "mdy",
     "%m-%d-%y": "mdy",
 }
