@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from ndescope.flows._fracture._flow import fracture_flow
     from ndescope.flows._fracture._from_data import equivalent_initial_flaws, fit_distribution
     from ndescope.flows._fracture._run import fracture_life, run_fracture
+    from ndescope.flows._nightly.flow import descope_flow
     from ndescope.flows._pod._flow import pod_flow
     from ndescope.flows._pod._run import run_pod
     from ndescope.schemas._pod_study import (
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 # Loaded on first use: Prefect, numba and polars each take long to import.
 _MODULE_OF: dict[str, str] = {
     "run_study": "_descope.sequence",
+    "descope_flow": "_nightly.flow",
     "run_fracture": "_fracture._run",
     "fracture_life": "_fracture._run",
     "fracture_flow": "_fracture._flow",
@@ -38,6 +40,7 @@ __all__: list[str] = [
     "DesignStudy",
     "HitMissStudy",
     "SignalStudy",
+    "descope_flow",
     "equivalent_initial_flaws",
     "fit_distribution",
     "fracture_flow",

@@ -1,35 +1,39 @@
-"""Databases as sources: one read-only snapshot goes in, text and line numbers come out."""
+"""Databases as sources: one read-only snapshot goes in, text and line numbers come out.
+
+Each function raises `InputError` for a fault in the settings, and `ConnectionError` for one that
+may pass. Each imports its work when called: a study of files has no use for SQLAlchemy.
+"""
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from ndescope.ingest._database._faults import SourceError
 from ndescope.ingest._store import Store
 from ndescope.ingest._tables import TextTable
 from ndescope.schemas import InputError
 from ndescope.schemas._manifest import StoredInput
-from ndescope.schemas._sources import Source, refuse_passwords
+from ndescope.schemas._sources import Source
 from ndescope.schemas._study import StudyFile
 
-__all__ = ["load_database", "read_database"]
+__all__ = ["check_database", "load_database", "read_database"]
 
 
 def load_database(
     study_file: StudyFile, index: int, store: Store, earlier: Sequence[StoredInput]
 ) -> StoredInput:
-    """A database's raw text. Only the rows that may differ from those in `earlier` are read.
-
-    Raises `InputError` for a fault in the settings, and `ConnectionError` for one that may pass.
-    """
-    # SQLAlchemy takes long to import, and a study of files has no use for it.
+    """A database's raw text. Only the rows that may differ from those in `earlier` are read."""
     from ndescope.ingest._database._load import load
 
-    refuse_passwords(study_file.text, str(study_file.path))
-    try:
+    with _faults_placed_in(study_file, index):
         return load(study_file.study.sources[index], index, store, earlier)
-    except SourceError as error:
-        fault = error.problems[0]
-        placed = study_file.problem(("sources", index, error.key), fault.what, fault.remedy)
-    raise InputError(placed)
+
+
+def check_database(study_file: StudyFile, index: int) -> None:
+    """Log in, and try the table or query and the cursor, without fetching a row."""
+    from ndescope.ingest._database._load import check
+
+    with _faults_placed_in(study_file, index):
+        check(study_file.study.sources[index], index)
 
 
 def read_database(source: Source) -> Iterator[TextTable]:
@@ -37,3 +41,12 @@ def read_database(source: Source) -> Iterator[TextTable]:
     from ndescope.ingest._database._load import read_whole
 
     return read_whole(source)
+
+
+@contextmanager
+def _faults_placed_in(study_file: StudyFile, index: int) -> Iterator[None]:
+    try:
+        yield
+    except SourceError as error:
+        key_path, fault = ("sources", index, error.key), error.problems[0]
+        raise InputError(study_file.problem(key_path, fault.what, fault.remedy)) from None

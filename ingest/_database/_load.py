@@ -46,7 +46,7 @@ class _Fetched:
 
 def load(source: Source, index: int, store: Store, earlier: Sequence[StoredInput]) -> StoredInput:
     """`load_database`, with faults not yet placed in the study file."""
-    name = _name(source, f"query {index + 1}")
+    name = _name(source, index)
     store.staging.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryFile(dir=store.staging) as file:
         fetched = with_retries(name, lambda: _fetch(source, store, earlier, file))
@@ -84,12 +84,23 @@ def read_whole(source: Source) -> Iterator[TextTable]:
             return reader.columns, spill
 
     with tempfile.TemporaryFile() as file:
-        columns, spill = with_retries(_name(source, "query"), lambda: read(file))
+        columns, spill = with_retries(_name(source, 0), lambda: read(file))
         yield TextTable("", columns, _numbered(spill.pile(0)), [], source.decimal or ".")
 
 
-def _name(source: Source, query_name: str) -> str:
-    return f"{source.table or query_name} in {source.url_env or source.url_secret}"
+def check(source: Source, index: int) -> None:
+    """`check_database`, with faults not yet placed in the study file."""
+
+    def try_cursor() -> None:
+        with open_reader(source) as reader:
+            reader.scale()
+
+    with_retries(_name(source, index), try_cursor)
+
+
+def _name(source: Source, index: int) -> str:
+    what = source.table or f"query {index + 1}"
+    return f"{what} in {source.url_env or source.url_secret}"
 
 
 def _fetch(

@@ -19,7 +19,7 @@ from ndescope.schemas._errors import quote
 
 R = TypeVar("R")
 
-_CELLS_AT_ONCE = 300_000
+_CELLS_AT_ONCE = 100_000
 _SQLITE_BUSY_SECONDS = 10
 _LONGEST_REASON = 400
 # PostgreSQL's driver has no code for a failed login, only these words.

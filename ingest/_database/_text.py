@@ -21,11 +21,13 @@ def text_column(name: str, values: Sequence[Any], mark: DecimalMark) -> pl.Serie
         texts = values
     elif _equal_means_alike(kinds, values):
         # Formatting is slow, and a form's rows share their values.
-        spellings = {value: _spelled(value, mark) for value in set(values)}
+        spellings = {value: _spelled(value, mark) or None for value in set(values)}
         texts = list(map(spellings.__getitem__, values))
     else:
-        texts = [_spelled(value, mark) for value in values]
-    return pl.Series(name, texts, pl.String).replace("", None)
+        texts = [None if value is None else _spelled(value, mark) for value in values]
+    if "" in texts:
+        texts = [text or None for text in texts]
+    return pl.Series(name, texts, pl.String)
 
 
 def _equal_means_alike(kinds: set[type], values: Sequence[Any]) -> bool:

@@ -1,0 +1,83 @@
+"""`ndescope run` as a Prefect flow."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from ndescope.flows._descope.sequence import run_steps
+from ndescope.flows._nightly.announce import announce
+from ndescope.flows._prefect import as_task, flow
+from ndescope.flows._progress import log
+from ndescope.reports._descope_result import DescopeResult
+from ndescope.schemas import InputError, Problem
+from ndescope.schemas._errors import quote
+from ndescope.schemas._findings import FINDINGS
+
+
+class FindingRaisedError(RuntimeError):
+    """The results are written, and hold a finding that `fail_on` names."""
+
+
+@flow(name="ndescope", persist_result=False)
+def descope_flow(
+    study: Path, out: Path, *, full: bool = False, fail_on: str | Sequence[str] = ()
+) -> DescopeResult:
+    """`run_study` with each step as a task. It publishes a summary, and an event for each alert.
+
+    Args:
+        study: The study file.
+        out: The folder for the report and its history.
+        full: Read and judge everything again, in place of reusing the last run's work.
+        fail_on: Findings, such as unstable, that fail the flow run once its results are written.
+    """
+    chosen = chosen_findings(fail_on)
+    with _logging_to_prefect():
+        run = run_steps(as_task, Path(study), Path(out), full=full)
+        as_task(announce, run)
+    if raised := [concern.code for concern in run.result.concerns if concern.code in chosen]:
+        codes = ", ".join(dict.fromkeys(raised))
+        raise FindingRaisedError(f"Run {run.number} is written. Failing as fail_on asks: {codes}.")
+    return run.result
+
+
+def chosen_findings(fail_on: str | Sequence[str]) -> list[str]:
+    """The codes in a list, or between commas. An unknown one is bad input."""
+    written = fail_on if isinstance(fail_on, str) else ",".join(fail_on)
+    chosen = {code.strip().replace("-", "_") for code in written.split(",")} - {""}
+    if unknown := sorted(chosen.difference(FINDINGS)):
+        what = f"{quote(unknown[0])} is not a finding to fail on."
+        raise InputError(Problem(what, f"Choose from: {', '.join(FINDINGS)}."))
+    return sorted(chosen)
+
+
+@contextmanager
+def _logging_to_prefect() -> Iterator[None]:
+    """Nobody watches a scheduled run's terminal, so its log is sent to the server as well."""
+    from prefect.logging.handlers import APILogHandler
+    from prefect.runtime import flow_run
+
+    run_id, handler, level = flow_run.id, APILogHandler(), log.level
+
+    def stamp(record: logging.LogRecord) -> bool:
+        record.flow_run_id = run_id  # A step's own threads cannot look it up.
+        return True
+
+    handler.addFilter(stamp)
+    log.addHandler(handler)
+    log.setLevel(level or logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+def _drop_needless_traceback(record: logging.LogRecord) -> bool:
+    if record.exc_info and isinstance(record.exc_info[1], ConnectionError | FindingRaisedError):
+        record.msg, record.args, record.exc_info = "Stopped: %s", (record.exc_info[1],), None
+    return True
+
+
+for _name in ("prefect.flow_runs", "prefect.task_runs"):
+    logging.getLogger(_name).addFilter(_drop_needless_traceback)

@@ -1,0 +1,18 @@
+# Deployments for a Prefect work pool. Copy this file next to your study.toml, and from that
+# folder run `prefect deploy --all`. docs/nightly.md has the steps.
+name: ndescope
+
+deployments:
+  - name: nightly
+    description: Reads what has changed, and writes the report and its evidence.
+    entrypoint: ndescope.flows.descope_flow
+    parameters:
+      study: study.toml
+      out: out
+      full: false
+      fail_on: []
+    schedules:
+      - cron: "0 3 * * *"
+        timezone: UTC
+    work_pool:
+      name: ndescope
