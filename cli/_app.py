@@ -6,11 +6,13 @@ Command modules import their work inside the function, so that `--help` stays qu
 import io
 import logging
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib.metadata import version
 
 from cyclopts import App, CycloptsError, Parameter
 
+from ndescope.cli._audit import diff, explain, verify
 from ndescope.cli._bound import bound
 from ndescope.cli._demo import demo
 from ndescope.cli._fracture import fracture
@@ -18,6 +20,7 @@ from ndescope.cli._init import init
 from ndescope.cli._plan import plan
 from ndescope.cli._pod import pod
 from ndescope.cli._run import check, run
+from ndescope.cli._serve import serve
 from ndescope.cli._tail import tail
 from ndescope.schemas import InputError
 
@@ -41,6 +44,10 @@ app.command(fracture)
 app.command(init)
 app.command(run)
 app.command(check)
+app.command(serve)
+app.command(diff)
+app.command(explain)
+app.command(verify)
 app.command(demo)
 app.command(bound)
 app.command(plan)
@@ -49,9 +56,9 @@ app.command(tail)
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
-    _set_up_streams()
     try:
-        status = app(arguments, exit_on_error=False, result_action="return_value")
+        with _plain_logs():
+            status = app(arguments, exit_on_error=False, result_action="return_value")
     except CycloptsError:
         return _BAD_INPUT
     except InputError as error:
@@ -65,7 +72,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return status if isinstance(status, int) else 0
 
 
-def _set_up_streams() -> None:
+@contextmanager
+def _plain_logs() -> Iterator[None]:
     # A redirected Windows console has a code page that lacks most characters.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -73,5 +81,11 @@ def _set_up_streams() -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%H:%M:%S"))
     log = logging.getLogger("ndescope")
+    handlers, propagate, level = log.handlers, log.propagate, log.level
     log.handlers, log.propagate = [handler], False
     log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.handlers, log.propagate = handlers, propagate
+        log.setLevel(level)

@@ -66,8 +66,8 @@ def _with_rejected_ids(records: pl.DataFrame) -> pl.DataFrame:
 
 def _features(lists: list[str]) -> pl.Expr:
     # A post-hone form that only names what it rejects or reports has still inspected those.
-    listed = pl.when(pl.col("stage") == "post_hone").then(_ids(lists))
-    listed = listed.otherwise(_ids([field for field in lists if field == "inspected_features"]))
+    covered = _ids([field for field in lists if field == "inspected_features"])
+    listed = pl.when(pl.col("stage") == "post_hone").then(_ids(lists)).otherwise(covered)
     on_form = pl.col("features_inspected").fill_null(listed)
     return pl.when("per_form").then(on_form).otherwise(_RESULT.is_not_null().cast(pl.Int64))
 

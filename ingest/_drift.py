@@ -68,7 +68,8 @@ def judge_drift(uses: Sequence[NameUse], study: Study) -> tuple[list[Problem], l
     groups: dict[tuple[str | None, str | None], list[NameUse]] = {}
     for use in uses:
         groups.setdefault(use.group, []).append(use)
-    problems, harmless = [], {}
+    problems = []
+    harmless: dict[str, NameUse] = {}
     for (version, _), group in groups.items():
         fields = study.names_in(version)
         seen = {fold(use.name) for use in group}
@@ -85,7 +86,7 @@ def judge_drift(uses: Sequence[NameUse], study: Study) -> tuple[list[Problem], l
             else:
                 harmless.setdefault(fold(use.name), use)
     warnings = [
-        f"{quote(use.name)} (first in {use.source}) is neither mapped nor ignored, and was not read."
+        f"{quote(use.name)} (first in {use.source}) is neither mapped nor ignored, so is unread."
         for use in harmless.values()
     ]
     return problems, [*warnings, *_unused_entries(uses, study)]

@@ -18,7 +18,7 @@ Mappings = Mapping[str, tuple[RecordBatch, ...]]
 
 @dataclass(frozen=True)
 class Intake:
-    """`problems` stop the run. Under quarantine, the faults of single records are not among them."""
+    """`problems` stop the run. Under quarantine, faults of single records are not among them."""
 
     inputs: tuple[StoredInput, ...]
     mappings: Mappings

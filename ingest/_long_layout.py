@@ -78,7 +78,7 @@ class LongRows:
             .join(records.select("record", *keys), keys, nulls_equal=True, maintain_order="left")
             .with_columns(folded=folded(pl.col("name")))
             .unique(["record", "folded", "text"], keep="first", maintain_order=True)
-            # A second value under one name gets a column of its own, to be checked against the first.
+            # A second value under one name gets its own column, to be checked against the first.
             .with_columns(repeat=pl.int_range(pl.len()).over("record", "folded"))
             .select("record", "folded", "repeat", "name", "text", "source", "line")
         )

@@ -31,7 +31,7 @@ def read_rulings(path: Path, name: str) -> pl.DataFrame:
     problems = [*_unusable(rulings, written, name), *_contradictions(rulings, name)]
     if problems:
         raise InputError(*problems)
-    # One ruling decides a named feature. Without an id, each different ruling decides one rejection.
+    # One ruling decides a named feature. Without an id, each different one decides a rejection.
     wording = pl.when(pl.col("feature_id").is_null()).then(pl.struct(_TEXT_COLUMNS))
     return rulings.filter(pl.struct(*_feature(), wording.alias("wording")).is_last_distinct())
 

@@ -1,4 +1,4 @@
-"""Parquet files named by the SHA-256 of their content, so they never change and prove themselves."""
+"""Parquet files named by the SHA-256 of their content, so that any change to one shows."""
 
 import hashlib
 import io

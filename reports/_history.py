@@ -21,7 +21,7 @@ def render_history(title: str, runs: Sequence[Headline]) -> str:
     )
 
 
-def _bound_over_time(runs: Sequence[Headline]) -> alt.Chart:
+def _bound_over_time(runs: Sequence[Headline]) -> alt.TopLevelMixin:
     rows = (
         run.model_dump(include={"number", "inspections", "crack_like", "upper_bound"})
         | {"finished_at": run.finished_at.isoformat(timespec="seconds")}

@@ -1,8 +1,9 @@
-"""Gives every record its fate and every rejection its outcome, redoing only what a change touches."""
+"""Gives each record its fate and each rejection its outcome, redoing only what a change touches."""
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from pathlib import Path
 
 import polars as pl
 
@@ -20,7 +21,7 @@ _BY_UNIT = ("rejections", "what_if", "erased")
 
 
 class Judgement(Stored):
-    """Where the findings are stored. `rules` is a digest of all that shaped them but the records."""
+    """Where the findings are. `rules` is a digest of all that shaped them but the records."""
 
     rules: str
     parts: dict[str, LedgerPart]
@@ -56,8 +57,11 @@ class Rulebook:
 
     def apply(self, records: pl.DataFrame | Sequence[str], store: Store) -> Findings:
         """Run the rules on a frame of records, or on batches of the cache shelf."""
-        is_frame = isinstance(records, pl.DataFrame)
-        given = records if is_frame else [store.path("cache", str(batch)) for batch in records]
+        given: pl.DataFrame | list[Path]
+        if isinstance(records, pl.DataFrame):
+            given = records
+        else:
+            given = [store.path("cache", batch) for batch in records]
         return run_rules(given, self.study_file, self.conditions, self.rulings, store.staging)
 
 

@@ -11,7 +11,7 @@ from ndescope.sql._run_rules import grouping_fields
 
 IN_SCOPE = ("quarantined", "abandoned", "incomplete", "duplicate", "reinspection", "counted")
 VERDICT_TYPES = pl.Schema(
-    {"fate": pl.Enum(FATES), "first_exclusion": pl.Int8, "counts_without": pl.Int64}
+    {"fate": pl.Enum(FATES), "first_exclusion": pl.Int8(), "counts_without": pl.Int64()}
 )
 
 

@@ -1,4 +1,4 @@
-"""Every rejection that stands anywhere in the data, and the two checks that are made against them."""
+"""Matches rejections: to the rulings made on them, and to those that earlier runs read."""
 
 from collections.abc import Iterable, Sequence
 
@@ -19,6 +19,13 @@ CALL_TYPES = pl.Schema(
     }
 )
 _SAME_CALL = ("form_id", "stage", "feature")
+SAME_REJECTION = (*UNIT_FIELDS, "feature", "nth")
+
+
+def numbered_rejections(rejections: pl.DataFrame) -> pl.DataFrame:
+    """A result's rejections with the keys that match them across runs. Unnamed ones go by order."""
+    keyed = rejections.with_columns(feature=pl.col("feature_id").str.to_lowercase())
+    return keyed.with_columns(nth=pl.int_range(pl.len()).over(*UNIT_FIELDS, "feature"))
 
 
 def unmatched_rulings(

@@ -41,8 +41,10 @@ def review_list(
 
 def quarantined_records(ledger: Iterable[str], store: Store) -> pl.DataFrame:
     """The quarantined records of these ledger parts."""
-    types = {**REVIEW_TYPES, "form_id": pl.String, "problem": pl.String, "rejections": pl.Int64}
-    del types["kind"], types["what"]
+    types = {
+        **dict.fromkeys(("source", "form_id", "problem"), pl.String()),
+        **dict.fromkeys(("line", "rejections"), pl.Int64()),
+    }
     parts = [
         store.scan("ledger", part).filter(fate="quarantined").select(*types) for part in ledger
     ]

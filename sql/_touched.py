@@ -1,7 +1,7 @@
 """Finds the few records whose fate a change to the data can reach.
 
-A record's fate depends only on the records of its form and on those of its unit. So a change touches
-the units of the changed forms, and to judge those units takes every form that has a part in them.
+A record's fate depends only on the records of its form and on those of its unit. So a change
+touches the units of the changed forms, and to judge those takes every form with a part in them.
 """
 
 from collections.abc import Iterable, Sequence
@@ -18,7 +18,7 @@ _LARGEST_SLICE = 1_500_000
 def touched_slice(
     batches: Sequence[str], earlier: Iterable[str], store: Store
 ) -> tuple[pl.Series, pl.DataFrame] | None:
-    """The touched units' keys and the records needed to judge them, or None if they are too many."""
+    """The touched units' keys and the records needed to judge them, or None if too many."""
     changed = set(batches).symmetric_difference(earlier)
     keys = {
         batch: store.scan("cache", batch).select("form_key", "unit_key").collect()

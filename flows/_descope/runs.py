@@ -56,8 +56,19 @@ class KeptRun:
         path = self.folder / MANIFEST
         return file_digest(path) if path.is_file() else None
 
+    @cached_property
     def study_file(self) -> StudyFile:
         return load_study(self.folder / STUDY)
+
+    def ledger_paths(self) -> list[Path]:
+        """The ledger's parts. Raises `InputError` if one is not as the run left it."""
+        for part in self.manifest.ledger:
+            if not self.store.holds("ledger", part):
+                path = str(self.store.path("ledger", part))
+                raise InputError(
+                    Problem("is missing or altered.", "Restore it from a backup.", path)
+                )
+        return [self.store.path("ledger", part) for part in self.manifest.ledger]
 
     def result(self) -> dict[str, Any]:
         return dict(json.loads((self.folder / "result.json").read_bytes()))
@@ -71,10 +82,10 @@ class KeptRun:
         try:
             manifest = self.manifest
             needed = ("result.json", "rejections.parquet", "vanished.parquet")
-            whole = all(file_digest(self.folder / name) == manifest.files[name] for name in needed)
+            self.ledger_paths()
+            return all(file_digest(self.folder / name) == manifest.files[name] for name in needed)
         except (InputError, OSError, KeyError):
             return False
-        return whole and all(self.store.holds("ledger", part) for part in manifest.ledger)
 
 
 def kept_runs(out: Path) -> list[KeptRun]:
@@ -89,7 +100,7 @@ def find_run(which: str | None, out: Path) -> KeptRun:
     if which is not None and not which.isdecimal():
         if (Path(which) / MANIFEST).is_file():
             return KeptRun(Path(which).resolve())
-        which, out = None, Path(which)
+        return find_run(None, Path(which))
     runs = kept_runs(out)
     if not runs:
         remedy = "Give --out the folder that `ndescope run` wrote to."

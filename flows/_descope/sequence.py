@@ -1,6 +1,7 @@
 """The order of the main job's steps, written once for plain calls and for Prefect."""
 
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from os import PathLike
@@ -14,16 +15,17 @@ from ndescope.flows._assess import assess_risk
 from ndescope.flows._descope import steps
 from ndescope.flows._descope.keep import keep_run, run_files
 from ndescope.flows._descope.runs import KeptRun
-from ndescope.flows._descope.workspace import SavedWork, Workspace, open_workspace
+from ndescope.flows._descope.workspace import Workspace, open_workspace
 from ndescope.flows._progress import log, progress
 from ndescope.flows._steps import RunStep, directly
 from ndescope.ingest._store import Store
 from ndescope.reports._descope import render_report
 from ndescope.reports._descope_result import DescopeResult
-from ndescope.schemas._fields import UNIT_FIELDS
+from ndescope.schemas._manifest import StoredInput
 from ndescope.schemas._study import Study
 from ndescope.schemas._tally import Tally
-from ndescope.sql._rejection_calls import CALL_TYPES
+from ndescope.sql._judge import Rulebook
+from ndescope.sql._rejection_calls import SAME_REJECTION, numbered_rejections
 
 
 @dataclass(frozen=True)
@@ -90,24 +92,27 @@ def check_study(study: Path) -> Tally:
     rulebook = steps.read_study(study, problems)
     with tempfile.TemporaryDirectory(prefix="ndescope-") as scratch:
         store = Store(Path(scratch), Path(scratch))
-        workspace = Workspace(study.parent, store, [], None, (), SavedWork())
+        workspace = Workspace(study.parent, store)
         inputs = steps.ingest_sources(rulebook.study_file, workspace, problems)
-        intake = steps.map_and_validate(rulebook, inputs, workspace, problems)
-        judgement = steps.apply_rules(rulebook, intake, workspace)
-        nothing = CALL_TYPES.to_frame()
-        return steps.reconcile_and_count(rulebook, intake, judgement, nothing, workspace).tally
+        return count_without_keeping(rulebook, inputs, store, problems)[0]
+
+
+def count_without_keeping(
+    rulebook: Rulebook, inputs: Sequence[StoredInput], store: Store, problems: steps.Problems
+) -> tuple[Tally, tuple[str, ...]]:
+    """The tally and the ledger's parts, from raw text alone. Nothing leaves the staging area."""
+    workspace = Workspace(store.staging, store)
+    intake = steps.map_and_validate(rulebook, inputs, workspace, problems)
+    judgement = steps.apply_rules(rulebook, intake, workspace)
+    vanished = steps.compare_with_last_run(judgement, workspace)
+    counted = steps.reconcile_and_count(rulebook, intake, judgement, vanished, workspace)
+    return counted.tally, judgement.ledger
 
 
 def _new_crack_like(rejections: pl.DataFrame, last: KeptRun | None) -> pl.DataFrame:
-    def numbered(table: pl.DataFrame) -> pl.DataFrame:
-        cracks = table.filter("crack_like").with_columns(
-            key=pl.col("feature_id").str.to_lowercase()
-        )
-        return cracks.with_columns(nth=pl.int_range(pl.len()).over(*UNIT_FIELDS, "key"))
-
-    known = numbered(last.table("rejections") if last else rejections.clear())
-    same = [*UNIT_FIELDS, "key", "nth"]
-    new = numbered(rejections).join(known, same, "anti", nulls_equal=True, maintain_order="left")
+    known = last.table("rejections") if last else rejections.clear()
+    now, before = (numbered_rejections(table.filter("crack_like")) for table in (rejections, known))
+    new = now.join(before, SAME_REJECTION, "anti", nulls_equal=True, maintain_order="left")
     return new.select(rejections.columns)
 
 

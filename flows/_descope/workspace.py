@@ -2,9 +2,9 @@
 
 import json
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -32,14 +32,14 @@ class SavedWork(Stored):
 
 @dataclass(frozen=True)
 class Workspace:
-    """`previous` is the newest run that is whole. A full run has no earlier inputs or saved work."""
+    """`previous` is the newest run that is whole. A full run is given no earlier work."""
 
     out: Path
     store: Store
-    runs: list[KeptRun]
-    previous: KeptRun | None
-    earlier_inputs: tuple[StoredInput, ...]
-    saved: SavedWork
+    runs: Sequence[KeptRun] = ()
+    previous: KeptRun | None = None
+    earlier_inputs: tuple[StoredInput, ...] = ()
+    saved: SavedWork = field(default_factory=SavedWork)
 
     def stamp_format(self) -> None:
         self._replace(_FORMAT, json.dumps({"format": FORMAT_VERSION}).encode())

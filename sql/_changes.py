@@ -1,0 +1,41 @@
+"""Finds the records that differ between two ledgers."""
+
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ndescope.sql._engine import connect, parquet_list, sql_text
+
+
+@dataclass(frozen=True)
+class RecordChange:
+    """Records that went from one rule to another; a rule is None where they were not there."""
+
+    old_rule: str | None
+    new_rule: str | None
+    records: int
+    inspections: int
+    examples: list[str]
+
+
+def record_changes(old: Sequence[Path], new: Sequence[Path], examples: int) -> list[RecordChange]:
+    """The changes between ledgers in these parts, largest effect on n first."""
+    in_both = {path.name for path in old} & {path.name for path in new}
+    with tempfile.TemporaryDirectory() as scratch, connect(Path(scratch)) as connection:
+        for name, parts in (("old_ledger", old), ("new_ledger", new)):
+            differing = [path for path in parts if path.name not in in_both]
+            connection.execute(
+                f"""create view {name} as
+                from read_parquet({parquet_list(differing or parts)}, hive_partitioning = false)
+                where {bool(differing)}"""
+            )
+        rows = connection.sql(
+            f"""select
+                old_rule, new_rule, count(*), sum(inspections) as change,
+                min(concat('form ', form_id, ', ' || feature_id, ' (', place, ')'), {examples})
+            from ({sql_text("history/changed_records")})
+            group by old_rule, new_rule
+            order by abs(change) desc, old_rule, new_rule"""
+        ).fetchall()
+    return [RecordChange(*row) for row in rows]

@@ -1,0 +1,40 @@
+-- One row per form (and feature) whose standing record differs between two ledgers. Where a record
+-- stands in its file does not matter, and a superseded one has no part in the result.
+with both_runs as (
+    select 'old' as run, * from old_ledger
+    union all by name
+    select 'new' as run, * from new_ledger
+),
+
+standing as (
+    select
+        run,
+        form_id,
+        lower(feature_id) as feature,
+        min(feature_id) as feature_id,
+        arg_min(rule, (source, line)) as rule,
+        arg_min(concat(source, ', line ', line), (source, line)) as place,
+        sum(if(fate = 'counted', features, 0))::bigint as inspections,
+        sum(hash(
+            rule, part_number, serial_number, feature_group, inspected_at, stage, result, features,
+            rejections, rejected_ids, reported_features, inspected_features
+        )) as content
+    from both_runs
+    where fate <> 'superseded'
+    group by run, form_id, feature
+),
+
+old as (from standing where run = 'old'),
+
+new as (from standing where run = 'new')
+
+select
+    coalesce(new.form_id, old.form_id) as form_id,
+    coalesce(new.feature_id, old.feature_id) as feature_id,
+    old.rule as old_rule,
+    new.rule as new_rule,
+    coalesce(new.place, old.place) as place,
+    coalesce(new.inspections, 0) - coalesce(old.inspections, 0) as inspections
+from old
+full join new on old.form_id is not distinct from new.form_id and old.feature is not distinct from new.feature
+where old.content is distinct from new.content

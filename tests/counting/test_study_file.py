@@ -1,0 +1,118 @@
+"""The study file and its conditions: what runs, and how the rest is refused."""
+
+import pytest
+
+from ndescope.flows._descope import steps
+from ndescope.schemas import InputError
+from support.studies import exclusion, fates_of, form, tally_of, write_study
+
+ROWS = [
+    form("1", serial_number="007", feature_type="Pass-Through", machine="M1"),
+    form("2", 20, serial_number="7", feature_type="bolt", inspected_at="2023-05-01"),
+]
+
+
+def read(folder, **study):
+    return steps.read_study(write_study(folder, ROWS, **study), steps.Problems())
+
+
+@pytest.mark.parametrize(
+    "where",
+    [
+        "Feature_Type in ('slot', 'pass-through') -- any letter case",
+        "feature_type like 'pass%' and not feature_type ilike '%BOLT%' and machine is not null",
+        "serial_number = '007' and stage = 'initial' and lower(trim(machine)) <> '''; drop x'",
+        "year(inspected_at) = 2022 and inspected_at between '2022-01-01' and date '2022-12-31'",
+        "regexp_matches(serial_number, '^0+') and try_cast(serial_number as int) % 7 = 0",
+        "starts_with(machine, 'M') and length(substr(serial_number, 2)) = 2",
+        "case when strftime(inspected_at + interval 1 day, '%m') = '01' then true else false end",
+    ],
+)
+def test_condition_excludes_the_first_record_only(tmp_path, where):
+    tally = tally_of(tmp_path, ROWS, tables=exclusion(where))
+    assert (fates_of(tally), tally.counts.inspections) == ({"left_out": 1, "counted": 1}, 20)
+
+
+@pytest.mark.parametrize(
+    ("where", "words"),
+    [
+        ("form_id in (select form_id from records)", "holds a query"),
+        ("exists (from 'rulings.csv')", "holds a query"),
+        ("length(read_text('study.toml')) > 0", "may not use"),
+        ("getenv('HOME') = ''", "may not use"),
+        ("random() < 0.5", "may not use"),
+        ("inspected_at < current_date", "may not use"),
+        ("row_number() over () = 1", "may not use"),
+        ("count(*) > 1", "may not use"),
+        ("columns(*) is null", "may not use"),
+        ("true; drop table records", "is not one condition"),
+        ("true) or (true", "is not valid SQL"),
+        ("feature_typ = 'bolt'", "Did you mean feature_type"),
+        ('feature_type = "bolt"', "single quotes"),
+        ("material = 'steel'", "not a mapped field"),
+        ("serial_number = 7", "007 is not 7"),
+        ("status = 'Void'", "complete, abandoned"),
+        ("features_inspected", "is not true or false"),
+        ("lower(features_inspected) = 'a'", "cannot run"),
+    ],
+)
+def test_condition_is_refused_before_it_runs(tmp_path, where, words):
+    with pytest.raises(
+        InputError, match=f'(?s)study.toml, line 21: the exclusion "left_out".*{words}'
+    ):
+        read(tmp_path, tables=exclusion(where))
+
+
+def test_condition_that_fails_on_a_record_is_bad_input(tmp_path):
+    with pytest.raises(InputError, match=r"fails on a record.*M1"):
+        tally_of(tmp_path, ROWS, tables=exclusion("machine::int > 5"))
+
+
+def test_idle_and_cherry_picking_exclusions_are_warned_of(tmp_path):
+    rows = [*ROWS, form("3", rejected_features="H1")]
+    tables = exclusion("machine = 'M9'", "idle") + exclusion("len(rejected_features) > 0", "picky")
+    idle, picky = tally_of(tmp_path, rows, tables=tables).warnings
+    assert '"idle" set no record aside' in idle
+    assert '"picky" picks records by what the inspection found' in picky
+
+
+@pytest.mark.parametrize(
+    ("study", "message"),
+    [
+        (
+            {"settings": "strat = 2021-01-01"},
+            "line 3: study.strat is not a known key.\nDid you mean start",
+        ),
+        ({"settings": "start = 2021"}, 'line 3: study.start cannot be "2021"'),
+        ({"settings": "confidence = 95"}, 'line 3: study.confidence cannot be "95"'),
+        ({"settings": 'timezone = "Mars"'}, "IANA zone"),
+        ({"settings": "matrix = [0.1, 0.01, 0.2, 0.3]"}, "four rising probabilities"),
+        ({"settings": "start = 2022-01-01\nend = 2021-01-01"}, "is after end"),
+        ({"settings": "start = yesterday"}, "line 3: this is not valid TOML"),
+        ({"settings": 'adjudications = "gone.csv"'}, "gone.csv"),
+        ({"source": 'layout = "long"'}, "needs name_column and value_column"),
+        ({"fields": 'form_id = "a"\nresult = "b"'}, "lacks inspected_at"),
+        ({"fields": 'form_id = "a"\nfeatures_inspected = "b"'}, "no way to see a rejection"),
+        ({"tables": 'reported_feature = ["x"]'}, "line 18: .* nearly.\nWrite reported_features"),
+        ({"tables": '[values.stage]\nhoned = ["x"]'}, 'line 19: "honed" is not a stage code'),
+        ({"tables": '[values.stage]\ninitial = ["x"]\npost_hone = ["X"]'}, "cannot mean both"),
+        ({"tables": '[values.result]\npass = ["OK"]'}, "lacks result"),
+        ({"tables": '[versions."2"]\nstage = ["x"]'}, "lacks form_version"),
+        ({"tables": exclusion("true") * 2}, 'already named "left_out"'),
+        ({"tables": '[similitude]\nby = ["shift"]'}, '"shift" is not a mapped text field'),
+    ],
+)
+def test_bad_study_file_is_refused_with_its_line(tmp_path, study, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, **study)
+
+
+def test_check_lists_problems_of_every_kind_at_once_and_writes_nothing(tmp_path, cli):
+    files = {"a.csv": [form("1", "ten"), form("2", stage="audit")], "b.csv": [form("3", "1.5")]}
+    rulings = [{"decision": "cleared", "reason": ""}]
+    study = write_study(tmp_path, files, tables=exclusion("nope = 1"), rulings=rulings)
+    before = sorted(tmp_path.rglob("*"))
+    status, said = cli("check", study)
+    assert status == 2
+    assert all(word in said for word in ['"nope"', "no reason", '"ten"', '"audit"', '"1.5"'])
+    assert sorted(tmp_path.rglob("*")) == before

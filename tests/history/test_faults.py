@@ -1,0 +1,161 @@
+"""Whatever stops a run, the last good result is whole and the next run is right."""
+
+import errno
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import duckdb
+import polars as pl
+import pytest
+from filelock import FileLock
+
+from ndescope.flows import run_study
+from ndescope.flows._descope.keep import digests_under
+from ndescope.sql import _judge
+from ndescope.sql._engine import AuditError
+from support.studies import form, write_csv, write_study
+
+FIRST, SECOND = form("1", rejected_features="H1"), form("2", 5, serial_number="2")
+# Dies with no clean-up, as a kill does, just before a rename whose target has this in its path.
+KILLED_RUN = """
+import os, pathlib, sys
+def dying(real):
+    return lambda self, to: os._exit(9) if sys.argv[1] in to.as_posix() else real(self, to)
+pathlib.Path.replace, pathlib.Path.rename = dying(pathlib.Path.replace), dying(pathlib.Path.rename)
+from ndescope.flows import run_study
+run_study("study.toml", "out")
+"""
+
+
+@pytest.fixture(scope="module")
+def first_night(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("first-night")
+    run_study(write_study(folder, [FIRST]), folder / "out")
+    write_csv(folder / "exports/new.csv", [SECOND])
+    return folder
+
+
+@pytest.fixture
+def night(first_night, tmp_path, monkeypatch):
+    """The working folder has one kept run with n = 10, and a new export that makes n 15."""
+    shutil.copytree(first_night, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    return digests_under(Path("out"))
+
+
+def inspections():
+    return json.loads(Path("out/result.json").read_bytes())["counts"]["inspections"]
+
+
+def assert_next_run_is_right(cli):
+    assert (cli("run", "study.toml")[0], inspections()) == (0, 15)
+    assert cli("verify")[0] == 0
+
+
+@pytest.mark.parametrize(
+    "export",
+    [
+        "form_id,inspected_at\n3,2022-01-01\n",
+        "",
+        ",".join(FIRST) + "\n3,never,A,3,initial,complete,1,\n",
+    ],
+)
+def test_bad_input_changes_nothing(night, cli, export):
+    Path("exports/bad.csv").write_text(export)
+    status, said = cli("run", "study.toml")
+    assert (status, "bad.csv" in said) == (2, True)
+    assert digests_under(Path("out")) == night
+
+
+def test_source_that_comes_back_empty_is_an_error(night, cli):
+    for path in Path("exports").iterdir():
+        write_csv(path, [], list(FIRST))
+    status, said = cli("run", "study.toml")
+    assert (status, "has no rows" in said, inspections()) == (2, True, 10)
+
+
+@pytest.mark.parametrize("moment", ["warehouse/raw/", "runs/000002", "out/report.html"])
+def test_kill_leaves_the_last_result_whole(night, cli, moment):
+    assert subprocess.run([sys.executable, "-c", KILLED_RUN, moment]).returncode == 9
+    now = digests_under(Path("out"))
+    assert all(
+        now[name] == night[name]
+        for name in night
+        if name.startswith(("runs", "re")) and "csv" not in name
+    )
+    assert_next_run_is_right(cli)
+
+
+@pytest.mark.parametrize("full_at", ["raw", "report.html", "manifest.json", "index.json"])
+def test_full_disk_is_said_plainly_and_leaves_the_last_result(night, cli, monkeypatch, full_at):
+    def open_on_full_disk(path, mode="r", *arguments, real=Path.open, **options):
+        if "w" in mode and full_at in path.parts:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(path))
+        return real(path, mode, *arguments, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "open", open_on_full_disk)
+        status, said = cli("run", "study.toml")
+    assert (status, os.strerror(errno.ENOSPC) in said) == (1, True)
+    assert digests_under(Path("out")).items() >= night.items()
+    assert_next_run_is_right(cli)
+
+
+def test_record_without_a_fate_fails_the_run(night, monkeypatch):
+    def losing_one(*arguments, real=_judge.run_rules):
+        found = real(*arguments)
+        return type(found)(found.verdicts[1:], found.rejections, found.what_if, found.erased)
+
+    monkeypatch.setattr(_judge, "run_rules", losing_one)
+    with pytest.raises(AuditError, match="records_equal_fates"):
+        run_study("study.toml", "out")
+    assert digests_under(Path("out")) == night
+
+
+def test_second_run_waits_and_says_so_while_readers_block_nothing(night):
+    command = [sys.executable, "-m", "ndescope.cli", "run", "study.toml"]
+    with duckdb.connect("out/warehouse.duckdb", read_only=True) as reader:
+        with FileLock("out/warehouse/lock"):
+            second = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+            assert "Another run is using out" in second.stderr.readline()
+            assert inspections() == 10
+        second.communicate(timeout=300)
+        assert reader.sql("select count(*) from raw").fetchone() == (1,)
+    assert (second.returncode, inspections()) == (0, 15)
+
+
+def test_file_held_open_as_on_windows_is_warned_of_and_the_run_goes_on(night, cli, monkeypatch):
+    def replace(path, target, real=Path.replace):
+        if target == Path("out/rejections.csv"):
+            raise PermissionError(errno.EACCES, "The file is in use")
+        return real(path, target)
+
+    monkeypatch.setattr(Path, "replace", replace)
+    status, said = cli("run", "study.toml")
+    assert (status, "rejections.csv is open in another program" in said) == (0, True)
+    assert inspections() == 15
+
+
+def test_folder_of_a_later_format_is_left_alone(night, cli):
+    Path("out/warehouse/format.json").write_text('{"format": 99}')
+    status, said = cli("run", "study.toml")
+    assert (status, "Upgrade ndescope" in said, inspections()) == (2, True, 10)
+
+
+def test_large_study_gets_a_ledger_folder_and_a_warehouse_of_views(night, cli, monkeypatch):
+    for module in ("sql._catalog", "flows._descope.keep"):
+        monkeypatch.setattr(f"ndescope.{module}.MOST_ROWS_COPIED", 1)
+    out = Path("out").rename("odd [1]'s")
+    for _ in range(2):
+        run_study("study.toml", out)
+    assert (
+        sum(pl.read_parquet(p.read_bytes()).height for p in (out / "ledger.parquet").iterdir()) == 2
+    )
+    with duckdb.connect(out / "warehouse.duckdb", read_only=True) as warehouse:
+        rows = warehouse.sql("select _file, _line, form_id from raw order by all").fetchall()
+    assert rows == [("exports/et.csv", 2, "1"), ("exports/new.csv", 2, "2")]
+    assert cli("verify", "--out", out)[0] == 0
