@@ -1,0 +1,161 @@
+"""The flow against a real Prefect server.
+
+Oracle: the rows that each test inserts. In 6,000 inspections the 95% Clopper-Pearson bound is
+0.079% with one crack-like rejection and 0.105% with two, either side of likelihood 3's 0.1%.
+"""
+
+import json
+import re
+import runpy
+import sys
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
+
+import httpx
+import pytest
+from markdown_it import MarkdownIt
+
+from ndescope.flows import descope_flow, run_study
+from ndescope.flows._descope.runs import kept_runs
+from ndescope.flows._nightly import announce
+from ndescope.schemas import InputError
+from support.nightly import eventually, make_plant, reject
+from support.postgres import PASSWORD
+
+PAGE = Path(__file__).parents[2] / "docs" / "nightly.md"
+HOSTILE = "``` <img src=x onerror=alert(1)> [a](b) **c** {{ 7 * 7 }}"
+
+
+@pytest.fixture
+def study(postgres, tmp_path, monkeypatch):
+    monkeypatch.setenv("NDE_DB_URL", postgres.url)
+    return make_plant(postgres, tmp_path)
+
+
+def events_of(server, out, count):
+    """The last run's events by name, once so many have been stored."""
+    seal = kept_runs(out)[-1].seal
+
+    def stored():
+        wanted = {"filter": {"event": {"prefix": ["ndescope."]}}}
+        events = server.post("/events/filter", json=wanted).json()["events"]
+        found = {e["event"]: e["payload"] for e in events if e["payload"]["seal"] == seal}
+        return found if len(found) >= count else None
+
+    return eventually(stored)
+
+
+def artifact_of(server, out):
+    artifacts = server.post("/artifacts/filter", json={}).json()
+    (found,) = (each["data"] for each in artifacts if kept_runs(out)[-1].seal in str(each["data"]))
+    return found
+
+
+def edit(study, old, new):
+    study.write_text(study.read_text("utf-8").replace(old, new), "utf-8")
+
+
+def test_each_change_is_told_once_and_none_is_lost(on_prefect, postgres, study, monkeypatch):
+    out = study.parent / "out"
+    assert descope_flow(study, out).risk.likelihood == 2
+    assert events_of(on_prefect, out, 1)["ndescope.crack-like.new"]["new"] == 1
+
+    # Neither a run by hand nor a server that is down may swallow the news.
+    reject(postgres, "id = 4001")
+    run_study(study, out)
+
+    def refuse(*_):
+        raise httpx.ConnectError("down")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(announce, "_send_events", refuse)
+        with pytest.raises(ConnectionError, match="run 3 is written"):
+            descope_flow(study, out)
+    descope_flow(study, out)
+    events = events_of(on_prefect, out, 2)
+    new, worse = events["ndescope.crack-like.new"], events["ndescope.likelihood.worse"]
+    assert [(r["serial_number"], r["feature_id"]) for r in new["rejections"]] == [("S80", "H1")]
+    assert (worse["from"], worse["to"], worse["crack_like"], worse["run"]) == (2, 3, 2, 4)
+
+    descope_flow(study, out)
+    assert "## Alerts" not in artifact_of(on_prefect, out)
+
+
+@pytest.fixture
+def webhook():
+    """A web server on loopback; gives its address and the texts that it has been sent."""
+    texts = []
+
+    class Receiver(BaseHTTPRequestHandler):
+        def do_POST(self):
+            texts.append(json.loads(self.rfile.read(int(self.headers["Content-Length"])))["text"])
+            self.send_response(204)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Receiver) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}/hook", texts
+        server.shutdown()
+
+
+@pytest.fixture
+def alerts_sent(on_prefect, webhook, tmp_path, monkeypatch):
+    """Runs the page's own alerts.py, and gives the texts that its automations send."""
+    address, texts = webhook
+    script = tmp_path / "alerts.py"
+    script.write_text(re.search(r"```python\n(.*?)```", PAGE.read_text("utf-8"), re.S)[1], "utf-8")
+    monkeypatch.setattr(sys, "argv", ["alerts.py", address])
+    runpy.run_path(str(script))
+    yield texts
+    for automation in on_prefect.post("/automations/filter").json():
+        on_prefect.delete(f"/automations/{automation['id']}")
+
+
+def test_a_bad_night_reaches_the_webhook(on_prefect, postgres, study, alerts_sent):
+    out = study.parent / "out"
+    reject(postgres, "id > 5900 and id % 4 = 0")
+    edit(study, "Holes", HOSTILE)
+    edit(study, "[fields]", "stale_after_days = 7\n[fields]")
+    with pytest.raises(RuntimeError, match="Failing as fail_on asks: unstable"):
+        descope_flow(study, out, fail_on="unstable, dissimilar")
+
+    assert json.loads((out / "result.json").read_bytes())["counts"]["crack_like"] == 25
+    told = {"ndescope.crack-like.new", "ndescope.process.unstable", "ndescope.source.stale"}
+    assert set(events_of(on_prefect, out, 3)) == told
+    eventually(lambda: len(alerts_sent) >= 4)
+    new = f"{HOSTILE}: ndescope.crack-like.new\n25 crack-like rejections in the first run."
+    assert new in alerts_sent
+    assert any("flow-run.Failed" in text and "asks: unstable" in text for text in alerts_sent)
+
+    page = MarkdownIt().render(artifact_of(on_prefect, out))
+    assert set(re.findall(r"<(\w+)", page)) == {"h1", "h2", "p", "pre", "code"}
+    assert "25 crack-like rejections in 6,000 inspections" in page
+
+
+def test_the_url_may_be_a_prefect_secret_and_shows_nowhere(on_prefect, postgres, study, cli):
+    from prefect.blocks.system import Secret
+
+    out = study.parent / "out"
+    edit(study, 'url_env = "NDE_DB_URL"', 'url_secret = "plant-url"')
+    status, printed = cli("run", study, "--out", out, "--prefect")
+    assert status == 2
+    assert "the Prefect secret plant-url is not set" in printed
+
+    Secret(value=postgres.url).save("plant-url")
+    status, printed = cli("run", study, "--out", out, "--prefect")
+    assert status == 0
+
+    def logs():
+        text = on_prefect.post("/logs/filter", json={"sort": "TIMESTAMP_DESC"}).text
+        return text if "holes in plant-url: read 6,000 of 6,000 rows" in text else None
+
+    runs = on_prefect.post("/flow_runs/filter", json={}).text
+    files = [path.read_bytes().decode("latin-1") for path in out.rglob("*") if path.is_file()]
+    assert not any(PASSWORD[:6] in text for text in (printed, eventually(logs), runs, *files))
+
+
+def test_an_unknown_finding_is_refused_before_any_work(on_prefect, tmp_path):
+    with pytest.raises(InputError, match='"unstabel" is not a finding'):
+        descope_flow(tmp_path / "study.toml", tmp_path / "out", fail_on=["unstabel"])
+    assert not (tmp_path / "out").exists()
