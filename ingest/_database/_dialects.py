@@ -30,6 +30,8 @@ class Dialect:
     # A time's whole days since some epoch, and a number divided by `{width}` to a whole number.
     day: str
     step: str
+    # The code of a text's character at the place `{at}`.
+    character: str = "ASCII(SUBSTR({}, {at}, 1))"
     # A hash of one row's columns, and the sum of many hashes.
     row_hash: Callable[[Sequence[str]], str]
     total: str = "SUM({})"
@@ -118,6 +120,7 @@ SQL_SERVER = Dialect(
     patience={"timeout": _CONNECT_SECONDS},
     day="DATEDIFF(DAY, '20000101', {})",
     step="CAST({} AS BIGINT) / {width}",
+    character="ASCII(SUBSTRING({}, {at}, 1))",
     row_hash=_tsql_hash,
     total="SUM(CAST({} AS DECIMAL(38, 0)))",
     passing=r"^(08\w{3}|40001|HYT0[01]|1205|3961)$|^\(20009,|\((3961|40197|40501|40613)\)",

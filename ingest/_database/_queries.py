@@ -10,6 +10,8 @@ from ndescope.ingest._database._dialects import ROWS, Dialect
 from ndescope.ingest._database._ranges import Scale, Span
 
 _KEY, _HASH = "ndescope_range", "ndescope_hash"
+# What the digit at each place of 2024-01-31 is worth in days, if every month had 31.
+_DAYS_AT = {3: 3720, 4: 372, 6: 310, 7: 31, 9: 10, 10: 1}
 
 
 @dataclass(frozen=True)
@@ -50,8 +52,17 @@ class Queries:
     def _key(self, scale: Scale | None) -> exp.Expr:
         if scale is None:
             return exp.cast(exp.null(), "int")
+        if scale.is_text:
+            return exp.paren(_words(self._day_of_text(self._column(scale.cursor))))
         form = self.dialect.day if scale.width is None else self.dialect.step
         return exp.paren(_words(form.format(self._column(scale.cursor), width=scale.width)))
+
+    def _day_of_text(self, column: str) -> str:
+        # Not a CAST, which one badly written date would stop.
+        character = self.dialect.character
+        return " + ".join(
+            f"{character.format(column, at=at)} * {days}" for at, days in _DAYS_AT.items()
+        )
 
     def _column(self, name: str) -> str:
         return exp.column(exp.to_identifier(name, quoted=True), ROWS).sql(self.dialect.name)

@@ -5,6 +5,7 @@ incremental load and a full one store the same bytes.
 """
 
 import math
+import re
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
@@ -40,6 +41,7 @@ class Scale:
 
     cursor: str
     width: int | None = None
+    is_text: bool = False
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,10 @@ def scale_between(cursor: str, least: object, greatest: object) -> Scale | None:
     """The scale for a cursor with these extremes, if they are times or finite numbers."""
     if isinstance(greatest, date):
         return Scale(cursor)
+    if any(
+        isinstance(end, str) and re.match(r"\d{4}\D\d\d\D\d\d", end) for end in (least, greatest)
+    ):
+        return Scale(cursor, is_text=True)
     ends = [int.from_bytes(end) if isinstance(end, bytes) else end for end in (least, greatest)]
     numbers = [float(end) for end in ends if isinstance(end, int | float | Decimal)]
     if len(numbers) < 2 or not all(map(math.isfinite, numbers)):

@@ -114,6 +114,20 @@ def test_a_night_reads_only_the_look_back_and_what_changed(database, nights, sma
     assert second.sha256 != first.sha256
 
 
+def test_a_cursor_may_be_text_that_starts_with_a_date(database, nights, fetched):
+    database.run("create table holes (id bigint, form text, result text, changed text)")
+    rows = [hole(number, number) for number in range(400)]
+    rows += [{**hole(400, 0), "changed": "1/2/24"}, hole(401, None)]
+    database.run(INSERT, rows)
+    nights.load(cursor="changed", look_back=0)
+    database.run("delete from holes where id = 31")
+    database.run("update holes set result = 'reject' where id = 366")
+    rows[366]["result"] = "reject"
+    del rows[31]
+    assert Counter(nights.rows(nights.load(cursor="changed", look_back=0))) == as_text(rows)
+    assert sum(fetched) == 402 + 1
+
+
 def test_an_unchanged_source_is_not_read_again(database, nights, fetched):
     create(database, [hole(number, number) for number in range(10)])
     first = nights.load()

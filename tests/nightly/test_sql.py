@@ -103,7 +103,9 @@ def test_the_survey_hashes_every_column_that_it_can(backend, total, row_hash):
 
 
 @pytest.mark.parametrize("backend", DIALECTS)
-@pytest.mark.parametrize("scale", [None, Scale("Changed On"), Scale("id", 64)])
+@pytest.mark.parametrize(
+    "scale", [None, Scale("Changed On"), Scale("id", 64), Scale("notes", is_text=True)]
+)
 def test_every_query_parses_as_one_select(backend, scale):
     written = queries(backend, "with h as (select * from holes) select * from h order by id;")
     sent = [written.header(), written.extremes("id"), written.survey(scale, TYPES)]
