@@ -127,11 +127,11 @@ def _audit(tally: Tally, study: Study) -> Audit:
 def _stories(rejections: pl.DataFrame) -> tuple[Story, ...]:
     """Crack-like first, then those cleared by a ruling, and within each the earliest."""
     columns = [field.name for field in dataclasses.fields(Story)]
-    order = [~pl.col("crack_like"), pl.col("decision").is_null(), "rejected_at", *columns[:4]]
+    order = [~pl.col("crack_like"), pl.col("decision").is_null()]
     first = (
         rejections.lazy()
         .select(columns)
-        .sort(*order, "source", "line", "story", nulls_last=True)
+        .sort(*order, "rejected_at", *columns[:4], "source", "line", "story", nulls_last=True)
         .head(_MOST_STORIES)
     )
     return tuple(Story(**row) for row in first.collect().iter_rows(named=True))

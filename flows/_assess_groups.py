@@ -24,12 +24,13 @@ def parts(tally: Tally, study: Study, scale: Scale) -> tuple[Part, ...]:
     found = []
     for row in tally.groups["part_number"].iter_rows(named=True):
         own, name = scale.bound(row["crack_like"], row["inspections"]), row["value"]
+        whole = scale.rolled_up((own.upper_bound, features.of(name))) if features else None
         found.append(
             Part(
                 **vars(own),
                 part_number=name,
                 initial_rejections=row["initial_rejections"],
-                per_part=features and scale.rolled_up((own.upper_bound, features.of(name))),
+                per_part=whole,
             )
         )
     return tuple(found)

@@ -50,13 +50,10 @@ def _series(bins: tuple[Bin, ...], kind: str) -> tuple[Ints, Ints]:
 
 def _verdict(bins: tuple[Bin, ...], kind: str) -> Verdict:
     found = assess(*_series(bins, kind))
-    window = found.window and SuspectWindow(
-        bins[found.window.start].first_day,
-        bins[found.window.stop - 1].last_day,
-        found.window.inspections,
-        found.window.rejections,
-        found.window.expected,
-    )
+    window = None
+    if at := found.window:
+        first, last = bins[at.start].first_day, bins[at.stop - 1].last_day
+        window = SuspectWindow(first, last, at.inspections, at.rejections, at.expected)
     return Verdict(found.status, found.p_value, window, found.detectable_rise)
 
 

@@ -75,7 +75,7 @@ def _main_span(days: Ints, inspections: Ints) -> tuple[int, int]:
 
 
 def _ordinals(moments: pl.Series) -> Ints:
-    return moments.cast(pl.Date).cast(pl.Int64).to_numpy() + _EPOCH
+    return np.asarray(moments.cast(pl.Date).cast(pl.Int64).to_numpy() + _EPOCH)
 
 
 def _day(ordinal: int) -> date:

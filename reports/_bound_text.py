@@ -2,7 +2,7 @@
 
 import math
 
-from ndescope.reports._format import confidence, counted, percent, significant, whole
+from ndescope.reports._format import confidence, counted, nines, percent, significant, whole
 from ndescope.risk._bound import LIKELIHOOD_NAMES, MINIMUM_INSPECTIONS, Bound
 
 
@@ -15,7 +15,7 @@ def bound_summary(bound: Bound, matrix: str, pod: float) -> str:
         f"Observed rate  {percent(bound.rate)}",
         f"Upper bound    {percent(bound.upper_bound)} ({bound.upper_bound:.6g}) per feature, at "
         f"{confidence(bound.confidence)} confidence",
-        f"Nines          {math.floor(bound.nines * 1000) / 1000:.3f}, reported as {bound.whole_nines}",
+        f"Nines          {nines(bound.nines, 3)}, reported as {bound.whole_nines}",
         f"Likelihood     {bound.likelihood} ({LIKELIHOOD_NAMES[bound.likelihood - 1]}) at "
         f"consequence 5, on the matrix: {matrix}",
         f"Relative risk  {factor}, at a POD of {confidence(pod)}",

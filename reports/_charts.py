@@ -1,5 +1,6 @@
 """Turns Altair charts into inline SVG, so that a page needs no network and no script."""
 
+import json
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -7,6 +8,8 @@ from typing import Any
 import altair as alt
 import vl_convert
 from markupsafe import Markup
+
+from ndescope.reports._result_json import to_plain
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE = "#0072b2"
@@ -46,7 +49,9 @@ _CLIP_ID = re.compile(r'(id="|url\(#)((?:clip|gradient_?)\d+)')
 
 def inline_data(rows: Iterable[Mapping[str, Any]]) -> alt.InlineData:
     """Chart data. Give dates as ISO text and draw them on `alt.Scale(type="utc")`."""
-    return alt.InlineData(values=[dict(row) for row in rows])
+    # As one string, since Altair validates and copies a list of rows again at every step.
+    plain = [{key: to_plain(value) for key, value in row.items()} for row in rows]
+    return alt.InlineData(values=json.dumps(plain), format=alt.DataFormat(type="json"))
 
 
 def to_svg(chart: alt.TopLevelMixin, name: str) -> Markup:

@@ -47,9 +47,11 @@ def shortened(text: str, most: int) -> str:
     return "".join(c if c.isprintable() else " " for c in kept)
 
 
-def nines(number: float) -> str:
+def nines(number: float, decimals: int = 2) -> str:
     """Rounded down, so that 2.999 nines never reads as 3."""
-    return f"{math.floor(number * 100 + 1e-9) / 100:.2f}" if math.isfinite(number) else "unlimited"
+    if not math.isfinite(number):
+        return "unlimited"
+    return f"{math.floor(number * 10**decimals + 1e-9) / 10**decimals:.{decimals}f}"
 
 
 def confidence(level: float) -> str:

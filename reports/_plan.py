@@ -60,7 +60,7 @@ def _pair(curves: tuple[Curve, ...], plan: Plan) -> alt.HConcatChart:
     ):
         lines = alt.Chart(inline_data(rows)).mark_line(strokeWidth=1.6, clip=True)
         layers = [lines.encode(x, y, color=colour, strokeDash=dash), *_study_mark(plan, x, y)]
-        panels.append(alt.LayerChart(layer=layers, width=325, height=170))
+        panels.append(alt.LayerChart(layer=layers, width=350, height=170))
     return alt.hconcat(*panels, spacing=24)
 
 

@@ -40,7 +40,7 @@ def _watching(watch: Monitoring, plan: Plan) -> str:
     )
     if watch.share is None or not watch.features_per_day or not watch.days_at_full_inspection:
         return rule
-    production = f"when {significant(watch.features_per_day)} features are made a day"
+    production = f"at a production of {significant(watch.features_per_day)} a day"
     if watch.share <= 1:
         return f"{rule} That means keeping {percent(watch.share)} of the inspections, {production}."
     days = whole(watch.days_at_full_inspection)

@@ -52,7 +52,7 @@ def tail_figures(estimate: TailEstimate) -> dict[str, Markup]:
 
 
 def _panel(*layers: alt.Chart) -> alt.LayerChart:
-    return alt.LayerChart(layer=list(layers), width=325, height=190)
+    return alt.LayerChart(layer=list(layers), width=350, height=190)
 
 
 def _size_axis(title: str) -> alt.X:
@@ -73,7 +73,7 @@ def _exceedance(plots: TailPlots, critical: float, unit: str) -> alt.LayerChart:
 
     def curve(column: int, dash: list[int]) -> alt.Chart:
         rows = ({"x": row[0], "y": max(row[column], floor / 1e3)} for row in plots.fitted)
-        line = alt.Chart(inline_data(rows)).encode(x, y)
+        line: alt.Chart = alt.Chart(inline_data(rows)).encode(x, y)
         return line.mark_line(color=INK, strokeWidth=1.4, strokeDash=dash, clip=True)
 
     limit = alt.Chart(inline_data([{"x": critical, "tip": f"Critical size: {critical:g}"}]))

@@ -107,7 +107,8 @@ class ParetoFit:
 
         lightest = np.full_like(grid, -40.0)
         rate, scale = parameters(_edge(fits, lightest, lightest + 60))
-        return np.where(fits(lightest) >= -1e-6, np.log(rate) - stretched / scale, -np.inf)
+        chances: Floats = np.log(rate) - stretched / scale
+        return np.where(fits(lightest) >= -1e-6, chances, -np.inf)
 
     def _plausible(self, allowance: float) -> tuple[float, float]:
         """The lowest and highest θ whose best fit is within `allowance` of the best of all."""

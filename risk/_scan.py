@@ -13,6 +13,9 @@ from ndescope.risk._shuffle import deal
 # Up to this many bins, every window is tried. Beyond, long windows are tried on a coarser grid.
 _ALL_WINDOWS_UP_TO = 256
 _WINDOWS_AT_ONCE = 256
+# A single bad lot, and a change that stays, are the likeliest faults. Their windows are few among
+# thousands, so they get a head start. The shuffles get it too, which keeps the test exact.
+BURST_BONUS, STEP_BONUS = 0.5, 1.5
 # Scores that differ by less than this are the same score, reached by other roundings.
 _TIE = 1e-6
 
@@ -37,10 +40,14 @@ class Scan:
 
     def __init__(self, inspections: Ints, x: int) -> None:
         self._inspections, self._x, self._n = inspections, x, int(inspections.sum())
-        self.starts, self.stops = _windows(len(inspections))
+        bins = len(inspections)
+        self.starts, self.stops = _windows(bins)
         self.sizes = self.totals(inspections)
-        # Windows of one size share their limits, which are costly to find.
-        self._distinct_sizes, self._size_index = np.unique(self.sizes, return_inverse=True)
+        at_an_end, single = (self.starts == 0) | (self.stops == bins), self.stops - self.starts == 1
+        self._bonus = np.select([single, at_an_end], [BURST_BONUS, STEP_BONUS])
+        # Windows alike in size and bonus share their limits, which are costly to find.
+        kinds = 4 * self.sizes + 2 * single + at_an_end
+        _, self._examples, self._kind = np.unique(kinds, return_index=True, return_inverse=True)
 
     def totals(self, counts: Ints) -> Ints:
         """The sum of `counts` in each window."""
@@ -48,23 +55,25 @@ class Scan:
         return np.asarray(running[self.stops] - running[self.starts])
 
     def scores(self, rejections: Ints) -> Floats:
-        """The log likelihood ratio of each window."""
-        return log_likelihood_ratio(self.totals(rejections), self.sizes, self._x, self._n)
+        """The log likelihood ratio of each window, with its bonus."""
+        ratios = log_likelihood_ratio(self.totals(rejections), self.sizes, self._x, self._n)
+        return ratios + self._bonus
 
     def limits(self, score: float) -> tuple[Ints, Ints]:
         """For each window, the fewest and most rejections that stay below `score`.
 
         With these, a shuffled history is judged by comparing integers, with no logarithm.
         """
-        sizes, x, n = self._distinct_sizes, self._x, self._n
+        sizes, x, n = self.sizes[self._examples], self._x, self._n
+        needed = score - _TIE - self._bonus[self._examples]
 
         def reaches(count: Ints) -> NDArray[np.bool_]:
-            return log_likelihood_ratio(count, sizes, x, n) >= score - _TIE
+            return log_likelihood_ratio(count, sizes, x, n) >= needed
 
         expected = np.floor(sizes * (x / n)).astype(np.int64)
         fewest = first_true(lambda count: ~reaches(count), np.maximum(0, x - (n - sizes)), expected)
         most = first_true(reaches, expected + 1, np.minimum(x, sizes)) - 1
-        return fewest[self._size_index], most[self._size_index]
+        return fewest[self._kind], most[self._kind]
 
     def count_reaching(
         self, rng: np.random.Generator, limits: tuple[Ints, Ints], times: int
@@ -80,9 +89,10 @@ class Scan:
         best = np.full(times, floor)
         for first, counts, outside in self._shuffled(rng, self.limits(floor), times):
             places = np.flatnonzero(outside)
-            sizes = self.sizes[first + places // times]
-            scores = log_likelihood_ratio(counts.ravel()[places], sizes, self._x, self._n)
-            np.maximum.at(best, places % times, scores)
+            windows = first + places // times
+            found = counts.ravel()[places]
+            ratios = log_likelihood_ratio(found, self.sizes[windows], self._x, self._n)
+            np.maximum.at(best, places % times, ratios + self._bonus[windows])
         return best
 
     def _shuffled(

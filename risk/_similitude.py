@@ -13,6 +13,8 @@ from ndescope.risk._shuffle import SIGNIFICANCE, deal, seeded
 
 _MOST_ENUMERATED = 600_000
 _MOST_SHUFFLED_CELLS = 1_000_000
+# This many sampled tables as extreme as the data give the p-value to about 2% of itself.
+_ENOUGH_EXTREMES = 2_500
 # Tables whose log probabilities differ by less than this are equally probable.
 _TIE = 1e-7
 
@@ -95,12 +97,12 @@ def _partial_tables(n: Ints, most: int) -> list[Floats]:
 
 
 def _sample(n: Ints, x: Ints) -> float:
-    times = int(np.clip(_MOST_SHUFFLED_CELLS // len(n), 400, 100_000)) - 1
-    rng, batch = seeded(), max(1, _MOST_SHUFFLED_CELLS // len(n))
-    limit, extremes = _log_ways(n, x).sum() + _TIE, 0
-    for done in range(0, times, batch):
-        tables = deal(rng, n, int(x.sum()), min(batch, times - done))
+    most = int(np.clip(_MOST_SHUFFLED_CELLS // len(n), 400, 100_000))
+    rng, batch = seeded(), int(np.clip(most // 20, 1, _MOST_SHUFFLED_CELLS // len(n) + 1))
+    limit, extremes, done = _log_ways(n, x).sum() + _TIE, 0, 0
+    while done < most and extremes < _ENOUGH_EXTREMES:
+        tables = deal(rng, n, int(x.sum()), batch)
         rows, groups = np.nonzero(tables)
-        ways = np.bincount(rows, _log_ways(n[groups], tables[rows, groups]), len(tables))
-        extremes += int((ways <= limit).sum())
-    return (extremes + 1) / (times + 1)
+        ways = np.bincount(rows, _log_ways(n[groups], tables[rows, groups]), batch)
+        extremes, done = extremes + int((ways <= limit).sum()), done + batch
+    return (extremes + 1) / (done + 1)

@@ -1,5 +1,6 @@
 """One calibrated verdict on whether a rejection rate held steady over time."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,16 +9,17 @@ from numpy.typing import ArrayLike
 
 from ndescope.risk._bound import upper_bound
 from ndescope.risk._checks import Ints, paired_counts
-from ndescope.risk._scan import Scan, log_likelihood_ratio
+from ndescope.risk._scan import BURST_BONUS, STEP_BONUS, Scan, log_likelihood_ratio
 from ndescope.risk._shuffle import SIGNIFICANCE, seeded
 
 __all__ = ["DetectableRise", "Stability", "Window", "assess"]
 
 _SHUFFLES, _BATCH = 10_000, 1_000
-# With this many shuffles as extreme as the data, more of them cannot change the verdict.
-_ENOUGH_EXTREMES = 500
+# More shuffles cannot change the verdict once this many were as extreme as the data, or once the
+# p-value is this small.
+_ENOUGH_EXTREMES, _SMALL_ENOUGH = 500, 0.001
 _POWER = 0.8
-_FACTORS = np.array([float(f"{factor:.2g}") for factor in np.geomspace(1.1, 1e5, 120)])
+_FACTORS = [float(f"{factor:.2g}") for factor in np.geomspace(1.1, 1e5, 240)]
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ def assess(inspections: ArrayLike, rejections: ArrayLike) -> Stability:
     or a fall. It is compared with histories in which the same rejections fall on the same
     inspections at random, so the test is exact at any rate and however uneven production is.
     The shuffles are seeded, and `p_value` is the upper 95% limit of their estimate, so that
-    their noise adds no false alarms; it is never below 0.0003.
+    their noise adds no false alarms; it resolves nothing below 0.001.
 
     The status is "unstable" at p ≤ 0.05, and "insufficient_data" with fewer than two rejections
     or two bins that hold inspections.
@@ -88,29 +90,38 @@ def assess(inspections: ArrayLike, rejections: ArrayLike) -> Stability:
 
 def _p_value(scan: Scan, observed: float) -> float:
     rng, limits = seeded(), scan.limits(observed)
-    extremes = shuffles = 0
-    while shuffles < _SHUFFLES and extremes < _ENOUGH_EXTREMES:
+    extremes, shuffles, p_value = 0, 0, 1.0
+    while shuffles < _SHUFFLES and extremes < _ENOUGH_EXTREMES and p_value > _SMALL_ENOUGH:
         extremes += scan.count_reaching(rng, limits, _BATCH)
         shuffles += _BATCH
-    return upper_bound(extremes, shuffles, 0.95)
+        p_value = upper_bound(extremes, shuffles, 0.95)
+    return p_value
 
 
 def _detectable_rise(inspections: Ints, x: int) -> DetectableRise:
     n = int(inspections.sum())
     # A rise brings more rejections, and with them a slightly higher critical score.
-    scores = Scan(inspections, min(x + 10, n)).best_scores(seeded(), floor=4.0, times=500)
+    scores = Scan(inspections, min(x + 10, n)).best_scores(seeded(), floor=5.0, times=500)
     critical = float(np.quantile(scores, 1 - 0.8 * SIGNIFICANCE, method="higher"))
     endings = np.cumsum(inspections[::-1])[:-1]
     last_fifth = int(endings[np.argmin(abs(endings - n / 5))])
     median_bin = int(np.quantile(inspections, 0.5, method="lower"))
-    return DetectableRise(*(_least_rise(s, x, n, critical) for s in (last_fifth, median_bin)))
+    return DetectableRise(
+        sustained=_least_rise(last_fifth, x, n, critical - STEP_BONUS),
+        burst=_least_rise(median_bin, x, n, critical - BURST_BONUS),
+    )
 
 
 def _least_rise(size: int, x: int, n: int, critical: float) -> float | None:
     """Counts only alarms from the very window that rose, so it understates the power."""
-    rng, factors = seeded(), _FACTORS[n >= _FACTORS * x]
-    inside = rng.binomial(size, factors[:, None] * x / n, size=(len(factors), 400))
-    total = inside + rng.binomial(n - size, x / n, size=400)
-    flagged = log_likelihood_ratio(inside, size, total, n) > critical
-    enough = factors[flagged.mean(axis=1) >= _POWER]
-    return float(enough[0]) if len(enough) else None
+
+    def is_flagged(factor: float) -> bool:
+        rng = seeded()
+        inside = rng.binomial(size, min(1.0, factor * x / n), size=1_000)
+        total = inside + rng.binomial(n - size, x / n, size=1_000)
+        scores = log_likelihood_ratio(inside, size, total, n)
+        return bool((scores > critical).mean() >= _POWER)
+
+    factors = [factor for factor in _FACTORS if factor * x <= n]
+    least = bisect_left(factors, True, key=is_flagged)
+    return factors[least] if least < len(factors) else None

@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from altair.utils.schemapi import debug_mode
+from markupsafe import Markup
+
 from ndescope.reports._charts import to_svg
 from ndescope.reports._descope._group_charts import group_chart
 from ndescope.reports._descope._time_charts import control_charts, history_chart
@@ -28,14 +31,9 @@ class _NameGrid:
 
 def render_report(result: DescopeResult) -> str:
     """One HTML page that needs no network and no script."""
-    figures = {
-        "history": to_svg(history_chart(result), "history"),
-        **{name: to_svg(chart, name) for name, chart in control_charts(result).items()},
-        **plan_figures(result.plan),
-        **(tail_figures(result.tail) if result.tail else {}),
-    }
-    if len(result.parts) > 1:
-        figures["parts"] = to_svg(group_chart(result.similitude, result.risk), "parts")
+    # Altair would check each object against its schema as it is made, which doubles its time.
+    with debug_mode(False):
+        figures = _figures(result)
     return render_page(
         "descope/report.html.j2",
         result=result,
@@ -44,6 +42,18 @@ def render_report(result: DescopeResult) -> str:
         likelihood_names=LIKELIHOOD_NAMES,
         name_grid=_name_grid(result.audit.field_names),
     )
+
+
+def _figures(result: DescopeResult) -> dict[str, Markup]:
+    figures = {
+        "history": to_svg(history_chart(result), "history"),
+        **{name: to_svg(chart, name) for name, chart in control_charts(result).items()},
+        **plan_figures(result.plan),
+        **(tail_figures(result.tail) if result.tail else {}),
+    }
+    if len(result.parts) > 1:
+        figures["parts"] = to_svg(group_chart(result.similitude, result.risk), "parts")
+    return figures
 
 
 def _name_grid(names: Sequence[FieldName]) -> _NameGrid:

@@ -21,7 +21,7 @@ def group_chart(comparison: Comparison, pooled: Bound) -> alt.HConcatChart:
         }
         for group in comparison.groups
     ]
-    panels = []
+    panels: list[alt.LayerChart] = []
     for field, title, colour in (
         ("inspections", "Inspections", BLUE),
         ("crack_like", "Crack-like rejections", VERMILION),
@@ -37,5 +37,5 @@ def group_chart(comparison: Comparison, pooled: Bound) -> alt.HConcatChart:
             rule = alt.Chart(inline_data([{"nines": pooled.nines}]))
             layers.append(rule.mark_rule(color=INK, strokeDash=[4, 3]).encode(x))
         step = 26 if len(rows) < 8 else 16
-        panels.append(alt.LayerChart(layer=layers, width=215, height=step * len(rows)))
+        panels.append(alt.LayerChart(layer=layers, width=235, height=step * len(rows)))
     return alt.hconcat(*panels, spacing=24)

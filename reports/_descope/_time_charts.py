@@ -129,13 +129,13 @@ def _rate_layers(chart: ControlChart, calendar: _Calendar) -> list[alt.Chart]:
     scale, axis = alt.Scale(domain=[0, top], clamp=True), alt.Axis(format="~%", **_GUTTER)
     y = alt.Y("y:Q", title="rejected", scale=scale, axis=axis)
     band = alt.Chart(inline_data({**row, "y": row["high"]} for row in rows))
-    band = band.mark_rect(color=SKY, opacity=0.3).encode(calendar.x(), y, x2="to:T", y2="low:Q")
+    band = band.mark_rect(color=SKY, opacity=0.22).encode(calendar.x(), y, x2="to:T", y2="low:Q")
     return [band, _rule(chart.centre, y, GREY), _points(rows, calendar.x("x"), y)]
 
 
 def _rule(level: float, y: alt.Y, colour: str, dash: tuple[int, ...] = ()) -> alt.Chart:
-    rule = alt.Chart(inline_data([{"y": level}])).mark_rule(color=colour, strokeDash=list(dash))
-    return rule.encode(y=y)
+    rule: alt.Chart = alt.Chart(inline_data([{"y": level}])).encode(y=y)
+    return rule.mark_rule(color=colour, strokeDash=list(dash))
 
 
 def _points(rows: _Rows, x: alt.X, y: alt.Y) -> alt.Chart:
@@ -143,14 +143,14 @@ def _points(rows: _Rows, x: alt.X, y: alt.Y) -> alt.Chart:
     for row in rows:
         row["signal"] = not row["low"] <= row["y"] <= row["high"]
         row["tip"] += "; Outside the limits" * row["signal"]
-    points = alt.Chart(inline_data(rows)).mark_point(
+    points: alt.Chart = alt.Chart(inline_data(rows)).encode(x=x, y=y, tooltip=_TIP)
+    return points.mark_point(
         filled=True,
         opacity=1,
         color=alt.ExprRef(f"datum.signal ? '{VERMILION}' : '{BLUE}'"),
         shape=alt.ExprRef("datum.signal ? 'diamond' : 'circle'"),
         size=alt.ExprRef("datum.signal ? 80 : datum.y ? 30 : 10"),
     )
-    return points.encode(x=x, y=y, tooltip=_TIP)
 
 
 def _gaps(chart: ControlChart) -> alt.LayerChart:
@@ -165,14 +165,14 @@ def _gaps(chart: ControlChart) -> alt.LayerChart:
     x = alt.X("x:Q", title="Crack-like rejection, in order", scale=scale, axis=axis)
     y_axis = alt.Axis(format=",d", values=[10**k for k in range(12)], **_GUTTER)
     y = alt.Y("y:Q", title="inspections", scale=alt.Scale(type="log"), axis=y_axis)
-    band = alt.Chart(inline_data([{"y": high, "low": low}])).mark_rect(color=SKY, opacity=0.3)
+    band = alt.Chart(inline_data([{"y": high, "low": low}])).mark_rect(color=SKY, opacity=0.22)
     layers = [band.encode(y=y, y2="low:Q"), _rule(chart.centre, y, GREY), _points(rows, x, y)]
     return _panel(layers, "Inspections between crack-like rejections: g chart", 105)
 
 
 def _cusum(chart: ControlChart) -> alt.LayerChart:
     limit = chart.upper[0]
-    rows = [
+    rows: _Rows = [
         {"x": at, "y": value, "order": order, "low": 0, "high": limit - 1e-9}
         | {"tip": f"Inspection {at:,}; CUSUM: {value:.2f}; Limit: {limit:.2f}"}
         for order, (at, value) in enumerate(zip(chart.at, chart.values, strict=True))
