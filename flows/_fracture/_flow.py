@@ -61,7 +61,7 @@ def fracture_flow(
 def run_on_dask(case: Path, out: Path, scheduler: str, threads: int | None) -> FractureResult:
     """Run the flow on the cluster at `scheduler`, or on a new one here if that is "local"."""
     try:
-        from prefect_dask import DaskTaskRunner
+        from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
         remedy = 'Install it with: pip install "ndescope[dask]"'
         raise InputError(Problem("--dask needs prefect-dask.", remedy)) from None

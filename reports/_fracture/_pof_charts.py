@@ -15,6 +15,10 @@ from ndescope.risk.fracture import FractureResult
 
 _HALF, _TALL, _SHORT = 330, 250, 170
 _DECADES_SHOWN = 8
+_LINEAR = alt.Axis(
+    labelExpr="datum.value == 0 ? '0' : format(datum.value, datum.value < 0.01 ? '.2~e' : '.3~g')",
+    tickCount=4,
+)
 _TOOLTIP = [alt.Tooltip("mission:Q"), alt.Tooltip("pof:Q", title="POF", format=".3~g")]
 
 
@@ -113,8 +117,7 @@ def _pof_axis(values: Sequence[float], title: str) -> alt.Y:
 
 
 def _linear_axis(title: str) -> alt.Y:
-    labels = "datum.value == 0 ? '0' : format(datum.value, datum.value < 0.01 ? '.2~e' : '.3~g')"
-    return alt.Y("pof:Q", title=title, axis=alt.Axis(labelExpr=labels, tickCount=4))
+    return alt.Y("pof:Q", title=title, axis=_LINEAR)
 
 
 def _mission_axis(result: FractureResult) -> alt.X:
@@ -138,7 +141,7 @@ def _spread(
 
 def _unchecked(rows: list[dict[str, Any]]) -> alt.Chart:
     """Altair would validate each of thousands of rows in every layer; JSON text is one value."""
-    return alt.Chart(alt.InlineData(values=json.dumps(rows), format=alt.DataFormat(type="json")))
+    return alt.Chart(alt.InlineData(values=json.dumps(rows), format={"type": "json"}))
 
 
 def _levels(
@@ -169,8 +172,7 @@ def _bars(rows: list[dict[str, Any]]) -> Any:
 def _last(result: FractureResult) -> Any:
     counts, edges = np.histogram(result.realizations.last_pof, bins=20)
     bins = zip(edges.tolist(), edges[1:].tolist(), counts.tolist(), strict=False)
-    axis = _linear_axis("").to_dict()["axis"]
-    x = alt.X("pof:Q", title="Cumulative POF", axis=alt.Axis(**axis), scale=alt.Scale(zero=False))
+    x = alt.X("pof:Q", title="Cumulative POF", axis=_LINEAR, scale=alt.Scale(zero=False))
     bars = _bars([{"pof": a, "to": b, "realizations": n} for a, b, n in bins]).encode(
         x=x,
         x2="to:Q",

@@ -56,12 +56,14 @@ def _in_single(function: Function) -> Function:
     return function
 
 
+# Numba calls these with their first argument filled in.
+_instructions: Callable[[Callable[..., Any]], Callable[[float], Any]] = cast(Any, intrinsic)
 _INT, _FLOAT = ir.IntType(32), ir.FloatType()
 _MANTISSA_BITS = _INT(23)
 _BITS_OF_ROOT_HALF = _INT(0x3F3504F3)
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@_instructions
 def _split(_context: Any, _x: Any) -> Any:
     """x as (m, e), with x = m 2^e and m between sqrt(1/2) and sqrt(2)."""
 
@@ -72,10 +74,10 @@ def _split(_context: Any, _x: Any) -> Any:
         parts = [builder.bitcast(mantissa, _FLOAT), builder.sitofp(exponent, _FLOAT)]
         return context.make_tuple(builder, signature.return_type, parts)
 
-    return numba.types.UniTuple(numba.float32, 2)(numba.float32), build
+    return numba.typeof((np.float32(0), np.float32(0)))(numba.float32), build
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@_instructions
 def _two_to(_context: Any, _whole: Any) -> Any:
     """2^e for a whole number e."""
 

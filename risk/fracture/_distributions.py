@@ -53,7 +53,8 @@ def _truncated_normal(d: Distribution, z: Floats) -> Floats:
     low, high = np.sort(special.log_ndtr(sign * (np.array([lower, upper]) - mean) / sd))
     left = np.exp(low - high)
     log_p = high + np.log(left + (1 - left) * special.ndtr(sign * z))
-    return np.clip(mean + sign * sd * special.ndtri_exp(np.minimum(log_p, -1e-17)), lower, upper)
+    values: Floats = mean + sign * sd * special.ndtri_exp(np.minimum(log_p, -1e-17))
+    return np.clip(values, lower, upper)
 
 
 def _poisson(mean: float, z: Floats) -> Floats:
@@ -75,4 +76,4 @@ def _from_exceedance(d: Distribution, z: Floats) -> Floats:
     else:
         slope = np.log(sizes[-1] / sizes[-2]) / (known[-1] - known[-2])
         beyond = sizes[-1] * np.exp(slope * further)
-    return np.where(further > 0, beyond, inside)
+    return np.asarray(np.where(further > 0, beyond, inside))

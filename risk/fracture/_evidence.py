@@ -13,6 +13,7 @@ from ndescope.risk.fracture._results import Driver, OutOfRange
 from ndescope.risk.fracture._sampler import sampler_of
 from ndescope.risk.fracture._variables import name_of
 
+EXTRAPOLATED = "solution extrapolated"
 _FEWEST_TO_CORRELATE = 10
 # Failing parts this near to the average part mean that nearly all fail, whatever they draw.
 _LEAST_EFFECT = 0.02
@@ -67,7 +68,7 @@ def out_of_range(plan: Plan, solved: Sequence[Solved]) -> Iterator[OutOfRange]:
 
 def _in_words(kind: str | int, geometry: str) -> tuple[str, str]:
     if isinstance(kind, int):
-        return f"a crack with {RANGE_FAULTS[geometry][kind]}", "solution extrapolated"
+        return f"a crack with {RANGE_FAULTS[geometry][kind]}", EXTRAPOLATED
     if kind == BEYOND_THE_WALL:
         return "a flaw that starts at or beyond the failure depth", "fails in the first mission"
     if kind == UNFOLLOWED:

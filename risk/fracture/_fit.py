@@ -29,7 +29,8 @@ def fit_values(values: Sequence[float], family: Family | None = None) -> Distrib
     if family == "pareto":
         fits["pareto"] = _pareto(x)
     aic = {name: 4 - 2 * log_likelihood for name, (_, log_likelihood) in fits.items()}
-    chosen = family or min(aic, key=lambda name: aic[name])
+    best = min(aic, key=lambda name: aic[name])
+    chosen = family or best
     table = {"distribution": chosen, **fits[chosen][0]}
     fitted = Distribution.model_validate(table)
     warnings = []

@@ -54,7 +54,7 @@ def grow(
     }
     levels, peaks = spectrum.levels(parts), spectrum.peaks(parts)
     rows = dict(enumerate(inputs.get(name, 0.0) for name in _lanes.INPUTS))
-    first_load = len(_lanes.LAYOUT)
+    first_load = len(_lanes.ROWS)
     rows.update(enumerate((value for load in levels + peaks for value in load), first_load))
     memory = np.zeros((first_load + 5 * len(levels + peaks), _lanes.LANES), np.float32)
     varying = [row for row, value in rows.items() if isinstance(value, np.ndarray)]

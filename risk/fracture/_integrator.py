@@ -5,7 +5,7 @@ does not depend on which cracks are grown beside it.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,7 +36,7 @@ class Job(NamedTuple):
     values: Array
     geometry: int
     uses_nasgro: bool
-    tolerance: np.float32
+    tolerance: Any  # A float32.
     times: Array
     counters: Array
 
@@ -143,7 +143,7 @@ def _accepted_part(s: Lanes, i: int, tries: int, tolerance: float) -> float:
     """How much of the step comes before failure, or -1 if it is to be tried again, shorter."""
     step = s.step[i]
     # The shortest step rises with effort, so that a crack on the edge of a threshold finishes.
-    shortest = 1e-5 + 2e-8 * np.float32(tries * tries)
+    shortest: Any = 1e-5 + 2e-8 * np.float32(tries * tries)
     fails = s.trial_margin[i] >= 0.0
     part = s.margin[i] / (s.margin[i] - s.trial_margin[i]) if fails else 1.0
     if step <= shortest:

@@ -38,10 +38,8 @@ _ALONG_THE_PATH = (
     *("log_a_gain", "time_gain", "log_a_error", "time_error", "error", "next_step"),
 )
 
-LAYOUT = np.dtype(
-    [(name, np.float32, (LANES,)) for name in INPUTS + _AT_THE_TRIAL_SIZE + _ALONG_THE_PATH],
-    align=True,
-)
+ROWS = INPUTS + _AT_THE_TRIAL_SIZE + _ALONG_THE_PATH
+LAYOUT = np.dtype([(name, np.float32, (LANES,)) for name in ROWS], align=True)
 
 # A record of LAYOUT, and an array of any kind, inside compiled code.
 Lanes: TypeAlias = Any

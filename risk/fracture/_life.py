@@ -67,14 +67,16 @@ def initial_flaws(
     found, flown = np.array(sizes, dtype=float), np.array(missions, dtype=float)
     parts = Parts(case, {("geometry", "failure_depth"): found})
     _, initial = _bracket(parts, flown)
-    growth = _grow(parts, initial)
+    growth, barely_grew = _grow(parts, initial), initial > 0.999 * found
     flaws = tuple(
         InitialFlaw(
             line=lines[i],
             size=sizes[i],
             missions=missions[i],
             initial_size=min(float(initial[i]), sizes[i]),
-            doubt=_doubt_about_flaw(case, Growth(*(each[i] for each in growth)), missions[i]),
+            doubt=_doubt_about_flaw(
+                case, Growth(*(each[i] for each in growth)), missions[i], barely_grew[i]
+            ),
         )
         for i in range(len(lines))
     )
@@ -159,15 +161,13 @@ def _doubts_about_life(case: Case, growth: Growth, basis: str) -> Iterator[str]:
         yield f"The crack is outside the stress intensity solution's valid range{share} ({left})."
 
 
-def _doubt_about_flaw(case: Case, growth: Growth, missions: float) -> str | None:
+def _doubt_about_flaw(case: Case, growth: Growth, missions: float, barely_grew: bool) -> str | None:
     if growth.cause in (_lanes.TOUGHNESS, _lanes.NET_SECTION):
         return f"The model fails by {CAUSES[int(growth.cause)]} before the crack is this large."
-    if missions and not growth.life > 0.98 * missions and growth.life > 1e-3 * missions:
-        return (
-            "Smaller flaws do not grow, and this one grows too fast: the loads may be overstated."
-        )
-    if missions and growth.life <= 1e-3 * missions:
+    if missions and barely_grew:
         return "The model barely grows a crack of this size: the loads may be understated."
+    if growth.life < 0.98 * missions:
+        return "Smaller flaws do not grow, and this one grows too fast: the loads may be too high."
     if left := _ranges_left(case, int(growth.faults)):
         return f"Outside the solution's valid range ({left})."
     return None

@@ -1,12 +1,11 @@
-"""Turns the solved outer realizations into a result: quantiles, errors and warnings."""
+"""Turns the solved outer realizations into a result: quantiles and their errors."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ndescope.risk.fracture import _evidence
-from ndescope.risk.fracture._checks import doubts_about
 from ndescope.risk.fracture._describe import summary_of
 from ndescope.risk.fracture._distributions import Floats
 from ndescope.risk.fracture._life import deterministic_life
@@ -23,12 +22,10 @@ from ndescope.risk.fracture._results import (
 )
 from ndescope.risk.fracture._service import schedules_of
 from ndescope.risk.fracture._variables import ASPECT, SIZE, part_variables, quantities
+from ndescope.risk.fracture._warnings import FEWEST_FAILURES, LARGEST_ERROR, warnings_about
 from ndescope.schemas._fracture._quantities import Distribution
 
-_FEWEST_FAILURES, _LARGEST_ERROR = 10, 0.1
-_FEWEST_BEYOND_CONFIDENCE = 10
 _MOST_CURVES, _MOST_POINTS = 100, 60
-_NOTABLE_SHARE = 0.01
 
 
 def summarize(plan: Plan, solved: Sequence[Solved]) -> FractureResult:
@@ -65,8 +62,7 @@ def summarize(plan: Plan, solved: Sequence[Solved]) -> FractureResult:
         realizations=_realizations(pof),
         warnings=(),
     )
-    warnings = (*_about_resolution(result), *_about_inputs(plan, result), *doubts_about(case))
-    return replace(result, warnings=warnings)
+    return replace(result, warnings=warnings_about(plan, result))
 
 
 def quantile(values: Floats, level: float) -> Floats:
@@ -94,7 +90,7 @@ def _inner_error(solved: Sequence[Solved], pof: Floats, level: float) -> tuple[F
 
     error = np.sqrt((nearest([each.pof_error for each in solved]) ** 2).mean(axis=0))
     failures = np.median(nearest([each.total.failures for each in solved]), axis=0)
-    return error, (failures >= _FEWEST_FAILURES) & (error <= _LARGEST_ERROR * quantile(pof, level))
+    return error, (failures >= FEWEST_FAILURES) & (error <= LARGEST_ERROR * quantile(pof, level))
 
 
 def _outer_error(pof: Floats, level: float) -> Floats:
@@ -151,48 +147,3 @@ def _realizations(pof: Floats) -> Realizations:
         middle=_curve(pof[middle, shown - 1]),
         last_pof=_curve(pof[:, -1]),
     )
-
-
-def _unresolved(resolved: Mapping[float, Sequence[bool]]) -> list[int]:
-    return (np.flatnonzero(~np.all(list(resolved.values()), axis=0)) + 1).tolist()
-
-
-def _about_resolution(result: FractureResult) -> Iterator[str]:
-    if missions := _unresolved(result.resolved):
-        span = f"missions {missions[0]:,} to {missions[-1]:,}"
-        span = f"mission {missions[0]:,}" if len(missions) == 1 else span
-        unseen = any(curve[missions[0] - 1] == 0 for curve in result.pof.values())
-        zero = " A POF of 0 means that no draw failed, not that failure is impossible." * unseen
-        yield (
-            f"The sample cannot resolve the POF at {span}: fewer than {_FEWEST_FAILURES} draws "
-            f"fail, or the sampling error is over {_LARGEST_ERROR:.0%}.{zero} Raise case.aleatory."
-        )
-    if result.interval and result.interval.longest is None:
-        yield f"No inspection interval meets the target POF of {result.interval.target_pof:g}."
-
-
-def _about_inputs(plan: Plan, result: FractureResult) -> Iterator[str]:
-    level = max(result.pof)
-    needed = round(_FEWEST_BEYOND_CONFIDENCE / (1 - level))
-    if plan.draws and result.epistemic < needed:
-        yield (
-            f"case.epistemic is {result.epistemic:,}, too few to resolve {100 * level:g}% "
-            f"confidence. Raise it to {needed:,} or more."
-        )
-    if not plan.draws and level > 0.5:
-        yield "No input has epistemic uncertainty, so every confidence level gives the same POF."
-    for name, cut in plan.cut.items():
-        if cut >= _NOTABLE_SHARE / 10:
-            yield f"{cut:.1%} of the distribution of {name} is impossible, and was left out."
-    for each in result.out_of_range:
-        if max(each.share_of_pof, each.share_of_parts) >= _NOTABLE_SHARE:
-            parts = float(f"{100 * each.share_of_parts:.2g}")
-            yield (
-                f"{each.share_of_pof:.0%} of the POF, and {parts:g}% of "
-                f"parts, involve {each.what} ({each.treatment})."
-            )
-    inspection = plan.case.inspection
-    if inspection and inspection.on_find == "scrap" and result.share_rejected > 0.9:
-        yield f"{result.share_rejected:.1%} of parts are scrapped. The POF is for those that pass."
-    if inspection and (inspection.interval or 0) >= plan.missions:
-        yield "inspection.interval reaches case.missions, so no part is inspected in service."

@@ -1,0 +1,46 @@
+"""One seed gives one answer, to the last bit, however the work is shared out."""
+
+import json
+
+import pytest
+
+from ndescope import flows
+from ndescope.reports._result_json import result_json
+from support.fracture_cases import analyse, changed, lognormal, poisson, write_case
+
+TABLES = changed(
+    case={"aleatory": 3000, "epistemic": 6},
+    material={"C": lognormal(lognormal(1e-11, 0.1), 0.4)},
+    flaws={"count": poisson(5.0), "size": lognormal(1e-4, 0.8)},
+    location={"around": "cosine"},
+)
+
+
+@pytest.mark.parametrize("threads", [2, 5])
+def test_threads(threads):
+    assert analyse(TABLES, threads) == analyse(TABLES, 1)
+
+
+def test_another_seed_gives_another_answer():
+    assert analyse(changed(TABLES, case={"seed": 2})).pof != analyse(TABLES).pof
+
+
+def test_the_prefect_flow(on_prefect, tmp_path):
+    assert flows.fracture_flow(write_case(tmp_path, TABLES)) == analyse(TABLES)
+
+
+def test_a_dask_cluster_of_two_processes(cli, on_prefect, tmp_path):
+    from distributed import Client, LocalCluster, get_task_stream
+
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with (
+        LocalCluster(n_workers=2, **options) as cluster,
+        Client(cluster),
+        get_task_stream() as seen,
+    ):
+        flags = ("--dask", cluster.scheduler_address, "--out", tmp_path)
+        status, said = cli("fracture", "run", write_case(tmp_path, TABLES), *flags)
+    assert status == 0, said
+    assert len({task["worker"] for task in seen.data}) == 2
+    written = json.loads((tmp_path / "result.json").read_text("utf-8"))
+    assert written == json.loads(result_json(analyse(TABLES)))
