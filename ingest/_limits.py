@@ -4,8 +4,10 @@ LONGEST_CELL = 1_000_000  # characters
 LONGEST_ROW = 16 * 2**20  # bytes of text
 MOST_COLUMNS = 5_000
 MOST_SHEET_CELLS = 50_000_000  # from A1 to the last row and column in use
+LONGEST_ID = 200  # characters, in a list
 MOST_IDS_IN_RANGE = 10_000
 MOST_IDS_IN_LIST = 100_000
+MOST_IDS_IN_BATCH = 50_000_000
 LARGEST_COUNT = 10**12
 
 DEEPEST_ARCHIVE = 3

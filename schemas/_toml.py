@@ -51,7 +51,8 @@ def read_toml_text(path: Path) -> str:
         except UnicodeDecodeError:
             continue
         # Tables are read as composed Unicode too, so that names with accents match.
-        return unicodedata.normalize("NFC", re.sub(r"\r+\n?", "\n", text))
+        text = unicodedata.normalize("NFC", re.sub(r"\r+\n?", "\n", text))
+        return text.replace("\xa0", " ")  # as in lines copied from a web page
     remedy = "Save it with the encoding UTF-8."
     raise InputError(Problem("is not text in an encoding that can be told.", remedy, str(path)))
 

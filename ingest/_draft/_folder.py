@@ -7,9 +7,13 @@ from pathlib import Path
 from ndescope.ingest._draft._survey import SourceSeen, Survey, TableSeen, survey_table
 from ndescope.ingest._draft._vocabulary import field_named, topic_named
 from ndescope.ingest._tables import find_files, read_tables
-from ndescope.schemas._errors import InputError, Problem, quote
+from ndescope.schemas._errors import InputError, Problem
 from ndescope.schemas._read_options import ReadOptions
 
+_OUTPUTS = {
+    *("runs", "warehouse", "result.json", "ledger.parquet"),
+    *("rejections.csv", "review.csv", "quarantine.csv"),
+}
 _RULINGS = {"decision", "reason"}
 
 
@@ -37,7 +41,7 @@ def survey_folder(folder: Path, options: ReadOptions, *, study_folder: Path) -> 
         survey.add(table.survey)
     covered = _add_sources(survey, records, set(errors), options, study_folder)
     for path in (path for path in [*tables, *errors] if path not in records):
-        name = quote(_relative(path, study_folder))
+        name = _relative(path, study_folder)
         if path in errors:
             fate = "will stop the run" if path in covered else "is left out"
             survey.warnings.append(f"{name} cannot be read, and {fate}. {errors[path]}")
@@ -48,9 +52,8 @@ def survey_folder(folder: Path, options: ReadOptions, *, study_folder: Path) -> 
 
 def _is_output(path: Path) -> bool:
     """What an earlier run wrote would count each record twice."""
-    in_ledger = any(part.startswith("ledger.parquet") for part in path.parts)
-    is_named_so = path.name in ("result.json", "rejections.csv", "quarantine.csv")
-    return in_ledger or (is_named_so and (path.parent / "report.html").exists())
+    named_so = (part for part in (path, *path.parents) if part.name in _OUTPUTS)
+    return any((part.parent / "report.html").exists() for part in named_so)
 
 
 def _relative(path: Path, start: Path) -> str:

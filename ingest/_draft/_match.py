@@ -1,5 +1,7 @@
 """Matches the names that were seen to fields: by name and values, then by what a version lacks."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from difflib import SequenceMatcher
 
@@ -163,13 +165,16 @@ def _likeness(seen: NameSeen, field_name: str, names: list[NameSeen]) -> float:
     spelled = max(SequenceMatcher(None, words(seen.name), words(o.name)).ratio() for o in names)
     if seen.kind not in {other.kind for other in names}:
         return shared if shared > 0.5 else 0
+    if seen.kind == "ids" and not _stems(seen.values) & _stems(theirs):
+        return 0
     if seen.kind == "text" and shared == 0 and spelled < 0.6:
         return 0
-    if field_name in LIST_FIELDS and seen.values.total() > 20 * sum(
-        o.values.total() for o in names
-    ):
-        return 0
     return 0.01 + shared + spelled
+
+
+def _stems(values: Iterable[str]) -> set[str]:
+    """What comes before the number: H for holes, ET- for inspectors' stamps."""
+    return {re.split(r"\d", fold(value))[0] for value in values}
 
 
 def _fill_required(matches: Matches) -> None:

@@ -12,7 +12,8 @@ _SAYS_LIST = re.compile(r"\b(?:list|ids|which|numbers|nos|locations)\b")
 _NAMES = {
     "updated_at": [r".*\b(?:modified|updated?|edited|changed|saved|revised)\b.*"],
     "inspected_at": [
-        rf"(?:insp\w*|test\w*|exam\w*|scan\w*|performed) {_WHEN}(?: \w+)?|(?:insp|test|pruf)\w*dat\w*",
+        rf"(?:insp\w*|test\w*|exam\w*|scan\w*|performed) {_WHEN}(?: \w+)?",
+        r"(?:insp|test|pruf)\w*dat\w*",
         rf"{_WHEN} (?:of )?(?:insp|test|exam|scan|performed)\w*",
         r"date|datum|timestamp|date ?time",
         r".*\b(?:date|datum|timestamp|time|dt)\b.*|.* (?:at|on)",
@@ -41,7 +42,9 @@ _NAMES = {
     "flaw_size": [r"(?:flaw|crack|indication|defect) (?:size|length|depth)(?: \w+)?"],
     "method": [r"(?:nde |ndt |inspection )?(?:method|technique)"],
     "material": [r"material|alloy|werkstoff"],
-    "inspector": [rf"(?:inspector|technician|operator|examiner)(?: name| {_ID})?|inspected by"],
+    "inspector": [
+        rf"(?:inspector|technician|operator|examiner)(?: name| {_ID})?|inspected by|stamp"
+    ],
 }
 # What a column of counts or of ids is about: its field for counts, and its field for a list.
 _TOPICS = (
@@ -49,7 +52,7 @@ _TOPICS = (
     (r"\brej|\bfail|nonconform|defect|crack", "features_rejected", "rejected_features"),
     (r"reportable|reported", "features_reported", "reported_features"),
     (
-        r"inspected|covered|checked|scanned|tested|examined",
+        r"inspected|covered|checked|scanned|tested|examined|done",
         "features_inspected",
         "inspected_features",
     ),

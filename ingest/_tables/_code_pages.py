@@ -13,7 +13,7 @@ _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
     *("cp932", "gbk", "cp949", "cp950", "cp874"),
 )
-_FOREIGN_WORD = re.compile(rb"[A-Za-z]*+[\x80-\xff][\x40-\x7a\x80-\xff]*")
+_FOREIGN_WORD = re.compile(rb"(?<![A-Za-z])[A-Za-z]*+[\x80-\xff][\x40-\x7a\x80-\xff]*")
 _LETTER = "À-ÖØ-öø-ÿŠšŽžŒœ"
 _SIGN = "\xa0°±µ²³¼½¾×÷§©®€£¥–—\u2018’“”„…•·«»ºª™¿¡\xb4‰"
 _NOT_WESTERN = re.compile(

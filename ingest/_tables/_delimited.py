@@ -23,7 +23,7 @@ from ndescope.ingest._tables._origin import Origin
 from ndescope.ingest._tables._ragged import RowShapes
 from ndescope.ingest._tables._split import OpenQuoteError, Row, split_rows
 from ndescope.ingest._tables._table import BATCH_ROWS, TextTable
-from ndescope.schemas._read_options import DecimalMark
+from ndescope.schemas._read_options import DecimalMark, setting
 
 # In a tie the earlier wins: commas also turn up in numbers and names, and spaces everywhere.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -52,6 +52,9 @@ def read_delimited(pieces: Iterator[bytes], origin: Origin, notes: list[str]) ->
         text = map(_single_spaced, text)
     if not any(map(filled, head)) and start.strip():
         next(grids(text, separator, 1, 1, origin), None)  # names a quote that is never closed
+        if origin.options.header_line is None and start.strip(b",;| \t\r\n"):
+            remedy = f"Remove the blank lines, or set {setting('header_line')}."
+            raise origin.refuse(f"has no header in its first {HEAD_ROWS} lines.", remedy)
     header = check_header(find_header(head, origin), head, origin)
     layout = Layout(header, head, _unnamed_places(header, head), origin)
     batches = _batches(text, separator, header, layout, origin, notes)

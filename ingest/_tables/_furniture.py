@@ -110,7 +110,8 @@ class Furniture:
         if known >= max(2, len(texts) / 2) and not number_places(row):
             raise self._origin.refuse(
                 f"a second header starts here, unlike that on line {self._header.line}.",
-                "Save each table as a file or a sheet of its own.",
+                "Save each table as a file or a sheet of its own. If the two lines are one "
+                "header, put each column's name on one line.",
                 row.line,
             )
         if len(texts) == 1 and len(self._names) > 2 and _holds_a_row(texts[0], len(self._names)):

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ndescope.ingest._limits import LONGEST_ROW, MOST_COLUMNS
+from ndescope.ingest._limits import LONGEST_ROW, MOST_COLUMNS, MOST_SHEET_CELLS
 from ndescope.ingest._tables._origin import Origin
 from ndescope.ingest._tables._split import OpenQuoteError, Row, split_rows
 from ndescope.ingest._tables._table import LINE
@@ -67,6 +67,14 @@ def _check_width(cells: int, origin: Origin, line: int) -> None:
         raise origin.refuse(what, "Export only the columns that you need.", line)
 
 
+def _check_area(rows: int, width: int, origin: Origin, line: int) -> None:
+    """Real rows take a byte for each cell. Bare line breaks under a wide row would fill memory."""
+    if rows * width > MOST_SHEET_CELLS:
+        what = f"{rows:,} rows from here on are mostly blank, and are {width:,} columns wide."
+        remedy = f"Remove the blank lines: the limit is {MOST_SHEET_CELLS:,} cells at a stretch."
+        raise origin.refuse(what, remedy, line)
+
+
 def _parse_forgivingly(
     content: bytes, separator: str, width: int, line: int, origin: Origin
 ) -> tuple[pl.DataFrame, bytes]:
@@ -80,6 +88,7 @@ def _parse_forgivingly(
         if not error.may_go_on:
             raise _open_quote(origin, error.line) from None
         end, rest = error.line, text[error.row_start :]
+    _check_area(len(rows), max([width, *(len(row.cells) for row in rows)]), origin, line)
     spans = pl.col(LINE).shift(-1, fill_value=end) - pl.col(LINE)
     size = pl.sum_horizontal(pl.col(pl.String).str.len_bytes())
     return grid_of(rows, width).with_columns(spans.alias(LINES), size.alias(BYTES)), rest.encode()
@@ -115,6 +124,7 @@ def _parse_quickly(
     starts = line + breaks_before + 1 - spans
     _check_width(int(cells.max()), origin, int(starts[cells.argmax()]))
     names = [str(i) for i in range(max(width, int(cells.max())))]
+    _check_area(len(end_at), len(names), origin, line)
     header = separator.join(f'"{name}"' for name in names).encode() + b"\n"
     cut = int(end_at[-1]) + 1
     frame = pl.read_csv(

@@ -118,7 +118,10 @@ def _by_shape(rows: Sequence[Row]) -> Row:
     for later in (i for i in wordy[1:] if i < index + _MOST_DETAIL_ROWS):
         after_gap = rows[later].line > rows[later - 1].line + 1 and later > index + 1
         is_fuller = counts[later] > counts[index] or (after_gap and counts[index] <= 2)
-        if is_fuller and _numbers_follow(rows, later):
+        is_under_title = usual == 1 and not re.search(r"\d", "".join(rows[later].cells))
+        if (is_fuller or (is_under_title and later == index + 1 == wordy[-1])) and _numbers_follow(
+            rows, later
+        ):
             index = later
     return rows[index]
 

@@ -52,6 +52,7 @@ def _cell_pattern(separator: str) -> re.Pattern[str]:
     plain = rf'[^"{mark}\n]*+'
     forms = (
         rf'{pad}"((?:[^"]++|"")*+)"{pad}',  # as it should be
+        r'="([^"\n]*)"',  # ="007", which keeps Excel from dropping the zeros
         rf'(?!{pad}")([^{mark}\n]*)',  # 1/4" hole
         rf'({pad}(?:"{plain}"{plain})++)',  # "A" side
         rf'{pad}"([^\n]*?)"{pad}',  # "the 1/4" hole, aft"

@@ -99,7 +99,8 @@ def _table(cells: list[list[Any]], origin: Origin, notes: list[str]) -> TextTabl
         pl.Series(str(i), [spell(row[i]) if i < len(row) else None for row in cells], pl.String)
         for i in range(width)
     )
-    top = grid.head(HEAD_ROWS + (origin.options.header_line or 0)).fill_null("")
+    blank_rows = next((n for n, row in enumerate(cells) if any(cell != "" for cell in row)), 0)
+    top = grid.head(HEAD_ROWS + (origin.options.header_line or blank_rows)).fill_null("")
     head = [Row(line, list(row)) for line, row in enumerate(top.iter_rows(), start=1)]
     header = check_header(find_header(head, origin), head, origin)
     body = grid.slice(header.line)

@@ -2,19 +2,18 @@
 
 import polars as pl
 
-from ndescope.ingest._limits import MOST_IDS_IN_LIST
+from ndescope.ingest._limits import MOST_IDS_IN_BATCH, MOST_IDS_IN_LIST
 from ndescope.ingest._values._id_phrases import Span, UnclearError, spans_of
 from ndescope.ingest._values._verdict import TEXT, as_frame
 
 _BREAKS = ",;\r\n\t\uff0c\uff1b\u3001"
 _PLAIN_ID = r"^[A-Za-z]{0,8}[0-9]{1,9}$"
-_MOST_IDS_AT_ONCE = 50_000_000
 _REMEDY = (
     "List the ids with commas, as in H1, H3-H6, or write none. "
     "If it is a single id, join its parts with _ instead."
 )
 _SPAN = {
-    "entry": pl.String,
+    "key": pl.UInt32,
     "prefix": pl.String,
     "first": pl.Int64,
     "last": pl.Int64,
@@ -34,8 +33,10 @@ def parse_id_lists(text: pl.Series) -> pl.DataFrame:
         .with_columns(_ENTRY.str.strip_chars())
         .filter(_ENTRY != "")
     )
-    spans = entries.join(_spans(entries["entry"].unique()), on="entry", maintain_order="left_right")
-    spans = _with_size_problems(spans)
+    # Joined by number: an entry with many ids must not be copied once for each of them.
+    distinct = entries.select(_ENTRY.unique()).with_row_index("key")
+    keys = entries.join(distinct, on="entry", maintain_order="left").select("row", "key")
+    spans = _with_size_problems(keys.join(_spans(distinct), on="key", maintain_order="left_right"))
     problems = spans.drop_nulls("problem").unique("row", keep="first").select("row", "problem")
     lists = _spelled_out(spans.join(problems, on="row", how="anti", maintain_order="left"))
     is_read = TEXT.is_not_null() & _PROBLEM.is_null()
@@ -57,16 +58,16 @@ def _unwrapped(text: pl.Expr) -> pl.Expr:
     return pl.when(is_wrapped).then(bare).otherwise(text)
 
 
-def _spans(entries: pl.Series) -> pl.DataFrame:
+def _spans(distinct: pl.DataFrame) -> pl.DataFrame:
     """What each distinct entry stands for. The few that are not plain ids are read one by one."""
-    is_plain = entries.str.contains(_PLAIN_ID)
+    is_plain = _ENTRY.str.contains(_PLAIN_ID)
     rows: list[tuple[object, ...]] = []
-    for entry in entries.filter(~is_plain):
+    for key, entry in distinct.filter(~is_plain).iter_rows():
         try:
-            rows.extend((entry, *span, None) for span in spans_of(entry))
+            rows.extend((key, *span, None) for span in spans_of(entry))
         except UnclearError as error:
-            rows.append((entry, *Span(entry), str(error)))
-    plain = entries.filter(is_plain).to_frame().with_columns(prefix=_ENTRY)
+            rows.append((key, *Span(""), str(error)))
+    plain = distinct.filter(is_plain).select("key", prefix=_ENTRY)
     return pl.concat([pl.DataFrame(rows, _SPAN, orient="row"), plain], how="diagonal")
 
 
@@ -74,13 +75,13 @@ def _with_size_problems(spans: pl.DataFrame) -> pl.DataFrame:
     size = (_LAST - _FIRST + 1).fill_null(1)
     in_cell = size.sum().over("row")
     too_long = f"names more than the limit of {MOST_IDS_IN_LIST:,} ids."
-    too_many = f"takes the column's lists beyond the limit of {_MOST_IDS_AT_ONCE:,} ids."
+    too_many = f"takes the column's lists beyond the limit of {MOST_IDS_IN_BATCH:,} ids."
     in_all = pl.when(in_cell <= MOST_IDS_IN_LIST).then(size).otherwise(0).sum()
     return spans.with_columns(
         problem=pl.coalesce(
             _PROBLEM,
             pl.when(in_cell > MOST_IDS_IN_LIST).then(pl.lit(too_long)),
-            pl.when((in_all > _MOST_IDS_AT_ONCE) & (size > 1)).then(pl.lit(too_many)),
+            pl.when((in_all > MOST_IDS_IN_BATCH) & (size > 1)).then(pl.lit(too_many)),
         )
     )
 

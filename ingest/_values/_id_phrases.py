@@ -6,7 +6,7 @@ An entry that may name several features is never taken for one: that would lose 
 import re
 from typing import NamedTuple
 
-from ndescope.ingest._limits import MOST_IDS_IN_RANGE
+from ndescope.ingest._limits import LONGEST_ID, MOST_IDS_IN_RANGE
 
 
 class Span(NamedTuple):
@@ -60,7 +60,7 @@ _UNCLEAR = re.compile(
     | \d[ ]\d | ^\{ | \w\.\.\w | [ ](?:to|thru|through|and|&)[ ]""",
     re.IGNORECASE | re.VERBOSE,
 )
-_LONGEST_ENTRY_TO_STUDY = 200
+_TOO_LONG = f"has an entry longer than the limit of {LONGEST_ID} characters for an id."
 _SEVERAL = "may name more than one feature, and it is not clear which."
 
 
@@ -73,6 +73,8 @@ def spans_of(entry: str) -> list[Span]:
         raise UnclearError("is a spreadsheet's error, not a list of ids.")
     if _DATE.fullmatch(entry):
         raise UnclearError("is a date, which a spreadsheet may have made of a range such as 3-6.")
+    if max(map(len, re.split(r"\d", entry))) > LONGEST_ID:
+        raise UnclearError(_TOO_LONG)
     if _VAGUE.search(entry):
         raise UnclearError("does not name the features.")
     entry = _SPACED_DASH.sub("-", _RANGE_WORD.sub("..", re.sub(r"(?<=\d)\.$", "", entry)))
@@ -99,8 +101,8 @@ def _single(text: str) -> list[Span]:
     stems = {re.sub(r"\d.*", "", piece).lower() for piece in slashed}
     if len(slashed) > 1 and len(stems) == 1 and all(stems) and all(map(_SIMPLE.fullmatch, slashed)):
         return [span for piece in slashed for span in _single(piece)]
-    if len(text) > _LONGEST_ENTRY_TO_STUDY:
-        raise UnclearError("has an entry that is too long for an id.")
+    if len(text) > LONGEST_ID:
+        raise UnclearError(_TOO_LONG)
     for dash in re.finditer(r"-|\.\.", text):
         if span := _range(text[: dash.start()], text[dash.end() :]):
             return [span]

@@ -35,6 +35,7 @@ SAME = {
     "trailing separators": (CLEAN.replace("\n", ",\n"), [2, 3]),
     "ragged": (HEADER + ONE.replace("\n", ",,\n") + TWO.replace(",\n", "\n"), [2, 3]),
     "padded quotes": (CLEAN.replace("Düse", ' "Düse" '), [2, 3]),
+    "kept from Excel": (CLEAN.replace("\n1,", '\n="1",').replace("80,", '80,=""'), [2, 3]),
     "empty quotes": (CLEAN.replace("80,", '80,""'), [2, 3]),
 }
 
@@ -70,6 +71,7 @@ REFUSED = {
     "long cell": (CLEAN + f"3,2022-03-26,{'x' * 1_000_001},1,\n", "1,000,000 characters"),
     "many columns": (",".join(f"c{i}" for i in range(5001)) + "\n", "limit is 5,000"),
     "many cells": (CLEAN + ONE * 400 + "," * 6000 + "\n", "limit is 5,000"),
+    "blank expanse": (CLEAN + "," * 4000 + "\n" * 20_000, "50,000,000 cells"),
     "unknown code page": (CLEAN.replace("Düse", "蕾帝").encode("gbk"), "encoding"),
 }
 
@@ -152,6 +154,11 @@ def test_a_code_page_is_proved_by_a_known_name_or_set(read):
 )
 def test_the_separator_of_a_table_of_numbers(read, text, row, expected):
     assert read(text, expected=expected)[0][1][0] == (2, *row)
+
+
+def test_a_title_above_a_single_column(read):
+    [(table, rows)] = read("Flaw sizes\nsize\n0.5\n0.6\n", expected=[])
+    assert (table.columns, rows) == (("size",), [(3, "0.5"), (4, "0.6")])
 
 
 def test_every_column_gets_a_name_of_its_own(read):

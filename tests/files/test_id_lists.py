@@ -81,3 +81,8 @@ def test_what_could_hide_a_rejection_is_a_problem(text):
     assert ids is None
     assert problem.endswith(".")
     assert "H3-H6" in remedy
+
+
+def test_a_long_list_with_spaces():
+    ids = [f"H{number}" for number in range(5_000)]
+    assert parse(" ".join(ids))["value"].to_list() == [ids]

@@ -6,9 +6,11 @@ import shutil
 import sqlite3
 import tomllib
 from contextlib import closing
+from dataclasses import asdict
 
 import pytest
 
+from ndescope.flows._descope.sequence import check_study
 from support.saving import delimited, xlsx
 
 HEADER = "Form,Date,Part,Serial,Inspected,Rejected\n"
@@ -50,8 +52,7 @@ def test_only_marked_lines_need_editing(cli, shared, tmp_path, case):
     for rule in known["exclude"]:
         text += "[[exclude]]\n" + "".join(f"{k} = {json.dumps(v)}\n" for k, v in rule.items())
     (folder / "draft.toml").write_text(text, "utf-8")
-    assert cli("run", folder / "draft.toml", "--out", tmp_path / "out")[0] == 0
-    counts = json.loads((tmp_path / "out/result.json").read_text("utf-8"))["counts"]
+    counts = asdict(check_study(folder / "draft.toml").counts)
     expected = json.loads((folder / "case.json").read_text("utf-8"))["expect"]["counts"]
     assert expected.items() <= counts.items()
 
@@ -93,7 +94,13 @@ def test_a_rename_between_files_of_different_formats(init):
     study, printed = init(files | {"parts.csv": "Part,Name\nA,Nozzle\n"})
     assert study["fields"]["rejected_features"] == ["Rejected", "NCs"]
     assert {source["path"] for source in study["sources"]} == {"a/*.csv", "a/*.xlsx"}
-    assert '"parts.csv" is left out' in printed
+    assert "parts.csv is left out" in printed
+
+
+def test_a_new_column_of_other_ids_is_not_taken_for_the_rejections(init):
+    new = HEADER.replace("Rejected", "Probe") + "2,2022-03-04,A,2,9,ET-4\n"
+    study, _ = init({"old.csv": HEADER + "1,2021-03-04,A,1,9,H1\n", "new.csv": new})
+    assert study["fields"]["rejected_features"] == ["Rejected"]
 
 
 def test_a_broken_export_stays_in_the_source(init):
@@ -133,9 +140,16 @@ def test_a_database(cli, tmp_path, monkeypatch):
         database.execute("insert into et values (1, '2022-03-04', 100, 'H2')")
     monkeypatch.setenv("NDE_DB_URL", f"sqlite:///{tmp_path / 'mes.db'}")
     assert cli("init", "--url-env", "NDE_DB_URL", "--table", "et", "--out", tmp_path)[0] == 0
+    counts = check_study(tmp_path / "study.toml").counts
+    assert (counts.inspections, counts.crack_like) == (100, 1)
+
+
+def test_what_a_run_wrote_is_not_taken_for_exports(init, cli, tmp_path):
+    first, _ = init({"et.csv": HEADER + "1,2022-03-04,A,1,9,H1\n"})
     assert cli("run", tmp_path / "study.toml", "--out", tmp_path)[0] == 0
-    counts = json.loads((tmp_path / "result.json").read_text("utf-8"))["counts"]
-    assert (counts["inspections"], counts["crack_like"]) == (100, 1)
+    (tmp_path / "study.toml").unlink()
+    second, printed = init({})
+    assert (second, "Warning" in printed) == (first, False)
 
 
 def test_a_url_given_as_the_variable_is_not_echoed(cli, tmp_path):
