@@ -14,7 +14,7 @@ from ndescope.flows._nightly.alerts import Alert, find_alerts
 from ndescope.reports._descope import summary
 from ndescope.reports._format import shortened
 
-_SUMMARY_WIDTH = 100
+_SUMMARY_WIDTH = 80
 
 
 def announce(run: FinishedRun) -> None:
