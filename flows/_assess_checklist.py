@@ -27,7 +27,7 @@ _ITEMS = (
     ("sample_size", "Section 7.2.2", "There are at least 5,000 inspections."),
     ("wrought", "R-1", "The part is wrought: no casting, forging, weld or additive part."),
     ("aggregation", "R-1a", "There is an engineering rationale for pooling the parts."),
-    ("representative", "R-1b", "The sample is large and representative enough for the posture."),
+    ("representative", "R-1b", "The sample is large and representative enough for the risk taken."),
     ("board_review", "R-2", "The Fracture Control Board or Technical Authority has reviewed it."),
     ("monitoring", "R-2a", "The fracture control plan says how the process will be watched."),
 )
@@ -53,7 +53,7 @@ def checklist(result: DescopeResult, study: Study) -> tuple[ChecklistItem, ...]:
         "predictive": _predictive(result),
         "process_escapes": _escapes(result),
         "sample_size": _sample_size(result),
-        "wrought": _Data(reason, "against") if (reason := outside_method(result, study)) else None,
+        "wrought": _wrought(result, study),
         "aggregation": _aggregation(result),
     }
     items = []
@@ -75,6 +75,12 @@ def outside_method(result: DescopeResult, study: Study) -> str | None:
     attested = form == "wrought" and any(each.item == "wrought" for each in study.attestations)
     named = [material for material in result.similitude.materials if _NOT_WROUGHT.search(material)]
     return f"The records name the material {quote(named[0])}." if named and not attested else None
+
+
+def _wrought(result: DescopeResult, study: Study) -> _Data | None:
+    if reason := outside_method(result, study):
+        return _Data(reason, "against")
+    return _Data("The study file says so.") if study.hardware.product_form else None
 
 
 def _process_control(result: DescopeResult) -> _Data:

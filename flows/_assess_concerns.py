@@ -3,8 +3,16 @@
 from collections.abc import Iterator
 
 from ndescope.flows._assess_checklist import outside_method
-from ndescope.reports._descope_result import Comparison, Concern, DescopeResult, Verdict
-from ndescope.reports._format import counted, group_name, p_value, percent, significant, whole
+from ndescope.reports._descope_result import Comparison, Concern, DescopeResult, Level, Verdict
+from ndescope.reports._format import (
+    counted,
+    group_name,
+    p_value,
+    percent,
+    shortened,
+    significant,
+    whole,
+)
 from ndescope.risk._bound import MINIMUM_INSPECTIONS
 from ndescope.schemas._errors import quote
 from ndescope.schemas._findings import FINDINGS
@@ -118,24 +126,29 @@ def _difference(comparison: Comparison, result: DescopeResult) -> str:
 
 
 def _size(result: DescopeResult, study: Study) -> _Found:
-    risk, context, feature = result.risk, result.context, result.study.feature
+    risk, context, feature = result.risk, result.context, shortened(result.study.feature, 40)
     if risk.inspections < MINIMUM_INSPECTIONS:
         text = f"The method asks for at least {whole(MINIMUM_INSPECTIONS)} inspections"
         yield "too_few_inspections", f"{text}, and this study has {whole(risk.inspections)}."
     if (target := study.planning.target) and risk.upper_bound >= target:
         text = f"is not below the study's target of {percent(target)}."
         yield "above_target", f"The bound of {percent(risk.upper_bound)} {text}"
-    levels = {"part": context.per_part, "vehicle": context.per_vehicle}
-    higher = {k: v for k, v in levels.items() if v and v.likelihood > risk.likelihood}
-    if higher:
-        figures = ", and ".join(
-            f"{percent(level.upper_bound)} for a {name} with {counted(level.features, feature)} "
-            f"(likelihood {level.likelihood})"
-            for name, level in higher.items()
-        )
-        first, level = next(iter(higher.items()))
-        above = "far above" if level.upper_bound >= 10 * risk.upper_bound else "above"
-        yield "rollup", f"The risk per {first} is {above} the risk per {feature}: up to {figures}."
+    for name, pooled, unpooled in (
+        ("part", context.per_part, context.per_part_unpooled),
+        ("vehicle", context.per_vehicle, context.per_vehicle_unpooled),
+    ):
+        own = unpooled if result.similitude.status == "dissimilar" else None
+        if not pooled or max(pooled.likelihood, (own or pooled).likelihood) <= risk.likelihood:
+            continue
+        above = "far above" if pooled.upper_bound >= 10 * risk.upper_bound else "above"
+        text = f"up to {_level(pooled)} over {counted(pooled.features, feature)}"
+        if own and own.upper_bound > pooled.upper_bound:
+            text += f", or {_level(own)} with the parts not pooled"
+        yield "rollup", f"The risk per {name} is {above} the risk per {feature}: {text}."
+
+
+def _level(level: Level) -> str:
+    return f"{percent(level.upper_bound)} (likelihood {level.likelihood})"
 
 
 def _method(result: DescopeResult, study: Study) -> _Found:
@@ -143,7 +156,8 @@ def _method(result: DescopeResult, study: Study) -> _Found:
         text = "Castings, forgings, welds and additive parts are outside the method."
         yield "outside_method", f"{reason} {text}"
     if result.tail and result.tail.warnings:
-        yield "tail", f"Flaw sizes: {' '.join(result.tail.warnings)}"
+        care = "The estimate from flaw sizes needs care. " * (result.tail.status == "fitted")
+        yield "tail", care + " ".join(result.tail.warnings)
     if count := sum(item.status == "open" for item in result.checklist):
-        text = f"{count} of the method's {len(result.checklist)} conditions"
-        yield "open_items", f"Still open, neither shown by data nor attested: {text}."
+        text = f"{count} {'is' if count == 1 else 'are'} open: neither shown by data nor attested."
+        yield "open_items", f"Of the method's {len(result.checklist)} conditions, {text}"

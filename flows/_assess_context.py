@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ndescope.reports._descope_result import Context, Level, Part
+from ndescope.reports._descope_result import Context, Level, Part, Reported
 from ndescope.risk import Bound, _bound
 from ndescope.risk._anytime import anytime_upper_bound
 from ndescope.schemas._errors import quote
@@ -51,7 +51,6 @@ def context(tally: Tally, study: Study, scale: Scale, parts: Sequence[Part]) -> 
     counts, pod, share = tally.counts, study.inspection.pod, study.inspection.share_kept
     x, n = counts.crack_like, counts.inspections
     upper = scale.bound(x, n).upper_bound
-    reported = scale.bound(int(tally.daily["reported"].sum()), n)
     given = study.hardware.features_per_part
     inspected = [part for part in parts if part.inspections]
     own_bounds = {fold(part.part_number or ""): part.upper_bound for part in inspected}
@@ -71,10 +70,17 @@ def context(tally: Tally, study: Study, scale: Scale, parts: Sequence[Part]) -> 
         any_time=scale.level(float(anytime_upper_bound(x, n, scale.confidence))),
         one_more_crack=scale.level(scale.bound(x + 1, n).upper_bound),
         all_initial_rejections=scale.level(scale.bound(counts.initial_rejections, n).upper_bound),
-        reported=reported.crack_like,
-        reported_rate=reported.rate,
-        reported_upper_bound=reported.upper_bound,
+        reported=_reported(tally, study, scale),
     )
+
+
+def _reported(tally: Tally, study: Study, scale: Scale) -> Reported | None:
+    """Records with no place for reportable indications say nothing of their rate."""
+    found = scale.bound(int(tally.daily["reported"].sum()), tally.counts.inspections)
+    listed = {"reported_features", "features_reported"} & set(study.mapped_fields)
+    if not (found.crack_like or listed or "report" in study.values.get("result", {})):
+        return None
+    return Reported(found.crack_like, found.rate, found.upper_bound)
 
 
 def _vehicle(study: Study, scale: Scale, bounds: dict[str, float]) -> Level | None:

@@ -175,6 +175,15 @@ class History:
 
 
 @dataclass(frozen=True)
+class Reported:
+    """Reportable indications: those below the rejection limit."""
+
+    count: int
+    rate: float
+    upper_bound: float
+
+
+@dataclass(frozen=True)
 class Context:
     """The bound under other assumptions. `unpooled` roll-ups use each part's own bound."""
 
@@ -191,9 +200,7 @@ class Context:
     any_time: Level
     one_more_crack: Level
     all_initial_rejections: Level
-    reported: int
-    reported_rate: float
-    reported_upper_bound: float
+    reported: Reported | None
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from ndescope.risk._checks import Floats
 
 # θ is searched as log(1 + θ × the largest excess), which spreads the plausible values evenly.
 _WIDEST = (-25.0, 40.0)
+_MOST_EXACT = 2_000
 _GRID, _ZOOMS, _HALVINGS = 41, 6, 50
 
 
@@ -42,7 +43,7 @@ class ParetoFit:
     """The maximum likelihood fit to `excesses`, and bounds from its profile likelihood."""
 
     def __init__(self, excesses: Floats) -> None:
-        self._values, self._repeats = np.unique(excesses, return_counts=True)
+        self._values, self._repeats = _condensed(excesses)
         self._count = len(excesses)
         self._peak = _argmax(self._profile, *_WIDEST)
         theta, total = self._sums(np.array([self._peak]))
@@ -134,6 +135,21 @@ class ParetoFit:
 
     def _log_likelihood(self, theta: Floats, total: Floats, scale: Floats) -> Floats:
         return np.asarray(-self._count * np.log(scale) - total * (theta + 1 / scale))
+
+
+def _condensed(excesses: Floats) -> tuple[Floats, Floats]:
+    """Values and their weights. Among very many, those within 0.5% stand in by their mean.
+
+    That moves the fit by about a millionth. The largest values, which matter most, stay exact.
+    """
+    values, repeats = np.unique(excesses, return_counts=True)
+    if len(values) <= _MOST_EXACT:
+        return values, repeats.astype(float)
+    cells = np.floor(np.log(values) / 0.005)
+    cells[-_MOST_EXACT // 4 :] = cells[-1] + 1 + np.arange(_MOST_EXACT // 4)
+    _, cell = np.unique(cells, return_inverse=True)
+    weights = np.bincount(cell, repeats).astype(float)
+    return np.bincount(cell, values * repeats) / weights, weights
 
 
 def _capped(scale: Floats, theta: Floats) -> Floats:

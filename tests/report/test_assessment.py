@@ -76,6 +76,13 @@ def test_context_follows_the_formulas():
     assert all(name in " ".join(result.warnings) for name in ('"Z"', '"C"'))
 
 
+def test_no_rate_of_reportable_indications_is_claimed_where_none_is_recorded():
+    assert assessed(CLEAN).context.reported.rate == 55 / 33_630
+    silent = make_tally(daily=CLEAN.daily.with_columns(reported=0))
+    assert assessed(silent).context.reported is None
+    assert assessed(silent, '[values.result]\nreport = "R"').context.reported.count == 0
+
+
 def test_a_burst_is_dated():
     result = assessed(make_tally([rejection(500 + k, "ABC"[k % 3]) for k in range(6)]))
     window = result.process_control.window

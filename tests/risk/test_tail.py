@@ -49,6 +49,15 @@ def test_fit_is_the_peak_and_bound_is_where_the_profile_drops_by_z_squared(shape
     assert drop == pytest.approx(stats.chi2.ppf(0.9, 1), abs=2e-3)
 
 
+def test_very_many_sizes_fit_as_if_each_were_kept():
+    """At the peak, the shape is the mean of log(1 + shape × excess / scale), and so on."""
+    excesses = sample(0.2, 50_000) - 1
+    fit = tail(excesses, threshold=0, critical=90)
+    spread = 1 + fit.shape * excesses / fit.scale
+    assert np.log(spread).mean() == pytest.approx(fit.shape, abs=1e-5)
+    assert (1 / spread).mean() == pytest.approx(1 / (1 + fit.shape), abs=1e-5)
+
+
 def test_the_unit_of_length_changes_nothing():
     inches = tail(sample(0.1), threshold=1, critical=20)
     metres = tail(sample(0.1) * 0.0254, threshold=0.0254, critical=0.508)
