@@ -84,8 +84,7 @@ def our_lives(depth: np.ndarray, threads: int, **options: float) -> np.ndarray:
         return np.concatenate(list(pool.map(batch, np.array_split(depth, len(depth) // BATCH))))
 
 
-def peer_lives(depth: np.ndarray) -> np.ndarray:
-    crack = damocles.NewmanRajuSurfaceCrack(THICKNESS, WIDTH, aspect=ASPECT)
+def peer_lives(depth: np.ndarray, crack: object) -> np.ndarray:
     law = damocles.ParisLaw(1e-11, 3.0)
     return damocles.grow(depth, STRESS, crack, law, TOUGHNESS, n_grid=32).cycles_to_failure
 
@@ -114,8 +113,11 @@ def compare_lives() -> float:
     some, cores = depth[:PEER_LIVES], os.cpu_count() or 1
     error = np.abs(our_lives(some, 1) / our_lives(some, 1, tolerance=1e-6) - 1).max()
     show("Largest error in a life", f"{error:.3%}", "0.2%", error < 0.002)
-    peer = PEER_LIVES / seconds(lambda: peer_lives(some))
-    show("damocles, one tip, 32 points", f"{peer:,.0f} lives/s")
+    crack = damocles.NewmanRajuSurfaceCrack(THICKNESS, WIDTH, aspect=ASPECT)
+    peer = PEER_LIVES / seconds(lambda: peer_lives(some, crack))
+    show("damocles, Newman-Raju, one tip, 32 points", f"{peer:,.0f} lives/s")
+    simple = PEER_LIVES / seconds(lambda: peer_lives(some, damocles.SurfaceCrack()))
+    show("damocles, constant factor (for scale)", f"{simple:,.0f} lives/s")
     for threads in sorted({1, cores}):
         ours = OUR_LIVES / seconds(lambda threads=threads: our_lives(depth, threads))
         figure = f"{ours:,.0f} lives/s, {ours / peer:.1f} times"

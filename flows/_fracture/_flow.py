@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from ndescope.flows._prefect import as_task, flow  # isort: skip  (first, so its settings apply)
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import ThreadPoolTaskRunner
-from prefect.utilities.annotations import quote
 
 from ndescope.flows._fracture._read import read_case
 from ndescope.flows._fracture._run import check_threads, fracture_steps
@@ -18,17 +17,27 @@ from ndescope.risk.fracture._loops import Solved, solve
 from ndescope.risk.fracture._plan import Plan
 from ndescope.schemas import InputError, Problem
 
+Content = TypeVar("Content")
+
 _MOST_TASKS = 50
 
 # One task at a time, since each already uses every core.
 _ONE_AT_A_TIME: Any = ThreadPoolTaskRunner(max_workers=1)
 
 
+class _Sealed(Generic[Content]):
+    """Keeps Prefect and Dask from walking, and rebuilding, a value in search of futures."""
+
+    def __init__(self, content: Content) -> None:
+        self.content = content
+
+
 @task(name="grow-cracks", cache_policy=NO_CACHE, persist_result=False)
-def _solve_some(plan: Any, first: int, stop: int, threads: int | None) -> Any:
+def _solve_some(
+    plan: _Sealed[Plan], first: int, stop: int, threads: int | None
+) -> _Sealed[list[Solved]]:
     """Solve a run of outer realizations."""
-    # Quoted both ways, or Prefect would walk every array in search of futures.
-    return quote(solve(plan, range(first, stop), threads=threads))
+    return _Sealed(solve(plan.content, range(first, stop), threads=threads))
 
 
 @flow(name="ndescope-fracture", persist_result=False, task_runner=_ONE_AT_A_TIME)
@@ -45,12 +54,12 @@ def fracture_flow(
         count = len(plan.realizations)
         size = -(-count // _MOST_TASKS)
         futures = [
-            _solve_some.submit(quote(plan), first, min(first + size, count), threads)
+            _solve_some.submit(_Sealed(plan), first, min(first + size, count), threads)
             for first in range(0, count, size)
         ]
         solved: list[Solved] = []
         for future in futures:
-            done = future.result().unquote()
+            done = future.result().content
             solved += done
             advance(len(done))
         return solved

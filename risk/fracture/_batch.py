@@ -60,11 +60,10 @@ def run_batch(
     unfollowed = _add_smaller_flaws(sampler, spectrum, schedules, parts, flaws, ledger, rng)
     chance, pof, candidates = ledger.outcome(weights)
     failing = weights * chance
-    depth = sampler.population.depth(flaws.rank)
     odd: dict[str | int, Flags] = {
-        **{name_of(key): drew for key, drew in (impossible | {SIZE: depth <= 0}).items()},
+        **{name_of(key): drew for key, drew in (impossible | {SIZE: flaws.depth <= 0}).items()},
         **{bit: (ledger.faults & bit) > 0 for bit in RANGE_FAULTS[sampler.case.geometry.kind]},
-        BEYOND_THE_WALL: depth >= deepest(parts),
+        BEYOND_THE_WALL: flaws.depth >= deepest(parts),
         UNFOLLOWED: unfollowed,
     }
     life = np.sort(ledger.life[chance > 0])
@@ -114,7 +113,8 @@ def _add_smaller_flaws(
             break
         doomed = ledger.life[active] <= first_inspection
         horizon = np.minimum(np.where(doomed, ledger.life[active], np.inf), schedules.missions)
-        worst = FlawDraws(rank, np.full(len(rank), _WORST_ASPECT_SCORE), np.zeros(len(rank)))
+        depth = population.depth(rank)
+        worst = FlawDraws(rank, depth, np.full(len(rank), _WORST_ASPECT_SCORE), np.zeros(len(rank)))
         growth = sampler.grow(parts.subset(active), spectrum, worst, horizon, times)
         if drawn == MOST_FLAWS_FOLLOWED:
             ledger.add(active, growth._replace(sizes=np.zeros_like(growth.sizes)))
@@ -129,7 +129,7 @@ def _add_smaller_flaws(
         active, rank = active[matters], rank[matters]
         hotter = rng.random(len(active)) * room[matters]
         if flaws_differ and active.size:
-            flaws = FlawDraws(rank, rng.standard_normal(len(active)), hotter)
+            flaws = FlawDraws(rank, depth[matters], rng.standard_normal(len(active)), hotter)
             growth = sampler.grow(parts.subset(active), spectrum, flaws, horizon[matters], times)
             ledger.add(active, growth)
     return unfollowed

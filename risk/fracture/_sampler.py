@@ -27,6 +27,7 @@ class FlawDraws(NamedTuple):
     """One flaw in each of some parts. `hotter` is the share of the part at a higher stress."""
 
     rank: Floats
+    depth: Floats
     aspect_score: Floats
     hotter: Floats
 
@@ -63,7 +64,8 @@ class Sampler:
         """The largest flaw in each part, given that it has one."""
         rows, absent = dict(zip(self.keys, scores, strict=True)), np.zeros(scores.shape[1])
         hotter = special.ndtr(-rows[LOCATION]) if LOCATION in rows else absent
-        return FlawDraws(self.population.first_rank(rows[SIZE]), rows.get(ASPECT, absent), hotter)
+        rank = self.population.first_rank(rows[SIZE])
+        return FlawDraws(rank, self.population.depth(rank), rows.get(ASPECT, absent), hotter)
 
     def grow(
         self,
@@ -79,7 +81,7 @@ class Sampler:
         return grow(
             parts,
             spectrum,
-            self.population.depth(flaws.rank),
+            flaws.depth,
             aspect=aspect,
             stress_factor=stress_field(location).factor(flaws.hotter) if location else 1.0,
             horizon=horizon,

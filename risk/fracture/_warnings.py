@@ -94,7 +94,7 @@ def _about_ranges(result: FractureResult) -> Iterator[str]:
     ]:
         yield (
             f"Cracks leave the stress intensity solution's valid range ({'; '.join(left)}). Those "
-            f"that fail spend {result.share_of_life_out_of_range:.0%} of their life outside it."
+            f"that fail spend up to {result.share_of_life_out_of_range:.0%} of their life there."
         )
     for each in notable:
         if each.treatment != EXTRAPOLATED:
