@@ -67,7 +67,8 @@ def hitmiss(
     link
         The shape of the curve.
     bound
-        The method of a90/95. The default is nasa, or profile with --firth, --floor or --ceiling.
+        The method of a90/95. The default is nasa, but mil-hdbk-1823a with --firth, --floor or
+        --ceiling.
     firth
         Use Firth's method, which gives a curve when hits and misses do not overlap.
     floor

@@ -47,7 +47,8 @@ class HitMissOptions(CurveOptions):
     @property
     def chosen_bound(self) -> HitMissBound:
         """`nasa`, except for the models whose standard errors are a poor guide."""
-        return self.bound or ("profile" if self.firth or self.floor or self.ceiling else "nasa")
+        special = self.firth or self.floor or self.ceiling
+        return self.bound or ("mil-hdbk-1823a" if special else "nasa")
 
     @model_validator(mode="after")
     def _methods_combine(self) -> Self:

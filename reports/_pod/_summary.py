@@ -31,7 +31,7 @@ def _curves(result: PodResult) -> list[str]:
     lines = [
         f"Model: {result.model}. Data: {counted(result.flaws, 'flaw')}, "
         f"{counted(result.blanks, 'unflawed site')}."
-        + f" Sizes in {result.units}."
+        + f" Units: {result.units}."
         * bool(result.units),
         f"Bound: {result.bound}, {result.bound_method}.",
         *_table(("Inspector", "a50", "a90", "a90/95", "False calls"), rows),

@@ -29,8 +29,8 @@ from ndescope.schemas._pod_options import HitMissBound, HitMissOptions
 
 _BOUND_METHODS: dict[HitMissBound, str] = {
     "nasa": "the size where the linear predictor, less 1.645 standard errors, reaches 90%",
-    "mil-hdbk-1823a": "profile likelihood with chi-square 3.841, which is a one-sided 97.5%",
-    "profile": "profile likelihood with chi-square 2.706, a one-sided 95%",
+    "mil-hdbk-1823a": "profile likelihood with chi-square 3.841, nominally a one-sided 97.5%",
+    "profile": "profile likelihood with chi-square 2.706, nominally a one-sided 95%",
 }
 
 

@@ -94,9 +94,9 @@ def _why_no_bound(curve: Curve) -> str:
     if curve.ceiling_lower is None:
         return MAY_BE_FLAT
     return (
-        f"The data allow a POD that never reaches 90% (the ceiling is {curve.ceiling:.1%}, with a "
-        f"95% lower bound of {curve.ceiling_lower:.1%}), so a90/95 does not exist. "
-        "Test more large flaws, and find out why any are missed."
+        f"The ceiling is {curve.ceiling:.1%}, but at this bound's confidence the data allow a POD "
+        "that never reaches 90%, so a90/95 does not exist. Test more large flaws, and find out why "
+        "any are missed."
     )
 
 

@@ -81,7 +81,7 @@ def test_firth_bound_is_the_penalized_profile():
         information = design.T * (pods * (1 - pods)) @ design
         return log_likelihood(pods, calls) + np.linalg.slogdet(information)[1] / 2
 
-    found = fit(SIZES, calls, firth=True)
+    found = fit(SIZES, calls, firth=True, bound="profile")
     held = max(penalized(np.log(9) - b * found.a90_95, b) for b in np.linspace(0.5, 15, 1500))
     assert 2 * (penalized(found.curve.intercept, found.curve.slope) - held) == approx(
         2.706, abs=2e-3
@@ -101,7 +101,7 @@ def test_floor_and_ceiling_are_recovered():
 def test_ceiling_bound_against_a_separate_search():
     sizes = np.linspace(1, 20, 200)
     calls = np.random.default_rng(1).uniform(size=200) < 0.98 * special.expit(sizes - 5)
-    found = fit(sizes, calls, ceiling=True)
+    found = fit(sizes, calls, ceiling=True, bound="profile")
 
     def depth(free):
         slope, ceiling = free
