@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from ndescope.ingest._sheet import Sheet, trim
+from ndescope.ingest._sheet import Sheet
 from ndescope.schemas import Problem
 from ndescope.schemas._errors import closest, quote
 from ndescope.schemas._fields import REJECTION_FIELDS, fold
@@ -37,7 +37,7 @@ def find_name_uses(sheet: Sheet, version: pl.Series, source: Source) -> list[Nam
     ignored = {fold(name) for name in source.ignore}
     groups = pl.DataFrame({"version": version, "source": sheet.places["source"]})
     filled = groups.with_columns(
-        trim(cells.text).is_not_null().alias(str(i)) for i, cells in enumerate(sheet.columns)
+        cells.text.is_not_null().alias(str(i)) for i, cells in enumerate(sheet.columns)
     )
     totals = (
         filled.with_row_index("row")

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 
 from ndescope.ingest._field_parsers import PARSED_FIELDS, FieldParser
-from ndescope.ingest._sheet import Cells, Sheet, folded, trim
+from ndescope.ingest._sheet import Cells, Sheet, distinct_values, folded
 from ndescope.schemas._errors import quote
 from ndescope.schemas._fields import LIST_FIELDS, fold
-from ndescope.schemas._records import FIELD_TYPES, column_of, validate_records
+from ndescope.schemas._records import FIELD_TYPES, column_of, validate_records, with_all_fields
 from ndescope.schemas._study import Study
 
 FAULT_TYPES = pl.Schema(
@@ -48,10 +48,10 @@ def map_fields(sheet: Sheet, study: Study, parser: FieldParser) -> Mapped:
     height = sheet.places.height
     faults: list[pl.DataFrame] = []
     readings: dict[str, _Reading] = {}
-    names = dict.fromkeys(["form_version", *FIELD_TYPES, *study.carried_fields])
-    for name in names:
+    untimed = pl.Series(dtype=pl.Boolean).clear(height)
+    for name in dict.fromkeys(["form_version", "form_id", "inspected_at", *study.mapped_fields]):
         nothing = pl.Series(dtype=FIELD_TYPES.get(name, pl.String)).clear(height)
-        reading = readings[name] = _Reading(nothing, pl.Series(dtype=pl.Boolean).clear(height))
+        reading = readings[name] = _Reading(nothing, untimed)
         for cells in _columns_of(name, sheet, study, readings["form_version"].value):
             faults += _read_column(name, cells, reading, parser)
     fields = pl.DataFrame({column_of(name): each.value for name, each in readings.items()})
@@ -61,7 +61,7 @@ def map_fields(sheet: Sheet, study: Study, parser: FieldParser) -> Mapped:
     for (name,), failed in found.group_by("field"):
         usable = ~pl.int_range(height).is_in(failed["row"].implode())
         fields = fields.with_columns(pl.when(usable).then(fields[column_of(name)]))
-    return Mapped(fields, readings["inspected_at"].has_time, found)
+    return Mapped(with_all_fields(fields), readings["inspected_at"].has_time, found)
 
 
 def is_mapped(name: str, study: Study, version: pl.Expr) -> pl.Expr:
@@ -97,11 +97,10 @@ def _read_column(
     name: str, cells: Cells, reading: _Reading, parser: FieldParser
 ) -> list[pl.DataFrame]:
     """Add one column's values to a field's reading, and return its faults."""
-    cells = replace(cells, text=trim(cells.text))
     faults = []
     value = cells.text
     if name in PARSED_FIELDS:
-        distinct = cells.text.unique().drop_nulls()
+        distinct = distinct_values(cells.text)
         if distinct.is_empty():
             return []
         parsed = parser.parse(name, distinct)

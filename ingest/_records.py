@@ -19,6 +19,7 @@ from ndescope.schemas import InputError, Problem
 from ndescope.schemas._errors import quote
 from ndescope.schemas._fields import fold
 from ndescope.schemas._manifest import Stored, StoredInput, StoredTable
+from ndescope.schemas._records import FIELD_TYPES, stored_fields
 from ndescope.schemas._sources import Source
 from ndescope.schemas._study import StudyFile
 
@@ -121,7 +122,9 @@ def _map_sheet(sheet: Sheet, job: MappingJob, study_file: StudyFile, store: Stor
         remedy = "Write all its dates one way, best as 2024-01-31. date_order says which is meant."
         table_problems.append(Problem(what, remedy, records["source"][0]))
     return RecordBatch(
-        digest=store.put("cache", records),
+        digest=store.put(
+            "cache", records.drop(FIELD_TYPES.keys() - stored_fields(study.mapped_fields))
+        ),
         source=job.source,
         records=records.height,
         uses=tuple(uses),

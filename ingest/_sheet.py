@@ -9,7 +9,7 @@ from ndescope.ingest._tables import LINE
 
 @dataclass(frozen=True)
 class Cells:
-    """The text under one name, record by record. `places` holds each cell's `source` and `line`."""
+    """Trimmed text under one name, by record. `places` holds each cell's `source` and `line`."""
 
     name: str
     text: pl.Series
@@ -29,7 +29,9 @@ def wide_sheet(raw: pl.DataFrame, label: str) -> Sheet:
     places = raw.select(
         source=pl.lit(label), line=pl.col(LINE), source_rows=pl.lit(1, dtype=pl.Int64)
     )
-    return Sheet(places, [Cells(text.name, text, places) for text in raw if text.name != LINE])
+    return Sheet(
+        places, [Cells(text.name, _trim(text), places) for text in raw if text.name != LINE]
+    )
 
 
 def named(name: str) -> pl.Expr:
@@ -43,9 +45,14 @@ def trimmed(text: pl.Expr) -> pl.Expr:
     return pl.when(stripped != "").then(stripped)
 
 
-def trim(text: pl.Series) -> pl.Series:
+def distinct_values(text: pl.Series) -> pl.Series:
+    """A column's values, each once. A form's rows come together, so dropping runs saves hashing."""
+    return text.filter(text.ne_missing(text.shift())).unique().drop_nulls()
+
+
+def _trim(text: pl.Series) -> pl.Series:
     """`trimmed` for a column. Most columns repeat a few clean values, and are returned as is."""
-    distinct = text.unique().drop_nulls()
+    distinct = distinct_values(text)
     if ((distinct.str.strip_chars() == distinct) & (distinct != "")).all():
         return text
     return pl.select(trimmed(pl.lit(text)).alias(text.name)).to_series()

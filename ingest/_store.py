@@ -4,6 +4,7 @@ import hashlib
 import io
 import json
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from threading import Lock
 from typing import Any, Literal
@@ -42,7 +43,7 @@ class Store:
 
     def scan(self, shelf: Shelf, digest: str) -> pl.LazyFrame:
         """A table, unread as yet."""
-        return pl.scan_parquet(self.path(shelf, digest), glob=False, hive_partitioning=False)
+        return scan_files([self.path(shelf, digest)])
 
     def get(self, shelf: Shelf, digest: str) -> pl.DataFrame:
         """A table."""
@@ -60,6 +61,11 @@ class Store:
             target.parent.mkdir(parents=True, exist_ok=True)
             self.path(shelf, digest).replace(target)
         self._staged.clear()
+
+
+def scan_files(paths: Sequence[Path]) -> pl.LazyFrame:
+    """Parquet files as one table, whatever characters their paths hold."""
+    return pl.scan_parquet(list(paths), glob=False, hive_partitioning=False)
 
 
 def file_digest(path: Path) -> str:

@@ -1,8 +1,8 @@
 """The canonical record: its columns, and the checks that every batch must pass."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import polars as pl
 
@@ -17,6 +17,8 @@ from ndescope.schemas._fields import (
 
 if TYPE_CHECKING:
     import pandera.polars as pa
+
+Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
 
 # Each rejection gets a row of its own in the results.
 MOST_REJECTIONS_ON_A_FORM = 100_000
@@ -42,6 +44,20 @@ _WORDING = {
 def column_of(field: str) -> str:
     """A field's column. The user's own fields get a prefix, so they can have any name."""
     return field if field in FIELD_TYPES else f"own_{field}"
+
+
+def with_all_fields(records: Frame) -> Frame:
+    """Stored records lack the fields that their study does not map. This adds those, as nulls."""
+    present = records.collect_schema()
+    absent = {name: kind for name, kind in FIELD_TYPES.items() if name not in present}
+    return records.with_columns(pl.lit(None, kind).alias(name) for name, kind in absent.items())
+
+
+def stored_fields(mapped: Collection[str]) -> list[str]:
+    """The columns of the fields that are stored: those mapped, and those that have defaults."""
+    kept = {*mapped, "form_id", "inspected_at", "updated_at", "status", "stage"}
+    carried = sorted(kept.difference(FIELD_TYPES))
+    return [*(field for field in FIELD_TYPES if field in kept), *map(column_of, carried)]
 
 
 def validate_records(records: pl.DataFrame, carried: Sequence[str]) -> pl.DataFrame:
@@ -78,7 +94,7 @@ def _schema(carried: tuple[str, ...]) -> "pa.DataFrameSchema":
     }
     types = {**FIELD_TYPES, **{column_of(field): pl.String() for field in carried}}
     columns = {
-        name: pa.Column(dtype, checks=checks.get(name), nullable=name != "form_id")
+        name: pa.Column(dtype, checks=checks.get(name), nullable=name != "form_id", required=False)
         for name, dtype in types.items()
     }
     return pa.DataFrameSchema(columns, strict=True, name="record")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ndescope.sql._engine import connect, parquet_list, sql_text
+from ndescope.sql._engine import absent_fields, connect, parquet_list, sql_text
 
 
 @dataclass(frozen=True)
@@ -25,10 +25,10 @@ def record_changes(old: Sequence[Path], new: Sequence[Path], examples: int) -> l
     with tempfile.TemporaryDirectory() as scratch, connect(Path(scratch)) as connection:
         for name, parts in (("old_ledger", old), ("new_ledger", new)):
             differing = [path for path in parts if path.name not in in_both]
+            ledger = f"read_parquet({parquet_list(differing or parts)}, hive_partitioning = false)"
+            nulls = absent_fields(connection.sql(f"from {ledger}"))
             connection.execute(
-                f"""create view {name} as
-                from read_parquet({parquet_list(differing or parts)}, hive_partitioning = false)
-                where {bool(differing)}"""
+                f"create view {name} as select *{nulls} from {ledger} where {bool(differing)}"
             )
         rows = connection.sql(
             f"""select

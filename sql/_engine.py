@@ -6,6 +6,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import duckdb
+import polars as pl
+
+from ndescope.schemas._records import FIELD_TYPES
 
 
 class AuditError(RuntimeError):
@@ -41,6 +44,16 @@ def audit(connection: duckdb.DuckDBPyConnection, name: str) -> None:
     offending = connection.sql(sql_text(f"audits/{name}")).pl()
     if offending.height:
         raise AuditError(f"The audit {name} failed, so no result was written:\n{offending}")
+
+
+def absent_fields(relation: duckdb.DuckDBPyRelation) -> str:
+    """Select-list items that stand in, as nulls, for the fields that stored records lack."""
+    types = {pl.List: "text[]", pl.Int64: "bigint", pl.Float64: "double"}
+    return "".join(
+        f", null::{types.get(kind.base_type(), 'text')} as {field}"
+        for field, kind in FIELD_TYPES.items()
+        if field not in relation.columns
+    )
 
 
 def identifier(name: str) -> str:

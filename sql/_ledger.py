@@ -4,7 +4,7 @@ import polars as pl
 
 from ndescope.ingest._store import Store
 from ndescope.schemas._manifest import Stored
-from ndescope.schemas._records import FIELD_TYPES, column_of
+from ndescope.schemas._records import column_of, stored_fields, with_all_fields
 from ndescope.schemas._study import Study
 from ndescope.schemas._tally import FATES
 from ndescope.sql._run_rules import grouping_fields
@@ -25,11 +25,11 @@ class LedgerPart(Stored):
 
 def store_ledger_part(batch: str, verdicts: pl.DataFrame, study: Study, store: Store) -> LedgerPart:
     """Join a batch of records to its verdicts, which are in the same order."""
-    judged = store.get("cache", batch).hstack(verdicts).with_columns(rule=_rule(study))
+    records = with_all_fields(store.get("cache", batch))
+    judged = records.hstack(verdicts).with_columns(rule=_rule(study))
     ledger = judged.select(
         *("source", "line", pl.col("fate").cast(pl.String), "rule"),
-        *("features", "rejections", "rejected_ids", *FIELD_TYPES),
-        *(column_of(field) for field in study.carried_fields),
+        *("features", "rejections", "rejected_ids", *stored_fields(study.mapped_fields)),
         *("problem", "source_rows"),
     ).cast({pl.Enum: pl.String})
     return LedgerPart(

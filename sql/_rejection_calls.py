@@ -8,6 +8,7 @@ from ndescope.ingest._store import Shelf, Store
 from ndescope.schemas import Problem
 from ndescope.schemas._errors import quote
 from ndescope.schemas._fields import UNIT_FIELDS
+from ndescope.schemas._records import with_all_fields
 from ndescope.sql._ledger import IN_SCOPE
 
 CALL_TYPES = pl.Schema(
@@ -85,7 +86,7 @@ def _calls(store: Store, shelf: Shelf, parts: Iterable[str], *among: pl.Expr) ->
     ids = pl.col("rejected_ids")
     for part in parts:
         records = (
-            store.scan(shelf, part)
+            with_all_fields(store.scan(shelf, part))
             .filter(pl.col("rejections") > 0, *among)
             .with_columns(pl.coalesce("serial_number", "form_id"))
         )

@@ -8,11 +8,19 @@ import duckdb
 import polars as pl
 
 from ndescope.schemas import InputError
-from ndescope.schemas._records import FIELD_TYPES, column_of
+from ndescope.schemas._records import column_of, stored_fields
 from ndescope.schemas._study import Study, StudyFile
 from ndescope.schemas._tally import FATES
 from ndescope.sql._conditions import Condition, condition_problem, first_line
-from ndescope.sql._engine import audit, connect, identifier, literal, parquet_list, sql_text
+from ndescope.sql._engine import (
+    absent_fields,
+    audit,
+    connect,
+    identifier,
+    literal,
+    parquet_list,
+    sql_text,
+)
 from ndescope.sql._rules import DUPLICATE_BIT, exclusions_sql, record_rules
 
 # A record's id is its batch's place in the list, times this, plus its row in the batch.
@@ -105,9 +113,8 @@ def _define_records(
             select *, file_index::bigint * {BATCH_STRIDE} + file_row_number as record_id
             from read_parquet({parquet_list(records)}, hive_partitioning = false)"""
         )
-    # Named fields first, so that a tie falls the same way however the study file orders them.
-    fields = [field for field in FIELD_TYPES if field in study.mapped_fields]
-    content = ", ".join(identifier(column_of(f)) for f in (*fields, *sorted(study.carried_fields)))
+    content = ", ".join(map(identifier, stored_fields(study.mapped_fields)))
+    nulls = absent_fields(connection.sql("from stored"))
     connection.execute(
         f"""create view records as
         select
@@ -116,7 +123,7 @@ def _define_records(
             xor(form_key, feature_key) as version_key,
             xor(unit_key, feature_key) as slot_key,
             row({content}) as content
-        from stored"""
+        from (select *{nulls} from stored)"""
     )
 
 

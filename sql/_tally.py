@@ -11,7 +11,7 @@ from ndescope.ingest._store import Store
 from ndescope.schemas import InputError, Problem
 from ndescope.schemas._errors import quote
 from ndescope.schemas._fields import UNIT_FIELDS
-from ndescope.schemas._records import column_of
+from ndescope.schemas._records import column_of, with_all_fields
 from ndescope.schemas._tally import OUTCOMES, Counts, FateTotal, Input, ReviewItem, Rule, Tally
 from ndescope.sql._engine import audit, connect, sql_text
 from ndescope.sql._judge import Judgement, Rulebook
@@ -196,7 +196,7 @@ def _sizes(rejections: pl.DataFrame, ledger: Sequence[str], store: Store) -> pl.
         feature = [*UNIT_FIELDS, "feature_id"]
         folded = pl.col("feature_id").str.to_lowercase()
         not_rejected = (
-            pl.concat(store.scan("ledger", part) for part in ledger)
+            with_all_fields(pl.concat(store.scan("ledger", part) for part in ledger))
             .filter(pl.col("flaw_size") > 0, pl.col("fate").is_in(IN_SCOPE), stage="initial")
             .with_columns(folded, pl.coalesce("serial_number", "form_id"))
             .join(rejections.lazy().with_columns(folded), feature, "anti", nulls_equal=True)

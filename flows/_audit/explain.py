@@ -7,18 +7,20 @@ import polars as pl
 
 from ndescope.flows._descope.runs import KeptRun
 from ndescope.ingest._sheet import named, trimmed
+from ndescope.ingest._store import scan_files
 from ndescope.ingest._tables import LINE
 from ndescope.reports._audit_text import Explanation, SourceRow
 from ndescope.schemas import InputError, Problem
 from ndescope.schemas._errors import quote
 from ndescope.schemas._fields import LIST_FIELDS, UNIT_FIELDS, fold
 from ndescope.schemas._manifest import StoredTable
+from ndescope.schemas._records import with_all_fields
 from ndescope.schemas._sources import Source
 
 
 def explain(run: KeptRun, term: str | None, fields: Mapping[str, str], limit: int) -> Explanation:
     """The records that have `term` as their form, serial or feature, and all of these `fields`."""
-    ledger = pl.scan_parquet(run.ledger_paths(), glob=False, hive_partitioning=False)
+    ledger = with_all_fields(scan_files(run.ledger_paths()))
     hole = fields.get("feature_id")
     wanted = [_has(field, text) for field, text in fields.items() if field != "feature_id"]
     if term:

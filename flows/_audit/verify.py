@@ -13,7 +13,7 @@ from ndescope.flows._descope import steps
 from ndescope.flows._descope.keep import digests_under
 from ndescope.flows._descope.runs import MANIFEST, SEAL, STUDY, KeptRun, kept_runs
 from ndescope.flows._descope.sequence import count_without_keeping
-from ndescope.ingest._store import Shelf, Store, file_digest
+from ndescope.ingest._store import Shelf, Store, file_digest, scan_files
 from ndescope.reports._result_json import to_plain
 from ndescope.schemas import InputError
 
@@ -114,7 +114,7 @@ def _recomputed_differences(run: KeptRun) -> Iterator[str]:
 
 def _checksum(parts: Sequence[Path]) -> tuple[int, int]:
     """Equal for equal ledgers, however their rows are ordered or divided."""
-    ledger = pl.scan_parquet(list(parts), glob=False, hive_partitioning=False)
+    ledger = scan_files(parts)
     sums = ledger.select(pl.len(), pl.struct(_FATE).hash().cast(pl.Int128).sum())
     rows, total = sums.collect(engine="streaming").row(0)
     return rows, total

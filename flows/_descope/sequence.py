@@ -21,6 +21,7 @@ from ndescope.flows._steps import RunStep, directly
 from ndescope.ingest._store import Store
 from ndescope.reports._descope import render_report
 from ndescope.reports._descope_result import DescopeResult
+from ndescope.reports._warm_up import warming_up_charts
 from ndescope.schemas._manifest import StoredInput
 from ndescope.schemas._study import Study
 from ndescope.schemas._tally import Tally
@@ -57,7 +58,7 @@ def run_steps(run_step: RunStep, study: Path, out: Path, *, full: bool = False) 
     problems = steps.Problems()
     rulebook = run_step(steps.read_study, study, problems)
     study_file = rulebook.study_file
-    with open_workspace(out, full=full) as workspace:
+    with open_workspace(out, full=full) as workspace, warming_up_charts():
         inputs = run_step(steps.ingest_sources, study_file, workspace, problems)
         intake = run_step(steps.map_and_validate, rulebook, inputs, workspace, problems)
         judgement = run_step(steps.apply_rules, rulebook, intake, workspace)

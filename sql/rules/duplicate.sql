@@ -16,6 +16,12 @@ mixed_units as (
     select unit_key from records where not per_form
 ),
 
+contested_keys as (
+    from repeated_keys
+    union all
+    select slot_key from records semi join mixed_units using (unit_key)
+),
+
 rivals as (
     select
         *,
@@ -24,10 +30,8 @@ rivals as (
         [lower(part_number), lower(serial_or_form), lower(feature_group)] as unit,
         serial_number is null as has_no_serial
     from screened
-    where
-        stage = 'initial'
-        and bit_count(failed) <= 1
-        and (slot_key in (from repeated_keys) or unit_key in (from mixed_units))
+    semi join contested_keys using (slot_key)
+    where stage = 'initial' and bit_count(failed) <= 1
 ),
 
 -- Of two at the same moment, the one with fewer features counts.

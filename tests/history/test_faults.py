@@ -124,7 +124,7 @@ def test_second_run_waits_and_says_so_while_readers_block_nothing(night):
             assert "Another run is using out" in second.stderr.readline()
             assert inspections() == 10
         second.communicate(timeout=300)
-        assert reader.sql("select count(*) from raw").fetchone() == (1,)
+        assert reader.sql("select count(*) from raw").fetchall() == [(1,)]
     assert (second.returncode, inspections()) == (0, 15)
 
 

@@ -23,7 +23,7 @@ def outputs(out):
     review = pl.read_csv(out / "review.csv", infer_schema=False).filter(
         pl.col("kind") != "vanished"
     )
-    del result["audit"]["review"], result["audit"]["review_totals"]
+    del result["audit"]["review"], result["audit"]["review_totals"], result["checklist"]
     ledger = pl.read_parquet(out / "ledger.parquet")
     return result, review.rows(), ledger.rows(), (out / "rejections.csv").read_bytes()
 
