@@ -74,7 +74,8 @@ def _split(_context: Any, _x: Any) -> Any:
         parts = [builder.bitcast(mantissa, _FLOAT), builder.sitofp(exponent, _FLOAT)]
         return context.make_tuple(builder, signature.return_type, parts)
 
-    return numba.typeof((np.float32(0), np.float32(0)))(numba.float32), build
+    pair = numba.types.UniTuple(numba.float32, 2)  # type: ignore[no-untyped-call]
+    return pair(numba.float32), build
 
 
 @_instructions

@@ -104,7 +104,7 @@ def _pareto(x: Floats) -> Fitted:
 
 def _band(fitted: Distribution, count: int) -> tuple[tuple[float, float, float, float], ...]:
     scores = np.linspace(-1, 1, 41) * max(2.5, -special.ndtri(0.4 / count))
-    first, second = np.random.default_rng(0).standard_normal((2, 1000))
+    first, second = np.random.default_rng(0).standard_normal((2, 500))
     second = fitted.correlation * first + np.sqrt(1 - fitted.correlation**2) * second
     names = PARAMETERS[fitted.distribution]
     draws = [

@@ -84,10 +84,13 @@ def initial_flaws(
         *doubts_about(case),
         "Found cracks are the largest of their kind, so these sizes overstate the typical flaw.",
     ]
-    if doubtful := sum(flaw.doubt is not None for flaw in flaws):
+    if case.location:
         warnings.append(
-            f"{doubtful} of {len(flaws)} initial sizes are in doubt: see each one's note."
+            "Each crack is taken to be at the most stressed place. One found elsewhere started "
+            "larger than is shown."
         )
+    if doubtful := sum(flaw.doubt is not None for flaw in flaws):
+        warnings.append(f"Initial sizes in doubt: {doubtful} of {len(flaws)}. See their notes.")
     enough = len(set(initial)) >= FEWEST_VALUES
     fit = fit_values([flaw.initial_size for flaw in flaws], "lognormal") if enough else None
     return EifsResult(case=summary_of(case), flaws=flaws, fit=fit, warnings=tuple(warnings))

@@ -42,6 +42,13 @@ def _about_resolution(result: FractureResult) -> Iterator[str]:
             f"The sample cannot resolve the POF at {span}: fewer than {FEWEST_FAILURES} draws "
             f"fail, or the sampling error is over {LARGEST_ERROR:.0%}.{zero} Raise case.aleatory."
         )
+    for curve in result.per_flight_pof.values():
+        if not all(np.trim_zeros(np.array(curve))):
+            yield (
+                "No draw fails in some missions, so their per-flight POF of 0 is not resolved. "
+                "Read the cumulative POF, or raise case.aleatory."
+            )
+            break
     if result.interval and result.interval.longest is None:
         yield f"No inspection interval meets the target POF of {result.interval.target_pof:g}."
 

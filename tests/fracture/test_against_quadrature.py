@@ -235,3 +235,10 @@ def test_substituted_flaws_and_pod_give_the_pof_with_and_without_inspection_to_2
     for result, share in [(inspected, missed_above(size, sizes)), (uninspected, sizes.sf(size))]:
         assert result.realizations.last_pof == pytest.approx(np.multiply(rates, share), rel=0.02)
     assert critical_initial_size(case, factored=False) == pytest.approx(size, rel=2e-4)
+
+
+def test_more_missions_than_failing_draws_leave_the_per_flight_pof_unresolved():
+    loads = [{"static_tension": 100.0, "alternating_tension": 100.0, "cycles": 50}]
+    tables = changed(case={"missions": 4000, "aleatory": 1000}, loads=loads)
+    result = analyse(changed(tables, flaws={"size": lognormal(0.001, 0.8)}))
+    assert "per-flight POF of 0 is not resolved" in str(result.warnings)
