@@ -51,7 +51,7 @@ def inline_data(rows: Iterable[Mapping[str, Any]]) -> alt.InlineData:
     """Chart data. Give dates as ISO text and draw them on `alt.Scale(type="utc")`."""
     # As one string, since Altair validates and copies a list of rows again at every step.
     plain = [{key: to_plain(value) for key, value in row.items()} for row in rows]
-    return alt.InlineData(values=json.dumps(plain), format=alt.DataFormat(type="json"))
+    return alt.InlineData(values=json.dumps(plain), format={"type": "json"})
 
 
 def to_svg(chart: alt.TopLevelMixin, name: str) -> Markup:

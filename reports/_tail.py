@@ -73,8 +73,9 @@ def _exceedance(plots: TailPlots, critical: float, unit: str) -> alt.LayerChart:
 
     def curve(column: int, dash: list[int]) -> alt.Chart:
         rows = ({"x": row[0], "y": max(row[column], floor / 1e3)} for row in plots.fitted)
-        line: alt.Chart = alt.Chart(inline_data(rows)).encode(x, y)
-        return line.mark_line(color=INK, strokeWidth=1.4, strokeDash=dash, clip=True)
+        line = alt.Chart(inline_data(rows)).encode(x, y)
+        drawn: alt.Chart = line.mark_line(color=INK, strokeWidth=1.4, strokeDash=dash, clip=True)
+        return drawn
 
     limit = alt.Chart(inline_data([{"x": critical, "tip": f"Critical size: {critical:g}"}]))
     return _panel(

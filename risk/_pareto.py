@@ -104,12 +104,13 @@ class ParetoFit:
             rate, scale = parameters(log_weight)
             binomial = k * np.log(rate * n / k) + special.xlog1py(n - k, -rate)
             binomial -= special.xlog1py(n - k, -k / n)
-            return binomial + self._log_likelihood(theta, total, scale) - self._best + allowance
+            sizes = self._log_likelihood(theta, total, scale) - self._best
+            return np.asarray(binomial + sizes + allowance)
 
         lightest = np.full_like(grid, -40.0)
         rate, scale = parameters(_edge(fits, lightest, lightest + 60))
-        chances: Floats = np.log(rate) - stretched / scale
-        return np.where(fits(lightest) >= -1e-6, chances, -np.inf)
+        chances = np.log(rate) - stretched / scale
+        return np.asarray(np.where(fits(lightest) >= -1e-6, chances, -np.inf))
 
     def _plausible(self, allowance: float) -> tuple[float, float]:
         """The lowest and highest θ whose best fit is within `allowance` of the best of all."""

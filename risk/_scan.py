@@ -57,7 +57,7 @@ class Scan:
     def scores(self, rejections: Ints) -> Floats:
         """The log likelihood ratio of each window, with its bonus."""
         ratios = log_likelihood_ratio(self.totals(rejections), self.sizes, self._x, self._n)
-        return ratios + self._bonus
+        return np.asarray(ratios + self._bonus)
 
     def limits(self, score: float) -> tuple[Ints, Ints]:
         """For each window, the fewest and most rejections that stay below `score`.
@@ -68,7 +68,7 @@ class Scan:
         needed = score - _TIE - self._bonus[self._examples]
 
         def reaches(count: Ints) -> NDArray[np.bool_]:
-            return log_likelihood_ratio(count, sizes, x, n) >= needed
+            return np.asarray(log_likelihood_ratio(count, sizes, x, n) >= needed)
 
         expected = np.floor(sizes * (x / n)).astype(np.int64)
         fewest = first_true(lambda count: ~reaches(count), np.maximum(0, x - (n - sizes)), expected)

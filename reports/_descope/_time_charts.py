@@ -134,8 +134,9 @@ def _rate_layers(chart: ControlChart, calendar: _Calendar) -> list[alt.Chart]:
 
 
 def _rule(level: float, y: alt.Y, colour: str, dash: tuple[int, ...] = ()) -> alt.Chart:
-    rule: alt.Chart = alt.Chart(inline_data([{"y": level}])).encode(y=y)
-    return rule.mark_rule(color=colour, strokeDash=list(dash))
+    data = alt.Chart(inline_data([{"y": level}]))
+    rule: alt.Chart = data.mark_rule(color=colour, strokeDash=list(dash)).encode(y=y)
+    return rule
 
 
 def _points(rows: _Rows, x: alt.X, y: alt.Y) -> alt.Chart:
@@ -143,14 +144,15 @@ def _points(rows: _Rows, x: alt.X, y: alt.Y) -> alt.Chart:
     for row in rows:
         row["signal"] = not row["low"] <= row["y"] <= row["high"]
         row["tip"] += "; Outside the limits" * row["signal"]
-    points: alt.Chart = alt.Chart(inline_data(rows)).encode(x=x, y=y, tooltip=_TIP)
-    return points.mark_point(
+    data = alt.Chart(inline_data(rows)).encode(x=x, y=y, tooltip=_TIP)
+    points: alt.Chart = data.mark_point(
         filled=True,
         opacity=1,
         color=alt.ExprRef(f"datum.signal ? '{VERMILION}' : '{BLUE}'"),
         shape=alt.ExprRef("datum.signal ? 'diamond' : 'circle'"),
         size=alt.ExprRef("datum.signal ? 80 : datum.y ? 30 : 10"),
     )
+    return points
 
 
 def _gaps(chart: ControlChart) -> alt.LayerChart:
