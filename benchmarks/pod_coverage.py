@@ -99,7 +99,7 @@ SCENARIOS: dict[str, dict[str, Study]] = {
     },
 }
 # The slower fits get fewer studies.
-STUDIES = {"hitmiss": 2000, "firth": 1000, "ceiling": 300, "signal": 2000}
+STUDIES = {"hitmiss": 2000, "firth": 1000, "ceiling": 60, "signal": 2000}
 
 
 def table_row(name: str, study: Study, studies: int) -> str:
