@@ -44,6 +44,12 @@ def find_doubts(mapped: Mapped, records: pl.DataFrame, study: Study) -> list[Dou
             pl.col("features_rejected") != pl.col("rejected_features").list.len()
         ),
     }
+    if _holds_only_lone_numbers(records["rejected_features"]):
+        what = (
+            "a lone number as their list of rejected features, taken as one feature's id (if it "
+            "is a count, map it as features_rejected)"
+        )
+        conditions[what] = pl.col("rejected_features").list.len() > 0
     doubts = []
     for what, condition in conditions.items():
         rows = records.select(condition & pl.col("problem").is_null()).to_series().arg_true()
@@ -51,6 +57,10 @@ def find_doubts(mapped: Mapped, records: pl.DataFrame, study: Study) -> list[Dou
             source, line = records["source"][rows[0]], records["line"][rows[0]]
             doubts.append(Doubt(what=what, records=len(rows), source=source, line=line))
     return doubts
+
+
+def _holds_only_lone_numbers(lists: pl.Series) -> bool:
+    return lists.drop_nulls().list.join(",").str.contains(r"^\d*$").all()
 
 
 def word_doubts(doubts: Iterable[Doubt]) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from functools import cache
+from threading import Lock
 from typing import TYPE_CHECKING, TypeVar
 
 import polars as pl
@@ -33,6 +34,8 @@ FIELD_TYPES: dict[str, pl.DataType] = {
     **dict.fromkeys(LIST_FIELDS, pl.List(pl.String)),
 }
 _FAULT_TYPES = {"row": pl.Int64, "field": pl.String, "problem": pl.String, "remedy": pl.String}
+# pandera fills global registries as it goes, so threads must take turns.
+_PANDERA = Lock()
 _BLANK = "not_nullable"
 _WORDING = {
     _BLANK: ("is blank.", "Every record needs its form's id. Fill it in, or remove the row."),
@@ -62,10 +65,15 @@ def stored_fields(mapped: Collection[str]) -> list[str]:
 
 def validate_records(records: pl.DataFrame, carried: Sequence[str]) -> pl.DataFrame:
     """The values that fail validation: `row`, `field`, `problem`, `remedy`."""
+    with _PANDERA:
+        return _failures(records, tuple(carried))
+
+
+def _failures(records: pl.DataFrame, carried: tuple[str, ...]) -> pl.DataFrame:
     from pandera.errors import SchemaErrors
 
     try:
-        _schema(tuple(carried)).validate(records, lazy=True)
+        _schema(carried).validate(records, lazy=True)
     except SchemaErrors as errors:
         failures: pl.DataFrame = errors.failure_cases
         if not failures["check"].is_in(list(_WORDING)).all():

@@ -7,10 +7,12 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
+from ndescope.ingest._store import scan_files
 from ndescope.schemas import InputError
 from ndescope.schemas._records import column_of, stored_fields
 from ndescope.schemas._study import Study, StudyFile
 from ndescope.schemas._tally import FATES
+from ndescope.sql._candidates import candidate_keys
 from ndescope.sql._conditions import Condition, condition_problem, first_line
 from ndescope.sql._engine import (
     absent_fields,
@@ -104,6 +106,9 @@ def run_rules(
 def _define_records(
     connection: duckdb.DuckDBPyConnection, records: Sequence[Path] | pl.DataFrame, study: Study
 ) -> None:
+    lazy = records.lazy() if isinstance(records, pl.DataFrame) else scan_files(records)
+    for name, keys in candidate_keys(lazy).items():
+        connection.register(name, keys)
     if isinstance(records, pl.DataFrame):
         connection.register("slice", records.cast({pl.Enum: pl.String}))
         connection.execute("create table stored as from slice")
@@ -121,7 +126,7 @@ def _define_records(
             *,
             coalesce(serial_number, form_id) as serial_or_form,
             xor(form_key, feature_key) as version_key,
-            xor(unit_key, feature_key) as slot_key,
+            xor(unit_key, feature_key) in (from contested_slots) as is_contested,
             row({content}) as content
         from (select *{nulls} from stored)"""
     )

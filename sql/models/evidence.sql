@@ -1,7 +1,7 @@
 -- One row per record that bears on a rejection: it rejects something, or it follows a hone.
 create table evidence_records as
 select
-    * exclude (content),
+    * exclude (content, is_contested),
     dense_rank() over (
         order by part_number, serial_or_form, feature_group, serial_number is null
     ) as unit_number,

@@ -1,28 +1,9 @@
 -- One row per initial inspection that an earlier one overlaps: the same unit and feature, or the same
 -- unit where one of the two covers a whole form. It is a duplicate if that earlier one fails no rule.
 -- `earlier` also notes those that fail just one, which would count if that rule were off.
+-- A record `is_contested` if the hashes of its unit and feature may overlap another's.
 create table overlaps_found as
-with repeated_keys as (
-    select slot_key
-    from records
-    where stage = 'initial'
-    group by slot_key
-    having count(*) > 1
-),
-
-mixed_units as (
-    select unit_key from records where per_form
-    intersect
-    select unit_key from records where not per_form
-),
-
-contested_keys as (
-    from repeated_keys
-    union all
-    select slot_key from records semi join mixed_units using (unit_key)
-),
-
-rivals as (
+with rivals as (
     select
         *,
         if(failed = 0, 32, failed) as mark,
@@ -30,8 +11,7 @@ rivals as (
         [lower(part_number), lower(serial_or_form), lower(feature_group)] as unit,
         serial_number is null as has_no_serial
     from screened
-    semi join contested_keys using (slot_key)
-    where stage = 'initial' and bit_count(failed) <= 1
+    where is_contested and stage = 'initial' and bit_count(failed) <= 1
 ),
 
 -- Of two at the same moment, the one with fewer features counts.
@@ -49,7 +29,7 @@ in_order as (
         by_time as (
             order by
                 unit_key, unit, has_no_serial,
-                inspected_at nulls last, features, rejections desc, form_id, content, source, line
+                inspected_at nulls last, features, rejections desc, form_id, per_form, failed
         )
 ),
 

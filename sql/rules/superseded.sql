@@ -1,16 +1,10 @@
 -- One row per record that a later version of the same form (and feature) replaces.
+-- `repeated_versions` holds the hashes of the form and feature ids that recur.
 create table superseded as
-with repeated_keys as (
-    select version_key
-    from records
-    group by version_key
-    having count(*) > 1
-),
-
-versions as (
+with versions as (
     select *
     from records
-    semi join repeated_keys using (version_key)
+    semi join repeated_versions using (version_key)
     where problem is null
 )
 

@@ -55,6 +55,13 @@ def test_unmapped_name_is_only_a_warning_while_every_field_has_values(tmp_path):
     assert '"Notes"' in warning
 
 
+@pytest.mark.parametrize(("lists", "warnings"), [(["3", ""], 1), (["3", "4, 17"], 0)])
+def test_counts_mapped_as_a_list_are_warned_of(tmp_path, lists, warnings):
+    rows = [row(number, Rejected=text) for number, text in enumerate(lists)]
+    found = tally_of(tmp_path, rows, fields=FIELDS).warnings
+    assert sum("map it as features_rejected" in warning for warning in found) == warnings
+
+
 def test_names_that_look_like_patterns_or_internal_columns_are_plain_names(tmp_path):
     rows = [row(1, Rejected="H1", **{"*": "a", "^.*$": "b", "line": "c", "source": "d"})]
     fields = FIELDS + 'line = ["*"]\nfate = ["^.*$"]\n"my field" = ["line"]\nsource = ["source"]'

@@ -1,0 +1,32 @@
+"""Narrows the search for repeats to the records whose hashed keys recur.
+
+The rules then compare the fields themselves, so a chance collision costs only time. Sorting the
+hashes takes a tenth of the time that grouping by them does.
+"""
+
+import numpy as np
+import polars as pl
+
+
+def candidate_keys(records: pl.LazyFrame) -> dict[str, pl.DataFrame]:
+    """The tables `repeated_versions` and `contested_slots`."""
+    feature, unit = pl.col("feature_key"), pl.col("unit_key")
+    versions = records.select(pl.col("form_key").xor(feature)).collect()
+    initial = records.filter(stage="initial").select("per_form", unit, slot=unit.xor(feature))
+    slots = initial.collect()
+    by_form, by_feature = slots.filter("per_form"), slots.filter(~pl.col("per_form"))
+    contested = [_repeated(slots["slot"])]
+    if by_form.height and by_feature.height:
+        mixed = unit.is_in(by_form["unit_key"].implode()) & unit.is_in(
+            by_feature["unit_key"].implode()
+        )
+        contested.append(slots.filter(mixed)["slot"])
+    return {
+        "repeated_versions": _repeated(versions.to_series()).to_frame("version_key"),
+        "contested_slots": pl.concat(contested).to_frame("slot_key"),
+    }
+
+
+def _repeated(keys: pl.Series) -> pl.Series:
+    ordered = np.sort(keys.to_numpy())
+    return pl.Series(ordered[1:][ordered[1:] == ordered[:-1]], dtype=pl.UInt64).unique()
