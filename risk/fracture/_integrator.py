@@ -171,16 +171,17 @@ def _advance(s: Lanes, i: int, part: float, geometry: int, out: Growth, crack: i
     s.time[i] += lapse
     s.log_a[i] += rise
     s.log_c[i] += step * part - rise
+    a, c = (exp(s.log_a[i]), exp(s.log_c[i])) if fails else (s.a[i], s.c[i])
     survived = s.time[i] > s.horizon[i]
     if not survived:
-        faults = range_faults(s, i, geometry, exp(s.log_a[i]), exp(s.log_c[i]))
+        faults = range_faults(s, i, geometry, a, c)
         if faults:
             out.faults[crack] |= faults
             out.time_outside[crack] += lapse
     if survived or fails:
         out.life[crack] = 3e38 if survived else s.time[i]
         out.cause[crack] = SURVIVED if survived else int(s.trial_cause[i])
-        out.final_size[crack, 0], out.final_size[crack, 1] = exp(s.log_a[i]), exp(s.log_c[i])
+        out.final_size[crack, 0], out.final_size[crack, 1] = a, c
         return True
     s.share[i], s.pace[i], s.margin[i] = s.trial_share[i], s.trial_pace[i], s.trial_margin[i]
     to_horizon = 1.3 * (s.horizon[i] - s.time[i]) / s.pace[i] + 1e-5
