@@ -147,7 +147,7 @@ def _warnings(
             estimate.unsized > 0
         ),
         f"Only {k} sizes are above the threshold. With fewer than {_COMFORTABLE_EXCEEDANCES}, the "
-        "bound holds less often than its confidence says.": k < _COMFORTABLE_EXCEEDANCES,
+        "bound holds much less often than its confidence says.": k < _COMFORTABLE_EXCEEDANCES,
         "The fitted tail ends below the critical size. A chance of zero is a property of the "
         "fitted curve, and no proof that larger flaws cannot occur.": (
             fit.scale + fit.shape * (estimate.critical - estimate.threshold) <= 0
