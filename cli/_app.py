@@ -3,6 +3,8 @@
 Command modules import their work inside the function, so that `--help` stays quick.
 """
 
+import atexit
+import gc
 import io
 import logging
 import sys
@@ -56,6 +58,10 @@ app.command(tail)
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    if arguments is None:
+        # The process is ours. Sweeping the libraries' many objects would take a fifth of a run.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     try:
         with _plain_logs():
             status = app(arguments, exit_on_error=False, result_action="return_value")

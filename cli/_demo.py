@@ -17,7 +17,8 @@ def demo(name: str = "factory", /, *, out: Out = Path("out")) -> int:
     Parameters
     ----------
     name
-        factory (a simulated five-year inspection history), pod, tube or tank.
+        factory (a simulated five-year inspection history), full (from records to flight risk),
+        pod (probability of detection), or tube or tank (crack growth).
     """
     from ndescope.cli._app import main
     from ndescope.fixtures._examples import EXAMPLES

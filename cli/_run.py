@@ -4,9 +4,7 @@ import sys
 from pathlib import Path
 
 from ndescope.cli._options import Out, UsePrefect
-from ndescope.schemas import InputError, Problem
-from ndescope.schemas._errors import quote
-from ndescope.schemas._findings import FINDINGS
+from ndescope.schemas._findings import chosen_findings
 
 _FINDING_RAISED = 3
 
@@ -34,10 +32,7 @@ def run(
         Exit with status 3, after writing the results, if the study raises this concern, such as
         unstable, dissimilar or unresolved. Repeat the flag or use commas for several.
     """
-    chosen = {code.strip().replace("-", "_") for codes in fail_on for code in codes.split(",")}
-    if unknown := sorted(chosen.difference(FINDINGS)):
-        what = f"--fail-on does not know {quote(unknown[0])}."
-        raise InputError(Problem(what, f"Choose from: {', '.join(FINDINGS)}."))
+    chosen = set(chosen_findings(fail_on))
     from ndescope import flows
     from ndescope.flows._steps import wants_prefect
 

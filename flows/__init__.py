@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ndescope.flows._nightly.flow import descope_flow
     from ndescope.flows._pod._flow import pod_flow
     from ndescope.flows._pod._run import run_pod
+    from ndescope.reports._descope_result import DescopeResult
     from ndescope.schemas._pod_study import (
         DemonstrationStudy,
         DesignStudy,
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 # Loaded on first use: Prefect, numba and polars each take long to import.
 _MODULE_OF: dict[str, str] = {
     "run_study": "_descope.sequence",
+    "DescopeResult": "_descope.sequence",
     "descope_flow": "_nightly.flow",
     "run_fracture": "_fracture._run",
     "fracture_life": "_fracture._run",
@@ -37,6 +39,7 @@ _MODULE_OF: dict[str, str] = {
 
 __all__: list[str] = [
     "DemonstrationStudy",
+    "DescopeResult",
     "DesignStudy",
     "HitMissStudy",
     "SignalStudy",

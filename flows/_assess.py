@@ -12,9 +12,10 @@ from ndescope.flows._assess_concerns import concerns
 from ndescope.flows._assess_context import Scale, context, quantity_warnings
 from ndescope.flows._assess_groups import parts, similitude
 from ndescope.flows._assess_history import history, process_control
+from ndescope.flows._assess_tail import tail_estimate
 from ndescope.flows._assess_timeline import Timeline
+from ndescope.reports._crack_growth_result import CrackGrowth
 from ndescope.reports._descope_result import Audit, Change, DescopeResult, RuleEffect, Scope, Story
-from ndescope.risk import TailEstimate, tail
 from ndescope.risk._bound import limits_of, upper_bound
 from ndescope.risk._planning import Goals, plan
 from ndescope.schemas._study import Study, StudyFile
@@ -24,7 +25,9 @@ _MOST_STORIES = 200
 _LIBRARIES = ("ndescope", "duckdb", "polars", "pandera", "sqlglot", "numpy", "scipy", "altair")
 
 
-def assess_risk(tally: Tally, study_file: StudyFile) -> DescopeResult:
+def assess_risk(
+    tally: Tally, study_file: StudyFile, growth: CrackGrowth | None = None
+) -> DescopeResult:
     """Work out the bound and its evidence. The same tally always gives the same result."""
     study = study_file.study
     scale, timeline = Scale(study), Timeline(tally, study.process_control.bin_days)
@@ -42,7 +45,8 @@ def assess_risk(tally: Tally, study_file: StudyFile) -> DescopeResult:
         process_control=control,
         similitude=similitude(tally, study, scale),
         context=context(tally, study, scale, each_part),
-        tail=_tail(tally, study),
+        tail=tail_estimate(tally, study, growth),
+        fracture=growth,
         plan=plan(risk.crack_like, risk.inspections, None, goals, scale.confidence, scale.limits),
         checklist=(),
         history=history(timeline, study, control.baseline),
@@ -73,29 +77,6 @@ def _scope(study: Study, timeline: Timeline) -> Scope:
         matrix=settings.matrix if isinstance(settings.matrix, str) else "own",
         matrix_limits=limits_of(settings.matrix),
         process_changes=tuple(changes),
-    )
-
-
-def _tail(tally: Tally, study: Study) -> TailEstimate | None:
-    if study.tail is None:
-        return None
-    # A size of zero is how some systems write "not measured".
-    measured = pl.col("flaw_size").is_finite() & (pl.col("flaw_size") > 0)
-    sizes = tally.sizes.filter(measured)
-    unsized = max(0, tally.counts.crack_like - int(sizes["crack_like"].sum()))
-    values, critical = sizes["flaw_size"].to_numpy(), study.tail.critical
-    threshold = study.tail.threshold
-    if threshold is None:
-        threshold = float(values.min()) if (values < critical).any() else 0.0
-    return tail(
-        values,
-        threshold=threshold,
-        critical=critical,
-        # A dropped form keeps its finds and loses its inspections.
-        inspections=max(tally.counts.inspections, int((values > threshold).sum()) + unsized),
-        unsized=unsized,
-        unit=study.tail.unit,
-        confidence=study.study.confidence,
     )
 
 

@@ -39,6 +39,7 @@ def concerns(result: DescopeResult, study: Study) -> tuple[Concern, ...]:
         *_pooling(result),
         *_size(result, study),
         *_method(result, study),
+        *_flight_risk(result),
     ]
     return tuple(Concern(*each) for each in sorted(found, key=lambda each: FINDINGS.index(each[0])))
 
@@ -161,3 +162,25 @@ def _method(result: DescopeResult, study: Study) -> _Found:
     if count := sum(item.status == "open" for item in result.checklist):
         text = f"{count} {'is' if count == 1 else 'are'} open: neither shown by data nor attested."
         yield "open_items", f"Of the method's {len(result.checklist)} conditions, {text}"
+
+
+def _flight_risk(result: DescopeResult) -> _Found:
+    growth, bound = result.fracture, result.risk.upper_bound
+    if growth is None:
+        return
+    if not growth.premise_holds:
+        critical, detectable = (
+            f"{significant(size)} {growth.size_unit}"
+            for size in (growth.critical_initial_size, growth.detectable_size)
+        )
+        text = f"The critical initial flaw size, {critical}, is below the detectable size"
+        yield "premise", f"{text}, {detectable}. The count-based bound may be too low."
+    by_sizes = result.tail.upper_bound if result.tail else None
+    for name, estimate in (("flaw sizes", by_sizes), ("crack growth", growth.pof_without_nde)):
+        if estimate and estimate > bound:
+            text = f"{percent(estimate)}, is above the count-based bound of {percent(bound)}."
+            yield "above_count_bound", f"The estimate from {name}, {text}"
+    if growth.warnings:
+        more = len(growth.warnings) - 1
+        rest = f" It has {counted(more, 'more warning')}." if more else ""
+        yield "crack_growth", f"The crack growth result needs care. {growth.warnings[0]}{rest}"

@@ -13,6 +13,7 @@ from ndescope.schemas._errors import quote
 from ndescope.schemas._fields import fold
 from ndescope.schemas._manifest import StoredInput
 from ndescope.schemas._sources import Source
+from ndescope.schemas._study import Study
 
 _ROWS_AT_ONCE = 2_000_000
 _MOST_COLUMNS = 1_000
@@ -21,8 +22,11 @@ _MOST_COLUMNS = 1_000
 class LongRows:
     """All rows of a long source. Those that agree in every other column are one record."""
 
-    def __init__(self, source: Source, inputs: Sequence[StoredInput], store: Store) -> None:
+    def __init__(
+        self, study: Study, source: Source, inputs: Sequence[StoredInput], store: Store
+    ) -> None:
         self._source = source
+        self._mapped_names = set(map(fold, study.known_names(source)))
         self._rows = sum(stored.rows for stored in inputs)
         self._keys: dict[str, tuple[str, str]] = {}
         frames = [
@@ -83,6 +87,7 @@ class LongRows:
             .select("record", "folded", "repeat", "name", "text", "source", "line")
         )
         self._refuse_too_many_columns(values)
+        self._refuse_row_ids(records, values)
         places = records.select("source", "line", "source_rows")
         columns = [Cells(name, records[column], places) for column, name in self._keys.values()]
         for cells in values.partition_by("folded", "repeat"):
@@ -97,6 +102,15 @@ class LongRows:
             remedy = "Fill in the name, or remove the row."
             column = self._source.name_column
             raise InputError(Problem(what, remedy, row["source"], row["line"], column))
+
+    def _refuse_row_ids(self, records: pl.DataFrame, values: pl.DataFrame) -> None:
+        if values["folded"].n_unique() == 1 or values["record"].is_duplicated().any():
+            return
+        for column, name in self._keys.values():
+            if records[column].is_unique().all() and fold(name) not in self._mapped_names:
+                what = "this column differs in every row, so no two rows make one record."
+                remedy = f"If it is a row id, add ignore = [{quote(name)}] under [[sources]]."
+                raise InputError(Problem(what, remedy, records["source"][0], column=name))
 
     def _refuse_too_many_columns(self, values: pl.DataFrame) -> None:
         if values.select("folded", "repeat").n_unique() > _MOST_COLUMNS:

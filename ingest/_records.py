@@ -69,7 +69,7 @@ def plan_mapping(
     tables = [(stored.label(table), table) for stored in inputs for table in stored.tables]
     if source.layout == "long":
         _check_long_headers(source, tables)
-        rows = LongRows(source, inputs, store)
+        rows = LongRows(study, source, inputs, store)
         marks = {table.decimal for _, table in tables}
         mark = source.decimal or (marks.pop() if len(marks) == 1 else None)
         habits = TableHabits(study_file, rows.texts_under, source.date_order, mark)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Literal
 
+from ndescope.reports._crack_growth_result import CrackGrowth
 from ndescope.risk import Bound, TailEstimate
 from ndescope.risk._planning import Plan
 from ndescope.risk._similitude import Homogeneity
@@ -286,6 +287,7 @@ class DescopeResult:
     similitude: Similitude
     context: Context
     tail: TailEstimate | None
+    fracture: CrackGrowth | None
     plan: Plan
     checklist: tuple[ChecklistItem, ...]
     history: History

@@ -9,11 +9,11 @@ from ndescope.risk._checks import Floats
 from ndescope.risk._exceedance import DETECTABLE_POD, FlawDraw, rescaled
 from ndescope.risk.fracture._checks import doubts_about
 from ndescope.risk.fracture._substitution import Evidence, with_and_without_inspection
-from ndescope.risk.fracture._warnings import about_ranges
 from ndescope.schemas._fracture._case import Case
 
 # So rare that no feature holds two: the POF is then this times the chance that one flaw fails.
 _LONE_FLAW_RATE = 1e-6
+_NOTABLE_SHARE = 0.01
 _UNSIZED = 2
 
 
@@ -40,7 +40,13 @@ def grow_flaws(
     # Under a POD ceiling, the rest of the flaws are as good as uninspected.
     ceiling = np.array([draw.pod.ceiling for draw in draws])
     inspected = ceiling * np.minimum(inspected, uninspected) + (1 - ceiling) * uninspected
-    warnings = [*doubts_about(case), *about_ranges(results[1])]
+    warnings = [*doubts_about(case)]
+    warnings += [
+        f"{odd.share_of_pof:.0%} of the probability of failure involves {odd.what} "
+        f"({odd.treatment})."
+        for odd in results[1].out_of_range
+        if odd.share_of_pof >= _NOTABLE_SHARE
+    ]
     for name, result in zip(("with", "without"), results, strict=True):
         if not result.resolved[max(result.resolved)][-1]:
             warnings.append(

@@ -105,13 +105,13 @@ class Planning(Table):
 class Tail(Table):
     """`[tail]`: sizes in the unit of `flaw_size`. With no threshold, the smallest size is used."""
 
-    critical: float = Field(gt=0)
+    critical: float | None = Field(default=None, gt=0)
     threshold: float | None = Field(default=None, ge=0)
     unit: Text | None = None
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
-        if self.threshold is not None and self.threshold >= self.critical:
+        if self.critical and (self.threshold or 0) >= self.critical:
             raise ValueError("threshold must be below critical. Lower it.")
         return self
 

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from ndescope.schemas._chain_keys import FractureLink, PodLink
 from ndescope.schemas._errors import Problem
 from ndescope.schemas._evidence_keys import Day, EvidenceKeys, Text
 from ndescope.schemas._fields import CANONICAL_FIELDS, fold
@@ -90,6 +91,8 @@ class Study(EvidenceKeys):
     values: dict[str, dict[str, Names]] = Field(default_factory=dict)
     exclude: tuple[Exclusion, ...] = ()
     process_changes: tuple[ProcessChange, ...] = ()
+    pod: PodLink | None = None
+    fracture: FractureLink | None = None
 
     @property
     def first_day(self) -> date | None:

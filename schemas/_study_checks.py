@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Iterator
 
+from ndescope.schemas._chain_keys import metres_in
 from ndescope.schemas._errors import Problem, quote
 from ndescope.schemas._fields import (
     CODES,
@@ -31,7 +32,7 @@ _Fault = tuple[tuple[str | int, ...], str, str]
 
 def study_problems(study_file: StudyFile) -> list[Problem]:
     """Every such fault, each with its line."""
-    checks = (_required_fields, _own_fields, _versions, _codes, _exclusions, _groups)
+    checks = (_required_fields, _own_fields, _versions, _codes, _exclusions, _groups, _sizes)
     return [
         study_file.problem(key_path, what, remedy)
         for check in checks
@@ -124,3 +125,18 @@ def _groups(study: Study) -> Iterator[_Fault]:
         if field not in usable:
             what = f"{quote(field)} is not a mapped text field."
             yield ("similitude", "by"), what, f"Map it under [fields], or use: {', '.join(usable)}."
+
+
+def _sizes(study: Study) -> Iterator[_Fault]:
+    tail, fracture = study.tail, study.fracture
+    if bool(study.pod) != bool(fracture):
+        given, lacking = ("pod", "fracture") if study.pod else ("fracture", "pod")
+        yield (given,), f"[{given}] needs [{lacking}].", "Add it, or remove both."
+    if fracture and "flaw_size" not in study.mapped_fields:
+        what = "[fracture] needs the sizes of the finds, but [fields] lacks flaw_size."
+        yield ("fracture",), what, 'Add flaw_size = ["its column"].'
+    if tail and tail.critical is None and not fracture:
+        yield ("tail",), "tail.critical is missing.", "Add it, or a [fracture] case that gives it."
+    if tail and tail.unit and fracture and metres_in(tail.unit) != metres_in(fracture.size_unit):
+        what = "tail.unit and fracture.size_unit both give the unit of flaw_size, but differ."
+        yield ("tail", "unit"), what, "Make them the same."

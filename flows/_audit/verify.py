@@ -12,7 +12,8 @@ from ndescope.flows._assess import assess_risk
 from ndescope.flows._descope import steps
 from ndescope.flows._descope.keep import digests_under
 from ndescope.flows._descope.runs import MANIFEST, SEAL, STUDY, KeptRun, kept_runs
-from ndescope.flows._descope.sequence import count_without_keeping
+from ndescope.flows._descope.sequence import count_without_keeping, grow_and_price
+from ndescope.flows._steps import directly
 from ndescope.ingest._store import Shelf, Store, file_digest, scan_files
 from ndescope.reports._result_json import to_plain
 from ndescope.schemas import InputError
@@ -27,7 +28,11 @@ _COMPARED = {
     "parts": ("part_number", "inspections", "crack_like", "upper_bound"),
     "process_control": ("status", "p_value"),
     "similitude": ("status", "p_value"),
+    "tail": ("status", "upper_bound"),
+    "fracture": ("critical_initial_size", "pof_with_nde", "pof_without_nde"),
 }
+# Searches and the compiled kernel round differently on different processors.
+_TOLERANCE = {"tail": 1e-4, "fracture": 1e-2}
 _FATE = ("source", "line", "fate", "rule", "features", "rejections")
 _OUTCOME = ("part_number", "serial_number", "feature_group", "feature_id", "outcome", "crack_like")
 
@@ -106,9 +111,12 @@ def _recomputed_differences(run: KeptRun) -> Iterator[str]:
     if not outcomes[0].equals(outcomes[1]):
         yield f"Run {run.number}: the rejections' outcomes are not those that it kept."
     kept = _figures(run.result())
-    again = _figures(to_plain(assess_risk(tally, rulebook.study_file)))
+    study_file = rulebook.study_file
+    links = steps.read_linked_studies(study_file, run.folder) if study_file.study.fracture else None
+    _, growth = grow_and_price(directly, links, tally, None)
+    again = _figures(to_plain(assess_risk(tally, study_file, growth)))
     for key in {**kept, **again}:
-        if not _same(kept.get(key), again.get(key)):
+        if not _same(kept.get(key), again.get(key), _TOLERANCE.get(key.partition(".")[0], 1e-9)):
             yield f"Run {run.number}: {key} is {kept.get(key)}, but recomputes as {again.get(key)}."
 
 
@@ -124,6 +132,8 @@ def _figures(result: Mapping[str, Any]) -> dict[str, Any]:
     figures: dict[str, Any] = {}
     for section, keys in _COMPARED.items():
         found = result[section]
+        if found is None:
+            continue
         tables = (
             {f"{section}[{i}]": t for i, t in enumerate(found)}
             if section == "parts"
@@ -133,7 +143,7 @@ def _figures(result: Mapping[str, Any]) -> dict[str, Any]:
     return figures
 
 
-def _same(kept: Any, again: Any) -> bool:
+def _same(kept: Any, again: Any, tolerance: float) -> bool:
     if isinstance(kept, float) and isinstance(again, float):
-        return math.isclose(kept, again, rel_tol=1e-9)
+        return math.isclose(kept, again, rel_tol=tolerance)
     return bool(kept == again)

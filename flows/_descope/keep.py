@@ -15,7 +15,7 @@ from pathlib import Path
 import polars as pl
 
 from ndescope.flows._descope.runs import MANIFEST, RUNS, SEAL, STUDY, KeptRun
-from ndescope.flows._descope.workspace import SavedWork, Workspace
+from ndescope.flows._descope.workspace import SavedGrowth, SavedWork, Workspace
 from ndescope.flows._progress import log
 from ndescope.ingest._intake import Intake
 from ndescope.ingest._store import Store, file_digest, write_durably
@@ -63,6 +63,7 @@ def keep_run(
     result: DescopeResult,
     intake: Intake,
     judgement: Judgement,
+    growth: SavedGrowth | None,
     workspace: Workspace,
 ) -> KeptRun:
     """Add the run to the history, and publish it."""
@@ -92,7 +93,9 @@ def keep_run(
     )
     write_durably(draft / MANIFEST, manifest.model_dump_json(indent=1).encode())
     write_durably(draft / SEAL, f"{KeptRun(draft).seal}  {MANIFEST}\n".encode())
-    workspace.save_work(SavedWork(mappings=dict(intake.mappings), judgement=judgement))
+    workspace.save_work(
+        SavedWork(mappings=dict(intake.mappings), judgement=judgement, growth=growth)
+    )
     kept = workspace.out / RUNS / f"{headline.number:06d}"
     kept.parent.mkdir(exist_ok=True)
     draft.rename(kept)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo
 
 import polars as pl
@@ -15,10 +15,11 @@ from ndescope.flows._assess import assess_risk
 from ndescope.flows._descope import steps
 from ndescope.flows._descope.keep import keep_run, run_files
 from ndescope.flows._descope.runs import KeptRun
-from ndescope.flows._descope.workspace import Workspace, open_workspace
+from ndescope.flows._descope.workspace import SavedGrowth, Workspace, open_workspace
 from ndescope.flows._progress import log, progress
 from ndescope.flows._steps import RunStep, directly
 from ndescope.ingest._store import Store
+from ndescope.reports._crack_growth_result import CrackGrowth
 from ndescope.reports._descope import render_report
 from ndescope.reports._descope_result import DescopeResult
 from ndescope.reports._warm_up import warming_up_charts
@@ -27,6 +28,9 @@ from ndescope.schemas._study import Study
 from ndescope.schemas._tally import Tally
 from ndescope.sql._judge import Rulebook
 from ndescope.sql._rejection_calls import SAME_REJECTION, numbered_rejections
+
+if TYPE_CHECKING:
+    from ndescope.flows._chain.links import Links
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,7 @@ def run_steps(run_step: RunStep, study: Path, out: Path, *, full: bool = False) 
     problems = steps.Problems()
     rulebook = run_step(steps.read_study, study, problems)
     study_file = rulebook.study_file
+    links = run_step(steps.read_linked_studies, study_file) if study_file.study.fracture else None
     with open_workspace(out, full=full) as workspace, warming_up_charts():
         inputs = run_step(steps.ingest_sources, study_file, workspace, problems)
         intake = run_step(steps.map_and_validate, rulebook, inputs, workspace, problems)
@@ -66,15 +71,17 @@ def run_steps(run_step: RunStep, study: Path, out: Path, *, full: bool = False) 
         counted = run_step(
             steps.reconcile_and_count, rulebook, intake, judgement, vanished, workspace
         )
+        grown, growth = grow_and_price(run_step, links, counted.tally, workspace.saved.growth)
         with progress("Assessing the risk and drawing the report"):
-            result = run_step(assess_risk, counted.tally, study_file)
+            result = run_step(assess_risk, counted.tally, study_file, growth)
             page = run_step(render_report, result)
         files = run_files(study_file, counted, vanished, result, page)
-        run = run_step(keep_run, files, result, intake, judgement, workspace)
+        files |= links.files if links else {}
+        run = run_step(keep_run, files, result, intake, judgement, grown, workspace)
     last = workspace.previous
     stale = _stale_sources(study_file.study, counted.newest)
-    for sentence in stale:
-        log.warning(sentence)
+    for sentence in (*result.warnings, *stale):
+        log.warning("Warning: %s", sentence)
     log.info("Kept as run %d, seal %s", run.number, run.seal)
     return FinishedRun(
         result=result,
@@ -82,15 +89,30 @@ def run_steps(run_step: RunStep, study: Path, out: Path, *, full: bool = False) 
         folder=run.folder,
         seal=run.seal or "",
         previous=last.result() if last else None,
-        new_crack_like=_new_crack_like(counted.tally.rejections, last),
+        new_crack_like=newly_crack_like(counted.tally.rejections, last),
         stale=stale,
     )
+
+
+def grow_and_price(
+    run_step: RunStep, links: "Links | None", tally: Tally, saved: SavedGrowth | None
+) -> tuple[SavedGrowth | None, CrackGrowth | None]:
+    """The steps from sized finds to flight risk, for a study that links a case."""
+    if links is None:
+        return None, None
+    from ndescope.flows._chain.growth import grow_cracks, price_flight_risk
+
+    grown = run_step(grow_cracks, links, tally, saved)
+    return grown, run_step(price_flight_risk, links, tally, grown)
 
 
 def check_study(study: Path) -> Tally:
     """Count in a temporary folder. Raises `InputError` with every problem that can be found."""
     problems = steps.Problems(patient=True)
     rulebook = steps.read_study(study, problems)
+    if rulebook.study_file.study.fracture and rulebook.study_file.study.pod:
+        with problems.noting():
+            steps.read_linked_studies(rulebook.study_file)
     with tempfile.TemporaryDirectory(prefix="ndescope-") as scratch:
         store = Store(Path(scratch), Path(scratch))
         workspace = Workspace(study.parent, store)
@@ -110,7 +132,8 @@ def count_without_keeping(
     return counted.tally, judgement.ledger
 
 
-def _new_crack_like(rejections: pl.DataFrame, last: KeptRun | None) -> pl.DataFrame:
+def newly_crack_like(rejections: pl.DataFrame, last: KeptRun | None) -> pl.DataFrame:
+    """The crack-like rejections that an earlier run did not have."""
     known = last.table("rejections") if last else rejections.clear()
     now, before = (numbered_rejections(table.filter("crack_like")) for table in (rejections, known))
     new = now.join(before, SAME_REJECTION, "anti", nulls_equal=True, maintain_order="left")

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -25,6 +26,10 @@ from ndescope.sql._judge import Judgement, Rulebook, judge
 from ndescope.sql._rejection_calls import CALL_TYPES, unmatched_rulings, vanished_rejections
 from ndescope.sql._tally import Counted, add_up
 
+if TYPE_CHECKING:
+    from ndescope.flows._chain.links import Links
+
+_MOST_PROBLEMS_SHOWN = 30
 # What a run writes, and so never reads as an export.
 OUTPUTS = (RUNS, WAREHOUSE, "ledger.parquet", "rejections.csv", "review.csv", "result.json")
 
@@ -49,8 +54,12 @@ class Problems:
             self.stop_if_any()
 
     def stop_if_any(self) -> None:
-        if self.found:
-            raise InputError(*dict.fromkeys(self.found))
+        found = list(dict.fromkeys(self.found))
+        if not self.patient and (more := len(found) - _MOST_PROBLEMS_SHOWN) > 0:
+            rest = Problem(f"There are {more:,} more problems.", "`ndescope check` lists them all.")
+            found[_MOST_PROBLEMS_SHOWN:] = [rest]
+        if found:
+            raise InputError(*found)
 
 
 def read_study(path: Path, problems: Problems, rulings_path: Path | None = None) -> Rulebook:
@@ -66,6 +75,13 @@ def read_study(path: Path, problems: Problems, rulings_path: Path | None = None)
             rulings = read_rulings(rulings_path or study_file.locate(name), name)
     problems.end_step()
     return Rulebook(study_file, conditions, rulings)
+
+
+def read_linked_studies(study_file: StudyFile, kept: Path | None = None) -> "Links":
+    """Read the fracture case, and analyse the POD study."""
+    from ndescope.flows._chain.links import read_links  # Few studies need numba's slow import.
+
+    return read_links(study_file, kept)
 
 
 def ingest_sources(

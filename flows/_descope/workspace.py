@@ -23,11 +23,22 @@ _LONGEST_WAIT_SECONDS = 3600
 _FORMAT, _SAVED_WORK = "format.json", "cache/index.json"
 
 
+class SavedGrowth(Stored):
+    """The last crack growth, and a digest of its `inputs`. See `risk._flight_risk.FailingFlaws`."""
+
+    inputs: str
+    critical_initial_size: float
+    with_nde: tuple[float, ...]
+    without_nde: tuple[float, ...]
+    warnings: tuple[str, ...]
+
+
 class SavedWork(Stored):
     """What the next run may reuse. It can be deleted at any time, and so has no stable format."""
 
     mappings: dict[str, tuple[RecordBatch, ...]] = Field(default_factory=dict)
     judgement: Judgement | None = None
+    growth: SavedGrowth | None = None
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ndescope.flows._descope.runs import kept_runs
-from ndescope.flows._descope.sequence import FinishedRun, _new_crack_like
+from ndescope.flows._descope.sequence import FinishedRun, newly_crack_like
 from ndescope.flows._nightly.alerts import Alert, find_alerts
 from ndescope.reports._descope import summary
 from ndescope.reports._format import shortened
@@ -66,7 +66,7 @@ def _since_last_told(run: FinishedRun, out: Path, told: Any) -> FinishedRun:
     last = runs.get(told.get("run")) if seal else None
     if not (last and last.seal == seal and last.number < run.number and last.is_comparable()):
         return run
-    new = _new_crack_like(runs[run.number].table("rejections"), last)
+    new = newly_crack_like(runs[run.number].table("rejections"), last)
     return replace(run, previous=last.result(), new_crack_like=new)
 
 

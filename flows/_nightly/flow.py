@@ -10,9 +10,7 @@ from ndescope.flows._nightly.announce import announce
 from ndescope.flows._prefect import as_task, flow
 from ndescope.flows._progress import log
 from ndescope.reports._descope_result import DescopeResult
-from ndescope.schemas import InputError, Problem
-from ndescope.schemas._errors import quote
-from ndescope.schemas._findings import FINDINGS
+from ndescope.schemas._findings import chosen_findings
 
 
 class FindingRaisedError(RuntimeError):
@@ -39,16 +37,6 @@ def descope_flow(
         codes = ", ".join(dict.fromkeys(raised))
         raise FindingRaisedError(f"Run {run.number} is written. Failing as fail_on asks: {codes}.")
     return run.result
-
-
-def chosen_findings(fail_on: str | Sequence[str]) -> list[str]:
-    """The codes in a list, or between commas. An unknown one is bad input."""
-    written = fail_on if isinstance(fail_on, str) else ",".join(fail_on)
-    chosen = {code.strip().replace("-", "_") for code in written.split(",")} - {""}
-    if unknown := sorted(chosen.difference(FINDINGS)):
-        what = f"{quote(unknown[0])} is not a finding to fail on."
-        raise InputError(Problem(what, f"Choose from: {', '.join(FINDINGS)}."))
-    return sorted(chosen)
 
 
 @contextmanager

@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ndescope.flows._descope.steps import Problems, read_study
-from ndescope.flows._nightly.flow import chosen_findings, descope_flow
+from ndescope.flows._nightly.flow import descope_flow
 from ndescope.flows._outputs import make_folder
 from ndescope.flows._progress import log
 from ndescope.ingest._database import check_database
 from ndescope.schemas import InputError, Problem
 from ndescope.schemas._errors import quote
+from ndescope.schemas._findings import chosen_findings
 from ndescope.schemas._study import StudyFile
 
 if TYPE_CHECKING:

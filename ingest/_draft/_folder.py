@@ -12,7 +12,7 @@ from ndescope.schemas._read_options import ReadOptions
 
 _OUTPUTS = {
     *("runs", "warehouse", "result.json", "ledger.parquet"),
-    *("rejections.csv", "review.csv", "quarantine.csv"),
+    *("rejections.csv", "review.csv"),
 }
 _RULINGS = {"decision", "reason"}
 

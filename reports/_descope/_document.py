@@ -1,12 +1,15 @@
 """Puts a study's charts and tables into its page."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
+import altair as alt
 from altair.utils.schemapi import debug_mode
 from markupsafe import Markup
 
 from ndescope.reports._charts import to_svg
+from ndescope.reports._descope._exceedance_chart import exceedance_chart
 from ndescope.reports._descope._group_charts import group_chart
 from ndescope.reports._descope._time_charts import control_charts, history_chart
 from ndescope.reports._descope_result import DescopeResult
@@ -45,15 +48,25 @@ def render_report(result: DescopeResult) -> str:
 
 
 def _figures(result: DescopeResult) -> dict[str, Markup]:
-    figures = {
-        "history": to_svg(history_chart(result), "history"),
-        **{name: to_svg(chart, name) for name, chart in control_charts(result).items()},
-        **plan_figures(result.plan),
-        **(tail_figures(result.tail) if result.tail else {}),
+    # Vega draws outside Python's lock, so one chart is built while another is drawn.
+    with ThreadPoolExecutor(2) as pool:
+        sets = [pool.submit(plan_figures, result.plan)]
+        if result.tail:
+            sets.append(pool.submit(tail_figures, result.tail))
+        charts = {name: pool.submit(to_svg, chart, name) for name, chart in _charts(result)}
+    return {
+        **{name: drawn.result() for name, drawn in charts.items()},
+        **{name: svg for drawn in sets for name, svg in drawn.result().items()},
     }
+
+
+def _charts(result: DescopeResult) -> Iterator[tuple[str, alt.TopLevelMixin]]:
+    yield "history", history_chart(result)
+    yield from control_charts(result).items()
+    if result.fracture and result.fracture.exceedance:
+        yield "exceedance", exceedance_chart(result.fracture)
     if len(result.parts) > 1:
-        figures["parts"] = to_svg(group_chart(result.similitude, result.risk), "parts")
-    return figures
+        yield "parts", group_chart(result.similitude, result.risk)
 
 
 def _name_grid(names: Sequence[FieldName]) -> _NameGrid:

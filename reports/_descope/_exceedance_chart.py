@@ -29,6 +29,7 @@ def exceedance_chart(growth: CrackGrowth) -> alt.TopLevelMixin:
     ]
     sizes = {"detectable": growth.detectable_size, "critical": growth.critical_initial_size}
     marks = alt.Chart(inline_data({"size": s, "name": n} for n, s in sizes.items() if s > 0))
+    label_height = alt.value(alt.expr("datum.name == 'critical' ? 24 : 8"))
     return alt.layer(
         curve.mark_area(color=SKY, opacity=0.3).encode(y=y("low"), y2="high:Q"),
         curve.mark_line(color=BLUE).encode(y=y("median")),
@@ -36,5 +37,5 @@ def exceedance_chart(growth: CrackGrowth) -> alt.TopLevelMixin:
         .mark_point(color=ORANGE, filled=True, opacity=1)
         .encode(y=y("found"), tooltip=tooltip),
         marks.mark_rule(color=INK, strokeDash=[4, 3]).encode(x=x),
-        marks.mark_text(color=INK, align="left", dx=4).encode(x=x, y=alt.value(8), text="name:N"),
+        marks.mark_text(color=INK, align="left", dx=4).encode(x=x, y=label_height, text="name:N"),
     )

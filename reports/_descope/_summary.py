@@ -36,7 +36,14 @@ def summary(result: DescopeResult) -> str:
     if result.tail and result.tail.upper_bound is not None:
         lines.append(
             f"From flaw sizes: at most {percent(result.tail.upper_bound)} above the critical "
-            f"size of {result.tail.critical:g}."
+            f"size of {result.tail.critical:.3g}."
+        )
+    growth = result.fracture
+    if growth and growth.pof_with_nde is not None and growth.pof_without_nde is not None:
+        lines.append(
+            f"From crack growth: at most {percent(growth.pof_without_nde)} fail within "
+            f"{counted(growth.missions, 'mission')} without the inspection, and "
+            f"{percent(growth.pof_with_nde)} with it."
         )
     lines += [f"- [{concern.code}] {shortened(concern.text, 600)}" for concern in result.concerns]
     return "\n".join(lines)

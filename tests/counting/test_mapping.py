@@ -113,6 +113,11 @@ REFUSALS = {
         {"fields": FIELDS, "source": LONG},
         'line 3, column "Field": the value "H1" has no name',
     ),
+    "long rows with ids of their own": (
+        [{**row, "Id": i} for i, row in enumerate(long_rows(("Date", "2022-01-10"), ("Holes", 9)))],
+        {"fields": FIELDS, "source": LONG},
+        r'column "Id": this column differs in every row.*\n.*ignore = \["Id"\]',
+    ),
     "unknown code": (
         [hole(1, "H1"), hole(1, "H2", "RJCT")],
         {"tables": '[values.result]\npass = ["OK"]'},

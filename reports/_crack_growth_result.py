@@ -1,0 +1,47 @@
+"""The part of a study's result that comes from its POD study and its crack growth case."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class ExceedancePoint:
+    """Flaws per feature at or above `size`: as found, and scaled, with its outer-loop range."""
+
+    size: float
+    found: float
+    low: float
+    median: float
+    high: float
+
+
+@dataclass(frozen=True)
+class CrackGrowth:
+    """The probability of failure (POF) of one feature by the last mission, at `confidence`.
+
+    Sizes are in `size_unit`, as the inspection measures them. `premise_holds` says that the
+    critical initial size is not below the detectable one, which the count-based bound assumes.
+    With too few sized finds there is no POF. `files` has each linked file's SHA-256.
+    """
+
+    status: Literal["computed", "too_few_sizes"]
+    size_unit: str
+    detectable_size: float
+    detectable_basis: str
+    critical_initial_size: float
+    premise_holds: bool
+    missions: int
+    life_factor: float
+    confidence: float
+    sized_finds: int
+    unsized_finds: int
+    case_title: str
+    assumptions: tuple[str, ...]
+    files: dict[str, str]
+    warnings: tuple[str, ...]
+    pof_with_nde: float | None = None
+    pof_without_nde: float | None = None
+    median_pof_with_nde: float | None = None
+    median_pof_without_nde: float | None = None
+    realizations: int = 0
+    exceedance: tuple[ExceedancePoint, ...] = ()
