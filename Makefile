@@ -3,9 +3,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := pyproject.toml constraints.txt $(shell find cli fixtures flows ingest reports risk schemas sql \
 	-type f -not -path '*/__pycache__/*')
+
 # uv is far quicker. pip is the one that every Python has.
-INSTALL := $(if $(shell command -v uv),uv pip install --python $(BIN)/python --reinstall-package ndescope,$(BIN)/python -m pip install)
-EDITABLE := --quiet --constraint constraints.txt --config-settings editable_mode=strict --editable
+ifneq ($(shell command -v uv),)
+INSTALL := uv pip install --python $(BIN)/python
+else
+INSTALL := $(BIN)/python -m pip install --config-settings editable_mode=strict
+endif
+INSTALL += --quiet --constraint constraints.txt --editable
 
 .PHONY: demo test lint
 
@@ -25,9 +30,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/product: $(SOURCES) | $(BIN)/python
-	$(INSTALL) $(EDITABLE) .
+	$(INSTALL) .
 	touch $@
 
 .venv/tests: $(SOURCES) | $(BIN)/python
-	$(INSTALL) $(EDITABLE) '.[test]'
+	$(INSTALL) '.[test]'
 	touch $@ .venv/product
