@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from ndescope.flows._assess_tail import sized_finds
+from ndescope.flows._assess.tail import sized_finds
 from ndescope.flows._chain.links import Links
 from ndescope.flows._descope.workspace import SavedGrowth
 from ndescope.flows._progress import log, progress

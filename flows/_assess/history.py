@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ndescope.flows._assess_timeline import Timeline
+from ndescope.flows._assess.timeline import Timeline
 from ndescope.reports._descope_result import (
     BaselineCheck,
     Bin,

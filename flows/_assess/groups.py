@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from ndescope.flows._assess_context import FeatureCounts, Scale
+from ndescope.flows._assess.context import FeatureCounts, Scale
 from ndescope.reports._descope_result import Comparison, Group, Part, Similitude
 from ndescope.risk._bound import upper_bounds
 from ndescope.risk._similitude import compare_groups

@@ -1,4 +1,4 @@
-"""From a tally of records to the whole result of a study."""
+"""Puts the parts of the assessment together."""
 
 import dataclasses
 import platform
@@ -7,13 +7,13 @@ from typing import Literal
 
 import polars as pl
 
-from ndescope.flows._assess_checklist import checklist
-from ndescope.flows._assess_concerns import concerns
-from ndescope.flows._assess_context import Scale, context, quantity_warnings
-from ndescope.flows._assess_groups import parts, similitude
-from ndescope.flows._assess_history import history, process_control
-from ndescope.flows._assess_tail import tail_estimate
-from ndescope.flows._assess_timeline import Timeline
+from ndescope.flows._assess.checklist import checklist
+from ndescope.flows._assess.concerns import concerns
+from ndescope.flows._assess.context import Scale, context, quantity_warnings
+from ndescope.flows._assess.groups import parts, similitude
+from ndescope.flows._assess.history import history, process_control
+from ndescope.flows._assess.tail import tail_estimate
+from ndescope.flows._assess.timeline import Timeline
 from ndescope.reports._crack_growth_result import CrackGrowth
 from ndescope.reports._descope_result import Audit, Change, DescopeResult, RuleEffect, Scope, Story
 from ndescope.risk._bound import limits_of, upper_bound

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ndescope.flows._assess_checklist import outside_method
+from ndescope.flows._assess.checklist import outside_method
 from ndescope.reports._descope_result import Comparison, Concern, DescopeResult, Level, Verdict
 from ndescope.reports._format import (
     counted,
