@@ -1,4 +1,4 @@
-"""Tells which Windows code page a text is in, and whether that is more than a guess."""
+"""Tells which Windows code page a text is in, where that is more than a guess."""
 
 import codecs
 import re
@@ -33,23 +33,22 @@ def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error(MIXED, _as_cp1252)
 
 
-def guess_code_page(content: bytes, expected: Collection[str]) -> tuple[str | None, bool]:
-    """The likeliest encoding of bytes that are not UTF-8, and whether to go by it."""
+def guess_code_page(content: bytes, expected: Collection[str]) -> str | None:
+    """The encoding of bytes that are not UTF-8, or None if they show too little of it."""
     if named := _page_that_spells(content, [key for key in expected if not key.isascii()]):
-        return named, True
+        return named
     lines = b"\n".join(line for line in content.splitlines() if not line.isascii())
     words = list(dict.fromkeys(_FOREIGN_WORD.findall(lines[:_SAMPLE])))
     odd = [word for word in words if _NOT_WESTERN.search(word.decode("utf-8", errors=MIXED))]
     if len(odd) <= len(words) // 10:
-        return MIXED, True
+        return MIXED
+    if len(words) < _FEWEST_WORDS_TO_JUDGE:
+        return None
 
     from charset_normalizer import from_bytes
 
     best = from_bytes(b" ".join(words), cp_isolation=list(_CODE_PAGES)).best()
-    if best is None:
-        return None, False
-    sure = len(words) >= _FEWEST_WORDS_TO_JUDGE and best.coherence >= _LEAST_COHERENCE
-    return best.encoding, sure
+    return best.encoding if best is not None and best.coherence >= _LEAST_COHERENCE else None
 
 
 def _page_that_spells(content: bytes, names: list[str]) -> str | None:

@@ -109,12 +109,12 @@ def _decoded(
         line = _line_at(origin, offset + error.start)
         if encoding:
             raise _not_in(encoding, origin, line) from None
-    guess, sure = guess_code_page(piece, origin.expected)
-    if not (guess and sure):
-        hint = f'It may be "{guess}". ' if guess else ""
+    guess = guess_code_page(piece, origin.expected)
+    if guess is None:
         raise origin.refuse(
             "this is not UTF-8, and its code page cannot be told.",
-            f"{hint}Set {setting('encoding')}, or save the file as UTF-8.",
+            f"Save it as UTF-8, or set {setting('encoding')}, such as cp1250 (Central European), "
+            "cp1251 (Cyrillic), cp932 (Japanese) or cp850 (DOS).",
             line,
         )
     shown = "cp1252 (Western European)" if guess == MIXED else guess

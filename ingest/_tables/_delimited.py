@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, zip_longest
 
 import polars as pl
 
@@ -29,6 +29,8 @@ from ndescope.schemas._read_options import DecimalMark, setting
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _SEPARATOR_LINE = re.compile(rb'"?sep=([^\r\n])"?[,;\t ]*(?=\r?\n)', re.IGNORECASE)
 _COMMA_IN_NUMBER = re.compile(rb'"\s*[-+]?[\d.]*,\d[\d.,eE+-]*\s*"')
+_GROUPED = re.compile(rb'"\s*[1-9]\d{0,2}(?:,\d{3})+\s*"')
+_ROUND_THOUSANDS = re.compile(r"\s*\d{1,3},000\s*")
 _PADDING = re.compile(rb"^[ \t]+|[ \t]+(?=\r?$)|(?<=[ \t])[ \t]+", re.MULTILINE)
 
 
@@ -58,7 +60,7 @@ def read_delimited(pieces: Iterator[bytes], origin: Origin, notes: list[str]) ->
     header = check_header(find_header(head, origin), head, origin)
     layout = Layout(header, head, _unnamed_places(header, head), origin)
     batches = _batches(text, separator, header, layout, origin, notes)
-    decimal = origin.options.decimal or _decimal_mark(separator, start)
+    decimal = origin.options.decimal or _decimal_mark(separator, start, head)
     return TextTable(origin.member, layout.columns.names, batches, notes, decimal)
 
 
@@ -101,8 +103,19 @@ def _unnamed_places(header: Row, head: Sequence[Row]) -> set[int]:
     return places
 
 
-def _decimal_mark(separator: str, start: bytes) -> DecimalMark | None:
-    return "." if separator == "," and not _COMMA_IN_NUMBER.search(start) else None
+def _decimal_mark(separator: str, start: bytes, head: Sequence[Row]) -> DecimalMark | None:
+    """Commas between the cells imply a decimal point, unless a number may have a decimal comma."""
+    if separator != ",":
+        return None
+    if not _COMMA_IN_NUMBER.search(start):
+        return "."
+    if not all(_GROUPED.fullmatch(found[0]) for found in _COMMA_IN_NUMBER.finditer(start)):
+        return None
+    # Whatever writes 80 without decimals does not write 1 as 1,000.
+    for cells in zip_longest(*(row.cells for row in head), fillvalue=""):
+        if any(map(str.isdigit, cells)) and any(map(_ROUND_THOUSANDS.fullmatch, cells)):
+            return "."
+    return None
 
 
 def _single_spaced(text: bytes) -> bytes:

@@ -21,7 +21,7 @@ _TOTAL_WORD = (
 )
 _TOTAL = re.compile(rf"(?:{_TOTAL_WORD})\s*[:.]?", re.IGNORECASE)
 _NAMED_TOTAL = re.compile(r"(?:grand |sub-?)?totals?[ :(].*|.* (?:sub)?total:?", re.IGNORECASE)
-_AMOUNT = re.compile(r"[-+]?[\d.,'\s]*%?|[-+]?[\d.,]+[eE][-+]?\d+")
+_AMOUNT = re.compile(r"[-+]?[\d.,'\s]*%?|[-+]?[\d.,]+[eE][-+]?\d+|#[A-Z/0-]+!")
 _RULE = re.compile(r"[-=_*+\s]{2,}|-|```\w*")
 _FOOTER = re.compile(
     r"\(?[\d,.]+ (?:rows?|records?|row\(s\))(?: \w+)?\)?\.?|page \d+(?: ?(?:of|/) ?\d+)?"
@@ -34,6 +34,7 @@ _UNIT = re.compile(
     r"|holes|text|kg|s|[ymd]{2,4}[-/.][ymd]{2,4}[-/.][ymd]{2,4}.*",
     re.IGNORECASE,
 )
+_PAGE = re.compile(r"\bpage:? \d+", re.IGNORECASE)
 _DATE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{2,4}")
 _COULD_BE_FURNITURE = rf"(?i)total|{_TOTAL_WORD}"
 _SEPARATORS = ",;\t|"
@@ -46,7 +47,7 @@ class Furniture:
     def __init__(self, header: Row, head: Sequence[Row], origin: Origin, passed: Passed) -> None:
         self._origin, self._passed, self._header = origin, passed, header
         self._names = _keys(header)
-        self._titles = [filled(row) for row in head if row.line < header.line]
+        self._titles = [_unpaged(filled(row)) for row in head if row.line < header.line]
         body = [row for row in head if row.line > header.line and filled(row)]
         self._units_line = body[0].line if body and _is_units(body[0]) else None
         self._may_be_furniture = _screen(body, len(self._names))
@@ -101,7 +102,7 @@ class Furniture:
         if all(map(_RULE.fullmatch, texts)) and texts != ["-"]:
             return "a ruled line"
         is_footer = len(texts) <= 2 and (has_gaps or len(texts) == 1) and not _holds_a_row(texts[0])
-        if texts in self._titles or (is_footer and _FOOTER.fullmatch(" ".join(texts))):
+        if _unpaged(texts) in self._titles or (is_footer and _FOOTER.fullmatch(" ".join(texts))):
             return "a title or footer"
         return None
 
@@ -127,6 +128,10 @@ def _keys(row: Row) -> list[str]:
     while keys and not keys[-1]:
         keys.pop()
     return keys
+
+
+def _unpaged(texts: list[str]) -> list[str]:
+    return [_PAGE.sub("page", text) for text in texts]
 
 
 def _holds_a_row(text: str, width: int = 4) -> bool:

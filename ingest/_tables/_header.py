@@ -44,9 +44,14 @@ def check_header(header: Row | None, head: Sequence[Row], origin: Origin) -> Row
         if line := origin.options.header_line:
             raise origin.no_table(f"has no column names on line {line}.", _NAME_THE_LINE)
         raise origin.no_table("is empty.", "Export it again, or take it out of the folder.")
+    names = filled(header)
+    if len(names) == 1 and known_names(re.split(r"[,;|\t^~:¦]", names[0]), origin.expected) > 2:
+        remedy = f"Save it with a cell for each name, or set {setting('separator')}."
+        raise origin.refuse(
+            f"all the names are in one cell: {quote(names[0])}.", remedy, header.line
+        )
     if origin.options.header_line is not None:
         return header
-    names = filled(header)
     if not known_names(names, origin.expected) and _is_record(header, head):
         what = f"has no header: line {header.line} starts with {quote(names[0])}, like a record."
         error = origin.no_table(what, f"Add a first row of column names. Or: {_NAME_THE_LINE}")
@@ -64,9 +69,8 @@ def check_header(header: Row | None, head: Sequence[Row], origin: Origin) -> Row
 
 def _is_record(row: Row, head: Sequence[Row]) -> bool:
     places = number_places(row)
-    like_the_next = any(
-        len({*number_places(r)} & {*places}) >= 2 for r in head if r.line > row.line
-    )
+    below = [number_places(r) for r in head if r.line > row.line and filled(r)]
+    like_the_next = any(len({*others} & {*places}) >= 2 for others in below or [places])
     return len(places) == len(filled(row)) or like_the_next
 
 

@@ -127,7 +127,7 @@ def _read_text(origin: Origin) -> list[TextTable]:
     notes: list[str] = []
     pieces = utf8_pieces(origin, notes)
     first = next(pieces, b"")
-    first += next(pieces, b"") if first.count(b"\n") < 2 else b""
+    first += next(pieces, b"") if b"\n" not in first.strip() else b""
     if _MARKUP.match(first):
         what = "is a web page, XML or PDF, whatever its name says."
         raise origin.no_table(what, "Open it in a spreadsheet program, and save it as xlsx or CSV.")

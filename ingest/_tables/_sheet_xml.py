@@ -21,6 +21,7 @@ _FILLED_CELL = re.compile(_TAG + rb'c\b[^>]*?\br="([A-Z]{1,3})(\d{1,7})"[^>]*(?<
 _FAR_CELL = re.compile(rb' r="(?:[A-Z]{2,3}\d|[A-Z]\d{7})[^>]*(?<!/)>')
 _ERROR = re.compile(rb't="e"')
 _NO_RESULT = re.compile(rb"f(?:>| [^<>]*/>|/>)\s*(?:<(?:\w+:)?v ?/>|<v></v>)?\s*</(?:\w+:)?c>")
+_RESULT = re.compile(rb"</f><v>([^<]*)")
 _VALUE = re.compile(_TAG + rb"v>([^<]*)")
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _CALC = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
@@ -40,18 +41,18 @@ def xlsx_facts(archive: zipfile.ZipFile, origin: Origin) -> dict[str, SheetFacts
     links = ElementTree.fromstring(archive.read(paths["xl/_rels/workbook.xml.rels"]))
     targets = {link.get("Id"): link.get("Target", "") for link in links}
     facts = {}
-    for sheet in ElementTree.fromstring(archive.read(paths["xl/workbook.xml"])).iterfind(
-        ".//{*}sheet"
-    ):
+    workbook = ElementTree.fromstring(archive.read(paths["xl/workbook.xml"]))
+    is_stale = workbook.find("{*}calcPr[@fullCalcOnLoad='1']") is not None
+    for sheet in workbook.iterfind(".//{*}sheet"):
         link = next((value for key, value in sheet.items() if key.endswith("}id")), None)
         path = posixpath.normpath(posixpath.join("/xl", targets.get(link, ""))).lstrip("/").lower()
         if path in paths:
             name = sheet.get("name", "")
-            facts[name] = _xlsx_sheet(archive.read(paths[path]), name, origin)
+            facts[name] = _xlsx_sheet(archive.read(paths[path]), name, origin, is_stale=is_stale)
     return facts
 
 
-def _xlsx_sheet(xml: bytes, name: str, origin: Origin) -> SheetFacts:
+def _xlsx_sheet(xml: bytes, name: str, origin: Origin, *, is_stale: bool) -> SheetFacts:
     if _FAR_CELL.search(xml):
         rows = columns = 0
         for row, column in map(_place, _FILLED_CELL.finditer(xml)):
@@ -62,7 +63,11 @@ def _xlsx_sheet(xml: bytes, name: str, origin: Origin) -> SheetFacts:
         if cell := _FILLED_CELL.match(xml, xml.rfind(b"<", 0, found.start())):
             value = _VALUE.search(xml, cell.end(), xml.find(b"c>", cell.end()))
             facts.errors[_place(cell)] = value[1].decode() if value else "#ERROR!"
-    for found in _NO_RESULT.finditer(xml):
+    # A program that leaves the formulas for Excel to work out may save 0 as the result of each.
+    zeros = list(_RESULT.finditer(xml)) if is_stale else []
+    if any(found[1] != b"0" for found in zeros):
+        zeros = []
+    for found in (*_NO_RESULT.finditer(xml), *zeros):
         cell = _FILLED_CELL.match(xml, xml.rfind(b"<", 0, xml.rfind(b' r="', 0, found.start())))
         if cell and b't="str"' not in cell[0]:  # that is a formula whose result is ""
             facts.errors[_place(cell)] = NOT_CALCULATED

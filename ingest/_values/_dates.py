@@ -43,6 +43,7 @@ def date_orders_shown(text: pl.Series) -> set[DateOrder]:
     """The orders that these values prove, by a day above 12."""
     frame = as_frame(text).filter(~TEXT.str.contains("^[0-9]{4}"))
     frame = frame.select(TEXT.str.replace(" [0-9]{1,2}:.*", "").unique())
+    frame = frame.select(TEXT.str.replace("[^0-9]+$", ""))  # what stood between date and time
     if frame.is_empty():
         return set()
     proofs = date_parts(frame).select(dmy=(_PROVES_DMY & ~_MAY_BE_YMD).any(), mdy=_PROVES_MDY.any())
@@ -108,6 +109,8 @@ def _like_the_first(frame: pl.DataFrame, order: DateOrder | None) -> pl.Series:
 
 def _any_spelling(frame: pl.DataFrame, order: DateOrder | None, timezone: str) -> pl.DataFrame:
     parts = date_parts(frame).with_columns(day=_day(order), clock=_clock(), serial=_serial())
+    if timezone == "UTC":
+        parts = parts.with_columns(serial=pl.coalesce("serial", _since_1970()))
     local, zone = pl.col("day") + pl.col("clock"), pl.col("zone")
     parts = parts.with_columns(
         value=pl.when(pl.col("sign").is_not_null())
@@ -141,6 +144,11 @@ def _faults(order: DateOrder | None) -> list[Fault]:
             VALUE.is_null() & (pl.col("day") + pl.col("clock")).is_not_null(),
             "has a time zone that is unknown or has several meanings.",
             "Write the offset, as in 2024-01-31 14:30-06:00, or set the study's timezone to it.",
+        ),
+        Fault(
+            VALUE.is_null() & _since_1970().is_not_null(),
+            "counts milliseconds from 1970, and does not say on which clock.",
+            'Export the dates as text (in pandas, date_format="iso"), or set timezone = "UTC".',
         ),
         Fault(VALUE.is_null(), "is not a date.", _WRITE_ISO),
         Fault(
@@ -200,3 +208,9 @@ def _serial() -> pl.Expr:
     days = written.str.replace(",", ".").cast(pl.Float64, strict=False)
     seconds = pl.when(days.is_between(*_SERIAL_DAYS)).then(days * 86_400).round().cast(pl.Int64)
     return pl.lit(_SERIAL_ZERO, pl.Datetime("us")) + pl.duration(seconds=seconds)
+
+
+def _since_1970() -> pl.Expr:
+    """Milliseconds, as pandas writes in JSON for UTC and local times alike; 2001 to 2033."""
+    written = pl.when(TEXT.str.contains(r"^1[0-9]{12}$")).then(TEXT)
+    return written.cast(pl.Int64, strict=False).cast(pl.Datetime("ms")).cast(pl.Datetime("us"))

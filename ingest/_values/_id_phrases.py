@@ -24,7 +24,7 @@ class UnclearError(Exception):
 
 
 _NOTHING = re.compile(
-    r"-*|n[/.]? ?a\.?|nil|null|nan|no|keine|not applicable|\(?(?:none|blank|empty)\)?"
+    r"-*|<?n[/.]? ?a\.?>?|\\N|nil|nan|no|keine|not applicable|[(<]?(?:none|null|blank|empty)[)>]?"
     r"|(?:none|nothing) (?:found|noted|rejected|reported)"
     r"|no (?:rejects?|rejections?|indications?|defects?)(?: found| noted)?",
     re.IGNORECASE,
@@ -33,7 +33,8 @@ _VAGUE = re.compile(
     r"(?:^|[\s(])(?:all|alle|every|each|both|several|many|multiple|various|most|some|rest|others?"
     r"|remaining|more|etc|except|see|attached|same|ditto|tbd|unknown|pending|yes|true|false|or"
     r"|two|three|four|five|six|seven|eight|nine|ten|qty)(?:$|[\s).:])"
-    r"|^\d+ ?(?:x|ea|pcs|holes|features|places|plcs|rejects)\b|[ (]x ?\d+\)?$|\(\d+ ?x\)|^[?*]+$"
+    r"|^\d+ ?(?:x|ea|pcs|holes?|bores?|features?|places?|plcs|rej\w*|fail\w*|crack\w*|flaws?"
+    r"|indications?|defect\w*|found|bad|total|off?|out of)\b|[ (]x ?\d+\)?$|\(\d+ ?x\)|^[?*]+$"
     r"|^(?:ok|pass(?:ed)?|fail(?:ed)?|reject(?:ed)?|accept(?:ed)?)$",
     re.IGNORECASE,
 )
@@ -57,7 +58,8 @@ _UNCLEAR = re.compile(
     | \d(?:-|\+|\.{2,}|…|[ ]?ff)$          # H3...
     | ^[a-z](?:[-/ ][a-z])+$              # A-D
     | \d[a-z][-/][a-z]$                   # H3a-c
-    | \d[ ]\d | ^\{ | \w\.\.\w | [ ](?:to|thru|through|and|&)[ ]""",
+    | ^\d+[ ][^\W\d]+[ ]\d+$              # 1 et 2
+    | \d[ ][^\W\d]*\d | ^\{ | \w\.\.\w | [ ](?:to|thru|through|and|&)[ ]""",
     re.IGNORECASE | re.VERBOSE,
 )
 _TOO_LONG = f"has an entry longer than the limit of {LONGEST_ID} characters for an id."

@@ -131,6 +131,17 @@ def test_a_date_against_the_order_is_not_turned_round():
     assert parsed["value"].dt.date().to_list() == [None, date(2022, 3, 25)]
 
 
+@pytest.mark.parametrize("joint", [" ", ", ", " - ", " at "])
+def test_a_time_does_not_hide_the_order(joint):
+    assert date_orders_shown(pl.Series([f"3/25/2022{joint}2:30:00 PM"])) == {"mdy"}
+
+
+def test_milliseconds_from_1970_are_read_only_where_the_clock_is_not_in_doubt():
+    text = pl.Series([f"{datetime(2022, 3, 4, tzinfo=UTC).timestamp() * 1000:.0f}"])
+    assert parse_dates(text, order=None, timezone="UTC")["value"][0] == datetime(2022, 3, 4)
+    assert "milliseconds" in parse_dates(text, order=None, timezone="Asia/Tokyo")["problem"][0]
+
+
 def test_two_digit_years_that_come_first_prove_nothing():
     texts = ["22/03/04", "22/03/25", "23/01/11"]
     assert date_orders_shown(pl.Series(texts)) == set()

@@ -26,6 +26,7 @@ SAME = {
     "no last line end": (CLEAN.rstrip(), [2, 3]),
     "sep line": ("sep=^\n" + CLEAN.replace(",", "^"), [3, 4]),
     "titles": ("ET log; March\nPart,Düse\nPrinted,2024-01-05\n\n" + CLEAN, [6, 7]),
+    "pages": ("ET log,Page 1\n" + HEADER + ONE + "\fET log,Page 2\n" + HEADER + TWO, [3, 6]),
     "group names": ("Record,,,Holes,\n" + CLEAN, [3, 4]),
     "blank rows": ("\n" + HEADER + ",,,,\n" + ONE + "  \n\n" + TWO + ",,,,\n\n", [4, 7]),
     "joined files": (HEADER + ONE + "\ufeff" + HEADER.upper() + TWO + "\x1a", [2, 4]),
@@ -61,6 +62,8 @@ REFUSED = {
     "bare line break": (CLEAN + "3,2022-03-26,A\nB,10,H1\n", "line 4: this line and the next"),
     "line break in the last cell": (HEADER + ONE + "H3\n" + TWO, "line 2: this line and the next"),
     "other separator": (CLEAN + ONE.replace(",", ";"), "line 4: a whole row is in one cell"),
+    "rare separator": (CLEAN.replace(",", "^"), "names are in one cell"),
+    "quoted lines": ('"' + CLEAN.strip().replace("\n", '"\n"') + '"', "names are in one cell"),
     "second header": (CLEAN + "Form,Date,Part,Rejected,Inspected\n" + ONE, "line 4: a second"),
     "record above header": (ONE + CLEAN, "header_line"),
     "no header": (ONE + TWO, "has no header"),
@@ -154,6 +157,20 @@ def test_a_code_page_is_proved_by_a_known_name_or_set(read):
 )
 def test_the_separator_of_a_table_of_numbers(read, text, row, expected):
     assert read(text, expected=expected)[0][1][0] == (2, *row)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "mark"),
+    [
+        ("1,000", "80", "."),
+        ("1,000", '"80,000"', None),
+        ("1,250", "8", None),
+        ("1,000", '"0,5"', None),
+    ],
+)
+def test_round_thousands_beside_a_bare_number_prove_the_point(read, first, second, mark):
+    text = CLEAN.replace(",100,", f',"{first}",').replace(",80,", f",{second},")
+    assert read(text)[0][0].decimal == mark
 
 
 def test_a_title_above_a_single_column(read):

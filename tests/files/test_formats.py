@@ -80,6 +80,26 @@ def test_an_error_or_an_uncalculated_formula_is_not_an_empty_cell(read):
     assert [row[5] for row in read(old)[0][1]] == ["5", "H1, H2", "#ERROR!"]
 
 
+@pytest.mark.parametrize(("other", "first"), [(0, "#NOT-CALCULATED!"), (2, "0")])
+def test_zeros_that_stand_in_for_every_result_are_no_counts(read, other, first):
+    def formulas(sheet):
+        sheet.write_formula(1, 4, "=Z1")
+        sheet.write_formula(2, 4, "=Z2", None, other)
+        sheet.write_row(4, 0, ["Total", None, None, "=SUM(D2:D4)"])
+
+    rows = read(xlsx({"Data": ROWS}, formulas))[0][1]
+    assert (len(rows), rows[0][5]) == (3, first)
+
+
+def test_a_lone_record_on_a_sheet_without_a_header_is_not_passed_over(read):
+    with pytest.raises(InputError, match="has no header"):
+        read(xlsx({"Data": ROWS, "More": [ROWS[2]]}))
+
+
+def test_json_lines_with_a_blank_line_and_no_last_line_break(read):
+    assert read('{"Form": 1}\n\n{"Form": 2}')[0][1] == [(1, "1"), (3, "2")]
+
+
 def test_small_numbers_in_a_workbook_keep_their_digits(read):
     rows = read(xlsx({"Data": [["rate"], [1.23456789e-12], [0.1 + 0.2]]}), expected=["rate"])[0][1]
     assert rows == [(2, "1.23456789e-12"), (3, "0.3")]

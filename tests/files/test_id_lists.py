@@ -86,3 +86,20 @@ def test_what_could_hide_a_rejection_is_a_problem(text):
 def test_a_long_list_with_spaces():
     ids = [f"H{number}" for number in range(5_000)]
     assert parse(" ".join(ids))["value"].to_list() == [ids]
+
+
+def test_a_count_in_words_is_not_one_id():
+    counts = parse("2 rejected", "3 cracks", "2 of 100", "4 indications", "1 hole")
+    assert counts["value"].null_count() == 5
+
+
+def test_what_programs_write_for_nothing():
+    assert parse("\\N", "<NA>", "(null)", "<null>")["value"].to_list() == [[]] * 4
+
+
+def test_several_ids_among_words_are_not_one_id():
+    assert parse("A2 B3 cracked", "1 et 2", "Row 2 Hole 3")["value"].to_list() == [
+        None,
+        None,
+        ["Row 2 Hole 3"],
+    ]
