@@ -41,7 +41,9 @@ def draft_from_database(url_env: str, table: str, path: Path) -> Draft:
         raise InputError(Problem(f"--url-env or --table cannot be used: {what}")) from None
     [seen] = (survey_table(found, table) for found in read_database(source))
     keys: dict[str, str | int] = {"url_env": url_env, "table": table}
-    seen.survey.sources.append(SourceSeen(keys, seen.long_columns, seen.needs_date_order))
+    seen.survey.sources.append(
+        SourceSeen(keys, seen.long_columns, seen.needs_date_order, seen.row_ids)
+    )
     return _saved(write_draft(seen.survey, title=table), path)
 
 

@@ -117,5 +117,6 @@ def _add_sources(
                 **options.model_dump(exclude_none=True),
             }
             in_doubt = any(table.needs_date_order for path in group for table in records[path])
-            survey.sources.append(SourceSeen(keys, long_columns, in_doubt))
+            row_ids = {name for path in group for table in records[path] for name in table.row_ids}
+            survey.sources.append(SourceSeen(keys, long_columns, in_doubt, tuple(sorted(row_ids))))
     return covered

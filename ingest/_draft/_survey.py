@@ -70,6 +70,7 @@ class SourceSeen:
     keys: dict[str, str | int]
     long_columns: tuple[str, str] | None = None
     needs_date_order: bool = False
+    row_ids: tuple[str, ...] = ()
 
 
 @dataclass
@@ -102,6 +103,7 @@ class TableSeen:
 
     survey: Survey
     long_columns: tuple[str, str] | None
+    row_ids: tuple[str, ...]
 
     @property
     def needs_date_order(self) -> bool:
@@ -117,16 +119,17 @@ def survey_table(table: TextTable, place: str) -> TableSeen:
     survey, batches = Survey(), (_trimmed(batch, table.columns) for batch in table.batches)
     first = next(batches, None)
     long_columns = None if first is None else _long_columns(first)
-    for name in table.columns:
-        if name not in (long_columns or ()):
-            survey.names[fold(name)] = NameSeen(name)
+    row_ids = _row_ids(first, long_columns) if first is not None and long_columns else ()
+    columns = [name for name in table.columns if name not in (*(long_columns or ()), *row_ids)]
+    survey.names = {fold(name): NameSeen(name) for name in columns}
     groups: set[str] = set()
-    for batch in chain([] if first is None else [first], batches):
+    for whole in chain([] if first is None else [first], batches):
+        batch = pl.DataFrame([column for column in whole if column.name not in row_ids])
         version = _versions(batch, long_columns)
         survey.versions.update(dict(version.drop_nulls().value_counts().rows()))
         group = version.fill_null(place)
         groups.update(group.unique())
-        for name in (name for name in table.columns if name not in (long_columns or ())):
+        for name in columns:
             _see(survey.names[fold(name)], batch[name], group)
         if long_columns:
             _see_long(survey, batch, group, *long_columns)
@@ -136,7 +139,14 @@ def survey_table(table: TextTable, place: str) -> TableSeen:
                 survey.together.add(frozenset(fold(name) for name, has in row.items() if has))
     if len(groups) == 1:  # among several versions, a header does not say whose column it is
         survey.empty_columns[groups.pop()] = {k for k, s in survey.names.items() if not s.groups}
-    return TableSeen(survey, long_columns)
+    return TableSeen(survey, long_columns, row_ids)
+
+
+def _row_ids(batch: pl.DataFrame, long_columns: tuple[str, str]) -> tuple[str, ...]:
+    """Columns that differ in every row, and so would make a record of each."""
+    others = [column for column in batch if column.name not in long_columns]
+    row_ids = tuple(column.name for column in others if column.n_unique() == batch.height)
+    return row_ids if len(row_ids) < len(others) else ()
 
 
 def _step(batch: pl.DataFrame) -> int:

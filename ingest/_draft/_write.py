@@ -96,8 +96,16 @@ def _source(source: SourceSeen, matches: Matches) -> Iterator[str]:
         yield 'layout = "wide"  # GUESS: one column for each field'
     if source.needs_date_order:
         yield '# date_order = "mdy"  # TODO: "mdy" if 03/04/2022 is in March, "dmy" if in April'
-    if matches.unmatched:
-        names = _toml([seen.name for seen in matches.unmatched])
+    if "url_env" in source.keys:
+        edited = [] if source.long_columns else matches.names_of("updated_at")
+        column = _toml(edited[0].name if edited else "...")
+        yield f"# cursor = {column}  # TODO: when a row last changed; spares a full read each run"
+    names = _toml([seen.name for seen in matches.unmatched])
+    if source.row_ids:
+        yield f"ignore = {_toml(source.row_ids)}  # GUESS: differs between the rows of one form"
+        if matches.unmatched:
+            yield f"# TODO: add to ignore those that have no bearing on the counts: {names}"
+    elif matches.unmatched:
         yield f"# ignore = {names}  # TODO: keep those that have no bearing on the counts"
 
 

@@ -142,6 +142,16 @@ def test_a_database(cli, tmp_path, monkeypatch):
     assert cli("init", "--url-env", "NDE_DB_URL", "--table", "et", "--out", tmp_path)[0] == 0
     counts = check_study(tmp_path / "study.toml").counts
     assert (counts.inspections, counts.crack_like) == (100, 1)
+    assert "# cursor = " in (tmp_path / "study.toml").read_text("utf-8")
+
+
+def test_a_row_id_in_the_long_layout_is_ignored(init, tmp_path):
+    form = ["Date,2022-03-04", "Inspected,50", "Rejected,H1", "Weather,fine"]
+    rows = "".join(f"{n},{n // 4},{cells}\n" for n, cells in enumerate(form * 2))
+    study, _ = init({"et.csv": "id,Form,Field,Value\n" + rows})
+    assert (study["sources"][0]["ignore"], study["fields"]["form_id"]) == (["id"], ["Form"])
+    counts = check_study(tmp_path / "study.toml").counts
+    assert (counts.inspections, counts.crack_like) == (100, 2)
 
 
 def test_what_a_run_wrote_is_not_taken_for_exports(init, cli, tmp_path):
