@@ -95,9 +95,9 @@ def tail(
     if _can_fit(excesses):
         return _fitted(counts, excesses)
     shortfall = (
-        f"Too few sizes for a fit: {len(excesses):,} above the threshold of {threshold:g}, with "
-        f"{len(np.unique(excesses))} different values. It takes {FEWEST_EXCEEDANCES}, with "
-        f"{_FEWEST_DISTINCT} different values. Use the bound from counts."
+        f"Too few sizes for a fit: {len(excesses):,} above the threshold of {threshold:g}, "
+        f"{len(np.unique(excesses))} of them distinct. It takes {FEWEST_EXCEEDANCES}, "
+        f"{_FEWEST_DISTINCT} of them distinct. Use the bound from counts."
     )
     return replace(counts, warnings=(shortfall,))
 

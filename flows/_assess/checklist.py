@@ -80,7 +80,7 @@ def outside_method(result: DescopeResult, study: Study) -> str | None:
 def _wrought(result: DescopeResult, study: Study) -> _Data | None:
     if reason := outside_method(result, study):
         return _Data(reason, "against")
-    return _Data("The study file says so.") if study.hardware.product_form else None
+    return _Data("The study file names a wrought form.") if study.hardware.product_form else None
 
 
 def _process_control(result: DescopeResult) -> _Data:
