@@ -20,7 +20,7 @@ _CALL_WORDS = {
     **dict.fromkeys(("miss", "m", "no", "n", "false", "missed", "not found", "not detected"), 0.0),
 }
 _CALL_NUMBER = re.compile(r"\+?0*([01])(?:[.,]0*)?(?:e[+-]?0+)?")
-_BLANK_REMEDY = 'If it marks an unflawed site, add --blank-size "{}". If not, correct it.'
+_NO_SIZE = re.compile(r"\D*")
 
 
 def read_sizes(table: SmallTable, column: str, blank: str | None, log_size: bool) -> list[float]:
@@ -28,24 +28,28 @@ def read_sizes(table: SmallTable, column: str, blank: str | None, log_size: bool
     as well be a flaw that was too small to measure."""
     cells = table.text(column)
     marked = [blank is not None and fold(cell or "") == fold(blank) for cell in cells]
+    sizeless = [
+        (row, f"{quote(cell)} is not a size." if cell else "the size is empty.", _remedy(cell))
+        for row, cell in enumerate(cells)
+        if not marked[row] and _NO_SIZE.fullmatch(cell or "")
+    ]
+    refuse(table, column, sizeless)
     numbers = iter(
         replace(table, frame=table.frame.filter(~pl.Series(marked, dtype=pl.Boolean))).numbers(
             column
         )
     )
-    sizes = [0.0 if is_blank else next(numbers) for is_blank in marked]
+    sizes = [0.0 if is_blank else next(numbers) or 0.0 for is_blank in marked]
     faults = []
     for row, (size, cell) in enumerate(zip(sizes, cells, strict=True)):
-        if size is None:
-            faults.append((row, "the size is empty.", _BLANK_REMEDY.format("")))
-        elif size < 0:
+        if size < 0:
             what = f"the size {quote(cell)} is negative" + ", so it has no logarithm" * log_size
             faults.append((row, what + ".", "Give each flaw's positive size, and 0 for a blank."))
         elif size == 0 and log_size and blank is None:
             what = f"the size {quote(cell)} is not positive, so it has no logarithm (--log-size)."
-            faults.append((row, what, _BLANK_REMEDY.format(cell)))
+            faults.append((row, what, _remedy(cell)))
     refuse(table, column, faults)
-    return [size or 0.0 for size in sizes]
+    return sizes
 
 
 def read_calls(table: SmallTable, column: str) -> list[float]:
@@ -102,6 +106,13 @@ def refuse(table: SmallTable, column: str, faults: Sequence[tuple[int, str, str]
     if (more := len(faults) - _MOST_PROBLEMS) > 0:
         problems.append(Problem(f"{more:,} more rows have faults.", "", table.name, None, column))
     raise InputError(*problems)
+
+
+def _remedy(cell: str | None) -> str:
+    return (
+        "Give the flaw's size, or remove the row. If it marks an unflawed site, add "
+        f"--blank-size {quote(cell or '')}."
+    )
 
 
 def _call(text: str) -> float | None:

@@ -62,7 +62,7 @@ def hit_miss(
         options,
         model=_model_name(options),
         bound=(options.chosen_bound, _BOUND_METHODS[options.chosen_bound]),
-        models=rank_models(candidates),
+        models=rank_models(candidates, inspected),
     )
 
 

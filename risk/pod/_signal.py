@@ -63,7 +63,7 @@ def signal_response(
         options,
         model=_model_name(options),
         bound=(options.bound, _BOUND_METHODS[options.bound]),
-        models=rank_models(candidates),
+        models=rank_models(candidates, inspected),
     )
 
 

@@ -38,17 +38,21 @@ def with_sizes(
         a90, bounds = None, dict.fromkeys(bounds)
         if curve.ceiling == 1 and curve.slope <= Z_95 * math.sqrt(curve.covariance[1][1]):
             reasons = [_NO_CLEAR_RISE, _NO_CLEAR_RISE]
-    elif bounds[chosen] is None:
-        reasons.append(_why_no_bound(curve))
+    else:
+        if a50 is not None:  # No decision rests on a50, so beside a sound a90 a warning will do.
+            reasons[0] = None
+        if bounds[chosen] is None:
+            reasons.append(_why_no_bound(curve))
+    a50 = None if reasons[0] else a50
     return replace(
         inspector,
-        a50=None if reasons[0] else a50,
+        a50=a50,
         a90=a90,
         a90_95=bounds[chosen],
         a90_95_by_bound=bounds,
         curve=curve,
         reason=" ".join(filter(None, reasons[1:] if reasons[1] else reasons)) or None,
-        warnings=(*inspector.warnings, *_extrapolations(a90, bounds[chosen], tested)),
+        warnings=(*inspector.warnings, *_extrapolations(a50, a90, bounds[chosen], tested)),
     )
 
 
@@ -101,9 +105,10 @@ def _why_no_bound(curve: Curve) -> str:
 
 
 def _extrapolations(
-    a90: float | None, a90_95: float | None, tested: tuple[float, float]
+    a50: float | None, a90: float | None, a90_95: float | None, tested: tuple[float, float]
 ) -> list[str]:
-    for name, size in (("a90", a90), ("a90/95", a90_95)):
+    far_a50 = None if supported(a50, tested) else a50
+    for name, size in (("a90", a90), ("a90/95", a90_95), ("a50", far_a50)):
         if size is not None and not tested[0] <= size <= tested[1]:
             side = "larger" if size > tested[1] else "smaller"
             return [

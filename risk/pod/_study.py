@@ -9,6 +9,7 @@ from ndescope.risk.pod._curve import Curve
 from ndescope.risk.pod._design_checks import FEWEST_INSPECTORS, design_checks
 from ndescope.risk.pod._readings import Inspected
 from ndescope.risk.pod._results import FalseCalls, Inspector, ModelComparison, PodResult
+from ndescope.risk.pod._sizes import supported
 from ndescope.risk.pod._standard_size import inspector_spread, outliers
 from ndescope.schemas._errors import quote
 from ndescope.schemas._pod_options import CurveOptions
@@ -35,7 +36,7 @@ def describe_inspector(
     if false_calls and not false_calls.meets_guidance:
         warnings.append(
             f"The false-call probability ({false_calls.probability:.2%} from {false_calls.sites} "
-            "unflawed sites) is above the recommended 1%. "
+            f"unflawed site{'s' * (false_calls.sites > 1)}) is above the recommended 1%. "
             + (
                 "Add unflawed sites."
                 if false_calls.method == "binomial" and not false_calls.calls
@@ -55,17 +56,30 @@ def describe_inspector(
     )
 
 
-def rank_models(candidates: Iterable[Candidate | None]) -> tuple[ModelComparison, ...]:
+def rank_models(
+    candidates: Iterable[Candidate | None], inspected: Sequence[Inspected]
+) -> tuple[ModelComparison, ...]:
     fitted = sorted(filter(None, candidates), key=lambda each: -each.log_likelihood)
     return tuple(
         ModelComparison(
             each.name,
             each.chosen,
             2 * (fitted[0].log_likelihood - each.log_likelihood),
-            max(filter(None, (curve.size_at(0.9) for curve in each.curves)), default=None),
+            _largest_a90(each.curves, inspected),
         )
         for each in fitted
     )
+
+
+def _largest_a90(curves: Sequence[Curve], inspected: Sequence[Inspected]) -> float | None:
+    """None unless the data support every inspector's a90."""
+    largest = 0.0
+    for curve, each in zip(curves, inspected, strict=True):
+        a90 = curve.size_at(0.9)
+        if a90 is None or not supported(a90, (each.flaws.sizes.min(), each.flaws.sizes.max())):
+            return None
+        largest = max(largest, a90)
+    return largest
 
 
 def summarize(

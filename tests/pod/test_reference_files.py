@@ -81,6 +81,15 @@ def test_pod_that_does_not_rise(run):
     *_, result = run("hitmiss", "pod45_a90_does_not_exist.csv", "--size", "x", "--calls", "y")
     assert [result["inspectors"][0][key] for key in ("a50", "a90", "a90_95")] == [None] * 3
     assert "does not rise" in result["reason"]
+    assert {model["largest_a90"] for model in result["models"]} == {None}
+
+
+def test_flaws_of_unknown_depth(run):
+    flags = ("--size", "depth.inch", "--calls", "hit.miss")
+    status, printed, _ = run("hitmiss", "mh1823_ex3_hitmiss.csv", *flags)
+    assert status == 2
+    assert 'line 11, column "depth.inch": "NA" is not a size' in printed
+    assert "remove the row" in printed and "leave the cell empty" not in printed
 
 
 def test_negative_reading_under_a_log(run):

@@ -147,3 +147,13 @@ def test_a_higher_threshold_trades_false_calls_for_size():
     assert chances == sorted(chances, reverse=True)
     last = found.thresholds[-1]
     assert last.a90_95 == approx(fit(threshold=last.threshold).a90_95)
+
+
+def test_an_a50_far_below_the_flaws_is_given_with_a_warning_beside_a_sound_a90():
+    sizes = np.repeat(np.arange(10.0, 30.0), 2)
+    signals = 10 * sizes + np.tile([-80, 80], 20)  # Exactly 10 x size, with a scatter of 80.
+    result = analyse(sizes, signals, threshold=20)
+    (inspector,) = result.inspectors
+    assert (inspector.a50, inspector.a90) == approx((2, 2 + 8 * stats.norm.ppf(0.9)), rel=1e-6)
+    assert inspector.reason is None
+    assert any(each.startswith("a50 (2) is outside") for each in result.warnings)
