@@ -1,13 +1,15 @@
 """`ndescope fracture run` as a Prefect flow, whose task runner shares out the outer loop."""
 
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from ndescope.flows._prefect import as_task, flow  # isort: skip  (first, so its settings apply)
 
-from prefect import task
+from prefect import get_client, task
 from prefect.cache_policies import NO_CACHE
+from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from ndescope.flows._fracture._read import read_case
@@ -82,4 +84,13 @@ def run_on_dask(case: Path, out: Path, scheduler: str, threads: int | None) -> F
         else DaskTaskRunner(address=scheduler)
     )
     threads = 1 if threads is None else threads
-    return fracture_flow.with_options(task_runner=runner)(case, out=out, threads=threads)
+    logging.getLogger("distributed").setLevel(logging.WARNING)
+    # Without an address, every worker would start a temporary Prefect server of its own.
+    shared: Any = {PREFECT_API_URL: _api_url()} if scheduler == "local" else {}
+    with temporary_settings(shared):
+        return fracture_flow.with_options(task_runner=runner)(case, out=out, threads=threads)
+
+
+def _api_url() -> str:
+    """The configured Prefect API, or else this process's temporary server."""
+    return PREFECT_API_URL.value() or str(get_client(sync_client=True).api_url)
