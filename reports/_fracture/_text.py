@@ -32,6 +32,12 @@ def life_in_words(missions: float) -> str:
     )
 
 
+def critical_size(result: LifeResult) -> str:
+    """The critical initial flaw size, with its unit."""
+    size = result.critical_initial_size
+    return "unlimited" if math.isinf(size) else f"{significant(size)} {LENGTH[result.case.units]}"
+
+
 def table_missions(missions: int) -> list[int]:
     """The first and last missions, and round numbers between."""
     steps = (step * 10**power for power in range(7) for step in (1, 2, 5))
@@ -105,7 +111,7 @@ def _run_lines(result: FractureResult) -> list[str]:
 
 
 def _life_lines(result: LifeResult) -> list[str]:
-    size = f"{significant(result.critical_initial_size)} {LENGTH[result.case.units]}"
+    size = critical_size(result)
     span = f"{result.life_factor:g} x {counted(result.missions, 'mission')}"
     return [life_headline(result), f"The critical initial flaw size for {span} is {size}."]
 
@@ -114,4 +120,5 @@ def _eifs_lines(result: EifsResult) -> list[str]:
     sizes = [flaw.initial_size for flaw in result.flaws]
     span = f"{significant(min(sizes))} to {significant(max(sizes))} {LENGTH[result.case.units]}"
     fitted = f"size = {result.fit.toml}" if result.fit else ""
-    return [f"Initial flaw sizes of {counted(len(sizes), 'crack')}: {span}.", fitted]
+    doubts = [f"Warning: {each}" for each in result.fit.warnings] if result.fit else []
+    return [f"Initial flaw sizes of {counted(len(sizes), 'crack')}: {span}.", fitted, *doubts]

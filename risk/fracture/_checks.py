@@ -120,12 +120,13 @@ def _between_values(case: Case) -> Iterator[Fault]:
     if wall < limit < math.inf:
         what = f"is {limit:g}, beyond {wall_name}, {wall:g}."
         yield Fault(("geometry", "failure_depth"), what, "Lower it, or leave it out.")
-    if limit < wall:
-        wall, wall_name = limit, "geometry.failure_depth"
     size = median(case.flaws.size)
     for key, depth in ((SIZE, size), (("deterministic", "size"), case.deterministic.size or 0.0)):
-        if depth >= wall:
-            what = f"is {depth:g}, which reaches {wall_name}, {wall:g}."
+        if depth >= min(wall, limit):
+            end = (
+                f"{wall_name}, {wall:g}" if depth >= wall else f"geometry.failure_depth, {limit:g}"
+            )
+            what = f"is {depth:g}, which reaches {end}."
             yield Fault(
                 key, what, f"Give a smaller flaw, in {_UNITS[case.case.units][:2].strip()}."
             )

@@ -30,7 +30,8 @@ def deterministic_life(case: Case) -> LifeResult:
     parts, factor = deterministic_part(case), case.deterministic.life_factor
     growth = _grow(parts, np.array([size]))
     life, missions = float(growth.life[0]), case.case.missions or 1
-    factored, unfactored = critical_initial_sizes(parts, np.array([factor, 1.0]) * missions)
+    critical = critical_initial_sizes(parts, np.array([factor, 1.0]) * missions)
+    factored, unfactored = np.where(critical < 0.99 * _LARGEST, critical, np.inf)
     return LifeResult(
         case=summary_of(case),
         missions_to_failure=life,

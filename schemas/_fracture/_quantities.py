@@ -45,8 +45,7 @@ def require_keys(
 ) -> None:
     """Refuse a table that lacks a key that `what` needs, or sets one that it would ignore."""
     given = table.model_fields_set
-    if extra := sorted(given - {*needed, *allowed}):
-        raise ValueError(f"{what} does not use {_listed(extra)}. It needs {_listed(needed)}.")
+    _refuse_extra(given - {*needed, *allowed}, what, needed)
     if missing := [key for key in needed if key not in given]:
         raise ValueError(f"{what} needs {_listed(missing)}. Add what is missing.")
 
@@ -60,6 +59,13 @@ def require_curve(x_key: str, x: Sequence[float], y_key: str, y: Sequence[float]
     for before, after in pairwise(x):
         if after <= before:
             raise ValueError(f"{x_key} goes from {before:g} to {after:g}. List them rising.")
+
+
+def _refuse_extra(extra: Collection[str], what: str, needed: Collection[str]) -> None:
+    if extra:
+        raise ValueError(
+            f"{what} does not use {_listed(sorted(extra))}. It needs {_listed(needed)}."
+        )
 
 
 def _listed(keys: Collection[str]) -> str:
@@ -94,6 +100,16 @@ class Distribution(Table):
     exceedance: tuple[Annotated[float, Field(ge=0)], ...] = ()
     epistemic: bool = False
     correlation: Correlation = 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_unknown_key(cls, keys: Any) -> Any:
+        """Name this distribution's own parameters: the nearest key may belong to another."""
+        if isinstance(keys, dict) and (name := str(keys.get("distribution"))) in PARAMETERS:
+            _refuse_extra(
+                keys.keys() - cls.model_fields, f"the {name} distribution", PARAMETERS[name]
+            )
+        return keys
 
     @model_validator(mode="after")
     def _has_its_parameters(self) -> Self:

@@ -18,6 +18,8 @@ BAD = [
     ({"geometry": PLATE | {"thickness": "0.01"}}, "without quotes"),
     ({"geometry": {"kind": "surface_plate"}}, "needs thickness"),
     ({"geometry": PLATE | {"hole_diameter": 0.01}}, "does not use hole_diameter"),
+    ({"geometry": PLATE | {"failure_depth": 0.008}, "flaws": {"size": 0.02}}, "geometry.thickness"),
+    ({"flaws": {"size": {"distribution": "uniform", "min": 0, "max": 1}}}, "needs lower and upper"),
     ({"geometry": PLATE | {"failure_depth": 0.02}}, "geometry.failure_depth is 0.02"),
     ({"geometry": PLATE | {"kind": "surface_tube", "outer_diameter": 0.015}}, "more than half"),
     (

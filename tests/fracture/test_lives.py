@@ -201,3 +201,8 @@ def test_equivalent_initial_sizes_match_the_closed_form_to_2e_4():
 def test_a_found_crack_that_the_model_cannot_explain_is_marked(material, size, missions, doubt):
     result = initial_flaws(case_of(changed(material=material)), [1], [size], [missions])
     assert doubt in result.flaws[0].doubt
+
+
+def test_no_flaw_is_critical_in_an_infinite_plate_under_compression():
+    load = {"static_tension": -200.0, "alternating_tension": 100.0, "cycles": 1}
+    assert life(loads=[load]).critical_initial_size == math.inf
