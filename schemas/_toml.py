@@ -85,7 +85,9 @@ def parse_toml(text: str, model: type[Model], file: str) -> Model:
     try:
         return model.model_validate(content)
     except ValidationError as error:
-        problems = (_describe(fault, model, text, file) for fault in error.errors())
+        # A list whose items are all at fault is also called too short, which only confuses.
+        faults = [f for f in error.errors() if f["type"] != "too_short" or not f["input"]]
+        problems = (_describe(fault, model, text, file) for fault in faults or error.errors())
         raise InputError(*dict.fromkeys(problems)) from None
 
 
