@@ -21,8 +21,9 @@ class Store:
     """New files wait in `staging` until `commit`, so a run that fails leaves `root` as it was."""
 
     def __init__(self, root: Path, staging: Path) -> None:
-        self.root = root
-        self.staging = staging
+        # DuckDB and polars would give a meaning of their own to a leading "~" or "name:".
+        self.root = root.absolute()
+        self.staging = staging.absolute()
         self._staged: set[tuple[Shelf, str]] = set()
         self._lock = Lock()
 

@@ -80,3 +80,7 @@ class Manifest(Stored):
     rulings_file: str | None
     files: dict[str, str]
     published: dict[str, str]
+
+    @property
+    def raw_parts(self) -> list[str]:
+        return [part for each in self.inputs for table in each.tables for part in table.parts]

@@ -17,6 +17,8 @@ def compare_runs(old: str | None, new: str | None, out: Path, examples: int) -> 
     """`new` is by default the last run, and `old` the one before it."""
     later = find_run(new, out)
     earlier = find_run(old, out) if old else _run_before(later)
+    for run in (earlier, later):
+        run.refuse_altered(STUDY, "rejections.parquet", *filter(None, [run.manifest.rulings_file]))
     return Difference(
         old=earlier.manifest.headline,
         new=later.manifest.headline,

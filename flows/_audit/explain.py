@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from ndescope.flows._descope.runs import KeptRun
+from ndescope.flows._descope.runs import STUDY, KeptRun
 from ndescope.ingest._sheet import named, trimmed
 from ndescope.ingest._store import scan_files
 from ndescope.ingest._tables import LINE
@@ -20,6 +20,8 @@ from ndescope.schemas._sources import Source
 
 def explain(run: KeptRun, term: str | None, fields: Mapping[str, str], limit: int) -> Explanation:
     """The records that have `term` as their form, serial or feature, and all of these `fields`."""
+    run.refuse_altered(STUDY, "rejections.parquet")
+    run.shelved("raw", run.manifest.raw_parts)
     ledger = with_all_fields(scan_files(run.ledger_paths()))
     hole = fields.get("feature_id")
     wanted = [_has(field, text) for field, text in fields.items() if field != "feature_id"]

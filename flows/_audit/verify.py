@@ -31,6 +31,7 @@ _COMPARED = {
     "tail": ("status", "upper_bound"),
     "fracture": ("critical_initial_size", "pof_with_nde", "pof_without_nde"),
 }
+_IN_HEADLINE = ("counts.inspections", "counts.crack_like", "risk.upper_bound", "risk.likelihood")
 # Searches and the compiled kernel round differently on different processors.
 _TOLERANCE = {"tail": 1e-4, "fracture": 1e-2}
 _FATE = ("source", "line", "fate", "rule", "features", "rejections")
@@ -45,7 +46,7 @@ def verify(run: KeptRun, seal: str | None) -> list[str]:
         faults.append(f"Run {run.number} has the seal {run.seal}, and not the one given.")
     try:
         faults += _recomputed_differences(run)
-    except (InputError, OSError, ValueError, KeyError, pl.exceptions.PolarsError) as error:
+    except Exception as error:  # Altered evidence can fail in any way, and each is a finding.
         faults.append(f"Run {run.number} cannot be recomputed: {error}")
     return faults
 
@@ -59,8 +60,7 @@ def _broken_hashes(runs: Sequence[KeptRun]) -> Iterator[str]:
             yield str(error.problems[0])
             continue
         found = digests_under(run.folder)
-        sealed = run.folder / SEAL
-        if SEAL not in found or sealed.read_bytes() != f"{run.seal}  {MANIFEST}\n".encode():
+        if not run.matches_its_seal():
             yield f"{run.folder / MANIFEST} does not match its seal."
         if manifest.headline.number != run.number or manifest.follows != (before and before.seal):
             yield f"Run {run.number} follows a run that is altered or gone."
@@ -68,7 +68,7 @@ def _broken_hashes(runs: Sequence[KeptRun]) -> Iterator[str]:
         found.pop(SEAL, None)
         yield from _altered(run.folder, manifest.files, found)
         shelved |= {("ledger", part) for part in manifest.ledger}
-        shelved |= {("raw", p) for each in manifest.inputs for t in each.tables for p in t.parts}
+        shelved |= {("raw", p) for p in manifest.raw_parts}
         if run is runs[-1]:
             yield from _altered(run.out, manifest.published, _published_now(run))
     store = runs[-1].store
@@ -111,6 +111,9 @@ def _recomputed_differences(run: KeptRun) -> Iterator[str]:
     if not outcomes[0].equals(outcomes[1]):
         yield f"Run {run.number}: the rejections' outcomes are not those that it kept."
     kept = _figures(run.result())
+    for key in _IN_HEADLINE:
+        if getattr(manifest.headline, key.partition(".")[2]) != kept[key]:
+            yield f"Run {run.number}: its line in the history does not give its {key}."
     study_file = rulebook.study_file
     links = steps.read_linked_studies(study_file, run.folder) if study_file.study.fracture else None
     _, growth = grow_and_price(directly, links, tally, None)

@@ -15,7 +15,14 @@ from pathlib import Path
 import polars as pl
 
 from ndescope.flows._descope.runs import MANIFEST, RUNS, SEAL, STUDY, KeptRun
-from ndescope.flows._descope.workspace import SavedGrowth, SavedWork, Workspace
+from ndescope.flows._descope.workspace import (
+    COPIED_TO_THE_TOP,
+    OUTPUT_FILES,
+    SavedGrowth,
+    SavedWork,
+    Workspace,
+)
+from ndescope.flows._outputs import make_folder
 from ndescope.flows._progress import log
 from ndescope.ingest._intake import Intake
 from ndescope.ingest._store import Store, file_digest, write_durably
@@ -30,8 +37,6 @@ from ndescope.sql._catalog import MOST_ROWS_COPIED, write_catalog
 from ndescope.sql._judge import Judgement
 from ndescope.sql._tally import Counted
 
-_COPIED_TO_THE_TOP = ("rejections.csv", "review.csv", "report.html", "result.json")
-_PUBLISHED = ("warehouse.duckdb", "ledger.parquet", "history.html", *_COPIED_TO_THE_TOP)
 _TRIES_ON_AN_OPEN_FILE = 5
 
 
@@ -72,7 +77,7 @@ def keep_run(
     headline = _headline(runs[-1].number + 1 if runs else 1, result)
     for name, content in files.items():
         write_durably(draft / name, content)
-    for name in _COPIED_TO_THE_TOP:
+    for name in COPIED_TO_THE_TOP:
         write_durably(top / name, files[name])
     history = render_history(result.study.title, [*_headlines(runs), headline])
     write_durably(top / "history.html", history.encode())
@@ -97,9 +102,9 @@ def keep_run(
         SavedWork(mappings=dict(intake.mappings), judgement=judgement, growth=growth)
     )
     kept = workspace.out / RUNS / f"{headline.number:06d}"
-    kept.parent.mkdir(exist_ok=True)
+    make_folder(kept.parent)
     draft.rename(kept)
-    for name in _PUBLISHED:
+    for name in OUTPUT_FILES:
         _publish(top / name, workspace.out / name, kept)
     return KeptRun(kept)
 

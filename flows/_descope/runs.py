@@ -1,6 +1,7 @@
 """The kept runs in an output folder. Reading them takes no lock, as they never change."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 
 import polars as pl
 
-from ndescope.ingest._store import Store, file_digest
+from ndescope.ingest._store import Shelf, Store, file_digest
 from ndescope.schemas import InputError, Problem
 from ndescope.schemas._errors import quote
 from ndescope.schemas._manifest import FORMAT_VERSION, Manifest
@@ -60,15 +61,29 @@ class KeptRun:
     def study_file(self) -> StudyFile:
         return load_study(self.folder / STUDY)
 
+    def matches_its_seal(self) -> bool:
+        path = self.folder / SEAL
+        return path.is_file() and path.read_bytes() == f"{self.seal}  {MANIFEST}\n".encode()
+
+    def refuse_altered(self, *names: str) -> None:
+        """Raise `InputError` unless the manifest and these files are as the run left them."""
+        recorded = self.manifest.files
+        if not self.matches_its_seal():
+            raise _altered(self.folder / MANIFEST)
+        for name in names:
+            path = self.folder / name
+            if not path.is_file() or file_digest(path) != recorded.get(name):
+                raise _altered(path)
+
+    def shelved(self, shelf: Shelf, parts: Sequence[str]) -> list[Path]:
+        """Where these parts are. Raises `InputError` if one is not as the run left it."""
+        for part in parts:
+            if not self.store.holds(shelf, part):
+                raise _altered(self.store.path(shelf, part))
+        return [self.store.path(shelf, part) for part in parts]
+
     def ledger_paths(self) -> list[Path]:
-        """The ledger's parts. Raises `InputError` if one is not as the run left it."""
-        for part in self.manifest.ledger:
-            if not self.store.holds("ledger", part):
-                path = str(self.store.path("ledger", part))
-                raise InputError(
-                    Problem("is missing or altered.", "Restore it from a backup.", path)
-                )
-        return [self.store.path("ledger", part) for part in self.manifest.ledger]
+        return self.shelved("ledger", self.manifest.ledger)
 
     def result(self) -> dict[str, Any]:
         return dict(json.loads((self.folder / "result.json").read_bytes()))
@@ -80,12 +95,15 @@ class KeptRun:
     def is_comparable(self) -> bool:
         """Whether all that the next run reads of it is there, unaltered."""
         try:
-            manifest = self.manifest
-            needed = ("result.json", "rejections.parquet", "vanished.parquet")
+            self.refuse_altered("result.json", "rejections.parquet", "vanished.parquet")
             self.ledger_paths()
-            return all(file_digest(self.folder / name) == manifest.files[name] for name in needed)
-        except (InputError, OSError, KeyError):
+        except (InputError, OSError):
             return False
+        return True
+
+
+def _altered(path: Path) -> InputError:
+    return InputError(Problem("is missing or altered.", "Restore it from a backup.", str(path)))
 
 
 def kept_runs(out: Path) -> list[KeptRun]:

@@ -15,7 +15,12 @@ from ndescope.flows._assess import assess_risk
 from ndescope.flows._descope import steps
 from ndescope.flows._descope.keep import keep_run, run_files
 from ndescope.flows._descope.runs import KeptRun
-from ndescope.flows._descope.workspace import SavedGrowth, Workspace, open_workspace
+from ndescope.flows._descope.workspace import (
+    SavedGrowth,
+    Workspace,
+    is_output_folder,
+    open_workspace,
+)
 from ndescope.flows._progress import log, progress
 from ndescope.flows._steps import RunStep, directly
 from ndescope.ingest._store import Store
@@ -115,7 +120,8 @@ def check_study(study: Path) -> Tally:
             steps.read_linked_studies(rulebook.study_file)
     with tempfile.TemporaryDirectory(prefix="ndescope-") as scratch:
         store = Store(Path(scratch), Path(scratch))
-        workspace = Workspace(study.parent, store)
+        out = study.parent if is_output_folder(study.parent) else Path(scratch)
+        workspace = Workspace(out, store)
         inputs = steps.ingest_sources(rulebook.study_file, workspace, problems)
         return count_without_keeping(rulebook, inputs, store, problems)[0]
 

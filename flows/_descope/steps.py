@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from ndescope.flows._descope.runs import RUNS, WAREHOUSE
-from ndescope.flows._descope.workspace import Workspace
+from ndescope.flows._descope.workspace import OUTPUT_FILES, Workspace
 from ndescope.flows._progress import progress
 from ndescope.ingest._exports import find_exports, load_export
 from ndescope.ingest._intake import Intake, take_in
@@ -30,8 +29,6 @@ if TYPE_CHECKING:
     from ndescope.flows._chain.links import Links
 
 _MOST_PROBLEMS_SHOWN = 30
-# What a run writes, and so never reads as an export.
-OUTPUTS = (RUNS, WAREHOUSE, "ledger.parquet", "rejections.csv", "review.csv", "result.json")
 
 
 @dataclass
@@ -90,6 +87,10 @@ def ingest_sources(
     """Keep each source's raw text in the warehouse, with its file, line and hash."""
     inputs: list[StoredInput] = []
     found_before = len(problems.found)
+    if rulings := study_file.study.study.adjudications:
+        with problems.noting():
+            replaced = [workspace.out / name for name in OUTPUT_FILES]
+            _refuse_to_overwrite([study_file.locate(rulings)], replaced)
     for index in range(len(study_file.study.sources)):
         with problems.noting():
             inputs += _ingest_source(study_file, index, workspace, problems)
@@ -152,7 +153,8 @@ def _ingest_source(
         with progress("Reading the database"):
             loads, inputs = [], [load_database(study_file, index, store, earlier)]
     else:
-        paths = find_exports(study_file, index, [workspace.out / name for name in OUTPUTS])
+        paths = find_exports(study_file, index, workspace.own_files)
+        _refuse_to_overwrite(paths, workspace.outputs)
         loads = [partial(load_export, study_file, index, path, store, earlier) for path in paths]
         inputs = _load_files(loads, problems)
     if len(inputs) >= len(loads) and not any(stored.rows for stored in inputs):
@@ -160,6 +162,14 @@ def _ingest_source(
         remedy = "An empty source is not a clean record: check the export or query."
         raise InputError(study_file.problem(("sources", index), what, remedy))
     return inputs
+
+
+def _refuse_to_overwrite(inputs: Sequence[Path], outputs: Sequence[Path]) -> None:
+    written = {path.resolve() for path in outputs}
+    for path in map(Path.resolve, inputs):
+        if not written.isdisjoint([path, *path.parents]):
+            what = "is an input of the study, but lies where the run writes its results."
+            raise InputError(Problem(what, "Move it, or give --out another folder.", str(path)))
 
 
 def _load_files(

@@ -10,7 +10,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 from pydantic import Field
 
-from ndescope.flows._descope.runs import WAREHOUSE, KeptRun, kept_runs, refuse_newer_format
+from ndescope.flows._descope.runs import RUNS, WAREHOUSE, KeptRun, kept_runs, refuse_newer_format
 from ndescope.flows._outputs import make_folder
 from ndescope.flows._progress import log
 from ndescope.ingest._records import RecordBatch
@@ -21,6 +21,11 @@ from ndescope.sql._judge import Judgement
 
 _LONGEST_WAIT_SECONDS = 3600
 _FORMAT, _SAVED_WORK = "format.json", "cache/index.json"
+# Emptied by every run, so it has a name that no folder of the user's will have.
+_LOCK, _STAGING = "lock", ".staging"
+# The files at the top of the output folder, in the order in which a run replaces them.
+COPIED_TO_THE_TOP = ("rejections.csv", "review.csv", "report.html", "result.json")
+OUTPUT_FILES = ("warehouse.duckdb", "ledger.parquet", "history.html", *COPIED_TO_THE_TOP)
 
 
 class SavedGrowth(Stored):
@@ -52,6 +57,18 @@ class Workspace:
     earlier_inputs: tuple[StoredInput, ...] = ()
     saved: SavedWork = field(default_factory=SavedWork)
 
+    @property
+    def outputs(self) -> list[Path]:
+        """Where a run writes, and so where no export may lie."""
+        return [self.out / name for name in (RUNS, WAREHOUSE, *OUTPUT_FILES)]
+
+    @property
+    def own_files(self) -> list[Path]:
+        """Those of the outputs that runs have written. Until the first, they are the user's."""
+        if is_output_folder(self.out):
+            return self.outputs
+        return [self.store.root / _LOCK, self.store.staging]
+
     def stamp_format(self) -> None:
         self._replace(_FORMAT, json.dumps({"format": FORMAT_VERSION}).encode())
 
@@ -69,14 +86,22 @@ class Workspace:
         (self.store.staging / name).replace(self.store.root / name)
 
 
+def is_output_folder(folder: Path) -> bool:
+    """Whether some run has written its results there."""
+    return (folder / WAREHOUSE / _FORMAT).is_file() or any(run.seal for run in kept_runs(folder))
+
+
 @contextmanager
 def open_workspace(out: Path, *, full: bool) -> Iterator[Workspace]:
     """Take the folder for one run. The system frees the lock even if the process is killed."""
+    if any("?" in name for name in out.absolute().parts[1:]):
+        what = 'cannot be used as the output folder: DuckDB cannot write to a path with a "?".'
+        raise InputError(Problem(what, "Give --out another folder.", str(out.absolute())))
     root = out / WAREHOUSE
     make_folder(out)
     make_folder(root)
-    staging = root / "staging"
-    with _locked(root / "lock", out):
+    staging = root / _STAGING
+    with _locked(root / _LOCK, out):
         _check_format(root / _FORMAT)
         shutil.rmtree(staging, ignore_errors=True)
         staging.mkdir(exist_ok=True)

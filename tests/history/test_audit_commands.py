@@ -120,6 +120,21 @@ def test_every_altered_file_is_named(out, cli):
     assert [path for path in kept if str(path).removesuffix(".sha256") not in said] == []
 
 
+@pytest.mark.parametrize(
+    ("command", "files"),
+    [
+        (["explain", "F1"], "warehouse/raw/*"),
+        (["explain", "F1"], "runs/000002/manifest.json"),
+        (["diff"], "runs/000001/rejections.parquet"),
+    ],
+)
+def test_altered_evidence_is_never_shown_as_sound(out, cli, command, files):
+    for path in out.glob(files):
+        path.write_bytes(path.read_bytes() + b" ")
+    status, said = cli(*command)
+    assert (status, "is missing or altered" in said) == (2, True)
+
+
 def test_removed_run_breaks_the_chain(out, cli):
     shutil.rmtree(out / "runs/000001")
     status, said = cli("verify")
@@ -132,9 +147,11 @@ def test_forged_result_with_fresh_hashes_fails_the_recomputation(out, cli):
     result["counts"]["crack_like"] = 0
     forged = json.dumps(result).encode()
     manifest = json.loads((run / "manifest.json").read_bytes())
+    manifest["headline"]["crack_like"] = 0
     for folder, listing in ((run, "files"), (out, "published")):
         (folder / "result.json").write_bytes(forged)
         manifest[listing]["result.json"] = hashlib.sha256(forged).hexdigest()
+    manifest["headline"]["inspections"] = 9000
     sealed = json.dumps(manifest).encode()
     (run / "manifest.json").write_bytes(sealed)
     (run / "manifest.sha256").write_bytes(
@@ -143,7 +160,8 @@ def test_forged_result_with_fresh_hashes_fails_the_recomputation(out, cli):
     status, said = cli("verify")
     assert status == 1
     assert said.endswith(
-        "Verification failed.\nRun 2: counts.crack_like is 0, but recomputes as 3.\n"
+        "Verification failed.\nRun 2: its line in the history does not give its "
+        "counts.inspections.\nRun 2: counts.crack_like is 0, but recomputes as 3.\n"
     )
 
 

@@ -17,7 +17,7 @@ from ndescope.flows import run_study
 from ndescope.flows._descope.keep import digests_under
 from ndescope.sql import _judge
 from ndescope.sql._engine import AuditError
-from support.studies import form, write_csv, write_study
+from support.studies import form, ruling, write_csv, write_study
 
 FIRST, SECOND = form("1", rejected_features="H1"), form("2", 5, serial_number="2")
 # Dies with no clean-up, as a kill does, just before a rename whose target has this in its path.
@@ -159,3 +159,25 @@ def test_large_study_gets_a_ledger_folder_and_a_warehouse_of_views(night, cli, m
         rows = warehouse.sql("select _file, _line, form_id from raw order by all").fetchall()
     assert rows == [("exports/et.csv", 2, "1"), ("exports/new.csv", 2, "2")]
     assert cli("verify", "--out", out)[0] == 0
+
+
+def test_run_never_replaces_or_passes_over_an_input(tmp_path, cli):
+    study = write_study(tmp_path, {"a.csv": [SECOND], "rejections.csv": [FIRST]})
+    before = (tmp_path / "exports/rejections.csv").read_bytes()
+    status, said = cli("run", study, "--out", tmp_path / "exports")
+    assert (status, "rejections.csv: is an input of the study" in said) == (2, True)
+    assert (tmp_path / "exports/rejections.csv").read_bytes() == before
+
+
+def test_rulings_are_not_replaced(tmp_path, cli):
+    write_csv(tmp_path / "review.csv", [ruling("H1", "cleared")])
+    study = write_study(tmp_path, [FIRST], settings='adjudications = "review.csv"')
+    status, said = cli("run", study, "--out", tmp_path)
+    assert (status, "review.csv: is an input of the study" in said) == (2, True)
+
+
+def test_out_may_begin_with_a_tilde_but_hold_no_question_mark(tmp_path, cli, monkeypatch):
+    monkeypatch.setattr("ndescope.flows._descope.sequence.render_report", lambda result: "")
+    monkeypatch.chdir(tmp_path)
+    study = write_study(tmp_path, [FIRST])
+    assert [cli("run", study, "--out", out)[0] for out in ("~out", "out?")] == [0, 2]
