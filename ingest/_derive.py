@@ -17,6 +17,7 @@ from ndescope.schemas._records import FIELD_TYPES, MOST_REJECTIONS_ON_A_FORM
 from ndescope.schemas._study import Study
 
 _RESULT = pl.col("result")
+_RANGE = r"(?i)([0-9]{1,9})\s*(?:\p{Pd}|\.\.+|to|thru|through)\s*[a-z#]*([0-9]{1,9})"
 
 
 def derive_records(mapped: Mapped, places: pl.DataFrame, study: Study) -> pl.DataFrame:
@@ -91,12 +92,18 @@ def _quarantine(records: pl.DataFrame, faults: pl.DataFrame) -> pl.DataFrame:
     reason = pl.format(
         '"{}" under "{}" {}', text.fill_null("").str.slice(0, 80), "column", "problem"
     )
-    # The most that unreadable text could plausibly stand for: its pieces, or its first number.
+    # The most that unreadable text could plausibly stand for: its pieces, or its largest number.
+    first, last = (pl.element().str.extract(_RANGE, end).cast(pl.Int64) for end in (1, 2))
+    widths = text.str.extract_all(_RANGE).list.eval((last - first).clip(0))
+    pieces = text.str.count_matches("[^,;]+") + widths.list.sum()
+    numbers = (
+        text.str.count_matches(r"\d+") + widths.list.eval((pl.element() - 1).clip(0)).list.sum()
+    )
     might_hide = (
         pl.when(pl.col("field") == "rejected_features")
-        .then(pl.max_horizontal(text.str.count_matches(r"\d+"), text.str.count_matches("[^,;]+")))
+        .then(pl.max_horizontal(pieces, numbers))
         .when(pl.col("field") == "features_rejected")
-        .then(text.str.extract(r"(\d{1,9})").cast(pl.Int64))
+        .then(text.str.extract_all("[0-9]{1,9}").cast(pl.List(pl.Int64)).list.max())
         .fill_null(1)
         .clip(1, MOST_REJECTIONS_ON_A_FORM)
     )

@@ -40,6 +40,16 @@ def find_doubts(mapped: Mapped, records: pl.DataFrame, study: Study) -> list[Dou
         "more rejections than features inspected; check that no list is mapped as a count": (
             (features > 0) & (pl.col("rejections") > features)
         ),
+        "a blank count of rejections, taken as none": (
+            blank("features_rejected")
+            & (features > 0)
+            & pl.col("result").is_null()
+            & ~is_mapped("rejected_features", study, pl.col("form_version"))
+        ),
+        "more features inspected than they list; the count stands": (
+            (pl.col("stage") == "initial")
+            & (pl.col("inspected_features").list.len().is_between(1, features - 1))
+        ),
         "a count of rejections that differs from their list; the larger stands": (
             pl.col("features_rejected") != pl.col("rejected_features").list.len()
         ),

@@ -156,3 +156,20 @@ def _unused_entries(uses: Sequence[NameUse], study: Study) -> Iterator[str]:
                 f"[versions.{quote(version)}] matches no record. Check that the export keeps "
                 "versions as text: a spreadsheet turns 4.10 into 4.1."
             )
+    for field in study.values:
+        if field not in study.mapped_fields:
+            yield f"[values.{field}] changes nothing, because [fields] lacks {field}."
+
+
+def unseen_rejections(uses: Sequence[NameUse], study: Study) -> Iterator[str]:
+    """A long source has no header to show that the rejections were exported at all."""
+    for use in uses:
+        fields = study.names_in(use.version)
+        if any(fold(use.name) in fields.get(field, ()) for field in REJECTION_FIELDS):
+            return
+    wanted = " or ".join(field for field in REJECTION_FIELDS if field in study.mapped_fields)
+    for use in uses[:1]:
+        yield (
+            f"No record of the source of {use.source} has a value for {wanted}, so it shows no "
+            "rejection. Check that the export holds them."
+        )

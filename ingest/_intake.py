@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 from ndescope.ingest._doubts import word_doubts
-from ndescope.ingest._drift import field_names, judge_drift
+from ndescope.ingest._drift import field_names, judge_drift, unseen_rejections
 from ndescope.ingest._records import MappingJob, RecordBatch, plan_mapping, run_mapping
 from ndescope.ingest._store import BATCHES_AT_ONCE, Store
 from ndescope.schemas import InputError, Problem
@@ -73,6 +73,10 @@ def take_in(
     is_whole = not problems
     if study.study.on_invalid == "stop":
         problems += [problem for batch in batches for problem in batch.record_problems]
+    for index, source in enumerate(study.sources):
+        if source.layout == "long":
+            its_uses = [use for batch in batches if batch.source == index for use in batch.uses]
+            warnings += unseen_rejections(its_uses, study)
     warnings += word_doubts(doubt for batch in batches for doubt in batch.doubts)
     return Intake(
         tuple(inputs),

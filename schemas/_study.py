@@ -42,7 +42,7 @@ class Settings(Table):
     @field_validator("timezone")
     @classmethod
     def _check_timezone(cls, name: str) -> str:
-        if name != "UTC" and name not in zoneinfo.available_timezones():
+        if name != "UTC" and name not in zoneinfo.available_timezones() - {"localtime"}:
             raise ValueError("Use an IANA zone name, such as UTC or America/Chicago")
         return name
 
@@ -85,7 +85,7 @@ class Study(EvidenceKeys):
     """A whole study file."""
 
     study: Settings
-    sources: tuple[Source, ...] = Field(min_length=1)
+    sources: tuple[Source, ...]
     fields: dict[str, Names]
     versions: dict[str, dict[str, Names]] = Field(default_factory=dict)
     values: dict[str, dict[str, Names]] = Field(default_factory=dict)

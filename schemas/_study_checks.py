@@ -41,6 +41,8 @@ def study_problems(study_file: StudyFile) -> list[Problem]:
 
 
 def _required_fields(study: Study) -> Iterator[_Fault]:
+    if not study.sources:
+        yield ("sources",), "there is no source.", 'Add [[sources]] with path = "exports/*.csv".'
     mapped = set(study.mapped_fields)
     for field in ("form_id", "inspected_at"):
         if field not in mapped:
@@ -57,12 +59,7 @@ def _own_fields(study: Study) -> Iterator[_Fault]:
     seen = set()
     for field in study.carried_fields:
         key = re.sub(r"[\s-]", "_", fold(field))
-        unmapped = [
-            each
-            for each in _DECISIVE_FIELDS
-            if abs(len(each) - len(key)) <= 1 and each not in study.mapped_fields
-        ]
-        near = difflib.get_close_matches(key, unmapped, n=1, cutoff=0.83)
+        near = [f for f in _DECISIVE_FIELDS if f not in study.mapped_fields and _is_slip(key, f)]
         if near or key in (*TEXT_FIELDS, *_DECISIVE_FIELDS, "inspected_at", "flaw_size"):
             remedy = f"Write {(near or [key])[0]}, or give a field of your own a less similar name."
             yield ("fields", field), f"{quote(field)} is not a field, but nearly.", remedy
@@ -70,6 +67,12 @@ def _own_fields(study: Study) -> Iterator[_Fault]:
             what = f"{quote(field)} cannot be told from another field's name."
             yield ("fields", field), what, "Rename it."
         seen.add(key)
+
+
+def _is_slip(typed: str, meant: str) -> bool:
+    """Whether at most one letter is wrong, missing, extra or out of place."""
+    shared = difflib.SequenceMatcher(None, typed, meant).get_matching_blocks()
+    return max(len(typed), len(meant)) - sum(block.size for block in shared) <= 1
 
 
 def _versions(study: Study) -> Iterator[_Fault]:
@@ -92,9 +95,6 @@ def _codes(study: Study) -> Iterator[_Fault]:
             what = f"[values.{field}] is not a known table."
             yield ("values", field), what, f"Only these fields have codes: {', '.join(CODES)}."
             continue
-        if field not in study.mapped_fields:
-            what = f"[values.{field}] cannot apply, because [fields] lacks {field}."
-            yield ("values", field), what, f'Add {field} = ["its column"], or remove this table.'
         meaning = {code: code for code in CODES[field]}
         for code, spellings in codes.items():
             if code not in CODES[field]:

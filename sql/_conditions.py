@@ -22,16 +22,23 @@ _SYNTAX = (
     *(exp.Add, exp.Sub, exp.Mul, exp.Div, exp.IntDiv, exp.Mod, exp.DPipe, exp.Array),
     *(exp.Like, exp.ILike, exp.SimilarTo, exp.Glob, exp.Escape, exp.RegexpFullMatch),
     *(exp.Cast, exp.DataType, exp.DataTypeParam, exp.Interval, exp.Var, exp.Extract),
+    *(exp.Any, exp.Bracket, exp.Slice, exp.Collate),
+    # sqlglot gives these functions other names, or wraps arguments in them unasked.
+    *(exp.ArrayContains, exp.ArrayOverlaps, exp.Split, exp.Date),
+    *(exp.TsOrDsToDate, exp.TimeStrToTime, exp.DateStrToDate),
 )
 # Each depends on its arguments alone: none reads a file, a setting, the clock or chance.
 FUNCTIONS = (
-    *("abs", "ceil", "floor", "round", "greatest", "least", "coalesce", "ifnull", "nullif"),
+    *("abs", "ceil", "floor", "round", "sign", "sqrt", "power", "exp", "ln"),
+    *("greatest", "least", "coalesce", "ifnull", "nullif", "reverse", "translate", "string_split"),
     *("lower", "upper", "trim", "ltrim", "rtrim", "length", "len", "left", "right", "lpad", "rpad"),
     *("substr", "substring", "concat", "concat_ws", "replace", "split_part", "strpos", "instr"),
-    *("contains", "starts_with", "ends_with", "prefix", "suffix", "list_contains"),
+    *("contains", "starts_with", "ends_with", "prefix", "suffix"),
+    *("list_contains", "list_has_any", "array_length", "array_to_string"),
     *("regexp_matches", "regexp_full_match", "regexp_extract", "regexp_replace"),
     *("year", "quarter", "month", "week", "day", "dayofweek", "isodow", "hour", "minute"),
-    *("date_part", "date_trunc", "date_diff", "make_date", "strftime"),
+    *("dayofmonth", "dayofyear", "dayname", "monthname", "last_day", "second", "date"),
+    *("date_part", "date_trunc", "date_diff", "make_date", "strftime", "strptime", "try_strptime"),
 )
 _COMPARISONS = (exp.EQ, exp.NEQ, exp.LT, exp.LTE, exp.GT, exp.GTE, exp.In, exp.Between)
 _COMPARISONS_OF_TEXT = (*_COMPARISONS, exp.NullSafeEQ, exp.NullSafeNEQ)
@@ -96,9 +103,6 @@ def _refuse_foreign_syntax(tree: exp.Expr) -> None:
         written = node.sql(dialect="duckdb", comments=False) if isinstance(node, exp.Func) else ""
         if isinstance(node, _SYNTAX) or written.partition("(")[0].lower() in FUNCTIONS:
             continue
-        # sqlglot wraps some arguments in conversions that the user did not write.
-        if isinstance(node, exp.TsOrDsToDate | exp.TimeStrToTime | exp.DateStrToDate):
-            continue
         remedy = f"{_OWN_FIELDS_ONLY} These functions may be used: {', '.join(FUNCTIONS)}."
         raise _RefusedError(f"may not use {quote(node.sql(dialect='duckdb'))}.", remedy)
 
@@ -130,7 +134,10 @@ def _compared_with(column: exp.Column) -> Iterator[exp.Literal]:
 
 def _refuse_mismatch(field: str, value: exp.Literal) -> None:
     if not value.is_string:
-        remedy = f"Write '{value.name}' in single quotes: as text, 007 is not 7."
+        remedy = (
+            f"To compare sizes or order, write try_cast({field} as double). To match an id, write "
+            f"'{value.name}' in single quotes: as text, 007 is not 7."
+        )
         raise _RefusedError(f"compares {field}, which is text, with a number.", remedy)
     if field in CODES and value.name.lower() not in CODES[field]:
         remedy = f"Conditions see the codes, not their spellings: {', '.join(CODES[field])}."

@@ -50,7 +50,7 @@ class Rulebook:
         study = self.study_file.study
         return settings_digest(
             code_fingerprint(),
-            (study.first_day, study.study.end, grouping_fields(study)),
+            (study.first_day, study.study.end, study.study.timezone, grouping_fields(study)),
             study.model_dump(include={"fields", "versions", "exclude"}),
             self.rulings.rows(),
         )

@@ -140,6 +140,8 @@ def _set_variables(
     connection.execute(f"set variable scenarios = {[0, *bits]}::bigint[]")
     for name, day in (("first_day", study.first_day), ("last_day", study.study.end)):
         connection.execute(f"set variable {name} = {literal(str(day)) if day else 'null'}::date")
+    # A condition's time with an offset is set against the study's clock, and not the machine's.
+    connection.execute(f"set timezone = {literal(study.study.timezone)}")
     connection.execute(f"create type fate as enum ({', '.join(map(literal, FATES))})")
 
 

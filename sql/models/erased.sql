@@ -1,5 +1,5 @@
 -- One row per superseded record that shows a rejection which the standing version of its form drops,
--- moves to the other stage, or takes out of scope.
+-- moves to the other stage or to another unit, or takes out of scope.
 with versions as (
     select
         old.unit_key,
@@ -18,6 +18,7 @@ with versions as (
         ) as dropped_ids,
         old.rejections - coalesce(new.rejections, 0) as fewer,
         old.stage <> new.stage as changed_stage,
+        old.unit_number <> new.unit_number as changed_unit,
         not old.is_out_of_window
         and old.exclusions_matched = 0
         and new.fate in ('out_of_window', 'excluded') as left_scope
@@ -36,6 +37,7 @@ changes as (
             when fewer > 0 then 'rejects ' || fewer || ' fewer'
             when left_scope then 'takes its rejection of ' || features || ' out of scope'
             when changed_stage then 'gives its rejection of ' || features || ' another stage'
+            when changed_unit then 'gives its rejection of ' || features || ' to another unit'
         end as change
     from versions
 )

@@ -3,7 +3,10 @@ create table evidence_records as
 select
     * exclude (content, is_contested),
     dense_rank() over (
-        order by part_number, serial_or_form, feature_group, serial_number is null
+        order by
+            part_number, serial_or_form, feature_group, serial_number is null,
+            -- With neither serial nor form id, a record cannot be taken for any other's unit.
+            if(serial_or_form is null, record_id, null)
     ) as unit_number,
     row_number() over (order by inspected_at nulls last, stage, form_id, content, source, line) as turn
 from fates

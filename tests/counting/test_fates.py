@@ -23,6 +23,11 @@ def test_edit_that_takes_a_rejection_out_of_scope_is_listed(tmp_path):
     assert [item.what.endswith("H1 out of scope.") for item in tally.review] == [True]
 
 
+def test_rejection_lost_to_the_same_form_id_on_another_unit_is_listed(tmp_path):
+    rows = [form("1", serial_number=serial, rejected_features="H1") for serial in "12"]
+    assert tally_of(tmp_path, rows).review_totals["erased"] == 1
+
+
 def test_tied_versions_go_by_completeness_then_rejections_then_inspections(tmp_path):
     rows = [
         form("1", 1),

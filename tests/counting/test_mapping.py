@@ -155,3 +155,14 @@ REFUSALS = {
 def test_bad_data_stops_the_run_and_says_where(tmp_path, rows, study, message):
     with pytest.raises(InputError, match=message):
         tally_of(tmp_path, rows, **study)
+
+
+def test_long_export_that_may_lack_the_rejections_is_warned_of(tmp_path):
+    values = {"inspected_at": "2022-01-10", "features_inspected": 5, "inspected_features": "H1,H2"}
+    rows = [{"form_id": "1", "Field": name, "Value": value} for name, value in values.items()]
+    fields = "\n".join(f'{name} = "{name}"' for name in ["form_id", *values, "features_rejected"])
+    source = 'layout = "long"\nname_column = "Field"\nvalue_column = "Value"'
+    unseen, blank, unlisted = tally_of(tmp_path, rows, source=source, fields=fields).warnings
+    assert "has a value for features_rejected" in unseen
+    assert "a blank count of rejections" in blank
+    assert "more features inspected than they list" in unlisted

@@ -171,3 +171,14 @@ def test_quarantined_records_add_nothing_and_their_rejections_stay_unresolved(tm
     assert counts_of(tally) == (10, 5, 0, 0, 5, 5)
     assert tally.review_totals["quarantined"] == 10
     assert any('"RJCT" under "result" is not a known result' in item.what for item in tally.review)
+
+
+def test_quarantined_records_count_for_all_that_they_could_stand_for(tmp_path):
+    rows = [
+        form("sound"),
+        form("nine and one", serial_number="2", rejected_features="H1-H9, ???"),
+        form("five", serial_number="3", features_rejected="2 or 5"),
+        *(form("", count, serial_number="", rejected_features="H1") for count in (4, 8)),
+    ]
+    tally = tally_of(tmp_path, rows, settings='on_invalid = "quarantine"')
+    assert counts_of(tally) == (10, 17, 0, 0, 17, 17)

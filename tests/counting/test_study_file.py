@@ -26,6 +26,9 @@ def read(folder, **study):
         "regexp_matches(serial_number, '^0+') and try_cast(serial_number as int) % 7 = 0",
         "starts_with(machine, 'M') and length(substr(serial_number, 2)) = 2",
         "case when strftime(inspected_at + interval 1 day, '%m') = '01' then true else false end",
+        "date(inspected_at) = '2022-01-10' and dayname(inspected_at) = 'Monday'"
+        " and not list_contains(['7'], serial_number) and machine = any(['M1'])"
+        " and string_split(feature_type, '-')[1] = 'Pass' and serial_number[1:2] = '00'",
     ],
 )
 def test_condition_excludes_the_first_record_only(tmp_path, where):
@@ -51,6 +54,7 @@ def test_condition_excludes_the_first_record_only(tmp_path, where):
         ('feature_type = "bolt"', "single quotes"),
         ("material = 'steel'", "not a mapped field"),
         ("serial_number = 7", "007 is not 7"),
+        ("machine < 0.25", r"try_cast\(machine as double\)"),
         ("status = 'Void'", "complete, abandoned"),
         ("features_inspected", "is not true or false"),
         ("lower(features_inspected) = 'a'", "cannot run"),
@@ -61,6 +65,25 @@ def test_condition_is_refused_before_it_runs(tmp_path, where, words):
         InputError, match=f'(?s)study.toml, line 21: the exclusion "left_out".*{words}'
     ):
         read(tmp_path, tables=exclusion(where))
+
+
+def test_time_with_an_offset_in_a_condition_is_set_against_the_studys_clock(tmp_path):
+    # Midnight in Tokyo is 15:00 UTC.
+    tables = exclusion("inspected_at = '2022-01-09 15:00+00'::timestamptz")
+    tally = tally_of(tmp_path, ROWS, settings='timezone = "Asia/Tokyo"', tables=tables)
+    assert tally.counts.inspections == 20
+
+
+def test_own_fields_may_resemble_a_field_and_idle_codes_are_only_warned_of(tmp_path):
+    rows = [form("1", feature_dia="0.25", features_repaired="1", reworked_features="H1")]
+    (warning,) = tally_of(tmp_path, rows, tables='[values.result]\npass = ["OK"]').warnings
+    assert "lacks result" in warning
+
+
+def test_fault_in_the_only_source_is_reported_once(tmp_path):
+    with pytest.raises(InputError) as refusal:
+        read(tmp_path, source='layout = "tall"')
+    assert len(refusal.value.problems) == 1
 
 
 def test_condition_that_fails_on_a_record_is_bad_input(tmp_path):
@@ -96,7 +119,6 @@ def test_idle_and_cherry_picking_exclusions_are_warned_of(tmp_path):
         ({"tables": 'reported_feature = ["x"]'}, "line 18: .* nearly.\nWrite reported_features"),
         ({"tables": '[values.stage]\nhoned = ["x"]'}, 'line 19: "honed" is not a stage code'),
         ({"tables": '[values.stage]\ninitial = ["x"]\npost_hone = ["X"]'}, "cannot mean both"),
-        ({"tables": '[values.result]\npass = ["OK"]'}, "lacks result"),
         ({"tables": '[versions."2"]\nstage = ["x"]'}, "lacks form_version"),
         ({"tables": exclusion("true") * 2}, 'already named "left_out"'),
         ({"tables": '[similitude]\nby = ["shift"]'}, '"shift" is not a mapped text field'),
