@@ -1,5 +1,6 @@
 """Puts finished files in the output folder, so that a reader never meets half of one."""
 
+import errno
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,7 +12,9 @@ def make_folder(out: Path) -> None:
     """Create the output folder, or say why it cannot be."""
     try:
         out.mkdir(parents=True, exist_ok=True)
-    except (FileExistsError, NotADirectoryError, PermissionError) as error:
+    except OSError as error:
+        if error.errno == errno.ENOSPC:
+            raise
         what = f"cannot be used as the output folder ({error.strerror})."
         raise InputError(Problem(what, "Give --out a folder you may write to.", str(out))) from None
 

@@ -60,6 +60,9 @@ def find_doubts(mapped: Mapped, records: pl.DataFrame, study: Study) -> list[Dou
             "is a count, map it as features_rejected)"
         )
         conditions[what] = pl.col("rejected_features").list.len() > 0
+    if "result" in study.mapped_fields and "feature_id" not in study.mapped_fields:
+        what = "the form id and time of another, and no feature_id mapped to tell them apart"
+        conditions[what] = pl.struct("form_id", "updated_at").is_duplicated()
     doubts = []
     for what, condition in conditions.items():
         rows = records.select(condition & pl.col("problem").is_null()).to_series().arg_true()

@@ -109,7 +109,10 @@ def missing_columns(
                 free = [column for column in columns if fold(column) not in taken]
                 guess = next(filter(None, (closest(name, free) for name in sorted(names))), None)
                 remedy = f"Is it {quote(guess)}? " if guess else ""
-                yield Problem(what, f"{remedy}Add its name under [fields], or export it.", label)
+                remedy += "Add its name under [fields], or export it."
+                if label.endswith("]"):
+                    remedy += " To read only another sheet, set sheet under [[sources]]."
+                yield Problem(what, remedy, label)
                 break
 
 

@@ -2,7 +2,7 @@
 
 from pydantic import Field, field_validator
 
-from ndescope.schemas._evidence_keys import Text
+from ndescope.schemas._key_types import Text
 from ndescope.schemas._toml import Table
 
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "in": 0.0254, "mil": 2.54e-5}

@@ -1,17 +1,11 @@
 """The study file's tables that shape the evidence, and leave the counts alone."""
 
-import datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, StringConstraints, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from ndescope.schemas._key_types import Day, Text
 from ndescope.schemas._toml import Table
-
-
-def _refuse_numbers(value: Any) -> Any:
-    if isinstance(value, int | float):
-        raise ValueError("Write a date, such as 2024-01-31")
-    return value
 
 
 def _check_quantities(value: Any) -> Any:
@@ -21,8 +15,6 @@ def _check_quantities(value: Any) -> Any:
     return value
 
 
-Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
-Day = Annotated[datetime.date, BeforeValidator(_refuse_numbers)]
 Quantities = Annotated[int | dict[str, int], BeforeValidator(_check_quantities)]
 ProductForm = Literal["wrought", "casting", "forging", "weld", "additive"]
 AttestableItem = Literal[

@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from ndescope.schemas._errors import InputError, Problem
+from ndescope.schemas._key_types import Names
 from ndescope.schemas._read_options import ReadOptions
 
 _ORIGINS = ("path", "url_env", "url_secret")
@@ -39,7 +40,7 @@ class Source(ReadOptions):
     layout: Literal["wide", "long"] = "wide"
     name_column: str | None = None
     value_column: str | None = None
-    ignore: tuple[str, ...] = ()
+    ignore: Names = ()
 
     @property
     def is_database(self) -> bool:

@@ -5,25 +5,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from ndescope.schemas._chain_keys import FractureLink, PodLink
 from ndescope.schemas._errors import Problem
-from ndescope.schemas._evidence_keys import Day, EvidenceKeys, Text
+from ndescope.schemas._evidence_keys import EvidenceKeys
 from ndescope.schemas._fields import CANONICAL_FIELDS, fold
+from ndescope.schemas._key_types import Day, Names, Text
 from ndescope.schemas._sources import Source, refuse_passwords
 from ndescope.schemas._toml import Table, line_of, parse_toml, read_toml_text
-
-
-def _as_text_list(value: Any) -> Any:
-    values = value if isinstance(value, list | tuple) else [value]
-    # A code such as 0 or 1 is often typed without quotes. 4.10 would lose its zero, so no floats.
-    return [str(each) if type(each) is int else each for each in values]
-
-
-Names = Annotated[tuple[Text, ...], BeforeValidator(_as_text_list)]
 
 
 class Settings(Table):

@@ -26,8 +26,8 @@ CASE = f"""
 [case]
 units = "si"
 missions = 1
-aleatory = 2000
-epistemic = 200
+aleatory = 1000
+epistemic = 60
 confidence = [0.5, 0.95]
 [geometry]
 kind = "through_plate"

@@ -62,6 +62,12 @@ def test_counts_mapped_as_a_list_are_warned_of(tmp_path, lists, warnings):
     assert sum("map it as features_rejected" in warning for warning in found) == warnings
 
 
+def test_results_of_one_form_without_feature_ids_are_warned_of(tmp_path):
+    rows = [{"form_id": 1, "inspected_at": "2022-01-10", "result": "reject"}] * 2
+    (warning,) = tally_of(tmp_path, rows).warnings
+    assert "no feature_id mapped to tell them apart: 2" in warning
+
+
 def test_names_that_look_like_patterns_or_internal_columns_are_plain_names(tmp_path):
     rows = [row(1, Rejected="H1", **{"*": "a", "^.*$": "b", "line": "c", "source": "d"})]
     fields = FIELDS + 'line = ["*"]\nfate = ["^.*$"]\n"my field" = ["line"]\nsource = ["source"]'
