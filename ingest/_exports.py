@@ -1,8 +1,10 @@
 """Puts a source's files on the raw shelf. A file that has not changed is not parsed again."""
 
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
+
+import polars as pl
 
 from ndescope.ingest._fingerprint import code_fingerprint
 from ndescope.ingest._store import Store, file_digest, settings_digest
@@ -12,6 +14,8 @@ from ndescope.schemas._errors import quote
 from ndescope.schemas._manifest import StoredInput, StoredTable
 from ndescope.schemas._read_options import ReadOptions
 from ndescope.schemas._study import StudyFile
+
+_CELLS_IN_A_PART = 3_000_000
 
 
 def find_exports(study_file: StudyFile, index: int, outputs: Collection[Path]) -> list[Path]:
@@ -61,7 +65,7 @@ def load_export(
 
 def store_table(table: TextTable, store: Store) -> StoredTable:
     """Put each batch of a table on the raw shelf."""
-    stored = [(store.put("raw", batch), batch.height) for batch in table.batches if batch.height]
+    stored = [(store.put("raw", batch), batch.height) for batch in _joined(table.batches)]
     return StoredTable(
         member=table.member,
         columns=table.columns,
@@ -70,6 +74,18 @@ def store_table(table: TextTable, store: Store) -> StoredTable:
         decimal=table.decimal,
         notes=tuple(table.notes),
     )
+
+
+def _joined(batches: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """Every later step has a fixed cost for each batch, so small ones are joined."""
+    waiting: list[pl.DataFrame] = []
+    for batch in filter(len, batches):
+        waiting.append(batch)
+        if sum(each.height * each.width for each in waiting) >= _CELLS_IN_A_PART:
+            yield pl.concat(waiting)
+            waiting = []
+    if waiting:
+        yield pl.concat(waiting)
 
 
 def _stamp(path: Path) -> tuple[int, int]:

@@ -26,6 +26,12 @@ def render_page(template: str, **context: Any) -> str:
     return _environment().get_template(template).render(**context)
 
 
+def compile_templates(folder: str) -> None:
+    """Compile a page's templates ahead of `render_page`, while there is time to spare."""
+    for name in _environment().list_templates(filter_func=lambda name: name.startswith(folder)):
+        _environment().get_template(name)
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(

@@ -13,7 +13,7 @@ from ndescope.reports._descope._exceedance_chart import exceedance_chart
 from ndescope.reports._descope._group_charts import group_chart
 from ndescope.reports._descope._time_charts import control_charts, history_chart
 from ndescope.reports._descope_result import DescopeResult
-from ndescope.reports._page import render_page
+from ndescope.reports._page import compile_templates, render_page
 from ndescope.reports._plan import plan_figures
 from ndescope.reports._plan_text import plan_sentences
 from ndescope.reports._tail import tail_figures
@@ -54,6 +54,7 @@ def _figures(result: DescopeResult) -> dict[str, Markup]:
         if result.tail:
             sets.append(pool.submit(tail_figures, result.tail))
         charts = {name: pool.submit(to_svg, chart, name) for name, chart in _charts(result)}
+        compile_templates("descope/")
     return {
         **{name: drawn.result() for name, drawn in charts.items()},
         **{name: svg for drawn in sets for name, svg in drawn.result().items()},

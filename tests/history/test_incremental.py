@@ -109,6 +109,7 @@ def test_unchanged_batch_is_read_again_when_its_files_date_order_changes(
             yield replace(table, batches=(r for b in table.batches for r in b.iter_slices(1)))
 
     monkeypatch.setattr(_exports, "read_tables", row_by_row)
+    monkeypatch.setattr(_exports, "_CELLS_IN_A_PART", 1)
     found = []
     for telling in ("25/12/2021", "12/25/2021"):
         rows = [form("1", inspected_at="03/04/2022"), form("2", inspected_at=telling)]
