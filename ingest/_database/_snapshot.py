@@ -134,7 +134,9 @@ def _engine(target: Target) -> Engine:
     options: dict[str, Any] = {"poolclass": NullPool}
     if dialect is SQLITE:
         address = _read_only_address(target)
-        options["creator"] = lambda: sqlite3.connect(address, _SQLITE_BUSY_SECONDS, uri=True)
+        options["creator"] = lambda: sqlite3.connect(
+            address, timeout=_SQLITE_BUSY_SECONDS, uri=True
+        )
         url = url.set(query={})
     elif url.get_driver_name() == dialect.driver:
         options["connect_args"] = {k: v for k, v in dialect.patience.items() if k not in url.query}
