@@ -1,10 +1,10 @@
 """From a file of flaw sizes to a tail estimate and its report."""
 
 import dataclasses
-import hashlib
 from pathlib import Path
 
 from ndescope.flows._outputs import write_outputs
+from ndescope.ingest._store import file_digest
 from ndescope.ingest._tables import SmallTable, read_small_table
 from ndescope.reports._format import counted
 from ndescope.reports._result_json import result_json, to_plain
@@ -50,9 +50,7 @@ def run_tail(
         unit=unit,
     )
     estimate = dataclasses.replace(estimate, warnings=(*estimate.warnings, *notes))
-    with file.open("rb") as content:
-        digest = hashlib.file_digest(content, "sha256").hexdigest()
-    source = {"file": file.name, "column": size, "sha256": digest}
+    source = {"file": file.name, "column": size, "sha256": file_digest(file)}
     result = result_json({**to_plain(estimate), "source": source})
     write_outputs(out, {"report.html": render_tail(estimate, source), "result.json": result})
     return estimate

@@ -1,13 +1,13 @@
 """What `diff` and `explain` print."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
 from ndescope.reports._format import counted, percent, whole
-from ndescope.schemas._errors import quote
+from ndescope.schemas._errors import printable, quote
 from ndescope.schemas._fields import UNIT_FIELDS
 from ndescope.schemas._manifest import Headline
 from ndescope.sql._changes import RecordChange
@@ -79,7 +79,7 @@ def difference_text(difference: Difference, limit: int) -> str:
         lines += ["", title, *(f"  {line}" for line in section)] if section else []
     if not any(sections.values()):
         lines += ["", "The study file, rulings, inputs and records are the same."]
-    return _printable(lines)
+    return "\n".join(map(printable, lines))
 
 
 def explanation_text(explanation: Explanation, limit: int) -> str:
@@ -99,7 +99,7 @@ def explanation_text(explanation: Explanation, limit: int) -> str:
             lines.append(f"  {row.source}, line {row.line}: {cells}")
     if max(explanation.matches, explanation.rejections.height) > limit:
         lines += ["", f"Only the first {limit} are shown. Narrow the search, or raise --limit."]
-    return _printable(lines)
+    return "\n".join(map(printable, lines))
 
 
 def _record_heading(record: dict[str, Any]) -> str:
@@ -139,8 +139,3 @@ def _feature(row: dict[str, Any]) -> str:
 
 def _cut(lines: list[str], limit: int) -> list[str]:
     return lines if len(lines) <= limit else [*lines[:limit], f"and {len(lines) - limit:,} more"]
-
-
-def _printable(lines: Iterable[str]) -> str:
-    """Users' text must not drive the terminal."""
-    return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)

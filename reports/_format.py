@@ -3,6 +3,8 @@
 import math
 from decimal import Decimal
 
+from ndescope.schemas._errors import printable
+
 
 def whole(number: float) -> str:
     """12118 as "12,118"."""
@@ -44,7 +46,7 @@ def group_name(field: str, value: str | None) -> str:
 def shortened(text: str, most: int) -> str:
     """A user's text at no more than `most` characters, with no control codes."""
     kept = text if len(text) <= most else text[: most - 3] + "..."
-    return "".join(c if c.isprintable() else " " for c in kept)
+    return printable(kept)
 
 
 def nines(number: float, decimals: int = 2) -> str:

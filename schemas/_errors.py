@@ -47,6 +47,11 @@ def quote(value: object) -> str:
     return '"' + "".join(c if c.isprintable() else repr(c)[1:-1] for c in text) + '"'
 
 
+def printable(text: str) -> str:
+    """A user's text with a space for each control code, so that it cannot drive a terminal."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
 def closest(name: str, candidates: Iterable[str]) -> str | None:
     """The candidate that `name` most likely misspells, if any is near."""
     by_folded = {candidate.casefold(): candidate for candidate in candidates}

@@ -23,11 +23,11 @@ from ndescope.risk._exceedance import (
     has_enough_finds,
 )
 from ndescope.risk._flight_risk import FailingFlaws, grow_flaws, pof_per_feature
+from ndescope.risk.fracture._plan import DEFAULT_REALIZATIONS
 from ndescope.risk.fracture._substitution import critical_initial_size
 from ndescope.risk.fracture._summary import quantile
+from ndescope.risk.fracture._warnings import realizations_needed
 from ndescope.schemas._tally import Tally
-
-_REALIZATIONS, _FEWEST_BEYOND_CONFIDENCE = 100, 10
 
 
 def grow_cracks(links: Links, tally: Tally, saved: SavedGrowth | None) -> SavedGrowth:
@@ -91,7 +91,7 @@ def price_flight_risk(links: Links, tally: Tally, grown: SavedGrowth) -> CrackGr
 
 def _draws(links: Links, finds: Floats) -> list[FlawDraw]:
     settings = links.case.case
-    count = settings.epistemic or _REALIZATIONS
+    count = settings.epistemic or DEFAULT_REALIZATIONS
     return draw_flaws(finds, links.curves, links.detectable_size, count, settings.seed)
 
 
@@ -124,6 +124,6 @@ def _warnings(result: CrackGrowth, finds: Floats) -> Iterator[str]:
             f"The median find is {np.median(finds):g} {result.size_unit}, far from the detectable "
             "size. Check size_unit, and the units of the POD study."
         )
-    needed = round(_FEWEST_BEYOND_CONFIDENCE / (1 - result.confidence))
+    needed = realizations_needed(result.confidence)
     if result.realizations < needed:
         yield f"case.epistemic is too low for its confidence. Raise it to {needed:,} or more."

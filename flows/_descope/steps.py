@@ -146,18 +146,19 @@ def _ingest_source(
     study_file: StudyFile, index: int, workspace: Workspace, problems: Problems
 ) -> list[StoredInput]:
     store, earlier = workspace.store, workspace.earlier_inputs
-    loads: list[Callable[[], StoredInput]]
     if study_file.study.sources[index].is_database:
         from ndescope.ingest._database import load_database
 
         with progress("Reading the database"):
-            loads, inputs = [], [load_database(study_file, index, store, earlier)]
+            inputs = [load_database(study_file, index, store, earlier)]
     else:
         paths = find_exports(study_file, index, workspace.own_files)
         _refuse_to_overwrite(paths, workspace.outputs)
         loads = [partial(load_export, study_file, index, path, store, earlier) for path in paths]
         inputs = _load_files(loads, problems)
-    if len(inputs) >= len(loads) and not any(stored.rows for stored in inputs):
+        if len(inputs) < len(paths):
+            return inputs  # A file that could not be read may have rows.
+    if not any(stored.rows for stored in inputs):
         what = f"this source ({inputs[0].name}) has no rows, so there are no inspections in it."
         remedy = "An empty source is not a clean record: check the export or query."
         raise InputError(study_file.problem(("sources", index), what, remedy))

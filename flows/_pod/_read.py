@@ -1,6 +1,5 @@
 """Reads a study's table, wide or long, into the arrays that the mathematics takes."""
 
-import hashlib
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
@@ -11,6 +10,7 @@ import numpy as np
 
 from ndescope.flows._pod._cells import read_calls, read_names, read_signals, read_sizes
 from ndescope.flows._pod._flaw_names import flaw_names
+from ndescope.ingest._store import file_digest
 from ndescope.ingest._tables import SmallTable, read_small_table
 from ndescope.risk.pod._links import Floats
 from ndescope.schemas._errors import InputError, Problem, quote
@@ -119,5 +119,4 @@ def _values(
 
 
 def _fingerprint(path: Path) -> dict[str, str]:
-    with path.open("rb") as file:
-        return {str(path): hashlib.file_digest(file, "sha256").hexdigest()}
+    return {str(path): file_digest(path)}

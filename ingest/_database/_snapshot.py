@@ -15,7 +15,7 @@ from ndescope.ingest._database._dialects import POSTGRES, SQLITE
 from ndescope.ingest._database._faults import PassingError, SourceError
 from ndescope.ingest._database._sqlite import lend_functions
 from ndescope.ingest._database._url import Target
-from ndescope.schemas._errors import quote
+from ndescope.schemas._errors import printable, quote
 
 R = TypeVar("R")
 
@@ -171,4 +171,4 @@ def _read_only_address(target: Target) -> str:
 def _first_sentence(message: str) -> str:
     """Later lines quote our own SQL, which the user did not write."""
     line = message.strip().partition("\n")[0][:_LONGEST_REASON]
-    return "".join(c if c.isprintable() else " " for c in line).rstrip(". ") + "."
+    return printable(line).rstrip(". ") + "."

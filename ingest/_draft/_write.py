@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from ndescope.ingest._draft._match import Matches, match_fields
 from ndescope.ingest._draft._survey import NameSeen, SourceSeen, Survey
 from ndescope.ingest._draft._vocabulary import code_spelled, words
-from ndescope.schemas._errors import quote
+from ndescope.schemas._errors import printable, quote
 from ndescope.schemas._fields import CANONICAL_FIELDS, CODES, REJECTION_FIELDS, fold
 
 _INTRODUCTION = """\
@@ -56,8 +56,7 @@ def _toml(value: str | int | Sequence[str]) -> str:
 
 
 def _comment(text: str) -> list[str]:
-    printable = "".join(c if c.isprintable() else " " for c in text)
-    return textwrap.wrap(printable, _WIDTH, initial_indent="# ", subsequent_indent="#   ")
+    return textwrap.wrap(printable(text), _WIDTH, initial_indent="# ", subsequent_indent="#   ")
 
 
 def _listed(texts: Iterable[str], most: int = _MOST_LISTED) -> str:

@@ -6,6 +6,7 @@ from ndescope.reports._format import counted, percent
 from ndescope.reports._pod._pages import AnyResult
 from ndescope.reports._pod._wording import chance_text, given_size, size_text
 from ndescope.risk.pod import DemonstrationResult, DesignResult, PodResult
+from ndescope.schemas._errors import printable
 
 
 def summary(result: AnyResult) -> str:
@@ -16,7 +17,7 @@ def summary(result: AnyResult) -> str:
     else:
         lines = _design(result)
     lines += [f"Warning: {warning}" for warning in result.warnings]
-    return "\n".join(map(_printable, lines))
+    return "\n".join(map(printable, lines))
 
 
 def _curves(result: PodResult) -> list[str]:
@@ -86,8 +87,3 @@ def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in (header, *rows)]
     return ["", *lines, ""]
-
-
-def _printable(line: str) -> str:
-    """Names come from users' files, and may hold terminal control codes."""
-    return "".join(character if character.isprintable() else " " for character in line)

@@ -13,7 +13,7 @@ from ndescope.risk.fracture._spectrum import Spectrum, spectrum_of
 from ndescope.risk.fracture._variables import Quantity, epistemic_variables, name_of, replaced
 from ndescope.schemas._fracture._case import Case
 
-_DEFAULT_REALIZATIONS = 100
+DEFAULT_REALIZATIONS = 100
 _LEVEL_COUNTS = (4, 6, 8, 12, 16, 24, 32, 48, 64, 128)
 # On the logarithm of life: the mean size of the error from merging levels, and the mean error.
 _MERGING_ERROR, _MERGING_BIAS = 0.01, 0.003
@@ -40,7 +40,7 @@ class Plan:
 def plan_for(case: Case, *, count: int | None = None) -> Plan:
     """Draw the outer loop by Latin hypercube. `count` overrides the case's own."""
     variables = epistemic_variables(case)
-    count = count or ((case.case.epistemic or _DEFAULT_REALIZATIONS) if variables else 1)
+    count = count or ((case.case.epistemic or DEFAULT_REALIZATIONS) if variables else 1)
     rng = np.random.default_rng([case.case.seed, _OUTER])
     points = qmc.LatinHypercube(len(variables), scramble=count > 1, rng=rng).random(count)
     scores = _correlated(variables, special.ndtri(points.T))

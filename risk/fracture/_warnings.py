@@ -28,6 +28,11 @@ def warnings_about(plan: Plan, result: FractureResult) -> tuple[str, ...]:
     )
 
 
+def realizations_needed(confidence: float) -> int:
+    """The fewest outer realizations that resolve this confidence level."""
+    return round(_FEWEST_BEYOND_CONFIDENCE / (1 - confidence))
+
+
 def _unresolved(resolved: Mapping[float, Sequence[bool]]) -> list[int]:
     return (np.flatnonzero(~np.all(list(resolved.values()), axis=0)) + 1).tolist()
 
@@ -70,7 +75,7 @@ def _about_hot_spots(plan: Plan) -> Iterator[str]:
 
 def _about_inputs(plan: Plan, result: FractureResult) -> Iterator[str]:
     level = max(result.pof)
-    needed = round(_FEWEST_BEYOND_CONFIDENCE / (1 - level))
+    needed = realizations_needed(level)
     if plan.draws and result.epistemic < needed:
         yield (
             f"case.epistemic is {result.epistemic:,}, too few to resolve {100 * level:g}% "
