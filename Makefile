@@ -1,38 +1,41 @@
 # Needs only Python 3.11 or later. Without make, use the pip or uv commands in the README.
 PYTHON ?= python3
-BIN := .venv/bin
-SOURCES := pyproject.toml constraints.txt $(shell find cli fixtures flows ingest reports risk schemas sql \
-	-type f -not -path '*/__pycache__/*')
 
 # uv is far quicker. pip is the one that every Python has.
 ifneq ($(shell command -v uv),)
-INSTALL := uv pip install --python $(BIN)/python
+INSTALL := uv pip install --python .venv/bin/python
 else
-INSTALL := $(BIN)/python -m pip install --config-settings editable_mode=strict
+INSTALL := .venv/bin/python -m pip install --disable-pip-version-check
 endif
 INSTALL += --quiet --constraint constraints.txt --editable
+PYTEST := .venv/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadscope
 
-.PHONY: demo test lint
+.PHONY: demo test quick lint
 
 demo: .venv/product
-	$(BIN)/ndescope demo --out out
+	.venv/bin/ndescope demo --out out
 
 test: .venv/tests
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadscope
+	$(PYTEST)
 
+quick: .venv/tests
+	$(PYTEST) -m quick
+
+# mypy and import-linter name a package after its folder, and a checkout may have any name.
 lint: .venv/tests
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	$(BIN)/lint-imports --no-logo
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	mkdir -p .venv/linked && ln -sfn ../.. .venv/linked/ndescope
+	cd .venv/linked && ../bin/mypy --config-file ndescope/pyproject.toml --package ndescope
+	cd .venv/linked && ../bin/lint-imports --no-logo ndescope/pyproject.toml
 
-$(BIN)/python:
+.venv/bin/python:
 	$(PYTHON) -m venv .venv
 
-.venv/product: $(SOURCES) | $(BIN)/python
+.venv/product: pyproject.toml constraints.txt | .venv/bin/python
 	$(INSTALL) .
 	touch $@
 
-.venv/tests: $(SOURCES) | $(BIN)/python
+.venv/tests: pyproject.toml constraints.txt | .venv/bin/python
 	$(INSTALL) '.[test]'
 	touch $@ .venv/product

@@ -11,9 +11,9 @@ import sys
 import numpy as np
 from scipy import stats
 
-from ndescope.risk._anytime import anytime_upper_bound
-from ndescope.risk._bound import upper_bounds, with_missed_flaws
-from ndescope.risk._pareto import ParetoFit
+from ndescope.risk.anytime_bound import anytime_upper_bound
+from ndescope.risk.pareto import ParetoFit
+from ndescope.risk.upper_bound import upper_bounds, with_missed_flaws
 
 CONFIDENCE, INSPECTIONS, RATE = 0.95, 33_630, 6 / 33_630
 NIGHTS, PER_NIGHT = 1_100, 300

@@ -11,8 +11,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ndescope.risk._checks import Floats, Ints
-from ndescope.risk._control_charts import sigma_limits
+from ndescope.risk.argument_checks import Floats, Ints
+from ndescope.risk.control_charts import sigma_limits
 from ndescope.risk.process_control import assess
 
 BINS, PER_BIN, RATE = 110, 306, 6 / 33_630

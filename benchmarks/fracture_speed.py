@@ -18,10 +18,10 @@ from pathlib import Path
 import damocles
 import numpy as np
 
-from ndescope.risk.fracture._growth import grow
-from ndescope.risk.fracture._parts import Parts
-from ndescope.risk.fracture._spectrum import spectrum_of
-from ndescope.schemas._fracture._case import Case
+from ndescope.risk.fracture.growth import grow
+from ndescope.risk.fracture.parts import Parts
+from ndescope.risk.fracture.spectrum import spectrum_of
+from ndescope.schemas.fracture.case import Case
 
 PEER_LIVES, OUR_LIVES, BATCH = 200_000, 2_000_000, 20_000
 THICKNESS, WIDTH, ASPECT, STRESS, TOUGHNESS = 0.01, 0.1, 0.5, 200.0, 60.0

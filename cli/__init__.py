@@ -1,5 +1,5 @@
 """The `ndescope` command. Its commands and flags are public; its Python names are not."""
 
-from ndescope.cli._app import main
+from .app import main
 
 __all__ = ["main"]

@@ -1,3 +1,3 @@
-from ndescope.cli import main
+from . import main
 
 raise SystemExit(main())

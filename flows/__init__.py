@@ -4,37 +4,32 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ndescope.flows._descope.sequence import run_study
-    from ndescope.flows._fracture._flow import fracture_flow
-    from ndescope.flows._fracture._from_data import equivalent_initial_flaws, fit_distribution
-    from ndescope.flows._fracture._run import fracture_life, run_fracture
-    from ndescope.flows._nightly.flow import descope_flow
-    from ndescope.flows._pod._flow import pod_flow
-    from ndescope.flows._pod._run import run_pod
-    from ndescope.reports._descope_result import DescopeResult
-    from ndescope.schemas._pod_study import (
-        DemonstrationStudy,
-        DesignStudy,
-        HitMissStudy,
-        SignalStudy,
-    )
+    from ..risk.assessment.result import DescopeResult
+    from ..schemas.pod_study import DemonstrationStudy, DesignStudy, HitMissStudy, SignalStudy
+    from .descope import descope_flow
+    from .fracture import fracture_flow
+    from .pod import pod_flow
+    from .steps.descope import run_study
+    from .steps.fracture import fracture_life, run_fracture
+    from .steps.fracture_inputs import equivalent_initial_flaws, fit_distribution
+    from .steps.pod import run_pod
 
 # Loaded on first use: Prefect, numba and polars each take long to import.
 _MODULE_OF: dict[str, str] = {
-    "run_study": "_descope.sequence",
-    "DescopeResult": "_descope.sequence",
-    "descope_flow": "_nightly.flow",
-    "run_fracture": "_fracture._run",
-    "fracture_life": "_fracture._run",
-    "fracture_flow": "_fracture._flow",
-    "fit_distribution": "_fracture._from_data",
-    "equivalent_initial_flaws": "_fracture._from_data",
-    "run_pod": "_pod._run",
-    "pod_flow": "_pod._flow",
-    "DemonstrationStudy": "_pod._run",
-    "DesignStudy": "_pod._run",
-    "HitMissStudy": "_pod._run",
-    "SignalStudy": "_pod._run",
+    "run_study": "steps.descope",
+    "DescopeResult": "steps.descope",
+    "descope_flow": "descope",
+    "run_fracture": "steps.fracture",
+    "fracture_life": "steps.fracture",
+    "fracture_flow": "fracture",
+    "fit_distribution": "steps.fracture_inputs",
+    "equivalent_initial_flaws": "steps.fracture_inputs",
+    "run_pod": "steps.pod",
+    "pod_flow": "pod",
+    "DemonstrationStudy": "steps.pod",
+    "DesignStudy": "steps.pod",
+    "HitMissStudy": "steps.pod",
+    "SignalStudy": "steps.pod",
 }
 
 __all__: list[str] = [

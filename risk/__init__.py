@@ -1,6 +1,6 @@
 """The mathematics: numbers in, frozen results out."""
 
-from ndescope.risk._bound import Bound, bound
-from ndescope.risk._tail import TailEstimate, tail
+from .tail_estimate import TailEstimate, tail
+from .upper_bound import Bound, bound
 
 __all__ = ["Bound", "TailEstimate", "bound", "tail"]

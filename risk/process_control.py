@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ndescope.risk._bound import upper_bound
-from ndescope.risk._checks import Ints, paired_counts
-from ndescope.risk._scan import BURST_BONUS, STEP_BONUS, Scan, log_likelihood_ratio
-from ndescope.risk._shuffle import SIGNIFICANCE, seeded
+from .argument_checks import Ints, paired_counts
+from .random_placement import SIGNIFICANCE, seeded
+from .rate_scan import BURST_BONUS, STEP_BONUS, Scan, log_likelihood_ratio
+from .upper_bound import upper_bound
 
 __all__ = ["DetectableRise", "Stability", "Window", "assess"]
 

@@ -1,5 +1,5 @@
 """Study files, case files, records and errors. Only the error types are public."""
 
-from ndescope.schemas._errors import InputError, Problem
+from .errors import InputError, Problem
 
 __all__ = ["InputError", "Problem"]

@@ -9,10 +9,10 @@ from pathlib import Path
 import pytest
 
 from ndescope.cli import main
-from ndescope.cli._app import app
-from ndescope.schemas._findings import FINDINGS
-from ndescope.schemas._fracture._case import Case
-from ndescope.schemas._study import Study
+from ndescope.cli.app import app
+from ndescope.schemas.concern_codes import FINDINGS
+from ndescope.schemas.fracture.case import Case
+from ndescope.schemas.study import Study
 
 ROOT = Path(__file__).parents[1]
 PAGES = {p.name: p for p in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}

@@ -3,6 +3,6 @@
 The results are public. The functions that give them are in `ndescope.flows`.
 """
 
-from ndescope.risk.fracture._results import DistributionFit, EifsResult, FractureResult, LifeResult
+from .results import DistributionFit, EifsResult, FractureResult, LifeResult
 
 __all__ = ["DistributionFit", "EifsResult", "FractureResult", "LifeResult"]

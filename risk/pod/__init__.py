@@ -1,18 +1,18 @@
 """Probability of detection (POD): curves from hit/miss and signal data, the Standard NDE flaw
 size, the binomial demonstration, and the plan of a study."""
 
-from ndescope.risk.pod._curve import Curve
-from ndescope.risk.pod._demonstration import DemonstrationResult, demonstrate
-from ndescope.risk.pod._design import DesignResult, design_study
-from ndescope.risk.pod._hit_miss import hit_miss
-from ndescope.risk.pod._results import PodResult
-from ndescope.risk.pod._signal import signal_response
-from ndescope.schemas._pod_options import (
+from ...schemas.pod_options import (
     DemonstrationOptions,
     DesignOptions,
     HitMissOptions,
     SignalOptions,
 )
+from .curve import Curve
+from .demonstration import DemonstrationResult, demonstrate
+from .design import DesignResult, design_study
+from .hit_miss_analysis import hit_miss
+from .results import PodResult
+from .signal_analysis import signal_response
 
 __all__ = [
     "Curve",

@@ -12,11 +12,11 @@ import numpy as np
 import pytest
 from scipy import integrate
 
-from ndescope.fixtures import _sized_factory as factory
-from ndescope.fixtures._examples import shipped_files
+from ndescope.fixtures import sized_factory as factory
+from ndescope.fixtures.examples import shipped_files
 from ndescope.flows import run_study
-from ndescope.flows._chain import growth
-from ndescope.risk._exceedance import draw_flaws, flaws_per_find, rescaled
+from ndescope.flows.steps import flight_risk as growth
+from ndescope.risk.exceedance import draw_flaws, flaws_per_find, rescaled
 from ndescope.risk.pod import Curve
 from ndescope.schemas import InputError
 

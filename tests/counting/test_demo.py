@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 from ndescope.cli import main
-from ndescope.fixtures._factory_exports import factory_files
+from ndescope.fixtures.factory_exports import factory_files
 
 
 @pytest.fixture(scope="module")

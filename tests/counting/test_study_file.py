@@ -2,7 +2,7 @@
 
 import pytest
 
-from ndescope.flows._descope import steps
+from ndescope.flows.steps import counting as steps
 from ndescope.schemas import InputError
 from support.studies import exclusion, fates_of, form, tally_of, write_study
 

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ndescope.ingest._values import date_orders_shown, parse_dates
+from ndescope.ingest.values import date_orders_shown, parse_dates
 
 MOMENTS = st.lists(
     st.datetimes(datetime(1971, 1, 1), datetime(2049, 12, 30)).map(

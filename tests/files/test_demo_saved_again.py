@@ -5,8 +5,8 @@ import io
 
 import pytest
 
-from ndescope.fixtures._examples import EXAMPLES
-from ndescope.flows._descope.sequence import check_study
+from ndescope.fixtures.examples import EXAMPLES
+from ndescope.flows.steps.descope import check_study
 from support.saving import DATE_FORMS, FORMS
 
 

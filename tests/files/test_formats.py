@@ -8,7 +8,7 @@ from decimal import Decimal
 import polars as pl
 import pytest
 
-from ndescope.ingest._tables import as_text
+from ndescope.ingest.files import as_text
 from ndescope.schemas import InputError
 from support.saving import FORMS, delimited, ods, xls, xlsx, zipped
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ndescope.ingest._values import parse_id_lists
+from ndescope.ingest.values import parse_id_lists
 
 
 def parse(*texts):

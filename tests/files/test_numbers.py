@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ndescope.ingest._values import decimal_marks_shown, parse_counts, parse_numbers
+from ndescope.ingest.values import decimal_marks_shown, parse_counts, parse_numbers
 
 STYLES = st.sampled_from([(".", ""), (".", ","), (".", "'"), (",", ""), (",", "."), (",", "\xa0")])
 

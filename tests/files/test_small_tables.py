@@ -4,10 +4,10 @@ import io
 import polars as pl
 import pytest
 
-from ndescope.ingest._tables import find_files, read_small_table
-from ndescope.reports._spreadsheet import csv_bytes
+from ndescope.ingest.files import find_files, read_small_table
+from ndescope.reports.spreadsheet_csv import csv_bytes
 from ndescope.schemas import InputError
-from ndescope.schemas._read_options import ReadOptions
+from ndescope.schemas.read_options import ReadOptions
 from support.saving import xlsx
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from ndescope.schemas import InputError
-from ndescope.schemas._study import load_study
+from ndescope.schemas.study import load_study
 
 STUDY = '[study]\ntitle = "Düse"\n[[sources]]\npath = {}\n[fields]\nform_id = ["Form"]\n'
 
@@ -10,7 +10,7 @@ STUDY = '[study]\ntitle = "Düse"\n[[sources]]\npath = {}\n[fields]\nform_id = [
 def test_each_of_notepads_encodings(tmp_path, encoding):
     path = tmp_path / "study.toml"
     path.write_text(STUDY.format('"et.csv"'), encoding, newline="\r\n")
-    assert load_study(path).study.study.title == "Düse"
+    assert load_study(path).study.settings.title == "Düse"
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from ndescope.risk.fracture._substitution import (
+from ndescope.risk.fracture.substitution import (
     Evidence,
     critical_initial_size,
     with_and_without_inspection,

@@ -4,8 +4,8 @@ import numpy as np
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from ndescope.risk.fracture._checks import faults_in
-from ndescope.schemas._fracture._case import Case
+from ndescope.risk.fracture.case_checks import faults_in
+from ndescope.schemas.fracture.case import Case
 from support.fracture_cases import LOGIT_POD, NASGRO_3, analyse, changed, lognormal, normal, poisson
 
 

@@ -7,11 +7,11 @@ import tomllib
 import numpy as np
 import pytest
 
-from ndescope.fixtures._examples import EXAMPLES
+from ndescope.fixtures.examples import EXAMPLES
 from ndescope.flows import equivalent_initial_flaws, fracture_life
-from ndescope.risk.fracture._loops import solve
-from ndescope.risk.fracture._plan import plan_for
-from ndescope.risk.fracture._spectrum import spectrum_of
+from ndescope.risk.fracture.outer_loop import solve
+from ndescope.risk.fracture.plan import plan_for
+from ndescope.risk.fracture.spectrum import spectrum_of
 from support.fracture_cases import LOGIT_POD, case_of, changed, lognormal, write_case
 
 HOSTILE = "<script>alert(1)</script> & co"

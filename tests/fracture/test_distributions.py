@@ -7,10 +7,10 @@ import pytest
 from scipy import stats
 
 from ndescope.flows import fit_distribution
-from ndescope.risk.fracture._distributions import value_at
-from ndescope.risk.fracture._plan import plan_for
+from ndescope.risk.fracture.distributions import value_at
+from ndescope.risk.fracture.plan import plan_for
 from ndescope.schemas import InputError
-from ndescope.schemas._fracture._quantities import Distribution
+from ndescope.schemas.fracture.quantities import Distribution
 from support.fracture_cases import LOGIT_POD, case_of, changed, lognormal, normal
 
 SCORES = np.array([-5.0, -2.0, -0.3, 0.1, 1.0, 3.0, 5.0])

@@ -6,9 +6,9 @@ import math
 import numpy as np
 import pytest
 
-from ndescope.risk.fracture import _compiled, _growth_rate, _stress_intensity
-from ndescope.risk.fracture._growth import _material, closure_constants
-from ndescope.risk.fracture._parts import Parts
+from ndescope.risk.fracture import compiled, growth_rate, stress_intensity
+from ndescope.risk.fracture.growth import _material, closure_constants
+from ndescope.risk.fracture.parts import Parts
 from support import plain_crack_growth as plain
 from support.fracture_cases import NASGRO_3, case_of, changed
 
@@ -49,7 +49,7 @@ def root_q(x):
 def nasgro_rate(material, ratio, k_range, depth):
     m = _material(Parts(case_of(changed(material=material))))
     small = math.sqrt(depth / (depth + m["small_crack"]))
-    return _growth_rate.nasgro(
+    return growth_rate.nasgro(
         k_range / (1 - ratio) - k_range / 2,
         k_range / 2,
         (m["a0"], m["a1"], m["log_open"]),
@@ -64,15 +64,15 @@ def version_4(alloy):
 
 def test_polynomials_match_the_c_library_to_5e_6():
     for x in np.geomspace(1e-20, 1e20, 300):
-        assert _compiled.log(x) == pytest.approx(math.log(x), abs=5e-6)
-        assert _compiled.exp(math.log(x)) == pytest.approx(x, rel=5e-6, abs=0)
+        assert compiled.log(x) == pytest.approx(math.log(x), abs=5e-6)
+        assert compiled.exp(math.log(x)) == pytest.approx(x, rel=5e-6, abs=0)
     for x in np.linspace(0, 1.57, 100):
-        assert _compiled.cos(x) == pytest.approx(math.cos(x), abs=5e-6)
+        assert compiled.cos(x) == pytest.approx(math.cos(x), abs=5e-6)
 
 
 def test_surface_crack_matches_ffseval_to_1e_5(shared):
     for row in rows(shared, "nr_surface_plate_equation.csv"):
-        factors = _stress_intensity.surface_plate(row["a_over_c"], row["a_over_t"], row["c_over_b"])
+        factors = stress_intensity.surface_plate(row["a_over_c"], row["a_over_t"], row["c_over_b"])
         ours = np.array(factors[:2] if row["phi_deg"] == 90 else factors[2:])
         expected = [row["F_tension"], row["HF_bending"]]
         assert ours * root_q(row["a_over_c"]) == pytest.approx(expected, rel=1e-5, abs=1e-6)
@@ -82,7 +82,7 @@ def test_corner_crack_matches_ffseval_to_1e_5(shared):
     for row in rows(shared, "nr_corner_hole_equation.csv"):
         a, x = row["a_over_t"], row["a_over_c"]
         sizes = (a, a / x, 1.0, row["r_over_t"], row["b_over_t"], row["n_cracks"])
-        ours = _stress_intensity.corner_hole(*sizes)[0 if row["phi_deg"] == 90 else 2]
+        ours = stress_intensity.corner_hole(*sizes)[0 if row["phi_deg"] == 90 else 2]
         assert ours * root_q(x) == pytest.approx(row["F_tension"], rel=1e-5)
 
 
@@ -90,7 +90,7 @@ def test_corner_crack_matches_ffseval_to_1e_5(shared):
 def test_corner_crack_in_bending_matches_the_plain_equations_to_1e_5(cracks):
     for a, c in [(0.2, 0.9), (0.5, 0.5), (0.8, 0.45)]:
         expected = [plain.hole_factors(a, c, 1.0, 0.7, 6.0, cracks, phi) for phi in (np.pi / 2, 0)]
-        ours = _stress_intensity.corner_hole(a, c, 1.0, 0.7, 6.0, float(cracks))
+        ours = stress_intensity.corner_hole(a, c, 1.0, 0.7, 6.0, float(cracks))
         assert ours == pytest.approx(np.ravel(expected), rel=1e-5)
 
 
@@ -102,7 +102,7 @@ def test_tube_fit_is_as_near_to_chapuliot_as_the_manual_says(shared, point, wors
     for row in rows(shared, "cyl_ext_circ_chapuliot.csv"):
         x, v, k = row["a_over_c"], row["a_over_t"], 1 / (1 + row["Ri_over_t"])
         if row["point"] == point and not row["suspect"] and x >= 0.125 and v * k / x <= 1.601:
-            ours = _stress_intensity.surface_tube(x, v, k)
+            ours = stress_intensity.surface_tube(x, v, k)
             expected = np.array([row["i0"], row["F_global_bending"]])
             # Bending's factor falls to zero, so its error is taken relative to tension's.
             errors.append(((ours[:2] if point == "deep" else ours[2:]) - expected) / row["i0"])
@@ -114,7 +114,7 @@ def test_tube_fit_is_as_near_to_chapuliot_as_the_manual_says(shared, point, wors
 def test_opening_function_matches_easigrow_to_1e_6(shared):
     for row in rows(shared, "newman_f.csv"):
         constants = closure_constants(row["alpha"], row["smax_over_flow"])
-        assert _growth_rate.opening(row["R"], *constants) == pytest.approx(row["f"], abs=1e-6)
+        assert growth_rate.opening(row["R"], *constants) == pytest.approx(row["f"], abs=1e-6)
 
 
 def test_nasgro_rate_matches_easigrow_to_1e_4(shared):
@@ -143,7 +143,7 @@ def test_version_4_runs_through_the_middle_of_the_faa_test_points(shared, alloy)
 
 def test_paris_ignores_the_part_of_a_cycle_below_zero():
     log_c = math.log(1e-11)
-    assert _growth_rate.paris(0.0, 10.0, log_c, 3.0, 0.0) == pytest.approx(1e-8, rel=1e-5, abs=0)
-    assert _growth_rate.paris(30.0, 10.0, log_c, 3.0, 0.0) == pytest.approx(8e-8, rel=1e-5, abs=0)
-    assert _growth_rate.paris(-11.0, 10.0, log_c, 3.0, 0.0) == 0
-    assert _growth_rate.paris(30.0, 10.0, log_c, 3.0, 21.0) == 0
+    assert growth_rate.paris(0.0, 10.0, log_c, 3.0, 0.0) == pytest.approx(1e-8, rel=1e-5, abs=0)
+    assert growth_rate.paris(30.0, 10.0, log_c, 3.0, 0.0) == pytest.approx(8e-8, rel=1e-5, abs=0)
+    assert growth_rate.paris(-11.0, 10.0, log_c, 3.0, 0.0) == 0
+    assert growth_rate.paris(30.0, 10.0, log_c, 3.0, 21.0) == 0

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize
 
-from ndescope.risk.fracture._growth import grow
-from ndescope.risk.fracture._life import deterministic_life, initial_flaws
-from ndescope.risk.fracture._parts import Parts
-from ndescope.risk.fracture._spectrum import spectrum_of
+from ndescope.risk.fracture.growth import grow
+from ndescope.risk.fracture.life import deterministic_life, initial_flaws
+from ndescope.risk.fracture.parts import Parts
+from ndescope.risk.fracture.spectrum import spectrum_of
 from support import plain_crack_growth as plain
 from support.fracture_cases import LOGIT_POD, NASGRO_3, case_of, changed, lognormal
 

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from ndescope import flows
-from ndescope.reports._result_json import result_json
+from ndescope.reports.result_json import result_json
 from support.fracture_cases import analyse, changed, lognormal, poisson, write_case
 
 TABLES = changed(

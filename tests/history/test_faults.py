@@ -14,9 +14,9 @@ import pytest
 from filelock import FileLock
 
 from ndescope.flows import run_study
-from ndescope.flows._descope.keep import digests_under
-from ndescope.sql import _judge
-from ndescope.sql._engine import AuditError
+from ndescope.history.publish import digests_under
+from ndescope.sql.engine import AuditError
+from ndescope.sql.shortcuts import incremental
 from support.studies import form, ruling, write_csv, write_study
 
 FIRST, SECOND = form("1", rejected_features="H1"), form("2", 5, serial_number="2")
@@ -106,11 +106,11 @@ def test_full_disk_is_said_plainly_and_leaves_the_last_result(night, cli, monkey
 
 
 def test_record_without_a_fate_fails_the_run(night, monkeypatch):
-    def losing_one(*arguments, real=_judge.run_rules):
+    def losing_one(*arguments, real=incremental.run_rules):
         found = real(*arguments)
         return type(found)(found.verdicts[1:], found.rejections, found.what_if, found.erased)
 
-    monkeypatch.setattr(_judge, "run_rules", losing_one)
+    monkeypatch.setattr(incremental, "run_rules", losing_one)
     with pytest.raises(AuditError, match="records_equal_fates"):
         run_study("study.toml", "out")
     assert digests_under(Path("out")) == night
@@ -177,7 +177,7 @@ def test_rulings_are_not_replaced(tmp_path, cli):
 
 
 def test_out_may_begin_with_a_tilde_but_hold_no_question_mark(tmp_path, cli, monkeypatch):
-    monkeypatch.setattr("ndescope.flows._descope.sequence.render_report", lambda result: "")
+    monkeypatch.setattr("ndescope.flows.steps.descope.render_report", lambda result: "")
     monkeypatch.chdir(tmp_path)
     study = write_study(tmp_path, [FIRST])
     assert [cli("run", study, "--out", out)[0] for out in ("~out", "out?")] == [0, 2]

@@ -8,8 +8,9 @@ import polars as pl
 import pytest
 
 from ndescope.flows import run_study
-from ndescope.ingest import _exports, _records, _tables
-from ndescope.sql import _judge
+from ndescope.ingest import exports, record_batches
+from ndescope.ingest.files import read_tables
+from ndescope.sql.shortcuts import incremental
 from support import plain_rules as plain
 from support.studies import exclusion, form, hone, ruling, write_csv, write_study
 
@@ -30,7 +31,7 @@ def outputs(out):
 
 @pytest.fixture
 def no_charts(monkeypatch):
-    monkeypatch.setattr("ndescope.flows._descope.sequence.render_report", lambda result: "")
+    monkeypatch.setattr("ndescope.flows.steps.descope.render_report", lambda result: "")
 
 
 @pytest.fixture
@@ -59,15 +60,15 @@ def test_after_any_changes_an_incremental_run_equals_a_rebuild(tmp_path, kind, n
         "edited.csv": rows[3:6],
     }
     study = write_study(tmp_path, files, settings=plain.SETTINGS, tables=EXCLUSIONS)
-    exports = tmp_path / "exports"
+    folder = tmp_path / "exports"
     moved = [{**row, "serial_number": "7a", "updated_at": "2022-04-01"} for row in rows[10:20]]
     changes = [
-        lambda: write_csv(exports / "0 new.csv", spare[:8] + moved),
-        lambda: write_csv(exports / "edited.csv", spare[8:] + rows[3:4]),
-        lambda: [(exports / name).unlink() for name in ("small.csv", "0 new.csv")],
+        lambda: write_csv(folder / "0 new.csv", spare[:8] + moved),
+        lambda: write_csv(folder / "edited.csv", spare[8:] + rows[3:4]),
+        lambda: [(folder / name).unlink() for name in ("small.csv", "0 new.csv")],
     ]
     run_study(study, tmp_path / "nightly")
-    amended = calls(_judge, "_amend")
+    amended = calls(incremental, "_amend")
     for number, change in enumerate(changes):
         change()
         run_study(study, tmp_path / "nightly")
@@ -79,7 +80,7 @@ def test_after_any_changes_an_incremental_run_equals_a_rebuild(tmp_path, kind, n
 def test_only_new_files_are_parsed_unless_the_run_is_full(tmp_path, no_charts, calls, cli):
     study = write_study(tmp_path, {"a.csv": [form("1")]})
     run_study(study, tmp_path / "out")
-    read, mapped = calls(_exports, "read_tables"), calls(_records, "map_fields")
+    read, mapped = calls(exports, "read_tables"), calls(record_batches, "map_fields")
     write_csv(tmp_path / "exports/b.csv", [form("2", 5, serial_number="2")])
     assert run_study(study, tmp_path / "out").counts.inspections == 15
     assert ([path.name for path, _ in read], len(mapped)) == (["b.csv"], 1)
@@ -105,11 +106,11 @@ def test_unchanged_batch_is_read_again_when_its_files_date_order_changes(
     tmp_path, no_charts, monkeypatch
 ):
     def row_by_row(*arguments, **options):
-        for table in _tables.read_tables(*arguments, **options):
+        for table in read_tables(*arguments, **options):
             yield replace(table, batches=(r for b in table.batches for r in b.iter_slices(1)))
 
-    monkeypatch.setattr(_exports, "read_tables", row_by_row)
-    monkeypatch.setattr(_exports, "_CELLS_IN_A_PART", 1)
+    monkeypatch.setattr(exports, "read_tables", row_by_row)
+    monkeypatch.setattr(exports, "_CELLS_IN_A_PART", 1)
     found = []
     for telling in ("25/12/2021", "12/25/2021"):
         rows = [form("1", inspected_at="03/04/2022"), form("2", inspected_at=telling)]

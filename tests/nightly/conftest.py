@@ -4,10 +4,10 @@ import os
 import polars as pl
 import pytest
 
-from ndescope.ingest._database import _faults, load_database
-from ndescope.ingest._store import Store
-from ndescope.schemas._manifest import StoredInput
-from ndescope.schemas._study import load_study
+from ndescope.ingest.databases import faults, load_database
+from ndescope.ingest.store import Store
+from ndescope.schemas.manifest import StoredInput
+from ndescope.schemas.study import load_study
 from support.postgres import Database, postgres, postgres_server  # noqa: F401
 
 STUDY = """\
@@ -26,7 +26,7 @@ result = "result"
 
 @pytest.fixture(autouse=True)
 def no_waiting(monkeypatch):
-    monkeypatch.setattr(_faults, "RETRY_WAITS_SECONDS", (0, 0, 0))
+    monkeypatch.setattr(faults, "RETRY_WAITS_SECONDS", (0, 0, 0))
 
 
 @pytest.fixture
@@ -94,7 +94,7 @@ def nights(tmp_path):
 @pytest.fixture
 def fetched(monkeypatch):
     """The sizes of the batches that have come from a database."""
-    from ndescope.ingest._database._snapshot import Snapshot
+    from ndescope.ingest.databases.snapshot import Snapshot
 
     sizes, stream = [], Snapshot.stream
 

@@ -15,7 +15,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from ndescope.flows._descope.runs import kept_runs
+from ndescope.history.kept_runs import kept_runs
 from support.nightly import eventually, make_plant, reject
 
 ROOT = Path(__file__).parents[2]

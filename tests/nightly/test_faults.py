@@ -8,11 +8,11 @@ from urllib.parse import quote
 
 import pytest
 
-from ndescope.ingest._database import _snapshot, load_database
-from ndescope.ingest._database._reader import Reader
-from ndescope.ingest._database._snapshot import Snapshot
+from ndescope.ingest.databases import load_database, snapshot
+from ndescope.ingest.databases.reader import Reader
+from ndescope.ingest.databases.snapshot import Snapshot
 from ndescope.schemas import InputError
-from ndescope.schemas._study import load_study
+from ndescope.schemas.study import load_study
 from support.postgres import PASSWORD
 
 DROP_READERS = """select pg_terminate_backend(pid, 5000) from pg_stat_activity
@@ -186,7 +186,7 @@ def drop_connections(monkeypatch, plant, times):
 
         stream(self, sql, take_then_drop)
 
-    monkeypatch.setattr(_snapshot, "_CELLS_AT_ONCE", 30)
+    monkeypatch.setattr(snapshot, "_CELLS_AT_ONCE", 30)
     monkeypatch.setattr(Snapshot, "stream", interrupted)
 
 
@@ -213,7 +213,7 @@ def test_a_server_that_is_down_is_a_connection_error(nights, monkeypatch):
 
 
 def test_a_locked_sqlite_file_is_a_connection_error(nights, monkeypatch):
-    monkeypatch.setattr(_snapshot, "_SQLITE_BUSY_SECONDS", 0)
+    monkeypatch.setattr(snapshot, "_SQLITE_BUSY_SECONDS", 0)
     monkeypatch.setenv("NDE_DB_URL", f"sqlite:///{nights.folder / 'plant.db'}")
     writer = sqlite3.connect(nights.folder / "plant.db")
     writer.executescript("create table holes (id); insert into holes values (1); begin exclusive")

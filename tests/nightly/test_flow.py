@@ -16,9 +16,8 @@ import httpx
 import pytest
 from markdown_it import MarkdownIt
 
-from ndescope.flows import descope_flow, run_study
-from ndescope.flows._descope.runs import kept_runs
-from ndescope.flows._nightly import announce
+from ndescope.flows import announce, descope_flow, run_study
+from ndescope.history.kept_runs import kept_runs
 from ndescope.schemas import InputError
 from support.nightly import eventually, make_plant, reject
 from support.postgres import PASSWORD

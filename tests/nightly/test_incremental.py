@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ndescope.ingest._database import _ranges, _snapshot, _spill
-from ndescope.ingest._database._ranges import Tally, plan_parts, spans_over
+from ndescope.ingest.databases import ranges, snapshot, spill
+from ndescope.ingest.databases.ranges import Tally, plan_parts, spans_over
 
 START = datetime(2024, 1, 1)
 INSERT = "insert into holes values (:id, :form, :result, :changed)"
@@ -31,10 +31,10 @@ def as_text(rows):
 
 @pytest.fixture
 def small_parts(monkeypatch):
-    monkeypatch.setattr(_ranges, "PART_ROWS", 25)
-    monkeypatch.setattr(_ranges, "_MOST_SPANS", 3)
-    monkeypatch.setattr(_snapshot, "_CELLS_AT_ONCE", 200)
-    monkeypatch.setattr(_spill, "_BYTES_IN_MEMORY", 5000)
+    monkeypatch.setattr(ranges, "PART_ROWS", 25)
+    monkeypatch.setattr(ranges, "_MOST_SPANS", 3)
+    monkeypatch.setattr(snapshot, "_CELLS_AT_ONCE", 200)
+    monkeypatch.setattr(spill, "_BYTES_IN_MEMORY", 5000)
 
 
 def change_something(database, rows, today, chance):
@@ -168,7 +168,7 @@ def test_parts_hold_each_range_once_and_are_bounded(counts):
     assert Counter(key for part in parts if not part.share for key in part.keys) == Counter(
         survey.keys()
     )
-    assert all(sum(counts[k] for k in p.keys) / p.shares <= _ranges.PART_ROWS for p in parts)
+    assert all(sum(counts[k] for k in p.keys) / p.shares <= ranges.PART_ROWS for p in parts)
 
 
 @given(st.sets(st.integers(0, 400), min_size=1), st.randoms(use_true_random=False))

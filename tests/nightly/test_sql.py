@@ -3,10 +3,10 @@
 import pytest
 import sqlglot
 
-from ndescope.ingest._database._dialects import DIALECTS
-from ndescope.ingest._database._queries import Queries
-from ndescope.ingest._database._ranges import Scale
-from ndescope.ingest._database._select import checked_query, table_named
+from ndescope.ingest.databases.dialects import DIALECTS
+from ndescope.ingest.databases.queries import Queries
+from ndescope.ingest.databases.ranges import Scale
+from ndescope.ingest.databases.select import checked_query, table_named
 from ndescope.schemas import InputError
 
 TYPES = {"id": "DB_TYPE_NUMBER", "Changed On": "DB_TYPE_DATE", "notes": "DB_TYPE_CLOB"}

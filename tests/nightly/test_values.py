@@ -2,8 +2,8 @@
 
 import pytest
 
-from ndescope.ingest._database import read_database
-from ndescope.schemas._sources import Source
+from ndescope.ingest.databases import read_database
+from ndescope.schemas.sources import Source
 
 POSTGRES_VALUES = {
     "'007'": "007",

@@ -5,14 +5,14 @@ import json
 import polars as pl
 import pytest
 
-from ndescope.ingest._database import _ranges
+from ndescope.ingest.databases import ranges
 from support.nightly import make_plant, reject
 
 
 @pytest.fixture
 def study(postgres, tmp_path, monkeypatch):
     monkeypatch.setenv("NDE_DB_URL", postgres.url)
-    monkeypatch.setattr(_ranges, "PART_ROWS", 2000)
+    monkeypatch.setattr(ranges, "PART_ROWS", 2000)
     return make_plant(postgres, tmp_path)
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ndescope.reports._result_json import result_json
+from ndescope.reports.result_json import result_json
 from ndescope.schemas import InputError
-from ndescope.schemas._findings import FINDINGS
-from ndescope.schemas._tally import FateTotal
+from ndescope.schemas.concern_codes import FINDINGS
+from ndescope.schemas.tally import FateTotal
 from support.tallies import assessed, make_tally, paper_rejections, rejection
 
 PAPER, CLEAN = make_tally(paper_rejections()), make_tally()

@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pytest
 
-from ndescope.reports._descope import render_report, summary
-from ndescope.reports._result_json import result_json
-from ndescope.schemas._tally import FieldName, Input, ReviewItem, Rule
+from ndescope.reports.descope import render_report, summary
+from ndescope.reports.result_json import result_json
+from ndescope.schemas.tally import FieldName, Input, ReviewItem, Rule
 from support.tallies import assessed, make_tally, paper_rejections, rejection
 
 MARKUP = "</script><img src=x onerror=alert(1)>'\"{{7*7}}"

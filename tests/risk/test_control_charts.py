@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ndescope.risk import _control_charts as charts
+from ndescope.risk import control_charts as charts
 
 
 def columns(shared, name):

@@ -5,7 +5,7 @@ import json
 import pytest
 from scipy import stats
 
-from ndescope.risk._planning import Goals, monitoring, sample_size
+from ndescope.risk.planning import Goals, monitoring, sample_size
 
 
 def test_clean_inspections_for_likelihood_1():

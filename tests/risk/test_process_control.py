@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ndescope.risk._shuffle import deal
 from ndescope.risk.process_control import assess
+from ndescope.risk.random_placement import deal
 from ndescope.schemas import InputError
 
 EVEN, RATE = np.full(110, 306), 6 / 33_630

@@ -3,11 +3,11 @@
 import copy
 import json
 
-from ndescope.risk.fracture._checks import faults_in
-from ndescope.risk.fracture._loops import solve
-from ndescope.risk.fracture._plan import plan_for
-from ndescope.risk.fracture._summary import summarize
-from ndescope.schemas._fracture._case import Case
+from ndescope.risk.fracture.case_checks import faults_in
+from ndescope.risk.fracture.outer_loop import solve
+from ndescope.risk.fracture.plan import plan_for
+from ndescope.risk.fracture.summary import summarize
+from ndescope.schemas.fracture.case import Case
 
 LOGIT_POD = {"link": "logit", "log_size": True, "intercept": 26.0, "slope": 4.0}
 THROUGH = {

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import polars as pl
 
-from ndescope.flows._assess import assess_risk
-from ndescope.schemas._study import Study, StudyFile
-from ndescope.schemas._tally import Counts, FateTotal, FieldName, Input, Rule, Tally
-from ndescope.schemas._toml import parse_toml
+from ndescope.risk.assessment import assess_risk
+from ndescope.schemas.study import Study, StudyFile
+from ndescope.schemas.tally import Counts, FateTotal, FieldName, Input, Rule, Tally
+from ndescope.schemas.toml_file import parse_toml
 
 START = date(2021, 1, 1)
 PAPER_PARTS = {"A": 10_756, "B": 12_118, "C": 10_756}

@@ -1,1 +1,0 @@
-"""What an auditor does with kept runs: compare, trace and verify them."""

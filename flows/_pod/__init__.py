@@ -1,1 +1,0 @@
-"""The steps of `ndescope pod`: read the table, analyse it, write the report."""

@@ -1,0 +1,1 @@
+"""The work of each flow as plain functions, which run without Prefect."""

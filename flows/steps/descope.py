@@ -1,0 +1,152 @@
+"""The order of the main job's steps, written once for plain calls and for Prefect."""
+
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from zoneinfo import ZoneInfo
+
+import polars as pl
+
+from ...history.kept_runs import KeptRun
+from ...history.publish import keep_run, run_files
+from ...history.workspace import SavedGrowth, Workspace, is_output_folder, open_workspace
+from ...ingest.store import Store
+from ...reports.chart_warm_up import warming_up_charts
+from ...reports.descope import render_report
+from ...risk.assessment import assess_risk
+from ...risk.assessment.crack_growth_result import CrackGrowth
+from ...risk.assessment.result import DescopeResult
+from ...schemas.manifest import StoredInput
+from ...schemas.study import Study
+from ...schemas.tally import Tally
+from ...sql.rejection_matching import SAME_REJECTION, numbered_rejections
+from ...sql.shortcuts.incremental import Rulebook
+from . import counting as steps
+from .progress import log, progress
+from .runner import RunStep, directly
+
+if TYPE_CHECKING:
+    from .linked_studies import Links
+
+
+@dataclass(frozen=True)
+class FinishedRun:
+    """A kept run, and what has changed since the one before it, whose result.json is `previous`."""
+
+    result: DescopeResult
+    number: int
+    folder: Path
+    seal: str
+    previous: dict[str, Any] | None
+    new_crack_like: pl.DataFrame
+    stale: tuple[str, ...]
+
+
+def run_study(
+    study: str | PathLike[str], out: str | PathLike[str], *, full: bool = False
+) -> DescopeResult:
+    """Count a study's inspections, bound its risk, and write the report and evidence to `out`.
+
+    Work from the last run in `out` is reused unless `full` is set; the result is the same. Bad
+    input raises `ndescope.schemas.InputError` and leaves earlier results as they were.
+    """
+    return run_steps(directly, Path(study), Path(out), full=full).result
+
+
+def run_steps(run_step: RunStep, study: Path, out: Path, *, full: bool = False) -> FinishedRun:
+    """The main job."""
+    problems = steps.Problems()
+    rulebook = run_step(steps.read_study, study, problems)
+    study_file = rulebook.study_file
+    links = run_step(steps.read_linked_studies, study_file) if study_file.study.fracture else None
+    with open_workspace(out, full=full) as workspace, warming_up_charts():
+        inputs = run_step(steps.ingest_sources, study_file, workspace, problems)
+        intake = run_step(steps.map_and_validate, rulebook, inputs, workspace, problems)
+        judgement = run_step(steps.apply_rules, rulebook, intake, workspace)
+        vanished = run_step(steps.compare_with_last_run, judgement, workspace)
+        counted = run_step(
+            steps.reconcile_and_count, rulebook, intake, judgement, vanished, workspace
+        )
+        grown, growth = grow_and_price(run_step, links, counted.tally, workspace.saved.growth)
+        with progress("Assessing the risk and drawing the report"):
+            result = run_step(assess_risk, counted.tally, study_file, growth)
+            page = run_step(render_report, result)
+        files = run_files(study_file, counted, vanished, result, page)
+        files |= links.files if links else {}
+        run = run_step(keep_run, files, result, intake, judgement, grown, workspace)
+    last = workspace.previous
+    stale = _stale_sources(study_file.study, counted.newest)
+    for sentence in (*result.warnings, *stale):
+        log.warning("Warning: %s", sentence)
+    log.info("Kept as run %d, seal %s", run.number, run.seal)
+    return FinishedRun(
+        result=result,
+        number=run.number,
+        folder=run.folder,
+        seal=run.seal or "",
+        previous=last.result() if last else None,
+        new_crack_like=newly_crack_like(counted.tally.rejections, last),
+        stale=stale,
+    )
+
+
+def grow_and_price(
+    run_step: RunStep, links: "Links | None", tally: Tally, saved: SavedGrowth | None
+) -> tuple[SavedGrowth | None, CrackGrowth | None]:
+    """The steps from sized finds to flight risk, for a study that links a case."""
+    if links is None:
+        return None, None
+    from .flight_risk import grow_cracks, price_flight_risk
+
+    grown = run_step(grow_cracks, links, tally, saved)
+    return grown, run_step(price_flight_risk, links, tally, grown)
+
+
+def check_study(study: Path) -> Tally:
+    """Count in a temporary folder. Raises `InputError` with every problem that can be found."""
+    problems = steps.Problems(patient=True)
+    rulebook = steps.read_study(study, problems)
+    if rulebook.study_file.study.fracture and rulebook.study_file.study.pod:
+        with problems.noting():
+            steps.read_linked_studies(rulebook.study_file)
+    with tempfile.TemporaryDirectory(prefix="ndescope-") as scratch:
+        store = Store(Path(scratch), Path(scratch))
+        out = study.parent if is_output_folder(study.parent) else Path(scratch)
+        workspace = Workspace(out, store)
+        inputs = steps.ingest_sources(rulebook.study_file, workspace, problems)
+        return count_without_keeping(rulebook, inputs, store, problems)[0]
+
+
+def count_without_keeping(
+    rulebook: Rulebook, inputs: Sequence[StoredInput], store: Store, problems: steps.Problems
+) -> tuple[Tally, tuple[str, ...]]:
+    """The tally and the ledger's parts, from raw text alone. Nothing leaves the staging area."""
+    workspace = Workspace(store.staging, store)
+    intake = steps.map_and_validate(rulebook, inputs, workspace, problems)
+    judgement = steps.apply_rules(rulebook, intake, workspace)
+    vanished = steps.compare_with_last_run(judgement, workspace)
+    counted = steps.reconcile_and_count(rulebook, intake, judgement, vanished, workspace)
+    return counted.tally, judgement.ledger
+
+
+def newly_crack_like(rejections: pl.DataFrame, last: KeptRun | None) -> pl.DataFrame:
+    """The crack-like rejections that an earlier run did not have."""
+    known = last.table("rejections") if last else rejections.clear()
+    now, before = (numbered_rejections(table.filter("crack_like")) for table in (rejections, known))
+    new = now.join(before, SAME_REJECTION, "anti", nulls_equal=True, maintain_order="left")
+    return new.select(rejections.columns)
+
+
+def _stale_sources(study: Study, newest: dict[int, date]) -> tuple[str, ...]:
+    today = datetime.now(ZoneInfo(study.settings.timezone)).date()
+    return tuple(
+        f"Source {index + 1} ({source.path or source.table or 'a query'}) has no inspection after "
+        f"{newest[index]}, which is more than {source.stale_after_days:g} days ago."
+        for index, source in enumerate(study.sources)
+        if source.stale_after_days and index in newest
+        if (today - newest[index]).days > source.stale_after_days
+    )

@@ -1,0 +1,137 @@
+"""The kept runs in an output folder. Reading them takes no lock, as they never change."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from ..ingest.store import Shelf, Store, file_digest
+from ..schemas import InputError, Problem
+from ..schemas.errors import quote
+from ..schemas.manifest import FORMAT_VERSION, Manifest
+from ..schemas.study import StudyFile, load_study
+
+RUNS, WAREHOUSE = "runs", "warehouse"
+MANIFEST, SEAL, STUDY = "manifest.json", "manifest.sha256", "study.toml"
+
+
+@dataclass(frozen=True)
+class KeptRun:
+    """One folder under `runs/`."""
+
+    folder: Path
+
+    @property
+    def number(self) -> int:
+        return int(self.folder.name)
+
+    @property
+    def out(self) -> Path:
+        return self.folder.parent.parent
+
+    @cached_property
+    def store(self) -> Store:
+        """The shelves, for reading only."""
+        return Store(self.out / WAREHOUSE, self.out / WAREHOUSE)
+
+    @cached_property
+    def manifest(self) -> Manifest:
+        path = self.folder / MANIFEST
+        try:
+            content = json.loads(path.read_bytes())
+            refuse_newer_format(content["format"], path)
+            return Manifest.model_validate(content)
+        except InputError:
+            raise
+        except (OSError, ValueError, KeyError, TypeError):
+            problem = Problem("is missing or damaged.", "Restore it from a backup.", str(path))
+            raise InputError(problem) from None
+
+    @property
+    def seal(self) -> str | None:
+        """The SHA-256 of the manifest, which vouches for everything else."""
+        path = self.folder / MANIFEST
+        return file_digest(path) if path.is_file() else None
+
+    @cached_property
+    def study_file(self) -> StudyFile:
+        return load_study(self.folder / STUDY)
+
+    def matches_its_seal(self) -> bool:
+        path = self.folder / SEAL
+        return path.is_file() and path.read_bytes() == f"{self.seal}  {MANIFEST}\n".encode()
+
+    def refuse_altered(self, *names: str) -> None:
+        """Raise `InputError` unless the manifest and these files are as the run left them."""
+        recorded = self.manifest.files
+        if not self.matches_its_seal():
+            raise _altered(self.folder / MANIFEST)
+        for name in names:
+            path = self.folder / name
+            if not path.is_file() or file_digest(path) != recorded.get(name):
+                raise _altered(path)
+
+    def shelved(self, shelf: Shelf, parts: Sequence[str]) -> list[Path]:
+        """Where these parts are. Raises `InputError` if one is not as the run left it."""
+        for part in parts:
+            if not self.store.holds(shelf, part):
+                raise _altered(self.store.path(shelf, part))
+        return [self.store.path(shelf, part) for part in parts]
+
+    def ledger_paths(self) -> list[Path]:
+        return self.shelved("ledger", self.manifest.ledger)
+
+    def result(self) -> dict[str, Any]:
+        return dict(json.loads((self.folder / "result.json").read_bytes()))
+
+    def table(self, name: str) -> pl.DataFrame:
+        """`rejections` or `vanished`."""
+        return pl.read_parquet((self.folder / f"{name}.parquet").read_bytes())
+
+    def is_comparable(self) -> bool:
+        """Whether all that the next run reads of it is there, unaltered."""
+        try:
+            self.refuse_altered("result.json", "rejections.parquet", "vanished.parquet")
+            self.ledger_paths()
+        except (InputError, OSError):
+            return False
+        return True
+
+
+def _altered(path: Path) -> InputError:
+    return InputError(Problem("is missing or altered.", "Restore it from a backup.", str(path)))
+
+
+def kept_runs(out: Path) -> list[KeptRun]:
+    """The runs in an output folder, oldest first."""
+    folders = (out / RUNS).iterdir() if (out / RUNS).is_dir() else ()
+    runs = [KeptRun(f) for f in folders if f.is_dir() and f.name.isascii() and f.name.isdigit()]
+    return sorted(runs, key=lambda run: run.number)
+
+
+def find_run(which: str | None, out: Path) -> KeptRun:
+    """A run of `out` by its number, a run by its folder, or an output folder's last run."""
+    if which is not None and not which.isdecimal():
+        if (Path(which) / MANIFEST).is_file():
+            return KeptRun(Path(which).resolve())
+        return find_run(None, Path(which))
+    runs = kept_runs(out)
+    if not runs:
+        remedy = "Give --out the folder that `ndescope run` wrote to."
+        raise InputError(Problem("holds no runs.", remedy, str(out)))
+    for run in reversed(runs):
+        if which is None or run.number == int(which):
+            return run
+    remedy = f"Its runs are numbered {runs[0].number} to {runs[-1].number}; see history.html."
+    raise InputError(Problem(f"has no run {quote(which)}.", remedy, str(out)))
+
+
+def refuse_newer_format(stamped: int, path: Path) -> None:
+    """What a later release stored is left alone."""
+    if stamped > FORMAT_VERSION:
+        what = f"is in format {stamped}, and this ndescope knows formats up to {FORMAT_VERSION}."
+        raise InputError(Problem(what, "Upgrade ndescope, or use another folder.", str(path)))

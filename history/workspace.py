@@ -1,0 +1,153 @@
+"""One run's hold on an output folder: the lock, the staging area, and the last run's work."""
+
+import json
+import logging
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+from pydantic import Field
+
+from ..ingest.record_batches import RecordBatch
+from ..ingest.store import Store, write_durably
+from ..schemas import InputError, Problem
+from ..schemas.manifest import FORMAT_VERSION, Stored, StoredInput
+from ..sql.shortcuts.incremental import Judgement
+from .kept_runs import RUNS, WAREHOUSE, KeptRun, kept_runs, refuse_newer_format
+from .output_files import make_folder
+
+log = logging.getLogger("ndescope")
+
+_LONGEST_WAIT_SECONDS = 3600
+_FORMAT, _SAVED_WORK = "format.json", "cache/index.json"
+# Emptied by every run, so it has a name that no folder of the user's will have.
+_LOCK, _STAGING = "lock", ".staging"
+# The files at the top of the output folder, in the order in which a run replaces them.
+COPIED_TO_THE_TOP = ("rejections.csv", "review.csv", "report.html", "result.json")
+OUTPUT_FILES = ("warehouse.duckdb", "ledger.parquet", "history.html", *COPIED_TO_THE_TOP)
+
+
+class SavedGrowth(Stored):
+    """The last crack growth, and a digest of its `inputs`. See `risk.flight_risk.FailingFlaws`."""
+
+    inputs: str
+    critical_initial_size: float
+    with_nde: tuple[float, ...]
+    without_nde: tuple[float, ...]
+    warnings: tuple[str, ...]
+
+
+class SavedWork(Stored):
+    """What the next run may reuse. It can be deleted at any time, and so has no stable format."""
+
+    mappings: dict[str, tuple[RecordBatch, ...]] = Field(default_factory=dict)
+    judgement: Judgement | None = None
+    growth: SavedGrowth | None = None
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """`previous` is the newest run that is whole. A full run is given no earlier work."""
+
+    out: Path
+    store: Store
+    runs: Sequence[KeptRun] = ()
+    previous: KeptRun | None = None
+    earlier_inputs: tuple[StoredInput, ...] = ()
+    saved: SavedWork = field(default_factory=SavedWork)
+
+    @property
+    def outputs(self) -> list[Path]:
+        """Where a run writes, and so where no export may lie."""
+        return [self.out / name for name in (RUNS, WAREHOUSE, *OUTPUT_FILES)]
+
+    @property
+    def own_files(self) -> list[Path]:
+        """Those of the outputs that runs have written. Until the first, they are the user's."""
+        if is_output_folder(self.out):
+            return self.outputs
+        return [self.store.root / _LOCK, self.store.staging]
+
+    def stamp_format(self) -> None:
+        self._replace(_FORMAT, json.dumps({"format": FORMAT_VERSION}).encode())
+
+    def save_work(self, saved: SavedWork) -> None:
+        """Keep this run's work for the next one, and drop all other cached files."""
+        self._replace(_SAVED_WORK, saved.model_dump_json().encode())
+        needed = saved.judgement.cached_files() if saved.judgement else set()
+        for path in (self.store.root / "cache").glob("*.parquet"):
+            if path.stem not in needed:
+                with suppress(OSError):
+                    path.unlink()
+
+    def _replace(self, name: str, content: bytes) -> None:
+        write_durably(self.store.staging / name, content)
+        (self.store.staging / name).replace(self.store.root / name)
+
+
+def is_output_folder(folder: Path) -> bool:
+    """Whether some run has written its results there."""
+    return (folder / WAREHOUSE / _FORMAT).is_file() or any(run.seal for run in kept_runs(folder))
+
+
+@contextmanager
+def open_workspace(out: Path, *, full: bool) -> Iterator[Workspace]:
+    """Take the folder for one run. The system frees the lock even if the process is killed."""
+    if any("?" in name for name in out.absolute().parts[1:]):
+        what = 'cannot be used as the output folder: DuckDB cannot write to a path with a "?".'
+        raise InputError(Problem(what, "Give --out another folder.", str(out.absolute())))
+    root = out / WAREHOUSE
+    make_folder(out)
+    make_folder(root)
+    staging = root / _STAGING
+    with _locked(root / _LOCK, out):
+        _check_format(root / _FORMAT)
+        shutil.rmtree(staging, ignore_errors=True)
+        staging.mkdir(exist_ok=True)
+        try:
+            runs = kept_runs(out)
+            previous = next((run for run in reversed(runs) if run.is_comparable()), None)
+            if runs and previous != runs[-1]:
+                log.warning("Run %d is damaged; `ndescope verify` says how.", runs[-1].number)
+            inputs = previous.manifest.inputs if previous and not full else ()
+            saved = SavedWork() if full else _saved_work(root / _SAVED_WORK)
+            yield Workspace(out, Store(root, staging), runs, previous, inputs, saved)
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+
+
+@contextmanager
+def _locked(path: Path, out: Path) -> Iterator[None]:
+    lock = FileLock(path)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        log.warning("Another run is using %s. Waiting for it to finish.", out)
+        try:
+            lock.acquire(timeout=_LONGEST_WAIT_SECONDS, poll_interval=0.25)
+        except Timeout:
+            raise TimeoutError(f"another run is still using {out} after an hour.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _check_format(path: Path) -> None:
+    if not path.exists():
+        return
+    try:
+        stamped = int(json.loads(path.read_bytes())["format"])
+    except (ValueError, KeyError, TypeError):
+        raise InputError(Problem("is damaged.", "Restore it from a backup.", str(path))) from None
+    refuse_newer_format(stamped, path)
+
+
+def _saved_work(path: Path) -> SavedWork:
+    try:
+        return SavedWork.model_validate_json(path.read_bytes())
+    except (OSError, ValueError):
+        return SavedWork()

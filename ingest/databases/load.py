@@ -1,0 +1,174 @@
+"""The incremental load: survey every range, read those that differ, and carry over the rest."""
+
+import logging
+import math
+import tempfile
+from collections import Counter
+from collections.abc import Iterator, Sequence, Set
+from dataclasses import dataclass
+from typing import IO
+
+import polars as pl
+
+from ...schemas.manifest import StoredInput, StoredTable
+from ...schemas.sources import Source
+from ..code_fingerprint import code_fingerprint
+from ..files import LINE, TextTable
+from ..store import Store, settings_digest
+from .faults import PassingError, with_retries
+from .parts import KEY, LINES_PER_PART, Kept, Reading, Sorter, carried_rows, store_part
+from .ranges import Key, Part, Scale, Survey, plan_parts, spans_over
+from .reader import Reader, open_reader
+from .spill import PILE, Spill
+
+log = logging.getLogger("ndescope")
+
+
+@dataclass(frozen=True)
+class _Fetched:
+    """All that one snapshot gave. The rows of the `fresh` ranges wait in `spill`."""
+
+    read_with: str
+    columns: tuple[str, ...]
+    survey: Survey
+    old: Reading
+    fresh: Set[Key]
+    spill: Spill
+
+
+def load(source: Source, index: int, store: Store, earlier: Sequence[StoredInput]) -> StoredInput:
+    """`load_database`, with faults not yet placed in the study file."""
+    name = _name(source, index)
+    store.staging.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryFile(dir=store.staging) as file:
+        fetched = with_retries(name, lambda: _fetch(source, store, earlier, file))
+        reading = Reading(fetched.survey, dict(_store_parts(fetched, store)))
+    kept = [part for part in reading.kept.values() if part.rows]
+    table = StoredTable(
+        member="",
+        columns=fetched.columns,
+        parts=tuple(part.digest for part in kept),
+        rows=sum(part.rows for part in kept),
+        decimal=source.decimal or ".",
+        notes=(),
+    )
+    rows_read = sum(fetched.survey[key].rows for key in fetched.fresh)
+    log.info("%s: read %s of %s rows", name, f"{rows_read:,}", f"{table.rows:,}")
+    return StoredInput(
+        source=index,
+        name=name,
+        sha256=settings_digest(fetched.columns, [part.content for part in kept]),
+        read_with=fetched.read_with,
+        tables=(table,),
+        cursor=reading.as_cursor(),
+    )
+
+
+def read_whole(source: Source) -> Iterator[TextTable]:
+    """`read_database`."""
+
+    def read(file: IO[bytes]) -> tuple[tuple[str, ...], Spill]:
+        spill = _empty_spill(file)
+        with open_reader(source) as reader:
+            reader.fetch(
+                None, None, lambda rows: spill.add(rows.drop(KEY).with_columns(**{PILE: 0}))
+            )
+            return reader.columns, spill
+
+    with tempfile.TemporaryFile() as file:
+        columns, spill = with_retries(_name(source, 0), lambda: read(file))
+        yield TextTable("", columns, _numbered(spill.pile(0)), [], source.decimal or ".")
+
+
+def check(source: Source, index: int) -> None:
+    """`check_database`, with faults not yet placed in the study file."""
+
+    def try_cursor() -> None:
+        with open_reader(source) as reader:
+            reader.scale()
+
+    with_retries(_name(source, index), try_cursor)
+
+
+def _name(source: Source, index: int) -> str:
+    what = source.table or f"query {index + 1}"
+    return f"{what} in {source.url_env or source.url_secret}"
+
+
+def _fetch(
+    source: Source, store: Store, earlier: Sequence[StoredInput], file: IO[bytes]
+) -> _Fetched:
+    with open_reader(source) as reader:
+        scale = reader.scale()
+        read_with = settings_digest(code_fingerprint(), reader.identity, scale)
+        cursors = (stored.cursor for stored in earlier if stored.read_with == read_with)
+        old = next(map(Reading.from_cursor, cursors), Reading())
+        survey = reader.survey(scale)
+        wanted = {key for key, tally in survey.items() if old.survey.get(key) != tally}
+        wanted |= _looked_back_at(old.survey, scale, source.look_back) | _damaged(old, store)
+        if not reader.checks_every_column:
+            wanted.add(None)
+        spill = _empty_spill(file)
+        fresh = _read_ranges(reader, scale, survey, wanted & survey.keys(), spill)
+        return _Fetched(read_with, reader.columns, survey, old, fresh, spill)
+
+
+def _looked_back_at(old: Survey, scale: Scale | None, look_back: float) -> set[Key]:
+    keys = [key for key in old if key is not None]
+    if not (keys and scale and look_back):
+        return set()
+    first = max(keys) - math.ceil(look_back / (scale.width or 1))
+    return {key for key in keys if key >= first}
+
+
+def _damaged(old: Reading, store: Store) -> set[Key]:
+    lost = (part for part, kept in old.kept.items() if not _is_whole(kept, store))
+    return {key for part in lost for key in part.keys}
+
+
+def _is_whole(kept: Kept, store: Store) -> bool:
+    return not kept.rows or store.holds("raw", kept.digest)
+
+
+def _read_ranges(
+    reader: Reader, scale: Scale | None, survey: Survey, wanted: Set[Key], spill: Spill
+) -> set[Key]:
+    spans, covered = spans_over(wanted, survey)
+    sorter, seen = Sorter(plan_parts(survey)), Counter[Key]()
+
+    def take(rows: pl.DataFrame) -> None:
+        seen.update(dict(rows[KEY].value_counts().iter_rows()))
+        spill.add(sorter.piled(rows))
+
+    if covered:
+        reader.fetch(scale, None if covered == survey.keys() else spans, take)
+    if seen != {key: survey[key].rows for key in covered}:
+        raise PassingError(
+            "the rows changed while they were being read. The table may keep no snapshot, or the "
+            "query may choose its rows by chance, by the clock, or by a LIMIT with no ORDER BY."
+        )
+    return covered
+
+
+def _store_parts(fetched: _Fetched, store: Store) -> Iterator[tuple[Part, Kept]]:
+    line = 1
+    for number, part in enumerate(plan_parts(fetched.survey)):
+        kept = fetched.old.kept.get(part)
+        if not (kept and kept.first_line == line and fetched.fresh.isdisjoint(part.keys)):
+            unchanged = set(part.keys).difference(fetched.fresh)
+            rows = [*carried_rows(part, unchanged, fetched.old, store), *fetched.spill.pile(number)]
+            kept = store_part(pl.concat(rows), line, store) if rows else Kept("-", "-", 0, line)
+        yield part, kept
+        line += LINES_PER_PART * math.ceil(kept.rows / LINES_PER_PART)
+
+
+def _empty_spill(file: IO[bytes]) -> Spill:
+    file.truncate(0)
+    return Spill(file)
+
+
+def _numbered(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    first = 1
+    for batch in batches:
+        yield batch.with_row_index(LINE, first).cast({LINE: pl.Int64})
+        first += batch.height

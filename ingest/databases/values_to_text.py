@@ -1,0 +1,69 @@
+"""A driver's values as text. A value's spelling never depends on the rows that came with it."""
+
+import json
+from collections.abc import Sequence
+from datetime import UTC, date, datetime
+from decimal import Decimal
+from operator import attrgetter
+from typing import Any
+
+import polars as pl
+
+from ...schemas.read_options import DecimalMark
+
+_LARGEST_EXACT_WHOLE = 2.0**53
+
+
+def text_column(name: str, values: Sequence[Any], mark: DecimalMark) -> pl.Series:
+    """One column. Empty text and NaN are null, and a SQLite column may mix any types."""
+    kinds = set(map(type, values)) - {type(None)}
+    if kinds <= {str}:
+        texts = values
+    elif _equal_means_alike(kinds, values):
+        # Formatting is slow, and a form's rows share their values.
+        spellings = {value: _spelled(value, mark) or None for value in set(values)}
+        texts = list(map(spellings.__getitem__, values))
+    else:
+        texts = [None if value is None else _spelled(value, mark) for value in values]
+    if "" in texts:
+        texts = [text or None for text in texts]
+    return pl.Series(name, texts, pl.String)
+
+
+def _equal_means_alike(kinds: set[type], values: Sequence[Any]) -> bool:
+    if kinds == {datetime}:
+        # When clocks go back, Python holds the first 01:30 equal to the second.
+        return not any(map(attrgetter("fold"), filter(None, values)))
+    return kinds in ({int}, {float}, {bool}, {date})
+
+
+def _spelled(value: Any, mark: DecimalMark) -> str:
+    match value:
+        case str():
+            return value
+        case None:
+            return ""
+        case bool():
+            return str(value).lower()
+        case float() | Decimal():
+            return _number(value).replace(".", mark)
+        case datetime():
+            return (value.astimezone(UTC) if value.tzinfo else value).isoformat(" ")
+        case bytes() | bytearray() | memoryview():
+            return bytes(value).decode("utf-8", errors="backslashreplace")
+        case list():
+            return "; ".join(filter(None, (_spelled(item, mark) for item in value)))
+        case dict():
+            return json.dumps(value, default=str, ensure_ascii=False)
+        case _:
+            return str(value)
+
+
+def _number(value: float | Decimal) -> str:
+    if value != value:
+        return ""
+    if isinstance(value, float):
+        is_whole = abs(value) < _LARGEST_EXACT_WHOLE and value.is_integer()
+        return str(int(value)) if is_whole else repr(value)
+    whole, _, fraction = f"{value:f}".partition(".")
+    return f"{whole}.{fraction}" if fraction.strip("0") else whole

@@ -1,0 +1,189 @@
+"""JSON and JSON Lines. Numbers stay as written, so version 4.10 does not become 4.1."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import chain, islice
+from typing import Any
+
+import polars as pl
+
+from ...schemas.errors import quote
+from ...schemas.read_options import DecimalMark
+from ..limits import DEEPEST_JSON
+from .columns import Columns, check_column_count
+from .decode import composed
+from .origin import Origin
+from .table import LINE, TextTable
+
+_STARTS_JSON = re.compile(rb'\s*(?:\{\s*["}]|\[\s*(?:[{\]]|\[\s*["\[]))')
+_ONE_OBJECT_A_LINE = re.compile(rb"\s*\{[^\n]*\}[ \t\r]*\n\s*\{")
+_BATCH_ROWS = 50_000
+_RECORDS = 'Save a list of records, as in [{"Form": "1", "Date": "2024-01-31"}].'
+
+
+def looks_like_json(start: bytes) -> bool:
+    """Whether a text that begins so is JSON, and not CSV with a name such as [Form]."""
+    return _STARTS_JSON.match(start) is not None
+
+
+def read_json(first: bytes, pieces: Iterator[bytes], origin: Origin) -> list[TextTable]:
+    """One table for JSON Lines or a list; one for each list of records in an object."""
+    parser, pieces = _Parser(origin), chain([first], pieces)
+    if _ONE_OBJECT_A_LINE.match(first):
+        lines = (line for piece in pieces for line in piece.decode().removesuffix("\n").split("\n"))
+        rows = ((n, parser.parse(text, n)) for n, text in enumerate(lines, start=1) if text.strip())
+        return [_table(rows, origin, parser)]
+    document = parser.parse(origin.joined(pieces).decode(), 1)
+    return [
+        _table(enumerate(records, start=1), replace(origin, member=member), parser)
+        for member, records in _record_lists(document, origin)
+    ]
+
+
+class _Parser:
+    """Parses JSON with every number as text, and sees whether any had a fraction."""
+
+    def __init__(self, origin: Origin) -> None:
+        self._origin = origin
+        self.decimal: DecimalMark | None = origin.options.decimal
+        self._decoder = json.JSONDecoder(
+            parse_int=str,
+            parse_float=self._fraction,
+            parse_constant=lambda word: None if word == "NaN" else word,
+            object_pairs_hook=self._object,
+            strict=False,
+        )
+
+    def parse(self, text: str, line: int) -> Any:
+        try:
+            return self._decoder.decode(text)
+        except json.JSONDecodeError as error:
+            what = f"this is not valid JSON: {error.msg.removesuffix(' at')}."
+            remedy = "Correct it. If the file was cut off, export it again."
+            raise self._origin.refuse(what, remedy, line + error.lineno - 1) from None
+        except RecursionError:
+            raise _too_deep(self._origin, line) from None
+
+    def _fraction(self, written: str) -> str:
+        self.decimal = self.decimal or "."
+        return written.replace(".", self.decimal)
+
+    def _object(self, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        record = dict(pairs)
+        if len(record) < len(pairs):
+            for key in (key for key, value in pairs if record[key] != value):
+                what = f"a record has the key {quote(key)} twice, with different values."
+                raise self._origin.refuse(what, "Keep one of them.")
+        return record
+
+
+def _too_deep(origin: Origin, line: int | None) -> Exception:
+    return origin.refuse(f"is nested deeper than the limit of {DEEPEST_JSON}.", _RECORDS, line)
+
+
+def _record_lists(document: Any, origin: Origin) -> list[tuple[str, list[Any]]]:
+    if isinstance(document, list):
+        if document and all(isinstance(row, list) for row in document):
+            return [(origin.member, _zipped(document[0], document[1:], origin))]
+        return [(origin.member, document)]
+    values = list(document.values())
+    if isinstance(document.get("columns"), list) and _is_list_of(document.get("data"), list):
+        return [(origin.member, _zipped(document["columns"], document["data"], origin))]
+    if nested := list(_lists_within(document, "", 1)):
+        if len(nested) == 1:
+            return [(origin.member, nested[0][1])]
+        return [(origin.within(path), records) for path, records in nested]
+    if values and _is_list_of(values, list) and len(set(map(len, values))) == 1:
+        return [(origin.member, _zipped(list(document), zip(*values, strict=True), origin))]
+    if values and _is_list_of(values, dict):
+        if all(key.isdigit() for key in values[0]):  # by column, as pandas writes by default
+            rows = dict.fromkeys(row for column in values for row in column)
+            values = [{name: cells.get(row) for name, cells in document.items()} for row in rows]
+        return [(origin.member, values)]
+    return [(origin.member, [document])]
+
+
+def _is_list_of(value: Any, kind: type) -> bool:
+    return isinstance(value, list) and all(isinstance(each, kind) for each in value)
+
+
+def _lists_within(node: dict[str, Any], path: str, depth: int) -> Iterator[tuple[str, list[Any]]]:
+    for key, value in node.items():
+        if isinstance(value, list) and any(isinstance(each, dict) for each in value):
+            yield path + key, value
+        elif isinstance(value, dict) and depth < DEEPEST_JSON:
+            yield from _lists_within(value, f"{path}{key}.", depth + 1)
+
+
+def _zipped(names: list[Any], rows: Iterable[Any], origin: Origin) -> list[dict[str, Any]]:
+    if not _is_list_of(names, str) or len(set(names)) < len(names):
+        raise origin.refuse("does not start with a distinct name for each column.", _RECORDS)
+    try:
+        return [dict(zip(names, row, strict=True)) for row in rows]
+    except ValueError:
+        raise origin.refuse("has a row with more or fewer values than names.", _RECORDS) from None
+
+
+def _table(rows: Iterator[tuple[int, Any]], origin: Origin, parser: _Parser) -> TextTable:
+    # Any record may bring a new key, so the columns are known only at the end.
+    places: dict[str, str] = {}
+    frames = []
+    while chunk := list(islice(rows, _BATCH_ROWS)):
+        records = [_flat_record(record, origin, line) for line, record in chunk]
+        for key in dict.fromkeys(chain.from_iterable(records)):
+            places.setdefault(key, str(len(places)))
+        check_column_count(len(places), origin)
+        cells = (_series(place, [r.get(key) for r in records]) for key, place in places.items())
+        frames.append(pl.DataFrame([pl.Series(LINE, [line for line, _ in chunk]), *cells]))
+    if not places:
+        raise origin.no_table("holds no records.", _RECORDS)
+    columns = Columns.named({place: _valid(key) for key, place in places.items()}, origin)
+
+    def batches() -> Iterator[pl.DataFrame]:
+        while frames:
+            frame = frames.pop(0)
+            absent = (pl.lit(None, pl.String).alias(p) for p in places.values() if p not in frame)
+            batch = columns.batch(frame.with_columns(absent))
+            columns.check_cell_sizes(batch)
+            yield batch
+
+    return TextTable(origin.member, columns.names, batches(), [], parser.decimal)
+
+
+def _series(name: str, cells: list[str | None]) -> pl.Series:
+    texts = [(c if c.isascii() else _valid(c)) if c else None for c in cells]
+    return pl.Series(name, texts, pl.String)
+
+
+def _valid(text: str) -> str:
+    return composed(text.encode(errors="replace").decode())
+
+
+def _flat_record(record: Any, origin: Origin, line: int) -> dict[str, str | None]:
+    if not isinstance(record, dict):
+        raise origin.refuse(f"{quote(record)} is not a record.", _RECORDS, line)
+    if all(value is None or type(value) is str for value in record.values()):
+        return record
+    flat: dict[str, str | None] = {}
+
+    def text(value: Any, depth: int) -> str | None:
+        if depth > DEEPEST_JSON:
+            raise _too_deep(origin, line)
+        if isinstance(value, list):
+            return ", ".join(filter(None, (text(each, depth + 1) for each in value)))
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{k}: {text(v, depth + 1)}" for k, v in value.items()) + "}"
+        return str(value).lower() if isinstance(value, bool) else value
+
+    def add(node: dict[str, Any], prefix: str, depth: int) -> None:
+        for key, value in node.items():
+            if isinstance(value, dict) and depth <= DEEPEST_JSON:
+                add(value, f"{prefix}{key}.", depth + 1)
+            elif flat.setdefault(prefix + key, cell := text(value, depth)) != cell:
+                what = f"the record has two values for {quote(prefix + key)}."
+                raise origin.refuse(what, "Keep one of them.", line)
+
+    add(record, "", 1)
+    return flat

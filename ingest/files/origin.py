@@ -1,0 +1,94 @@
+"""A file or an archive's member, with what the caller knows about it."""
+
+import unicodedata
+from collections.abc import Callable, Collection, Iterator
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+from ...schemas.errors import InputError, Problem
+from ...schemas.fields import fold
+from ...schemas.read_options import ReadOptions
+from ..limits import LARGEST_IN_MEMORY
+
+_BLOCK = 16 * 2**20
+# A small first block keeps it cheap to look at the header of each member of a large zip.
+_FIRST_BLOCK = 2**18
+
+
+class NoTableError(InputError):
+    """There is no table here. Among several sheets or members, that is only worth a note."""
+
+    # How many cells its rows have, if they look like records that lack a header.
+    record_width = 0
+
+
+@dataclass(frozen=True)
+class Origin:
+    """`path` is set only when the bytes are those of a file on disk, as they stand."""
+
+    file: str
+    open: Callable[[], AbstractContextManager[IO[bytes]]]
+    options: ReadOptions
+    expected: frozenset[str]
+    member: str = ""
+    path: Path | None = None
+
+    @property
+    def place(self) -> str:
+        """The name for messages."""
+        return f"{self.file} [{self.member}]" if self.member else self.file
+
+    def within(self, name: str) -> str:
+        """The member name of a sheet or file inside this one."""
+        return f"{self.member}/{name}" if self.member else name
+
+    def refuse(
+        self, what: str, remedy: str, line: int | None = None, column: str | None = None
+    ) -> InputError:
+        """The error to raise for a fault here."""
+        return InputError(Problem(what, remedy, self.place, line, column))
+
+    def no_table(self, what: str, remedy: str) -> NoTableError:
+        """The error to raise when this holds no table at all."""
+        return NoTableError(Problem(what, remedy, self.place))
+
+    def blocks(self) -> Iterator[bytes]:
+        """The content, a piece at a time."""
+        with self.open() as stream:
+            size = _FIRST_BLOCK
+            while block := stream.read(size):
+                yield block
+                size = _BLOCK
+
+    def content(self) -> bytes:
+        """All of the content, for formats that cannot be read in pieces."""
+        return self.joined(self.blocks())
+
+    def joined(self, blocks: Iterator[bytes]) -> bytes:
+        """`blocks` as one, up to the limit."""
+        kept, size = [], 0
+        for block in blocks:
+            size += len(block)
+            self.check_fits_in_memory(size)
+            kept.append(block)
+        return b"".join(kept)
+
+    def check_fits_in_memory(self, size: int) -> None:
+        """Refuse a size above the limit for what is read whole."""
+        if size > LARGEST_IN_MEMORY:
+            raise self.refuse(
+                f"is larger than the limit of {LARGEST_IN_MEMORY // 2**30} GiB for its format.",
+                "Split it, or save it as CSV or Parquet, which have no such limit.",
+            )
+
+
+def name_key(name: str) -> str:
+    """The form in which the reader looks for a name: Flaw Size is flaw_size."""
+    return fold(unicodedata.normalize("NFC", name)).replace(" ", "").replace("_", "")
+
+
+def name_keys(names: Collection[str]) -> frozenset[str]:
+    """The keys of all `names` that are not blank."""
+    return frozenset(filter(None, map(name_key, names)))

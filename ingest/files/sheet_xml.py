@@ -1,0 +1,122 @@
+"""What the workbook library does not tell, read from a sheet's XML.
+
+It gives an error, or a formula that was never calculated, as an empty cell, which could hide a
+rejection. It knows no merged cells in ods. And it sets aside memory up to the farthest cell.
+"""
+
+import posixpath
+import re
+import zipfile
+from dataclasses import dataclass, field
+from xml.etree import ElementTree
+
+from ..limits import MOST_SHEET_CELLS
+from .origin import Origin
+
+Cell = tuple[int, int]  # row and column, from 0
+NOT_CALCULATED = "#NOT-CALCULATED!"
+
+_TAG = rb"<(?:\w+:)?"
+_FILLED_CELL = re.compile(_TAG + rb'c\b[^>]*?\br="([A-Z]{1,3})(\d{1,7})"[^>]*(?<!/)>')
+_FAR_CELL = re.compile(rb' r="(?:[A-Z]{2,3}\d|[A-Z]\d{7})[^>]*(?<!/)>')
+_ERROR = re.compile(rb't="e"')
+_NO_RESULT = re.compile(rb"f(?:>| [^<>]*/>|/>)\s*(?:<(?:\w+:)?v ?/>|<v></v>)?\s*</(?:\w+:)?c>")
+_RESULT = re.compile(rb"</f><v>([^<]*)")
+_VALUE = re.compile(_TAG + rb"v>([^<]*)")
+_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_CALC = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
+
+
+@dataclass
+class SheetFacts:
+    """The cells that hold errors, and the corners of merged ranges."""
+
+    errors: dict[Cell, str] = field(default_factory=dict)
+    merged: list[tuple[Cell, Cell]] = field(default_factory=list)
+
+
+def xlsx_facts(archive: zipfile.ZipFile, origin: Origin) -> dict[str, SheetFacts]:
+    """The facts of each sheet, by name. Refuses a sheet beyond the size limit."""
+    paths = {name.lower(): name for name in archive.namelist()}
+    links = ElementTree.fromstring(archive.read(paths["xl/_rels/workbook.xml.rels"]))
+    targets = {link.get("Id"): link.get("Target", "") for link in links}
+    facts = {}
+    workbook = ElementTree.fromstring(archive.read(paths["xl/workbook.xml"]))
+    is_stale = workbook.find("{*}calcPr[@fullCalcOnLoad='1']") is not None
+    for sheet in workbook.iterfind(".//{*}sheet"):
+        link = next((value for key, value in sheet.items() if key.endswith("}id")), None)
+        path = posixpath.normpath(posixpath.join("/xl", targets.get(link, ""))).lstrip("/").lower()
+        if path in paths:
+            name = sheet.get("name", "")
+            facts[name] = _xlsx_sheet(archive.read(paths[path]), name, origin, is_stale=is_stale)
+    return facts
+
+
+def _xlsx_sheet(xml: bytes, name: str, origin: Origin, *, is_stale: bool) -> SheetFacts:
+    if _FAR_CELL.search(xml):
+        rows = columns = 0
+        for row, column in map(_place, _FILLED_CELL.finditer(xml)):
+            rows, columns = max(rows, row + 1), max(columns, column + 1)
+        _check_size(rows, columns, name, origin)
+    facts = SheetFacts()
+    for found in _ERROR.finditer(xml):
+        if cell := _FILLED_CELL.match(xml, xml.rfind(b"<", 0, found.start())):
+            value = _VALUE.search(xml, cell.end(), xml.find(b"c>", cell.end()))
+            facts.errors[_place(cell)] = value[1].decode() if value else "#ERROR!"
+    # A program that leaves the formulas for Excel to work out may save 0 as the result of each.
+    zeros = list(_RESULT.finditer(xml)) if is_stale else []
+    if any(found[1] != b"0" for found in zeros):
+        zeros = []
+    for found in (*_NO_RESULT.finditer(xml), *zeros):
+        cell = _FILLED_CELL.match(xml, xml.rfind(b"<", 0, xml.rfind(b' r="', 0, found.start())))
+        if cell and b't="str"' not in cell[0]:  # that is a formula whose result is ""
+            facts.errors[_place(cell)] = NOT_CALCULATED
+    return facts
+
+
+def _place(cell: re.Match[bytes]) -> Cell:
+    column = 0
+    for letter in cell[1]:
+        column = column * 26 + letter - ord("A") + 1
+    return int(cell[2]) - 1, column - 1
+
+
+def ods_facts(archive: zipfile.ZipFile, origin: Origin) -> dict[str, SheetFacts]:
+    """The facts of each sheet, by name. Refuses a sheet beyond the size limit."""
+    facts: dict[str, SheetFacts] = {}
+    name, row, columns = "", 0, 0
+    with archive.open("content.xml") as content:
+        for event, element in ElementTree.iterparse(content, ("start", "end")):
+            if event == "start" and element.tag == f"{_TABLE}table":
+                name, row, columns = element.get(f"{_TABLE}name", ""), 0, 0
+                facts[name] = SheetFacts()
+            elif event == "end" and element.tag == f"{_TABLE}table-row":
+                used = _ods_row(element, row, facts[name])
+                row += int(element.get(f"{_TABLE}number-rows-repeated", 1))
+                columns = max(columns, used)
+                _check_size(row if used else 0, columns, name, origin)
+                element.clear()
+    return facts
+
+
+def _ods_row(cells: ElementTree.Element, row: int, facts: SheetFacts) -> int:
+    """Adds the row's facts, and gives the number of columns that it uses."""
+    column = used = 0
+    for cell in cells:
+        if (rows := int(cell.get(f"{_TABLE}number-rows-spanned", 1))) > 1:
+            facts.merged.append(((row, column), (row + rows - 1, column)))
+        if cell.get(f"{_CALC}value-type") == "error":
+            facts.errors[row, column] = "".join(cell.itertext()) or "#ERROR!"
+        column += int(cell.get(f"{_TABLE}number-columns-repeated", 1))
+        if len(cell) or any(key.endswith("value-type") for key in cell.attrib):
+            used = column
+    return used
+
+
+def _check_size(rows: int, columns: int, sheet: str, origin: Origin) -> None:
+    if rows * columns > MOST_SHEET_CELLS:
+        raise origin.refuse(
+            f'the sheet "{sheet}" reaches row {rows:,} and column {columns:,}, beyond the limit '
+            f"of {MOST_SHEET_CELLS:,} cells.",
+            "Clear the stray cells far from the table, or save the sheet as CSV.",
+        )

@@ -1,0 +1,134 @@
+"""Tables that fit in memory: rulings, flaw sizes and POD data."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from ...schemas.errors import InputError, Problem, closest, quote
+from ...schemas.fields import fold
+from ...schemas.read_options import DecimalMark, ReadOptions
+from ..values import decimal_marks_shown, parse_numbers
+from .origin import name_key
+from .read import read_tables
+from .table import LINE, TextTable
+
+_MOST_PROBLEMS = 10
+_MOST_NAMES_SHOWN = 30
+_DEFAULTS = ReadOptions()
+
+
+@dataclass(frozen=True)
+class SmallTable:
+    """All rows of a table. Columns are looked up without regard to letter case or spaces."""
+
+    name: str
+    columns: tuple[str, ...]
+    notes: list[str]
+    decimal: DecimalMark | None
+    frame: pl.DataFrame
+
+    @property
+    def lines(self) -> list[int]:
+        """The line where each row starts."""
+        return self.frame[LINE].to_list()
+
+    def has(self, column: str) -> bool:
+        """Whether the table has this column."""
+        return _match(column, self.columns) is not None
+
+    def text(self, column: str) -> list[str | None]:
+        """The trimmed cells. A column that the table lacks is all None."""
+        return self._cells(column).to_list()
+
+    def numbers(self, column: str) -> list[float | None]:
+        """The cells as finite numbers. Raises `InputError` for those that are not."""
+        cells = self._cells(column)
+        parsed = parse_numbers(cells, decimal=self.decimal or self._mark_shown(cells))
+        faults = parsed.with_columns(self.frame[LINE], cell=cells).drop_nulls("problem")
+        problems = [
+            Problem(f"{quote(cell)} {problem}", remedy, self.name, line, cells.name)
+            for _, problem, remedy, line, cell in faults.head(_MOST_PROBLEMS).iter_rows()
+        ]
+        if faults.height > _MOST_PROBLEMS:
+            more = f"{faults.height - _MOST_PROBLEMS:,} more values cannot be read as numbers."
+            problems.append(Problem(more, file=self.name, column=cells.name))
+        if problems:
+            raise InputError(*problems)
+        return parsed["value"].to_list()
+
+    def _mark_shown(self, cells: pl.Series) -> DecimalMark | None:
+        """Where a column's own values prove no decimal mark, the other columns may."""
+        if decimal_marks_shown(cells):
+            return None
+        numeric = (
+            column
+            for column in map(self._cells, self.columns)
+            if not column.str.contains(r"[^-+0-9.,eE]").any()
+        )
+        marks = {mark for column in numeric for mark in decimal_marks_shown(column)}
+        return marks.pop() if len(marks) == 1 else None
+
+    def _cells(self, column: str) -> pl.Series:
+        found = _match(column, self.columns)
+        if found is None:
+            return pl.Series(column, [None] * self.frame.height, pl.String)
+        return self.frame[found].str.strip_chars().replace("", None)
+
+
+def read_small_table(
+    path: Path,
+    options: ReadOptions = _DEFAULTS,
+    *,
+    required: Collection[str],
+    optional: Collection[str] = (),
+) -> SmallTable:
+    """The one table in `path` that has the `required` columns. Raises `InputError` otherwise."""
+    name = str(path)
+    tables = [
+        (table, _collect(table))
+        for table in read_tables(path, options, expected=[*required, *optional], name=name)
+    ]
+    fitting = [each for each in tables if not _missing(required, each[0].columns)]
+    if not fitting:
+        nearest = min((t.columns for t, _ in tables), key=lambda c: len(_missing(required, c)))
+        raise InputError(*(_no_column(c, nearest, name) for c in _missing(required, nearest)))
+    fitting = [each for each in fitting if each[1].height] or fitting[:1]
+    if len(fitting) > 1:
+        members = ", ".join(quote(table.member) for table, _ in fitting)
+        remedy = "Choose one with the sheet setting (--sheet), or put all rows in one table."
+        raise InputError(Problem(f"holds several such tables: {members}.", remedy, name))
+    table, frame = fitting[0]
+    notes = table.notes + [
+        f"{quote(other.member)} was passed over: it has no rows with the columns needed."
+        for other, _ in tables
+        if other is not table
+    ]
+    place = f"{name} [{table.member}]" if table.member else name
+    return SmallTable(place, table.columns, notes, table.decimal, frame)
+
+
+def _collect(table: TextTable) -> pl.DataFrame:
+    empty = pl.DataFrame(schema={LINE: pl.Int64, **dict.fromkeys(table.columns, pl.String)})
+    return pl.concat([empty, *(batch.select(empty.columns) for batch in table.batches)])
+
+
+def _match(column: str, columns: Sequence[str]) -> str | None:
+    if column in columns:
+        return column
+    for form in (fold, name_key):
+        if matches := [each for each in columns if form(each) == form(column)]:
+            return matches[0]
+    return None
+
+
+def _missing(required: Collection[str], columns: Sequence[str]) -> list[str]:
+    return [column for column in required if _match(column, columns) is None]
+
+
+def _no_column(column: str, columns: Sequence[str], name: str) -> Problem:
+    guess = closest(column, columns)
+    listed = f"Its columns are: {', '.join(map(quote, columns[:_MOST_NAMES_SHOWN]))}."
+    remedy = f"Did you mean {quote(guess)}? {listed}" if guess else listed
+    return Problem(f"there is no column {quote(column)}.", remedy, name)

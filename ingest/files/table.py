@@ -1,0 +1,51 @@
+"""What every format is read into."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from ...schemas.read_options import DecimalMark
+
+LINE = "__line__"
+BATCH_ROWS = 500_000
+LINES_NAMED = 5
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """One table, as text. Read its batches before asking the file for its next table.
+
+    `member` is the sheet or zip member, or "" in a plain file. Each batch holds `LINE`, the
+    1-based line where the row starts, and a String column for each of `columns`; an empty cell is
+    null. `notes` say what was passed over or assumed, and are complete after the last batch.
+    `decimal` is the decimal mark, if the options or the format settle it.
+    """
+
+    member: str
+    columns: tuple[str, ...]
+    batches: Iterator[pl.DataFrame]
+    notes: list[str] = field(default_factory=list)
+    decimal: DecimalMark | None = None
+
+
+class Passed:
+    """Gathers the lines that were passed over, to tell each kind in one note."""
+
+    def __init__(self) -> None:
+        self._lines: dict[str, list[int]] = {}
+
+    def add(self, kind: str, line: int) -> None:
+        """Note that `line` was passed over as `kind`, such as "a total"."""
+        self._lines.setdefault(kind, []).append(line)
+
+    def notes(self) -> list[str]:
+        """One sentence for each kind."""
+        return [f"Passed over as {kind}: {name_lines(n)}." for kind, n in self._lines.items()]
+
+
+def name_lines(lines: Sequence[int], total: int | None = None) -> str:
+    """Such as "line 4", or "lines 4, 9, 12, 20, 21 and 30 more" of a `total` of 35."""
+    total = total or len(lines)
+    more = f" and {total - LINES_NAMED:,} more" if total > LINES_NAMED else ""
+    return f"line{'s' * (total > 1)} {', '.join(map(str, lines[:LINES_NAMED]))}{more}"

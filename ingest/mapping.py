@@ -1,0 +1,172 @@
+"""Maps a sheet's names to canonical fields, version by version, and parses their values."""
+
+from dataclasses import dataclass, field, replace
+
+import polars as pl
+
+from ..schemas.errors import quote
+from ..schemas.fields import LIST_FIELDS, fold
+from ..schemas.records import FIELD_TYPES, column_of, validate_records, with_all_fields
+from ..schemas.study import Study
+from .field_parsers import PARSED_FIELDS, FieldParser
+from .named_text import Cells, Sheet, distinct_values, folded
+
+FAULT_TYPES = pl.Schema(
+    {
+        "row": pl.Int64,
+        "field": pl.String,
+        "source": pl.String,
+        "line": pl.Int64,
+        "column": pl.String,
+        "text": pl.String,
+        "problem": pl.String,
+        "remedy": pl.String,
+    }
+)
+
+
+@dataclass(frozen=True)
+class Mapped:
+    """`fields` has a column for every field. `faults` has a row for each unusable value."""
+
+    fields: pl.DataFrame
+    has_time: pl.Series
+    faults: pl.DataFrame
+
+
+@dataclass
+class _Reading:
+    """One field's values so far, and the columns that they came from."""
+
+    value: pl.Series
+    has_time: pl.Series
+    columns: list[Cells] = field(default_factory=list)
+
+
+def map_fields(sheet: Sheet, study: Study, parser: FieldParser) -> Mapped:
+    """The canonical fields of each record, validated. An unusable value becomes null."""
+    height = sheet.places.height
+    faults: list[pl.DataFrame] = []
+    readings: dict[str, _Reading] = {}
+    untimed = pl.Series(dtype=pl.Boolean).clear(height)
+    for name in dict.fromkeys(["form_version", "form_id", "inspected_at", *study.mapped_fields]):
+        nothing = pl.Series(dtype=FIELD_TYPES.get(name, pl.String)).clear(height)
+        reading = readings[name] = _Reading(nothing, untimed)
+        for cells in _columns_of(name, sheet, study, readings["form_version"].value):
+            faults += _read_column(name, cells, reading, parser)
+    fields = pl.DataFrame({column_of(name): each.value for name, each in readings.items()})
+    for (name,), failed in validate_records(fields, study.carried_fields).group_by("field"):
+        faults.append(_placed(failed, readings[name].columns, sheet))
+    found = pl.concat([FAULT_TYPES.to_frame(), *faults]).sort("row", "field", "line", "column")
+    for (name,), failed in found.group_by("field"):
+        usable = ~pl.int_range(height).is_in(failed["row"].implode())
+        fields = fields.with_columns(pl.when(usable).then(fields[column_of(name)]))
+    return Mapped(with_all_fields(fields), readings["inspected_at"].has_time, found)
+
+
+def is_mapped(name: str, study: Study, version: pl.Expr) -> pl.Expr:
+    """Whether a field has any name in each record's form version."""
+    return _by_version(
+        version, {key: name in study.names_in(key) for key in (None, *study.versions)}
+    )
+
+
+def _columns_of(name: str, sheet: Sheet, study: Study, version: pl.Series) -> list[Cells]:
+    """A field's columns, blanked in the versions where their names mean something else."""
+    names = {key: study.names_in(key).get(name, set()) for key in (None, *study.versions)}
+    columns = []
+    for cells in sheet.columns:
+        applies = {key: fold(cells.name) in known for key, known in names.items()}
+        if all(applies.values()):
+            columns.append(cells)
+        elif any(applies.values()):
+            text = pl.select(pl.when(_by_version(pl.lit(version), applies)).then(cells.text))
+            columns.append(replace(cells, text=text.to_series()))
+    return columns
+
+
+def _by_version(version: pl.Expr, answers: dict[str | None, bool]) -> pl.Expr:
+    usual = answers[None]
+    exceptions = [fold(key) for key, answer in answers.items() if key and answer != usual]
+    if not exceptions:
+        return pl.lit(usual)
+    return folded(version).is_in(exceptions).fill_null(False) != usual
+
+
+def _read_column(
+    name: str, cells: Cells, reading: _Reading, parser: FieldParser
+) -> list[pl.DataFrame]:
+    """Add one column's values to a field's reading, and return its faults."""
+    faults = []
+    value = cells.text
+    if name in PARSED_FIELDS:
+        distinct = distinct_values(cells.text)
+        if distinct.is_empty():
+            return []
+        parsed = parser.parse(name, distinct)
+        at = cells.text.replace_strict(distinct, pl.int_range(len(distinct), eager=True))
+        value = parsed["value"].gather(at)
+        if "has_time" in parsed:
+            reading.has_time = reading.has_time.fill_null(parsed["has_time"].gather(at))
+        if parsed["problem"].is_not_null().any():
+            faults.append(_faults(name, cells, parsed.select("problem", "remedy")[at]))
+    if reading.columns:
+        faults += _disagreements(name, cells, value, reading)
+        value = pl.select(pl.coalesce(reading.value, value)).to_series()
+    reading.value = value
+    reading.columns.append(cells)
+    return faults
+
+
+def _disagreements(
+    name: str, cells: Cells, value: pl.Series, reading: _Reading
+) -> list[pl.DataFrame]:
+    differs = pl.select(_comparable(name, value) != _comparable(name, reading.value)).to_series()
+    if not differs.any():
+        return []
+    faults = []
+    for other in reading.columns:
+        clash = pl.when(differs & other.text.is_not_null())
+        problem = pl.concat_str(
+            pl.lit('disagrees with "'),
+            pl.lit(other.text).str.slice(0, 80),
+            pl.lit(f'" under {quote(other.name)}, and both give {name}.'),
+        )
+        remedy = 'Correct one. If a name changed its meaning, map it under [versions."V"].'
+        verdicts = pl.select(problem=clash.then(problem), remedy=pl.lit(remedy))
+        faults += [_faults(name, cells, verdicts)]
+    return faults
+
+
+def _comparable(name: str, value: pl.Series) -> pl.Expr:
+    if name in LIST_FIELDS:
+        return pl.lit(value).list.eval(pl.element().str.to_lowercase()).list.unique().list.sort()
+    return pl.lit(value).str.to_lowercase() if name == "feature_id" else pl.lit(value)
+
+
+def _faults(name: str, cells: Cells, verdicts: pl.DataFrame) -> pl.DataFrame:
+    """The rows of `verdicts` that hold a problem, each with its place and text."""
+    everything = verdicts.with_columns(
+        *cells.places.select("source", "line"),
+        row=pl.int_range(pl.len()),
+        field=pl.lit(name),
+        column=pl.lit(cells.name),
+        text=cells.text,
+    )
+    return everything.drop_nulls("problem").select(FAULT_TYPES.names()).cast(FAULT_TYPES)
+
+
+def _placed(failed: pl.DataFrame, columns: list[Cells], sheet: Sheet) -> pl.DataFrame:
+    """Validation's failures, with the place and text that each came from."""
+    rows = failed["row"]
+    texts = [cells.text.gather(rows) for cells in columns]
+    holders = [
+        pl.when(text.is_not_null()).then(pl.lit(cells.name))
+        for cells, text in zip(columns, texts, strict=True)
+    ]
+    located = failed.with_columns(
+        *sheet.places.select("source", "line")[rows],
+        column=pl.coalesce(*holders, pl.lit(columns[0].name) if columns else "field"),
+        text=pl.coalesce(*texts, pl.lit(None)),
+    )
+    return located.select(FAULT_TYPES.names()).cast(FAULT_TYPES)

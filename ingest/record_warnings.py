@@ -1,0 +1,88 @@
+"""Records that can be read and counted, but that a person should hear about."""
+
+from collections.abc import Iterable
+
+import polars as pl
+
+from ..schemas.manifest import Stored
+from ..schemas.study import Study
+from .mapping import Mapped, is_mapped
+
+
+class Doubt(Stored):
+    """So many records of one kind, and where the first is."""
+
+    what: str
+    records: int
+    source: str
+    line: int
+
+
+def find_doubts(mapped: Mapped, records: pl.DataFrame, study: Study) -> list[Doubt]:
+    """The doubts about one batch."""
+
+    def blank(field: str) -> pl.Expr:
+        return mapped.fields[field].is_null() & is_mapped(field, study, pl.col("form_version"))
+
+    features = pl.col("features")
+    conditions = {
+        "a blank status, taken as not complete": blank("status"),
+        "a blank stage, taken as an initial inspection": blank("stage"),
+        "a blank serial number, so that no duplicate or hone can be matched to them": blank(
+            "serial_number"
+        ),
+        "a result but no feature id, so that those of one form count as one feature": (
+            blank("feature_id") & ~pl.col("per_form")
+        ),
+        "more features inspected than required, counted as written": (
+            pl.col("per_form") & (features > pl.col("features_required"))
+        ),
+        "more rejections than features inspected; check that no list is mapped as a count": (
+            (features > 0) & (pl.col("rejections") > features)
+        ),
+        "a blank count of rejections, taken as none": (
+            blank("features_rejected")
+            & (features > 0)
+            & pl.col("result").is_null()
+            & ~is_mapped("rejected_features", study, pl.col("form_version"))
+        ),
+        "more features inspected than they list; the count stands": (
+            (pl.col("stage") == "initial")
+            & (pl.col("inspected_features").list.len().is_between(1, features - 1))
+        ),
+        "a count of rejections that differs from their list; the larger stands": (
+            pl.col("features_rejected") != pl.col("rejected_features").list.len()
+        ),
+    }
+    if _holds_only_lone_numbers(records["rejected_features"]):
+        what = (
+            "a lone number as their list of rejected features, taken as one feature's id (if it "
+            "is a count, map it as features_rejected)"
+        )
+        conditions[what] = pl.col("rejected_features").list.len() > 0
+    if "result" in study.mapped_fields and "feature_id" not in study.mapped_fields:
+        what = "the form id and time of another, and no feature_id mapped to tell them apart"
+        conditions[what] = pl.struct("form_id", "updated_at").is_duplicated()
+    doubts = []
+    for what, condition in conditions.items():
+        rows = records.select(condition & pl.col("problem").is_null()).to_series().arg_true()
+        if len(rows):
+            source, line = records["source"][rows[0]], records["line"][rows[0]]
+            doubts.append(Doubt(what=what, records=len(rows), source=source, line=line))
+    return doubts
+
+
+def _holds_only_lone_numbers(lists: pl.Series) -> bool:
+    return lists.drop_nulls().list.join(",").str.contains(r"^\d*$").all()
+
+
+def word_doubts(doubts: Iterable[Doubt]) -> list[str]:
+    """One warning for each kind."""
+    kinds: dict[str, list[Doubt]] = {}
+    for doubt in doubts:
+        kinds.setdefault(doubt.what, []).append(doubt)
+    return [
+        f"Records with {what}: {sum(doubt.records for doubt in found):,}. "
+        f"The first is in {found[0].source}, line {found[0].line}."
+        for what, found in kinds.items()
+    ]

@@ -1,0 +1,216 @@
+"""Dates and times in any usual spelling. Day and month are never guessed."""
+
+import re
+from datetime import datetime
+
+import polars as pl
+
+from ...schemas.read_options import DateOrder
+from .date_parts import date_parts, month_named
+from .parsed_column import TEXT, VALUE, Fault, as_frame, verdict
+from .zones import from_named_zone, from_utc
+
+FIRST_YEAR, LAST_YEAR = 1950, 2099
+_SERIAL_ZERO = datetime(1899, 12, 30)
+_SERIAL_DAYS = (25_569, 54_789)  # 1970 to 2049: narrower, since any number might be taken for one
+_ISO = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}(?::[0-5][0-9](?:\.[0-9]{1,9})?"
+_ISO += r"(?:Z|[+-](?:0[0-9]|1[0-4]):[0-5][0-9])?)?)?$"
+_NUMERIC = re.compile(
+    r"[0-9]{1,2}([./-])[0-9]{1,2}[./-][0-9]{4} [0-9]{1,2}:[0-9]{2}(:[0-5][0-9])?( [AP]M)?"
+)
+_HAS_OFFSET = TEXT.str.ends_with("Z") | TEXT.str.slice(19).str.contains("[+-]")
+_WRITE_ISO = "Write it as 2024-01-31 or 2024-01-31 14:30."
+
+_A, _B, _C = (pl.col(part).cast(pl.Int64, strict=False) for part in "abc")
+_YEAR_FIRST = pl.col("a").str.contains("^[0-9]{4}$")
+_NEEDS_ORDER = ~_YEAR_FIRST & _A.is_not_null() & _B.is_not_null()
+_PROVES_DMY = _NEEDS_ORDER & _A.is_between(13, 31) & _B.is_between(1, 12)
+_PROVES_MDY = _NEEDS_ORDER & _B.is_between(13, 31) & _A.is_between(1, 12)
+_SHORT = _NEEDS_ORDER & (pl.col("c").str.len_bytes() <= 2)
+# 22/03/04, 22/03/25: when the last number varies more than the first, the first may be the year.
+_MAY_BE_YMD = (
+    _SHORT
+    & (_B.filter(_SHORT).max() <= 12)
+    & (_C.filter(_SHORT).is_between(1, 31).all())
+    & (
+        _C.filter(_SHORT).max() - _C.filter(_SHORT).min()
+        > _A.filter(_SHORT).max() - _A.filter(_SHORT).min()
+    )
+)
+
+
+def date_orders_shown(text: pl.Series) -> set[DateOrder]:
+    """The orders that these values prove, by a day above 12."""
+    frame = as_frame(text).filter(~TEXT.str.contains("^[0-9]{4}"))
+    frame = frame.select(TEXT.str.replace(" [0-9]{1,2}:.*", "").unique())
+    frame = frame.select(TEXT.str.replace("[^0-9]+$", ""))  # what stood between date and time
+    if frame.is_empty():
+        return set()
+    proofs = date_parts(frame).select(dmy=(_PROVES_DMY & ~_MAY_BE_YMD).any(), mdy=_PROVES_MDY.any())
+    orders: tuple[DateOrder, ...] = ("dmy", "mdy")
+    return {order for order in orders if proofs[order].item()}
+
+
+def parse_dates(text: pl.Series, *, order: DateOrder | None, timezone: str) -> pl.DataFrame:
+    """`value` is a naive time on the clock of `timezone`; `has_time` is false for a bare date."""
+    frame = as_frame(text)
+    parsed = frame.select(
+        value=_iso(frame, timezone).fill_null(_like_the_first(frame, order)),
+        problem=pl.lit(None, pl.String),
+        remedy=pl.lit(None, pl.String),
+        has_time=TEXT.str.len_bytes() > len("2024-01-31"),
+    )
+    is_read = parsed["value"].dt.year().is_between(FIRST_YEAR, LAST_YEAR).fill_null(False)
+    rest = (~is_read & frame["text"].is_not_null()).arg_true()
+    if rest.is_empty():
+        return parsed
+    spelled = _any_spelling(frame[rest], order, timezone)
+    source = pl.int_range(frame.height, dtype=pl.Int64, eager=True)
+    source.scatter(rest, pl.int_range(frame.height, frame.height + len(rest), eager=True))
+    return pl.concat([parsed, spelled])[source]
+
+
+def _iso(frame: pl.DataFrame, timezone: str) -> pl.Series:
+    """The quick way, for the spelling that machines write. Null for all else."""
+    iso = frame.select(text=pl.when(TEXT.str.contains(_ISO)).then(TEXT))
+    lengths = set(iso["text"].str.len_bytes().drop_nulls().unique())
+    text = TEXT.str.replace("T", " ", literal=True)
+
+    def read(rows: pl.Expr, form: str, text: pl.Expr = text) -> pl.Expr:
+        return (
+            pl.when(rows)
+            .then(text)
+            .str.to_datetime(form, time_unit="us", strict=False, cache=False)
+        )
+
+    forms = {10: "%Y-%m-%d", 16: "%Y-%m-%d %H:%M", 19: "%Y-%m-%d %H:%M:%S"}
+    size = TEXT.str.len_bytes()
+    readings = [read(size == length, forms[length]) for length in lengths & forms.keys()]
+    if lengths - forms.keys():
+        readings.append(read((size > 19) & ~_HAS_OFFSET, "%Y-%m-%d %H:%M:%S%.f"))
+        zoned = read(_HAS_OFFSET, "%Y-%m-%d %H:%M:%S%.f%:z", text.str.replace("Z", "+00:00"))
+        readings.append(from_utc(zoned.dt.replace_time_zone(None), timezone))
+    nothing = pl.lit(None, pl.Datetime("us"))
+    return iso.with_columns(value=pl.coalesce(*readings, nothing))["value"]
+
+
+def _like_the_first(frame: pl.DataFrame, order: DateOrder | None) -> pl.Series:
+    """The quick way for 1/31/2024 2:30 PM and its kin, which a column seldom mixes."""
+    first = _NUMERIC.fullmatch(frame["text"].drop_nulls().head(1).str.join().item())
+    if first is None or order is None:
+        return pl.repeat(None, frame.height, dtype=pl.Datetime("us"), eager=True)
+    mark, seconds, half = first.groups()
+    day = mark.join(("%d", "%m", "%Y") if order == "dmy" else ("%m", "%d", "%Y"))
+    form = f"{day} {'%I' if half else '%H'}:%M{':%S' if seconds else ''}{' %p' if half else ''}"
+    fits = TEXT.str.contains(f"^{_NUMERIC.pattern}$")
+    read = pl.when(fits).then(TEXT).str.to_datetime(form, time_unit="us", strict=False, cache=False)
+    return frame.select(read).to_series()
+
+
+def _any_spelling(frame: pl.DataFrame, order: DateOrder | None, timezone: str) -> pl.DataFrame:
+    parts = date_parts(frame).with_columns(day=_day(order), clock=_clock(), serial=_serial())
+    if timezone == "UTC":
+        parts = parts.with_columns(serial=pl.coalesce("serial", _since_1970()))
+    local, zone = pl.col("day") + pl.col("clock"), pl.col("zone")
+    parts = parts.with_columns(
+        value=pl.when(pl.col("sign").is_not_null())
+        .then(from_utc(local - _offset(), timezone))
+        .when(zone.is_not_null())
+        .then(from_named_zone(local, parts["zone"], timezone))
+        .otherwise(pl.coalesce(local, "serial")),
+        has_time=pl.col("hour").is_not_null()
+        | (pl.col("serial").dt.truncate("1d") != pl.col("serial")).fill_null(False),
+    )
+    return verdict(parts, _faults(order), "has_time")
+
+
+def _faults(order: DateOrder | None) -> list[Fault]:
+    set_order = 'Set date_order = "dmy" (day first) or "mdy" (month first) for this source.'
+    in_doubt = _NEEDS_ORDER & _A.is_between(1, 12) & _B.is_between(1, 12) & (_A != _B)
+    against_order = {"dmy": _PROVES_MDY, "mdy": _PROVES_DMY, None: pl.lit(False)}[order]
+    return [
+        Fault(
+            _MAY_BE_YMD & pl.lit(order is None),
+            "may start with the day or with the year.",
+            f"{set_order} If the year comes first, write it with four digits.",
+        ),
+        Fault(in_doubt & pl.lit(order is None), "may be day first or month first.", set_order),
+        Fault(
+            against_order,
+            f"is not a date with the {'day' if order == 'dmy' else 'month'} first.",
+            f"Correct it, or check date_order. {_WRITE_ISO}",
+        ),
+        Fault(
+            VALUE.is_null() & (pl.col("day") + pl.col("clock")).is_not_null(),
+            "has a time zone that is unknown or has several meanings.",
+            "Write the offset, as in 2024-01-31 14:30-06:00, or set the study's timezone to it.",
+        ),
+        Fault(
+            VALUE.is_null() & _since_1970().is_not_null(),
+            "counts milliseconds from 1970, and does not say on which clock.",
+            'Export the dates as text (in pandas, date_format="iso"), or set timezone = "UTC".',
+        ),
+        Fault(VALUE.is_null(), "is not a date.", _WRITE_ISO),
+        Fault(
+            ~VALUE.dt.year().is_between(FIRST_YEAR, LAST_YEAR),
+            f"is not a date from {FIRST_YEAR} to {LAST_YEAR}.",
+            "Correct it, or leave the cell empty if the date is not known.",
+        ),
+    ]
+
+
+def _day(order: DateOrder | None) -> pl.Expr:
+    named_a, named_b = month_named(pl.col("a")), month_named(pl.col("b"))
+    by_numbers = _PROVES_MDY if order is None else pl.lit(order == "mdy")
+    month_first = named_a.is_not_null() | (_NEEDS_ORDER & by_numbers)
+    year_digits = pl.col("c").str.len_bytes()
+    century = pl.when(_C >= FIRST_YEAR % 100).then(1900).otherwise(2000)
+    year = pl.when(_YEAR_FIRST).then(_A).when(year_digits == 2).then(century + _C)
+    month = pl.when(month_first).then(pl.coalesce(named_a, _A)).otherwise(pl.coalesce(named_b, _B))
+    day = pl.when(_YEAR_FIRST).then(_C).when(month_first).then(_B).otherwise(_A)
+    written = pl.format(
+        "{}-{}-{}",
+        year.when(year_digits == 4).then(_C).cast(pl.String).str.zfill(4),
+        month.cast(pl.String).str.zfill(2),
+        day.cast(pl.String).str.zfill(2),
+    )
+    return written.str.to_date("%Y-%m-%d", strict=False).cast(pl.Datetime("us"))
+
+
+def _number(part: str) -> pl.Expr:
+    return pl.col(part).cast(pl.Int64).fill_null(0)
+
+
+def _clock() -> pl.Expr:
+    """The time of day as a duration; null if no clock shows it."""
+    hour, minute, second = map(_number, ("hour", "minute", "second"))
+    half = pl.col("half").str.to_lowercase()
+    fraction = pl.col("fraction").str.pad_end(6, "0").str.slice(0, 6).cast(pl.Int64).fill_null(0)
+    is_midnight = (hour == 24) & (minute + second == 0) & half.is_null()
+    is_whole = pl.col("hour").is_null() | pl.col("minute").is_not_null() | half.is_not_null()
+    fits_half = half.is_null() | (hour <= 12) | (half == "p")
+    is_valid = is_whole & fits_half & ((hour < 24) | is_midnight) & (minute < 60) & (second <= 60)
+    hours = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "p").cast(int))
+    return pl.when(is_valid).then(
+        pl.duration(hours=hours, minutes=minute, seconds=second, microseconds=fraction)
+    )
+
+
+def _offset() -> pl.Expr:
+    hours, minutes = _number("offset_hours"), _number("offset_minutes")
+    east = pl.when(pl.col("sign") == "-").then(-1).otherwise(1) * (60 * hours + minutes)
+    return pl.when((hours <= 14) & (minutes < 60)).then(pl.duration(minutes=east))
+
+
+def _serial() -> pl.Expr:
+    """Excel's count of days, to the nearest second."""
+    written = pl.when(TEXT.str.contains(r"^[0-9]{5}(?:[.,][0-9]*)?$")).then(TEXT)
+    days = written.str.replace(",", ".").cast(pl.Float64, strict=False)
+    seconds = pl.when(days.is_between(*_SERIAL_DAYS)).then(days * 86_400).round().cast(pl.Int64)
+    return pl.lit(_SERIAL_ZERO, pl.Datetime("us")) + pl.duration(seconds=seconds)
+
+
+def _since_1970() -> pl.Expr:
+    """Milliseconds, as pandas writes in JSON for UTC and local times alike; 2001 to 2033."""
+    written = pl.when(TEXT.str.contains(r"^1[0-9]{12}$")).then(TEXT)
+    return written.cast(pl.Int64, strict=False).cast(pl.Datetime("ms")).cast(pl.Datetime("us"))

@@ -1,0 +1,6 @@
+"""The report of a study, and its summary for the terminal."""
+
+from .document import render_report
+from .summary import summary
+
+__all__ = ["render_report", "summary"]

@@ -1,0 +1,86 @@
+"""Puts a study's charts and tables into its page."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import altair as alt
+from altair.utils.schemapi import debug_mode
+from markupsafe import Markup
+
+from ...risk.assessment.result import DescopeResult
+from ...risk.upper_bound import LIKELIHOOD_NAMES
+from ...schemas.tally import FieldName
+from ..page import compile_templates, render_page
+from ..plan_page import plan_figures
+from ..plan_text import plan_sentences
+from ..svg_charts import to_svg
+from ..tail_page import tail_figures
+from .exceedance_chart import exceedance_chart
+from .group_charts import group_chart
+from .time_charts import control_charts, history_chart
+
+_MOST_VERSIONS, _MOST_NAMES = 16, 120
+
+
+@dataclass(frozen=True)
+class _NameGrid:
+    """The paper's figure 6: for each (field, name), the values that it held in each version."""
+
+    versions: list[str]
+    rows: list[tuple[str | None, str, list[int]]]
+    cut: bool
+
+
+def render_report(result: DescopeResult) -> str:
+    """One HTML page that needs no network and no script."""
+    # Altair would check each object against its schema as it is made, which doubles its time.
+    with debug_mode(False):
+        figures = _figures(result)
+    return render_page(
+        "descope/report.html.j2",
+        result=result,
+        figures=figures,
+        plan_sentences=plan_sentences(result.plan),
+        likelihood_names=LIKELIHOOD_NAMES,
+        name_grid=_name_grid(result.audit.field_names),
+    )
+
+
+def _figures(result: DescopeResult) -> dict[str, Markup]:
+    # Vega draws outside Python's lock, so one chart is built while another is drawn.
+    with ThreadPoolExecutor(2) as pool:
+        sets = [pool.submit(plan_figures, result.plan)]
+        if result.tail:
+            sets.append(pool.submit(tail_figures, result.tail))
+        charts = {name: pool.submit(to_svg, chart, name) for name, chart in _charts(result)}
+        compile_templates("descope/")
+    return {
+        **{name: drawn.result() for name, drawn in charts.items()},
+        **{name: svg for drawn in sets for name, svg in drawn.result().items()},
+    }
+
+
+def _charts(result: DescopeResult) -> Iterator[tuple[str, alt.TopLevelMixin]]:
+    yield "history", history_chart(result)
+    yield from control_charts(result).items()
+    if result.fracture and result.fracture.exceedance:
+        yield "exceedance", exceedance_chart(result.fracture)
+    if len(result.parts) > 1:
+        yield "parts", group_chart(result.similitude, result.risk)
+
+
+def _name_grid(names: Sequence[FieldName]) -> _NameGrid:
+    values = {(each.field, each.name, each.version): each.values for each in names}
+    held: dict[str, set[tuple[str | None, str]]] = {}
+    for each in names:
+        held.setdefault(each.version, set()).add((each.field, each.name))
+    versions = list(held)
+    if len(versions) > _MOST_VERSIONS:
+        # Hundreds of files with the same header say no more than the first of them.
+        firsts = {frozenset(held[version]): version for version in reversed(versions)}
+        versions = [v for v in versions if firsts[frozenset(held[v])] == v][:_MOST_VERSIONS]
+    keys = dict.fromkeys((each.field, each.name) for each in names)
+    ordered = sorted(keys, key=lambda key: (key[0] is None, key[0] or ""))[:_MOST_NAMES]
+    rows = [(*key, [values.get((*key, version), 0) for version in versions]) for key in ordered]
+    return _NameGrid(versions, rows, len(versions) < len(held) or len(ordered) < len(keys))

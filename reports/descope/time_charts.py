@@ -1,0 +1,180 @@
+"""The time history (the paper's figure 8) and the control charts."""
+
+from datetime import date
+from typing import Any
+
+import altair as alt
+
+from ...risk.assessment.result import Bin, ControlChart, DescopeResult, Verdict
+from ...schemas.wording import percent, whole
+from ..svg_charts import BLUE, FULL_WIDTH, GREY, INK, ORANGE, SKY, VERMILION, inline_data
+
+_Rows = list[dict[str, Any]]
+_DAY_MS = 86_400_000
+_EPOCH = date(1970, 1, 1)
+_TIP = [alt.Tooltip("tip:N", title="")]
+# The same room for every y axis, so that charts line up down the page.
+_GUTTER: dict[str, Any] = {"minExtent": 52, "maxExtent": 52, "tickCount": 3}
+
+
+def _ms(day: date, later: float = 0) -> float:
+    return ((day - _EPOCH).days + later) * _DAY_MS
+
+
+class _Calendar:
+    """The time axis that the panels share. Stray bins are off it."""
+
+    def __init__(self, result: DescopeResult) -> None:
+        self.bins = {
+            place: each for place, each in enumerate(result.history.bins) if not each.stray
+        }
+        shown = list(self.bins.values())
+        self._span = [_ms(shown[0].first_day), _ms(shown[-1].last_day, 1)]
+        self._baseline = result.process_control.baseline
+
+    def x(self, field: str = "from") -> alt.X:
+        long = self._span[1] - self._span[0] > 240 * _DAY_MS
+        axis = alt.Axis(format="%b %Y" if long else "%Y-%m-%d", grid=False, tickCount=7)
+        scale = alt.Scale(type="utc", domain=self._span, clamp=True)
+        return alt.X(field, type="temporal", title=None, scale=scale, axis=axis)
+
+    def backdrop(self, verdict: Verdict | None) -> list[alt.Chart]:
+        """The suspect window as a band, and the end of the baseline as a rule."""
+        layers = []
+        if window := verdict and verdict.window:
+            tip = f"Suspect window; {window.first_day} to {window.last_day}"
+            row = {"from": _ms(window.first_day), "to": _ms(window.last_day, 1), "tip": tip}
+            band = alt.Chart(inline_data([row])).mark_rect(color=ORANGE, opacity=0.25)
+            layers.append(band.encode(x=self.x(), x2="to:T", tooltip=_TIP))
+        if self._baseline:
+            row = {"from": _ms(self._baseline.end, 1), "tip": f"Baseline ends {self._baseline.end}"}
+            rule = alt.Chart(inline_data([row])).mark_rule(color=INK, strokeDash=[2, 3])
+            layers.append(rule.encode(x=self.x(), tooltip=_TIP))
+        return layers
+
+
+def _span(each: Bin) -> dict[str, Any]:
+    return {"from": _ms(each.first_day), "to": _ms(each.last_day, 1)}
+
+
+def history_chart(result: DescopeResult) -> alt.VConcatChart:
+    """Inspections, initial rejections and crack-like rejections in each bin."""
+    calendar, control = _Calendar(result), result.process_control
+    panels = []
+    for kind, title, colour, verdict in (
+        ("inspections", "Inspections", BLUE, control),
+        ("initial_rejections", "Initial rejections", GREY, control.initial),
+        ("crack_like", "Crack-like rejections", VERMILION, control),
+    ):
+        rows = [
+            {**_span(b), "y": count, "tip": f"{b.first_day} to {b.last_day}; {title}: {count:,}"}
+            for b in calendar.bins.values()
+            if (count := getattr(b, kind))
+        ]
+        top = max((row["y"] for row in rows), default=1)
+        axis = alt.Axis(format=",d", **{**_GUTTER, "tickCount": min(3, top)})
+        y = alt.Y("y:Q", title="per bin", axis=axis, scale=alt.Scale(domain=[0, top], nice=True))
+        bars = alt.Chart(inline_data(rows)).mark_rect(color=colour, stroke="white", strokeWidth=0.3)
+        bars = bars.encode(x=calendar.x(), x2="to:T", y=y, y2=alt.datum(0), tooltip=_TIP)
+        panels.append(_panel([*calendar.backdrop(verdict), bars], title, 75))
+    return alt.vconcat(*panels, spacing=14)
+
+
+def control_charts(result: DescopeResult) -> dict[str, alt.VConcatChart]:
+    """The p charts as one figure, and the charts of single rejections as another."""
+    calendar, charts, control = _Calendar(result), result.history.charts, result.process_control
+    rates = [
+        _panel([*calendar.backdrop(verdict), *_rate_layers(charts[name], calendar)], title, 105)
+        for name, title, verdict in (
+            ("p", "Crack-like rejections: p chart, exact binomial limits", control),
+            ("p_initial", "Initial rejections: p chart, exact binomial limits", control.initial),
+            ("laney", "Initial rejections: Laney p′ chart", control.initial),
+        )
+        if name in charts
+    ]
+    figures = {"rates": alt.vconcat(*rates, spacing=14)}
+    if "g" in charts:
+        figures["events"] = alt.vconcat(_gaps(charts["g"]), _cusum(charts["cusum"]), spacing=14)
+    return figures
+
+
+def _panel(layers: list[alt.Chart], title: str, height: int) -> alt.LayerChart:
+    return alt.LayerChart(layer=layers, title=title, width=FULL_WIDTH, height=height)
+
+
+def _rate_layers(chart: ControlChart, calendar: _Calendar) -> list[alt.Chart]:
+    rows: _Rows = []
+    for place, value, low, high in zip(
+        chart.at, chart.values, chart.lower, chart.upper, strict=True
+    ):
+        if each := calendar.bins.get(place):
+            tip = f"{each.first_day} to {each.last_day}; Rate: {percent(value)}; "
+            tip += f"Limits: {percent(low)} to {percent(high)}"
+            span = _span(each)
+            rows.append({**span, "x": (span["from"] + span["to"]) / 2, "y": value, "tip": tip})
+            rows[-1].update(low=low, high=high)
+    # A bin of a few inspections has a limit far above the rest, which would flatten the chart.
+    typical = sorted(row["high"] for row in rows)[len(rows) // 2]
+    highest = min(max(row["high"] for row in rows), 2 * typical)
+    top = min(1.0, 1.08 * max(highest, chart.centre, *(row["y"] for row in rows))) or 0.01
+    scale, axis = alt.Scale(domain=[0, top], clamp=True), alt.Axis(format="~%", **_GUTTER)
+    y = alt.Y("y:Q", title="rejected", scale=scale, axis=axis)
+    band = alt.Chart(inline_data({**row, "y": row["high"]} for row in rows))
+    band = band.mark_rect(color=SKY, opacity=0.22).encode(calendar.x(), y, x2="to:T", y2="low:Q")
+    return [band, _rule(chart.centre, y, GREY), _points(rows, calendar.x("x"), y)]
+
+
+def _rule(level: float, y: alt.Y, colour: str, dash: tuple[int, ...] = ()) -> alt.Chart:
+    data = alt.Chart(inline_data([{"y": level}]))
+    rule: alt.Chart = data.mark_rule(color=colour, strokeDash=list(dash)).encode(y=y)
+    return rule
+
+
+def _points(rows: _Rows, x: alt.X, y: alt.Y) -> alt.Chart:
+    """A signal differs in shape and size as well as colour."""
+    for row in rows:
+        row["signal"] = not row["low"] <= row["y"] <= row["high"]
+        row["tip"] += "; Outside the limits" * row["signal"]
+    data = alt.Chart(inline_data(rows)).encode(x=x, y=y, tooltip=_TIP)
+    points: alt.Chart = data.mark_point(
+        filled=True,
+        opacity=1,
+        color=alt.ExprRef(f"datum.signal ? '{VERMILION}' : '{BLUE}'"),
+        shape=alt.ExprRef("datum.signal ? 'diamond' : 'circle'"),
+        size=alt.ExprRef("datum.signal ? 80 : datum.y ? 30 : 10"),
+    )
+    return points
+
+
+def _gaps(chart: ControlChart) -> alt.LayerChart:
+    low, high = chart.lower[0], chart.upper[0]
+    rows = [
+        {"x": at, "y": gap, "low": low, "high": high}
+        | {"tip": f"Rejection {at:,}; Inspections since the one before: {whole(gap)}"}
+        for at, gap in zip(chart.at, chart.values, strict=True)
+    ]
+    scale = alt.Scale(domain=[chart.at[0] - 0.5, chart.at[-1] + 0.5], nice=False)
+    axis = alt.Axis(format=",d", grid=False, tickCount=min(len(rows), 10), tickMinStep=1)
+    x = alt.X("x:Q", title="Crack-like rejection, in order", scale=scale, axis=axis)
+    y_axis = alt.Axis(format=",d", values=[10**k for k in range(12)], **_GUTTER)
+    y = alt.Y("y:Q", title="inspections", scale=alt.Scale(type="log"), axis=y_axis)
+    band = alt.Chart(inline_data([{"y": high, "low": low}])).mark_rect(color=SKY, opacity=0.22)
+    layers = [band.encode(y=y, y2="low:Q"), _rule(chart.centre, y, GREY), _points(rows, x, y)]
+    return _panel(layers, "Inspections between crack-like rejections: g chart", 105)
+
+
+def _cusum(chart: ControlChart) -> alt.LayerChart:
+    limit = chart.upper[0]
+    rows: _Rows = [
+        {"x": at, "y": value, "order": order, "low": 0, "high": limit - 1e-9}
+        | {"tip": f"Inspection {at:,}; CUSUM: {value:.2f}; Limit: {limit:.2f}"}
+        for order, (at, value) in enumerate(zip(chart.at, chart.values, strict=True))
+    ]
+    x = alt.X(
+        "x:Q", title="Inspections so far", axis=alt.Axis(format=",d", grid=False, tickCount=7)
+    )
+    y = alt.Y("y:Q", title="excess rejections", axis=alt.Axis(**_GUTTER))
+    line = alt.Chart(inline_data(rows)).mark_line(strokeWidth=1.5).encode(x, y, order="order:Q")
+    rises = [row for row, before in zip(rows[1:], rows, strict=False) if row["y"] > before["y"]]
+    layers = [_rule(limit, y, VERMILION, (6, 3)), line, _points(rises, x, y)]
+    return _panel(layers, "Crack-like rejections: Bernoulli CUSUM", 105)

@@ -1,0 +1,194 @@
+"""Charts of a probability of failure. The first two follow figure 17 of Shimizu et al., and
+`steps` its figure 11."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import altair as alt
+import numpy as np
+
+from ...risk.fracture import FractureResult
+from ..svg_charts import BLUE, GREY, INK, PALETTE, SKY, VERMILION, inline_data
+from .text import level
+
+_HALF, _TALL, _SHORT = 330, 250, 170
+_DECADES_SHOWN = 8
+_LINEAR = alt.Axis(
+    labelExpr="datum.value == 0 ? '0' : format(datum.value, datum.value < 0.01 ? '.2~e' : '.3~g')",
+    tickCount=4,
+)
+_TOOLTIP = [alt.Tooltip("mission:Q"), alt.Tooltip("pof:Q", title="POF", format=".3~g")]
+
+
+def cumulative_and_per_flight(result: FractureResult) -> alt.TopLevelMixin:
+    """Each outer realization's curve with the confidence levels over it, and the per-flight POF."""
+    curves = result.realizations.curves if result.epistemic > 1 else ()
+    published = [{"mission": p.missions, "pof": p.pof} for p in result.published if p.pof]
+    values = [*_flat(curves), *_flat(result.pof.values()), *(row["pof"] for row in published)]
+    y = _pof_axis(values, "Cumulative POF")
+    layers = [_spread(result, curves, y, _floor(values)), _levels(result, result.pof, y, values)]
+    if published:
+        marks = alt.Chart(inline_data(published)).mark_point(shape="diamond", color=INK, size=45)
+        layers.append(marks.encode(x=_mission_axis(result), y=y, tooltip=_TOOLTIP))
+    hazards = _flat(result.per_flight_pof.values())
+    per_flight = _levels(
+        result, result.per_flight_pof, _pof_axis(hazards, "POF in one mission"), hazards
+    )
+    return alt.hconcat(
+        alt.layer(*layers).properties(width=_HALF, height=_TALL, title="Cumulative"),
+        per_flight.properties(width=_HALF, height=_TALL, title="Per flight"),
+    )
+
+
+def steps(result: FractureResult) -> alt.TopLevelMixin:
+    """From one realization's lives to the confidence in the POF."""
+    outer, x = result.realizations, _mission_axis(result)
+    edges, middle = [0, *outer.missions], [0.0, *outer.middle]
+    bars = [
+        {"start": edges[i], "mission": edges[i + 1], "pof": middle[i + 1] - middle[i]}
+        for i in range(len(outer.missions))
+    ]
+    lives = _bars(bars).encode(
+        x=x, x2="start:Q", y=_linear_axis("Share of parts"), y2=alt.datum(0), tooltip=_TOOLTIP
+    )
+    points = [{"mission": m, "pof": p} for m, p in zip(edges, middle, strict=True)]
+    one = alt.Chart(inline_data(points)).mark_line().encode(x=x, y=_linear_axis("Cumulative POF"))
+    rows = [_pair(lives, "A. Lives in one realization", one, "B. Its cumulative POF")]
+    if result.epistemic > 1:
+        spread = _spread(result, outer.curves, _linear_axis("Cumulative POF"), 0.0)
+        last = f"D. POF at mission {result.missions:,}"
+        rows.append(_pair(spread, f"C. {len(outer.curves)} realizations", _last(result), last))
+    return alt.vconcat(*rows)
+
+
+def drivers(result: FractureResult, loop: str) -> alt.TopLevelMixin:
+    """Each input's share, in one loop."""
+    rows = [{"input": d.key, "share": d.share} for d in result.drivers if d.loop == loop][:10]
+    share = alt.X(
+        "share:Q", title="Share", axis=alt.Axis(format="%"), scale=alt.Scale(domain=[0, 1])
+    )
+    chart: alt.TopLevelMixin = (
+        alt.Chart(inline_data(rows), width=520, height=22 * len(rows))
+        .mark_bar()
+        .encode(
+            x=share,
+            y=alt.Y("input:N", sort=None, title=None, axis=alt.Axis(minExtent=190, labelLimit=190)),
+            tooltip=["input:N", alt.Tooltip("share:Q", format=".1%")],
+        )
+    )
+    return chart
+
+
+def intervals(result: FractureResult) -> alt.TopLevelMixin | None:
+    """The POF at the last mission against the inspection interval, and the target."""
+    if (search := result.interval) is None:
+        return None
+    values = [*search.pof, search.target_pof]
+    pairs = zip(search.intervals, search.pof, strict=True)
+    rows = [{"interval": k, "pof": p} for k, p in pairs if p >= _floor(values)]
+    y = _pof_axis(values, f"POF at mission {result.missions:,}")
+    x = alt.X("interval:Q", title="Missions between inspections", axis=alt.Axis(tickMinStep=1))
+    curve = alt.Chart(inline_data(rows)).mark_line(point=True)
+    target = alt.Chart(inline_data([{"pof": search.target_pof}]))
+    return alt.layer(
+        curve.encode(x=x, y=y, tooltip=["interval:Q", _TOOLTIP[1]]),
+        target.mark_rule(color=VERMILION, strokeDash=[5, 3]).encode(y=y),
+    )
+
+
+def _flat(curves: Iterable[Sequence[float]]) -> list[float]:
+    return [value for curve in curves for value in curve]
+
+
+def _floor(values: Sequence[float]) -> float:
+    """The lowest value that a log axis shows."""
+    return max(max(values) / 10**_DECADES_SHOWN, 1e-300)
+
+
+def _pof_axis(values: Sequence[float], title: str) -> alt.Y:
+    shown = [value for value in values if value >= _floor(values)] or [1.0]
+    high = math.ceil(math.log10(max(shown)))
+    low = min(math.floor(math.log10(min(shown))), high - 1)
+    ticks = [10.0**power for power in range(low, high + 1)]
+    scale = alt.Scale(type="log", domain=[ticks[0], ticks[-1]])
+    return alt.Y("pof:Q", title=title, scale=scale, axis=alt.Axis(format=".0e", values=ticks))
+
+
+def _linear_axis(title: str) -> alt.Y:
+    return alt.Y("pof:Q", title=title, axis=_LINEAR)
+
+
+def _mission_axis(result: FractureResult) -> alt.X:
+    scale = alt.Scale(domain=[0, result.missions], nice=False)
+    axis = alt.Axis(format=",d", tickCount=min(5, result.missions))
+    return alt.X("mission:Q", title="Missions", scale=scale, axis=axis)
+
+
+def _spread(
+    result: FractureResult, curves: Sequence[Sequence[float]], y: alt.Y, floor: float
+) -> Any:
+    rows = [
+        {"realization": index, "mission": mission, "pof": pof}
+        for index, curve in enumerate(curves)
+        for mission, pof in zip(result.realizations.missions, curve, strict=True)
+        if pof >= floor
+    ]
+    lines = _unchecked(rows).mark_line(color=SKY, strokeWidth=0.7, opacity=0.5)
+    return lines.encode(x=_mission_axis(result), y=y, detail="realization:N")
+
+
+def _unchecked(rows: list[dict[str, Any]]) -> alt.Chart:
+    """Altair would validate each of thousands of rows in every layer; JSON text is one value."""
+    return alt.Chart(alt.InlineData(values=json.dumps(rows), format={"type": "json"}))
+
+
+def _levels(
+    result: FractureResult, curves: Mapping[float, Sequence[float]], y: alt.Y, values: list[float]
+) -> Any:
+    floor = _floor(values)
+    rows = [
+        {"confidence": level(each), "mission": mission, "pof": curve[mission - 1]}
+        for each, curve in curves.items()
+        for mission in result.realizations.missions
+        if curve[mission - 1] >= floor
+    ]
+    colours = [*[BLUE, *PALETTE[1:3], GREY][: len(curves) - 1], VERMILION]
+    scale = alt.Scale(domain=[level(each) for each in curves], range=colours)
+    base = _unchecked(rows).encode(
+        x=_mission_axis(result),
+        y=y,
+        color=alt.Color("confidence:N", title="Confidence", scale=scale),
+    )
+    points = base.mark_circle(size=16, opacity=1).encode(tooltip=["confidence:N", *_TOOLTIP])
+    return base.mark_line(strokeWidth=1.8) + points
+
+
+def _bars(rows: list[dict[str, Any]]) -> Any:
+    return alt.Chart(inline_data(rows)).mark_rect(stroke="white", strokeWidth=0.5)
+
+
+def _last(result: FractureResult) -> Any:
+    counts, edges = np.histogram(result.realizations.last_pof, bins=20)
+    bins = zip(edges.tolist(), edges[1:].tolist(), counts.tolist(), strict=False)
+    x = alt.X("pof:Q", title="Cumulative POF", axis=_LINEAR, scale=alt.Scale(zero=False))
+    bars = _bars([{"pof": a, "to": b, "realizations": n} for a, b, n in bins]).encode(
+        x=x,
+        x2="to:Q",
+        y=alt.Y("realizations:Q", title="Realizations"),
+        y2=alt.datum(0),
+        tooltip=[_TOOLTIP[1], "realizations:Q"],
+    )
+    confidence = max(result.pof)
+    mark = {"pof": result.pof[confidence][-1], "label": f"{level(confidence)} confidence"}
+    rule = alt.Chart(inline_data([mark])).encode(x=x)
+    label = rule.mark_text(color=VERMILION, align="left", dx=4, y=8).encode(text="label:N")
+    return bars + rule.mark_rule(color=VERMILION, strokeWidth=1.5) + label
+
+
+def _pair(left: Any, left_title: str, right: Any, right_title: str) -> Any:
+    return alt.hconcat(
+        left.properties(width=_HALF, height=_SHORT, title=left_title),
+        right.properties(width=_HALF, height=_SHORT, title=right_title),
+    )

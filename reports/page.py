@@ -1,0 +1,46 @@
+"""Renders a report: one HTML file in the common design, with everything inline."""
+
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from ..schemas import wording
+
+_FILTERS = (
+    "whole",
+    "significant",
+    "percent",
+    "counted",
+    "confidence",
+    "nines",
+    "p_value",
+    "shortened",
+)
+
+
+def render_page(template: str, **context: Any) -> str:
+    """Fill a template that extends `base.html.j2`. All text is escaped unless it is `Markup`."""
+    return _environment().get_template(template).render(**context)
+
+
+def compile_templates(folder: str) -> None:
+    """Compile a page's templates ahead of `render_page`, while there is time to spare."""
+    for name in _environment().list_templates(filter_func=lambda name: name.startswith(folder)):
+        _environment().get_template(name)
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update({name: getattr(wording, name) for name in _FILTERS})
+    environment.globals["ndescope_version"] = version("ndescope")
+    return environment

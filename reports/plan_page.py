@@ -1,0 +1,70 @@
+"""A plan's charts (the paper's figures 5 and 7) and its page."""
+
+import math
+
+import altair as alt
+from markupsafe import Markup
+
+from ..risk.planning import Curve, Plan
+from ..schemas.wording import nines, percent, whole
+from .page import render_page
+from .plan_text import plan_sentences
+from .svg_charts import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION, inline_data, to_svg
+
+_DASHES = ([1, 0], [7, 3], [2, 2], [7, 3, 2, 3])
+
+
+def render_plan(plan: Plan) -> str:
+    """The page of `ndescope plan`."""
+    figures, sentences = plan_figures(plan), plan_sentences(plan)
+    return render_page("descope/plan_page.html.j2", plan=plan, figures=figures, sentences=sentences)
+
+
+def plan_figures(plan: Plan) -> dict[str, Markup]:
+    """The bound against the observed rate: for round sample sizes, and for this study's."""
+    curves = {"general_sizes": plan._general_curves, "own_size": plan._own_curves}
+    return {name: to_svg(_pair(each, plan), name) for name, each in curves.items() if each}
+
+
+def _pair(curves: tuple[Curve, ...], plan: Plan) -> alt.HConcatChart:
+    names = [whole(curve.inspections) if curve.inspections else "unlimited" for curve in curves]
+    rows = [
+        {"n": name, "rate": rate, "bound": bound, "nines": -math.log10(bound) if bound else None}
+        for name, curve in zip(names, curves, strict=True)
+        for rate, bound in zip(curve.rates, curve.upper_bounds, strict=True)
+    ]
+    colours = [*(BLUE, ORANGE, GREEN, PURPLE)[: len(names) - 1], INK]
+    dashes = [*_DASHES[: len(names) - 1], [1, 0]]
+    legend = alt.Legend(
+        title="Inspections", titleOrient="left", symbolType="stroke", symbolSize=400
+    )
+    colour = alt.Color("n:N", scale=alt.Scale(domain=names, range=colours), legend=legend)
+    dash = alt.StrokeDash("n:N", scale=alt.Scale(domain=names, range=dashes), legend=legend)
+    x = alt.X("rate:Q", title="Observed rejection rate", axis=alt.Axis(format="~%", tickCount=5))
+    most_nines = math.ceil(-math.log10(min(curves[-2].upper_bounds[0], plan.upper_bound)) + 0.2)
+    panels = []
+    for y in (
+        alt.Y("bound:Q", title="Upper bound", axis=alt.Axis(format="~%", tickCount=5)),
+        alt.Y("nines:Q", title="Nines of reliability", axis=alt.Axis(tickCount=5)).scale(
+            zero=False, domainMax=most_nines
+        ),
+    ):
+        lines = alt.Chart(inline_data(rows)).mark_line(strokeWidth=1.6, clip=True)
+        layers = [lines.encode(x, y, color=colour, strokeDash=dash), *_study_mark(plan, x, y)]
+        panels.append(alt.LayerChart(layer=layers, width=350, height=170))
+    return alt.hconcat(*panels, spacing=24)
+
+
+def _study_mark(plan: Plan, x: alt.X, y: alt.Y) -> list[alt.Chart]:
+    if not plan.inspections:
+        return []
+    own_nines = abs(math.log10(plan.upper_bound))
+    row = {
+        "rate": plan.crack_like / max(plan.inspections, plan.crack_like),
+        "bound": plan.upper_bound,
+        "nines": own_nines,
+        "tip": f"This study; {plan.crack_like:,} in {plan.inspections:,}; "
+        f"Bound: {percent(plan.upper_bound)}; Nines: {nines(own_nines)}",
+    }
+    square = alt.Chart(inline_data([row])).mark_square(color=VERMILION, size=90, opacity=1)
+    return [square.encode(x, y, tooltip=[alt.Tooltip("tip:N", title="")])]

@@ -1,0 +1,122 @@
+"""The checklist (appendix E) and summary specification (figure 6.0-1) of NASA/TM-20220013822.
+
+The items keep the guidebook's numbers; the wording is shortened.
+"""
+
+from dataclasses import dataclass
+
+from ...risk.pod import PodResult
+from ...schemas.pod_study import Specification
+
+_ITEMS = {
+    1: "A statistician takes part from planning to report.",
+    2: "The design follows from the intended uses, and from transfer to flight parts.",
+    3: "The study and its specimens are made for one NDE method.",
+    4: "The threshold's derivation is on record, and everyone uses that threshold.",
+    5: "Raw signals, images and indicated locations are kept with the calls.",
+    6: "Inspector training is on record, and matches field practice.",
+    7: "Geometry, material and flaws are like those in the field, or harder.",
+    8: "Flaws are natural or induced, such as fatigue cracks.",
+    9: "A materials engineer found the induced flaws representative or conservative.",
+    10: "Flaw production is on record, mimics service, and does not ease detection.",
+    11: "Inspectors cannot guess where a flaw lies.",
+    12: "Earlier POD studies informed the flaw sizes.",
+    13: "Sizes run from rarely found to nearly always found.",
+    14: "Sizes straddle the threshold's size and stop short of saturation.",
+    15: "Sizes run from about a3 to about a97.",
+    16: "Sizes are evenly spaced on the model's scale.",
+    17: "About half the flaws are in the transition, and 30% to 50% of calls are misses.",
+    18: "Nominal sizes are replicated across the range.",
+    19: "There are 40 or more flaws.",
+    20: "There are 60 or more flaws.",
+    21: "There are enough unflawed sites: 40 for signals, 60 for hit/miss.",
+    22: "Inspectors are a random sample of the population of interest.",
+    23: "There are 10 or more inspectors.",
+    24: "How and why the inspectors were chosen is on record.",
+    25: "Independent sizing of the flaws was planned from the start.",
+    26: "Every flaw was sized independently.",
+    27: "The protocol is written down and independently monitored.",
+    28: "A test monitor attends at every facility.",
+    29: "Everyone gets the same briefing, tried first in a dry run.",
+    30: "The specimens' initial state was examined and photographed.",
+    31: "Specimens are cleaned harmlessly after each inspection, and checked for wear.",
+    32: "Doubtful specimens are kept out of the primary set.",
+    33: "Separate specimens are set aside for practice.",
+    34: "Inspections are blind.",
+    35: "Every inspector inspects every specimen.",
+    36: "Specimens ship in fitted cases, and are checked before and after.",
+    37: "Labels are random and reveal nothing about the flaws.",
+    38: "Only those who oversee the study hold the key to the labels.",
+    39: "Each inspector gets the specimens in a different random order.",
+    40: "Inspection grids suit the method's resolution and field use.",
+    41: "Sessions last as long as in the field, with fatigue in mind.",
+    42: "Specimens are broken open only after a first review of the data.",
+    43: "One model serves all inspectors.",
+    44: "False-call probability comes from the mean and deviation of the noise.",
+    45: "False-call probability comes from the count of false calls.",
+    46: "Each inspector shows at most 1% false calls, with 50% confidence.",
+    47: "The Standard NDE flaw size covers 90% of inspectors with 50% confidence.",
+    48: "The spread of a90/95 is taken in the original units.",
+    49: "The inspectors' a90/95 were examined for outliers and clusters.",
+    50: "The analysis is recorded well enough to be reproduced.",
+    51: "A full report and a summary specification exist.",
+}
+_NOT_FOR = {"hitmiss": {4, 14, 19, 44}, "signal": {15, 17, 20, 45}}
+
+
+@dataclass(frozen=True)
+class Item:
+    """`status` is met, not_met, or open where the data cannot tell."""
+
+    number: int
+    text: str
+    status: str
+
+
+def checklist(result: PodResult) -> list[Item]:
+    """The items that apply to this kind of data."""
+    statuses = {43: "met", 50: "met"}
+    for check in sorted(result.design_checks, key=lambda check: check.status == "not_met"):
+        if check.status != "unknown":
+            statuses |= dict.fromkeys(check.items, check.status)
+    methods = {each.false_calls and each.false_calls.method for each in result.inspectors}
+    if None not in methods:
+        statuses |= {45: "met", 44: "not_met" if "binomial" in methods else "met"}
+    if spread := result.spread:
+        statuses |= {48: "met", 47: "met" if spread.coverage >= 0.9 else "not_met"}
+    return [
+        Item(number, text, statuses.get(number, "open"))
+        for number, text in _ITEMS.items()
+        if number not in _NOT_FOR[result.analysis]
+    ]
+
+
+def specification_lines(result: PodResult, given: Specification) -> dict[str, str | None]:
+    threshold: str | None = "Not used"
+    if result.analysis == "signal":
+        threshold = (
+            f"{result.options['threshold']:g}; {given.threshold_basis or 'basis not stated'}"
+        )
+    return {
+        "NDE method": given.method,
+        "NDE procedure": given.procedure,
+        "NDE technique": given.technique,
+        "NDE data type": "Signal response" if result.analysis == "signal" else "Hit/miss",
+        "NDE method threshold": threshold,
+        "Specimen material": given.specimen_material,
+        "Specimen": given.specimen,
+        "Specimen thickness": given.specimen_thickness,
+        "Specimen and flaw condition": given.condition,
+        "Specimen surface finish": given.surface_finish,
+        "Flaw type": given.flaw_type,
+        "Flaw production": given.flaw_production,
+        "Flaw shape": given.flaw_shape,
+        "Flaw size verification": given.size_verification,
+        "Number of flaws": str(result.flaws),
+        "Number of unflawed sites": str(result.blanks),
+        "Inspector population": given.inspector_population,
+        "Number of inspectors": str(len(result.inspectors)),
+        "Performing organization": given.organization,
+        "Date": given.date,
+        "Sponsor": given.sponsor,
+    }

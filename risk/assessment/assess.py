@@ -1,0 +1,118 @@
+"""Puts the parts of the assessment together."""
+
+import dataclasses
+import platform
+from importlib.metadata import version
+from typing import Literal
+
+import polars as pl
+
+from ...schemas.study import Study, StudyFile
+from ...schemas.tally import Tally
+from ..planning import Goals, plan
+from ..upper_bound import limits_of, upper_bound
+from .checklist import checklist
+from .concerns import concerns
+from .crack_growth_result import CrackGrowth
+from .flaw_sizes import tail_estimate
+from .groups import parts, similitude
+from .other_assumptions import Scale, context, quantity_warnings
+from .result import Audit, Change, DescopeResult, RuleEffect, Scope, Story
+from .stability import history, process_control
+from .timeline import Timeline
+
+_MOST_STORIES = 200
+_LIBRARIES = ("ndescope", "duckdb", "polars", "pandera", "sqlglot", "numpy", "scipy", "altair")
+
+
+def assess_risk(
+    tally: Tally, study_file: StudyFile, growth: CrackGrowth | None = None
+) -> DescopeResult:
+    """Work out the bound and its evidence. The same tally always gives the same result."""
+    study = study_file.study
+    scale, timeline = Scale(study), Timeline(tally, study.process_control.bin_days)
+    risk = scale.bound(tally.counts.crack_like, tally.counts.inspections)
+    each_part = parts(tally, study, scale)
+    control, baseline_warnings = process_control(timeline, study)
+    goals = Goals(**study.planning.model_dump(), per_day=timeline.features_per_day)
+    result = DescopeResult(
+        study=_scope(study, timeline),
+        counts=tally.counts,
+        risk=risk,
+        concerns=(),
+        warnings=(*tally.warnings, *quantity_warnings(study, each_part), *baseline_warnings),
+        parts=each_part,
+        process_control=control,
+        similitude=similitude(tally, study, scale),
+        context=context(tally, study, scale, each_part),
+        tail=tail_estimate(tally, study, growth),
+        fracture=growth,
+        plan=plan(risk.crack_like, risk.inspections, None, goals, scale.confidence, scale.limits),
+        checklist=(),
+        history=history(timeline, study, control.baseline),
+        audit=_audit(tally, study),
+    )
+    result = dataclasses.replace(result, checklist=checklist(result, study))
+    return dataclasses.replace(result, concerns=concerns(result, study))
+
+
+def _scope(study: Study, timeline: Timeline) -> Scope:
+    settings = study.settings
+    changes = []
+    for change in sorted(study.process_changes, key=lambda each: each.date):
+        effect: Literal["earlier", "restarts", "after_window"] = "earlier"
+        if settings.end and change.date > settings.end:
+            effect = "after_window"
+        elif change.date == study.first_day:
+            effect = "restarts"
+        changes.append(Change(change.date, change.description, effect))
+    return Scope(
+        title=settings.title,
+        simulated=settings.simulated,
+        feature=study.hardware.feature,
+        start=study.first_day,
+        end=settings.end,
+        first_day=timeline.first_day,
+        last_day=timeline.last_day,
+        matrix=settings.matrix if isinstance(settings.matrix, str) else "own",
+        matrix_limits=limits_of(settings.matrix),
+        process_changes=tuple(changes),
+    )
+
+
+def _audit(tally: Tally, study: Study) -> Audit:
+    confidence = study.settings.confidence
+    rules = tuple(
+        RuleEffect(
+            **vars(rule),
+            upper_bound_without=upper_bound(
+                rule.crack_like_without, rule.inspections_without, confidence
+            ),
+        )
+        for rule in tally.rules
+    )
+    return Audit(
+        records_read=tally.records_read,
+        newest_record=tally.newest_record,
+        fates=tally.fates,
+        rules=rules,
+        stories=_stories(tally.rejections),
+        review=tally.review,
+        review_totals=dict(sorted(tally.review_totals.items())),
+        field_names=tally.field_names,
+        inputs=tally.inputs,
+        software={"python": platform.python_version(), **{n: version(n) for n in _LIBRARIES}},
+    )
+
+
+def _stories(rejections: pl.DataFrame) -> tuple[Story, ...]:
+    """Crack-like first, then those cleared by a ruling, and within each the earliest."""
+    columns = [field.name for field in dataclasses.fields(Story)]
+    order = [~pl.col("crack_like"), pl.col("decision").is_null()]
+    first = (
+        rejections.lazy()
+        .select(columns)
+        .sort(*order, "rejected_at", *columns[:4], "source", "line", "story", nulls_last=True)
+        .head(_MOST_STORIES)
+    )
+    return tuple(Story(**row) for row in first.collect().iter_rows(named=True))

@@ -1,0 +1,39 @@
+"""The tail estimate of a study, from the sizes of its finds."""
+
+import polars as pl
+
+from ...schemas.assessment_tables import Tail
+from ...schemas.study import Study
+from ...schemas.tally import Tally
+from .. import TailEstimate, tail
+from ..argument_checks import Floats
+from .crack_growth_result import CrackGrowth
+
+
+def sized_finds(tally: Tally) -> tuple[Floats, int]:
+    """The sizes in rising order, and the number of crack-like finds that have none."""
+    # A size of zero is how some systems write "not measured".
+    sizes = tally.sizes.filter(pl.col("flaw_size").is_finite() & (pl.col("flaw_size") > 0))
+    unsized = max(0, tally.counts.crack_like - int(sizes["crack_like"].sum()))
+    return sizes["flaw_size"].sort().to_numpy(), unsized
+
+
+def tail_estimate(tally: Tally, study: Study, growth: CrackGrowth | None) -> TailEstimate | None:
+    """What `[tail]` leaves unsaid comes from the POD study and the crack growth case."""
+    keys = study.tail or Tail()
+    critical = keys.critical or (growth.critical_initial_size if growth else 0.0)
+    if not critical:
+        return None
+    values, unsized = sized_finds(tally)
+    choices = (keys.threshold, growth.detectable_size if growth else None, *values[:1].tolist())
+    threshold = next((size for size in choices if size is not None and size < critical), 0.0)
+    return tail(
+        values,
+        threshold=threshold,
+        critical=critical,
+        # A dropped form keeps its finds and loses its inspections.
+        inspections=max(tally.counts.inspections, int((values > threshold).sum()) + unsized),
+        unsized=unsized,
+        unit=growth.size_unit if growth else keys.unit,
+        confidence=study.settings.confidence,
+    )

@@ -1,0 +1,294 @@
+"""What a study finds: the content of result.json, and all that its report is drawn from.
+
+Nothing here depends on the clock or on where the files are, and no list grows with the number
+of records. docs/report.md describes each key.
+"""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Literal
+
+from ...schemas.tally import Counts, FateTotal, FieldName, Input, ReviewItem, Rule
+from .. import Bound, TailEstimate
+from ..planning import Plan
+from ..process_control import DetectableRise
+from ..similitude import Homogeneity
+from .crack_growth_result import CrackGrowth
+
+
+@dataclass(frozen=True)
+class Change:
+    """A declared process change; at most one `restarts` the history."""
+
+    date: date
+    description: str
+    effect: Literal["earlier", "restarts", "after_window"]
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What was asked. `first_day` and `last_day` are those of the counted inspections."""
+
+    title: str
+    simulated: bool
+    feature: str
+    start: date | None
+    end: date | None
+    first_day: date
+    last_day: date
+    matrix: str
+    matrix_limits: tuple[float, ...]
+    process_changes: tuple[Change, ...]
+
+
+@dataclass(frozen=True)
+class Level:
+    """A probability on the scales of nines and of the matrix, for so many features together."""
+
+    upper_bound: float
+    nines: float
+    likelihood: int
+    features: int = 1
+
+
+@dataclass(frozen=True)
+class Part(Bound):
+    """One part number by itself. `per_part` rolls its own bound up over its features."""
+
+    part_number: str | None
+    initial_rejections: int
+    per_part: Level | None
+
+
+@dataclass(frozen=True)
+class Group(Bound):
+    """The records that share one value of a field."""
+
+    value: str | None
+    initial_rejections: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison(Homogeneity):
+    """Whether a field's groups share one rate. `groups` holds at most the 30 most suspect.
+
+    `worst` has the highest bound, and `suspect` the most surprising excess of rejections.
+    """
+
+    field: str
+    group_count: int
+    groups: tuple[Group, ...]
+    worst: Group
+    suspect: Group | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Similitude(Comparison):
+    """The comparison of parts, and `by` each other field that the study names."""
+
+    by: tuple[Comparison, ...]
+    methods: tuple[str, ...]
+    materials: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class SuspectWindow:
+    """The days whose rate differs most from the rest."""
+
+    first_day: date
+    last_day: date
+    inspections: int
+    rejections: int
+    expected: float
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The scan test's finding on one kind of rejection."""
+
+    status: Literal["stable", "unstable", "insufficient_data"]
+    p_value: float | None
+    window: SuspectWindow | None
+    detectable_rise: DetectableRise | None
+
+
+@dataclass(frozen=True)
+class BaselineCheck:
+    """Later data against a frozen baseline, by Fisher's one-sided test."""
+
+    status: Literal["above_baseline", "no_rise_found", "insufficient_data"]
+    p_value: float | None
+    end: date
+    inspections: int
+    crack_like: int
+    later_inspections: int
+    later_crack_like: int
+
+
+@dataclass(frozen=True)
+class ProcessControl(Verdict):
+    """The verdict on crack-like rejections, and the same test on `initial` rejections.
+
+    `undated` crack-like rejections are not in the test. `moved` ones fell in a bin with no
+    counted inspection, and stand in the nearest bin that has one.
+    """
+
+    initial: Verdict
+    baseline: BaselineCheck | None
+    undated: int
+    moved: int
+
+
+@dataclass(frozen=True)
+class Bin:
+    """A span of days with counted inspections. A `stray` one lies years from the rest."""
+
+    first_day: date
+    last_day: date
+    inspections: int
+    reported: int
+    initial_rejections: int
+    crack_like: int
+    stray: bool
+
+
+@dataclass(frozen=True)
+class ControlChart:
+    """One chart's points. `at` is a bin's place in the history, or a count along it."""
+
+    centre: float
+    at: tuple[int, ...]
+    values: tuple[float, ...]
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
+    signals: int
+
+
+@dataclass(frozen=True)
+class History:
+    """The time history, and the control charts that the data allow, by name."""
+
+    bin_days: int
+    bins: tuple[Bin, ...]
+    charts: dict[str, ControlChart]
+    laney_dispersion: float | None
+    cusum_run_length: int | None
+
+
+@dataclass(frozen=True)
+class Reported:
+    """Reportable indications: those below the rejection limit."""
+
+    count: int
+    rate: float
+    upper_bound: float
+
+
+@dataclass(frozen=True)
+class Context:
+    """The bound under other assumptions. `unpooled` roll-ups use each part's own bound."""
+
+    pod: float
+    pod_stated: bool
+    share_kept: float | None
+    per_part: Level | None
+    per_part_unpooled: Level | None
+    per_vehicle: Level | None
+    per_vehicle_unpooled: Level | None
+    per_hundred_features: Level
+    missed_flaws: Level | None
+    reduced_inspection: Level | None
+    any_time: Level
+    one_more_crack: Level
+    all_initial_rejections: Level
+    reported: Reported | None
+
+
+@dataclass(frozen=True)
+class Attestation:
+    """Who vouched for an item, when, and on what evidence."""
+
+    by: str
+    date: date
+    evidence: str
+
+
+@dataclass(frozen=True)
+class ChecklistItem:
+    """One condition of the method. `finding` is what the data say about it."""
+
+    item: str
+    source: str
+    requirement: str
+    status: Literal["shown", "attested", "open"]
+    finding: str
+    attestations: tuple[Attestation, ...]
+
+
+@dataclass(frozen=True)
+class Concern:
+    """Something that weakens the result. `code` is one of those that `--fail-on` takes."""
+
+    code: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Story:
+    """One rejected feature, from its first rejection to its outcome."""
+
+    part_number: str | None
+    serial_number: str | None
+    feature_group: str | None
+    feature_id: str | None
+    rejected_at: datetime | None
+    outcome: str
+    crack_like: bool
+    decision: str | None
+    source: str | None
+    line: int | None
+    story: str
+
+
+@dataclass(frozen=True)
+class RuleEffect(Rule):
+    """A rule, and the bound with this rule alone switched off."""
+
+    upper_bound_without: float
+
+
+@dataclass(frozen=True)
+class Audit:
+    """The trail from the input files to n and x."""
+
+    records_read: int
+    newest_record: date | None
+    fates: tuple[FateTotal, ...]
+    rules: tuple[RuleEffect, ...]
+    stories: tuple[Story, ...]
+    review: tuple[ReviewItem, ...]
+    review_totals: dict[str, int]
+    field_names: tuple[FieldName, ...]
+    inputs: tuple[Input, ...]
+    software: dict[str, str]
+
+
+@dataclass(frozen=True)
+class DescopeResult:
+    """The risk of a descope, the evidence for it, and its audit trail."""
+
+    study: Scope
+    counts: Counts
+    risk: Bound
+    concerns: tuple[Concern, ...]
+    warnings: tuple[str, ...]
+    parts: tuple[Part, ...]
+    process_control: ProcessControl
+    similitude: Similitude
+    context: Context
+    tail: TailEstimate | None
+    fracture: CrackGrowth | None
+    plan: Plan
+    checklist: tuple[ChecklistItem, ...]
+    history: History
+    audit: Audit

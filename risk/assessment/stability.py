@@ -1,0 +1,159 @@
+"""The verdict on process control, the check against a baseline, and the control charts."""
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...schemas.assessment_tables import Baseline
+from ...schemas.study import Study
+from .. import control_charts as charts
+from ..argument_checks import Ints
+from ..process_control import assess
+from ..random_placement import SIGNIFICANCE
+from ..similitude import rise_p_value
+from ..upper_bound import upper_bound
+from .result import (
+    BaselineCheck,
+    Bin,
+    ControlChart,
+    History,
+    ProcessControl,
+    SuspectWindow,
+    Verdict,
+)
+from .timeline import Timeline
+
+_MOST_POINTS = 120
+
+
+def process_control(timeline: Timeline, study: Study) -> tuple[ProcessControl, list[str]]:
+    """The verdicts, and a warning if the data no longer give a baseline's frozen counts."""
+    baseline, warnings = _baseline(timeline, study.baseline) if study.baseline else (None, [])
+    crack_like = _verdict(timeline.bins, "crack_like")
+    same = all(each.crack_like == each.initial_rejections for each in timeline.bins)
+    control = ProcessControl(
+        **vars(crack_like),
+        initial=crack_like if same else _verdict(timeline.bins, "initial_rejections"),
+        baseline=baseline,
+        undated=timeline.undated,
+        moved=timeline.moved,
+    )
+    return control, warnings
+
+
+def _series(bins: tuple[Bin, ...], kind: str) -> tuple[Ints, Ints]:
+    """Each rejection was an inspection, even if its form was dropped."""
+    x = np.array([getattr(each, kind) for each in bins])
+    return np.maximum([each.inspections for each in bins], x), x
+
+
+def _verdict(bins: tuple[Bin, ...], kind: str) -> Verdict:
+    found = assess(*_series(bins, kind))
+    window = None
+    if at := found.window:
+        first, last = bins[at.start].first_day, bins[at.stop - 1].last_day
+        window = SuspectWindow(first, last, at.inspections, at.rejections, at.expected)
+    return Verdict(found.status, found.p_value, window, found.detectable_rise)
+
+
+def _baseline(timeline: Timeline, frozen: Baseline) -> tuple[BaselineCheck, list[str]]:
+    end = frozen.end.toordinal()
+    n = int(timeline.inspections[timeline.days <= end].sum())
+    x = int((timeline.crack_like_days <= end).sum())
+    later_n = int(timeline.inspections.sum()) - n
+    # A rejection with no date may be a new one.
+    later_x = len(timeline.crack_like_days) - x + timeline.undated
+    warnings = []
+    if frozen.inspections is not None and frozen.crack_like is not None:
+        if n and (x, n) != (frozen.crack_like, frozen.inspections):
+            warnings.append(
+                f"The baseline was frozen at {frozen.crack_like:,} in {frozen.inspections:,}, but "
+                f"the records up to {frozen.end} now give {x:,} in {n:,}. "
+                "The frozen counts are used."
+            )
+        x, n = frozen.crack_like, frozen.inspections
+    status: Literal["above_baseline", "no_rise_found", "insufficient_data"] = "insufficient_data"
+    p_value = None
+    if n and (later_n or later_x):
+        p_value = rise_p_value(x, max(n, x), later_x, max(later_n, later_x))
+        status = "above_baseline" if p_value <= SIGNIFICANCE else "no_rise_found"
+    return BaselineCheck(status, p_value, frozen.end, n, x, later_n, later_x), warnings
+
+
+def history(timeline: Timeline, study: Study, baseline: BaselineCheck | None) -> History:
+    """The bins, and each chart that the rate allows. A baseline sets the crack-like centre."""
+    n, x = _series(timeline.bins, "crack_like")
+    all_n, initial = _series(timeline.bins, "initial_rejections")
+    rate, initial_rate = float(x.sum() / n.sum()), float(initial.sum() / all_n.sum())
+    if baseline and baseline.inspections:
+        # Limits around zero would flag any rejection, so a clean baseline gives its median rate.
+        rate = min(1.0, baseline.crack_like / baseline.inspections)
+        rate = rate or upper_bound(0, baseline.inspections, 0.5)
+    drawn = {"p": _p_chart(n, x, rate)}
+    dispersion = run_length = None
+    if 0 < initial_rate < 1 and len(n) > 1:
+        dispersion = charts.laney_dispersion(all_n, initial, initial_rate)
+        limits = charts.sigma_limits(all_n, initial_rate, dispersion)
+        drawn["p_initial"] = _p_chart(all_n, initial, initial_rate)
+        drawn["laney"] = _chart(initial_rate, np.arange(len(n)), initial / all_n, *limits)
+    if x.any() and rate <= charts.HIGHEST_RARE_RATE:
+        at = charts.positions(timeline.inspections, timeline.crack_like)
+        # By default, a stable history of this length has about a 5% chance of a signal.
+        run_length = study.process_control.run_length or int(float(f"{20 * n.sum():.2g}"))
+        drawn["g"] = _g_chart(at, rate)
+        drawn["cusum"] = _cusum_chart(at, int(timeline.inspections.sum()), rate, run_length)
+    return History(timeline.bin_days, timeline.bins, drawn, dispersion, run_length)
+
+
+def _p_chart(n: Ints, x: Ints, rate: float) -> ControlChart:
+    fewest, most = charts.exact_limits(n, rate)
+    return _chart(rate, np.arange(len(n)), x / n, fewest / n, most / n)
+
+
+def _g_chart(at: Ints, rate: float) -> ControlChart:
+    """The latest gaps; `signals` counts all."""
+    low, median, high = charts.gap_limits(rate)
+    gaps = np.maximum(np.diff(at, prepend=0), 1)
+    return _chart(median, np.arange(len(at)) + 1, gaps, low, high, slice(-_MOST_POINTS, None))
+
+
+def _cusum_chart(at: Ints, inspections: int, rate: float, run_length: int) -> ControlChart:
+    """The corners of the path; with many rejections, the highest peak of each stretch."""
+    spacing, limit = charts.cusum_spacing(rate), charts.cusum_limit(rate, run_length)
+    peaks = charts.cusum_peaks(at, spacing)
+    if len(at) > _MOST_POINTS:
+        stretches = np.array_split(np.arange(len(at)), _MOST_POINTS)
+        path = [(at[i], peaks[i]) for i in (s[np.argmax(peaks[s])] for s in stretches)]
+    else:
+        path = [(0, 0.0), (at[0], 0.0)]
+        for here, peak, following in zip(at, peaks, [*at[1:], inspections], strict=True):
+            left = max(0.0, peak - (following - here) / spacing)
+            path += [(here, peak), (min(following, here + round(peak * spacing)), left)]
+            path.append((following, left))
+    places, values = zip(*dict.fromkeys(path), strict=True)
+    # The CUSUM signals on reaching its limit, where the other charts signal beyond theirs.
+    signals = int((peaks >= limit - 1e-9).sum())
+    count = len(places)
+    return ControlChart(
+        0.0,
+        tuple(map(int, places)),
+        tuple(map(float, values)),
+        (0.0,) * count,
+        (limit,) * count,
+        signals,
+    )
+
+
+def _chart(
+    centre: float,
+    at: Ints,
+    values: ArrayLike,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    shown: slice = slice(None),
+) -> ControlChart:
+    y, low, high = (each.astype(float) for each in np.broadcast_arrays(values, lower, upper))
+    signals = int(((y < low) | (y > high)).sum())
+    places, *columns = (tuple(column[shown].tolist()) for column in (at, y, low, high))
+    return ControlChart(centre, places, columns[0], columns[1], columns[2], signals)

@@ -1,0 +1,100 @@
+"""Limits for control charts of rare events. They show a history; the verdict is the scan's."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from .argument_checks import Floats, Ints
+from .search import first_true
+
+# The chance beyond each limit: that of three sigma under a normal law.
+TAIL = 0.00135
+_MEAN_RANGE_OF_TWO = 1.128
+# Above this rate events are not rare, and the g chart and the Bernoulli CUSUM are not drawn.
+HIGHEST_RARE_RATE = 0.2
+_FINEST_LATTICE = 400
+
+
+def exact_limits(inspections: Ints, rate: float) -> tuple[Ints, Ints]:
+    """The fewest and most rejections of each bin that give no signal: binomial quantiles."""
+
+    def quantile(probability: float) -> Ints:
+        def reached(count: Ints) -> NDArray[np.bool_]:
+            passed = np.maximum(inspections - count, 1)
+            below = special.betaincc(count + 1, passed, rate)
+            return np.asarray((count >= inspections) | (below >= probability))
+
+        return first_true(reached, np.zeros_like(inspections), inspections)
+
+    return quantile(TAIL), quantile(1 - TAIL)
+
+
+def sigma_limits(inspections: Ints, rate: float, dispersion: float = 1.0) -> tuple[Floats, Floats]:
+    """Three-sigma limits on each bin's rate: the textbook p chart, or Laney's with `dispersion`."""
+    spread = 3 * dispersion * np.sqrt(rate * (1 - rate) / inspections)
+    return np.maximum(rate - spread, 0), np.minimum(rate + spread, 1)
+
+
+def laney_dispersion(inspections: Ints, rejections: Ints, rate: float) -> float:
+    """Laney's σz: the spread of the bins' z scores, from their mean moving range."""
+    z = (rejections / inspections - rate) / np.sqrt(rate * (1 - rate) / inspections)
+    return float(np.abs(np.diff(z)).mean() / _MEAN_RANGE_OF_TWO)
+
+
+def positions(inspections: Ints, rejections: Ints) -> Ints:
+    """The running number of the inspection at which each rejection came.
+
+    The order within a day is not known, so a day's rejections are spread evenly over it.
+    """
+    day = np.repeat(np.arange(len(rejections)), rejections)
+    rank = np.arange(len(day)) - (np.cumsum(rejections) - rejections)[day]
+    within = np.ceil((rank + 0.5) * inspections[day] / rejections[day]).astype(np.int64)
+    return np.asarray((np.cumsum(inspections) - inspections)[day] + within)
+
+
+def gap_limits(rate: float) -> tuple[int, int, int]:
+    """Lower limit, median and upper limit of the inspections from one rejection to the next."""
+    low, median, high = (
+        max(1, math.ceil(math.log1p(-probability) / math.log1p(-rate)))
+        for probability in (TAIL, 0.5, 1 - TAIL)
+    )
+    return low, median, high
+
+
+def cusum_spacing(rate: float) -> int:
+    """m, where the CUSUM gains 1 at a rejection and loses 1/m at each inspection.
+
+    This is the likelihood ratio for a doubling of the odds, rounded to a whole m.
+    """
+    return round(math.log(2) / math.log1p(rate))
+
+
+def cusum_limit(rate: float, run_length: float) -> float:
+    """The lowest limit at which a stable process runs `run_length` inspections to a false alarm.
+
+    The CUSUM is a Markov chain on multiples of 1/m that falls one step at a time, so one forward
+    recursion gives the mean run length of each limit in turn. When m is large the chain is near
+    its Poisson limit, and a coarser one with the same rejections per unit of fall stands in.
+    """
+    spacing = cusum_spacing(rate)
+    m = min(spacing, _FINEST_LATTICE)
+    p, wanted = rate * spacing / m, run_length * m / spacing
+    # At j steps below the limit, the mean run length is a × free[j] − forced[j] for some a.
+    free, forced = [0.0] * m + [1.0], [0.0] * (m + 1)
+    while True:
+        free.append((free[-1] - p * free[-m]) / (1 - p))
+        forced.append((forced[-1] + 1 - p * forced[-m]) / (1 - p))
+        rise, steps = free[-1] - free[-2], len(free) - m - 1
+        if rise <= 0 or (forced[-1] - forced[-2]) / rise * free[-2] - forced[-2] >= wanted:
+            return steps / m
+
+
+def cusum_peaks(at: Ints, spacing: int) -> Floats:
+    """The Bernoulli CUSUM just after each rejection, given their `positions`."""
+    falls = (np.diff(at, prepend=0) - 1) / spacing
+    jump = 1 - 1 / spacing
+    # Lindley's recursion: a walk held at zero is the free walk less its lowest point so far.
+    free = np.cumsum(jump - falls) - jump
+    return np.asarray(free - np.minimum.accumulate(np.minimum(free, 0)) + jump)

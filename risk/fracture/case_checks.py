@@ -1,0 +1,133 @@
+"""Faults in a case that its schema cannot see, and doubts about one that is valid."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ...schemas.fracture.case import Case
+from ...schemas.fracture.quantities import Distribution
+from .distributions import median, value_at
+from .parts import Parts
+from .variables import ASPECT, COUNT, SIZE, Key, Quantity, epistemic_variables, name_of, quantities
+
+_MOST_INSPECTIONS, _MOST_CELLS = 2000, 5_000_000
+# Beyond these, a value is probably in millimetres, mils, pascals or psi.
+_THICKEST, _HIGHEST_STRESS = {"si": 0.5, "us": 20.0}, {"si": 3500.0, "us": 500.0}
+_UNITS = {"si": "m and MPa", "us": "in and ksi"}
+
+
+class Fault(NamedTuple):
+    """What is wrong with the value at `key`, and what to do about it."""
+
+    key: Key
+    what: str
+    remedy: str
+
+
+def faults_in(case: Case) -> list[Fault]:
+    """Every fault in single values or, if there is none, in how they fit together."""
+    alone = [fault for each in quantities(case) for fault in _in_quantity(each)]
+    parents = {fault.key[:n] for fault in alone for n in range(len(fault.key))}
+    return [fault for fault in alone if fault.key not in parents] or list(_between_values(case))
+
+
+def faults_for_sampling(case: Case) -> Iterator[Fault]:
+    """What stops the two loops, but not a deterministic life."""
+    missions, inspection = case.case.missions, case.inspection
+    if missions is None:
+        yield Fault(("case", "missions"), "is missing.", "Add the number of missions to assess.")
+        return
+    if epistemic_variables(case) and missions * (case.case.epistemic or 100) > _MOST_CELLS:
+        what = f"times case.epistemic is over {_MOST_CELLS:,}."
+        yield Fault(("case", "missions"), what, "Make one mission out of many cycles or flights.")
+    if inspection and inspection.interval and missions > _MOST_INSPECTIONS * inspection.interval:
+        what = f"gives more than {_MOST_INSPECTIONS:,} inspections."
+        yield Fault(("inspection", "interval"), what, "Give it in missions, and lengthen it.")
+
+
+def doubts_about(case: Case) -> Iterator[str]:
+    """Things that are allowed, but more often a slip."""
+    parts, units = Parts(case), case.case.units
+    high = _HIGHEST_STRESS[units]
+    for each in quantities(case):
+        name = str(each.key[-1])
+        limit = high if name.endswith(("tension", "bending", "strength")) else math.inf
+        limit = _THICKEST[units] if name == "thickness" or each.key == SIZE else limit
+        if abs(value := median(each.value)) > limit:
+            yield f"{name_of(each.key)} is {value:g}. Check its units: they are {_UNITS[units]}."
+    for index, load in enumerate(case.loads):
+        swings = [key for key, _ in load if key.startswith(("alternating", "three_sigma"))]
+        if not any(parts.get("loads", index, key) for key in swings):
+            yield (
+                f"loads[{index + 1}] has no alternating stress, so it grows no crack. For cycles "
+                "from zero to a peak, give half the peak as both static and alternating stress."
+            )
+
+
+def _in_quantity(quantity: Quantity) -> Iterator[Fault]:
+    key, value = quantity.key, quantity.value
+    if isinstance(value, Distribution):
+        if quantity.is_epistemic and any(isinstance(each, Distribution) for _, each in value):
+            remedy = "There are only two loops: give its parameters as numbers."
+            yield Fault(key, "is drawn in the outer loop, and has an uncertain parameter.", remedy)
+        if (lower := median(value.lower)) >= (upper := median(value.upper)):
+            what = f"is {lower:g}, and upper is {upper:g}."
+            yield Fault((*key, "lower"), what, "Give a lower bound below the upper one.")
+        if key == COUNT and (value.epistemic or value.distribution not in ("poisson", "bernoulli")):
+            remedy = "Give a whole number, or a poisson or bernoulli whose mean may be uncertain."
+            yield Fault(key, "cannot have this distribution.", remedy)
+    elif key == COUNT and value % 1:
+        remedy = f'Give a whole number, or {{ distribution = "poisson", mean = {value:g} }}.'
+        yield Fault(key, f"cannot be {value:g}.", remedy)
+    parameters_are_valid = not isinstance(value, Distribution) or all(
+        Quantity((*key, name), each, value).allows(median(each))
+        for name, each in value
+        if name in value.model_fields_set - {"correlation"}
+        and isinstance(each, float | Distribution)
+    )
+    if parameters_are_valid and not quantity.allows(middle := float(value_at(value, 0.0))):
+        verb = "have a median of" if isinstance(value, Distribution) else "be"
+        yield Fault(key, f"cannot {verb} {middle:g}.", _remedy(quantity))
+
+
+def _remedy(quantity: Quantity) -> str:
+    low, high = quantity.limits
+    if quantity.key[-1] == "slope":
+        return "POD must rise with size: give a positive slope."
+    if high < math.inf:
+        return f"Give a value from {low:g} to {high:g}."
+    return "Give a value above zero." if low else "Give zero or more."
+
+
+def _between_values(case: Case) -> Iterator[Fault]:
+    def get(name: str) -> float:
+        return float(Parts(case).get("geometry", name, default=math.inf))
+
+    kind = case.geometry.kind
+    through = kind == "through_plate"
+    wall, wall_name = (get("width") / 2, "half the width") if through else (get("thickness"), "")
+    wall_name = wall_name or "the wall (geometry.thickness)"
+    limit = get("failure_depth")
+    if wall < limit < math.inf:
+        what = f"is {limit:g}, beyond {wall_name}, {wall:g}."
+        yield Fault(("geometry", "failure_depth"), what, "Lower it, or leave it out.")
+    size = median(case.flaws.size)
+    for key, depth in ((SIZE, size), (("deterministic", "size"), case.deterministic.size or 0.0)):
+        if depth >= min(wall, limit):
+            end = (
+                f"{wall_name}, {wall:g}" if depth >= wall else f"geometry.failure_depth, {limit:g}"
+            )
+            what = f"is {depth:g}, which reaches {end}."
+            yield Fault(
+                key, what, f"Give a smaller flaw, in {_UNITS[case.case.units][:2].strip()}."
+            )
+    if kind == "surface_tube" and 2 * get("thickness") > get("outer_diameter"):
+        what = f"is {get('thickness'):g}, more than half of outer_diameter."
+        yield Fault(("geometry", "thickness"), what, "Check both, and their units.")
+    if kind == "corner_hole" and get("hole_diameter") >= get("width"):
+        what = f"is {get('hole_diameter'):g}, and the width is only {get('width'):g}."
+        yield Fault(("geometry", "hole_diameter"), what, "Check both; width is the full width.")
+    if through and case.flaws.aspect != 1.0:
+        yield Fault(ASPECT, "has no meaning for a through crack.", "Remove it.")
+    if case.material.Bk is not None and case.geometry.thickness is None:
+        yield Fault(("material", "Bk"), "needs geometry.thickness.", "Add it, or remove Ak and Bk.")

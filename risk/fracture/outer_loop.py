@@ -1,0 +1,118 @@
+"""Runs the outer realizations on threads.
+
+Every batch has its own seed, and batches are summed in order, so the answer is the same on any
+number of threads or machines.
+"""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .distributions import Floats
+from .inner_loop import Tally, run_batch
+from .plan import Plan, aimed_proposal
+from .sampler import sampler_of
+from .service import schedules_of
+
+Item = TypeVar("Item")
+Done = TypeVar("Done")
+
+_FEWEST_BATCHES, _LARGEST_BATCH, _SMALLEST_BATCH = 8, 16_384, 128
+_VALUES_IN_A_BATCH = 2**21
+_PILOT, _BATCH = 2, 3
+
+
+@dataclass(frozen=True)
+class Solved:
+    """One outer realization. `total` sums its `batches`, whose scatter gives the errors."""
+
+    total: Tally
+    batches: int
+    pof: Floats
+    pof_error: Floats
+    candidates: Floats
+    candidates_error: Floats
+    rejected: float
+    chance_of_flaw: float
+
+
+def solve(
+    plan: Plan,
+    indices: Sequence[int] | None = None,
+    *,
+    threads: int | None = None,
+    advance: Callable[[float], None] = lambda _: None,
+) -> list[Solved]:
+    """Solve these realizations, or all. `advance` is told each share of a realization done."""
+    indices = range(len(plan.realizations)) if indices is None else indices
+    threads = threads or _usable_cores()
+    if len(indices) < 2 * threads:
+        return [_solve_one(plan, threads, advance, index) for index in indices]
+    return list(_in_order(partial(_solve_one, plan, 1, advance), indices, threads))
+
+
+def _solve_one(plan: Plan, threads: int, advance: Callable[[float], None], index: int) -> Solved:
+    case, seed, parts = plan.realizations[index], plan.case.case.seed, plan.case.case.aleatory
+    sampler, schedules = sampler_of(case), schedules_of(case, plan.missions)
+    pilot_rng = np.random.default_rng([seed, _PILOT, index])
+    proposal = aimed_proposal(sampler, plan.spectrum, plan.missions, pilot_rng)
+    per_part = len(schedules.times) + 5 * len(sampler.keys) + 70 * len(plan.spectrum.random_loads)
+    size = int(np.clip(_VALUES_IN_A_BATCH // per_part, _SMALLEST_BATCH, _LARGEST_BATCH))
+    batches = min(parts, max(_FEWEST_BATCHES, -(-parts // size)))
+
+    def run(batch: int) -> Tally:
+        count = parts // batches + (batch < parts % batches)
+        rng = np.random.default_rng([seed, _BATCH, index, batch])
+        return run_batch(sampler, plan.spectrum, schedules, proposal, count, rng)
+
+    total: Any = None
+    squares: Any = 0.0
+    for tally in _in_order(run, range(batches), threads):
+        total = tally if total is None else _added(total, tally)
+        squares += np.concatenate([tally.pof, tally.candidates]) ** 2
+        advance(1 / batches)
+    mean = np.concatenate([total.pof, total.candidates]) / batches
+    error = np.sqrt(np.maximum(squares / batches - mean**2, 0) / max(batches - 1, 1))
+    pof, candidates = np.split(np.minimum(mean, 1.0), [plan.missions])
+    pof_error, candidates_error = np.split(error if batches > 1 else mean, [plan.missions])
+    flawed, rejected = sampler.population.chance_of_any, sampler.population.rejected
+    return Solved(total, batches, pof, pof_error, candidates, candidates_error, rejected, flawed)
+
+
+def _added(first: Tally, second: Tally) -> Tally:
+    sums = {
+        field.name: getattr(first, field.name) + getattr(second, field.name)
+        for field in fields(Tally)
+        if field.name != "oddities"
+    }
+    oddities = {name: each + second.oddities[name] for name, each in first.oddities.items()}
+    return Tally(**sums, oddities=oddities)
+
+
+def _in_order(work: Callable[[Item], Done], items: Iterable[Item], threads: int) -> Iterator[Done]:
+    """Like `map`, on threads, with only a few items under way, so that memory stays flat."""
+    if threads == 1:
+        yield from map(work, items)
+        return
+    pool = ThreadPoolExecutor(threads)
+    try:
+        pending: deque[Future[Done]] = deque()
+        for item in items:
+            pending.append(pool.submit(work, item))
+            if len(pending) > 2 * threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _usable_cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1

@@ -1,0 +1,42 @@
+"""A batch of parts: the value of every quantity for each of them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...schemas.fracture.case import Case
+from .distributions import Floats, median
+from .variables import Key
+
+# One number for the whole batch, or one for each part.
+Values = float | Floats
+Indices = NDArray[np.intp]
+Flags = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Parts:
+    """A quantity that is not among `drawn` takes the case's number, or its median."""
+
+    case: Case
+    drawn: Mapping[Key, Values] = field(default_factory=dict)
+
+    def get(self, *key: str | int, default: Values = np.nan) -> Values:
+        """The quantity at `key`, or `default` if the case leaves it out."""
+        if key in self.drawn:
+            return self.drawn[key]
+        node: Any = self.case
+        for step in key:
+            node = node[step] if isinstance(step, int) else getattr(node, step)
+        return default if node is None else median(node)
+
+    def subset(self, which: Indices) -> "Parts":
+        """Only these parts."""
+        drawn = {
+            key: values[which] if isinstance(values, np.ndarray) else values
+            for key, values in self.drawn.items()
+        }
+        return Parts(self.case, drawn)

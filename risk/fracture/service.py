@@ -1,0 +1,138 @@
+"""What becomes of a batch of parts in service: which fail when, and what inspections find.
+
+Detection is not simulated. Each flaw carries its chance of being missed at every inspection, so
+a failure that needs several misses in a row is resolved as well as any other.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...schemas.fracture.case import Case
+from .detection import miss_chance
+from .distributions import Floats
+from .integrator import Growth
+from .parts import Indices
+
+_MOST_CANDIDATES, _MOST_CANDIDATE_INSPECTIONS = 100, 200
+
+
+@dataclass(frozen=True)
+class Schedules:
+    """The case's own interval, then those tried against its target. An interval of `missions`
+    means no inspection in service. `times` are the missions after which any of them inspects."""
+
+    missions: int
+    intervals: tuple[int, ...]
+    times: Floats
+    columns: tuple[Indices, ...]
+    scraps: bool
+
+
+def schedules_of(case: Case, missions: int) -> Schedules:
+    """The schedules that a case asks about."""
+    inspection = case.inspection
+    intervals = [min(inspection.interval or missions, missions) if inspection else missions]
+    if inspection and inspection.target_pof:
+        intervals += _candidates(missions)
+    dates = [np.arange(interval, missions, interval) for interval in intervals]
+    times = np.unique(np.concatenate(dates)).astype(float)
+    on_find = inspection and (inspection.service_on_find or inspection.on_find)
+    columns = tuple(np.searchsorted(times, each) for each in dates)
+    return Schedules(missions, tuple(intervals), times, columns, on_find == "scrap")
+
+
+def _candidates(missions: int) -> list[int]:
+    if missions <= _MOST_CANDIDATES:
+        return list(range(1, missions + 1))
+    shortest = -(-missions // _MOST_CANDIDATE_INSPECTIONS)
+    return sorted({round(each) for each in np.geomspace(shortest, missions, _MOST_CANDIDATES)})
+
+
+class Ledger:
+    """Takes each part's flaws, one at a time, and gives the batch's probability of failure."""
+
+    def __init__(self, case: Case, schedules: Schedules, count: int) -> None:
+        self._inspection, self._schedules = case.inspection, schedules
+        self._repairs = bool(schedules.times.size) and not schedules.scraps
+        self.life = np.full(count, np.inf)
+        self.cause, self.faults = np.zeros(count, np.uint8), np.zeros(count, np.uint8)
+        self.time_outside = np.zeros(count)
+        self._log_missed = np.zeros((count, len(schedules.times)))
+        self._log_survival = np.zeros((count, len(schedules.intervals)))
+        self._threats: list[tuple[Indices, Floats, Floats]] = []
+
+    def log_missed(self, growth: Growth) -> Floats:
+        """ln(1 - POD) for each flaw, at each inspection that it lives to see."""
+        inspection, times = self._inspection, self._schedules.times
+        if inspection is None:
+            return np.zeros((len(growth.life), 0))
+        pod = inspection.service_pod or inspection.pod
+        miss = miss_chance(pod, growth.sizes[:, :, 0], inspection.allowable_size)
+        return np.where(times < growth.life[:, None], np.log(miss), 0.0)
+
+    def add(self, parts: Indices, growth: Growth) -> None:
+        """One more flaw in each of these parts."""
+        sooner = growth.life < self.life[parts]
+        first = parts[sooner]
+        self.life[first], self.cause[first] = growth.life[sooner], growth.cause[sooner]
+        self.time_outside[first] = growth.time_outside[sooner]
+        self.faults[parts] |= growth.faults
+        if self._repairs:
+            fails = np.isfinite(growth.life)
+            log_missed = self.log_missed(Growth(*(each[fails] for each in growth)))
+            sums = [log_missed[:, columns].sum(axis=1) for columns in self._schedules.columns]
+            missed = np.minimum(np.exp(np.column_stack(sums)), 1 - 1e-16)
+            self._log_survival[parts[fails]] += np.log1p(-missed)
+            self._threats.append((parts[fails], growth.life[fails], missed[:, 0].copy()))
+        elif self._schedules.times.size:
+            self._log_missed[parts] += self.log_missed(growth)
+
+    def outcome(self, weights: Floats) -> tuple[Floats, Floats, Floats]:
+        """Under the case's own schedule, each part's chance of failing and the cumulative POF by
+        mission; then the POF at the last mission under every other schedule."""
+        if self._repairs:
+            chances = -np.expm1(self._log_survival)
+            others = (chances[:, 1:] * weights[:, None]).sum(axis=0)
+            return chances[:, 0], self._with_repair(weights), others
+        chance, pof = self._with_scrap(weights, 0)
+        candidates = range(1, len(self._schedules.intervals))
+        return chance, pof, np.array([self._with_scrap(weights, i)[1][-1] for i in candidates])
+
+    def _with_repair(self, weights: Floats) -> Floats:
+        """A flaw fails its part if it is missed, and every flaw that would fail sooner is found."""
+        part, life, missed = (np.concatenate(each) for each in zip(*self._threats, strict=True))
+        order = np.lexsort((life, part))
+        part, life, missed = part[order], life[order], missed[order]
+        found = np.log1p(-missed)
+        so_far = np.cumsum(found) - found
+        earlier_found = np.exp(so_far - so_far[np.searchsorted(part, part)])
+        return self._cumulative(life, weights[part] * missed * earlier_found)
+
+    def _with_scrap(self, weights: Floats, schedule: int) -> tuple[Floats, Floats]:
+        """A part fails if no inspection before that finds any of its flaws."""
+        columns = self._schedules.columns[schedule]
+        alive = self._schedules.times[columns] < self.life[:, None]
+        log_missed = self._log_missed[:, columns] * alive
+        chance = np.exp(log_missed.sum(axis=1)) * np.isfinite(self.life)
+        pof = self._cumulative(self.life, weights * chance)
+        if not columns.size:
+            return chance, pof
+        reaches = np.exp(np.cumsum(log_missed, axis=1) - log_missed)
+        scrapped = (reaches * -np.expm1(log_missed) * weights[:, None]).sum(axis=0)
+        return chance, _with_replacements(pof, scrapped, self._schedules.intervals[schedule])
+
+    def _cumulative(self, life: Floats, mass: Floats) -> Floats:
+        missions = self._schedules.missions
+        mission = np.clip(np.ceil(life), 1, missions + 1).astype(np.intp)
+        return np.cumsum(np.bincount(mission, mass, missions + 2)[1:-1], dtype=float)
+
+
+def _with_replacements(pof: Floats, scrapped: Floats, interval: int) -> Floats:
+    """A new part can fail too: F(n) = F0(n) + the sum over k of s(k) F(n - k interval)."""
+    total = pof.copy()
+    renewals = np.ones(len(scrapped) + 1)
+    for k in range(1, len(renewals)):
+        renewals[k] = (scrapped[:k] * renewals[k - 1 :: -1]).sum()
+        total[k * interval :] += renewals[k] * pof[: -k * interval]
+    return total

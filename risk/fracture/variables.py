@@ -1,0 +1,121 @@
+"""Finds a case's random variables, says which loop draws each, and what values they can take."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel
+
+from ...schemas.fracture.case import Case, Pod
+from ...schemas.fracture.quantities import Distribution
+
+Key = tuple[str | int, ...]
+Node = TypeVar("Node")
+
+COUNT: Key = ("flaws", "count")
+SIZE: Key = ("flaws", "size")
+ASPECT: Key = ("flaws", "aspect")
+
+_SIGNED = {
+    *("static_tension", "static_bending", "Cth_plus", "Cth_minus"),
+    *("intercept", "mean", "lower", "upper"),
+}
+_MAY_BE_ZERO = {
+    *("alternating_tension", "alternating_bending", "three_sigma_tension", "three_sigma_bending"),
+    *("cycles", "duration", "count", "sd", "p", "q", "threshold", "dK0", "dK1"),
+    *("small_crack", "Ak", "Bk"),
+}
+_BOUNDED = {
+    "alpha": (1.0, 3.0),
+    "smax_over_flow": (0.0, 0.99),
+    "decibels": (-60.0, 60.0),
+    "aspect": (0.001, 100.0),
+    "m": (0.1, 20.0),
+    "n": (0.1, 20.0),
+}
+_TINY = 1e-25
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A number or distribution in a case, with the table that holds it."""
+
+    key: Key
+    value: float | Distribution
+    parent: BaseModel
+
+    @property
+    def is_epistemic(self) -> bool:
+        """Whether the outer loop draws it."""
+        if not isinstance(self.value, Distribution):
+            return False
+        return self.value.epistemic or isinstance(self.parent, Distribution | Pod)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The lowest and highest value that has a meaning."""
+        name, family = self.key[-1], getattr(self.parent, "distribution", None)
+        if family in ("bernoulli", "poisson"):
+            return 0.0, 1.0 if family == "bernoulli" else math.inf
+        if name in _MAY_BE_ZERO or (name, family) == ("shape", "lognormal"):
+            return 0.0, math.inf
+        return _BOUNDED.get(str(name), (-math.inf if name in _SIGNED else _TINY, math.inf))
+
+    def allows(self, values: Any) -> Any:
+        """Whether each value is within `limits`."""
+        low, high = self.limits
+        return np.logical_and(values >= low, values <= high)
+
+
+def quantities(case: Case) -> Iterator[Quantity]:
+    """Every quantity that the case file sets, each before its own parameters."""
+    for table in ("geometry", "material", "flaws", "scatter"):
+        yield from _within((table,), getattr(case, table))
+    for index, load in enumerate(case.loads):
+        yield from _within(("loads", index), load)
+    for name in ("pod", "service_pod"):
+        if pod := getattr(case.inspection, name, None):
+            yield from _within(("inspection", name), pod)
+
+
+def _within(key: Key, table: BaseModel) -> Iterator[Quantity]:
+    for name, value in table:
+        given = name in table.model_fields_set and name != "correlation"
+        if given and isinstance(value, float | Distribution):
+            yield Quantity((*key, name), value, table)
+            if isinstance(value, Distribution):
+                yield from _within((*key, name), value)
+
+
+def epistemic_variables(case: Case) -> list[Quantity]:
+    """What the outer loop draws."""
+    return [each for each in quantities(case) if each.is_epistemic]
+
+
+def part_variables(case: Case) -> list[Quantity]:
+    """What is drawn once for each part, and shared by its flaws."""
+    return [
+        each
+        for each in quantities(case)
+        if isinstance(each.value, Distribution) and not each.is_epistemic and each.key[0] != "flaws"
+    ]
+
+
+def replaced(node: Node, key: Key, value: object) -> Node:
+    """A copy of a case, or of any part of one, with a new value at `key`."""
+    tree: Any = node
+    if not key:
+        tree = value
+    elif isinstance(at := key[0], int):
+        tree = (*tree[:at], replaced(tree[at], key[1:], value), *tree[at + 1 :])
+    else:
+        tree = tree.model_copy(update={at: replaced(getattr(tree, at), key[1:], value)})
+    copy: Node = tree
+    return copy
+
+
+def name_of(key: Key) -> str:
+    """("loads", 0, "cycles") as "loads[1].cycles"."""
+    return "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in key).lstrip(".")

@@ -1,0 +1,117 @@
+"""What a reader must know before relying on a probability of failure."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from .case_checks import doubts_about
+from .evidence import EXTRAPOLATED
+from .plan import Plan
+from .population import population_of
+from .results import FractureResult
+from .stress_field import stress_field
+
+FEWEST_FAILURES, LARGEST_ERROR = 10, 0.1
+_FEWEST_BEYOND_CONFIDENCE = 10
+_NOTABLE_SHARE = 0.01
+_HOT, _FEWEST_IN_HOT_SPOT = 0.8, 500
+
+
+def warnings_about(plan: Plan, result: FractureResult) -> tuple[str, ...]:
+    """The gravest first."""
+    return (
+        *doubts_about(plan.case),
+        *_about_resolution(result),
+        *_about_hot_spots(plan),
+        *_about_inputs(plan, result),
+        *_about_ranges(result),
+    )
+
+
+def realizations_needed(confidence: float) -> int:
+    """The fewest outer realizations that resolve this confidence level."""
+    return round(_FEWEST_BEYOND_CONFIDENCE / (1 - confidence))
+
+
+def _unresolved(resolved: Mapping[float, Sequence[bool]]) -> list[int]:
+    return (np.flatnonzero(~np.all(list(resolved.values()), axis=0)) + 1).tolist()
+
+
+def _about_resolution(result: FractureResult) -> Iterator[str]:
+    if missions := _unresolved(result.resolved):
+        span = f"missions {missions[0]:,} to {missions[-1]:,}"
+        span = f"mission {missions[0]:,}" if len(missions) == 1 else span
+        unseen = any(curve[missions[0] - 1] == 0 for curve in result.pof.values())
+        zero = " A POF of 0 means that no draw failed, not that failure is impossible." * unseen
+        yield (
+            f"The sample cannot resolve the POF at {span}: fewer than {FEWEST_FAILURES} draws "
+            f"fail, or the sampling error is over {LARGEST_ERROR:.0%}.{zero} Raise case.aleatory."
+        )
+    for curve in result.per_flight_pof.values():
+        if not all(np.trim_zeros(np.array(curve))):
+            yield (
+                "No draw fails in some missions, so their per-flight POF of 0 is not resolved. "
+                "Read the cumulative POF, or raise case.aleatory."
+            )
+            break
+    if result.interval and result.interval.longest is None:
+        yield f"No inspection interval meets the target POF of {result.interval.target_pof:g}."
+
+
+def _about_hot_spots(plan: Plan) -> Iterator[str]:
+    """Only a part's largest flaw is importance sampled; the others must land there by chance."""
+    case = plan.case
+    if case.location is None or population_of(plan.realizations[0]).sites == 1:
+        return
+    field = stress_field(case.location)
+    share = field.hotter[np.argmax(field.factors < _HOT * field.factors[0]) or -1]
+    if share * case.case.aleatory < _FEWEST_IN_HOT_SPOT:
+        yield (
+            f"Only {100 * share:.2g}% of the part is near its highest stress, and too few draws "
+            "land there: the POF may be low by more than its sampling error. Raise case.aleatory, "
+            "or run that region as a case of its own."
+        )
+
+
+def _about_inputs(plan: Plan, result: FractureResult) -> Iterator[str]:
+    level = max(result.pof)
+    needed = realizations_needed(level)
+    if plan.draws and result.epistemic < needed:
+        yield (
+            f"case.epistemic is {result.epistemic:,}, too few to resolve {100 * level:g}% "
+            f"confidence. Raise it to {needed:,} or more."
+        )
+    if not plan.draws and level > 0.5:
+        yield "No input has epistemic uncertainty, so every confidence level gives the same POF."
+    for name, cut in plan.cut.items():
+        if cut >= _NOTABLE_SHARE / 10:
+            yield f"{cut:.1%} of the distribution of {name} is impossible, and was left out."
+    inspection = plan.case.inspection
+    if inspection and inspection.on_find == "scrap" and result.share_rejected > 0.9:
+        yield f"{result.share_rejected:.1%} of parts are scrapped. The POF is for those that pass."
+    if inspection and (inspection.interval or 0) >= plan.missions:
+        yield "inspection.interval reaches case.missions, so no part is inspected in service."
+
+
+def _about_ranges(result: FractureResult) -> Iterator[str]:
+    notable = [
+        each
+        for each in result.out_of_range
+        if max(each.share_of_pof, each.share_of_parts) >= _NOTABLE_SHARE
+    ]
+    if left := [
+        each.what.removeprefix("a crack with ")
+        for each in notable
+        if each.treatment == EXTRAPOLATED
+    ]:
+        yield (
+            f"Cracks leave the stress intensity solution's valid range ({'; '.join(left)}). Those "
+            f"that fail spend up to {result.share_of_life_out_of_range:.0%} of their life there."
+        )
+    for each in notable:
+        if each.treatment != EXTRAPOLATED:
+            parts = float(f"{100 * each.share_of_parts:.2g}")
+            yield (
+                f"{each.share_of_pof:.0%} of the POF, and {parts:g}% of parts, involve "
+                f"{each.what} ({each.treatment})."
+            )

@@ -1,0 +1,182 @@
+"""How many inspections a target takes, and how many to keep in order to notice a rise."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from .argument_checks import LARGEST_COUNT, check_confidence, check_counts, require
+from .random_placement import SIGNIFICANCE
+from .search import smallest
+from .upper_bound import MATRICES, upper_bound, upper_bounds
+
+
+@dataclass(frozen=True)
+class SampleSize:
+    """What it takes to bring the bound below `target` if rejections keep coming at `rate`.
+
+    The counts are totals, with the history so far, and None when the target is out of reach.
+    """
+
+    target: float
+    rate: float
+    reachable: bool
+    inspections: int | None = None
+    rejections: int | None = None
+    more_inspections: int | None = None
+
+
+@dataclass(frozen=True)
+class Monitoring:
+    """A check that notices a `rise`-fold rate: alarm at `alarm_at` rejections in `inspections`.
+
+    `share` is their part of what is made in `within_days`. Above 1, inspecting everything is not
+    enough, and `days_at_full_inspection` says how long it would take.
+    """
+
+    rate: float
+    rise: float
+    power: float
+    within_days: float
+    inspections: int
+    alarm_at: int
+    features_per_day: float | None
+    share: float | None
+    days_at_full_inspection: float | None
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The bound against the observed rate at one sample size; None is an infinite sample."""
+
+    inspections: int | None
+    rates: tuple[float, ...]
+    upper_bounds: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What more inspections could reach from x in n so far, and how many to keep afterwards."""
+
+    crack_like: int
+    inspections: int
+    rate: float
+    confidence: float
+    upper_bound: float
+    sample_sizes: tuple[SampleSize, ...]
+    monitoring: Monitoring | None
+    # The paper's figure 5 (round sample sizes) and figure 7 (this study's, and three times it).
+    _general_curves: tuple[Curve, ...]
+    _own_curves: tuple[Curve, ...]
+
+
+@dataclass(frozen=True)
+class Goals:
+    """The bound to get below, and the rise to notice with `power` when `per_day` are made."""
+
+    target: float | None
+    rise: float
+    within_days: float
+    per_day: float | None
+    power: float = 0.9
+
+
+def checked_plan(x: int, n: int, rate: float | None, goals: Goals, confidence: float) -> Plan:
+    """`plan` on the crewed matrix, for numbers that a person typed."""
+    if x or n:
+        check_counts(x, n)
+    check_confidence(confidence)
+    fraction = "Give a fraction below 1, such as 0.001 for 0.1%."
+    require(rate is None or 0 <= rate < 1, "rate", rate, fraction)
+    require(goals.target is None or 0 < goals.target < 1, "target", goals.target, fraction)
+    require(0.5 <= goals.power < 1, "power", goals.power, "Give a fraction from 0.5 to below 1.")
+    require(1 < goals.rise < math.inf, "rise", goals.rise, "Give a factor above 1, such as 10.")
+    for name, value in (("within-days", goals.within_days), ("per-day", goals.per_day)):
+        require(value is None or 0 < value < math.inf, name, value, "Give a number above 0.")
+    return plan(x, n, rate, goals, confidence, MATRICES["crewed"])
+
+
+def plan(
+    x: int, n: int, rate: float | None, goals: Goals, confidence: float, limits: Sequence[float]
+) -> Plan:
+    """Plan for the target; without one, for the next whole nine and the next likelihood level.
+
+    `rate` is that of future rejections, by default x / n. At a rate of zero, the rise to notice
+    is a rise above the bound.
+    """
+    rate = x / max(n, x, 1) if rate is None else rate
+    upper = upper_bound(x, n, confidence)
+    next_nine = 10.0 ** (math.ceil(math.log10(upper)) - 1)
+    nearest = {next_nine, *[limit for limit in limits if limit <= upper][-1:]} if n else limits
+    targets = [goals.target] if goals.target else sorted(nearest, reverse=True)
+    widest = min(1.0, max(0.001, 2 * rate, 2 * x / max(n, 1)))
+    near = min(1.0, max(2.5 * rate, upper))
+    return Plan(
+        crack_like=x,
+        inspections=n,
+        rate=rate,
+        confidence=confidence,
+        upper_bound=upper,
+        sample_sizes=tuple(sample_size(each, rate, confidence, x, n) for each in targets),
+        monitoring=monitoring(rate or upper, goals),
+        _general_curves=_curves([1_000, 5_000, 10_000, 100_000], widest, confidence),
+        _own_curves=_curves([n, 3 * n], near, confidence) if n else (),
+    )
+
+
+def _curves(sizes: list[int], widest: float, confidence: float) -> tuple[Curve, ...]:
+    rates = widest * np.linspace(0, 1, 25) ** 2
+    finite = (
+        Curve(n, tuple(rates.tolist()), tuple(upper_bounds(rates * n, n, confidence).tolist()))
+        for n in sizes
+    )
+    return (*finite, Curve(None, tuple(rates.tolist()), tuple(rates.tolist())))
+
+
+def sample_size(
+    target: float, rate: float, confidence: float, x: int = 0, n: int = 0
+) -> SampleSize:
+    """The fewest inspections, with a whole number of rejections, that get below the target."""
+    if n and upper_bound(x, n, confidence) < target:
+        return SampleSize(target, rate, True, n, x, 0)
+
+    def suffices(more: int) -> bool:
+        """Whether the inspections that bring `more` rejections at this rate are enough."""
+        return upper_bound(x + more, n + math.floor(more / rate + 1e-6), confidence) < target
+
+    # Below this rate, not one rejection is due in the largest count there can be.
+    more = 0 if rate * LARGEST_COUNT < 1 else smallest(suffices, 1) if rate < target else None
+    if more is None or rate >= target:
+        return SampleSize(target, rate, False)
+    total = smallest(lambda count: upper_bound(x + more, count, confidence) < target, n)
+    if total is None:
+        return SampleSize(target, rate, False)
+    return SampleSize(target, rate, True, total, x + more, total - n)
+
+
+def monitoring(rate: float, goals: Goals) -> Monitoring | None:
+    """An exact binomial test of `rate` against the risen rate, with at most 5% false alarms."""
+    rise, within_days, per_day, power = goals.rise, goals.within_days, goals.per_day, goals.power
+    risen = rate * rise
+    if not 0 < rate < risen < 1:
+        return None
+
+    def chance(alarm_at: int, inspections: int, p: float) -> float:
+        return float(special.betainc(alarm_at, inspections - alarm_at + 1, p))
+
+    def needed(alarm_at: int) -> int | None:
+        return smallest(lambda count: chance(alarm_at, count, risen) >= power, alarm_at)
+
+    def is_quiet(alarm_at: int) -> bool:
+        count = needed(alarm_at)
+        return count is None or chance(alarm_at, count, rate) <= SIGNIFICANCE
+
+    alarm_at = smallest(is_quiet, 1)
+    inspections = needed(alarm_at) if alarm_at else None
+    if alarm_at is None or inspections is None:
+        return None
+    days = inspections / per_day if per_day else None
+    share = days / within_days if days else None
+    return Monitoring(rate, rise, power, within_days, inspections, alarm_at, per_day, share, days)

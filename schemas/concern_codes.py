@@ -1,0 +1,41 @@
+"""The concerns that a study can raise, gravest first. `--fail-on` takes these codes."""
+
+from collections.abc import Sequence
+
+from .errors import InputError, Problem, quote
+
+MEANINGS = {
+    "quarantined": "unreadable records were set aside",
+    "vanished": "a rejection seen by an earlier run is gone from the source",
+    "erased": "a later edit of a form removed a rejection",
+    "outside_method": "the parts are castings, forgings, welds or additive",
+    "process_change": "the process changed after the study's window",
+    "premise": "the critical initial flaw size is below the detectable size",
+    "unstable": "the rate of crack-like rejections changed over time",
+    "above_baseline": "the rate since the frozen baseline is higher than in it",
+    "dissimilar": "parts, or the groups of another named field, differ in rate",
+    "mixed_methods": "the records mix NDE methods",
+    "mixed_materials": "the records mix materials",
+    "above_count_bound": "flaw sizes or crack growth give more than the count-based bound",
+    "too_few_inspections": "there are fewer than 5,000 inspections",
+    "above_target": "the bound is not below the study's target",
+    "rollup": "a whole part or vehicle is at a higher likelihood level than one feature",
+    "unresolved": "some rejections have no passing reinspection and no ruling",
+    "unmatched_rejections": "crack-like rejections have no date, or no inspections on their part",
+    "initial_unstable": "the rate of initial rejections changed over time",
+    "stray_dates": "a few inspections are dated years away from the rest",
+    "tail": "the tail of flaw sizes could not be fitted, or its fit carries warnings",
+    "crack_growth": "crack growth gave no probability of failure, or it carries warnings",
+    "open_items": "items of the applicability checklist are open",
+}
+FINDINGS: tuple[str, ...] = tuple(MEANINGS)
+
+
+def chosen_findings(fail_on: str | Sequence[str]) -> list[str]:
+    """The codes in a list, or between commas. An unknown one is bad input."""
+    written = fail_on if isinstance(fail_on, str) else ",".join(fail_on)
+    chosen = {code.strip().replace("-", "_") for code in written.split(",")} - {""}
+    if unknown := sorted(chosen.difference(FINDINGS)):
+        what = f"{quote(unknown[0])} is not a finding to fail on."
+        raise InputError(Problem(what, f"Choose from: {', '.join(FINDINGS)}."))
+    return sorted(chosen)

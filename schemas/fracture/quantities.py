@@ -1,0 +1,143 @@
+"""A quantity in a case file: a number, or a distribution whose parameters may be uncertain too."""
+
+import math
+from collections.abc import Collection, Sequence
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PlainValidator, model_validator
+
+from ..toml_file import Table
+
+PARAMETERS = {
+    "normal": ("mean", "sd"),
+    "truncated_normal": ("mean", "sd", "lower", "upper"),
+    "lognormal": ("median", "shape"),
+    "weibull": ("scale", "shape"),
+    "pareto": ("minimum", "shape"),
+    "uniform": ("lower", "upper"),
+    "poisson": ("mean",),
+    "bernoulli": ("mean",),
+    "exceedance": ("sizes", "exceedance"),
+}
+_LARGEST = 1e15
+
+
+def _number_or_distribution(value: Any) -> "float | Distribution":
+    if isinstance(value, dict | Distribution):
+        return Distribution.model_validate(value)
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError(
+            'Give a number without quotes, or a distribution such as { distribution = "normal", '
+            "mean = 1.0, sd = 0.1 }"
+        )
+    if abs(value) > _LARGEST or math.isnan(value):
+        raise ValueError(f"Give a finite number, below {_LARGEST:g}")
+    return float(value)
+
+
+Quantity = Annotated["float | Distribution", PlainValidator(_number_or_distribution)]
+Correlation = Annotated[float, Field(ge=-1, le=1)]
+
+
+def require_keys(
+    table: Table, what: str, needed: Collection[str], allowed: Collection[str] = ()
+) -> None:
+    """Refuse a table that lacks a key that `what` needs, or sets one that it would ignore."""
+    given = table.model_fields_set
+    _refuse_extra(given - {*needed, *allowed}, what, needed)
+    if missing := [key for key in needed if key not in given]:
+        raise ValueError(f"{what} needs {_listed(missing)}. Add what is missing.")
+
+
+def require_curve(x_key: str, x: Sequence[float], y_key: str, y: Sequence[float]) -> None:
+    """Refuse two lists that are not the points of a curve, in order."""
+    if len(x) != len(y) or len(x) < 2:
+        raise ValueError(
+            f"{x_key} has {len(x)} values and {y_key} has {len(y)}. Give at least two pairs."
+        )
+    for before, after in pairwise(x):
+        if after <= before:
+            raise ValueError(f"{x_key} goes from {before:g} to {after:g}. List them rising.")
+
+
+def _refuse_extra(extra: Collection[str], what: str, needed: Collection[str]) -> None:
+    if extra:
+        raise ValueError(
+            f"{what} does not use {_listed(sorted(extra))}. It needs {_listed(needed)}."
+        )
+
+
+def _listed(keys: Collection[str]) -> str:
+    *most, last = keys
+    return f"{', '.join(most)} and {last}" if most else last
+
+
+class Distribution(Table):
+    """Drawn for each part. It is drawn for each outer realization instead if it is a parameter of
+    another distribution, or `epistemic`. `correlation` ties its two uncertain parameters."""
+
+    distribution: Literal[
+        "normal",
+        "truncated_normal",
+        "lognormal",
+        "weibull",
+        "pareto",
+        "uniform",
+        "poisson",
+        "bernoulli",
+        "exceedance",
+    ]
+    mean: Quantity = 0.0
+    sd: Quantity = 1.0
+    median: Quantity = 1.0
+    shape: Quantity = 1.0
+    scale: Quantity = 1.0
+    minimum: Quantity = 1.0
+    lower: Quantity = -math.inf
+    upper: Quantity = math.inf
+    sizes: tuple[Annotated[float, Field(gt=0)], ...] = ()
+    exceedance: tuple[Annotated[float, Field(ge=0)], ...] = ()
+    epistemic: bool = False
+    correlation: Correlation = 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_unknown_key(cls, keys: Any) -> Any:
+        """Name this distribution's own parameters: the nearest key may belong to another."""
+        if isinstance(keys, dict) and (name := str(keys.get("distribution"))) in PARAMETERS:
+            _refuse_extra(
+                keys.keys() - cls.model_fields, f"the {name} distribution", PARAMETERS[name]
+            )
+        return keys
+
+    @model_validator(mode="after")
+    def _has_its_parameters(self) -> Self:
+        needed, allowed = PARAMETERS[self.distribution], ["epistemic", "correlation"]
+        if self.distribution == "truncated_normal" and {"lower", "upper"} & self.model_fields_set:
+            needed, allowed = needed[:2], [*allowed, "lower", "upper"]
+        what = f"the {self.distribution} distribution"
+        require_keys(self, what, needed, ["distribution", *allowed])
+        if self.distribution == "exceedance":
+            self._check_exceedance()
+        uncertain = [key for key, value in self if isinstance(value, Distribution)]
+        if self.correlation and len(uncertain) != 2:
+            raise ValueError("correlation needs exactly two parameters that are distributions.")
+        return self
+
+    def _check_exceedance(self) -> None:
+        require_curve("sizes", self.sizes, "exceedance", self.exceedance)
+        for before, after in pairwise(self.exceedance):
+            if after > before or before == 0:
+                raise ValueError(
+                    f"exceedance goes from {before:g} to {after:g}. It counts the flaws of at "
+                    "least each size, so it cannot rise, and only its last value can be 0."
+                )
+        if self.exceedance[-1] == self.exceedance[-2]:
+            raise ValueError(
+                "exceedance ends level, so the largest flaws have no size. Add a lower last "
+                "point, or end it with 0."
+            )
+
+
+Distribution.model_rebuild()

@@ -1,0 +1,86 @@
+"""What a run read, as it is kept on disk. A change here is a change of the stored format."""
+
+from datetime import datetime
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from .read_options import DecimalMark
+
+FORMAT_VERSION = 1
+
+
+class Stored(BaseModel):
+    """A JSON record in the output folder."""
+
+    model_config = ConfigDict(frozen=True)
+
+
+class StoredTable(Stored):
+    """One table's raw text. `parts` are the SHA-256 names of its files on the raw shelf."""
+
+    member: str
+    columns: tuple[str, ...]
+    parts: tuple[str, ...]
+    rows: int
+    decimal: DecimalMark | None
+    notes: tuple[str, ...]
+
+
+class StoredInput(Stored):
+    """One file or database, read for the `source`-th (from 0) of the study's `[[sources]]`.
+
+    `read_with` is a digest of all the settings that shaped the reading. `cursor` is what a
+    database needs to carry on from this reading.
+    """
+
+    source: int
+    name: str
+    sha256: str
+    read_with: str
+    tables: tuple[StoredTable, ...]
+    cursor: dict[str, Any] = Field(default_factory=dict)
+
+    @property
+    def rows(self) -> int:
+        return sum(table.rows for table in self.tables)
+
+    def label(self, table: StoredTable) -> str:
+        """A table's name in messages and in the ledger."""
+        return f"{self.name} [{table.member}]" if table.member else self.name
+
+
+class Headline(Stored):
+    """A run in one line, for the history page."""
+
+    number: int
+    finished_at: datetime
+    inspections: int
+    crack_like: int
+    upper_bound: float
+    likelihood: int
+    process_control: str
+    concerns: tuple[str, ...]
+
+
+class Manifest(Stored):
+    """One run.
+
+    `files` gives the SHA-256 of every other file in the run's folder, and `published` that of each
+    file that it put at the top of the output folder. `follows` is the SHA-256 of the manifest
+    before it, so that each run vouches for all earlier ones.
+    """
+
+    format: int = FORMAT_VERSION
+    headline: Headline
+    version: str
+    follows: str | None
+    inputs: tuple[StoredInput, ...]
+    ledger: tuple[str, ...]
+    rulings_file: str | None
+    files: dict[str, str]
+    published: dict[str, str]
+
+    @property
+    def raw_parts(self) -> list[str]:
+        return [part for each in self.inputs for table in each.tables for part in table.parts]

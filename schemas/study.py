@@ -1,0 +1,142 @@
+"""The study file: which records to read, what their names mean, and which to leave out."""
+
+import zoneinfo
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from .assessment_tables import EvidenceKeys
+from .errors import Problem
+from .fields import CANONICAL_FIELDS, fold
+from .key_types import Day, Names, Text
+from .linked_study_tables import FractureLink, PodLink
+from .sources import Source, refuse_passwords
+from .toml_file import Table, line_of, parse_toml, read_toml_text
+
+
+class Settings(Table):
+    """`[study]`."""
+
+    title: Text
+    start: Day | None = None
+    end: Day | None = None
+    timezone: str = "UTC"
+    confidence: float = Field(default=0.95, ge=0.5, lt=1)
+    matrix: Literal["crewed", "uncrewed"] | tuple[float, float, float, float] = "crewed"
+    adjudications: Text | None = None
+    on_invalid: Literal["stop", "quarantine"] = "stop"
+    simulated: bool = False
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_timezone(cls, name: str) -> str:
+        if name != "UTC" and name not in zoneinfo.available_timezones() - {"localtime"}:
+            raise ValueError("Use an IANA zone name, such as UTC or America/Chicago")
+        return name
+
+    @field_validator("matrix", mode="before")
+    @classmethod
+    def _check_matrix(cls, matrix: Any) -> Any:
+        if matrix in ("crewed", "uncrewed"):
+            return matrix
+        numbers = isinstance(matrix, list | tuple) and all(isinstance(x, float) for x in matrix)
+        if numbers and len(matrix) == 4 and 0 < matrix[0] < matrix[1] < matrix[2] < matrix[3] < 1:
+            return matrix
+        raise ValueError(
+            'Use "crewed", "uncrewed", or the four rising probabilities at which likelihood '
+            "levels 2 to 5 begin, such as [1e-6, 1e-3, 1e-2, 0.1]"
+        )
+
+    @model_validator(mode="after")
+    def _check_window(self) -> Self:
+        if self.start and self.end and self.start > self.end:
+            raise ValueError(f"start ({self.start}) is after end ({self.end}). Swap them.")
+        return self
+
+
+class Exclusion(Table):
+    """`[[exclude]]`: records that are not part of the descope request."""
+
+    name: Text
+    reason: Text
+    where: Text
+
+
+class ProcessChange(Table):
+    """`[[process_changes]]`: a change to how parts are made or inspected, and its first day."""
+
+    date: Day
+    description: Text
+
+
+class Study(EvidenceKeys):
+    """A whole study file."""
+
+    settings: Settings = Field(alias="study")
+    sources: tuple[Source, ...]
+    fields: dict[str, Names]
+    versions: dict[str, dict[str, Names]] = Field(default_factory=dict)
+    values: dict[str, dict[str, Names]] = Field(default_factory=dict)
+    exclude: tuple[Exclusion, ...] = ()
+    process_changes: tuple[ProcessChange, ...] = ()
+    pod: PodLink | None = None
+    fracture: FractureLink | None = None
+
+    @property
+    def first_day(self) -> date | None:
+        """`start`, or the last process change up to `end`, which restarts the history."""
+        changes = [change.date for change in self.process_changes]
+        days = [day for day in changes if day <= (self.settings.end or date.max)]
+        return max([*days, self.settings.start] if self.settings.start else days, default=None)
+
+    @property
+    def mapped_fields(self) -> tuple[str, ...]:
+        """Every field that has a name in some form version."""
+        tables = [self.fields, *self.versions.values()]
+        return tuple(dict.fromkeys(f for table in tables for f, names in table.items() if names))
+
+    @property
+    def carried_fields(self) -> tuple[str, ...]:
+        """The user's own fields, carried along as text."""
+        return tuple(field for field in self.mapped_fields if field not in CANONICAL_FIELDS)
+
+    def names_in(self, version: str | None) -> dict[str, set[str]]:
+        """Each field that is mapped in a form version, with its names there, folded."""
+        own = [fields for key, fields in self.versions.items() if fold(key) == fold(version or "")]
+        merged = {**self.fields, **(own[0] if own else {})}
+        return {field: {fold(name) for name in names} for field, names in merged.items() if names}
+
+    def known_names(self, source: Source) -> list[str]:
+        """Every name that a source's header might hold, by which the header is recognized."""
+        tables = [self.fields, *self.versions.values()]
+        mapped = {name for table in tables for names in table.values() for name in names}
+        layout = [name for name in (source.name_column, source.value_column) if name]
+        return sorted({*mapped, *layout, *source.ignore})
+
+
+@dataclass(frozen=True)
+class StudyFile:
+    """A study with its origin: paths are relative to the file, and messages name its lines."""
+
+    study: Study
+    path: Path
+    text: str
+
+    def locate(self, relative: str) -> Path:
+        """A path from the study file, whichever slash it was written with."""
+        return self.path.parent / relative.replace("\\", "/")
+
+    def problem(self, key_path: Sequence[str | int], what: str, remedy: str) -> Problem:
+        """A problem placed at the line of a key, such as ("exclude", 0, "where")."""
+        return Problem(what, remedy, str(self.path), line_of(self.text, key_path))
+
+
+def load_study(path: Path) -> StudyFile:
+    """Read a study file. Raises `InputError` with every fault found."""
+    text = read_toml_text(path)
+    refuse_passwords(text, str(path))
+    return StudyFile(parse_toml(text, Study, str(path)), path, text)

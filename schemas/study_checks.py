@@ -1,0 +1,142 @@
+"""Faults that lie between a study file's tables, where one table alone looks right."""
+
+import difflib
+import re
+from collections.abc import Iterator
+
+from .errors import Problem, quote
+from .fields import (
+    CODES,
+    COUNT_FIELDS,
+    LIST_FIELDS,
+    REJECTION_FIELDS,
+    TEXT_FIELDS,
+    UNIT_FIELDS,
+    fold,
+)
+from .linked_study_tables import metres_in
+from .study import Study, StudyFile
+
+# Each rule takes one bit of a 64-bit mask.
+MOST_EXCLUSIONS = 50
+
+_RULE_NAMES = {
+    *("quarantined", "superseded", "window", "abandoned", "incomplete", "duplicate"),
+    *("reject_after_hone", "adjudications", "counted", "reinspection"),
+}
+# Misspelt, any of these would be carried along as mere text, and the counts would change.
+_DECISIVE_FIELDS = (*CODES, *COUNT_FIELDS, *LIST_FIELDS, *UNIT_FIELDS, "feature_id", "updated_at")
+
+_Fault = tuple[tuple[str | int, ...], str, str]
+
+
+def study_problems(study_file: StudyFile) -> list[Problem]:
+    """Every such fault, each with its line."""
+    checks = (_required_fields, _own_fields, _versions, _codes, _exclusions, _groups, _sizes)
+    return [
+        study_file.problem(key_path, what, remedy)
+        for check in checks
+        for key_path, what, remedy in check(study_file.study)
+    ]
+
+
+def _required_fields(study: Study) -> Iterator[_Fault]:
+    if not study.sources:
+        yield ("sources",), "there is no source.", 'Add [[sources]] with path = "exports/*.csv".'
+    mapped = set(study.mapped_fields)
+    for field in ("form_id", "inspected_at"):
+        if field not in mapped:
+            yield ("fields",), f"[fields] lacks {field}.", f'Add {field} = ["its column"].'
+    if mapped.isdisjoint(REJECTION_FIELDS):
+        what = "[fields] gives no way to see a rejection."
+        yield ("fields",), what, "Map result, rejected_features or features_rejected."
+    elif mapped.isdisjoint(("result", "features_inspected", "inspected_features")):
+        what = "[fields] gives no way to count the inspections."
+        yield ("fields",), what, "Map result, features_inspected or inspected_features."
+
+
+def _own_fields(study: Study) -> Iterator[_Fault]:
+    seen = set()
+    for field in study.carried_fields:
+        key = re.sub(r"[\s-]", "_", fold(field))
+        near = [f for f in _DECISIVE_FIELDS if f not in study.mapped_fields and _is_slip(key, f)]
+        if near or key in (*TEXT_FIELDS, *_DECISIVE_FIELDS, "inspected_at", "flaw_size"):
+            remedy = f"Write {(near or [key])[0]}, or give a field of your own a less similar name."
+            yield ("fields", field), f"{quote(field)} is not a field, but nearly.", remedy
+        elif key in seen or not field.isprintable() or not key:
+            what = f"{quote(field)} cannot be told from another field's name."
+            yield ("fields", field), what, "Rename it."
+        seen.add(key)
+
+
+def _is_slip(typed: str, meant: str) -> bool:
+    """Whether at most one letter is wrong, missing, extra or out of place."""
+    shared = difflib.SequenceMatcher(None, typed, meant).get_matching_blocks()
+    return max(len(typed), len(meant)) - sum(block.size for block in shared) <= 1
+
+
+def _versions(study: Study) -> Iterator[_Fault]:
+    if study.versions and not study.fields.get("form_version"):
+        what = "[versions] cannot apply, because [fields] lacks form_version."
+        yield ("fields",), what, 'Add form_version = ["its column"].'
+    seen = set()
+    for version, fields in study.versions.items():
+        if "form_version" in fields:
+            what = "form_version cannot depend on the form version."
+            yield ("versions", version, "form_version"), what, "Move its names to [fields]."
+        if fold(version) in seen:
+            yield ("versions", version), f"version {quote(version)} is given twice.", "Join them."
+        seen.add(fold(version))
+
+
+def _codes(study: Study) -> Iterator[_Fault]:
+    for field, codes in study.values.items():
+        if field not in CODES:
+            what = f"[values.{field}] is not a known table."
+            yield ("values", field), what, f"Only these fields have codes: {', '.join(CODES)}."
+            continue
+        meaning = {code: code for code in CODES[field]}
+        for code, spellings in codes.items():
+            if code not in CODES[field]:
+                what = f"{quote(code)} is not a {field} code."
+                yield ("values", field, code), what, f"Use one of: {', '.join(CODES[field])}."
+                continue
+            for spelling in spellings:
+                if (other := meaning.setdefault(fold(spelling), code)) != code:
+                    what = f"{quote(spelling)} cannot mean both {other} and {code}."
+                    yield ("values", field, code), what, "Keep it under one of them."
+
+
+def _exclusions(study: Study) -> Iterator[_Fault]:
+    if len(study.exclude) > MOST_EXCLUSIONS:
+        what = f"there are {len(study.exclude)} exclusions; the limit is {MOST_EXCLUSIONS}."
+        yield ("exclude", MOST_EXCLUSIONS), what, "Join some of them with OR or IN."
+    taken = set(_RULE_NAMES)
+    for index, exclusion in enumerate(study.exclude):
+        if exclusion.name in taken:
+            what = f"another rule is already named {quote(exclusion.name)}."
+            yield ("exclude", index, "name"), what, "Give this one a name of its own."
+        taken.add(exclusion.name)
+
+
+def _groups(study: Study) -> Iterator[_Fault]:
+    usable = [f for f in study.mapped_fields if f in TEXT_FIELDS or f in study.carried_fields]
+    for field in study.similitude.by:
+        if field not in usable:
+            what = f"{quote(field)} is not a mapped text field."
+            yield ("similitude", "by"), what, f"Map it under [fields], or use: {', '.join(usable)}."
+
+
+def _sizes(study: Study) -> Iterator[_Fault]:
+    tail, fracture = study.tail, study.fracture
+    if bool(study.pod) != bool(fracture):
+        given, lacking = ("pod", "fracture") if study.pod else ("fracture", "pod")
+        yield (given,), f"[{given}] needs [{lacking}].", "Add it, or remove both."
+    if fracture and "flaw_size" not in study.mapped_fields:
+        what = "[fracture] needs the sizes of the finds, but [fields] lacks flaw_size."
+        yield ("fracture",), what, 'Add flaw_size = ["its column"].'
+    if tail and tail.critical is None and not fracture:
+        yield ("tail",), "tail.critical is missing.", "Add it, or a [fracture] case that gives it."
+    if tail and tail.unit and fracture and metres_in(tail.unit) != metres_in(fracture.size_unit):
+        what = "tail.unit and fracture.size_unit both give the unit of flaw_size, but differ."
+        yield ("tail", "unit"), what, "Make them the same."

@@ -1,0 +1,59 @@
+"""`warehouse.duckdb`: the last run's raw text, ledger and rejections, for people to query.
+
+No run reads it or holds it open, so whoever queries it can never block one.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import polars as pl
+
+from ..ingest.files import LINE
+from ..ingest.store import Store
+from ..schemas.manifest import FORMAT_VERSION, StoredInput
+from .engine import connect, identifier, literal, parquet_list
+
+# Up to this size, copying the rows costs next to nothing and makes the file stand alone.
+MOST_ROWS_COPIED = 250_000
+
+
+def write_catalog(
+    path: Path,
+    inputs: Sequence[StoredInput],
+    ledger: Sequence[str],
+    rejections: pl.DataFrame,
+    store: Store,
+) -> None:
+    """Write the database. The store must be committed, as views keep their files' paths."""
+    parts = [
+        (stored.label(table), stored.sha256, part)
+        for stored in inputs
+        for table in stored.tables
+        for part in table.parts
+    ]
+    raw_parts = pl.DataFrame(parts, ["file", "sha256", "part"], orient="row")
+    raw_files = parquet_list([store.path("raw", part) for _, _, part in parts])
+    ledger_files = parquet_list([store.path("ledger", part) for part in ledger])
+    kind = "table" if sum(stored.rows for stored in inputs) <= MOST_ROWS_COPIED else "view"
+    line = identifier(LINE)
+    with connect() as connection:
+        connection.register("new_parts", raw_parts.with_row_index("place"))
+        connection.register("new_rejections", rejections)
+        connection.execute(f"""
+            set preserve_insertion_order = true;
+            attach {literal(str(path))} as warehouse;
+            use warehouse;
+            create table format as select {FORMAT_VERSION} as version;
+            create table raw_parts as from new_parts;
+            create table rejections as from new_rejections;
+            create {kind} raw as
+            select raw_parts.file as _file, {line} as _line, raw_parts.sha256 as _sha256,
+                stored.* exclude ({line}, __place__)
+            from (
+                select *, file_index as __place__
+                from read_parquet({raw_files}, union_by_name = true, hive_partitioning = false)
+            ) as stored
+            inner join raw_parts on __place__ = raw_parts.place;
+            create {kind} ledger as from read_parquet({ledger_files}, hive_partitioning = false);
+            checkpoint warehouse;
+        """)

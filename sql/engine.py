@@ -1,0 +1,72 @@
+"""DuckDB as the rules use it, and the SQL files that it runs."""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import duckdb
+import polars as pl
+
+from ..schemas.records import FIELD_TYPES
+
+
+class AuditError(RuntimeError):
+    """The counts do not reconcile. The fault is ndescope's, and no result is written."""
+
+
+@contextmanager
+def connect(scratch: Path | None = None) -> Iterator[duckdb.DuckDBPyConnection]:
+    """A private database in memory, which spills to `scratch` and never goes online."""
+    config: dict[str, str | bool | int | float | list[str]] = {
+        "autoinstall_known_extensions": False,
+        "autoload_known_extensions": False,
+        "preserve_insertion_order": False,
+        "python_enable_replacements": False,
+        "memory_limit": "2GiB",
+        "temp_directory": str(scratch / "spill") if scratch else "",
+    }
+    try:
+        with duckdb.connect(config=config) as connection:
+            connection.execute("set enable_progress_bar = false")
+            yield connection
+    except duckdb.IOException as error:
+        raise OSError(str(error)) from None
+
+
+def sql_text(name: str) -> str:
+    """A file of this package, such as "rules/window"."""
+    return (Path(__file__).parent / f"{name}.sql").read_text(encoding="utf-8")
+
+
+def audit(connection: duckdb.DuckDBPyConnection, name: str) -> None:
+    """Run a query that returns the offending rows, and fail if there are any."""
+    offending = connection.sql(sql_text(f"audits/{name}")).pl()
+    if offending.height:
+        raise AuditError(f"The audit {name} failed, so no result was written:\n{offending}")
+
+
+def absent_fields(relation: duckdb.DuckDBPyRelation) -> str:
+    """Select-list items that stand in, as nulls, for the fields that stored records lack."""
+    types = {pl.List: "text[]", pl.Int64: "bigint", pl.Float64: "double"}
+    return "".join(
+        f", null::{types.get(kind.base_type(), 'text')} as {field}"
+        for field, kind in FIELD_TYPES.items()
+        if field not in relation.columns
+    )
+
+
+def identifier(name: str) -> str:
+    """A name, quoted for SQL."""
+    return '"' + name.replace('"', '""') + '"'
+
+
+def literal(text: str) -> str:
+    """Text, quoted for the places where SQL takes no parameter."""
+    return "'" + text.replace("'", "''") + "'"
+
+
+def parquet_list(paths: Iterable[Path]) -> str:
+    """A SQL list of files, none of which DuckDB will take for a pattern."""
+    plain = (re.sub(r"([\[*?])", r"[\1]", path.resolve().as_posix()) for path in paths)
+    return "[" + ", ".join(map(literal, plain)) + "]"

@@ -1,0 +1,1 @@
+"""What makes the rules quick. Nothing here may change a count."""
