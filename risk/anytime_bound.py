@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .argument_checks import Floats
+from .arrays import Flags, Floats
+from .bisection import narrow
 
 # The mixture is an even blend of Beta(1, b), one for each decade that the rate might lie in.
 # The guarantee needs it to be fixed before the data are seen, so it is no setting.
@@ -23,8 +24,8 @@ def anytime_upper_bound(rejections: ArrayLike, inspections: ArrayLike, confidenc
     each = special.betaln(1 + x[..., None], _PRIOR_B + (n - x)[..., None]) + np.log(_PRIOR_B)
     floor = np.logaddexp.reduce(each, axis=-1) - np.log(len(_PRIOR_B)) + np.log1p(-confidence)
     low, high = np.log(np.maximum(x, 1e-3) / np.maximum(n, 1)), np.zeros_like(floor)
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        plausible = x * middle + special.xlogy(n - x, -np.expm1(middle)) >= floor
-        low, high = np.where(plausible, middle, low), np.where(plausible, high, middle)
-    return np.asarray(np.exp(high))
+
+    def is_plausible(log_rate: Floats) -> Flags:
+        return np.asarray(x * log_rate + special.xlogy(n - x, -np.expm1(log_rate)) >= floor)
+
+    return np.asarray(np.exp(narrow(is_plausible, low, high, _HALVINGS)[1]))

@@ -1,12 +1,11 @@
 """Checks on the numbers that the public functions take. Each error quotes the bad value."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ..schemas import InputError, Problem
-
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
+from .arrays import Floats as Floats
+from .arrays import Ints as Ints
 
 # Beyond this, floating point no longer tells one count from the next.
 LARGEST_COUNT = 10**15

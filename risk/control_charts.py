@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from .argument_checks import Floats, Ints
-from .search import first_true
+from .arrays import Floats, Ints
+from .bisection import first_true
 
 # The chance beyond each limit: that of three sigma under a normal law.
 TAIL = 0.00135

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .argument_checks import Floats
+from .arrays import Floats
 from .pod import Curve
 
 FEWEST_FINDS, FEWEST_DIFFERENT = 10, 5

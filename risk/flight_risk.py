@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..schemas.fracture.case import Case
-from .argument_checks import Floats
+from .arrays import Floats
 from .exceedance import DETECTABLE_POD, FlawDraw, rescaled
 from .fracture.case_checks import doubts_about
 from .fracture.substitution import Evidence, with_and_without_inspection

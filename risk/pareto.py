@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .argument_checks import Floats
+from .arrays import Floats
+from .bisection import narrow
 
 # θ is searched as log(1 + θ × the largest excess), which spreads the plausible values evenly.
 _WIDEST = (-25.0, 40.0)
@@ -169,8 +170,4 @@ def _argmax(function: Callable[[Floats], Floats], low: float, high: float) -> fl
 
 def _edge(margin: Callable[[Floats], Floats], inside: Floats, outside: Floats) -> Floats:
     """The last points from `inside` towards `outside` at which `margin` is not negative."""
-    for _ in range(_HALVINGS):
-        middle = (inside + outside) / 2
-        holds = margin(middle) >= 0
-        inside, outside = np.where(holds, middle, inside), np.where(holds, outside, middle)
-    return inside
+    return narrow(lambda point: margin(point) >= 0, inside, outside, _HALVINGS)[0]

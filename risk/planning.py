@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from .argument_checks import LARGEST_COUNT, check_confidence, check_counts, require
+from .bisection import smallest
 from .random_placement import SIGNIFICANCE
-from .search import smallest
 from .upper_bound import MATRICES, upper_bound, upper_bounds
 
 

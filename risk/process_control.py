@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .argument_checks import Ints, paired_counts
+from .argument_checks import paired_counts
+from .arrays import Ints
 from .random_placement import SIGNIFICANCE, seeded
 from .rate_scan import BURST_BONUS, STEP_BONUS, Scan, log_likelihood_ratio
 from .upper_bound import upper_bound

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .argument_checks import Ints
+from .arrays import Ints
 
 SIGNIFICANCE = 0.05
 _SEED = 20250004074

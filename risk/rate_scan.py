@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from .argument_checks import Floats, Ints
+from .arrays import Floats, Ints
+from .bisection import first_true
 from .random_placement import deal
-from .search import first_true
 
 # Up to this many bins, every window is tried. Beyond, long windows are tried on a coarser grid.
 _ALL_WINDOWS_UP_TO = 256

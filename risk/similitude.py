@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .argument_checks import Floats, Ints, paired_counts
+from .argument_checks import paired_counts
+from .arrays import Floats, Ints
 from .random_placement import SIGNIFICANCE, deal, seeded
 
 _MOST_ENUMERATED = 600_000

@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .argument_checks import LARGEST_COUNT, Floats, check_confidence, require
+from .argument_checks import LARGEST_COUNT, check_confidence, require
+from .arrays import Floats
 from .pareto import ParetoFit, quantile, survival
 from .upper_bound import upper_bound
 

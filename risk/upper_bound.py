@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .argument_checks import Floats, check_confidence, check_counts, require
+from .argument_checks import check_confidence, check_counts, require
+from .arrays import Floats
 
 Matrix = str | Sequence[float]
 

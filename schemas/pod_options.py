@@ -23,26 +23,41 @@ Size = Annotated[float, Field(gt=0)]
 
 
 class CurveOptions(Table):
-    """What hit/miss and signal studies share.
+    """What hit/miss and signal studies share."""
 
-    `coverage` and `confidence` are those of the Standard NDE flaw size; each inspector's bound is
-    always 90/95. `units` only labels sizes: nothing is converted.
-    """
-
-    log_size: bool = False
-    coverage: Fraction = 0.9
-    confidence: Fraction = 0.5
-    units: str | None = None
+    log_size: bool = Field(default=False, description="True to model the logarithm of size.")
+    coverage: Fraction = Field(
+        default=0.9, description="The share of inspectors that the Standard NDE flaw size covers."
+    )
+    confidence: Fraction = Field(
+        default=0.5,
+        description="The confidence of the Standard NDE flaw size. Each inspector's own bound is "
+        "always 90/95.",
+    )
+    units: str | None = Field(
+        default=None, description="A label for the sizes, such as mm. Nothing is converted."
+    )
 
 
 class HitMissOptions(CurveOptions):
-    """The model of hit/miss data. `floor` and `ceiling` each add an estimated asymptote."""
+    """The model of hit/miss data."""
 
-    link: Link = "logit"
-    bound: HitMissBound | None = None
-    firth: bool = False
-    floor: bool = False
-    ceiling: bool = False
+    link: Link = Field(default="logit", description="The link function of the curve.")
+    bound: HitMissBound | None = Field(
+        default=None,
+        description="The method of a90/95. The default is nasa, or mil-hdbk-1823a with firth, "
+        "floor or ceiling.",
+    )
+    firth: bool = Field(
+        default=False,
+        description="True to use Firth's method, which fits hits and misses that do not overlap.",
+    )
+    floor: bool = Field(
+        default=False, description="True to estimate a POD above 0 for the smallest flaws."
+    )
+    ceiling: bool = Field(
+        default=False, description="True to estimate a POD below 1 for the largest flaws."
+    )
 
     @property
     def chosen_bound(self) -> HitMissBound:
@@ -63,14 +78,22 @@ class HitMissOptions(CurveOptions):
 
 
 class SignalOptions(CurveOptions):
-    """The model of signal data. Signals at or beyond `left` and `right` are censored."""
+    """The model of signal data."""
 
-    threshold: float
-    left: float | None = None
-    right: float | None = None
-    log_signal: bool = False
-    bound: SignalBound = "nasa"
-    noise: NoiseModel = "lognormal"
+    threshold: float = Field(description="A signal at or above this level is a call.")
+    left: float | None = Field(
+        default=None, description="The noise floor. Signals at or below it are censored."
+    )
+    right: float | None = Field(
+        default=None, description="The saturation level. Signals at or above it are censored."
+    )
+    log_signal: bool = Field(
+        default=False, description="True to model the logarithm of the signal."
+    )
+    bound: SignalBound = Field(default="nasa", description="The method of a90/95.")
+    noise: NoiseModel = Field(
+        default="lognormal", description="The distribution of the signals from unflawed sites."
+    )
 
     @model_validator(mode="after")
     def _levels_make_sense(self) -> Self:
@@ -89,14 +112,23 @@ class SignalOptions(CurveOptions):
 
 
 class DemonstrationOptions(Table):
-    """A binomial demonstration. `edges` divide the sizes into intervals; without them there is
-    one interval. `requalify` gives the two edges of the one interval that is tested again."""
+    """A binomial demonstration."""
 
-    reliability: Fraction = 0.9
-    confidence: Fraction = 0.95
-    edges: tuple[Annotated[float, Field(ge=0)], ...] = ()
-    requalify: tuple[Annotated[float, Field(ge=0)], Size] | None = None
-    units: str | None = None
+    reliability: Fraction = Field(
+        default=0.9, description="The probability of detection to demonstrate."
+    )
+    confidence: Fraction = Field(default=0.95, description="The confidence of the demonstration.")
+    edges: tuple[Annotated[float, Field(ge=0)], ...] = Field(
+        default=(),
+        description="The sizes that divide the flaws into intervals, in rising order. Without "
+        "them there is one interval.",
+    )
+    requalify: tuple[Annotated[float, Field(ge=0)], Size] | None = Field(
+        default=None, description="The two edges of the one interval that is tested again."
+    )
+    units: str | None = Field(
+        default=None, description="A label for the sizes, such as mm. Nothing is converted."
+    )
 
     @model_validator(mode="after")
     def _edges_rise(self) -> Self:
@@ -110,24 +142,42 @@ class DemonstrationOptions(Table):
 
 
 class DesignOptions(Table):
-    """A study to be planned from a prior curve, given by its `a50` and `a90`.
+    """A study to be planned from a prior curve, given by its `a50` and `a90`."""
 
-    `flaws` and `blanks` default to the guidebook's numbers. Without a `seed`, one is drawn.
-    """
-
-    a50: Size
-    a90: Size
-    data: Literal["hitmiss", "signal"] = "hitmiss"
-    link: Link | None = None
-    log_size: bool = False
-    smallest: Size | None = None
-    largest: Size | None = None
-    flaws: Annotated[int, Field(ge=6, le=2000)] | None = None
-    replicates: Annotated[int, Field(ge=1)] = 4
-    blanks: Annotated[int, Field(ge=0, le=6000)] | None = None
-    inspectors: Annotated[int, Field(ge=1, le=200)] = 10
-    seed: Annotated[int, Field(ge=0)] | None = None
-    units: str | None = None
+    a50: Size = Field(description="The size that is expected to be found half of the time.")
+    a90: Size = Field(description="The size that is expected to be found nine times in ten.")
+    data: Literal["hitmiss", "signal"] = Field(
+        default="hitmiss", description="Whether the study will record hits and misses, or signals."
+    )
+    link: Link | None = Field(default=None, description="The link function of the expected curve.")
+    log_size: bool = Field(default=False, description="True to model the logarithm of size.")
+    smallest: Size | None = Field(
+        default=None,
+        description="The smallest flaw to make. The default comes from the expected curve.",
+    )
+    largest: Size | None = Field(
+        default=None,
+        description="The largest flaw to make. The default comes from the expected curve.",
+    )
+    flaws: Annotated[int, Field(ge=6, le=2000)] | None = Field(
+        default=None, description="The number of flaws. The default is 60, or 40 for signals."
+    )
+    replicates: Annotated[int, Field(ge=1)] = Field(
+        default=4, description="The number of flaws of each size."
+    )
+    blanks: Annotated[int, Field(ge=0, le=6000)] | None = Field(
+        default=None,
+        description="The number of unflawed sites. The default is 60, or 40 for signals.",
+    )
+    inspectors: Annotated[int, Field(ge=1, le=200)] = Field(
+        default=10, description="The number of inspectors."
+    )
+    seed: Annotated[int, Field(ge=0)] | None = Field(
+        default=None, description="The seed of the random orders. Without it, one is drawn."
+    )
+    units: str | None = Field(
+        default=None, description="A label for the sizes, such as mm. Nothing is converted."
+    )
 
     @model_validator(mode="after")
     def _curve_rises(self) -> Self:

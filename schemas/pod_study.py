@@ -18,53 +18,84 @@ Study = TypeVar("Study", bound=Table)
 Columns = Annotated[
     tuple[str, ...],
     Field(min_length=1),
-    BeforeValidator(lambda names: (names,) if isinstance(names, str) else names),
+    BeforeValidator(
+        lambda names: (names,) if isinstance(names, str) else names,
+        json_schema_input_type=str | list[str],
+    ),
 ]
 # TOML reads an unquoted date or number as such; these keys are free text.
-Text = Annotated[str | None, BeforeValidator(lambda value: None if value is None else str(value))]
+Text = Annotated[
+    str | None,
+    BeforeValidator(
+        lambda value: None if value is None else str(value),
+        json_schema_input_type=str | float | None,
+    ),
+]
 
 
 class Specification(Table):
     """The lines of the summary specification (NASA/TM-20220013822, figure 6.0-1) that the data
     cannot supply."""
 
-    method: Text = None
-    procedure: Text = None
-    technique: Text = None
-    threshold_basis: Text = None
-    specimen_material: Text = None
-    specimen: Text = None
-    specimen_thickness: Text = None
-    condition: Text = None
-    surface_finish: Text = None
-    flaw_type: Text = None
-    flaw_production: Text = None
-    flaw_shape: Text = None
-    size_verification: Text = None
-    inspector_population: Text = None
-    organization: Text = None
-    date: Text = None
-    sponsor: Text = None
+    method: Text = Field(default=None, description="The NDE method, such as eddy current.")
+    procedure: Text = Field(
+        default=None, description="The written procedure that the inspectors followed."
+    )
+    technique: Text = Field(
+        default=None, description="The technique, with its equipment and settings."
+    )
+    threshold_basis: Text = Field(default=None, description="How the decision threshold was set.")
+    specimen_material: Text = Field(default=None, description="The material of the specimens.")
+    specimen: Text = Field(default=None, description="The form of the specimens.")
+    specimen_thickness: Text = Field(default=None, description="The thickness of the specimens.")
+    condition: Text = Field(
+        default=None, description="The condition of the specimens when they were inspected."
+    )
+    surface_finish: Text = Field(default=None, description="The surface finish of the specimens.")
+    flaw_type: Text = Field(default=None, description="The type of flaw, such as a fatigue crack.")
+    flaw_production: Text = Field(default=None, description="How the flaws were made.")
+    flaw_shape: Text = Field(default=None, description="The shape or aspect ratio of the flaws.")
+    size_verification: Text = Field(
+        default=None, description="How the sizes of the flaws were verified."
+    )
+    inspector_population: Text = Field(
+        default=None, description="The inspectors whom the sample represents."
+    )
+    organization: Text = Field(
+        default=None, description="The organization that carried out the study."
+    )
+    date: Text = Field(default=None, description="The date of the study.")
+    sponsor: Text = Field(default=None, description="The sponsor of the study.")
 
 
 class InspectionTable(ReadOptions):
-    """A table with one row for each flaw, or for each inspection.
+    """A table with one row for each flaw, or for each inspection."""
 
-    `size`, `inspector` and `flaw` name columns. `repeats` makes the columns of readings repeats by
-    one inspector; `independent` says that no row repeats a flaw. `blank_size` is the text that
-    marks an unflawed site in the size column, and `blanks_file` a table of more such sites.
-    """
-
-    path: Path
-    size: str
-    inspector: str | None = None
-    flaw: str | None = None
-    repeats: bool = False
-    independent: bool = False
-    blank_size: Text = None
-    blanks_file: Path | None = None
-    empty: Literal["skip", "miss"] | None = None
-    title: str | None = None
+    path: Path = Field(description="The file that holds the table.")
+    size: str = Field(description="The column of flaw sizes.")
+    inspector: str | None = Field(
+        default=None,
+        description="The column that names the inspector, if each row is one inspection.",
+    )
+    flaw: str | None = Field(
+        default=None, description="The column that names the flaw, if rows repeat a flaw."
+    )
+    repeats: bool = Field(
+        default=False, description="True if the columns of readings are repeats by one inspector."
+    )
+    independent: bool = Field(default=False, description="True if no row repeats a flaw.")
+    blank_size: Text = Field(
+        default=None, description="The text in the size column that marks an unflawed site."
+    )
+    blanks_file: Path | None = Field(
+        default=None, description="A file that holds more unflawed sites."
+    )
+    empty: Literal["skip", "miss"] | None = Field(
+        default=None,
+        description="Whether an empty reading is skipped or counts as a miss. The default is to "
+        "skip it with a warning.",
+    )
+    title: str | None = Field(default=None, description="The title of the report.")
 
     def _check_columns(self, readings: tuple[str, ...]) -> Self:
         names = [name for name in (self.size, self.inspector, self.flaw, *readings) if name]
@@ -82,7 +113,9 @@ class InspectionTable(ReadOptions):
 
 
 class CallsTable(InspectionTable):
-    calls: Columns
+    calls: Columns = Field(
+        description="The column of hits and misses, or one column for each inspector."
+    )
 
     @model_validator(mode="after")
     def _columns_differ(self) -> Self:
@@ -92,16 +125,26 @@ class CallsTable(InspectionTable):
 class HitMissStudy(CallsTable, HitMissOptions):
     """The keys of `ndescope pod hitmiss`."""
 
-    analysis: Literal["hitmiss"] = "hitmiss"
-    specification: Specification = Specification()
+    analysis: Literal["hitmiss"] = Field(
+        default="hitmiss", description="The kind of analysis, named as its command is."
+    )
+    specification: Specification = Field(
+        default_factory=Specification,
+        description="Lines for the summary specification in the report.",
+    )
 
 
 class SignalStudy(InspectionTable, SignalOptions):
     """The keys of `ndescope pod signal`."""
 
-    analysis: Literal["signal"] = "signal"
-    signals: Columns
-    specification: Specification = Specification()
+    analysis: Literal["signal"] = Field(
+        default="signal", description="The kind of analysis, named as its command is."
+    )
+    signals: Columns = Field(description="The column of signals, or one column for each inspector.")
+    specification: Specification = Field(
+        default_factory=Specification,
+        description="Lines for the summary specification in the report.",
+    )
 
     @model_validator(mode="after")
     def _columns_differ(self) -> Self:
@@ -115,15 +158,23 @@ class SignalStudy(InspectionTable, SignalOptions):
 class DemonstrationStudy(CallsTable, DemonstrationOptions):
     """The keys of `ndescope pod demonstrate`."""
 
-    analysis: Literal["demonstrate"] = "demonstrate"
+    analysis: Literal["demonstrate"] = Field(
+        default="demonstrate", description="The kind of analysis, named as its command is."
+    )
 
 
 class DesignStudy(ReadOptions, DesignOptions):
-    """The keys of `ndescope pod design`. `roster` has the columns facility and inspector."""
+    """The keys of `ndescope pod design`."""
 
-    analysis: Literal["design"] = "design"
-    roster: Path | None = None
-    title: str | None = None
+    analysis: Literal["design"] = Field(
+        default="design", description="The kind of analysis, named as its command is."
+    )
+    roster: Path | None = Field(
+        default=None,
+        description="A table with the columns facility and inspector, from which the inspectors "
+        "are drawn.",
+    )
+    title: str | None = Field(default=None, description="The title of the report.")
 
 
 TestedStudy = HitMissStudy | SignalStudy | DemonstrationStudy

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...risk.pod.links import Floats
+from ...risk.arrays import Floats
 from ...schemas.errors import InputError, Problem, quote
 from ...schemas.pod_study import DesignStudy, SignalStudy, TestedStudy
 from ..files import SmallTable, read_small_table

@@ -8,7 +8,7 @@ import altair as alt
 from ...risk.pod import PodResult
 from ...risk.pod.results import Inspector
 from ..svg_charts import BLUE, GREY, INK, VERMILION
-from .layers import DASHED, NAME_TIP, SIZE_TIP, Row, layered, panels, part, pod_y, size_x
+from .chart_layers import DASHED, NAME_TIP, SIZE_TIP, Row, layered, panels, part, pod_y, size_x
 
 
 def curves_with_data(result: PodResult) -> alt.TopLevelMixin:

@@ -13,7 +13,7 @@ from ..spreadsheet_csv import csv_bytes
 from ..svg_charts import to_svg
 from . import curve_charts, plan_charts, signal_charts
 from .guidebook import checklist, specification_lines
-from .wording import chance_text, given_size, size_text
+from .number_text import chance_text, given_size, size_text
 
 AnyResult = PodResult | DemonstrationResult | DesignResult
 

@@ -4,8 +4,8 @@ import altair as alt
 
 from ...risk.pod import DemonstrationResult, DesignResult
 from ..svg_charts import BLUE, GREY, INK, VERMILION
-from .layers import DASHED, SIZE_TIP, Row, layered, part, pod_y, size_x
-from .wording import size_title
+from .chart_layers import DASHED, SIZE_TIP, Row, layered, part, pod_y, size_x
+from .number_text import size_title
 
 
 def histogram(result: DemonstrationResult) -> alt.TopLevelMixin:

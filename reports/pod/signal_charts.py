@@ -7,7 +7,7 @@ import altair as alt
 from ...risk.pod import PodResult
 from ...risk.pod.results import Inspector
 from ..svg_charts import BLUE, GREY, INK, VERMILION
-from .layers import (
+from .chart_layers import (
     DASHED,
     HALF_WIDTH,
     NAME_TIP,

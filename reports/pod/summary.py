@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from ...risk.pod import DemonstrationResult, DesignResult, PodResult
 from ...schemas.errors import printable
 from ...schemas.wording import counted, percent
+from .number_text import chance_text, given_size, size_text
 from .pages import AnyResult
-from .wording import chance_text, given_size, size_text
 
 
 def summary(result: AnyResult) -> str:

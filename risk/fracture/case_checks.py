@@ -2,26 +2,27 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from ...schemas.fracture.case import Case
 from ...schemas.fracture.quantities import Distribution
 from .distributions import median, value_at
+from .geometries import solution_for
 from .parts import Parts
-from .variables import ASPECT, COUNT, SIZE, Key, Quantity, epistemic_variables, name_of, quantities
+from .variables import (
+    ASPECT,
+    COUNT,
+    SIZE,
+    Quantity,
+    epistemic_variables,
+    name_of,
+    quantities,
+)
+from .variables import Fault as Fault
 
 _MOST_INSPECTIONS, _MOST_CELLS = 2000, 5_000_000
 # Beyond these, a value is probably in millimetres, mils, pascals or psi.
 _THICKEST, _HIGHEST_STRESS = {"si": 0.5, "us": 20.0}, {"si": 3500.0, "us": 500.0}
 _UNITS = {"si": "m and MPa", "us": "in and ksi"}
-
-
-class Fault(NamedTuple):
-    """What is wrong with the value at `key`, and what to do about it."""
-
-    key: Key
-    what: str
-    remedy: str
 
 
 def faults_in(case: Case) -> list[Fault]:
@@ -103,10 +104,8 @@ def _between_values(case: Case) -> Iterator[Fault]:
     def get(name: str) -> float:
         return float(Parts(case).get("geometry", name, default=math.inf))
 
-    kind = case.geometry.kind
-    through = kind == "through_plate"
-    wall, wall_name = (get("width") / 2, "half the width") if through else (get("thickness"), "")
-    wall_name = wall_name or "the wall (geometry.thickness)"
+    solution = solution_for(case)
+    wall, wall_name = float(solution.section(get).wall), solution.wall_name
     limit = get("failure_depth")
     if wall < limit < math.inf:
         what = f"is {limit:g}, beyond {wall_name}, {wall:g}."
@@ -121,13 +120,8 @@ def _between_values(case: Case) -> Iterator[Fault]:
             yield Fault(
                 key, what, f"Give a smaller flaw, in {_UNITS[case.case.units][:2].strip()}."
             )
-    if kind == "surface_tube" and 2 * get("thickness") > get("outer_diameter"):
-        what = f"is {get('thickness'):g}, more than half of outer_diameter."
-        yield Fault(("geometry", "thickness"), what, "Check both, and their units.")
-    if kind == "corner_hole" and get("hole_diameter") >= get("width"):
-        what = f"is {get('hole_diameter'):g}, and the width is only {get('width'):g}."
-        yield Fault(("geometry", "hole_diameter"), what, "Check both; width is the full width.")
-    if through and case.flaws.aspect != 1.0:
+    yield from solution.faults(get)
+    if solution.runs_through and case.flaws.aspect != 1.0:
         yield Fault(ASPECT, "has no meaning for a through crack.", "Remove it.")
     if case.material.Bk is not None and case.geometry.thickness is None:
         yield Fault(("material", "Bk"), "needs geometry.thickness.", "Add it, or remove Ak and Bk.")

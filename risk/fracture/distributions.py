@@ -1,12 +1,11 @@
 """Each distribution as a rising function of a standard normal score, exact far into both tails."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import special
 
 from ...schemas.fracture.quantities import Distribution
-
-Floats = NDArray[np.float64]
+from ..arrays import Floats
 
 
 def value_at(quantity: float | Distribution, score: ArrayLike) -> Floats:

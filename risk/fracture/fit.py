@@ -7,7 +7,8 @@ import numpy as np
 from scipy import special, stats
 
 from ...schemas.fracture.quantities import PARAMETERS, Distribution
-from .distributions import Floats, median, value_at
+from ..arrays import Floats
+from .distributions import median, value_at
 from .results import DistributionFit
 
 Family = Literal["normal", "lognormal", "weibull", "pareto"]

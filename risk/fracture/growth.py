@@ -4,9 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from . import lanes
-from .distributions import Floats
-from .integrator import Growth, Job, run_kernel
+from ..arrays import Floats
+from .geometries import solution_for
+from .geometries.solution import Solution
+from .kernel import lanes
+from .kernel.compiled import callback, entry_point
+from .kernel.integrator import Growth, Job, grow_all
+from .kernel.lanes import HUGE
 from .parts import Parts, Values
 from .spectrum import Spectrum
 
@@ -15,14 +19,7 @@ TOLERANCE = 2e-4
 # A life of more missions than this counts as endless.
 FOREVER = 1e15
 
-_HUGE = 1e12
 _SMALL_CRACK = {"si": 38.1e-6, "us": 0.0015}
-_GEOMETRIES = {
-    "through_plate": lanes.THROUGH_PLATE,
-    "surface_plate": lanes.SURFACE_PLATE,
-    "surface_tube": lanes.SURFACE_TUBE,
-    "corner_hole": lanes.CORNER_HOLE,
-}
 
 
 def grow(
@@ -41,11 +38,11 @@ def grow(
     `stress_factor` comes from the crack's location. `times`, rising and below the horizon, are
     when to record sizes; a size after failure means nothing.
     """
-    case = parts.case
-    if case.geometry.kind == "through_plate":
+    case, solution = parts.case, solution_for(parts.case)
+    if solution.runs_through:
         aspect = 1.0
     inputs = {
-        "depth": np.clip(depth, 1e-12, _HUGE),
+        "depth": np.clip(depth, 1e-12, HUGE),
         "aspect": parts.get("flaws", "aspect") if aspect is None else aspect,
         "horizon": np.minimum(horizon, FOREVER),
         **_geometry(parts),
@@ -69,16 +66,15 @@ def grow(
         peaks=loads[len(levels) :],
         rows=np.array(varying, np.int64),
         values=values,
-        geometry=_GEOMETRIES[case.geometry.kind],
         uses_nasgro=case.material.law == "nasgro",
         tolerance=np.float32(tolerance),
         times=np.array(times, np.float32),
         counters=np.full((3, lanes.LANES), -1, np.int64),
     )
-    return _run(job, len(depth))
+    return _run(job, solution, len(depth))
 
 
-def _run(job: Job, cracks: int) -> Growth:
+def _run(job: Job, solution: Solution, cracks: int) -> Growth:
     out = Growth(
         life=np.zeros(cracks),
         cause=np.zeros(cracks, np.uint8),
@@ -87,7 +83,7 @@ def _run(job: Job, cracks: int) -> Growth:
         final_size=np.zeros((cracks, 2), np.float32),
         sizes=np.zeros((cracks, len(job.times), 2), np.float32),
     )
-    run_kernel(job, out)
+    entry_point(grow_all)(job, callback(solution.find_factors), out)
     out.life[out.cause == lanes.SURVIVED] = np.inf
     return out
 
@@ -99,24 +95,12 @@ def deepest(parts: Parts) -> Values:
 
 def _geometry(parts: Parts) -> dict[str, Values]:
     def get(name: str) -> Values:
-        return np.clip(parts.get("geometry", name, default=_HUGE), 1e-12, _HUGE)
+        return np.clip(parts.get("geometry", name, default=HUGE), 1e-12, HUGE)
 
-    kind = parts.case.geometry.kind
-    thickness, half_width = get("thickness"), get("width") / 2
-    radius = get("hole_diameter" if kind == "corner_hole" else "outer_diameter") / 2
-    longest = half_width
-    if kind == "surface_tube":
-        thickness, longest = np.minimum(thickness, radius), np.pi * radius
-    elif kind == "corner_hole":
-        longest = np.maximum(half_width - radius, 1e-12)
-    wall = half_width if kind == "through_plate" else thickness
-    return {
-        "thickness": thickness,
-        "half_width": half_width,
-        "radius": radius,
+    section = solution_for(parts.case).section(get)
+    return section._asdict() | {
         "cracks": float(parts.case.geometry.cracks),
-        "failure_depth": np.minimum(get("failure_depth"), wall),
-        "longest": longest,
+        "failure_depth": np.minimum(get("failure_depth"), section.wall),
     }
 
 
@@ -127,8 +111,8 @@ def _material(parts: Parts) -> dict[str, Values]:
     inputs = {
         "log_coefficient": np.log(get("C")),
         "exponent": get("m", get("n")),
-        "toughness": np.clip(get("toughness"), 1e-12, _HUGE),
-        "yield_strength": np.clip(get("yield_strength", _HUGE), 1e-12, _HUGE),
+        "toughness": np.clip(get("toughness"), 1e-12, HUGE),
+        "yield_strength": np.clip(get("yield_strength", HUGE), 1e-12, HUGE),
         "threshold": get("threshold"),
     }
     if parts.case.material.law == "paris":
@@ -141,7 +125,7 @@ def _material(parts: Parts) -> dict[str, Values]:
         plane_strain = 2.5 * (inputs["toughness"] / inputs["yield_strength"]) ** 2
         relative = get("Ak") * parts.get("geometry", "thickness") / plane_strain
         critical_k = critical_k * (1 + get("Bk") * np.exp(-(relative**2)))
-    through = parts.case.geometry.kind == "through_plate"
+    through = solution_for(parts.case).runs_through
     return inputs | {
         # A thin sheet's extra toughness belongs to a crack that runs through it.
         "toughness": critical_k if through else inputs["toughness"],

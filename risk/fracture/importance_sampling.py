@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
-from .distributions import Floats
+from ..arrays import Floats
 
 _PILOT_PARTS, _PILOT_ROUNDS, _ELITE = 2048, 6, 100
 _FARTHEST = 10.0

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .describe import RANGE_FAULTS
-from .distributions import Floats
+from ..arrays import Flags, Floats
+from .geometries import solution_for
 from .growth import deepest
 from .importance_sampling import Proposal
-from .parts import Flags, Parts
+from .parts import Parts
 from .sampler import FlawDraws, Sampler
-from .service import Ledger, Schedules
+from .service_history import Schedules, ServiceHistory
 from .spectrum import Spectrum
 from .variables import SIZE, name_of
 
@@ -22,7 +22,7 @@ _NEGLIGIBLE_FINDS = 0.01
 
 
 @dataclass(frozen=True)
-class Tally:
+class BatchSums:
     """Sums over one batch. Probabilities are per part in service.
 
     `failures` counts the draws that fail by each mission. `scores`, `causes` and `time_outside`
@@ -47,34 +47,36 @@ def run_batch(
     proposal: Proposal,
     count: int,
     rng: np.random.Generator,
-) -> Tally:
+) -> BatchSums:
     """Simulate `count` parts that hold a flaw. The parts that hold none are counted exactly."""
     scores, weights = proposal.draw(count, rng)
     # Weights that sum to 1 make a certain failure exactly certain; a few would be biased by it.
     weights *= sampler.population.chance_of_any / (weights.sum() if count >= 64 else count)
     parts, impossible = sampler.parts(scores)
     flaws = sampler.largest_flaws(scores)
-    ledger = Ledger(sampler.case, schedules, count)
+    history = ServiceHistory(sampler.case, schedules, count)
     growth = sampler.grow(parts, spectrum, flaws, schedules.missions, schedules.times)
-    ledger.add(np.arange(count), growth)
-    unfollowed = _add_smaller_flaws(sampler, spectrum, schedules, parts, flaws, ledger, rng)
-    chance, pof, candidates = ledger.outcome(weights)
+    history.add(np.arange(count), growth)
+    unfollowed = _add_smaller_flaws(sampler, spectrum, schedules, parts, flaws, history, rng)
+    chance, pof, candidates = history.outcome(weights)
     failing = weights * chance
     odd: dict[str | int, Flags] = {
         **{name_of(key): drew for key, drew in (impossible | {SIZE: flaws.depth <= 0}).items()},
-        **{bit: (ledger.faults & bit) > 0 for bit in RANGE_FAULTS[sampler.case.geometry.kind]},
+        **{bit: (history.faults & bit) > 0 for bit in solution_for(sampler.case).limits},
         BEYOND_THE_WALL: flaws.depth >= deepest(parts),
         UNFOLLOWED: unfollowed,
     }
-    life = np.sort(ledger.life[chance > 0])
-    return Tally(
+    life = np.sort(history.life[chance > 0])
+    return BatchSums(
         pof=pof,
         failures=np.searchsorted(life, np.arange(schedules.missions) + 1, "right").astype(float),
         candidates=candidates,
         failing=float(failing.sum()),
         scores=(scores * failing).sum(axis=1),
-        causes=np.bincount(ledger.cause, failing, 4).astype(float),
-        time_outside=float((failing * ledger.time_outside / np.maximum(ledger.life, 1e-30)).sum()),
+        causes=np.bincount(history.cause, failing, 4).astype(float),
+        time_outside=float(
+            (failing * history.time_outside / np.maximum(history.life, 1e-30)).sum()
+        ),
         oddities={
             name: np.array([drew.sum(), weights[drew].sum(), failing[drew].sum()])
             for name, drew in odd.items()
@@ -88,7 +90,7 @@ def _add_smaller_flaws(
     schedules: Schedules,
     parts: Parts,
     flaws: FlawDraws,
-    ledger: Ledger,
+    history: ServiceHistory,
     rng: np.random.Generator,
 ) -> Flags:
     """Go down each part's flaws until one would be harmless even at the worst place and shape.
@@ -111,25 +113,25 @@ def _add_smaller_flaws(
         active, rank, room = active[rank < 1], rank[rank < 1], room[rank < 1]
         if not active.size:
             break
-        doomed = ledger.life[active] <= first_inspection
-        horizon = np.minimum(np.where(doomed, ledger.life[active], np.inf), schedules.missions)
+        doomed = history.life[active] <= first_inspection
+        horizon = np.minimum(np.where(doomed, history.life[active], np.inf), schedules.missions)
         depth = population.depth(rank)
         worst = FlawDraws(rank, depth, np.full(len(rank), _WORST_ASPECT_SCORE), np.zeros(len(rank)))
         growth = sampler.grow(parts.subset(active), spectrum, worst, horizon, times)
         if drawn == MOST_FLAWS_FOLLOWED:
-            ledger.add(active, growth._replace(sizes=np.zeros_like(growth.sizes)))
+            history.add(active, growth._replace(sizes=np.zeros_like(growth.sizes)))
             unfollowed[active] = True
             break
         matters = growth.life < horizon
         if schedules.scraps and times.size:
-            finds = -np.expm1(ledger.log_missed(growth).sum(axis=1)) * population.mean_count
+            finds = -np.expm1(history.log_missed(growth).sum(axis=1)) * population.mean_count
             matters |= ~doomed & (finds * (1 - rank) > _NEGLIGIBLE_FINDS)
         if not flaws_differ:
-            ledger.add(active, growth)
+            history.add(active, growth)
         active, rank = active[matters], rank[matters]
         hotter = rng.random(len(active)) * room[matters]
         if flaws_differ and active.size:
             flaws = FlawDraws(rank, depth[matters], rng.standard_normal(len(active)), hotter)
             growth = sampler.grow(parts.subset(active), spectrum, flaws, horizon[matters], times)
-            ledger.add(active, growth)
+            history.add(active, growth)
     return unfollowed

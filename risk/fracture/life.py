@@ -6,14 +6,17 @@ import numpy as np
 
 from ...schemas.fracture.case import Case
 from ...schemas.fracture.quantities import Distribution
-from . import lanes
+from ..arrays import Floats
+from ..bisection import narrow_ratio
 from .case_checks import doubts_about
-from .describe import CAUSES, RANGE_FAULTS, summary_of
+from .case_in_words import CAUSES, summary_of
 from .detection import size_found_90
-from .distributions import Floats, median
+from .distributions import median
 from .fit import FEWEST_VALUES, fit_values
+from .geometries import solution_for
 from .growth import FOREVER, deepest, grow
-from .integrator import Growth
+from .kernel import lanes
+from .kernel.integrator import Growth
 from .parts import Parts
 from .results import EifsResult, InitialFlaw, LifeResult
 from .spectrum import spectrum_of
@@ -108,11 +111,7 @@ def _bracket(parts: Parts, missions: Floats) -> tuple[Floats, Floats]:
     """By bisection, a depth that outlives each number of missions, and one just over it."""
     low = np.full(len(missions), _SMALLEST)
     high = np.minimum(deepest(parts), np.full(len(missions), _LARGEST))
-    for _ in range(26):
-        middle = np.sqrt(low * high)
-        lasts = _grow(parts, middle).life > missions
-        low, high = np.where(lasts, middle, low), np.where(lasts, high, middle)
-    return low, high
+    return narrow_ratio(lambda depth: _grow(parts, depth).life > missions, low, high, 26)
 
 
 def _initial_size(case: Case) -> tuple[float, str]:
@@ -145,9 +144,7 @@ def _path(parts: Parts, size: float, growth: Growth) -> tuple[tuple[float, float
 
 
 def _ranges_left(case: Case, faults: int) -> str:
-    return "; ".join(
-        words for bit, words in RANGE_FAULTS[case.geometry.kind].items() if faults & bit
-    )
+    return "; ".join(words for bit, words in solution_for(case).limits.items() if faults & bit)
 
 
 def _doubts_about_life(case: Case, growth: Growth, basis: str) -> Iterator[str]:

@@ -14,11 +14,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .distributions import Floats
-from .inner_loop import Tally, run_batch
+from ..arrays import Floats
+from .inner_loop import BatchSums, run_batch
 from .plan import Plan, aimed_proposal
 from .sampler import sampler_of
-from .service import schedules_of
+from .service_history import schedules_of
 
 Item = TypeVar("Item")
 Done = TypeVar("Done")
@@ -32,7 +32,7 @@ _PILOT, _BATCH = 2, 3
 class Solved:
     """One outer realization. `total` sums its `batches`, whose scatter gives the errors."""
 
-    total: Tally
+    total: BatchSums
     batches: int
     pof: Floats
     pof_error: Floats
@@ -66,16 +66,16 @@ def _solve_one(plan: Plan, threads: int, advance: Callable[[float], None], index
     size = int(np.clip(_VALUES_IN_A_BATCH // per_part, _SMALLEST_BATCH, _LARGEST_BATCH))
     batches = min(parts, max(_FEWEST_BATCHES, -(-parts // size)))
 
-    def run(batch: int) -> Tally:
+    def run(batch: int) -> BatchSums:
         count = parts // batches + (batch < parts % batches)
         rng = np.random.default_rng([seed, _BATCH, index, batch])
         return run_batch(sampler, plan.spectrum, schedules, proposal, count, rng)
 
     total: Any = None
     squares: Any = 0.0
-    for tally in _in_order(run, range(batches), threads):
-        total = tally if total is None else _added(total, tally)
-        squares += np.concatenate([tally.pof, tally.candidates]) ** 2
+    for sums in _in_order(run, range(batches), threads):
+        total = sums if total is None else _added(total, sums)
+        squares += np.concatenate([sums.pof, sums.candidates]) ** 2
         advance(1 / batches)
     mean = np.concatenate([total.pof, total.candidates]) / batches
     error = np.sqrt(np.maximum(squares / batches - mean**2, 0) / max(batches - 1, 1))
@@ -85,14 +85,14 @@ def _solve_one(plan: Plan, threads: int, advance: Callable[[float], None], index
     return Solved(total, batches, pof, pof_error, candidates, candidates_error, rejected, flawed)
 
 
-def _added(first: Tally, second: Tally) -> Tally:
+def _added(first: BatchSums, second: BatchSums) -> BatchSums:
     sums = {
         field.name: getattr(first, field.name) + getattr(second, field.name)
-        for field in fields(Tally)
+        for field in fields(BatchSums)
         if field.name != "oddities"
     }
     oddities = {name: each + second.oddities[name] for name, each in first.oddities.items()}
-    return Tally(**sums, oddities=oddities)
+    return BatchSums(**sums, oddities=oddities)
 
 
 def _in_order(work: Callable[[Item], Done], items: Iterable[Item], threads: int) -> Iterator[Done]:

@@ -5,16 +5,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...schemas.fracture.case import Case
-from .distributions import Floats, median
+from ..arrays import Floats, Indices
+from .distributions import median
 from .variables import Key
 
 # One number for the whole batch, or one for each part.
 Values = float | Floats
-Indices = NDArray[np.intp]
-Flags = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)

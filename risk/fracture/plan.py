@@ -7,7 +7,8 @@ from scipy import special
 from scipy.stats import qmc
 
 from ...schemas.fracture.case import Case
-from .distributions import Floats, value_at
+from ..arrays import Floats
+from .distributions import value_at
 from .importance_sampling import Proposal, aim
 from .sampler import Sampler, sampler_of
 from .spectrum import Spectrum, spectrum_of

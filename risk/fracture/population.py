@@ -12,8 +12,9 @@ from scipy import special
 
 from ...schemas.fracture.case import Case, Flaws
 from ...schemas.fracture.quantities import Distribution
+from ..arrays import Floats
 from .detection import miss_chance
-from .distributions import Floats, median, value_at
+from .distributions import median, value_at
 
 _SCORES = np.linspace(-8.0, 14.0, 5501)
 _CELL_SCORES = (_SCORES[1:] + _SCORES[:-1]) / 2

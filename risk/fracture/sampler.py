@@ -8,10 +8,11 @@ from scipy import special
 
 from ...schemas.fracture.case import Case
 from ...schemas.fracture.quantities import Distribution
-from .distributions import Floats, value_at
+from ..arrays import Flags, Floats
+from .distributions import value_at
 from .growth import grow
-from .integrator import Growth
-from .parts import Flags, Parts
+from .kernel.integrator import Growth
+from .parts import Parts
 from .population import Population, population_of
 from .spectrum import Spectrum
 from .stress_field import stress_field

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...schemas.fracture.case import Case, Load
 from ...schemas.fracture.quantities import Distribution
-from .distributions import Floats
+from ..arrays import Floats
 from .parts import Parts, Values
 
 # Static tension and bending, alternating tension and bending, and cycles in one mission.

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...schemas.fracture.case import Location
-from .distributions import Floats
+from ..arrays import Floats
 
 _POINTS_ALONG, _POINTS_AROUND = 1024, 128
 

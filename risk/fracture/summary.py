@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from ...schemas.fracture.quantities import Distribution
-from . import evidence
-from .describe import summary_of
-from .distributions import Floats
+from ..arrays import Flags, Floats
+from . import drivers
+from .case_in_words import summary_of
 from .life import deterministic_life
 from .outer_loop import Solved
-from .parts import Flags, Parts
+from .parts import Parts
 from .plan import Plan
 from .results import Comparison, Curve, FractureResult, IntervalSearch, LifeResult, Realizations
-from .service import schedules_of
+from .service_history import schedules_of
 from .variables import ASPECT, SIZE, part_variables, quantities
 from .warnings import FEWEST_FAILURES, LARGEST_ERROR, warnings_about
 
@@ -43,10 +43,10 @@ def summarize(plan: Plan, solved: Sequence[Solved]) -> FractureResult:
         mean_pof=_curve(pof.mean(axis=0)),
         share_with_flaw=float(np.mean([each.chance_of_flaw for each in solved])),
         share_rejected=float(np.mean([each.rejected for each in solved])),
-        failure_causes=evidence.failure_causes(solved),
-        drivers=tuple(evidence.drivers(plan, solved)),
-        out_of_range=tuple(evidence.out_of_range(plan, solved)),
-        share_of_life_out_of_range=evidence.share_of_life_out_of_range(solved),
+        failure_causes=drivers.failure_causes(solved),
+        drivers=tuple(drivers.drivers(plan, solved)),
+        out_of_range=tuple(drivers.out_of_range(plan, solved)),
+        share_of_life_out_of_range=drivers.share_of_life_out_of_range(solved),
         load_levels=len(plan.spectrum.levels(Parts(case))),
         load_merging_error=plan.merging_error,
         interval=_interval(plan, solved, levels[-1]),

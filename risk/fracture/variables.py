@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from pydantic import BaseModel
@@ -36,6 +36,14 @@ _BOUNDED = {
     "n": (0.1, 20.0),
 }
 _TINY = 1e-25
+
+
+class Fault(NamedTuple):
+    """What is wrong with the value at `key`, and what to do about it."""
+
+    key: Key
+    what: str
+    remedy: str
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from .case_checks import doubts_about
-from .evidence import EXTRAPOLATED
+from .drivers import EXTRAPOLATED
 from .plan import Plan
 from .population import population_of
 from .results import FractureResult

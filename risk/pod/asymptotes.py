@@ -13,9 +13,9 @@ import numpy as np
 from scipy import optimize
 
 from ...schemas.pod_options import HitMissBound
+from ..arrays import Floats
 from .binary_bounds import CHI_SQUARE, upper_limit
 from .binary_fit import BinaryModel
-from .links import Floats
 
 Limits = tuple[float, float]
 

@@ -9,8 +9,9 @@ import numpy as np
 from scipy import optimize, special
 
 from ...schemas.pod_options import HitMissBound
+from ..arrays import Floats
 from .binary_fit import BinaryModel
-from .links import Z_95, Floats
+from .links import Z_95
 
 # The handbook's 3.841 is a two-sided 95%, and so a one-sided 97.5%.
 CHI_SQUARE: dict[HitMissBound, float] = {

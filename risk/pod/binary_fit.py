@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 from scipy import optimize, special
 
-from .links import Floats, LinkFunctions
+from ..arrays import Floats
+from .links import LinkFunctions
 
 
 class NoFitError(Exception):

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...schemas.pod_options import Link
-from .axis import Axis, transformed
-from .links import LINKS, Floats
+from ..arrays import Floats
+from .links import LINKS
+from .size_axis import Axis, transformed
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,12 @@ import numpy as np
 
 from ...schemas.errors import InputError, Problem
 from ...schemas.pod_options import DesignOptions
-from .axis import evenly_spaced, transformed
+from ..arrays import Floats
 from .curve import Curve
 from .design_checks import FEWEST_INSPECTORS, FEWEST_SITES, overlap
 from .inspector_sample import sample_inspectors
-from .links import LINKS, Floats
+from .links import LINKS
+from .size_axis import evenly_spaced, transformed
 
 # The guidebook gives the hit/miss range. For signals it asks only that the sizes straddle the
 # threshold's size without going far beyond; this range puts a90 near the middle.

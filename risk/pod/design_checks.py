@@ -11,10 +11,10 @@ from typing import Literal
 
 import numpy as np
 
-from .axis import transformed
-from .links import Floats
+from ..arrays import Floats
 from .readings import Inspected
 from .results import DesignCheck, Inspector
+from .size_axis import transformed
 
 FEWEST_INSPECTORS = 10
 FEWEST_SITES = {"hitmiss": 60, "signal": 40}

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import special, stats
 
+from ..arrays import Floats
 from .binary_fit import NoFitError
-from .censored import fit_censored
-from .links import Floats
+from .censored_regression import fit_censored
 from .readings import Readings
 from .results import Diagnostics
 from .signal_fit import SignalFit

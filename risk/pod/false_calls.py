@@ -7,9 +7,9 @@ import numpy as np
 from scipy import special
 
 from ...schemas.pod_options import NoiseModel
-from .axis import Axis
 from .readings import Readings
 from .results import FalseCalls
+from .size_axis import Axis
 from .tolerance import tail_beyond, tolerance_factor
 
 _LIMIT = 0.01

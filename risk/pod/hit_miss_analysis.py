@@ -9,17 +9,17 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ...schemas.pod_options import HitMissBound, HitMissOptions
+from .across_inspectors import Candidate, describe_inspector, rank_models, summarize
 from .asymptotes import AsymptoteFit, fit_asymptotes
-from .axis import Axis
 from .binary_bounds import CHI_SQUARE, LineFit
 from .binary_fit import BinaryModel, NoFitError, Trials
 from .curve import Curve
+from .detectable_sizes import FALLS, with_points, with_sizes
 from .false_calls import counted_false_calls
 from .links import LINKS
 from .readings import ByInspector, Inspected, Readings, by_inspector, require_calls
 from .results import Inspector, PodResult
-from .sizes import FALLS, with_points, with_sizes
-from .study import Candidate, describe_inspector, rank_models, summarize
+from .size_axis import Axis
 
 _BOUND_METHODS: dict[HitMissBound, str] = {
     "nasa": "the size where the linear predictor, less 1.645 standard errors, reaches 90%",

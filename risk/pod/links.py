@@ -4,12 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from ...schemas.pod_options import Link
-
-Floats = NDArray[np.float64]
+from ..arrays import Floats
 
 # The standard normal's one-sided 95% point.
 Z_95 = float(special.ndtri(0.95))

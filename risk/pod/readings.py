@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...schemas.errors import InputError, Problem, quote
-from .links import Floats
+from ..arrays import Floats
 
 ByInspector = ArrayLike | Mapping[str, ArrayLike]
 

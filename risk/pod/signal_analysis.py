@@ -9,16 +9,16 @@ from numpy.typing import ArrayLike
 
 from ...schemas.errors import InputError, Problem, quote
 from ...schemas.pod_options import SignalBound, SignalOptions
-from .axis import evenly_spaced
+from ..arrays import Floats
+from .across_inspectors import Candidate, describe_inspector, rank_models, summarize
 from .binary_fit import NoFitError
+from .detectable_sizes import supported, with_points, with_sizes
 from .diagnostics import diagnose, diagnostic_warnings
 from .false_calls import Noise
-from .links import Floats
 from .readings import ByInspector, Inspected, Readings, by_inspector
 from .results import Inspector, PodResult, Regression, ThresholdChoice
 from .signal_fit import SignalFit, censor, fit_signals
-from .sizes import supported, with_points, with_sizes
-from .study import Candidate, describe_inspector, rank_models, summarize
+from .size_axis import evenly_spaced
 
 _BOUND_METHODS: dict[SignalBound, str] = {
     "nasa": "(threshold - intercept + k sigma) / slope, with the 90/95 tolerance factor k "

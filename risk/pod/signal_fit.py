@@ -8,12 +8,13 @@ import numpy as np
 from scipy import optimize, special
 
 from ...schemas.pod_options import SignalBound, SignalOptions
-from .axis import Axis, transformed
+from ..arrays import Floats
 from .binary_fit import NoFitError
-from .censored import CensoredData, CensoredFit, fit_censored
+from .censored_regression import CensoredData, CensoredFit, fit_censored
 from .curve import Curve
-from .links import Z_95, Floats
+from .links import Z_95
 from .readings import Readings
+from .size_axis import Axis, transformed
 from .tolerance import tolerance_factor
 
 _FEWEST_MEASURED = 4

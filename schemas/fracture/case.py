@@ -5,7 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictInt, model_validator
 
+from ..pod_options import Link
 from ..toml_file import Table
+from .geometry import Geometry
 from .quantities import (
     Correlation,
     Distribution,  # noqa: F401  (pydantic resolves Quantity in this module)
@@ -15,18 +17,11 @@ from .quantities import (
 )
 
 Stress = Literal["static_tension", "static_bending", "alternating_tension", "alternating_bending"]
-Link = Literal["logit", "probit", "cloglog", "loglog"]
 OnFind = Literal["scrap", "repair"]
 Positive = Annotated[float, Field(gt=0)]
 Probability = Annotated[float, Field(gt=0, lt=1)]
 Count = Annotated[int, Field(ge=1)]
 
-_GEOMETRY_KEYS = {
-    "through_plate": ((), ("thickness", "width")),
-    "surface_plate": (("thickness",), ("width",)),
-    "surface_tube": (("thickness", "outer_diameter"), ()),
-    "corner_hole": (("thickness", "hole_diameter"), ("width", "cracks")),
-}
 _NASGRO_OPTIONS = ("Cth_minus", "alpha", "smax_over_flow", "small_crack", "Ak", "Bk")
 _THRESHOLD_KEY = {3: "dK0", 4: "dK1"}
 
@@ -34,56 +29,96 @@ _THRESHOLD_KEY = {3: "dK0", 4: "dK1"}
 class Settings(Table):
     """`[case]`."""
 
-    title: str = "Crack growth analysis"
-    units: Literal["si", "us"]
-    missions: Annotated[Count, Field(le=1_000_000)] | None = None
-    seed: Annotated[StrictInt, Field(ge=0)] = 1
-    aleatory: Count = 100_000
-    epistemic: Annotated[Count, Field(le=20_000)] | None = None
-    confidence: Annotated[tuple[Probability, ...], Field(min_length=1)] = (0.5, 0.9)
-    assumptions: tuple[str, ...] = ()
-
-
-class Geometry(Table):
-    """`[geometry]`."""
-
-    kind: Literal["through_plate", "surface_plate", "surface_tube", "corner_hole"]
-    thickness: Quantity | None = None
-    width: Quantity | None = None
-    outer_diameter: Quantity | None = None
-    hole_diameter: Quantity | None = None
-    cracks: Literal[1, 2] = 1
-    failure_depth: Quantity | None = None
-
-    @model_validator(mode="after")
-    def _has_its_keys(self) -> Self:
-        needed, allowed = _GEOMETRY_KEYS[self.kind]
-        require_keys(self, self.kind, ("kind", *needed), ("failure_depth", *allowed))
-        return self
+    title: str = Field(default="Crack growth analysis", description="The title of the report.")
+    units: Literal["si", "us"] = Field(
+        description="The units of every length and stress: si is m and MPa, and us is in and ksi."
+    )
+    missions: Annotated[Count, Field(le=1_000_000)] | None = Field(
+        default=None, description="The service life to assess, in missions."
+    )
+    seed: Annotated[StrictInt, Field(ge=0)] = Field(
+        default=1,
+        description="The seed of the random numbers. One seed always gives the same result.",
+    )
+    aleatory: Count = Field(
+        default=100_000, description="The number of parts to simulate in each outer realization."
+    )
+    epistemic: Annotated[Count, Field(le=20_000)] | None = Field(
+        default=None,
+        description="The number of outer realizations. The default is 100 if any input is "
+        "epistemic, and otherwise 1.",
+    )
+    confidence: Annotated[tuple[Probability, ...], Field(min_length=1)] = Field(
+        default=(0.5, 0.9),
+        description="The confidence levels at which to report the probability of failure.",
+    )
+    assumptions: tuple[str, ...] = Field(
+        default=(), description="Sentences for the report, which say what the inputs assume."
+    )
 
 
 class Material(Table):
     """`[material]`. The exponent is `m` or `n`: the literature uses both."""
 
-    law: Literal["paris", "nasgro"]
-    C: Quantity
-    m: Quantity | None = None
-    n: Quantity | None = None
-    toughness: Quantity
-    yield_strength: Quantity | None = None
-    threshold: Quantity = 0.0
-    p: Quantity = 0.0
-    q: Quantity = 0.0
-    threshold_form: Literal[3, 4] | None = None
-    dK0: Quantity | None = None
-    dK1: Quantity | None = None
-    Cth_plus: Quantity = 0.0
-    Cth_minus: Quantity = 0.1
-    alpha: Quantity = 2.0
-    smax_over_flow: Quantity = 0.3
-    small_crack: Quantity | None = None
-    Ak: Quantity | None = None
-    Bk: Quantity | None = None
+    law: Literal["paris", "nasgro"] = Field(description="The crack growth equation.")
+    C: Quantity = Field(
+        description="The coefficient of the growth equation, in the case's units of length per "
+        "cycle."
+    )
+    m: Quantity | None = Field(
+        default=None, description="The exponent of the growth equation. It may be called n instead."
+    )
+    n: Quantity | None = Field(
+        default=None, description="The exponent of the growth equation. It may be called m instead."
+    )
+    toughness: Quantity = Field(
+        description="The fracture toughness. With Ak and Bk, it is the plane strain toughness K1c."
+    )
+    yield_strength: Quantity | None = Field(
+        default=None,
+        description="The part fails when the stress on its net section reaches this value.",
+    )
+    threshold: Quantity = Field(
+        default=0.0, description="Paris law: the range of K below which a crack does not grow."
+    )
+    p: Quantity = Field(default=0.0, description="NASGRO: the exponent of the threshold term.")
+    q: Quantity = Field(default=0.0, description="NASGRO: the exponent of the toughness term.")
+    threshold_form: Literal[3, 4] | None = Field(
+        default=None,
+        description="NASGRO: the version whose threshold equation the constants were fitted to.",
+    )
+    dK0: Quantity | None = Field(
+        default=None,
+        description="NASGRO version 3: the threshold range of K at a stress ratio of 0.",
+    )
+    dK1: Quantity | None = Field(
+        default=None,
+        description="NASGRO version 4: the threshold range of K as the stress ratio nears 1.",
+    )
+    Cth_plus: Quantity = Field(
+        default=0.0, description="NASGRO: the threshold's coefficient for positive stress ratios."
+    )
+    Cth_minus: Quantity = Field(
+        default=0.1, description="NASGRO: the threshold's coefficient for negative stress ratios."
+    )
+    alpha: Quantity = Field(
+        default=2.0,
+        description="NASGRO: the constraint factor, from 1 in plane stress to 3 in plane strain.",
+    )
+    smax_over_flow: Quantity = Field(
+        default=0.3, description="NASGRO: the peak stress divided by the flow stress."
+    )
+    small_crack: Quantity | None = Field(
+        default=None, description="NASGRO: the intrinsic crack size a0. The default is 0.0015 in."
+    )
+    Ak: Quantity | None = Field(
+        default=None,
+        description="NASGRO: how quickly the toughness falls to K1c as the thickness rises.",
+    )
+    Bk: Quantity | None = Field(
+        default=None,
+        description="NASGRO: the share by which the toughness of a very thin sheet exceeds K1c.",
+    )
 
     @model_validator(mode="after")
     def _has_its_keys(self) -> Self:
@@ -118,22 +153,42 @@ class Material(Table):
 class Flaws(Table):
     """`[flaws]`. Without `count`: one flaw, or a Poisson number from an exceedance curve."""
 
-    count: Quantity | None = None
-    size: Quantity
-    aspect: Quantity = 1.0
+    count: Quantity | None = Field(
+        default=None,
+        description="The number of flaws in a part before inspection: a whole number, or a "
+        "poisson or bernoulli distribution.",
+    )
+    size: Quantity = Field(
+        description="The depth of a flaw before inspection, or the length of a through crack from "
+        "its centre to its tip."
+    )
+    aspect: Quantity = Field(
+        default=1.0,
+        description="The flaw's depth divided by its length along the surface (a/c), at the start.",
+    )
 
 
 class Location(Table):
     """`[location]`: flaws lie evenly along `stations`, and `factors` scale their stresses."""
 
-    stations: tuple[float, ...] = (0.0, 1.0)
-    factors: tuple[Annotated[float, Field(ge=0)], ...] = (1.0, 1.0)
-    around: Literal["uniform", "cosine"] = "uniform"
-    scales: Annotated[tuple[Stress, ...], Field(min_length=1)] = (
-        "static_tension",
-        "static_bending",
-        "alternating_tension",
-        "alternating_bending",
+    stations: tuple[float, ...] = Field(
+        default=(0.0, 1.0), description="Positions along the part, in rising order."
+    )
+    factors: tuple[Annotated[float, Field(ge=0)], ...] = Field(
+        default=(1.0, 1.0), description="The factor on the stresses at each station."
+    )
+    around: Literal["uniform", "cosine"] = Field(
+        default="uniform",
+        description="With cosine, the factor also varies around the part, as in a bent tube.",
+    )
+    scales: Annotated[tuple[Stress, ...], Field(min_length=1)] = Field(
+        default=(
+            "static_tension",
+            "static_bending",
+            "alternating_tension",
+            "alternating_bending",
+        ),
+        description="The stresses that the factor multiplies.",
     )
 
     @model_validator(mode="after")
@@ -145,13 +200,27 @@ class Location(Table):
 class Pod(Table):
     """A POD curve: link(POD) = intercept + slope × size (or its logarithm), or a table."""
 
-    link: Link | None = None
-    log_size: bool = False
-    intercept: Quantity = 0.0
-    slope: Quantity = 1.0
-    correlation: Correlation = 0.0
-    sizes: tuple[Annotated[float, Field(ge=0)], ...] = ()
-    probabilities: tuple[Annotated[float, Field(ge=0, le=1)], ...] = ()
+    link: Link | None = Field(default=None, description="The link function of a fitted curve.")
+    log_size: bool = Field(
+        default=False, description="True if the curve was fitted to the natural logarithm of size."
+    )
+    intercept: Quantity = Field(default=0.0, description="The intercept of a fitted curve.")
+    slope: Quantity = Field(
+        default=1.0, description="The slope of a fitted curve, in the case's units."
+    )
+    correlation: Correlation = Field(
+        default=0.0,
+        description="The correlation between the intercept and the slope, if both are "
+        "distributions.",
+    )
+    sizes: tuple[Annotated[float, Field(ge=0)], ...] = Field(
+        default=(), description="The flaw sizes of a tabulated curve, in rising order."
+    )
+    probabilities: tuple[Annotated[float, Field(ge=0, le=1)], ...] = Field(
+        default=(),
+        description="The POD at each of the sizes. It is 0 below the table, and keeps its last "
+        "value above.",
+    )
 
     @model_validator(mode="after")
     def _is_a_rising_curve(self) -> Self:
@@ -175,14 +244,35 @@ class Pod(Table):
 class Inspection(Table):
     """`[inspection]`. In service it follows every `interval` missions."""
 
-    pod: Pod
-    on_find: OnFind
-    allowable_size: Annotated[float, Field(ge=0)] = 0.0
-    before_service: bool = True
-    interval: Count | None = None
-    service_pod: Pod | None = None
-    service_on_find: OnFind | None = None
-    target_pof: Probability | None = None
+    pod: Pod = Field(
+        description="The probability of detection (POD), as a fitted curve or a table."
+    )
+    on_find: OnFind = Field(
+        description="What happens when a flaw is found: repair removes the flaw, and scrap "
+        "replaces the part with a new one."
+    )
+    allowable_size: Annotated[float, Field(ge=0)] = Field(
+        default=0.0,
+        description="Flaws up to this size are accepted as they are, even if they are found.",
+    )
+    before_service: bool = Field(
+        default=True, description="Whether each part is inspected before its first mission."
+    )
+    interval: Count | None = Field(
+        default=None, description="The number of missions between inspections in service."
+    )
+    service_pod: Pod | None = Field(
+        default=None, description="The POD in service, if it differs from that before service."
+    )
+    service_on_find: OnFind | None = Field(
+        default=None,
+        description="What happens to a find in service, if that differs from before service.",
+    )
+    target_pof: Probability | None = Field(
+        default=None,
+        description="Search for the longest inspection interval that keeps the cumulative "
+        "probability of failure within this value.",
+    )
 
     @model_validator(mode="after")
     def _is_used(self) -> Self:
@@ -195,16 +285,34 @@ class Inspection(Table):
 class Load(Table):
     """One of `[[loads]]`: a block of equal cycles, or a spell of random vibration."""
 
-    name: str = ""
-    static_tension: Quantity = 0.0
-    static_bending: Quantity = 0.0
-    alternating_tension: Quantity = 0.0
-    alternating_bending: Quantity = 0.0
-    cycles: Quantity | None = None
-    three_sigma_tension: Quantity = 0.0
-    three_sigma_bending: Quantity = 0.0
-    frequency: Quantity | None = None
-    duration: Quantity | None = None
+    name: str = Field(default="", description="The name of the load in the report.")
+    static_tension: Quantity = Field(default=0.0, description="The mean tensile stress.")
+    static_bending: Quantity = Field(
+        default=0.0, description="The mean bending stress, at the surface."
+    )
+    alternating_tension: Quantity = Field(
+        default=0.0, description="The amplitude of the tensile stress, which is half its range."
+    )
+    alternating_bending: Quantity = Field(
+        default=0.0, description="The amplitude of the bending stress, which is half its range."
+    )
+    cycles: Quantity | None = Field(
+        default=None, description="The number of these cycles in one mission."
+    )
+    three_sigma_tension: Quantity = Field(
+        default=0.0,
+        description="Random vibration: three times the root mean square tensile stress.",
+    )
+    three_sigma_bending: Quantity = Field(
+        default=0.0,
+        description="Random vibration: three times the root mean square bending stress.",
+    )
+    frequency: Quantity | None = Field(
+        default=None, description="Random vibration: the number of cycles in a second."
+    )
+    duration: Quantity | None = Field(
+        default=None, description="Random vibration: the number of seconds in one mission."
+    )
 
     @model_validator(mode="after")
     def _is_one_kind(self) -> Self:
@@ -221,36 +329,67 @@ class Load(Table):
 class Scatter(Table):
     """`[scatter]`: one part's alternating stresses are all scaled by 10^(decibels/20)."""
 
-    decibels: Quantity = 0.0
+    decibels: Quantity = Field(
+        default=0.0,
+        description="The level of the loads, usually a normal distribution about 0. Stresses are "
+        "multiplied by 10^(decibels/20).",
+    )
 
 
 class Deterministic(Table):
     """`[deterministic]`: what the deterministic life takes in place of the medians."""
 
-    size: Positive | None = None
-    decibels: Annotated[float, Field(ge=-60, le=60)] | None = None
-    life_factor: Annotated[float, Field(ge=1)] = 4.0
+    size: Positive | None = Field(
+        default=None,
+        description="The initial flaw size. The default is flaws.size if that is a number, and "
+        "otherwise the size with 90% POD.",
+    )
+    decibels: Annotated[float, Field(ge=-60, le=60)] | None = Field(
+        default=None,
+        description="The level of the loads. The default is the median of scatter.decibels.",
+    )
+    life_factor: Annotated[float, Field(ge=1)] = Field(
+        default=4.0, description="The factor by which the life is divided."
+    )
 
 
 class Published(Table):
     """One of `[[published]]`: a figure from elsewhere, shown beside the result."""
 
-    source: str
-    missions: Count
-    pof: Probability | None = None
-    confidence: Probability | None = None
+    source: str = Field(description="Where the figure comes from.")
+    missions: Count = Field(
+        description="The number of missions at which the figure holds. Without pof, it is a "
+        "deterministic life."
+    )
+    pof: Probability | None = Field(
+        default=None, description="The published cumulative probability of failure."
+    )
+    confidence: Probability | None = Field(
+        default=None, description="The confidence level of the published probability."
+    )
 
 
 class Case(Table):
     """A whole case file."""
 
-    case: Settings
-    geometry: Geometry
-    material: Material
-    flaws: Flaws
-    loads: Annotated[tuple[Load, ...], Field(min_length=1)]
-    scatter: Scatter = Scatter()
-    location: Location | None = None
-    inspection: Inspection | None = None
-    deterministic: Deterministic = Deterministic()
-    published: tuple[Published, ...] = ()
+    case: Settings = Field(description="The units, the service life and the size of the sample.")
+    geometry: Geometry = Field(description="The part and its crack.")
+    material: Material = Field(description="The growth equation and the strength of the material.")
+    flaws: Flaws = Field(description="The flaws in a new part, before any inspection.")
+    loads: Annotated[tuple[Load, ...], Field(min_length=1)] = Field(
+        description="The loads that together make one mission."
+    )
+    scatter: Scatter = Field(default_factory=Scatter, description="The scatter of the loads.")
+    location: Location | None = Field(
+        default=None, description="How the stresses vary with a flaw's place on the part."
+    )
+    inspection: Inspection | None = Field(
+        default=None, description="The inspections before service and in service."
+    )
+    deterministic: Deterministic = Field(
+        default_factory=Deterministic,
+        description="The inputs of the deterministic life that differ from the medians.",
+    )
+    published: tuple[Published, ...] = Field(
+        default=(), description="Figures from elsewhere, to show beside the result."
+    )

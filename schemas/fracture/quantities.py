@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from ..toml_file import Table
 
@@ -36,7 +36,7 @@ def _number_or_distribution(value: Any) -> "float | Distribution":
     return float(value)
 
 
-Quantity = Annotated["float | Distribution", PlainValidator(_number_or_distribution)]
+Quantity = Annotated["float | Distribution", BeforeValidator(_number_or_distribution)]
 Correlation = Annotated[float, Field(ge=-1, le=1)]
 
 
@@ -87,19 +87,52 @@ class Distribution(Table):
         "poisson",
         "bernoulli",
         "exceedance",
-    ]
-    mean: Quantity = 0.0
-    sd: Quantity = 1.0
-    median: Quantity = 1.0
-    shape: Quantity = 1.0
-    scale: Quantity = 1.0
-    minimum: Quantity = 1.0
-    lower: Quantity = -math.inf
-    upper: Quantity = math.inf
-    sizes: tuple[Annotated[float, Field(gt=0)], ...] = ()
-    exceedance: tuple[Annotated[float, Field(ge=0)], ...] = ()
-    epistemic: bool = False
-    correlation: Correlation = 0.0
+    ] = Field(description="The family of the distribution. Each family takes its own parameters.")
+    mean: Quantity = Field(
+        default=0.0,
+        description="The mean of a normal, Poisson or Bernoulli distribution. For a truncated "
+        "normal, it is the mean before truncation.",
+    )
+    sd: Quantity = Field(
+        default=1.0,
+        description="The standard deviation of a normal distribution, before any truncation.",
+    )
+    median: Quantity = Field(default=1.0, description="The median of a lognormal distribution.")
+    shape: Quantity = Field(
+        default=1.0,
+        description="The shape of a Weibull or Pareto distribution. For a lognormal, it is the "
+        "standard deviation of the natural logarithm.",
+    )
+    scale: Quantity = Field(default=1.0, description="The scale of a Weibull distribution.")
+    minimum: Quantity = Field(
+        default=1.0, description="The smallest value of a Pareto distribution."
+    )
+    # Factories keep the infinities out of the JSON Schema, which cannot hold them.
+    lower: Quantity = Field(
+        default_factory=lambda: -math.inf,
+        description="The lower limit of a uniform or truncated normal distribution.",
+    )
+    upper: Quantity = Field(
+        default_factory=lambda: math.inf,
+        description="The upper limit of a uniform or truncated normal distribution.",
+    )
+    sizes: tuple[Annotated[float, Field(gt=0)], ...] = Field(
+        default=(), description="The flaw sizes of an exceedance curve, in rising order."
+    )
+    exceedance: tuple[Annotated[float, Field(ge=0)], ...] = Field(
+        default=(),
+        description="The mean number of flaws in a part that are at least as large as each of the "
+        "sizes.",
+    )
+    epistemic: bool = Field(
+        default=False,
+        description="True if the value is the same for all parts but is not known. It is then "
+        "drawn once for each outer realization.",
+    )
+    correlation: Correlation = Field(
+        default=0.0,
+        description="The correlation between the two parameters, if both are distributions.",
+    )
 
     @model_validator(mode="before")
     @classmethod

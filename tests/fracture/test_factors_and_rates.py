@@ -6,8 +6,9 @@ import math
 import numpy as np
 import pytest
 
-from ndescope.risk.fracture import compiled, growth_rate, stress_intensity
+from ndescope.risk.fracture.geometries import corner_hole, surface_plate, surface_tube
 from ndescope.risk.fracture.growth import _material, closure_constants
+from ndescope.risk.fracture.kernel import compiled, growth_rate
 from ndescope.risk.fracture.parts import Parts
 from support import plain_crack_growth as plain
 from support.fracture_cases import NASGRO_3, case_of, changed
@@ -72,7 +73,7 @@ def test_polynomials_match_the_c_library_to_5e_6():
 
 def test_surface_crack_matches_ffseval_to_1e_5(shared):
     for row in rows(shared, "nr_surface_plate_equation.csv"):
-        factors = stress_intensity.surface_plate(row["a_over_c"], row["a_over_t"], row["c_over_b"])
+        factors = surface_plate.factors(row["a_over_c"], row["a_over_t"], row["c_over_b"])
         ours = np.array(factors[:2] if row["phi_deg"] == 90 else factors[2:])
         expected = [row["F_tension"], row["HF_bending"]]
         assert ours * root_q(row["a_over_c"]) == pytest.approx(expected, rel=1e-5, abs=1e-6)
@@ -82,7 +83,7 @@ def test_corner_crack_matches_ffseval_to_1e_5(shared):
     for row in rows(shared, "nr_corner_hole_equation.csv"):
         a, x = row["a_over_t"], row["a_over_c"]
         sizes = (a, a / x, 1.0, row["r_over_t"], row["b_over_t"], row["n_cracks"])
-        ours = stress_intensity.corner_hole(*sizes)[0 if row["phi_deg"] == 90 else 2]
+        ours = corner_hole.factors(*sizes)[0 if row["phi_deg"] == 90 else 2]
         assert ours * root_q(x) == pytest.approx(row["F_tension"], rel=1e-5)
 
 
@@ -90,7 +91,7 @@ def test_corner_crack_matches_ffseval_to_1e_5(shared):
 def test_corner_crack_in_bending_matches_the_plain_equations_to_1e_5(cracks):
     for a, c in [(0.2, 0.9), (0.5, 0.5), (0.8, 0.45)]:
         expected = [plain.hole_factors(a, c, 1.0, 0.7, 6.0, cracks, phi) for phi in (np.pi / 2, 0)]
-        ours = stress_intensity.corner_hole(a, c, 1.0, 0.7, 6.0, float(cracks))
+        ours = corner_hole.factors(a, c, 1.0, 0.7, 6.0, float(cracks))
         assert ours == pytest.approx(np.ravel(expected), rel=1e-5)
 
 
@@ -102,7 +103,7 @@ def test_tube_fit_is_as_near_to_chapuliot_as_the_manual_says(shared, point, wors
     for row in rows(shared, "cyl_ext_circ_chapuliot.csv"):
         x, v, k = row["a_over_c"], row["a_over_t"], 1 / (1 + row["Ri_over_t"])
         if row["point"] == point and not row["suspect"] and x >= 0.125 and v * k / x <= 1.601:
-            ours = stress_intensity.surface_tube(x, v, k)
+            ours = surface_tube.factors(x, v, k)
             expected = np.array([row["i0"], row["F_global_bending"]])
             # Bending's factor falls to zero, so its error is taken relative to tension's.
             errors.append(((ours[:2] if point == "deep" else ours[2:]) - expected) / row["i0"])

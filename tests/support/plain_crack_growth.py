@@ -10,7 +10,7 @@ import numpy as np
 from numpy import cos, pi, sin, sqrt, where
 from scipy.special import expit
 
-from ndescope.risk.fracture.stress_intensity import surface_tube
+from ndescope.risk.fracture.geometries.surface_tube import factors as surface_tube
 
 STRESSES = ("static_tension", "static_bending", "alternating_tension", "alternating_bending")
 

@@ -4,15 +4,17 @@ The C library's exp, log and cos are calls, which stop a loop from using SIMD in
 polynomials here are good to about 1e-6, against the 1e-3 to which lives are integrated.
 """
 
-import hashlib
 import zlib
 from collections.abc import Callable
+from functools import cache, partial
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.extending import intrinsic
+from numba.extending import intrinsic, is_jitted
+
+from . import lanes
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,7 +23,6 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract", "nnan", "nsz"},
     "no_cfunc_wrapper": True,
 }
-_code_so_far = hashlib.sha256()
 
 
 def inlined(function: Function) -> Function:
@@ -34,17 +35,41 @@ def compiled(function: Function) -> Function:
     return cast(Function, numba.njit(**_OPTIONS)(_in_single(function)))
 
 
-def cached(function: Function) -> Function:
-    """Compile a function that threads call side by side, and keep it on disk where possible."""
+@cache
+def entry_point(function: Function) -> Function:
+    """A `compiled` function that threads can call side by side."""
+    return cast(Function, _kept_on_disk(numba.njit, function, nogil=True, **_OPTIONS))
+
+
+@cache
+def callback(function: Callable[..., None]) -> Any:
+    """A `compiled` function of the lanes, as a pointer that the kernel can be given.
+
+    The kernel is thus compiled once for all geometries, and each geometry only when it is used.
+    """
+    signature = numba.void(numba.from_dtype(lanes.LAYOUT))
+    options = {name: _OPTIONS[name] for name in ("error_model", "fastmath")}
+    return _kept_on_disk(partial(numba.cfunc, signature), function, **options)
+
+
+def _kept_on_disk(compiler: Any, function: Any, **options: Any) -> Any:
+    # Numba's cache watches only the function's own file, so the name stands for all that it calls.
+    plain = function.py_func
+    plain.__qualname__ = f"{plain.__name__}_{zlib.crc32(_code_behind(function))}"
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+        return compiler(cache=True, **options)(plain)
     except RuntimeError:  # No folder is writable: compile in each process.
-        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+        return compiler(**options)(plain)
 
 
-def fingerprint(layout: object) -> int:
-    """Changes with any compiled function. Numba's cache watches only the entry point's file."""
-    return zlib.crc32(_code_so_far.digest() + repr(layout).encode())
+@cache
+def _code_behind(function: Any) -> bytes:
+    """The code of a compiled function and of all that it calls, and the layout of their memory."""
+    code, known = function.py_func.__code__, function.py_func.__globals__
+    called = [_code_behind(known[name]) for name in code.co_names if is_jitted(known.get(name))]
+    numbers = [getattr(lanes, name, None) for name in code.co_names if name.isupper()]
+    own = repr((code.co_code, code.co_consts, code.co_names, numbers, lanes.ROWS, lanes.LANES))
+    return own.encode() + str(zlib.crc32(b"".join(called))).encode()
 
 
 def _in_single(function: Function) -> Function:
@@ -52,7 +77,6 @@ def _in_single(function: Function) -> Function:
     code = function.__code__
     constants = tuple(np.float32(c) if isinstance(c, float) else c for c in code.co_consts)
     function.__code__ = code.replace(co_consts=constants)
-    _code_so_far.update(code.co_code + repr((code.co_consts, code.co_names)).encode())
     return function
 
 

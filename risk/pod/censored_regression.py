@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from ..arrays import Floats
 from .binary_fit import NOT_CONVERGED, NoFitError
-from .links import Floats, log_normal_density
+from .links import log_normal_density
 
 
 @dataclass(frozen=True)

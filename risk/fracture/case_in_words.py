@@ -1,33 +1,12 @@
-"""A case, its valid ranges and its causes of failure, in words."""
+"""A case and its causes of failure, in words."""
 
 from ...schemas.fracture.case import Case, Inspection, Pod
 from ...schemas.fracture.quantities import PARAMETERS, Distribution
-from . import lanes
+from .kernel import lanes
 from .results import CaseSummary, Input
 from .variables import Quantity, name_of, quantities
 
 CAUSES = {lanes.DEPTH: "depth", lanes.TOUGHNESS: "toughness", lanes.NET_SECTION: "net section"}
-
-# What each of the kernel's range faults means for each geometry.
-RANGE_FAULTS = {
-    "through_plate": {lanes.TOO_WIDE: "a/b above 0.8"},
-    "surface_plate": {
-        lanes.BAD_ASPECT: "a/c outside 0.2 to 2",
-        lanes.TOO_DEEP: "a/t above 0.8",
-        lanes.TOO_WIDE: "c/b above 0.5",
-    },
-    "surface_tube": {
-        lanes.BAD_ASPECT: "a/c outside 0.125 to 1",
-        lanes.TOO_DEEP: "a/t above 0.8",
-        lanes.TOO_WIDE: "c above 1.6 outer radii",
-        lanes.BAD_RADIUS: "a bore radius below the wall thickness",
-    },
-    "corner_hole": {
-        lanes.BAD_ASPECT: "a/c outside 0.2 to 2",
-        lanes.TOO_WIDE: "(r + c)/b above 0.5",
-        lanes.BAD_RADIUS: "r/t outside 0.5 to 2",
-    },
-}
 
 
 def summary_of(case: Case) -> CaseSummary:

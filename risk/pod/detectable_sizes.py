@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from .axis import evenly_spaced
 from .curve import Curve
 from .links import Z_95
 from .results import Inspector
+from .size_axis import evenly_spaced
 
 # A size more than this factor outside the tested range comes from the model and not from the data.
 FAR = 2.0

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .links import Floats
+from ..arrays import Floats
 
 
 def transformed(values: ArrayLike, log: bool) -> Floats:

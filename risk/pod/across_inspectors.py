@@ -9,9 +9,9 @@ from ...schemas.errors import quote
 from ...schemas.pod_options import CurveOptions
 from .curve import Curve
 from .design_checks import FEWEST_INSPECTORS, design_checks
+from .detectable_sizes import supported
 from .readings import Inspected
 from .results import FalseCalls, Inspector, ModelComparison, PodResult
-from .sizes import supported
 from .standard_size import inspector_spread, outliers
 
 # A deviance this far above the best model's is, by the usual reading of AIC, strong evidence.

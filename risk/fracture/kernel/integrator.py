@@ -4,13 +4,12 @@ A lane that finishes takes the next crack at once. No lane reads another, so a c
 does not depend on which cracks are grown beside it.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .compiled import cached, clamp, compiled, exp, fingerprint, inlined, larger, log, smaller
-from .lanes import LANES, LAYOUT, SURVIVED, Array, Lanes
+from .compiled import clamp, compiled, exp, inlined, larger, log, smaller
+from .lanes import LANES, SURVIVED, Array, Callback, Lanes
 from .slopes import find_margins, find_slopes, range_faults
 
 
@@ -24,7 +23,6 @@ class Job(NamedTuple):
     peaks: Array
     rows: Array
     values: Array
-    geometry: int
     uses_nasgro: bool
     tolerance: Any  # A float32.
     times: Array
@@ -44,7 +42,8 @@ class Growth(NamedTuple):
 
 
 @compiled
-def _grow(job: Job, out: Growth) -> None:
+def grow_all(job: Job, find_factors: Callback, out: Growth) -> None:
+    """Grow the job's cracks, with the geometry's `find_factors`, and fill `out`."""
     s = job.record[0]
     cracks, started, busy = len(out.life), 0, True
     crack_in, tries, next_time = job.counters[0], job.counters[1], job.counters[2]
@@ -56,7 +55,7 @@ def _grow(job: Job, out: Growth) -> None:
                 _start(s, i)
                 crack_in[i], tries[i], next_time[i] = started, 0, 0
                 started += 1
-        _try_steps(s, job.levels, job.peaks, job.geometry, job.uses_nasgro, job.tolerance)
+        _try_steps(s, job.levels, job.peaks, find_factors, job.uses_nasgro, job.tolerance)
         busy = started < cracks
         for i in range(LANES):
             crack = crack_in[i]
@@ -67,7 +66,7 @@ def _grow(job: Job, out: Growth) -> None:
             if part >= 0.0:
                 if len(job.times):
                     next_time[i] = _note_sizes(s, i, job.times, next_time[i], out.sizes[crack])
-                if _advance(s, i, part, job.geometry, out, crack):
+                if _advance(s, i, part, out, crack):
                     crack_in[i], s.step[i] = -1, 0.0
                     continue
             busy = True
@@ -82,20 +81,25 @@ def _start(s: Lanes, i: int) -> None:
 
 @compiled
 def _try_steps(
-    s: Lanes, levels: Array, peaks: Array, geometry: int, uses_nasgro: bool, tolerance: float
+    s: Lanes,
+    levels: Array,
+    peaks: Array,
+    find_factors: Callback,
+    uses_nasgro: bool,
+    tolerance: float,
 ) -> None:
     for i in range(LANES):
         s.trial_share[i], s.trial_pace[i] = s.share[i], s.pace[i]
         s.log_a_gain[i], s.time_gain[i], s.log_a_error[i], s.time_error[i] = 0.0, 0.0, 0.0, 0.0
     _add_stage(s, 0.22222222, -0.06944444, 0.5)
-    find_slopes(s, levels, geometry, uses_nasgro)
+    find_slopes(s, levels, find_factors, uses_nasgro)
     _add_stage(s, 0.33333333, 0.08333333, 0.75)
-    find_slopes(s, levels, geometry, uses_nasgro)
+    find_slopes(s, levels, find_factors, uses_nasgro)
     _add_stage(s, 0.44444444, 0.11111111, 1.0)
     for i in range(LANES):
         s.trial_log_a[i] = s.log_a[i] + s.log_a_gain[i]
         s.trial_log_c[i] = s.log_c[i] + s.step[i] - s.log_a_gain[i]
-    find_slopes(s, levels, geometry, uses_nasgro)
+    find_slopes(s, levels, find_factors, uses_nasgro)
     find_margins(s, peaks)
     _judge_steps(s, tolerance)
 
@@ -151,7 +155,7 @@ def _accepted_part(s: Lanes, i: int, tries: int, tolerance: float) -> float:
 
 
 @inlined
-def _advance(s: Lanes, i: int, part: float, geometry: int, out: Growth, crack: int) -> bool:
+def _advance(s: Lanes, i: int, part: float, out: Growth, crack: int) -> bool:
     """Take the step. Says whether the crack is finished."""
     step, fails = s.step[i], s.trial_margin[i] >= 0.0
     lapse, rise = s.time_gain[i], s.log_a_gain[i]
@@ -164,7 +168,7 @@ def _advance(s: Lanes, i: int, part: float, geometry: int, out: Growth, crack: i
     a, c = (exp(s.log_a[i]), exp(s.log_c[i])) if fails else (s.a[i], s.c[i])
     survived = s.time[i] > s.horizon[i]
     if not survived:
-        faults = range_faults(s, i, geometry, a, c)
+        faults = range_faults(s, i, a, c)
         if faults:
             out.faults[crack] |= faults
             out.time_outside[crack] += lapse
@@ -200,15 +204,3 @@ def _between(part: float, gain: float, first_slope: float, last_slope: float) ->
     first, last = smaller(first_slope, 3.0 * gain), smaller(last_slope, 3.0 * gain)
     rest = 1.0 - part
     return part * (part * gain * (1.0 + 2.0 * rest) + rest * (rest * first - part * last))
-
-
-def _entry_point(version: int) -> Callable[[Job, Growth], int]:
-    # Numba keys its cache on a closure's contents, so a change to any part compiles afresh.
-    def grow(job: Job, out: Growth) -> int:
-        _grow(job, out)
-        return version
-
-    return cached(grow)
-
-
-run_kernel = _entry_point(fingerprint(LAYOUT))

@@ -9,14 +9,14 @@ from math import sqrt
 from . import lanes
 from .compiled import compiled, exp, inlined, larger, log, smaller
 from .growth_rate import nasgro, paris
-from .lanes import LANES, Array, Lanes
-from .stress_intensity import Factors, corner_hole, surface_plate, surface_tube, through_plate
+from .lanes import LANES, Array, Callback, Lanes
 
 
 @compiled
-def find_slopes(s: Lanes, levels: Array, geometry: int, uses_nasgro: bool) -> None:
+def find_slopes(s: Lanes, levels: Array, find_factors: Callback, uses_nasgro: bool) -> None:
     """Set `trial_share` and `trial_pace`, from growth summed over one mission's load levels."""
-    _find_factors(s, geometry)
+    _set_sizes(s)
+    find_factors(s)
     for level in range(len(levels)):
         if uses_nasgro:
             _add_nasgro(s, levels[level])
@@ -47,43 +47,12 @@ def find_margins(s: Lanes, peaks: Array) -> None:
 
 
 @compiled
-def _find_factors(s: Lanes, geometry: int) -> None:
+def _set_sizes(s: Lanes) -> None:
     for i in range(LANES):
         a = exp(s.trial_log_a[i])
         s.a[i], s.c[i] = a, exp(s.trial_log_c[i])
         s.tip_threshold[i] = s.threshold[i] * sqrt(a / (a + s.small_crack[i]))
         s.deep_rate[i], s.surface_rate[i] = 0.0, 0.0
-    if geometry == lanes.THROUGH_PLATE:
-        for i in range(LANES):
-            lost = s.a[i] / s.half_width[i]
-            _store(s, i, through_plate(lost), lost, lost)
-    elif geometry == lanes.SURFACE_PLATE:
-        for i in range(LANES):
-            v, span = smaller(s.a[i] / s.thickness[i], 1.1), s.c[i] / s.half_width[i]
-            lost = 0.78539816 * v * span
-            _store(s, i, surface_plate(s.a[i] / s.c[i], v, span), lost, lost)
-    elif geometry == lanes.SURFACE_TUBE:
-        for i in range(LANES):
-            t, radius = s.thickness[i], s.radius[i]
-            v = smaller(s.a[i] / t, 1.1)
-            lost = 0.5 * v * s.c[i] / (2.0 * radius - t)
-            # Area lost at the outer fibre costs twice its share of I, and shifts the centroid.
-            _store(s, i, surface_tube(s.a[i] / s.c[i], v, t / radius), lost, 3.0 * lost)
-    else:
-        for i in range(LANES):
-            a, c, t, r, b = s.a[i], s.c[i], s.thickness[i], s.radius[i], s.half_width[i]
-            lost = (r + 0.39269908 * s.cracks[i] * a * c / t) / b
-            _store(s, i, corner_hole(a, c, t, r, b, s.cracks[i]), lost, lost)
-
-
-@inlined
-def _store(s: Lanes, i: int, factors: Factors, lost_area: float, lost_modulus: float) -> None:
-    """Keep K, and the stress on the net section, for a unit of each stress."""
-    root = sqrt(3.1415927 * s.a[i])
-    s.deep_tension[i], s.deep_bending[i] = factors[0] * root, factors[1] * root
-    s.surface_tension[i], s.surface_bending[i] = factors[2] * root, factors[3] * root
-    s.net_tension[i] = 1.0 / larger(1.0 - lost_area, 1e-3)
-    s.net_bending[i] = 1.0 / larger(1.0 - lost_modulus, 1e-3)
 
 
 @inlined
@@ -132,23 +101,12 @@ def _add_peak(s: Lanes, load: Array) -> None:
 
 
 @inlined
-def range_faults(s: Lanes, i: int, geometry: int, a: float, c: float) -> int:
+def range_faults(s: Lanes, i: int, a: float, c: float) -> int:
     """The ways in which a crack of this size is outside its solution's valid range."""
-    t, r = s.thickness[i], s.radius[i]
-    if geometry == lanes.THROUGH_PLATE:
-        return lanes.TOO_WIDE * int(a > 0.801 * s.half_width[i])
-    if geometry == lanes.SURFACE_PLATE:
-        aspect, deep = (a < 0.1999 * c) | (a > 2.001 * c), a > 0.801 * t
-        wide, radius = c > 0.5 * s.half_width[i], False
-    elif geometry == lanes.SURFACE_TUBE:
-        aspect, deep = (a < 0.1249 * c) | (a > 1.001 * c), a > 0.801 * t
-        wide, radius = c > 1.6 * r, t > 0.501 * r
-    else:
-        aspect, deep = (a < 0.1999 * c) | (a > 2.001 * c), False
-        wide, radius = r + c > 0.5 * s.half_width[i], (r < 0.4999 * t) | (r > 2.001 * t)
+    bad_aspect = (a < s.least_aspect[i] * c) | (a > s.most_aspect[i] * c)
     return (
-        lanes.BAD_ASPECT * int(aspect)
-        + lanes.TOO_DEEP * int(deep)
-        + lanes.TOO_WIDE * int(wide)
-        + lanes.BAD_RADIUS * int(radius)
+        lanes.BAD_ASPECT * int(bad_aspect)
+        + lanes.TOO_DEEP * int(a > s.valid_depth[i])
+        + lanes.TOO_WIDE * int(c > s.valid_length[i])
+        + lanes.BAD_RADIUS * int(s.misproportioned[i] > 0.0)
     )

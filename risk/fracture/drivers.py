@@ -1,11 +1,12 @@
 """What lies behind a probability of failure: its drivers, and the draws that left a valid range."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from scipy import stats
 
-from .describe import CAUSES, RANGE_FAULTS
+from .case_in_words import CAUSES
+from .geometries import solution_for
 from .inner_loop import BEYOND_THE_WALL, MOST_FLAWS_FOLLOWED, UNFOLLOWED
 from .outer_loop import Solved
 from .plan import Plan
@@ -56,7 +57,7 @@ def out_of_range(plan: Plan, solved: Sequence[Solved]) -> Iterator[OutOfRange]:
     for kind in solved[0].total.oddities:
         draws, parts, failing = np.sum([each.total.oddities[kind] for each in solved], axis=0)
         if draws:
-            what, treatment = _in_words(kind, plan.case.geometry.kind)
+            what, treatment = _in_words(kind, solution_for(plan.case).limits)
             yield OutOfRange(
                 what=what,
                 treatment=treatment,
@@ -66,9 +67,9 @@ def out_of_range(plan: Plan, solved: Sequence[Solved]) -> Iterator[OutOfRange]:
             )
 
 
-def _in_words(kind: str | int, geometry: str) -> tuple[str, str]:
+def _in_words(kind: str | int, limits: Mapping[int, str]) -> tuple[str, str]:
     if isinstance(kind, int):
-        return f"a crack with {RANGE_FAULTS[geometry][kind]}", EXTRAPOLATED
+        return f"a crack with {limits[kind]}", EXTRAPOLATED
     if kind == BEYOND_THE_WALL:
         return "a flaw that starts at or beyond the failure depth", "fails in the first mission"
     if kind == UNFOLLOWED:

@@ -10,7 +10,7 @@ from typing import Any
 import altair as alt
 
 from ..svg_charts import FULL_WIDTH, inline_data
-from .wording import size_title
+from .number_text import size_title
 
 Row = Mapping[str, Any]
 

@@ -9,7 +9,8 @@ import numpy as np
 
 LANES = 64
 
-THROUGH_PLATE, SURFACE_PLATE, SURFACE_TUBE, CORNER_HOLE = range(4)
+# Stands for a dimension or a strength without limit. Its square still fits a float32.
+HUGE = 1e12
 
 # Bits that say how a crack has left its solution's valid range.
 BAD_ASPECT, TOO_DEEP, TOO_WIDE, BAD_RADIUS = 1, 2, 4, 8
@@ -23,6 +24,7 @@ STATIC_TENSION, STATIC_BENDING, ALTERNATING_TENSION, ALTERNATING_BENDING, CYCLES
 INPUTS = (
     *("depth", "aspect", "horizon"),
     *("thickness", "half_width", "radius", "cracks", "failure_depth", "longest"),
+    *("least_aspect", "most_aspect", "valid_depth", "valid_length", "misproportioned"),
     *("toughness", "yield_strength", "log_coefficient", "exponent", "threshold"),
     *("p", "q", "critical_k", "cth_plus", "cth_minus", "small_crack", "a0", "a1", "log_open"),
     *(f"{stress}_scale" for stress in STRESSES),
@@ -41,6 +43,7 @@ _ALONG_THE_PATH = (
 ROWS = INPUTS + _AT_THE_TRIAL_SIZE + _ALONG_THE_PATH
 LAYOUT = np.dtype([(name, np.float32, (LANES,)) for name in ROWS], align=True)
 
-# A record of LAYOUT, and an array of any kind, inside compiled code.
+# A record of LAYOUT, an array of any kind, and a pointer to a function, inside compiled code.
 Lanes: TypeAlias = Any
 Array: TypeAlias = Any
+Callback: TypeAlias = Any

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...schemas.fracture.case import Case
+from ..arrays import Floats, Indices
 from .detection import miss_chance
-from .distributions import Floats
-from .integrator import Growth
-from .parts import Indices
+from .kernel.integrator import Growth
 
 _MOST_CANDIDATES, _MOST_CANDIDATE_INSPECTIONS = 100, 200
 
@@ -49,7 +48,7 @@ def _candidates(missions: int) -> list[int]:
     return sorted({round(each) for each in np.geomspace(shortest, missions, _MOST_CANDIDATES)})
 
 
-class Ledger:
+class ServiceHistory:
     """Takes each part's flaws, one at a time, and gives the batch's probability of failure."""
 
     def __init__(self, case: Case, schedules: Schedules, count: int) -> None:

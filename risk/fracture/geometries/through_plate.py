@@ -1,0 +1,35 @@
+"""A crack through the middle of a plate. Its size is its half-length."""
+
+from math import sqrt
+
+from ..kernel.compiled import compiled, cos, inlined
+from ..kernel.lanes import LANES, TOO_WIDE, Lanes
+from .solution import Dimension, Factors, Section, Solution, store
+
+
+@inlined
+def factors(a_over_b: float) -> Factors:
+    """Feddersen's secant factor. Bending counts in full, which bounds it."""
+    factor = 1.0 / sqrt(cos(1.5707963 * a_over_b))
+    return factor, factor, factor, factor
+
+
+@compiled
+def _find_factors(s: Lanes) -> None:
+    for i in range(LANES):
+        lost = s.a[i] / s.half_width[i]
+        store(s, i, factors(lost), lost, lost)
+
+
+def _section(get: Dimension) -> Section:
+    b = get("width") / 2
+    return Section(wall=b, longest=b, half_width=b, valid_length=0.801 * b)
+
+
+SOLUTION = Solution(
+    find_factors=_find_factors,
+    section=_section,
+    limits={TOO_WIDE: "a/b above 0.8"},
+    wall_name="half the width",
+    runs_through=True,
+)
