@@ -10,27 +10,31 @@ import logging
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from importlib.metadata import version
 
 from cyclopts import App, CycloptsError, Parameter
 
+from .. import __version__
 from ..schemas import InputError
-from .audit import diff, explain, verify
 from .bound import bound
+from .check import check
 from .demo import demo
+from .diff import diff
+from .explain import explain
 from .fracture import fracture
 from .init import init
 from .plan import plan
 from .pod import pod
-from .run import check, run
+from .run import run
+from .schema import schema
 from .serve import serve
 from .tail import tail
+from .verify import verify
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 
 app = App(
     name="ndescope",
-    version=lambda: version("ndescope"),
+    version=__version__,
     help_format="markdown",
     default_parameter=Parameter(negative_iterable=()),
     help="""Price the risk of descoping a nondestructive inspection from its history.
@@ -54,6 +58,7 @@ app.command(demo)
 app.command(bound)
 app.command(plan)
 app.command(tail)
+app.command(schema)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -43,7 +43,7 @@ def run(
         Run the outer loop on a Dask cluster, through Prefect: a scheduler's address, or local.
     """
     from .. import flows
-    from ..flows.steps.runner import wants_prefect
+    from ..flows.prefect_choice import wants_prefect
 
     if dask:
         from ..flows.fracture import run_on_dask

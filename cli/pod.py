@@ -214,11 +214,11 @@ def design(
 
 
 def _run(model: str, arguments: dict[str, Any]) -> None:
+    from ..flows.prefect_choice import wants_prefect
     from ..flows.steps.pod import run_pod
-    from ..flows.steps.runner import wants_prefect
     from ..reports.pod import summary
     from ..schemas import pod_study
-    from ..schemas.toml_file import load_toml
+    from ..schemas.toml_file import load_toml, parse_flags
 
     flags: dict[str, Any] = {}
     for name, value in arguments.items():
@@ -228,7 +228,7 @@ def _run(model: str, arguments: dict[str, Any]) -> None:
     out, prefect = flags.pop("out"), flags.pop("prefect")
     if flags.get("specification"):
         flags["specification"] = load_toml(flags["specification"], pod_study.Specification)
-    study = pod_study.study_from_flags(getattr(pod_study, model), flags)
+    study = parse_flags(flags, getattr(pod_study, model))
     if wants_prefect(prefect):
         from ..flows.pod import pod_flow
 

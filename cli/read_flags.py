@@ -20,9 +20,10 @@ class ReadFlags:
 
     def to_options(self) -> "ReadOptions":
         """The same settings, checked. Raises `InputError`."""
-        from ..schemas.read_options import options_from_flags
+        from ..schemas.read_options import ReadOptions
+        from ..schemas.toml_file import parse_flags
 
-        return options_from_flags(asdict(self))
+        return parse_flags(asdict(self), ReadOptions)
 
 
 NO_READ_FLAGS = ReadFlags()

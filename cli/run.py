@@ -1,4 +1,4 @@
-"""`ndescope run` and `ndescope check`."""
+"""`ndescope run`."""
 
 import sys
 from pathlib import Path
@@ -34,7 +34,7 @@ def run(
     """
     chosen = set(chosen_findings(fail_on))
     from .. import flows
-    from ..flows.steps.runner import wants_prefect
+    from ..flows.prefect_choice import wants_prefect
 
     job = flows.descope_flow if wants_prefect(prefect) else flows.run_study
     result = job(study, out, full=full)
@@ -46,19 +46,3 @@ def run(
         print(f"Failing as --fail-on asks: {', '.join(raised)}.", file=sys.stderr)
         return _FINDING_RAISED
     return 0
-
-
-def check(study: Path, /) -> None:
-    """List all problems in a study file, its data and its rulings at once. Changes nothing.
-
-    Example: `ndescope check study.toml`
-
-    Parameters
-    ----------
-    study
-        The study file.
-    """
-    from ..flows.steps.descope import check_study
-    from ..reports.check_text import check_summary
-
-    print(check_summary(check_study(study)))

@@ -1,20 +1,33 @@
-"""`ndescope run` as a Prefect flow."""
+"""`ndescope run` as a Prefect flow. `steps/descope.py` takes the same steps without Prefect."""
 
-import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
+from ..history import publish
+from ..history.workspace import open_workspace
+from ..reports import descope as report
+from ..reports.chart_warm_up import warming_up_charts
+from ..risk import assessment
 from ..risk.assessment.result import DescopeResult
 from ..schemas.concern_codes import chosen_findings
-from .announce import announce
-from .prefect_setup import as_task, flow
-from .steps.descope import run_steps
-from .steps.progress import log
+from . import announce as announcing
+from .prefect_setup import FindingRaisedError, flow, logging_to_prefect, task
+from .steps import counting, descope
+from .steps.progress import progress
 
-
-class FindingRaisedError(RuntimeError):
-    """The results are written, and hold a finding that `fail_on` names."""
+read_study = task(counting.read_study)
+read_linked_studies = task(counting.read_linked_studies)
+ingest_sources = task(counting.ingest_sources)
+map_and_validate = task(counting.map_and_validate)
+apply_rules = task(counting.apply_rules)
+compare_with_last_run = task(counting.compare_with_last_run)
+reconcile_and_count = task(counting.reconcile_and_count)
+grow_cracks = task(descope.grow_cracks)
+price_flight_risk = task(descope.price_flight_risk)
+assess_risk = task(assessment.assess_risk)
+render_report = task(report.render_report)
+keep_run = task(publish.keep_run)
+announce = task(announcing.announce)
 
 
 @flow(name="ndescope", persist_result=False)
@@ -30,42 +43,28 @@ def descope_flow(
         fail_on: Findings, such as unstable, that fail the flow run once its results are written.
     """
     chosen = chosen_findings(fail_on)
-    with _logging_to_prefect():
-        run = run_steps(as_task, Path(study), Path(out), full=full)
-        as_task(announce, run)
-    if raised := [concern.code for concern in run.result.concerns if concern.code in chosen]:
+    with logging_to_prefect():
+        problems = counting.Problems()
+        rulebook = read_study(Path(study), problems)
+        study_file = rulebook.study_file
+        links = read_linked_studies(study_file) if study_file.study.fracture else None
+        with open_workspace(Path(out), full=full) as workspace, warming_up_charts():
+            inputs = ingest_sources(study_file, workspace, problems)
+            intake = map_and_validate(rulebook, inputs, workspace, problems)
+            judgement = apply_rules(rulebook, intake, workspace)
+            vanished = compare_with_last_run(judgement, workspace)
+            counted = reconcile_and_count(rulebook, intake, judgement, vanished, workspace)
+            grown = grow_cracks(links, counted.tally, workspace.saved.growth) if links else None
+            growth = price_flight_risk(links, counted.tally, grown) if links and grown else None
+            with progress("Assessing the risk and drawing the report"):
+                result = assess_risk(counted.tally, study_file, growth)
+                page = render_report(result)
+            files = publish.run_files(study_file, counted, vanished, result, page)
+            files |= links.files if links else {}
+            kept = keep_run(files, result, intake, judgement, grown, workspace)
+        run = descope.finish_run(kept, result, study_file, counted, workspace)
+        announce(run)
+    if raised := [concern.code for concern in result.concerns if concern.code in chosen]:
         codes = ", ".join(dict.fromkeys(raised))
         raise FindingRaisedError(f"Run {run.number} is written. Failing as fail_on asks: {codes}.")
-    return run.result
-
-
-@contextmanager
-def _logging_to_prefect() -> Iterator[None]:
-    """Nobody watches a scheduled run's terminal, so its log is sent to the server as well."""
-    from prefect.logging.handlers import APILogHandler
-    from prefect.runtime import flow_run
-
-    run_id, handler, level = flow_run.id, APILogHandler(), log.level
-
-    def stamp(record: logging.LogRecord) -> bool:
-        record.flow_run_id = run_id  # A step's own threads cannot look it up.
-        return True
-
-    handler.addFilter(stamp)
-    log.addHandler(handler)
-    log.setLevel(level or logging.INFO)
-    try:
-        yield
-    finally:
-        log.removeHandler(handler)
-        log.setLevel(level)
-
-
-def _drop_needless_traceback(record: logging.LogRecord) -> bool:
-    if record.exc_info and isinstance(record.exc_info[1], ConnectionError | FindingRaisedError):
-        record.msg, record.args, record.exc_info = "Stopped: %s", (record.exc_info[1],), None
-    return True
-
-
-for _name in ("prefect.flow_runs", "prefect.task_runs"):
-    logging.getLogger(_name).addFilter(_drop_needless_traceback)
+    return result

@@ -1,23 +1,26 @@
-"""`ndescope fracture run` as a Prefect flow, whose task runner shares out the outer loop."""
+"""`ndescope fracture run` as a Prefect flow, whose task runner shares out the outer loop.
+
+`steps/fracture.py` takes the same steps without Prefect.
+"""
 
 import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from .prefect_setup import as_task, flow  # isort: skip  (first, so its settings apply)
+from .prefect_setup import flow, task  # isort: skip  (first, so its settings apply)
 
-from prefect import get_client, task
-from prefect.cache_policies import NO_CACHE
+from prefect import get_client
 from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect.task_runners import ThreadPoolTaskRunner
 
-from ..risk.fracture import FractureResult
-from ..risk.fracture.outer_loop import Solved, solve
+from ..history.output_files import make_folder
+from ..risk.fracture import FractureResult, outer_loop, summary
+from ..risk.fracture import plan as planning
+from ..risk.fracture.outer_loop import Solved
 from ..risk.fracture.plan import Plan
 from ..schemas import InputError, Problem
-from .steps.fracture import check_threads, fracture_steps
-from .steps.fracture_files import read_case
+from .steps import fracture, fracture_files
 
 Content = TypeVar("Content")
 
@@ -27,19 +30,25 @@ _MOST_TASKS = 50
 _ONE_AT_A_TIME: Any = ThreadPoolTaskRunner(max_workers=1)
 
 
-class _Sealed(Generic[Content]):
-    """Keeps Prefect and Dask from walking, and rebuilding, a value in search of futures."""
+class Parcel(Generic[Content]):
+    """Keeps Prefect and Dask from walking, and rebuilding, a value that is sent to a worker."""
 
     def __init__(self, content: Content) -> None:
         self.content = content
 
 
-@task(name="grow-cracks", cache_policy=NO_CACHE, persist_result=False)
-def _solve_some(
-    plan: _Sealed[Plan], first: int, stop: int, threads: int | None
-) -> _Sealed[list[Solved]]:
+read_case = task(fracture_files.read_case)
+plan_for = task(planning.plan_for)
+summarize = task(summary.summarize)
+write_report = task(fracture.write_report)
+
+
+@task
+def grow_cracks(
+    plan: Parcel[Plan], first: int, stop: int, threads: int | None
+) -> Parcel[list[Solved]]:
     """Solve a run of outer realizations."""
-    return _Sealed(solve(plan.content, range(first, stop), threads=threads))
+    return Parcel(outer_loop.solve(plan.content, range(first, stop), threads=threads))
 
 
 @flow(name="ndescope-fracture", persist_result=False, task_runner=_ONE_AT_A_TIME)
@@ -50,23 +59,32 @@ def fracture_flow(
 
     For a cluster, use `fracture_flow.with_options(task_runner=DaskTaskRunner(address=...))`.
     """
-    check_threads(threads)
+    fracture.check_threads(threads)
+    checked_case = read_case(Path(case))
+    if out is not None:
+        make_folder(Path(out))
+    plan = plan_for(checked_case)
+    with fracture.growth_progress(plan, checked_case) as advance:
+        solved = solve(plan, threads=threads, advance=advance)
+    result = summarize(plan, solved)
+    write_report(result, out)
+    return result
 
-    def solve_all(plan: Plan, advance: Callable[[float], None]) -> list[Solved]:
-        count = len(plan.realizations)
-        size = -(-count // _MOST_TASKS)
-        futures = [
-            _solve_some.submit(_Sealed(plan), first, min(first + size, count), threads)
-            for first in range(0, count, size)
-        ]
-        solved: list[Solved] = []
-        for future in futures:
-            done = future.result().content
-            solved += done
-            advance(len(done))
-        return solved
 
-    return fracture_steps(as_task, solve_all, case, out)
+def solve(plan: Plan, *, threads: int | None, advance: Callable[[float], None]) -> list[Solved]:
+    """Share out the realizations among `grow_cracks` tasks, and gather their results in order."""
+    count = len(plan.realizations)
+    size = -(-count // _MOST_TASKS)
+    futures = [
+        grow_cracks.submit(Parcel(plan), first, min(first + size, count), threads)
+        for first in range(0, count, size)
+    ]
+    solved: list[Solved] = []
+    for future in futures:
+        done = future.result().content
+        solved += done
+        advance(len(done))
+    return solved
 
 
 def run_on_dask(case: Path, out: Path, scheduler: str, threads: int | None) -> FractureResult:
@@ -76,7 +94,7 @@ def run_on_dask(case: Path, out: Path, scheduler: str, threads: int | None) -> F
     except ImportError:
         remedy = 'Install it with: pip install "ndescope[dask]"'
         raise InputError(Problem("--dask needs prefect-dask.", remedy)) from None
-    read_case(case)  # Bad input is refused before a cluster starts.
+    read_case.fn(case)  # Bad input is refused before a cluster starts.
     local = {"dashboard_address": None, "threads_per_worker": 1}
     runner: Any = (
         DaskTaskRunner(cluster_kwargs=local)

@@ -1,14 +1,23 @@
-"""`ndescope pod` as a Prefect flow."""
+"""`ndescope pod` as a Prefect flow. `steps/pod.py` takes the same steps without Prefect."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 from pydantic import Field
 
+from ..ingest.pod import read
 from ..reports.pod import AnyResult
-from ..schemas.pod_study import PodStudy
-from .prefect_setup import as_task, flow
-from .steps.pod import pod_steps
+from ..risk import pod as statistics
+from ..schemas.pod_study import DesignStudy, PodStudy
+from .prefect_setup import flow, task
+from .steps import pod
+
+read_roster = task(read.read_roster)
+design_study = task(statistics.design_study)
+read_inspections = task(read.read_inspections)
+analyse_inspections = task(pod.analyse_inspections)
+write_report = task(pod.write_report)
 
 
 @flow(name="ndescope-pod", persist_result=False)
@@ -17,4 +26,12 @@ def pod_flow(
 ) -> AnyResult:
     """`run_pod` with each step as a task. A deployment gives `study` as a mapping of its keys,
     with `analysis` set to hitmiss, signal, demonstrate or design."""
-    return pod_steps(as_task, study, out)
+    result: AnyResult
+    if isinstance(study, DesignStudy):
+        roster, files = read_roster(study)
+        result = replace(design_study(options=study, roster=roster), files=files)
+    else:
+        result = analyse_inspections(study, read_inspections(study))
+    if out is not None:
+        write_report(result, study, Path(out))
+    return result

@@ -1,4 +1,4 @@
-"""Prefect as every flow here uses it. Import `flow` from this module, so its settings apply."""
+"""Prefect as every flow here uses it. Import `flow` and `task` from here, so the settings apply."""
 
 import os
 
@@ -9,42 +9,83 @@ os.environ.setdefault("DO_NOT_TRACK", "1")
 os.environ.setdefault("PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS", "180")
 
 import logging
-from collections.abc import Callable
-from typing import ParamSpec, TypeVar
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
-from prefect import flow, task
+from prefect import Task, flow
 from prefect.cache_policies import NO_CACHE
+from prefect.logging.handlers import APILogHandler
+from prefect.runtime import flow_run
+from prefect.utilities.annotations import opaque
 
 from ..schemas import InputError
+from .steps.progress import log
 
-__all__ = ["as_task", "flow"]
+__all__ = ["FindingRaisedError", "flow", "logging_to_prefect", "task"]
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 
-def as_task(step: Callable[P, R], /, *args: P.args, **kwargs: P.kwargs) -> R:
-    """The `RunStep` inside a flow: one task run per step."""
-
-    # Arguments stay in the closure, where Prefect neither walks nor copies them. No caching: it
-    # would return stale data for a changed file at the same path.
-    @task(
-        name=step.__name__.strip("_").replace("_", "-"),
-        description=step.__doc__,
-        cache_policy=NO_CACHE,
-        persist_result=False,
-    )
-    def run() -> R:
-        return step(*args, **kwargs)
-
-    return run()
+class FindingRaisedError(RuntimeError):
+    """The results are written, and hold a finding that `fail_on` names."""
 
 
-def _drop_traceback_of_bad_input(record: logging.LogRecord) -> bool:
-    if record.exc_info and isinstance(record.exc_info[1], InputError):
-        record.msg, record.args, record.exc_info = "Bad input: %s", (record.exc_info[1],), None
+class OpaqueTask(Task[P, R]):
+    """A task that is called with large results, which Prefect need not search for futures."""
+
+    if not TYPE_CHECKING:  # Callers are checked against the signatures of Prefect's own methods.
+
+        def __call__(self, *args: Any, return_state: bool = False, **kwargs: Any) -> Any:
+            wait_for = kwargs.pop("wait_for", None)
+            named = {name: opaque(value) for name, value in kwargs.items()}
+            return super().__call__(
+                *map(opaque, args), return_state=return_state, wait_for=wait_for, **named
+            )
+
+        def with_options(self, **options: Any) -> Any:
+            configured = super().with_options(**options)
+            configured.__class__ = type(self)  # Prefect always makes a plain Task.
+            return configured
+
+
+def task(step: Callable[P, R]) -> Task[P, R]:
+    """Prefect's `task`, named after the function: `read_study` runs as read-study.
+
+    Caching is off, because it would return stale data for a changed file at the same path.
+    """
+    name = step.__name__.replace("_", "-")
+    return OpaqueTask(step, name=name, cache_policy=NO_CACHE, persist_result=False)
+
+
+@contextmanager
+def logging_to_prefect() -> Iterator[None]:
+    """Nobody watches a scheduled run's terminal, so its log is sent to the server as well."""
+    run_id, handler, level = flow_run.id, APILogHandler(), log.level
+
+    def stamp(record: logging.LogRecord) -> bool:
+        record.flow_run_id = run_id  # A step's own threads cannot look it up.
+        return True
+
+    handler.addFilter(stamp)
+    log.addHandler(handler)
+    log.setLevel(level or logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+def _drop_needless_traceback(record: logging.LogRecord) -> bool:
+    """These errors explain themselves, and a traceback would bury the explanation."""
+    error = record.exc_info[1] if record.exc_info else None
+    if isinstance(error, InputError | ConnectionError | FindingRaisedError):
+        lead = "Bad input" if isinstance(error, InputError) else "Stopped"
+        record.msg, record.args, record.exc_info = "%s: %s", (lead, error), None
     return True
 
 
 for _name in ("prefect.flow_runs", "prefect.task_runs"):
-    logging.getLogger(_name).addFilter(_drop_traceback_of_bad_input)
+    logging.getLogger(_name).addFilter(_drop_needless_traceback)

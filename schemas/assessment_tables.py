@@ -2,9 +2,9 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from .key_types import Day, Text
+from .key_types import Day, Names, Text
 from .toml_file import Table
 
 
@@ -33,10 +33,20 @@ AttestableItem = Literal[
 class Hardware(Table):
     """`[hardware]`: what is inspected, and how much of it flies together."""
 
-    feature: Text = "feature"
-    product_form: ProductForm | None = None
-    features_per_part: Quantities | None = None
-    parts_per_vehicle: Quantities | None = None
+    feature: Text = Field(
+        default="feature", description="The report's word for one inspected feature, such as hole."
+    )
+    product_form: ProductForm | None = Field(
+        default=None, description="How the material was made. The method is for wrought parts."
+    )
+    features_per_part: Quantities | None = Field(
+        default=None,
+        description="The features on a part: one number, or a number for each part number.",
+    )
+    parts_per_vehicle: Quantities | None = Field(
+        default=None,
+        description="The parts on a vehicle: one number, or a number for each part number.",
+    )
 
     @model_validator(mode="after")
     def _check_rollup(self) -> Self:
@@ -48,23 +58,51 @@ class Hardware(Table):
 class Inspection(Table):
     """`[inspection]`: how well it finds flaws, and the share that a partial descope keeps."""
 
-    pod: float | None = Field(default=None, gt=0, le=1)
-    share_kept: float | None = Field(default=None, ge=0, le=1)
+    pod: float | None = Field(
+        default=None,
+        gt=0,
+        le=1,
+        description="The probability of detection. It adds the bound that allows for missed flaws.",
+    )
+    share_kept: float | None = Field(
+        default=None,
+        ge=0,
+        le=1,
+        description="The share of features that a partial descope still inspects.",
+    )
 
 
 class ProcessControl(Table):
     """`[process_control]`. `run_length` is the CUSUM's mean inspections to a false alarm."""
 
-    bin_days: int = Field(default=10, ge=1, le=366)
-    run_length: int | None = Field(default=None, ge=1, le=10**12)
+    bin_days: int = Field(
+        default=10, ge=1, le=366, description="The days in each bin of the control charts."
+    )
+    run_length: int | None = Field(
+        default=None,
+        ge=1,
+        le=10**12,
+        description="The CUSUM's mean number of inspections to a false alarm. The default is 20 "
+        "times the inspections counted.",
+    )
 
 
 class Baseline(Table):
     """`[baseline]`: the history up to `end`. Counts given here hold whatever the data say later."""
 
-    end: Day
-    inspections: int | None = Field(default=None, ge=1, le=10**12)
-    crack_like: int | None = Field(default=None, ge=0, le=10**7)
+    end: Day = Field(description="Later data is judged against the history up to this day.")
+    inspections: int | None = Field(
+        default=None,
+        ge=1,
+        le=10**12,
+        description="With crack_like, freezes the baseline against later edits to the data.",
+    )
+    crack_like: int | None = Field(
+        default=None,
+        ge=0,
+        le=10**7,
+        description="The crack-like rejections among the baseline's inspections.",
+    )
 
     @model_validator(mode="after")
     def _check_counts(self) -> Self:
@@ -78,28 +116,47 @@ class Baseline(Table):
 class Similitude(Table):
     """`[similitude]`: fields, beside the part number, whose groups should share one rate."""
 
-    by: tuple[Text, ...] = ()
-
-    @field_validator("by", mode="before")
-    @classmethod
-    def _accept_one_name(cls, by: Any) -> Any:
-        return [by] if isinstance(by, str) else by
+    by: Names = Field(
+        default=(), description="The mapped fields to compare. Part numbers are always compared."
+    )
 
 
 class Planning(Table):
     """`[planning]`: the bound to reach, and the rise to notice after a descope."""
 
-    target: float | None = Field(default=None, gt=0, lt=1)
-    rise: float = Field(default=10, gt=1)
-    within_days: float = Field(default=365, gt=0)
+    target: float | None = Field(
+        default=None,
+        gt=0,
+        lt=1,
+        description="The bound to reach. The default is the next whole nine, and the next "
+        "likelihood level.",
+    )
+    rise: float = Field(
+        default=10,
+        gt=1,
+        description="The factor of a rise in the rate that monitoring should notice.",
+    )
+    within_days: float = Field(
+        default=365, gt=0, description="The days within which it should notice that rise."
+    )
 
 
 class Tail(Table):
     """`[tail]`: sizes in the unit of `flaw_size`. With no threshold, the smallest size is used."""
 
-    critical: float | None = Field(default=None, gt=0)
-    threshold: float | None = Field(default=None, ge=0)
-    unit: Text | None = None
+    critical: float | None = Field(
+        default=None,
+        gt=0,
+        description="The critical flaw size. With [fracture], the default is the case's critical "
+        "initial flaw size.",
+    )
+    threshold: float | None = Field(
+        default=None,
+        ge=0,
+        description="The tail is fitted to the sizes above this one. The default is the smallest "
+        "size.",
+    )
+    unit: Text | None = Field(default=None, description="The unit of flaw_size, for the report.")
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
@@ -111,20 +168,39 @@ class Tail(Table):
 class Attestation(Table):
     """`[[attestations]]`: a person's word on one item of the applicability checklist."""
 
-    item: AttestableItem
-    by: Text
-    date: Day
-    evidence: Text
+    item: AttestableItem = Field(description="The item of the checklist.")
+    by: Text = Field(description="The person or board that attests it.")
+    date: Day = Field(description="The day on which it was attested.")
+    evidence: Text = Field(description="The document that supports it.")
 
 
 class EvidenceKeys(Table):
     """Top-level tables that `Study` inherits."""
 
-    hardware: Hardware = Hardware()
-    inspection: Inspection = Inspection()
-    process_control: ProcessControl = ProcessControl()
-    baseline: Baseline | None = None
-    similitude: Similitude = Similitude()
-    planning: Planning = Planning()
-    tail: Tail | None = None
-    attestations: tuple[Attestation, ...] = ()
+    hardware: Hardware = Field(
+        default=Hardware(), description="What is inspected, and how much of it flies together."
+    )
+    inspection: Inspection = Field(
+        default=Inspection(),
+        description="How well the inspection finds flaws, and how much of it stays.",
+    )
+    process_control: ProcessControl = Field(
+        default=ProcessControl(), description="Settings of the control charts."
+    )
+    baseline: Baseline | None = Field(
+        default=None, description="A history against which later data is judged."
+    )
+    similitude: Similitude = Field(
+        default=Similitude(), description="Groups that should share one rate."
+    )
+    planning: Planning = Field(
+        default=Planning(),
+        description="The bound to reach, and the rise to notice after a descope.",
+    )
+    tail: Tail | None = Field(
+        default=None,
+        description="The estimate from the sizes of flaws. It needs flaw_size in [fields].",
+    )
+    attestations: tuple[Attestation, ...] = Field(
+        default=(), description="People's word on items of the applicability checklist."
+    )

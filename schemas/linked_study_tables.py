@@ -19,19 +19,20 @@ def metres_in(unit: str) -> float | None:
 class PodLink(Table):
     """`[pod]`: a TOML file with the keys of `ndescope pod hitmiss` or `ndescope pod signal`."""
 
-    study: Text
+    study: Text = Field(description="The POD study's TOML file, from this file's folder.")
 
 
 class FractureLink(Table):
-    """`[fracture]`: the case of one feature.
+    """`[fracture]`: the case of one feature."""
 
-    `size_unit` is that of `flaw_size`. Times `depth_per_size`, a size as the inspection and its POD
-    study measure it is the size that the case grows.
-    """
-
-    case: Text
-    size_unit: Text
-    depth_per_size: float = Field(default=1.0, gt=0)
+    case: Text = Field(description="The case file, from this file's folder.")
+    size_unit: Text = Field(description="The unit of flaw_size: m, cm, mm, um, in or mil.")
+    depth_per_size: float = Field(
+        default=1.0,
+        gt=0,
+        description="The size that the case grows, for each unit of the size that the inspection "
+        "measures: 0.5 for the length of a semicircular surface crack.",
+    )
 
     @field_validator("size_unit")
     @classmethod

@@ -1,11 +1,9 @@
 """Settings that say how to read a table, for the cases where the file itself leaves doubt."""
 
-from collections.abc import Mapping
 from typing import Literal
 
-from pydantic import Field, ValidationError, field_validator
+from pydantic import Field, field_validator
 
-from .errors import InputError, Problem, quote
 from .toml_file import Table
 
 DateOrder = Literal["dmy", "mdy"]
@@ -17,12 +15,21 @@ _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semic
 class ReadOptions(Table):
     """Each is worked out from the file when it is left unset."""
 
-    encoding: str | None = None
-    separator: str | None = None
-    header_line: int | None = Field(default=None, ge=1)
-    sheet: str | None = None
-    date_order: DateOrder | None = None
-    decimal: DecimalMark | None = None
+    encoding: str | None = Field(
+        default=None, description="The text's encoding, such as utf-8 or cp1252."
+    )
+    separator: str | None = Field(
+        default=None, description="The one character between columns, or the word tab or space."
+    )
+    header_line: int | None = Field(
+        default=None, ge=1, description="The line with the column names, counted from 1."
+    )
+    sheet: str | None = Field(default=None, description="The sheet or zip member to read.")
+    date_order: DateOrder | None = Field(
+        default=None,
+        description="Whether 03/04/2024 has the day first (dmy) or the month first (mdy).",
+    )
+    decimal: DecimalMark | None = Field(default=None, description="The decimal mark.")
 
     @field_validator("encoding")
     @classmethod
@@ -42,21 +49,6 @@ class ReadOptions(Table):
         if len(separator) != 1 or not separator.isascii() or separator in '"\r\n':
             raise ValueError('Use one character, such as "," or ";", or the word tab or space')
         return separator
-
-
-def options_from_flags(flags: Mapping[str, object]) -> ReadOptions:
-    """The options that command-line flags set. Raises `InputError`, naming the flag."""
-    try:
-        return ReadOptions.model_validate(flags)
-    except ValidationError as error:
-        problems = (
-            Problem(
-                f"--{str(fault['loc'][0]).replace('_', '-')} cannot be {quote(fault['input'])}.",
-                fault["msg"].removeprefix("Value error, ").replace("Input", "It") + ".",
-            )
-            for fault in error.errors()
-        )
-        raise InputError(*problems) from None
 
 
 def setting(key: str) -> str:

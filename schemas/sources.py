@@ -24,23 +24,55 @@ _MOVE_PASSWORD = 'Put the URL in an environment variable, and name that: url_env
 
 
 class Source(ReadOptions):
-    """A set of files or a database, and how its rows make records.
+    """A set of files or a database, and how its rows make records."""
 
-    `look_back` is in days if the cursor is a time, and otherwise in the cursor's own units.
-    """
-
-    path: str | None = None
-    url_env: str | None = None
-    url_secret: str | None = None
-    table: str | None = Field(default=None, min_length=1)
-    query: str | None = Field(default=None, min_length=1)
-    cursor: str | None = Field(default=None, min_length=1)
-    look_back: float = Field(default=2, ge=0)
-    stale_after_days: float | None = Field(default=None, gt=0)
-    layout: Literal["wide", "long"] = "wide"
-    name_column: str | None = None
-    value_column: str | None = None
-    ignore: Names = ()
+    path: str | None = Field(
+        default=None, description="A file, folder or glob, from the study file's folder."
+    )
+    url_env: str | None = Field(
+        default=None, description="The environment variable that holds the database's URL."
+    )
+    url_secret: str | None = Field(
+        default=None, description="The Prefect Secret block that holds the database's URL."
+    )
+    table: str | None = Field(
+        default=None, min_length=1, description="A table or view, as name or schema.name."
+    )
+    query: str | None = Field(
+        default=None,
+        min_length=1,
+        description="One SELECT in the database's own dialect, in place of table.",
+    )
+    cursor: str | None = Field(
+        default=None,
+        min_length=1,
+        description="A column that says when a row last changed, or a rising number. Without one, "
+        "any change means a full read.",
+    )
+    look_back: float = Field(
+        default=2,
+        ge=0,
+        description="How far behind the newest cursor value to read again regardless: in days, or "
+        "in the cursor's own units if it is a number.",
+    )
+    stale_after_days: float | None = Field(
+        default=None,
+        gt=0,
+        description="Warn, and raise an alert, when the newest inspection is older than this.",
+    )
+    layout: Literal["wide", "long"] = Field(
+        default="wide",
+        description="wide has a column for each name. long has a row for each name and value.",
+    )
+    name_column: str | None = Field(
+        default=None, description="In the long layout, the column that holds the names."
+    )
+    value_column: str | None = Field(
+        default=None, description="In the long layout, the column that holds the values."
+    )
+    ignore: Names = Field(
+        default=(), description="Names in the source that are known and not needed."
+    )
 
     @property
     def is_database(self) -> bool:

@@ -12,7 +12,7 @@ from pydantic import Field, field_validator, model_validator
 from .assessment_tables import EvidenceKeys
 from .errors import Problem
 from .fields import CANONICAL_FIELDS, fold
-from .key_types import Day, Names, Text
+from .key_types import Day, FieldNames, Spellings, Text
 from .linked_study_tables import FractureLink, PodLink
 from .sources import Source, refuse_passwords
 from .toml_file import Table, line_of, parse_toml, read_toml_text
@@ -21,15 +21,37 @@ from .toml_file import Table, line_of, parse_toml, read_toml_text
 class Settings(Table):
     """`[study]`."""
 
-    title: Text
-    start: Day | None = None
-    end: Day | None = None
-    timezone: str = "UTC"
-    confidence: float = Field(default=0.95, ge=0.5, lt=1)
-    matrix: Literal["crewed", "uncrewed"] | tuple[float, float, float, float] = "crewed"
-    adjudications: Text | None = None
-    on_invalid: Literal["stop", "quarantine"] = "stop"
-    simulated: bool = False
+    title: Text = Field(description="The report's title.")
+    start: Day | None = Field(
+        default=None, description="The first day of the window of initial inspections."
+    )
+    end: Day | None = Field(
+        default=None, description="The last day of the window of initial inspections."
+    )
+    timezone: str = Field(
+        default="UTC",
+        description="An IANA zone name, such as America/Chicago. Times with an offset are "
+        "converted to it, and others are taken as they are.",
+    )
+    confidence: float = Field(
+        default=0.95, ge=0.5, lt=1, description="The confidence of the one-sided bounds."
+    )
+    matrix: Literal["crewed", "uncrewed"] | tuple[float, float, float, float] = Field(
+        default="crewed",
+        description="The risk matrix: crewed, uncrewed, or the four probabilities at which "
+        "likelihood levels 2 to 5 begin.",
+    )
+    adjudications: Text | None = Field(
+        default=None, description="The file of engineers' rulings on rejections."
+    )
+    on_invalid: Literal["stop", "quarantine"] = Field(
+        default="stop",
+        description="Whether a record that cannot be read stops the run, or is quarantined and "
+        "listed for review.",
+    )
+    simulated: bool = Field(
+        default=False, description="If true, the report says that the data is simulated."
+    )
 
     @field_validator("timezone")
     @classmethod
@@ -61,30 +83,54 @@ class Settings(Table):
 class Exclusion(Table):
     """`[[exclude]]`: records that are not part of the descope request."""
 
-    name: Text
-    reason: Text
-    where: Text
+    name: Text = Field(description="The exclusion's name in the ledger and the report.")
+    reason: Text = Field(description="Why these records are left out, for the auditor.")
+    where: Text = Field(
+        description="One DuckDB condition on a record's mapped fields. A record that meets it is "
+        "left out."
+    )
 
 
 class ProcessChange(Table):
     """`[[process_changes]]`: a change to how parts are made or inspected, and its first day."""
 
-    date: Day
-    description: Text
+    date: Day = Field(description="The first day of the new process.")
+    description: Text = Field(description="What changed.")
 
 
 class Study(EvidenceKeys):
     """A whole study file."""
 
-    settings: Settings = Field(alias="study")
-    sources: tuple[Source, ...]
-    fields: dict[str, Names]
-    versions: dict[str, dict[str, Names]] = Field(default_factory=dict)
-    values: dict[str, dict[str, Names]] = Field(default_factory=dict)
-    exclude: tuple[Exclusion, ...] = ()
-    process_changes: tuple[ProcessChange, ...] = ()
-    pod: PodLink | None = None
-    fracture: FractureLink | None = None
+    settings: Settings = Field(
+        alias="study", description="The title, the window and the confidence."
+    )
+    sources: tuple[Source, ...] = Field(description="The files or databases that hold the records.")
+    fields: FieldNames = Field(
+        description="Each field, and all the names that it has had in the sources. A key of your "
+        "own carries a column along as text."
+    )
+    versions: dict[str, FieldNames] = Field(
+        default_factory=dict,
+        description="For one form version, the entries of [fields] that differ. An empty list "
+        "says that the version has no such field.",
+    )
+    values: Spellings = Field(
+        default_factory=dict, description="The spellings of each code of status, stage and result."
+    )
+    exclude: tuple[Exclusion, ...] = Field(
+        default=(), description="Records that are not part of the descope request."
+    )
+    process_changes: tuple[ProcessChange, ...] = Field(
+        default=(),
+        description="Changes to how the parts are made or inspected. Only inspections since the "
+        "last one count.",
+    )
+    pod: PodLink | None = Field(
+        default=None, description="The POD study of the inspection, for flight risk."
+    )
+    fracture: FractureLink | None = Field(
+        default=None, description="The crack growth case of one feature, for flight risk."
+    )
 
     @property
     def first_day(self) -> date | None:

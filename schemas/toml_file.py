@@ -6,7 +6,7 @@ import tomllib
 import types
 import typing
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -91,6 +91,23 @@ def parse_toml(text: str, model: type[Model], file: str) -> Model:
         raise InputError(*dict.fromkeys(problems)) from None
 
 
+def parse_flags(flags: Mapping[str, object], model: type[Model]) -> Model:
+    """Validate command-line flags that stand for a table's keys. None takes the key's default.
+
+    Raises `InputError`, naming each flag at fault.
+    """
+    given = {key: value for key, value in flags.items() if value is not None}
+    try:
+        return model.model_validate(given)
+    except ValidationError as error:
+        raise InputError(*map(_describe_flag, error.errors())) from None
+
+
+def wording_of(fault: ErrorDetails) -> str:
+    """pydantic's message for a fault, without its jargon and without the value."""
+    return fault["msg"].removeprefix("Value error, ").replace("Input should", "It should")
+
+
 def line_of(text: str, key_path: Sequence[str | int]) -> int | None:
     """The line that sets the most of `key_path`, such as ("exclude", 0, "where")."""
     table: tuple[str | int, ...] = ()
@@ -137,12 +154,23 @@ def _describe(fault: ErrorDetails, model: type[BaseModel], text: str, file: str)
         return Problem(f"{key} is not a known key.", remedy, file, line)
     if fault["type"] == "missing":
         return Problem(f"{key} is missing.", "Add it.", file, line)
-    message = fault["msg"].removeprefix("Value error, ").replace("Input should", "It should")
-    value = fault["input"]
+    message, value = wording_of(fault), fault["input"]
     if isinstance(value, dict | list):
         return Problem(f"{key}: {message}" if key else message, "", file, line)
-    shown = quote(_URL_PASSWORD.sub(r"\1***@", str(value)))
-    return Problem(f"{key} cannot be {shown}.", message.rstrip(".") + ".", file, line)
+    return _refused_value(key, fault, file, line)
+
+
+def _refused_value(
+    name: str, fault: ErrorDetails, file: str | None = None, line: int | None = None
+) -> Problem:
+    shown = quote(_URL_PASSWORD.sub(r"\1***@", str(fault["input"])))
+    return Problem(f"{name} cannot be {shown}.", wording_of(fault).rstrip(".") + ".", file, line)
+
+
+def _describe_flag(fault: ErrorDetails) -> Problem:
+    if not fault["loc"]:
+        return Problem(wording_of(fault))
+    return _refused_value("--" + str(fault["loc"][0]).replace("_", "-"), fault)
 
 
 def _keys_at(model: type[BaseModel], place: Sequence[str | int]) -> list[str]:
@@ -151,11 +179,15 @@ def _keys_at(model: type[BaseModel], place: Sequence[str | int]) -> list[str]:
         nested = [
             inner
             for outer in models
-            if part in outer.model_fields
-            for inner in _models_in(outer.model_fields[str(part)].annotation)
+            for inner in _models_in(_key_types(outer).get(str(part)))
         ]
         models = nested or models
-    return list(dict.fromkeys(name for each in models for name in each.model_fields))
+    return list(dict.fromkeys(name for each in models for name in _key_types(each)))
+
+
+def _key_types(model: type[BaseModel]) -> dict[str, Any]:
+    """Each key as it is written in the file, with its type."""
+    return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
 
 
 def _models_in(annotation: Any) -> list[type[BaseModel]]:

@@ -1,4 +1,4 @@
-"""The order of the main job's steps, written once for plain calls and for Prefect."""
+"""The main job as plain calls. `flows/descope.py` takes the same steps as Prefect tasks."""
 
 import tempfile
 from collections.abc import Sequence
@@ -21,13 +21,13 @@ from ...risk.assessment import assess_risk
 from ...risk.assessment.crack_growth_result import CrackGrowth
 from ...risk.assessment.result import DescopeResult
 from ...schemas.manifest import StoredInput
-from ...schemas.study import Study
+from ...schemas.study import Study, StudyFile
 from ...schemas.tally import Tally
 from ...sql.rejection_matching import SAME_REJECTION, numbered_rejections
 from ...sql.shortcuts.incremental import Rulebook
+from ...sql.totals import Counted
 from . import counting as steps
 from .progress import log, progress
-from .runner import RunStep, directly
 
 if TYPE_CHECKING:
     from .linked_studies import Links
@@ -54,30 +54,36 @@ def run_study(
     Work from the last run in `out` is reused unless `full` is set; the result is the same. Bad
     input raises `ndescope.schemas.InputError` and leaves earlier results as they were.
     """
-    return run_steps(directly, Path(study), Path(out), full=full).result
-
-
-def run_steps(run_step: RunStep, study: Path, out: Path, *, full: bool = False) -> FinishedRun:
-    """The main job."""
     problems = steps.Problems()
-    rulebook = run_step(steps.read_study, study, problems)
+    rulebook = steps.read_study(Path(study), problems)
     study_file = rulebook.study_file
-    links = run_step(steps.read_linked_studies, study_file) if study_file.study.fracture else None
-    with open_workspace(out, full=full) as workspace, warming_up_charts():
-        inputs = run_step(steps.ingest_sources, study_file, workspace, problems)
-        intake = run_step(steps.map_and_validate, rulebook, inputs, workspace, problems)
-        judgement = run_step(steps.apply_rules, rulebook, intake, workspace)
-        vanished = run_step(steps.compare_with_last_run, judgement, workspace)
-        counted = run_step(
-            steps.reconcile_and_count, rulebook, intake, judgement, vanished, workspace
-        )
-        grown, growth = grow_and_price(run_step, links, counted.tally, workspace.saved.growth)
+    links = steps.read_linked_studies(study_file) if study_file.study.fracture else None
+    with open_workspace(Path(out), full=full) as workspace, warming_up_charts():
+        inputs = steps.ingest_sources(study_file, workspace, problems)
+        intake = steps.map_and_validate(rulebook, inputs, workspace, problems)
+        judgement = steps.apply_rules(rulebook, intake, workspace)
+        vanished = steps.compare_with_last_run(judgement, workspace)
+        counted = steps.reconcile_and_count(rulebook, intake, judgement, vanished, workspace)
+        grown = grow_cracks(links, counted.tally, workspace.saved.growth) if links else None
+        growth = price_flight_risk(links, counted.tally, grown) if links and grown else None
         with progress("Assessing the risk and drawing the report"):
-            result = run_step(assess_risk, counted.tally, study_file, growth)
-            page = run_step(render_report, result)
+            result = assess_risk(counted.tally, study_file, growth)
+            page = render_report(result)
         files = run_files(study_file, counted, vanished, result, page)
         files |= links.files if links else {}
-        run = run_step(keep_run, files, result, intake, judgement, grown, workspace)
+        kept = keep_run(files, result, intake, judgement, grown, workspace)
+    finish_run(kept, result, study_file, counted, workspace)
+    return result
+
+
+def finish_run(
+    run: KeptRun,
+    result: DescopeResult,
+    study_file: StudyFile,
+    counted: Counted,
+    workspace: Workspace,
+) -> FinishedRun:
+    """Log the run's warnings and its seal, and gather what has changed since the last run."""
     last = workspace.previous
     stale = _stale_sources(study_file.study, counted.newest)
     for sentence in (*result.warnings, *stale):
@@ -94,16 +100,18 @@ def run_steps(run_step: RunStep, study: Path, out: Path, *, full: bool = False) 
     )
 
 
-def grow_and_price(
-    run_step: RunStep, links: "Links | None", tally: Tally, saved: SavedGrowth | None
-) -> tuple[SavedGrowth | None, CrackGrowth | None]:
-    """The steps from sized finds to flight risk, for a study that links a case."""
-    if links is None:
-        return None, None
-    from .flight_risk import grow_cracks, price_flight_risk
+def grow_cracks(links: "Links", tally: Tally, saved: SavedGrowth | None) -> SavedGrowth:
+    """Grow the flaws that the history implies, with the inspection and without it."""
+    from . import flight_risk  # Few studies need numba's slow import.
 
-    grown = run_step(grow_cracks, links, tally, saved)
-    return grown, run_step(price_flight_risk, links, tally, grown)
+    return flight_risk.grow_cracks(links, tally, saved)
+
+
+def price_flight_risk(links: "Links", tally: Tally, grown: SavedGrowth) -> CrackGrowth:
+    """Turn the grown cracks into the risk that the descope adds to a flight."""
+    from . import flight_risk
+
+    return flight_risk.price_flight_risk(links, tally, grown)
 
 
 def check_study(study: Path) -> Tally:

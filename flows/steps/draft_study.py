@@ -10,6 +10,7 @@ from ...ingest.draft import Draft, SourceSeen, survey_folder, survey_table, writ
 from ...schemas import InputError, Problem
 from ...schemas.read_options import ReadOptions
 from ...schemas.sources import Source
+from ...schemas.toml_file import wording_of
 
 
 def study_path(exports: Path | None, out: Path | None) -> Path:
@@ -37,7 +38,7 @@ def draft_from_database(url_env: str, table: str, path: Path) -> Draft:
         source = Source(url_env=url_env, table=table)
     except ValidationError as error:
         # Only the message: the input may be a URL with its password.
-        what = error.errors()[0]["msg"].removeprefix("Value error, ")
+        what = wording_of(error.errors()[0])
         raise InputError(Problem(f"--url-env or --table cannot be used: {what}")) from None
     [seen] = (survey_table(found, table) for found in read_database(source))
     keys: dict[str, str | int] = {"url_env": url_env, "table": table}

@@ -1,7 +1,7 @@
-"""The probability of failure and the deterministic life, from a case file to a report."""
+"""Crack growth as plain calls. `flows/fracture.py` takes the same steps as Prefect tasks."""
 
 from collections.abc import Callable
-from functools import partial
+from contextlib import AbstractContextManager
 from os import PathLike
 from pathlib import Path
 
@@ -10,17 +10,15 @@ from ...reports.fracture import AnyResult
 from ...reports.result_json import result_json
 from ...risk.fracture import FractureResult, LifeResult
 from ...risk.fracture.life import deterministic_life
-from ...risk.fracture.outer_loop import Solved, solve
+from ...risk.fracture.outer_loop import solve
 from ...risk.fracture.plan import Plan, plan_for
 from ...risk.fracture.summary import summarize
 from ...schemas import InputError, Problem
+from ...schemas.fracture.case import Case
 from .fracture_files import read_case
 from .progress import progress
-from .runner import RunStep, directly
 
 PathText = str | PathLike[str]
-# Solves a plan's realizations, in order, and reports each one done.
-SolveAll = Callable[[Plan, Callable[[float], None]], list[Solved]]
 
 
 def run_fracture(
@@ -32,7 +30,15 @@ def run_fracture(
     defaults to every core, and does not change the answer. Raises `InputError` for a bad case.
     """
     check_threads(threads)
-    return fracture_steps(directly, partial(_on_threads, threads), Path(case), out)
+    checked_case = read_case(Path(case))
+    if out is not None:
+        make_folder(Path(out))  # A bad folder is better found before the long step than after.
+    plan = plan_for(checked_case)
+    with growth_progress(plan, checked_case) as advance:
+        solved = solve(plan, threads=threads, advance=advance)
+    result = summarize(plan, solved)
+    write_report(result, out)
+    return result
 
 
 def fracture_life(case: PathText, *, out: PathText | None = None) -> LifeResult:
@@ -45,20 +51,10 @@ def fracture_life(case: PathText, *, out: PathText | None = None) -> LifeResult:
     return result
 
 
-def fracture_steps(
-    run: RunStep, solve_all: SolveAll, path: Path, out: PathText | None
-) -> FractureResult:
-    """The order of the steps, with or without Prefect."""
-    case = run(read_case, path)
-    if out is not None:
-        make_folder(Path(out))  # A bad folder is better found before the long step than after.
-    plan = run(plan_for, case)
+def growth_progress(plan: Plan, case: Case) -> AbstractContextManager[Callable[[float], None]]:
+    """The progress of the outer loop, counted in realizations."""
     count = len(plan.realizations)
-    with progress(f"Growing cracks in {count:,} x {case.case.aleatory:,} parts", count) as advance:
-        solved = solve_all(plan, advance)
-    result = run(summarize, plan, solved)
-    run(write_report, result, out)
-    return result
+    return progress(f"Growing cracks in {count:,} x {case.case.aleatory:,} parts", count)
 
 
 def write_report(result: AnyResult, out: PathText | None) -> None:
@@ -74,7 +70,3 @@ def check_threads(threads: int | None) -> None:
     """Refuse a number of threads that is not one."""
     if threads is not None and threads < 1:
         raise InputError(Problem(f"threads cannot be {threads}.", "Give 1 or more."))
-
-
-def _on_threads(threads: int | None, plan: Plan, advance: Callable[[float], None]) -> list[Solved]:
-    return solve(plan, threads=threads, advance=advance)

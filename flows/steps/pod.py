@@ -1,4 +1,4 @@
-"""The order of the steps, written once for a plain call and for the Prefect flow."""
+"""A POD study as plain calls. `flows/pod.py` takes the same steps as Prefect tasks."""
 
 import os
 from dataclasses import replace
@@ -25,7 +25,6 @@ from ...schemas.pod_study import (
     SignalStudy,
     TestedStudy,
 )
-from .runner import RunStep, directly
 
 Folder = str | os.PathLike[str] | None
 
@@ -41,18 +40,14 @@ def run_pod(study: PodStudy, *, out: Folder = None) -> AnyResult:
 
     Raises `InputError` for bad input.
     """
-    return pod_steps(directly, study, out)
-
-
-def pod_steps(run: RunStep, study: PodStudy, out: Folder) -> AnyResult:
     result: AnyResult
     if isinstance(study, DesignStudy):
-        roster, files = run(read_roster, study)
-        result = replace(run(design_study, options=study, roster=roster), files=files)
+        roster, files = read_roster(study)
+        result = replace(design_study(options=study, roster=roster), files=files)
     else:
-        result = run(analyse_inspections, study, run(read_inspections, study))
+        result = analyse_inspections(study, read_inspections(study))
     if out is not None:
-        run(write_report, result, study, Path(out))
+        write_report(result, study, Path(out))
     return result
 
 

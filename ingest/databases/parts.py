@@ -12,7 +12,7 @@ import polars as pl
 from ..files import LINE
 from ..named_text import named
 from ..store import Store
-from .ranges import Key, Part, Survey, Tally, plan_parts
+from .ranges import Key, Part, RangeDigest, Survey, plan_parts
 from .spill import PILE
 
 KEY = "__range__"
@@ -46,7 +46,7 @@ class Reading:
     def from_cursor(cls, cursor: dict[str, Any]) -> Self:
         """The reverse of `as_cursor`."""
         survey = {
-            None if key == "None" else int(key): Tally(int(rows), int(checksum, 16))
+            None if key == "None" else int(key): RangeDigest(int(rows), int(checksum, 16))
             for key, rows, checksum in map(str.split, cursor["ranges"])
         }
         kept = (Kept(a, b, int(c), int(d)) for a, b, c, d in map(str.split, cursor["parts"]))

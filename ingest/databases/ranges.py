@@ -25,14 +25,14 @@ Key = int | None
 Span = tuple[int, int] | None
 
 
-class Tally(NamedTuple):
+class RangeDigest(NamedTuple):
     """What the database says of one range. The checksum ignores the order of the rows."""
 
     rows: int
     checksum: int
 
 
-Survey = Mapping[Key, Tally]
+Survey = Mapping[Key, RangeDigest]
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from .dialects import POSTGRES, SQLITE
 from .faults import SourceError
 from .parts import KEY
 from .queries import Queries
-from .ranges import Key, Scale, Span, Survey, Tally, scale_between
+from .ranges import Key, RangeDigest, Scale, Span, Survey, scale_between
 from .select import checked_query, table_named
 from .snapshot import Snapshot
 from .spill import PILE
@@ -60,7 +60,7 @@ class Reader:
     def survey(self, scale: Scale | None) -> Survey:
         """Each range's count and checksum, as the database works them out."""
         found = {
-            _key(key): Tally(int(rows), int(checksum or 0) % 2**64)
+            _key(key): RangeDigest(int(rows), int(checksum or 0) % 2**64)
             for key, rows, checksum in self._snapshot.rows(self._queries.survey(scale, self._types))
         }
         return {key: found[key] for key in sorted(found, key=lambda key: (key is None, key))}

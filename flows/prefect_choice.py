@@ -1,28 +1,10 @@
-"""How a sequence of steps is run: by plain calls, or as Prefect tasks.
-
-A sequence is written once, as a function that passes each step to a `RunStep`.
-"""
+"""Whether a command runs as a Prefect flow. This module does not import Prefect to find out."""
 
 import os
 import re
 import tomllib
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, ParamSpec, Protocol, TypeVar
-
-P = ParamSpec("P")
-R = TypeVar("R")
-
-
-class RunStep(Protocol):
-    """Runs one step and returns its result."""
-
-    def __call__(self, step: Callable[P, R], /, *args: P.args, **kwargs: P.kwargs) -> R: ...
-
-
-def directly(step: Callable[P, R], /, *args: P.args, **kwargs: P.kwargs) -> R:
-    """The `RunStep` without Prefect."""
-    return step(*args, **kwargs)
+from typing import Any
 
 
 def wants_prefect(flag: bool | None) -> bool:

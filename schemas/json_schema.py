@@ -1,0 +1,38 @@
+"""JSON Schemas of the study and case files, made from the models that check those files."""
+
+import json
+from typing import Any
+
+from pydantic import BaseModel
+from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
+from pydantic_core import core_schema
+
+from .fracture.case import Case
+from .study import Study
+
+MODELS: dict[str, type[BaseModel]] = {"study": Study, "case": Case}
+
+
+class TomlSchema(GenerateJsonSchema):
+    """Describes only what can be written in TOML, which has no null."""
+
+    def nullable_schema(self, schema: core_schema.NullableSchema) -> JsonSchemaValue:
+        return self.generate_inner(schema["schema"])
+
+    def default_schema(self, schema: core_schema.WithDefaultSchema) -> JsonSchemaValue:
+        described = super().default_schema(schema)
+        default = schema.get("default")
+        # An editor would offer a default as the key's value, so it must be one that can be typed.
+        if not isinstance(default, str | int | float) or default in (float("inf"), -float("inf")):
+            described.pop("default", None)
+        return described
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+
+def schema_text(kind: str) -> str:
+    """The schema of "study" or "case" files, as ASCII JSON."""
+    schema = MODELS[kind].model_json_schema(schema_generator=TomlSchema)
+    whole = {"$schema": TomlSchema.schema_dialect, **schema, "title": f"ndescope {kind} file"}
+    return json.dumps(whole, indent=2, allow_nan=False) + "\n"

@@ -1,0 +1,70 @@
+"""Each flow takes the steps of its plain function, and its tasks are fit for large data."""
+
+import ast
+import inspect
+from dataclasses import dataclass
+
+import pytest
+from prefect import Task
+from prefect.cache_policies import NO_CACHE
+
+from ndescope import flows
+from ndescope.flows import descope, fracture, pod
+from ndescope.flows.prefect_setup import flow, task
+
+# What only a run with Prefect does.
+FLOW_ONLY = (
+    "chosen_findings",
+    "logging_to_prefect",
+    "announce",
+    "join",
+    "fromkeys",
+    "FindingRaisedError",
+)
+
+
+def calls_in(function):
+    """Each call, in the order written, as the function's bare name and its arguments."""
+    (definition,) = ast.parse(inspect.getsource(function)).body
+    calls = [n for part in definition.body for n in ast.walk(part) if isinstance(n, ast.Call)]
+    return [
+        (ast.unparse(call.func).split(".")[-1], [*map(ast.unparse, call.args + call.keywords)])
+        for call in sorted(calls, key=lambda call: (call.lineno, call.col_offset))
+    ]
+
+
+@pytest.mark.parametrize(
+    ("with_prefect", "plain"),
+    [("descope_flow", "run_study"), ("pod_flow", "run_pod"), ("fracture_flow", "run_fracture")],
+)
+def test_flow_makes_the_same_calls_as_its_plain_function(with_prefect, plain):
+    in_flow = calls_in(getattr(flows, with_prefect).fn)
+    assert [call for call in in_flow if call[0] not in FLOW_ONLY] == calls_in(getattr(flows, plain))
+
+
+@pytest.mark.parametrize("module", [descope, pod, fracture])
+def test_tasks_are_named_for_their_steps_and_never_cached(module):
+    tasks = {name: value for name, value in vars(module).items() if isinstance(value, Task)}
+    assert len(tasks) >= 5
+    for name, each in tasks.items():
+        assert (each.name, each.cache_policy) == (name.replace("_", "-"), NO_CACHE)
+
+
+def test_a_configured_task_retries_and_its_arguments_are_not_walked(on_prefect):
+    class Unwalkable(list):
+        def __iter__(self):
+            raise AssertionError("Prefect walked an argument")
+
+    @dataclass
+    class Large:
+        rows: list
+
+    large, received = Large(Unwalkable()), []
+
+    @task
+    def fail_once(first, *, second):
+        received.append(first is large and second is large)
+        return 1 / (len(received) - 1)
+
+    assert flow(lambda: fail_once.with_options(retries=1)(large, second=large))() == 1
+    assert received == [True, True]
