@@ -2,13 +2,16 @@
 PYTHON ?= python3
 
 # uv is far quicker. pip is the one that every Python has.
-ifneq ($(shell command -v uv),)
-INSTALL := uv pip install --python .venv/bin/python
+UV ?= $(shell command -v uv)
+ifneq ($(UV),)
+INSTALL := "$(UV)" pip install --python .venv/bin/python
 else
 INSTALL := .venv/bin/python -m pip install --disable-pip-version-check
 endif
 INSTALL += --quiet --constraint constraints.txt --editable
 PYTEST := .venv/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadscope
+# The rules, the readers and the mathematics, with no server, browser or installation.
+QUICK := tests/counting tests/files tests/risk tests/test_json_schemas.py
 
 .PHONY: demo test quick lint
 
@@ -19,7 +22,7 @@ test: .venv/tests
 	$(PYTEST)
 
 quick: .venv/tests
-	$(PYTEST) -m quick
+	$(PYTEST) $(QUICK)
 
 # mypy and import-linter name a package after its folder, and a checkout may have any name.
 lint: .venv/tests

@@ -15,7 +15,7 @@ from ndescope.schemas.fracture.case import Case
 from ndescope.schemas.study import Study
 
 ROOT = Path(__file__).parents[1]
-PAGES = {p.name: p for p in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+PAGES = {p.name: p for p in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])}
 PUBLIC = ["cli", "flows", "risk", "risk.fracture", "risk.pod", "risk.process_control", "schemas"]
 SMALLEST_STUDY = {"study": {"title": "t"}, "sources": [{"path": "p"}], "fields": {}}
 
@@ -90,7 +90,8 @@ def test_links_lead_somewhere(page):
 
 
 def test_readme_lists_every_page_and_the_manual_every_concern():
-    assert [p for p in list(PAGES)[1:] if f"(docs/{p})" not in text_of("README.md")] == []
+    links = [f"({path.relative_to(ROOT).as_posix()})" for path in PAGES.values()]
+    assert [link for link in links if link not in text_of("README.md")] == ["(README.md)"]
     assert [code for code in FINDINGS if f"`{code}`" not in text_of("report.md")] == []
 
 

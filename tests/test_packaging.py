@@ -1,19 +1,26 @@
 """A wheel and a git URL, each installed outside the checkout, run the demo."""
 
+import importlib.util
 import json
 import os
 import shutil
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import zipfile
 from pathlib import Path
 
 import pytest
 
+import ndescope
+
 ROOT = Path(__file__).parents[1]
-FOLDERS = ("cli", "fixtures", "flows", "ingest", "reports", "risk", "schemas", "sql")
-UV = shutil.which("uv")
+FOLDERS = ("cli", "fixtures", "flows", "history", "ingest", "reports", "risk", "schemas", "sql")
+PACKAGE_FILES = ("__init__.py", "py.typed")
+PROJECT_FILES = ("pyproject.toml", "README.md", "LICENSE", ".gitignore", "Makefile")
+# An environment that uv made has no pip.
+HAS_PIP = importlib.util.find_spec("pip") is not None
 
 pytestmark = pytest.mark.packaging
 
@@ -29,10 +36,10 @@ def repository(tmp_path_factory):
     """The source as it stands, committed to a repository of its own."""
     if shutil.which("git") is None:
         pytest.skip("needs git")
-    folder = tmp_path_factory.mktemp("repository")
-    for name in FOLDERS:
+    folder = tmp_path_factory.mktemp("ndescope-main")
+    for name in (*FOLDERS, "benchmarks", "docs", "tests"):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+    for name in (*PACKAGE_FILES, *PROJECT_FILES):
         shutil.copy(ROOT / name, folder)
     identity = (
         "-c",
@@ -50,27 +57,41 @@ def repository(tmp_path_factory):
 @pytest.fixture(scope="module")
 def wheel(repository, tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheel")
-    if UV:
-        run(UV, "build", "--wheel", "--out-dir", folder, repository)
-    else:
+    if HAS_PIP:
         run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", folder, repository)
+    else:
+        run("uv", "build", "--wheel", "--out-dir", folder, repository)
     (built,) = folder.glob("*.whl")
     return built
 
 
-def test_wheel_holds_every_source_file_and_nothing_at_the_top_level(repository, wheel):
+def test_every_sub_package_is_listed():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]
+    tops = [marker.parent for marker in ROOT.glob("*/__init__.py")]
+    folders = {path.parent.relative_to(ROOT) for top in tops for path in top.rglob("*.py")}
+    found = {".".join(("ndescope", *folder.parts)) for folder in folders}
+    assert set(settings["packages"]) == {"ndescope", *found}
+
+
+def test_command_and_wheel_give_the_packages_version(wheel, cli):
+    assert cli("--version") == (0, f"{ndescope.__version__}\n")
+    assert wheel.name.startswith(f"ndescope-{ndescope.__version__}-")
+
+
+def test_wheel_holds_every_source_file_and_nothing_else(repository, wheel):
     packed = {name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name}
-    files = run("git", "ls-files", *FOLDERS, cwd=repository).splitlines()
+    files = run("git", "ls-files", *FOLDERS, *PACKAGE_FILES, cwd=repository).splitlines()
     assert packed == {f"ndescope/{name}" for name in files}
 
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 def test_installed_copy_runs_the_demo(origin, repository, wheel, tmp_path):
-    requirement = wheel if origin == "wheel" else f"ndescope @ git+{repository.as_uri()}"
+    # pip 23.2 refuses the form `ndescope @ URL` for a URL that has no host.
+    requirement = wheel if origin == "wheel" else f"git+{repository.as_uri()}"
     install = (
-        [UV, "pip", "install", "--python", sys.executable]
-        if UV
-        else [sys.executable, "-m", "pip", "install"]
+        [sys.executable, "-m", "pip", "install"]
+        if HAS_PIP
+        else ["uv", "pip", "install", "--python", sys.executable]
     )
     run(*install, "--no-deps", "--target", tmp_path / "site", requirement, cwd=tmp_path)
     # -S skips the editable install of the checkout, and leaves only the dependencies beside it.
