@@ -15,8 +15,7 @@ from ...reports.result_json import to_plain
 from ...risk.assessment import assess_risk
 from ...schemas import InputError
 from . import counting as steps
-from .descope import count_without_keeping, grow_and_price
-from .runner import directly
+from .descope import count_without_keeping, grow_cracks, price_flight_risk
 
 # What every release must agree on. Wording, charts and added keys may differ between releases.
 _COMPARED = {
@@ -116,7 +115,7 @@ def _recomputed_differences(run: KeptRun) -> Iterator[str]:
             yield f"Run {run.number}: its line in the history does not give its {key}."
     study_file = rulebook.study_file
     links = steps.read_linked_studies(study_file, run.folder) if study_file.study.fracture else None
-    _, growth = grow_and_price(directly, links, tally, None)
+    growth = price_flight_risk(links, tally, grow_cracks(links, tally, None)) if links else None
     again = _figures(to_plain(assess_risk(tally, study_file, growth)))
     for key in {**kept, **again}:
         if not _same(kept.get(key), again.get(key), _TOLERANCE.get(key.partition(".")[0], 1e-9)):
