@@ -13,8 +13,9 @@ from ..schemas.audit_answers import Explanation, SourceRow
 from ..schemas.errors import quote
 from ..schemas.fields import LIST_FIELDS, UNIT_FIELDS, fold
 from ..schemas.manifest import StoredTable
-from ..schemas.records import with_all_fields
+from ..schemas.records import SERIAL_OR_FORM, with_all_fields
 from ..schemas.sources import Source
+from ..sql.rule_table import label_of
 from .kept_runs import STUDY, KeptRun
 
 
@@ -42,7 +43,8 @@ def explain(run: KeptRun, term: str | None, fields: Mapping[str, str], limit: in
         matches=found.height,
         inspections=int(found.filter(fate="counted")["features"].sum()),
         records=[
-            (r, list(_source_rows(run, r))) for r in in_order.head(limit).iter_rows(named=True)
+            ({**r, "label": label_of(r["fate"], r["rule"])}, list(_source_rows(run, r)))
+            for r in in_order.head(limit).iter_rows(named=True)
         ],
         rejections=_rejections_of(found, run, hole),
     )
@@ -63,7 +65,7 @@ def _rejections_of(records: pl.DataFrame, run: KeptRun, hole: str | None) -> pl.
     feature = pl.col("feature_id").str.to_lowercase()
     ids = pl.concat_list(*(pl.col(field).fill_null([]) for field in LIST_FIELDS), "feature_id")
     mentioned = (
-        records.with_columns(pl.coalesce("serial_number", "form_id"), feature_id=ids)
+        records.with_columns(SERIAL_OR_FORM, feature_id=ids)
         .explode("feature_id")
         .select(*UNIT_FIELDS, feature)
     )

@@ -12,7 +12,7 @@ problem      why it is quarantined, or null
 import polars as pl
 
 from ..schemas.fields import LIST_FIELDS, REJECTION_FIELDS
-from ..schemas.records import FIELD_TYPES, MOST_REJECTIONS_ON_A_FORM
+from ..schemas.records import FIELD_TYPES, MOST_REJECTIONS_ON_A_FORM, SERIAL_OR_FORM
 from ..schemas.study import Study
 from .mapping import Mapped, is_mapped
 
@@ -28,8 +28,7 @@ def derive_records(mapped: Mapped, places: pl.DataFrame, study: Study) -> pl.Dat
     gives_totals = (
         pl.col("features_inspected").is_not_null() | pl.col("inspected_features").is_not_null()
     )
-    serial = pl.coalesce("serial_number", "form_id")
-    unit = [pl.col("part_number"), serial, pl.col("feature_group")]
+    unit = [pl.col("part_number"), SERIAL_OR_FORM, pl.col("feature_group")]
     records = records.with_columns(
         pl.col("updated_at").fill_null(pl.col("inspected_at")),
         pl.col("stage").fill_null("initial"),

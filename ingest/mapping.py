@@ -55,7 +55,7 @@ def map_fields(sheet: Sheet, study: Study, parser: FieldParser) -> Mapped:
         for cells in _columns_of(name, sheet, study, readings["form_version"].value):
             faults += _read_column(name, cells, reading, parser)
     fields = pl.DataFrame({column_of(name): each.value for name, each in readings.items()})
-    for (name,), failed in validate_records(fields, study.carried_fields).group_by("field"):
+    for (name,), failed in validate_records(fields).group_by("field"):
         faults.append(_placed(failed, readings[name].columns, sheet))
     found = pl.concat([FAULT_TYPES.to_frame(), *faults]).sort("row", "field", "line", "column")
     for (name,), failed in found.group_by("field"):

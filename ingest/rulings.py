@@ -9,15 +9,14 @@ import polars as pl
 from ..schemas import InputError, Problem
 from ..schemas.errors import quote
 from ..schemas.fields import UNIT_FIELDS, fold
+from ..schemas.judged_tables import DECISIONS, Ruling
+from ..schemas.validation import types_of
 from .files import read_small_table
 from .values import parse_dates
 
 FEATURE_COLUMNS = (*UNIT_FIELDS, "feature_id")
 _TEXT_COLUMNS = (*FEATURE_COLUMNS, "decision", "reason", "decided_by", "decided_on")
-_DECISIONS = ("crack_like", "cleared")
-RULING_TYPES = pl.Schema(
-    {**dict.fromkeys(_TEXT_COLUMNS, pl.String), "line": pl.Int64, "decided_day": pl.Date}
-)
+RULING_TYPES = types_of(Ruling)
 
 
 def read_rulings(path: Path, name: str) -> pl.DataFrame:
@@ -49,7 +48,7 @@ def _earliest_reading(text: pl.Series) -> list[date | None]:
 def _unusable(rulings: pl.DataFrame, written: list[str | None], name: str) -> Iterator[Problem]:
     for ruling, decision in zip(rulings.iter_rows(named=True), written, strict=True):
         line = ruling["line"]
-        if ruling["decision"] not in _DECISIONS:
+        if ruling["decision"] not in DECISIONS:
             what = f"{quote(decision or '')} is not a decision."
             yield Problem(what, "Write crack_like or cleared.", name, line, "decision")
         if ruling["reason"] is None:
@@ -61,7 +60,7 @@ def _unusable(rulings: pl.DataFrame, written: list[str | None], name: str) -> It
 
 
 def _contradictions(rulings: pl.DataFrame, name: str) -> Iterator[Problem]:
-    named = rulings.filter(pl.col("feature_id").is_not_null(), pl.col("decision").is_in(_DECISIONS))
+    named = rulings.filter(pl.col("feature_id").is_not_null(), pl.col("decision").is_in(DECISIONS))
     features = named.group_by(_feature(), maintain_order=True).agg("line", "decision")
     for feature in features.iter_rows(named=True):
         if len(set(feature["decision"])) > 1:

@@ -10,16 +10,6 @@ from ..schemas.errors import printable, quote
 from ..schemas.fields import UNIT_FIELDS
 from ..schemas.wording import counted, percent, whole
 
-_FATES = {
-    "quarantined": "quarantined, as it cannot be read",
-    "superseded": "superseded by another version of the form",
-    "out_of_window": "outside the study's window",
-    "abandoned": "abandoned: not complete, or nothing recorded",
-    "incomplete": "incomplete: fewer features than required, or no date",
-    "duplicate": "a duplicate of an earlier counted inspection",
-    "reinspection": "a reinspection after honing",
-}
-
 
 def difference_text(difference: Difference, limit: int) -> str:
     """The change in the result, and then its causes."""
@@ -68,7 +58,7 @@ def explanation_text(explanation: Explanation, limit: int) -> str:
 
 
 def _record_heading(record: dict[str, Any]) -> str:
-    fate = _FATES.get(record["fate"], f"excluded by the rule {quote(record['rule'])}")
+    fate = record["label"][0].lower() + record["label"][1:]
     if record["fate"] == "counted":
         fate = f"counted, as {counted(record['features'], 'inspection')}"
     rejects = ", ".join(record["rejected_ids"] or []) or record["rejections"]

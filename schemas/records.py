@@ -1,16 +1,13 @@
-"""The canonical record: its columns, and the checks that every batch must pass."""
+"""The canonical record: what goes into the rules, and the checks that every batch must pass."""
 
-from collections.abc import Collection, Sequence
-from functools import cache
-from threading import Lock
-from typing import TYPE_CHECKING, TypeVar
+from collections.abc import Collection
+from typing import Annotated, Any, TypeVar
 
+import pandera.polars as pa
 import polars as pl
 
-from .fields import CODES, COUNT_FIELDS, DATE_FIELDS, LIST_FIELDS, NUMBER_FIELDS, TEXT_FIELDS
-
-if TYPE_CHECKING:
-    import pandera.polars as pa
+from .fields import CODES
+from .validation import failures, types_of
 
 Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
 
@@ -18,22 +15,62 @@ Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
 MOST_REJECTIONS_ON_A_FORM = 100_000
 MOST_FEATURES_ON_A_FORM = 1_000_000_000
 
-FIELD_TYPES: dict[str, pl.DataType] = {
-    **dict.fromkeys(TEXT_FIELDS, pl.String()),
-    **dict.fromkeys(DATE_FIELDS, pl.Datetime("us")),
-    **{field: pl.Enum(codes) for field, codes in CODES.items()},
-    **dict.fromkeys(NUMBER_FIELDS, pl.Float64()),
-    **dict.fromkeys(COUNT_FIELDS, pl.Int64()),
-    **dict.fromkeys(LIST_FIELDS, pl.List(pl.String)),
-}
-_FAULT_TYPES = {"row": pl.Int64, "field": pl.String, "problem": pl.String, "remedy": pl.String}
-# pandera fills global registries as it goes, so threads must take turns.
-_PANDERA = Lock()
-_BLANK = "not_nullable"
+
+def _field(description: str, **checks: Any) -> Any:
+    """A batch holds only the fields that its study maps."""
+    return pa.Field(description=description, **{"nullable": True, "required": False, **checks})
+
+
+def _count(description: str, most: int = MOST_FEATURES_ON_A_FORM) -> Any:
+    return _field(description, ge=0, le=most)
+
+
+class Record(pa.DataFrameModel):
+    """One inspection form, or one feature of a form. The user's own fields ride along as text."""
+
+    form_id: str = _field("The form, report or job number.", nullable=False)
+    form_version: str = _field("The version of the form's template.")
+    part_number: str = _field("The drawing number of the part.")
+    serial_number: str = _field("The serial number of the one physical part.")
+    feature_group: str = _field("The set of features on the part, such as a flange or a zone.")
+    feature_id: str = _field("The one feature that the record is about, such as a hole.")
+    feature_type: str = _field("The kind of feature, such as a bolt hole or a pass-through.")
+    method: str = _field("The NDE method.")
+    material: str = _field("The part's material.")
+    inspector: str = _field("Who inspected it.")
+    inspected_at: pl.Datetime = _field("When it was inspected, on the study's clock.")
+    updated_at: pl.Datetime = _field("When the record was last edited.")
+    status: Annotated[pl.Enum, CODES["status"]] = _field("Whether the form was completed.")
+    stage: Annotated[pl.Enum, CODES["stage"]] = _field("Before or after a hone.")
+    result: Annotated[pl.Enum, CODES["result"]] = _field("The inspector's call on one feature.")
+    flaw_size: float = _field("The size of the flaw that was found.", ge=0)
+    features_required: int = _count("How many features the form should cover.")
+    features_inspected: int = _count("How many features were inspected.")
+    features_rejected: int = _count("How many were rejected.", MOST_REJECTIONS_ON_A_FORM)
+    features_reported: int = _count("How many had a reportable indication.")
+    inspected_features: list[str] = _field("The ids of the features that were inspected.")
+    rejected_features: list[str] = _field("The ids of the features that were rejected.")
+    reported_features: list[str] = _field("The ids of those with a reportable indication.")
+
+
+FIELD_TYPES = types_of(Record)
+# Without a serial number, the form's id stands in for it.
+SERIAL_OR_FORM = pl.coalesce("serial_number", "form_id")
+
+_FAULT_TYPES = pl.Schema(
+    {"row": pl.Int64, "field": pl.String, "problem": pl.String, "remedy": pl.String}
+)
+# The problem and the remedy for each of pandera's checks.
 _WORDING = {
-    _BLANK: ("is blank.", "Every record needs its form's id. Fill it in, or remove the row."),
-    "negative": ("is negative.", "Correct the value."),
-    "too_large": ("is more than one form can hold.", "Correct it, or check the column's mapping."),
+    "not_nullable": (
+        "is blank.",
+        "Every record needs its form's id. Fill it in, or remove the row.",
+    ),
+    "greater_than_or_equal_to": ("is negative.", "Correct the value."),
+    "less_than_or_equal_to": (
+        "is more than one form can hold.",
+        "Correct it, or check the column's mapping.",
+    ),
 }
 
 
@@ -56,46 +93,17 @@ def stored_fields(mapped: Collection[str]) -> list[str]:
     return [*(field for field in FIELD_TYPES if field in kept), *map(column_of, carried)]
 
 
-def validate_records(records: pl.DataFrame, carried: Sequence[str]) -> pl.DataFrame:
+def validate_records(records: pl.DataFrame) -> pl.DataFrame:
     """The values that fail validation: `row`, `field`, `problem`, `remedy`."""
-    with _PANDERA:
-        return _failures(records, tuple(carried))
-
-
-def _failures(records: pl.DataFrame, carried: tuple[str, ...]) -> pl.DataFrame:
-    from pandera.errors import SchemaErrors
-
-    try:
-        _schema(carried).validate(records, lazy=True)
-    except SchemaErrors as errors:
-        failures: pl.DataFrame = errors.failure_cases
-        if not failures["check"].is_in(list(_WORDING)).all():
-            raise  # A wrong column or type is a fault in the mapping code, not in the data.
-        check = pl.col("check")
-        return failures.select(
-            row="index",
-            field="column",
-            problem=check.replace({name: words[0] for name, words in _WORDING.items()}),
-            remedy=check.replace({name: words[1] for name, words in _WORDING.items()}),
-        ).cast(pl.Schema(_FAULT_TYPES))
-    return pl.DataFrame(schema=_FAULT_TYPES)
-
-
-@cache
-def _schema(carried: tuple[str, ...]) -> "pa.DataFrameSchema":
-    import pandera.polars as pa
-
-    def within(most: int) -> list[pa.Check]:
-        return [pa.Check.ge(0, error="negative"), pa.Check.le(most, error="too_large")]
-
-    checks = {
-        **{field: within(MOST_FEATURES_ON_A_FORM) for field in COUNT_FIELDS},
-        "features_rejected": within(MOST_REJECTIONS_ON_A_FORM),
-        "flaw_size": [pa.Check.ge(0, error="negative")],
-    }
-    types = {**FIELD_TYPES, **{column_of(field): pl.String() for field in carried}}
-    columns = {
-        name: pa.Column(dtype, checks=checks.get(name), nullable=name != "form_id", required=False)
-        for name, dtype in types.items()
-    }
-    return pa.DataFrameSchema(columns, strict=True, name="record")
+    cases = failures(records, Record)
+    if cases is None:
+        return _FAULT_TYPES.to_frame()
+    check = cases["check"].str.extract(r"^(\w+)")
+    if not check.is_in(list(_WORDING)).all():
+        raise TypeError(f"The mapping gave records of the wrong types:\n{cases}")
+    return cases.select(
+        row="index",
+        field="column",
+        problem=check.replace({name: words[0] for name, words in _WORDING.items()}),
+        remedy=check.replace({name: words[1] for name, words in _WORDING.items()}),
+    ).cast(_FAULT_TYPES)

@@ -20,10 +20,6 @@ from .study import Study, StudyFile
 # Each rule takes one bit of a 64-bit mask.
 MOST_EXCLUSIONS = 50
 
-_RULE_NAMES = {
-    *("quarantined", "superseded", "window", "abandoned", "incomplete", "duplicate"),
-    *("reject_after_hone", "adjudications", "counted", "reinspection"),
-}
 # Misspelt, any of these would be carried along as mere text, and the counts would change.
 _DECISIVE_FIELDS = (*CODES, *COUNT_FIELDS, *LIST_FIELDS, *UNIT_FIELDS, "feature_id", "updated_at")
 
@@ -111,12 +107,6 @@ def _exclusions(study: Study) -> Iterator[_Fault]:
     if len(study.exclude) > MOST_EXCLUSIONS:
         what = f"there are {len(study.exclude)} exclusions; the limit is {MOST_EXCLUSIONS}."
         yield ("exclude", MOST_EXCLUSIONS), what, "Join some of them with OR or IN."
-    taken = set(_RULE_NAMES)
-    for index, exclusion in enumerate(study.exclude):
-        if exclusion.name in taken:
-            what = f"another rule is already named {quote(exclusion.name)}."
-            yield ("exclude", index, "name"), what, "Give this one a name of its own."
-        taken.add(exclusion.name)
 
 
 def _groups(study: Study) -> Iterator[_Fault]:

@@ -6,19 +6,6 @@ from typing import Literal
 
 import polars as pl
 
-FATES = (
-    "quarantined",
-    "superseded",
-    "out_of_window",
-    "excluded",
-    "abandoned",
-    "incomplete",
-    "duplicate",
-    "reinspection",
-    "counted",
-)
-OUTCOMES = ("rejected_after_hone", "cleared", "unresolved")
-
 
 @dataclass(frozen=True)
 class Counts:
@@ -42,6 +29,7 @@ class FateTotal:
     # Features inspected and rejected on the initial records among them.
     inspections: int
     rejections: int
+    label: str = ""
 
 
 @dataclass(frozen=True)

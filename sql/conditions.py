@@ -14,6 +14,7 @@ from ..schemas.fields import CODES, LIST_FIELDS, REJECTION_FIELDS
 from ..schemas.records import FIELD_TYPES, column_of
 from ..schemas.study import Study, StudyFile
 from .engine import connect
+from .rule_table import reserved_names
 
 _SYNTAX = (
     *(exp.Column, exp.Identifier, exp.Literal, exp.Boolean, exp.Null, exp.Paren, exp.Tuple),
@@ -62,8 +63,13 @@ class _RefusedError(Exception):
 
 def check_conditions(study_file: StudyFile) -> list[Condition]:
     """The study's conditions, in order. Raises `InputError` for all that cannot run."""
-    conditions, problems = [], []
+    conditions, problems, taken = [], [], reserved_names()
     for index, exclusion in enumerate(study_file.study.exclude):
+        if exclusion.name in taken:
+            what = f"another rule is already named {quote(exclusion.name)}."
+            remedy = "Give this one a name of its own."
+            problems.append(study_file.problem(("exclude", index, "name"), what, remedy))
+        taken.add(exclusion.name)
         try:
             conditions.append(_check(exclusion.where, study_file.study))
         except _RefusedError as refusal:

@@ -9,6 +9,9 @@ import duckdb
 import polars as pl
 
 from ..schemas.records import FIELD_TYPES
+from ..schemas.validation import Model, failures
+
+SQL_FOLDER = Path(__file__).parent
 
 
 class AuditError(RuntimeError):
@@ -36,7 +39,13 @@ def connect(scratch: Path | None = None) -> Iterator[duckdb.DuckDBPyConnection]:
 
 def sql_text(name: str) -> str:
     """A file of this package, such as "rules/window"."""
-    return (Path(__file__).parent / f"{name}.sql").read_text(encoding="utf-8")
+    return (SQL_FOLDER / f"{name}.sql").read_text(encoding="utf-8")
+
+
+def make_tables(connection: duckdb.DuckDBPyConnection, names: Iterable[str]) -> None:
+    """Run these files in turn. Each makes the table of its own name."""
+    for name in names:
+        connection.execute(f"create table {name.partition('/')[2]} as\n{sql_text(name)}")
 
 
 def audit(connection: duckdb.DuckDBPyConnection, name: str) -> None:
@@ -44,6 +53,13 @@ def audit(connection: duckdb.DuckDBPyConnection, name: str) -> None:
     offending = connection.sql(sql_text(f"audits/{name}")).pl()
     if offending.height:
         raise AuditError(f"The audit {name} failed, so no result was written:\n{offending}")
+
+
+def checked(table: pl.DataFrame, model: Model) -> pl.DataFrame:
+    """The table, once it is known to meet its model."""
+    if (cases := failures(table, model)) is not None:
+        raise AuditError(f"A {model.__name__} is not valid, so no result was written:\n{cases}")
+    return table
 
 
 def absent_fields(relation: duckdb.DuckDBPyRelation) -> str:

@@ -8,8 +8,8 @@ from ..ingest.store import Shelf, Store
 from ..schemas import Problem
 from ..schemas.errors import quote
 from ..schemas.fields import UNIT_FIELDS
-from ..schemas.records import with_all_fields
-from .ledger import IN_SCOPE
+from ..schemas.records import SERIAL_OR_FORM, with_all_fields
+from .rule_table import fates_in_scope
 
 CALL_TYPES = pl.Schema(
     {
@@ -63,7 +63,7 @@ def vanished_rejections(
 ) -> pl.DataFrame:
     """Rejections in scope in the ledger `before`, or missing since earlier, that `now` lacks."""
     replaced = [part for part in before if part not in now]
-    lost = _calls(store, "ledger", replaced, pl.col("fate").is_in(IN_SCOPE))
+    lost = _calls(store, "ledger", replaced, pl.col("fate").is_in(fates_in_scope()))
     candidates = pl.concat([still_missing, lost])
     # Nearly all turn up in the parts that are new, which spares reading the others.
     for parts in ([p for p in now if p not in before], [p for p in now if p in before]):
@@ -88,7 +88,7 @@ def _calls(store: Store, shelf: Shelf, parts: Iterable[str], *among: pl.Expr) ->
         records = (
             with_all_fields(store.scan(shelf, part))
             .filter(pl.col("rejections") > 0, *among)
-            .with_columns(pl.coalesce("serial_number", "form_id"))
+            .with_columns(SERIAL_OR_FORM)
         )
         named = records.with_columns(feature_id=ids, rejections=1).explode("feature_id")
         unnamed = records.with_columns(

@@ -1,61 +1,130 @@
-"""The rules in their order: each one's name, reason, SQL, and bit in `models/screened.sql`."""
+"""The table of rules. Fates, labels and audits all follow from it.
+
+A new rule is one file in `rules/` and one row in `RULES`. The file selects every row of `records`
+and adds the column `is_FATE`. It can read the columns of the rules above it, and `is_set_aside`,
+which says whether any of those applies.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..schemas.study import Study
-from .conditions import Condition
 from .engine import sql_text
-
-DUPLICATE_BIT = 32
-_FIRST_EXCLUSION_BIT = 64
 
 
 @dataclass(frozen=True)
 class RecordRule:
-    """A rule that sets records aside, and the fate that it gives them."""
+    """A rule, and the fate of the records to which it is the first to apply.
+
+    A record that is set aside adds no inspections. Its rejections stay in the result, unless the
+    rule `limits_scope`: then they leave it under the rule's name and `reason`.
+    """
 
     name: str
     fate: str
-    bit: int
+    label: str
     reason: str
-    sql: str
+    limits_scope: bool = False
+    # Filled in for each study, by `record_rules`.
+    sql: str = ""
+    column: str = ""
 
 
-def record_rules(study: Study, conditions: Sequence[Condition]) -> list[RecordRule]:
-    """The rules that decide a record's fate."""
+RULES = [
+    RecordRule(
+        "superseded",
+        "superseded",
+        "Replaced by a later edit or export",
+        "A later version of the same form replaces the record.",
+    ),
+    RecordRule(
+        "window", "out_of_window", "Outside the study’s dates", "{window}", limits_scope=True
+    ),
+    # This row stands for each [[exclude]] of the study file, which gives the name and the reason.
+    RecordRule("exclusion", "excluded", "Excluded: {name}", "", limits_scope=True),
+    RecordRule(
+        "abandoned",
+        "abandoned",
+        "Abandoned or empty",
+        "The form was not completed, or records nothing.",
+    ),
+    RecordRule(
+        "incomplete",
+        "incomplete",
+        "Incomplete or undated",
+        "Fewer features were inspected than required, or no date given.",
+    ),
+    RecordRule(
+        "duplicate",
+        "duplicate",
+        "Repeat of an earlier inspection",
+        "An earlier counted inspection covers the same features.",
+    ),
+]
+# A record that could not be read is quarantined before any rule sees it.
+QUARANTINED = RecordRule(
+    "quarantined", "quarantined", "Unreadable, set aside", "", column="is_quarantined"
+)
+# The fates of the records to which no rule applies.
+REINSPECTION = RecordRule("reinspection", "reinspection", "Reinspection after honing", "")
+COUNTED = RecordRule("counted", "counted", "Counted", "")
+# The rules that decide rejections: each one's reason and files.
+REJECTION_RULES = {
+    "reject_after_hone": (
+        "A rejection that passes after honing was a surface mark; any other is crack-like.",
+        ("reject_after_hone", "counts_without_ids"),
+    ),
+    "adjudications": (
+        "An engineer's recorded ruling overrides the outcome of a rejection.",
+        ("adjudications",),
+    ),
+}
 
-    def built_in(name: str, bit: int, reason: str, fate: str | None = None) -> RecordRule:
-        return RecordRule(name, fate or name, bit, reason, sql_text(f"rules/{name}"))
 
-    exclusions = [
-        RecordRule(
-            exclusion.name,
-            "excluded",
-            _FIRST_EXCLUSION_BIT << index,
-            exclusion.reason,
-            exclusions_sql({index: condition}),
-        )
-        for index, (exclusion, condition) in enumerate(zip(study.exclude, conditions, strict=True))
-    ]
-    return [
-        built_in("superseded", 2, "A later version of the same form replaces the record."),
-        built_in("window", 4, _window_reason(study), "out_of_window"),
-        *exclusions,
-        built_in("abandoned", 8, "The form was not completed, or records nothing."),
-        built_in(
-            "incomplete", 16, "Fewer features were inspected than required, or no date given."
-        ),
-        built_in(
-            "duplicate", DUPLICATE_BIT, "An earlier counted inspection covers the same features."
-        ),
-    ]
+def record_rules(study: Study, conditions: Sequence[str]) -> list[RecordRule]:
+    """A study's rules in order, from quarantine on. `conditions` are its exclusions, as SQL."""
+    rules = [QUARANTINED]
+    for row in RULES:
+        sql = sql_text(f"rules/{row.name}")
+        if row.name != "exclusion":
+            reason = row.reason.replace("{window}", _window_reason(study))
+            rules.append(replace(row, reason=reason, sql=sql, column=f"is_{row.fate}"))
+            continue
+        for index, (exclusion, condition) in enumerate(zip(study.exclude, conditions, strict=True)):
+            rules.append(
+                replace(
+                    row,
+                    name=exclusion.name,
+                    label=row.label.format(name=exclusion.name),
+                    reason=exclusion.reason,
+                    sql=sql.replace("{condition}", condition),
+                    column=f"is_{row.fate}_{index + 1}",
+                )
+            )
+    return rules
 
 
-def exclusions_sql(conditions: dict[int, Condition]) -> str:
-    """`rules/exclusions.sql` with these conditions, by their place in the study file."""
-    terms = (f"\n    + if({each.sql}, {1 << index}, 0)" for index, each in conditions.items())
-    return sql_text("rules/exclusions").replace("{conditions}", "".join(terms))
+def every_fate(rules: Sequence[RecordRule]) -> list[RecordRule]:
+    """All that can become of a record, in order."""
+    return [*rules, REINSPECTION, COUNTED]
+
+
+def label_of(fate: str, rule: str) -> str:
+    """The words for a ledger row's `fate` and `rule`."""
+    labels = {row.fate: row.label for row in every_fate([QUARANTINED, *RULES])}
+    return labels.get(fate, fate).replace("{name}", rule)
+
+
+def fates_in_scope() -> list[str]:
+    """The fates of the records whose rejections are in the result."""
+    rows = every_fate([QUARANTINED, *RULES])
+    return [row.fate for row in rows if not row.limits_scope and row.name != "superseded"]
+
+
+def reserved_names() -> set[str]:
+    """The names that an [[exclude]] cannot take."""
+    rows = every_fate([QUARANTINED, *RULES])
+    return {*(row.name for row in rows), *REJECTION_RULES} - {"exclusion"}
 
 
 def _window_reason(study: Study) -> str:

@@ -11,14 +11,16 @@ from ..ingest.store import Store
 from ..schemas import InputError, Problem
 from ..schemas.errors import quote
 from ..schemas.fields import UNIT_FIELDS
-from ..schemas.records import column_of, with_all_fields
-from ..schemas.tally import OUTCOMES, Counts, FateTotal, Input, ReviewItem, Rule, Tally
+from ..schemas.judged_tables import OUTCOMES
+from ..schemas.records import SERIAL_OR_FORM, column_of, with_all_fields
+from ..schemas.tally import Counts, FateTotal, Input, ReviewItem, Rule, Tally
 from .engine import audit, connect, sql_text
-from .ledger import IN_SCOPE
+from .judge_rejections import Findings, judge_rejections
 from .review import quarantined_records, review_list
-from .rule_table import RecordRule, record_rules
-from .runner import grouping_fields
-from .shortcuts.incremental import Judgement, Rulebook
+from .rule_table import QUARANTINED, REJECTION_RULES, RecordRule, every_fate, fates_in_scope
+from .rulebook import Rulebook
+from .shortcuts.incremental import Judgement
+from .shortcuts.rule_masks import bits_of
 
 REJECTION_COLUMNS = (
     *(*UNIT_FIELDS, "feature_id", "rejected_at", "outcome", "crack_like", "decision", "reason"),
@@ -43,11 +45,12 @@ def add_up(
     """Raises `AuditError` if the totals do not reconcile, and `InputError` if n is 0."""
     study = rulebook.study_file.study
     totals = _reconciled_totals(intake, judgement, store)
-    by_unit = {name: store.get("cache", file) for name, file in judgement.by_unit.items()}
-    rejections = by_unit["rejections"].sort(_REJECTION_ORDER, nulls_last=True)
+    evidence = pl.concat(store.get("cache", part.evidence) for part in judgement.parts.values())
+    findings = judge_rejections(evidence, rulebook, store.staging)
+    rejections = findings.rejections.sort(_REJECTION_ORDER, nulls_last=True)
     counted = totals.filter(fate="counted")
     counts = _counts(counted, rejections)
-    rules = record_rules(study, rulebook.conditions)
+    rules = rulebook.rules
     fates = tuple(_fate_totals(totals, rules))
     if not counts.inspections:
         raise InputError(_no_inspections(fates, rulebook))
@@ -57,7 +60,7 @@ def add_up(
         rejections,
         rulebook.rulings,
         study.settings.adjudications or "",
-        by_unit["erased"],
+        findings.erased,
         vanished,
         quarantined_records(ledger if any_quarantined else [], store),
     )
@@ -68,13 +71,13 @@ def add_up(
         records_read=sum(batch.records for batch in intake.batches),
         fates=fates,
         rules=(
-            *(_record_rule(rule, totals, by_unit["what_if"], counts) for rule in rules),
+            *(_record_rule(rule, rules, totals, findings) for rule in rules[1:]),
             *_rejection_rules(rejections, counts),
         ),
         daily=counted.group_by("day")
         .agg(inspections=pl.sum("features"), reported=pl.sum("reported"))
         .sort("day"),
-        groups={field: _group(field, counted, rejections) for field in grouping_fields(study)},
+        groups={field: _group(field, counted, rejections) for field in rulebook.grouping_fields},
         rejections=rejections.select(REJECTION_COLUMNS),
         sizes=_sizes(rejections, ledger if "flaw_size" in study.mapped_fields else [], store),
         review=tuple(ReviewItem(*item) for item in shown.iter_rows()),
@@ -122,16 +125,11 @@ def _counts(counted: pl.DataFrame, rejections: pl.DataFrame) -> Counts:
 
 
 def _fate_totals(totals: pl.DataFrame, rules: Sequence[RecordRule]) -> Iterator[FateTotal]:
-    any_quarantined = (totals["fate"] == "quarantined").any()
-    for fate, rule in (
-        *([("quarantined", "quarantined")] if any_quarantined else []),
-        *((rule.fate, rule.name) for rule in rules),
-        ("reinspection", "reinspection"),
-        ("counted", "counted"),
-    ):
-        met = totals.filter(fate=fate, rule=rule)
+    for rule in every_fate(rules):
+        met = totals.filter(rule=rule.name)
         features, rejections = met.filter(stage="initial")["features", "rejections"].sum().row(0)
-        yield FateTotal(fate, rule, int(met["records"].sum()), features, rejections)
+        if (records := int(met["records"].sum())) or rule != QUARANTINED:
+            yield FateTotal(rule.fate, rule.name, records, features, rejections, rule.label)
 
 
 def _no_inspections(fates: Sequence[FateTotal], rulebook: Rulebook) -> Problem:
@@ -144,40 +142,33 @@ def _no_inspections(fates: Sequence[FateTotal], rulebook: Rulebook) -> Problem:
 
 
 def _record_rule(
-    rule: RecordRule, totals: pl.DataFrame, what_if: pl.DataFrame, counts: Counts
+    rule: RecordRule, rules: Sequence[RecordRule], totals: pl.DataFrame, findings: Findings
 ) -> Rule:
-    would_count = totals.filter((pl.col("counts_without") & rule.bit) != 0)
-    change = int(what_if.filter(scenario=rule.bit)["change"].sum())
+    would_count = totals.filter((pl.col("counts_without") & bits_of([rule], rules)) != 0)
     return Rule(
         rule.name,
         rule.reason,
         rule.sql,
-        affected=int(totals.filter(fate=rule.fate, rule=rule.name)["records"].sum()),
+        affected=int(totals.filter(rule=rule.name)["records"].sum()),
         inspections_without=int(would_count["features"].sum()),
-        crack_like_without=counts.crack_like + change,
+        crack_like_without=findings.crack_like_without[rule.name],
     )
 
 
 def _rejection_rules(rejections: pl.DataFrame, counts: Counts) -> Iterator[Rule]:
     decisions = rejections["decision"]
-    yield Rule(
-        "reject_after_hone",
-        "A rejection that passes after honing was a surface mark; any other is crack-like.",
-        sql_text("rules/reject_after_hone"),
-        affected=counts.cleared,
-        inspections_without=counts.inspections,
-        crack_like_without=counts.initial_rejections - int((decisions == "cleared").sum()),
-    )
-    yield Rule(
-        "adjudications",
-        "An engineer's recorded ruling overrides the outcome of a rejection.",
-        sql_text("rules/adjudications"),
-        affected=decisions.count(),
-        inspections_without=counts.inspections,
-        crack_like_without=rejections.filter(
-            pl.col("outcome") != "cleared", ~pl.col("is_reinstated")
-        ).height,
-    )
+    not_cleared = rejections.filter(pl.col("outcome") != "cleared", ~pl.col("is_reinstated"))
+    # For each rule, the rejections that it decided, and x without it.
+    effects = {
+        "reject_after_hone": (
+            counts.cleared,
+            counts.initial_rejections - int((decisions == "cleared").sum()),
+        ),
+        "adjudications": (decisions.count(), not_cleared.height),
+    }
+    for name, (reason, files) in REJECTION_RULES.items():
+        sql = "\n".join(f"-- {file}.sql\n{sql_text(f'rules/{file}')}" for file in files)
+        yield Rule(name, reason, sql, effects[name][0], counts.inspections, effects[name][1])
 
 
 def _group(field: str, counted: pl.DataFrame, rejections: pl.DataFrame) -> pl.DataFrame:
@@ -197,8 +188,10 @@ def _sizes(rejections: pl.DataFrame, ledger: Sequence[str], store: Store) -> pl.
         folded = pl.col("feature_id").str.to_lowercase()
         not_rejected = (
             with_all_fields(pl.concat(store.scan("ledger", part) for part in ledger))
-            .filter(pl.col("flaw_size") > 0, pl.col("fate").is_in(IN_SCOPE), stage="initial")
-            .with_columns(folded, pl.coalesce("serial_number", "form_id"))
+            .filter(
+                pl.col("flaw_size") > 0, pl.col("fate").is_in(fates_in_scope()), stage="initial"
+            )
+            .with_columns(folded, SERIAL_OR_FORM)
             .join(rejections.lazy().with_columns(folded), feature, "anti", nulls_equal=True)
             .group_by(feature)
             .agg(pl.max("flaw_size"))

@@ -21,7 +21,8 @@ from ...schemas.study import StudyFile, load_study
 from ...schemas.study_checks import study_problems
 from ...sql.conditions import Condition, check_conditions
 from ...sql.rejection_matching import CALL_TYPES, unmatched_rulings, vanished_rejections
-from ...sql.shortcuts.incremental import Judgement, Rulebook, judge
+from ...sql.rulebook import Rulebook
+from ...sql.shortcuts.incremental import Judgement, judge
 from ...sql.totals import Counted, add_up
 from .progress import progress
 
@@ -117,7 +118,7 @@ def map_and_validate(
 
 
 def apply_rules(rulebook: Rulebook, intake: Intake, workspace: Workspace) -> Judgement:
-    """Give each record its fate, and each rejection its outcome."""
+    """Give each record its fate."""
     with progress("Applying the rules"):
         return judge(intake.batches, rulebook, workspace.store, workspace.saved.judgement)
 
@@ -138,7 +139,7 @@ def reconcile_and_count(
     vanished: pl.DataFrame,
     workspace: Workspace,
 ) -> Counted:
-    """Check that the records read equal the sum of their fates, and add them up."""
+    """Give each rejection its outcome, audit the records and the rejections, and add them up."""
     return add_up(intake, judgement, rulebook, vanished, workspace.store)
 
 

@@ -2,25 +2,22 @@
 -- None is a pass.
 with shown as (
     select
-        unit_key,
+        unit,
         max(rejections) as on_one_record
-    from evidence_records
-    where
-        stage = 'initial'
-        and fate in ('quarantined', 'abandoned', 'incomplete', 'duplicate', 'counted')
-    group by unit_key
+    from judged_records
+    where stage = 'initial' and not is_superseded and rule not in (select name from scope_rules)
+    group by unit
 ),
 
 kept as (
     select
-        unit_key,
+        unit,
         count(*) as in_result
-    from adjudicated
-    where scenario = 0
-    group by unit_key
+    from adjudications
+    group by unit
 )
 
 select *
 from shown
-left join kept using (unit_key)
+left join kept using (unit)
 where coalesce(in_result, 0) < on_one_record

@@ -2,7 +2,7 @@
 -- moves to the other stage or to another unit, or takes out of scope.
 with versions as (
     select
-        old.unit_key,
+        old.unit,
         old.form_id,
         old.part_number,
         old.serial_number,
@@ -18,14 +18,16 @@ with versions as (
         ) as dropped_ids,
         old.rejections - coalesce(new.rejections, 0) as fewer,
         old.stage <> new.stage as changed_stage,
-        old.unit_number <> new.unit_number as changed_unit,
-        not old.is_out_of_window
-        and old.exclusions_matched = 0
-        and new.fate in ('out_of_window', 'excluded') as left_scope
-    from evidence_records as old
-    inner join superseded using (record_id)
-    left join evidence_records as new on standing_id = new.record_id
-    where old.rejections > 0
+        old.unit <> new.unit as changed_unit,
+        old.is_in_scope and not new.is_in_scope as left_scope
+    from evidence as old
+    left join evidence as new
+        on
+            old.form_id = new.form_id
+            and lower(old.feature_id) is not distinct from lower(new.feature_id)
+            and not new.is_superseded
+            and not new.is_quarantined
+    where old.is_superseded and old.rejections > 0
 ),
 
 changes as (
@@ -43,7 +45,6 @@ changes as (
 )
 
 select
-    unit_key,
     concat(
         'The standing version of form ', form_id,
         ' (' || nullif(concat_ws(' / ', part_number, serial_number, feature_group), '') || ')',
@@ -53,4 +54,4 @@ select
     line
 from changes
 where change is not null
-qualify row_number() over (partition by unit_key, what order by source, line) = 1
+qualify row_number() over (partition by unit, what order by source, line) = 1

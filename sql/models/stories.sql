@@ -1,4 +1,4 @@
--- One row per initially rejected feature of the study as written: the fields of the record that first
+-- One row per initially rejected feature: the fields of the record that first
 -- rejected it, its outcome and ruling, and its story.
 with forms as (
     select
@@ -10,7 +10,7 @@ with forms as (
             if(fate in ('counted', 'reinspection'), '', '; ' || replace(fate::text, '_', ' ')), ')'
         ) as form,
         if(stage = 'post_hone', ' after honing', '') as when_made
-    from evidence_records
+    from evidence
 ),
 
 events as (
@@ -19,7 +19,7 @@ events as (
         feature,
         turn,
         inspected_at,
-        if(is_in_scope or is_hone, flaw_size, null) as flaw_size,
+        if(is_in_scope or is_hone, size_of_flaw, null) as flaw_size,
         verdict = 'reject' as rejects,
         concat(
             case verdict when 'reject' then 'Rejected' when 'report' then 'Reportable' else 'Passed' end,
@@ -27,7 +27,7 @@ events as (
         ) as sentence
     from calls
     inner join forms using (record_id)
-    where scenario = 0 and is_standing
+    where not is_superseded
 
     union all
 
@@ -36,15 +36,15 @@ events as (
         null,
         turn,
         inspected_at,
-        if(unnamed = 1 and unnamed_by_unit.rejections = 1, flaw_size, null),
+        if(unnamed = 1 and counts_without_ids.rejections = 1, size_of_flaw, null),
         unnamed > 0,
         concat(
             'Rejected', when_made, ', with no feature id: ', unnamed, ' of ', features, ' on ', form, '.'
         )
     from evidence
-    inner join unnamed_by_unit using (unit)
+    inner join counts_without_ids using (unit)
     inner join forms on evidence.record_id = forms.record_id
-    where scenario = 0 and is_standing and (unnamed > 0 or is_hone)
+    where not is_superseded and (unnamed > 0 or is_hone)
 ),
 
 histories as (
@@ -60,9 +60,9 @@ histories as (
 )
 
 select
-    evidence_records.* exclude (feature_id, flaw_size, serial_number),
-    adjudicated.serial_or_form as serial_number,
-    adjudicated.feature_id,
+    evidence.* exclude (feature_id, flaw_size, serial_number),
+    adjudications.serial_or_form as serial_number,
+    adjudications.feature_id,
     histories.flaw_size,
     from_worst,
     inspected_at as rejected_at,
@@ -91,9 +91,8 @@ select
             )
         )
     ) as story
-from adjudicated
-inner join evidence_records using (record_id)
+from adjudications
+inner join evidence using (record_id)
 left join histories
-    on adjudicated.unit = histories.unit and adjudicated.feature is not distinct from histories.feature
+    on adjudications.unit = histories.unit and adjudications.feature is not distinct from histories.feature
 left join rulings on ruling_line = rulings.line
-where scenario = 0

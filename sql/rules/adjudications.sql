@@ -1,17 +1,13 @@
 -- One row per initially rejected feature. It is crack-like unless a hone cleared it, and a ruling
 -- overrides that either way. A ruling with no feature id decides one of its unit's unnamed rejections:
 -- `cleared` takes the worst of them, and `crack_like` the best.
-create table adjudicated as
 with units as (
     select distinct
-        evidence.unit,
-        scenario,
-        unit_key,
+        unit,
         part_number,
         serial_or_form,
         feature_group
     from evidence
-    inner join evidence_records using (record_id)
 ),
 
 unit_rulings as (
@@ -42,7 +38,7 @@ reinstated as (
     from calls
     semi join (from unit_rulings where decision = 'crack_like') using (unit, feature)
     anti join outcomes using (unit, feature)
-    where verdict = 'reject' and is_in_scope and not is_standing
+    where verdict = 'reject' and is_in_scope and is_superseded
     group by unit, feature
 ),
 
@@ -68,4 +64,4 @@ qualify
     ruling_line is null
     or row_number() over (
         partition by rejections.unit, rejections.feature, from_worst order by decision desc
-    ) = 1;
+    ) = 1

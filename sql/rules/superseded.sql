@@ -1,19 +1,10 @@
--- One row per record that a later version of the same form (and feature) replaces.
--- `repeated_versions` holds the hashes of the form and feature ids that recur.
-create table superseded as
-with versions as (
-    select *
-    from records
-    semi join repeated_versions using (version_key)
-    where problem is null
-)
-
+-- One row per record. It is superseded if a later version of the same form and feature replaces it.
 select
-    record_id,
-    first_value(record_id) over newest_first as standing_id
-from versions
+    *,
+    not is_quarantined and row_number() over newest_first > 1 as is_superseded
+from records
 window newest_first as (
-    partition by version_key, form_id, lower(feature_id)
+    partition by is_quarantined, form_id, lower(feature_id)
     order by
         updated_at desc nulls last,
         status = 'complete' desc nulls last,
@@ -24,11 +15,3 @@ window newest_first as (
         source,
         line
 )
-qualify record_id <> standing_id;
-
-create view after_superseded as
-select
-    records.*,
-    superseded.record_id is not null as is_superseded
-from records
-left join superseded using (record_id);

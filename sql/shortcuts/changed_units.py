@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 import polars as pl
 
 from ...ingest.store import Store
-from ..runner import BATCH_STRIDE
+from ..judge_records import BATCH_STRIDE
 
 # Beyond this many records, it is as quick to judge them all from their files.
 _LARGEST_SLICE = 1_500_000

@@ -1,9 +1,7 @@
-"""Gives each record its fate and each rejection its outcome, redoing only what a change touches."""
+"""Gives each record its fate, redoing only what a change touches."""
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from pathlib import Path
 
 import polars as pl
 
@@ -11,21 +9,18 @@ from ...ingest.code_fingerprint import code_fingerprint
 from ...ingest.record_batches import RecordBatch
 from ...ingest.store import BATCHES_AT_ONCE, Store, settings_digest
 from ...schemas.manifest import Stored
-from ...schemas.study import StudyFile
-from ..conditions import Condition
-from ..ledger import VERDICT_TYPES, LedgerPart, store_ledger_part
-from ..runner import BATCH_STRIDE, Findings, grouping_fields, run_rules
+from ..judge_records import BATCH_STRIDE, judge_records
+from ..ledger import LedgerPart, store_ledger_part
+from ..rulebook import Rulebook
 from .changed_units import touched_slice
-
-_BY_UNIT = ("rejections", "what_if", "erased")
+from .rule_masks import VERDICT_TYPES
 
 
 class Judgement(Stored):
-    """Where the findings are. `rules` is a digest of all that shaped them but the records."""
+    """Where each batch's fates are. `rules` is a digest of all that shaped them but the records."""
 
     rules: str
     parts: dict[str, LedgerPart]
-    by_unit: dict[str, str]
 
     @property
     def ledger(self) -> tuple[str, ...]:
@@ -34,52 +29,31 @@ class Judgement(Stored):
 
     def cached_files(self) -> set[str]:
         """All that it needs from the cache shelf."""
-        of_parts = {file for part in self.parts.values() for file in (part.verdicts, part.totals)}
-        return {*self.parts, *of_parts, *self.by_unit.values()}
-
-
-@dataclass(frozen=True)
-class Rulebook:
-    """A study with its checked conditions and its rulings."""
-
-    study_file: StudyFile
-    conditions: Sequence[Condition]
-    rulings: pl.DataFrame
-
-    def digest(self) -> str:
-        study = self.study_file.study
-        return settings_digest(
-            code_fingerprint(),
-            (study.first_day, study.settings.end, study.settings.timezone, grouping_fields(study)),
-            study.model_dump(include={"fields", "versions", "exclude"}),
-            self.rulings.rows(),
-        )
-
-    def apply(self, records: pl.DataFrame | Sequence[str], store: Store) -> Findings:
-        """Run the rules on a frame of records, or on batches of the cache shelf."""
-        given: pl.DataFrame | list[Path]
-        if isinstance(records, pl.DataFrame):
-            given = records
-        else:
-            given = [store.path("cache", batch) for batch in records]
-        return run_rules(given, self.study_file, self.conditions, self.rulings, store.staging)
+        return {*self.parts, *(file for part in self.parts.values() for file in part.cached)}
 
 
 def judge(
     batches: Sequence[RecordBatch], rulebook: Rulebook, store: Store, earlier: Judgement | None
 ) -> Judgement:
-    """The same findings whether or not there is an `earlier` judgement to start from."""
-    sizes = {batch.digest: batch.records for batch in batches}
-    if earlier and earlier.rules == rulebook.digest() and _is_whole(earlier, store):
+    """The same fates whether or not there is an `earlier` judgement to start from."""
+    sizes, rules = {batch.digest: batch.records for batch in batches}, _digest(rulebook)
+    if earlier and earlier.rules == rules and _is_whole(earlier, store):
         if set(sizes) == set(earlier.parts):
-            return earlier.model_copy(update={"parts": {b: earlier.parts[b] for b in sizes}})
+            return Judgement(rules=rules, parts={batch: earlier.parts[batch] for batch in sizes})
         if touched := touched_slice(list(sizes), earlier.parts, store):
             return _amend(earlier, sizes, *touched, rulebook, store)
-    findings = rulebook.apply(list(sizes), store)
-    return Judgement(
-        rules=rulebook.digest(),
-        parts=_store_parts(sizes, findings.verdicts, {}, rulebook, store),
-        by_unit={name: store.put("cache", getattr(findings, name)) for name in _BY_UNIT},
+    paths = [store.path("cache", batch) for batch in sizes]
+    verdicts = judge_records(paths, rulebook, store.staging)
+    return Judgement(rules=rules, parts=_store_parts(sizes, verdicts, {}, rulebook, store))
+
+
+def _digest(rulebook: Rulebook) -> str:
+    study = rulebook.study
+    return settings_digest(
+        code_fingerprint(),
+        rulebook.rules,
+        (study.first_day, study.settings.end, study.settings.timezone, rulebook.grouping_fields),
+        study.model_dump(include={"fields", "versions"}),
     )
 
 
@@ -92,16 +66,10 @@ def _amend(
     store: Store,
 ) -> Judgement:
     """Replace what `earlier` says of these units with what the rules now find."""
-    findings = rulebook.apply(records, store)
-    is_touched = pl.col("unit_key").is_in(units.implode())
-    verdicts = findings.verdicts.join(records.filter(is_touched), "record_id", "semi")
-    by_unit = {}
-    for name in _BY_UNIT:
-        kept = store.get("cache", earlier.by_unit[name]).filter(~is_touched)
-        found = getattr(findings, name).filter(is_touched)
-        by_unit[name] = store.put("cache", pl.concat([kept, found]))
+    touched = records.filter(pl.col("unit_key").is_in(units.implode()))
+    verdicts = judge_records(records, rulebook, store.staging).join(touched, "record_id", "semi")
     parts = _store_parts(sizes, verdicts, earlier.parts, rulebook, store)
-    return Judgement(rules=earlier.rules, parts=parts, by_unit=by_unit)
+    return Judgement(rules=earlier.rules, parts=parts)
 
 
 def _store_parts(
@@ -131,7 +99,7 @@ def _store_parts(
             after = laid.select(pl.coalesce(column, before[column.name]) for column in laid)
         if old and after.equals(before):
             return old
-        return store_ledger_part(batch, after, rulebook.study_file.study, store)
+        return store_ledger_part(batch, after, rulebook, store)
 
     with ThreadPoolExecutor(BATCHES_AT_ONCE) as pool:
         return dict(zip(sizes, pool.map(store_part, range(len(sizes)), sizes), strict=True))

@@ -4,12 +4,19 @@ The rules then compare the fields themselves, so a chance collision costs only t
 hashes takes a tenth of the time that grouping by them does.
 """
 
+import duckdb
 import numpy as np
 import polars as pl
 
+# For each rule that compares records with each other: the only records that it needs to see.
+NARROWED = {
+    "superseded": "xor(form_key, feature_key) in (from repeated_versions)",
+    "duplicate": "stage = 'initial' and xor(unit_key, feature_key) in (from contested_slots)",
+}
 
-def candidate_keys(records: pl.LazyFrame) -> dict[str, pl.DataFrame]:
-    """The tables `repeated_versions` and `contested_slots`."""
+
+def register_repeated_keys(connection: duckdb.DuckDBPyConnection, records: pl.LazyFrame) -> None:
+    """Make the tables that `NARROWED` reads."""
     feature, unit = pl.col("feature_key"), pl.col("unit_key")
     versions = records.select(pl.col("form_key").xor(feature)).collect()
     initial = records.filter(stage="initial").select("per_form", unit, slot=unit.xor(feature))
@@ -21,10 +28,8 @@ def candidate_keys(records: pl.LazyFrame) -> dict[str, pl.DataFrame]:
             by_feature["unit_key"].implode()
         )
         contested.append(slots.filter(mixed)["slot"])
-    return {
-        "repeated_versions": _repeated(versions.to_series()).to_frame("version_key"),
-        "contested_slots": pl.concat(contested).to_frame("slot_key"),
-    }
+    connection.register("repeated_versions", _repeated(versions.to_series()).to_frame("key"))
+    connection.register("contested_slots", pl.concat(contested).to_frame("key"))
 
 
 def _repeated(keys: pl.Series) -> pl.Series:

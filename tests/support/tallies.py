@@ -64,7 +64,9 @@ def make_tally(rejections=(), parts=PAPER_PARTS, days=range(0, 1100, 2), groups=
         ),
         "records_read": 340,
         "fates": (
-            FateTotal("excluded", "pass-through holes", 10, 1_000, 14),
+            FateTotal(
+                "excluded", "pass-through holes", 10, 1_000, 14, "Excluded: pass-through holes"
+            ),
             FateTotal("counted", "", 330, n, len(found)),
         ),
         "rules": (Rule("pass-through holes", "Not asked for.", "select 1", 10, n + 1_000, 20),),

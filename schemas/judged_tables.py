@@ -1,0 +1,88 @@
+"""The rulings that go into the rules, and the ledger rows and rejections that come out."""
+
+from typing import Any
+
+import pandera.polars as pa
+import polars as pl
+
+OUTCOMES = ("rejected_after_hone", "cleared", "unresolved")
+DECISIONS = ("crack_like", "cleared")
+
+
+def _optional(description: str, **checks: Any) -> Any:
+    return pa.Field(description=description, nullable=True, **checks)
+
+
+def _holds(data: pa.PolarsData, condition: pl.Expr) -> pl.LazyFrame:
+    return data.lazyframe.select(condition)
+
+
+class Feature(pa.DataFrameModel):
+    """The columns by which a ruling names its rejection."""
+
+    part_number: str = _optional("The drawing number of the part.")
+    serial_number: str = _optional("The part's serial number, or else its form's id.")
+    feature_group: str = _optional("The set of features on the part.")
+    feature_id: str = _optional("The feature. It is null where the forms only count rejections.")
+
+
+class Ruling(Feature):
+    """An engineer's decision on one rejection."""
+
+    decision: str = pa.Field(description="What the rejection is taken for.", isin=DECISIONS)
+    reason: str = pa.Field(description="Why it was decided so.")
+    decided_by: str = _optional("Who decided.")
+    decided_on: str = _optional("The date of the decision, as it is shown.")
+    line: int = pa.Field(description="The ruling's line in its file.", ge=1)
+    decided_day: pl.Date = _optional("The earliest day that the written date can mean.")
+
+
+class LedgerRow(pa.DataFrameModel):
+    """One record and what became of it. The record's mapped fields follow these columns."""
+
+    source: str = pa.Field(description="The file, sheet or table that holds the record.")
+    line: int = pa.Field(description="The record's first line there.", ge=1)
+    fate: str = pa.Field(description="What became of the record.")
+    rule: str = pa.Field(description="The rule that gave the fate, or else the fate again.")
+    features: int = pa.Field(description="The features that it inspected.", ge=0)
+    rejections: int = pa.Field(description="The features that it rejected.", ge=0)
+    rejected_ids: list[str] = _optional("Those of the rejected features that it names.")
+    problem: str = _optional("Why it could not be read.")
+    source_rows: int = pa.Field(description="The rows of the source that it accounts for.", ge=0)
+
+    @pa.dataframe_check
+    @classmethod
+    def counted_records_are_sound(cls, data: pa.PolarsData) -> pl.LazyFrame:
+        """Only a readable, dated, initial inspection may add to n."""
+        sound = pl.col("problem").is_null() & pl.col("inspected_at").is_not_null()
+        return _holds(
+            data, (pl.col("fate") != "counted") | (sound & (pl.col("stage") == "initial"))
+        )
+
+
+class Rejection(Feature):
+    """One initially rejected feature, and what became of it."""
+
+    from_worst: int = pa.Field(description="Its place among its unit's unnamed rejections.", ge=1)
+    rejected_at: pl.Datetime = _optional("When it was first rejected.")
+    outcome: str = pa.Field(description="What the reinspections made of it.", isin=OUTCOMES)
+    crack_like: bool = pa.Field(description="Whether it is part of x.")
+    decision: str = _optional("The ruling on it, if there is one.", isin=DECISIONS)
+    reason: str = _optional("The ruling's reason.")
+    decided_by: str = _optional("Who made the ruling.")
+    decided_on: str = _optional("The date of the ruling.")
+    ruling_line: int = _optional("The ruling's line in its file.")
+    is_ruled_early: bool = pa.Field(description="It was ruled cleared before its last rejection.")
+    is_reinstated: bool = pa.Field(description="An edit erased it, and a ruling brought it back.")
+    flaw_size: float = _optional("The largest size recorded for it.", ge=0)
+    form_id: str = _optional("The form that first rejected it.")
+    source: str = pa.Field(description="The file, sheet or table that holds that form.")
+    line: int = pa.Field(description="The form's line there.", ge=1)
+    story: str = pa.Field(description="All that happened to it, in sentences.")
+
+    @pa.dataframe_check
+    @classmethod
+    def only_a_pass_or_a_ruling_clears(cls, data: pa.PolarsData) -> pl.LazyFrame:
+        """A rejection is crack-like unless its ruling, or else its outcome, is `cleared`."""
+        is_cleared = pl.coalesce("decision", "outcome") == "cleared"
+        return _holds(data, pl.col("crack_like") != is_cleared)

@@ -1,0 +1,58 @@
+"""Runs the rules on records: each rule's file in turn, on what the one before it selected."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import duckdb
+import polars as pl
+
+from ..ingest.store import scan_files
+from .engine import AuditError, absent_fields, parquet_list
+from .rule_chain import RuleChain
+from .rulebook import Rulebook
+from .shortcuts.repeated_keys import NARROWED, register_repeated_keys
+from .shortcuts.rule_masks import select_verdicts
+
+# A record's id is its batch's place in the list, times this, plus its row in the batch.
+BATCH_STRIDE = 1 << 32
+
+
+def judge_records(
+    records: Sequence[Path] | pl.DataFrame, rulebook: Rulebook, scratch: Path
+) -> pl.DataFrame:
+    """The verdict on each record in these batch files, or in a frame that has their `record_id`."""
+    lazy = records.lazy() if isinstance(records, pl.DataFrame) else scan_files(records)
+    with rulebook.connection(scratch, "after_0") as connection:
+        register_repeated_keys(connection, lazy)
+        _define_records(connection, records)
+        chain = RuleChain(connection, rulebook.rules, rulebook.content)
+        chain.build(NARROWED)
+        verdicts = select_verdicts(chain)
+    if verdicts.height != (read := lazy.select(pl.len()).collect().item()):
+        raise AuditError(
+            f"The rules were given {read:,} records and gave back {verdicts.height:,}, so no "
+            "result was written. A rule must select every record once."
+        )
+    return verdicts
+
+
+def _define_records(
+    connection: duckdb.DuckDBPyConnection, records: Sequence[Path] | pl.DataFrame
+) -> None:
+    if isinstance(records, pl.DataFrame):
+        connection.register("slice", records.cast({pl.Enum: pl.String}))
+        connection.execute("create table stored as from slice")
+    else:
+        connection.execute(
+            f"""create view stored as
+            select *, file_index::bigint * {BATCH_STRIDE} + file_row_number as record_id
+            from read_parquet({parquet_list(records)}, hive_partitioning = false)"""
+        )
+    connection.execute(
+        f"""create view after_0 as
+        select
+            *,
+            coalesce(serial_number, form_id) as serial_or_form,
+            problem is not null as is_quarantined
+        from (select *{absent_fields(connection.sql("from stored"))} from stored)"""
+    )

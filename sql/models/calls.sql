@@ -1,0 +1,37 @@
+-- One row per record and named feature: what the record says of it. A form that does not name all
+-- its rejections leaves open which features passed, so it passes none by name.
+with said as (
+    select record_id, 1 as severity, unnest(rejected_ids) as feature_id from evidence
+    union all
+    select record_id, 2, unnest(reported_ids) from evidence where is_hone and unnamed = 0
+    union all
+    select record_id, 3, unnest(covered_ids) from evidence where is_hone and unnamed = 0
+),
+
+worst as (
+    select
+        record_id,
+        lower(feature_id) as feature,
+        min(feature_id) as feature_id,
+        ['reject', 'report', 'pass'][min(severity)] as verdict
+    from said
+    where feature_id is not null
+    group by record_id, feature
+)
+
+select
+    worst.*,
+    unit,
+    form_id,
+    turn,
+    inspected_at,
+    inspected_by,
+    is_initial,
+    is_hone,
+    is_quarantined,
+    is_superseded,
+    is_in_scope,
+    is_reinspection,
+    size_of_flaw
+from worst
+inner join evidence using (record_id)
