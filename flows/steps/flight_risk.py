@@ -9,7 +9,7 @@ import numpy as np
 from ...history.workspace import SavedGrowth
 from ...ingest.code_fingerprint import code_fingerprint
 from ...ingest.store import settings_digest
-from ...risk.argument_checks import Floats
+from ...risk.arrays import Floats
 from ...risk.assessment.crack_growth_result import CrackGrowth, ExceedancePoint
 from ...risk.assessment.flaw_sizes import sized_finds
 from ...risk.exceedance import (

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ...risk.fracture.case_checks import Fault, faults_for_sampling, faults_in
-from ...risk.fracture.variables import name_of
+from ...risk.fracture.case_checks import faults_for_sampling, faults_in
+from ...risk.fracture.variables import Fault, name_of
 from ...schemas import InputError, Problem
 from ...schemas.fracture.case import Case
 from ...schemas.read_options import ReadOptions
