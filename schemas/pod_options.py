@@ -4,12 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from .pod_choices import HitMissBound, Link, NoiseModel, SignalBound
 from .toml_file import Table
-
-Link = Literal["logit", "probit", "cloglog", "loglog"]
-HitMissBound = Literal["nasa", "mil-hdbk-1823a", "profile"]
-SignalBound = Literal["nasa", "mil-hdbk-1823a", "tolerance"]
-NoiseModel = Literal["lognormal", "normal"]
 
 
 def _a_fraction(value: float) -> float:

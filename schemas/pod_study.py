@@ -1,19 +1,15 @@
 """A POD study in full: its options, and where its data are. Flags or a TOML table fill it."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Literal, Self, TypeVar
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationError, model_validator
-from pydantic_core import ErrorDetails
+from pydantic import BeforeValidator, Field, model_validator
 
-from .errors import InputError, Problem, quote
+from .errors import quote
 from .fields import fold
 from .pod_options import DemonstrationOptions, DesignOptions, HitMissOptions, SignalOptions
 from .read_options import ReadOptions
 from .toml_file import Table
-
-Study = TypeVar("Study", bound=Table)
 
 Columns = Annotated[
     tuple[str, ...],
@@ -179,19 +175,3 @@ class DesignStudy(ReadOptions, DesignOptions):
 
 TestedStudy = HitMissStudy | SignalStudy | DemonstrationStudy
 PodStudy = TestedStudy | DesignStudy
-
-
-def study_from_flags(model: type[Study], flags: Mapping[str, object]) -> Study:
-    """Raises `InputError`, naming the flag. A flag that is None takes the model's default."""
-    try:
-        return model.model_validate({k: value for k, value in flags.items() if value is not None})
-    except ValidationError as error:
-        raise InputError(*map(_flag_problem, error.errors())) from None
-
-
-def _flag_problem(fault: ErrorDetails) -> Problem:
-    message = fault["msg"].removeprefix("Value error, ").replace("Input should", "It should")
-    if not fault["loc"]:
-        return Problem(message)
-    flag = "--" + str(fault["loc"][0]).replace("_", "-")
-    return Problem(f"{flag} cannot be {quote(fault['input'])}.", message + ".")

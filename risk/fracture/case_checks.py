@@ -12,12 +12,12 @@ from .variables import (
     ASPECT,
     COUNT,
     SIZE,
+    Fault,
     Quantity,
     epistemic_variables,
     name_of,
     quantities,
 )
-from .variables import Fault as Fault
 
 _MOST_INSPECTIONS, _MOST_CELLS = 2000, 5_000_000
 # Beyond these, a value is probably in millimetres, mils, pascals or psi.

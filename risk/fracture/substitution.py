@@ -7,7 +7,7 @@ import numpy as np
 
 from ...schemas.fracture.case import Case, Flaws, Inspection, Pod
 from ...schemas.fracture.quantities import Distribution
-from ...schemas.pod_options import Link
+from ...schemas.pod_choices import Link
 from .life import critical_initial_sizes, deterministic_part
 from .outer_loop import solve
 from .plan import Plan, plan_for

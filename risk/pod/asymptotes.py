@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 from scipy import optimize
 
-from ...schemas.pod_options import HitMissBound
+from ...schemas.pod_choices import HitMissBound
 from ..arrays import Floats
 from .binary_bounds import CHI_SQUARE, upper_limit
 from .binary_fit import BinaryModel

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize, special
 
-from ...schemas.pod_options import HitMissBound
+from ...schemas.pod_choices import HitMissBound
 from ..arrays import Floats
 from .binary_fit import BinaryModel
 from .links import Z_95

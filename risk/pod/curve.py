@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...schemas.pod_options import Link
+from ...schemas.pod_choices import Link
 from ..arrays import Floats
 from .links import LINKS
 from .size_axis import Axis, transformed

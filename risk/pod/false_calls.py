@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from ...schemas.pod_options import NoiseModel
+from ...schemas.pod_choices import NoiseModel
 from .readings import Readings
 from .results import FalseCalls
 from .size_axis import Axis

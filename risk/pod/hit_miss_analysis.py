@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ...schemas.pod_options import HitMissBound, HitMissOptions
+from ...schemas.pod_choices import HitMissBound
+from ...schemas.pod_options import HitMissOptions
 from .across_inspectors import Candidate, describe_inspector, rank_models, summarize
 from .asymptotes import AsymptoteFit, fit_asymptotes
 from .binary_bounds import CHI_SQUARE, LineFit

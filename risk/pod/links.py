@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ...schemas.pod_options import Link
+from ...schemas.pod_choices import Link
 from ..arrays import Floats
 
 # The standard normal's one-sided 95% point.

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...schemas.errors import InputError, Problem, quote
-from ...schemas.pod_options import SignalBound, SignalOptions
+from ...schemas.pod_choices import SignalBound
+from ...schemas.pod_options import SignalOptions
 from ..arrays import Floats
 from .across_inspectors import Candidate, describe_inspector, rank_models, summarize
 from .binary_fit import NoFitError

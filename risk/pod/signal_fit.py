@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize, special
 
-from ...schemas.pod_options import SignalBound, SignalOptions
+from ...schemas.pod_choices import SignalBound
+from ...schemas.pod_options import SignalOptions
 from ..arrays import Floats
 from .binary_fit import NoFitError
 from .censored_regression import CensoredData, CensoredFit, fit_censored

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictInt, model_validator
 
-from ..pod_options import Link
+from ..pod_choices import Link
 from ..toml_file import Table
 from .geometry import Geometry
 from .quantities import (
