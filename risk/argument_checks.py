@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..schemas import InputError, Problem
-from .arrays import Floats as Floats
-from .arrays import Ints as Ints
+from .arrays import Ints
 
 # Beyond this, floating point no longer tells one count from the next.
 LARGEST_COUNT = 10**15

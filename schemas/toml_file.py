@@ -177,9 +177,7 @@ def _keys_at(model: type[BaseModel], place: Sequence[str | int]) -> list[str]:
     models = [model]
     for part in place:
         nested = [
-            inner
-            for outer in models
-            for inner in _models_in(_key_types(outer).get(str(part)))
+            inner for outer in models for inner in _models_in(_key_types(outer).get(str(part)))
         ]
         models = nested or models
     return list(dict.fromkeys(name for each in models for name in _key_types(each)))

@@ -24,8 +24,8 @@ def judge_records(
     lazy = records.lazy() if isinstance(records, pl.DataFrame) else scan_files(records)
     with rulebook.connection(scratch, "after_0") as connection:
         register_repeated_keys(connection, lazy)
-        _define_records(connection, records)
-        chain = RuleChain(connection, rulebook.rules, rulebook.content)
+        _define_records(connection, records, rulebook.content)
+        chain = RuleChain(connection, rulebook.rules)
         chain.build(NARROWED)
         verdicts = select_verdicts(chain)
     if verdicts.height != (read := lazy.select(pl.len()).collect().item()):
@@ -37,7 +37,7 @@ def judge_records(
 
 
 def _define_records(
-    connection: duckdb.DuckDBPyConnection, records: Sequence[Path] | pl.DataFrame
+    connection: duckdb.DuckDBPyConnection, records: Sequence[Path] | pl.DataFrame, content: str
 ) -> None:
     if isinstance(records, pl.DataFrame):
         connection.register("slice", records.cast({pl.Enum: pl.String}))
@@ -53,6 +53,7 @@ def _define_records(
         select
             *,
             coalesce(serial_number, form_id) as serial_or_form,
-            problem is not null as is_quarantined
+            problem is not null as is_quarantined,
+            {content} as content
         from (select *{absent_fields(connection.sql("from stored"))} from stored)"""
     )

@@ -10,26 +10,23 @@ from .rule_table import RecordRule
 class RuleChain:
     """The caller defines `after_0`, which holds the records and their `is_quarantined`."""
 
-    def __init__(
-        self, connection: duckdb.DuckDBPyConnection, rules: Sequence[RecordRule], content: str
-    ) -> None:
+    def __init__(self, connection: duckdb.DuckDBPyConnection, rules: Sequence[RecordRule]) -> None:
         self.connection = connection
         self.rules = rules
-        self._content = content
 
     @property
     def last_view(self) -> str:
         return f"after_{len(self.rules) - 1}"
 
     def build(self, narrowed: Mapping[str, str]) -> None:
-        """`narrowed` gives, for a slow rule, a condition met by every record that it can touch."""
+        """`narrowed` gives, for a slow rule, a query for all that it needs of `{records}`."""
         for place, rule in enumerate(self.rules[1:], start=1):
             before, earlier = f"after_{place - 1}", self.rules[:place]
             query = self.applied(rule, earlier, before)
             if rule.name in narrowed:
                 candidates, found = f"candidates_{rule.name}", f"found_{rule.name}"
                 self.connection.execute(f"""
-                    create table {candidates} as from {before} where {narrowed[rule.name]};
+                    create table {candidates} as {narrowed[rule.name].format(records=before)};
                     create table {found} as select record_id
                     from ({self.applied(rule, earlier, candidates)}) where {rule.column};
                 """)
@@ -42,9 +39,9 @@ class RuleChain:
         set_aside = " or ".join(each.column for each in earlier)
         return f"""
             with records as not materialized (
-                select *, {set_aside} as is_set_aside, {self._content} as content from {table}
+                select *, {set_aside} as is_set_aside from {table}
             )
             select
-                * exclude (is_set_aside, content, is_{rule.fate}),
+                * exclude (is_set_aside, is_{rule.fate}),
                 is_{rule.fate} is true as {rule.column}
             from (\n{rule.sql}\n)"""

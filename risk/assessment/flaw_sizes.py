@@ -6,7 +6,7 @@ from ...schemas.assessment_tables import Tail
 from ...schemas.study import Study
 from ...schemas.tally import Tally
 from .. import TailEstimate, tail
-from ..argument_checks import Floats
+from ..arrays import Floats
 from .crack_growth_result import CrackGrowth
 
 

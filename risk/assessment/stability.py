@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ...schemas.assessment_tables import Baseline
 from ...schemas.study import Study
 from .. import control_charts as charts
-from ..argument_checks import Ints
+from ..arrays import Ints
 from ..process_control import assess
 from ..random_placement import SIGNIFICANCE
 from ..similitude import rise_p_value

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from ...schemas.tally import Tally
-from ..argument_checks import Ints
+from ..arrays import Ints
 from .result import Bin
 
 _MOST_BINS = 400

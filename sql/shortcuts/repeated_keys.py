@@ -8,10 +8,21 @@ import duckdb
 import numpy as np
 import polars as pl
 
-# For each rule that compares records with each other: the only records that it needs to see.
+# For each rule that compares records with each other: all that it needs to see.
 NARROWED = {
-    "superseded": "xor(form_key, feature_key) in (from repeated_versions)",
-    "duplicate": "stage = 'initial' and xor(unit_key, feature_key) in (from contested_slots)",
+    "superseded": """
+        select
+            record_id, source, line, is_quarantined, form_id, feature_id, updated_at, status,
+            rejections, features, content
+        from {records}
+        where xor(form_key, feature_key) in (from repeated_versions)""",
+    "duplicate": """
+        select
+            record_id, source, line, columns('^is_'), unit_key, stage, per_form, form_id,
+            part_number, serial_number, serial_or_form, feature_group, feature_id, inspected_at,
+            rejections, features
+        from {records}
+        where stage = 'initial' and xor(unit_key, feature_key) in (from contested_slots)""",
 }
 
 
