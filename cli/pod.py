@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal
 
 from cyclopts import App, Parameter
 
+from ..schemas.pod_choices import HitMissBound, Link, NoiseModel, SignalBound
 from .options import Out, UsePrefect
 from .pod_flags import (
     NO_STANDARD_FLAGS,
     NO_TABLE_FLAGS,
-    Link,
     StandardFlags,
     Switch,
     TableFlags,
@@ -46,7 +46,7 @@ def hitmiss(
     calls: Calls,
     link: Link = "logit",
     log_size: LogSize = False,
-    bound: Literal["nasa", "mil-hdbk-1823a", "profile"] | None = None,
+    bound: HitMissBound | None = None,
     firth: Switch = False,
     floor: Switch = False,
     ceiling: Switch = False,
@@ -91,8 +91,8 @@ def signal(
     right: float | None = None,
     log_size: LogSize = False,
     log_signal: Switch = False,
-    bound: Literal["nasa", "mil-hdbk-1823a", "tolerance"] = "nasa",
-    noise: Literal["lognormal", "normal"] = "lognormal",
+    bound: SignalBound = "nasa",
+    noise: NoiseModel = "lognormal",
     units: Units = None,
     title: Title = None,
     out: Out = Path("out"),

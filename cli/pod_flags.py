@@ -6,7 +6,6 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
-Link = Literal["logit", "probit", "cloglog", "loglog"]
 Units = Annotated[str | None, Parameter(help="A label for sizes, such as mm. None are converted.")]
 Title = Annotated[str | None, Parameter(help="The report's title.")]
 Switch = Annotated[bool, Parameter(negative=())]

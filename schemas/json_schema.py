@@ -7,7 +7,9 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from pydantic_core import core_schema
 
+from .fields import CODES
 from .fracture.case import Case
+from .records import Record
 from .study import Study
 
 MODELS: dict[str, type[BaseModel]] = {"study": Study, "case": Case}
@@ -34,5 +36,25 @@ class TomlSchema(GenerateJsonSchema):
 def schema_text(kind: str) -> str:
     """The schema of "study" or "case" files, as ASCII JSON."""
     schema = MODELS[kind].model_json_schema(schema_generator=TomlSchema)
+    if kind == "study":
+        _offer_fields_and_codes(schema["properties"])
     whole = {"$schema": TomlSchema.schema_dialect, **schema, "title": f"ndescope {kind} file"}
     return json.dumps(whole, indent=2, allow_nan=False) + "\n"
+
+
+def _offer_fields_and_codes(tables: dict[str, Any]) -> None:
+    """These tables take any key, so their model does not list the ones that mean something."""
+    names = tables["fields"]["additionalProperties"]
+    fields = {
+        name: {**names, "description": column.description}
+        for name, column in Record.to_schema().columns.items()
+    }
+    tables["fields"]["properties"] = fields
+    tables["versions"]["additionalProperties"]["properties"] = fields
+    tables["values"]["properties"] = {
+        name: {
+            "description": f"The spellings of each code of {name}.",
+            "properties": {c: {**names, "description": f"Values that mean {c}."} for c in codes},
+        }
+        for name, codes in CODES.items()
+    }

@@ -5,8 +5,6 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, StringConstraints, WithJsonSchema
 
-from .fields import CANONICAL_FIELDS, CODES
-
 
 def _refuse_numbers(value: Any) -> Any:
     if isinstance(value, int | float):
@@ -26,21 +24,3 @@ Day = Annotated[datetime.date, BeforeValidator(_refuse_numbers)]
 _NAME = {"type": ["string", "integer"]}
 _NAMES = {"anyOf": [_NAME, {"type": "array", "items": _NAME}]}
 Names = Annotated[tuple[Text, ...], BeforeValidator(_as_text_list), WithJsonSchema(_NAMES)]
-
-
-def _table_of_names(descriptions: dict[str, str]) -> dict[str, Any]:
-    """The JSON Schema of a table of `Names`, with the keys that an editor should offer."""
-    offered = {key: {**_NAMES, "description": text} for key, text in descriptions.items()}
-    return {"type": "object", "properties": offered, "additionalProperties": _NAMES}
-
-
-_FIELDS = _table_of_names({name: f"The sources' names for {name}." for name in CANONICAL_FIELDS})
-_SPELLINGS = {
-    name: _table_of_names({code: f"The values that mean {code}." for code in codes})
-    | {"description": f"The spellings of each code of {name}."}
-    for name, codes in CODES.items()
-}
-FieldNames = Annotated[dict[str, Names], WithJsonSchema(_FIELDS)]
-Spellings = Annotated[
-    dict[str, dict[str, Names]], WithJsonSchema({"type": "object", "properties": _SPELLINGS})
-]

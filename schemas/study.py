@@ -12,7 +12,7 @@ from pydantic import Field, field_validator, model_validator
 from .assessment_tables import EvidenceKeys
 from .errors import Problem
 from .fields import CANONICAL_FIELDS, fold
-from .key_types import Day, FieldNames, Spellings, Text
+from .key_types import Day, Names, Text
 from .linked_study_tables import FractureLink, PodLink
 from .sources import Source, refuse_passwords
 from .toml_file import Table, line_of, parse_toml, read_toml_text
@@ -105,16 +105,16 @@ class Study(EvidenceKeys):
         alias="study", description="The title, the window and the confidence."
     )
     sources: tuple[Source, ...] = Field(description="The files or databases that hold the records.")
-    fields: FieldNames = Field(
+    fields: dict[str, Names] = Field(
         description="Each field, and all the names that it has had in the sources. A key of your "
         "own carries a column along as text."
     )
-    versions: dict[str, FieldNames] = Field(
+    versions: dict[str, dict[str, Names]] = Field(
         default_factory=dict,
         description="For one form version, the entries of [fields] that differ. An empty list "
         "says that the version has no such field.",
     )
-    values: Spellings = Field(
+    values: dict[str, dict[str, Names]] = Field(
         default_factory=dict, description="The spellings of each code of status, stage and result."
     )
     exclude: tuple[Exclusion, ...] = Field(

@@ -24,7 +24,7 @@ from ...schemas.manifest import StoredInput
 from ...schemas.study import Study, StudyFile
 from ...schemas.tally import Tally
 from ...sql.rejection_matching import SAME_REJECTION, numbered_rejections
-from ...sql.shortcuts.incremental import Rulebook
+from ...sql.rulebook import Rulebook
 from ...sql.totals import Counted
 from . import counting as steps
 from .progress import log, progress
