@@ -19,8 +19,9 @@ ROOT = Path(__file__).parents[1]
 FOLDERS = ("cli", "fixtures", "flows", "history", "ingest", "reports", "risk", "schemas", "sql")
 PACKAGE_FILES = ("__init__.py", "py.typed")
 PROJECT_FILES = ("pyproject.toml", "README.md", "LICENSE", ".gitignore", "Makefile")
-# An environment that uv made has no pip.
+# An environment that uv made has no pip. `uv run` says in UV where uv itself is.
 HAS_PIP = importlib.util.find_spec("pip") is not None
+UV = os.environ.get("UV") or "uv"
 
 pytestmark = pytest.mark.packaging
 
@@ -60,7 +61,7 @@ def wheel(repository, tmp_path_factory):
     if HAS_PIP:
         run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", folder, repository)
     else:
-        run("uv", "build", "--wheel", "--out-dir", folder, repository)
+        run(UV, "build", "--wheel", "--out-dir", folder, repository)
     (built,) = folder.glob("*.whl")
     return built
 
@@ -91,7 +92,7 @@ def test_installed_copy_runs_the_demo(origin, repository, wheel, tmp_path):
     install = (
         [sys.executable, "-m", "pip", "install"]
         if HAS_PIP
-        else ["uv", "pip", "install", "--python", sys.executable]
+        else [UV, "pip", "install", "--python", sys.executable]
     )
     run(*install, "--no-deps", "--target", tmp_path / "site", requirement, cwd=tmp_path)
     # -S skips the editable install of the checkout, and leaves only the dependencies beside it.
