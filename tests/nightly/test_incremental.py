@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ndescope.ingest.databases import ranges, snapshot, spill
-from ndescope.ingest.databases.ranges import Tally, plan_parts, spans_over
+from ndescope.ingest.databases.ranges import RangeDigest, plan_parts, spans_over
 
 START = datetime(2024, 1, 1)
 INSERT = "insert into holes values (:id, :form, :result, :changed)"
@@ -163,7 +163,7 @@ def test_an_emptied_table_comes_back_empty(database, nights):
 
 @given(st.dictionaries(st.none() | st.integers(-(2**41), 2**41), st.integers(1, 900_000)))
 def test_parts_hold_each_range_once_and_are_bounded(counts):
-    survey = {key: Tally(rows, 0) for key, rows in counts.items()}
+    survey = {key: RangeDigest(rows, 0) for key, rows in counts.items()}
     parts = plan_parts(survey)
     assert Counter(key for part in parts if not part.share for key in part.keys) == Counter(
         survey.keys()
