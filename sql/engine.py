@@ -42,6 +42,12 @@ def sql_text(name: str) -> str:
     return (SQL_FOLDER / f"{name}.sql").read_text(encoding="utf-8")
 
 
+def select(connection: duckdb.DuckDBPyConnection, query: str) -> pl.DataFrame:
+    """A query's rows."""
+    rows: pl.DataFrame = connection.sql(query).pl()
+    return rows
+
+
 def make_tables(connection: duckdb.DuckDBPyConnection, names: Iterable[str]) -> None:
     """Run these files in turn. Each makes the table of its own name."""
     for name in names:
@@ -50,7 +56,7 @@ def make_tables(connection: duckdb.DuckDBPyConnection, names: Iterable[str]) -> 
 
 def audit(connection: duckdb.DuckDBPyConnection, name: str) -> None:
     """Run a query that returns the offending rows, and fail if there are any."""
-    offending = connection.sql(sql_text(f"audits/{name}")).pl()
+    offending = select(connection, sql_text(f"audits/{name}"))
     if offending.height:
         raise AuditError(f"The audit {name} failed, so no result was written:\n{offending}")
 

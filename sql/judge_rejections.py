@@ -11,7 +11,7 @@ import polars as pl
 from ..schemas.judged_tables import Rejection, Ruling
 from ..schemas.records import SERIAL_OR_FORM, column_of
 from ..schemas.validation import types_of
-from .engine import audit, checked, identifier, make_tables, sql_text
+from .engine import audit, checked, identifier, make_tables, select, sql_text
 from .rulebook import Rulebook
 from .shortcuts.rule_masks import bits_of, fate_columns
 from .shortcuts.rule_off import copies_with_each_rule_off
@@ -96,6 +96,6 @@ def _rules_run_on(
 
 
 def _crack_like_by_unit(connection: duckdb.DuckDBPyConnection) -> pl.DataFrame:
-    return connection.sql(
-        "select unit, count(*) as x from adjudications where crack_like group by unit"
-    ).pl()
+    return select(
+        connection, "select unit, count(*) as x from adjudications where crack_like group by unit"
+    )

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 
 import polars as pl
 
+from ..engine import select
 from ..rule_chain import RuleChain
 from ..rule_table import COUNTED, REINSPECTION, RecordRule, every_fate
 
@@ -52,7 +53,7 @@ def select_verdicts(chain: RuleChain) -> pl.DataFrame:
     """`record_id` and the two masks, for every record."""
     duplicate = next(rule for rule in chain.rules if rule.name == "duplicate")
     _find_changed_duplicates(chain, duplicate)
-    return chain.connection.sql(f"""
+    verdicts = f"""
         select
             record_id,
             {mask_sql(chain.rules)} as applies,
@@ -65,7 +66,8 @@ def select_verdicts(chain: RuleChain) -> pl.DataFrame:
         left join (
             select record_id, bit_or(rule_bit) as changes from changed_duplicates group by record_id
         ) using (record_id)
-    """).select("record_id, applies, counts_without").pl()  # fmt: skip
+    """
+    return select(chain.connection, f"select * exclude (others) from ({verdicts})")
 
 
 def _find_changed_duplicates(chain: RuleChain, duplicate: RecordRule) -> None:

@@ -106,12 +106,11 @@ def test_full_disk_is_said_plainly_and_leaves_the_last_result(night, cli, monkey
 
 
 def test_record_without_a_fate_fails_the_run(night, monkeypatch):
-    def losing_one(*arguments, real=incremental.run_rules):
-        found = real(*arguments)
-        return type(found)(found.verdicts[1:], found.rejections, found.what_if, found.erased)
+    def losing_one(*arguments, real=incremental.judge_records):
+        return real(*arguments)[1:]
 
-    monkeypatch.setattr(incremental, "run_rules", losing_one)
-    with pytest.raises(AuditError, match="records_equal_fates"):
+    monkeypatch.setattr(incremental, "judge_records", losing_one)
+    with pytest.raises(AuditError, match="A LedgerRow is not valid"):
         run_study("study.toml", "out")
     assert digests_under(Path("out")) == night
 
@@ -147,7 +146,7 @@ def test_folder_of_a_later_format_is_left_alone(night, cli):
 
 
 def test_large_study_gets_a_ledger_folder_and_a_warehouse_of_views(night, cli, monkeypatch):
-    for module in ("sql._catalog", "flows._descope.keep"):
+    for module in ("sql.catalog", "history.publish"):
         monkeypatch.setattr(f"ndescope.{module}.MOST_ROWS_COPIED", 1)
     out = Path("out").rename("odd [1]'s")
     for _ in range(2):
