@@ -13,7 +13,7 @@ def check(study: Path, /) -> None:
     study
         The study file.
     """
-    from ..flows.steps.descope import check_study
+    from ..flows.steps.check import check_study
     from ..reports.check_text import check_summary
 
     print(check_summary(check_study(study)))

@@ -12,12 +12,13 @@ from ..risk.assessment.result import DescopeResult
 from ..schemas.concern_codes import chosen_findings
 from . import announce as announcing
 from .prefect_setup import FindingRaisedError, flow, logging_to_prefect, task
-from .steps import counting, descope
+from .steps import counting, descope, sources
+from .steps.problems import Problems
 from .steps.progress import progress
 
 read_study = task(counting.read_study)
 read_linked_studies = task(counting.read_linked_studies)
-ingest_sources = task(counting.ingest_sources)
+ingest_sources = task(sources.ingest_sources)
 map_and_validate = task(counting.map_and_validate)
 apply_rules = task(counting.apply_rules)
 compare_with_last_run = task(counting.compare_with_last_run)
@@ -44,7 +45,7 @@ def descope_flow(
     """
     chosen = chosen_findings(fail_on)
     with logging_to_prefect():
-        problems = counting.Problems()
+        problems = Problems()
         rulebook = read_study(Path(study), problems)
         study_file = rulebook.study_file
         links = read_linked_studies(study_file) if study_file.study.fracture else None

@@ -21,9 +21,7 @@ _CELLS_IN_A_PART = 3_000_000
 def find_exports(study_file: StudyFile, index: int, outputs: Collection[Path]) -> list[Path]:
     """The files of one source, less the rulings and anything that a run itself wrote."""
     pattern = str(study_file.study.sources[index].path)
-    not_exports = {path.resolve() for path in outputs} | {study_file.path.resolve()}
-    if rulings := study_file.study.settings.adjudications:
-        not_exports.add(study_file.locate(rulings).resolve())
+    not_exports = {p.resolve() for p in (*outputs, study_file.path, *study_file.ruling_files)}
     found = [
         path
         for path in find_files(study_file.path.parent, pattern.replace("\\", "/"))

@@ -22,6 +22,7 @@ AttestableItem = Literal[
     "process_control",
     "predictive",
     "process_escapes",
+    "hone_limits",
     "wrought",
     "aggregation",
     "representative",

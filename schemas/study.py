@@ -14,6 +14,7 @@ from .errors import Problem
 from .fields import CANONICAL_FIELDS, fold
 from .key_types import Day, Names, Text
 from .linked_study_tables import FractureLink, PodLink
+from .ruling_tables import Hone, TicketLog
 from .sources import Source, refuse_passwords
 from .toml_file import Table, line_of, parse_toml, read_toml_text
 
@@ -27,6 +28,14 @@ class Settings(Table):
     )
     end: Day | None = Field(
         default=None, description="The last day of the window of initial inspections."
+    )
+    window_reason: Text | None = Field(
+        default=None, description="Why inspections outside start and end are left out."
+    )
+    several_parts_per_form: bool = Field(
+        default=False,
+        description="If true, a later row that names another part on the same form is a record of "
+        "its own, and not a corrected serial number.",
     )
     timezone: str = Field(
         default="UTC",
@@ -120,6 +129,12 @@ class Study(EvidenceKeys):
     exclude: tuple[Exclusion, ...] = Field(
         default=(), description="Records that are not part of the descope request."
     )
+    hone: Hone = Field(
+        default=Hone(), description="When a pass after honing does not clear its rejection."
+    )
+    rulings: tuple[TicketLog, ...] = Field(
+        default=(), description="The plant's own logs of tickets, read as rulings on rejections."
+    )
     process_changes: tuple[ProcessChange, ...] = Field(
         default=(),
         description="Changes to how the parts are made or inspected. Only inspections since the "
@@ -175,6 +190,12 @@ class StudyFile:
     def locate(self, relative: str) -> Path:
         """A path from the study file, whichever slash it was written with."""
         return self.path.parent / relative.replace("\\", "/")
+
+    @property
+    def ruling_files(self) -> list[Path]:
+        """The files of rulings and of tickets, which are never read as records."""
+        names = [self.study.settings.adjudications, *(log.path for log in self.study.rulings)]
+        return [self.locate(name) for name in names if name]
 
     def problem(self, key_path: Sequence[str | int], what: str, remedy: str) -> Problem:
         """A problem placed at the line of a key, such as ("exclude", 0, "where")."""

@@ -1,6 +1,5 @@
 """The main job as plain calls. `flows/descope.py` takes the same steps as Prefect tasks."""
 
-import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -13,7 +12,7 @@ import polars as pl
 
 from ...history.kept_runs import KeptRun
 from ...history.publish import keep_run, run_files
-from ...history.workspace import SavedGrowth, Workspace, is_output_folder, open_workspace
+from ...history.workspace import SavedGrowth, Workspace, open_workspace
 from ...ingest.store import Store
 from ...reports.chart_warm_up import warming_up_charts
 from ...reports.descope import render_report
@@ -27,7 +26,9 @@ from ...sql.rejection_matching import SAME_REJECTION, numbered_rejections
 from ...sql.rulebook import Rulebook
 from ...sql.totals import Counted
 from . import counting as steps
+from .problems import Problems
 from .progress import log, progress
+from .sources import ingest_sources
 
 if TYPE_CHECKING:
     from .linked_studies import Links
@@ -54,12 +55,12 @@ def run_study(
     Work from the last run in `out` is reused unless `full` is set; the result is the same. Bad
     input raises `ndescope.schemas.InputError` and leaves earlier results as they were.
     """
-    problems = steps.Problems()
+    problems = Problems()
     rulebook = steps.read_study(Path(study), problems)
     study_file = rulebook.study_file
     links = steps.read_linked_studies(study_file) if study_file.study.fracture else None
     with open_workspace(Path(out), full=full) as workspace, warming_up_charts():
-        inputs = steps.ingest_sources(study_file, workspace, problems)
+        inputs = ingest_sources(study_file, workspace, problems)
         intake = steps.map_and_validate(rulebook, inputs, workspace, problems)
         judgement = steps.apply_rules(rulebook, intake, workspace)
         vanished = steps.compare_with_last_run(judgement, workspace)
@@ -114,23 +115,8 @@ def price_flight_risk(links: "Links", tally: Tally, grown: SavedGrowth) -> Crack
     return flight_risk.price_flight_risk(links, tally, grown)
 
 
-def check_study(study: Path) -> Tally:
-    """Count in a temporary folder. Raises `InputError` with every problem that can be found."""
-    problems = steps.Problems(patient=True)
-    rulebook = steps.read_study(study, problems)
-    if rulebook.study_file.study.fracture and rulebook.study_file.study.pod:
-        with problems.noting():
-            steps.read_linked_studies(rulebook.study_file)
-    with tempfile.TemporaryDirectory(prefix="ndescope-") as scratch:
-        store = Store(Path(scratch), Path(scratch))
-        out = study.parent if is_output_folder(study.parent) else Path(scratch)
-        workspace = Workspace(out, store)
-        inputs = steps.ingest_sources(rulebook.study_file, workspace, problems)
-        return count_without_keeping(rulebook, inputs, store, problems)[0]
-
-
 def count_without_keeping(
-    rulebook: Rulebook, inputs: Sequence[StoredInput], store: Store, problems: steps.Problems
+    rulebook: Rulebook, inputs: Sequence[StoredInput], store: Store, problems: Problems
 ) -> tuple[Tally, tuple[str, ...]]:
     """The tally and the ledger's parts, from raw text alone. Nothing leaves the staging area."""
     workspace = Workspace(store.staging, store)

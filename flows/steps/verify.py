@@ -16,6 +16,7 @@ from ...risk.assessment import assess_risk
 from ...schemas import InputError
 from . import counting as steps
 from .descope import count_without_keeping, grow_cracks, price_flight_risk
+from .problems import Problems
 
 # What every release must agree on. Wording, charts and added keys may differ between releases.
 _COMPARED = {
@@ -95,7 +96,7 @@ def _altered(folder: Path, recorded: Mapping[str, str], found: Mapping[str, str]
 
 
 def _recomputed_differences(run: KeptRun) -> Iterator[str]:
-    manifest, problems = run.manifest, steps.Problems()
+    manifest, problems = run.manifest, Problems()
     rulings = run.folder / manifest.rulings_file if manifest.rulings_file else None
     rulebook = steps.read_study(run.folder / STUDY, problems, rulings)
     with tempfile.TemporaryDirectory(prefix="ndescope-") as scratch:

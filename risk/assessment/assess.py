@@ -1,28 +1,22 @@
 """Puts the parts of the assessment together."""
 
 import dataclasses
-import platform
-from importlib.metadata import version
 from typing import Literal
-
-import polars as pl
 
 from ...schemas.study import Study, StudyFile
 from ...schemas.tally import Tally
 from ..planning import Goals, plan
-from ..upper_bound import limits_of, upper_bound
+from ..upper_bound import limits_of
+from .audit_trail import audit_trail
 from .checklist import checklist
 from .concerns import concerns
 from .crack_growth_result import CrackGrowth
 from .flaw_sizes import tail_estimate
 from .groups import parts, similitude
 from .other_assumptions import Scale, context, quantity_warnings
-from .result import Audit, Change, DescopeResult, RuleEffect, Scope, Story
+from .result import Change, DescopeResult, Scope
 from .stability import history, process_control
 from .timeline import Timeline
-
-_MOST_STORIES = 200
-_LIBRARIES = ("ndescope", "duckdb", "polars", "pandera", "sqlglot", "numpy", "scipy", "altair")
 
 
 def assess_risk(
@@ -50,7 +44,7 @@ def assess_risk(
         plan=plan(risk.crack_like, risk.inspections, None, goals, scale.confidence, scale.limits),
         checklist=(),
         history=history(timeline, study, control.baseline),
-        audit=_audit(tally, study),
+        audit=audit_trail(tally, study),
     )
     result = dataclasses.replace(result, checklist=checklist(result, study))
     return dataclasses.replace(result, concerns=concerns(result, study))
@@ -78,41 +72,3 @@ def _scope(study: Study, timeline: Timeline) -> Scope:
         matrix_limits=limits_of(settings.matrix),
         process_changes=tuple(changes),
     )
-
-
-def _audit(tally: Tally, study: Study) -> Audit:
-    confidence = study.settings.confidence
-    rules = tuple(
-        RuleEffect(
-            **vars(rule),
-            upper_bound_without=upper_bound(
-                rule.crack_like_without, rule.inspections_without, confidence
-            ),
-        )
-        for rule in tally.rules
-    )
-    return Audit(
-        records_read=tally.records_read,
-        newest_record=tally.newest_record,
-        fates=tally.fates,
-        rules=rules,
-        stories=_stories(tally.rejections),
-        review=tally.review,
-        review_totals=dict(sorted(tally.review_totals.items())),
-        field_names=tally.field_names,
-        inputs=tally.inputs,
-        software={"python": platform.python_version(), **{n: version(n) for n in _LIBRARIES}},
-    )
-
-
-def _stories(rejections: pl.DataFrame) -> tuple[Story, ...]:
-    """Crack-like first, then those cleared by a ruling, and within each the earliest."""
-    columns = [field.name for field in dataclasses.fields(Story)]
-    order = [~pl.col("crack_like"), pl.col("decision").is_null()]
-    first = (
-        rejections.lazy()
-        .select(columns)
-        .sort(*order, "rejected_at", *columns[:4], "source", "line", "story", nulls_last=True)
-        .head(_MOST_STORIES)
-    )
-    return tuple(Story(**row) for row in first.collect().iter_rows(named=True))

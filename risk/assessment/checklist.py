@@ -24,6 +24,11 @@ _ITEMS = (
         "Requirement 5, R-1c",
         "Process escapes that only this inspection finds would be in the records.",
     ),
+    (
+        "hone_limits",
+        "Section 7.2",
+        "Every hone that cleared a rejection stayed within the drawing's limits.",
+    ),
     ("sample_size", "Section 7.2.2", "There are at least 5,000 inspections."),
     ("wrought", "R-1", "The part is wrought: no casting, forging, weld or additive part."),
     ("aggregation", "R-1a", "There is an engineering rationale for pooling the parts."),
@@ -52,6 +57,7 @@ def checklist(result: DescopeResult, study: Study) -> tuple[ChecklistItem, ...]:
         "process_control": _process_control(result),
         "predictive": _predictive(result),
         "process_escapes": _escapes(result),
+        "hone_limits": _hone_limits(result, study),
         "sample_size": _sample_size(result),
         "wrought": _wrought(result, study),
         "aggregation": _aggregation(result),
@@ -105,6 +111,15 @@ def _predictive(result: DescopeResult) -> _Data | None:
 def _escapes(result: DescopeResult) -> _Data | None:
     lost = sum(result.audit.review_totals.get(kind, 0) for kind in ("erased", "vanished"))
     return _Data(f"{counted(lost, 'rejection')} left the records.") if lost else None
+
+
+def _hone_limits(result: DescopeResult, study: Study) -> _Data:
+    if study.hone.invalid:
+        return _Data("The study file's [hone] rule checks each reinspection.", "shown")
+    if not result.counts.cleared:
+        return _Data("No rejection was cleared by a hone.", "shown")
+    cleared = counted(result.counts.cleared, "rejection")
+    return _Data(f"Honing cleared {cleared}, and no rule checks the size of the honed features.")
 
 
 def _sample_size(result: DescopeResult) -> _Data:

@@ -8,25 +8,18 @@ from ...schemas.study import Study
 from ...schemas.wording import counted, group_name, p_value, percent, shortened, significant, whole
 from ..upper_bound import MINIMUM_INSPECTIONS
 from .checklist import outside_method
+from .record_concerns import record_concerns
 from .result import Comparison, Concern, DescopeResult, Level, Verdict
 
 _Found = Iterator[tuple[str, str]]
 
-_LOST_RECORDS = {
-    "quarantined": "Set aside as unreadable: {records}. Any rejection among them may be missing "
-    "from the count.",
-    "vanished": "Gone from the source since an earlier run: {rejections}. The bound may be "
-    "too low.",
-    "erased": "Removed by a later edit of the form: {rejections}. The bound is too low if an edit "
-    "was wrong.",
-}
 _NUMBER_WORDS = ("two", "three", "four", "five", "six", "seven", "eight", "nine")
 
 
 def concerns(result: DescopeResult, study: Study) -> tuple[Concern, ...]:
     """Gravest first. A code can come more than once, as when two fields are dissimilar."""
     found = [
-        *_records(result),
+        *record_concerns(result, study),
         *_time(result),
         *_pooling(result),
         *_size(result, study),
@@ -34,27 +27,6 @@ def concerns(result: DescopeResult, study: Study) -> tuple[Concern, ...]:
         *_flight_risk(result),
     ]
     return tuple(Concern(*each) for each in sorted(found, key=lambda each: FINDINGS.index(each[0])))
-
-
-def _records(result: DescopeResult) -> _Found:
-    totals = dict(result.audit.review_totals)
-    set_aside = sum(fate.records for fate in result.audit.fates if fate.fate == "quarantined")
-    totals["quarantined"] = set_aside or totals.get("quarantined", 0)
-    for kind, text in _LOST_RECORDS.items():
-        if count := totals.get(kind):
-            records, rejections = counted(count, "record"), counted(count, "rejection")
-            yield kind, text.format(records=records, rejections=rejections)
-    if count := result.counts.unresolved:
-        text = "Each counts as crack-like unless a ruling clears it."
-        yield "unresolved", f"No reinspection settles {counted(count, 'rejection')}. {text}"
-    if count := result.process_control.undated:
-        text = "in the bound, but with no date and so not in the test of process control."
-        yield "unmatched_rejections", f"{counted(count, 'crack-like rejection')}: {text}"
-    if bare := [part for part in result.parts if part.crack_like and not part.inspections]:
-        others = f" and {counted(len(bare) - 1, 'other')}" if len(bare) > 1 else ""
-        name = group_name("part_number", bare[0].part_number) + others
-        text = "crack-like rejections and no counted inspections, so no rate can be compared."
-        yield "unmatched_rejections", f"The records for {name} hold {text}"
 
 
 def _time(result: DescopeResult) -> _Found:

@@ -5,14 +5,15 @@ of records. docs/report.md describes each key.
 """
 
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date
 from typing import Literal
 
-from ...schemas.tally import Counts, FateTotal, FieldName, Input, ReviewItem, Rule
+from ...schemas.tally import Counts
 from .. import Bound, TailEstimate
 from ..planning import Plan
 from ..process_control import DetectableRise
 from ..similitude import Homogeneity
+from .audit_trail import Audit
 from .crack_growth_result import CrackGrowth
 
 
@@ -231,46 +232,6 @@ class Concern:
 
     code: str
     text: str
-
-
-@dataclass(frozen=True)
-class Story:
-    """One rejected feature, from its first rejection to its outcome."""
-
-    part_number: str | None
-    serial_number: str | None
-    feature_group: str | None
-    feature_id: str | None
-    rejected_at: datetime | None
-    outcome: str
-    crack_like: bool
-    decision: str | None
-    source: str | None
-    line: int | None
-    story: str
-
-
-@dataclass(frozen=True)
-class RuleEffect(Rule):
-    """A rule, and the bound with this rule alone switched off."""
-
-    upper_bound_without: float
-
-
-@dataclass(frozen=True)
-class Audit:
-    """The trail from the input files to n and x."""
-
-    records_read: int
-    newest_record: date | None
-    fates: tuple[FateTotal, ...]
-    rules: tuple[RuleEffect, ...]
-    stories: tuple[Story, ...]
-    review: tuple[ReviewItem, ...]
-    review_totals: dict[str, int]
-    field_names: tuple[FieldName, ...]
-    inputs: tuple[Input, ...]
-    software: dict[str, str]
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import io
 import pytest
 
 from ndescope.fixtures.examples import EXAMPLES
-from ndescope.flows.steps.descope import check_study
+from ndescope.flows.steps.check import check_study
 from support.saving import DATE_FORMS, FORMS
 
 

@@ -1,0 +1,95 @@
+"""The trail from the input files to n and x, as result.json holds it."""
+
+import dataclasses
+import platform
+from dataclasses import dataclass
+from datetime import date, datetime
+from importlib.metadata import version
+
+import polars as pl
+
+from ...schemas.study import Study
+from ...schemas.tally import FateTotal, FieldName, Input, ReviewItem, Rule, Tally
+from ..upper_bound import upper_bound
+
+_MOST_STORIES = 200
+_LIBRARIES = ("ndescope", "duckdb", "polars", "pandera", "sqlglot", "numpy", "scipy", "altair")
+
+
+@dataclass(frozen=True)
+class Story:
+    """One rejected feature, from its first rejection to its outcome."""
+
+    part_number: str | None
+    serial_number: str | None
+    feature_group: str | None
+    feature_id: str | None
+    rejected_at: datetime | None
+    outcome: str
+    crack_like: bool
+    decision: str | None
+    source: str | None
+    line: int | None
+    story: str
+
+
+@dataclass(frozen=True)
+class RuleEffect(Rule):
+    """A rule, and the bound with this rule alone switched off."""
+
+    upper_bound_without: float
+
+
+@dataclass(frozen=True)
+class Audit:
+    """The trail from the input files to n and x."""
+
+    records_read: int
+    newest_record: date | None
+    fates: tuple[FateTotal, ...]
+    rules: tuple[RuleEffect, ...]
+    stories: tuple[Story, ...]
+    review: tuple[ReviewItem, ...]
+    review_totals: dict[str, int]
+    field_names: tuple[FieldName, ...]
+    inputs: tuple[Input, ...]
+    software: dict[str, str]
+
+
+def audit_trail(tally: Tally, study: Study) -> Audit:
+    """The part of the result that an auditor follows."""
+    confidence = study.settings.confidence
+    rules = tuple(
+        RuleEffect(
+            **vars(rule),
+            upper_bound_without=upper_bound(
+                rule.crack_like_without, rule.inspections_without, confidence
+            ),
+        )
+        for rule in tally.rules
+    )
+    return Audit(
+        records_read=tally.records_read,
+        newest_record=tally.newest_record,
+        fates=tally.fates,
+        rules=rules,
+        stories=_stories(tally.rejections),
+        review=tally.review,
+        review_totals=dict(sorted(tally.review_totals.items())),
+        field_names=tally.field_names,
+        inputs=tally.inputs,
+        software={"python": platform.python_version(), **{n: version(n) for n in _LIBRARIES}},
+    )
+
+
+def _stories(rejections: pl.DataFrame) -> tuple[Story, ...]:
+    """Crack-like first, then those cleared by a ruling, and within each the earliest."""
+    columns = [field.name for field in dataclasses.fields(Story)]
+    order = [~pl.col("crack_like"), pl.col("decision").is_null()]
+    first = (
+        rejections.lazy()
+        .select(columns)
+        .sort(*order, "rejected_at", *columns[:4], "source", "line", "story", nulls_last=True)
+        .head(_MOST_STORIES)
+    )
+    return tuple(Story(**row) for row in first.collect().iter_rows(named=True))
