@@ -127,6 +127,24 @@ class BaselineCheck:
 
 
 @dataclass(frozen=True)
+class Sequential:
+    """The test for a rise that may be read every night.
+
+    `e_value` is the evidence at the latest of the `events`, and `peak` the most that it has been.
+    `alarm` is raised on `alarm_on`, the day on which it first reached `alarm_at`, and stays
+    raised. With fewer than two events there is no e-value, and `reason` says so.
+    """
+
+    e_value: float | None
+    alarm: bool
+    alarm_on: date | None
+    alarm_at: float
+    peak: float | None
+    events: int
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
 class ProcessControl(Verdict):
     """The verdict on crack-like rejections, and the same test on `initial` rejections.
 
@@ -138,6 +156,7 @@ class ProcessControl(Verdict):
     baseline: BaselineCheck | None
     undated: int
     moved: int
+    sequential: Sequential | None = None
 
 
 @dataclass(frozen=True)
@@ -253,3 +272,8 @@ class DescopeResult:
     checklist: tuple[ChecklistItem, ...]
     history: History
     audit: Audit
+
+    @property
+    def headline(self) -> Bound:
+        """The bound that the report leads with: the worst part's if they differ, else `risk`."""
+        return self.similitude.worst if self.similitude.status == "dissimilar" else self.risk

@@ -1,5 +1,6 @@
 """The verdict on process control, the check against a baseline, and the control charts."""
 
+from datetime import date
 from typing import Literal
 
 import numpy as np
@@ -11,6 +12,7 @@ from .. import control_charts as charts
 from ..arrays import Ints
 from ..process_control import assess
 from ..random_placement import SIGNIFICANCE
+from ..sequential_test import ALARM_AT, e_values
 from ..similitude import rise_p_value
 from ..upper_bound import upper_bound
 from .result import (
@@ -19,6 +21,7 @@ from .result import (
     ControlChart,
     History,
     ProcessControl,
+    Sequential,
     SuspectWindow,
     Verdict,
 )
@@ -38,8 +41,22 @@ def process_control(timeline: Timeline, study: Study) -> tuple[ProcessControl, l
         baseline=baseline,
         undated=timeline.undated,
         moved=timeline.moved,
+        sequential=_sequential(timeline, timeline.crack_like),
     )
     return control, warnings
+
+
+def _sequential(timeline: Timeline, events: Ints) -> Sequential:
+    """`events` are counted by day."""
+    count = int(events.sum())
+    if count < 2:
+        reason = "The test needs at least two dated crack-like rejections."
+        return Sequential(None, False, None, ALARM_AT, None, count, reason)
+    evidence = e_values(charts.positions(timeline.inspections, events))
+    alarms = np.repeat(timeline.days, events)[evidence >= ALARM_AT]
+    day = date.fromordinal(int(alarms[0])) if len(alarms) else None
+    latest, peak = float(evidence[-1]), float(evidence.max())
+    return Sequential(latest, day is not None, day, ALARM_AT, peak, count)
 
 
 def _series(bins: tuple[Bin, ...], kind: str) -> tuple[Ints, Ints]:

@@ -146,14 +146,15 @@ def test_other_fields_and_mixed_records():
 
 def test_nothing_is_ticked_by_default():
     settled = {item for item, status in statuses(assessed(CLEAN)).items() if status != "open"}
-    assert settled == {"inspection_data", "sample_size"}
+    assert settled == {"inspection_data", "hone_limits", "sample_size"}
 
 
 def test_attestations_close_items_but_never_overrule_data():
     words = attest(*(item for item, s in statuses(assessed(CLEAN)).items() if s == "open"))
     assert codes(assessed(CLEAN, words)) == []
     result = assessed(PAPER, words + '[hardware]\nproduct_form = "weld"')
-    assert {i for i, s in statuses(result).items() if s == "open"} == {"aggregation", "wrought"}
+    still_open = {"aggregation", "hone_limits", "wrought"}
+    assert {i for i, s in statuses(result).items() if s == "open"} == still_open
 
 
 @pytest.mark.parametrize(
