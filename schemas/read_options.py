@@ -1,13 +1,16 @@
 """Settings that say how to read a table, for the cases where the file itself leaves doubt."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from .toml_file import Table
 
 DateOrder = Literal["dmy", "mdy"]
 DecimalMark = Literal[".", ","]
+
+# The settings that mean nothing for a database.
+FILE_KEYS = ("encoding", "separator", "header", "header_line", "sheet")
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
@@ -30,6 +33,17 @@ class ReadOptions(Table):
         description="Whether 03/04/2024 has the day first (dmy) or the month first (mdy).",
     )
     decimal: DecimalMark | None = Field(default=None, description="The decimal mark.")
+    header: bool = Field(
+        default=True,
+        description="If false, the table has no header, and its columns are called column 1, "
+        "column 2 and so on.",
+    )
+
+    @model_validator(mode="after")
+    def _check_header(self) -> Self:
+        if not self.header and self.header_line:
+            raise ValueError("a table with no header has no header_line. Remove one of the two.")
+        return self
 
     @field_validator("encoding")
     @classmethod

@@ -6,12 +6,14 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from .errors import InputError, Problem
-from .key_types import Names
-from .read_options import ReadOptions
+from .fields import fold
+from .key_types import Names, Text
+from .read_options import FILE_KEYS, ReadOptions
+from .shaping_tables import Limits, Lookup
 
 _ORIGINS = ("path", "url_env", "url_secret")
-_FILE_KEYS = ("encoding", "separator", "header_line", "sheet")
-_DATABASE_KEYS = ("table", "query", "cursor", "look_back")
+_DATABASE_KEYS = ("table", "query", "cursor", "look_back", "query_minutes")
+_MOST_COMPUTED, _MOST_LOOKUPS = 100, 20
 
 _PASSWORD = re.compile(
     r"://[^/:\s\"']*:(?!\d+/)[^@\n]+@"  # scheme://user:password@host
@@ -55,29 +57,74 @@ class Source(ReadOptions):
         description="How far behind the newest cursor value to read again regardless: in days, or "
         "in the cursor's own units if it is a number.",
     )
+    query_minutes: float = Field(
+        default=60, gt=0, le=10_000, description="The longest that one database query may take."
+    )
     stale_after_days: float | None = Field(
         default=None,
         gt=0,
         description="Warn, and raise an alert, when the newest inspection is older than this.",
     )
-    layout: Literal["wide", "long"] = Field(
+    layout: Literal["wide", "long", "form", "grid"] = Field(
         default="wide",
-        description="wide has a column for each name. long has a row for each name and value.",
+        description="wide has a column for each name. long has a row for each name and value. "
+        "form has labelled cells and a table in each file or sheet. grid has a column for each "
+        "feature or part.",
     )
     name_column: str | None = Field(
-        default=None, description="In the long layout, the column that holds the names."
+        default=None,
+        description="In the long layout, the column that holds the names. In a grid, a new "
+        "column for each cell's heading.",
     )
     value_column: str | None = Field(
-        default=None, description="In the long layout, the column that holds the values."
+        default=None,
+        description="In the long layout, the column that holds the values. In a grid, a new "
+        "column for each cell's content.",
     )
     ignore: Names = Field(
         default=(), description="Names in the source that are known and not needed."
+    )
+    grid_columns: Names = Field(
+        default=(),
+        description="In a grid, the columns whose filled cells become rows. In a name, * stands "
+        "for any text and ? for one character.",
+    )
+    empty: Names = Field(default=(), description="Spellings of an empty cell, such as NULL.")
+    fill_down: Names = Field(
+        default=(), description="Columns in which a blank takes the value above it."
+    )
+    list_separator: str | None = Field(
+        default=None,
+        min_length=1,
+        max_length=5,
+        description='What separates the ids in a list, such as " " or "/", where the values '
+        "leave doubt. Commas, semicolons and line breaks always do.",
+    )
+    lookups: tuple[Lookup, ...] = Field(
+        default=(),
+        max_length=_MOST_LOOKUPS,
+        description="Other tables, from which each row gains the columns of its one match.",
+    )
+    computed: dict[Text, Text] = Field(
+        default_factory=dict,
+        max_length=_MOST_COMPUTED,
+        description="New columns, each made by one DuckDB expression on its own row.",
+    )
+    limits: Limits | None = Field(
+        default=None, description="The conditions that give each row's result from its readings."
     )
 
     @property
     def is_database(self) -> bool:
         """Whether the rows come from a database rather than from files."""
         return self.path is None
+
+    def database_of(self, lookup: Lookup) -> "Source":
+        """A lookup that is in a database, as a source that the database reader takes."""
+        url = {"url_env": self.url_env, "url_secret": self.url_secret}
+        keys = {"url_env": lookup.url_env} if lookup.url_env else url
+        table = lookup.model_dump(include={"table", "query", "decimal"})
+        return Source.model_validate({**keys, **table, "query_minutes": self.query_minutes})
 
     # A fault of the whole table is reported without its values, so nothing here is echoed.
     @model_validator(mode="before")
@@ -103,7 +150,7 @@ class Source(ReadOptions):
             raise ValueError(
                 "give exactly one of path (for files), url_env or url_secret (for a database)."
             )
-        kind, foreign = ("files", _FILE_KEYS) if self.is_database else ("databases", _DATABASE_KEYS)
+        kind, foreign = ("files", FILE_KEYS) if self.is_database else ("databases", _DATABASE_KEYS)
         for key in foreign:
             if getattr(self, key) != Source.model_fields[key].default:
                 raise ValueError(f"{key} applies only to {kind}. Remove it.")
@@ -117,8 +164,35 @@ class Source(ReadOptions):
     def _check_layout(self) -> Self:
         if self.layout == "long" and not (self.name_column and self.value_column):
             raise ValueError("the long layout needs name_column and value_column. Add both.")
-        if self.layout == "wide" and (self.name_column or self.value_column):
+        grid_keys = (self.grid_columns, self.name_column, self.value_column)
+        if self.layout == "wide" and any(grid_keys):
+            if self.grid_columns:
+                raise ValueError('grid_columns needs layout = "grid". Add it.')
             raise ValueError('name_column and value_column need layout = "long". Add it.')
+        if self.layout == "long" and self.grid_columns:
+            raise ValueError('grid_columns needs layout = "grid", and not "long".')
+        is_grid = self.layout == "grid" or (self.layout == "form" and any(grid_keys))
+        if is_grid and not all(grid_keys):
+            raise ValueError("a grid needs grid_columns, name_column and value_column. Add all.")
+        if is_grid and fold(self.name_column or "") == fold(self.value_column or ""):
+            raise ValueError("name_column and value_column are the same. Give each its own name.")
+        if self.layout == "form" and (self.is_database or not self.header):
+            raise ValueError('layout = "form" is for files whose tables have a header.')
+        return self
+
+    @model_validator(mode="after")
+    def _check_shaping(self) -> Self:
+        if self.fill_down and self.is_database:
+            raise ValueError(
+                "fill_down applies only to files, since a database's rows have no order. "
+                "Fill the blanks in a query, or take the values from a lookup."
+            )
+        if not self.is_database and any(not (e.path or e.url_env) for e in self.lookups):
+            raise ValueError("a lookup in a database needs url_env when the source is a file.")
+        if len(set(map(fold, self.computed))) < len(self.computed):
+            raise ValueError("two computed columns have the same name. Rename one.")
+        if any(character.isalnum() for character in self.list_separator or ""):
+            raise ValueError('list_separator takes the mark itself, such as " " or "/".')
         return self
 
 
