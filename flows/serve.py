@@ -12,7 +12,8 @@ from ..schemas.concern_codes import chosen_findings
 from ..schemas.errors import quote
 from ..schemas.study import StudyFile
 from .descope import descope_flow
-from .steps.counting import Problems, read_study
+from .steps.counting import read_study
+from .steps.problems import Problems
 from .steps.progress import log
 
 if TYPE_CHECKING:

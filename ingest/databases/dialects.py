@@ -1,5 +1,6 @@
 """What differs from one kind of database to the next. `{}` stands for a column."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,7 +10,10 @@ from . import sqlite
 # What the user's table or query is called inside ours.
 ROWS = "ndescope_rows"
 
+CLR = "CLR"
+
 _CONNECT_SECONDS = 20
+_NO_TYPE = "(?!)"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,11 +24,13 @@ class Dialect:
     driver: str
     # The extra of this package that installs the driver.
     extra: str
-    # Statements that open a read-only snapshot.
+    # Statements that open a read-only snapshot, and limit a query to `{milliseconds}`.
     begin: tuple[str, ...]
     isolation_level: str | None = None
     # Options for `driver` that keep a dead network from hanging the run. The URL's own come first.
     patience: Mapping[str, Any] = field(default_factory=dict)
+    # Where it is the driver that limits a query: the connection's attribute, and its unit in ms.
+    query_timer: tuple[str, int] | None = None
     # The case that a name takes when it is written without quotes.
     fold: Callable[[str], str] = str
     # A time's whole days since some epoch, and a number divided by `{width}` to a whole number.
@@ -35,10 +41,21 @@ class Dialect:
     # A hash of one row's columns, and the sum of many hashes.
     row_hash: Callable[[Sequence[str]], str]
     total: str = "SUM({})"
-    # Column types that `row_hash` cannot take.
-    unhashable: str = "(?!)"
-    # The codes of faults that may pass.
-    passing: str
+    # The rest are patterns for a column's type, as the driver describes it.
+    # Types that `row_hash` cannot take, and those that hold a date or a time.
+    unhashable: str = _NO_TYPE
+    times: str = _NO_TYPE
+    # Types that the driver would garble, each with the SQL that converts it on the server.
+    conversions: Mapping[str, str] = field(default_factory=dict)
+    # Those of them that are converted to a time in UTC, which then comes without its zone.
+    zoned: str = _NO_TYPE
+    # Names the columns of the query `{}` that have the type CLR, which the driver does not tell.
+    clr_columns: str | None = None
+
+    def converted(self, column: str, kind: str) -> str:
+        """The SQL that reads a column of this type."""
+        forms = (form for pattern, form in self.conversions.items() if re.search(pattern, kind))
+        return next(forms, "{}").format(column)
 
 
 def _postgres_hash(_: Sequence[str]) -> str:
@@ -71,6 +88,10 @@ POSTGRES = Dialect(
     begin=(
         "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY",
         "SET LOCAL lock_timeout = '5min'",
+        "SET LOCAL statement_timeout = {milliseconds}",
+        # If this process freezes, the server still lets go of its share locks.
+        "SET LOCAL idle_in_transaction_session_timeout = '1h'",
+        "SET LOCAL client_encoding = 'UTF8'",
         "SET LOCAL extra_float_digits = 3",
         "SET LOCAL DateStyle = 'ISO'",
     ),
@@ -81,10 +102,13 @@ POSTGRES = Dialect(
         "application_name": "ndescope",
     },
     fold=str.lower,
-    day="CASE WHEN ISFINITE({0}) THEN FLOOR(DATE_PART('epoch', {0}) / 86400) END",
+    day="CASE WHEN ISFINITE({0}) THEN CAST({0} AS DATE) - DATE '1970-01-01' END",
     step="FLOOR(CAST({} AS DOUBLE PRECISION) / {width})",
     row_hash=_postgres_hash,
-    passing=r"^(08|40|53|57|58|72)\w{3}$|^55P03$|^25P03$",
+    times=r"^(1082|1114|1184)$",  # date, timestamp and timestamptz
+    # Setting the session's zone instead would change what a user's query means.
+    conversions={r"^1184$": "({} AT TIME ZONE INTERVAL '0')"},
+    zoned=r"^1184$",
 )
 SQLITE = Dialect(
     name="sqlite",
@@ -95,21 +119,23 @@ SQLITE = Dialect(
     step="CAST({} / {width} AS INTEGER)",
     row_hash=sqlite.row_hash,
     total=f"{sqlite.TOTAL}({{}})",
-    passing=r"^SQLITE_(BUSY|LOCKED|IOERR|PROTOCOL)",
 )
 MYSQL = Dialect(
     name="mysql",
     driver="pymysql",
     extra="mysql",
     begin=(
+        # Each of MySQL and MariaDB runs the one comment that is meant for it.
+        "SET /*!50708 max_execution_time = {milliseconds}, */"
+        " /*M! max_statement_time = {milliseconds} / 1000, */ net_write_timeout = 600",
         "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ",
         "START TRANSACTION WITH CONSISTENT SNAPSHOT, READ ONLY",
     ),
-    patience={"connect_timeout": _CONNECT_SECONDS, "read_timeout": 3600},
+    patience={"connect_timeout": _CONNECT_SECONDS, "read_timeout": 60},
     day="TO_DAYS({})",
     step="FLOOR({} / {width})",
     row_hash=_mysql_hash,
-    passing=r"^(1040|1053|1205|1213|1317|1412|1927|2002|2003|2006|2013|2055|4031)$",
+    conversions={r"^16$": "CAST({} AS UNSIGNED)"},  # BIT, which would come as bytes
 )
 SQL_SERVER = Dialect(
     name="tsql",
@@ -117,13 +143,19 @@ SQL_SERVER = Dialect(
     extra="sqlserver",
     begin=(),
     isolation_level="SNAPSHOT",
-    patience={"timeout": _CONNECT_SECONDS},
+    patience={"timeout": _CONNECT_SECONDS},  # To pyodbc's connect, this is for the login only.
+    query_timer=("timeout", 1000),
     day="DATEDIFF(DAY, '20000101', {})",
     step="CAST({} AS BIGINT) / {width}",
     character="ASCII(SUBSTRING({}, {at}, 1))",
     row_hash=_tsql_hash,
     total="SUM(CAST({} AS DECIMAL(38, 0)))",
-    passing=r"^(08\w{3}|40001|HYT0[01]|1205|3961)$|^\(20009,|\((3961|40197|40501|40613)\)",
+    # FOR JSON refuses geography and the like, and pyodbc cannot fetch them.
+    conversions={f"^{CLR}$": "{}.ToString()"},
+    clr_columns=(
+        "SELECT name FROM sys.dm_exec_describe_first_result_set(N{}, NULL, 0)"
+        " WHERE system_type_id = 240"
+    ),
 )
 ORACLE = Dialect(
     name="oracle",
@@ -131,12 +163,16 @@ ORACLE = Dialect(
     extra="oracle",
     begin=("SET TRANSACTION READ ONLY",),
     patience={"tcp_connect_timeout": _CONNECT_SECONDS, "expire_time": 1},
+    query_timer=("call_timeout", 1),
     fold=str.upper,
     day="TRUNC(CAST({} AS DATE)) - DATE '2000-01-01'",
     step="FLOOR({} / {width})",
     row_hash=_oracle_hash,
     unhashable=r"LOB|LONG|BFILE|JSON|OBJECT|XML|VECTOR",
-    passing=r"^DPY-(4011|6000|6005)|^ORA-(010(33|89)|01466|01555|031(13|14|35)|12(170|5(16|28|41)))",
+    times=r"DB_TYPE_(DATE|TIMESTAMP)",
+    # python-oracledb drops a time's offset, and in thin mode cannot fetch a named zone at all.
+    conversions={r"TIMESTAMP_L?TZ": "SYS_EXTRACT_UTC(CAST({} AS TIMESTAMP WITH TIME ZONE))"},
+    zoned=r"TIMESTAMP_L?TZ",
 )
 
 # By the name that starts a SQLAlchemy URL.

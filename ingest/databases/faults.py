@@ -1,4 +1,4 @@
-"""The two ways in which reading a database fails, and what is done about the one that may pass."""
+"""The ways in which reading a database fails, and what is done about one that may pass."""
 
 import logging
 import time
@@ -26,6 +26,10 @@ class PassingError(Exception):
     """A fault that may be gone in a moment: a dropped connection, a restart, a lock."""
 
 
+class OvertimeError(Exception):
+    """A query ran into its time limit. Trying again would only hold the database longer."""
+
+
 def with_retries(name: str, read: Callable[[], R]) -> R:
     """Call `read` until it gets through. Each call starts afresh, so no two snapshots are mixed."""
     for wait in (*RETRY_WAITS_SECONDS, None):
@@ -33,6 +37,11 @@ def with_retries(name: str, read: Callable[[], R]) -> R:
             return read()
         except PassingError as error:
             reason = str(error)
+        except OvertimeError as error:
+            raise ConnectionError(
+                f"{name} could not be read: {error}\nSpeed up the query or view, or raise "
+                "query_minutes under [[sources]]. Earlier results are unchanged."
+            ) from None
         if wait is not None:
             log.warning("%s: %s Trying again in %g s.", name, reason, wait)
             time.sleep(wait)

@@ -5,6 +5,7 @@ import math
 import tempfile
 from collections import Counter
 from collections.abc import Iterator, Sequence, Set
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import IO
 
@@ -14,10 +15,10 @@ from ...schemas.manifest import StoredInput, StoredTable
 from ...schemas.sources import Source
 from ..code_fingerprint import code_fingerprint
 from ..files import LINE, TextTable
-from ..store import Store, settings_digest
+from ..store import BATCHES_AT_ONCE, Store, settings_digest
 from .faults import PassingError, with_retries
 from .parts import KEY, LINES_PER_PART, Kept, Reading, Sorter, carried_rows, store_part
-from .ranges import Key, Part, Scale, Survey, plan_parts, spans_over
+from .ranges import Key, Part, Scale, Survey, file_rows, plan_parts, spans_over
 from .reader import Reader, open_reader
 from .spill import PILE, Spill
 
@@ -42,8 +43,8 @@ def load(source: Source, index: int, store: Store, earlier: Sequence[StoredInput
     store.staging.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryFile(dir=store.staging) as file:
         fetched = with_retries(name, lambda: _fetch(source, store, earlier, file))
-        reading = Reading(fetched.survey, dict(_store_parts(fetched, store)))
-    kept = [part for part in reading.kept.values() if part.rows]
+        reading = Reading(fetched.survey, _store_parts(fetched, store))
+    kept = [file for files in reading.kept.values() for file in files]
     table = StoredTable(
         member="",
         columns=fetched.columns,
@@ -57,7 +58,7 @@ def load(source: Source, index: int, store: Store, earlier: Sequence[StoredInput
     return StoredInput(
         source=index,
         name=name,
-        sha256=settings_digest(fetched.columns, [part.content for part in kept]),
+        sha256=settings_digest(fetched.columns, table.parts),
         read_with=fetched.read_with,
         tables=(table,),
         cursor=reading.as_cursor(),
@@ -122,12 +123,12 @@ def _looked_back_at(old: Survey, scale: Scale | None, look_back: float) -> set[K
 
 
 def _damaged(old: Reading, store: Store) -> set[Key]:
-    lost = (part for part, kept in old.kept.items() if not _is_whole(kept, store))
+    lost = (part for part, files in old.kept.items() if not _are_whole(files, store))
     return {key for part in lost for key in part.keys}
 
 
-def _is_whole(kept: Kept, store: Store) -> bool:
-    return not kept.rows or store.holds("raw", kept.digest)
+def _are_whole(files: Sequence[Kept], store: Store) -> bool:
+    return all(store.holds("raw", kept.digest) for kept in files)
 
 
 def _read_ranges(
@@ -150,16 +151,23 @@ def _read_ranges(
     return covered
 
 
-def _store_parts(fetched: _Fetched, store: Store) -> Iterator[tuple[Part, Kept]]:
-    line = 1
-    for number, part in enumerate(plan_parts(fetched.survey)):
-        kept = fetched.old.kept.get(part)
-        if not (kept and kept.first_line == line and fetched.fresh.isdisjoint(part.keys)):
-            unchanged = set(part.keys).difference(fetched.fresh)
-            rows = [*carried_rows(part, unchanged, fetched.old, store), *fetched.spill.pile(number)]
-            kept = store_part(pl.concat(rows), line, store) if rows else Kept("-", "-", 0, line)
-        yield part, kept
-        line += LINES_PER_PART * math.ceil(kept.rows / LINES_PER_PART)
+def _store_parts(fetched: _Fetched, store: Store) -> dict[Part, Sequence[Kept]]:
+    parts, most = plan_parts(fetched.survey), file_rows(fetched.survey)
+    same_size = most == file_rows(fetched.old.survey)
+
+    def files_of(number: int, part: Part) -> Sequence[Kept]:
+        line, files = 1 + number * LINES_PER_PART, fetched.old.kept.get(part)
+        unchanged = set(part.keys).difference(fetched.fresh)
+        if files and same_size and files[0].first_line == line and unchanged == set(part.keys):
+            return files
+        rows = [*carried_rows(part, unchanged, fetched.old, store), *fetched.spill.pile(number)]
+        return store_part(pl.concat(rows), line, most, store) if rows else []
+
+    with ThreadPoolExecutor(BATCHES_AT_ONCE) as pool:
+        try:
+            return dict(zip(parts, pool.map(files_of, range(len(parts)), parts), strict=True))
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 def _empty_spill(file: IO[bytes]) -> Spill:

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from sqlglot import exp
 
 from .dialects import ROWS, Dialect
 from .ranges import Scale, Span
+from .select import Rows
 
 _KEY, _HASH = "ndescope_range", "ndescope_hash"
 # What the digit at each place of 2024-01-31 is worth in days, if every month had 31.
@@ -16,23 +17,26 @@ _DAYS_AT = {3: 3720, 4: 372, 6: 310, 7: 31, 9: 10, 10: 1}
 
 @dataclass(frozen=True)
 class Queries:
-    """`rows` is the user's table or query."""
+    """`rows` is the user's table or query. `types` gives each column's type, once it is known."""
 
     dialect: Dialect
-    rows: exp.Table | exp.Subquery
+    rows: Rows
+    types: Mapping[str, str] = field(default_factory=dict)
 
     def header(self) -> str:
         """The columns, and no row."""
-        return self._sql(self._select(_every_column()).where("1 = 0"))
+        every_column = exp.Column(this=exp.Star(), table=exp.to_identifier(ROWS))
+        return self._sql(self._select(every_column).where("1 = 0"))
 
     def extremes(self, cursor: str) -> str:
         """The least and the greatest value of the cursor."""
         column = self._column(cursor)
         return self._sql(self._select(_words(f"MIN({column})"), _words(f"MAX({column})")))
 
-    def survey(self, scale: Scale | None, types: Mapping[str, str]) -> str:
-        """Each range's key, number of rows, and checksum. `types` gives each column's type."""
-        hashable = [c for c, kind in types.items() if not re.search(self.dialect.unhashable, kind)]
+    def survey(self, scale: Scale | None) -> str:
+        """Each range's key, number of rows, and checksum."""
+        unhashable = self.dialect.unhashable
+        hashable = [name for name, kind in self.types.items() if not re.search(unhashable, kind)]
         row_hash = self.dialect.row_hash([self._column(name) for name in hashable])
         marked = self._select(
             exp.alias_(self._key(scale), _KEY), exp.alias_(_words(row_hash), _HASH)
@@ -43,7 +47,8 @@ class Queries:
     def fetch(self, scale: Scale | None = None, spans: Sequence[Span] | None = None) -> str:
         """The rows in `spans`, or all rows, each led by the key of its range."""
         key = self._key(scale)
-        select = self._select(exp.alias_(key, _KEY), _every_column())
+        columns = (_words(self._column(name)) for name in self.types)
+        select = self._select(exp.alias_(key, _KEY), *columns)
         if spans is not None:
             tests = (key.is_(exp.null()) if span is None else key.between(*span) for span in spans)
             select = select.where(exp.or_(*tests))
@@ -65,17 +70,14 @@ class Queries:
         )
 
     def _column(self, name: str) -> str:
-        return exp.column(exp.to_identifier(name, quoted=True), ROWS).sql(self.dialect.name)
+        column = exp.column(exp.to_identifier(name, quoted=True), ROWS).sql(self.dialect.name)
+        return self.dialect.converted(column, self.types.get(name, ""))
 
     def _select(self, *columns: exp.Expr) -> exp.Select:
-        return exp.select(*columns).from_(self.rows.copy())
+        return exp.select(*columns).from_(self.rows.source.copy())
 
     def _sql(self, select: exp.Select) -> str:
-        return select.sql(self.dialect.name)
-
-
-def _every_column() -> exp.Expr:
-    return exp.Column(this=exp.Star(), table=exp.to_identifier(ROWS))
+        return f"{self.rows.before}{select.sql(self.dialect.name)}{self.rows.after}"
 
 
 def _words(sql: str) -> exp.Expr:

@@ -7,14 +7,19 @@ incremental load and a full one store the same bytes.
 import math
 import re
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from itertools import accumulate
 from typing import NamedTuple
 
-# A part is the unit of memory here, and of reuse in the steps that follow.
+# The most rows that are held in memory together.
 PART_ROWS = 200_000
+# A stored file is written again if one of its rows changes, so it should be small. But each file
+# costs time in every later step, so a large source has small files only where its new rows land.
+SMALL_FILE_ROWS = 4096
+_SMALL_FILES = 64
 
 _MOST_NUMBER_RANGES = 2048
 _MOST_SPANS = 50
@@ -72,25 +77,39 @@ def scale_between(cursor: str, least: object, greatest: object) -> Scale | None:
     return Scale(cursor, width)
 
 
+def file_rows(survey: Survey) -> int:
+    """The rows in a stored file of this source. It grows in rare steps, as each rewrites all."""
+    total, rows = sum(digest.rows for digest in survey.values()), SMALL_FILE_ROWS
+    while total > rows * _SMALL_FILES:
+        rows *= 4
+    return min(rows, PART_ROWS)
+
+
 def plan_parts(survey: Survey) -> list[Part]:
     """The parts, in order. They are cut at round keys, so a change moves no distant cut."""
-    groups = list(_groups(sorted(key for key in survey if key is not None), survey))
+    keys = sorted(key for key in survey if key is not None)
+    # How many rows lie before each range, and last the number of them all.
+    before = [0, *accumulate(survey[key].rows for key in keys)]
+    usual = file_rows(survey)
+
+    def groups(start: int, end: int) -> Iterator[tuple[Key, ...]]:
+        is_newest = before[-1] - before[end] < SMALL_FILE_ROWS
+        most = min(SMALL_FILE_ROWS, usual) if is_newest else usual
+        if end - start > 1 and before[end] - before[start] > most:
+            first, last = keys[start], keys[end - 1]
+            bit = (first ^ last).bit_length() - 1
+            middle = bisect_left(keys, 0 if first < 0 <= last else last >> bit << bit)
+            yield from groups(start, middle)
+            yield from groups(middle, end)
+        elif end > start:
+            yield tuple(keys[start:end])
+
     parts = []
-    for keys in [*groups, (None,)] if None in survey else groups:
-        rows = sum(survey[key].rows for key in keys)
+    for group in [*groups(0, len(keys)), *([(None,)] if None in survey else [])]:
+        rows = sum(survey[key].rows for key in group)
         shares = 1 << (math.ceil(rows / PART_ROWS) - 1).bit_length()
-        parts += [Part(keys, share, shares) for share in range(shares)]
+        parts += [Part(group, share, shares) for share in range(shares)]
     return parts
-
-
-def _groups(keys: Sequence[int], survey: Survey) -> Iterator[tuple[Key, ...]]:
-    if len(keys) > 1 and sum(survey[key].rows for key in keys) > PART_ROWS:
-        bit = (keys[0] ^ keys[-1]).bit_length() - 1
-        middle = bisect_left(keys, 0 if keys[0] < 0 <= keys[-1] else keys[-1] >> bit << bit)
-        yield from _groups(keys[:middle], survey)
-        yield from _groups(keys[middle:], survey)
-    elif keys:
-        yield tuple(keys)
 
 
 def spans_over(wanted: Set[Key], survey: Survey) -> tuple[list[Span], set[Key]]:

@@ -13,33 +13,32 @@ from ...schemas.errors import closest, quote
 from ...schemas.fields import fold
 from ...schemas.sources import Source
 from ..files import LINE
+from ..named_text import named
 from .dialects import POSTGRES, SQLITE
 from .faults import SourceError
 from .parts import KEY
 from .queries import Queries
 from .ranges import Key, RangeDigest, Scale, Span, Survey, scale_between
-from .select import checked_query, table_named
+from .select import Rows, checked_query, table_named
 from .snapshot import Snapshot
 from .spill import PILE
 from .url import Target, find_target
-from .values_to_text import text_column
 
 
 class Reader:
     """`identity` holds all that shapes the reading, other than the rows themselves."""
 
-    def __init__(
-        self, source: Source, target: Target, snapshot: Snapshot, queries: Queries
-    ) -> None:
+    def __init__(self, source: Source, target: Target, snapshot: Snapshot, rows: Rows) -> None:
         self._source = source
         self._snapshot = snapshot
-        self._queries = queries
-        described = snapshot.columns(queries.header())
+        self._dialect = dialect = target.dialect
+        header = Queries(dialect, rows).header()
+        described = snapshot.columns(header)
         self._types = dict(described)
+        self._queries = Queries(dialect, rows, self._types)
         self.columns = tuple(name.strip() for name, _ in described)
-        self.identity = [target.identity, queries.header(), described, source.decimal]
-        unhashable = target.dialect.unhashable
-        self.checks_every_column = not any(re.search(unhashable, kind) for _, kind in described)
+        self.identity = [target.identity, header, described, source.decimal]
+        self.checks_every_column = not self._columns_of(dialect.unhashable)
         self._check_names()
 
     def scale(self) -> Scale | None:
@@ -47,10 +46,12 @@ class Reader:
         if self._source.cursor is None:
             return None
         cursor = self._cursor_column(self._source.cursor)
+        if re.search(self._dialect.times, self._types[cursor]):
+            return Scale(cursor)
         ((least, greatest),) = self._snapshot.rows(self._queries.extremes(cursor), key="cursor")
         if greatest is None:
             return None
-        if self._queries.dialect is SQLITE and isinstance(greatest, str | bytes):
+        if self._dialect is SQLITE and isinstance(greatest, str | bytes):
             return Scale(cursor)
         if scale := scale_between(cursor, least, greatest):
             return scale
@@ -61,7 +62,7 @@ class Reader:
         """Each range's count and checksum, as the database works them out."""
         found = {
             _key(key): RangeDigest(int(rows), int(checksum or 0) % 2**64)
-            for key, rows, checksum in self._snapshot.rows(self._queries.survey(scale, self._types))
+            for key, rows, checksum in self._snapshot.rows(self._queries.survey(scale))
         }
         return {key: found[key] for key in sorted(found, key=lambda key: (key is None, key))}
 
@@ -72,15 +73,17 @@ class Reader:
         take: Callable[[pl.DataFrame], None],
     ) -> None:
         """Hand the rows in `spans`, or all rows, to `take`: as text, and led by `KEY`."""
-        mark = self._source.decimal or "."
+        in_utc = [named(name) + "+00:00" for name in self._columns_of(self._dialect.zoned)]
 
-        def convert(columns: list[tuple[Any, ...]]) -> None:
-            keys = {key: _key(key) for key in set(columns[0])}
-            leading = pl.Series(KEY, list(map(keys.__getitem__, columns[0])), pl.Int64)
-            cells = zip(self.columns, columns[1:], strict=True)
-            take(pl.DataFrame([leading, *(text_column(n, values, mark) for n, values in cells)]))
+        def tidy(rows: pl.DataFrame) -> None:
+            rows.columns = [KEY, *self.columns]
+            take(rows.with_columns(pl.col(KEY).cast(pl.Int64), *in_utc))
 
-        self._snapshot.stream(self._queries.fetch(scale, spans), convert)
+        sql, kinds = self._queries.fetch(scale, spans), list(self._types.values())
+        self._snapshot.stream(sql, kinds, self._source.decimal or ".", tidy)
+
+    def _columns_of(self, pattern: str) -> list[str]:
+        return [name.strip() for name, kind in self._types.items() if re.search(pattern, kind)]
 
     def _cursor_column(self, cursor: str) -> str:
         for name in self._types:
@@ -107,9 +110,10 @@ def open_reader(source: Source) -> Iterator[Reader]:
     """A reader on a fresh snapshot. A query is checked before any connection is made."""
     target = find_target(source)
     query = None if source.query is None else checked_query(source.query, target.dialect)
-    with Snapshot(target, "table" if query is None else "query") as snapshot:
-        rows = _table(str(source.table), target, snapshot) if query is None else query
-        yield Reader(source, target, snapshot, Queries(target.dialect, rows))
+    key = "table" if query is None else "query"
+    with Snapshot(target, key, source.query_minutes) as snapshot:
+        rows = query or Rows(_table(str(source.table), target, snapshot))
+        yield Reader(source, target, snapshot, rows)
 
 
 def _table(name: str, target: Target, snapshot: Snapshot) -> exp.Table:

@@ -2,11 +2,14 @@
 
 import logging
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 import sqlglot
 from sqlglot import TokenType, exp
 from sqlglot.errors import ParseError, SqlglotError
+from sqlglot.tokens import Token
 
 from ...schemas.errors import quote
 from .dialects import ROWS, SQL_SERVER, Dialect
@@ -22,6 +25,14 @@ _NAME_PART = re.compile(r'"((?:[^"]|"")+)"|\[([^\]]+)\]|`([^`]+)`|([^."\[`]+)')
 logging.getLogger("sqlglot").setLevel(logging.ERROR)
 
 
+class Rows(NamedTuple):
+    """What stands after FROM, and the user's words that must stand `before` and `after` ours."""
+
+    source: exp.Table | exp.Subquery
+    before: str = ""
+    after: str = ""
+
+
 def table_named(name: str, fold: Callable[[str], str]) -> exp.Table:
     """`schema.table` or `table`. It is only ever a name; `fold` sets the case of unquoted parts."""
     parts = [
@@ -34,7 +45,7 @@ def table_named(name: str, fold: Callable[[str], str]) -> exp.Table:
     return exp.table_(*reversed(parts), alias=ROWS)  # type: ignore[arg-type,misc]
 
 
-def checked_query(query: str, dialect: Dialect) -> exp.Subquery:
+def checked_query(query: str, dialect: Dialect) -> Rows:
     """The query, if it is one SELECT that changes and locks nothing."""
     select = _one_statement(query, dialect)
     for node in select.walk():
@@ -42,21 +53,44 @@ def checked_query(query: str, dialect: Dialect) -> exp.Subquery:
             raise SourceError("query", f"the query {what}.", _ONLY_SELECT)
     if dialect.name == "mysql" and re.search(r"/\*M?!", query):
         raise SourceError("query", "the query has a comment that MySQL would run.", "Remove it.")
-    alias = exp.TableAlias(this=exp.to_identifier(ROWS))
-    ordered_in_vain = select.args.get("order") and not (
-        select.args.get("limit") or select.args.get("offset")
-    )
-    if dialect is SQL_SERVER and (ordered_in_vain or select.args.get("with_")):
-        # SQL Server takes neither ORDER BY nor WITH in a subquery. sqlglot lifts the WITH out.
-        if ordered_in_vain:
-            select.set("order", None)
-        return exp.Subquery(this=select, alias=alias)
-    # Otherwise the user's own words are sent: writing them anew could change what they mean.
+    # The user's own words are sent: writing them anew could change what they mean.
     words = [
         t for t in sqlglot.tokenize(query, dialect.name) if t.token_type != TokenType.SEMICOLON
     ]
-    as_written = query[words[0].start : words[-1].end + 1]
-    return exp.Subquery(this=exp.Var(this=f"\n{as_written}\n"), alias=alias)
+
+    def text(tokens: Sequence[Token]) -> str:
+        return f"\n{query[tokens[0].start : tokens[-1].end + 1]}\n" if tokens else ""
+
+    before, body, after = _tsql_clauses(words, select) if dialect is SQL_SERVER else ((), words, ())
+    alias = exp.TableAlias(this=exp.to_identifier(ROWS))
+    return Rows(exp.Subquery(this=exp.Var(this=text(body)), alias=alias), text(before), text(after))
+
+
+def _tsql_clauses(words: list[Token], select: exp.Query) -> tuple[Sequence[Token], ...]:
+    """The WITH, the SELECT and the OPTION. A SQL Server subquery can hold only the SELECT, and
+    that only without an ORDER BY that picks no rows."""
+    depth, outer = 0, []
+    for place, word in enumerate(words):
+        depth -= word.token_type == TokenType.R_PAREN
+        if not depth:
+            outer.append((place, word.token_type))
+        depth += word.token_type == TokenType.L_PAREN
+
+    def first(kind: TokenType) -> int:
+        return next((place for place, found in outer if found == kind), len(words))
+
+    start = 0
+    if words[0].token_type == TokenType.WITH:
+        # After a bracket, AS leads to a named query's body and a comma to the next named query.
+        start = next(
+            place
+            for (_, last), (place, kind) in pairwise(outer)
+            if last == TokenType.R_PAREN and kind not in (TokenType.ALIAS, TokenType.COMMA)
+        )
+    option = first(TokenType.OPTION)
+    picks_rows = select.args.get("limit") or select.args.get("offset")
+    end = option if picks_rows else min(option, first(TokenType.ORDER_BY))
+    return words[:start], words[start:end], words[option:]
 
 
 def _one_statement(query: str, dialect: Dialect) -> exp.Query:

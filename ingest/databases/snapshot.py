@@ -1,51 +1,46 @@
 """One read-only view of a database, in which every query sees the same rows."""
 
-import re
+import math
 import sqlite3
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing, suppress
-from pathlib import Path
 from typing import Any, Self, TypeVar
-from urllib.parse import quote as percent_encode
 
-from sqlalchemy import Connection, Engine, NullPool, create_engine, inspect
-from sqlalchemy.exc import DBAPIError, NoSuchModuleError, SQLAlchemyError
+import polars as pl
+from sqlalchemy import Connection, inspect
+from sqlalchemy.exc import SQLAlchemyError
+from sqlglot import exp
 
-from ...schemas.errors import printable, quote
-from .dialects import POSTGRES, SQLITE
-from .faults import PassingError, SourceError
+from ...schemas.read_options import DecimalMark
+from .diagnosis import reason_of, remedy_for
+from .dialects import CLR
+from .engine import engine_for
+from .faults import OvertimeError, PassingError, SourceError
 from .sqlite import lend_functions
 from .url import Target
+from .values_to_text import text_column
 
 R = TypeVar("R")
+Batches = Generator[pl.DataFrame, None, None]
 
-_CELLS_AT_ONCE = 100_000
-_SQLITE_BUSY_SECONDS = 10
-_LONGEST_REASON = 400
-# PostgreSQL's driver has no code for a failed login, only these words.
-_REFUSED_LOGIN = re.compile(
-    r"authentication|password|pg_hba|(role|database) .* does not exist|permission denied"
-    r"|not permitted to log in|invalid .*(option|value)|certificate|SSL was required"
-)
-_REMEDIES = {
-    "url_env": "Check the URL's user, password, database and options.",
-    "url_secret": "Check the URL's user, password, database and options.",
-    "table": "Check the name and its schema, and that this user may SELECT from it.",
-    "query": "Try the query in the database's own client, as the same user.",
-    "cursor": "The cursor must be a column of times or numbers.",
-}
+_CELLS_AT_ONCE = 200_000
+_SQLITE_STEPS_BETWEEN_CHECKS = 100_000
 
 
 class Snapshot:
-    """Raises only `SourceError` and `PassingError`. `key` is the setting that a fault points to."""
+    """Raises only the errors of `faults`. `key` is the setting that a fault points to."""
 
-    def __init__(self, target: Target, key: str) -> None:
+    def __init__(self, target: Target, key: str, query_minutes: float) -> None:
         self._target = target
         self._key = key
+        self._seconds = query_minutes * 60
+        self._deadline = math.inf
 
     def __enter__(self) -> Self:
-        engine = _engine(self._target)
-        self._connection: Connection = self._guarded(self._target.key, engine.connect)
+        self._engine = engine_for(self._target, self._seconds)
+        self._connection: Connection = self._guarded(self._target.key, self._engine.connect)
+        self._driver: Any = self._connection.connection.driver_connection
         try:
             self._guarded(self._target.key, self._begin)
         except BaseException:
@@ -68,107 +63,95 @@ class Snapshot:
             with closing(self._execute(sql)) as result:
                 return [(column[0], str(column[1])) for column in result.cursor.description or ()]
 
-        return self._guarded(self._key, describe)
+        described, dialect = self._guarded(self._key, describe), self._target.dialect
+        if dialect.clr_columns is None:
+            return described
+        asked = dialect.clr_columns.format(exp.Literal.string(sql).sql(dialect.name))
+        clr = {name for (name,) in self.rows(asked)}
+        return [(name, CLR if name in clr else kind) for name, kind in described]
 
     def rows(self, sql: str, *, key: str | None = None) -> Sequence[Sequence[Any]]:
         """All of a short result."""
         return self._guarded(key or self._key, lambda: list(self._execute(sql)))
 
-    def stream(self, sql: str, take: Callable[[list[tuple[Any, ...]]], None]) -> None:
-        """Hand a long result to `take`, as the columns of a few rows at a time."""
-        result = self._guarded(self._key, lambda: self._execute(sql, stream_results=True))
-        size = max(_CELLS_AT_ONCE // len(result.keys()), 1)
+    def stream(
+        self,
+        sql: str,
+        types: Sequence[str],
+        mark: DecimalMark,
+        take: Callable[[pl.DataFrame], None],
+    ) -> None:
+        """Hand a long result to `take` as text, in batches. `types` are those after the key's."""
+        is_psycopg = self._engine.driver == "psycopg"
+        with closing(
+            self._copied(sql, types, mark) if is_psycopg else self._fetched(sql, mark)
+        ) as batches:
+            while (batch := self._guarded(self._key, lambda: next(batches, None))) is not None:
+                take(batch)
+                if self._is_overtime():
+                    raise self._overtime()
+
+    def _copied(self, sql: str, types: Sequence[str], mark: DecimalMark) -> Batches:
+        from .postgres_copy import copied_rows
+
+        self._start_the_clock()
         try:
-            while rows := self._guarded(self._key, lambda: result.fetchmany(size)):
-                take(list(zip(*rows, strict=True)))
+            yield from copied_rows(self._driver, sql, types, mark, self._is_overtime)
+        except BaseException:
+            self._connection.invalidate()  # In the midst of a COPY, it can only be closed.
+            raise
+
+    def _fetched(self, sql: str, mark: DecimalMark) -> Batches:
+        result = self._execute(sql, stream_results=True)
+        try:
+            while rows := result.fetchmany(max(_CELLS_AT_ONCE // len(result.keys()), 1)):
+                columns = enumerate(zip(*rows, strict=True))
+                yield pl.DataFrame(text_column(str(n), values, mark) for n, values in columns)
         finally:
             with suppress(SQLAlchemyError):
                 result.close()
 
     def _begin(self) -> None:
-        driver_connection = self._connection.connection.driver_connection
-        if isinstance(driver_connection, sqlite3.Connection):
-            lend_functions(driver_connection)
-        for statement in self._target.dialect.begin:
-            self._execute(statement)
+        dialect, milliseconds = self._target.dialect, math.ceil(self._seconds * 1000)
+        if isinstance(self._driver, sqlite3.Connection):
+            lend_functions(self._driver)
+            self._driver.set_progress_handler(self._is_overtime, _SQLITE_STEPS_BETWEEN_CHECKS)
+        if dialect.query_timer and self._engine.driver == dialect.driver:
+            attribute, unit = dialect.query_timer
+            setattr(self._driver, attribute, math.ceil(milliseconds / unit))
+        for statement in dialect.begin:
+            self._execute(statement.format(milliseconds=milliseconds))
 
     def _execute(self, sql: str, **options: bool) -> Any:
+        self._start_the_clock()
         # With no parameters, % and :name in the user's query mean nothing to the driver.
         options["no_parameters"] = True
         return self._connection.exec_driver_sql(sql, execution_options=options)
 
+    def _start_the_clock(self) -> None:
+        # A little early, so that it has run out when the server's own clock stops a query.
+        self._deadline = time.monotonic() + 0.99 * self._seconds
+
+    def _is_overtime(self) -> bool:
+        return time.monotonic() > self._deadline
+
+    def _overtime(self) -> OvertimeError:
+        return OvertimeError(f"a query took more than its {self._seconds / 60:g} minutes.")
+
     def _guarded(self, key: str, call: Callable[[], R]) -> R:
+        of_the_driver = self._engine.dialect.loaded_dbapi.Error
         try:
             return call()
-        except (SQLAlchemyError, OSError, ValueError, TypeError) as error:
+        except (SQLAlchemyError, of_the_driver, OSError, ValueError, TypeError) as error:
             fault = self._fault(key, error)
         # Raised out here, it does not carry the driver's error, which may hold the password.
         raise fault
 
     def _fault(self, key: str, error: Exception) -> Exception:
-        cause = (error.orig if isinstance(error, DBAPIError) else None) or error
-        reason = _first_sentence(self._target.without_secrets(str(cause)))
-        if isinstance(error, OSError) or self._may_pass(error, cause):
+        if self._is_overtime():
+            return self._overtime()
+        reason, remedy = reason_of(error, self._target), remedy_for(error, self._target, key)
+        if remedy is None:
             return PassingError(reason)
-        if "snapshot isolation" in reason.lower():
-            remedy = "Ask for: ALTER DATABASE CURRENT SET ALLOW_SNAPSHOT_ISOLATION ON"
-        else:
-            remedy = _REMEDIES[key]
         what = f"{self._target.origin} cannot be used" if key == self._target.key else ""
         return SourceError(key, f"{what or f'the {key} cannot be read'}: {reason}", remedy)
-
-    def _may_pass(self, error: Exception, cause: BaseException) -> bool:
-        if not isinstance(error, DBAPIError):
-            return False
-        codes = [getattr(cause, name, None) for name in ("sqlstate", "pgcode", "sqlite_errorname")]
-        if self._target.dialect is POSTGRES and not any(codes):
-            is_network = type(cause).__name__ in ("OperationalError", "ConnectionTimeout")
-            return is_network and not _REFUSED_LOGIN.search(str(cause))
-        signs = [str(sign) for sign in (*codes, *cause.args) if sign]
-        passing = self._target.dialect.passing
-        return error.connection_invalidated or any(re.search(passing, sign) for sign in signs)
-
-
-def _engine(target: Target) -> Engine:
-    dialect, url = target.dialect, target.url
-    options: dict[str, Any] = {"poolclass": NullPool}
-    if dialect is SQLITE:
-        address = _read_only_address(target)
-        options["creator"] = lambda: sqlite3.connect(
-            address, timeout=_SQLITE_BUSY_SECONDS, uri=True
-        )
-        url = url.set(query={})
-    elif url.get_driver_name() == dialect.driver:
-        options["connect_args"] = {k: v for k, v in dialect.patience.items() if k not in url.query}
-    if dialect.isolation_level:
-        options["isolation_level"] = dialect.isolation_level
-    what = f"the driver for {url.drivername} is not installed"
-    remedy = f'Run: pip install "ndescope[{dialect.extra}]". ' if dialect.extra else ""
-    try:
-        if not url.get_dialect().is_async:
-            return create_engine(url, **options)
-        what = f"{url.drivername} is an asynchronous driver, which cannot be used"
-    except (ImportError, NoSuchModuleError) as error:
-        what += f" ({error})"
-    except (SQLAlchemyError, ValueError, TypeError):
-        remedy = "Check what follows the ? in the URL."
-        what = f"{target.origin} has an option that the driver cannot use."
-        raise SourceError(target.key, what, remedy) from None
-    remedy += f"Start the URL with {url.get_backend_name()}:// to use {dialect.driver}."
-    raise SourceError(target.key, f"{what}.", remedy)
-
-
-def _read_only_address(target: Target) -> str:
-    path = Path((target.url.database or "").removeprefix("file:")).absolute()
-    if not path.is_file():
-        remedy = "Write sqlite:/// and then the full path, as in sqlite:///C:/data/plant.db."
-        raise SourceError(target.key, f"there is no SQLite file at {quote(path)}.", remedy)
-    # Path.as_uri would make a host of a Windows share's server, and SQLite refuses hosts.
-    slashed = path.as_posix() if path.as_posix().startswith("/") else f"/{path.as_posix()}"
-    return f"file://{percent_encode(slashed, safe='/:')}?mode=ro"
-
-
-def _first_sentence(message: str) -> str:
-    """Later lines quote our own SQL, which the user did not write."""
-    line = message.strip().partition("\n")[0][:_LONGEST_REASON]
-    return printable(line).rstrip(". ") + "."

@@ -21,10 +21,10 @@ def text_column(name: str, values: Sequence[Any], mark: DecimalMark) -> pl.Serie
         texts = values
     elif _equal_means_alike(kinds, values):
         # Formatting is slow, and a form's rows share their values.
-        spellings = {value: _spelled(value, mark) or None for value in set(values)}
+        spellings = {value: spelled(value, mark) or None for value in set(values)}
         texts = list(map(spellings.__getitem__, values))
     else:
-        texts = [None if value is None else _spelled(value, mark) for value in values]
+        texts = [None if value is None else spelled(value, mark) for value in values]
     if "" in texts:
         texts = [text or None for text in texts]
     return pl.Series(name, texts, pl.String)
@@ -37,7 +37,8 @@ def _equal_means_alike(kinds: set[type], values: Sequence[Any]) -> bool:
     return kinds in ({int}, {float}, {bool}, {date})
 
 
-def _spelled(value: Any, mark: DecimalMark) -> str:
+def spelled(value: Any, mark: DecimalMark) -> str:
+    """One value. A null is empty."""
     match value:
         case str():
             return value
@@ -50,9 +51,10 @@ def _spelled(value: Any, mark: DecimalMark) -> str:
         case datetime():
             return (value.astimezone(UTC) if value.tzinfo else value).isoformat(" ")
         case bytes() | bytearray() | memoryview():
-            return bytes(value).decode("utf-8", errors="backslashreplace")
+            # Read as text, two ids could differ only in letter case or spaces, and so be one.
+            return f"0x{value.hex()}" if value else ""
         case list():
-            return "; ".join(filter(None, (_spelled(item, mark) for item in value)))
+            return "; ".join(filter(None, (spelled(item, mark) for item in value)))
         case dict():
             return json.dumps(value, default=str, ensure_ascii=False)
         case _:

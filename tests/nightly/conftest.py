@@ -98,8 +98,8 @@ def fetched(monkeypatch):
 
     sizes, stream = [], Snapshot.stream
 
-    def counting(self, sql, take):
-        stream(self, sql, lambda columns: (sizes.append(len(columns[0])), take(columns)))
+    def counting(self, sql, types, mark, take):
+        stream(self, sql, types, mark, lambda rows: (sizes.append(rows.height), take(rows)))
 
     monkeypatch.setattr(Snapshot, "stream", counting)
     return sizes

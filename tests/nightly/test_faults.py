@@ -8,7 +8,8 @@ from urllib.parse import quote
 
 import pytest
 
-from ndescope.ingest.databases import load_database, snapshot
+from ndescope.ingest.databases import engine, load_database, postgres_copy
+from ndescope.ingest.databases.ranges import RangeDigest
 from ndescope.ingest.databases.reader import Reader
 from ndescope.ingest.databases.snapshot import Snapshot
 from ndescope.schemas import InputError
@@ -176,17 +177,21 @@ def drop_connections(monkeypatch, plant, times):
     """The server ends the connection after the first batch, and the table changes meanwhile."""
     stream, left = Snapshot.stream, [times]
 
-    def interrupted(self, sql, take):
-        def take_then_drop(columns):
-            take(columns)
-            if left[0]:
+    def interrupted(self, sql, types, mark, take):
+        due = [True] if left[0] else []
+
+        def take_then_drop(rows):
+            take(rows)
+            if due and due.pop():
                 left[0] -= 1
                 plant.run(DROP_READERS)
                 plant.run("delete from holes where id = 1")
 
-        stream(self, sql, take_then_drop)
+        # The server is still sending, as it has far more to send than a socket holds.
+        padding = "select null, 0, repeat('x', 9999) from generate_series(1, 9999)"
+        stream(self, f"{sql} union all {padding}" if left[0] else sql, types, mark, take_then_drop)
 
-    monkeypatch.setattr(snapshot, "_CELLS_AT_ONCE", 30)
+    monkeypatch.setattr(postgres_copy, "_BYTES_AT_ONCE", 30)
     monkeypatch.setattr(Snapshot, "stream", interrupted)
 
 
@@ -213,7 +218,7 @@ def test_a_server_that_is_down_is_a_connection_error(nights, monkeypatch):
 
 
 def test_a_locked_sqlite_file_is_a_connection_error(nights, monkeypatch):
-    monkeypatch.setattr(snapshot, "_SQLITE_BUSY_SECONDS", 0)
+    monkeypatch.setattr(engine, "_SQLITE_BUSY_SECONDS", 0)
     monkeypatch.setenv("NDE_DB_URL", f"sqlite:///{nights.folder / 'plant.db'}")
     writer = sqlite3.connect(nights.folder / "plant.db")
     writer.executescript("create table holes (id); insert into holes values (1); begin exclusive")
@@ -225,3 +230,25 @@ def test_a_locked_sqlite_file_is_a_connection_error(nights, monkeypatch):
 def test_a_query_that_never_gives_the_same_rows_is_not_believed(plant, nights):
     query = "select id from generate_series(1, 9000) id where random() < 0.5"
     assert "changed while" in refusal(nights, ConnectionError, query=query, cursor="id")
+
+
+ENDLESS = {
+    "postgresql": "select count(*) as n from holes, pg_sleep(60)",
+    "sqlite": "with recursive r(n) as (select 1 union all select n from r) select count(*) from r",
+    "mysql": "select count(*) as n from holes where sleep(60) = 0",
+}
+
+
+def test_a_query_is_stopped_at_its_time_limit_and_not_tried_again(database, nights, caplog):
+    database.run("create table holes (id int)")
+    database.run("insert into holes values (1)")
+    query = ENDLESS[database.engine.name]
+    said = refusal(nights, ConnectionError, query=query, query_minutes=0.005)
+    assert "a query took more than its 0.005 minutes" in said
+    assert "Trying again" not in caplog.text
+
+
+def test_an_error_after_good_rows_is_not_taken_for_their_end(plant, nights, monkeypatch):
+    plant.run("create view ratios as select id, 1 / (id - 90) as ratio from holes")
+    monkeypatch.setattr(Reader, "survey", lambda *_: {None: RangeDigest(89, 0)})
+    assert "division by zero" in refusal(nights, table="ratios")

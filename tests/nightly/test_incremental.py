@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ndescope.ingest.databases import ranges, snapshot, spill
+from ndescope.ingest.databases import postgres_copy, ranges, snapshot, spill
 from ndescope.ingest.databases.ranges import RangeDigest, plan_parts, spans_over
 
 START = datetime(2024, 1, 1)
@@ -30,8 +30,10 @@ def as_text(rows):
 
 
 @pytest.fixture
-def small_parts(monkeypatch):
+def small_parts(monkeypatch, request):
     monkeypatch.setattr(ranges, "PART_ROWS", 25)
+    monkeypatch.setattr(ranges, "SMALL_FILE_ROWS", getattr(request, "param", 25))
+    monkeypatch.setattr(postgres_copy, "_BYTES_AT_ONCE", 500)
     monkeypatch.setattr(ranges, "_MOST_SPANS", 3)
     monkeypatch.setattr(snapshot, "_CELLS_AT_ONCE", 200)
     monkeypatch.setattr(spill, "_BYTES_IN_MEMORY", 5000)
@@ -75,8 +77,9 @@ def change_something(database, rows, today, chance):
 
 
 @pytest.mark.parametrize(
-    ("seed", "cursor", "look_back"),
-    [(1, "changed", 0), (2, "changed", 2), (3, "id", 0), (4, None, None)],
+    ("seed", "cursor", "look_back", "small_parts"),
+    [(1, "changed", 0, 25), (2, "changed", 2, 2), (3, "id", 0, 25), (4, None, None, 4)],
+    indirect=["small_parts"],
 )
 def test_incremental_load_equals_a_rebuild(database, nights, small_parts, seed, cursor, look_back):
     chance = random.Random(seed)
@@ -112,6 +115,40 @@ def test_a_night_reads_only_the_look_back_and_what_changed(database, nights, sma
     assert sum(fetched) == 15 + 1 + 4
     assert len(set(second.tables[0].parts) - set(first.tables[0].parts)) == 2
     assert second.sha256 != first.sha256
+
+
+@pytest.mark.parametrize(
+    ("cursor", "changed"),
+    [
+        ("changed", "timestamp '2020-01-01' + n * interval '1 hour'"),
+        ("changed", "date '2024-01-01'"),
+        (None, "null::date"),
+    ],
+    ids=["over the years", "all on one day", "no cursor"],
+)
+def test_evidence_grows_with_the_change(postgres, nights, monkeypatch, cursor, changed):
+    """Under random ids, 120 new rows and a deletion store under 0.3 MB, of 1.3 MB or more."""
+    monkeypatch.setenv("NDE_DB_URL", postgres.url)
+    rows = f"""select cast(md5(cast(n as text)) as uuid) as id, {changed} as changed,
+        date '2020-01-01' + n / 24 as day from generate_series"""
+    postgres.run(f"create table holes as {rows}(1, 70000) n")
+    first = nights.load(cursor=cursor)
+    postgres.run(f"insert into holes {rows}(70001, 70120) n")
+    postgres.run("delete from holes where id = cast(md5('77') as uuid)")
+    second = nights.load(cursor=cursor)
+
+    def size(parts):
+        return sum(nights.store.path("raw", part).stat().st_size for part in parts)
+
+    old, new = set(first.tables[0].parts), set(second.tables[0].parts)
+    assert (second.rows, second) == (70119, nights.load(cursor=cursor, full=True))
+    assert size(new - old) < 300_000 < 1_300_000 < size(old)
+
+
+def test_a_large_source_has_few_files_but_small_ones_at_its_newest_end():
+    parts = plan_parts({day: RangeDigest(1000, 0) for day in range(10_000)})
+    assert len(parts) < 100
+    assert len(parts[-1].keys) <= 4
 
 
 def test_a_cursor_may_be_text_that_starts_with_a_date(database, nights, fetched):

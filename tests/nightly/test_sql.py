@@ -1,12 +1,14 @@
 """The SQL that is admitted, and the SQL that is sent. Oracle: each vendor's SQL reference."""
 
+import re
+
 import pytest
 import sqlglot
 
 from ndescope.ingest.databases.dialects import DIALECTS
 from ndescope.ingest.databases.queries import Queries
 from ndescope.ingest.databases.ranges import Scale
-from ndescope.ingest.databases.select import checked_query, table_named
+from ndescope.ingest.databases.select import Rows, checked_query, table_named
 from ndescope.schemas import InputError
 
 TYPES = {"id": "DB_TYPE_NUMBER", "Changed On": "DB_TYPE_DATE", "notes": "DB_TYPE_CLOB"}
@@ -47,10 +49,10 @@ def test_only_a_single_select_is_admitted(backend, query, said):
         checked_query(query, DIALECTS[backend])
 
 
-def queries(backend, query=None):
+def queries(backend, query=None, types=TYPES):
     dialect = DIALECTS[backend]
-    rows = checked_query(query, dialect) if query else table_named("qa.holes", dialect.fold)
-    return Queries(dialect, rows)
+    rows = checked_query(query, dialect) if query else Rows(table_named("qa.holes", dialect.fold))
+    return Queries(dialect, rows, types)
 
 
 @pytest.mark.parametrize(
@@ -70,8 +72,10 @@ def queries(backend, query=None):
     ],
 )
 def test_the_incremental_query(backend, table, day):
-    assert queries(backend).fetch(Scale("Changed On"), [(8, 9), None]) == (
-        f"SELECT {day} AS ndescope_range, ndescope_rows.* FROM {table} "
+    column = re.search(r"ndescope_rows..Changed On.", day)[0]
+    written = queries(backend, types={"Changed On": "DB_TYPE_DATE"})
+    assert written.fetch(Scale("Changed On"), [(8, 9), None]) == (
+        f"SELECT {day} AS ndescope_range, {column} FROM {table} "
         f"WHERE {day} BETWEEN 8 AND 9 OR {day} IS NULL"
     )
 
@@ -96,7 +100,7 @@ def test_the_incremental_query(backend, table, day):
 )
 def test_the_survey_hashes_every_column_that_it_can(backend, total, row_hash):
     types = TYPES if backend == "oracle" else dict.fromkeys(TYPES, "")
-    sql = queries(backend).survey(Scale("id", 64), types)
+    sql = queries(backend, types=types).survey(Scale("id", 64))
     assert f"COUNT(*), {total}" in sql.replace(" AS _col_1", "")
     assert row_hash in sql
     assert sql.endswith("ndescope_marked GROUP BY ndescope_range")
@@ -108,7 +112,7 @@ def test_the_survey_hashes_every_column_that_it_can(backend, total, row_hash):
 )
 def test_every_query_parses_as_one_select(backend, scale):
     written = queries(backend, "with h as (select * from holes) select * from h order by id;")
-    sent = [written.header(), written.extremes("id"), written.survey(scale, TYPES)]
+    sent = [written.header(), written.extremes("id"), written.survey(scale)]
     for sql in [*sent, written.fetch(scale, [(-3, 2), None])]:
         assert sqlglot.parse_one(sql, DIALECTS[backend].name).key == "select"
 
@@ -118,9 +122,27 @@ def test_the_users_words_are_sent_as_written():
     assert f"(\n{query}\n) ndescope_rows" in queries("oracle", f"{query} ; -- end").header()
 
 
-def test_sql_server_gets_no_with_or_order_by_in_a_subquery():
-    sql = queries("mssql", "with h as (select id from holes) select id from h order by id").header()
-    assert sql == (
-        "WITH h AS (SELECT id AS id FROM holes) SELECT ndescope_rows.* "
-        "FROM (SELECT id AS id FROM h) AS ndescope_rows WHERE 1 = 0"
-    )
+NOTES = "select cast(notes as ntext) n, isnull(a, N'é') b from h"
+WITH = "with g (id) as (select top 9 id from holes order by id), h as (select * from g)"
+
+
+@pytest.mark.parametrize(
+    ("query", "before", "inside", "after"),
+    [
+        (f";{WITH} {NOTES} order by 1;", WITH, NOTES, ""),
+        (f"{WITH} ({NOTES}) union ({NOTES}) order by 1", WITH, f"({NOTES}) union ({NOTES})", ""),
+        (f"{NOTES} -- order by\norder by 1 option (maxdop 1)", "", NOTES, "option (maxdop 1)"),
+        ("select top 5 a from h order by a", "", "select top 5 a from h order by a", ""),
+        (f"{NOTES} order by 1 offset 0 rows", "", f"{NOTES} order by 1 offset 0 rows", ""),
+        (
+            "select rank() over (order by a) r from h",
+            "",
+            "select rank() over (order by a) r from h",
+            "",
+        ),
+    ],
+)
+def test_sql_server_gets_the_users_words_each_where_they_may_stand(query, before, inside, after):
+    sent = " ".join(queries("mssql", query).header().split())
+    ours = f"SELECT ndescope_rows.* FROM ( {inside} ) AS ndescope_rows WHERE 1 = 0"
+    assert sent == f"{before} {ours} {after}".strip()

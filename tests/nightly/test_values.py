@@ -3,6 +3,8 @@
 import pytest
 
 from ndescope.ingest.databases import read_database
+from ndescope.ingest.databases.values_to_text import spelled
+from ndescope.schemas.fields import fold
 from ndescope.schemas.sources import Source
 
 POSTGRES_VALUES = {
@@ -25,6 +27,18 @@ POSTGRES_VALUES = {
     """'{"a": 1}'::json""": '{"a": 1}',
     "'00000000-0000-0000-0000-000000000007'::uuid": "00000000-0000-0000-0000-000000000007",
     "null::int": None,
+    "E'a,\"b\"\\r\\n\\\\.'": 'a,"b"\r\n\\.',
+    "' '::char(2)": "  ",
+    "1e15::float8": "1000000000000000",
+    "1.5e-7::float8": "1.5e-07",
+    "'-0'::float8": "0",
+    "0.1::float4": "0.1",
+    "-0.50::numeric": "-0.50",
+    "timestamp '2024-03-01 10:00:00'": "2024-03-01 10:00:00",
+    "timestamptz '2024-03-01 10:00:00.5+05:30'": "2024-03-01 04:30:00.500000+00:00",
+    "null::timestamptz": None,
+    "decode('41ff', 'hex')": "0x41ff",
+    "cast(1 as bit(1))": "1",
 }
 
 
@@ -38,6 +52,36 @@ def test_postgres_types_become_text_that_reads_back_exactly(plant, nights):
     cells = ", ".join(f"{sql} as c{number}" for number, sql in enumerate(POSTGRES_VALUES))
     stored = nights.load(query=f"select {cells}")
     assert nights.rows(stored) == [tuple(POSTGRES_VALUES.values())]
+
+
+def test_copy_spells_as_the_drivers_own_values_do(plant, nights):
+    """Oracle: psycopg's typed values, through the route that every other database takes."""
+    plant.run(
+        """create table holes as select n, n / 8.0 as exact, n % 2 = 0 as flag,
+            (n - 99) / 7.0::float8 * 10 ^ (n % 40 - 20) as inexact,
+            timestamp '2024-01-01' + n * interval '0.125 s' as clock,
+            timestamptz '2024-01-01Z' + n * interval '99.01 h' as zoned
+        from generate_series(1, 200) n"""
+    )
+    typed = plant.run("select * from holes")
+    assert set(nights.rows(nights.load(decimal=","))) == {
+        tuple(spelled(value, ",") for value in row) for row in typed
+    }
+
+
+def test_binary_ids_stay_apart_where_their_text_would_not(database, nights):
+    ids = [b"ab", b"AB", b" ab", b"ab\n", b"\xff", b"\\xff", b"\x00"]
+    kind = {"postgresql": "bytea", "mysql": "varbinary(16)"}.get(database.engine.name, "blob")
+    database.run(f"create table holes (id {kind})")
+    database.run("insert into holes values (:id)", [{"id": each} for each in ids])
+    assert {fold(text) for (text,) in nights.rows(nights.load())} == {f"0x{i.hex()}" for i in ids}
+
+
+def test_a_bit_column_is_0_or_1(database, nights):
+    database.run("create table holes (deleted bit(1))")
+    bit = "" if database.engine.name == "sqlite" else "b"
+    database.run(f"insert into holes values ({bit}'1'), ({bit}'0'), (null)")
+    assert set(nights.rows(nights.load())) == {("1",), ("0",), (None,)}
 
 
 def test_the_hour_that_comes_twice_stays_two_hours(plant, nights):
@@ -84,7 +128,7 @@ def test_a_sqlite_column_may_mix_types_and_a_cursor_may_hold_anything(sqlite, ni
         ("007", "2024-01-02T03:04:05Z"),
         ("7", "soon"),
         ("7.5", "20240102"),
-        ("A", None),
+        ("0x41", None),
         ("1", "01/02/2024"),
     }
 
