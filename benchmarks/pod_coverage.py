@@ -16,7 +16,8 @@ from scipy import special
 from ndescope.risk.pod import HitMissOptions, SignalOptions
 from ndescope.risk.pod.across_inspectors import describe_inspector
 from ndescope.risk.pod.binary_fit import NoFitError
-from ndescope.risk.pod.hit_miss_analysis import fit_calls, sizes_from_calls
+from ndescope.risk.pod.hit_miss_analysis import sizes_from_calls
+from ndescope.risk.pod.hit_miss_fit import fit_calls
 from ndescope.risk.pod.readings import by_inspector
 from ndescope.risk.pod.signal_analysis import sizes_from_signals
 from ndescope.risk.pod.signal_fit import fit_signals

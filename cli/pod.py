@@ -9,9 +9,14 @@ from cyclopts import App, Parameter
 from ..schemas.pod_choices import HitMissBound, Link, NoiseModel, SignalBound
 from .options import Out, UsePrefect
 from .pod_flags import (
+    NO_DEMONSTRATION_FLAGS,
     NO_STANDARD_FLAGS,
     NO_TABLE_FLAGS,
+    DemonstrationFlags,
+    Numbers,
+    Secondary,
     StandardFlags,
+    StopBelow,
     Switch,
     TableFlags,
     Title,
@@ -50,6 +55,7 @@ def hitmiss(
     firth: Switch = False,
     floor: Switch = False,
     ceiling: Switch = False,
+    secondary: Secondary = None,
     units: Units = None,
     title: Title = None,
     out: Out = Path("out"),
@@ -93,6 +99,7 @@ def signal(
     log_signal: Switch = False,
     bound: SignalBound = "nasa",
     noise: NoiseModel = "lognormal",
+    secondary: Secondary = None,
     units: Units = None,
     title: Title = None,
     out: Out = Path("out"),
@@ -136,6 +143,8 @@ def demonstrate(
     requalify: tuple[float, float] | None = None,
     reliability: float = 0.9,
     confidence: float = 0.95,
+    stop_below: StopBelow = None,
+    record: Path | None = None,
     units: Units = None,
     title: Title = None,
     out: Out = Path("out"),
@@ -157,6 +166,8 @@ def demonstrate(
         The POD to be shown.
     confidence
         The confidence in it.
+    record
+        A TOML file that lists the equipment, the personnel and the procedure, for the report.
     """
     _run("DemonstrationStudy", locals())
 
@@ -164,9 +175,9 @@ def demonstrate(
 @pod.command
 def design(
     *,
-    a50: Annotated[float, Parameter(name="--a50", help="The prior size at 50% POD.")],
-    a90: Annotated[float, Parameter(name="--a90", help="The prior size at 90% POD.")],
-    data: Literal["hitmiss", "signal"] = "hitmiss",
+    a50: Annotated[float | None, Parameter(name="--a50", help="The prior size at 50% POD.")] = None,
+    a90: Annotated[float | None, Parameter(name="--a90", help="The prior size at 90% POD.")] = None,
+    data: Literal["hitmiss", "signal", "demonstration"] = "hitmiss",
     link: Link | None = None,
     log_size: LogSize = False,
     smallest: float | None = None,
@@ -174,6 +185,10 @@ def design(
     flaws: int | None = None,
     replicates: int = 4,
     blanks: int | None = None,
+    training: int = 6,
+    hidden_repeats: int = 0,
+    secondary: str | None = None,
+    secondary_levels: Numbers = None,
     inspectors: int = 10,
     roster: Path | None = None,
     seed: int | None = None,
@@ -181,6 +196,7 @@ def design(
     title: Title = None,
     out: Out = Path("out"),
     prefect: UsePrefect = None,
+    demonstration: DemonstrationFlags = NO_DEMONSTRATION_FLAGS,
     reading: ReadFlags = NO_READ_FLAGS,
 ) -> None:
     """Plan a study: flaw sizes, inspectors, and a blind random order for each.
@@ -190,7 +206,7 @@ def design(
     Parameters
     ----------
     data
-        What the inspectors will record.
+        The kind of study. A demonstration needs --edges, and the others need --a50 and --a90.
     link
         The prior curve's shape. The default is logit for hit/miss and probit for signals.
     smallest
@@ -202,7 +218,16 @@ def design(
     replicates
         The number of flaws of each nominal size.
     blanks
-        The number of unflawed sites. The default is 60 for hit/miss and 40 for signals.
+        The number of unflawed sites. The default is 60 for hit/miss, 40 for signals, and one for
+        each flaw in a demonstration.
+    training
+        The number of further specimens on which the inspectors practise.
+    hidden_repeats
+        The number of specimens that each inspector gets a second time, under another label.
+    secondary
+        The name of a second flaw parameter, such as "aspect ratio".
+    secondary_levels
+        The values of that parameter. The flaws of each size are shared out among them.
     inspectors
         The number of inspectors, when there is no roster.
     roster
@@ -218,6 +243,7 @@ def _run(model: str, arguments: dict[str, Any]) -> None:
     from ..flows.steps.pod import run_pod
     from ..reports.pod import summary
     from ..schemas import pod_study
+    from ..schemas.pod_record import DemonstrationRecord
     from ..schemas.toml_file import load_toml, parse_flags
 
     flags: dict[str, Any] = {}
@@ -228,6 +254,9 @@ def _run(model: str, arguments: dict[str, Any]) -> None:
     out, prefect = flags.pop("out"), flags.pop("prefect")
     if flags.get("specification"):
         flags["specification"] = load_toml(flags["specification"], pod_study.Specification)
+    if "record" in flags:
+        record = flags.pop("record")
+        flags |= {"record": load_toml(record, DemonstrationRecord)} if record else {}
     study = parse_flags(flags, getattr(pod_study, model))
     if wants_prefect(prefect):
         from ..flows.pod import pod_flow

@@ -9,6 +9,17 @@ from cyclopts import Parameter
 Units = Annotated[str | None, Parameter(help="A label for sizes, such as mm. None are converted.")]
 Title = Annotated[str | None, Parameter(help="The report's title.")]
 Switch = Annotated[bool, Parameter(negative=())]
+Numbers = Annotated[list[float] | None, Parameter(consume_multiple=True, negative=())]
+Secondary = Annotated[
+    str | None, Parameter(help="The column of a second flaw parameter, such as aspect ratio.")
+]
+StopBelow = Annotated[
+    float | None,
+    Parameter(
+        help="The stopping rule: give up an interval whose maximum probability of passing is "
+        "below this fraction, such as 0.5. Choose it before the first trial."
+    ),
+]
 
 
 @Parameter(name="*", group="Layout of the table")
@@ -61,5 +72,29 @@ class StandardFlags:
     specification: Path | None = None
 
 
+@Parameter(name="*", group="Plan of a demonstration")
+@dataclass(frozen=True, kw_only=True)
+class DemonstrationFlags:
+    """
+    Parameters
+    ----------
+    edges
+        The edges of the size intervals, in rising order.
+    reliability
+        The POD to be shown.
+    confidence
+        The confidence in it.
+    misses
+        The misses that each interval can afford. For 90/95, 0 takes 29 flaws and 1 takes 46.
+    """
+
+    edges: Numbers = None
+    reliability: float = 0.9
+    confidence: float = 0.95
+    misses: int = 0
+    stop_below: StopBelow = None
+
+
+NO_DEMONSTRATION_FLAGS = DemonstrationFlags()
 NO_TABLE_FLAGS = TableFlags()
 NO_STANDARD_FLAGS = StandardFlags()

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from .pod_choices import HitMissBound, Link, NoiseModel, SignalBound
+from .pod_record import DemonstrationRecord
 from .toml_file import Table
 
 
@@ -16,6 +17,18 @@ def _a_fraction(value: float) -> float:
 
 Fraction = Annotated[float, AfterValidator(_a_fraction)]
 Size = Annotated[float, Field(gt=0)]
+Edge = Annotated[float, Field(ge=0)]
+StoppingLevel = Annotated[float, Field(gt=0, lt=1)]
+_STOP_BELOW = (
+    "The stopping rule: an interval is given up when its maximum probability of passing falls "
+    "below this fraction."
+)
+
+
+def _check_edges(edges: tuple[float, ...]) -> None:
+    if len(edges) == 1 or list(edges) != sorted(set(edges)):
+        listed = ", ".join(f"{edge:g}" for edge in edges)
+        raise ValueError(f"The edges ({listed}) must be two or more sizes, in rising order.")
 
 
 class CurveOptions(Table):
@@ -114,36 +127,44 @@ class DemonstrationOptions(Table):
         default=0.9, description="The probability of detection to demonstrate."
     )
     confidence: Fraction = Field(default=0.95, description="The confidence of the demonstration.")
-    edges: tuple[Annotated[float, Field(ge=0)], ...] = Field(
+    edges: tuple[Edge, ...] = Field(
         default=(),
         description="The sizes that divide the flaws into intervals, in rising order. Without "
         "them there is one interval.",
     )
-    requalify: tuple[Annotated[float, Field(ge=0)], Size] | None = Field(
+    requalify: tuple[Edge, Size] | None = Field(
         default=None, description="The two edges of the one interval that is tested again."
     )
     units: str | None = Field(
         default=None, description="A label for the sizes, such as mm. Nothing is converted."
+    )
+    stop_below: StoppingLevel | None = Field(default=None, description=_STOP_BELOW)
+    record: DemonstrationRecord = Field(
+        default_factory=DemonstrationRecord,
+        description="The equipment, personnel and procedure, for the report.",
     )
 
     @model_validator(mode="after")
     def _edges_rise(self) -> Self:
         if self.edges and self.requalify:
             raise ValueError("A requalification has one interval. Give edges or requalify.")
-        edges = self.requalify or self.edges
-        if len(edges) == 1 or list(edges) != sorted(set(edges)):
-            listed = ", ".join(f"{edge:g}" for edge in edges)
-            raise ValueError(f"The edges ({listed}) must be two or more sizes, in rising order.")
+        _check_edges(self.requalify or self.edges)
         return self
 
 
 class DesignOptions(Table):
-    """A study to be planned from a prior curve, given by its `a50` and `a90`."""
+    """A study to be planned. A curve study needs a prior curve, given by its `a50` and `a90`."""
 
-    a50: Size = Field(description="The size that is expected to be found half of the time.")
-    a90: Size = Field(description="The size that is expected to be found nine times in ten.")
-    data: Literal["hitmiss", "signal"] = Field(
-        default="hitmiss", description="Whether the study will record hits and misses, or signals."
+    a50: Size | None = Field(
+        default=None, description="The size that is expected to be found half of the time."
+    )
+    a90: Size | None = Field(
+        default=None, description="The size that is expected to be found nine times in ten."
+    )
+    data: Literal["hitmiss", "signal", "demonstration"] = Field(
+        default="hitmiss",
+        description="Whether the study fits a curve to hits and misses, fits a line to signals, "
+        "or is a binomial demonstration.",
     )
     link: Link | None = Field(default=None, description="The link function of the expected curve.")
     log_size: bool = Field(default=False, description="True to model the logarithm of size.")
@@ -174,9 +195,51 @@ class DesignOptions(Table):
     units: str | None = Field(
         default=None, description="A label for the sizes, such as mm. Nothing is converted."
     )
+    training: Annotated[int, Field(ge=0, le=200)] = Field(
+        default=6, description="The number of further specimens on which the inspectors practise."
+    )
+    hidden_repeats: Annotated[int, Field(ge=0, le=200)] = Field(
+        default=0,
+        description="The number of specimens that each inspector gets twice, under two labels.",
+    )
+    secondary: str | None = Field(
+        default=None, description="The name of a second flaw parameter, such as aspect ratio."
+    )
+    secondary_levels: tuple[float, ...] = Field(
+        default=(), description="The values of that parameter at which flaws are made."
+    )
+    edges: Annotated[tuple[Edge, ...], Field(max_length=51)] = Field(
+        default=(), description="The edges of a demonstration's size intervals, in rising order."
+    )
+    reliability: Fraction = Field(
+        default=0.9, description="The probability of detection to demonstrate."
+    )
+    confidence: Fraction = Field(default=0.95, description="The confidence of the demonstration.")
+    misses: Annotated[int, Field(ge=0, le=20)] = Field(
+        default=0, description="The misses that each interval of a demonstration can afford."
+    )
+    stop_below: StoppingLevel | None = Field(default=None, description=_STOP_BELOW)
 
     @model_validator(mode="after")
     def _curve_rises(self) -> Self:
-        if self.a90 <= self.a50:
-            raise ValueError(f"a90 ({self.a90:g}) must be larger than a50 ({self.a50:g}).")
+        if self.a50 is not None and self.a90 is not None:
+            if self.a90 <= self.a50:
+                raise ValueError(f"a90 ({self.a90:g}) must be larger than a50 ({self.a50:g}).")
+        elif self.a50 or self.a90 or self.data != "demonstration":
+            raise ValueError("The prior curve needs two sizes. Give both a50 and a90.")
+        return self
+
+    @model_validator(mode="after")
+    def _keys_suit_the_study(self) -> Self:
+        foreign = ["edges", "reliability", "confidence", "misses", "stop_below"]
+        if self.data == "demonstration":
+            foreign = ["smallest", "largest", "flaws", "replicates", "hidden_repeats"]
+            if not self.edges:
+                raise ValueError("A demonstration needs size intervals. Give their edges.")
+            _check_edges(self.edges)
+        for key in foreign:
+            if getattr(self, key) != DesignOptions.model_fields[key].default:
+                raise ValueError(f"{key} does not apply when data is {self.data}. Leave it out.")
+        if (self.secondary or self.secondary_levels) and len(set(self.secondary_levels)) < 2:
+            raise ValueError("A secondary parameter needs two or more different secondary_levels.")
         return self

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from .errors import quote
 from .fields import fold
 from .pod_options import DemonstrationOptions, DesignOptions, HitMissOptions, SignalOptions
+from .pod_record import Text
 from .read_options import ReadOptions
 from .toml_file import Table
 
@@ -19,14 +20,7 @@ Columns = Annotated[
         json_schema_input_type=str | list[str],
     ),
 ]
-# TOML reads an unquoted date or number as such; these keys are free text.
-Text = Annotated[
-    str | None,
-    BeforeValidator(
-        lambda value: None if value is None else str(value),
-        json_schema_input_type=str | float | None,
-    ),
-]
+_SECONDARY = "The column of a second flaw parameter, such as aspect ratio."
 
 
 class Specification(Table):
@@ -94,7 +88,8 @@ class InspectionTable(ReadOptions):
     title: str | None = Field(default=None, description="The title of the report.")
 
     def _check_columns(self, readings: tuple[str, ...]) -> Self:
-        names = [name for name in (self.size, self.inspector, self.flaw, *readings) if name]
+        others = (self.size, self.inspector, self.flaw, getattr(self, "secondary", None))
+        names = [name for name in (*others, *readings) if name]
         folded = [fold(name) for name in names]
         if twice := [name for name in names if folded.count(fold(name)) > 1]:
             raise ValueError(f"The column {quote(twice[0])} is named twice. Name each once.")
@@ -128,6 +123,7 @@ class HitMissStudy(CallsTable, HitMissOptions):
         default_factory=Specification,
         description="Lines for the summary specification in the report.",
     )
+    secondary: str | None = Field(default=None, description=_SECONDARY)
 
 
 class SignalStudy(InspectionTable, SignalOptions):
@@ -141,6 +137,7 @@ class SignalStudy(InspectionTable, SignalOptions):
         default_factory=Specification,
         description="Lines for the summary specification in the report.",
     )
+    secondary: str | None = Field(default=None, description=_SECONDARY)
 
     @model_validator(mode="after")
     def _columns_differ(self) -> Self:

@@ -55,10 +55,11 @@ def analyse_inspections(study: TestedStudy, found: Inspections) -> PodResult | D
     """Fit the curves, or count the demonstration."""
     result: PodResult | DemonstrationResult
     sizes, values = found.sizes, found.by_inspector()
+    second = found.secondary if getattr(study, "secondary", None) else None
     if isinstance(study, HitMissStudy):
-        result = hit_miss(sizes, values, flaws=found.flaws, options=study)
+        result = hit_miss(sizes, values, flaws=found.flaws, options=study, secondary=second)
     elif isinstance(study, SignalStudy):
-        result = signal_response(sizes, values, flaws=found.flaws, options=study)
+        result = signal_response(sizes, values, flaws=found.flaws, options=study, secondary=second)
     else:
         result = demonstrate(sizes, values, flaws=found.flaws, options=study)
     return replace(result, warnings=(*found.warnings, *result.warnings), files=found.files)

@@ -21,6 +21,8 @@ _CALL_WORDS = {
 }
 _CALL_NUMBER = re.compile(r"\+?0*([01])(?:[.,]0*)?(?:e[+-]?0+)?")
 _NO_SIZE = re.compile(r"\D*")
+# NA, a dash and an empty cell are left out: they are as likely to mean "not measured".
+_UNFLAWED = re.compile(r"[0.,]*0[0.,]*|blank|control|clean|unflawed|no (?:flaw|crack|defect)s?")
 
 
 def read_sizes(table: SmallTable, column: str, blank: str | None, log_size: bool) -> list[float]:
@@ -85,6 +87,16 @@ def read_signals(
     return signals
 
 
+def read_secondary(table: SmallTable, column: str, sizes: Sequence[float]) -> list[float]:
+    """Each flaw's value of the secondary parameter. An unflawed site has NaN, whatever its cell."""
+    flawed = pl.Series([size > 0 for size in sizes], dtype=pl.Boolean)
+    numbers = iter(replace(table, frame=table.frame.filter(flawed)).numbers(column))
+    values = [next(numbers) if size > 0 else math.nan for size in sizes]
+    what, remedy = "the flaw has no value of the secondary parameter.", "Fill it in."
+    refuse(table, column, [(row, what, remedy) for row, each in enumerate(values) if each is None])
+    return [each for each in values if each is not None]
+
+
 def read_names(table: SmallTable, column: str, what: str) -> list[str]:
     """Names that differ only in case or spacing take the first spelling."""
     cells = table.text(column)
@@ -109,9 +121,15 @@ def refuse(table: SmallTable, column: str, faults: Sequence[tuple[int, str, str]
 
 
 def _remedy(cell: str | None) -> str:
+    """A flaw that is taken for an unflawed site drops out of the fit, and its miss with it."""
+    if cell and _UNFLAWED.fullmatch(fold(cell)):
+        return (
+            f"If it marks an unflawed site, add --blank-size {quote(cell)}. If there is a flaw, "
+            "give its measured size."
+        )
     return (
-        "Give the flaw's size, or remove the row. If it marks an unflawed site, add "
-        f"--blank-size {quote(cell or '')}."
+        "Give the flaw's measured size. If it cannot be had, remove the row and report that with "
+        "the result, since leaving out a miss flatters POD. If the site has no flaw, write 0."
     )
 
 

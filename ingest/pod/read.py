@@ -4,16 +4,18 @@ import math
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from itertools import count, takewhile
 from pathlib import Path
 
 import numpy as np
 
 from ...risk.arrays import Floats
 from ...schemas.errors import InputError, Problem, quote
-from ...schemas.pod_study import DesignStudy, SignalStudy, TestedStudy
+from ...schemas.fields import fold
+from ...schemas.pod_study import DemonstrationStudy, DesignStudy, SignalStudy, TestedStudy
 from ..files import SmallTable, read_small_table
 from ..store import file_digest
-from .cells import read_calls, read_names, read_signals, read_sizes
+from .cells import read_calls, read_names, read_secondary, read_signals, read_sizes
 from .flaw_names import flaw_names
 
 _MOST_LINES_SHOWN = 5
@@ -27,6 +29,7 @@ class Inspections:
     values: list[float] = field(default_factory=list)
     inspectors: list[str] = field(default_factory=list)
     flaws: list[Hashable] = field(default_factory=list)
+    secondary: list[float] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     files: dict[str, str] = field(default_factory=dict)
 
@@ -43,7 +46,7 @@ def read_inspections(study: TestedStudy) -> Inspections:
     """Read the calls or signals, and those of the unflawed sites."""
     needed = [*_reading_columns(study), *filter(None, [study.inspector])]
     found = Inspections()
-    required = [study.size, *needed, *filter(None, [study.flaw])]
+    required = [study.size, *needed, *filter(None, [study.flaw, _secondary_column(study)])]
     table = read_small_table(study.path, study, required=required)
     sizes = read_sizes(table, study.size, study.blank_size, getattr(study, "log_size", False))
     if not any(sizes):
@@ -70,6 +73,10 @@ def _reading_columns(study: TestedStudy) -> tuple[str, ...]:
     return study.signals if isinstance(study, SignalStudy) else study.calls
 
 
+def _secondary_column(study: TestedStudy) -> str | None:
+    return None if isinstance(study, DemonstrationStudy) else study.secondary
+
+
 def _add_blanks(found: Inspections, study: TestedStudy, path: Path, needed: Sequence[str]) -> None:
     table = read_small_table(path, study, required=needed)
     if table.has(study.size) and any(table.numbers(study.size)):
@@ -88,12 +95,31 @@ def _add_table(
     named = read_names(table, study.inspector, "inspector") if study.inspector else None
     sites, warnings = flaw_names(table, study, sizes, named or [""] * len(sizes))
     found.warnings += [*table.notes, *warnings]
-    for column in columns:
-        found.values += _values(found, study, table, column, sizes)
-        found.sizes += sizes
-        found.flaws += [(len(found.files), site) for site in sites]
-        found.inspectors += named or [", ".join(columns) if study.repeats else column] * len(sizes)
+    parameter = _secondary_column(study)
+    secondary = read_secondary(table, parameter, sizes) if parameter else [math.nan] * len(sizes)
+    for heading in columns:
+        who = named or [", ".join(columns) if study.repeats else heading] * len(sizes)
+        for column in _under_heading(found, table, heading, columns):
+            found.values += _values(found, study, table, column, sizes)
+            found.sizes += sizes
+            found.secondary += secondary
+            found.flaws += [(len(found.files), site) for site in sites]
+            found.inspectors += who
     found.files |= _fingerprint(path)
+
+
+def _under_heading(
+    found: Inspections, table: SmallTable, heading: str, named: Sequence[str]
+) -> list[str]:
+    """The columns that share a heading. The reader of files numbers the later ones."""
+    copies = takewhile(table.has, (f"{heading} ({copy})" for copy in count(2)))
+    columns = [heading, *(each for each in copies if fold(each) not in map(fold, named))]
+    if len(columns) > 1:
+        found.warnings.append(
+            f"{table.name} has {len(columns)} columns headed {quote(heading)}. They were taken as "
+            "repeats by one inspector. If they are different inspectors, give each its own heading."
+        )
+    return columns
 
 
 def _values(

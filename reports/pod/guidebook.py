@@ -6,6 +6,8 @@ The items keep the guidebook's numbers; the wording is shortened.
 from dataclasses import dataclass
 
 from ...risk.pod import PodResult
+from ...risk.pod.false_calls import FALSE_CALL_LIMIT
+from ...risk.pod.results import DesignCheck
 from ...schemas.pod_study import Specification
 
 _ITEMS = {
@@ -66,11 +68,17 @@ _NOT_FOR = {"hitmiss": {4, 14, 19, 44}, "signal": {15, 17, 20, 45}}
 
 @dataclass(frozen=True)
 class Item:
-    """`status` is met, not_met, or open where the data cannot tell."""
+    """`status` is met, not_met, rounded, or open where the data cannot tell."""
 
     number: int
     text: str
     status: str
+
+
+def shown_status(check: DesignCheck) -> str:
+    """False calls that pass only by the guidebook's rounding are not shown as simply met."""
+    over = check.name == "false calls" and (check.value or 0) > FALSE_CALL_LIMIT
+    return "rounded" if over and check.status == "met" else check.status
 
 
 def checklist(result: PodResult) -> list[Item]:
@@ -78,7 +86,7 @@ def checklist(result: PodResult) -> list[Item]:
     statuses = {43: "met", 50: "met"}
     for check in sorted(result.design_checks, key=lambda check: check.status == "not_met"):
         if check.status != "unknown":
-            statuses |= dict.fromkeys(check.items, check.status)
+            statuses |= dict.fromkeys(check.items, shown_status(check))
     methods = {each.false_calls and each.false_calls.method for each in result.inspectors}
     if None not in methods:
         statuses |= {45: "met", 44: "not_met" if "binomial" in methods else "met"}

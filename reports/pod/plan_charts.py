@@ -43,7 +43,7 @@ def planned_sizes(result: DesignResult) -> alt.TopLevelMixin:
         {"part": "flaws", "size": each.size, "pod": each.prior_pod, "flaws": each.flaws}
         for each in result.sizes
     ]
-    x, y = size_x(result.units, result.prior.log_size), pod_y()
+    x, y = size_x(result.units, result.options["log_size"]), pod_y()
     tips = [SIZE_TIP, alt.Tooltip("flaws:Q", title="Flaws")]
     layers = [
         part("curve").mark_line(color=GREY).encode(x, y),

@@ -46,6 +46,17 @@ def _curves(result: PodResult) -> list[str]:
         )
     elif len(result.inspectors) > 1:
         lines.append(f"Standard NDE flaw size: none. {result.reason}")
+    if result.cautious_method:
+        lines.append(
+            f"A more cautious size is {size_text(result.cautious_size, result.units)}, from "
+            f"{result.cautious_method}."
+        )
+    if result.secondary:
+        lines += [
+            f"Where {result.secondary.name} is {level.value:g}, the size is "
+            f"{size_text(level.detectable_size, result.units)}."
+            for level in result.secondary.levels
+        ]
     if unmet := [check.name for check in result.design_checks if check.status == "not_met"]:
         lines.append(f"Guidebook design checks not met: {', '.join(unmet)}.")
     return lines
@@ -71,15 +82,20 @@ def _demonstration(result: DemonstrationResult) -> list[str]:
         f"{level} is shown from size {given_size(result.detectable_size, result.units)}."
         if result.certified
         else f"{level} is not shown. {result.reason}",
+        *["The record of equipment and personnel is incomplete: see the report, and --record."]
+        * bool(result.record_gaps),
     ]
 
 
 def _design(result: DesignResult) -> list[str]:
     return [
-        f"{result.flaws} flaws of {len(result.sizes)} sizes, from {result.sizes[0].size:g} to "
-        f"{given_size(result.sizes[-1].size, result.units)}; {counted(result.blanks, 'blank')}; "
-        f"{counted(len(result.assignments), 'inspector')}. Seed {result.seed}.",
-        "Inspectors may see orders.csv. Keep the other files from them: they show the sizes.",
+        f"Make {result.flaws} flaws of {len(result.sizes)} sizes, from {result.sizes[0].size:g} to "
+        f"{given_size(result.sizes[-1].size, result.units)}, with "
+        f"{counted(result.blanks, 'blank')} and "
+        f"{counted(len(result.training), 'training specimen')}, for "
+        f"{counted(len(result.assignments), 'inspector')}. The seed is {result.seed}.",
+        "Inspectors may see orders.csv and training.csv. Keep the other files from them, because "
+        "they show the sizes.",
     ]
 
 

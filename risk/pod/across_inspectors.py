@@ -1,21 +1,25 @@
 """Puts the inspectors' analyses together as one study."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 from ...schemas.errors import quote
-from ...schemas.pod_options import CurveOptions
+from ...schemas.pod_options import CurveOptions, SignalOptions
+from ...schemas.wording import percent
+from .cautious_size import larger_than, unbounded_warnings, with_caution
 from .curve import Curve
 from .design_checks import FEWEST_INSPECTORS, design_checks
 from .detectable_sizes import supported
-from .readings import Inspected
-from .results import FalseCalls, Inspector, ModelComparison, PodResult
-from .standard_size import inspector_spread, outliers
+from .readings import Inspected, Readings
+from .results import Alternative, FalseCalls, Inspector, ModelComparison, PodResult
+from .standard_size import detectable_size, inspector_spread, outliers
 
 # A deviance this far above the best model's is, by the usual reading of AIC, strong evidence.
 _CLEARLY_WORSE = 10.0
+# The guidebook's section 5.0.
+_LEAST_COVERAGE = 0.8
 
 
 @dataclass(frozen=True)
@@ -91,28 +95,31 @@ def summarize(
     model: str,
     bound: tuple[str, str],
     models: tuple[ModelComparison, ...],
+    alternatives: Sequence[Alternative],
 ) -> PodResult:
     """`bound` is the bound's name and its description."""
-    inspectors = _flag_outliers(inspectors)
-    sizes = [each.a90_95 for each in inspectors if each.a90_95 is not None]
-    spread, standard = None, None
-    if len(sizes) == len(inspectors) > 1:
-        spread = inspector_spread(sizes, options.coverage, options.confidence)
-        standard = spread.mean + spread.k1 * spread.standard_deviation
+    inspectors = [
+        with_caution(each, _hits(inspected[place].flaws, options), alternatives, place)
+        for place, each in enumerate(_flag_outliers(inspectors))
+    ]
+    size = detectable_size([each.a90_95 for each in inspectors], options)
     warnings = [*_inspector_warnings(inspectors), *_model_warnings(models)]
-    if standard is not None and len(sizes) < FEWEST_INSPECTORS:
-        warnings.append(
-            f"The Standard NDE flaw size rests on {len(sizes)} inspectors; the guidebook asks for "
-            f"{FEWEST_INSPECTORS}. If these are repeats by one inspector or system, use --repeats."
-        )
+    spread, larger = None, None
+    if size is not None:
+        larger = larger_than(size, alternatives)
+        warnings += unbounded_warnings(alternatives)
+    if size is not None and len(inspectors) > 1:
+        sizes = [each.a90_95 or 0.0 for each in inspectors]
+        spread = inspector_spread(sizes, options.coverage, options.confidence)
+        warnings += _standard_size_warnings(len(inspectors), options.coverage)
     return PodResult(
         analysis=analysis,
         model=model,
         bound=bound[0],
         bound_method=bound[1],
         units=options.units,
-        detectable_size=standard if len(inspectors) > 1 else inspectors[0].a90_95,
-        standard_flaw_size=standard,
+        detectable_size=size,
+        standard_flaw_size=size if spread else None,
         reason=_why_no_size(inspectors),
         warnings=tuple(warnings),
         spread=spread,
@@ -122,7 +129,30 @@ def summarize(
         models=models,
         options=options.model_dump(mode="json"),
         inspectors=tuple(inspectors),
+        cautious_size=larger.detectable_size if larger else size,
+        cautious_method=larger.method if larger else None,
+        alternatives=tuple(alternatives),
     )
+
+
+def _hits(flaws: Readings, options: CurveOptions) -> Readings:
+    """The readings as 1 for a hit and 0 for a miss."""
+    least = options.threshold if isinstance(options, SignalOptions) else 1
+    return replace(flaws, values=(flaws.values >= least).astype(float))
+
+
+def _standard_size_warnings(inspectors: int, coverage: float) -> Iterator[str]:
+    if inspectors < FEWEST_INSPECTORS:
+        yield (
+            f"The Standard NDE flaw size rests on {inspectors} inspectors; the guidebook asks for "
+            f"{FEWEST_INSPECTORS}. If these are repeats by one inspector or system, use --repeats."
+        )
+    if coverage < _LEAST_COVERAGE:
+        yield (
+            f"The Standard NDE flaw size covers only {percent(coverage, 6)} of inspectors. The "
+            "guidebook's minimum coverage is 80%, and it recommends 90%. Too many inspectors "
+            "would miss flaws of this size for it to be used in fracture analysis."
+        )
 
 
 def _flag_outliers(inspectors: Sequence[Inspector]) -> list[Inspector]:

@@ -43,18 +43,11 @@ class LineFit:
         """None when the data, at the bound's confidence, allow a POD that does not rise."""
         target = self.model.link.quantile(pod)
         if bound == "nasa":
-            return self._wald_position(target)
+            return wald_position(self.line, self.covariance, target)
         if self._flat_deviance <= CHI_SQUARE[bound]:
             return None
         estimate = float((target - self.line[0]) / self.line[1])
         return upper_limit(lambda x: self._deviance(x, target), estimate, CHI_SQUARE[bound])
-
-    def _wald_position(self, target: float) -> float | None:
-        """The larger root of (b0 + b1 x − target)² = z² var(b0 + b1 x)."""
-        gap, slope = self.line[0] - target, self.line[1]
-        doubt = Z_95**2 * self.covariance
-        a, b, c = slope**2 - doubt[1, 1], gap * slope - doubt[0, 1], gap**2 - doubt[0, 0]
-        return float((-b + math.sqrt(max(b * b - a * c, 0.0))) / a) if a > 0 else None
 
     def _deviance(self, position: float, target: float) -> float:
         """Of the best rising line through (position, target). Zooming in on a grid of slopes
@@ -66,6 +59,14 @@ class LineFit:
             heights = self.model.log_likelihood(target + np.outer(np.exp(log_slopes), offsets))
             centre, reach = log_slopes[heights.argmax()], 2 * reach / (count - 1)
         return 2 * (self.peak - float(heights.max()))
+
+
+def wald_position(line: Floats, covariance: Floats, target: float) -> float | None:
+    """The larger root of (b0 + b1 x − target)² = z² var(b0 + b1 x)."""
+    gap, slope = line[0] - target, line[1]
+    doubt = Z_95**2 * covariance
+    a, b, c = slope**2 - doubt[1, 1], gap * slope - doubt[0, 1], gap**2 - doubt[0, 0]
+    return float((-b + math.sqrt(max(b * b - a * c, 0.0))) / a) if a > 0 else None
 
 
 def upper_limit(

@@ -10,10 +10,14 @@ from numpy.typing import ArrayLike
 
 from ...schemas.errors import InputError, Problem
 from ...schemas.pod_options import DemonstrationOptions
+from ...schemas.wording import percent
 from .binomial import chance_of_passing, lower_bound, maximum_probability, trials_needed
+from .demonstration_record import record_gaps
 from .readings import ByInspector, Readings, by_inspector, require_calls
 
 _RUNGS = 6
+
+Decision = Literal["continue", "terminate"]
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,7 @@ class Interval:
 
     It `passes` on its own count, and is `certified` if every larger interval passes too.
     `further_trials`, all hits, would pass it; `maximum_probability` is table II's chance of that.
+    `decision` is what the stopping rule says of an interval that does not pass, if there is a rule.
     """
 
     lower: float
@@ -35,6 +40,7 @@ class Interval:
     certified: bool
     further_trials: int
     maximum_probability: float
+    decision: Decision | None = None
 
 
 @dataclass(frozen=True)
@@ -50,7 +56,8 @@ class Rung:
 @dataclass(frozen=True)
 class DemonstrationResult:
     """`detectable_size` is the upper edge of the smallest certified interval; `reason` says why
-    it is None."""
+    it is None. Then `decision` is what the stopping rule says of the whole attempt, if there is a
+    rule. `record_gaps` are what the practice asks to be reported, and the record leaves out."""
 
     analysis: Literal["demonstrate"]
     method: str
@@ -71,6 +78,8 @@ class DemonstrationResult:
     ladder: tuple[Rung, ...]
     options: Mapping[str, Any]
     files: Mapping[str, str] = field(default_factory=dict)
+    decision: Decision | None = None
+    record_gaps: tuple[str, ...] = ()
 
 
 def demonstrate(
@@ -113,6 +122,9 @@ def demonstrate(
         intervals=intervals,
         ladder=_ladder(options),
         options=options.model_dump(mode="json"),
+        # No interval is certified until the largest one passes, so that one decides.
+        decision=intervals[-1].decision,
+        record_gaps=tuple(record_gaps(options.record, [each.name for each in inspected])),
     )
     return replace(result, warnings=(*_warnings(result), *_left_out(flawed, intervals)))
 
@@ -136,7 +148,18 @@ def _intervals(flawed: Readings, options: DemonstrationOptions) -> tuple[Interva
         above = sizes > lower if place else sizes >= lower
         intervals.append(_interval(lower, upper, flawed.where(above & (sizes <= upper)), options))
     failing = len(intervals) - len(list(takewhile(lambda each: each.passes, intervals[::-1])))
-    return tuple(replace(each, certified=place >= failing) for place, each in enumerate(intervals))
+    return tuple(
+        replace(each, certified=place >= failing, decision=_decision(intervals[place:], options))
+        for place, each in enumerate(intervals)
+    )
+
+
+def _decision(from_here_up: Sequence[Interval], options: DemonstrationOptions) -> Decision | None:
+    """Section 4.2.4.2. An interval cannot be certified once a larger one is given up."""
+    if options.stop_below is None or from_here_up[0].passes:
+        return None
+    lowest = min(each.maximum_probability for each in from_here_up)
+    return "terminate" if lowest < options.stop_below else "continue"
 
 
 def _interval(
@@ -173,6 +196,13 @@ def _why_not(largest: Interval, options: DemonstrationOptions) -> str:
         f"{which} ({largest.lower:g} to {largest.upper:g}) has {largest.hits} hits in "
         f"{largest.trials} trials. It needs {largest.further_trials} more, all hits."
     )
+    if largest.decision and options.stop_below:
+        side = "below" if largest.decision == "terminate" else "not below"
+        reason += (
+            f" The chance of that is at most {percent(largest.maximum_probability)}, which is "
+            f"{side} the stopping level of {percent(options.stop_below)}, so the rule is to "
+            f"{largest.decision}."
+        )
     failed = " If a requalification fails, the practice requires a new, complete demonstration."
     return reason + failed * bool(options.requalify)
 

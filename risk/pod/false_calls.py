@@ -12,7 +12,7 @@ from .results import FalseCalls
 from .size_axis import Axis
 from .tolerance import tail_beyond, tolerance_factor
 
-_LIMIT = 0.01
+FALSE_CALL_LIMIT = 0.01
 _GUIDEBOOK_SITES = 60
 
 
@@ -25,10 +25,10 @@ def counted_false_calls(blanks: Readings) -> FalseCalls | None:
         float(special.betaincinv(share + 1, sites - share, level)) if share < sites else 1.0
         for level in (0.5, 0.95)
     )
-    by_rounding = median > _LIMIT and share == 0 and sites >= _GUIDEBOOK_SITES
+    by_rounding = median > FALSE_CALL_LIMIT and share == 0 and sites >= _GUIDEBOOK_SITES
     note = (
-        f"The guidebook accepts no false call in {_GUIDEBOOK_SITES} sites as 1%. "
-        "The exact figure is a little higher: 1% needs 69 sites."
+        f"The guidebook accepts no false call in {_GUIDEBOOK_SITES} sites as meeting its limit "
+        "of 1%. The exact probability is above that limit. It takes 69 sites to show 1%."
     )
     return FalseCalls(
         sites=sites,
@@ -36,7 +36,7 @@ def counted_false_calls(blanks: Readings) -> FalseCalls | None:
         method="binomial",
         probability=median,
         probability_95=upper,
-        meets_guidance=median <= _LIMIT or by_rounding,
+        meets_guidance=median <= FALSE_CALL_LIMIT or by_rounding,
         note=note if by_rounding else None,
     )
 
@@ -69,8 +69,8 @@ class Noise:
             method=self.model,
             probability=probability,
             probability_95=tail_beyond(k, sites, 0.95),
-            meets_guidance=probability <= _LIMIT,
-            signal_1_50=axis.value(tolerance_factor(sites, 1 - _LIMIT, 0.5)),
+            meets_guidance=probability <= FALSE_CALL_LIMIT,
+            signal_1_50=axis.value(tolerance_factor(sites, 1 - FALSE_CALL_LIMIT, 0.5)),
         )
 
     def _obstacle(self, threshold: float) -> str | None:

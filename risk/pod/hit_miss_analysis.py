@@ -4,22 +4,24 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from itertools import product
 
-import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from ...schemas.errors import InputError, Problem
 from ...schemas.pod_choices import HitMissBound
 from ...schemas.pod_options import HitMissOptions
 from .across_inspectors import Candidate, describe_inspector, rank_models, summarize
 from .asymptotes import AsymptoteFit, fit_asymptotes
 from .binary_bounds import CHI_SQUARE, LineFit
-from .binary_fit import BinaryModel, NoFitError, Trials
-from .curve import Curve
-from .detectable_sizes import FALLS, with_points, with_sizes
+from .binary_fit import NoFitError
+from .cautious_size import alternative
+from .detectable_sizes import with_points, with_sizes
 from .false_calls import counted_false_calls
+from .hit_miss_fit import curve_of, fit_calls, is_separated, unpenalized_height, upper_size
 from .links import LINKS
 from .readings import ByInspector, Inspected, Readings, by_inspector, require_calls
-from .results import Inspector, PodResult
+from .results import Alternative, Inspector, PodResult
+from .secondary_parameter import by_flaw, with_secondary
 from .size_axis import Axis
 
 _BOUND_METHODS: dict[HitMissBound, str] = {
@@ -35,12 +37,14 @@ def hit_miss(
     *,
     flaws: Sequence[Hashable] | None = None,
     options: HitMissOptions | None = None,
+    secondary: ArrayLike | None = None,
 ) -> PodResult:
     """Fit link(POD) = intercept + slope × size to each inspector's calls (NASA/TM-20220013822).
 
     `calls` holds 1 (hit), 0 (miss) or NaN (not inspected) for each size, or maps each inspector's
     name to such a list. Size 0 is an unflawed site. Rows with the same name in `flaws` are repeats:
-    k repeats weigh 1/k each, as in MIL-HDBK-1823A.
+    k repeats weigh 1/k each, as in MIL-HDBK-1823A. `secondary` holds each flaw's value of a second
+    parameter, such as its aspect ratio.
     """
     options = options or HitMissOptions()
     inspected = by_inspector(sizes, calls, flaws)
@@ -50,7 +54,7 @@ def hit_miss(
         for link, log in product(LINKS, (False, True))
         if not (options.floor or options.ceiling)
     ]
-    return summarize(
+    result = summarize(
         "hitmiss",
         inspected,
         [_analyse(each, options, len(inspected)) for each in inspected],
@@ -58,27 +62,37 @@ def hit_miss(
         model=_model_name(options),
         bound=(options.chosen_bound, _BOUND_METHODS[options.chosen_bound]),
         models=rank_models(candidates, inspected),
+        alternatives=other_axis(inspected, options),
     )
+    if secondary is None:
+        return result
+    if options.firth or options.floor or options.ceiling:
+        what = "A secondary parameter cannot be fitted with Firth's method, a floor or a ceiling."
+        raise InputError(Problem(what, "Run the two analyses separately."))
+    return with_secondary(result, inspected, by_flaw(secondary, sizes, flaws), options)
 
 
-def fit_calls(flaws: Readings, options: HitMissOptions) -> tuple[Axis, LineFit | AsymptoteFit]:
-    """Raises `NoFitError` unless the calls determine a rising curve."""
-    _require_a_transition(flaws, options)
-    axis = Axis.spanning(flaws.sizes, options.log_size)
-    trials = Trials.tally(axis.position(flaws.sizes), flaws.values, flaws.weights)
-    model = BinaryModel(trials, LINKS[options.link], options.firth)
-    fit = LineFit(model, model.fit())
-    if fit.line[1] <= 1e-7:
-        raise NoFitError(FALLS)
-    if not (options.floor or options.ceiling):
-        return axis, fit
-    levelled = fit_asymptotes(model, floor=options.floor, ceiling=options.ceiling)
-    if levelled.is_a_step:
-        raise NoFitError(
-            "With a floor or ceiling the best curve is a vertical step, so its slope is unknown. "
-            "Test more flaws near the step, or use ndescope pod demonstrate."
+def other_axis(inspected: Sequence[Inspected], options: HitMissOptions) -> list[Alternative]:
+    """The same analysis against log size, or against linear size if the study uses log size."""
+    other = options.model_copy(update={"log_size": not options.log_size})
+    try:
+        chosen = sum(unpenalized_height(fit_calls(each.flaws, options)[1]) for each in inspected)
+        fits = [fit_calls(each.flaws, other) for each in inspected]
+    except NoFitError:
+        return []
+    bound = options.chosen_bound
+    inspectors = [
+        with_sizes(
+            describe_inspector(each, 0, None),
+            curve_of(axis, fit, other),
+            {bound: upper_size(axis, fit, 0.9, bound)},
+            bound,
         )
-    return axis, levelled
+        for each, (axis, fit) in zip(inspected, fits, strict=True)
+    ]
+    deviance = 2 * (chosen - sum(unpenalized_height(fit) for _, fit in fits))
+    method = f"a curve in {'log' if other.log_size else 'linear'} size"
+    return [alternative(method, inspectors, options, deviance)]
 
 
 def sizes_from_calls(
@@ -87,21 +101,6 @@ def sizes_from_calls(
     names = _BOUND_METHODS if isinstance(fit, LineFit) else CHI_SQUARE
     bounds: dict[str, float | None] = {name: upper_size(axis, fit, 0.9, name) for name in names}
     return with_sizes(inspector, curve_of(axis, fit, options), bounds, options.chosen_bound)
-
-
-def curve_of(axis: Axis, fit: LineFit | AsymptoteFit, options: HitMissOptions) -> Curve:
-    curve = Curve._from_positions(options.link, axis, fit.line, fit.covariance)
-    if isinstance(fit, LineFit):
-        return curve
-    lower = fit.lowest_ceiling("profile") if options.ceiling else None
-    return replace(curve, floor=fit.floor, ceiling=fit.ceiling, ceiling_lower=lower)
-
-
-def upper_size(
-    axis: Axis, fit: LineFit | AsymptoteFit, pod: float, bound: HitMissBound
-) -> float | None:
-    position = fit.upper_position(pod, bound)
-    return None if position is None else axis.value(position)
 
 
 def _analyse(inspected: Inspected, options: HitMissOptions, inspectors: int) -> Inspector:
@@ -114,7 +113,7 @@ def _analyse(inspected: Inspected, options: HitMissOptions, inspectors: int) -> 
         return replace(inspector, reason=str(error))
     inspector = sizes_from_calls(inspector, axis, fit, options)
     warnings = _large_misses(flaws, fit, options, 0.05 / inspectors)
-    if _is_separated(flaws):
+    if is_separated(flaws):
         warnings.append(
             "Hits and misses do not overlap, so the slope comes from Firth's penalty and not from "
             "the data. Test more flaws near the change from misses to hits."
@@ -123,39 +122,11 @@ def _analyse(inspected: Inspected, options: HitMissOptions, inspectors: int) -> 
     return with_points(inspector, lambda pod: upper_size(axis, fit, pod, options.chosen_bound))
 
 
-def _require_a_transition(flaws: Readings, options: HitMissOptions) -> None:
-    hit, missed = flaws.sizes[flaws.values == 1], flaws.sizes[flaws.values == 0]
-    if not missed.size:
-        raise NoFitError(
-            "All calls are hits, so no curve can be fitted. Test smaller flaws, or show a size by "
-            "counting with ndescope pod demonstrate."
-        )
-    if not hit.size:
-        raise NoFitError("All calls are misses, so no curve can be fitted. Test larger flaws.")
-    if np.ptp(flaws.sizes) == 0:
-        raise NoFitError(
-            "All flaws have one size, so no curve can be fitted. Use ndescope pod demonstrate."
-        )
-    if hit.max() <= missed.min():
-        raise NoFitError(FALLS)
-    if _is_separated(flaws) and not options.firth:
-        without = " (without a floor or ceiling)" if options.floor or options.ceiling else ""
-        raise NoFitError(
-            f"Hits and misses are separated: no miss is above {missed.max():g} and no hit is below "
-            f"{hit.min():g}, so the slope has no estimate. Test more flaws near those sizes, "
-            f"or use --firth{without}."
-        )
-
-
-def _is_separated(flaws: Readings) -> bool:
-    return bool(flaws.sizes[flaws.values == 0].max() <= flaws.sizes[flaws.values == 1].min())
-
-
 def _large_misses(
     flaws: Readings, fit: LineFit | AsymptoteFit, options: HitMissOptions, level: float
 ) -> list[str]:
     """Signs that POD does not tend to 100%, as a curve without a ceiling assumes."""
-    if options.ceiling or _is_separated(flaws):
+    if options.ceiling or is_separated(flaws):
         return []
     warnings = []
     if (largest := flaws.sizes.max()) in flaws.sizes[flaws.values == 0]:
@@ -181,10 +152,7 @@ def _candidate(
         fits = [fit_calls(each.flaws, trial) for each in inspected]
     except NoFitError:
         return None
-    # Firth's penalty depends on the link and the scale, so models are compared without it.
-    heights = [
-        replace(fit.model, firth=False).at(fit.line) for _, fit in fits if isinstance(fit, LineFit)
-    ]
+    heights = [unpenalized_height(fit) for _, fit in fits]
     is_chosen = (trial.link, trial.log_size) == (chosen.link, chosen.log_size)
     curves = [curve_of(axis, fit, trial) for axis, fit in fits]
     return Candidate(_model_name(trial), is_chosen, sum(heights), curves)

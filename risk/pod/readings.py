@@ -52,11 +52,11 @@ def by_inspector(
     sizes: ArrayLike, values: ByInspector, flaws: Sequence[Hashable] | None
 ) -> list[Inspected]:
     """Size 0 is an unflawed site, and a value of NaN was not inspected."""
-    size = _numbers(sizes, "sizes")
+    size = numbers(sizes, "sizes")
     if (wrong := size[~np.isfinite(size) | (size < 0)]).size:
         remedy = "Give each flaw's positive size, and 0 for an unflawed site."
         raise InputError(Problem(f"{wrong[0]:g} is not a size.", remedy))
-    sites = _site_numbers(flaws, size)
+    sites = site_numbers(flaws, size)
     named = values if isinstance(values, Mapping) else {"1": values}
     if not named:
         raise InputError(Problem("There is no inspector.", "Give one or more."))
@@ -72,7 +72,7 @@ def require_calls(inspected: Sequence[Inspected]) -> None:
 
 
 def _inspected(name: str, sizes: Floats, column: ArrayLike, sites: NDArray[np.intp]) -> Inspected:
-    readings = Readings(sizes, _numbers(column, f"readings of {quote(name)}"), sites)
+    readings = Readings(sizes, numbers(column, f"readings of {quote(name)}"), sites)
     if len(readings.values) != len(sizes) or np.isinf(readings.values).any():
         what = f"Inspector {quote(name)} lacks one finite reading for each of {len(sizes)} sizes."
         raise InputError(Problem(what, "Give NaN where a site was not inspected."))
@@ -83,7 +83,8 @@ def _inspected(name: str, sizes: Floats, column: ArrayLike, sites: NDArray[np.in
     return Inspected(name, readings.where(seen & (sizes > 0)), readings.where(seen & (sizes == 0)))
 
 
-def _numbers(values: ArrayLike, what: str) -> Floats:
+def numbers(values: ArrayLike, what: str) -> Floats:
+    """A flat array, or an error that names `what` was wrong."""
     remedy = "Give a flat list of numbers."
     try:
         array = np.asarray(values, dtype=np.float64)
@@ -94,7 +95,8 @@ def _numbers(values: ArrayLike, what: str) -> Floats:
     return array
 
 
-def _site_numbers(flaws: Sequence[Hashable] | None, sizes: Floats) -> NDArray[np.intp]:
+def site_numbers(flaws: Sequence[Hashable] | None, sizes: Floats) -> NDArray[np.intp]:
+    """For each row, the first row of the same site."""
     if flaws is None:
         return np.arange(len(sizes))
     if len(flaws) != len(sizes):

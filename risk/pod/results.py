@@ -68,6 +68,8 @@ class Inspector:
 
     `reason` says why a size is None, and what to do. `a90_95_by_bound` has every bound that suits
     the model. `points` and `bound_points` are (size, POD) on the curve and on its 95% bound.
+    `cautious_a90_95` is the largest a90/95 among the plausible methods, and `miss_floor` the least
+    chance of a miss that the tested flaws beyond it can support.
     """
 
     name: str
@@ -90,6 +92,8 @@ class Inspector:
     sizes: tuple[float, ...] = ()
     readings: tuple[float, ...] = ()
     blank_readings: tuple[float, ...] = ()
+    cautious_a90_95: float | None = None
+    miss_floor: float | None = None
 
 
 @dataclass(frozen=True)
@@ -126,12 +130,54 @@ class ModelComparison:
 
 
 @dataclass(frozen=True)
+class Alternative:
+    """The study's size by another method, with each inspector's a90/95 and curve.
+
+    `other_axis_deviance` is how much worse the other size axis fits than the chosen one, and is
+    None for a method on the chosen axis. Up to 4, the method is `plausible`.
+    """
+
+    method: str
+    other_axis_deviance: float | None
+    plausible: bool
+    detectable_size: float | None
+    a90_95: tuple[float | None, ...]
+    curves: tuple[Curve | None, ...]
+
+
+@dataclass(frozen=True)
+class SecondaryLevel:
+    """The study's size, and each inspector's a90/95, at one value of the secondary parameter."""
+
+    value: float
+    detectable_size: float | None
+    a90_95: tuple[float | None, ...]
+
+
+@dataclass(frozen=True)
+class SecondaryParameter:
+    """A second flaw parameter: its `correlation` with size, and the test of its effect on POD.
+
+    `levels` are its lowest, median and highest tested values. `reason` says why there are none.
+    """
+
+    name: str
+    correlation: float | None
+    p_value: float | None = None
+    levels: tuple[SecondaryLevel, ...] = ()
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
 class PodResult:
     """A hit/miss or signal study.
 
     `detectable_size` is the Standard NDE flaw size, or the a90/95 of a lone inspector; `reason`
     says why it is None. `warnings` holds every warning, the inspectors' own included. `files` has
     the SHA-256 of each file that was read.
+
+    `cautious_size` is the largest of `detectable_size` and the plausible `alternatives`, and
+    `cautious_method` names the alternative that gave it, if one did.
     """
 
     analysis: Literal["hitmiss", "signal"]
@@ -151,3 +197,7 @@ class PodResult:
     options: Mapping[str, Any]
     inspectors: tuple[Inspector, ...]
     files: Mapping[str, str] = field(default_factory=dict)
+    cautious_size: float | None = None
+    cautious_method: str | None = None
+    alternatives: tuple[Alternative, ...] = ()
+    secondary: SecondaryParameter | None = None

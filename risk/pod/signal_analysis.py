@@ -13,11 +13,13 @@ from ...schemas.pod_options import SignalOptions
 from ..arrays import Floats
 from .across_inspectors import Candidate, describe_inspector, rank_models, summarize
 from .binary_fit import NoFitError
+from .cautious_size import alternative
 from .detectable_sizes import supported, with_points, with_sizes
 from .diagnostics import diagnose, diagnostic_warnings
 from .false_calls import Noise
 from .readings import ByInspector, Inspected, Readings, by_inspector
-from .results import Inspector, PodResult, Regression, ThresholdChoice
+from .results import Alternative, Inspector, PodResult, Regression, ThresholdChoice
+from .secondary_parameter import by_flaw, with_secondary
 from .signal_fit import SignalFit, censor, fit_signals
 from .size_axis import evenly_spaced
 
@@ -39,13 +41,15 @@ def signal_response(
     *,
     options: SignalOptions,
     flaws: Sequence[Hashable] | None = None,
+    secondary: ArrayLike | None = None,
 ) -> PodResult:
     """Fit signal = intercept + slope × size + normal scatter for each inspector, by censored
     maximum likelihood. POD is the chance that the signal reaches the threshold.
 
     `signals` holds a number or NaN (not inspected) for each size, or maps each inspector's name to
     such a list. Size 0 is an unflawed site, whose signal is noise. Rows with the same name in
-    `flaws` are repeats: k repeats weigh 1/k each, as in MIL-HDBK-1823A.
+    `flaws` are repeats: k repeats weigh 1/k each, as in MIL-HDBK-1823A. `secondary` holds each
+    flaw's value of a second parameter, such as its aspect ratio.
     """
     inspected = by_inspector(sizes, signals, flaws)
     for each in inspected:
@@ -57,7 +61,7 @@ def signal_response(
         _candidate(inspected, options, log_size, log_signal)
         for log_size, log_signal in product((False, True), repeat=2)
     ]
-    return summarize(
+    result = summarize(
         "signal",
         inspected,
         [_analyse(each, options, thresholds) for each in inspected],
@@ -65,7 +69,33 @@ def signal_response(
         model=_model_name(options),
         bound=(options.bound, _BOUND_METHODS[options.bound]),
         models=rank_models(candidates, inspected),
+        alternatives=tolerance_bounds(inspected, options),
     )
+    if secondary is None:
+        return result
+    return with_secondary(result, inspected, by_flaw(secondary, sizes, flaws), options)
+
+
+def tolerance_bounds(inspected: Sequence[Inspected], options: SignalOptions) -> list[Alternative]:
+    """The study's size by the tolerance bound, on its own size axis and on the other one."""
+    found, heights = [], []
+    for log_size in (options.log_size, not options.log_size):
+        trial = options.model_copy(update={"log_size": log_size, "bound": "tolerance"})
+        try:
+            fits = [fit_signals(each.flaws, trial) for each in inspected]
+        except NoFitError:
+            break
+        inspectors = [
+            sizes_from_signals(describe_inspector(each, 0, None), fit, trial)
+            for each, fit in zip(inspected, fits, strict=True)
+        ]
+        heights.append(sum(fit.log_likelihood for fit in fits))
+        method, deviance = "the tolerance bound", None
+        if log_size != options.log_size:
+            method += f" of a line in {'log' if log_size else 'linear'} size"
+            deviance = 2 * (heights[0] - heights[1])
+        found.append(alternative(method, inspectors, options, deviance))
+    return found
 
 
 def sizes_from_signals(inspector: Inspector, fit: SignalFit, options: SignalOptions) -> Inspector:

@@ -23,13 +23,14 @@ _FEWEST_MEASURED = 4
 
 @dataclass(frozen=True)
 class SignalFit:
-    """`fit` is over positions on the two standardized axes."""
+    """`fit` is over positions on the two standardized axes. `terms` coefficients were fitted."""
 
     size_axis: Axis
     signal_axis: Axis
     data: CensoredData
     fit: CensoredFit
     flaws: int
+    terms: int = 2
 
     @cached_property
     def in_own_units(self) -> tuple[Floats, Floats]:
@@ -70,7 +71,7 @@ class SignalFit:
         """None when the slope is in doubt: two of the formulas would still give a number."""
         (intercept, slope), sigma = self.fit.coefficients, self.fit.sigma
         covariance = self.fit.covariance
-        if slope <= special.stdtrit(self.flaws - 2, 0.95) * math.sqrt(covariance[1, 1]):
+        if slope <= special.stdtrit(self.flaws - self.terms, 0.95) * math.sqrt(covariance[1, 1]):
             return None
         gap = float(self.signal_axis.position(threshold)) - intercept
         if bound == "nasa":
@@ -106,10 +107,10 @@ class SignalFit:
         at, sigma, covariance = np.array([1, position]), self.fit.sigma, self.fit.covariance
         shared = at @ covariance[:2, 2] / covariance[2, 2]
         leverage = (at @ covariance[:2, :2] @ at - shared**2 * covariance[2, 2]) / sigma**2
-        freedom = max(sigma**2 / (2 * covariance[2, 2]) - 2, 1)
+        freedom = max(sigma**2 / (2 * covariance[2, 2]) - self.terms, 1)
         root = math.sqrt(leverage)
         k = root * special.nctdtrit(freedom, (z - shared) / root, 0.95)
-        unbiased = sigma * math.sqrt(1 + 2 / freedom)
+        unbiased = sigma * math.sqrt(1 + self.terms / freedom)
         return float(at @ self.fit.coefficients - shared * sigma - k * unbiased)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from scipy import special
 
+from ...schemas.pod_options import CurveOptions
 from .results import InspectorSpread
 from .tolerance import tolerance_factor
 
@@ -15,6 +16,17 @@ def inspector_spread(sizes: Sequence[float], coverage: float, confidence: float)
     k1 = tolerance_factor(len(sizes), coverage, confidence)
     mean, deviation = statistics.fmean(sizes), statistics.stdev(sizes)
     return InspectorSpread(mean, deviation, k1, coverage, confidence)
+
+
+def detectable_size(sizes: Sequence[float | None], options: CurveOptions) -> float | None:
+    """The Standard NDE flaw size, or a lone inspector's a90/95. None if any inspector has none."""
+    known = [size for size in sizes if size is not None]
+    if len(known) < len(sizes):
+        return None
+    if len(known) == 1:
+        return known[0]
+    spread = inspector_spread(known, options.coverage, options.confidence)
+    return spread.mean + spread.k1 * spread.standard_deviation
 
 
 def outliers(sizes: Sequence[float]) -> set[int]:

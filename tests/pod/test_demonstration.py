@@ -115,3 +115,39 @@ def test_extending_a_failed_demonstration_raises_the_false_pass_rate():
     first, second, *_ = run((29, 29)).ladder
     assert first.false_pass == approx(0.9**29)
     assert second.false_pass == approx(0.9**29 + 29 * 0.1 * 0.9**45)
+
+
+def stopped(*misses, level=0.5):
+    """29 flaws in each of as many intervals, the smallest first."""
+    sizes = np.repeat(np.arange(len(misses)) + 0.5, 29)
+    calls = np.concatenate([np.arange(29) >= count for count in misses])
+    options = DemonstrationOptions(edges=range(len(misses) + 1), stop_below=level)
+    return demonstrate(sizes, calls, options=options)
+
+
+@pytest.mark.parametrize(
+    ("misses", "decision"), [(0, None), (1, "continue"), (2, "continue"), (3, "terminate")]
+)
+def test_the_stopping_rule_of_section_4_2_4_2(misses, decision):
+    assert stopped(misses).decision == decision
+    assert stopped(misses, level=None).decision is None
+
+
+def test_an_interval_is_given_up_with_any_larger_one():
+    result = stopped(1, 3, 1)
+    assert [each.decision for each in result.intervals] == ["terminate", "terminate", "continue"]
+    assert "the rule is to continue" in result.reason
+
+
+def test_gaps_in_the_record_of_equipment_and_personnel_are_named():
+    record = {
+        "procedure": "ET-1",
+        "equipment": [{"name": "Probe", "model": 7, "parameters": {"kHz": 500}}],
+        "personnel": [{"code": "p1", "level": 2}, {"code": "P2"}],
+    }
+    calls = {"P1": [1], "P2": [1]}
+    gaps = demonstrate([1], calls, options=DemonstrationOptions(record=record)).record_gaps
+    assert len(gaps) == 2
+    assert "no manufacturer or designation or owner_id" in gaps[0]
+    assert 'recorded for "P2"' in gaps[1]
+    assert len(demonstrate([1], calls).record_gaps) == 3

@@ -3,6 +3,7 @@
 from collections import Counter
 
 import numpy as np
+import polars as pl
 import pytest
 from pytest import approx
 from scipy import special, stats
@@ -81,3 +82,85 @@ def test_facilities_are_drawn_in_proportion_to_their_staff():
     # The first is certain, and the other 40 staff share 6 places. 0.04 is 3.6 standard errors.
     expected = [1, *(6 * count / 40 for count in staff[1:])]
     assert [counts[site] / 2000 for site in roster(*staff)] == approx(expected, abs=0.04)
+
+
+def test_the_training_set_is_apart_from_the_study():
+    result = plan()
+    assert [each.size > 0 for each in result.training] == [True] * 5 + [False]
+    shown = {label for each in result.assignments for label in each.order}
+    assert shown.isdisjoint(each.label for each in result.training)
+    assert "training specimens" in plan(training=0).warnings[0]
+
+
+def test_hidden_repeats_have_their_own_labels_and_come_far_apart():
+    result = plan(hidden_repeats=8)
+    size_of = {each.label: each.size for each in result.specimens}
+    sizes = sorted(size_of[each.repeat_of] for each in result.hidden_repeats)
+    assert (result.flaws, result.specimens) == (60, plan().specimens)
+    assert sizes[:2] == [0, 0]
+    assert 9.5 < sizes[2] < sizes[-1] < 14.5
+    for order in (each.order for each in result.assignments):
+        assert len(set(order)) == len(order) == 128
+        gaps = [order.index(r.label) - order.index(r.repeat_of) for r in result.hidden_repeats]
+        assert min(map(abs, gaps)) >= 30
+
+
+def test_a_secondary_parameter_varies_independently_of_size():
+    result = plan(secondary_levels=(2, 5, 10), replicates=3)
+    pairs = Counter((each.size, each.secondary) for each in result.specimens if each.size)
+    assert (len(pairs), set(pairs.values())) == (20 * 3, {1})
+    assert "--replicates 5" in plan(secondary_levels=(1, 2, 3, 4, 5)).warnings[0]
+
+
+def demonstration(**options):
+    keys = {"data": "demonstration", "edges": (1, 2, 3, 4, 5), "a50": None, "a90": None}
+    return plan(**keys | options)
+
+
+def test_a_demonstration_is_planned_as_in_the_practice():
+    """Its appendix B: four intervals take 116 flaws. Section 4.2.4.2: go on with 2 misses of 29."""
+    result = demonstration(stop_below=0.5)
+    assert (result.flaws, result.blanks) == (116, 116)
+    assert [each.flaws for each in result.intervals] == [29] * 4
+    assert [each.trials for each in result.stages] == [29, 46, 61, 76, 89, 103]
+    assert [each.continue_up_to for each in result.stages[:3]] == [2, 3, 4]
+    given_out = sorted(label for each in result.assignments for label in each.order)
+    assert given_out == [each.label for each in result.specimens]
+    assert demonstration(confidence=0.5, misses=1).intervals[0].flaws == 17
+
+
+def test_a_demonstration_that_the_prior_makes_hopeless_is_warned_of():
+    result = demonstration(a50=2, a90=4.5, edges=(4.499, 4.501))
+    assert result.intervals[0].chance_of_passing == approx(0.9**29, rel=1e-3)
+    assert "5% chance" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--a50 1", "Give both a50 and a90"),
+        ("--data demonstration", "Give their edges"),
+        ("--data demonstration --edges 1 2 --flaws 30", "flaws does not apply"),
+        ("--data demonstration --edges 1 2 --reliability 0.9999", "the limit is 4,000"),
+        ("--a50 1 --a90 2 --edges 1 2", "edges does not apply"),
+        ("--a50 1 --a90 2 --secondary ratio", "two or more"),
+        ("--a50 1 --a90 2 --hidden-repeats 100", "too many"),
+    ],
+)
+def test_flags_that_do_not_go_together(cli, tmp_path, flags, words):
+    status, printed = cli("pod", "design", *flags.split(), "--out", tmp_path)
+    assert (status, words in printed) == (2, True)
+
+
+def test_the_key_ties_each_hidden_repeat_to_its_flaw(cli, tmp_path):
+    flags = "--a50 2 --a90 3 --hidden-repeats 4 --secondary-levels 2 5"
+    assert cli("pod", "design", *flags.split(), "--out", tmp_path)[0] == 0
+    key = pl.read_csv(tmp_path / "key.csv")
+    assert (key["specimen"].n_unique(), key.drop("specimen").n_unique()) == (124, 120)
+    assert pl.read_csv(tmp_path / "training.csv").columns == ["specimen", "size", "secondary"]
+
+
+def test_a_demonstrations_plan_needs_no_prior(cli, tmp_path):
+    flags = "--data demonstration --edges 1 2 3 --stop-below 0.5"
+    assert cli("pod", "design", *flags.split(), "--out", tmp_path)[0] == 0
+    assert "Continue with at most" in (tmp_path / "report.html").read_text("utf-8")

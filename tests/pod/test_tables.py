@@ -134,3 +134,9 @@ def test_bad_flags(pod, command, flags, words):
     status, printed, _ = pod(command, "size,call\n1,1", "--size", "size", *flags.split())
     assert status == 2
     assert words in printed
+
+
+@pytest.mark.parametrize(("cell", "offered"), [("NA", False), ("", False), ("blank", True)])
+def test_a_missing_size_is_not_passed_off_as_an_unflawed_site(pod, cell, offered):
+    status, printed, _ = pod("hitmiss", f"size,call\n1,0\n{cell},0", *COLUMNS)
+    assert (status, "--blank-size" in printed) == (2, offered)
