@@ -8,7 +8,7 @@ import numpy as np
 from ..schemas.fracture.case import Case
 from .arrays import Floats
 from .exceedance import DETECTABLE_POD, FlawDraw, rescaled
-from .fracture.case_checks import doubts_about
+from .fracture.doubts import doubts_about
 from .fracture.substitution import Evidence, with_and_without_inspection
 
 # So rare that no feature holds two: the POF is then this times the chance that one flaw fails.

@@ -1,12 +1,13 @@
 """Reads a case file, and the tables of test data and found cracks."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...risk.fracture.case_checks import faults_for_sampling, faults_in
-from ...risk.fracture.variables import Fault, name_of
+from ...risk.fracture.variables import Fault, name_of, replaced
 from ...schemas import InputError, Problem
+from ...schemas.errors import quote
 from ...schemas.fracture.case import Case
 from ...schemas.read_options import ReadOptions
 from ...schemas.toml_file import line_of, parse_toml, read_toml_text
@@ -17,8 +18,14 @@ if TYPE_CHECKING:
 _MOST_PROBLEMS = 10
 
 
-def read_case(path: Path, *, to_sample: bool = True) -> Case:
-    """Read and check a case file. Raises `InputError`, naming each key at fault."""
+def read_case(
+    path: Path, *, to_sample: bool = True, locate: Callable[[int, Path], Path] = lambda _, at: at
+) -> Case:
+    """Read and check a case file and its spectra. Raises `InputError`, naming each key at fault.
+
+    `locate` is given the number of each load that has a spectrum, from 1, and the file's path. It
+    says where to read that file.
+    """
     text = read_toml_text(path)
     case = parse_toml(text, Case, str(path))
     faults = [*faults_in(case), *(faults_for_sampling(case) if to_sample else ())]
@@ -28,6 +35,17 @@ def read_case(path: Path, *, to_sample: bool = True) -> Case:
         return Problem(what, fault.remedy, str(path), line_of(text, fault.key))
 
     refuse(map(problem, faults))
+    for index, load in enumerate(case.loads):
+        if load.spectrum is not None:
+            from ...ingest.fracture_spectrum import read_history  # Brings polars.
+
+            file = locate(index + 1, path.parent / load.spectrum.replace("\\", "/"))
+            try:
+                case = replaced(case, ("loads", index), load.with_history(read_history(file, load)))
+            except InputError as error:
+                what = f"names {quote(load.spectrum)}, which cannot be used."
+                named = problem(Fault(("loads", index, "spectrum"), what, ""))
+                raise InputError(named, *error.problems) from None
     return case
 
 

@@ -1,28 +1,27 @@
-"""Faults in a case that its schema cannot see, and doubts about one that is valid."""
+"""Faults in a case that its schema cannot see."""
 
 import math
 from collections.abc import Iterator
 
 from ...schemas.fracture.case import Case
+from ...schemas.fracture.loads import Load
 from ...schemas.fracture.quantities import Distribution
 from .distributions import median, value_at
-from .geometries import solution_for
-from .parts import Parts
+from .geometries import SOLUTIONS, solution_for
+from .parts import Parts, Values
 from .variables import (
     ASPECT,
     COUNT,
+    DECIBELS,
     SIZE,
     Fault,
     Quantity,
     epistemic_variables,
-    name_of,
     quantities,
 )
 
 _MOST_INSPECTIONS, _MOST_CELLS = 2000, 5_000_000
-# Beyond these, a value is probably in millimetres, mils, pascals or psi.
-_THICKEST, _HIGHEST_STRESS = {"si": 0.5, "us": 20.0}, {"si": 3500.0, "us": 500.0}
-_UNITS = {"si": "m and MPa", "us": "in and ksi"}
+_LENGTH = {"si": "m", "us": "in"}
 
 
 def faults_in(case: Case) -> list[Fault]:
@@ -44,25 +43,6 @@ def faults_for_sampling(case: Case) -> Iterator[Fault]:
     if inspection and inspection.interval and missions > _MOST_INSPECTIONS * inspection.interval:
         what = f"gives more than {_MOST_INSPECTIONS:,} inspections."
         yield Fault(("inspection", "interval"), what, "Give it in missions, and lengthen it.")
-
-
-def doubts_about(case: Case) -> Iterator[str]:
-    """Things that are allowed, but more often a slip."""
-    parts, units = Parts(case), case.case.units
-    high = _HIGHEST_STRESS[units]
-    for each in quantities(case):
-        name = str(each.key[-1])
-        limit = high if name.endswith(("tension", "bending", "strength")) else math.inf
-        limit = _THICKEST[units] if name == "thickness" or each.key == SIZE else limit
-        if abs(value := median(each.value)) > limit:
-            yield f"{name_of(each.key)} is {value:g}. Check its units: they are {_UNITS[units]}."
-    for index, load in enumerate(case.loads):
-        swings = [key for key, _ in load if key.startswith(("alternating", "three_sigma"))]
-        if not any(parts.get("loads", index, key) for key in swings):
-            yield (
-                f"loads[{index + 1}] has no alternating stress, so it grows no crack. For cycles "
-                "from zero to a peak, give half the peak as both static and alternating stress."
-            )
 
 
 def _in_quantity(quantity: Quantity) -> Iterator[Fault]:
@@ -101,13 +81,18 @@ def _remedy(quantity: Quantity) -> str:
 
 
 def _between_values(case: Case) -> Iterator[Fault]:
-    def get(name: str) -> float:
-        return float(Parts(case).get("geometry", name, default=math.inf))
+    def get(name: str) -> Values:
+        return Parts(case).get("geometry", name, default=math.inf)
 
     solution = solution_for(case)
+    yield from _in_loads(case)
+    if misfits := list(solution.faults(get)):
+        yield from misfits
+        return
     wall, wall_name = float(solution.section(get).wall), solution.wall_name
-    limit = get("failure_depth")
-    if wall < limit < math.inf:
+    limit = float(get("failure_depth"))
+    # A crack that outgrows a table is stopped there, and the result says so.
+    if wall < limit < math.inf and not case.geometry.sizes:
         what = f"is {limit:g}, beyond {wall_name}, {wall:g}."
         yield Fault(("geometry", "failure_depth"), what, "Lower it, or leave it out.")
     size = median(case.flaws.size)
@@ -117,11 +102,34 @@ def _between_values(case: Case) -> Iterator[Fault]:
                 f"{wall_name}, {wall:g}" if depth >= wall else f"geometry.failure_depth, {limit:g}"
             )
             what = f"is {depth:g}, which reaches {end}."
-            yield Fault(
-                key, what, f"Give a smaller flaw, in {_UNITS[case.case.units][:2].strip()}."
-            )
-    yield from solution.faults(get)
-    if solution.runs_through and case.flaws.aspect != 1.0:
-        yield Fault(ASPECT, "has no meaning for a through crack.", "Remove it.")
+            yield Fault(key, what, f"Give a smaller flaw, in {_LENGTH[case.case.units]}.")
+    if solution.length_name is None and case.flaws.aspect != 1.0:
+        yield Fault(
+            ASPECT,
+            f"has no meaning for {case.geometry.kind}, whose crack has only one size.",
+            "Remove it.",
+        )
     if case.material.Bk is not None and case.geometry.thickness is None:
         yield Fault(("material", "Bk"), "needs geometry.thickness.", "Add it, or remove Ak and Bk.")
+
+
+def _in_loads(case: Case) -> Iterator[Fault]:
+    kind, level = case.geometry.kind, case.scatter.decibels
+    if not solution_for(case).has_hole:
+        holes = ", ".join(name for name, solution in SOLUTIONS.items() if solution.has_hole)
+        what = f"sets a bearing stress, but the geometry {kind} has no hole for a bolt to bear on."
+        for index, load in enumerate(case.loads):
+            for key in _bearing_keys(load):
+                yield Fault(("loads", index, key), what, f"Remove it, or use one of {holes}.")
+    if case.geometry.sizes and case.residual.stress != 0:
+        what = "cannot be used with a table, whose factors may include a stress concentration."
+        remedy = "Add the remote stress that has the same effect to each load's static_tension."
+        yield Fault(("residual", "stress"), what, remedy)
+    if case.scatter.drawn == "mission" and (not isinstance(level, Distribution) or level.epistemic):
+        what = 'is the same for every mission, though scatter.drawn is "mission".'
+        yield Fault(DECIBELS, what, "Give a distribution that is not epistemic, or remove drawn.")
+
+
+def _bearing_keys(load: Load) -> list[str]:
+    keys = [key for key, value in load if key.endswith("bearing") and value != 0]
+    return keys + ["gives"] * bool(load.gives.bearing)

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import stats
 
 from .case_in_words import CAUSES
-from .geometries import solution_for
+from .geometries import limits_of
+from .geometries.table import AT_THE_END
 from .inner_loop import BEYOND_THE_WALL, MOST_FLAWS_FOLLOWED, UNFOLLOWED
 from .outer_loop import Solved
 from .plan import Plan
@@ -14,7 +15,7 @@ from .results import Driver, OutOfRange
 from .sampler import sampler_of
 from .variables import name_of
 
-EXTRAPOLATED = "solution extrapolated"
+EXTRAPOLATED, COUNTED_AS_FAILED = "solution extrapolated", "counted as failed"
 _FEWEST_TO_CORRELATE = 10
 # Failing parts this near to the average part mean that nearly all fail, whatever they draw.
 _LEAST_EFFECT = 0.02
@@ -57,7 +58,7 @@ def out_of_range(plan: Plan, solved: Sequence[Solved]) -> Iterator[OutOfRange]:
     for kind in solved[0].total.oddities:
         draws, parts, failing = np.sum([each.total.oddities[kind] for each in solved], axis=0)
         if draws:
-            what, treatment = _in_words(kind, solution_for(plan.case).limits)
+            what, treatment = _in_words(kind, limits_of(plan.case))
             yield OutOfRange(
                 what=what,
                 treatment=treatment,
@@ -69,7 +70,8 @@ def out_of_range(plan: Plan, solved: Sequence[Solved]) -> Iterator[OutOfRange]:
 
 def _in_words(kind: str | int, limits: Mapping[int, str]) -> tuple[str, str]:
     if isinstance(kind, int):
-        return f"a crack with {limits[kind]}", EXTRAPOLATED
+        treatment = COUNTED_AS_FAILED if limits[kind] == AT_THE_END else EXTRAPOLATED
+        return f"a crack with {limits[kind]}", treatment
     if kind == BEYOND_THE_WALL:
         return "a flaw that starts at or beyond the failure depth", "fails in the first mission"
     if kind == UNFOLLOWED:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Flags, Floats
-from .geometries import solution_for
+from .geometries import limits_of, solution_beyond_wall
 from .growth import deepest
 from .importance_sampling import Proposal
 from .parts import Parts
@@ -25,6 +25,7 @@ _NEGLIGIBLE_FINDS = 0.01
 class BatchSums:
     """Sums over one batch. Probabilities are per part in service.
 
+    `pof` and `candidates` have a row for each kind of misses in the `Schedules`.
     `failures` counts the draws that fail by each mission. `scores`, `causes` and `time_outside`
     are weighted by each part's share of `failing`. Each of `oddities` holds a count of draws, their
     probability, and their share of `failing`.
@@ -56,21 +57,23 @@ def run_batch(
     flaws = sampler.largest_flaws(scores)
     history = ServiceHistory(sampler.case, schedules, count)
     growth = sampler.grow(parts, spectrum, flaws, schedules.missions, schedules.times)
-    history.add(np.arange(count), growth)
+    history.add(np.arange(count), flaws.depth, growth)
     unfollowed = _add_smaller_flaws(sampler, spectrum, schedules, parts, flaws, history, rng)
-    chance, pof, candidates = history.outcome(weights)
+    outcomes = (history.outcome(weights, misses) for misses in schedules.misses)
+    (chance, *_), pof, candidates = zip(*outcomes, strict=True)
     failing = weights * chance
     odd: dict[str | int, Flags] = {
         **{name_of(key): drew for key, drew in (impossible | {SIZE: flaws.depth <= 0}).items()},
-        **{bit: (history.faults & bit) > 0 for bit in solution_for(sampler.case).limits},
-        BEYOND_THE_WALL: flaws.depth >= deepest(parts),
+        **{bit: (history.faults & bit) > 0 for bit in limits_of(sampler.case)},
+        BEYOND_THE_WALL: (flaws.depth >= deepest(parts))
+        & (solution_beyond_wall(sampler.case) is None),
         UNFOLLOWED: unfollowed,
     }
     life = np.sort(history.life[chance > 0])
     return BatchSums(
-        pof=pof,
+        pof=np.array(pof),
         failures=np.searchsorted(life, np.arange(schedules.missions) + 1, "right").astype(float),
-        candidates=candidates,
+        candidates=np.array(candidates),
         failing=float(failing.sum()),
         scores=(scores * failing).sum(axis=1),
         causes=np.bincount(history.cause, failing, 4).astype(float),
@@ -119,7 +122,7 @@ def _add_smaller_flaws(
         worst = FlawDraws(rank, depth, np.full(len(rank), _WORST_ASPECT_SCORE), np.zeros(len(rank)))
         growth = sampler.grow(parts.subset(active), spectrum, worst, horizon, times)
         if drawn == MOST_FLAWS_FOLLOWED:
-            history.add(active, growth._replace(sizes=np.zeros_like(growth.sizes)))
+            history.add(active, depth, growth._replace(sizes=np.zeros_like(growth.sizes)))
             unfollowed[active] = True
             break
         matters = growth.life < horizon
@@ -127,11 +130,11 @@ def _add_smaller_flaws(
             finds = -np.expm1(history.log_missed(growth).sum(axis=1)) * population.mean_count
             matters |= ~doomed & (finds * (1 - rank) > _NEGLIGIBLE_FINDS)
         if not flaws_differ:
-            history.add(active, growth)
+            history.add(active, depth, growth)
         active, rank = active[matters], rank[matters]
         hotter = rng.random(len(active)) * room[matters]
         if flaws_differ and active.size:
             flaws = FlawDraws(rank, depth[matters], rng.standard_normal(len(active)), hotter)
             growth = sampler.grow(parts.subset(active), spectrum, flaws, horizon[matters], times)
-            history.add(active, growth)
+            history.add(active, flaws.depth, growth)
     return unfollowed

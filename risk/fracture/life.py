@@ -8,33 +8,33 @@ from ...schemas.fracture.case import Case
 from ...schemas.fracture.quantities import Distribution
 from ..arrays import Floats
 from ..bisection import narrow_ratio
-from .case_checks import doubts_about
 from .case_in_words import CAUSES, summary_of
 from .detection import size_found_90
 from .distributions import median
+from .doubts import doubts_about
 from .fit import FEWEST_VALUES, fit_values
-from .geometries import solution_for
+from .geometries import limits_of, solution_beyond_wall
+from .geometries.table import AT_THE_END
 from .growth import FOREVER, deepest, grow
+from .input_curves import input_curves
 from .kernel import lanes
 from .kernel.integrator import Growth
 from .parts import Parts
 from .results import EifsResult, InitialFlaw, LifeResult
 from .spectrum import spectrum_of
-from .variables import Key
+from .variables import DECIBELS, replaced
 
 _TOLERANCE = 2e-5
 _SMALLEST, _LARGEST = 1e-10, 1e6
-_DECIBELS: Key = ("scatter", "decibels")
 
 
-def deterministic_life(case: Case) -> LifeResult:
+def deterministic_life(case: Case, *, with_inputs: bool = True) -> LifeResult:
     """The life of the `[deterministic]` flaw at the part's most stressed place."""
     size, basis = _initial_size(case)
     parts, factor = deterministic_part(case), case.deterministic.life_factor
     growth = _grow(parts, np.array([size]))
     life, missions = float(growth.life[0]), case.case.missions or 1
-    critical = critical_initial_sizes(parts, np.array([factor, 1.0]) * missions)
-    factored, unfactored = np.where(critical < 0.99 * _LARGEST, critical, np.inf)
+    factored, unfactored = critical_initial_sizes(parts, np.array([factor, 1.0]) * missions)
     return LifeResult(
         case=summary_of(case),
         missions_to_failure=life,
@@ -43,25 +43,41 @@ def deterministic_life(case: Case) -> LifeResult:
         failure_cause=CAUSES.get(int(growth.cause[0])),
         initial_size=size,
         initial_size_basis=basis,
-        decibels=float(parts.get(*_DECIBELS)),
+        decibels=float(parts.get(*DECIBELS)),
         missions=missions,
         critical_initial_size=float(factored),
         critical_initial_size_unfactored=float(unfactored),
         growth=_path(parts, size, growth),
-        warnings=(*doubts_about(case), *_doubts_about_life(case, growth, basis)),
+        warnings=(*_doubts_about_life(case, growth, basis), *doubts_about(case)),
+        missions_to_breakthrough=_breakthrough(case, size),
+        input_curves=input_curves(case) if with_inputs else None,
     )
 
 
 def deterministic_part(case: Case) -> Parts:
     """Medians, but for the `[deterministic]` load level."""
     decibels = case.deterministic.decibels
-    return Parts(case, {} if decibels is None else {_DECIBELS: decibels})
+    return Parts(case, {} if decibels is None else {DECIBELS: decibels})
 
 
 def critical_initial_sizes(parts: Parts, missions: Floats) -> Floats:
-    """The largest initial depth that outlives each number of missions, or 0 if none does."""
+    """The largest initial depth that outlives each number of missions.
+
+    It is 0 if none does, and infinite if every flaw does.
+    """
     lasts, _ = _bracket(parts, missions)
-    return np.where(lasts > _SMALLEST, lasts, 0.0)
+    return np.select([lasts <= _SMALLEST, lasts >= 0.99 * _LARGEST], [0.0, np.inf], lasts)
+
+
+def _stopping_at_the_wall(case: Case) -> Case:
+    return replaced(case, ("geometry", "breakthrough"), "fails")
+
+
+def _breakthrough(case: Case, size: float) -> float | None:
+    if solution_beyond_wall(case) is None:
+        return None
+    growth = _grow(deterministic_part(_stopping_at_the_wall(case)), np.array([size]))
+    return float(growth.life[0]) if growth.cause[0] == lanes.DEPTH else None
 
 
 def initial_flaws(
@@ -69,7 +85,7 @@ def initial_flaws(
 ) -> EifsResult:
     """Back-calculate, at the medians, the flaw that grows to each size in so many missions."""
     found, flown = np.array(sizes, dtype=float), np.array(missions, dtype=float)
-    parts = Parts(case, {("geometry", "failure_depth"): found})
+    parts = Parts(_stopping_at_the_wall(case), {("geometry", "failure_depth"): found})
     _, initial = _bracket(parts, flown)
     growth, barely_grew = _grow(parts, initial), initial > 0.999 * found
     flaws = tuple(
@@ -143,8 +159,8 @@ def _path(parts: Parts, size: float, growth: Growth) -> tuple[tuple[float, float
     return tuple((float(t), a, c) for t, (a, c) in zip([*times, life], sizes, strict=True))
 
 
-def _ranges_left(case: Case, faults: int) -> str:
-    return "; ".join(words for bit, words in solution_for(case).limits.items() if faults & bit)
+def _ranges_left(case: Case, faults: int) -> list[str]:
+    return [words for bit, words in limits_of(case).items() if faults & bit]
 
 
 def _doubts_about_life(case: Case, growth: Growth, basis: str) -> Iterator[str]:
@@ -157,9 +173,21 @@ def _doubts_about_life(case: Case, growth: Growth, basis: str) -> Iterator[str]:
         yield f"The part fails at its first load, by {CAUSES[int(growth.cause[0])]}."
     elif life == np.inf:
         yield "The crack does not grow to failure: check the loads, the threshold and the units."
-    if left := _ranges_left(case, int(growth.faults[0])):
+    left = _ranges_left(case, int(growth.faults[0]))
+    if AT_THE_END in left:
+        left.remove(AT_THE_END)
+        yield (
+            "The crack grows to the end of the table in geometry.sizes, "
+            f"{case.geometry.sizes[-1]:g}. Its factors are out of range beyond that, so the crack "
+            "counts as failed there. Extend the table to follow it further."
+        )
+    if left:
         share = f" for {growth.time_outside[0] / life:.0%} of its life" if 0 < life < np.inf else ""
-        yield f"The crack is outside the stress intensity solution's valid range{share} ({left})."
+        yield (
+            f"The crack is outside the valid range of the stress intensity solution{share}, and "
+            "the solution is extrapolated. It does not cover a crack with "
+            f"{', or with '.join(left)}."
+        )
 
 
 def _doubt_about_flaw(case: Case, growth: Growth, missions: float, barely_grew: bool) -> str | None:
@@ -170,5 +198,5 @@ def _doubt_about_flaw(case: Case, growth: Growth, missions: float, barely_grew: 
     if growth.life < 0.98 * missions:
         return "Smaller flaws do not grow, and this one grows too fast: the loads may be too high."
     if left := _ranges_left(case, int(growth.faults)):
-        return f"Outside the solution's valid range ({left})."
+        return f"The solution's valid range does not cover a crack with {', or with '.join(left)}."
     return None

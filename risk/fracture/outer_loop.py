@@ -29,15 +29,25 @@ _PILOT, _BATCH = 2, 3
 
 
 @dataclass(frozen=True)
-class Solved:
-    """One outer realization. `total` sums its `batches`, whose scatter gives the errors."""
+class Estimate:
+    """The POF by each mission, and at the last one for each interval tried, with their errors."""
 
-    total: BatchSums
-    batches: int
     pof: Floats
     pof_error: Floats
     candidates: Floats
     candidates_error: Floats
+
+
+@dataclass(frozen=True)
+class Solved(Estimate):
+    """One outer realization. `total` sums its `batches`, whose scatter gives the errors.
+
+    `other_misses` is the estimate for the kind of misses that the case did not choose.
+    """
+
+    other_misses: Estimate | None
+    total: BatchSums
+    batches: int
     rejected: float
     chance_of_flaw: float
 
@@ -62,7 +72,9 @@ def _solve_one(plan: Plan, threads: int, advance: Callable[[float], None], index
     sampler, schedules = sampler_of(case), schedules_of(case, plan.missions)
     pilot_rng = np.random.default_rng([seed, _PILOT, index])
     proposal = aimed_proposal(sampler, plan.spectrum, plan.missions, pilot_rng)
-    per_part = len(schedules.times) + 5 * len(sampler.keys) + 70 * len(plan.spectrum.random_loads)
+    per_file = 6 * plan.spectrum.levels_from_a_file
+    per_part = len(schedules.times) + 5 * len(sampler.keys)
+    per_part += sum(per_file if case.loads[i].spectrum else 70 for i in plan.spectrum.random_loads)
     size = int(np.clip(_VALUES_IN_A_BATCH // per_part, _SMALLEST_BATCH, _LARGEST_BATCH))
     batches = min(parts, max(_FEWEST_BATCHES, -(-parts // size)))
 
@@ -75,14 +87,23 @@ def _solve_one(plan: Plan, threads: int, advance: Callable[[float], None], index
     squares: Any = 0.0
     for sums in _in_order(run, range(batches), threads):
         total = sums if total is None else _added(total, sums)
-        squares += np.concatenate([sums.pof, sums.candidates]) ** 2
+        squares += np.hstack([sums.pof, sums.candidates]) ** 2
         advance(1 / batches)
-    mean = np.concatenate([total.pof, total.candidates]) / batches
+    mean = np.hstack([total.pof, total.candidates]) / batches
     error = np.sqrt(np.maximum(squares / batches - mean**2, 0) / max(batches - 1, 1))
-    pof, candidates = np.split(np.minimum(mean, 1.0), [plan.missions])
-    pof_error, candidates_error = np.split(error if batches > 1 else mean, [plan.missions])
-    flawed, rejected = sampler.population.chance_of_any, sampler.population.rejected
-    return Solved(total, batches, pof, pof_error, candidates, candidates_error, rejected, flawed)
+    last = plan.missions
+    own, *other = (
+        Estimate(pof[:last], errors[:last], pof[last:], errors[last:])
+        for pof, errors in zip(np.minimum(mean, 1.0), error if batches > 1 else mean, strict=True)
+    )
+    return Solved(
+        **vars(own),
+        other_misses=other[0] if other else None,
+        total=total,
+        batches=batches,
+        rejected=sampler.population.rejected,
+        chance_of_flaw=sampler.population.chance_of_any,
+    )
 
 
 def _added(first: BatchSums, second: BatchSums) -> BatchSums:

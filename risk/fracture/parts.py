@@ -29,12 +29,15 @@ class Parts:
         node: Any = self.case
         for step in key:
             node = node[step] if isinstance(step, int) else getattr(node, step)
+        if isinstance(node, tuple):
+            return np.array(node)
         return default if node is None else median(node)
 
     def subset(self, which: Indices) -> "Parts":
         """Only these parts."""
-        drawn = {
-            key: values[which] if isinstance(values, np.ndarray) else values
-            for key, values in self.drawn.items()
-        }
-        return Parts(self.case, drawn)
+        return Parts(self.case, {key: some_of(each, which) for key, each in self.drawn.items()})
+
+
+def some_of(values: Values, which: Indices) -> Values:
+    """The values of some parts of a batch."""
+    return values[which] if isinstance(values, np.ndarray) else values

@@ -94,7 +94,7 @@ def _within_limits(variable: Quantity, scores: Floats) -> tuple[Floats, float]:
 
 def _fewest_levels(case: Case, full: Spectrum, missions: int) -> tuple[Spectrum, float]:
     """The shortest merged spectrum that gives failing parts the same lives, and its error."""
-    counts = [count for count in _LEVEL_COUNTS if count < len(full.fixed_levels)]
+    counts = [count for count in _LEVEL_COUNTS if count < full.mergeable_levels(case)]
     if not counts:
         return full, 0.0
     sampler, rng = sampler_of(case), np.random.default_rng([case.case.seed, _MERGING])

@@ -82,6 +82,12 @@ def population_of(case: Case) -> Population:
     return Population(size, sites, left, rejected, np.log(larger[0] / larger))
 
 
+def flaws_before_inspection(flaws: Flaws) -> float:
+    """The mean number of flaws in a new part."""
+    sites, rate = _count(flaws)
+    return rate if math.isinf(sites) else rate * sites
+
+
 def _count(flaws: Flaws) -> tuple[float, float]:
     count, size = flaws.count, flaws.size
     if isinstance(count, Distribution):

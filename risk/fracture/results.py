@@ -1,15 +1,15 @@
 """What a crack growth analysis returns. Sizes and stresses are in the case's units."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 Curve = tuple[float, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Input:
-    """One input, by its key in the case file. `drawn` is "fixed", "per part", "per flaw" or
-    "per outer realization"."""
+    """One input, by its key in the case file. `drawn` is "fixed", "per part", "per flaw",
+    "per mission" or "per outer realization"."""
 
     key: str
     value: str
@@ -18,7 +18,11 @@ class Input:
 
 @dataclass(frozen=True, kw_only=True)
 class CaseSummary:
-    """What was analysed. `loads` holds each load's keys and values, as text."""
+    """What was analysed. `loads` holds each load's keys and values, as text.
+
+    `choices` says how the run treats each matter that can understate the risk. `size_names` are
+    what the crack's size and, if it has two tips, its length are called.
+    """
 
     title: str
     units: str
@@ -28,6 +32,27 @@ class CaseSummary:
     inputs: tuple[Input, ...]
     loads: tuple[Mapping[str, str], ...]
     assumptions: tuple[str, ...]
+    choices: tuple[str, ...] = ()
+    geometry_title: str = ""
+    size_names: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class InputCurves:
+    """A case's own inputs as points, at their medians, so that they can be seen.
+
+    `mission` holds (load, cycles, lowest stress, highest stress) for each level, where a stress is
+    tension plus bending plus bearing. `flaws` holds (size, mean number in a part at or above it,
+    the same after the inspection before service), and `flaws_band` (size, 5%, 95%) over the outer
+    loop. `pod` holds (size, POD) for each inspection, and `stress_field` (station, degrees around
+    the part, factor).
+    """
+
+    mission: tuple[tuple[str, float, float, float], ...]
+    flaws: tuple[tuple[float, float, float], ...]
+    flaws_band: tuple[tuple[float, float, float], ...]
+    pod: Mapping[str, tuple[tuple[float, float], ...]]
+    stress_field: tuple[tuple[float, float, float], ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +61,8 @@ class LifeResult:
 
     `missions_to_failure` is before the life factor, and infinite if the crack stops growing.
     `critical_initial_size` is the largest flaw that lasts `missions` times the life factor.
-    `growth` holds (missions, depth, surface length) along the way.
+    `growth` holds (missions, depth, surface length) along the way. `missions_to_breakthrough` is
+    given for a crack that grows on through the wall.
     """
 
     case: CaseSummary
@@ -52,6 +78,8 @@ class LifeResult:
     critical_initial_size_unfactored: float
     growth: tuple[tuple[float, float, float], ...]
     warnings: tuple[str, ...]
+    missions_to_breakthrough: float | None = None
+    input_curves: InputCurves | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,8 +112,8 @@ class OutOfRange:
 class IntervalSearch:
     """The POF at the last mission, plus two standard errors, for each interval tried.
 
-    `longest` is None if none meets the target, and the number of missions if no inspection in
-    service is needed.
+    `longest` meets the target, and so does every shorter interval. It is None if the shortest does
+    not, and the number of missions if no inspection in service is needed.
     """
 
     target_pof: float
@@ -93,6 +121,15 @@ class IntervalSearch:
     longest: int | None
     intervals: tuple[int, ...]
     pof: Curve
+
+
+@dataclass(frozen=True, kw_only=True)
+class MissesResult:
+    """The result if an inspection's misses are of one kind. The keys are a `FractureResult`'s."""
+
+    pof: Mapping[float, Curve]
+    resolved: Mapping[float, tuple[bool, ...]]
+    interval: IntervalSearch | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,6 +162,10 @@ class FractureResult:
     `per_flight_pof` is conditional on surviving the missions before. `sampling_error` and
     `outer_loop_error` are standard errors of `pof`, from the inner and the outer sample.
     `resolved` is False where the sample is too small to give `pof` within 10%.
+
+    If parts are inspected in service, `by_misses` has the result for "independent" misses and for
+    "lasting" ones, and `misses` says which the other fields hold. `missions_at_reliability` gives,
+    for some reliabilities, the most missions that keep to it at the highest confidence.
     """
 
     case: CaseSummary
@@ -151,6 +192,10 @@ class FractureResult:
     published: tuple[Comparison, ...]
     realizations: Realizations
     warnings: tuple[str, ...]
+    misses: str = "independent"
+    by_misses: Mapping[str, MissesResult] = field(default_factory=dict)
+    missions_at_reliability: Mapping[float, int] = field(default_factory=dict)
+    input_curves: InputCurves | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,13 +10,14 @@ from ...schemas.fracture.case import Case
 from ...schemas.fracture.quantities import Distribution
 from ..arrays import Flags, Floats
 from .distributions import value_at
-from .growth import grow
+from .growth import Cracks, Grower
 from .kernel.integrator import Growth
+from .mission_levels import HARDEST, OTHERS, TIMING, grow_by_mission, with_mission_scores
 from .parts import Parts
 from .population import Population, population_of
 from .spectrum import Spectrum
 from .stress_field import stress_field
-from .variables import ASPECT, SIZE, Key, Quantity, part_variables
+from .variables import ASPECT, DECIBELS, SIZE, Key, Quantity, part_variables
 
 LOCATION: Key = ("location",)
 # Lives within 0.02% on average, which no probability of failure can notice.
@@ -47,9 +48,16 @@ class Sampler:
         return isinstance(self.case.flaws.aspect, Distribution)
 
     @property
+    def level_varies(self) -> bool:
+        """Whether each mission has its own level of load."""
+        scatter = self.case.scatter
+        return scatter.drawn == "mission" and isinstance(scatter.decibels, Distribution)
+
+    @property
     def keys(self) -> list[Key]:
-        """The part's variables, then those of its largest flaw."""
+        """The part's variables, then those of its largest flaw, and those of its missions."""
         optional = [ASPECT] * self.aspect_varies + [LOCATION] * bool(self.case.location)
+        optional += [HARDEST, TIMING, OTHERS] * self.level_varies
         return [*(each.key for each in self.variables), SIZE, *optional]
 
     def parts(self, scores: Floats) -> tuple[Parts, dict[Key, Flags]]:
@@ -59,7 +67,10 @@ class Sampler:
             values = value_at(variable.value, score)
             impossible[variable.key] = ~variable.allows(values)
             drawn[variable.key] = np.clip(values, *np.clip(variable.limits, -1e15, 1e15))
-        return Parts(self.case, drawn), impossible
+        parts = Parts(self.case, drawn)
+        return (
+            with_mission_scores(parts, *scores[-3:]) if self.level_varies else parts
+        ), impossible
 
     def largest_flaws(self, scores: Floats) -> FlawDraws:
         """The largest flaw in each part, given that it has one."""
@@ -79,16 +90,14 @@ class Sampler:
         """Grow these flaws, one in each part."""
         location = self.case.location
         aspect = np.clip(value_at(self.case.flaws.aspect, flaws.aspect_score), *_ASPECT_LIMITS)
-        return grow(
-            parts,
-            spectrum,
-            flaws.depth,
-            aspect=aspect,
-            stress_factor=stress_field(location).factor(flaws.hotter) if location else 1.0,
-            horizon=horizon,
-            times=times,
-            tolerance=_TOLERANCE,
-        )
+        factor = stress_field(location).factor(flaws.hotter) if location else 1.0
+        count = len(flaws.depth)
+        cracks = Cracks(flaws.depth, aspect, np.arange(count), factor, horizon=horizon)
+        sizes = np.zeros((count, len(times), 2), np.float32)
+        grower = Grower(spectrum, times.astype(np.float32), sizes, _TOLERANCE)
+        if self.level_varies:
+            return grow_by_mission(grower, parts, cracks, self.case.case.missions or 1)
+        return grower.grow(parts, cracks)
 
     def life_of_largest(self, scores: Floats, spectrum: Spectrum, horizon: float) -> Floats:
         """The life of each part's largest flaw, with no inspection in service."""
@@ -99,4 +108,6 @@ class Sampler:
 
 def sampler_of(realization: Case) -> Sampler:
     """The sampler for a case whose epistemic variables have been given values."""
-    return Sampler(realization, population_of(realization), tuple(part_variables(realization)))
+    by_mission = DECIBELS if realization.scatter.drawn == "mission" else None
+    variables = tuple(each for each in part_variables(realization) if each.key != by_mission)
+    return Sampler(realization, population_of(realization), variables)

@@ -2,13 +2,17 @@
 
 Detection is not simulated. Each flaw carries its chance of being missed at every inspection, so
 a failure that needs several misses in a row is resolved as well as any other.
+
+That chance is worked out both ways. Independent misses multiply. With lasting misses a flaw has one
+draw against the POD curve, so it escapes them all with the least of their chances.
 """
 
 from dataclasses import dataclass
+from typing import get_args
 
 import numpy as np
 
-from ...schemas.fracture.case import Case
+from ...schemas.fracture.case import Case, Misses
 from ..arrays import Floats, Indices
 from .detection import miss_chance
 from .kernel.integrator import Growth
@@ -19,13 +23,15 @@ _MOST_CANDIDATES, _MOST_CANDIDATE_INSPECTIONS = 100, 200
 @dataclass(frozen=True)
 class Schedules:
     """The case's own interval, then those tried against its target. An interval of `missions`
-    means no inspection in service. `times` are the missions after which any of them inspects."""
+    means no inspection in service. `times` are the missions after which any of them inspects.
+    `misses` has the case's own kind, and then the other if there is any such inspection."""
 
     missions: int
     intervals: tuple[int, ...]
     times: Floats
     columns: tuple[Indices, ...]
     scraps: bool
+    misses: tuple[Misses, ...]
 
 
 def schedules_of(case: Case, missions: int) -> Schedules:
@@ -38,7 +44,9 @@ def schedules_of(case: Case, missions: int) -> Schedules:
     times = np.unique(np.concatenate(dates)).astype(float)
     on_find = inspection and (inspection.service_on_find or inspection.on_find)
     columns = tuple(np.searchsorted(times, each) for each in dates)
-    return Schedules(missions, tuple(intervals), times, columns, on_find == "scrap")
+    own = inspection.misses if inspection else "independent"
+    others = [kind for kind in get_args(Misses) if kind != own and times.size]
+    return Schedules(missions, tuple(intervals), times, columns, on_find == "scrap", (own, *others))
 
 
 def _candidates(missions: int) -> list[int]:
@@ -55,11 +63,12 @@ class ServiceHistory:
         self._inspection, self._schedules = case.inspection, schedules
         self._repairs = bool(schedules.times.size) and not schedules.scraps
         self.life = np.full(count, np.inf)
-        self.cause, self.faults = np.zeros(count, np.uint8), np.zeros(count, np.uint8)
+        self.cause, self.faults = np.zeros(count, np.uint8), np.zeros(count, np.uint16)
         self.time_outside = np.zeros(count)
-        self._log_missed = np.zeros((count, len(schedules.times)))
-        self._log_survival = np.zeros((count, len(schedules.intervals)))
-        self._threats: list[tuple[Indices, Floats, Floats]] = []
+        kinds, inspections = schedules.misses, 0 if self._repairs else len(schedules.times)
+        self._log_missed = {kind: np.zeros((count, inspections)) for kind in kinds}
+        self._log_survival = {kind: np.zeros((count, len(schedules.intervals))) for kind in kinds}
+        self._threats: dict[Misses, list[tuple[Indices, Floats, Floats]]] = {k: [] for k in kinds}
 
     def log_missed(self, growth: Growth) -> Floats:
         """ln(1 - POD) for each flaw, at each inspection that it lives to see."""
@@ -70,8 +79,8 @@ class ServiceHistory:
         miss = miss_chance(pod, growth.sizes[:, :, 0], inspection.allowable_size)
         return np.where(times < growth.life[:, None], np.log(miss), 0.0)
 
-    def add(self, parts: Indices, growth: Growth) -> None:
-        """One more flaw in each of these parts."""
+    def add(self, parts: Indices, depth: Floats, growth: Growth) -> None:
+        """One more flaw in each of these parts, which starts at this depth."""
         sooner = growth.life < self.life[parts]
         first = parts[sooner]
         self.life[first], self.cause[first] = growth.life[sooner], growth.cause[sooner]
@@ -79,28 +88,52 @@ class ServiceHistory:
         self.faults[parts] |= growth.faults
         if self._repairs:
             fails = np.isfinite(growth.life)
-            log_missed = self.log_missed(Growth(*(each[fails] for each in growth)))
-            sums = [log_missed[:, columns].sum(axis=1) for columns in self._schedules.columns]
-            missed = np.minimum(np.exp(np.column_stack(sums)), 1 - 1e-16)
-            self._log_survival[parts[fails]] += np.log1p(-missed)
-            self._threats.append((parts[fails], growth.life[fails], missed[:, 0].copy()))
+            self._add_threats(
+                parts[fails], depth[fails], Growth._make(each[fails] for each in growth)
+            )
         elif self._schedules.times.size:
-            self._log_missed[parts] += self.log_missed(growth)
+            log_missed = self.log_missed(growth)
+            self._log_missed["independent"][parts] += log_missed
+            log_missed -= self._log_missed_when_new(depth)[:, None]
+            self._log_missed["lasting"][parts] += np.minimum(log_missed, 0.0, out=log_missed)
 
-    def outcome(self, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    def _log_missed_when_new(self, depth: Floats) -> Floats:
+        """A flaw in service has been missed once already, which says how hard it is to find."""
+        inspection = self._inspection
+        if inspection is None or not inspection.before_service:
+            return np.zeros(len(depth))
+        return np.log(miss_chance(inspection.pod, depth, inspection.allowable_size))
+
+    def _add_threats(self, parts: Indices, depth: Floats, growth: Growth) -> None:
+        """Flaws that fail their part unless they are found and repaired first."""
+        log_missed, when_new = self.log_missed(growth), self._log_missed_when_new(depth)
+        logs: dict[Misses, list[Floats]] = {"independent": [], "lasting": []}
+        for columns in self._schedules.columns:
+            seen = log_missed[:, columns]
+            logs["independent"].append(seen.sum(axis=1))
+            logs["lasting"].append(np.minimum(seen.min(axis=1, initial=0.0) - when_new, 0.0))
+        for kind, by_schedule in logs.items():
+            missed = np.minimum(np.exp(np.column_stack(by_schedule)), 1 - 1e-16)
+            self._log_survival[kind][parts] += np.log1p(-missed)
+            self._threats[kind].append((parts, growth.life, missed[:, 0].copy()))
+
+    def outcome(self, weights: Floats, misses: Misses) -> tuple[Floats, Floats, Floats]:
         """Under the case's own schedule, each part's chance of failing and the cumulative POF by
         mission; then the POF at the last mission under every other schedule."""
         if self._repairs:
-            chances = -np.expm1(self._log_survival)
+            chances = -np.expm1(self._log_survival[misses])
             others = (chances[:, 1:] * weights[:, None]).sum(axis=0)
-            return chances[:, 0], self._with_repair(weights), others
-        chance, pof = self._with_scrap(weights, 0)
-        candidates = range(1, len(self._schedules.intervals))
-        return chance, pof, np.array([self._with_scrap(weights, i)[1][-1] for i in candidates])
+            return chances[:, 0], self._with_repair(weights, misses), others
+        (chance, pof), *tried = (
+            self._with_scrap(weights, schedule, misses)
+            for schedule in range(len(self._schedules.intervals))
+        )
+        return chance, pof, np.array([curve[-1] for _, curve in tried])
 
-    def _with_repair(self, weights: Floats) -> Floats:
+    def _with_repair(self, weights: Floats, misses: Misses) -> Floats:
         """A flaw fails its part if it is missed, and every flaw that would fail sooner is found."""
-        part, life, missed = (np.concatenate(each) for each in zip(*self._threats, strict=True))
+        threats = zip(*self._threats[misses], strict=True)
+        part, life, missed = (np.concatenate(each) for each in threats)
         order = np.lexsort((life, part))
         part, life, missed = part[order], life[order], missed[order]
         found = np.log1p(-missed)
@@ -108,17 +141,21 @@ class ServiceHistory:
         earlier_found = np.exp(so_far - so_far[np.searchsorted(part, part)])
         return self._cumulative(life, weights[part] * missed * earlier_found)
 
-    def _with_scrap(self, weights: Floats, schedule: int) -> tuple[Floats, Floats]:
+    def _with_scrap(self, weights: Floats, schedule: int, misses: Misses) -> tuple[Floats, Floats]:
         """A part fails if no inspection before that finds any of its flaws."""
         columns = self._schedules.columns[schedule]
         alive = self._schedules.times[columns] < self.life[:, None]
-        log_missed = self._log_missed[:, columns] * alive
-        chance = np.exp(log_missed.sum(axis=1)) * np.isfinite(self.life)
+        log_missed = self._log_missed[misses][:, columns] * alive
+        if misses == "lasting":
+            so_far = np.minimum.accumulate(log_missed, axis=1)
+        else:
+            so_far = np.cumsum(log_missed, axis=1)
+        chance = np.isfinite(self.life) * (np.exp(so_far[:, -1]) if columns.size else 1.0)
         pof = self._cumulative(self.life, weights * chance)
         if not columns.size:
             return chance, pof
-        reaches = np.exp(np.cumsum(log_missed, axis=1) - log_missed)
-        scrapped = (reaches * -np.expm1(log_missed) * weights[:, None]).sum(axis=0)
+        gone = -np.einsum("p,pi->i", weights, np.expm1(so_far, out=so_far))
+        scrapped = np.maximum(np.diff(gone, prepend=0.0), 0.0)
         return chance, _with_replacements(pof, scrapped, self._schedules.intervals[schedule])
 
     def _cumulative(self, life: Floats, mass: Floats) -> Floats:

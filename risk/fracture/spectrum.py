@@ -1,18 +1,25 @@
 """A mission as levels of equal cycles, which grow a crack, and peaks, which can break the part."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
-from ...schemas.fracture.case import Case, Load
+from ...schemas.fracture.case import Case
+from ...schemas.fracture.loads import ALTERNATING, KINDS, STATIC, THREE_SIGMA, Load
 from ...schemas.fracture.quantities import Distribution
 from ..arrays import Floats
+from .kernel.lanes import CYCLES, LOAD_ROWS
 from .parts import Parts, Values
+from .rainflow import Cycles, grouped_cycles, highest_cycles
 
-# Static tension and bending, alternating tension and bending, and cycles in one mission.
+# The static tension, bending and bearing, the same three amplitudes, and the cycles in a mission.
 Level = tuple[Values, ...]
+MEANS, AMPLITUDES, STRESS_COLUMNS = slice(0, 3), slice(3, 6), slice(0, 6)
+
+# A spectrum file's cycles are grouped into no more levels than this.
+MOST_LEVELS_FROM_A_FILE = 96
 
 _RAYLEIGH_EDGES = np.array([0, 0.6, 1, 1.4, 1.7, 2, 2.3, 2.6, 2.9, 3.2, 3.6, 4, 4.5, 8])
 
@@ -25,32 +32,47 @@ class Spectrum:
     fixed_peaks: Floats
     random_loads: tuple[int, ...]
     exponent: float
+    levels_from_a_file: int = MOST_LEVELS_FROM_A_FILE
 
     def levels(self, parts: Parts) -> list[Level]:
         """One mission's cycles."""
-        drawn = [each for i in self.random_loads for each in _levels(parts, i, self.exponent)]
-        return [*map(tuple, self.fixed_levels), *drawn]
+        most, random = self.levels_from_a_file, self.random_loads
+        drawn = [each for i in random for each in levels_of(parts, i, self.exponent, most)]
+        return [*self.fixed_levels.tolist(), *drawn]
 
     def peaks(self, parts: Parts) -> list[Level]:
-        """The largest cycle of each load."""
-        return [*map(tuple, self.fixed_peaks), *(_peak(parts, i) for i in self.random_loads)]
+        """The largest cycles of each load."""
+        drawn = [each for i in self.random_loads for each in peaks_of(parts, i)]
+        return [*self.fixed_peaks.tolist(), *drawn]
+
+    def mergeable_levels(self, case: Case) -> int:
+        """The number of levels below which `collapsed` shortens the spectrum."""
+        from_file = any(case.loads[i].spectrum for i in self.random_loads)
+        return max(len(self.fixed_levels), self.levels_from_a_file * from_file)
 
     def collapsed(self, count: int) -> "Spectrum":
-        """The same with the fixed levels merged into `count`, keeping the sum of n S^m."""
+        """The same with the fixed levels, and those of each file whose scale is random, merged
+        into `count`. The sum of n S^m is kept."""
         levels = _merge(self.fixed_levels, count, self.exponent)
-        return Spectrum(levels, self.fixed_peaks, self.random_loads, self.exponent)
+        return replace(self, fixed_levels=levels, levels_from_a_file=count)
 
 
 def spectrum_of(case: Case) -> Spectrum:
     """Every level of the case's mission."""
     parts = Parts(case)
-    exponent = float(parts.get("material", "m", default=parts.get("material", "n")))
+    exponent = exponent_of(case)
     random = tuple(i for i, load in enumerate(case.loads) if _is_random(load))
     fixed = [i for i in range(len(case.loads)) if i not in random]
-    levels = _as_array([level for i in fixed for level in _levels(parts, i, exponent)])
-    levels = levels[(levels[:, 2] + levels[:, 3] > 0) & (levels[:, 4] > 0)]
-    peaks = _as_array([_peak(parts, i) for i in fixed])
+    levels = _as_array([level for i in fixed for level in levels_of(parts, i, exponent)])
+    levels = levels[(levels[:, AMPLITUDES].sum(axis=1) > 0) & (levels[:, CYCLES] > 0)]
+    peaks = _as_array([peak for i in fixed for peak in peaks_of(parts, i)])
     return Spectrum(_summed(levels), _summed(peaks), random, exponent)
+
+
+def exponent_of(case: Case) -> float:
+    """The median exponent of the growth equation."""
+    parts = Parts(case)
+    return float(parts.get("material", "m", default=parts.get("material", "n")))
 
 
 def _is_random(load: Load) -> bool:
@@ -58,13 +80,13 @@ def _is_random(load: Load) -> bool:
 
 
 def _as_array(levels: Sequence[Level]) -> Floats:
-    return np.array(levels, dtype=float).reshape(-1, 5)
+    return np.array(levels, dtype=float).reshape(-1, LOAD_ROWS)
 
 
 def _summed(levels: Floats) -> Floats:
     """Levels of equal stress as one."""
-    stresses, group = np.unique(levels[:, :4], axis=0, return_inverse=True)
-    return np.column_stack([stresses, np.bincount(group, levels[:, 4], len(stresses))])
+    stresses, group = np.unique(levels[:, STRESS_COLUMNS], axis=0, return_inverse=True)
+    return np.column_stack([stresses, np.bincount(group, levels[:, CYCLES], len(stresses))])
 
 
 def _block(parts: Parts, index: int) -> Level:
@@ -73,29 +95,60 @@ def _block(parts: Parts, index: int) -> Level:
     def get(name: str) -> Values:
         return parts.get("loads", index, name)
 
-    static = get("static_tension"), get("static_bending")
     if parts.case.loads[index].cycles is not None:
-        return (*static, get("alternating_tension"), get("alternating_bending"), get("cycles"))
-    rms = get("three_sigma_tension") / 3, get("three_sigma_bending") / 3
-    return (*static, *rms, get("frequency") * get("duration"))
+        return (*map(get, STATIC), *map(get, ALTERNATING), get("cycles"))
+    rms = (get(name) / 3 for name in THREE_SIGMA)
+    return (*map(get, STATIC), *rms, get("frequency") * get("duration"))
 
 
-def _levels(parts: Parts, index: int, exponent: float) -> list[Level]:
+def levels_of(
+    parts: Parts, index: int, exponent: float, most: int = MOST_LEVELS_FROM_A_FILE
+) -> list[Level]:
+    """The cycles of one load. `most` limits the levels of a spectrum file."""
+    load = parts.case.loads[index]
+    if load.spectrum is not None:
+        return _from_file(parts, index, grouped_cycles(load.history, most, exponent))
     block = _block(parts, index)
-    if parts.case.loads[index].cycles is not None:
+    if load.cycles is not None:
         return [block]
-    *static, tension, bending, cycles = block
-    top = _largest_amplitude(cycles)
+    top = _largest_amplitude(block[CYCLES])
     return [
-        (*static, tension * np.minimum(rms, top), bending * np.minimum(rms, top), cycles * share)
+        _scaled(block, np.minimum(rms, top), block[CYCLES] * share)
         for rms, share in _rayleigh_bins(exponent)
     ]
 
 
-def _peak(parts: Parts, index: int) -> Level:
-    *static, tension, bending, cycles = _block(parts, index)
-    top = 1.0 if parts.case.loads[index].cycles is not None else _largest_amplitude(cycles)
-    return (*static, tension * top, bending * top, 1.0)
+def peaks_of(parts: Parts, index: int) -> list[Level]:
+    """The cycles of one load that can give its highest stress."""
+    load = parts.case.loads[index]
+    if load.spectrum is not None:
+        return _from_file(parts, index, highest_cycles(load.history))
+    block = _block(parts, index)
+    top = 1.0 if load.cycles is not None else _largest_amplitude(block[CYCLES])
+    return [_scaled(block, top, 1.0)]
+
+
+def _scaled(block: Level, factor: Values, cycles: Values) -> Level:
+    return (*block[MEANS], *(_times(each, factor) for each in block[AMPLITUDES]), cycles)
+
+
+def _times(stress: Values, factor: Values) -> Values:
+    """A stress that is absent stays one number, which the kernel need not copy for each crack."""
+    return stress * factor if isinstance(stress, np.ndarray) or stress else 0.0
+
+
+def _from_file(parts: Parts, index: int, cycles: Cycles) -> list[Level]:
+    gives, scale = parts.case.loads[index].gives, parts.get("loads", index, "scale")
+    per_unit = [_times(getattr(gives, kind), scale) for kind in KINDS]
+    static = [parts.get("loads", index, name) for name in STATIC]
+    return [
+        (
+            *(added + each * mean for added, each in zip(static, per_unit, strict=True)),
+            *(each * amplitude for each in per_unit),
+            number,
+        )
+        for mean, amplitude, number in np.column_stack(cycles).tolist()
+    ]
 
 
 def _largest_amplitude(cycles: Values) -> Values:
@@ -116,25 +169,28 @@ def _rayleigh_bins(exponent: float) -> list[tuple[float, float]]:
 
 
 def _merge(levels: Floats, count: int, exponent: float) -> Floats:
-    """Ward's clustering on amplitude, stress ratio and share of bending."""
+    """Ward's clustering on amplitude, stress ratio and the shares of bending and bearing."""
     from scipy.cluster.hierarchy import fcluster, ward
 
     if len(levels) <= count:
         return levels
-    amplitude = levels[:, 2] + levels[:, 3]
-    static = levels[:, :2] / (amplitude + np.abs(levels[:, :2]).sum(axis=1))[:, None]
-    damage = levels[:, 4] * (amplitude / amplitude.max()) ** exponent
+    amplitude = levels[:, AMPLITUDES].sum(axis=1)
+    static = levels[:, MEANS] / (amplitude + np.abs(levels[:, MEANS]).sum(axis=1))[:, None]
+    damage = levels[:, CYCLES] * (amplitude / amplitude.max()) ** exponent
     # Ranked by damage, so that the many small cycles, which matter little, share a level.
     by_size = np.argsort(amplitude)
     rank = np.empty(len(levels))
     rank[by_size] = (np.cumsum(damage[by_size]) - damage[by_size] / 2) / damage.sum()
     weight = np.sqrt(np.sqrt(rank))[:, None]
-    traits = np.column_stack([4 * weight, weight * static, weight[:, 0] * levels[:, 3] / amplitude])
+    shares = levels[:, AMPLITUDES][:, 1:] / amplitude[:, None]
+    traits = np.column_stack([4 * weight, weight * static, weight * shares])
     groups = fcluster(ward(traits), count, criterion="maxclust")
     merged = []
     for group in np.unique(groups):
         inside = groups == group
-        stresses = np.average(levels[inside, :4], axis=0, weights=damage[inside] + 1e-300)
-        cycles = damage[inside].sum() * (amplitude.max() / stresses[2:].sum()) ** exponent
+        stresses = np.average(
+            levels[inside, STRESS_COLUMNS], axis=0, weights=damage[inside] + 1e-300
+        )
+        cycles = damage[inside].sum() * (amplitude.max() / stresses[AMPLITUDES].sum()) ** exponent
         merged.append([*stresses, cycles])
     return np.array(merged)

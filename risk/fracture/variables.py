@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from ...schemas.fracture.case import Case, Pod
+from ...schemas.fracture.loads import ALTERNATING, STATIC, THREE_SIGMA
 from ...schemas.fracture.quantities import Distribution
 
 Key = tuple[str | int, ...]
@@ -17,13 +18,14 @@ Node = TypeVar("Node")
 COUNT: Key = ("flaws", "count")
 SIZE: Key = ("flaws", "size")
 ASPECT: Key = ("flaws", "aspect")
+DECIBELS: Key = ("scatter", "decibels")
 
 _SIGNED = {
-    *("static_tension", "static_bending", "Cth_plus", "Cth_minus"),
+    *(*STATIC, "stress", "Cth_plus", "Cth_minus"),
     *("intercept", "mean", "lower", "upper"),
 }
 _MAY_BE_ZERO = {
-    *("alternating_tension", "alternating_bending", "three_sigma_tension", "three_sigma_bending"),
+    *(*ALTERNATING, *THREE_SIGMA),
     *("cycles", "duration", "count", "sd", "p", "q", "threshold", "dK0", "dK1"),
     *("small_crack", "Ak", "Bk"),
 }
@@ -79,7 +81,7 @@ class Quantity:
 
 def quantities(case: Case) -> Iterator[Quantity]:
     """Every quantity that the case file sets, each before its own parameters."""
-    for table in ("geometry", "material", "flaws", "scatter"):
+    for table in ("geometry", "material", "flaws", "scatter", "residual"):
         yield from _within((table,), getattr(case, table))
     for index, load in enumerate(case.loads):
         yield from _within(("loads", index), load)

@@ -4,8 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from .case_checks import doubts_about
-from .drivers import EXTRAPOLATED
+from ...schemas.fracture.quantities import Distribution
+from ...schemas.wording import significant
+from .doubts import doubts_about
+from .drivers import COUNTED_AS_FAILED, EXTRAPOLATED
 from .plan import Plan
 from .population import population_of
 from .results import FractureResult
@@ -13,15 +15,18 @@ from .stress_field import stress_field
 
 FEWEST_FAILURES, LARGEST_ERROR = 10, 0.1
 _FEWEST_BEYOND_CONFIDENCE = 10
-_NOTABLE_SHARE = 0.01
+_NOTABLE_SHARE, _NOTABLE_RATIO = 0.01, 1.2
+MORE_PARTS = "Simulate more parts, by raising aleatory in the table [case]."
 _HOT, _FEWEST_IN_HOT_SPOT = 0.8, 500
 
 
 def warnings_about(plan: Plan, result: FractureResult) -> tuple[str, ...]:
     """The gravest first."""
     return (
-        *doubts_about(plan.case),
         *_about_resolution(result),
+        *doubts_about(plan.case),
+        *_about_misses(result),
+        *_about_load_level(plan, result),
         *_about_hot_spots(plan),
         *_about_inputs(plan, result),
         *_about_ranges(result),
@@ -31,6 +36,49 @@ def warnings_about(plan: Plan, result: FractureResult) -> tuple[str, ...]:
 def realizations_needed(confidence: float) -> int:
     """The fewest outer realizations that resolve this confidence level."""
     return round(_FEWEST_BEYOND_CONFIDENCE / (1 - confidence))
+
+
+def too_few_realizations(count: int, confidence: float) -> str:
+    """The warning for an outer loop that is too short."""
+    return (
+        f"The outer loop has {count:,} realizations, which is too few to resolve "
+        f"{100 * confidence:g}% confidence. Raise epistemic in the table [case] to "
+        f"{realizations_needed(confidence):,} or more."
+    )
+
+
+def about_lasting_misses(result: FractureResult) -> str | None:
+    """How much higher the POF is if misses last, where the case takes them as independent."""
+    if result.misses == "lasting" or not result.by_misses:
+        return None
+    level = max(result.pof)
+    own, lasting = result.pof[level][-1], result.by_misses["lasting"].pof[level][-1]
+    if lasting <= _NOTABLE_RATIO * own or not own:
+        return None
+    return (
+        "This result takes each inspection as a new chance to find a flaw. If a flaw that is "
+        "missed once tends to be missed again, the probability of failure is up to "
+        f"{significant(lasting / own, 2)} times as high. To assess that, set inspection.misses = "
+        '"lasting".'
+    )
+
+
+def _about_misses(result: FractureResult) -> Iterator[str]:
+    if warning := about_lasting_misses(result):
+        yield warning
+
+
+def _about_load_level(plan: Plan, result: FractureResult) -> Iterator[str]:
+    scatter, causes = plan.case.scatter, result.failure_causes
+    by_peak = causes["toughness"] + causes["net section"]
+    for_life = isinstance(scatter.decibels, Distribution) and scatter.drawn == "part"
+    if for_life and plan.missions > 1 and by_peak > 0.1:
+        yield (
+            f"{by_peak:.0%} of the failures are set off by a peak load, and each part keeps one "
+            "load level for life. If the level varies from flight to flight, every flight is a "
+            "new chance of a high peak, and the POF can be far higher. To assess that, set "
+            'scatter.drawn = "mission".'
+        )
 
 
 def _unresolved(resolved: Mapping[float, Sequence[bool]]) -> list[int]:
@@ -45,13 +93,13 @@ def _about_resolution(result: FractureResult) -> Iterator[str]:
         zero = " A POF of 0 means that no draw failed, not that failure is impossible." * unseen
         yield (
             f"The sample cannot resolve the POF at {span}: fewer than {FEWEST_FAILURES} draws "
-            f"fail, or the sampling error is over {LARGEST_ERROR:.0%}.{zero} Raise case.aleatory."
+            f"fail, or the sampling error is over {LARGEST_ERROR:.0%}.{zero} {MORE_PARTS}"
         )
     for curve in result.per_flight_pof.values():
         if not all(np.trim_zeros(np.array(curve))):
             yield (
                 "No draw fails in some missions, so their per-flight POF of 0 is not resolved. "
-                "Read the cumulative POF, or raise case.aleatory."
+                f"The cumulative POF is the safer guide. {MORE_PARTS}"
             )
             break
     if result.interval and result.interval.longest is None:
@@ -68,8 +116,8 @@ def _about_hot_spots(plan: Plan) -> Iterator[str]:
     if share * case.case.aleatory < _FEWEST_IN_HOT_SPOT:
         yield (
             f"Only {100 * share:.2g}% of the part is near its highest stress, and too few draws "
-            "land there: the POF may be low by more than its sampling error. Raise case.aleatory, "
-            "or run that region as a case of its own."
+            "land there: the POF may be low by more than its sampling error. Run that region as a "
+            "case of its own, or simulate more parts by raising aleatory in the table [case]."
         )
 
 
@@ -77,10 +125,7 @@ def _about_inputs(plan: Plan, result: FractureResult) -> Iterator[str]:
     level = max(result.pof)
     needed = realizations_needed(level)
     if plan.draws and result.epistemic < needed:
-        yield (
-            f"case.epistemic is {result.epistemic:,}, too few to resolve {100 * level:g}% "
-            f"confidence. Raise it to {needed:,} or more."
-        )
+        yield too_few_realizations(result.epistemic, level)
     if not plan.draws and level > 0.5:
         yield "No input has epistemic uncertainty, so every confidence level gives the same POF."
     for name, cut in plan.cut.items():
@@ -98,6 +143,7 @@ def _about_ranges(result: FractureResult) -> Iterator[str]:
         each
         for each in result.out_of_range
         if max(each.share_of_pof, each.share_of_parts) >= _NOTABLE_SHARE
+        or (each.treatment == COUNTED_AS_FAILED and each.share_of_pof > 0)
     ]
     if left := [
         each.what.removeprefix("a crack with ")
@@ -105,7 +151,8 @@ def _about_ranges(result: FractureResult) -> Iterator[str]:
         if each.treatment == EXTRAPOLATED
     ]:
         yield (
-            f"Cracks leave the stress intensity solution's valid range ({'; '.join(left)}). Those "
+            "Some cracks leave the valid range of the stress intensity solution, which is then "
+            f"extrapolated. It does not cover a crack with {', or with '.join(left)}. The cracks "
             f"that fail spend up to {result.share_of_life_out_of_range:.0%} of their life there."
         )
     for each in notable:

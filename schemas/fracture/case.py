@@ -8,17 +8,18 @@ from pydantic import Field, StrictInt, model_validator
 from ..pod_choices import Link
 from ..toml_file import Table
 from .geometry import Geometry
+from .loads import STRESSES, Load, Residual, Scatter, Stress
 from .quantities import (
     Correlation,
     Distribution,  # noqa: F401  (pydantic resolves Quantity in this module)
+    Positive,
     Quantity,
     require_curve,
     require_keys,
 )
 
-Stress = Literal["static_tension", "static_bending", "alternating_tension", "alternating_bending"]
+Misses = Literal["independent", "lasting"]
 OnFind = Literal["scrap", "repair"]
-Positive = Annotated[float, Field(gt=0)]
 Probability = Annotated[float, Field(gt=0, lt=1)]
 Count = Annotated[int, Field(ge=1)]
 
@@ -182,12 +183,7 @@ class Location(Table):
         description="With cosine, the factor also varies around the part, as in a bent tube.",
     )
     scales: Annotated[tuple[Stress, ...], Field(min_length=1)] = Field(
-        default=(
-            "static_tension",
-            "static_bending",
-            "alternating_tension",
-            "alternating_bending",
-        ),
+        default=STRESSES,
         description="The stresses that the factor multiplies.",
     )
 
@@ -273,6 +269,12 @@ class Inspection(Table):
         description="Search for the longest inspection interval that keeps the cumulative "
         "probability of failure within this value.",
     )
+    misses: Misses = Field(
+        default="independent",
+        description="With independent, each inspection is a new chance to find a flaw. With "
+        "lasting, a flaw has one draw against the POD curve for life, so a flaw that was missed is "
+        "found only once it has grown enough.",
+    )
 
     @model_validator(mode="after")
     def _is_used(self) -> Self:
@@ -280,60 +282,6 @@ class Inspection(Table):
         if unused and not (self.interval or self.target_pof):
             raise ValueError(f"{unused[0]} has no effect without interval or target_pof. Add one.")
         return self
-
-
-class Load(Table):
-    """One of `[[loads]]`: a block of equal cycles, or a spell of random vibration."""
-
-    name: str = Field(default="", description="The name of the load in the report.")
-    static_tension: Quantity = Field(default=0.0, description="The mean tensile stress.")
-    static_bending: Quantity = Field(
-        default=0.0, description="The mean bending stress, at the surface."
-    )
-    alternating_tension: Quantity = Field(
-        default=0.0, description="The amplitude of the tensile stress, which is half its range."
-    )
-    alternating_bending: Quantity = Field(
-        default=0.0, description="The amplitude of the bending stress, which is half its range."
-    )
-    cycles: Quantity | None = Field(
-        default=None, description="The number of these cycles in one mission."
-    )
-    three_sigma_tension: Quantity = Field(
-        default=0.0,
-        description="Random vibration: three times the root mean square tensile stress.",
-    )
-    three_sigma_bending: Quantity = Field(
-        default=0.0,
-        description="Random vibration: three times the root mean square bending stress.",
-    )
-    frequency: Quantity | None = Field(
-        default=None, description="Random vibration: the number of cycles in a second."
-    )
-    duration: Quantity | None = Field(
-        default=None, description="Random vibration: the number of seconds in one mission."
-    )
-
-    @model_validator(mode="after")
-    def _is_one_kind(self) -> Self:
-        either = ("name", "static_tension", "static_bending")
-        peaks = ("three_sigma_tension", "three_sigma_bending")
-        if self.model_fields_set & {*peaks, "frequency", "duration"}:
-            require_keys(self, "random vibration", ("frequency", "duration"), (*either, *peaks))
-        else:
-            amplitudes = ("alternating_tension", "alternating_bending")
-            require_keys(self, "a block of cycles", ("cycles",), (*either, *amplitudes))
-        return self
-
-
-class Scatter(Table):
-    """`[scatter]`: one part's alternating stresses are all scaled by 10^(decibels/20)."""
-
-    decibels: Quantity = Field(
-        default=0.0,
-        description="The level of the loads, usually a normal distribution about 0. Stresses are "
-        "multiplied by 10^(decibels/20).",
-    )
 
 
 class Deterministic(Table):
@@ -392,4 +340,7 @@ class Case(Table):
     )
     published: tuple[Published, ...] = Field(
         default=(), description="Figures from elsewhere, to show beside the result."
+    )
+    residual: Residual = Field(
+        default_factory=Residual, description="The residual stress where the crack grows."
     )

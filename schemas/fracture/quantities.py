@@ -37,6 +37,7 @@ def _number_or_distribution(value: Any) -> "float | Distribution":
 
 
 Quantity = Annotated["float | Distribution", BeforeValidator(_number_or_distribution)]
+Positive = Annotated[float, Field(gt=0)]
 Correlation = Annotated[float, Field(ge=-1, le=1)]
 
 

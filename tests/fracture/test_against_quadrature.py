@@ -98,7 +98,7 @@ def test_a_narrow_hot_spot_among_many_flaws_to_10_percent():
     result = analyse(changed(case={"aleatory": 200_000}, flaws=flaws, location=location))
     expected = -np.expm1(-3 * stats.lognorm(0.5, scale=1e-4).sf(critical(1e-11)))
     assert result.pof[0.5][1:] == pytest.approx(expected[1:], rel=0.1)
-    assert result.warnings == ()
+    assert [each for each in result.warnings if "yield_strength" not in each] == []
     assert "too few draws land there" in str(
         analyse(changed(flaws=flaws, location=location)).warnings
     )
@@ -191,7 +191,7 @@ def test_the_longest_interval_matches_quadrature():
             inspection=inspection | {"target_pof": 0.001},
         )
     )
-    assert result.interval.longest == np.flatnonzero(expected <= 0.001).max() + 1
+    assert result.interval.longest == np.flatnonzero(expected > 0.001).min()
     assert result.interval.pof[2:] == pytest.approx(expected[2:], rel=0.1)
     assert result.pof[0.5][-1] == pytest.approx(expected[-1], rel=0.01)
 
@@ -224,7 +224,7 @@ def test_a_case_with_nothing_random_fails_with_certainty_in_one_mission():
     result = analyse(changed(case={"aleatory": 1000}))
     assert result.pof[0.5] == pytest.approx([0, 0, 1, 1])
     assert result.per_flight_pof[0.5] == pytest.approx([0, 0, 1, 1])
-    assert result.warnings == ()
+    assert [each for each in result.warnings if "yield_strength" not in each] == []
 
 
 def test_substituted_flaws_and_pod_give_the_pof_with_and_without_inspection_to_2_percent():

@@ -5,6 +5,7 @@ import pytest
 from support.fracture_cases import LOGIT_POD, NASGRO_3, changed, lognormal, normal, write_case
 
 PLATE = {"kind": "surface_plate", "thickness": 0.01}
+TABLE = {"kind": "table", "sizes": [0.0005, 0.01], "factors": [1.0, 1.2]}
 VIBRATION = {"three_sigma_tension": 1.0, "frequency": 10.0, "duration": 1.0}
 
 
@@ -61,6 +62,17 @@ BAD = [
     ({"case": {"confidence": [90]}}, "case.confidence[1]"),
     ({"case": {"missions": None}}, "case.missions is missing"),
     ({"case": {"units": "mm"}}, "case.units"),
+    ({"loads": [{"static_bearing": 5.0, "cycles": 1}]}, "loads[1].static_bearing sets a bearing"),
+    ({"loads": [{"spectrum": "m.csv", "gives": "bearing"}]}, "loads[1].gives sets a bearing"),
+    ({"loads": [{"spectrum": "m.csv", "cycles": 2}]}, "a load from a file does not use cycles"),
+    ({"loads": [{"cycles": 2, "scale": 2.0}]}, "a block of cycles does not use scale"),
+    ({"geometry": TABLE | {"sizes": [0.01, 0.002]}}, "sizes goes from 0.01 to 0.002"),
+    ({"geometry": TABLE | {"factors": [1.0, -1.0]}}, "geometry.factors[2]"),
+    ({"geometry": TABLE, "flaws": {"size": 0.02}}, "reaches the end of the table"),
+    ({"geometry": TABLE, "residual": {"stress": 9.0}}, "residual.stress cannot be used"),
+    ({"geometry": {"breakthrough": "grows"}}, "does not use breakthrough"),
+    ({"geometry": PLATE | {"breakthrough": "grows", "failure_depth": 0.005}}, "Remove one"),
+    ({"scatter": {"decibels": 2.0, "drawn": "mission"}}, "the same for every mission"),
 ]
 
 
@@ -79,7 +91,7 @@ def test_is_refused_and_leaves_earlier_results_alone(cli, tmp_path, changes, wor
     [
         ({"geometry": PLATE | {"thickness": 10.0}}, "geometry.thickness is 10. Check its units"),
         ({"loads": [{"static_tension": 100.0, "cycles": 5}]}, "no alternating stress"),
-        ({"geometry": PLATE, "flaws": {"aspect": 0.1}}, "a/c outside 0.2 to 2"),
+        ({"geometry": PLATE, "flaws": {"aspect": 0.1}}, "aspect ratio (a/c) below 0.2"),
     ],
 )
 def test_a_likely_slip_is_run_with_a_warning(cli, tmp_path, changes, words):

@@ -1,17 +1,16 @@
 """Geometry factors and growth rates against other programs' values."""
 
-import csv
 import math
 
 import numpy as np
 import pytest
 
 from ndescope.risk.fracture.geometries import corner_hole, surface_plate, surface_tube
-from ndescope.risk.fracture.growth import _material, closure_constants
 from ndescope.risk.fracture.kernel import compiled, growth_rate
+from ndescope.risk.fracture.kernel_inputs import closure_constants, material_inputs
 from ndescope.risk.fracture.parts import Parts
 from support import plain_crack_growth as plain
-from support.fracture_cases import NASGRO_3, case_of, changed
+from support.fracture_cases import NASGRO_3, case_of, changed, reference_rows
 
 # DOT/FAA/AR-05/15, in inches and ksi.
 ALLOYS = {
@@ -34,21 +33,12 @@ ALLOYS = {
 }
 
 
-def rows(shared, name):
-    with (shared / "reference" / "fracture" / name).open(encoding="utf-8") as file:
-        found = list(csv.DictReader(file))
-    assert found
-    return [
-        {k: v if v[0].isalpha() or "-t" in v else float(v) for k, v in r.items()} for r in found
-    ]
-
-
 def root_q(x):
     return math.sqrt(1 + 1.464 * min(x, 1 / x) ** 1.65)
 
 
 def nasgro_rate(material, ratio, k_range, depth):
-    m = _material(Parts(case_of(changed(material=material))))
+    m = material_inputs(Parts(case_of(changed(material=material))), surface_plate.SOLUTION)
     small = math.sqrt(depth / (depth + m["small_crack"]))
     return growth_rate.nasgro(
         k_range / (1 - ratio) - k_range / 2,
@@ -72,7 +62,7 @@ def test_polynomials_match_the_c_library_to_5e_6():
 
 
 def test_surface_crack_matches_ffseval_to_1e_5(shared):
-    for row in rows(shared, "nr_surface_plate_equation.csv"):
+    for row in reference_rows(shared, "nr_surface_plate_equation.csv"):
         factors = surface_plate.factors(row["a_over_c"], row["a_over_t"], row["c_over_b"])
         ours = np.array(factors[:2] if row["phi_deg"] == 90 else factors[2:])
         expected = [row["F_tension"], row["HF_bending"]]
@@ -80,10 +70,10 @@ def test_surface_crack_matches_ffseval_to_1e_5(shared):
 
 
 def test_corner_crack_matches_ffseval_to_1e_5(shared):
-    for row in rows(shared, "nr_corner_hole_equation.csv"):
+    for row in reference_rows(shared, "nr_corner_hole_equation.csv"):
         a, x = row["a_over_t"], row["a_over_c"]
         sizes = (a, a / x, 1.0, row["r_over_t"], row["b_over_t"], row["n_cracks"])
-        ours = corner_hole.factors(*sizes)[0 if row["phi_deg"] == 90 else 2]
+        ours = corner_hole.factors(*sizes)[0][0 if row["phi_deg"] == 90 else 2]
         assert ours * root_q(x) == pytest.approx(row["F_tension"], rel=1e-5)
 
 
@@ -91,7 +81,7 @@ def test_corner_crack_matches_ffseval_to_1e_5(shared):
 def test_corner_crack_in_bending_matches_the_plain_equations_to_1e_5(cracks):
     for a, c in [(0.2, 0.9), (0.5, 0.5), (0.8, 0.45)]:
         expected = [plain.hole_factors(a, c, 1.0, 0.7, 6.0, cracks, phi) for phi in (np.pi / 2, 0)]
-        ours = corner_hole.factors(a, c, 1.0, 0.7, 6.0, float(cracks))
+        ours = corner_hole.factors(a, c, 1.0, 0.7, 6.0, float(cracks))[0]
         assert ours == pytest.approx(np.ravel(expected), rel=1e-5)
 
 
@@ -100,7 +90,7 @@ def test_corner_crack_in_bending_matches_the_plain_equations_to_1e_5(cracks):
 )
 def test_tube_fit_is_as_near_to_chapuliot_as_the_manual_says(shared, point, worst, rms):
     errors = []
-    for row in rows(shared, "cyl_ext_circ_chapuliot.csv"):
+    for row in reference_rows(shared, "cyl_ext_circ_chapuliot.csv"):
         x, v, k = row["a_over_c"], row["a_over_t"], 1 / (1 + row["Ri_over_t"])
         if row["point"] == point and not row["suspect"] and x >= 0.125 and v * k / x <= 1.601:
             ours = surface_tube.factors(x, v, k)
@@ -113,13 +103,13 @@ def test_tube_fit_is_as_near_to_chapuliot_as_the_manual_says(shared, point, wors
 
 
 def test_opening_function_matches_easigrow_to_1e_6(shared):
-    for row in rows(shared, "newman_f.csv"):
+    for row in reference_rows(shared, "newman_f.csv"):
         constants = closure_constants(row["alpha"], row["smax_over_flow"])
         assert growth_rate.opening(row["R"], *constants) == pytest.approx(row["f"], abs=1e-6)
 
 
 def test_nasgro_rate_matches_easigrow_to_1e_4(shared):
-    for row in rows(shared, "nasgro3_rate_easigrow.csv"):
+    for row in reference_rows(shared, "nasgro3_rate_easigrow.csv"):
         ours = nasgro_rate(NASGRO_3, row["R"], row["dK_MPa_sqrt_m"], row["a_m"])
         assert ours == pytest.approx(row["dadN_m"], rel=1e-4, abs=0)
 
@@ -134,7 +124,9 @@ def test_version_4_threshold_of_2024_t3_to_the_digits_published(ratio, threshold
 @pytest.mark.parametrize("alloy", ALLOYS)
 def test_version_4_runs_through_the_middle_of_the_faa_test_points(shared, alloy):
     """Measured rates scatter by a factor of two or more; the median must be within 1.5."""
-    points = [r for r in rows(shared, "faa_fcgd_test_points.csv") if r["material"] == alloy]
+    points = [
+        r for r in reference_rows(shared, "faa_fcgd_test_points.csv") if r["material"] == alloy
+    ]
     ratios = [
         nasgro_rate(version_4(alloy), r["R"], r["dK_ksi_sqrt_in"], 1e3) / r["dadN_in"]
         for r in points[::4]

@@ -1,13 +1,16 @@
 """Builds crack growth cases for tests."""
 
 import copy
+import csv
 import json
 
 from ndescope.risk.fracture.case_checks import faults_in
 from ndescope.risk.fracture.outer_loop import solve
 from ndescope.risk.fracture.plan import plan_for
 from ndescope.risk.fracture.summary import summarize
+from ndescope.risk.fracture.variables import replaced
 from ndescope.schemas.fracture.case import Case
+from ndescope.schemas.fracture.loads import StressHistory
 
 LOGIT_POD = {"link": "logit", "log_size": True, "intercept": 26.0, "slope": 4.0}
 THROUGH = {
@@ -29,6 +32,15 @@ NASGRO_3 = {
     "dK0": 3.0,
     "Cth_plus": 1.5,
 }
+
+
+def reference_rows(shared, name):
+    with (shared / "reference" / "fracture" / name).open(encoding="utf-8") as file:
+        found = list(csv.DictReader(file))
+    assert found
+    return [
+        {k: v if v[0].isalpha() or "-t" in v else float(v) for k, v in r.items()} for r in found
+    ]
 
 
 def lognormal(median, shape):
@@ -59,7 +71,13 @@ def changed(tables=THROUGH, /, **changes):
 
 
 def case_of(tables):
-    case = Case.model_validate(tables)
+    """A load's `spectrum` may be a list of stresses, in place of a file."""
+    listed = {i: x["spectrum"] for i, x in enumerate(tables["loads"]) if "spectrum" in x}
+    loads = [x | {"spectrum": "listed"} if "spectrum" in x else x for x in tables["loads"]]
+    case = Case.model_validate(tables | {"loads": loads})
+    for index, stresses in listed.items():
+        load = case.loads[index].with_history(StressHistory(tuple(stresses), sha256=""))
+        case = replaced(case, ("loads", index), load)
     assert faults_in(case) == []
     return case
 

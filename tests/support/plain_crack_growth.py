@@ -12,7 +12,8 @@ from scipy.special import expit
 
 from ndescope.risk.fracture.geometries.surface_tube import factors as surface_tube
 
-STRESSES = ("static_tension", "static_bending", "alternating_tension", "alternating_bending")
+KINDS = ("tension", "bending", "bearing")
+ONE_TIP = ("through_plate", "through_hole", "surface_bar", "table")
 
 
 def _ellipse(x, v, phi):
@@ -68,6 +69,66 @@ def hole_factors(a, c, t, r, b, n, phi):
     return f * g2(0.85), f * g2(0.85 - 0.25 * v**0.25) * (h1 + (h2 - h1) * sin(phi) ** e)
 
 
+def _f0(z):
+    return 0.7071 + 0.7548 * z + 0.3415 * z**2 + 0.642 * z**3 + 0.9196 * z**4
+
+
+def _f1(z):
+    return 0.078 * z + 0.7588 * z**2 - 0.4293 * z**3 + 0.0644 * z**4 + 0.651 * z**5
+
+
+def _bowie(z):
+    return 1 + 0.358 * z + 1.425 * z**2 - 1.578 * z**3 + 2.156 * z**4
+
+
+def _loaded(tension, z, damping, a, c, t, r, b, n):
+    """The factors for bearing and for a stress on the faces, from that for tension."""
+    shah = sqrt((4 / pi + a * c / (2 * t * r)) / (4 / pi + a * c / (t * r)))
+    pin = _f0(z) * r / (2 * b) + sqrt((b + r) / (b - r)) * _f1(z)
+    return tension / shah * pin / _bowie(z), tension * (1 + damping * z**2) / _bowie(z)
+
+
+def _corner(a, c, t, r, b, n, phi):
+    tension, bending = hole_factors(a, c, t, r, b, n, phi)
+    z = 1 / (1 + c / r * cos(0.85 * phi))
+    return tension, bending, *_loaded(tension, z, 0.13, a, c, t, r, b, n)
+
+
+def _buried(x, v, phi):
+    y = 1 / x
+    m = where(x <= 1, 1, sqrt(y)) + 0.05 / (0.11 + x**1.5) * v**2 + 0.29 / (0.23 + x**1.5) * v**4
+    g1 = 1 - v**4 * sqrt(2.6 - 2 * v) * cos(phi) / (1 + 4 * x)
+    angle = where(x <= 1, (x * cos(phi)) ** 2 + sin(phi) ** 2, (y * sin(phi)) ** 2 + cos(phi) ** 2)
+    return m * g1 * angle**0.25 / sqrt(1 + 1.464 * np.minimum(x, y) ** 1.65)
+
+
+def _bore(a, c, h, r, b, n, phi):
+    v, z = a / h, 1 / (1 + c / r * cos(0.9 * phi))
+    f = _buried(a / c, v, phi) * _bowie(z) / (1 + 0.08 * z**2)
+    f *= 1 + 0.1 * (1 - cos(phi)) ** 2 * (1 - v) ** 10
+    f /= sqrt(
+        cos(pi * r / (2 * b)) * cos(pi * (2 * r + n * c) * sqrt(v) / (4 * (b - c) + 2 * n * c))
+    )
+    if n == 1:
+        f *= sqrt((4 / pi + a * c / (2 * h * r)) / (4 / pi + a * c / (h * r)))
+    return f, f, *_loaded(f, z, 0.08, a, c, h, r, b, n)
+
+
+def _through_hole(c, r, b, n):
+    """Bearing on two cracks is left out: that fit is tested against finite elements."""
+    z = 1 / (1 + c / r)
+    reach = (2 * r + c) / (2 * b - c) if n == 1 else (r + c) / b
+    w = 1 / sqrt(cos(pi * r / (2 * b)) * cos(pi / 2 * np.minimum(reach, 0.999)))
+    tension = w * (_f0(z) if n == 1 else _bowie(z))
+    return tension, tension, (_f0(z) * r / (2 * b) + _f1(z)) * w * (n == 1), 1.1215 * w
+
+
+def _bar(a, diameter):
+    angle = pi * a / (2 * diameter)
+    g, y = 0.92 * 2 / pi / cos(angle) * sqrt(np.tan(angle) / angle), 1 - sin(angle)
+    return g * (0.752 + 1.286 * angle + 0.37 * y**3), g * (0.923 + 0.199 * y**4)
+
+
 @numba.njit
 def _tube_factors(x, v, k):
     out = np.empty((4, len(x)))
@@ -77,17 +138,32 @@ def _tube_factors(x, v, k):
 
 
 def tip_factors(geometry, a, c, t):
-    """(tension, bending) at the deep tip, then at the surface."""
-    b = geometry.get("width", 1e9) / 2
+    """(tension, bending, bearing, residual) at the deep tip, then at the surface."""
+    b, r = geometry.get("width", 1e9) / 2, geometry.get("hole_diameter", 0) / 2
+    n, tips = geometry.get("cracks", 1), (pi / 2, 0.0)
     match geometry["kind"]:
-        case "through_plate":
-            return [(f := 1 / sqrt(cos(pi * a / (2 * b))), f)] * 2
-        case "surface_plate":
-            return [plate_factors(a, c, t, b, phi) for phi in (pi / 2, 0.0)]
         case "corner_hole":
-            r, n = geometry["hole_diameter"] / 2, geometry.get("cracks", 1)
-            return [hole_factors(a, c, t, r, b, n, phi) for phi in (pi / 2, 0.0)]
-    return _tube_factors(a / c, a / t, 2 * t / geometry["outer_diameter"]).reshape(2, 2, -1)
+            return [_corner(a, c, t, r, b, n, phi) for phi in tips]
+        case "bore_surface":
+            return [_bore(a, c, t / 2, r, b, n, phi) for phi in tips]
+        case "through_hole":
+            return [_through_hole(a, r, b, n)] * 2
+        case "through_plate":
+            pairs = [(f := 1 / sqrt(cos(pi / 2 * np.minimum(a / b, 0.999))), f)] * 2
+        case "surface_plate":
+            pairs = [plate_factors(a, c, t, b, phi) for phi in tips]
+        case "embedded_plate":
+            width = sqrt(cos(pi * c * sqrt(2 * a / t) / (2 * b)))
+            pairs = [(f := _buried(a / c, 2 * a / t, phi) / width, f) for phi in tips]
+        case "surface_bar":
+            pairs = [_bar(a, geometry["diameter"])] * 2
+        case "table":
+            pairs = [(f := np.interp(a, geometry["sizes"], geometry["factors"]), f)] * 2
+        case "surface_tube":
+            pairs = _tube_factors(a / c, a / t, 2 * t / geometry["outer_diameter"]).reshape(
+                2, 2, -1
+            )
+    return [(tension, bending, 0.0, tension) for tension, bending in pairs]
 
 
 def rate(material, coefficient, k_min, k_max, length):
@@ -116,20 +192,32 @@ def rate(material, coefficient, k_min, k_max, length):
 def fly(tables, flaws, rng=None):
     """Grow `flaws` in place through one mission. Gives the cycles that each survived, or -1."""
     geometry, material = tables["geometry"], tables["material"]
-    wall = geometry.get("width", 1e9) / 2 if geometry["kind"] == "through_plate" else flaws["t"]
+    kind, goes_on = geometry["kind"], geometry.get("breakthrough") == "grows"
+    wall = geometry.get("width", 1e9) / 2 if kind in ONE_TIP else flaws["t"]
+    wall = wall / 2 if kind in ("bore_surface", "embedded_plate") else wall
     limit = np.minimum(geometry.get("failure_depth", 1e9), wall)
+    beyond = geometry | {"kind": "through_hole" if "hole_diameter" in geometry else "through_plate"}
+    residual = tables.get("residual", {}).get("stress", 0.0)
+    is_whole = tables.get("scatter", {}).get("applies_to") == "whole"
+    level = flaws.get("level", 1.0)
     failed_at = np.full(len(flaws["a"]), -1)
-    for count, (static_t, static_b, swing_t, swing_b) in enumerate(_cycles(tables, flaws, rng)):
+    for count, (statics, swings) in enumerate(_cycles(tables, flaws, rng)):
         a, c = np.minimum(flaws["a"], 0.999 * limit), flaws["c"]
-        fails, growth = np.zeros(len(a), bool), []
-        for tension, bending in tip_factors(geometry, a, c, flaws["t"]):
-            mean = (tension * static_t + bending * static_b) * sqrt(pi * a)
-            swing = abs(tension * swing_t + bending * swing_b) * sqrt(pi * a) * flaws["scale"]
+        is_through = goes_on & (flaws["a"] >= limit)
+        size, fails, growth = where(is_through, c, a), np.zeros(len(a), bool), []
+        tips = tip_factors(geometry, a, where(is_through, a, c), flaws["t"])
+        if goes_on:
+            through = tip_factors(beyond, c, c, flaws["t"])[0]
+            tips = [[where(is_through, *f) for f in zip(through, tip, strict=True)] for tip in tips]
+        for *factors, on_faces in tips:
+            mean, swing = (sum(map(np.multiply, factors, each)) for each in (statics, swings))
+            mean = (mean * (level if is_whole else 1) + on_faces * residual) * sqrt(pi * size)
+            swing = abs(swing) * sqrt(pi * size) * flaws["scale"] * level
             fails |= mean + swing >= material["toughness"]
-            growth.append(rate(material, flaws["C"], mean - swing, mean + swing, a))
-        flaws["a"] += where(failed_at < 0, growth[0], 0)
+            growth.append(rate(material, flaws["C"], mean - swing, mean + swing, size))
+        flaws["a"] += where((failed_at < 0) & ~is_through, growth[0], 0)
         flaws["c"] += where(failed_at < 0, growth[1], 0)
-        failed_at[(fails | (flaws["a"] >= limit)) & (failed_at < 0)] = count
+        failed_at[(fails | ((flaws["a"] >= limit) & (not goes_on))) & (failed_at < 0)] = count
         if failed_at.min(initial=0) >= 0:
             break
     return failed_at
@@ -137,13 +225,32 @@ def fly(tables, flaws, rng=None):
 
 def _cycles(tables, flaws, rng):
     for load in tables["loads"]:
-        static_t, static_b, swing_t, swing_b = (load.get(key, 0.0) for key in STRESSES)
+        statics, swings, peaks = (
+            [load.get(f"{role}_{kind}", 0.0) for kind in KINDS]
+            for role in ("static", "alternating", "three_sigma")
+        )
         for _ in range(load.get("cycles", 0)):
-            yield static_t, static_b, swing_t, swing_b
+            yield statics, swings
         for _ in range(int(load.get("frequency", 0) * load.get("duration", 0))):
             level = rng.rayleigh(size=len(flaws["a"])) / 3
-            peaks = (load.get(key, 0.0) for key in ("three_sigma_tension", "three_sigma_bending"))
-            yield static_t, static_b, *(peak * level for peak in peaks)
+            yield statics, [peak * level for peak in peaks]
+        for low, high in closed_loops(load.get("spectrum", [])):
+            unit = np.array([load["gives"].get(kind, 0.0) for kind in KINDS]) * load["scale"]
+            yield statics + unit * (high + low) / 2, unit * (high - low) / 2
+
+
+def closed_loops(stresses):
+    """The cycles of a repeating history: the smallest swing between neighbours, again and again."""
+    ring = list(stresses)
+    while len(ring) > 1:
+        turns = [(x - ring[i - 1]) * (ring[(i + 1) % len(ring)] - x) for i, x in enumerate(ring)]
+        if max(turns) >= 0:  # This point is no reversal.
+            del ring[int(np.argmax(turns))]
+            continue
+        at = int(np.argmin(np.abs(np.diff(ring + ring[:1]))))
+        ring = ring[at:] + ring[:at]
+        yield min(ring[:2]), max(ring[:2])
+        ring = ring[2:]
 
 
 def _draw(quantity, count, rng):
@@ -182,22 +289,26 @@ def build(tables, slots, rng):
         "a": _draw(tables["flaws"]["size"], total, rng),
         "t": shared(tables["geometry"].get("thickness", 1.0)),
         "C": shared(tables["material"]["C"]),
-        "scale": 10 ** (shared(tables.get("scatter", {}).get("decibels", 0.0)) / 20),
+        "level": 10 ** (shared(tables.get("scatter", {}).get("decibels", 0.0)) / 20),
+        "scale": np.ones(total),
     }
     flaws["c"] = flaws["a"] / _draw(tables["flaws"].get("aspect", 1.0), total, rng)
     if location := tables.get("location"):
-        assert location["scales"] == list(STRESSES[2:]) and location["around"] == "cosine"
+        assert location["scales"] == ["alternating_tension", "alternating_bending"]
+        assert location["around"] == "cosine"
         along = rng.uniform(location["stations"][0], location["stations"][-1], total)
         flaws["scale"] *= np.interp(along, location["stations"], location["factors"])
         flaws["scale"] *= abs(cos(rng.uniform(0, 2 * pi, total)))
-    return _inspect(tables, flaws, rng) if "inspection" in tables else flaws
+    inspection = tables.get("inspection", {"before_service": False})
+    if inspection.get("misses") == "lasting":
+        flaws["luck"] = rng.random(total)
+    return _inspect(tables, flaws, rng) if inspection.get("before_service", True) else flaws
 
 
 def _inspect(tables, flaws, rng):
     pod = tables["inspection"]["pod"]
-    found = rng.random(len(flaws["a"])) < expit(
-        pod["intercept"] + pod["slope"] * np.log(flaws["a"])
-    )
+    luck = flaws["luck"] if "luck" in flaws else rng.random(len(flaws["a"]))
+    found = luck < expit(pod["intercept"] + pod["slope"] * np.log(flaws["a"]))
     if tables["inspection"]["on_find"] == "repair" or not found.any():
         return _only(flaws, ~found)
     scrapped = np.unique(flaws["slot"][found])
@@ -210,6 +321,8 @@ def cumulative_pof(tables, parts, seed):
     flaws, failed, shares = build(tables, np.arange(parts), rng), 0, []
     interval = tables.get("inspection", {}).get("interval")
     for mission in range(1, tables["case"]["missions"] + 1):
+        if (scatter := tables.get("scatter", {})).get("drawn") == "mission":
+            flaws["level"] = 10 ** (_draw(scatter["decibels"], parts, rng) / 20)[flaws["slot"]]
         broken = np.unique(flaws["slot"][fly(tables, flaws, rng) >= 0])
         flaws, failed = _only(flaws, ~np.isin(flaws["slot"], broken)), failed + len(broken)
         shares.append(failed / parts)

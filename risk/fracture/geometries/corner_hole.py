@@ -1,40 +1,57 @@
 """One or two corner cracks at a hole, by Newman and Raju's equations."""
 
-from collections.abc import Iterator
 from math import sqrt
 
-import numpy as np
-
-from ..kernel.compiled import compiled, cos, inlined, larger, smaller
-from ..kernel.lanes import BAD_ASPECT, BAD_RADIUS, LANES, TOO_WIDE, Lanes
-from ..variables import Fault
-from .newman_raju import ellipse, near_hole
-from .solution import Dimension, Factors, Section, Solution, store
+from ..kernel.compiled import compiled, cos, inlined, smaller
+from ..kernel.lanes import BAD_RADIUS, LANES, Array, Lanes
+from . import hole, through_hole
+from .hole import (
+    AtTips,
+    for_number_of_cracks,
+    part_through_pin,
+    part_through_width,
+    store_at_hole,
+    two_cracks,
+)
+from .newman_raju import ellipse
+from .solution import Factors, Solution, store
 
 
 @inlined
-def factors(a: float, c: float, t: float, r: float, b: float, cracks: float) -> Factors:
-    """The deep tip runs along the bore, and the surface tip along the face."""
+def factors(
+    a: float, c: float, t: float, r: float, b: float, cracks: float
+) -> tuple[Factors, AtTips, AtTips]:
+    """The factors for tension and bending, for bearing, and for a stress on the crack's faces.
+
+    The deep tip runs along the bore, and the surface tip along the face of the plate.
+    """
     x, v = a / c, smaller(a / t, 1.1)
     v25 = sqrt(sqrt(v))
-    angle = 3.1415927 * (2.0 * r + cracks * c) * sqrt(v)
-    angle /= larger(4.0 * (b - c) + 2.0 * cracks * c, 1e-20)
-    common = (0.85 + 0.15 * v25) / sqrt(cos(1.5707963 * r / b) * cos(angle))
-    area = a * c / (t * r)
-    common *= sqrt((1.2732395 + 0.5 * cracks * area) / (1.2732395 + area))
+    common = (0.85 + 0.15 * v25) * part_through_width(c, v, r, b, cracks)
     if x <= 1.0:
         common *= (1.0 + 0.04 * x) * (1.0 - 0.7 * (1.0 - v) * (x - 0.2) * (1.0 - x))
     else:
         common *= 1.13 - 0.09 / x
     deep, surface = ellipse(x, v)
-    deep, surface = deep * common * 1.1, surface * common * near_hole(c / r)
+    deep, surface = deep * common * 1.1, surface * common
+    remote, bolt = for_number_of_cracks(a * c / (t * r), cracks)
+    z_deep, z_surface = r / (r + c * 0.23344536), r / (r + c)
+    z_bent = r / (r + c * cos(1.5707963 * (0.85 - 0.25 * v25)))
+    near_deep = deep / (1.0 + 0.13 * z_deep * z_deep)
+    near_surface = surface / (1.0 + 0.13 * z_surface * z_surface)
     h_surface, h_deep = _corner_bending(x, v)
-    return (
-        deep * near_hole(c / r * 0.23344536),
-        deep * near_hole(c / r * cos(1.5707963 * (0.85 - 0.25 * v25))) * h_deep,
-        surface,
-        surface * h_surface,
+    surface_tension = remote * near_surface * two_cracks(z_surface)
+    remote_factors = (
+        remote * near_deep * two_cracks(z_deep),
+        remote * deep * two_cracks(z_bent) / (1.0 + 0.13 * z_bent * z_bent) * h_deep,
+        surface_tension,
+        surface_tension * h_surface,
     )
+    bearing = (
+        bolt * near_deep * part_through_pin(z_deep, r / b),
+        bolt * near_surface * part_through_pin(z_surface, r / b),
+    )
+    return remote_factors, bearing, (remote * deep, remote * surface)
 
 
 @inlined
@@ -53,41 +70,26 @@ def _corner_bending(x: float, v: float) -> tuple[float, float]:
 
 
 @compiled
-def _find_factors(s: Lanes) -> None:
+def _find_factors(s: Lanes, _table: Array) -> None:
     for i in range(LANES):
         a, c, t, r, b = s.a[i], s.c[i], s.thickness[i], s.radius[i], s.half_width[i]
         lost = (r + 0.39269908 * s.cracks[i] * a * c / t) / b
-        store(s, i, factors(a, c, t, r, b, s.cracks[i]), lost, lost)
-
-
-def _section(get: Dimension) -> Section:
-    t, b, r = get("thickness"), get("width") / 2, get("hole_diameter") / 2
-    return Section(
-        wall=t,
-        longest=np.maximum(b - r, 1e-12),
-        thickness=t,
-        half_width=b,
-        radius=r,
-        least_aspect=0.1999,
-        most_aspect=2.001,
-        valid_length=0.5 * b - r,
-        misproportioned=np.logical_or(r < 0.4999 * t, r > 2.001 * t),
-    )
-
-
-def _faults(get: Dimension) -> Iterator[Fault]:
-    if get("hole_diameter") >= get("width"):
-        what = f"is {get('hole_diameter'):g}, and the width is only {get('width'):g}."
-        yield Fault(("geometry", "hole_diameter"), what, "Check both; width is the full width.")
+        remote, bearing, on_faces = factors(a, c, t, r, b, s.cracks[i])
+        store(s, i, remote, lost, lost)
+        store_at_hole(s, i, bearing, on_faces)
 
 
 SOLUTION = Solution(
+    title="Corner crack at a hole",
     find_factors=_find_factors,
-    section=_section,
+    section=lambda get: hole.part_through_section(get, get("thickness")),
     limits={
-        BAD_ASPECT: "a/c outside 0.2 to 2",
-        TOO_WIDE: "(r + c)/b above 0.5",
-        BAD_RADIUS: "r/t outside 0.5 to 2",
+        **hole.PART_THROUGH_LIMITS,
+        BAD_RADIUS: "a hole whose diameter is under 1 or over 4 times the thickness",
     },
-    faults=_faults,
+    faults=hole.faults,
+    size_name="Depth along the bore",
+    length_name="Length along the face",
+    has_hole=True,
+    beyond_wall=through_hole.SOLUTION,
 )

@@ -22,7 +22,11 @@ def ellipse(x: float, v: float) -> tuple[float, float]:
 
 
 @inlined
-def near_hole(reach: float) -> float:
-    """g2, where `reach` is (c/r) cos(mu phi)."""
-    s = 1.0 / (1.0 + reach)
-    return (1.0 + s * (0.358 + s * (1.425 + s * (-1.578 + s * 2.156)))) / (1.0 + 0.13 * s * s)
+def buried_ellipse(x: float, v: float) -> tuple[float, float]:
+    """The like for an embedded crack, whose v is a over half the thickness: at a, then at c."""
+    z, v2, x15 = smaller(x, 1.0 / x), v * v, x * sqrt(x)
+    root = sqrt(z)
+    m = (1.0 if x <= 1.0 else root) + v2 * (0.05 / (0.11 + x15) + v2 * 0.29 / (0.23 + x15))
+    m /= sqrt(1.0 + 1.464 * exp(1.65 * log(z)))
+    g1 = 1.0 - v2 * v2 * sqrt(2.6 - 2.0 * v) / (1.0 + 4.0 * x)
+    return (m, m * g1 * root) if x <= 1.0 else (m * root, m * g1)

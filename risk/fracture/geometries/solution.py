@@ -1,7 +1,7 @@
 """What every crack geometry must supply.
 
 a is the crack's depth, c its length along the surface, t the thickness, b the half-width and r a
-radius. The geometry factors F are such that K = (F_tension St + F_bending Sb) sqrt(pi a).
+radius. The geometry factors F are such that K is the sum of F S sqrt(pi a) over the stresses.
 """
 
 from collections.abc import Callable, Iterable, Mapping
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ...arrays import Flags
 from ..kernel.compiled import inlined, larger
-from ..kernel.lanes import HUGE, Lanes
+from ..kernel.lanes import HUGE, Array, Lanes
 from ..parts import Values
 from ..variables import Fault
 
@@ -19,6 +19,12 @@ from ..variables import Fault
 Factors = tuple[float, float, float, float]
 # Gives the value of a key of `[geometry]`, which is huge if the case leaves it out.
 Dimension = Callable[[str], Values]
+
+# What is wrong with a crack, or a part, that is outside the range of several solutions. Each phrase
+# follows the words "a crack with".
+ODD_SHAPE = "an aspect ratio (a/c) below 0.2 or above 2"
+DEEP_IN_THE_WALL = "a depth of more than 80% of the wall"
+WIDE_FOR_THE_PLATE = "a length of more than half the plate's width"
 
 
 class Section(NamedTuple):
@@ -38,31 +44,46 @@ class Section(NamedTuple):
     valid_depth: Values = HUGE
     valid_length: Values = HUGE
     misproportioned: bool | Flags = False
+    least_depth: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
 class Solution:
     """One geometry.
 
-    `find_factors` is compiled, and calls `store` for every lane. `limits` says in words what each
-    of the range faults in `lanes` means here. `faults` finds dimensions that cannot go together.
-    `wall_name` is what messages call `Section.wall`. A crack that runs through the thickness has
-    no aspect ratio, and takes the higher toughness of a thin sheet.
+    `find_factors` is compiled, and calls `store` for every lane. Its second argument holds the
+    case's own table of sizes and factors. `limits` says in words what each of the range faults in
+    `lanes` means here. `faults` finds dimensions that cannot go together. `size_name` and
+    `wall_name` are what readers are told that a and `Section.wall` are.
+
+    A crack with one tip, which has no `length_name`, has no aspect ratio. One that `runs_through`
+    the thickness takes the higher toughness of a thin sheet. `beyond_wall` is the solution with
+    which a crack grows on after it breaks through.
     """
 
-    find_factors: Callable[[Lanes], None]
+    title: str
+    find_factors: Callable[[Lanes, Array], None]
     section: Callable[[Dimension], Section]
     limits: Mapping[int, str]
     faults: Callable[[Dimension], Iterable[Fault]] = lambda _: ()
+    size_name: str = "Depth"
+    length_name: str | None = None
     wall_name: str = "the wall (geometry.thickness)"
+    has_hole: bool = False
     runs_through: bool = False
+    beyond_wall: "Solution | None" = None
 
 
 @inlined
 def store(s: Lanes, i: int, factors: Factors, lost_area: float, lost_modulus: float) -> None:
-    """Keep K, and the stress on the net section, for a unit of each stress."""
+    """Keep K, and the stress on the net section, for a unit of each stress.
+
+    Without a hole, a residual stress on the crack's faces acts as the same remote tension would.
+    """
     root = sqrt(3.1415927 * s.a[i])
     s.deep_tension[i], s.deep_bending[i] = factors[0] * root, factors[1] * root
     s.surface_tension[i], s.surface_bending[i] = factors[2] * root, factors[3] * root
+    s.deep_residual[i] = s.residual[i] * s.deep_tension[i]
+    s.surface_residual[i] = s.residual[i] * s.surface_tension[i]
     s.net_tension[i] = 1.0 / larger(1.0 - lost_area, 1e-3)
     s.net_bending[i] = 1.0 / larger(1.0 - lost_modulus, 1e-3)

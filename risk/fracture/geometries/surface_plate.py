@@ -3,9 +3,19 @@
 from math import sqrt
 
 from ..kernel.compiled import compiled, cos, inlined, smaller
-from ..kernel.lanes import BAD_ASPECT, LANES, TOO_DEEP, TOO_WIDE, Lanes
+from ..kernel.lanes import BAD_ASPECT, LANES, TOO_DEEP, TOO_WIDE, Array, Lanes
+from . import through_plate
 from .newman_raju import ellipse
-from .solution import Dimension, Factors, Section, Solution, store
+from .solution import (
+    DEEP_IN_THE_WALL,
+    ODD_SHAPE,
+    WIDE_FOR_THE_PLATE,
+    Dimension,
+    Factors,
+    Section,
+    Solution,
+    store,
+)
 
 
 @inlined
@@ -26,7 +36,7 @@ def factors(x: float, v: float, c_over_b: float) -> Factors:
 
 
 @compiled
-def _find_factors(s: Lanes) -> None:
+def _find_factors(s: Lanes, _table: Array) -> None:
     for i in range(LANES):
         v, span = smaller(s.a[i] / s.thickness[i], 1.1), s.c[i] / s.half_width[i]
         lost = 0.78539816 * v * span
@@ -48,11 +58,10 @@ def _section(get: Dimension) -> Section:
 
 
 SOLUTION = Solution(
+    title="Surface crack in a plate",
     find_factors=_find_factors,
     section=_section,
-    limits={
-        BAD_ASPECT: "a/c outside 0.2 to 2",
-        TOO_DEEP: "a/t above 0.8",
-        TOO_WIDE: "c/b above 0.5",
-    },
+    limits={BAD_ASPECT: ODD_SHAPE, TOO_DEEP: DEEP_IN_THE_WALL, TOO_WIDE: WIDE_FOR_THE_PLATE},
+    length_name="Half-length on the surface",
+    beyond_wall=through_plate.SOLUTION,
 )

@@ -6,10 +6,10 @@ from math import sqrt
 import numpy as np
 
 from ..kernel.compiled import clamp, compiled, inlined, larger, smaller
-from ..kernel.lanes import BAD_ASPECT, BAD_RADIUS, LANES, TOO_DEEP, TOO_WIDE, Lanes
+from ..kernel.lanes import BAD_ASPECT, BAD_RADIUS, LANES, TOO_DEEP, TOO_WIDE, Array, Lanes
 from ..variables import Fault
 from .newman_raju import ellipse
-from .solution import Dimension, Factors, Section, Solution, store
+from .solution import DEEP_IN_THE_WALL, Dimension, Factors, Section, Solution, store
 
 
 @inlined
@@ -43,7 +43,7 @@ def factors(x: float, v: float, t_over_radius: float) -> Factors:
 
 
 @compiled
-def _find_factors(s: Lanes) -> None:
+def _find_factors(s: Lanes, _table: Array) -> None:
     for i in range(LANES):
         t, radius = s.thickness[i], s.radius[i]
         v = smaller(s.a[i] / t, 1.1)
@@ -75,13 +75,15 @@ def _faults(get: Dimension) -> Iterator[Fault]:
 
 
 SOLUTION = Solution(
+    title="External crack in a tube",
     find_factors=_find_factors,
     section=_section,
     limits={
-        BAD_ASPECT: "a/c outside 0.125 to 1",
-        TOO_DEEP: "a/t above 0.8",
-        TOO_WIDE: "c above 1.6 outer radii",
-        BAD_RADIUS: "a bore radius below the wall thickness",
+        BAD_ASPECT: "a depth of under 0.125 or over 1 times its half-length on the surface",
+        TOO_DEEP: DEEP_IN_THE_WALL,
+        TOO_WIDE: "a length of more than half the way around the tube",
+        BAD_RADIUS: "a wall that is thicker than the radius of the bore",
     },
     faults=_faults,
+    length_name="Half-length on the surface",
 )

@@ -3,7 +3,7 @@
 from math import sqrt
 
 from ..kernel.compiled import compiled, cos, inlined
-from ..kernel.lanes import LANES, TOO_WIDE, Lanes
+from ..kernel.lanes import LANES, TOO_WIDE, Array, Lanes
 from .solution import Dimension, Factors, Section, Solution, store
 
 
@@ -15,7 +15,7 @@ def factors(a_over_b: float) -> Factors:
 
 
 @compiled
-def _find_factors(s: Lanes) -> None:
+def _find_factors(s: Lanes, _table: Array) -> None:
     for i in range(LANES):
         lost = s.a[i] / s.half_width[i]
         store(s, i, factors(lost), lost, lost)
@@ -27,9 +27,11 @@ def _section(get: Dimension) -> Section:
 
 
 SOLUTION = Solution(
+    title="Through crack in a plate",
     find_factors=_find_factors,
     section=_section,
-    limits={TOO_WIDE: "a/b above 0.8"},
+    limits={TOO_WIDE: "a length of more than 80% of the plate's width"},
+    size_name="Half-length",
     wall_name="half the width",
     runs_through=True,
 )

@@ -22,6 +22,8 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "nnan", "nsz"},
     "no_cfunc_wrapper": True,
+    # Nothing here allocates, and counting references to the arrays would slow every step.
+    "_nrt": False,
 }
 
 
@@ -43,11 +45,11 @@ def entry_point(function: Function) -> Function:
 
 @cache
 def callback(function: Callable[..., None]) -> Any:
-    """A `compiled` function of the lanes, as a pointer that the kernel can be given.
+    """A `compiled` function of the lanes and a table, as a pointer that the kernel can be given.
 
     The kernel is thus compiled once for all geometries, and each geometry only when it is used.
     """
-    signature = numba.void(numba.from_dtype(lanes.LAYOUT))
+    signature = numba.void(numba.from_dtype(lanes.LAYOUT), numba.float32[:, ::1])
     options = {name: _OPTIONS[name] for name in ("error_model", "fastmath")}
     return _kept_on_disk(partial(numba.cfunc, signature), function, **options)
 

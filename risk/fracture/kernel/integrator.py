@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .compiled import clamp, compiled, exp, inlined, larger, log, smaller
-from .lanes import LANES, SURVIVED, Array, Callback, Lanes
+from .lanes import LANES, Array, Callback, Lanes
 from .slopes import find_margins, find_slopes, range_faults
 
 
 class Job(NamedTuple):
     """`record`, `levels` and `peaks` are views of `memory`. Each crack has a column of `values`,
-    which go to these `rows` of its lane; the other rows are the same for all cracks."""
+    which go to these `rows` of its lane; the other rows are the same for all cracks. A crack's
+    sizes at the `times` go to its row, among `slots`, of `Growth.sizes`."""
 
     memory: Array
     record: Array
@@ -23,9 +24,11 @@ class Job(NamedTuple):
     peaks: Array
     rows: Array
     values: Array
+    table: Array
     uses_nasgro: bool
     tolerance: Any  # A float32.
     times: Array
+    slots: Array
     counters: Array
 
 
@@ -43,65 +46,68 @@ class Growth(NamedTuple):
 
 @compiled
 def grow_all(job: Job, find_factors: Callback, out: Growth) -> None:
-    """Grow the job's cracks, with the geometry's `find_factors`, and fill `out`."""
+    """Grow the job's cracks, with the geometry's `find_factors`, and fill `out`.
+
+    The life and cause of a crack that outlives its horizon are left as they were.
+    """
     s = job.record[0]
-    cracks, started, busy = len(out.life), 0, True
-    crack_in, tries, next_time = job.counters[0], job.counters[1], job.counters[2]
-    while busy:
+    cracks, started, finished = len(out.life), 0, 0
+    crack_in, next_time = job.counters[0], job.counters[1]
+    for i in range(LANES):
+        s.needs_care[i] = 1
+    while finished < cracks:
         for i in range(LANES):
-            if crack_in[i] < 0 and started < cracks:
+            if not s.needs_care[i]:
+                continue
+            crack = crack_in[i]
+            if crack >= 0:
+                part = _accepted_part(s, i, job.tolerance)
+                if part < 0.0:
+                    continue
+                if len(job.times):
+                    sizes = out.sizes[job.slots[crack]]
+                    next_time[i] = _note_sizes(s, i, job.times, next_time[i], sizes)
+                if not _advance(s, i, part, out, crack):
+                    continue
+                finished += 1
+            if started < cracks:
                 for k in range(len(job.rows)):
                     job.memory[job.rows[k], i] = job.values[k, started]
-                _start(s, i)
-                crack_in[i], tries[i], next_time[i] = started, 0, 0
+                crack_in[i], next_time[i] = started, _start(s, i, job.times)
                 started += 1
-        _try_steps(s, job.levels, job.peaks, find_factors, job.uses_nasgro, job.tolerance)
-        busy = started < cracks
-        for i in range(LANES):
-            crack = crack_in[i]
-            if crack < 0:
-                continue
-            tries[i] += 1
-            part = _accepted_part(s, i, tries[i], job.tolerance)
-            if part >= 0.0:
-                if len(job.times):
-                    next_time[i] = _note_sizes(s, i, job.times, next_time[i], out.sizes[crack])
-                if _advance(s, i, part, out, crack):
-                    crack_in[i], s.step[i] = -1, 0.0
-                    continue
-            busy = True
+            else:  # An idle lane stands still.
+                crack_in[i], s.step[i], s.horizon[i] = -1, 0.0, -1.0
+        _try_steps(s, job, find_factors)
+        _take_plain_steps(s)
 
 
 @inlined
-def _start(s: Lanes, i: int) -> None:
-    """A first step of no length finds the slopes at the initial size."""
+def _start(s: Lanes, i: int, times: Array) -> int:
+    """A first step of no length finds the slopes. Returns the index of the first time to record."""
     s.log_a[i], s.log_c[i] = log(s.depth[i]), log(s.depth[i] / s.aspect[i])
     s.time[i], s.step[i], s.share[i], s.pace[i], s.margin[i] = 0.0, 0.0, 0.0, 0.0, -1.0
+    s.tries[i], s.faults[i], s.time_outside[i] = 0.0, 0, 0.0
+    index: Any = np.searchsorted(times, s.start[i]) if s.start[i] > 0.0 else 0
+    s.next_record[i] = times[index] - s.start[i] if index < len(times) else 3e38
+    return int(index)
 
 
 @compiled
-def _try_steps(
-    s: Lanes,
-    levels: Array,
-    peaks: Array,
-    find_factors: Callback,
-    uses_nasgro: bool,
-    tolerance: float,
-) -> None:
+def _try_steps(s: Lanes, job: Job, find_factors: Callback) -> None:
     for i in range(LANES):
         s.trial_share[i], s.trial_pace[i] = s.share[i], s.pace[i]
         s.log_a_gain[i], s.time_gain[i], s.log_a_error[i], s.time_error[i] = 0.0, 0.0, 0.0, 0.0
     _add_stage(s, 0.22222222, -0.06944444, 0.5)
-    find_slopes(s, levels, find_factors, uses_nasgro)
+    find_slopes(s, job.levels, find_factors, job.table, job.uses_nasgro)
     _add_stage(s, 0.33333333, 0.08333333, 0.75)
-    find_slopes(s, levels, find_factors, uses_nasgro)
+    find_slopes(s, job.levels, find_factors, job.table, job.uses_nasgro)
     _add_stage(s, 0.44444444, 0.11111111, 1.0)
     for i in range(LANES):
         s.trial_log_a[i] = s.log_a[i] + s.log_a_gain[i]
         s.trial_log_c[i] = s.log_c[i] + s.step[i] - s.log_a_gain[i]
-    find_slopes(s, levels, find_factors, uses_nasgro)
-    find_margins(s, peaks)
-    _judge_steps(s, tolerance)
+    find_slopes(s, job.levels, find_factors, job.table, job.uses_nasgro)
+    find_margins(s, job.peaks)
+    _judge_steps(s, job.tolerance)
 
 
 @compiled
@@ -130,22 +136,56 @@ def _judge_steps(s: Lanes, tolerance: float) -> None:
         s.error[i] = (in_time + in_shape) / (life * tolerance)
         change = clamp(0.85 * exp(-0.33333333 * log(s.error[i])), 0.2, 2.5)
         s.next_step[i] = smaller(step * change, 1.0) if step > 0.0 else 0.25
+        # The next step ends just past the horizon, the failure depth or a kink in the factors.
+        to_horizon = 1.3 * (s.horizon[i] - (s.time[i] + s.time_gain[i])) / s.trial_pace[i] + 1e-5
+        rise = smaller(log(s.failure_depth[i]) - s.trial_log_a[i], s.to_next_kink[i])
+        s.room[i] = smaller(to_horizon, rise / larger(s.trial_share[i], 1e-6) + 0.002)
 
 
 @inlined
-def _accepted_part(s: Lanes, i: int, tries: int, tolerance: float) -> float:
+def _shortest_step(s: Lanes, i: int) -> float:
+    """It rises with effort, so that a crack on the edge of a threshold finishes."""
+    shortest: float = 1e-5 + 2e-8 * (s.tries[i] * s.tries[i])
+    return shortest
+
+
+@compiled
+def _take_plain_steps(s: Lanes) -> None:
+    """Take or refuse, in all lanes at once, the steps in which a crack only grows.
+
+    A step in which it fails, reaches its horizon or is to be recorded is left in `needs_care`.
+    """
+    for i in range(LANES):
+        s.tries[i] += 1.0
+        step, shortest, lapse = s.step[i], _shortest_step(s, i), s.time_gain[i]
+        later, rise, suggested = s.time[i] + lapse, s.log_a_gain[i], s.next_step[i]
+        refused = (step > shortest) & (s.error[i] > 1.0)
+        uneventful = later <= smaller(s.horizon[i], s.next_record[i])
+        taken = uneventful & (s.trial_margin[i] < 0.0) & (not refused)
+        s.needs_care[i] = 0 if taken | refused else 1
+        at_least = larger(suggested, shortest)
+        onward = smaller(at_least if step <= shortest else suggested, s.room[i])
+        s.step[i] = onward if taken else at_least if refused else step
+        faults = range_faults(s, i, s.a[i], s.c[i])
+        if taken:
+            s.time[i] = later
+            s.log_a[i] += rise
+            s.log_c[i] += step - rise
+            s.share[i], s.pace[i] = s.trial_share[i], s.trial_pace[i]
+            s.margin[i] = s.trial_margin[i]
+            s.faults[i] |= faults
+            s.time_outside[i] += lapse if faults else 0.0
+
+
+@inlined
+def _accepted_part(s: Lanes, i: int, tolerance: float) -> float:
     """How much of the step comes before failure, or -1 if it is to be tried again, shorter."""
-    step = s.step[i]
-    # The shortest step rises with effort, so that a crack on the edge of a threshold finishes.
-    shortest: Any = 1e-5 + 2e-8 * np.float32(tries * tries)
+    step, shortest = s.step[i], _shortest_step(s, i)
     fails = s.trial_margin[i] >= 0.0
     part = s.margin[i] / (s.margin[i] - s.trial_margin[i]) if fails else 1.0
     if step <= shortest:
         s.next_step[i] = larger(s.next_step[i], shortest)
         return part
-    if s.error[i] > 1.0:
-        s.step[i] = larger(s.next_step[i], shortest)
-        return -1.0
     # The margin is not quite straight, so failure is placed well only near an end of the step.
     doubt = 0.2 * part * (1.0 - part) * s.time_gain[i]
     if doubt > tolerance * (s.time[i] + part * s.time_gain[i]):
@@ -162,40 +202,46 @@ def _advance(s: Lanes, i: int, part: float, out: Growth, crack: int) -> bool:
     if fails:
         lapse = _between(part, lapse, step * s.pace[i], step * s.trial_pace[i])
         rise = _between(part, rise, step * s.share[i], step * s.trial_share[i])
+    if s.time[i] + lapse > s.horizon[i]:
+        out.final_size[crack, 0], out.final_size[crack, 1] = _size_after(s, i, s.horizon[i])
+        out.faults[crack], out.time_outside[crack] = s.faults[i], s.time_outside[i]
+        return True
     s.time[i] += lapse
     s.log_a[i] += rise
     s.log_c[i] += step * part - rise
     a, c = (exp(s.log_a[i]), exp(s.log_c[i])) if fails else (s.a[i], s.c[i])
-    survived = s.time[i] > s.horizon[i]
-    if not survived:
-        faults = range_faults(s, i, a, c)
-        if faults:
-            out.faults[crack] |= faults
-            out.time_outside[crack] += lapse
-    if survived or fails:
-        out.life[crack] = 3e38 if survived else s.time[i]
-        out.cause[crack] = SURVIVED if survived else int(s.trial_cause[i])
+    faults = range_faults(s, i, a, c)
+    if faults:
+        s.faults[i] |= faults
+        s.time_outside[i] += lapse
+    if fails:
+        out.life[crack], out.cause[crack] = s.time[i], int(s.trial_cause[i])
+        out.faults[crack], out.time_outside[crack] = s.faults[i], s.time_outside[i]
         out.final_size[crack, 0], out.final_size[crack, 1] = a, c
         return True
     s.share[i], s.pace[i], s.margin[i] = s.trial_share[i], s.trial_pace[i], s.trial_margin[i]
-    to_horizon = 1.3 * (s.horizon[i] - s.time[i]) / s.pace[i] + 1e-5
-    to_depth = (log(s.failure_depth[i]) - s.log_a[i]) / larger(s.share[i], 1e-6) + 0.002
-    s.step[i] = smaller(s.next_step[i], smaller(to_horizon, to_depth))
+    s.step[i] = smaller(s.next_step[i], s.room[i])
     return False
 
 
 @compiled
 def _note_sizes(s: Lanes, i: int, times: Array, index: int, sizes: Array) -> int:
     """Record the size at each time within the step. Returns the index of the next time."""
-    step, lapse, rise = s.step[i], s.time_gain[i], s.log_a_gain[i]
-    while index < len(times) and times[index] < s.time[i] + lapse:
-        elapsed = (times[index] - s.time[i]) / lapse
-        part = _between(elapsed, 1.0, lapse / (step * s.pace[i]), lapse / (step * s.trial_pace[i]))
-        so_far = _between(part, rise, step * s.share[i], step * s.trial_share[i])
-        sizes[index, 0] = exp(s.log_a[i] + so_far)
-        sizes[index, 1] = exp(s.log_c[i] + step * part - so_far)
+    while index < len(times) and times[index] - s.start[i] < s.time[i] + s.time_gain[i]:
+        sizes[index, 0], sizes[index, 1] = _size_after(s, i, times[index] - s.start[i])
         index += 1
+    s.next_record[i] = times[index] - s.start[i] if index < len(times) else 3e38
     return index
+
+
+@inlined
+def _size_after(s: Lanes, i: int, time: float) -> tuple[float, float]:
+    """(a, c) at a time within the step."""
+    step, lapse = s.step[i], s.time_gain[i]
+    elapsed = (time - s.time[i]) / lapse
+    part = _between(elapsed, 1.0, lapse / (step * s.pace[i]), lapse / (step * s.trial_pace[i]))
+    so_far = _between(part, s.log_a_gain[i], step * s.share[i], step * s.trial_share[i])
+    return exp(s.log_a[i] + so_far), exp(s.log_c[i] + step * part - so_far)
 
 
 @inlined

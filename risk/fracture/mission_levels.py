@@ -1,0 +1,173 @@
+"""Loads whose level is drawn afresh for each mission.
+
+The first missions are flown one by one. Later ones are taken in blocks that are short beside the
+time already flown. In each block the hardest mission, which is the one that can break the part, is
+flown at its own level and at a random place. The others are flown at one level that is drawn in
+proportion to the growth that it causes, with their cycles weighted back, so that their mean growth
+is right for any growth equation.
+
+Three scores of the importance sample steer the draw: the level of the hardest mission of all, when
+it comes, and how hard the other missions are on the whole.
+"""
+
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ...schemas.fracture.quantities import Distribution
+from ..arrays import Floats, Indices
+from .distributions import value_at
+from .growth import Cracks, Grower, no_growth
+from .kernel.integrator import Growth
+from .parts import Parts, Values
+from .variables import DECIBELS, Key
+
+# The scores that a part carries among its drawn values, and the seed of the rest of its missions.
+HARDEST: Key = ("the level of the hardest mission",)
+TIMING: Key = ("when the hardest mission comes",)
+OTHERS: Key = ("the levels of the other missions",)
+_SEED: Key = ("seed",)
+
+_SHARE_OF_TIME_FLOWN, _FEWEST_BLOCKS = 0.1, 40
+_SCORES = np.linspace(-8.0, 8.0, 1601)
+# A crack that breaks at a mission's first load has outlived the inspection before that mission.
+_JUST_AFTER = 1e-6
+
+
+class Stretch(NamedTuple):
+    """Missions that each part flies at one level."""
+
+    start: Values
+    length: Values
+    decibels: Floats
+    cycles_scale: Values = 1.0
+
+
+def with_mission_scores(parts: Parts, hardest: Floats, timing: Floats, others: Floats) -> Parts:
+    """These parts, each with all that fixes its missions, so that its flaws share them."""
+    rng = np.random.default_rng(zlib.crc32(hardest.tobytes()))
+    seeds = rng.integers(2**52, size=len(hardest)).astype(float)
+    scores = {HARDEST: hardest, TIMING: timing, OTHERS: others, _SEED: seeds}
+    return Parts(parts.case, {**parts.drawn, **scores})
+
+
+def grow_by_mission(grower: Grower, parts: Parts, cracks: Cracks, missions: int) -> Growth:
+    """Grow each crack through its part's own missions.
+
+    Past the last mission the hardest one repeats. Only the pilot of the importance sample looks
+    there, to learn which way failure lies.
+    """
+    count = len(cracks.depth)
+    total, alive = no_growth(count, grower.sizes), np.arange(count)
+    depth, aspect = cracks.depth.copy(), np.broadcast_to(cracks.aspect, count).copy()
+    horizon = np.broadcast_to(cracks.horizon, count)
+    for stretch in _Missions(parts, missions, grower.spectrum.exponent).stretches():
+        start = np.broadcast_to(stretch.start, count)
+        length = np.minimum(stretch.length, horizon - start)
+        which = alive[length[alive] > 0]
+        if not which.size:
+            continue
+        now = cracks._replace(
+            depth=depth,
+            aspect=aspect,
+            start=start,
+            horizon=length,
+            cycles_scale=stretch.cycles_scale,
+        ).subset(which)
+        at_level = Parts(parts.case, {**parts.drawn, DECIBELS: stretch.decibels}).subset(which)
+        growth = grower.grow(at_level, now)
+        total.life[which] = now.start + np.maximum(growth.life, _JUST_AFTER)
+        total.cause[which], total.final_size[which] = growth.cause, growth.final_size
+        total.faults[which] |= growth.faults
+        total.time_outside[which] += (growth.faults > 0) * np.minimum(growth.life, now.horizon)
+        a, c = growth.final_size.T.astype(float)
+        depth[which], aspect[which] = a, a / c
+        alive = alive[np.isinf(total.life[alive])]
+        if not alive.size:
+            break
+    return total
+
+
+@lru_cache(maxsize=16)
+def block_lengths(missions: int) -> tuple[int, ...]:
+    """The number of missions in each block."""
+    lengths, flown, longest = [], 0, missions // _FEWEST_BLOCKS
+    while flown < missions:
+        lengths.append(max(1, min(int(_SHARE_OF_TIME_FLOWN * flown), longest, missions - flown)))
+        flown += lengths[-1]
+    return tuple(lengths)
+
+
+@dataclass(frozen=True)
+class _Missions:
+    parts: Parts
+    missions: int
+    exponent: float
+
+    def stretches(self) -> Iterator[Stretch]:
+        """Every part's missions, in order."""
+        lengths, start, top = block_lengths(self.missions), 0, np.array([-np.inf])
+        for block, (length, log_rank) in enumerate(zip(lengths, self._log_ranks(), strict=True)):
+            # The highest of n missions has the distribution of one, raised to the power n.
+            score = special.ndtri_exp(np.minimum(log_rank / length, -1e-300))
+            top = np.maximum(top, score)
+            if length == 1:
+                yield Stretch(start, 1.0, self._decibels(score))
+            else:
+                before = np.floor(self._uniform(block, 1) * length)
+                yield Stretch(start, before, *self._below(score, self._uniform(block, 2)))
+                yield Stretch(start + before, 1.0, self._decibels(score))
+                after = self._below(score, self._uniform(block, 3))
+                yield Stretch(start + before + 1, length - before - 1, *after)
+            start += length
+        yield Stretch(start, np.inf, self._decibels(top))
+
+    def _log_ranks(self) -> Iterator[Floats]:
+        """For each block, the logarithm of the quantile of its hardest mission.
+
+        These quantiles are independent and uniform. The largest is drawn first, then its place,
+        and then the others below it.
+        """
+        blocks = len(block_lengths(self.missions))
+        hardest, timing, others = (
+            np.asarray(self.parts.drawn[key]) for key in (HARDEST, TIMING, OTHERS)
+        )
+        largest = special.log_ndtr(hardest) / blocks
+        place: Indices = np.minimum(special.ndtr(timing) * blocks, blocks - 1).astype(np.intp)
+
+        def noise(block: int) -> Floats:
+            return np.where(place == block, 0.0, special.ndtri(self._uniform(block, 0)))
+
+        # The mean of the others' scores is replaced by one that the importance sample can shift.
+        rest = max(blocks - 1, 1)
+        shift = others / np.sqrt(rest) - sum(noise(block) for block in range(blocks)) / rest
+        for block in range(blocks):
+            yield largest + np.where(place == block, 0.0, special.log_ndtr(noise(block) + shift))
+
+    def _below(self, ceiling: Floats, uniform: Floats) -> tuple[Floats, Floats]:
+        """A level under the score `ceiling`, and the weight that its cycles then take."""
+        growth = 10 ** (self.exponent * self._decibels(_SCORES) / 20)
+        cells = np.diff(special.ndtr(_SCORES)) * np.sqrt(growth[1:] * growth[:-1])
+        so_far = np.append(0.0, np.cumsum(cells))
+        ceiling = np.clip(ceiling, _SCORES[1], _SCORES[-1])
+        below = np.interp(ceiling, _SCORES, so_far)
+        decibels = self._decibels(np.interp(uniform * below, so_far, _SCORES))
+        return decibels, below / special.ndtr(ceiling) / 10 ** (self.exponent * decibels / 20)
+
+    def _decibels(self, score: Floats) -> Floats:
+        level = self.parts.case.scatter.decibels
+        assert isinstance(level, Distribution)
+        return np.clip(value_at(level, score), -60.0, 60.0)
+
+    def _uniform(self, block: int, use: int) -> Floats:
+        """A number that depends only on the part's seed: the SplitMix64 generator, by counter."""
+        step = np.uint64((4 * block + use + 1) * 0x9E3779B97F4A7C15 % 2**64)
+        bits = np.asarray(self.parts.drawn[_SEED]).astype(np.uint64) + step
+        bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        return np.asarray(((bits >> np.uint64(12)) + 0.5) / 2.0**52)
