@@ -10,6 +10,12 @@ MOST_IDS_IN_LIST = 100_000
 MOST_IDS_IN_BATCH = 50_000_000
 LARGEST_COUNT = 10**12
 
+MOST_FORM_CELLS = 500_000  # filled, on one paper form
+MOST_COLUMNS_BESIDE_GRID = 200  # each is repeated for every cell of the grid
+LONGEST_EXPRESSION = 20_000  # characters
+MOST_COMPUTED_BYTES = 256 * 2**20  # in all the computed columns of one batch of rows
+MOST_LOOKUP_CELLS = 100_000_000
+
 DEEPEST_ARCHIVE = 3
 DEEPEST_JSON = 20
 MOST_MEMBERS = 10_000

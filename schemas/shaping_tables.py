@@ -1,15 +1,23 @@
 """The tables under a source that shape its rows: `[[sources.lookups]]` and `[sources.limits]`."""
 
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
+from .fields import fold
 from .key_types import Text
 from .read_options import FILE_KEYS, ReadOptions
 from .toml_file import Table
 
 # Every table has these two columns besides its own.
 FILE_COLUMN, SHEET_COLUMN = "_file", "_sheet"
+
+
+def matches_pattern(name: str, patterns: Iterable[str]) -> bool:
+    """Whether a name is one of `grid_columns`. Brackets are common in names, and mean nothing."""
+    return any(fnmatchcase(fold(name), fold(pattern).replace("[", "[[]")) for pattern in patterns)
 
 
 def _as_pairs(keys: Any) -> Any:

@@ -25,10 +25,10 @@ class Columns:
         """`written` gives the name in the file of each column of the raw frame."""
         check_column_count(len(written), origin)
         holders: dict[str, list[str]] = {}
-        taken = {LINE: LINE}
+        taken, one_column = {LINE: LINE}, origin.expected - origin.hints.repeated
         for position, (raw, text) in enumerate(written.items(), start=1):
             name = base = " ".join(composed(text).split()) or f"column {position}"
-            if fold(name) in taken and name != LINE and name_key(name) in origin.expected:
+            if fold(name) in taken and name != LINE and name_key(name) in one_column:
                 holders[taken[fold(name)]].append(raw)
                 continue
             copy = 1
@@ -62,6 +62,9 @@ class Columns:
         cells, *others = map(raw.get_column, self.holders[name])
         for other in others:
             cells, other = (each.str.strip_chars().replace("", None) for each in (cells, other))
+            if name_key(name) in self.origin.hints.ignored:
+                cells = (cells + " | " + other).fill_null(cells).fill_null(other)
+                continue
             if len(differing := (cells != other).arg_true()):
                 row = differing[0]
                 raise self.origin.refuse(

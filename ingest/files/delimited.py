@@ -10,10 +10,11 @@ import polars as pl
 from ...schemas.read_options import DecimalMark, setting
 from ..limits import LONGEST_CELL, LONGEST_ROW, MOST_COLUMNS
 from .columns import check_column_count
-from .grid import BYTES, grids
+from .grid import BYTES, grids, open_quote
 from .header import HEAD_ROWS, check_header, filled, find_header, known_names, number_places
 from .layout import Layout
 from .origin import Origin
+from .paper_form import read_form
 from .ragged_rows import RowShapes
 from .split_rows import OpenQuoteError, Row, split_rows
 from .table import BATCH_ROWS, TextTable
@@ -45,6 +46,9 @@ def read_delimited(pieces: Iterator[bytes], origin: Origin, notes: list[str]) ->
     text: Iterator[bytes] = chain([start], pieces)
     if separator == " ":
         text = map(_single_spaced, text)
+    decimal = origin.options.decimal or _decimal_mark(separator, start, head)
+    if origin.hints.is_form:
+        return read_form(_all_rows(origin.joined(text), separator, origin), origin, notes, decimal)
     if not any(map(filled, head)) and start.strip():
         next(grids(text, separator, 1, 1, origin), None)  # names a quote that is never closed
         if origin.options.header_line is None and start.strip(b",;| \t\r\n"):
@@ -53,8 +57,14 @@ def read_delimited(pieces: Iterator[bytes], origin: Origin, notes: list[str]) ->
     header = check_header(find_header(head, origin), head, origin)
     layout = Layout(header, head, _unnamed_places(header, head), origin)
     batches = _batches(text, separator, header, layout, origin, notes)
-    decimal = origin.options.decimal or _decimal_mark(separator, start, head)
     return TextTable(origin.member, layout.columns.names, batches, notes, decimal)
+
+
+def _all_rows(content: bytes, separator: str, origin: Origin) -> Iterator[Row]:
+    try:
+        yield from split_rows(content.decode().replace("\r\n", "\n") + "\n", separator)
+    except OpenQuoteError as error:
+        raise open_quote(origin, error.line) from None
 
 
 def _batches(
@@ -136,6 +146,8 @@ def _likeliest_separator(sample: bytes, origin: Origin) -> str:
         body = [row for row in rows if row.line >= header.line]
         even = sum(len(row.cells) == len(header.cells) for row in body) / lines
         split = sum(len(row.cells) > 1 for row in body) / lines
+        if not origin.options.header:
+            return (0, len(header.cells) > 1 and even > 0.9 and separator != " ", even * split)
         known = known_names(header.cells, origin.expected)
         if separator == " " and not (known > 1 or _is_spaced_numbers(header, body)):
             return (0, False, 0)

@@ -49,10 +49,11 @@ def grids(
         if len(rest) > LONGEST_ROW:
             break
     if rest:
-        raise _open_quote(origin, line)
+        raise open_quote(origin, line)
 
 
-def _open_quote(origin: Origin, line: int) -> Exception:
+def open_quote(origin: Origin, line: int) -> Exception:
+    """The error for a quote that opens on `line` and is never properly closed."""
     return origin.refuse(
         'a cell opens a quote (") that is not properly closed, so the rows after it would be lost.',
         'Close the quote, and write a quote within quotes twice (""). '
@@ -86,7 +87,7 @@ def _parse_forgivingly(
             rows.append(row)
     except OpenQuoteError as error:
         if not error.may_go_on:
-            raise _open_quote(origin, error.line) from None
+            raise open_quote(origin, error.line) from None
         end, rest = error.line, text[error.row_start :]
     _check_area(len(rows), max([width, *(len(row.cells) for row in rows)]), origin, line)
     spans = pl.col(LINE).shift(-1, fill_value=end) - pl.col(LINE)

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 
 from ...schemas.errors import quote
 from ...schemas.read_options import setting
+from .form_labels import find_labels
 from .origin import Origin, name_key
 from .split_rows import Row
 
@@ -33,6 +34,8 @@ def number_places(row: Row) -> list[int]:
 def find_header(head: Sequence[Row], origin: Origin) -> Row | None:
     """The header, or None if every row is blank."""
     rows = [row for row in head if filled(row)]
+    if rows and not origin.options.header:
+        return Row(0, [f"column {i + 1}" for i in range(max(len(row.cells) for row in rows))])
     if (line := origin.options.header_line) is not None:
         return next((row for row in rows if row.line == line), None)
     return (_by_names(rows, origin.expected) or _by_shape(rows)) if rows else None
@@ -44,6 +47,9 @@ def check_header(header: Row | None, head: Sequence[Row], origin: Origin) -> Row
         if line := origin.options.header_line:
             raise origin.no_table(f"has no column names on line {line}.", _NAME_THE_LINE)
         raise origin.no_table("is empty.", "Export it again, or take it out of the folder.")
+    if not origin.options.header:
+        return header
+    _refuse_paper_form(header, head, origin)
     names = filled(header)
     if len(names) == 1 and known_names(re.split(r"[,;|\t^~:¦]", names[0]), origin.expected) > 2:
         remedy = f"Save it with a cell for each name, or set {setting('separator')}."
@@ -54,7 +60,11 @@ def check_header(header: Row | None, head: Sequence[Row], origin: Origin) -> Row
         return header
     if not known_names(names, origin.expected) and _is_record(header, head):
         what = f"has no header: line {header.line} starts with {quote(names[0])}, like a record."
-        error = origin.no_table(what, f"Add a first row of column names. Or: {_NAME_THE_LINE}")
+        remedy = (
+            "Add a first row of column names, or set header = false beside the file's path and "
+            f"call the columns column 1, column 2 and so on. Or: {_NAME_THE_LINE}"
+        )
+        error = origin.no_table(what, remedy)
         error.record_width = len(header.cells) if len(names) > 2 else 0
         raise error
     shapes = [number_places(row) for row in head if row.line > header.line]
@@ -65,6 +75,28 @@ def check_header(header: Row | None, head: Sequence[Row], origin: Origin) -> Row
             remedy = f"Move it below the names. If it is only a title: {_NAME_THE_LINE}"
             raise origin.refuse(what, remedy, row.line)
     return header
+
+
+def _refuse_paper_form(header: Row, head: Sequence[Row], origin: Origin) -> None:
+    """Say so if the names that the header lacks stand on the page as labels."""
+    hints, in_header = origin.hints, set(map(name_key, header.cells))
+    if hints.is_form is None or not hints.dates or (in_header & hints.dates and header.line == 1):
+        return
+    lines = [
+        (row.line, {i: t for i, c in enumerate(row.cells) if (t := c.strip())}) for row in head
+    ]
+    lacks_date = in_header.isdisjoint(hints.dates)
+    above = [(line, cells) for line, cells in lines if cells and (line < header.line or lacks_date)]
+    labels = {name_key(e.name): e.name for e in find_labels(above, origin.expected) if e.value}
+    sought = [key for key in labels if key in origin.expected - hints.ignored - in_header]
+    # Labels without colons may themselves have been taken for the header.
+    values_in_header = bool(number_places(header)) and not hints.grid_columns and len(sought) > 1
+    if (lacks_date and hints.dates.intersection(sought)) or values_in_header:
+        raise origin.refuse(
+            f"is laid out as a paper form: {', '.join(quote(labels[key]) for key in sought)} "
+            "stand beside their values as labels, and are not columns of its table.",
+            'Set layout = "form" under [[sources]].',
+        )
 
 
 def _is_record(row: Row, head: Sequence[Row]) -> bool:

@@ -30,7 +30,9 @@ _FOOTER = re.compile(
     re.IGNORECASE,
 )
 _UNIT = re.compile(
-    r"[(\[].{0,20}[)\]]|-|%|[mcµu]?m|in\.?|inch(?:es)?|mils?|m?v|db|%? ?fsh|ea|pcs|units?|counts?"
+    r"[(\[].{0,20}[)\]]|[-\u2010-\u2015]+|n/a|#|%|°[cf]?|deg(?:rees?)?|[kmg]?(?:hz|pa)|[kp]si|min|h|"
+    r"hh:mm(?::ss)?|date|id|no\.?|qty|thou|volts?|ms|lbf?|[kµu]?[gn]|mm[²³]|m?m/(?:s|min)|"
+    r"[mcµu]?m|in\.?|inch(?:es)?|mils?|m?v|db|%? ?fsh|ea|pcs|units?|counts?"
     r"|holes|text|kg|s|[ymd]{2,4}[-/.][ymd]{2,4}[-/.][ymd]{2,4}.*",
     re.IGNORECASE,
 )
@@ -49,7 +51,7 @@ class Furniture:
         self._names = _keys(header)
         self._titles = [_unpaged(filled(row)) for row in head if row.line < header.line]
         body = [row for row in head if row.line > header.line and filled(row)]
-        self._units_line = body[0].line if body and _is_units(body[0]) else None
+        self._units_line = body[0].line if body and is_units(filled(body[0])) else None
         self._may_be_furniture = _screen(body, len(self._names))
 
     def removed_from(self, grid: pl.DataFrame) -> pl.DataFrame:
@@ -138,11 +140,15 @@ def _holds_a_row(text: str, width: int = 4) -> bool:
     return max(map(text.count, _SEPARATORS)) >= max(2, width - 2)
 
 
-def _is_units(row: Row) -> bool:
-    texts = filled(row)
-    has_figures = any(character.isdigit() for text in texts for character in text)
-    units = sum(_UNIT.fullmatch(text) is not None for text in texts)
-    return units == len(texts) and not has_figures and texts != ["-"]
+def is_units(texts: Sequence[str]) -> bool:
+    """Whether these cells, just under a header, give only the columns' units or a dash for none."""
+    has_figures = any(character.isdecimal() for text in texts for character in text)
+    return all(map(_UNIT.fullmatch, texts)) and not has_figures and list(texts) != ["-"]
+
+
+def is_total_word(text: str) -> bool:
+    """Whether a row that starts so is a total."""
+    return bool(_TOTAL.fullmatch(text) or _NAMED_TOTAL.fullmatch(text))
 
 
 def _screen(body: Sequence[Row], width: int) -> pl.Expr:

@@ -4,6 +4,7 @@ import unicodedata
 from collections.abc import Callable, Collection, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import IO
 
@@ -11,6 +12,7 @@ from ...schemas.errors import InputError, Problem
 from ...schemas.fields import fold
 from ...schemas.read_options import ReadOptions
 from ..limits import LARGEST_IN_MEMORY
+from .hints import NO_HINTS, Hints
 
 _BLOCK = 16 * 2**20
 # A small first block keeps it cheap to look at the header of each member of a large zip.
@@ -34,6 +36,7 @@ class Origin:
     expected: frozenset[str]
     member: str = ""
     path: Path | None = None
+    hints: Hints = NO_HINTS
 
     @property
     def place(self) -> str:
@@ -84,9 +87,14 @@ class Origin:
             )
 
 
+@lru_cache(maxsize=4096)
+def _short_name_key(name: str) -> str:
+    return fold(unicodedata.normalize("NFC", name)).replace(" ", "").replace("_", "")
+
+
 def name_key(name: str) -> str:
     """The form in which the reader looks for a name: Flaw Size is flaw_size."""
-    return fold(unicodedata.normalize("NFC", name)).replace(" ", "").replace("_", "")
+    return _short_name_key(name) if len(name) < 100 else _short_name_key.__wrapped__(name)
 
 
 def name_keys(names: Collection[str]) -> frozenset[str]:

@@ -23,18 +23,22 @@ from .decode import utf8_pieces
 from .delimited import read_delimited
 from .find import is_table_name
 from .header import known_names
+from .hints import NO_HINTS, Hints
 from .json_records import looks_like_json, read_json
 from .origin import NoTableError, Origin, name_keys
 from .parquet import read_parquet
 from .sheet_xml import SheetFacts, ods_facts, xlsx_facts
 from .table import TextTable
+from .web_page import holds_html_table, web_tables
 
 # A sheet or member, and how to read it; None if its name says that it is no table.
 Part = tuple[Origin, Callable[[], list[TextTable]] | None]
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
-_MARKUP = re.compile(rb"\s*(?:<(?:\?xml|!doctype|html|table|head|body|meta)|%PDF|MIME-V)", re.I)
+_MARKUP = re.compile(
+    rb"\s*(?:<(?:\?xml|!doctype|!--|html|table|head|body|meta|style|div|h[1-6]>)|%PDF|MIME-V)", re.I
+)
 _DAMAGE = (
     *(EOFError, NotImplementedError, ParseError, lzma.LZMAError, zipfile.BadZipFile, zlib.error),
     *(pl.exceptions.PolarsError, pl.exceptions.PanicException),
@@ -42,14 +46,21 @@ _DAMAGE = (
 
 
 def read_tables(
-    path: Path, options: ReadOptions, *, expected: Collection[str], name: str
+    path: Path,
+    options: ReadOptions,
+    *,
+    expected: Collection[str],
+    name: str,
+    hints: Hints = NO_HINTS,
 ) -> Iterator[TextTable]:
     """Each table in the file that looks as if it holds the `expected` columns.
 
     If none does, all are given, so that the caller can say what is missing. `name` is the file's
     name in messages. Raises `InputError`, here or while the batches are read.
     """
-    origin = Origin(name, lambda: path.open("rb"), options, name_keys(expected), path=path)
+    origin = Origin(
+        name, lambda: path.open("rb"), options, name_keys(expected), path=path, hints=hints
+    )
     with _worded(origin):
         tables, passed_over = _tables(_chosen(list(_parts(origin, 0)), origin), origin)
     tables[0].notes.extend(passed_over)
@@ -88,8 +99,30 @@ def _parts(origin: Origin, depth: int) -> Iterator[Part]:
         yield from _sheet_parts(origin, None)
     elif start.startswith(b"PAR1\x15"):
         yield origin, lambda: [read_parquet(origin)]
+    elif _may_be_markup(start):
+        yield from _markup_parts(origin)
     else:
         yield origin, partial(_read_text, origin)
+
+
+def _may_be_markup(start: bytes) -> bool:
+    """By the first character, whatever the encoding and the byte order mark."""
+    return start.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1] in (b"<", b"") and bool(start)
+
+
+def _markup_parts(origin: Origin) -> Iterator[Part]:
+    notes: list[str] = []
+    pieces = utf8_pieces(origin, notes)
+    first = next(pieces, b"")
+    if _MARKUP.match(first) and holds_html_table(content := origin.joined(chain([first], pieces))):
+        for table, read in web_tables(content, origin, notes):
+            yield table, partial(_listed, read)
+    else:
+        yield origin, partial(_read_text, origin)
+
+
+def _listed(read: Callable[[], TextTable]) -> list[TextTable]:
+    return [read()]
 
 
 def _zip_parts(origin: Origin, depth: int) -> Iterator[Part]:
@@ -116,11 +149,8 @@ def _zip_parts(origin: Origin, depth: int) -> Iterator[Part]:
 def _sheet_parts(origin: Origin, facts: dict[str, SheetFacts] | None) -> Iterator[Part]:
     from .workbook import sheets
 
-    def listed(read: Callable[[], TextTable]) -> list[TextTable]:
-        return [read()]
-
     for sheet, read in sheets(origin.content(), facts, origin):
-        yield sheet, partial(listed, read)
+        yield sheet, partial(_listed, read)
 
 
 def _read_text(origin: Origin) -> list[TextTable]:
@@ -129,7 +159,7 @@ def _read_text(origin: Origin) -> list[TextTable]:
     first = next(pieces, b"")
     first += next(pieces, b"") if b"\n" not in first.strip() else b""
     if _MARKUP.match(first):
-        what = "is a web page, XML or PDF, whatever its name says."
+        what = "is XML, PDF or a web page with no table, whatever its name says."
         raise origin.no_table(what, "Open it in a spreadsheet program, and save it as xlsx or CSV.")
     if not looks_like_json(first):
         return [read_delimited(chain([first], pieces), origin, notes)]
@@ -139,15 +169,20 @@ def _read_text(origin: Origin) -> list[TextTable]:
 
 def _chosen(parts: list[Part], origin: Origin) -> list[Part]:
     """The parts that the sheet setting names. It does not bear on a file that has none."""
-    wanted = origin.options.sheet
+    wanted, others = origin.options.sheet, origin.hints.other_sheets
+    parts = [part for part in parts if not any(_is_in(part[0].member, o) for o in others)]
     names = [part.member for part, _ in parts]
     if wanted is None or not any(names):
         return parts
-    chosen = [part for part in parts if f"/{fold(wanted)}/" in f"/{fold(part[0].member)}/"]
+    chosen = [part for part in parts if _is_in(part[0].member, wanted)]
     if not chosen:
         remedy = f"Set sheet to one of: {', '.join(map(quote, names[:30]))}."
         raise origin.refuse(f"has no sheet or member {quote(wanted)}.", remedy)
     return chosen
+
+
+def _is_in(member: str, sheet: str) -> bool:
+    return f"/{fold(sheet)}/" in f"/{fold(member)}/"
 
 
 def _tables(parts: list[Part], origin: Origin) -> tuple[list[TextTable], list[str]]:
@@ -178,6 +213,8 @@ def _tables(parts: list[Part], origin: Origin) -> tuple[list[TextTable], list[st
 
 
 def _with_expected_columns(tables: list[TextTable], origin: Origin) -> list[TextTable]:
+    if origin.hints.is_form:  # A sheet that is no form has been passed over already.
+        return tables
     scores = [known_names(table.columns, origin.expected) for table in tables]
     best = tables[scores.index(max(scores))]
     # A table as wide as the best may be the same form, with most of its names changed.

@@ -4,6 +4,7 @@ It gives an error, or a formula that was never calculated, as an empty cell, whi
 rejection. It knows no merged cells in ods. And it sets aside memory up to the farthest cell.
 """
 
+import io
 import posixpath
 import re
 import zipfile
@@ -23,16 +24,30 @@ _ERROR = re.compile(rb't="e"')
 _NO_RESULT = re.compile(rb"f(?:>| [^<>]*/>|/>)\s*(?:<(?:\w+:)?v ?/>|<v></v>)?\s*</(?:\w+:)?c>")
 _RESULT = re.compile(rb"</f><v>([^<]*)")
 _VALUE = re.compile(_TAG + rb"v>([^<]*)")
+# The Date1904 record of BIFF, set, and then the CalcPrecision record or another of two bytes.
+_XLS_1904 = re.compile(rb"\x22\x00\x02\x00\x01\x00(?:\x0e\x00|\xda\x00|\xb7\x01)\x02\x00")
+_XLSB_PROPERTIES = re.compile(rb"\x99\x01[\x0c-\x7f](.)", re.DOTALL)
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _CALC = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
 
 
 @dataclass
 class SheetFacts:
-    """The cells that hold errors, and the corners of merged ranges."""
+    """The cells that hold errors, the corners of merged ranges, and the workbook's date system."""
 
     errors: dict[Cell, str] = field(default_factory=dict)
     merged: list[tuple[Cell, Cell]] = field(default_factory=list)
+    counts_days_from_1904: bool = False
+
+
+def binary_is_1904(content: bytes) -> bool:
+    """Whether an xls or xlsb workbook counts its days from 1904, by the record that says so."""
+    if not content.startswith(b"PK"):
+        return _XLS_1904.search(content) is not None
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        name = next(name for name in archive.namelist() if name.lower() == "xl/workbook.bin")
+        found = _XLSB_PROPERTIES.search(archive.read(name))
+    return found is not None and bool(found[1][0] & 1)
 
 
 def xlsx_facts(archive: zipfile.ZipFile, origin: Origin) -> dict[str, SheetFacts]:
@@ -43,12 +58,14 @@ def xlsx_facts(archive: zipfile.ZipFile, origin: Origin) -> dict[str, SheetFacts
     facts = {}
     workbook = ElementTree.fromstring(archive.read(paths["xl/workbook.xml"]))
     is_stale = workbook.find("{*}calcPr[@fullCalcOnLoad='1']") is not None
+    is_1904 = any(e.get("date1904") in ("1", "true") for e in workbook.iterfind("{*}workbookPr"))
     for sheet in workbook.iterfind(".//{*}sheet"):
         link = next((value for key, value in sheet.items() if key.endswith("}id")), None)
         path = posixpath.normpath(posixpath.join("/xl", targets.get(link, ""))).lstrip("/").lower()
         if path in paths:
             name = sheet.get("name", "")
             facts[name] = _xlsx_sheet(archive.read(paths[path]), name, origin, is_stale=is_stale)
+            facts[name].counts_days_from_1904 = is_1904
     return facts
 
 
@@ -84,12 +101,14 @@ def _place(cell: re.Match[bytes]) -> Cell:
 def ods_facts(archive: zipfile.ZipFile, origin: Origin) -> dict[str, SheetFacts]:
     """The facts of each sheet, by name. Refuses a sheet beyond the size limit."""
     facts: dict[str, SheetFacts] = {}
-    name, row, columns = "", 0, 0
+    name, row, columns, is_1904 = "", 0, 0, False
     with archive.open("content.xml") as content:
         for event, element in ElementTree.iterparse(content, ("start", "end")):
             if event == "start" and element.tag == f"{_TABLE}table":
                 name, row, columns = element.get(f"{_TABLE}name", ""), 0, 0
-                facts[name] = SheetFacts()
+                facts[name] = SheetFacts(counts_days_from_1904=is_1904)
+            elif element.tag == f"{_TABLE}null-date":
+                is_1904 = element.get(f"{_TABLE}date-value", "").startswith("1904")
             elif event == "end" and element.tag == f"{_TABLE}table-row":
                 used = _ods_row(element, row, facts[name])
                 row += int(element.get(f"{_TABLE}number-rows-repeated", 1))

@@ -10,7 +10,8 @@ from ...schemas.errors import InputError, Problem, closest, quote
 from ...schemas.fields import fold
 from ...schemas.read_options import DecimalMark, ReadOptions
 from ..values import decimal_marks_shown, parse_numbers
-from .origin import name_key
+from .hints import Hints
+from .origin import name_key, name_keys
 from .read import read_tables
 from .table import LINE, TextTable
 
@@ -83,12 +84,18 @@ def read_small_table(
     *,
     required: Collection[str],
     optional: Collection[str] = (),
+    repeated: Collection[str] = (),
 ) -> SmallTable:
-    """The one table in `path` that has the `required` columns. Raises `InputError` otherwise."""
-    name = str(path)
+    """The one table in `path` that has the `required` columns. Raises `InputError` otherwise.
+
+    A heading in `repeated` may stand over several columns. The later ones get " (2)" and so on.
+    """
+    name, hints = str(path), Hints(repeated=name_keys(repeated))
     tables = [
         (table, _collect(table))
-        for table in read_tables(path, options, expected=[*required, *optional], name=name)
+        for table in read_tables(
+            path, options, expected=[*required, *optional], name=name, hints=hints
+        )
     ]
     fitting = [each for each in tables if not _missing(required, each[0].columns)]
     if not fitting:

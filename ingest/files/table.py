@@ -19,7 +19,9 @@ class TextTable:
     `member` is the sheet or zip member, or "" in a plain file. Each batch holds `LINE`, the
     1-based line where the row starts, and a String column for each of `columns`; an empty cell is
     null. `notes` say what was passed over or assumed, and are complete after the last batch.
-    `decimal` is the decimal mark, if the options or the format settle it.
+    `decimal` is the decimal mark, if the options or the format settle it. `label_lines` gives the
+    line of each column that is a labelled cell of a paper form. `counts_days_from_1904` marks a
+    workbook whose date serials do.
     """
 
     member: str
@@ -27,6 +29,8 @@ class TextTable:
     batches: Iterator[pl.DataFrame]
     notes: list[str] = field(default_factory=list)
     decimal: DecimalMark | None = None
+    label_lines: dict[str, int] = field(default_factory=dict)
+    counts_days_from_1904: bool = False
 
 
 class Passed:

@@ -13,6 +13,8 @@ from .zones import from_named_zone, from_utc
 FIRST_YEAR, LAST_YEAR = 1950, 2099
 _SERIAL_ZERO = datetime(1899, 12, 30)
 _SERIAL_DAYS = (25_569, 54_789)  # 1970 to 2049: narrower, since any number might be taken for one
+_DAYS_TO_1904 = 1462
+_CHANCE = 0.05
 _ISO = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}(?::[0-5][0-9](?:\.[0-9]{1,9})?"
 _ISO += r"(?:Z|[+-](?:0[0-9]|1[0-4]):[0-5][0-9])?)?)?$"
 _NUMERIC = re.compile(
@@ -49,6 +51,30 @@ def date_orders_shown(text: pl.Series) -> set[DateOrder]:
     proofs = date_parts(frame).select(dmy=(_PROVES_DMY & ~_MAY_BE_YMD).any(), mdy=_PROVES_MDY.any())
     orders: tuple[DateOrder, ...] = ("dmy", "mdy")
     return {order for order in orders if proofs[order].item()}
+
+
+def half_converted(text: pl.Series) -> bool:
+    """Whether a spreadsheet set to the other order of day and month has had these dates.
+
+    It turns each date that it can into a date cell, with day and month swapped, and leaves the
+    rest as text. So no date cell then has a day above 12, and every text date has one.
+    """
+    frame = as_frame(text).select(TEXT.str.extract(r"^([0-9]+[-./][0-9]+[-./][0-9]+)").unique())
+    pieces = TEXT.str.extract_groups("(?P<a>[0-9]+).(?P<b>[0-9]+).(?P<c>[0-9]+)")
+    parts = frame.drop_nulls().select(pieces).unnest("text")
+    cells, texts = parts.filter(_YEAR_FIRST), parts.filter(~_YEAR_FIRST)
+    low = 12 / 30.44  # the share of days up to the 12th
+    return (
+        cells.select((_C <= 12).all() & (_B != _C).any()).item()
+        and texts.select((_PROVES_DMY | _PROVES_MDY).all() & (pl.len() > 0)).item()
+        and low**cells.height * (1 - low) ** texts.height < _CHANCE
+    ) is True
+
+
+def from_1904(text: pl.Expr) -> pl.Expr:
+    """Excel serials that count from 1904, as the usual ones. Any other text stays as it is."""
+    days = text.str.extract(r"^([0-9]{5})(?:[.,][0-9]*)?$").cast(pl.Int64) + _DAYS_TO_1904
+    return pl.coalesce(days.cast(pl.String) + text.str.slice(5), text)
 
 
 def parse_dates(text: pl.Series, *, order: DateOrder | None, timezone: str) -> pl.DataFrame:

@@ -12,6 +12,9 @@ _REMEDY = (
     "List the ids with commas, as in H1, H3-H6, or write none. "
     "If it is a single id, join its parts with _ instead."
 )
+_NAME = "[^;#]*[^;#0-9][^;#]*"
+_NUMBERS_AND_ROW_IDS = "^[0-9]+;#[0-9]+(?:;#[0-9]+;#[0-9]+)*$"
+_ROW_IDS = "is a SharePoint lookup, and it is not clear which numbers are only its row ids."
 _SPAN = {
     "key": pl.UInt32,
     "prefix": pl.String,
@@ -24,11 +27,19 @@ _SPAN = {
 _ENTRY, _PROBLEM, _FIRST, _LAST = map(pl.col, ("entry", "problem", "first", "last"))
 
 
-def parse_id_lists(text: pl.Series) -> pl.DataFrame:
-    """`value` is the list of ids as written, each once, with ranges spelled out."""
+def parse_id_lists(text: pl.Series, *, separator: str | None = None) -> pl.DataFrame:
+    """`value` is the list of ids as written, each once, with ranges spelled out.
+
+    `separator` is one that the user has stated, besides those that always separate ids.
+    """
     cells = as_frame(text).with_row_index("row")
+    listed = _without_sharepoint_marks(_unwrapped(TEXT))
+    if separator and separator.strip():
+        # N/A is one word, even where a slash separates ids.
+        split = listed.str.replace_all(separator.strip(), ",", literal=True)
+        listed = pl.when(listed.str.contains("(?i)^n/a$")).then(listed).otherwise(split)
     entries = (
-        cells.select("row", entry=_unwrapped(TEXT).str.extract_all(f"[^{_BREAKS}]+"))
+        cells.select("row", entry=listed.str.extract_all(f"[^{_BREAKS}]+"))
         .explode("entry", empty_as_null=True)
         .with_columns(_ENTRY.str.strip_chars())
         .filter(_ENTRY != "")
@@ -36,8 +47,16 @@ def parse_id_lists(text: pl.Series) -> pl.DataFrame:
     # Joined by number: an entry with many ids must not be copied once for each of them.
     distinct = entries.select(_ENTRY.unique()).with_row_index("key")
     keys = entries.join(distinct, on="entry", maintain_order="left").select("row", "key")
-    spans = _with_size_problems(keys.join(_spans(distinct), on="key", maintain_order="left_right"))
-    problems = spans.drop_nulls("problem").unique("row", keep="first").select("row", "problem")
+    spans = _with_size_problems(
+        keys.join(_spans(distinct, separator), on="key", maintain_order="left_right")
+    )
+    unclear = cells.filter(TEXT.str.contains(_NUMBERS_AND_ROW_IDS))
+    problems = pl.concat(
+        [
+            unclear.select("row", problem=pl.lit(_ROW_IDS)),
+            spans.select("row", "problem").drop_nulls(),
+        ]
+    ).unique("row", keep="first")
     lists = _spelled_out(spans.join(problems, on="row", how="anti", maintain_order="left"))
     is_read = TEXT.is_not_null() & _PROBLEM.is_null()
     return (
@@ -58,13 +77,27 @@ def _unwrapped(text: pl.Expr) -> pl.Expr:
     return pl.when(is_wrapped).then(bare).otherwise(text)
 
 
-def _spans(distinct: pl.DataFrame) -> pl.DataFrame:
+def _without_sharepoint_marks(text: pl.Expr) -> pl.Expr:
+    """SharePoint writes choices as ;#H3;#H7;# and lookups as H3;#41;#H7;#45, with their row ids."""
+    return (
+        pl.when(text.str.contains(rf"^{_NAME};#[0-9]+(?:;#{_NAME};#[0-9]+)*$"))
+        .then(text.str.replace_all(r";#[0-9]+(?:;#|$)", ";"))
+        .when(text.str.contains(rf"^[0-9]+;#{_NAME}(?:;#[0-9]+;#{_NAME})*$"))
+        .then(text.str.replace_all(r"(?:^|;#)[0-9]+;#", ";"))
+        .when(~text.str.starts_with("#"))
+        .then(text.str.replace_all(";#", ";", literal=True))
+        .otherwise(text)
+    )
+
+
+def _spans(distinct: pl.DataFrame, separator: str | None) -> pl.DataFrame:
     """What each distinct entry stands for. The few that are not plain ids are read one by one."""
     is_plain = _ENTRY.str.contains(_PLAIN_ID)
     rows: list[tuple[object, ...]] = []
+    lone_words = set(distinct.filter(_ENTRY.str.contains(r"^\p{L}+$"))["entry"].str.to_lowercase())
     for key, entry in distinct.filter(~is_plain).iter_rows():
         try:
-            rows.extend((key, *span, None) for span in spans_of(entry))
+            rows.extend((key, *span, None) for span in spans_of(entry, separator, lone_words))
         except UnclearError as error:
             rows.append((key, *Span(""), str(error)))
     plain = distinct.filter(is_plain).select("key", prefix=_ENTRY)

@@ -4,6 +4,7 @@ An entry that may name several features is never taken for one: that would lose 
 """
 
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 from ..limits import LONGEST_ID, MOST_IDS_IN_RANGE
@@ -62,12 +63,28 @@ _UNCLEAR = re.compile(
     | \d[ ][^\W\d]*\d | ^\{ | \w\.\.\w | [ ](?:to|thru|through|and|&)[ ]""",
     re.IGNORECASE | re.VERBOSE,
 )
+# A word with a figure in it, or joined as fwd_left is, needs no other word to name a feature.
+_WHOLE_NAME = re.compile(r"\d|^[^\W_]+(?:_[^\W_]+)+$")
+_OPPOSITES = [
+    set(sides.split())
+    for sides in (
+        *("left right", "lh rh", "fwd forward aft", "front rear back", "top bottom", "upper lower"),
+        *("inner outer", "inboard outboard", "port starboard stbd", "north south east west"),
+    )
+]
+_SPACED_NAMES = (
+    'may be one name or several. Under [[sources]], set list_separator = " " if spaces separate '
+    'the names, or list_separator = "," if they do not.'
+)
 _TOO_LONG = f"has an entry longer than the limit of {LONGEST_ID} characters for an id."
 _SEVERAL = "may name more than one feature, and it is not clear which."
 
 
-def spans_of(entry: str) -> list[Span]:
-    """The ids of an entry with no comma or semicolon in it. Raises `UnclearError`."""
+def spans_of(entry: str, separator: str | None, lone_words: Collection[str]) -> list[Span]:
+    """The ids of an entry with no comma or semicolon in it. Raises `UnclearError`.
+
+    `separator` is the stated one, and `lone_words` are the words that are whole ids elsewhere.
+    """
     entry = " ".join(_DASHES.sub("-", entry).split())
     if _NOTHING.fullmatch(entry.removesuffix(".")):
         return []
@@ -81,10 +98,23 @@ def spans_of(entry: str) -> list[Span]:
         raise UnclearError("does not name the features.")
     entry = _SPACED_DASH.sub("-", _RANGE_WORD.sub("..", re.sub(r"(?<=\d)\.$", "", entry)))
     joined = [piece for piece in _JOINED.split(entry) if piece]
+    if separator == " ":
+        return [span for piece in joined for word in piece.split() for span in _single(word)]
+    if separator is None and _may_be_several_names(entry.lower().split(), lone_words):
+        raise UnclearError(_SPACED_NAMES)
     is_joined = len(joined) > 1 or entry.lower().startswith("and ")
     if is_joined and all(_SIMPLE.fullmatch(p) or _words_are_ids(p) for p in joined):
         return [span for piece in joined for span in _spaced(piece)]
     return _spaced(entry)
+
+
+def _may_be_several_names(words: list[str], lone_words: Collection[str]) -> bool:
+    """Whether words with no figures may each be a name, as in "left right", unlike "left lug"."""
+    if len(words) < 2 or all(map(_WHOLE_NAME.search, words)) or re.search(r"\d", "".join(words)):
+        return False
+    is_opposed = any(len(sides.intersection(words)) > 1 for sides in _OPPOSITES)
+    are_alike = len(set(words)) < len(words) or all("-" in word for word in words)
+    return is_opposed or are_alike or any(w in lone_words or "_" in w for w in words)
 
 
 def _words_are_ids(text: str) -> bool:
@@ -93,7 +123,7 @@ def _words_are_ids(text: str) -> bool:
 
 def _spaced(text: str) -> list[Span]:
     words = [word for word in text.split() if word != "/"]
-    if all(re.search(r"\d", word) for word in words):
+    if all(map(_WHOLE_NAME.search, words)):
         return [span for word in words for span in _single(word)]
     return _single(text)
 

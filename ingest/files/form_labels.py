@@ -1,0 +1,106 @@
+"""Finds the labelled cells of a paper form, such as `Part No:` beside its value or above it."""
+
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from .origin import name_key
+
+# A row's filled cells, trimmed, by their place in it.
+Filled = Mapping[int, str]
+
+_COLONS = (":", "\uff1a")
+_LABEL = r"[^\W\d][^:\uff1a\n]{0,59}?"
+# A colon between digits is a time of day, and one before a slash is an address.
+_LABEL_AND_VALUE = re.compile(
+    rf"({_LABEL})(?:(?<!\d)[:\uff1a]|[:\uff1a](?!\d))(?![/\\])\s*(.*)", re.S
+)
+_NEXT_LABEL = re.compile(rf"(?:\s*\n\s*|\s{{2,}}|_{{2,}}\s*)(?={_LABEL}(?<!\d)[:\uff1a])")
+_WORDS = re.compile(r"[^\W\d][^\d]{0,39}")
+
+
+class Label(NamedTuple):
+    """`line` and `place` are those of the value, which is None if it was left blank."""
+
+    name: str
+    value: str | None
+    line: int
+    place: int
+
+
+def has_colon(text: str) -> bool:
+    """Whether the cell is marked as a label, with or without its value after it."""
+    return (":" in text or "\uff1a" in text) and _LABEL_AND_VALUE.fullmatch(text) is not None
+
+
+def is_words(text: str) -> bool:
+    """Whether the text could be a label or a heading: a few words, with no figures."""
+    return _WORDS.fullmatch(text) is not None
+
+
+def find_labels(rows: Sequence[tuple[int, Filled]], known: Collection[str]) -> Iterator[Label]:
+    """The labels in these rows, in reading order. `known` holds the keys of the names sought."""
+
+    def is_label(text: str) -> bool:
+        return has_colon(text) or name_key(text) in known
+
+    taken_as_values = 0
+    for index, (line, cells) in enumerate(rows):
+        if line == taken_as_values:
+            continue
+        next_line, below = rows[index + 1] if index + 1 < len(rows) else (0, {})
+        are_labels = [is_label(text) for text in cells.values()]
+        could_be_values = next_line == line + 1 and not any(map(is_label, below.values()))
+        if could_be_values and below.keys() <= cells.keys() and _is_stacked(cells, are_labels):
+            taken_as_values = next_line
+            for place, text in cells.items():
+                yield Label(_name(text), _value(below.get(place)), next_line, place)
+        else:
+            yield from _beside(line, list(cells.items()), are_labels)
+
+
+def _is_stacked(cells: Filled, are_labels: list[bool]) -> bool:
+    """Whether the row holds only labels, so that their values may stand in the row below."""
+    if not all(text.endswith(_COLONS) or not has_colon(text) for text in cells.values()):
+        return False
+    side_by_side = any(a and b for a, b in pairwise(are_labels))
+    return all(are_labels) or (side_by_side and all(map(is_words, cells.values())))
+
+
+def _beside(line: int, cells: list[tuple[int, str]], are_labels: list[bool]) -> Iterator[Label]:
+    index = 0
+    while index < len(cells):
+        place, text = cells[index]
+        index += 1
+        if has_colon(text):
+            pairs = (_LABEL_AND_VALUE.fullmatch(piece) for piece in _NEXT_LABEL.split(text))
+            found = [Label(_name(p[1]), _value(p[2]), line, place) for p in pairs if p]
+            yield from found if not text.endswith(_COLONS) else found[:-1]
+            if not (found and text.endswith(_COLONS)):
+                continue
+            text = found[-1].name
+        elif not (are_labels[index - 1] or is_words(text)):
+            continue
+        is_sure = are_labels[index - 1]
+        if index < len(cells) and not are_labels[index] and _is_value(cells, are_labels, index):
+            yield Label(_name(text), _value(cells[index][1]), line, cells[index][0])
+            index += 1
+        elif is_sure:
+            yield Label(_name(text), None, line, place)
+
+
+def _is_value(cells: list[tuple[int, str]], are_labels: list[bool], index: int) -> bool:
+    """Beyond a gap, words that have a value of their own are the next label, after a blank."""
+    (label_place, _), (place, text) = cells[index - 1 : index + 1]
+    has_own_value = index + 1 < len(cells) and not are_labels[index + 1]
+    return place == label_place + 1 or not (is_words(text) and has_own_value)
+
+
+def _name(text: str) -> str:
+    return " ".join(text.rstrip("".join(_COLONS)).split())
+
+
+def _value(text: str | None) -> str | None:
+    """A form rules a line of underscores for the value to be written on."""
+    return (text or "").strip("_ \n") or None
