@@ -24,6 +24,7 @@ from .fracture import fracture
 from .init import init
 from .plan import plan
 from .pod import pod
+from .rule import rule
 from .run import run
 from .schema import schema
 from .serve import serve
@@ -50,6 +51,7 @@ app.command(fracture)
 app.command(init)
 app.command(run)
 app.command(check)
+app.command(rule)
 app.command(serve)
 app.command(diff)
 app.command(explain)

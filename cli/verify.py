@@ -24,9 +24,17 @@ def verify(run: str | None = None, /, *, out: Kept = Path("out"), seal: str | No
     from ..history.kept_runs import find_run
 
     kept = find_run(run, out)
-    if faults := find_faults(kept, seal):
-        print("Verification failed.", *faults, sep="\n", file=sys.stderr)
+    found = find_faults(kept, seal)
+    if found.faults:
+        print("Verification failed.", *found.faults, sep="\n", file=sys.stderr)
         return _ALTERED
-    print(f"Run {kept.number} recomputes from its raw text, and nothing in {kept.out} was altered.")
+    if found.recount:
+        print(f"Run {kept.number} is as it was kept, and nothing in {kept.out} was altered.")
+        print(found.recount)
+    else:
+        print(
+            f"Run {kept.number} recomputes from its raw text, and nothing in {kept.out} was "
+            "altered."
+        )
     print(f"Seal: {kept.seal}")
     return 0

@@ -53,16 +53,16 @@ def descope_flow(
             inputs = ingest_sources(study_file, workspace, problems)
             intake = map_and_validate(rulebook, inputs, workspace, problems)
             judgement = apply_rules(rulebook, intake, workspace)
-            vanished = compare_with_last_run(judgement, workspace)
-            counted = reconcile_and_count(rulebook, intake, judgement, vanished, workspace)
+            remembered = compare_with_last_run(rulebook, intake, judgement, workspace)
+            counted = reconcile_and_count(rulebook, intake, judgement, remembered, workspace)
             grown = grow_cracks(links, counted.tally, workspace.saved.growth) if links else None
             growth = price_flight_risk(links, counted.tally, grown) if links and grown else None
             with progress("Assessing the risk and drawing the report"):
                 result = assess_risk(counted.tally, study_file, growth)
                 page = render_report(result)
-            files = publish.run_files(study_file, counted, vanished, result, page)
+            files = publish.run_files(rulebook, counted, result, page)
             files |= links.files if links else {}
-            kept = keep_run(files, result, intake, judgement, grown, workspace)
+            kept = keep_run(files, result, rulebook, counted, intake, judgement, grown, workspace)
         run = descope.finish_run(kept, result, study_file, counted, workspace)
         announce(run)
     if raised := [concern.code for concern in result.concerns if concern.code in chosen]:

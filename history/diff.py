@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from ..ingest.rulings import read_rulings
+from ..ingest.rulings import FEATURE_COLUMNS, read_rulings
 from ..schemas import InputError, Problem
 from ..schemas.audit_answers import Difference
 from ..sql.ledger_changes import record_changes
@@ -57,7 +57,9 @@ def _ruling_lines(run: KeptRun) -> list[str]:
     name = run.manifest.rulings_file
     if name is None:
         return []
-    rulings = read_rulings(run.folder / name, name).drop("line", "decided_day")
+    rulings = read_rulings(run.folder / name, name).select(
+        *FEATURE_COLUMNS, "decision", "reason", "decided_by", "decided_on"
+    )
     return sorted(", ".join(cell or "" for cell in row) for row in rulings.iter_rows())
 
 

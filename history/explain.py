@@ -16,14 +16,22 @@ from ..schemas.manifest import StoredTable
 from ..schemas.records import SERIAL_OR_FORM, with_all_fields
 from ..schemas.sources import Source
 from ..sql.rule_table import label_of
-from .kept_runs import STUDY, KeptRun
+from .kept_runs import STUDY, KeptRun, find_run
+
+_VANISHED = "vanished"
 
 
 def explain(run: KeptRun, term: str | None, fields: Mapping[str, str], limit: int) -> Explanation:
     """The records that have `term` as their form, serial or feature, and all of these `fields`."""
     run.refuse_altered(STUDY, "rejections.parquet")
     run.shelved("raw", run.manifest.raw_parts)
-    ledger = with_all_fields(scan_files(run.ledger_paths()))
+    ledger = with_all_fields(scan_files(run.ledger_paths())).with_columns(
+        run=pl.lit(run.number, pl.Int64)
+    )
+    if run.manifest.format > 1:
+        run.refuse_altered("remembered.parquet")
+        lost = run.table("remembered").with_columns(fate=pl.lit(_VANISHED), rule=pl.lit(_VANISHED))
+        ledger = pl.concat([ledger.cast({pl.Enum: pl.String}), lost.lazy()], how="diagonal_relaxed")
     hole = fields.get("feature_id")
     wanted = [_has(field, text) for field, text in fields.items() if field != "feature_id"]
     if term:
@@ -43,11 +51,27 @@ def explain(run: KeptRun, term: str | None, fields: Mapping[str, str], limit: in
         matches=found.height,
         inspections=int(found.filter(fate="counted")["features"].sum()),
         records=[
-            ({**r, "label": label_of(r["fate"], r["rule"])}, list(_source_rows(run, r)))
+            ({**r, "label": _label(r)}, list(_source_rows(_reader_of(r, run), r)))
             for r in in_order.head(limit).iter_rows(named=True)
         ],
         rejections=_rejections_of(found, run, hole),
     )
+
+
+def _label(record: dict[str, Any]) -> str:
+    if record["fate"] == _VANISHED:
+        return f"Read by run {record['run']}, and no longer in the source as it was then"
+    return label_of(record["fate"], record["rule"])
+
+
+def _reader_of(record: dict[str, Any], run: KeptRun) -> KeptRun:
+    """The run whose raw text holds the record."""
+    if record["run"] == run.number:
+        return run
+    earlier = find_run(str(record["run"]), run.out)
+    earlier.refuse_altered(STUDY)
+    earlier.shelved("raw", earlier.manifest.raw_parts)
+    return earlier
 
 
 def _has(field: str, text: str) -> pl.Expr:
@@ -71,7 +95,12 @@ def _rejections_of(records: pl.DataFrame, run: KeptRun, hole: str | None) -> pl.
     )
     keys = [*map(pl.col, UNIT_FIELDS), feature]
     rejections = run.table("rejections").filter(_has("feature_id", hole) if hole else True)
-    return rejections.join(mentioned, keys, "semi", nulls_equal=True, maintain_order="left")
+    named = pl.struct(keys).is_in(mentioned.to_struct().implode(), nulls_equal=True)
+    # A row with no serial number and no form id is known only by its place.
+    places = records.select("source", "line").to_struct().implode()
+    return rejections.filter(
+        named | (pl.col("form_id").is_null() & pl.struct("source", "line").is_in(places))
+    )
 
 
 def _source_rows(run: KeptRun, record: dict[str, Any]) -> Iterator[SourceRow]:

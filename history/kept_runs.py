@@ -89,13 +89,14 @@ class KeptRun:
         return dict(json.loads((self.folder / "result.json").read_bytes()))
 
     def table(self, name: str) -> pl.DataFrame:
-        """`rejections` or `vanished`."""
+        """`rejections`, or from format 2 on, `remembered`."""
         return pl.read_parquet((self.folder / f"{name}.parquet").read_bytes())
 
     def is_comparable(self) -> bool:
         """Whether all that the next run reads of it is there, unaltered."""
         try:
-            self.refuse_altered("result.json", "rejections.parquet", "vanished.parquet")
+            memory = ["remembered.parquet"] if self.manifest.format > 1 else []
+            self.refuse_altered("result.json", "rejections.parquet", *memory)
             self.ledger_paths()
         except (InputError, OSError):
             return False

@@ -20,48 +20,60 @@ from ..ingest.store import Store, file_digest, write_durably
 from ..reports.history_page import render_history
 from ..reports.result_json import result_json
 from ..reports.spreadsheet_csv import csv_bytes
+from ..reports.workbooks.review import review_workbook
 from ..risk.assessment.result import DescopeResult
 from ..schemas import InputError
-from ..schemas.manifest import Headline, Manifest
-from ..schemas.study import StudyFile
+from ..schemas.fields import UNIT_FIELDS
+from ..schemas.manifest import RULES_EDITION, Headline, Manifest
 from ..sql.catalog import MOST_ROWS_COPIED, write_catalog
+from ..sql.rulebook import Rulebook
 from ..sql.shortcuts.incremental import Judgement
 from ..sql.totals import Counted
 from .kept_runs import MANIFEST, RUNS, SEAL, STUDY, KeptRun
+from .memory import mapping_digest
 from .output_files import make_folder
-from .workspace import COPIED_TO_THE_TOP, OUTPUT_FILES, SavedGrowth, SavedWork, Workspace
+from .workspace import (
+    COPIED_TO_THE_TOP,
+    FILLED_WORKBOOKS,
+    OUTPUT_FILES,
+    REVIEW_WORKBOOK,
+    SavedGrowth,
+    SavedWork,
+    Workspace,
+)
 
 log = logging.getLogger("ndescope")
 
 _TRIES_ON_AN_OPEN_FILE = 5
+_REJECTION_COLUMNS = (
+    *(*UNIT_FIELDS, "feature_id", "rejected_at", "outcome", "crack_like", "decision", "reason"),
+    *("decided_by", "decided_on", "flaw_size", "form_id", "source", "line", "story"),
+    *("is_erased", "is_vanished"),
+)
 
 
 def run_files(
-    study_file: StudyFile,
-    counted: Counted,
-    vanished: pl.DataFrame,
-    result: DescopeResult,
-    page: str,
+    rulebook: Rulebook, counted: Counted, result: DescopeResult, page: str
 ) -> dict[str, bytes]:
     """The content of a run's folder, but for its manifest."""
-    files = {
-        STUDY: study_file.text.encode(),
+    rejections = counted.tally.rejections.select(_REJECTION_COLUMNS)
+    return {
+        STUDY: rulebook.study_file.text.encode(),
         "result.json": result_json(result).encode(),
         "report.html": page.encode(),
-        "rejections.csv": csv_bytes(counted.tally.rejections),
+        "rejections.csv": csv_bytes(rejections),
         "review.csv": csv_bytes(counted.review),
-        "rejections.parquet": _parquet_bytes(counted.tally.rejections),
-        "vanished.parquet": _parquet_bytes(vanished),
+        "rejections.parquet": _parquet_bytes(rejections),
+        "remembered.parquet": _parquet_bytes(counted.remembered),
+        **rulebook.rulings.files,
     }
-    if rulings := study_file.study.settings.adjudications:
-        path = study_file.locate(rulings)
-        files[f"rulings/{path.name}"] = path.read_bytes()
-    return files
 
 
 def keep_run(
     files: Mapping[str, bytes],
     result: DescopeResult,
+    rulebook: Rulebook,
+    counted: Counted,
     intake: Intake,
     judgement: Judgement,
     growth: SavedGrowth | None,
@@ -82,6 +94,12 @@ def keep_run(
     store.commit()
     rejections = KeptRun(draft).table("rejections")
     write_catalog(top / "warehouse.duckdb", intake.inputs, judgement.ledger, rejections, store)
+    published = digests_under(top)
+    # The workbook is there to be filled in, so a change to it is no fault.
+    workbook = review_workbook(
+        counted.tally.rejections, rulebook.rulings.as_written, rulebook.study
+    )
+    write_durably(top / REVIEW_WORKBOOK, workbook)
     manifest = Manifest(
         headline=headline,
         version=version("ndescope"),
@@ -90,7 +108,10 @@ def keep_run(
         ledger=judgement.ledger,
         rulings_file=next((name for name in files if name.startswith("rulings/")), None),
         files=digests_under(draft),
-        published=digests_under(top),
+        published=published,
+        rules_edition=RULES_EDITION,
+        mapped_with=mapping_digest(rulebook.study),
+        review_workbook=file_digest(top / REVIEW_WORKBOOK),
     )
     write_durably(draft / MANIFEST, manifest.model_dump_json(indent=1).encode())
     write_durably(draft / SEAL, f"{KeptRun(draft).seal}  {MANIFEST}\n".encode())
@@ -101,7 +122,8 @@ def keep_run(
     make_folder(kept.parent)
     draft.rename(kept)
     for name in OUTPUT_FILES:
-        _publish(top / name, workspace.out / name, kept)
+        if name != REVIEW_WORKBOOK or _set_filled_workbook_aside(workspace, headline.number):
+            _publish(top / name, workspace.out / name, kept)
     return KeptRun(kept)
 
 
@@ -146,6 +168,21 @@ def _parquet_bytes(frame: pl.DataFrame) -> bytes:
     buffer = io.BytesIO()
     frame.write_parquet(buffer)
     return buffer.getvalue()
+
+
+def _set_filled_workbook_aside(workspace: Workspace, number: int) -> bool:
+    """Keep a review.xlsx in which someone has worked. Returns whether its place is free."""
+    path, last = workspace.out / REVIEW_WORKBOOK, workspace.previous
+    aside = workspace.out / FILLED_WORKBOOKS / f"review-before-run-{number}.xlsx"
+    try:
+        if path.is_file() and file_digest(path) != (last and last.manifest.review_workbook):
+            make_folder(aside.parent)
+            path.replace(aside)
+            log.warning("%s had been edited, so it is kept as %s.", path, aside)
+    except PermissionError:
+        log.warning("%s is open in another program, and is still that of an earlier run.", path)
+        return False
+    return True
 
 
 def _publish(new: Path, target: Path, kept: Path) -> None:

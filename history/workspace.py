@@ -3,6 +3,7 @@
 import json
 import logging
 import shutil
+import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -27,7 +28,10 @@ _FORMAT, _SAVED_WORK = "format.json", "cache/index.json"
 _LOCK, _STAGING = "lock", ".staging"
 # The files at the top of the output folder, in the order in which a run replaces them.
 COPIED_TO_THE_TOP = ("rejections.csv", "review.csv", "report.html", "result.json")
-OUTPUT_FILES = ("warehouse.duckdb", "ledger.parquet", "history.html", *COPIED_TO_THE_TOP)
+REVIEW_WORKBOOK, FILLED_WORKBOOKS = "review.xlsx", "reviewed"
+OUTPUT_FILES = (
+    *("warehouse.duckdb", "ledger.parquet", "history.html", REVIEW_WORKBOOK, *COPIED_TO_THE_TOP),
+)
 
 
 class SavedGrowth(Stored):
@@ -58,18 +62,19 @@ class Workspace:
     previous: KeptRun | None = None
     earlier_inputs: tuple[StoredInput, ...] = ()
     saved: SavedWork = field(default_factory=SavedWork)
+    not_exports: Sequence[Path] = ()
 
     @property
     def outputs(self) -> list[Path]:
         """Where a run writes, and so where no export may lie."""
-        return [self.out / name for name in (RUNS, WAREHOUSE, *OUTPUT_FILES)]
+        return [self.out / name for name in (RUNS, WAREHOUSE, FILLED_WORKBOOKS, *OUTPUT_FILES)]
 
     @property
     def own_files(self) -> list[Path]:
         """Those of the outputs that runs have written. Until the first, they are the user's."""
         if is_output_folder(self.out):
-            return self.outputs
-        return [self.store.root / _LOCK, self.store.staging]
+            return [*self.outputs, *self.not_exports]
+        return [self.store.root / _LOCK, self.store.staging, *self.not_exports]
 
     def stamp_format(self) -> None:
         self._replace(_FORMAT, json.dumps({"format": FORMAT_VERSION}).encode())
@@ -108,15 +113,35 @@ def open_workspace(out: Path, *, full: bool) -> Iterator[Workspace]:
         shutil.rmtree(staging, ignore_errors=True)
         staging.mkdir(exist_ok=True)
         try:
-            runs = kept_runs(out)
-            previous = next((run for run in reversed(runs) if run.is_comparable()), None)
-            if runs and previous != runs[-1]:
-                log.warning("Run %d is damaged; `ndescope verify` says how.", runs[-1].number)
-            inputs = previous.manifest.inputs if previous and not full else ()
-            saved = SavedWork() if full else _saved_work(root / _SAVED_WORK)
-            yield Workspace(out, Store(root, staging), runs, previous, inputs, saved)
+            yield _with_earlier_work(out, Store(root, staging), full=full)
         finally:
             shutil.rmtree(staging, ignore_errors=True)
+
+
+@contextmanager
+def preview_workspace(out: Path | None) -> Iterator[Workspace]:
+    """What a run into `out` would start from, for a count that changes nothing there."""
+    with tempfile.TemporaryDirectory(prefix="ndescope-") as name:
+        scratch = Path(name)
+        if out is None or not is_output_folder(out):
+            yield Workspace(scratch, Store(scratch, scratch))
+            return
+        _check_format(out / WAREHOUSE / _FORMAT)
+        yield _with_earlier_work(out, Store(out / WAREHOUSE, scratch), full=False)
+
+
+def _with_earlier_work(out: Path, store: Store, *, full: bool) -> Workspace:
+    runs = kept_runs(out)
+    previous = next((run for run in reversed(runs) if run.is_comparable()), None)
+    if runs and previous != runs[-1]:
+        log.warning(
+            "Run %d is damaged, so a rejection that only it had read is not remembered. "
+            "`ndescope verify` says what is wrong with it.",
+            runs[-1].number,
+        )
+    inputs = previous.manifest.inputs if previous and not full else ()
+    saved = SavedWork() if full else _saved_work(store.root / _SAVED_WORK)
+    return Workspace(out, store, runs, previous, inputs, saved)
 
 
 @contextmanager

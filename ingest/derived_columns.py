@@ -6,38 +6,48 @@ rejections   features rejected; if it is quarantined, also those that it might h
 rejected_ids those of them that it names
 reported     features with a reportable indication
 problem      why it is quarantined, or null
+remarks      for a record that rejects something, the text of the columns that no field maps
+*_cells      fingerprints of the row's unmapped and ignored columns, which are equal if those are
 *_key        hashes that narrow the search for like records; the fields themselves then decide
 """
 
 import polars as pl
 
-from ..schemas.fields import LIST_FIELDS, REJECTION_FIELDS
+from ..schemas.fields import LIST_FIELDS, REJECTION_FIELDS, UNIT_FIELDS
 from ..schemas.records import FIELD_TYPES, MOST_REJECTIONS_ON_A_FORM, SERIAL_OR_FORM
 from ..schemas.study import Study
 from .mapping import Mapped, is_mapped
+from .other_columns import OtherColumns, fingerprint
 
 _RESULT = pl.col("result")
+_GIVES_TOTALS = (
+    pl.col("features_inspected").is_not_null() | pl.col("inspected_features").is_not_null()
+)
+PER_FORM = pl.col("feature_id").is_null() & (_RESULT.is_null() | _GIVES_TOTALS)
 _RANGE = r"(?i)([0-9]{1,9})\s*(?:\p{Pd}|\.\.+|to|thru|through)\s*[a-z#]*([0-9]{1,9})"
 
 
-def derive_records(mapped: Mapped, places: pl.DataFrame, study: Study) -> pl.DataFrame:
+def derive_records(
+    mapped: Mapped, places: pl.DataFrame, others: OtherColumns, study: Study
+) -> pl.DataFrame:
     """The records as the rules read them."""
     records = pl.concat([places, mapped.fields], how="horizontal")
     lists = [field for field in LIST_FIELDS if records[field].null_count() < records.height]
     status_default = pl.when(~is_mapped("status", study, pl.col("form_version")))
-    gives_totals = (
-        pl.col("features_inspected").is_not_null() | pl.col("inspected_features").is_not_null()
+    # Ignored columns matter only where nothing else tells one row from another.
+    by_whole_row = pl.col("form_id").is_null() | (
+        _RESULT.is_not_null() & pl.col("feature_id").is_null()
     )
-    unit = [pl.col("part_number"), SERIAL_OR_FORM, pl.col("feature_group")]
+    ignored = others.ignored if records.select(by_whole_row.any()).item() else []
     records = records.with_columns(
         pl.col("updated_at").fill_null(pl.col("inspected_at")),
         pl.col("stage").fill_null("initial"),
         pl.col("status").fill_null(status_default.then(pl.lit("complete", FIELD_TYPES["status"]))),
         has_time=mapped.has_time.fill_null(False),
-        per_form=pl.col("feature_id").is_null() & (_RESULT.is_null() | gives_totals),
-        form_key=pl.col("form_id").hash(1),
-        unit_key=pl.struct(e.str.to_lowercase().alias(str(i)) for i, e in enumerate(unit)).hash(2),
-        feature_key=pl.col("feature_id").str.to_lowercase().hash(3),
+        has_updated_at=pl.col("updated_at").is_not_null(),
+        per_form=PER_FORM,
+        unmapped_cells=fingerprint(others.unmapped),
+        ignored_cells=pl.when(by_whole_row).then(fingerprint(ignored)).otherwise(0),
     ).with_columns(
         features=_features(lists),
         rejections=_calls("reject", "features_rejected", "rejected_features", lists),
@@ -46,7 +56,22 @@ def derive_records(mapped: Mapped, places: pl.DataFrame, study: Study) -> pl.Dat
     )
     if mapped.faults.height:
         records = _quarantine(records, mapped.faults)
-    return _with_rejected_ids(records)
+    records = _with_keys(_with_rejected_ids(records))
+    return records.with_columns(remarks=others.remarks(pl.col("rejections") > 0))
+
+
+def _with_keys(records: pl.DataFrame) -> pl.DataFrame:
+    """Versions of a record share `form_key` and `feature_key`. A unit's share `unit_key`."""
+    unit = [pl.col("part_number"), SERIAL_OR_FORM, pl.col("feature_group")]
+    unit_key = pl.struct(e.str.to_lowercase().alias(str(i)) for i, e in enumerate(unit)).hash(2)
+    form_key = pl.col("form_id").hash(1)
+    if records["form_id"].has_nulls():
+        row_key = pl.struct(*UNIT_FIELDS, "inspected_at", "unmapped_cells", "ignored_cells").hash(4)
+        form_key = pl.when(pl.col("form_id").is_null()).then(row_key).otherwise(form_key)
+        # The rules take each such row for a unit of its own. Its copies must share the key.
+        unit_key = pl.when(SERIAL_OR_FORM.is_null()).then(row_key).otherwise(unit_key)
+    feature_key = pl.col("feature_id").str.to_lowercase().hash(3)
+    return records.with_columns(form_key=form_key, unit_key=unit_key, feature_key=feature_key)
 
 
 def _with_rejected_ids(records: pl.DataFrame) -> pl.DataFrame:

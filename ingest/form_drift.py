@@ -101,7 +101,7 @@ def missing_columns(
         for version in sorted(versions, key=str):
             fields = {f: names for f, names in study.names_in(version).items() if f in needed}
             names = set().union(*fields.values())
-            if names.isdisjoint(present):
+            if names.isdisjoint(present) and (names or needed != ("form_id",)):
                 own = f" in form version {quote(version)}" if version and study.versions else ""
                 wanted = " or ".join(fields or needed)
                 what = f"has no column for {wanted}{own} ({', '.join(map(quote, sorted(names)))})."

@@ -9,6 +9,7 @@ from ..schemas.fields import LIST_FIELDS, fold
 from ..schemas.records import FIELD_TYPES, column_of, validate_records, with_all_fields
 from ..schemas.study import Study
 from .field_parsers import PARSED_FIELDS, FieldParser
+from .identifiers import IDENTIFIERS, destroyed_identifiers, without_placeholders
 from .named_text import Cells, Sheet, distinct_values, folded
 
 FAULT_TYPES = pl.Schema(
@@ -57,6 +58,8 @@ def map_fields(sheet: Sheet, study: Study, parser: FieldParser) -> Mapped:
     fields = pl.DataFrame({column_of(name): each.value for name, each in readings.items()})
     for (name,), failed in validate_records(fields).group_by("field"):
         faults.append(_placed(failed, readings[name].columns, sheet))
+    faults += _blank_form_ids(fields, readings["form_id"].columns, sheet, study)
+    fields = fields.with_columns(without_placeholders(fields["form_id"]))
     found = pl.concat([FAULT_TYPES.to_frame(), *faults]).sort("row", "field", "line", "column")
     for (name,), failed in found.group_by("field"):
         usable = ~pl.int_range(height).is_in(failed["row"].implode())
@@ -69,6 +72,18 @@ def is_mapped(name: str, study: Study, version: pl.Expr) -> pl.Expr:
     return _by_version(
         version, {key: name in study.names_in(key) for key in (None, *study.versions)}
     )
+
+
+def _blank_form_ids(
+    fields: pl.DataFrame, columns: list[Cells], sheet: Sheet, study: Study
+) -> list[pl.DataFrame]:
+    is_blank = pl.col("form_id").is_null() & is_mapped("form_id", study, pl.col("form_version"))
+    blanks = fields.select(row=is_blank.arg_true()).with_columns(
+        field=pl.lit("form_id"),
+        problem=pl.lit("is blank."),
+        remedy=pl.lit("Fill in the form's id. If the records have none, leave form_id unmapped."),
+    )
+    return [_placed(blanks, columns, sheet)] if blanks.height else []
 
 
 def _columns_of(name: str, sheet: Sheet, study: Study, version: pl.Series) -> list[Cells]:
@@ -99,6 +114,10 @@ def _read_column(
     """Add one column's values to a field's reading, and return its faults."""
     faults = []
     value = cells.text
+    if name in IDENTIFIERS and (destroyed := destroyed_identifiers(value)) is not None:
+        faults.append(_faults(name, cells, destroyed))
+    if name == "serial_number":
+        value = without_placeholders(value)
     if name in PARSED_FIELDS:
         distinct = distinct_values(cells.text)
         if distinct.is_empty():

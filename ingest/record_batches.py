@@ -20,6 +20,7 @@ from .form_drift import NameUse, find_name_uses, missing_columns
 from .long_layout import LongRows
 from .mapping import map_fields
 from .named_text import Sheet, named, trimmed, wide_sheet
+from .other_columns import OtherColumns
 from .record_warnings import Doubt, find_doubts
 from .store import Store, settings_digest
 
@@ -113,7 +114,8 @@ def _map_sheet(sheet: Sheet, job: MappingJob, study_file: StudyFile, store: Stor
     mapped = map_fields(sheet, study, parser)
     # With its source, a batch differs from that of another source which reads the same file.
     places = sheet.places.with_columns(source_index=job.source)
-    records = derive_records(mapped, places, study)
+    others = OtherColumns(sheet, study, study.sources[job.source])
+    records = derive_records(mapped, places, others, study)
     uses = find_name_uses(sheet, records["form_version"], study.sources[job.source])
     versions = {use.version for use in uses}
     table_problems = list(missing_columns(*job.header, versions, study)) if job.header else []

@@ -28,10 +28,12 @@ def find_doubts(mapped: Mapped, records: pl.DataFrame, study: Study) -> list[Dou
     conditions = {
         "a blank status, taken as not complete": blank("status"),
         "a blank stage, taken as an initial inspection": blank("stage"),
-        "a blank serial number, so that no duplicate or hone can be matched to them": blank(
-            "serial_number"
+        "a blank serial number or a placeholder such as NULL, so that no duplicate or hone can be "
+        "matched to them": blank("serial_number"),
+        "a placeholder such as NULL for their form id, each taken as a record of its own": blank(
+            "form_id"
         ),
-        "a result but no feature id, so that those of one form count as one feature": (
+        "a result but no feature id, each taken for the same unnamed feature of its part": (
             blank("feature_id") & ~pl.col("per_form")
         ),
         "more features inspected than required, counted as written": (
@@ -60,9 +62,20 @@ def find_doubts(mapped: Mapped, records: pl.DataFrame, study: Study) -> list[Dou
             "is a count, map it as features_rejected)"
         )
         conditions[what] = pl.col("rejected_features").list.len() > 0
+    if "updated_at" not in study.mapped_fields:
+        what = (
+            "the form, part and stage of another row in their table, taken as edits of one record "
+            "(if they are separate inspections, leave form_id out of [fields])"
+        )
+        same = pl.struct("source", "stage", "form_key", "unit_key", "feature_key").hash()
+        conditions[what] = same.is_duplicated() & pl.col("form_id").is_not_null()
     if "result" in study.mapped_fields and "feature_id" not in study.mapped_fields:
-        what = "the form id and time of another, and no feature_id mapped to tell them apart"
-        conditions[what] = pl.struct("form_id", "updated_at").is_duplicated()
+        what = (
+            "the serial number of another row, and no form id or feature id, so that the part adds "
+            "only one inspection (if they are different features, map feature_id)"
+        )
+        is_bare = pl.col("form_id").is_null() & pl.col("serial_number").is_not_null()
+        conditions[what] = is_bare & pl.struct("unit_key", "stage").is_duplicated()
     doubts = []
     for what, condition in conditions.items():
         rows = records.select(condition & pl.col("problem").is_null()).to_series().arg_true()

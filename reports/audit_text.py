@@ -61,9 +61,10 @@ def _record_heading(record: dict[str, Any]) -> str:
     fate = record["label"][0].lower() + record["label"][1:]
     if record["fate"] == "counted":
         fate = f"counted, as {counted(record['features'], 'inspection')}"
+    form = f"Form {record['form_id']}" if record["form_id"] else "A row"
     rejects = ", ".join(record["rejected_ids"] or []) or record["rejections"]
     return (
-        f"Form {record['form_id']} of {record['inspected_at'] or 'no date'}, {_feature(record)}: "
+        f"{form} of {record['inspected_at'] or 'no date'}, {_feature(record)}: "
         f"{fate}{f'; it rejects {rejects}' if rejects else ''}"
     )
 

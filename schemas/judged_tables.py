@@ -33,8 +33,12 @@ class Ruling(Feature):
     reason: str = pa.Field(description="Why it was decided so.")
     decided_by: str = _optional("Who decided.")
     decided_on: str = _optional("The date of the decision, as it is shown.")
-    line: int = pa.Field(description="The ruling's line in its file.", ge=1)
     decided_day: pl.Date = _optional("The earliest day that the written date can mean.")
+    about_outcome: str = _optional("The outcome of the unnamed rejection meant.", isin=OUTCOMES)
+    about_number: int = _optional("Tells rulings on a unit's unnamed rejections apart.")
+    source: str = pa.Field(description="The file or table that holds the ruling.")
+    line: int = pa.Field(description="The ruling's line there.", ge=1)
+    is_ticket: bool = pa.Field(description="It is from a ticket log, and need match no rejection.")
 
 
 class LedgerRow(pa.DataFrameModel):
@@ -71,9 +75,13 @@ class Rejection(Feature):
     reason: str = _optional("The ruling's reason.")
     decided_by: str = _optional("Who made the ruling.")
     decided_on: str = _optional("The date of the ruling.")
-    ruling_line: int = _optional("The ruling's line in its file.")
+    ruling_id: int = _optional("The ruling's place in the list of all rulings.")
     is_ruled_early: bool = pa.Field(description="It was ruled cleared before its last rejection.")
-    is_reinstated: bool = pa.Field(description="An edit erased it, and a ruling brought it back.")
+    is_erased: bool = pa.Field(description="A later version of its form no longer shows it.")
+    is_vanished: bool = pa.Field(description="An earlier run read it, and the source lost it.")
+    has_serial: bool = pa.Field(description="`serial_number` is a real one, and no stand-in.")
+    days_to_clear: int = _optional("The days from the rejection to the pass that cleared it.", ge=0)
+    remarks: str = _optional("The columns of its record that no field maps.")
     flaw_size: float = _optional("The largest size recorded for it.", ge=0)
     form_id: str = _optional("The form that first rejected it.")
     source: str = pa.Field(description="The file, sheet or table that holds that form.")
@@ -86,3 +94,12 @@ class Rejection(Feature):
         """A rejection is crack-like unless its ruling, or else its outcome, is `cleared`."""
         is_cleared = pl.coalesce("decision", "outcome") == "cleared"
         return _holds(data, pl.col("crack_like") != is_cleared)
+
+
+_UNRULED = pl.col("decision").is_null()
+# Why a rejection needs a ruling. One may have several reasons, and a ruling settles them all.
+NEEDS_A_RULING = {
+    "vanished": pl.col("is_vanished") & _UNRULED,
+    "erased": pl.col("is_erased") & _UNRULED,
+    "unresolved": (pl.col("outcome") == "unresolved") & _UNRULED,
+}

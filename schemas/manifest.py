@@ -7,7 +7,10 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from .read_options import DecimalMark
 
-FORMAT_VERSION = 1
+# Format 2 keeps `remembered.parquet` in place of `vanished.parquet`, and may keep ticket logs.
+FORMAT_VERSION = 2
+# Raised whenever the counting rules are corrected, so that old evidence may give other counts.
+RULES_EDITION = 2
 
 
 class Stored(BaseModel):
@@ -68,7 +71,8 @@ class Manifest(Stored):
 
     `files` gives the SHA-256 of every other file in the run's folder, and `published` that of each
     file that it put at the top of the output folder. `follows` is the SHA-256 of the manifest
-    before it, so that each run vouches for all earlier ones.
+    before it, so that each run vouches for all earlier ones. `mapped_with` is a digest of all that
+    turned its raw text into records, and `review_workbook` the SHA-256 of the blank review.xlsx.
     """
 
     format: int = FORMAT_VERSION
@@ -80,6 +84,9 @@ class Manifest(Stored):
     rulings_file: str | None
     files: dict[str, str]
     published: dict[str, str]
+    rules_edition: int = 1
+    mapped_with: str | None = None
+    review_workbook: str | None = None
 
     @property
     def raw_parts(self) -> list[str]:

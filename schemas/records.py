@@ -18,7 +18,7 @@ MOST_FEATURES_ON_A_FORM = 1_000_000_000
 
 def _field(description: str, **checks: Any) -> Any:
     """A batch holds only the fields that its study maps."""
-    return pa.Field(description=description, **{"nullable": True, "required": False, **checks})
+    return pa.Field(description=description, nullable=True, required=False, **checks)
 
 
 def _count(description: str, most: int = MOST_FEATURES_ON_A_FORM) -> Any:
@@ -28,7 +28,7 @@ def _count(description: str, most: int = MOST_FEATURES_ON_A_FORM) -> Any:
 class Record(pa.DataFrameModel):
     """One inspection form, or one feature of a form. The user's own fields ride along as text."""
 
-    form_id: str = _field("The form, report or job number.", nullable=False)
+    form_id: str = _field("The form, report or job number.")
     form_version: str = _field("The version of the form's template.")
     part_number: str = _field("The drawing number of the part.")
     serial_number: str = _field("The serial number of the one physical part.")
@@ -62,10 +62,6 @@ _FAULT_TYPES = pl.Schema(
 )
 # The problem and the remedy for each of pandera's checks.
 _WORDING = {
-    "not_nullable": (
-        "is blank.",
-        "Every record needs its form's id. Fill it in, or remove the row.",
-    ),
     "greater_than_or_equal_to": ("is negative.", "Correct the value."),
     "less_than_or_equal_to": (
         "is more than one form can hold.",

@@ -21,7 +21,15 @@ from .study import Study, StudyFile
 MOST_EXCLUSIONS = 50
 
 # Misspelt, any of these would be carried along as mere text, and the counts would change.
-_DECISIVE_FIELDS = (*CODES, *COUNT_FIELDS, *LIST_FIELDS, *UNIT_FIELDS, "feature_id", "updated_at")
+_DECISIVE_FIELDS = (
+    *CODES,
+    *COUNT_FIELDS,
+    *LIST_FIELDS,
+    *UNIT_FIELDS,
+    "feature_id",
+    "updated_at",
+    "form_id",
+)
 
 _Fault = tuple[tuple[str | int, ...], str, str]
 
@@ -40,9 +48,8 @@ def _required_fields(study: Study) -> Iterator[_Fault]:
     if not study.sources:
         yield ("sources",), "there is no source.", 'Add [[sources]] with path = "exports/*.csv".'
     mapped = set(study.mapped_fields)
-    for field in ("form_id", "inspected_at"):
-        if field not in mapped:
-            yield ("fields",), f"[fields] lacks {field}.", f'Add {field} = ["its column"].'
+    if "inspected_at" not in mapped:
+        yield ("fields",), "[fields] lacks inspected_at.", 'Add inspected_at = ["its column"].'
     if mapped.isdisjoint(REJECTION_FIELDS):
         what = "[fields] gives no way to see a rejection."
         yield ("fields",), what, "Map result, rejected_features or features_rejected."

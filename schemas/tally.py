@@ -1,10 +1,13 @@
 """What counting hands to the risk assessment: small tables, whatever the size of the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal
 
 import polars as pl
+
+# Unless the study sets a limit of its own, a pass that comes later than this is a concern.
+LATE_PASS_DAYS = 90
 
 
 @dataclass(frozen=True)
@@ -69,10 +72,47 @@ class FieldName:
 class ReviewItem:
     """Something that a person should look at. `what` is a whole sentence."""
 
-    kind: Literal["unresolved", "ruling", "erased", "vanished", "quarantined"]
+    kind: Literal["unresolved", "ruling", "erased", "vanished", "quarantined", "ticket"]
     what: str
     source: str
     line: int | None
+
+
+@dataclass(frozen=True)
+class Door:
+    """The rejections that are in x (`crack_like`), or that left it in one way.
+
+    A `scope` door has its rule's name and reason.
+    """
+
+    door: Literal["crack_like", "reinspection", "ruling", "scope"]
+    label: str
+    rejections: int
+    rule: str | None = None
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class LookAlikes:
+    """Spellings that may name one unit or feature, and the inspections that they may repeat."""
+
+    groups: int
+    inspections: int
+    example: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Doubts:
+    """What the rules noticed that leaves the counts alone, and may be cause for concern."""
+
+    # Cleared rejections: by a pass that came late, and by a ruling with no name or no date.
+    late_passes: int = 0
+    unsigned_rulings: int = 0
+    # Rejections that `start` and `end` set aside, and the counts that lie after `end`.
+    outside_window: int = 0
+    inspections_after_window: int = 0
+    crack_like_after_window: int = 0
+    look_alikes: LookAlikes | None = None
 
 
 @dataclass(frozen=True)
@@ -92,6 +132,11 @@ class Tally:
     null if undated; may lie outside the days of `daily`), `outcome`, `crack_like` (Boolean, after
     any ruling), `decision`, `reason`, `decided_by`, `decided_on` (text; null without a ruling),
     `flaw_size` (the largest recorded, or null), `form_id`, `source`, `line`, and `story` (text).
+    It also has the other columns of `judged_tables.Rejection`, and those of the grouping fields.
+
+    `units`: one row per unit and day with counted inspections: `part_number`, `serial_number`,
+    `form_id` (only where there is no serial), `feature_group`, `day`, `inspections`, and the
+    columns of the grouping fields.
 
     `sizes`: every `flaw_size` in scope, one row per feature, rejected or not: `flaw_size`,
     `rejected`, `crack_like`.
@@ -114,3 +159,6 @@ class Tally:
     # The day of the newest record of any fate, for noticing a stale source.
     newest_record: date | None
     warnings: tuple[str, ...]
+    account: tuple[Door, ...] = ()
+    doubts: Doubts = Doubts()
+    units: pl.DataFrame = field(default_factory=pl.DataFrame)

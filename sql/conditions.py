@@ -1,7 +1,10 @@
-"""Checks each [[exclude]] condition, and rewrites it from its syntax tree. Only that text runs."""
+"""Checks each of the study's conditions, and rewrites it from its syntax tree.
+
+Only the rewritten text runs.
+"""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import duckdb
 import polars as pl
@@ -53,6 +56,8 @@ _OWN_FIELDS_ONLY = (
 class Condition:
     """A condition that is safe to run, and whether it looks at what the inspection found."""
 
+    key_path: tuple[str | int, ...]
+    subject: str
     sql: str
     reads_findings: bool
 
@@ -61,32 +66,43 @@ class _RefusedError(Exception):
     """What is wrong with a condition, and the remedy."""
 
 
-def check_conditions(study_file: StudyFile) -> list[Condition]:
-    """The study's conditions, in order. Raises `InputError` for all that cannot run."""
-    conditions, problems, taken = [], [], reserved_names()
-    for index, exclusion in enumerate(study_file.study.exclude):
+def check_conditions(study_file: StudyFile) -> tuple[list[Condition], Condition | None]:
+    """The exclusions' conditions, and the hone's. Raises `InputError` for all that cannot run."""
+    study, problems, taken = study_file.study, [], reserved_names()
+
+    def checked(text: str, subject: str, *key_path: str | int) -> list[Condition]:
+        unchecked = Condition(key_path, f"{subject} ({key_path[-1]} = {quote(text)})", "", False)
+        try:
+            sql, reads_findings = _check(text, study)
+        except _RefusedError as refusal:
+            problems.append(condition_problem(study_file, unchecked, *refusal.args))
+            return []
+        return [replace(unchecked, sql=sql, reads_findings=reads_findings)]
+
+    exclusions = []
+    for index, exclusion in enumerate(study.exclude):
         if exclusion.name in taken:
             what = f"another rule is already named {quote(exclusion.name)}."
             remedy = "Give this one a name of its own."
             problems.append(study_file.problem(("exclude", index, "name"), what, remedy))
         taken.add(exclusion.name)
-        try:
-            conditions.append(_check(exclusion.where, study_file.study))
-        except _RefusedError as refusal:
-            problems.append(condition_problem(study_file, index, *refusal.args))
+        subject = f"the exclusion {quote(exclusion.name)}"
+        exclusions += checked(exclusion.where, subject, "exclude", index, "where")
+    invalid = study.hone.invalid
+    hone = checked(invalid, "the rule on hones", "hone", "invalid") if invalid else []
     if problems:
         raise InputError(*problems)
-    return conditions
+    return exclusions, next(iter(hone), None)
 
 
-def condition_problem(study_file: StudyFile, index: int, what: str, remedy: str) -> Problem:
+def condition_problem(
+    study_file: StudyFile, condition: Condition, what: str, remedy: str
+) -> Problem:
     """A fault of one condition, at its line."""
-    exclusion = study_file.study.exclude[index]
-    subject = f"the exclusion {quote(exclusion.name)} (where = {quote(exclusion.where)})"
-    return study_file.problem(("exclude", index, "where"), f"{subject} {what}", remedy)
+    return study_file.problem(condition.key_path, f"{condition.subject} {what}", remedy)
 
 
-def _check(text: str, study: Study) -> Condition:
+def _check(text: str, study: Study) -> tuple[str, bool]:
     try:
         statements = [tree for tree in sqlglot.parse(text, dialect="duckdb") if tree]
     except (sqlglot.errors.SqlglotError, RecursionError):
@@ -99,7 +115,7 @@ def _check(text: str, study: Study) -> Condition:
     sql = tree.this.sql(dialect="duckdb", comments=False)
     _refuse_wrong_types(sql, study)
     findings = {*REJECTION_FIELDS, "reported_features", "features_reported", "flaw_size"}
-    return Condition(sql, not findings.isdisjoint(fields))
+    return sql, not findings.isdisjoint(fields)
 
 
 def _refuse_foreign_syntax(tree: exp.Expr) -> None:

@@ -48,12 +48,6 @@ def select(connection: duckdb.DuckDBPyConnection, query: str) -> pl.DataFrame:
     return rows
 
 
-def make_tables(connection: duckdb.DuckDBPyConnection, names: Iterable[str]) -> None:
-    """Run these files in turn. Each makes the table of its own name."""
-    for name in names:
-        connection.execute(f"create table {name.partition('/')[2]} as\n{sql_text(name)}")
-
-
 def audit(connection: duckdb.DuckDBPyConnection, name: str) -> None:
     """Run a query that returns the offending rows, and fail if there are any."""
     offending = select(connection, sql_text(f"audits/{name}"))

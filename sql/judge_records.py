@@ -7,14 +7,24 @@ import duckdb
 import polars as pl
 
 from ..ingest.store import scan_files
-from .engine import AuditError, absent_fields, parquet_list
+from ..ingest.tied_rows import Tie
+from .engine import AuditError, absent_fields, parquet_list, select, sql_text
 from .rule_chain import RuleChain
+from .rule_table import QUARANTINED
 from .rulebook import Rulebook
 from .shortcuts.repeated_keys import NARROWED, register_repeated_keys
-from .shortcuts.rule_masks import select_verdicts
+from .shortcuts.rule_masks import mask_sql, select_verdicts
 
 # A record's id is its batch's place in the list, times this, plus its row in the batch.
 BATCH_STRIDE = 1 << 32
+
+
+class TiedRowsError(Exception):
+    """Rows that cannot be versions of one record. The caller has the raw text to say why."""
+
+    def __init__(self, tie: Tie) -> None:
+        super().__init__(tie)
+        self.tie = tie
 
 
 def judge_records(
@@ -27,6 +37,7 @@ def judge_records(
         _define_records(connection, records, rulebook.content)
         chain = RuleChain(connection, rulebook.rules)
         chain.build(NARROWED)
+        _refuse_ties(connection)
         verdicts = select_verdicts(chain)
     if verdicts.height != (read := lazy.select(pl.len()).collect().item()):
         raise AuditError(
@@ -34,6 +45,31 @@ def judge_records(
             "result was written. A rule must select every record once."
         )
     return verdicts
+
+
+def scope_masks(records: pl.DataFrame, rulebook: Rulebook, scratch: Path) -> pl.Series:
+    """`applies` for records that are not in today's sources, by the scope rules alone."""
+    rules = [QUARANTINED, *rulebook.scope_rules]
+    others = [rule for rule in rulebook.rules if rule not in rules]
+    with rulebook.connection(scratch, "after_0") as connection:
+        _define_records(connection, records.with_row_index("record_id"), rulebook.content)
+        chain = RuleChain(connection, rules)
+        chain.build({})
+        mask = mask_sql(rulebook.rules, left_out=others)
+        query = f"select {mask} as applies from {chain.last_view} order by record_id"
+        return select(connection, query).to_series()
+
+
+def _refuse_ties(connection: duckdb.DuckDBPyConnection) -> None:
+    first = select(
+        connection,
+        f"""with records as (from candidates_superseded)
+        select *, count(*) over (partition by lacks_feature_id) as like_it
+        from (\n{sql_text("checks/tied_rows")}\n)
+        order by lacks_feature_id desc, source, lines limit 1""",
+    )
+    for tie in first.iter_rows(named=True):
+        raise TiedRowsError(Tie(**tie))
 
 
 def _define_records(

@@ -1,6 +1,7 @@
 """Runs the rules on rejections. They need only the few records that reject, or follow a hone."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,93 +10,123 @@ import duckdb
 import polars as pl
 
 from ..schemas.judged_tables import Rejection, Ruling
-from ..schemas.records import SERIAL_OR_FORM, column_of
+from ..schemas.records import column_of
 from ..schemas.validation import types_of
-from .engine import audit, checked, identifier, make_tables, select, sql_text
+from .engine import audit, checked, identifier, select
 from .rulebook import Rulebook
-from .shortcuts.rule_masks import bits_of, fate_columns
+from .shortcuts.rule_masks import fate_columns, flag_columns
 from .shortcuts.rule_off import copies_with_each_rule_off
+from .units import unit_numbers
 
-_FILES = (
-    *("models/evidence", "models/calls", "rules/reject_after_hone", "rules/counts_without_ids"),
-    *("models/outcomes", "rules/adjudications"),
+# In order. Each file makes the table of its own name.
+_DECIDING = (
+    *("models/evidence", "models/calls", "rules/invalid_hone", "rules/reject_after_hone"),
+    *("rules/counts_without_ids", "models/outcomes", "models/unit_rulings", "rules/adjudications"),
 )
+_EXPLAINING = ("models/withdrawn", "models/account")
+_ACCOUNT = """
+    select
+        part_number, serial_or_form as serial_number, feature_group, feature, door,
+        account.scope_rule, account.rejections, inspected_at as rejected_at
+    from account inner join evidence using (record_id)"""
+_CRACK_LIKE_BY_UNIT = """
+    select
+        adjudications.unit,
+        count(*) as crack_like,
+        count(*) filter (inspected_at::date > getvariable('last_day')) as after_window
+    from adjudications inner join evidence using (record_id)
+    where crack_like
+    group by adjudications.unit"""
 
 
 @dataclass(frozen=True)
 class Findings:
-    """`crack_like_without` gives x with each of the rules on records switched off."""
+    """What became of the rejections.
+
+    `account` has every rejection that was read, in or out of scope, with its `door`. `changes` has,
+    for each `rule_off` that would change x, the change in `crack_like` and in `after_window`.
+    """
 
     rejections: pl.DataFrame
-    erased: pl.DataFrame
-    crack_like_without: dict[str, int]
+    account: pl.DataFrame
+    changes: pl.DataFrame
+    unchecked_hones: pl.DataFrame
 
 
-def judge_rejections(evidence: pl.DataFrame, rulebook: Rulebook, scratch: Path) -> Findings:
-    """The outcome of each rejection. `evidence` holds records, each with its `applies`."""
-    records = _with_units(evidence)
-    groups = map(column_of, rulebook.grouping_fields)
-    columns = ", ".join(map(identifier, dict.fromkeys([*types_of(Rejection), *groups])))
-    with _rules_run_on(records, rulebook, scratch) as connection:
-        audit(connection, "no_rejection_dropped")
-        rejections = connection.sql(f"select {columns} from ({sql_text('models/stories')})").pl()
-        erased = connection.sql(sql_text("models/erased")).pl()
-        as_written = _crack_like_by_unit(connection)
+def judge_rejections(
+    evidence: pl.DataFrame, rulings: pl.DataFrame, rulebook: Rulebook, scratch: Path
+) -> Findings:
+    """The outcome of each rejection. Raises `AuditError` if one is not accounted for."""
+    records = evidence.with_columns(unit=unit_numbers())
+    rulings = checked(rulings, Ruling).with_columns(ruling_id=pl.int_range(pl.len()))
+    own = map(column_of, [*rulebook.grouping_fields, *rulebook.study.carried_fields])
+    columns = ", ".join(map(identifier, dict.fromkeys([*types_of(Rejection), *own])))
     copies, origins = copies_with_each_rule_off(records, rulebook.rules)
-    without = dict.fromkeys((rule.name for rule in rulebook.rules), as_written["x"].sum())
-    if copies.height:
-        with _rules_run_on(copies, rulebook, scratch) as connection:
-            found = _crack_like_by_unit(connection)
-        changes = (
-            origins.join(found, "unit", "left")
-            .join(as_written, left_on="copy_of", right_on="unit", how="left", suffix="_was")
-            .group_by("rule_off")
-            .agg(pl.sum("x") - pl.sum("x_was"))
+
+    def count_copies() -> pl.DataFrame:
+        with _rules_run_on(copies, rulings, rulebook, scratch / "copies") as connection:
+            return select(connection, _CRACK_LIKE_BY_UNIT)
+
+    with (
+        ThreadPoolExecutor(1) as pool,
+        _rules_run_on(records, rulings, rulebook, scratch) as connection,
+    ):
+        counting = pool.submit(count_copies) if copies.height else None
+        _make_tables(connection, _EXPLAINING, rulebook)
+        audit(connection, "no_rejection_dropped")
+        audit(connection, "only_named_doors")
+        rejections = select(connection, f"select {columns} from ({rulebook.sql('models/stories')})")
+        as_written = select(connection, _CRACK_LIKE_BY_UNIT)
+        account = select(connection, _ACCOUNT)
+        unchecked = select(
+            connection,
+            "select source, line from invalid_hone inner join evidence using (record_id) "
+            "where is_unchecked order by source, line",
         )
-        without |= {name: without[name] + change for name, change in changes.iter_rows()}
-    return Findings(checked(rejections, Rejection), erased, {n: int(x) for n, x in without.items()})
-
-
-def _with_units(evidence: pl.DataFrame) -> pl.DataFrame:
-    # With neither serial nor form id, a record cannot be taken for any other's unit.
-    alone = pl.when(SERIAL_OR_FORM.is_null()).then(pl.int_range(pl.len()))
-    unit = pl.struct(
-        *("part_number", "serial_or_form", "feature_group"),
-        pl.col("serial_number").is_null(),
-        alone=alone,
+        with_rule_off = counting.result() if counting else as_written.clear()
+    changes = (
+        origins.join(with_rule_off, "unit", "left")
+        .join(as_written, left_on="copy_of", right_on="unit", how="left", suffix="_was")
+        .group_by("rule_off")
+        .agg(pl.sum(name) - pl.sum(f"{name}_was") for name in ("crack_like", "after_window"))
     )
-    named = evidence.with_columns(serial_or_form=SERIAL_OR_FORM)
-    return named.with_columns(unit=unit.rank("dense").cast(pl.Int64))
+    return Findings(checked(rejections, Rejection), account, changes, unchecked)
 
 
 @contextmanager
 def _rules_run_on(
-    records: pl.DataFrame, rulebook: Rulebook, scratch: Path
+    records: pl.DataFrame, rulings: pl.DataFrame, rulebook: Rulebook, scratch: Path
 ) -> Iterator[duckdb.DuckDBPyConnection]:
-    rules, applies = rulebook.rules, pl.col("applies")
-    flags = {rule.column: (applies & bits_of([rule], rules)) != 0 for rule in rules}
-    judged = records.with_columns(**flags, **fate_columns(rules)).with_columns(
-        pl.col("fate", "rule").cast(pl.String),
-        record_id=pl.int_range(pl.len()),
-        is_in_scope=((applies & bits_of(rulebook.scope_rules, rules)) == 0)
-        | flags["is_quarantined"],
-        is_reinspection=pl.col("fate") == "reinspection",
-    )
-    scope_rules = pl.DataFrame(
-        {"name": [r.name for r in rulebook.scope_rules]}, {"name": pl.String}
-    )
-    with rulebook.connection(scratch, "judged_records") as connection:
-        for name, table in (("judged", judged), ("scope_rules", scope_rules)):
-            connection.register(name, table)
-        connection.register("rulings", checked(rulebook.rulings, Ruling))
-        connection.execute(
-            f"create view judged_records as select *, {rulebook.content} as content from judged"
+    is_remembered = pl.col("run").is_not_null()
+    judged = (
+        records.with_columns(**flag_columns(rulebook.rules), **fate_columns(rulebook.rules))
+        # Without a form id, a superseded row is an exact copy of one that stands.
+        .filter(pl.col("form_id").is_not_null() | ~pl.col("is_superseded"))
+        .with_columns(
+            pl.col("fate", "rule").cast(pl.String),
+            record_id=pl.int_range(pl.len()),
+            is_remembered=is_remembered,
+            is_superseded=pl.col("is_superseded") | is_remembered,
+            is_reinspection=(pl.col("fate") == "reinspection") & ~is_remembered,
         )
-        make_tables(connection, _FILES)
+    )
+    scope_rules = [(rule.name, rule.reason) for rule in rulebook.scope_rules]
+    with rulebook.connection(scratch, "judged_records") as connection:
+        connection.register("judged", judged)
+        connection.register("given_rulings", rulings)
+        connection.register(
+            "scope_rules", pl.DataFrame(scope_rules, ["name", "reason"], orient="row")
+        )
+        connection.execute(f"""
+            create table judged_records as select *, {rulebook.content} as content from judged;
+            create table rulings as from given_rulings;
+        """)
+        _make_tables(connection, _DECIDING, rulebook)
         yield connection
 
 
-def _crack_like_by_unit(connection: duckdb.DuckDBPyConnection) -> pl.DataFrame:
-    return select(
-        connection, "select unit, count(*) as x from adjudications where crack_like group by unit"
-    )
+def _make_tables(
+    connection: duckdb.DuckDBPyConnection, names: tuple[str, ...], rulebook: Rulebook
+) -> None:
+    for name in names:
+        connection.execute(f"create table {name.partition('/')[2]} as\n{rulebook.sql(name)}")

@@ -1,8 +1,12 @@
 """The ledger: every record with its fate, stored a batch at a time with that batch's totals."""
 
+from datetime import date
+
 import polars as pl
 
+from ..ingest.named_text import distinct_values
 from ..ingest.store import Store
+from ..schemas.fields import UNIT_FIELDS
 from ..schemas.judged_tables import LedgerRow
 from ..schemas.manifest import Stored
 from ..schemas.records import column_of, stored_fields, with_all_fields
@@ -10,19 +14,26 @@ from .engine import checked
 from .rulebook import Rulebook
 from .shortcuts.rule_masks import fate_columns
 
+_TOTALS_BY = ("source", "fate", "rule", "stage", "counts_without", "is_serial_corrected")
+
 
 class LedgerPart(Stored):
-    """One batch of the ledger. The rest is on the cache shelf: its bare verdicts, its totals, and
-    the `evidence`, which is those of its records that reject something or follow a hone."""
+    """One batch of the ledger, and on the cache shelf what later steps need of it.
+
+    `evidence` is those of its records that reject something or follow a hone. `units` sums its
+    inspections by unit and day, and `feature_ids` lists its features' ids.
+    """
 
     ledger: str
     verdicts: str
     totals: str
     evidence: str
+    units: str
+    feature_ids: str
 
     @property
     def cached(self) -> tuple[str, ...]:
-        return self.verdicts, self.totals, self.evidence
+        return self.verdicts, self.totals, self.evidence, self.units, self.feature_ids
 
 
 def store_ledger_part(
@@ -36,23 +47,56 @@ def store_ledger_part(
         *(*stored_fields(rulebook.study.mapped_fields), "problem", "source_rows"),
     ).cast({pl.Enum: pl.String})
     evidence = judged.filter((pl.col("rejections") > 0) | (pl.col("stage") == "post_hone"))
+    sums = _sums(judged, rulebook)
+    feature_ids = distinct_values(judged["feature_id"]).sort().to_frame()
     return LedgerPart(
         ledger=store.put("ledger", checked(ledger, LedgerRow)),
         verdicts=store.put("cache", verdicts),
-        totals=store.put("cache", _totals(judged, rulebook).cast({pl.Enum: pl.String})),
+        totals=store.put("cache", _totals(sums, rulebook)),
         evidence=store.put("cache", evidence.cast({pl.Enum: pl.String})),
+        units=store.put("cache", _units(sums, rulebook)),
+        feature_ids=store.put("cache", feature_ids),
     )
 
 
-def _totals(judged: pl.DataFrame, rulebook: Rulebook) -> pl.DataFrame:
-    """Sums for every combination that the tally tells apart."""
-    counted = pl.col("fate") == "counted"
-    return judged.group_by(
-        *("source", "fate", "rule", "stage", "counts_without"),
-        pl.when(counted).then(pl.col("inspected_at").dt.date()).alias("day"),
-        *(pl.when(counted).then(column_of(field)) for field in rulebook.grouping_fields),
-    ).agg(
+def _sums(judged: pl.DataFrame, rulebook: Rulebook) -> pl.DataFrame:
+    """Sums for every combination that the totals or the units tell apart."""
+    columns = dict.fromkeys([*UNIT_FIELDS, *map(column_of, rulebook.grouping_fields)])
+    keys = judged.select(
+        *(*_TOTALS_BY, *columns),
+        day=pl.col("inspected_at").dt.date(),
+        form_id=pl.when(pl.col("serial_number").is_null()).then("form_id"),
+    )
+    # A form's rows come together, and grouping by their runs is far quicker than by their text.
+    starts = keys.select(pl.any_horizontal(pl.all().ne_missing(pl.all().shift()))).to_series()
+    sums = judged.group_by(starts.cum_sum().alias("run"), maintain_order=True).agg(
         pl.col("source_rows", "features", "rejections", "reported").sum(),
+        pl.min("line"),
         records=pl.len().cast(pl.Int64),
         newest=pl.max("inspected_at"),
+    )
+    return keys.filter(starts).hstack(sums.drop("run")).cast({pl.Enum: pl.String})
+
+
+def _totals(sums: pl.DataFrame, rulebook: Rulebook) -> pl.DataFrame:
+    counted = pl.col("fate") == "counted"
+    return sums.group_by(
+        *_TOTALS_BY,
+        pl.when(counted).then("day"),
+        (pl.col("day") > (rulebook.study.settings.end or date.max)).alias("is_after_window"),
+        *(pl.when(counted).then(column_of(field)) for field in rulebook.grouping_fields),
+    ).agg(
+        pl.col("source_rows", "features", "rejections", "reported", "records").sum(),
+        pl.min("line"),
+        pl.max("newest"),
+    )
+
+
+def _units(sums: pl.DataFrame, rulebook: Rulebook) -> pl.DataFrame:
+    """A unit that was only reinspected is listed too, with no inspections."""
+    groups = map(column_of, rulebook.grouping_fields)
+    return (
+        sums.filter(pl.col("fate").is_in(["counted", "reinspection"]))
+        .group_by(list(dict.fromkeys([*UNIT_FIELDS, "form_id", "day", *groups])))
+        .agg(inspections=pl.col("features").filter(pl.col("fate") == "counted").sum())
     )

@@ -22,7 +22,7 @@ def record_changes(old: Sequence[Path], new: Sequence[Path], examples: int) -> l
         rows = connection.sql(
             f"""select
                 old_rule, new_rule, count(*), sum(inspections) as change,
-                min(concat('form ', form_id, ', ' || feature_id, ' (', place, ')'), {examples})
+                min(concat(name, ', ' || feature_id, ' (', place, ')'), {examples})
             from ({sql_text("history/changed_records")})
             group by old_rule, new_rule
             order by abs(change) desc, old_rule, new_rule"""

@@ -3,12 +3,21 @@
 from collections.abc import Iterable
 
 import polars as pl
+import polars.selectors as cs
 
+from ..ingest.rulings import FEATURE_COLUMNS
 from ..ingest.store import Store
 from ..schemas.fields import UNIT_FIELDS
+from ..schemas.judged_tables import NEEDS_A_RULING
 
 REVIEW_TYPES = pl.Schema(
-    {"kind": pl.String, "what": pl.String, "source": pl.String, "line": pl.Int64}
+    {
+        "kind": pl.String,
+        "what": pl.String,
+        "source": pl.String,
+        "line": pl.Int64,
+        **dict.fromkeys(FEATURE_COLUMNS, pl.String),
+    }
 )
 _FEATURE = pl.concat_str(
     *UNIT_FIELDS, pl.col("feature_id").fill_null("unnamed"), separator=" / ", ignore_nulls=True
@@ -18,24 +27,24 @@ _FEATURE = pl.concat_str(
 def review_list(
     rejections: pl.DataFrame,
     rulings: pl.DataFrame,
-    rulings_file: str,
-    erased: pl.DataFrame,
-    vanished: pl.DataFrame,
+    idle_tickets: pl.DataFrame,
     quarantined: pl.DataFrame,
 ) -> pl.DataFrame:
-    """Every item, the gravest kinds first."""
+    """Every item, the gravest kinds first. `rulings` are those that match, by their `ruling_id`."""
+    told = rejections.with_columns(what=pl.format("{}: {}", _FEATURE, "story"))
     kinds = {
         "quarantined": quarantined.with_columns(what=_quarantined()),
-        "vanished": vanished.with_columns(what=_vanished()),
-        "erased": erased.sort("source", "line", "what"),
-        "unresolved": rejections.filter(outcome="unresolved").with_columns(
-            what=pl.format("{}: {}", _FEATURE, "story")
-        ),
-        "ruling": _rulings(rulings, rejections).with_columns(source=pl.lit(rulings_file)),
+        **{kind: told.filter(needed) for kind, needed in NEEDS_A_RULING.items()},
+        "ticket": _idle_tickets(idle_tickets),
+        "ruling": _rulings(rulings, rejections),
     }
+    items = [found.with_columns(kind=pl.lit(kind)) for kind, found in kinds.items()]
     return pl.concat(
-        items.with_columns(kind=pl.lit(kind)).select(REVIEW_TYPES.names()).cast(REVIEW_TYPES)
-        for kind, items in kinds.items()
+        [
+            REVIEW_TYPES.to_frame(),
+            *(each.select(cs.by_name(REVIEW_TYPES, require_all=False)) for each in items),
+        ],
+        how="diagonal_relaxed",
     )
 
 
@@ -66,20 +75,28 @@ def _quarantined() -> pl.Expr:
     )
 
 
-def _vanished() -> pl.Expr:
-    return pl.format(
-        "{}: an earlier run read its rejection{} on form {}, which the source no longer shows. "
-        "It is not in the counts.",
+def _idle_tickets(tickets: pl.DataFrame) -> pl.DataFrame:
+    why = pl.when(pl.col("decision").is_null()).then(pl.lit("has no decision"))
+    what = pl.format(
+        "The ticket on {} {}, so it changes nothing. {}",
         _FEATURE,
-        pl.when(stage="post_hone").then(pl.lit(" after honing")).otherwise(pl.lit("")),
-        pl.col("form_id").fill_null("without id"),
+        why.otherwise(pl.lit("matches no rejection that is still to be ruled on")),
+        pl.col("nearest").fill_null(""),
     )
+    once = tickets.with_columns(what=what.str.strip_chars()).unique(["source", "line", "what"])
+    return once.sort("source", "line", "what")
 
 
 def _rulings(rulings: pl.DataFrame, rejections: pl.DataFrame) -> pl.DataFrame:
-    decided = rejections.select("outcome", line="ruling_line").unique("line")
-    effect = pl.format("Without the ruling: {}.", pl.col("outcome").str.replace_all("_", " "))
-    return rulings.join(decided, "line", "left", maintain_order="left").with_columns(
+    decided = rejections.select("outcome", "ruling_id").unique("ruling_id")
+    effect = pl.format(
+        "Without the ruling, its outcome is {}.", pl.col("outcome").str.replace_all("_", " ")
+    )
+    idle = (
+        "The ruling changes nothing: its rejection is out of scope, has had another outcome since, "
+        "or is decided by another ruling."
+    )
+    return rulings.join(decided, "ruling_id", "left", maintain_order="left").with_columns(
         what=pl.format(
             "{} is ruled {}{}{}: {}. {}",
             _FEATURE,
@@ -87,6 +104,6 @@ def _rulings(rulings: pl.DataFrame, rejections: pl.DataFrame) -> pl.DataFrame:
             (" by " + pl.col("decided_by")).fill_null(""),
             (" on " + pl.col("decided_on")).fill_null(""),
             pl.col("reason").str.strip_chars_end("."),
-            effect.fill_null("Its rejection is not in scope, so the ruling changes nothing."),
+            effect.fill_null(idle),
         )
     )

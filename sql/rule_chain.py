@@ -27,11 +27,15 @@ class RuleChain:
                 candidates, found = f"candidates_{rule.name}", f"found_{rule.name}"
                 self.connection.execute(f"""
                     create table {candidates} as {narrowed[rule.name].format(records=before)};
-                    create table {found} as select record_id
+                    create table {found} as select record_id, columns('^is_')
                     from ({self.applied(rule, earlier, candidates)}) where {rule.column};
                 """)
-                query = f"""select {before}.*, {found}.record_id is not null as {rule.column}
-                    from {before} left join {found} using (record_id)"""
+                known = self.connection.table(candidates).columns
+                added = [name for name in self.connection.table(found).columns if name not in known]
+                flags = ", ".join(f"{found}.{name} is true as {name}" for name in added)
+                query = (
+                    f"select {before}.*, {flags} from {before} left join {found} using (record_id)"
+                )
             self.connection.execute(f"create view after_{place} as {query}")
 
     def applied(self, rule: RecordRule, earlier: Sequence[RecordRule], table: str) -> str:

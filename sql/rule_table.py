@@ -35,7 +35,7 @@ RULES = [
         "superseded",
         "superseded",
         "Replaced by a later edit or export",
-        "A later version of the same form replaces the record.",
+        "A later version or another export replaces the record. Its rejections still count.",
     ),
     RecordRule(
         "window", "out_of_window", "Outside the study’s dates", "{window}", limits_scope=True
@@ -72,7 +72,7 @@ COUNTED = RecordRule("counted", "counted", "Counted", "")
 REJECTION_RULES = {
     "reject_after_hone": (
         "A rejection that passes after honing was a surface mark; any other is crack-like.",
-        ("reject_after_hone", "counts_without_ids"),
+        ("invalid_hone", "reject_after_hone", "counts_without_ids"),
     ),
     "adjudications": (
         "An engineer's recorded ruling overrides the outcome of a rejection.",
@@ -116,7 +116,7 @@ def label_of(fate: str, rule: str) -> str:
 
 
 def fates_in_scope() -> list[str]:
-    """The fates of the records whose rejections are in the result."""
+    """The fates of the standing records that no scope rule sets aside."""
     rows = every_fate([QUARANTINED, *RULES])
     return [row.fate for row in rows if not row.limits_scope and row.name != "superseded"]
 
@@ -133,4 +133,5 @@ def _window_reason(study: Study) -> str:
         return "The study sets no window."
     span = " ".join(f"{word} {day}" for word, day in (("from", first), ("up to", last)) if day)
     restarted = " A process change restarted the history." if first != study.settings.start else ""
-    return f"Only initial inspections {span} count.{restarted}"
+    why = f" {study.settings.window_reason.rstrip('.')}." if study.settings.window_reason else ""
+    return f"Only initial inspections {span} count.{restarted}{why}"

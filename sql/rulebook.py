@@ -7,13 +7,13 @@ from functools import cached_property
 from pathlib import Path
 
 import duckdb
-import polars as pl
 
+from ..ingest.rulings import Rulings
 from ..schemas import InputError
 from ..schemas.records import stored_fields
 from ..schemas.study import Study, StudyFile
 from .conditions import Condition, condition_problem, first_line
-from .engine import connect, identifier, literal
+from .engine import connect, identifier, literal, sql_text
 from .rule_table import RecordRule, record_rules
 
 _FAULTS_OF_A_VALUE = (
@@ -29,7 +29,8 @@ class Rulebook:
 
     study_file: StudyFile
     conditions: Sequence[Condition]
-    rulings: pl.DataFrame
+    invalid_hone: Condition | None
+    rulings: Rulings
 
     @property
     def study(self) -> Study:
@@ -47,21 +48,35 @@ class Rulebook:
     @property
     def grouping_fields(self) -> list[str]:
         """The fields by which inspections and rejections are broken down."""
-        return list(dict.fromkeys(["part_number", "method", "material", *self.study.similitude.by]))
+        always = ["part_number", "method", "material", "form_version"]
+        return list(dict.fromkeys([*always, *self.study.similitude.by]))
 
     @property
     def content(self) -> str:
         """SQL for all of a record's fields as one value, by which ties are settled."""
         return f"row({', '.join(map(identifier, stored_fields(self.study.mapped_fields)))})"
 
+    def sql(self, name: str) -> str:
+        """A file on rejections, with the study's condition on hones in its place."""
+        return sql_text(name).replace(
+            "{condition}", self.invalid_hone.sql if self.invalid_hone else "false"
+        )
+
     @contextmanager
     def connection(self, scratch: Path, table: str) -> Iterator[duckdb.DuckDBPyConnection]:
         """DuckDB with the study's settings. A condition that fails on `table` is bad input."""
         settings = self.study.settings
+        variables = {
+            "first_day": (self.study.first_day, "date"),
+            "last_day": (settings.end, "date"),
+            "several_parts_per_form": (settings.several_parts_per_form, "boolean"),
+            "within_days": (self.study.hone.within_days, "integer"),
+            "invalid_reason": (self.study.hone.reason, "text"),
+        }
         with connect(scratch) as connection:
-            for name, day in (("first_day", self.study.first_day), ("last_day", settings.end)):
-                value = literal(str(day)) if day else "null"
-                connection.execute(f"set variable {name} = {value}::date")
+            for name, (value, kind) in variables.items():
+                written = "null" if value is None else literal(str(value))
+                connection.execute(f"set variable {name} = {written}::{kind}")
             # A condition's time with an offset is set against the study's clock, not the machine's.
             connection.execute(f"set timezone = {literal(settings.timezone)}")
             try:
@@ -71,10 +86,12 @@ class Rulebook:
                 raise
 
     def _blame_condition(self, connection: duckdb.DuckDBPyConnection, table: str) -> None:
-        for index, condition in enumerate(self.conditions):
+        for condition in filter(None, [*self.conditions, self.invalid_hone]):
             try:
                 connection.execute(f"select count_if({condition.sql}) from {table}").fetchall()
             except duckdb.Error as error:
                 what = f"fails on a record: {first_line(error)}"
                 remedy = "Compare text with text, or use try_cast, which gives null where it fails."
-                raise InputError(condition_problem(self.study_file, index, what, remedy)) from None
+                raise InputError(
+                    condition_problem(self.study_file, condition, what, remedy)
+                ) from None

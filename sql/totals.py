@@ -3,94 +3,113 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import Literal
 
 import polars as pl
 
 from ..ingest.intake import Intake
 from ..ingest.store import Store
 from ..schemas import InputError, Problem
-from ..schemas.errors import quote
 from ..schemas.fields import UNIT_FIELDS
 from ..schemas.judged_tables import OUTCOMES
 from ..schemas.records import SERIAL_OR_FORM, column_of, with_all_fields
-from ..schemas.tally import Counts, FateTotal, Input, ReviewItem, Rule, Tally
-from .engine import audit, connect, sql_text
+from ..schemas.tally import Counts, Door, FateTotal, Input, ReviewItem, Rule, Tally
+from .doubts import find_doubts, rule_warnings
+from .engine import audit, connect
+from .evidence import present_evidence
 from .judge_rejections import Findings, judge_rejections
+from .look_alikes import find_look_alikes
 from .review import quarantined_records, review_list
 from .rule_table import QUARANTINED, REJECTION_RULES, RecordRule, every_fate, fates_in_scope
 from .rulebook import Rulebook
+from .ruling_matching import all_rulings, nearest_matches, unmatched, unmatched_problems
 from .shortcuts.incremental import Judgement
 from .shortcuts.rule_masks import bits_of
 
-REJECTION_COLUMNS = (
-    *(*UNIT_FIELDS, "feature_id", "rejected_at", "outcome", "crack_like", "decision", "reason"),
-    *("decided_by", "decided_on", "flaw_size", "form_id", "source", "line", "story"),
-)
 _REVIEW_ITEMS_OF_A_KIND = 1_000
 _REJECTION_ORDER = ("rejected_at", *UNIT_FIELDS, "feature_id", "form_id", "from_worst")
+_DOORS: dict[Literal["reinspection", "ruling", "crack_like"], str] = {
+    "reinspection": "Passed by a valid reinspection",
+    "ruling": "Cleared by an engineer’s ruling",
+    "crack_like": "Crack-like",
+}
 
 
 @dataclass(frozen=True)
 class Counted:
-    """The tally, the whole review list, and the day of each source's newest record."""
+    """The tally, the whole review list, the day of each source's newest record, and the records
+    of earlier runs that the next one must remember."""
 
     tally: Tally
     review: pl.DataFrame
     newest: dict[int, date]
+    remembered: pl.DataFrame
 
 
 def add_up(
-    intake: Intake, judgement: Judgement, rulebook: Rulebook, vanished: pl.DataFrame, store: Store
+    intake: Intake, judgement: Judgement, rulebook: Rulebook, remembered: pl.DataFrame, store: Store
 ) -> Counted:
-    """Raises `AuditError` if the totals do not reconcile, and `InputError` if n is 0."""
-    study = rulebook.study_file.study
-    totals = _reconciled_totals(intake, judgement, store)
-    evidence = pl.concat(store.get("cache", part.evidence) for part in judgement.parts.values())
-    findings = judge_rejections(evidence, rulebook, store.staging)
+    """Raises `AuditError` if the totals do not reconcile, and `InputError` for a ruling that
+    matches nothing, or if n is 0."""
+    study, rules, ledger = rulebook.study, rulebook.rules, judgement.ledger
+    present = present_evidence(judgement, rulebook, store)
+    totals = _reconciled_totals(intake, judgement, present, rules, store)
+    evidence = pl.concat([present, remembered], how="diagonal_relaxed")
+    rulings, open_tickets = all_rulings(rulebook.rulings, evidence)
+    findings = judge_rejections(evidence, rulings, rulebook, store.staging)
+    rulings, idle_tickets = _matched_rulings(rulings, open_tickets, findings.account)
     rejections = findings.rejections.sort(_REJECTION_ORDER, nulls_last=True)
     counted = totals.filter(fate="counted")
     counts = _counts(counted, rejections)
-    rules = rulebook.rules
     fates = tuple(_fate_totals(totals, rules))
     if not counts.inspections:
         raise InputError(_no_inspections(fates, rulebook))
-    ledger = judgement.ledger
-    any_quarantined = (totals["fate"] == "quarantined").any()
-    review = review_list(
-        rejections,
-        rulebook.rulings,
-        study.settings.adjudications or "",
-        findings.erased,
-        vanished,
-        quarantined_records(ledger if any_quarantined else [], store),
-    )
+    quarantined = quarantined_records(ledger if QUARANTINED.fate in totals["fate"] else [], store)
+    review = review_list(rejections, rulings, idle_tickets, quarantined)
     shown = review.filter(pl.int_range(pl.len()).over("kind") < _REVIEW_ITEMS_OF_A_KIND)
     newest = totals.group_by("source_index").agg(pl.max("newest").dt.date()).drop_nulls()
+    units, feature_ids = (
+        pl.concat(store.get("cache", getattr(part, name)) for part in judgement.parts.values())
+        for name in ("units", "feature_ids")
+    )
+    look_alikes = find_look_alikes(units, feature_ids.to_series(), ledger, store)
     tally = Tally(
         counts=counts,
         records_read=sum(batch.records for batch in intake.batches),
         fates=fates,
         rules=(
-            *(_record_rule(rule, rules, totals, findings) for rule in rules[1:]),
-            *_rejection_rules(rejections, counts),
+            *(_record_rule(rule, rules, totals, findings, counts) for rule in rules[1:]),
+            *_rejection_rules(rejections, counts, rulebook),
         ),
         daily=counted.group_by("day")
         .agg(inspections=pl.sum("features"), reported=pl.sum("reported"))
         .sort("day"),
         groups={field: _group(field, counted, rejections) for field in rulebook.grouping_fields},
-        rejections=rejections.select(REJECTION_COLUMNS),
+        rejections=rejections,
         sizes=_sizes(rejections, ledger if "flaw_size" in study.mapped_fields else [], store),
-        review=tuple(ReviewItem(*item) for item in shown.iter_rows()),
+        review=tuple(ReviewItem(*item) for item in shown[:, :4].iter_rows()),
         review_totals=dict(review.group_by("kind", maintain_order=True).len().iter_rows()),
         field_names=intake.field_names,
         inputs=tuple(_inputs(intake, totals)),
         newest_record=max(newest["newest"], default=None),
-        warnings=(*intake.warnings, *_rule_warnings(rulebook, fates, rejections)),
+        warnings=(
+            *intake.warnings,
+            *rule_warnings(findings, totals, rulings, idle_tickets, rulebook),
+        ),
+        account=tuple(_doors(findings.account, rulebook)),
+        doubts=find_doubts(findings, totals, look_alikes, rulebook),
+        units=_inspected_units(units),
     )
-    return Counted(tally, review, dict(newest.iter_rows()))
+    return Counted(tally, review, dict(newest.iter_rows()), remembered)
 
 
-def _reconciled_totals(intake: Intake, judgement: Judgement, store: Store) -> pl.DataFrame:
+def _reconciled_totals(
+    intake: Intake,
+    judgement: Judgement,
+    evidence: pl.DataFrame,
+    rules: Sequence[RecordRule],
+    store: Store,
+) -> pl.DataFrame:
     totals = pl.concat(
         store.get("cache", judgement.parts[batch.digest].totals).with_columns(
             source_index=pl.lit(batch.source, pl.Int64)
@@ -102,17 +121,48 @@ def _reconciled_totals(intake: Intake, judgement: Judgement, store: Store) -> pl
             index,
             sum(stored.rows for stored in intake.inputs if stored.source == index),
             sum(batch.records for batch in intake.batches if batch.source == index),
+            evidence.filter(source_index=index)["rejections"].sum(),
         )
         for index in {stored.source for stored in intake.inputs}
     ]
-    names = ["source_index", "rows_read", "records_made"]
+    names = ["source_index", "rows_read", "records_made", "rejections_in_evidence"]
+    tables = {
+        "totals": totals.select("source_index", "fate", "records", "source_rows", "rejections"),
+        "intake": pl.DataFrame(read, names, orient="row"),
+        "known_fates": pl.DataFrame({"fate": [rule.fate for rule in every_fate(rules)]}),
+    }
     with connect() as connection:
-        connection.register(
-            "totals", totals.select("source_index", "fate", "records", "source_rows")
-        )
-        connection.register("intake", pl.DataFrame(read, names, orient="row"))
+        for name, table in tables.items():
+            connection.register(name, table)
         audit(connection, "records_equal_fates")
     return totals
+
+
+def _matched_rulings(
+    rulings: pl.DataFrame, open_tickets: pl.DataFrame, account: pl.DataFrame
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The rulings that match a rejection, and the tickets that decide none."""
+    is_idle = unmatched(rulings, account)
+    if problems := list(unmatched_problems(rulings.filter(is_idle, is_ticket=False), account)):
+        raise InputError(*problems)
+    idle = rulings.filter(is_idle)
+    idle = idle.with_columns(nearest=pl.Series(nearest_matches(idle, account), dtype=pl.String))
+    numbered = rulings.with_columns(ruling_id=pl.int_range(pl.len()))
+    return numbered.filter(~is_idle), pl.concat([idle, open_tickets], how="diagonal")
+
+
+def _doors(account: pl.DataFrame, rulebook: Rulebook) -> Iterator[Door]:
+    for rule in rulebook.scope_rules:
+        set_aside = int(account.filter(scope_rule=rule.name)["rejections"].sum())
+        yield Door("scope", rule.label, set_aside, rule.name, rule.reason)
+    for door, label in _DOORS.items():
+        yield Door(door, label, int(account.filter(door=door)["rejections"].sum()))
+
+
+def _inspected_units(units: pl.DataFrame) -> pl.DataFrame:
+    """A unit's rows of one day may lie in several batches."""
+    inspected = units.filter(pl.col("inspections") > 0)
+    return inspected.group_by(pl.exclude("inspections")).agg(pl.sum("inspections"))
 
 
 def _counts(counted: pl.DataFrame, rejections: pl.DataFrame) -> Counts:
@@ -142,7 +192,11 @@ def _no_inspections(fates: Sequence[FateTotal], rulebook: Rulebook) -> Problem:
 
 
 def _record_rule(
-    rule: RecordRule, rules: Sequence[RecordRule], totals: pl.DataFrame, findings: Findings
+    rule: RecordRule,
+    rules: Sequence[RecordRule],
+    totals: pl.DataFrame,
+    findings: Findings,
+    counts: Counts,
 ) -> Rule:
     would_count = totals.filter((pl.col("counts_without") & bits_of([rule], rules)) != 0)
     return Rule(
@@ -151,23 +205,25 @@ def _record_rule(
         rule.sql,
         affected=int(totals.filter(rule=rule.name)["records"].sum()),
         inspections_without=int(would_count["features"].sum()),
-        crack_like_without=findings.crack_like_without[rule.name],
+        crack_like_without=counts.crack_like
+        + int(findings.changes.filter(rule_off=rule.name)["crack_like"].sum()),
     )
 
 
-def _rejection_rules(rejections: pl.DataFrame, counts: Counts) -> Iterator[Rule]:
+def _rejection_rules(
+    rejections: pl.DataFrame, counts: Counts, rulebook: Rulebook
+) -> Iterator[Rule]:
     decisions = rejections["decision"]
-    not_cleared = rejections.filter(pl.col("outcome") != "cleared", ~pl.col("is_reinstated"))
     # For each rule, the rejections that it decided, and x without it.
     effects = {
         "reject_after_hone": (
             counts.cleared,
             counts.initial_rejections - int((decisions == "cleared").sum()),
         ),
-        "adjudications": (decisions.count(), not_cleared.height),
+        "adjudications": (decisions.count(), counts.initial_rejections - counts.cleared),
     }
     for name, (reason, files) in REJECTION_RULES.items():
-        sql = "\n".join(f"-- {file}.sql\n{sql_text(f'rules/{file}')}" for file in files)
+        sql = "\n".join(f"-- {file}.sql\n{rulebook.sql(f'rules/{file}')}" for file in files)
         yield Rule(name, reason, sql, effects[name][0], counts.inspections, effects[name][1])
 
 
@@ -209,24 +265,3 @@ def _inputs(intake: Intake, totals: pl.DataFrame) -> Iterator[Input]:
         labels = {stored.label(table) for table in stored.tables}
         made = sum(records.get((stored.source, label), 0) for label in labels)
         yield Input(stored.name, stored.sha256, stored.rows, made)
-
-
-def _rule_warnings(
-    rulebook: Rulebook, fates: Sequence[FateTotal], rejections: pl.DataFrame
-) -> Iterator[str]:
-    idle = {total.rule for total in fates if not total.records}
-    study = rulebook.study_file.study
-    for exclusion, condition in zip(study.exclude, rulebook.conditions, strict=True):
-        if exclusion.name in idle:
-            yield f"The exclusion {quote(exclusion.name)} set no record aside. Check its spelling."
-        elif condition.reads_findings:
-            yield (
-                f"The exclusion {quote(exclusion.name)} picks records by what the inspection "
-                "found, which can make the rate of rejections look lower than it is."
-            )
-    if early := rejections.filter("is_ruled_early")["ruling_line"].sort().to_list():
-        yield (
-            f"Rulings that clear a feature are dated before its last rejection: {len(early):,}. "
-            f"The first is in {study.settings.adjudications}, line {early[0]}. "
-            "Check that they stand."
-        )

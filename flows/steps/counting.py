@@ -6,14 +6,18 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
+from ...history.memory import remembered_records
 from ...history.workspace import Workspace
 from ...ingest.intake import Intake, take_in
-from ...ingest.rulings import RULING_TYPES, read_rulings
+from ...ingest.rulings import Rulings
+from ...ingest.ticket_logs import read_all_rulings
+from ...ingest.tied_rows import tie_problem
+from ...schemas import InputError
 from ...schemas.manifest import StoredInput
 from ...schemas.study import StudyFile, load_study
 from ...schemas.study_checks import study_problems
 from ...sql.conditions import Condition, check_conditions
-from ...sql.rejection_matching import CALL_TYPES, unmatched_rulings, vanished_rejections
+from ...sql.judge_records import TiedRowsError
 from ...sql.rulebook import Rulebook
 from ...sql.shortcuts.incremental import Judgement, judge
 from ...sql.totals import Counted, add_up
@@ -24,19 +28,18 @@ if TYPE_CHECKING:
     from .linked_studies import Links
 
 
-def read_study(path: Path, problems: Problems, rulings_path: Path | None = None) -> Rulebook:
-    """Read the study file and the rulings, and check the exclusions' conditions."""
+def read_study(path: Path, problems: Problems, kept: Path | None = None) -> Rulebook:
+    """Read the study file and the rulings, and check the study's conditions."""
     study_file = load_study(path)
     problems.found += study_problems(study_file)
     conditions: list[Condition] = []
-    rulings = RULING_TYPES.to_frame()
+    invalid_hone, rulings = None, Rulings()
     with problems.noting():
-        conditions = check_conditions(study_file)
-    if name := study_file.study.settings.adjudications:
-        with problems.noting():
-            rulings = read_rulings(rulings_path or study_file.locate(name), name)
+        conditions, invalid_hone = check_conditions(study_file)
+    with problems.noting():
+        rulings = read_all_rulings(study_file, kept)
     problems.end_step()
-    return Rulebook(study_file, conditions, rulings)
+    return Rulebook(study_file, conditions, invalid_hone, rulings)
 
 
 def read_linked_studies(study_file: StudyFile, kept: Path | None = None) -> "Links":
@@ -53,11 +56,6 @@ def map_and_validate(
     store, earlier = workspace.store, workspace.saved.mappings
     with progress("Mapping and validating records", sum(each.rows for each in inputs)) as advance:
         intake = take_in(rulebook.study_file, inputs, store, earlier, advance)
-    # Rejections in data that could not be read would make sound rulings look unmatched.
-    if intake.is_whole and not problems.sources_unread:
-        name = rulebook.study_file.study.settings.adjudications or ""
-        batches = [batch.digest for batch in intake.batches]
-        problems.found += unmatched_rulings(rulebook.rulings, name, batches, store)
     problems.found += intake.problems
     problems.stop_if_any()
     return intake
@@ -66,24 +64,26 @@ def map_and_validate(
 def apply_rules(rulebook: Rulebook, intake: Intake, workspace: Workspace) -> Judgement:
     """Give each record its fate."""
     with progress("Applying the rules"):
-        return judge(intake.batches, rulebook, workspace.store, workspace.saved.judgement)
+        try:
+            return judge(intake.batches, rulebook, workspace.store, workspace.saved.judgement)
+        except TiedRowsError as error:
+            problem = tie_problem(error.tie, rulebook.study_file, intake.inputs, workspace.store)
+            raise InputError(problem) from None
 
 
-def compare_with_last_run(judgement: Judgement, workspace: Workspace) -> pl.DataFrame:
+def compare_with_last_run(
+    rulebook: Rulebook, intake: Intake, judgement: Judgement, workspace: Workspace
+) -> pl.DataFrame:
     """Find the rejections that earlier runs read and that the sources no longer show."""
-    last = workspace.previous
-    if last is None:
-        return CALL_TYPES.to_frame()
-    missing = last.table("vanished")
-    return vanished_rejections(last.manifest.ledger, judgement.ledger, missing, workspace.store)
+    return remembered_records(rulebook, intake, judgement, workspace)
 
 
 def reconcile_and_count(
     rulebook: Rulebook,
     intake: Intake,
     judgement: Judgement,
-    vanished: pl.DataFrame,
+    remembered: pl.DataFrame,
     workspace: Workspace,
 ) -> Counted:
     """Give each rejection its outcome, audit the records and the rejections, and add them up."""
-    return add_up(intake, judgement, rulebook, vanished, workspace.store)
+    return add_up(intake, judgement, rulebook, remembered, workspace.store)

@@ -13,7 +13,6 @@ import polars as pl
 from ...history.kept_runs import KeptRun
 from ...history.publish import keep_run, run_files
 from ...history.workspace import SavedGrowth, Workspace, open_workspace
-from ...ingest.store import Store
 from ...reports.chart_warm_up import warming_up_charts
 from ...reports.descope import render_report
 from ...risk.assessment import assess_risk
@@ -63,16 +62,16 @@ def run_study(
         inputs = ingest_sources(study_file, workspace, problems)
         intake = steps.map_and_validate(rulebook, inputs, workspace, problems)
         judgement = steps.apply_rules(rulebook, intake, workspace)
-        vanished = steps.compare_with_last_run(judgement, workspace)
-        counted = steps.reconcile_and_count(rulebook, intake, judgement, vanished, workspace)
+        remembered = steps.compare_with_last_run(rulebook, intake, judgement, workspace)
+        counted = steps.reconcile_and_count(rulebook, intake, judgement, remembered, workspace)
         grown = grow_cracks(links, counted.tally, workspace.saved.growth) if links else None
         growth = price_flight_risk(links, counted.tally, grown) if links and grown else None
         with progress("Assessing the risk and drawing the report"):
             result = assess_risk(counted.tally, study_file, growth)
             page = render_report(result)
-        files = run_files(study_file, counted, vanished, result, page)
+        files = run_files(rulebook, counted, result, page)
         files |= links.files if links else {}
-        kept = keep_run(files, result, intake, judgement, grown, workspace)
+        kept = keep_run(files, result, rulebook, counted, intake, judgement, grown, workspace)
     finish_run(kept, result, study_file, counted, workspace)
     return result
 
@@ -116,14 +115,18 @@ def price_flight_risk(links: "Links", tally: Tally, grown: SavedGrowth) -> Crack
 
 
 def count_without_keeping(
-    rulebook: Rulebook, inputs: Sequence[StoredInput], store: Store, problems: Problems
+    rulebook: Rulebook,
+    inputs: Sequence[StoredInput],
+    workspace: Workspace,
+    problems: Problems,
+    remembered: pl.DataFrame | None = None,
 ) -> tuple[Tally, tuple[str, ...]]:
-    """The tally and the ledger's parts, from raw text alone. Nothing leaves the staging area."""
-    workspace = Workspace(store.staging, store)
+    """The tally and the ledger's parts. Nothing leaves the staging area."""
     intake = steps.map_and_validate(rulebook, inputs, workspace, problems)
     judgement = steps.apply_rules(rulebook, intake, workspace)
-    vanished = steps.compare_with_last_run(judgement, workspace)
-    counted = steps.reconcile_and_count(rulebook, intake, judgement, vanished, workspace)
+    if remembered is None:
+        remembered = steps.compare_with_last_run(rulebook, intake, judgement, workspace)
+    counted = steps.reconcile_and_count(rulebook, intake, judgement, remembered, workspace)
     return counted.tally, judgement.ledger
 
 

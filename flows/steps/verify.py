@@ -3,6 +3,8 @@
 import math
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +12,15 @@ import polars as pl
 
 from ...history.kept_runs import MANIFEST, SEAL, STUDY, KeptRun, kept_runs
 from ...history.publish import digests_under
+from ...history.workspace import Workspace
 from ...ingest.store import Shelf, Store, file_digest, scan_files
 from ...reports.result_json import to_plain
 from ...risk.assessment import assess_risk
 from ...schemas import InputError
+from ...schemas.manifest import RULES_EDITION
+from ...schemas.study import StudyFile
+from ...schemas.tally import Tally
+from ...schemas.wording import counted
 from . import counting as steps
 from .descope import count_without_keeping, grow_cracks, price_flight_risk
 from .problems import Problems
@@ -38,17 +45,28 @@ _FATE = ("source", "line", "fate", "rule", "features", "rejections")
 _OUTCOME = ("part_number", "serial_number", "feature_group", "feature_id", "outcome", "crack_like")
 
 
-def verify(run: KeptRun, seal: str | None) -> list[str]:
+@dataclass(frozen=True)
+class Verification:
+    """`recount` is what today's rules make of a run that was judged by earlier ones."""
+
+    faults: list[str]
+    recount: str | None = None
+
+
+def verify(run: KeptRun, seal: str | None) -> Verification:
     """All that is wrong: with the hashes of every run in the folder, and with `run` recomputed."""
-    runs = kept_runs(run.out)
-    faults = list(dict.fromkeys(_broken_hashes(runs)))
+    faults, recount = list(dict.fromkeys(_broken_hashes(kept_runs(run.out)))), None
     if seal is not None and seal.strip().lower() != run.seal:
         faults.append(f"Run {run.number} has the seal {run.seal}, and not the one given.")
     try:
-        faults += _recomputed_differences(run)
+        faults += _headline_differences(run)
+        if run.manifest.rules_edition == RULES_EDITION:
+            faults += _recomputed_differences(run)
+        else:
+            recount = _by_todays_rules(run)
     except Exception as error:  # Altered evidence can fail in any way, and each is a finding.
         faults.append(f"Run {run.number} cannot be recomputed: {error}")
-    return faults
+    return Verification(faults, recount)
 
 
 def _broken_hashes(runs: Sequence[KeptRun]) -> Iterator[str]:
@@ -95,14 +113,48 @@ def _altered(folder: Path, recorded: Mapping[str, str], found: Mapping[str, str]
             yield f"{folder / name} was {how}."
 
 
-def _recomputed_differences(run: KeptRun) -> Iterator[str]:
+@contextmanager
+def _recounted(run: KeptRun) -> Iterator[tuple[StudyFile, Tally, list[Path]]]:
+    """The run counted again from what it kept, and where the new ledger's parts are."""
     manifest, problems = run.manifest, Problems()
-    rulings = run.folder / manifest.rulings_file if manifest.rulings_file else None
-    rulebook = steps.read_study(run.folder / STUDY, problems, rulings)
+    rulebook = steps.read_study(run.folder / STUDY, problems, run.folder)
+    remembered = run.table("remembered") if manifest.format > 1 else None
     with tempfile.TemporaryDirectory(prefix="ndescope-") as scratch:
         store = Store(run.store.root, Path(scratch))
-        tally, ledger = count_without_keeping(rulebook, manifest.inputs, store, problems)
-        recomputed = [store.path("ledger", part) for part in ledger]
+        workspace = Workspace(Path(scratch), store)
+        tally, ledger = count_without_keeping(
+            rulebook, manifest.inputs, workspace, problems, remembered
+        )
+        yield rulebook.study_file, tally, [store.path("ledger", part) for part in ledger]
+
+
+def _by_todays_rules(run: KeptRun) -> str:
+    kept = run.manifest.headline
+    said = (
+        f"It was judged by edition {run.manifest.rules_edition} of the counting rules, which have "
+        f"been corrected since. It kept {_in_words(kept.crack_like, kept.inspections)}."
+    )
+    try:
+        with _recounted(run) as (_, tally, _):
+            today = _in_words(tally.counts.crack_like, tally.counts.inspections)
+    except InputError as error:
+        return f"{said} Today's rules would stop on the same records:\n{error}"
+    return f"{said} Today's rules give {today} from the same records."
+
+
+def _in_words(crack_like: int, inspections: int) -> str:
+    return f"{counted(crack_like, 'crack-like rejection')} in {counted(inspections, 'inspection')}"
+
+
+def _headline_differences(run: KeptRun) -> Iterator[str]:
+    kept = _figures(run.result())
+    for key in _IN_HEADLINE:
+        if getattr(run.manifest.headline, key.partition(".")[2]) != kept[key]:
+            yield f"Run {run.number}: its line in the history does not give its {key}."
+
+
+def _recomputed_differences(run: KeptRun) -> Iterator[str]:
+    with _recounted(run) as (study_file, tally, recomputed):
         if _checksum(recomputed) != _checksum(run.ledger_paths()):
             yield f"Run {run.number}: the records' fates are not those in its ledger."
     outcomes = [
@@ -111,10 +163,6 @@ def _recomputed_differences(run: KeptRun) -> Iterator[str]:
     if not outcomes[0].equals(outcomes[1]):
         yield f"Run {run.number}: the rejections' outcomes are not those that it kept."
     kept = _figures(run.result())
-    for key in _IN_HEADLINE:
-        if getattr(manifest.headline, key.partition(".")[2]) != kept[key]:
-            yield f"Run {run.number}: its line in the history does not give its {key}."
-    study_file = rulebook.study_file
     links = steps.read_linked_studies(study_file, run.folder) if study_file.study.fracture else None
     growth = price_flight_risk(links, tally, grow_cracks(links, tally, None)) if links else None
     again = _figures(to_plain(assess_risk(tally, study_file, growth)))

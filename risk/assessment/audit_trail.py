@@ -2,14 +2,17 @@
 
 import dataclasses
 import platform
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from importlib.metadata import version
 
 import polars as pl
 
+from ...schemas.fields import REJECTION_FIELDS
 from ...schemas.study import Study
-from ...schemas.tally import FateTotal, FieldName, Input, ReviewItem, Rule, Tally
+from ...schemas.tally import Door, Doubts, FateTotal, FieldName, Input, ReviewItem, Rule, Tally
+from ..random_placement import SIGNIFICANCE
 from ..upper_bound import upper_bound
 
 _MOST_STORIES = 200
@@ -41,6 +44,16 @@ class RuleEffect(Rule):
 
 
 @dataclass(frozen=True)
+class SilentVersion:
+    """A form version with no value in its field for rejections, where some would be expected."""
+
+    version: str
+    inspections: int
+    expected_rejections: float
+    upper_bound_without: float
+
+
+@dataclass(frozen=True)
 class Audit:
     """The trail from the input files to n and x."""
 
@@ -54,6 +67,9 @@ class Audit:
     field_names: tuple[FieldName, ...]
     inputs: tuple[Input, ...]
     software: dict[str, str]
+    account: tuple[Door, ...] = ()
+    doubts: Doubts = field(default_factory=Doubts)
+    silent_versions: tuple[SilentVersion, ...] = ()
 
 
 def audit_trail(tally: Tally, study: Study) -> Audit:
@@ -79,12 +95,35 @@ def audit_trail(tally: Tally, study: Study) -> Audit:
         field_names=tally.field_names,
         inputs=tally.inputs,
         software={"python": platform.python_version(), **{n: version(n) for n in _LIBRARIES}},
+        account=tally.account,
+        doubts=tally.doubts,
+        silent_versions=tuple(_silent_versions(tally, confidence)),
     )
+
+
+def _silent_versions(tally: Tally, confidence: float) -> Iterator[SilentVersion]:
+    """The export's query may still ask for a name that the version has changed."""
+    versions = tally.groups.get("form_version")
+    if versions is None:
+        return
+    speaking = [each.version for each in tally.field_names if each.field in REJECTION_FIELDS]
+    is_silent = (~pl.col("value").is_in(speaking) & (pl.col("initial_rejections") == 0)).fill_null(
+        False
+    )
+    inspected, rejected = (
+        versions.filter(~is_silent)["inspections", "initial_rejections"].sum().row(0)
+    )
+    rate = min(rejected / inspected, 1) if inspected else 0
+    for name, inspections in versions.filter(is_silent)["value", "inspections"].iter_rows():
+        if (1 - rate) ** inspections < SIGNIFICANCE:
+            rest = tally.counts.inspections - inspections
+            bound = upper_bound(tally.counts.crack_like, rest, confidence)
+            yield SilentVersion(name, inspections, rate * inspections, bound)
 
 
 def _stories(rejections: pl.DataFrame) -> tuple[Story, ...]:
     """Crack-like first, then those cleared by a ruling, and within each the earliest."""
-    columns = [field.name for field in dataclasses.fields(Story)]
+    columns = [each.name for each in dataclasses.fields(Story)]
     order = [~pl.col("crack_like"), pl.col("decision").is_null()]
     first = (
         rejections.lazy()

@@ -1,23 +1,37 @@
--- One row per unit with fewer rejections in the result than one initial record in scope shows for it.
--- None is a pass.
-with shown as (
+-- One row per rejection that was read, and is neither in the result nor accounted for. None is a pass.
+-- It is written from the records alone, and shares no step with the rules.
+with named as (
     select
         unit,
-        max(rejections) as on_one_record
+        lower(unnest(rejected_ids)) as feature,
+        stage,
+        is_in_scope
     from judged_records
-    where stage = 'initial' and not is_superseded and rule not in (select name from scope_rules)
-    group by unit
 ),
 
-kept as (
+totals as (
     select
         unit,
-        count(*) as in_result
-    from adjudications
+        sum(rejections) as accounted_for,
+        sum(if(door = 'scope', 0, rejections)) as in_result
+    from account
     group by unit
 )
 
-select *
-from shown
-left join kept using (unit)
-where coalesce(in_result, 0) < on_one_record
+select unit, 'a named rejection is not in the account' as fault
+from named
+anti join account using (unit, feature)
+
+union all
+
+select unit, 'a named rejection in scope is not in the result'
+from named
+anti join (from account where door <> 'scope') using (unit, feature)
+where stage = 'initial' and is_in_scope
+
+union all
+
+select unit, 'one record shows more rejections than the account or the result holds for its unit'
+from judged_records
+left join totals using (unit)
+where rejections > coalesce(if(stage = 'initial' and is_in_scope, in_result, accounted_for), 0)

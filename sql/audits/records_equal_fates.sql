@@ -1,14 +1,20 @@
--- One row per source whose rows read, records made and fates given do not agree. None is a pass.
+-- One row per source whose rows read, records made and fates given do not agree, or whose rejections
+-- did not all reach the rules on rejections. None is a pass. A fate must be in the table of rules.
 with judged as (
     select
         source_index,
-        sum(records) filter (fate is not null) as records_with_a_fate,
-        sum(source_rows) filter (fate is not null) as rows_with_a_fate
+        sum(records) as records_with_a_fate,
+        sum(source_rows) as rows_with_a_fate,
+        sum(rejections) as rejections_with_a_fate
     from totals
+    where fate in (select fate from known_fates)
     group by source_index
 )
 
 select *
 from intake
 full join judged using (source_index)
-where rows_read is distinct from rows_with_a_fate or records_made is distinct from records_with_a_fate
+where
+    rows_read is distinct from rows_with_a_fate
+    or records_made is distinct from records_with_a_fate
+    or rejections_in_evidence is distinct from rejections_with_a_fate

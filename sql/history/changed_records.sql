@@ -1,4 +1,4 @@
--- One row per form (and feature) whose standing record differs between two ledgers. Where a record
+-- One row per form, stage, unit and feature whose standing record differs between two ledgers. Where a record
 -- stands in its file does not matter, and a superseded one has no part in the result.
 with both_runs as (
     select 'old' as run, * from old_ledger
@@ -10,7 +10,11 @@ standing as (
     select
         run,
         form_id,
-        lower(feature_id) as feature,
+        -- A row with no form id is known only by what it says.
+        row(
+            form_id, stage, part_number, serial_number, feature_group, lower(feature_id),
+            if(form_id is null, inspected_at, null)
+        ) as same_record,
         min(feature_id) as feature_id,
         arg_min(rule, (source, line)) as rule,
         arg_min(concat(source, ', line ', line), (source, line)) as place,
@@ -21,7 +25,7 @@ standing as (
         )) as content
     from both_runs
     where fate <> 'superseded'
-    group by run, form_id, feature
+    group by run, form_id, same_record
 ),
 
 old as (from standing where run = 'old'),
@@ -29,12 +33,12 @@ old as (from standing where run = 'old'),
 new as (from standing where run = 'new')
 
 select
-    coalesce(new.form_id, old.form_id) as form_id,
+    coalesce('form ' || coalesce(new.form_id, old.form_id), 'a row') as name,
     coalesce(new.feature_id, old.feature_id) as feature_id,
     old.rule as old_rule,
     new.rule as new_rule,
     coalesce(new.place, old.place) as place,
     coalesce(new.inspections, 0) - coalesce(old.inspections, 0) as inspections
 from old
-full join new on old.form_id is not distinct from new.form_id and old.feature is not distinct from new.feature
+full join new on old.same_record is not distinct from new.same_record
 where old.content is distinct from new.content

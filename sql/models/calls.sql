@@ -23,6 +23,7 @@ select
     worst.*,
     unit,
     form_id,
+    stage,
     turn,
     inspected_at,
     inspected_by,
@@ -30,7 +31,9 @@ select
     is_hone,
     is_quarantined,
     is_superseded,
+    is_remembered,
     is_in_scope,
+    scope_rule,
     is_reinspection,
     size_of_flaw
 from worst

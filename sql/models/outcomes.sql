@@ -1,27 +1,30 @@
--- One row per initially rejected feature, with its outcome.
+-- One row per initially rejected feature, with its outcome. A unit's unnamed rejections are numbered
+-- from the worst outcome to the best.
 select
     unit,
     record_id,
     feature,
     feature_id,
-    outcome,
     1 as from_worst,
-    1 as from_best
+    outcome,
+    days_to_clear,
+    has_invalid_pass,
+    has_late_pass
 from reject_after_hone
 where is_initial_rejection
 
-union all
+union all by name
 
 select
     unit,
     record_id,
-    null,
-    null,
+    from_worst,
     case
-        when place <= rejected_after_hone then 'rejected_after_hone'
-        when place > rejections - cleared then 'cleared'
+        when from_worst <= rejected_after_hone then 'rejected_after_hone'
+        when from_worst > rejections - cleared then 'cleared'
         else 'unresolved'
-    end,
-    place,
-    rejections + 1 - place
-from (select *, unnest(generate_series(1, rejections)) as place from counts_without_ids)
+    end as outcome,
+    days_to_clear,
+    has_invalid_pass,
+    has_late_pass
+from (select *, unnest(generate_series(1, rejections)) as from_worst from counts_without_ids)

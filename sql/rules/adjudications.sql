@@ -1,67 +1,79 @@
 -- One row per initially rejected feature. It is crack-like unless a hone cleared it, and a ruling
--- overrides that either way. A ruling with no feature id decides one of its unit's unnamed rejections:
--- `cleared` takes the worst of them, and `crack_like` the best.
-with units as (
-    select distinct
-        unit,
-        part_number,
-        serial_or_form,
-        feature_group
-    from evidence
-),
+-- overrides that either way. A ruling with no feature id decides one of its unit's unnamed rejections.
 
-unit_rulings as (
-    select
-        units.unit,
-        lower(rulings.feature_id) as feature,
-        rulings.line as ruling_line,
-        decision,
-        row_number() over (partition by unit, feature, decision order by ruling_line) as place
-    from rulings
-    inner join units
-        on
-            rulings.part_number is not distinct from units.part_number
-            and rulings.serial_number = units.serial_or_form
-            and rulings.feature_group is not distinct from units.feature_group
-),
-
--- A rejection that an edit of its form erased comes back if it is ruled crack-like.
-reinstated as (
+-- A ruling from the review workbook says which outcome the unnamed rejection had.
+with aimed as (
     select
         unit,
-        arg_min(record_id, turn) as record_id,
         feature,
-        arg_min(feature_id, turn) as feature_id,
-        'unresolved' as outcome,
-        1 as from_worst,
-        1 as from_best
-    from calls
-    semi join (from unit_rulings where decision = 'crack_like') using (unit, feature)
-    anti join outcomes using (unit, feature)
-    where verdict = 'reject' and is_in_scope and is_superseded
-    group by unit, feature
+        from_worst,
+        ruling_id,
+        decision
+    from (
+        select *, row_number() over (partition by unit, outcome order by from_worst) as nth
+        from outcomes
+        where feature is null
+    )
+    inner join (
+        select
+            unit,
+            ruling_id,
+            decision,
+            about_outcome as outcome,
+            row_number() over (partition by unit, about_outcome order by decision = 'cleared', ruling_id) as nth
+        from unit_rulings
+        where feature is null
+    ) using (unit, outcome, nth)
 ),
 
-rejections as (
-    select *, false as is_reinstated from outcomes
-    union all
-    select *, true from reinstated
+-- Of the other rulings, `cleared` takes the worst rejection, and `crack_like` the best. If the outcome
+-- that a ruling names has since changed, the ruling can no longer clear anything.
+other_rulings as (
+    select
+        *,
+        row_number() over (partition by unit, feature, decision order by ruling_id) as nth
+    from unit_rulings
+    anti join aimed using (unit, ruling_id)
+    where about_outcome is null or decision = 'crack_like'
+),
+
+other_rejections as (
+    select
+        unit,
+        feature,
+        from_worst,
+        row_number() over (partition by unit, feature order by from_worst) as nth_worst,
+        row_number() over (partition by unit, feature order by from_worst desc) as nth_best
+    from (select unit, feature, from_worst from outcomes except select unit, feature, from_worst from aimed)
+),
+
+-- Where two rulings reach one rejection, `crack_like` stands.
+matched as (
+    select
+        rejection.unit,
+        rejection.feature,
+        from_worst,
+        ruling_id,
+        decision
+    from other_rejections as rejection
+    inner join other_rulings as ruling
+        on
+            rejection.unit = ruling.unit
+            and rejection.feature is not distinct from ruling.feature
+            and nth = if(decision = 'cleared', nth_worst, nth_best)
+    qualify row_number() over (
+        partition by rejection.unit, rejection.feature, from_worst order by decision = 'cleared'
+    ) = 1
 )
 
 select
-    rejections.*,
-    units.* exclude (unit),
-    ruling_line,
-    coalesce(decision = 'crack_like', outcome <> 'cleared') as crack_like
-from rejections
-inner join units using (unit)
-left join unit_rulings
+    outcomes.*,
+    ruling_id,
+    decision,
+    coalesce(decision, outcome) <> 'cleared' as crack_like
+from outcomes
+left join (from aimed union all from matched) as ruled
     on
-        rejections.unit = unit_rulings.unit
-        and rejections.feature is not distinct from unit_rulings.feature
-        and place = if(decision = 'cleared', from_worst, from_best)
-qualify
-    ruling_line is null
-    or row_number() over (
-        partition by rejections.unit, rejections.feature, from_worst order by decision desc
-    ) = 1
+        outcomes.unit = ruled.unit
+        and outcomes.feature is not distinct from ruled.feature
+        and outcomes.from_worst = ruled.from_worst

@@ -1,5 +1,5 @@
 -- One row per unit with rejections that are counted but not named. The most on any initial form are set
--- against the most on any post-hone form, and against the passes of the latest complete one.
+-- against the most on any post-hone form, and against the passes of the latest valid reinspection.
 with rejected as (
     select
         unit,
@@ -8,9 +8,12 @@ with rejected as (
         max(if(is_hone and is_in_scope, unnamed, 0)) as on_hone,
         max(if(is_hone, unnamed, 0)) as on_any_hone,
         max(coalesce(inspected_at, 'infinity')) filter (is_initial and is_in_scope) as last_rejected_at,
-        arg_min(record_id, (is_hone, turn)) filter (is_in_scope) as record_id
+        min(inspected_at) as first_of_all,
+        -- The record that the rejections are known by, and the one that shows those out of scope.
+        arg_min(record_id, (not is_in_scope, is_hone, is_superseded, turn)) as record_id,
+        arg_min(record_id, (is_in_scope, -unnamed, turn)) as set_aside_record_id
     from evidence
-    where unnamed > 0 and not is_superseded
+    where unnamed > 0
     group by unit
 ),
 
@@ -20,7 +23,7 @@ quarantined_forms as (
         unit,
         max(unnamed) as unnamed
     from evidence
-    where unnamed > 0 and is_quarantined
+    where is_quarantined
     group by unit, form_id, if(form_id is null, record_id, null)
 ),
 
@@ -32,16 +35,48 @@ quarantined as (
     group by unit
 ),
 
-latest_hone as (
+-- One row per reinspection form. With no form id, the rows of one day stand for the form.
+hones as (
     select
         unit,
         min(inspected_by) as honed_at,
-        sum(features - rejections) as passes
+        sum(features - rejections) as passes,
+        bool_or(is_invalid) as is_invalid,
+        honed_at >= any_value(last_rejected_at) as is_after_rejection,
+        date_diff('day', any_value(last_rejected_at), honed_at) as days_to_pass,
+        (days_to_pass > getvariable('within_days')) is true as is_too_late
     from evidence
-    semi join rejected using (unit)
-    where is_reinspection
-    group by unit, form_id
+    inner join invalid_hone using (record_id)
+    inner join rejected using (unit)
+    group by unit, form_id, if(per_form, evidence.record_id, null), if(form_id is null, inspected_at::date, null)
+),
+
+latest_valid_hone as (
+    from hones
+    where is_after_rejection and not is_invalid and not is_too_late
     qualify row_number() over (partition by unit order by honed_at desc, passes) = 1
+),
+
+refused_hones as (
+    select
+        unit,
+        bool_or(is_invalid) as has_invalid_pass,
+        bool_or(is_too_late) as has_late_pass
+    from hones
+    where is_after_rejection and passes > 0
+    group by unit
+),
+
+-- Rejections that follow a reinspection are rejections after honing, whatever their stage says.
+rejected_again as (
+    select
+        unit,
+        max(unnamed) as after_a_reinspection
+    from evidence
+    inner join rejected using (unit)
+    inner join hones using (unit)
+    where is_initial and first_of_all <= honed_at and honed_at < inspected_at
+    group by unit
 ),
 
 -- Some of the unit's forms may name the features that its other forms only count.
@@ -57,24 +92,30 @@ named as (
 
 matched as (
     select
-        unit,
-        record_id,
-        coalesce(quarantined, 0) as quarantined,
+        *,
         greatest(on_initial - coalesce(named_by_hone, 0), 0) as initial,
         greatest(on_any_initial - coalesce(named_by_hone, 0), 0) as any_initial,
         greatest(on_hone - any_initial - coalesce(named_without_hone, 0), 0) as hone_only,
-        least(on_any_hone, initial) as rejected_again,
-        if(honed_at >= last_rejected_at, greatest(passes - coalesce(passes_used, 0), 0), 0) as passed
+        greatest(on_any_hone - any_initial - coalesce(named_without_hone, 0), 0) as any_hone_only,
+        least(greatest(on_any_hone, after_a_reinspection), initial) as failed_again,
+        greatest(passes - coalesce(passes_used, 0), 0) as passed
     from rejected
     left join quarantined using (unit)
-    left join latest_hone using (unit)
+    left join latest_valid_hone using (unit)
+    left join refused_hones using (unit)
+    left join rejected_again using (unit)
     left join named using (unit)
 )
 
 select
     unit,
     record_id,
-    (initial + hone_only + quarantined)::bigint as rejections,
-    rejected_again + hone_only as rejected_after_hone,
-    least(passed, initial - rejected_again) as cleared
+    (initial + hone_only + coalesce(quarantined, 0))::bigint as rejections,
+    failed_again + hone_only as rejected_after_hone,
+    least(passed, initial - failed_again) as cleared,
+    days_to_pass as days_to_clear,
+    has_invalid_pass,
+    has_late_pass,
+    (any_initial - initial + any_hone_only - hone_only)::bigint as set_aside,
+    set_aside_record_id
 from matched

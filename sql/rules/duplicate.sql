@@ -1,5 +1,6 @@
 -- One row per record. An initial inspection is a duplicate if an earlier one covers the same feature
--- of the same unit. A record of a whole form covers every feature of its unit.
+-- of the same unit. A record of a whole form covers every feature of its unit. A record with neither
+-- a serial number nor a form id repeats nothing.
 with inspections as (
     select
         record_id,
@@ -12,7 +13,7 @@ with inspections as (
             order by inspected_at, features, rejections desc, form_id, per_form, source, line
         ) as turn
     from records
-    where stage = 'initial' and not is_set_aside
+    where stage = 'initial' and not is_set_aside and serial_or_form is not null
 ),
 
 repeats as (

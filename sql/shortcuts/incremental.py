@@ -53,6 +53,7 @@ def _digest(rulebook: Rulebook) -> str:
         code_fingerprint(),
         rulebook.rules,
         (study.first_day, study.settings.end, study.settings.timezone, rulebook.grouping_fields),
+        study.settings.several_parts_per_form,
         study.model_dump(include={"fields", "versions"}),
     )
 

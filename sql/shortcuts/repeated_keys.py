@@ -12,8 +12,9 @@ import polars as pl
 NARROWED = {
     "superseded": """
         select
-            record_id, source, line, is_quarantined, form_id, feature_id, updated_at, status,
-            rejections, features, content
+            record_id, source_index, source, line, is_quarantined, form_id, stage, part_number,
+            serial_number, feature_group, feature_id, updated_at, has_updated_at, status, result,
+            rejections, features, content, unmapped_cells, ignored_cells
         from {records}
         where xor(form_key, feature_key) in (from repeated_versions)""",
     "duplicate": """
@@ -22,7 +23,8 @@ NARROWED = {
             part_number, serial_number, serial_or_form, feature_group, feature_id, inspected_at,
             rejections, features
         from {records}
-        where stage = 'initial' and xor(unit_key, feature_key) in (from contested_slots)""",
+        where stage = 'initial' and serial_or_form is not null
+            and xor(unit_key, feature_key) in (from contested_slots)""",
 }
 
 

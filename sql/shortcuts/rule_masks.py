@@ -9,11 +9,13 @@ import polars as pl
 
 from ..engine import select
 from ..rule_chain import RuleChain
-from ..rule_table import COUNTED, REINSPECTION, RecordRule, every_fate
+from ..rule_table import COUNTED, QUARANTINED, REINSPECTION, RecordRule, every_fate
 
 # `applies` has the bit of each rule that applies. `counts_without` has the bit of each rule
 # without which the record's features would be part of n.
-VERDICT_TYPES = pl.Schema({"applies": pl.Int64, "counts_without": pl.Int64})
+VERDICT_TYPES = pl.Schema(
+    {"applies": pl.Int64, "counts_without": pl.Int64, "is_serial_corrected": pl.Boolean}
+)
 
 
 def bits_of(chosen: Iterable[RecordRule], rules: Sequence[RecordRule]) -> int:
@@ -29,6 +31,18 @@ def mask_sql(rules: Sequence[RecordRule], left_out: Iterable[RecordRule] = ()) -
         if rule not in left_out
     )
     return f"({' + '.join(terms)})"
+
+
+def flag_columns(rules: Sequence[RecordRule]) -> dict[str, pl.Expr]:
+    """From `applies`: each rule's own column, `is_in_scope`, and the first `scope_rule`."""
+    flags = {rule.column: (pl.col("applies") & bits_of([rule], rules)) != 0 for rule in rules}
+    # What is wrong with a quarantined record may be just what puts it out of scope.
+    names = [
+        pl.when(flags[rule.column] & ~flags[QUARANTINED.column]).then(pl.lit(rule.name))
+        for rule in rules
+        if rule.limits_scope
+    ]
+    return {**flags, "scope_rule": pl.coalesce(names), "is_in_scope": pl.coalesce(names).is_null()}
 
 
 def fate_columns(rules: Sequence[RecordRule]) -> dict[str, pl.Expr]:
@@ -56,6 +70,7 @@ def select_verdicts(chain: RuleChain) -> pl.DataFrame:
     verdicts = f"""
         select
             record_id,
+            is_serial_corrected,
             {mask_sql(chain.rules)} as applies,
             {mask_sql(chain.rules, [duplicate])} as others,
             case
@@ -88,5 +103,5 @@ def _find_changed_duplicates(chain: RuleChain, duplicate: RecordRule) -> None:
         without = chain.applied(duplicate, [each for each in earlier if each != rule], touched)
         connection.execute(f"""
             insert into changed_duplicates select record_id, {bit} from ({without})
-            where is_duplicate <> (record_id in (from found_duplicate))
+            where is_duplicate <> (record_id in (select record_id from found_duplicate))
         """)

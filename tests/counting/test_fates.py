@@ -7,27 +7,6 @@ from support.studies import counts_of, exclusion, fates_of, form, hole, hone, ta
 WINDOW = "start = 2022-01-10\nend = 2022-01-20"
 
 
-def test_later_version_stands_and_the_rejection_that_it_erased_is_listed(tmp_path):
-    first = form("1", rejected_features="H1, H2", updated_at="2022-01-10")
-    edit = form("1", 8, rejected_features="h1", updated_at="2022-01-11")
-    tally = tally_of(tmp_path, [edit, first])
-    assert counts_of(tally) == (8, 1, 0, 0, 1, 1)
-    (erased,) = [item for item in tally.review if item.kind == "erased"]
-    assert (erased.line, "no longer rejects H2" in erased.what) == (3, True)
-
-
-def test_edit_that_takes_a_rejection_out_of_scope_is_listed(tmp_path):
-    first = form("1", rejected_features="H1", updated_at="2022-01-10")
-    backdated = {**first, "updated_at": "2022-02-01", "inspected_at": "2021-01-01"}
-    tally = tally_of(tmp_path, [first, backdated, form("2", serial_number="2")], settings=WINDOW)
-    assert [item.what.endswith("H1 out of scope.") for item in tally.review] == [True]
-
-
-def test_rejection_lost_to_the_same_form_id_on_another_unit_is_listed(tmp_path):
-    rows = [form("1", serial_number=serial, rejected_features="H1") for serial in "12"]
-    assert tally_of(tmp_path, rows).review_totals["erased"] == 1
-
-
 def test_tied_versions_go_by_completeness_then_rejections_then_inspections(tmp_path):
     rows = [
         form("1", 1),
@@ -37,7 +16,7 @@ def test_tied_versions_go_by_completeness_then_rejections_then_inspections(tmp_p
         form("3", 100, serial_number="3"),
         form("3", 900, serial_number="3"),
     ]
-    assert counts_of(tally_of(tmp_path, rows)) == (911, 1, 0, 0, 1, 1)
+    assert counts_of(tally_of(tmp_path, rows)) == (911, 2, 0, 0, 2, 2)
 
 
 def test_window_includes_both_days_on_the_studys_clock(tmp_path):
@@ -84,7 +63,7 @@ def test_dropped_forms_add_nothing_and_keep_their_rejections(tmp_path):
 
 
 def test_identifiers_are_text_but_letter_case_makes_no_new_part(tmp_path):
-    serials = ["7", "007", "NA", "null", "ab", "AB"]
+    serials = ["7", "007", "NA", "1E5", "ab", "AB"]
     tally = tally_of(tmp_path, [form(i, serial_number=s) for i, s in enumerate(serials)])
     assert fates_of(tally) == {"counted": 5, "duplicate": 1}
 

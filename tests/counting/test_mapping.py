@@ -65,7 +65,7 @@ def test_counts_mapped_as_a_list_are_warned_of(tmp_path, lists, warnings):
 def test_results_of_one_form_without_feature_ids_are_warned_of(tmp_path):
     rows = [{"form_id": 1, "inspected_at": "2022-01-10", "result": "reject"}] * 2
     (warning,) = tally_of(tmp_path, rows).warnings
-    assert "no feature_id mapped to tell them apart: 2" in warning
+    assert "leave form_id out of [fields]): 2" in warning
 
 
 def test_names_that_look_like_patterns_or_internal_columns_are_plain_names(tmp_path):
@@ -73,7 +73,7 @@ def test_names_that_look_like_patterns_or_internal_columns_are_plain_names(tmp_p
     fields = FIELDS + 'line = ["*"]\nfate = ["^.*$"]\n"my field" = ["line"]\nsource = ["source"]'
     tables = '[similitude]\nby = ["line", "fate", "my field", "source"]'
     groups = tally_of(tmp_path, rows, fields=fields, tables=tables).groups
-    assert [table["value"].item() for table in list(groups.values())[3:]] == ["a", "b", "c", "d"]
+    assert [table["value"].item() for table in list(groups.values())[-4:]] == ["a", "b", "c", "d"]
 
 
 def test_one_late_day_settles_the_date_order_of_its_own_file_only(tmp_path):

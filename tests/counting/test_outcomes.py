@@ -20,7 +20,7 @@ NAMED_CASES = {
     "a second initial form passes": ([form("2", inspected_at="2022-02-01")], UNRESOLVED),
     "rejected anew after the pass": (
         [hone("2", "H1"), form("3", inspected_at="2022-02-01", rejected_features="H1")],
-        UNRESOLVED,
+        AGAIN,
     ),
     "void hone rejects": ([hone("2", "H1", rejected_features="H1", status="abandoned")], AGAIN),
     "second hone passes": (
@@ -104,12 +104,6 @@ def test_rulings_change_x_but_not_the_outcomes_and_are_listed(tmp_path):
 def test_ruling_without_an_id_decides_one_unnamed_rejection(tmp_path):
     tally = tally_of(tmp_path, [counted("1", 3)], rulings=[ruling("", "cleared")] * 2)
     assert counts_of(tally) == (10, 3, 0, 0, 3, 2)
-
-
-def test_crack_like_ruling_brings_back_an_erased_rejection(tmp_path):
-    rows = [REJECTED, form("1", updated_at="2022-02-01")]
-    tally = tally_of(tmp_path, rows, rulings=[ruling("H1", "crack_like")])
-    assert counts_of(tally) == (10, 1, 0, 0, 1, 1)
 
 
 def test_ruling_on_a_rejection_out_of_scope_changes_nothing(tmp_path):

@@ -11,7 +11,8 @@ from support.studies import columns_of, counts_of, exclusion, fates_of, tally_of
 KINDS = ["ids", "counts", "features"]
 STUDY = {
     "settings": plain.SETTINGS,
-    "tables": "".join(exclusion(where, name) for name, where in plain.EXCLUDED_TYPES.items()),
+    "tables": plain.HONE
+    + "".join(exclusion(where, name) for name, where in plain.EXCLUDED_TYPES.items()),
 }
 
 

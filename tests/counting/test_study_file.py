@@ -3,6 +3,7 @@
 import pytest
 
 from ndescope.flows.steps import counting as steps
+from ndescope.flows.steps.problems import Problems
 from ndescope.schemas import InputError
 from support.studies import exclusion, fates_of, form, tally_of, write_study
 
@@ -13,7 +14,7 @@ ROWS = [
 
 
 def read(folder, **study):
-    return steps.read_study(write_study(folder, ROWS, **study), steps.Problems())
+    return steps.read_study(write_study(folder, ROWS, **study), Problems())
 
 
 @pytest.mark.parametrize(

@@ -113,6 +113,7 @@ def test_every_altered_file_is_named(out, cli):
     kept = [
         p for p in out.rglob("*") if p.is_file() and p.parent.name not in ("cache", "warehouse")
     ]
+    kept.remove(out / "review.xlsx")  # It is there to be filled in.
     for path in kept:
         path.write_bytes(path.read_bytes() + b" ")
     status, said = cli("verify")

@@ -8,25 +8,21 @@ import polars as pl
 import pytest
 
 from ndescope.flows import run_study
+from ndescope.history import memory
 from ndescope.ingest import exports, record_batches
 from ndescope.ingest.files import read_tables
 from ndescope.sql.shortcuts import incremental
 from support import plain_rules as plain
-from support.studies import exclusion, form, hone, ruling, write_csv, write_study
+from support.studies import exclusion, form, ruling, write_csv, write_study
 
 EXCLUSIONS = "".join(exclusion(where, name) for name, where in plain.EXCLUDED_TYPES.items())
 
 
 def outputs(out):
-    """All that a run writes, less what only a folder with a past can know."""
+    """All that a run writes."""
     result = json.loads((out / "result.json").read_text("utf-8"))
-    result["concerns"] = [each for each in result["concerns"] if each["code"] != "vanished"]
-    review = pl.read_csv(out / "review.csv", infer_schema=False).filter(
-        pl.col("kind") != "vanished"
-    )
-    del result["audit"]["review"], result["audit"]["review_totals"], result["checklist"]
-    ledger = pl.read_parquet(out / "ledger.parquet")
-    return result, review.rows(), ledger.rows(), (out / "rejections.csv").read_bytes()
+    files = [(out / name).read_bytes() for name in ("review.csv", "rejections.csv", "review.xlsx")]
+    return result, pl.read_parquet(out / "ledger.parquet").rows(), files
 
 
 @pytest.fixture
@@ -47,7 +43,11 @@ def calls(monkeypatch):
 
 
 @pytest.mark.parametrize("kind", ["ids", "counts", "features"])
-def test_after_any_changes_an_incremental_run_equals_a_rebuild(tmp_path, kind, no_charts, calls):
+def test_after_any_changes_an_incremental_run_equals_a_rebuild(
+    tmp_path, kind, no_charts, calls, monkeypatch
+):
+    # A rebuild has no memory of lost rejections, which test_memory.py tries.
+    monkeypatch.setattr(memory, "no_longer_shown", lambda earlier, present, *_: present.clear())
     rng = random.Random(kind)
     rows = plain.random_rows(20, kind, forms=300)
     for row in rows:
@@ -119,19 +119,6 @@ def test_unchanged_batch_is_read_again_when_its_files_date_order_changes(
             str(pl.read_parquet(tmp_path / "out/ledger.parquet")["inspected_at"][0].date())
         )
     assert found == ["2022-04-03", "2022-03-04"]
-
-
-def test_vanished_rejection_is_raised_every_night_until_it_returns(tmp_path, no_charts):
-    whole = [form("1", rejected_features="H1"), hone("2", "H1", rejected_features="H1")]
-    rewritten = [whole[0], hone("2", "H1")]
-    raised = []
-    for rows in (whole, rewritten, rewritten, whole):
-        result = run_study(write_study(tmp_path, rows), tmp_path / "out")
-        items = [item.what for item in result.audit.review if item.kind == "vanished"]
-        raised.append((result.counts.crack_like, len(items)))
-        assert all("after honing on form 2" in what for what in items)
-        assert ("vanished" in {concern.code for concern in result.concerns}) == bool(items)
-    assert raised == [(1, 0), (0, 1), (0, 1), (1, 0)]
 
 
 def test_damaged_cache_is_made_again(tmp_path, no_charts):

@@ -10,6 +10,10 @@ from datetime import date, timedelta
 START, END = "2022-01-05", "2022-01-25"
 SETTINGS = f"start = {START}\nend = {END}"
 EXCLUDED_TYPES = {"harness": "feature_type = 'harness'", "manual": "inspector = 'manual'"}
+WITHIN_DAYS = 12
+HONE = (
+    f"""[hone]\nwithin_days = {WITHIN_DAYS}\ninvalid = "bore = 'oversize'"\nreason = "Oversize"\n"""
+)
 HOLES = ["H1", "H2", "H3"]
 
 
@@ -30,6 +34,13 @@ def random_rows(seed, kind, forms=150):
             "feature_type": rng.choices(["bolt", "harness", ""], [12, 1, 1])[0],
             "inspector": rng.choices(["auto", "manual"], [12, 1])[0],
         }
+        shared["bore"] = rng.choices(["in limits", "oversize"], [5, 1])[0]
+        if rows and rng.random() < 0.2:
+            earlier = rng.choice(rows)
+            same = rng.choice(
+                [("form_id", "stage"), ("form_id", "stage", "part_number", "serial_number")]
+            )
+            shared |= {key: earlier[key] for key in same}
         odds = [5, 1, 3] if shared["stage"] == "initial" else [8, 2, 1]
         holes = rng.sample(HOLES, rng.randint(1, 3))
         results = {hole: rng.choices(["pass", "report", "reject"], odds)[0] for hole in holes}
@@ -50,18 +61,16 @@ def random_rows(seed, kind, forms=150):
 def plain_fates(rows, off=None):
     newest = {}
     for row in rows:
-        key = (row["form_id"], row.get("feature_id"))
-        newest[key] = max(newest.get(key, ""), row["updated_at"])
+        newest[_version(row)] = max(newest.get(_version(row), ""), row["updated_at"])
     fates, covered = {}, set()
     for index in sorted(range(len(rows)), key=lambda i: rows[i]["inspected_at"] or "9999"):
         row = rows[index]
         day, initial = row["inspected_at"][:10], row["stage"] == "initial"
         slot = (_unit(row), row.get("feature_id"))
         applies = {
-            "superseded": row["updated_at"] < newest[row["form_id"], row.get("feature_id")],
-            "window": initial and day and not START <= day <= END,
-            "harness": row["feature_type"] == "harness",
-            "manual": row["inspector"] == "manual",
+            # No two forms have the same time, so a later row is an edit or a corrected serial.
+            "superseded": row["updated_at"] < newest[_version(row)],
+            **_scope_rules(row),
             "abandoned": row["status"] != "complete" or not _features(row),
             "incomplete": not day or _features(row) < row.get("features_required", 0),
             "duplicate": initial and slot in covered,
@@ -79,15 +88,27 @@ def plain_counts(rows, off=None):
     judged = list(zip(rows, plain_fates(rows, off), strict=True))
     by_unit = defaultdict(list)
     for row, fate in judged:
-        if fate != "superseded":
-            in_scope = fate not in ("window", *EXCLUDED_TYPES)
-            by_unit[_unit(row)].append({**row, "fate": fate, "in_scope": in_scope})
+        in_scope = not any(rule != off and holds for rule, holds in _scope_rules(row).items())
+        by_unit[_unit(row)].append({**row, "fate": fate, "in_scope": in_scope})
     outcomes = Counter()
     for records in by_unit.values():
         outcomes += (_by_count if "features_rejected" in rows[0] else _by_id)(records)
     n = sum(_features(row) for row, fate in judged if fate == "counted")
     again, cleared, unresolved = (outcomes[key] for key in ("again", "cleared", "unresolved"))
     return n, outcomes.total(), again, cleared, unresolved, again + unresolved
+
+
+def _scope_rules(row):
+    day = row["inspected_at"][:10]
+    return {
+        "window": row["stage"] == "initial" and day and not START <= day <= END,
+        "harness": row["feature_type"] == "harness",
+        "manual": row["inspector"] == "manual",
+    }
+
+
+def _version(row):
+    return row["form_id"], row["stage"], row.get("feature_id")
 
 
 def _by_id(records):
@@ -99,10 +120,10 @@ def _by_id(records):
         if not any(r["in_scope"] for r in initial or hones):
             continue
         passes = [r for r in records if r["fate"] == "reinspection" and _verdict(r, hole)]
-        if hones:
+        if hones or any(_follows_a_reinspection(r, initial, passes) for r in initial):
             outcomes["again"] += 1
         else:
-            outcomes["cleared" if any(_after(r, initial) for r in passes) else "unresolved"] += 1
+            outcomes["cleared" if any(_clears(r, initial) for r in passes) else "unresolved"] += 1
     return outcomes
 
 
@@ -112,21 +133,37 @@ def _by_count(records):
         return max((r["features_rejected"] for r in chosen), default=0)
 
     initial = most("initial", True)
-    again = min(most("post_hone", False), initial)
     only_by_hone = max(most("post_hone", True) - most("initial", False), 0)
-    rejecting = [r for r in records if r["stage"] == "initial" and r["features_rejected"]]
+    rejecting = [r for r in records if r["features_rejected"]]
+    first = [r for r in rejecting if r["stage"] == "initial"]
     complete = [r for r in records if r["fate"] == "reinspection"]
-    last = max(complete, key=lambda r: r["inspected_at"], default=None)
-    passes = _features(last) - last["features_rejected"] if last and _after(last, rejecting) else 0
+    anew = [
+        r["features_rejected"] for r in first if _follows_a_reinspection(r, rejecting, complete)
+    ]
+    again = min(max([most("post_hone", False), *anew]), initial)
+    valid = [r for r in complete if _clears(r, first)]
+    last = max(valid, key=lambda r: r["inspected_at"], default=None)
+    passes = _features(last) - last["features_rejected"] if last else 0
     cleared = min(max(passes, 0), initial - again)
     return Counter(
         again=again + only_by_hone, cleared=cleared, unresolved=initial - again - cleared
     )
 
 
-def _after(hone, rejecting):
-    dates = [r["inspected_at"] for r in rejecting if r["in_scope"]]
-    return all(when and when <= hone["inspected_at"] for when in dates)
+def _follows_a_reinspection(row, rejecting, reinspections):
+    return any(
+        "" < earlier["inspected_at"] <= hone["inspected_at"] < row["inspected_at"]
+        for earlier in rejecting
+        for hone in reinspections
+    )
+
+
+def _clears(hone, rejecting):
+    times = [r["inspected_at"] for r in rejecting if r["in_scope"]]
+    if not times or "" in times or hone["inspected_at"] < max(times):
+        return False
+    waited = date.fromisoformat(hone["inspected_at"][:10]) - date.fromisoformat(max(times)[:10])
+    return waited.days <= WITHIN_DAYS and hone["bore"] != "oversize"
 
 
 def _verdict(row, hole):

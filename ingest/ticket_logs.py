@@ -1,0 +1,111 @@
+"""Reads a plant's own logs of tickets, from files or databases, as rulings."""
+
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+from pydantic import ValidationError
+
+from ..schemas import InputError, Problem
+from ..schemas.errors import quote
+from ..schemas.fields import fold
+from ..schemas.read_options import ReadOptions
+from ..schemas.records import MOST_REJECTIONS_ON_A_FORM
+from ..schemas.ruling_tables import TicketLog
+from ..schemas.sources import Source
+from ..schemas.study import StudyFile
+from .databases import read_database
+from .files import LINE, SmallTable, read_small_table
+from .rulings import FEATURE_COLUMNS, RULING_COLUMNS, Rulings, Ticket, parse_rulings, read_rulings
+from .values import parse_counts, parse_id_lists
+
+
+def read_all_rulings(study_file: StudyFile, kept: Path | None = None) -> Rulings:
+    """The study's rulings and tickets: from where it says, or from the copies of a `kept` run."""
+    rulings, files = Rulings(), {}
+    tickets: list[Ticket] = []
+    if name := study_file.study.settings.adjudications:
+        copy = f"rulings/{study_file.locate(name).name}"
+        path = kept / copy if kept else study_file.locate(name)
+        rulings = Rulings(read_rulings(path, name))
+        files[copy] = path.read_bytes()
+    for index, log in enumerate(study_file.study.rulings):
+        copy = f"tickets/{index + 1}/{study_file.locate(log.path or 'table.parquet').name}"
+        with tempfile.TemporaryDirectory(prefix="ndescope-") as scratch:
+            if kept:
+                path = kept / copy
+            elif log.path:
+                path = study_file.locate(log.path)
+            else:
+                path = _fetched(study_file, index, Path(scratch))
+            tickets += _read_log(path, log)
+            files[copy] = path.read_bytes()
+    return replace(rulings, tickets=tickets, files=files)
+
+
+def _fetched(study_file: StudyFile, index: int, folder: Path) -> Path:
+    """A log in a database, as a file that the run can keep."""
+    keys = study_file.study.rulings[index].model_dump(
+        include={"url_env", "url_secret", "table", "query"}, exclude_none=True
+    )
+    try:
+        (table,) = (
+            pl.concat([pl.DataFrame(schema=dict.fromkeys(each.columns, pl.String)), *rows])
+            for each in read_database(Source(**keys))
+            for rows in [[batch.drop(LINE) for batch in each.batches]]
+        )
+    except ValidationError as error:
+        # Only the message: the input may be a URL with its password.
+        what = error.errors()[0]["msg"].removeprefix("Value error, ")
+        raise InputError(study_file.problem(("rulings", index), what, "")) from None
+    except InputError as error:
+        fault = error.problems[0]
+        raise InputError(study_file.problem(("rulings", index), fault.what, fault.remedy)) from None
+    table.sort(table.columns).write_parquet(folder / "table.parquet")
+    return folder / "table.parquet"
+
+
+def _read_log(path: Path, log: TicketLog) -> Iterator[Ticket]:
+    mapped = {key: names for key, names in log.fields if names}
+    table = read_small_table(
+        path,
+        ReadOptions(**{key: getattr(log, key) for key in ReadOptions.model_fields}),
+        required=[
+            *(names[0] for names in mapped.values() if len(names) == 1),
+            *(key for key in ("serial_number", "decision", "reason") if key not in mapped),
+        ],
+        optional=[*(name for names in mapped.values() for name in names), *RULING_COLUMNS],
+    )
+    columns = {key: key for key in (*RULING_COLUMNS, "count")}
+    name = log.path or log.table or "the query of [[rulings]]"
+    for key, names in mapped.items():
+        if not (present := list(filter(table.has, names))):
+            what = f"has no column for {key} ({', '.join(map(quote, names))})."
+            raise InputError(Problem(what, "Correct its name under [rulings.fields].", name))
+        columns[key] = present[0]
+    # A row that is exported twice is one ticket.
+    is_first = table.frame.select(pl.struct(pl.exclude(LINE)).is_first_distinct()).to_series()
+    yield from _tickets(replace(table, frame=table.frame.filter(is_first)), columns, log, name)
+
+
+def _tickets(
+    table: SmallTable, columns: dict[str, str], log: TicketLog, name: str
+) -> Iterator[Ticket]:
+    words = {fold(word): key for key in ("crack_like", "cleared") for word in getattr(log, key)}
+    cells = {key: pl.Series(table.text(columns[key]), dtype=pl.String) for key in columns}
+    counts = parse_counts(cells["count"], decimal=table.decimal)["value"]
+    id_lists = parse_id_lists(cells["feature_id"])["value"].to_list()
+    lacks = tuple(key for key in FEATURE_COLUMNS if not table.has(columns[key]))
+    rows = parse_rulings(table, columns, name, words, log.date_order)
+    for row, (ruling, faults) in enumerate(rows):
+        written, count = cells["count"][row], counts[row]
+        if written and (count is None or not 0 <= count <= MOST_REJECTIONS_ON_A_FORM):
+            what, remedy = f"{quote(written)} is not a number of features.", "Correct it."
+            faults.append(Problem(what, remedy, name, ruling["line"], columns["count"]))
+        # An open ticket has no decision yet, and is no fault.
+        faults = faults if cells["decision"][row] else []
+        count = 1 if faults or count is None or ruling["feature_id"] else count
+        for feature_id in id_lists[row] or [ruling["feature_id"]]:
+            yield Ticket({**ruling, "feature_id": feature_id}, count, lacks, tuple(faults))
