@@ -5,35 +5,46 @@ may pass. Each imports its work when called: a study of files has no use for SQL
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 
-from ...schemas import InputError
 from ...schemas.manifest import StoredInput
 from ...schemas.sources import Source
 from ...schemas.study import StudyFile
 from ..files import TextTable
 from ..store import Store
-from .faults import SourceError
+from .tables import tables_by_database
 
-__all__ = ["check_database", "load_database", "read_database"]
+__all__ = ["check_database", "load_database", "load_tables", "read_database"]
+
+
+def load_tables(
+    study_file: StudyFile, index: int, store: Store, earlier: Sequence[StoredInput]
+) -> dict[int | None, StoredInput]:
+    """The raw text of all that a source has in databases: its own under None, and each lookup's
+    under its place. Those in one database are read in one snapshot.
+
+    Only the rows that may differ from those in `earlier` are read.
+    """
+    loaded: dict[int | None, StoredInput] = {}
+    for tables in tables_by_database(study_file, index):
+        from .load import load
+
+        loaded |= load(tables, store, earlier)
+    return loaded
 
 
 def load_database(
     study_file: StudyFile, index: int, store: Store, earlier: Sequence[StoredInput]
 ) -> StoredInput:
-    """A database's raw text. Only the rows that may differ from those in `earlier` are read."""
-    from .load import load
-
-    with _faults_placed_in(study_file, index):
-        return load(study_file.study.sources[index], index, store, earlier)
+    """`load_tables`, for a source that has no lookups."""
+    return load_tables(study_file, index, store, earlier)[None]
 
 
 def check_database(study_file: StudyFile, index: int) -> None:
-    """Log in, and try the table or query and the cursor, without fetching a row."""
+    """Log in, and try each of a source's tables or queries and its cursor, fetching no row."""
     from .load import check
 
-    with _faults_placed_in(study_file, index):
-        check(study_file.study.sources[index], index)
+    for tables in tables_by_database(study_file, index):
+        check(tables)
 
 
 def read_database(source: Source) -> Iterator[TextTable]:
@@ -41,12 +52,3 @@ def read_database(source: Source) -> Iterator[TextTable]:
     from .load import read_whole
 
     return read_whole(source)
-
-
-@contextmanager
-def _faults_placed_in(study_file: StudyFile, index: int) -> Iterator[None]:
-    try:
-        yield
-    except SourceError as error:
-        key_path, fault = ("sources", index, error.key), error.problems[0]
-        raise InputError(study_file.problem(key_path, fault.what, fault.remedy)) from None

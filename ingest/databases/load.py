@@ -4,10 +4,11 @@ import logging
 import math
 import tempfile
 from collections import Counter
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Callable, Iterator, Sequence, Set
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import IO
+from typing import IO, TypeVar
 
 import polars as pl
 
@@ -21,6 +22,9 @@ from .parts import KEY, LINES_PER_PART, Kept, Reading, Sorter, carried_rows, sto
 from .ranges import Key, Part, Scale, Survey, file_rows, plan_parts, spans_over
 from .reader import Reader, open_reader
 from .spill import PILE, Spill
+from .tables import DatabaseTable, name_of
+
+R = TypeVar("R")
 
 log = logging.getLogger("ndescope")
 
@@ -37,13 +41,41 @@ class _Fetched:
     spill: Spill
 
 
-def load(source: Source, index: int, store: Store, earlier: Sequence[StoredInput]) -> StoredInput:
-    """`load_database`, with faults not yet placed in the study file."""
-    name = _name(source, index)
+def load(
+    tables: Sequence[DatabaseTable], store: Store, earlier: Sequence[StoredInput]
+) -> dict[int | None, StoredInput]:
+    """`load_tables`, for those of one database."""
     store.staging.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryFile(dir=store.staging) as file:
-        fetched = with_retries(name, lambda: _fetch(source, store, earlier, file))
-        reading = Reading(fetched.survey, _store_parts(fetched, store))
+    with ExitStack() as files:
+
+        def fetch(source: Source, reader: Reader) -> _Fetched:
+            file = files.enter_context(tempfile.TemporaryFile(dir=store.staging))
+            return _fetch(source, reader, store, earlier, Spill(file))
+
+        def attempt() -> list[_Fetched]:
+            files.close()  # What an earlier try had read is of another snapshot.
+            return _in_one_snapshot(tables, fetch)
+
+        fetched = zip(tables, with_retries(tables[0].name, attempt), strict=True)
+        return {table.lookup: _stored(table, rows, store) for table, rows in fetched}
+
+
+def _in_one_snapshot(
+    tables: Sequence[DatabaseTable], use: Callable[[Source, Reader], R]
+) -> list[R]:
+    with ExitStack() as stack:
+        results, snapshot = [], None
+        for table in tables:
+            with table.placing_faults():
+                reader = stack.enter_context(open_reader(table.keys, snapshot))
+                results.append(use(table.keys, reader))
+                snapshot = reader.snapshot
+        return results
+
+
+def _stored(origin: DatabaseTable, fetched: _Fetched, store: Store) -> StoredInput:
+    source, name = origin.keys, origin.name
+    reading = Reading(fetched.survey, _store_parts(fetched, store))
     kept = [file for files in reading.kept.values() for file in files]
     table = StoredTable(
         member="",
@@ -56,7 +88,7 @@ def load(source: Source, index: int, store: Store, earlier: Sequence[StoredInput
     rows_read = sum(fetched.survey[key].rows for key in fetched.fresh)
     log.info("%s: read %s of %s rows", name, f"{rows_read:,}", f"{table.rows:,}")
     return StoredInput(
-        source=index,
+        source=origin.index,
         name=name,
         sha256=settings_digest(fetched.columns, table.parts),
         read_with=fetched.read_with,
@@ -69,7 +101,8 @@ def read_whole(source: Source) -> Iterator[TextTable]:
     """`read_database`."""
 
     def read(file: IO[bytes]) -> tuple[tuple[str, ...], Spill]:
-        spill = _empty_spill(file)
+        file.truncate(0)
+        spill = Spill(file)
         with open_reader(source) as reader:
             reader.fetch(
                 None, None, lambda rows: spill.add(rows.drop(KEY).with_columns(**{PILE: 0}))
@@ -77,41 +110,29 @@ def read_whole(source: Source) -> Iterator[TextTable]:
             return reader.columns, spill
 
     with tempfile.TemporaryFile() as file:
-        columns, spill = with_retries(_name(source, 0), lambda: read(file))
+        columns, spill = with_retries(name_of(source, "query 1"), lambda: read(file))
         yield TextTable("", columns, _numbered(spill.pile(0)), [], source.decimal or ".")
 
 
-def check(source: Source, index: int) -> None:
-    """`check_database`, with faults not yet placed in the study file."""
-
-    def try_cursor() -> None:
-        with open_reader(source) as reader:
-            reader.scale()
-
-    with_retries(_name(source, index), try_cursor)
-
-
-def _name(source: Source, index: int) -> str:
-    what = source.table or f"query {index + 1}"
-    return f"{what} in {source.url_env or source.url_secret}"
+def check(tables: Sequence[DatabaseTable]) -> None:
+    """`check_database`, for those of one database."""
+    with_retries(tables[0].name, lambda: _in_one_snapshot(tables, lambda _, reader: reader.scale()))
 
 
 def _fetch(
-    source: Source, store: Store, earlier: Sequence[StoredInput], file: IO[bytes]
+    source: Source, reader: Reader, store: Store, earlier: Sequence[StoredInput], spill: Spill
 ) -> _Fetched:
-    with open_reader(source) as reader:
-        scale = reader.scale()
-        read_with = settings_digest(code_fingerprint(), reader.identity, scale)
-        cursors = (stored.cursor for stored in earlier if stored.read_with == read_with)
-        old = next(map(Reading.from_cursor, cursors), Reading())
-        survey = reader.survey(scale)
-        wanted = {key for key, tally in survey.items() if old.survey.get(key) != tally}
-        wanted |= _looked_back_at(old.survey, scale, source.look_back) | _damaged(old, store)
-        if not reader.checks_every_column:
-            wanted.add(None)
-        spill = _empty_spill(file)
-        fresh = _read_ranges(reader, scale, survey, wanted & survey.keys(), spill)
-        return _Fetched(read_with, reader.columns, survey, old, fresh, spill)
+    scale = reader.scale()
+    read_with = settings_digest(code_fingerprint(), reader.identity, scale)
+    cursors = (stored.cursor for stored in earlier if stored.read_with == read_with)
+    old = next(map(Reading.from_cursor, cursors), Reading())
+    survey = reader.survey(scale)
+    wanted = {key for key, digest in survey.items() if old.survey.get(key) != digest}
+    wanted |= _looked_back_at(old.survey, scale, source.look_back) | _damaged(old, store)
+    if not reader.checks_every_column:
+        wanted.add(None)
+    fresh = _read_ranges(reader, scale, survey, wanted & survey.keys(), spill)
+    return _Fetched(read_with, reader.columns, survey, old, fresh, spill)
 
 
 def _looked_back_at(old: Survey, scale: Scale | None, look_back: float) -> set[Key]:
@@ -168,11 +189,6 @@ def _store_parts(fetched: _Fetched, store: Store) -> dict[Part, Sequence[Kept]]:
             return dict(zip(parts, pool.map(files_of, range(len(parts)), parts), strict=True))
         finally:
             pool.shutdown(cancel_futures=True)
-
-
-def _empty_spill(file: IO[bytes]) -> Spill:
-    file.truncate(0)
-    return Spill(file)
 
 
 def _numbered(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:

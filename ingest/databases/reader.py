@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import polars as pl
@@ -30,7 +30,7 @@ class Reader:
 
     def __init__(self, source: Source, target: Target, snapshot: Snapshot, rows: Rows) -> None:
         self._source = source
-        self._snapshot = snapshot
+        self.snapshot = snapshot
         self._dialect = dialect = target.dialect
         header = Queries(dialect, rows).header()
         described = snapshot.columns(header)
@@ -48,7 +48,7 @@ class Reader:
         cursor = self._cursor_column(self._source.cursor)
         if re.search(self._dialect.times, self._types[cursor]):
             return Scale(cursor)
-        ((least, greatest),) = self._snapshot.rows(self._queries.extremes(cursor), key="cursor")
+        ((least, greatest),) = self.snapshot.rows(self._queries.extremes(cursor), key="cursor")
         if greatest is None:
             return None
         if self._dialect is SQLITE and isinstance(greatest, str | bytes):
@@ -62,7 +62,7 @@ class Reader:
         """Each range's count and checksum, as the database works them out."""
         found = {
             _key(key): RangeDigest(int(rows), int(checksum or 0) % 2**64)
-            for key, rows, checksum in self._snapshot.rows(self._queries.survey(scale))
+            for key, rows, checksum in self.snapshot.rows(self._queries.survey(scale))
         }
         return {key: found[key] for key in sorted(found, key=lambda key: (key is None, key))}
 
@@ -80,7 +80,7 @@ class Reader:
             take(rows.with_columns(pl.col(KEY).cast(pl.Int64), *in_utc))
 
         sql, kinds = self._queries.fetch(scale, spans), list(self._types.values())
-        self._snapshot.stream(sql, kinds, self._source.decimal or ".", tidy)
+        self.snapshot.stream(sql, kinds, self._source.decimal or ".", tidy)
 
     def _columns_of(self, pattern: str) -> list[str]:
         return [name.strip() for name, kind in self._types.items() if re.search(pattern, kind)]
@@ -106,12 +106,12 @@ class Reader:
 
 
 @contextmanager
-def open_reader(source: Source) -> Iterator[Reader]:
-    """A reader on a fresh snapshot. A query is checked before any connection is made."""
+def open_reader(source: Source, shared: Snapshot | None = None) -> Iterator[Reader]:
+    """A reader on a fresh snapshot, or a `shared` one. A query is checked before it connects."""
     target = find_target(source)
     query = None if source.query is None else checked_query(source.query, target.dialect)
-    key = "table" if query is None else "query"
-    with Snapshot(target, key, source.query_minutes) as snapshot:
+    with nullcontext(shared) if shared else Snapshot(target, source.query_minutes) as snapshot:
+        snapshot.key = "table" if query is None else "query"
         rows = query or Rows(_table(str(source.table), target, snapshot))
         yield Reader(source, target, snapshot, rows)
 

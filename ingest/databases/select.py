@@ -9,7 +9,7 @@ from typing import NamedTuple
 import sqlglot
 from sqlglot import TokenType, exp
 from sqlglot.errors import ParseError, SqlglotError
-from sqlglot.tokens import Token
+from sqlglot.tokenizer_core import Token
 
 from ...schemas.errors import quote
 from .dialects import ROWS, SQL_SERVER, Dialect

@@ -31,9 +31,9 @@ _SQLITE_STEPS_BETWEEN_CHECKS = 100_000
 class Snapshot:
     """Raises only the errors of `faults`. `key` is the setting that a fault points to."""
 
-    def __init__(self, target: Target, key: str, query_minutes: float) -> None:
+    def __init__(self, target: Target, query_minutes: float) -> None:
         self._target = target
-        self._key = key
+        self.key = "table"
         self._seconds = query_minutes * 60
         self._deadline = math.inf
 
@@ -54,7 +54,7 @@ class Snapshot:
 
     def has_table(self, name: str, schema: str | None) -> bool:
         """Whether a table or view has exactly this name."""
-        return self._guarded(self._key, lambda: inspect(self._connection).has_table(name, schema))
+        return self._guarded(self.key, lambda: inspect(self._connection).has_table(name, schema))
 
     def columns(self, sql: str) -> list[tuple[str, str]]:
         """The name and type of each of a query's columns."""
@@ -63,7 +63,7 @@ class Snapshot:
             with closing(self._execute(sql)) as result:
                 return [(column[0], str(column[1])) for column in result.cursor.description or ()]
 
-        described, dialect = self._guarded(self._key, describe), self._target.dialect
+        described, dialect = self._guarded(self.key, describe), self._target.dialect
         if dialect.clr_columns is None:
             return described
         asked = dialect.clr_columns.format(exp.Literal.string(sql).sql(dialect.name))
@@ -72,7 +72,7 @@ class Snapshot:
 
     def rows(self, sql: str, *, key: str | None = None) -> Sequence[Sequence[Any]]:
         """All of a short result."""
-        return self._guarded(key or self._key, lambda: list(self._execute(sql)))
+        return self._guarded(key or self.key, lambda: list(self._execute(sql)))
 
     def stream(
         self,
@@ -86,7 +86,7 @@ class Snapshot:
         with closing(
             self._copied(sql, types, mark) if is_psycopg else self._fetched(sql, mark)
         ) as batches:
-            while (batch := self._guarded(self._key, lambda: next(batches, None))) is not None:
+            while (batch := self._guarded(self.key, lambda: next(batches, None))) is not None:
                 take(batch)
                 if self._is_overtime():
                     raise self._overtime()

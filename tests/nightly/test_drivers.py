@@ -187,7 +187,7 @@ def test_08001_may_pass_only_if_it_is_the_network(pyodbc, words, remedy):
 
 
 def unconnected(dialect, url, driver):
-    snapshot = Snapshot(Target("url_env", "", dialect, make_url(url)), "table", query_minutes=2)
+    snapshot = Snapshot(Target("url_env", "", dialect, make_url(url)), query_minutes=2)
     snapshot._engine, snapshot._driver = create_engine(url), driver
     return snapshot
 

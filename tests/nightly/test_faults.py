@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 import pytest
 
-from ndescope.ingest.databases import engine, load_database, postgres_copy
+from ndescope.ingest.databases import engine, load_database, load_tables, postgres_copy
 from ndescope.ingest.databases.ranges import RangeDigest
 from ndescope.ingest.databases.reader import Reader
 from ndescope.ingest.databases.snapshot import Snapshot
@@ -171,6 +171,24 @@ def test_what_is_committed_during_a_load_waits_for_the_next(database, nights, mo
         patch.setattr(Reader, "survey", survey_then_commit)
         assert nights.rows(nights.load(cursor="id")) == [("1",), ("2",)]
     assert nights.rows(nights.load(cursor="id")) == [("11",), ("12",)]
+
+
+def test_a_source_and_its_lookups_are_read_in_one_snapshot(plant, nights, monkeypatch):
+    plant.run("create table forms as select 'F1' as form, 'old' as part")
+    nights.load()
+    path = nights.folder / "study.toml"
+    lookup = '[[sources.lookups]]\nquery = "select * from forms"\non = ["form"]\n'
+    path.write_text(path.read_text("utf-8").replace("[fields]", f"{lookup}[fields]"), "utf-8")
+    survey = Reader.survey
+    with monkeypatch.context() as patch:
+        edit = "update forms set part = 'new'"
+        patch.setattr(Reader, "survey", lambda *given: plant.run(edit) or survey(*given))
+        loaded = load_tables(load_study(path), 0, nights.store, [])
+    assert (loaded[None].rows, nights.rows(loaded[0])) == (90, [("F1", "old")])
+    assert loaded[0].name == "lookup query 1.1 in NDE_DB_URL"
+    plant.run("drop table forms")
+    with pytest.raises(InputError, match='relation "forms" does not exist'):
+        load_tables(load_study(path), 0, nights.store, [])
 
 
 def drop_connections(monkeypatch, plant, times):
