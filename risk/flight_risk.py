@@ -1,6 +1,6 @@
 """From the flaws in the inspected features to the chance that one feature fails in flight."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,12 +9,20 @@ from ..schemas.fracture.case import Case
 from .arrays import Floats
 from .exceedance import DETECTABLE_POD, FlawDraw, rescaled
 from .fracture.doubts import doubts_about
+from .fracture.results import FractureResult
 from .fracture.substitution import Evidence, with_and_without_inspection
+from .fracture.warnings import LARGEST_ERROR, MORE_PARTS, about_choices
 
 # So rare that no feature holds two: the POF is then this times the chance that one flaw fails.
 _LONE_FLAW_RATE = 1e-6
 _NOTABLE_SHARE = 0.01
 _UNSIZED = 2
+# The warnings by which a saved result says that it is not resolved.
+UNRESOLVED_WITH, UNRESOLVED_WITHOUT = (
+    f"The sample of simulated parts cannot resolve the probability of failure {which} the "
+    f"inspection, and a 0 is no proof of safety. {MORE_PARTS}"
+    for which in ("with", "without")
+)
 
 
 @dataclass(frozen=True)
@@ -40,20 +48,26 @@ def grow_flaws(
     # Under a POD ceiling, the rest of the flaws are as good as uninspected.
     ceiling = np.array([draw.pod.ceiling for draw in draws])
     inspected = ceiling * np.minimum(inspected, uninspected) + (1 - ceiling) * uninspected
-    warnings = [*doubts_about(case)]
+    warnings = [*_unresolved(*results, 1 - float(ceiling.max())), *doubts_about(case)]
+    warnings += about_choices(case, results[1])
     warnings += [
         f"{odd.share_of_pof:.0%} of the probability of failure involves {odd.what} "
         f"({odd.treatment})."
         for odd in results[1].out_of_range
         if odd.share_of_pof >= _NOTABLE_SHARE
     ]
-    for name, result in zip(("with", "without"), results, strict=True):
-        if not result.resolved[max(result.resolved)][-1]:
-            warnings.append(
-                f"The sample cannot resolve the probability of failure {name} the inspection, and "
-                "a 0 is no proof of safety. Raise case.aleatory."
-            )
     return FailingFlaws(tuple(inspected.tolist()), tuple(uninspected.tolist()), tuple(warnings))
+
+
+def _unresolved(inspected: FractureResult, bare: FractureResult, floor: float) -> Iterator[str]:
+    """What passes the POD curve needs no resolving if the floor on misses far outweighs it."""
+    level = max(bare.pof)
+    at_most = inspected.pof[level][-1] + 3 * inspected.sampling_error[level][-1]
+    outweighed = bare.resolved[level][-1] and at_most < LARGEST_ERROR * floor * bare.pof[level][-1]
+    if not bare.resolved[level][-1]:
+        yield UNRESOLVED_WITHOUT
+    if not (inspected.resolved[level][-1] or outweighed):
+        yield UNRESOLVED_WITH
 
 
 def pof_per_feature(

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from ...risk.exceedance import rescaled
 from ...risk.pod import Curve
+from ...risk.pod.for_flight_risk import detection
 from ...schemas import InputError, Problem
 from ...schemas.errors import quote
 from ...schemas.fracture.case import Case
@@ -38,6 +39,7 @@ class Links:
     curves: tuple[Curve, ...]
     detectable_size: float
     detectable_basis: str
+    miss_floor: float
     warnings: tuple[str, ...]
     files: dict[str, bytes]
 
@@ -53,7 +55,10 @@ def read_links(study_file: StudyFile, kept: Path | None = None) -> Links:
         paths[name] = kept / name if kept else written
         return paths[name]
 
-    case = read_case(locate("fracture_case", study_file.locate(link.case)))
+    case = read_case(
+        locate("fracture_case", study_file.locate(link.case)),
+        locate=lambda load, path: locate(f"fracture_spectrum_{load}", path),
+    )
     pod_path = locate("pod_study", study_file.locate(pod_link.study))
     pod_study, pod_metres = _read_pod_study(pod_path)
     data = {
@@ -62,8 +67,8 @@ def read_links(study_file: StudyFile, kept: Path | None = None) -> Links:
         if (written := getattr(pod_study, key))
     }
     pod = run_pod(pod_study.model_copy(update=data))
-    curves = [each.curve for each in pod.inspectors if each.curve and each.curve.slope > 0]
-    if pod.detectable_size is None or len(curves) < len(pod.inspectors):
+    found = detection(pod, axis_is_named="log_size" in pod_study.model_fields_set)
+    if found is None:
         what = f"this POD study gives no detectable size. {pod.reason or ''}"
         remedy = "Run it with `ndescope pod`, whose report says more."
         raise InputError(Problem(what, remedy, str(pod_path)))
@@ -71,14 +76,14 @@ def read_links(study_file: StudyFile, kept: Path | None = None) -> Links:
         metres_in(u) or 1.0 for u in (link.size_unit, _CASE_UNIT[case.case.units])
     )
     to_size = pod_metres / size_metres
-    basis = "Standard NDE flaw size" if pod.standard_flaw_size else "a90/95"
     return Links(
         case=case,
         size_unit=link.size_unit,
         to_depth=link.depth_per_size * size_metres / case_metres,
-        curves=tuple(rescaled(curve, to_size) for curve in curves),
-        detectable_size=pod.detectable_size * to_size,
-        detectable_basis=f"{basis}; {pod.model}; {pod.bound} bound",
+        curves=tuple(rescaled(curve, to_size) for curve in found.curves),
+        detectable_size=found.detectable_size * to_size,
+        detectable_basis=found.basis,
+        miss_floor=found.miss_floor,
         warnings=tuple(f"POD study: {warning}" for warning in pod.warnings),
         files={name: path.read_bytes() for name, path in paths.items()},
     )

@@ -1,5 +1,6 @@
 """The flaw exceedance curve, with the detectable and the critical size."""
 
+import math
 from dataclasses import asdict
 
 import altair as alt
@@ -28,7 +29,8 @@ def exceedance_chart(growth: CrackGrowth) -> alt.TopLevelMixin:
         alt.Tooltip("median:Q", title="Scaled by 1/POD", format=".2e"),
     ]
     sizes = {"detectable": growth.detectable_size, "critical": growth.critical_initial_size}
-    marks = alt.Chart(inline_data({"size": s, "name": n} for n, s in sizes.items() if s > 0))
+    shown = [{"size": size, "name": name} for name, size in sizes.items() if 0 < size < math.inf]
+    marks = alt.Chart(inline_data(shown))
     label_height = alt.value(alt.expr("datum.name == 'critical' ? 24 : 8"))
     return alt.layer(
         curve.mark_area(color=SKY, opacity=0.3).encode(y=y("low"), y2="high:Q"),

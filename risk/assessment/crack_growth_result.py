@@ -22,6 +22,12 @@ class CrackGrowth:
     Sizes are in `size_unit`, as the inspection measures them. `premise_holds` says that the
     critical initial size is not below the detectable one, which the count-based bound assumes.
     With too few sized finds there is no POF. `files` has each linked file's SHA-256.
+
+    `critical_initial_size` is infinite if no flaw is critical. `miss_floor` is the least chance of
+    a miss that the POD study supports, and `pod_at_critical` the POD of a critical flaw. A POF that
+    the sample of simulated parts does not resolve is given, but must not be headlined. `risk_ratio`
+    is the POF without the inspection over that with it, if both are resolved. `choices` says how
+    the case treats each matter that can understate the risk.
     """
 
     status: Literal["computed", "too_few_sizes"]
@@ -45,3 +51,9 @@ class CrackGrowth:
     median_pof_without_nde: float | None = None
     realizations: int = 0
     exceedance: tuple[ExceedancePoint, ...] = ()
+    miss_floor: float = 0.0
+    pod_at_critical: float = 0.9
+    with_nde_resolved: bool = True
+    without_nde_resolved: bool = True
+    risk_ratio: float | None = None
+    choices: tuple[str, ...] = ()

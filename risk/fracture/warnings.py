@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from ...schemas.fracture.case import Case
 from ...schemas.fracture.quantities import Distribution
 from ...schemas.wording import significant
 from .doubts import doubts_about
@@ -16,7 +17,7 @@ from .stress_field import stress_field
 FEWEST_FAILURES, LARGEST_ERROR = 10, 0.1
 _FEWEST_BEYOND_CONFIDENCE = 10
 _NOTABLE_SHARE, _NOTABLE_RATIO = 0.01, 1.2
-MORE_PARTS = "Simulate more parts, by raising aleatory in the table [case]."
+MORE_PARTS = "Simulate more parts, by raising aleatory in the case file."
 _HOT, _FEWEST_IN_HOT_SPOT = 0.8, 500
 
 
@@ -25,8 +26,7 @@ def warnings_about(plan: Plan, result: FractureResult) -> tuple[str, ...]:
     return (
         *_about_resolution(result),
         *doubts_about(plan.case),
-        *_about_misses(result),
-        *_about_load_level(plan, result),
+        *about_choices(plan.case, result),
         *_about_hot_spots(plan),
         *_about_inputs(plan, result),
         *_about_ranges(result),
@@ -42,20 +42,25 @@ def too_few_realizations(count: int, confidence: float) -> str:
     """The warning for an outer loop that is too short."""
     return (
         f"The outer loop has {count:,} realizations, which is too few to resolve "
-        f"{100 * confidence:g}% confidence. Raise epistemic in the table [case] to "
+        f"{100 * confidence:g}% confidence. Raise epistemic in the case file to "
         f"{realizations_needed(confidence):,} or more."
     )
 
 
-def about_lasting_misses(result: FractureResult) -> str | None:
+def about_choices(case: Case, result: FractureResult) -> list[str]:
+    """Where the result shows that a default of the case may understate the risk."""
+    return [*_about_misses(result), *_about_load_level(case, result)]
+
+
+def _about_misses(result: FractureResult) -> Iterator[str]:
     """How much higher the POF is if misses last, where the case takes them as independent."""
     if result.misses == "lasting" or not result.by_misses:
-        return None
+        return
     level = max(result.pof)
     own, lasting = result.pof[level][-1], result.by_misses["lasting"].pof[level][-1]
     if lasting <= _NOTABLE_RATIO * own or not own:
-        return None
-    return (
+        return
+    yield (
         "This result takes each inspection as a new chance to find a flaw. If a flaw that is "
         "missed once tends to be missed again, the probability of failure is up to "
         f"{significant(lasting / own, 2)} times as high. To assess that, set inspection.misses = "
@@ -63,16 +68,11 @@ def about_lasting_misses(result: FractureResult) -> str | None:
     )
 
 
-def _about_misses(result: FractureResult) -> Iterator[str]:
-    if warning := about_lasting_misses(result):
-        yield warning
-
-
-def _about_load_level(plan: Plan, result: FractureResult) -> Iterator[str]:
-    scatter, causes = plan.case.scatter, result.failure_causes
+def _about_load_level(case: Case, result: FractureResult) -> Iterator[str]:
+    scatter, causes = case.scatter, result.failure_causes
     by_peak = causes["toughness"] + causes["net section"]
     for_life = isinstance(scatter.decibels, Distribution) and scatter.drawn == "part"
-    if for_life and plan.missions > 1 and by_peak > 0.1:
+    if for_life and result.missions > 1 and by_peak > 0.1:
         yield (
             f"{by_peak:.0%} of the failures are set off by a peak load, and each part keeps one "
             "load level for life. If the level varies from flight to flight, every flight is a "
@@ -117,7 +117,7 @@ def _about_hot_spots(plan: Plan) -> Iterator[str]:
         yield (
             f"Only {100 * share:.2g}% of the part is near its highest stress, and too few draws "
             "land there: the POF may be low by more than its sampling error. Run that region as a "
-            "case of its own, or simulate more parts by raising aleatory in the table [case]."
+            "case of its own, or simulate more parts by raising aleatory in the case file."
         )
 
 

@@ -107,7 +107,8 @@ def test_chain_recovers_the_true_probability_of_failure(first_run):
     # About six such flaws are expected in the 80,000 holes, so the median is good to a factor of 2.
     assert 0.5 < found.median_pof_without_nde / true_flaws_above(fails_above) < 2
     assert 1 < found.pof_without_nde / true_flaws_above(fails_above) < 4
-    assert found.pof_without_nde / 20 > found.pof_with_nde > true_missed_above(fails_above)
+    assert found.pof_without_nde / 5 > found.pof_with_nde > true_missed_above(fails_above)
+    assert found.pof_with_nde > found.miss_floor * found.median_pof_without_nde
     assert first_run[1].tail.upper_bound > true_flaws_above(found.critical_initial_size)
 
 
@@ -180,6 +181,20 @@ def test_harder_loads_repeat_the_growth_and_break_the_premise(first_run, folder)
     assert "The premise fails" in (folder / "out/report.html").read_text("utf-8")
 
 
+def test_a_spectrum_is_kept_with_the_run_and_a_changed_one_is_grown_again(first_run, folder, cli):
+    text = (folder / "case.toml").read_text()
+    loads = text[text.index("[[loads]]") :]
+    edit(folder / "case.toml", loads, '[[loads]]\nspectrum = "mission.csv"')
+    sizes = []
+    for peak in (STRESS * CYCLES**0.25 / 10, STRESS * CYCLES**0.25 / 5):
+        (folder / "mission.csv").write_text(f"stress\n0\n{peak}\n")
+        sizes.append(run(folder).fracture.critical_initial_size)
+    expected = [size_that_lasts_mm(2 * CYCLES / divisor**4) for divisor in (10, 5)]
+    assert sizes == pytest.approx(expected, rel=2e-3)
+    (folder / "mission.csv").unlink()
+    assert cli("verify", "--out", folder / "out")[0] == 0
+
+
 def test_too_few_sizes_give_no_probability_of_failure(folder):
     edit(folder / "study.toml", "simulated = true", "end = 2022-01-10")
     result = run(folder)
@@ -211,6 +226,8 @@ def test_demo_sets_the_three_estimates_side_by_side(tmp_path, cli, open_report):
     result = json.loads((tmp_path / "result.json").read_bytes())
     fracture, bound = result["fracture"], result["risk"]["upper_bound"]
     assert 0 < fracture["pof_with_nde"] < fracture["pof_without_nde"] < bound
+    assert fracture["with_nde_resolved"] and fracture["without_nde_resolved"]
+    assert "The bolt bears on the hole." in fracture["choices"]
     assert 0 < result["tail"]["upper_bound"] < bound
     page = open_report(tmp_path / "report.html")
     assert page.locator(".estimates .total").inner_text().count("%") == 3

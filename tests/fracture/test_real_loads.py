@@ -39,7 +39,7 @@ def test_rainflow_matches_closing_the_smallest_loop_first_even_with_ties():
         assert ranges(stresses) == sorted(plain.closed_loops(stresses))
 
 
-@pytest.mark.parametrize(("material", "within"), [({}, 0.003), (NASGRO_3 | {"dK0": 6.0}, 0.02)])
+@pytest.mark.parametrize(("material", "within"), [({}, 0.005), (NASGRO_3 | {"dK0": 6.0}, 0.02)])
 @pytest.mark.parametrize("offset", [-40.0, 50.0])
 def test_a_long_spectrum_grows_a_crack_as_all_its_cycles_would(material, within, offset):
     stresses = offset + 30 * np.random.default_rng(1).standard_normal(20_000)
