@@ -52,13 +52,12 @@ class ParetoFit:
         self.scale, self.shape = float(scale[0]), float(scale[0] * theta[0])
         self._best = float(self._log_likelihood(theta, total, scale)[0])
 
-    def upper_bounds(self, excesses: ArrayLike, inspections: int, confidence: float) -> Floats:
+    def upper_bounds(self, excesses: ArrayLike, inspections: int, z: float) -> Floats:
         """For each excess, the highest chance per inspection of a larger one that is plausible.
 
-        Plausible parameters (exceedance rate, scale and shape) have a deviance of at most z²,
-        for the one-sided normal quantile z.
+        Plausible parameters (exceedance rate, scale and shape) have a deviance of at most z².
         """
-        allowance = float(special.ndtri(confidence)) ** 2 / 2
+        allowance = z**2 / 2
         excess = np.asarray(excesses, dtype=float).reshape(-1, 1)
         low, high = (np.full(len(excess), end) for end in self._plausible(allowance))
         rows = np.arange(len(excess))
@@ -72,6 +71,14 @@ class ParetoFit:
                 grid[rows, np.minimum(best + 1, _GRID - 1)],
             )
         return np.asarray(np.exp(chances.max(axis=1)))
+
+    def calibrated_z(self, confidence: float) -> float:
+        """The z at which `upper_bounds` holds as often as `confidence` says.
+
+        The normal quantile alone is too small, because the fitted shape is biased low. The 5 in
+        the correction was tuned by simulation, and docs/error-rates.md tries it on other settings.
+        """
+        return float(special.ndtri(confidence)) + 5 / math.sqrt(self._count)
 
     def shape_interval(self, confidence: float) -> tuple[float, float]:
         """The two-sided profile likelihood interval of the shape."""

@@ -72,38 +72,61 @@ def assess(inspections: ArrayLike, rejections: ArrayLike) -> Stability:
     'unstable'
     """
     n, x = paired_counts(inspections, rejections)
-    used = np.flatnonzero(n)
-    n, x, total = n[used], x[used], int(x.sum())
+    return judge(n, x, scan_for_change(n, x), SIGNIFICANCE)
+
+
+def scan_for_change(
+    inspections: Ints, rejections: Ints, level: float | None = None
+) -> tuple[float, Window] | None:
+    """The p-value and the most unusual window, or None if the counts are too few to test.
+
+    Given a `level`, the shuffles stop as soon as it is clear on which side of it the p-value lies.
+    """
+    used = np.flatnonzero(inspections)
+    n, x, total = inspections[used], rejections[used], int(rejections.sum())
     if total < 2 or len(n) < 2:
-        return Stability("insufficient_data")
+        return None
     scan = Scan(n, total)
     scores = scan.scores(x)
-    p_value = _p_value(scan, float(scores.max()))
-    if p_value > SIGNIFICANCE:
-        return Stability("stable", p_value, detectable_rise=_detectable_rise(n, total))
     counts, expected = scan.totals(x), scan.sizes * (total / n.sum())
     # A window at either end ties with its complement. Name the one with the higher rate.
     best = int(np.argmax(scores + 1e-6 * (counts > expected)))
     start, stop = int(used[scan.starts[best]]), int(used[scan.stops[best] - 1]) + 1
     window = Window(start, stop, int(scan.sizes[best]), int(counts[best]), float(expected[best]))
-    return Stability("unstable", p_value, window)
+    return _p_value(scan, float(scores.max()), level), window
 
 
-def _p_value(scan: Scan, observed: float) -> float:
+def judge(
+    inspections: Ints, rejections: Ints, found: tuple[float, Window] | None, level: float
+) -> Stability:
+    """The verdict on what `scan_for_change` found, with this `level` of false alarms."""
+    if found is None:
+        return Stability("insufficient_data")
+    p_value, window = found
+    if p_value <= level:
+        return Stability("unstable", p_value, window)
+    rise = _detectable_rise(inspections[inspections > 0], int(rejections.sum()), level)
+    return Stability("stable", p_value, detectable_rise=rise)
+
+
+def _p_value(scan: Scan, observed: float, level: float | None) -> float:
     rng, limits = seeded(), scan.limits(observed)
+    most, batch, enough, small = _SHUFFLES, _BATCH, _ENOUGH_EXTREMES, _SMALL_ENOUGH
+    if level is not None:
+        most, batch, enough, small = round(60 / level), _BATCH // 4, 60, min(level / 4, 3e-4)
     extremes, shuffles, p_value = 0, 0, 1.0
-    while shuffles < _SHUFFLES and extremes < _ENOUGH_EXTREMES and p_value > _SMALL_ENOUGH:
-        extremes += scan.count_reaching(rng, limits, _BATCH)
-        shuffles += _BATCH
+    while shuffles < most and extremes < enough and p_value > small:
+        extremes += scan.count_reaching(rng, limits, batch)
+        shuffles += batch
         p_value = upper_bound(extremes, shuffles, 0.95)
     return p_value
 
 
-def _detectable_rise(inspections: Ints, x: int) -> DetectableRise:
+def _detectable_rise(inspections: Ints, x: int, level: float) -> DetectableRise:
     n = int(inspections.sum())
     # A rise brings more rejections, and with them a slightly higher critical score.
     scores = Scan(inspections, min(x + 10, n)).best_scores(seeded(), floor=5.0, times=500)
-    critical = float(np.quantile(scores, 1 - 0.8 * SIGNIFICANCE, method="higher"))
+    critical = float(np.quantile(scores, 1 - 0.8 * level, method="higher"))
     endings = np.cumsum(inspections[::-1])[:-1]
     last_fifth = int(endings[np.argmin(abs(endings - n / 5))])
     median_bin = int(np.quantile(inspections, 0.5, method="lower"))

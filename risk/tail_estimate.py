@@ -6,7 +6,9 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
+from ..schemas.wording import counted
 from .argument_checks import LARGEST_COUNT, check_confidence, require
 from .arrays import Floats
 from .pareto import ParetoFit, quantile, survival
@@ -35,7 +37,9 @@ class TailEstimate:
     """The chance per inspection of a flaw above `critical`. With too few sizes there is none.
 
     `probability` and `upper_bound` count each of the `unsized` finds as above the critical size.
-    `shape_interval` is two-sided.
+    `shape_interval` is two-sided. `nominal_bound` is the textbook profile likelihood bound, which
+    holds less often than its confidence says. In a study, `uncounted_critical` of the sizes above
+    the critical size are not crack-like rejections, and the largest is `largest_uncounted`.
     """
 
     status: Literal["fitted", "too_few_sizes"]
@@ -56,6 +60,9 @@ class TailEstimate:
     unit: str | None = None
     warnings: tuple[str, ...] = ()
     _plots: TailPlots | None = None
+    nominal_bound: float | None = None
+    uncounted_critical: int = 0
+    largest_uncounted: float | None = None
 
 
 def tail(
@@ -72,8 +79,9 @@ def tail(
 
     P(size > critical) = exceedances / inspections × the law's survival (NASA/TM-20250004074,
     section 7.1.2.2). The one-sided bound is by profile likelihood over the exceedance rate, the
-    scale and the shape. `unsized` finds add their own Clopper-Pearson bound to it. The default
-    for `inspections` is one for each find. `unit` only labels the sizes.
+    scale and the shape, with z raised by 5/√k for k exceedances so that it keeps its confidence.
+    `unsized` finds add their own Clopper-Pearson bound to it. The default for `inspections` is
+    one for each find. `unit` only labels the sizes.
     """
     values = np.sort(np.asarray(sizes, dtype=float).ravel())
     n = len(values) + unsized if inspections is None else inspections
@@ -96,9 +104,9 @@ def tail(
     if _can_fit(excesses):
         return _fitted(counts, excesses)
     shortfall = (
-        f"Too few sizes for a fit: {len(excesses):,} above the threshold of {threshold:g}, "
-        f"{len(np.unique(excesses))} of them distinct. It takes {FEWEST_EXCEEDANCES}, "
-        f"{_FEWEST_DISTINCT} of them distinct. Use the bound from counts."
+        f"Too few sizes are above the threshold of {threshold:g} to fit a tail. A fit takes "
+        f"{FEWEST_EXCEEDANCES} sizes with {_FEWEST_DISTINCT} different values, and the data give "
+        f"{len(excesses):,} with {len(np.unique(excesses))}. Use the bound from counts."
     )
     return replace(counts, warnings=(shortfall,))
 
@@ -123,7 +131,10 @@ def _fitted(counts: TailEstimate, excesses: Floats) -> TailEstimate:
     fit, n, confidence = ParetoFit(excesses), counts.inspections, counts.confidence
     excess = counts.critical - counts.threshold
     probability = len(excesses) / n * float(survival(excess, fit.scale, fit.shape))
-    upper = max(probability, float(fit.upper_bounds([excess], n, confidence)[0]))
+    upper, nominal = (
+        max(probability, float(fit.upper_bounds([excess], n, z)[0]))
+        for z in (fit.calibrated_z(confidence), float(special.ndtri(confidence)))
+    )
     unsized_bound = upper_bound(counts.unsized, n, confidence) if counts.unsized else 0.0
     estimate = replace(
         counts,
@@ -133,6 +144,7 @@ def _fitted(counts: TailEstimate, excesses: Floats) -> TailEstimate:
         shape_interval=fit.shape_interval(confidence),
         probability=probability + counts.unsized / n,
         upper_bound=min(1.0, upper + unsized_bound),
+        nominal_bound=min(1.0, nominal + unsized_bound),
         _plots=_plots(counts, excesses, fit),
     )
     return replace(estimate, warnings=_warnings(estimate, excesses, fit, upper))
@@ -144,11 +156,11 @@ def _warnings(
     k, n = len(excesses), estimate.inspections
     seen_at_least = 1 - upper_bound(n - estimate.above_critical, n, estimate.confidence)
     checks = {
-        f"Finds with no size: {estimate.unsized:,}. Each is counted as above the critical size.": (
-            estimate.unsized > 0
-        ),
-        f"Only {k} sizes are above the threshold. With fewer than {_COMFORTABLE_EXCEEDANCES}, the "
-        "bound holds much less often than its confidence says.": k < _COMFORTABLE_EXCEEDANCES,
+        f"There is no size for {counted(estimate.unsized, 'find')}. Such a find is counted as "
+        "above the critical size.": estimate.unsized > 0,
+        f"Only {k} sizes are above the threshold. With fewer than {_COMFORTABLE_EXCEEDANCES}, a "
+        "rare second kind of larger flaw can easily go unseen, and the bound does not allow for "
+        "one.": k < _COMFORTABLE_EXCEEDANCES,
         "The fitted tail ends below the critical size. A chance of zero is a property of the "
         "fitted curve, and no proof that larger flaws cannot occur.": (
             fit.scale + fit.shape * (estimate.critical - estimate.threshold) <= 0
@@ -159,8 +171,8 @@ def _warnings(
         "the result rests on the form of the curve.": (
             estimate.critical - estimate.threshold > 2 * excesses[-1]
         ),
-        f"Sizes above the critical size: {estimate.above_critical:,}, which is more than the fit "
-        "allows. Do not rely on the fit.": seen_at_least > sized_bound,
+        f"The data hold {counted(estimate.above_critical, 'size')} above the critical size, which "
+        "is more than the fit allows. Do not rely on the fit.": seen_at_least > sized_bound,
         "The fitted curve departs from the sizes. They may be coarsely rounded or of mixed kinds, "
         "or the threshold may be too low.": _misfit(excesses, fit) > 1.36 / math.sqrt(k),
     }
@@ -182,7 +194,7 @@ def _plots(counts: TailEstimate, excesses: Floats, fit: ParetoFit) -> TailPlots:
     modelled = start + quantile(ranks / (k + 1), fit.scale, fit.shape)
     grid = np.linspace(0, 1.05 * max(excesses[-1], counts.critical - start), 25)
     chances = k / n * survival(grid, fit.scale, fit.shape)
-    uppers = fit.upper_bounds(grid, n, counts.confidence)
+    uppers = fit.upper_bounds(grid, n, fit.calibrated_z(counts.confidence))
     return TailPlots(
         observed=_rows(start + excesses[k - ranks], ranks / n, modelled),
         fitted=_rows(start + grid, chances, uppers),

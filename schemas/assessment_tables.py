@@ -24,6 +24,8 @@ AttestableItem = Literal[
     "process_escapes",
     "hone_limits",
     "wrought",
+    "material_grade",
+    "sizing_calibration",
     "aggregation",
     "representative",
     "board_review",
@@ -120,6 +122,16 @@ class Similitude(Table):
     by: Names = Field(
         default=(), description="The mapped fields to compare. Part numbers are always compared."
     )
+    cluster: Text | None = Field(
+        default=None,
+        description="A mapped field, such as a lot or a tool, whose features may crack together. "
+        "Features on one physical part are always taken to do so.",
+    )
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """Every field that the table names."""
+        return (*self.by, self.cluster) if self.cluster else self.by
 
 
 class Planning(Table):
@@ -143,7 +155,7 @@ class Planning(Table):
 
 
 class Tail(Table):
-    """`[tail]`: sizes in the unit of `flaw_size`. With no threshold, the smallest size is used."""
+    """`[tail]`: sizes in the unit of `flaw_size`. With no threshold, the median size is used."""
 
     critical: float | None = Field(
         default=None,
@@ -154,8 +166,8 @@ class Tail(Table):
     threshold: float | None = Field(
         default=None,
         ge=0,
-        description="The tail is fitted to the sizes above this one. The default is the smallest "
-        "size.",
+        description="The tail is fitted to the sizes above this one. The default is the median "
+        "size, or the detectable size of a linked POD study.",
     )
     unit: Text | None = Field(default=None, description="The unit of flaw_size, for the report.")
 

@@ -47,7 +47,7 @@ def read_inspections(study: TestedStudy) -> Inspections:
     needed = [*_reading_columns(study), *filter(None, [study.inspector])]
     found = Inspections()
     required = [study.size, *needed, *filter(None, [study.flaw, _secondary_column(study)])]
-    table = read_small_table(study.path, study, required=required)
+    table = read_small_table(study.path, study, required=required, repeated=_reading_columns(study))
     sizes = read_sizes(table, study.size, study.blank_size, getattr(study, "log_size", False))
     if not any(sizes):
         raise InputError(Problem("has no flaws.", "Add a row for each, with its size.", table.name))
@@ -78,7 +78,7 @@ def _secondary_column(study: TestedStudy) -> str | None:
 
 
 def _add_blanks(found: Inspections, study: TestedStudy, path: Path, needed: Sequence[str]) -> None:
-    table = read_small_table(path, study, required=needed)
+    table = read_small_table(path, study, required=needed, repeated=_reading_columns(study))
     if table.has(study.size) and any(table.numbers(study.size)):
         remedy = "List only unflawed sites in it."
         raise InputError(Problem("has flaws.", remedy, table.name, column=study.size))

@@ -2,6 +2,7 @@
 
 from ...risk.assessment.result import DescopeResult
 from ...schemas.wording import confidence, counted, group_name, nines, p_value, percent, shortened
+from ..fracture.flight_risk_text import flight_risk_sentences
 
 
 def summary(result: DescopeResult) -> str:
@@ -25,17 +26,18 @@ def summary(result: DescopeResult) -> str:
         f"Process control: {control.status.replace('_', ' ')} ({p_value(control.p_value)}). "
         f"Similitude: {similitude.status.replace('_', ' ')} ({p_value(similitude.p_value)}).",
     ]
+    if beside := result.headline_if_clustered:
+        whose = "worst part's" if similitude.status == "dissimilar" else "same"
+        lines.append(
+            f"Allowing for cracks that come in clusters, the {whose} bound is "
+            f"{percent(beside.upper_bound)} (likelihood {beside.likelihood})."
+        )
     if result.tail and result.tail.upper_bound is not None:
         lines.append(
-            f"From flaw sizes: at most {percent(result.tail.upper_bound)} above the critical "
-            f"size of {result.tail.critical:.3g}."
+            f"From flaw sizes, the chance of a flaw above the critical size of "
+            f"{result.tail.critical:.3g} is at most {percent(result.tail.upper_bound)}."
         )
-    growth = result.fracture
-    if growth and growth.pof_with_nde is not None and growth.pof_without_nde is not None:
-        lines.append(
-            f"From crack growth: at most {percent(growth.pof_without_nde)} fail within "
-            f"{counted(growth.missions, 'mission')} without the inspection, and "
-            f"{percent(growth.pof_with_nde)} with it."
-        )
+    if result.fracture and (sentences := flight_risk_sentences(result.fracture, feature)):
+        lines.append(sentences)
     lines += [f"- [{concern.code}] {shortened(concern.text, 600)}" for concern in result.concerns]
     return "\n".join(lines)

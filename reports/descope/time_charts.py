@@ -1,9 +1,11 @@
 """The time history (the paper's figure 8) and the control charts."""
 
+import re
 from datetime import date
 from typing import Any
 
 import altair as alt
+from markupsafe import Markup
 
 from ...risk.assessment.result import Bin, ControlChart, DescopeResult, Verdict
 from ...schemas.wording import percent, whole
@@ -12,6 +14,7 @@ from ..svg_charts import BLUE, FULL_WIDTH, GREY, INK, ORANGE, SKY, VERMILION, in
 _Rows = list[dict[str, Any]]
 _DAY_MS = 86_400_000
 _EPOCH = date(1970, 1, 1)
+_BAR = re.compile(r"<path[^<>]*><title>([\d-]{10}) to ([\d-]{10}); [^<>]*</title></path>")
 _TIP = [alt.Tooltip("tip:N", title="")]
 # The same room for every y axis, so that charts line up down the page.
 _GUTTER: dict[str, Any] = {"minExtent": 52, "maxExtent": 52, "tickCount": 3}
@@ -80,22 +83,32 @@ def history_chart(result: DescopeResult) -> alt.VConcatChart:
     return alt.vconcat(*panels, spacing=14)
 
 
-def control_charts(result: DescopeResult) -> dict[str, alt.VConcatChart]:
-    """The p charts as one figure, and the charts of single rejections as another."""
+def control_charts(result: DescopeResult) -> dict[str, alt.TopLevelMixin]:
+    """The chart that suits the counts as one figure, and any others as a second."""
     calendar, charts, control = _Calendar(result), result.history.charts, result.process_control
-    rates = [
-        _panel([*calendar.backdrop(verdict), *_rate_layers(charts[name], calendar)], title, 105)
+    panels = {
+        name: _panel(
+            [*calendar.backdrop(verdict), *_rate_layers(charts[name], calendar)], title, 105
+        )
         for name, title, verdict in (
             ("p", "Crack-like rejections: p chart, exact binomial limits", control),
             ("p_initial", "Initial rejections: p chart, exact binomial limits", control.initial),
             ("laney", "Initial rejections: Laney p′ chart", control.initial),
         )
         if name in charts
-    ]
-    figures = {"rates": alt.vconcat(*rates, spacing=14)}
+    }
     if "g" in charts:
-        figures["events"] = alt.vconcat(_gaps(charts["g"]), _cusum(charts["cusum"]), spacing=14)
-    return figures
+        panels |= {"g": _gaps(charts["g"]), "cusum": _cusum(charts["cusum"])}
+    lead = panels.pop(result.history.lead_chart)
+    others = {"other_charts": alt.vconcat(*panels.values(), spacing=14)} if panels else {}
+    return {"lead_chart": lead, **others}
+
+
+def linked_to_records(history: Markup) -> Markup:
+    """The drawn time history, with each bar a link to the records of its days."""
+    # Hundreds of stops would trap a keyboard, which reaches the same records by the search.
+    link = r'<a href="#records" tabindex="-1" data-from="\1" data-to="\2">\g<0></a>'
+    return Markup(_BAR.sub(link, str(history)))
 
 
 def _panel(layers: list[alt.Chart], title: str, height: int) -> alt.LayerChart:

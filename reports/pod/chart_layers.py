@@ -14,7 +14,7 @@ from .number_text import size_title
 
 Row = Mapping[str, Any]
 
-HALF_WIDTH = 335
+HALF_WIDTH, _THIRD_WIDTH = 335, 220
 DASHED = [5, 4]
 NAME_TIP = alt.Tooltip("name:N", title="Inspector")
 SIZE_TIP = alt.Tooltip("size:Q", title="Size", format=".4~g")
@@ -54,13 +54,14 @@ def layered(
 def panels(
     layers: Sequence[alt.Chart], rows: Iterable[Row], names: Sequence[str]
 ) -> alt.TopLevelMixin:
-    """A panel for each inspector, two to a line; or one wide chart for a lone inspector."""
+    """A panel for each inspector, two or three to a line. A lone inspector gets a wide one."""
     if len(names) == 1:
         return layered(layers, rows, height=300)
     place = {name: number for number, name in enumerate(names)}
     header = alt.Header(title=None, labelFontSize=12, labelFontWeight="bold", labelPadding=4)
     facet = alt.Facet("name:N", header=header, sort=alt.EncodingSortField("place", op="min"))
-    panel = alt.LayerChart(layer=list(layers), width=HALF_WIDTH, height=140)
+    columns, width, height = (2, HALF_WIDTH, 140) if len(names) <= 4 else (3, _THIRD_WIDTH, 105)
+    panel = alt.LayerChart(layer=list(layers), width=width, height=height)
     data = inline_data({**row, "place": place[row["name"]]} for row in rows)
     own_axes = alt.Resolve(axis=alt.AxisResolveMap(x="independent"))
-    return alt.FacetChart(data=data, facet=facet, spec=panel, columns=2, resolve=own_axes)
+    return alt.FacetChart(data=data, facet=facet, spec=panel, columns=columns, resolve=own_axes)

@@ -8,14 +8,16 @@ from ...schemas.tally import Tally
 from ..planning import Goals, plan
 from ..upper_bound import limits_of
 from .audit_trail import audit_trail
+from .charted_history import history
 from .checklist import checklist
 from .concerns import concerns
 from .crack_growth_result import CrackGrowth
 from .flaw_sizes import tail_estimate
 from .groups import parts, similitude
-from .other_assumptions import Scale, context, quantity_warnings
+from .other_assumptions import context, quantity_warnings
 from .result import Change, DescopeResult, Scope
-from .stability import history, process_control
+from .scale import Scale
+from .stability import process_control
 from .timeline import Timeline
 
 
@@ -26,8 +28,8 @@ def assess_risk(
     study = study_file.study
     scale, timeline = Scale(study), Timeline(tally, study.process_control.bin_days)
     risk = scale.bound(tally.counts.crack_like, tally.counts.inspections)
-    each_part = parts(tally, study, scale)
-    control, baseline_warnings = process_control(timeline, study)
+    each_part, compared = parts(tally, study, scale), similitude(tally, study, scale)
+    control, baseline_warnings = process_control(tally, timeline, study)
     goals = Goals(**study.planning.model_dump(), per_day=timeline.features_per_day)
     result = DescopeResult(
         study=_scope(study, timeline),
@@ -37,8 +39,8 @@ def assess_risk(
         warnings=(*tally.warnings, *quantity_warnings(study, each_part), *baseline_warnings),
         parts=each_part,
         process_control=control,
-        similitude=similitude(tally, study, scale),
-        context=context(tally, study, scale, each_part),
+        similitude=compared,
+        context=context(tally, study, scale, each_part, compared, growth),
         tail=tail_estimate(tally, study, growth),
         fracture=growth,
         plan=plan(risk.crack_like, risk.inspections, None, goals, scale.confidence, scale.limits),

@@ -26,11 +26,21 @@ _ITEMS = (
     ),
     (
         "hone_limits",
-        "Section 7.2",
+        "Section 7.2.2",
         "Every hone that cleared a rejection stayed within the drawing's limits.",
     ),
     ("sample_size", "Section 7.2.2", "There are at least 5,000 inspections."),
     ("wrought", "R-1", "The part is wrought: no casting, forging, weld or additive part."),
+    (
+        "material_grade",
+        "Section 7.1.2.3",
+        "The material is of aerospace grade, with an established production history.",
+    ),
+    (
+        "sizing_calibration",
+        "Section 7.1.2.2",
+        "The NDE method is calibrated to measure flaw size, over the range of sizes used.",
+    ),
     ("aggregation", "R-1a", "There is an engineering rationale for pooling the parts."),
     ("representative", "R-1b", "The sample is large and representative enough for the risk taken."),
     ("board_review", "R-2", "The Fracture Control Board or Technical Authority has reviewed it."),
@@ -53,13 +63,16 @@ class _Data(NamedTuple):
 def checklist(result: DescopeResult, study: Study) -> tuple[ChecklistItem, ...]:
     """An attestation settles what data cannot, but never overrules them."""
     data = {
-        "inspection_data": _Data(f"{counted(result.risk.inspections, 'result')} counted.", "shown"),
+        "inspection_data": _Data(
+            f"The study counts {counted(result.risk.inspections, 'result')}.", "shown"
+        ),
         "process_control": _process_control(result),
         "predictive": _predictive(result),
         "process_escapes": _escapes(result),
         "hone_limits": _hone_limits(result, study),
         "sample_size": _sample_size(result),
         "wrought": _wrought(result, study),
+        "sizing_calibration": _sizing(result),
         "aggregation": _aggregation(result),
     }
     items = []
@@ -94,7 +107,7 @@ def _process_control(result: DescopeResult) -> _Data:
     if status == "unstable":
         return _Data("The rate changed over time.", "against")
     if status == "stable":
-        return _Data("No change in rate was found. That is necessary, and not sufficient.")
+        return _Data("No change in rate was found, but that alone does not show control.")
     return _Data("The records are too few to test.")
 
 
@@ -110,7 +123,9 @@ def _predictive(result: DescopeResult) -> _Data | None:
 
 def _escapes(result: DescopeResult) -> _Data | None:
     lost = sum(result.audit.review_totals.get(kind, 0) for kind in ("erased", "vanished"))
-    return _Data(f"{counted(lost, 'rejection')} left the records.") if lost else None
+    if not lost:
+        return None
+    return _Data(f"No ruling yet explains {counted(lost, 'rejection')} erased from the records.")
 
 
 def _hone_limits(result: DescopeResult, study: Study) -> _Data:
@@ -125,7 +140,13 @@ def _hone_limits(result: DescopeResult, study: Study) -> _Data:
 def _sample_size(result: DescopeResult) -> _Data:
     n = result.risk.inspections
     enough = n >= MINIMUM_INSPECTIONS
-    return _Data(f"{counted(n, 'inspection')}.", "shown" if enough else "against")
+    return _Data(f"The study counts {counted(n, 'inspection')}.", "shown" if enough else "against")
+
+
+def _sizing(result: DescopeResult) -> _Data:
+    if result.tail is None and result.fracture is None:
+        return _Data("No estimate in this study uses flaw sizes.", "shown")
+    return _Data("The estimates from flaw sizes take each recorded size as exact.")
 
 
 def _aggregation(result: DescopeResult) -> _Data:

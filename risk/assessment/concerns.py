@@ -6,8 +6,9 @@ from ...schemas.concern_codes import FINDINGS
 from ...schemas.errors import quote
 from ...schemas.study import Study
 from ...schemas.wording import counted, group_name, p_value, percent, shortened, significant, whole
-from ..upper_bound import MINIMUM_INSPECTIONS
+from ..upper_bound import MINIMUM_INSPECTIONS, likelihood
 from .checklist import outside_method
+from .clusters import PHYSICAL_PART
 from .record_concerns import record_concerns
 from .result import Comparison, Concern, DescopeResult, Level, Verdict
 
@@ -21,9 +22,11 @@ def concerns(result: DescopeResult, study: Study) -> tuple[Concern, ...]:
     found = [
         *record_concerns(result, study),
         *_time(result),
+        *_clustering(result),
         *_pooling(result),
         *_size(result, study),
         *_method(result, study),
+        *_flaw_sizes(result),
         *_flight_risk(result),
     ]
     return tuple(Concern(*each) for each in sorted(found, key=lambda each: FINDINGS.index(each[0])))
@@ -31,16 +34,23 @@ def concerns(result: DescopeResult, study: Study) -> tuple[Concern, ...]:
 
 def _time(result: DescopeResult) -> _Found:
     control = result.process_control
-    if control.status == "unstable":
-        text = _shift("crack-like", control)
-        yield "unstable", f"{text} The history may not predict future parts."
+    future = "The history may not predict future parts."
+    if control.pooled_status == "unstable":
+        merged = control.status_counted_singly is not None
+        yield "unstable", f"{_shift('crack-like rejections', control, merged)} {future}"
+    elif control.status == "unstable":
+        part = min(control.by_part, key=lambda each: each.p_value)
+        kind = f"crack-like rejections on {group_name('part_number', part.part_number)}"
+        text = _shift(kind, control, control.status_counted_singly is not None)
+        yield "unstable", f"{text} Pooling the parts hides this. {future}"
     elif control.initial.status == "unstable":
-        yield "initial_unstable", _shift("initial", control.initial)
+        merged = result.context.clustered is not None
+        yield "initial_unstable", _shift("initial rejections", control.initial, merged)
     if (check := control.baseline) and check.status == "above_baseline":
         later = f"{whole(check.later_crack_like)} in {whole(check.later_inspections)}"
         before = f"{whole(check.crack_like)} in {whole(check.inspections)}"
-        text = f"{later}, against {before} ({p_value(check.p_value)})."
-        yield "above_baseline", f"The rate has risen since the baseline of {check.end}: {text}"
+        text = f"It is {later}, against {before} in the baseline ({p_value(check.p_value)})."
+        yield "above_baseline", f"The rate has risen since the baseline of {check.end}. {text}"
     for change in result.study.process_changes:
         if change.effect == "after_window":
             text = "This history does not speak for parts made since."
@@ -48,18 +58,37 @@ def _time(result: DescopeResult) -> _Found:
             yield "process_change", f"{changed} {text}"
     if stray := [each for each in result.history.bins if each.stray]:
         count = sum(each.inspections for each in stray)
-        text = f"{counted(count, 'inspection')}, some near {stray[0].first_day}."
-        yield "stray_dates", f"Dated years away from the rest: {text} Check the dates."
+        text = f"Some are near {stray[0].first_day}. Check the dates."
+        dated = f"The records date {counted(count, 'inspection')} years away from the rest."
+        yield "stray_dates", f"{dated} {text}"
 
 
-def _shift(kind: str, verdict: Verdict) -> str:
+def _shift(kind: str, verdict: Verdict, merged: bool) -> str:
     assert verdict.window is not None
     window = verdict.window
     return (
-        f"The rate of {kind} rejections changed: {whole(window.rejections)} came from "
-        f"{window.first_day} to {window.last_day}, where a steady process would give about "
+        f"The rate of {kind} changed. From {window.first_day} to {window.last_day} the test "
+        f"counted {whole(window.rejections)}, where a steady process would give about "
         f"{significant(window.expected, 2)} ({p_value(verdict.p_value)})."
+    ) + " Rejections that came together are not counted separately." * merged
+
+
+def _clustering(result: DescopeResult) -> _Found:
+    clusters = result.context.clustered
+    if not clusters or not clusters.found:
+        return
+    groups = f"on only {counted(clusters.cracked_groups, 'physical part')}"
+    if clusters.by != PHYSICAL_PART:
+        field = shortened(clusters.by.replace("_", " "), 60)
+        groups = f"in only {counted(clusters.cracked_groups, 'group')} by {field}"
+    text = (
+        f"The {whole(result.risk.crack_like)} crack-like rejections are {groups}, which is "
+        f"unlikely to be chance ({p_value(clusters.p_value)}). The method takes each "
+        f"{shortened(result.study.feature, 40)} as independent, so its bound may be too low. "
+        f"Allowing for clusters, the {'pooled ' * bool(clusters.worst_part)}bound is "
+        f"{_level(clusters)}."
     )
+    yield "clustered", text
 
 
 def _pooling(result: DescopeResult) -> _Found:
@@ -106,10 +135,10 @@ def _size(result: DescopeResult, study: Study) -> _Found:
         if not pooled or max(pooled.likelihood, (own or pooled).likelihood) <= risk.likelihood:
             continue
         above = "far above" if pooled.upper_bound >= 10 * risk.upper_bound else "above"
-        text = f"up to {_level(pooled)} over {counted(pooled.features, feature)}"
+        text = f"It is up to {_level(pooled)} over {counted(pooled.features, feature)}"
         if own and own.upper_bound > pooled.upper_bound:
             text += f", or {_level(own)} with the parts not pooled"
-        yield "rollup", f"The risk per {name} is {above} the risk per {feature}: {text}."
+        yield "rollup", f"The risk per {name} is {above} the risk per {feature}. {text}."
 
 
 def _level(level: Level) -> str:
@@ -124,12 +153,43 @@ def _method(result: DescopeResult, study: Study) -> _Found:
         care = "The estimate from flaw sizes needs care. " * (result.tail.status == "fitted")
         yield "tail", care + " ".join(result.tail.warnings)
     if count := sum(item.status == "open" for item in result.checklist):
-        text = f"{count} {'is' if count == 1 else 'are'} open: neither shown by data nor attested."
+        text = f"{count} {'is' if count == 1 else 'are'} neither shown by data nor attested."
         yield "open_items", f"Of the method's {len(result.checklist)} conditions, {text}"
 
 
+def _flaw_sizes(result: DescopeResult) -> _Found:
+    tail = result.tail
+    if tail is None:
+        return
+    if count := tail.uncounted_critical:
+        critical, largest = (
+            f"{significant(size or 0)} {shortened(tail.unit or '', 20)}".strip()
+            for size in (tail.critical, tail.largest_uncounted)
+        )
+        flaws, which = (
+            ("A flaw was", "It") if count == 1 else (f"{count:,} flaws were", "The largest")
+        )
+        text = (
+            f"{flaws} measured above the critical size of {critical}, but not counted as "
+            f"crack-like. {which} is {largest}. The bound leaves such flaws out, so it may be too "
+            "low."
+        )
+        yield "critical_flaw", text
+    yield from _above_count_bound("flaw sizes", tail.upper_bound, result)
+
+
+def _above_count_bound(source: str, estimate: float | None, result: DescopeResult) -> _Found:
+    if estimate and estimate > result.risk.upper_bound:
+        level = likelihood(estimate, result.study.matrix_limits)
+        text = (
+            f"The bound from {source}, {percent(estimate)} (likelihood {level}), is above the "
+            f"count-based bound of {percent(result.risk.upper_bound)}."
+        )
+        yield "above_count_bound", text
+
+
 def _flight_risk(result: DescopeResult) -> _Found:
-    growth, bound = result.fracture, result.risk.upper_bound
+    growth = result.fracture
     if growth is None:
         return
     if not growth.premise_holds:
@@ -139,11 +199,7 @@ def _flight_risk(result: DescopeResult) -> _Found:
         )
         text = f"The critical initial flaw size, {critical}, is below the detectable size"
         yield "premise", f"{text}, {detectable}. The count-based bound may be too low."
-    by_sizes = result.tail.upper_bound if result.tail else None
-    for name, estimate in (("flaw sizes", by_sizes), ("crack growth", growth.pof_without_nde)):
-        if estimate and estimate > bound:
-            text = f"{percent(estimate)}, is above the count-based bound of {percent(bound)}."
-            yield "above_count_bound", f"The estimate from {name}, {text}"
+    yield from _above_count_bound("crack growth", growth.pof_without_nde, result)
     if growth.warnings:
         more = len(growth.warnings) - 1
         rest = f" It has {counted(more, 'more warning')}." if more else ""

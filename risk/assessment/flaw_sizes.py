@@ -1,5 +1,9 @@
 """The tail estimate of a study, from the sizes of its finds."""
 
+import math
+from dataclasses import replace
+
+import numpy as np
 import polars as pl
 
 from ...schemas.assessment_tables import Tail
@@ -22,12 +26,14 @@ def tail_estimate(tally: Tally, study: Study, growth: CrackGrowth | None) -> Tai
     """What `[tail]` leaves unsaid comes from the POD study and the crack growth case."""
     keys = study.tail or Tail()
     critical = keys.critical or (growth.critical_initial_size if growth else 0.0)
-    if not critical:
+    if not critical or math.isinf(critical):
         return None
     values, unsized = sized_finds(tally)
-    choices = (keys.threshold, growth.detectable_size if growth else None, *values[:1].tolist())
+    # Small flaws are often missed, which bends the low end of the sizes. The median is above that.
+    from_sizes = np.quantile(values, [0.5, 0]).tolist() if len(values) else []
+    choices = (keys.threshold, growth.detectable_size if growth else None, *from_sizes)
     threshold = next((size for size in choices if size is not None and size < critical), 0.0)
-    return tail(
+    estimate = tail(
         values,
         threshold=threshold,
         critical=critical,
@@ -37,3 +43,7 @@ def tail_estimate(tally: Tally, study: Study, growth: CrackGrowth | None) -> Tai
         unit=growth.size_unit if growth else keys.unit,
         confidence=study.settings.confidence,
     )
+    size = pl.col("flaw_size")
+    uncounted = tally.sizes.filter(size.is_finite(), size > critical, ~pl.col("crack_like"))
+    largest = uncounted.select(size.max()).item()
+    return replace(estimate, uncounted_critical=uncounted.height, largest_uncounted=largest)

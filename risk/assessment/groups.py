@@ -10,8 +10,9 @@ from ...schemas.study import Study
 from ...schemas.tally import Tally
 from ..similitude import compare_groups
 from ..upper_bound import upper_bounds
-from .other_assumptions import FeatureCounts, Scale
+from .other_assumptions import FeatureCounts
 from .result import Comparison, Group, Part, Similitude
+from .scale import Scale
 
 _MOST_GROUPS = 30
 _MOST_NAMES = 1_000

@@ -1,4 +1,4 @@
-"""The bound under other assumptions: whole parts, vehicles, missed flaws and nightly looks."""
+"""The bound under other assumptions: whole parts, clusters, missed flaws and nightly looks."""
 
 from collections.abc import Sequence
 
@@ -6,31 +6,12 @@ from ...schemas.errors import quote
 from ...schemas.fields import fold
 from ...schemas.study import Study
 from ...schemas.tally import Tally
-from .. import Bound, upper_bound
+from .. import upper_bound
 from ..anytime_bound import anytime_upper_bound
-from .result import Context, Level, Part, Reported
-
-
-class Scale:
-    """The study's confidence, matrix and POD, applied to any counts."""
-
-    def __init__(self, study: Study) -> None:
-        self.confidence = study.settings.confidence
-        self.limits = upper_bound.limits_of(study.settings.matrix)
-        self.pod = study.inspection.pod or upper_bound.QUALIFYING_POD
-
-    def bound(self, x: int, n: int) -> Bound:
-        """The bound for x in n."""
-        return upper_bound.bound_of(x, n, self.confidence, self.limits, self.pod)
-
-    def level(self, probability: float, features: int = 1) -> Level:
-        """Where a probability stands."""
-        likelihood = upper_bound.likelihood(probability, self.limits)
-        return Level(probability, upper_bound.nines(probability), likelihood, features)
-
-    def rolled_up(self, *chances: tuple[float, int]) -> Level:
-        """The chance of any flaw among several features, given as (chance, how many) pairs."""
-        return self.level(upper_bound.at_least_one(chances), sum(count for _, count in chances))
+from .clusters import NO_SERIALS, clustered, cracked_parts
+from .crack_growth_result import CrackGrowth
+from .result import Context, Level, Part, Reported, Similitude
+from .scale import Scale
 
 
 class FeatureCounts:
@@ -46,7 +27,14 @@ class FeatureCounts:
         return self._listed.get(fold(part_number or ""), self.most)
 
 
-def context(tally: Tally, study: Study, scale: Scale, parts: Sequence[Part]) -> Context:
+def context(
+    tally: Tally,
+    study: Study,
+    scale: Scale,
+    parts: Sequence[Part],
+    similitude: Similitude,
+    growth: CrackGrowth | None,
+) -> Context:
     """Each figure stands beside the paper's bound, never in its place."""
     counts, pod, share = tally.counts, study.inspection.pod, study.inspection.share_kept
     x, n = counts.crack_like, counts.inspections
@@ -56,6 +44,15 @@ def context(tally: Tally, study: Study, scale: Scale, parts: Sequence[Part]) -> 
     own_bounds = {fold(part.part_number or ""): part.upper_bound for part in inspected}
     own_levels = [part.per_part for part in inspected if part.per_part]
     kept = None if share is None else upper_bound.with_reduced_inspection(upper, share, scale.pod)
+    known_pods = [each for each in (pod, growth and growth.pod_at_critical) if each]
+    lowest_pod = min(known_pods, default=None)
+    missed = scale.level(upper_bound.with_missed_flaws(upper, lowest_pod)) if lowest_pod else None
+    in_clusters, by_part = clustered(tally, study, scale, similitude), cracked_parts(tally, scale)
+    figures = (
+        ("clustered", in_clusters, NO_SERIALS),
+        ("cracked_parts", by_part, NO_SERIALS),
+        ("missed_flaws", missed, "The study states no POD and links no POD study."),
+    )
     return Context(
         pod=scale.pod,
         pod_stated=pod is not None,
@@ -65,12 +62,16 @@ def context(tally: Tally, study: Study, scale: Scale, parts: Sequence[Part]) -> 
         per_vehicle=_vehicle(study, scale, {"": upper}),
         per_vehicle_unpooled=_vehicle(study, scale, own_bounds),
         per_hundred_features=scale.rolled_up((upper, 100)),
-        missed_flaws=scale.level(upper_bound.with_missed_flaws(upper, pod)) if pod else None,
+        missed_flaws=missed,
         reduced_inspection=None if kept is None else scale.level(kept),
         any_time=scale.level(float(anytime_upper_bound(x, n, scale.confidence))),
         one_more_crack=scale.level(scale.bound(x + 1, n).upper_bound),
         all_initial_rejections=scale.level(scale.bound(counts.initial_rejections, n).upper_bound),
         reported=_reported(tally, study, scale),
+        clustered=in_clusters,
+        cracked_parts=by_part,
+        missed_flaws_pod=lowest_pod,
+        reasons={name: reason for name, figure, reason in figures if figure is None},
     )
 
 

@@ -1,10 +1,10 @@
 """What a study finds: the content of result.json, and all that its report is drawn from.
 
 Nothing here depends on the clock or on where the files are, and no list grows with the number
-of records. docs/report.md describes each key.
+of records. docs/assessment.md describes each key.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal
 
@@ -114,6 +114,17 @@ class Verdict:
 
 
 @dataclass(frozen=True)
+class PartVerdict:
+    """The scan of one part number by itself. `p_value` allows for the other tests."""
+
+    part_number: str | None
+    events: int
+    status: Literal["stable", "unstable"]
+    p_value: float
+    window: SuspectWindow | None
+
+
+@dataclass(frozen=True)
 class BaselineCheck:
     """Later data against a frozen baseline, by Fisher's one-sided test."""
 
@@ -150,6 +161,10 @@ class ProcessControl(Verdict):
 
     `undated` crack-like rejections are not in the test. `moved` ones fell in a bin with no
     counted inspection, and stand in the nearest bin that has one.
+
+    The test counts `events`, in which the cracks of one cluster are one. Where that is fewer than
+    the rejections, `status_counted_singly` is what counting each would give. The verdict is
+    unstable if all parts together are (`pooled_status`), or if one of `by_part` is.
     """
 
     initial: Verdict
@@ -157,6 +172,11 @@ class ProcessControl(Verdict):
     undated: int
     moved: int
     sequential: Sequential | None = None
+    events: int = 0
+    pooled_status: str | None = None
+    status_counted_singly: str | None = None
+    by_part: tuple[PartVerdict, ...] = ()
+    untested_parts: int = 0
 
 
 @dataclass(frozen=True)
@@ -193,6 +213,7 @@ class History:
     charts: dict[str, ControlChart]
     laney_dispersion: float | None
     cusum_run_length: int | None
+    lead_chart: str = "p"
 
 
 @dataclass(frozen=True)
@@ -204,9 +225,40 @@ class Reported:
     upper_bound: float
 
 
+@dataclass(frozen=True, kw_only=True)
+class Clustered(Level):
+    """The bound per feature that allows for cracks that share a value of the field `by`.
+
+    Clustering is `found` when the `cracked_groups` are too few for chance. `largest` is the most
+    cracks in one group. If the parts differ, `worst_part` is the same bound for the worst of them.
+    """
+
+    by: str
+    cracked_groups: int
+    largest: int
+    p_value: float | None
+    found: bool
+    worst_part: Level | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class CrackedParts(Level):
+    """The bound on the chance that a physical part has any crack, from `cracked` among `parts`.
+
+    Both counts include the `unidentified` cracks, which have no serial number.
+    """
+
+    parts: int
+    cracked: int
+    unidentified: int
+
+
 @dataclass(frozen=True)
 class Context:
-    """The bound under other assumptions. `unpooled` roll-ups use each part's own bound."""
+    """The bound under other assumptions. `unpooled` roll-ups use each part's own bound.
+
+    `reasons` says why `clustered`, `cracked_parts` or `missed_flaws` is None.
+    """
 
     pod: float
     pod_stated: bool
@@ -222,6 +274,10 @@ class Context:
     one_more_crack: Level
     all_initial_rejections: Level
     reported: Reported | None
+    clustered: Clustered | None = None
+    cracked_parts: CrackedParts | None = None
+    missed_flaws_pod: float | None = None
+    reasons: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -277,3 +333,10 @@ class DescopeResult:
     def headline(self) -> Bound:
         """The bound that the report leads with: the worst part's if they differ, else `risk`."""
         return self.similitude.worst if self.similitude.status == "dissimilar" else self.risk
+
+    @property
+    def headline_if_clustered(self) -> Level | None:
+        """The headline with clusters of cracks allowed for, if that raises its likelihood level."""
+        clusters = self.context.clustered
+        beside = clusters and (clusters.worst_part or clusters)
+        return beside if beside and beside.likelihood > self.headline.likelihood else None

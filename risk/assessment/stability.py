@@ -1,77 +1,120 @@
-"""The verdict on process control, the check against a baseline, and the control charts."""
+"""The verdict on process control, the test that is read nightly, and the baseline's check."""
 
+from dataclasses import replace
 from datetime import date
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ...schemas.assessment_tables import Baseline
 from ...schemas.study import Study
-from .. import control_charts as charts
+from ...schemas.tally import Tally
 from ..arrays import Ints
-from ..process_control import assess
+from ..control_charts import positions
+from ..process_control import Window, judge, scan_for_change
 from ..random_placement import SIGNIFICANCE
 from ..sequential_test import ALARM_AT, e_values
 from ..similitude import rise_p_value
-from ..upper_bound import upper_bound
-from .result import (
-    BaselineCheck,
-    Bin,
-    ControlChart,
-    History,
-    ProcessControl,
-    Sequential,
-    SuspectWindow,
-    Verdict,
-)
+from .clusters import PHYSICAL_PART
+from .events import Events, Series
+from .result import BaselineCheck, PartVerdict, ProcessControl, Sequential, SuspectWindow, Verdict
 from .timeline import Timeline
 
-_MOST_POINTS = 120
+# With several part numbers, the pooled test has this share of the false alarms, and the tests of
+# single part numbers divide the rest.
+_POOLED_SHARE = 0.7
+_MOST_PARTS_TESTED = 50
 
 
-def process_control(timeline: Timeline, study: Study) -> tuple[ProcessControl, list[str]]:
+def process_control(
+    tally: Tally, timeline: Timeline, study: Study
+) -> tuple[ProcessControl, list[str]]:
     """The verdicts, and a warning if the data no longer give a baseline's frozen counts."""
     baseline, warnings = _baseline(timeline, study.baseline) if study.baseline else (None, [])
-    crack_like = _verdict(timeline.bins, "crack_like")
-    same = all(each.crack_like == each.initial_rejections for each in timeline.bins)
+    events = Events(tally, timeline, study.similitude.cluster or PHYSICAL_PART)
+    cracks = events.pooled(crack_like=True)
+    several = (tally.groups["part_number"]["inspections"] > 0).sum() > 1
+    names = events.testable_parts() if several else []
+    by_part = _part_verdicts(timeline, events, names[:_MOST_PARTS_TESTED])
+    verdict = pooled = _verdict(timeline, cracks, _POOLED_SHARE if several else 1.0)
+    worst = min(by_part, key=lambda each: each.p_value, default=None)
+    if worst and worst.status == "unstable" and pooled.status != "unstable":
+        verdict = Verdict("unstable", worst.p_value, worst.window, None)
+    elif worst and pooled.p_value:
+        verdict = replace(pooled, p_value=min(pooled.p_value, worst.p_value))
+    initial = pooled
+    if several or any(each.crack_like != each.initial_rejections for each in timeline.bins):
+        initial = _verdict(timeline, events.pooled(crack_like=False))
+    singly = None
+    if cracks.events.sum() < timeline.crack_like.sum():
+        singly = _verdict(timeline, replace(cracks, events=timeline.crack_like)).status
     control = ProcessControl(
-        **vars(crack_like),
-        initial=crack_like if same else _verdict(timeline.bins, "initial_rejections"),
+        **vars(verdict),
+        initial=initial,
         baseline=baseline,
         undated=timeline.undated,
         moved=timeline.moved,
-        sequential=_sequential(timeline, timeline.crack_like),
+        sequential=_sequential(cracks),
+        events=int(cracks.events.sum()),
+        pooled_status=pooled.status,
+        status_counted_singly=singly,
+        by_part=by_part,
+        untested_parts=len(names[_MOST_PARTS_TESTED:]),
     )
     return control, warnings
 
 
-def _sequential(timeline: Timeline, events: Ints) -> Sequential:
-    """`events` are counted by day."""
-    count = int(events.sum())
+def _binned(timeline: Timeline, series: Series) -> tuple[Ints, Ints]:
+    """Each rejection was an inspection, even if its form was dropped."""
+    places = timeline.bin_places(series.days)
+    n, x = (
+        np.bincount(places, counts, len(timeline.bins)).astype(np.int64)
+        for counts in (series.inspections, series.events)
+    )
+    return np.maximum(n, x), x
+
+
+def _verdict(timeline: Timeline, series: Series, share: float = 1.0) -> Verdict:
+    """A test with a `share` of the false alarms has its p-value divided by that share."""
+    n, x = _binned(timeline, series)
+    found = judge(n, x, scan_for_change(n, x), share * SIGNIFICANCE)
+    p_value = found.p_value and min(1.0, found.p_value / share)
+    window = _dated(timeline, found.window) if found.window else None
+    return Verdict(found.status, p_value, window, found.detectable_rise)
+
+
+def _part_verdicts(
+    timeline: Timeline, events: Events, names: list[str | None]
+) -> tuple[PartVerdict, ...]:
+    counts = {name: _binned(timeline, events.of_part(name)) for name in names}
+    testable = [name for name, (n, x) in counts.items() if x.sum() > 1 and (n > 0).sum() > 1]
+    verdicts = []
+    for name in sorted(testable, key=lambda name: (name is None, name)):
+        (n, x), share = counts[name], (1 - _POOLED_SHARE) / len(testable)
+        found = scan_for_change(n, x, share * SIGNIFICANCE)
+        assert found
+        p_value = min(1.0, found[0] / share)
+        window = _dated(timeline, found[1]) if p_value <= SIGNIFICANCE else None
+        status: Literal["stable", "unstable"] = "unstable" if window else "stable"
+        verdicts.append(PartVerdict(name, int(x.sum()), status, p_value, window))
+    return tuple(verdicts)
+
+
+def _dated(timeline: Timeline, at: Window) -> SuspectWindow:
+    first, last = timeline.bins[at.start].first_day, timeline.bins[at.stop - 1].last_day
+    return SuspectWindow(first, last, at.inspections, at.rejections, at.expected)
+
+
+def _sequential(series: Series) -> Sequential:
+    count = int(series.events.sum())
     if count < 2:
-        reason = "The test needs at least two dated crack-like rejections."
+        reason = "The test needs at least two dated crack-like rejections, on different parts."
         return Sequential(None, False, None, ALARM_AT, None, count, reason)
-    evidence = e_values(charts.positions(timeline.inspections, events))
-    alarms = np.repeat(timeline.days, events)[evidence >= ALARM_AT]
+    evidence = e_values(positions(series.inspections, series.events))
+    alarms = np.repeat(series.days, series.events)[evidence >= ALARM_AT]
     day = date.fromordinal(int(alarms[0])) if len(alarms) else None
     latest, peak = float(evidence[-1]), float(evidence.max())
     return Sequential(latest, day is not None, day, ALARM_AT, peak, count)
-
-
-def _series(bins: tuple[Bin, ...], kind: str) -> tuple[Ints, Ints]:
-    """Each rejection was an inspection, even if its form was dropped."""
-    x = np.array([getattr(each, kind) for each in bins])
-    return np.maximum([each.inspections for each in bins], x), x
-
-
-def _verdict(bins: tuple[Bin, ...], kind: str) -> Verdict:
-    found = assess(*_series(bins, kind))
-    window = None
-    if at := found.window:
-        first, last = bins[at.start].first_day, bins[at.stop - 1].last_day
-        window = SuspectWindow(first, last, at.inspections, at.rejections, at.expected)
-    return Verdict(found.status, found.p_value, window, found.detectable_rise)
 
 
 def _baseline(timeline: Timeline, frozen: Baseline) -> tuple[BaselineCheck, list[str]]:
@@ -96,81 +139,3 @@ def _baseline(timeline: Timeline, frozen: Baseline) -> tuple[BaselineCheck, list
         p_value = rise_p_value(x, max(n, x), later_x, max(later_n, later_x))
         status = "above_baseline" if p_value <= SIGNIFICANCE else "no_rise_found"
     return BaselineCheck(status, p_value, frozen.end, n, x, later_n, later_x), warnings
-
-
-def history(timeline: Timeline, study: Study, baseline: BaselineCheck | None) -> History:
-    """The bins, and each chart that the rate allows. A baseline sets the crack-like centre."""
-    n, x = _series(timeline.bins, "crack_like")
-    all_n, initial = _series(timeline.bins, "initial_rejections")
-    rate, initial_rate = float(x.sum() / n.sum()), float(initial.sum() / all_n.sum())
-    if baseline and baseline.inspections:
-        # Limits around zero would flag any rejection, so a clean baseline gives its median rate.
-        rate = min(1.0, baseline.crack_like / baseline.inspections)
-        rate = rate or upper_bound(0, baseline.inspections, 0.5)
-    drawn = {"p": _p_chart(n, x, rate)}
-    dispersion = run_length = None
-    if 0 < initial_rate < 1 and len(n) > 1:
-        dispersion = charts.laney_dispersion(all_n, initial, initial_rate)
-        limits = charts.sigma_limits(all_n, initial_rate, dispersion)
-        drawn["p_initial"] = _p_chart(all_n, initial, initial_rate)
-        drawn["laney"] = _chart(initial_rate, np.arange(len(n)), initial / all_n, *limits)
-    if x.any() and rate <= charts.HIGHEST_RARE_RATE:
-        at = charts.positions(timeline.inspections, timeline.crack_like)
-        # By default, a stable history of this length has about a 5% chance of a signal.
-        run_length = study.process_control.run_length or int(float(f"{20 * n.sum():.2g}"))
-        drawn["g"] = _g_chart(at, rate)
-        drawn["cusum"] = _cusum_chart(at, int(timeline.inspections.sum()), rate, run_length)
-    return History(timeline.bin_days, timeline.bins, drawn, dispersion, run_length)
-
-
-def _p_chart(n: Ints, x: Ints, rate: float) -> ControlChart:
-    fewest, most = charts.exact_limits(n, rate)
-    return _chart(rate, np.arange(len(n)), x / n, fewest / n, most / n)
-
-
-def _g_chart(at: Ints, rate: float) -> ControlChart:
-    """The latest gaps; `signals` counts all."""
-    low, median, high = charts.gap_limits(rate)
-    gaps = np.maximum(np.diff(at, prepend=0), 1)
-    return _chart(median, np.arange(len(at)) + 1, gaps, low, high, slice(-_MOST_POINTS, None))
-
-
-def _cusum_chart(at: Ints, inspections: int, rate: float, run_length: int) -> ControlChart:
-    """The corners of the path; with many rejections, the highest peak of each stretch."""
-    spacing, limit = charts.cusum_spacing(rate), charts.cusum_limit(rate, run_length)
-    peaks = charts.cusum_peaks(at, spacing)
-    if len(at) > _MOST_POINTS:
-        stretches = np.array_split(np.arange(len(at)), _MOST_POINTS)
-        path = [(at[i], peaks[i]) for i in (s[np.argmax(peaks[s])] for s in stretches)]
-    else:
-        path = [(0, 0.0), (at[0], 0.0)]
-        for here, peak, following in zip(at, peaks, [*at[1:], inspections], strict=True):
-            left = max(0.0, peak - (following - here) / spacing)
-            path += [(here, peak), (min(following, here + round(peak * spacing)), left)]
-            path.append((following, left))
-    places, values = zip(*dict.fromkeys(path), strict=True)
-    # The CUSUM signals on reaching its limit, where the other charts signal beyond theirs.
-    signals = int((peaks >= limit - 1e-9).sum())
-    count = len(places)
-    return ControlChart(
-        0.0,
-        tuple(map(int, places)),
-        tuple(map(float, values)),
-        (0.0,) * count,
-        (limit,) * count,
-        signals,
-    )
-
-
-def _chart(
-    centre: float,
-    at: Ints,
-    values: ArrayLike,
-    lower: ArrayLike,
-    upper: ArrayLike,
-    shown: slice = slice(None),
-) -> ControlChart:
-    y, low, high = (each.astype(float) for each in np.broadcast_arrays(values, lower, upper))
-    signals = int(((y < low) | (y > high)).sum())
-    places, *columns = (tuple(column[shown].tolist()) for column in (at, y, low, high))
-    return ControlChart(centre, places, columns[0], columns[1], columns[2], signals)

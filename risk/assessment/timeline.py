@@ -24,7 +24,7 @@ class Timeline:
 
     def __init__(self, tally: Tally, bin_days: int) -> None:
         daily = tally.daily.filter(pl.col("inspections") > 0)
-        self.days = _ordinals(daily["day"])
+        self.days = ordinals(daily["day"])
         self.inspections = daily["inspections"].to_numpy().astype(np.int64)
         self.first_day, self.last_day = _day(self.days[0]), _day(self.days[-1])
         self._main = _main_span(self.days, self.inspections)
@@ -32,19 +32,19 @@ class Timeline:
         self.bin_days = bin_days
         while len(np.unique(self._bin_of(self.days))) > _MOST_BINS:
             self.bin_days *= 2
-        numbers, self._firsts = np.unique(self._bin_of(self.days), return_index=True)
+        self._numbers, firsts = np.unique(self._bin_of(self.days), return_index=True)
 
         dated = tally.rejections.select("rejected_at", "crack_like").drop_nulls("rejected_at")
-        when, crack_like = _ordinals(dated["rejected_at"]), dated["crack_like"].to_numpy()
-        places = self._nearest(when)
+        when, crack_like = ordinals(dated["rejected_at"]), dated["crack_like"].to_numpy()
+        places = self.nearest(when, self.days)
         self.crack_like_days = when[crack_like]
         self.crack_like = np.bincount(places[crack_like], minlength=len(self.days))
         self.undated = tally.counts.crack_like - int(crack_like.sum())
         self.moved = int((self._bin_of(self.days[places]) != self._bin_of(when))[crack_like].sum())
         initial = np.bincount(places, minlength=len(self.days))
         columns = (self.inspections, daily["reported"].to_numpy(), initial, self.crack_like)
-        totals = [np.add.reduceat(c.astype(np.int64), self._firsts).tolist() for c in columns]
-        self.bins = tuple(map(self._bin, numbers.tolist(), *totals))
+        totals = [np.add.reduceat(c.astype(np.int64), firsts).tolist() for c in columns]
+        self.bins = tuple(map(self._bin, self._numbers.tolist(), *totals))
 
     def _bin_of(self, days: Ints) -> Ints:
         return (days - self._main[0]) // self.bin_days
@@ -55,13 +55,18 @@ class Timeline:
         stray = last < self._main[0] or first > self._main[1]
         return Bin(_day(first), _day(last), inspections, reported, initial, cracks, stray)
 
-    def _nearest(self, when: Ints) -> Ints:
-        after = np.minimum(np.searchsorted(self.days, when), len(self.days) - 1)
+    def bin_places(self, days: Ints) -> Ints:
+        """The place in `bins` of each of these days, which all have inspections."""
+        return np.searchsorted(self._numbers, self._bin_of(days))
+
+    def nearest(self, when: Ints, days: Ints) -> Ints:
+        """The place in `days` on which each rejection stands."""
+        after = np.minimum(np.searchsorted(days, when), len(days) - 1)
         before = np.maximum(after - 1, 0)
 
         def distance(places: Ints) -> Ints:
-            elsewhere = self._bin_of(self.days[places]) != self._bin_of(when)
-            return np.asarray(abs(self.days[places] - when) + elsewhere * self.bin_days)
+            elsewhere = self._bin_of(days[places]) != self._bin_of(when)
+            return np.asarray(abs(days[places] - when) + elsewhere * self.bin_days)
 
         return np.where(distance(before) <= distance(after), before, after)
 
@@ -74,7 +79,8 @@ def _main_span(days: Ints, inspections: Ints) -> tuple[int, int]:
     return int(first), int(last)
 
 
-def _ordinals(moments: pl.Series) -> Ints:
+def ordinals(moments: pl.Series) -> Ints:
+    """Days as `date.toordinal` numbers them."""
     return np.asarray(moments.cast(pl.Date).cast(pl.Int64).to_numpy() + _EPOCH)
 
 

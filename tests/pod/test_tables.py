@@ -140,3 +140,12 @@ def test_bad_flags(pod, command, flags, words):
 def test_a_missing_size_is_not_passed_off_as_an_unflawed_site(pod, cell, offered):
     status, printed, _ = pod("hitmiss", f"size,call\n1,0\n{cell},0", *COLUMNS)
     assert (status, "--blank-size" in printed) == (2, offered)
+
+
+def test_columns_with_one_heading_are_repeats(read, rows):
+    lines = [f"{size},{first},{second}" for _, size, first, second in rows]
+    result = read("size,call,Call", lines)
+    stated = read("size,a,b", lines, calls=["a", "b"], repeats=True)
+    assert (result.flaws, result.inspectors[0].inspections) == (60, 120)
+    assert result.detectable_size == stated.detectable_size
+    assert "taken as repeats" in result.warnings[0]

@@ -11,7 +11,7 @@ from ndescope.reports.result_json import result_json
 from ndescope.schemas import InputError
 from ndescope.schemas.concern_codes import FINDINGS
 from ndescope.schemas.tally import FateTotal
-from support.tallies import assessed, make_tally, paper_rejections, rejection
+from support.tallies import assessed, codes, make_tally, paper_rejections, rejection
 
 PAPER, CLEAN = make_tally(paper_rejections()), make_tally()
 POOLED, OF_B, OF_A = 3.52107e-4, 9.77021e-4, 1 - 0.05 ** (1 / 10_756)
@@ -20,10 +20,6 @@ POOLED, OF_B, OF_A = 3.52107e-4, 9.77021e-4, 1 - 0.05 ** (1 / 10_756)
 def attest(*items):
     entry = '[[attestations]]\nitem = "{}"\nby = "FCB"\ndate = 2024-02-01\nevidence = "Memo 7"\n'
     return "".join(map(entry.format, items))
-
-
-def codes(result):
-    return [concern.code for concern in result.concerns]
 
 
 def statuses(result):
@@ -40,7 +36,7 @@ def test_the_case_study():
     assert written["similitude"]["worst"]["value"] == "B"
     assert codes(result) == ["dissimilar", "rollup", "open_items"]
     assert "All six crack-like rejections are on part B" in result.concerns[0].text
-    assert "per part is far above the risk per hole: up to 3.46%" in result.concerns[1].text
+    assert "per part is far above the risk per hole. It is up to 3.46%" in result.concerns[1].text
 
 
 def test_row_order_changes_nothing():
@@ -146,7 +142,7 @@ def test_other_fields_and_mixed_records():
 
 def test_nothing_is_ticked_by_default():
     settled = {item for item, status in statuses(assessed(CLEAN)).items() if status != "open"}
-    assert settled == {"inspection_data", "hone_limits", "sample_size"}
+    assert settled == {"inspection_data", "hone_limits", "sample_size", "sizing_calibration"}
 
 
 def test_attestations_close_items_but_never_overrule_data():
@@ -171,7 +167,7 @@ def test_missing_records_lead_the_concerns():
         [rejection(3, "A", outcome="unresolved")],
         {"A": 4_999},
         fates=(FateTotal("quarantined", "", 3, 0, 0),),
-        review_totals={"erased": 1, "vanished": 2},
+        review_totals={"erased": 1, "vanished": 2, "unresolved": 1},
     )
     found = codes(assessed(tally, "[planning]\ntarget = 1e-4"))
     assert found[:3] == ["quarantined", "vanished", "erased"]

@@ -40,7 +40,7 @@ def test_fit_is_the_peak_and_bound_is_where_the_profile_drops_by_z_squared(shape
 
     def held_at_the_bound(free):
         rate, shape = 1 / (1 + np.exp(-free[0])), free[1]
-        scale = shape * (critical - 1) / ((fit.upper_bound / rate) ** -shape - 1)
+        scale = shape * (critical - 1) / ((fit.nominal_bound / rate) ** -shape - 1)
         return -likelihood(rate, shape, scale)
 
     start = [np.log(80 / (n - 80)), fit.shape + 0.1]

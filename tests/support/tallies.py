@@ -13,11 +13,13 @@ from ndescope.schemas.toml_file import parse_toml
 
 START = date(2021, 1, 1)
 PAPER_PARTS = {"A": 10_756, "B": 12_118, "C": 10_756}
+_DAYS, _HOLES = range(0, 1100, 2), 100
 _TEXT = ["part_number", "serial_number", "feature_group", "feature_id", "outcome", "decision"]
 _TEXT += ["reason", "decided_by", "decided_on", "form_id", "source", "story"]
 _REJECTIONS = dict.fromkeys(_TEXT, pl.String) | {
     "rejected_at": pl.Datetime("us"),
     "crack_like": pl.Boolean,
+    "has_serial": pl.Boolean,
     "flaw_size": pl.Float64,
     "line": pl.Int64,
 }
@@ -28,7 +30,35 @@ def rejection(day, part="B", crack_like=True, **more):
     when = None if day is None else datetime.combine(START + timedelta(int(day)), time(9))
     outcome = "rejected_after_hone" if crack_like else "cleared"
     row = {"part_number": part, "rejected_at": when, "crack_like": crack_like, "outcome": outcome}
+    row["has_serial"] = "serial_number" in more
     return row | {"source": "et.csv", "line": 2, "story": "Rejected, then honed."} | more
+
+
+def on_serial(number, parts, part="B"):
+    """A crack on one physical part of `make_tally(serials=True)`, on the day of its inspection."""
+    day = _DAYS[_place_in_time(number, parts[part], len(_DAYS))]
+    return rejection(day, part, serial_number=f"{part}{number}")
+
+
+def _place_in_time(number, inspections, days):
+    return min(days - 1, number * _HOLES * days // inspections)
+
+
+def _units(parts, days, serials):
+    """Physical parts of 100 holes, with each part number's spread evenly over the days."""
+    rows = [
+        (
+            part,
+            f"{part}{k}" if serials else None,
+            None if serials else f"F{k}",
+            START + timedelta(days[_place_in_time(k, n, len(days))]),
+            min(_HOLES, n - k * _HOLES),
+        )
+        for part, n in parts.items()
+        for k in range(-(-n // _HOLES))
+    ]
+    names = dict.fromkeys(["part_number", "serial_number", "form_id"], pl.String)
+    return pl.DataFrame(rows, names | {"day": pl.Date, "inspections": pl.Int64}, orient="row")
 
 
 def paper_rejections():
@@ -37,7 +67,7 @@ def paper_rejections():
     return cracks + [rejection(5 + 13.8 * k, "ABC"[k % 3], False) for k in range(79)]
 
 
-def make_tally(rejections=(), parts=PAPER_PARTS, days=range(0, 1100, 2), groups=(), **changes):
+def make_tally(rejections=(), parts=PAPER_PARTS, days=_DAYS, groups=(), serials=False, **changes):
     """The parts' inspections, spread evenly over `days`."""
     n, days = sum(parts.values()), list(days)
     found = pl.DataFrame(list(rejections), schema=_REJECTIONS)
@@ -83,6 +113,7 @@ def make_tally(rejections=(), parts=PAPER_PARTS, days=range(0, 1100, 2), groups=
         "inputs": (Input("et.csv", "0" * 64, 340, 340),),
         "newest_record": daily["day"][-1],
         "warnings": (),
+        "units": _units(parts, days, serials),
     }
     return Tally(**values | changes)
 
@@ -105,3 +136,7 @@ def assessed(tally, tables="", settings=""):
     """
     study = parse_toml(text, Study, "study.toml")
     return assess_risk(tally, StudyFile(study, Path("study.toml"), text))
+
+
+def codes(result):
+    return [concern.code for concern in result.concerns]
