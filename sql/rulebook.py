@@ -49,7 +49,7 @@ class Rulebook:
     def grouping_fields(self) -> list[str]:
         """The fields by which inspections and rejections are broken down."""
         always = ["part_number", "method", "material", "form_version"]
-        return list(dict.fromkeys([*always, *self.study.similitude.by]))
+        return list(dict.fromkeys([*always, *self.study.similitude.fields]))
 
     @property
     def content(self) -> str:
