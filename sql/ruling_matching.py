@@ -78,6 +78,8 @@ def nearest_matches(rulings: pl.DataFrame, account: pl.DataFrame) -> list[str]:
         return []
     keys = account.select(_FEATURE).unique().sort(_FEATURE).rows()
     known, by_look = set(keys), {_look(key): key for key in keys}
+    # A ticket log may have no column for the part number or the group.
+    by_look = {**{_look((None, key[1], None, key[3])): key for key in keys}, **by_look}
     sentences = []
     for place, ruling in enumerate(rulings.iter_rows(named=True)):
         key = _key(ruling)

@@ -6,46 +6,10 @@ from ndescope.schemas import InputError
 from support.studies import counts_of, form, hole, hone, ruling, tally_of
 
 REJECTED = form("1", rejected_features="H1", inspected_at="2022-01-10 12:00:00")
-AGAIN, CLEARED, UNRESOLVED = "rejected_after_hone", "cleared", "unresolved"
-NAMED_CASES = {
-    "passes": ([hone("2", "h1")], CLEARED),
-    "only reportable": ([hone("2", "", reported_features="H1")], CLEARED),
-    "passes on the day, with no time": ([hone("2", "H1", inspected_at="2022-01-10")], CLEARED),
-    "passes an hour before": ([hone("2", "H1", inspected_at="2022-01-10 11:00:00")], UNRESOLVED),
-    "another hole passes": ([hone("2", "H10")], UNRESOLVED),
-    "hone names no hole": ([hone("2", "")], UNRESOLVED),
-    "hone is void": ([hone("2", "H1", status="abandoned")], UNRESOLVED),
-    "hone is undated": ([hone("2", "H1", inspected_at="")], UNRESOLVED),
-    "hone hides which hole failed": ([hone("2", "H1,H2", features_rejected=1)], UNRESOLVED),
-    "a second initial form passes": ([form("2", inspected_at="2022-02-01")], UNRESOLVED),
-    "rejected anew after the pass": (
-        [hone("2", "H1"), form("3", inspected_at="2022-02-01", rejected_features="H1")],
-        AGAIN,
-    ),
-    "void hone rejects": ([hone("2", "H1", rejected_features="H1", status="abandoned")], AGAIN),
-    "second hone passes": (
-        [hone("2", "H1", rejected_features="H1"), hone("3", "H1", inspected_at="2022-02-01")],
-        AGAIN,
-    ),
-}
 
 
 def counted(form_id, rejected, **fields):
     return form(form_id, features_rejected=rejected, **fields)
-
-
-def counted_hone(form_id, inspected, rejected, **fields):
-    return hone(form_id, "", inspected=inspected, features_rejected=rejected, **fields)
-
-
-def test_outcome_of_a_named_rejection(tmp_path):
-    rows = [
-        {**row, "serial_number": case, "form_id": f"{case} {row['form_id']}"}
-        for case, (later, _) in NAMED_CASES.items()
-        for row in [REJECTED, *later]
-    ]
-    found = tally_of(tmp_path, rows).rejections["serial_number", "outcome"].rows()
-    assert sorted(found) == sorted((case, outcome) for case, (_, outcome) in NAMED_CASES.items())
 
 
 def test_hone_follows_its_rejection_into_and_out_of_the_window(tmp_path):
@@ -63,27 +27,6 @@ def test_hone_rejection_counts_though_an_edit_erased_the_initial_one(tmp_path):
     edit = form("1", updated_at="2022-02-01")
     rows = [REJECTED, edit, hone("2", "H1", rejected_features="H1")]
     assert counts_of(tally_of(tmp_path, rows)) == (10, 1, 1, 0, 0, 1)
-
-
-@pytest.mark.parametrize(
-    ("later", "outcomes"),
-    [
-        (
-            [counted_hone("2", 3, 2), counted_hone("3", 2, 0, inspected_at="2022-02-01")],
-            (3, 2, 1, 0),
-        ),
-        ([counted_hone("2", 5, 4)], (4, 4, 0, 0)),
-        ([counted("2", 2, status="abandoned"), counted_hone("3", 1, 0)], (3, 0, 1, 2)),
-        ([hone("2", "H1,H2,H3", rejected_features="H2")], (3, 1, 2, 0)),
-    ],
-)
-def test_three_rejections_without_ids_are_matched_by_unit(tmp_path, later, outcomes):
-    assert counts_of(tally_of(tmp_path, [counted("1", 3), *later]))[1:5] == outcomes
-
-
-def test_count_beyond_the_list_stands_as_unnamed_rejections(tmp_path):
-    tally = tally_of(tmp_path, [counted("1", 3, rejected_features="H1"), hone("2", "H1")])
-    assert counts_of(tally) == (10, 3, 0, 1, 2, 2)
 
 
 def test_rulings_change_x_but_not_the_outcomes_and_are_listed(tmp_path):

@@ -26,11 +26,6 @@ def outputs(out):
 
 
 @pytest.fixture
-def no_charts(monkeypatch):
-    monkeypatch.setattr("ndescope.flows.steps.descope.render_report", lambda result: "")
-
-
-@pytest.fixture
 def calls(monkeypatch):
     """Notes the arguments of each call to a function, and lets the call go on."""
 
