@@ -1,98 +1,179 @@
 """Puts a source's files on the raw shelf. A file that has not changed is not parsed again."""
 
 import os
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import Path
-
-import polars as pl
 
 from ..schemas import InputError, Problem
 from ..schemas.errors import quote
-from ..schemas.manifest import StoredInput, StoredTable
+from ..schemas.fields import fold
+from ..schemas.manifest import StoredInput
 from ..schemas.read_options import ReadOptions
 from ..schemas.study import StudyFile
 from .code_fingerprint import code_fingerprint
-from .files import TextTable, find_files, read_tables
+from .files import Hints, TextTable, find_files, read_tables
+from .shaping.shared_parts import Shelving, fills_a_part, finish_shelving, start_shelving
+from .shaping.source_names import SourceNames
 from .store import Store, file_digest, settings_digest
 
-_CELLS_IN_A_PART = 3_000_000
+
+@dataclass(frozen=True)
+class Loaded:
+    """A file that has been read. If it was parsed anew, its `tables` are yet to be shelved."""
+
+    stored: StoredInput
+    tables: Sequence[Shelving] = ()
 
 
-def find_exports(study_file: StudyFile, index: int, outputs: Collection[Path]) -> list[Path]:
-    """The files of one source, less the rulings and anything that a run itself wrote."""
-    pattern = str(study_file.study.sources[index].path)
-    not_exports = {p.resolve() for p in (*outputs, study_file.path, *study_file.ruling_files)}
-    found = [
-        path
-        for path in find_files(study_file.path.parent, pattern.replace("\\", "/"))
-        if not_exports.isdisjoint([path.resolve(), *path.resolve().parents])
-    ]
-    if not found:
-        what = f"no file matches {quote(pattern)}."
-        remedy = f"Correct the path. It starts from {study_file.path.resolve().parent}."
-        raise InputError(study_file.problem(("sources", index, "path"), what, remedy))
-    return found
+class Exports:
+    """The files of one source, or of one of its lookups."""
+
+    def __init__(self, study_file: StudyFile, index: int, lookup: int | None = None) -> None:
+        self._study_file, self._index, self._lookup = study_file, index, lookup
+        source, names = study_file.study.sources[index], SourceNames(study_file, index)
+        table = source if lookup is None else source.lookups[lookup]
+        self._pattern = str(table.path).replace("\\", "/")
+        self._options = ReadOptions(
+            **{key: getattr(table, key) for key in ReadOptions.model_fields}
+        )
+        self._keys = [] if lookup is None else list(source.lookups[lookup].on.values())
+        self._expected = sorted({*names.known, *self._keys})
+        self._hints = names.hints if lookup is None else Hints(ignored=names.hints.ignored)
+        self._other_tables = _other_tables(study_file) if lookup is None else {}
+        self._root = os.path.abspath(study_file.path.parent)  # noqa: PTH100
+        self._read_with = cache(self._settings_digest)
+
+    def find(self, outputs: Collection[Path]) -> list[Path]:
+        """The files, less the lookups, the rulings, and anything that a run itself wrote."""
+        whole_files = (path for path, sheets in self._other_tables.items() if not sheets)
+        left_out = Places([*outputs, self._study_file.path, *whole_files])
+        matched = find_files(self._study_file.path.parent, self._pattern)
+        if found := [path for path in matched if path not in left_out]:
+            return found
+        what = f"no file matches {quote(self._pattern)}."
+        remedy = f"Correct the path. It starts from {self._study_file.path.resolve().parent}."
+        if any(path.resolve() in self._other_tables for path in matched):
+            what = f"{quote(self._pattern)} matches only a lookup or the rulings."
+            remedy = "If one workbook holds both, set sheet for the lookup or the rulings."
+        within: list[str | int] = [] if self._lookup is None else ["lookups", self._lookup]
+        key_path: tuple[str | int, ...] = ("sources", self._index, *within, "path")
+        raise InputError(self._study_file.problem(key_path, what, remedy))
+
+    def load(self, path: Path, store: Store, earlier: "EarlierInputs") -> Loaded:
+        """One file's raw text: from `earlier` if it is there already, or else by reading it."""
+        name, owner = self._name(path), {"source": self._index, "lookup": self._lookup}
+        sheets = self._other_tables.get(path.resolve()) if self._other_tables else None
+        hints = replace(self._hints, other_sheets=sheets) if sheets else self._hints
+        read_with = self._read_with(hints)
+        try:
+            stamp = _stamp(path)
+            sha256 = file_digest(path)
+            if old := earlier.reusable(name, sha256, read_with):
+                return Loaded(old.model_copy(update=owner))
+        except OSError as error:
+            remedy = "Close any program that holds it open, and check that you may read it."
+            raise InputError(Problem(f"cannot be read ({error.strerror}).", remedy, name)) from None
+        found = read_tables(path, self._options, expected=self._expected, name=name, hints=hints)
+        tables = [start_shelving(table, store) for table in self._with_keys(found)]
+        if _stamp(path) != stamp:
+            remedy = "Run again when the export has finished."
+            raise InputError(Problem("changed while it was being read.", remedy, name))
+        stored = StoredInput(
+            source=self._index,
+            lookup=self._lookup,
+            name=name,
+            sha256=sha256,
+            read_with=read_with,
+            tables=(),
+        )
+        return Loaded(stored, tables)
+
+    def _with_keys(self, tables: Iterable[TextTable]) -> Iterable[TextTable]:
+        """Of a lookup's sheets, those that have its key, if any do."""
+        if not self._keys:
+            return tables
+        every, keys = list(tables), set(map(fold, self._keys))
+        return [table for table in every if keys <= set(map(fold, table.columns))] or every
+
+    def _settings_digest(self, hints: Hints) -> str:
+        sets = {k: sorted(v) if isinstance(v, frozenset) else v for k, v in vars(hints).items()}
+        if not hints.is_form:  # A change of codes is then no reason to read the file again.
+            sets = {key: sets[key] for key in ("is_form", "ignored", "other_sheets", "dates")}
+        return settings_digest(code_fingerprint(), self._options.model_dump(), self._expected, sets)
+
+    def _name(self, path: Path) -> str:
+        try:
+            return os.path.relpath(path, self._root).replace(os.sep, "/")
+        except ValueError:  # On another Windows drive.
+            return path.as_posix()
 
 
-def load_export(
-    study_file: StudyFile, index: int, path: Path, store: Store, earlier: Sequence[StoredInput]
-) -> StoredInput:
-    """One file's raw text: from `earlier` if it is there already, or else by reading the file."""
-    name = _display_name(path, study_file.path.parent)
-    source = study_file.study.sources[index]
-    options = ReadOptions(**{key: getattr(source, key) for key in ReadOptions.model_fields})
-    expected = study_file.study.known_names(source)
-    read_with = settings_digest(code_fingerprint(), options.model_dump(), expected)
-    try:
-        stamp = _stamp(path)
-        sha256 = file_digest(path)
-        for old in earlier:
-            same = (old.name, old.sha256, old.read_with) == (name, sha256, read_with)
-            if same and all(store.holds("raw", p) for table in old.tables for p in table.parts):
-                return old.model_copy(update={"source": index})
-    except OSError as error:
-        remedy = "Close any program that holds it open, and check that you may read it."
-        raise InputError(Problem(f"cannot be read ({error.strerror}).", remedy, name)) from None
-    found = read_tables(path, options, expected=expected, name=name)
-    tables = tuple(store_table(table, store) for table in found)
-    if _stamp(path) != stamp:
-        remedy = "Run again when the export has finished."
-        raise InputError(Problem("changed while it was being read.", remedy, name))
-    return StoredInput(source=index, name=name, sha256=sha256, read_with=read_with, tables=tables)
+class EarlierInputs:
+    """What the last run read, where its parts are still whole."""
+
+    def __init__(self, inputs: Sequence[StoredInput], store: Store) -> None:
+        self._inputs = {(old.name, old.sha256, old.read_with): old for old in inputs}
+        self._is_held = cache(partial(store.holds, "raw"))
+
+    def reusable(self, name: str, sha256: str, read_with: str) -> StoredInput | None:
+        old = self._inputs.get((name, sha256, read_with))
+        parts = (part for table in old.tables for part in table.parts) if old else ()
+        return old if all(map(self._is_held, parts)) else None
 
 
-def store_table(table: TextTable, store: Store) -> StoredTable:
-    """Put each batch of a table on the raw shelf."""
-    stored = [(store.put("raw", batch), batch.height) for batch in _joined(table.batches)]
-    return StoredTable(
-        member=table.member,
-        columns=table.columns,
-        parts=tuple(digest for digest, _ in stored),
-        rows=sum(rows for _, rows in stored),
-        decimal=table.decimal,
-        notes=tuple(table.notes),
-    )
+class Places:
+    """Some files and folders. A path is `in` them if it is one, or lies in one."""
+
+    def __init__(self, paths: Iterable[Path]) -> None:
+        self._paths = {path.resolve() for path in paths}
+        self._resolved = cache(Path.resolve)
+        self._is_within = cache(lambda p: not self._paths.isdisjoint([p, *p.parents]))
+
+    def __contains__(self, path: Path) -> bool:
+        if path.is_symlink():
+            return self._is_within(path.resolve())
+        folder = self._resolved(path.parent)
+        return self._is_within(folder) or folder / path.name in self._paths
 
 
-def _joined(batches: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-    """Every later step has a fixed cost for each batch, so small ones are joined."""
-    waiting: list[pl.DataFrame] = []
-    for batch in filter(len, batches):
-        waiting.append(batch)
-        if sum(each.height * each.width for each in waiting) >= _CELLS_IN_A_PART:
-            yield pl.concat(waiting)
+def shelved(files: Iterable[Loaded], store: Store) -> list[StoredInput]:
+    """The files as inputs, once all their tables are on the shelf."""
+    loaded: list[Loaded] = []
+    waiting: list[Shelving] = []
+    for count, each in enumerate(files, start=1):
+        loaded.append(each)
+        waiting += each.tables
+        if count % 50 == 0 and fills_a_part(waiting):
+            finish_shelving(waiting, store)
             waiting = []
-    if waiting:
-        yield pl.concat(waiting)
+    finish_shelving(waiting, store)
+    return [
+        each.stored.model_copy(update={"tables": tuple(t.table for t in each.tables)})
+        if each.tables
+        else each.stored
+        for each in loaded
+    ]
+
+
+def _other_tables(study_file: StudyFile) -> dict[Path, frozenset[str]]:
+    """The files of lookups and rulings, with the sheets that those take. None means all."""
+    study, root = study_file.study, study_file.path.parent
+    lookups = [lookup for source in study.sources for lookup in source.lookups]
+    found = [(path, e.sheet) for e in lookups if e.path for path in find_files(root, e.path)]
+    found += [(study_file.locate(log.path), log.sheet) for log in study.rulings if log.path]
+    if study.settings.adjudications:
+        found.append((study_file.locate(study.settings.adjudications), None))
+    sheets: dict[Path, set[str | None]] = {}
+    for path, sheet in found:
+        sheets.setdefault(path.resolve(), set()).add(sheet)
+    return {
+        path: frozenset(() if None in names else filter(None, names))
+        for path, names in sheets.items()
+    }
 
 
 def _stamp(path: Path) -> tuple[int, int]:
     status = path.stat()
     return status.st_size, status.st_mtime_ns
-
-
-def _display_name(path: Path, root: Path) -> str:
-    try:
-        return Path(os.path.relpath(path, root)).as_posix()
-    except ValueError:  # On another Windows drive.
-        return path.as_posix()

@@ -5,11 +5,20 @@ from functools import cached_property
 
 import polars as pl
 
-from ..schemas.fields import CODES, COUNT_FIELDS, DATE_FIELDS, LIST_FIELDS, NUMBER_FIELDS, fold
+from ..schemas.fields import (
+    CODES,
+    COUNT_FIELDS,
+    DATE_FIELDS,
+    LIST_FIELDS,
+    NUMBER_FIELDS,
+    RESULT_FIELDS,
+    fold,
+)
 from ..schemas.read_options import DateOrder, DecimalMark
 from ..schemas.records import FIELD_TYPES
+from ..schemas.sources import Source
 from ..schemas.study import StudyFile
-from .named_text import folded
+from .named_text import Cells, folded
 from .values import (
     date_orders_shown,
     decimal_marks_shown,
@@ -19,7 +28,7 @@ from .values import (
     parse_numbers,
 )
 
-PARSED_FIELDS = (*DATE_FIELDS, *CODES, *NUMBER_FIELDS, *COUNT_FIELDS, *LIST_FIELDS)
+PARSED_FIELDS = (*DATE_FIELDS, *CODES, *RESULT_FIELDS, *NUMBER_FIELDS, *COUNT_FIELDS, *LIST_FIELDS)
 
 
 class TableHabits:
@@ -29,12 +38,12 @@ class TableHabits:
         self,
         study_file: StudyFile,
         texts_under: Callable[[set[str]], pl.Series],
-        date_order: DateOrder | None,
+        source: Source,
         decimal: DecimalMark | None,
     ) -> None:
         self._study = study_file.study
         self._texts_under = texts_under
-        self.stated_order = date_order
+        self.stated_order, self.list_separator = source.date_order, source.list_separator
         self.stated_mark = decimal
 
     @cached_property
@@ -63,19 +72,19 @@ class FieldParser:
         self._habits = habits
         self.relied_on: dict[str, list[str]] = {}
 
-    def parse(self, field: str, text: pl.Series) -> pl.DataFrame:
-        """`value`, `problem` and `remedy` for each text; dates also get `has_time`."""
+    def parse(self, field: str, text: pl.Series, cells: Cells) -> pl.DataFrame:
+        """`value`, `problem` and `remedy` for each `text` in `cells`. Dates also get `has_time`."""
         if field in DATE_FIELDS:
-            return self._dates(text)
-        if field in CODES:
-            return self._codes(field, text)
+            return self._dates(text, cells.date_order or self._habits.stated_order)
+        if field in (*CODES, *RESULT_FIELDS):
+            return self._codes("result" if field in RESULT_FIELDS else field, text)
         if field in LIST_FIELDS:
-            return parse_id_lists(text)
+            return parse_id_lists(text, separator=self._habits.list_separator)
         parse = parse_counts if field in COUNT_FIELDS else parse_numbers
-        return parse(text, decimal=self._decimal_mark(text))
+        return parse(text, decimal=cells.decimal or self._decimal_mark(text))
 
-    def _dates(self, text: pl.Series) -> pl.DataFrame:
-        zone, order = self._study_file.study.settings.timezone, self._habits.stated_order
+    def _dates(self, text: pl.Series, order: DateOrder | None) -> pl.DataFrame:
+        zone = self._study_file.study.settings.timezone
         dates = parse_dates(text, order=order, timezone=zone)
         if order or (dates["problem"].is_null().all() and not date_orders_shown(text)):
             return dates
@@ -100,7 +109,8 @@ class FieldParser:
         unknown = pl.when(pl.col("value").is_null())
         remedy = (
             f"Add it under [values.{field}] in {self._study_file.path.name} "
-            f"(known: {', '.join(known)})."
+            f"(known: {', '.join(known)}). If it means that there is no value, add it to "
+            "empty under [[sources]]."
         )
         return pl.select(value=value.cast(FIELD_TYPES[field])).with_columns(
             problem=unknown.then(pl.lit(f"is not a known {field}.")),

@@ -9,8 +9,9 @@ from ..schemas.manifest import StoredInput
 from ..schemas.study import StudyFile
 from ..schemas.tally import FieldName
 from .form_drift import field_names, judge_drift, unseen_rejections
-from .record_batches import MappingJob, RecordBatch, plan_mapping, run_mapping
+from .record_batches import RecordBatch, run_mapping
 from .record_warnings import word_doubts
+from .shaping.jobs import MappingJob, plan_mapping
 from .store import BATCHES_AT_ONCE, Store
 
 Mappings = Mapping[str, tuple[RecordBatch, ...]]
@@ -44,7 +45,7 @@ def take_in(
     study = study_file.study
     problems: list[Problem] = []
     jobs: list[MappingJob] = []
-    for index in sorted({stored.source for stored in inputs if stored.rows}):
+    for index in sorted({stored.source for stored in inputs if stored.record_rows}):
         of_source = [stored for stored in inputs if stored.source == index]
         try:
             jobs += plan_mapping(study_file, index, of_source, store)
@@ -69,7 +70,11 @@ def take_in(
     batches = [batch for outcome in mappings.values() for batch in outcome]
     uses = [use for batch in batches for use in batch.uses]
     drift, warnings = judge_drift(uses, study)
-    problems += drift + [problem for batch in batches for problem in batch.table_problems]
+    of_tables = [problem for batch in batches for problem in batch.table_problems]
+    # A table that lacks a needed column is told of that, and not of each name that might be it.
+    at_fault = {problem.file for problem in of_tables}
+    problems += [problem for problem in drift if problem.file not in at_fault]
+    problems += of_tables
     is_whole = not problems
     if study.settings.on_invalid == "stop":
         problems += [problem for batch in batches for problem in batch.record_problems]

@@ -2,85 +2,150 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
 
 import polars as pl
 
 from ..schemas import InputError, Problem
 from ..schemas.errors import quote
-from ..schemas.fields import fold
-from ..schemas.manifest import StoredInput
-from ..schemas.sources import Source
-from ..schemas.study import Study
-from .files import LINE
-from .named_text import Cells, Sheet, folded, named, trimmed
-from .store import Store
+from ..schemas.fields import DATE_FIELDS, fold
+from ..schemas.read_options import DateOrder
+from .named_text import Cells, Sheet, distinct_values, folded
+from .shaping.answer_history import answering_versions, with_versions
+from .shaping.raw_rows import Piece
+from .shaping.shaper import Shaper
+from .values import date_orders_shown, from_1904, parse_dates
 
 _ROWS_AT_ONCE = 2_000_000
 _MOST_COLUMNS = 1_000
+_MOST_READINGS = 4
+
+
+@dataclass(frozen=True)
+class Share:
+    """The records that first appear in one group of pieces, by the hashes of their keys.
+
+    `groups` are all those that hold rows of them. A night's new rows leave most shares as they are.
+    """
+
+    hashes: pl.Series
+    groups: list[list[Piece]]
+    rows: int
+    keys: list[str]
+
+    @property
+    def recipe(self) -> list[object]:
+        pieces = [piece.recipe for group in self.groups for piece in group]
+        return [pieces, self.keys, len(self.hashes), self.hashes.bitwise_xor()]
 
 
 class LongRows:
-    """All rows of a long source. Those that agree in every other column are one record."""
+    """All rows of a long source. Those that agree in every other column are one record.
 
-    def __init__(
-        self, study: Study, source: Source, inputs: Sequence[StoredInput], store: Store
-    ) -> None:
-        self._source = source
-        self._mapped_names = set(map(fold, study.known_names(source)))
-        self._rows = sum(stored.rows for stored in inputs)
+    The time of the last edit is no such column: each answer may have its own.
+    """
+
+    def __init__(self, shaper: Shaper, groups: Sequence[list[Piece]], timezone: str) -> None:
+        self._shaper, self._groups, self._timezone = shaper, groups, timezone
+        source, self._names = shaper.source, shaper.names
+        self._name, self._value = fold(source.name_column or ""), fold(source.value_column or "")
+        self._check_headers()
+        left_out = {self._name, self._value, *map(fold, source.ignore)}
+        written = (name for group in groups for name in group[0].table.columns)
+        # The other columns get names of our own, the same in every file.
         self._keys: dict[str, tuple[str, str]] = {}
-        frames = [
-            self._renamed(store.scan("raw", part), table.columns, stored.label(table))
-            for stored in inputs
-            for table in stored.tables
-            for part in table.parts
-        ]
-        self._frame = pl.concat(frames, how="diagonal")
+        for name in (name for name in written if fold(name) not in left_out):
+            self._keys.setdefault(fold(name), (f"key{len(self._keys)}", name))
+        times = self._names.of(["updated_at"]).intersection(self._keys)
+        times = times if times != self._keys.keys() else set()
+        self._times = [column for name, (column, _) in self._keys.items() if name in times]
+        self._identity = [column for column, _ in self._keys.values() if column not in self._times]
+        self._identity_names = self._keys.keys() - times
 
-    def sheets(self) -> Iterator[Sheet]:
-        """The records, a share at a time."""
-        shares = math.ceil(self._rows / _ROWS_AT_ONCE)
-        identity = pl.struct(column for column, _ in self._keys.values())
-        for share in range(shares):
-            rows = self._frame.filter(identity.hash() % shares == share).collect()
+    def shares(self) -> list[Share]:
+        """Every record, in exactly one share."""
+        hashes = pl.concat(
+            self._rows(group, self._identity_names)
+            .group_by(hash=self._hash)
+            .len("rows")
+            .with_columns(group=number)
+            for number, group in enumerate(self._groups)
+        ).with_columns(owner=pl.min("group").over("hash"))
+        # Where records are strewn over all the pieces, each share would have to read them all.
+        if hashes.select("owner", "group").n_unique() > _MOST_READINGS * len(self._groups):
+            hashes = hashes.with_columns(owner=0)
+        return [
+            Share(
+                owned["hash"].unique(),
+                [self._groups[number] for number in owned["group"].unique().sort()],
+                int(owned["rows"].sum()),
+                [name for _, name in self._keys.values()],
+            )
+            for owned in hashes.sort("owner").partition_by("owner")
+        ]
+
+    def sheets(self, share: Share) -> Iterator[Sheet]:
+        """The share's records, so many at a time as fit in memory."""
+        turns = math.ceil(share.rows / _ROWS_AT_ONCE)
+        for turn in range(turns):
+            wanted = share.hashes.filter(share.hashes % turns == turn).implode()
+            rows = pl.concat(self._rows(g).filter(self._hash.is_in(wanted)) for g in share.groups)
             if rows.height:
                 yield self._pivot(rows)
 
+    def names(self) -> list[str]:
+        """Every name that the rows give."""
+        found = (distinct_values(self._rows(g, {self._name})["name"]) for g in self._groups)
+        return pl.concat(found).unique().sort().to_list()
+
     def texts_under(self, names: set[str]) -> pl.Series:
         """The distinct values under any of these folded names."""
-        in_rows = self._frame.filter(folded(pl.col("name")).is_in(names)).select("text")
-        in_keys = [
-            self._frame.select(text=column)
-            for name, (column, _) in self._keys.items()
-            if name in names
-        ]
-        return pl.concat([in_rows, *in_keys]).unique().collect().to_series()
+        texts = []
+        for group in self._groups:
+            rows = self._rows(group, {self._name, self._value, *names})
+            texts.append(distinct_values(rows["text"].filter(rows["folded"].is_in(names))))
+            texts += [distinct_values(rows[c]) for n, (c, _) in self._keys.items() if n in names]
+        return pl.concat(texts).unique()
 
-    def _renamed(self, raw: pl.LazyFrame, columns: Sequence[str], label: str) -> pl.LazyFrame:
-        """Give the columns names of our own, the same in every file."""
-        at = {fold(name): trimmed(named(name)) for name in columns}
-        name, value = fold(self._source.name_column or ""), fold(self._source.value_column or "")
-        left_out = {name, value, *map(fold, self._source.ignore)}
-        keys = {}
-        for written in (column for column in columns if fold(column) not in left_out):
-            column, _ = self._keys.setdefault(fold(written), (f"key{len(self._keys)}", written))
-            keys[column] = at[fold(written)]
-        return raw.select(
-            source=pl.lit(label), line=pl.col(LINE), name=at[name], text=at[value], **keys
+    @property
+    def _hash(self) -> pl.Expr:
+        return pl.struct(self._identity).hash()
+
+    def _rows(self, group: list[Piece], only: set[str] | None = None) -> pl.DataFrame:
+        """The group's rows under our own names. A column that is not read is blank."""
+        sheet = self._shaper.read(group, only or {self._name, self._value, *self._keys})
+        ours = {"name": self._name, "text": self._value}
+        ours |= {column: name for name, (column, _) in self._keys.items()}
+        rows = sheet.places.select("source", "line").with_columns(
+            sheet.cells_named(name).text.alias(column) for column, name in ours.items()
         )
+        names = distinct_values(rows["name"])
+        spellings = pl.select(folded(pl.lit(names))).to_series()
+        rows = rows.with_columns(
+            folded=pl.col("name").replace_strict(names, spellings, default=None).cast(pl.String)
+        )
+        if group[0].table.counts_days_from_1904:
+            is_date = pl.col("folded").is_in(self._names.dates)
+            text = pl.col("text")
+            rows = rows.with_columns(
+                pl.when(is_date).then(from_1904(text)).otherwise(text).alias("text")
+            )
+        return rows
 
     def _pivot(self, rows: pl.DataFrame) -> Sheet:
-        keys = [column for column, _ in self._keys.values()]
         self._refuse_unnamed_values(rows)
-        records = (
-            rows.group_by(keys, maintain_order=True)
-            .agg(pl.first("source", "line"), source_rows=pl.len().cast(pl.Int64))
-            .with_row_index("record")
+        rows = self._with_records(rows)
+        records = rows.group_by("record").agg(
+            pl.first("source", "line", "run", *self._identity),
+            *(pl.col(time).get(pl.col("saved").arg_max()) for time in self._times),
+            source_rows=pl.len().cast(pl.Int64),
         )
+        records = records.sort("record")
+        answers = rows.filter("is_answer").drop_nulls("folded")
         values = (
-            rows.drop_nulls("text")
-            .join(records.select("record", *keys), keys, nulls_equal=True, maintain_order="left")
-            .with_columns(folded=folded(pl.col("name")))
+            answers.drop_nulls("text")
             .unique(["record", "folded", "text"], keep="first", maintain_order=True)
             # A second value under one name gets its own column, to be checked against the first.
             .with_columns(repeat=pl.int_range(pl.len()).over("record", "folded"))
@@ -90,32 +155,86 @@ class LongRows:
         self._refuse_row_ids(records, values)
         places = records.select("source", "line", "source_rows")
         columns = [Cells(name, records[column], places) for column, name in self._keys.values()]
+        has_edits = records["run"].n_unique() < records.height
         for cells in values.partition_by("folded", "repeat"):
-            spread = records.select("record").join(cells, "record", "left", maintain_order="left")
-            columns.append(Cells(cells["name"][0], spread["text"], spread.select("source", "line")))
+            holding, name = records["record"], cells["folded"][0]
+            if has_edits:
+                answered = answers.filter(folded=name)["record"]
+                holding = answering_versions(records, answered, name, self._names)
+            spread = holding.to_frame("record").join(cells, "record", "left", maintain_order="left")
+            its_places = spread.select(pl.col(c).fill_null(places[c]) for c in ("source", "line"))
+            columns.append(Cells(cells["name"][0], spread["text"], its_places))
         return Sheet(places, columns)
+
+    def _with_records(self, rows: pl.DataFrame) -> pl.DataFrame:
+        keys = list(self._identity)
+        if self._times:
+            written = rows.select(pl.coalesce(self._times)).to_series()
+            saved = self._times_of(written)
+            # A time that cannot be read keeps its rows apart, and the mapping reports it.
+            unread = pl.when(saved.is_null()).then(written)
+            rows = rows.with_columns(saved=saved.fill_null(datetime.min), unread=unread)
+            keys.append("unread")
+        rows = rows.with_row_index("form").with_columns(pl.first("form").over(keys))
+        if (
+            self._times
+            and rows.select((pl.col("saved") != pl.col("saved").gather("form")).any()).item()
+        ):
+            return with_versions(rows, self._names)
+        return rows.with_columns(record="form", run="form", is_answer=True)
+
+    def _times_of(self, written: pl.Series) -> pl.Series:
+        distinct, order = distinct_values(written), self._shaper.source.date_order
+        parsed = parse_dates(distinct, order=order, timezone=self._timezone)
+        if not order and parsed["problem"].is_not_null().any():
+            parsed = parse_dates(distinct, order=self._date_order, timezone=self._timezone)
+        kind = pl.Datetime("us")
+        return written.replace_strict(distinct, parsed["value"], default=None, return_dtype=kind)
+
+    @cached_property
+    def _date_order(self) -> DateOrder | None:
+        orders = date_orders_shown(self.texts_under(self._names.of(DATE_FIELDS)))
+        return min(orders) if len(orders) == 1 else None
+
+    def _check_headers(self) -> None:
+        source, problems = self._shaper.source, []
+        wanted = {"name_column": source.name_column, "value_column": source.value_column}
+        for piece in (piece for group in self._groups for piece in group):
+            present = set(map(fold, piece.table.columns))
+            for key, name in wanted.items():
+                if fold(name or "") not in present:
+                    remedy = f"Set {key} to one of: {', '.join(map(quote, piece.table.columns))}."
+                    problems.append(Problem(f"has no column {quote(name)}.", remedy, piece.label))
+            if present <= {self._name, self._value, *self._names.ignored}:
+                what = "has no column that tells one record from another."
+                remedy = "Export the form's id, and do not ignore it."
+                problems.append(Problem(what, remedy, piece.label))
+        if problems:
+            raise InputError(*dict.fromkeys(problems))
 
     def _refuse_unnamed_values(self, rows: pl.DataFrame) -> None:
         unnamed = rows.filter(pl.col("name").is_null() & pl.col("text").is_not_null())
         for row in unnamed.head(1).iter_rows(named=True):
             what = f"the value {quote(row['text'])} has no name."
             remedy = "Fill in the name, or remove the row."
-            column = self._source.name_column
+            column = self._shaper.source.name_column
             raise InputError(Problem(what, remedy, row["source"], row["line"], column))
 
     def _refuse_row_ids(self, records: pl.DataFrame, values: pl.DataFrame) -> None:
         if values["folded"].n_unique() == 1 or values["record"].is_duplicated().any():
             return
         for column, name in self._keys.values():
-            if records[column].is_unique().all() and fold(name) not in self._mapped_names:
+            if records[column].is_unique().all() and fold(name) not in self._names.known:
                 what = "this column differs in every row, so no two rows make one record."
-                remedy = f"If it is a row id, add ignore = [{quote(name)}] under [[sources]]."
+                remedy = (
+                    f"If it is a row id, add ignore = [{quote(name)}] under [[sources]]. If it "
+                    "says when each answer was saved, map it as updated_at under [fields]."
+                )
                 raise InputError(Problem(what, remedy, records["source"][0], column=name))
 
     def _refuse_too_many_columns(self, values: pl.DataFrame) -> None:
         if values.select("folded", "repeat").n_unique() > _MOST_COLUMNS:
             what = f"the records have more than {_MOST_COLUMNS:,} names or repeats of a name."
             remedy = "Check name_column, and that the other columns tell the records apart."
-            raise InputError(
-                Problem(what, remedy, values["source"][0], column=self._source.name_column)
-            )
+            column = self._shaper.source.name_column
+            raise InputError(Problem(what, remedy, values["source"][0], column=column))

@@ -33,6 +33,7 @@ class Mapped:
     fields: pl.DataFrame
     has_time: pl.Series
     faults: pl.DataFrame
+    post_hone_has_time: pl.Series
 
 
 @dataclass
@@ -53,8 +54,10 @@ def map_fields(sheet: Sheet, study: Study, parser: FieldParser) -> Mapped:
     for name in dict.fromkeys(["form_version", "form_id", "inspected_at", *study.mapped_fields]):
         nothing = pl.Series(dtype=FIELD_TYPES.get(name, pl.String)).clear(height)
         reading = readings[name] = _Reading(nothing, untimed)
-        for cells in _columns_of(name, sheet, study, readings["form_version"].value):
+        for cells in columns_of(name, sheet, study, readings["form_version"].value):
             faults += _read_column(name, cells, reading, parser)
+        if name in sheet.given:
+            reading.value = _with_given(name, reading, sheet.given[name])
     fields = pl.DataFrame({column_of(name): each.value for name, each in readings.items()})
     for (name,), failed in validate_records(fields).group_by("field"):
         faults.append(_placed(failed, readings[name].columns, sheet))
@@ -64,7 +67,16 @@ def map_fields(sheet: Sheet, study: Study, parser: FieldParser) -> Mapped:
     for (name,), failed in found.group_by("field"):
         usable = ~pl.int_range(height).is_in(failed["row"].implode())
         fields = fields.with_columns(pl.when(usable).then(fields[column_of(name)]))
-    return Mapped(with_all_fields(fields), readings["inspected_at"].has_time, found)
+    after = readings["post_hone_at"].has_time if "post_hone_at" in readings else untimed
+    return Mapped(with_all_fields(fields), readings["inspected_at"].has_time, found, after)
+
+
+def _with_given(name: str, reading: _Reading, given: pl.Series) -> pl.Series:
+    """Of two results the worse stands. Any other field is given only where no column holds it."""
+    if name != "result":
+        return reading.value if reading.columns else given
+    is_worse = given.to_physical() > reading.value.to_physical()
+    return given.zip_with(is_worse.fill_null(False), reading.value.fill_null(given))
 
 
 def is_mapped(name: str, study: Study, version: pl.Expr) -> pl.Expr:
@@ -86,7 +98,7 @@ def _blank_form_ids(
     return [_placed(blanks, columns, sheet)] if blanks.height else []
 
 
-def _columns_of(name: str, sheet: Sheet, study: Study, version: pl.Series) -> list[Cells]:
+def columns_of(name: str, sheet: Sheet, study: Study, version: pl.Series) -> list[Cells]:
     """A field's columns, blanked in the versions where their names mean something else."""
     names = {key: study.names_in(key).get(name, set()) for key in (None, *study.versions)}
     columns = []
@@ -122,7 +134,7 @@ def _read_column(
         distinct = distinct_values(cells.text)
         if distinct.is_empty():
             return []
-        parsed = parser.parse(name, distinct)
+        parsed = parser.parse(name, distinct, cells)
         at = cells.text.replace_strict(distinct, pl.int_range(len(distinct), eager=True))
         value = parsed["value"].gather(at)
         if "has_time" in parsed:

@@ -1,37 +1,69 @@
 """A batch of records as text under the source's own names, whichever layout it came in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
-from .files import LINE
+from ..schemas import InputError, Problem
+from ..schemas.errors import quote
+from ..schemas.fields import fold
+from ..schemas.read_options import DateOrder, DecimalMark
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Cells:
-    """Trimmed text under one name, by record. `places` holds each cell's `source` and `line`."""
+    """Trimmed text under one name, by record. `places` holds each cell's `source` and `line`.
+
+    A column that was looked up or computed may have its own way to write numbers and dates. It
+    `is_absent` if the table has neither it nor any column from which it is computed.
+    """
 
     name: str
     text: pl.Series
     places: pl.DataFrame
+    decimal: DecimalMark | None = None
+    date_order: DateOrder | None = None
+    is_absent: bool = False
+    # Whether it is a labelled cell of a paper form, repeated for each row of the table.
+    is_label: bool = False
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """`places` holds each record's `source`, first `line`, and number of `source_rows`."""
+    """`places` holds each record's `source`, first `line`, and number of `source_rows`.
+
+    `given` holds the fields that shaping has made, such as the result that limits give.
+    """
 
     places: pl.DataFrame
     columns: list[Cells]
+    given: dict[str, pl.Series] = field(default_factory=dict)
 
+    def cells_named(self, name: str) -> Cells:
+        """One column, in any letter case. It is blank if the sheet lacks it."""
+        found = [cells for cells in self.columns if fold(cells.name) == fold(name)]
+        if not found:
+            blank = pl.repeat(None, self.places.height, dtype=pl.String, eager=True)
+            return Cells(name, blank, self.places, is_absent=True)
+        text = found[0].text
+        for other in found[1:]:  # In the long layout, a name may be answered twice.
+            for row in (text != other.text).arg_true().head(1):
+                what = f"{quote(other.text[row])} disagrees with {quote(text[row])} in this record."
+                source, line = other.places.select("source", "line").row(row)
+                raise InputError(Problem(what, "Keep one of them.", source, line, other.name))
+            text = text.fill_null(other.text)
+        return replace(found[0], text=text)
 
-def wide_sheet(raw: pl.DataFrame, label: str) -> Sheet:
-    """In the wide layout, each row is a record."""
-    places = raw.select(
-        source=pl.lit(label), line=pl.col(LINE), source_rows=pl.lit(1, dtype=pl.Int64)
-    )
-    return Sheet(
-        places, [Cells(text.name, _trim(text), places) for text in raw if text.name != LINE]
-    )
+    def rows(self, at: pl.Series) -> "Sheet":
+        """The records at these positions."""
+        frames = {id(each): each for each in (self.places, *(c.places for c in self.columns))}
+        places = {key: frame[at] for key, frame in frames.items()}
+        columns = [
+            replace(cells, text=cells.text.gather(at), places=places[id(cells.places)])
+            for cells in self.columns
+        ]
+        given = {name: values.gather(at) for name, values in self.given.items()}
+        return Sheet(places[id(self.places)], columns, given)
 
 
 def named(name: str) -> pl.Expr:
@@ -50,7 +82,7 @@ def distinct_values(text: pl.Series) -> pl.Series:
     return text.filter(text.ne_missing(text.shift())).unique().drop_nulls()
 
 
-def _trim(text: pl.Series) -> pl.Series:
+def trim(text: pl.Series) -> pl.Series:
     """`trimmed` for a column. Most columns repeat a few clean values, and are returned as is."""
     distinct = distinct_values(text)
     if ((distinct.str.strip_chars() == distinct) & (distinct != "")).all():

@@ -1,28 +1,27 @@
 """Turns stored raw text into stored canonical records, reusing the work of the last run."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Iterator, Mapping
 
 import polars as pl
 
-from ..schemas import InputError, Problem
+from ..schemas import Problem
 from ..schemas.errors import quote
-from ..schemas.fields import fold
-from ..schemas.manifest import Stored, StoredInput, StoredTable
+from ..schemas.manifest import Stored
 from ..schemas.records import FIELD_TYPES, stored_fields
-from ..schemas.sources import Source
 from ..schemas.study import StudyFile
-from .code_fingerprint import code_fingerprint
 from .derived_columns import derive_records
-from .field_parsers import FieldParser, TableHabits
-from .form_drift import NameUse, find_name_uses, missing_columns
-from .long_layout import LongRows
+from .field_parsers import FieldParser
+from .form_drift import NameUse, find_name_uses
 from .mapping import map_fields
-from .named_text import Sheet, named, trimmed, wide_sheet
+from .named_text import Sheet
 from .other_columns import OtherColumns
 from .record_warnings import Doubt, find_doubts
-from .store import Store, settings_digest
+from .shaping.jobs import MappingJob
+from .shaping.listed_findings import with_findings_joined
+from .shaping.lookups import LOOKED_UP
+from .shaping.reinspections import with_reinspections
+from .shaping.table_checks import shaping_doubts, table_problems
+from .store import Store
 
 _VALUES_SHOWN_PER_COLUMN = 10
 
@@ -41,55 +40,6 @@ class RecordBatch(Stored):
     relied_on: dict[str, list[str]]
 
 
-@dataclass(frozen=True)
-class MappingJob:
-    """A piece of raw text to map. `recipe` is a digest of all that its records depend on."""
-
-    recipe: str
-    rows: int
-    source: int
-    sheets: Callable[[], Iterator[Sheet]]
-    habits: TableHabits
-    # The header of a wide table, and the table's name.
-    header: tuple[str, tuple[str, ...]] | None = None
-
-
-def plan_mapping(
-    study_file: StudyFile, index: int, inputs: Sequence[StoredInput], store: Store
-) -> list[MappingJob]:
-    """The jobs for one source: one for each stored part if it is wide, and one in all if long."""
-    study, source = study_file.study, study_file.study.sources[index]
-    settings = settings_digest(
-        code_fingerprint(),
-        index,
-        study.model_dump(include={"fields", "versions", "values"}),
-        source.model_dump(),
-        study.settings.timezone,
-        study_file.path.name,
-    )
-    tables = [(stored.label(table), table) for stored in inputs for table in stored.tables]
-    if source.layout == "long":
-        _check_long_headers(source, tables)
-        rows = LongRows(study, source, inputs, store)
-        marks = {table.decimal for _, table in tables}
-        mark = source.decimal or (marks.pop() if len(marks) == 1 else None)
-        habits = TableHabits(study_file, rows.texts_under, source.date_order, mark)
-        recipe = settings_digest(settings, mark, [(label, t.parts) for label, t in tables])
-        return [MappingJob(recipe, sum(t.rows for _, t in tables), index, rows.sheets, habits)]
-    jobs = []
-    for label, table in tables:
-        texts_under = partial(_texts_under, table, store)
-        mark = source.decimal or table.decimal
-        habits = TableHabits(study_file, texts_under, source.date_order, mark)
-        for part in table.parts:
-            recipe = settings_digest(settings, mark, label, part)
-            sheets = partial(_wide_sheets, store, part, label)
-            rows_in_part = table.rows // len(table.parts)
-            header = (label, table.columns)
-            jobs.append(MappingJob(recipe, rows_in_part, index, sheets, habits, header))
-    return jobs
-
-
 def run_mapping(
     job: MappingJob,
     study_file: StudyFile,
@@ -100,6 +50,16 @@ def run_mapping(
     batches = earlier.get(job.recipe, ())
     if batches and all(_still_good(batch, job, store) for batch in batches):
         return batches
+    batches = _map_job(job, study_file, store)
+    if job.by_habits and any(batch.relied_on for batch in batches):
+        if len(jobs := job.by_habits()) > 1:
+            batches = tuple(batch for each in jobs for batch in _map_job(each, study_file, store))
+        # The tables are whole, so the recipe covers all that their habits rest on.
+        return tuple(batch.model_copy(update={"relied_on": {}}) for batch in batches)
+    return batches
+
+
+def _map_job(job: MappingJob, study_file: StudyFile, store: Store) -> tuple[RecordBatch, ...]:
     return tuple(_map_sheet(sheet, job, study_file, store) for sheet in job.sheets())
 
 
@@ -111,18 +71,18 @@ def _still_good(batch: RecordBatch, job: MappingJob, store: Store) -> bool:
 def _map_sheet(sheet: Sheet, job: MappingJob, study_file: StudyFile, store: Store) -> RecordBatch:
     study = study_file.study
     parser = FieldParser(study_file, job.habits)
-    mapped = map_fields(sheet, study, parser)
+    source, mapped = study.sources[job.source], map_fields(sheet, study, parser)
+    uses = find_name_uses(sheet, mapped.fields["form_version"], job.names)
+    problems = list(table_problems(sheet, mapped, parser, job.names, study, source))
+    doubts = list(shaping_doubts(sheet, mapped, job.names, source))
+    if "post_hone_result" in study.mapped_fields:
+        sheet, mapped = with_reinspections(sheet, mapped, is_grid=bool(source.grid_columns))
+    if source.layout == "form":
+        sheet, mapped = with_findings_joined(sheet, mapped, job.names)
     # With its source, a batch differs from that of another source which reads the same file.
     places = sheet.places.with_columns(source_index=job.source)
-    others = OtherColumns(sheet, study, study.sources[job.source])
-    records = derive_records(mapped, places, others, study)
-    uses = find_name_uses(sheet, records["form_version"], study.sources[job.source])
-    versions = {use.version for use in uses}
-    table_problems = list(missing_columns(*job.header, versions, study)) if job.header else []
-    if len(parser.relied_on.get("date_orders", ())) > 1:
-        what = "has some dates with the day first, and others with the month first."
-        remedy = "Write all its dates one way, best as 2024-01-31. date_order says which is meant."
-        table_problems.append(Problem(what, remedy, records["source"][0]))
+    others = OtherColumns(sheet, study, source)
+    records = _with_citations(derive_records(mapped, places, others, study))
     return RecordBatch(
         digest=store.put(
             "cache", records.drop(FIELD_TYPES.keys() - stored_fields(study.mapped_fields))
@@ -130,16 +90,27 @@ def _map_sheet(sheet: Sheet, job: MappingJob, study_file: StudyFile, store: Stor
         source=job.source,
         records=records.height,
         uses=tuple(uses),
-        doubts=tuple(find_doubts(mapped, records, study)),
+        doubts=(*find_doubts(mapped, records, study), *doubts),
         record_problems=tuple(_word_faults(mapped.faults)),
-        table_problems=tuple(table_problems),
+        table_problems=tuple(problems),
         relied_on=parser.relied_on,
     )
 
 
+def _with_citations(records: pl.DataFrame) -> pl.DataFrame:
+    """Only a story cites a lookup's row. Other records stay the same when those rows move."""
+    is_in_story = (pl.col("rejections") > 0) | (pl.col("stage") == "post_hone")
+    cited = (
+        pl.when(is_in_story).then(LOOKED_UP) if LOOKED_UP in records else pl.lit(None, pl.String)
+    )
+    return records.select(pl.exclude(LOOKED_UP), cited.alias(LOOKED_UP))
+
+
 def _word_faults(faults: pl.DataFrame) -> Iterator[Problem]:
     """One problem for each bad value of a column, at its first place."""
-    values = faults.group_by("column", "text", "problem", maintain_order=True).agg(
+    # A reinspection in the same row shares the faults of that row.
+    own = faults.unique(["source", "line", "column", "text", "problem"], maintain_order=True)
+    values = own.group_by("column", "text", "problem", maintain_order=True).agg(
         pl.first("source", "line", "remedy"), times=pl.len()
     )
     for column in values.partition_by("column"):
@@ -152,33 +123,3 @@ def _word_faults(faults: pl.DataFrame) -> Iterator[Problem]:
         for fault in unshown.head(1).iter_rows(named=True):
             what = f"{unshown['times'].sum():,} more values cannot be used, from here on."
             yield Problem(what, "", fault["source"], fault["line"], fault["column"])
-
-
-def _wide_sheets(store: Store, part: str, label: str) -> Iterator[Sheet]:
-    yield wide_sheet(store.get("raw", part), label)
-
-
-def _texts_under(table: StoredTable, store: Store, names: set[str]) -> pl.Series:
-    columns = [
-        store.scan("raw", part).select(text=named(column)).unique()
-        for part in table.parts
-        for column in table.columns
-        if fold(column) in names
-    ]
-    return pl.concat(columns).select(trimmed(pl.col("text"))).unique().collect().to_series()
-
-
-def _check_long_headers(source: Source, tables: list[tuple[str, StoredTable]]) -> None:
-    wanted = {"name_column": source.name_column or "", "value_column": source.value_column or ""}
-    problems = []
-    for label, table in tables:
-        present = {fold(column) for column in table.columns}
-        for key, name in wanted.items():
-            if fold(name) not in present:
-                remedy = f"Set {key} to one of: {', '.join(map(quote, table.columns))}."
-                problems.append(Problem(f"has no column {quote(name)}.", remedy, label))
-        if present <= {*map(fold, wanted.values()), *map(fold, source.ignore)}:
-            what = "has no column that tells one record from another."
-            problems.append(Problem(what, "Export the form's id, and do not ignore it.", label))
-    if problems:
-        raise InputError(*problems)

@@ -10,7 +10,7 @@ from ..schemas.errors import quote
 from ..schemas.manifest import StoredInput
 from ..schemas.study import StudyFile
 from .other_columns import OtherColumns, differing_names
-from .record_batches import plan_mapping
+from .shaping.jobs import plan_mapping
 from .store import Store
 
 _LINES_SHOWN = 6

@@ -29,6 +29,8 @@ _DECISIVE_FIELDS = (
     "feature_id",
     "updated_at",
     "form_id",
+    "post_hone_result",
+    "post_hone_at",
 )
 
 _Fault = tuple[tuple[str | int, ...], str, str]
@@ -36,7 +38,16 @@ _Fault = tuple[tuple[str | int, ...], str, str]
 
 def study_problems(study_file: StudyFile) -> list[Problem]:
     """Every such fault, each with its line."""
-    checks = (_required_fields, _own_fields, _versions, _codes, _exclusions, _groups, _sizes)
+    checks = (
+        _required_fields,
+        _own_fields,
+        _versions,
+        _codes,
+        _shaping,
+        _exclusions,
+        _groups,
+        _sizes,
+    )
     return [
         study_file.problem(key_path, what, remedy)
         for check in checks
@@ -52,7 +63,11 @@ def _required_fields(study: Study) -> Iterator[_Fault]:
         yield ("fields",), "[fields] lacks inspected_at.", 'Add inspected_at = ["its column"].'
     if mapped.isdisjoint(REJECTION_FIELDS):
         what = "[fields] gives no way to see a rejection."
-        yield ("fields",), what, "Map result, rejected_features or features_rejected."
+        yield (
+            ("fields",),
+            what,
+            "Map result, rejected_features or features_rejected, or add [sources.limits].",
+        )
     elif mapped.isdisjoint(("result", "features_inspected", "inspected_features")):
         what = "[fields] gives no way to count the inspections."
         yield ("fields",), what, "Map result, features_inspected or inspected_features."
@@ -108,6 +123,17 @@ def _codes(study: Study) -> Iterator[_Fault]:
                 if (other := meaning.setdefault(fold(spelling), code)) != code:
                     what = f"{quote(spelling)} cannot mean both {other} and {code}."
                     yield ("values", field, code), what, "Keep it under one of them."
+
+
+def _shaping(study: Study) -> Iterator[_Fault]:
+    if "post_hone_at" in study.mapped_fields and "post_hone_result" not in study.mapped_fields:
+        what = "post_hone_at needs post_hone_result."
+        yield ("fields", "post_hone_at"), what, 'Add post_hone_result = ["its column"].'
+    rejections = {"reject", *map(fold, study.values.get("result", {}).get("reject", ()))}
+    for index, source in enumerate(study.sources):
+        for spelling in (each for each in source.empty if fold(each) in rejections):
+            what = f"{quote(spelling)} cannot mean both an empty cell and a rejection."
+            yield ("sources", index, "empty"), what, "Take it out of empty."
 
 
 def _exclusions(study: Study) -> Iterator[_Fault]:

@@ -1,15 +1,18 @@
 """Reads a study's files and databases onto the raw shelf."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from pathlib import Path
 
 from ...history.workspace import OUTPUT_FILES, Workspace
-from ...ingest.exports import find_exports, load_export
+from ...ingest.exports import EarlierInputs, Exports, Loaded, Places, shelved
+from ...ingest.shaping.computed import try_formulas
+from ...ingest.shaping.formulas import formulas_of
 from ...ingest.store import BATCHES_AT_ONCE
 from ...schemas import InputError, Problem
 from ...schemas.manifest import StoredInput
+from ...schemas.shaping_tables import Lookup
+from ...schemas.sources import Source
 from ...schemas.study import StudyFile
 from .problems import Problems
 from .progress import progress
@@ -35,20 +38,26 @@ def ingest_sources(
 def _ingest_source(
     study_file: StudyFile, index: int, workspace: Workspace, problems: Problems
 ) -> list[StoredInput]:
-    store, earlier = workspace.store, workspace.earlier_inputs
-    if study_file.study.sources[index].is_database:
-        from ...ingest.databases import load_database
+    """The source's records, and then its lookups. Nothing, if a part of it cannot be read."""
+    source, found_before = study_file.study.sources[index], len(problems.found)
+    try_formulas(formulas_of(study_file, index), study_file)
+    tables: dict[int | None, Source | Lookup] = {None: source, **dict(enumerate(source.lookups))}
+    in_databases: dict[int | None, StoredInput] = {}
+    if any(table.path is None for table in tables.values()):
+        from ...ingest.databases import load_tables
 
         with progress("Reading the database"):
-            inputs = [load_database(study_file, index, store, earlier)]
-    else:
-        paths = find_exports(study_file, index, workspace.own_files)
-        _refuse_to_overwrite(paths, workspace.outputs)
-        loads = [partial(load_export, study_file, index, path, store, earlier) for path in paths]
-        inputs = _load_files(loads, problems)
-        if len(inputs) < len(paths):
-            return inputs  # A file that could not be read may have rows.
-    if not any(stored.rows for stored in inputs):
+            in_databases = load_tables(study_file, index, workspace.store, workspace.earlier_inputs)
+    inputs = []
+    for lookup in tables:
+        if lookup in in_databases:
+            inputs.append(in_databases[lookup].model_copy(update={"lookup": lookup}))
+        else:
+            inputs += _load_files(Exports(study_file, index, lookup), workspace, problems)
+    if len(problems.found) > found_before:
+        # The files that were read can still be checked, unless shaping needs the others.
+        return [] if source.lookups or source.computed or source.limits else inputs
+    if not any(stored.record_rows for stored in inputs):
         what = f"this source ({inputs[0].name}) has no rows, so there are no inspections in it."
         remedy = "An empty source is not a clean record: check the export or query."
         raise InputError(study_file.problem(("sources", index), what, remedy))
@@ -56,26 +65,37 @@ def _ingest_source(
 
 
 def _refuse_to_overwrite(inputs: Sequence[Path], outputs: Sequence[Path]) -> None:
-    written = {path.resolve() for path in outputs}
-    for path in map(Path.resolve, inputs):
-        if not written.isdisjoint([path, *path.parents]):
-            what = "is an input of the study, but lies where the run writes its results."
-            raise InputError(Problem(what, "Move it, or give --out another folder.", str(path)))
+    written = Places(outputs)
+    for path in (path for path in inputs if path in written):
+        what = "is an input of the study, but lies where the run writes its results."
+        remedy = "Move it, or give --out another folder."
+        raise InputError(Problem(what, remedy, str(path.resolve())))
 
 
-def _load_files(
-    loads: Sequence[Callable[[], StoredInput]], problems: Problems
-) -> list[StoredInput]:
-    inputs = []
+def _load_files(exports: Exports, workspace: Workspace, problems: Problems) -> list[StoredInput]:
+    paths = exports.find(workspace.own_files)
+    _refuse_to_overwrite(paths, workspace.outputs)
+    store, earlier = workspace.store, EarlierInputs(workspace.earlier_inputs, workspace.store)
+
+    def load(path: Path) -> Loaded | InputError:
+        try:
+            return exports.load(path, store, earlier)
+        except InputError as error:
+            return error
+
+    def noted(outcomes: Iterable[Loaded | InputError]) -> Iterator[Loaded]:
+        for outcome in outcomes:
+            advance(1)
+            if isinstance(outcome, InputError):
+                problems.found += outcome.problems
+            else:
+                yield outcome
+
     with (
-        progress("Reading the exports", len(loads)) as advance,
+        progress("Reading the exports", len(paths)) as advance,
         ThreadPoolExecutor(BATCHES_AT_ONCE) as pool,
     ):
         try:
-            for loading in [pool.submit(load) for load in loads]:
-                with problems.noting():
-                    inputs.append(loading.result())
-                advance(1)
+            return shelved(noted(pool.map(load, paths)), store)
         finally:
             pool.shutdown(cancel_futures=True)
-    return inputs

@@ -12,7 +12,7 @@ from .vocabulary import field_named, topic_named
 
 _OUTPUTS = {
     *("runs", "warehouse", "result.json", "ledger.parquet"),
-    *("rejections.csv", "review.csv"),
+    *("rejections.csv", "review.csv", "review.xlsx"),
 }
 _RULINGS = {"decision", "reason"}
 
@@ -114,7 +114,7 @@ def _add_sources(
         for pattern, group in groups.items():
             keys = {
                 "path": _relative(pattern, study_folder),
-                **options.model_dump(exclude_none=True),
+                **options.model_dump(exclude_defaults=True),
             }
             in_doubt = any(table.needs_date_order for path in group for table in records[path])
             row_ids = {name for path in group for table in records[path] for name in table.row_ids}

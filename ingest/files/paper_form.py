@@ -10,7 +10,7 @@ from ...schemas.fields import fold
 from ...schemas.read_options import DecimalMark
 from ..limits import LONGEST_CELL, MOST_FORM_CELLS, MOST_SHEET_CELLS
 from .columns import Columns
-from .form_labels import Filled, Label, find_labels
+from .form_labels import Label, find_labels
 from .form_table import FormTable, Line, find_table
 from .origin import Origin, name_key
 from .split_rows import Row
@@ -38,7 +38,9 @@ def read_form(
         _refuse_unread_table(lines, labels, origin)
     _check_outside(table, labels, origin, passed)
     headings, records = _side_by_side(table, origin)
-    records = records or [(label.line, {}) for label in named if label.value][:1]
+    if not records:
+        records = [(label.line, {}) for label in named if label.value]
+        del records[1:]
     taken = set(map(fold, headings.values()))
     own = _form_labels([e for e in labels if fold(e.name) not in taken], table.header[0])
     names = {str(place): name for place, name in headings.items()}
@@ -176,7 +178,6 @@ def _refuse_unread_table(lines: Sequence[Line], labels: Sequence[Label], origin:
     """On a form whose table was not found, a rejection code shows that there is one."""
     hints = origin.hints
     read = {(e.line, e.place) for e in labels if name_key(e.name) in origin.expected}
-    cells: Filled
     for line, cells in lines:
         for place, text in cells.items():
             if fold(text) in hints.rejection_codes and (line, place) not in read:

@@ -43,8 +43,8 @@ def sheets(
         notes = ["This sheet is hidden, and was read all the same."] if is_hidden else []
         notes += fill_merged(cells, sheet.merged_cell_ranges or known.merged)
         spell = _Speller(origin.options.decimal)
-        for row in cells:
-            row[:] = map(spell, row)
+        for values in cells:
+            values[:] = map(spell, values)
         table = table_of(cells, place, notes, spell.decimal)
         return replace(table, counts_days_from_1904=known.counts_days_from_1904)
 

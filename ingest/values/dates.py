@@ -43,14 +43,21 @@ _MAY_BE_YMD = (
 
 def date_orders_shown(text: pl.Series) -> set[DateOrder]:
     """The orders that these values prove, by a day above 12."""
-    frame = as_frame(text).filter(~TEXT.str.contains("^[0-9]{4}"))
-    frame = frame.select(TEXT.str.replace(" [0-9]{1,2}:.*", "").unique())
-    frame = frame.select(TEXT.str.replace("[^0-9]+$", ""))  # what stood between date and time
-    if frame.is_empty():
-        return set()
-    proofs = date_parts(frame).select(dmy=(_PROVES_DMY & ~_MAY_BE_YMD).any(), mdy=_PROVES_MDY.any())
+    proofs = date_order_proofs(as_frame(text).with_columns(table=0))
     orders: tuple[DateOrder, ...] = ("dmy", "mdy")
-    return {order for order in orders if proofs[order].item()}
+    return {order for order in orders if proofs[order].any()}
+
+
+def date_order_proofs(texts: pl.DataFrame) -> pl.DataFrame:
+    """For each `table`, whether its trimmed `text` proves `dmy`, and whether it proves `mdy`."""
+    frame = texts.filter(~TEXT.str.contains("^[0-9]{4}"))
+    frame = frame.with_columns(TEXT.str.replace(" [0-9]{1,2}:.*", "")).unique()
+    # This takes off what stood between the date and the time.
+    frame = frame.with_columns(TEXT.str.replace("[^0-9]+$", ""))
+    if frame.is_empty():
+        return frame.select("table").with_columns(dmy=False, mdy=False)
+    parts = date_parts(frame).group_by("table")
+    return parts.agg(dmy=(_PROVES_DMY & ~_MAY_BE_YMD).any(), mdy=_PROVES_MDY.any())
 
 
 def half_converted(text: pl.Series) -> bool:

@@ -21,6 +21,13 @@ def decimal_marks_shown(text: pl.Series) -> set[DecimalMark]:
     return _marks_shown(_both_readings(text))
 
 
+def decimal_mark_proofs(texts: pl.DataFrame) -> pl.DataFrame:
+    """For each `table`, whether its `text` proves the point, and whether it proves the comma."""
+    readings = _both_readings(texts["text"]).with_columns(texts["table"])
+    point, comma = _POINT.is_not_null(), _COMMA.is_not_null()
+    return readings.group_by("table").agg((point & ~comma).any(), (comma & ~point).any())
+
+
 def parse_numbers(text: pl.Series, *, decimal: DecimalMark | None) -> pl.DataFrame:
     """Finite Float64. With no mark given or proved, 1.250 is 1.25 and 1,250 is in doubt."""
     readings = _both_readings(text)
