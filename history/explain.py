@@ -1,20 +1,18 @@
 """Traces a form, a serial number or a feature back to its source lines."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from functools import cache, partial
 from typing import Any
 
 import polars as pl
 
-from ..ingest.files import LINE
-from ..ingest.named_text import named, trimmed
+from ..ingest.shaping.provenance import Provenance
 from ..ingest.store import scan_files
 from ..schemas import InputError, Problem
-from ..schemas.audit_answers import Explanation, SourceRow
+from ..schemas.audit_answers import Explanation
 from ..schemas.errors import quote
-from ..schemas.fields import LIST_FIELDS, UNIT_FIELDS, fold
-from ..schemas.manifest import StoredTable
+from ..schemas.fields import LIST_FIELDS, UNIT_FIELDS
 from ..schemas.records import SERIAL_OR_FORM, with_all_fields
-from ..schemas.sources import Source
 from ..sql.rule_table import label_of
 from .kept_runs import STUDY, KeptRun, find_run
 
@@ -46,12 +44,16 @@ def explain(run: KeptRun, term: str | None, fields: Mapping[str, str], limit: in
         remedy = "Write ids as the forms have them: 007 is not 7."
         raise InputError(Problem(f"no record in run {run.number} matches {asked}.", remedy))
     in_order = found.sort("inspected_at", "updated_at", "source", "line", nulls_last=True)
+    provenance = cache(partial(_provenance, run))
     return Explanation(
         run=run.number,
         matches=found.height,
         inspections=int(found.filter(fate="counted")["features"].sum()),
         records=[
-            ({**r, "label": _label(r)}, list(_source_rows(_reader_of(r, run), r)))
+            (
+                {**r, "label": _label(r)},
+                list(provenance(r["run"]).rows_of(r["source"], r["line"], r["source_rows"])),
+            )
             for r in in_order.head(limit).iter_rows(named=True)
         ],
         rejections=_rejections_of(found, run, hole),
@@ -64,14 +66,13 @@ def _label(record: dict[str, Any]) -> str:
     return label_of(record["fate"], record["rule"])
 
 
-def _reader_of(record: dict[str, Any], run: KeptRun) -> KeptRun:
-    """The run whose raw text holds the record."""
-    if record["run"] == run.number:
-        return run
-    earlier = find_run(str(record["run"]), run.out)
-    earlier.refuse_altered(STUDY)
-    earlier.shelved("raw", earlier.manifest.raw_parts)
-    return earlier
+def _provenance(run: KeptRun, number: int) -> Provenance:
+    """The raw text of this run, or of the earlier one that read a lost record."""
+    if number != run.number:
+        run = find_run(str(number), run.out)
+        run.refuse_altered(STUDY)
+        run.shelved("raw", run.manifest.raw_parts)
+    return Provenance(run.study_file, run.manifest.inputs, run.store)
 
 
 def _has(field: str, text: str) -> pl.Expr:
@@ -101,41 +102,3 @@ def _rejections_of(records: pl.DataFrame, run: KeptRun, hole: str | None) -> pl.
     return rejections.filter(
         named | (pl.col("form_id").is_null() & pl.struct("source", "line").is_in(places))
     )
-
-
-def _source_rows(run: KeptRun, record: dict[str, Any]) -> Iterator[SourceRow]:
-    inputs = run.manifest.inputs
-    tables = [(each.source, each.label(t), t) for each in inputs for t in each.tables]
-    index, label, table = next(entry for entry in tables if entry[1] == record["source"])
-    (first,) = _rows(run, label, table, pl.col(LINE) == record["line"])
-    if record["source_rows"] == 1:
-        yield first
-        return
-    source = run.study_file.study.sources[index]
-    for other_index, label, table in tables:
-        if other_index == index:
-            yield from _rows(run, label, table, _same_record(first, table, source))
-
-
-def _same_record(first: SourceRow, table: StoredTable, source: Source) -> pl.Expr:
-    """In the long layout, the rows that agree with the first in all other columns."""
-    left_out = {
-        fold(name or "") for name in (source.name_column, source.value_column, *source.ignore)
-    }
-    keys = {fold(n): text.strip() for n, text in first.cells.items() if fold(n) not in left_out}
-    if not keys.keys() <= set(map(fold, table.columns)):
-        return pl.lit(False)
-    return pl.all_horizontal(
-        trimmed(named(column)).eq_missing(pl.lit(keys.get(fold(column)), pl.String))
-        for column in table.columns
-        if fold(column) not in left_out
-    )
-
-
-def _rows(run: KeptRun, label: str, table: StoredTable, which: pl.Expr) -> Iterator[SourceRow]:
-    for part in table.parts:
-        for row in run.store.scan("raw", part).filter(which).collect().iter_rows(named=True):
-            line = row.pop(LINE)
-            yield SourceRow(
-                label, line, {n: text for n, text in row.items() if text and text.strip()}
-            )

@@ -11,7 +11,7 @@ TEXT_FIELDS = (
     "material",
     "inspector",
 )
-DATE_FIELDS = ("inspected_at", "updated_at")
+DATE_FIELDS = ("inspected_at", "updated_at", "post_hone_at")
 CODES = {
     "status": ("complete", "abandoned"),
     "stage": ("initial", "post_hone"),
@@ -20,7 +20,12 @@ CODES = {
 NUMBER_FIELDS = ("flaw_size",)
 COUNT_FIELDS = ("features_required", "features_inspected", "features_rejected", "features_reported")
 LIST_FIELDS = ("inspected_features", "rejected_features", "reported_features")
-CANONICAL_FIELDS = (*TEXT_FIELDS, *DATE_FIELDS, *CODES, *NUMBER_FIELDS, *COUNT_FIELDS, *LIST_FIELDS)
+# Both take the codes of result.
+RESULT_FIELDS = ("result", "post_hone_result")
+CANONICAL_FIELDS = (
+    *(*TEXT_FIELDS, *DATE_FIELDS, *CODES, "post_hone_result"),
+    *(*NUMBER_FIELDS, *COUNT_FIELDS, *LIST_FIELDS),
+)
 
 # A record can show a rejection only through one of these.
 REJECTION_FIELDS = ("result", "rejected_features", "features_rejected")

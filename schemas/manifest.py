@@ -20,7 +20,11 @@ class Stored(BaseModel):
 
 
 class StoredTable(Stored):
-    """One table's raw text. `parts` are the SHA-256 names of its files on the raw shelf."""
+    """One table's raw text. `parts` are the SHA-256 names of its files on the raw shelf.
+
+    A small table may share its one part with others, and is then its rows from `first_row` on.
+    `label_lines` gives the line of each column that is a labelled cell of a paper form.
+    """
 
     member: str
     columns: tuple[str, ...]
@@ -28,13 +32,17 @@ class StoredTable(Stored):
     rows: int
     decimal: DecimalMark | None
     notes: tuple[str, ...]
+    first_row: int | None = None
+    label_lines: dict[str, int] = Field(default_factory=dict)
+    counts_days_from_1904: bool = False
 
 
 class StoredInput(Stored):
     """One file or database, read for the `source`-th (from 0) of the study's `[[sources]]`.
 
     `read_with` is a digest of all the settings that shaped the reading. `cursor` is what a
-    database needs to carry on from this reading.
+    database needs to carry on from this reading. `lookup` is its place among the source's
+    `[[sources.lookups]]`, or None if it holds records.
     """
 
     source: int
@@ -43,10 +51,16 @@ class StoredInput(Stored):
     read_with: str
     tables: tuple[StoredTable, ...]
     cursor: dict[str, Any] = Field(default_factory=dict)
+    lookup: int | None = None
 
     @property
     def rows(self) -> int:
         return sum(table.rows for table in self.tables)
+
+    @property
+    def record_rows(self) -> int:
+        """The rows that must each meet a fate. A lookup has none."""
+        return self.rows if self.lookup is None else 0
 
     def label(self, table: StoredTable) -> str:
         """A table's name in messages and in the ledger."""
@@ -90,4 +104,5 @@ class Manifest(Stored):
 
     @property
     def raw_parts(self) -> list[str]:
-        return [part for each in self.inputs for table in each.tables for part in table.parts]
+        tables = (table for each in self.inputs for table in each.tables)
+        return list(dict.fromkeys(part for table in tables for part in table.parts))

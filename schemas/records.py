@@ -43,6 +43,10 @@ class Record(pa.DataFrameModel):
     status: Annotated[pl.Enum, CODES["status"]] = _field("Whether the form was completed.")
     stage: Annotated[pl.Enum, CODES["stage"]] = _field("Before or after a hone.")
     result: Annotated[pl.Enum, CODES["result"]] = _field("The inspector's call on one feature.")
+    post_hone_result: Annotated[pl.Enum, CODES["result"]] = _field(
+        "The call after honing, where it stands in the same row."
+    )
+    post_hone_at: pl.Datetime = _field("When that reinspection was made, if not on the same day.")
     flaw_size: float = _field("The size of the flaw that was found.", ge=0)
     features_required: int = _count("How many features the form should cover.")
     features_inspected: int = _count("How many features were inspected.")

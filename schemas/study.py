@@ -156,9 +156,11 @@ class Study(EvidenceKeys):
 
     @property
     def mapped_fields(self) -> tuple[str, ...]:
-        """Every field that has a name in some form version."""
+        """Every field that has a name in some form version, or that shaping gives."""
         tables = [self.fields, *self.versions.values()]
-        return tuple(dict.fromkeys(f for table in tables for f, names in table.items() if names))
+        named = [field for table in tables for field, names in table.items() if names]
+        from_limits = ["result" for source in self.sources if source.limits]
+        return tuple(dict.fromkeys([*named, *from_limits]))
 
     @property
     def carried_fields(self) -> tuple[str, ...]:
@@ -170,13 +172,6 @@ class Study(EvidenceKeys):
         own = [fields for key, fields in self.versions.items() if fold(key) == fold(version or "")]
         merged = {**self.fields, **(own[0] if own else {})}
         return {field: {fold(name) for name in names} for field, names in merged.items() if names}
-
-    def known_names(self, source: Source) -> list[str]:
-        """Every name that a source's header might hold, by which the header is recognized."""
-        tables = [self.fields, *self.versions.values()]
-        mapped = {name for table in tables for names in table.values() for name in names}
-        layout = [name for name in (source.name_column, source.value_column) if name]
-        return sorted({*mapped, *layout, *source.ignore})
 
 
 @dataclass(frozen=True)

@@ -115,7 +115,10 @@ def line_of(text: str, key_path: Sequence[str | int]) -> int | None:
     best_depth, best_line = 0, None
     for number, line in enumerate(text.split("\n"), start=1):
         if header := _TABLE_HEADER.match(line):
-            table = _key_parts(header[2])
+            first, *rest = _key_parts(header[2]) or ("",)
+            # [sources.limits] belongs to the last [[sources]] before it.
+            last = [array_lengths[first,] - 1] if rest and (first,) in array_lengths else []
+            table = (first, *last, *rest)
             if header[1] == "[[":
                 array_lengths[table] = array_lengths.get(table, 0) + 1
                 table = (*table, array_lengths[table] - 1)

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import duckdb
 import polars as pl
-import sqlglot
 from sqlglot import exp
 
+from ..ingest.shaping.row_sql import RefusedError, first_line, parse_on_one_row
 from ..schemas import InputError, Problem
 from ..schemas.errors import closest, quote
 from ..schemas.fields import CODES, LIST_FIELDS, REJECTION_FIELDS
@@ -19,31 +19,6 @@ from ..schemas.study import Study, StudyFile
 from .engine import connect
 from .rule_table import reserved_names
 
-_SYNTAX = (
-    *(exp.Column, exp.Identifier, exp.Literal, exp.Boolean, exp.Null, exp.Paren, exp.Tuple),
-    *(exp.And, exp.Or, exp.Not, exp.Neg, exp.Is, exp.In, exp.Between, exp.Case, exp.If),
-    *(exp.EQ, exp.NEQ, exp.LT, exp.LTE, exp.GT, exp.GTE, exp.NullSafeEQ, exp.NullSafeNEQ),
-    *(exp.Add, exp.Sub, exp.Mul, exp.Div, exp.IntDiv, exp.Mod, exp.DPipe, exp.Array),
-    *(exp.Like, exp.ILike, exp.SimilarTo, exp.Glob, exp.Escape, exp.RegexpFullMatch),
-    *(exp.Cast, exp.DataType, exp.DataTypeParam, exp.Interval, exp.Var, exp.Extract),
-    *(exp.Any, exp.Bracket, exp.Slice, exp.Collate),
-    # sqlglot gives these functions other names, or wraps arguments in them unasked.
-    *(exp.ArrayContains, exp.ArrayOverlaps, exp.Split, exp.Date),
-    *(exp.TsOrDsToDate, exp.TimeStrToTime, exp.DateStrToDate),
-)
-# Each depends on its arguments alone: none reads a file, a setting, the clock or chance.
-FUNCTIONS = (
-    *("abs", "ceil", "floor", "round", "sign", "sqrt", "power", "exp", "ln"),
-    *("greatest", "least", "coalesce", "ifnull", "nullif", "reverse", "translate", "string_split"),
-    *("lower", "upper", "trim", "ltrim", "rtrim", "length", "len", "left", "right", "lpad", "rpad"),
-    *("substr", "substring", "concat", "concat_ws", "replace", "split_part", "strpos", "instr"),
-    *("contains", "starts_with", "ends_with", "prefix", "suffix"),
-    *("list_contains", "list_has_any", "array_length", "array_to_string"),
-    *("regexp_matches", "regexp_full_match", "regexp_extract", "regexp_replace"),
-    *("year", "quarter", "month", "week", "day", "dayofweek", "isodow", "hour", "minute"),
-    *("dayofmonth", "dayofyear", "dayname", "monthname", "last_day", "second", "date"),
-    *("date_part", "date_trunc", "date_diff", "make_date", "strftime", "strptime", "try_strptime"),
-)
 _COMPARISONS = (exp.EQ, exp.NEQ, exp.LT, exp.LTE, exp.GT, exp.GTE, exp.In, exp.Between)
 _COMPARISONS_OF_TEXT = (*_COMPARISONS, exp.NullSafeEQ, exp.NullSafeNEQ)
 _OWN_FIELDS_ONLY = (
@@ -62,10 +37,6 @@ class Condition:
     reads_findings: bool
 
 
-class _RefusedError(Exception):
-    """What is wrong with a condition, and the remedy."""
-
-
 def check_conditions(study_file: StudyFile) -> tuple[list[Condition], Condition | None]:
     """The exclusions' conditions, and the hone's. Raises `InputError` for all that cannot run."""
     study, problems, taken = study_file.study, [], reserved_names()
@@ -74,7 +45,7 @@ def check_conditions(study_file: StudyFile) -> tuple[list[Condition], Condition 
         unchecked = Condition(key_path, f"{subject} ({key_path[-1]} = {quote(text)})", "", False)
         try:
             sql, reads_findings = _check(text, study)
-        except _RefusedError as refusal:
+        except RefusedError as refusal:
             problems.append(condition_problem(study_file, unchecked, *refusal.args))
             return []
         return [replace(unchecked, sql=sql, reads_findings=reads_findings)]
@@ -103,30 +74,12 @@ def condition_problem(
 
 
 def _check(text: str, study: Study) -> tuple[str, bool]:
-    try:
-        statements = [tree for tree in sqlglot.parse(text, dialect="duckdb") if tree]
-    except (sqlglot.errors.SqlglotError, RecursionError):
-        raise _RefusedError("is not valid SQL.", _OWN_FIELDS_ONLY) from None
-    if len(statements) != 1:
-        raise _RefusedError("is not one condition.", _OWN_FIELDS_ONLY)
-    tree = exp.Paren(this=statements[0])
-    _refuse_foreign_syntax(tree)
+    tree = parse_on_one_row(text, "condition", _OWN_FIELDS_ONLY)
     fields = [_bind(column, study) for column in list(tree.find_all(exp.Column))]
     sql = tree.this.sql(dialect="duckdb", comments=False)
     _refuse_wrong_types(sql, study)
     findings = {*REJECTION_FIELDS, "reported_features", "features_reported", "flaw_size"}
     return sql, not findings.isdisjoint(fields)
-
-
-def _refuse_foreign_syntax(tree: exp.Expr) -> None:
-    if tree.find(exp.Query, exp.Table):
-        raise _RefusedError("holds a query.", _OWN_FIELDS_ONLY)
-    for node in tree.walk():
-        written = node.sql(dialect="duckdb", comments=False) if isinstance(node, exp.Func) else ""
-        if isinstance(node, _SYNTAX) or written.partition("(")[0].lower() in FUNCTIONS:
-            continue
-        remedy = f"{_OWN_FIELDS_ONLY} These functions may be used: {', '.join(FUNCTIONS)}."
-        raise _RefusedError(f"may not use {quote(node.sql(dialect='duckdb'))}.", remedy)
 
 
 def _bind(column: exp.Column, study: Study) -> str:
@@ -137,7 +90,7 @@ def _bind(column: exp.Column, study: Study) -> str:
         guess = closest(column.name, usable)
         remedy = f"Did you mean {guess}? " if guess else ""
         remedy += f"Text goes in 'single quotes'. The fields are: {', '.join(study.mapped_fields)}."
-        raise _RefusedError(f"names {quote(column.name)}, which is not a mapped field.", remedy)
+        raise RefusedError(f"names {quote(column.name)}, which is not a mapped field.", remedy)
     bound: exp.Expr = exp.column(column_of(field), quoted=field not in FIELD_TYPES)
     is_text = field in CODES or FIELD_TYPES.get(field, pl.String) == pl.String
     if is_text and field not in LIST_FIELDS:
@@ -160,10 +113,10 @@ def _refuse_mismatch(field: str, value: exp.Literal) -> None:
             f"To compare sizes or order, write try_cast({field} as double). To match an id, write "
             f"'{value.name}' in single quotes: as text, 007 is not 7."
         )
-        raise _RefusedError(f"compares {field}, which is text, with a number.", remedy)
+        raise RefusedError(f"compares {field}, which is text, with a number.", remedy)
     if field in CODES and value.name.lower() not in CODES[field]:
         remedy = f"Conditions see the codes, not their spellings: {', '.join(CODES[field])}."
-        raise _RefusedError(f"compares {field} with {quote(value.name)}.", remedy)
+        raise RefusedError(f"compares {field} with {quote(value.name)}.", remedy)
 
 
 def _refuse_wrong_types(sql: str, study: Study) -> None:
@@ -175,11 +128,6 @@ def _refuse_wrong_types(sql: str, study: Study) -> None:
             answer = connection.sql(f"select {sql} from record")
             answer.fetchall()
         except duckdb.Error as error:
-            raise _RefusedError(f"cannot run: {first_line(error)}", _OWN_FIELDS_ONLY) from None
+            raise RefusedError(f"cannot run: {first_line(error)}", _OWN_FIELDS_ONLY) from None
         if str(answer.types[0]) not in ("BOOLEAN", '"NULL"'):
-            raise _RefusedError("is not true or false.", _OWN_FIELDS_ONLY)
-
-
-def first_line(error: Exception) -> str:
-    """DuckDB's message, without its copy of the query."""
-    return str(error).partition("\n")[0]
+            raise RefusedError("is not true or false.", _OWN_FIELDS_ONLY)

@@ -16,7 +16,7 @@ from .units import with_serial_or_form
 _SAME_FORM = ("form_id", "stage", "feature")
 _UNIT = ("part_number", "serial_or_form", "feature_group")
 # What depends on the run that read a record, or on today's study, and not on the record.
-_NOT_CONTENT = ("source", "line", "run", "applies", "remarks")
+_NOT_CONTENT = ("source", "line", "run", "applies", "remarks", "looked_up")
 
 
 def present_evidence(judgement: Judgement, rulebook: Rulebook, store: Store) -> pl.DataFrame:
@@ -36,7 +36,9 @@ def as_remembered(records: pl.DataFrame, run: int) -> pl.DataFrame:
     if "fate" in records.columns:
         is_copy = pl.col("fate") == "superseded"
     else:
-        whole_row = records.drop("source", "source_index", "line", "remarks").hash_rows()
+        whole_row = records.drop(
+            "source", "source_index", "line", "remarks", "looked_up"
+        ).hash_rows()
         nth = pl.int_range(pl.len()).over("source", whole_row)
         is_copy = ~pl.struct(whole_row.alias("row"), nth).is_first_distinct()
     standing = records.filter(pl.col("form_id").is_not_null() | ~is_copy)

@@ -119,7 +119,7 @@ def _reconciled_totals(
     read = [
         (
             index,
-            sum(stored.rows for stored in intake.inputs if stored.source == index),
+            sum(stored.record_rows for stored in intake.inputs if stored.source == index),
             sum(batch.records for batch in intake.batches if batch.source == index),
             evidence.filter(source_index=index)["rejections"].sum(),
         )

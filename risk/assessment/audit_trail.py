@@ -10,6 +10,7 @@ from importlib.metadata import version
 import polars as pl
 
 from ...schemas.fields import REJECTION_FIELDS
+from ...schemas.shaping_words import ShapingStep, shaping_steps
 from ...schemas.study import Study
 from ...schemas.tally import Door, Doubts, FateTotal, FieldName, Input, ReviewItem, Rule, Tally
 from ..random_placement import SIGNIFICANCE
@@ -70,6 +71,7 @@ class Audit:
     account: tuple[Door, ...] = ()
     doubts: Doubts = field(default_factory=Doubts)
     silent_versions: tuple[SilentVersion, ...] = ()
+    shaping: tuple[ShapingStep, ...] = ()
 
 
 def audit_trail(tally: Tally, study: Study) -> Audit:
@@ -94,6 +96,7 @@ def audit_trail(tally: Tally, study: Study) -> Audit:
         review_totals=dict(sorted(tally.review_totals.items())),
         field_names=tally.field_names,
         inputs=tally.inputs,
+        shaping=shaping_steps(study),
         software={"python": platform.python_version(), **{n: version(n) for n in _LIBRARIES}},
         account=tally.account,
         doubts=tally.doubts,

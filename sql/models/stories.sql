@@ -6,7 +6,7 @@ with forms as (
         concat(
             if(form_id is null, 'a row', 'form ' || form_id),
             coalesce(' of ' || strftime(inspected_at, '%Y-%m-%d'), ', undated'),
-            ' (', source, ', line ', line,
+            ' (', source, ', line ', line, ', with ' || looked_up,
             case
                 when is_remembered then concat(', as run ', run, ' read it')
                 when fate not in ('counted', 'reinspection') then '; ' || replace(fate, '_', ' ')
