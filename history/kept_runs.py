@@ -96,7 +96,7 @@ class KeptRun:
         """Whether all that the next run reads of it is there, unaltered."""
         try:
             memory = ["remembered.parquet"] if self.manifest.format > 1 else []
-            self.refuse_altered("result.json", "rejections.parquet", *memory)
+            self.refuse_altered(STUDY, "result.json", "rejections.parquet", *memory)
             self.ledger_paths()
         except (InputError, OSError):
             return False

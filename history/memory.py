@@ -93,10 +93,12 @@ def _mapped_afresh(
         earlier = None
     if earlier and earlier.batches and not earlier.problems:
         batches = _rejecting(store, "cache", [batch.digest for batch in earlier.batches])
-        return [as_remembered(pl.concat(batches), run.number)]
+        return [as_remembered(pl.concat(batches), run.number, rulebook.study)]
     # Today's study file has the last word on the files that it has just read again.
     unchanged = [each.label(t) for each in inputs if id(each) in today for t in each.tables]
     kept = _from_ledger(run, run.manifest.ledger)
+    if any(stored.lookup is not None for stored in changed):
+        return kept
     return [records.filter(~pl.col("source").is_in(unchanged)) for records in kept]
 
 
@@ -119,7 +121,7 @@ def _as_read_today(
 
 def _from_ledger(run: KeptRun, parts: Sequence[str]) -> list[pl.DataFrame]:
     found = _rejecting(run.store, "ledger", parts)
-    return [as_remembered(pl.concat(found), run.number)] if found else []
+    return [as_remembered(pl.concat(found), run.number, run.study_file.study)] if found else []
 
 
 def _rejecting(store: Store, shelf: Shelf, parts: Iterable[str]) -> list[pl.DataFrame]:

@@ -10,7 +10,7 @@ from .named_text import distinct_values
 IDENTIFIERS = ("form_id", "serial_number")
 # NA is not among them: it is a real serial number often enough.
 _PLACEHOLDER = (
-    r"(?i)^[(<\[]?(?:null|nil|nan|none|no (?:serial|s/n)|#?n\s*[/\\.]\s*a\.?|not applicable|unk"
+    r"(?i)^[(<\[]?(?:null|nil|nan|none|no (?:serial|s/n)|#?n\s*[/\\.]\s*[as]\.?|not applicable|unk"
     r"|unknown|tbd|tba|missing|blank|\\n|[\p{Pd}?._/*\s]+)[)>\]]?$"
 )
 # 1E5 could be a serial number. A spreadsheet writes the exponent's sign, or a long exponent.

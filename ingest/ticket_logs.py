@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 import polars as pl
@@ -18,7 +19,15 @@ from ..schemas.sources import Source
 from ..schemas.study import StudyFile
 from .databases import read_database
 from .files import LINE, SmallTable, read_small_table
-from .rulings import FEATURE_COLUMNS, RULING_COLUMNS, Rulings, Ticket, parse_rulings, read_rulings
+from .rulings import (
+    FEATURE_COLUMNS,
+    RULING_COLUMNS,
+    Row,
+    Rulings,
+    Ticket,
+    parse_rulings,
+    read_rulings,
+)
 from .values import parse_counts, parse_id_lists
 
 
@@ -78,7 +87,7 @@ def _read_log(path: Path, log: TicketLog) -> Iterator[Ticket]:
         ],
         optional=[*(name for names in mapped.values() for name in names), *RULING_COLUMNS],
     )
-    columns = {key: key for key in (*RULING_COLUMNS, "count")}
+    columns = {key: key for key in (*RULING_COLUMNS, "count", "ticket")}
     name = log.path or log.table or "the query of [[rulings]]"
     for key, names in mapped.items():
         if not (present := list(filter(table.has, names))):
@@ -99,7 +108,13 @@ def _tickets(
     id_lists = parse_id_lists(cells["feature_id"])["value"].to_list()
     lacks = tuple(key for key in FEATURE_COLUMNS if not table.has(columns[key]))
     rows = parse_rulings(table, columns, name, words, log.date_order)
-    for row, (ruling, faults) in enumerate(rows):
+    # Where tickets are numbered, the latest revision of each stands, for each part and feature.
+    latest = {
+        (cells["ticket"][row] or row, *(rows[row][0][key] for key in FEATURE_COLUMNS)): row
+        for row in sorted(range(len(rows)), key=lambda row: _revision_order(rows[row][0]))
+    }
+    for row in sorted(latest.values()):
+        ruling, faults = rows[row]
         written, count = cells["count"][row], counts[row]
         if written and (count is None or not 0 <= count <= MOST_REJECTIONS_ON_A_FORM):
             what, remedy = f"{quote(written)} is not a number of features.", "Correct it."
@@ -109,3 +124,7 @@ def _tickets(
         count = 1 if faults or count is None or ruling["feature_id"] else count
         for feature_id in id_lists[row] or [ruling["feature_id"]]:
             yield Ticket({**ruling, "feature_id": feature_id}, count, lacks, tuple(faults))
+
+
+def _revision_order(ruling: Row) -> tuple[date, bool]:
+    return ruling["decided_day"] or date.min, ruling["decision"] == "crack_like"

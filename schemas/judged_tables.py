@@ -81,6 +81,7 @@ class Rejection(Feature):
     is_vanished: bool = pa.Field(description="An earlier run read it, and the source lost it.")
     has_serial: bool = pa.Field(description="`serial_number` is a real one, and no stand-in.")
     days_to_clear: int = _optional("The days from the rejection to the pass that cleared it.", ge=0)
+    has_invalid_pass: bool = _optional("A pass that follows it meets the condition under [hone].")
     remarks: str = _optional("The columns of its record that no field maps.")
     flaw_size: float = _optional("The largest size recorded for it.", ge=0)
     form_id: str = _optional("The form that first rejected it.")

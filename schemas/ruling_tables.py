@@ -39,6 +39,10 @@ class Hone(Table):
 class TicketFields(Table):
     """`[rulings.fields]`: the log's own name for each column. The default is the key itself."""
 
+    ticket: Names = Field(
+        default=(),
+        description="The column of ticket numbers. Of a ticket's revisions, the latest stands.",
+    )
     part_number: Names = Field(default=(), description="The column of part numbers.")
     serial_number: Names = Field(default=(), description="The column of serial numbers.")
     feature_group: Names = Field(default=(), description="The column of feature groups.")

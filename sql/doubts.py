@@ -60,8 +60,15 @@ def rule_warnings(
             )
     rejections = findings.rejections
     # The ruling may have been meant for one of the unit's rejections that a hone had cleared.
-    beside_a_pass = (pl.col("outcome") == "cleared").any().over(*UNIT_FIELDS, "feature_id")
-    overruling = rejections.filter(_IS_RULED_CLEARED, beside_a_pass, pl.col("outcome") != "cleared")
+    passed_on = pl.col("rejected_at").dt.date() + pl.duration(days="days_to_clear")
+    overruling = rejections.with_columns(
+        passed_on=passed_on.max().over(*UNIT_FIELDS, "feature_id")
+    ).filter(_IS_RULED_CLEARED, pl.col("passed_on").is_not_null(), pl.col("outcome") != "cleared")
+    # One from the workbook names its outcome, and so is in doubt only if the pass came after it.
+    knew_of_it = pl.col("about_outcome").is_not_null() & (
+        pl.col("decided_day") >= pl.col("passed_on")
+    )
+    overlapping = rulings.join(overruling.select("ruling_id", "passed_on"), "ruling_id")
     found = {
         "Records taken for ones whose serial number was later corrected, and so not counted": (
             totals.filter("is_serial_corrected"),
@@ -71,12 +78,16 @@ def rule_warnings(
             findings.unchecked_hones,
             "To refuse those too, write the condition as coalesce(CONDITION, true).",
         ),
+        "Rejections that one pass cleared, although another meets the condition under [hone]": (
+            rejections.filter("has_invalid_pass", pl.col("decision").is_null(), outcome="cleared"),
+            "If the feature was honed past its limits, rule it crack-like.",
+        ),
         "Rulings that clear a feature are dated before its last rejection": (
             rulings.join(rejections.filter("is_ruled_early"), "ruling_id", "semi"),
             "Check that they stand.",
         ),
         "Rulings with no feature id, on a unit where a hone cleared another rejection": (
-            rulings.filter(pl.col("about_outcome").is_null()).join(overruling, "ruling_id", "semi"),
+            overlapping.filter(~knew_of_it.fill_null(False)),
             "Check that they were not meant for the rejection that the hone cleared.",
         ),
         "Tickets that confirm a crack, but match no rejection and so are not in the counts": (

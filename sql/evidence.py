@@ -7,6 +7,7 @@ import polars as pl
 from ..ingest.derived_columns import PER_FORM
 from ..ingest.store import Store
 from ..schemas.records import with_all_fields
+from ..schemas.study import Study
 from .judge_records import scope_masks
 from .rulebook import Rulebook
 from .shortcuts.incremental import Judgement
@@ -23,15 +24,15 @@ def present_evidence(judgement: Judgement, rulebook: Rulebook, store: Store) -> 
     """Today's records that reject something or follow a hone. Their `run` is null."""
     parts = [store.get("cache", part.evidence) for part in judgement.parts.values()]
     records = pl.concat(parts).with_columns(**flag_columns(rulebook.rules))
-    return with_serial_or_form(records).select(
+    return with_serial_or_form(records, rulebook.study).select(
         *(name for name in parts[0].columns if not name.endswith(("_key", "_cells"))),
         "serial_or_form",
         run=pl.lit(None, pl.Int64),
     )
 
 
-def as_remembered(records: pl.DataFrame, run: int) -> pl.DataFrame:
-    """One earlier run's records that reject something, from its ledger or mapped afresh."""
+def as_remembered(records: pl.DataFrame, run: int, study: Study) -> pl.DataFrame:
+    """One earlier run's records that reject something, as this `study` mapped them."""
     records = with_all_fields(records).cast({pl.Enum: pl.String})
     if "fate" in records.columns:
         is_copy = pl.col("fate") == "superseded"
@@ -42,7 +43,7 @@ def as_remembered(records: pl.DataFrame, run: int) -> pl.DataFrame:
         nth = pl.int_range(pl.len()).over("source", whole_row)
         is_copy = ~pl.struct(whole_row.alias("row"), nth).is_first_distinct()
     standing = records.filter(pl.col("form_id").is_not_null() | ~is_copy)
-    named = with_serial_or_form(standing.with_columns(is_superseded=False))
+    named = with_serial_or_form(standing.with_columns(is_superseded=False), study)
     return named.with_columns(run=pl.lit(run, pl.Int64), per_form=PER_FORM)
 
 

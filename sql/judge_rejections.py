@@ -21,12 +21,13 @@ from .units import unit_numbers
 # In order. Each file makes the table of its own name.
 _DECIDING = (
     *("models/evidence", "models/calls", "rules/invalid_hone", "rules/reject_after_hone"),
-    *("rules/counts_without_ids", "models/outcomes", "models/unit_rulings", "rules/adjudications"),
+    *("rules/counts_without_ids", "rules/withdrawn", "rules/outcomes", "models/unit_rulings"),
+    "rules/adjudications",
 )
-_EXPLAINING = ("models/withdrawn", "models/account")
 _ACCOUNT = """
     select
         part_number, serial_or_form as serial_number, feature_group, feature, door,
+        list_filter(rejected_ids, lambda id: lower(id) = feature)[1] as feature_id,
         account.scope_rule, account.rejections, inspected_at as rejected_at
     from account inner join evidence using (record_id)"""
 _CRACK_LIKE_BY_UNIT = """
@@ -72,7 +73,7 @@ def judge_rejections(
         _rules_run_on(records, rulings, rulebook, scratch) as connection,
     ):
         counting = pool.submit(count_copies) if copies.height else None
-        _make_tables(connection, _EXPLAINING, rulebook)
+        _make_tables(connection, ("models/account",), rulebook)
         audit(connection, "no_rejection_dropped")
         audit(connection, "only_named_doors")
         rejections = select(connection, f"select {columns} from ({rulebook.sql('models/stories')})")

@@ -78,7 +78,8 @@ def _usual_spellings(values: pl.Series) -> dict[str, str]:
 def _plain(text: pl.Expr) -> pl.Expr:
     """Numbers lose their leading zeros, and punctuation stays only where it parts two numbers."""
     return (
-        text.str.replace_all(r"(^|[^0-9])0+([0-9])", "${1}${2}")
+        text.str.replace(r"^([0-9]+)\.0$", "${1}")  # A whole number that was written as a decimal.
+        .str.replace_all(r"(^|[^0-9])0+([0-9])", "${1}${2}")
         .str.replace_all(r"[^\p{L}0-9]+", " ")
         .str.replace_all(r"(^|\p{L}) ", "${1}")
         .str.replace_all(r" (\p{L}|$)", "${1}")

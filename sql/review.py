@@ -80,8 +80,8 @@ def _idle_tickets(tickets: pl.DataFrame) -> pl.DataFrame:
     what = pl.format(
         "The ticket on {} {}, so it changes nothing. {}",
         _FEATURE,
-        why.otherwise(pl.lit("matches no rejection that is still to be ruled on")),
-        pl.col("nearest").fill_null(""),
+        why.otherwise(pl.lit("cannot be matched to a rejection")),
+        pl.when(pl.col("decision").is_not_null()).then("nearest").fill_null(""),
     )
     once = tickets.with_columns(what=what.str.strip_chars()).unique(["source", "line", "what"])
     return once.sort("source", "line", "what")

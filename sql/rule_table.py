@@ -72,7 +72,7 @@ COUNTED = RecordRule("counted", "counted", "Counted", "")
 REJECTION_RULES = {
     "reject_after_hone": (
         "A rejection that passes after honing was a surface mark; any other is crack-like.",
-        ("invalid_hone", "reject_after_hone", "counts_without_ids"),
+        ("invalid_hone", "reject_after_hone", "counts_without_ids", "withdrawn", "outcomes"),
     ),
     "adjudications": (
         "An engineer's recorded ruling overrides the outcome of a rejection.",

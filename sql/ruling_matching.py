@@ -1,15 +1,14 @@
-"""Finds the rejections that rulings and tickets name, and the nearest where they name none."""
+"""Finds the rulings that name no rejection, and the rejection that each probably means."""
 
 import difflib
 import re
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import polars as pl
 
-from ..ingest.rulings import FEATURE_COLUMNS, RULING_TYPES, Rulings, Ticket
-from ..schemas import InputError, Problem
+from ..ingest.rulings import FEATURE_COLUMNS
+from ..schemas import Problem
 from ..schemas.errors import quote
 from ..schemas.fields import UNIT_FIELDS
 
@@ -19,31 +18,20 @@ _FEATURE = [*UNIT_FIELDS, "feature"]
 _MOST_SUGGESTIONS = 30
 
 
-def all_rulings(rulings: Rulings, evidence: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """A row for each rejection that a ruling or ticket decides, and the open tickets.
-
-    Raises `InputError` for a faulty ticket on a unit that has a rejection.
-    """
-    by_serial: dict[str | None, set[Key]] = defaultdict(set)
-    if rulings.tickets:
-        rejecting = evidence.filter(pl.col("rejections") > 0).select(
-            "part_number", "serial_or_form", "feature_group", "rejected_ids"
-        )
-        for *unit, ids in rejecting.iter_rows():
-            by_serial[unit[1]] |= {(*unit, each and each.lower()) for each in ids or [None]}
-    decided, undecided = [], []
-    problems: list[Problem] = []
-    for ticket in rulings.tickets:
-        keys = [key for key in by_serial[ticket.ruling["serial_number"]] if _fits(ticket, key)]
-        problems += ticket.faults if keys else []
-        if ticket.faults or ticket.ruling["decision"] is None:
-            undecided.append(ticket.ruling)
-        else:
-            decided += _as_rulings(ticket, keys)
-    if problems:
-        raise InputError(*dict.fromkeys(problems))
-    frames = (pl.DataFrame(rows, RULING_TYPES) for rows in (decided, undecided))
-    return pl.concat([rulings.own, next(frames)]), next(frames)
+def as_the_records_spell_them(rulings: pl.DataFrame, evidence: pl.DataFrame) -> pl.DataFrame:
+    """A ruling's `'-200` is read as `-200`. That is undone if the records have the apostrophe."""
+    spelled = {
+        "part_number": evidence["part_number"],
+        "serial_number": evidence["serial_or_form"],
+        "feature_group": evidence["feature_group"],
+        "feature_id": evidence["rejected_ids"].explode(),
+    }
+    restored = {}
+    for name, values in spelled.items():
+        known, marked = values.drop_nulls().unique().implode(), "'" + pl.col(name)
+        is_lost = ~pl.col(name).is_in(known) & marked.is_in(known)
+        restored[name] = pl.when(is_lost).then(marked).otherwise(name)
+    return rulings.with_columns(**restored)
 
 
 def unmatched(rulings: pl.DataFrame, account: pl.DataFrame) -> pl.Series:
@@ -76,38 +64,22 @@ def nearest_matches(rulings: pl.DataFrame, account: pl.DataFrame) -> list[str]:
     """For each ruling, a sentence that offers the rejection that it probably means, or nothing."""
     if rulings.is_empty():
         return []
-    keys = account.select(_FEATURE).unique().sort(_FEATURE).rows()
-    known, by_look = set(keys), {_look(key): key for key in keys}
+    keys = account.select(FEATURE_COLUMNS).unique().sort(FEATURE_COLUMNS).rows()
+    known, by_look = set(account.select(_FEATURE).rows()), {_look(key): key for key in keys}
     # A ticket log may have no column for the part number or the group.
     by_look = {**{_look((None, key[1], None, key[3])): key for key in keys}, **by_look}
     sentences = []
     for place, ruling in enumerate(rulings.iter_rows(named=True)):
         key = _key(ruling)
         if (*key[:-1], key[-1] and key[-1].lower()) in known:
-            sentences.append("That unit has fewer unnamed rejections than it has rulings.")
+            early = ", or the ticket is dated before them" * ruling["is_ticket"]
+            sentences.append(f"Other rulings have decided all such rejections of that unit{early}.")
             continue
         near = [_look(key)] if _look(key) in by_look else []
         if not near and place < _MOST_SUGGESTIONS and not ruling["is_ticket"]:
             near = difflib.get_close_matches(_look(key), by_look, n=1)
         sentences.append(f"The nearest rejection is {_in_words(by_look[near[0]])}." if near else "")
     return sentences
-
-
-def _fits(ticket: Ticket, key: Key) -> bool:
-    """Whether a rejection is on the ticket's unit, as far as the log's columns can say."""
-    pairs = zip(UNIT_FIELDS, key, strict=False)
-    return all(name in ticket.lacks or ticket.ruling[name] == value for name, value in pairs)
-
-
-def _as_rulings(ticket: Ticket, keys: Sequence[Key]) -> list[dict[str, Any]]:
-    """A column that the log lacks is filled in where the rejections leave only one choice."""
-    ruling = ticket.ruling
-    if len(units := {key[:-1] for key in keys}) == 1:
-        ruling = {**ruling, **dict(zip(UNIT_FIELDS, units.pop(), strict=True))}
-        features = [key[-1] for key in keys]
-        if ruling["feature_id"] is None and all(features) and len(features) == ticket.count:
-            return [{**ruling, "feature_id": feature} for feature in sorted(map(str, features))]
-    return [ruling] * ticket.count
 
 
 def _key(ruling: dict[str, Any]) -> Key:

@@ -22,9 +22,15 @@ from .look_alikes import find_look_alikes
 from .review import quarantined_records, review_list
 from .rule_table import QUARANTINED, REJECTION_RULES, RecordRule, every_fate, fates_in_scope
 from .rulebook import Rulebook
-from .ruling_matching import all_rulings, nearest_matches, unmatched, unmatched_problems
+from .ruling_matching import (
+    as_the_records_spell_them,
+    nearest_matches,
+    unmatched,
+    unmatched_problems,
+)
 from .shortcuts.incremental import Judgement
 from .shortcuts.rule_masks import bits_of
+from .ticket_matching import tickets_as_rulings
 
 _REVIEW_ITEMS_OF_A_KIND = 1_000
 _REJECTION_ORDER = ("rejected_at", *UNIT_FIELDS, "feature_id", "form_id", "from_worst")
@@ -55,7 +61,8 @@ def add_up(
     present = present_evidence(judgement, rulebook, store)
     totals = _reconciled_totals(intake, judgement, present, rules, store)
     evidence = pl.concat([present, remembered], how="diagonal_relaxed")
-    rulings, open_tickets = all_rulings(rulebook.rulings, evidence)
+    tickets, open_tickets = tickets_as_rulings(rulebook.rulings.tickets, evidence)
+    rulings = pl.concat([as_the_records_spell_them(rulebook.rulings.own, evidence), tickets])
     findings = judge_rejections(evidence, rulings, rulebook, store.staging)
     rulings, idle_tickets = _matched_rulings(rulings, open_tickets, findings.account)
     rejections = findings.rejections.sort(_REJECTION_ORDER, nulls_last=True)
@@ -145,10 +152,10 @@ def _matched_rulings(
     is_idle = unmatched(rulings, account)
     if problems := list(unmatched_problems(rulings.filter(is_idle, is_ticket=False), account)):
         raise InputError(*problems)
-    idle = rulings.filter(is_idle)
+    idle = pl.concat([rulings.filter(is_idle), open_tickets])
     idle = idle.with_columns(nearest=pl.Series(nearest_matches(idle, account), dtype=pl.String))
     numbered = rulings.with_columns(ruling_id=pl.int_range(pl.len()))
-    return numbered.filter(~is_idle), pl.concat([idle, open_tickets], how="diagonal")
+    return numbered.filter(~is_idle), idle
 
 
 def _doors(account: pl.DataFrame, rulebook: Rulebook) -> Iterator[Door]:

@@ -15,8 +15,8 @@ from .result import DescopeResult
 _Found = Iterator[tuple[str, str]]
 
 _UNSETTLED = {
-    "vanished": "The source no longer shows {rejections} that an earlier run read. Unless a "
-    "reinspection passed it, each counts as crack-like until an engineer rules on it.",
+    "vanished": "The source no longer shows {rejections} that an earlier run read. Each counts as "
+    "crack-like until an engineer rules on it.",
     "erased": "Later edits of their forms removed {rejections}. Unless a reinspection passed it, "
     "each counts as crack-like until an engineer rules on it.",
     "unresolved": "No reinspection or ruling settles {rejections}. Each counts as crack-like until "

@@ -44,7 +44,11 @@ events as (
         is_superseded,
         if(unnamed = 1 and counts_without_ids.rejections = 1, size_of_flaw, null),
         own_unnamed > 0,
-        concat('Rejected', when_made, ', with no feature id: ', own_unnamed, ' of ', features),
+        if(
+            own_unnamed > 0,
+            concat('Rejected', when_made, ', with no feature id: ', own_unnamed, ' of ', features),
+            concat('Passed after honing: ', features - evidence.rejections, ' of ', features)
+        ),
         form
     from evidence
     inner join counts_without_ids using (unit)
@@ -105,7 +109,9 @@ select
         if(is_erased, 'A later version of its form no longer shows this rejection, or puts it out of scope.', null),
         if(is_vanished, 'The source no longer shows this rejection, or now puts it out of scope.', null),
         case
-            when outcome <> 'unresolved' then null
+            when outcome = 'cleared' and has_invalid_pass
+                then concat('Another of its passes is not valid: ', rtrim(getvariable('invalid_reason'), '.'), '.')
+            when outcome <> 'unresolved' or is_vanished then null
             when has_invalid_pass
                 then concat('Its pass is not valid: ', rtrim(getvariable('invalid_reason'), '.'), '.')
             when has_late_pass

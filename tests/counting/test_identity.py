@@ -180,3 +180,18 @@ def test_concerns_count_rejections_and_end_with_a_signed_ruling(tmp_path):
     found = concerns_of(tmp_path, rows, rulings=rulings, tables="[hone]\nwithin_days = 91")
     assert not found.keys() & {"erased", "unresolved", "late_pass"}
     assert "1 rejection" in found["unsigned_ruling"]
+
+
+def test_parts_with_no_serial_on_one_report_keep_their_own_rejections(tmp_path):
+    rows = [form("1", serial_number=s, rejected_features="H1") for s in ("TBD", "TBD", "N/A")]
+    rows += [form("2", serial_number="", features_rejected=count) for count in (1, 2)]
+    tally = tally_of(tmp_path, {"a.csv": rows, "again.csv": rows[::-1]})
+    assert counts_of(tally) == (20, 6, 0, 0, 6, 6)
+
+
+def test_ruling_reaches_one_unit_however_its_name_is_spelled(tmp_path):
+    names = [("F8", ""), ("9", "F8"), ("10", "'-200"), ("11", "-300")]
+    rows = [form(number, serial_number=serial, rejected_features="H1") for number, serial in names]
+    rulings = [ruling("H1", "cleared", serial_number=s) for s in ("F8", "'-200", "'-300")]
+    cracks = tally_of(tmp_path, rows, rulings=rulings).rejections.filter("crack_like")
+    assert cracks["serial_number"].to_list() == ["form F8"]

@@ -19,6 +19,7 @@ WORDS = """
 crack_like = ["Y"]
 cleared = ["N"]
 [rulings.fields]
+ticket = "NCR"
 serial_number = "S/N"
 feature_id = "Hole"
 count = "Qty"
@@ -49,6 +50,13 @@ def with_tickets(folder, *tickets, **study):
         ([ticket(1, "0002", "N", 2)], 3),
         ([ticket(1, "0002", "N", 1)], 5),
         ([ticket(1, "3", "Y")], 6),
+        ([ticket(1, "3", "Y", 3)], 6),
+        ([ticket(1, "3", "Y", hole="H01")], 6),
+        ([ticket(1, "0002", "N", 2), ticket(2, "0002", "Y")], 4),
+        ([ticket(1, "0002", "N", 2), ticket(2, "0002", "Y"), ticket(3, "0002", "Y")], 5),
+        ([ticket(1, "1", "N", closed="31/12/2021")], 5),
+        ([ticket(1, "1", "N"), ticket(1, "1", "N", reason="Rev B", closed="26/03/2022")], 4),
+        ([ticket(1, "1", "N", closed="26/03/2022"), ticket(1, "1", "Y")], 4),
         ([ticket(1, "0002", "Y", hole="H1"), ticket(2, "0002", "N", hole="h1")], 5),
     ],
 )

@@ -40,7 +40,14 @@ CHANGES = {
         1,
     ),
     "deleted with its pass": ([H1, hone("2", "H1")], [], 1, 1),
-    "deleted, and its pass is left": ([H1, hone("2", "H1")], [hone("2", "H1")], 0, 1),
+    "deleted, and its pass is left": ([H1, hone("2", "H1")], [hone("2", "H1")], 1, 1),
+    "overwritten by its own pass": ([H1], [hone("1", "H1")], 1, 1),
+    "count lowered, with passes": (
+        [form("1", features_rejected=3)],
+        [form("1", features_rejected=2), hone("2", "", inspected=3)],
+        1,
+        1,
+    ),
     "backdated to before a pass": (
         [{**H1, "inspected_at": "2022-01-13"}, hone("2", "H1")],
         [H1, hone("2", "H1")],

@@ -1,6 +1,6 @@
 -- One row per named feature, or unit with unnamed rejections, that a record once rejected and no longer
 -- does. It is erased if a later version of its form dropped it, and vanished if the source itself did.
--- The rejections still count: this only says which of them an engineer should look at.
+-- Either way the rejection still counts, and an engineer should rule on it.
 with shown as (
     select record_id, feature, 1 as rejections from calls where verdict = 'reject'
     union all
