@@ -1,8 +1,10 @@
-"""`history.html`: the bound over time, and a link to every kept run."""
+"""`history.html`: the bound over time, and each kept run with its seal."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
 
 import altair as alt
+from markupsafe import Markup
 
 from ..schemas.concern_codes import MEANINGS
 from ..schemas.manifest import Headline
@@ -10,43 +12,74 @@ from .page import render_page
 from .svg_charts import inline_data, to_svg
 
 _MOST_RUNS_DRAWN = 1_000
+_TICKS = 5
+# The steps between time labels, in seconds, and a format that tells such steps apart.
+_TIME_STEPS = {86_400: "%Y-%m-%d", 60: "%Y-%m-%d %H:%M", 1: "%Y-%m-%d %H:%M:%S"}
+# The newest seal covers this page, and so cannot be in the text that it covers. This stands for it.
+_OWN_SEAL = Markup("<!--seal-->")
 
 
-def render_history(title: str, runs: Sequence[Headline]) -> str:
-    """The page for these runs, oldest first."""
+def render_history(
+    title: str, runs: Sequence[Headline], seals: Mapping[int, str | None], *, chart: bool = True
+) -> bytes:
+    """The page for these runs, oldest first. `with_seal` adds the seal of one that has none yet."""
     drawn = runs[-_MOST_RUNS_DRAWN:]
-    chart = to_svg(_bound_over_time(drawn), "history")
     return render_page(
-        "history.html.j2", title=title, runs=runs, drawn=len(drawn), chart=chart, meanings=MEANINGS
-    )
+        "history.html.j2",
+        title=title,
+        runs=runs,
+        seals={run.number: seals.get(run.number) or _OWN_SEAL for run in runs},
+        drawn=len(drawn),
+        chart=to_svg(_bound_over_time(drawn), "history") if chart else None,
+        meanings=MEANINGS,
+    ).encode()
+
+
+def with_seal(page: bytes, seal: str | None) -> bytes:
+    """The page with the newest run's seal in its place."""
+    return page.replace(_OWN_SEAL.encode(), str(seal).encode())
+
+
+def as_sealed(page: bytes, seal: str | None) -> bytes:
+    """The text that the newest seal covers. This undoes `with_seal`, and spoils any other page."""
+    return page.replace(_OWN_SEAL.encode(), b"").replace(str(seal).encode(), _OWN_SEAL.encode())
+
+
+def _time_axis(times: Sequence[datetime]) -> alt.Axis:
+    """Left to itself, Vega puts ticks closer together than their labels can tell apart."""
+    first, last = int(min(times).timestamp()), int(max(times).timestamp())
+    unit = next((each for each in _TIME_STEPS if last - first >= 2 * each), 1)
+    start = -(-first // unit) * unit
+    step = unit * max(1, -(-(last - start) // (unit * (_TICKS - 1))))
+    ticks = [datetime.fromtimestamp(at, UTC).isoformat() for at in range(start, last + 1, step)]
+    return alt.Axis(format=_TIME_STEPS[unit], values=ticks)
 
 
 def _bound_over_time(runs: Sequence[Headline]) -> alt.TopLevelMixin:
     rows = (
-        run.model_dump(include={"number", "inspections", "crack_like", "upper_bound"})
-        | {"finished_at": run.finished_at.isoformat(timespec="seconds")}
+        run.leading.model_dump(include={"inspections", "crack_like", "upper_bound"})
+        | {"number": run.number, "finished_at": run.finished_at.isoformat(timespec="seconds")}
         for run in runs
     )
-    span = runs[-1].finished_at - runs[0].finished_at
-    time_axis = alt.Axis(format="%Y-%m-%d" if span.days > 5 else "%Y-%m-%d %H:%M", tickCount=5)
+    highest = max(run.leading.upper_bound for run in runs)
     base = alt.Chart(inline_data(rows)).encode(
         x=alt.X(
             "finished_at:T",
-            title="Run finished (UTC)",
+            title="Date of the run (UTC)",
             scale=alt.Scale(type="utc", padding=20),
-            axis=time_axis,
+            axis=_time_axis([run.finished_at for run in runs]),
         ),
         y=alt.Y(
             "upper_bound:Q",
             title="Upper bound per feature",
             axis=alt.Axis(format=".3~p", tickCount=5),
-            scale=alt.Scale(domain=[0, min(1.2 * max(run.upper_bound for run in runs), 1)]),
+            scale=alt.Scale(domain=[0, min(1.2 * highest, 1)]),
         ),
     )
     points = base.mark_point(filled=True, size=50, opacity=1).encode(
         tooltip=[
             alt.Tooltip("number:Q", title="Run"),
-            alt.Tooltip("finished_at:T", title="Finished", format="%Y-%m-%d %H:%M"),
+            alt.Tooltip("finished_at:T", title="Date", format="%Y-%m-%d %H:%M"),
             alt.Tooltip("upper_bound:Q", title="Upper bound", format=".3p"),
             alt.Tooltip("crack_like:Q", title="Crack-like", format=","),
             alt.Tooltip("inspections:Q", title="Inspections", format=","),

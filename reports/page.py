@@ -18,12 +18,18 @@ _FILTERS = (
     "nines",
     "p_value",
     "shortened",
+    "group_name",
 )
 
 
 def render_page(template: str, **context: Any) -> str:
     """Fill a template that extends `base.html.j2`. All text is escaped unless it is `Markup`."""
     return _environment().get_template(template).render(**context)
+
+
+def render_macro(template: str, macro: str, **arguments: Any) -> str:
+    """One macro of a template, as HTML."""
+    return str(getattr(_environment().get_template(template).module, macro)(**arguments))
 
 
 def compile_templates(folder: str) -> None:

@@ -1,6 +1,8 @@
 """Checks that nothing kept was altered, and that a run's result follows from its raw text."""
 
+import hashlib
 import math
+import os
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -10,13 +12,16 @@ from typing import Any
 
 import polars as pl
 
-from ...history.kept_runs import MANIFEST, SEAL, STUDY, KeptRun, kept_runs
+from ...history import export_checks
+from ...history.evidence_files import kept_fingerprint
+from ...history.kept_runs import MANIFEST, SEAL, STUDY, KeptRun, find_run, kept_runs
 from ...history.publish import digests_under
 from ...history.workspace import Workspace
 from ...ingest.store import Shelf, Store, file_digest, scan_files
+from ...reports.history_page import as_sealed
 from ...reports.result_json import to_plain
 from ...risk.assessment import assess_risk
-from ...schemas import InputError
+from ...schemas import InputError, Problem
 from ...schemas.manifest import RULES_EDITION
 from ...schemas.study import StudyFile
 from ...schemas.tally import Tally
@@ -47,15 +52,37 @@ _OUTCOME = ("part_number", "serial_number", "feature_group", "feature_id", "outc
 
 @dataclass(frozen=True)
 class Verification:
-    """`recount` is what today's rules make of a run that was judged by earlier ones."""
+    """What is wrong, and the sentences that say what was shown if nothing is."""
 
     faults: list[str]
-    recount: str | None = None
+    findings: list[str]
+
+
+def verify_named(which: str | None, out: Path, seal: str | None) -> Verification:
+    """Verify a run by its number or folder, or the run in an exported zip."""
+    path = Path(which or "")
+    if path.suffix.lower() != ".zip" or path.is_dir():
+        return verify(find_run(which, out), seal)
+    if not path.is_file():
+        remedy = "Give the name of a zip that `ndescope export` wrote."
+        raise InputError(Problem("does not exist.", remedy, str(path)))
+    with tempfile.TemporaryDirectory(prefix="ndescope-") as scratch:
+        if faults := export_checks.extract(path, Path(scratch)):
+            return Verification(faults, [])
+        found = verify(find_run(None, Path(scratch)), seal)
+
+    def about_the_zip(sentences: list[str]) -> list[str]:
+        return [sentence.replace(scratch, os.fspath(path)) for sentence in sentences]
+
+    return Verification(about_the_zip(found.faults), about_the_zip(found.findings))
 
 
 def verify(run: KeptRun, seal: str | None) -> Verification:
     """All that is wrong: with the hashes of every run in the folder, and with `run` recomputed."""
-    faults, recount = list(dict.fromkeys(_broken_hashes(kept_runs(run.out)))), None
+    is_export = export_checks.is_exported(run)
+    faults = list(_broken_hashes(kept_runs(run.out), is_export=is_export))
+    unaltered = f"nothing in {run.out} was altered."
+    findings = [f"Run {run.number} recomputes from its raw text, and {unaltered}"]
     if seal is not None and seal.strip().lower() != run.seal:
         faults.append(f"Run {run.number} has the seal {run.seal}, and not the one given.")
     try:
@@ -63,13 +90,30 @@ def verify(run: KeptRun, seal: str | None) -> Verification:
         if run.manifest.rules_edition == RULES_EDITION:
             faults += _recomputed_differences(run)
         else:
-            recount = _by_todays_rules(run)
+            findings = [
+                f"Run {run.number} is as it was kept, and {unaltered}",
+                _by_todays_rules(run),
+            ]
+        if is_export and not faults:
+            faults += export_checks.unfaithful_files(run)
+            findings += _limits_of_an_export(run)
     except Exception as error:  # Altered evidence can fail in any way, and each is a finding.
         faults.append(f"Run {run.number} cannot be recomputed: {error}")
-    return Verification(faults, recount)
+    return Verification(list(dict.fromkeys(faults)), [*findings, f"Seal: {run.seal}"])
 
 
-def _broken_hashes(runs: Sequence[KeptRun]) -> Iterator[str]:
+def _limits_of_an_export(run: KeptRun) -> Iterator[str]:
+    if run.manifest.follows:
+        yield "An export holds one run, so the runs before this one were not checked."
+    if not export_checks.is_made_as_here(run):
+        yield (
+            "Other versions of the software made this export, so evidence.xlsx and the records in "
+            "its report were checked only against its own list of checksums. To make them again "
+            "from the sealed evidence, extract the zip and give its folder to `ndescope export`."
+        )
+
+
+def _broken_hashes(runs: Sequence[KeptRun], *, is_export: bool) -> Iterator[str]:
     shelved: set[tuple[Shelf, str]] = set()
     for before, run in zip([None, *runs], runs, strict=False):
         try:
@@ -80,14 +124,17 @@ def _broken_hashes(runs: Sequence[KeptRun]) -> Iterator[str]:
         found = digests_under(run.folder)
         if not run.matches_its_seal():
             yield f"{run.folder / MANIFEST} does not match its seal."
-        if manifest.headline.number != run.number or manifest.follows != (before and before.seal):
+        is_next = is_export or manifest.follows == (before and before.seal)
+        if manifest.headline.number != run.number or not is_next:
             yield f"Run {run.number} follows a run that is altered or gone."
         del found[MANIFEST]
         found.pop(SEAL, None)
         yield from _altered(run.folder, manifest.files, found)
         shelved |= {("ledger", part) for part in manifest.ledger}
         shelved |= {("raw", p) for p in manifest.raw_parts}
-        if run is runs[-1]:
+        if is_export:
+            yield from export_checks.checksum_faults(run)
+        elif run is runs[-1]:
             yield from _altered(run.out, manifest.published, _published_now(run))
     store = runs[-1].store
     for shelf, part in sorted(shelved):
@@ -99,7 +146,9 @@ def _published_now(run: KeptRun) -> dict[str, str]:
     found = {}
     for name in {name.partition("/")[0] for name in run.manifest.published}:
         path = run.out / name
-        if path.is_file():
+        if path.is_file() and name == "history.html":
+            found[name] = hashlib.sha256(as_sealed(path.read_bytes(), run.seal)).hexdigest()
+        elif path.is_file():
             found[name] = file_digest(path)
         else:
             found |= {f"{name}/{inner}": digest for inner, digest in digests_under(path).items()}
@@ -147,9 +196,16 @@ def _in_words(crack_like: int, inspections: int) -> str:
 
 
 def _headline_differences(run: KeptRun) -> Iterator[str]:
-    kept = _figures(run.result())
+    result, headline = run.result(), run.manifest.headline
+    kept, similitude = _figures(result), result["similitude"]
+    if headline.fingerprint:
+        if headline.fingerprint != kept_fingerprint(run):
+            yield f"Run {run.number}: its input fingerprint is not that of its inputs."
+        worst = similitude["worst"]["upper_bound"] if similitude["status"] == "dissimilar" else None
+        if (headline.worst_part and headline.worst_part.upper_bound) != worst:
+            yield f"Run {run.number}: its line in the history does not give its worst part."
     for key in _IN_HEADLINE:
-        if getattr(run.manifest.headline, key.partition(".")[2]) != kept[key]:
+        if getattr(headline, key.partition(".")[2]) != kept[key]:
             yield f"Run {run.number}: its line in the history does not give its {key}."
 
 

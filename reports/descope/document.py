@@ -18,7 +18,7 @@ from ..svg_charts import to_svg
 from ..tail_page import tail_figures
 from .exceedance_chart import exceedance_chart
 from .group_charts import group_chart
-from .time_charts import control_charts, history_chart
+from .time_charts import control_charts, history_chart, linked_to_records
 
 _MOST_VERSIONS, _MOST_NAMES = 16, 120
 
@@ -33,10 +33,11 @@ class _NameGrid:
 
 
 def render_report(result: DescopeResult) -> str:
-    """One HTML page that needs no network and no script."""
+    """One HTML page that needs no network. `record_sections` then fills in its run and records."""
     # Altair would check each object against its schema as it is made, which doubles its time.
     with debug_mode(False):
         figures = _figures(result)
+    figures["history"] = linked_to_records(figures["history"])
     return render_page(
         "descope/report.html.j2",
         result=result,

@@ -10,6 +10,7 @@ import pytest
 
 from ndescope.cli import main
 from ndescope.fixtures.factory_exports import factory_files
+from ndescope.flows.steps.check import check_study
 
 
 @pytest.fixture(scope="module")
@@ -25,8 +26,8 @@ def test_demo_arrives_at_the_papers_result(demo):
         "inspections": 33_630,
         "initial_rejections": 85,
         "rejected_after_hone": 5,
-        "cleared": 80,
-        "unresolved": 0,
+        "cleared": 79,
+        "unresolved": 1,
         "crack_like": 6,
     }
     parts = [(p["part_number"], p["inspections"], p["crack_like"]) for p in result["parts"]]
@@ -49,8 +50,35 @@ def test_rejections_file_tells_the_oversize_holes_story(demo):
     with (demo / "rejections.csv").open(encoding="utf-8-sig", newline="") as file:
         rejections = list(csv.DictReader(file))
     (ruled,) = [row for row in rejections if row["decision"]]
-    assert (len(rejections), ruled["outcome"], ruled["crack_like"]) == (85, "cleared", "true")
+    assert (len(rejections), ruled["outcome"], ruled["crack_like"]) == (85, "unresolved", "true")
     assert "past the drawing limit" in ruled["story"]
+
+
+def test_the_rule_on_hones_finds_the_sixth_crack_with_no_ruling(demo):
+    study = demo / "unruled.toml"
+    study.write_text((demo / "study.toml").read_text().replace("adjudications =", "# "))
+    counts = check_study(study).counts
+    assert (counts.inspections, counts.initial_rejections, counts.crack_like) == (33_630, 85, 6)
+
+
+def test_demo_raises_only_what_the_paper_leaves_open(demo):
+    result = json.loads((demo / "result.json").read_bytes())
+    assert [each["code"] for each in result["concerns"]] == ["dissimilar", "rollup", "open_items"]
+    assert result["warnings"] == []
+
+
+def test_report_agrees_with_itself_and_gives_the_reason_for_its_dates(demo, open_report):
+    page = open_report(demo / "report.html", java_script_enabled=False)
+
+    def row(name):
+        return page.locator("tr", has=page.get_by_role("link", name=name)).inner_text()
+
+    assert "5 failed again" in row("Reinspection after honing")
+    assert row("Passed by a valid reinspection").split()[-1] == "79"
+    text = page.inner_text("main")
+    assert "cleared them (79)" in text
+    assert "were frozen from 2021 on" in text
+    assert "The choice of dates lowers it by 86%" in text
 
 
 def test_warehouse_keeps_raw_text_with_its_file_line_and_hash(demo):

@@ -26,7 +26,9 @@ def report(tmp_path_factory):
 
 @pytest.mark.parametrize("scripts", [True, False])
 def test_every_chart_draws_offline(report, open_report, scripts):
-    charts = open_report(report, java_script_enabled=scripts).locator("figure.chart svg").all()
+    page = open_report(report, java_script_enabled=scripts)
+    page.locator("details:has(figure) > summary").click()
+    charts = page.locator("figure.chart svg").all()
     assert len(charts) == 8
     for chart in charts:
         assert chart.bounding_box()["height"] > 90
@@ -41,8 +43,8 @@ def test_first_screen_has_the_risk_the_matrix_and_the_concerns(report, open_repo
     assert page.locator(".matrix .marked").all_inner_texts() == ["per part", "per hole"]
     box = page.locator(".concerns").bounding_box()
     assert box["y"] + box["height"] <= 800
-    for link in page.locator("a").all():
-        assert page.locator(link.get_attribute("href")).count() == 1
+    for target in set(re.findall(r'<a href="(#[^"]*)"', page.content())):
+        assert page.locator(target).count() == 1, target
 
 
 def test_a_tooltip_follows_the_pointer(report, open_report):
@@ -73,7 +75,7 @@ def test_users_text_stays_text(tmp_path, open_report):
     (tmp_path / "report.html").write_text(html, encoding="utf-8")
     page = open_report(tmp_path / "report.html")
     assert MARKUP in page.inner_text(".lead")
-    assert "Records are missing" in page.inner_text("main > :first-child")
+    assert "A ruling is needed" in page.inner_text("main > :first-child")
 
 
 @pytest.mark.parametrize(
@@ -81,7 +83,7 @@ def test_users_text_stays_text(tmp_path, open_report):
     [
         (make_tally(parts={None: 5_000}), "[tail]\ncritical = 1", "Too few sizes"),
         (make_tally([rejection(0, "A")] * 3, {"A": 1}, [0]), "[inspection]\npod = 1", "100%"),
-        (make_tally([rejection(None)] * 2), "[baseline]\nend = 1999-01-01", "want of a date"),
+        (make_tally([rejection(None)] * 2), "[baseline]\nend = 1999-01-01", "with no date"),
         (make_tally([rejection(9)] * 5, days=[-700_000, *range(99)]), "", "Suspect window"),
     ],
     ids=["no rejections", "more rejections than inspections", "undated", "stray date"],

@@ -1,0 +1,133 @@
+"""Packs one run, with its raw evidence, into a zip that can be read and verified anywhere.
+
+The zip is laid out as an output folder that holds only this run, so every command can read it.
+"""
+
+import hashlib
+import json
+import os
+import zipfile
+from importlib.metadata import version
+from pathlib import Path
+
+from ..ingest.store import file_digest
+from ..reports.descope.record_sections import has_slots, records_page
+from ..reports.history_page import render_history
+from ..schemas import InputError, Problem
+from .evidence_files import REPORT, kept_evidence, prepared
+from .kept_runs import MANIFEST, RUNS, SEAL, WAREHOUSE, KeptRun
+from .output_files import make_folder
+from .record_listing import MOST_ROWS_LISTED
+from .workspace import COPIED_TO_THE_TOP, EVIDENCE_WORKBOOK
+
+CHECKSUMS, EXPORT_NOTE = "SHA256SUMS", "export.json"
+_MAKERS = ("ndescope", "polars", "xlsxwriter")
+_README = """\
+{title}
+{stamp}
+Seal: {seal}
+
+This is one run of ndescope, with the evidence from which its result was counted.
+Extract all of the zip before you open anything in it.
+
+To read it, you need only a browser and a spreadsheet:
+
+  report.html     The report.
+  evidence.xlsx   The records and rejections, with formulas that recount the result,
+                  and a random sample of records to check against the paper originals.
+  rejections.csv  Every rejection in scope, with its outcome and its ruling.
+
+The rest is the evidence:
+
+  runs/           The run as it was kept: its study file, rulings, result and manifest.
+  warehouse/      The text of the sources as it was read, and the fate of each record.
+  SHA256SUMS      The checksum of every other file here.
+
+To check the files, run "sha256sum -c SHA256SUMS" in this folder. On Windows,
+"certutil -hashfile FILE SHA256" prints the checksum of one file.
+
+The seal is the SHA-256 of the run's manifest.json, which lists the checksums of its
+evidence. Compare it with a copy of the seal that reached you in some other way.
+
+To count the result again from the text of the sources, install ndescope and run
+"ndescope verify" with the name of the zip or of this folder.
+"""
+
+
+def export_run(run: KeptRun, target: Path) -> None:
+    """Write the zip. Raises `InputError` if any of the run's evidence was altered."""
+    _refuse_bad_target(run, target)
+    manifest = run.manifest
+    run.refuse_altered(*manifest.files)
+    shelved = [*run.shelved("raw", manifest.raw_parts), *run.ledger_paths()]
+    copied = {
+        **{
+            f"{RUNS}/{run.folder.name}/{name}": run.folder / name
+            for name in (*manifest.files, MANIFEST, SEAL)
+        },
+        **{f"{WAREHOUSE}/{path.parent.name}/{path.name}": path for path in shelved},
+    }
+    note = {"run": run.number, "seal": run.seal, "made_with": makers()}
+    made = {**files_to_read(run), EXPORT_NOTE: json.dumps(note, indent=1).encode()}
+    digests = {name: hashlib.sha256(content).hexdigest() for name, content in made.items()}
+    digests |= {name: file_digest(path) for name, path in copied.items()}
+    made[CHECKSUMS] = "".join(f"{digests[name]}  {name}\n" for name in sorted(digests)).encode()
+    make_folder(target.parent)
+    draft = target.with_name(f".{target.name}.{os.getpid()}.draft")
+    try:
+        with zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
+            for name, content in made.items():
+                archive.writestr(name, content)
+            for name, path in copied.items():
+                is_compressed = path.suffix == ".parquet"
+                archive.write(path, name, zipfile.ZIP_STORED if is_compressed else None)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def files_to_read(run: KeptRun) -> dict[str, bytes]:
+    """The files at the top of an export. They follow from the kept run, and from nothing else."""
+    evidence = kept_evidence(run)
+    headline, title = evidence.run, evidence.stated.study.title
+    rebuilt = prepared(evidence, MOST_ROWS_LISTED)
+    files = {name: (run.folder / name).read_bytes() for name in (*COPIED_TO_THE_TOP, REPORT)}
+    if has_slots(page := files[REPORT].decode()):
+        files[REPORT] = rebuilt.report(page, "export")
+    else:
+        files["records.html"] = records_page(title, headline, rebuilt.index).encode()
+    stamp = headline.stamp + (", simulated data" if headline.simulated else "")
+    readme = _README.format(title=" ".join(title.split()), stamp=stamp, seal=run.seal)
+    return {
+        "README.txt": readme.replace("\n", "\r\n").encode(),
+        **files,
+        EVIDENCE_WORKBOOK: rebuilt.workbook,
+        "history.html": render_history(title, [headline], {run.number: run.seal}, chart=False),
+    }
+
+
+def makers() -> dict[str, str]:
+    """The software that decides the content of `files_to_read`."""
+    return {name: version(name) for name in _MAKERS}
+
+
+def _refuse_bad_target(run: KeptRun, target: Path) -> None:
+    evidence = [(run.out / name).resolve() for name in (RUNS, WAREHOUSE)]
+    if target.suffix.lower() != ".zip" or target.is_dir():
+        what, remedy = "is not the name of a zip file.", "Give --to a name that ends in .zip."
+    elif any(target.resolve().is_relative_to(folder) for folder in evidence):
+        what, remedy = "lies among the kept evidence.", "Give --to a name in another folder."
+    elif target.exists() and not _is_export_of(run, target):
+        what = "already exists, and is not an export of this run."
+        remedy = "Move it, or give --to another name."
+    else:
+        return
+    raise InputError(Problem(what, remedy, str(target)))
+
+
+def _is_export_of(run: KeptRun, path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return bool(json.loads(archive.read(EXPORT_NOTE))["seal"] == run.seal)
+    except (zipfile.BadZipFile, KeyError, ValueError, TypeError):
+        return False

@@ -1,0 +1,280 @@
+"""The first sheet of `evidence.xlsx`: formulas that count n and x again and work out the bound.
+
+Each formula is stored with its value, since Excel's protected view does not calculate.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+from pydantic import BaseModel, ConfigDict
+
+from ...risk.upper_bound import upper_bound
+from ...schemas.manifest import Headline
+from ...schemas.record_listing import RecordListing
+from ...schemas.wording import shortened
+from .evidence_layout import RECORD_COLUMNS, REJECTION_COLUMNS, Styles, letter_of, write_paragraph
+
+# Each part's formulas read every row, so thousands of parts would stall a spreadsheet.
+_MOST_PARTS = 40
+_WIDTHS = (48, 15, 15, 15, 15, 15)
+# Spreadsheets find the beta quantile by a search, and agree with SciPy to about this share.
+_TOLERANCE = 1e-6
+
+
+class _Read(BaseModel):
+    model_config = ConfigDict(frozen=True, from_attributes=True)
+
+
+class _Study(_Read):
+    title: str
+    feature: str
+
+
+class _Bound(_Read):
+    inspections: int
+    crack_like: int
+    confidence: float
+    upper_bound: float
+
+
+class _Part(_Bound):
+    part_number: str | None
+
+
+class StatedResult(_Read):
+    """What the workbook needs of a result. It reads a `DescopeResult` or a kept result.json."""
+
+    study: _Study
+    risk: _Bound
+    parts: tuple[_Part, ...]
+
+
+@dataclass
+class _Sheet:
+    """The sheet as it is written from the top down. `row` is the next free one, from 0."""
+
+    book: Any
+    cells: Any
+    styles: Styles
+    listing: RecordListing
+    rejections: pl.DataFrame
+    row: int = 0
+
+    def paragraph(self, text: str) -> None:
+        write_paragraph(self.cells, self.styles, self.row, text, len(_WIDTHS))
+        self.row += 1
+
+    def section(self, title: str, *headings: str) -> None:
+        self.cells.write_string(self.row + 1, 0, title, self.styles.section)
+        self.row += 2
+        for place, heading in enumerate(headings):
+            style = self.styles.number_heading if place else self.styles.heading
+            self.cells.write_string(self.row, place, heading, style)
+        if max(map(len, headings[1:]), default=0) > min(_WIDTHS):
+            self.cells.set_row(self.row, 32)
+        self.row += bool(headings)
+
+    def line(self, label: str, *cells: tuple[str | None, Any, Any]) -> int:
+        """A label, then cells of (formula, value, style). Gives the row's number in formulas."""
+        self.cells.write_string(self.row, 0, label, self.styles.wrapped_text)
+        for place, (formula, value, style) in enumerate(cells, start=1):
+            if formula:
+                formula = formula.replace("{row}", str(self.row + 1))
+                self.cells.write_formula(self.row, place, f"={formula}", style, value)
+            else:
+                self.cells.write_number(self.row, place, value, style)
+        self.row += 1
+        return self.row
+
+    def name(self, name: str, row: int, column: str = "B") -> None:
+        self.book.define_name(name, f"=Recount!${column}${row}")
+
+    def records(self, name: str) -> str:
+        letter = letter_of(name, RECORD_COLUMNS)
+        return f"Records!${letter}$2:${letter}${self.listing.rows.height + 1}"
+
+    def rejected(self, name: str) -> str:
+        letter = letter_of(name, REJECTION_COLUMNS)
+        return f"Rejections!${letter}$2:${letter}${max(self.rejections.height, 1) + 1}"
+
+    def agrees(
+        self, recounted: str, stated: str, found: float, said: float
+    ) -> tuple[str, str, Any]:
+        exact = isinstance(said, int)
+        test = f"{recounted}={stated}" if exact else f"ABS({recounted}/{stated}-1)<{_TOLERANCE:f}"
+        same = found == said if exact else math.isclose(found, said, rel_tol=_TOLERANCE)
+        return f'IF({test},"yes","NO")', "yes" if same else "NO", self.styles.word
+
+
+def write_recount(
+    book: Any,
+    cells: Any,
+    styles: Styles,
+    run: Headline,
+    stated: StatedResult,
+    listing: RecordListing,
+    rejections: pl.DataFrame,
+) -> None:
+    """Fill the sheet, and define the names `inspections`, `crack_like` and `upper_bound`."""
+    sheet = _Sheet(book, cells, styles, listing, rejections, row=1)
+    for place, width in enumerate(_WIDTHS):
+        cells.set_column(place, place, width)
+    cells.hide_gridlines(2)
+    cells.write_string(0, 0, shortened(stated.study.title, 200), styles.title)
+    sheet.paragraph(f"{run.stamp}.{' The data is simulated.' if run.simulated else ''}")
+    sheet.paragraph(
+        "The formulas on this sheet count the result again from the sheets Records and Rejections. "
+        "Click a figure to see its formula. Save a copy under another name before you change "
+        "anything, since this file is part of the run's evidence."
+    )
+    _write_bound(sheet, run, stated)
+    if len(stated.parts) > 1:
+        _write_parts(sheet, run, stated)
+    _write_fates(sheet)
+    _write_notes(sheet)
+    alarm = {"type": "cell", "criteria": "==", "value": '"NO"', "format": styles.alarm}
+    cells.conditional_format(0, 1, sheet.row, len(_WIDTHS) - 1, alarm)
+
+
+def _bound_formula(x: str, n: str) -> str:
+    return f"IF({x}>={n},1,_xlfn.BETA.INV(confidence_level,{x}+1,{n}-{x}))"
+
+
+def _write_bound(sheet: _Sheet, run: Headline, stated: StatedResult) -> None:
+    styles, risk = sheet.styles, stated.risk
+    n = int(sheet.listing.rows.filter(fate="counted")["features"].sum())
+    x = int(sheet.rejections["crack_like"].sum())
+    per_feature = f"Upper bound per {shortened(stated.study.feature, 40)}"
+    figures = {
+        "inspections": (
+            "Inspections counted (n)",
+            f'SUMIFS({sheet.records("features")},{sheet.records("fate")},"counted")',
+            (n, risk.inspections, styles.whole),
+        ),
+        "crack_like": (
+            "Crack-like rejections (x)",
+            f"SUM({sheet.rejected('crack_like')})",
+            (x, risk.crack_like, styles.whole),
+        ),
+        "upper_bound": (
+            per_feature + (", all parts pooled" if len(stated.parts) > 1 else ""),
+            _bound_formula("crack_like", "inspections"),
+            (upper_bound(x, n, risk.confidence), risk.upper_bound, styles.probability),
+        ),
+    }
+    sheet.section("The result", "", "Recounted", "In the report", "Do they agree?")
+    for name, (label, formula, (found, said, style)) in figures.items():
+        agrees = sheet.agrees("B{row}", "C{row}", found, said)
+        sheet.name(name, sheet.line(label, (formula, found, style), (None, said, style), agrees))
+    confidence = (None, risk.confidence, styles.share)
+    sheet.name("confidence_level", sheet.line("Confidence, as the study file sets it", confidence))
+    if run.worst_part:
+        sheet.paragraph(
+            "The parts differ in their rates, so the report leads with the bound of the worst "
+            "part. That is the first row of the next table."
+        )
+
+
+def _write_parts(sheet: _Sheet, run: Headline, stated: StatedResult) -> None:
+    styles, worst = sheet.styles, run.worst_part
+    parts = sorted(
+        stated.parts,
+        key=lambda part: (not worst or part.part_number != worst.part_number, -part.upper_bound),
+    )
+    counted = sheet.listing.rows.filter(fate="counted").group_by("part_number")
+    inspected = dict(counted.agg(pl.sum("features")).iter_rows())
+    cracked = dict(sheet.rejections.group_by("part_number").agg(pl.sum("crack_like")).iter_rows())
+    headings = ("Inspections", "Crack-like", "Upper bound", "In the report", "Do they agree?")
+    sheet.section("Each part by itself", "Part number", *headings)
+    for part in parts[:_MOST_PARTS]:
+        n, x = inspected.get(part.part_number, 0), cracked.get(part.part_number, 0)
+        bound = upper_bound(x, n, part.confidence)
+        # SUMIFS would take 007 for 7, and a * in a part number for a wildcard.
+        name = '""' if part.part_number is None else "A{row}"
+        inspections = (
+            f"SUMPRODUCT(EXACT({sheet.records('part_number')},{name})"
+            f'*({sheet.records("fate")}="counted")*{sheet.records("features")})'
+        )
+        cracks = (
+            f"SUMPRODUCT(EXACT({sheet.rejected('part_number')},{name})"
+            f"*{sheet.rejected('crack_like')})"
+        )
+        row = sheet.line(
+            part.part_number or "(no part number)",
+            (inspections, n, styles.whole),
+            (cracks, x, styles.whole),
+            (_bound_formula("C{row}", "B{row}"), bound, styles.probability),
+            (None, part.upper_bound, styles.probability),
+            sheet.agrees("D{row}", "E{row}", bound, part.upper_bound),
+        )
+        if worst and part is parts[0]:
+            sheet.name("worst_part_bound", row, "D")
+    if len(parts) > _MOST_PARTS:
+        sheet.paragraph(
+            f"These are the {_MOST_PARTS} highest bounds among {len(parts):,} parts. To recount "
+            "another, type its part number over one of these."
+        )
+
+
+def _write_fates(sheet: _Sheet) -> None:
+    sums = {
+        "Records": ("records", None),
+        "Features on first inspections": ("features", "initial"),
+        "Rejected on first inspections": ("rejections", "initial"),
+        "Rejected after honing": ("rejections", "post_hone"),
+    }
+    sheet.section("What became of the records", "", *sums)
+    first, whole = sheet.row + 1, sheet.styles.whole
+    totals = sheet.listing.rows.group_by("rule", "stage").agg(
+        pl.sum("records", "features", "rejections")
+    )
+
+    def total(column: str, stage: str | None, **rule: str) -> int:
+        return int(totals.filter(pl.col("stage") == stage if stage else True, **rule)[column].sum())
+
+    for rule, label in sheet.listing.labels.items():
+        cells = []
+        for column, stage in sums.values():
+            of_stage = f'*({sheet.records("stage")}="{stage}")' if stage else ""
+            is_met = f"EXACT({sheet.records('label')},A{{row}}){of_stage}"
+            formula = f"SUMPRODUCT({is_met}*{sheet.records(column)})"
+            cells.append((formula, total(column, stage, rule=rule), whole))
+        sheet.line(label, *cells)
+    sheet.line(
+        "All records read",
+        *(
+            (f"SUM({letter}{first}:{letter}{sheet.row})", total(*summed), whole)
+            for letter, summed in zip("BCDE", sums.values(), strict=True)
+        ),
+    )
+
+
+def _write_notes(sheet: _Sheet) -> None:
+    sheet.section("How to read the other sheets")
+    level = sheet.listing.level
+    rows = "Records has a row for each record that was read, with the file and line it came from."
+    if level.summed_by:
+        kept = ", but each record that rejects something keeps its own row"
+        rows = (
+            f"This study is too large to list record by record, so Records is summed by "
+            f"{level.summed_by}{kept if level.keeps_rejecting_records else ''}. The file "
+            "ledger.parquet holds every record, and the command ndescope explain finds any of them."
+        )
+    sheet.paragraph(f'{rows} Only rows whose fate is "counted" add to n.')
+    rows = "Rejections has a row for each feature in scope that was rejected."
+    if sheet.rejections["count"].sum() > sheet.rejections.height:
+        rows = "Rejections is summed by part number and outcome. rejections.csv lists each one."
+    sheet.paragraph(
+        f"{rows} A formula in each row takes it as crack-like unless its ruling, or without a "
+        'ruling its outcome, is "cleared". A feature that several records reject is one rejection.'
+    )
+    sheet.paragraph(
+        "Sample lists records drawn at random, for you to check against the paper originals."
+    )
+    sheet.paragraph(
+        "The upper bound is the one-sided Clopper-Pearson bound of NASA/TM-20250004074. This "
+        "workbook checks the arithmetic. The fates and outcomes come from the rules that the "
+        "report's audit trail prints, and the command ndescope verify applies those rules again."
+    )

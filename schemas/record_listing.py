@@ -1,0 +1,125 @@
+"""The records as an auditor is shown them: one to a row, or summed where there are too many."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import polars as pl
+
+from .records import with_all_fields
+
+_KEYS = (
+    *("source", "day", "form_id", "part_number", "serial_number", "feature_group"),
+    *("stage", "fate", "rule"),
+)
+_SUMS = ("records", "features", "rejections")
+# These describe a single record, and are blank on a row that sums several.
+_DETAILS = ("feature_ids", "rejected_ids", "reported_ids", "problem")
+_COLUMNS = (*_KEYS, "line", *_SUMS, *_DETAILS)
+_UNIT = ("form_id", "feature_group", "serial_number")
+
+
+@dataclass(frozen=True)
+class Level:
+    """How far records are summed. Its rows no longer tell the `blank` columns apart."""
+
+    summed_by: str | None
+    blank: tuple[str, ...] = ()
+    keeps_rejecting_records: bool = True
+
+
+EACH_RECORD = Level(None)
+BY_FORM = Level("form")
+LEVELS = (
+    EACH_RECORD,
+    BY_FORM,
+    Level("serial number and day", _UNIT[:2]),
+    Level("part number and day", _UNIT),
+    Level("part number", (*_UNIT, "day", "source")),
+    Level("part number", (*_UNIT, "day", "source"), keeps_rejecting_records=False),
+)
+
+
+@dataclass(frozen=True)
+class RecordListing:
+    """All of a run's records. At every level, `records`, `features` and `rejections` add up to
+    those of the ledger. A sum's `line` is its first. `labels` gives the words for each `rule`."""
+
+    rows: pl.DataFrame
+    level: Level
+    labels: dict[str, str]
+
+    def coarser(self) -> Self | None:
+        """The listing at the next level, if there is one."""
+        if self.level == LEVELS[-1]:
+            return None
+        level = LEVELS[LEVELS.index(self.level) + 1]
+        return replace(self, rows=summed(self.rows, level), level=level)
+
+    def within(self, most_rows: int) -> Self:
+        """The finest listing that has no more rows than this, or else the coarsest."""
+        coarser = self.coarser() if self.rows.height > most_rows else None
+        return coarser.within(most_rows) if coarser else self
+
+
+def listed(ledger: pl.LazyFrame) -> pl.LazyFrame:
+    """A row for each row of the ledger."""
+    reported = pl.col("result").cast(pl.String) == "report"
+    return (
+        with_all_fields(ledger)
+        .with_columns(
+            pl.col("stage", "fate", "rule").cast(pl.String),
+            day=pl.col("inspected_at").dt.date(),
+            records=pl.lit(1, pl.Int64),
+            feature_ids=pl.coalesce("feature_id", _joined("inspected_features")),
+            rejected_ids=_joined("rejected_ids"),
+            reported_ids=pl.when(reported)
+            .then("feature_id")
+            .otherwise(_joined("reported_features")),
+        )
+        .select(_COLUMNS)
+    )
+
+
+def summed(rows: pl.DataFrame, level: Level) -> pl.DataFrame:
+    """Listed rows, summed to a level. Each sum stands where its first row stood."""
+    is_kept = (pl.col("rejections") > 0) & level.keeps_rejecting_records
+    placed = rows.lazy().with_row_index("place")
+    keys = [key for key in _KEYS if key not in level.blank]
+    sums = (
+        placed.filter(~is_kept)
+        .group_by(keys)
+        .agg(pl.min("place", "line"), pl.sum(*_SUMS), pl.first(*_DETAILS))
+        .with_columns(
+            pl.when(pl.col("records") == 1, not level.blank).then(pl.col(_DETAILS)).name.keep(),
+            pl.when("source" in keys).then("line").alias("line"),
+        )
+    )
+    both = pl.concat([placed.filter(is_kept), sums], how="diagonal")
+    return both.sort("place").select(_COLUMNS).collect()
+
+
+def form_sums(ledger: pl.DataFrame) -> pl.DataFrame | None:
+    """A ledger's rows, summed wherever those of one form stand together.
+
+    That is far quicker than grouping by their text. It gives None if it would save little.
+    """
+    rejects = pl.col("rejections") > 0
+    differs = pl.any_horizontal(
+        pl.col(_KEYS).ne_missing(pl.col(_KEYS).shift()), rejects, rejects.shift(fill_value=True)
+    )
+    starts = listed(ledger.lazy()).select(differs).collect().to_series().arg_true()
+    if 2 * len(starts) > ledger.height or ledger.is_empty():
+        return None
+    ends = starts.shift(-1, fill_value=ledger.height)
+    records = (ends - starts).cast(pl.Int64)
+    features = ledger["features"].cum_sum().gather(ends - 1)
+    return (
+        listed(ledger[starts].lazy())
+        .with_columns(records=records, features=features - features.shift(fill_value=0))
+        .with_columns(pl.when(pl.col("records") == 1).then(pl.col(_DETAILS)).name.keep())
+        .collect()
+    )
+
+
+def _joined(column: str) -> pl.Expr:
+    return pl.when(pl.col(column).list.len() > 0).then(pl.col(column).list.join(", "))
