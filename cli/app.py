@@ -20,6 +20,7 @@ from .check import check
 from .demo import demo
 from .diff import diff
 from .explain import explain
+from .export import export
 from .fracture import fracture
 from .init import init
 from .plan import plan
@@ -56,6 +57,7 @@ app.command(serve)
 app.command(diff)
 app.command(explain)
 app.command(verify)
+app.command(export)
 app.command(demo)
 app.command(bound)
 app.command(plan)

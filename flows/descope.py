@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..history import publish
+from ..history.evidence_files import preparing_evidence
 from ..history.workspace import open_workspace
 from ..reports import descope as report
 from ..reports.chart_warm_up import warming_up_charts
@@ -57,12 +58,27 @@ def descope_flow(
             counted = reconcile_and_count(rulebook, intake, judgement, remembered, workspace)
             grown = grow_cracks(links, counted.tally, workspace.saved.growth) if links else None
             growth = price_flight_risk(links, counted.tally, grown) if links and grown else None
+            linked = links.files if links else {}
             with progress("Assessing the risk and drawing the report"):
                 result = assess_risk(counted.tally, study_file, growth)
-                page = render_report(result)
-            files = publish.run_files(rulebook, counted, result, page)
-            files |= links.files if links else {}
-            kept = keep_run(files, result, rulebook, counted, intake, judgement, grown, workspace)
+                with preparing_evidence(
+                    result, rulebook, linked, counted, intake, judgement, workspace
+                ) as preparation:
+                    page = render_report(result)
+                evidence = preparation.result()
+            files = publish.run_files(rulebook, counted, result) | linked
+            kept = keep_run(
+                files,
+                page,
+                evidence,
+                result,
+                rulebook,
+                counted,
+                intake,
+                judgement,
+                grown,
+                workspace,
+            )
         run = descope.finish_run(kept, result, study_file, counted, workspace)
         announce(run)
     if raised := [concern.code for concern in result.concerns if concern.code in chosen]:

@@ -9,7 +9,6 @@ import logging
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 
@@ -17,7 +16,7 @@ import polars as pl
 
 from ..ingest.intake import Intake
 from ..ingest.store import Store, file_digest, write_durably
-from ..reports.history_page import render_history
+from ..reports.history_page import render_history, with_seal
 from ..reports.result_json import result_json
 from ..reports.spreadsheet_csv import csv_bytes
 from ..reports.workbooks.review import review_workbook
@@ -29,11 +28,13 @@ from ..sql.catalog import MOST_ROWS_COPIED, write_catalog
 from ..sql.rulebook import Rulebook
 from ..sql.shortcuts.incremental import Judgement
 from ..sql.totals import Counted
+from .evidence_files import REPORT, EvidenceFiles, kept_headline
 from .kept_runs import MANIFEST, RUNS, SEAL, STUDY, KeptRun
 from .memory import mapping_digest
 from .output_files import make_folder
 from .workspace import (
     COPIED_TO_THE_TOP,
+    EVIDENCE_WORKBOOK,
     FILLED_WORKBOOKS,
     OUTPUT_FILES,
     REVIEW_WORKBOOK,
@@ -52,15 +53,12 @@ _REJECTION_COLUMNS = (
 )
 
 
-def run_files(
-    rulebook: Rulebook, counted: Counted, result: DescopeResult, page: str
-) -> dict[str, bytes]:
-    """The content of a run's folder, but for its manifest."""
+def run_files(rulebook: Rulebook, counted: Counted, result: DescopeResult) -> dict[str, bytes]:
+    """The content of a run's folder, but for its report and its manifest."""
     rejections = counted.tally.rejections.select(_REJECTION_COLUMNS)
     return {
         STUDY: rulebook.study_file.text.encode(),
         "result.json": result_json(result).encode(),
-        "report.html": page.encode(),
         "rejections.csv": csv_bytes(rejections),
         "review.csv": csv_bytes(counted.review),
         "rejections.parquet": _parquet_bytes(rejections),
@@ -71,6 +69,8 @@ def run_files(
 
 def keep_run(
     files: Mapping[str, bytes],
+    page: str,
+    evidence: EvidenceFiles,
     result: DescopeResult,
     rulebook: Rulebook,
     counted: Counted,
@@ -82,13 +82,15 @@ def keep_run(
     """Add the run to the history, and publish it."""
     store, runs = workspace.store, workspace.runs
     draft, top = store.staging / "run", store.staging / "top"
-    headline = _headline(runs[-1].number + 1 if runs else 1, result)
-    for name, content in files.items():
+    headline = evidence.evidence.run
+    for name, content in {**files, REPORT: evidence.report(page, "kept")}.items():
         write_durably(draft / name, content)
+    for name, content in evidence.for_the_top(page).items():
+        write_durably(top / name, content)
     for name in COPIED_TO_THE_TOP:
         write_durably(top / name, files[name])
-    history = render_history(result.study.title, [*_headlines(runs), headline])
-    write_durably(top / "history.html", history.encode())
+    history = _history_page(result.study.title, runs, headline)
+    write_durably(top / "history.html", history)
     _write_ledger(top / "ledger.parquet", judgement.ledger, intake, store)
     workspace.stamp_format()
     store.commit()
@@ -115,6 +117,7 @@ def keep_run(
     )
     write_durably(draft / MANIFEST, manifest.model_dump_json(indent=1).encode())
     write_durably(draft / SEAL, f"{KeptRun(draft).seal}  {MANIFEST}\n".encode())
+    write_durably(top / "history.html", with_seal(history, KeptRun(draft).seal))
     workspace.save_work(
         SavedWork(mappings=dict(intake.mappings), judgement=judgement, growth=growth)
     )
@@ -122,7 +125,8 @@ def keep_run(
     make_folder(kept.parent)
     draft.rename(kept)
     for name in OUTPUT_FILES:
-        if name != REVIEW_WORKBOOK or _set_filled_workbook_aside(workspace, headline.number):
+        is_workbook = name in (REVIEW_WORKBOOK, EVIDENCE_WORKBOOK)
+        if not is_workbook or _set_filled_workbook_aside(workspace, name, headline.number):
             _publish(top / name, workspace.out / name, kept)
     return KeptRun(kept)
 
@@ -133,26 +137,13 @@ def digests_under(folder: Path) -> dict[str, str]:
     return {path.relative_to(folder).as_posix(): file_digest(path) for path in paths}
 
 
-def _headline(number: int, result: DescopeResult) -> Headline:
-    return Headline(
-        number=number,
-        finished_at=datetime.now(UTC),
-        inspections=result.counts.inspections,
-        crack_like=result.counts.crack_like,
-        upper_bound=result.risk.upper_bound,
-        likelihood=result.risk.likelihood,
-        process_control=result.process_control.status,
-        concerns=tuple(dict.fromkeys(concern.code for concern in result.concerns)),
-    )
-
-
-def _headlines(runs: Sequence[KeptRun]) -> list[Headline]:
+def _history_page(title: str, runs: Sequence[KeptRun], newest: Headline) -> bytes:
     headlines = []
     for run in runs:
         # A damaged run is for `ndescope verify` to report, and must not stop tonight's.
         with suppress(InputError):
-            headlines.append(KeptRun(run.folder).manifest.headline)
-    return headlines
+            headlines.append(kept_headline(KeptRun(run.folder)))
+    return render_history(title, [*headlines, newest], {run.number: run.seal for run in runs})
 
 
 def _write_ledger(path: Path, parts: Sequence[str], intake: Intake, store: Store) -> None:
@@ -170,12 +161,13 @@ def _parquet_bytes(frame: pl.DataFrame) -> bytes:
     return buffer.getvalue()
 
 
-def _set_filled_workbook_aside(workspace: Workspace, number: int) -> bool:
-    """Keep a review.xlsx in which someone has worked. Returns whether its place is free."""
-    path, last = workspace.out / REVIEW_WORKBOOK, workspace.previous
-    aside = workspace.out / FILLED_WORKBOOKS / f"review-before-run-{number}.xlsx"
+def _set_filled_workbook_aside(workspace: Workspace, name: str, number: int) -> bool:
+    """Keep a workbook in which someone has worked. Returns whether its place is free."""
+    path, last = workspace.out / name, workspace.previous
+    aside = workspace.out / FILLED_WORKBOOKS / f"{path.stem}-before-run-{number}.xlsx"
+    written = last.manifest.published.get(name, last.manifest.review_workbook) if last else None
     try:
-        if path.is_file() and file_digest(path) != (last and last.manifest.review_workbook):
+        if path.is_file() and file_digest(path) != written:
             make_folder(aside.parent)
             path.replace(aside)
             log.warning("%s had been edited, so it is kept as %s.", path, aside)

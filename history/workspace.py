@@ -27,10 +27,12 @@ _FORMAT, _SAVED_WORK = "format.json", "cache/index.json"
 # Emptied by every run, so it has a name that no folder of the user's will have.
 _LOCK, _STAGING = "lock", ".staging"
 # The files at the top of the output folder, in the order in which a run replaces them.
-COPIED_TO_THE_TOP = ("rejections.csv", "review.csv", "report.html", "result.json")
+COPIED_TO_THE_TOP = ("rejections.csv", "review.csv", "result.json")
 REVIEW_WORKBOOK, FILLED_WORKBOOKS = "review.xlsx", "reviewed"
+EVIDENCE_WORKBOOK = "evidence.xlsx"
 OUTPUT_FILES = (
-    *("warehouse.duckdb", "ledger.parquet", "history.html", REVIEW_WORKBOOK, *COPIED_TO_THE_TOP),
+    *("warehouse.duckdb", "ledger.parquet", "history.html", REVIEW_WORKBOOK, EVIDENCE_WORKBOOK),
+    *("report.html", *COPIED_TO_THE_TOP),
 )
 
 

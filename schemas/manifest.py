@@ -67,8 +67,18 @@ class StoredInput(Stored):
         return f"{self.name} [{table.member}]" if table.member else self.name
 
 
+class WorstPart(Stored):
+    """The part whose bound a report leads with, because the parts differ."""
+
+    part_number: str | None
+    inspections: int
+    crack_like: int
+    upper_bound: float
+    likelihood: int
+
+
 class Headline(Stored):
-    """A run in one line, for the history page."""
+    """A run in one line, with its pooled counts and bound. Format 1 ends at `concerns`."""
 
     number: int
     finished_at: datetime
@@ -78,6 +88,24 @@ class Headline(Stored):
     likelihood: int
     process_control: str
     concerns: tuple[str, ...]
+    fingerprint: str = ""
+    simulated: bool = False
+    worst_part: WorstPart | None = None
+
+    @property
+    def leading(self) -> "WorstPart | Headline":
+        """The counts and the bound that the report leads with."""
+        return self.worst_part or self
+
+    @property
+    def short_fingerprint(self) -> str:
+        return self.fingerprint[:16]
+
+    @property
+    def stamp(self) -> str:
+        """What every printed page says of its run."""
+        when = f"{self.finished_at:%Y-%m-%d %H:%M} UTC"
+        return f"Run {self.number}, {when}, input fingerprint {self.short_fingerprint}"
 
 
 class Manifest(Stored):

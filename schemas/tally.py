@@ -33,6 +33,8 @@ class FateTotal:
     inspections: int
     rejections: int
     label: str = ""
+    # Features rejected on the others, which follow a hone.
+    rejections_after_hone: int = 0
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from ..ingest.store import Store
 from ..schemas.fields import UNIT_FIELDS
 from ..schemas.judged_tables import LedgerRow
 from ..schemas.manifest import Stored
+from ..schemas.record_listing import form_sums
 from ..schemas.records import column_of, stored_fields, with_all_fields
 from .engine import checked
 from .rulebook import Rulebook
@@ -21,7 +22,8 @@ class LedgerPart(Stored):
     """One batch of the ledger, and on the cache shelf what later steps need of it.
 
     `evidence` is those of its records that reject something or follow a hone. `units` sums its
-    inspections by unit and day, and `feature_ids` lists its features' ids.
+    inspections by unit and day, and `feature_ids` lists its features' ids. `form_sums` saves the
+    report from reading a large ledger again.
     """
 
     ledger: str
@@ -30,10 +32,12 @@ class LedgerPart(Stored):
     evidence: str
     units: str
     feature_ids: str
+    form_sums: str | None = None
 
     @property
     def cached(self) -> tuple[str, ...]:
-        return self.verdicts, self.totals, self.evidence, self.units, self.feature_ids
+        always = self.verdicts, self.totals, self.evidence, self.units, self.feature_ids
+        return (*always, self.form_sums) if self.form_sums else always
 
 
 def store_ledger_part(
@@ -49,6 +53,7 @@ def store_ledger_part(
     evidence = judged.filter((pl.col("rejections") > 0) | (pl.col("stage") == "post_hone"))
     sums = _sums(judged, rulebook)
     feature_ids = distinct_values(judged["feature_id"]).sort().to_frame()
+    forms = form_sums(ledger)
     return LedgerPart(
         ledger=store.put("ledger", checked(ledger, LedgerRow)),
         verdicts=store.put("cache", verdicts),
@@ -56,6 +61,7 @@ def store_ledger_part(
         evidence=store.put("cache", evidence.cast({pl.Enum: pl.String})),
         units=store.put("cache", _units(sums, rulebook)),
         feature_ids=store.put("cache", feature_ids),
+        form_sums=None if forms is None else store.put("cache", forms),
     )
 
 

@@ -186,7 +186,8 @@ def _fate_totals(totals: pl.DataFrame, rules: Sequence[RecordRule]) -> Iterator[
         met = totals.filter(rule=rule.name)
         features, rejections = met.filter(stage="initial")["features", "rejections"].sum().row(0)
         if (records := int(met["records"].sum())) or rule != QUARANTINED:
-            yield FateTotal(rule.fate, rule.name, records, features, rejections, rule.label)
+            again = int(met.filter(stage="post_hone")["rejections"].sum())
+            yield FateTotal(rule.fate, rule.name, records, features, rejections, rule.label, again)
 
 
 def _no_inspections(fates: Sequence[FateTotal], rulebook: Rulebook) -> Problem:

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
+from ...history.evidence_files import preparing_evidence
 from ...history.kept_runs import KeptRun
 from ...history.publish import keep_run, run_files
 from ...history.workspace import SavedGrowth, Workspace, open_workspace
@@ -66,12 +67,18 @@ def run_study(
         counted = steps.reconcile_and_count(rulebook, intake, judgement, remembered, workspace)
         grown = grow_cracks(links, counted.tally, workspace.saved.growth) if links else None
         growth = price_flight_risk(links, counted.tally, grown) if links and grown else None
+        linked = links.files if links else {}
         with progress("Assessing the risk and drawing the report"):
             result = assess_risk(counted.tally, study_file, growth)
-            page = render_report(result)
-        files = run_files(rulebook, counted, result, page)
-        files |= links.files if links else {}
-        kept = keep_run(files, result, rulebook, counted, intake, judgement, grown, workspace)
+            with preparing_evidence(
+                result, rulebook, linked, counted, intake, judgement, workspace
+            ) as preparation:
+                page = render_report(result)
+            evidence = preparation.result()
+        files = run_files(rulebook, counted, result) | linked
+        kept = keep_run(
+            files, page, evidence, result, rulebook, counted, intake, judgement, grown, workspace
+        )
     finish_run(kept, result, study_file, counted, workspace)
     return result
 
