@@ -25,13 +25,13 @@
   // Each column's heading, its class, and its content for a row's values.
   const REJECTION_COLUMNS = [
     ["Rejected", "whole", (get) => get("day") ?? "no date"],
-    [UNIT, "", unit],
+    [UNIT, "unit", unit],
     ["What became of it", "", (get) => [doorLabels.get(get("door")), note(get("story") ?? place(get))]],
   ];
   const RECORD_COLUMNS = [
     ["Date", "whole", (get) => get("day")],
     ["Form", "", (get) => [get("form_id"), note(get("stage") === "post_hone" && "after honing")]],
-    [UNIT, "", unit],
+    [UNIT, "unit", unit],
     ["What became of it", "", (get) => [
       ruleLabels.get(get("rule")),
       note(get("records") > 1 && `${counted(get("records"), "record")}, summed`),
@@ -67,14 +67,17 @@
     return { records: sum("records", rows), inspections: sum("features", inN) };
   }
 
-  function nothingFound(text, byDay) {
+  function nothingFound(isFiltered) {
     const summedBy = form.dataset.summedBy;
-    if (summedBy && (text || byDay)) {
-      return `Nothing on this page matches. The records are summed by ${summedBy}, so one that rejects nothing may ` +
-        "still be in the run. The command ndescope explain searches them all.";
-    }
-    const hint = " A form may name only the features that it rejects, so try the serial number by itself.";
-    return "No record matches." + (/\s/.test(text) ? hint : "");
+    return (isFiltered ? "No record on this page matches, with the filters as they are set." : "No record on this page matches.") +
+      (summedBy ? ` The records are summed by ${summedBy}, so the run may still hold one. The command ndescope explain searches them all.` : "");
+  }
+
+  // A form may count the features that pass and not name them. These match all but the last word.
+  function formsThatMayCover(text, tests) {
+    const rest = text.split(/\s+/).slice(0, -1).join(" ");
+    const unnamed = { ...tests, feature_ids: (ids) => ids === null, stage: (stage) => stage === "initial" };
+    return rest ? findRows(tables.records, rest, unnamed).whole : [];
   }
 
   let tables, parts, listsAll = false;
@@ -105,10 +108,15 @@
     const near = records.partial.length ? counted(totals(tables.records, records.partial).records, "record")
       : rejections.partial.length && counted(rejections.partial.length, "rejection");
     if (near) said.push(`${said.length ? "The text is also" : "No id is exactly that. The text is"} part of a longer id in ${near}.`);
-    status.textContent = said.join(" ") || nothingFound(text, from || to);
+    const covering = records.whole.length || door !== undefined ? [] : formsThatMayCover(text, ofRecords);
+    if (covering.length) {
+      said.push(`No record names ${controls.words.value.trim().split(/\s+/).pop()} there. Some forms match the rest, and may count it among the features that passed.`);
+    }
+    status.textContent = said.join(" ") || nothingFound(door !== undefined || Object.keys(ofRecords).length > 0);
     results.replaceChildren(
       ...listing("Rejections", tables.rejections, rejections.whole, REJECTION_COLUMNS),
       ...listing("Records", tables.records, records.whole, RECORD_COLUMNS),
+      ...listing("Forms that do not name the features that passed", tables.records, covering, RECORD_COLUMNS),
       ...listing("Rejections with a longer id", tables.rejections, rejections.partial, REJECTION_COLUMNS),
       ...listing("Records with a longer id", tables.records, records.partial, RECORD_COLUMNS),
     );

@@ -52,7 +52,8 @@ def evidence_workbook(evidence: Evidence, most_rows: int) -> bytes:
         population = int(records["records"].sum())
         write_sample(sample, styles, run, evidence.sample.with_columns(label), population)
         for sheet in book.worksheets():
-            sheet.set_landscape()
+            if sheet is not recount:
+                sheet.set_landscape()
             sheet.fit_to_pages(1, 0)
             sheet.set_footer(f"&L&8{run.stamp}&R&8&A, page &P of &N")
     outcome, ruling, count = (

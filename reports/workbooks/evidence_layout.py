@@ -13,7 +13,7 @@ class Column(NamedTuple):
 
 _PLACE = {"source": Column("Source", 26), "line": Column("Line", 8)}
 _UNIT = {
-    "day": Column("Date", 11, is_day=True),
+    "day": Column("Date", 13, is_day=True),
     "form_id": Column("Form", 14),
     "part_number": Column("Part number", 14),
     "serial_number": Column("Serial number", 14),
@@ -64,7 +64,7 @@ class Styles:
             bold=True, bottom=1, bg_color="#E8EDF2", text_wrap=True, align="right"
         )
         self.prose = style(text_wrap=True)
-        self.day = style(num_format="yyyy-mm-dd", align="left")
+        self.day = style(num_format="yyyy-mm-dd", align="center")
         self.whole = style(num_format="#,##0")
         self.plain = style()
         self.word = style(align="right")

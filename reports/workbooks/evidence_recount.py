@@ -18,7 +18,7 @@ from .evidence_layout import RECORD_COLUMNS, REJECTION_COLUMNS, Styles, letter_o
 
 # Each part's formulas read every row, so thousands of parts would stall a spreadsheet.
 _MOST_PARTS = 40
-_WIDTHS = (48, 15, 15, 15, 15, 15)
+_WIDTHS = (42, 16, 17, 17, 16, 16)
 # Spreadsheets find the beta quantile by a search, and agree with SciPy to about this share.
 _TOLERANCE = 1e-6
 

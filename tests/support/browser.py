@@ -40,3 +40,14 @@ def open_report(browser):
     for context in contexts:
         context.close()
     assert faults == []
+
+
+def serious_barriers(page):
+    """What axe-core rates as a serious or critical fault of accessibility."""
+    from axe_playwright_python.sync_playwright import Axe
+
+    return [
+        (fault["id"], fault["nodes"][0]["html"][:200])
+        for fault in Axe().run(page).response["violations"]
+        if fault["impact"] in ("serious", "critical")
+    ]
