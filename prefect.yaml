@@ -11,6 +11,7 @@ deployments:
       out: out
       full: false
       fail_on: []
+      time_limit: 6h
     schedules:
       - cron: "0 3 * * *"
         timezone: UTC

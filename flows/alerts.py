@@ -1,15 +1,19 @@
-"""What in a finished run someone should be told of."""
+"""What has changed between two kept runs that someone should be told of."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
 
+from ..history.kept_runs import KeptRun
+from ..schemas.errors import quote
+from ..schemas.fields import fold
 from ..schemas.wording import counted, percent, shortened
-from .steps.descope import FinishedRun
+from .alerts_listing import MOST_LISTED, lost_inspections, only_in, rejection_lines
 
-_REJECTIONS_LISTED = 20
+# Concerns about single rejections. Each further rejection is news, even while the concern stands.
+_REJECTIONS_OF = {"vanished": "is_vanished", "erased": "is_erased"}
 _REJECTION_FIELDS = ("part_number", "serial_number", "feature_group", "feature_id", "outcome")
 
 
@@ -22,46 +26,142 @@ class Alert:
     details: dict[str, Any] = field(default_factory=dict)
 
 
-def find_alerts(run: FinishedRun) -> list[Alert]:
-    """A change is told once. An unstable process or a stale source is told while it lasts."""
-    stale = [Alert("ndescope.source.stale", sentence) for sentence in run.stale]
-    return [*_new_crack_like(run), *_worse_likelihood(run), *_unstable(run), *stale]
+def find_alerts(run: KeptRun, told: KeptRun | None, stale: Sequence[str] = ()) -> list[Alert]:
+    """Each change since the run `told` of, once. Only a stale source is told of while it lasts."""
+    change = _Change(run, told)
+    return [
+        *change.new_crack_like(),
+        *change.left_x(),
+        *change.worse_likelihood(),
+        *change.process_alarm(),
+        *change.fewer_inspections(),
+        *change.new_concerns(),
+        *change.new_names(),
+        *(Alert("ndescope.source.stale", sentence) for sentence in stale),
+    ]
 
 
-def _new_crack_like(run: FinishedRun) -> Iterator[Alert]:
-    new = run.new_crack_like
-    if new.is_empty():
-        return
-    since = "in the first run" if run.previous is None else "not seen before"
-    listed = new.head(_REJECTIONS_LISTED).select(pl.col(_REJECTION_FIELDS).str.head(200))
-    yield Alert(
-        "ndescope.crack-like.new",
-        f"{counted(new.height, 'crack-like rejection')} {since}.",
-        {"new": new.height, "rejections": listed.to_dicts()},
-    )
+class _Change:
+    """Both runs are read as they were kept. The earlier one may be of an earlier release."""
 
+    def __init__(self, run: KeptRun, told: KeptRun | None) -> None:
+        self._run, self._told = run, told
+        self._now = run.result()
+        self._was = told.result() if told else {}
+        self._rejections = run.table("rejections")
+        self._old_rejections = told.table("rejections") if told else self._rejections.clear()
+        self._new_in_x = self._newly("crack_like")
 
-def _worse_likelihood(run: FinishedRun) -> Iterator[Alert]:
-    if run.previous is None:
-        return
-    risk, parts, old_parts = run.result.risk, run.result.similitude, run.previous["similitude"]
-    what, level, bound = "The likelihood level", risk.likelihood, risk.upper_bound
-    was = run.previous["risk"]["likelihood"]
-    # Where the parts differ, the report leads with the worst of them.
-    if level <= was and parts.status == "dissimilar":
-        what = f"The likelihood level of the worst part, {shortened(parts.worst.value or '-', 60)},"
-        level, bound = parts.worst.likelihood, parts.worst.upper_bound
-        was = old_parts["worst"]["likelihood"] if old_parts["status"] == "dissimilar" else was
-    if level > was:
-        yield Alert(
-            "ndescope.likelihood.worse",
-            f"{what} rose from {was} to {level}: the bound is now {percent(bound)}.",
-            {"from": was, "to": level},
+    def new_crack_like(self) -> Iterator[Alert]:
+        if count := self._new_in_x.height:
+            since = "not seen before" if self._told else "in the first run"
+            message = f"{counted(count, 'crack-like rejection')} {since}."
+            yield self._naming("crack-like.new", message, self._new_in_x, new=count)
+
+    def left_x(self) -> Iterator[Alert]:
+        was, now = (
+            table.filter("crack_like") for table in (self._old_rejections, self._rejections)
         )
+        left = only_in(was, now, later=self._rejections)
+        if left.height:
+            message = (
+                f"{counted(left.height, 'rejection')} left the crack-like count, "
+                f"which went from {was.height:,} to {now.height:,}."
+            )
+            yield self._naming("crack-like.left", message, left, left=left.height)
+
+    def worse_likelihood(self) -> Iterator[Alert]:
+        if not self._was:
+            return
+        what, bound, was = "The likelihood level", self._now["risk"], self._was["risk"]
+        parts, old_parts = self._now["similitude"], self._was["similitude"]
+        # Where the parts differ, the report leads with the worst of them.
+        if bound["likelihood"] <= was["likelihood"] and parts["status"] == "dissimilar":
+            bound = parts["worst"]
+            what += f" of the worst part, {shortened(bound['value'] or '-', 60)},"
+            was = old_parts["worst"] if old_parts["status"] == "dissimilar" else was
+        levels = {"from": was["likelihood"], "to": bound["likelihood"]}
+        if levels["to"] > levels["from"]:
+            message = (
+                f"{what} rose from {levels['from']} to {levels['to']}: "
+                f"the bound is now {percent(bound['upper_bound'])}."
+            )
+            yield self._naming("likelihood.worse", message, self._new_in_x, **levels)
+
+    def process_alarm(self) -> Iterator[Alert]:
+        """The report's verdict is one look, and a year of looks would raise false alarms."""
+        control = self._now["process_control"]
+        test, old = control["sequential"], self._was.get("process_control", {}).get("sequential")
+        if test["alarm"] and not (old and old["alarm"]):
+            message = (
+                "The rate of crack-like rejections has risen. The sequential test, which allows "
+                f"for being read every night, raised its alarm on {test['alarm_on']}."
+            )
+            latest = self._rejections.filter("crack_like").sort(
+                "rejected_at", descending=True, nulls_last=True, maintain_order=True
+            )
+            details = {"e_value": test["e_value"], "p_value": control["p_value"]}
+            yield self._naming("process.unstable", message, latest, **details)
+
+    def fewer_inspections(self) -> Iterator[Alert]:
+        if self._told is None:
+            return
+        was, now = (result["counts"]["inspections"] for result in (self._was, self._now))
+        if now < was:
+            lines = lost_inspections(self._told, self._run, self._now["study"]["feature"])
+            message = "\n".join([f"The inspections counted fell from {was:,} to {now:,}.", *lines])
+            yield Alert("ndescope.inspections.fell", message, {"from": was, "to": now})
+
+    def new_concerns(self) -> Iterator[Alert]:
+        known = {concern["code"] for concern in self._was.get("concerns", ())}
+        texts: dict[str, list[str]] = {}
+        for concern in self._now["concerns"]:
+            texts.setdefault(concern["code"], []).append(concern["text"])
+        for code, sentences in texts.items():
+            named = self._rejections.clear()
+            if code in _REJECTIONS_OF:
+                named = self._newly(_REJECTIONS_OF[code])
+            elif code == "unresolved" and code not in known:
+                named = self._rejections.filter(pl.col("decision").is_null(), outcome="unresolved")
+            if code not in known or named.height:
+                message = f"New concern [{code}]: {shortened(' '.join(sentences), 1000)}"
+                yield self._naming("concern.new", message, named, code=code)
+
+    def new_names(self) -> Iterator[Alert]:
+        if self._told is None:
+            return
+        was, now = _names(self._told, self._was), _names(self._run, self._now)
+        new = [name for folded, name in now.items() if folded not in was]
+        gone = [name for folded, name in was.items() if folded not in now]
+        if new:
+            message = f"The sources have {counted(len(new), 'new column name')}: {_listed(new)}."
+            message += f" They no longer have {_listed(gone)}." if gone else ""
+            message += " Check that the study file still maps every field."
+            names = [shortened(name, 200) for name in new[:MOST_LISTED]]
+            yield Alert("ndescope.column.new", message, {"names": names})
+
+    def _newly(self, column: str) -> pl.DataFrame:
+        """The rejections of which this is true now, and was not before."""
+        now, was = (
+            table.filter(column) if column in table.columns else table.clear()
+            for table in (self._rejections, self._old_rejections)
+        )
+        return only_in(now, was)
+
+    def _naming(self, event: str, message: str, rejections: pl.DataFrame, **details: Any) -> Alert:
+        lines = rejection_lines(rejections, self._now["study"]["feature"])
+        listed = rejections.head(MOST_LISTED).select(pl.col(_REJECTION_FIELDS).str.head(200))
+        details["rejections"] = listed.to_dicts()
+        return Alert(f"ndescope.{event}", "\n".join([message, *lines]), details)
 
 
-def _unstable(run: FinishedRun) -> Iterator[Alert]:
-    control = run.result.process_control
-    if control.status == "unstable":
-        message = "The process is unstable: the rate of crack-like rejections changed over time."
-        yield Alert("ndescope.process.unstable", message, {"p_value": control.p_value})
+def _names(run: KeptRun, result: dict[str, Any]) -> dict[str, str]:
+    """Every table's columns, filled or not, and the names in a long table's rows."""
+    columns = [name for each in run.manifest.inputs for t in each.tables for name in t.columns]
+    in_rows = [use["name"] for use in result["audit"]["field_names"]]
+    return {fold(name): name for name in (*in_rows, *columns)}
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = len(names) - MOST_LISTED
+    return ", ".join(map(quote, names[:MOST_LISTED])) + (f" and {more:,} more" if more > 0 else "")

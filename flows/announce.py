@@ -1,106 +1,125 @@
-"""Tells the Prefect server of a finished run: an event for each alert, and a summary artifact."""
+"""Tells of a finished run: an event and a message for each alert, and a summary artifact."""
 
-import hashlib
 import re
 import textwrap
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..history.kept_runs import kept_runs
+import httpx
+from prefect.artifacts import create_markdown_artifact
+from prefect.client.orchestration import get_client
+from prefect.client.schemas.filters import FlowFilter, FlowFilterName
+from prefect.client.schemas.responses import DeploymentResponse
+from prefect.runtime import deployment, flow_run
+
+from ..history.kept_runs import KeptRun, kept_runs
 from ..reports.descope import summary
 from ..schemas.wording import shortened
 from .alerts import Alert, find_alerts
-from .steps.descope import FinishedRun, newly_crack_like
+from .alerts_told import last_told, record_told
+from .notifications import RUN_KEPT, key_for, post, send_events, stored_address, watch_event
+from .steps.descope import FinishedRun
 
 _SUMMARY_WIDTH = 80
 
 
-def announce(run: FinishedRun) -> None:
-    """Emit the run's events and publish its summary."""
-    import httpx
-
+def announce(run: FinishedRun, report_url: str | None = None) -> None:
+    """Send the run's alerts, and publish its summary."""
     try:
-        _announce(run, run.folder.resolve().parents[1])
+        _announce(run, KeptRun(run.folder.resolve()), report_url)
+        return
     except httpx.HTTPError as error:
-        raise ConnectionError(
-            f"run {run.number} is written, but the Prefect server did not take its events and "
-            f"summary ({type(error).__name__}). The next run will send its alerts."
-        ) from None
+        fault = f"the Prefect server did not take its events ({type(error).__name__})."
+    except ConnectionError as error:
+        fault = str(error)
+    raise ConnectionError(
+        f"run {run.number} is written, but {fault} The next run will send its alerts."
+    )
 
 
-def summary_markdown(run: FinishedRun, alerts: Sequence[Alert], out: Path) -> str:
+def report_link(out: Path, report_url: str | None, run: KeptRun | None = None) -> str:
+    """The address of a run's report, or of the latest. `report_url` is where people find `out`."""
+    folder = report_url.rstrip("/") if report_url else out.resolve().as_uri()
+    within = f"{run.folder.relative_to(run.out).as_posix()}/" if run else ""
+    return f"{folder}/{within}report.html"
+
+
+def summary_markdown(run: FinishedRun, alerts: Sequence[Alert], link: str) -> str:
     """The artifact. Whatever a user wrote stands in a code block, where it stays text."""
     blocks = {
-        "Alerts": "\n".join(f"- {alert.message}" for alert in alerts),
+        "Alerts": "\n\n".join(alert.message for alert in alerts),
         "Result": summary(run.result),
         "Warnings": "\n".join(f"- {shortened(text, 600)}" for text in run.result.warnings[:20]),
     }
     sections = [
         f"## {title}\n\n{_fenced(_wrapped(text))}" for title, text in blocks.items() if text
     ]
-    evidence = f"Report: {out / run.folder.parent.name / run.folder.name / 'report.html'}"
-    sections.append(f"## Evidence\n\n{_fenced(evidence)}\n\nSeal: `{run.seal}`")
+    sections.append(f"## Evidence\n\n{_fenced(f'Report: {link}')}\n\nSeal: `{run.seal}`")
     return "\n\n".join([f"# ndescope run {run.number}", *sections]) + "\n"
 
 
-def _announce(run: FinishedRun, out: Path) -> None:
-    from prefect.artifacts import create_markdown_artifact
-    from prefect.variables import Variable
-
-    name = re.sub(r"[^a-z0-9]+", "-", out.name.lower())[:40].strip("-")
-    digest = hashlib.sha256(bytes(out)).hexdigest()[:8]
-    key = "-".join(filter(None, ["ndescope", name, digest]))
-    alerts = find_alerts(_since_last_told(run, out, Variable.get(key)))
-    if alerts:
-        _send_events(alerts, run, out, key)
-    Variable.set(key, {"run": run.number, "seal": run.seal}, overwrite=True)
-    create_markdown_artifact(summary_markdown(run, alerts, out), key, f"Run {run.number}")
-
-
-def _since_last_told(run: FinishedRun, out: Path, told: Any) -> FinishedRun:
-    """A run by hand, or one that died before its events, must not swallow an alert."""
-    seal = told.get("seal") if isinstance(told, dict) else None
-    runs = {kept.number: kept for kept in kept_runs(out)}
-    last = runs.get(told.get("run")) if seal else None
-    if not (last and last.seal == seal and last.number < run.number and last.is_comparable()):
-        return run
-    new = newly_crack_like(runs[run.number].table("rejections"), last)
-    return replace(run, previous=last.result(), new_crack_like=new)
-
-
-def _send_events(alerts: Sequence[Alert], run: FinishedRun, out: Path, key: str) -> None:
-    from prefect.client.orchestration import get_client
-    from prefect.events import Event
-    from prefect.runtime import deployment, flow_run
-
-    title, risk = shortened(run.result.study.title, 200), run.result.risk
+def _announce(run: FinishedRun, kept: KeptRun, report_url: str | None) -> None:
+    out, told = kept.out, last_told(kept.out, unless_known=run.number)
+    served = _deployment_of(out)
+    link = report_link(
+        out, report_url or (served.parameters if served else {}).get("report_url"), kept
+    )
+    key, title = key_for(out.name, str(out)), shortened(run.result.study.title, 200)
+    # If a later run has overtaken this one, its alerts took in this one's.
+    is_overtaken = told > run.number
+    alerts = [] if is_overtaken else find_alerts(kept, _last_whole(out, told), run.stale)
     resource = {"prefect.resource.id": f"ndescope.study.{key}", "prefect.resource.name": title}
+    events = [_event(alert, run, resource, out, link) for alert in alerts]
+    send_events([*events, *([watch_event(RUN_KEPT, deployment.id)] if deployment.id else [])])
+    create_markdown_artifact(summary_markdown(run, alerts, link), key, f"Run {run.number}")
+    if alerts and served and (address := stored_address(served.name)):
+        for alert in alerts:
+            post(address, f"{title}: {alert.message}\nReport of run {run.number}: {link}")
+    if not is_overtaken:
+        record_told(out, kept)
+
+
+def _last_whole(out: Path, number: int) -> KeptRun | None:
+    earlier = (run for run in reversed(kept_runs(out)) if run.number <= number)
+    return next((run for run in earlier if run.is_comparable()), None)
+
+
+def _deployment_of(out: Path) -> DeploymentResponse | None:
+    """This run's deployment. A run by hand speaks for the one that writes to the same folder."""
+    with get_client(sync_client=True) as client:
+        if deployment.id:
+            return client.read_deployment(deployment.id)
+        ours = FlowFilter(name=FlowFilterName(any_=["ndescope"]))
+        for each in client.read_deployments(flow_filter=ours):
+            if "out" in each.parameters and Path(each.parameters["out"]).resolve() == out:
+                return each
+    return None
+
+
+def _event(
+    alert: Alert, run: FinishedRun, resource: dict[str, str], out: Path, link: str
+) -> dict[str, Any]:
     related = [
         {"prefect.resource.id": f"prefect.{role}.{id_}", "prefect.resource.role": role}
         for role, id_ in (("flow-run", flow_run.id), ("deployment", deployment.id))
         if id_
     ]
+    risk = run.result.risk
     payload = {
-        "study": title,
+        "message": alert.message,
+        "study": resource["prefect.resource.name"],
         "run": run.number,
         "seal": run.seal,
         "report": str(out / "report.html"),
+        "link": link,
         "inspections": risk.inspections,
         "crack_like": risk.crack_like,
         "upper_bound": risk.upper_bound,
         "likelihood": risk.likelihood,
+        **alert.details,
     }
-    shared = {"resource": resource, "related": related}
-    events = [
-        {**shared, "event": a.event, "payload": {"message": a.message, **payload, **a.details}}
-        for a in alerts
-    ]
-    # `emit_event` only queues an event, and drops it if the process ends or websockets are blocked.
-    with get_client(sync_client=True) as client:
-        checked = [Event.model_validate(event).model_dump(mode="json") for event in events]
-        client.request("POST", "/events", json=checked).raise_for_status()
+    return {"event": alert.event, "resource": resource, "related": related, "payload": payload}
 
 
 def _wrapped(text: str) -> str:

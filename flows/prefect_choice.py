@@ -2,9 +2,16 @@
 
 import os
 import re
+import sys
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+SERVER_FAULT = (
+    "the Prefect server at PREFECT_API_URL cannot be used. Is `prefect server start` running?"
+)
 
 
 def wants_prefect(flag: bool | None) -> bool:
@@ -16,6 +23,27 @@ def wants_prefect(flag: bool | None) -> bool:
     from prefect.settings import get_current_settings
 
     return bool(get_current_settings().api.url)
+
+
+@contextmanager
+def explaining_server_faults() -> Iterator[None]:
+    """Turn the many errors of a Prefect server that is down into one `ConnectionError`."""
+    try:
+        yield
+    except Exception as error:
+        if not is_server_fault(error):
+            raise
+        remedy = "A single run can do without it, with --no-prefect."
+        raise ConnectionError(f"{SERVER_FAULT} {remedy}") from None
+
+
+def is_server_fault(error: BaseException) -> bool:
+    """Whether a request failed. The webhook's failures are explained where they arise."""
+    httpx = sys.modules.get("httpx")
+    if httpx is None:
+        return False
+    causes = [*getattr(error, "exceptions", ()), error.__cause__]
+    return isinstance(error, httpx.HTTPError) or any(is_server_fault(c) for c in causes if c)
 
 
 def _api_may_be_configured() -> bool:

@@ -20,6 +20,7 @@ from prefect.runtime import flow_run
 from prefect.utilities.annotations import opaque
 
 from ..schemas import InputError
+from .prefect_choice import SERVER_FAULT, is_server_fault
 from .steps.progress import log
 
 __all__ = ["FindingRaisedError", "flow", "logging_to_prefect", "task"]
@@ -81,7 +82,9 @@ def logging_to_prefect() -> Iterator[None]:
 def _drop_needless_traceback(record: logging.LogRecord) -> bool:
     """These errors explain themselves, and a traceback would bury the explanation."""
     error = record.exc_info[1] if record.exc_info else None
-    if isinstance(error, InputError | ConnectionError | FindingRaisedError):
+    if error and is_server_fault(error):
+        record.msg, record.args, record.exc_info = "Stopped: %s", (SERVER_FAULT,), None
+    elif isinstance(error, InputError | OSError | FindingRaisedError):
         lead = "Bad input" if isinstance(error, InputError) else "Stopped"
         record.msg, record.args, record.exc_info = "%s: %s", (lead, error), None
     return True

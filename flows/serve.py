@@ -1,59 +1,169 @@
 """A study on a schedule, run on this machine."""
 
+import asyncio
+import math
+import re
+import time
 import zoneinfo
 from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
+from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
+
+from .descope import descope_flow  # isort: skip  (first, so that Prefect's settings apply)
+
+import httpx
+from prefect.client.orchestration import get_client
+from prefect.client.schemas.responses import DeploymentResponse
+from prefect.exceptions import ObjectNotFound, TerminationSignal
+from prefect.runner import Runner
+from prefect.schedules import Cron, Schedule
+from prefect.settings import get_current_settings
+from prefect.types.entrypoint import EntrypointType
 
 from ..history.output_files import make_folder
 from ..ingest.databases import check_database
 from ..schemas import InputError, Problem
 from ..schemas.concern_codes import chosen_findings
 from ..schemas.errors import quote
-from ..schemas.study import StudyFile
-from .descope import descope_flow
+from ..schemas.study import StudyFile, load_study
+from ..schemas.wording import shortened
+from . import notifications
+from .alerts_told import last_told
+from .announce import report_link
+from .prefect_choice import SERVER_FAULT, is_server_fault
+from .serve_watch import SECONDS_TO_LOAD_AUTOMATIONS, keeping_watch
 from .steps.counting import read_study
 from .steps.problems import Problems
 from .steps.progress import log
+from .watch_run import GRACE_SECONDS
+from .watchdog import seconds_in, worded
 
-if TYPE_CHECKING:
-    from prefect.schedules import Schedule
+_LEAST_SILENCE_SECONDS = 10  # Prefect's own least.
 
 
 def serve_study(
-    study: Path, out: Path, *, cron: str, timezone: str | None, name: str, fail_on: Sequence[str]
+    study: Path,
+    out: Path,
+    *,
+    cron: str,
+    timezone: str | None,
+    name: str,
+    fail_on: Sequence[str],
+    time_limit: str,
+    notify_env: str | None,
+    silence: str | None,
+    report_url: str | None,
 ) -> None:
     """Make the deployment, and carry out its runs until the process is stopped.
 
     What can be checked is checked now, while someone is there to read the message.
     """
-    from prefect.types.entrypoint import EntrypointType
-
-    findings = chosen_findings(fail_on)
+    parameters = {
+        "study": str(study.absolute()),
+        "out": str(out.absolute()),
+        "fail_on": chosen_findings(fail_on),
+        "time_limit": time_limit,
+        "report_url": report_url,
+    }
+    longest_run = (seconds_in(time_limit, "--time-limit") or math.inf) + 3 * GRACE_SECONDS
+    address = None if notify_env is None else notifications.webhook_address(notify_env)
+    _check_alert_flags(address, silence, report_url)
     study_file = read_study(study, Problems()).study_file
     schedule = _schedule(cron, timezone or study_file.study.settings.timezone)
     _check_name(name, study.absolute())
     _check_databases(study_file)
     make_folder(out)
-    log.info("The schedule is %s in %s. Reports go to %s.", cron, schedule.timezone, out.absolute())
-    descope_flow.serve(
+    last_told(out)
+    # A night that is missed while this is down shows as late, and is made up when it is back.
+    runner = Runner(name=name, limit=1, pause_on_shutdown=False)
+    deployment_id: Any = runner.add_flow(
+        descope_flow,
         name=name,
         schedule=schedule,
-        parameters={
-            "study": str(study.absolute()),
-            "out": str(out.absolute()),
-            "fail_on": findings,
-        },
-        limit=1,
-        # A night that is missed while this is down shows as late, and is made up when it is back.
-        pause_on_shutdown=False,
+        parameters=parameters,
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
+    title = shortened(study_file.study.settings.title, 200)
+    if address:
+        watch_deployment(name, address, silence, title=title)
+    log.info("The schedule is %s in %s. Reports go to %s.", cron, schedule.timezone, out.absolute())
+    log.info("Serving. To run it now: prefect deployment run ndescope/%s", name)
+    try:
+        with (
+            keeping_watch(deployment_id, longest_run=longest_run, watched=bool(address)),
+            suppress(KeyboardInterrupt, TerminationSignal),
+        ):
+            asyncio.run(runner.start())
+    except Exception as error:
+        if not (is_server_fault(error) or "exceeded error threshold" in repr(error)):
+            raise
+        if address:  # The server cannot tell of its own silence.
+            notifications.post(address, f"{title}: no runs will start, because {SERVER_FAULT}")
+        raise ConnectionError(SERVER_FAULT) from None
 
 
-def _schedule(cron: str, timezone: str) -> "Schedule":
-    from prefect.schedules import Cron
+def watch_deployment(name: str, address: str, silence: str | None, *, title: str) -> None:
+    """Send a deployment's alerts, failures and silences to the webhook."""
+    served = _deployment(name)
+    if served is None:
+        remedy = "Deploy it first. `prefect deployment ls` lists those that there are."
+        raise InputError(Problem(f"There is no deployment {quote(f'ndescope/{name}')}.", remedy))
+    seconds = _usual_silence(served) if silence is None else _silence_in(silence)
+    link = report_link(Path(served.parameters.get("out", "")), served.parameters.get("report_url"))
+    notifications.set_up(name, served.id, address, title=title, link=link, silence=seconds)
+    quiet = f", and so does {worded(seconds)} without a good run" if seconds else ""
+    log.info("Alerts and failures go to the webhook%s.", quiet)
 
+
+def notify_deployment(study: Path, name: str, notify_env: str | None, silence: str | None) -> None:
+    """`watch_deployment` for one that a work pool runs, with a message to show that it works."""
+    if notify_env is None:
+        raise InputError(Problem("--alerts-only needs --notify-env.", "Name the webhook too."))
+    address = notifications.webhook_address(notify_env)
+    title = shortened(load_study(study).study.settings.title, 200)
+    _check_alert_flags(address, silence, None)
+    watch_deployment(name, address, silence, title=title)
+    notifications.post(address, f"{title}: this is a test. Its alerts will come here.")
+    time.sleep(SECONDS_TO_LOAD_AUTOMATIONS)
+    if served := _deployment(name):
+        notifications.send_events([notifications.watch_event(notifications.WATCH_BEGUN, served.id)])
+
+
+def _check_alert_flags(address: str | None, silence: str | None, report_url: str | None) -> None:
+    if silence is not None:
+        _silence_in(silence)
+        if address is None:
+            raise InputError(Problem("--silence needs --notify-env.", "Name the webhook too."))
+    if report_url is not None and not re.fullmatch(r"(https?://|file:/)[^\s?#@]+", report_url):
+        remedy = "Give the output folder's address, such as https://reports.example.com/holes."
+        raise InputError(Problem("--report-url is not a plain web or file address.", remedy))
+
+
+def _silence_in(written: str) -> float | None:
+    seconds = seconds_in(written, "--silence")
+    return seconds and max(seconds, _LEAST_SILENCE_SECONDS)
+
+
+def _usual_silence(served: DeploymentResponse) -> float:
+    """The schedule's longest gap, and two hours for a slow run or a change of the clocks."""
+    from prefect.server.schemas.schedules import CronSchedule
+
+    crons = [getattr(each.schedule, "cron", None) for each in served.schedules]
+    if not (crons and all(crons)):
+        raise InputError(Problem("This deployment has no cron schedule.", "Give --silence."))
+    # From a fixed Monday, so that every start of the service finds the same gap.
+    start = datetime(2024, 1, 1, tzinfo=UTC)
+    gaps = []
+    for cron in crons:
+        times = asyncio.run(CronSchedule(cron=str(cron), timezone="UTC").get_dates(999, start))
+        gaps.append(max(later - earlier for earlier, later in pairwise(times)))
+    return float(min(gaps).total_seconds()) + 2 * 3600
+
+
+def _schedule(cron: str, timezone: str) -> Schedule:
     if timezone != "UTC" and timezone not in zoneinfo.available_timezones():
         remedy = "Use an IANA zone name, such as UTC or America/Chicago."
         raise InputError(Problem(f"--timezone cannot be {quote(timezone)}.", remedy))
@@ -66,11 +176,15 @@ def _schedule(cron: str, timezone: str) -> "Schedule":
 
 def _check_name(name: str, study: Path) -> None:
     """Prefect would silently replace another study's deployment, and so end its runs."""
-    import httpx
-    from prefect.client.orchestration import get_client
-    from prefect.exceptions import ObjectNotFound
-    from prefect.settings import get_current_settings
+    served = _deployment(name)
+    other = served.parameters.get("study") if served else str(study)
+    if other != str(study):
+        what = f"The deployment {quote(name)} already runs another study, {other}."
+        remedy = f"Give this one its own --name, or: prefect deployment delete ndescope/{name}"
+        raise InputError(Problem(what, remedy))
 
+
+def _deployment(name: str) -> DeploymentResponse | None:
     if not name.strip() or not set(name).isdisjoint("/%&><?#"):
         raise InputError(Problem(f"--name cannot be {quote(name)}.", "Use letters and digits."))
     if not get_current_settings().api.url:
@@ -81,25 +195,17 @@ def _check_name(name: str, study: Path) -> None:
         raise InputError(Problem("A schedule needs a Prefect server, and none is set.", remedy))
     try:
         with get_client(sync_client=True) as client:
-            served = client.read_deployment_by_name(f"{descope_flow.name}/{name}").parameters
+            return client.read_deployment_by_name(f"{descope_flow.name}/{name}")
     except ObjectNotFound:
-        return
-    except (httpx.HTTPError, RuntimeError) as error:
-        raise ConnectionError(
-            f"the Prefect server at PREFECT_API_URL cannot be used ({type(error).__name__}). "
-            "Is `prefect server start` running?"
-        ) from None
-    if served.get("study") != str(study):
-        what = f"The deployment {quote(name)} already runs another study, {served.get('study')}."
-        remedy = f"Give this one its own --name, or: prefect deployment delete ndescope/{name}"
-        raise InputError(Problem(what, remedy))
+        return None
+    except (httpx.HTTPError, RuntimeError):
+        raise ConnectionError(SERVER_FAULT) from None
 
 
 def _check_databases(study_file: StudyFile) -> None:
-    for index, source in enumerate(study_file.study.sources):
-        if source.is_database:
-            try:
-                check_database(study_file, index)
-            except ConnectionError as error:
-                # After a reboot the database may come up later than this does.
-                log.warning("Serving all the same, though %s", error)
+    for index in range(len(study_file.study.sources)):
+        try:
+            check_database(study_file, index)
+        except ConnectionError as error:
+            # After a reboot the database may come up later than this does.
+            log.warning("Serving all the same, though %s", error)

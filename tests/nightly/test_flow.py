@@ -6,23 +6,19 @@ Oracle: the rows that each test inserts. In 6,000 inspections the 95% Clopper-Pe
 
 import json
 import re
-import runpy
-import sys
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
-from pathlib import Path
 
 import httpx
 import pytest
 from markdown_it import MarkdownIt
+from prefect.variables import Variable
 
 from ndescope.flows import announce, descope_flow, run_study
+from ndescope.flows.alerts_told import last_told
 from ndescope.history.kept_runs import kept_runs
 from ndescope.schemas import InputError
 from support.nightly import eventually, make_plant, reject
 from support.postgres import PASSWORD
 
-PAGE = Path(__file__).parents[2] / "docs" / "nightly.md"
 HOSTILE = "``` <img src=x onerror=alert(1)> [a](b) **c** {{ 7 * 7 }}"
 
 
@@ -60,7 +56,7 @@ def test_each_change_is_told_once_and_none_is_lost(on_prefect, postgres, study, 
     assert descope_flow(study, out).risk.likelihood == 2
     assert events_of(on_prefect, out, 1)["ndescope.crack-like.new"]["new"] == 1
 
-    # Neither a run by hand nor a server that is down may swallow the news.
+    # Neither a run by hand, a server that is down nor a move of the folder may swallow the news.
     reject(postgres, "id = 4001")
     run_study(study, out)
 
@@ -68,52 +64,27 @@ def test_each_change_is_told_once_and_none_is_lost(on_prefect, postgres, study, 
         raise httpx.ConnectError("down")
 
     with monkeypatch.context() as patch:
-        patch.setattr(announce, "_send_events", refuse)
+        patch.setattr(announce, "send_events", refuse)
         with pytest.raises(ConnectionError, match="run 3 is written"):
             descope_flow(study, out)
+    out = out.rename(study.parent / "moved")
     descope_flow(study, out)
     events = events_of(on_prefect, out, 2)
     new, worse = events["ndescope.crack-like.new"], events["ndescope.likelihood.worse"]
     assert [(r["serial_number"], r["feature_id"]) for r in new["rejections"]] == [("S80", "H1")]
     assert (worse["from"], worse["to"], worse["crack_like"], worse["run"]) == (2, 3, 2, 4)
+    assert new["link"] == (out / "runs/000004/report.html").as_uri()
 
-    descope_flow(study, out)
-    assert "## Alerts" not in artifact_of(on_prefect, out)
-
-
-@pytest.fixture
-def webhook():
-    """A web server on loopback; gives its address and the texts that it has been sent."""
-    texts = []
-
-    class Receiver(BaseHTTPRequestHandler):
-        def do_POST(self):
-            texts.append(json.loads(self.rfile.read(int(self.headers["Content-Length"])))["text"])
-            self.send_response(204)
-            self.end_headers()
-
-    with HTTPServer(("127.0.0.1", 0), Receiver) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}/hook", texts
-        server.shutdown()
+    # A folder that release 0.2.0 told of has its mark in a Prefect variable, under the old path.
+    (out / "warehouse/told.json").unlink()
+    Variable.set("ndescope-out-0123abcd", {"run": 1, "seal": kept_runs(out)[0].seal})
+    assert last_told(out) == 1
 
 
-@pytest.fixture
-def alerts_sent(on_prefect, webhook, tmp_path, monkeypatch):
-    """Runs the page's own alerts.py, and gives the texts that its automations send."""
-    address, texts = webhook
-    script = tmp_path / "alerts.py"
-    script.write_text(re.search(r"```python\n(.*?)```", PAGE.read_text("utf-8"), re.S)[1], "utf-8")
-    monkeypatch.setattr(sys, "argv", ["alerts.py", address])
-    runpy.run_path(str(script))
-    yield texts
-    for automation in on_prefect.post("/automations/filter").json():
-        on_prefect.delete(f"/automations/{automation['id']}")
-
-
-def test_a_bad_night_reaches_the_webhook(on_prefect, postgres, study, alerts_sent):
+def test_a_bad_night_is_published(on_prefect, postgres, study):
     out = study.parent / "out"
-    reject(postgres, "id > 5900 and id % 4 = 0")
+    reject(postgres, "id >= 5400 and id % 25 = 0")
+    postgres.run("update holes set changed = '2062-01-01' where form = 'F3'")
     edit(study, "Holes", HOSTILE)
     edit(study, "[fields]", "stale_after_days = 7\n[fields]")
     with pytest.raises(RuntimeError, match="Failing as fail_on asks: unstable"):
@@ -121,11 +92,10 @@ def test_a_bad_night_reaches_the_webhook(on_prefect, postgres, study, alerts_sen
 
     assert json.loads((out / "result.json").read_bytes())["counts"]["crack_like"] == 25
     told = {"ndescope.crack-like.new", "ndescope.process.unstable", "ndescope.source.stale"}
-    assert set(events_of(on_prefect, out, 3)) == told
-    eventually(lambda: len(alerts_sent) >= 4)
-    new = f"{HOSTILE}: ndescope.crack-like.new\n25 crack-like rejections in the first run."
-    assert new in alerts_sent
-    assert any("flow-run.Failed" in text and "asks: unstable" in text for text in alerts_sent)
+    events = events_of(on_prefect, out, 4)
+    assert set(events) == {*told, "ndescope.concern.new"}
+    stale = events["ndescope.source.stale"]["message"]
+    assert re.search("no inspection after 2024-04-29.*as late as 2062-01-01, do not count", stale)
 
     page = MarkdownIt().render(artifact_of(on_prefect, out))
     assert set(re.findall(r"<(\w+)", page)) == {"h1", "h2", "p", "pre", "code"}

@@ -41,7 +41,7 @@ def test_a_night_after_an_outage_equals_a_rebuild(cli, postgres, study):
     assert cli("run", study, "--out", rebuilt)[0] == 0
     assert ledger(out).equals(ledger(rebuilt))
     assert result(out)["audit"]["inputs"] == result(rebuilt)["audit"]["inputs"]
-    assert (result(out)["risk"]["inspections"], result(out)["risk"]["crack_like"]) == (5999, 1)
+    assert (result(out)["risk"]["inspections"], result(out)["risk"]["crack_like"]) == (5999, 2)
     assert "vanished" in [concern["code"] for concern in result(out)["concerns"]]
     assert cli("verify", "--out", out)[0] == 0
 

@@ -1,6 +1,12 @@
-"""A small simulated plant in PostgreSQL, with its study file."""
+"""A small simulated plant in PostgreSQL, its study file, and someone to run it nightly."""
 
+import os
+import subprocess
+import sys
 import time
+from datetime import UTC, datetime
+
+import pytest
 
 STUDY = """\
 [study]
@@ -45,3 +51,73 @@ def eventually(find, *, explain=lambda: ""):
         assert time.monotonic() < deadline, explain()
         time.sleep(0.25)
     return found
+
+
+class Operator:
+    """Types commands in the study's folder, and asks the server what became of them."""
+
+    def __init__(self, folder, server, environment):
+        self.folder, self.server, self.environment = folder, server, environment
+        self.log = folder / "commands.log"
+        self.started = []
+
+    def start(self, program, *arguments):
+        module = {"ndescope": "ndescope.cli"}.get(program, program)
+        with self.log.open("ab") as log:
+            process = subprocess.Popen(
+                [sys.executable, "-m", module, *arguments],
+                cwd=self.folder,
+                env=self.environment,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+            )
+        self.started.append(process)
+        return process
+
+    def run(self, *command):
+        assert self.start(*command).wait(180) == 0, self.printed()
+
+    def printed(self):
+        return self.log.read_text("utf-8", errors="replace")
+
+    def flow_runs(self, state):
+        wanted = {
+            "deployments": {"name": {"any_": ["nightly"]}},
+            "flow_runs": {"state": {"type": {"any_": state.split()}}},
+            "sort": "EXPECTED_START_TIME_ASC",
+        }
+        return self.server.post("/flow_runs/filter", json=wanted).json()
+
+    def let_night_fall(self):
+        """Bring the schedule's next run forward to now. Gives the time that it was due."""
+        run = eventually(lambda: self.flow_runs("SCHEDULED"), explain=self.printed)[0]
+        assert run["auto_scheduled"]
+        now = {"scheduled_time": datetime.now(UTC).isoformat()}
+        state = {"state": {"type": "SCHEDULED", "state_details": now}, "force": True}
+        self.server.post(f"/flow_runs/{run['id']}/set_state", json=state).raise_for_status()
+        return datetime.fromisoformat(run["expected_start_time"])
+
+    def endings(self, count):
+        def ended():
+            runs = self.flow_runs("COMPLETED FAILED CRASHED")
+            return len(runs) >= count and sorted(run["state_type"] for run in runs)
+
+        return eventually(ended, explain=self.printed)
+
+
+@pytest.fixture
+def operator(on_prefect, prefect_api, postgres, tmp_path, monkeypatch):
+    monkeypatch.setenv("NDE_DB_URL", postgres.url)
+    quick = {"PREFECT_RUNNER_POLL_FREQUENCY": "1", "PREFECT_WORKER_QUERY_SECONDS": "1"}
+    found = Operator(tmp_path, on_prefect, {**os.environ, **quick, "PREFECT_API_URL": prefect_api})
+    yield found
+    for process in found.started:
+        process.terminate()
+        process.wait(60)
+    for deployment in on_prefect.post("/deployments/filter", json={}).json():
+        on_prefect.delete(f"/deployments/{deployment['id']}")
+    for automation in on_prefect.post("/automations/filter").json():
+        on_prefect.delete(f"/automations/{automation['id']}")
+    for block in on_prefect.post("/block_documents/filter").json():
+        on_prefect.delete(f"/block_documents/{block['id']}")

@@ -11,15 +11,21 @@ import pytest
 
 
 @pytest.fixture(scope="session")
-def prefect_api(tmp_path_factory):
+def prefect_log(tmp_path_factory):
+    """The file that holds what the server has printed."""
+    return tmp_path_factory.mktemp("prefect-server") / "server.log"
+
+
+@pytest.fixture(scope="session")
+def prefect_api(prefect_log):
     """The server's API URL. Pass it to a subprocess as PREFECT_API_URL."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    home = tmp_path_factory.mktemp("prefect-server")
+    home = prefect_log.parent
     url = f"http://127.0.0.1:{port}/api"
     command = ["prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port), "--no-ui"]
-    with (home / "server.log").open("w") as log:
+    with prefect_log.open("w") as log:
         server = subprocess.Popen(
             [sys.executable, "-m", *command],
             env={**os.environ, "PREFECT_HOME": str(home), "PREFECT_API_URL": url},
@@ -30,7 +36,7 @@ def prefect_api(tmp_path_factory):
         deadline = time.monotonic() + 240
         while not _answers(url):
             alive = server.poll() is None and time.monotonic() < deadline
-            assert alive, (home / "server.log").read_text()
+            assert alive, prefect_log.read_text()
             time.sleep(0.5)
         yield url
     finally:

@@ -1,0 +1,98 @@
+"""Which changes between two kept runs are alerts. Oracle: the change that each test makes."""
+
+from types import SimpleNamespace
+
+import polars as pl
+import pytest
+
+from ndescope.flows.alerts import find_alerts
+
+TEXTS = ("part_number", "serial_number", "feature_group", "feature_id", "outcome", "decision")
+SCHEMA = {
+    **dict.fromkeys((*TEXTS, "decided_by"), pl.String),
+    **dict.fromkeys(("crack_like", "is_vanished"), pl.Boolean),
+    "rejected_at": pl.Datetime,
+}
+
+
+def rejection(hole, **changes):
+    unit = {"part_number": "A", "serial_number": "007", "feature_group": "AFT"}
+    state = {"outcome": "unresolved", "crack_like": True, "is_vanished": False}
+    return {**unit, "feature_id": hole, **state, **changes}
+
+
+def kept(*rejections, concerns=(), alarm=False, status="stable", columns=("Result",)):
+    """As much of a kept run as the alerts read."""
+    sequential = {"alarm": alarm, "alarm_on": "2024-05-06", "e_value": 25.0}
+    result = {
+        "study": {"feature": "hole"},
+        "counts": {"inspections": 9000},
+        "risk": {"likelihood": 2},
+        "similitude": {"status": "no_difference_found"},
+        "process_control": {"status": status, "p_value": 0.01, "sequential": sequential},
+        "concerns": [{"code": code, "text": "Why."} for code in concerns],
+        "audit": {"field_names": []},
+    }
+    inputs = [SimpleNamespace(tables=[SimpleNamespace(columns=columns)])]
+    table = pl.DataFrame(list(rejections), SCHEMA)
+    return SimpleNamespace(
+        result=lambda: result, table=lambda _: table, manifest=SimpleNamespace(inputs=inputs)
+    )
+
+
+def told(before, after):
+    return {alert.event: alert.message.split("\n") for alert in find_alerts(after, before)}
+
+
+def test_the_process_alert_follows_the_sequential_test_and_comes_once():
+    calm, alarmed = kept(rejection("H1")), kept(rejection("H1"), alarm=True)
+    assert told(calm, kept(rejection("H1"), status="unstable")) == {}
+    message, line = told(calm, alarmed)["ndescope.process.unstable"]
+    assert "2024-05-06" in message
+    assert line.startswith("- Part A, serial 007, group AFT, hole H1")
+    assert told(alarmed, alarmed) == {}
+
+
+@pytest.mark.parametrize(
+    ("after", "door"),
+    [
+        ([rejection("H1", outcome="cleared", crack_like=False)], "it passed a reinspection"),
+        ([rejection("h1", decision="cleared", decided_by="MRB", crack_like=False)], "by MRB"),
+        ([], "the study file, as it now stands, sets it aside"),
+    ],
+)
+def test_a_rejection_that_leaves_x_is_told_with_its_door(after, door):
+    alerts = told(kept(rejection("H1"), rejection("H2")), kept(*after, rejection("H2")))
+    assert list(alerts) == ["ndescope.crack-like.left"]
+    message, line = alerts["ndescope.crack-like.left"]
+    assert "from 2 to 1" in message
+    assert "hole H1: " in line and door in line
+
+
+def test_one_of_several_unnamed_rejections_leaves():
+    cleared = rejection(None, outcome="cleared", crack_like=False)
+    alerts = told(kept(rejection(None), rejection(None)), kept(cleared, rejection(None)))
+    assert alerts["ndescope.crack-like.left"][1:] == [
+        "- Part A, serial 007, group AFT, one hole: it passed a reinspection."
+    ]
+
+
+def test_a_standing_concern_is_not_repeated_but_a_further_vanished_rejection_is_news():
+    first, codes = rejection("H1", is_vanished=True), ["vanished", "open_items"]
+    before = kept(first, rejection("H2"), concerns=codes)
+    assert told(before, before) == {}
+    after = kept(first, rejection("H2", is_vanished=True), concerns=codes)
+    message, line = told(before, after)["ndescope.concern.new"]
+    assert ("[vanished]" in message, "hole H2" in line) == (True, True)
+
+
+def test_a_new_column_is_news_even_while_it_is_empty_and_its_letter_case_is_not():
+    assert told(kept(), kept(columns=["RESULT"])) == {}
+    (message,) = told(kept(), kept(columns=["Verdict"]))["ndescope.column.new"]
+    assert '1 new column name: "Verdict". They no longer have "Result".' in message
+
+
+def test_a_long_list_is_cut_and_users_text_adds_no_line():
+    many = [rejection(f"H{number}\n- Part B") for number in range(25)]
+    lines = told(kept(), kept(*many))["ndescope.crack-like.new"]
+    assert (len(lines), lines[-1]) == (22, "- And 5 more.")
