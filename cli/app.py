@@ -14,6 +14,7 @@ from contextlib import contextmanager
 from cyclopts import App, CycloptsError, Parameter
 
 from .. import __version__
+from ..flows.prefect_choice import explaining_server_faults
 from ..schemas import InputError
 from .bound import bound
 from .check import check
@@ -72,7 +73,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
     try:
-        with _plain_logs():
+        with _plain_logs(), explaining_server_faults():
             status = app(arguments, exit_on_error=False, result_action="return_value")
     except CycloptsError:
         return _BAD_INPUT

@@ -16,6 +16,8 @@ from .prefect_setup import FindingRaisedError, flow, logging_to_prefect, task
 from .steps import counting, descope, sources
 from .steps.problems import Problems
 from .steps.progress import progress
+from .watch_run import watched
+from .watchdog import USUAL_TIME_LIMIT
 
 read_study = task(counting.read_study)
 read_linked_studies = task(counting.read_linked_studies)
@@ -34,7 +36,13 @@ announce = task(announcing.announce)
 
 @flow(name="ndescope", persist_result=False)
 def descope_flow(
-    study: Path, out: Path, *, full: bool = False, fail_on: str | Sequence[str] = ()
+    study: Path,
+    out: Path,
+    *,
+    full: bool = False,
+    fail_on: str | Sequence[str] = (),
+    time_limit: str = USUAL_TIME_LIMIT,
+    report_url: str | None = None,
 ) -> DescopeResult:
     """`run_study` with each step as a task. It publishes a summary, and an event for each alert.
 
@@ -43,9 +51,11 @@ def descope_flow(
         out: The folder for the report and its history.
         full: Read and judge everything again, in place of reusing the last run's work.
         fail_on: Findings, such as unstable, that fail the flow run once its results are written.
+        time_limit: How long the run may take, such as 90m, or none.
+        report_url: Where people open the output folder, for the links in alerts.
     """
     chosen = chosen_findings(fail_on)
-    with logging_to_prefect():
+    with logging_to_prefect(), watched(time_limit):
         problems = Problems()
         rulebook = read_study(Path(study), problems)
         study_file = rulebook.study_file
@@ -79,9 +89,10 @@ def descope_flow(
                 grown,
                 workspace,
             )
-        run = descope.finish_run(kept, result, study_file, counted, workspace)
-        announce(run)
-    if raised := [concern.code for concern in result.concerns if concern.code in chosen]:
-        codes = ", ".join(dict.fromkeys(raised))
-        raise FindingRaisedError(f"Run {run.number} is written. Failing as fail_on asks: {codes}.")
+        run = descope.finish_run(kept, result, study_file)
+        announce(run, report_url)
+        if raised := [concern.code for concern in result.concerns if concern.code in chosen]:
+            codes = ", ".join(dict.fromkeys(raised))
+            what = f"Run {run.number} is written. Failing as fail_on asks: {codes}."
+            raise FindingRaisedError(what)
     return result

@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
+from ..ingest.renaming import rename_patiently
 from ..schemas import InputError, Problem
 
 
@@ -27,7 +28,7 @@ def write_outputs(out: Path, texts: Mapping[str, str]) -> None:
         for draft, name in drafts.items():
             draft.write_text(texts[name], encoding="utf-8", newline="")
         for draft, name in drafts.items():
-            draft.replace(out / name)
+            rename_patiently(draft, out / name)
     finally:
         for draft in drafts:
             draft.unlink(missing_ok=True)

@@ -6,7 +6,6 @@ renames follow it, so a full disk or a kill never leaves half a file.
 
 import io
 import logging
-import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from importlib.metadata import version
@@ -15,6 +14,7 @@ from pathlib import Path
 import polars as pl
 
 from ..ingest.intake import Intake
+from ..ingest.renaming import TRIES_ON_AN_OPEN_FILE, rename_patiently
 from ..ingest.store import Store, file_digest, write_durably
 from ..reports.history_page import render_history, with_seal
 from ..reports.result_json import result_json
@@ -45,7 +45,6 @@ from .workspace import (
 
 log = logging.getLogger("ndescope")
 
-_TRIES_ON_AN_OPEN_FILE = 5
 _REJECTION_COLUMNS = (
     *(*UNIT_FIELDS, "feature_id", "rejected_at", "outcome", "crack_like", "decision", "reason"),
     *("decided_by", "decided_on", "flaw_size", "form_id", "source", "line", "story"),
@@ -123,7 +122,7 @@ def keep_run(
     )
     kept = workspace.out / RUNS / f"{headline.number:06d}"
     make_folder(kept.parent)
-    draft.rename(kept)
+    rename_patiently(draft, kept)
     for name in OUTPUT_FILES:
         is_workbook = name in (REVIEW_WORKBOOK, EVIDENCE_WORKBOOK)
         if not is_workbook or _set_filled_workbook_aside(workspace, name, headline.number):
@@ -179,13 +178,11 @@ def _set_filled_workbook_aside(workspace: Workspace, name: str, number: int) -> 
 
 def _publish(new: Path, target: Path, kept: Path) -> None:
     """On Windows, a file that someone has open cannot be replaced. That must not fail the run."""
-    for attempt in range(_TRIES_ON_AN_OPEN_FILE):
-        time.sleep(0.2 * attempt)
-        with suppress(PermissionError):
-            if target.is_dir() or (new.is_dir() and target.exists()):
-                target.rename(new.with_name(f"old-{new.name}"))
-            new.replace(target)
-            return
+    with suppress(PermissionError):
+        if target.is_dir() or (new.is_dir() and target.exists()):
+            rename_patiently(target, new.with_name(f"old-{new.name}"), tries=TRIES_ON_AN_OPEN_FILE)
+        rename_patiently(new, target, tries=TRIES_ON_AN_OPEN_FILE)
+        return
     log.warning(
         "%s is open in another program, and is still that of an earlier run. This run is in %s.",
         target,

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import polars as pl
 
+from ..ingest.renaming import TRIES_ON_AN_OPEN_FILE, rename_patiently
 from ..ingest.rulings import RULING_COLUMNS, UNNAMED
 from ..ingest.store import write_durably
 from ..reports.spreadsheet_csv import defused
@@ -96,7 +97,7 @@ def _replace(path: Path, content: bytes) -> None:
     draft = path.with_name(f".{path.name}.draft")
     try:
         write_durably(draft, content)
-        draft.replace(path)
+        rename_patiently(draft, path, tries=TRIES_ON_AN_OPEN_FILE)
     except PermissionError:
         raise PermissionError(
             f"{path} cannot be changed. Close any program that has it open."

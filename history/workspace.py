@@ -13,6 +13,7 @@ from filelock import FileLock, Timeout
 from pydantic import Field
 
 from ..ingest.record_batches import RecordBatch
+from ..ingest.renaming import rename_patiently
 from ..ingest.store import Store, write_durably
 from ..schemas import InputError, Problem
 from ..schemas.manifest import FORMAT_VERSION, Stored, StoredInput
@@ -92,7 +93,7 @@ class Workspace:
 
     def _replace(self, name: str, content: bytes) -> None:
         write_durably(self.store.staging / name, content)
-        (self.store.staging / name).replace(self.store.root / name)
+        rename_patiently(self.store.staging / name, self.store.root / name)
 
 
 def is_output_folder(folder: Path) -> bool:

@@ -11,6 +11,8 @@ from typing import Any, Literal
 
 import polars as pl
 
+from .renaming import rename_patiently
+
 # Raw text and ledgers are evidence and are kept for good. The cache can be made again from them.
 Shelf = Literal["raw", "ledger", "cache"]
 # Batches worked on side by side. polars has threads of its own; more would only cost memory.
@@ -60,7 +62,7 @@ class Store:
         for shelf, digest in sorted(self._staged):
             target = _place(self.root, shelf, digest)
             target.parent.mkdir(parents=True, exist_ok=True)
-            self.path(shelf, digest).replace(target)
+            rename_patiently(self.path(shelf, digest), target)
         self._staged.clear()
 
 

@@ -1,5 +1,7 @@
 """DuckDB as the rules use it, and the SQL files that it runs."""
 
+import errno
+import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -12,6 +14,8 @@ from ..schemas.records import FIELD_TYPES
 from ..schemas.validation import Model, failures
 
 SQL_FOLDER = Path(__file__).parent
+
+_DISK_FAULT = re.compile(r"Could not (write|fsync|truncate) file|IO Error")
 
 
 class AuditError(RuntimeError):
@@ -33,8 +37,13 @@ def connect(scratch: Path | None = None) -> Iterator[duckdb.DuckDBPyConnection]:
         with duckdb.connect(config=config) as connection:
             connection.execute("set enable_progress_bar = false")
             yield connection
-    except duckdb.IOException as error:
-        raise OSError(str(error)) from None
+    except duckdb.Error as error:
+        # A full disk comes as several kinds of error: from a write, a commit or a spill.
+        if "max_temp_directory_size" in str(error):
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(scratch)) from None
+        if isinstance(error, duckdb.IOException) or _DISK_FAULT.search(str(error)):
+            raise OSError(str(error).partition("\n")[0]) from None
+        raise
 
 
 def sql_text(name: str) -> str:

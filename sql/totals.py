@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date
 from typing import Literal
 
 import polars as pl
@@ -43,12 +42,10 @@ _DOORS: dict[Literal["reinspection", "ruling", "crack_like"], str] = {
 
 @dataclass(frozen=True)
 class Counted:
-    """The tally, the whole review list, the day of each source's newest record, and the records
-    of earlier runs that the next one must remember."""
+    """The tally, the whole review list, and the earlier records that the next run must remember."""
 
     tally: Tally
     review: pl.DataFrame
-    newest: dict[int, date]
     remembered: pl.DataFrame
 
 
@@ -107,7 +104,7 @@ def add_up(
         doubts=find_doubts(findings, totals, look_alikes, rulebook),
         units=_inspected_units(units),
     )
-    return Counted(tally, review, dict(newest.iter_rows()), remembered)
+    return Counted(tally, review, remembered)
 
 
 def _reconciled_totals(

@@ -16,6 +16,7 @@ from ndescope.flows.prefect_setup import flow, task
 FLOW_ONLY = (
     "chosen_findings",
     "logging_to_prefect",
+    "watched",
     "announce",
     "join",
     "fromkeys",

@@ -2,11 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-from zoneinfo import ZoneInfo
+from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -20,11 +18,10 @@ from ...risk.assessment import assess_risk
 from ...risk.assessment.crack_growth_result import CrackGrowth
 from ...risk.assessment.result import DescopeResult
 from ...schemas.manifest import StoredInput
-from ...schemas.study import Study, StudyFile
+from ...schemas.study import StudyFile
 from ...schemas.tally import Tally
-from ...sql.rejection_matching import SAME_REJECTION, numbered_rejections
 from ...sql.rulebook import Rulebook
-from ...sql.totals import Counted
+from ..alerts_stale import stale_sources
 from . import counting as steps
 from .problems import Problems
 from .progress import log, progress
@@ -36,14 +33,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class FinishedRun:
-    """A kept run, and what has changed since the one before it, whose result.json is `previous`."""
+    """A kept run, and a sentence for each of its sources that is stale."""
 
     result: DescopeResult
     number: int
     folder: Path
     seal: str
-    previous: dict[str, Any] | None
-    new_crack_like: pl.DataFrame
     stale: tuple[str, ...]
 
 
@@ -79,32 +74,17 @@ def run_study(
         kept = keep_run(
             files, page, evidence, result, rulebook, counted, intake, judgement, grown, workspace
         )
-    finish_run(kept, result, study_file, counted, workspace)
+    finish_run(kept, result, study_file)
     return result
 
 
-def finish_run(
-    run: KeptRun,
-    result: DescopeResult,
-    study_file: StudyFile,
-    counted: Counted,
-    workspace: Workspace,
-) -> FinishedRun:
-    """Log the run's warnings and its seal, and gather what has changed since the last run."""
-    last = workspace.previous
-    stale = _stale_sources(study_file.study, counted.newest)
+def finish_run(run: KeptRun, result: DescopeResult, study_file: StudyFile) -> FinishedRun:
+    """Log the run's warnings and its seal."""
+    stale = tuple(stale_sources(study_file.study, run))
     for sentence in (*result.warnings, *stale):
         log.warning("Warning: %s", sentence)
     log.info("Kept as run %d, seal %s", run.number, run.seal)
-    return FinishedRun(
-        result=result,
-        number=run.number,
-        folder=run.folder,
-        seal=run.seal or "",
-        previous=last.result() if last else None,
-        new_crack_like=newly_crack_like(counted.tally.rejections, last),
-        stale=stale,
-    )
+    return FinishedRun(result, run.number, run.folder, run.seal or "", stale)
 
 
 def grow_cracks(links: "Links", tally: Tally, saved: SavedGrowth | None) -> SavedGrowth:
@@ -135,22 +115,3 @@ def count_without_keeping(
         remembered = steps.compare_with_last_run(rulebook, intake, judgement, workspace)
     counted = steps.reconcile_and_count(rulebook, intake, judgement, remembered, workspace)
     return counted.tally, judgement.ledger
-
-
-def newly_crack_like(rejections: pl.DataFrame, last: KeptRun | None) -> pl.DataFrame:
-    """The crack-like rejections that an earlier run did not have."""
-    known = last.table("rejections") if last else rejections.clear()
-    now, before = (numbered_rejections(table.filter("crack_like")) for table in (rejections, known))
-    new = now.join(before, SAME_REJECTION, "anti", nulls_equal=True, maintain_order="left")
-    return new.select(rejections.columns)
-
-
-def _stale_sources(study: Study, newest: dict[int, date]) -> tuple[str, ...]:
-    today = datetime.now(ZoneInfo(study.settings.timezone)).date()
-    return tuple(
-        f"Source {index + 1} ({source.path or source.table or 'a query'}) has no inspection after "
-        f"{newest[index]}, which is more than {source.stale_after_days:g} days ago."
-        for index, source in enumerate(study.sources)
-        if source.stale_after_days and index in newest
-        if (today - newest[index]).days > source.stale_after_days
-    )
