@@ -43,7 +43,18 @@ OPERATOR = re.compile(
 )
 # These only word the stories and the differences between runs.
 NOT_COUNTING = ("models/stories", "history/changed_records")
-HARMLESS: dict[str, str] = {}
+# For each file, a pattern of the lines in which a change cannot alter a count, and the reason.
+HARMLESS = {
+    "audits/records_equal_fates": (" <> ", "a missing source is null in the other two tests too"),
+    "models/calls": (r"max\(feature_id", "picks between spellings that differ in letter case"),
+    "models/evidence": (" as turn,", "orders the sentences of a story that share one moment"),
+    "rules/adjudications": (
+        "ruling_id desc|outcome order by",
+        "swaps rulings that have the same effect",
+    ),
+    "rules/counts_without_ids": ("passes >= 0", "only picks the cause that a story gives"),
+    "rules/withdrawn": (">= 0$", "adds rows that withdraw nothing"),
+}
 
 
 def mutations(sql: str) -> Iterator[tuple[int, int, str]]:
@@ -101,10 +112,11 @@ def main() -> int:
                 tried += 1
                 if not is_noticed(name):
                     line = changed.split("\n")[changed.count("\n", 0, start)].strip()
-                    survivors.append(f"{name}: {line}")
-                    print(survivors[-1], "--", HARMLESS.get(survivors[-1], "SURVIVED"), flush=True)
+                    pattern, reason = HARMLESS.get(name, ("^$", ""))
+                    survivors.append(reason if re.search(pattern, line) else "")
+                    print(f"{name}: {line} --", survivors[-1] or "SURVIVED", flush=True)
             path.write_text(sql, encoding="utf-8")
-    harmful = [each for each in survivors if each not in HARMLESS]
+    harmful = [reason for reason in survivors if not reason]
     print(
         f"{tried} changes: {len(survivors)} survived, and {len(harmful)} of those are unexplained."
     )

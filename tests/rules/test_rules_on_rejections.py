@@ -5,9 +5,11 @@ cleared and U is unresolved. + and - mark a ruling of crack-like and of cleared,
 one. All the cases are counted together, once.
 """
 
+import polars as pl
 import pytest
 
 from support import studies
+from support.sql_files import at, run_file
 from support.studies import exclusion, tally_of
 
 STUDY = {
@@ -35,6 +37,12 @@ def hone(day, covers, rejects="", **fields):
     names = "" if isinstance(covers, int) else covers
     what = {"inspected_features": names, "features_inspected": covers if names == "" else ""}
     return form(day, rejects, stage="post_hone", **{**what, **fields})
+
+
+def holes(day, *results, **fields):
+    """A reinspection with a row for each feature."""
+    rows = [{"feature_id": f"H{n}", "result": result} for n, result in enumerate(results, 1)]
+    return [{**hone(day, ""), "form_id": "rows", **row, **fields} for row in rows]
 
 
 def versions(*rows):
@@ -70,7 +78,9 @@ CASES = {
     "passes a day too late": ([H1, hone(21, "H1")], "U"),
     "late only for the first rejection": ([H1, form(15, "H1"), hone(24, "H1")], "C"),
     "pass is invalid": ([H1, hone(12, "H1", **OVERSIZE)], "U"),
-    "one of two passes is valid": ([H1, hone(12, "H1"), hone(30, "H1")], "C"),
+    "two of three passes are valid": ([H1, *(hone(day, "H1") for day in (12, 14, 30))], "C"),
+    "set aside by two rules": ([form(3, "H1"), form(10, "H1", **EXCLUDED)], ""),
+    "sized": ([form(10, "H1", flaw_size=0.05), form(11, "H1,H2", flaw_size=0.09)], "U U"),
     "fails after honing": ([H1, hone(12, "H1", "H1")], "A"),
     "void hone rejects": ([H1, hone(12, "H1", "H1", **VOID)], "A"),
     "second hone passes": ([H1, hone(12, "H1", "H1"), hone(14, "H1")], "A"),
@@ -125,6 +135,18 @@ CASES = {
     "counts: unreadable ones come on top": (
         [THREE, *versions(form(11, 2, **UNREADABLE), form(11, 1, **UNREADABLE)), hone(12, 9, 0)],
         "C C C U U",
+    ),
+    "rows: a pass and a report": (
+        [form(10, "H1,H2,H3"), *holes(12, "pass", "report", "reject")],
+        "A C C",
+    ),
+    "rows: a form that began too early": (
+        [THREE, *holes(12, "pass", "pass"), *holes(9, "pass", feature_id="H3")],
+        "U U U",
+    ),
+    "ruled with no part number": (
+        [form(10, "H1", part_number=""), {**ruled("cleared", feature_id="H1"), "part_number": ""}],
+        "U-",
     ),
     "ruled either way": (
         [
@@ -198,9 +220,9 @@ def test_account_gives_each_rejection_one_door(tally):
         "reinspection": expected.count("C"),
         "ruling": expected.count("A-") + expected.count("U-"),
         "crack_like": sum(map(expected.count, ["A", "U", "A+", "C+", "U+"])),
-        # One each in the five cases that date a named rejection or one counted before the window,
-        # and two of the five counted in "only those in scope".
-        "window": 7,
+        # One in each of the six cases where only a form from before the window shows it, and two
+        # of the five that are counted in "only those in scope".
+        "window": 8,
         "left_out": 2,
     }
 
@@ -220,3 +242,72 @@ def test_account_gives_each_rejection_one_door(tally):
 )
 def test_story_gives_the_cause(tally, case, ending):
     assert tally.rejections.filter(serial_number=case)["story"][0].endswith(ending)
+
+
+@pytest.mark.parametrize(
+    ("case", "column", "expected"),
+    [
+        ("rejected twice, then passed", "form_id", ["rejected twice, then passed 0"]),
+        ("rejection is undated", "form_id", ["rejection is undated 1"]),
+        ("counts: the most on any form", "form_id", ["counts: the most on any form 0"] * 3),
+        ("edit drops one", "feature_id", ["H2", "h1"]),
+        ("two of three passes are valid", "days_to_clear", [2]),
+        ("sized", "flaw_size", [0.05, None]),
+    ],
+)
+def test_rejection_takes_its_facts_from_the_right_record(tally, case, column, expected):
+    assert tally.rejections.filter(serial_number=case)[column].to_list() == expected
+
+
+@pytest.mark.parametrize(
+    ("records", "erased", "vanished"),
+    [
+        ([("F", 10, 3, "remembered"), ("F", 10, 1, "standing"), ("F", 10, 2, "superseded")], 1, 1),
+        ([("F", 10, 3, "remembered"), ("F", 10, 1, "remembered")], 0, 3),
+        ([("F", 10, 1, "remembered"), ("G", 10, 1, "standing")], 0, 1),
+        ([(None, 10, 1, "remembered"), (None, 10, 1, "remembered")], 0, 2),
+        ([("F", 10, "h1", "remembered"), ("G", 10, "h1", "standing")], 0, 0),
+        ([("F", 10, "h1", "remembered"), ("G", 11, "h1", "standing")], 0, 0),
+        ([("F", 10, "h1", "remembered"), ("G", 9, "h1", "standing")], 0, 1),
+    ],
+)
+def test_how_many_rejections_were_withdrawn(records, erased, vanished):
+    """Each record is its form, its day, the number or the feature that it rejects, and its kind."""
+    evidence = pl.DataFrame(
+        {
+            "record_id": place,
+            "unit": 1,
+            "stage": "initial",
+            "is_in_scope": True,
+            "form_id": form_id,
+            "inspected_at": at(day),
+            "feature": str(rejects),
+            "own_unnamed": 0 if rejects == "h1" else rejects,
+            "is_superseded": kind != "standing",
+            "is_remembered": kind == "remembered",
+        }
+        for place, (form_id, day, rejects, kind) in enumerate(records)
+    )
+    calls = evidence.filter(feature="h1").with_columns(verdict=pl.lit("reject"))
+    found = run_file("rules/withdrawn", {"evidence": evidence.drop("feature"), "calls": calls})
+    assert found["erased", "vanished"].sum().row(0) == (erased, vanished)
+
+
+def test_no_pass_clears_a_vanished_rejection():
+    passed = {"record_id": 0, "days_to_clear": 1, "has_invalid_pass": False, "has_late_pass": False}
+    named = {
+        **passed,
+        "feature": "h1",
+        "feature_id": "H1",
+        "outcome": "cleared",
+        "is_initial_rejection": True,
+    }
+    tables = {
+        "reject_after_hone": [{**named, "unit": 1}, {**named, "unit": 2}],
+        "counts_without_ids": [
+            {**passed, "unit": 2, "rejections": 4, "rejected_after_hone": 1, "cleared": 3}
+        ],
+        "withdrawn": {"unit": [1, 2], "feature": ["h1", None], "vanished": [1, 2]},
+    }
+    found = run_file("rules/outcomes", tables).sort("unit", "feature", "from_worst")
+    assert "".join(outcome[0] for outcome in found["outcome"]) == "uruccc"
