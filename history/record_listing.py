@@ -13,6 +13,7 @@ from ..ingest.store import scan_files
 from ..schemas.record_listing import (
     BY_FORM,
     EACH_RECORD,
+    Level,
     RecordListing,
     form_sums,
     listed,
@@ -72,8 +73,15 @@ def _summed_part_by_part(ledger: LedgerFiles, most_rows: int) -> RecordListing:
         else:
             records = scan_files([part]).collect()
             sums = form_sums(records)
-            frames.append(listed(records.lazy()).collect() if sums is None else sums)
+            frames.append(summed(listed(records.lazy()).collect(), level) if sums is None else sums)
         if sum(frame.height for frame in frames) > 2 * most_rows:
-            so_far = RecordListing(summed(pl.concat(frames), level), level, {}).within(most_rows)
+            so_far = _fitted(pl.concat(frames), level, most_rows)
             level, frames = so_far.level, [so_far.rows]
-    return RecordListing(summed(pl.concat(frames), level), level, {}).within(most_rows)
+    return _fitted(pl.concat(frames), level, most_rows)
+
+
+def _fitted(rows: pl.DataFrame, level: Level, most_rows: int) -> RecordListing:
+    """A form that lies in two parts keeps two rows, unless there is no room for them."""
+    if level != BY_FORM or rows.height > most_rows:
+        rows = summed(rows, level)
+    return RecordListing(rows, level, {}).within(most_rows)

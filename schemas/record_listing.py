@@ -48,17 +48,23 @@ class RecordListing:
     level: Level
     labels: dict[str, str]
 
-    def coarser(self) -> Self | None:
-        """The listing at the next level, if there is one."""
-        if self.level == LEVELS[-1]:
-            return None
-        level = LEVELS[LEVELS.index(self.level) + 1]
-        return replace(self, rows=summed(self.rows, level), level=level)
+    @property
+    def is_coarsest(self) -> bool:
+        return self.level == LEVELS[-1]
 
     def within(self, most_rows: int) -> Self:
         """The finest listing that has no more rows than this, or else the coarsest."""
-        coarser = self.coarser() if self.rows.height > most_rows else None
-        return coarser.within(most_rows) if coarser else self
+        listing = self
+        for level in LEVELS[LEVELS.index(self.level) + 1 :]:
+            if listing.rows.height <= most_rows:
+                break
+            # Counting the ids is far quicker than summing by them, only to find too many.
+            ids = next(
+                (key for key in ("form_id", "serial_number") if key not in level.blank), None
+            )
+            if ids is None or listing.rows[ids].n_unique() <= most_rows:
+                listing = replace(self, rows=summed(listing.rows, level), level=level)
+        return listing
 
 
 def listed(ledger: pl.LazyFrame) -> pl.LazyFrame:
@@ -103,19 +109,32 @@ def form_sums(ledger: pl.DataFrame) -> pl.DataFrame | None:
 
     That is far quicker than grouping by their text. It gives None if it would save little.
     """
-    rejects = pl.col("rejections") > 0
-    differs = pl.any_horizontal(
-        pl.col(_KEYS).ne_missing(pl.col(_KEYS).shift()), rejects, rejects.shift(fill_value=True)
-    )
-    starts = listed(ledger.lazy()).select(differs).collect().to_series().arg_true()
-    if 2 * len(starts) > ledger.height or ledger.is_empty():
+    # The rule settles the fate, so that need not be compared.
+    keys = ledger.lazy().pipe(listed).select(key for key in _KEYS if key != "fate")
+    differs = pl.any_horizontal(pl.all().ne_missing(pl.all().shift()))
+    starts = keys.select(differs).collect(engine="in-memory").to_series().arg_true()
+    rejecting = (ledger["rejections"] > 0).arg_true()
+    if 2 * (len(starts) + len(rejecting)) >= ledger.height:
         return None
-    ends = starts.shift(-1, fill_value=ledger.height)
-    records = (ends - starts).cast(pl.Int64)
+    # A record that rejects something cuts its form's run into pieces, which are joined again.
+    cuts = pl.concat([starts, rejecting, rejecting + 1]).unique().sort()
+    cuts = cuts.filter(cuts < ledger.height)
+    ends = cuts.shift(-1, fill_value=ledger.height)
     features = ledger["features"].cum_sum().gather(ends - 1)
+    pieces = pl.DataFrame(
+        {
+            "first": cuts,
+            "run": starts.search_sorted(cuts, side="right"),
+            "records": (ends - cuts).cast(pl.Int64),
+            "features": features - features.shift(fill_value=0),
+        }
+    )
+    alone = pl.when(ledger["rejections"].gather(cuts) > 0).then("first").alias("alone")
+    sums = pieces.group_by("run", alone).agg(pl.min("first"), pl.sum("records", "features"))
+    sums = sums.sort("first")
     return (
-        listed(ledger[starts].lazy())
-        .with_columns(records=records, features=features - features.shift(fill_value=0))
+        listed(ledger[sums["first"]].lazy())
+        .with_columns(sums["records"], sums["features"])
         .with_columns(pl.when(pl.col("records") == 1).then(pl.col(_DETAILS)).name.keep())
         .collect()
     )

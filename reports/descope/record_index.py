@@ -2,8 +2,9 @@
 
 `templates/record_index.js` unpacks them. Under base64 and zlib lie the length of a JSON header
 (4 bytes), the header, and each column's numbers. Where the header lists a column's values, its
-numbers are places in that list. Each number is stored as its difference from the one before, in
-four planes of bytes with the lowest first, since nearly all those differences are 0 or 1.
+numbers are places in that list, and take one byte each if the list has at most 256 values. Any
+other number is stored as its difference from the one before, which is nearly always 0 or 1, in
+four planes of bytes with the lowest first.
 """
 
 import base64
@@ -45,10 +46,10 @@ def pack_records(listing: RecordListing, rejections: pl.DataFrame, most_bytes: i
     told = _rejection_rows(rejections)
     while True:
         packed = _packed({"records": listing.rows.drop("fate"), "rejections": told})
-        if len(packed) <= most_bytes or (told.is_empty() and not listing.coarser()):
+        if len(packed) <= most_bytes or (told.is_empty() and listing.is_coarsest):
             break
-        if coarser := listing.coarser():
-            listing = coarser.within(listing.rows.height * 9 // 10)
+        if not listing.is_coarsest:
+            listing = listing.within(listing.rows.height * 9 // 10)
         elif told["story"].null_count() < told.height:
             told = told.with_columns(story=pl.lit(None, pl.String))
         else:
@@ -89,8 +90,11 @@ def _packed(tables: dict[str, pl.DataFrame]) -> str:
         for column in table:
             values, numbers = _coded(column)
             header[name]["columns"][column.name] = values
-            steps = np.diff(numbers, prepend=0).astype("<i4")
-            planes.append(steps.view(np.uint8).reshape(-1, 4).T.tobytes())
+            if values is not None and len(values) <= 256:
+                planes.append(numbers.astype(np.uint8).tobytes())
+            else:
+                steps = np.diff(numbers, prepend=0).astype("<i4")
+                planes.append(steps.view(np.uint8).reshape(-1, 4).T.tobytes())
     text = json.dumps(header, ensure_ascii=False, separators=(",", ":")).encode()
     content = b"".join([len(text).to_bytes(4, "little"), text, *planes])
     return base64.b64encode(zlib.compress(content, 3)).decode()

@@ -14,6 +14,10 @@ async function unpackTables(base64) {
   const tables = JSON.parse(new TextDecoder().decode(bytes.subarray(4, at)));
   for (const { rows, columns } of Object.values(tables)) {
     for (const [name, values] of Object.entries(columns)) {
+      if (values && values.length <= 256) {
+        columns[name] = { values, numbers: bytes.subarray(at, at += rows) };
+        continue;
+      }
       const numbers = new Int32Array(rows);
       for (let row = 0, sum = 0; row < rows; row++, at++) {
         sum += bytes[at] | bytes[at + rows] << 8 | bytes[at + 2 * rows] << 16 | bytes[at + 3 * rows] << 24;

@@ -104,7 +104,8 @@ def test_saved_sums_give_what_the_ledger_gives_without_reading_it(ledger, tmp_pa
     for part in files.parts:
         pl.read_parquet(part).select("line").write_parquet(part)
     assert list_records(files, 1_000).rows.equals(plain.rows)
-    assert plain.rows.filter(rejections=0).height == 400
+    assert plain.rows.filter(rejections=0)["form_id"].n_unique() == 400
+    assert plain.rows.filter(rejections=0).height < 403
 
 
 def test_the_sample_is_seeded_fair_and_the_same_however_it_is_read(ledger, tmp_path, monkeypatch):
