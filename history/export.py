@@ -6,6 +6,7 @@ The zip is laid out as an output folder that holds only this run, so every comma
 import hashlib
 import json
 import os
+import time
 import zipfile
 from importlib.metadata import version
 from pathlib import Path
@@ -77,7 +78,10 @@ def export_run(run: KeptRun, target: Path) -> None:
     try:
         with zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
             for name, content in made.items():
-                archive.writestr(name, content)
+                member = zipfile.ZipInfo(name, time.localtime()[:6])
+                # By default, only whoever extracts the file could read it.
+                member.external_attr = 0o644 << 16
+                archive.writestr(member, content, zipfile.ZIP_DEFLATED)
             for name, path in copied.items():
                 is_compressed = path.suffix == ".parquet"
                 archive.write(path, name, zipfile.ZIP_STORED if is_compressed else None)

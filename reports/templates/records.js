@@ -30,7 +30,7 @@
   ];
   const RECORD_COLUMNS = [
     ["Date", "whole", (get) => get("day")],
-    ["Form", "", (get) => [get("form_id"), note(get("stage") === "post_hone" && "after honing")]],
+    ["Form", "", (get) => [get("form_id"), note(get("stage") === "post_hone" && "after\u00a0honing")]],
     [UNIT, "unit", unit],
     ["What became of it", "", (get) => [
       ruleLabels.get(get("rule")),
@@ -65,12 +65,6 @@
     const sum = (name, some) => some.reduce((total, row) => total + cell(table, name, row), 0);
     const inN = rows.filter((row) => cell(table, "rule", row) === "counted");
     return { records: sum("records", rows), inspections: sum("features", inN) };
-  }
-
-  function nothingFound(isFiltered) {
-    const summedBy = form.dataset.summedBy;
-    return (isFiltered ? "No record on this page matches, with the filters as they are set." : "No record on this page matches.") +
-      (summedBy ? ` The records are summed by ${summedBy}, so the run may still hold one. The command ndescope explain searches them all.` : "");
   }
 
   // A form may count the features that pass and not name them. These match all but the last word.
@@ -112,7 +106,13 @@
     if (covering.length) {
       said.push(`No record names ${controls.words.value.trim().split(/\s+/).pop()} there. Some forms match the rest, and may count it among the features that passed.`);
     }
-    status.textContent = said.join(" ") || nothingFound(door !== undefined || Object.keys(ofRecords).length > 0);
+    const isFiltered = door !== undefined || Object.keys(ofRecords).length > 0;
+    if (!said.length) said.push(`No record on this page matches${isFiltered ? ", with the filters as they are set" : ""}.`);
+    const { summedBy } = form.dataset;
+    if (summedBy && (text || (tests.day && !("keepsDays" in form.dataset)))) {
+      said.push(`The records here are summed by ${summedBy}, so some that match may be hidden in a sum. The command ndescope explain searches them all.`);
+    }
+    status.textContent = said.join(" ");
     results.replaceChildren(
       ...listing("Rejections", tables.rejections, rejections.whole, REJECTION_COLUMNS),
       ...listing("Records", tables.records, records.whole, RECORD_COLUMNS),
