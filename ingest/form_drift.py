@@ -7,7 +7,7 @@ import polars as pl
 
 from ..schemas import Problem
 from ..schemas.errors import quote
-from ..schemas.fields import REJECTION_FIELDS, fold
+from ..schemas.fields import CODES, REJECTION_FIELDS, fold
 from ..schemas.manifest import Stored
 from ..schemas.study import Study
 from ..schemas.tally import FieldName
@@ -38,6 +38,17 @@ class NameUse(Stored):
     beside: tuple[str, ...]
     # The file by which drift is judged. A cell that was looked up has another `source`.
     table: str
+    tables: int
+    source_index: int
+    # The fields that shaping gives there, which therefore need no name.
+    given: tuple[str, ...]
+
+    @property
+    def where(self) -> str:
+        """The group, as the subject of a sentence."""
+        if self.version is not None:
+            return f"form version {quote(self.version)}"
+        return f"this file, like {self.tables - 1:,} others," if self.tables > 2 else "this file"
 
     @property
     def group(self) -> tuple[str | None, str | None]:
@@ -55,6 +66,7 @@ def find_name_uses(sheet: Sheet, version: pl.Series, names: SourceNames) -> list
         filled.with_row_index("row")
         .group_by("version", "table", maintain_order=True)
         .agg(
+            pl.lit(1).alias("tables"),
             *(pl.col(i).sum() for i in numbers),
             *(pl.col("row").filter(pl.col(i)).first().alias(f"first {i}") for i in numbers),
         )
@@ -62,7 +74,7 @@ def find_name_uses(sheet: Sheet, version: pl.Series, names: SourceNames) -> list
     if totals.height > _MOST_FILES_TOLD_APART:
         pattern = (pl.col(i).gt(0).alias(f"has {i}") for i in numbers)
         totals = totals.group_by("version", *pattern, maintain_order=True).agg(
-            pl.first("table", *(f"first {i}" for i in numbers)), pl.sum(*numbers)
+            pl.first("table", *(f"first {i}" for i in numbers)), pl.sum("tables", *numbers)
         )
     uses = []
     for i, cells in zip(numbers, sheet.columns, strict=True):
@@ -71,8 +83,10 @@ def find_name_uses(sheet: Sheet, version: pl.Series, names: SourceNames) -> list
         is_shaping = is_known and name not in names.mapped and name not in names.ignored
         is_shaping |= name in names.consumed
         beside = () if is_known else _names_beside(cells, sheet, names)
-        found = totals.select("version", "table", i, f"first {i}").drop_nulls(f"first {i}")
-        for form_version, table, count, row in found.iter_rows():
+        found = totals.select("version", "table", "tables", i, f"first {i}").drop_nulls(
+            f"first {i}"
+        )
+        for form_version, table, tables, count, row in found.iter_rows():
             examples = cells.text.slice(row, _ROWS_COMPARED).drop_nulls().head(count)
             uses.append(
                 NameUse(
@@ -85,6 +99,9 @@ def find_name_uses(sheet: Sheet, version: pl.Series, names: SourceNames) -> list
                     examples=tuple(text[:80] for text in dict.fromkeys(examples))[:_EXAMPLES],
                     beside=beside,
                     table=table,
+                    tables=tables,
+                    source_index=names.index,
+                    given=tuple(sheet.given),
                 )
             )
     order = {table: place for place, table in enumerate(totals.select("version", "table").rows())}
@@ -110,13 +127,23 @@ def judge_drift(uses: Sequence[NameUse], study: Study) -> tuple[list[Problem], l
     for use in uses:
         groups.setdefault(use.group, []).append(use)
         beside.setdefault(fold(use.name), set()).update(use.beside)
-    read_by_steps = {fold(use.name): use for use in uses if use.role == "shaping"}
+    read_by_steps = {(fold(e.name), e.source_index): e for e in uses if e.role == "shaping"}
+    examples: dict[str, set[str]] = {}
+    for use in uses:
+        examples.setdefault(fold(use.name), set()).update(use.examples)
+
+    def values_of(field: str, names: set[str]) -> set[str]:
+        spellings = (each for words in study.values.get(field, {}).values() for each in words)
+        elsewhere = (each for name in names for each in examples.get(name, ()))
+        return {*CODES.get(field, ()), *spellings, *elsewhere}
+
     problems = []
     harmless: dict[str, NameUse] = {}
     for (version, _), group in groups.items():
         fields = study.names_in(version)
         seen = {fold(use.name) for use in group}
         empty = {field: names for field, names in fields.items() if names.isdisjoint(seen)}
+        empty = {field: names for field, names in empty.items() if field not in group[0].given}
         mapped = set().union(*fields.values())
         strangers = {
             fold(use.name): use
@@ -127,12 +154,14 @@ def judge_drift(uses: Sequence[NameUse], study: Study) -> tuple[list[Problem], l
             suspects = [
                 field
                 for field, names in empty.items()
-                if could_be_field(use.name, use.examples, field, names, beside[name])
+                if could_be_field(
+                    use.name, use.examples, beside[name], field, names, values_of(field, names)
+                )
             ]
             inputs = [
                 other.name
-                for key, other in read_by_steps.items()
-                if key not in seen and key not in beside[name]
+                for (key, source), other in read_by_steps.items()
+                if source == use.source_index and key not in seen and key not in beside[name]
                 if could_be_column(use.name, use.examples, other.name, other.examples)
             ]
             if suspects or inputs:
@@ -176,12 +205,11 @@ def _drift(use: NameUse, empty: list[str], fields: dict[str, set[str]]) -> Probl
     def nearness(field: str) -> float:
         return likeness(use.name, [field, *fields[field]])
 
-    where = "this file" if use.version is None else f"form version {quote(use.version)}"
     likely = max(empty, key=nearness)
     match = f"The likely match is {likely}. " if nearness(likely) >= 0.5 else ""
     return Problem(
-        f"{where} has values under this name, such as {quote(use.examples[0])}, but the name is "
-        f"not mapped, while these fields have no value there: {', '.join(empty)}.",
+        f"{use.where} has values under this name, such as {quote(use.examples[0])}, but the name "
+        f"is not mapped, while these fields have no value there: {', '.join(empty)}.",
         f"{match}Add {quote(use.name)} to its field under [fields], or, if it is none of them, "
         "to ignore under [[sources]].",
         use.source,
@@ -191,11 +219,10 @@ def _drift(use: NameUse, empty: list[str], fields: dict[str, set[str]]) -> Probl
 
 
 def _lost(use: NameUse, inputs: Sequence[str]) -> Problem:
-    where = "this file" if use.version is None else f"form version {quote(use.version)}"
     return Problem(
-        f"{where} has values under this name, such as {quote(use.examples[0])}, but the study does "
-        f"not know the name, while it has none under {' or '.join(map(quote, inputs))}, which the "
-        "source's shaping reads.",
+        f"{use.where} has values under this name, such as {quote(use.examples[0])}, but the study "
+        f"does not know the name, while it has none under {' or '.join(map(quote, inputs))}, "
+        "which the source's shaping reads.",
         f"If it is a new name, write coalesce({quote(inputs[0])}, {quote(use.name)}) in a computed "
         "column. If not, add it to ignore under [[sources]].",
         use.source,

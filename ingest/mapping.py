@@ -11,7 +11,10 @@ from ..schemas.study import Study
 from .field_parsers import PARSED_FIELDS, FieldParser
 from .identifiers import IDENTIFIERS, destroyed_identifiers, without_placeholders
 from .named_text import Cells, Sheet, distinct_values, folded
+from .values import parse_id_lists
 
+_MAY_BE_A_LIST = r"\d\D+\d"
+_PLAINLY_A_LIST = r"(?i)\d\s*(?:&|and|to|thru|through|;)\s*\d|\d\s*,\s*\d+\s*,\s*\d"
 FAULT_TYPES = pl.Schema(
     {
         "row": pl.Int64,
@@ -63,8 +66,10 @@ def map_fields(sheet: Sheet, study: Study, parser: FieldParser) -> Mapped:
         faults.append(_placed(failed, readings[name].columns, sheet))
     faults += _blank_form_ids(fields, readings["form_id"].columns, sheet, study)
     fields = fields.with_columns(without_placeholders(fields["form_id"]))
+    if {"result", "feature_id"} <= readings.keys():
+        faults += _lists_as_one_feature(fields, readings["feature_id"].columns, sheet)
     found = pl.concat([FAULT_TYPES.to_frame(), *faults]).sort("row", "field", "line", "column")
-    for (name,), failed in found.group_by("field"):
+    for (name,), failed in found.filter(pl.col("field").is_in(list(readings))).group_by("field"):
         usable = ~pl.int_range(height).is_in(failed["row"].implode())
         fields = fields.with_columns(pl.when(usable).then(fields[column_of(name)]))
     after = readings["post_hone_at"].has_time if "post_hone_at" in readings else untimed
@@ -84,6 +89,31 @@ def is_mapped(name: str, study: Study, version: pl.Expr) -> pl.Expr:
     return _by_version(
         version, {key: name in study.names_in(key) for key in (None, *study.versions)}
     )
+
+
+def _lists_as_one_feature(
+    fields: pl.DataFrame, columns: list[Cells], sheet: Sheet
+) -> list[pl.DataFrame]:
+    """A rejection of "H1-H4" is four. "1-11" and "3,4" may be a row and a column, and pass."""
+    rows = fields.select(pl.col("result").eq_missing("reject").arg_true()).to_series()
+    ids = fields["feature_id"].gather(rows)
+    if not ids.str.contains(_MAY_BE_A_LIST).any():
+        return []
+    stems = (
+        ids.str.to_lowercase().str.extract_all(r"\p{L}+\s?\d").list.eval(pl.element().str.head(-1))
+    )
+    is_plain = (stems.list.len() > stems.list.n_unique()) | ids.str.contains(_PLAINLY_A_LIST)
+    lists = rows.filter(is_plain & (parse_id_lists(ids)["value"].list.len() > 1))
+    failed = lists.to_frame("row").with_columns(
+        # As a list of rejections, it counts under quarantine for as many as it names.
+        field=pl.lit("rejected_features"),
+        problem=pl.lit("names several features, but its row would count as one rejection."),
+        remedy=pl.lit(
+            "Give each feature a row. Or compute the ids of the rows that reject, and map those "
+            "as rejected_features, and this column as inspected_features."
+        ),
+    )
+    return [_placed(failed, columns, sheet)] if len(lists) else []
 
 
 def _blank_form_ids(
@@ -128,7 +158,7 @@ def _read_column(
     value = cells.text
     if name in IDENTIFIERS and (destroyed := destroyed_identifiers(value)) is not None:
         faults.append(_faults(name, cells, destroyed))
-    if name == "serial_number":
+    if name in ("serial_number", "feature_id"):
         value = without_placeholders(value)
     if name in PARSED_FIELDS:
         distinct = distinct_values(cells.text)

@@ -74,7 +74,7 @@ def _map_sheet(sheet: Sheet, job: MappingJob, study_file: StudyFile, store: Stor
     source, mapped = study.sources[job.source], map_fields(sheet, study, parser)
     uses = find_name_uses(sheet, mapped.fields["form_version"], job.names)
     problems = list(table_problems(sheet, mapped, parser, job.names, study, source))
-    doubts = list(shaping_doubts(sheet, mapped, job.names, source))
+    doubts = list(shaping_doubts(sheet, mapped, job.names, study, source))
     if "post_hone_result" in study.mapped_fields:
         sheet, mapped = with_reinspections(sheet, mapped, is_grid=bool(source.grid_columns))
     if source.layout == "form":

@@ -8,6 +8,8 @@ from ..schemas.manifest import Stored
 from ..schemas.study import Study
 from .mapping import Mapped, is_mapped
 
+_TWO_NUMBERS = r"\d\s*[-,/ ]\s*\d"
+
 
 class Doubt(Stored):
     """So many records of one kind, and where the first is."""
@@ -33,7 +35,7 @@ def find_doubts(mapped: Mapped, records: pl.DataFrame, study: Study) -> list[Dou
         "a placeholder such as NULL for their form id, each taken as a record of its own": blank(
             "form_id"
         ),
-        "a result but no feature id, each taken for the same unnamed feature of its part": (
+        "a result but no feature id, so that a part adds only one inspection for all such rows": (
             blank("feature_id") & ~pl.col("per_form")
         ),
         "more features inspected than required, counted as written": (
@@ -62,6 +64,14 @@ def find_doubts(mapped: Mapped, records: pl.DataFrame, study: Study) -> list[Dou
             "is a count, map it as features_rejected)"
         )
         conditions[what] = pl.col("rejected_features").list.len() > 0
+    if records["feature_id"].filter(records["rejections"] > 0).str.contains(_TWO_NUMBERS).any():
+        what = (
+            "a rejection whose feature id may be a list or a range, taken as one feature (if it "
+            "is several, map rejected_features and inspected_features instead)"
+        )
+        conditions[what] = (pl.col("rejections") > 0) & pl.col("feature_id").str.contains(
+            _TWO_NUMBERS
+        )
     if "updated_at" not in study.mapped_fields:
         what = (
             "the form, part and stage of another row in their table, taken as edits of one record "

@@ -19,6 +19,7 @@ from .study import Study, StudyFile
 
 # Each rule takes one bit of a 64-bit mask.
 MOST_EXCLUSIONS = 50
+SETTLE = "SETTLE"
 
 # Misspelt, any of these would be carried along as mere text, and the counts would change.
 _DECISIVE_FIELDS = (
@@ -49,10 +50,22 @@ def study_problems(study_file: StudyFile) -> list[Problem]:
         _sizes,
     )
     return [
-        study_file.problem(key_path, what, remedy)
-        for check in checks
-        for key_path, what, remedy in check(study_file.study)
+        *_unsettled_lines(study_file),
+        *(
+            study_file.problem(key_path, what, remedy)
+            for check in checks
+            for key_path, what, remedy in check(study_file.study)
+        ),
     ]
+
+
+def _unsettled_lines(study_file: StudyFile) -> Iterator[Problem]:
+    """A draft marks each doubt that could lower the risk, and does not run until it is settled."""
+    for found in re.finditer(rf"^# {SETTLE}: (.*(?:\n#   .*)*)", study_file.text, re.MULTILINE):
+        question = found[1].replace("\n#   ", " ")
+        line = study_file.text.count("\n", 0, found.start()) + 1
+        remedy = f"When you have settled this, delete the comment that is marked {SETTLE}."
+        yield Problem(question, remedy, str(study_file.path), line)
 
 
 def _required_fields(study: Study) -> Iterator[_Fault]:

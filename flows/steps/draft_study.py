@@ -1,12 +1,15 @@
 """From a folder of exports, or a database table, to a draft of the study file."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from pydantic import ValidationError
 
+from ...history.kept_runs import RUNS, WAREHOUSE
 from ...history.output_files import make_folder
+from ...history.workspace import FILLED_WORKBOOKS, OUTPUT_FILES
 from ...ingest.databases import read_database
-from ...ingest.draft import Draft, SourceSeen, survey_folder, survey_table, write_draft
+from ...ingest.draft import Draft, survey_database, survey_folder, write_draft
 from ...schemas import InputError, Problem
 from ...schemas.read_options import ReadOptions
 from ...schemas.sources import Source
@@ -28,24 +31,26 @@ def draft_from_files(exports: Path, options: ReadOptions, path: Path) -> Draft:
     if not exports.exists():
         raise InputError(Problem("does not exist.", "Name the folder of exports.", str(exports)))
     exports = exports.resolve()
-    survey = survey_folder(exports, options, study_folder=path.resolve().parent)
+    outputs = {RUNS, WAREHOUSE, FILLED_WORKBOOKS, *OUTPUT_FILES}
+    survey = survey_folder(exports, options, study_folder=path.resolve().parent, outputs=outputs)
     return _saved(write_draft(survey, title=exports.stem or "Descope study"), path)
 
 
-def draft_from_database(url_env: str, table: str, path: Path) -> Draft:
-    """Write the draft for a table to `path`. The variable `url_env` holds the database's URL."""
+def draft_from_database(
+    url_env: str, tables: Sequence[str], query: str | None, path: Path
+) -> Draft:
+    """Write the draft for some tables, or a query, to `path`. `url_env` holds the URL."""
+    places = [{"url_env": url_env, "table": table} for table in tables]
+    places += [{"url_env": url_env, "query": query}] if query else []
     try:
-        source = Source(url_env=url_env, table=table)
+        sources = [Source.model_validate(keys) for keys in places]
     except ValidationError as error:
         # Only the message: the input may be a URL with its password.
         what = wording_of(error.errors()[0])
-        raise InputError(Problem(f"--url-env or --table cannot be used: {what}")) from None
-    [seen] = (survey_table(found, table) for found in read_database(source))
-    keys: dict[str, str | int] = {"url_env": url_env, "table": table}
-    seen.survey.sources.append(
-        SourceSeen(keys, seen.long_columns, seen.needs_date_order, seen.row_ids)
-    )
-    return _saved(write_draft(seen.survey, title=table), path)
+        raise InputError(Problem(f"--url-env, --table or --query cannot be used: {what}")) from None
+    read = zip(places, map(read_database, sources), strict=True)
+    findings = survey_database((keys, table) for keys, found in read for table in found)
+    return _saved(write_draft(findings, title=tables[0] if tables else "Descope study"), path)
 
 
 def _saved(draft: Draft, path: Path) -> Draft:

@@ -16,10 +16,20 @@ from ...schemas.fields import (
     fold,
 )
 from .survey import NameSeen, Survey
-from .vocabulary import code_spelled, field_named, says_count, says_list, topic_named, words
+from .vocabulary import (
+    FLAW_KIND,
+    code_spelled,
+    field_named,
+    says_count,
+    says_list,
+    suggests_flaws,
+    topic_named,
+    words,
+)
 
 _CERTAIN, _BY_VALUES = -1, 9
 _MOST_CODES = 30
+_HONE = ("post_hone_result", "post_hone_at")
 _OTHER_FORM = {
     "rejected_features": "features_rejected",
     "reported_features": "features_reported",
@@ -40,6 +50,10 @@ class Matches:
     renames: set[str] = field(default_factory=set)
     warnings: list[str] = field(default_factory=list)
 
+    def unmatch(self, field: str) -> None:
+        """Take back the guess for a field."""
+        self.unmatched += self.fields.pop(field, [])
+
     def names_of(self, field: str) -> list[NameSeen]:
         """The field's names in every version."""
         tables = [self.fields, *self.versions.values()]
@@ -51,18 +65,30 @@ def match_fields(survey: Survey) -> Matches:
     matches = Matches()
     guesses = [(_guess(seen), seen) for seen in survey.names.values()]
     for guess, seen in sorted(guesses, key=lambda each: each[0][1] if each[0] else _BY_VALUES):
-        if guess and not _clashes(seen, matches.fields.get(guess[0], []), survey):
+        if guess and _may_join(seen, guess[0], matches.fields.get(guess[0], []), survey):
             matches.fields.setdefault(guess[0], []).append(seen)
         else:
             matches.unmatched.append(seen)
-    for seen in list(matches.unmatched):
+    for seen in [seen for seen in matches.unmatched if seen.values]:
         _match_as_rename(seen, matches, survey)
     _fill_required(matches)
+    if "post_hone_result" not in matches.fields:
+        matches.unmatch("post_hone_at")
     _add_warnings(matches)
     return matches
 
 
+def _may_join(seen: NameSeen, field_name: str, others: list[NameSeen], survey: Survey) -> bool:
+    """An empty column shows nothing of what it is for. Only findings are rightly empty."""
+    if not seen.values:
+        is_finding = field_name in (*LIST_FIELDS, "features_rejected", "features_reported", *_HONE)
+        return is_finding and not others
+    return not _clashes(seen, others, survey)
+
+
 def _guess(seen: NameSeen) -> tuple[str, int] | None:
+    if seen.made_for:
+        return seen.made_for, _CERTAIN
     if (own := words(seen.name).replace(" ", "_")) in CANONICAL_FIELDS:
         return own, _CERTAIN
     named, topic = field_named(seen.name), topic_named(seen.name)
@@ -70,7 +96,11 @@ def _guess(seen: NameSeen) -> tuple[str, int] | None:
         return named if named and named[0] in DATE_FIELDS else None
     if named and named[0] in DATE_FIELDS and seen.kind != "empty":
         named = None
-    if (named is None or named[0] in CODES) and (coded := _field_coded(seen)):
+    if named and named[0] == "post_hone_result":
+        if not seen.values or field_coded(seen) == "result":
+            return named
+        named = None  # It may be a list of the holes that were reinspected, or a mere flag.
+    if (named is None or named[0] in CODES) and (coded := field_coded(seen)):
         return coded, named[1] if named and named[0] == coded else _BY_VALUES
     if named:
         return named if named[0] not in CODES or len(seen.values) <= _MOST_CODES else None
@@ -89,10 +119,11 @@ def _count_or_list(seen: NameSeen, counts: str, ids: str | None) -> tuple[str, i
     is_named_list = says_list(seen.name) or words(seen.name).endswith("reinspected")
     is_named_list = (is_named_list or seen.kind == "empty") and not says_count(seen.name)
     is_list = seen.kind in ("ids", "number") or is_named_list
-    return (ids if is_list and ids else counts), int(seen.kind == "empty")
+    rank = _BY_VALUES if seen.kind == "empty" else int(bool(FLAW_KIND.fullmatch(words(seen.name))))
+    return (ids if is_list and ids else counts), rank
 
 
-def _field_coded(seen: NameSeen) -> str | None:
+def field_coded(seen: NameSeen) -> str | None:
     """The field whose familiar codes make up most of the values."""
     for field_name in CODES if len(seen.values) <= _MOST_CODES else ():
         known = sum(n for value, n in seen.values.items() if code_spelled(field_name, value))
@@ -132,6 +163,8 @@ def _stand_in(seen: NameSeen, group: str, matches: Matches, survey: Survey) -> s
     """The field that other groups have and this one lacks, and whose values are like these."""
     empty = survey.empty_columns.get(group, set())
 
+    is_version = group in survey.versions  # Between versions, a name may change its meaning.
+
     def is_there(field_name: str) -> bool:
         names = matches.versions.get(group, {}).get(field_name, matches.fields.get(field_name, []))
         return any(group in s.groups or fold(s.name) in empty for s in names)
@@ -140,8 +173,9 @@ def _stand_in(seen: NameSeen, group: str, matches: Matches, survey: Survey) -> s
         field_name: _likeness(seen, field_name, names)
         for field_name, names in matches.fields.items()
         if not is_there(field_name)
+        and field_name not in _HONE
         and not (field_name in REJECTION_FIELDS and any(map(is_there, REJECTION_FIELDS)))
-        and not _clashes(seen, [s for s in names if group in s.groups], survey)
+        and not _clashes(seen, [s for s in names if group in s.groups or not is_version], survey)
     }
     alike = [field_name for field_name, score in likeness.items() if score > 0]
     return min(alike, key=lambda name: (_safety(name), -likeness[name]), default=None)
@@ -160,6 +194,9 @@ def _likeness(seen: NameSeen, field_name: str, names: list[NameSeen]) -> float:
         return shared if shared > 0.5 else 0
     if seen.kind == "ids" and not _stems(seen.values) & _stems(theirs):
         return 0
+    may_count_finds = field_name in _SAFEST_FIRST and ("0" in seen.values or shared > 0.5)
+    if seen.kind in ("count", "number") and not may_count_finds and spelled < 0.4:
+        return 0
     if seen.kind == "text" and shared == 0 and spelled < 0.6:
         return 0
     return 0.01 + shared + spelled
@@ -176,18 +213,10 @@ def _fill_required(matches: Matches) -> None:
     if "inspected_at" not in matches.fields and dates:
         matches.fields["inspected_at"] = [dates[0]]
         matches.unmatched.remove(dates[0])
-    flagged = [s for s in matches.unmatched if s.kind == "ids" and _suggests_flaws(s.name)]
+    flagged = [s for s in matches.unmatched if s.kind == "ids" and suggests_flaws(s.name)]
     if flagged and not any(name in matches.fields for name in REJECTION_FIELDS):
         matches.fields["rejected_features"] = [flagged[0]]
         matches.unmatched.remove(flagged[0])
-
-
-def _suggests_flaws(name: str) -> bool:
-    topic = topic_named(name)
-    is_rejections = topic is not None and topic[0] == "features_rejected"
-    return is_rejections or any(
-        stem in words(name) for stem in ("flag", "indic", "flaw", "finding")
-    )
 
 
 def _add_warnings(matches: Matches) -> None:
@@ -195,13 +224,6 @@ def _add_warnings(matches: Matches) -> None:
         for seen in matches.names_of(field_name):
             if doubt := _shape_doubt(seen, field_name):
                 matches.warnings.append(f"{quote(seen.name)} {doubt} If so, move it to {other}.")
-    for seen in matches.unmatched:
-        if seen.values and _suggests_flaws(seen.name):
-            matches.warnings.append(
-                f"{quote(seen.name)} is not mapped, but may hold rejections. If so, map it."
-            )
-        elif coded := _field_coded(seen):
-            matches.warnings.append(f"{quote(seen.name)} is not mapped, but holds {coded} codes.")
 
 
 def _shape_doubt(seen: NameSeen, field_name: str) -> str | None:

@@ -1,8 +1,11 @@
 """The words that inspection forms use for fields and codes."""
 
 import re
+from functools import lru_cache
 
-_THING = r"(?:hole|feature|bore|fastener|location|position)"
+_FEATURE = r"(?:hole|feature|bore|fastener|joint|weld|tube|slot)"
+_THING = rf"(?:{_FEATURE}|location|loc|position|pos|point|char|characteristic)"
+_AGAIN = r"(?:\bre ?(?:insp|test|check|exam|scan)\w*|\bhon(?:e|ed|ing)\b|\bposthone\b)"
 _ID = r"(?:id|no|nr|num|number|code|key|ref)"
 _WHEN = r"(?:date|time|timestamp|datetime|dt|on|at|when|datum)"
 _SAYS_COUNT = re.compile(r"\b(?:(?:number|no) of|num|qty|quantity|count|cnt|total|anzahl)\b|^n ")
@@ -10,13 +13,18 @@ _SAYS_LIST = re.compile(r"\b(?:list|ids|which|numbers|nos|locations)\b")
 
 # For each field, patterns of its names: the likelier first. The first field that matches wins.
 _NAMES = {
+    "post_hone_at": [rf".*{_AGAIN}.*\b{_WHEN}|{_WHEN}\b.*{_AGAIN}.*"],
+    "post_hone_result": [
+        rf"(?:(?:result|et|call) )?(?:(?:after|post|on|of) )?{_AGAIN}(?: (?:after|post) hon\w+)?"
+        r"(?: (?:result|call|et|verdict|outcome|disposition))?"
+    ],
     "updated_at": [r".*\b(?:modified|updated?|edited|changed|saved|revised)\b.*"],
     "inspected_at": [
         rf"(?:insp\w*|test\w*|exam\w*|scan\w*|performed) {_WHEN}(?: \w+)?",
         r"(?:insp|test|pruf)\w*dat\w*",
         rf"{_WHEN} (?:of )?(?:insp|test|exam|scan|performed)\w*",
         r"date|datum|timestamp|date ?time",
-        r".*\b(?:date|datum|timestamp|time|dt)\b.*|.* (?:at|on)",
+        r".*\b(?:date|datum|timestamp|time|dt|ts|day|recorded|created)\b.*|.* (?:at|on)",
     ],
     "form_version": [
         r"(?:form|template|schema) (?:version|ver|rev|revision)",
@@ -26,17 +34,25 @@ _NAMES = {
     "form_id": [
         rf"form(?: {_ID})?",
         rf"(?:record|report|inspection|insp|document|doc|sheet|ticket|test) {_ID}",
-        rf"record|id|row|(?:work order|wo|job|traveler|traveller)(?: {_ID})?",
+        rf"record|report|id|row|(?:work order|wo|job|traveler|traveller|router)(?: {_ID})?",
+        rf"(?:(?:shop|prod|production) )?(?:order|lot|batch|submission)(?: {_ID})?",
     ],
-    "serial_number": [rf"(?:part )?(?:serial|ser)(?: {_ID})?|s ?n|serien\w*"],
+    "serial_number": [
+        rf"(?:part )?(?:serial|ser)(?: {_ID})?|(?:part |unit )?s ?n|serien\w*",
+        rf"unit {_ID}",
+    ],
     "part_number": [rf"part(?: {_ID})?|p ?n|teil\w*", rf"(?:drawing|dwg|item)(?: {_ID})?"],
     "feature_type": [rf"{_THING} (?:type|kind|class|category)|type of {_THING}"],
-    "feature_group": [rf"(?:{_THING} )?(?:group|pattern|set)|zone", r"area|region|section|station"],
-    "feature_id": [rf"(?:hole|feature|bore|fastener)(?: {_ID})?", rf"{_THING}(?: {_ID})?"],
-    "status": [r"(?:form |record |workflow )?(?:status|state)"],
+    "feature_group": [
+        rf"(?:{_THING} )?(?:group|pattern|set)|zone",
+        r"area|region|section|station|flange|side",
+    ],
+    "feature_id": [rf"{_FEATURE}(?: {_ID}| name)?", rf"{_THING}(?: {_ID})?"],
+    "status": [r"(?:form |record |workflow |order |job |report |wo )?(?:status|state)"],
     "stage": [r"(?:inspection |insp )?(?:stage|phase|step)", r"(?:inspection|insp) (?:type|kind)"],
     "result": [
-        r"(?:\w+ )?(?:result|disposition|outcome|verdict|ergebnis)|pass fail|accept reject|p f",
+        r"(?:(?!final)\w+ )?(?:result|outcome|verdict|call|ergebnis)|pass fail|acc\w* rej\w*|p f",
+        r"(?:\w+ )?(?:result|disposition|evaluation)",
         r"failed|passed|accepted|finding|judge?ment",
     ],
     "flaw_size": [r"(?:flaw|crack|indication|defect) (?:size|length|depth)(?: \w+)?"],
@@ -49,10 +65,11 @@ _NAMES = {
 # What a column of counts or of ids is about: its field for counts, and its field for a list.
 _TOPICS = (
     (r"requir|\breqd?\b|planned|expected|to inspect", "features_required", None),
-    (r"\brej|\bfail|nonconform|defect|crack", "features_rejected", "rejected_features"),
+    (r"\brej|\bfail|nonconform|defect|crack|\bnok\b", "features_rejected", "rejected_features"),
     (r"reportable|reported", "features_reported", "reported_features"),
     (
-        r"inspected|covered|checked|scanned|tested|examined|done",
+        r"inspected|\binsp\b.*\bqty|\b(?:qty|no|num|holes|quantity) insp\b|"
+        r"covered|checked|scanned|tested|examined|done",
         "features_inspected",
         "inspected_features",
     ),
@@ -63,35 +80,56 @@ _TOPICS = (
     ),
 )
 _ABOUT_SOMETHING_ELSE = re.compile(
-    r"\b(?:by|reason|comments?|notes?|remarks?|cause|rate|type|size|length|depth)\b"
+    r"\b(?:by|reason|comments?|notes?|remarks?|cause|rate|type|size|length|depth|limit"
+    r"|level|threshold|criteria|date|ncr|ticket|tag)\b"
 )
+# Kinds of flaw that a log may count in a column each.
+FLAW_KIND = re.compile(
+    r".*\b(?:crack|poros|inclusion|slag|undercut|fusion|lof|lop|penetration|lap|seam|void|pit"
+    r"|scratch|gouge|burr|corrosion|linear|rounded)\w*\b.*"
+)
+READING = re.compile(
+    r"(?:\w+ )?(?:meas\w*|reading|amplitude|amp|signal|actual|thickness|value)(?: \w+){0,2}"
+)
+UPPER_LIMIT = re.compile(r"(?:upper|max\w*|reject\w*)(?: \w+)?|usl|(?:\w+ )?(?:limit|threshold)")
+LOWER_LIMIT = re.compile(r"(?:lower|min|minimum)(?: \w+)?|lsl")
+REINSPECTION = re.compile(_AGAIN)
+# A flag that takes a row out of use.
+WITHDRAWN = re.compile(r".*\b(?:delet|void|cancel|obsolete|supersed|archiv|active|valid)\w*.*")
+SUMMARY = re.compile(r".*\b(?:summary|totals?|pivot|overview|dashboard|stats|kpi)\b.*")
 
 # No other spelling is ever mapped: 0, 1, Y and N mean pass on one form, and fail on the next.
 _CODES = {
     "result": {
-        "pass": "pass|passed|accept|accepted|acceptable|ok",
+        "pass": "pass|passed|accept|accepted|acceptable|acc|ok|good|sat|nri",
         "report": "report|reportable|reported",
-        "reject": "reject|rejected|rejectable|rej|fail|failed|nok|not ok|crack|cracked",
+        "reject": "reject|rejected|rejectable|rej|fail|failed|nok|not ok|crack|cracked|bad|unsat",
     },
     "status": {
-        "complete": "complete|completed|closed|signed|signed off|approved|done|final|released",
-        "abandoned": "abandoned|void|voided|cancell?ed|aborted|in work|in progress|open|draft",
+        "complete": "complete|completed|closed|clsd|signed|signed off|approved|done|final|released",
+        "abandoned": "abandoned|void|voided|cancell?ed|canc|deleted|aborted|"
+        "in work|in progress|open|draft",
     },
     "stage": {
         "initial": "initial|initial inspection|as drilled|first|original|pre hone|before hone",
-        "post_hone": "(?:post|after) ?(?:hone|honing|rework)|re ?inspect(?:ion)?|re ?test|honed",
+        "post_hone": "(?:post|after) ?(?:hone|honing)|re ?inspect(?:ion)?|re ?test|honed",
     },
 }
-LONG_NAME_COLUMN = re.compile(r"(?:field|attribute|parameter|question|property)(?: \w+)?|name|key")
-LONG_VALUE_COLUMN = re.compile(r"(?:\w+ )?(?:value|answer|response|entry)(?: text)?|val")
+LONG_NAME_COLUMN = re.compile(
+    r"(?:\w+ )?(?:field|attr|attribute|param|parameter|question|property|prompt)(?: \w+)?"
+    r"|name|key|label|item"
+)
+LONG_VALUE_COLUMN = re.compile(r"(?:\w+ )?(?:value|answer|response|entry|val)(?: \w+)?|text|data")
 
 
+@lru_cache(maxsize=8192)
 def words(name: str) -> str:
     """The name as plain lower-case words: "PartNo." and "part_no" are both "part no"."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower().replace("ü", "u")
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"^#( of)?", "num ", spaced).replace("#", " no")))
 
 
+@lru_cache(maxsize=8192)
 def field_named(name: str) -> tuple[str, int] | None:
     """The field that the name suggests, and its rank among that field's names: 0 is likeliest."""
     text = words(name)
@@ -102,6 +140,24 @@ def field_named(name: str) -> tuple[str, int] | None:
     return None
 
 
+def field_of(name: str) -> str | None:
+    """The field that the name suggests."""
+    named = field_named(name)
+    return named[0] if named else None
+
+
+def suggests_flaws(name: str) -> bool:
+    """Whether a column of this name may hold rejections."""
+    topic, text = topic_named(name), words(name)
+    if _ABOUT_SOMETHING_ELSE.search(text) or field_of(name) not in (None, "result"):
+        return False
+    is_rejections = topic is not None and topic[0] == "features_rejected"
+    return is_rejections or bool(
+        FLAW_KIND.fullmatch(text) or re.search("flag|indic|flaw|finding", text)
+    )
+
+
+@lru_cache(maxsize=8192)
 def topic_named(name: str) -> tuple[str, str | None] | None:
     """The fields that the name suggests for a column of counts and for one of lists."""
     text = words(name)
@@ -120,6 +176,7 @@ def says_list(name: str) -> bool:
     return _SAYS_LIST.search(words(name)) is not None
 
 
+@lru_cache(maxsize=8192)
 def code_spelled(field: str, spelling: str) -> str | None:
     """The code that a familiar spelling stands for."""
     # Only these are dropped: "OK?" and "Pass*" are not "OK" and "Pass".

@@ -45,6 +45,12 @@ def find_files(root: Path, pattern: str) -> list[Path]:
     return sorted(found)
 
 
+def other_files(folder: Path) -> list[Path]:
+    """The files in a folder, and below it, whose names say that they are no tables."""
+    entries = (entry for below in _folders_below(folder) for entry in _entries(below))
+    return sorted(entry for entry in entries if entry.is_file() and not is_table_name(entry.name))
+
+
 def _plain(name: str) -> str:
     return unicodedata.normalize("NFC", name).lower()
 

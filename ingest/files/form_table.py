@@ -103,9 +103,8 @@ def _rank_as_header(lines: Sequence[Line], index: int, origin: Origin) -> tuple[
         return ()
     keys = [name_key(text.rstrip(":")) for text in texts]
     known = [key in origin.expected for key in keys]
-    if any(
-        fold(t) in hints.codes for t, is_known in zip(texts, known, strict=True) if not is_known
-    ):
+    unknown = {fold(text) for text, is_known in zip(texts, known, strict=True) if not is_known}
+    if len(unknown & hints.codes) == 1:  # One code is a value. Two may head boxes to tick.
         return ()
     rows = len(list(islice(_rows_under(lines, index, origin), 2)))
     names_features = not hints.features.isdisjoint(keys)

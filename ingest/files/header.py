@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 
 from ...schemas.errors import quote
 from ...schemas.read_options import setting
+from ..limits import MOST_COLUMNS
 from .form_labels import find_labels
 from .origin import Origin, name_key
 from .split_rows import Row
@@ -92,11 +93,16 @@ def _refuse_paper_form(header: Row, head: Sequence[Row], origin: Origin) -> None
     # Labels without colons may themselves have been taken for the header.
     values_in_header = bool(number_places(header)) and not hints.grid_columns and len(sought) > 1
     if (lacks_date and hints.dates.intersection(sought)) or values_in_header:
-        raise origin.refuse(
+        error = origin.no_table(
             f"is laid out as a paper form: {', '.join(quote(labels[key]) for key in sought)} "
             "stand beside their values as labels, and are not columns of its table.",
             'Set layout = "form" under [[sources]].',
         )
+        # A cover sheet may be passed over, but not one with a table of records on it.
+        error.record_width = (
+            MOST_COLUMNS if len(in_header & origin.expected) > 1 and not values_in_header else 0
+        )
+        raise error
 
 
 def _is_record(row: Row, head: Sequence[Row]) -> bool:

@@ -1,5 +1,6 @@
 """What a study knows about its names, which helps the reader to find its way on a page."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 
@@ -26,6 +27,8 @@ class Hints:
     rejection_codes: frozenset[str] = frozenset()
     # Patterns of the headings of a grid.
     grid_columns: tuple[str, ...] = ()
+    # With no study yet, this finds the names to expect, and the hints, among a form's own cells.
+    guess: "Callable[[Iterable[str]], tuple[frozenset[str], Hints]] | None" = None
 
 
 NO_HINTS = Hints()

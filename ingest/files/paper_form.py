@@ -1,6 +1,7 @@
 """Reads one paper form as a table: each labelled cell becomes a column of every row."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import chain
 
 import polars as pl
@@ -26,6 +27,9 @@ def read_form(
     lines, passed = list(_filled_lines(rows, origin)), Passed()
     if not lines:
         raise origin.no_table("is empty.", "Save it again, or take it out of the folder.")
+    if origin.hints.guess:
+        expected, hints = origin.hints.guess(text for _, cells in lines for text in cells.values())
+        origin = replace(origin, expected=expected, hints=hints)
     table = find_table(lines, origin, passed)
     labels = list(find_labels(table.outside if table else lines, origin.expected))
     named = [label for label in labels if name_key(label.name) in origin.expected]
@@ -36,6 +40,7 @@ def read_form(
             raise origin.no_table(what, remedy)
         table = FormTable((lines[-1][0] + 1, {}), [])
         _refuse_unread_table(lines, labels, origin)
+    _refuse_repeated_findings(named, table, origin)
     _check_outside(table, labels, origin, passed)
     headings, records = _side_by_side(table, origin)
     if not records:
@@ -157,6 +162,24 @@ def _check_outside(
             is_overall = name_key(each.name) in hints.results.intersection(keys.values())
             if is_overall and each.value and fold(each.value) in hints.rejection_codes:
                 raise _stray(each.value, each.line, each.name, origin)
+
+
+def _refuse_repeated_findings(labels: Sequence[Label], table: FormTable, origin: Origin) -> None:
+    """Only the first label of a name is read, so a second must have nothing new to say."""
+    hints = origin.hints
+    headings = {name_key(text) for text in table.header[1].values()}
+    first: dict[str, Label] = {}
+    is_other_part = False
+    for label in labels:
+        key = name_key(label.name)
+        earlier = first.setdefault(key, label)
+        differs = label.value not in (None, earlier.value)
+        is_other_part |= differs and key in hints.identities
+        is_finding = (key in hints.findings or key in hints.results) and key not in headings
+        if is_finding and earlier is not label and (differs or is_other_part):
+            what = f"this label stands on line {earlier.line} too, and only one can be read."
+            remedy = "Put each form on a sheet of its own, or give each label a name of its own."
+            raise origin.refuse(what, remedy, label.line, label.name)
 
 
 def _is_mark(text: str) -> bool:

@@ -5,12 +5,14 @@ from collections.abc import Collection, Iterable, Sequence
 from difflib import SequenceMatcher
 
 from ...schemas.fields import (
+    CANONICAL_FIELDS,
     CODES,
     COUNT_FIELDS,
     DATE_FIELDS,
     LIST_FIELDS,
     NUMBER_FIELDS,
     REJECTION_FIELDS,
+    TEXT_FIELDS,
     fold,
 )
 
@@ -33,11 +35,15 @@ def likeness(name: str, others: Iterable[str]) -> float:
 def could_be_field(
     name: str,
     examples: Sequence[str],
+    beside: Collection[str],
     field: str,
     its_names: Collection[str],
-    beside: Collection[str],
+    its_values: Collection[str],
 ) -> bool:
-    """`beside` holds the names that were seen to have other values in the same records."""
+    """`beside` holds the names that were seen to have other values in the same records.
+
+    `its_values` are the field's codes, or some of the values that it has elsewhere.
+    """
     if field.startswith("post_hone"):  # A reinspection that is not read clears nothing.
         return False
     is_near = likeness(name, [field, *its_names]) >= _NEAR
@@ -45,7 +51,18 @@ def could_be_field(
         return not all(map(_DATE.fullmatch, examples))
     if any(each in beside for each in its_names):
         return False
-    return is_near or any(_fits(text, field) for text in examples)
+    if is_near:
+        return True
+    if field in ("status", "stage"):
+        return not set(map(fold, examples)).isdisjoint(map(fold, its_values))
+    if its_values and (field in TEXT_FIELDS or field not in CANONICAL_FIELDS):
+        return not set(map(_pattern, examples)).isdisjoint(map(_pattern, its_values))
+    return any(_fits(text, field) for text in examples)
+
+
+def _pattern(text: str) -> str:
+    """Letters and figures in their order: ET-01 and b 7 are both a9."""
+    return re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "a", re.sub(r"[\W_]", "", text)))
 
 
 def could_be_column(

@@ -15,7 +15,7 @@ class SourceNames:
 
     def __init__(self, study_file: StudyFile, index: int) -> None:
         self._study, self._source = study_file.study, study_file.study.sources[index]
-        self.formulas = formulas_of(study_file, index)
+        self.index, self.formulas = index, formulas_of(study_file, index)
         self.mapped = self.of(self._study.mapped_fields)
         self.ignored = set(map(fold, self._source.ignore))
         keys = [name for lookup in self._source.lookups for name in lookup.on]
@@ -59,9 +59,10 @@ class SourceNames:
         codes = self._study.values.get("result", {})
         spellings = {code: {code, *map(fold, codes.get(code, ()))} for code in ("pass", "report")}
         rejection_codes = frozenset({"reject", *map(fold, codes.get("reject", ()))})
-        has_header = self._source.layout != "long" and self._source.header
+        source = self._source
+        could_be_form = source.layout != "long" and source.header and not source.lookups
         return Hints(
-            is_form=self._source.layout == "form" if has_header else None,
+            is_form=source.layout == "form" or (False if could_be_form else None),
             ignored=name_keys(self.ignored - self.mapped - self.consumed.keys()),
             dates=name_keys(self.dates),
             identities=name_keys(self.behind(self.of(["form_id", *UNIT_FIELDS]))),

@@ -11,7 +11,7 @@ from ...schemas.fields import DATE_FIELDS, REJECTION_FIELDS, fold
 from ...schemas.sources import Source
 from ...schemas.study import Study
 from ..field_parsers import FieldParser
-from ..mapping import Mapped, columns_of
+from ..mapping import Mapped, columns_of, is_mapped
 from ..named_text import Cells, Sheet, distinct_values, folded
 from ..record_warnings import Doubt
 from ..values import half_converted
@@ -65,7 +65,7 @@ def _missing_columns(
         for version in sorted(versions, key=str):
             fields = {f: n for f, n in study.names_in(version).items() if f in needed}
             sought = set().union(*fields.values())
-            if not sought.isdisjoint(present) or (needed == ("form_id",) and not sought):
+            if not sought.isdisjoint(present) or not (sought or (is_rejections and readings)):
                 continue
             sought = names.behind(sought) - names.computed if sought & names.computed else sought
             sought |= set(readings) if is_rejections else set()
@@ -149,7 +149,7 @@ def _two_counts(field: str, first: Cells, second: Cells) -> Iterator[Problem]:
 
 
 def shaping_doubts(
-    sheet: Sheet, mapped: Mapped, names: SourceNames, source: Source
+    sheet: Sheet, mapped: Mapped, names: SourceNames, study: Study, source: Source
 ) -> Iterator[Doubt]:
     """What a person should hear about the way in which these rows were shaped."""
     found: dict[str, pl.Expr] = {}
@@ -161,6 +161,19 @@ def shaping_doubts(
             found[f"no column {listed}, which {formula.subject} takes as blank"] = pl.repeat(
                 True, pl.len()
             )
+    statuses = names.of(["status"])
+    if (
+        statuses
+        and source.layout != "long"
+        and statuses.isdisjoint(fold(c.name) for c in sheet.columns)
+    ):
+        what = (
+            "no column for status (if they are all complete, add State = \"'complete'\" under "
+            "[sources.computed], and add State to the names of status)"
+        )
+        found[what] = pl.col("status").is_null() & is_mapped(
+            "status", study, pl.col("form_version")
+        )
     if "result" in sheet.given:
         found["a blank reading or limit, and so no result"] = pl.col("result").is_null()
     if not source.list_separator and mapped.fields["rejected_features"].count():

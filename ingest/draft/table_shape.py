@@ -1,0 +1,190 @@
+"""Works out from a table's first rows how they are laid out, and lays them out as records."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from ...schemas.fields import UNIT_FIELDS, fold
+from ...schemas.shaping_tables import matches_pattern
+from ..limits import MOST_COLUMNS
+from ..named_text import named
+from ..shaping.raw_rows import without_empties
+from .survey import MOST_VALUES, TABLE
+from .vocabulary import (
+    LONG_NAME_COLUMN,
+    LONG_VALUE_COLUMN,
+    code_spelled,
+    field_of,
+    suggests_flaws,
+    topic_named,
+    words,
+)
+
+_EMPTY = r"(?i)^(?:null|\(null\)|\\N|nan|n/a|-+|\(blank\)|0{2,4}[-./]00[-./]0{2,4})$"
+_NUMBERED = re.compile(r"(\D*?)(\d+)[a-z]?", re.IGNORECASE)
+_FEWEST_GRID_COLUMNS = 3
+_ROWS_SAMPLED = 5_000
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The grid's `columns`, and the new ones for their headings and cells, with their fields."""
+
+    columns: tuple[str, ...]
+    patterns: tuple[str, ...]
+    name_column: str
+    value_column: str
+    made_for: dict[str, str]
+
+
+@dataclass
+class TableShape:
+    """`ignore` holds the columns of a long table that differ between the rows of one record."""
+
+    long_columns: tuple[str, str] | None = None
+    ignore: tuple[str, ...] = ()
+    saved_at: str | None = None
+    grid: Grid | None = None
+    fill_down: tuple[str, ...] = ()
+    # Each spelling of an empty cell, and the folded names of the columns that hold it.
+    empty: dict[str, set[str]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, rows: pl.DataFrame, *, is_form: bool, has_order: bool) -> "TableShape":
+        """The shape of some trimmed rows. Those of a database have no order."""
+        shape = cls()
+        table = shape._emptied(rows).drop(TABLE)
+        shape.long_columns = None if is_form else _long_columns(table)
+        if shape.long_columns:
+            varying = _varying_within_records(table, *shape.long_columns)
+            times = (name for name in varying if field_of(name) in ("updated_at", "inspected_at"))
+            shape.saved_at = next(times, None)
+            shape.ignore = tuple(name for name in varying if name != shape.saved_at)
+        else:
+            shape.grid = _grid(table)
+            shape.fill_down = _fill_down(table) if has_order and not is_form else ()
+        return shape
+
+    def applied_to(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """The rows as the run would shape them, short of turning a long table into records."""
+        rows = pl.DataFrame([c for c in self._emptied(rows) if c.name not in self.ignore])
+        rows = rows.with_columns(named(n).forward_fill().over(TABLE) for n in self.fill_down)
+        if grid := self.grid:
+            beside = pl.DataFrame([column for column in rows if column.name not in grid.columns])
+            rows = pl.concat(
+                beside.with_columns(
+                    pl.lit(name).alias(grid.name_column), rows[name].alias(grid.value_column)
+                ).filter(rows[name].is_not_null())
+                for name in grid.columns
+            )
+        return rows
+
+    def _emptied(self, rows: pl.DataFrame) -> pl.DataFrame:
+        columns = []
+        for column in rows:
+            distinct = column.unique()
+            spellings = distinct.filter(distinct.str.contains(_EMPTY)).sort().to_list()
+            for spelling in spellings:
+                self.empty.setdefault(spelling, set()).add(fold(column.name))
+            columns.append(without_empties(column, spellings))
+        return pl.DataFrame(columns)
+
+
+def _long_columns(table: pl.DataFrame) -> tuple[str, str] | None:
+    """The columns of names and of values, if the table has one row for each field of a form."""
+    values = [name for name in table.columns if LONG_VALUE_COLUMN.fullmatch(words(name))]
+    for name, following in zip(table.columns, [*table.columns[1:], None], strict=True):
+        cells = table[name].drop_nulls().unique()
+        later = [each for each in values if table.columns.index(each) > table.columns.index(name)]
+        value = next((each for each in [*later, *values, following] if each != name), None)
+        if table.width < 3 or value is None or len(cells) > min(MOST_VALUES, MOST_COLUMNS):
+            continue
+        fields = {field_of(cell) or (topic_named(cell) or ("",))[0] for cell in cells} - {""}
+        is_named = bool(values) and LONG_NAME_COLUMN.fullmatch(words(name)) is not None
+        if len(fields) >= (1 if is_named else 3 if values else 4):
+            return name, value
+    return None
+
+
+def _varying_within_records(table: pl.DataFrame, name: str, value: str) -> list[str]:
+    """The columns that would split a record, such as a row's id or the time of each answer."""
+    others = [column for column in table.columns if column not in (name, value)]
+
+    def names_per_record(keys: Sequence[str]) -> float:
+        keyed = pl.DataFrame({"key": table[list(keys)].hash_rows(), "name": table[name]})
+        return keyed.n_unique() / keyed["key"].n_unique()
+
+    ids = [column for column in others if table[column].n_unique() < table.height]
+    ranked = sorted(
+        ids, key=lambda column: (field_of(column) != "form_id", -names_per_record([column]))
+    )
+    if not ranked:
+        return []
+    whole = names_per_record(ranked[:1])
+    return [
+        column
+        for column in others
+        if column != ranked[0] and field_of(column) not in ("feature_id", "stage", *UNIT_FIELDS)
+        if names_per_record([ranked[0], column]) < 0.7 * whole
+    ]
+
+
+def _grid(table: pl.DataFrame) -> Grid | None:
+    coded = [column.name for column in table if _holds_results(column)]
+    by_stem: dict[str, list[str]] = {}
+    for name in table.columns:
+        if numbered := _NUMBERED.fullmatch(name):
+            by_stem.setdefault(fold(numbered[1]), []).append(name)
+    stem, columns = max(by_stem.items(), key=lambda each: len(each[1]), default=("", []))
+    states_findings = any(
+        field_of(name) == "result" or suggests_flaws(name)
+        for name in table.columns
+        if name not in columns
+    )
+    is_numbered = len(columns) >= _FEWEST_GRID_COLUMNS and stem != "column"
+    if not (is_numbered and (set(coded) & set(columns) or not states_findings)):
+        stem, columns = "", [name for name in coded if not field_of(name) and not topic_named(name)]
+        if len(columns) < _FEWEST_GRID_COLUMNS:
+            return None
+    patterns = [_NUMBERED.sub(r"\1*", columns[0])] if stem else columns
+    if sum(matches_pattern(name, patterns) for name in table.columns) != len(columns):
+        patterns = columns
+    cells = pl.concat(table[name].head(_ROWS_SAMPLED) for name in columns).drop_nulls().unique()
+    is_readings = cells.str.contains(r"^[-+\d.,]+$").all() and (
+        len(cells) > 3 or cells.str.contains("[.,]").any()
+    )
+    beside = [name for name in table.columns if name not in columns]
+    is_parts = field_of(stem) == "serial_number" or "feature_id" in map(field_of, beside)
+    is_parts &= "serial_number" not in map(field_of, beside)
+    name_column = _unused("Serial" if is_parts else "Feature", beside)
+    value_column = _unused("Reading" if is_readings else "Result", beside)
+    made_for = {name_column: "serial_number" if is_parts else "feature_id"}
+    made_for |= {} if is_readings else {value_column: "result"}
+    return Grid(tuple(columns), tuple(patterns), name_column, value_column, made_for)
+
+
+def _holds_results(column: pl.Series) -> bool:
+    cells = column.head(_ROWS_SAMPLED).drop_nulls().alias("text").value_counts()
+    known = sum(count for text, count in cells.head(50).rows() if code_spelled("result", text))
+    return known > cells["count"].sum() / 2
+
+
+def _unused(name: str, taken: Sequence[str]) -> str:
+    return name if fold(name) not in map(fold, taken) else _unused(f"Grid {name.lower()}", taken)
+
+
+def _fill_down(table: pl.DataFrame) -> tuple[str, ...]:
+    """The columns that are filled only on the first row of each part, as the date or serial is."""
+    if "feature_id" not in map(field_of, table.columns):
+        return ()
+    found: dict[str, None] = {}
+    for first in (c for c in table if field_of(c.name) in ("inspected_at", "serial_number")):
+        is_blank = first.is_null()
+        if not is_blank[0] and is_blank.sum() >= table.height / 3:
+            alike = [column.name for column in table if (column.is_null() == is_blank).all()]
+            if field_of(first.name) == "serial_number" or len(alike) > 1:
+                found |= dict.fromkeys(alike)
+    is_finding = (field_of(n) in ("result", "post_hone_result") or topic_named(n) for n in found)
+    return tuple(name for name, is_one in zip(found, is_finding, strict=True) if not is_one)
