@@ -17,8 +17,9 @@ def demo(name: str = "factory", /, *, out: Out = Path("out")) -> int:
     Parameters
     ----------
     name
-        factory (a simulated five-year inspection history), full (from records to flight risk),
-        pod (probability of detection), or tube or tank (crack growth).
+        factory (a simulated five-year inspection history), shop (paper forms, an order system and
+        a ticket log), full (from records to flight risk), pod (probability of detection), or
+        tube or tank (crack growth).
     """
     from ..fixtures.examples import EXAMPLES
     from ..history.output_files import make_folder

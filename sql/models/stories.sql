@@ -4,7 +4,7 @@ with forms as (
     select
         record_id,
         concat(
-            if(form_id is null, 'a row', 'form ' || form_id),
+            case when form_id is null then 'a row' when form_id = source then 'the form' else 'form ' || form_id end,
             coalesce(' of ' || strftime(inspected_at, '%Y-%m-%d'), ', undated'),
             ' (', source, ', line ', line, ', with ' || looked_up,
             case
