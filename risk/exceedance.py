@@ -63,8 +63,8 @@ def draw_flaws(
     drawn from a unit exponential, which is the Bayesian bootstrap of a Poisson count.
     """
     finds = np.sort(finds)
-    start = _start_of_tail(finds)
-    sizes = _knots(finds, start)
+    start = start_of_tail(finds)
+    sizes = knots_of(finds, start)
     of_finds, of_curves = (np.random.default_rng([seed, stream]) for stream in (_FINDS, _CURVES))
     draws = []
     for turn in range(count):
@@ -83,13 +83,14 @@ def draw_flaws(
     return draws
 
 
-def _start_of_tail(finds: Floats) -> float:
+def start_of_tail(finds: Floats) -> float:
     """The largest find below the top quarter."""
     top = finds[-max(_FEWEST_IN_TAIL, math.ceil(_TAIL_SHARE * len(finds)))]
     return float(finds[finds < top].max(initial=finds[0]))
 
 
-def _knots(finds: Floats, start: float) -> Floats:
+def knots_of(finds: Floats, start: float) -> Floats:
+    """The sizes at which a curve is given. The last is twice the largest find."""
     spread = np.quantile(finds, np.linspace(0, 1, _MOST_KNOTS), method="lower")
     largest = finds[-_LARGEST_FINDS_AS_KNOTS:]
     return np.unique(np.concatenate([spread, largest, [start, 2 * finds[-1]]]))

@@ -1,12 +1,12 @@
 """Crack growth as plain calls. `flows/fracture.py` takes the same steps as Prefect tasks."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from os import PathLike
 from pathlib import Path
 
 from ...history.output_files import make_folder, write_outputs
-from ...reports.fracture import AnyResult
+from ...reports.fracture.any_result import AnyResult
 from ...reports.result_json import result_json
 from ...risk.fracture import FractureResult, LifeResult
 from ...risk.fracture.life import deterministic_life
@@ -33,11 +33,12 @@ def run_fracture(
     checked_case = read_case(Path(case))
     if out is not None:
         make_folder(Path(out))  # A bad folder is better found before the long step than after.
-    plan = plan_for(checked_case)
-    with growth_progress(plan, checked_case) as advance:
-        solved = solve(plan, threads=threads, advance=advance)
-    result = summarize(plan, solved)
-    write_report(result, out)
+    with _charts_starting(out):
+        plan = plan_for(checked_case)
+        with growth_progress(plan, checked_case) as advance:
+            solved = solve(plan, threads=threads, advance=advance)
+        result = summarize(plan, solved)
+        write_report(result, out)
     return result
 
 
@@ -46,9 +47,20 @@ def fracture_life(case: PathText, *, out: PathText | None = None) -> LifeResult:
 
     With `out`, report.html and result.json are written there. Raises `InputError` for a bad case.
     """
-    result = deterministic_life(read_case(Path(case), to_sample=False))
-    write_report(result, out)
+    checked_case = read_case(Path(case), to_sample=False)
+    with _charts_starting(out):
+        result = deterministic_life(checked_case)
+        write_report(result, out)
     return result
+
+
+def _charts_starting(out: PathText | None) -> AbstractContextManager[None]:
+    """Start the chart renderer on another thread, if there is a report to draw."""
+    if out is None:
+        return nullcontext()
+    from ...reports.chart_warm_up import warming_up_charts
+
+    return warming_up_charts()
 
 
 def growth_progress(plan: Plan, case: Case) -> AbstractContextManager[Callable[[float], None]]:

@@ -4,6 +4,9 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from ...risk.arrays import Floats
 from ...risk.fracture.case_checks import faults_for_sampling, faults_in
 from ...risk.fracture.variables import Fault, name_of, replaced
 from ...schemas import InputError, Problem
@@ -15,7 +18,7 @@ from ...schemas.toml_file import line_of, parse_toml, read_toml_text
 if TYPE_CHECKING:
     from ...ingest.files import SmallTable
 
-_MOST_PROBLEMS = 10
+_MOST_PROBLEMS, _LARGEST = 10, 1e15
 
 
 def read_case(
@@ -39,7 +42,7 @@ def read_case(
         if load.spectrum is not None:
             from ...ingest.fracture_spectrum import read_history  # Brings polars.
 
-            file = locate(index + 1, path.parent / load.spectrum.replace("\\", "/"))
+            file = locate(index + 1, beside(path, load.spectrum))
             try:
                 case = replaced(case, ("loads", index), load.with_history(read_history(file, load)))
             except InputError as error:
@@ -57,6 +60,29 @@ def read_columns(
 
     table = read_small_table(path, reading, required=columns)
     return table, [table.numbers(column) for column in columns]
+
+
+def positive_numbers(table: "SmallTable", column: str, *, or_zero: bool = False) -> Floats:
+    """A column in which every row must have a number above zero."""
+    cells = table.numbers(column)
+    remedy = f"Give a number {'of zero or more' if or_zero else 'above zero'}, or delete the row."
+    refuse(
+        Problem(
+            "The value is missing." if cell is None else f"{cell:g} cannot be used.",
+            remedy,
+            table.name,
+            line,
+            column,
+        )
+        for cell, line in zip(cells, table.lines, strict=True)
+        if cell is None or not (0 < cell < _LARGEST or (or_zero and cell == 0))
+    )
+    return np.array(cells, dtype=float)
+
+
+def beside(file: Path, written: str) -> Path:
+    """A path that `file` names, which starts from its folder."""
+    return file.parent / written.replace("\\", "/")
 
 
 def refuse(problems: Iterable[Problem]) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import get_args
 
 from ...risk.fracture import DistributionFit, EifsResult
-from ...risk.fracture.fit import FEWEST_VALUES, Family, fit_values
+from ...risk.fracture.fit import FEWEST_VALUES, NO_LIMITS, Family, Limits, fit_values
 from ...risk.fracture.growth import deepest
 from ...risk.fracture.life import initial_flaws
 from ...risk.fracture.parts import Parts
@@ -22,14 +22,22 @@ _LARGEST = 1e12
 
 
 def fit_distribution(
-    values: Sequence[float], *, distribution: Family | None = None, out: PathText | None = None
+    values: Sequence[float],
+    *,
+    distribution: Family | None = None,
+    out: PathText | None = None,
+    lower: float | None = None,
+    upper: float | None = None,
 ) -> DistributionFit:
     """Fit a distribution to test data, with the uncertainty of its parameters.
 
-    The default is whichever of normal, lognormal and weibull fits best by AIC. With `out`,
+    The default is whichever of normal, lognormal and weibull fits best by AIC. With `lower` or
+    `upper`, a normal that is truncated there is a candidate too. With `out`,
     report.html and result.json are written there. Raises `InputError` for unusable values.
     """
-    result = _fit(list(values), distribution, _Source(range(1, len(values) + 1)))
+    result = _fit(
+        list(values), distribution, limits_of(lower, upper), _Source(range(1, len(values) + 1))
+    )
     write_report(result, out)
     return result
 
@@ -55,13 +63,18 @@ def equivalent_initial_flaws(
 
 
 def fit_file(
-    path: Path, column: str, distribution: Family | None, reading: ReadOptions, out: Path
+    path: Path,
+    column: str,
+    distribution: Family | None,
+    limits: Limits,
+    reading: ReadOptions,
+    out: Path,
 ) -> DistributionFit:
     """`fit_distribution` for a column of a table."""
     table, (cells,) = read_columns(path, reading, column)
     rows = [(line, cell) for line, cell in zip(table.lines, cells, strict=True) if cell is not None]
     source = _Source([line for line, _ in rows], table.name, (column,))
-    result = _fit([cell for _, cell in rows], distribution, source)
+    result = _fit([cell for _, cell in rows], distribution, limits, source)
     blanks = [f"Blank cells left out: {len(cells) - len(rows):,}."] * (len(rows) < len(cells))
     result = replace(result, warnings=(*table.notes, *blanks, *result.warnings))
     write_report(result, out)
@@ -81,6 +94,11 @@ def eifs_file(
     return result
 
 
+def limits_of(lower: float | None, upper: float | None) -> Limits:
+    """A limit that is not given is infinite."""
+    return NO_LIMITS[0] if lower is None else lower, NO_LIMITS[1] if upper is None else upper
+
+
 class _Source:
     """Where values came from, for messages. Without a file, `lines` count the values."""
 
@@ -96,22 +114,32 @@ class _Source:
         return Problem(f"{shown} {what}", remedy, self.file, self.lines[row], self._columns[column])
 
 
-def _fit(values: list[float], family: Family | None, source: _Source) -> DistributionFit:
+def _fit(
+    values: list[float], family: Family | None, limits: Limits, source: _Source
+) -> DistributionFit:
     if family not in (None, *get_args(Family)):
         raise InputError(Problem(f"{quote(family)} cannot be fitted.", f"Use {get_args(Family)}."))
-    lowest = -_LARGEST if family in (None, "normal") else 0.0
+    lowest = -_LARGEST if family in (None, "normal", "truncated_normal") else 0.0
     remedy = "Correct it, or leave it out." + " Only a normal takes zero or less." * (not lowest)
     refuse(
         source.problem(row, 0, value, "is outside the distribution's range.", remedy)
         for row, value in enumerate(values)
         if not lowest < value < _LARGEST
     )
+    if not limits[0] < limits[1]:
+        what = f"lower is {limits[0]:g}, and upper is {limits[1]:g}."
+        raise InputError(Problem(what, "Give a lower limit below the upper one."))
+    refuse(
+        source.problem(row, 0, value, "is beyond the limit given.", "Widen lower or upper.")
+        for row, value in enumerate(values)
+        if not limits[0] <= value <= limits[1]
+    )
     if len(values) < FEWEST_VALUES or min(values) == max(values):
         what = f"There are {len(values)} values, and {len(set(values))} different ones."
         raise InputError(
             Problem(what, f"Give {FEWEST_VALUES} or more, not all equal.", source.file)
         )
-    return fit_values(values, family)
+    return fit_values(values, family, limits)
 
 
 def _back_calculate(

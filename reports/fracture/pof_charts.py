@@ -85,15 +85,27 @@ def intervals(result: FractureResult) -> alt.TopLevelMixin | None:
     """The POF at the last mission against the inspection interval, and the target."""
     if (search := result.interval) is None:
         return None
-    values = [*search.pof, search.target_pof]
-    pairs = zip(search.intervals, search.pof, strict=True)
-    rows = [{"interval": k, "pof": p} for k, p in pairs if p >= _floor(values)]
-    y = _pof_axis(values, f"POF at mission {result.missions:,}")
+    searches = {kind: each.interval for kind, each in result.by_misses.items() if each.interval}
+    searches = searches or {result.misses: search}
+    values = _flat(each.pof for each in searches.values())
+    floor = min(_floor(values), search.target_pof)
+    rows = [
+        {"interval": k, "pof": p, "misses": kind.capitalize()}
+        for kind, each in searches.items()
+        for k, p in zip(each.intervals, each.pof, strict=True)
+        if p >= floor
+    ]
+    y = _pof_axis([*values, search.target_pof], f"POF at mission {result.missions:,}", floor)
     x = alt.X("interval:Q", title="Missions between inspections", axis=alt.Axis(tickMinStep=1))
     curve = alt.Chart(inline_data(rows)).mark_line(point=True)
     target = alt.Chart(inline_data([{"pof": search.target_pof}]))
     return alt.layer(
-        curve.encode(x=x, y=y, tooltip=["interval:Q", _TOOLTIP[1]]),
+        curve.encode(
+            x=x,
+            y=y,
+            color=alt.Color("misses:N", title="Misses"),
+            tooltip=["interval:Q", _TOOLTIP[1]],
+        ),
         target.mark_rule(color=VERMILION, strokeDash=[5, 3]).encode(y=y),
     )
 
@@ -107,8 +119,9 @@ def _floor(values: Sequence[float]) -> float:
     return max(max(values) / 10**_DECADES_SHOWN, 1e-300)
 
 
-def _pof_axis(values: Sequence[float], title: str) -> alt.Y:
-    shown = [value for value in values if value >= _floor(values)] or [1.0]
+def _pof_axis(values: Sequence[float], title: str, floor: float = 0.0) -> alt.Y:
+    floor = floor or _floor(values)
+    shown = [value for value in values if value >= floor] or [1.0]
     high = math.ceil(math.log10(max(shown)))
     low = min(math.floor(math.log10(min(shown))), high - 1)
     ticks = [10.0**power for power in range(low, high + 1)]

@@ -13,8 +13,7 @@ def growth(result: LifeResult) -> alt.TopLevelMixin | None:
     """Both tips of the deterministic crack."""
     if not result.growth:
         return None
-    through = result.case.geometry == "through_plate"
-    tips = {"Half-length, a": 1} if through else {"Depth, a": 1, "Along the surface, c": 2}
+    tips = {name: column for column, name in enumerate(result.case.size_names, 1)}
     rows = [
         {"missions": point[0], "tip": tip, "size": point[column]}
         for tip, column in tips.items()
@@ -38,7 +37,7 @@ def fitted(fit: DistributionFit) -> alt.TopLevelMixin:
     band = [{"share": p, "low": low, "value": mid, "high": high} for p, low, mid, high in fit.band]
     wide = fit.values[0] > 0 and fit.band[0][1] > 0 and fit.band[-1][3] > 20 * fit.band[0][1]
     scale = alt.Scale(type="log" if wide else "linear", zero=False, nice=False)
-    axis = alt.Axis(format="~g", tickCount=6)
+    axis = alt.Axis(format=".4~g", tickCount=6)
     x = alt.X("value:Q", title="Value", scale=scale, axis=axis)
     y = alt.Y("share:Q", title="Share at or below", axis=alt.Axis(format="%"))
     curve = alt.Chart(inline_data(band)).encode(y=y)

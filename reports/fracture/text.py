@@ -3,10 +3,15 @@
 import math
 
 from ...risk.fracture import DistributionFit, EifsResult, FractureResult, LifeResult
+from ...risk.fracture.flaw_survey import SizingTest, SurveyResult
+from ...risk.fracture.rate_fit import RateFit
+from ...risk.fracture.results import IntervalSearch
+from ...risk.fracture.system import SystemResult
 from ...schemas.wording import counted, significant, whole
-from . import AnyResult
+from .any_result import AnyResult
 
 LENGTH, STRESS = {"si": "m", "us": "in"}, {"si": "MPa", "us": "ksi"}
+MISSES = {"independent": "are independent", "lasting": "last"}
 _MOST_ROWS = 10
 
 
@@ -72,15 +77,103 @@ def life_headline(result: LifeResult) -> str:
 
 
 def interval_headline(result: FractureResult) -> str:
-    """What the search for the longest inspection interval found."""
+    """What the search for the longest inspection interval found, for both kinds of misses."""
     if (search := result.interval) is None:
         return ""
     target = f"a POF of {chance(search.target_pof)} with {level(search.confidence)} confidence"
-    if search.longest is None:
-        return f"No inspection interval meets {target}."
     if search.longest == result.missions:
         return f"The part meets {target} with no inspection in service."
-    return f"The longest interval that meets {target} is {counted(search.longest, 'mission')}."
+    answers = [
+        f"If misses {MISSES[kind]}, {_longest(each.interval)}."
+        for kind, each in result.by_misses.items()
+        if each.interval
+    ]
+    return " ".join(
+        [f"The target is {target}.", *(answers or ["No inspection interval meets it."])]
+    )
+
+
+def _longest(search: IntervalSearch) -> str:
+    if search.longest is None:
+        return "even the shortest inspection interval does not meet it"
+    return f"every inspection interval up to {counted(search.longest, 'mission')} meets it"
+
+
+def misses_headline(result: FractureResult) -> str:
+    """The POF for both kinds of misses, side by side, if they differ."""
+    top, kinds = max(result.pof), result.by_misses
+    if len({each.pof[top][-1] for each in kinds.values()}) < 2:
+        return ""
+    first, second = (
+        f"{chance(each.pof[top][-1])}{'' if each.resolved[top][-1] else ' (not resolved)'} if "
+        f"misses {MISSES[kind]}"
+        for kind, each in kinds.items()
+    )
+    return f"It is {first}, and {second}."
+
+
+def breakthrough(result: LifeResult) -> str:
+    """When a crack that grows on reaches the far side of the wall."""
+    missions = result.missions_to_breakthrough
+    return (
+        ""
+        if missions is None
+        else f"The crack breaks through the wall at mission {life_in_words(missions)}."
+    )
+
+
+def rates_headline(fit: RateFit) -> str:
+    """The constants, and what they rest on."""
+    count, unit = len(fit.coefficients), k_unit(fit.units)
+    return (
+        f"From {counted(len(fit.points), 'growth rate')} of {counted(count, 'specimen')}, the "
+        f"exponent is {fit.m:.4g} and the median of C is {fit.C:.3g}. They hold from "
+        f"{fit.band[0][0]:.3g} to {fit.band[-1][0]:.3g} {unit}, at the stress ratio of the tests."
+    )
+
+
+def k_unit(units: str) -> str:
+    """The unit of stress intensity."""
+    return f"{STRESS[units]} sqrt({LENGTH[units]})"
+
+
+def survey_headline(result: SurveyResult) -> str:
+    """How many flaws a part holds, before and after its routine inspection."""
+    return (
+        f"A part holds on average {significant(result.before[0])} flaws of {result.sizes[0]:.3g} "
+        f"{result.size_unit} or more, and {significant(result.after[0])} after inspection by "
+        f"{result.routine}."
+    )
+
+
+def sizing_verdict(test: SizingTest) -> str:
+    """Whether two methods size flaws alike."""
+    first, second = test.methods
+    verdict = {"alike": "size", "differ": "do not size", "not_shown": "are not shown to size"}
+    return (
+        f"{first} and {second} {verdict[test.status]} flaws alike. On {len(test.pairs):,} flaws, "
+        f"{second} reads {test.ratio:.3g} times the size (90% interval {test.low:.3g} to "
+        f"{test.high:.3g})."
+    )
+
+
+def system_headline(result: SystemResult) -> str:
+    """The answer for a system, in one sentence."""
+    top, span = max(result.pof), counted(result.missions, "mission")
+    parts = counted(sum(part.count for part in result.parts), "part")
+    if not result.resolved:
+        return f"The sample cannot resolve the probability of failure of every part within {span}."
+    return (
+        f"With {level(top)} confidence, the probability that any of {parts} fails within {span} "
+        f"is at most {chance(result.pof[top][-1])}. The reliability is "
+        f"{reliability(result.pof[top][-1])}."
+    )
+
+
+def reliability(pof: float) -> str:
+    """Rounded down, two digits past its last nine."""
+    digits = min(12, 2 - math.ceil(math.log10(pof))) if pof else 0
+    return f"{math.floor((1 - pof) * 10**digits) / 10**digits:.{digits}f}"
 
 
 def text_of(result: AnyResult) -> str:
@@ -92,8 +185,16 @@ def text_of(result: AnyResult) -> str:
             lines = _life_lines(result)
         case DistributionFit():
             lines = [f"Fitted to {counted(len(result.values), 'value')}:", result.toml]
+            lines += _family_lines(result)
         case EifsResult():
             lines = _eifs_lines(result)
+        case RateFit():
+            lines = [rates_headline(result), result.toml]
+        case SurveyResult():
+            lines = [survey_headline(result), *map(sizing_verdict, result.sizing)]
+            lines += ["For the table [flaws] of a case, at 95% confidence:", result.toml]
+        case SystemResult():
+            lines = [system_headline(result), *_part_lines(result)]
     return "\n".join([*filter(None, lines), *(f"Warning: {each}" for each in result.warnings)])
 
 
@@ -105,15 +206,37 @@ def _run_lines(result: FractureResult) -> list[str]:
             for each, curve in result.pof.items()
         ]
         rows.append([whole(mission), *cells])
-    table = ["".join(cell.rjust(14) for cell in row) for row in rows]
     life = f"Deterministic: {life_headline(result.deterministic)}" if result.deterministic else ""
-    return [headline(result), *table, interval_headline(result), life]
+    said = [headline(result), misses_headline(result), *_table(rows, 14)]
+    return [*said, interval_headline(result), life, " ".join(result.case.choices)]
+
+
+def _table(rows: list[list[str]], width: int) -> list[str]:
+    return ["".join(cell.rjust(width) for cell in row) for row in rows]
+
+
+def _family_lines(fit: DistributionFit) -> list[str]:
+    rows = [
+        [each.distribution, f"{each.weight:.0%}", f"{each.low:.4g}", f"{each.high:.4g}"]
+        for each in fit.families
+    ]
+    return _table([["Family", "Support", "Lowest 0.1%", "Highest 0.1%"], *rows], 17)
+
+
+def _part_lines(result: SystemResult) -> list[str]:
+    return [
+        f"{part.case}: {part.count:,} x "
+        f"{chance(part.pof)}{'' if part.resolved else ' (not resolved)'}, which is "
+        f"{part.share:.0%} of the risk."
+        for part in result.parts
+    ]
 
 
 def _life_lines(result: LifeResult) -> list[str]:
     size = critical_size(result)
     span = f"{result.life_factor:g} x {counted(result.missions, 'mission')}"
-    return [life_headline(result), f"The critical initial flaw size for {span} is {size}."]
+    critical = f"The critical initial flaw size for {span} is {size}."
+    return [life_headline(result), breakthrough(result), critical, " ".join(result.case.choices)]
 
 
 def _eifs_lines(result: EifsResult) -> list[str]:

@@ -14,13 +14,22 @@ _LEAST_MISS = 1e-200
 
 def miss_chance(pod: Pod, size: Floats, allowable_size: float = 0.0) -> Floats:
     """1 - POD at each size, and 1 where a find would be accepted as it is."""
+    return np.exp(log_miss_chance(pod, size, allowable_size))
+
+
+def log_miss_chance(pod: Pod, size: Floats, allowable_size: float = 0.0) -> Floats:
+    """The logarithm of `miss_chance`."""
     size = np.asarray(size, dtype=float)
     if pod.link is None:
         miss = 1 - np.interp(size, pod.sizes, pod.probabilities, left=0.0)
+        log_miss = np.log(np.maximum(miss, _LEAST_MISS))
     else:
         x = np.log(np.maximum(size, 1e-300)) if pod.log_size else size
-        miss = np.exp(LINKS[pod.link].log_miss(median(pod.intercept) + median(pod.slope) * x))
-    return np.where(size > allowable_size, np.maximum(miss, _LEAST_MISS), 1.0)
+        predictor = np.clip(median(pod.intercept) + median(pod.slope) * x, -500, 500)
+        # This runs for every flaw at every inspection, and NumPy's SIMD is quicker than SciPy.
+        is_logit = pod.link == "logit"
+        log_miss = -np.log1p(np.exp(predictor)) if is_logit else LINKS[pod.link].log_miss(predictor)
+    return np.asarray(np.maximum(log_miss, np.log(_LEAST_MISS)) * (size > allowable_size))
 
 
 def size_found_90(pod: Pod, allowable_size: float) -> float | None:

@@ -1,5 +1,6 @@
 """Fits a distribution to test data, with the uncertainty of its parameters."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -9,47 +10,88 @@ from scipy import special, stats
 from ...schemas.fracture.quantities import PARAMETERS, Distribution
 from ..arrays import Floats
 from .distributions import median, value_at
-from .results import DistributionFit
+from .results import DistributionFit, FamilyFit
 
-Family = Literal["normal", "lognormal", "weibull", "pareto"]
+Family = Literal["normal", "lognormal", "weibull", "pareto", "truncated_normal"]
 # A distribution as a case file gives it, and the greatest log-likelihood of its family.
 Fitted = tuple[dict[str, Any], float]
 
+# The lower and upper limit of a truncated normal.
+Limits = tuple[float, float]
+NO_LIMITS: Limits = (-math.inf, math.inf)
+
+_TAIL = 0.001
 FEWEST_VALUES, _ADVISED_VALUES = 3, 30
 _Z95 = float(special.ndtri(0.95))
 
 
-def fit_values(values: Sequence[float], family: Family | None = None) -> DistributionFit:
+def fit_values(
+    values: Sequence[float], family: Family | None = None, limits: Limits = NO_LIMITS
+) -> DistributionFit:
     """Fit `family`, or whichever of normal, lognormal and Weibull has the lowest AIC.
 
     The values differ from one another, and are positive unless the family is normal or unnamed.
+    With `limits`, which hold all the values, a truncated normal is a candidate too.
     """
     x = np.sort(np.array(values, dtype=float))
     fitters = {"normal": _normal, "lognormal": _lognormal, "weibull": _weibull}
     fits = {name: fit(x) for name, fit in fitters.items() if name == "normal" or x[0] > 0}
     if family == "pareto":
         fits["pareto"] = _pareto(x)
+    warnings, guesses_limits = [], family == "truncated_normal" and limits == NO_LIMITS
+    if guesses_limits:
+        gap = float(np.ptp(x)) / (len(x) - 1)
+        limits = (float(x[0]) - gap, float(x[-1]) + gap)
+        warnings.append(
+            "No limits were given, so they are put just beyond the smallest and the largest value, "
+            "and no case will ever draw a value outside them. Give the limits that acceptance "
+            "enforces, with --lower and --upper."
+        )
+    if limits != NO_LIMITS:
+        fits["truncated_normal"] = _truncated_normal(x, limits)
     aic = {name: 4 - 2 * log_likelihood for name, (_, log_likelihood) in fits.items()}
+    if guesses_limits:
+        aic["truncated_normal"] += 4
     best = min(aic, key=lambda name: aic[name])
     chosen = family or best
     table = {"distribution": chosen, **fits[chosen][0]}
     fitted = Distribution.model_validate(table)
-    warnings = []
     if len(x) < _ADVISED_VALUES:
         warnings.append(f"There are {len(x)} values. At least {_ADVISED_VALUES} are advised.")
     if rivals := [name for name in aic if name != chosen and aic[name] < aic[chosen] + 2]:
         warnings.append(
-            f"The data fit {' and '.join(rivals)} about as well, or better. The tails differ, so "
-            "run the case with each."
+            f"The data fit {' and '.join(rivals).replace('_', ' ')} about as well, or better. The "
+            "tails differ, so run the case with each."
         )
     return DistributionFit(
         distribution=chosen,
-        parameters={name: median(getattr(fitted, name)) for name in PARAMETERS[chosen]},
-        toml=_inline(table),
+        parameters={
+            name: median(getattr(fitted, name)) for name in PARAMETERS[chosen] if name in table
+        },
+        toml=inline_toml(table),
         aic=aic,
         values=tuple(x.tolist()),
         band=_band(fitted, len(x)),
         warnings=tuple(warnings),
+        families=tuple(
+            _compared(x, name, fits[name][0], aic) for name in sorted(aic, key=aic.__getitem__)
+        ),
+    )
+
+
+def _compared(x: Floats, name: str, table: dict[str, Any], aic: dict[str, float]) -> FamilyFit:
+    fitted = Distribution.model_validate({"distribution": name, **table})
+    scores, steps = np.linspace(-6, 6, 1201), np.arange(len(x) + 1) / len(x)
+    shares = special.ndtr(np.interp(x, value_at(fitted, scores), scores))
+    support = {each: math.exp((min(aic.values()) - value) / 2) for each, value in aic.items()}
+    low, high = value_at(fitted, special.ndtri([_TAIL, 1 - _TAIL])).tolist()
+    return FamilyFit(
+        distribution=name,
+        aic=aic[name],
+        weight=support[name] / sum(support.values()),
+        largest_gap=float(max((shares - steps[:-1]).max(), (steps[1:] - shares).max())),
+        low=low,
+        high=high,
     )
 
 
@@ -103,11 +145,45 @@ def _pareto(x: Floats) -> Fitted:
     return table, float(stats.pareto.logpdf(x, len(x) / total, scale=x[0]).sum())
 
 
+def _truncated_normal(x: Floats, limits: Limits) -> Fitted:
+    """Maximum likelihood on a grid, whose own spread gives the parameters' uncertainty.
+
+    Values that fill their limits evenly have no best fit, so the grid is bounded and no search
+    can run away.
+    """
+    n, span, s = len(x), float(np.ptp(x)), float(x.std())
+    bounds = np.array([[x[0] - 3 * span, x[-1] + 3 * span], [np.log(s / 5), np.log(10 * s)]])
+    box = bounds
+    for _ in range(5):
+        grid = np.array(np.meshgrid(*(np.linspace(a, b, 161) for a, b in box))).reshape(2, -1)
+        mean, sd = grid[0], np.exp(grid[1])
+        low, high = ((limit - mean) / sd for limit in limits)
+        at_mean = stats.truncnorm.logpdf((x.mean() - mean) / sd, low, high) - grid[1]
+        log_likelihood = n * (at_mean - (s / sd) ** 2 / 2)
+        plausible = grid[:, log_likelihood > log_likelihood.max() - 10]
+        margin = np.diff(box) / 80 * [-1, 1]
+        wanted = np.column_stack([plausible.min(axis=1), plausible.max(axis=1)]) + margin
+        box = np.clip(wanted, bounds[:, :1], bounds[:, 1:])
+    best, weights = np.argmax(log_likelihood), np.exp(log_likelihood - log_likelihood.max())
+    # A prior of 1/sd on the grid keeps a long ridge of nearly flat densities from taking over.
+    covariance = np.cov(grid, aweights=weights / sd, ddof=0)
+    errors = np.sqrt(np.diag(covariance))
+    table = {
+        "mean": {"distribution": "normal", "mean": float(mean[best]), "sd": float(errors[0])},
+        "sd": _uncertain(sd[best], errors[1]),
+        **{
+            key: at for key, at in zip(("lower", "upper"), limits, strict=True) if math.isfinite(at)
+        },
+        "correlation": round(float(covariance[0, 1] / errors.prod()), 3),
+    }
+    return table, float(log_likelihood[best])
+
+
 def _band(fitted: Distribution, count: int) -> tuple[tuple[float, float, float, float], ...]:
     scores = np.linspace(-1, 1, 41) * max(2.5, -special.ndtri(0.4 / count))
     first, second = np.random.default_rng(0).standard_normal((2, 500))
     second = fitted.correlation * first + np.sqrt(1 - fitted.correlation**2) * second
-    names = PARAMETERS[fitted.distribution]
+    names = PARAMETERS[fitted.distribution][:2]
     draws = [
         value_at(getattr(fitted, name), z) for name, z in zip(names, (first, second), strict=True)
     ]
@@ -120,7 +196,12 @@ def _band(fitted: Distribution, count: int) -> tuple[tuple[float, float, float, 
     return tuple((p, a, b, c) for p, a, b, c in rows.tolist())
 
 
-def _inline(value: Any) -> str:
+def inline_toml(value: Any) -> str:
+    """A table, a list, text or a number, on one line as a case file takes it."""
+    if isinstance(value, list):
+        return "[" + ", ".join(map(inline_toml, value)) + "]"
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_inline(each)}" for key, each in value.items()) + " }"
+        return (
+            "{ " + ", ".join(f"{key} = {inline_toml(each)}" for key, each in value.items()) + " }"
+        )
     return f'"{value}"' if isinstance(value, str) else repr(float(f"{value:.7g}"))

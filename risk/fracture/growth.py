@@ -134,12 +134,12 @@ class Grower(NamedTuple):
             "to_next_kink": lanes.HUGE,
             **geometry_inputs(parts, solution),
             **material_inputs(parts, solution),
-            **stress_inputs(parts, cracks.stress_factor),
+            **stress_inputs(parts, self.spectrum.stresses, cracks.stress_factor),
         }
         levels, peaks = self.spectrum.levels(parts), self.spectrum.peaks(parts)
         rows = [inputs.get(name, 0.0) for name in lanes.ROWS]
         rows += [value for load in levels + peaks for value in load]
-        varying = [row for row, value in enumerate(rows) if isinstance(value, np.ndarray)]
+        varying = [row for row, value in enumerate(rows) if type(value) is np.ndarray]
         values = np.array([rows[row] for row in varying], np.float32)
         for row, first in zip(varying, values[:, :1].sum(axis=1), strict=True):
             rows[row] = first  # Idle lanes hold the first crack, so they stay finite.

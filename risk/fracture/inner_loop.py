@@ -127,7 +127,7 @@ def _add_smaller_flaws(
             break
         matters = growth.life < horizon
         if schedules.scraps and times.size:
-            finds = -np.expm1(history.log_missed(growth).sum(axis=1)) * population.mean_count
+            finds = -np.expm1(history.log_missed(growth).sum(axis=0)) * population.mean_count
             matters |= ~doomed & (finds * (1 - rank) > _NEGLIGIBLE_FINDS)
         if not flaws_differ:
             history.add(active, depth, growth)

@@ -76,6 +76,8 @@ def _pod_curves(case: Case) -> Iterator[tuple[str, tuple[tuple[float, float], ..
     pods = {"Before service": inspection.pod} if inspection.before_service else {}
     if inspection.interval or inspection.target_pof:
         pods["In service"] = inspection.service_pod or inspection.pod
+    if len(pods) > len(set(pods.values())):
+        pods = {"Before service and in service": inspection.pod}
     for name, pod in pods.items():
         found = size_found_90(pod, inspection.allowable_size)
         sizes = np.linspace(0, 2 * (found or max(pod.sizes, default=median(case.flaws.size))), 81)

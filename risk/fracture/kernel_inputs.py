@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...schemas.fracture.loads import ALTERNATING, STRESSES
+from ...schemas.fracture.loads import ALTERNATING, STRESSES, Stress
 from .geometries.solution import Solution
 from .kernel.lanes import HUGE
 from .parts import Parts, Values
@@ -71,16 +71,16 @@ def closure_constants(alpha: Values, smax_over_flow: Values) -> tuple[Values, Va
     return a0, (0.415 - 0.071 * alpha) * smax_over_flow
 
 
-def stress_inputs(parts: Parts, stress_factor: Values) -> dict[str, Values]:
-    """The residual stress, and the factor on each stress from the location and the scatter."""
+def stress_inputs(
+    parts: Parts, stresses: tuple[Stress, ...], stress_factor: Values
+) -> dict[str, Values]:
+    """The residual stress, and each stress's factor from the location and the scatter."""
     case = parts.case
     located = case.location.scales if case.location else ()
     scattered = STRESSES if case.scatter.applies_to == "whole" else ALTERNATING
     level = 10 ** (parts.get(*DECIBELS) / 20)
-    # A stress that no load has needs no factor, and each factor is copied for every crack.
     return {"residual": parts.get("residual", "stress")} | {
         f"{stress}_scale": (stress_factor if stress in located else 1.0)
         * (level if stress in scattered else 1.0)
-        for stress in STRESSES
-        if any(load.has(stress) for load in case.loads)
+        for stress in stresses
     }

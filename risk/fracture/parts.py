@@ -29,9 +29,9 @@ class Parts:
         node: Any = self.case
         for step in key:
             node = node[step] if isinstance(step, int) else getattr(node, step)
-        if isinstance(node, tuple):
-            return np.array(node)
-        return default if node is None else median(node)
+        if type(node) is float:
+            return node
+        return default if node is None else np.array(node) if type(node) is tuple else median(node)
 
     def subset(self, which: Indices) -> "Parts":
         """Only these parts."""

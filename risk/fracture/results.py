@@ -199,6 +199,22 @@ class FractureResult:
 
 
 @dataclass(frozen=True, kw_only=True)
+class FamilyFit:
+    """How one family fits the data.
+
+    `weight` is its share of the support by AIC. `largest_gap` is the Kolmogorov-Smirnov distance.
+    One value in a thousand falls below `low`, and one above `high`.
+    """
+
+    distribution: str
+    aic: float
+    weight: float
+    largest_gap: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class DistributionFit:
     """A distribution fitted to test data. `toml` is the same, with its parameters' uncertainty,
     as a case file takes it. `band` holds (probability, 5% value, fitted value, 95% value)."""
@@ -210,6 +226,7 @@ class DistributionFit:
     values: Curve
     band: tuple[tuple[float, float, float, float], ...]
     warnings: tuple[str, ...]
+    families: tuple[FamilyFit, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...schemas.fracture.case import Case, Misses
 from ..arrays import Floats, Indices
-from .detection import miss_chance
+from .detection import log_miss_chance
 from .kernel.integrator import Growth
 
 _MOST_CANDIDATES, _MOST_CANDIDATE_INSPECTIONS = 100, 200
@@ -66,21 +66,22 @@ class ServiceHistory:
         self.cause, self.faults = np.zeros(count, np.uint8), np.zeros(count, np.uint16)
         self.time_outside = np.zeros(count)
         kinds, inspections = schedules.misses, 0 if self._repairs else len(schedules.times)
-        self._log_missed = {kind: np.zeros((count, inspections)) for kind in kinds}
-        self._log_survival = {kind: np.zeros((count, len(schedules.intervals))) for kind in kinds}
+        self._log_missed = {kind: np.zeros((inspections, count)) for kind in kinds}
+        self._log_survival = {kind: np.zeros((len(schedules.intervals), count)) for kind in kinds}
         self._threats: dict[Misses, list[tuple[Indices, Floats, Floats]]] = {k: [] for k in kinds}
 
     def log_missed(self, growth: Growth) -> Floats:
-        """ln(1 - POD) for each flaw, at each inspection that it lives to see."""
+        """ln(1 - POD) of the flaws, in a row for each inspection that they live to see."""
         inspection, times = self._inspection, self._schedules.times
         if inspection is None:
-            return np.zeros((len(growth.life), 0))
+            return np.zeros((0, len(growth.life)))
         pod = inspection.service_pod or inspection.pod
-        miss = miss_chance(pod, growth.sizes[:, :, 0], inspection.allowable_size)
-        return np.where(times < growth.life[:, None], np.log(miss), 0.0)
+        depths = np.ascontiguousarray(growth.sizes[:, :, 0].T, dtype=float)
+        log_missed = log_miss_chance(pod, depths, inspection.allowable_size)
+        return np.asarray(log_missed * (times[:, None] < growth.life))
 
     def add(self, parts: Indices, depth: Floats, growth: Growth) -> None:
-        """One more flaw in each of these parts, which starts at this depth."""
+        """One more flaw in each of these parts, which are in order. It starts at this depth."""
         sooner = growth.life < self.life[parts]
         first = parts[sooner]
         self.life[first], self.cause[first] = growth.life[sooner], growth.cause[sooner]
@@ -92,38 +93,39 @@ class ServiceHistory:
                 parts[fails], depth[fails], Growth._make(each[fails] for each in growth)
             )
         elif self._schedules.times.size:
+            at = slice(None) if len(parts) == len(self.life) else parts
             log_missed = self.log_missed(growth)
-            self._log_missed["independent"][parts] += log_missed
-            log_missed -= self._log_missed_when_new(depth)[:, None]
-            self._log_missed["lasting"][parts] += np.minimum(log_missed, 0.0, out=log_missed)
+            self._log_missed["independent"][:, at] += log_missed
+            log_missed -= self._log_missed_when_new(depth)
+            self._log_missed["lasting"][:, at] += np.minimum(log_missed, 0.0, out=log_missed)
 
     def _log_missed_when_new(self, depth: Floats) -> Floats:
         """A flaw in service has been missed once already, which says how hard it is to find."""
         inspection = self._inspection
         if inspection is None or not inspection.before_service:
             return np.zeros(len(depth))
-        return np.log(miss_chance(inspection.pod, depth, inspection.allowable_size))
+        return log_miss_chance(inspection.pod, depth, inspection.allowable_size)
 
     def _add_threats(self, parts: Indices, depth: Floats, growth: Growth) -> None:
         """Flaws that fail their part unless they are found and repaired first."""
         log_missed, when_new = self.log_missed(growth), self._log_missed_when_new(depth)
         logs: dict[Misses, list[Floats]] = {"independent": [], "lasting": []}
         for columns in self._schedules.columns:
-            seen = log_missed[:, columns]
-            logs["independent"].append(seen.sum(axis=1))
-            logs["lasting"].append(np.minimum(seen.min(axis=1, initial=0.0) - when_new, 0.0))
+            seen = log_missed[columns]
+            logs["independent"].append(seen.sum(axis=0))
+            logs["lasting"].append(np.minimum(seen.min(axis=0, initial=0.0) - when_new, 0.0))
         for kind, by_schedule in logs.items():
-            missed = np.minimum(np.exp(np.column_stack(by_schedule)), 1 - 1e-16)
-            self._log_survival[kind][parts] += np.log1p(-missed)
-            self._threats[kind].append((parts, growth.life, missed[:, 0].copy()))
+            missed = np.minimum(np.exp(by_schedule), 1 - 1e-16)
+            self._log_survival[kind][:, parts] += np.log1p(-missed)
+            self._threats[kind].append((parts, growth.life, missed[0].copy()))
 
     def outcome(self, weights: Floats, misses: Misses) -> tuple[Floats, Floats, Floats]:
         """Under the case's own schedule, each part's chance of failing and the cumulative POF by
         mission; then the POF at the last mission under every other schedule."""
         if self._repairs:
             chances = -np.expm1(self._log_survival[misses])
-            others = (chances[:, 1:] * weights[:, None]).sum(axis=0)
-            return chances[:, 0], self._with_repair(weights, misses), others
+            others = (chances[1:] * weights).sum(axis=1)
+            return chances[0], self._with_repair(weights, misses), others
         (chance, pof), *tried = (
             self._with_scrap(weights, schedule, misses)
             for schedule in range(len(self._schedules.intervals))
@@ -144,17 +146,16 @@ class ServiceHistory:
     def _with_scrap(self, weights: Floats, schedule: int, misses: Misses) -> tuple[Floats, Floats]:
         """A part fails if no inspection before that finds any of its flaws."""
         columns = self._schedules.columns[schedule]
-        alive = self._schedules.times[columns] < self.life[:, None]
-        log_missed = self._log_missed[misses][:, columns] * alive
-        if misses == "lasting":
-            so_far = np.minimum.accumulate(log_missed, axis=1)
-        else:
-            so_far = np.cumsum(log_missed, axis=1)
-        chance = np.isfinite(self.life) * (np.exp(so_far[:, -1]) if columns.size else 1.0)
+        so_far = self._log_missed[misses][columns]
+        so_far *= self._schedules.times[columns, None] < self.life
+        joined = np.minimum if misses == "lasting" else np.add
+        for row in range(1, len(so_far)):
+            joined(so_far[row - 1], so_far[row], out=so_far[row])
+        chance = np.isfinite(self.life) * (np.exp(so_far[-1]) if columns.size else 1.0)
         pof = self._cumulative(self.life, weights * chance)
         if not columns.size:
             return chance, pof
-        gone = -np.einsum("p,pi->i", weights, np.expm1(so_far, out=so_far))
+        gone = -np.einsum("p,ip->i", weights, np.expm1(so_far, out=so_far))
         scrapped = np.maximum(np.diff(gone, prepend=0.0), 0.0)
         return chance, _with_replacements(pof, scrapped, self._schedules.intervals[schedule])
 

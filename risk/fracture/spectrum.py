@@ -7,7 +7,15 @@ from functools import cache
 import numpy as np
 
 from ...schemas.fracture.case import Case
-from ...schemas.fracture.loads import ALTERNATING, KINDS, STATIC, THREE_SIGMA, Load
+from ...schemas.fracture.loads import (
+    ALTERNATING,
+    KINDS,
+    STATIC,
+    STRESSES,
+    THREE_SIGMA,
+    Load,
+    Stress,
+)
 from ...schemas.fracture.quantities import Distribution
 from ..arrays import Floats
 from .kernel.lanes import CYCLES, LOAD_ROWS
@@ -26,12 +34,16 @@ _RAYLEIGH_EDGES = np.array([0, 0.6, 1, 1.4, 1.7, 2, 2.3, 2.6, 2.9, 3.2, 3.6, 4, 
 
 @dataclass(frozen=True)
 class Spectrum:
-    """The loads that are the same for every part, worked out once, and a list of the others."""
+    """The loads that are the same for every part, worked out once, and a list of the others.
+
+    `stresses` are those that any load has.
+    """
 
     fixed_levels: Floats
     fixed_peaks: Floats
     random_loads: tuple[int, ...]
     exponent: float
+    stresses: tuple[Stress, ...]
     levels_from_a_file: int = MOST_LEVELS_FROM_A_FILE
 
     def levels(self, parts: Parts) -> list[Level]:
@@ -66,7 +78,8 @@ def spectrum_of(case: Case) -> Spectrum:
     levels = _as_array([level for i in fixed for level in levels_of(parts, i, exponent)])
     levels = levels[(levels[:, AMPLITUDES].sum(axis=1) > 0) & (levels[:, CYCLES] > 0)]
     peaks = _as_array([peak for i in fixed for peak in peaks_of(parts, i)])
-    return Spectrum(_summed(levels), _summed(peaks), random, exponent)
+    stresses = tuple(each for each in STRESSES if any(load.has(each) for load in case.loads))
+    return Spectrum(_summed(levels), _summed(peaks), random, exponent, stresses)
 
 
 def exponent_of(case: Case) -> float:

@@ -6,13 +6,15 @@ import tomllib
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from ndescope.fixtures.examples import EXAMPLES
 from ndescope.flows import equivalent_initial_flaws, fracture_life
+from ndescope.risk.fracture.input_curves import input_curves
 from ndescope.risk.fracture.outer_loop import solve
 from ndescope.risk.fracture.plan import plan_for
 from ndescope.risk.fracture.spectrum import spectrum_of
-from support.fracture_cases import LOGIT_POD, case_of, changed, lognormal, write_case
+from support.fracture_cases import LOGIT_POD, analyse, case_of, changed, lognormal, write_case
 
 HOSTILE = "<script>alert(1)</script> & co"
 
@@ -30,14 +32,35 @@ def small(name):
 @pytest.mark.parametrize(("name", "paper"), [("tube", "9.67e-4"), ("tank", "1.50e-3")])
 def test_an_example_shows_the_papers_figures_beside_ours(cli, open_report, tmp_path, name, paper):
     (tmp_path / "case.toml").write_text(small(name), encoding="utf-8")
+    (tmp_path / "ln2").mkdir()
+    (tmp_path / "ln2/case.toml").write_text(small(name), encoding="utf-8")
     status, said = cli("demo", name, "--out", tmp_path)
     assert status == 0, said
     result, page = result_in(tmp_path), open_report(tmp_path / "report.html")
     assert np.all(np.diff(result["pof"]["0.5"]) >= 0)
     assert np.all(np.array(result["pof"]["0.9"]) >= result["pof"]["0.5"])
-    assert page.locator(".chart svg").count() == 5
+    assert page.locator(".chart svg").count() == 6
     for words in (paper, "Deterministic life", "Assumed", "too few to resolve 90% confidence"):
         assert words in page.inner_text("main")
+
+
+def test_the_coupon_lives_longer_at_four_nines_than_its_deterministic_life():
+    """With its assumed inputs, as in the paper, both lie far below the typical life."""
+    tables = tomllib.loads(EXAMPLES["coupon"].inputs()["case.toml"].decode())
+    result = analyse(changed(tables, case={"aleatory": 1000, "epistemic": 4}))
+    lives = result.missions_at_reliability
+    assert result.deterministic.factored_life < lives[0.9999] < lives[0.5] / 3
+    assert result.pof[0.9][lives[0.9999] - 1] <= 1e-4 < result.pof[0.9][lives[0.9999]]
+
+
+def test_the_plotted_inputs_are_the_cases_own():
+    inspection = {"pod": {"sizes": [0.0, 1.0], "probabilities": [0.75, 0.75]}, "on_find": "repair"}
+    flaws = {"count": 3, "size": lognormal(2e-4, 0.5)}
+    curves = input_curves(case_of(changed(flaws=flaws, inspection=inspection)))
+    sizes, before, after = np.array(curves.flaws).T
+    assert before == pytest.approx(3 * stats.lognorm(0.5, scale=2e-4).sf(sizes), rel=2e-3)
+    assert after == pytest.approx(before / 4)
+    assert curves.mission == (("Load 1", 50_000, 0, 200),)
 
 
 def test_merging_the_tubes_load_levels_moves_its_pof_by_under_2_percent():
@@ -59,7 +82,7 @@ def test_the_interval_page_keeps_users_text_as_text(cli, open_report, tmp_path):
     tables["loads"][0]["name"] = HOSTILE
     status, said = cli("fracture", "run", write_case(tmp_path, tables), "--out", tmp_path)
     assert (status, result_in(tmp_path)["interval"]["longest"]) == (0, None)
-    assert "No inspection interval meets" in said
+    assert "If misses last, even the shortest inspection interval does not meet it" in said
     assert open_report(tmp_path / "report.html").inner_text("body").count(HOSTILE) == 3
 
 

@@ -1,0 +1,213 @@
+"""One exceedance curve from the finds of several inspection methods (Shimizu et al., section III).
+
+A fine method on a few parts shows the small, common flaws, and a routine one on many parts shows
+the large, rare ones. A find stands for one flaw in as many parts as could have shown it: the sum,
+over the methods, of the parts inspected times the POD at its size.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from ...schemas.fracture.survey import Method, Survey
+from ..arrays import Floats
+from ..exceedance import knots_of, start_of_tail
+from .detection import miss_chance
+from .fit import inline_toml
+
+CONFIDENCE = 0.95
+# A find that was less likely than this stands for so many flaws that it needs a warning.
+_UNLIKELY_POD = 0.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class SizingTest:
+    """Whether two methods give the same flaws the same size.
+
+    `ratio` is the geometric mean of the second's sizes over the first's, with its 90% interval.
+    The methods are "alike" if that interval is within the tolerance, and the ratio has no trend
+    with size. They "differ" if the ratio is clearly not 1, or has a trend. Otherwise the pairs are
+    too few or too scattered to tell: "not_shown".
+    """
+
+    methods: tuple[str, str]
+    status: Literal["alike", "differ", "not_shown"]
+    ratio: float
+    low: float
+    high: float
+    trend_p_value: float
+    pairs: tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodFinds:
+    """What one method found. Its `sizes` have been multiplied by `scale`."""
+
+    name: str
+    inspected: float
+    scale: float
+    sizes: tuple[float, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurveyResult:
+    """The mean number of flaws in a part of at least each of `sizes`, which are in `size_unit`.
+
+    `before` is the best estimate, `upper` its 95% upper bound, and `after` what the routine method
+    leaves. `toml` is the upper bound as a case takes it, in the case's units.
+    """
+
+    title: str
+    size_unit: str
+    routine: str
+    methods: tuple[MethodFinds, ...]
+    sizing: tuple[SizingTest, ...]
+    sizes: tuple[float, ...]
+    before: tuple[float, ...]
+    upper: tuple[float, ...]
+    after: tuple[float, ...]
+    toml: str
+    warnings: tuple[str, ...]
+
+
+class Finds(NamedTuple):
+    """A method's finds. `pairs` has a row for each flaw that the first method sized too: that
+    method's size, and this one's."""
+
+    method: Method
+    sizes: Floats
+    pairs: Floats | None
+
+
+def compare_sizing(names: tuple[str, str], pairs: Floats, tolerance: float) -> SizingTest:
+    """Two one-sided t tests of the log ratio at 5%, and a regression of it on the mean size."""
+    logs = np.log(pairs)
+    ratios, sizes = logs[:, 1] - logs[:, 0], logs.mean(axis=1)
+    mean, error, freedom = ratios.mean(), ratios.std(ddof=1) / len(ratios) ** 0.5, len(ratios) - 1
+    low, high = mean + stats.t.ppf([0.05, 0.95], freedom) * error
+    varies = np.ptp(ratios) > 1e-9 and np.ptp(sizes) > 0
+    trend = float(stats.linregress(sizes, ratios).pvalue) if varies else 1.0
+    is_within = max(-low, high) <= np.log1p(tolerance)
+    is_biased = abs(mean) > stats.t.ppf(0.975, freedom) * error and not is_within
+    return SizingTest(
+        methods=names,
+        status="differ" if is_biased or trend < 0.05 else "alike" if is_within else "not_shown",
+        ratio=float(np.exp(mean)),
+        low=float(np.exp(low)),
+        high=float(np.exp(high)),
+        trend_p_value=trend,
+        pairs=tuple((first, second) for first, second in pairs.tolist()),
+    )
+
+
+def survey_flaws(survey: Survey, finds: Sequence[Finds], to_case_units: float) -> SurveyResult:
+    """There are enough finds for a curve, and each method's POD is above zero at its own."""
+    first, tests, ratios = finds[0].method.name, [], np.ones(len(finds))
+    for index, (method, _, pairs) in enumerate(finds):
+        if pairs is not None:
+            tests.append(compare_sizing((first, method.name), pairs, survey.sizing_tolerance))
+            ratios[index] = 1.0 if tests[-1].status == "alike" else tests[-1].ratio
+    # Where the methods may differ, the one that reads largest is believed.
+    scales = ratios.max() / ratios
+    routine = max(range(len(finds)), key=lambda index: finds[index].method.inspected)
+
+    def pod(index: int, size: Floats) -> Floats:
+        return pod_of(finds[index].method, size / scales[index])
+
+    def parts_searched(size: Floats) -> Floats:
+        each = [found.method.inspected * pod(index, size) for index, found in enumerate(finds)]
+        return np.asarray(np.sum(each, axis=0))
+
+    sizes = np.sort(np.concatenate([each.sizes * k for each, k in zip(finds, scales, strict=True)]))
+    # The margin keeps a find at a method's very limit within it, in spite of rounding.
+    weights = 1 / parts_searched(sizes * (1 + 1e-12))
+    start = start_of_tail(sizes)
+    knots = knots_of(sizes, start)
+
+    def beyond(values: Floats) -> Floats:
+        return np.asarray(np.cumsum(values[::-1])[::-1][np.searchsorted(sizes, knots[:-1])])
+
+    # Fay and Feuer's gamma bound on a weighted count, which allows for one more find.
+    extra = np.maximum.accumulate(weights[::-1])[::-1][np.searchsorted(sizes, knots[:-1])]
+    mean, variance = beyond(weights) + extra, beyond(weights**2) + extra**2
+    upper = stats.gamma.ppf(CONFIDENCE, mean**2 / variance, scale=variance / mean)
+    in_tail = sizes > start
+    slope = 1 / np.average(np.log(sizes[in_tail] / start), weights=weights[in_tail])
+    effective = weights[in_tail].sum() ** 2 / (weights[in_tail] ** 2).sum()
+    low_slope = slope * stats.gamma.ppf(1 - CONFIDENCE, effective) / effective
+
+    def extended(curve: Floats, tail_slope: float) -> tuple[float, ...]:
+        falling = np.maximum.accumulate(curve[::-1])[::-1]
+        return (*falling.tolist(), float(falling[-1] * 2.0 ** -min(tail_slope, 50.0)))
+
+    bound = extended(upper, low_slope)
+    table = {
+        "distribution": "exceedance",
+        "sizes": (knots * to_case_units).tolist(),
+        "exceedance": list(bound),
+    }
+    return SurveyResult(
+        title=survey.title,
+        size_unit=survey.size_unit,
+        routine=finds[routine].method.name,
+        methods=tuple(
+            MethodFinds(
+                name=each.method.name,
+                inspected=each.method.inspected,
+                scale=k,
+                sizes=tuple(np.sort(each.sizes * k).tolist()),
+            )
+            for each, k in zip(finds, scales.tolist(), strict=True)
+        ),
+        sizing=tuple(tests),
+        sizes=tuple(knots.tolist()),
+        before=extended(beyond(weights), slope),
+        upper=bound,
+        after=extended(beyond(weights * (1 - pod(routine, sizes))), slope),
+        toml=f"size = {inline_toml(table)}",
+        warnings=tuple(_warnings(survey, finds, tests)),
+    )
+
+
+def pod_of(method: Method, sizes: Floats) -> Floats:
+    """From the method's curve, or else 90% from its detectable size on and nothing below."""
+    if method.pod is None:
+        return np.where(sizes >= (method.detectable_size or 0.0), 0.9, 0.0)
+    return 1 - miss_chance(method.pod, sizes)
+
+
+def _warnings(survey: Survey, finds: Sequence[Finds], tests: Sequence[SizingTest]) -> Iterator[str]:
+    for test in tests:
+        names = " and ".join(test.methods)
+        if test.status != "alike":
+            verdict = (
+                "do not size flaws alike"
+                if test.status == "differ"
+                else "are not shown to size flaws alike"
+            )
+            yield (
+                f"{names} {verdict}. The sizes of the one that reads smaller were multiplied by "
+                f"{max(test.ratio, 1 / test.ratio):.3g}."
+                + " One factor cannot mend a ratio that changes with size."
+                * (test.trend_p_value < 0.05)
+            )
+    for index, (method, _, pairs) in enumerate(finds):
+        if index and pairs is None:
+            yield (
+                f"Nothing shows that {method.name} sizes flaws as {finds[0].method.name} does. "
+                "Size some flaws with both, and name that table in the key pairs."
+            )
+    sizes = np.concatenate([each.sizes for each in finds])
+    best = np.max([pod_of(each.method, sizes) for each in finds], axis=0)
+    if unlikely := int((best < _UNLIKELY_POD).sum()):
+        yield (
+            f"Every method has a POD below {_UNLIKELY_POD:.0%} at the size of {unlikely:,} of the "
+            "finds. Each of those stands for many flaws, so the curve is uncertain there."
+        )
+    yield (
+        f"The curve says nothing of flaws below {sizes.min():g} {survey.size_unit}. Check with "
+        "ndescope fracture life that the critical initial flaw is larger than that."
+    )

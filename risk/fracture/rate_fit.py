@@ -1,0 +1,153 @@
+"""The constants of the Paris law, and their scatter, from crack growth tests.
+
+One exponent is fitted to all specimens, with an intercept for each. The scatter of C is that of the
+intercepts: the scatter of points about a specimen's own line averages out over a life.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from ..arrays import Floats
+from .doubts import UNITS, doubt_about_coefficient
+from .fit import FEWEST_VALUES, fit_values, inline_toml
+from .results import DistributionFit
+
+_ADVISED_SPECIMENS = 30
+# A bend of more than this in ln da/dN, over the tested range, is too much for a straight line.
+_NOTABLE_BEND = 0.4
+
+
+class Rates(NamedTuple):
+    """One specimen's growth in a cycle, at each range of K."""
+
+    specimen: str
+    k_range: Floats
+    rate: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class RateFit:
+    """da/dN = C dK^m, in `units`. `toml` is the `[material]` table, without the strengths.
+
+    `C` is the median, and `shape` the standard deviation of ln C. `coefficients` has each
+    specimen's own C, and `scatter` their distribution. `points` holds (dK, da/dN), and `band`
+    (dK, low, fitted, high) for a 95% prediction interval.
+    """
+
+    units: str
+    m: float
+    m_error: float
+    C: float
+    shape: float
+    toml: str
+    coefficients: dict[str, float]
+    scatter: DistributionFit | None
+    points: tuple[tuple[float, float], ...]
+    band: tuple[tuple[float, float, float, float], ...]
+    warnings: tuple[str, ...]
+
+
+def secant_rates(sizes: Floats, cycles: Floats) -> tuple[Floats, Floats]:
+    """The mean size and the growth in a cycle between readings (ASTM E647's secant method).
+
+    `cycles` rise. A reading that shows no growth is passed over, and its cycles count in the next.
+    """
+    grew = np.append(True, sizes[1:] > np.maximum.accumulate(sizes)[:-1])
+    sizes, cycles = sizes[grew], cycles[grew]
+    return (sizes[1:] + sizes[:-1]) / 2, np.diff(sizes) / np.diff(cycles)
+
+
+def middle_tension_k(half_length: Floats, stress: float, width: float) -> Floats:
+    """K in a plate with a centre crack."""
+    return np.asarray(stress * np.sqrt(np.pi * half_length / np.cos(np.pi * half_length / width)))
+
+
+def compact_tension_k(length: Floats, load: float, width: float, thickness: float) -> Floats:
+    """K in a compact specimen (ASTM E647). Length and width are measured from the load line."""
+    x = length / width
+    shape = (2 + x) / (1 - x) ** 1.5 * np.polyval([-5.6, 14.72, -13.32, 4.64, 0.886], x)
+    return np.asarray(load / (thickness * np.sqrt(width)) * shape)
+
+
+def fit_rates(specimens: Sequence[Rates], units: str) -> RateFit:
+    """At least one specimen has different ranges of K, and there are points to spare."""
+    group = np.repeat(np.arange(len(specimens)), [len(each.rate) for each in specimens])
+    x, y = (np.log(np.concatenate([each[i] for each in specimens])) for i in (1, 2))
+
+    def means(values: Floats) -> Floats:
+        return np.asarray(np.bincount(group, values) / np.bincount(group))
+
+    def within(values: Floats) -> Floats:
+        return np.asarray(values - means(values)[group])
+
+    squares, freedom = (within(x) ** 2).sum(), len(x) - len(specimens) - 1
+    m = float((within(x) * y).sum() / squares)
+    intercepts, residuals = means(y - m * x), within(y - m * x)
+    noise = float(np.sqrt((residuals**2).sum() / freedom))
+    scatter, middle, shape = None, float(np.exp(intercepts.mean())), noise
+    if len(specimens) > 1:
+        shape = float(intercepts.std(ddof=1))
+    if len(specimens) >= FEWEST_VALUES and shape > 1e-9:
+        scatter = fit_values(np.exp(intercepts).tolist(), "lognormal")
+        coefficient = scatter.toml
+    else:
+        shape = max(shape, noise)
+        coefficient = inline_toml({"distribution": "lognormal", "median": middle, "shape": shape})
+    at = np.linspace(x.min(), x.max(), 20)
+    variance = (y - m * x).var(ddof=2) * (1 + 1 / len(specimens) if scatter else 1 + 1 / len(x))
+    reach = stats.t.ppf(0.975, freedom) * np.sqrt(
+        variance + noise**2 * (at - x.mean()) ** 2 / squares
+    )
+    line = np.log(middle) + m * at
+    band = np.exp([at, line - reach, line, line + reach]).T.tolist()
+    bends = _is_bent(x, within(x), within(x**2), residuals)
+    return RateFit(
+        units=units,
+        m=m,
+        m_error=noise / float(np.sqrt(squares)),
+        C=middle,
+        shape=shape,
+        toml=f'[material]\nlaw = "paris"\nm = {inline_toml(m)}\nC = {coefficient}',
+        coefficients={
+            each.specimen: float(np.exp(c)) for each, c in zip(specimens, intercepts, strict=True)
+        },
+        scatter=scatter,
+        points=tuple(zip(np.exp(x).tolist(), np.exp(y).tolist(), strict=True)),
+        band=tuple((k, low, fitted, high) for k, low, fitted, high in band),
+        warnings=tuple(_warnings(len(specimens), middle, m, units, bends=bends)),
+    )
+
+
+def _is_bent(x: Floats, line: Floats, square: Floats, residuals: Floats) -> bool:
+    """Whether a parabola fits clearly better, and leaves the line by enough to matter."""
+    curve = square - line * (line * square).sum() / (line**2).sum()
+    if (size := (curve**2).sum()) < 1e-12:
+        return False
+    bend = (curve * residuals).sum() / size
+    error = np.sqrt(((residuals - bend * curve) ** 2).mean() / size)
+    return bool(abs(bend) > 3 * error and abs(bend) * np.ptp(x) ** 2 / 4 > _NOTABLE_BEND)
+
+
+def _warnings(count: int, middle: float, m: float, units: str, *, bends: bool) -> Iterator[str]:
+    if doubt := doubt_about_coefficient(middle, m, UNITS[units]):
+        yield f"The fitted C {doubt}"
+    if count < FEWEST_VALUES:
+        yield (
+            f"Fewer than {FEWEST_VALUES} specimens cannot show how C varies from part to part, so "
+            "the scatter of the points stands in for it. If the table holds several specimens, "
+            "name their column with --specimen."
+        )
+    elif count < _ADVISED_SPECIMENS:
+        yield (
+            f"There are {count} specimens. At least {_ADVISED_SPECIMENS}, from several lots, are "
+            "advised."
+        )
+    if bends:
+        yield (
+            "The points do not lie on a straight line, so the Paris law does not fit their whole "
+            "range. Leave out those near the threshold and near fracture."
+        )

@@ -1,0 +1,101 @@
+"""The reliability of a system that fails when any of its parts does."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from .results import Curve, FractureResult
+from .summary import quantile
+
+_PAIRINGS, _CELLS_AT_ONCE = 4000, 2_000_000
+
+
+class Member(NamedTuple):
+    """So many like parts. `curves` has each outer realization's cumulative POF of one of them."""
+
+    name: str
+    copies: int
+    result: FractureResult
+    curves: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class SystemPart:
+    """`pof` is that of one such part, at the last mission and the highest confidence. `share` is
+    what all `count` of them add to the system's mean risk."""
+
+    case: str
+    title: str
+    count: int
+    pof: float
+    share: float
+    resolved: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class SystemResult:
+    """For each confidence level, the system's cumulative `pof` after mission 1, 2, and so on, and
+    its `reliability` at the last. `resolved` is False if the sample of any part is too small."""
+
+    missions: int
+    pof: Mapping[float, Curve]
+    reliability: Mapping[float, float]
+    resolved: bool
+    parts: tuple[SystemPart, ...]
+    warnings: tuple[str, ...]
+
+
+def combine(members: Sequence[Member], levels: Sequence[float]) -> SystemResult:
+    """Parts fail independently, given the uncertain parameters, which like parts share.
+
+    Whether the uncertainties of unlike parts go together is not known. At each confidence, the
+    higher of the two results is taken: that they are independent, and that they go together fully.
+    """
+    hazards = [-each.copies * np.log1p(-np.minimum(each.curves, 1 - 1e-16)) for each in members]
+    pof = {level: -np.expm1(-_system_hazard(hazards, level)) for level in levels}
+    means = np.array([hazard[:, -1].mean() for hazard in hazards])
+    parts = tuple(
+        SystemPart(
+            case=each.name,
+            title=each.result.case.title,
+            count=each.copies,
+            pof=float(quantile(each.curves[:, -1], max(levels))),
+            share=float(mean / (means.sum() or 1)),
+            resolved=all(flags[-1] for flags in each.result.resolved.values()),
+        )
+        for each, mean in zip(members, means, strict=True)
+    )
+    return SystemResult(
+        missions=members[0].result.missions,
+        pof={level: tuple(curve.tolist()) for level, curve in pof.items()},
+        reliability={level: 1 - float(curve[-1]) for level, curve in pof.items()},
+        resolved=all(part.resolved for part in parts),
+        parts=parts,
+        warnings=tuple(_warnings(members)),
+    )
+
+
+def _system_hazard(hazards: Sequence[Floats], level: float) -> Floats:
+    together = np.sum([quantile(hazard, level) for hazard in hazards], axis=0)
+    if sum(len(hazard) > 1 for hazard in hazards) < 2:
+        return np.asarray(together)
+    rng, step = np.random.default_rng(0), _CELLS_AT_ONCE // _PAIRINGS
+    picks = [rng.permutation(_PAIRINGS) * len(hazard) // _PAIRINGS for hazard in hazards]
+    apart = [
+        quantile(
+            np.sum(
+                [h[rows, at : at + step] for h, rows in zip(hazards, picks, strict=True)], axis=0
+            ),
+            level,
+        )
+        for at in range(0, len(together), step)
+    ]
+    return np.asarray(np.maximum(together, np.concatenate(apart)))
+
+
+def _warnings(members: Sequence[Member]) -> Iterator[str]:
+    for each in members:
+        yield from (f"{each.name}: {warning}" for warning in each.result.warnings)
