@@ -18,8 +18,8 @@ def demo(name: str = "factory", /, *, out: Out = Path("out")) -> int:
     ----------
     name
         factory (a simulated five-year inspection history), shop (paper forms, an order system and
-        a ticket log), full (from records to flight risk), pod (probability of detection), or
-        tube or tank (crack growth).
+        a ticket log), full (from records to flight risk), pod (probability of detection), tube,
+        tank or coupon (crack growth), or welds (flaw sizes from two inspection methods).
     """
     from ..fixtures.examples import EXAMPLES
     from ..history.output_files import make_folder

@@ -21,7 +21,8 @@ _TABLE_HEADER = re.compile(r"\s*(\[\[?)([^\]]+)\]")
 _KEY = re.compile(r"""\s*("[^"]*"|'[^']*'|[\w.-]+)\s*=""")
 _KEY_PART = re.compile(r'"([^"]*)"|\'([^\']*)\'|([\w-]+)')
 _PATH_SETTING = re.compile(
-    r"""((?:^|[{,])[ \t]*(?:path|adjudications|study|case)\s*=\s*)(["'])((?:(?!\2).)+)\2""",
+    r"""((?:^|[{,])[ \t]*(?:path|adjudications|study|case|spectrum|pairs)\s*=\s*)"""
+    r"""(["'])((?:(?!\2).)+)\2""",
     re.MULTILINE,
 )
 _UNICODE_ESCAPE = re.compile(r"\\u[0-9A-Fa-f]{4}")
