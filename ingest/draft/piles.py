@@ -85,7 +85,9 @@ class Pile:
 
     @property
     def has_date(self) -> bool:
-        return any(seen.kind == "date" for seen in self.names)
+        """Whether it has a date besides that of the last edit."""
+        dated = (seen for seen in self.names if seen.kind == "date")
+        return any("updated_at" not in (seen.made_for, field_of(seen.name)) for seen in dated)
 
     @property
     def names_its_rows(self) -> bool:
@@ -104,7 +106,11 @@ class Pile:
 
 
 def _is_finding(name: str) -> bool:
-    is_named = field_of(name) == "result" or topic_named(name) or suggests_flaws(name)
+    is_named = (
+        field_of(name) == "result"
+        or (not field_of(name) and topic_named(name))
+        or suggests_flaws(name)
+    )
     is_box = code_spelled("result", name) == "reject"
     return bool(is_named or is_box or READING.fullmatch(words(name)))
 
