@@ -1,6 +1,6 @@
 """Runs the rules on records: each rule's file in turn, on what the one before it selected."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import duckdb
@@ -29,22 +29,28 @@ class TiedRowsError(Exception):
 
 def judge_records(
     records: Sequence[Path] | pl.DataFrame, rulebook: Rulebook, scratch: Path
-) -> pl.DataFrame:
+) -> Iterator[pl.DataFrame]:
     """The verdict on each record in these batch files, or in a frame that has their `record_id`."""
-    lazy = records.lazy() if isinstance(records, pl.DataFrame) else scan_files(records)
+    batches = (
+        [records.lazy()]
+        if isinstance(records, pl.DataFrame)
+        else [scan_files([path]) for path in records]
+    )
+    read, judged = pl.concat(batches).select(pl.len().cast(pl.Int64)).collect().item(), 0
     with rulebook.connection(scratch, "after_0") as connection:
-        register_repeated_keys(connection, lazy)
+        register_repeated_keys(connection, batches, read)
         _define_records(connection, records, rulebook.content)
         chain = RuleChain(connection, rulebook.rules)
         chain.build(NARROWED)
         _refuse_ties(connection)
-        verdicts = select_verdicts(chain)
-    if verdicts.height != (read := lazy.select(pl.len()).collect().item()):
+        for verdicts in select_verdicts(chain):
+            judged += verdicts.height
+            yield verdicts
+    if judged != read:
         raise AuditError(
-            f"The rules were given {read:,} records and gave back {verdicts.height:,}, so no "
+            f"The rules were given {read:,} records and gave back {judged:,}, so no "
             "result was written. A rule must select every record once."
         )
-    return verdicts
 
 
 def scope_masks(records: pl.DataFrame, rulebook: Rulebook, scratch: Path) -> pl.Series:

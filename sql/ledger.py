@@ -54,6 +54,7 @@ def store_ledger_part(
     sums = _sums(judged, rulebook)
     feature_ids = distinct_values(judged["feature_id"]).sort().to_frame()
     forms = form_sums(ledger)
+    evidence = evidence.cast({"applies": pl.Int64, "counts_without": pl.Int64})
     return LedgerPart(
         ledger=store.put("ledger", checked(ledger, LedgerRow)),
         verdicts=store.put("cache", verdicts),

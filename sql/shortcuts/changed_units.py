@@ -19,22 +19,22 @@ def touched_slice(
     batches: Sequence[str], earlier: Iterable[str], store: Store
 ) -> tuple[pl.Series, pl.DataFrame] | None:
     """The touched units' keys and the records needed to judge them, or None if too many."""
-    changed = set(batches).symmetric_difference(earlier)
-    keys = {
-        batch: store.scan("cache", batch).select("form_key", "unit_key").collect()
-        for batch in {*batches, *changed}
-    }
+    changed = sorted(set(batches).symmetric_difference(earlier))
 
-    def linked(among: Iterable[str], key: str, values: pl.Series, other: str) -> pl.Series:
-        wanted = pl.col(key).is_in(values.implode())
-        return pl.concat(keys[batch].filter(wanted)[other] for batch in among).unique()
+    def keys_of(among: Iterable[str], key: str, *where: pl.Expr) -> pl.Series:
+        # A batch at a time, so that memory does not grow with the study.
+        found = (
+            store.scan("cache", b).filter(*where or [True]).select(key).unique() for b in among
+        )
+        return pl.concat(each.collect() for each in found).to_series().unique()
 
-    if sum(keys[batch].height for batch in changed) > 2 * _LARGEST_SLICE:
+    if sum(_height(store.scan("cache", batch)) for batch in changed) > 2 * _LARGEST_SLICE:
         return None
-    changed_forms = pl.concat(keys[batch]["form_key"] for batch in changed).unique()
-    units = linked(keys, "form_key", changed_forms, "unit_key")
-    forms = linked(batches, "unit_key", units, "form_key").implode()
-    rows = {batch: keys[batch]["form_key"].is_in(forms).arg_true() for batch in batches}
+    on_changed_form = pl.col("form_key").is_in(keys_of(changed, "form_key").implode())
+    units = keys_of({*batches, *changed}, "unit_key", on_changed_form)
+    forms = keys_of(batches, "form_key", pl.col("unit_key").is_in(units.implode())).implode()
+    needed = pl.col("form_key").is_in(forms).arg_true()
+    rows = {b: store.scan("cache", b).select(needed).collect().to_series() for b in batches}
     if sum(map(len, rows.values())) > _LARGEST_SLICE:
         return None
     pieces = [
@@ -46,3 +46,7 @@ def touched_slice(
     ]
     nothing = store.scan("cache", batches[0]).clear().with_columns(record_id=pl.lit(0, pl.Int64))
     return units, pl.concat([nothing.collect(), *pieces])
+
+
+def _height(table: pl.LazyFrame) -> int:
+    return int(table.select(pl.len()).collect().item())

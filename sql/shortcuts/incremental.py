@@ -1,6 +1,6 @@
 """Gives each record its fate, redoing only what a change touches."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import polars as pl
@@ -9,11 +9,11 @@ from ...ingest.code_fingerprint import code_fingerprint
 from ...ingest.record_batches import RecordBatch
 from ...ingest.store import BATCHES_AT_ONCE, Store, settings_digest
 from ...schemas.manifest import Stored
+from ..engine import AuditError
 from ..judge_records import BATCH_STRIDE, judge_records
 from ..ledger import LedgerPart, store_ledger_part
 from ..rulebook import Rulebook
 from .changed_units import touched_slice
-from .rule_masks import VERDICT_TYPES
 
 
 class Judgement(Stored):
@@ -67,43 +67,48 @@ def _amend(
     store: Store,
 ) -> Judgement:
     """Replace what `earlier` says of these units with what the rules now find."""
-    touched = records.filter(pl.col("unit_key").is_in(units.implode()))
-    verdicts = judge_records(records, rulebook, store.staging).join(touched, "record_id", "semi")
+    touched = records.filter(pl.col("unit_key").is_in(units.implode())).select("record_id")
+    verdicts = (
+        some.join(touched, "record_id", "semi")
+        for some in judge_records(records, rulebook, store.staging)
+    )
     parts = _store_parts(sizes, verdicts, earlier.parts, rulebook, store)
     return Judgement(rules=earlier.rules, parts=parts)
 
 
 def _store_parts(
     sizes: dict[str, int],
-    verdicts: pl.DataFrame,
+    verdicts: Iterable[pl.DataFrame],
     earlier: dict[str, LedgerPart],
     rulebook: Rulebook,
     store: Store,
 ) -> dict[str, LedgerPart]:
-    """Lay the verdicts over the earlier ones. A record left with none fails the audit later."""
-    by_place = verdicts.select(
-        *(pl.col(name).cast(kind) for name, kind in VERDICT_TYPES.items()),
-        place=(pl.col("record_id") // BATCH_STRIDE).cast(pl.UInt32),
-        row=(pl.col("record_id") % BATCH_STRIDE).cast(pl.UInt32),
-    ).partition_by("place", as_dict=True)
+    """Lay the verdicts over the earlier ones. A record left with none fails the ledger's check."""
+    batches = list(sizes)
+    laid: dict[str, pl.DataFrame] = {}
+    for some in verdicts:
+        place = (pl.col("record_id") // BATCH_STRIDE).alias("place")
+        for (number,), new in some.with_columns(place).partition_by("place", as_dict=True).items():
+            batch, columns = batches[number], new.drop("record_id", "place")
+            if batch in laid:
+                before = laid.pop(batch)
+            elif batch in earlier:
+                before = store.get("cache", earlier[batch].verdicts)
+            else:
+                before = columns.clear(sizes[batch])
+            rows = (new["record_id"] % BATCH_STRIDE).cast(pl.UInt32)
+            laid[batch] = pl.DataFrame([each.scatter(rows, columns[each.name]) for each in before])
 
-    def store_part(place: int, batch: str) -> LedgerPart:
-        old, new = earlier.get(batch), by_place.get((place,))
-        if old and new is None:
+    def store_part(batch: str) -> LedgerPart:
+        old = earlier.get(batch)
+        if old and (batch not in laid or laid[batch].equals(store.get("cache", old.verdicts))):
             return old
-        blank = VERDICT_TYPES.to_frame().clear(sizes[batch])
-        before = after = store.get("cache", old.verdicts) if old else blank
-        if new is not None:
-            rows = pl.Series(dtype=pl.UInt32).clear(sizes[batch])
-            rows.scatter(new["row"], pl.int_range(new.height, dtype=pl.UInt32, eager=True))
-            laid = new.select(pl.col(VERDICT_TYPES.names()).gather(rows))
-            after = laid.select(pl.coalesce(column, before[column.name]) for column in laid)
-        if old and after.equals(before):
-            return old
-        return store_ledger_part(batch, after, rulebook, store)
+        if batch not in laid:
+            raise AuditError("A batch of records has no fates, so no result was written.")
+        return store_ledger_part(batch, laid.pop(batch), rulebook, store)
 
     with ThreadPoolExecutor(BATCHES_AT_ONCE) as pool:
-        return dict(zip(sizes, pool.map(store_part, range(len(sizes)), sizes), strict=True))
+        return dict(zip(sizes, pool.map(store_part, sizes), strict=True))
 
 
 def _is_whole(judgement: Judgement, store: Store) -> bool:

@@ -4,6 +4,8 @@ The rules then compare the fields themselves, so a chance collision costs only t
 hashes takes a tenth of the time that grouping by them does.
 """
 
+from collections.abc import Sequence
+
 import duckdb
 import numpy as np
 import polars as pl
@@ -28,23 +30,31 @@ NARROWED = {
 }
 
 
-def register_repeated_keys(connection: duckdb.DuckDBPyConnection, records: pl.LazyFrame) -> None:
-    """Make the tables that `NARROWED` reads."""
+def register_repeated_keys(
+    connection: duckdb.DuckDBPyConnection, batches: Sequence[pl.LazyFrame], records: int
+) -> None:
+    """Make the tables that `NARROWED` reads. It needs eight bytes for each of the `records`."""
     feature, unit = pl.col("feature_key"), pl.col("unit_key")
-    versions = records.select(pl.col("form_key").xor(feature)).collect()
-    initial = records.filter(stage="initial").select("per_form", unit, slot=unit.xor(feature))
-    slots = initial.collect()
-    by_form, by_feature = slots.filter("per_form"), slots.filter(~pl.col("per_form"))
-    contested = [_repeated(slots["slot"])]
-    if by_form.height and by_feature.height:
-        mixed = unit.is_in(by_form["unit_key"].implode()) & unit.is_in(
-            by_feature["unit_key"].implode()
-        )
-        contested.append(slots.filter(mixed)["slot"])
-    connection.register("repeated_versions", _repeated(versions.to_series()).to_frame("key"))
+    versions = _repeated(batches, pl.col("form_key").xor(feature), records)
+    connection.register("repeated_versions", versions.to_frame("key"))
+    initial = [batch.filter(stage="initial") for batch in batches]
+    contested = [_repeated(initial, unit.xor(feature), records)]
+    # A whole form and a single feature overlap too, although their keys differ.
+    kinds = pl.concat(batch.select("per_form").unique() for batch in initial).collect()
+    if kinds["per_form"].n_unique() > 1:
+        rows = pl.concat(initial)
+        mixed = rows.group_by(unit).agg(pl.n_unique("per_form")).filter(pl.col("per_form") > 1)
+        slots = rows.join(mixed, "unit_key", "semi").select(unit.xor(feature))
+        contested.append(slots.collect(engine="streaming").to_series())
     connection.register("contested_slots", pl.concat(contested).to_frame("key"))
 
 
-def _repeated(keys: pl.Series) -> pl.Series:
-    ordered = np.sort(keys.to_numpy())
+def _repeated(batches: Sequence[pl.LazyFrame], key: pl.Expr, most: int) -> pl.Series:
+    keys, filled = np.empty(most, np.uint64), 0
+    for batch in batches:
+        found = batch.select(key).collect().to_series()
+        keys[filled : filled + len(found)] = found.to_numpy()
+        filled += len(found)
+    ordered = keys[:filled]
+    ordered.sort()
     return pl.Series(ordered[1:][ordered[1:] == ordered[:-1]], dtype=pl.UInt64).unique()

@@ -3,19 +3,15 @@
 That keeps a verdict small, and gives n with each rule switched off from the same pass.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import polars as pl
 
-from ..engine import select
 from ..rule_chain import RuleChain
 from ..rule_table import COUNTED, QUARANTINED, REINSPECTION, RecordRule, every_fate
 
-# `applies` has the bit of each rule that applies. `counts_without` has the bit of each rule
-# without which the record's features would be part of n.
-VERDICT_TYPES = pl.Schema(
-    {"applies": pl.Int64, "counts_without": pl.Int64, "is_serial_corrected": pl.Boolean}
-)
+_MASK_TYPES = {16: "smallint", 32: "integer", 64: "bigint"}
+_VERDICTS_AT_ONCE = 500_000
 
 
 def bits_of(chosen: Iterable[RecordRule], rules: Sequence[RecordRule]) -> int:
@@ -63,8 +59,12 @@ def fate_columns(rules: Sequence[RecordRule]) -> dict[str, pl.Expr]:
     }
 
 
-def select_verdicts(chain: RuleChain) -> pl.DataFrame:
-    """`record_id` and the two masks, for every record."""
+def select_verdicts(chain: RuleChain) -> Iterator[pl.DataFrame]:
+    """Every record's `record_id` and verdict, some at a time.
+
+    `applies` has the bit of each rule that applies. `counts_without` has the bit of each rule
+    without which the record's features would be part of n.
+    """
     duplicate = next(rule for rule in chain.rules if rule.name == "duplicate")
     _find_changed_duplicates(chain, duplicate)
     verdicts = f"""
@@ -82,7 +82,13 @@ def select_verdicts(chain: RuleChain) -> pl.DataFrame:
             select record_id, bit_or(rule_bit) as changes from changed_duplicates group by record_id
         ) using (record_id)
     """
-    return select(chain.connection, f"select * exclude (others) from ({verdicts})")
+    # The smallest type that holds a bit for each rule, and a sign.
+    mask = next(kind for bits, kind in _MASK_TYPES.items() if len(chain.rules) < bits)
+    masks = ", ".join(f"{name}::{mask} as {name}" for name in ("applies", "counts_without"))
+    found = chain.connection.sql(
+        f"select record_id, {masks}, is_serial_corrected from ({verdicts})"
+    )
+    yield from map(pl.DataFrame, found.to_arrow_reader(_VERDICTS_AT_ONCE))
 
 
 def _find_changed_duplicates(chain: RuleChain, duplicate: RecordRule) -> None:

@@ -107,10 +107,10 @@ def test_full_disk_is_said_plainly_and_leaves_the_last_result(night, cli, monkey
 
 def test_record_without_a_fate_fails_the_run(night, monkeypatch):
     def losing_one(*arguments, real=incremental.judge_records):
-        return real(*arguments)[1:]
+        return (verdicts[1:] for verdicts in real(*arguments))
 
     monkeypatch.setattr(incremental, "judge_records", losing_one)
-    with pytest.raises(AuditError, match="A LedgerRow is not valid"):
+    with pytest.raises(AuditError, match="has no fates"):
         run_study("study.toml", "out")
     assert digests_under(Path("out")) == night
 

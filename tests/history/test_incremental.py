@@ -11,6 +11,7 @@ from ndescope.flows import run_study
 from ndescope.history import memory
 from ndescope.ingest import exports, record_batches
 from ndescope.ingest.files import read_tables
+from ndescope.ingest.shaping import shared_parts
 from ndescope.sql.shortcuts import incremental
 from support import plain_rules as plain
 from support.studies import exclusion, form, ruling, write_csv, write_study
@@ -105,7 +106,8 @@ def test_unchanged_batch_is_read_again_when_its_files_date_order_changes(
             yield replace(table, batches=(r for b in table.batches for r in b.iter_slices(1)))
 
     monkeypatch.setattr(exports, "read_tables", row_by_row)
-    monkeypatch.setattr(exports, "_CELLS_IN_A_PART", 1)
+    monkeypatch.setattr(shared_parts, "_CELLS_IN_A_PART", 1)
+    monkeypatch.setattr(shared_parts, "_MOST_CELLS_OF_A_SMALL_TABLE", 0)
     found = []
     for telling in ("25/12/2021", "12/25/2021"):
         rows = [form("1", inspected_at="03/04/2022"), form("2", inspected_at=telling)]
