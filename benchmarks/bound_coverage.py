@@ -1,83 +1,117 @@
-"""How often each 95% upper bound lies at or above the truth, in simulated data.
+"""How often each 95% upper bound on the rate of flaws lies below the truth, in simulated data."""
 
-Run: python benchmarks/bound_coverage.py [--samples N]. It exits with 1 if a bound that is
-exact in theory falls clearly short. The tail's bound is approximate, and is only reported.
-"""
-
-import argparse
-import math
-import sys
+from collections.abc import Iterator
 
 import numpy as np
-from scipy import stats
+from calibration_table import Row, cracks_on_parts, print_table
+from scipy import special, stats
 
 from ndescope.risk.anytime_bound import anytime_upper_bound
+from ndescope.risk.clustering import clustered_bound
 from ndescope.risk.pareto import ParetoFit
-from ndescope.risk.upper_bound import upper_bounds, with_missed_flaws
+from ndescope.risk.upper_bound import upper_bounds
 
 CONFIDENCE, INSPECTIONS, RATE = 0.95, 33_630, 6 / 33_630
 NIGHTS, PER_NIGHT = 1_100, 300
+NASA = "The paper's bound"
 
 
-def one_look(rng: np.random.Generator, samples: int, rate: float) -> float:
-    """The paper's bound, worked out once."""
-    found = rng.binomial(INSPECTIONS, rate, samples)
-    return float((upper_bounds(found, INSPECTIONS, CONFIDENCE) >= rate).mean())
+def one_look(rng: np.random.Generator, studies: int) -> Iterator[Row]:
+    """Independent holes, with and without missed flaws."""
+    for rate in (RATE, 0.02):
+        bounds = upper_bounds(rng.binomial(INSPECTIONS, rate, studies), INSPECTIONS, CONFIDENCE)
+        yield Row(NASA, f"independent holes, rate {rate:.3%}", bounds < rate)
+    bounds = upper_bounds(rng.binomial(INSPECTIONS, 0.8 * 2e-3, studies), INSPECTIONS, CONFIDENCE)
+    yield Row(NASA, "rate 0.2%, with 20% of flaws missed", bounds < 2e-3, promised=False)
+    yield Row("`missed_flaws`", "the same", bounds / 0.8 < 2e-3)
 
 
-def missed_flaws(rng: np.random.Generator, samples: int, corrected: bool) -> float:
-    """The inspection finds 80% of the flaws."""
-    bounds = upper_bounds(rng.binomial(INSPECTIONS, 0.8 * 2e-3, samples), INSPECTIONS, CONFIDENCE)
-    return float(np.mean([with_missed_flaws(b, 0.8 if corrected else 1) >= 2e-3 for b in bounds]))
-
-
-def every_night(rng: np.random.Generator, samples: int, any_time: bool) -> float:
-    """The share of histories in which the bound holds on every one of the nights."""
+def every_night(rng: np.random.Generator, studies: int) -> Iterator[Row]:
+    """A bound is wrong if it is too low on any one of the nights."""
     n = PER_NIGHT * np.arange(1, NIGHTS + 1)
-    found = rng.binomial(PER_NIGHT, RATE, (samples, NIGHTS)).cumsum(axis=1)
+    found = rng.binomial(PER_NIGHT, RATE, (studies, NIGHTS)).cumsum(axis=1)
     # Many histories pass through the same counts, so each pair is worked out once.
     pairs, index = np.unique(found * NIGHTS + np.arange(NIGHTS), return_inverse=True)
-    bound = anytime_upper_bound if any_time else upper_bounds
-    holds = bound(pairs // NIGHTS, n[pairs % NIGHTS], CONFIDENCE) >= RATE
-    return float(holds[index].reshape(found.shape).all(axis=1).mean())
+    for name, bound in ((NASA, upper_bounds), ("`any_time`", anytime_upper_bound)):
+        low = bound(pairs // NIGHTS, n[pairs % NIGHTS], CONFIDENCE) < RATE
+        wrong = low[index].reshape(found.shape).any(axis=1)
+        yield Row(name, "read on each of 1,100 nights", wrong, promised=name != NASA)
 
 
-def tail(rng: np.random.Generator, samples: int, expected: int, shape: float) -> float:
-    """The critical size is one that 1 in 1,000 of the exceedances passes."""
-    law, held = stats.genpareto(shape), 0
-    critical, truth = law.isf(1e-3), 1e-3 * expected / INSPECTIONS
-    for count in rng.binomial(INSPECTIONS, expected / INSPECTIONS, samples):
-        fit = ParetoFit(law.rvs(count, random_state=rng))
-        held += fit.upper_bounds([critical], INSPECTIONS, CONFIDENCE)[0] >= truth
-    return held / samples
+def clusters(rng: np.random.Generator, studies: int) -> Iterator[Row]:
+    """The gamma bound's least cluster of 4 was chosen on 400 parts of 84 holes. These differ."""
+    for parts, holes, rate, correlation in (
+        (900, 40, 3e-4, 0.03),
+        (250, 120, 5e-4, 0.01),
+        (900, 40, 1e-3, 0.1),
+        (250, 120, 1e-3, 0.15),
+    ):
+        cracks = cracks_on_parts(rng, np.full((studies, parts), holes), rate, correlation)
+        n, weight = parts * holes, 1 / correlation - 1
+        condition = f"{parts} parts of {holes} holes, rate {rate:.2%}, correlation {correlation}"
+        low = upper_bounds(cracks.sum(axis=1), n, CONFIDENCE) < rate
+        yield Row(NASA, condition, low, promised=False)
+        low = np.array([clustered_bound(each, n, CONFIDENCE) < rate for each in cracks])
+        yield Row("`clustered`", "the same", low, promised=correlation < 0.1)
+        low = np.array([clustered_bound(each, n, CONFIDENCE, holes) < rate for each in cracks])
+        yield Row("`clustered.any_size`", "the same", low)
+        truth = stats.betabinom.sf(0, holes, rate * weight, (1 - rate) * weight)
+        low = upper_bounds((cracks > 0).sum(axis=1), parts, CONFIDENCE) < truth
+        yield Row("`cracked_parts`", "the same", low)
 
 
-def main(samples: int) -> int:
-    """Print a Markdown table."""
-    rng, few = np.random.default_rng(1), samples // 20
+def tail(rng: np.random.Generator, studies: int) -> Iterator[Row]:
+    """The critical size is one that 1 in 2,000 of the flaws passes."""
+    laws = {
+        "Pareto, shape -0.1": (20, stats.genpareto(-0.1)),
+        "Pareto, shape 0.35": (40, stats.genpareto(0.35)),
+        "Pareto, shape 0.1": (120, stats.genpareto(0.1)),
+        "lognormal": (60, stats.lognorm(0.6)),
+    }
+    for name, (count, law) in laws.items():
+        critical, truth, bounds = law.isf(5e-4), 5e-4 * count / INSPECTIONS, []
+        for found in rng.binomial(INSPECTIONS, count / INSPECTIONS, studies):
+            sizes = law.rvs(found, random_state=rng)
+            threshold = np.median(sizes) if name == "lognormal" else 0
+            if (sizes > threshold).sum() >= 15:
+                bounds.append(_tail_bounds(sizes, threshold, critical))
+        nominal, calibrated = np.transpose(bounds) < truth
+        yield Row("Tail, `nominal_bound`", f"about {count} sizes, {name}", nominal, promised=False)
+        yield Row("Tail, `upper_bound`", "the same", calibrated)
 
-    def row(name: str, coverage: float, count: int = samples) -> bool:
-        error = math.sqrt(coverage * (1 - coverage) / count)
-        print(f"| {name} | {coverage:.1%} ± {error:.1%} |", flush=True)
-        return coverage + 2 * error >= CONFIDENCE
 
-    print("| bound | coverage (± standard error) |\n|---|---|")
-    held = [
-        row(f"Clopper-Pearson, one look, rate {rate:.3%}", one_look(rng, samples, rate))
-        for rate in (RATE, 0.02)
-    ]
-    row("Clopper-Pearson, with 20% of flaws missed", missed_flaws(rng, samples, False))
-    held.append(row("the same, divided by the POD", missed_flaws(rng, samples, True)))
-    row("Clopper-Pearson, on all of 1,100 nights", every_night(rng, samples, False))
-    held.append(row("any-time bound, on all of 1,100 nights", every_night(rng, samples, True)))
-    for expected in (25, 150):
-        for shape in (-0.2, 0.2):
-            name = f"tail, about {expected} exceedances, shape {shape}"
-            row(name, tail(rng, few, expected, shape), few)
-    return int(not all(held))
+def tail_threshold(rng: np.random.Generator, studies: int) -> Iterator[Row]:
+    """Exponential flaws, of which the inspection finds half at the mean size."""
+    critical, truth, wrong = 7.0, np.exp(-7) * 300 / INSPECTIONS, []
+    for count in rng.binomial(INSPECTIONS, 300 / INSPECTIONS, studies):
+        flaws = rng.exponential(size=count)
+        sizes = flaws[rng.random(count) < special.expit(4 * np.log(flaws))]
+        thresholds = np.quantile(sizes, [0, 0.5])
+        wrong.append(
+            [_tail_bounds(sizes, u, critical, nominal=False)[0] < truth for u in thresholds]
+        )
+    smallest, median = np.transpose(wrong)
+    condition = "small flaws often missed, threshold at the smallest of about 120 sizes"
+    yield Row("Tail, `upper_bound`", condition, smallest, promised=False)
+    yield Row("Tail, `upper_bound`", "the same, threshold at the median (the default)", median)
+
+
+def _tail_bounds(
+    sizes: np.ndarray, threshold: float, critical: float, nominal: bool = True
+) -> list[float]:
+    fit = ParetoFit(sizes[sizes > threshold] - threshold)
+    quantiles = [special.ndtri(CONFIDENCE)] * nominal + [fit.calibrated_z(CONFIDENCE)]
+    return [fit.upper_bounds([critical - threshold], INSPECTIONS, z)[0] for z in quantiles]
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=10_000)
-    sys.exit(main(**vars(parser.parse_args())))
+    print_table(
+        __doc__,
+        {
+            "one_look": (one_look, 10_000),
+            "every_night": (every_night, 5_000),
+            "clusters": (clusters, 5_000),
+            "tail": (tail, 400),
+            "tail_threshold": (tail_threshold, 400),
+        },
+    )

@@ -14,18 +14,21 @@ _MOST_SHUFFLES, _FEWEST_SHUFFLES, _MOST_DRAWS, _ENOUGH_EXTREMES = 10_000, 99, 2_
 _MOSTLY_CLEAN = 0.25
 
 
-def clustered_bound(cracks: ArrayLike, inspections: int, confidence: float) -> float:
+def clustered_bound(
+    cracks: ArrayLike, inspections: int, confidence: float, unseen: int = 0
+) -> float:
     """Fay and Feuer's gamma bound on the rate per inspection, from the cracks in each group.
 
     With c cracks in each group, w = max(4, the largest c), M = Σc + w and V = Σc² + w², it is the
-    quantile of Gamma(shape M²/V, scale V/M), over the inspections.
+    quantile of Gamma(shape M²/V, scale V/M), over the inspections. `unseen` raises w: with the
+    size of the largest group, the bound holds however large the clusters are.
 
     >>> f"{clustered_bound([3, 2, 1], 33_630, 0.95):.4e}"
     '6.0569e-04'
     """
     counts = np.asarray(cracks, dtype=float)
-    unseen = counts.max(initial=_LEAST_UNSEEN_CLUSTER)
-    mean, variance = counts.sum() + unseen, (counts**2).sum() + unseen**2
+    w = counts.max(initial=max(unseen, _LEAST_UNSEEN_CLUSTER))
+    mean, variance = counts.sum() + w, (counts**2).sum() + w**2
     quantile = special.gammaincinv(mean**2 / variance, confidence) * variance / mean
     return min(1.0, float(quantile) / inspections)
 
@@ -59,7 +62,10 @@ def independent_events(group_of: Ints, inspections: Ints) -> Flags:
     if len(cracked) <= _MOSTLY_CLEAN * len(inspections):
         return np.isin(np.arange(len(group_of)), firsts)
     counts = np.bincount(group_of, minlength=len(inspections))
-    events_so_far = np.round(np.arange(len(group_of) + 1) / _dispersion(inspections, counts))
+    # Keeping one in φ would match a Poisson count's variance, but not its skew. Counts that
+    # scatter as a negative binomial does need one in 2φ − 1 for that.
+    spacing = 2 * _dispersion(inspections, counts) - 1
+    events_so_far = np.round(np.arange(len(group_of) + 1) / spacing)
     return np.asarray(np.diff(events_so_far) > 0)
 
 

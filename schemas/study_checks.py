@@ -157,10 +157,11 @@ def _exclusions(study: Study) -> Iterator[_Fault]:
 
 def _groups(study: Study) -> Iterator[_Fault]:
     usable = [f for f in study.mapped_fields if f in TEXT_FIELDS or f in study.carried_fields]
-    for field in study.similitude.by:
+    for field in study.similitude.fields:
         if field not in usable:
             what = f"{quote(field)} is not a mapped text field."
-            yield ("similitude", "by"), what, f"Map it under [fields], or use: {', '.join(usable)}."
+            key = "by" if field in study.similitude.by else "cluster"
+            yield ("similitude", key), what, f"Map it under [fields], or use: {', '.join(usable)}."
 
 
 def _sizes(study: Study) -> Iterator[_Fault]:

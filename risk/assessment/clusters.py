@@ -11,7 +11,8 @@ from .scale import Scale
 
 PHYSICAL_PART = "serial_number"
 NO_SERIALS = (
-    "The counted records give no serial numbers, so it is not known which cracks share a part."
+    "The counted records give no serial numbers, so it is not known which cracks share a part. "
+    "If they do share parts, the method's bound holds less often than its confidence says."
 )
 
 
@@ -55,15 +56,16 @@ def _clustered_by(
         on_form = _joined("form", "part_number", "form_id")
         return frame.with_columns(cluster_name(frame, field).fill_null(on_form))
 
-    def bound(rows: pl.DataFrame, inspections: int) -> float:
+    def bound(rows: pl.DataFrame, inspections: int, unseen: int = 0) -> float:
         counts = rows.group_by("cluster").len()["len"].sort().to_numpy()
-        return clustered_bound(counts, inspections, scale.confidence)
+        return clustered_bound(counts, inspections, scale.confidence, unseen)
 
     cracks = named(tally.rejections.filter("crack_like"))
     groups = cracks.group_by("cluster").len()
+    sizes = named(tally.units).group_by("cluster").agg(pl.sum("inspections"))
+    largest_group = sizes.select(pl.max("inspections")).item()
     p_value = 1.0 if cracks.height > 1 else None
     if groups.height < cracks.height:
-        sizes = named(tally.units).group_by("cluster").agg(pl.sum("inspections"))
         table = sizes.join(groups, "cluster", "full").select("inspections", "len").fill_null(0)
         n, x = (column.to_numpy() for column in table.cast(pl.Int64))
         p_value = min(1.0, tests * clustering_p_value(n, x))
@@ -79,6 +81,7 @@ def _clustered_by(
         p_value=p_value,
         found=p_value is not None and p_value <= SIGNIFICANCE,
         worst_part=worst,
+        any_size=scale.level(bound(cracks, tally.counts.inspections, largest_group)),
     )
 
 

@@ -86,7 +86,7 @@ def _clustering(result: DescopeResult) -> _Found:
         f"unlikely to be chance ({p_value(clusters.p_value)}). The method takes each "
         f"{shortened(result.study.feature, 40)} as independent, so its bound may be too low. "
         f"Allowing for clusters, the {'pooled ' * bool(clusters.worst_part)}bound is "
-        f"{_level(clusters)}."
+        f"{_level(clusters)}, or {_level(clusters.any_size)} if they can be of any size."
     )
     yield "clustered", text
 

@@ -231,6 +231,7 @@ class Clustered(Level):
 
     Clustering is `found` when the `cracked_groups` are too few for chance. `largest` is the most
     cracks in one group. If the parts differ, `worst_part` is the same bound for the worst of them.
+    `any_size` is far wider, and holds even if every feature of a group can crack at once.
     """
 
     by: str
@@ -239,6 +240,7 @@ class Clustered(Level):
     p_value: float | None
     found: bool
     worst_part: Level | None
+    any_size: Level
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -48,6 +48,8 @@ def test_clusters_raise_a_concern_and_count_once_in_time():
     clusters, cracked = result.context.clustered, result.context.cracked_parts
     assert (clusters.cracked_groups, clusters.largest, clusters.found) == (3, 4, True)
     assert cracked.upper_bound == approx(stats.beta.ppf(0.95, 4, 333))
+    widest = stats.gamma.ppf(0.95, 108**2 / 10_026, scale=10_026 / 108) / 33_600
+    assert clusters.any_size.upper_bound == approx(widest)
     assert "clustered" in codes(result)
     control = result.process_control
     assert (control.status, control.status_counted_singly) == ("stable", "unstable")
@@ -85,7 +87,7 @@ def test_scattered_counts_are_thinned_by_their_dispersion():
     rng = np.random.default_rng(1)
     counts = stats.betabinom.rvs(100, 2, 38, size=4_000, random_state=rng)
     kept = independent_events(np.repeat(np.arange(4_000), counts), np.full(4_000, 100))
-    assert counts.sum() / kept.sum() == approx(1 + 99 / 41, rel=0.1)
+    assert counts.sum() / kept.sum() == approx(2 * (1 + 99 / 41) - 1, rel=0.1)
 
 
 def test_a_named_lot_is_the_cluster(tmp_path):
