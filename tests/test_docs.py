@@ -92,7 +92,7 @@ def test_links_lead_somewhere(page):
 def test_readme_lists_every_page_and_the_manual_every_concern():
     links = [f"({path.relative_to(ROOT).as_posix()})" for path in PAGES.values()]
     assert [link for link in links if link not in text_of("README.md")] == ["(README.md)"]
-    assert [code for code in FINDINGS if f"`{code}`" not in text_of("report.md")] == []
+    assert [code for code in FINDINGS if f"`{code}`" not in text_of("assessment.md")] == []
 
 
 def test_python_page_names_exactly_the_public_api():
