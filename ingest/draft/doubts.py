@@ -47,7 +47,10 @@ def weigh(records: Sequence[Records], matches: Matches) -> Doubts:
         if "form_id" in matches.fields:
             _weigh_form_id(rows, matches, doubts)
         doubts.to_consider += _steps_that_repeat_a_feature(rows, matches)
-        doubts.to_settle += _features_that_would_merge(rows, matches)
+        merging = [*_features_that_would_merge(rows, matches)]
+        if not (merging or doubts.to_consider):
+            merging += _parts_that_would_merge(rows, matches)
+        doubts.to_settle += merging
     for seen in matches.unmatched:
         doubts.to_settle += _unmapped_findings(seen, matches)
     hints = list(_signs_of_reinspection(records, matches))
@@ -132,12 +135,6 @@ def _features_that_would_merge(rows: pl.DataFrame, matches: Matches) -> Iterator
     if is_bare and "features_inspected" not in matches.fields:
         repeated = rows.drop_nulls("serial_number").filter(pl.struct(keys).is_duplicated())
     telling = _telling_columns(repeated, keys) if repeated.height else []
-    if (
-        telling
-        and "feature_id" in matches.fields
-        and matches.fields["feature_id"][0].name in telling
-    ):
-        return
     if telling or repeated.height > rows.height / 2:
         apart = f" They differ in {', '.join(map(quote, telling))}." if telling else ""
         yield (
@@ -145,6 +142,34 @@ def _features_that_would_merge(rows: pl.DataFrame, matches: Matches) -> Iterator
             f"{quote(repeated['serial_number'][0])}, and would count as one.{apart} If they are "
             "different features, map the column that tells them apart as feature_id, "
             "feature_group or part_number. If one is a reinspection, map it as stage."
+        )
+
+
+def _parts_that_would_merge(rows: pl.DataFrame, matches: Matches) -> Iterator[str]:
+    """A feature that is inspected again is a duplicate, unless it is really on another part."""
+    named = rows.drop_nulls("serial_number").unique([*_RECORD, "inspected_at"])
+    repeated = named.filter(pl.struct(_RECORD).is_duplicated())
+    if repeated.is_empty():
+        return
+    results = repeated["result"].drop_nulls().unique()
+    rejecting = repeated.filter(
+        pl.col("result").is_in(
+            [text for text in results if code_spelled("result", text) == "reject"]
+        )
+        | ~pl.coalesce("features_rejected", "rejected_features").str.contains(_NOTHING)
+    ).filter(pl.struct(_RECORD).is_duplicated())
+    kinds = [
+        name
+        for name in (_telling_columns(rejecting, _RECORD) if rejecting.height else [])
+        if rows[f" {name}"].n_unique() <= rows.height / 2 and not rows[f" {name}"].has_nulls()
+    ]
+    if kinds or named.n_unique(_RECORD) < named.height / 2:
+        apart = f" They differ in {', '.join(map(quote, kinds))}." if kinds else ""
+        yield (
+            f"The same serial number, such as {quote(repeated['serial_number'][0])}, is inspected "
+            f"on several days, and each of its features would count once.{apart} If these are "
+            "different parts, map the column that tells them apart as part_number, or take "
+            "serial_number out of [fields]."
         )
 
 

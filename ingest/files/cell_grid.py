@@ -1,7 +1,8 @@
 """Turns the cells of a sheet, or of a web page's table, into a table or a form."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import chain, count, islice, zip_longest
 
 import polars as pl
 
@@ -15,46 +16,74 @@ from .sheet_xml import Cell
 from .split_rows import Row
 from .table import BATCH_ROWS, LINE, TextTable, name_lines
 
+# Only so many rows are Python objects at one time.
+_ROWS_AT_ONCE = 20_000
 
-def put(cells: list[list[Any]], row: int, column: int, value: Any) -> None:
+
+def put(row: list[str], column: int, text: str) -> None:
     """Set one cell, and add blank ones to reach it."""
-    cells.extend([] for _ in range(row + 1 - len(cells)))
-    cells[row].extend([""] * (column + 1 - len(cells[row])))
-    cells[row][column] = value
+    row.extend([""] * (column + 1 - len(row)))
+    row[column] = text
 
 
-def fill_merged(cells: list[list[Any]], merged: Sequence[tuple[Cell, Cell]]) -> list[str]:
+def with_merges_filled(
+    rows: Iterable[list[str]], merged: Sequence[tuple[Cell, Cell]], notes: list[str]
+) -> Iterator[list[str]]:
     """A cell merged down the rows holds for each. Across columns it is a caption, and stays put."""
-    in_use = [any(cell != "" for cell in row) for row in cells] if merged else []
-    lines = set()
+    starting: dict[int, list[tuple[int, int]]] = {}
     for (top, column), (bottom, _) in merged:
-        if top < len(cells) and column < len(cells[top]) and cells[top][column] != "":
+        if bottom > top:
+            starting.setdefault(top, []).append((column, bottom))
+    reaching: list[tuple[int, int, str]] = []
+    lines = []
+    for number, row in enumerate(rows):
+        if reaching:
+            reaching = [each for each in reaching if each[1] >= number]
             # A row with nothing of its own is only the lower part of a tall record.
-            for row in (r for r in range(top + 1, min(bottom + 1, len(cells))) if in_use[r]):
-                put(cells, row, column, cells[top][column])
-                lines.add(row + 1)
-    return [f"Merged cells were copied down to {name_lines(sorted(lines))}."] if lines else []
+            if reaching and any(row):
+                for column, _, text in reaching:
+                    put(row, column, text)
+                lines.append(number + 1)
+        for column, bottom in starting.get(number, ()):
+            reaching += [(column, bottom, text) for text in row[column : column + 1] if text]
+        yield row
+    if lines:
+        notes.append(f"Merged cells were copied down to {name_lines(lines)}.")
 
 
 def table_of(
-    cells: list[list[str]], origin: Origin, notes: list[str], decimal: DecimalMark | None
+    rows: Iterable[list[str]],
+    origin: Origin,
+    notes: list[str],
+    decimal: Callable[[], DecimalMark | None],
 ) -> TextTable:
-    """The table in these rows of text, the first of which is line 1."""
-    width = max(map(len, cells), default=0)
-    check_column_count(width, origin)
+    """The table in these rows, the first of which is line 1. `decimal` is asked after the last."""
     if origin.hints.is_form:
-        return read_form(map(Row, range(1, len(cells) + 1), cells), origin, notes, decimal)
-    grid = pl.DataFrame(
-        pl.Series(str(i), [row[i] or None if i < len(row) else None for row in cells], pl.String)
-        for i in range(width)
-    )
-    blank_rows = next((n for n, row in enumerate(cells) if any(row)), 0)
-    top = cells[: HEAD_ROWS + (origin.options.header_line or blank_rows)]
-    head = [Row(line, row + [""] * (width - len(row))) for line, row in enumerate(top, start=1)]
+        form = read_form(map(Row, count(1), rows), origin, notes, None)
+        return replace(form, decimal=decimal())
+    grid = _grid(iter(rows), origin)
+    is_filled = pl.any_horizontal(False, pl.col(pl.String).is_not_null())
+    blank_rows = grid.select(is_filled.arg_max()).item() or 0
+    top = grid.drop(LINE).head(HEAD_ROWS + (origin.options.header_line or blank_rows)).fill_null("")
+    head = [Row(line, list(row)) for line, row in enumerate(top.iter_rows(), start=1)]
     header = check_header(find_header(head, origin), head, origin)
     nameless = (i for i, name in enumerate(header.cells) if not name.strip())
-    unnamed = [i for i in nameless if (grid[header.line :, i].str.strip_chars() != "").any()]
+    unnamed = [i for i in nameless if (grid[str(i)][header.line :].str.strip_chars() != "").any()]
     layout = Layout(header, head, unnamed, origin)
-    numbered = grid.hstack([pl.Series(LINE, range(1, len(cells) + 1), pl.Int64)])
-    batches = map(layout.columns.batch, layout.records(numbered.iter_slices(BATCH_ROWS), notes))
-    return TextTable(origin.member, layout.columns.names, batches, notes, decimal)
+    batches = map(layout.columns.batch, layout.records(grid.iter_slices(BATCH_ROWS), notes))
+    return TextTable(origin.member, layout.columns.names, batches, notes, decimal())
+
+
+def _grid(rows: Iterator[list[str]], origin: Origin) -> pl.DataFrame:
+    frames, line = [], 1
+    while chunk := list(islice(rows, _ROWS_AT_ONCE)):
+        check_column_count(max(map(len, chunk)), origin)
+        columns = (
+            pl.Series(str(i), [cell or None for cell in cells], pl.String)
+            for i, cells in enumerate(zip_longest(*chunk))
+        )
+        lines = pl.Series(LINE, list(range(line, line := line + len(chunk))), pl.Int64)
+        frames.append(pl.DataFrame(chain([lines], columns)))
+    if len(frames) == 1:
+        return frames[0]
+    return pl.concat([pl.DataFrame(schema={LINE: pl.Int64}), *frames], how="diagonal")

@@ -1,9 +1,11 @@
 """Finds the files that a path, a glob or a folder stands for."""
 
 import fnmatch
+import os
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 
 _PACKED = r"(\.gz|\.bz2|\.xz)?"
@@ -80,12 +82,16 @@ def _entries(folder: Path) -> list[Path]:
 
 def _folders_below(folder: Path) -> Iterator[Path]:
     yield folder
-    for entry in _entries(folder):
-        leads_back = entry.is_symlink() and folder.resolve().is_relative_to(entry.resolve())
-        if entry.is_dir() and not leads_back:
+    # A listing tells the folders from the files, which spares a question about each file.
+    with os.scandir(folder) if folder.is_dir() else nullcontext(()) as entries:
+        below = [
+            Path(entry.path) for entry in entries if entry.is_dir() and not is_litter(entry.name)
+        ]
+    for entry in below:
+        if not (entry.is_symlink() and folder.resolve().is_relative_to(entry.resolve())):
             yield from _folders_below(entry)
 
 
 def _tables_below(folder: Path) -> Iterator[Path]:
     for below in _folders_below(folder):
-        yield from (e for e in _entries(below) if e.is_file() and is_table_name(e.name))
+        yield from (e for e in _entries(below) if is_table_name(e.name) and e.is_file())

@@ -17,7 +17,7 @@ from .table import Passed
 Line = tuple[int, Filled]
 
 _SIGN_OFF = re.compile(
-    r"(?:overall|final|summary|result|disposition|sign|inspect|approv|review|accepted|checked"
+    r"(?:total|overall|final|summary|result|disposition|sign|inspect|approv|review|accepted|checked"
     r"|verified|witness|stamp|operator|level|remark|comment|note|legend|key|date|page|form|rev)"
     r"(?:s|ed|or|er|al|ature|ion)?\b",
     re.IGNORECASE,
@@ -43,14 +43,18 @@ def find_table(lines: Sequence[Line], origin: Origin, passed: Passed) -> FormTab
     judge = _RowJudge(table.header[1], origin)
     previous_line, in_other_table = table.header[0], False
     for line, cells in lines[start + 1 :]:
-        inside = judge.within_table(cells)
         follows_table = line == previous_line + 1 and not in_other_table
+        if follows_table and table.records and judge.is_plainly_record(cells):
+            table.records.append((line, cells))
+            previous_line = line
+            continue
+        inside = judge.within_table(cells)
         if judge.is_header(inside):
             previous_line, in_other_table = line, False
         elif line == table.header[0] + 1 and is_units(list(inside.values())):
             previous_line = line
             passed.add("units", line)
-        elif inside and is_total_word(next(iter(inside.values()))) and not judge.rejects(inside):
+        elif judge.is_total(inside):
             passed.add("a total", line)
         elif not in_other_table and judge.is_record(inside, follows_table=follows_table):
             table.records.append((line, inside))
@@ -62,6 +66,10 @@ def find_table(lines: Sequence[Line], origin: Origin, passed: Passed) -> FormTab
             in_other_table |= len(inside) > 2 and all(map(_is_heading, inside.values()))
             table.outside.append((line, cells))
     return table
+
+
+def _is_plain_id(text: str) -> bool:
+    return text.isdecimal() or (text[1:].isdecimal() and text[0].isalpha())
 
 
 def _is_heading(text: str) -> bool:
@@ -87,8 +95,13 @@ def _header_index(lines: Sequence[Line], origin: Origin) -> int | None:
             return index
         remedy = f"Set {setting('header_line')} to the line with the table's column names."
         raise origin.no_table(f"has no column names on line {wanted}.", remedy)
-    ranked = ((_rank_as_header(lines, index, origin), -index) for index in range(len(lines)))
-    rank, index = max(ranked)
+    has_grid = bool(origin.hints.grid_columns)
+    ranked = (
+        (_rank_as_header(lines, index, origin), -index)
+        for index, (_, cells) in enumerate(lines)
+        if has_grid or not _is_plain_id(next(iter(cells.values())))
+    )
+    rank, index = max(ranked, default=((), 0))
     return -index if rank else None
 
 
@@ -150,6 +163,10 @@ class _RowJudge:
         self._findings = [p for p, key in self._keys.items() if key in self._hints.findings]
         self._shapes: set[tuple[int, str]] = set()
 
+    def is_plainly_record(self, cells: Filled) -> bool:
+        """The quick answer for nearly every row: it starts with an id, and fits the header."""
+        return _is_plain_id(cells.get(self._span[0], "")) and cells.keys() <= self._keys.keys()
+
     def within_table(self, cells: Filled) -> Filled:
         return {place: text for place, text in cells.items() if place in self._span}
 
@@ -158,8 +175,12 @@ class _RowJudge:
             name_key(text.rstrip(":")) == self._keys[place] for place, text in cells.items()
         )
 
-    def rejects(self, cells: Filled) -> bool:
-        return any(fold(cells.get(p, "")) in self._hints.rejection_codes for p in self._results)
+    def is_total(self, cells: Filled) -> bool:
+        """A total that is a label, or that holds a rejection, is looked at with the labels."""
+        first = next(iter(cells.values()), "")
+        if not is_total_word(first) or name_key(first.partition(":")[0]) in self._known:
+            return False
+        return all(fold(cells.get(p, "")) not in self._hints.rejection_codes for p in self._results)
 
     def is_record(self, cells: Filled, *, follows_table: bool) -> bool:
         if not cells:

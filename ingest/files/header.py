@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from ...schemas.errors import quote
 from ...schemas.read_options import setting
 from ..limits import MOST_COLUMNS
-from .form_labels import find_labels
+from .form_labels import Label, find_labels
 from .origin import Origin, name_key
 from .split_rows import Row
 
@@ -88,7 +88,11 @@ def _refuse_paper_form(header: Row, head: Sequence[Row], origin: Origin) -> None
     ]
     lacks_date = in_header.isdisjoint(hints.dates)
     above = [(line, cells) for line, cells in lines if cells and (line < header.line or lacks_date)]
-    labels = {name_key(e.name): e.name for e in find_labels(above, origin.expected) if e.value}
+    labels = {
+        name_key(e.name): e.name
+        for e in find_labels(above, origin.expected)
+        if _has_value(e, origin)
+    }
     sought = [key for key in labels if key in origin.expected - hints.ignored - in_header]
     # Labels without colons may themselves have been taken for the header.
     values_in_header = bool(number_places(header)) and not hints.grid_columns and len(sought) > 1
@@ -103,6 +107,11 @@ def _refuse_paper_form(header: Row, head: Sequence[Row], origin: Origin) -> None
             MOST_COLUMNS if len(in_header & origin.expected) > 1 and not values_in_header else 0
         )
         raise error
+
+
+def _has_value(label: Label, origin: Origin) -> bool:
+    is_date = name_key(label.name) in origin.hints.dates
+    return any(map(str.isdigit, label.value or "")) if is_date else bool(label.value)
 
 
 def _is_record(row: Row, head: Sequence[Row]) -> bool:

@@ -27,6 +27,9 @@ def read_form(
     lines, passed = list(_filled_lines(rows, origin)), Passed()
     if not lines:
         raise origin.no_table("is empty.", "Save it again, or take it out of the folder.")
+    if max(map(len, chain.from_iterable(cells.values() for _, cells in lines))) > LONGEST_CELL:
+        what = f"has a cell that is longer than the limit of {LONGEST_CELL:,} characters."
+        raise origin.refuse(what, "Shorten it.")
     if origin.hints.guess:
         expected, hints = origin.hints.guess(text for _, cells in lines for text in cells.values())
         origin = replace(origin, expected=expected, hints=hints)
@@ -74,9 +77,6 @@ def _filled_lines(rows: Iterable[Row], origin: Origin) -> Iterator[Line]:
         if (count := count + len(cells)) > MOST_FORM_CELLS:
             what = f"holds more than the limit of {MOST_FORM_CELLS:,} filled cells for one form."
             raise origin.refuse(what, 'If it is a plain table, remove layout = "form".', row.line)
-        if cells and max(map(len, cells.values())) > LONGEST_CELL:
-            what = f"a cell is longer than the limit of {LONGEST_CELL:,} characters."
-            raise origin.refuse(what, "Shorten it.", row.line)
         if cells:
             yield row.line, cells
 
@@ -103,6 +103,9 @@ def _labels_by_row(
     values = [label.value for label in own]
     keys = [name_key(label.name) for label in own]
     waiting = [label for label in reversed(labels) if label.line > header_line]
+    if not (waiting and records and waiting[-1].line < records[-1][0]):
+        yield from [values] * len(records)
+        return
     for line, _ in records:
         between: dict[str, str | None] = {}
         while waiting and waiting[-1].line < line:
@@ -156,11 +159,11 @@ def _check_outside(
                 raise _stray(text, line, table.header[1][place], origin)
             if key in hints.results and fold(text) in hints.codes:
                 passed.add("outside the table, though it holds a result", line)
-    in_table = chain.from_iterable(cells.values() for _, cells in table.records)
-    if hints.rejection_codes.isdisjoint(map(fold, in_table)):
-        for each in labels:
-            is_overall = name_key(each.name) in hints.results.intersection(keys.values())
-            if is_overall and each.value and fold(each.value) in hints.rejection_codes:
+    for each in labels:
+        is_overall = name_key(each.name) in hints.results.intersection(keys.values())
+        if is_overall and each.value and fold(each.value) in hints.rejection_codes:
+            in_table = chain.from_iterable(cells.values() for _, cells in table.records)
+            if hints.rejection_codes.isdisjoint(map(fold, in_table)):
                 raise _stray(each.value, each.line, each.name, origin)
 
 

@@ -7,7 +7,7 @@ from functools import partial
 from html.parser import HTMLParser
 
 from ..limits import MOST_COLUMNS, MOST_SHEET_CELLS
-from .cell_grid import fill_merged, put, table_of
+from .cell_grid import put, table_of, with_merges_filled
 from .decode import composed
 from .origin import Origin
 from .sheet_xml import Cell
@@ -34,13 +34,15 @@ def web_tables(
     if page.open_tables:
         what = "is a web page that ends inside a table, as if it was cut off."
         raise origin.refuse(what, "Export or copy it again.")
-    found = [(table.rows, notes + fill_merged(table.rows, table.merged)) for table in page.tables]
-    found = [(rows, its_notes) for rows, its_notes in found if any(map(any, rows))]
+    found = []
+    for table in (table for table in page.tables if any(map(any, table.rows))):
+        its_notes = list(notes)
+        found.append((list(with_merges_filled(table.rows, table.merged, its_notes)), its_notes))
     if origin.hints.is_form:  # Its labels and its results are often in separate tables.
         found = [([row for rows, _ in found for row in (*rows, [])], notes)]
     for number, (rows, its_notes) in enumerate(found, start=1):
         place = replace(origin, member=origin.within(f"table {number}")) if found[1:] else origin
-        yield place, partial(table_of, rows, place, its_notes, origin.options.decimal)
+        yield place, partial(table_of, rows, place, its_notes, lambda: origin.options.decimal)
 
 
 @dataclass
@@ -56,7 +58,7 @@ class _Table:
     def close_cell(self) -> None:
         if self.cell:
             lines = (" ".join(line.split()) for line in "".join(self.text).split("\n"))
-            put(self.rows, *self.cell, composed("\n".join(filter(None, lines))))
+            put(self.rows[self.cell[0]], self.cell[1], composed("\n".join(filter(None, lines))))
         self.cell, self.text = None, []
 
 

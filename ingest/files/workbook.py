@@ -5,13 +5,20 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
+from itertools import chain, repeat
 from typing import Any
 
-from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum
+from python_calamine import (
+    CalamineError,
+    CalamineSheet,
+    CalamineWorkbook,
+    PasswordError,
+    SheetTypeEnum,
+)
 from python_calamine import SheetVisibleEnum as Visibility
 
 from ...schemas.read_options import DecimalMark
-from .cell_grid import fill_merged, put, table_of
+from .cell_grid import put, table_of, with_merges_filled
 from .decode import composed
 from .origin import Origin
 from .sheet_xml import Cell, SheetFacts, binary_is_1904
@@ -36,22 +43,35 @@ def sheets(
             sheet = workbook.get_sheet_by_name(name)
         except CalamineError as error:
             raise _damaged(place, error) from None
-        cells: list[list[Any]] = sheet.to_python(skip_empty_area=False) if sheet.start else []
         known = facts.get(name, SheetFacts()) if facts else _binary_facts(content, name)
-        for (row, column), text in known.errors.items():
-            put(cells, row, column, text)
         notes = ["This sheet is hidden, and was read all the same."] if is_hidden else []
-        notes += fill_merged(cells, sheet.merged_cell_ranges or known.merged)
         spell = _Speller(origin.options.decimal)
-        for values in cells:
-            values[:] = map(spell, values)
-        table = table_of(cells, place, notes, spell.decimal)
+        rows = _rows(sheet, known.errors, spell)
+        rows = with_merges_filled(rows, sheet.merged_cell_ranges or known.merged, notes)
+        table = table_of(rows, place, notes, lambda: spell.decimal)
         return replace(table, counts_days_from_1904=known.counts_days_from_1904)
 
     for each in workbook.sheets_metadata:
         if each.typ == SheetTypeEnum.WorkSheet:
             place = replace(origin, member=origin.within(each.name))
             yield place, partial(read, each.name, place, each.visible != Visibility.Visible)
+
+
+def _rows(sheet: CalamineSheet, errors: dict[Cell, str], spell: "_Speller") -> Iterator[list[str]]:
+    """The rows from line 1 and column A on, one at a time, with each error in its place."""
+    by_row: dict[int, list[tuple[int, str]]] = {}
+    for (number, column), text in errors.items():
+        by_row.setdefault(number, []).append((column, text))
+    end = sheet.end[0] + 1 if sheet.end else 0
+    width = sheet.end[1] + 1 if sheet.end else 0
+    values = chain(sheet.iter_rows() if end else (), repeat([]))
+    for number, cells in zip(range(max([end, *(n + 1 for n in by_row)])), values, strict=False):
+        row = [cell if type(cell) is str and cell.isascii() else spell(cell) for cell in cells]
+        # The library leaves out the empty columns on the left.
+        row[:0] = [""] * (width - len(row))
+        for column, text in by_row.get(number, ()):
+            put(row, column, text)
+        yield row
 
 
 def _damaged(origin: Origin, error: Exception) -> Exception:
@@ -85,7 +105,7 @@ class _Speller:
     def __call__(self, value: Any) -> str:
         kind = type(value)
         if kind is str:
-            return str(value) if value.isascii() else composed(value)
+            return composed(value)
         if kind is float:
             if value.is_integer() and abs(value) < 1e18:
                 return str(int(value))

@@ -100,6 +100,8 @@ def _checked(text: str, *, is_limit: bool) -> exp.Expr:
         if isinstance(node, exp.Pad) and not node.expression.is_int:
             what = "pads text to a width that is not a plain number."
             raise RefusedError(what, "Write the width, as in lpad(\"S/N\", 4, '0').")
+        if isinstance(node, exp.DataType) and node.args.get("values"):
+            raise RefusedError("makes an array of a fixed size.", "Use text, a number or a date.")
         if isinstance(node, _ORDERINGS) and not is_limit:
             _refuse_order_of_text(node)
     return _with_numbers(tree) if is_limit else tree
@@ -155,6 +157,13 @@ def _size(node: exp.Expr, parts: list[int], longest: Mapping[str, int]) -> int:
         return 4 * abs(int(node.expression.to_py()))
     if isinstance(node, exp.Replace) and node.expression.is_string and len(parts) == 3:
         return parts[0] * max(1, -(-parts[2] // max(1, parts[1])))
+    if (
+        isinstance(node, exp.RegexpReplace)
+        and len(parts) == 3
+        and node.args["replacement"].is_string
+    ):
+        # Only the first match is replaced, but each \1 may repeat it.
+        return parts[0] * (1 + node.args["replacement"].name.count("\\")) + parts[2]
     if isinstance(node, exp.Replace | exp.RegexpReplace) and len(parts) > 2:
         return (parts[0] + 1) * (parts[2] + 1)
     if isinstance(node, exp.ArrayToString):

@@ -64,7 +64,7 @@ class SourceNames:
         return Hints(
             is_form=source.layout == "form" or (False if could_be_form else None),
             ignored=name_keys(self.ignored - self.mapped - self.consumed.keys()),
-            dates=name_keys(self.dates),
+            dates=name_keys(self.dates - (self.computed - self.consumed.keys())),
             identities=name_keys(self.behind(self.of(["form_id", *UNIT_FIELDS]))),
             features=name_keys(self.behind(self.of(["feature_id"]))),
             results=name_keys(results),

@@ -41,6 +41,10 @@ def draft(tmp_path):
             "Date,S/N,Qty Insp,Qty Rej,Deleted\n2024-03-14,7,9,0,Y\n2024-03-15,8,9,0,N\n",
             "withdrawn",
         ),
+        (
+            "Date,Unit No,Qty Insp,Qty Rej\n" + "".join(f"2024-03-1{n},M1,9,1\n" for n in range(3)),
+            '"M1"',
+        ),
         ("Date,S/N,Bay,Hole,Result\n2024-03-14,7,a,1,NOK\n2024-03-14,7,b,1,NOK\n", '"Bay"'),
         (
             "Date,Hole,Result,After repair\n2024-03-14,1,OK,Fail\n2024-03-15,2,OK,\n",

@@ -94,6 +94,12 @@ def test_a_form_that_lists_only_its_findings_is_one_record(mapped, table, reject
     assert records.select("features", "rejected_ids").rows() == [(96, rejected)]
 
 
+def test_a_total_under_the_table_may_be_a_label(mapped):
+    rows = [*TOP, ROWS[1], ["Total holes:", "96"]]
+    records, _ = mapped({"f.xlsx": rows}, FORM, PER_HOLE + 'features_inspected = ["Total holes"]')
+    assert records.select("features", "rejected_ids").rows() == [(96, ["2"])]
+
+
 def test_a_full_list_with_gaps_counts_only_its_rows(mapped):
     rows = [["Qty:", "3"], *TOP, *ROWS]
     records, _ = mapped({"f.xlsx": rows}, FORM, PER_HOLE + 'features_inspected = ["Qty"]')

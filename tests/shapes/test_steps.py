@@ -89,6 +89,7 @@ def test_computed_values(mapped, expression, values):
         ("lpad(V, 1000000000, 'x')", "could make a text of more than"),
         ("lpad(V, length(V), 'x')", "not a plain number"),
         ("replace(" * 9 + "V" + ", '1', '1111111111')" * 9, "could make a text of more than"),
+        ("null::int[100000]", "array of a fixed size"),
         ("V > Hole", "9 is greater than 50"),
         ("V + 1", "write number("),
         ("Vee", 'names "Vee", which no table of this source has'),
@@ -125,7 +126,7 @@ def test_a_lookup_never_drops_or_repeats_a_row(mapped, refusal):
     assert 'results.csv, line 2: Order "W1" has no match' in refusal(
         orders(["W2", "A", "7"]), LOOKUP
     )
-    records, _ = mapped(orders(["W2", "A", "7"]), LOOKUP + "optional = true")
+    records, _ = mapped(orders(), LOOKUP + "optional = true")
     assert records.select("serial_number", "rejections").rows() == [(None, 1)]
 
 
