@@ -11,6 +11,7 @@ import zipfile
 from importlib.metadata import version
 from pathlib import Path
 
+from ..ingest.renaming import TRIES_ON_AN_OPEN_FILE, rename_patiently
 from ..ingest.store import file_digest
 from ..reports.descope.record_sections import has_slots, records_page
 from ..reports.history_page import render_history
@@ -85,7 +86,7 @@ def export_run(run: KeptRun, target: Path) -> None:
             for name, path in copied.items():
                 is_compressed = path.suffix == ".parquet"
                 archive.write(path, name, zipfile.ZIP_STORED if is_compressed else None)
-        draft.replace(target)
+        rename_patiently(draft, target, tries=TRIES_ON_AN_OPEN_FILE)
     finally:
         draft.unlink(missing_ok=True)
 

@@ -8,7 +8,8 @@ import polars as pl
 from ..schemas.audit_answers import Difference, Explanation, RecordChange
 from ..schemas.errors import printable, quote
 from ..schemas.fields import UNIT_FIELDS
-from ..schemas.wording import counted, percent, whole
+from ..schemas.manifest import Headline
+from ..schemas.wording import counted, group_name, percent, whole
 
 
 def difference_text(difference: Difference, limit: int) -> str:
@@ -28,6 +29,8 @@ def difference_text(difference: Difference, limit: int) -> str:
         f"  upper bound  {percent(old.upper_bound)} -> {percent(new.upper_bound)}",
         f"  likelihood   {old.likelihood} -> {new.likelihood}",
     ]
+    if old.worst_part or new.worst_part:
+        lines.append(f"  worst part   {_worst_part(old)} -> {_worst_part(new)}")
     if old.process_control != new.process_control:
         lines.append(f"  process      {old.process_control} -> {new.process_control}")
     for title, section in sections.items():
@@ -40,9 +43,9 @@ def difference_text(difference: Difference, limit: int) -> str:
 def explanation_text(explanation: Explanation, limit: int) -> str:
     """The rejections' stories, and then each record with its source lines."""
     lines = [
-        f"In run {explanation.run}: {counted(explanation.matches, 'record')}, which add "
-        f"{counted(explanation.inspections, 'inspection')} to the count, and "
-        f"{counted(explanation.rejections.height, 'rejection')}."
+        f"The search found {counted(explanation.matches, 'record')} and "
+        f"{counted(explanation.rejections.height, 'rejection')} in run {explanation.run}. "
+        f"What it found adds {counted(explanation.inspections, 'inspection')} to n."
     ]
     for rejection in explanation.rejections.head(limit).iter_rows(named=True):
         verdict = "crack-like" if rejection["crack_like"] else "not crack-like"
@@ -55,6 +58,13 @@ def explanation_text(explanation: Explanation, limit: int) -> str:
     if max(explanation.matches, explanation.rejections.height) > limit:
         lines += ["", f"Only the first {limit} are shown. Narrow the search, or raise --limit."]
     return "\n".join(map(printable, lines))
+
+
+def _worst_part(run: Headline) -> str:
+    """The bound that the run's report leads with, if its parts differ."""
+    if worst := run.worst_part:
+        return f"{percent(worst.upper_bound)} on {group_name('part_number', worst.part_number)}"
+    return "no part stands out" if run.fingerprint else "see that run's report"
 
 
 def _record_heading(record: dict[str, Any]) -> str:

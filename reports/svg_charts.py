@@ -44,6 +44,11 @@ _CONFIG = {
     "title": {"anchor": "start", "color": INK, "fontSize": 13},
 }
 _LABELLED_MARK = re.compile(r'<(path|line|rect) aria-label="([^"]*)"([^<>]*)/>')
+# A screen reader would take an empty layer for a picture with no description.
+_EMPTY_LAYER = re.compile(r'<g class="mark-[^<>]*/>')
+# Vega gives places to 15 digits, which only swells the report that every run keeps.
+_PLACES = re.compile(r' (?:d|transform)="[^"<>]*"(?=[^<>]*>)')
+_NEEDLESS_DIGITS = re.compile(r"(?<=\.\d\d)\d+")
 _CLIP_ID = re.compile(r'(id="|url\(#)((?:clip|gradient_?)\d+)')
 
 
@@ -61,6 +66,8 @@ def to_svg(chart: alt.TopLevelMixin, name: str) -> Markup:
     _describe_by_tooltip(spec)
     svg = vl_convert.vegalite_to_svg(spec, allowed_base_urls=[])
     svg = _LABELLED_MARK.sub(r"<\1\3><title>\2</title></\1>", svg)
+    svg = _EMPTY_LAYER.sub("", svg)
+    svg = _PLACES.sub(lambda places: _NEEDLESS_DIGITS.sub("", places[0]), svg)
     svg = _CLIP_ID.sub(rf"\1{name}-\2", svg)
     # Vega escapes all text that it writes, so users' text stays text.
     return Markup(svg)

@@ -136,7 +136,8 @@ def test_fingerprint_is_what_the_manual_says(plant):
     assert manifest["headline"]["fingerprint"] == sha256("".join(lines).encode())
 
 
-def test_history_gives_every_seal_and_follows_the_headline(plant, open_report):
+def test_history_gives_every_seal_and_follows_the_headline(plant, open_report, cli):
+    assert "-> 50.7% on part A" in cli("diff", "--out", plant / "out")[1]
     page = open_report(plant / "out/history.html")
     for number in (1, 2):
         manifest = (plant / f"out/runs/00000{number}/manifest.json").read_bytes()

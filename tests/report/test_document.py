@@ -2,12 +2,15 @@
 
 import re
 
+import altair as alt
 import numpy as np
 import pytest
 
 from ndescope.reports.descope import render_report, summary
 from ndescope.reports.result_json import result_json
+from ndescope.reports.svg_charts import inline_data, to_svg
 from ndescope.schemas.tally import FieldName, Input, ReviewItem, Rule
+from support.browser import serious_barriers
 from support.tallies import assessed, make_tally, paper_rejections, rejection
 
 MARKUP = "</script><img src=x onerror=alert(1)>'\"{{7*7}}"
@@ -47,6 +50,18 @@ def test_first_screen_has_the_risk_the_matrix_and_the_concerns(report, open_repo
         assert page.locator(target).count() == 1, target
 
 
+def test_a_chart_with_an_empty_layer_is_accessible_and_keeps_its_text(tmp_path, open_report):
+    name = 'a d="1.23456" b'
+    base = alt.Chart(inline_data([{"name": name, "y": 1 / 3}])).encode(x="name:N", y="y:Q")
+    empty = base.transform_filter("datum.y > 1").mark_point().encode(tooltip=["y:Q"])
+    (tmp_path / "chart.html").write_text(
+        f"<html lang=en><title>Chart</title>{to_svg(base.mark_point() + empty, 'chart')}", "utf-8"
+    )
+    page = open_report(tmp_path / "chart.html")
+    assert serious_barriers(page) == []
+    assert name in page.locator("text").all_text_contents()
+
+
 def test_a_tooltip_follows_the_pointer(report, open_report):
     page = open_report(report)
     page.locator("figure.chart .role-mark path:has(title)").first.hover()
@@ -65,8 +80,8 @@ def test_users_text_stays_text(tmp_path, open_report):
         [rejection(90 * k, MARKUP, story=MARKUP, source=MARKUP) for k in range(6)],
         {MARKUP: 900, "B": 9_000},
         rules=(Rule(MARKUP, MARKUP, MARKUP, 1, 9_900, 6),),
-        review=(ReviewItem("erased", MARKUP, MARKUP, 2),),
-        review_totals={"erased": 1},
+        review=(ReviewItem("erased", MARKUP, MARKUP, 2), ReviewItem("ticket", "NCR 7", MARKUP, 3)),
+        review_totals={"erased": 1, "ticket": 1},
         field_names=(FieldName(MARKUP, MARKUP, None, 3),),
         warnings=(MARKUP,),
     )
@@ -75,6 +90,7 @@ def test_users_text_stays_text(tmp_path, open_report):
     (tmp_path / "report.html").write_text(html, encoding="utf-8")
     page = open_report(tmp_path / "report.html")
     assert MARKUP in page.inner_text(".lead")
+    assert re.search(r"ticket\s+NCR 7", page.inner_text("#review + table"))
     assert "A ruling is needed" in page.inner_text("main > :first-child")
 
 
