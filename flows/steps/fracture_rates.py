@@ -10,8 +10,8 @@ import numpy as np
 from ...ingest.files import SmallTable, read_small_table
 from ...risk.arrays import Floats
 from ...risk.fracture.doubts import UNITS
+from ...risk.fracture.more_results import RateFit
 from ...risk.fracture.rate_fit import (
-    RateFit,
     Rates,
     compact_tension_k,
     fit_rates,

@@ -9,7 +9,8 @@ import numpy as np
 from ...ingest.files import read_small_table
 from ...risk.exceedance import FEWEST_DIFFERENT, FEWEST_FINDS, has_enough_finds
 from ...risk.fracture.doubts import UNITS
-from ...risk.fracture.flaw_survey import Finds, SurveyResult, pod_of, survey_flaws
+from ...risk.fracture.flaw_survey import Finds, pod_of, survey_flaws
+from ...risk.fracture.more_results import SurveyResult
 from ...schemas import InputError, Problem
 from ...schemas.fracture.survey import Survey
 from ...schemas.linked_study_tables import metres_in

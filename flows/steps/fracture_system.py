@@ -7,10 +7,11 @@ import numpy as np
 
 from ...history.output_files import make_folder
 from ...risk.fracture.case_checks import faults_for_sampling
+from ...risk.fracture.more_results import SystemResult
 from ...risk.fracture.outer_loop import solve
 from ...risk.fracture.plan import plan_for
 from ...risk.fracture.summary import summarize
-from ...risk.fracture.system import Member, SystemResult, combine
+from ...risk.fracture.system import Member, combine
 from ...risk.fracture.variables import name_of, replaced
 from ...schemas import InputError, Problem
 from ...schemas.wording import counted

@@ -1,9 +1,7 @@
 """The results that `ndescope fracture` can report."""
 
 from ...risk.fracture import DistributionFit, EifsResult, FractureResult, LifeResult
-from ...risk.fracture.flaw_survey import SurveyResult
-from ...risk.fracture.rate_fit import RateFit
-from ...risk.fracture.system import SystemResult
+from ...risk.fracture.more_results import RateFit, SurveyResult, SystemResult
 
 AnyResult = (
     FractureResult

@@ -5,9 +5,7 @@ from typing import Any
 import altair as alt
 import numpy as np
 
-from ...risk.fracture.flaw_survey import SurveyResult
-from ...risk.fracture.rate_fit import RateFit
-from ...risk.fracture.system import SystemResult
+from ...risk.fracture.more_results import RateFit, SurveyResult, SystemResult
 from ..svg_charts import BLUE, GREY, INK, SKY, inline_data
 from .input_charts import HALF, HEIGHT, exceedance, log_axis
 from .text import LENGTH, k_unit, level

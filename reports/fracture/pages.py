@@ -6,9 +6,7 @@ import altair as alt
 from altair.utils.schemapi import debug_mode
 
 from ...risk.fracture import DistributionFit, EifsResult, FractureResult, LifeResult
-from ...risk.fracture.flaw_survey import SurveyResult
-from ...risk.fracture.rate_fit import RateFit
-from ...risk.fracture.system import SystemResult
+from ...risk.fracture.more_results import RateFit, SurveyResult, SystemResult
 from ..page import render_page
 from ..svg_charts import to_svg
 from . import data_charts, input_charts, pof_charts, size_charts, text

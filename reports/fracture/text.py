@@ -3,10 +3,8 @@
 import math
 
 from ...risk.fracture import DistributionFit, EifsResult, FractureResult, LifeResult
-from ...risk.fracture.flaw_survey import SizingTest, SurveyResult
-from ...risk.fracture.rate_fit import RateFit
+from ...risk.fracture.more_results import RateFit, SizingTest, SurveyResult, SystemResult
 from ...risk.fracture.results import IntervalSearch
-from ...risk.fracture.system import SystemResult
 from ...schemas.wording import counted, significant, whole
 from .any_result import AnyResult
 

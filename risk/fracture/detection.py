@@ -5,7 +5,6 @@ import numpy as np
 from ...schemas.fracture.case import Pod
 from ..arrays import Flags, Floats
 from ..bisection import narrow_ratio
-from ..pod.links import LINKS
 from .distributions import median
 
 # Never quite zero, so that it has a logarithm.
@@ -26,9 +25,12 @@ def log_miss_chance(pod: Pod, size: Floats, allowable_size: float = 0.0) -> Floa
     else:
         x = np.log(np.maximum(size, 1e-300)) if pod.log_size else size
         predictor = np.clip(median(pod.intercept) + median(pod.slope) * x, -500, 500)
-        # This runs for every flaw at every inspection, and NumPy's SIMD is quicker than SciPy.
-        is_logit = pod.link == "logit"
-        log_miss = -np.log1p(np.exp(predictor)) if is_logit else LINKS[pod.link].log_miss(predictor)
+        if pod.link == "logit":  # The usual link, for which NumPy's SIMD is quicker than SciPy.
+            log_miss = -np.log1p(np.exp(predictor))
+        else:
+            from ..pod.links import LINKS  # Brings the whole of the POD analysis.
+
+            log_miss = LINKS[pod.link].log_miss(predictor)
     return np.asarray(np.maximum(log_miss, np.log(_LEAST_MISS)) * (size > allowable_size))
 
 

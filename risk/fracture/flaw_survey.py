@@ -6,8 +6,7 @@ over the methods, of the parts inspected times the POD at its size.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -17,60 +16,11 @@ from ..arrays import Floats
 from ..exceedance import knots_of, start_of_tail
 from .detection import miss_chance
 from .fit import inline_toml
+from .more_results import MethodFinds, SizingTest, SurveyResult
 
 CONFIDENCE = 0.95
 # A find that was less likely than this stands for so many flaws that it needs a warning.
 _UNLIKELY_POD = 0.1
-
-
-@dataclass(frozen=True, kw_only=True)
-class SizingTest:
-    """Whether two methods give the same flaws the same size.
-
-    `ratio` is the geometric mean of the second's sizes over the first's, with its 90% interval.
-    The methods are "alike" if that interval is within the tolerance, and the ratio has no trend
-    with size. They "differ" if the ratio is clearly not 1, or has a trend. Otherwise the pairs are
-    too few or too scattered to tell: "not_shown".
-    """
-
-    methods: tuple[str, str]
-    status: Literal["alike", "differ", "not_shown"]
-    ratio: float
-    low: float
-    high: float
-    trend_p_value: float
-    pairs: tuple[tuple[float, float], ...]
-
-
-@dataclass(frozen=True, kw_only=True)
-class MethodFinds:
-    """What one method found. Its `sizes` have been multiplied by `scale`."""
-
-    name: str
-    inspected: float
-    scale: float
-    sizes: tuple[float, ...]
-
-
-@dataclass(frozen=True, kw_only=True)
-class SurveyResult:
-    """The mean number of flaws in a part of at least each of `sizes`, which are in `size_unit`.
-
-    `before` is the best estimate, `upper` its 95% upper bound, and `after` what the routine method
-    leaves. `toml` is the upper bound as a case takes it, in the case's units.
-    """
-
-    title: str
-    size_unit: str
-    routine: str
-    methods: tuple[MethodFinds, ...]
-    sizing: tuple[SizingTest, ...]
-    sizes: tuple[float, ...]
-    before: tuple[float, ...]
-    upper: tuple[float, ...]
-    after: tuple[float, ...]
-    toml: str
-    warnings: tuple[str, ...]
 
 
 class Finds(NamedTuple):

@@ -5,7 +5,6 @@ intercepts: the scatter of points about a specimen's own line averages out over 
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from scipy import stats
 from ..arrays import Floats
 from .doubts import UNITS, doubt_about_coefficient
 from .fit import FEWEST_VALUES, fit_values, inline_toml
-from .results import DistributionFit
+from .more_results import RateFit
 
 _ADVISED_SPECIMENS = 30
 # A bend of more than this in ln da/dN, over the tested range, is too much for a straight line.
@@ -27,28 +26,6 @@ class Rates(NamedTuple):
     specimen: str
     k_range: Floats
     rate: Floats
-
-
-@dataclass(frozen=True, kw_only=True)
-class RateFit:
-    """da/dN = C dK^m, in `units`. `toml` is the `[material]` table, without the strengths.
-
-    `C` is the median, and `shape` the standard deviation of ln C. `coefficients` has each
-    specimen's own C, and `scatter` their distribution. `points` holds (dK, da/dN), and `band`
-    (dK, low, fitted, high) for a 95% prediction interval.
-    """
-
-    units: str
-    m: float
-    m_error: float
-    C: float
-    shape: float
-    toml: str
-    coefficients: dict[str, float]
-    scatter: DistributionFit | None
-    points: tuple[tuple[float, float], ...]
-    band: tuple[tuple[float, float, float, float], ...]
-    warnings: tuple[str, ...]
 
 
 def secant_rates(sizes: Floats, cycles: Floats) -> tuple[Floats, Floats]:

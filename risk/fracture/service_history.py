@@ -8,9 +8,11 @@ draw against the POD curve, so it escapes them all with the least of their chanc
 """
 
 from dataclasses import dataclass
-from typing import get_args
+from functools import cached_property
+from typing import Any, get_args
 
 import numpy as np
+from scipy import sparse
 
 from ...schemas.fracture.case import Case, Misses
 from ..arrays import Floats, Indices
@@ -18,6 +20,8 @@ from .detection import log_miss_chance
 from .kernel.integrator import Growth
 
 _MOST_CANDIDATES, _MOST_CANDIDATE_INSPECTIONS = 100, 200
+# So many flaws at a time keep their arrays in the processor's cache.
+_FLAWS_IN_CACHE = 1024
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,21 @@ class Schedules:
     columns: tuple[Indices, ...]
     scraps: bool
     misses: tuple[Misses, ...]
+
+    @cached_property
+    def inspects(self) -> Any:
+        """A sparse matrix, with a 1 where a schedule (row) inspects at one of the times."""
+        starts = np.cumsum([0, *map(len, self.columns)])
+        entries = (np.ones(starts[-1]), np.concatenate(self.columns), starts)
+        return sparse.csr_array(entries, shape=(len(self.columns), len(self.times)))
+
+    @cached_property
+    def last_inspection(self) -> Indices:
+        """For each number of times lived through (row), each schedule's last column, or -1."""
+        lived = np.arange(len(self.times) + 1)
+        return np.column_stack(
+            [np.append(-1, each)[np.searchsorted(each, lived)] for each in self.columns]
+        )
 
 
 def schedules_of(case: Case, missions: int) -> Schedules:
@@ -67,7 +86,7 @@ class ServiceHistory:
         self.time_outside = np.zeros(count)
         kinds, inspections = schedules.misses, 0 if self._repairs else len(schedules.times)
         self._log_missed = {kind: np.zeros((inspections, count)) for kind in kinds}
-        self._log_survival = {kind: np.zeros((len(schedules.intervals), count)) for kind in kinds}
+        self._log_survival = {kind: np.zeros((count, len(schedules.intervals))) for kind in kinds}
         self._threats: dict[Misses, list[tuple[Indices, Floats, Floats]]] = {k: [] for k in kinds}
 
     def log_missed(self, growth: Growth) -> Floats:
@@ -88,10 +107,10 @@ class ServiceHistory:
         self.time_outside[first] = growth.time_outside[sooner]
         self.faults[parts] |= growth.faults
         if self._repairs:
-            fails = np.isfinite(growth.life)
-            self._add_threats(
-                parts[fails], depth[fails], Growth._make(each[fails] for each in growth)
-            )
+            failing = np.flatnonzero(np.isfinite(growth.life))
+            for first in range(0, max(len(failing), 1), _FLAWS_IN_CACHE):
+                some = failing[first : first + _FLAWS_IN_CACHE]
+                self._add_threats(parts[some], depth[some], Growth._make(x[some] for x in growth))
         elif self._schedules.times.size:
             at = slice(None) if len(parts) == len(self.life) else parts
             log_missed = self.log_missed(growth)
@@ -108,24 +127,27 @@ class ServiceHistory:
 
     def _add_threats(self, parts: Indices, depth: Floats, growth: Growth) -> None:
         """Flaws that fail their part unless they are found and repaired first."""
-        log_missed, when_new = self.log_missed(growth), self._log_missed_when_new(depth)
-        logs: dict[Misses, list[Floats]] = {"independent": [], "lasting": []}
-        for columns in self._schedules.columns:
-            seen = log_missed[columns]
-            logs["independent"].append(seen.sum(axis=0))
-            logs["lasting"].append(np.minimum(seen.min(axis=0, initial=0.0) - when_new, 0.0))
-        for kind, by_schedule in logs.items():
-            missed = np.minimum(np.exp(by_schedule), 1 - 1e-16)
-            self._log_survival[kind][:, parts] += np.log1p(-missed)
-            self._threats[kind].append((parts, growth.life, missed[0].copy()))
+        schedules, log_missed = self._schedules, self.log_missed(growth)
+        # A flaw only grows, so its least chance of a miss is at the last inspection that it sees.
+        since_new = np.zeros((len(parts), len(schedules.times) + 1))
+        since_new[:, :-1] = np.minimum(log_missed - self._log_missed_when_new(depth), 0.0).T
+        last = schedules.last_inspection[np.searchsorted(schedules.times, growth.life)]
+        logs: dict[Misses, Floats] = {
+            "independent": (schedules.inspects @ log_missed).T,
+            "lasting": np.take_along_axis(since_new, last, axis=1),
+        }
+        for kind, values in logs.items():
+            missed = np.minimum(np.exp(values), 1 - 1e-16)
+            self._log_survival[kind][parts] += np.log1p(-missed)
+            self._threats[kind].append((parts, growth.life, missed[:, 0].copy()))
 
     def outcome(self, weights: Floats, misses: Misses) -> tuple[Floats, Floats, Floats]:
         """Under the case's own schedule, each part's chance of failing and the cumulative POF by
         mission; then the POF at the last mission under every other schedule."""
         if self._repairs:
             chances = -np.expm1(self._log_survival[misses])
-            others = (chances[1:] * weights).sum(axis=1)
-            return chances[0], self._with_repair(weights, misses), others
+            others = np.einsum("p,ps->s", weights, chances[:, 1:])
+            return chances[:, 0], self._with_repair(weights, misses), others
         (chance, pof), *tried = (
             self._with_scrap(weights, schedule, misses)
             for schedule in range(len(self._schedules.intervals))

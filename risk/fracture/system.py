@@ -1,13 +1,13 @@
 """The reliability of a system that fails when any of its parts does."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
-from .results import Curve, FractureResult
+from .more_results import SystemPart, SystemResult
+from .results import FractureResult
 from .summary import quantile
 
 _PAIRINGS, _CELLS_AT_ONCE = 4000, 2_000_000
@@ -20,32 +20,6 @@ class Member(NamedTuple):
     copies: int
     result: FractureResult
     curves: Floats
-
-
-@dataclass(frozen=True, kw_only=True)
-class SystemPart:
-    """`pof` is that of one such part, at the last mission and the highest confidence. `share` is
-    what all `count` of them add to the system's mean risk."""
-
-    case: str
-    title: str
-    count: int
-    pof: float
-    share: float
-    resolved: bool
-
-
-@dataclass(frozen=True, kw_only=True)
-class SystemResult:
-    """For each confidence level, the system's cumulative `pof` after mission 1, 2, and so on, and
-    its `reliability` at the last. `resolved` is False if the sample of any part is too small."""
-
-    missions: int
-    pof: Mapping[float, Curve]
-    reliability: Mapping[float, float]
-    resolved: bool
-    parts: tuple[SystemPart, ...]
-    warnings: tuple[str, ...]
 
 
 def combine(members: Sequence[Member], levels: Sequence[float]) -> SystemResult:
