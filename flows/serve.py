@@ -33,7 +33,7 @@ from ..schemas.wording import shortened
 from . import notifications
 from .alerts_told import last_told
 from .announce import report_link
-from .prefect_choice import SERVER_FAULT, is_server_fault
+from .prefect_choice import SERVER_FAULT
 from .serve_watch import SECONDS_TO_LOAD_AUTOMATIONS, keeping_watch
 from .steps.counting import read_study
 from .steps.problems import Problems
@@ -91,18 +91,12 @@ def serve_study(
         watch_deployment(name, address, silence, title=title)
     log.info("The schedule is %s in %s. Reports go to %s.", cron, schedule.timezone, out.absolute())
     log.info("Serving. To run it now: prefect deployment run ndescope/%s", name)
-    try:
-        with (
-            keeping_watch(deployment_id, longest_run=longest_run, watched=bool(address)),
-            suppress(KeyboardInterrupt, TerminationSignal),
-        ):
-            asyncio.run(runner.start())
-    except Exception as error:
-        if not (is_server_fault(error) or "exceeded error threshold" in repr(error)):
-            raise
-        if address:  # The server cannot tell of its own silence.
-            notifications.post(address, f"{title}: no runs will start, because {SERVER_FAULT}")
-        raise ConnectionError(SERVER_FAULT) from None
+    tell = (lambda news: notifications.post(address, f"{title}: {news}")) if address else None
+    with (
+        keeping_watch(deployment_id, longest_run=longest_run, tell=tell),
+        suppress(KeyboardInterrupt, TerminationSignal),
+    ):
+        asyncio.run(runner.start())
 
 
 def watch_deployment(name: str, address: str, silence: str | None, *, title: str) -> None:

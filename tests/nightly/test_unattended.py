@@ -16,7 +16,7 @@ from ndescope.history.kept_runs import kept_runs
 from ndescope.ingest import renaming
 from ndescope.schemas import InputError
 from ndescope.sql.engine import connect, literal
-from support.nightly import make_plant
+from support.nightly import eventually, make_plant
 
 
 def test_durations():
@@ -43,9 +43,24 @@ def test_serve_kills_a_run_that_cannot_stop_itself(monkeypatch):
     frozen = multiprocessing.get_context("spawn").Process(target=time.sleep, args=(600,))
     monkeypatch.setattr(multiprocessing, "active_children", lambda: [frozen] * frozen.is_alive())
     frozen.start()
-    with serve_watch.keeping_watch(None, longest_run=0.2, watched=False):
+    with serve_watch.keeping_watch(None, longest_run=0.2, tell=None):
         frozen.join(60)
     assert frozen.exitcode not in (None, 0)
+
+
+def test_serve_tells_once_of_each_outage_of_the_server(monkeypatch):
+    is_up, told = [True, False, False, True, *[False] * 9, True, *[False] * 3], []
+
+    def send_events(_):
+        if is_up and not is_up.pop(0):
+            raise ConnectionError
+
+    monkeypatch.setattr(serve_watch, "send_events", send_events)
+    monkeypatch.setattr(serve_watch, "SECONDS_TO_LOAD_AUTOMATIONS", 0)
+    monkeypatch.setattr(serve_watch, "_SECONDS_BETWEEN_EVENTS", 0.001)
+    with serve_watch.keeping_watch("id", longest_run=1e9, tell=lambda _: told.append(len(is_up))):
+        eventually(lambda: 0 in told)
+    assert told == [10, 0]  # Each time at the third miss in a row.
 
 
 def test_a_write_that_duckdb_cannot_finish_is_an_os_error(tmp_path):
