@@ -5,7 +5,8 @@ from pathlib import Path
 
 import polars as pl
 
-from ..ingest.rulings import FEATURE_COLUMNS, read_rulings
+from ..ingest.rulings import FEATURE_COLUMNS
+from ..ingest.ticket_logs import read_all_rulings
 from ..schemas import InputError, Problem
 from ..schemas.audit_answers import Difference
 from ..sql.ledger_changes import record_changes
@@ -18,7 +19,8 @@ def compare_runs(old: str | None, new: str | None, out: Path, examples: int) -> 
     later = find_run(new, out)
     earlier = find_run(old, out) if old else _run_before(later)
     for run in (earlier, later):
-        run.refuse_altered(STUDY, "rejections.parquet", *filter(None, [run.manifest.rulings_file]))
+        rulings = [name for name in run.manifest.files if name.startswith(("rulings/", "tickets/"))]
+        run.refuse_altered(STUDY, "rejections.parquet", *rulings)
     return Difference(
         old=earlier.manifest.headline,
         new=later.manifest.headline,
@@ -54,13 +56,18 @@ def _study_lines(run: KeptRun) -> list[str]:
 
 
 def _ruling_lines(run: KeptRun) -> list[str]:
-    name = run.manifest.rulings_file
-    if name is None:
-        return []
-    rulings = read_rulings(run.folder / name, name).select(
-        *FEATURE_COLUMNS, "decision", "reason", "decided_by", "decided_on"
+    rulings = read_all_rulings(run.study_file, run.folder).as_written.select(
+        pl.when("is_ticket").then("source"),
+        *FEATURE_COLUMNS,
+        "decision",
+        "reason",
+        "decided_by",
+        "decided_on",
     )
-    return sorted(", ".join(cell or "" for cell in row) for row in rulings.iter_rows())
+    return sorted(
+        f"{log}: " * bool(log) + ", ".join(cell or "" for cell in cells)
+        for log, *cells in rulings.iter_rows()
+    )
 
 
 def _changed_lines(old: list[str], new: list[str]) -> list[str]:
@@ -69,10 +76,8 @@ def _changed_lines(old: list[str], new: list[str]) -> list[str]:
 
 
 def _changed_rejections(old: KeptRun, new: KeptRun) -> pl.DataFrame:
-    ruled = (", ruled " + pl.col("decision").str.replace("_", "-")).fill_null("")
-    state = pl.col("outcome").str.replace_all("_", " ") + ruled
-    before = numbered_rejections(old.table("rejections")).with_columns(was=state)
-    after = numbered_rejections(new.table("rejections")).with_columns(now=state)
+    before = numbered_rejections(_with_state(old, "was"))
+    after = numbered_rejections(_with_state(new, "now"))
     cracks = [
         pl.col(name).fill_null(False).cast(pl.Int64) for name in ("crack_like", "crack_like_old")
     ]
@@ -86,3 +91,16 @@ def _changed_rejections(old: KeptRun, new: KeptRun) -> pl.DataFrame:
         )
         .sort(pl.col("change") == 0, *SAME_REJECTION)
     )
+
+
+def _with_state(run: KeptRun, name: str) -> pl.DataFrame:
+    rejections = run.table("rejections")
+    ruled = (", ruled " + pl.col("decision").str.replace("_", "-")).fill_null("")
+    # Format 1 does not have these columns.
+    withdrawn = [
+        pl.when(f"is_{how}").then(pl.lit(f" ({how})")).fill_null("")
+        for how in ("erased", "vanished")
+        if f"is_{how}" in rejections.columns
+    ]
+    state = pl.concat_str(pl.col("outcome").str.replace_all("_", " "), *withdrawn, ruled)
+    return rejections.with_columns(state.alias(name))

@@ -90,6 +90,13 @@ def rule_warnings(
             overlapping.filter(~knew_of_it.fill_null(False)),
             "Check that they were not meant for the rejection that the hone cleared.",
         ),
+        "Tickets on a rejected part that match none of its rejections, and so clear nothing": (
+            idle_tickets.filter(
+                _IS_RULED_CLEARED,
+                pl.col("serial_number").is_in(rejections["serial_number"].implode()),
+            ).unique(["source", "line"]),
+            "Check how they spell the part and the feature; review.csv lists them.",
+        ),
         "Tickets that confirm a crack, but match no rejection and so are not in the counts": (
             idle_tickets.filter(decision="crack_like").unique(["source", "line"]),
             "Check that they are about something else; review.csv lists them.",

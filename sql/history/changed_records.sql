@@ -9,7 +9,9 @@ with both_runs as (
 standing as (
     select
         run,
-        form_id,
+        min(coalesce(
+            'form ' || form_id, 'the row of ' || concat_ws(' / ', part_number, serial_number, inspected_at::date)
+        )) as name,
         -- A row with no form id is known only by what it says.
         row(
             form_id, stage, part_number, serial_number, feature_group, lower(feature_id),
@@ -25,7 +27,7 @@ standing as (
         )) as content
     from both_runs
     where fate <> 'superseded'
-    group by run, form_id, same_record
+    group by run, same_record
 ),
 
 old as (from standing where run = 'old'),
@@ -33,7 +35,7 @@ old as (from standing where run = 'old'),
 new as (from standing where run = 'new')
 
 select
-    coalesce('form ' || coalesce(new.form_id, old.form_id), 'a row') as name,
+    coalesce(new.name, old.name) as name,
     coalesce(new.feature_id, old.feature_id) as feature_id,
     old.rule as old_rule,
     new.rule as new_rule,

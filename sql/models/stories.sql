@@ -119,9 +119,11 @@ select
             else 'No complete inspection after the rejection passes it.'
         end,
         'Ruled ' || replace(marked.decision, '_', '-')
-        || concat(' by ' || decided_by, ' on ' || decided_on, ': ', rtrim(reason, '.'), '.')
+        || concat(' by ' || decided_by, ' on ' || decided_on, cited_ticket, ': ', rtrim(reason, '.'), '.')
     ) as story
 from marked
 inner join evidence using (record_id)
 left join histories on marked.unit = histories.unit and marked.feature is not distinct from histories.feature
-left join rulings using (ruling_id)
+left join (
+    select *, if(is_ticket, concat(' (', source, ', line ', line, ')'), '') as cited_ticket from rulings
+) as ruling using (ruling_id)

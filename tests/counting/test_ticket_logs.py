@@ -116,3 +116,17 @@ def test_log_in_a_database_is_kept_with_the_run(tmp_path, monkeypatch, cli):
     assert run_study(study, tmp_path / "out").counts.crack_like == 3
     monkeypatch.delenv("NCR_URL")
     assert cli("verify", "--out", tmp_path / "out")[0] == 0
+
+
+def test_edited_ticket_is_named_by_diff_and_in_the_story(tmp_path, cli):
+    study = write_study(tmp_path, ROWS, tables=LOG)
+    for word in "YN":
+        write_csv(
+            tmp_path / "exports/log.csv",
+            [ticket(1, "3", word, hole="H1"), ticket(2, "0002", "N", hole="2")],
+        )
+        result = run_study(study, tmp_path / "out")
+    said = cli("diff", "--out", tmp_path / "out")[1]
+    assert "+ exports/log.csv: , 3, , H1, cleared, Sectioned" in said
+    assert "Ruled cleared on 2022-03-25 (exports/log.csv, line 2): Sectioned." in said
+    assert "match none of its rejections, and so clear nothing: 1." in result.warnings[0]

@@ -104,6 +104,10 @@ def test_vanished_rejection_is_explained_and_verifies(changed, cli):
         True,
     )
     assert cli("verify", "--out", changed)[0] == 0
+    assert (
+        "unresolved -> unresolved (vanished), crack-like +0"
+        in cli("diff", "1", "2", "--out", changed)[1]
+    )
 
 
 def test_it_counts_until_it_returns_or_is_ruled_on(tmp_path):
