@@ -20,7 +20,7 @@ def _reaching(size: SampleSize, plan: Plan) -> str:
         reason = "no number of inspections takes the bound below the rate"
         if size.rate < size.target:
             reason = "it would take over 1e15 inspections"
-        return f"{goal} is out of reach at a rate of {percent(size.rate)}: {reason}."
+        return f"{goal} is out of reach at a rate of {percent(size.rate)}, because {reason}."
     if not size.more_inspections:
         return f"{goal} is already reached."
     more = f" in all ({whole(size.more_inspections)} more)" if plan.inspections else ""
@@ -33,15 +33,17 @@ def _reaching(size: SampleSize, plan: Plan) -> str:
 def _watching(watch: Monitoring, plan: Plan) -> str:
     base = f"the {'rate' if plan.rate else 'bound'} of {percent(watch.rate)}"
     rule = (
-        f"To notice a rise to {watch.rise:g} times {base} within {watch.within_days:g} days, "
-        f"inspect {whole(watch.inspections)} in that time and raise the alarm at "
-        f"{counted(watch.alarm_at, 'rejection')} ({percent(watch.power)} power, at most 5% false "
-        "alarms)."
+        f"To notice a rise to {watch.rise:g} times {base} within {watch.within_days:g} days, make "
+        f"{counted(watch.inspections, 'inspection')} in that time and raise the alarm at "
+        f"{counted(watch.alarm_at, 'rejection')}. That detects {percent(watch.power)} of such "
+        "rises, with at most 5% false alarms."
     )
     if watch.share is None or not watch.features_per_day or not watch.days_at_full_inspection:
         return rule
-    production = f"at a production of {significant(watch.features_per_day)} a day"
+    production = f"at {significant(watch.features_per_day)} features a day"
     if watch.share <= 1:
-        return f"{rule} That means keeping {percent(watch.share)} of the inspections, {production}."
+        return f"{rule} It means keeping {percent(watch.share)} of the inspections, {production}."
     days = whole(watch.days_at_full_inspection)
-    return f"{rule} That is out of reach {production}: inspecting everything takes {days} days."
+    return (
+        f"{rule} It is out of reach {production}, because inspecting everything takes {days} days."
+    )

@@ -24,13 +24,13 @@ def tail_summary(estimate: TailEstimate) -> str:
     if estimate.probability is None or estimate.upper_bound is None:
         return "\n".join(estimate.warnings)
     fit = (
-        f"{counted(estimate.exceedances, 'size')} above {estimate.threshold:g} in "
-        f"{counted(estimate.inspections, 'inspection')}: scale {estimate.scale:.4g}, "
-        f"shape {estimate.shape:.3g}."
+        f"The tail was fitted to {counted(estimate.exceedances, 'size')} above "
+        f"{estimate.threshold:g} in {counted(estimate.inspections, 'inspection')}. Its scale is "
+        f"{estimate.scale:.4g}, and its shape is {estimate.shape:.3g}."
     )
     chance = (
-        f"Chance of a size above {estimate.critical:g}: {percent(estimate.probability)} per "
-        f"inspection, and at most {percent(estimate.upper_bound)} at "
+        f"The chance of a size above {estimate.critical:g} is {percent(estimate.probability)} per "
+        f"inspection, and at most {percent(estimate.upper_bound)} with "
         f"{confidence(estimate.confidence)} confidence."
     )
     return "\n".join([fit, chance, *(f"Warning: {text}" for text in estimate.warnings)])

@@ -129,7 +129,8 @@ def _remedy(cell: str | None) -> str:
         )
     return (
         "Give the flaw's measured size. If it cannot be had, remove the row and report that with "
-        "the result, since leaving out a miss flatters POD. If the site has no flaw, write 0."
+        "the result, since leaving out a miss makes POD look better than it is. If the site has no "
+        "flaw, write 0."
     )
 
 

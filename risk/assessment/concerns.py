@@ -42,7 +42,7 @@ def _time(result: DescopeResult) -> _Found:
         part = min(control.by_part, key=lambda each: each.p_value)
         kind = f"crack-like rejections on {group_name('part_number', part.part_number)}"
         text = _shift(kind, control, control.status_counted_singly is not None)
-        yield "unstable", f"{text} Pooling the parts hides this. {future}"
+        yield "unstable", f"{text} Pooling the parts hides the change. {future}"
     elif control.initial.status == "unstable":
         merged = result.context.clustered is not None
         yield "initial_unstable", _shift("initial rejections", control.initial, merged)
@@ -65,12 +65,12 @@ def _time(result: DescopeResult) -> _Found:
 
 def _shift(kind: str, verdict: Verdict, merged: bool) -> str:
     assert verdict.window is not None
-    window = verdict.window
+    window, noun = verdict.window, "separate event" if merged else "rejection"
     return (
         f"The rate of {kind} changed. From {window.first_day} to {window.last_day} the test "
-        f"counted {whole(window.rejections)}, where a steady process would give about "
+        f"counted {counted(window.rejections, noun)}, where a steady process would give about "
         f"{significant(window.expected, 2)} ({p_value(verdict.p_value)})."
-    ) + " Rejections that came together are not counted separately." * merged
+    )
 
 
 def _clustering(result: DescopeResult) -> _Found:

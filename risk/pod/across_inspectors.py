@@ -44,7 +44,7 @@ def describe_inspector(
             + (
                 "Add unflawed sites."
                 if false_calls.method == "binomial" and not false_calls.calls
-                else "False calls flatter POD: look for their cause."
+                else "False calls make POD look better than it is, so look for their cause."
             )
         )
     return Inspector(
@@ -158,7 +158,9 @@ def _standard_size_warnings(inspectors: int, coverage: float) -> Iterator[str]:
 def _flag_outliers(inspectors: Sequence[Inspector]) -> list[Inspector]:
     sizes = {place: each.a90_95 for place, each in enumerate(inspectors) if each.a90_95}
     flagged = {list(sizes)[place] for place in outliers(list(sizes.values()))}
-    warning = "a90/95 is an outlier among the inspectors. It is kept in: look for the cause."
+    warning = (
+        "a90/95 is an outlier among the inspectors. It stays in the result. Look for the cause."
+    )
     return [
         replace(each, outlier=True, warnings=(*each.warnings, warning))
         if place in flagged

@@ -217,7 +217,7 @@ def _warnings(result: DemonstrationResult) -> list[str]:
     if result.false_calls:
         warnings.append(
             f"Control specimens drew false calls ({result.false_calls}). The practice sets no "
-            "limit, but calling freely flatters POD."
+            "limit, but an inspector who calls freely makes POD look better than it is."
         )
     for each in result.intervals:
         where = f"The interval {each.lower:g} to {each.upper:g}"

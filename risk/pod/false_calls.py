@@ -28,7 +28,7 @@ def counted_false_calls(blanks: Readings) -> FalseCalls | None:
     by_rounding = median > FALSE_CALL_LIMIT and share == 0 and sites >= _GUIDEBOOK_SITES
     note = (
         f"The guidebook counts {_GUIDEBOOK_SITES} sites without a false call as meeting its limit "
-        "of 1%. The exact probability is above that limit. It takes 69 sites to show 1%."
+        "of 1%. The exact probability is above that limit. Showing 1% would take 69 clean sites."
     )
     return FalseCalls(
         sites=sites,

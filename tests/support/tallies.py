@@ -118,7 +118,7 @@ def make_tally(rejections=(), parts=PAPER_PARTS, days=_DAYS, groups=(), serials=
     return Tally(**values | changes)
 
 
-def assessed(tally, tables="", settings=""):
+def assessed(tally, tables="", settings="", growth=None):
     """The result for a tally, with more TOML `tables`, and more `settings` under [study]."""
     text = f"""
         [study]
@@ -135,7 +135,7 @@ def assessed(tally, tables="", settings=""):
         {tables}
     """
     study = parse_toml(text, Study, "study.toml")
-    return assess_risk(tally, StudyFile(study, Path("study.toml"), text))
+    return assess_risk(tally, StudyFile(study, Path("study.toml"), text), growth)
 
 
 def codes(result):
