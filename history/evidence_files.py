@@ -30,7 +30,7 @@ LARGEST_REPORT = 4_950_000
 # What the index may take beside a usual page. Beside a larger page it is packed again.
 _LARGEST_INDEX = 4_200_000
 # Every run keeps a report, so a nightly job would fill its disk with larger ones.
-_LARGEST_KEPT_INDEX = 100_000
+_LARGEST_KEPT_INDEX = 50_000
 # Writing more would slow every run. An export has the time for more.
 _MOST_WORKBOOK_ROWS = 100_000
 

@@ -34,7 +34,7 @@ Extract all of the zip before you open anything in it.
 
 To read it, you need only a browser and a spreadsheet:
 
-  report.html     The report.
+  report.html     The report.{records}
   evidence.xlsx   The records and rejections, with formulas that recount the result,
                   and a random sample of records to check against the paper originals.
   rejections.csv  Every rejection in scope, with its outcome and its ruling.
@@ -101,8 +101,11 @@ def files_to_read(run: KeptRun) -> dict[str, bytes]:
         files[REPORT] = rebuilt.report(page, "export")
     else:
         files["records.html"] = records_page(title, headline, rebuilt.index).encode()
+    records = " Its records are in records.html." if "records.html" in files else ""
     stamp = headline.stamp + (", simulated data" if headline.simulated else "")
-    readme = _README.format(title=" ".join(title.split()), stamp=stamp, seal=run.seal)
+    readme = _README.format(
+        title=" ".join(title.split()), stamp=stamp, seal=run.seal, records=records
+    )
     return {
         "README.txt": readme.replace("\n", "\r\n").encode(),
         **files,
