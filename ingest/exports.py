@@ -34,7 +34,7 @@ class Exports:
         self._study_file, self._index, self._lookup = study_file, index, lookup
         source, names = study_file.study.sources[index], SourceNames(study_file, index)
         table = source if lookup is None else source.lookups[lookup]
-        self._pattern = str(table.path).replace("\\", "/")
+        self.pattern = str(table.path).replace("\\", "/")
         self._options = ReadOptions(
             **{key: getattr(table, key) for key in ReadOptions.model_fields}
         )
@@ -49,13 +49,13 @@ class Exports:
         """The files, less the lookups, the rulings, and anything that a run itself wrote."""
         whole_files = (path for path, sheets in self._other_tables.items() if not sheets)
         left_out = Places([*outputs, self._study_file.path, *whole_files])
-        matched = find_files(self._study_file.path.parent, self._pattern)
+        matched = find_files(self._study_file.path.parent, self.pattern)
         if found := [path for path in matched if path not in left_out]:
             return found
-        what = f"no file matches {quote(self._pattern)}."
+        what = f"no file matches {quote(self.pattern)}."
         remedy = f"Correct the path. It starts from {self._study_file.path.resolve().parent}."
         if any(path.resolve() in self._other_tables for path in matched):
-            what = f"{quote(self._pattern)} matches only a lookup or the rulings."
+            what = f"{quote(self.pattern)} matches only a lookup or the rulings."
             remedy = "If one workbook holds both, set sheet for the lookup or the rulings."
         within: list[str | int] = [] if self._lookup is None else ["lookups", self._lookup]
         key_path: tuple[str | int, ...] = ("sources", self._index, *within, "path")

@@ -11,6 +11,7 @@ from ..schemas.tally import FieldName
 from .form_drift import field_names, judge_drift, unseen_rejections
 from .record_batches import RecordBatch, run_mapping
 from .record_warnings import word_doubts
+from .shaping.doubts import OVERSIZE_HONES
 from .shaping.jobs import MappingJob, plan_mapping
 from .store import BATCHES_AT_ONCE, Store
 
@@ -82,7 +83,8 @@ def take_in(
         if source.layout == "long":
             its_uses = [use for batch in batches if batch.source == index for use in batch.uses]
             warnings += unseen_rejections(its_uses, study)
-    warnings += word_doubts(doubt for batch in batches for doubt in batch.doubts)
+    doubts = (doubt for batch in batches for doubt in batch.doubts)
+    warnings += word_doubts(d for d in doubts if d.what != OVERSIZE_HONES or not study.hone.invalid)
     return Intake(
         tuple(inputs),
         mappings,
@@ -101,7 +103,10 @@ def _reading_notes(inputs: Sequence[StoredInput]) -> Iterator[str]:
             noted.setdefault("It holds no rows.", []).append(stored.name)
         for table in stored.tables:
             for note in table.notes:
-                noted.setdefault(note, []).append(stored.label(table))
+                is_of_file = note.startswith('Passed over "')  # It names another sheet.
+                noted.setdefault(note, []).append(
+                    stored.name if is_of_file else stored.label(table)
+                )
     for note, labels in noted.items():
         others = f" (and {len(labels) - 1:,} more)" if len(labels) > 1 else ""
         yield f"{labels[0]}{others}: {note}"

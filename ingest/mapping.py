@@ -10,7 +10,7 @@ from ..schemas.records import FIELD_TYPES, column_of, validate_records, with_all
 from ..schemas.study import Study
 from .field_parsers import PARSED_FIELDS, FieldParser
 from .identifiers import IDENTIFIERS, destroyed_identifiers, without_placeholders
-from .named_text import Cells, Sheet, distinct_values, folded
+from .named_text import HEADING, Cells, Sheet, distinct_values, folded
 from .values import parse_id_lists
 
 _MAY_BE_A_LIST = r"\d\D+\d"
@@ -211,7 +211,7 @@ def _faults(name: str, cells: Cells, verdicts: pl.DataFrame) -> pl.DataFrame:
         *cells.places.select("source", "line"),
         row=pl.int_range(pl.len()),
         field=pl.lit(name),
-        column=pl.lit(cells.name),
+        column=cells.places[HEADING] if HEADING in cells.places else pl.lit(cells.name),
         text=cells.text,
     )
     return everything.drop_nulls("problem").select(FAULT_TYPES.names()).cast(FAULT_TYPES)

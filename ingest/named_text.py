@@ -9,6 +9,9 @@ from ..schemas.errors import quote
 from ..schemas.fields import fold
 from ..schemas.read_options import DateOrder, DecimalMark
 
+# In the places of a grid's cells, the column that each stands in.
+HEADING = "heading"
+
 
 @dataclass(frozen=True, eq=False)
 class Cells:
@@ -54,15 +57,15 @@ class Sheet:
             text = text.fill_null(other.text)
         return replace(found[0], text=text)
 
-    def rows(self, at: pl.Series) -> "Sheet":
+    def rows(self, at: pl.Series | slice) -> "Sheet":
         """The records at these positions."""
         frames = {id(each): each for each in (self.places, *(c.places for c in self.columns))}
         places = {key: frame[at] for key, frame in frames.items()}
         columns = [
-            replace(cells, text=cells.text.gather(at), places=places[id(cells.places)])
+            replace(cells, text=cells.text[at], places=places[id(cells.places)])
             for cells in self.columns
         ]
-        given = {name: values.gather(at) for name, values in self.given.items()}
+        given = {name: values[at] for name, values in self.given.items()}
         return Sheet(places[id(self.places)], columns, given)
 
 

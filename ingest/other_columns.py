@@ -6,9 +6,8 @@ from collections.abc import Collection, Sequence
 import polars as pl
 
 from ..schemas.fields import fold
-from ..schemas.sources import Source
-from ..schemas.study import Study
 from .named_text import Cells, Sheet
+from .shaping.source_names import SourceNames
 
 _LONGEST_REMARK = 500
 
@@ -16,12 +15,10 @@ _LONGEST_REMARK = 500
 class OtherColumns:
     """A sheet's columns that no field maps."""
 
-    def __init__(self, sheet: Sheet, study: Study, source: Source) -> None:
-        tables = [study.fields, *study.versions.values()]
-        mapped = {fold(name) for table in tables for names in table.values() for name in names}
-        ignored = set(map(fold, source.ignore))
-        self._sheet = sheet
-        self._others = [cells for cells in sheet.columns if fold(cells.name) not in mapped]
+    def __init__(self, sheet: Sheet, names: SourceNames) -> None:
+        # What a step has read is in the fields already, and needs no explaining if it differs.
+        ignored = names.ignored | names.consumed.keys()
+        self._others = [cells for cells in sheet.columns if fold(cells.name) not in names.mapped]
         self.ignored = [cells for cells in self._others if fold(cells.name) in ignored]
         self.unmapped = [cells for cells in self._others if fold(cells.name) not in ignored]
 

@@ -16,11 +16,12 @@ from .mapping import map_fields
 from .named_text import Sheet
 from .other_columns import OtherColumns
 from .record_warnings import Doubt, find_doubts
+from .shaping.doubts import oversize_hones, shaping_doubts
 from .shaping.jobs import MappingJob
 from .shaping.listed_findings import with_findings_joined
 from .shaping.lookups import LOOKED_UP
 from .shaping.reinspections import with_reinspections
-from .shaping.table_checks import shaping_doubts, table_problems
+from .shaping.table_checks import table_problems
 from .store import Store
 
 _VALUES_SHOWN_PER_COLUMN = 10
@@ -81,7 +82,7 @@ def _map_sheet(sheet: Sheet, job: MappingJob, study_file: StudyFile, store: Stor
         sheet, mapped = with_findings_joined(sheet, mapped, job.names)
     # With its source, a batch differs from that of another source which reads the same file.
     places = sheet.places.with_columns(source_index=job.source)
-    others = OtherColumns(sheet, study, source)
+    others = OtherColumns(sheet, job.names)
     records = _with_citations(derive_records(mapped, places, others, study))
     return RecordBatch(
         digest=store.put(
@@ -90,7 +91,7 @@ def _map_sheet(sheet: Sheet, job: MappingJob, study_file: StudyFile, store: Stor
         source=job.source,
         records=records.height,
         uses=tuple(uses),
-        doubts=(*find_doubts(mapped, records, study), *doubts),
+        doubts=(*find_doubts(mapped, records, study), *doubts, *oversize_hones(sheet, records)),
         record_problems=tuple(_word_faults(mapped.faults)),
         table_problems=tuple(problems),
         relied_on=parser.relied_on,
@@ -107,13 +108,14 @@ def _with_citations(records: pl.DataFrame) -> pl.DataFrame:
 
 
 def _word_faults(faults: pl.DataFrame) -> Iterator[Problem]:
-    """One problem for each bad value of a column, at its first place."""
+    """One problem for each bad value of a field, at its first place."""
     # A reinspection in the same row shares the faults of that row.
     own = faults.unique(["source", "line", "column", "text", "problem"], maintain_order=True)
-    values = own.group_by("column", "text", "problem", maintain_order=True).agg(
-        pl.first("source", "line", "remedy"), times=pl.len()
+    spelling = pl.col("text").str.to_lowercase().alias("spelling")
+    values = own.group_by("field", spelling, "problem", maintain_order=True).agg(
+        pl.first("source", "line", "column", "text", "remedy"), times=pl.len()
     )
-    for column in values.partition_by("column"):
+    for column in values.partition_by("field"):
         shown, unshown = column[:_VALUES_SHOWN_PER_COLUMN], column[_VALUES_SHOWN_PER_COLUMN:]
         for fault in shown.iter_rows(named=True):
             value = "the value" if fault["text"] is None else quote(fault["text"])

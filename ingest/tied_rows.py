@@ -62,14 +62,13 @@ def tie_problem(
 def _telling_columns(
     tie: Tie, study_file: StudyFile, inputs: Sequence[StoredInput], store: Store
 ) -> list[str]:
-    study = study_file.study
     of_source = [stored for stored in inputs if stored.source == tie.source_index]
     is_tied = (pl.col("source") == tie.source) & pl.col("line").is_in(tie.lines)
     found = []
     for job in plan_mapping(study_file, tie.source_index, of_source, store):
         for sheet in job.sheets():
             rows = sheet.places.select(is_tied).to_series().arg_true().to_list()
-            others = OtherColumns(sheet, study, study.sources[tie.source_index])
+            others = OtherColumns(sheet, job.names)
             found += differing_names(
                 sheet.columns if tie.lacks_feature_id else others.unmapped, rows
             )

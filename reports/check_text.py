@@ -90,8 +90,10 @@ def _funnel(result: DescopeResult) -> Iterator[str]:
         ("Features rejected at first", counts.initial_rejections),
         ("  Passed after honing", -counts.cleared),
     ]
-    if by_rulings := counts.crack_like - (counts.initial_rejections - counts.cleared):
-        rows.append(("  Changed by engineers' rulings", by_rulings))
+    by_rulings = sum(door.rejections for door in audit.account if door.door == "ruling")
+    overruled = counts.crack_like - (counts.initial_rejections - counts.cleared - by_rulings)
+    rows.append(("  Cleared by a ruling or a ticket", -by_rulings))
+    rows += [("  Ruled crack-like although they passed", overruled)] if overruled else []
     rows.append(("Crack-like rejections (x)", counts.crack_like))
     width = max(len(label) for label, _ in rows)
     yield from (f"{label:<{width}}  {whole(number):>12}" for label, number in rows)

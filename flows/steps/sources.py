@@ -10,6 +10,7 @@ from ...ingest.shaping.computed import try_formulas
 from ...ingest.shaping.formulas import formulas_of
 from ...ingest.store import BATCHES_AT_ONCE
 from ...schemas import InputError, Problem
+from ...schemas.errors import printable
 from ...schemas.manifest import StoredInput
 from ...schemas.shaping_tables import Lookup
 from ...schemas.sources import Source
@@ -92,7 +93,7 @@ def _load_files(exports: Exports, workspace: Workspace, problems: Problems) -> l
                 yield outcome
 
     with (
-        progress("Reading the exports", len(paths)) as advance,
+        progress(f"Reading {printable(exports.pattern)}", len(paths)) as advance,
         ThreadPoolExecutor(BATCHES_AT_ONCE) as pool,
     ):
         try:

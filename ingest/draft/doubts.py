@@ -1,5 +1,6 @@
 """Holds the guesses against the rows, and finds each way in which they could lower the risk."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -7,6 +8,7 @@ import polars as pl
 
 from ...schemas.errors import quote
 from ...schemas.fields import UNIT_FIELDS, fold
+from ..shaping.doubts import OVERSIZE
 from .made_columns import sql_name
 from .match import Matches, field_coded
 from .piles import Pile
@@ -25,6 +27,7 @@ from .vocabulary import (
 _RECORD = ("stage", *UNIT_FIELDS, "feature_id")
 _FINDINGS = ("result", "features_inspected", "features_rejected", "rejected_features")
 _MOST_STEPS = 4
+_PASS_THROUGH = re.compile(r"pass ?thr(?:u|ough)(?: holes?)?")
 _NOTHING = r"(?i)^(?:0|none|nil|no|n)$"
 
 
@@ -53,7 +56,11 @@ def weigh(records: Sequence[Records], matches: Matches) -> Doubts:
         doubts.to_settle += merging
     for seen in matches.unmatched:
         doubts.to_settle += _unmapped_findings(seen, matches)
-    hints = list(_signs_of_reinspection(records, matches))
+    doubts.to_settle += _oversize_hones(matches)
+    hints = [] if doubts.to_consider else list(_signs_of_reinspection(records, matches))
+    # The draft lists the types of feature beside its exclusion, if it has found their column.
+    doubts.to_settle += _pass_through_holes(matches.unmatched)
+    doubts.to_consider += _pass_through_holes(matches.names_of("feature_type"))
     # With serial numbers, a reinspection that is taken for a first one is set aside as a duplicate.
     (doubts.to_consider if "serial_number" in matches.fields else doubts.to_settle).extend(hints)
     return doubts
@@ -63,7 +70,9 @@ def _as_fields(pile: Pile, matches: Matches) -> pl.DataFrame:
     """The fields under their own names, and each other column under its name after a space."""
     sample = pile.sample
     columns = {fold(column.name): column for column in sample}
-    wanted = dict.fromkeys(["form_id", "updated_at", "inspected_at", *_RECORD, *_FINDINGS])
+    wanted = dict.fromkeys(
+        ["form_id", "updated_at", "status", "inspected_at", *_RECORD, *_FINDINGS]
+    )
     fields = {
         name: pl.coalesce(
             *(columns[key] for s in matches.names_of(name) if (key := fold(s.name)) in columns),
@@ -87,7 +96,7 @@ def _weigh_form_id(rows: pl.DataFrame, matches: Matches, doubts: Doubts) -> None
         return
     # With no feature id, equal results may well be those of different features.
     are_bare = rows["result"].count() > 0 and rows["feature_id"].count() == 0
-    keys = ["table", "form_id", *_RECORD, "updated_at"]
+    keys = ["table", "form_id", *_RECORD, "updated_at", "status"]
     distinct = rows if are_bare else rows.unique()
     repeated = distinct.filter(pl.struct(keys).is_duplicated())
     units = rows.group_by("form_id").agg(units=pl.struct(UNIT_FIELDS).n_unique())["units"]
@@ -129,7 +138,7 @@ def _features_that_would_merge(rows: pl.DataFrame, matches: Matches) -> Iterator
     """Rejections on the same feature of one part count once, which is wrong if there are two."""
     if "serial_number" not in matches.fields:
         return
-    keys = ["table", *_RECORD, "inspected_at", "updated_at"]
+    keys = ["table", *_RECORD, "inspected_at", "updated_at", "status"]
     repeated = rows.unique().drop_nulls("serial_number").filter(pl.struct(keys).is_duplicated())
     is_bare = "result" in matches.fields and "feature_id" not in matches.fields
     if is_bare and "features_inspected" not in matches.fields:
@@ -227,6 +236,31 @@ def _unmapped_findings(seen: NameSeen, matches: Matches) -> Iterator[str]:
             f"{name} is not mapped, but may mark rows that were withdrawn, which must add no "
             f"inspections. If so, compute status from it, as docs/recipes.md shows. {ignore}"
         )
+
+
+def _pass_through_holes(columns: Sequence[NameSeen]) -> Iterator[str]:
+    """NASA's first count was too high for including them."""
+    for seen in columns:
+        for text in (text for text in seen.values if _PASS_THROUGH.fullmatch(words(text))):
+            yield (
+                f"{quote(seen.name)} holds {quote(text)}. If such features are not part of the "
+                "descope request, they must not count: with the column mapped as feature_type, "
+                "leave them out under [[exclude]]."
+            )
+            return
+
+
+def _oversize_hones(matches: Matches) -> Iterator[str]:
+    if not (matches.names_of("stage") or matches.names_of("post_hone_result")):
+        return
+    for seen in matches.unmatched:
+        for text in (text for text in seen.values if re.search(OVERSIZE, text)):
+            yield (
+                f"{quote(seen.name)} holds {quote(text)}. A hone that went past the drawing's "
+                "limit may have removed a real crack, so its pass must clear nothing. Add remarks "
+                f"= [{quote(seen.name)}] under [fields], and complete invalid under [hone]."
+            )
+            return
 
 
 def _signs_of_reinspection(records: Sequence[Records], matches: Matches) -> Iterator[str]:

@@ -13,6 +13,7 @@ from .piles import Pile, Piles, Place
 from .roles import Roles, assign_roles
 from .sources import Keys, SourceSeen, name_sources, place_keys, relative
 
+_DATABASES = (".db", ".sqlite", ".sqlite3")
 _MOST_NAMED = 20
 
 
@@ -41,9 +42,15 @@ def survey_folder(
             piles.add_file(path, relative(path, study_folder), options)
         except InputError as error:
             errors[path] = error
+    others = [p for p in other_files(folder) if p.suffix != ".toml" and not _is_output(p, outputs)]
+    if not piles.finished() and (databases := [p for p in others if p.suffix in _DATABASES]):
+        remedy = (
+            f"Set NDE_DB_URL to sqlite:///{databases[0].as_posix()}, and run: ndescope init "
+            "--url-env NDE_DB_URL --table NAME"
+        )
+        raise InputError(Problem("is a database, and not an export.", remedy, str(databases[0])))
     found = _findings(piles.finished(), errors, options, study_folder, str(folder))
     found.left_out.extend(f"{_named(files)}: {note}" for note, files in piles.passed_over.items())
-    others = (p for p in other_files(folder) if p.suffix != ".toml" and not _is_output(p, outputs))
     if names := [relative(p, study_folder) for p in others]:
         found.left_out.append(f"{_named(names)} {_is_left_out(names)}: only tables can be read.")
     return found
@@ -72,15 +79,21 @@ def _findings(
     in_use = [tie.table for each in roles.records for tie in each.ties]
     in_use += [log.pile for log in roles.ticket_logs] + ([roles.rulings] if roles.rulings else [])
     places = {pile: place_keys(pile, piles, study_folder) for pile in in_use}
+    covered = {path for source in sources for path in source.paths}
+    in_records = {place.path for each in roles.records for place in each.pile.places}
     left_out, to_settle = [], []
     for pile, reason in roles.left_out.items():
         labels = list(map(str, pile.places))
         sentence = f"{_named(labels)} {_is_left_out(labels)}: {reason}."
-        if pile.has_findings and pile.names_its_rows and "sums up" not in reason:
+        if pile.sample.height and pile.places[0].path in covered - in_records:
+            to_settle.append(
+                f"{_named(labels)}: {reason}, but it lies among the records. Map its names under "
+                "[fields], or move it elsewhere."
+            )
+        elif pile.has_findings and pile.names_its_rows and "sums up" not in reason:
             to_settle.append(f"{sentence} If it holds inspections, add it under [[sources]].")
         else:
             left_out.append(sentence)
-    covered = {path for source in sources for path in source.paths}
     left_out += _unreadable({p: e for p, e in errors.items() if p in covered}, "will stop the run")
     to_settle += _unreadable(
         {p: e for p, e in errors.items() if p not in covered and not _is_no_table(e)}, "is left out"

@@ -12,6 +12,7 @@ from .match import field_coded
 from .piles import Pile
 from .survey import TABLE, NameSeen
 from .vocabulary import (
+    DELETED,
     FLAW_KIND,
     LOWER_LIMIT,
     READING,
@@ -23,6 +24,7 @@ from .vocabulary import (
 )
 
 _DAY = r"\d{4}-\d\d-\d\d"
+_FLAG = re.compile(r"-?[01]|[xyntf]|yes|no|true|false", re.IGNORECASE)
 _TICK = re.compile(r"[x✓✔✗✘√*•]|y|yes", re.IGNORECASE)
 
 
@@ -43,9 +45,30 @@ def made_columns(pile: Pile) -> MadeColumns:
     _from_kinds_of_flaw(pile, made)
     if not made.computed and not any(map(_states_findings, pile.names)):
         _from_limits(pile, made)
+    _from_deletions(pile, made)
     if not pile.has_date:
         _from_file_names(pile, made)
     return made
+
+
+def _from_deletions(pile: Pile, made: MadeColumns) -> None:
+    """A row that was soft-deleted adds no inspections, and keeps its rejections."""
+    marks = [seen for seen in pile.names if seen.values and DELETED.fullmatch(words(seen.name))]
+    is_plain = all(s.kind == "date" or all(map(_FLAG.fullmatch, s.values)) for s in marks)
+    if not marks or not is_plain or any(field_of(seen.name) == "status" for seen in pile.names):
+        return
+    conditions = (
+        f"{sql_name(seen.name)} is not null"
+        if seen.kind == "date"
+        else f"{sql_name(seen.name)} not in ('0', 'n', 'no', 'f', 'false')"
+        for seen in marks
+    )
+    seen = NameSeen("State", Counter(complete=pile.sample.height), made_for="status")
+    is_marked = (~_cells(pile, each).str.contains("(?i)^(?:0|no?|f|false)$") for each in marks)
+    name = _replace(pile, marks, seen, pl.any_horizontal(is_marked), made)
+    pile.survey.names[fold(name)].groups |= set(map(str, pile.places))
+    state = f"case when {' or '.join(conditions)} then 'abandoned' else 'complete' end"
+    made.computed[name] = (state, "these rows were deleted")
 
 
 def with_status_for_all(made: Sequence[tuple[Pile, MadeColumns]]) -> None:
@@ -151,6 +174,7 @@ def _replace(
     for seen in inputs:
         new.groups |= pile.survey.names.pop(fold(seen.name)).groups
         made.inputs.add(fold(seen.name))
+    new.is_computed = True
     pile.survey.names[fold(new.name)] = new
     pile.survey.together = {names | {fold(new.name)} for names in pile.survey.together}
     pile.sample = pile.sample.with_columns(values.cast(pl.String).alias(new.name))

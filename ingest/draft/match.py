@@ -1,7 +1,7 @@
 """Matches the names that were seen to fields: by name and values, then by what a version lacks."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from difflib import SequenceMatcher
 
@@ -18,6 +18,7 @@ from ...schemas.fields import (
 from .survey import NameSeen, Survey
 from .vocabulary import (
     FLAW_KIND,
+    WITHDRAWN,
     code_spelled,
     field_named,
     says_count,
@@ -60,11 +61,12 @@ class Matches:
         return list({s.name: s for table in tables for s in table.get(field, [])}.values())
 
 
-def match_fields(survey: Survey) -> Matches:
-    """The likeliest field of each name."""
+def match_fields(survey: Survey, references: Collection[str]) -> Matches:
+    """The likeliest field of each name. `references` only point to the row that names a thing."""
     matches = Matches()
     guesses = [(_guess(seen), seen) for seen in survey.names.values()]
-    for guess, seen in sorted(guesses, key=lambda each: each[0][1] if each[0] else _BY_VALUES):
+    guesses.sort(key=lambda each: each[0][1] if each[0] else _BY_VALUES)
+    for guess, seen in sorted(guesses, key=lambda each: fold(each[1].name) in references):
         if guess and _may_join(seen, guess[0], matches.fields.get(guess[0], []), survey):
             matches.fields.setdefault(guess[0], []).append(seen)
         else:
@@ -209,7 +211,9 @@ def _stems(values: Iterable[str]) -> set[str]:
 
 def _fill_required(matches: Matches) -> None:
     """Without these a study cannot run, so the only column that could be one is worth a guess."""
-    dates = [seen for seen in matches.unmatched if seen.kind == "date"]
+    dates = [
+        s for s in matches.unmatched if s.kind == "date" and not WITHDRAWN.fullmatch(words(s.name))
+    ]
     if "inspected_at" not in matches.fields and dates:
         matches.fields["inspected_at"] = [dates[0]]
         matches.unmatched.remove(dates[0])

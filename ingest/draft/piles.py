@@ -15,7 +15,16 @@ from ..files.origin import NoTableError, name_keys
 from ..named_text import trim
 from .survey import TABLE, NameSeen, Survey
 from .table_shape import TableShape
-from .vocabulary import READING, SUMMARY, code_spelled, field_of, suggests_flaws, topic_named, words
+from .vocabulary import (
+    READING,
+    SUMMARY,
+    WITHDRAWN,
+    code_spelled,
+    field_of,
+    suggests_flaws,
+    topic_named,
+    words,
+)
 
 _ROWS_KEPT = 200_000
 _LARGEST_FORM = 1_000_000  # bytes
@@ -85,8 +94,9 @@ class Pile:
 
     @property
     def has_date(self) -> bool:
-        """Whether it has a date besides that of the last edit."""
+        """Whether it has a date besides those of an edit or a deletion."""
         dated = (seen for seen in self.names if seen.kind == "date")
+        dated = (seen for seen in dated if not WITHDRAWN.fullmatch(words(seen.name)))
         return any("updated_at" not in (seen.made_for, field_of(seen.name)) for seen in dated)
 
     @property
@@ -180,7 +190,13 @@ def _needs_its_labels(table: TextTable, rows: pl.DataFrame) -> bool:
         for name, value in labels.items()
         if value and (field_of(name) != "inspected_at" or any(map(str.isdigit, value)))
     } - set(map(field_of, in_table))
-    if not any(map(_is_finding, table.columns)):
+    texts = (text for name in in_table for text in rows[name].drop_nulls().head(20))
+    lists_features = "feature_id" in map(field_of, in_table)
+    if not (
+        lists_features
+        or any(map(_is_finding, table.columns))
+        or any(code_spelled("result", t) for t in texts)
+    ):
         return False
     if in_table:
         return not by_labels.isdisjoint(["inspected_at", "serial_number", "part_number"])

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from ...schemas.fields import UNIT_FIELDS, fold
-from .made_columns import MadeColumns, made_columns, with_status_for_all
+from .made_columns import MadeColumns, made_columns, sql_name, with_status_for_all
+from .match import Matches
 from .piles import Pile
 from .survey import TABLE, NameSeen
 from .ticket_log import TicketLogSeen, as_ticket_log, holds_rulings
@@ -26,6 +27,11 @@ class Tie:
     table: Pile
     ours: str
     theirs: str
+
+    @property
+    def is_reference(self) -> bool:
+        """Whether the key is only the number of a row, as part_id is."""
+        return _OWN_ID.fullmatch(words(self.theirs)) is not None
 
 
 @dataclass
@@ -76,6 +82,22 @@ def assign_roles(piles: Sequence[Pile]) -> Roles:
     return roles
 
 
+def spell_features_as_tickets_do(roles: Roles, matches: Matches) -> None:
+    """A ticket on hole 5 finds no rejection on H5, so the records' ids lose their one prefix."""
+    logs = [log for log in roles.ticket_logs if "feature_id" in log.fields]
+    theirs = [
+        v for log in logs for v in log.pile.survey.names[fold(log.fields["feature_id"])].values
+    ]
+    names = matches.names_of("feature_id")
+    ours = [re.fullmatch(r"(\D+)[1-9]\d*", value) for seen in names for value in seen.values]
+    stems = {found and fold(found[1]) for found in ours}
+    if theirs and all(map(str.isdigit, theirs)) and len(stems) == 1 and all(stems):
+        for each in roles.records:
+            for name in (seen.name for seen in names if fold(seen.name) in each.pile.survey.names):
+                bare = rf"regexp_replace({sql_name(name)}, '^\D+', '')"
+                each.made.computed[name] = (bare, "the tickets give a feature's number alone")
+
+
 def _is_summary(pile: Pile) -> bool:
     name = pile.places[0].member or pile.places[0].name.rpartition("/")[2]
     return SUMMARY.fullmatch(words(name)) is not None
@@ -110,13 +132,16 @@ def _tie(pile: Pile, other: Pile) -> Tie | None:
     have = {seen.made_for or field_of(seen.name) for seen in pile.names if seen.values}
     new = [seen for key, seen in other.survey.names.items() if key not in pile.survey.names]
     is_date_wanted = not pile.has_date and other.has_date
-    if not (is_date_wanted or (not other.has_findings and any(_is_wanted(s, have) for s in new))):
+    if other.has_findings and not is_date_wanted:
         return None
+    # A table that the records point to by its row ids may only lead on to another.
+    is_wanted = is_date_wanted or any(_is_wanted(seen, have) for seen in new)
     pairs = [
         (ours, theirs)
         for theirs in other.sample.columns
         for ours in pile.sample.columns
         if TABLE not in (ours, theirs) and _may_be_one_key(ours, theirs, other)
+        if is_wanted or _OWN_ID.fullmatch(words(theirs))
     ]
     rows = other.sample.drop(TABLE).unique()
     for ours, theirs in sorted(pairs, key=lambda pair: -pile.sample[pair[0]].n_unique()):
@@ -140,7 +165,10 @@ def _may_be_one_key(ours: str, theirs: str, other: Pile) -> bool:
     if _OWN_ID.fullmatch(words(theirs)):
         place = other.places[0]
         table = words(place.member or place.name.rpartition("/")[2])
-        names_table = words(ours).split(" ")[0][:4] in table or "parent" in words(ours)
+        *stem, _ = words(ours).split(" ")
+        names_table = (bool(stem) and all(word[:4] in table for word in stem)) or "parent" in words(
+            ours
+        )
         return names_table and _REFERENCE.fullmatch(words(ours)) is not None
     is_same_field = field_of(ours) is not None and field_of(ours) == field_of(theirs)
     return words(ours) == words(theirs) or (is_same_field and field_of(ours) != "inspected_at")

@@ -13,6 +13,7 @@ from .piles import Pile, Place
 from .roles import Records, Roles
 
 Keys = dict[str, str | int | bool]
+_MOST_FILES_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ def name_sources(
         *(p.path for pile in (*in_use, roles.rulings) if pile for p in pile.places),
     }
     harmless |= {p.path for pile in piles if pile.sample.is_empty() for p in pile.places}
+    left_out = {place.path for pile in roles.left_out for place in pile.places}
     for alike in kinds.values():
         places = [place for records in alike for place in records.pile.places]
         if places[0].keys:
@@ -63,7 +65,9 @@ def name_sources(
             continue
         own = [records.pile for records in alike]
         paths = {place.path for place in places if place.path}
-        for pattern, matched in _patterns(paths, harmless, study_folder, is_form=own[0].is_form):
+        # A source for each of many files would not be read, and would miss tomorrow's file.
+        tolerated = harmless | left_out if len(paths) > _MOST_FILES_NAMED else harmless
+        for pattern, matched in _patterns(paths, tolerated, study_folder, is_form=own[0].is_form):
             for sheet in _sheets(matched, own, piles):
                 inside = [
                     records

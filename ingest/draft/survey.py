@@ -1,7 +1,7 @@
 """What the tables hold: each name, where it has values, and a sample of them."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -29,6 +29,7 @@ class NameSeen:
     groups: set[str] = field(default_factory=set)
     # The field, if the draft itself makes this column for it.
     made_for: str | None = None
+    is_computed: bool = False
 
     @cached_property
     def kind(self) -> Kind:
@@ -70,7 +71,7 @@ class Survey:
     def add(self, other: "Survey") -> None:
         """Take in what another survey saw."""
         for key, seen in other.names.items():
-            mine = self.names.setdefault(key, NameSeen(seen.name, made_for=seen.made_for))
+            mine = self.names.setdefault(key, replace(seen, values=Counter(), groups=set()))
             mine.values.update(seen.values)
             mine.groups |= seen.groups
         self.together |= other.together

@@ -177,14 +177,33 @@ def _unused(name: str, taken: Sequence[str]) -> str:
 
 def _fill_down(table: pl.DataFrame) -> tuple[str, ...]:
     """The columns that are filled only on the first row of each part, as the date or serial is."""
-    if "feature_id" not in map(field_of, table.columns):
-        return ()
+    has_features = "feature_id" in map(field_of, table.columns)
     found: dict[str, None] = {}
     for first in (c for c in table if field_of(c.name) in ("inspected_at", "serial_number")):
         is_blank = first.is_null()
-        if not is_blank[0] and is_blank.sum() >= table.height / 3:
+        if (
+            not is_blank[0]
+            and is_blank.sum() >= table.height / 10
+            and not _is_dated(table, is_blank)
+        ):
             alike = [column.name for column in table if (column.is_null() == is_blank).all()]
-            if field_of(first.name) == "serial_number" or len(alike) > 1:
+            fields = set(map(field_of, alike))
+            # A date that is blank by itself may simply be missing.
+            is_headed = "inspected_at" in fields and not fields.isdisjoint(
+                ["form_id", *UNIT_FIELDS]
+            )
+            if is_headed or (has_features and "serial_number" in fields and _starts_parts(first)):
                 found |= dict.fromkeys(alike)
     is_finding = (field_of(n) in ("result", "post_hone_result") or topic_named(n) for n in found)
     return tuple(name for name, is_one in zip(found, is_finding, strict=True) if not is_one)
+
+
+def _is_dated(table: pl.DataFrame, rows: pl.Series) -> bool:
+    """Whether some of these rows have a date of their own, as after a column was renamed."""
+    only_there = (column for column in table if not column.filter(~rows).count())
+    return any(column.str.contains(r"^\d+[-./]\w+[-./]\d+").any() for column in only_there)
+
+
+def _starts_parts(serials: pl.Series) -> bool:
+    """Whether each serial number is written once, and most rows have none."""
+    return serials.null_count() >= len(serials) / 2 and not (serials == serials.shift()).any()

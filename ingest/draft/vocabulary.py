@@ -24,7 +24,8 @@ _NAMES = {
         r"(?:insp|test|pruf)\w*dat\w*",
         rf"{_WHEN} (?:of )?(?:insp|test|exam|scan|performed)\w*",
         r"date|datum|timestamp|date ?time",
-        r".*\b(?:date|datum|timestamp|time|dt|ts|day|recorded|created)\b.*|.* (?:at|on)",
+        r"(?!.*\b(?:delet|void|cancel|archiv|due|expir|cal\b|calib|print|export))"
+        r"(?:.*\b(?:date|datum|timestamp|time|dt|ts|day|recorded|created)\b.*|.* (?:at|on))",
     ],
     "form_version": [
         r"(?:form|template|schema) (?:version|ver|rev|revision)",
@@ -47,7 +48,7 @@ _NAMES = {
         rf"(?:{_THING} )?(?:group|pattern|set)|zone",
         r"area|region|section|station|flange|side",
     ],
-    "feature_id": [rf"{_FEATURE}(?: {_ID}| name)?", rf"{_THING}(?: {_ID})?"],
+    "feature_id": [rf"{_FEATURE}(?: {_ID}| name)?|balloon(?: {_ID})?", rf"{_THING}(?: {_ID})?"],
     "status": [r"(?:form |record |workflow |order |job |report |wo )?(?:status|state)"],
     "stage": [r"(?:inspection |insp )?(?:stage|phase|step)", r"(?:inspection|insp) (?:type|kind)"],
     "result": [
@@ -91,11 +92,14 @@ FLAW_KIND = re.compile(
 READING = re.compile(
     r"(?:\w+ )?(?:meas\w*|reading|amplitude|amp|signal|actual|thickness|value)(?: \w+){0,2}"
 )
-UPPER_LIMIT = re.compile(r"(?:upper|max\w*|reject\w*)(?: \w+)?|usl|(?:\w+ )?(?:limit|threshold)")
-LOWER_LIMIT = re.compile(r"(?:lower|min|minimum)(?: \w+)?|lsl")
+UPPER_LIMIT = re.compile(
+    r"(?:upper|max\w*|reject\w*)(?: \w+){0,2}|usl|(?:\w+ )?(?:limit|threshold)"
+)
+LOWER_LIMIT = re.compile(r"(?:lower|min|minimum)(?: \w+){0,2}|lsl")
 REINSPECTION = re.compile(_AGAIN)
 # A flag that takes a row out of use.
 WITHDRAWN = re.compile(r".*\b(?:delet|void|cancel|obsolete|supersed|archiv|active|valid)\w*.*")
+DELETED = re.compile(r"(?:is )?(?:delet|void|cancel)\w*(?: (?:at|on|date|flag|yn))?")
 SUMMARY = re.compile(r".*\b(?:summary|totals?|pivot|overview|dashboard|stats|kpi)\b.*")
 
 # No other spelling is ever mapped: 0, 1, Y and N mean pass on one form, and fail on the next.

@@ -11,6 +11,7 @@ from ...schemas.study_checks import SETTLE
 from .doubts import Doubts, weigh
 from .folder import Findings
 from .match import Matches, match_fields
+from .roles import spell_features_as_tickets_do
 from .survey import NameSeen, Survey
 from .toml_lines import comment, listed, toml
 from .vocabulary import code_spelled, words
@@ -39,10 +40,12 @@ def write_draft(findings: Findings, *, title: str) -> Draft:
     records, survey = findings.roles.records, Survey()
     for each in records:
         survey.add(each.pile.survey)
-    for name in {name for each in records if each.made.reject for name in each.made.inputs}:
-        del survey.names[name]
-    matches = match_fields(survey)
-    keys = {fold(tie.ours) for each in records for tie in each.ties}
+    for name in {name for each in records for name in each.made.inputs}:
+        survey.names.pop(name, None)
+    ties = [tie for each in records for tie in each.ties]
+    matches = match_fields(survey, {fold(tie.ours) for tie in ties if tie.is_reference})
+    keys = {fold(tie.ours) for tie in ties}
+    spell_features_as_tickets_do(findings.roles, matches)
     doubts = weigh(records, matches)
     matches.unmatched = [seen for seen in matches.unmatched if fold(seen.name) not in keys]
     missing = _missing(matches, has_limits=any(each.made.reject for each in records))
@@ -92,6 +95,8 @@ def _hone(matches: Matches) -> Iterator[str]:
     if matches.names_of("stage") or matches.names_of("post_hone_result"):
         yield "[hone]"
         yield "within_days = 90  # GUESS: a later pass may be of another part with the same serial"
+        yield "# invalid = \"remarks ilike '%oversize%'\"  # TODO: hones that went past the drawing"
+        yield '# reason = "Honed oversize"  # TODO: such a hone may have removed a real crack'
 
 
 def _fields(
@@ -148,7 +153,8 @@ def _spellings(name: str, matches: Matches) -> dict[str | None, Counter[str]]:
     by_code: dict[str | None, Counter[str]] = {}
     first_written: dict[str, str] = {}
     fields = RESULT_FIELDS if name == "result" else [name]
-    for seen in (seen for field in fields for seen in matches.names_of(field)):
+    # A computed column gives the codes themselves.
+    for seen in (s for field in fields for s in matches.names_of(field) if not s.is_computed):
         for written, count in seen.values.most_common():
             spelling = first_written.setdefault(fold(written), written)
             by_code.setdefault(code_spelled(name, spelling), Counter())[spelling] += count

@@ -12,7 +12,7 @@ from ...schemas.errors import quote
 from ...schemas.fields import fold
 from ...schemas.read_options import DecimalMark
 from ..limits import LONGEST_CELL, MOST_COMPUTED_BYTES
-from ..named_text import Cells, Sheet, distinct_values
+from ..named_text import HEADING, Cells, Sheet, distinct_values
 from ..values import decimal_marks_shown, parse_numbers
 from .formulas import OWN_ROW_ONLY, Formula, is_number_call, longest_text
 from .row_sql import RefusedError, first_line
@@ -173,7 +173,8 @@ class Evaluation:
             others = ", ".join(map(quote, verdicts["text"].sort().head(5)))
             what += f" There are {count:,} such cells, with values such as {others}."
         source, line = cells.places.select("source", "line").row(row)
-        return InputError(Problem(what, f"{remedy} {_MAY_MEAN_BLANK}", source, line, cells.name))
+        column = cells.places[HEADING][row] if HEADING in cells.places else cells.name
+        return InputError(Problem(what, f"{remedy} {_MAY_MEAN_BLANK}", source, line, column))
 
     def _at(self, row: int, what: str, remedy: str) -> InputError:
         return InputError(Problem(what, remedy, *self._sheet.places["source", "line"].row(row)))

@@ -163,7 +163,7 @@ def _size(node: exp.Expr, parts: list[int], longest: Mapping[str, int]) -> int:
         and node.args["replacement"].is_string
     ):
         # Only the first match is replaced, but each \1 may repeat it.
-        return parts[0] * (1 + node.args["replacement"].name.count("\\")) + parts[2]
+        return parts[0] * (1 + str(node.args["replacement"].name).count("\\")) + parts[2]
     if isinstance(node, exp.Replace | exp.RegexpReplace) and len(parts) > 2:
         return (parts[0] + 1) * (parts[2] + 1)
     if isinstance(node, exp.ArrayToString):

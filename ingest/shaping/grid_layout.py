@@ -10,7 +10,7 @@ from ...schemas.fields import fold
 from ...schemas.shaping_tables import matches_pattern
 from ...schemas.sources import Source
 from ..limits import MOST_COLUMNS_BESIDE_GRID
-from ..named_text import Cells, Sheet
+from ..named_text import HEADING, Cells, Sheet
 
 _CELLS_AT_ONCE = 4_000_000
 
@@ -58,7 +58,11 @@ def grid_sheets(sheet: Sheet, source: Source, known: Collection[str]) -> Iterato
         places = repeated.places.with_columns(cells["source_rows"])
         made = [
             Cells(source.name_column or "", cells["name"], places),
-            Cells(source.value_column or "", cells["text"], places),
+            Cells(
+                source.value_column or "",
+                cells["text"],
+                places.with_columns(cells["name"].alias(HEADING)),
+            ),
         ]
         yield Sheet(places, [*repeated.columns, *made])
 

@@ -1,5 +1,6 @@
 """Takes the shaping steps of one source in their order."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
@@ -21,6 +22,7 @@ from .lookups import LookupTable
 from .raw_rows import Piece, file_and_sheet, pieces_of, read_sheet, with_carried_values
 from .source_names import SourceNames
 
+_CELLS_AT_ONCE = 4_000_000
 _MOST_NAMES_SHOWN = 30
 _QUOTES = "Text goes in 'single quotes'."
 
@@ -71,7 +73,18 @@ class Shaper:
         rows = self.read(pieces)
         is_grid = bool(self.source.grid_columns)
         for sheet in grid_sheets(rows, self.source, self.names.known) if is_grid else [rows]:
-            yield self.completed(sheet, pieces, decimal)
+            for share in self._shares(sheet):
+                yield self.completed(share, pieces, decimal)
+
+    def _shares(self, sheet: Sheet) -> Iterator[Sheet]:
+        """Lookups can make a sheet many times as wide as its stored part, and so too large."""
+        gained = sum(len(lookup.columns) for lookup in self.lookups)
+        height, step = sheet.places.height, _CELLS_AT_ONCE // (len(sheet.columns) + gained)
+        if not gained or height <= step or self.source.layout == "form":
+            yield sheet
+            return
+        step = math.ceil(height / math.ceil(height / step))
+        yield from (sheet.rows(slice(start, start + step)) for start in range(0, height, step))
 
     def completed(
         self, sheet: Sheet, pieces: Sequence[Piece], decimal: DecimalMark | None

@@ -30,6 +30,12 @@ class SourceNames:
         tables = [self._study.fields, *self._study.versions.values()]
         return {fold(name) for field in fields for t in tables for name in t.get(field, ())}
 
+    def as_written(self, name: str) -> str:
+        """A folded name as the study file spells it."""
+        tables = [self._study.fields, *self._study.versions.values()]
+        written = (each for table in tables for names in table.values() for each in names)
+        return next((each for each in written if fold(each) == name), self.consumed.get(name, name))
+
     def behind(self, names: set[str]) -> set[str]:
         """These names, and those from which any of them is computed."""
         for formula in reversed(self.formulas):

@@ -1,4 +1,4 @@
-"""Faults and doubts that lie in a table as a whole, and not in any one of its values."""
+"""Faults that lie in a table as a whole, and not in any one of its values."""
 
 from collections.abc import Iterator
 from itertools import combinations
@@ -11,9 +11,8 @@ from ...schemas.fields import DATE_FIELDS, REJECTION_FIELDS, fold
 from ...schemas.sources import Source
 from ...schemas.study import Study
 from ..field_parsers import FieldParser
-from ..mapping import Mapped, columns_of, is_mapped
+from ..mapping import Mapped, columns_of
 from ..named_text import Cells, Sheet, distinct_values, folded
-from ..record_warnings import Doubt
 from ..values import half_converted
 from .source_names import SourceNames
 
@@ -70,7 +69,7 @@ def _missing_columns(
             sought = names.behind(sought) - names.computed if sought & names.computed else sought
             sought |= set(readings) if is_rejections else set()
             own = f" in form version {quote(version)}" if version and study.versions else ""
-            listed = ", ".join(map(quote, sorted(sought)))
+            listed = ", ".join(quote(names.as_written(name)) for name in sorted(sought))
             guess = next(filter(None, (closest(name, free) for name in sorted(sought))), None)
             remedy = f"Is it {quote(guess)}? " if guess else ""
             if not guess and free:
@@ -146,44 +145,3 @@ def _two_counts(field: str, first: Cells, second: Cells) -> Iterator[Problem]:
         '[sources.computed]. If one replaced the other, map it under [versions."V"].'
     )
     yield Problem(what, remedy, *first.places["source", "line"].row(row))
-
-
-def shaping_doubts(
-    sheet: Sheet, mapped: Mapped, names: SourceNames, study: Study, source: Source
-) -> Iterator[Doubt]:
-    """What a person should hear about the way in which these rows were shaped."""
-    found: dict[str, pl.Expr] = {}
-    for formula in names.formulas if source.layout != "long" else ():
-        inputs = {name: sheet.cells_named(name).is_absent for name in formula.inputs}
-        absent = [name for name, is_absent in inputs.items() if is_absent]
-        if 0 < len(absent) < len(inputs) and not {"_file", "_sheet"}.intersection(absent):
-            listed = " or ".join(map(quote, absent))
-            found[f"no column {listed}, which {formula.subject} takes as blank"] = pl.repeat(
-                True, pl.len()
-            )
-    statuses = names.of(["status"])
-    if (
-        statuses
-        and source.layout != "long"
-        and statuses.isdisjoint(fold(c.name) for c in sheet.columns)
-    ):
-        what = (
-            "no column for status (if they are all complete, add State = \"'complete'\" under "
-            "[sources.computed], and add State to the names of status)"
-        )
-        found[what] = pl.col("status").is_null() & is_mapped(
-            "status", study, pl.col("form_version")
-        )
-    if "result" in sheet.given:
-        found["a blank reading or limit, and so no result"] = pl.col("result").is_null()
-    if not source.list_separator and mapped.fields["rejected_features"].count():
-        what = (
-            "a rejected feature whose name is several words, taken as one feature (set "
-            'list_separator = " " if spaces separate the names, or "," if they do not)'
-        )
-        is_words = pl.element().str.contains(r"^\D+ \D+$")
-        found[what] = pl.col("rejected_features").list.eval(is_words).list.any()
-    for what, condition in found.items():
-        if len(rows := mapped.fields.select(condition.arg_true()).to_series()):
-            label, line = sheet.places["source", "line"].row(rows[0])
-            yield Doubt(what=what, records=len(rows), source=label, line=line)

@@ -38,13 +38,15 @@ def draft(tmp_path):
         ("Lot,Date,Qty Insp,Crack,Other\nL1,2024-03-14,9,1,0\nL2,2024-03-15,9,0,2\n", '"Other"'),
         ("Lot,Date,Qty Insp,Qty Rej\nL1,2024-03-14,9,1\nL1,2024-03-15,9,2\n", 'same "Lot"'),
         (
-            "Date,S/N,Qty Insp,Qty Rej,Deleted\n2024-03-14,7,9,0,Y\n2024-03-15,8,9,0,N\n",
+            "Date,S/N,Qty Insp,Qty Rej,Obsolete\n2024-03-14,7,9,0,Y\n2024-03-15,8,9,0,N\n",
             "withdrawn",
         ),
         (
             "Date,Unit No,Qty Insp,Qty Rej\n" + "".join(f"2024-03-1{n},M1,9,1\n" for n in range(3)),
             '"M1"',
         ),
+        ("Date,Hole,Result,Re-insp,Note\n2024-03-14,1,NOK,OK,honed oversize\n", "invalid"),
+        ("Date,Hole,Result,Kind\n2024-03-14,1,OK,BOLT\n2024-03-14,2,OK,PASSTHRU\n", "exclude"),
         ("Date,S/N,Bay,Hole,Result\n2024-03-14,7,a,1,NOK\n2024-03-14,7,b,1,NOK\n", '"Bay"'),
         (
             "Date,Hole,Result,After repair\n2024-03-14,1,OK,Fail\n2024-03-15,2,OK,\n",
@@ -87,6 +89,33 @@ def test_only_a_plain_answer_in_a_ticket_log_clears(draft, column, values, decis
     (log,) = study["rulings"]
     assert (log.get("crack_like"), log.get("cleared")) == decisions
     assert (log["path"], log["fields"]["decision"]) == ("data/log.csv", column)
+
+
+def test_forms_with_an_unknown_heading_or_no_results_are_one_source(draft):
+    form = "S/N:,{}\nDate:,2024-03-14\nHole No.,Initial ET\n1,{}\n2,\n"
+    study, _, stops = draft({f"f/{n}.csv": form.format(n, "ACC" * bool(n)) for n in range(3)})
+    assert [(each["path"], each["layout"]) for each in study["sources"]] == [("data/f", "form")]
+    assert (study["fields"]["result"], stops) == (["Initial ET"], "")
+
+
+def test_a_grid_is_filled_down_and_spelled_as_its_tickets_are(draft, tmp_path):
+    grid = "Date,Job,Serial,H1,H2,H3\n2024-03-14,J1,7,OK,OK,OK\n,,8,OK,NOK,NOK\n"
+    draft({"et.csv": grid, "ncr.csv": "NCR No,Serial,Hole,Crack confirmed?\nN1,8,2,N\n"})
+    counts = check_study(tmp_path / "draft.toml").counts
+    assert (counts.inspections, counts.crack_like) == (6, 1)
+
+
+def test_a_chain_of_tables_with_limits_and_soft_deletes(draft, tmp_path):
+    files = {
+        "reading.csv": "id,operation_id,hole,amplitude_pct,reject_limit_pct,deleted_at\n"
+        "1,5,1,9,50,2024-03-15\n2,5,1,10,50,\n3,5,2,70,50,\n4,5,3,9,50,2024-03-15\n",
+        "operation.csv": "id,work_order_id,completed_at\n5,8,2024-03-14\n",
+        "work_order.csv": "id,serial_no\n8,0007\n",
+    }
+    study, *_ = draft(files)
+    assert study["fields"]["serial_number"] == ["serial_no"]
+    counts = check_study(tmp_path / "draft.toml").counts
+    assert (counts.inspections, counts.crack_like) == (2, 1)
 
 
 def test_each_file_and_sheet_that_is_left_out_is_named_with_its_reason(draft):

@@ -184,6 +184,28 @@ def test_a_reinspection_in_the_row_of_a_whole_form_covers_what_it_rejected(mappe
     assert set(honed["inspected_at"].dt.day()) == {20}
 
 
+def test_a_pass_on_an_oversize_hole_and_many_blank_dates_are_warned_of(mapped):
+    files = table(["Result", "After", "Note"], ["Reject", "Accept", "honed oversize"], ["", "", ""])
+    files["et.csv"][2][2] = ""
+    fields = PER_HOLE + 'post_hone_result = ["After"]'
+    _, warnings = mapped(files, "", fields)
+    assert ("set invalid under [hone]" in warnings, "fill_down" in warnings) == (True, True)
+
+
+def test_an_unknown_code_in_a_grid_is_told_once_under_its_own_heading(refusal):
+    rows = [[*HEADER[:3], "Hole 1", "Hole 2"], ["A", "7", "2024-03-14", "P", "p"]]
+    said = refusal({"g.csv": rows}, GRID)
+    assert 'column "Hole 1": "P" is not a known result. It is in 2 records.' in said
+
+
+def test_a_wide_lookup_is_added_a_few_rows_at_a_time(mapped, monkeypatch):
+    monkeypatch.setattr("ndescope.ingest.shaping.shaper._CELLS_AT_ONCE", 14)
+    files = orders(["W1", "A", "7"], ["W2", "A", "8"])
+    files["results.csv"] += [["W2", "2024-03-14", hole, "Accept"] for hole in range(4)]
+    records, _ = mapped(files, LOOKUP)
+    assert records.select("line", "serial_number").rows() == list(enumerate("78888", start=2))
+
+
 def test_an_answer_that_was_replaced_stays_as_an_earlier_version(mapped):
     answers = [
         ("Date", "2024-03-14"),
