@@ -9,7 +9,7 @@ from ..schemas.fracture.case import Case
 from .arrays import Floats
 from .exceedance import DETECTABLE_POD, FlawDraw, rescaled
 from .fracture.doubts import doubts_about
-from .fracture.drivers import COUNTED_AS_FAILED
+from .fracture.drivers import COUNTED_AS_FAILED, in_a_sentence
 from .fracture.results import FractureResult
 from .fracture.substitution import Evidence, with_and_without_inspection
 from .fracture.warnings import LARGEST_ERROR, MORE_PARTS, about_choices
@@ -52,8 +52,7 @@ def grow_flaws(
     warnings = [*_unresolved(*results, 1 - float(ceiling.max())), *doubts_about(case)]
     warnings += about_choices(case, results[1])
     warnings += [
-        f"{odd.share_of_pof:.1%} of the probability of failure involves {odd.what} "
-        f"({odd.treatment})."
+        in_a_sentence(odd)
         for odd in results[1].out_of_range
         if odd.share_of_pof > (0 if odd.treatment == COUNTED_AS_FAILED else _NOTABLE_SHARE)
     ]

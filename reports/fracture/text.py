@@ -10,6 +10,11 @@ from .any_result import AnyResult
 
 LENGTH, STRESS = {"si": "m", "us": "in"}, {"si": "MPa", "us": "ksi"}
 MISSES = {"independent": "are independent", "lasting": "last"}
+CAUSES = {
+    "depth": "the crack reaches the wall or the failure depth",
+    "toughness": "K reaches the toughness",
+    "net section": "the section that is left yields or is severed",
+}
 _MOST_ROWS = 10
 
 
@@ -54,11 +59,12 @@ def headline(result: FractureResult) -> str:
     last = result.pof[confidence][-1]
     if not result.resolved[confidence][-1]:
         return f"The sample cannot resolve the probability of failure within {span}."
+    odds = f", or 1 in {significant(1 / last, 2)}" if 1e-12 < last < 0.1 else ""
     if result.epistemic == 1:
-        return f"The probability of failure within {span} is {chance(last)}."
+        return f"The probability that one part fails within {span} is {chance(last)}{odds}."
     return (
-        f"With {level(confidence)} confidence, the probability of failure within {span} is at "
-        f"most {chance(last)}."
+        f"With {level(confidence)} confidence, the probability that one part fails within {span} "
+        f"is at most {chance(last)}{odds}."
     )
 
 
@@ -68,8 +74,8 @@ def life_headline(result: LifeResult) -> str:
     if result.failure_cause is None:
         return f"{flaw} does not grow to failure."
     return (
-        f"{flaw} fails after {life_in_words(result.missions_to_failure)} missions, by "
-        f"{result.failure_cause}. With a factor of {result.life_factor:g}, the life is "
+        f"{flaw} fails after {life_in_words(result.missions_to_failure)} missions, when "
+        f"{CAUSES[result.failure_cause]}. With a factor of {result.life_factor:g}, the life is "
         f"{life_in_words(result.factored_life)} missions."
     )
 
@@ -108,6 +114,17 @@ def misses_headline(result: FractureResult) -> str:
         for kind, each in kinds.items()
     )
     return f"It is {first}, and {second}."
+
+
+def gap_from_published(result: FractureResult) -> str:
+    """How far this result's probabilities are from the published ones."""
+    ratios = [row.ours / row.pof for row in result.published if row.pof and row.ours is not None]
+    if not ratios:
+        return ""
+    span = dict.fromkeys(significant(each, 2) for each in (min(ratios), max(ratios)))
+    return (
+        f"This result's probabilities of failure are {' to '.join(span)} times the published ones."
+    )
 
 
 def breakthrough(result: LifeResult) -> str:

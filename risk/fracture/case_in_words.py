@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from ...schemas.fracture.case import Case, Inspection, Pod
 from ...schemas.fracture.loads import Load
 from ...schemas.fracture.quantities import PARAMETERS, Distribution
+from ...schemas.wording import counted
 from .geometries import solution_for
 from .kernel import lanes
 from .rainflow import count_cycles
@@ -12,6 +13,7 @@ from .results import CaseSummary, Input
 from .variables import DECIBELS, Quantity, name_of, quantities
 
 CAUSES = {lanes.DEPTH: "depth", lanes.TOUGHNESS: "toughness", lanes.NET_SECTION: "net section"}
+_ON_FIND = {"scrap": "a part with a find is scrapped", "repair": "each find is repaired"}
 
 
 def summary_of(case: Case) -> CaseSummary:
@@ -118,17 +120,24 @@ def _inspection(inspection: Inspection | None) -> str:
         return "none"
     times = []
     if inspection.before_service:
-        times.append(f"before service ({_curve(inspection.pod)}; {inspection.on_find})")
+        times.append(
+            f"before service, with {_curve(inspection.pod)}, and {_ON_FIND[inspection.on_find]}"
+        )
     if inspection.interval:
         curve = _curve(inspection.service_pod or inspection.pod)
         action = inspection.service_on_find or inspection.on_find
-        times.append(f"at intervals of {inspection.interval:,} in service ({curve}; {action})")
-    allowed = f"; finds up to {inspection.allowable_size:g} stay" * bool(inspection.allowable_size)
-    return " and ".join(times) + allowed if times else "none"
+        times.append(
+            f"every {counted(inspection.interval, 'mission')} in service, with {curve}, and "
+            f"{_ON_FIND[action]}"
+        )
+    allowed = f". Finds up to {inspection.allowable_size:g} are accepted" * bool(
+        inspection.allowable_size
+    )
+    return ". They are also inspected ".join(times) + allowed if times else "none"
 
 
 def _curve(pod: Pod) -> str:
     if pod.link is None:
         points = zip(pod.sizes, pod.probabilities, strict=True)
-        return "POD " + ", ".join(f"{chance:g} at {size:g}" for size, chance in points)
-    return f"{pod.link} POD in {'log size' if pod.log_size else 'size'}"
+        return "a POD of " + ", ".join(f"{chance:g} at {size:g}" for size, chance in points)
+    return f"a {pod.link} POD curve in {'the logarithm of size' if pod.log_size else 'size'}"

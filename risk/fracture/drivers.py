@@ -16,6 +16,13 @@ from .sampler import sampler_of
 from .variables import name_of
 
 EXTRAPOLATED, COUNTED_AS_FAILED = "solution extrapolated", "counted as failed"
+_FAILS_AT_ONCE, _MOVED = "fails in the first mission", "moved to the nearest possible value"
+_TREATMENTS = {
+    EXTRAPOLATED: "The stress intensity solution is extrapolated for such a crack",
+    COUNTED_AS_FAILED: "Such a crack is counted as failed",
+    _FAILS_AT_ONCE: "Such a part is taken to fail in its first mission",
+    _MOVED: "The nearest possible value is used in its place",
+}
 _FEWEST_TO_CORRELATE = 10
 # Failing parts this near to the average part mean that nearly all fail, whatever they draw.
 _LEAST_EFFECT = 0.02
@@ -68,16 +75,24 @@ def out_of_range(plan: Plan, solved: Sequence[Solved]) -> Iterator[OutOfRange]:
             )
 
 
+def in_a_sentence(odd: OutOfRange) -> str:
+    """How much of the POF one kind of draw gives, and what was done about it."""
+    done = _TREATMENTS.get(odd.treatment, f"There, {odd.treatment}")
+    return (
+        f"{100 * odd.share_of_pof:.3g}% of the probability of failure involves {odd.what}. {done}."
+    )
+
+
 def _in_words(kind: str | int, limits: Mapping[int, str]) -> tuple[str, str]:
     if isinstance(kind, int):
         treatment = COUNTED_AS_FAILED if limits[kind] == AT_THE_END else EXTRAPOLATED
         return f"a crack with {limits[kind]}", treatment
     if kind == BEYOND_THE_WALL:
-        return "a flaw that starts at or beyond the failure depth", "fails in the first mission"
+        return "a flaw that starts at or beyond the failure depth", _FAILS_AT_ONCE
     if kind == UNFOLLOWED:
         what = f"more than {MOST_FLAWS_FOLLOWED} flaws that matter in one part"
         return what, "the next is put at the worst place and never found"
-    return f"an impossible value of {kind}", "moved to the nearest possible value"
+    return f"an impossible value of {kind}", _MOVED
 
 
 def _failing(solved: Sequence[Solved]) -> float:

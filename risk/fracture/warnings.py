@@ -8,7 +8,7 @@ from ...schemas.fracture.case import Case
 from ...schemas.fracture.quantities import Distribution
 from ...schemas.wording import significant
 from .doubts import doubts_about
-from .drivers import COUNTED_AS_FAILED, EXTRAPOLATED
+from .drivers import COUNTED_AS_FAILED, EXTRAPOLATED, in_a_sentence
 from .plan import Plan
 from .population import population_of
 from .results import FractureResult
@@ -130,7 +130,10 @@ def _about_inputs(plan: Plan, result: FractureResult) -> Iterator[str]:
         yield "No input has epistemic uncertainty, so every confidence level gives the same POF."
     for name, cut in plan.cut.items():
         if cut >= _NOTABLE_SHARE / 10:
-            yield f"{cut:.1%} of the distribution of {name} is impossible, and was left out."
+            yield (
+                f"{cut:.1%} of the distribution of {name} lies where its values have no meaning, "
+                "such as below zero, and was left out."
+            )
     inspection = plan.case.inspection
     if inspection and inspection.on_find == "scrap" and result.share_rejected > 0.9:
         yield f"{result.share_rejected:.1%} of parts are scrapped. The POF is for those that pass."
@@ -150,15 +153,11 @@ def _about_ranges(result: FractureResult) -> Iterator[str]:
         for each in notable
         if each.treatment == EXTRAPOLATED
     ]:
+        share = max(each.share_of_pof for each in notable if each.treatment == EXTRAPOLATED)
         yield (
-            "Some cracks leave the valid range of the stress intensity solution, which is then "
-            f"extrapolated. It does not cover a crack with {', or with '.join(left)}. The cracks "
-            f"that fail spend up to {result.share_of_life_out_of_range:.0%} of their life there."
+            f"At least {share:.0%} of the POF comes from cracks that leave the valid range of the "
+            "stress intensity solution, which is then extrapolated. It does not cover a crack "
+            f"with {', or with '.join(left)}. The cracks that fail spend up to "
+            f"{result.share_of_life_out_of_range:.0%} of their life there."
         )
-    for each in notable:
-        if each.treatment != EXTRAPOLATED:
-            parts = float(f"{100 * each.share_of_parts:.2g}")
-            yield (
-                f"{each.share_of_pof:.0%} of the POF, and {parts:g}% of parts, involve "
-                f"{each.what} ({each.treatment})."
-            )
+    yield from (in_a_sentence(each) for each in notable if each.treatment != EXTRAPOLATED)

@@ -195,6 +195,18 @@ def test_a_spectrum_is_kept_with_the_run_and_a_changed_one_is_grown_again(first_
     assert cli("verify", "--out", folder / "out")[0] == 0
 
 
+def test_no_critical_flaw_is_unlimited_and_a_small_sample_is_not_headlined(folder, cli):
+    edit(folder / "case.toml", f"failure_depth = {FAILURE_DEPTH}", "")
+    edit(folder / "case.toml", f"static_tension = {STRESS / 2}", f"static_tension = {-STRESS}")
+    edit(folder / "case.toml", "epistemic = 60", "epistemic = 4")
+    edit(folder / "case.toml", "aleatory = 1000", "aleatory = 8")
+    growth = run(folder).fracture
+    assert (growth.critical_initial_size, growth.risk_ratio) == (math.inf, None)
+    page = (folder / "out/report.html").read_text("utf-8")
+    assert "size is unlimited" in page and "not resolved" in page
+    assert cli("verify", "--out", folder / "out")[0] == 0
+
+
 def test_too_few_sizes_give_no_probability_of_failure(folder):
     edit(folder / "study.toml", "simulated = true", "end = 2022-01-10")
     result = run(folder)

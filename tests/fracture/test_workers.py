@@ -6,14 +6,24 @@ import pytest
 
 from ndescope import flows
 from ndescope.reports.result_json import result_json
-from support.fracture_cases import analyse, changed, lognormal, poisson, write_case
+from support.fracture_cases import analyse, changed, lognormal, normal, poisson, write_case
 
 TABLES = changed(
     case={"aleatory": 3000, "epistemic": 6},
     material={"C": lognormal(lognormal(1e-11, 0.1), 0.4)},
     flaws={"count": poisson(5.0), "size": lognormal(1e-4, 0.8)},
     location={"around": "cosine"},
+    scatter={"decibels": normal(0.0, 1.0), "drawn": "mission"},
 )
+STRESSES = [0.0, 200.0, 50.0, 120.0]
+
+
+@pytest.fixture
+def case(tmp_path):
+    """The case with a spectrum too, whose content has to travel with it."""
+    (tmp_path / "mission.csv").write_text("\n".join(map(str, ["stress", *STRESSES])))
+    load = {"spectrum": "mission.csv", "scale": lognormal(1.0, 0.1)}
+    return write_case(tmp_path, changed(TABLES, loads=[*TABLES["loads"], load]))
 
 
 @pytest.mark.parametrize("threads", [2, 5])
@@ -25,11 +35,11 @@ def test_another_seed_gives_another_answer():
     assert analyse(changed(TABLES, case={"seed": 2})).pof != analyse(TABLES).pof
 
 
-def test_the_prefect_flow(on_prefect, tmp_path):
-    assert flows.fracture_flow(write_case(tmp_path, TABLES)) == analyse(TABLES)
+def test_the_prefect_flow(on_prefect, case):
+    assert flows.fracture_flow(case) == flows.run_fracture(case)
 
 
-def test_a_dask_cluster_of_two_processes(cli, on_prefect, tmp_path):
+def test_a_dask_cluster_of_two_processes(cli, on_prefect, case, tmp_path):
     from distributed import Client, LocalCluster, get_task_stream
 
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
@@ -39,8 +49,8 @@ def test_a_dask_cluster_of_two_processes(cli, on_prefect, tmp_path):
         get_task_stream() as seen,
     ):
         flags = ("--dask", cluster.scheduler_address, "--out", tmp_path)
-        status, said = cli("fracture", "run", write_case(tmp_path, TABLES), *flags)
+        status, said = cli("fracture", "run", case, *flags)
     assert status == 0, said
     assert len({task["worker"] for task in seen.data}) == 2
     written = json.loads((tmp_path / "result.json").read_text("utf-8"))
-    assert written == json.loads(result_json(analyse(TABLES)))
+    assert written == json.loads(result_json(flows.run_fracture(case)))
