@@ -1,6 +1,8 @@
 """Reads one mission's stresses from a table."""
 
 import hashlib
+import re
+from itertools import pairwise
 from pathlib import Path
 
 from ..schemas import InputError, Problem
@@ -10,6 +12,7 @@ from ..schemas.fracture.loads import Load, StressHistory
 from .files import SmallTable, read_small_table
 
 _LARGEST = 1e15
+_COUNTS = re.compile(r"cycles|count|occurrences|repeats")
 
 
 def read_history(path: Path, load: Load) -> StressHistory:
@@ -30,12 +33,27 @@ def read_history(path: Path, load: Load) -> StressHistory:
         what = "holds only one level of stress" if stresses else "holds no stresses"
         remedy = "List the peaks and valleys of one mission, in order, one in each row."
         raise InputError(Problem(f"{what}, so it has no cycles.", remedy, table.name))
-    return StressHistory(
-        stresses, hashlib.sha256(path.read_bytes()).hexdigest(), tuple(table.notes)
-    )
+    if len(stresses) > 2 and all(before < after for before, after in pairwise(stresses)):
+        what = f"has values in {quote(column)} that only rise, as a time or a row number does."
+        raise InputError(Problem(what, "Give the column of stresses.", table.name))
+    notes = list(table.notes)
+    if gaps := [line + 1 for line, after in pairwise(table.lines) if after > line + 1]:
+        notes.append(
+            f"Line {gaps[0]} holds no stress, and was skipped. Check that no peak is lost."
+        )
+    return StressHistory(stresses, hashlib.sha256(path.read_bytes()).hexdigest(), tuple(notes))
 
 
 def _column_of_stresses(table: SmallTable) -> str:
+    if counts := [column for column in table.columns if _COUNTS.search(fold(column))]:
+        raise InputError(
+            Problem(
+                f"has the column {quote(counts[0])}, but each row of a spectrum occurs only once.",
+                "Give blocks of equal cycles as [[loads]] with the key cycles. If that column "
+                "only numbers the rows, name the stresses with the key column.",
+                table.name,
+            )
+        )
     named = [column for column in table.columns if "stress" in fold(column)]
     if len(candidates := named or table.columns) == 1:
         return candidates[0]

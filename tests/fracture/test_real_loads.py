@@ -100,6 +100,8 @@ def test_a_spectrum_file_equals_its_cycles_typed_as_loads(cli, tmp_path, content
         ("t,stress\n1,5\n2,\n3,1\n", "line 3"),
         ("stress\n5\n1\nhigh\n2\n", "line 4"),
         ("a,b\n1,2\n3,1\n", "key column"),
+        ("time\n1\n2\n3\n", "only rise"),
+        ("stress,cycles\n90,100\n40,2000\n", "occurs only once"),
     ],
 )
 def test_an_unusable_spectrum_is_refused_by_its_key(cli, tmp_path, content, words):
