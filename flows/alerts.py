@@ -1,5 +1,6 @@
 """What has changed between two kept runs that someone should be told of."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,11 +10,25 @@ import polars as pl
 from ..history.kept_runs import KeptRun
 from ..schemas.errors import quote
 from ..schemas.fields import fold
+from ..schemas.tally import LATE_PASS_DAYS
 from ..schemas.wording import counted, percent, shortened
 from .alerts_listing import MOST_LISTED, lost_inspections, only_in, rejection_lines
 
-# Concerns about single rejections. Each further rejection is news, even while the concern stands.
-_REJECTIONS_OF = {"vanished": "is_vanished", "erased": "is_erased"}
+# The rejections that a concern is about. Each further one is news, even while the concern stands.
+_ABOUT = {
+    "vanished": pl.col("is_vanished") & pl.col("decision").is_null(),
+    "erased": pl.col("is_erased") & pl.col("decision").is_null(),
+    "late_pass": (pl.col("days_to_clear") > LATE_PASS_DAYS) & pl.col("decision").is_null(),
+    "unsigned_ruling": (pl.col("decision") == "cleared")
+    & (pl.col("decided_by").is_null() | pl.col("decided_on").is_null()),
+}
+# Here a further rejection is told of as crack-like, so these are named only with a new concern.
+_FIRST_ABOUT = {
+    "unresolved": (pl.col("outcome") == "unresolved") & pl.col("decision").is_null(),
+    **dict.fromkeys(
+        ("unstable", "clustered", "dissimilar", "above_baseline"), pl.col("crack_like")
+    ),
+}
 _REJECTION_FIELDS = ("part_number", "serial_number", "feature_group", "feature_id", "outcome")
 
 
@@ -50,7 +65,7 @@ class _Change:
         self._was = told.result() if told else {}
         self._rejections = run.table("rejections")
         self._old_rejections = told.table("rejections") if told else self._rejections.clear()
-        self._new_in_x = self._newly("crack_like")
+        self._new_in_x = self._newly(pl.col("crack_like"))
 
     def new_crack_like(self) -> Iterator[Alert]:
         if count := self._new_in_x.height:
@@ -97,9 +112,7 @@ class _Change:
                 "The rate of crack-like rejections has risen. The sequential test, which allows "
                 f"for being read every night, raised its alarm on {test['alarm_on']}."
             )
-            latest = self._rejections.filter("crack_like").sort(
-                "rejected_at", descending=True, nulls_last=True, maintain_order=True
-            )
+            latest = _latest_first(self._rejections.filter("crack_like"))
             details = {"e_value": test["e_value"], "p_value": control["p_value"]}
             yield self._naming("process.unstable", message, latest, **details)
 
@@ -117,12 +130,19 @@ class _Change:
         texts: dict[str, list[str]] = {}
         for concern in self._now["concerns"]:
             texts.setdefault(concern["code"], []).append(concern["text"])
+        critical = (self._now.get("tail") or {}).get("critical") or math.inf
+        about = {
+            **_ABOUT,
+            "critical_flaw": (pl.col("flaw_size") > critical) & ~pl.col("crack_like"),
+        }
+        now, was = (_quarantined(result) for result in (self._now, self._was))
+        known -= {"quarantined"} if now > was else set()
         for code, sentences in texts.items():
             named = self._rejections.clear()
-            if code in _REJECTIONS_OF:
-                named = self._newly(_REJECTIONS_OF[code])
-            elif code == "unresolved" and code not in known:
-                named = self._rejections.filter(pl.col("decision").is_null(), outcome="unresolved")
+            if code in about:
+                named = self._newly(about[code])
+            elif code in _FIRST_ABOUT and code not in known:
+                named = _latest_first(self._rejections.filter(_FIRST_ABOUT[code]))
             if code not in known or named.height:
                 message = f"New concern [{code}]: {shortened(' '.join(sentences), 1000)}"
                 yield self._naming("concern.new", message, named, code=code)
@@ -140,10 +160,10 @@ class _Change:
             names = [shortened(name, 200) for name in new[:MOST_LISTED]]
             yield Alert("ndescope.column.new", message, {"names": names})
 
-    def _newly(self, column: str) -> pl.DataFrame:
+    def _newly(self, test: pl.Expr) -> pl.DataFrame:
         """The rejections of which this is true now, and was not before."""
         now, was = (
-            table.filter(column) if column in table.columns else table.clear()
+            table.filter(test) if {*test.meta.root_names()} <= {*table.columns} else table.clear()
             for table in (self._rejections, self._old_rejections)
         )
         return only_in(now, was)
@@ -153,6 +173,14 @@ class _Change:
         listed = rejections.head(MOST_LISTED).select(pl.col(_REJECTION_FIELDS).str.head(200))
         details["rejections"] = listed.to_dicts()
         return Alert(f"ndescope.{event}", "\n".join([message, *lines]), details)
+
+
+def _latest_first(rejections: pl.DataFrame) -> pl.DataFrame:
+    return rejections.sort("rejected_at", descending=True, nulls_last=True, maintain_order=True)
+
+
+def _quarantined(result: dict[str, Any]) -> int:
+    return int(result["audit"]["review_totals"].get("quarantined", 0)) if result else 0
 
 
 def _names(run: KeptRun, result: dict[str, Any]) -> dict[str, str]:

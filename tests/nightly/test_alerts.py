@@ -1,15 +1,21 @@
 """Which changes between two kept runs are alerts. Oracle: the change that each test makes."""
 
+import zipfile
+from pathlib import Path
 from types import SimpleNamespace
 
 import polars as pl
 import pytest
 
+from ndescope.flows import run_study
 from ndescope.flows.alerts import find_alerts
+from ndescope.history.kept_runs import kept_runs
 
 TEXTS = ("part_number", "serial_number", "feature_group", "feature_id", "outcome", "decision")
 SCHEMA = {
-    **dict.fromkeys((*TEXTS, "decided_by"), pl.String),
+    **dict.fromkeys((*TEXTS, "decided_by", "decided_on"), pl.String),
+    "days_to_clear": pl.Int64,
+    "flaw_size": pl.Float64,
     **dict.fromkeys(("crack_like", "is_vanished"), pl.Boolean),
     "rejected_at": pl.Datetime,
 }
@@ -21,7 +27,7 @@ def rejection(hole, **changes):
     return {**unit, "feature_id": hole, **state, **changes}
 
 
-def kept(*rejections, concerns=(), alarm=False, status="stable", columns=("Result",)):
+def kept(*rejections, concerns=(), alarm=False, status="stable", columns=("Result",), unread=0):
     """As much of a kept run as the alerts read."""
     sequential = {"alarm": alarm, "alarm_on": "2024-05-06", "e_value": 25.0}
     result = {
@@ -31,7 +37,8 @@ def kept(*rejections, concerns=(), alarm=False, status="stable", columns=("Resul
         "similitude": {"status": "no_difference_found"},
         "process_control": {"status": status, "p_value": 0.01, "sequential": sequential},
         "concerns": [{"code": code, "text": "Why."} for code in concerns],
-        "audit": {"field_names": []},
+        "audit": {"field_names": [], "review_totals": {"quarantined": unread}},
+        "tail": {"critical": 0.08},
     }
     inputs = [SimpleNamespace(tables=[SimpleNamespace(columns=columns)])]
     table = pl.DataFrame(list(rejections), SCHEMA)
@@ -84,6 +91,43 @@ def test_a_standing_concern_is_not_repeated_but_a_further_vanished_rejection_is_
     after = kept(first, rejection("H2", is_vanished=True), concerns=codes)
     message, line = told(before, after)["ndescope.concern.new"]
     assert ("[vanished]" in message, "hole H2" in line) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("code", "changes"),
+    [
+        ("late_pass", {"days_to_clear": 91}),
+        ("critical_flaw", {"flaw_size": 0.09}),
+        ("unsigned_ruling", {"decision": "cleared", "decided_by": "MRB"}),
+    ],
+)
+def test_a_concern_names_the_rejections_that_it_is_about(code, changes):
+    cleared = {"outcome": "cleared", "crack_like": False, "days_to_clear": 90, "flaw_size": 0.08}
+    both = rejection("H1", **cleared), rejection("H2", **{**cleared, **changes})
+    _, line = told(kept(), kept(*both, concerns=[code]))["ndescope.concern.new"]
+    assert "hole H2" in line
+
+
+def test_more_quarantined_records_are_news():
+    one, two = (kept(concerns=["quarantined"], unread=count) for count in (1, 2))
+    assert (list(told(one, two)), told(two, two), told(two, one)) == (
+        ["ndescope.concern.new"],
+        {},
+        {},
+    )
+
+
+def test_alerts_are_measured_from_a_run_of_format_1(tmp_path):
+    """Its first run has n = 30. Form F3, with its rejection, has been deleted since."""
+    zipfile.ZipFile(Path(__file__).parents[1] / "history/format_1.zip").extractall(tmp_path)
+    run_study(tmp_path / "study.toml", tmp_path / "out")
+    first, _, latest = kept_runs(tmp_path / "out")
+    alerts = find_alerts(latest, first)
+    (fell,) = (alert for alert in alerts if alert.event == "ndescope.inspections.fell")
+    assert (fell.details, fell.message.count("no longer counted")) == ({"from": 30, "to": 10}, 1)
+    assert not any("crack-like" in alert.event for alert in alerts)
+    (vanished,) = (alert for alert in alerts if alert.details.get("code") == "vanished")
+    assert len(vanished.details["rejections"]) == 1
 
 
 def test_a_new_column_is_news_even_while_it_is_empty_and_its_letter_case_is_not():
