@@ -48,7 +48,7 @@ log = logging.getLogger("ndescope")
 _REJECTION_COLUMNS = (
     *(*UNIT_FIELDS, "feature_id", "rejected_at", "outcome", "crack_like", "decision", "reason"),
     *("decided_by", "decided_on", "flaw_size", "form_id", "source", "line", "story"),
-    *("is_erased", "is_vanished"),
+    *("is_erased", "is_vanished", "days_to_clear"),
 )
 
 

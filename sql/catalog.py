@@ -43,6 +43,8 @@ def write_catalog(
         connection.register("new_rejections", rejections)
         connection.execute(f"""
             set preserve_insertion_order = true;
+            -- Threads would each leave blocks part empty, and so megabytes of chance in the size.
+            set threads = 1;
             attach {literal(str(path))} as warehouse;
             use warehouse;
             create table format as select {FORMAT_VERSION} as version;
