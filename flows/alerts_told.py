@@ -13,7 +13,8 @@ from prefect.client.orchestration import get_client
 from ..history.kept_runs import WAREHOUSE, KeptRun, kept_runs
 from ..history.output_files import write_outputs
 
-_FILE = "told.json"
+# Hidden, so that it is never taken for an export in a folder that has had no run yet.
+_FILE = ".told.json"
 
 
 def last_told(out: Path, *, unless_known: int | None = None) -> int:

@@ -101,3 +101,11 @@ def test_every_rename_waits_for_a_virus_scanner(cli, postgres, tmp_path, monkeyp
     status, printed = cli("run", make_plant(postgres, tmp_path), "--out", out)
     assert (status, len(kept_runs(out)), "another program" in printed) == (0, 1, False)
     assert out / "warehouse/.staging/run" in scanned
+
+
+def test_importing_the_flow_turns_off_prefects_usage_figures():
+    """Prefect reads its settings as it is imported, so the order of our imports decides this."""
+    ask = "import ndescope.flows.descope, prefect.settings as s; print(s.get_current_settings()"
+    unset = {k: v for k, v in os.environ.items() if k != "PREFECT_SERVER_ANALYTICS_ENABLED"}
+    command = [sys.executable, "-c", f"{ask}.server.analytics_enabled)"]
+    assert subprocess.check_output(command, env=unset, text=True).strip() == "False"
