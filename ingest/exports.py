@@ -42,6 +42,7 @@ class Exports:
         self._expected = sorted({*names.known, *self._keys})
         self._hints = names.hints if lookup is None else Hints(ignored=names.hints.ignored)
         self._other_tables = _other_tables(study_file) if lookup is None else {}
+        self._other_files = Places(self._other_tables)
         self._root = os.path.abspath(study_file.path.parent)  # noqa: PTH100
         self._read_with = cache(self._settings_digest)
 
@@ -64,7 +65,7 @@ class Exports:
     def load(self, path: Path, store: Store, earlier: "EarlierInputs") -> Loaded:
         """One file's raw text: from `earlier` if it is there already, or else by reading it."""
         name, owner = self._name(path), {"source": self._index, "lookup": self._lookup}
-        sheets = self._other_tables.get(path.resolve()) if self._other_tables else None
+        sheets = self._other_tables.get(path.resolve()) if path in self._other_files else None
         hints = replace(self._hints, other_sheets=sheets) if sheets else self._hints
         read_with = self._read_with(hints)
         try:
@@ -128,14 +129,19 @@ class Places:
 
     def __init__(self, paths: Iterable[Path]) -> None:
         self._paths = {path.resolve() for path in paths}
-        self._resolved = cache(Path.resolve)
-        self._is_within = cache(lambda p: not self._paths.isdisjoint([p, *p.parents]))
+        self._names = {path.name.lower() for path in self._paths}
+        self._holds = cache(self._resolve_and_look)
 
     def __contains__(self, path: Path) -> bool:
-        if path.is_symlink():
-            return self._is_within(path.resolve())
-        folder = self._resolved(path.parent)
-        return self._is_within(folder) or folder / path.name in self._paths
+        if not self._paths:
+            return False
+        # Resolving a path is slow, and thousands of files may share one folder.
+        may_be_one = path.name.lower() in self._names or path.is_symlink()
+        return self._holds(path if may_be_one else path.parent)
+
+    def _resolve_and_look(self, path: Path) -> bool:
+        resolved = path.resolve()
+        return not self._paths.isdisjoint([resolved, *resolved.parents])
 
 
 def shelved(files: Iterable[Loaded], store: Store) -> list[StoredInput]:

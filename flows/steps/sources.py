@@ -18,6 +18,8 @@ from ...schemas.study import StudyFile
 from .problems import Problems
 from .progress import progress
 
+_LARGE_FILE = 200_000  # bytes
+
 
 def ingest_sources(
     study_file: StudyFile, workspace: Workspace, problems: Problems
@@ -97,6 +99,16 @@ def _load_files(exports: Exports, workspace: Workspace, problems: Problems) -> l
         ThreadPoolExecutor(BATCHES_AT_ONCE) as pool,
     ):
         try:
-            return shelved(noted(pool.map(load, paths)), store)
+            # Small files are nearly all Python's work, in which threads only hinder each other.
+            large = {path: pool.submit(load, path) for path in paths if _is_large(path)}
+            outcomes = (large[path].result() if path in large else load(path) for path in paths)
+            return shelved(noted(outcomes), store)
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def _is_large(path: Path) -> bool:
+    try:
+        return path.stat().st_size >= _LARGE_FILE
+    except OSError:  # Reading it will say what is wrong.
+        return False
