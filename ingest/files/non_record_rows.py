@@ -41,6 +41,7 @@ _DATE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{2,4}")
 _COULD_BE_FURNITURE = rf"(?i)total|{_TOTAL_WORD}"
 _SEPARATORS = ",;\t|"
 _FEW = 2_000
+_OR_A_FORM = ' If the first are the labels of a paper form, set layout = "form" under [[sources]].'
 
 
 class Furniture:
@@ -114,7 +115,9 @@ class Furniture:
             raise self._origin.refuse(
                 f"a second header starts here, unlike that on line {self._header.line}.",
                 "Save each table as a file or a sheet of its own. If the two lines are one "
-                "header, put each column's name on one line.",
+                "header, put each column's name on one line."
+                + _OR_A_FORM
+                * (self._origin.hints.is_form is not None),
                 row.line,
             )
         if len(texts) == 1 and len(self._names) > 2 and _holds_a_row(texts[0], len(self._names)):

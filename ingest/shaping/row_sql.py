@@ -6,6 +6,7 @@ import sqlglot
 from sqlglot import exp
 
 from ...schemas.errors import quote
+from ...schemas.wording import shortened
 from ..limits import LONGEST_EXPRESSION
 
 _SYNTAX = (
@@ -74,4 +75,4 @@ def _refuse_foreign_syntax(tree: exp.Expr, functions: Collection[str], remedy: s
 
 def first_line(error: Exception) -> str:
     """DuckDB's message, without its copy of the query."""
-    return str(error).partition("\n")[0]
+    return shortened(str(error).partition("\n")[0], 400)
