@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 
 HOLES = 50
+ROWS_AT_ONCE = 10_000_000
 START = datetime(2019, 1, 1)
 MINUTES = 5 * 365 * 24 * 60
 RENAMED_IN_2022 = {"P/N": "Part Number", "S/N": "Serial Number", "Result": "Disposition"}
@@ -56,12 +57,15 @@ reason = "Pass-through holes keep their inspection"
 
 
 def write_history(folder: Path, rows: int) -> None:
-    """The study file and five yearly exports, with `rows` rows in all."""
+    """The study file and the yearly exports, with `rows` rows in all. A large year is split."""
     (folder / "exports").mkdir(parents=True)
     (folder / "study.toml").write_text(STUDY, encoding="utf-8")
-    history = _rows(rows, first_form=0, minutes=(0, MINUTES))
-    for (year,), table in history.group_by(pl.col("Date").dt.year()):
-        _write(table, folder / "exports" / f"et_{year}.csv", renamed=year >= 2022)
+    pieces = -(-rows // ROWS_AT_ONCE)
+    for piece in range(pieces):
+        minutes = (MINUTES * piece // pieces, MINUTES * (piece + 1) // pieces)
+        history = _rows(rows // pieces, piece * ROWS_AT_ONCE // HOLES, minutes)
+        for (year,), table in history.group_by(pl.col("Date").dt.year()):
+            _write(table, folder / "exports" / f"et_{year}_{piece:02}.csv", renamed=year >= 2022)
 
 
 def write_next_night(folder: Path, rows: int) -> None:
