@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..history import publish
-from ..history.evidence_files import preparing_evidence
 from ..history.workspace import open_workspace
 from ..reports import descope as report
 from ..reports.chart_warm_up import warming_up_charts
@@ -71,24 +70,10 @@ def descope_flow(
             linked = links.files if links else {}
             with progress("Assessing the risk and drawing the report"):
                 result = assess_risk(counted.tally, study_file, growth)
-                with preparing_evidence(
-                    result, rulebook, linked, counted, intake, judgement, workspace
-                ) as preparation:
-                    page = render_report(result)
-                evidence = preparation.result()
-            files = publish.run_files(rulebook, counted, result) | linked
-            kept = keep_run(
-                files,
-                page,
-                evidence,
-                result,
-                rulebook,
-                counted,
-                intake,
-                judgement,
-                grown,
-                workspace,
-            )
+                documents = publish.write_documents(
+                    render_report, result, counted, linked, workspace
+                )
+            kept = keep_run(documents, counted, grown, workspace)
         run = descope.finish_run(kept, result, study_file)
         announce(run, report_url)
         if raised := [concern.code for concern in result.concerns if concern.code in chosen]:

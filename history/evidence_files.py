@@ -4,13 +4,11 @@ Both can be made again from a kept run, so only the latest run's stand in the ou
 """
 
 import hashlib
-from collections.abc import Iterable, Iterator, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from ..ingest.intake import Intake
 from ..reports.descope.record_index import RecordIndex, pack_records
 from ..reports.descope.record_sections import Place, with_sections
 from ..reports.workbooks.evidence import Evidence, evidence_workbook
@@ -18,8 +16,6 @@ from ..reports.workbooks.evidence_recount import StatedResult
 from ..risk.assessment.result import DescopeResult
 from ..schemas import InputError
 from ..schemas.manifest import Headline, StoredInput, WorstPart
-from ..sql.rulebook import Rulebook
-from ..sql.shortcuts.incremental import Judgement
 from ..sql.totals import Counted
 from .kept_runs import STUDY, KeptRun
 from .record_listing import LedgerFiles, list_records, sample_records
@@ -61,17 +57,11 @@ class EvidenceFiles:
         return {REPORT: self.report(page, "top"), EVIDENCE_WORKBOOK: self.workbook}
 
 
-@contextmanager
-def preparing_evidence(
-    result: DescopeResult,
-    rulebook: Rulebook,
-    linked: Mapping[str, bytes],
-    counted: Counted,
-    intake: Intake,
-    judgement: Judgement,
-    workspace: Workspace,
-) -> Iterator[Future[EvidenceFiles]]:
-    """Lists and packs the records on another thread, while the body draws the report."""
+def new_evidence(
+    result: DescopeResult, counted: Counted, linked: Mapping[str, bytes], workspace: Workspace
+) -> EvidenceFiles:
+    """The evidence of the run that is being made. `linked` has its linked studies' files."""
+    rulebook, intake, judgement = counted.rulebook, counted.intake, counted.judgement
     store, runs = workspace.store, workspace.runs
     settings = {STUDY: rulebook.study_file.text.encode(), **rulebook.rulings.files, **linked}
     digests = [hashlib.sha256(content).hexdigest() for content in settings.values()]
@@ -84,15 +74,10 @@ def preparing_evidence(
             if part.form_sums
         },
     )
-
-    def prepare() -> EvidenceFiles:
-        stated, rejections = StatedResult.model_validate(result), counted.tally.rejections
-        sample = sample_records(ledger, run.fingerprint)
-        evidence = Evidence(run, stated, list_records(ledger), rejections, sample)
-        return prepared(evidence, _MOST_WORKBOOK_ROWS)
-
-    with ThreadPoolExecutor(1) as pool:
-        yield pool.submit(prepare)
+    stated, rejections = StatedResult.model_validate(result), counted.tally.rejections
+    sample = sample_records(ledger, run.fingerprint)
+    evidence = Evidence(run, stated, list_records(ledger), rejections, sample)
+    return prepared(evidence, _MOST_WORKBOOK_ROWS)
 
 
 def prepared(evidence: Evidence, most_workbook_rows: int) -> EvidenceFiles:

@@ -6,8 +6,10 @@ renames follow it, so a full disk or a kill never leaves half a file.
 
 import io
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 
@@ -25,10 +27,8 @@ from ..schemas import InputError
 from ..schemas.fields import UNIT_FIELDS
 from ..schemas.manifest import RULES_EDITION, Headline, Manifest
 from ..sql.catalog import MOST_ROWS_COPIED, write_catalog
-from ..sql.rulebook import Rulebook
-from ..sql.shortcuts.incremental import Judgement
 from ..sql.totals import Counted
-from .evidence_files import REPORT, EvidenceFiles, kept_headline
+from .evidence_files import REPORT, EvidenceFiles, kept_headline, new_evidence
 from .kept_runs import MANIFEST, RUNS, SEAL, STUDY, KeptRun
 from .memory import mapping_digest
 from .output_files import make_folder
@@ -52,8 +52,37 @@ _REJECTION_COLUMNS = (
 )
 
 
-def run_files(rulebook: Rulebook, counted: Counted, result: DescopeResult) -> dict[str, bytes]:
-    """The content of a run's folder, but for its report and its manifest."""
+@dataclass(frozen=True)
+class Documents:
+    """What a run has written, in memory. `files` and the `page` go in the run's own folder."""
+
+    files: Mapping[str, bytes]
+    page: str
+    evidence: EvidenceFiles
+    review_workbook: bytes
+
+
+def write_documents(
+    draw: Callable[[DescopeResult], str],
+    result: DescopeResult,
+    counted: Counted,
+    linked: Mapping[str, bytes],
+    workspace: Workspace,
+) -> Documents:
+    """Draw the report, while another thread lists the records and writes the workbooks."""
+    rulebook, rejections = counted.rulebook, counted.tally.rejections
+    with ThreadPoolExecutor(1) as pool:
+        evidence = pool.submit(new_evidence, result, counted, linked, workspace)
+        review = pool.submit(
+            review_workbook, rejections, rulebook.rulings.as_written, rulebook.study
+        )
+        page = draw(result)
+        files = _run_files(result, counted) | dict(linked)
+    return Documents(files, page, evidence.result(), review.result())
+
+
+def _run_files(result: DescopeResult, counted: Counted) -> dict[str, bytes]:
+    rulebook = counted.rulebook
     rejections = counted.tally.rejections.select(_REJECTION_COLUMNS)
     return {
         STUDY: rulebook.study_file.text.encode(),
@@ -67,18 +96,11 @@ def run_files(rulebook: Rulebook, counted: Counted, result: DescopeResult) -> di
 
 
 def keep_run(
-    files: Mapping[str, bytes],
-    page: str,
-    evidence: EvidenceFiles,
-    result: DescopeResult,
-    rulebook: Rulebook,
-    counted: Counted,
-    intake: Intake,
-    judgement: Judgement,
-    growth: SavedGrowth | None,
-    workspace: Workspace,
+    documents: Documents, counted: Counted, growth: SavedGrowth | None, workspace: Workspace
 ) -> KeptRun:
     """Add the run to the history, and publish it."""
+    files, page, evidence = documents.files, documents.page, documents.evidence
+    study, intake, judgement = counted.rulebook.study, counted.intake, counted.judgement
     store, runs = workspace.store, workspace.runs
     draft, top = store.staging / "run", store.staging / "top"
     headline = evidence.evidence.run
@@ -88,7 +110,7 @@ def keep_run(
         write_durably(top / name, content)
     for name in COPIED_TO_THE_TOP:
         write_durably(top / name, files[name])
-    history = _history_page(result.study.title, runs, headline)
+    history = _history_page(evidence.evidence.stated.study.title, runs, headline)
     write_durably(top / "history.html", history)
     _write_ledger(top / "ledger.parquet", judgement.ledger, intake, store)
     workspace.stamp_format()
@@ -97,10 +119,7 @@ def keep_run(
     write_catalog(top / "warehouse.duckdb", intake.inputs, judgement.ledger, rejections, store)
     published = digests_under(top)
     # The workbook is there to be filled in, so a change to it is no fault.
-    workbook = review_workbook(
-        counted.tally.rejections, rulebook.rulings.as_written, rulebook.study
-    )
-    write_durably(top / REVIEW_WORKBOOK, workbook)
+    write_durably(top / REVIEW_WORKBOOK, documents.review_workbook)
     manifest = Manifest(
         headline=headline,
         version=version("ndescope"),
@@ -111,7 +130,7 @@ def keep_run(
         files=digests_under(draft),
         published=published,
         rules_edition=RULES_EDITION,
-        mapped_with=mapping_digest(rulebook.study),
+        mapped_with=mapping_digest(study),
         review_workbook=file_digest(top / REVIEW_WORKBOOK),
     )
     write_durably(draft / MANIFEST, manifest.model_dump_json(indent=1).encode())

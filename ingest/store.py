@@ -27,6 +27,7 @@ class Store:
         self.root = root.absolute()
         self.staging = staging.absolute()
         self._staged: set[tuple[Shelf, str]] = set()
+        self._found_whole: set[tuple[Path, int, int]] = set()
         self._lock = Lock()
 
     def put(self, shelf: Shelf, frame: pl.DataFrame) -> str:
@@ -53,9 +54,15 @@ class Store:
         return self.scan(shelf, digest).collect()
 
     def holds(self, shelf: Shelf, digest: str) -> bool:
-        """Whether a table is there, unaltered."""
+        """Whether a table is there, unaltered. It is hashed again only after a write."""
         path = self.path(shelf, digest)
-        return path.is_file() and file_digest(path) == digest
+        if not path.is_file():
+            return False
+        status = path.stat()
+        state = (path, status.st_size, status.st_mtime_ns)
+        if state not in self._found_whole and file_digest(path) == digest:
+            self._found_whole.add(state)
+        return state in self._found_whole
 
     def commit(self) -> None:
         """Move the new files to their shelves."""

@@ -1,5 +1,7 @@
 """Renders a report: one HTML file in the common design, with everything inline."""
 
+import zlib
+from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -38,10 +40,26 @@ def compile_templates(folder: str) -> None:
         _environment().get_template(name)
 
 
+class _CompiledTemplates(jinja2.FileSystemBytecodeCache):
+    """Kept as Python keeps compiled modules: beside their source, if that can be written."""
+
+    def load_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
+        with suppress(OSError, EOFError, ValueError):
+            super().load_bytecode(bucket)
+
+    def dump_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
+        with suppress(OSError):
+            super().dump_bytecode(bucket)
+
+
 @cache
 def _environment() -> jinja2.Environment:
+    here = Path(__file__)
+    # Jinja notices a changed template, but not a change to itself or to the settings below.
+    settings = f"{jinja2.__version__}-{zlib.crc32(here.read_bytes()):x}"
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        loader=jinja2.FileSystemLoader(here.parent / "templates"),
+        bytecode_cache=_CompiledTemplates(str(here.parent / "__pycache__"), f"%s.{settings}.pyc"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

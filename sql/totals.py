@@ -42,11 +42,15 @@ _DOORS: dict[Literal["reinspection", "ruling", "crack_like"], str] = {
 
 @dataclass(frozen=True)
 class Counted:
-    """The tally, the whole review list, and the earlier records that the next run must remember."""
+    """The tally, the whole review list, and the earlier records that the next run must remember,
+    with all that they were counted from."""
 
     tally: Tally
     review: pl.DataFrame
     remembered: pl.DataFrame
+    rulebook: Rulebook
+    intake: Intake
+    judgement: Judgement
 
 
 def add_up(
@@ -104,7 +108,7 @@ def add_up(
         doubts=find_doubts(findings, totals, look_alikes, rulebook),
         units=_inspected_units(units),
     )
-    return Counted(tally, review, remembered)
+    return Counted(tally, review, remembered, rulebook, intake, judgement)
 
 
 def _reconciled_totals(

@@ -16,6 +16,7 @@ from ...schemas import InputError
 from ...schemas.manifest import StoredInput
 from ...schemas.study import StudyFile, load_study
 from ...schemas.study_checks import study_problems
+from ...schemas.tally import Tally
 from ...sql.conditions import Condition, check_conditions
 from ...sql.judge_records import TiedRowsError
 from ...sql.rulebook import Rulebook
@@ -54,7 +55,8 @@ def map_and_validate(
 ) -> Intake:
     """Map names and codes to canonical fields, validate the records, and look for drift."""
     store, earlier = workspace.store, workspace.saved.mappings
-    with progress("Mapping and validating records", sum(each.rows for each in inputs)) as advance:
+    rows = sum(each.record_rows for each in inputs)
+    with progress("Mapping and validating records", rows, "rows") as advance:
         intake = take_in(rulebook.study_file, inputs, store, earlier, advance)
     problems.found += intake.problems
     problems.stop_if_any()
@@ -63,11 +65,13 @@ def map_and_validate(
 
 def apply_rules(rulebook: Rulebook, intake: Intake, workspace: Workspace) -> Judgement:
     """Give each record its fate."""
-    with progress("Applying the rules"):
+    store, earlier = workspace.store, workspace.saved.judgement
+    records = sum(batch.records for batch in intake.batches)
+    with progress("Applying the rules", records, "records") as advance:
         try:
-            return judge(intake.batches, rulebook, workspace.store, workspace.saved.judgement)
+            return judge(intake.batches, rulebook, store, earlier, advance)
         except TiedRowsError as error:
-            problem = tie_problem(error.tie, rulebook.study_file, intake.inputs, workspace.store)
+            problem = tie_problem(error.tie, rulebook.study_file, intake.inputs, store)
             raise InputError(problem) from None
 
 
@@ -87,3 +91,19 @@ def reconcile_and_count(
 ) -> Counted:
     """Give each rejection its outcome, audit the records and the rejections, and add them up."""
     return add_up(intake, judgement, rulebook, remembered, workspace.store)
+
+
+def count_without_keeping(
+    rulebook: Rulebook,
+    inputs: Sequence[StoredInput],
+    workspace: Workspace,
+    problems: Problems,
+    remembered: pl.DataFrame | None = None,
+) -> tuple[Tally, tuple[str, ...]]:
+    """The tally and the ledger's parts. Nothing leaves the staging area."""
+    intake = map_and_validate(rulebook, inputs, workspace, problems)
+    judgement = apply_rules(rulebook, intake, workspace)
+    if remembered is None:
+        remembered = compare_with_last_run(rulebook, intake, judgement, workspace)
+    counted = reconcile_and_count(rulebook, intake, judgement, remembered, workspace)
+    return counted.tally, judgement.ledger

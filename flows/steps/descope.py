@@ -1,28 +1,23 @@
 """The main job as plain calls. `flows/descope.py` takes the same steps as Prefect tasks."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import polars as pl
-
-from ...history.evidence_files import preparing_evidence
 from ...history.kept_runs import KeptRun
-from ...history.publish import keep_run, run_files
-from ...history.workspace import SavedGrowth, Workspace, open_workspace
+from ...history.publish import keep_run, write_documents
+from ...history.workspace import SavedGrowth, open_workspace
 from ...reports.chart_warm_up import warming_up_charts
 from ...reports.descope import render_report
 from ...risk.assessment import assess_risk
 from ...risk.assessment.crack_growth_result import CrackGrowth
 from ...risk.assessment.result import DescopeResult
-from ...schemas.manifest import StoredInput
 from ...schemas.study import StudyFile
 from ...schemas.tally import Tally
-from ...sql.rulebook import Rulebook
 from ..alerts_stale import stale_sources
 from . import counting as steps
+from .counting import count_without_keeping as count_without_keeping
 from .problems import Problems
 from .progress import log, progress
 from .sources import ingest_sources
@@ -65,15 +60,8 @@ def run_study(
         linked = links.files if links else {}
         with progress("Assessing the risk and drawing the report"):
             result = assess_risk(counted.tally, study_file, growth)
-            with preparing_evidence(
-                result, rulebook, linked, counted, intake, judgement, workspace
-            ) as preparation:
-                page = render_report(result)
-            evidence = preparation.result()
-        files = run_files(rulebook, counted, result) | linked
-        kept = keep_run(
-            files, page, evidence, result, rulebook, counted, intake, judgement, grown, workspace
-        )
+            documents = write_documents(render_report, result, counted, linked, workspace)
+        kept = keep_run(documents, counted, grown, workspace)
     finish_run(kept, result, study_file)
     return result
 
@@ -99,19 +87,3 @@ def price_flight_risk(links: "Links", tally: Tally, grown: SavedGrowth) -> Crack
     from . import flight_risk
 
     return flight_risk.price_flight_risk(links, tally, grown)
-
-
-def count_without_keeping(
-    rulebook: Rulebook,
-    inputs: Sequence[StoredInput],
-    workspace: Workspace,
-    problems: Problems,
-    remembered: pl.DataFrame | None = None,
-) -> tuple[Tally, tuple[str, ...]]:
-    """The tally and the ledger's parts. Nothing leaves the staging area."""
-    intake = steps.map_and_validate(rulebook, inputs, workspace, problems)
-    judgement = steps.apply_rules(rulebook, intake, workspace)
-    if remembered is None:
-        remembered = steps.compare_with_last_run(rulebook, intake, judgement, workspace)
-    counted = steps.reconcile_and_count(rulebook, intake, judgement, remembered, workspace)
-    return counted.tally, judgement.ledger

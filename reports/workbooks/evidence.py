@@ -18,8 +18,8 @@ from .evidence_layout import (
     write_headings,
 )
 from .evidence_recount import StatedResult, write_recount
-from .evidence_rows import Rows, with_rows
 from .evidence_sample import write_sample
+from .large_tables import Rows, set_styles, with_rows
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def evidence_workbook(evidence: Evidence, most_rows: int) -> bytes:
         2: Rows(records.select(*RECORD_COLUMNS)),
         3: Rows(rejections.select(*REJECTION_COLUMNS), {"crack_like": is_crack_like}),
     }
-    return with_rows(buffer.getvalue(), tables, styles.text.xf_index, styles.day.xf_index)
+    return with_rows(buffer.getvalue(), tables)
 
 
 def _rejection_rows(rejections: pl.DataFrame, most_rows: int) -> pl.DataFrame:
@@ -82,6 +82,7 @@ def _rejection_rows(rejections: pl.DataFrame, most_rows: int) -> pl.DataFrame:
 
 def _prepare_table(sheet: Any, styles: Styles, columns: dict[str, Column], rows: int) -> None:
     write_headings(sheet, styles, 0, columns)
+    set_styles(sheet, [styles.day if each.is_day else styles.text for each in columns.values()])
     sheet.freeze_panes(1, 0)
     sheet.repeat_rows(0)
     sheet.autofilter(0, 0, max(rows, 1), len(columns) - 1)

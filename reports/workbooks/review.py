@@ -14,10 +14,10 @@ from ...schemas.fields import UNIT_FIELDS
 from ...schemas.judged_tables import DECISIONS, NEEDS_A_RULING
 from ...schemas.records import column_of
 from ...schemas.study import Study
+from .large_tables import Rows, set_styles, with_rows
 
 # Writing more would slow a nightly run, and nobody reviews that many at one sitting.
 MOST_ROWS_ON_A_SHEET = 5_000
-_LONGEST_CELL = 32_000
 # Each column's width. The engineer fills in those of `_TO_FILL`, and the rest are locked.
 _KEYS = dict.fromkeys((*FEATURE_COLUMNS, UNNAMED), 15)
 _TO_FILL = {"decision": 12, "reason": 36, "decided_by": 20, "decided_on": 13}
@@ -68,16 +68,21 @@ def review_workbook(rejections: pl.DataFrame, rulings: pl.DataFrame, study: Stud
         pl.col("remarks").alias("remarks on the record"),
         **own,
     )
+    tables = {
+        name: rows.filter(needed=needed).drop("needed").head(MOST_ROWS_ON_A_SHEET)
+        for name, needed in (("To rule", True), ("Other rejections", False))
+    }
     buffer = io.BytesIO()
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         book.set_properties({"title": "Rejections to review", "created": datetime(2000, 1, 1)})
-        for name, needed in (("To rule", True), ("Other rejections", False)):
-            _write_sheet(book, name, rows.filter(needed=needed).drop("needed"))
+        for name, table in tables.items():
+            _prepare_sheet(book, name, table)
         sheet = book.add_worksheet("How to use this")
         sheet.set_column(0, 0, 110, book.add_format({"text_wrap": True, "valign": "top"}))
         for row, sentence in enumerate(_INSTRUCTIONS):
             sheet.write_string(row, 0, sentence)
-    return buffer.getvalue()
+    added = (Rows(table, to_fill=list(_TO_FILL)) for table in tables.values())
+    return with_rows(buffer.getvalue(), dict(enumerate(added, start=1)))
 
 
 def _unnamed_labels(rejections: pl.DataFrame, rulings: pl.DataFrame) -> pl.Series:
@@ -97,8 +102,8 @@ def _unnamed_labels(rejections: pl.DataFrame, rulings: pl.DataFrame) -> pl.Serie
     return pl.Series(labels, dtype=pl.String)
 
 
-def _write_sheet(book: xlsxwriter.Workbook, name: str, rows: pl.DataFrame) -> None:
-    rows, sheet = rows.head(MOST_ROWS_ON_A_SHEET), book.add_worksheet(name)
+def _prepare_sheet(book: xlsxwriter.Workbook, name: str, rows: pl.DataFrame) -> None:
+    sheet = book.add_worksheet(name)
     plain = {"num_format": "@", "text_wrap": True, "valign": "top"}
     open_cell = {
         **plain,
@@ -118,16 +123,11 @@ def _write_sheet(book: xlsxwriter.Workbook, name: str, rows: pl.DataFrame) -> No
     }
     heading = book.add_format({"bold": True, "bottom": 1, "bg_color": "#E8EDF2"})
     for place, column in enumerate(rows):
-        style = styles[column.name]
         sheet.set_column(
             place, place, {**_KEYS, **_TO_FILL, **_FACTS, UNNAMED: 21}.get(column.name, 20)
         )
         sheet.write_string(0, place, column.name, heading)
-        for row, text in enumerate(column.str.slice(0, _LONGEST_CELL), start=1):
-            if text is not None:
-                sheet.write_string(row, place, text, style)
-            elif column.name in _TO_FILL:
-                sheet.write_blank(row, place, None, style)
+    set_styles(sheet, [styles[name] for name in rows.columns])
     last, decision = max(rows.height, 1), rows.columns.index("decision")
     sheet.data_validation(
         1, decision, last, decision, {"validate": "list", "source": list(DECISIONS)}

@@ -1,6 +1,6 @@
 """Gives each record its fate, redoing only what a change touches."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import polars as pl
@@ -33,18 +33,27 @@ class Judgement(Stored):
 
 
 def judge(
-    batches: Sequence[RecordBatch], rulebook: Rulebook, store: Store, earlier: Judgement | None
+    batches: Sequence[RecordBatch],
+    rulebook: Rulebook,
+    store: Store,
+    earlier: Judgement | None,
+    advance: Callable[[float], None],
 ) -> Judgement:
-    """The same fates whether or not there is an `earlier` judgement to start from."""
+    """The same fates whether or not there is an `earlier` judgement to start from.
+
+    `advance` is told of the records as their fates are stored.
+    """
     sizes, rules = {batch.digest: batch.records for batch in batches}, _digest(rulebook)
     if earlier and earlier.rules == rules and _is_whole(earlier, store):
         if set(sizes) == set(earlier.parts):
             return Judgement(rules=rules, parts={batch: earlier.parts[batch] for batch in sizes})
         if touched := touched_slice(list(sizes), earlier.parts, store):
-            return _amend(earlier, sizes, *touched, rulebook, store)
+            verdicts = _amendments(*touched, rulebook, store)
+            parts = _store_parts(sizes, verdicts, earlier.parts, rulebook, store, advance)
+            return Judgement(rules=rules, parts=parts)
     paths = [store.path("cache", batch) for batch in sizes]
     verdicts = judge_records(paths, rulebook, store.staging)
-    return Judgement(rules=rules, parts=_store_parts(sizes, verdicts, {}, rulebook, store))
+    return Judgement(rules=rules, parts=_store_parts(sizes, verdicts, {}, rulebook, store, advance))
 
 
 def _digest(rulebook: Rulebook) -> str:
@@ -58,22 +67,13 @@ def _digest(rulebook: Rulebook) -> str:
     )
 
 
-def _amend(
-    earlier: Judgement,
-    sizes: dict[str, int],
-    units: pl.Series,
-    records: pl.DataFrame,
-    rulebook: Rulebook,
-    store: Store,
-) -> Judgement:
-    """Replace what `earlier` says of these units with what the rules now find."""
+def _amendments(
+    units: pl.Series, records: pl.DataFrame, rulebook: Rulebook, store: Store
+) -> Iterator[pl.DataFrame]:
+    """What the rules now find of these units' records."""
     touched = records.filter(pl.col("unit_key").is_in(units.implode())).select("record_id")
-    verdicts = (
-        some.join(touched, "record_id", "semi")
-        for some in judge_records(records, rulebook, store.staging)
-    )
-    parts = _store_parts(sizes, verdicts, earlier.parts, rulebook, store)
-    return Judgement(rules=earlier.rules, parts=parts)
+    for some in judge_records(records, rulebook, store.staging):
+        yield some.join(touched, "record_id", "semi")
 
 
 def _store_parts(
@@ -82,6 +82,7 @@ def _store_parts(
     earlier: dict[str, LedgerPart],
     rulebook: Rulebook,
     store: Store,
+    advance: Callable[[float], None],
 ) -> dict[str, LedgerPart]:
     """Lay the verdicts over the earlier ones. A record left with none fails the ledger's check."""
     batches = list(sizes)
@@ -107,8 +108,12 @@ def _store_parts(
             raise AuditError("A batch of records has no fates, so no result was written.")
         return store_ledger_part(batch, laid.pop(batch), rulebook, store)
 
+    parts = {}
     with ThreadPoolExecutor(BATCHES_AT_ONCE) as pool:
-        return dict(zip(sizes, pool.map(store_part, sizes), strict=True))
+        for batch, part in zip(sizes, pool.map(store_part, sizes), strict=True):
+            parts[batch] = part
+            advance(sizes[batch])
+    return parts
 
 
 def _is_whole(judgement: Judgement, store: Store) -> bool:
