@@ -139,6 +139,12 @@ def _likeliest_separator(sample: bytes, origin: Origin) -> str:
         rows = [row for row in head if filled(row)]
         if any(len(row.cells) > MOST_COLUMNS for row in rows):
             return (0, separator != " ", 0)
+        if origin.hints.is_form:  # Its rows are uneven, and its names are all over the page.
+            names = known_names(
+                [cell.rstrip(": ") for row in rows for cell in row.cells], origin.expected
+            )
+            share = sum(len(row.cells) > 1 for row in rows) / max(1, len(rows))
+            return (0, False, -1) if separator == " " else (names, share > 0.25, share)
         header = find_header(head, origin)
         if header is None or len(number_places(header)) == len(filled(header)):
             return (0, False, 0)

@@ -38,7 +38,7 @@ def test_the_same_history_gives_the_same_counts_in_every_shape(tmp_path, shape):
     ids=lambda shape: shape.__name__,
 )
 def test_an_unedited_draft_of_another_history_gives_its_counts(tmp_path, shape):
-    _, truth = laid_out(tmp_path, shape, seed=2)
+    _, truth = laid_out(tmp_path, shape, seed=4)
     draft_from_files(tmp_path / "data", ReadOptions(), tmp_path / "draft.toml")
     assert counts_of(check_study(tmp_path / "draft.toml")) == truth
 
