@@ -40,6 +40,7 @@ class TailEstimate:
     `shape_interval` is two-sided. `nominal_bound` is the textbook profile likelihood bound, which
     holds less often than its confidence says. In a study, `uncounted_critical` of the sizes above
     the critical size are not crack-like rejections, and the largest is `largest_uncounted`.
+    `largest_uncounted_at` says where its record is.
     """
 
     status: Literal["fitted", "too_few_sizes"]
@@ -63,6 +64,7 @@ class TailEstimate:
     nominal_bound: float | None = None
     uncounted_critical: int = 0
     largest_uncounted: float | None = None
+    largest_uncounted_at: str | None = None
 
 
 def tail(

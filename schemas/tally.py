@@ -163,4 +163,6 @@ class Tally:
     warnings: tuple[str, ...]
     account: tuple[Door, ...] = ()
     doubts: Doubts = Doubts()
+    # The unit, feature, file and line of the largest sized flaw that is not crack-like.
+    largest_uncounted_at: str | None = None
     units: pl.DataFrame = field(default_factory=pl.DataFrame)

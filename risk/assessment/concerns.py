@@ -66,10 +66,12 @@ def _time(result: DescopeResult) -> _Found:
 def _shift(kind: str, verdict: Verdict, merged: bool) -> str:
     assert verdict.window is not None
     window, noun = verdict.window, "separate event" if merged else "rejection"
+    rest = "higher" if window.rejections < window.expected else "lower"
     return (
         f"The rate of {kind} changed. From {window.first_day} to {window.last_day} the test "
         f"counted {counted(window.rejections, noun)}, where a steady process would give about "
-        f"{significant(window.expected, 2)} ({p_value(verdict.p_value)})."
+        f"{significant(window.expected, 2)} ({p_value(verdict.p_value)}). The rate was {rest} in "
+        "the rest of the history."
     )
 
 
@@ -88,6 +90,8 @@ def _clustering(result: DescopeResult) -> _Found:
         f"Allowing for clusters, the {'pooled ' * bool(clusters.worst_part)}bound is "
         f"{_level(clusters)}, or {_level(clusters.any_size)} if they can be of any size."
     )
+    if own := clusters.worst_part:
+        text += f" The first of these, for the worst part alone, is {_level(own)}."
     yield "clustered", text
 
 
@@ -169,6 +173,8 @@ def _flaw_sizes(result: DescopeResult) -> _Found:
         flaws, which = (
             ("A flaw was", "It") if count == 1 else (f"{count:,} flaws were", "The largest")
         )
+        if tail.largest_uncounted_at:
+            largest += f", on {shortened(tail.largest_uncounted_at, 300)}"
         text = (
             f"{flaws} measured above the critical size of {critical}, but not counted as "
             f"crack-like. {which} is {largest}. The bound leaves such flaws out, so it may be too "

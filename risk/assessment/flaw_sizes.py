@@ -46,4 +46,9 @@ def tail_estimate(tally: Tally, study: Study, growth: CrackGrowth | None) -> Tai
     size = pl.col("flaw_size")
     uncounted = tally.sizes.filter(size.is_finite(), size > critical, ~pl.col("crack_like"))
     largest = uncounted.select(size.max()).item()
-    return replace(estimate, uncounted_critical=uncounted.height, largest_uncounted=largest)
+    return replace(
+        estimate,
+        uncounted_critical=uncounted.height,
+        largest_uncounted=largest,
+        largest_uncounted_at=tally.largest_uncounted_at if largest else None,
+    )

@@ -19,7 +19,7 @@ _UNSETTLED = {
     "crack-like until an engineer rules on it.",
     "erased": "Later edits of their forms removed {rejections}. Unless a reinspection passed it, "
     "each counts as crack-like until an engineer rules on it.",
-    "unresolved": "No reinspection or ruling settles {rejections}. Each counts as crack-like until "
+    "unresolved": "The records leave {rejections} unresolved. Each counts as crack-like until "
     "an engineer rules on it in review.xlsx.",
 }
 

@@ -108,7 +108,7 @@ def _dated(timeline: Timeline, at: Window) -> SuspectWindow:
 def _sequential(series: Series) -> Sequential:
     count = int(series.events.sum())
     if count < 2:
-        reason = "The test needs at least two dated crack-like rejections, on different parts."
+        reason = "The test needs at least two separate crack-like rejections that have dates."
         return Sequential(None, False, None, ALARM_AT, None, count, reason)
     evidence = e_values(positions(series.inspections, series.events))
     alarms = np.repeat(series.days, series.events)[evidence >= ALARM_AT]
