@@ -12,7 +12,6 @@ from ...schemas.records import column_of
 from ...schemas.study import StudyFile
 from ...schemas.tally import Tally
 from . import counting as steps
-from .descope import count_without_keeping
 from .problems import Problems
 from .sources import ingest_sources
 
@@ -42,7 +41,7 @@ def _counted(study: Path, out: Path | None) -> tuple[StudyFile, Tally, pl.DataFr
             steps.read_linked_studies(study_file)
     with preview_workspace(out if out and is_output_folder(out) else study.parent) as workspace:
         inputs = ingest_sources(study_file, workspace, problems)
-        tally, ledger = count_without_keeping(rulebook, inputs, workspace, problems)
+        tally, ledger = steps.count_without_keeping(rulebook, inputs, workspace, problems)
         return study_file, tally, _first_records(ledger, study_file, workspace.store)
 
 

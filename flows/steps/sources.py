@@ -95,7 +95,7 @@ def _load_files(exports: Exports, workspace: Workspace, problems: Problems) -> l
                 yield outcome
 
     with (
-        progress(f"Reading {printable(exports.pattern)}", len(paths)) as advance,
+        progress(f"Reading {printable(exports.pattern)}", len(paths), "files") as advance,
         ThreadPoolExecutor(BATCHES_AT_ONCE) as pool,
     ):
         try:
