@@ -4,13 +4,14 @@ Oracle: the rows that each test inserts.
 """
 
 import json
-import shutil
+import re
 import socket
 from pathlib import Path
 
 import pytest
+from prefect.workers.process import ProcessWorker
 
-from support.nightly import make_plant
+from support.nightly import eventually, make_plant
 
 ROOT = Path(__file__).parents[2]
 
@@ -19,15 +20,34 @@ def crack_like(out):
     return json.loads((out / "result.json").read_bytes())["counts"]["crack_like"]
 
 
-def test_prefect_yaml_deploys_to_a_work_pool(operator, postgres):
-    make_plant(postgres, operator.folder)
-    shutil.copy(ROOT / "prefect.yaml", operator.folder)
-    operator.run("prefect", "work-pool", "create", "ndescope", "--type", "process")
+def test_two_workers_share_the_studies_of_a_work_pool(operator, postgres):
+    """The repository's prefect.yaml, with the manual's entry for a second study."""
+    folder, study = operator.folder, make_plant(postgres, operator.folder).read_text("utf-8")
+    postgres.run("create view flanges as select * from holes where id > 1000")
+    (folder / "flanges.toml").write_text(study.replace('"holes"', '"flanges"'), "utf-8")
+    entry = re.search(r"```yaml\n(.*?)```", (ROOT / "docs/nightly.md").read_text("utf-8"), re.S)[1]
+    (folder / "prefect.yaml").write_text(
+        (ROOT / "prefect.yaml").read_text("utf-8") + entry, "utf-8"
+    )
+    operator.server.post(
+        "/work_pools/",
+        json={
+            "name": "ndescope",
+            "type": "process",
+            "base_job_template": ProcessWorker.get_default_base_job_template(),
+        },
+    )
     operator.run("prefect", "--no-prompt", "deploy", "--all")
-    operator.start("prefect", "worker", "start", "--pool", "ndescope")
-    assert operator.let_night_fall().hour == 3
-    assert operator.endings(1) == ["COMPLETED"], operator.printed()
-    assert crack_like(operator.folder / "out") == 1
+    for _ in range(2):
+        operator.start("prefect", "worker", "start", "--pool", "ndescope", "--limit", "1")
+    with postgres.engine.connect() as blocker:
+        blocker.exec_driver_sql("begin; lock table holes")
+        assert [operator.let_night_fall(name).hour for name in ("nightly", "flanges")] == [3, 3]
+        # A worker takes one run at a time, so two at once are on two workers.
+        eventually(lambda: len(operator.flow_runs("RUNNING")) == 2, explain=operator.printed)
+        blocker.exec_driver_sql("rollback")
+    assert operator.endings(2) == ["COMPLETED", "COMPLETED"], operator.printed()
+    assert (crack_like(folder / "out"), crack_like(folder / "flanges")) == (1, 0)
 
 
 @pytest.mark.parametrize(

@@ -81,17 +81,17 @@ class Operator:
     def printed(self):
         return self.log.read_text("utf-8", errors="replace")
 
-    def flow_runs(self, state):
+    def flow_runs(self, state, names=("nightly", "flanges")):
         wanted = {
-            "deployments": {"name": {"any_": ["nightly"]}},
+            "deployments": {"name": {"any_": list(names)}},
             "flow_runs": {"state": {"type": {"any_": state.split()}}},
             "sort": "EXPECTED_START_TIME_ASC",
         }
         return self.server.post("/flow_runs/filter", json=wanted).json()
 
-    def let_night_fall(self):
+    def let_night_fall(self, name="nightly"):
         """Bring the schedule's next run forward to now. Gives the time that it was due."""
-        run = eventually(lambda: self.flow_runs("SCHEDULED"), explain=self.printed)[0]
+        run = eventually(lambda: self.flow_runs("SCHEDULED", [name]), explain=self.printed)[0]
         assert run["auto_scheduled"]
         now = {"scheduled_time": datetime.now(UTC).isoformat()}
         state = {"state": {"type": "SCHEDULED", "state_details": now}, "force": True}

@@ -47,11 +47,13 @@ def prefect_api(prefect_log):
 @pytest.fixture
 def on_prefect(prefect_api):
     """Flows called in this process report to the server. Gives an HTTP client for its API."""
+    from prefect.client.base import PrefectHttpxSyncClient
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
     with (
         temporary_settings({PREFECT_API_URL: prefect_api}),
-        httpx.Client(base_url=prefect_api, trust_env=False, timeout=60) as client,
+        # It tries again when the server says that its own database is busy.
+        PrefectHttpxSyncClient(base_url=prefect_api, trust_env=False, timeout=60) as client,
     ):
         yield client
 
