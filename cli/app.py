@@ -72,6 +72,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # The process is ours. Sweeping the libraries' many objects would take a fifth of a run.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
+        if sys.argv[1:2] == ["run"]:
+            from ..reports.chart_warm_up import start_warming_up
+
+            start_warming_up()  # The other core has nothing to do while the libraries load.
     try:
         with _plain_logs(), explaining_server_faults():
             status = app(arguments, exit_on_error=False, result_action="return_value")

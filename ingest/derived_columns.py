@@ -14,6 +14,7 @@ remarks      for a record that rejects something, the text of the columns that n
 import polars as pl
 
 from ..schemas.fields import LIST_FIELDS, REJECTION_FIELDS, UNIT_FIELDS
+from ..schemas.record_listing import run_starts
 from ..schemas.records import FIELD_TYPES, MOST_REJECTIONS_ON_A_FORM, SERIAL_OR_FORM
 from ..schemas.study import Study
 from .mapping import Mapped, is_mapped
@@ -64,6 +65,7 @@ def _with_keys(records: pl.DataFrame) -> pl.DataFrame:
     """Versions of a record share `form_key` and `feature_key`. A unit's share `unit_key`."""
     unit = [pl.col("part_number"), SERIAL_OR_FORM, pl.col("feature_group")]
     unit_key = pl.struct(e.str.to_lowercase().alias(str(i)) for i, e in enumerate(unit)).hash(2)
+    unit_key = pl.lit(_once_for_each_run(records.select(*UNIT_FIELDS, "form_id"), unit_key))
     form_key = pl.col("form_id").hash(1)
     if records["form_id"].has_nulls():
         row_key = pl.struct(*UNIT_FIELDS, "inspected_at", "unmapped_cells", "ignored_cells").hash(4)
@@ -72,6 +74,12 @@ def _with_keys(records: pl.DataFrame) -> pl.DataFrame:
         unit_key = pl.when(SERIAL_OR_FORM.is_null()).then(row_key).otherwise(unit_key)
     feature_key = pl.col("feature_id").str.to_lowercase().hash(3)
     return records.with_columns(form_key=form_key, unit_key=unit_key, feature_key=feature_key)
+
+
+def _once_for_each_run(table: pl.DataFrame, value: pl.Expr) -> pl.Series:
+    """A value for each row. A form's rows come together, so few differ from the row before."""
+    starts = run_starts(table)
+    return table.filter(starts).select(value).to_series().gather(starts.cum_sum() - 1)
 
 
 def _with_rejected_ids(records: pl.DataFrame) -> pl.DataFrame:

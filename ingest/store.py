@@ -51,7 +51,7 @@ class Store:
 
     def get(self, shelf: Shelf, digest: str) -> pl.DataFrame:
         """A table."""
-        return self.scan(shelf, digest).collect()
+        return self.scan(shelf, digest).collect(engine="in-memory")
 
     def holds(self, shelf: Shelf, digest: str) -> bool:
         """Whether a table is there, unaltered. It is hashed again only after a write."""

@@ -1,8 +1,9 @@
 """Starts the chart renderer early. Its first chart takes most of a second, on one core."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from functools import cache
 
 import vl_convert
 
@@ -13,9 +14,20 @@ _SMALL_CHART = {
 }
 
 
+@cache
+def start_warming_up() -> Future[str]:
+    """Draw a small chart on another thread, once in the life of the process."""
+    pool = ThreadPoolExecutor(1)
+    drawn = pool.submit(vl_convert.vegalite_to_svg, _SMALL_CHART, allowed_base_urls=[])
+    pool.shutdown(wait=False)
+    return drawn
+
+
 @contextmanager
 def warming_up_charts() -> Iterator[None]:
-    """Draws a small chart on another thread while the body runs."""
-    with ThreadPoolExecutor(1) as pool:
-        pool.submit(vl_convert.vegalite_to_svg, _SMALL_CHART, allowed_base_urls=[])
+    """Has the renderer start while the body runs."""
+    drawn = start_warming_up()
+    try:
         yield
+    finally:
+        wait([drawn])

@@ -104,6 +104,15 @@ def summed(rows: pl.DataFrame, level: Level) -> pl.DataFrame:
     return both.sort("place").select(_COLUMNS).collect()
 
 
+def run_starts(table: pl.DataFrame) -> pl.Series:
+    """Whether each row is the first, or differs from the one before it."""
+    differs = pl.repeat(False, max(table.height - 1, 0), eager=True)
+    for column in table:
+        if column.null_count() < table.height:
+            differs |= column[1:].ne_missing(column[:-1])
+    return pl.concat([pl.Series([True]), differs], rechunk=True).head(table.height)
+
+
 def form_sums(ledger: pl.DataFrame) -> pl.DataFrame | None:
     """A ledger's rows, summed wherever those of one form stand together.
 
@@ -111,8 +120,7 @@ def form_sums(ledger: pl.DataFrame) -> pl.DataFrame | None:
     """
     # The rule settles the fate, so that need not be compared.
     keys = ledger.lazy().pipe(listed).select(key for key in _KEYS if key != "fate")
-    differs = pl.any_horizontal(pl.all().ne_missing(pl.all().shift()))
-    starts = keys.select(differs).collect(engine="in-memory").to_series().arg_true()
+    starts = run_starts(keys.collect(engine="in-memory")).arg_true()
     rejecting = (ledger["rejections"] > 0).arg_true()
     if 2 * (len(starts) + len(rejecting)) >= ledger.height:
         return None

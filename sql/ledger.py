@@ -9,7 +9,7 @@ from ..ingest.store import Store
 from ..schemas.fields import UNIT_FIELDS
 from ..schemas.judged_tables import LedgerRow
 from ..schemas.manifest import Stored
-from ..schemas.record_listing import form_sums
+from ..schemas.record_listing import form_sums, run_starts
 from ..schemas.records import column_of, stored_fields, with_all_fields
 from .engine import checked
 from .rulebook import Rulebook
@@ -49,11 +49,12 @@ def store_ledger_part(
     ledger = judged.select(
         *("source", "line", "fate", "rule", "features", "rejections", "rejected_ids"),
         *(*stored_fields(rulebook.study.mapped_fields), "problem", "source_rows"),
-    ).cast({pl.Enum: pl.String})
+    )
+    forms = form_sums(ledger)
+    ledger = pl.DataFrame([_as_text(each) if each.dtype == pl.Enum else each for each in ledger])
     evidence = judged.filter((pl.col("rejections") > 0) | (pl.col("stage") == "post_hone"))
     sums = _sums(judged, rulebook)
     feature_ids = distinct_values(judged["feature_id"]).sort().to_frame()
-    forms = form_sums(ledger)
     evidence = evidence.cast({"applies": pl.Int64, "counts_without": pl.Int64})
     return LedgerPart(
         ledger=store.put("ledger", checked(ledger, LedgerRow)),
@@ -66,6 +67,11 @@ def store_ledger_part(
     )
 
 
+def _as_text(codes: pl.Series) -> pl.Series:
+    """Several times quicker than a cast, which copies each word."""
+    return codes.dtype.categories.gather(codes.to_physical()).alias(codes.name)
+
+
 def _sums(judged: pl.DataFrame, rulebook: Rulebook) -> pl.DataFrame:
     """Sums for every combination that the totals or the units tell apart."""
     columns = dict.fromkeys([*UNIT_FIELDS, *map(column_of, rulebook.grouping_fields)])
@@ -75,8 +81,8 @@ def _sums(judged: pl.DataFrame, rulebook: Rulebook) -> pl.DataFrame:
         form_id=pl.when(pl.col("serial_number").is_null()).then("form_id"),
     )
     # A form's rows come together, and grouping by their runs is far quicker than by their text.
-    starts = keys.select(pl.any_horizontal(pl.all().ne_missing(pl.all().shift()))).to_series()
-    sums = judged.group_by(starts.cum_sum().alias("run"), maintain_order=True).agg(
+    starts = run_starts(keys)
+    sums = judged.group_by(starts.cum_sum().alias("run").set_sorted(), maintain_order=True).agg(
         pl.col("source_rows", "features", "rejections", "reported").sum(),
         pl.min("line"),
         records=pl.len().cast(pl.Int64),
