@@ -63,11 +63,12 @@ def fracture_flow(
     checked_case = read_case(Path(case))
     if out is not None:
         make_folder(Path(out))
-    plan = plan_for(checked_case)
-    with fracture.growth_progress(plan, checked_case) as advance:
-        solved = solve(plan, threads=threads, advance=advance)
-    result = summarize(plan, solved)
-    write_report(result, out)
+    with fracture.charts_starting(out):
+        plan = plan_for(checked_case)
+        with fracture.growth_progress(plan, checked_case) as advance:
+            solved = solve(plan, threads=threads, advance=advance)
+        result = summarize(plan, solved)
+        write_report(result, out)
     return result
 
 

@@ -33,7 +33,7 @@ def run_fracture(
     checked_case = read_case(Path(case))
     if out is not None:
         make_folder(Path(out))  # A bad folder is better found before the long step than after.
-    with _charts_starting(out):
+    with charts_starting(out):
         plan = plan_for(checked_case)
         with growth_progress(plan, checked_case) as advance:
             solved = solve(plan, threads=threads, advance=advance)
@@ -48,13 +48,13 @@ def fracture_life(case: PathText, *, out: PathText | None = None) -> LifeResult:
     With `out`, report.html and result.json are written there. Raises `InputError` for a bad case.
     """
     checked_case = read_case(Path(case), to_sample=False)
-    with _charts_starting(out):
+    with charts_starting(out):
         result = deterministic_life(checked_case)
         write_report(result, out)
     return result
 
 
-def _charts_starting(out: PathText | None) -> AbstractContextManager[None]:
+def charts_starting(out: PathText | None) -> AbstractContextManager[None]:
     """Start the chart renderer on another thread, if there is a report to draw."""
     if out is None:
         return nullcontext()

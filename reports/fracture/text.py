@@ -11,7 +11,7 @@ from .any_result import AnyResult
 LENGTH, STRESS = {"si": "m", "us": "in"}, {"si": "MPa", "us": "ksi"}
 MISSES = {"independent": "are independent", "lasting": "last"}
 CAUSES = {
-    "depth": "the crack reaches the wall or the failure depth",
+    "depth": "the crack reaches the largest size allowed",
     "toughness": "K reaches the toughness",
     "net section": "the section that is left yields or is severed",
 }

@@ -6,6 +6,8 @@ from ...schemas.fracture.case import Case, Inspection, Pod
 from ...schemas.fracture.loads import Load
 from ...schemas.fracture.quantities import PARAMETERS, Distribution
 from ...schemas.wording import counted
+from .distributions import median
+from .doubts import UNITS, rate_in_words
 from .geometries import solution_for
 from .kernel import lanes
 from .rainflow import count_cycles
@@ -79,6 +81,11 @@ def choices_in(case: Case) -> Iterator[str]:
             if inspection.misses == "lasting"
             else "Misses are independent: each inspection is a new chance to find a flaw."
         )
+    if residual := median(case.residual.stress):
+        yield (
+            f"A residual stress of {residual:+g} {UNITS[case.case.units].stress} acts on the crack."
+        )
+    yield rate_in_words(case)
 
 
 def _load(load: Load) -> dict[str, str]:

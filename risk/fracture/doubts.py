@@ -46,6 +46,7 @@ _LENGTHS = {
 _TOUGHNESS, _HIGHEST_STRESS = (5.0, 400.0), 3500.0
 # At this range of K, metals from nickel alloys to magnesium grow by so many metres in a cycle.
 _REFERENCE_RANGE, _RATES = 20.0, (8e-9, 3e-5)
+_STEEL_AND_ALUMINIUM = (6e-8, 1e-6)
 # A cycle whose trough is within this share of its mean stress from zero starts from zero.
 _NEAR_ZERO = 0.2
 _NOTABLE_SHARE = 0.01
@@ -65,6 +66,19 @@ def doubts_about(case: Case) -> Iterator[str]:
             "The compressive residual stress is credited at every depth and for the whole life. "
             "Check that it reaches as deep as the crack grows, and that it does not relax."
         )
+
+
+def rate_in_words(case: Case) -> str:
+    """What C means, since a slip of units can leave it within the range of some other metal."""
+    units = UNITS[case.case.units]
+    k_range = _REFERENCE_RANGE / units.k
+    rate = median(case.material.C) * k_range ** exponent_of(case)
+    steel, aluminium = (each / units.metres for each in _STEEL_AND_ALUMINIUM)
+    return (
+        f"The constant C gives {rate:.1e} {units.length} of growth in a cycle of {k_range:.3g} "
+        f"{units.stress} sqrt({units.length}), where a steel has roughly {steel:.0e} and an "
+        f"aluminium alloy {aluminium:.0e}."
+    )
 
 
 def doubt_about_coefficient(coefficient: float, exponent: float, units: Units) -> str | None:

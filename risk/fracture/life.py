@@ -48,7 +48,11 @@ def deterministic_life(case: Case, *, with_inputs: bool = True) -> LifeResult:
         critical_initial_size=float(factored),
         critical_initial_size_unfactored=float(unfactored),
         growth=_path(parts, size, growth),
-        warnings=(*_doubts_about_life(case, growth, basis), *doubts_about(case)),
+        warnings=(
+            *_doubts_about_life(case, growth, basis),
+            *_doubts_about_critical_size(parts, factored),
+            *doubts_about(case),
+        ),
         missions_to_breakthrough=_breakthrough(case, size),
         input_curves=input_curves(case) if with_inputs else None,
     )
@@ -187,6 +191,20 @@ def _doubts_about_life(case: Case, growth: Growth, basis: str) -> Iterator[str]:
             f"The crack is outside the valid range of the stress intensity solution{share}, and "
             "the solution is extrapolated. It does not cover a crack with "
             f"{', or with '.join(left)}."
+        )
+
+
+def _doubts_about_critical_size(parts: Parts, size: float) -> Iterator[str]:
+    if np.isinf(size):
+        yield (
+            f"No flaw up to a size of {_LARGEST:,.0f} breaks this model, so its critical initial "
+            "flaw size is given as unlimited. No real part is like that: give its width, and check "
+            "its loads and any residual stress."
+        )
+    elif size > 0.999 * deepest(parts) and solution_beyond_wall(parts.case):
+        yield (
+            "Every flaw within the wall lasts long enough, so the critical initial flaw size is "
+            "given as the wall itself. Flaws that start through the wall were not tried."
         )
 
 

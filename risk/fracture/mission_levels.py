@@ -4,7 +4,7 @@ The first missions are flown one by one. Later ones are taken in blocks that are
 time already flown. In each block the hardest mission, which is the one that can break the part, is
 flown at its own level and at a random place. The others are flown at one level that is drawn in
 proportion to the growth that it causes, with their cycles weighted back, so that their mean growth
-is right for any growth equation.
+is right for any growth equation. The weight also carries the scatter of their total growth.
 
 Three scores of the importance sample steer the draw: the level of the hardest mission of all, when
 it comes, and how hard the other missions are on the whole.
@@ -13,7 +13,7 @@ it comes, and how hard the other missions are on the whole.
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -120,10 +120,9 @@ class _Missions:
                 yield Stretch(start, 1.0, self._decibels(score))
             else:
                 before = np.floor(self._uniform(block, 1) * length)
-                yield Stretch(start, before, *self._below(score, self._uniform(block, 2)))
+                yield self._others(start, before, score, block, 2)
                 yield Stretch(start + before, 1.0, self._decibels(score))
-                after = self._below(score, self._uniform(block, 3))
-                yield Stretch(start + before + 1, length - before - 1, *after)
+                yield self._others(start + before + 1, length - before - 1, score, block, 4)
             start += length
         yield Stretch(start, np.inf, self._decibels(top))
 
@@ -149,15 +148,36 @@ class _Missions:
         for block in range(blocks):
             yield largest + np.where(place == block, 0.0, special.log_ndtr(noise(block) + shift))
 
-    def _below(self, ceiling: Floats, uniform: Floats) -> tuple[Floats, Floats]:
-        """A level under the score `ceiling`, and the weight that its cycles then take."""
-        growth = 10 ** (self.exponent * self._decibels(_SCORES) / 20)
-        cells = np.diff(special.ndtr(_SCORES)) * np.sqrt(growth[1:] * growth[:-1])
-        so_far = np.append(0.0, np.cumsum(cells))
+    def _others(
+        self, start: Values, length: Floats, ceiling: Floats, block: int, use: int
+    ) -> Stretch:
+        """Missions whose scores are all under `ceiling`.
+
+        They are flown at one level, which is drawn in proportion to the growth that it causes. The
+        weight on their cycles gives their total growth its true mean and variance.
+        """
+        so_far, squares = self._moments
         ceiling = np.clip(ceiling, _SCORES[1], _SCORES[-1])
-        below = np.interp(ceiling, _SCORES, so_far)
-        decibels = self._decibels(np.interp(uniform * below, so_far, _SCORES))
-        return decibels, below / special.ndtr(ceiling) / 10 ** (self.exponent * decibels / 20)
+        place = np.minimum((ceiling - _SCORES[0]) / (_SCORES[1] - _SCORES[0]), len(_SCORES) - 1.001)
+        cell, part = place.astype(np.intp), place % 1
+        first, second = (x[cell] + part * (x[cell + 1] - x[cell]) for x in (so_far, squares))
+        share = special.ndtr(ceiling)
+        decibels = self._decibels(np.interp(self._uniform(block, use) * first, so_far, _SCORES))
+        variance = np.log1p(np.maximum(second * share / first**2 - 1, 0) / np.maximum(length, 1))
+        luck = np.exp(
+            np.sqrt(variance) * special.ndtri(self._uniform(block, use + 1)) - variance / 2
+        )
+        return Stretch(start, length, decibels, luck * first / share / self._growth(decibels))
+
+    @cached_property
+    def _moments(self) -> tuple[Floats, Floats]:
+        """The integrals of a mission's growth, and of its square, up to each of the scores."""
+        growth = self._growth(self._decibels((_SCORES[1:] + _SCORES[:-1]) / 2))
+        cells = np.diff(special.ndtr(_SCORES)) * growth
+        return np.append(0.0, np.cumsum(cells)), np.append(0.0, np.cumsum(cells * growth))
+
+    def _growth(self, decibels: Floats) -> Floats:
+        return np.asarray(np.exp(self.exponent * np.log(10) / 20 * decibels))
 
     def _decibels(self, score: Floats) -> Floats:
         level = self.parts.case.scatter.decibels
@@ -166,7 +186,7 @@ class _Missions:
 
     def _uniform(self, block: int, use: int) -> Floats:
         """A number that depends only on the part's seed: the SplitMix64 generator, by counter."""
-        step = np.uint64((4 * block + use + 1) * 0x9E3779B97F4A7C15 % 2**64)
+        step = np.uint64((8 * block + use + 1) * 0x9E3779B97F4A7C15 % 2**64)
         bits = np.asarray(self.parts.drawn[_SEED]).astype(np.uint64) + step
         bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
         bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)

@@ -82,13 +82,15 @@ def fit_rates(specimens: Sequence[Rates], units: str) -> RateFit:
     line = np.log(middle) + m * at
     band = np.exp([at, line - reach, line, line + reach]).T.tolist()
     bends = _is_bent(x, within(x), within(x**2), residuals)
+    length, stress, *_ = UNITS[units]
+    in_units = f"C is for {length} per cycle and {stress} sqrt({length})."
     return RateFit(
         units=units,
         m=m,
         m_error=noise / float(np.sqrt(squares)),
         C=middle,
         shape=shape,
-        toml=f'[material]\nlaw = "paris"\nm = {inline_toml(m)}\nC = {coefficient}',
+        toml=f'[material] # {in_units}\nlaw = "paris"\nm = {inline_toml(m)}\nC = {coefficient}',
         coefficients={
             each.specimen: float(np.exp(c)) for each, c in zip(specimens, intercepts, strict=True)
         },

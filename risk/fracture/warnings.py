@@ -74,10 +74,11 @@ def _about_load_level(case: Case, result: FractureResult) -> Iterator[str]:
     for_life = isinstance(scatter.decibels, Distribution) and scatter.drawn == "part"
     if for_life and result.missions > 1 and by_peak > 0.1:
         yield (
-            f"{by_peak:.0%} of the failures are set off by a peak load, and each part keeps one "
-            "load level for life. If the level varies from flight to flight, every flight is a "
-            "new chance of a high peak, and the POF can be far higher. To assess that, set "
-            'scatter.drawn = "mission".'
+            f"{by_peak:.0%} of the failures come when a mission's highest stress breaks the "
+            "cracked part, and each part keeps one load level for life. If the level varies from "
+            "flight to flight, every flight is a new chance of a high stress. The POF can then "
+            "be far higher, or lower if it is mostly the growth that scatters. To assess that, "
+            'set scatter.drawn = "mission".'
         )
 
 
