@@ -81,6 +81,8 @@ def add_up(
         for name in ("units", "feature_ids")
     )
     look_alikes = find_look_alikes(units, feature_ids.to_series(), ledger, store)
+    sizes = _sizes(rejections, ledger if "flaw_size" in study.mapped_fields else [], store)
+    uncounted = sizes.filter(~pl.col("crack_like"))
     tally = Tally(
         counts=counts,
         records_read=sum(batch.records for batch in intake.batches),
@@ -94,7 +96,8 @@ def add_up(
         .sort("day"),
         groups={field: _group(field, counted, rejections) for field in rulebook.grouping_fields},
         rejections=rejections,
-        sizes=_sizes(rejections, ledger if "flaw_size" in study.mapped_fields else [], store),
+        sizes=sizes.drop("place"),
+        largest_uncounted_at=uncounted["place"][-1] if uncounted.height else None,
         review=tuple(ReviewItem(*item) for item in shown[:, :4].iter_rows()),
         review_totals=dict(review.group_by("kind", maintain_order=True).len().iter_rows()),
         field_names=intake.field_names,
@@ -247,23 +250,27 @@ def _group(field: str, counted: pl.DataFrame, rejections: pl.DataFrame) -> pl.Da
 
 
 def _sizes(rejections: pl.DataFrame, ledger: Sequence[str], store: Store) -> pl.DataFrame:
-    sizes = rejections.drop_nulls("flaw_size").select("flaw_size", "crack_like", rejected=True)
+    """Each sized flaw, from the smallest up, and the `place` at which its record is found."""
+    feature = [*UNIT_FIELDS, "feature_id"]
+    named = pl.concat_str(feature, separator=" / ", ignore_nulls=True)
+    place = pl.format("{} ({}, line {})", named, "source", "line")
+    sized = rejections.drop_nulls("flaw_size")
+    sizes = sized.select("flaw_size", "crack_like", rejected=True, place=place)
     if ledger:
-        feature = [*UNIT_FIELDS, "feature_id"]
         folded = pl.col("feature_id").str.to_lowercase()
         not_rejected = (
             with_all_fields(pl.concat(store.scan("ledger", part) for part in ledger))
             .filter(
                 pl.col("flaw_size") > 0, pl.col("fate").is_in(fates_in_scope()), stage="initial"
             )
-            .with_columns(folded, SERIAL_OR_FORM)
+            .with_columns(folded, SERIAL_OR_FORM, place=place)
             .join(rejections.lazy().with_columns(folded), feature, "anti", nulls_equal=True)
             .group_by(feature)
-            .agg(pl.max("flaw_size"))
-            .select("flaw_size", crack_like=False, rejected=False)
+            .agg(pl.max("flaw_size"), pl.col("place").sort_by("flaw_size", "place").last())
+            .select("flaw_size", crack_like=False, rejected=False, place="place")
         )
         sizes = pl.concat([sizes, not_rejected.collect()])
-    columns = ("flaw_size", "rejected", "crack_like")
+    columns = ("flaw_size", "rejected", "crack_like", "place")
     return sizes.filter(pl.col("flaw_size") > 0).select(columns).sort(columns)
 
 

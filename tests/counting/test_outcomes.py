@@ -90,7 +90,9 @@ def test_each_feature_has_its_largest_size_once(tmp_path):
         hole("3", "h2", "report", flaw_size="0.012"),
         hole("1", "H3", "reject"),
     ]
-    assert tally_of(tmp_path, rows).sizes.rows() == [(0.012, False, False), (0.05, True, True)]
+    tally = tally_of(tmp_path, rows)
+    assert tally.sizes.rows() == [(0.012, False, False), (0.05, True, True)]
+    assert tally.largest_uncounted_at.endswith(" / h2 (exports/et.csv, line 5)")
 
 
 def test_quarantined_records_add_nothing_and_their_rejections_stay_unresolved(tmp_path):
