@@ -33,7 +33,11 @@ class Store:
     def put(self, shelf: Shelf, frame: pl.DataFrame) -> str:
         """Store a table and return its name."""
         buffer = io.BytesIO()
-        frame.write_parquet(buffer, compression="zstd", compression_level=1, statistics=False)
+        # Only the ledger is read a row at a time. Columns that are in one piece are quicker to use.
+        group = None if shelf == "ledger" else max(frame.height, 1)
+        frame.write_parquet(
+            buffer, compression="zstd", compression_level=1, statistics=False, row_group_size=group
+        )
         digest = hashlib.sha256(buffer.getbuffer()).hexdigest()
         with self._lock:
             if not self.holds(shelf, digest):

@@ -43,6 +43,7 @@ def judge_records(
         chain = RuleChain(connection, rulebook.rules)
         chain.build(NARROWED)
         _refuse_ties(connection)
+        connection.execute("drop table candidates_superseded")
         for verdicts in select_verdicts(chain):
             judged += verdicts.height
             yield verdicts

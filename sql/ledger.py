@@ -2,6 +2,7 @@
 
 from datetime import date
 
+import numpy as np
 import polars as pl
 
 from ..ingest.named_text import distinct_values
@@ -51,8 +52,8 @@ def store_ledger_part(
         *(*stored_fields(rulebook.study.mapped_fields), "problem", "source_rows"),
     )
     forms = form_sums(ledger)
-    ledger = pl.DataFrame([_as_text(each) if each.dtype == pl.Enum else each for each in ledger])
-    evidence = judged.filter((pl.col("rejections") > 0) | (pl.col("stage") == "post_hone"))
+    ledger = pl.DataFrame([_as_text(each) for each in ledger])
+    evidence = judged[((judged["rejections"] > 0) | (judged["stage"] == "post_hone")).arg_true()]
     sums = _sums(judged, rulebook)
     feature_ids = distinct_values(judged["feature_id"]).sort().to_frame()
     evidence = evidence.cast({"applies": pl.Int64, "counts_without": pl.Int64})
@@ -67,9 +68,11 @@ def store_ledger_part(
     )
 
 
-def _as_text(codes: pl.Series) -> pl.Series:
+def _as_text(column: pl.Series) -> pl.Series:
     """Several times quicker than a cast, which copies each word."""
-    return codes.dtype.categories.gather(codes.to_physical()).alias(codes.name)
+    if not isinstance(column.dtype, pl.Enum):
+        return column
+    return column.dtype.categories.gather(column.to_physical()).alias(column.name)
 
 
 def _sums(judged: pl.DataFrame, rulebook: Rulebook) -> pl.DataFrame:
@@ -82,13 +85,26 @@ def _sums(judged: pl.DataFrame, rulebook: Rulebook) -> pl.DataFrame:
     )
     # A form's rows come together, and grouping by their runs is far quicker than by their text.
     starts = run_starts(keys)
-    sums = judged.group_by(starts.cum_sum().alias("run").set_sorted(), maintain_order=True).agg(
-        pl.col("source_rows", "features", "rejections", "reported").sum(),
-        pl.min("line"),
-        records=pl.len().cast(pl.Int64),
-        newest=pl.max("inspected_at"),
+    firsts = starts.arg_true()
+    sums = _run_totals(judged, firsts)
+    return keys[firsts].hstack(sums).cast({pl.Enum: pl.String})
+
+
+def _run_totals(judged: pl.DataFrame, firsts: pl.Series) -> pl.DataFrame:
+    """The totals of the rows from each of `firsts` up to the next."""
+    at = firsts.cast(pl.Int64).to_numpy()
+    summed = ("source_rows", "features", "rejections", "reported")
+    times = judged["inspected_at"]
+    # numpy reads a missing time as the least of all numbers, and polars reads that back as null.
+    newest = np.maximum.reduceat(times.to_numpy().view(np.int64), at).view("datetime64[us]")
+    return pl.DataFrame(
+        {
+            **{name: np.add.reduceat(judged[name].fill_null(0).to_numpy(), at) for name in summed},
+            "line": np.minimum.reduceat(judged["line"].to_numpy(), at),
+            "records": np.diff(at, append=judged.height),
+            "newest": newest,
+        }
     )
-    return keys.filter(starts).hstack(sums.drop("run")).cast({pl.Enum: pl.String})
 
 
 def _totals(sums: pl.DataFrame, rulebook: Rulebook) -> pl.DataFrame:

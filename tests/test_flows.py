@@ -3,6 +3,7 @@
 import ast
 import inspect
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import pytest
 from prefect import Task
@@ -11,6 +12,7 @@ from prefect.cache_policies import NO_CACHE
 from ndescope import flows
 from ndescope.flows import descope, fracture, pod
 from ndescope.flows.prefect_setup import flow, task
+from ndescope.flows.steps import progress
 
 # What only a run with Prefect does.
 FLOW_ONLY = (
@@ -69,3 +71,13 @@ def test_a_configured_task_retries_and_its_arguments_are_not_walked(on_prefect):
 
     assert flow(lambda: fail_once.with_options(retries=1)(large, second=large))() == 1
     assert received == [True, True]
+
+
+def test_a_log_gets_the_count_of_work_done_now_and_then(monkeypatch):
+    clock, lines = iter([0, 1, 6, 6, 7]), []
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    monkeypatch.setattr(progress.log, "info", lines.append)
+    with progress.progress("Mapping", 3_000, "rows") as advance:
+        for _ in range(3):
+            advance(1_000)
+    assert lines == ["Mapping", "Mapping: 2,000 of 3,000 rows"]

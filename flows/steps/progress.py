@@ -9,7 +9,7 @@ from threading import Lock
 
 log = logging.getLogger("ndescope")
 
-SECONDS_BETWEEN_LINES = 5.0
+_SECONDS_BETWEEN_LINES = 5.0
 
 
 @contextmanager
@@ -38,7 +38,7 @@ def _log_lines(description: str, _: float | None) -> Iterator[Callable[[float, s
 
     def show(_: float, text: str) -> None:
         nonlocal last_line
-        if time.monotonic() - last_line >= SECONDS_BETWEEN_LINES:
+        if time.monotonic() - last_line >= _SECONDS_BETWEEN_LINES:
             last_line = time.monotonic()
             log.info(text)
 

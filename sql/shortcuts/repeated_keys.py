@@ -52,7 +52,7 @@ def register_repeated_keys(
 def _repeated(batches: Sequence[pl.LazyFrame], key: pl.Expr, most: int) -> pl.Series:
     keys, filled = np.empty(most, np.uint64), 0
     for batch in batches:
-        found = batch.select(key).collect().to_series()
+        found = batch.select(key).collect(engine="in-memory").to_series()
         keys[filled : filled + len(found)] = found.to_numpy()
         filled += len(found)
     ordered = keys[:filled]
