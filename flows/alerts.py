@@ -22,12 +22,12 @@ _ABOUT = {
     "unsigned_ruling": (pl.col("decision") == "cleared")
     & (pl.col("decided_by").is_null() | pl.col("decided_on").is_null()),
 }
+_OF_THE_RATE = ("unstable", "clustered", "dissimilar", "above_baseline")
+_ALL_OF_X = "The study's crack-like rejections, the latest first, are:"
 # Here a further rejection is told of as crack-like, so these are named only with a new concern.
 _FIRST_ABOUT = {
     "unresolved": (pl.col("outcome") == "unresolved") & pl.col("decision").is_null(),
-    **dict.fromkeys(
-        ("unstable", "clustered", "dissimilar", "above_baseline"), pl.col("crack_like")
-    ),
+    **dict.fromkeys(_OF_THE_RATE, pl.col("crack_like")),
 }
 _REJECTION_FIELDS = ("part_number", "serial_number", "feature_group", "feature_id", "outcome")
 
@@ -69,7 +69,8 @@ class _Change:
 
     def new_crack_like(self) -> Iterator[Alert]:
         if count := self._new_in_x.height:
-            since = "not seen before" if self._told else "in the first run"
+            at_first = "in the first run" if self._run.number == 1 else "in the history so far"
+            since = "not seen before" if self._told else at_first
             message = f"{counted(count, 'crack-like rejection')} {since}."
             yield self._naming("crack-like.new", message, self._new_in_x, new=count)
 
@@ -110,7 +111,7 @@ class _Change:
         if test["alarm"] and not (old and old["alarm"]):
             message = (
                 "The rate of crack-like rejections has risen. The sequential test, which allows "
-                f"for being read every night, raised its alarm on {test['alarm_on']}."
+                f"for being read every night, raised its alarm on {test['alarm_on']}. {_ALL_OF_X}"
             )
             latest = _latest_first(self._rejections.filter("crack_like"))
             details = {"e_value": test["e_value"], "p_value": control["p_value"]}
@@ -144,7 +145,12 @@ class _Change:
             elif code in _FIRST_ABOUT and code not in known:
                 named = _latest_first(self._rejections.filter(_FIRST_ABOUT[code]))
             if code not in known or named.height:
-                message = f"New concern [{code}]: {shortened(' '.join(sentences), 1000)}"
+                text = shortened(" ".join(sentences), 1000)
+                message = f"New concern [{code}]: {text}"
+                if code in known:
+                    message = f"The concern [{code}] has grown: {text} New among them:"
+                elif code in _OF_THE_RATE and named.height:
+                    message += f" {_ALL_OF_X}"
                 yield self._naming("concern.new", message, named, code=code)
 
     def new_names(self) -> Iterator[Alert]:

@@ -49,6 +49,10 @@ def rejection_lines(rejections: pl.DataFrame, feature: str) -> list[str]:
     for row in rejections.head(MOST_LISTED).iter_rows(named=True):
         which = f"{feature} {_short(row['feature_id'])}" if row["feature_id"] else f"one {feature}"
         state = _OUTCOMES.get(row["outcome"], row["outcome"])
+        if row.get("is_vanished") and row["outcome"] == "unresolved":
+            state = "the source has deleted or overwritten it, and it still counts"
+        elif row.get("is_erased") and row["outcome"] == "unresolved":
+            state = "a later edit of its form removed it, and it still counts"
         if row["decision"]:
             by = f" by {_short(row['decided_by'])}" if row["decided_by"] else ""
             state = f"ruled {row['decision'].replace('_', '-')}{by}"
@@ -79,7 +83,7 @@ def lost_inspections(before: KeptRun, after: KeptRun, feature: str) -> list[str]
         .agg(lost.sum())
         .filter(lost > 0)
         .group_by(UNIT_FIELDS)
-        .agg(ids=pl.col("feature_id").drop_nulls().sort())
+        .agg(ids=pl.col("feature_id").drop_nulls())
     )
     rows = listed.join(ids, UNIT_FIELDS, "left", nulls_equal=True, maintain_order="left")
     lines = [
@@ -96,8 +100,10 @@ def _unit(row: Mapping[str, Any]) -> str:
 
 
 def _some(ids: Sequence[str]) -> str:
-    shown = ", ".join(map(_short, ids[:_FEATURES_NAMED_ON_A_LINE]))
-    return f" ({shown}{' and others' * (len(ids) > _FEATURES_NAMED_ON_A_LINE)})" if ids else ""
+    in_order = sorted(ids, key=lambda name: (len(name), name))  # H2 comes before H10.
+    shown = ", ".join(map(_short, in_order[:_FEATURES_NAMED_ON_A_LINE]))
+    more = len(ids) - _FEATURES_NAMED_ON_A_LINE
+    return f" ({shown}{f' and {more:,} more' * (more > 0)})" if ids else ""
 
 
 def _short(text: str) -> str:

@@ -181,4 +181,7 @@ def _keep(name: str, trigger: EventTrigger | None, *actions: Any) -> None:
             list(actions),
             True,
         ):
-            client.update_automation(found[0].id, wanted)
+            # Prefect's update_automation leaves out defaults, some of which its server requires.
+            whole = wanted.model_dump(mode="json", include=wanted.model_fields_set)
+            path = {"id": found[0].id}
+            client.request("PUT", "/automations/{id}", path_params=path, json=whole)

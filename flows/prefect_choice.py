@@ -34,6 +34,12 @@ def explaining_server_faults() -> Iterator[None]:
         if not is_server_fault(error):
             raise
         remedy = "A single run can do without it, with --no-prefect."
+        if (response := getattr(error, "response", None)) is not None:
+            asked = f"{response.request.method} {response.request.url.path}"
+            what = f"the Prefect server answered {asked} with status {response.status_code}."
+            raise ConnectionError(
+                f"{what} Check its login settings, and its log. {remedy}"
+            ) from None
         raise ConnectionError(f"{SERVER_FAULT} {remedy}") from None
 
 

@@ -23,6 +23,7 @@ from prefect.schedules import Cron, Schedule
 from prefect.settings import get_current_settings
 from prefect.types.entrypoint import EntrypointType
 
+from ..history.kept_runs import kept_runs
 from ..history.output_files import make_folder
 from ..ingest.databases import check_database
 from ..schemas import InputError, Problem
@@ -31,7 +32,7 @@ from ..schemas.errors import quote
 from ..schemas.study import StudyFile, load_study
 from ..schemas.wording import shortened
 from . import notifications
-from .alerts_told import last_told
+from .alerts_told import last_told, record_told
 from .announce import report_link
 from .prefect_choice import SERVER_FAULT
 from .serve_watch import SECONDS_TO_LOAD_AUTOMATIONS, keeping_watch
@@ -106,7 +107,10 @@ def watch_deployment(name: str, address: str, silence: str | None, *, title: str
         remedy = "Deploy it first. `prefect deployment ls` lists those that there are."
         raise InputError(Problem(f"There is no deployment {quote(f'ndescope/{name}')}.", remedy))
     seconds = _usual_silence(served) if silence is None else _silence_in(silence)
-    link = report_link(Path(served.parameters.get("out", "")), served.parameters.get("report_url"))
+    out = Path(served.parameters.get("out", ""))
+    link = report_link(out, served.parameters.get("report_url"))
+    if notifications.stored_address(name) is None and kept_runs(out):
+        record_told(out, None)  # A new webhook has been told nothing, whatever has run before.
     notifications.set_up(name, served.id, address, title=title, link=link, silence=seconds)
     quiet = f", and so does {worded(seconds)} without a good run" if seconds else ""
     log.info("Alerts and failures go to the webhook%s.", quiet)

@@ -43,7 +43,10 @@ def kept(*rejections, concerns=(), alarm=False, status="stable", columns=("Resul
     inputs = [SimpleNamespace(tables=[SimpleNamespace(columns=columns)])]
     table = pl.DataFrame(list(rejections), SCHEMA)
     return SimpleNamespace(
-        result=lambda: result, table=lambda _: table, manifest=SimpleNamespace(inputs=inputs)
+        number=2,
+        result=lambda: result,
+        table=lambda _: table,
+        manifest=SimpleNamespace(inputs=inputs),
     )
 
 
@@ -90,7 +93,8 @@ def test_a_standing_concern_is_not_repeated_but_a_further_vanished_rejection_is_
     assert told(before, before) == {}
     after = kept(first, rejection("H2", is_vanished=True), concerns=codes)
     message, line = told(before, after)["ndescope.concern.new"]
-    assert ("[vanished]" in message, "hole H2" in line) == (True, True)
+    assert message.startswith("The concern [vanished] has grown")
+    assert "hole H2: the source has deleted or overwritten it" in line
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ from prefect.flow_engine import run_flow
 from prefect.states import Pending
 
 from ndescope.flows import descope_flow, notifications
+from ndescope.flows.serve import watch_deployment
 from support.nightly import eventually
 from support.postgres import PASSWORD
 from support.webhook import TOKEN
@@ -115,18 +116,19 @@ def test_a_week_of_nights(plant, webhook, operator, prefect_log, cli, monkeypatc
     folder, server = operator.folder, operator.server
     monkeypatch.setattr(notifications, "RETRY_WAITS_SECONDS", ())
     caplog.set_level("INFO")
+    assert cli("run", folder / "study.toml", "--out", folder / "out", "--prefect")[0] == 0
     service = operator.start("ndescope", *SERVE, *ALERTS)
     eventually(lambda: "Serving." in operator.printed(), explain=operator.printed)
     assert "26h without a good run" in operator.printed()
 
-    # Monday: the first run, on its schedule.
+    # Monday: the first run on the schedule. The webhook is new, so it is told all there is.
     due = operator.let_night_fall().astimezone(ZoneInfo("Asia/Tokyo"))
     assert (due.hour, due.minute, operator.endings(1)) == (3, 30, ["COMPLETED"]), operator.printed()
     concerns = json.loads((folder / "out/result.json").read_bytes())["concerns"]
     expect(
         webhook,
         operator,
-        r"1 crack-like rejection in the first run.\n- Part A, serial S60, hole H7: no reinsp",
+        r"1 crack-like rejection in the history so far.\n- Part A, serial S60, hole H7: no reinsp",
         *(rf"New concern \[{code}\]" for code in {concern["code"] for concern in concerns}),
     )
 
@@ -149,7 +151,7 @@ def test_a_week_of_nights(plant, webhook, operator, prefect_log, cli, monkeypatc
         webhook,
         operator,
         r"1 crack-like rejection not seen before.\n- Part A, serial S130, hole H2:",
-        r"fell from 12,150 to 12,050.\n- Part A, serial S60: 50 holes no longer counted \(H1, "
+        r"fell from 12,150 to 12,050.\n- Part A, serial S60: 50 holes no longer counted \(H1, H2, "
         r".*\n- Part A, serial S61: 50 holes",
         r"New concern \[vanished\].*\n- Part A, serial S60, hole H7:",
     )
@@ -208,6 +210,10 @@ def test_a_week_of_nights(plant, webhook, operator, prefect_log, cli, monkeypatc
     # The killed run has left no lock, and no alert is owed.
     assert night() == "Completed"
     expect(webhook, operator)
+    watch_deployment("nightly", webhook.address, "none", title="Renamed")
+    assert ["Renamed" in str(each["actions"]) for each in automations(server).values()] == [
+        True
+    ] * 2
     other = shutil.copy(folder / "study.toml", folder / "other.toml")
     assert "already runs another study" in cli("serve", other)[1]
 
