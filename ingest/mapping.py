@@ -165,7 +165,7 @@ def _read_column(
         if distinct.is_empty():
             return []
         parsed = parser.parse(name, distinct, cells)
-        at = cells.text.replace_strict(distinct, pl.int_range(len(distinct), eager=True))
+        at = cells.text.cast(pl.Enum(distinct)).to_physical()
         value = parsed["value"].gather(at)
         if "has_time" in parsed:
             reading.has_time = reading.has_time.fill_null(parsed["has_time"].gather(at))

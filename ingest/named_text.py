@@ -11,6 +11,7 @@ from ..schemas.read_options import DateOrder, DecimalMark
 
 # In the places of a grid's cells, the column that each stands in.
 HEADING = "heading"
+_ROWS_TRIED_FOR_RUNS = 2_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +83,10 @@ def trimmed(text: pl.Expr) -> pl.Expr:
 
 def distinct_values(text: pl.Series) -> pl.Series:
     """A column's values, each once. A form's rows come together, so dropping runs saves hashing."""
-    return text.filter(text.ne_missing(text.shift())).unique().drop_nulls()
+    head = text.head(_ROWS_TRIED_FOR_RUNS)
+    if len(text) > len(head) and head.rle_id()[-1] < len(head) / 4:
+        text = text.filter(text.ne_missing(text.shift()))
+    return text.unique().drop_nulls()
 
 
 def trim(text: pl.Series) -> pl.Series:

@@ -106,7 +106,9 @@ def _stacked(
     """Small tables share a part, which is read once for all of them."""
     columns = [named(name) for name in names]
     parts = dict.fromkeys(piece.part for piece in pieces)
-    frames = {part: store.scan("raw", part).select(columns).collect() for part in parts}
+    frames = {
+        part: store.scan("raw", part).select(columns).collect(engine="in-memory") for part in parts
+    }
     spans: list[tuple[str, int, int]] = []
     heights = []
     for piece in pieces:
