@@ -40,8 +40,10 @@ def timed(folder: Path, *arguments: str) -> Timing:
     """Seconds, peak GiB and output of one Python process. Needs Linux, for the memory."""
     start = time.perf_counter()
     command = [sys.executable, *arguments]
+    # The libraries were compiled when they were installed, and so would ndescope have been.
+    usual = {name: text for name, text in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
     with subprocess.Popen(
-        command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+        command, cwd=folder, env=usual, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
     ) as child:
         printed = child.stdout.read().decode()
         _, status, usage = os.wait4(child.pid, 0)

@@ -49,6 +49,7 @@ class _CompiledTemplates(jinja2.FileSystemBytecodeCache):
 
     def dump_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
         with suppress(OSError):
+            Path(self.directory).mkdir(exist_ok=True)
             super().dump_bytecode(bucket)
 
 
@@ -59,7 +60,7 @@ def _environment() -> jinja2.Environment:
     settings = f"{jinja2.__version__}-{zlib.crc32(here.read_bytes()):x}"
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(here.parent / "templates"),
-        bytecode_cache=_CompiledTemplates(str(here.parent / "__pycache__"), f"%s.{settings}.pyc"),
+        bytecode_cache=_CompiledTemplates(str(here.parent / "__pycache__"), f"%s.{settings}.jinja"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

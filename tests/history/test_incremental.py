@@ -64,7 +64,7 @@ def test_after_any_changes_an_incremental_run_equals_a_rebuild(
         lambda: [(folder / name).unlink() for name in ("small.csv", "0 new.csv")],
     ]
     run_study(study, tmp_path / "nightly")
-    amended = calls(incremental, "_amend")
+    amended = calls(incremental, "_amendments")
     for number, change in enumerate(changes):
         change()
         run_study(study, tmp_path / "nightly")
