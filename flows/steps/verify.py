@@ -27,7 +27,8 @@ from ...schemas.study import StudyFile
 from ...schemas.tally import Tally
 from ...schemas.wording import counted
 from . import counting as steps
-from .descope import count_without_keeping, grow_cracks, price_flight_risk
+from .counting import count_without_keeping
+from .descope import grow_cracks, price_flight_risk
 from .problems import Problems
 
 # What every release must agree on. Wording, charts and added keys may differ between releases.
