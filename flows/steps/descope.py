@@ -17,7 +17,6 @@ from ...schemas.study import StudyFile
 from ...schemas.tally import Tally
 from ..alerts_stale import stale_sources
 from . import counting as steps
-from .counting import count_without_keeping as count_without_keeping
 from .problems import Problems
 from .progress import log, progress
 from .sources import ingest_sources
