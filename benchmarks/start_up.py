@@ -30,6 +30,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         timed(folder, *NDESCOPE, "demo", "--out", ".")
+        # Otherwise `check` would start from the work that the demo's own run has saved.
+        for saved in ("warehouse", "runs"):
+            shutil.rmtree(folder / saved)
         rounds = []
         for _ in range(repeats):
             shutil.rmtree(folder / "out", ignore_errors=True)
