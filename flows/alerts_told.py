@@ -45,7 +45,7 @@ def record_told(out: Path, run: KeptRun | None) -> None:
 
 
 def _seals_on_the_server() -> set[str]:
-    """Release 0.2.0 kept this in a Prefect variable, named after the folder's path."""
+    """Release 0.1 kept this in a Prefect variable, named after the folder's path."""
     with get_client(sync_client=True) as client:
         wanted = {"variables": {"name": {"like_": "ndescope-"}}}
         variables = client.request("POST", "/variables/filter", json=wanted).json()

@@ -9,12 +9,12 @@ import polars as pl
 from ..ingest.shaping.provenance import Provenance
 from ..ingest.store import scan_files
 from ..schemas import InputError, Problem
-from ..schemas.audit_answers import Explanation
+from ..schemas.audit_answers import Explanation, SourceRow
 from ..schemas.errors import quote
 from ..schemas.fields import LIST_FIELDS, UNIT_FIELDS
 from ..schemas.records import SERIAL_OR_FORM, with_all_fields
 from ..sql.rule_table import label_of
-from .kept_runs import STUDY, KeptRun, find_run
+from .kept_runs import STUDY, KeptRun, kept_runs
 
 _VANISHED = "vanished"
 
@@ -45,16 +45,19 @@ def explain(run: KeptRun, term: str | None, fields: Mapping[str, str], limit: in
         raise InputError(Problem(f"no record in run {run.number} matches {asked}.", remedy))
     in_order = found.sort("inspected_at", "updated_at", "source", "line", nulls_last=True)
     provenance = cache(partial(_provenance, run))
+
+    def source_rows(record: dict[str, Any]) -> list[SourceRow]:
+        text = provenance(record["run"])
+        place = record["source"], record["line"], record["source_rows"]
+        return list(text.rows_of(*place)) if text else []
+
     return Explanation(
         run=run.number,
         matches=found.height,
         inspections=int(found.filter(fate="counted")["features"].sum()),
         records=[
-            (
-                {**r, "label": _label(r)},
-                list(provenance(r["run"]).rows_of(r["source"], r["line"], r["source_rows"])),
-            )
-            for r in in_order.head(limit).iter_rows(named=True)
+            ({**record, "label": _label(record)}, source_rows(record))
+            for record in in_order.head(limit).iter_rows(named=True)
         ],
         rejections=_rejections_of(found, run, hole),
     )
@@ -66,10 +69,16 @@ def _label(record: dict[str, Any]) -> str:
     return label_of(record["fate"], record["rule"])
 
 
-def _provenance(run: KeptRun, number: int) -> Provenance:
-    """The raw text of this run, or of the earlier one that read a lost record."""
+def _provenance(run: KeptRun, number: int) -> Provenance | None:
+    """The raw text of this run, or of the earlier one that read a lost record.
+
+    An exported run has no earlier ones beside it, and so no text for such a record.
+    """
     if number != run.number:
-        run = find_run(str(number), run.out)
+        earlier = [each for each in kept_runs(run.out) if each.number == number]
+        if not earlier:
+            return None
+        run = earlier[0]
         run.refuse_altered(STUDY)
         run.shelved("raw", run.manifest.raw_parts)
     return Provenance(run.study_file, run.manifest.inputs, run.store)

@@ -58,7 +58,7 @@ def _time(result: DescopeResult) -> _Found:
             yield "process_change", f"{changed} {text}"
     if stray := [each for each in result.history.bins if each.stray]:
         count = sum(each.inspections for each in stray)
-        text = f"Some are near {stray[0].first_day}. Check the dates."
+        text = f"Some are dated from {stray[0].first_day} to {stray[0].last_day}. Check the dates."
         dated = f"The records date {counted(count, 'inspection')} years away from the rest."
         yield "stray_dates", f"{dated} {text}"
 

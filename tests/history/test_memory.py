@@ -1,6 +1,7 @@
 """A rejection that an earlier run read stays in x, whatever happens to the source."""
 
 import random
+import shutil
 from collections import Counter
 
 import pytest
@@ -201,3 +202,9 @@ def test_over_random_nights_x_falls_only_where_a_reinspection_came(tmp_path, kin
         ]
         rows += [row for row in rng.sample(pool, 15) if row["stage"] == "initial"]
     assert rose >= 3
+
+
+def test_vanished_rejection_is_explained_without_the_run_that_read_it(changed, cli, tmp_path):
+    alone = shutil.copytree(changed, tmp_path / "out", ignore=shutil.ignore_patterns("000001"))
+    status, said = cli("explain", "deleted 1", "--out", alone)
+    assert (status, "The source no longer shows this rejection" in said) == (0, True)

@@ -75,7 +75,7 @@ def test_each_change_is_told_once_and_none_is_lost(on_prefect, postgres, study, 
     assert (worse["from"], worse["to"], worse["crack_like"], worse["run"]) == (2, 3, 2, 4)
     assert new["link"] == (out / "runs/000004/report.html").as_uri()
 
-    # A folder that release 0.2.0 told of has its mark in a Prefect variable, under the old path.
+    # A folder that release 0.1 told of has its mark in a Prefect variable, under the old path.
     (out / "warehouse/.told.json").unlink()
     Variable.set("ndescope-out-0123abcd", {"run": 1, "seal": kept_runs(out)[0].seal})
     assert last_told(out) == 1
