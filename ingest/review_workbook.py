@@ -7,7 +7,7 @@ import polars as pl
 
 from ..schemas import InputError, Problem
 from ..schemas.read_options import ReadOptions
-from .files import LINE, SmallTable, read_tables
+from .files import SmallTable, read_tables
 from .rulings import RULING_COLUMNS, RULING_TYPES, parse_rulings
 
 
@@ -19,8 +19,7 @@ def read_review(path: Path) -> tuple[pl.DataFrame, list[str]]:
         )
     rows, notes, found = [], [], False
     for sheet in read_tables(path, ReadOptions(), expected=RULING_COLUMNS, name=str(path)):
-        empty = pl.DataFrame(schema={LINE: pl.Int64, **dict.fromkeys(sheet.columns, pl.String)})
-        cells = pl.concat([empty, *(batch.select(empty.columns) for batch in sheet.batches)])
+        cells = sheet.collect()
         name = f"{path} [{sheet.member}]" if sheet.member else str(path)
         table = SmallTable(name, sheet.columns, [], None, cells)
         if not all(map(table.has, ("serial_number", "decision", "reason"))):

@@ -17,6 +17,7 @@ from ..schemas.records import MOST_REJECTIONS_ON_A_FORM
 from ..schemas.ruling_tables import TicketLog
 from ..schemas.sources import Source
 from ..schemas.study import StudyFile
+from ..schemas.toml_file import wording_of
 from .databases import read_database
 from .files import LINE, SmallTable, read_small_table
 from .rulings import (
@@ -60,14 +61,10 @@ def _fetched(study_file: StudyFile, index: int, folder: Path) -> Path:
         include={"url_env", "url_secret", "table", "query"}, exclude_none=True
     )
     try:
-        (table,) = (
-            pl.concat([pl.DataFrame(schema=dict.fromkeys(each.columns, pl.String)), *rows])
-            for each in read_database(Source(**keys))
-            for rows in [[batch.drop(LINE) for batch in each.batches]]
-        )
+        (table,) = (each.collect().drop(LINE) for each in read_database(Source(**keys)))
     except ValidationError as error:
         # Only the message: the input may be a URL with its password.
-        what = error.errors()[0]["msg"].removeprefix("Value error, ")
+        what = wording_of(error.errors()[0])
         raise InputError(study_file.problem(("rulings", index), what, "")) from None
     except InputError as error:
         fault = error.problems[0]

@@ -13,7 +13,7 @@ from ..values import decimal_marks_shown, parse_numbers
 from .hints import Hints
 from .origin import name_key, name_keys
 from .read import read_tables
-from .table import LINE, TextTable
+from .table import LINE
 
 _MOST_PROBLEMS = 10
 _MOST_NAMES_SHOWN = 30
@@ -92,7 +92,7 @@ def read_small_table(
     """
     name, hints = str(path), Hints(repeated=name_keys(repeated))
     tables = [
-        (table, _collect(table))
+        (table, table.collect())
         for table in read_tables(
             path, options, expected=[*required, *optional], name=name, hints=hints
         )
@@ -114,11 +114,6 @@ def read_small_table(
     ]
     place = f"{name} [{table.member}]" if table.member else name
     return SmallTable(place, table.columns, notes, table.decimal, frame)
-
-
-def _collect(table: TextTable) -> pl.DataFrame:
-    empty = pl.DataFrame(schema={LINE: pl.Int64, **dict.fromkeys(table.columns, pl.String)})
-    return pl.concat([empty, *(batch.select(empty.columns) for batch in table.batches)])
 
 
 def _match(column: str, columns: Sequence[str]) -> str | None:

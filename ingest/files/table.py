@@ -32,6 +32,11 @@ class TextTable:
     label_lines: dict[str, int] = field(default_factory=dict)
     counts_days_from_1904: bool = False
 
+    def collect(self) -> pl.DataFrame:
+        """Read all the batches into one frame, which has the columns even if it has no rows."""
+        empty = pl.DataFrame(schema={LINE: pl.Int64, **dict.fromkeys(self.columns, pl.String)})
+        return pl.concat([empty, *(batch.select(empty.columns) for batch in self.batches)])
+
 
 class Passed:
     """Gathers the lines that were passed over, to tell each kind in one note."""
