@@ -17,7 +17,7 @@ from ndescope.risk.control_charts import positions, sigma_limits
 from ndescope.risk.process_control import scan_for_change
 from ndescope.risk.sequential_test import ALARM_AT, e_values
 from ndescope.risk.similitude import compare_groups, rise_p_value
-from ndescope.schemas.study import Study
+from ndescope.schemas.study.study_file import Study
 
 BINS, PER_BIN, RATE = 110, 306, 6 / 33_630
 EVEN = np.full(BINS, PER_BIN)

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from ..schemas import InputError, Problem
-from ..schemas.errors import quote
+from ..schemas.wording import quote
 from .options import Out
 
 

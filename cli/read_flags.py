@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from cyclopts import Parameter
 
 if TYPE_CHECKING:
-    from ..schemas.read_options import ReadOptions
+    from ..schemas.study.read_options import ReadOptions
 
 
 @Parameter(name="*", group="Reading the file (each is worked out when not given)")
@@ -20,7 +20,7 @@ class ReadFlags:
 
     def to_options(self) -> "ReadOptions":
         """The same settings, checked. Raises `InputError`."""
-        from ..schemas.read_options import ReadOptions
+        from ..schemas.study.read_options import ReadOptions
         from ..schemas.toml_file import parse_flags
 
         return parse_flags(asdict(self), ReadOptions)

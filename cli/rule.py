@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from ..schemas.errors import printable
-from ..schemas.wording import counted, whole
+from ..schemas.wording import counted, printable, whole
 
 
 def rule(workbook: Path, /, *, study: Path = Path("study.toml"), out: Path | None = None) -> None:

@@ -8,10 +8,9 @@ from typing import Any
 import polars as pl
 
 from ..history.kept_runs import KeptRun
-from ..schemas.errors import quote
 from ..schemas.fields import fold
 from ..schemas.tally import LATE_PASS_DAYS
-from ..schemas.wording import counted, percent, shortened
+from ..schemas.wording import counted, percent, quote, shortened
 from .alerts_listing import MOST_LISTED, lost_inspections, only_in, rejection_lines
 
 # The rejections that a concern is about. Each further one is news, even while the concern stands.

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from ..history.kept_runs import KeptRun
-from ..schemas.study import Study
+from ..schemas.study.study_file import Study
 
 
 def stale_sources(study: Study, run: KeptRun) -> Iterator[str]:

@@ -28,9 +28,8 @@ from ..history.output_files import make_folder
 from ..ingest.databases import check_database
 from ..schemas import InputError, Problem
 from ..schemas.concern_codes import chosen_findings
-from ..schemas.errors import quote
-from ..schemas.study import StudyFile, load_study
-from ..schemas.wording import shortened
+from ..schemas.study.study_file import StudyFile, load_study
+from ..schemas.wording import quote, shortened
 from . import notifications
 from .alerts_told import last_told, record_told
 from .announce import report_link

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from ..schemas import InputError, Problem
-from ..schemas.errors import quote
+from ..schemas.wording import quote
 
 USUAL_TIME_LIMIT = "6h"
 NO_LIMIT = "none"

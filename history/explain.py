@@ -10,9 +10,9 @@ from ..ingest.shaping.provenance import Provenance
 from ..ingest.store import scan_files
 from ..schemas import InputError, Problem
 from ..schemas.audit_answers import Explanation, SourceRow
-from ..schemas.errors import quote
 from ..schemas.fields import LIST_FIELDS, UNIT_FIELDS
 from ..schemas.records import SERIAL_OR_FORM, with_all_fields
+from ..schemas.wording import quote
 from ..sql.rule_table import label_of
 from .kept_runs import STUDY, KeptRun, kept_runs
 

@@ -11,9 +11,9 @@ import polars as pl
 
 from ..ingest.store import Shelf, Store, file_digest
 from ..schemas import InputError, Problem
-from ..schemas.errors import quote
 from ..schemas.manifest import FORMAT_VERSION, Manifest
-from ..schemas.study import StudyFile, load_study
+from ..schemas.study.study_file import StudyFile, load_study
+from ..schemas.wording import quote
 
 RUNS, WAREHOUSE = "runs", "warehouse"
 MANIFEST, SEAL, STUDY = "manifest.json", "manifest.sha256", "study.toml"

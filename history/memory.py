@@ -16,7 +16,7 @@ from ..schemas import InputError
 from ..schemas.fields import UNIT_FIELDS
 from ..schemas.manifest import StoredInput
 from ..schemas.records import with_all_fields
-from ..schemas.study import Study
+from ..schemas.study.study_file import Study
 from ..sql.evidence import as_remembered, no_longer_shown, present_evidence
 from ..sql.rulebook import Rulebook
 from ..sql.shortcuts.incremental import Judgement

@@ -15,7 +15,7 @@ from ..ingest.store import write_durably
 from ..reports.spreadsheet_csv import defused
 from ..schemas import InputError
 from ..schemas.fields import fold
-from ..schemas.study import StudyFile
+from ..schemas.study.study_file import StudyFile
 
 # Where the rulings file is a workbook, or any other that cannot be added to safely.
 _BESIDE = "rulings-reviewed"

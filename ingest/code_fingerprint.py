@@ -17,7 +17,7 @@ def code_fingerprint(folders: tuple[str, ...] = ("schemas", "ingest", "sql")) ->
         path
         for folder in folders
         for path in (package / folder).rglob("*")
-        if path.suffix in (".py", ".sql")
+        if path.suffix in (".py", ".sql", ".toml")
     )
     libraries = [version(name) for name in _LIBRARIES]
     return settings_digest([file_digest(path) for path in files], libraries)

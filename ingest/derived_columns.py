@@ -16,7 +16,7 @@ import polars as pl
 from ..schemas.fields import LIST_FIELDS, REJECTION_FIELDS, UNIT_FIELDS
 from ..schemas.record_listing import run_starts
 from ..schemas.records import FIELD_TYPES, MOST_REJECTIONS_ON_A_FORM, SERIAL_OR_FORM
-from ..schemas.study import Study
+from ..schemas.study.study_file import Study
 from .mapping import Mapped, is_mapped
 from .other_columns import OtherColumns, fingerprint
 

@@ -7,11 +7,11 @@ from functools import cache, partial
 from pathlib import Path
 
 from ..schemas import InputError, Problem
-from ..schemas.errors import quote
 from ..schemas.fields import fold
 from ..schemas.manifest import StoredInput
-from ..schemas.read_options import ReadOptions
-from ..schemas.study import StudyFile
+from ..schemas.study.read_options import ReadOptions
+from ..schemas.study.study_file import StudyFile
+from ..schemas.wording import quote
 from .code_fingerprint import code_fingerprint
 from .files import Hints, TextTable, find_files, read_tables
 from .shaping.shared_parts import Shelving, fills_a_part, finish_shelving, start_shelving

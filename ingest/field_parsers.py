@@ -14,10 +14,10 @@ from ..schemas.fields import (
     RESULT_FIELDS,
     fold,
 )
-from ..schemas.read_options import DateOrder, DecimalMark
 from ..schemas.records import FIELD_TYPES
-from ..schemas.sources import Source
-from ..schemas.study import StudyFile
+from ..schemas.study.read_options import DateOrder, DecimalMark
+from ..schemas.study.sources import Source
+from ..schemas.study.study_file import StudyFile
 from .named_text import Cells, folded
 from .values import (
     date_orders_shown,

@@ -6,11 +6,11 @@ from typing import Literal
 import polars as pl
 
 from ..schemas import Problem
-from ..schemas.errors import quote
 from ..schemas.fields import CODES, REJECTION_FIELDS, fold
 from ..schemas.manifest import Stored
-from ..schemas.study import Study
+from ..schemas.study.study_file import Study
 from ..schemas.tally import FieldName
+from ..schemas.wording import quote
 from .named_text import Cells, Sheet
 from .shaping.renames import could_be_column, could_be_field, likeness
 from .shaping.source_names import SourceNames

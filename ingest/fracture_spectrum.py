@@ -6,9 +6,9 @@ from itertools import pairwise
 from pathlib import Path
 
 from ..schemas import InputError, Problem
-from ..schemas.errors import quote
 from ..schemas.fields import fold
 from ..schemas.fracture.loads import Load, StressHistory
+from ..schemas.wording import quote
 from .files import SmallTable, read_small_table
 
 _LARGEST = 1e15

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ..schemas import InputError, Problem
 from ..schemas.manifest import StoredInput
-from ..schemas.study import StudyFile
+from ..schemas.study.study_file import StudyFile
 from ..schemas.tally import FieldName
 from .form_drift import field_names, judge_drift, unseen_rejections
 from .record_batches import RecordBatch, run_mapping
@@ -102,7 +102,7 @@ def _reading_notes(inputs: Sequence[StoredInput]) -> Iterator[str]:
         if not stored.rows:
             noted.setdefault("It holds no rows.", []).append(stored.name)
         for table in stored.tables:
-            for note in table.notes:
+            for note in map(str, table.notes):
                 is_of_file = note.startswith('Passed over "')  # It names another sheet.
                 noted.setdefault(note, []).append(
                     stored.name if is_of_file else stored.label(table)

@@ -9,9 +9,9 @@ from functools import cached_property
 import polars as pl
 
 from ..schemas import InputError, Problem
-from ..schemas.errors import quote
 from ..schemas.fields import DATE_FIELDS, fold
-from ..schemas.read_options import DateOrder
+from ..schemas.study.read_options import DateOrder
+from ..schemas.wording import quote
 from .named_text import Cells, Sheet, distinct_values, folded
 from .shaping.answer_history import answering_versions, with_versions
 from .shaping.raw_rows import Piece

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field, replace
 
 import polars as pl
 
-from ..schemas.errors import quote
 from ..schemas.fields import LIST_FIELDS, fold
 from ..schemas.records import FIELD_TYPES, column_of, validate_records, with_all_fields
-from ..schemas.study import Study
+from ..schemas.study.study_file import Study
+from ..schemas.wording import quote
 from .field_parsers import PARSED_FIELDS, FieldParser
 from .identifiers import IDENTIFIERS, destroyed_identifiers, without_placeholders
 from .named_text import HEADING, Cells, Sheet, distinct_values, folded

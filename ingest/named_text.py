@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 
 from ..schemas import InputError, Problem
-from ..schemas.errors import quote
 from ..schemas.fields import fold
-from ..schemas.read_options import DateOrder, DecimalMark
+from ..schemas.study.read_options import DateOrder, DecimalMark
+from ..schemas.wording import quote
 
 # In the places of a grid's cells, the column that each stands in.
 HEADING = "heading"

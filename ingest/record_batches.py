@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping
 import polars as pl
 
 from ..schemas import Problem
-from ..schemas.errors import quote
 from ..schemas.manifest import Stored
 from ..schemas.records import FIELD_TYPES, stored_fields
-from ..schemas.study import StudyFile
+from ..schemas.study.study_file import StudyFile
+from ..schemas.wording import quote
 from .derived_columns import derive_records
 from .field_parsers import FieldParser
 from .form_drift import NameUse, find_name_uses

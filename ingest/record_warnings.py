@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import polars as pl
 
 from ..schemas.manifest import Stored
-from ..schemas.study import Study
+from ..schemas.study.study_file import Study
 from .mapping import Mapped, is_mapped
 
 _TWO_NUMBERS = r"\d\s*[-,/ ]\s*\d"

@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from ..schemas import InputError, Problem
-from ..schemas.read_options import ReadOptions
+from ..schemas.study.read_options import ReadOptions
 from .files import SmallTable, read_tables
 from .rulings import RULING_COLUMNS, RULING_TYPES, parse_rulings
 

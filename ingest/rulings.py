@@ -9,11 +9,11 @@ from typing import Any
 import polars as pl
 
 from ..schemas import InputError, Problem
-from ..schemas.errors import quote
 from ..schemas.fields import UNIT_FIELDS, fold
 from ..schemas.judged_tables import DECISIONS, OUTCOMES, Ruling
-from ..schemas.read_options import DateOrder
+from ..schemas.study.read_options import DateOrder
 from ..schemas.validation import types_of
+from ..schemas.wording import quote
 from .files import SmallTable, read_small_table
 from .values import date_orders_shown, parse_dates
 

@@ -10,14 +10,14 @@ import polars as pl
 from pydantic import ValidationError
 
 from ..schemas import InputError, Problem
-from ..schemas.errors import quote
 from ..schemas.fields import fold
-from ..schemas.read_options import ReadOptions
 from ..schemas.records import MOST_REJECTIONS_ON_A_FORM
-from ..schemas.ruling_tables import TicketLog
-from ..schemas.sources import Source
-from ..schemas.study import StudyFile
+from ..schemas.study.read_options import ReadOptions
+from ..schemas.study.rulings import TicketLog
+from ..schemas.study.sources import Source
+from ..schemas.study.study_file import StudyFile
 from ..schemas.toml_file import wording_of
+from ..schemas.wording import quote
 from .databases import read_database
 from .files import LINE, SmallTable, read_small_table
 from .rulings import (

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import polars as pl
 
 from ..schemas import Problem
-from ..schemas.errors import quote
 from ..schemas.manifest import StoredInput
-from ..schemas.study import StudyFile
+from ..schemas.study.study_file import StudyFile
+from ..schemas.wording import quote
 from .other_columns import OtherColumns, differing_names
 from .shaping.jobs import plan_mapping
 from .store import Store

@@ -6,10 +6,9 @@ from typing import Any
 import polars as pl
 
 from ..schemas.audit_answers import Difference, Explanation, RecordChange
-from ..schemas.errors import printable, quote
 from ..schemas.fields import UNIT_FIELDS
 from ..schemas.manifest import Headline
-from ..schemas.wording import counted, group_name, percent, whole
+from ..schemas.wording import counted, group_name, percent, printable, quote, whole
 
 
 def difference_text(difference: Difference, limit: int) -> str:

@@ -7,8 +7,7 @@ from datetime import datetime, time
 import polars as pl
 
 from ..risk.assessment.result import DescopeResult
-from ..schemas.errors import printable
-from ..schemas.wording import counted, shortened, whole
+from ..schemas.wording import counted, printable, shortened, whole
 
 _WIDTH = 100
 _LONGEST_VALUE = 24

@@ -19,7 +19,7 @@ def result_json(result: Any) -> str:
 def to_plain(value: Any) -> Any:
     """`value` as nested dicts, lists, text and finite numbers."""
     if dataclasses.is_dataclass(value):
-        names = [field.name for field in dataclasses.fields(value)]
+        names = [f.name for f in dataclasses.fields(value) if f.metadata.get("public", True)]
         return {name: to_plain(getattr(value, name)) for name in names if name[0] != "_"}
     if isinstance(value, Mapping):
         return {str(key): to_plain(item) for key, item in value.items()}

@@ -1,5 +1,5 @@
 """Study files, case files, records and errors. Only the error types are public."""
 
-from .errors import InputError, Problem
+from .findings import InputError, Problem
 
 __all__ = ["InputError", "Problem"]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from .errors import InputError, Problem, quote
+from .findings import InputError
 
 MEANINGS = {
     "quarantined": "unreadable records were set aside",
@@ -44,6 +44,5 @@ def chosen_findings(fail_on: str | Sequence[str]) -> list[str]:
     written = fail_on if isinstance(fail_on, str) else ",".join(fail_on)
     chosen = {code.strip().replace("-", "_") for code in written.split(",")} - {""}
     if unknown := sorted(chosen.difference(FINDINGS)):
-        what = f"{quote(unknown[0])} is not a finding to fail on."
-        raise InputError(Problem(what, f"Choose from: {', '.join(FINDINGS)}."))
+        raise InputError.of("general.unknown_concern", value=unknown[0], known=FINDINGS)
     return sorted(chosen)

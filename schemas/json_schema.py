@@ -10,7 +10,7 @@ from pydantic_core import core_schema
 from .fields import CODES
 from .fracture.case import Case
 from .records import Record
-from .study import Study
+from .study.study_file import Study
 
 MODELS: dict[str, type[BaseModel]] = {"study": Study, "case": Case}
 

@@ -1,16 +1,47 @@
 """What a run read, as it is kept on disk. A change here is a change of the stored format."""
 
+import dataclasses
 from datetime import datetime
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator
 
-from .read_options import DecimalMark
+from .findings import Edit, Finding, Place, as_warning
+from .study.read_options import DecimalMark
 
 # Format 2 keeps `remembered.parquet` in place of `vanished.parquet`, and may keep ticket logs.
-FORMAT_VERSION = 2
+# Format 3 keeps each note on a table as a finding, in place of a sentence.
+FORMAT_VERSION = 3
 # Raised whenever the counting rules are corrected, so that old evidence may give other counts.
 RULES_EDITION = 2
+
+
+def _store_finding(finding: Finding) -> dict[str, Any]:
+    text = {"message": finding.message, "remedy": finding.remedy}
+    return dataclasses.asdict(finding) | {"text": text}
+
+
+def _load_finding(stored: Any) -> Finding:
+    """The stored finding, or its stored text if this release can no longer word it."""
+    if not isinstance(stored, dict):
+        return as_warning(stored)
+    from jinja2 import TemplateError
+
+    place = Place(**stored["place"] | {"key": tuple(stored["place"]["key"])})
+    fixes = tuple(
+        tuple(Edit(edit["action"], tuple(edit["key"]), edit["value"]) for edit in fix)
+        for fix in stored["fixes"]
+    )
+    finding = Finding(stored["code"], stored["severity"], place, stored["values"], fixes)
+    try:
+        str(finding)
+    except (KeyError, TemplateError):
+        return dataclasses.replace(finding, code="general.text", values=stored["text"])
+    return finding
+
+
+# Its values must hold no other finding or place, which JSON would not give back.
+StoredFinding = Annotated[Finding, PlainValidator(_load_finding), PlainSerializer(_store_finding)]
 
 
 class Stored(BaseModel):
@@ -31,7 +62,7 @@ class StoredTable(Stored):
     parts: tuple[str, ...]
     rows: int
     decimal: DecimalMark | None
-    notes: tuple[str, ...]
+    notes: tuple[StoredFinding, ...]
     first_row: int | None = None
     label_lines: dict[str, int] = Field(default_factory=dict)
     counts_days_from_1904: bool = False

@@ -5,12 +5,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from .errors import quote
 from .fields import fold
 from .pod_options import DemonstrationOptions, DesignOptions, HitMissOptions, SignalOptions
 from .pod_record import Text
-from .read_options import ReadOptions
+from .study.read_options import ReadOptions
 from .toml_file import Table
+from .wording import quote
 
 Columns = Annotated[
     tuple[str, ...],

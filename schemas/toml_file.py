@@ -13,7 +13,8 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
-from .errors import InputError, Problem, closest, quote
+from .findings import InputError, Problem
+from .wording import closest, quote
 
 Model = TypeVar("Model", bound=BaseModel)
 

@@ -1,9 +1,17 @@
-"""Numbers as reports and the terminal show them."""
+"""Numbers and users' text, as messages, reports and the terminal show them."""
 
+import difflib
 import math
+from collections.abc import Iterable
 from decimal import Decimal
 
-from .errors import printable
+# These are also the filters of the templates in messages/.
+__all__ = [
+    *("closest", "confidence", "counted", "group_name", "listed", "nines", "p_value", "percent"),
+    *("printable", "quote", "quoted", "shortened", "significant", "whole"),
+]
+
+_LONGEST_QUOTE = 80
 
 
 def whole(number: float) -> str:
@@ -59,3 +67,38 @@ def nines(number: float, decimals: int = 2) -> str:
 def confidence(level: float) -> str:
     """0.95 as "95%", and 0.9999 as "99.99%"."""
     return percent(level, 12)
+
+
+def quote(value: object) -> str:
+    """A user's value as messages show it: quoted, short, and free of terminal control codes."""
+    text = str(value)
+    if len(text) > _LONGEST_QUOTE:
+        text = text[:_LONGEST_QUOTE] + "..."
+    return '"' + "".join(c if c.isprintable() else repr(c)[1:-1] for c in text) + '"'
+
+
+def listed(items: Iterable[object], most: int | None = None, last: str = ",") -> str:
+    """(1, 2, 3) as "1, 2, 3", or "1, 2 or 3" if `last` is "or", or "1 and 2 more" at `most` 1."""
+    texts = [str(item) for item in items]
+    if most is not None and len(texts) > most:
+        texts, last = [*texts[:most], f"{whole(len(texts) - most)} more"], "and"
+    if last == "," or len(texts) < 2:
+        return ", ".join(texts)
+    return f"{', '.join(texts[:-1])} {last} {texts[-1]}"
+
+
+def quoted(items: Iterable[object], most: int | None = None, last: str = ",") -> str:
+    """`listed`, with each item in quotes."""
+    return listed(map(quote, items), most, last)
+
+
+def printable(text: str) -> str:
+    """A user's text with a space for each control code, so that it cannot drive a terminal."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+def closest(name: str, candidates: Iterable[str]) -> str | None:
+    """The candidate that `name` most likely misspells, if any is near."""
+    by_folded = {candidate.casefold(): candidate for candidate in candidates}
+    matches = difflib.get_close_matches(name.casefold(), by_folded, n=1)
+    return by_folded[matches[0]] if matches else None

@@ -12,10 +12,10 @@ from sqlglot import exp
 
 from ..ingest.shaping.row_sql import RefusedError, first_line, parse_on_one_row
 from ..schemas import InputError, Problem
-from ..schemas.errors import closest, quote
 from ..schemas.fields import CODES, LIST_FIELDS, REJECTION_FIELDS
 from ..schemas.records import FIELD_TYPES, column_of
-from ..schemas.study import Study, StudyFile
+from ..schemas.study.study_file import Study, StudyFile
+from ..schemas.wording import closest, quote
 from .engine import connect
 from .rule_table import reserved_names
 

@@ -5,9 +5,9 @@ from datetime import date
 
 import polars as pl
 
-from ..schemas.errors import quote
 from ..schemas.fields import UNIT_FIELDS
 from ..schemas.tally import LATE_PASS_DAYS, Doubts, LookAlikes
+from ..schemas.wording import quote
 from .judge_rejections import Findings
 from .rulebook import Rulebook
 from .shortcuts.rule_masks import bits_of

@@ -7,7 +7,7 @@ import polars as pl
 from ..ingest.derived_columns import PER_FORM
 from ..ingest.store import Store
 from ..schemas.records import with_all_fields
-from ..schemas.study import Study
+from ..schemas.study.study_file import Study
 from .judge_records import scope_masks
 from .rulebook import Rulebook
 from .shortcuts.incremental import Judgement

@@ -8,7 +8,7 @@ which says whether any of those applies.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ..schemas.study import Study
+from ..schemas.study.study_file import Study
 from .engine import sql_text
 
 

@@ -12,7 +12,7 @@ from ..ingest.rulings import Rulings
 from ..ingest.shaping.row_sql import first_line
 from ..schemas import InputError
 from ..schemas.records import stored_fields
-from ..schemas.study import Study, StudyFile
+from ..schemas.study.study_file import Study, StudyFile
 from .conditions import Condition, condition_problem
 from .engine import connect, identifier, literal, sql_text
 from .rule_table import RecordRule, record_rules

@@ -9,8 +9,8 @@ import polars as pl
 
 from ..ingest.rulings import FEATURE_COLUMNS
 from ..schemas import Problem
-from ..schemas.errors import quote
 from ..schemas.fields import UNIT_FIELDS
+from ..schemas.wording import quote
 
 Key = tuple[str | None, ...]
 

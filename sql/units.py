@@ -6,7 +6,7 @@ import polars as pl
 
 from ..schemas.fields import UNIT_FIELDS
 from ..schemas.records import SERIAL_OR_FORM, column_of
-from ..schemas.study import Study
+from ..schemas.study.study_file import Study
 
 _ROW = ("source", "line")
 _DIGITS = 8

@@ -12,7 +12,7 @@ from ndescope.cli import main
 from ndescope.cli.app import app
 from ndescope.schemas.concern_codes import FINDINGS
 from ndescope.schemas.fracture.case import Case
-from ndescope.schemas.study import Study
+from ndescope.schemas.study.study_file import Study
 
 ROOT = Path(__file__).parents[1]
 PAGES = {p.name: p for p in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])}

@@ -9,7 +9,7 @@ from ...ingest.store import Store
 from ...risk.assessment import assess_risk
 from ...risk.assessment.result import DescopeResult
 from ...schemas.records import column_of
-from ...schemas.study import StudyFile
+from ...schemas.study.study_file import StudyFile
 from ...schemas.tally import Tally
 from . import counting as steps
 from .problems import Problems

@@ -14,8 +14,8 @@ from ...ingest.ticket_logs import read_all_rulings
 from ...ingest.tied_rows import tie_problem
 from ...schemas import InputError
 from ...schemas.manifest import StoredInput
-from ...schemas.study import StudyFile, load_study
-from ...schemas.study_checks import study_problems
+from ...schemas.study.checks import study_problems
+from ...schemas.study.study_file import StudyFile, load_study
 from ...schemas.tally import Tally
 from ...sql.conditions import Condition, check_conditions
 from ...sql.judge_records import TiedRowsError

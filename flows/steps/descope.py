@@ -13,7 +13,7 @@ from ...reports.descope import render_report
 from ...risk.assessment import assess_risk
 from ...risk.assessment.crack_growth_result import CrackGrowth
 from ...risk.assessment.result import DescopeResult
-from ...schemas.study import StudyFile
+from ...schemas.study.study_file import StudyFile
 from ...schemas.tally import Tally
 from ..alerts_stale import stale_sources
 from . import counting as steps

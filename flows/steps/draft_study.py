@@ -11,8 +11,8 @@ from ...history.workspace import FILLED_WORKBOOKS, OUTPUT_FILES
 from ...ingest.databases import read_database
 from ...ingest.draft import Draft, survey_database, survey_folder, write_draft
 from ...schemas import InputError, Problem
-from ...schemas.read_options import ReadOptions
-from ...schemas.sources import Source
+from ...schemas.study.read_options import ReadOptions
+from ...schemas.study.sources import Source
 from ...schemas.toml_file import wording_of
 
 

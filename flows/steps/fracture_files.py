@@ -10,10 +10,10 @@ from ...risk.arrays import Floats
 from ...risk.fracture.case_checks import faults_for_sampling, faults_in
 from ...risk.fracture.variables import Fault, name_of, replaced
 from ...schemas import InputError, Problem
-from ...schemas.errors import quote
 from ...schemas.fracture.case import Case
-from ...schemas.read_options import ReadOptions
+from ...schemas.study.read_options import ReadOptions
 from ...schemas.toml_file import line_of, parse_toml, read_toml_text
+from ...schemas.wording import quote
 
 if TYPE_CHECKING:
     from ...ingest.files import SmallTable

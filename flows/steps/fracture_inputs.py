@@ -12,9 +12,9 @@ from ...risk.fracture.growth import deepest
 from ...risk.fracture.life import initial_flaws
 from ...risk.fracture.parts import Parts
 from ...schemas import InputError, Problem
-from ...schemas.errors import quote
 from ...schemas.fracture.case import Case
-from ...schemas.read_options import ReadOptions
+from ...schemas.study.read_options import ReadOptions
+from ...schemas.wording import quote
 from .fracture import PathText, write_report
 from .fracture_files import read_case, read_columns, refuse
 

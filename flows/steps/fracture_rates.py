@@ -19,11 +19,10 @@ from ...risk.fracture.rate_fit import (
     secant_rates,
 )
 from ...schemas import InputError, Problem
-from ...schemas.errors import quote
 from ...schemas.fracture.rate_tests import RateTests
-from ...schemas.linked_study_tables import metres_in
-from ...schemas.read_options import ReadOptions
-from ...schemas.wording import counted
+from ...schemas.study.assessment import metres_in
+from ...schemas.study.read_options import ReadOptions
+from ...schemas.wording import counted, quote
 from .fracture import write_report
 from .fracture_files import positive_numbers, refuse
 

@@ -13,7 +13,7 @@ from ...risk.fracture.flaw_survey import Finds, pod_of, survey_flaws
 from ...risk.fracture.more_results import SurveyResult
 from ...schemas import InputError, Problem
 from ...schemas.fracture.survey import Survey
-from ...schemas.linked_study_tables import metres_in
+from ...schemas.study.assessment import metres_in
 from ...schemas.toml_file import load_toml
 from ...schemas.wording import counted
 from .fracture import write_report

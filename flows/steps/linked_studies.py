@@ -10,12 +10,12 @@ from ...risk.exceedance import rescaled
 from ...risk.pod import Curve
 from ...risk.pod.for_flight_risk import detection
 from ...schemas import InputError, Problem
-from ...schemas.errors import quote
 from ...schemas.fracture.case import Case
-from ...schemas.linked_study_tables import LENGTH_UNITS, metres_in
 from ...schemas.pod_study import HitMissStudy, SignalStudy
-from ...schemas.study import StudyFile
+from ...schemas.study.assessment import LENGTH_UNITS, metres_in
+from ...schemas.study.study_file import StudyFile
 from ...schemas.toml_file import line_of, parse_toml, read_toml_text
+from ...schemas.wording import quote
 from .fracture_files import read_case
 from .pod import run_pod
 

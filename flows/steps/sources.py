@@ -10,11 +10,11 @@ from ...ingest.shaping.computed import try_formulas
 from ...ingest.shaping.formulas import formulas_of
 from ...ingest.store import BATCHES_AT_ONCE
 from ...schemas import InputError, Problem
-from ...schemas.errors import printable
 from ...schemas.manifest import StoredInput
-from ...schemas.shaping_tables import Lookup
-from ...schemas.sources import Source
-from ...schemas.study import StudyFile
+from ...schemas.study.shaping import Lookup
+from ...schemas.study.sources import Source
+from ...schemas.study.study_file import StudyFile
+from ...schemas.wording import printable
 from .problems import Problems
 from .progress import progress
 

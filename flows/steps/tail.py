@@ -10,7 +10,7 @@ from ...reports.result_json import result_json, to_plain
 from ...reports.tail_page import render_tail
 from ...risk import TailEstimate, tail
 from ...schemas import InputError, Problem
-from ...schemas.read_options import ReadOptions
+from ...schemas.study.read_options import ReadOptions
 from ...schemas.wording import counted
 
 

@@ -23,7 +23,7 @@ from ...reports.result_json import to_plain
 from ...risk.assessment import assess_risk
 from ...schemas import InputError, Problem
 from ...schemas.manifest import RULES_EDITION
-from ...schemas.study import StudyFile
+from ...schemas.study.study_file import StudyFile
 from ...schemas.tally import Tally
 from ...schemas.wording import counted
 from . import counting as steps

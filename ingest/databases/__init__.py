@@ -7,8 +7,8 @@ may pass. Each imports its work when called: a study of files has no use for SQL
 from collections.abc import Iterator, Sequence
 
 from ...schemas.manifest import StoredInput
-from ...schemas.sources import Source
-from ...schemas.study import StudyFile
+from ...schemas.study.sources import Source
+from ...schemas.study.study_file import StudyFile
 from ..files import TextTable
 from ..store import Store
 from .tables import tables_by_database

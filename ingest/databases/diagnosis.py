@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sqlalchemy.exc import DBAPIError
 
-from ...schemas.errors import printable
+from ...schemas.wording import printable
 from .dialects import ORACLE, POSTGRES
 from .url import Target
 

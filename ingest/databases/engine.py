@@ -8,7 +8,7 @@ from urllib.parse import quote as percent_encode
 from sqlalchemy import Engine, NullPool, create_engine
 from sqlalchemy.exc import NoSuchModuleError, SQLAlchemyError
 
-from ...schemas.errors import quote
+from ...schemas.wording import quote
 from .diagnosis import reason_of
 from .dialects import ORACLE, SQLITE
 from .faults import SourceError

@@ -13,7 +13,7 @@ from typing import IO, TypeVar
 import polars as pl
 
 from ...schemas.manifest import StoredInput, StoredTable
-from ...schemas.sources import Source
+from ...schemas.study.sources import Source
 from ..code_fingerprint import code_fingerprint
 from ..files import LINE, TextTable
 from ..store import BATCHES_AT_ONCE, Store, settings_digest

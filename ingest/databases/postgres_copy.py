@@ -11,7 +11,7 @@ import polars as pl
 from psycopg import Connection, errors, pq
 from psycopg.adapt import Transformer
 
-from ...schemas.read_options import DecimalMark
+from ...schemas.study.read_options import DecimalMark
 from .values_to_text import spelled
 
 _BYTES_AT_ONCE = 8_000_000

@@ -9,9 +9,9 @@ from typing import Any
 import polars as pl
 from sqlglot import exp
 
-from ...schemas.errors import closest, quote
 from ...schemas.fields import fold
-from ...schemas.sources import Source
+from ...schemas.study.sources import Source
+from ...schemas.wording import closest, quote
 from ..files import LINE
 from ..named_text import named
 from .dialects import POSTGRES, SQLITE

@@ -11,7 +11,7 @@ from sqlglot import TokenType, exp
 from sqlglot.errors import ParseError, SqlglotError
 from sqlglot.tokenizer_core import Token
 
-from ...schemas.errors import quote
+from ...schemas.wording import quote
 from .dialects import ROWS, SQL_SERVER, Dialect
 from .faults import SourceError
 

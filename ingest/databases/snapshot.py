@@ -12,7 +12,7 @@ from sqlalchemy import Connection, inspect
 from sqlalchemy.exc import SQLAlchemyError
 from sqlglot import exp
 
-from ...schemas.read_options import DecimalMark
+from ...schemas.study.read_options import DecimalMark
 from .diagnosis import reason_of, remedy_for
 from .dialects import CLR
 from .engine import engine_for

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from ...schemas import InputError
-from ...schemas.sources import Source
-from ...schemas.study import StudyFile
+from ...schemas.study.sources import Source
+from ...schemas.study.study_file import StudyFile
 from .faults import SourceError
 
 

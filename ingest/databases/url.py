@@ -8,7 +8,7 @@ from urllib.parse import quote as percent_encode
 from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
 
-from ...schemas.sources import Source
+from ...schemas.study.sources import Source
 from .dialects import DIALECTS, Dialect
 from .faults import PassingError, SourceError
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import polars as pl
 
-from ...schemas.read_options import DecimalMark
+from ...schemas.study.read_options import DecimalMark
 
 _LARGEST_EXACT_WHOLE = 2.0**53
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from ...schemas.errors import quote
 from ...schemas.fields import UNIT_FIELDS, fold
+from ...schemas.wording import quote
 from ..shaping.doubts import OVERSIZE
 from .made_columns import sql_name
 from .match import Matches, field_coded

@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...schemas.errors import InputError, Problem
-from ...schemas.read_options import ReadOptions
+from ...schemas.findings import InputError, Problem
+from ...schemas.study.read_options import ReadOptions
 from ..files import TextTable, find_files
 from ..files.find import other_files
 from ..files.origin import NoTableError

@@ -5,7 +5,6 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from difflib import SequenceMatcher
 
-from ...schemas.errors import quote
 from ...schemas.fields import (
     CANONICAL_FIELDS,
     CODES,
@@ -15,6 +14,7 @@ from ...schemas.fields import (
     REJECTION_FIELDS,
     fold,
 )
+from ...schemas.wording import quote
 from .survey import NameSeen, Survey
 from .vocabulary import (
     FLAW_KIND,

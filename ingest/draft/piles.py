@@ -9,7 +9,7 @@ import polars as pl
 
 from ...schemas import InputError
 from ...schemas.fields import UNIT_FIELDS, fold
-from ...schemas.read_options import ReadOptions
+from ...schemas.study.read_options import ReadOptions
 from ..files import Hints, TextTable, read_tables
 from ..files.origin import NoTableError, name_keys
 from ..named_text import trim

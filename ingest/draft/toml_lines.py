@@ -5,7 +5,7 @@ import re
 import textwrap
 from collections.abc import Iterable, Sequence
 
-from ...schemas.errors import printable
+from ...schemas.wording import printable
 
 _MOST_LISTED = 30
 _WIDTH = 100

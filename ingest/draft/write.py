@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from ...schemas.errors import quote
 from ...schemas.fields import CANONICAL_FIELDS, CODES, REJECTION_FIELDS, RESULT_FIELDS, fold
-from ...schemas.study_checks import SETTLE
+from ...schemas.study.checks import SETTLE
+from ...schemas.wording import quote
 from .doubts import Doubts, weigh
 from .folder import Findings
 from .match import Matches, match_fields

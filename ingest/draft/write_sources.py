@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 
 import polars as pl
 
-from ...schemas.errors import quote
 from ...schemas.fields import LIST_FIELDS, fold
+from ...schemas.wording import quote
 from ..values import date_order_proofs, parse_dates
 from .folder import Findings
 from .made_columns import sql_name

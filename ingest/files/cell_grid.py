@@ -6,7 +6,7 @@ from itertools import chain, count, islice, zip_longest
 
 import polars as pl
 
-from ...schemas.read_options import DecimalMark
+from ...schemas.study.read_options import DecimalMark
 from .columns import check_column_count
 from .header import HEAD_ROWS, check_header, find_header
 from .layout import Layout

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from ...schemas.errors import quote
 from ...schemas.fields import fold
+from ...schemas.wording import quote
 from ..limits import LONGEST_CELL, MOST_COLUMNS
 from .decode import composed
 from .origin import Origin, name_key

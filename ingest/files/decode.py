@@ -8,7 +8,7 @@ from itertools import chain
 
 import numpy as np
 
-from ...schemas.read_options import setting
+from ...schemas.study.read_options import setting
 from ..limits import LONGEST_ROW
 from .code_pages import MIXED, guess_code_page
 from .origin import Origin

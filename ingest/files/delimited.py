@@ -7,7 +7,7 @@ from itertools import chain, zip_longest
 
 import polars as pl
 
-from ...schemas.read_options import DecimalMark, setting
+from ...schemas.study.read_options import DecimalMark, setting
 from ..limits import LONGEST_CELL, LONGEST_ROW, MOST_COLUMNS
 from .columns import check_column_count
 from .grid import BYTES, grids, open_quote

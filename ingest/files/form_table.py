@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice, pairwise
 
-from ...schemas.errors import quote
 from ...schemas.fields import fold
-from ...schemas.read_options import setting
-from ...schemas.shaping_tables import matches_pattern
+from ...schemas.study.read_options import setting
+from ...schemas.study.shaping import matches_pattern
+from ...schemas.wording import quote
 from .form_labels import Filled, has_colon, is_words
 from .non_record_rows import is_total_word, is_units
 from .origin import Origin, name_key

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Collection, Sequence
 
-from ...schemas.errors import quote
-from ...schemas.read_options import setting
+from ...schemas.study.read_options import setting
+from ...schemas.wording import quote
 from ..limits import MOST_COLUMNS
 from .form_labels import Label, find_labels
 from .origin import Origin, name_key

@@ -9,8 +9,8 @@ from typing import Any
 
 import polars as pl
 
-from ...schemas.errors import quote
-from ...schemas.read_options import DecimalMark
+from ...schemas.study.read_options import DecimalMark
+from ...schemas.wording import quote
 from ..limits import DEEPEST_JSON
 from .columns import Columns, check_column_count
 from .decode import composed

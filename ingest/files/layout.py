@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterator, Sequence
 
 import polars as pl
 
-from ...schemas.errors import quote
-from ...schemas.read_options import setting
+from ...schemas.study.read_options import setting
+from ...schemas.wording import quote
 from .columns import Columns
 from .header import filled
 from .non_record_rows import Furniture

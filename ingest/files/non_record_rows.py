@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from ...schemas.errors import quote
+from ...schemas.wording import quote
 from .header import filled, known_names, number_places
 from .origin import Origin, name_key
 from .split_rows import Row

@@ -8,9 +8,9 @@ from functools import lru_cache
 from pathlib import Path
 from typing import IO
 
-from ...schemas.errors import InputError, Problem
 from ...schemas.fields import fold
-from ...schemas.read_options import ReadOptions
+from ...schemas.findings import InputError, Problem
+from ...schemas.study.read_options import ReadOptions
 from ..limits import LARGEST_IN_MEMORY
 from .hints import NO_HINTS, Hints
 

@@ -6,9 +6,9 @@ from itertools import chain
 
 import polars as pl
 
-from ...schemas.errors import quote
 from ...schemas.fields import fold
-from ...schemas.read_options import DecimalMark
+from ...schemas.study.read_options import DecimalMark
+from ...schemas.wording import quote
 from ..limits import LONGEST_CELL, MOST_FORM_CELLS, MOST_SHEET_CELLS
 from .columns import Columns
 from .form_labels import Label, find_labels

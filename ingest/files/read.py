@@ -14,9 +14,9 @@ from xml.etree.ElementTree import ParseError
 
 import polars as pl
 
-from ...schemas.errors import quote
 from ...schemas.fields import fold
-from ...schemas.read_options import ReadOptions
+from ...schemas.study.read_options import ReadOptions
+from ...schemas.wording import quote
 from ..limits import DEEPEST_ARCHIVE
 from .archives import members, open_zip, unpacked
 from .decode import utf8_pieces

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import polars as pl
 
-from ...schemas.errors import InputError, Problem, closest, quote
 from ...schemas.fields import fold
-from ...schemas.read_options import DecimalMark, ReadOptions
+from ...schemas.findings import InputError, Problem
+from ...schemas.study.read_options import DecimalMark, ReadOptions
+from ...schemas.wording import closest, quote
 from ..values import decimal_marks_shown, parse_numbers
 from .hints import Hints
 from .origin import name_key, name_keys

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from ...schemas.read_options import DecimalMark
+from ...schemas.study.read_options import DecimalMark
 
 LINE = "__line__"
 BATCH_ROWS = 500_000

@@ -4,7 +4,7 @@ import json
 
 import polars as pl
 
-from ...schemas.read_options import DecimalMark
+from ...schemas.study.read_options import DecimalMark
 from .table import LINE
 
 _LARGEST_EXACT_WHOLE = 2.0**53

@@ -17,7 +17,7 @@ from python_calamine import (
 )
 from python_calamine import SheetVisibleEnum as Visibility
 
-from ...schemas.read_options import DecimalMark
+from ...schemas.study.read_options import DecimalMark
 from .cell_grid import put, table_of, with_merges_filled
 from .decode import composed
 from .origin import Origin

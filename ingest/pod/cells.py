@@ -8,9 +8,10 @@ from dataclasses import replace
 import polars as pl
 
 from ...risk.pod.signal_analysis import LOG_SIGNAL_REMEDY
-from ...schemas.errors import InputError, Problem, quote
 from ...schemas.fields import fold
+from ...schemas.findings import InputError, Problem
 from ...schemas.pod_study import SignalStudy
+from ...schemas.wording import quote
 from ..files import SmallTable
 
 _MOST_PROBLEMS = 5

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Hashable, Sequence
 
-from ...schemas.errors import quote
 from ...schemas.fields import fold
 from ...schemas.pod_study import InspectionTable
+from ...schemas.wording import quote
 from ..files import SmallTable
 from .cells import refuse
 

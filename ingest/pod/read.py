@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from ...risk.arrays import Floats
-from ...schemas.errors import InputError, Problem, quote
 from ...schemas.fields import fold
+from ...schemas.findings import InputError, Problem
 from ...schemas.pod_study import DemonstrationStudy, DesignStudy, SignalStudy, TestedStudy
+from ...schemas.wording import quote
 from ..files import SmallTable, read_small_table
 from ..store import file_digest
 from .cells import read_calls, read_names, read_secondary, read_signals, read_sizes

@@ -9,9 +9,9 @@ import polars as pl
 
 from ...schemas import InputError
 from ...schemas.fields import fold
-from ...schemas.read_options import DecimalMark
 from ...schemas.records import FIELD_TYPES
-from ...schemas.study import StudyFile
+from ...schemas.study.read_options import DecimalMark
+from ...schemas.study.study_file import StudyFile
 from ..files import as_text
 from ..limits import MOST_COMPUTED_BYTES
 from ..named_text import Cells, Sheet, trim

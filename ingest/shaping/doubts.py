@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from ...schemas.errors import quote
 from ...schemas.fields import fold
-from ...schemas.sources import Source
-from ...schemas.study import Study
+from ...schemas.study.sources import Source
+from ...schemas.study.study_file import Study
+from ...schemas.wording import quote
 from ..mapping import Mapped, is_mapped
 from ..named_text import Sheet
 from ..record_warnings import Doubt

@@ -8,9 +8,9 @@ import polars as pl
 from sqlglot import exp
 
 from ...schemas import InputError, Problem
-from ...schemas.errors import quote
 from ...schemas.fields import fold
-from ...schemas.read_options import DecimalMark
+from ...schemas.study.read_options import DecimalMark
+from ...schemas.wording import quote
 from ..limits import LONGEST_CELL, MOST_COMPUTED_BYTES
 from ..named_text import HEADING, Cells, Sheet, distinct_values
 from ..values import decimal_marks_shown, parse_numbers

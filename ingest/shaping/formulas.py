@@ -8,9 +8,9 @@ from functools import lru_cache
 from sqlglot import exp
 
 from ...schemas import InputError, Problem
-from ...schemas.errors import quote
 from ...schemas.fields import fold
-from ...schemas.study import StudyFile
+from ...schemas.study.study_file import StudyFile
+from ...schemas.wording import quote
 from .row_sql import RefusedError, parse_on_one_row
 
 OWN_ROW_ONLY = (

@@ -5,10 +5,10 @@ from collections.abc import Collection, Iterator, Sequence
 import polars as pl
 
 from ...schemas import InputError, Problem
-from ...schemas.errors import quote
 from ...schemas.fields import fold
-from ...schemas.shaping_tables import matches_pattern
-from ...schemas.sources import Source
+from ...schemas.study.shaping import matches_pattern
+from ...schemas.study.sources import Source
+from ...schemas.wording import quote
 from ..limits import MOST_COLUMNS_BESIDE_GRID
 from ..named_text import HEADING, Cells, Sheet
 

@@ -8,8 +8,8 @@ import polars as pl
 
 from ...schemas.fields import COUNT_FIELDS, DATE_FIELDS, NUMBER_FIELDS, fold
 from ...schemas.manifest import StoredInput
-from ...schemas.read_options import DecimalMark
-from ...schemas.study import StudyFile
+from ...schemas.study.read_options import DecimalMark
+from ...schemas.study.study_file import StudyFile
 from ..code_fingerprint import code_fingerprint
 from ..field_parsers import TableHabits
 from ..long_layout import LongRows

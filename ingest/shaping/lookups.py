@@ -8,11 +8,11 @@ from threading import Lock
 import polars as pl
 
 from ...schemas import InputError, Problem
-from ...schemas.errors import quote
 from ...schemas.fields import fold
 from ...schemas.manifest import StoredInput
-from ...schemas.read_options import DecimalMark
-from ...schemas.shaping_tables import Lookup
+from ...schemas.study.read_options import DecimalMark
+from ...schemas.study.shaping import Lookup
+from ...schemas.wording import quote
 from ..limits import MOST_LOOKUP_CELLS
 from ..named_text import Cells, Sheet
 from ..store import Store

@@ -8,7 +8,7 @@ import polars as pl
 from ...schemas.audit_answers import SourceRow
 from ...schemas.fields import fold
 from ...schemas.manifest import StoredInput
-from ...schemas.study import StudyFile
+from ...schemas.study.study_file import StudyFile
 from ..files import LINE
 from ..named_text import Sheet, named, trimmed
 from ..store import Store

@@ -5,8 +5,7 @@ from collections.abc import Collection
 import sqlglot
 from sqlglot import exp
 
-from ...schemas.errors import quote
-from ...schemas.wording import shortened
+from ...schemas.wording import quote, shortened
 from ..limits import LONGEST_EXPRESSION
 
 _SYNTAX = (

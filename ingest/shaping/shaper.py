@@ -7,12 +7,12 @@ from dataclasses import replace
 import polars as pl
 
 from ...schemas import InputError, Problem
-from ...schemas.errors import closest, quote
 from ...schemas.fields import fold
 from ...schemas.manifest import StoredInput
-from ...schemas.read_options import DecimalMark
-from ...schemas.shaping_tables import FILE_COLUMN, SHEET_COLUMN
-from ...schemas.study import StudyFile
+from ...schemas.study.read_options import DecimalMark
+from ...schemas.study.shaping import FILE_COLUMN, SHEET_COLUMN
+from ...schemas.study.study_file import StudyFile
+from ...schemas.wording import closest, quote
 from ..named_text import Cells, Sheet
 from ..store import Store
 from .computed import with_formulas

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from ...schemas.findings import as_warning
 from ...schemas.manifest import StoredTable
 from ..files import TextTable
 from ..store import Store
@@ -39,7 +40,7 @@ def start_shelving(table: TextTable, store: Store) -> Shelving:
         parts=tuple(parts),
         rows=rows,
         decimal=table.decimal,
-        notes=tuple(table.notes),
+        notes=tuple(map(as_warning, table.notes)),
         label_lines=table.label_lines,
         counts_days_from_1904=table.counts_days_from_1904,
     )

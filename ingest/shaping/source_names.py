@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from functools import cached_property
 
 from ...schemas.fields import DATE_FIELDS, RESULT_FIELDS, UNIT_FIELDS, fold
-from ...schemas.study import StudyFile
+from ...schemas.study.study_file import StudyFile
 from ..files import Hints
 from ..files.origin import name_keys
 from .formulas import formulas_of

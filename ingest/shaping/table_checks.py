@@ -6,10 +6,10 @@ from itertools import combinations
 import polars as pl
 
 from ...schemas import Problem
-from ...schemas.errors import closest, quote
 from ...schemas.fields import DATE_FIELDS, REJECTION_FIELDS, fold
-from ...schemas.sources import Source
-from ...schemas.study import Study
+from ...schemas.study.sources import Source
+from ...schemas.study.study_file import Study
+from ...schemas.wording import closest, quote
 from ..field_parsers import FieldParser
 from ..mapping import Mapped, columns_of
 from ..named_text import Cells, Sheet, distinct_values, folded

@@ -5,7 +5,7 @@ from datetime import datetime
 
 import polars as pl
 
-from ...schemas.read_options import DateOrder
+from ...schemas.study.read_options import DateOrder
 from .date_parts import date_parts, month_named
 from .parsed_column import TEXT, VALUE, Fault, as_frame, verdict
 from .zones import from_named_zone, from_utc

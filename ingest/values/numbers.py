@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from ...schemas.read_options import DecimalMark
+from ...schemas.study.read_options import DecimalMark
 from ..limits import LARGEST_COUNT
 from .parsed_column import TEXT, VALUE, Fault, as_frame, verdict
 

@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 
 from ...risk.pod import DemonstrationResult, DesignResult, PodResult
-from ...schemas.errors import printable
-from ...schemas.wording import counted, percent
+from ...schemas.wording import counted, percent, printable
 from .number_text import chance_text, given_size, size_text
 from .pages import AnyResult
 

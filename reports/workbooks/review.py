@@ -13,7 +13,7 @@ from ...ingest.rulings import FEATURE_COLUMNS, UNNAMED
 from ...schemas.fields import UNIT_FIELDS
 from ...schemas.judged_tables import DECISIONS, NEEDS_A_RULING
 from ...schemas.records import column_of
-from ...schemas.study import Study
+from ...schemas.study.study_file import Study
 from .large_tables import Rows, set_styles, with_rows
 
 # Writing more would slow a nightly run, and nobody reviews that many at one sitting.

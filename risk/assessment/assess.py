@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Literal
 
-from ...schemas.study import Study, StudyFile
+from ...schemas.study.study_file import Study, StudyFile
 from ...schemas.tally import Tally
 from ..planning import Goals, plan
 from ..upper_bound import limits_of

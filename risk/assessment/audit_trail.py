@@ -10,8 +10,8 @@ from importlib.metadata import version
 import polars as pl
 
 from ...schemas.fields import REJECTION_FIELDS
-from ...schemas.shaping_words import ShapingStep, shaping_steps
-from ...schemas.study import Study
+from ...schemas.study.shaping_words import ShapingStep, shaping_steps
+from ...schemas.study.study_file import Study
 from ...schemas.tally import Door, Doubts, FateTotal, FieldName, Input, ReviewItem, Rule, Tally
 from ..random_placement import SIGNIFICANCE
 from ..upper_bound import upper_bound

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...schemas.study import Study
+from ...schemas.study.study_file import Study
 from .. import control_charts as charts
 from ..arrays import Ints
 from ..upper_bound import upper_bound

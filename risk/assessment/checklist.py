@@ -3,9 +3,8 @@
 import re
 from typing import Literal, NamedTuple
 
-from ...schemas.errors import quote
-from ...schemas.study import Study
-from ...schemas.wording import counted
+from ...schemas.study.study_file import Study
+from ...schemas.wording import counted, quote
 from ..upper_bound import MINIMUM_INSPECTIONS
 from .result import Attestation, ChecklistItem, DescopeResult
 

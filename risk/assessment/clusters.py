@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from ...schemas.study import Study
+from ...schemas.study.study_file import Study
 from ...schemas.tally import Tally
 from ..clustering import clustered_bound, clustering_p_value
 from ..random_placement import SIGNIFICANCE

@@ -3,9 +3,17 @@
 from collections.abc import Iterator
 
 from ...schemas.concern_codes import FINDINGS
-from ...schemas.errors import quote
-from ...schemas.study import Study
-from ...schemas.wording import counted, group_name, p_value, percent, shortened, significant, whole
+from ...schemas.study.study_file import Study
+from ...schemas.wording import (
+    counted,
+    group_name,
+    p_value,
+    percent,
+    quote,
+    shortened,
+    significant,
+    whole,
+)
 from ..upper_bound import MINIMUM_INSPECTIONS, likelihood
 from .checklist import outside_method
 from .clusters import PHYSICAL_PART

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from ...schemas.assessment_tables import Tail
-from ...schemas.study import Study
+from ...schemas.study.assessment import Tail
+from ...schemas.study.study_file import Study
 from ...schemas.tally import Tally
 from .. import TailEstimate, tail
 from ..arrays import Floats

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from ...schemas.study import Study
+from ...schemas.study.study_file import Study
 from ...schemas.tally import Tally
 from ..similitude import compare_groups
 from ..upper_bound import upper_bounds

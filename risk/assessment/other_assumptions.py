@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from ...schemas.errors import quote
 from ...schemas.fields import fold
-from ...schemas.study import Study
+from ...schemas.study.study_file import Study
 from ...schemas.tally import Tally
+from ...schemas.wording import quote
 from .. import upper_bound
 from ..anytime_bound import anytime_upper_bound
 from .clusters import NO_SERIALS, clustered, cracked_parts

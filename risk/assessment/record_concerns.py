@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 from scipy.special import betainc
 
-from ...schemas.errors import quote
-from ...schemas.study import Study
+from ...schemas.study.study_file import Study
 from ...schemas.tally import LATE_PASS_DAYS
-from ...schemas.wording import counted, group_name, p_value, percent, significant
+from ...schemas.wording import counted, group_name, p_value, percent, quote, significant
 from ..random_placement import SIGNIFICANCE
 from ..upper_bound import upper_bound
 from .result import DescopeResult

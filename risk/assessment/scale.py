@@ -1,6 +1,6 @@
 """Applies a study's confidence, matrix and POD to any counts or probability."""
 
-from ...schemas.study import Study
+from ...schemas.study.study_file import Study
 from .. import Bound, upper_bound
 from .result import Level
 

@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from ...schemas.assessment_tables import Baseline
-from ...schemas.study import Study
+from ...schemas.study.assessment import Baseline
+from ...schemas.study.study_file import Study
 from ...schemas.tally import Tally
 from ..arrays import Ints
 from ..control_charts import positions

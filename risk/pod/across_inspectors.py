@@ -5,9 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from ...schemas.errors import quote
 from ...schemas.pod_options import CurveOptions, SignalOptions
-from ...schemas.wording import percent
+from ...schemas.wording import percent, quote
 from .cautious_size import larger_than, unbounded_warnings, with_caution
 from .curve import Curve
 from .design_checks import FEWEST_INSPECTORS, design_checks

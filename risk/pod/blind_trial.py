@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from ...schemas.errors import InputError, Problem
+from ...schemas.findings import InputError, Problem
 from .inspector_sample import sample_inspectors
 
 # No I or O, which read as digits, and no other vowel, so that no label is a word such as NA.

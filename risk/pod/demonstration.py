@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...schemas.errors import InputError, Problem
+from ...schemas.findings import InputError, Problem
 from ...schemas.pod_options import DemonstrationOptions
 from ...schemas.wording import percent
 from .binomial import chance_of_passing, lower_bound, maximum_probability, trials_needed

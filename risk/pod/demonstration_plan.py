@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
-from ...schemas.errors import InputError, Problem
+from ...schemas.findings import InputError, Problem
 from ...schemas.pod_options import DesignOptions
 from ..arrays import Floats
 from .binomial import maximum_probability, trials_needed

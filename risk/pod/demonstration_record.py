@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-from ...schemas.errors import quote
 from ...schemas.fields import fold
 from ...schemas.pod_record import DemonstrationRecord
+from ...schemas.wording import quote
 
 _IDENTIFICATION = ("name", "manufacturer", "model", "designation", "owner_id")
 

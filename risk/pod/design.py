@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...schemas.errors import InputError, Problem
+from ...schemas.findings import InputError, Problem
 from ...schemas.pod_options import DesignOptions
 from ..arrays import Floats
 from . import blind_trial, demonstration_plan

@@ -7,7 +7,7 @@ from itertools import product
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ...schemas.errors import InputError, Problem
+from ...schemas.findings import InputError, Problem
 from ...schemas.pod_choices import HitMissBound
 from ...schemas.pod_options import HitMissOptions
 from .across_inspectors import Candidate, describe_inspector, rank_models, summarize

@@ -7,7 +7,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...schemas.errors import InputError, Problem, quote
+from ...schemas.findings import InputError, Problem
+from ...schemas.wording import quote
 from ..arrays import Floats
 
 ByInspector = ArrayLike | Mapping[str, ArrayLike]

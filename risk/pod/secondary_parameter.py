@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ...schemas.errors import InputError, Problem
+from ...schemas.findings import InputError, Problem
 from ...schemas.pod_options import HitMissOptions, SignalOptions
 from ..arrays import Floats
 from .binary_bounds import wald_position

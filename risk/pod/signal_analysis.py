@@ -7,9 +7,10 @@ from itertools import product
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...schemas.errors import InputError, Problem, quote
+from ...schemas.findings import InputError, Problem
 from ...schemas.pod_choices import SignalBound
 from ...schemas.pod_options import SignalOptions
+from ...schemas.wording import quote
 from ..arrays import Floats
 from .across_inspectors import Candidate, describe_inspector, rank_models, summarize
 from .binary_fit import NoFitError

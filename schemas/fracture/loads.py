@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
-from ..read_options import ReadOptions
+from ..study.read_options import ReadOptions
 from ..toml_file import Table
 from .quantities import (
     Distribution,  # noqa: F401  (pydantic resolves Quantity in this module)

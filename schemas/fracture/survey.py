@@ -4,9 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ..key_types import Text
-from ..linked_study_tables import LENGTH_UNITS, metres_in
-from ..read_options import ReadOptions
+from ..study.assessment import LENGTH_UNITS, metres_in
+from ..study.key_types import Text
+from ..study.read_options import ReadOptions
 from ..toml_file import Table
 from .case import Pod
 from .quantities import Distribution, Positive

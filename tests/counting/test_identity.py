@@ -5,7 +5,7 @@ from scipy.stats import beta
 
 from ndescope.risk.assessment import assess_risk
 from ndescope.schemas import InputError
-from ndescope.schemas.study import load_study
+from ndescope.schemas.study.study_file import load_study
 from support.studies import counts_of, form, hole, hone, ruling, tally_of
 
 RESULTS = 'inspected_at = "Date"\nresult = "Result"\n'

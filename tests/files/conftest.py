@@ -1,7 +1,7 @@
 import pytest
 
 from ndescope.ingest.files import read_tables
-from ndescope.schemas.read_options import ReadOptions
+from ndescope.schemas.study.read_options import ReadOptions
 
 NAMES = ("Form", "Date", "Part", "Inspected", "Rejected")
 

@@ -7,7 +7,7 @@ import pytest
 from ndescope.ingest.files import find_files, read_small_table
 from ndescope.reports.spreadsheet_csv import csv_bytes
 from ndescope.schemas import InputError
-from ndescope.schemas.read_options import ReadOptions
+from ndescope.schemas.study.read_options import ReadOptions
 from support.saving import xlsx
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from ndescope.schemas import InputError
-from ndescope.schemas.study import load_study
+from ndescope.schemas.study.study_file import load_study
 
 STUDY = '[study]\ntitle = "Düse"\n[[sources]]\npath = {}\n[fields]\nform_id = ["Form"]\n'
 

@@ -18,7 +18,7 @@ from ndescope.risk.fracture.rate_fit import Rates, compact_tension_k, fit_rates
 from ndescope.risk.fracture.spectrum import spectrum_of
 from ndescope.schemas import InputError
 from ndescope.schemas.fracture.rate_tests import RateTests
-from ndescope.schemas.read_options import ReadOptions
+from ndescope.schemas.study.read_options import ReadOptions
 from support.fracture_cases import case_of, changed, reference_rows
 
 PANEL = {

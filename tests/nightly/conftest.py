@@ -7,7 +7,7 @@ import pytest
 from ndescope.ingest.databases import faults, load_database
 from ndescope.ingest.store import Store
 from ndescope.schemas.manifest import StoredInput
-from ndescope.schemas.study import load_study
+from ndescope.schemas.study.study_file import load_study
 from support.nightly import operator  # noqa: F401
 from support.postgres import Database, postgres, postgres_server  # noqa: F401
 from support.webhook import webhook  # noqa: F401

@@ -13,7 +13,7 @@ from ndescope.ingest.databases.ranges import RangeDigest
 from ndescope.ingest.databases.reader import Reader
 from ndescope.ingest.databases.snapshot import Snapshot
 from ndescope.schemas import InputError
-from ndescope.schemas.study import load_study
+from ndescope.schemas.study.study_file import load_study
 from support.postgres import PASSWORD
 
 DROP_READERS = """select pg_terminate_backend(pid, 5000) from pg_stat_activity

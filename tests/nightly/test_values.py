@@ -5,7 +5,7 @@ import pytest
 from ndescope.ingest.databases import read_database
 from ndescope.ingest.databases.values_to_text import spelled
 from ndescope.schemas.fields import fold
-from ndescope.schemas.sources import Source
+from ndescope.schemas.study.sources import Source
 
 POSTGRES_VALUES = {
     "'007'": "007",

@@ -6,7 +6,7 @@ from ndescope.flows.steps.sources import ingest_sources
 from ndescope.history.workspace import preview_workspace
 from ndescope.ingest.intake import take_in
 from ndescope.schemas import InputError
-from ndescope.schemas.study import load_study
+from ndescope.schemas.study.study_file import load_study
 from support.shapes import write_files
 
 

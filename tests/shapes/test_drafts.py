@@ -8,9 +8,9 @@ import pytest
 
 from ndescope.flows.steps.check import check_study
 from ndescope.flows.steps.draft_study import draft_from_files
-from ndescope.schemas.read_options import ReadOptions
-from ndescope.schemas.study import load_study
-from ndescope.schemas.study_checks import study_problems
+from ndescope.schemas.study.checks import study_problems
+from ndescope.schemas.study.read_options import ReadOptions
+from ndescope.schemas.study.study_file import load_study
 from support.saving import xlsx
 from support.shapes import write_files
 

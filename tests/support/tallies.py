@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from ndescope.risk.assessment import assess_risk
-from ndescope.schemas.study import Study, StudyFile
+from ndescope.schemas.study.study_file import Study, StudyFile
 from ndescope.schemas.tally import Counts, FateTotal, FieldName, Input, Rule, Tally
 from ndescope.schemas.toml_file import parse_toml
 

@@ -9,14 +9,13 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from .assessment_tables import EvidenceKeys
-from .errors import Problem
-from .fields import CANONICAL_FIELDS, fold
+from ..fields import CANONICAL_FIELDS, fold
+from ..findings import Place, Problem
+from ..toml_file import Table, line_of, parse_toml, read_toml_text
+from .assessment import EvidenceKeys, FractureLink, PodLink
 from .key_types import Day, Names, Text
-from .linked_study_tables import FractureLink, PodLink
-from .ruling_tables import Hone, TicketLog
+from .rulings import Hone, TicketLog
 from .sources import Source, refuse_passwords
-from .toml_file import Table, line_of, parse_toml, read_toml_text
 
 
 class Settings(Table):
@@ -191,6 +190,10 @@ class StudyFile:
         """The files of rulings and of tickets, which are never read as records."""
         names = [self.study.settings.adjudications, *(log.path for log in self.study.rulings)]
         return [self.locate(name) for name in names if name]
+
+    def place(self, *key: str | int) -> Place:
+        """The place of a key, such as ("exclude", 0, "where")."""
+        return Place(str(self.path), line_of(self.text, key), key=key)
 
     def problem(self, key_path: Sequence[str | int], what: str, remedy: str) -> Problem:
         """A problem placed at the line of a key, such as ("exclude", 0, "where")."""

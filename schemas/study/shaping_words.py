@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from .errors import quote
+from ..wording import quote
 from .sources import Source
-from .study import Study
+from .study_file import Study
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from .toml_file import Table
+from ..toml_file import Table
 
 DateOrder = Literal["dmy", "mdy"]
 DecimalMark = Literal[".", ","]

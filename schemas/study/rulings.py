@@ -4,10 +4,10 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from .fields import fold
+from ..fields import fold
+from ..toml_file import Table
 from .key_types import Names, Text
 from .read_options import ReadOptions
-from .toml_file import Table
 
 
 class Hone(Table):

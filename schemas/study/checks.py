@@ -4,8 +4,7 @@ import difflib
 import re
 from collections.abc import Iterator
 
-from .errors import Problem, quote
-from .fields import (
+from ..fields import (
     CODES,
     COUNT_FIELDS,
     LIST_FIELDS,
@@ -14,8 +13,10 @@ from .fields import (
     UNIT_FIELDS,
     fold,
 )
-from .linked_study_tables import metres_in
-from .study import Study, StudyFile
+from ..findings import Problem
+from ..wording import quote
+from .assessment import metres_in
+from .study_file import Study, StudyFile
 
 # Each rule takes one bit of a 64-bit mask.
 MOST_EXCLUSIONS = 50

@@ -5,11 +5,11 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from .errors import InputError, Problem
-from .fields import fold
+from ..fields import fold
+from ..findings import InputError, Problem
 from .key_types import Names, Text
 from .read_options import FILE_KEYS, ReadOptions
-from .shaping_tables import Limits, Lookup
+from .shaping import Limits, Lookup
 
 _ORIGINS = ("path", "url_env", "url_secret")
 _DATABASE_KEYS = ("table", "query", "cursor", "look_back", "query_minutes")

@@ -6,10 +6,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
-from .fields import fold
+from ..fields import fold
+from ..toml_file import Table
 from .key_types import Text
 from .read_options import FILE_KEYS, ReadOptions
-from .toml_file import Table
 
 # Every table has these two columns besides its own.
 FILE_COLUMN, SHEET_COLUMN = "_file", "_sheet"

@@ -1,0 +1,43 @@
+"""Makes a finding's edits in the text of a study or case file, and keeps its comments."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import tomlkit
+
+from .findings import Edit
+
+
+def apply_edits(text: str, edits: Iterable[Edit]) -> str:
+    """The text after the edits. Any value that is for the user to supply must be filled in."""
+    document = tomlkit.parse(text)
+    for edit in edits:
+        *path, name = edit.key
+        table: Any = document
+        for part in path:
+            if isinstance(part, str) and part not in table:
+                table[part] = {}
+            table = table[part]
+        if edit.action == "set":
+            table[name] = edit.value
+        elif edit.action == "add":
+            _add(table, name, edit.value)
+        elif edit.value is None:
+            del table[name]
+        else:
+            _as_list(table, name).remove(edit.value)
+    return tomlkit.dumps(document)
+
+
+def _add(table: Any, name: str | int, value: Any) -> None:
+    if name not in table:
+        table[name] = tomlkit.aot() if isinstance(value, Mapping) else []
+    if value not in (items := _as_list(table, name)):
+        items.append(value)
+
+
+def _as_list(table: Any, name: str | int) -> Any:
+    # A list of one name may be written as the name alone.
+    if isinstance(table[name], str):
+        table[name] = [table[name]]
+    return table[name]
