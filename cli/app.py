@@ -17,21 +17,14 @@ from .. import __version__
 from ..flows.prefect_choice import explaining_server_faults
 from ..schemas import InputError
 from .bound import bound
-from .check import check
 from .demo import demo
-from .diff import diff
-from .explain import explain
-from .export import export
 from .fracture import fracture
+from .history import diff, explain, export, verify
 from .init import init
 from .plan import plan
 from .pod import pod
-from .rule import rule
-from .run import run
-from .schema import schema
-from .serve import serve
+from .study import check, rule, run, schema, serve
 from .tail import tail
-from .verify import verify
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 

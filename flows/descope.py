@@ -10,13 +10,13 @@ from ..reports.chart_warm_up import warming_up_charts
 from ..risk import assessment
 from ..risk.assessment.result import DescopeResult
 from ..schemas.concern_codes import chosen_findings
-from . import announce as announcing
+from .nightly import announce as announcing
+from .nightly.watchdog import watched
 from .prefect_setup import FindingRaisedError, flow, logging_to_prefect, task
 from .steps import counting, descope, sources
 from .steps.problems import Problems
 from .steps.progress import progress
-from .watch_run import watched
-from .watchdog import USUAL_TIME_LIMIT
+from .time_limits import USUAL_TIME_LIMIT
 
 read_study = task(counting.read_study)
 read_linked_studies = task(counting.read_linked_studies)

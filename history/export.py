@@ -16,10 +16,9 @@ from ..ingest.store import file_digest
 from ..reports.descope.record_sections import has_slots, records_page
 from ..reports.history_page import render_history
 from ..schemas import InputError, Problem
-from .evidence_files import REPORT, kept_evidence, prepared
+from .evidence_files import MOST_ROWS_LISTED, REPORT, kept_evidence, prepared
 from .kept_runs import MANIFEST, RUNS, SEAL, WAREHOUSE, KeptRun
 from .output_files import make_folder
-from .record_listing import MOST_ROWS_LISTED
 from .workspace import COPIED_TO_THE_TOP, EVIDENCE_WORKBOOK
 
 CHECKSUMS, EXPORT_NOTE = "SHA256SUMS", "export.json"

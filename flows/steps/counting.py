@@ -35,9 +35,9 @@ def read_study(path: Path, problems: Problems, kept: Path | None = None) -> Rule
     problems.found += study_problems(study_file)
     conditions: list[Condition] = []
     invalid_hone, rulings = None, Rulings()
-    with problems.noting():
+    with problems.collecting():
         conditions, invalid_hone = check_conditions(study_file)
-    with problems.noting():
+    with problems.collecting():
         rulings = read_all_rulings(study_file, kept)
     problems.end_step()
     return Rulebook(study_file, conditions, invalid_hone, rulings)

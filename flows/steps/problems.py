@@ -1,81 +1,79 @@
-"""Gathers what is wrong with the input, so that one attempt shows as much of it as it can."""
+"""Collects the errors in the input, so that one attempt shows as many of them as it can."""
 
-import re
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
-from ...schemas import InputError, Problem
+from ...schemas.findings import Finding, InputError
 
 _MOST_PROBLEMS_SHOWN = 30
-_QUOTED = r'"[^"\n]*"'
-_TIMES = re.compile(r" It is in ([\d,]+) records\.")
-_PARTICULARS = re.compile(rf"{_QUOTED}|\d[\d,]*")
-_MOST_FILES_TOLD_APART = 5
-_MOST_VALUES_LISTED = 20
+# With more files than this, and more variants, all findings of one code and column become one.
+_MOST_VARIANTS_SHOWN = 5
 
 
 @dataclass
 class Problems:
-    """A run stops at the first step that finds any. `ndescope check` is patient, and goes on."""
+    """A run stops after the first step that finds any. `ndescope check` sets `keep_going`."""
 
-    patient: bool = False
-    found: list[Problem] = field(default_factory=list)
-    sources_unread: bool = False
+    keep_going: bool = False
+    found: list[Finding] = field(default_factory=list)
 
     @contextmanager
-    def noting(self) -> Iterator[None]:
+    def collecting(self) -> Iterator[None]:
+        """Keep the findings of an `InputError` in the block, in place of raising it."""
         try:
             yield
         except InputError as error:
-            self.found += error.problems
+            self.found += error.findings
 
     def end_step(self) -> None:
-        if not self.patient:
+        if not self.keep_going:
             self.stop_if_any()
 
     def stop_if_any(self) -> None:
-        found = _told_once(self.found)
-        if not self.patient and (more := len(found) - _MOST_PROBLEMS_SHOWN) > 0:
-            rest = Problem(f"There are {more:,} more problems.", "`ndescope check` lists them all.")
-            found[_MOST_PROBLEMS_SHOWN:] = [rest]
-        if found:
-            raise InputError(*found)
+        """Raise an error whose text is a summary. Its `findings` has each place and each fix."""
+        if not self.found:
+            return
+        found = tuple(dict.fromkeys(InputError(*self.found).findings))  # FORWARD: self.found alone
+        shown = merge_repeats(found)
+        if not self.keep_going and (more := len(shown) - _MOST_PROBLEMS_SHOWN) > 0:
+            shown[_MOST_PROBLEMS_SHOWN:] = [Finding.error("run.more_problems", count=more)]
+        error = InputError(*shown)
+        error.findings = found
+        raise error
 
 
-def _told_once(problems: Iterable[Problem]) -> list[Problem]:
-    """A problem that stands in many files is told once, at its first place, with their number."""
-    kinds: dict[tuple[str, str, str | None], list[Problem]] = {}
-    for problem in dict.fromkeys(problems):
-        what, remedy = (
-            _PARTICULARS.sub("", _TIMES.sub("", t)) for t in (problem.what, problem.remedy)
-        )
-        kinds.setdefault((what, remedy, problem.column), []).append(problem)
-    return [problem for alike in kinds.values() for problem in _of_one_kind(alike)]
+def merge_repeats(findings: Iterable[Finding]) -> list[Finding]:
+    """A problem that is in many files is given once, at its first place, with their number."""
+    kinds: defaultdict[tuple[str, str | None], list[Finding]] = defaultdict(list)
+    for finding in findings:
+        kinds[finding.code, finding.place.column].append(finding)
+    return [shown for kind in kinds.values() for group in _groups(kind) for shown in _merged(group)]
 
 
-def _of_one_kind(alike: list[Problem]) -> Iterator[Problem]:
-    same: dict[tuple[str, str], list[Problem]] = {}
-    for problem in alike:
-        same.setdefault((_TIMES.sub("", problem.what), problem.remedy), []).append(problem)
-    files = {problem.file for problem in alike}
-    if min(len(files), len(same)) <= _MOST_FILES_TOLD_APART:
-        for group in same.values():
-            others = list(dict.fromkeys(p.file for p in group if p.file != group[0].file))
-            yield from [_with_others(group[0], "The same is", others)] if others else group
-        return
-    first = alike[0]
-    values = dict.fromkeys(value for what, _ in same for value in re.findall(_QUOTED, what)[:1])
-    if len(values) > 1:
-        more = ", and others" if len(values) > _MOST_VALUES_LISTED else ""
-        listed = ", ".join(list(values)[1:_MOST_VALUES_LISTED])
-        first = replace(first, what=f"{first.what} So it is with {listed}{more}.")
-    others = list(dict.fromkeys(p.file for p in alike if p.file != first.file))
-    yield _with_others(first, "The like is", others)
+def _groups(kind: list[Finding]) -> Iterable[list[Finding]]:
+    """The findings that differ only in their place and `count`, or all of them if they are many."""
+    variants: defaultdict[str, list[Finding]] = defaultdict(list)
+    for finding in kind:
+        variants[repr({**finding.values, "count": None})].append(finding)
+    tables = {finding.place.table for finding in kind}
+    return variants.values() if min(len(tables), len(variants)) <= _MOST_VARIANTS_SHOWN else [kind]
 
 
-def _with_others(problem: Problem, subject: str, others: list[str | None]) -> Problem:
-    where = (
-        f"{len(others):,} more files or sheets, from {others[0]} on" if others[1:] else others[0]
+def _merged(group: Sequence[Finding]) -> Sequence[Finding]:
+    first = group[0]
+    tables = dict.fromkeys(finding.place.table for finding in group)
+    others = [table for table in tables if table not in (first.place.table, None)]
+    if not others:
+        return group
+    _, *values = dict.fromkeys(str(finding.values.get("value")) for finding in group)
+    merged = Finding.error(
+        "run.repeated",
+        first.place,
+        first=first,
+        others=others,
+        has_sheets=any(finding.place.sheet for finding in group),
+        other_values=values,
     )
-    return replace(problem, what=f"{problem.what} {subject} true of {where}.")
+    return [merged]

@@ -9,7 +9,7 @@ from ...ingest.exports import EarlierInputs, Exports, Loaded, Places, shelved
 from ...ingest.shaping.computed import try_formulas
 from ...ingest.shaping.formulas import formulas_of
 from ...ingest.store import BATCHES_AT_ONCE
-from ...schemas import InputError, Problem
+from ...schemas.findings import InputError, Place
 from ...schemas.manifest import StoredInput
 from ...schemas.study.shaping import Lookup
 from ...schemas.study.sources import Source
@@ -26,14 +26,12 @@ def ingest_sources(
 ) -> list[StoredInput]:
     """Keep each source's raw text in the warehouse, with its file, line and hash."""
     inputs: list[StoredInput] = []
-    found_before = len(problems.found)
-    with problems.noting():
+    with problems.collecting():
         replaced = [workspace.out / name for name in OUTPUT_FILES]
         _refuse_to_overwrite(study_file.ruling_files, replaced)
     for index in range(len(study_file.study.sources)):
-        with problems.noting():
+        with problems.collecting():
             inputs += _ingest_source(study_file, index, workspace, problems)
-    problems.sources_unread = len(problems.found) > found_before
     problems.end_step()
     return inputs
 
@@ -61,18 +59,15 @@ def _ingest_source(
         # The files that were read can still be checked, unless shaping needs the others.
         return [] if source.lookups or source.computed or source.limits else inputs
     if not any(stored.record_rows for stored in inputs):
-        what = f"this source ({inputs[0].name}) has no rows, so there are no inspections in it."
-        remedy = "An empty source is not a clean record: check the export or query."
-        raise InputError(study_file.problem(("sources", index), what, remedy))
+        place = study_file.place("sources", index)
+        raise InputError.of("run.empty_source", place, name=inputs[0].name)
     return inputs
 
 
 def _refuse_to_overwrite(inputs: Sequence[Path], outputs: Sequence[Path]) -> None:
     written = Places(outputs)
     for path in (path for path in inputs if path in written):
-        what = "is an input of the study, but lies where the run writes its results."
-        remedy = "Move it, or give --out another folder."
-        raise InputError(Problem(what, remedy, str(path.resolve())))
+        raise InputError.of("run.input_among_outputs", Place(str(path.resolve())))
 
 
 def _load_files(exports: Exports, workspace: Workspace, problems: Problems) -> list[StoredInput]:
@@ -90,7 +85,7 @@ def _load_files(exports: Exports, workspace: Workspace, problems: Problems) -> l
         for outcome in outcomes:
             advance(1)
             if isinstance(outcome, InputError):
-                problems.found += outcome.problems
+                problems.found += outcome.findings
             else:
                 yield outcome
 

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from ndescope.flows import run_study
-from ndescope.flows.alerts import find_alerts
+from ndescope.flows.nightly.alerts import find_alerts
 from ndescope.history.kept_runs import kept_runs
 
 TEXTS = ("part_number", "serial_number", "feature_group", "feature_id", "outcome", "decision")

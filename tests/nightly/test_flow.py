@@ -12,8 +12,9 @@ import pytest
 from markdown_it import MarkdownIt
 from prefect.variables import Variable
 
-from ndescope.flows import announce, descope_flow, run_study
-from ndescope.flows.alerts_told import last_told
+from ndescope.flows import descope_flow, run_study
+from ndescope.flows.nightly import announce
+from ndescope.flows.nightly.announce import last_told
 from ndescope.history.kept_runs import kept_runs
 from ndescope.schemas import InputError
 from support.nightly import eventually, make_plant, reject

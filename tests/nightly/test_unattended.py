@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from ndescope.flows import serve_watch
-from ndescope.flows.watchdog import seconds_in
+from ndescope.flows.nightly import watchdog
+from ndescope.flows.time_limits import seconds_in
 from ndescope.history.kept_runs import kept_runs
 from ndescope.ingest import renaming
 from ndescope.schemas import InputError
@@ -39,11 +39,11 @@ def test_a_run_that_is_stuck_in_a_system_call_ends_at_its_limit(tmp_path):
 
 
 def test_serve_kills_a_run_that_cannot_stop_itself(monkeypatch):
-    monkeypatch.setattr(serve_watch, "_SECONDS_BETWEEN_LOOKS", 0.05)
+    monkeypatch.setattr(watchdog, "_SECONDS_BETWEEN_LOOKS", 0.05)
     frozen = multiprocessing.get_context("spawn").Process(target=time.sleep, args=(600,))
     monkeypatch.setattr(multiprocessing, "active_children", lambda: [frozen] * frozen.is_alive())
     frozen.start()
-    with serve_watch.keeping_watch(None, longest_run=0.2, tell=None):
+    with watchdog.keeping_watch(None, longest_run=0.2, tell=None):
         frozen.join(60)
     assert frozen.exitcode not in (None, 0)
 
@@ -55,10 +55,10 @@ def test_serve_tells_once_of_each_outage_of_the_server(monkeypatch):
         if is_up and not is_up.pop(0):
             raise ConnectionError
 
-    monkeypatch.setattr(serve_watch, "send_events", send_events)
-    monkeypatch.setattr(serve_watch, "SECONDS_TO_LOAD_AUTOMATIONS", 0)
-    monkeypatch.setattr(serve_watch, "_SECONDS_BETWEEN_EVENTS", 0.001)
-    with serve_watch.keeping_watch("id", longest_run=1e9, tell=lambda _: told.append(len(is_up))):
+    monkeypatch.setattr(watchdog, "send_events", send_events)
+    monkeypatch.setattr(watchdog, "SECONDS_TO_LOAD_AUTOMATIONS", 0)
+    monkeypatch.setattr(watchdog, "_SECONDS_BETWEEN_EVENTS", 0.001)
+    with watchdog.keeping_watch("id", longest_run=1e9, tell=lambda _: told.append(len(is_up))):
         eventually(lambda: 0 in told)
     assert told == [10, 0]  # Each time at the third miss in a row.
 

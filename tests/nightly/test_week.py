@@ -15,8 +15,9 @@ from prefect import get_client
 from prefect.flow_engine import run_flow
 from prefect.states import Pending
 
-from ndescope.flows import descope_flow, notifications
-from ndescope.flows.serve import watch_deployment
+from ndescope.flows import descope_flow
+from ndescope.flows.nightly import notifications
+from ndescope.flows.nightly.serve import watch_deployment
 from support.nightly import eventually
 from support.postgres import PASSWORD
 from support.webhook import TOKEN

@@ -8,8 +8,8 @@ import polars as pl
 import pytest
 from playwright.sync_api import expect
 
-from ndescope.history import evidence_files, record_listing
-from ndescope.history.record_listing import LedgerFiles, list_records, sample_records
+from ndescope.history import evidence_files
+from ndescope.history.evidence_files import LedgerFiles, list_records, sample_records
 from ndescope.reports.descope.record_index import pack_records
 from ndescope.reports.descope.record_sections import records_page
 from ndescope.reports.workbooks.evidence import Evidence
@@ -117,7 +117,7 @@ def test_the_sample_is_seeded_fair_and_the_same_however_it_is_read(ledger, tmp_p
     assert pl.concat(others)["line"].mean() == pytest.approx(
         2_001, abs=3 * 1_155 / (19 * 59) ** 0.5
     )
-    monkeypatch.setattr(record_listing, "MOST_ROWS_LISTED", 10)
+    monkeypatch.setattr(evidence_files, "MOST_ROWS_LISTED", 10)
     assert sample_records(files, "seed 0").equals(first)
 
 

@@ -12,7 +12,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from .descope import descope_flow  # isort: skip  (first, so that Prefect's settings apply)
+from ..descope import descope_flow  # isort: skip  (first, so that Prefect's settings apply)
 
 import httpx
 from prefect.client.orchestration import get_client
@@ -23,23 +23,21 @@ from prefect.schedules import Cron, Schedule
 from prefect.settings import get_current_settings
 from prefect.types.entrypoint import EntrypointType
 
-from ..history.kept_runs import kept_runs
-from ..history.output_files import make_folder
-from ..ingest.databases import check_database
-from ..schemas import InputError, Problem
-from ..schemas.concern_codes import chosen_findings
-from ..schemas.study.study_file import StudyFile, load_study
-from ..schemas.wording import quote, shortened
+from ...history.kept_runs import kept_runs
+from ...history.output_files import make_folder
+from ...ingest.databases import check_database
+from ...schemas import InputError, Problem
+from ...schemas.concern_codes import chosen_findings
+from ...schemas.study.study_file import StudyFile, load_study
+from ...schemas.wording import quote, shortened
 from . import notifications
-from .alerts_told import last_told, record_told
-from .announce import report_link
-from .prefect_choice import SERVER_FAULT
-from .serve_watch import SECONDS_TO_LOAD_AUTOMATIONS, keeping_watch
-from .steps.counting import read_study
-from .steps.problems import Problems
-from .steps.progress import log
-from .watch_run import GRACE_SECONDS
-from .watchdog import seconds_in, worded
+from ..prefect_choice import SERVER_FAULT
+from ..steps.counting import read_study
+from ..steps.problems import Problems
+from ..steps.progress import log
+from ..time_limits import seconds_in, worded
+from .announce import last_told, record_told, report_link
+from .watchdog import GRACE_SECONDS, SECONDS_TO_LOAD_AUTOMATIONS, keeping_watch
 
 _LEAST_SILENCE_SECONDS = 10  # Prefect's own least.
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import polars as pl
 
-from ...history import export_checks
+from ...history import integrity as export_checks
 from ...history.evidence_files import kept_fingerprint
 from ...history.kept_runs import MANIFEST, SEAL, STUDY, KeptRun, find_run, kept_runs
 from ...history.publish import digests_under
@@ -26,10 +26,10 @@ from ...schemas.manifest import RULES_EDITION
 from ...schemas.study.study_file import StudyFile
 from ...schemas.tally import Tally
 from ...schemas.wording import counted
-from . import counting as steps
-from .counting import count_without_keeping
-from .descope import grow_cracks, price_flight_risk
-from .problems import Problems
+from ..steps import counting as steps
+from ..steps.counting import count_without_keeping
+from ..steps.descope import grow_cracks, price_flight_risk
+from ..steps.problems import Problems
 
 # What every release must agree on. Wording, charts and added keys may differ between releases.
 _COMPARED = {

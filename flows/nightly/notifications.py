@@ -25,8 +25,8 @@ from prefect.events.actions import CallWebhook, ChangeFlowRunState
 from prefect.settings import get_current_settings
 from pydantic import SecretStr
 
-from ..schemas import InputError, Problem
-from .watchdog import worded
+from ...schemas import InputError, Problem
+from ..time_limits import worded
 
 # None of these starts with "ndescope.", which is what users' automations listen to for alerts.
 RUN_KEPT, WATCH_BEGUN = "ndescope-watch.run-kept", "ndescope-watch.begun"

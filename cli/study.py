@@ -1,0 +1,201 @@
+"""`ndescope run`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Literal
+
+from cyclopts import Parameter
+
+from ..flows.time_limits import NO_LIMIT, USUAL_TIME_LIMIT, ending_the_process, overtime, seconds_in
+from ..schemas.concern_codes import chosen_findings
+from ..schemas.wording import counted, printable, whole
+from .options import Out, UsePrefect
+
+_FINDING_RAISED = 3
+
+
+def run(
+    study: Path,
+    /,
+    *,
+    out: Out = Path("out"),
+    full: bool = False,
+    fail_on: tuple[str, ...] = (),
+    time_limit: str = NO_LIMIT,
+    prefect: UsePrefect = None,
+) -> int:
+    """Count a study's inspections, bound its risk, and write the report.
+
+    Example: `ndescope run study.toml --out out --fail-on unstable`
+
+    Parameters
+    ----------
+    study
+        The study file.
+    full
+        Read and judge everything again, in place of reusing the last run's work.
+    fail_on
+        Exit with status 3, after writing the results, if the study raises this concern, such as
+        unstable, dissimilar or unresolved. Repeat the flag or use commas for several.
+    time_limit
+        Exit with status 1 if the run takes longer than this, such as 6h. For unattended runs.
+    """
+    chosen = set(chosen_findings(fail_on))
+    from .. import flows
+    from ..flows.prefect_choice import wants_prefect
+
+    limit = seconds_in(time_limit, "--time-limit")
+    with ending_the_process(
+        limit, lambda: print(overtime(limit or 0), file=sys.stderr, flush=True)
+    ):
+        if wants_prefect(prefect):
+            result = flows.descope_flow(study, out, full=full, time_limit=NO_LIMIT)
+        else:
+            result = flows.run_study(study, out, full=full)
+    from ..reports.descope import summary
+
+    print(summary(result))
+    print(f"Report: {out / 'report.html'}")
+    if raised := sorted(chosen.intersection(concern.code for concern in result.concerns)):
+        print(f"Failing as --fail-on asks: {', '.join(raised)}.", file=sys.stderr)
+        return _FINDING_RAISED
+    return 0
+
+
+def check(study: Path, /, *, out: Path = Path("out")) -> None:
+    """Show how a study's records are understood, or list all that is wrong. Changes nothing.
+
+    Example: `ndescope check study.toml`
+
+    Parameters
+    ----------
+    study
+        The study file.
+    out
+        The output folder of earlier runs, if there is one. A rejection that they read, and that
+        the source has since lost, is counted as the next run would count it.
+    """
+    from ..flows.commands.check import preview_study
+    from ..reports.check_text import check_summary
+
+    print(check_summary(*preview_study(study, out)))
+
+
+def rule(workbook: Path, /, *, study: Path = Path("study.toml"), out: Path | None = None) -> None:
+    """Add the rulings in a filled review workbook to the study's rulings file.
+
+    Example: `ndescope rule out/review.xlsx --study study.toml`
+
+    Parameters
+    ----------
+    workbook
+        The review.xlsx that a run wrote, with your decisions in it.
+    study
+        The study file.
+    out
+        The folder that `ndescope run` wrote to, which remembers the rejections that the source
+        has lost. The default is the workbook's folder, or else `out`.
+    """
+    from ..flows.commands.rule import take_rulings
+
+    done = take_rulings(workbook, study, out)
+    lines = [f"Warning: {note}" for note in done.notes]
+    if done.path:
+        lines.append(f"Added {counted(done.added, 'ruling')} to {done.path}.")
+    else:
+        lines.append("The workbook holds no new ruling, so nothing was added.")
+    if done.known:
+        lines.append(f"The study already had {counted(done.known, 'ruling')} of this workbook.")
+    before, after = whole(done.crack_like_before), whole(done.crack_like_after)
+    lines.append(f"Crack-like rejections (x): {before} before, {after} after.")
+    if done.path:
+        lines.append("Run the study again to bring the report and the workbook up to date.")
+    print("\n".join(map(printable, lines)))
+
+
+def serve(
+    study: Path,
+    /,
+    *,
+    cron: str = "0 3 * * *",
+    out: Out = Path("out"),
+    timezone: str | None = None,
+    name: str = "nightly",
+    fail_on: tuple[str, ...] = (),
+    notify_env: str | None = None,
+    silence: str | None = None,
+    time_limit: str = USUAL_TIME_LIMIT,
+    report_url: str | None = None,
+    alerts_only: Annotated[bool, Parameter(negative=())] = False,
+) -> None:
+    """Run a study on a schedule, on this machine, until stopped. Needs a Prefect server.
+
+    Example: `ndescope serve study.toml --cron "0 3 * * *" --out out --notify-env NDE_WEBHOOK`
+
+    Parameters
+    ----------
+    study
+        The study file. Each run reads it afresh.
+    cron
+        When to run: minute, hour, day, month and weekday.
+    timezone
+        The schedule's time zone, such as America/Chicago. The default is the study's.
+    name
+        The deployment's name. Each study on one server needs its own.
+    fail_on
+        Mark a run as failed, after writing its results, if the study raises this concern, such as
+        unstable or vanished. Repeat the flag or use commas for several.
+    notify_env
+        The environment variable that holds a webhook's address. Alerts, failed runs and silence
+        are posted to it.
+    silence
+        Raise an alert after this long without a good run, such as 26h, or none. The default is the
+        schedule's longest gap and two hours more.
+    time_limit
+        Stop a run that takes longer than this, such as 90m, or none.
+    report_url
+        Where people open the output folder, for the links in alerts. The default is its path.
+    alerts_only
+        Serve nothing. Set up the alerts of a deployment that exists, and post a test message.
+    """
+    from ..flows.nightly.serve import notify_deployment, serve_study
+
+    if alerts_only:
+        notify_deployment(study, name, notify_env, silence)
+        return
+    serve_study(
+        study,
+        out,
+        cron=cron,
+        timezone=timezone,
+        name=name,
+        fail_on=fail_on,
+        time_limit=time_limit,
+        notify_env=notify_env,
+        silence=silence,
+        report_url=report_url,
+    )
+
+
+def schema(kind: Literal["study", "case"], /, *, out: Path | None = None) -> None:
+    """Give the JSON Schema of a study or case file, with which an editor completes its keys.
+
+    Example: `ndescope schema study --out study.schema.json`
+
+    Parameters
+    ----------
+    kind
+        study, or case for a crack growth case.
+    out
+        The .json file to write, or its folder. The default is to print the schema.
+    """
+    from ..history.output_files import write_outputs
+    from ..schemas.json_schema import schema_text
+
+    if out is None:
+        print(schema_text(kind), end="")
+        return
+    path = out if out.suffix.lower() == ".json" else out / f"{kind}.schema.json"
+    write_outputs(path.parent, {path.name: schema_text(kind)})
+    print(f"Wrote {path}. Make this the first line of a {kind} file in the same folder:")
+    print(f"#:schema ./{path.name}")

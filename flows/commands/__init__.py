@@ -1,0 +1,1 @@
+"""The commands that use the steps but are not flows, and keep no run."""
