@@ -6,12 +6,11 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 
-from ..schemas import InputError, Problem
 from ..schemas.fields import fold
+from ..schemas.findings import Edit, Finding, InputError, Key, Place, within_table
 from ..schemas.manifest import StoredInput
 from ..schemas.study.read_options import ReadOptions
 from ..schemas.study.study_file import StudyFile
-from ..schemas.wording import quote
 from .code_fingerprint import code_fingerprint
 from .files import Hints, TextTable, find_files, read_tables
 from .shaping.shared_parts import Shelving, fills_a_part, finish_shelving, start_shelving
@@ -53,14 +52,12 @@ class Exports:
         matched = find_files(self._study_file.path.parent, self.pattern)
         if found := [path for path in matched if path not in left_out]:
             return found
-        what = f"no file matches {quote(self.pattern)}."
-        remedy = f"Correct the path. It starts from {self._study_file.path.resolve().parent}."
-        if any(path.resolve() in self._other_tables for path in matched):
-            what = f"{quote(self.pattern)} matches only a lookup or the rulings."
-            remedy = "If one workbook holds both, set sheet for the lookup or the rulings."
-        within: list[str | int] = [] if self._lookup is None else ["lookups", self._lookup]
-        key_path: tuple[str | int, ...] = ("sources", self._index, *within, "path")
-        raise InputError(self._study_file.problem(key_path, what, remedy))
+        key = (*table_key(self._index, self._lookup), "path")
+        is_other_table = any(path.resolve() in self._other_tables for path in matched)
+        code = "files.matches_only_lookup" if is_other_table else "files.no_match"
+        folder = self._study_file.path.resolve().parent
+        none = Finding.error(code, self._study_file.place(*key), value=self.pattern, folder=folder)
+        raise InputError(none.fixed_by(Edit("set", key)))
 
     def load(self, path: Path, store: Store, earlier: "EarlierInputs") -> Loaded:
         """One file's raw text: from `earlier` if it is there already, or else by reading it."""
@@ -74,13 +71,12 @@ class Exports:
             if old := earlier.reusable(name, sha256, read_with):
                 return Loaded(old.model_copy(update=owner))
         except OSError as error:
-            remedy = "Close any program that holds it open, and check that you may read it."
-            raise InputError(Problem(f"cannot be read ({error.strerror}).", remedy, name)) from None
+            raise InputError.of("files.unreadable", Place(name), reason=error.strerror) from None
         found = read_tables(path, self._options, expected=self._expected, name=name, hints=hints)
-        tables = [start_shelving(table, store) for table in self._with_keys(found)]
+        with within_table(table_key(self._index, self._lookup)):
+            tables = [start_shelving(table, store) for table in self._with_keys(found)]
         if _stamp(path) != stamp:
-            remedy = "Run again when the export has finished."
-            raise InputError(Problem("changed while it was being read.", remedy, name))
+            raise InputError.of("files.changed_while_read", Place(name))
         stored = StoredInput(
             source=self._index,
             lookup=self._lookup,
@@ -161,6 +157,11 @@ def shelved(files: Iterable[Loaded], store: Store) -> list[StoredInput]:
         else each.stored
         for each in loaded
     ]
+
+
+def table_key(source: int, lookup: int | None) -> Key:
+    """Where a source, or one of its lookups, stands in the study file."""
+    return ("sources", source) if lookup is None else ("sources", source, "lookups", lookup)
 
 
 def _other_tables(study_file: StudyFile) -> dict[Path, frozenset[str]]:

@@ -11,6 +11,7 @@ from dataclasses import replace
 from functools import partial
 from typing import IO, Any
 
+from ...schemas.findings import InputError
 from ..limits import HARMLESS_UNPACKED, HIGHEST_PACKING_RATIO, MOST_MEMBERS
 from .find import is_litter
 from .origin import Origin
@@ -42,9 +43,9 @@ def open_zip(origin: Origin) -> zipfile.ZipFile:
     archive = zipfile.ZipFile(origin.path or io.BytesIO(origin.content()))
     entries = archive.infolist()
     if len(entries) > MOST_MEMBERS:
-        raise origin.refuse(f"holds more than the limit of {MOST_MEMBERS:,} files.", "Unpack it.")
+        raise InputError.of("files.too_many_members", origin.place(), limit=MOST_MEMBERS)
     if any(entry.flag_bits & _ENCRYPTED for entry in entries):
-        raise origin.refuse("is protected by a password.", "Unpack it, and read the files.")
+        raise InputError.of("files.archive_password", origin.place())
     size, packed = sum(e.file_size for e in entries), sum(e.compress_size for e in entries)
     _check_ratio(size, packed, origin)
     return archive
@@ -61,10 +62,7 @@ def members(archive: zipfile.ZipFile, origin: Origin) -> Iterator[Origin]:
 
 def _check_ratio(size: int, packed: int, origin: Origin) -> None:
     if size > max(HARMLESS_UNPACKED, HIGHEST_PACKING_RATIO * packed):
-        raise origin.refuse(
-            f"unpacks to more than the limit of {HIGHEST_PACKING_RATIO} times its size.",
-            "If it really holds records, unpack it yourself or save it as plain CSV.",
-        )
+        raise InputError.of("files.packed_too_tightly", origin.place(), limit=HIGHEST_PACKING_RATIO)
 
 
 class _Metered(io.RawIOBase):

@@ -6,6 +6,7 @@ from itertools import chain, count, islice, zip_longest
 
 import polars as pl
 
+from ...schemas.findings import Finding
 from ...schemas.study.read_options import DecimalMark
 from .columns import check_column_count
 from .header import HEAD_ROWS, check_header, find_header
@@ -14,7 +15,7 @@ from .origin import Origin
 from .paper_form import read_form
 from .sheet_xml import Cell
 from .split_rows import Row
-from .table import BATCH_ROWS, LINE, TextTable, name_lines
+from .table import BATCH_ROWS, LINE, TextTable, note_on_lines
 
 # Only so many rows are Python objects at one time.
 _ROWS_AT_ONCE = 20_000
@@ -27,7 +28,7 @@ def put(row: list[str], column: int, text: str) -> None:
 
 
 def with_merges_filled(
-    rows: Iterable[list[str]], merged: Sequence[tuple[Cell, Cell]], notes: list[str]
+    rows: Iterable[list[str]], merged: Sequence[tuple[Cell, Cell]], notes: list[Finding]
 ) -> Iterator[list[str]]:
     """A cell merged down the rows holds for each. Across columns it is a caption, and stays put."""
     starting: dict[int, list[tuple[int, int]]] = {}
@@ -48,13 +49,13 @@ def with_merges_filled(
             reaching += [(column, bottom, text) for text in row[column : column + 1] if text]
         yield row
     if lines:
-        notes.append(f"Merged cells were copied down to {name_lines(lines)}.")
+        notes.append(note_on_lines("files.merged_cells", lines))
 
 
 def table_of(
     rows: Iterable[list[str]],
     origin: Origin,
-    notes: list[str],
+    notes: list[Finding],
     decimal: Callable[[], DecimalMark | None],
 ) -> TextTable:
     """The table in these rows, the first of which is line 1. `decimal` is asked after the last."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from ...schemas.fields import fold
-from ...schemas.wording import quote
+from ...schemas.findings import InputError
 from ..limits import LONGEST_CELL, MOST_COLUMNS
 from .decode import composed
 from .origin import Origin, name_key
@@ -54,9 +54,8 @@ class Columns:
             if not (cells.str.len_bytes() > LONGEST_CELL).any():
                 continue
             if lines := batch[LINE].filter(cells.str.len_chars() > LONGEST_CELL).to_list():
-                what = f"the cell is longer than the limit of {LONGEST_CELL:,} characters."
-                remedy = "Shorten it, or leave the column out of the export."
-                raise self.origin.refuse(what, remedy, lines[0], cells.name)
+                place = self.origin.place(lines[0], cells.name)
+                raise InputError.of("files.cell_too_long", place, limit=LONGEST_CELL)
 
     def _merged(self, raw: pl.DataFrame, name: str) -> pl.Series:
         cells, *others = map(raw.get_column, self.holders[name])
@@ -67,19 +66,16 @@ class Columns:
                 continue
             if len(differing := (cells != other).arg_true()):
                 row = differing[0]
-                raise self.origin.refuse(
-                    f"two columns have this name, and they disagree: {quote(cells[row])} and "
-                    f"{quote(other[row])}.",
-                    "Give each column a name of its own.",
-                    raw[LINE][row],
-                    name,
+                place = self.origin.place(raw[LINE][row], name)
+                raise InputError.of(
+                    "files.columns_disagree", place, value=cells[row], other=other[row]
                 )
             cells = cells.fill_null(other)
         return cells
 
 
-def check_column_count(count: int, origin: Origin) -> None:
+def check_column_count(count: int, origin: Origin, line: int | None = None) -> None:
     """Refuse more columns than the limit."""
     if count > MOST_COLUMNS:
-        what = f"has {count:,} columns, and the limit is {MOST_COLUMNS:,}."
-        raise origin.refuse(what, "Export only the columns that you need.")
+        place = origin.place(line)
+        raise InputError.of("files.too_many_columns", place, columns=count, limit=MOST_COLUMNS)

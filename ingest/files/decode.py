@@ -8,10 +8,10 @@ from itertools import chain
 
 import numpy as np
 
-from ...schemas.study.read_options import setting
+from ...schemas.findings import Finding, InputError
 from ..limits import LONGEST_ROW
 from .code_pages import MIXED, guess_code_page
-from .origin import Origin
+from .origin import NoTableError, Origin, set_option
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -24,10 +24,9 @@ _SAMPLE = 4096
 _CONTROL_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19]")
 _INVISIBLE = ("\ufeff", "\u200b", "\u2060")
 _LONE_RETURN = re.compile(rb"\r\r\n|\r(?!\n)")
-_FORMATS_READ = "Save it as CSV, xlsx, xls, ods, Parquet or JSON."
 
 
-def utf8_pieces(origin: Origin, notes: list[str]) -> Iterator[bytes]:
+def utf8_pieces(origin: Origin, notes: list[Finding]) -> Iterator[bytes]:
     """Whole lines of composed Unicode, ending in LF or CRLF. Only the last may lack its end."""
     blocks = origin.blocks()
     first = next(blocks, b"")
@@ -38,7 +37,7 @@ def utf8_pieces(origin: Origin, notes: list[str]) -> Iterator[bytes]:
         encoding: str | None = "utf-8"
     else:
         if len(_CONTROL_BYTES.findall(first[:_SAMPLE])) > max(2, len(first[:_SAMPLE]) // 50):
-            raise origin.no_table("is not text, nor a format that can be read.", _FORMATS_READ)
+            raise NoTableError.of("files.not_text", origin.place())
         pieces, encoding = _whole_lines(blocks, origin), origin.options.encoding and "utf-8"
     offset = 0
     for piece in pieces:
@@ -90,15 +89,14 @@ def _whole_lines(blocks: Iterator[bytes], origin: Origin) -> Iterator[bytes]:
             rest = b""
         rest += block[cut:]
         if len(rest) > LONGEST_ROW and not rest.lstrip(codecs.BOM_UTF8).startswith((b"[", b"{")):
-            what = f"has a line longer than the limit of {LONGEST_ROW // 2**20} MiB."
-            raise origin.refuse(what, "Check that it is a table, with one record on each line.")
+            raise InputError.of("files.line_too_long", origin.place(), mebibytes=LONGEST_ROW >> 20)
         origin.check_fits_in_memory(len(rest))
     if rest:
         yield rest
 
 
 def _decoded(
-    piece: bytes, encoding: str | None, origin: Origin, notes: list[str], offset: int
+    piece: bytes, encoding: str | None, origin: Origin, notes: list[Finding], offset: int
 ) -> tuple[str, str | None]:
     """The text, and the encoding to go on with; None while everything has been UTF-8."""
     try:
@@ -111,17 +109,11 @@ def _decoded(
             raise _not_in(encoding, origin, line) from None
     guess = guess_code_page(piece, origin.expected)
     if guess is None:
-        raise origin.refuse(
-            "this is not UTF-8, and its code page cannot be told.",
-            f"Save it as UTF-8, or set {setting('encoding')}, such as cp1250 (Central European), "
-            "cp1251 (Cyrillic), cp932 (Japanese) or cp850 (DOS).",
-            line,
-        )
-    shown = "cp1252 (Western European)" if guess == MIXED else guess
-    notes.append(
-        f"Line {line} is not UTF-8, so the encoding was taken to be {shown}. "
-        "If letters look wrong, set encoding."
-    )
+        unknown = Finding.error("files.code_page_unknown", origin.place(line))
+        raise InputError(unknown.fixed_by(set_option("encoding")))
+    name = "cp1252" if guess == MIXED else guess
+    note = Finding.warning("files.code_page_guessed", line=line, encoding=name)
+    notes.append(note.fixed_by(set_option("encoding", name)).fixed_by(set_option("encoding")))
     return _decoded(piece, guess, origin, notes, offset)
 
 
@@ -135,15 +127,14 @@ def _line_at(origin: Origin, offset: int) -> int:
 
 
 def _not_in(encoding: str, origin: Origin, line: int) -> Exception:
-    remedy = f"Set {setting('encoding')} to the right one, or save the file as UTF-8."
-    return origin.refuse(f"this is not {encoding} text, or it is cut off.", remedy, line)
+    wrong = Finding.error("files.wrong_encoding", origin.place(line), encoding=encoding)
+    return InputError(wrong.fixed_by(set_option("encoding")))
 
 
 def _without_litter(piece: bytes, origin: Origin) -> bytes:
     if b"\0" in piece:
         if b"\0" * 512 in piece:
-            what = "holds a long run of zero bytes, as a broken copy does."
-            raise origin.refuse(what, "Export or copy it again.")
+            raise InputError.of("files.zero_bytes", origin.place())
         piece = piece.replace(b"\0", b"")
     if b"\r" in piece:
         codes = np.frombuffer(piece, np.uint8)

@@ -7,13 +7,14 @@ from itertools import chain, zip_longest
 
 import polars as pl
 
-from ...schemas.study.read_options import DecimalMark, setting
+from ...schemas.findings import Finding, InputError
+from ...schemas.study.read_options import DecimalMark
 from ..limits import LONGEST_CELL, LONGEST_ROW, MOST_COLUMNS
 from .columns import check_column_count
-from .grid import BYTES, grids, open_quote
+from .grid import BYTES, grids
 from .header import HEAD_ROWS, check_header, filled, find_header, known_names, number_places
 from .layout import Layout
-from .origin import Origin
+from .origin import Origin, set_option
 from .paper_form import read_form
 from .ragged_rows import RowShapes
 from .split_rows import OpenQuoteError, Row, split_rows
@@ -28,7 +29,7 @@ _ROUND_THOUSANDS = re.compile(r"\s*\d{1,3},000\s*")
 _PADDING = re.compile(rb"^[ \t]+|[ \t]+(?=\r?$)|(?<=[ \t])[ \t]+", re.MULTILINE)
 
 
-def read_delimited(pieces: Iterator[bytes], origin: Origin, notes: list[str]) -> TextTable:
+def read_delimited(pieces: Iterator[bytes], origin: Origin, notes: list[Finding]) -> TextTable:
     """The table in UTF-8 `pieces`."""
     wanted = HEAD_ROWS + (origin.options.header_line or 0)
     start = b""
@@ -52,8 +53,8 @@ def read_delimited(pieces: Iterator[bytes], origin: Origin, notes: list[str]) ->
     if not any(map(filled, head)) and start.strip():
         next(grids(text, separator, 1, 1, origin), None)  # names a quote that is never closed
         if origin.options.header_line is None and start.strip(b",;| \t\r\n"):
-            remedy = f"Remove the blank lines, or set {setting('header_line')}."
-            raise origin.refuse(f"has no header in its first {HEAD_ROWS} lines.", remedy)
+            blank = Finding.error("files.blank_start", origin.place(), lines=HEAD_ROWS)
+            raise InputError(blank.fixed_by(set_option("header_line")))
     header = check_header(find_header(head, origin), head, origin)
     layout = Layout(header, head, _unnamed_places(header, head), origin)
     batches = _batches(text, separator, header, layout, origin, notes)
@@ -64,7 +65,7 @@ def _all_rows(content: bytes, separator: str, origin: Origin) -> Iterator[Row]:
     try:
         yield from split_rows(content.decode().replace("\r\n", "\n") + "\n", separator)
     except OpenQuoteError as error:
-        raise open_quote(origin, error.line) from None
+        raise InputError.of("files.unclosed_quote", origin.place(error.line)) from None
 
 
 def _batches(
@@ -73,7 +74,7 @@ def _batches(
     header: Row,
     layout: Layout,
     origin: Origin,
-    notes: list[str],
+    notes: list[Finding],
 ) -> Iterator[pl.DataFrame]:
     ends_in_line_break = True
 

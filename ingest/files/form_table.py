@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from itertools import islice, pairwise
 
 from ...schemas.fields import fold
-from ...schemas.study.read_options import setting
+from ...schemas.findings import InputError
 from ...schemas.study.shaping import matches_pattern
-from ...schemas.wording import quote
 from .form_labels import Filled, has_colon, is_words
+from .header import wrong_header_line
 from .non_record_rows import is_total_word, is_units
 from .origin import Origin, name_key
 from .table import Passed
@@ -55,7 +55,7 @@ def find_table(lines: Sequence[Line], origin: Origin, passed: Passed) -> FormTab
             previous_line = line
             passed.add("units", line)
         elif judge.is_total(inside):
-            passed.add("a total", line)
+            passed.add("total", line)
         elif not in_other_table and judge.is_record(inside, follows_table=follows_table):
             table.records.append((line, inside))
             previous_line = line
@@ -93,8 +93,7 @@ def _header_index(lines: Sequence[Line], origin: Origin) -> int | None:
     if wanted := origin.options.header_line:
         for index in (index for index, (line, _) in enumerate(lines) if line == wanted):
             return index
-        remedy = f"Set {setting('header_line')} to the line with the table's column names."
-        raise origin.no_table(f"has no column names on line {wanted}.", remedy)
+        raise wrong_header_line(origin)
     has_grid = bool(origin.hints.grid_columns)
     ranked = (
         (_rank_as_header(lines, index, origin), -index)
@@ -144,11 +143,11 @@ def _rows_under(lines: Sequence[Line], index: int, origin: Origin) -> Iterator[F
 def _refuse_second_table(line: int, cells: Filled, header_line: int, origin: Origin) -> None:
     names_features = any(name_key(text) in origin.hints.features for text in cells.values())
     if names_features and len(cells) > 1 and all(map(_is_heading, cells.values())):
-        raise origin.refuse(
-            f"a second table of features starts here, and its header "
-            f"({', '.join(map(quote, cells.values()))}) is unlike that on line {header_line}.",
-            "Give the two tables the same columns, or put each on a sheet of its own.",
-            line,
+        raise InputError.of(
+            "files.second_form_table",
+            origin.place(line),
+            headings=cells.values(),
+            header_line=header_line,
         )
 
 

@@ -7,7 +7,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..limits import LONGEST_ROW, MOST_COLUMNS, MOST_SHEET_CELLS
+from ...schemas.findings import InputError
+from ..limits import LONGEST_ROW, MOST_SHEET_CELLS
+from .columns import check_column_count
 from .origin import Origin
 from .split_rows import OpenQuoteError, Row, split_rows
 from .table import LINE
@@ -49,31 +51,15 @@ def grids(
         if len(rest) > LONGEST_ROW:
             break
     if rest:
-        raise open_quote(origin, line)
-
-
-def open_quote(origin: Origin, line: int) -> Exception:
-    """The error for a quote that opens on `line` and is never properly closed."""
-    return origin.refuse(
-        'a cell opens a quote (") that is not properly closed, so the rows after it would be lost.',
-        'Close the quote, and write a quote within quotes twice (""). '
-        "If the file was cut off, export it again.",
-        line,
-    )
-
-
-def _check_width(cells: int, origin: Origin, line: int) -> None:
-    if cells > MOST_COLUMNS:
-        what = f"the row has {cells:,} cells, and the limit is {MOST_COLUMNS:,} columns."
-        raise origin.refuse(what, "Export only the columns that you need.", line)
+        raise InputError.of("files.unclosed_quote", origin.place(line))
 
 
 def _check_area(rows: int, width: int, origin: Origin, line: int) -> None:
     """Real rows take a byte for each cell. Bare line breaks under a wide row would fill memory."""
     if rows * width > MOST_SHEET_CELLS:
-        what = f"{rows:,} rows from here on are mostly blank, and are {width:,} columns wide."
-        remedy = f"Remove the blank lines: the limit is {MOST_SHEET_CELLS:,} cells at a stretch."
-        raise origin.refuse(what, remedy, line)
+        raise InputError.of(
+            "files.mostly_blank", origin.place(line), rows=rows, width=width, limit=MOST_SHEET_CELLS
+        )
 
 
 def _parse_forgivingly(
@@ -83,11 +69,11 @@ def _parse_forgivingly(
     rows, end, rest = [], line + text.count("\n"), ""
     try:
         for row in split_rows(text, separator, line):
-            _check_width(len(row.cells), origin, row.line)
+            check_column_count(len(row.cells), origin, row.line)
             rows.append(row)
     except OpenQuoteError as error:
         if not error.may_go_on:
-            raise open_quote(origin, error.line) from None
+            raise InputError.of("files.unclosed_quote", origin.place(error.line)) from None
         end, rest = error.line, text[error.row_start :]
     _check_area(len(rows), max([width, *(len(row.cells) for row in rows)]), origin, line)
     spans = pl.col(LINE).shift(-1, fill_value=end) - pl.col(LINE)
@@ -123,7 +109,7 @@ def _parse_quickly(
         breaks_before = _count_before(breaks, end_at)
     spans = np.diff(breaks_before, prepend=-1)
     starts = line + breaks_before + 1 - spans
-    _check_width(int(cells.max()), origin, int(starts[cells.argmax()]))
+    check_column_count(int(cells.max()), origin, int(starts[cells.argmax()]))
     names = [str(i) for i in range(max(width, int(cells.max())))]
     _check_area(len(end_at), len(names), origin, line)
     header = separator.join(f'"{name}"' for name in names).encode() + b"\n"

@@ -3,18 +3,16 @@
 import re
 from collections.abc import Collection, Sequence
 
-from ...schemas.study.read_options import setting
-from ...schemas.wording import quote
+from ...schemas.findings import Finding, InputError
 from ..limits import MOST_COLUMNS
 from .form_labels import Label, find_labels
-from .origin import Origin, name_key
+from .origin import NoTableError, Origin, name_key, set_option
 from .split_rows import Row
 
 HEAD_ROWS = 300
 _MOST_DETAIL_ROWS = 20
 
 _NUMBER_OR_DATE = re.compile(r"\s*[-+]?[.,]?\d[\d\s.,:/TZeE+-]*")
-_NAME_THE_LINE = f"Set {setting('header_line')} to the line with the column names."
 
 
 def filled(row: Row) -> list[str]:
@@ -45,37 +43,40 @@ def find_header(head: Sequence[Row], origin: Origin) -> Row | None:
 def check_header(header: Row | None, head: Sequence[Row], origin: Origin) -> Row:
     """Refuse a header that is really a record, or that has records above it."""
     if header is None:
-        if line := origin.options.header_line:
-            raise origin.no_table(f"has no column names on line {line}.", _NAME_THE_LINE)
-        raise origin.no_table("is empty.", "Export it again, or take it out of the folder.")
+        if origin.options.header_line:
+            raise wrong_header_line(origin)
+        raise NoTableError.of("files.empty", origin.place())
     if not origin.options.header:
         return header
     _refuse_paper_form(header, head, origin)
     names = filled(header)
     if len(names) == 1 and known_names(re.split(r"[,;|\t^~:¦]", names[0]), origin.expected) > 2:
-        remedy = f"Save it with a cell for each name, or set {setting('separator')}."
-        raise origin.refuse(
-            f"all the names are in one cell: {quote(names[0])}.", remedy, header.line
-        )
+        found = Finding.error("files.names_in_one_cell", origin.place(header.line), value=names[0])
+        raise InputError(found.fixed_by(set_option("separator")))
     if origin.options.header_line is not None:
         return header
     if not known_names(names, origin.expected) and _is_record(header, head):
-        what = f"has no header: line {header.line} starts with {quote(names[0])}, like a record."
-        remedy = (
-            "Add a first row of column names, or set header = false beside the file's path and "
-            f"call the columns column 1, column 2 and so on. Or: {_NAME_THE_LINE}"
-        )
-        error = origin.no_table(what, remedy)
+        found = Finding.error("files.no_header", origin.place(), line=header.line, value=names[0])
+        found = found.fixed_by(set_option("header", False)).fixed_by(set_option("header_line"))
+        error = NoTableError(found)
         error.record_width = len(header.cells) if len(names) > 2 else 0
         raise error
     shapes = [number_places(row) for row in head if row.line > header.line]
     for row in head:
         places = number_places(row) if row.line < header.line else []
         if len(places) >= 2 and places in shapes:
-            what = f"this looks like a record, but the column names are on line {header.line}."
-            remedy = f"Move it below the names. If it is only a title: {_NAME_THE_LINE}"
-            raise origin.refuse(what, remedy, row.line)
+            place = origin.place(row.line)
+            found = Finding.error("files.record_above_header", place, header_line=header.line)
+            # Naming the line would pass over what may be a record, so that is not offered.
+            raise InputError(found)
     return header
+
+
+def wrong_header_line(origin: Origin) -> NoTableError:
+    """The error for a `header_line` on which there are no names."""
+    line = origin.options.header_line
+    wrong = Finding.error("files.wrong_header_line", origin.place(), line=line)
+    return NoTableError(wrong.fixed_by(set_option("header_line")))
 
 
 def _refuse_paper_form(header: Row, head: Sequence[Row], origin: Origin) -> None:
@@ -97,11 +98,8 @@ def _refuse_paper_form(header: Row, head: Sequence[Row], origin: Origin) -> None
     # Labels without colons may themselves have been taken for the header.
     values_in_header = bool(number_places(header)) and not hints.grid_columns and len(sought) > 1
     if (lacks_date and hints.dates.intersection(sought)) or values_in_header:
-        error = origin.no_table(
-            f"is laid out as a paper form: {', '.join(quote(labels[key]) for key in sought)} "
-            "stand beside their values as labels, and are not columns of its table.",
-            'Set layout = "form" under [[sources]].',
-        )
+        found = Finding.error("files.is_a_form", origin.place(), labels=map(labels.get, sought))
+        error = NoTableError(found.fixed_by(set_option("layout", "form")))
         # A cover sheet may be passed over, but not one with a table of records on it.
         error.record_width = (
             MOST_COLUMNS if len(in_header & origin.expected) > 1 and not values_in_header else 0

@@ -9,18 +9,17 @@ from typing import Any
 
 import polars as pl
 
+from ...schemas.findings import InputError
 from ...schemas.study.read_options import DecimalMark
-from ...schemas.wording import quote
 from ..limits import DEEPEST_JSON
 from .columns import Columns, check_column_count
 from .decode import composed
-from .origin import Origin
+from .origin import NoTableError, Origin
 from .table import LINE, TextTable
 
 _STARTS_JSON = re.compile(rb'\s*(?:\{\s*["}]|\[\s*(?:[{\]]|\[\s*["\[]))')
 _ONE_OBJECT_A_LINE = re.compile(rb"\s*\{[^\n]*\}[ \t\r]*\n\s*\{")
 _BATCH_ROWS = 50_000
-_RECORDS = 'Save a list of records, as in [{"Form": "1", "Date": "2024-01-31"}].'
 
 
 def looks_like_json(start: bytes) -> bool:
@@ -60,9 +59,11 @@ class _Parser:
         try:
             return self._decoder.decode(text)
         except json.JSONDecodeError as error:
-            what = f"this is not valid JSON: {error.msg.removesuffix(' at')}."
-            remedy = "Correct it. If the file was cut off, export it again."
-            raise self._origin.refuse(what, remedy, line + error.lineno - 1) from None
+            place, reason = (
+                self._origin.place(line + error.lineno - 1),
+                error.msg.removesuffix(" at"),
+            )
+            raise InputError.of("files.invalid_json", place, reason=reason) from None
         except RecursionError:
             raise _too_deep(self._origin, line) from None
 
@@ -74,13 +75,12 @@ class _Parser:
         record = dict(pairs)
         if len(record) < len(pairs):
             for key in (key for key, value in pairs if record[key] != value):
-                what = f"a record has the key {quote(key)} twice, with different values."
-                raise self._origin.refuse(what, "Keep one of them.")
+                raise InputError.of("files.json_key_twice", self._origin.place(), value=key)
         return record
 
 
 def _too_deep(origin: Origin, line: int | None) -> Exception:
-    return origin.refuse(f"is nested deeper than the limit of {DEEPEST_JSON}.", _RECORDS, line)
+    return InputError.of("files.json_shape", origin.place(line), fault="depth", value=DEEPEST_JSON)
 
 
 def _record_lists(document: Any, origin: Origin) -> list[tuple[str, list[Any]]]:
@@ -119,11 +119,11 @@ def _lists_within(node: dict[str, Any], path: str, depth: int) -> Iterator[tuple
 
 def _zipped(names: list[Any], rows: Iterable[Any], origin: Origin) -> list[dict[str, Any]]:
     if not _is_list_of(names, str) or len(set(names)) < len(names):
-        raise origin.refuse("does not start with a distinct name for each column.", _RECORDS)
+        raise InputError.of("files.json_shape", origin.place(), fault="names", value=None)
     try:
         return [dict(zip(names, row, strict=True)) for row in rows]
     except ValueError:
-        raise origin.refuse("has a row with more or fewer values than names.", _RECORDS) from None
+        raise InputError.of("files.json_shape", origin.place(), fault="row", value=None) from None
 
 
 def _table(rows: Iterator[tuple[int, Any]], origin: Origin, parser: _Parser) -> TextTable:
@@ -138,7 +138,7 @@ def _table(rows: Iterator[tuple[int, Any]], origin: Origin, parser: _Parser) -> 
         cells = (_series(place, [r.get(key) for r in records]) for key, place in places.items())
         frames.append(pl.DataFrame([pl.Series(LINE, [line for line, _ in chunk]), *cells]))
     if not places:
-        raise origin.no_table("holds no records.", _RECORDS)
+        raise NoTableError.of("files.json_shape", origin.place(), fault="empty", value=None)
     columns = Columns.named({place: _valid(key) for key, place in places.items()}, origin)
 
     def batches() -> Iterator[pl.DataFrame]:
@@ -163,7 +163,7 @@ def _valid(text: str) -> str:
 
 def _flat_record(record: Any, origin: Origin, line: int) -> dict[str, str | None]:
     if not isinstance(record, dict):
-        raise origin.refuse(f"{quote(record)} is not a record.", _RECORDS, line)
+        raise InputError.of("files.json_shape", origin.place(line), fault="record", value=record)
     if all(value is None or type(value) is str for value in record.values()):
         return record
     flat: dict[str, str | None] = {}
@@ -182,8 +182,7 @@ def _flat_record(record: Any, origin: Origin, line: int) -> dict[str, str | None
             if isinstance(value, dict) and depth <= DEEPEST_JSON:
                 add(value, f"{prefix}{key}.", depth + 1)
             elif flat.setdefault(prefix + key, cell := text(value, depth)) != cell:
-                what = f"the record has two values for {quote(prefix + key)}."
-                raise origin.refuse(what, "Keep one of them.", line)
+                raise InputError.of("files.json_key_twice", origin.place(line), value=prefix + key)
 
     add(record, "", 1)
     return flat

@@ -4,12 +4,11 @@ from collections.abc import Collection, Iterator, Sequence
 
 import polars as pl
 
-from ...schemas.study.read_options import setting
-from ...schemas.wording import quote
+from ...schemas.findings import Finding, InputError
 from .columns import Columns
 from .header import filled
 from .non_record_rows import Furniture
-from .origin import Origin
+from .origin import Origin, set_option
 from .split_rows import Row
 from .table import LINE, Passed
 
@@ -31,9 +30,11 @@ class Layout:
         self._furniture = Furniture(header, head, origin, self._passed)
         for row in head:
             if row.line < header.line and filled(row):
-                self._passed.add("a title", row.line)
+                self._passed.add("title", row.line)
 
-    def records(self, grids: Iterator[pl.DataFrame], notes: list[str]) -> Iterator[pl.DataFrame]:
+    def records(
+        self, grids: Iterator[pl.DataFrame], notes: list[Finding]
+    ) -> Iterator[pl.DataFrame]:
         """The grids with only their records."""
         for grid in grids:
             if grid[LINE][0] <= self._header.line:
@@ -48,10 +49,11 @@ class Layout:
         for place in (name for name in grid.columns if name.isdigit() and name not in self._kept):
             spilled = grid.filter(pl.col(place).str.strip_chars() != "")
             if spilled.height:
-                raise self._origin.refuse(
-                    f"{quote(spilled[place][0])} is in cell {int(place) + 1}, which has no name "
-                    f"in the header on line {self._header.line}.",
-                    'Put quotes around a value that holds the separator, as in "H1, H2", or name '
-                    f"the column. If the separator is wrong, set {setting('separator')}.",
-                    spilled[LINE][0],
+                unnamed = Finding.error(
+                    "files.cell_without_name",
+                    self._origin.place(spilled[LINE][0]),
+                    value=spilled[place][0],
+                    position=int(place) + 1,
+                    header_line=self._header.line,
                 )
+                raise InputError(unnamed.fixed_by(set_option("separator")))

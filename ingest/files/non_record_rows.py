@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from ...schemas.wording import quote
+from ...schemas.findings import Finding, InputError
 from .header import filled, known_names, number_places
-from .origin import Origin, name_key
+from .origin import Origin, name_key, set_option
 from .split_rows import Row
 from .table import LINE, Passed
 
@@ -41,7 +41,6 @@ _DATE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{2,4}")
 _COULD_BE_FURNITURE = rf"(?i)total|{_TOTAL_WORD}"
 _SEPARATORS = ",;\t|"
 _FEW = 2_000
-_OR_A_FORM = ' If the first are the labels of a paper form, set layout = "form" under [[sources]].'
 
 
 class Furniture:
@@ -95,36 +94,34 @@ class Furniture:
 
     def _kind(self, row: Row, texts: list[str]) -> str | None:
         if _keys(row) == self._names:
-            return "a repeated header"
+            return "header"
         if row.line == self._units_line:
             return "units"
         has_gaps = len(texts) < len(self._names)
         is_total = _TOTAL.fullmatch(texts[0]) or (has_gaps and _NAMED_TOTAL.fullmatch(texts[0]))
         if is_total and all(_AMOUNT.fullmatch(t) and not _DATE.match(t) for t in texts[1:]):
-            return "a total"
+            return "total"
         if all(map(_RULE.fullmatch, texts)) and texts != ["-"]:
-            return "a ruled line"
+            return "rule"
         is_footer = len(texts) <= 2 and (has_gaps or len(texts) == 1) and not _holds_a_row(texts[0])
         if _unpaged(texts) in self._titles or (is_footer and _FOOTER.fullmatch(" ".join(texts))):
-            return "a title or footer"
+            return "footer"
         return None
 
     def _refuse_strays(self, row: Row, texts: list[str]) -> None:
         known = known_names(texts, self._origin.expected | set(self._names) - {""})
         if known >= max(2, len(texts) / 2) and not number_places(row):
-            raise self._origin.refuse(
-                f"a second header starts here, unlike that on line {self._header.line}.",
-                "Save each table as a file or a sheet of its own. If the two lines are one "
-                "header, put each column's name on one line."
-                + _OR_A_FORM
-                * (self._origin.hints.is_form is not None),
-                row.line,
+            may_be_form = self._origin.hints.is_form is not None
+            found = Finding.error(
+                "files.second_header",
+                self._origin.place(row.line),
+                header_line=self._header.line,
+                may_be_form=may_be_form,
             )
+            raise InputError(found.fixed_by(set_option("layout", "form")) if may_be_form else found)
         if len(texts) == 1 and len(self._names) > 2 and _holds_a_row(texts[0], len(self._names)):
-            raise self._origin.refuse(
-                f"a whole row is in one cell: {quote(texts[0])}.",
-                "Use the same separator as the header, with no quotes around the row.",
-                row.line,
+            raise InputError.of(
+                "files.row_in_one_cell", self._origin.place(row.line), value=texts[0]
             )
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO
 
 from ...schemas.fields import fold
-from ...schemas.findings import InputError, Problem
+from ...schemas.findings import THIS_TABLE, Edit, InputError, Place
 from ...schemas.study.read_options import ReadOptions
 from ..limits import LARGEST_IN_MEMORY
 from .hints import NO_HINTS, Hints
@@ -38,24 +38,13 @@ class Origin:
     path: Path | None = None
     hints: Hints = NO_HINTS
 
-    @property
-    def place(self) -> str:
-        """The name for messages."""
-        return f"{self.file} [{self.member}]" if self.member else self.file
+    def place(self, line: int | None = None, column: str | None = None) -> Place:
+        """The place of a finding here."""
+        return Place(self.file, line, column, self.member or None)
 
     def within(self, name: str) -> str:
         """The member name of a sheet or file inside this one."""
         return f"{self.member}/{name}" if self.member else name
-
-    def refuse(
-        self, what: str, remedy: str, line: int | None = None, column: str | None = None
-    ) -> InputError:
-        """The error to raise for a fault here."""
-        return InputError(Problem(what, remedy, self.place, line, column))
-
-    def no_table(self, what: str, remedy: str) -> NoTableError:
-        """The error to raise when this holds no table at all."""
-        return NoTableError(Problem(what, remedy, self.place))
 
     def blocks(self) -> Iterator[bytes]:
         """The content, a piece at a time."""
@@ -81,10 +70,12 @@ class Origin:
     def check_fits_in_memory(self, size: int) -> None:
         """Refuse a size above the limit for what is read whole."""
         if size > LARGEST_IN_MEMORY:
-            raise self.refuse(
-                f"is larger than the limit of {LARGEST_IN_MEMORY // 2**30} GiB for its format.",
-                "Split it, or save it as CSV or Parquet, which have no such limit.",
-            )
+            raise InputError.of("files.too_large", self.place(), gibibytes=LARGEST_IN_MEMORY >> 30)
+
+
+def set_option(key: str, value: object = None) -> Edit:
+    """The edit that sets a key beside the file's path."""
+    return Edit("set", (THIS_TABLE, key), value)
 
 
 @lru_cache(maxsize=4096)

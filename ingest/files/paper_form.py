@@ -7,29 +7,27 @@ from itertools import chain
 import polars as pl
 
 from ...schemas.fields import fold
+from ...schemas.findings import THIS_TABLE, Edit, Finding, InputError
 from ...schemas.study.read_options import DecimalMark
-from ...schemas.wording import quote
 from ..limits import LONGEST_CELL, MOST_FORM_CELLS, MOST_SHEET_CELLS
 from .columns import Columns
 from .form_labels import Label, find_labels
 from .form_table import FormTable, Line, find_table
-from .origin import Origin, name_key
+from .origin import NoTableError, Origin, name_key
 from .split_rows import Row
 from .table import LINE, Passed, TextTable
 
 _FEWEST_LABELS_OF_A_FORM = 2
+_NOT_A_FORM = Edit("remove", (THIS_TABLE, "layout"))
 
 
 def read_form(
-    rows: Iterable[Row], origin: Origin, notes: list[str], decimal: DecimalMark | None
+    rows: Iterable[Row], origin: Origin, notes: list[Finding], decimal: DecimalMark | None
 ) -> TextTable:
     """The form on these rows. With no rows in its table, its labelled cells are one record."""
     lines, passed = list(_filled_lines(rows, origin)), Passed()
     if not lines:
-        raise origin.no_table("is empty.", "Save it again, or take it out of the folder.")
-    if max(map(len, chain.from_iterable(cells.values() for _, cells in lines))) > LONGEST_CELL:
-        what = f"has a cell that is longer than the limit of {LONGEST_CELL:,} characters."
-        raise origin.refuse(what, "Shorten it.")
+        raise NoTableError.of("files.empty", origin.place())
     if origin.hints.guess:
         expected, hints = origin.hints.guess(text for _, cells in lines for text in cells.values())
         origin = replace(origin, expected=expected, hints=hints)
@@ -38,9 +36,7 @@ def read_form(
     named = [label for label in labels if name_key(label.name) in origin.expected]
     if table is None:
         if len(named) < _FEWEST_LABELS_OF_A_FORM:
-            what = "is not a form that holds the names under [fields]."
-            remedy = "Add its labels and headings under [fields], or take it out of the folder."
-            raise origin.no_table(what, remedy)
+            raise NoTableError.of("files.not_a_form", origin.place())
         table = FormTable((lines[-1][0] + 1, {}), [])
         _refuse_unread_table(lines, labels, origin)
     _refuse_repeated_findings(named, table, origin)
@@ -55,8 +51,10 @@ def read_form(
     names |= {f"label {i}": label.name for i, label in enumerate(own)}
     columns = Columns.named(names, origin)
     if len(records) * len(names) > MOST_SHEET_CELLS:
-        what = f"its {len(records):,} rows with its {len(own):,} labels pass the limit of cells."
-        raise origin.refuse(what, 'If it is a plain table, remove layout = "form".')
+        found = Finding.error(
+            "files.too_many_labels", origin.place(), rows=len(records), labels=len(own)
+        )
+        raise InputError(found.fixed_by(_NOT_A_FORM))
     cells = {str(place): [row.get(place) for _, row in records] for place in headings}
     by_row = list(_labels_by_row(own, labels, records, table.header[0], origin))
     cells |= {f"label {i}": [row[i] for row in by_row] for i in range(len(own))}
@@ -75,8 +73,12 @@ def _filled_lines(rows: Iterable[Row], origin: Origin) -> Iterator[Line]:
     for row in rows:
         cells = {place: text for place, cell in enumerate(row.cells) if (text := cell.strip())}
         if (count := count + len(cells)) > MOST_FORM_CELLS:
-            what = f"holds more than the limit of {MOST_FORM_CELLS:,} filled cells for one form."
-            raise origin.refuse(what, 'If it is a plain table, remove layout = "form".', row.line)
+            found = Finding.error(
+                "files.form_too_large", origin.place(row.line), limit=MOST_FORM_CELLS
+            )
+            raise InputError(found.fixed_by(_NOT_A_FORM))
+        if max(map(len, cells.values()), default=0) > LONGEST_CELL:
+            raise InputError.of("files.cell_too_long", origin.place(row.line), limit=LONGEST_CELL)
         if cells:
             yield row.line, cells
 
@@ -132,8 +134,12 @@ def _side_by_side(table: FormTable, origin: Origin) -> tuple[dict[int, str], lis
         }, table.records
     for line, cells in table.records:
         for place in cells.keys() - header.keys():
-            what = f"{quote(cells[place])} is in cell {place + 1}, which has no heading."
-            raise origin.refuse(what, "Move it under its heading.", line)
+            raise InputError.of(
+                "files.cell_without_heading",
+                origin.place(line),
+                value=cells[place],
+                position=place + 1,
+            )
     blocks = [places[start : start + width] for start in range(0, len(places), width)]
     rows = (
         (line, {first: cells[p] for first, p in zip(blocks[0], block, strict=True) if p in cells})
@@ -158,7 +164,7 @@ def _check_outside(
             if (is_rejection and label not in hints.ignored) or (is_finding and not label):
                 raise _stray(text, line, table.header[1][place], origin)
             if key in hints.results and fold(text) in hints.codes:
-                passed.add("outside the table, though it holds a result", line)
+                passed.add("outside", line)
     for each in labels:
         is_overall = name_key(each.name) in hints.results.intersection(keys.values())
         if is_overall and each.value and fold(each.value) in hints.rejection_codes:
@@ -180,9 +186,8 @@ def _refuse_repeated_findings(labels: Sequence[Label], table: FormTable, origin:
         is_other_part |= differs and key in hints.identities
         is_finding = (key in hints.findings or key in hints.results) and key not in headings
         if is_finding and earlier is not label and (differs or is_other_part):
-            what = f"this label stands on line {earlier.line} too, and only one can be read."
-            remedy = "Put each form on a sheet of its own, or give each label a name of its own."
-            raise origin.refuse(what, remedy, label.line, label.name)
+            place = origin.place(label.line, label.name)
+            raise InputError.of("files.label_twice", place, first_line=earlier.line)
 
 
 def _is_mark(text: str) -> bool:
@@ -191,13 +196,8 @@ def _is_mark(text: str) -> bool:
 
 
 def _stray(text: str, line: int, column: str, origin: Origin) -> Exception:
-    return origin.refuse(
-        f"{quote(text)} stands outside the rows of the form's table, so a rejection could be lost.",
-        "If it is a feature's result, write it in a row like the others. If it is the value of "
-        "a label that only sums up the form, add that label to ignore under [[sources]].",
-        line,
-        column,
-    )
+    # Ignoring the label would hide the rejection, so that edit is not offered.
+    return InputError.of("files.rejection_outside_table", origin.place(line, column), value=text)
 
 
 def _refuse_unread_table(lines: Sequence[Line], labels: Sequence[Label], origin: Origin) -> None:
@@ -207,10 +207,8 @@ def _refuse_unread_table(lines: Sequence[Line], labels: Sequence[Label], origin:
     for line, cells in lines:
         for place, text in cells.items():
             if fold(text) in hints.rejection_codes and (line, place) not in read:
-                raise origin.refuse(
-                    f"{quote(text)} is a rejection, but no label or heading under [fields] "
-                    "goes with it.",
-                    "Add the headings of this form's table to feature_id and result under "
-                    "[fields].",
-                    line,
+                found = Finding.error(
+                    "files.rejection_without_heading", origin.place(line), value=text
                 )
+                headings = (Edit("add", ("fields", field)) for field in ("feature_id", "result"))
+                raise InputError(found.fixed_by(*headings))

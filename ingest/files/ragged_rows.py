@@ -5,9 +5,10 @@ from collections import Counter
 
 import polars as pl
 
+from ...schemas.findings import Finding, InputError
 from .grid import CELLS, LINES
 from .origin import Origin
-from .table import LINE, LINES_NAMED, name_lines
+from .table import LINE, LINES_NAMED, note_on_lines
 
 _FEWEST_COLUMNS_TO_JUDGE = 4
 
@@ -41,38 +42,26 @@ class RowShapes:
         if (grid[LINES] > 1).any():
             self._refuse_swallowed(grid.filter(pl.col(LINES) > 1))
 
-    def close(self, *, ends_in_line_break: bool) -> list[str]:
+    def close(self, *, ends_in_line_break: bool) -> list[Finding]:
         """Refuse what only the whole table shows; give the notes on ragged rows."""
         short = [count for count in self._rows if count < self._width]
         short_rows = sum(self._rows[count] for count in short)
         is_only_short_row = short_rows == 1 and self._rows.total() > 1
         if is_only_short_row and self._last_cells < self._width and not ends_in_line_break:
-            raise self._origin.refuse(
-                f"the file ends after {self._last_cells} of this row's {self._width} cells, "
-                "as if it was cut off.",
-                "Export or copy it again. If nothing is missing, end the line with a line break.",
-                self._last_line,
-            )
+            place, cells = self._origin.place(self._last_line), self._last_cells
+            raise InputError.of("files.last_row_cut_off", place, cells=cells, width=self._width)
         if self._broken_rows and short_rows <= 2 * len(self._broken_rows):
-            raise self._origin.refuse(
-                "this line and the next look like one row that a line break has split.",
-                "Join them, or put quotes around the cell that holds the line break.",
-                self._broken_rows[0],
-            )
+            raise InputError.of("files.row_split", self._origin.place(self._broken_rows[0]))
         if short and self._separator == " ":
-            what = "the row has fewer cells than the header, and spaces do not show which is empty."
             line = min(self._first_lines[count][0] for count in short)
-            raise self._origin.refuse(what, "Save the table as CSV.", line)
+            raise InputError.of("files.short_spaced_row", self._origin.place(line))
         full = sorted(count for count in self._rows if count >= self._width)
-        return [
-            *self._note(short, "Fewer cells than the header, so the last ones were read as empty"),
-            *self._note(full[1:], "More cells than the other rows, but the extra ones are empty"),
-        ]
+        return [*self._note("files.short_rows", short), *self._note("files.long_rows", full[1:])]
 
-    def _note(self, counts: list[int], finding: str) -> list[str]:
+    def _note(self, code: str, counts: list[int]) -> list[Finding]:
         lines = sorted(line for count in counts for line in self._first_lines[count])
-        where = name_lines(lines, sum(self._rows[count] for count in counts))
-        return [f"{finding}: {where}. Check that no value has moved a column."] if counts else []
+        total = sum(self._rows[count] for count in counts)
+        return [note_on_lines(code, lines, total)] if counts else []
 
     def _refuse_swallowed(self, rows: pl.DataFrame) -> None:
         cells = (pl.col(str(i)).fill_null("") for i in range(self._width))
@@ -81,12 +70,8 @@ class RowShapes:
         each_is_a_row = lines.list.eval(separators == self._width - 1).list.all()
         for line, texts in rows.filter(each_is_a_row).select(LINE, lines).iter_rows():
             if len({_shape(text.split(self._separator)[0]) for text in texts}) == 1:
-                raise self._origin.refuse(
-                    f'a quote (") opens here and closes on line {line + len(texts) - 1}, so '
-                    "whole rows would be read as one cell.",
-                    'Remove the stray quotes, or write each as """".',
-                    line,
-                )
+                place, last = self._origin.place(line), line + len(texts) - 1
+                raise InputError.of("files.rows_within_quotes", place, last_line=last)
 
 
 def _shape(text: str) -> str:

@@ -15,8 +15,8 @@ from xml.etree.ElementTree import ParseError
 import polars as pl
 
 from ...schemas.fields import fold
+from ...schemas.findings import Finding, InputError
 from ...schemas.study.read_options import ReadOptions
-from ...schemas.wording import quote
 from ..limits import DEEPEST_ARCHIVE
 from .archives import members, open_zip, unpacked
 from .decode import utf8_pieces
@@ -25,7 +25,7 @@ from .find import is_table_name
 from .header import known_names
 from .hints import NO_HINTS, Hints
 from .json_records import looks_like_json, read_json
-from .origin import NoTableError, Origin, name_keys
+from .origin import NoTableError, Origin, name_keys, set_option
 from .parquet import read_parquet
 from .sheet_xml import SheetFacts, ods_facts, xlsx_facts
 from .table import TextTable
@@ -79,16 +79,14 @@ def _worded(origin: Origin) -> Iterator[None]:
         yield
     except (OSError, *_DAMAGE) as error:
         if isinstance(error, OSError) and error.strerror:
-            remedy = "Check the path, that you may read the file, and that no program has it open."
-            raise origin.refuse(f"cannot be read ({error.strerror}).", remedy) from None
-        what = f"is damaged or cut off ({quote(str(error).partition(chr(10))[0])[1:-1]})."
-        raise origin.refuse(what, "Export or copy it again.") from None
+            raise InputError.of("files.unreadable", origin.place(), reason=error.strerror) from None
+        reason = str(error).partition("\n")[0]
+        raise InputError.of("files.damaged", origin.place(), reason=reason) from None
 
 
 def _parts(origin: Origin, depth: int) -> Iterator[Part]:
     if depth > DEEPEST_ARCHIVE:
-        what = f"is packed more than the limit of {DEEPEST_ARCHIVE} archives deep."
-        raise origin.refuse(what, "Unpack it.")
+        raise InputError.of("files.archive_too_deep", origin.place(), limit=DEEPEST_ARCHIVE)
     with origin.open() as stream:
         start = stream.read(8)
     if inner := unpacked(origin, start):
@@ -111,7 +109,7 @@ def _may_be_markup(start: bytes) -> bool:
 
 
 def _markup_parts(origin: Origin) -> Iterator[Part]:
-    notes: list[str] = []
+    notes: list[Finding] = []
     pieces = utf8_pieces(origin, notes)
     first = next(pieces, b"")
     if _MARKUP.match(first) and holds_html_table(content := origin.joined(chain([first], pieces))):
@@ -154,13 +152,12 @@ def _sheet_parts(origin: Origin, facts: dict[str, SheetFacts] | None) -> Iterato
 
 
 def _read_text(origin: Origin) -> list[TextTable]:
-    notes: list[str] = []
+    notes: list[Finding] = []
     pieces = utf8_pieces(origin, notes)
     first = next(pieces, b"")
     first += next(pieces, b"") if b"\n" not in first.strip() else b""
     if _MARKUP.match(first):
-        what = "is XML, PDF or a web page with no table, whatever its name says."
-        raise origin.no_table(what, "Open it in a spreadsheet program, and save it as xlsx or CSV.")
+        raise NoTableError.of("files.markup", origin.place())
     if not looks_like_json(first):
         return [read_delimited(chain([first], pieces), origin, notes)]
     tables = read_json(first, pieces, origin)
@@ -176,8 +173,8 @@ def _chosen(parts: list[Part], origin: Origin) -> list[Part]:
         return parts
     chosen = [part for part in parts if _is_in(part[0].member, wanted)]
     if not chosen:
-        remedy = f"Set sheet to one of: {', '.join(map(quote, names[:30]))}."
-        raise origin.refuse(f"has no sheet or member {quote(wanted)}.", remedy)
+        missing = Finding.error("files.no_such_sheet", origin.place(), value=wanted, sheets=names)
+        raise InputError(missing.fixed_by(set_option("sheet")))
     return chosen
 
 
@@ -185,31 +182,35 @@ def _is_in(member: str, sheet: str) -> bool:
     return f"/{fold(sheet)}/" in f"/{fold(member)}/"
 
 
-def _tables(parts: list[Part], origin: Origin) -> tuple[list[TextTable], list[str]]:
+def _tables(parts: list[Part], origin: Origin) -> tuple[list[TextTable], list[Finding]]:
     """The tables to read, and a note on each part that is left."""
     tables: list[TextTable] = []
     no_tables: list[NoTableError] = []
     notes = []
     for part, read in parts:
         if read is None:
-            notes.append(f"Passed over {quote(part.member)}, which is not a table.")
+            notes.append(_passed_over(part.member, Finding.warning("files.not_a_table")))
             continue
         try:
             with _worded(part):
                 tables.extend(read())
         except NoTableError as error:
             no_tables.append(error)
-            if error.problems[0].what != "is empty.":
-                notes.append(f"Passed over {quote(part.member)}, which {error.problems[0].what}")
+            if error.findings[0].code != "files.empty":
+                notes.append(_passed_over(part.member, error.findings[0]))
     if not tables:
-        raise no_tables[0] if no_tables else origin.no_table("holds no table.", "Export it again.")
+        raise no_tables[0] if no_tables else NoTableError.of("files.no_table", origin.place())
     kept = _with_expected_columns(tables, origin)
     narrowest = max(2, 0.6 * max(len(table.columns) for table in kept))
     for headless in (error for error in no_tables if error.record_width >= narrowest):
         raise headless  # a table goes on there, without its header
     left = (table for table in tables if not any(table is each for each in kept))
-    notes += [f"Passed over {quote(t.member)}, which lacks the columns looked for." for t in left]
+    notes += [_passed_over(t.member, Finding.warning("files.lacks_columns")) for t in left]
     return kept, notes
+
+
+def _passed_over(member: str, cause: Finding) -> Finding:
+    return Finding.warning("files.sheet_passed_over", member=member, reason=cause.message)
 
 
 def _with_expected_columns(tables: list[TextTable], origin: Origin) -> list[TextTable]:

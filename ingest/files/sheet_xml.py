@@ -11,6 +11,7 @@ import zipfile
 from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
+from ...schemas.findings import InputError
 from ..limits import MOST_SHEET_CELLS
 from .origin import Origin
 
@@ -134,8 +135,11 @@ def _ods_row(cells: ElementTree.Element, row: int, facts: SheetFacts) -> int:
 
 def _check_size(rows: int, columns: int, sheet: str, origin: Origin) -> None:
     if rows * columns > MOST_SHEET_CELLS:
-        raise origin.refuse(
-            f'the sheet "{sheet}" reaches row {rows:,} and column {columns:,}, beyond the limit '
-            f"of {MOST_SHEET_CELLS:,} cells.",
-            "Clear the stray cells far from the table, or save the sheet as CSV.",
+        raise InputError.of(
+            "files.sheet_too_large",
+            origin.place(),
+            sheet=sheet,
+            rows=rows,
+            columns=columns,
+            limit=MOST_SHEET_CELLS,
         )

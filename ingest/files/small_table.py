@@ -7,17 +7,16 @@ from pathlib import Path
 import polars as pl
 
 from ...schemas.fields import fold
-from ...schemas.findings import InputError, Problem
+from ...schemas.findings import Finding, InputError, Place, Problem
 from ...schemas.study.read_options import DecimalMark, ReadOptions
-from ...schemas.wording import closest, quote
+from ...schemas.wording import quote
 from ..values import decimal_marks_shown, parse_numbers
 from .hints import Hints
-from .origin import name_key, name_keys
+from .origin import name_key, name_keys, set_option
 from .read import read_tables
 from .table import LINE
 
 _MOST_PROBLEMS = 10
-_MOST_NAMES_SHOWN = 30
 _DEFAULTS = ReadOptions()
 
 
@@ -27,7 +26,7 @@ class SmallTable:
 
     name: str
     columns: tuple[str, ...]
-    notes: list[str]
+    notes: list[Finding]
     decimal: DecimalMark | None
     frame: pl.DataFrame
 
@@ -49,13 +48,16 @@ class SmallTable:
         cells = self._cells(column)
         parsed = parse_numbers(cells, decimal=self.decimal or self._mark_shown(cells))
         faults = parsed.with_columns(self.frame[LINE], cell=cells).drop_nulls("problem")
-        problems = [
+        problems: list[Problem | Finding] = [
             Problem(f"{quote(cell)} {problem}", remedy, self.name, line, cells.name)
             for _, problem, remedy, line, cell in faults.head(_MOST_PROBLEMS).iter_rows()
         ]
         if faults.height > _MOST_PROBLEMS:
-            more = f"{faults.height - _MOST_PROBLEMS:,} more values cannot be read as numbers."
-            problems.append(Problem(more, file=self.name, column=cells.name))
+            place, more = (
+                Place.in_table(self.name, None, cells.name),
+                faults.height - _MOST_PROBLEMS,
+            )
+            problems.append(Finding.error("files.more_bad_numbers", place, count=more))
         if problems:
             raise InputError(*problems)
         return parsed["value"].to_list()
@@ -101,15 +103,21 @@ def read_small_table(
     fitting = [each for each in tables if not _missing(required, each[0].columns)]
     if not fitting:
         nearest = min((t.columns for t, _ in tables), key=lambda c: len(_missing(required, c)))
-        raise InputError(*(_no_column(c, nearest, name) for c in _missing(required, nearest)))
+        raise InputError(
+            *(
+                Finding.error("files.missing_column", Place(name), value=column, columns=nearest)
+                for column in _missing(required, nearest)
+            )
+        )
     fitting = [each for each in fitting if each[1].height] or fitting[:1]
     if len(fitting) > 1:
-        members = ", ".join(quote(table.member) for table, _ in fitting)
-        remedy = "Choose one with the sheet setting (--sheet), or put all rows in one table."
-        raise InputError(Problem(f"holds several such tables: {members}.", remedy, name))
+        several = Finding.error(
+            "files.several_tables", Place(name), sheets=[t.member for t, _ in fitting]
+        )
+        raise InputError(several.fixed_by(set_option("sheet")))
     table, frame = fitting[0]
     notes = table.notes + [
-        f"{quote(other.member)} was passed over: it has no rows with the columns needed."
+        Finding.warning("files.sheet_without_rows", member=other.member)
         for other, _ in tables
         if other is not table
     ]
@@ -128,10 +136,3 @@ def _match(column: str, columns: Sequence[str]) -> str | None:
 
 def _missing(required: Collection[str], columns: Sequence[str]) -> list[str]:
     return [column for column in required if _match(column, columns) is None]
-
-
-def _no_column(column: str, columns: Sequence[str], name: str) -> Problem:
-    guess = closest(column, columns)
-    listed = f"Its columns are: {', '.join(map(quote, columns[:_MOST_NAMES_SHOWN]))}."
-    remedy = f"Did you mean {quote(guess)}? {listed}" if guess else listed
-    return Problem(f"there is no column {quote(column)}.", remedy, name)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from ...schemas.findings import Finding
 from ...schemas.study.read_options import DecimalMark
 
 LINE = "__line__"
@@ -19,6 +20,7 @@ class TextTable:
     `member` is the sheet or zip member, or "" in a plain file. Each batch holds `LINE`, the
     1-based line where the row starts, and a String column for each of `columns`; an empty cell is
     null. `notes` say what was passed over or assumed, and are complete after the last batch.
+    They have no place, so that one note on many files is equal in each.
     `decimal` is the decimal mark, if the options or the format settle it. `label_lines` gives the
     line of each column that is a labelled cell of a paper form. `counts_days_from_1904` marks a
     workbook whose date serials do.
@@ -27,7 +29,7 @@ class TextTable:
     member: str
     columns: tuple[str, ...]
     batches: Iterator[pl.DataFrame]
-    notes: list[str] = field(default_factory=list)
+    notes: list[Finding] = field(default_factory=list)
     decimal: DecimalMark | None = None
     label_lines: dict[str, int] = field(default_factory=dict)
     counts_days_from_1904: bool = False
@@ -44,17 +46,17 @@ class Passed:
     def __init__(self) -> None:
         self._lines: dict[str, list[int]] = {}
 
-    def add(self, kind: str, line: int) -> None:
-        """Note that `line` was passed over as `kind`, such as "a total"."""
-        self._lines.setdefault(kind, []).append(line)
+    def add(self, role: str, line: int) -> None:
+        """Note that `line` was passed over because of its `role`, such as "total"."""
+        self._lines.setdefault(role, []).append(line)
 
-    def notes(self) -> list[str]:
-        """One sentence for each kind."""
-        return [f"Passed over as {kind}: {name_lines(n)}." for kind, n in self._lines.items()]
+    def notes(self) -> list[Finding]:
+        """One note for each role."""
+        by_role = self._lines.items()
+        return [note_on_lines("files.rows_passed_over", n, role=role) for role, n in by_role]
 
 
-def name_lines(lines: Sequence[int], total: int | None = None) -> str:
-    """Such as "line 4", or "lines 4, 9, 12, 20, 21 and 30 more" of a `total` of 35."""
-    total = total or len(lines)
-    more = f" and {total - LINES_NAMED:,} more" if total > LINES_NAMED else ""
-    return f"line{'s' * (total > 1)} {', '.join(map(str, lines[:LINES_NAMED]))}{more}"
+def note_on_lines(code: str, lines: Sequence[int], total: int = 0, **values: str) -> Finding:
+    """A note that names the first few `lines`, and says how many `more` there are of `total`."""
+    more = max(0, (total or len(lines)) - LINES_NAMED)
+    return Finding.warning(code, lines=lines[:LINES_NAMED], more=more, **values)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from html.parser import HTMLParser
 
+from ...schemas.findings import Finding, InputError
 from ..limits import MOST_COLUMNS, MOST_SHEET_CELLS
 from .cell_grid import put, table_of, with_merges_filled
 from .decode import composed
@@ -25,15 +26,14 @@ def holds_html_table(content: bytes) -> bool:
 
 
 def web_tables(
-    content: bytes, origin: Origin, notes: list[str]
+    content: bytes, origin: Origin, notes: list[Finding]
 ) -> Iterator[tuple[Origin, Callable[[], TextTable]]]:
     """Each table in the page, and how to read it. A row's line is its number in its table."""
     page = _Page(origin)
     page.feed(content.decode())
     page.close()
     if page.open_tables:
-        what = "is a web page that ends inside a table, as if it was cut off."
-        raise origin.refuse(what, "Export or copy it again.")
+        raise InputError.of("files.page_cut_off", origin.place())
     found = []
     for table in (table for table in page.tables if any(map(any, table.rows))):
         its_notes = list(notes)
@@ -109,11 +109,10 @@ class _Page(HTMLParser):
         down, across = (_span(attributes.get(name)) for name in ("rowspan", "colspan"))
         self._widest = max(self._widest, column + 1)
         if self._widest > MOST_COLUMNS or self._rows * self._widest > MOST_SHEET_CELLS:
-            what = (
-                f"the page's tables pass the limit of {MOST_COLUMNS:,} columns or "
-                f"{MOST_SHEET_CELLS:,} cells."
+            place = self._origin.place(self.getpos()[0])
+            raise InputError.of(
+                "files.page_too_large", place, columns=MOST_COLUMNS, cells=MOST_SHEET_CELLS
             )
-            raise self._origin.refuse(what, "Export the table as CSV.", self.getpos()[0])
         if down > 1:
             table.covered_to |= dict.fromkeys(range(column, column + across), row + down - 1)
             table.merged.append(((row, column), (row + down - 1, column)))

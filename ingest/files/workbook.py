@@ -17,6 +17,7 @@ from python_calamine import (
 )
 from python_calamine import SheetVisibleEnum as Visibility
 
+from ...schemas.findings import Finding, InputError
 from ...schemas.study.read_options import DecimalMark
 from .cell_grid import put, table_of, with_merges_filled
 from .decode import composed
@@ -35,16 +36,18 @@ def sheets(
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
     except CalamineError as error:
         if isinstance(error, PasswordError) or "EncryptedPackage".encode("utf-16-le") in content:
-            raise origin.refuse("is protected by a password.", "Save a copy without it.") from None
-        raise _damaged(origin, error) from None
+            raise InputError.of("files.workbook_password", origin.place()) from None
+        raise InputError.of("files.workbook_damaged", origin.place(), reason=str(error)) from None
 
     def read(name: str, place: Origin, is_hidden: bool) -> TextTable:
         try:
             sheet = workbook.get_sheet_by_name(name)
         except CalamineError as error:
-            raise _damaged(place, error) from None
+            raise InputError.of(
+                "files.workbook_damaged", place.place(), reason=str(error)
+            ) from None
         known = facts.get(name, SheetFacts()) if facts else _binary_facts(content, name)
-        notes = ["This sheet is hidden, and was read all the same."] if is_hidden else []
+        notes = [Finding.warning("files.hidden_sheet")] if is_hidden else []
         spell = _Speller(origin.options.decimal)
         rows = _rows(sheet, known.errors, spell)
         rows = with_merges_filled(rows, sheet.merged_cell_ranges or known.merged, notes)
@@ -72,11 +75,6 @@ def _rows(sheet: CalamineSheet, errors: dict[Cell, str], spell: "_Speller") -> I
         for column, text in by_row.get(number, ()):
             put(row, column, text)
         yield row
-
-
-def _damaged(origin: Origin, error: Exception) -> Exception:
-    remedy = "Open it in a spreadsheet program and save it again, as xlsx or CSV."
-    return origin.refuse(f"cannot be read as a workbook ({error}).", remedy)
 
 
 def _binary_facts(content: bytes, name: str) -> SheetFacts:

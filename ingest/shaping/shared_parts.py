@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from ...schemas.findings import as_warning
 from ...schemas.manifest import StoredTable
 from ..files import TextTable
 from ..store import Store
@@ -40,7 +39,7 @@ def start_shelving(table: TextTable, store: Store) -> Shelving:
         parts=tuple(parts),
         rows=rows,
         decimal=table.decimal,
-        notes=tuple(map(as_warning, table.notes)),
+        notes=tuple(table.notes),
         label_lines=table.label_lines,
         counts_days_from_1904=table.counts_days_from_1904,
     )

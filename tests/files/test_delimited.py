@@ -130,7 +130,7 @@ def test_any_bytes_are_read_or_refused(read, content, with_header):
 
 def test_what_is_passed_over_or_assumed_is_told(read):
     text = "ET log\n" + HEADER + ONE + HEADER + "2,2022-03-25,A\n" + "Total,,,180,\n"
-    notes = " ".join(read(text.encode("cp1252"))[0][0].notes)
+    notes = " ".join(map(str, read(text.encode("cp1252"))[0][0].notes))
     for told in ("cp1252", "title: line 1", "header: line 4", "empty: line 5", "total: line 6"):
         assert told in notes
 

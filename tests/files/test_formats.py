@@ -43,7 +43,7 @@ def test_every_sheet_with_records_is_read_and_the_others_are_named(read):
     book = xlsx({"Summary": summary, "2021": [["Title"], [], *ROWS], "Empty": [], "2022": ROWS})
     tables = read(book)
     assert [(t.member, rows[0][0]) for t, rows in tables] == [("2021", 4), ("2022", 2)]
-    assert '"Summary"' in " ".join(tables[0][0].notes)
+    assert '"Summary"' in " ".join(map(str, tables[0][0].notes))
     assert [table.member for table, _ in read(book, sheet="2022")] == ["2022"]
     with pytest.raises(InputError, match='one of: "Summary"'):
         read(book, sheet="2023")
@@ -130,7 +130,7 @@ def test_a_zip_of_several_tables(read):
     files = {"b.xlsx": xlsx({"Data": ROWS}), "a.csv.gz": gzip.compress(delimited(ROWS))}
     tables = read(zipped(files | {"__MACOSX/._a.csv": "x", "scan.pdf": "x", "~$b.xlsx": "x"}))
     assert [(t.member, len(rows)) for t, rows in tables] == [("a.csv.gz", 3), ("b.xlsx/Data", 3)]
-    assert tables[0][0].notes == ['Passed over "scan.pdf", which is not a table.']
+    assert list(map(str, tables[0][0].notes)) == ['Passed over "scan.pdf", which is not a table.']
 
 
 def packed(content, times):
