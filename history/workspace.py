@@ -16,7 +16,7 @@ from ..ingest.record_batches import RecordBatch
 from ..ingest.renaming import rename_patiently
 from ..ingest.store import Store, write_durably
 from ..schemas import InputError, Problem
-from ..schemas.manifest import FORMAT_VERSION, Stored, StoredInput
+from ..schemas.manifest import FORMAT_VERSION, Stored, StoredFinding, StoredInput
 from ..sql.shortcuts.incremental import Judgement
 from .kept_runs import RUNS, WAREHOUSE, KeptRun, kept_runs, refuse_newer_format
 from .output_files import make_folder
@@ -44,7 +44,7 @@ class SavedGrowth(Stored):
     critical_initial_size: float
     with_nde: tuple[float, ...]
     without_nde: tuple[float, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[StoredFinding, ...]
 
 
 class SavedWork(Stored):
