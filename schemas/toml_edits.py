@@ -6,11 +6,15 @@ from typing import Any
 import tomlkit
 
 from .findings import Edit
+from .toml_text import as_valid_toml
 
 
 def apply_edits(text: str, edits: Iterable[Edit]) -> str:
-    """The text after the edits. Any value that is for the user to supply must be filled in."""
-    document = tomlkit.parse(text)
+    """The text after the edits. Any value that is for the user to supply must be filled in.
+
+    Where backslashes in a path make the text invalid TOML, its paths gain forward slashes.
+    """
+    document = tomlkit.parse(as_valid_toml(text))
     for edit in edits:
         *path, name = edit.key
         table: Any = document
@@ -25,7 +29,9 @@ def apply_edits(text: str, edits: Iterable[Edit]) -> str:
         elif edit.value is None:
             del table[name]
         else:
-            _as_list(table, name).remove(edit.value)
+            items = _as_list(table, name)
+            # A code such as 1 may be written without quotes.
+            del items[[str(item) for item in items].index(str(edit.value))]
     return tomlkit.dumps(document)
 
 
@@ -38,6 +44,6 @@ def _add(table: Any, name: str | int, value: Any) -> None:
 
 def _as_list(table: Any, name: str | int) -> Any:
     # A list of one name may be written as the name alone.
-    if isinstance(table[name], str):
+    if isinstance(table[name], str | int):
         table[name] = [table[name]]
     return table[name]

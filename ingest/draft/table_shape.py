@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from ...schemas.fields import UNIT_FIELDS, fold
-from ...schemas.study.shaping import matches_pattern
+from ...schemas.study.sources import matches_pattern
 from ..limits import MOST_COLUMNS
 from ..named_text import named
 from ..shaping.raw_rows import without_empties

@@ -4,8 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from ..toml_file import Table
-from .key_types import Day, Names, Text
+from ..toml_file import Day, Names, Table, Text
 
 
 def _check_quantities(value: Any) -> Any:

@@ -2,179 +2,208 @@
 
 import difflib
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any
 
-from ..fields import (
-    CODES,
-    COUNT_FIELDS,
-    LIST_FIELDS,
-    REJECTION_FIELDS,
-    TEXT_FIELDS,
-    UNIT_FIELDS,
-    fold,
-)
-from ..findings import Problem
-from ..wording import quote
+from ..fields import CANONICAL_FIELDS, CODES, REJECTION_FIELDS, TEXT_FIELDS, fold
+from ..findings import Edit, Finding, InputError, Key, Place, Problem
 from .assessment import metres_in
 from .study_file import Study, StudyFile
 
 # Each rule takes one bit of a 64-bit mask.
 MOST_EXCLUSIONS = 50
-SETTLE = "SETTLE"
+SETTLE = "SETTLE"  # FORWARD
 
-# Misspelt, any of these would be carried along as mere text, and the counts would change.
-_DECISIVE_FIELDS = (
-    *CODES,
-    *COUNT_FIELDS,
-    *LIST_FIELDS,
-    *UNIT_FIELDS,
-    "feature_id",
-    "updated_at",
-    "form_id",
-    "post_hone_result",
-    "post_hone_at",
+# A misspelt field is carried along as mere text. For any but these, that would change the counts
+# with no other error to show it.
+_HARMLESS_IF_MISSPELT = (
+    *("form_version", "feature_type", "method", "material", "inspector"),
+    *("inspected_at", "flaw_size"),
 )
-
-_Fault = tuple[tuple[str | int, ...], str, str]
-
-
-def study_problems(study_file: StudyFile) -> list[Problem]:
-    """Every such fault, each with its line."""
-    checks = (
-        _required_fields,
-        _own_fields,
-        _versions,
-        _codes,
-        _shaping,
-        _exclusions,
-        _groups,
-        _sizes,
-    )
-    return [
-        *_unsettled_lines(study_file),
-        *(
-            study_file.problem(key_path, what, remedy)
-            for check in checks
-            for key_path, what, remedy in check(study_file.study)
-        ),
-    ]
+_QUESTION = re.compile(r"^# SETTLE: (.*(?:\n#   .*)*)", re.MULTILINE)
 
 
-def _unsettled_lines(study_file: StudyFile) -> Iterator[Problem]:
+def study_errors(study_file: StudyFile) -> list[Finding]:
+    """All that stops the study before any record is read, each with its line."""
+    checks = (_required_fields, _own_fields, _versions, _codes, _shaping, _scope, _sizes)
+    found = (finding for check in checks for finding in check(study_file.study))
+    return [*_open_questions(study_file), *(f.at(study_file.place(*f.place.key)) for f in found)]
+
+
+def study_problems(study_file: StudyFile) -> list[Problem]:  # FORWARD
+    return list(InputError(*study_errors(study_file)).problems)
+
+
+def study_warnings(study_file: StudyFile) -> list[Finding]:
+    """Each key of the user's own that may be a misspelt field, but cannot change the counts."""
+    study, found = study_file.study, []
+    for field in study.carried_fields:
+        if (meant := _field_meant(field, study)) and not _is_refused(field, meant):
+            place = study_file.place(*_key_of(field, study))
+            finding = Finding.warning("study.nearly_a_field", place, value=field, meant=meant)
+            found.append(finding.fixed_by(*_renaming(field, meant, study)))
+    return found
+
+
+def _open_questions(study_file: StudyFile) -> Iterator[Finding]:
     """A draft marks each doubt that could lower the risk, and does not run until it is settled."""
-    for found in re.finditer(rf"^# {SETTLE}: (.*(?:\n#   .*)*)", study_file.text, re.MULTILINE):
-        question = found[1].replace("\n#   ", " ")
-        line = study_file.text.count("\n", 0, found.start()) + 1
-        remedy = f"When you have settled this, delete the comment that is marked {SETTLE}."
-        yield Problem(question, remedy, str(study_file.path), line)
+    for found in _QUESTION.finditer(study_file.text):
+        place = Place(str(study_file.path), study_file.text.count("\n", 0, found.start()) + 1)
+        yield Finding.question("study.unsettled", place, question=found[1].replace("\n#   ", " "))
 
 
-def _required_fields(study: Study) -> Iterator[_Fault]:
+def _error(code: str, key: Key, *fixes: Edit, **values: Any) -> Finding:
+    """An error at a key. Each of `fixes` settles it by itself."""
+    return Finding(code, "error", Place(key=key), values, tuple((edit,) for edit in fixes))
+
+
+def _mappings(*fields: str) -> Iterable[Edit]:
+    return (Edit("add", ("fields", field)) for field in fields)
+
+
+def _field_needed(field: str, needed_by: str, key: Key) -> Finding:
+    return _error("study.field_needed", key, *_mappings(field), field=field, needed_by=needed_by)
+
+
+def _required_fields(study: Study) -> Iterator[Finding]:
     if not study.sources:
-        yield ("sources",), "there is no source.", 'Add [[sources]] with path = "exports/*.csv".'
+        yield _error("study.no_source", ("sources",), Edit("add", ("sources",)))
     mapped = set(study.mapped_fields)
     if "inspected_at" not in mapped:
-        yield ("fields",), "[fields] lacks inspected_at.", 'Add inspected_at = ["its column"].'
+        yield _error("study.no_date", ("fields",), *_mappings("inspected_at"))
     if mapped.isdisjoint(REJECTION_FIELDS):
-        what = "[fields] gives no way to see a rejection."
-        yield (
-            ("fields",),
-            what,
-            "Map result, rejected_features or features_rejected, or add [sources.limits].",
-        )
-    elif mapped.isdisjoint(("result", "features_inspected", "inspected_features")):
-        what = "[fields] gives no way to count the inspections."
-        yield ("fields",), what, "Map result, features_inspected or inspected_features."
+        yield _error("study.no_rejections", ("fields",), *_mappings(*REJECTION_FIELDS))
+    elif mapped.isdisjoint(counting := ("result", "features_inspected", "inspected_features")):
+        yield _error("study.no_inspections", ("fields",), *_mappings(*counting))
 
 
-def _own_fields(study: Study) -> Iterator[_Fault]:
+def _own_fields(study: Study) -> Iterator[Finding]:
     seen = set()
     for field in study.carried_fields:
-        key = re.sub(r"[\s-]", "_", fold(field))
-        near = [f for f in _DECISIVE_FIELDS if f not in study.mapped_fields and _is_slip(key, f)]
-        if near or key in (*TEXT_FIELDS, *_DECISIVE_FIELDS, "inspected_at", "flaw_size"):
-            remedy = f"Write {(near or [key])[0]}, or give a field of your own a less similar name."
-            yield ("fields", field), f"{quote(field)} is not a field, but nearly.", remedy
-        elif key in seen or not field.isprintable() or not key:
-            what = f"{quote(field)} cannot be told from another field's name."
-            yield ("fields", field), what, "Rename it."
-        seen.add(key)
+        key, name = _key_of(field, study), _normalized(field)
+        if (meant := _field_meant(field, study)) and _is_refused(field, meant):
+            finding = _error("study.misspelt_field", key, value=field, meant=meant)
+            yield finding.fixed_by(*_renaming(field, meant, study))
+        elif name in seen or not field.isprintable() or not name:
+            yield _error("study.ambiguous_field", key, value=field)
+        seen.add(name)
 
 
-def _is_slip(typed: str, meant: str) -> bool:
+def _normalized(field: str) -> str:
+    return re.sub(r"[\s-]", "_", fold(field))
+
+
+def _field_meant(field: str, study: Study) -> str | None:
+    """The field that a key spells another way, or the unmapped one that it misses by a letter."""
+    name = _normalized(field)
+    if name in CANONICAL_FIELDS:
+        return name
+    unmapped = (each for each in CANONICAL_FIELDS if each not in study.mapped_fields)
+    return next((each for each in unmapped if _is_one_letter_from(name, each)), None)
+
+
+def _is_one_letter_from(typed: str, meant: str) -> bool:
     """Whether at most one letter is wrong, missing, extra or out of place."""
     shared = difflib.SequenceMatcher(None, typed, meant).get_matching_blocks()
     return max(len(typed), len(meant)) - sum(block.size for block in shared) <= 1
 
 
-def _versions(study: Study) -> Iterator[_Fault]:
+def _is_refused(field: str, meant: str) -> bool:
+    return _normalized(field) == meant or meant not in _HARMLESS_IF_MISSPELT
+
+
+def _tables_with(field: str, study: Study) -> dict[Key, dict[str, tuple[str, ...]]]:
+    tables = {("fields",): study.fields, **{("versions", v): t for v, t in study.versions.items()}}
+    return {key: table for key, table in tables.items() if field in table}
+
+
+def _key_of(field: str, study: Study) -> Key:
+    return (*next(iter(_tables_with(field, study))), field)
+
+
+def _renaming(field: str, meant: str, study: Study) -> Iterator[Edit]:
+    for key, table in _tables_with(field, study).items():
+        yield Edit("remove", (*key, field))
+        yield Edit("set", (*key, meant), [*table.get(meant, ()), *table[field]])
+
+
+def _versions(study: Study) -> Iterator[Finding]:
     if study.versions and not study.fields.get("form_version"):
-        what = "[versions] cannot apply, because [fields] lacks form_version."
-        yield ("fields",), what, 'Add form_version = ["its column"].'
+        yield _field_needed("form_version", "[versions]", ("fields",))
     seen = set()
     for version, fields in study.versions.items():
         if "form_version" in fields:
-            what = "form_version cannot depend on the form version."
-            yield ("versions", version, "form_version"), what, "Move its names to [fields]."
+            key = ("versions", version, "form_version")
+            moves = (Edit("add", ("fields", "form_version"), n) for n in fields["form_version"])
+            yield _error("study.version_of_version", key).fixed_by(Edit("remove", key), *moves)
         if fold(version) in seen:
-            yield ("versions", version), f"version {quote(version)} is given twice.", "Join them."
+            yield _error("study.repeated_version", ("versions", version), value=version)
         seen.add(fold(version))
 
 
-def _codes(study: Study) -> Iterator[_Fault]:
+def _codes(study: Study) -> Iterator[Finding]:
     for field, codes in study.values.items():
         if field not in CODES:
-            what = f"[values.{field}] is not a known table."
-            yield ("values", field), what, f"Only these fields have codes: {', '.join(CODES)}."
+            yield _error(
+                "study.field_without_codes", ("values", field), value=field, known=[*CODES]
+            )
             continue
-        meaning = {code: code for code in CODES[field]}
+        meaning = {code: (code, code) for code in CODES[field]}
         for code, spellings in codes.items():
-            if code not in CODES[field]:
-                what = f"{quote(code)} is not a {field} code."
-                yield ("values", field, code), what, f"Use one of: {', '.join(CODES[field])}."
+            key, known = ("values", field, code), CODES[field]
+            if code not in known:
+                finding = _error("study.unknown_code", key, value=code, field=field, known=known)
+                for meant in known:
+                    moves = (Edit("add", ("values", field, meant), each) for each in spellings)
+                    finding = finding.fixed_by(Edit("remove", key), *moves)
+                yield finding
                 continue
-            for spelling in spellings:
-                if (other := meaning.setdefault(fold(spelling), code)) != code:
-                    what = f"{quote(spelling)} cannot mean both {other} and {code}."
-                    yield ("values", field, code), what, "Keep it under one of them."
+            for text in spellings:
+                other, first = meaning.setdefault(fold(text), (code, text))
+                if other != code:
+                    # A code always means itself.
+                    fixes = [Edit("remove", key, text)]
+                    fixes += [Edit("remove", ("values", field, other), first)] * (first != other)
+                    yield _error("study.two_meanings", key, *fixes, value=text, codes=(other, code))
 
 
-def _shaping(study: Study) -> Iterator[_Fault]:
+def _shaping(study: Study) -> Iterator[Finding]:
     if "post_hone_at" in study.mapped_fields and "post_hone_result" not in study.mapped_fields:
-        what = "post_hone_at needs post_hone_result."
-        yield ("fields", "post_hone_at"), what, 'Add post_hone_result = ["its column"].'
+        yield _field_needed("post_hone_result", "post_hone_at", ("fields", "post_hone_at"))
     rejections = {"reject", *map(fold, study.values.get("result", {}).get("reject", ()))}
     for index, source in enumerate(study.sources):
-        for spelling in (each for each in source.empty if fold(each) in rejections):
-            what = f"{quote(spelling)} cannot mean both an empty cell and a rejection."
-            yield ("sources", index, "empty"), what, "Take it out of empty."
+        key = ("sources", index, "empty")
+        for text in (each for each in source.empty if fold(each) in rejections):
+            yield _error("study.empty_rejection", key, Edit("remove", key, text), value=text)
 
 
-def _exclusions(study: Study) -> Iterator[_Fault]:
-    if len(study.exclude) > MOST_EXCLUSIONS:
-        what = f"there are {len(study.exclude)} exclusions; the limit is {MOST_EXCLUSIONS}."
-        yield ("exclude", MOST_EXCLUSIONS), what, "Join some of them with OR or IN."
-
-
-def _groups(study: Study) -> Iterator[_Fault]:
+def _scope(study: Study) -> Iterator[Finding]:
+    if (given := len(study.exclude)) > MOST_EXCLUSIONS:
+        key = ("exclude", MOST_EXCLUSIONS)
+        yield _error("study.too_many_exclusions", key, given=given, most=MOST_EXCLUSIONS)
     usable = [f for f in study.mapped_fields if f in TEXT_FIELDS or f in study.carried_fields]
-    for field in study.similitude.fields:
-        if field not in usable:
-            what = f"{quote(field)} is not a mapped text field."
-            key = "by" if field in study.similitude.by else "cluster"
-            yield ("similitude", key), what, f"Map it under [fields], or use: {', '.join(usable)}."
+    for field in (each for each in study.similitude.fields if each not in usable):
+        name = "by" if field in study.similitude.by else "cluster"
+        yield _error(
+            "study.unknown_group",
+            ("similitude", name),
+            *_mappings(field),
+            value=field,
+            known=usable,
+        )
 
 
-def _sizes(study: Study) -> Iterator[_Fault]:
+def _sizes(study: Study) -> Iterator[Finding]:
     tail, fracture = study.tail, study.fracture
     if bool(study.pod) != bool(fracture):
         given, lacking = ("pod", "fracture") if study.pod else ("fracture", "pod")
-        yield (given,), f"[{given}] needs [{lacking}].", "Add it, or remove both."
+        fixes = Edit("set", (lacking,)), Edit("remove", (given,))
+        yield _error("study.half_a_link", (given,), *fixes, given=given, lacking=lacking)
     if fracture and "flaw_size" not in study.mapped_fields:
-        what = "[fracture] needs the sizes of the finds, but [fields] lacks flaw_size."
-        yield ("fracture",), what, 'Add flaw_size = ["its column"].'
+        yield _field_needed("flaw_size", "[fracture]", ("fracture",))
     if tail and tail.critical is None and not fracture:
-        yield ("tail",), "tail.critical is missing.", "Add it, or a [fracture] case that gives it."
+        yield _error("study.no_critical_size", ("tail",), Edit("set", ("tail", "critical")))
     if tail and tail.unit and fracture and metres_in(tail.unit) != metres_in(fracture.size_unit):
-        what = "tail.unit and fracture.size_unit both give the unit of flaw_size, but differ."
-        yield ("tail", "unit"), what, "Make them the same."
+        unit, size_unit = ("tail", "unit"), ("fracture", "size_unit")
+        fixes = Edit("set", unit, fracture.size_unit), Edit("set", size_unit, tail.unit)
+        yield _error("study.units_differ", unit, *fixes)

@@ -9,9 +9,6 @@ from ..toml_file import Table
 DateOrder = Literal["dmy", "mdy"]
 DecimalMark = Literal[".", ","]
 
-# The settings that mean nothing for a database.
-FILE_KEYS = ("encoding", "separator", "header", "header_line", "sheet")
-
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 

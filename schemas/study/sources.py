@@ -1,17 +1,21 @@
-"""`[[sources]]`: where a study's records come from."""
+"""`[[sources]]`: where a study's records come from, with each source's lookups and limits."""
 
 import re
-from typing import Any, Literal, Self
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from ..fields import fold
-from ..findings import InputError, Problem
-from .key_types import Names, Text
-from .read_options import FILE_KEYS, ReadOptions
-from .shaping import Limits, Lookup
+from ..findings import InputError, Place
+from ..toml_file import Names, Table, Text
+from .read_options import ReadOptions
 
-_ORIGINS = ("path", "url_env", "url_secret")
+# Every table has these two columns besides its own.
+FILE_COLUMN, SHEET_COLUMN = "_file", "_sheet"
+
+_FILE_KEYS = ("encoding", "separator", "header", "header_line", "sheet")
 _DATABASE_KEYS = ("table", "query", "cursor", "look_back", "query_minutes")
 _MOST_COMPUTED, _MOST_LOOKUPS = 100, 20
 
@@ -21,8 +25,73 @@ _PASSWORD = re.compile(
     r"|\b(?:host|user|dbname)=\S+\s+password=",  # A libpq string
     re.IGNORECASE,
 )
-_HOLDS_PASSWORD = "holds a database password, and every run keeps a copy of the study file."
 _MOVE_PASSWORD = 'Put the URL in an environment variable, and name that: url_env = "NDE_DB_URL".'
+
+
+def _as_pairs(keys: Any) -> Any:
+    names = [keys] if isinstance(keys, str) else keys
+    is_list = isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)
+    return {name: name for name in names} if is_list else keys
+
+
+_TEXT = {"type": "string"}
+_KEY_FORMS = [_TEXT, {"type": "array", "items": _TEXT}, {"type": "object"}]
+KeyPairs = Annotated[
+    dict[Text, Text], BeforeValidator(_as_pairs), WithJsonSchema({"anyOf": _KEY_FORMS})
+]
+
+
+class Lookup(ReadOptions):
+    """`[[sources.lookups]]`: another table, from which each row gains the columns of its match."""
+
+    path: Text | None = Field(
+        default=None, description="The file, folder or glob that holds the other table."
+    )
+    table: Text | None = Field(default=None, description="A table or view in a database.")
+    query: Text | None = Field(default=None, description="One SELECT, in place of table.")
+    url_env: str | None = Field(
+        default=None,
+        pattern=r"^[A-Za-z_][A-Za-z0-9_]*$",
+        description="The environment variable that holds the URL of the lookup's database, if "
+        "that is not the source's.",
+    )
+    on: KeyPairs = Field(
+        description='The key columns, as ["Order"]. If their names differ, give the name in the '
+        'source and then the name in the lookup: { Order = "ORDER_NO" }.'
+    )
+    optional: bool = Field(
+        default=False,
+        description="If true, a row with no match gains blank columns and does not stop the run.",
+    )
+
+    @property
+    def name(self) -> str:
+        """What the lookup is called in messages and in the report."""
+        if self.path:
+            return f"{self.path} [{self.sheet}]" if self.sheet else self.path
+        return f"the table {self.table}" if self.table else "a query"
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        if not is_one_given(self.path, self.table, self.query):
+            raise ValueError("give exactly one of path (for a file), table or query.")
+        if not self.on:
+            raise ValueError('on names no column. Name the key, such as on = ["ORDER_NO"].')
+        foreign, kind = (("url_env",), "databases") if self.path else (_FILE_KEYS, "files")
+        _refuse_keys(self, foreign, kind)
+        return self
+
+
+class Limits(Table):
+    """`[sources.limits]`: the result of each row, from its readings."""
+
+    reject: Text = Field(
+        description='The condition under which a row is a rejection, such as "Reading" >= 50. '
+        "Every column that it names is read as a number, as number() reads it."
+    )
+    report: Text | None = Field(
+        default=None, description="The condition under which a row is a reportable indication."
+    )
 
 
 class Source(ReadOptions):
@@ -108,7 +177,8 @@ class Source(ReadOptions):
     computed: dict[Text, Text] = Field(
         default_factory=dict,
         max_length=_MOST_COMPUTED,
-        description="New columns, each made by one DuckDB expression on its own row.",
+        description="New columns, each made by one expression on its own row. number() reads a "
+        "cell with the source's decimal mark.",
     )
     limits: Limits | None = Field(
         default=None, description="The conditions that give each row's result from its readings."
@@ -133,7 +203,8 @@ class Source(ReadOptions):
         if not isinstance(keys, dict):
             return keys
         if any(_PASSWORD.search(f"{key} {value}") for key, value in keys.items()):
-            raise ValueError(f"this {_HOLDS_PASSWORD} {_MOVE_PASSWORD}")
+            what = "this holds a database password, and every run keeps a copy of the study file."
+            raise ValueError(f"{what} {_MOVE_PASSWORD}")
         if "url" in keys or "://" in str(keys.get("path")):
             raise ValueError(f"a URL cannot stand in the study file. {_MOVE_PASSWORD}")
         if not _is_name(keys.get("url_env"), r"[A-Za-z_][A-Za-z0-9_]*"):
@@ -146,15 +217,13 @@ class Source(ReadOptions):
 
     @model_validator(mode="after")
     def _check_origin(self) -> Self:
-        if sum(getattr(self, key) is not None for key in _ORIGINS) != 1:
+        if not is_one_given(self.path, self.url_env, self.url_secret):
             raise ValueError(
                 "give exactly one of path (for files), url_env or url_secret (for a database)."
             )
-        kind, foreign = ("files", FILE_KEYS) if self.is_database else ("databases", _DATABASE_KEYS)
-        for key in foreign:
-            if getattr(self, key) != Source.model_fields[key].default:
-                raise ValueError(f"{key} applies only to {kind}. Remove it.")
-        if self.is_database and (self.table is None) == (self.query is None):
+        foreign, kind = (_FILE_KEYS, "files") if self.is_database else (_DATABASE_KEYS, "databases")
+        _refuse_keys(self, foreign, kind)
+        if self.is_database and not is_one_given(self.table, self.query):
             raise ValueError("a database needs either table or query. Give one of them.")
         if self.cursor is None and self.look_back != Source.model_fields["look_back"].default:
             raise ValueError('look_back needs a cursor. Add one, such as cursor = "updated_at".')
@@ -196,11 +265,27 @@ class Source(ReadOptions):
         return self
 
 
+def matches_pattern(name: str, patterns: Iterable[str]) -> bool:
+    """Whether a name is one of `grid_columns`. Brackets are common in names, and mean nothing."""
+    return any(fnmatchcase(fold(name), fold(pattern).replace("[", "[[]")) for pattern in patterns)
+
+
 def refuse_passwords(text: str, file: str) -> None:
     """Raise `InputError` if a study file holds a password anywhere, even in a comment."""
     for number, line in enumerate(text.split("\n"), start=1):
         if _PASSWORD.search(line):
-            raise InputError(Problem(f"this line {_HOLDS_PASSWORD}", _MOVE_PASSWORD, file, number))
+            raise InputError.of("study.password", Place(file, number))
+
+
+def is_one_given(*values: object) -> bool:
+    """Whether exactly one of these keys is set."""
+    return sum(value is not None for value in values) == 1
+
+
+def _refuse_keys(table: Table, keys: Iterable[str], kind: str) -> None:
+    for key in keys:
+        if getattr(table, key) != type(table).model_fields[key].default:
+            raise ValueError(f"{key} applies only to {kind}. Remove it.")
 
 
 def _is_name(value: object, pattern: str) -> bool:

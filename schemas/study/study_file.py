@@ -1,4 +1,4 @@
-"""The study file: which records to read, what their names mean, and which to leave out."""
+"""The study file: which records to read, what their names mean, and what may set them aside."""
 
 import zoneinfo
 from collections.abc import Sequence
@@ -11,11 +11,11 @@ from pydantic import Field, field_validator, model_validator
 
 from ..fields import CANONICAL_FIELDS, fold
 from ..findings import Place, Problem
-from ..toml_file import Table, line_of, parse_toml, read_toml_text
+from ..toml_file import Day, Names, Table, Text, parse_toml
+from ..toml_text import line_of, read_toml_text
 from .assessment import EvidenceKeys, FractureLink, PodLink
-from .key_types import Day, Names, Text
-from .rulings import Hone, TicketLog
-from .sources import Source, refuse_passwords
+from .read_options import ReadOptions
+from .sources import Source, is_one_given, refuse_passwords
 
 
 class Settings(Table):
@@ -94,8 +94,8 @@ class Exclusion(Table):
     name: Text = Field(description="The exclusion's name in the ledger and the report.")
     reason: Text = Field(description="Why these records are left out, for the auditor.")
     where: Text = Field(
-        description="One DuckDB condition on a record's mapped fields. A record that meets it is "
-        "left out."
+        description="One condition on a record's mapped fields, in which number() reads text as a "
+        "number. A record that meets it is left out."
     )
 
 
@@ -104,6 +104,88 @@ class ProcessChange(Table):
 
     date: Day = Field(description="The first day of the new process.")
     description: Text = Field(description="What changed.")
+
+
+class Hone(Table):
+    """`[hone]`: when a pass after honing does not clear its rejection."""
+
+    within_days: int | None = Field(
+        default=None,
+        ge=0,
+        le=100_000,
+        description="A pass clears nothing if it comes more than this many days after the "
+        "rejection, since the serial number may have been used again.",
+    )
+    invalid: Text | None = Field(
+        default=None,
+        description="One condition on a reinspection's mapped fields, in which number() reads text "
+        "as a number. A pass that meets it clears nothing.",
+    )
+    reason: Text | None = Field(
+        default=None, description="Why such a pass is not valid, for the rejection's story."
+    )
+
+    @model_validator(mode="after")
+    def _check_reason(self) -> Self:
+        if self.invalid and not self.reason:
+            raise ValueError('invalid needs a reason. Add one, such as reason = "Honed oversize".')
+        return self
+
+
+class TicketFields(Table):
+    """`[rulings.fields]`: the log's own name for each column. The default is the key itself."""
+
+    ticket: Names = Field(
+        default=(),
+        description="The column of ticket numbers. Of a ticket's revisions, the latest stands.",
+    )
+    part_number: Names = Field(default=(), description="The column of part numbers.")
+    serial_number: Names = Field(default=(), description="The column of serial numbers.")
+    feature_group: Names = Field(default=(), description="The column of feature groups.")
+    feature_id: Names = Field(default=(), description="The column of the features' ids.")
+    count: Names = Field(
+        default=(), description="The column that says how many unnamed features a ticket decides."
+    )
+    decision: Names = Field(default=(), description="The column that holds the decision.")
+    reason: Names = Field(default=(), description="The column that holds the reason.")
+    decided_by: Names = Field(default=(), description="The column that says who decided.")
+    decided_on: Names = Field(default=(), description="The column of the decisions' dates.")
+
+
+class TicketLog(ReadOptions):
+    """`[[rulings]]`: a plant's own log of tickets, in its own words."""
+
+    path: Text | None = Field(default=None, description="The file that holds the log.")
+    url_env: str | None = Field(
+        default=None, description="The environment variable that holds the database's URL."
+    )
+    url_secret: str | None = Field(
+        default=None, description="The Prefect Secret block that holds the database's URL."
+    )
+    table: Text | None = Field(default=None, description="The database table that holds the log.")
+    query: Text | None = Field(default=None, description="The query that gives the log.")
+    crack_like: Names = Field(
+        default=(), description="The log's words for a rejection that was found to be a crack."
+    )
+    cleared: Names = Field(
+        default=(), description="The log's words for a rejection that was found to be harmless."
+    )
+    fields: TicketFields = Field(
+        default=TicketFields(), description="The log's own name for each column."
+    )
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        if not is_one_given(self.path, self.url_env, self.url_secret):
+            raise ValueError(
+                "give exactly one of path (for a file), url_env or url_secret (for a database)."
+            )
+        if not is_one_given(self.path, self.table, self.query):
+            raise ValueError("a database needs either table or query, and a file needs neither.")
+        both = {*map(fold, self.crack_like), "crack_like"} & {*map(fold, self.cleared), "cleared"}
+        if both:
+            raise ValueError(f'"{min(both)}" cannot mean both crack_like and cleared. Keep one.')
+        return self
 
 
 class Study(EvidenceKeys):
@@ -195,7 +277,7 @@ class StudyFile:
         """The place of a key, such as ("exclude", 0, "where")."""
         return Place(str(self.path), line_of(self.text, key), key=key)
 
-    def problem(self, key_path: Sequence[str | int], what: str, remedy: str) -> Problem:
+    def problem(self, key_path: Sequence[str | int], what: str, remedy: str) -> Problem:  # FORWARD
         """A problem placed at the line of a key, such as ("exclude", 0, "where")."""
         return Problem(what, remedy, str(self.path), line_of(self.text, key_path))
 
