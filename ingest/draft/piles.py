@@ -139,8 +139,8 @@ class Piles:
         key = (table.columns, is_form, header, is_summary, place.keys)
         pile = self._piles.setdefault(key, Pile(is_form, header, has_order=not place.keys))
         pile.add(place, table.batches, table.columns)
-        for note in (note for note in table.notes if note.startswith('Passed over "')):
-            self.passed_over.setdefault(note, []).append(place.name)
+        for note in (note for note in table.notes if note.code == "files.sheet_passed_over"):
+            self.passed_over.setdefault(str(note), []).append(place.name)
 
     def add_file(self, path: Path, name: str, options: ReadOptions) -> None:
         """Raises `InputError` if the file cannot be read in any way."""
