@@ -7,8 +7,8 @@ from decimal import Decimal
 
 # These are also the filters of the templates in messages/.
 __all__ = [
-    *("closest", "confidence", "counted", "group_name", "listed", "nines", "p_value", "percent"),
-    *("printable", "quote", "quoted", "shortened", "significant", "whole"),
+    *("closest", "confidence", "counted", "group_name", "in_records", "listed", "nines", "p_value"),
+    *("percent", "printable", "quote", "quoted", "shortened", "significant", "whole"),
 ]
 
 _LONGEST_QUOTE = 80
@@ -33,6 +33,11 @@ def percent(probability: float, digits: int = 3) -> str:
 def counted(number: int, noun: str, plural: str | None = None) -> str:
     """(1, "hole") as "1 hole", and (1200, "hole") as "1,200 holes"."""
     return f"{whole(number)} {noun if number == 1 else plural or noun + 's'}"
+
+
+def in_records(count: int) -> str:
+    """A sentence on how often a value occurs, if it is more than once."""
+    return f"It is in {whole(count)} records." if count > 1 else ""
 
 
 def p_value(probability: float | None) -> str:

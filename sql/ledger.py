@@ -4,6 +4,7 @@ from datetime import date
 
 import numpy as np
 import polars as pl
+import polars.selectors as cs
 
 from ..ingest.named_text import distinct_values
 from ..ingest.store import Store
@@ -49,7 +50,8 @@ def store_ledger_part(
     judged = records.hstack(verdicts).with_columns(**fate_columns(rulebook.rules))
     ledger = judged.select(
         *("source", "line", "fate", "rule", "features", "rejections", "rejected_ids"),
-        *(*stored_fields(rulebook.study.mapped_fields), "problem", "source_rows"),
+        *(*stored_fields(rulebook.study.mapped_fields), cs.starts_with("number(")),
+        *("problem", "source_rows"),
     )
     forms = form_sums(ledger)
     ledger = pl.DataFrame([_as_text(each) for each in ledger])

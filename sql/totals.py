@@ -104,7 +104,7 @@ def add_up(
         inputs=tuple(_inputs(intake, totals)),
         newest_record=max(newest["newest"], default=None),
         warnings=(
-            *intake.warnings,
+            *map(str, intake.warnings),
             *rule_warnings(findings, totals, rulings, idle_tickets, rulebook),
         ),
         account=tuple(_doors(findings.account, rulebook)),
