@@ -1,4 +1,4 @@
-"""The list of commands, and the exit statuses that they share.
+"""`main`, which runs any command and gives its exit status, and `demo`, which calls it.
 
 Command modules import their work inside the function, so that `--help` stays quick.
 """
@@ -7,9 +7,11 @@ import atexit
 import gc
 import io
 import logging
+import subprocess
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 
 from cyclopts import App, CycloptsError, Parameter
 
@@ -17,10 +19,10 @@ from .. import __version__
 from ..flows.prefect_choice import explaining_server_faults
 from ..schemas import InputError
 from .bound import bound
-from .demo import demo
 from .fracture import fracture
 from .history import diff, explain, export, verify
 from .init import init
+from .options import Out
 from .plan import plan
 from .pod import pod
 from .study import check, rule, run, schema, serve
@@ -37,30 +39,37 @@ app = App(
 
 Example: `ndescope demo --out demo`, then open demo/report.html.
 
-Exit status: 0 done, 2 bad input, 3 a finding named by --fail-on, 1 anything else.""",
+Exit status: 0 done, 2 bad input, 3 a concern named by --fail-on, 1 anything else.""",
 )
-
 
 app.command(pod)
 app.command(fracture)
-app.command(init)
-app.command(run)
-app.command(check)
-app.command(rule)
-app.command(serve)
-app.command(diff)
-app.command(explain)
-app.command(verify)
-app.command(export)
-app.command(demo)
-app.command(bound)
-app.command(plan)
-app.command(tail)
-app.command(schema)
+for f in (init, run, check, rule, serve, schema, diff, explain, verify, export, bound, plan, tail):
+    app.command(f)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run one command and return its exit status."""
+    """Run one command, as the `ndescope` program does, but without leaving Python.
+
+    Parameters
+    ----------
+    arguments : sequence of str, optional
+        What would follow `ndescope` on the command line. The default is this process's own.
+
+    Returns
+    -------
+    int
+        The exit status: 0 when done, 2 for bad input, 3 for a concern that ``--fail-on`` names,
+        130 if interrupted, and 1 for anything else. The reason goes to standard error.
+
+    Examples
+    --------
+    With no rejection in 3,000 inspections, the 95% bound is 1 - 0.05 ** (1 / 3000):
+
+    >>> main(["bound", "0", "3000", "--json"])
+    {..."upper_bound": 0.000998..., ...}
+    0
+    """
     if arguments is None:
         # The process is ours. Sweeping the libraries' many objects would take a fifth of a run.
         gc.set_threshold(200_000)
@@ -83,6 +92,39 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return _INTERRUPTED
     return status if isinstance(status, int) else 0
+
+
+@app.command
+def demo(name: str = "factory", /, *, out: Out = Path("out")) -> int:
+    """Copy an example's inputs to a folder, for you to edit, and run it there.
+
+    Example: `ndescope demo --out demo`
+
+    Parameters
+    ----------
+    name
+        factory (a simulated five-year inspection history), shop (paper forms, an order system and
+        a ticket log), full (from records to flight risk), pod (probability of detection), tube,
+        tank or coupon (crack growth), or welds (flaw sizes from two inspection methods).
+    """
+    from ..fixtures.examples import EXAMPLES
+    from ..history.output_files import make_folder
+
+    if name not in EXAMPLES:
+        raise InputError.of("run.unknown_example", value=name, known=list(EXAMPLES))
+    for relative, content in EXAMPLES[name].inputs().items():
+        path = out / relative
+        make_folder(path.parent)
+        if not path.exists():
+            path.write_bytes(content)
+        elif path.read_bytes() != content:
+            print(f"Kept your {path}, which differs from the example's.", file=sys.stderr)
+    for command in EXAMPLES[name].commands:
+        arguments = [argument.replace("{out}", out.as_posix()) for argument in command]
+        print("> ndescope", subprocess.list2cmdline(arguments), flush=True)
+        if status := main(arguments):
+            return status
+    return 0
 
 
 @contextmanager

@@ -1,13 +1,16 @@
-"""`ndescope diff`."""
+"""The commands that read the kept runs: `diff`, `explain`, `verify` and `export`."""
 
 import sys
 from pathlib import Path
 from typing import Annotated
 
-from cyclopts import Parameter
+from cyclopts import Parameter, validators
 
-from ..schemas import InputError, Problem
-from .options import Kept, Limit
+from ..schemas.findings import InputError
+
+Kept = Annotated[Path, Parameter(help="The folder that `ndescope run` wrote to.")]
+_A_FEW = validators.Number(gte=1, lt=10**6)
+Limit = Annotated[int, Parameter(help="How many of each kind to list.", validator=_A_FEW)]
 
 
 def diff(
@@ -25,9 +28,8 @@ def diff(
         Likewise. The default is the last run.
     """
     from ..history.diff import compare_runs
-    from ..reports.audit_text import difference_text
 
-    print(difference_text(compare_runs(old, new, out, limit), limit))
+    print(compare_runs(old, new, out, limit))
 
 
 def explain(
@@ -66,17 +68,13 @@ def explain(
     """
     from ..history.explain import explain as trace
     from ..history.kept_runs import find_run
-    from ..reports.audit_text import explanation_text
 
     names = ("form_id", "part_number", "serial_number", "feature_group", "feature_id")
     given = zip(names, (form, part, serial, group, feature), strict=True)
     fields = {name: text for name, text in given if text}
     if not (term or fields):
-        raise InputError(Problem("There is nothing to explain.", "Name a form, serial or hole."))
-    print(explanation_text(trace(find_run(run, out), term, fields, limit), limit))
-
-
-_ALTERED = 1
+        raise InputError.of("history.nothing_to_explain")
+    print(trace(find_run(run, out), term, fields, limit))
 
 
 def verify(run: str | None = None, /, *, out: Kept = Path("out"), seal: str | None = None) -> int:
@@ -91,13 +89,13 @@ def verify(run: str | None = None, /, *, out: Kept = Path("out"), seal: str | No
     seal
         The seal that the run logged, if you have kept it somewhere else.
     """
-    from ..flows.commands.verify import verify_named
+    from ..flows.commands.verify import verify_run
 
-    found = verify_named(run, out, seal)
-    if found.faults:
-        print("Verification failed.", *found.faults, sep="\n", file=sys.stderr)
-        return _ALTERED
-    print(*found.findings, sep="\n")
+    found = verify_run(run, out, seal)
+    if faults := [finding for finding in found.findings if finding.severity == "error"]:
+        print("Verification failed.", *faults, sep="\n", file=sys.stderr)
+        return 1
+    print(found.summary, *found.findings, f"Seal: {found.seal}", sep="\n")
     return 0
 
 

@@ -4,27 +4,23 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from cyclopts import Parameter, validators
+from cyclopts import Parameter
+
+if TYPE_CHECKING:
+    from ..schemas.study.read_options import ReadOptions
 
 Out = Annotated[Path, Parameter(help="The folder for the report and result.json.")]
 UsePrefect = Annotated[
     bool | None,
     Parameter(help="Run as a Prefect flow. The default is to do so when a Prefect API is set."),
 ]
-Kept = Annotated[Path, Parameter(help="The folder that `ndescope run` wrote to.")]
-Limit = Annotated[
-    int,
-    Parameter(help="How many of each kind to list.", validator=validators.Number(gte=1, lt=10**6)),
-]
-
-
-if TYPE_CHECKING:
-    from ..schemas.study.read_options import ReadOptions
 
 
 @Parameter(name="*", group="Reading the file (each is worked out when not given)")
 @dataclass(frozen=True, kw_only=True)
 class ReadFlags:
+    """How to read a table. A command takes them as `reading: ReadFlags = NO_READ_FLAGS`."""
+
     encoding: Annotated[str | None, Parameter(help="Such as utf-8 or cp1252.")] = None
     separator: Annotated[str | None, Parameter(help="One character, or tab or space.")] = None
     header_line: Annotated[int | None, Parameter(help="The line with the column names.")] = None

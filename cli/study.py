@@ -1,4 +1,4 @@
-"""`ndescope run`."""
+"""The commands that take a study file: `run`, `check`, `rule` and `serve`, and its `schema`."""
 
 import sys
 from pathlib import Path
@@ -6,12 +6,20 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
-from ..flows.time_limits import NO_LIMIT, USUAL_TIME_LIMIT, ending_the_process, overtime, seconds_in
+from .. import flows
+from ..flows.prefect_choice import wants_prefect
+from ..flows.time_limits import (
+    DEFAULT_TIME_LIMIT,
+    NO_LIMIT,
+    exiting_after,
+    parse_duration,
+    timed_out,
+)
 from ..schemas.concern_codes import chosen_findings
-from ..schemas.wording import counted, printable, whole
+from ..schemas.findings import Finding
 from .options import Out, UsePrefect
 
-_FINDING_RAISED = 3
+_CONCERN_RAISED = 3
 
 
 def run(
@@ -41,13 +49,8 @@ def run(
         Exit with status 1 if the run takes longer than this, such as 6h. For unattended runs.
     """
     chosen = set(chosen_findings(fail_on))
-    from .. import flows
-    from ..flows.prefect_choice import wants_prefect
-
-    limit = seconds_in(time_limit, "--time-limit")
-    with ending_the_process(
-        limit, lambda: print(overtime(limit or 0), file=sys.stderr, flush=True)
-    ):
+    limit = parse_duration(time_limit, "--time-limit")
+    with exiting_after(limit, lambda: print(timed_out(limit or 0), file=sys.stderr, flush=True)):
         if wants_prefect(prefect):
             result = flows.descope_flow(study, out, full=full, time_limit=NO_LIMIT)
         else:
@@ -57,8 +60,8 @@ def run(
     print(summary(result))
     print(f"Report: {out / 'report.html'}")
     if raised := sorted(chosen.intersection(concern.code for concern in result.concerns)):
-        print(f"Failing as --fail-on asks: {', '.join(raised)}.", file=sys.stderr)
-        return _FINDING_RAISED
+        print(Finding.error("run.command_fails", codes=raised), file=sys.stderr)
+        return _CONCERN_RAISED
     return 0
 
 
@@ -98,19 +101,7 @@ def rule(workbook: Path, /, *, study: Path = Path("study.toml"), out: Path | Non
     """
     from ..flows.commands.rule import take_rulings
 
-    done = take_rulings(workbook, study, out)
-    lines = [f"Warning: {note}" for note in done.notes]
-    if done.path:
-        lines.append(f"Added {counted(done.added, 'ruling')} to {done.path}.")
-    else:
-        lines.append("The workbook holds no new ruling, so nothing was added.")
-    if done.known:
-        lines.append(f"The study already had {counted(done.known, 'ruling')} of this workbook.")
-    before, after = whole(done.crack_like_before), whole(done.crack_like_after)
-    lines.append(f"Crack-like rejections (x): {before} before, {after} after.")
-    if done.path:
-        lines.append("Run the study again to bring the report and the workbook up to date.")
-    print("\n".join(map(printable, lines)))
+    print(take_rulings(workbook, study, out))
 
 
 def serve(
@@ -124,7 +115,7 @@ def serve(
     fail_on: tuple[str, ...] = (),
     notify_env: str | None = None,
     silence: str | None = None,
-    time_limit: str = USUAL_TIME_LIMIT,
+    time_limit: str = DEFAULT_TIME_LIMIT,
     report_url: str | None = None,
     alerts_only: Annotated[bool, Parameter(negative=())] = False,
 ) -> None:
@@ -158,10 +149,10 @@ def serve(
     alerts_only
         Serve nothing. Set up the alerts of a deployment that exists, and post a test message.
     """
-    from ..flows.nightly.serve import notify_deployment, serve_study
+    from ..flows.nightly.serve import serve_study, set_up_alerts_only
 
     if alerts_only:
-        notify_deployment(study, name, notify_env, silence)
+        set_up_alerts_only(study, name, notify_env, silence)
         return
     serve_study(
         study,

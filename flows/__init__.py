@@ -1,4 +1,12 @@
-"""Each analysis as a typed function, and as a Prefect flow."""
+"""Each analysis as a typed function, and as a Prefect flow that takes the same steps.
+
+`run_study` and `descope_flow` bound a descope's risk from its inspection history, `run_pod` and
+`pod_flow` estimate a probability of detection, and `run_fracture` and `fracture_flow` grow cracks.
+
+To read the source, start at `run_study` in `steps/descope.py`. `steps/` has the plain functions,
+and `descope.py`, `pod.py` and `fracture.py` make them tasks. `commands/` reuses them without
+keeping a run, and `nightly/` runs a study on a schedule and sends its alerts.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -15,21 +23,14 @@ if TYPE_CHECKING:
     from .steps.pod import run_pod
 
 # Loaded on first use: Prefect, numba and polars each take long to import.
-_MODULE_OF: dict[str, str] = {
-    "run_study": "steps.descope",
-    "DescopeResult": "steps.descope",
-    "descope_flow": "descope",
-    "run_fracture": "steps.fracture",
-    "fracture_life": "steps.fracture",
-    "fracture_flow": "fracture",
-    "fit_distribution": "steps.fracture_inputs",
-    "equivalent_initial_flaws": "steps.fracture_inputs",
-    "run_pod": "steps.pod",
-    "pod_flow": "pod",
-    "DemonstrationStudy": "steps.pod",
-    "DesignStudy": "steps.pod",
-    "HitMissStudy": "steps.pod",
-    "SignalStudy": "steps.pod",
+_NAMES_IN = {
+    "descope": ("descope_flow",),
+    "fracture": ("fracture_flow",),
+    "pod": ("pod_flow",),
+    "steps.descope": ("run_study", "DescopeResult"),
+    "steps.fracture": ("run_fracture", "fracture_life"),
+    "steps.fracture_inputs": ("fit_distribution", "equivalent_initial_flaws"),
+    "steps.pod": ("run_pod", "DemonstrationStudy", "DesignStudy", "HitMissStudy", "SignalStudy"),
 }
 
 __all__: list[str] = [
@@ -51,6 +52,7 @@ __all__: list[str] = [
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _MODULE_OF:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
+    for module, names in _NAMES_IN.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -3,27 +3,28 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..history import publish
+from ..history import memory, publish
 from ..history.workspace import open_workspace
 from ..reports import descope as report
 from ..reports.chart_warm_up import warming_up_charts
 from ..risk import assessment
 from ..risk.assessment.result import DescopeResult
 from ..schemas.concern_codes import chosen_findings
+from ..schemas.findings import Finding
 from .nightly import announce as announcing
 from .nightly.watchdog import watched
-from .prefect_setup import FindingRaisedError, flow, logging_to_prefect, task
+from .prefect_setup import ConcernRaisedError, flow, logging_to_prefect, task
 from .steps import counting, descope, sources
 from .steps.problems import Problems
 from .steps.progress import progress
-from .time_limits import USUAL_TIME_LIMIT
+from .time_limits import DEFAULT_TIME_LIMIT
 
 read_study = task(counting.read_study)
 read_linked_studies = task(counting.read_linked_studies)
 ingest_sources = task(sources.ingest_sources)
 map_and_validate = task(counting.map_and_validate)
 apply_rules = task(counting.apply_rules)
-compare_with_last_run = task(counting.compare_with_last_run)
+compare_with_last_run = task(memory.compare_with_last_run)
 reconcile_and_count = task(counting.reconcile_and_count)
 grow_cracks = task(descope.grow_cracks)
 price_flight_risk = task(descope.price_flight_risk)
@@ -33,6 +34,7 @@ keep_run = task(publish.keep_run)
 announce = task(announcing.announce)
 
 
+# The docstring is in Google's style, from which Prefect's dashboard takes the parameters' help.
 @flow(name="ndescope", persist_result=False)
 def descope_flow(
     study: Path,
@@ -40,7 +42,7 @@ def descope_flow(
     *,
     full: bool = False,
     fail_on: str | Sequence[str] = (),
-    time_limit: str = USUAL_TIME_LIMIT,
+    time_limit: str = DEFAULT_TIME_LIMIT,
     report_url: str | None = None,
 ) -> DescopeResult:
     """`run_study` with each step as a task. It publishes a summary, and an event for each alert.
@@ -49,9 +51,21 @@ def descope_flow(
         study: The study file.
         out: The folder for the report and its history.
         full: Read and judge everything again, in place of reusing the last run's work.
-        fail_on: Findings, such as unstable, that fail the flow run once its results are written.
+        fail_on: Concerns, such as unstable, that fail the flow run once its results are written.
         time_limit: How long the run may take, such as 90m, or none.
         report_url: Where people open the output folder, for the links in alerts.
+
+    Returns:
+        The `DescopeResult` that `run_study` would give.
+
+    Raises:
+        InputError: If an argument, the study file or its records cannot be used.
+        RuntimeError: If the study raises a concern that `fail_on` names.
+        TimeoutError: At the time limit. Earlier results stay as they were.
+        ConnectionError: If an alert cannot be sent. The run is kept, and the next one sends it.
+
+    Examples:
+        >>> descope_flow("study.toml", "out", fail_on=["unstable", "vanished"])  # doctest: +SKIP
     """
     chosen = chosen_findings(fail_on)
     with logging_to_prefect(), watched(time_limit):
@@ -74,10 +88,8 @@ def descope_flow(
                     render_report, result, counted, linked, workspace
                 )
             kept = keep_run(documents, counted, grown, workspace)
-        run = descope.finish_run(kept, result, study_file)
-        announce(run, report_url)
-        if raised := [concern.code for concern in result.concerns if concern.code in chosen]:
-            codes = ", ".join(dict.fromkeys(raised))
-            what = f"Run {run.number} is written. Failing as fail_on asks: {codes}."
-            raise FindingRaisedError(what)
+        stale = descope.finish_run(kept, result, study_file)
+        announce(kept, result, stale, report_url)
+        if codes := [code for code in kept.manifest.headline.concerns if code in chosen]:
+            raise ConcernRaisedError(Finding.error("run.flow_fails", run=kept.number, codes=codes))
     return result

@@ -1,4 +1,4 @@
-"""Whether a command runs as a Prefect flow. This module does not import Prefect to find out."""
+"""Whether a command can run as a Prefect flow, found without the slow import of Prefect."""
 
 import os
 import re
@@ -7,11 +7,10 @@ import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
-SERVER_FAULT = (
-    "the Prefect server at PREFECT_API_URL cannot be used. Is `prefect server start` running?"
-)
+from ..schemas.findings import Finding
+
+SERVER_DOWN = Finding.error("nightly.server_down")
 
 
 def wants_prefect(flag: bool | None) -> bool:
@@ -33,14 +32,11 @@ def explaining_server_faults() -> Iterator[None]:
     except Exception as error:
         if not is_server_fault(error):
             raise
-        remedy = "A single run can do without it, with --no-prefect."
+        finding = SERVER_DOWN
         if (response := getattr(error, "response", None)) is not None:
             asked = f"{response.request.method} {response.request.url.path}"
-            what = f"the Prefect server answered {asked} with status {response.status_code}."
-            raise ConnectionError(
-                f"{what} Check its login settings, and its log. {remedy}"
-            ) from None
-        raise ConnectionError(f"{SERVER_FAULT} {remedy}") from None
+            finding = Finding.error("nightly.refused", request=asked, status=response.status_code)
+        raise ConnectionError(finding) from None
 
 
 def is_server_fault(error: BaseException) -> bool:
@@ -62,7 +58,7 @@ def _api_may_be_configured() -> bool:
     if any(re.search(r"url", text, re.IGNORECASE) for text in texts):
         return True
     try:
-        project: dict[str, Any] = tomllib.loads(_text_of(Path("pyproject.toml")))
+        project = tomllib.loads(_text_of(Path("pyproject.toml")))
     except tomllib.TOMLDecodeError:
         return False
     return "prefect" in project.get("tool", {})

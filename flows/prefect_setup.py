@@ -20,21 +20,28 @@ from prefect.runtime import flow_run
 from prefect.utilities.annotations import opaque
 
 from ..schemas import InputError
-from .prefect_choice import SERVER_FAULT, is_server_fault
+from .prefect_choice import SERVER_DOWN, is_server_fault
 from .steps.progress import log
 
-__all__ = ["FindingRaisedError", "flow", "logging_to_prefect", "task"]
+__all__ = ["ConcernRaisedError", "flow", "logging_to_prefect", "task"]
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
+# The options that a decorator, such as `@step.on_failure`, can add to once a task is made.
+_HOOKS = ("on_running", "on_completion", "on_failure", "on_commit", "on_rollback")
 
-class FindingRaisedError(RuntimeError):
-    """The results are written, and hold a finding that `fail_on` names."""
+
+class ConcernRaisedError(RuntimeError):
+    """The results are written, and hold a concern that `fail_on` names."""
 
 
 class OpaqueTask(Task[P, R]):
-    """A task that is called with large results, which Prefect need not search for futures."""
+    """A task whose arguments Prefect does not search for futures, which is slow for large ones."""
+
+    def __init__(self, step: Callable[P, R], **options: Any) -> None:
+        super().__init__(step, **options)
+        self._options = options
 
     if not TYPE_CHECKING:  # Callers are checked against the signatures of Prefect's own methods.
 
@@ -46,9 +53,9 @@ class OpaqueTask(Task[P, R]):
             )
 
         def with_options(self, **options: Any) -> Any:
-            configured = super().with_options(**options)
-            configured.__class__ = type(self)  # Prefect always makes a plain Task.
-            return configured
+            """Prefect's own method gives a plain `Task`, whatever the class of this one."""
+            hooks = {name: [*getattr(self, f"{name}_hooks")] for name in _HOOKS}
+            return OpaqueTask(self.fn, **self._options | hooks | options)
 
 
 def task(step: Callable[P, R]) -> Task[P, R]:
@@ -83,8 +90,8 @@ def _drop_needless_traceback(record: logging.LogRecord) -> bool:
     """These errors explain themselves, and a traceback would bury the explanation."""
     error = record.exc_info[1] if record.exc_info else None
     if error and is_server_fault(error):
-        record.msg, record.args, record.exc_info = "Stopped: %s", (SERVER_FAULT,), None
-    elif isinstance(error, InputError | OSError | FindingRaisedError):
+        record.msg, record.args, record.exc_info = "Stopped: %s", (SERVER_DOWN,), None
+    elif isinstance(error, InputError | OSError | ConcernRaisedError):
         lead = "Bad input" if isinstance(error, InputError) else "Stopped"
         record.msg, record.args, record.exc_info = "%s: %s", (lead, error), None
     return True

@@ -1,43 +1,70 @@
-"""Says which records and rules changed the result between two runs."""
+"""`ndescope diff`: says which records and rules changed the result between two runs."""
 
 import difflib
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import polars as pl
 
 from ..ingest.rulings import FEATURE_COLUMNS
 from ..ingest.ticket_logs import read_all_rulings
-from ..schemas import InputError, Problem
-from ..schemas.audit_answers import Difference
+from ..schemas.audit_answers import RecordChange
+from ..schemas.findings import InputError, Place
+from ..schemas.manifest import Headline
+from ..schemas.wording import counted, group_name, percent, printable, whole
 from ..sql.ledger_changes import record_changes
 from ..sql.rejection_matching import SAME_REJECTION, numbered_rejections
+from .explain import feature_name
 from .kept_runs import STUDY, KeptRun, find_run, kept_runs
 
 
-def compare_runs(old: str | None, new: str | None, out: Path, examples: int) -> Difference:
-    """`new` is by default the last run, and `old` the one before it."""
-    later = find_run(new, out)
-    earlier = find_run(old, out) if old else _run_before(later)
-    for run in (earlier, later):
+def compare_runs(which_old: str | None, which_new: str | None, out: Path, limit: int) -> str:
+    """The change in the result, and then its causes. By default, of the last two runs."""
+    new = find_run(which_new, out)
+    old = find_run(which_old, out) if which_old else _run_before(new)
+    for run in (old, new):
         rulings = [name for name in run.manifest.files if name.startswith(("rulings/", "tickets/"))]
-        run.refuse_altered(STUDY, "rejections.parquet", *rulings)
-    return Difference(
-        old=earlier.manifest.headline,
-        new=later.manifest.headline,
-        inputs=_changed_inputs(earlier, later),
-        study_lines=_changed_lines(_study_lines(earlier), _study_lines(later)),
-        ruling_lines=_changed_lines(_ruling_lines(earlier), _ruling_lines(later)),
-        records=record_changes(earlier.ledger_paths(), later.ledger_paths(), examples),
-        rejections=_changed_rejections(earlier, later),
-    )
+        run.check_unaltered(STUDY, "rejections.parquet", *rulings)
+    records = record_changes(old.ledger_paths(), new.ledger_paths(), limit)
+    sections = {
+        "Study file": _changed_lines(_study_lines(old), _study_lines(new)),
+        "Rulings": _changed_lines(_ruling_lines(old), _ruling_lines(new)),
+        "Inputs": _cut(_changed_inputs(old, new), limit),
+        "Records, by the rule that decided them": list(_record_lines(records)),
+        "Rejections": _cut(list(_rejection_lines(old, new)), limit),
+    }
+    lines = list(_headline_lines(old.manifest.headline, new.manifest.headline))
+    for title, section in sections.items():
+        lines += ["", title, *(f"  {line}" for line in section)] if section else []
+    if not any(sections.values()):
+        lines += ["", "The study file, rulings, inputs and records are the same."]
+    return "\n".join(map(printable, lines))
 
 
 def _run_before(run: KeptRun) -> KeptRun:
     earlier = [each for each in kept_runs(run.out) if each.number < run.number]
     if not earlier:
-        what = f"has no run before run {run.number} to compare it with."
-        raise InputError(Problem(what, "Run the study again, or name two runs.", str(run.out)))
+        raise InputError.of("history.no_earlier_run", Place(str(run.out)), run=run.number)
     return earlier[-1]
+
+
+def _headline_lines(old: Headline, new: Headline) -> Iterator[str]:
+    yield f"Run {old.number} -> run {new.number}"
+    yield f"  inspections  {whole(old.inspections)} -> {whole(new.inspections)}"
+    yield f"  crack-like   {whole(old.crack_like)} -> {whole(new.crack_like)}"
+    yield f"  upper bound  {percent(old.upper_bound)} -> {percent(new.upper_bound)}"
+    yield f"  likelihood   {old.likelihood} -> {new.likelihood}"
+    if old.worst_part or new.worst_part:
+        yield f"  worst part   {_worst_part(old)} -> {_worst_part(new)}"
+    if old.process_control != new.process_control:
+        yield f"  process      {old.process_control} -> {new.process_control}"
+
+
+def _worst_part(run: Headline) -> str:
+    """The bound that the run's report leads with, if its parts differ."""
+    if worst := run.worst_part:
+        return f"{percent(worst.upper_bound)} on {group_name('part_number', worst.part_number)}"
+    return "no part stands out" if run.fingerprint else "see that run's report"
 
 
 def _changed_inputs(old: KeptRun, new: KeptRun) -> list[str]:
@@ -56,17 +83,11 @@ def _study_lines(run: KeptRun) -> list[str]:
 
 
 def _ruling_lines(run: KeptRun) -> list[str]:
-    rulings = read_all_rulings(run.study_file, run.folder).as_written.select(
-        pl.when("is_ticket").then("source"),
-        *FEATURE_COLUMNS,
-        "decision",
-        "reason",
-        "decided_by",
-        "decided_on",
-    )
+    rulings = read_all_rulings(run.study_file, run.folder).as_written
+    columns = (*FEATURE_COLUMNS, "decision", "reason", "decided_by", "decided_on")
     return sorted(
         f"{log}: " * bool(log) + ", ".join(cell or "" for cell in cells)
-        for log, *cells in rulings.iter_rows()
+        for log, *cells in rulings.select(pl.when("is_ticket").then("source"), *columns).iter_rows()
     )
 
 
@@ -75,13 +96,28 @@ def _changed_lines(old: list[str], new: list[str]) -> list[str]:
     return [f"{line[0]} {line[1:]}" for line in lines if line[0] != "@"]
 
 
-def _changed_rejections(old: KeptRun, new: KeptRun) -> pl.DataFrame:
+def _record_lines(changes: Sequence[RecordChange]) -> Iterator[str]:
+    for change in changes:
+        if change.old_rule is None or change.new_rule is None:
+            what = f"new, {change.new_rule}" if change.new_rule else f"gone, was {change.old_rule}"
+        elif change.old_rule == change.new_rule:
+            what = f"edited, still {change.new_rule}"
+        else:
+            what = f"{change.old_rule} -> {change.new_rule}"
+        yield f"{what}: {counted(change.records, 'record')}, inspections {change.inspections:+,}"
+        yield from (f"  {example}" for example in change.examples)
+        if change.records > len(change.examples):
+            yield f"  and {change.records - len(change.examples):,} more"
+
+
+def _rejection_lines(old: KeptRun, new: KeptRun) -> Iterator[str]:
+    """Each rejection whose outcome or ruling has changed, with those that moved x first."""
     before = numbered_rejections(_with_state(old, "was"))
     after = numbered_rejections(_with_state(new, "now"))
     cracks = [
         pl.col(name).fill_null(False).cast(pl.Int64) for name in ("crack_like", "crack_like_old")
     ]
-    return (
+    changed = (
         after.join(before, SAME_REJECTION, "full", nulls_equal=True, coalesce=True, suffix="_old")
         .filter(pl.col("was").ne_missing(pl.col("now")))
         .with_columns(
@@ -91,6 +127,9 @@ def _changed_rejections(old: KeptRun, new: KeptRun) -> pl.DataFrame:
         )
         .sort(pl.col("change") == 0, *SAME_REJECTION)
     )
+    for row in changed.iter_rows(named=True):
+        was, now = row["was"] or "not counted", row["now"] or "not counted"
+        yield f"{feature_name(row)}: {was} -> {now}, crack-like {row['change']:+}. {row['story']}"
 
 
 def _with_state(run: KeptRun, name: str) -> pl.DataFrame:
@@ -104,3 +143,7 @@ def _with_state(run: KeptRun, name: str) -> pl.DataFrame:
     ]
     state = pl.concat_str(pl.col("outcome").str.replace_all("_", " "), *withdrawn, ruled)
     return rejections.with_columns(state.alias(name))
+
+
+def _cut(lines: list[str], limit: int) -> list[str]:
+    return lines if len(lines) <= limit else [*lines[:limit], f"and {len(lines) - limit:,} more"]

@@ -104,7 +104,7 @@ def prepared(evidence: Evidence, most_workbook_rows: int) -> EvidenceFiles:
 
 def kept_evidence(run: KeptRun) -> Evidence:
     """A kept run's evidence. Raises `InputError` if any of it is not as the run left it."""
-    run.refuse_altered("result.json", "rejections.parquet")
+    run.check_unaltered("result.json", "rejections.parquet")
     headline, ledger = kept_headline(run), LedgerFiles(run.ledger_paths(), {})
     return Evidence(
         run=headline,
@@ -135,7 +135,7 @@ def kept_headline(run: KeptRun) -> Headline:
         return headline
     added: dict[str, object] = {"fingerprint": kept_fingerprint(run)}
     with suppress(InputError):  # An altered result is for `ndescope verify` to report.
-        run.refuse_altered("result.json")
+        run.check_unaltered("result.json")
         result = run.result()
         added["simulated"] = result["study"]["simulated"]
         if result["similitude"]["status"] == "dissimilar":

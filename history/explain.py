@@ -1,6 +1,6 @@
-"""Traces a form, a serial number or a feature back to its source lines."""
+"""`ndescope explain`: traces a form, a serial number or a feature back to its source lines."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache, partial
 from typing import Any
 
@@ -8,65 +8,88 @@ import polars as pl
 
 from ..ingest.shaping.provenance import Provenance
 from ..ingest.store import scan_files
-from ..schemas import InputError, Problem
-from ..schemas.audit_answers import Explanation, SourceRow
 from ..schemas.fields import LIST_FIELDS, UNIT_FIELDS
+from ..schemas.findings import InputError
 from ..schemas.records import SERIAL_OR_FORM, with_all_fields
-from ..schemas.wording import quote
+from ..schemas.wording import counted, printable, quote
 from ..sql.rule_table import label_of
 from .kept_runs import STUDY, KeptRun, kept_runs
 
 _VANISHED = "vanished"
 
 
-def explain(run: KeptRun, term: str | None, fields: Mapping[str, str], limit: int) -> Explanation:
+def explain(run: KeptRun, term: str | None, fields: Mapping[str, str], limit: int) -> str:
+    """The stories of the matching rejections, and then each matching record with its rows."""
+    run.check_unaltered(STUDY, "rejections.parquet")
+    run.checked_parts("raw", run.manifest.raw_parts)
+    records = _matching_records(run, term, fields)
+    if records.is_empty():
+        asked = [text for text in (term, *fields.values()) if text]
+        raise InputError.of("history.no_match", run=run.number, asked=asked)
+    rejections = _rejections_of(records, run, fields.get("feature_id"))
+    inspections = int(records.filter(fate="counted")["features"].sum())
+    lines = [
+        f"The search found {counted(records.height, 'record')} and "
+        f"{counted(rejections.height, 'rejection')} in run {run.number}. "
+        f"What it found adds {counted(inspections, 'inspection')} to n."
+    ]
+    for rejection in rejections.head(limit).iter_rows(named=True):
+        verdict = "crack-like" if rejection["crack_like"] else "not crack-like"
+        lines += ["", f"{feature_name(rejection)}: {verdict}", f"  {rejection['story']}"]
+    lines += _record_lines(records.head(limit), run)
+    if max(records.height, rejections.height) > limit:
+        lines += ["", f"Only the first {limit} are shown. Narrow the search, or raise --limit."]
+    return "\n".join(map(printable, lines))
+
+
+def feature_name(row: Mapping[str, Any]) -> str:
+    """A record's or a rejection's part, serial, group and feature, as "A / 007 / H1"."""
+    return " / ".join(filter(None, (row[key] for key in (*UNIT_FIELDS, "feature_id")))) or "no part"
+
+
+def _matching_records(run: KeptRun, term: str | None, fields: Mapping[str, str]) -> pl.DataFrame:
     """The records that have `term` as their form, serial or feature, and all of these `fields`."""
-    run.refuse_altered(STUDY, "rejections.parquet")
-    run.shelved("raw", run.manifest.raw_parts)
-    ledger = with_all_fields(scan_files(run.ledger_paths())).with_columns(
-        run=pl.lit(run.number, pl.Int64)
-    )
-    if run.manifest.format > 1:
-        run.refuse_altered("remembered.parquet")
-        lost = run.table("remembered").with_columns(fate=pl.lit(_VANISHED), rule=pl.lit(_VANISHED))
+    ledger = with_all_fields(scan_files(run.ledger_paths()))
+    ledger = ledger.with_columns(run=pl.lit(run.number, pl.Int64))
+    if (remembered := run.remembered()) is not None:
+        lost = remembered.with_columns(fate=pl.lit(_VANISHED), rule=pl.lit(_VANISHED))
         ledger = pl.concat([ledger.cast({pl.Enum: pl.String}), lost.lazy()], how="diagonal_relaxed")
     hole = fields.get("feature_id")
     wanted = [_has(field, text) for field, text in fields.items() if field != "feature_id"]
     if term:
-        wanted.append(_has("form_id", term) | _has("serial_number", term) | _names(term))
-    found = ledger.filter(*wanted, _names(hole) if hole else True).collect()
+        wanted.append(_has("form_id", term) | _has("serial_number", term) | _mentions(term))
+    found = ledger.filter(*wanted, _mentions(hole) if hole else True).collect()
     if hole and "serial_number" in fields:
         # A form lists the features that it rejects, but not those that simply pass.
         whole_forms = ledger.filter(*wanted, pl.col("feature_id").is_null(), stage="initial")
-        found = pl.concat([found, whole_forms.filter(~_names(hole)).collect()])
-    if found.is_empty():
-        asked = " and ".join(map(quote, filter(None, [term, *fields.values()])))
-        remedy = "Write ids as the forms have them: 007 is not 7."
-        raise InputError(Problem(f"no record in run {run.number} matches {asked}.", remedy))
-    in_order = found.sort("inspected_at", "updated_at", "source", "line", nulls_last=True)
-    provenance = cache(partial(_provenance, run))
-
-    def source_rows(record: dict[str, Any]) -> list[SourceRow]:
-        text = provenance(record["run"])
-        place = record["source"], record["line"], record["source_rows"]
-        return list(text.rows_of(*place)) if text else []
-
-    return Explanation(
-        run=run.number,
-        matches=found.height,
-        inspections=int(found.filter(fate="counted")["features"].sum()),
-        records=[
-            ({**record, "label": _label(record)}, source_rows(record))
-            for record in in_order.head(limit).iter_rows(named=True)
-        ],
-        rejections=_rejections_of(found, run, hole),
-    )
+        found = pl.concat([found, whole_forms.filter(~_mentions(hole)).collect()])
+    return found.sort("inspected_at", "updated_at", "source", "line", nulls_last=True)
 
 
-def _label(record: dict[str, Any]) -> str:
+def _record_lines(records: pl.DataFrame, run: KeptRun) -> Iterator[str]:
+    raw_text_of = cache(partial(_provenance, run))
+    for record in records.iter_rows(named=True):
+        yield from ("", _heading(record))
+        if text := raw_text_of(record["run"]):
+            for row in text.rows_of(record["source"], record["line"], record["source_rows"]):
+                cells = ", ".join(f"{name}={quote(cell)}" for name, cell in row.cells.items())
+                yield f"  {row.source}, line {row.line}: {cells}"
+
+
+def _heading(record: Mapping[str, Any]) -> str:
     if record["fate"] == _VANISHED:
-        return f"Read by run {record['run']}, and no longer in the source as it was then"
-    return label_of(record["fate"], record["rule"])
+        fate = f"read by run {record['run']}, and no longer in the source as it was then"
+    elif record["fate"] == "counted":
+        fate = f"counted, as {counted(record['features'], 'inspection')}"
+    else:
+        label = label_of(record["fate"], record["rule"])
+        fate = label[0].lower() + label[1:]
+    form = f"Form {record['form_id']}" if record["form_id"] else "A row"
+    rejects = ", ".join(record["rejected_ids"] or []) or record["rejections"]
+    return (
+        f"{form} of {record['inspected_at'] or 'no date'}, {feature_name(record)}: "
+        f"{fate}{f'; it rejects {rejects}' if rejects else ''}"
+    )
 
 
 def _provenance(run: KeptRun, number: int) -> Provenance | None:
@@ -79,8 +102,8 @@ def _provenance(run: KeptRun, number: int) -> Provenance | None:
         if not earlier:
             return None
         run = earlier[0]
-        run.refuse_altered(STUDY)
-        run.shelved("raw", run.manifest.raw_parts)
+        run.check_unaltered(STUDY)
+        run.checked_parts("raw", run.manifest.raw_parts)
     return Provenance(run.study_file, run.manifest.inputs, run.store)
 
 
@@ -88,7 +111,7 @@ def _has(field: str, text: str) -> pl.Expr:
     return pl.col(field).str.to_lowercase().eq_missing(text.strip().lower())
 
 
-def _names(feature: str) -> pl.Expr:
+def _mentions(feature: str) -> pl.Expr:
     is_it = pl.element().str.to_lowercase() == feature.strip().lower()
     listed = (pl.col(field).list.eval(is_it).list.any().fill_null(False) for field in LIST_FIELDS)
     return pl.any_horizontal(_has("feature_id", feature), *listed)

@@ -5,24 +5,22 @@ The zip is laid out as an output folder that holds only this run, so every comma
 
 import hashlib
 import json
-import os
 import time
 import zipfile
 from importlib.metadata import version
 from pathlib import Path
 
-from ..ingest.renaming import TRIES_ON_AN_OPEN_FILE, rename_patiently
+from ..ingest.renaming import TRIES_ON_AN_OPEN_FILE
 from ..ingest.store import file_digest
 from ..reports.descope.record_sections import has_slots, records_page
 from ..reports.history_page import render_history
-from ..schemas import InputError, Problem
+from ..schemas.findings import InputError, Place
 from .evidence_files import MOST_ROWS_LISTED, REPORT, kept_evidence, prepared
 from .kept_runs import MANIFEST, RUNS, SEAL, WAREHOUSE, KeptRun
-from .output_files import make_folder
+from .output_files import make_folder, replacing
 from .workspace import COPIED_TO_THE_TOP, EVIDENCE_WORKBOOK
 
 CHECKSUMS, EXPORT_NOTE = "SHA256SUMS", "export.json"
-_MAKERS = ("ndescope", "polars", "xlsxwriter")
 _README = """\
 {title}
 {stamp}
@@ -59,35 +57,33 @@ def export_run(run: KeptRun, target: Path) -> None:
     """Write the zip. Raises `InputError` if any of the run's evidence was altered."""
     _refuse_bad_target(run, target)
     manifest = run.manifest
-    run.refuse_altered(*manifest.files)
-    shelved = [*run.shelved("raw", manifest.raw_parts), *run.ledger_paths()]
+    run.check_unaltered(*manifest.files)
+    parts = [*run.checked_parts("raw", manifest.raw_parts), *run.ledger_paths()]
     copied = {
         **{
             f"{RUNS}/{run.folder.name}/{name}": run.folder / name
             for name in (*manifest.files, MANIFEST, SEAL)
         },
-        **{f"{WAREHOUSE}/{path.parent.name}/{path.name}": path for path in shelved},
+        **{f"{WAREHOUSE}/{path.parent.name}/{path.name}": path for path in parts},
     }
-    note = {"run": run.number, "seal": run.seal, "made_with": makers()}
+    note = {"run": run.number, "seal": run.seal, "made_with": software_versions()}
     made = {**files_to_read(run), EXPORT_NOTE: json.dumps(note, indent=1).encode()}
     digests = {name: hashlib.sha256(content).hexdigest() for name, content in made.items()}
     digests |= {name: file_digest(path) for name, path in copied.items()}
     made[CHECKSUMS] = "".join(f"{digests[name]}  {name}\n" for name in sorted(digests)).encode()
     make_folder(target.parent)
-    draft = target.with_name(f".{target.name}.{os.getpid()}.draft")
-    try:
-        with zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
-            for name, content in made.items():
-                member = zipfile.ZipInfo(name, time.localtime()[:6])
-                # By default, only whoever extracts the file could read it.
-                member.external_attr = 0o644 << 16
-                archive.writestr(member, content, zipfile.ZIP_DEFLATED)
-            for name, path in copied.items():
-                is_compressed = path.suffix == ".parquet"
-                archive.write(path, name, zipfile.ZIP_STORED if is_compressed else None)
-        rename_patiently(draft, target, tries=TRIES_ON_AN_OPEN_FILE)
-    finally:
-        draft.unlink(missing_ok=True)
+    with (
+        replacing(target, tries=TRIES_ON_AN_OPEN_FILE) as draft,
+        zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive,
+    ):
+        for name, content in made.items():
+            member = zipfile.ZipInfo(name, time.localtime()[:6])
+            # By default, only whoever extracts the file could read it.
+            member.external_attr = 0o644 << 16
+            archive.writestr(member, content, zipfile.ZIP_DEFLATED)
+        for name, path in copied.items():
+            is_compressed = path.suffix == ".parquet"
+            archive.write(path, name, zipfile.ZIP_STORED if is_compressed else None)
 
 
 def files_to_read(run: KeptRun) -> dict[str, bytes]:
@@ -113,23 +109,19 @@ def files_to_read(run: KeptRun) -> dict[str, bytes]:
     }
 
 
-def makers() -> dict[str, str]:
+def software_versions() -> dict[str, str]:
     """The software that decides the content of `files_to_read`."""
-    return {name: version(name) for name in _MAKERS}
+    return {name: version(name) for name in ("ndescope", "polars", "xlsxwriter")}
 
 
 def _refuse_bad_target(run: KeptRun, target: Path) -> None:
-    evidence = [(run.out / name).resolve() for name in (RUNS, WAREHOUSE)]
+    place = Place(str(target))
     if target.suffix.lower() != ".zip" or target.is_dir():
-        what, remedy = "is not the name of a zip file.", "Give --to a name that ends in .zip."
-    elif any(target.resolve().is_relative_to(folder) for folder in evidence):
-        what, remedy = "lies among the kept evidence.", "Give --to a name in another folder."
-    elif target.exists() and not _is_export_of(run, target):
-        what = "already exists, and is not an export of this run."
-        remedy = "Move it, or give --to another name."
-    else:
-        return
-    raise InputError(Problem(what, remedy, str(target)))
+        raise InputError.of("history.target_not_zip", place)
+    if any(target.resolve().is_relative_to((run.out / n).resolve()) for n in (RUNS, WAREHOUSE)):
+        raise InputError.of("history.target_in_evidence", place)
+    if target.exists() and not _is_export_of(run, target):
+        raise InputError.of("history.target_exists", place)
 
 
 def _is_export_of(run: KeptRun, path: Path) -> bool:

@@ -10,10 +10,9 @@ from typing import Any
 import polars as pl
 
 from ..ingest.store import Shelf, Store, file_digest
-from ..schemas import InputError, Problem
+from ..schemas.findings import InputError, Place
 from ..schemas.manifest import FORMAT_VERSION, Manifest
 from ..schemas.study.study_file import StudyFile, load_study
-from ..schemas.wording import quote
 
 RUNS, WAREHOUSE = "runs", "warehouse"
 MANIFEST, SEAL, STUDY = "manifest.json", "manifest.sha256", "study.toml"
@@ -35,7 +34,7 @@ class KeptRun:
 
     @cached_property
     def store(self) -> Store:
-        """The shelves, for reading only."""
+        """The warehouse, for reading only."""
         return Store(self.out / WAREHOUSE, self.out / WAREHOUSE)
 
     @cached_property
@@ -48,8 +47,7 @@ class KeptRun:
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError):
-            problem = Problem("is missing or damaged.", "Restore it from a backup.", str(path))
-            raise InputError(problem) from None
+            raise InputError.of("history.damaged", Place(str(path))) from None
 
     @property
     def seal(self) -> str | None:
@@ -65,7 +63,7 @@ class KeptRun:
         path = self.folder / SEAL
         return path.is_file() and path.read_bytes() == f"{self.seal}  {MANIFEST}\n".encode()
 
-    def refuse_altered(self, *names: str) -> None:
+    def check_unaltered(self, *names: str) -> None:
         """Raise `InputError` unless the manifest and these files are as the run left them."""
         recorded = self.manifest.files
         if not self.matches_its_seal():
@@ -75,7 +73,7 @@ class KeptRun:
             if not path.is_file() or file_digest(path) != recorded.get(name):
                 raise _altered(path)
 
-    def shelved(self, shelf: Shelf, parts: Sequence[str]) -> list[Path]:
+    def checked_parts(self, shelf: Shelf, parts: Sequence[str]) -> list[Path]:
         """Where these parts are. Raises `InputError` if one is not as the run left it."""
         for part in parts:
             if not self.store.holds(shelf, part):
@@ -83,20 +81,26 @@ class KeptRun:
         return [self.store.path(shelf, part) for part in parts]
 
     def ledger_paths(self) -> list[Path]:
-        return self.shelved("ledger", self.manifest.ledger)
+        return self.checked_parts("ledger", self.manifest.ledger)
 
     def result(self) -> dict[str, Any]:
         return dict(json.loads((self.folder / "result.json").read_bytes()))
 
     def table(self, name: str) -> pl.DataFrame:
-        """`rejections`, or from format 2 on, `remembered`."""
         return pl.read_parquet((self.folder / f"{name}.parquet").read_bytes())
 
-    def is_comparable(self) -> bool:
+    def remembered(self) -> pl.DataFrame | None:
+        """The records of its vanished rejections, which format 1 did not keep."""
+        if self.manifest.format == 1:
+            return None
+        self.check_unaltered("remembered.parquet")
+        return self.table("remembered")
+
+    def is_intact(self) -> bool:
         """Whether all that the next run reads of it is there, unaltered."""
         try:
-            memory = ["remembered.parquet"] if self.manifest.format > 1 else []
-            self.refuse_altered(STUDY, "result.json", "rejections.parquet", *memory)
+            self.check_unaltered(STUDY, "result.json", "rejections.parquet")
+            self.remembered()
             self.ledger_paths()
         except (InputError, OSError):
             return False
@@ -104,7 +108,7 @@ class KeptRun:
 
 
 def _altered(path: Path) -> InputError:
-    return InputError(Problem("is missing or altered.", "Restore it from a backup.", str(path)))
+    return InputError.of("history.altered", Place(str(path)))
 
 
 def kept_runs(out: Path) -> list[KeptRun]:
@@ -112,6 +116,11 @@ def kept_runs(out: Path) -> list[KeptRun]:
     folders = (out / RUNS).iterdir() if (out / RUNS).is_dir() else ()
     runs = [KeptRun(f) for f in folders if f.is_dir() and f.name.isascii() and f.name.isdigit()]
     return sorted(runs, key=lambda run: run.number)
+
+
+def last_intact(runs: Sequence[KeptRun]) -> KeptRun | None:
+    """The newest of these runs that another can be compared with."""
+    return next((run for run in reversed(runs) if run.is_intact()), None)
 
 
 def find_run(which: str | None, out: Path) -> KeptRun:
@@ -122,17 +131,16 @@ def find_run(which: str | None, out: Path) -> KeptRun:
         return find_run(None, Path(which))
     runs = kept_runs(out)
     if not runs:
-        remedy = "Give --out the folder that `ndescope run` wrote to."
-        raise InputError(Problem("holds no runs.", remedy, str(out)))
+        raise InputError.of("history.no_runs", Place(str(out)))
     for run in reversed(runs):
         if which is None or run.number == int(which):
             return run
-    remedy = f"Its runs are numbered {runs[0].number} to {runs[-1].number}; see history.html."
-    raise InputError(Problem(f"has no run {quote(which)}.", remedy, str(out)))
+    first, last = runs[0].number, runs[-1].number
+    raise InputError.of("history.no_such_run", Place(str(out)), value=which, first=first, last=last)
 
 
 def refuse_newer_format(stamped: int, path: Path) -> None:
     """What a later release stored is left alone."""
     if stamped > FORMAT_VERSION:
-        what = f"is in format {stamped}, and this ndescope knows formats up to {FORMAT_VERSION}."
-        raise InputError(Problem(what, "Upgrade ndescope, or use another folder.", str(path)))
+        place = Place(str(path))
+        raise InputError.of("history.newer_format", place, value=stamped, known=FORMAT_VERSION)

@@ -1,7 +1,7 @@
 """What an output folder remembers: the rejections that earlier runs read, and the source has lost.
 
 Each run keeps those records, and the next starts from them. If the study now maps its raw text in
-another way, they are made again from the earlier raw text, so a mended mapping leaves none behind.
+another way, they are made again from the earlier raw text, so a fixed mapping leaves none behind.
 """
 
 from collections.abc import Iterable, Sequence
@@ -23,9 +23,7 @@ from ..sql.shortcuts.incremental import Judgement
 from .kept_runs import KeptRun
 from .workspace import Workspace
 
-_SAME_REJECTIONS = (
-    *("form_id", "stage", *UNIT_FIELDS, "inspected_at", "fate", "rejections", "rejected_ids"),
-)
+_COMPARED = ("form_id", "stage", *UNIT_FIELDS, "inspected_at", "fate", "rejections", "rejected_ids")
 
 
 def mapping_digest(study: Study) -> str:
@@ -34,50 +32,49 @@ def mapping_digest(study: Study) -> str:
     return settings_digest(code_fingerprint(), mapping, study.settings.timezone)
 
 
-def remembered_records(
+def compare_with_last_run(
     rulebook: Rulebook, intake: Intake, judgement: Judgement, workspace: Workspace
 ) -> pl.DataFrame:
-    """The records of earlier runs whose rejections today's sources do not show."""
+    """Find the records of earlier runs whose rejections today's sources no longer show."""
     store, last = workspace.store, workspace.previous
     present = present_evidence(judgement, rulebook, store)
     if last is None:
         return present.clear()
     if last.manifest.mapped_with == mapping_digest(rulebook.study):
-        # Rows with no form id are numbered among their like, so then every part is needed.
+        # Rows with no form id are numbered among equal rows, so then every part is needed.
         shared = () if present["form_id"].has_nulls() else judgement.ledger
         parts = [part for part in last.manifest.ledger if part not in shared]
         earlier = [last.table("remembered"), *_from_ledger(last, parts)]
     else:
         runs = _runs_that_lost_rejections(last, workspace.runs)
-        earlier = [each for run in runs for each in _mapped_afresh(run, rulebook, intake, store)]
-        # What a damaged run read can no longer be mapped afresh, and is carried on as it was.
-        if last.manifest.format > 1:
-            numbers = [run.number for run in runs]
-            earlier.append(last.table("remembered").filter(~pl.col("run").is_in(numbers)))
+        earlier = [each for run in runs for each in _mapped_again(run, rulebook, intake, store)]
+        # What a damaged run read can no longer be mapped again, and is carried on as it was.
+        if (remembered := last.remembered()) is not None:
+            earlier.append(remembered.filter(~pl.col("run").is_in([run.number for run in runs])))
     return no_longer_shown(earlier, present, rulebook, store.staging)
 
 
 def _runs_that_lost_rejections(last: KeptRun, runs: Sequence[KeptRun]) -> list[KeptRun]:
     """The last run, and each earlier one that was the last to read some rejection."""
     before = [run for run in runs if run.number < last.number]
-    if last.manifest.format > 1:
-        numbers = set(last.table("remembered")["run"])
-        return [*(run for run in before if run.number in numbers and run.is_comparable()), last]
+    if (remembered := last.remembered()) is not None:
+        numbers = set(remembered["run"])
+        return [*(run for run in before if run.number in numbers and run.is_intact()), last]
     # Format 1 did not say which run had read a lost rejection, so the ledgers are compared.
-    whole = [*(run for run in before if run.is_comparable()), last]
-    return [*(run for run, following in pairwise(whole) if _lost_any(run, following)), last]
+    intact = [*(run for run in before if run.is_intact()), last]
+    return [*(run for run, following in pairwise(intact) if _lost_any(run, following)), last]
 
 
 def _lost_any(run: KeptRun, following: KeptRun) -> bool:
     def rejections(one: KeptRun, other: KeptRun) -> set[str]:
         parts = [part for part in one.manifest.ledger if part not in other.manifest.ledger]
-        found = _rejecting(one.store, "ledger", parts)
-        return {repr(row) for frame in found for row in frame.select(_SAME_REJECTIONS).iter_rows()}
+        found = _rejecting_records(one.store, "ledger", parts)
+        return {repr(row) for frame in found for row in frame.select(_COMPARED).iter_rows()}
 
     return not rejections(run, following) <= rejections(following, run)
 
 
-def _mapped_afresh(
+def _mapped_again(
     run: KeptRun, rulebook: Rulebook, intake: Intake, store: Store
 ) -> list[pl.DataFrame]:
     """A run's rejections by today's study file. If that cannot read its text, its ledger serves."""
@@ -87,12 +84,14 @@ def _mapped_afresh(
     if not changed and len(inputs) == len(intake.inputs):
         return []
     try:
-        run.shelved("raw", [part for each in changed for t in each.tables for part in t.parts])
+        run.checked_parts(
+            "raw", [part for each in changed for t in each.tables for part in t.parts]
+        )
         earlier = take_in(rulebook.study_file, inputs, store, intake.mappings, lambda _: None)
     except InputError:
         earlier = None
     if earlier and earlier.batches and not earlier.problems:
-        batches = _rejecting(store, "cache", [batch.digest for batch in earlier.batches])
+        batches = _rejecting_records(store, "cache", [batch.digest for batch in earlier.batches])
         return [as_remembered(pl.concat(batches), run.number, rulebook.study)]
     # Today's study file has the last word on the files that it has just read again.
     unchanged = [each.label(t) for each in inputs if id(each) in today for t in each.tables]
@@ -120,10 +119,10 @@ def _as_read_today(
 
 
 def _from_ledger(run: KeptRun, parts: Sequence[str]) -> list[pl.DataFrame]:
-    found = _rejecting(run.store, "ledger", parts)
+    found = _rejecting_records(run.store, "ledger", parts)
     return [as_remembered(pl.concat(found), run.number, run.study_file.study)] if found else []
 
 
-def _rejecting(store: Store, shelf: Shelf, parts: Iterable[str]) -> list[pl.DataFrame]:
+def _rejecting_records(store: Store, shelf: Shelf, parts: Iterable[str]) -> list[pl.DataFrame]:
     scans = [store.scan(shelf, part).filter(pl.col("rejections") > 0) for part in parts]
     return [with_all_fields(records) for records in pl.collect_all(scans)]

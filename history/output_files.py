@@ -2,11 +2,12 @@
 
 import errno
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from ..ingest.renaming import rename_patiently
-from ..schemas import InputError, Problem
+from ..schemas.findings import InputError, Place
 
 
 def make_folder(out: Path) -> None:
@@ -16,19 +17,23 @@ def make_folder(out: Path) -> None:
     except OSError as error:
         if error.errno == errno.ENOSPC:
             raise
-        what = f"cannot be used as the output folder ({error.strerror})."
-        raise InputError(Problem(what, "Give --out a folder you may write to.", str(out))) from None
+        raise InputError.of("history.bad_folder", Place(str(out)), cause=error.strerror) from None
+
+
+@contextmanager
+def replacing(path: Path, *, tries: int | None = None) -> Iterator[Path]:
+    """Yields a hidden file to write, which takes the place of `path` if the block succeeds."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}.draft")
+    try:
+        yield draft
+        rename_patiently(draft, path, tries=tries)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def write_outputs(out: Path, texts: Mapping[str, str]) -> None:
-    """Write every file in full before any of them replaces an earlier one."""
+    """Write every file in full, and only then replace the earlier ones, in the order given."""
     make_folder(out)
-    drafts = {out / f".{name}.{os.getpid()}.draft": name for name in texts}
-    try:
-        for draft, name in drafts.items():
-            draft.write_text(texts[name], encoding="utf-8", newline="")
-        for draft, name in drafts.items():
-            rename_patiently(draft, out / name)
-    finally:
-        for draft in drafts:
-            draft.unlink(missing_ok=True)
+    with ExitStack() as drafts:
+        for name, text in reversed([*texts.items()]):
+            drafts.enter_context(replacing(out / name)).write_text(text, "utf-8", newline="")

@@ -23,8 +23,8 @@ from ..reports.result_json import result_json
 from ..reports.spreadsheet_csv import csv_bytes
 from ..reports.workbooks.review import review_workbook
 from ..risk.assessment.result import DescopeResult
-from ..schemas import InputError
 from ..schemas.fields import UNIT_FIELDS
+from ..schemas.findings import Finding, InputError, Place
 from ..schemas.manifest import RULES_EDITION, Headline, Manifest
 from ..sql.catalog import MOST_ROWS_COPIED, write_catalog
 from ..sql.totals import Counted
@@ -160,6 +160,7 @@ def _history_page(title: str, runs: Sequence[KeptRun], newest: Headline) -> byte
     for run in runs:
         # A damaged run is for `ndescope verify` to report, and must not stop tonight's.
         with suppress(InputError):
+            # A copy, so that years of manifests are not held in memory.
             headlines.append(kept_headline(KeptRun(run.folder)))
     return render_history(title, [*headlines, newest], {run.number: run.seal for run in runs})
 
@@ -169,8 +170,8 @@ def _write_ledger(path: Path, parts: Sequence[str], intake: Intake, store: Store
     if sum(batch.records for batch in intake.batches) <= MOST_ROWS_COPIED:
         write_durably(path, _parquet_bytes(pl.concat(store.get("ledger", p) for p in parts)))
         return
-    for place, part in enumerate(parts):
-        write_durably(path / f"part-{place:05d}.parquet", store.path("ledger", part).read_bytes())
+    for number, part in enumerate(parts):
+        write_durably(path / f"part-{number:05d}.parquet", store.path("ledger", part).read_bytes())
 
 
 def _parquet_bytes(frame: pl.DataFrame) -> bytes:
@@ -188,9 +189,9 @@ def _set_filled_workbook_aside(workspace: Workspace, name: str, number: int) -> 
         if path.is_file() and file_digest(path) != written:
             make_folder(aside.parent)
             path.replace(aside)
-            log.warning("%s had been edited, so it is kept as %s.", path, aside)
+            log.warning("%s", Finding.warning("history.set_aside", Place(str(path)), to=aside))
     except PermissionError:
-        log.warning("%s is open in another program, and is still that of an earlier run.", path)
+        log.warning("%s", Finding.warning("history.held_open", Place(str(path)), run=None))
         return False
     return True
 
@@ -202,8 +203,4 @@ def _publish(new: Path, target: Path, kept: Path) -> None:
             rename_patiently(target, new.with_name(f"old-{new.name}"), tries=TRIES_ON_AN_OPEN_FILE)
         rename_patiently(new, target, tries=TRIES_ON_AN_OPEN_FILE)
         return
-    log.warning(
-        "%s is open in another program, and is still that of an earlier run. This run is in %s.",
-        target,
-        kept,
-    )
+    log.warning("%s", Finding.warning("history.held_open", Place(str(target)), run=kept))

@@ -1,4 +1,4 @@
-"""One run's hold on an output folder: the lock, the staging area, and the last run's work."""
+"""An output folder while a run works in it: the lock, the staging area and the saved work."""
 
 import json
 import logging
@@ -15,10 +15,10 @@ from pydantic import Field
 from ..ingest.record_batches import RecordBatch
 from ..ingest.renaming import rename_patiently
 from ..ingest.store import Store, write_durably
-from ..schemas import InputError, Problem
+from ..schemas.findings import Finding, InputError, Place
 from ..schemas.manifest import FORMAT_VERSION, Stored, StoredFinding, StoredInput
 from ..sql.shortcuts.incremental import Judgement
-from .kept_runs import RUNS, WAREHOUSE, KeptRun, kept_runs, refuse_newer_format
+from .kept_runs import RUNS, WAREHOUSE, KeptRun, kept_runs, last_intact, refuse_newer_format
 from .output_files import make_folder
 
 log = logging.getLogger("ndescope")
@@ -57,7 +57,7 @@ class SavedWork(Stored):
 
 @dataclass(frozen=True)
 class Workspace:
-    """`previous` is the newest run that is whole. A full run is given no earlier work."""
+    """`previous` is the newest run that is intact. A full run is given no earlier work."""
 
     out: Path
     store: Store
@@ -105,8 +105,7 @@ def is_output_folder(folder: Path) -> bool:
 def open_workspace(out: Path, *, full: bool) -> Iterator[Workspace]:
     """Take the folder for one run. The system frees the lock even if the process is killed."""
     if any("?" in name for name in out.absolute().parts[1:]):
-        what = 'cannot be used as the output folder: DuckDB cannot write to a path with a "?".'
-        raise InputError(Problem(what, "Give --out another folder.", str(out.absolute())))
+        raise InputError.of("history.question_mark", Place(str(out.absolute())))
     root = out / WAREHOUSE
     make_folder(out)
     make_folder(root)
@@ -135,13 +134,9 @@ def preview_workspace(out: Path | None) -> Iterator[Workspace]:
 
 def _with_earlier_work(out: Path, store: Store, *, full: bool) -> Workspace:
     runs = kept_runs(out)
-    previous = next((run for run in reversed(runs) if run.is_comparable()), None)
+    previous = last_intact(runs)
     if runs and previous != runs[-1]:
-        log.warning(
-            "Run %d is damaged, so a rejection that only it had read is not remembered. "
-            "`ndescope verify` says what is wrong with it.",
-            runs[-1].number,
-        )
+        log.warning("%s", Finding.warning("history.last_run_damaged", run=runs[-1].number))
     inputs = previous.manifest.inputs if previous and not full else ()
     saved = SavedWork() if full else _saved_work(store.root / _SAVED_WORK)
     return Workspace(out, store, runs, previous, inputs, saved)
@@ -153,11 +148,11 @@ def _locked(path: Path, out: Path) -> Iterator[None]:
     try:
         lock.acquire(timeout=0)
     except Timeout:
-        log.warning("Another run is using %s. Waiting for it to finish.", out)
+        log.warning("%s", Finding.warning("history.in_use", Place(str(out))))
         try:
             lock.acquire(timeout=_LONGEST_WAIT_SECONDS, poll_interval=0.25)
         except Timeout:
-            raise TimeoutError(f"another run is still using {out} after an hour.") from None
+            raise TimeoutError(Finding.error("history.still_in_use", Place(str(out)))) from None
     try:
         yield
     finally:
@@ -170,7 +165,7 @@ def _check_format(path: Path) -> None:
     try:
         stamped = int(json.loads(path.read_bytes())["format"])
     except (ValueError, KeyError, TypeError):
-        raise InputError(Problem("is damaged.", "Restore it from a backup.", str(path))) from None
+        raise InputError.of("history.damaged", Place(str(path))) from None
     refuse_newer_format(stamped, path)
 
 

@@ -1,11 +1,6 @@
 """What `diff` and `explain` find in the kept runs."""
 
 from dataclasses import dataclass
-from typing import Any
-
-import polars as pl
-
-from .manifest import Headline
 
 
 @dataclass(frozen=True)
@@ -20,33 +15,9 @@ class RecordChange:
 
 
 @dataclass(frozen=True)
-class Difference:
-    """`rejections` has those that changed: `was`, `now` (null if absent), `change` in x."""
-
-    old: Headline
-    new: Headline
-    inputs: list[str]
-    study_lines: list[str]
-    ruling_lines: list[str]
-    records: list[RecordChange]
-    rejections: pl.DataFrame
-
-
-@dataclass(frozen=True)
 class SourceRow:
     """A row as the source has it."""
 
     source: str
     line: int
     cells: dict[str, str]
-
-
-@dataclass(frozen=True)
-class Explanation:
-    """The first of the matching ledger records with their rows, and the matching rejections."""
-
-    run: int
-    matches: int
-    inspections: int
-    records: list[tuple[dict[str, Any], list[SourceRow]]]
-    rejections: pl.DataFrame

@@ -20,9 +20,8 @@ FLOW_ONLY = (
     "logging_to_prefect",
     "watched",
     "announce",
-    "join",
-    "fromkeys",
-    "FindingRaisedError",
+    "error",
+    "ConcernRaisedError",
 )
 
 

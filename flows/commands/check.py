@@ -42,10 +42,10 @@ def _counted(study: Path, out: Path | None) -> tuple[StudyFile, Tally, pl.DataFr
     with preview_workspace(out if out and is_output_folder(out) else study.parent) as workspace:
         inputs = ingest_sources(study_file, workspace, problems)
         tally, ledger = steps.count_without_keeping(rulebook, inputs, workspace, problems)
-        return study_file, tally, _first_records(ledger, study_file, workspace.store)
+        return study_file, tally, _sample_records(ledger, study_file, workspace.store)
 
 
-def _first_records(ledger: tuple[str, ...], study_file: StudyFile, store: Store) -> pl.DataFrame:
+def _sample_records(ledger: tuple[str, ...], study_file: StudyFile, store: Store) -> pl.DataFrame:
     """The first few, with the first rejections and reinspections, and the first set aside."""
     records = pl.concat(store.scan("ledger", part) for part in ledger)
     is_initial = pl.col("stage") == "initial"

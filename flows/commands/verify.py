@@ -1,33 +1,27 @@
-"""Checks that nothing kept was altered, and that a run's result follows from its raw text."""
+"""`ndescope verify`: checks that nothing was altered, and recomputes a run from its raw text."""
 
-import hashlib
 import math
-import os
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from ...history import integrity as export_checks
+from ...history import integrity
 from ...history.evidence_files import kept_fingerprint
-from ...history.kept_runs import MANIFEST, SEAL, STUDY, KeptRun, find_run, kept_runs
-from ...history.publish import digests_under
+from ...history.kept_runs import STUDY, KeptRun, find_run
 from ...history.workspace import Workspace
-from ...ingest.store import Shelf, Store, file_digest, scan_files
-from ...reports.history_page import as_sealed
+from ...ingest.store import Store, scan_files
 from ...reports.result_json import to_plain
 from ...risk.assessment import assess_risk
-from ...schemas import InputError, Problem
+from ...schemas.findings import Finding, InputError, Place
 from ...schemas.manifest import RULES_EDITION
 from ...schemas.study.study_file import StudyFile
 from ...schemas.tally import Tally
-from ...schemas.wording import counted
 from ..steps import counting as steps
-from ..steps.counting import count_without_keeping
 from ..steps.descope import grow_cracks, price_flight_risk
 from ..steps.problems import Problems
 
@@ -53,179 +47,117 @@ _OUTCOME = ("part_number", "serial_number", "feature_group", "feature_id", "outc
 
 @dataclass(frozen=True)
 class Verification:
-    """What is wrong, and the sentences that say what was shown if nothing is."""
+    """Errors fail it. With none, `summary` says what was shown, and warnings what was not."""
 
-    faults: list[str]
-    findings: list[str]
+    findings: list[Finding]
+    summary: str = ""
+    seal: str | None = None
 
 
-def verify_named(which: str | None, out: Path, seal: str | None) -> Verification:
+def verify_run(which: str | None, out: Path, seal: str | None) -> Verification:
     """Verify a run by its number or folder, or the run in an exported zip."""
     path = Path(which or "")
     if path.suffix.lower() != ".zip" or path.is_dir():
-        return verify(find_run(which, out), seal)
+        run = find_run(which, out)
+        return _verify(run, seal, run.out)
     if not path.is_file():
-        remedy = "Give the name of a zip that `ndescope export` wrote."
-        raise InputError(Problem("does not exist.", remedy, str(path)))
+        raise InputError.of("verify.no_zip", Place(str(path)))
     with tempfile.TemporaryDirectory(prefix="ndescope-") as scratch:
-        if faults := export_checks.extract(path, Path(scratch)):
-            return Verification(faults, [])
-        found = verify(find_run(None, Path(scratch)), seal)
-
-    def about_the_zip(sentences: list[str]) -> list[str]:
-        return [sentence.replace(scratch, os.fspath(path)) for sentence in sentences]
-
-    return Verification(about_the_zip(found.faults), about_the_zip(found.findings))
+        if faults := integrity.extract_export(path, Path(scratch)):
+            return Verification(faults)
+        return _verify(find_run(None, Path(scratch)), seal, path)
 
 
-def verify(run: KeptRun, seal: str | None) -> Verification:
-    """All that is wrong: with the hashes of every run in the folder, and with `run` recomputed."""
-    is_export = export_checks.is_exported(run)
-    faults = list(_broken_hashes(kept_runs(run.out), is_export=is_export))
-    unaltered = f"nothing in {run.out} was altered."
-    findings = [f"Run {run.number} recomputes from its raw text, and {unaltered}"]
+def _verify(run: KeptRun, seal: str | None, shown_as: Path) -> Verification:
+    """The hashes of every run in the folder, and `run` recomputed."""
+    is_export, verdict = integrity.is_exported(run), "recomputes from its raw text"
+    found = list(integrity.hash_faults(run.out, is_export=is_export))
     if seal is not None and seal.strip().lower() != run.seal:
-        faults.append(f"Run {run.number} has the seal {run.seal}, and not the one given.")
+        found.append(Finding.error("verify.other_seal", run=run.number, seal=run.seal))
     try:
-        faults += _headline_differences(run)
+        found += _headline_differences(run)
         if run.manifest.rules_edition == RULES_EDITION:
-            faults += _recomputed_differences(run)
+            found += _recomputed_differences(run)
         else:
-            findings = [
-                f"Run {run.number} is as it was kept, and {unaltered}",
-                _by_todays_rules(run),
-            ]
-        if is_export and not faults:
-            faults += export_checks.unfaithful_files(run)
-            findings += _limits_of_an_export(run)
-    except Exception as error:  # Altered evidence can fail in any way, and each is a finding.
-        faults.append(f"Run {run.number} cannot be recomputed: {error}")
-    return Verification(list(dict.fromkeys(faults)), [*findings, f"Seal: {run.seal}"])
+            verdict = "is as it was kept"
+            found.append(_by_todays_rules(run))
+        if is_export and not any(finding.severity == "error" for finding in found):
+            found += integrity.export_findings(run)
+    except Exception as error:  # Altered evidence can fail in any way.
+        found.append(Finding.error("verify.cannot_recompute", run=run.number, cause=str(error)))
+    if shown_as != run.out:
+        found = [_with_folder_renamed(finding, run.out, shown_as) for finding in found]
+    summary = f"Run {run.number} {verdict}, and nothing in {shown_as} was altered."
+    return Verification(list(dict.fromkeys(found)), summary, run.seal)
 
 
-def _limits_of_an_export(run: KeptRun) -> Iterator[str]:
-    if run.manifest.follows:
-        yield "An export holds one run, so the runs before this one were not checked."
-    if not export_checks.is_made_as_here(run):
-        yield (
-            "Other versions of the software made this export, so evidence.xlsx and the records in "
-            "its report were checked only against its own list of checksums. To make them again "
-            "from the sealed evidence, extract the zip and give its folder to `ndescope export`."
-        )
+def _with_folder_renamed(finding: Finding, old: Path, new: Path) -> Finding:
+    """A zip is checked in a temporary folder, whose path would mean nothing to the user."""
 
+    def renamed(value: Any) -> Any:
+        return value.replace(str(old), str(new)) if isinstance(value, str) else value
 
-def _broken_hashes(runs: Sequence[KeptRun], *, is_export: bool) -> Iterator[str]:
-    shelved: set[tuple[Shelf, str]] = set()
-    for before, run in zip([None, *runs], runs, strict=False):
-        try:
-            manifest = run.manifest
-        except InputError as error:
-            yield str(error.problems[0])
-            continue
-        found = digests_under(run.folder)
-        if not run.matches_its_seal():
-            yield f"{run.folder / MANIFEST} does not match its seal."
-        is_next = is_export or manifest.follows == (before and before.seal)
-        if manifest.headline.number != run.number or not is_next:
-            yield f"Run {run.number} follows a run that is altered or gone."
-        del found[MANIFEST]
-        found.pop(SEAL, None)
-        yield from _altered(run.folder, manifest.files, found)
-        shelved |= {("ledger", part) for part in manifest.ledger}
-        shelved |= {("raw", p) for p in manifest.raw_parts}
-        if is_export:
-            yield from export_checks.checksum_faults(run)
-        elif run is runs[-1]:
-            yield from _altered(run.out, manifest.published, _published_now(run))
-    store = runs[-1].store
-    for shelf, part in sorted(shelved):
-        if not store.holds(shelf, part):
-            yield f"{store.path(shelf, part)} was altered or removed."
-
-
-def _published_now(run: KeptRun) -> dict[str, str]:
-    found = {}
-    for name in {name.partition("/")[0] for name in run.manifest.published}:
-        path = run.out / name
-        if path.is_file() and name == "history.html":
-            found[name] = hashlib.sha256(as_sealed(path.read_bytes(), run.seal)).hexdigest()
-        elif path.is_file():
-            found[name] = file_digest(path)
-        else:
-            found |= {f"{name}/{inner}": digest for inner, digest in digests_under(path).items()}
-    return found
-
-
-def _altered(folder: Path, recorded: Mapping[str, str], found: Mapping[str, str]) -> Iterator[str]:
-    for name in sorted({*recorded, *found}):
-        if recorded.get(name) != found.get(name):
-            how = "removed" if name not in found else "altered" if name in recorded else "added"
-            yield f"{folder / name} was {how}."
+    place = replace(finding.place, file=renamed(finding.place.file))
+    return replace(finding, place=place, values={k: renamed(v) for k, v in finding.values.items()})
 
 
 @contextmanager
 def _recounted(run: KeptRun) -> Iterator[tuple[StudyFile, Tally, list[Path]]]:
     """The run counted again from what it kept, and where the new ledger's parts are."""
-    manifest, problems = run.manifest, Problems()
+    problems = Problems()
     rulebook = steps.read_study(run.folder / STUDY, problems, run.folder)
-    remembered = run.table("remembered") if manifest.format > 1 else None
     with tempfile.TemporaryDirectory(prefix="ndescope-") as scratch:
         store = Store(run.store.root, Path(scratch))
         workspace = Workspace(Path(scratch), store)
-        tally, ledger = count_without_keeping(
-            rulebook, manifest.inputs, workspace, problems, remembered
+        tally, ledger = steps.count_without_keeping(
+            rulebook, run.manifest.inputs, workspace, problems, run.remembered()
         )
         yield rulebook.study_file, tally, [store.path("ledger", part) for part in ledger]
 
 
-def _by_todays_rules(run: KeptRun) -> str:
+def _by_todays_rules(run: KeptRun) -> Finding:
     kept = run.manifest.headline
-    said = (
-        f"It was judged by edition {run.manifest.rules_edition} of the counting rules, which have "
-        f"been corrected since. It kept {_in_words(kept.crack_like, kept.inspections)}."
-    )
+    today: dict[str, Any]
     try:
         with _recounted(run) as (_, tally, _):
-            today = _in_words(tally.counts.crack_like, tally.counts.inspections)
+            today = {"today": (tally.counts.crack_like, tally.counts.inspections), "cause": None}
     except InputError as error:
-        return f"{said} Today's rules would stop on the same records:\n{error}"
-    return f"{said} Today's rules give {today} from the same records."
+        today = {"today": None, "cause": str(error)}
+    values = {"edition": run.manifest.rules_edition, "kept": (kept.crack_like, kept.inspections)}
+    return Finding.warning("verify.earlier_rules", **values, **today)
 
 
-def _in_words(crack_like: int, inspections: int) -> str:
-    return f"{counted(crack_like, 'crack-like rejection')} in {counted(inspections, 'inspection')}"
-
-
-def _headline_differences(run: KeptRun) -> Iterator[str]:
+def _headline_differences(run: KeptRun) -> Iterator[Finding]:
+    """Where the run's line in the history does not follow from its result and its inputs."""
     result, headline = run.result(), run.manifest.headline
     kept, similitude = _figures(result), result["similitude"]
     if headline.fingerprint:
         if headline.fingerprint != kept_fingerprint(run):
-            yield f"Run {run.number}: its input fingerprint is not that of its inputs."
+            yield Finding.error("verify.other_fingerprint", run=run.number)
         worst = similitude["worst"]["upper_bound"] if similitude["status"] == "dissimilar" else None
         if (headline.worst_part and headline.worst_part.upper_bound) != worst:
-            yield f"Run {run.number}: its line in the history does not give its worst part."
+            yield Finding.error("verify.other_headline", run=run.number, key="similitude.worst")
     for key in _IN_HEADLINE:
         if getattr(headline, key.partition(".")[2]) != kept[key]:
-            yield f"Run {run.number}: its line in the history does not give its {key}."
+            yield Finding.error("verify.other_headline", run=run.number, key=key)
 
 
-def _recomputed_differences(run: KeptRun) -> Iterator[str]:
-    with _recounted(run) as (study_file, tally, recomputed):
-        if _checksum(recomputed) != _checksum(run.ledger_paths()):
-            yield f"Run {run.number}: the records' fates are not those in its ledger."
-    outcomes = [
+def _recomputed_differences(run: KeptRun) -> Iterator[Finding]:
+    with _recounted(run) as (study_file, tally, ledger):
+        if _checksum(ledger) != _checksum(run.ledger_paths()):
+            yield Finding.error("verify.other_fates", run=run.number)
+    now, was = (
         t.select(_OUTCOME).sort(_OUTCOME) for t in (tally.rejections, run.table("rejections"))
-    ]
-    if not outcomes[0].equals(outcomes[1]):
-        yield f"Run {run.number}: the rejections' outcomes are not those that it kept."
-    kept = _figures(run.result())
+    )
+    if not now.equals(was):
+        yield Finding.error("verify.other_outcomes", run=run.number)
     links = steps.read_linked_studies(study_file, run.folder) if study_file.study.fracture else None
     growth = price_flight_risk(links, tally, grow_cracks(links, tally, None)) if links else None
-    again = _figures(to_plain(assess_risk(tally, study_file, growth)))
+    kept, again = _figures(run.result()), _figures(to_plain(assess_risk(tally, study_file, growth)))
     for key in {**kept, **again}:
-        if not _same(kept.get(key), again.get(key), _TOLERANCE.get(key.partition(".")[0], 1e-9)):
-            yield f"Run {run.number}: {key} is {kept.get(key)}, but recomputes as {again.get(key)}."
+        figures = kept.get(key), again.get(key)
+        if not _is_close(*figures, _TOLERANCE.get(key.partition(".")[0], 1e-9)):
+            yield Finding.error("verify.other_figure", run=run.number, key=key, figures=figures)
 
 
 def _checksum(parts: Sequence[Path]) -> tuple[int, int]:
@@ -237,21 +169,18 @@ def _checksum(parts: Sequence[Path]) -> tuple[int, int]:
 
 
 def _figures(result: Mapping[str, Any]) -> dict[str, Any]:
-    figures: dict[str, Any] = {}
-    for section, keys in _COMPARED.items():
-        found = result[section]
-        if found is None:
-            continue
-        tables = (
-            {f"{section}[{i}]": t for i, t in enumerate(found)}
-            if section == "parts"
-            else {section: found}
-        )
-        figures |= {f"{name}.{key}": table[key] for name, table in tables.items() for key in keys}
-    return figures
+    """Each compared figure by its path, such as "parts[0].crack_like"."""
+    tables = {section: result[section] for section in _COMPARED if section != "parts"}
+    tables |= {f"parts[{index}]": part for index, part in enumerate(result["parts"])}
+    return {
+        f"{name}.{key}": table[key]
+        for name, table in tables.items()
+        if table is not None
+        for key in _COMPARED[name.partition("[")[0]]
+    }
 
 
-def _same(kept: Any, again: Any, tolerance: float) -> bool:
+def _is_close(kept: Any, again: Any, tolerance: float) -> bool:
     if isinstance(kept, float) and isinstance(again, float):
         return math.isclose(kept, again, rel_tol=tolerance)
     return bool(kept == again)

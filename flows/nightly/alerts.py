@@ -1,4 +1,4 @@
-"""What has changed between two kept runs that someone should be told of."""
+"""Finds the alerts of a run: what has changed since an earlier run that someone should know."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,11 +9,13 @@ import polars as pl
 
 from ...history.kept_runs import KeptRun
 from ...schemas.fields import UNIT_FIELDS, fold
+from ...schemas.findings import Finding
 from ...schemas.records import SERIAL_OR_FORM, with_all_fields
 from ...schemas.tally import LATE_PASS_DAYS
-from ...schemas.wording import counted, percent, quote, shortened
+from ...schemas.wording import counted, listed, percent, quoted, shortened
 from ...sql.rejection_matching import SAME_REJECTION, numbered_rejections
 
+_MOST_LISTED, _MOST_FEATURES_ON_A_LINE = 20, 8
 # The rejections that a concern is about. Each further one is news, even while the concern stands.
 _ABOUT = {
     "vanished": pl.col("is_vanished") & pl.col("decision").is_null(),
@@ -24,12 +26,19 @@ _ABOUT = {
 }
 _OF_THE_RATE = ("unstable", "clustered", "dissimilar", "above_baseline")
 _ALL_OF_X = "The study's crack-like rejections, the latest first, are:"
-# Here a further rejection is told of as crack-like, so these are named only with a new concern.
+# Here a further rejection has its alert as crack-like, so these are listed only with a new concern.
 _FIRST_ABOUT = {
     "unresolved": (pl.col("outcome") == "unresolved") & pl.col("decision").is_null(),
     **dict.fromkeys(_OF_THE_RATE, pl.col("crack_like")),
 }
-_REJECTION_FIELDS = ("part_number", "serial_number", "feature_group", "feature_id", "outcome")
+_REJECTION_FIELDS = (*UNIT_FIELDS, "feature_id", "outcome")
+_MATCHING: dict[str, Any] = {"on": SAME_REJECTION, "nulls_equal": True, "maintain_order": "left"}
+_OUTCOMES = {
+    "unresolved": "no reinspection has passed it",
+    "rejected_after_hone": "rejected again after a hone",
+    "cleared": "it passed a reinspection",
+    None: "the study file, as it now stands, sets it aside or names it otherwise",
+}
 
 
 @dataclass(frozen=True)
@@ -41,9 +50,11 @@ class Alert:
     details: dict[str, Any] = field(default_factory=dict)
 
 
-def find_alerts(run: KeptRun, told: KeptRun | None, stale: Sequence[str] = ()) -> list[Alert]:
-    """Each change since the run `told` of, once. Only a stale source is told of while it lasts."""
-    change = _Change(run, told)
+def find_alerts(
+    run: KeptRun, earlier: KeptRun | None, stale: Sequence[Finding] = ()
+) -> list[Alert]:
+    """One alert for each change since the `earlier` run. Only a `stale` source's is repeated."""
+    change = _Change(run, earlier)
     return [
         *change.new_crack_like(),
         *change.left_x(),
@@ -52,39 +63,39 @@ def find_alerts(run: KeptRun, told: KeptRun | None, stale: Sequence[str] = ()) -
         *change.fewer_inspections(),
         *change.new_concerns(),
         *change.new_names(),
-        *(Alert("ndescope.source.stale", sentence) for sentence in stale),
+        *(Alert("ndescope.source.stale", finding.message) for finding in stale),
     ]
 
 
 class _Change:
     """Both runs are read as they were kept. The earlier one may be of an earlier release."""
 
-    def __init__(self, run: KeptRun, told: KeptRun | None) -> None:
-        self._run, self._told = run, told
+    def __init__(self, run: KeptRun, earlier: KeptRun | None) -> None:
+        self._run, self._earlier = run, earlier
         self._now = run.result()
-        self._was = told.result() if told else {}
+        self._was = earlier.result() if earlier else {}
         self._rejections = run.table("rejections")
-        self._old_rejections = told.table("rejections") if told else self._rejections.clear()
+        self._old_rejections = earlier.table("rejections") if earlier else self._rejections.clear()
         self._new_in_x = self._newly(pl.col("crack_like"))
 
     def new_crack_like(self) -> Iterator[Alert]:
         if count := self._new_in_x.height:
             at_first = "in the first run" if self._run.number == 1 else "in the history so far"
-            since = "not seen before" if self._told else at_first
+            since = "not seen before" if self._earlier else at_first
             message = f"{counted(count, 'crack-like rejection')} {since}."
-            yield self._naming("crack-like.new", message, self._new_in_x, new=count)
+            yield self._listing("crack-like.new", message, self._new_in_x, new=count)
 
     def left_x(self) -> Iterator[Alert]:
         was, now = (
             table.filter("crack_like") for table in (self._old_rejections, self._rejections)
         )
-        left = only_in(was, now, later=self._rejections)
+        left = _with_verdicts_of(self._rejections, _only_in(was, now))
         if left.height:
             message = (
                 f"{counted(left.height, 'rejection')} left the crack-like count, "
                 f"which went from {was.height:,} to {now.height:,}."
             )
-            yield self._naming("crack-like.left", message, left, left=left.height)
+            yield self._listing("crack-like.left", message, left, left=left.height)
 
     def worse_likelihood(self) -> Iterator[Alert]:
         if not self._was:
@@ -102,7 +113,7 @@ class _Change:
                 f"{what} rose from {levels['from']} to {levels['to']}: "
                 f"the bound is now {percent(bound['upper_bound'])}."
             )
-            yield self._naming("likelihood.worse", message, self._new_in_x, **levels)
+            yield self._listing("likelihood.worse", message, self._new_in_x, **levels)
 
     def process_alarm(self) -> Iterator[Alert]:
         """The report's verdict is one look, and a year of looks would raise false alarms."""
@@ -115,14 +126,14 @@ class _Change:
             )
             latest = _latest_first(self._rejections.filter("crack_like"))
             details = {"e_value": test["e_value"], "p_value": control["p_value"]}
-            yield self._naming("process.unstable", message, latest, **details)
+            yield self._listing("process.unstable", message, latest, **details)
 
     def fewer_inspections(self) -> Iterator[Alert]:
-        if self._told is None:
+        if self._earlier is None:
             return
         was, now = (result["counts"]["inspections"] for result in (self._was, self._now))
         if now < was:
-            lines = lost_inspections(self._told, self._run, self._now["study"]["feature"])
+            lines = _lost_inspection_lines(self._earlier, self._run, self._now["study"]["feature"])
             message = "\n".join([f"The inspections counted fell from {was:,} to {now:,}.", *lines])
             yield Alert("ndescope.inspections.fell", message, {"from": was, "to": now})
 
@@ -151,19 +162,20 @@ class _Change:
                     message = f"The concern [{code}] has grown: {text} New among them:"
                 elif code in _OF_THE_RATE and named.height:
                     message += f" {_ALL_OF_X}"
-                yield self._naming("concern.new", message, named, code=code)
+                yield self._listing("concern.new", message, named, code=code)
 
     def new_names(self) -> Iterator[Alert]:
-        if self._told is None:
+        if self._earlier is None:
             return
-        was, now = _names(self._told, self._was), _names(self._run, self._now)
+        was, now = _names(self._earlier, self._was), _names(self._run, self._now)
         new = [name for folded, name in now.items() if folded not in was]
         gone = [name for folded, name in was.items() if folded not in now]
         if new:
-            message = f"The sources have {counted(len(new), 'new column name')}: {_listed(new)}."
-            message += f" They no longer have {_listed(gone)}." if gone else ""
+            how_many = counted(len(new), "new column name")
+            message = f"The sources have {how_many}: {quoted(new, _MOST_LISTED)}."
+            message += f" They no longer have {quoted(gone, _MOST_LISTED)}." if gone else ""
             message += " Check that the study file still maps every field."
-            names = [shortened(name, 200) for name in new[:MOST_LISTED]]
+            names = [shortened(name, 200) for name in new[:_MOST_LISTED]]
             yield Alert("ndescope.column.new", message, {"names": names})
 
     def _newly(self, test: pl.Expr) -> pl.DataFrame:
@@ -172,12 +184,13 @@ class _Change:
             table.filter(test) if {*test.meta.root_names()} <= {*table.columns} else table.clear()
             for table in (self._rejections, self._old_rejections)
         )
-        return only_in(now, was)
+        return _only_in(now, was)
 
-    def _naming(self, event: str, message: str, rejections: pl.DataFrame, **details: Any) -> Alert:
-        lines = rejection_lines(rejections, self._now["study"]["feature"])
-        listed = rejections.head(MOST_LISTED).select(pl.col(_REJECTION_FIELDS).str.head(200))
-        details["rejections"] = listed.to_dicts()
+    def _listing(self, event: str, message: str, rejections: pl.DataFrame, **details: Any) -> Alert:
+        """An alert that lists the rejections which it is about."""
+        lines = _rejection_lines(rejections, self._now["study"]["feature"])
+        shown = rejections.head(_MOST_LISTED).select(pl.col(_REJECTION_FIELDS).str.head(200))
+        details["rejections"] = shown.to_dicts()
         return Alert(f"ndescope.{event}", "\n".join([message, *lines]), details)
 
 
@@ -196,47 +209,23 @@ def _names(run: KeptRun, result: dict[str, Any]) -> dict[str, str]:
     return {fold(name): name for name in (*in_rows, *columns)}
 
 
-def _listed(names: Sequence[str]) -> str:
-    more = len(names) - MOST_LISTED
-    return ", ".join(map(quote, names[:MOST_LISTED])) + (f" and {more:,} more" if more > 0 else "")
+def _only_in(these: pl.DataFrame, others: pl.DataFrame) -> pl.DataFrame:
+    return numbered_rejections(these).join(numbered_rejections(others), how="anti", **_MATCHING)
 
 
-MOST_LISTED = 20
-
-_FEATURES_NAMED_ON_A_LINE = 8
-_OUTCOMES = {
-    "unresolved": "no reinspection has passed it",
-    "rejected_after_hone": "rejected again after a hone",
-    "cleared": "it passed a reinspection",
-    None: "the study file, as it now stands, sets it aside or names it otherwise",
-}
-
-
-def only_in(
-    these: pl.DataFrame, others: pl.DataFrame, later: pl.DataFrame | None = None
-) -> pl.DataFrame:
-    """The rejections that `others` lacks. With `later`, each has what that table says of it."""
-    found = numbered_rejections(these).join(
-        numbered_rejections(others), SAME_REJECTION, "anti", nulls_equal=True, maintain_order="left"
-    )
-    if later is None:
-        return found
+def _with_verdicts_of(later: pl.DataFrame, rejections: pl.DataFrame) -> pl.DataFrame:
+    """The numbered `rejections`, each with what the `later` table says of it."""
     # Unnamed rejections go by their order, in which those that still count come first.
-    in_order = later.sort("crack_like", descending=True, maintain_order=True)
+    in_order = numbered_rejections(later.sort("crack_like", descending=True, maintain_order=True))
     verdicts = ("outcome", "decision", "decided_by")
-    return found.drop(verdicts).join(
-        numbered_rejections(in_order).select(*SAME_REJECTION, *verdicts),
-        SAME_REJECTION,
-        "left",
-        nulls_equal=True,
-        maintain_order="left",
-    )
+    found = in_order.select(*SAME_REJECTION, *verdicts)
+    return rejections.drop(verdicts).join(found, how="left", **_MATCHING)
 
 
-def rejection_lines(rejections: pl.DataFrame, feature: str) -> list[str]:
+def _rejection_lines(rejections: pl.DataFrame, feature: str) -> list[str]:
     """A line for each rejection, with what became of it. `feature` is the study's word for one."""
     lines = []
-    for row in rejections.head(MOST_LISTED).iter_rows(named=True):
+    for row in rejections.head(_MOST_LISTED).iter_rows(named=True):
         which = f"{feature} {_short(row['feature_id'])}" if row["feature_id"] else f"one {feature}"
         state = _OUTCOMES.get(row["outcome"], row["outcome"])
         if row.get("is_vanished") and row["outcome"] == "unresolved":
@@ -250,7 +239,7 @@ def rejection_lines(rejections: pl.DataFrame, feature: str) -> list[str]:
     return _with_the_rest(lines, rejections.height)
 
 
-def lost_inspections(before: KeptRun, after: KeptRun, feature: str) -> list[str]:
+def _lost_inspection_lines(before: KeptRun, after: KeptRun, feature: str) -> list[str]:
     """A line for each unit that has fewer inspections than it had, the greatest loss first."""
     old, new = set(before.manifest.ledger), set(after.manifest.ledger)
     parts = [(before, part, 1) for part in old - new] + [(after, part, -1) for part in new - old]
@@ -266,18 +255,19 @@ def lost_inspections(before: KeptRun, after: KeptRun, feature: str) -> list[str]
     lost = pl.col("lost")
     units = changes.group_by(UNIT_FIELDS).agg(lost.sum()).filter(lost > 0)
     worst = units.sort(-lost, *UNIT_FIELDS).collect(engine="streaming")
-    listed = worst.head(MOST_LISTED).lazy()
+    shown = worst.head(_MOST_LISTED).lazy()
     ids = (
-        changes.join(listed, UNIT_FIELDS, "semi", nulls_equal=True)
+        changes.join(shown, UNIT_FIELDS, "semi", nulls_equal=True)
         .group_by(*UNIT_FIELDS, "feature_id")
         .agg(lost.sum())
         .filter(lost > 0)
         .group_by(UNIT_FIELDS)
         .agg(ids=pl.col("feature_id").drop_nulls())
     )
-    rows = listed.join(ids, UNIT_FIELDS, "left", nulls_equal=True, maintain_order="left")
+    rows = shown.join(ids, UNIT_FIELDS, "left", nulls_equal=True, maintain_order="left")
     lines = [
-        f"- {_unit(row)}: {counted(row['lost'], feature)} no longer counted{_some(row['ids'])}."
+        f"- {_unit(row)}: {counted(row['lost'], feature)} no longer counted"
+        f"{_feature_list(row['ids'])}."
         for row in rows.collect(engine="streaming").iter_rows(named=True)
     ]
     return _with_the_rest(lines, worst.height)
@@ -289,11 +279,9 @@ def _unit(row: Mapping[str, Any]) -> str:
     return text[:1].upper() + text[1:] if text else "An unnamed part"
 
 
-def _some(ids: Sequence[str]) -> str:
+def _feature_list(ids: Sequence[str]) -> str:
     in_order = sorted(ids, key=lambda name: (len(name), name))  # H2 comes before H10.
-    shown = ", ".join(map(_short, in_order[:_FEATURES_NAMED_ON_A_LINE]))
-    more = len(ids) - _FEATURES_NAMED_ON_A_LINE
-    return f" ({shown}{f' and {more:,} more' * (more > 0)})" if ids else ""
+    return f" ({listed(map(_short, in_order), _MOST_FEATURES_ON_A_LINE)})" if ids else ""
 
 
 def _short(text: str) -> str:

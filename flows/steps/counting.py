@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from ...history.memory import remembered_records
+from ...history.memory import compare_with_last_run
 from ...history.workspace import Workspace
 from ...ingest.intake import Intake, take_in
 from ...ingest.rulings import Rulings
@@ -73,13 +73,6 @@ def apply_rules(rulebook: Rulebook, intake: Intake, workspace: Workspace) -> Jud
         except TiedRowsError as error:
             problem = tie_problem(error.tie, rulebook.study_file, intake.inputs, store)
             raise InputError(problem) from None
-
-
-def compare_with_last_run(
-    rulebook: Rulebook, intake: Intake, judgement: Judgement, workspace: Workspace
-) -> pl.DataFrame:
-    """Find the rejections that earlier runs read and that the sources no longer show."""
-    return remembered_records(rulebook, intake, judgement, workspace)
 
 
 def reconcile_and_count(

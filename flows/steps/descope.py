@@ -1,7 +1,6 @@
 """The main job as plain calls. `flows/descope.py` takes the same steps as Prefect tasks."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from os import PathLike
 from pathlib import Path
@@ -11,6 +10,7 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from ...history.kept_runs import KeptRun
+from ...history.memory import compare_with_last_run
 from ...history.publish import keep_run, write_documents
 from ...history.workspace import SavedGrowth, open_workspace
 from ...reports.chart_warm_up import warming_up_charts
@@ -18,7 +18,8 @@ from ...reports.descope import render_report
 from ...risk.assessment import assess_risk
 from ...risk.assessment.crack_growth_result import CrackGrowth
 from ...risk.assessment.result import DescopeResult
-from ...schemas.study.study_file import Study, StudyFile
+from ...schemas.findings import Finding
+from ...schemas.study.study_file import StudyFile
 from ...schemas.tally import Tally
 from . import counting as steps
 from .problems import Problems
@@ -29,24 +30,57 @@ if TYPE_CHECKING:
     from .linked_studies import Links
 
 
-@dataclass(frozen=True)
-class FinishedRun:
-    """A kept run, and a sentence for each of its sources that is stale."""
-
-    result: DescopeResult
-    number: int
-    folder: Path
-    seal: str
-    stale: tuple[str, ...]
-
-
 def run_study(
     study: str | PathLike[str], out: str | PathLike[str], *, full: bool = False
 ) -> DescopeResult:
-    """Count a study's inspections, bound its risk, and write the report and evidence to `out`.
+    """Count a study's inspections, bound its risk, and write the report and its evidence.
 
-    Work from the last run in `out` is reused unless `full` is set; the result is the same. Bad
-    input raises `ndescope.schemas.InputError` and leaves earlier results as they were.
+    Parameters
+    ----------
+    study : str or path
+        The study file.
+    out : str or path
+        The output folder. Each call adds a run to its history, and counts the rejections that
+        earlier runs read and that the sources have since lost.
+    full : bool, default False
+        Read and judge everything again, in place of reusing the last run's work. The result is the
+        same either way.
+
+    Returns
+    -------
+    DescopeResult
+        The content of ``result.json``: n and x, the bound, and the concerns that weaken it.
+
+    Raises
+    ------
+    InputError
+        If the study file or its records cannot be used. Earlier results stay as they were.
+    OSError
+        If a database is out of reach, the disk is full, or another run holds `out` for an hour.
+
+    Notes
+    -----
+    With x crack-like rejections in n inspections, the bound at confidence c is the one-sided
+    Clopper-Pearson limit: the c quantile of Beta(x + 1, n - x). See `ndescope.risk.bound`.
+
+    Examples
+    --------
+    A simulated log with no rejection in 3,000 holes, whose 95% bound is 1 - 0.05 ** (1 / 3000):
+
+    >>> from pathlib import Path
+    >>> _ = Path("log.csv").write_text("Form,Day,Holes,Bad\\nF1,2024-03-04,3000,0\\n")
+    >>> _ = Path("study.toml").write_text('''
+    ... study = { title = "Bolt holes", simulated = true }
+    ... sources = [{ path = "log.csv" }]
+    ... [fields]
+    ... form_id = "Form"
+    ... inspected_at = "Day"
+    ... features_inspected = "Holes"
+    ... features_rejected = "Bad"
+    ... ''')
+    >>> result = run_study("study.toml", "out")
+    >>> result.counts.crack_like, result.counts.inspections, round(result.risk.upper_bound, 6)
+    (0, 3000, 0.000998)
     """
     problems = Problems()
     rulebook = steps.read_study(Path(study), problems)
@@ -56,7 +90,7 @@ def run_study(
         inputs = ingest_sources(study_file, workspace, problems)
         intake = steps.map_and_validate(rulebook, inputs, workspace, problems)
         judgement = steps.apply_rules(rulebook, intake, workspace)
-        remembered = steps.compare_with_last_run(rulebook, intake, judgement, workspace)
+        remembered = compare_with_last_run(rulebook, intake, judgement, workspace)
         counted = steps.reconcile_and_count(rulebook, intake, judgement, remembered, workspace)
         grown = grow_cracks(links, counted.tally, workspace.saved.growth) if links else None
         growth = price_flight_risk(links, counted.tally, grown) if links and grown else None
@@ -69,13 +103,13 @@ def run_study(
     return result
 
 
-def finish_run(run: KeptRun, result: DescopeResult, study_file: StudyFile) -> FinishedRun:
-    """Log the run's warnings and its seal."""
-    stale = tuple(stale_sources(study_file.study, run))
-    for sentence in (*result.warnings, *stale):
-        log.warning("Warning: %s", sentence)
+def finish_run(run: KeptRun, result: DescopeResult, study_file: StudyFile) -> list[Finding]:
+    """Log the run's warnings and its seal. Returns the warnings of stale sources."""
+    stale = list(_stale_sources(study_file, run))
+    for warning in (*result.warnings, *stale):
+        log.warning("Warning: %s", warning)
     log.info("Kept as run %d, seal %s", run.number, run.seal)
-    return FinishedRun(result, run.number, run.folder, run.seal or "", stale)
+    return stale
 
 
 def grow_cracks(links: "Links", tally: Tally, saved: SavedGrowth | None) -> SavedGrowth:
@@ -92,23 +126,22 @@ def price_flight_risk(links: "Links", tally: Tally, grown: SavedGrowth) -> Crack
     return flight_risk.price_flight_risk(links, tally, grown)
 
 
-def stale_sources(study: Study, run: KeptRun) -> Iterator[str]:
-    """A sentence for each source whose newest inspection is older than its `stale_after_days`.
+def _stale_sources(study_file: StudyFile, run: KeptRun) -> Iterator[Finding]:
+    """Each source whose newest inspection is older than its `stale_after_days`.
 
     A date in the future is a typing error, and is no sign that the source is alive.
     """
-    today = datetime.now(ZoneInfo(study.settings.timezone)).date()
-    for index, source in enumerate(study.sources):
+    today = datetime.now(ZoneInfo(study_file.study.settings.timezone)).date()
+    for index, source in enumerate(study_file.study.sources):
         if not source.stale_after_days:
             continue
         # A plant's clock may be a day ahead of the study's.
         newest, latest = _newest_days(run, index, until=today + timedelta(days=1))
-        if newest and (today - newest).days <= source.stale_after_days:
-            continue
-        which = f"Source {index + 1} ({source.path or source.table or 'a query'})"
-        when = f"after {newest}, which is more than {source.stale_after_days:g} days ago"
-        future = f" Dates in the future, as late as {latest}, do not count." * (latest != newest)
-        yield f"{which} has no inspection {when if newest else 'dated today or earlier'}.{future}"
+        if not newest or (today - newest).days > source.stale_after_days:
+            place = study_file.place("sources", index, "stale_after_days")
+            which = {"number": index + 1, "name": source.path or source.table}
+            when = {"newest": newest, "latest": latest, "days": source.stale_after_days}
+            yield Finding.warning("run.stale_source", place, **which, **when)
 
 
 def _newest_days(run: KeptRun, index: int, until: date) -> tuple[date | None, date | None]:

@@ -50,17 +50,17 @@ def kept(*rejections, concerns=(), alarm=False, status="stable", columns=("Resul
     )
 
 
-def told(before, after):
+def alerts_between(before, after):
     return {alert.event: alert.message.split("\n") for alert in find_alerts(after, before)}
 
 
 def test_the_process_alert_follows_the_sequential_test_and_comes_once():
     calm, alarmed = kept(rejection("H1")), kept(rejection("H1"), alarm=True)
-    assert told(calm, kept(rejection("H1"), status="unstable")) == {}
-    message, line = told(calm, alarmed)["ndescope.process.unstable"]
+    assert alerts_between(calm, kept(rejection("H1"), status="unstable")) == {}
+    message, line = alerts_between(calm, alarmed)["ndescope.process.unstable"]
     assert "2024-05-06" in message
     assert line.startswith("- Part A, serial 007, group AFT, hole H1")
-    assert told(alarmed, alarmed) == {}
+    assert alerts_between(alarmed, alarmed) == {}
 
 
 @pytest.mark.parametrize(
@@ -71,8 +71,8 @@ def test_the_process_alert_follows_the_sequential_test_and_comes_once():
         ([], "the study file, as it now stands, sets it aside"),
     ],
 )
-def test_a_rejection_that_leaves_x_is_told_with_its_door(after, door):
-    alerts = told(kept(rejection("H1"), rejection("H2")), kept(*after, rejection("H2")))
+def test_a_rejection_that_leaves_x_is_listed_with_its_door(after, door):
+    alerts = alerts_between(kept(rejection("H1"), rejection("H2")), kept(*after, rejection("H2")))
     assert list(alerts) == ["ndescope.crack-like.left"]
     message, line = alerts["ndescope.crack-like.left"]
     assert "from 2 to 1" in message
@@ -81,7 +81,7 @@ def test_a_rejection_that_leaves_x_is_told_with_its_door(after, door):
 
 def test_one_of_several_unnamed_rejections_leaves():
     cleared = rejection(None, outcome="cleared", crack_like=False)
-    alerts = told(kept(rejection(None), rejection(None)), kept(cleared, rejection(None)))
+    alerts = alerts_between(kept(rejection(None), rejection(None)), kept(cleared, rejection(None)))
     assert alerts["ndescope.crack-like.left"][1:] == [
         "- Part A, serial 007, group AFT, one hole: it passed a reinspection."
     ]
@@ -90,9 +90,9 @@ def test_one_of_several_unnamed_rejections_leaves():
 def test_a_standing_concern_is_not_repeated_but_a_further_vanished_rejection_is_news():
     first, codes = rejection("H1", is_vanished=True), ["vanished", "open_items"]
     before = kept(first, rejection("H2"), concerns=codes)
-    assert told(before, before) == {}
+    assert alerts_between(before, before) == {}
     after = kept(first, rejection("H2", is_vanished=True), concerns=codes)
-    message, line = told(before, after)["ndescope.concern.new"]
+    message, line = alerts_between(before, after)["ndescope.concern.new"]
     assert message.startswith("The concern [vanished] has grown")
     assert "hole H2: the source has deleted or overwritten it" in line
 
@@ -108,13 +108,13 @@ def test_a_standing_concern_is_not_repeated_but_a_further_vanished_rejection_is_
 def test_a_concern_names_the_rejections_that_it_is_about(code, changes):
     cleared = {"outcome": "cleared", "crack_like": False, "days_to_clear": 90, "flaw_size": 0.08}
     both = rejection("H1", **cleared), rejection("H2", **{**cleared, **changes})
-    _, line = told(kept(), kept(*both, concerns=[code]))["ndescope.concern.new"]
+    _, line = alerts_between(kept(), kept(*both, concerns=[code]))["ndescope.concern.new"]
     assert "hole H2" in line
 
 
 def test_more_quarantined_records_are_news():
     one, two = (kept(concerns=["quarantined"], unread=count) for count in (1, 2))
-    assert (list(told(one, two)), told(two, two), told(two, one)) == (
+    assert (list(alerts_between(one, two)), alerts_between(two, two), alerts_between(two, one)) == (
         ["ndescope.concern.new"],
         {},
         {},
@@ -135,12 +135,12 @@ def test_alerts_are_measured_from_a_run_of_format_1(tmp_path):
 
 
 def test_a_new_column_is_news_even_while_it_is_empty_and_its_letter_case_is_not():
-    assert told(kept(), kept(columns=["RESULT"])) == {}
-    (message,) = told(kept(), kept(columns=["Verdict"]))["ndescope.column.new"]
+    assert alerts_between(kept(), kept(columns=["RESULT"])) == {}
+    (message,) = alerts_between(kept(), kept(columns=["Verdict"]))["ndescope.column.new"]
     assert '1 new column name: "Verdict". They no longer have "Result".' in message
 
 
 def test_a_long_list_is_cut_and_users_text_adds_no_line():
     many = [rejection(f"H{number}\n- Part B") for number in range(25)]
-    lines = told(kept(), kept(*many))["ndescope.crack-like.new"]
+    lines = alerts_between(kept(), kept(*many))["ndescope.crack-like.new"]
     assert (len(lines), lines[-1]) == (22, "- And 5 more.")

@@ -56,7 +56,7 @@ def test_two_workers_share_the_studies_of_a_work_pool(operator, postgres):
         (["--cron", "nightly"], '--cron cannot be "nightly"'),
         (["--cron", "0 25 * * *"], "--cron cannot be"),
         (["--timezone", "Central"], '--timezone cannot be "Central"'),
-        (["--fail-on", "cracks"], '"cracks" is not a finding'),
+        (["--fail-on", "cracks"], '"cracks" is not a concern'),
         (["--name", "a/b"], '--name cannot be "a/b"'),
         (["--time-limit", "6"], '--time-limit cannot be "6"'),
         (["--silence", "26h"], "--silence needs --notify-env"),

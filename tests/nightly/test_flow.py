@@ -14,7 +14,7 @@ from prefect.variables import Variable
 
 from ndescope.flows import descope_flow, run_study
 from ndescope.flows.nightly import announce
-from ndescope.flows.nightly.announce import last_told
+from ndescope.flows.nightly.announce import last_announced
 from ndescope.history.kept_runs import kept_runs
 from ndescope.schemas import InputError
 from support.nightly import eventually, make_plant, reject
@@ -52,7 +52,7 @@ def edit(study, old, new):
     study.write_text(study.read_text("utf-8").replace(old, new), "utf-8")
 
 
-def test_each_change_is_told_once_and_none_is_lost(on_prefect, postgres, study, monkeypatch):
+def test_each_change_is_announced_once_and_none_is_lost(on_prefect, postgres, study, monkeypatch):
     out = study.parent / "out"
     assert descope_flow(study, out).risk.likelihood == 2
     assert events_of(on_prefect, out, 1)["ndescope.crack-like.new"]["new"] == 1
@@ -76,10 +76,10 @@ def test_each_change_is_told_once_and_none_is_lost(on_prefect, postgres, study, 
     assert (worse["from"], worse["to"], worse["crack_like"], worse["run"]) == (2, 3, 2, 4)
     assert new["link"] == (out / "runs/000004/report.html").as_uri()
 
-    # A folder that release 0.1 told of has its mark in a Prefect variable, under the old path.
+    # A folder that release 0.1 announced has its mark in a Prefect variable, under the old path.
     (out / "warehouse/.told.json").unlink()
     Variable.set("ndescope-out-0123abcd", {"run": 1, "seal": kept_runs(out)[0].seal})
-    assert last_told(out) == 1
+    assert last_announced(out) == 1
 
 
 def test_a_bad_night_is_published(on_prefect, postgres, study):
@@ -92,9 +92,9 @@ def test_a_bad_night_is_published(on_prefect, postgres, study):
         descope_flow(study, out, fail_on="unstable, dissimilar")
 
     assert json.loads((out / "result.json").read_bytes())["counts"]["crack_like"] == 25
-    told = {"ndescope.crack-like.new", "ndescope.process.unstable", "ndescope.source.stale"}
+    expected = {"ndescope.crack-like.new", "ndescope.process.unstable", "ndescope.source.stale"}
     events = events_of(on_prefect, out, 4)
-    assert set(events) == {*told, "ndescope.concern.new"}
+    assert set(events) == {*expected, "ndescope.concern.new"}
     stale = events["ndescope.source.stale"]["message"]
     assert re.search("no inspection after 2024-04-29.*as late as 2062-01-01, do not count", stale)
 
@@ -125,7 +125,7 @@ def test_the_url_may_be_a_prefect_secret_and_shows_nowhere(on_prefect, postgres,
     assert not any(PASSWORD[:6] in text for text in (printed, eventually(logs), runs, *files))
 
 
-def test_an_unknown_finding_is_refused_before_any_work(on_prefect, tmp_path):
-    with pytest.raises(InputError, match='"unstabel" is not a finding'):
+def test_an_unknown_concern_is_refused_before_any_work(on_prefect, tmp_path):
+    with pytest.raises(InputError, match='"unstabel" is not a concern'):
         descope_flow(tmp_path / "study.toml", tmp_path / "out", fail_on=["unstabel"])
     assert not (tmp_path / "out").exists()

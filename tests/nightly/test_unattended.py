@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from ndescope.flows.nightly import watchdog
-from ndescope.flows.time_limits import seconds_in
+from ndescope.flows.time_limits import parse_duration
 from ndescope.history.kept_runs import kept_runs
 from ndescope.ingest import renaming
 from ndescope.schemas import InputError
@@ -21,10 +21,10 @@ from support.nightly import eventually, make_plant
 
 def test_durations():
     written = ["90m", "1.5H", " 2 d", "45s", "none"]
-    assert [seconds_in(text, "--x") for text in written] == [5400, 5400, 172_800, 45, None]
+    assert [parse_duration(text, "--x") for text in written] == [5400, 5400, 172_800, 45, None]
     for text in ("", "6", "0h", "-1h", "1h30m", "99999d", "nan"):
         with pytest.raises(InputError, match="--x cannot be"):
-            seconds_in(text, "--x")
+            parse_duration(text, "--x")
 
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs a named pipe")
@@ -39,17 +39,17 @@ def test_a_run_that_is_stuck_in_a_system_call_ends_at_its_limit(tmp_path):
 
 
 def test_serve_kills_a_run_that_cannot_stop_itself(monkeypatch):
-    monkeypatch.setattr(watchdog, "_SECONDS_BETWEEN_LOOKS", 0.05)
+    monkeypatch.setattr(watchdog, "_SECONDS_BETWEEN_POLLS", 0.05)
     frozen = multiprocessing.get_context("spawn").Process(target=time.sleep, args=(600,))
     monkeypatch.setattr(multiprocessing, "active_children", lambda: [frozen] * frozen.is_alive())
     frozen.start()
-    with watchdog.keeping_watch(None, longest_run=0.2, tell=None):
+    with watchdog.supervising(None, longest_run=0.2, notify=None):
         frozen.join(60)
     assert frozen.exitcode not in (None, 0)
 
 
-def test_serve_tells_once_of_each_outage_of_the_server(monkeypatch):
-    is_up, told = [True, False, False, True, *[False] * 9, True, *[False] * 3], []
+def test_serve_reports_once_each_outage_of_the_server(monkeypatch):
+    is_up, sent = [True, False, False, True, *[False] * 9, True, *[False] * 3], []
 
     def send_events(_):
         if is_up and not is_up.pop(0):
@@ -58,9 +58,9 @@ def test_serve_tells_once_of_each_outage_of_the_server(monkeypatch):
     monkeypatch.setattr(watchdog, "send_events", send_events)
     monkeypatch.setattr(watchdog, "SECONDS_TO_LOAD_AUTOMATIONS", 0)
     monkeypatch.setattr(watchdog, "_SECONDS_BETWEEN_EVENTS", 0.001)
-    with watchdog.keeping_watch("id", longest_run=1e9, tell=lambda _: told.append(len(is_up))):
-        eventually(lambda: 0 in told)
-    assert told == [10, 0]  # Each time at the third miss in a row.
+    with watchdog.supervising("id", longest_run=1e9, notify=lambda _: sent.append(len(is_up))):
+        eventually(lambda: 0 in sent)
+    assert sent == [10, 0]  # Each time at the third miss in a row.
 
 
 def test_a_write_that_duckdb_cannot_finish_is_an_os_error(tmp_path):

@@ -17,7 +17,7 @@ from prefect.states import Pending
 
 from ndescope.flows import descope_flow
 from ndescope.flows.nightly import notifications
-from ndescope.flows.nightly.serve import watch_deployment
+from ndescope.flows.nightly.serve import connect_webhook
 from support.nightly import eventually
 from support.postgres import PASSWORD
 from support.webhook import TOKEN
@@ -211,7 +211,7 @@ def test_a_week_of_nights(plant, webhook, operator, prefect_log, cli, monkeypatc
     # The killed run has left no lock, and no alert is owed.
     assert night() == "Completed"
     expect(webhook, operator)
-    watch_deployment("nightly", webhook.address, "none", title="Renamed")
+    connect_webhook("nightly", webhook.address, "none", title="Renamed")
     assert ["Renamed" in str(each["actions"]) for each in automations(server).values()] == [
         True
     ] * 2
