@@ -1,4 +1,4 @@
-"""The most that the reader takes. Each limit is far above real use, and is in docs/files.md."""
+"""The largest input that `ingest` takes. Each limit is far above real use, and is in the manual."""
 
 LONGEST_CELL = 1_000_000  # characters
 LONGEST_ROW = 16 * 2**20  # bytes of text

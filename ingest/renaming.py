@@ -1,20 +1,3 @@
-"""Renames files on a system where another program may be holding them."""
+from .safe_writes import *  # noqa: F403  # FORWARD-MODULE ingest/safe_writes.py
 
-import time
-from contextlib import suppress
-from pathlib import Path
-
-# On Windows, a virus scanner or an indexer holds a new file for a moment, and its folder with it.
-WAITS_SECONDS: tuple[float, ...] = (0.1, 0.2, 0.5, 1, 2, 4, 8, 15)
-# A file that a person has open, as in Excel, will not be free soon.
-TRIES_ON_AN_OPEN_FILE = 4
-
-
-def rename_patiently(path: Path, target: Path, *, tries: int | None = None) -> None:
-    """Rename a file or folder over `target`. Raises `PermissionError` once it has waited enough."""
-    for wait in WAITS_SECONDS[:tries]:
-        with suppress(PermissionError):
-            path.replace(target)
-            return
-        time.sleep(wait)
-    path.replace(target)
+__import__("sys").modules[__name__] = __import__("sys").modules["ndescope.ingest.safe_writes"]

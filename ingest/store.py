@@ -1,22 +1,29 @@
-"""Parquet files named by the SHA-256 of their content, so that any change to one shows."""
+"""The store of tables: Parquet files named by the SHA-256 of their content, so any change shows.
+
+Earlier work is found by digests too: those of its input files, its settings and the code.
+"""
 
 import hashlib
 import io
 import json
-import os
 from collections.abc import Sequence
+from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from threading import Lock
 from typing import Any, Literal
 
 import polars as pl
 
-from .renaming import rename_patiently
+from .safe_writes import rename_with_retries, write_durably
 
 # Raw text and ledgers are evidence and are kept for good. The cache can be made again from them.
-Shelf = Literal["raw", "ledger", "cache"]
+StoreFolder = Literal["raw", "ledger", "cache"]
 # Batches worked on side by side. polars has threads of its own; more would only cost memory.
 BATCHES_AT_ONCE = 2
+Shelf = StoreFolder  # FORWARD
+
+_LIBRARIES = ("duckdb", "fastexcel", "numpy", "polars", "python-calamine", "tzdata")
 
 
 class Store:
@@ -26,54 +33,55 @@ class Store:
         # DuckDB and polars would give a meaning of their own to a leading "~" or "name:".
         self.root = root.absolute()
         self.staging = staging.absolute()
-        self._staged: set[tuple[Shelf, str]] = set()
-        self._found_whole: set[tuple[Path, int, int]] = set()
+        self._staged: set[tuple[StoreFolder, str]] = set()
+        self._verified: set[tuple[Path, int, int]] = set()
         self._lock = Lock()
 
-    def put(self, shelf: Shelf, frame: pl.DataFrame) -> str:
+    def put(self, folder: StoreFolder, frame: pl.DataFrame) -> str:
         """Store a table and return its name."""
         buffer = io.BytesIO()
         # Only the ledger is read a row at a time. Columns that are in one piece are quicker to use.
-        group = None if shelf == "ledger" else max(frame.height, 1)
+        group = None if folder == "ledger" else max(frame.height, 1)
         frame.write_parquet(
             buffer, compression="zstd", compression_level=1, statistics=False, row_group_size=group
         )
         digest = hashlib.sha256(buffer.getbuffer()).hexdigest()
         with self._lock:
-            if not self.holds(shelf, digest):
-                write_durably(_place(self.staging, shelf, digest), buffer.getvalue())
-                self._staged.add((shelf, digest))
+            if not self.holds(folder, digest):
+                write_durably(_path_in(self.staging, folder, digest), buffer.getvalue())
+                self._staged.add((folder, digest))
         return digest
 
-    def path(self, shelf: Shelf, digest: str) -> Path:
+    def path(self, folder: StoreFolder, digest: str) -> Path:
         """Where a table is now."""
-        return _place(self.staging if (shelf, digest) in self._staged else self.root, shelf, digest)
+        root = self.staging if (folder, digest) in self._staged else self.root
+        return _path_in(root, folder, digest)
 
-    def scan(self, shelf: Shelf, digest: str) -> pl.LazyFrame:
+    def scan(self, folder: StoreFolder, digest: str) -> pl.LazyFrame:
         """A table, unread as yet."""
-        return scan_files([self.path(shelf, digest)])
+        return scan_files([self.path(folder, digest)])
 
-    def get(self, shelf: Shelf, digest: str) -> pl.DataFrame:
+    def get(self, folder: StoreFolder, digest: str) -> pl.DataFrame:
         """A table."""
-        return self.scan(shelf, digest).collect(engine="in-memory")
+        return self.scan(folder, digest).collect(engine="in-memory")
 
-    def holds(self, shelf: Shelf, digest: str) -> bool:
+    def holds(self, folder: StoreFolder, digest: str) -> bool:
         """Whether a table is there, unaltered. It is hashed again only after a write."""
-        path = self.path(shelf, digest)
+        path = self.path(folder, digest)
         if not path.is_file():
             return False
         status = path.stat()
         state = (path, status.st_size, status.st_mtime_ns)
-        if state not in self._found_whole and file_digest(path) == digest:
-            self._found_whole.add(state)
-        return state in self._found_whole
+        if state not in self._verified and file_digest(path) == digest:
+            self._verified.add(state)
+        return state in self._verified
 
     def commit(self) -> None:
-        """Move the new files to their shelves."""
-        for shelf, digest in sorted(self._staged):
-            target = _place(self.root, shelf, digest)
+        """Move the new files from `staging` to `root`."""
+        for folder, digest in sorted(self._staged):
+            target = _path_in(self.root, folder, digest)
             target.parent.mkdir(parents=True, exist_ok=True)
-            rename_patiently(self.path(shelf, digest), target)
+            rename_with_retries(self.path(folder, digest), target)
         self._staged.clear()
 
 
@@ -93,14 +101,14 @@ def settings_digest(*settings: Any) -> str:
     return hashlib.sha256(json.dumps(settings, sort_keys=True, default=str).encode()).hexdigest()
 
 
-def write_durably(path: Path, content: bytes) -> None:
-    """Write a file through to the disk, so that a rename after it survives a power cut."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
+@cache
+def code_fingerprint(folders: tuple[str, ...] = ("schemas", "ingest", "sql")) -> str:
+    """Changes whenever work saved from these folders' code might come out differently today."""
+    package = Path(__file__).parent.parent
+    paths = sorted(path for folder in folders for path in (package / folder).rglob("*"))
+    code = [file_digest(path) for path in paths if path.suffix in (".py", ".sql", ".toml")]
+    return settings_digest(code, [version(name) for name in _LIBRARIES])
 
 
-def _place(folder: Path, shelf: Shelf, digest: str) -> Path:
-    return folder / shelf / f"{digest}.parquet"
+def _path_in(root: Path, folder: StoreFolder, digest: str) -> Path:
+    return root / folder / f"{digest}.parquet"

@@ -1,19 +1,33 @@
-"""The one reader of tables: a file in any usual form goes in, text and line numbers come out."""
+"""The one reader of tables: a file in any usual format goes in, text and line numbers come out.
 
-from .find import find_files
-from .hints import Hints
+In the order in which a file passes through:
+
+- `find`: from a path or a pattern to files.
+- `read`: detects each file's format, and chooses among its sheets and members.
+- `formats/`: from bytes to rows of cells.
+- `layouts/`: from rows of cells to a header and its records.
+- `table`, `columns`: what comes out. `input_file` is what every step is given.
+- `load`: stores the tables of a study's source. `small_table` holds any other table in memory.
+"""
+
+from .columns import name_keys
+from .find import find_files, is_table_name, other_files
+from .input_file import Hints, NoTableError
 from .read import read_tables
 from .small_table import SmallTable, read_small_table
-from .table import LINE, TextTable
-from .typed_to_text import as_text
+from .table import LINE, TextTable, as_text
 
 __all__ = [
     "LINE",
     "Hints",
+    "NoTableError",
     "SmallTable",
     "TextTable",
     "as_text",
     "find_files",
+    "is_table_name",
+    "name_keys",
+    "other_files",
     "read_small_table",
     "read_tables",
 ]

@@ -1,81 +1,96 @@
-"""Gives each column one name that no other has."""
+"""Column names: how they are compared, and how each column gets one that no other has."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import unicodedata
+from collections.abc import Collection, Iterable, Mapping
+from functools import lru_cache
 
 import polars as pl
 
 from ...schemas.fields import fold
-from ...schemas.findings import InputError
 from ..limits import LONGEST_CELL, MOST_COLUMNS
-from .decode import composed
-from .origin import Origin, name_key
+from .input_file import InputFile
 from .table import LINE
 
+_INVISIBLE = ("\ufeff", "\u200b", "\u2060")
 
-@dataclass(frozen=True)
+
+def name_key(name: str) -> str:
+    """The form in which names are compared, so that Flaw Size is flaw_size."""
+    return _cached_key(name) if len(name) < 100 else _cached_key.__wrapped__(name)
+
+
+@lru_cache(maxsize=4096)
+def _cached_key(name: str) -> str:
+    return fold(unicodedata.normalize("NFC", name)).replace(" ", "").replace("_", "")
+
+
+def name_keys(names: Iterable[str]) -> frozenset[str]:
+    """The keys of all `names` that are not blank."""
+    return frozenset(filter(None, map(name_key, names)))
+
+
+def known_names(cells: Iterable[str], expected: Collection[str]) -> int:
+    """How many of the `expected` keys are those of these cells."""
+    return sum(key in expected for key in set(map(name_key, cells))) if expected else 0
+
+
+def composed(text: str) -> str:
+    """One spelling for each accented letter, and no characters that cannot be seen."""
+    for character in _INVISIBLE:
+        text = text.replace(character, "")
+    return unicodedata.normalize("NFC", text)
+
+
 class Columns:
-    """For each name, the columns of the raw frame that hold it: nearly always one."""
+    """The names of a table's columns. `written` gives the heading of each column of its raw frames.
 
-    holders: dict[str, list[str]]
-    origin: Origin
+    A heading that repeats is numbered, unless it is expected: those columns are merged into one.
+    """
 
-    @classmethod
-    def named(cls, written: Mapping[str, str], origin: Origin) -> "Columns":
-        """`written` gives the name in the file of each column of the raw frame."""
-        check_column_count(len(written), origin)
-        holders: dict[str, list[str]] = {}
-        taken, one_column = {LINE: LINE}, origin.expected - origin.hints.repeated
+    def __init__(self, written: Mapping[str, str], file: InputFile) -> None:
+        check_column_count(len(written), file)
+        self._file = file
+        self._raw_columns: dict[str, list[str]] = {}
+        taken, to_merge = {LINE: LINE}, file.expected - file.hints.repeated
         for position, (raw, text) in enumerate(written.items(), start=1):
             name = base = " ".join(composed(text).split()) or f"column {position}"
-            if fold(name) in taken and name != LINE and name_key(name) in one_column:
-                holders[taken[fold(name)]].append(raw)
+            if fold(name) in taken and name != LINE and name_key(name) in to_merge:
+                self._raw_columns[taken[fold(name)]].append(raw)
                 continue
             copy = 1
             while fold(name) in taken:
                 copy += 1
                 name = f"{base} ({copy})"
-            holders[name], taken[fold(name)] = [raw], name
-        return cls(holders, origin)
+            self._raw_columns[name], taken[fold(name)] = [raw], name
+        self.names = tuple(self._raw_columns)
 
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The names, in the file's order."""
-        return tuple(self.holders)
-
-    def batch(self, raw: pl.DataFrame) -> pl.DataFrame:
-        """`LINE` and the named columns."""
-        merged = (self._merged(raw, name).alias(name) for name in self.holders)
-        return pl.DataFrame([raw[LINE], *merged])
-
-    def check_cell_sizes(self, batch: pl.DataFrame) -> None:
-        """Refuse a cell above the limit."""
-        for cells in map(batch.get_column, self.holders):
+    def batch(self, raw: pl.DataFrame, *, check_sizes: bool = True) -> pl.DataFrame:
+        """`LINE` and the named columns of a raw frame."""
+        columns = [self._merged(raw, name).alias(name) for name in self.names]
+        for cells in columns if check_sizes else ():
             if not (cells.str.len_bytes() > LONGEST_CELL).any():
                 continue
-            if lines := batch[LINE].filter(cells.str.len_chars() > LONGEST_CELL).to_list():
-                place = self.origin.place(lines[0], cells.name)
-                raise InputError.of("files.cell_too_long", place, limit=LONGEST_CELL)
+            if lines := raw[LINE].filter(cells.str.len_chars() > LONGEST_CELL).to_list():
+                raise self._file.error(
+                    "files.cell_too_long", lines[0], cells.name, limit=LONGEST_CELL
+                )
+        return pl.DataFrame([raw[LINE], *columns])
 
     def _merged(self, raw: pl.DataFrame, name: str) -> pl.Series:
-        cells, *others = map(raw.get_column, self.holders[name])
+        cells, *others = map(raw.get_column, self._raw_columns[name])
         for other in others:
             cells, other = (each.str.strip_chars().replace("", None) for each in (cells, other))
-            if name_key(name) in self.origin.hints.ignored:
+            if name_key(name) in self._file.hints.ignored:
                 cells = (cells + " | " + other).fill_null(cells).fill_null(other)
                 continue
             if len(differing := (cells != other).arg_true()):
-                row = differing[0]
-                place = self.origin.place(raw[LINE][row], name)
-                raise InputError.of(
-                    "files.columns_disagree", place, value=cells[row], other=other[row]
-                )
+                line, *pair = (each[differing[0]] for each in (raw[LINE], cells, other))
+                raise self._file.error("files.columns_disagree", line, name, cells=pair)
             cells = cells.fill_null(other)
         return cells
 
 
-def check_column_count(count: int, origin: Origin, line: int | None = None) -> None:
+def check_column_count(count: int, file: InputFile, line: int | None = None) -> None:
     """Refuse more columns than the limit."""
     if count > MOST_COLUMNS:
-        place = origin.place(line)
-        raise InputError.of("files.too_many_columns", place, columns=count, limit=MOST_COLUMNS)
+        raise file.error("files.too_many_columns", line, columns=count, limit=MOST_COLUMNS)

@@ -8,22 +8,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 
-_PACKED = r"(\.gz|\.bz2|\.xz)?"
+_COMPRESSED = r"(\.gz|\.bz2|\.xz)?"
 _TABLE_NAME = re.compile(
-    rf"\.(csv|tsv|tab|psv|txt|dat|xls[xmb]?|ods|parquet|pq|json|jsonl|ndjson|zip|gz){_PACKED}$",
+    rf"\.(csv|tsv|tab|psv|txt|dat|xls[xmb]?|ods|parquet|pq|json|jsonl|ndjson|zip|gz){_COMPRESSED}$",
     re.IGNORECASE,
 )
-_LITTER = re.compile(r"~\$.*|\..*|__MACOSX|Thumbs\.db|desktop\.ini|_SUCCESS", re.IGNORECASE)
-
-
-def is_litter(name: str) -> bool:
-    """Whether this is a lock file, a hidden file or something the operating system left."""
-    return _LITTER.fullmatch(name) is not None
-
-
-def is_table_name(name: str) -> bool:
-    """Whether the name ends as tables' names do."""
-    return _TABLE_NAME.search(name) is not None
+_HOUSEKEEPING = re.compile(r"~\$.*|\..*|__MACOSX|Thumbs\.db|desktop\.ini|_SUCCESS", re.IGNORECASE)
 
 
 def find_files(root: Path, pattern: str) -> list[Path]:
@@ -37,28 +27,34 @@ def find_files(root: Path, pattern: str) -> list[Path]:
     start = Path(written.anchor) if written.anchor else root
     parts = written.parts[1:] if written.anchor else written.parts
     # `exports/*.csv` must not sweep up a folder, unless it is named like a Parquet data set.
-    globbed = bool(parts) and _is_glob(parts[-1]) and not (root / written).exists()
+    is_glob = bool(parts) and any(mark in parts[-1] for mark in "*?[")
+    globbed = is_glob and not (root / written).exists()
     found: set[Path] = set()
     for match in _matches(start, parts):
         if match.is_file():
             found.add(match)
         elif match.is_dir() and (not globbed or parts[-1] == "**" or is_table_name(match.name)):
-            found.update(_tables_below(match))
+            found.update(e for e in _entries_below(match) if is_table_name(e.name) and e.is_file())
     return sorted(found)
 
 
 def other_files(folder: Path) -> list[Path]:
     """The files in a folder, and below it, whose names say that they are no tables."""
-    entries = (entry for below in _folders_below(folder) for entry in _entries(below))
-    return sorted(entry for entry in entries if entry.is_file() and not is_table_name(entry.name))
+    return sorted(e for e in _entries_below(folder) if not is_table_name(e.name) and e.is_file())
 
 
-def _plain(name: str) -> str:
+def is_housekeeping(name: str) -> bool:
+    """Whether this is a lock file, a hidden file or something the operating system left."""
+    return _HOUSEKEEPING.fullmatch(name) is not None
+
+
+def is_table_name(name: str) -> bool:
+    """Whether the name ends as tables' names do."""
+    return _TABLE_NAME.search(name) is not None
+
+
+def _folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).lower()
-
-
-def _is_glob(part: str) -> bool:
-    return any(mark in part for mark in "*?[")
 
 
 def _matches(folder: Path, parts: Sequence[str]) -> Iterator[Path]:
@@ -71,27 +67,28 @@ def _matches(folder: Path, parts: Sequence[str]) -> Iterator[Path]:
         yield from _matches(folder / parts[0], parts[1:])
     else:
         for entry in _entries(folder):
-            if fnmatch.fnmatchcase(_plain(entry.name), _plain(parts[0])):
+            if fnmatch.fnmatchcase(_folded(entry.name), _folded(parts[0])):
                 yield from _matches(entry, parts[1:])
 
 
 def _entries(folder: Path) -> list[Path]:
     entries = folder.iterdir() if folder.is_dir() else ()
-    return [entry for entry in entries if not is_litter(entry.name)]
+    return [entry for entry in entries if not is_housekeeping(entry.name)]
+
+
+def _entries_below(folder: Path) -> Iterator[Path]:
+    return (entry for below in _folders_below(folder) for entry in _entries(below))
 
 
 def _folders_below(folder: Path) -> Iterator[Path]:
     yield folder
-    # A listing tells the folders from the files, which spares a question about each file.
+    # The listing says which entries are folders, which saves a system call for each file.
     with os.scandir(folder) if folder.is_dir() else nullcontext(()) as entries:
         below = [
-            Path(entry.path) for entry in entries if entry.is_dir() and not is_litter(entry.name)
+            Path(entry.path)
+            for entry in entries
+            if entry.is_dir() and not is_housekeeping(entry.name)
         ]
     for entry in below:
         if not (entry.is_symlink() and folder.resolve().is_relative_to(entry.resolve())):
             yield from _folders_below(entry)
-
-
-def _tables_below(folder: Path) -> Iterator[Path]:
-    for below in _folders_below(folder):
-        yield from (e for e in _entries(below) if is_table_name(e.name) and e.is_file())

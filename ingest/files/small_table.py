@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -11,8 +12,8 @@ from ...schemas.findings import Finding, InputError, Place, Problem
 from ...schemas.study.read_options import DecimalMark, ReadOptions
 from ...schemas.wording import quote
 from ..values import decimal_marks_shown, parse_numbers
-from .hints import Hints
-from .origin import name_key, name_keys, set_option
+from .columns import name_key, name_keys
+from .input_file import Hints, set_key
 from .read import read_tables
 from .table import LINE
 
@@ -94,35 +95,22 @@ def read_small_table(
     A heading in `repeated` may stand over several columns. The later ones get " (2)" and so on.
     """
     name, hints = str(path), Hints(repeated=name_keys(repeated))
-    tables = [
-        (table, table.collect())
-        for table in read_tables(
-            path, options, expected=[*required, *optional], name=name, hints=hints
-        )
-    ]
-    fitting = [each for each in tables if not _missing(required, each[0].columns)]
-    if not fitting:
-        nearest = min((t.columns for t, _ in tables), key=lambda c: len(_missing(required, c)))
-        raise InputError(
-            *(
-                Finding.error("files.missing_column", Place(name), value=column, columns=nearest)
-                for column in _missing(required, nearest)
-            )
-        )
-    fitting = [each for each in fitting if each[1].height] or fitting[:1]
-    if len(fitting) > 1:
-        several = Finding.error(
-            "files.several_tables", Place(name), sheets=[t.member for t, _ in fitting]
-        )
-        raise InputError(several.fixed_by(set_option("sheet")))
-    table, frame = fitting[0]
-    notes = table.notes + [
-        Finding.warning("files.sheet_without_rows", member=other.member)
-        for other, _ in tables
-        if other is not table
-    ]
-    place = f"{name} [{table.member}]" if table.member else name
-    return SmallTable(place, table.columns, notes, table.decimal, frame)
+    found = read_tables(path, options, expected=[*required, *optional], name=name, hints=hints)
+    frames = {table: table.collect() for table in found}
+    missing = {t: [c for c in required if _match(c, t.columns) is None] for t in frames}
+    nearest = min(missing, key=lambda table: len(missing[table]))
+    if missing[nearest]:
+        lacks = partial(Finding.error, "files.missing_column", Place(name), columns=nearest.columns)
+        raise InputError(*(lacks(value=column) for column in missing[nearest]))
+    table, *others = [t for t in frames if frames[t].height and not missing[t]] or [nearest]
+    if others:
+        sheets = [each.member for each in (table, *others)]
+        several = Finding.error("files.several_tables", Place(name), sheets=sheets)
+        raise InputError(several.fixed_by(set_key("sheet")))
+    unused = (each.member for each in frames if each is not table)
+    notes = table.notes + [Finding.warning("files.sheet_without_rows", member=m) for m in unused]
+    label = str(Place(name, sheet=table.member or None))
+    return SmallTable(label, table.columns, notes, table.decimal, frames[table])
 
 
 def _match(column: str, columns: Sequence[str]) -> str | None:
@@ -132,7 +120,3 @@ def _match(column: str, columns: Sequence[str]) -> str | None:
         if matches := [each for each in columns if form(each) == form(column)]:
             return matches[0]
     return None
-
-
-def _missing(required: Collection[str], columns: Sequence[str]) -> list[str]:
-    return [column for column in required if _match(column, columns) is None]

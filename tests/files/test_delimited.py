@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ndescope.ingest.files import origin
+from ndescope.ingest.files import input_file
 from ndescope.schemas import InputError
 
 HEADER = "Form,Date,Part,Inspected,Rejected\n"
@@ -108,9 +108,9 @@ def test_cells_and_lines_survive_any_block_size(read, cells, mark, quoting, end,
             writer.writerow([number, part, rejected])
         expected.append((line, str(number), part or None, rejected or None))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(origin, "_FIRST_BLOCK", 50)
-        patch.setattr(origin, "_BLOCK", 130)
-        patch.setattr("ndescope.ingest.files.delimited.HEAD_ROWS", 2)
+        patch.setattr(input_file, "_FIRST_BLOCK", 50)
+        patch.setattr(input_file, "_BLOCK", 130)
+        patch.setattr("ndescope.ingest.files.formats.delimited.HEAD_ROWS", 2)
         assert read(text.getvalue())[0][1] == expected
     assert read(text.getvalue())[0][1] == expected
 

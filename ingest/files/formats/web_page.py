@@ -1,18 +1,15 @@
-"""The tables of a web page, which web systems export under the name of a workbook."""
+"""The tables of a web page. Web systems often export one under a name that ends in .xls."""
 
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from html.parser import HTMLParser
 
-from ...schemas.findings import Finding, InputError
-from ..limits import MOST_COLUMNS, MOST_SHEET_CELLS
-from .cell_grid import put, table_of, with_merges_filled
-from .decode import composed
-from .origin import Origin
-from .sheet_xml import Cell
-from .table import TextTable
+from ...limits import MOST_COLUMNS, MOST_SHEET_CELLS
+from ..columns import composed
+from ..input_file import InputFile, Member
+from ..layouts.plain_table import Cell, read_sheet, set_cell, with_merges_filled
+from ..table import TextTable
 
 _HAS_TABLE = re.compile(rb"<table[\s>].*?<t[dh][\s>]", re.IGNORECASE | re.DOTALL)
 _BREAKS_THE_LINE = {"br", "p", "div", "li"}
@@ -25,24 +22,19 @@ def holds_html_table(content: bytes) -> bool:
     return start >= 0 and _HAS_TABLE.match(content, start) is not None
 
 
-def web_tables(
-    content: bytes, origin: Origin, notes: list[Finding]
-) -> Iterator[tuple[Origin, Callable[[], TextTable]]]:
-    """Each table in the page, and how to read it. A row's line is its number in its table."""
-    page = _Page(origin)
+def web_tables(content: bytes, file: InputFile) -> Iterator[Member]:
+    """Each table in the page. A row's line is its number in its table."""
+    page = _Page(file)
     page.feed(content.decode())
     page.close()
     if page.open_tables:
-        raise InputError.of("files.page_cut_off", origin.place())
-    found = []
-    for table in (table for table in page.tables if any(map(any, table.rows))):
-        its_notes = list(notes)
-        found.append((list(with_merges_filled(table.rows, table.merged, its_notes)), its_notes))
-    if origin.hints.is_form:  # Its labels and its results are often in separate tables.
-        found = [([row for rows, _ in found for row in (*rows, [])], notes)]
-    for number, (rows, its_notes) in enumerate(found, start=1):
-        place = replace(origin, member=origin.within(f"table {number}")) if found[1:] else origin
-        yield place, partial(table_of, rows, place, its_notes, lambda: origin.options.decimal)
+        raise file.error("files.page_cut_off")
+    tables = [table for table in page.tables if any(map(any, table.rows))]
+    if file.hints.is_form:  # Its labels and its results are often in separate tables.
+        filled = (with_merges_filled(table.rows, table.merged, []) for table in tables)
+        tables = [_Table([row for rows in filled for row in (*rows, [])])]
+    for number, table in enumerate(tables, start=1):
+        yield Member(file.child(f"table {number}" if tables[1:] else ""), table.read)
 
 
 @dataclass
@@ -55,21 +47,26 @@ class _Table:
     cell: Cell | None = None
     text: list[str] = field(default_factory=list)
 
+    def read(self, file: InputFile) -> list[TextTable]:
+        return [read_sheet(with_merges_filled(self.rows, self.merged, file.notes), file)]
+
     def close_cell(self) -> None:
         if self.cell:
             lines = (" ".join(line.split()) for line in "".join(self.text).split("\n"))
-            put(self.rows[self.cell[0]], self.cell[1], composed("\n".join(filter(None, lines))))
+            set_cell(
+                self.rows[self.cell[0]], self.cell[1], composed("\n".join(filter(None, lines)))
+            )
         self.cell, self.text = None, []
 
 
 class _Page(HTMLParser):
     """Gathers the cells. As in a browser, a cell or row ends where the next one starts."""
 
-    def __init__(self, origin: Origin) -> None:
+    def __init__(self, file: InputFile) -> None:
         super().__init__()
         self.tables: list[_Table] = []
         self.open_tables: list[_Table] = []
-        self._origin, self._is_hidden, self._widest, self._rows = origin, False, 1, 0
+        self._file, self._is_hidden, self._widest, self._rows = file, False, 1, 0
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
         self._is_hidden = tag in _NOT_SHOWN
@@ -109,10 +106,8 @@ class _Page(HTMLParser):
         down, across = (_span(attributes.get(name)) for name in ("rowspan", "colspan"))
         self._widest = max(self._widest, column + 1)
         if self._widest > MOST_COLUMNS or self._rows * self._widest > MOST_SHEET_CELLS:
-            place = self._origin.place(self.getpos()[0])
-            raise InputError.of(
-                "files.page_too_large", place, columns=MOST_COLUMNS, cells=MOST_SHEET_CELLS
-            )
+            limits = {"columns": MOST_COLUMNS, "cells": MOST_SHEET_CELLS}
+            raise self._file.error("files.page_too_large", self.getpos()[0], **limits)
         if down > 1:
             table.covered_to |= dict.fromkeys(range(column, column + across), row + down - 1)
             table.merged.append(((row, column), (row + down - 1, column)))

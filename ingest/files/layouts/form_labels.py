@@ -5,10 +5,11 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from .origin import name_key
+from ..columns import name_key
 
-# A row's filled cells, trimmed, by their place in it.
-Filled = Mapping[int, str]
+# A row's filled cells, trimmed, by their position in it; and those with the row's line.
+FilledCells = Mapping[int, str]
+FormRow = tuple[int, FilledCells]
 
 _COLONS = (":", "\uff1a")
 _LABEL = r"[^\W\d][^:\uff1a\n]{0,59}?"
@@ -21,25 +22,15 @@ _WORDS = re.compile(r"[^\W\d][^\d]{0,39}")
 
 
 class Label(NamedTuple):
-    """`line` and `place` are those of the value, which is None if it was left blank."""
+    """`line` and `position` are those of the value, which is None if it was left blank."""
 
     name: str
     value: str | None
     line: int
-    place: int
+    position: int
 
 
-def has_colon(text: str) -> bool:
-    """Whether the cell is marked as a label, with or without its value after it."""
-    return (":" in text or "\uff1a" in text) and _LABEL_AND_VALUE.fullmatch(text) is not None
-
-
-def is_words(text: str) -> bool:
-    """Whether the text could be a label or a heading: a few words, with no figures."""
-    return _WORDS.fullmatch(text) is not None
-
-
-def find_labels(rows: Sequence[tuple[int, Filled]], known: Collection[str]) -> Iterator[Label]:
+def find_labels(rows: Sequence[FormRow], known: Collection[str]) -> Iterator[Label]:
     """The labels in these rows, in reading order. `known` holds the keys of the names sought."""
 
     def is_label(text: str) -> bool:
@@ -54,13 +45,13 @@ def find_labels(rows: Sequence[tuple[int, Filled]], known: Collection[str]) -> I
         could_be_values = next_line == line + 1 and not any(map(is_label, below.values()))
         if could_be_values and below.keys() <= cells.keys() and _is_stacked(cells, are_labels):
             taken_as_values = next_line
-            for place, text in cells.items():
-                yield Label(_name(text), _value(below.get(place)), next_line, place)
+            for position, text in cells.items():
+                yield Label(_name(text), _value(below.get(position)), next_line, position)
         else:
             yield from _beside(line, list(cells.items()), are_labels)
 
 
-def _is_stacked(cells: Filled, are_labels: list[bool]) -> bool:
+def _is_stacked(cells: FilledCells, are_labels: list[bool]) -> bool:
     """Whether the row holds only labels, so that their values may stand in the row below."""
     if not all(text.endswith(_COLONS) or not has_colon(text) for text in cells.values()):
         return False
@@ -69,13 +60,14 @@ def _is_stacked(cells: Filled, are_labels: list[bool]) -> bool:
 
 
 def _beside(line: int, cells: list[tuple[int, str]], are_labels: list[bool]) -> Iterator[Label]:
+    """The labels of a row in which each value follows its label, in the same cell or the next."""
     index = 0
     while index < len(cells):
-        place, text = cells[index]
+        position, text = cells[index]
         index += 1
         if has_colon(text):
             pairs = (_LABEL_AND_VALUE.fullmatch(piece) for piece in _NEXT_LABEL.split(text))
-            found = [Label(_name(p[1]), _value(p[2]), line, place) for p in pairs if p]
+            found = [Label(_name(p[1]), _value(p[2]), line, position) for p in pairs if p]
             yield from found if not text.endswith(_COLONS) else found[:-1]
             if not (found and text.endswith(_COLONS)):
                 continue
@@ -87,14 +79,14 @@ def _beside(line: int, cells: list[tuple[int, str]], are_labels: list[bool]) -> 
             yield Label(_name(text), _value(cells[index][1]), line, cells[index][0])
             index += 1
         elif is_sure:
-            yield Label(_name(text), None, line, place)
+            yield Label(_name(text), None, line, position)
 
 
 def _is_value(cells: list[tuple[int, str]], are_labels: list[bool], index: int) -> bool:
     """Beyond a gap, words that have a value of their own are the next label, after a blank."""
-    (label_place, _), (place, text) = cells[index - 1 : index + 1]
+    (label_position, _), (position, text) = cells[index - 1 : index + 1]
     has_own_value = index + 1 < len(cells) and not are_labels[index + 1]
-    return place == label_place + 1 or not (is_words(text) and has_own_value)
+    return position == label_position + 1 or not (is_words(text) and has_own_value)
 
 
 def _name(text: str) -> str:
@@ -104,3 +96,18 @@ def _name(text: str) -> str:
 def _value(text: str | None) -> str | None:
     """A form rules a line of underscores for the value to be written on."""
     return (text or "").strip("_ \n") or None
+
+
+def has_colon(text: str) -> bool:
+    """Whether the cell is marked as a label, with or without its value after it."""
+    return (":" in text or "\uff1a" in text) and _LABEL_AND_VALUE.fullmatch(text) is not None
+
+
+def is_words(text: str) -> bool:
+    """Whether the text could be a label or a heading: a few words, with no figures."""
+    return _WORDS.fullmatch(text) is not None
+
+
+def heading_key(text: str) -> str:
+    """The `name_key` of a heading, which on a form may end in a colon."""
+    return name_key(text.rstrip(":"))

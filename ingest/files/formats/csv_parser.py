@@ -1,90 +1,127 @@
-"""Delimited text to grids of cells. Well-quoted text is parsed by polars, whatever its shape."""
+"""Splits delimited text into cells, and tells on which line each row starts.
 
-from collections.abc import Iterator, Sequence
-from itertools import zip_longest
+Well-quoted text is parsed by polars. Any other is parsed row by row, by rules that forgive the
+quoting that people type.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ...schemas.findings import InputError
-from ..limits import LONGEST_ROW, MOST_SHEET_CELLS
-from .columns import check_column_count
-from .origin import Origin
-from .split_rows import OpenQuoteError, Row, split_rows
-from .table import LINE
+from ...limits import LONGEST_ROW, MOST_SHEET_CELLS
+from ..columns import check_column_count
+from ..input_file import InputFile
+from ..table import LINE, Row, cell_frame
 
-# A grid has the columns "0", "1" and so on, LINE, and these three measures of each row.
+# Three measures of each row, which its frame holds beside the columns of a `cell_frame`.
 CELLS, LINES, BYTES = "__cells__", "__lines__", "__bytes__"
 
 Bits = NDArray[np.uint64]
 _ONE, _TOP = np.uint64(1), np.uint64(63)
+_NEVER_CLOSED = re.compile(r'\s*"(?:[^"]++|"")*+\Z')
 _QUOTE, _LF, _CR = b'"\n\r'
 
 
-def grid_of(rows: Sequence[Row], width: int) -> pl.DataFrame:
-    """Rows as a grid of at least `width` columns."""
-    columns = list(zip_longest(*(row.cells for row in rows)))
-    cells = [pl.Series(str(i), column, pl.String) for i, column in enumerate(columns)]
-    frame = pl.DataFrame(cells).select(pl.when(pl.all() != "").then(pl.all())) if cells else None
-    return pl.DataFrame(
-        [
-            pl.Series(LINE, [row.line for row in rows], pl.Int64),
-            pl.Series(CELLS, [len(row.cells) for row in rows], pl.Int64),
-            *([] if frame is None else frame.get_columns()),
-        ]
-    ).with_columns(pl.lit(None, pl.String).alias(str(i)) for i in range(len(columns), width))
-
-
-def grids(
-    pieces: Iterator[bytes], separator: str, width: int, line: int, origin: Origin
+def cell_frames(
+    pieces: Iterator[bytes], separator: str, width: int, file: InputFile
 ) -> Iterator[pl.DataFrame]:
-    """The rows in `pieces`, the first of which starts on `line`."""
-    rest = b""
+    """The rows in `pieces`, in frames of at least `width` columns."""
+    rest, line = b"", 1
     for piece in pieces:
         text = rest + piece if piece.endswith(b"\n") else rest + piece + b"\n"
-        parsed = _parse_quickly(text, separator, width, line, origin)
-        grid, rest = parsed or _parse_forgivingly(text, separator, width, line, origin)
-        if grid.height:
-            line = grid[LINE][-1] + grid[LINES][-1]
-            yield grid
+        parsed = _parse_quickly(text, separator, width, line, file)
+        frame, rest = parsed or _parse_forgivingly(text, separator, width, line, file)
+        if frame.height:
+            line = frame[LINE][-1] + frame[LINES][-1]
+            yield frame
         if len(rest) > LONGEST_ROW:
             break
     if rest:
-        raise InputError.of("files.unclosed_quote", origin.place(line))
+        raise file.error("files.unclosed_quote", line)
 
 
-def _check_area(rows: int, width: int, origin: Origin, line: int) -> None:
+def _check_area(rows: int, width: int, file: InputFile, line: int) -> None:
     """Real rows take a byte for each cell. Bare line breaks under a wide row would fill memory."""
     if rows * width > MOST_SHEET_CELLS:
-        raise InputError.of(
-            "files.mostly_blank", origin.place(line), rows=rows, width=width, limit=MOST_SHEET_CELLS
-        )
+        raise file.error("files.mostly_blank", line, rows=rows, width=width, limit=MOST_SHEET_CELLS)
 
 
 def _parse_forgivingly(
-    content: bytes, separator: str, width: int, line: int, origin: Origin
+    content: bytes, separator: str, width: int, line: int, file: InputFile
 ) -> tuple[pl.DataFrame, bytes]:
+    """The whole rows, and the rest: the start of a row whose quote may close further on."""
     text = content.decode().replace("\r\n", "\n")
     rows, end, rest = [], line + text.count("\n"), ""
     try:
         for row in split_rows(text, separator, line):
-            check_column_count(len(row.cells), origin, row.line)
+            check_column_count(len(row.cells), file, row.line)
             rows.append(row)
     except OpenQuoteError as error:
         if not error.may_go_on:
-            raise InputError.of("files.unclosed_quote", origin.place(error.line)) from None
+            raise file.error("files.unclosed_quote", error.line) from None
         end, rest = error.line, text[error.row_start :]
-    _check_area(len(rows), max([width, *(len(row.cells) for row in rows)]), origin, line)
+    _check_area(len(rows), max([width, *(len(row.cells) for row in rows)]), file, line)
     spans = pl.col(LINE).shift(-1, fill_value=end) - pl.col(LINE)
     size = pl.sum_horizontal(pl.col(pl.String).str.len_bytes())
-    return grid_of(rows, width).with_columns(spans.alias(LINES), size.alias(BYTES)), rest.encode()
+    cells = pl.Series(CELLS, [len(row.cells) for row in rows], pl.Int64)
+    frame = cell_frame(rows, width).with_columns(cells, spans.alias(LINES), size.alias(BYTES))
+    return frame, rest.encode()
+
+
+@dataclass
+class OpenQuoteError(Exception):
+    """A quoted cell has no proper end. More text could still end it if `may_go_on`."""
+
+    line: int
+    row_start: int
+    may_go_on: bool
+
+
+def split_rows(text: str, separator: str, line: int = 1) -> Iterator[Row]:
+    """The rows of `text`, which ends with LF and has no CR."""
+    cell_pattern = _cell_pattern(separator)
+    position = 0
+    while position < len(text):
+        end = text.index("\n", position)
+        if text.find('"', position, end) < 0:
+            yield Row(line, text[position:end].split(separator))
+            position, line = end + 1, line + 1
+            continue
+        start, cells = position, []
+        while position == start or text[position - 1] != "\n":
+            cell = cell_pattern.match(text, position)
+            if cell is None:
+                may_go_on = _NEVER_CLOSED.match(text, position) is not None
+                raise OpenQuoteError(line, start, may_go_on)
+            written = cell[cell.lastindex or 0]
+            cells.append(written.replace('""', '"') if cell.lastindex == 1 else written)
+            position = cell.end()
+        yield Row(line, cells)
+        line += text.count("\n", start, position)
+
+
+def _cell_pattern(separator: str) -> re.Pattern[str]:
+    mark = re.escape(separator)
+    pad = "" if separator == " " else " *"
+    plain = rf'[^"{mark}\n]*+'
+    forms = (
+        rf'{pad}"((?:[^"]++|"")*+)"{pad}',  # as it should be
+        r'="([^"\n]*)"',  # ="007", which keeps Excel from dropping the zeros
+        rf'(?!{pad}")([^{mark}\n]*)',  # 1/4" hole
+        rf'({pad}(?:"{plain}"{plain})++)',  # "A" side
+        rf'{pad}"([^\n]*?)"{pad}',  # "the 1/4" hole, aft"
+    )
+    return re.compile(rf"(?:{'|'.join(forms)})[{mark}\n]")
 
 
 def _parse_quickly(
-    text: bytes, separator: str, width: int, line: int, origin: Origin
+    text: bytes, separator: str, width: int, line: int, file: InputFile
 ) -> tuple[pl.DataFrame, bytes] | None:
-    """None if the quoting is irregular. Polars tells no cells or lines, so they are counted here.
+    """None if the quoting is irregular. Polars does not count a row's cells or lines, so this does.
 
     Each kind of character becomes a mask with one bit for each byte, 64 bytes to the word.
     """
@@ -109,9 +146,9 @@ def _parse_quickly(
         breaks_before = _count_before(breaks, end_at)
     spans = np.diff(breaks_before, prepend=-1)
     starts = line + breaks_before + 1 - spans
-    check_column_count(int(cells.max()), origin, int(starts[cells.argmax()]))
+    check_column_count(int(cells.max()), file, int(starts[cells.argmax()]))
     names = [str(i) for i in range(max(width, int(cells.max())))]
-    _check_area(len(end_at), len(names), origin, line)
+    _check_area(len(end_at), len(names), file, line)
     header = separator.join(f'"{name}"' for name in names).encode() + b"\n"
     cut = int(end_at[-1]) + 1
     frame = pl.read_csv(

@@ -1,4 +1,4 @@
-"""Tells records from the rows that dress up a report: blanks, totals, footers, repeated headers.
+"""Drops the rows of a report that are not records: blanks, totals, footers and repeated headers.
 
 Only a row that cannot hold a result is passed over. Any other odd row stays a record, or stops
 the reading.
@@ -9,11 +9,9 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from ...schemas.findings import Finding, InputError
-from .header import filled, known_names, number_places
-from .origin import Origin, name_key, set_option
-from .split_rows import Row
-from .table import LINE, Passed
+from ..columns import known_names, name_key
+from ..input_file import InputFile, set_key
+from ..table import LINE, Row, SkippedRows
 
 _TOTAL_WORD = (
     r"(?:(?:grand|sub|overall)[ -]?)?totals?|sum|summe|(?:gesamt|zwischen)summe"
@@ -38,61 +36,64 @@ _UNIT = re.compile(
 )
 _PAGE = re.compile(r"\bpage:? \d+", re.IGNORECASE)
 _DATE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{2,4}")
-_COULD_BE_FURNITURE = rf"(?i)total|{_TOTAL_WORD}"
+_HAS_TOTAL_WORD = rf"(?i)total|{_TOTAL_WORD}"
 _SEPARATORS = ",;\t|"
 _FEW = 2_000
 
 
-class Furniture:
-    """Knows one table's header and titles, and takes what is not a record out of its grids."""
+class NonRecordFilter:
+    """Knows one table's header and titles. Screens in polars leave Python few rows to judge."""
 
-    def __init__(self, header: Row, head: Sequence[Row], origin: Origin, passed: Passed) -> None:
-        self._origin, self._passed, self._header = origin, passed, header
+    def __init__(
+        self, header: Row, head: Sequence[Row], file: InputFile, skipped: SkippedRows
+    ) -> None:
+        self._file, self._skipped, self._header = file, skipped, header
         self._names = _keys(header)
-        self._titles = [_unpaged(filled(row)) for row in head if row.line < header.line]
-        body = [row for row in head if row.line > header.line and filled(row)]
-        self._units_line = body[0].line if body and is_units(filled(body[0])) else None
-        self._may_be_furniture = _screen(body, len(self._names))
+        titles = (row.texts() for row in head if row.line < header.line)
+        self._titles = list(map(_without_page_numbers, titles))
+        body = [row for row in head if row.line > header.line and row.texts()]
+        self._units_line = body[0].line if body and is_units(body[0].texts()) else None
+        self._is_candidate = _first_screen(body, len(self._names))
 
-    def removed_from(self, grid: pl.DataFrame) -> pl.DataFrame:
-        """The grid with only its records."""
-        places = [name for name in grid.columns if name.isdigit()]
-        suspects = grid.select(LINE, *places).filter(self._may_be_furniture)
-        if suspects.is_empty():
-            return grid
-        cells = [pl.col(place).str.strip_chars().fill_null("") for place in places]
-        suspects = suspects.with_columns(cells)
-        is_blank = pl.all_horizontal(pl.col(places) == "")
-        worded = suspects.filter(~is_blank)
-        if worded.height > _FEW:
-            worded = worded.filter(self._closer_screen(places))
-        lines = [n for n, *row in worded.iter_rows() if self._is_furniture(Row(n, row))]
-        dropped = pl.concat([suspects.filter(is_blank)[LINE], pl.Series(LINE, lines, pl.Int64)])
-        return grid.filter(~pl.col(LINE).is_in(dropped.implode())) if len(dropped) else grid
+    def records_in(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """The frame with only its records."""
+        positions = [name for name in frame.columns if name.isdigit()]
+        candidates = frame.select(LINE, *positions).filter(self._is_candidate)
+        if candidates.is_empty():
+            return frame
+        cells = [pl.col(position).str.strip_chars().fill_null("") for position in positions]
+        candidates = candidates.with_columns(cells)
+        is_blank = pl.all_horizontal(pl.col(positions) == "")
+        filled = candidates.filter(~is_blank)
+        if filled.height > _FEW:
+            filled = filled.filter(self._second_screen(positions))
+        lines = [n for n, *row in filled.iter_rows() if self._is_not_record(Row(n, row))]
+        dropped = pl.concat([candidates.filter(is_blank)[LINE], pl.Series(LINE, lines, pl.Int64)])
+        return frame.filter(~pl.col(LINE).is_in(dropped.implode())) if len(dropped) else frame
 
-    def _closer_screen(self, places: list[str]) -> pl.Expr:
-        """Spares most records the look in Python, in a table where no column is all figures."""
-        texts = [pl.when(pl.col(place) != "").then(pl.col(place)) for place in places]
-        names = [*self._origin.expected, *filter(None, self._names)]
+    def _second_screen(self, positions: list[str]) -> pl.Expr:
+        """A costlier screen, for a table in which no column is all figures."""
+        texts = [pl.when(pl.col(position) != "").then(pl.col(position)) for position in positions]
+        names = [*self._file.expected, *filter(None, self._names)]
         keys = [text.str.to_lowercase().str.replace_all(r"[\s_]", "") for text in texts]
         return (
-            pl.coalesce(texts).str.contains(rf"{_COULD_BE_FURNITURE}|^[-=_*+`(\[]")
+            pl.coalesce(texts).str.contains(rf"{_HAS_TOTAL_WORD}|^[-=_*+`(\[]")
             | (pl.sum_horizontal(text.is_not_null() for text in texts) <= 2)
             | (pl.sum_horizontal(key.is_in(names) for key in keys) >= 2)
             | (pl.col(LINE) == (self._units_line or 0))
         )
 
-    def _is_furniture(self, row: Row) -> bool:
-        texts = filled(row)
+    def _is_not_record(self, row: Row) -> bool:
+        texts = row.texts()
         if not texts:
             return True
-        if kind := self._kind(row, texts):
-            self._passed.add(kind, row.line)
+        if role := self._role(row, texts):
+            self._skipped[role].append(row.line)
             return True
-        self._refuse_strays(row, texts)
+        self._refuse_odd_row(row, texts)
         return False
 
-    def _kind(self, row: Row, texts: list[str]) -> str | None:
+    def _role(self, row: Row, texts: list[str]) -> str | None:
         if _keys(row) == self._names:
             return "header"
         if row.line == self._units_line:
@@ -104,25 +105,22 @@ class Furniture:
         if all(map(_RULE.fullmatch, texts)) and texts != ["-"]:
             return "rule"
         is_footer = len(texts) <= 2 and (has_gaps or len(texts) == 1) and not _holds_a_row(texts[0])
-        if _unpaged(texts) in self._titles or (is_footer and _FOOTER.fullmatch(" ".join(texts))):
-            return "footer"
-        return None
+        is_title = _without_page_numbers(texts) in self._titles
+        return "footer" if is_title or (is_footer and _FOOTER.fullmatch(" ".join(texts))) else None
 
-    def _refuse_strays(self, row: Row, texts: list[str]) -> None:
-        known = known_names(texts, self._origin.expected | set(self._names) - {""})
-        if known >= max(2, len(texts) / 2) and not number_places(row):
-            may_be_form = self._origin.hints.is_form is not None
-            found = Finding.error(
+    def _refuse_odd_row(self, row: Row, texts: list[str]) -> None:
+        known = known_names(texts, self._file.expected | set(self._names) - {""})
+        if known >= max(2, len(texts) / 2) and not row.number_positions():
+            may_be_form = self._file.hints.is_form is not None
+            raise self._file.error(
                 "files.second_header",
-                self._origin.place(row.line),
+                row.line,
                 header_line=self._header.line,
                 may_be_form=may_be_form,
+                fixes=[set_key("layout", "form")] if may_be_form else [],
             )
-            raise InputError(found.fixed_by(set_option("layout", "form")) if may_be_form else found)
         if len(texts) == 1 and len(self._names) > 2 and _holds_a_row(texts[0], len(self._names)):
-            raise InputError.of(
-                "files.row_in_one_cell", self._origin.place(row.line), value=texts[0]
-            )
+            raise self._file.error("files.row_in_one_cell", row.line, value=texts[0])
 
 
 def _keys(row: Row) -> list[str]:
@@ -132,7 +130,7 @@ def _keys(row: Row) -> list[str]:
     return keys
 
 
-def _unpaged(texts: list[str]) -> list[str]:
+def _without_page_numbers(texts: list[str]) -> list[str]:
     return [_PAGE.sub("page", text) for text in texts]
 
 
@@ -151,8 +149,8 @@ def is_total_word(text: str) -> bool:
     return bool(_TOTAL.fullmatch(text) or _NAMED_TOTAL.fullmatch(text))
 
 
-def _screen(body: Sequence[Row], width: int) -> pl.Expr:
-    """A cheap test that all furniture meets, and few records do: a column of figures has none."""
+def _first_screen(body: Sequence[Row], width: int) -> pl.Expr:
+    """True of every row that is no record, and of few others: it lacks the usual date or figure."""
     columns = [[row.cells[i] for row in body if i < len(row.cells)] for i in range(width)]
     dated = [sum(_DATE.match(cell) is not None for cell in cells) for cells in columns]
     figures = [sum(cell[:1].isdigit() for cell in cells) for cells in columns]
@@ -164,7 +162,7 @@ def _screen(body: Sequence[Row], width: int) -> pl.Expr:
     if is_dated:  # a total's date cell is blank, or holds a word or a count
         is_plain &= probe.str.len_bytes() >= len("1/1/24")
     else:
-        is_plain &= ~pl.col("0").str.contains(rf"{_COULD_BE_FURNITURE}|rows|records")
+        is_plain &= ~pl.col("0").str.contains(rf"{_HAS_TOTAL_WORD}|rows|records")
     if width > 1:  # a footer may start with a figure, but it stands alone
         is_plain &= pl.any_horizontal(pl.col(str(i)).is_not_null() for i in range(1, width))
     return ~is_plain.fill_null(False)

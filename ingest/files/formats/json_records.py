@@ -3,19 +3,16 @@
 import json
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
 
 import polars as pl
 
-from ...schemas.findings import InputError
-from ...schemas.study.read_options import DecimalMark
-from ..limits import DEEPEST_JSON
-from .columns import Columns, check_column_count
-from .decode import composed
-from .origin import NoTableError, Origin
-from .table import LINE, TextTable
+from ....schemas.study.read_options import DecimalMark
+from ...limits import DEEPEST_JSON
+from ..columns import Columns, check_column_count, composed
+from ..input_file import InputFile
+from ..table import LINE, TextTable
 
 _STARTS_JSON = re.compile(rb'\s*(?:\{\s*["}]|\[\s*(?:[{\]]|\[\s*["\[]))')
 _ONE_OBJECT_A_LINE = re.compile(rb"\s*\{[^\n]*\}[ \t\r]*\n\s*\{")
@@ -27,26 +24,27 @@ def looks_like_json(start: bytes) -> bool:
     return _STARTS_JSON.match(start) is not None
 
 
-def read_json(first: bytes, pieces: Iterator[bytes], origin: Origin) -> list[TextTable]:
+def read_json(first: bytes, pieces: Iterator[bytes], file: InputFile) -> list[TextTable]:
     """One table for JSON Lines or a list; one for each list of records in an object."""
-    parser, pieces = _Parser(origin), chain([first], pieces)
+    parser, pieces = _Parser(file), chain([first], pieces)
     if _ONE_OBJECT_A_LINE.match(first):
         lines = (line for piece in pieces for line in piece.decode().removesuffix("\n").split("\n"))
         rows = ((n, parser.parse(text, n)) for n, text in enumerate(lines, start=1) if text.strip())
-        return [_table(rows, origin, parser)]
-    document = parser.parse(origin.joined(pieces).decode(), 1)
+        return [_table(rows, file, parser)]
+    document = parser.parse(file.read_all(pieces).decode(), 1)
+    lists = _record_lists(document, file)
     return [
-        _table(enumerate(records, start=1), replace(origin, member=member), parser)
-        for member, records in _record_lists(document, origin)
+        _table(enumerate(records, start=1), file.child(path if lists[1:] else ""), parser)
+        for path, records in lists
     ]
 
 
 class _Parser:
     """Parses JSON with every number as text, and sees whether any had a fraction."""
 
-    def __init__(self, origin: Origin) -> None:
-        self._origin = origin
-        self.decimal: DecimalMark | None = origin.options.decimal
+    def __init__(self, file: InputFile) -> None:
+        self._file = file
+        self.decimal: DecimalMark | None = file.options.decimal
         self._decoder = json.JSONDecoder(
             parse_int=str,
             parse_float=self._fraction,
@@ -59,13 +57,10 @@ class _Parser:
         try:
             return self._decoder.decode(text)
         except json.JSONDecodeError as error:
-            place, reason = (
-                self._origin.place(line + error.lineno - 1),
-                error.msg.removesuffix(" at"),
-            )
-            raise InputError.of("files.invalid_json", place, reason=reason) from None
+            line, reason = line + error.lineno - 1, error.msg.removesuffix(" at")
+            raise self._file.error("files.invalid_json", line, reason=reason) from None
         except RecursionError:
-            raise _too_deep(self._origin, line) from None
+            raise self._file.error("files.json_too_deep", line, limit=DEEPEST_JSON) from None
 
     def _fraction(self, written: str) -> str:
         self.decimal = self.decimal or "."
@@ -75,34 +70,28 @@ class _Parser:
         record = dict(pairs)
         if len(record) < len(pairs):
             for key in (key for key, value in pairs if record[key] != value):
-                raise InputError.of("files.json_key_twice", self._origin.place(), value=key)
+                raise self._file.error("files.json_key_twice", value=key)
         return record
 
 
-def _too_deep(origin: Origin, line: int | None) -> Exception:
-    return InputError.of("files.json_shape", origin.place(line), fault="depth", value=DEEPEST_JSON)
-
-
-def _record_lists(document: Any, origin: Origin) -> list[tuple[str, list[Any]]]:
+def _record_lists(document: Any, file: InputFile) -> list[tuple[str, list[Any]]]:
+    """Each list of records in the document, with its path, in any of the usual orientations."""
     if isinstance(document, list):
-        if document and all(isinstance(row, list) for row in document):
-            return [(origin.member, _zipped(document[0], document[1:], origin))]
-        return [(origin.member, document)]
+        has_header = document and _is_list_of(document, list)
+        return [("", _zipped(document[0], document[1:], file) if has_header else document)]
     values = list(document.values())
     if isinstance(document.get("columns"), list) and _is_list_of(document.get("data"), list):
-        return [(origin.member, _zipped(document["columns"], document["data"], origin))]
+        return [("", _zipped(document["columns"], document["data"], file))]
     if nested := list(_lists_within(document, "", 1)):
-        if len(nested) == 1:
-            return [(origin.member, nested[0][1])]
-        return [(origin.within(path), records) for path, records in nested]
+        return nested
     if values and _is_list_of(values, list) and len(set(map(len, values))) == 1:
-        return [(origin.member, _zipped(list(document), zip(*values, strict=True), origin))]
-    if values and _is_list_of(values, dict):
-        if all(key.isdigit() for key in values[0]):  # by column, as pandas writes by default
-            rows = dict.fromkeys(row for column in values for row in column)
-            values = [{name: cells.get(row) for name, cells in document.items()} for row in rows]
-        return [(origin.member, values)]
-    return [(origin.member, [document])]
+        return [("", _zipped(list(document), zip(*values, strict=True), file))]
+    if not (values and _is_list_of(values, dict)):
+        return [("", [document])]
+    if all(key.isdigit() for key in values[0]):  # by column, as pandas writes by default
+        rows = dict.fromkeys(row for column in values for row in column)
+        values = [{name: cells.get(row) for name, cells in document.items()} for row in rows]
+    return [("", values)]
 
 
 def _is_list_of(value: Any, kind: type) -> bool:
@@ -117,39 +106,41 @@ def _lists_within(node: dict[str, Any], path: str, depth: int) -> Iterator[tuple
             yield from _lists_within(value, f"{path}{key}.", depth + 1)
 
 
-def _zipped(names: list[Any], rows: Iterable[Any], origin: Origin) -> list[dict[str, Any]]:
+def _zipped(names: list[Any], rows: Iterable[Any], file: InputFile) -> list[dict[str, Any]]:
     if not _is_list_of(names, str) or len(set(names)) < len(names):
-        raise InputError.of("files.json_shape", origin.place(), fault="names", value=None)
+        raise file.error("files.json_bad_names")
     try:
         return [dict(zip(names, row, strict=True)) for row in rows]
     except ValueError:
-        raise InputError.of("files.json_shape", origin.place(), fault="row", value=None) from None
+        raise file.error("files.json_uneven_row") from None
 
 
-def _table(rows: Iterator[tuple[int, Any]], origin: Origin, parser: _Parser) -> TextTable:
+def _table(rows: Iterator[tuple[int, Any]], file: InputFile, parser: _Parser) -> TextTable:
     # Any record may bring a new key, so the columns are known only at the end.
-    places: dict[str, str] = {}
+    positions: dict[str, str] = {}
     frames = []
     while chunk := list(islice(rows, _BATCH_ROWS)):
-        records = [_flat_record(record, origin, line) for line, record in chunk]
+        records = [_flat_record(record, file, line) for line, record in chunk]
         for key in dict.fromkeys(chain.from_iterable(records)):
-            places.setdefault(key, str(len(places)))
-        check_column_count(len(places), origin)
-        cells = (_series(place, [r.get(key) for r in records]) for key, place in places.items())
+            positions.setdefault(key, str(len(positions)))
+        check_column_count(len(positions), file)
+        cells = (
+            _series(position, [r.get(key) for r in records]) for key, position in positions.items()
+        )
         frames.append(pl.DataFrame([pl.Series(LINE, [line for line, _ in chunk]), *cells]))
-    if not places:
-        raise NoTableError.of("files.json_shape", origin.place(), fault="empty", value=None)
-    columns = Columns.named({place: _valid(key) for key, place in places.items()}, origin)
+    if not positions:
+        raise file.no_table("files.json_no_records")
+    columns = Columns({position: _valid(key) for key, position in positions.items()}, file)
 
     def batches() -> Iterator[pl.DataFrame]:
         while frames:
             frame = frames.pop(0)
-            absent = (pl.lit(None, pl.String).alias(p) for p in places.values() if p not in frame)
-            batch = columns.batch(frame.with_columns(absent))
-            columns.check_cell_sizes(batch)
-            yield batch
+            absent = (
+                pl.lit(None, pl.String).alias(p) for p in positions.values() if p not in frame
+            )
+            yield columns.batch(frame.with_columns(absent))
 
-    return TextTable(origin.member, columns.names, batches(), [], parser.decimal)
+    return TextTable(file.member, columns.names, batches(), file.notes, parser.decimal)
 
 
 def _series(name: str, cells: list[str | None]) -> pl.Series:
@@ -161,16 +152,16 @@ def _valid(text: str) -> str:
     return composed(text.encode(errors="replace").decode())
 
 
-def _flat_record(record: Any, origin: Origin, line: int) -> dict[str, str | None]:
+def _flat_record(record: Any, file: InputFile, line: int) -> dict[str, str | None]:
     if not isinstance(record, dict):
-        raise InputError.of("files.json_shape", origin.place(line), fault="record", value=record)
+        raise file.error("files.json_not_a_record", line, value=str(record))
     if all(value is None or type(value) is str for value in record.values()):
         return record
     flat: dict[str, str | None] = {}
 
     def text(value: Any, depth: int) -> str | None:
         if depth > DEEPEST_JSON:
-            raise _too_deep(origin, line)
+            raise file.error("files.json_too_deep", line, limit=DEEPEST_JSON)
         if isinstance(value, list):
             return ", ".join(filter(None, (text(each, depth + 1) for each in value)))
         if isinstance(value, dict):
@@ -182,7 +173,7 @@ def _flat_record(record: Any, origin: Origin, line: int) -> dict[str, str | None
             if isinstance(value, dict) and depth <= DEEPEST_JSON:
                 add(value, f"{prefix}{key}.", depth + 1)
             elif flat.setdefault(prefix + key, cell := text(value, depth)) != cell:
-                raise InputError.of("files.json_key_twice", origin.place(line), value=prefix + key)
+                raise file.error("files.json_key_twice", line, value=prefix + key)
 
     add(record, "", 1)
     return flat

@@ -5,25 +5,24 @@ from urllib.parse import unquote
 
 import polars as pl
 
-from .columns import Columns
-from .origin import Origin, name_key
-from .table import BATCH_ROWS, LINE, TextTable
-from .typed_to_text import as_text
+from ..columns import Columns, name_key
+from ..input_file import InputFile
+from ..table import BATCH_ROWS, LINE, TextTable, as_text
 
 _BATCH_CELLS = 12_000_000
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
-def read_parquet(origin: Origin) -> TextTable:
-    """The fields of a struct become columns named outer.inner."""
-    scan = pl.scan_parquet(origin.path or origin.content(), glob=False, hive_partitioning=False)
+def read_parquet(file: InputFile) -> list[TextTable]:
+    """The file's one table. The fields of a struct become columns named outer.inner."""
+    scan = pl.scan_parquet(file.path or file.read_all(), glob=False, hive_partitioning=False)
     schema = scan.collect_schema()
     flat = _flattened(pl.DataFrame(schema=schema))
-    partitions = _partitions(origin, [column.name for column in flat])
+    partitions = _partitions(file, [column.name for column in flat])
     names = [*(column.name for column in flat), *partitions]
-    columns = Columns.named({str(i): name for i, name in enumerate(names)}, origin)
+    columns = Columns({str(i): name for i, name in enumerate(names)}, file)
     has_fractions = any(column.dtype.is_float() or column.dtype.is_decimal() for column in flat)
-    decimal = origin.options.decimal or ("." if has_fractions else None)
+    decimal = file.options.decimal or ("." if has_fractions else None)
 
     def batches() -> Iterator[pl.DataFrame]:
         rows = scan.select(pl.len()).collect().item()
@@ -35,11 +34,9 @@ def read_parquet(origin: Origin) -> TextTable:
             )
             cells = [each.alias(str(i)) for i, each in enumerate([*_flattened(typed), *constants])]
             lines = pl.int_range(first + 1, first + 1 + typed.height, eager=True).alias(LINE)
-            batch = columns.batch(as_text(pl.DataFrame([lines, *cells]), decimal=decimal or "."))
-            columns.check_cell_sizes(batch)
-            yield batch
+            yield columns.batch(as_text(pl.DataFrame([lines, *cells]), decimal=decimal or "."))
 
-    return TextTable(origin.member, columns.names, batches(), [], decimal)
+    return [TextTable(file.member, columns.names, batches(), file.notes, decimal)]
 
 
 def _flattened(frame: pl.DataFrame) -> list[pl.Series]:
@@ -53,9 +50,9 @@ def _flattened(frame: pl.DataFrame) -> list[pl.Series]:
     return flat
 
 
-def _partitions(origin: Origin, names: list[str]) -> dict[str, str | None]:
+def _partitions(file: InputFile, names: list[str]) -> dict[str, str | None]:
     """Expected columns that a partitioned data set keeps in its folders' names, as part=A."""
-    folders = origin.path.parts[:-1] if origin.path else origin.member.split("/")[:-1]
-    wanted = origin.expected - set(map(name_key, names))
+    folders = file.path.parts[:-1] if file.path else file.member.split("/")[:-1]
+    wanted = file.expected - set(map(name_key, names))
     pairs = (map(unquote, folder.split("=", 1)) for folder in folders if "=" in folder)
     return {k: None if v == _NULL_PARTITION else v for k, v in pairs if name_key(k) in wanted}

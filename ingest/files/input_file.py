@@ -1,0 +1,132 @@
+"""The file, sheet or archive member that is being read, with what the caller knows about it."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import IO, Any, NamedTuple, Self
+
+from ...schemas.findings import THIS_TABLE, Edit, Finding, InputError, Place
+from ...schemas.study.read_options import ReadOptions
+from ..limits import LARGEST_IN_MEMORY
+from .table import TextTable
+
+_BLOCK = 16 * 2**20
+# A small first block keeps it cheap to look at the header of each member of a large zip.
+_FIRST_BLOCK = 2**18
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What a study knows about its names and codes, which helps to find the table on a page.
+
+    Each set of names holds `name_key`s, and each set of codes holds folded text.
+    """
+
+    # Whether each file or sheet is a paper form. None if the caller has no such layout to offer.
+    is_form: bool | None = None
+    ignored: frozenset[str] = frozenset()
+    # Names that may head several columns, which are then kept apart as "x", "x (2)" and so on.
+    repeated: frozenset[str] = frozenset()
+    # Sheets that hold a lookup or the rulings, folded.
+    other_sheets: frozenset[str] = frozenset()
+    dates: frozenset[str] = frozenset()
+    # The names that say which part or form it is, and those that say which feature.
+    identities: frozenset[str] = frozenset()
+    features: frozenset[str] = frozenset()
+    # The names whose cells hold result codes, and those that show a flaw in any other way.
+    results: frozenset[str] = frozenset()
+    indications: frozenset[str] = frozenset()
+    codes: frozenset[str] = frozenset()
+    rejection_codes: frozenset[str] = frozenset()
+    # Patterns of the headings of a grid.
+    grid_columns: tuple[str, ...] = ()
+    # With no study yet, this finds the names to expect, and the hints, among a form's own cells.
+    guess: "Callable[[Iterable[str]], tuple[frozenset[str], Hints]] | None" = None
+    findings: frozenset[str] = frozenset()  # FORWARD
+
+    def __post_init__(self) -> None:  # FORWARD
+        object.__setattr__(self, "indications", self.indications or self.findings)  # FORWARD
+
+
+class NoTableError(InputError):
+    """There is no table here. Among several sheets or members, that is only worth a note."""
+
+    # How many cells its rows have, if they look like records that lack a header.
+    record_width = 0
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """A file, or the sheet or archive `member` in it. Its `notes` grow as it is read.
+
+    `expected` holds the `name_key`s of the columns looked for. `path` is set only when the bytes
+    are those of a file on disk, as they stand.
+    """
+
+    name: str
+    open: Callable[[], AbstractContextManager[IO[bytes]]]
+    options: ReadOptions
+    expected: frozenset[str]
+    hints: Hints
+    path: Path | None = None
+    member: str = ""
+    notes: list[Finding] = field(default_factory=list)
+
+    def error(
+        self,
+        code: str,
+        line: int | None = None,
+        column: str | None = None,
+        /,
+        fixes: Iterable[Edit] = (),
+        **values: Any,
+    ) -> InputError:
+        """The error for a fault here. Any one of `fixes` may settle it."""
+        place = Place(self.name, line, column, self.member or None)
+        return InputError(Finding(code, "error", place, values, tuple((fix,) for fix in fixes)))
+
+    def no_table(self, code: str, record_width: int = 0, /, **values: Any) -> NoTableError:
+        """The same, for a file or sheet that holds no table at all."""
+        error = NoTableError(*self.error(code, **values).findings)
+        error.record_width = record_width
+        return error
+
+    def child(self, name: str, **changes: Any) -> Self:
+        """The sheet, table or file of this name inside this one. It starts with the same notes."""
+        member = "/".join(filter(None, (self.member, name)))
+        return replace(self, member=member, notes=list(self.notes), **changes)
+
+    def blocks(self) -> Iterator[bytes]:
+        """The content, a piece at a time."""
+        with self.open() as stream:
+            size = _FIRST_BLOCK
+            while block := stream.read(size):
+                yield block
+                size = _BLOCK
+
+    def read_all(self, blocks: Iterable[bytes] | None = None) -> bytes:
+        """The content, or these `blocks` of it, for a format that cannot be read in pieces."""
+        kept, size = [], 0
+        for block in self.blocks() if blocks is None else blocks:
+            size += len(block)
+            self.check_fits_in_memory(size)
+            kept.append(block)
+        return b"".join(kept)
+
+    def check_fits_in_memory(self, size: int) -> None:
+        """Refuse a size above the limit for what is read whole."""
+        if size > LARGEST_IN_MEMORY:
+            raise self.error("files.too_large", gibibytes=LARGEST_IN_MEMORY >> 30)
+
+
+class Member(NamedTuple):
+    """Something in a file that may hold tables. `read` is None if its name says that it cannot."""
+
+    file: InputFile
+    read: Callable[[InputFile], list[TextTable]] | None
+
+
+def set_key(key: str, value: object = None) -> Edit:
+    """The edit that sets a key beside the file's path. With no value, the user supplies one."""
+    return Edit("set", (THIS_TABLE, key), value)

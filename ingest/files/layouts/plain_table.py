@@ -1,0 +1,115 @@
+"""A plain table, on a sheet or in a text: any titles, then a header, then a row for each record."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import count, islice
+
+import polars as pl
+
+from ....schemas.findings import Finding
+from ..columns import Columns, check_column_count
+from ..input_file import InputFile, set_key
+from ..table import BATCH_ROWS, LINE, Row, SkippedRows, TextTable, cell_frame, note_on_lines
+from .header import HEAD_ROWS, checked_header
+from .non_record_rows import NonRecordFilter
+from .paper_form import read_form
+
+Cell = tuple[int, int]  # row and column, from 0
+
+# Only so many rows are Python objects at one time.
+_ROWS_AT_ONCE = 20_000
+
+
+class PlainTable:
+    """Finds the records under `header`. `head` holds the table's first rows.
+
+    Of the columns with no name, those at the positions in `unnamed` are kept.
+    """
+
+    def __init__(
+        self, header: Row, head: Sequence[Row], unnamed: Collection[int], file: InputFile
+    ) -> None:
+        self.header, self._file, self._skipped = header, file, SkippedRows()
+        names = {i: f"column {i + 1}" for i in unnamed} | header.filled()
+        self.columns = Columns({str(i): names[i] for i in sorted(names)}, file)
+        self._kept = set(map(str, names))
+        self._filter = NonRecordFilter(header, head, file, self._skipped)
+        for row in head:
+            if row.line < header.line and row.texts():
+                self._skipped["title"].append(row.line)
+
+    def records(self, frames: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+        """Each `cell_frame` with only its records. What is passed over is noted at the end."""
+        for frame in frames:
+            if frame[LINE][0] <= self.header.line:
+                frame = frame.filter(pl.col(LINE) > self.header.line)
+            frame = self._filter.records_in(frame)
+            self._refuse_overflow(frame)
+            if frame.height:
+                yield frame
+        self._file.notes.extend(self._skipped.notes())
+
+    def _refuse_overflow(self, frame: pl.DataFrame) -> None:
+        for name in (name for name in frame.columns if name.isdigit() and name not in self._kept):
+            if (beyond := frame.filter(pl.col(name).str.strip_chars() != "")).height:
+                raise self._file.error(
+                    "files.cell_without_name",
+                    beyond[LINE][0],
+                    value=beyond[name][0],
+                    position=int(name) + 1,
+                    header_line=self.header.line,
+                    fixes=[set_key("separator")],
+                )
+
+
+def read_sheet(cells: Iterable[list[str]], file: InputFile) -> TextTable:
+    """The table or form on a sheet or a web page, whose first row is line 1. All are read now."""
+    rows = map(Row, count(1), cells)
+    if file.hints.is_form:
+        return read_form(rows, file)
+    frames = []
+    while chunk := list(islice(rows, _ROWS_AT_ONCE)):
+        check_column_count(max(len(row.cells) for row in chunk), file)
+        frames.append(cell_frame(chunk))
+    frame = pl.concat(frames or [cell_frame([])], how="diagonal")
+    is_filled = pl.any_horizontal(False, pl.col(pl.String).is_not_null())
+    blank_rows = frame.select(is_filled.arg_max()).item() or 0
+    top = frame.drop(LINE).head(HEAD_ROWS + (file.options.header_line or blank_rows)).fill_null("")
+    head = [Row(line, list(row)) for line, row in enumerate(top.iter_rows(), start=1)]
+    header = checked_header(head, file)
+    nameless = (i for i, name in enumerate(header.cells) if not name.strip())
+    unnamed = [i for i in nameless if (frame[str(i)][header.line :].str.strip_chars() != "").any()]
+    table = PlainTable(header, head, unnamed, file)
+    records = table.records(frame.iter_slices(BATCH_ROWS))
+    batches = (table.columns.batch(each, check_sizes=False) for each in records)
+    return TextTable(file.member, table.columns.names, batches, file.notes, file.options.decimal)
+
+
+def set_cell(row: list[str], column: int, text: str) -> None:
+    """Set one cell, and add blank ones to reach it."""
+    row.extend([""] * (column + 1 - len(row)))
+    row[column] = text
+
+
+def with_merges_filled(
+    rows: Iterable[list[str]], merged: Sequence[tuple[Cell, Cell]], notes: list[Finding]
+) -> Iterator[list[str]]:
+    """A cell merged down the rows holds for each. Across columns it is a caption, and stays put."""
+    starting: dict[int, list[tuple[int, int]]] = {}
+    for (top, column), (bottom, _) in merged:
+        if bottom > top:
+            starting.setdefault(top, []).append((column, bottom))
+    reaching: list[tuple[int, int, str]] = []
+    lines = []
+    for number, row in enumerate(rows):
+        if reaching:
+            reaching = [each for each in reaching if each[1] >= number]
+            # A row with nothing of its own is only the lower part of a tall record.
+            if reaching and any(row):
+                for column, _, text in reaching:
+                    set_cell(row, column, text)
+                lines.append(number + 1)
+        for column, bottom in starting.get(number, ()):
+            reaching += [(column, bottom, text) for text in row[column : column + 1] if text]
+        yield row
+    if lines:
+        notes.append(note_on_lines("files.merged_cells", lines))
