@@ -131,7 +131,11 @@ def test_a_bad_label_is_cited_at_its_own_line(refusal):
 
 def test_thirty_forms_read_as_tables_are_told_once_with_the_cause(refusal):
     said = refusal({f"{n:02}.csv": TOP + ROWS for n in range(30)})
-    assert (said.count("\n"), "29 more files" in said, 'layout = "form"' in said) == (1, True, True)
+    assert (said.count("\n"), "29 other files" in said, 'layout = "form"' in said) == (
+        1,
+        True,
+        True,
+    )
 
 
 def test_a_cover_sheet_with_a_date_is_still_passed_over(mapped):
