@@ -13,9 +13,8 @@ from ndescope.risk.arrays import Ints
 from ndescope.risk.assessment.stability import process_control
 from ndescope.risk.assessment.timeline import Timeline
 from ndescope.risk.clustering import clustering_p_value
-from ndescope.risk.control_charts import positions, sigma_limits
+from ndescope.risk.control_charts import ALARM_AT, e_values, positions, sigma_limits
 from ndescope.risk.process_control import scan_for_change
-from ndescope.risk.sequential_test import ALARM_AT, e_values
 from ndescope.risk.similitude import compare_groups, rise_p_value
 from ndescope.schemas.study.study_file import Study
 
@@ -64,7 +63,7 @@ def production(rng: np.random.Generator, studies: int) -> Iterator[Row]:
         verdicts = []
         for _ in range(studies):
             tally = _shop(rng, rate, correlation)
-            verdicts.append(process_control(tally, Timeline(tally, 30), STUDY)[0])
+            verdicts.append(process_control(tally, Timeline(tally, 30), STUDY))
         condition = f"steady, 3 part numbers, rate {rate:.1%}, correlation {correlation}"
         singly = [(each.status_counted_singly or each.pooled_status) for each in verdicts]
         figure = "The scan, counting every crack"

@@ -34,8 +34,8 @@ def bound(
         The inspection's probability of detection, for the relative risk.
     """
     from .. import risk
-    from ..reports.bound_text import bound_summary
     from ..reports.result_json import result_json
+    from ..reports.summaries import bound_summary
 
     try:
         levels: str | list[float] = [float(limit) for limit in matrix.split(",")]

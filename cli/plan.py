@@ -45,8 +45,8 @@ def plan(
     out
         A folder for a report with charts, and result.json.
     """
-    from ..reports.plan_text import plan_sentences
     from ..reports.result_json import result_json
+    from ..reports.summaries import plan_sentences
     from ..risk.planning import Goals, checked_plan
 
     goals = Goals(target, rise, within_days, per_day, power)

@@ -45,7 +45,7 @@ def tail(
         The unit of the sizes, for labels.
     """
     from ..flows.steps.tail import run_tail
-    from ..reports.tail_page import tail_summary
+    from ..reports.summaries import tail_summary
 
     estimate = run_tail(
         file,

@@ -11,18 +11,6 @@ import jinja2
 
 from ..schemas import wording
 
-_FILTERS = (
-    "whole",
-    "significant",
-    "percent",
-    "counted",
-    "confidence",
-    "nines",
-    "p_value",
-    "shortened",
-    "group_name",
-)
-
 
 def render_page(template: str, **context: Any) -> str:
     """Fill a template that extends `base.html.j2`. All text is escaped unless it is `Markup`."""
@@ -66,6 +54,6 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update({name: getattr(wording, name) for name in _FILTERS})
+    environment.filters.update({name: getattr(wording, name) for name in wording.__all__})
     environment.globals["ndescope_version"] = version("ndescope")
     return environment

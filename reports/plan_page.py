@@ -5,11 +5,11 @@ import math
 import altair as alt
 from markupsafe import Markup
 
-from ..risk.planning import Curve, Plan
+from ..risk.planning import BoundCurve, Plan
 from ..schemas.wording import nines, percent, whole
 from .page import render_page
-from .plan_text import plan_sentences
-from .svg_charts import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION, inline_data, to_svg
+from .summaries import plan_sentences
+from .svg_charts import BLUE, GREEN, INK, ORANGE, PURPLE, TIP, VERMILION, inline_data, to_svg
 
 _DASHES = ([1, 0], [7, 3], [2, 2], [7, 3, 2, 3])
 
@@ -26,7 +26,7 @@ def plan_figures(plan: Plan) -> dict[str, Markup]:
     return {name: to_svg(_pair(each, plan), name) for name, each in curves.items() if each}
 
 
-def _pair(curves: tuple[Curve, ...], plan: Plan) -> alt.HConcatChart:
+def _pair(curves: tuple[BoundCurve, ...], plan: Plan) -> alt.HConcatChart:
     names = [whole(curve.inspections) if curve.inspections else "unlimited" for curve in curves]
     rows = [
         {"n": name, "rate": rate, "bound": bound, "nines": -math.log10(bound) if bound else None}
@@ -67,4 +67,4 @@ def _study_mark(plan: Plan, x: alt.X, y: alt.Y) -> list[alt.Chart]:
         f"Bound: {percent(plan.upper_bound)}; Nines: {nines(own_nines)}",
     }
     square = alt.Chart(inline_data([row])).mark_square(color=VERMILION, size=90, opacity=1)
-    return [square.encode(x, y, tooltip=[alt.Tooltip("tip:N", title="")])]
+    return [square.encode(x, y, tooltip=TIP)]

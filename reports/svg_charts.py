@@ -24,6 +24,8 @@ PALETTE = (BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, GREY, INK)
 
 # The plot area of a chart that spans the page.
 FULL_WIDTH = 720
+# The tooltip of a mark whose row has its whole text in `tip`.
+TIP = [alt.Tooltip("tip:N", title="")]
 
 _CONFIG = {
     "font": "Arial, Helvetica, Liberation Sans, sans-serif",

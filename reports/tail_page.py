@@ -1,4 +1,4 @@
-"""A tail fit's diagnostic plots, its page, and its summary for the terminal."""
+"""A tail fit's diagnostic plots, and its page."""
 
 from typing import Any
 
@@ -6,34 +6,15 @@ import altair as alt
 from markupsafe import Markup
 
 from ..risk.tail_estimate import TailEstimate, TailPlots
-from ..schemas.wording import confidence, counted, percent, significant
+from ..schemas.wording import percent, significant
 from .page import render_page
-from .svg_charts import BLUE, GREY, INK, VERMILION, inline_data, to_svg
-
-_TIP = [alt.Tooltip("tip:N", title="")]
+from .svg_charts import BLUE, GREY, INK, TIP, VERMILION, inline_data, to_svg
 
 
 def render_tail(estimate: TailEstimate, source: dict[str, Any]) -> str:
     """The page of `ndescope tail`; `source` names the file and column that the sizes came from."""
     figures = tail_figures(estimate)
     return render_page("descope/tail_page.html.j2", tail=estimate, source=source, figures=figures)
-
-
-def tail_summary(estimate: TailEstimate) -> str:
-    """The result and its warnings as plain lines."""
-    if estimate.probability is None or estimate.upper_bound is None:
-        return "\n".join(estimate.warnings)
-    fit = (
-        f"The tail was fitted to {counted(estimate.exceedances, 'size')} above "
-        f"{estimate.threshold:g} in {counted(estimate.inspections, 'inspection')}. Its scale is "
-        f"{estimate.scale:.4g}, and its shape is {estimate.shape:.3g}."
-    )
-    chance = (
-        f"The chance of a size above {estimate.critical:g} is {percent(estimate.probability)} per "
-        f"inspection, and at most {percent(estimate.upper_bound)} with "
-        f"{confidence(estimate.confidence)} confidence."
-    )
-    return "\n".join([fit, chance, *(f"Warning: {text}" for text in estimate.warnings)])
 
 
 def tail_figures(estimate: TailEstimate) -> dict[str, Markup]:
@@ -79,10 +60,10 @@ def _exceedance(plots: TailPlots, critical: float, unit: str) -> alt.LayerChart:
 
     limit = alt.Chart(inline_data([{"x": critical, "tip": f"Critical size: {critical:g}"}]))
     return _panel(
-        alt.Chart(inline_data(seen)).mark_circle(color=BLUE, size=22).encode(x, y, tooltip=_TIP),
+        alt.Chart(inline_data(seen)).mark_circle(color=BLUE, size=22).encode(x, y, tooltip=TIP),
         curve(1, [1, 0]),
         curve(2, [5, 3]),
-        limit.mark_rule(color=VERMILION, strokeWidth=1.5).encode(x, tooltip=_TIP),
+        limit.mark_rule(color=VERMILION, strokeWidth=1.5).encode(x, tooltip=TIP),
     )
 
 
@@ -96,7 +77,7 @@ def _quantiles(plots: TailPlots, unit: str) -> alt.LayerChart:
     y = alt.Y("y:Q", title=f"Observed size{unit}", scale=alt.Scale(zero=False))
     return _panel(
         alt.Chart(inline_data(ends)).mark_line(color=GREY, strokeWidth=1).encode(x, y),
-        alt.Chart(inline_data(rows)).mark_circle(color=BLUE, size=22).encode(x, y, tooltip=_TIP),
+        alt.Chart(inline_data(rows)).mark_circle(color=BLUE, size=22).encode(x, y, tooltip=TIP),
     )
 
 
@@ -114,5 +95,5 @@ def _by_threshold(
     )
     return _panel(
         data.mark_rule(color=GREY).encode(x, alt.Y("low:Q", title=title), y2="high:Q"),
-        data.mark_circle(size=50, opacity=1).encode(x, alt.Y("y:Q", title=title), tooltip=_TIP),
+        data.mark_circle(size=50, opacity=1).encode(x, alt.Y("y:Q", title=title), tooltip=TIP),
     )

@@ -1,6 +1,14 @@
-"""The mathematics: numbers in, frozen results out."""
+"""The mathematics: numbers in, frozen results out. Read it in this order.
 
+- From counts: `bounds`, then `clustering` and `similitude`, which test what the bound assumes.
+- Over time: `process_control` for the verdict, `control_charts`, and `planning`.
+- From flaw sizes: `tail_estimate` with its `pareto` fit, and `exceedance` for crack growth.
+- `assessment` applies all of these to a study. `pod` and `fracture` are jobs of their own.
+
+They share `argument_checks`, `arrays`, `bisection` and `permutation`.
+"""
+
+from .bounds import Bound, bound
 from .tail_estimate import TailEstimate, tail
-from .upper_bound import Bound, bound
 
 __all__ = ["Bound", "TailEstimate", "bound", "tail"]

@@ -3,50 +3,45 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..schemas import InputError, Problem
+from ..schemas.findings import InputError
 from .arrays import Ints
 
 # Beyond this, floating point no longer tells one count from the next.
 LARGEST_COUNT = 10**15
 
 
-def require(holds: bool, name: str, value: object, remedy: str) -> None:
-    """Refuse `value` unless the condition on it holds."""
+def require(holds: bool, code: str, name: str, value: object, **values: object) -> None:
+    """Refuse the `value` of the argument `name`, unless the condition on it holds."""
     if not holds:
-        raise InputError(Problem(f"{name} cannot be {value}.", remedy))
+        raise InputError.of(code, name=name, value=str(value), **values)
 
 
-def check_confidence(confidence: float) -> None:
+def check_confidence(confidence: float, name: str = "confidence") -> None:
     """Below one half, an "upper bound" would lie under the estimate."""
-    remedy = "Give a fraction from 0.5 to below 1, such as 0.95."
-    require(0.5 <= confidence < 1, "confidence", confidence, remedy)
+    require(0.5 <= confidence < 1, "arguments.confidence", name, confidence)
 
 
-def check_counts(rejections: float, inspections: float) -> None:
-    """One pair of x and n."""
-    whole = 1 <= inspections <= LARGEST_COUNT and inspections % 1 == 0
-    require(whole, "inspections", inspections, "Give a whole number from 1 to 1e15.")
-    whole = rejections >= 0 and rejections % 1 == 0
-    require(whole, "rejections", rejections, "Give a whole number, 0 or more.")
-    remedy = f"That is more than the {inspections} inspections. Give the rejections first."
-    require(rejections <= inspections, "rejections", rejections, remedy)
+def check_counts(x: float, n: float) -> None:
+    """Check x rejections in n inspections."""
+    require(1 <= n <= LARGEST_COUNT and n % 1 == 0, "arguments.sample_size", "inspections", n)
+    require(x >= 0 and x % 1 == 0, "arguments.count", "rejections", x)
+    require(x <= n, "arguments.above_inspections", "rejections", x, n=str(n), in_bins=False)
 
 
 def paired_counts(inspections: ArrayLike, rejections: ArrayLike) -> tuple[Ints, Ints]:
     """Two equally long lists of counts, with no more rejections than inspections in any place."""
     n, x = _counts("inspections", inspections), _counts("rejections", rejections)
-    remedy = f"Give one count for each of the {len(n)} counts of inspections."
-    require(len(n) == len(x), "the length of rejections", len(x), remedy)
-    for place in np.flatnonzero(x > n)[:1]:
-        remedy = f"That is more than its {n[place]} inspections. Give the inspections first."
-        require(False, f"rejections[{place}]", x[place], remedy)
+    require(len(n) == len(x), "arguments.length", "rejections", len(x), length=len(n))
+    for at in np.flatnonzero(x > n):
+        name = f"rejections[{at}]"
+        require(False, "arguments.above_inspections", name, x[at], n=n[at], in_bins=True)
     return n, x
 
 
 def _counts(name: str, values: ArrayLike) -> Ints:
     numbers = np.asarray(values, dtype=float)
-    require(numbers.ndim == 1, f"the shape of {name}", numbers.shape, "Give a flat list of counts.")
+    require(numbers.ndim == 1, "arguments.shape", name, numbers.shape)
     whole = (numbers >= 0) & (numbers <= LARGEST_COUNT) & (np.floor(numbers) == numbers)
-    for place in np.flatnonzero(~whole)[:1]:
-        require(False, f"{name}[{place}]", numbers[place], "Give a whole number, 0 or more.")
+    for at in np.flatnonzero(~whole):
+        require(False, "arguments.count", f"{name}[{at}]", numbers[at])
     return numbers.astype(np.int64)

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .arrays import Flags, Ints
-from .random_placement import seeded
+from .permutation import seeded_rng
 
 # The next cracked part is taken to hold at least this many cracks, though none so far may have.
 _LEAST_UNSEEN_CLUSTER = 4
@@ -41,7 +41,7 @@ def clustering_p_value(inspections: Ints, cracks: Ints) -> float:
     x, cracked = int(cracks.sum()), np.count_nonzero(cracks)
     if cracked == x:
         return 1.0
-    rng, ends = seeded(), np.cumsum(np.sort(np.maximum(inspections, cracks)))
+    rng, ends = seeded_rng(), np.cumsum(np.sort(np.maximum(inspections, cracks)))
     most = int(np.clip(_MOST_DRAWS // x, _FEWEST_SHUFFLES, _MOST_SHUFFLES))
     extremes = shuffles = 0
     while shuffles < most and extremes < _ENOUGH_EXTREMES:

@@ -1,34 +1,47 @@
-"""Limits for control charts of rare events. They show a history; the verdict is the scan's."""
+"""Watching a rare rate: p, g and CUSUM charts, and a sequential test that may be read nightly.
+
+The charts only show where to look. The verdict on a history is that of `process_control`.
+"""
 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 from scipy import special
 
-from .arrays import Floats, Ints
+from .arrays import Flags, Floats, Ints
 from .bisection import first_true
+from .permutation import SIGNIFICANCE
 
 # The chance beyond each limit: that of three sigma under a normal law.
-TAIL = 0.00135
+_BEYOND_LIMIT = 0.00135
 _MEAN_RANGE_OF_TWO = 1.128
 # Above this rate events are not rare, and the g chart and the Bernoulli CUSUM are not drawn.
 HIGHEST_RARE_RATE = 0.2
 _FINEST_LATTICE = 400
+
+# By Ville's inequality, a steady process ever reaches this e-value with a chance of at most 5%.
+ALARM_AT = 1 / SIGNIFICANCE
+# The guarantee needs these to be fixed before the data are seen, so they are not settings.
+_RISES = np.array([3.0, 10.0, 30.0, 100.0])
+# Every one of the latest rejections is tried as the start of a rise, and earlier ones sparsely.
+# Leaving terms out only lowers the e-value, so the guarantee holds.
+_EVERY_START_WITHIN, _SPARSE_STEP = 200, 1.1
+_LOG_OF_LARGEST = 690.0
 
 
 def exact_limits(inspections: Ints, rate: float) -> tuple[Ints, Ints]:
     """The fewest and most rejections of each bin that give no signal: binomial quantiles."""
 
     def quantile(probability: float) -> Ints:
-        def reached(count: Ints) -> NDArray[np.bool_]:
+        def reached(count: Ints) -> Flags:
             passed = np.maximum(inspections - count, 1)
             below = special.betaincc(count + 1, passed, rate)
             return np.asarray((count >= inspections) | (below >= probability))
 
         return first_true(reached, np.zeros_like(inspections), inspections)
 
-    return quantile(TAIL), quantile(1 - TAIL)
+    return quantile(_BEYOND_LIMIT), quantile(1 - _BEYOND_LIMIT)
 
 
 def sigma_limits(inspections: Ints, rate: float, dispersion: float = 1.0) -> tuple[Floats, Floats]:
@@ -58,7 +71,7 @@ def gap_limits(rate: float) -> tuple[int, int, int]:
     """Lower limit, median and upper limit of the inspections from one rejection to the next."""
     low, median, high = (
         max(1, math.ceil(math.log1p(-probability) / math.log1p(-rate)))
-        for probability in (TAIL, 0.5, 1 - TAIL)
+        for probability in (_BEYOND_LIMIT, 0.5, 1 - _BEYOND_LIMIT)
     )
     return low, median, high
 
@@ -98,3 +111,37 @@ def cusum_peaks(at: Ints, spacing: int) -> Floats:
     # Lindley's recursion: a walk held at zero is the free walk less its lowest point so far.
     free = np.cumsum(jump - falls) - jump
     return np.asarray(free - np.minimum.accumulate(np.minimum(free, 0)) + jump)
+
+
+def e_values(at: ArrayLike) -> Floats:
+    """The sequential test's evidence of a rise after each rejection, given their `positions`.
+
+    With t₁ … tₖ for those, and r for each of 3, 10, 30 and 100:
+
+        E = 10/(k + 9) + Σ over j < k of 10/((j + 9)(j + 10))
+                           × the mean over r of r^(k − j) × (tₖ / (tⱼ + r (tₖ − tⱼ)))^k
+
+    Each term is the likelihood ratio of an r-fold rise after the j-th rejection, with the unknown
+    steady rate divided out. Their weighted sum is a martingale while the rate is steady.
+
+    >>> round(float(e_values([5000, 11000, 16000, 22000, 28000, 33000])[-1]), 4)
+    0.7212
+    """
+    t = np.asarray(at, dtype=float)
+    k = np.arange(1, len(t) + 1)
+    total = 10 / (k + 9)
+    rises = _RISES[:, None]
+    for lag in _lags(len(t)):
+        j = k[:-lag]
+        stretch = np.log1p((rises - 1) * (1 - t[:-lag] / t[lag:]))
+        ratios = np.exp(np.minimum(lag * np.log(rises) - k[lag:] * stretch, _LOG_OF_LARGEST))
+        total[lag:] += 10 / ((j + 9.0) * (j + 10.0)) * ratios.mean(axis=0)
+    return np.asarray(total)
+
+
+def _lags(count: int) -> list[int]:
+    lags, lag = [], 1
+    while lag < count:
+        lags.append(lag)
+        lag = lag + 1 if lag < _EVERY_START_WITHIN else round(lag * _SPARSE_STEP)
+    return lags

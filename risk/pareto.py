@@ -22,7 +22,7 @@ _MOST_EXACT = 2_000
 _GRID, _ZOOMS, _HALVINGS = 41, 6, 50
 
 
-def _stretch(theta: Floats, excess: ArrayLike) -> Floats:
+def _to_exponential(theta: Floats, excess: ArrayLike) -> Floats:
     """log(1 + θy) / θ, which is infinite beyond the end of a bounded tail."""
     safe = np.where(theta == 0, 1e-300, theta)
     with np.errstate(divide="ignore"):
@@ -31,7 +31,7 @@ def _stretch(theta: Floats, excess: ArrayLike) -> Floats:
 
 def survival(excess: ArrayLike, scale: float, shape: float) -> Floats:
     """The share of the excesses that are larger than `excess`."""
-    return np.asarray(np.exp(-_stretch(np.array(shape / scale), excess) / scale))
+    return np.asarray(np.exp(-_to_exponential(np.array(shape / scale), excess) / scale))
 
 
 def quantile(share_above: ArrayLike, scale: float, shape: float) -> Floats:
@@ -44,11 +44,11 @@ class ParetoFit:
     """The maximum likelihood fit to `excesses`, and bounds from its profile likelihood."""
 
     def __init__(self, excesses: Floats) -> None:
-        self._values, self._repeats = _condensed(excesses)
+        self._values, self._weights = _binned(excesses)
         self._count = len(excesses)
         self._peak = _argmax(self._profile, *_WIDEST)
         theta, total = self._sums(np.array([self._peak]))
-        scale = _capped(total / self._count, theta)
+        scale = _feasible(total / self._count, theta)
         self.scale, self.shape = float(scale[0]), float(scale[0] * theta[0])
         self._best = float(self._log_likelihood(theta, total, scale)[0])
 
@@ -84,15 +84,17 @@ class ParetoFit:
         """The two-sided profile likelihood interval of the shape."""
         allowance = float(special.ndtri((1 + confidence) / 2)) ** 2 / 2
         theta, total = self._sums(np.linspace(*self._plausible(allowance), 8 * _GRID))
-        best = _capped(total / self._count, theta)
+        best = _feasible(total / self._count, theta)
 
-        def fits(factor: Floats) -> Floats:
-            scale = _capped(best * np.exp(factor), theta)
+        def margin(factor: Floats) -> Floats:
+            scale = _feasible(best * np.exp(factor), theta)
             return self._log_likelihood(theta, total, scale) - self._best + allowance
 
         zero = np.zeros_like(theta)
-        scales = [_capped(best * np.exp(_edge(fits, zero, zero + far)), theta) for far in (-9, 9)]
-        shapes = (theta * np.array(scales))[:, fits(zero) >= -1e-9]
+        scales = [
+            _feasible(best * np.exp(_edge(margin, zero, zero + far)), theta) for far in (-9, 9)
+        ]
+        shapes = (theta * np.array(scales))[:, margin(zero) >= -1e-9]
         return float(shapes.min(initial=self.shape)), float(shapes.max(initial=self.shape))
 
     def _highest_log_chance(
@@ -101,14 +103,14 @@ class ParetoFit:
         """By Lagrange, the optimum is the fit to the data plus some weight of flaws that large."""
         k, n = self._count, inspections
         theta, total = self._sums(grid)
-        stretched = _stretch(theta, excess)
-        reach = np.where(np.isfinite(stretched), stretched, 0)
+        transformed = _to_exponential(theta, excess)
+        finite = np.where(np.isfinite(transformed), transformed, 0)
 
         def parameters(log_weight: Floats) -> tuple[Floats, Floats]:
             weight = np.exp(log_weight)
-            return (k + weight) / (n + weight), _capped((total + weight * reach) / k, theta)
+            return (k + weight) / (n + weight), _feasible((total + weight * finite) / k, theta)
 
-        def fits(log_weight: Floats) -> Floats:
+        def margin(log_weight: Floats) -> Floats:
             rate, scale = parameters(log_weight)
             binomial = k * np.log(rate * n / k) + special.xlog1py(n - k, -rate)
             binomial -= special.xlog1py(n - k, -k / n)
@@ -116,37 +118,39 @@ class ParetoFit:
             return np.asarray(binomial + sizes + allowance)
 
         lightest = np.full_like(grid, -40.0)
-        rate, scale = parameters(_edge(fits, lightest, lightest + 60))
-        chances = np.log(rate) - stretched / scale
-        return np.asarray(np.where(fits(lightest) >= -1e-6, chances, -np.inf))
+        rate, scale = parameters(_edge(margin, lightest, lightest + 60))
+        chances = np.log(rate) - transformed / scale
+        return np.asarray(np.where(margin(lightest) >= -1e-6, chances, -np.inf))
 
     def _plausible(self, allowance: float) -> tuple[float, float]:
         """The lowest and highest θ whose best fit is within `allowance` of the best of all."""
 
-        def fits(place: Floats) -> Floats:
+        def margin(place: Floats) -> Floats:
             return self._profile(place) - self._best + allowance
 
         grid = np.linspace(*_WIDEST, 2 * _GRID)
-        inside = np.append(grid[fits(grid) >= 0], self._peak)
+        inside = np.append(grid[margin(grid) >= 0], self._peak)
         ends, step = np.array([inside.min(), inside.max()]), grid[1] - grid[0]
-        low, high = _edge(fits, ends, np.clip(ends + np.array([-step, step]), *_WIDEST))
+        low, high = _edge(margin, ends, np.clip(ends + np.array([-step, step]), *_WIDEST))
         return float(low), float(high)
 
     def _sums(self, places: Floats) -> tuple[Floats, Floats]:
         distinct, index = np.unique(places, return_inverse=True)
         thetas = np.expm1(distinct) / self._values[-1]
-        totals = np.array([(_stretch(t, self._values) * self._repeats).sum() for t in thetas])
+        totals = np.array(
+            [(_to_exponential(t, self._values) * self._weights).sum() for t in thetas]
+        )
         return thetas[index].reshape(places.shape), totals[index].reshape(places.shape)
 
     def _profile(self, places: Floats) -> Floats:
         theta, total = self._sums(places)
-        return self._log_likelihood(theta, total, _capped(total / self._count, theta))
+        return self._log_likelihood(theta, total, _feasible(total / self._count, theta))
 
     def _log_likelihood(self, theta: Floats, total: Floats, scale: Floats) -> Floats:
         return np.asarray(-self._count * np.log(scale) - total * (theta + 1 / scale))
 
 
-def _condensed(excesses: Floats) -> tuple[Floats, Floats]:
+def _binned(excesses: Floats) -> tuple[Floats, Floats]:
     """Values and their weights. Among very many, those within 0.5% stand in by their mean.
 
     That moves the fit by about a millionth. The largest values, which matter most, stay exact.
@@ -161,7 +165,7 @@ def _condensed(excesses: Floats) -> tuple[Floats, Floats]:
     return np.bincount(cell, values * repeats) / weights, weights
 
 
-def _capped(scale: Floats, theta: Floats) -> Floats:
+def _feasible(scale: Floats, theta: Floats) -> Floats:
     """The nearest scale at which the shape is −1 or more."""
     return np.asarray(scale / np.maximum(1, -theta * scale))
 

@@ -9,8 +9,8 @@ from scipy import special
 
 from .argument_checks import LARGEST_COUNT, check_confidence, check_counts, require
 from .bisection import smallest
-from .random_placement import SIGNIFICANCE
-from .upper_bound import MATRICES, upper_bound, upper_bounds
+from .bounds import MATRICES, upper_bound, upper_bounds
+from .permutation import SIGNIFICANCE
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Monitoring:
 
 
 @dataclass(frozen=True)
-class Curve:
+class BoundCurve:
     """The bound against the observed rate at one sample size; None is an infinite sample."""
 
     inspections: int | None
@@ -68,8 +68,8 @@ class Plan:
     sample_sizes: tuple[SampleSize, ...]
     monitoring: Monitoring | None
     # The paper's figure 5 (round sample sizes) and figure 7 (this study's, and three times it).
-    _general_curves: tuple[Curve, ...]
-    _own_curves: tuple[Curve, ...]
+    _general_curves: tuple[BoundCurve, ...]
+    _own_curves: tuple[BoundCurve, ...]
 
 
 @dataclass(frozen=True)
@@ -88,13 +88,12 @@ def checked_plan(x: int, n: int, rate: float | None, goals: Goals, confidence: f
     if x or n:
         check_counts(x, n)
     check_confidence(confidence)
-    fraction = "Give a fraction below 1, such as 0.001 for 0.1%."
-    require(rate is None or 0 <= rate < 1, "rate", rate, fraction)
-    require(goals.target is None or 0 < goals.target < 1, "target", goals.target, fraction)
-    require(0.5 <= goals.power < 1, "power", goals.power, "Give a fraction from 0.5 to below 1.")
-    require(1 < goals.rise < math.inf, "rise", goals.rise, "Give a factor above 1, such as 10.")
+    require(rate is None or 0 <= rate < 1, "arguments.rate", "rate", rate)
+    require(goals.target is None or 0 < goals.target < 1, "arguments.rate", "target", goals.target)
+    check_confidence(goals.power, "power")
+    require(1 < goals.rise < math.inf, "arguments.factor", "rise", goals.rise)
     for name, value in (("within-days", goals.within_days), ("per-day", goals.per_day)):
-        require(value is None or 0 < value < math.inf, name, value, "Give a number above 0.")
+        require(value is None or 0 < value < math.inf, "arguments.positive", name, value)
     return plan(x, n, rate, goals, confidence, MATRICES["crewed"])
 
 
@@ -126,13 +125,13 @@ def plan(
     )
 
 
-def _curves(sizes: list[int], widest: float, confidence: float) -> tuple[Curve, ...]:
+def _curves(sizes: list[int], widest: float, confidence: float) -> tuple[BoundCurve, ...]:
     rates = widest * np.linspace(0, 1, 25) ** 2
     finite = (
-        Curve(n, tuple(rates.tolist()), tuple(upper_bounds(rates * n, n, confidence).tolist()))
+        BoundCurve(n, tuple(rates.tolist()), tuple(upper_bounds(rates * n, n, confidence).tolist()))
         for n in sizes
     )
-    return (*finite, Curve(None, tuple(rates.tolist()), tuple(rates.tolist())))
+    return (*finite, BoundCurve(None, tuple(rates.tolist()), tuple(rates.tolist())))
 
 
 def sample_size(
@@ -169,11 +168,11 @@ def monitoring(rate: float, goals: Goals) -> Monitoring | None:
     def needed(alarm_at: int) -> int | None:
         return smallest(lambda count: chance(alarm_at, count, risen) >= power, alarm_at)
 
-    def is_quiet(alarm_at: int) -> bool:
+    def has_few_false_alarms(alarm_at: int) -> bool:
         count = needed(alarm_at)
         return count is None or chance(alarm_at, count, rate) <= SIGNIFICANCE
 
-    alarm_at = smallest(is_quiet, 1)
+    alarm_at = smallest(has_few_false_alarms, 1)
     inspections = needed(alarm_at) if alarm_at else None
     if alarm_at is None or inspections is None:
         return None

@@ -10,7 +10,7 @@ from scipy import special
 
 from .argument_checks import paired_counts
 from .arrays import Floats, Ints
-from .random_placement import SIGNIFICANCE, deal, seeded
+from .permutation import SIGNIFICANCE, seeded_rng, shuffle
 
 _MOST_ENUMERATED = 600_000
 _MOST_SHUFFLED_CELLS = 1_000_000
@@ -99,10 +99,10 @@ def _partial_tables(n: Ints, most: int) -> list[Floats]:
 
 def _sample(n: Ints, x: Ints) -> float:
     most = int(np.clip(_MOST_SHUFFLED_CELLS // len(n), 400, 100_000))
-    rng, batch = seeded(), int(np.clip(most // 20, 1, _MOST_SHUFFLED_CELLS // len(n) + 1))
+    rng, batch = seeded_rng(), int(np.clip(most // 20, 1, _MOST_SHUFFLED_CELLS // len(n) + 1))
     limit, extremes, done = _log_ways(n, x).sum() + _TIE, 0, 0
     while done < most and extremes < _ENOUGH_EXTREMES:
-        tables = deal(rng, n, int(x.sum()), batch)
+        tables = shuffle(rng, n, int(x.sum()), batch)
         rows, groups = np.nonzero(tables)
         ways = np.bincount(rows, _log_ways(n[groups], tables[rows, groups]), batch)
         extremes, done = extremes + int((ways <= limit).sum()), done + batch

@@ -1,6 +1,7 @@
 """The chance of a flaw above the critical size, from the sizes of the flaws that were found."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -8,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..schemas.wording import counted
+from ..schemas.findings import Finding, findings_field, with_findings
 from .argument_checks import LARGEST_COUNT, check_confidence, require
 from .arrays import Floats
+from .bounds import upper_bound
 from .pareto import ParetoFit, quantile, survival
-from .upper_bound import upper_bound
 
 FEWEST_EXCEEDANCES = 15
 _FEWEST_DISTINCT = 5
@@ -34,13 +35,32 @@ class TailPlots:
 
 @dataclass(frozen=True)
 class TailEstimate:
-    """The chance per inspection of a flaw above `critical`. With too few sizes there is none.
+    """The chance per inspection of a flaw above the critical size, from a fit to flaw sizes.
 
-    `probability` and `upper_bound` count each of the `unsized` finds as above the critical size.
-    `shape_interval` is two-sided. `nominal_bound` is the textbook profile likelihood bound, which
-    holds less often than its confidence says. In a study, `uncounted_critical` of the sizes above
-    the critical size are not crack-like rejections, and the largest is `largest_uncounted`.
-    `largest_uncounted_at` says where its record is.
+    Attributes
+    ----------
+    status : {"fitted", "too_few_sizes"}
+        With too few sizes, the fit's parameters and all the chances are None.
+    threshold, critical, confidence, inspections, unsized, unit
+        The arguments of `tail`.
+    sizes, exceedances, above_critical : int
+        How many sizes there are: in all, above `threshold`, and above `critical`.
+    largest : float or None
+        The largest size.
+    scale, shape : float or None
+        The generalized Pareto parameters. A negative shape gives a tail that ends.
+    shape_interval : tuple of float, or None
+        The two-sided profile likelihood interval of `shape`.
+    probability, upper_bound : float or None
+        The best estimate of the chance, and its one-sided bound. Both count the unsized finds.
+    warnings : tuple of str
+        Reasons to doubt the fit, or the reason why there is none.
+    nominal_bound : float or None
+        The textbook profile likelihood bound, which holds less often than its confidence says.
+    uncounted_critical : int
+        In a study, how many of the sizes above `critical` are not crack-like rejections.
+    largest_uncounted, largest_uncounted_at : float and str, or None
+        The largest of those, and where its record is.
     """
 
     status: Literal["fitted", "too_few_sizes"]
@@ -65,6 +85,7 @@ class TailEstimate:
     uncounted_critical: int = 0
     largest_uncounted: float | None = None
     largest_uncounted_at: str | None = None
+    findings: tuple[Finding, ...] = findings_field()
 
 
 def tail(
@@ -77,13 +98,65 @@ def tail(
     confidence: float = 0.95,
     unit: str | None = None,
 ) -> TailEstimate:
-    """Fit a generalized Pareto law, by maximum likelihood, to the sizes above `threshold`.
+    """Estimate the chance of a flaw above the critical size, from the sizes of those found.
 
-    P(size > critical) = exceedances / inspections × the law's survival (NASA/TM-20250004074,
-    section 7.1.2.2). The one-sided bound is by profile likelihood over the exceedance rate, the
-    scale and the shape, with z raised by 5/√k for k exceedances so that it keeps its confidence.
-    `unsized` finds add their own Clopper-Pearson bound to it. The default for `inspections` is
-    one for each find. `unit` only labels the sizes.
+    Parameters
+    ----------
+    sizes : array_like of float
+        The measured flaw sizes, in any order and in any one unit.
+    threshold : float
+        The fit uses the sizes strictly above this. Choose a size at which few flaws are missed.
+    critical : float
+        The critical flaw size. It must be above `threshold`.
+    inspections : int, optional
+        All the features inspected. The default is one for each find, sized or not.
+    unsized : int, default 0
+        The finds with no size. Each counts as above the critical size.
+    confidence : float, default 0.95
+        The one-sided confidence of the bound, from 0.5 to below 1.
+    unit : str, optional
+        A label for the sizes. Nothing is converted.
+
+    Returns
+    -------
+    TailEstimate
+        The fit, the chance and its bound. Read its `warnings`. A fit takes 15 sizes above the
+        threshold, with 5 different values. With fewer, `status` is "too_few_sizes".
+
+    Raises
+    ------
+    InputError
+        If a size is not finite, finds outnumber inspections, or an argument is out of its range.
+
+    Notes
+    -----
+    A generalized Pareto law [1]_ with scale σ and shape ξ ≥ −1 is fitted, by maximum likelihood, to
+    the k sizes above the threshold u. As in section 7.1.2.2 of NASA/TM-20250004074,
+
+        P(size > c) = (k / n) × (1 + ξ (c − u) / σ)^(−1/ξ)
+
+    The bound is the highest such chance among the exceedance rates, scales and shapes whose
+    deviance is at most z². Here z is the normal quantile plus 5/√k, a margin that simulation shows
+    to be needed. Unsized finds add their own Clopper-Pearson bound. The sizes are taken as exact,
+    and no fit allows for a rarer kind of flaw that is absent from them.
+
+    References
+    ----------
+    .. [1] Coles, "An Introduction to Statistical Modeling of Extreme Values", Springer, 2001.
+
+    Examples
+    --------
+    These 200 simulated sizes are the quantiles of an exponential law, whose shape is 0. In 10,000
+    inspections, the true chance of a size above 5 is 0.02 × exp(−5), or 0.00013.
+
+    >>> import numpy as np
+    >>> from ndescope.risk import tail
+    >>> sizes = -np.log((np.arange(200) + 0.5) / 200)
+    >>> fit = tail(sizes, threshold=0, critical=5, inspections=10_000)
+    >>> round(fit.scale, 1), abs(round(fit.shape, 1)), f"{fit.probability:.4f}"
+    (1.0, 0.0, '0.0001')
+    >>> fit.upper_bound > 0.00013
+    True
     """
     values = np.sort(np.asarray(sizes, dtype=float).ravel())
     n = len(values) + unsized if inspections is None else inspections
@@ -105,24 +178,24 @@ def tail(
     )
     if _can_fit(excesses):
         return _fitted(counts, excesses)
-    shortfall = (
-        f"Too few sizes are above the threshold of {threshold:g} to fit a tail. A fit takes "
-        f"{FEWEST_EXCEEDANCES} sizes with {_FEWEST_DISTINCT} different values, and the data give "
-        f"{len(excesses):,} with {len(np.unique(excesses))}. Use the bound from counts."
+    too_few = Finding.warning(
+        "tail.too_few_sizes",
+        threshold=float(threshold),
+        needed=(FEWEST_EXCEEDANCES, _FEWEST_DISTINCT),
+        found=(len(excesses), len(np.unique(excesses))),
     )
-    return replace(counts, warnings=(shortfall,))
+    return with_findings(counts, [too_few])
 
 
 def _check(values: Floats, threshold: float, critical: float, n: int, unsized: int) -> None:
-    for value in values[~np.isfinite(values)][:1]:
-        require(False, "a size", value, "Give finite sizes, and count the others as unsized.")
-    require(math.isfinite(threshold), "threshold", threshold, "Give a size.")
-    remedy = f"Give a size above the threshold of {threshold:g}: the fit says nothing below it."
-    require(threshold < critical < math.inf, "critical", critical, remedy)
-    require(unsized >= 0, "unsized", unsized, "Give a whole number, 0 or more.")
+    for value in values[~np.isfinite(values)]:
+        require(False, "arguments.size", "sizes", value)
+    require(math.isfinite(threshold), "arguments.threshold", "threshold", threshold)
+    in_order = threshold < critical < math.inf
+    require(in_order, "arguments.critical", "critical", critical, threshold=float(threshold))
+    require(unsized >= 0, "arguments.count", "unsized", unsized)
     finds = int((values > threshold).sum()) + unsized
-    remedy = f"Give all the features inspected: at least the {finds:,} with a find."
-    require(finds <= n <= LARGEST_COUNT, "inspections", n, remedy)
+    require(finds <= n <= LARGEST_COUNT, "arguments.below_finds", "inspections", n, finds=finds)
 
 
 def _can_fit(excesses: Floats) -> bool:
@@ -149,40 +222,30 @@ def _fitted(counts: TailEstimate, excesses: Floats) -> TailEstimate:
         nominal_bound=min(1.0, nominal + unsized_bound),
         _plots=_plots(counts, excesses, fit),
     )
-    return replace(estimate, warnings=_warnings(estimate, excesses, fit, upper))
+    return with_findings(estimate, _warnings(estimate, excesses, fit, upper))
 
 
 def _warnings(
     estimate: TailEstimate, excesses: Floats, fit: ParetoFit, sized_bound: float
-) -> tuple[str, ...]:
-    k, n = len(excesses), estimate.inspections
-    seen_at_least = 1 - upper_bound(n - estimate.above_critical, n, estimate.confidence)
-    checks = {
-        f"There is no size for {counted(estimate.unsized, 'find')}. Such a find is counted as "
-        "above the critical size.": estimate.unsized > 0,
-        f"Only {k} sizes are above the threshold. With fewer than {_COMFORTABLE_EXCEEDANCES}, a "
-        "rare second kind of larger flaw can easily go unseen, and the bound does not allow for "
-        "one.": k < _COMFORTABLE_EXCEEDANCES,
-        "The fitted tail ends below the critical size. A chance of zero is a property of the "
-        "fitted curve, and no proof that larger flaws cannot occur.": (
-            fit.scale + fit.shape * (estimate.critical - estimate.threshold) <= 0
-        ),
-        f"The shape is {fit.shape:.2f}. Below -0.5, likelihood bounds are unreliable. Check "
-        "whether the sizing saturates.": fit.shape < -0.5,
-        "The critical size is more than twice as far above the threshold as any size seen, so "
-        "the result rests on the form of the curve.": (
-            estimate.critical - estimate.threshold > 2 * excesses[-1]
-        ),
-        f"The data hold {counted(estimate.above_critical, 'size')} above the critical size, which "
-        "is more than the fit allows. Do not rely on the fit.": seen_at_least > sized_bound,
-        "The fitted curve departs from the sizes. They may be coarsely rounded or of mixed kinds, "
-        "or the threshold may be too low.": _misfit(excesses, fit) > 1.36 / math.sqrt(k),
-    }
-    return tuple(text for text, applies in checks.items() if applies)
+) -> Iterator[Finding]:
+    k, n, excess = len(excesses), estimate.inspections, estimate.critical - estimate.threshold
+    if estimate.unsized:
+        yield Finding.warning("tail.unsized", count=estimate.unsized)
+    if k < _COMFORTABLE_EXCEEDANCES:
+        yield Finding.warning("tail.few_sizes", count=k, enough=_COMFORTABLE_EXCEEDANCES)
+    if fit.scale + fit.shape * excess <= 0:
+        yield Finding.warning("tail.ends_below_critical")
+    if fit.shape < -0.5:
+        yield Finding.warning("tail.short", shape=fit.shape)
+    if excess > 2 * excesses[-1]:
+        yield Finding.warning("tail.extrapolated")
+    if 1 - upper_bound(n - estimate.above_critical, n, estimate.confidence) > sized_bound:
+        yield Finding.warning("tail.contradicted", count=estimate.above_critical)
+    if _kolmogorov_distance(excesses, fit) > 1.36 / math.sqrt(k):
+        yield Finding.warning("tail.poor_fit")
 
 
-def _misfit(excesses: Floats, fit: ParetoFit) -> float:
-    """Kolmogorov's distance."""
+def _kolmogorov_distance(excesses: Floats, fit: ParetoFit) -> float:
     fitted = 1 - survival(excesses, fit.scale, fit.shape)
     steps = np.arange(len(excesses) + 1) / len(excesses)
     return float(max((steps[1:] - fitted).max(), (fitted - steps[:-1]).max()))

@@ -36,13 +36,17 @@ MEANINGS = {
     "crack_growth": "crack growth gave no probability of failure, or it carries warnings",
     "open_items": "items of the applicability checklist are open",
 }
-FINDINGS: tuple[str, ...] = tuple(MEANINGS)
+CONCERN_CODES: tuple[str, ...] = tuple(MEANINGS)
 
 
-def chosen_findings(fail_on: str | Sequence[str]) -> list[str]:
+def chosen_concerns(fail_on: str | Sequence[str]) -> list[str]:
     """The codes in a list, or between commas. An unknown one is bad input."""
     written = fail_on if isinstance(fail_on, str) else ",".join(fail_on)
     chosen = {code.strip().replace("-", "_") for code in written.split(",")} - {""}
-    if unknown := sorted(chosen.difference(FINDINGS)):
-        raise InputError.of("general.unknown_concern", value=unknown[0], known=FINDINGS)
+    if unknown := sorted(chosen.difference(CONCERN_CODES)):
+        raise InputError.of("general.unknown_concern", value=unknown[0], known=CONCERN_CODES)
     return sorted(chosen)
+
+
+FINDINGS = CONCERN_CODES  # FORWARD
+chosen_findings = chosen_concerns  # FORWARD

@@ -1,6 +1,5 @@
 """From a file of flaw sizes to a tail estimate and its report."""
 
-import dataclasses
 from pathlib import Path
 
 from ...history.output_files import write_outputs
@@ -9,9 +8,8 @@ from ...ingest.store import file_digest
 from ...reports.result_json import result_json, to_plain
 from ...reports.tail_page import render_tail
 from ...risk import TailEstimate, tail
-from ...schemas import InputError, Problem
+from ...schemas.findings import Finding, InputError, Place, as_warning, with_findings
 from ...schemas.study.read_options import ReadOptions
-from ...schemas.wording import counted
 
 
 def run_tail(
@@ -31,15 +29,12 @@ def run_tail(
     table = read_small_table(file, options, required=[size])
     cells = _sizes(table, size)
     sizes = [cell for cell in cells if cell is not None]
-    blanks, notes = len(cells) - len(sizes), list(table.notes)
+    blanks, findings = len(cells) - len(sizes), list(map(as_warning, table.notes))  # FORWARD
     lists_only_finds = inspections is not None and inspections > len(cells)
     if unsized is None:
         unsized = blanks if lists_only_finds else 0
         if blanks and not lists_only_finds:
-            notes.append(
-                f"The size is blank in {counted(blanks, 'row')}, taken as no flaw found. If some "
-                "are finds with no size, the bound is too low: give their number with --unsized."
-            )
+            findings.append(Finding.warning("tail.blank_sizes", count=blanks))
     estimate = tail(
         sizes,
         threshold=threshold,
@@ -49,7 +44,7 @@ def run_tail(
         confidence=confidence,
         unit=unit,
     )
-    estimate = dataclasses.replace(estimate, warnings=(*estimate.warnings, *notes))
+    estimate = with_findings(estimate, [*estimate.findings, *findings])
     source = {"file": file.name, "column": size, "sha256": file_digest(file)}
     result = result_json({**to_plain(estimate), "source": source})
     write_outputs(out, {"report.html": render_tail(estimate, source), "result.json": result})
@@ -59,11 +54,9 @@ def run_tail(
 def _sizes(table: SmallTable, column: str) -> list[float | None]:
     cells = table.numbers(column)
     if not cells:
-        raise InputError(Problem("has no rows.", "Give one row for each flaw.", table.name))
+        raise InputError.of("tail.no_rows", Place.in_table(table.name))
     for line, cell in zip(table.lines, cells, strict=True):
         if cell is not None and cell < 0:
-            remedy = "Correct it, or leave it blank if the flaw was not sized."
-            raise InputError(
-                Problem(f"the size {cell:g} is negative.", remedy, table.name, line, column)
-            )
+            place = Place.in_table(table.name, line, column)
+            raise InputError.of("tail.negative_size", place, value=cell)
     return cells

@@ -9,16 +9,14 @@ from altair.utils.schemapi import debug_mode
 from markupsafe import Markup
 
 from ...risk.assessment.result import DescopeResult
-from ...risk.upper_bound import LIKELIHOOD_NAMES
+from ...risk.bounds import LIKELIHOOD_NAMES
 from ...schemas.tally import FieldName
 from ..page import compile_templates, render_page
 from ..plan_page import plan_figures
-from ..plan_text import plan_sentences
+from ..summaries import plan_sentences
 from ..svg_charts import to_svg
 from ..tail_page import tail_figures
-from .exceedance_chart import exceedance_chart
-from .group_charts import group_chart
-from .time_charts import control_charts, history_chart, linked_to_records
+from .charts import control_charts, exceedance_chart, group_chart, history_chart, linked_to_records
 
 _MOST_VERSIONS, _MOST_NAMES = 16, 120
 
@@ -33,7 +31,7 @@ class _NameGrid:
 
 
 def render_report(result: DescopeResult) -> str:
-    """One HTML page that needs no network. `record_sections` then fills in its run and records."""
+    """One HTML page that needs no network. `record_search` then fills in its run and records."""
     # Altair would check each object against its schema as it is made, which doubles its time.
     with debug_mode(False):
         figures = _figures(result)

@@ -1,4 +1,4 @@
-// Unpacks and searches the tables that reports/descope/record_index.py packs. It knows no page.
+// Unpacks and searches the tables that reports/descope/record_search.py packs. It knows no page.
 const SEARCHED = [
   "form_id", "serial_number", "part_number", "feature_group",
   "feature_ids", "rejected_ids", "reported_ids",

@@ -1,23 +1,23 @@
-"""Puts the parts of the assessment together."""
+"""Works out a study's result, one key of result.json after another."""
 
-import dataclasses
+from dataclasses import replace
 from typing import Literal
 
+from ...schemas.findings import with_findings
 from ...schemas.study.study_file import Study, StudyFile
 from ...schemas.tally import Tally
+from ..bounds import QUALIFYING_POD, RiskScale, limits_of
 from ..planning import Goals, plan
-from ..upper_bound import limits_of
 from .audit_trail import audit_trail
-from .charted_history import history
 from .checklist import checklist
-from .concerns import concerns
+from .concerns import as_concern, find_concerns
+from .context import context
 from .crack_growth_result import CrackGrowth
 from .flaw_sizes import tail_estimate
-from .groups import parts, similitude
-from .other_assumptions import context, quantity_warnings
+from .groups import hardware_warnings, part_bounds, similitude
 from .result import Change, DescopeResult, Scope
-from .scale import Scale
-from .stability import process_control
+from .stability import baseline_warnings, process_control
+from .time_history import time_history
 from .timeline import Timeline
 
 
@@ -25,31 +25,35 @@ def assess_risk(
     tally: Tally, study_file: StudyFile, growth: CrackGrowth | None = None
 ) -> DescopeResult:
     """Work out the bound and its evidence. The same tally always gives the same result."""
-    study = study_file.study
-    scale, timeline = Scale(study), Timeline(tally, study.process_control.bin_days)
-    risk = scale.bound(tally.counts.crack_like, tally.counts.inspections)
-    each_part, compared = parts(tally, study, scale), similitude(tally, study, scale)
-    control, baseline_warnings = process_control(tally, timeline, study)
+    study, x, n = study_file.study, tally.counts.crack_like, tally.counts.inspections
+    pod = study.inspection.pod or QUALIFYING_POD
+    scale = RiskScale(study.settings.confidence, limits_of(study.settings.matrix), pod)
+    timeline = Timeline(tally, study.process_control.bin_days)
+    parts, compared = part_bounds(tally, study, scale), similitude(tally, study, scale)
+    control = process_control(tally, timeline, study)
     goals = Goals(**study.planning.model_dump(), per_day=timeline.features_per_day)
     result = DescopeResult(
         study=_scope(study, timeline),
         counts=tally.counts,
-        risk=risk,
+        risk=scale.bound(x, n),
         concerns=(),
-        warnings=(*tally.warnings, *quantity_warnings(study, each_part), *baseline_warnings),
-        parts=each_part,
+        warnings=(),
+        parts=parts,
         process_control=control,
         similitude=compared,
-        context=context(tally, study, scale, each_part, compared, growth),
+        context=context(tally, study, scale, parts, compared, growth),
         tail=tail_estimate(tally, study, growth),
         fracture=growth,
-        plan=plan(risk.crack_like, risk.inspections, None, goals, scale.confidence, scale.limits),
+        plan=plan(x, n, None, goals, scale.confidence, scale.limits),
         checklist=(),
-        history=history(timeline, study, control.baseline),
+        history=time_history(timeline, study, control.baseline),
         audit=audit_trail(tally, study),
     )
-    result = dataclasses.replace(result, checklist=checklist(result, study))
-    return dataclasses.replace(result, concerns=concerns(result, study))
+    result = replace(result, checklist=checklist(result, study_file))
+    concerns = find_concerns(result, study_file)
+    result = replace(result, concerns=tuple(map(as_concern, concerns)))
+    warnings = (*hardware_warnings(study, parts), *baseline_warnings(timeline, study))
+    return with_findings(result, (*tally.warnings, *warnings, *concerns))  # FORWARD
 
 
 def _scope(study: Study, timeline: Timeline) -> Scope:

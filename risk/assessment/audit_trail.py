@@ -13,8 +13,8 @@ from ...schemas.fields import REJECTION_FIELDS
 from ...schemas.study.shaping_words import ShapingStep, shaping_steps
 from ...schemas.study.study_file import Study
 from ...schemas.tally import Door, Doubts, FateTotal, FieldName, Input, ReviewItem, Rule, Tally
-from ..random_placement import SIGNIFICANCE
-from ..upper_bound import upper_bound
+from ..bounds import upper_bound
+from ..permutation import SIGNIFICANCE
 
 _MOST_STORIES = 200
 _LIBRARIES = ("ndescope", "duckdb", "polars", "pandera", "sqlglot", "numpy", "scipy", "altair")
@@ -77,20 +77,16 @@ class Audit:
 def audit_trail(tally: Tally, study: Study) -> Audit:
     """The part of the result that an auditor follows."""
     confidence = study.settings.confidence
-    rules = tuple(
-        RuleEffect(
-            **vars(rule),
-            upper_bound_without=upper_bound(
-                rule.crack_like_without, rule.inspections_without, confidence
-            ),
-        )
-        for rule in tally.rules
-    )
+
+    def effect(rule: Rule) -> RuleEffect:
+        bound = upper_bound(rule.crack_like_without, rule.inspections_without, confidence)
+        return RuleEffect(**vars(rule), upper_bound_without=bound)
+
     return Audit(
         records_read=tally.records_read,
         newest_record=tally.newest_record,
         fates=tally.fates,
-        rules=rules,
+        rules=tuple(map(effect, tally.rules)),
         stories=_stories(tally.rejections),
         review=tally.review,
         review_totals=dict(sorted(tally.review_totals.items())),
@@ -109,15 +105,11 @@ def _silent_versions(tally: Tally, confidence: float) -> Iterator[SilentVersion]
     versions = tally.groups.get("form_version")
     if versions is None:
         return
-    speaking = [each.version for each in tally.field_names if each.field in REJECTION_FIELDS]
-    is_silent = (~pl.col("value").is_in(speaking) & (pl.col("initial_rejections") == 0)).fill_null(
-        False
-    )
-    inspected, rejected = (
-        versions.filter(~is_silent)["inspections", "initial_rejections"].sum().row(0)
-    )
-    rate = min(rejected / inspected, 1) if inspected else 0
-    for name, inspections in versions.filter(is_silent)["value", "inspections"].iter_rows():
+    with_values = [each.version for each in tally.field_names if each.field in REJECTION_FIELDS]
+    silent = versions.filter(~pl.col("value").is_in(with_values), initial_rejections=0)
+    inspected = int(versions["inspections"].sum()) - int(silent["inspections"].sum())
+    rate = min(int(versions["initial_rejections"].sum()) / inspected, 1) if inspected else 0
+    for name, inspections in silent["value", "inspections"].iter_rows():
         if (1 - rate) ** inspections < SIGNIFICANCE:
             rest = tally.counts.inspections - inspections
             bound = upper_bound(tally.counts.crack_like, rest, confidence)

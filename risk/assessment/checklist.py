@@ -3,9 +3,10 @@
 import re
 from typing import Literal, NamedTuple
 
-from ...schemas.study.study_file import Study
-from ...schemas.wording import counted, quote
-from ..upper_bound import MINIMUM_INSPECTIONS
+from ...schemas.findings import Finding
+from ...schemas.study.study_file import Study, StudyFile
+from ...schemas.wording import counted
+from ..bounds import MINIMUM_INSPECTIONS
 from .result import Attestation, ChecklistItem, DescopeResult
 
 # Key, place in NASA/TM-20250004074, and the condition.
@@ -52,112 +53,114 @@ _NOT_WROUGHT = re.compile(
 )
 
 
-class _Data(NamedTuple):
-    """What the data say: they show the item, go against it, or leave it to a person."""
+class _Evidence(NamedTuple):
+    """What the data say of a condition: they show it, go against it, or leave it to a person."""
 
-    finding: str
-    says: Literal["shown", "against", "unsettled"] = "unsettled"
+    text: str = ""
+    verdict: Literal["shown", "against", "unsettled"] = "unsettled"
 
 
-def checklist(result: DescopeResult, study: Study) -> tuple[ChecklistItem, ...]:
+_PROCESS_CONTROL = {
+    "unstable": _Evidence("The rate changed over time.", "against"),
+    "stable": _Evidence("No change in rate was found, but that alone does not show control."),
+    "insufficient_data": _Evidence("The records are too few to test."),
+}
+
+
+def checklist(result: DescopeResult, study_file: StudyFile) -> tuple[ChecklistItem, ...]:
     """An attestation settles what data cannot, but never overrules them."""
-    data = {
-        "inspection_data": _Data(
-            f"The study counts {counted(result.risk.inspections, 'result')}.", "shown"
-        ),
-        "process_control": _process_control(result),
+    study, n = study_file.study, result.risk.inspections
+    size = f"The study counts {counted(n, 'inspection')}."
+    evidence = {
+        "inspection_data": _Evidence(f"The study counts {counted(n, 'result')}.", "shown"),
+        "process_control": _PROCESS_CONTROL[result.process_control.status],
         "predictive": _predictive(result),
         "process_escapes": _escapes(result),
         "hone_limits": _hone_limits(result, study),
-        "sample_size": _sample_size(result),
-        "wrought": _wrought(result, study),
+        "sample_size": _Evidence(size, "shown" if n >= MINIMUM_INSPECTIONS else "against"),
+        "wrought": _wrought(result, study_file),
         "sizing_calibration": _sizing(result),
         "aggregation": _aggregation(result),
     }
     items = []
     for key, source, requirement in _ITEMS:
-        finding, says = data.get(key) or _Data("")
-        words = [Attestation(a.by, a.date, a.evidence) for a in study.attestations if a.item == key]
-        status: Literal["shown", "attested", "open"] = "shown" if says == "shown" else "open"
-        if words and says == "unsettled":
+        text, verdict = evidence.get(key) or _Evidence()
+        given = [Attestation(a.by, a.date, a.evidence) for a in study.attestations if a.item == key]
+        status: Literal["shown", "attested", "open"] = "shown" if verdict == "shown" else "open"
+        if given and verdict == "unsettled":
             status = "attested"
-        items.append(ChecklistItem(key, source, requirement, status, finding, tuple(words)))
+        items.append(ChecklistItem(key, source, requirement, status, text, tuple(given)))
     return tuple(items)
 
 
-def outside_method(result: DescopeResult, study: Study) -> str | None:
-    """Why the parts seem not to be wrought. A material's name counts until they are attested."""
-    form = study.hardware.product_form
+def outside_method(result: DescopeResult, study_file: StudyFile) -> Finding | None:
+    """A concern if the parts seem not to be wrought. A material's name counts until attested."""
+    form, attestations = study_file.study.hardware.product_form, study_file.study.attestations
     if form not in (None, "wrought"):
-        return f"The product form is {form}."
-    attested = form == "wrought" and any(each.item == "wrought" for each in study.attestations)
+        place = study_file.place("hardware", "product_form")
+        return Finding.concern("concerns.outside_method", place, value=form, is_form=True)
+    attested = form == "wrought" and any(each.item == "wrought" for each in attestations)
     named = [material for material in result.similitude.materials if _NOT_WROUGHT.search(material)]
-    return f"The records name the material {quote(named[0])}." if named and not attested else None
-
-
-def _wrought(result: DescopeResult, study: Study) -> _Data | None:
-    if reason := outside_method(result, study):
-        return _Data(reason, "against")
-    return _Data("The study file names a wrought form.") if study.hardware.product_form else None
-
-
-def _process_control(result: DescopeResult) -> _Data:
-    status = result.process_control.status
-    if status == "unstable":
-        return _Data("The rate changed over time.", "against")
-    if status == "stable":
-        return _Data("No change in rate was found, but that alone does not show control.")
-    return _Data("The records are too few to test.")
-
-
-def _predictive(result: DescopeResult) -> _Data | None:
-    baseline = result.process_control.baseline
-    for change in result.study.process_changes:
-        if change.effect == "after_window":
-            return _Data(f"The process changed on {change.date}, after this history.", "against")
-    if baseline and baseline.status == "above_baseline":
-        return _Data(f"The rate has risen since the baseline of {baseline.end}.", "against")
+    if named and not attested:
+        return Finding.concern("concerns.outside_method", value=named[0], is_form=False)
     return None
 
 
-def _escapes(result: DescopeResult) -> _Data | None:
+def _wrought(result: DescopeResult, study_file: StudyFile) -> _Evidence | None:
+    if concern := outside_method(result, study_file):
+        return _Evidence(concern.message, "against")
+    is_named = study_file.study.hardware.product_form
+    return _Evidence("The study file names a wrought form.") if is_named else None
+
+
+def _predictive(result: DescopeResult) -> _Evidence | None:
+    baseline = result.process_control.baseline
+    for change in result.study.process_changes:
+        if change.effect == "after_window":
+            return _Evidence(
+                f"The process changed on {change.date}, after this history.", "against"
+            )
+    if baseline and baseline.status == "above_baseline":
+        return _Evidence(f"The rate has risen since the baseline of {baseline.end}.", "against")
+    return None
+
+
+def _escapes(result: DescopeResult) -> _Evidence | None:
     lost = sum(result.audit.review_totals.get(kind, 0) for kind in ("erased", "vanished"))
     if not lost:
         return None
-    return _Data(f"No ruling yet explains {counted(lost, 'rejection')} erased from the records.")
+    return _Evidence(
+        f"No ruling yet explains {counted(lost, 'rejection')} erased from the records."
+    )
 
 
-def _hone_limits(result: DescopeResult, study: Study) -> _Data:
+def _hone_limits(result: DescopeResult, study: Study) -> _Evidence:
     if study.hone.invalid:
-        return _Data("The study file's [hone] rule checks each reinspection.", "shown")
+        return _Evidence("The study file's [hone] rule checks each reinspection.", "shown")
     if not result.counts.cleared:
-        return _Data("No rejection was cleared by a hone.", "shown")
+        return _Evidence("No rejection was cleared by a hone.", "shown")
     cleared = counted(result.counts.cleared, "rejection")
-    return _Data(f"Honing cleared {cleared}, and no rule checks the size of the honed features.")
+    return _Evidence(
+        f"Honing cleared {cleared}, and no rule checks the size of the honed features."
+    )
 
 
-def _sample_size(result: DescopeResult) -> _Data:
-    n = result.risk.inspections
-    enough = n >= MINIMUM_INSPECTIONS
-    return _Data(f"The study counts {counted(n, 'inspection')}.", "shown" if enough else "against")
-
-
-def _sizing(result: DescopeResult) -> _Data:
+def _sizing(result: DescopeResult) -> _Evidence:
     if result.tail is None and result.fracture is None:
-        return _Data("No estimate in this study uses flaw sizes.", "shown")
-    return _Data("The estimates from flaw sizes take each recorded size as exact.")
+        return _Evidence("No estimate in this study uses flaw sizes.", "shown")
+    return _Evidence("The estimates from flaw sizes take each recorded size as exact.")
 
 
-def _aggregation(result: DescopeResult) -> _Data:
+def _aggregation(result: DescopeResult) -> _Evidence:
     similitude = result.similitude
     if any(each.status == "dissimilar" for each in (similitude, *similitude.by)):
-        return _Data("The pooled groups differ in rate.", "against")
+        return _Evidence("The pooled groups differ in rate.", "against")
     if len(similitude.methods) > 1 or len(similitude.materials) > 1:
-        return _Data("The records mix NDE methods or materials.", "against")
+        return _Evidence("The records mix NDE methods or materials.", "against")
     if len(result.parts) == 1:
         if result.parts[0].part_number is None:
-            return _Data("The records name no part numbers.")
-        return _Data("There is one part number, so nothing is pooled.", "shown")
+            return _Evidence("The records name no part numbers.")
+        return _Evidence("There is one part number, so nothing is pooled.", "shown")
     if similitude.status == "insufficient_data":
-        return _Data("The records are too few to compare the parts.")
-    return _Data("No difference in rate was found, which does not prove that there is none.")
+        return _Evidence("The records are too few to compare the parts.")
+    return _Evidence("No difference in rate was found, which does not prove that there is none.")

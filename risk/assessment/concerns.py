@@ -1,220 +1,208 @@
-"""What weakens a result, in plain words."""
+"""The reasons not to take a result at face value. `schemas/messages/concerns.toml` words them."""
 
 from collections.abc import Iterator
+from dataclasses import asdict
 
-from ...schemas.concern_codes import FINDINGS
-from ...schemas.study.study_file import Study
-from ...schemas.wording import (
-    counted,
-    group_name,
-    p_value,
-    percent,
-    quote,
-    shortened,
-    significant,
-    whole,
-)
-from ..upper_bound import MINIMUM_INSPECTIONS, likelihood
+from scipy.special import betainc
+
+from ...schemas.concern_codes import CONCERN_CODES
+from ...schemas.findings import Edit, Finding, Place
+from ...schemas.study.study_file import StudyFile
+from ...schemas.tally import LATE_PASS_DAYS
+from ..bounds import MINIMUM_INSPECTIONS, likelihood, upper_bound
+from ..permutation import SIGNIFICANCE
 from .checklist import outside_method
-from .clusters import PHYSICAL_PART
-from .record_concerns import record_concerns
-from .result import Comparison, Concern, DescopeResult, Level, Verdict
+from .result import Concern, DescopeResult, Verdict
 
-_Found = Iterator[tuple[str, str]]
+# The kinds of item on the review list that are concerns.
+_TO_REVIEW = {
+    "quarantined": "concerns.quarantined",
+    "vanished": "concerns.vanished",
+    "erased": "concerns.erased",
+    "unresolved": "concerns.unresolved",
+}
 
-_NUMBER_WORDS = ("two", "three", "four", "five", "six", "seven", "eight", "nine")
 
-
-def concerns(result: DescopeResult, study: Study) -> tuple[Concern, ...]:
+def find_concerns(result: DescopeResult, study_file: StudyFile) -> list[Finding]:
     """Gravest first. A code can come more than once, as when two fields are dissimilar."""
     found = [
-        *record_concerns(result, study),
-        *_time(result),
-        *_clustering(result),
-        *_pooling(result),
-        *_size(result, study),
-        *_method(result, study),
-        *_flaw_sizes(result),
-        *_flight_risk(result),
+        *_about_rejections(result, study_file),
+        *_about_records(result),
+        *_about_the_window(result, study_file),
+        *_about_stability(result, study_file),
+        *_about_pooling(result),
+        *_about_the_bound(result, study_file),
+        *_about_flaw_sizes(result),
+        *_about_crack_growth(result),
     ]
-    return tuple(Concern(*each) for each in sorted(found, key=lambda each: FINDINGS.index(each[0])))
+    return sorted(found, key=lambda finding: CONCERN_CODES.index(_public_code(finding)))
 
 
-def _time(result: DescopeResult) -> _Found:
-    control = result.process_control
-    future = "The history may not predict future parts."
-    if control.pooled_status == "unstable":
-        merged = control.status_counted_singly is not None
-        yield "unstable", f"{_shift('crack-like rejections', control, merged)} {future}"
-    elif control.status == "unstable":
-        part = min(control.by_part, key=lambda each: each.p_value)
-        kind = f"crack-like rejections on {group_name('part_number', part.part_number)}"
-        text = _shift(kind, control, control.status_counted_singly is not None)
-        yield "unstable", f"{text} Pooling the parts hides the change. {future}"
-    elif control.initial.status == "unstable":
-        merged = result.context.clustered is not None
-        yield "initial_unstable", _shift("initial rejections", control.initial, merged)
-    if (check := control.baseline) and check.status == "above_baseline":
-        later = f"{whole(check.later_crack_like)} in {whole(check.later_inspections)}"
-        before = f"{whole(check.crack_like)} in {whole(check.inspections)}"
-        text = f"It is {later}, against {before} in the baseline ({p_value(check.p_value)})."
-        yield "above_baseline", f"The rate has risen since the baseline of {check.end}. {text}"
-    for change in result.study.process_changes:
-        if change.effect == "after_window":
-            text = "This history does not speak for parts made since."
-            changed = f"The process changed on {change.date}: {quote(change.description)}."
-            yield "process_change", f"{changed} {text}"
+def as_concern(finding: Finding) -> Concern:
+    """The public view. It leaves out the place, as result.json names no folder."""
+    return Concern(_public_code(finding), f"{finding.message} {finding.remedy}".rstrip())
+
+
+def _public_code(finding: Finding) -> str:
+    """The second word: `concerns.unstable` and `concerns.unstable.one_part` are both `unstable`."""
+    return finding.code.split(".")[1]
+
+
+def _about_rejections(result: DescopeResult, study_file: StudyFile) -> Iterator[Finding]:
+    audit, totals = result.audit, dict(result.audit.review_totals)
+    if set_aside := sum(fate.records for fate in audit.fates if fate.fate == "quarantined"):
+        totals["quarantined"] = set_aside
+    for kind, code in _TO_REVIEW.items():
+        if count := totals.get(kind):
+            first = next((item for item in audit.review if item.kind == kind and item.source), None)
+            place = Place.in_table(first.source, first.line) if first else Place()
+            yield Finding.concern(code, place, count=count)
+    if count := audit.doubts.late_passes:
+        place = study_file.place("hone", "within_days")
+        late = Finding.concern("concerns.late_pass", place, count=count, days=LATE_PASS_DAYS)
+        yield late.fixed_by(Edit("set", place.key, LATE_PASS_DAYS))
+    if count := audit.doubts.unsigned_rulings:
+        yield Finding.concern("concerns.unsigned_ruling", count=count)
+    if count := result.process_control.undated:
+        yield Finding.concern("concerns.unmatched_rejections.no_date", count=count)
+    if parts := [p.part_number for p in result.parts if p.crack_like and not p.inspections]:
+        yield Finding.concern("concerns.unmatched_rejections.no_inspections", parts=parts)
+
+
+def _about_records(result: DescopeResult) -> Iterator[Finding]:
+    risk = result.risk
+    for silent in result.audit.silent_versions:
+        yield Finding.concern("concerns.silent_version", silent=asdict(silent))
+    if alike := result.audit.doubts.look_alikes:
+        bound = upper_bound(risk.crack_like, risk.inspections - alike.inspections, risk.confidence)
+        yield Finding.concern("concerns.look_alike", alike=asdict(alike), bound=bound)
     if stray := [each for each in result.history.bins if each.stray]:
         count = sum(each.inspections for each in stray)
-        text = f"Some are dated from {stray[0].first_day} to {stray[0].last_day}. Check the dates."
-        dated = f"The records date {counted(count, 'inspection')} years away from the rest."
-        yield "stray_dates", f"{dated} {text}"
+        first, last = stray[0].first_day, stray[0].last_day
+        yield Finding.concern("concerns.stray_dates", count=count, first=first, last=last)
 
 
-def _shift(kind: str, verdict: Verdict, merged: bool) -> str:
+def _about_the_window(result: DescopeResult, study_file: StudyFile) -> Iterator[Finding]:
+    doubts, settings = result.audit.doubts, study_file.study.settings
+    if doubts.outside_window and not settings.window_reason:
+        place = study_file.place("study", "window_reason")
+        found = Finding.concern("concerns.unexplained_window", place, count=doubts.outside_window)
+        yield found.fixed_by(Edit("set", place.key))
+    end, place = settings.end, study_file.place("study", "end")
+    x, n = doubts.crack_like_after_window, doubts.inspections_after_window
+    # A dropped form keeps its rejections and adds no inspections, so x can exceed n.
+    if x > 0 and (p := betainc(x, max(n - x, 0) + 1, result.risk.upper_bound)) < SIGNIFICANCE:
+        yield Finding.concern("concerns.after_window", place, end=end, x=x, n=n, p=p)
+    for change in result.study.process_changes:
+        if change.effect == "after_window":
+            yield Finding.concern("concerns.process_change", place, change=asdict(change))
+
+
+def _about_stability(result: DescopeResult, study_file: StudyFile) -> Iterator[Finding]:
+    control = result.process_control
+    merged = control.status_counted_singly is not None
+    if control.pooled_status == "unstable":
+        yield Finding.concern("concerns.unstable", change=_rate_change(control, merged))
+    elif control.status == "unstable":
+        part = min(control.by_part, key=lambda each: each.p_value).part_number
+        change = _rate_change(control, merged)
+        yield Finding.concern("concerns.unstable.one_part", part=part, change=change)
+    elif control.initial.status == "unstable":
+        change = _rate_change(control.initial, result.context.clustered is not None)
+        yield Finding.concern("concerns.initial_unstable", change=change)
+    if (check := control.baseline) and check.status == "above_baseline":
+        place = study_file.place("baseline")
+        yield Finding.concern("concerns.above_baseline", place, check=asdict(check))
+
+
+def _rate_change(verdict: Verdict, merged: bool) -> Finding:
+    """`merged` says that the test counted the cracks of a cluster as one event."""
     assert verdict.window is not None
-    window, noun = verdict.window, "separate event" if merged else "rejection"
-    rest = "higher" if window.rejections < window.expected else "lower"
-    return (
-        f"The rate of {kind} changed. From {window.first_day} to {window.last_day} the test "
-        f"counted {counted(window.rejections, noun)}, where a steady process would give about "
-        f"{significant(window.expected, 2)} ({p_value(verdict.p_value)}). The rate was {rest} in "
-        "the rest of the history."
-    )
+    window, p = asdict(verdict.window), verdict.p_value
+    return Finding.concern("assessment.rate_change", window=window, p=p, merged=merged)
 
 
-def _clustering(result: DescopeResult) -> _Found:
-    clusters = result.context.clustered
-    if not clusters or not clusters.found:
-        return
-    groups = f"on only {counted(clusters.cracked_groups, 'physical part')}"
-    if clusters.by != PHYSICAL_PART:
-        field = shortened(clusters.by.replace("_", " "), 60)
-        groups = f"in only {counted(clusters.cracked_groups, 'group')} by {field}"
-    text = (
-        f"The {whole(result.risk.crack_like)} crack-like rejections are {groups}, which is "
-        f"unlikely to be chance ({p_value(clusters.p_value)}). The method takes each "
-        f"{shortened(result.study.feature, 40)} as independent, so its bound may be too low. "
-        f"Allowing for clusters, the {'pooled ' * bool(clusters.worst_part)}bound is "
-        f"{_level(clusters)}, or {_level(clusters.any_size)} if they can be of any size."
-    )
-    if own := clusters.worst_part:
-        text += f" The first of these, for the worst part alone, is {_level(own)}."
-    yield "clustered", text
+def _about_pooling(result: DescopeResult) -> Iterator[Finding]:
+    x, n, similitude = result.risk.crack_like, result.risk.inspections, result.similitude
+    if (clusters := result.context.clustered) and clusters.found:
+        feature = result.study.feature
+        yield Finding.concern("concerns.clustered", clusters=asdict(clusters), x=x, feature=feature)
+    for each in (similitude, *similitude.by):
+        if each.status == "dissimilar":
+            group, p = asdict(each.suspect or each.worst), each.p_value
+            yield Finding.concern(
+                "concerns.dissimilar", field=each.field, group=group, x=x, n=n, p=p
+            )
+    if len(similitude.methods) > 1:
+        yield Finding.concern("concerns.mixed_methods", names=similitude.methods)
+    if len(similitude.materials) > 1:
+        yield Finding.concern("concerns.mixed_materials", names=similitude.materials)
 
 
-def _pooling(result: DescopeResult) -> _Found:
-    similitude = result.similitude
-    for comparison in (similitude, *similitude.by):
-        if comparison.status == "dissimilar":
-            yield "dissimilar", _difference(comparison, result)
-    for code, kind, names in (
-        ("mixed_methods", "NDE method", similitude.methods),
-        ("mixed_materials", "material", similitude.materials),
-    ):
-        if len(names) > 1:
-            some = ", ".join(map(quote, names[:4])) + (", ..." if len(names) > 4 else "")
-            text = f"The method holds for one {kind} at a time."
-            yield code, f"The counted records mix {counted(len(names), kind)} ({some}). {text}"
-
-
-def _difference(comparison: Comparison, result: DescopeResult) -> str:
-    suspect, x = comparison.suspect or comparison.worst, result.risk.crack_like
-    share = f"{whole(suspect.crack_like)} of the {whole(x)}"
-    if suspect.crack_like == x:
-        share = f"All {_NUMBER_WORDS[x - 2] if x < 10 else whole(x)}"
-    return (
-        f"{share} crack-like rejections are on {group_name(comparison.field, suspect.value)}, "
-        f"which has {percent(suspect.inspections / result.risk.inspections, 2)} of the "
-        f"inspections. That is unlikely to be chance ({p_value(comparison.p_value)}), and pooling "
-        f"hides its own bound of {percent(suspect.upper_bound)}."
-    )
-
-
-def _size(result: DescopeResult, study: Study) -> _Found:
-    risk, context, feature = result.risk, result.context, shortened(result.study.feature, 40)
-    if risk.inspections < MINIMUM_INSPECTIONS:
-        text = f"The method asks for at least {whole(MINIMUM_INSPECTIONS)} inspections"
-        yield "too_few_inspections", f"{text}, and this study has {whole(risk.inspections)}."
-    if (target := study.planning.target) and risk.upper_bound >= target:
-        text = f"is not below the study's target of {percent(target)}."
-        yield "above_target", f"The bound of {percent(risk.upper_bound)} {text}"
-    for name, pooled, unpooled in (
-        ("part", context.per_part, context.per_part_unpooled),
-        ("vehicle", context.per_vehicle, context.per_vehicle_unpooled),
+def _about_the_bound(result: DescopeResult, study_file: StudyFile) -> Iterator[Finding]:
+    risk, context, bound = result.risk, result.context, result.risk.upper_bound
+    if (n := risk.inspections) < MINIMUM_INSPECTIONS:
+        yield Finding.concern("concerns.too_few_inspections", n=n, least=MINIMUM_INSPECTIONS)
+    if (target := study_file.study.planning.target) and bound >= target:
+        place = study_file.place("planning", "target")
+        yield Finding.concern("concerns.above_target", place, bound=bound, target=target)
+    for key, pooled, unpooled in (
+        ("features_per_part", context.per_part, context.per_part_unpooled),
+        ("parts_per_vehicle", context.per_vehicle, context.per_vehicle_unpooled),
     ):
         own = unpooled if result.similitude.status == "dissimilar" else None
-        if not pooled or max(pooled.likelihood, (own or pooled).likelihood) <= risk.likelihood:
-            continue
-        above = "far above" if pooled.upper_bound >= 10 * risk.upper_bound else "above"
-        text = f"It is up to {_level(pooled)} over {counted(pooled.features, feature)}"
-        if own and own.upper_bound > pooled.upper_bound:
-            text += f", or {_level(own)} with the parts not pooled"
-        yield "rollup", f"The risk per {name} is {above} the risk per {feature}. {text}."
-
-
-def _level(level: Level) -> str:
-    return f"{percent(level.upper_bound)} (likelihood {level.likelihood})"
-
-
-def _method(result: DescopeResult, study: Study) -> _Found:
-    if reason := outside_method(result, study):
-        text = "Castings, forgings, welds and additive parts are outside the method."
-        yield "outside_method", f"{reason} {text}"
-    if result.tail and result.tail.warnings:
-        care = "The estimate from flaw sizes needs care. " * (result.tail.status == "fitted")
-        yield "tail", care + " ".join(result.tail.warnings)
+        if pooled and max(pooled.likelihood, (own or pooled).likelihood) > risk.likelihood:
+            yield Finding.concern(
+                "concerns.rollup",
+                study_file.place("hardware", key),
+                per_vehicle=key == "parts_per_vehicle",
+                feature=result.study.feature,
+                bound=bound,
+                pooled=asdict(pooled),
+                own=own and asdict(own),
+            )
+    if concern := outside_method(result, study_file):
+        yield concern
     if count := sum(item.status == "open" for item in result.checklist):
-        text = f"{count} {'is' if count == 1 else 'are'} neither shown by data nor attested."
-        yield "open_items", f"Of the method's {len(result.checklist)} conditions, {text}"
+        yield Finding.concern("concerns.open_items", count=count, total=len(result.checklist))
 
 
-def _flaw_sizes(result: DescopeResult) -> _Found:
-    tail = result.tail
-    if tail is None:
+def _about_flaw_sizes(result: DescopeResult) -> Iterator[Finding]:
+    if (tail := result.tail) is None:
         return
-    if count := tail.uncounted_critical:
-        critical, largest = (
-            f"{significant(size or 0)} {shortened(tail.unit or '', 20)}".strip()
-            for size in (tail.critical, tail.largest_uncounted)
+    if tail.findings:
+        yield Finding.concern("concerns.tail", found=tail.findings, fitted=tail.status == "fitted")
+    if tail.uncounted_critical:
+        yield Finding.concern(
+            "concerns.critical_flaw",
+            count=tail.uncounted_critical,
+            critical=tail.critical,
+            largest=tail.largest_uncounted,
+            unit=tail.unit,
+            record=tail.largest_uncounted_at,
         )
-        flaws, which = (
-            ("A flaw was", "It") if count == 1 else (f"{count:,} flaws were", "The largest")
-        )
-        if tail.largest_uncounted_at:
-            largest += f", on {shortened(tail.largest_uncounted_at, 300)}"
-        text = (
-            f"{flaws} measured above the critical size of {critical}, but not counted as "
-            f"crack-like. {which} is {largest}. The bound leaves such flaws out, so it may be too "
-            "low."
-        )
-        yield "critical_flaw", text
-    yield from _above_count_bound("flaw sizes", tail.upper_bound, result)
+    yield from _above_count_bound(tail.upper_bound, result, from_sizes=True)
 
 
-def _above_count_bound(source: str, estimate: float | None, result: DescopeResult) -> _Found:
-    if estimate and estimate > result.risk.upper_bound:
-        level = likelihood(estimate, result.study.matrix_limits)
-        text = (
-            f"The bound from {source}, {percent(estimate)} (likelihood {level}), is above the "
-            f"count-based bound of {percent(result.risk.upper_bound)}."
-        )
-        yield "above_count_bound", text
-
-
-def _flight_risk(result: DescopeResult) -> _Found:
-    growth = result.fracture
-    if growth is None:
+def _about_crack_growth(result: DescopeResult) -> Iterator[Finding]:
+    if (growth := result.fracture) is None:
         return
     if not growth.premise_holds:
-        critical, detectable = (
-            f"{significant(size)} {growth.size_unit}"
-            for size in (growth.critical_initial_size, growth.detectable_size)
-        )
-        text = f"The critical initial flaw size, {critical}, is below the detectable size"
-        yield "premise", f"{text}, {detectable}. The count-based bound may be too low."
-    yield from _above_count_bound("crack growth", growth.pof_without_nde, result)
+        sizes = (growth.critical_initial_size, growth.detectable_size)
+        yield Finding.concern("concerns.premise", sizes=sizes, unit=growth.size_unit)
+    yield from _above_count_bound(growth.pof_without_nde, result, from_sizes=False)
     if growth.warnings:
-        more = len(growth.warnings) - 1
-        rest = f" It has {counted(more, 'more warning')}." if more else ""
-        yield "crack_growth", f"The crack growth result needs care. {growth.warnings[0]}{rest}"
+        yield Finding.concern("concerns.crack_growth", warnings=growth.warnings)
+
+
+def _above_count_bound(
+    estimate: float | None, result: DescopeResult, *, from_sizes: bool
+) -> Iterator[Finding]:
+    if estimate and estimate > result.risk.upper_bound:
+        yield Finding.concern(
+            "concerns.above_count_bound",
+            from_sizes=from_sizes,
+            estimate=estimate,
+            likelihood=likelihood(estimate, result.study.matrix_limits),
+            bound=result.risk.upper_bound,
+        )

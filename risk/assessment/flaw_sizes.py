@@ -9,8 +9,8 @@ import polars as pl
 from ...schemas.study.assessment import Tail
 from ...schemas.study.study_file import Study
 from ...schemas.tally import Tally
-from .. import TailEstimate, tail
 from ..arrays import Floats
+from ..tail_estimate import TailEstimate, tail
 from .crack_growth_result import CrackGrowth
 
 
@@ -23,7 +23,7 @@ def sized_finds(tally: Tally) -> tuple[Floats, int]:
 
 
 def tail_estimate(tally: Tally, study: Study, growth: CrackGrowth | None) -> TailEstimate | None:
-    """What `[tail]` leaves unsaid comes from the POD study and the crack growth case."""
+    """What `[tail]` does not give comes from the POD study and the crack growth case."""
     keys = study.tail or Tail()
     critical = keys.critical or (growth.critical_initial_size if growth else 0.0)
     if not critical or math.isinf(critical):

@@ -1,18 +1,20 @@
 """What a study finds: the content of result.json, and all that its report is drawn from.
 
 Nothing here depends on the clock or on where the files are, and no list grows with the number
-of records. docs/assessment.md describes each key.
+of records.
 """
 
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal
 
+from ...schemas.findings import Finding, findings_field
 from ...schemas.tally import Counts
-from .. import Bound, TailEstimate
+from ..bounds import Bound, Level
 from ..planning import Plan
 from ..process_control import DetectableRise
 from ..similitude import Homogeneity
+from ..tail_estimate import TailEstimate
 from .audit_trail import Audit
 from .crack_growth_result import CrackGrowth
 
@@ -40,16 +42,6 @@ class Scope:
     matrix: str
     matrix_limits: tuple[float, ...]
     process_changes: tuple[Change, ...]
-
-
-@dataclass(frozen=True)
-class Level:
-    """A probability on the scales of nines and of the matrix, for so many features together."""
-
-    upper_bound: float
-    nines: float
-    likelihood: int
-    features: int = 1
 
 
 @dataclass(frozen=True)
@@ -105,7 +97,7 @@ class SuspectWindow:
 
 @dataclass(frozen=True)
 class Verdict:
-    """The scan test's finding on one kind of rejection."""
+    """The scan test's verdict on one kind of rejection."""
 
     status: Literal["stable", "unstable", "insufficient_data"]
     p_value: float | None
@@ -313,7 +305,44 @@ class Concern:
 
 @dataclass(frozen=True)
 class DescopeResult:
-    """The risk of a descope, the evidence for it, and its audit trail."""
+    """The risk of a descope, the evidence for it, and its audit trail, as `run_study` returns them.
+
+    Start with `headline`, and read `concerns` before you rely on it. Each field is a key of
+    result.json, and holds frozen dataclasses whose fields are the keys below it.
+
+    Attributes
+    ----------
+    study : Scope
+        The title, the window of dates, the risk matrix and the declared process changes.
+    counts : Counts
+        n (`inspections`), x (`crack_like`), and what became of the initial rejections.
+    risk : Bound
+        The bound for x in n, over all parts together.
+    concerns : tuple of Concern
+        The `code` and `text` of each reason not to take the bound at face value, gravest first.
+    warnings : tuple of str
+        What deserves a look in the inputs. The wording may change between releases.
+    parts : tuple of Part
+        The bound of each part number by itself.
+    process_control : ProcessControl
+        Whether the rate held steady: overall, on each part number, and against any baseline.
+    similitude : Similitude
+        Whether the parts, and any other named groups, may be taken to share one rate.
+    context : Context
+        The bound per part and per vehicle, and with clusters or missed flaws allowed for.
+    tail : TailEstimate or None
+        The estimate from flaw sizes, if the study gives a critical size or links a case.
+    fracture : CrackGrowth or None
+        The probability of failure in flight, if the study links a crack growth case.
+    plan : Plan
+        The inspections that a lower bound would take, and how many to keep after a descope.
+    checklist : tuple of ChecklistItem
+        The conditions of NASA/TM-20250004074, each shown by data, attested, or open.
+    history : History
+        The counts in time bins, and the points and limits of the control charts.
+    audit : Audit
+        The trail from the input files to n and x, with each rule's effect on the bound.
+    """
 
     study: Scope
     counts: Counts
@@ -330,6 +359,7 @@ class DescopeResult:
     checklist: tuple[ChecklistItem, ...]
     history: History
     audit: Audit
+    findings: tuple[Finding, ...] = findings_field()
 
     @property
     def headline(self) -> Bound:
@@ -340,5 +370,5 @@ class DescopeResult:
     def headline_if_clustered(self) -> Level | None:
         """The headline with clusters of cracks allowed for, if that raises its likelihood level."""
         clusters = self.context.clustered
-        beside = clusters and (clusters.worst_part or clusters)
-        return beside if beside and beside.likelihood > self.headline.likelihood else None
+        allowed = clusters and (clusters.worst_part or clusters)
+        return allowed if allowed and allowed.likelihood > self.headline.likelihood else None

@@ -1,24 +1,24 @@
 """The verdict on process control, the test that is read nightly, and the baseline's check."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 from typing import Literal
 
 import numpy as np
 
+from ...schemas.findings import Finding, Place
 from ...schemas.study.assessment import Baseline
 from ...schemas.study.study_file import Study
 from ...schemas.tally import Tally
 from ..arrays import Ints
-from ..control_charts import positions
-from ..process_control import Window, judge, scan_for_change
-from ..random_placement import SIGNIFICANCE
-from ..sequential_test import ALARM_AT, e_values
+from ..control_charts import ALARM_AT, e_values, positions
+from ..permutation import SIGNIFICANCE
+from ..process_control import Window, scan_for_change, verdict_on
 from ..similitude import rise_p_value
 from .clusters import PHYSICAL_PART
-from .events import Events, Series
 from .result import BaselineCheck, PartVerdict, ProcessControl, Sequential, SuspectWindow, Verdict
-from .timeline import Timeline
+from .timeline import Events, Series, Timeline
 
 # With several part numbers, the pooled test has this share of the false alarms, and the tests of
 # single part numbers divide the rest.
@@ -26,11 +26,8 @@ _POOLED_SHARE = 0.7
 _MOST_PARTS_TESTED = 50
 
 
-def process_control(
-    tally: Tally, timeline: Timeline, study: Study
-) -> tuple[ProcessControl, list[str]]:
-    """The verdicts, and a warning if the data no longer give a baseline's frozen counts."""
-    baseline, warnings = _baseline(timeline, study.baseline) if study.baseline else (None, [])
+def process_control(tally: Tally, timeline: Timeline, study: Study) -> ProcessControl:
+    """The rate is unstable if that of all parts together is, or that of one part number."""
     events = Events(tally, timeline, study.similitude.cluster or PHYSICAL_PART)
     cracks = events.pooled(crack_like=True)
     several = (tally.groups["part_number"]["inspections"] > 0).sum() > 1
@@ -48,10 +45,10 @@ def process_control(
     singly = None
     if cracks.events.sum() < timeline.crack_like.sum():
         singly = _verdict(timeline, replace(cracks, events=timeline.crack_like)).status
-    control = ProcessControl(
+    return ProcessControl(
         **vars(verdict),
         initial=initial,
-        baseline=baseline,
+        baseline=_baseline(tally, timeline, study.baseline) if study.baseline else None,
         undated=timeline.undated,
         moved=timeline.moved,
         sequential=_sequential(cracks),
@@ -61,7 +58,6 @@ def process_control(
         by_part=by_part,
         untested_parts=len(names[_MOST_PARTS_TESTED:]),
     )
-    return control, warnings
 
 
 def _binned(timeline: Timeline, series: Series) -> tuple[Ints, Ints]:
@@ -77,7 +73,7 @@ def _binned(timeline: Timeline, series: Series) -> tuple[Ints, Ints]:
 def _verdict(timeline: Timeline, series: Series, share: float = 1.0) -> Verdict:
     """A test with a `share` of the false alarms has its p-value divided by that share."""
     n, x = _binned(timeline, series)
-    found = judge(n, x, scan_for_change(n, x), share * SIGNIFICANCE)
+    found = verdict_on(n, x, scan_for_change(n, x), share * SIGNIFICANCE)
     p_value = found.p_value and min(1.0, found.p_value / share)
     window = _dated(timeline, found.window) if found.window else None
     return Verdict(found.status, p_value, window, found.detectable_rise)
@@ -117,25 +113,24 @@ def _sequential(series: Series) -> Sequential:
     return Sequential(latest, day is not None, day, ALARM_AT, peak, count)
 
 
-def _baseline(timeline: Timeline, frozen: Baseline) -> tuple[BaselineCheck, list[str]]:
-    end = frozen.end.toordinal()
-    n = int(timeline.inspections[timeline.days <= end].sum())
-    x = int((timeline.crack_like_days <= end).sum())
-    later_n = int(timeline.inspections.sum()) - n
+def _baseline(tally: Tally, timeline: Timeline, baseline: Baseline) -> BaselineCheck:
+    x, n = timeline.counts_until(baseline.end)
     # A rejection with no date may be a new one.
-    later_x = len(timeline.crack_like_days) - x + timeline.undated
-    warnings = []
-    if frozen.inspections is not None and frozen.crack_like is not None:
-        if n and (x, n) != (frozen.crack_like, frozen.inspections):
-            warnings.append(
-                f"The baseline was frozen at {frozen.crack_like:,} in {frozen.inspections:,}, but "
-                f"the records up to {frozen.end} now give {x:,} in {n:,}. "
-                "The frozen counts are used."
-            )
-        x, n = frozen.crack_like, frozen.inspections
+    later_x, later_n = tally.counts.crack_like - x, int(timeline.inspections.sum()) - n
+    if baseline.inspections is not None and baseline.crack_like is not None:
+        x, n = baseline.crack_like, baseline.inspections
     status: Literal["above_baseline", "no_rise_found", "insufficient_data"] = "insufficient_data"
     p_value = None
     if n and (later_n or later_x):
         p_value = rise_p_value(x, max(n, x), later_x, max(later_n, later_x))
         status = "above_baseline" if p_value <= SIGNIFICANCE else "no_rise_found"
-    return BaselineCheck(status, p_value, frozen.end, n, x, later_n, later_x), warnings
+    return BaselineCheck(status, p_value, baseline.end, n, x, later_n, later_x)
+
+
+def baseline_warnings(timeline: Timeline, study: Study) -> Iterator[Finding]:
+    """A warning if the records no longer give the counts at which the baseline was frozen."""
+    if (frozen := study.baseline) and frozen.inspections:
+        x, n = timeline.counts_until(frozen.end)
+        if n and (x, n) != (frozen.crack_like, frozen.inspections):
+            place = Place(key=("baseline",))
+            yield Finding.warning("assessment.baseline_moved", place, frozen=dict(frozen), x=x, n=n)

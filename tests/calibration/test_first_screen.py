@@ -5,7 +5,7 @@ import re
 import pytest
 
 from ndescope.reports.descope import render_report, summary
-from ndescope.reports.descope.time_charts import history_chart, linked_to_records
+from ndescope.reports.descope.charts import history_chart, linked_to_records
 from ndescope.reports.svg_charts import to_svg
 from support.tallies import PAPER_PARTS, assessed, make_tally, on_serial, rejection
 

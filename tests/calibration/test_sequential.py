@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from ndescope.risk.sequential_test import ALARM_AT, e_values
+from ndescope.risk.control_charts import ALARM_AT, e_values
 from support.tallies import assessed, make_tally, rejection
 
 STEADY = [5_000, 11_000, 16_000, 22_000, 28_000, 33_000]

@@ -9,7 +9,7 @@ from scipy import stats
 
 from ndescope.reports.result_json import result_json
 from ndescope.schemas import InputError
-from ndescope.schemas.concern_codes import FINDINGS
+from ndescope.schemas.concern_codes import CONCERN_CODES
 from ndescope.schemas.tally import FateTotal
 from support.tallies import assessed, codes, make_tally, paper_rejections, rejection
 
@@ -172,7 +172,7 @@ def test_missing_records_lead_the_concerns():
     found = codes(assessed(tally, "[planning]\ntarget = 1e-4"))
     assert found[:3] == ["quarantined", "vanished", "erased"]
     assert found[3:] == ["too_few_inspections", "above_target", "unresolved", "open_items"]
-    assert set(found) <= set(FINDINGS)
+    assert set(found) <= set(CONCERN_CODES)
 
 
 def test_unsized_cracks_are_in_the_tails_bound():

@@ -12,8 +12,13 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from ndescope.risk import bound
-from ndescope.risk.anytime_bound import anytime_upper_bound
-from ndescope.risk.upper_bound import MATRICES, at_least_one, likelihood, upper_bounds
+from ndescope.risk.bounds import (
+    MATRICES,
+    anytime_upper_bound,
+    at_least_one,
+    likelihood,
+    upper_bounds,
+)
 from ndescope.schemas import InputError
 
 

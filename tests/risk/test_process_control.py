@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from ndescope.risk.permutation import shuffle
 from ndescope.risk.process_control import assess
-from ndescope.risk.random_placement import deal
 from ndescope.schemas import InputError
 
 EVEN, RATE = np.full(110, 306), 6 / 33_630
@@ -43,7 +43,7 @@ def test_p_value_matches_full_enumeration(n, x):
 
 @pytest.mark.parametrize("x", [3, 12])
 def test_shuffles_are_hypergeometric(x):
-    tables = deal(np.random.default_rng(0), np.array([2, 9, 4, 5]), x, 20_000)
+    tables = shuffle(np.random.default_rng(0), np.array([2, 9, 4, 5]), x, 20_000)
     shares = np.bincount(tables[:, 0], minlength=3) / 20_000
     assert shares == pytest.approx(stats.hypergeom.pmf([0, 1, 2], 20, 2, x), abs=0.01)
 

@@ -1,4 +1,6 @@
-"""The time history and its control charts."""
+"""The time history of a study, and the points and limits of its control charts."""
+
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -6,14 +8,14 @@ from numpy.typing import ArrayLike
 from ...schemas.study.study_file import Study
 from .. import control_charts as charts
 from ..arrays import Ints
-from ..upper_bound import upper_bound
+from ..bounds import upper_bound
 from .result import BaselineCheck, Bin, ControlChart, History
 from .timeline import Timeline
 
 _MOST_POINTS = 120
 
 
-def history(timeline: Timeline, study: Study, baseline: BaselineCheck | None) -> History:
+def time_history(timeline: Timeline, study: Study, baseline: BaselineCheck | None) -> History:
     """The bins, and each chart that the rate allows. A baseline sets the crack-like centre."""
     n, x = _series(timeline.bins, "crack_like")
     all_n, initial = _series(timeline.bins, "initial_rejections")
@@ -35,11 +37,11 @@ def history(timeline: Timeline, study: Study, baseline: BaselineCheck | None) ->
         run_length = study.process_control.run_length or int(float(f"{20 * n.sum():.2g}"))
         drawn["g"] = _g_chart(at, rate)
         drawn["cusum"] = _cusum_chart(at, int(timeline.inspections.sum()), rate, run_length)
-    lead = _chart_that_suits(x, drawn)
+    lead = _lead_chart(x, drawn)
     return History(timeline.bin_days, timeline.bins, drawn, dispersion, run_length, lead)
 
 
-def _chart_that_suits(cracks: Ints, drawn: dict[str, ControlChart]) -> str:
+def _lead_chart(cracks: Ints, drawn: dict[str, ControlChart]) -> str:
     """Where most bins are empty, the gaps between rejections say more than the bins' rates."""
     if cracks.sum() < 2 and "p_initial" in drawn:
         return "p_initial"
@@ -77,18 +79,10 @@ def _cusum_chart(at: Ints, inspections: int, rate: float, run_length: int) -> Co
             left = max(0.0, peak - (following - here) / spacing)
             path += [(here, peak), (min(following, here + round(peak * spacing)), left)]
             path.append((following, left))
-    places, values = zip(*dict.fromkeys(path), strict=True)
+    places, values = np.array([*dict.fromkeys(path)]).T
     # The CUSUM signals on reaching its limit, where the other charts signal beyond theirs.
     signals = int((peaks >= limit - 1e-9).sum())
-    count = len(places)
-    return ControlChart(
-        0.0,
-        tuple(map(int, places)),
-        tuple(map(float, values)),
-        (0.0,) * count,
-        (limit,) * count,
-        signals,
-    )
+    return replace(_chart(0.0, places.astype(np.int64), values, 0, limit), signals=signals)
 
 
 def _chart(

@@ -1,4 +1,4 @@
-"""The null hypothesis of both exact tests: the rejections fall on inspections at random."""
+"""The null hypothesis of the permutation tests: rejections fall on inspections at random."""
 
 import numpy as np
 
@@ -9,22 +9,22 @@ _SEED = 20250004074
 _NUMPY_HYPERGEOMETRIC_LIMIT = 10**9
 
 
-def seeded() -> np.random.Generator:
+def seeded_rng() -> np.random.Generator:
     """The same stream each time, so that the same counts always get the same verdict."""
     return np.random.default_rng(_SEED)
 
 
-def deal(rng: np.random.Generator, inspections: Ints, rejections: int, times: int) -> Ints:
-    """Deal the rejections out among the bins, `times` over: one row for each deal."""
+def shuffle(rng: np.random.Generator, inspections: Ints, rejections: int, times: int) -> Ints:
+    """Each bin's rejections in `times` random histories, with one row for each history."""
     total = int(inspections.sum())
     if rejections <= len(inspections) and rejections**2 <= 2 * total:
-        return _deal_few(rng, inspections, rejections, times)
+        return _shuffle_few(rng, inspections, rejections, times)
     if total < _NUMPY_HYPERGEOMETRIC_LIMIT:
         return rng.multivariate_hypergeometric(inspections, rejections, size=times)
     return np.minimum(rng.multinomial(rejections, inspections / total, size=times), inspections)
 
 
-def _deal_few(rng: np.random.Generator, inspections: Ints, rejections: int, times: int) -> Ints:
+def _shuffle_few(rng: np.random.Generator, inspections: Ints, rejections: int, times: int) -> Ints:
     """Quicker for a few: pick inspections at random, and pick again if any came up twice."""
     ends, bins = np.cumsum(inspections), len(inspections)
     picks, again = np.empty((times, rejections), dtype=np.int64), np.arange(times)

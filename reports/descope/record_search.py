@@ -1,0 +1,148 @@
+"""A report's record search, and its other sections that depend on the run and on where it lies.
+
+The page is drawn once, with empty slots. They are filled one way for the top of the output folder,
+another for the run's own folder, and a third for an export, which refills those of the kept page.
+"""
+
+import base64
+import json
+import re
+import zlib
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import polars as pl
+
+from ...schemas.manifest import Headline
+from ...schemas.record_listing import Level, RecordListing
+from ..page import render_macro, render_page
+
+_DOORS = {
+    "crack_like": "Crack-like",
+    "reinspection": "Passed by a valid reinspection",
+    "ruling": "Cleared by an engineer’s ruling",
+}
+_LONGEST_STORY = 2_000
+_IN_A_PAGE = re.compile('(?<= id="record-index">)([A-Za-z0-9+/=]+)')
+# A user's text cannot imitate these, since its angle brackets are escaped.
+_SLOT = re.compile(r"<!--slot (\w+)-->.*?<!--end of slot-->", re.DOTALL)
+
+PageLocation = Literal["top", "kept", "export"]
+Place = PageLocation  # FORWARD
+
+
+@dataclass(frozen=True)
+class RecordIndex:
+    """`packed` holds all `records` at this `level`, and `rejections_held` of the `rejections`."""
+
+    packed: str
+    level: Level
+    labels: dict[str, str]
+    records: int
+    rejections: int
+    rejections_held: int
+    has_stories: bool
+
+
+def pack_records(listing: RecordListing, rejections: pl.DataFrame, most_bytes: int) -> RecordIndex:
+    """The finest index that fits. Records are summed first, and rejections are cut last of all."""
+    held = _rejection_rows(rejections)
+    while True:
+        packed = _packed({"records": listing.rows.drop("fate"), "rejections": held})
+        if len(packed) <= most_bytes or (held.is_empty() and listing.is_coarsest):
+            break
+        if not listing.is_coarsest:
+            listing = listing.within(listing.rows.height * 9 // 10)
+        elif held["story"].null_count() < held.height:
+            held = held.with_columns(story=pl.lit(None, pl.String))
+        else:
+            held = held.head(held.height * 2 // 3)
+    return RecordIndex(
+        packed=packed,
+        level=listing.level,
+        labels=listing.labels,
+        records=int(listing.rows["records"].sum()),
+        rejections=rejections.height,
+        rejections_held=held.height,
+        has_stories=not held["story"].has_nulls(),
+    )
+
+
+def with_sections(page: str, run: Headline, index: RecordIndex | None, where: PageLocation) -> str:
+    """The page with its slots filled. Without an index, it says where the records are."""
+
+    def filled(slot: re.Match[str]) -> str:
+        context = {"run": run, "index": index, "place": where, "doors": _DOORS}
+        section = render_macro("descope/slots.html.j2", slot[1], **context)
+        return f"<!--slot {slot[1]}-->{section}<!--end of slot-->"
+
+    return _SLOT.sub(filled, page)
+
+
+def without_sections(page: str) -> str:
+    """All of a page that is the same in every place."""
+    return _SLOT.sub("", page)
+
+
+def has_slots(page: str) -> bool:
+    """The reports of stored format 1 have none."""
+    return _SLOT.search(page) is not None
+
+
+def records_page(title: str, run: Headline, index: RecordIndex) -> str:
+    """The search on a page of its own, to go beside an exported report that has no slots."""
+    page = render_page("descope/records_page.html.j2", title=title, run=run)
+    return with_sections(page, run, index, "export")
+
+
+def unpacked(page: str) -> list[str | bytes]:
+    """A page in pieces, with its index decompressed."""
+    pieces = enumerate(_IN_A_PAGE.split(page))
+    return [zlib.decompress(base64.b64decode(text)) if at % 2 else text for at, text in pieces]
+
+
+def _rejection_rows(rejections: pl.DataFrame) -> pl.DataFrame:
+    cleared_by = pl.when(outcome="cleared").then(pl.lit("reinspection")).otherwise(pl.lit("ruling"))
+    return rejections.sort("crack_like", descending=True, maintain_order=True).select(
+        *("source", "line", "form_id", "part_number", "serial_number", "feature_group"),
+        pl.col("story").str.slice(0, _LONGEST_STORY),
+        day=pl.col("rejected_at").dt.date(),
+        feature_ids="feature_id",
+        door=pl.when("crack_like").then(pl.lit("crack_like")).otherwise(cleared_by),
+    )
+
+
+def _packed(tables: dict[str, pl.DataFrame]) -> str:
+    """The tables in the form that `templates/record_index.js` unpacks.
+
+    Under base64 and zlib lie the length of a JSON header (4 bytes), the header, and each column's
+    numbers. Where the header lists a column's values, its numbers are places in that list, and take
+    one byte each if it has at most 256 values. Any other number is stored as its difference from
+    the one before, which is nearly always 0 or 1, in four planes of bytes with the lowest first.
+    """
+    header: dict[str, Any] = {}
+    planes = []
+    for name, table in tables.items():
+        header[name] = {"rows": table.height, "columns": {}}
+        for column in table:
+            values, numbers = _dictionary_encoded(column)
+            header[name]["columns"][column.name] = values
+            if values is not None and len(values) <= 256:
+                planes.append(numbers.astype(np.uint8).tobytes())
+            else:
+                steps = np.diff(numbers, prepend=0).astype("<i4")
+                planes.append(steps.view(np.uint8).reshape(-1, 4).T.tobytes())
+    text = json.dumps(header, ensure_ascii=False, separators=(",", ":")).encode()
+    content = b"".join([len(text).to_bytes(4, "little"), text, *planes])
+    return base64.b64encode(zlib.compress(content, 3)).decode()
+
+
+def _dictionary_encoded(column: pl.Series) -> tuple[list[Any] | None, np.ndarray[Any, Any]]:
+    """The column's values in the order of their first use, and each row's place among them."""
+    if column.name == "line":
+        return None, column.fill_null(0).to_numpy()
+    coded = column.rechunk().to_arrow().dictionary_encode(null_encoding="encode")
+    values = pl.Series(coded.dictionary)
+    as_shown = values if values.dtype.is_integer() else values.cast(pl.String)
+    return as_shown.to_list(), coded.indices.to_numpy()
