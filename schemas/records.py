@@ -26,7 +26,7 @@ def _count(description: str, most: int = MOST_FEATURES_ON_A_FORM) -> Any:
 
 
 class Record(pa.DataFrameModel):
-    """One inspection form, or one feature of a form. The user's own fields ride along as text."""
+    """One inspection form, or one feature of a form. The user's own fields are carried as text."""
 
     form_id: str = _field("The form, report or job number.")
     form_version: str = _field("The version of the form's template.")
@@ -61,16 +61,10 @@ FIELD_TYPES = types_of(Record)
 # Without a serial number, the form's id stands in for it.
 SERIAL_OR_FORM = pl.coalesce("serial_number", "form_id")
 
-_FAULT_TYPES = pl.Schema(
-    {"row": pl.Int64, "field": pl.String, "problem": pl.String, "remedy": pl.String}
-)
-# The problem and the remedy for each of pandera's checks.
-_WORDING = {
-    "greater_than_or_equal_to": ("is negative.", "Correct the value."),
-    "less_than_or_equal_to": (
-        "is more than one form can hold.",
-        "Correct it, or check the column's mapping.",
-    ),
+# The code of the error that each of pandera's checks finds.
+_ERRORS = {
+    "greater_than_or_equal_to": "values.negative",
+    "less_than_or_equal_to": "values.too_many_for_a_form",
 }
 
 
@@ -93,17 +87,12 @@ def stored_fields(mapped: Collection[str]) -> list[str]:
     return [*(field for field in FIELD_TYPES if field in kept), *map(column_of, carried)]
 
 
-def validate_records(records: pl.DataFrame) -> pl.DataFrame:
-    """The values that fail validation: `row`, `field`, `problem`, `remedy`."""
-    cases = failures(records, Record)
-    if cases is None:
-        return _FAULT_TYPES.to_frame()
-    check = cases["check"].str.extract(r"^(\w+)")
-    if not check.is_in(list(_WORDING)).all():
+def validate_records(records: pl.DataFrame) -> list[tuple[str, str, pl.Series]]:
+    """For each check that fails: the field, the code of the error, and the rows."""
+    if (cases := failures(records, Record)) is None:
+        return []
+    cases = cases.with_columns(pl.col("check").str.extract(r"^(\w+)"))
+    if not cases["check"].is_in(list(_ERRORS)).all():
         raise TypeError(f"The mapping gave records of the wrong types:\n{cases}")
-    return cases.select(
-        row="index",
-        field="column",
-        problem=check.replace({name: words[0] for name, words in _WORDING.items()}),
-        remedy=check.replace({name: words[1] for name, words in _WORDING.items()}),
-    ).cast(_FAULT_TYPES)
+    failed = cases.group_by("column", "check")
+    return [(field, _ERRORS[check], each["index"]) for (field, check), each in failed]

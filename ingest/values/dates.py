@@ -6,23 +6,75 @@ from datetime import datetime
 import polars as pl
 
 from ...schemas.study.read_options import DateOrder
-from .date_parts import date_parts, month_named
-from .parsed_column import TEXT, VALUE, Fault, as_frame, verdict
+from .parsed_column import FIRST_YEAR, LAST_YEAR, TEXT, VALUE, as_frame, checked
 from .zones import from_named_zone, from_utc
 
-FIRST_YEAR, LAST_YEAR = 1950, 2099
 _SERIAL_ZERO = datetime(1899, 12, 30)
 _SERIAL_DAYS = (25_569, 54_789)  # 1970 to 2049: narrower, since any number might be taken for one
 _DAYS_TO_1904 = 1462
-_CHANCE = 0.05
+_SIGNIFICANCE = 0.05
 _ISO = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}(?::[0-5][0-9](?:\.[0-9]{1,9})?"
 _ISO += r"(?:Z|[+-](?:0[0-9]|1[0-4]):[0-5][0-9])?)?)?$"
 _NUMERIC = re.compile(
     r"[0-9]{1,2}([./-])[0-9]{1,2}[./-][0-9]{4} [0-9]{1,2}:[0-9]{2}(:[0-5][0-9])?( [AP]M)?"
 )
 _HAS_OFFSET = TEXT.str.ends_with("Z") | TEXT.str.slice(19).str.contains("[+-]")
-_WRITE_ISO = "Write it as 2024-01-31 or 2024-01-31 14:30."
 
+# English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
+_MONTH_NAMES = (
+    "january januar janner janvier enero gennaio janeiro januari",
+    "february februar fevrier febrero febbraio fevereiro februari",
+    "march marz maerz mrz mars marzo marco maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+_MONTHS = {
+    name[:length]: number
+    for number, names in enumerate(_MONTH_NAMES, start=1)
+    for name in names.split()
+    for length in range(3, len(name) + 1)
+    if name[:length] != "jui"  # juin or juillet
+}
+_WEEKDAY = (
+    r"(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?"
+    r"|(?:mon|diens|donners|frei|sams|sonn)tag|mittwoch|mo|di|mi|do|fr|sa|so"
+    r"|(?:lun|mar|mercre|jeu|vendre|same)di|dimanche)"
+)
+_REWRITES = (
+    (r"\p{M}", ""),
+    (r"\s+", " "),
+    (rf"(?i)^{_WEEKDAY}\.?,? ", ""),
+    (r"(?i)([0-9])(?:st|nd|rd|th|er)\b", "${1}"),
+    (r"(?i) (?:of|de|at|um|a) ([0-9a-z])", " ${1}"),
+    (r"^([0-9]{4}) ?年 ?([0-9]+) ?月 ?([0-9]+) ?日", "${1}-${2}-${3}"),
+    # Mar 4 10:11:12 UTC 2022
+    (r"^([A-Za-z]+ [0-9]+) ([0-9]+:[0-9:.]+(?: \S+)?) ([0-9]{4})$", "${1} ${3} ${2}"),
+    (
+        r"^([0-9]{4})([0-9]{2})([0-9]{2})(?:[T_ ]?([0-9]{2})([0-9]{2})([0-9]{2}))",
+        "$1-$2-$3 $4:$5:$6",
+    ),
+    (r"^([0-9]{4})([0-9]{2})([0-9]{2})(?:\.0+$|$|([T ]))", "${1}-${2}-${3}${4}"),
+    (r"^([0-9]{1,2})([A-Za-z]{3})([0-9]{2})", "${1}-${2}-${3}"),  # 04MAR2022
+)
+_GAP = r"(?:[./-] ?|\.?,? )"
+_SPELLING = (
+    rf"(?i)^(?P<a>[0-9]{{4}}|[0-9]{{1,2}}|[a-z]{{3,}}){_GAP}(?P<b>[0-9]{{1,2}}|[a-z]{{3,}})\.?{_GAP}"
+    r"'?(?P<c>[0-9]{4}|[0-9]{1,2})\.?"
+    r"(?:(?:[T:_-]|,? | - )(?P<hour>[0-9]{1,2})"
+    r"(?:[:.h](?P<minute>[0-9]{2})(?:[:.](?P<second>[0-9]{2})(?:[.,:](?P<fraction>[0-9]+))?)?)?"
+    r" ?(?:(?P<half>[ap])\.? ?m\b\.?|uhr|hrs?)?"
+    r" ?(?:(?:UTC|GMT)? ?(?P<sign>[+-])(?P<offset_hours>[0-9]{1,2}):?(?P<offset_minutes>[0-9]{2})?"
+    r"(?: ?[(\[][^0-9]*[)\]]| [a-z]{3,4})?|\(?(?P<zone>[a-z][a-z_/]*)\)?)?)?$"
+)
+
+# The three parts of a date, as they are written from left to right.
 _A, _B, _C = (pl.col(part).cast(pl.Int64, strict=False) for part in "abc")
 _YEAR_FIRST = pl.col("a").str.contains("^[0-9]{4}$")
 _NEEDS_ORDER = ~_YEAR_FIRST & _A.is_not_null() & _B.is_not_null()
@@ -41,6 +93,24 @@ _MAY_BE_YMD = (
 )
 
 
+def parse_dates(text: pl.Series, *, order: DateOrder | None, timezone: str) -> pl.DataFrame:
+    """`value` is a naive time on the clock of `timezone`; `has_time` is false for a bare date."""
+    frame = as_frame(text)
+    parsed = frame.select(
+        value=_iso(frame, timezone).fill_null(_in_format_of_first(frame, order)),
+        error=pl.lit(None, pl.String),
+        has_time=TEXT.str.len_bytes() > len("2024-01-31"),
+    )
+    is_read = parsed["value"].dt.year().is_between(FIRST_YEAR, LAST_YEAR).fill_null(False)
+    rest = (~is_read & frame["text"].is_not_null()).arg_true()
+    if rest.is_empty():
+        return parsed
+    spelled = _any_spelling(frame[rest], order, timezone)
+    source = pl.int_range(frame.height, dtype=pl.Int64, eager=True)
+    source.scatter(rest, pl.int_range(frame.height, frame.height + len(rest), eager=True))
+    return pl.concat([parsed, spelled])[source]
+
+
 def date_orders_shown(text: pl.Series) -> set[DateOrder]:
     """The orders that these values prove, by a day above 12."""
     proofs = date_order_proofs(as_frame(text).with_columns(table=0))
@@ -56,7 +126,7 @@ def date_order_proofs(texts: pl.DataFrame) -> pl.DataFrame:
     frame = frame.with_columns(TEXT.str.replace("[^0-9]+$", ""))
     if frame.is_empty():
         return frame.select("table").with_columns(dmy=False, mdy=False)
-    parts = date_parts(frame).group_by("table")
+    parts = _with_parts(frame).group_by("table")
     return parts.agg(dmy=(_PROVES_DMY & ~_MAY_BE_YMD).any(), mdy=_PROVES_MDY.any())
 
 
@@ -74,7 +144,7 @@ def half_converted(text: pl.Series) -> bool:
     return (
         cells.select((_C <= 12).all() & (_B != _C).any()).item()
         and texts.select((_PROVES_DMY | _PROVES_MDY).all() & (pl.len() > 0)).item()
-        and low**cells.height * (1 - low) ** texts.height < _CHANCE
+        and low**cells.height * (1 - low) ** texts.height < _SIGNIFICANCE
     ) is True
 
 
@@ -84,27 +154,8 @@ def from_1904(text: pl.Expr) -> pl.Expr:
     return pl.coalesce(days.cast(pl.String) + text.str.slice(5), text)
 
 
-def parse_dates(text: pl.Series, *, order: DateOrder | None, timezone: str) -> pl.DataFrame:
-    """`value` is a naive time on the clock of `timezone`; `has_time` is false for a bare date."""
-    frame = as_frame(text)
-    parsed = frame.select(
-        value=_iso(frame, timezone).fill_null(_like_the_first(frame, order)),
-        problem=pl.lit(None, pl.String),
-        remedy=pl.lit(None, pl.String),
-        has_time=TEXT.str.len_bytes() > len("2024-01-31"),
-    )
-    is_read = parsed["value"].dt.year().is_between(FIRST_YEAR, LAST_YEAR).fill_null(False)
-    rest = (~is_read & frame["text"].is_not_null()).arg_true()
-    if rest.is_empty():
-        return parsed
-    spelled = _any_spelling(frame[rest], order, timezone)
-    source = pl.int_range(frame.height, dtype=pl.Int64, eager=True)
-    source.scatter(rest, pl.int_range(frame.height, frame.height + len(rest), eager=True))
-    return pl.concat([parsed, spelled])[source]
-
-
 def _iso(frame: pl.DataFrame, timezone: str) -> pl.Series:
-    """The quick way, for the spelling that machines write. Null for all else."""
+    """The fast path for the spelling that machines write. Null for all else."""
     iso = frame.select(text=pl.when(TEXT.str.contains(_ISO)).then(TEXT))
     lengths = set(iso["text"].str.len_bytes().drop_nulls().unique())
     text = TEXT.str.replace("T", " ", literal=True)
@@ -127,8 +178,8 @@ def _iso(frame: pl.DataFrame, timezone: str) -> pl.Series:
     return iso.with_columns(value=pl.coalesce(*readings, nothing))["value"]
 
 
-def _like_the_first(frame: pl.DataFrame, order: DateOrder | None) -> pl.Series:
-    """The quick way for 1/31/2024 2:30 PM and its kin, which a column seldom mixes."""
+def _in_format_of_first(frame: pl.DataFrame, order: DateOrder | None) -> pl.Series:
+    """The fast path for formats such as 1/31/2024 2:30 PM, which a column seldom mixes."""
     first = _NUMERIC.fullmatch(frame["text"].drop_nulls().head(1).str.join().item())
     if first is None or order is None:
         return pl.repeat(None, frame.height, dtype=pl.Datetime("us"), eager=True)
@@ -141,7 +192,7 @@ def _like_the_first(frame: pl.DataFrame, order: DateOrder | None) -> pl.Series:
 
 
 def _any_spelling(frame: pl.DataFrame, order: DateOrder | None, timezone: str) -> pl.DataFrame:
-    parts = date_parts(frame).with_columns(day=_day(order), clock=_clock(), serial=_serial())
+    parts = _with_parts(frame).with_columns(day=_day(order), clock=_clock(), serial=_serial())
     if timezone == "UTC":
         parts = parts.with_columns(serial=pl.coalesce("serial", _since_1970()))
     local, zone = pl.col("day") + pl.col("clock"), pl.col("zone")
@@ -154,46 +205,36 @@ def _any_spelling(frame: pl.DataFrame, order: DateOrder | None, timezone: str) -
         has_time=pl.col("hour").is_not_null()
         | (pl.col("serial").dt.truncate("1d") != pl.col("serial")).fill_null(False),
     )
-    return verdict(parts, _faults(order), "has_time")
+    is_ambiguous = _NEEDS_ORDER & _A.is_between(1, 12) & _B.is_between(1, 12) & (_A != _B)
+    order_errors = {
+        None: {"values.day_or_year_first": _MAY_BE_YMD, "values.day_or_month_first": is_ambiguous},
+        "dmy": {"values.not_day_first": _PROVES_MDY},
+        "mdy": {"values.not_month_first": _PROVES_DMY},
+    }
+    errors = order_errors[order] | {
+        "values.unknown_zone": VALUE.is_null() & local.is_not_null(),
+        "values.milliseconds": VALUE.is_null() & _since_1970().is_not_null(),
+        "values.not_a_date": VALUE.is_null(),
+        "values.year_out_of_range": ~VALUE.dt.year().is_between(FIRST_YEAR, LAST_YEAR),
+    }
+    return checked(parts, errors, "has_time")
 
 
-def _faults(order: DateOrder | None) -> list[Fault]:
-    set_order = 'Set date_order = "dmy" (day first) or "mdy" (month first) for this source.'
-    in_doubt = _NEEDS_ORDER & _A.is_between(1, 12) & _B.is_between(1, 12) & (_A != _B)
-    against_order = {"dmy": _PROVES_MDY, "mdy": _PROVES_DMY, None: pl.lit(False)}[order]
-    return [
-        Fault(
-            _MAY_BE_YMD & pl.lit(order is None),
-            "may start with the day or with the year.",
-            f"{set_order} If the year comes first, write it with four digits.",
-        ),
-        Fault(in_doubt & pl.lit(order is None), "may be day first or month first.", set_order),
-        Fault(
-            against_order,
-            f"is not a date with the {'day' if order == 'dmy' else 'month'} first.",
-            f"Correct it, or check date_order. {_WRITE_ISO}",
-        ),
-        Fault(
-            VALUE.is_null() & (pl.col("day") + pl.col("clock")).is_not_null(),
-            "has a time zone that is unknown or has several meanings.",
-            "Write the offset, as in 2024-01-31 14:30-06:00, or set the study's timezone to it.",
-        ),
-        Fault(
-            VALUE.is_null() & _since_1970().is_not_null(),
-            "counts milliseconds from 1970, and does not say on which clock.",
-            'Export the dates as text (in pandas, date_format="iso"), or set timezone = "UTC".',
-        ),
-        Fault(VALUE.is_null(), "is not a date.", _WRITE_ISO),
-        Fault(
-            ~VALUE.dt.year().is_between(FIRST_YEAR, LAST_YEAR),
-            f"is not a date from {FIRST_YEAR} to {LAST_YEAR}.",
-            "Correct it, or leave the cell empty if the date is not known.",
-        ),
-    ]
+def _with_parts(frame: pl.DataFrame) -> pl.DataFrame:
+    """Adds the groups of `_SPELLING`, without yet saying which number is the day."""
+    text = TEXT.str.normalize("NFKD").str.replace_all("[\u2010-\u2015\u2212]", "-")
+    for pattern, replacement in _REWRITES:
+        text = text.str.replace_all(pattern, replacement)
+    return frame.with_columns(parts=text.str.extract_groups(_SPELLING)).unnest("parts")
+
+
+def _month_named(part: pl.Expr) -> pl.Expr:
+    """The number of the month that `part` names, or null."""
+    return part.str.to_lowercase().replace_strict(_MONTHS, default=None, return_dtype=pl.Int64)
 
 
 def _day(order: DateOrder | None) -> pl.Expr:
-    named_a, named_b = month_named(pl.col("a")), month_named(pl.col("b"))
+    named_a, named_b = _month_named(pl.col("a")), _month_named(pl.col("b"))
     by_numbers = _PROVES_MDY if order is None else pl.lit(order == "mdy")
     month_first = named_a.is_not_null() | (_NEEDS_ORDER & by_numbers)
     year_digits = pl.col("c").str.len_bytes()

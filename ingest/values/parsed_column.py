@@ -1,19 +1,46 @@
-"""The frame that every parser returns."""
+"""The frame that every parser returns, and the finding for each error in it."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
 import polars as pl
 
+from ...schemas.findings import THIS_TABLE, Edit, Finding, Place
+from ..limits import LONGEST_ID, MOST_IDS_IN_BATCH, MOST_IDS_IN_LIST, MOST_IDS_IN_RANGE
+
 TEXT, VALUE = pl.col("text"), pl.col("value")
+FIRST_YEAR, LAST_YEAR = 1950, 2099
+# The errors that stating date_order would settle.
+DATE_ORDER_ERRORS = ("values.day_or_year_first", "values.day_or_month_first")
+
+_LIMITS = {
+    "values.year_out_of_range": (FIRST_YEAR, LAST_YEAR),
+    "values.id_too_long": LONGEST_ID,
+    "values.range_too_long": MOST_IDS_IN_RANGE,
+    "values.list_too_long": MOST_IDS_IN_LIST,
+    "values.too_many_ids": MOST_IDS_IN_BATCH,
+}
+# The key that settles each error, and the values to choose from. None is for the user to supply.
+_SETTINGS = {
+    **dict.fromkeys(DATE_ORDER_ERRORS, ((THIS_TABLE, "date_order"), "dmy", "mdy")),
+    "values.not_day_first": ((THIS_TABLE, "date_order"), "mdy"),
+    "values.not_month_first": ((THIS_TABLE, "date_order"), "dmy"),
+    "values.unknown_zone": (("study", "timezone"), None),
+    "values.milliseconds": (("study", "timezone"), "UTC"),
+    "values.ambiguous_mark": ((THIS_TABLE, "decimal"), ".", ","),
+    "values.needs_comma": ((THIS_TABLE, "decimal"), ","),
+    "values.needs_point": ((THIS_TABLE, "decimal"), "."),
+    "values.spaced_names": ((THIS_TABLE, "list_separator"), " ", ","),
+}
 
 
-class Fault(NamedTuple):
-    """A way in which a value can be unreadable."""
-
-    when: pl.Expr
-    problem: str
-    remedy: str
+def value_error(code: str, text: str | None, place: Place, count: int = 1, **more: Any) -> Finding:
+    """The finding for a `text` that cannot be read, and that stands in `count` records."""
+    finding = Finding.error(code, place, value=text, count=count, limit=_LIMITS.get(code), **more)
+    key, *choices = _SETTINGS.get(code, ((),))
+    for choice in choices:
+        finding = finding.fixed_by(Edit("set", key, choice))
+    return finding
 
 
 def as_frame(text: pl.Series) -> pl.DataFrame:
@@ -22,13 +49,8 @@ def as_frame(text: pl.Series) -> pl.DataFrame:
     return text.to_frame("text").select(text=pl.when(trimmed != "").then(trimmed))
 
 
-def verdict(frame: pl.DataFrame, faults: Sequence[Fault], *extra: str) -> pl.DataFrame:
-    """`value`, `problem` and `remedy`. The first fault that applies wins, and voids the value."""
-    first = pl.coalesce(pl.when(fault.when).then(i) for i, fault in enumerate(faults))
-    found = frame.select(pl.when(TEXT.is_not_null()).then(first).cast(pl.UInt32)).to_series()
-    return frame.select(
-        pl.when(found.is_null()).then(VALUE).alias("value"),
-        pl.Series("problem", [fault.problem for fault in faults]).gather(found),
-        pl.Series("remedy", [fault.remedy for fault in faults]).gather(found),
-        *extra,
-    )
+def checked(frame: pl.DataFrame, errors: Mapping[str, pl.Expr], *extra: str) -> pl.DataFrame:
+    """`value`, and as `error` the first code whose condition holds. That makes the value null."""
+    first = pl.coalesce(pl.when(holds).then(pl.lit(code)) for code, holds in errors.items())
+    frame = frame.with_columns(error=pl.when(TEXT.is_not_null()).then(first))
+    return frame.select(pl.when(pl.col("error").is_null()).then(VALUE), "error", *extra)

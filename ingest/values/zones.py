@@ -7,43 +7,33 @@ from functools import cache
 
 import polars as pl
 
-# Only abbreviations with one meaning. IST, BST and CST each have several.
-_HOURS_EAST = {
-    **dict.fromkeys(("z", "ut", "utc", "gmt", "wet"), 0),
-    "est": -5,
-    "edt": -4,
-    "cdt": -5,
-    "mst": -7,
-    "mdt": -6,
-    "pst": -8,
-    "pdt": -7,
-    "akst": -9,
-    "akdt": -8,
-    "hst": -10,
-    "west": 1,
-    "cet": 1,
-    "cest": 2,
-    "mez": 1,
-    "mesz": 2,
-    "eet": 2,
-    "eest": 3,
-    "msk": 3,
-    "jst": 9,
-    "kst": 9,
-    "sgt": 8,
-    "hkt": 8,
-    "awst": 8,
-    "aest": 10,
-    "aedt": 11,
-    "nzst": 12,
-    "nzdt": 13,
+# By hours east of UTC, and only those with one meaning. IST, BST and CST each have several.
+_ABBREVIATIONS = {
+    -10: "hst",
+    -9: "akst",
+    -8: "pst akdt",
+    -7: "mst pdt",
+    -6: "mdt",
+    -5: "est cdt",
+    -4: "edt",
+    0: "z ut utc gmt wet",
+    1: "west cet mez",
+    2: "cest mesz eet",
+    3: "eest msk",
+    8: "sgt hkt awst",
+    9: "jst kst",
+    10: "aest",
+    11: "aedt",
+    12: "nzst",
+    13: "nzdt",
 }
+_HOURS_EAST = {name: hours for hours, names in _ABBREVIATIONS.items() for name in names.split()}
 _REGIONS = {"et": "America/New_York", "ct": "America/Chicago", "pt": "America/Los_Angeles"}
 
 
 def from_utc(time: pl.Expr, timezone: str) -> pl.Expr:
     """A naive UTC time as the clocks of `timezone` show it."""
-    return time if timezone == "UTC" else _moved(time.dt.replace_time_zone("UTC"), timezone)
+    return time if timezone == "UTC" else _converted(time.dt.replace_time_zone("UTC"), timezone)
 
 
 def from_named_zone(time: pl.Expr, zone: pl.Series, timezone: str) -> pl.Expr:
@@ -57,11 +47,11 @@ def from_named_zone(time: pl.Expr, zone: pl.Series, timezone: str) -> pl.Expr:
     for name in names:
         if region := _REGIONS.get(name) or ("/" in name and _regions().get(name)):
             there = time.dt.replace_time_zone(region, ambiguous="earliest", non_existent="null")
-            choices.append(pl.when(pl.lit(zone) == name).then(_moved(there, timezone)))
+            choices.append(pl.when(pl.lit(zone) == name).then(_converted(there, timezone)))
     return pl.coalesce(choices)
 
 
-def _moved(time: pl.Expr, timezone: str) -> pl.Expr:
+def _converted(time: pl.Expr, timezone: str) -> pl.Expr:
     return time.dt.convert_time_zone(timezone).dt.replace_time_zone(None)
 
 

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ndescope.ingest.values import date_orders_shown, parse_dates
+from ndescope.ingest.values import DATE_ORDER_ERRORS, date_orders_shown, parse_dates
 
 MOMENTS = st.lists(
     st.datetimes(datetime(1971, 1, 1), datetime(2049, 12, 30)).map(
@@ -54,8 +54,8 @@ def test_every_spelling_reads_back(moments, day, clock):
 def test_without_an_order_a_date_is_right_or_refused(moments, day):
     texts = pl.Series([moment.strftime(day) for moment in moments])
     assert date_orders_shown(texts) <= {DAYS[day]}
-    for moment, (value, _, remedy, _) in zip(moments, parse(*texts).rows(), strict=True):
-        assert value.date() == moment.date() if value else "date_order" in remedy
+    for moment, (value, error, *_) in zip(moments, parse(*texts).rows(), strict=True):
+        assert value.date() == moment.date() if value else error in DATE_ORDER_ERRORS
 
 
 @settings(max_examples=40)
@@ -80,9 +80,9 @@ def test_excel_serials(moments):
 
 @settings(max_examples=30)
 @given(st.lists(st.text("0123456789-/.:, TZ+apmMar٣", max_size=26) | st.text(), max_size=40))
-def test_any_text_gives_a_value_or_a_problem(texts):
-    for text, (value, problem, *_) in zip(texts, parse(*texts).rows(), strict=True):
-        assert (value is None) != (problem is None) or not text.strip()
+def test_any_text_gives_a_value_or_an_error(texts):
+    for text, (value, error, *_) in zip(texts, parse(*texts).rows(), strict=True):
+        assert (value is None) != (error is None) or not text.strip()
 
 
 def test_other_spellings():
@@ -117,7 +117,7 @@ def test_what_is_no_date():
     texts += ["1646404200", "2022-03-04 10:00 IST", "3/4/5", "2022-03-04 10", "4 Foo 2022"]
     parsed = parse(*texts, order="dmy")
     assert dict(zip(texts, parsed["value"], strict=True)) == dict.fromkeys(texts)
-    assert parsed["problem"].null_count() == 0
+    assert parsed["error"].null_count() == 0
 
 
 def test_the_study_zone_says_what_its_abbreviation_means():
@@ -139,7 +139,7 @@ def test_a_time_does_not_hide_the_order(joint):
 def test_milliseconds_from_1970_are_read_only_where_the_clock_is_not_in_doubt():
     text = pl.Series([f"{datetime(2022, 3, 4, tzinfo=UTC).timestamp() * 1000:.0f}"])
     assert parse_dates(text, order=None, timezone="UTC")["value"][0] == datetime(2022, 3, 4)
-    assert "milliseconds" in parse_dates(text, order=None, timezone="Asia/Tokyo")["problem"][0]
+    assert parse_dates(text, order=None, timezone="Asia/Tokyo")["error"][0] == "values.milliseconds"
 
 
 def test_two_digit_years_that_come_first_prove_nothing():
@@ -149,5 +149,5 @@ def test_two_digit_years_that_come_first_prove_nothing():
 
 
 @pytest.mark.parametrize("texts", [[], [None], [" "]])
-def test_nothing_is_no_problem(texts):
-    assert parse(*texts).select("value", "problem").rows() == [(None, None)] * len(texts)
+def test_nothing_is_no_error(texts):
+    assert parse(*texts).select("value", "error").rows() == [(None, None)] * len(texts)

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ndescope.ingest.values import parse_id_lists
+from ndescope.ingest.values import parse_id_lists, value_error
+from ndescope.schemas.findings import Place
 
 
 def parse(*texts):
@@ -37,15 +38,15 @@ def test_lists_and_ranges_read_back(spans, prefix, digits, between, dash, restat
     st.text(" /\\&+|.:_-~*andto()", max_size=4),
 )
 def test_no_joint_makes_several_ids_fewer(numbers, joint):
-    ids, problem, _ = parse(joint.join(f"H{number}" for number in numbers)).row(0)
-    assert problem or len(ids) >= len(numbers) or joint[-1:].isalpha()
+    ids, error = parse(joint.join(f"H{number}" for number in numbers)).row(0)
+    assert error or len(ids) >= len(numbers) or joint[-1:].isalpha()
 
 
 @settings(max_examples=60)
 @given(st.lists(st.text("H0123-,; /.[]{}ato", max_size=16) | st.text(), max_size=30))
-def test_any_text_gives_a_list_or_a_problem(texts):
-    for text, (ids, problem, _) in zip(texts, parse(*texts).rows(), strict=True):
-        assert (ids is None) != (problem is None) or not text.strip()
+def test_any_text_gives_a_list_or_an_error(texts):
+    for text, (ids, error) in zip(texts, parse(*texts).rows(), strict=True):
+        assert (ids is None) != (error is None) or not text.strip()
 
 
 def test_what_lists_mean():
@@ -59,6 +60,8 @@ def test_what_lists_mean():
         **{text: ["H3", "H4"] for text in ["H3/H4", "H3 & H4", "H3 and H4", "H3|H4", "H4-H3"]},
         **{text: ["H3", "H4"] for text in ["['H3', 'H4']", "{H3,H4}", "H3, and H4.", "H3,H4,H3"]},
         "H08-H10": ["H08", "H09", "H10"],
+        "H10-H08": ["H08", "H09", "H10"],
+        "H10-H8": ["H8", "H9", "H10"],
         "Hole 3 to 4": ["Hole 3", "Hole 4"],
         "Hole 3 - Hole 4": ["Hole 3", "Hole 4"],
         "H3L-H4L": ["H3L", "H4L"],
@@ -76,11 +79,12 @@ def test_what_lists_mean():
         pytest.param(", ".join(f"{p}1-9999" for p in "ABCDEFGHIJKL"), id="too many in all"),
     ],
 )
-def test_what_could_hide_a_rejection_is_a_problem(text):
-    ids, problem, remedy = parse(text).row(0)
+def test_what_could_hide_a_rejection_is_an_error(text):
+    ids, error = parse(text).row(0)
+    finding = value_error(error, text, Place())
     assert ids is None
-    assert problem.endswith(".")
-    assert "H3-H6" in remedy
+    assert finding.message.endswith(".")
+    assert "H3-H6" in finding.remedy
 
 
 def test_a_long_list_with_spaces():

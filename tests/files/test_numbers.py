@@ -7,7 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ndescope.ingest.values import decimal_marks_shown, parse_counts, parse_numbers
+from ndescope.ingest.values import decimal_marks_shown, parse_counts, value_error
+from ndescope.ingest.values.numbers import parse_numbers
+from ndescope.schemas.findings import Place
 
 STYLES = st.sampled_from([(".", ""), (".", ","), (".", "'"), (",", ""), (",", "."), (",", "\xa0")])
 
@@ -45,11 +47,11 @@ def test_a_count_in_any_style_is_right_or_refused(counts, places, style):
 
 @settings(max_examples=50)
 @given(st.lists(st.text("0123456789.,-+e' ", max_size=12) | st.text(), max_size=30))
-def test_any_text_gives_a_finite_value_or_a_problem(texts):
+def test_any_text_gives_a_finite_value_or_an_error(texts):
     for parser in (parse_numbers, parse_counts):
         parsed = parser(pl.Series(texts, dtype=pl.String), decimal=None)
-        for text, (value, problem, _) in zip(texts, parsed.rows(), strict=True):
-            assert problem or not text.strip() if value is None else math.isfinite(value)
+        for text, (value, error, *_) in zip(texts, parsed.rows(), strict=True):
+            assert error or not text.strip() if value is None else math.isfinite(value)
 
 
 def test_plain_data_just_reads():
@@ -59,8 +61,9 @@ def test_plain_data_just_reads():
 
 
 @pytest.mark.parametrize("texts", [["1,250"], ["1.250", "980"]])
-def test_a_doubtful_mark_names_the_setting(texts):
-    assert "decimal" in parse_numbers(pl.Series(texts), decimal=None)["remedy"][0]
+def test_an_ambiguous_mark_names_the_setting(texts):
+    error = parse_numbers(pl.Series(texts), decimal=None)["error"][0]
+    assert "decimal" in value_error(error, texts[0], Place()).remedy
 
 
 @pytest.mark.parametrize("text", ["1.6", "1.000", "-1", "1e30", "1,23,4", "3 holes", "nan", "10²"])

@@ -1,0 +1,101 @@
+"""The cells whose values cannot be used. They may be millions, so they stay in a frame.
+
+Each row has the record's `row` and `field`, the cell's place and `text`, and the `error`'s code.
+If two columns disagree, it has the other one too. Only the first few values become findings.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import polars as pl
+
+from ...schemas.fields import CODES, RESULT_FIELDS
+from ...schemas.findings import THIS_TABLE, Edit, Finding, Place
+from ...schemas.study.study_file import StudyFile
+from ..text_batch import HEADING, TextBatch, TextColumn, place_at
+from ..values import value_error
+from .field_parsers import known_codes
+
+_VALUES_SHOWN_PER_FIELD = 10
+_OTHER_CELL = ("other_column", "other_text")
+_TYPES = pl.Schema(
+    dict.fromkeys(("row", "line"), pl.Int64)
+    | dict.fromkeys(("field", "source", "column", "text", "error", *_OTHER_CELL), pl.String)
+)
+
+
+def errors_at(
+    rows: pl.Series, code: str | pl.Series, columns: Sequence[TextColumn], batch: TextBatch
+) -> pl.DataFrame:
+    """An error in each of these records, at the first of the columns that has text there."""
+    failed = rows.cast(pl.Int64).to_frame("row").with_columns(error=pl.lit(code))
+    cells = [
+        failed.with_columns(
+            *column.places["source", "line"][rows],
+            column=column.places[HEADING][rows]
+            if HEADING in column.places
+            else pl.lit(column.name),
+            text=column.text[rows],
+        ).drop_nulls("text")
+        for column in columns
+    ]
+    blanks = failed.with_columns(
+        *batch.places["source", "line"][rows], column=pl.lit(columns[0].name if columns else None)
+    )
+    return pl.concat([*cells, blanks], how="diagonal_relaxed").unique("row", keep="first")
+
+
+def all_errors(found: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    """One frame in the order of the records, with the sentence for the ledger as `reason`."""
+    errors = pl.concat([_TYPES.to_frame(), *found], how="diagonal_relaxed").with_columns(
+        pl.col("column").fill_null(pl.col("field")), pl.col("other_text").str.slice(0, 80)
+    )
+    cell = pl.format('{}" under "{}', pl.col("text").fill_null("").str.slice(0, 80), "column")
+    reason = pl.lit(None, pl.String)
+    # A message is rendered once for each code, with placeholders that polars then fills in.
+    placeholders = {name: f"{{{name}}}" for name in _OTHER_CELL}
+    for code, field in errors.select("error", "field").unique().iter_rows():
+        message = value_error(code, "{cell}", Place(), 1, field=_named(code, field), **placeholders)
+        is_it = (pl.col("error") == code) & (pl.col("field") == field)
+        reason = pl.when(is_it).then(pl.format(message.message)).otherwise(reason)
+    errors = errors.with_columns(cell=cell).with_columns(reason=reason)
+    fragment = pl.col("reason").str.strip_prefix(pl.format('"{}" ', "cell"))  # FORWARD
+    errors = errors.with_columns(problem=fragment)  # FORWARD
+    return errors.drop("cell").sort("row", "field", "line", "column")
+
+
+def error_findings(errors: pl.DataFrame, study_file: StudyFile) -> Iterator[Finding]:
+    """One finding for each bad value of a field, at its first cell."""
+    # The records of one row of a grid share the cells that lie outside the grid.
+    cells = errors.unique(["source", "line", "reason"], maintain_order=True)
+    spelling = pl.col("text").str.to_lowercase().alias("spelling")
+    values = cells.group_by("field", spelling, "error", *_OTHER_CELL, maintain_order=True).agg(
+        pl.first("source", "line", "column", "text"), count=pl.len()
+    )
+    for of_field in values.partition_by("field"):
+        shown, rest = of_field[:_VALUES_SHOWN_PER_FIELD], of_field[_VALUES_SHOWN_PER_FIELD:]
+        yield from (_finding(error, study_file) for error in shown.iter_rows(named=True))
+        if rest.height:
+            place = place_at(rest, 0, rest["column"][0])
+            yield Finding.error("values.more_errors", place, count=rest["count"].sum())
+
+
+def _finding(error: dict[str, Any], study_file: StudyFile) -> Finding:
+    code, text, field = error["error"], error["text"], _named(error["error"], error["field"])
+    place = Place.in_table(error["source"], error["line"], error["column"])
+    values = {"field": field, **{name: error[name] for name in _OTHER_CELL if error[name]}}
+    edits = [Edit("remove", ("fields", field))] if code == "values.blank_form_id" else []
+    if code == "values.unknown_code":
+        values |= {"known": list(known_codes(field, study_file.study))}
+        values |= {"study": study_file.path.name}
+        edits = [Edit("add", ("values", field, meant), text) for meant in reversed(CODES[field])]
+        edits.append(Edit("add", (THIS_TABLE, "empty"), text))
+    finding = value_error(code, text, place, error["count"], **values)
+    for edit in edits:
+        finding = finding.fixed_by(edit)
+    return finding
+
+
+def _named(code: str, field: str) -> str:
+    """The field that a message names. post_hone_result takes the codes of result."""
+    return "result" if code == "values.unknown_code" and field in RESULT_FIELDS else field

@@ -1,0 +1,109 @@
+"""Chooses the parser for each field, and infers a table's date order and decimal mark."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import polars as pl
+
+from ...schemas.fields import (
+    CODES,
+    COUNT_FIELDS,
+    DATE_FIELDS,
+    LIST_FIELDS,
+    NUMBER_FIELDS,
+    RESULT_FIELDS,
+    fold,
+)
+from ...schemas.records import FIELD_TYPES
+from ...schemas.study.read_options import DateOrder, DecimalMark
+from ...schemas.study.sources import Source
+from ...schemas.study.study_file import Study, StudyFile
+from ..text_batch import TextColumn, folded
+from ..values import (
+    date_orders_shown,
+    decimal_marks_shown,
+    parse_counts,
+    parse_dates,
+    parse_id_lists,
+)
+from ..values.numbers import parse_numbers  # FORWARD: from ..values
+
+PARSED_FIELDS = (*DATE_FIELDS, *CODES, *RESULT_FIELDS, *NUMBER_FIELDS, *COUNT_FIELDS, *LIST_FIELDS)
+
+
+class InferredLocale:
+    """How one table writes dates and numbers: as stated, or else as all its values prove."""
+
+    def __init__(
+        self,
+        study_file: StudyFile,
+        texts_under: Callable[[set[str]], pl.Series],
+        source: Source,
+        decimal: DecimalMark | None,
+    ) -> None:
+        self._study, self._texts_under = study_file.study, texts_under
+        self.source, self.stated_mark = source, decimal
+
+    @cached_property
+    def date_orders(self) -> list[DateOrder]:
+        return sorted(date_orders_shown(self._texts_of(*DATE_FIELDS)))
+
+    @cached_property
+    def decimal_marks(self) -> list[DecimalMark]:
+        return sorted(decimal_marks_shown(self._texts_of(*NUMBER_FIELDS, *COUNT_FIELDS)))
+
+    def _texts_of(self, *fields: str) -> pl.Series:
+        tables = [self._study.fields, *self._study.versions.values()]
+        names = {fold(name) for table in tables for f in fields for name in table.get(f, ())}
+        return self._texts_under(names).drop_nulls()
+
+
+TableHabits = InferredLocale  # FORWARD
+
+
+class FieldParser:
+    """Parses one batch. `relied_on` holds each inferred property of the locale that it used."""
+
+    def __init__(self, study: Study, locale: InferredLocale) -> None:
+        self._study, self._locale = study, locale
+        self.relied_on: dict[str, list[str]] = {}
+
+    def parse(self, field: str, text: pl.Series, column: TextColumn) -> pl.DataFrame:
+        """`value` and `error` for each `text` of the column. Dates also get `has_time`."""
+        if field in DATE_FIELDS:
+            return self._dates(text, column.date_order or self._locale.source.date_order)
+        if field in (*CODES, *RESULT_FIELDS):
+            return self._codes("result" if field in RESULT_FIELDS else field, text)
+        if field in LIST_FIELDS:
+            return parse_id_lists(text, separator=self._locale.source.list_separator)
+        parse = parse_counts if field in COUNT_FIELDS else parse_numbers
+        return parse(text, decimal=column.decimal or self._decimal_mark(text))
+
+    def _dates(self, text: pl.Series, order: DateOrder | None) -> pl.DataFrame:
+        zone = self._study.settings.timezone
+        dates = parse_dates(text, order=order, timezone=zone)
+        if order or (dates["error"].is_null().all() and not date_orders_shown(text)):
+            return dates
+        orders = self._locale.date_orders
+        self.relied_on["date_orders"] = list(orders)
+        return parse_dates(text, order=orders[0], timezone=zone) if len(orders) == 1 else dates
+
+    def _decimal_mark(self, text: pl.Series) -> DecimalMark | None:
+        if self._locale.stated_mark or not text.str.contains("[.,]").any():
+            return self._locale.stated_mark
+        marks = self._locale.decimal_marks
+        self.relied_on["decimal_marks"] = list(marks)
+        return marks[0] if len(marks) == 1 else None
+
+    def _codes(self, field: str, text: pl.Series) -> pl.DataFrame:
+        meanings = {fold(word): code for word, code in known_codes(field, self._study).items()}
+        value = folded(pl.lit(text)).replace_strict(meanings, default=None)
+        error = pl.when(pl.col("value").is_null()).then(pl.lit("values.unknown_code"))
+        return pl.select(value=value.cast(FIELD_TYPES[field])).with_columns(error=error)
+
+
+def known_codes(field: str, study: Study) -> dict[str, str]:
+    """Each spelling that the study knows for a field's codes, with the code that it means."""
+    codes, spellings = CODES.get(field, ()), study.values.get(field, {})
+    own = {word: code for code in codes for word in spellings.get(code, ())}
+    return {code: code for code in codes} | own

@@ -1,0 +1,239 @@
+"""Turns a study's stored raw text into validated records, and gathers the findings about them.
+
+Each job of shaping gives some batches. They are cached, and reused while the job is unchanged.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from ...schemas.findings import Finding, InputError, Key, Place, Problem
+from ...schemas.manifest import Stored, StoredFinding, StoredInput
+from ...schemas.records import FIELD_TYPES, stored_fields
+from ...schemas.study.checks import study_warnings
+from ...schemas.study.read_options import ReadOptions
+from ...schemas.study.study_file import StudyFile
+from ...schemas.tally import FieldName
+from ..derived_columns import derive_records
+from ..shaping.doubts import OVERSIZE_HONES, oversize_hones, shaping_doubts
+from ..shaping.jobs import MappingJob, plan_mapping
+from ..shaping.listed_findings import with_findings_joined
+from ..shaping.lookups import LOOKED_UP
+from ..shaping.reinspections import with_reinspections
+from ..shaping.table_checks import table_problems
+from ..store import BATCHES_AT_ONCE, Store
+from ..text_batch import TextBatch
+from .cell_errors import error_findings
+from .drift import NameUse, check_drift, field_names, find_name_uses
+from .field_parsers import FieldParser
+from .mapping import OtherColumns, map_fields
+from .record_warnings import check_records, summed
+
+
+class RecordBatch(Stored):
+    """Canonical records in the cache, and what was found in making them.
+
+    Quarantine can set aside the records of `record_errors`, but not `table_errors`. `relied_on`
+    holds the properties of the `InferredLocale` that parsing used, which other batches may change.
+    """
+
+    digest: str
+    source: int
+    records: int
+    uses: tuple[NameUse, ...]
+    warnings: tuple[StoredFinding, ...]
+    record_errors: tuple[StoredFinding, ...]
+    table_errors: tuple[StoredFinding, ...]
+    relied_on: dict[str, list[str]]
+
+
+# The batches of each job, by its cache key.
+Mappings = Mapping[str, tuple[RecordBatch, ...]]
+
+
+@dataclass(frozen=True)
+class Intake:
+    """`errors` stop the run. Under quarantine, those of single records are not among them."""
+
+    inputs: tuple[StoredInput, ...]
+    mappings: Mappings
+    field_names: tuple[FieldName, ...]
+    errors: tuple[Finding, ...]
+    warnings: tuple[Finding | str, ...]  # FORWARD: findings only
+
+    @property
+    def batches(self) -> list[RecordBatch]:
+        return [batch for batches in self.mappings.values() for batch in batches]
+
+    @property  # FORWARD
+    def problems(self) -> tuple[Problem, ...]:  # FORWARD
+        return InputError(*self.errors).problems  # FORWARD
+
+
+def take_in(
+    study_file: StudyFile,
+    inputs: Sequence[StoredInput],
+    store: Store,
+    earlier: Mappings,
+    advance: Callable[[float], None],
+) -> Intake:
+    """Map and validate the stored inputs. `advance` is called with the rows as they are done."""
+    study, anchored = study_file.study, _anchor(inputs)
+    errors: list[Finding] = []
+    jobs: list[MappingJob] = []
+    for index in sorted({stored.source for stored in inputs if stored.record_rows}):
+        try:
+            jobs += plan_mapping(study_file, index, [s for s in inputs if s.source == index], store)
+        except InputError as error:
+            errors += anchored(error.findings, index)
+
+    def attempt(job: MappingJob) -> tuple[RecordBatch, ...] | InputError:
+        try:
+            return _run(job, study_file, store, earlier)
+        except InputError as error:
+            return error
+        finally:
+            advance(job.rows)
+
+    mappings = {}
+    with ThreadPoolExecutor(BATCHES_AT_ONCE) as pool:
+        for job, outcome in zip(jobs, pool.map(attempt, jobs), strict=True):
+            if isinstance(outcome, InputError):
+                errors += anchored(outcome.findings, job.source)
+            else:
+                mappings[job.recipe] = outcome
+    batches = [batch for outcome in mappings.values() for batch in outcome]
+    uses = [use for batch in batches for use in batch.uses]
+    drift = list(check_drift(uses, study))
+    table_errors = [e for batch in batches for e in anchored(batch.table_errors, batch.source)]
+    # A table that lacks a needed column gets that error, and not one for each name that may be it.
+    faulty = {error.place.table for error in table_errors}
+    errors += [e for e in drift if e.severity == "error" and e.place.table not in faulty]
+    errors += table_errors
+    if study.settings.on_invalid == "stop":
+        errors += [e for batch in batches for e in anchored(batch.record_errors, batch.source)]
+    of_records = summed(w for batch in batches for w in anchored(batch.warnings, batch.source))
+    warnings = (
+        *study_warnings(study_file),
+        *(found for found in drift if found.severity == "warning"),
+        *(
+            w
+            for w in of_records
+            if OVERSIZE_HONES not in (w.code, w.values.get("what")) or not study.hone.invalid
+        ),
+        *_reading_notes(inputs),
+    )
+    names = field_names(uses, study)
+    return Intake(
+        tuple(inputs), mappings, names, tuple(dict.fromkeys(errors)), tuple(map(str, warnings))
+    )
+
+
+def _run(
+    job: MappingJob, study_file: StudyFile, store: Store, earlier: Mappings
+) -> tuple[RecordBatch, ...]:
+    """The job's records: from `earlier` if nothing that shaped them has changed."""
+
+    def is_reusable(batch: RecordBatch) -> bool:
+        is_same = all(getattr(job.habits, name) == was for name, was in batch.relied_on.items())
+        return is_same and store.holds("cache", batch.digest)
+
+    def mapped(*jobs: MappingJob) -> tuple[RecordBatch, ...]:
+        return tuple(_map(text, each, study_file, store) for each in jobs for text in each.sheets())
+
+    batches = earlier.get(job.recipe, ())
+    if batches and all(map(is_reusable, batches)):
+        return batches
+    batches = mapped(job)
+    if job.by_habits and any(batch.relied_on for batch in batches):
+        if len(jobs := job.by_habits()) > 1:
+            batches = mapped(*jobs)
+        # The job holds whole tables, so its cache key covers their inferred locales.
+        return tuple(batch.model_copy(update={"relied_on": {}}) for batch in batches)
+    return batches
+
+
+def _map(text: TextBatch, job: MappingJob, study_file: StudyFile, store: Store) -> RecordBatch:
+    study = study_file.study
+    source, parser = study.sources[job.source], FieldParser(study, job.habits)
+    mapped = map_fields(text, study, parser)
+    record_errors = tuple(error_findings(mapped.errors, study_file))
+    uses = find_name_uses(text, mapped.fields["form_version"], job.names)
+    table_errors = tuple(table_problems(text, mapped, parser, job.names, study, source))
+    table_errors = InputError(*table_errors).findings  # FORWARD
+    warnings = list(shaping_doubts(text, mapped, job.names, study, source))
+    if "post_hone_result" in study.mapped_fields:
+        text, mapped = with_reinspections(text, mapped, is_grid=bool(source.grid_columns))
+    if source.layout == "form":
+        text, mapped = with_findings_joined(text, mapped, job.names)
+    # With its source, a batch differs from that of another source which reads the same file.
+    places = text.places.with_columns(source_index=job.source)
+    records = _with_citations(derive_records(mapped, places, OtherColumns(text, job.names), study))
+    unmapped = FIELD_TYPES.keys() - stored_fields(study.mapped_fields)
+    return RecordBatch(
+        digest=store.put("cache", records.drop(unmapped)),
+        source=job.source,
+        records=records.height,
+        uses=tuple(uses),
+        warnings=(
+            *check_records(mapped, records, study),
+            *warnings,
+            *oversize_hones(text, records),
+        ),
+        record_errors=record_errors,
+        table_errors=table_errors,
+        relied_on=parser.relied_on,
+    )
+
+
+def _with_citations(records: pl.DataFrame) -> pl.DataFrame:
+    """Only rejections and reinspections cite a lookup's row, so its moving changes no others."""
+    cites = (pl.col("rejections") > 0) | (pl.col("stage") == "post_hone")
+    cited = pl.when(cites).then(LOOKED_UP) if LOOKED_UP in records else pl.lit(None, pl.String)
+    return records.select(pl.exclude(LOOKED_UP), cited.alias(LOOKED_UP))
+
+
+def _table_key(stored: StoredInput) -> Key:
+    """The table of the study file that says how an input is read."""
+    return (
+        "sources",
+        stored.source,
+        *(() if stored.lookup is None else ("lookups", stored.lookup)),
+    )
+
+
+def _anchor(inputs: Sequence[StoredInput]) -> Callable[[Iterable[Finding], int], Iterator[Finding]]:
+    """Points the edits of a source's findings at that source, or at one of its lookups."""
+    keys = {(s.source, s.label(table)): _table_key(s) for s in inputs for table in s.tables}
+
+    def anchored(findings: Iterable[Finding], source: int) -> Iterator[Finding]:
+        for finding in findings:
+            # A lookup has its own date order and decimal mark. All else is the source's to say.
+            edited = {edit.key[-1] for fix in finding.fixes for edit in fix}
+            is_own = edited <= ReadOptions.model_fields.keys()
+            own_key = keys.get((source, finding.place.table or "")) if is_own else None
+            yield finding.within(own_key or ("sources", source))
+
+    return anchored
+
+
+def _reading_notes(inputs: Sequence[StoredInput]) -> Iterator[Finding]:
+    """Each note of the file reader once, however many files it is true of."""
+    labels: dict[Finding, list[str]] = defaultdict(list)
+    for stored in inputs:
+        if not stored.rows:
+            labels[Finding.warning("records.no_rows")].append(stored.name)
+        for table in stored.tables:
+            for note in table.notes:
+                # A note that names a `member` is about another sheet of the file.
+                label = stored.name if "member" in note.values else stored.label(table)
+                labels[note.within(_table_key(stored))].append(label)
+    for note, (first, *others) in labels.items():
+        place = Place.in_table(first)
+        if others:
+            repeated = Finding.warning("records.repeated_note", note=note, others=len(others))
+            note = replace(repeated, fixes=note.fixes)
+        yield note.at(place)

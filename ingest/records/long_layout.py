@@ -1,0 +1,243 @@
+"""Pivots name-and-value rows into records. A record's rows may lie in any of a source's files."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+
+import polars as pl
+
+from ...schemas.fields import DATE_FIELDS, fold
+from ...schemas.findings import THIS_TABLE, Edit, Finding, InputError, Place
+from ...schemas.study.read_options import DateOrder
+from ..shaping.answer_history import answering_versions, with_versions
+from ..shaping.raw_rows import Piece
+from ..shaping.shaper import Shaper
+from ..text_batch import TextBatch, TextColumn, distinct_values, folded, place_at
+from ..values import date_orders_shown, from_1904, parse_dates
+
+_ROWS_AT_ONCE = 2_000_000
+_MOST_COLUMNS = 1_000
+_MOST_READS_PER_GROUP = 4
+
+
+@dataclass(frozen=True)
+class Partition:
+    """The records that first appear in one group of pieces, by the hashes of their keys.
+
+    `groups` are all those that hold their rows. A night's new rows change few partitions.
+    """
+
+    hashes: pl.Series
+    groups: list[list[Piece]]
+    rows: int
+    keys: list[str]
+
+    @property
+    def cache_key(self) -> list[object]:
+        pieces = [piece.recipe for group in self.groups for piece in group]
+        return [pieces, self.keys, len(self.hashes), self.hashes.bitwise_xor()]
+
+    recipe = cache_key  # FORWARD
+
+
+class LongRows:
+    """All rows of a long source. Those that agree in every other column are one record.
+
+    The time of the last edit is no such column: each answer may have its own.
+    """
+
+    def __init__(self, shaper: Shaper, groups: Sequence[list[Piece]], timezone: str) -> None:
+        self._shaper, self._groups, self._timezone = shaper, groups, timezone
+        source, self._names = shaper.source, shaper.names
+        self._name, self._value = fold(source.name_column or ""), fold(source.value_column or "")
+        self._check_headers()
+        left_out = {self._name, self._value, *map(fold, source.ignore)}
+        written = (name for group in groups for name in group[0].table.columns)
+        # The other columns get names of our own, the same in every file.
+        self._keys: dict[str, tuple[str, str]] = {}
+        for name in (name for name in written if fold(name) not in left_out):
+            self._keys.setdefault(fold(name), (f"key{len(self._keys)}", name))
+        times = self._names.of(["updated_at"]).intersection(self._keys)
+        times = times if times != self._keys.keys() else set()
+        self._times = [column for name, (column, _) in self._keys.items() if name in times]
+        self._identity = [column for column, _ in self._keys.values() if column not in self._times]
+        self._identity_names = self._keys.keys() - times
+
+    def partitions(self) -> list[Partition]:
+        """Every record, in exactly one partition."""
+        hashes = pl.concat(
+            self._rows(group, self._identity_names)
+            .group_by(hash=self._hash)
+            .len("rows")
+            .with_columns(group=number)
+            for number, group in enumerate(self._groups)
+        ).with_columns(owner=pl.min("group").over("hash"))
+        # If records are spread over all the pieces, each partition would have to read them all.
+        if hashes.select("owner", "group").n_unique() > _MOST_READS_PER_GROUP * len(self._groups):
+            hashes = hashes.with_columns(owner=0)
+        return [
+            Partition(
+                owned["hash"].unique(),
+                [self._groups[number] for number in owned["group"].unique().sort()],
+                int(owned["rows"].sum()),
+                [name for _, name in self._keys.values()],
+            )
+            for owned in hashes.sort("owner").partition_by("owner")
+        ]
+
+    def batches(self, partition: Partition) -> Iterator[TextBatch]:
+        """The partition's records, as many at a time as fit in memory."""
+        passes = math.ceil(partition.rows / _ROWS_AT_ONCE)
+        for number in range(passes):
+            wanted = partition.hashes.filter(partition.hashes % passes == number).implode()
+            rows = pl.concat(
+                self._rows(g).filter(self._hash.is_in(wanted)) for g in partition.groups
+            )
+            if rows.height:
+                yield self._pivot(rows)
+
+    shares, sheets = partitions, batches  # FORWARD
+
+    def names(self) -> list[str]:
+        """Every name that the rows give."""
+        found = (distinct_values(self._rows(g, {self._name})["name"]) for g in self._groups)
+        return pl.concat(found).unique().sort().to_list()
+
+    def texts_under(self, names: set[str]) -> pl.Series:
+        """The distinct values under any of these folded names."""
+        texts = []
+        for group in self._groups:
+            rows = self._rows(group, {self._name, self._value, *names})
+            texts.append(distinct_values(rows["text"].filter(rows["folded"].is_in(names))))
+            texts += [distinct_values(rows[c]) for n, (c, _) in self._keys.items() if n in names]
+        return pl.concat(texts).unique()
+
+    @property
+    def _hash(self) -> pl.Expr:
+        return pl.struct(self._identity).hash()
+
+    def _rows(self, group: list[Piece], only: set[str] | None = None) -> pl.DataFrame:
+        """The group's rows under our own names. A column that is not read is blank."""
+        batch = self._shaper.read(group, only or {self._name, self._value, *self._keys})
+        ours = {"name": self._name, "text": self._value}
+        ours |= {column: name for name, (column, _) in self._keys.items()}
+        rows = batch.places.select("source", "line").with_columns(
+            batch.cells_named(name).text.alias(column) for column, name in ours.items()
+        )
+        names = distinct_values(rows["name"])
+        spellings = pl.select(folded(pl.lit(names))).to_series()
+        rows = rows.with_columns(
+            folded=pl.col("name").replace_strict(names, spellings, default=None).cast(pl.String)
+        )
+        if group[0].table.counts_days_from_1904:
+            is_date = pl.col("folded").is_in(self._names.dates)
+            text = pl.col("text")
+            rows = rows.with_columns(
+                pl.when(is_date).then(from_1904(text)).otherwise(text).alias("text")
+            )
+        return rows
+
+    def _pivot(self, rows: pl.DataFrame) -> TextBatch:
+        self._refuse_unnamed_values(rows)
+        rows = self._with_records(rows)
+        records = rows.group_by("record").agg(
+            pl.first("source", "line", "run", *self._identity),
+            *(pl.col(time).get(pl.col("saved").arg_max()) for time in self._times),
+            source_rows=pl.len().cast(pl.Int64),
+        )
+        records = records.sort("record")
+        answers = rows.filter("is_answer").drop_nulls("folded")
+        values = (
+            answers.drop_nulls("text")
+            .unique(["record", "folded", "text"], keep="first", maintain_order=True)
+            # A second value under one name gets its own column, to be checked against the first.
+            .with_columns(repeat=pl.int_range(pl.len()).over("record", "folded"))
+            .select("record", "folded", "repeat", "name", "text", "source", "line")
+        )
+        self._refuse_too_many_columns(values)
+        self._refuse_row_ids(records, values)
+        places = records.select("source", "line", "source_rows")
+        columns = [
+            TextColumn(name, records[column], places) for column, name in self._keys.values()
+        ]
+        has_edits = records["run"].n_unique() < records.height
+        for cells in values.partition_by("folded", "repeat"):
+            holding, name = records["record"], cells["folded"][0]
+            if has_edits:
+                answered = answers.filter(folded=name)["record"]
+                holding = answering_versions(records, answered, name, self._names)
+            spread = holding.to_frame("record").join(cells, "record", "left", maintain_order="left")
+            its_places = spread.select(pl.col(c).fill_null(places[c]) for c in ("source", "line"))
+            columns.append(TextColumn(cells["name"][0], spread["text"], its_places))
+        return TextBatch(places, columns)
+
+    def _with_records(self, rows: pl.DataFrame) -> pl.DataFrame:
+        keys = list(self._identity)
+        if self._times:
+            written = rows.select(pl.coalesce(self._times)).to_series()
+            saved = self._times_of(written)
+            # A time that cannot be read keeps its rows apart, and the mapping reports it.
+            unread = pl.when(saved.is_null()).then(written)
+            rows = rows.with_columns(saved=saved.fill_null(datetime.min), unread=unread)
+            keys.append("unread")
+        rows = rows.with_row_index("form").with_columns(pl.first("form").over(keys))
+        if (
+            self._times
+            and rows.select((pl.col("saved") != pl.col("saved").gather("form")).any()).item()
+        ):
+            return with_versions(rows, self._names)
+        return rows.with_columns(record="form", run="form", is_answer=True)
+
+    def _times_of(self, written: pl.Series) -> pl.Series:
+        distinct, order = distinct_values(written), self._shaper.source.date_order
+        parsed = parse_dates(distinct, order=order, timezone=self._timezone)
+        if not order and parsed["error"].is_not_null().any():
+            parsed = parse_dates(distinct, order=self._date_order, timezone=self._timezone)
+        kind = pl.Datetime("us")
+        return written.replace_strict(distinct, parsed["value"], default=None, return_dtype=kind)
+
+    @cached_property
+    def _date_order(self) -> DateOrder | None:
+        orders = date_orders_shown(self.texts_under(self._names.of(DATE_FIELDS)))
+        return min(orders) if len(orders) == 1 else None
+
+    def _check_headers(self) -> None:
+        source, errors = self._shaper.source, []
+        wanted = {"name_column": source.name_column, "value_column": source.value_column}
+        for piece in (piece for group in self._groups for piece in group):
+            columns, place = piece.table.columns, Place.in_table(piece.label)
+            present = set(map(fold, columns))
+            for key, name in wanted.items():
+                if fold(name or "") not in present:
+                    error = Finding.error(
+                        "records.no_layout_column", place, value=name, key=key, columns=columns
+                    )
+                    errors.append(error.fixed_by(Edit("set", (THIS_TABLE, key))))
+            if present <= {self._name, self._value, *self._names.ignored}:
+                errors.append(Finding.error("records.no_key_column", place))
+        if errors:
+            raise InputError(*dict.fromkeys(errors))
+
+    def _refuse_unnamed_values(self, rows: pl.DataFrame) -> None:
+        for row in (rows["name"].is_null() & rows["text"].is_not_null()).arg_true().head(1):
+            place = place_at(rows, row, self._shaper.source.name_column)
+            raise InputError.of("records.unnamed_value", place, value=rows["text"][row])
+
+    def _refuse_row_ids(self, records: pl.DataFrame, values: pl.DataFrame) -> None:
+        if values["folded"].n_unique() == 1 or values["record"].is_duplicated().any():
+            return
+        for column, name in self._keys.values():
+            if records[column].is_unique().all() and fold(name) not in self._names.known:
+                place = Place.in_table(records["source"][0], column=name)
+                raise InputError(
+                    Finding.error("records.row_ids", place, value=name)
+                    .fixed_by(Edit("add", (THIS_TABLE, "ignore"), name))
+                    .fixed_by(Edit("add", ("fields", "updated_at"), name))
+                )
+
+    def _refuse_too_many_columns(self, values: pl.DataFrame) -> None:
+        if values.select("folded", "repeat").n_unique() > _MOST_COLUMNS:
+            place = Place.in_table(values["source"][0], column=self._shaper.source.name_column)
+            raise InputError.of("records.too_many_names", place, limit=_MOST_COLUMNS)

@@ -1,0 +1,109 @@
+"""Warnings about records that can be read and counted, but may not mean what they seem to."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import polars as pl
+
+from ...schemas.findings import Edit, Finding, Place
+from ...schemas.records import SERIAL_OR_FORM
+from ...schemas.study.study_file import Study
+from ..text_batch import place_at
+from .mapping import MappedBatch, is_mapped
+
+_TWO_NUMBERS = r"\d\s*[-,/ ]\s*\d"
+_UNIT = (pl.col("part_number"), SERIAL_OR_FORM, pl.col("feature_group"))
+
+
+def record_warning(
+    code: str, is_flagged: pl.Series, places: pl.DataFrame, *fixes: Sequence[Edit], **values: Any
+) -> Iterator[Finding]:
+    """One warning at the first flagged record, with their `count`. Nothing, if none is flagged."""
+    if len(rows := is_flagged.arg_true()):
+        warning = Finding.warning(code, place_at(places, rows[0]), count=len(rows), **values)
+        yield replace(warning, fixes=tuple(map(tuple, fixes)))
+
+
+def Doubt(what: str, records: int, source: str, line: int) -> Finding:  # FORWARD
+    place = Place.in_table(source, line)  # FORWARD
+    return Finding.warning("records.forward", place, what=what, count=records)  # FORWARD
+
+
+def summed(warnings: Iterable[Finding]) -> list[Finding]:
+    """The warnings of all batches. Those that differ only in place and count become one."""
+    groups: dict[object, list[Finding]] = {}
+    for warning in warnings:
+        groups.setdefault((warning.code, repr({**warning.values, "count": 0})), []).append(warning)
+    totals = ((group[0], sum(each.values["count"] for each in group)) for group in groups.values())
+    return [replace(first, values={**first.values, "count": count}) for first, count in totals]
+
+
+def check_records(mapped: MappedBatch, records: pl.DataFrame, study: Study) -> Iterator[Finding]:
+    """The warnings about one batch. `records` have their defaults, and `mapped` has none."""
+    fixes = _fixes(study)
+    for code, condition in _conditions(mapped, records, study).items():
+        is_flagged = records.select(condition & pl.col("problem").is_null()).to_series()
+        yield from record_warning(code, is_flagged, records, *fixes.get(code, ()))
+
+
+def _conditions(mapped: MappedBatch, records: pl.DataFrame, study: Study) -> dict[str, pl.Expr]:
+    def blank(field: str) -> pl.Expr:
+        return mapped.fields[field].is_null() & is_mapped(field, study, pl.col("form_version"))
+
+    features, rejections, per_form = map(pl.col, ("features", "rejections", "per_form"))
+    rejected_ids = pl.col("rejected_features").list.len()
+    conditions = {
+        "records.blank_status": blank("status"),
+        "records.blank_stage": blank("stage"),
+        "records.blank_serial_number": blank("serial_number"),
+        "records.placeholder_form_id": blank("form_id"),
+        "records.blank_feature_id": blank("feature_id") & ~per_form,
+        "records.more_than_required": per_form & (features > pl.col("features_required")),
+        "records.more_rejected_than_inspected": (features > 0) & (rejections > features),
+        "records.blank_rejection_count": (
+            blank("features_rejected")
+            & (features > 0)
+            & pl.col("result").is_null()
+            & ~is_mapped("rejected_features", study, pl.col("form_version"))
+        ),
+        "records.more_than_listed": (
+            (pl.col("stage") == "initial")
+            & pl.col("inspected_features").list.len().is_between(1, features - 1)
+        ),
+        "records.count_differs_from_list": pl.col("features_rejected") != rejected_ids,
+    }
+    if records["rejected_features"].drop_nulls().list.join(",").str.contains(r"^\d*$").all():
+        conditions["records.count_as_list"] = rejected_ids > 0
+    # Few records reject anything, so this spares most batches a search of every id.
+    if records["feature_id"].filter(records["rejections"] > 0).str.contains(_TWO_NUMBERS).any():
+        may_be_list = pl.col("feature_id").str.contains(_TWO_NUMBERS)
+        conditions["records.feature_may_be_list"] = (rejections > 0) & may_be_list
+    has_form = pl.col("form_id").is_not_null()
+    if "updated_at" not in study.mapped_fields and records["form_id"].count():
+        key = pl.struct(
+            "source", "stage", "form_id", *_UNIT, pl.col("feature_id").str.to_lowercase()
+        )
+        conditions["records.taken_as_edits"] = has_form & key.hash().is_duplicated()
+    if "result" in study.mapped_fields and "feature_id" not in study.mapped_fields:
+        is_bare = ~has_form & pl.col("serial_number").is_not_null()
+        is_repeat = pl.struct("stage", *_UNIT).hash().is_duplicated()
+        conditions["records.repeated_serial_number"] = is_bare & is_repeat
+    return conditions
+
+
+def _fixes(study: Study) -> dict[str, list[list[Edit]]]:
+    """An edit with no value is for the user to fill in with a column's name."""
+    as_lists = [Edit("set", ("fields", f)) for f in ("rejected_features", "inspected_features")]
+    fixes = {
+        "records.feature_may_be_list": [as_lists],
+        "records.repeated_serial_number": [[Edit("set", ("fields", "feature_id"))]],
+    }
+    if "form_id" in study.fields:
+        fixes["records.taken_as_edits"] = [[Edit("remove", ("fields", "form_id"))]]
+    if names := study.fields.get("rejected_features"):
+        as_count = [Edit("add", ("fields", "features_rejected"), name) for name in names]
+        fixes["records.count_as_list"] = [
+            [*as_count, Edit("remove", ("fields", "rejected_features"))]
+        ]
+    return fixes
