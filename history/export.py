@@ -15,6 +15,7 @@ from ..ingest.store import file_digest
 from ..reports.descope.record_sections import has_slots, records_page
 from ..reports.history_page import render_history
 from ..schemas.findings import InputError, Place
+from ..schemas.manifest import FORMAT_VERSION
 from .evidence_files import MOST_ROWS_LISTED, REPORT, kept_evidence, prepared
 from .kept_runs import MANIFEST, RUNS, SEAL, WAREHOUSE, KeptRun
 from .output_files import make_folder, replacing
@@ -110,8 +111,9 @@ def files_to_read(run: KeptRun) -> dict[str, bytes]:
 
 
 def software_versions() -> dict[str, str]:
-    """The software that decides the content of `files_to_read`."""
-    return {name: version(name) for name in ("ndescope", "polars", "xlsxwriter")}
+    """All that decides the content of `files_to_read`, apart from the run."""
+    versions = {name: version(name) for name in ("ndescope", "polars", "xlsxwriter")}
+    return versions | {"format": str(FORMAT_VERSION)}
 
 
 def _refuse_bad_target(run: KeptRun, target: Path) -> None:

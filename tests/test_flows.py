@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import pytest
 from prefect import Task
 from prefect.cache_policies import NO_CACHE
+from prefect.flows import load_flow_from_entrypoint
 
 from ndescope import flows
 from ndescope.flows import descope, fracture, pod
@@ -50,6 +51,27 @@ def test_tasks_are_named_for_their_steps_and_never_cached(module):
     assert len(tasks) >= 5
     for name, each in tasks.items():
         assert (each.name, each.cache_policy) == (name.replace("_", "-"), NO_CACHE)
+
+
+@pytest.mark.parametrize("module", ["ndescope.flows", "ndescope.flows.descope"])
+def test_deployments_of_earlier_releases_still_find_their_flow(module):
+    """prefect.yaml names the first, and `ndescope serve` has registered the second."""
+    found = load_flow_from_entrypoint(f"{module}.descope_flow", use_placeholder_flow=False)
+    assert (found, found.name) == (descope.descope_flow, "ndescope")
+    parameters = found.parameters.properties
+    assert list(parameters) == ["study", "out", "full", "fail_on", "time_limit", "report_url"]
+    assert all(each["description"] for each in parameters.values())
+
+
+def test_options_and_hooks_of_a_task_add_up():
+    def hook(*_): ...
+
+    tagged = descope.ingest_sources.with_options(tags=["plant"])
+    tagged.on_failure(hook)
+    both = tagged.with_options(retries=2)
+    assert (both.name, both.tags, both.retries) == ("ingest-sources", {"plant"}, 2)
+    assert (both.cache_policy, both.persist_result) == (NO_CACHE, False)
+    assert (both.on_failure_hooks, descope.ingest_sources.on_failure_hooks) == ([hook], [])
 
 
 def test_a_configured_task_retries_and_its_arguments_are_not_walked(on_prefect):

@@ -1,7 +1,1 @@
-import pytest
-
-
-@pytest.fixture
-def no_charts(monkeypatch):
-    """Drawing is most of a small run's time."""
-    monkeypatch.setattr("ndescope.flows.steps.descope.render_report", lambda *_: "")
+from support.no_charts import no_charts  # noqa: F401

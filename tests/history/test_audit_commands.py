@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 
 from ndescope.flows import run_study
+from support.no_charts import leave_out_report
 from support.studies import exclusion, form, hone, ruling, write_study
 
 OLD = [
@@ -23,12 +24,14 @@ NEW = [form("F5", 80, serial_number="4", rejected_features="H9"), *OLD[:3]]
 @pytest.fixture(scope="module")
 def two_runs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("two-runs")
-    run_study(write_study(folder, OLD), folder / "out")
     changed = {
         "tables": exclusion("feature_type = 'slot'"),
         "rulings": [ruling("H1", "crack_like")],
     }
-    run_study(write_study(folder, NEW, **changed), folder / "out")
+    with pytest.MonkeyPatch.context() as patch:
+        leave_out_report(patch)
+        run_study(write_study(folder, OLD), folder / "out")
+        run_study(write_study(folder, NEW, **changed), folder / "out")
     return folder / "out"
 
 
@@ -71,7 +74,7 @@ def test_explain_reads_an_earlier_run_and_finds_a_hole_that_simply_passed(out, c
     assert "counted, as 40 inspections" in said
 
 
-def test_explain_shows_all_rows_of_a_long_record(tmp_path, cli):
+def test_explain_shows_all_rows_of_a_long_record(tmp_path, cli, no_charts):
     rows = [
         {"form_id": record["form_id"], "Field": name, "Value": value}
         for record in OLD
@@ -134,6 +137,15 @@ def test_altered_evidence_is_never_shown_as_sound(out, cli, command, files):
         path.write_bytes(path.read_bytes() + b" ")
     status, said = cli(*command)
     assert (status, "is missing or altered" in said) == (2, True)
+
+
+def test_removed_and_added_files_are_named(out, cli):
+    part = next((out / "warehouse/raw").iterdir())
+    part.unlink()
+    (out / "runs/000002/note.txt").write_text("Approved")
+    status, said = cli("verify")
+    assert (status, f"{part.name} was removed." in said) == (1, True)
+    assert "note.txt was added." in said
 
 
 def test_removed_run_breaks_the_chain(out, cli):

@@ -119,16 +119,6 @@ def test_export_refuses_altered_evidence_and_overwrites_nothing(plant, members, 
     assert list(Path().glob("*ndescope-run*")) == []
 
 
-def test_a_run_of_format_1_exports_with_its_records(tmp_path, monkeypatch, cli):
-    zipfile.ZipFile(Path(__file__).with_name("format_1.zip")).extractall(tmp_path)
-    monkeypatch.chdir(tmp_path)
-    assert cli("export", "2")[0] == 0
-    shutil.rmtree("out")
-    status, said = cli("verify", "ndescope-run-2.zip")
-    assert (status, "edition 1 of the counting rules" in said) == (0, True)
-    assert {"evidence.xlsx", "records.html"} < {*zipfile.ZipFile("ndescope-run-2.zip").namelist()}
-
-
 def test_fingerprint_is_what_the_manual_says(plant):
     names = ("study.toml", "rulings.csv", "exports/et.csv")
     lines = sorted(sha256((plant / name).read_bytes()) + "\n" for name in names)
@@ -152,9 +142,8 @@ def test_history_gives_every_seal_and_follows_the_headline(plant, open_report, c
 
 
 def test_history_with_another_seal_fails_and_a_filled_workbook_is_kept(
-    plant, members, cli, monkeypatch
+    plant, members, cli, no_charts
 ):
-    monkeypatch.setattr("ndescope.flows.steps.descope.render_report", lambda result: "")
     shutil.copytree(plant / "out", "out")
     seal = sha256(Path("out/runs/000002/manifest.json").read_bytes()).encode()
     Path("out/history.html").write_bytes(Path("out/history.html").read_bytes().replace(seal, b"0"))

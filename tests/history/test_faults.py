@@ -17,7 +17,10 @@ from ndescope.flows import run_study
 from ndescope.history.publish import digests_under
 from ndescope.sql.engine import AuditError
 from ndescope.sql.shortcuts import incremental
+from support.no_charts import leave_out_charts
 from support.studies import form, ruling, write_csv, write_study
+
+pytestmark = pytest.mark.usefixtures("no_charts")
 
 FIRST, SECOND = form("1", rejected_features="H1"), form("2", 5, serial_number="2")
 # Dies with no clean-up, as a kill does, just before a rename whose target has this in its path.
@@ -26,15 +29,18 @@ import os, pathlib, sys
 def dying(real):
     return lambda self, to: os._exit(9) if sys.argv[1] in to.as_posix() else real(self, to)
 pathlib.Path.replace, pathlib.Path.rename = dying(pathlib.Path.replace), dying(pathlib.Path.rename)
-from ndescope.flows import run_study
-run_study("study.toml", "out")
+from ndescope.flows.steps import descope
+descope.render_report = lambda result: repr(result.counts)
+descope.run_study("study.toml", "out")
 """
 
 
 @pytest.fixture(scope="module")
 def first_night(tmp_path_factory):
     folder = tmp_path_factory.mktemp("first-night")
-    run_study(write_study(folder, [FIRST]), folder / "out")
+    with pytest.MonkeyPatch.context() as patch:
+        leave_out_charts(patch)
+        run_study(write_study(folder, [FIRST]), folder / "out")
     write_csv(folder / "exports/new.csv", [SECOND])
     return folder
 
@@ -176,7 +182,6 @@ def test_rulings_are_not_replaced(tmp_path, cli):
 
 
 def test_out_may_begin_with_a_tilde_but_hold_no_question_mark(tmp_path, cli, monkeypatch):
-    monkeypatch.setattr("ndescope.flows.steps.descope.render_report", lambda result: "")
     monkeypatch.chdir(tmp_path)
     study = write_study(tmp_path, [FIRST])
     assert [cli("run", study, "--out", out)[0] for out in ("~out", "out?")] == [0, 2]

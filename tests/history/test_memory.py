@@ -9,6 +9,7 @@ import pytest
 from ndescope.flows import run_study
 from ndescope.history.kept_runs import kept_runs
 from support import plain_rules as plain
+from support.no_charts import leave_out_charts
 from support.studies import exclusion, form, hone, ruling, write_study
 
 pytestmark = pytest.mark.usefixtures("no_charts")
@@ -79,7 +80,7 @@ def changed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("changed")
     settings = "start = 2022-01-01\non_invalid = 'quarantine'"
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("ndescope.flows.steps.descope.render_report", lambda *_: "")
+        leave_out_charts(patch)
         for place in (0, 1, 1):
             rows = [
                 {**row, "part_number": case, "form_id": f"{case} {row['form_id']}"}

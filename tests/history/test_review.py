@@ -10,7 +10,11 @@ import openpyxl
 import pytest
 
 from ndescope.flows import run_study
+from ndescope.flows.commands import rule
 from ndescope.history.publish import digests_under
+from ndescope.schemas.findings import Edit
+from ndescope.schemas.study.study_file import load_study
+from support.no_charts import leave_out_charts
 from support.studies import form, hone, ruling, write_study
 
 pytestmark = pytest.mark.usefixtures("no_charts")
@@ -34,17 +38,33 @@ ROWS = [
 SIGNED = {"reason": "Sectioned", "decided_by": "MRB", "decided_on": datetime(2022, 3, 4)}
 
 
-@pytest.fixture
-def study(tmp_path, monkeypatch):
+def run(rows=ROWS, **more):
+    """Write the study in the working folder, and run it."""
+    fields = "\n".join(f'{name} = "{name}"' for name in FIELDS)
+    everything = [{**dict.fromkeys([*FIELDS, "Note"], ""), **row} for row in rows]
+    write_study(Path(), everything, fields=fields, source='ignore = ["Note"]', **more)
+    return run_study("study.toml", "out")
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
-    def write_and_run(rows=ROWS, **more):
-        fields = "\n".join(f'{name} = "{name}"' for name in FIELDS)
-        everything = [{**dict.fromkeys([*FIELDS, "Note"], ""), **row} for row in rows]
-        write_study(tmp_path, everything, fields=fields, source='ignore = ["Note"]', **more)
-        return run_study("study.toml", "out")
 
-    return write_and_run
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("first-run")
+    with pytest.MonkeyPatch.context() as patch:
+        leave_out_charts(patch)
+        patch.chdir(folder)
+        assert run().counts.crack_like == 4
+    return folder
+
+
+@pytest.fixture
+def reviewed(first_run, tmp_path):
+    """The working folder has the study of `ROWS`, with no rulings, and one run of it."""
+    shutil.copytree(first_run, tmp_path, dirs_exist_ok=True)
 
 
 def rows_of(sheet, path="out/review.xlsx"):
@@ -61,8 +81,7 @@ def fill(decisions, sheet="To rule", path="out/review.xlsx", **cells):
     book.save(path)
 
 
-def test_workbook_holds_text_with_locked_keys_and_a_list_of_decisions(study):
-    study()
+def test_workbook_holds_text_with_locked_keys_and_a_list_of_decisions(reviewed):
     first, *unnamed = rows_of("To rule")
     assert [first[name] for name in ("part_number", "serial_number", "feature_id")] == [
         "-200",
@@ -82,11 +101,10 @@ def test_workbook_holds_text_with_locked_keys_and_a_list_of_decisions(study):
     assert sheet.data_validations.dataValidation[0].formula1 == '"crack_like,cleared"'
 
 
-def test_list_is_worked_down_to_nothing_through_libreoffice(study, cli, tmp_path):
+def test_list_is_worked_down_to_nothing_through_libreoffice(reviewed, cli, tmp_path):
     soffice = shutil.which("soffice")
     if not soffice and not os.environ.get("CI"):
         pytest.skip("needs LibreOffice")
-    assert study().counts.crack_like == 4
     fill(["cleared", None, "cleared", "cleared"])
     fill([None, "crack_like"], "Other rejections")
     profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
@@ -127,8 +145,7 @@ def test_list_is_worked_down_to_nothing_through_libreoffice(study, cli, tmp_path
         ({"serial_number": 3}, 'nearest rejection is part_number "-200", serial_number "0003"'),
     ],
 )
-def test_faulty_row_changes_nothing(study, cli, tmp_path, cells, words):
-    study()
+def test_faulty_row_changes_nothing(reviewed, cli, tmp_path, cells, words):
     fill(["cleared"], **cells)
     before = digests_under(tmp_path)
     status, said = cli("rule", "out/review.xlsx")
@@ -136,11 +153,11 @@ def test_faulty_row_changes_nothing(study, cli, tmp_path, cells, words):
     assert digests_under(tmp_path) == before
 
 
-def test_vanished_rejection_can_be_ruled_on_and_the_users_file_keeps_its_form(study, cli):
-    study(rulings=[ruling("H4", "crack_like", serial_number="4")])
+def test_vanished_rejection_can_be_ruled_on_and_the_users_file_keeps_its_form(cli):
+    run(rulings=[ruling("H4", "crack_like", serial_number="4")])
     own = "serial_number;part_number;feature_id;decision;reason;NCR\n4;A;H4;crack_like;Seen;17\n"
     Path("rulings.csv").write_text(own)
-    study(ROWS[1:], settings='adjudications = "rulings.csv"')
+    run(ROWS[1:], settings='adjudications = "rulings.csv"')
     assert rows_of("To rule")[0]["why it is listed"].startswith("The source no longer shows it.")
     fill(["cleared"])
     assert "5 before, 4 after" in cli("rule", "out/review.xlsx")[1]
@@ -151,13 +168,23 @@ def test_vanished_rejection_can_be_ruled_on_and_the_users_file_keeps_its_form(st
     ]
 
 
-def test_rulings_kept_in_a_workbook_are_left_alone(study, cli):
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8-sig"])
+def test_study_file_gains_one_key_and_keeps_its_encoding_line_ends_and_comments(encoding):
+    text = '# Müller\n[study]\ntitle = "T"  # ours\n\n'
+    text += '[[sources]]\npath = "a"\n[fields]\nresult = "R"\n'
+    Path("study.toml").write_text(text, encoding, newline="\r\n")
+    edit = Edit("set", ("study", "adjudications"), "rulings.csv")
+    expected = text.replace("ours\n", 'ours\nadjudications = "rulings.csv"\n').replace("\n", "\r\n")
+    assert rule._edited(load_study(Path("study.toml")), edit) == expected.encode(encoding)
+
+
+def test_rulings_kept_in_a_workbook_are_left_alone(cli):
     book = openpyxl.Workbook()
     for row in zip(*ruling("H4", "crack_like", serial_number="4").items(), strict=True):
         book.active.append(row)
     book.save("mine.xlsx")
     mine = Path("mine.xlsx").read_bytes()
-    study(settings='adjudications = "mine.xlsx"')
+    run(settings='adjudications = "mine.xlsx"')
     Path("study.toml").write_text(Path("study.toml").read_text(), "utf-16", newline="\r\n")
     for decisions, added in ((["cleared"], 1), (["cleared"] * 3, 2), (["cleared"] * 3, 0)):
         fill(decisions)

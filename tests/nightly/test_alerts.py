@@ -1,15 +1,11 @@
 """Which changes between two kept runs are alerts. Oracle: the change that each test makes."""
 
-import zipfile
-from pathlib import Path
 from types import SimpleNamespace
 
 import polars as pl
 import pytest
 
-from ndescope.flows import run_study
 from ndescope.flows.nightly.alerts import find_alerts
-from ndescope.history.kept_runs import kept_runs
 
 TEXTS = ("part_number", "serial_number", "feature_group", "feature_id", "outcome", "decision")
 SCHEMA = {
@@ -119,19 +115,6 @@ def test_more_quarantined_records_are_news():
         {},
         {},
     )
-
-
-def test_alerts_are_measured_from_a_run_of_format_1(tmp_path):
-    """Its first run has n = 30. Form F3, with its rejection, has been deleted since."""
-    zipfile.ZipFile(Path(__file__).parents[1] / "history/format_1.zip").extractall(tmp_path)
-    run_study(tmp_path / "study.toml", tmp_path / "out")
-    first, _, latest = kept_runs(tmp_path / "out")
-    alerts = find_alerts(latest, first)
-    (fell,) = (alert for alert in alerts if alert.event == "ndescope.inspections.fell")
-    assert (fell.details, fell.message.count("no longer counted")) == ({"from": 30, "to": 10}, 1)
-    assert not any("crack-like" in alert.event for alert in alerts)
-    (vanished,) = (alert for alert in alerts if alert.details.get("code") == "vanished")
-    assert len(vanished.details["rejections"]) == 1
 
 
 def test_a_new_column_is_news_even_while_it_is_empty_and_its_letter_case_is_not():

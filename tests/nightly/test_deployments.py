@@ -11,9 +11,16 @@ from pathlib import Path
 import pytest
 from prefect.workers.process import ProcessWorker
 
-from support.nightly import eventually, make_plant
+from support.nightly import STUDY, eventually, make_plant
 
 ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture
+def study(tmp_path):
+    """A study file with no database, for a command that must stop before it needs one."""
+    (tmp_path / "study.toml").write_text(STUDY, "utf-8")
+    return tmp_path / "study.toml"
 
 
 def crack_like(out):
@@ -67,8 +74,8 @@ def test_two_workers_share_the_studies_of_a_work_pool(operator, postgres):
         ([], "prefect server start"),
     ],
 )
-def test_serve_refuses_bad_input_at_once(cli, postgres, tmp_path, flags, said):
-    status, printed = cli("serve", make_plant(postgres, tmp_path), "--out", tmp_path, *flags)
+def test_serve_refuses_bad_input_at_once(cli, study, flags, said):
+    status, printed = cli("serve", study, "--out", study.parent, *flags)
     assert status == 2
     assert said in printed
     assert "hunter2" not in printed
@@ -83,14 +90,14 @@ def test_serve_tries_the_database_at_once(operator, postgres, cli):
 
 
 @pytest.mark.parametrize("command", ["serve", "run"])
-def test_a_server_that_is_down_is_said_plainly(cli, postgres, tmp_path, command):
+def test_a_server_that_is_down_is_said_plainly(cli, study, command):
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
     with socket.socket() as unheard:
         unheard.bind(("127.0.0.1", 0))
         address = f"http://127.0.0.1:{unheard.getsockname()[1]}/api"
         with temporary_settings({PREFECT_API_URL: address}):
-            flags = ["--out", tmp_path, *["--prefect"] * (command == "run")]
-            status, printed = cli(command, make_plant(postgres, tmp_path), *flags)
+            flags = ["--out", study.parent, *["--prefect"] * (command == "run")]
+            status, printed = cli(command, study, *flags)
     assert (status, "Traceback" in printed) == (1, False)
     assert "Is `prefect server start` running?" in printed

@@ -20,6 +20,8 @@ from ndescope.schemas import InputError
 from support.nightly import eventually, make_plant, reject
 from support.postgres import PASSWORD
 
+pytestmark = pytest.mark.usefixtures("no_charts_in_flow")
+
 HOSTILE = "``` <img src=x onerror=alert(1)> [a](b) **c** {{ 7 * 7 }}"
 
 

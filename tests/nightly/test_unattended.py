@@ -82,7 +82,7 @@ def test_no_room_for_duckdb_to_spill_is_a_full_disk(tmp_path):
         connection.execute("create table t as select repeat('x', 99) || i from range(999999) r(i)")
 
 
-def test_every_rename_waits_for_a_virus_scanner(cli, postgres, tmp_path, monkeypatch):
+def test_every_rename_waits_for_a_virus_scanner(cli, postgres, tmp_path, monkeypatch, no_charts):
     monkeypatch.setenv("NDE_DB_URL", postgres.url)
     monkeypatch.setattr(renaming, "WAITS_SECONDS", (0, 0))
     out, scanned = tmp_path / "out", set()

@@ -22,6 +22,8 @@ from support.nightly import eventually
 from support.postgres import PASSWORD
 from support.webhook import TOKEN
 
+pytestmark = pytest.mark.usefixtures("no_charts_in_flow")
+
 TITLE = 'Holes {{ 7 * 7 }} "A"'
 STUDY = f"""\
 [study]
@@ -122,7 +124,7 @@ def test_a_week_of_nights(plant, webhook, operator, prefect_log, cli, monkeypatc
     eventually(lambda: "Serving." in operator.printed(), explain=operator.printed)
     assert "26h without a good run" in operator.printed()
 
-    # Monday: the first run on the schedule. The webhook is new, so it is told all there is.
+    # Monday: the first run on the schedule. The webhook is new, so it is sent all there is.
     due = operator.let_night_fall().astimezone(ZoneInfo("Asia/Tokyo"))
     assert (due.hour, due.minute, operator.endings(1)) == (3, 30, ["COMPLETED"]), operator.printed()
     concerns = json.loads((folder / "out/result.json").read_bytes())["concerns"]
@@ -133,7 +135,7 @@ def test_a_week_of_nights(plant, webhook, operator, prefect_log, cli, monkeypatc
         *(rf"New concern \[{code}\]" for code in {concern["code"] for concern in concerns}),
     )
 
-    # Tuesday: new forms, and nothing to tell.
+    # Tuesday: new forms, and no alert.
     inspect(plant, 241, 243)
     assert night() == "Completed"
     expect(webhook, operator)

@@ -10,7 +10,7 @@ from support.nightly import make_plant, reject
 
 
 @pytest.fixture
-def study(postgres, tmp_path, monkeypatch):
+def study(postgres, tmp_path, monkeypatch, no_charts):
     monkeypatch.setenv("NDE_DB_URL", postgres.url)
     monkeypatch.setattr(ranges, "PART_ROWS", 2000)
     return make_plant(postgres, tmp_path)
