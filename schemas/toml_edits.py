@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import tomlkit
+from tomlkit.items import Table
 
 from .findings import Edit
 from .toml_text import as_valid_toml
@@ -23,7 +24,7 @@ def apply_edits(text: str, edits: Iterable[Edit]) -> str:
                 table[part] = {}
             table = table[part]
         if edit.action == "set":
-            table[name] = edit.value
+            _set(table, name, edit.value)
         elif edit.action == "add":
             _add(table, name, edit.value)
         elif edit.value is None:
@@ -35,9 +36,19 @@ def apply_edits(text: str, edits: Iterable[Edit]) -> str:
     return tomlkit.dumps(document)
 
 
+def _set(table: Any, name: str | int, value: Any) -> None:
+    # A comment that heads the next table is parsed as the end of this one. It must stay last.
+    body = table.value.body if isinstance(table, Table) and name not in table else []
+    comments = []
+    while body and body[-1][0] is None:
+        comments.append(body.pop())
+    table[name] = value
+    body.extend(reversed(comments))
+
+
 def _add(table: Any, name: str | int, value: Any) -> None:
     if name not in table:
-        table[name] = tomlkit.aot() if isinstance(value, Mapping) else []
+        _set(table, name, tomlkit.aot() if isinstance(value, Mapping) else [])
     if value not in (items := _as_list(table, name)):
         items.append(value)
 

@@ -5,6 +5,7 @@ import tomllib
 import pytest
 
 from ndescope.schemas import InputError
+from ndescope.schemas.findings import Edit
 from ndescope.schemas.study.checks import study_errors, study_warnings
 from ndescope.schemas.study.study_file import load_study
 from ndescope.schemas.toml_edits import apply_edits
@@ -78,6 +79,12 @@ def test_a_misspelt_key_is_renamed_even_beside_a_windows_path(tmp_path, path):
     (source,) = mended.study.sources
     assert (source.path, source.layout) == (path[1:-1].replace("\\", "/"), "form")
     assert "# ours" in mended.text
+
+
+def test_a_new_key_goes_before_the_comment_that_heads_the_next_table():
+    text = '[study]\ntitle = "t"\n{}\n# The exports\n[[sources]]\npath = "a"\n'
+    edited = apply_edits(text.format(""), [Edit("set", ("study", "simulated"), True)])
+    assert edited == text.format("simulated = true\n")
 
 
 def test_no_rename_would_overwrite_a_key(tmp_path):
