@@ -1,24 +1,14 @@
-"""Adds to each record what the rules need: defaults, counts of features, and keys.
+"""Adds to each record the deerrors and counts that the rules read, as sql/models/records.sql lists.
 
-per_form     the record covers a whole form, and not one feature
-features     features inspected
-rejections   features rejected; if it is quarantined, also those that it might hide
-rejected_ids those of them that it names
-reported     features with a reportable indication
-problem      why it is quarantined, or null
-remarks      for a record that rejects something, the text of the columns that no field maps
-*_cells      fingerprints of the row's unmapped and ignored columns, which are equal if those are
-*_key        hashes that narrow the search for like records; the fields themselves then decide
+A record that rejects something also gets `remarks`: the text of the columns that no field maps.
 """
 
 import polars as pl
 
-from ..schemas.fields import LIST_FIELDS, REJECTION_FIELDS, UNIT_FIELDS
-from ..schemas.record_listing import run_starts
-from ..schemas.records import FIELD_TYPES, MOST_REJECTIONS_ON_A_FORM, SERIAL_OR_FORM
+from ..schemas.fields import LIST_FIELDS, REJECTION_FIELDS
+from ..schemas.records import FIELD_TYPES, MOST_REJECTIONS_ON_A_FORM
 from ..schemas.study.study_file import Study
-from .mapping import Mapped, is_mapped
-from .other_columns import OtherColumns, fingerprint
+from .records.mapping import MappedBatch, OtherColumns, fingerprint, is_mapped
 
 _RESULT = pl.col("result")
 _GIVES_TOTALS = (
@@ -29,7 +19,7 @@ _RANGE = r"(?i)([0-9]{1,9})\s*(?:\p{Pd}|\.\.+|to|thru|through)\s*[a-z#]*([0-9]{1
 
 
 def derive_records(
-    mapped: Mapped, places: pl.DataFrame, others: OtherColumns, study: Study
+    mapped: MappedBatch, places: pl.DataFrame, others: OtherColumns, study: Study
 ) -> pl.DataFrame:
     """The records as the rules read them."""
     records = pl.concat([places, mapped.fields], how="horizontal")
@@ -55,31 +45,10 @@ def derive_records(
         reported=_calls("report", "features_reported", "reported_features", lists),
         problem=pl.lit(None, pl.String),
     )
-    if mapped.faults.height:
-        records = _quarantine(records, mapped.faults)
-    records = _with_keys(_with_rejected_ids(records))
+    if mapped.errors.height:
+        records = _quarantine(records, mapped.errors)
+    records = _with_rejected_ids(records)
     return records.with_columns(remarks=others.remarks(pl.col("rejections") > 0))
-
-
-def _with_keys(records: pl.DataFrame) -> pl.DataFrame:
-    """Versions of a record share `form_key` and `feature_key`. A unit's share `unit_key`."""
-    unit = [pl.col("part_number"), SERIAL_OR_FORM, pl.col("feature_group")]
-    unit_key = pl.struct(e.str.to_lowercase().alias(str(i)) for i, e in enumerate(unit)).hash(2)
-    unit_key = pl.lit(_once_for_each_run(records.select(*UNIT_FIELDS, "form_id"), unit_key))
-    form_key = pl.col("form_id").hash(1)
-    if records["form_id"].has_nulls():
-        row_key = pl.struct(*UNIT_FIELDS, "inspected_at", "unmapped_cells", "ignored_cells").hash(4)
-        form_key = pl.when(pl.col("form_id").is_null()).then(row_key).otherwise(form_key)
-        # The rules take each such row for a unit of its own. Its copies must share the key.
-        unit_key = pl.when(SERIAL_OR_FORM.is_null()).then(row_key).otherwise(unit_key)
-    feature_key = pl.col("feature_id").str.to_lowercase().hash(3)
-    return records.with_columns(form_key=form_key, unit_key=unit_key, feature_key=feature_key)
-
-
-def _once_for_each_run(table: pl.DataFrame, value: pl.Expr) -> pl.Series:
-    """A value for each row. A form's rows come together, so few differ from the row before."""
-    starts = run_starts(table)
-    return table.filter(starts).select(value).to_series().gather(starts.cum_sum() - 1)
 
 
 def _with_rejected_ids(records: pl.DataFrame) -> pl.DataFrame:
@@ -119,11 +88,8 @@ def _ids(lists: list[str]) -> pl.Expr:
     return ids.list.eval(pl.element().str.to_lowercase()).list.n_unique().cast(pl.Int64)
 
 
-def _quarantine(records: pl.DataFrame, faults: pl.DataFrame) -> pl.DataFrame:
+def _quarantine(records: pl.DataFrame, errors: pl.DataFrame) -> pl.DataFrame:
     text = pl.col("text")
-    reason = pl.format(
-        '"{}" under "{}" {}', text.fill_null("").str.slice(0, 80), "column", "problem"
-    )
     # The most that unreadable text could plausibly stand for: its pieces, or its largest number.
     first, last = (pl.element().str.extract(_RANGE, end).cast(pl.Int64) for end in (1, 2))
     widths = text.str.extract_all(_RANGE).list.eval((last - first).clip(0))
@@ -139,8 +105,8 @@ def _quarantine(records: pl.DataFrame, faults: pl.DataFrame) -> pl.DataFrame:
         .fill_null(1)
         .clip(1, MOST_REJECTIONS_ON_A_FORM)
     )
-    by_record = faults.group_by("row").agg(
-        problem=reason.str.join(" "),
+    by_record = errors.group_by("row").agg(
+        problem=pl.col("reason").str.join(" "),
         hidden=pl.when(pl.col("field").is_in(REJECTION_FIELDS)).then(might_hide).max(),
     )
     return (

@@ -6,6 +6,8 @@ from typing import Literal
 
 import polars as pl
 
+from .findings import Finding
+
 # Unless the study sets a limit of its own, a pass that comes later than this is a concern.
 LATE_PASS_DAYS = 90
 
@@ -160,7 +162,8 @@ class Tally:
     inputs: tuple[Input, ...]
     # The day of the newest record of any fate, for noticing a stale source.
     newest_record: date | None
-    warnings: tuple[str, ...]
+    warnings: tuple[str, ...] = ()  # FORWARD
+    findings: tuple[Finding, ...] = ()
     account: tuple[Door, ...] = ()
     doubts: Doubts = Doubts()
     # The unit, feature, file and line of the largest sized flaw that is not crack-like.

@@ -1,1 +1,6 @@
-"""The counting rules, one file each, and the warehouse that they run on. Private."""
+"""The counting rules, as SQL files, and the code that runs them.
+
+Start with `rule_table`, which lists the files of `rules/` in order. `judge_records` gives each
+record its fate in the `ledger`. `judge_rejections` then decides the outcomes from the `evidence`
+and the rulings, and `totals` audits and adds up both. `shortcuts/` is only for speed.
+"""

@@ -1,19 +1,22 @@
 """The records that bear on rejections: today's, and earlier ones that the source has lost."""
 
+import hashlib
 from pathlib import Path
 
 import polars as pl
 
 from ..ingest.derived_columns import PER_FORM
 from ..ingest.store import Store
-from ..schemas.records import with_all_fields
+from ..schemas.fields import UNIT_FIELDS
+from ..schemas.records import SERIAL_OR_FORM, column_of, with_all_fields
 from ..schemas.study.study_file import Study
 from .judge_records import scope_masks
+from .rule_chain import flag_columns
 from .rulebook import Rulebook
 from .shortcuts.incremental import Judgement
-from .shortcuts.rule_masks import flag_columns
-from .units import with_serial_or_form
 
+_ROW = ("source", "line")
+_HASH_DIGITS = 8
 _SAME_FORM = ("form_id", "stage", "feature")
 _UNIT = ("part_number", "serial_or_form", "feature_group")
 # What depends on the run that read a record, or on today's study, and not on the record.
@@ -25,7 +28,7 @@ def present_evidence(judgement: Judgement, rulebook: Rulebook, store: Store) -> 
     parts = [store.get("cache", part.evidence) for part in judgement.parts.values()]
     records = pl.concat(parts).with_columns(**flag_columns(rulebook.rules))
     return with_serial_or_form(records, rulebook.study).select(
-        *(name for name in parts[0].columns if not name.endswith(("_key", "_cells"))),
+        *(name for name in parts[0].columns if not name.endswith("_cells")),
         "serial_or_form",
         run=pl.lit(None, pl.Int64),
     )
@@ -100,3 +103,56 @@ def _not_shown(
         *also,
     )
     return numbered.join(shown, "place", "anti").drop("place")
+
+
+def with_serial_or_form(records: pl.DataFrame, study: Study) -> pl.DataFrame:
+    """Adds `serial_or_form` to all of one run's records that reject something or follow a hone."""
+    named = records.with_columns(serial_or_form=SERIAL_OR_FORM)
+    if "serial_number" in study.mapped_fields and named["serial_number"].has_nulls():
+        named = _with_stand_ins_apart(named)
+    return _with_row_names(named, study) if named["serial_or_form"].has_nulls() else named
+
+
+def _with_stand_ins_apart(records: pl.DataFrame) -> pl.DataFrame:
+    """A form id that stands in for a serial must not join two parts, nor be taken for a serial."""
+    is_stand_in, form = pl.col("serial_number").is_null(), pl.col("form_id")
+    is_taken = form.is_in(records["serial_number"].drop_nulls().implode())
+    name = pl.when(is_taken).then("form " + form).otherwise(form)
+    # One table's rows of the same form and time, with no serial, may each be another part.
+    feature = pl.col("feature_id").str.to_lowercase()
+    same_rows = ("source", "form_id", *UNIT_FIELDS, "stage", "updated_at", feature)
+    rejects = (pl.col("rejections") > 0) & pl.col("problem").is_null()
+    nth = rejects.cum_sum().over(same_rows, order_by=[-pl.col("rejections"), "features", "line"])
+    apart = pl.when(rejects & (nth > 1)).then(pl.format("{} ({})", name, nth)).otherwise(name)
+    return records.with_columns(
+        serial_or_form=pl.when(is_stand_in).then(apart).otherwise("serial_number")
+    )
+
+
+def _with_row_names(named: pl.DataFrame, study: Study) -> pl.DataFrame:
+    """A row with neither is a unit of its own. It is named for what it says, so that a ruling on it
+    holds when the row moves, and rows that say the same are numbered."""
+    nameless = named.filter(pl.col("serial_or_form").is_null())
+    content = pl.concat_str(
+        *("part_number", "feature_group", "feature_id", "stage", "features", "rejections"),
+        *("feature_type", "inspector", *map(column_of, sorted(study.carried_fields))),
+        pl.col("inspected_at").dt.strftime("%Y-%m-%d %H:%M:%S"),
+        pl.col("rejected_ids").list.join(","),
+        separator="|",
+        ignore_nulls=True,
+    )
+    rows = nameless.group_by(_ROW).agg(
+        content=content.filter(pl.col("rejections") > 0).sort().str.join("\n"),
+        is_copy=pl.col("is_superseded").all(),
+    )
+    digests = {text: hashlib.sha256(text.encode()).hexdigest() for text in rows["content"].unique()}
+    names = rows.sort("is_copy", *_ROW).select(
+        *_ROW,
+        name=pl.format(
+            "row {}-{}",
+            pl.col("content").replace_strict(digests).str.slice(0, _HASH_DIGITS),
+            pl.int_range(1, pl.len() + 1).over("content"),
+        ),
+    )
+    found = named.join(names, _ROW, "left", maintain_order="left")
+    return found.with_columns(pl.coalesce("serial_or_form", "name")).drop("name")

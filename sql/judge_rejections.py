@@ -1,6 +1,6 @@
 """Runs the rules on rejections. They need only the few records that reject, or follow a hone."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,18 +12,14 @@ import polars as pl
 from ..schemas.judged_tables import Rejection, Ruling
 from ..schemas.records import column_of
 from ..schemas.validation import types_of
-from .engine import audit, checked, identifier, select
+from .engine import audit, checked, connect, identifier, select, sql_text
+from .rule_chain import fate_columns, flag_columns
+from .rule_table import REJECTION_RULES
 from .rulebook import Rulebook
-from .shortcuts.rule_masks import fate_columns, flag_columns
 from .shortcuts.rule_off import copies_with_each_rule_off
-from .units import unit_numbers
 
-# In order. Each file makes the table of its own name.
-_DECIDING = (
-    *("models/evidence", "models/calls", "rules/invalid_hone", "rules/reject_after_hone"),
-    *("rules/counts_without_ids", "rules/withdrawn", "rules/outcomes", "models/unit_rulings"),
-    "rules/adjudications",
-)
+# In order. Each makes the table of its own name. The first is run apart, before units are copied.
+_DECIDING = [file for _, files in REJECTION_RULES.values() for file in files][1:]
 _ACCOUNT = """
     select
         part_number, serial_or_form as serial_number, feature_group, feature, door,
@@ -41,7 +37,7 @@ _CRACK_LIKE_BY_UNIT = """
 
 
 @dataclass(frozen=True)
-class Findings:
+class Outcomes:
     """What became of the rejections.
 
     `account` has every rejection that was read, in or out of scope, with its `door`. `changes` has,
@@ -56,9 +52,9 @@ class Findings:
 
 def judge_rejections(
     evidence: pl.DataFrame, rulings: pl.DataFrame, rulebook: Rulebook, scratch: Path
-) -> Findings:
+) -> Outcomes:
     """The outcome of each rejection. Raises `AuditError` if one is not accounted for."""
-    records = evidence.with_columns(unit=unit_numbers())
+    records = _with_units(evidence)
     rulings = checked(rulings, Ruling).with_columns(ruling_id=pl.int_range(pl.len()))
     own = map(column_of, [*rulebook.grouping_fields, *rulebook.study.carried_fields])
     columns = ", ".join(map(identifier, dict.fromkeys([*types_of(Rejection), *own])))
@@ -91,7 +87,16 @@ def judge_rejections(
         .group_by("rule_off")
         .agg(pl.sum(name) - pl.sum(f"{name}_was") for name in ("crack_like", "after_window"))
     )
-    return Findings(checked(rejections, Rejection), account, changes, unchecked)
+    return Outcomes(checked(rejections, Rejection), account, changes, unchecked)
+
+
+def _with_units(evidence: pl.DataFrame) -> pl.DataFrame:
+    with connect() as connection:
+        connection.register("bearing_on_rejections", evidence.with_row_index("record_id"))
+        units = select(
+            connection, f"select unit from (\n{sql_text('models/units')}\n) order by record_id"
+        )
+    return evidence.with_columns(units.to_series())
 
 
 @contextmanager
@@ -127,7 +132,7 @@ def _rules_run_on(
 
 
 def _make_tables(
-    connection: duckdb.DuckDBPyConnection, names: tuple[str, ...], rulebook: Rulebook
+    connection: duckdb.DuckDBPyConnection, names: Sequence[str], rulebook: Rulebook
 ) -> None:
     for name in names:
         connection.execute(f"create table {name.partition('/')[2]} as\n{rulebook.sql(name)}")

@@ -6,16 +6,16 @@ import numpy as np
 import polars as pl
 import polars.selectors as cs
 
-from ..ingest.named_text import distinct_values
 from ..ingest.store import Store
+from ..ingest.text_batch import distinct_values
 from ..schemas.fields import UNIT_FIELDS
 from ..schemas.judged_tables import LedgerRow
 from ..schemas.manifest import Stored
 from ..schemas.record_listing import form_sums, run_starts
 from ..schemas.records import column_of, stored_fields, with_all_fields
 from .engine import checked
+from .rule_chain import fate_columns
 from .rulebook import Rulebook
-from .shortcuts.rule_masks import fate_columns
 
 _TOTALS_BY = ("source", "fate", "rule", "stage", "counts_without", "is_serial_corrected")
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import polars as pl
 import polars.selectors as cs
 
-from ..ingest.rulings import FEATURE_COLUMNS
+from ..ingest.rulings.rulings_file import FEATURE_COLUMNS
 from ..ingest.store import Store
 from ..schemas.fields import UNIT_FIELDS
 from ..schemas.judged_tables import NEEDS_A_RULING
@@ -31,10 +31,10 @@ def review_list(
     quarantined: pl.DataFrame,
 ) -> pl.DataFrame:
     """Every item, the gravest kinds first. `rulings` are those that match, by their `ruling_id`."""
-    told = rejections.with_columns(what=pl.format("{}: {}", _FEATURE, "story"))
+    described = rejections.with_columns(what=pl.format("{}: {}", _FEATURE, "story"))
     kinds = {
         "quarantined": quarantined.with_columns(what=_quarantined()),
-        **{kind: told.filter(needed) for kind, needed in NEEDS_A_RULING.items()},
+        **{kind: described.filter(needed) for kind, needed in NEEDS_A_RULING.items()},
         "ticket": _idle_tickets(idle_tickets),
         "ruling": _rulings(rulings, rejections),
     }
@@ -81,7 +81,7 @@ def _idle_tickets(tickets: pl.DataFrame) -> pl.DataFrame:
         "The ticket on {} {}, so it changes nothing. {}",
         _FEATURE,
         why.otherwise(pl.lit("cannot be matched to a rejection")),
-        pl.when(pl.col("decision").is_not_null()).then("nearest").fill_null(""),
+        pl.when(pl.col("decision").is_not_null()).then("hint").fill_null(""),
     )
     once = tickets.with_columns(what=what.str.strip_chars()).unique(["source", "line", "what"])
     return once.sort("source", "line", "what")

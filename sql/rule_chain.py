@@ -1,41 +1,76 @@
-"""Joins the rules' files into a chain of views. `after_3` has the columns of the first three."""
+"""Joins the rules on records into a chain of views. `after_3` has the columns of the first three.
 
-from collections.abc import Mapping, Sequence
+Also holds all the rules that apply to a record as one number, `applies`, with a bit for each
+in their order. That keeps a verdict small enough to store for every record.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 
 import duckdb
+import polars as pl
 
-from .rule_table import RecordRule
+from .engine import absent_fields, identifier, parquet_list, sql_text
+from .rule_table import COUNTED, QUARANTINED, REINSPECTION, RecordRule, every_fate
+from .shortcuts.key_search import shares_a_key
+from .shortcuts.rule_keys import RuleKeys, analyse_rule
+
+# A record's id is its batch's place in the list, times this, plus its row in the batch.
+BATCH_STRIDE = 1 << 32
 
 
 class RuleChain:
-    """The caller defines `after_0`, which holds the records and their `is_quarantined`."""
+    """The rules, on the records in some batch files, or in a frame that has their `record_id`."""
 
-    def __init__(self, connection: duckdb.DuckDBPyConnection, rules: Sequence[RecordRule]) -> None:
-        self.connection = connection
-        self.rules = rules
+    def __init__(
+        self,
+        connection: duckdb.DuckDBPyConnection,
+        rules: Sequence[RecordRule],
+        records: Sequence[Path] | pl.DataFrame,
+        content: str,
+    ) -> None:
+        self.connection, self.rules = connection, rules
+        # For each rule that needs to see only some of the records, the table that holds those.
+        self.candidates: dict[str, str] = {}
+        if isinstance(records, pl.DataFrame):
+            connection.register("frame", records.cast({pl.Enum: pl.String}))
+            connection.execute("create table given as from frame")
+        else:
+            connection.execute(
+                f"""create view given as
+                select *, file_index::bigint * {BATCH_STRIDE} + file_row_number as record_id
+                from read_parquet({parquet_list(records)}, hive_partitioning = false)"""
+            )
+        given = connection.sql("from given")
+        self.records = len(given)
+        connection.execute(f"create view stored as select *{absent_fields(given)} from given")
+        all_records = sql_text("models/records").replace("{content}", content)
+        connection.execute(f"create view after_0 as\n{all_records}")
 
     @property
     def last_view(self) -> str:
         return f"after_{len(self.rules) - 1}"
 
-    def build(self, narrowed: Mapping[str, str]) -> None:
-        """`narrowed` gives, for a slow rule, a query for all that it needs of `{records}`."""
+    def keys(self) -> dict[str, RuleKeys]:
+        """Each rule's keys, up to the first rule whose SQL cannot be analysed.
+
+        That one might change the very columns of which the later keys are made.
+        """
+        columns, found = tuple(self.connection.view("after_0").columns), {}
+        for rule in self.rules[1:]:
+            if (keys := analyse_rule(rule.sql, columns)) is None:
+                break
+            found[rule.name] = keys
+        return found
+
+    def build(self, checks: Mapping[str, str]) -> None:
+        """Make the views. `checks` gives, for a rule, SQL that will also read its candidates."""
+        keys = self.keys()
         for place, rule in enumerate(self.rules[1:], start=1):
-            before, earlier = f"after_{place - 1}", self.rules[:place]
-            query = self.applied(rule, earlier, before)
-            if rule.name in narrowed:
-                candidates, found = f"candidates_{rule.name}", f"found_{rule.name}"
-                self.connection.execute(f"""
-                    create table {candidates} as {narrowed[rule.name].format(records=before)};
-                    create table {found} as select record_id, columns('^is_')
-                    from ({self.applied(rule, earlier, candidates)}) where {rule.column};
-                """)
-                known = self.connection.table(candidates).columns
-                added = [name for name in self.connection.table(found).columns if name not in known]
-                flags = ", ".join(f"{found}.{name} is true as {name}" for name in added)
-                query = (
-                    f"select {before}.*, {flags} from {before} left join {found} using (record_id)"
-                )
+            if rule.name in keys and keys[rule.name].flags_only_repeats:
+                query = self._on_repeats(place, keys[rule.name], checks.get(rule.name, ""))
+            else:
+                query = self.applied(rule, self.rules[:place], f"after_{place - 1}")
             self.connection.execute(f"create view after_{place} as {query}")
 
     def applied(self, rule: RecordRule, earlier: Sequence[RecordRule], table: str) -> str:
@@ -49,3 +84,71 @@ class RuleChain:
                 * exclude (is_set_aside, is_{rule.fate}),
                 is_{rule.fate} is true as {rule.column}
             from (\n{rule.sql}\n)"""
+
+    def _on_repeats(self, place: int, keys: RuleKeys, check: str) -> str:
+        """Run a rule on the records that share a key. Gives a query that adds its flags to all."""
+        rule, before, connection = self.rules[place], f"after_{place - 1}", self.connection
+        candidates, found = f"candidates_{place}", f"found_{place}"
+        is_repeat = shares_a_key(connection, keys.keys, f"repeated_{place}", self.records)
+        mentioned = f"record_id stage {rule.sql} {check}".lower()
+        read = [
+            name
+            for name in connection.view(before).columns
+            if name.startswith("is_") or name.lower() in mentioned
+        ]
+        connection.execute(f"""
+            create table {candidates} as
+            select {", ".join(map(identifier, read))} from {before} where {is_repeat}""")
+        judged = self.applied(rule, self.rules[:place], candidates)
+        added = [identifier(name) for name in connection.sql(judged).columns if name not in read]
+        connection.execute(f"""
+            create table {found} as
+            select record_id, {", ".join(added)} from ({judged}) where {" or ".join(added)}""")
+        self.candidates[rule.name] = candidates
+        flags = ", ".join(f"{found}.{name} is true as {name}" for name in added)
+        return f"select {before}.*, {flags} from {before} left join {found} using (record_id)"
+
+
+def bits_of(chosen: Iterable[RecordRule], rules: Sequence[RecordRule]) -> int:
+    """The mask of some of the rules."""
+    return sum(1 << rules.index(rule) for rule in chosen)
+
+
+def mask_sql(rules: Sequence[RecordRule], left_out: Iterable[RecordRule] = ()) -> str:
+    """SQL for the mask of the rules that apply to a record."""
+    terms = (
+        f"if({rule.column}, {1 << place}, 0)::bigint"
+        for place, rule in enumerate(rules)
+        if rule not in left_out
+    )
+    return f"({' + '.join(terms)})"
+
+
+def flag_columns(rules: Sequence[RecordRule]) -> dict[str, pl.Expr]:
+    """From `applies`: each rule's own column, `is_in_scope`, and the first `scope_rule`."""
+    flags = {rule.column: (pl.col("applies") & bits_of([rule], rules)) != 0 for rule in rules}
+    # What is wrong with a quarantined record may be just what puts it out of scope.
+    names = [
+        pl.when(flags[rule.column] & ~flags[QUARANTINED.column]).then(pl.lit(rule.name))
+        for rule in rules
+        if rule.limits_scope
+    ]
+    return {**flags, "scope_rule": pl.coalesce(names), "is_in_scope": pl.coalesce(names).is_null()}
+
+
+def fate_columns(rules: Sequence[RecordRule]) -> dict[str, pl.Expr]:
+    """`fate` and `rule`, from `applies`: those of the first rule that applies."""
+    rows, applies = every_fate(rules), pl.col("applies")
+    place = (
+        pl.when(applies != 0)
+        .then(applies.bitwise_trailing_zeros())
+        .when(pl.col("stage") == "post_hone")
+        .then(rows.index(REINSPECTION))
+        .when(applies == 0)
+        .then(rows.index(COUNTED))
+    )
+    columns = {"fate": [row.fate for row in rows], "rule": [row.name for row in rows]}
+    return {
+        name: pl.lit(pl.Series(words, dtype=pl.Enum(sorted(set(words))))).gather(place)
+        for name, words in columns.items()
+    }

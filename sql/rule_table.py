@@ -2,7 +2,8 @@
 
 A new rule is one file in `rules/` and one row in `RULES`. The file selects every row of `records`
 and adds the column `is_FATE`. It can read the columns of the rules above it, and `is_set_aside`,
-which says whether any of those applies.
+which says whether any of those applies. If it compares records, the `partition by` of its windows
+is the only statement of its key: see `shortcuts/rule_keys.py`.
 """
 
 from collections.abc import Sequence
@@ -68,15 +69,19 @@ QUARANTINED = RecordRule(
 # The fates of the records to which no rule applies.
 REINSPECTION = RecordRule("reinspection", "reinspection", "Reinspection after honing", "")
 COUNTED = RecordRule("counted", "counted", "Counted", "")
-# The rules that decide rejections: each one's reason and files.
+# The rules that decide rejections: each one's reason, and the files that run and are printed.
 REJECTION_RULES = {
     "reject_after_hone": (
         "A rejection that passes after honing was a surface mark; any other is crack-like.",
-        ("invalid_hone", "reject_after_hone", "counts_without_ids", "withdrawn", "outcomes"),
+        (
+            *("models/units", "models/evidence", "models/calls", "rules/invalid_hone"),
+            *("rules/reject_after_hone", "rules/counts_without_ids", "rules/withdrawn"),
+            "rules/outcomes",
+        ),
     ),
     "adjudications": (
         "An engineer's recorded ruling overrides the outcome of a rejection.",
-        ("adjudications",),
+        ("models/unit_rulings", "rules/adjudications"),
     ),
 }
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import duckdb
 
-from ..ingest.rulings import Rulings
+from ..ingest.rulings.rulings_file import Rulings
 from ..ingest.shaping.row_sql import first_line
 from ..schemas import InputError
 from ..schemas.records import stored_fields
@@ -57,6 +57,18 @@ class Rulebook:
         """SQL for all of a record's fields as one value, by which ties are settled."""
         return f"row({', '.join(map(identifier, stored_fields(self.study.mapped_fields)))})"
 
+    @property
+    def variables(self) -> dict[str, tuple[object, str]]:
+        """The settings that the rules read with `getvariable`, and their SQL types."""
+        study = self.study
+        return {
+            "first_day": (study.first_day, "date"),
+            "last_day": (study.settings.end, "date"),
+            "several_parts_per_form": (study.settings.several_parts_per_form, "boolean"),
+            "within_days": (study.hone.within_days, "integer"),
+            "invalid_reason": (study.hone.reason, "text"),
+        }
+
     def sql(self, name: str) -> str:
         """A file on rejections, with the study's condition on hones in its place."""
         return sql_text(name).replace(
@@ -66,20 +78,12 @@ class Rulebook:
     @contextmanager
     def connection(self, scratch: Path, table: str) -> Iterator[duckdb.DuckDBPyConnection]:
         """DuckDB with the study's settings. A condition that fails on `table` is bad input."""
-        settings = self.study.settings
-        variables = {
-            "first_day": (self.study.first_day, "date"),
-            "last_day": (settings.end, "date"),
-            "several_parts_per_form": (settings.several_parts_per_form, "boolean"),
-            "within_days": (self.study.hone.within_days, "integer"),
-            "invalid_reason": (self.study.hone.reason, "text"),
-        }
         with connect(scratch) as connection:
-            for name, (value, kind) in variables.items():
+            for name, (value, kind) in self.variables.items():
                 written = "null" if value is None else literal(str(value))
                 connection.execute(f"set variable {name} = {written}::{kind}")
             # A condition's time with an offset is set against the study's clock, not the machine's.
-            connection.execute(f"set timezone = {literal(settings.timezone)}")
+            connection.execute(f"set timezone = {literal(self.study.settings.timezone)}")
             try:
                 yield connection
             except _FAULTS_OF_A_VALUE:

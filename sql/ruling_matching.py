@@ -1,16 +1,17 @@
-"""Finds the rulings that name no rejection, and the rejection that each probably means."""
+"""Matches rulings and tickets to the rejections that they are about."""
 
 import difflib
 import re
-from collections.abc import Iterator
-from typing import Any
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from datetime import date
+from typing import Any, NamedTuple
 
 import polars as pl
 
-from ..ingest.rulings import FEATURE_COLUMNS
-from ..schemas import Problem
+from ..ingest.rulings.rulings_file import FEATURE_COLUMNS, RULING_TYPES, Row, Ticket
 from ..schemas.fields import UNIT_FIELDS
-from ..schemas.wording import quote
+from ..schemas.findings import Finding, InputError, Place
 
 Key = tuple[str | None, ...]
 
@@ -34,7 +35,33 @@ def as_the_records_spell_them(rulings: pl.DataFrame, evidence: pl.DataFrame) -> 
     return rulings.with_columns(**restored)
 
 
-def unmatched(rulings: pl.DataFrame, account: pl.DataFrame) -> pl.Series:
+def matched_rulings(
+    rulings: pl.DataFrame, open_tickets: pl.DataFrame, account: pl.DataFrame
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The rulings that match a rejection, and the tickets that decide none, each with its `hint`.
+
+    Raises `InputError` for a ruling that matches nothing and is not from a ticket.
+    """
+    is_idle = _is_unmatched(rulings, account)
+    own = rulings.filter(is_idle, is_ticket=False)
+    errors = [
+        Finding.error(
+            "rules.ruling_unmatched",
+            Place.in_table(ruling["source"], ruling["line"]),
+            key=_by_name(_key(ruling)),
+            hint=hint,
+        )
+        for ruling, hint in zip(own.iter_rows(named=True), _hints(own, account), strict=True)
+    ]
+    if errors:
+        raise InputError(*errors)
+    idle = pl.concat([rulings.filter(is_idle), open_tickets])
+    hints = pl.Series("hint", [hint and hint.message for hint in _hints(idle, account)], pl.String)
+    numbered = rulings.with_columns(ruling_id=pl.int_range(pl.len()))
+    return numbered.filter(~is_idle), idle.with_columns(hints)
+
+
+def _is_unmatched(rulings: pl.DataFrame, account: pl.DataFrame) -> pl.Series:
     """Whether each ruling is without a rejection, in scope or out of it."""
     read = account.group_by(_FEATURE).agg(read=pl.sum("rejections"))
     nth = pl.when(pl.col("feature").is_null()).then(pl.int_range(pl.len()).over(_FEATURE))
@@ -46,54 +73,145 @@ def unmatched(rulings: pl.DataFrame, account: pl.DataFrame) -> pl.Series:
     )
 
 
-def unmatched_problems(rulings: pl.DataFrame, account: pl.DataFrame) -> Iterator[Problem]:
-    """A problem for each of these rulings, which match nothing."""
-    for ruling, nearest in zip(
-        rulings.iter_rows(named=True), nearest_matches(rulings, account), strict=True
-    ):
-        remedy = (
-            "Write these four as the forms have them (007 is not 7), or remove the ruling. Where "
-            "forms only count their rejections, leave feature_id blank, one ruling for each. A "
-            "rejection that the source has lost is known only to the output folder that read it."
-        )
-        what = f"this ruling matches no rejection in the data: {_in_words(_key(ruling))}."
-        yield Problem(what, f"{nearest} {remedy}".strip(), ruling["source"], ruling["line"])
-
-
-def nearest_matches(rulings: pl.DataFrame, account: pl.DataFrame) -> list[str]:
-    """For each ruling, a sentence that offers the rejection that it probably means, or nothing."""
+def _hints(rulings: pl.DataFrame, account: pl.DataFrame) -> list[Finding | None]:
+    """For each ruling, why it matches nothing, or the rejection that it probably means."""
     if rulings.is_empty():
         return []
     keys = account.select(FEATURE_COLUMNS).unique().sort(FEATURE_COLUMNS).rows()
-    known, by_look = set(account.select(_FEATURE).rows()), {_look(key): key for key in keys}
+    known, by_spelling = (
+        set(account.select(_FEATURE).rows()),
+        {_normalised(key): key for key in keys},
+    )
     # A ticket log may have no column for the part number or the group.
-    by_look = {**{_look((None, key[1], None, key[3])): key for key in keys}, **by_look}
-    sentences = []
-    for place, ruling in enumerate(rulings.iter_rows(named=True)):
+    by_spelling = {
+        **{_normalised((None, key[1], None, key[3])): key for key in keys},
+        **by_spelling,
+    }
+    hints: list[Finding | None] = []
+    for number, ruling in enumerate(rulings.iter_rows(named=True)):
         key = _key(ruling)
+        near = [_normalised(key)] if _normalised(key) in by_spelling else []
+        if not near and number < _MOST_SUGGESTIONS and not ruling["is_ticket"]:
+            near = difflib.get_close_matches(_normalised(key), by_spelling, n=1)
         if (*key[:-1], key[-1] and key[-1].lower()) in known:
-            early = ", or the ticket is dated before them" * ruling["is_ticket"]
-            sentences.append(f"Other rulings have decided all such rejections of that unit{early}.")
-            continue
-        near = [_look(key)] if _look(key) in by_look else []
-        if not near and place < _MOST_SUGGESTIONS and not ruling["is_ticket"]:
-            near = difflib.get_close_matches(_look(key), by_look, n=1)
-        sentences.append(f"The nearest rejection is {_in_words(by_look[near[0]])}." if near else "")
-    return sentences
+            hints.append(Finding.guess("rules.all_decided", is_ticket=ruling["is_ticket"]))
+        elif near:
+            hints.append(
+                Finding.guess("rules.nearest_rejection", key=_by_name(by_spelling[near[0]]))
+            )
+        else:
+            hints.append(None)
+    return hints
 
 
 def _key(ruling: dict[str, Any]) -> Key:
     return tuple(ruling[name] for name in FEATURE_COLUMNS)
 
 
-def _look(key: Key) -> str:
+def _normalised(key: Key) -> str:
     """A key without what Excel and typists change: leading zeros, punctuation and letter case."""
     return " ".join(
         re.sub(r"(?<![0-9])0+(?=[0-9])|[\W_]", "", (text or "").lower()) for text in key
     )
 
 
-def _in_words(key: Key) -> str:
-    return ", ".join(
-        f"{n} {quote(text or '')}" for n, text in zip(FEATURE_COLUMNS, key, strict=True)
+def _by_name(key: Key) -> dict[str, str]:
+    return {name: text or "" for name, text in zip(FEATURE_COLUMNS, key, strict=True)}
+
+
+class Rejected(NamedTuple):
+    """A named feature, or a unit's unnamed ones. No ticket from before `since` can clear it."""
+
+    part_number: str | None
+    serial_number: str
+    feature_group: str | None
+    feature_id: str | None
+    since: date | None
+
+
+def tickets_as_rulings(
+    tickets: Sequence[Ticket], evidence: pl.DataFrame
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """A ruling for each rejection that a ticket decides, and the tickets that decide none.
+
+    Raises `InputError` for a faulty ticket on a unit that has a rejection.
+    """
+    by_serial: dict[str, list[Rejected]] = defaultdict(list)
+    for rejected in _rejected(evidence) if tickets else ():
+        by_serial[rejected.serial_number].append(rejected)
+    decided, idle = [], []
+    problems = []
+    confirmed: Counter[Rejected] = Counter()
+    for ticket in tickets:
+        ruling = ticket.ruling
+        on_unit = [each for each in by_serial[ruling["serial_number"]] if _fits(ticket, each)]
+        problems += ticket.errors if on_unit else []
+        if ticket.errors or ruling["decision"] is None:
+            chosen = []
+        elif ruling["decision"] == "cleared":
+            chosen = _cleared_by(ticket, on_unit)
+        else:
+            chosen = _confirmed_by(ticket, sorted(on_unit, key=confirmed.__getitem__))
+            confirmed.update(chosen)
+        decided += [_ruling_on(each, ruling) for each in chosen]
+        idle += [] if chosen else [ruling]
+    if problems:
+        raise InputError(*dict.fromkeys(problems))
+    return pl.DataFrame(decided, RULING_TYPES), pl.DataFrame(idle, RULING_TYPES)
+
+
+def _rejected(evidence: pl.DataFrame) -> list[Rejected]:
+    ids, day = pl.col("rejected_ids"), pl.col("inspected_at").dt.date()
+    records = evidence.with_columns(serial_number="serial_or_form")
+    named = records.with_columns(feature_id=ids).explode("feature_id").drop_nulls("feature_id")
+    unnamed = records.filter(pl.col("rejections") > ids.list.len().fill_null(0))
+    feature = pl.col("feature_id").str.to_lowercase().alias("feature")
+    found = pl.concat(
+        [
+            named.group_by(*UNIT_FIELDS, feature).agg(pl.min("feature_id"), since=day.max()),
+            unnamed.group_by(UNIT_FIELDS).agg(since=day.min()),
+        ],
+        how="diagonal",
     )
+    return [Rejected(*row) for row in found.select(Rejected._fields).sort(FEATURE_COLUMNS).rows()]
+
+
+def _fits(ticket: Ticket, rejected: Rejected) -> bool:
+    """Whether a rejection is on the ticket's unit, as far as the log's columns can say."""
+    names = (name for name in UNIT_FIELDS if name not in ticket.lacks)
+    return all(ticket.ruling[name] == getattr(rejected, name) for name in names)
+
+
+def _named_by(ticket: Ticket, on_unit: Sequence[Rejected]) -> list[Rejected]:
+    """Those with the ticket's feature id, or if it has none, those that have none either."""
+    feature = (ticket.ruling["feature_id"] or "").lower()
+    return [each for each in on_unit if (each.feature_id or "").lower() == feature]
+
+
+def _cleared_by(ticket: Ticket, on_unit: Sequence[Rejected]) -> list[Rejected]:
+    """A ticket clears only where there is no doubt which rejections it means."""
+    if len({each[: len(UNIT_FIELDS)] for each in on_unit}) > 1:
+        return []
+    meant = _named_by(ticket, on_unit) * ticket.count
+    if not meant and ticket.ruling["feature_id"] is None and len(on_unit) <= ticket.count:
+        meant = list(on_unit)
+    day = ticket.ruling["decided_day"] or date.max
+    return [each for each in meant if day >= (each.since or date.min)]
+
+
+def _confirmed_by(ticket: Ticket, on_unit: Sequence[Rejected]) -> list[Rejected]:
+    """A confirmed crack counts even where it is not clear which of the rejections it was."""
+    if meant := _named_by(ticket, on_unit):
+        return meant * max(ticket.count, 1)
+    return list(on_unit[: max(ticket.count, 1)])
+
+
+def _ruling_on(rejected: Rejected, ruling: Row) -> Row:
+    keys = {name: getattr(rejected, name) for name in FEATURE_COLUMNS}
+    if (ruling["feature_id"] or "").lower() == (rejected.feature_id or "").lower():
+        return {**ruling, **keys}
+    return {
+        **ruling,
+        **keys,
+        "reason": f"{ruling['reason']} (the ticket does not name this feature)",
+    }

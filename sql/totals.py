@@ -6,30 +6,23 @@ from typing import Literal
 
 import polars as pl
 
-from ..ingest.intake import Intake
+from ..ingest.records.intake import Intake
 from ..ingest.store import Store
-from ..schemas import InputError, Problem
 from ..schemas.fields import UNIT_FIELDS
+from ..schemas.findings import InputError, as_warning
 from ..schemas.judged_tables import OUTCOMES
 from ..schemas.records import SERIAL_OR_FORM, column_of, with_all_fields
 from ..schemas.tally import Counts, Door, FateTotal, Input, ReviewItem, Rule, Tally
-from .doubts import find_doubts, rule_warnings
+from .diagnostics import find_doubts, find_look_alikes, rule_warnings
 from .engine import audit, connect
 from .evidence import present_evidence
-from .judge_rejections import Findings, judge_rejections
-from .look_alikes import find_look_alikes
+from .judge_rejections import Outcomes, judge_rejections
 from .review import quarantined_records, review_list
+from .rule_chain import bits_of
 from .rule_table import QUARANTINED, REJECTION_RULES, RecordRule, every_fate, fates_in_scope
 from .rulebook import Rulebook
-from .ruling_matching import (
-    as_the_records_spell_them,
-    nearest_matches,
-    unmatched,
-    unmatched_problems,
-)
+from .ruling_matching import as_the_records_spell_them, matched_rulings, tickets_as_rulings
 from .shortcuts.incremental import Judgement
-from .shortcuts.rule_masks import bits_of
-from .ticket_matching import tickets_as_rulings
 
 _REVIEW_ITEMS_OF_A_KIND = 1_000
 _REJECTION_ORDER = ("rejected_at", *UNIT_FIELDS, "feature_id", "form_id", "from_worst")
@@ -64,14 +57,17 @@ def add_up(
     evidence = pl.concat([present, remembered], how="diagonal_relaxed")
     tickets, open_tickets = tickets_as_rulings(rulebook.rulings.tickets, evidence)
     rulings = pl.concat([as_the_records_spell_them(rulebook.rulings.own, evidence), tickets])
-    findings = judge_rejections(evidence, rulings, rulebook, store.staging)
-    rulings, idle_tickets = _matched_rulings(rulings, open_tickets, findings.account)
-    rejections = findings.rejections.sort(_REJECTION_ORDER, nulls_last=True)
+    outcomes = judge_rejections(evidence, rulings, rulebook, store.staging)
+    rulings, idle_tickets = matched_rulings(rulings, open_tickets, outcomes.account)
+    rejections = outcomes.rejections.sort(_REJECTION_ORDER, nulls_last=True)
     counted = totals.filter(fate="counted")
     counts = _counts(counted, rejections)
     fates = tuple(_fate_totals(totals, rules))
     if not counts.inspections:
-        raise InputError(_no_inspections(fates, rulebook))
+        records = {total.rule: total.records for total in fates if total.records}
+        raise InputError.of(
+            "rules.no_inspections", rulebook.study_file.place("study"), records=records
+        )
     quarantined = quarantined_records(ledger if QUARANTINED.fate in totals["fate"] else [], store)
     review = review_list(rejections, rulings, idle_tickets, quarantined)
     shown = review.filter(pl.int_range(pl.len()).over("kind") < _REVIEW_ITEMS_OF_A_KIND)
@@ -83,12 +79,16 @@ def add_up(
     look_alikes = find_look_alikes(units, feature_ids.to_series(), ledger, store)
     sizes = _sizes(rejections, ledger if "flaw_size" in study.mapped_fields else [], store)
     uncounted = sizes.filter(~pl.col("crack_like"))
+    findings = (
+        *map(as_warning, intake.warnings),  # FORWARD
+        *rule_warnings(outcomes, totals, rulings, idle_tickets, rulebook),
+    )
     tally = Tally(
         counts=counts,
         records_read=sum(batch.records for batch in intake.batches),
         fates=fates,
         rules=(
-            *(_record_rule(rule, rules, totals, findings, counts) for rule in rules[1:]),
+            *(_record_rule(rule, rules, totals, outcomes, counts) for rule in rules[1:]),
             *_rejection_rules(rejections, counts, rulebook),
         ),
         daily=counted.group_by("day")
@@ -103,12 +103,10 @@ def add_up(
         field_names=intake.field_names,
         inputs=tuple(_inputs(intake, totals)),
         newest_record=max(newest["newest"], default=None),
-        warnings=(
-            *map(str, intake.warnings),
-            *rule_warnings(findings, totals, rulings, idle_tickets, rulebook),
-        ),
-        account=tuple(_doors(findings.account, rulebook)),
-        doubts=find_doubts(findings, totals, look_alikes, rulebook),
+        warnings=tuple(map(str, findings)),  # FORWARD
+        findings=findings,
+        account=tuple(_doors(outcomes.account, rulebook)),
+        doubts=find_doubts(outcomes, totals, look_alikes, rulebook),
         units=_inspected_units(units),
     )
     return Counted(tally, review, remembered, rulebook, intake, judgement)
@@ -149,19 +147,6 @@ def _reconciled_totals(
     return totals
 
 
-def _matched_rulings(
-    rulings: pl.DataFrame, open_tickets: pl.DataFrame, account: pl.DataFrame
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The rulings that match a rejection, and the tickets that decide none."""
-    is_idle = unmatched(rulings, account)
-    if problems := list(unmatched_problems(rulings.filter(is_idle, is_ticket=False), account)):
-        raise InputError(*problems)
-    idle = pl.concat([rulings.filter(is_idle), open_tickets])
-    idle = idle.with_columns(nearest=pl.Series(nearest_matches(idle, account), dtype=pl.String))
-    numbered = rulings.with_columns(ruling_id=pl.int_range(pl.len()))
-    return numbered.filter(~is_idle), idle
-
-
 def _doors(account: pl.DataFrame, rulebook: Rulebook) -> Iterator[Door]:
     for rule in rulebook.scope_rules:
         set_aside = int(account.filter(scope_rule=rule.name)["rejections"].sum())
@@ -194,20 +179,11 @@ def _fate_totals(totals: pl.DataFrame, rules: Sequence[RecordRule]) -> Iterator[
             yield FateTotal(rule.fate, rule.name, records, features, rejections, rule.label, again)
 
 
-def _no_inspections(fates: Sequence[FateTotal], rulebook: Rulebook) -> Problem:
-    met = ", ".join(f"{total.rule} {total.records:,}" for total in fates if total.records)
-    return rulebook.study_file.problem(
-        ("study",),
-        f"no inspections are in scope, so there is no bound. The records went to: {met}.",
-        "Check start, end, the process changes, the exclusions and the status codes.",
-    )
-
-
 def _record_rule(
     rule: RecordRule,
     rules: Sequence[RecordRule],
     totals: pl.DataFrame,
-    findings: Findings,
+    outcomes: Outcomes,
     counts: Counts,
 ) -> Rule:
     would_count = totals.filter((pl.col("counts_without") & bits_of([rule], rules)) != 0)
@@ -218,7 +194,7 @@ def _record_rule(
         affected=int(totals.filter(rule=rule.name)["records"].sum()),
         inspections_without=int(would_count["features"].sum()),
         crack_like_without=counts.crack_like
-        + int(findings.changes.filter(rule_off=rule.name)["crack_like"].sum()),
+        + int(outcomes.changes.filter(rule_off=rule.name)["crack_like"].sum()),
     )
 
 
@@ -235,7 +211,7 @@ def _rejection_rules(
         "adjudications": (decisions.count(), counts.initial_rejections - counts.cleared),
     }
     for name, (reason, files) in REJECTION_RULES.items():
-        sql = "\n".join(f"-- {file}.sql\n{rulebook.sql(f'rules/{file}')}" for file in files)
+        sql = "\n".join(f"-- {file}.sql\n{rulebook.sql(file)}" for file in files)
         yield Rule(name, reason, sql, effects[name][0], counts.inspections, effects[name][1])
 
 

@@ -56,8 +56,8 @@ events as (
     where own_unnamed > 0 or is_hone
 ),
 
--- A superseded record is told only if it rejects, and says something that no other version does.
-told as (
+-- A superseded record is shown only if it rejects, and says something that no other version does.
+shown as (
     from events
     where rejects or not is_superseded
     qualify not is_superseded or row_number() over (
@@ -73,7 +73,7 @@ histories as (
         max(inspected_at) filter (rejects) as last_rejected_at,
         array_to_string(min_by(concat(said, ' on ', form, '.'), turn, 12), ' ')
         || if(count(*) > 12, concat(' And ', count(*) - 12, ' more records.'), '') as history
-    from told
+    from shown
     group by unit, feature
 ),
 

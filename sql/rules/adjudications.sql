@@ -1,8 +1,16 @@
 -- One row per initially rejected feature. It is crack-like unless a hone cleared it, and a ruling
 -- overrides that either way. A ruling with no feature id decides one of its unit's unnamed rejections.
+--
+-- For example, one unit has three unnamed rejections and two rulings. The first ruling is `cleared`, and
+-- says that it is about an unresolved rejection. The second is `crack_like`, and does not say.
+--
+--   from_worst  outcome              decision    crack_like
+--            1  rejected_after_hone              true
+--            2  unresolved           cleared     false        the first ruling names this outcome
+--            3  cleared              crack_like  true         the second takes the best that is left
 
 -- A ruling from the review workbook says which outcome the unnamed rejection had.
-with aimed as (
+with by_outcome as (
     select
         unit,
         feature,
@@ -33,7 +41,7 @@ other_rulings as (
         *,
         row_number() over (partition by unit, feature, decision order by ruling_id) as nth
     from unit_rulings
-    anti join aimed using (unit, ruling_id)
+    anti join by_outcome using (unit, ruling_id)
     where about_outcome is null or decision = 'crack_like'
 ),
 
@@ -44,7 +52,7 @@ other_rejections as (
         from_worst,
         row_number() over (partition by unit, feature order by from_worst) as nth_worst,
         row_number() over (partition by unit, feature order by from_worst desc) as nth_best
-    from (select unit, feature, from_worst from outcomes except select unit, feature, from_worst from aimed)
+    from (select unit, feature, from_worst from outcomes except select unit, feature, from_worst from by_outcome)
 ),
 
 -- Where two rulings reach one rejection, `crack_like` stands.
@@ -72,7 +80,7 @@ select
     decision,
     coalesce(decision, outcome) <> 'cleared' as crack_like
 from outcomes
-left join (from aimed union all from matched) as ruled
+left join (from by_outcome union all from matched) as ruled
     on
         outcomes.unit = ruled.unit
         and outcomes.feature is not distinct from ruled.feature

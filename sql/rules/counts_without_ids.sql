@@ -1,5 +1,14 @@
 -- One row per unit with rejections that are counted but not named. The most on any initial form are set
 -- against the most on any post-hone form, and against the passes of the latest valid reinspection.
+--
+-- For example, one unit has these records:
+--
+--   stage      day  features  unnamed
+--   initial     10        10        3
+--   initial     11        10        2   a repeat, so the most is 3, and not 5
+--   post_hone   12         2        1   one is rejected again, and one passes
+--
+-- That gives 3 rejections: 1 rejected after honing, 1 cleared, and so 1 unresolved.
 with rejected as (
     select
         unit,

@@ -5,6 +5,7 @@ with readable as (
         *,
         lower(feature_id) as feature,
         row(part_number, serial_number, feature_group) as unit,
+        coalesce(updated_at, '-infinity') as edited_at,
         row(content, unmapped_cells, ignored_cells) as whole_row
     from records
     where not is_quarantined
@@ -35,8 +36,8 @@ corrected_serials as (
     from readable
     where form_id is not null and not getvariable('several_parts_per_form')
     qualify
-        coalesce(max(updated_at) over (partition by form_id, stage, feature, unit), '-infinity')
-        < max(updated_at) filter (has_updated_at) over (partition by form_id, stage, feature)
+        max(edited_at) over (partition by form_id, stage, feature, unit)
+        < max(edited_at) filter (has_updated_at) over (partition by form_id, stage, feature)
 ),
 
 -- Without a form id, equal rows in one table are separate records. Another table may repeat them.

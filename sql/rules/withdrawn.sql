@@ -1,6 +1,15 @@
 -- One row per named feature, or unit with unnamed rejections, that a record once rejected and no longer
 -- does. It is erased if a later version of its form dropped it, and vanished if the source itself did.
 -- Either way the rejection still counts, and an engineer should rule on it.
+--
+-- For example, one unit has these initial records:
+--
+--   form  state       rejects
+--   F1    superseded  H1, H2
+--   F1    standing    H1        the later version drops H2, so H2 is erased
+--   F2    remembered  H3        only an earlier run read this form, so H3 has vanished
+--
+-- H1 gets no row. A version is compared only with one of its own stage.
 with shown as (
     select record_id, feature, 1 as rejections from calls where verdict = 'reject'
     union all

@@ -1,19 +1,22 @@
 """Gives each record its fate, redoing only what a change touches."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import polars as pl
 
-from ...ingest.code_fingerprint import code_fingerprint
-from ...ingest.record_batches import RecordBatch
-from ...ingest.store import BATCHES_AT_ONCE, Store, settings_digest
+from ...ingest.records.intake import RecordBatch
+from ...ingest.store import BATCHES_AT_ONCE, Store, code_fingerprint, settings_digest
 from ...schemas.manifest import Stored
 from ..engine import AuditError
-from ..judge_records import BATCH_STRIDE, judge_records
+from ..judge_records import judge_records
 from ..ledger import LedgerPart, store_ledger_part
+from ..rule_chain import BATCH_STRIDE, RuleChain
 from ..rulebook import Rulebook
-from .changed_units import touched_slice
+from .key_search import linked_records
+
+# Beyond this many records, it is as quick to judge them all from their files.
+_MOST_JUDGED_APART = 2_000_000
 
 
 class Judgement(Stored):
@@ -47,8 +50,9 @@ def judge(
     if earlier and earlier.rules == rules and _is_whole(earlier, store):
         if set(sizes) == set(earlier.parts):
             return Judgement(rules=rules, parts={batch: earlier.parts[batch] for batch in sizes})
-        if touched := touched_slice(list(sizes), earlier.parts, store):
-            verdicts = _amendments(*touched, rulebook, store)
+        affected = _affected_records(list(sizes), list(earlier.parts), rulebook, store)
+        if affected is not None:
+            verdicts = judge_records(affected, rulebook, store.staging)
             parts = _store_parts(sizes, verdicts, earlier.parts, rulebook, store, advance)
             return Judgement(rules=rules, parts=parts)
     paths = [store.path("cache", batch) for batch in sizes]
@@ -61,19 +65,36 @@ def _digest(rulebook: Rulebook) -> str:
     return settings_digest(
         code_fingerprint(),
         rulebook.rules,
-        (study.first_day, study.settings.end, study.settings.timezone, rulebook.grouping_fields),
-        study.settings.several_parts_per_form,
+        (rulebook.variables, study.settings.timezone, rulebook.grouping_fields),
         study.model_dump(include={"fields", "versions"}),
     )
 
 
-def _amendments(
-    units: pl.Series, records: pl.DataFrame, rulebook: Rulebook, store: Store
-) -> Iterator[pl.DataFrame]:
-    """What the rules now find of these units' records."""
-    touched = records.filter(pl.col("unit_key").is_in(units.implode())).select("record_id")
-    for some in judge_records(records, rulebook, store.staging):
-        yield some.join(touched, "record_id", "semi")
+def _affected_records(
+    batches: list[str], earlier: list[str], rulebook: Rulebook, store: Store
+) -> pl.DataFrame | None:
+    """The records whose fates the batches that came or went can change. None calls for a full pass.
+
+    That is so if they are too many, or if it cannot be told which records some rule compares.
+    """
+    both = list(dict.fromkeys([*batches, *earlier]))
+    unchanged = set(batches).intersection(earlier)
+    changed = [place for place, batch in enumerate(both) if batch not in unchanged]
+    with rulebook.connection(store.staging, "after_0") as connection:
+        paths = [store.path("cache", batch) for batch in both]
+        by_rule = RuleChain(connection, rulebook.rules, paths, rulebook.content).keys()
+        if len(by_rule) < len(rulebook.rules[1:]):
+            return None
+        keys = [key for rule in by_rule.values() for key in rule.keys]
+        is_changed = f"record_id // {BATCH_STRIDE} in {changed}"
+        ids = linked_records(connection, keys, is_changed, _MOST_JUDGED_APART)
+    if ids is None:
+        return None
+    pieces = [store.scan("cache", both[0]).clear().collect().with_columns(ids.clear())]
+    for place, batch in enumerate(batches):
+        if len(own := ids.filter(ids // BATCH_STRIDE == place)):
+            pieces.append(store.get("cache", batch)[own % BATCH_STRIDE].with_columns(own))
+    return pl.concat(pieces)
 
 
 def _store_parts(

@@ -1,26 +1,97 @@
-"""Finds x with each rule switched off, in one pass for all of them.
+"""Finds n and x with each rule switched off, without counting the study again for each.
 
-Each unit that a rule touches is copied with that rule off. The rules on rejections take each copy
-for a unit of its own, and so need to know nothing of this.
+A rule that is off sets no record aside. Later rules see that through `is_set_aside`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import polars as pl
 
+from ..rule_chain import RuleChain, bits_of, mask_sql
 from ..rule_table import RecordRule
-from .rule_masks import bits_of
+from .rule_keys import PartitionKey
+
+_MASK_TYPES = {16: "smallint", 32: "integer", 64: "bigint"}
+_VERDICTS_AT_ONCE = 500_000
+
+
+def select_verdicts(chain: RuleChain) -> Iterator[pl.DataFrame]:
+    """Every record's `record_id` and verdict, some at a time.
+
+    `applies` has the bit of each rule that applies. `counts_without` has the bit of each rule
+    without which the record's features would be part of n.
+    """
+    _judge_again_with_each_rule_off(chain)
+    verdicts = f"""
+        select
+            record_id,
+            is_serial_corrected,
+            {mask_sql(chain.rules)} as applies,
+            case bit_count(applies) when 0 then -1 when 1 then applies else 0 end as by_its_flags,
+            if(stage = 'initial', coalesce(by_its_flags & ~tried | passed, by_its_flags), 0)
+                as counts_without
+        from {chain.last_view}
+        left join (
+            select record_id, bit_or(rule_bit) as tried, bit_or(if(passes, rule_bit, 0)) as passed
+            from judged_again
+            group by record_id
+        ) using (record_id)
+    """
+    # The smallest type that holds a bit for each rule, and a sign.
+    mask = next(kind for bits, kind in _MASK_TYPES.items() if len(chain.rules) < bits)
+    masks = ", ".join(f"{name}::{mask} as {name}" for name in ("applies", "counts_without"))
+    found = chain.connection.sql(
+        f"select record_id, {masks}, is_serial_corrected from ({verdicts})"
+    )
+    yield from map(pl.DataFrame, found.to_arrow_reader(_VERDICTS_AT_ONCE))
+
+
+def _judge_again_with_each_rule_off(chain: RuleChain) -> None:
+    """Run the rules that read `is_set_aside` again, and note which records then pass them all."""
+    connection, rules = chain.connection, chain.rules
+    connection.execute("create table judged_again (record_id bigint, rule_bit bigint, passes bool)")
+    readers = [place for place, rule in enumerate(rules) if "is_set_aside" in rule.sql.lower()]
+    for off in rules[1 : max(readers, default=0)]:
+        table = _records_within_reach(chain, readers[0], off)
+        if not len(connection.sql(f"from {table} limit 1")):
+            continue
+        for place in range(readers[0], len(rules)):
+            earlier = [rule for rule in rules[:place] if rule != off]
+            query, table = chain.applied(rules[place], earlier, table), f"again_{place}"
+            connection.execute(f"create or replace view {table} as {query}")
+        connection.execute(f"""
+            insert into judged_again
+            select record_id, {bits_of([off], rules)}, {mask_sql(rules, [off])} = 0 from {table}""")
+
+
+def _records_within_reach(chain: RuleChain, first: int, off: RecordRule) -> str:
+    """The records for which the rules from `first` on may decide otherwise with a rule off."""
+    rule = chain.rules[first]
+    if rule != chain.rules[-1] or rule.name not in chain.candidates:
+        return f"after_{first - 1}"
+    # Records that the rule compares agree at least in the terms that all its keys have.
+    terms = [key.terms for key in chain.keys()[rule.name].keys]
+    group = PartitionKey(frozenset.intersection(*terms or [frozenset()]), frozenset()).hash
+    candidates = chain.candidates[rule.name]
+    is_alone = f"{mask_sql(chain.rules[:first])} = {bits_of([off], chain.rules)}"
+    return (
+        f"(from {candidates} where {group} in (select {group} from {candidates} where {is_alone}))"
+    )
 
 
 def copies_with_each_rule_off(
     records: pl.DataFrame, rules: Sequence[RecordRule]
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The copied records, and for each new `unit` its `rule_off` and the unit it is a `copy_of`."""
+    """Copy each unit that a rule touches, with that rule off, for the rules on rejections.
+
+    They take each copy for a unit of its own, and so need to know nothing of this. Gives the copied
+    records, and for each new `unit` its `rule_off` and the unit that it is a `copy_of`.
+    """
     applies, unit = pl.col("applies"), pl.col("unit")
     copies = []
-    # Quarantine cannot be switched off, and a duplicate keeps its rejections.
-    for place, rule in enumerate(rules):
-        bit = 0 if rule.name in ("quarantined", "duplicate") else bits_of([rule], rules)
+    # Quarantine, which comes first, cannot be switched off.
+    for place, rule in enumerate(rules[1:], start=1):
+        bit = bits_of([rule], rules)
         touched = records.filter(unit.is_in(unit.filter((applies & bit) != 0).implode()))
         copies.append(
             touched.with_columns(

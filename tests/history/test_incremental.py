@@ -64,13 +64,13 @@ def test_after_any_changes_an_incremental_run_equals_a_rebuild(
         lambda: [(folder / name).unlink() for name in ("small.csv", "0 new.csv")],
     ]
     run_study(study, tmp_path / "nightly")
-    amended = calls(incremental, "_amendments")
+    amended = calls(incremental, "judge_records")
     for number, change in enumerate(changes):
         change()
         run_study(study, tmp_path / "nightly")
         run_study(study, tmp_path / f"rebuild{number}")
         assert outputs(tmp_path / "nightly") == outputs(tmp_path / f"rebuild{number}")
-    assert len(amended) == len(changes)
+    assert sum(isinstance(records, pl.DataFrame) for records, *_ in amended) == len(changes)
 
 
 def test_only_new_files_are_parsed_unless_the_run_is_full(tmp_path, no_charts, calls, cli):

@@ -171,6 +171,15 @@ CASES = {
         [*ONE_OF_EACH, ruled("cleared", "rejected after hone 1"), ruled("cleared")],
         "A- C U-",
     ),
+    "the example in counts_without_ids.sql": ([form(10, 3), form(11, 2), hone(12, 2, 1)], "A C U"),
+    "the example in adjudications.sql": (
+        [*ONE_OF_EACH, ruled("cleared", "unresolved 1"), ruled("crack_like")],
+        "A C+ U-",
+    ),
+    "an edit of the hone drops what the initial record of its form still rejects": (
+        versions(H1, hone(12, "H1", "H1"), hone(12, "H1")),
+        "Ae",
+    ),
     "too many for one outcome": (
         [*ONE_OF_EACH, ruled("cleared", "unresolved 1"), ruled("crack_like", "unresolved 2")],
         "A C U+",
@@ -272,6 +281,16 @@ def test_rejection_takes_its_facts_from_the_right_record(tally, case, column, ex
     ],
 )
 def test_how_many_rejections_were_withdrawn(records, erased, vanished):
+    assert withdrawn(records)["erased", "vanished"].sum().row(0) == (erased, vanished)
+
+
+def test_the_example_in_withdrawn_sql():
+    first = [("F1", 10, feature, "superseded") for feature in ("h1", "h2")]
+    found = withdrawn([*first, ("F1", 10, "h1", "standing"), ("F2", 10, "h3", "remembered")])
+    assert sorted(found["feature", "erased", "vanished"].rows()) == [("h2", 1, 0), ("h3", 0, 1)]
+
+
+def withdrawn(records):
     """Each record is its form, its day, the number or the feature that it rejects, and its kind."""
     evidence = pl.DataFrame(
         {
@@ -282,15 +301,14 @@ def test_how_many_rejections_were_withdrawn(records, erased, vanished):
             "form_id": form_id,
             "inspected_at": at(day),
             "feature": str(rejects),
-            "own_unnamed": 0 if rejects == "h1" else rejects,
+            "own_unnamed": 0 if isinstance(rejects, str) else rejects,
             "is_superseded": kind != "standing",
             "is_remembered": kind == "remembered",
         }
         for place, (form_id, day, rejects, kind) in enumerate(records)
     )
-    calls = evidence.filter(feature="h1").with_columns(verdict=pl.lit("reject"))
-    found = run_file("rules/withdrawn", {"evidence": evidence.drop("feature"), "calls": calls})
-    assert found["erased", "vanished"].sum().row(0) == (erased, vanished)
+    calls = evidence.filter(own_unnamed=0).with_columns(verdict=pl.lit("reject"))
+    return run_file("rules/withdrawn", {"evidence": evidence.drop("feature"), "calls": calls})
 
 
 def test_no_pass_clears_a_vanished_rejection():
