@@ -1,15 +1,15 @@
 """What differs from one kind of database to the next. `{}` stands for a column."""
 
+import hashlib
 import re
+import sqlite3
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from . import sqlite
-
 # What the user's table or query is called inside ours.
 ROWS = "ndescope_rows"
-
+# SQL Server's types from .NET, such as geography.
 CLR = "CLR"
 
 _CONNECT_SECONDS = 20
@@ -28,7 +28,7 @@ class Dialect:
     begin: tuple[str, ...]
     isolation_level: str | None = None
     # Options for `driver` that keep a dead network from hanging the run. The URL's own come first.
-    patience: Mapping[str, Any] = field(default_factory=dict)
+    connect_args: Mapping[str, Any] = field(default_factory=dict)
     # Where it is the driver that limits a query: the connection's attribute, and its unit in ms.
     query_timer: tuple[str, int] | None = None
     # The case that a name takes when it is written without quotes.
@@ -36,7 +36,7 @@ class Dialect:
     # A time's whole days since some epoch, and a number divided by `{width}` to a whole number.
     day: str
     step: str
-    # The code of a text's character at the place `{at}`.
+    # The code of a text's character at the position `{at}`.
     character: str = "ASCII(SUBSTR({}, {at}, 1))"
     # A hash of one row's columns, and the sum of many hashes.
     row_hash: Callable[[Sequence[str]], str]
@@ -60,6 +60,13 @@ class Dialect:
 
 def _postgres_hash(_: Sequence[str]) -> str:
     return f'HASHTEXTEXTENDED(CAST(ROW({ROWS}.*) AS TEXT) COLLATE "C", 0)'
+
+
+def _sqlite_hash(columns: Sequence[str]) -> str:
+    # Long rows are hashed in stages: a function takes only so many arguments.
+    if len(columns) > 100:
+        columns = [_sqlite_hash(columns[at : at + 100]) for at in range(0, len(columns), 100)]
+    return f"NDESCOPE_HASH({', '.join(columns)})"
 
 
 def _mysql_hash(columns: Sequence[str]) -> str:
@@ -95,7 +102,7 @@ POSTGRES = Dialect(
         "SET LOCAL extra_float_digits = 3",
         "SET LOCAL DateStyle = 'ISO'",
     ),
-    patience={
+    connect_args={
         "connect_timeout": _CONNECT_SECONDS,
         "keepalives_idle": 60,
         "keepalives_interval": 10,
@@ -117,8 +124,8 @@ SQLITE = Dialect(
     begin=("PRAGMA query_only = ON", "BEGIN"),
     day="CAST(JULIANDAY({}) + 0.5 AS INTEGER)",
     step="CAST({} / {width} AS INTEGER)",
-    row_hash=sqlite.row_hash,
-    total=f"{sqlite.TOTAL}({{}})",
+    row_hash=_sqlite_hash,
+    total="NDESCOPE_TOTAL({})",
 )
 MYSQL = Dialect(
     name="mysql",
@@ -131,7 +138,7 @@ MYSQL = Dialect(
         "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ",
         "START TRANSACTION WITH CONSISTENT SNAPSHOT, READ ONLY",
     ),
-    patience={"connect_timeout": _CONNECT_SECONDS, "read_timeout": 60},
+    connect_args={"connect_timeout": _CONNECT_SECONDS, "read_timeout": 60},
     day="TO_DAYS({})",
     step="FLOOR({} / {width})",
     row_hash=_mysql_hash,
@@ -143,7 +150,7 @@ SQL_SERVER = Dialect(
     extra="sqlserver",
     begin=(),
     isolation_level="SNAPSHOT",
-    patience={"timeout": _CONNECT_SECONDS},  # To pyodbc's connect, this is for the login only.
+    connect_args={"timeout": _CONNECT_SECONDS},  # To pyodbc's connect, this is for the login only.
     query_timer=("timeout", 1000),
     day="DATEDIFF(DAY, '20000101', {})",
     step="CAST({} AS BIGINT) / {width}",
@@ -162,7 +169,7 @@ ORACLE = Dialect(
     driver="oracledb",
     extra="oracle",
     begin=("SET TRANSACTION READ ONLY",),
-    patience={"tcp_connect_timeout": _CONNECT_SECONDS, "expire_time": 1},
+    connect_args={"tcp_connect_timeout": _CONNECT_SECONDS, "expire_time": 1},
     query_timer=("call_timeout", 1),
     fold=str.upper,
     day="TRUNC(CAST({} AS DATE)) - DATE '2000-01-01'",
@@ -184,3 +191,24 @@ DIALECTS = {
     "mysql": MYSQL,
     "mariadb": MYSQL,
 }
+
+
+def define_sqlite_functions(connection: sqlite3.Connection) -> None:
+    """SQLite has no hash, and its sums overflow. Nothing is written to the file."""
+
+    def row_hash(*cells: object) -> int:
+        return int.from_bytes(hashlib.blake2b(ascii(cells).encode(), digest_size=7).digest())
+
+    connection.create_function("NDESCOPE_HASH", -1, row_hash, deterministic=True)
+    connection.create_aggregate("NDESCOPE_TOTAL", 1, _Total)
+
+
+@dataclass
+class _Total:
+    total: int = 0
+
+    def step(self, value: int) -> None:
+        self.total += value
+
+    def finalize(self) -> int:
+        return self.total % 2**63

@@ -1,198 +1,187 @@
-"""The incremental load: survey every range, read those that differ, and carry over the rest."""
+"""The incremental load: checksum every range, read those that differ, and carry over the rest.
+
+Each function raises `InputError` for a fault in the settings, and `ConnectionError` for one that
+may pass.
+"""
 
 import logging
 import math
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence, Set
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
-from typing import IO, TypeVar
+from functools import partial
+from typing import IO, Any, NamedTuple, TypeVar
 
 import polars as pl
 
+from ...schemas.findings import Finding, InputError
 from ...schemas.manifest import StoredInput, StoredTable
 from ...schemas.study.sources import Source
-from ..code_fingerprint import code_fingerprint
+from ...schemas.study.study_file import StudyFile
 from ..files import LINE, TextTable
-from ..store import BATCHES_AT_ONCE, Store, settings_digest
-from .faults import PassingError, with_retries
-from .parts import KEY, LINES_PER_PART, Kept, Reading, Sorter, carried_rows, store_part
-from .ranges import Key, Part, Scale, Survey, file_rows, plan_parts, spans_over
-from .reader import Reader, open_reader
-from .spill import PILE, Spill
-from .tables import DatabaseTable, name_of
+from ..files.load import table_key
+from ..store import Store, code_fingerprint, settings_digest
+from .errors import TransientError, with_retries
+from .part_files import RANGE_KEY, Fetched, LoadState, Spill, store_partitions
+from .ranges import Binning, Checksums, Partition, RangeKey, plan_partitions, spans_over
+from .reader import TableReader, open_reader
 
 R = TypeVar("R")
 
 log = logging.getLogger("ndescope")
 
 
-@dataclass(frozen=True)
-class _Fetched:
-    """All that one snapshot gave. The rows of the `fresh` ranges wait in `spill`."""
+class _Table(NamedTuple):
+    """A source's own table or query, or that of its `lookup`. `name` is what the ledger says."""
 
-    read_with: str
-    columns: tuple[str, ...]
-    survey: Survey
-    old: Reading
-    fresh: Set[Key]
-    spill: Spill
+    name: str
+    lookup: int | None
+    source: Source
 
 
-def load(
-    tables: Sequence[DatabaseTable], store: Store, earlier: Sequence[StoredInput]
+def load_tables(
+    study_file: StudyFile, index: int, store: Store, earlier: Sequence[StoredInput]
 ) -> dict[int | None, StoredInput]:
-    """`load_tables`, for those of one database."""
+    """The raw text that a source has in databases: its own under None, and its lookups' by number.
+
+    Those in one database are read in one snapshot, and only where they may differ from `earlier`.
+    """
     store.staging.mkdir(parents=True, exist_ok=True)
-    with ExitStack() as files:
+    loaded, files = {}, ExitStack()
 
-        def fetch(source: Source, reader: Reader) -> _Fetched:
-            file = files.enter_context(tempfile.TemporaryFile(dir=store.staging))
-            return _fetch(source, reader, store, earlier, Spill(file))
+    def fetch(reader: TableReader) -> Fetched:
+        file = files.enter_context(tempfile.TemporaryFile(dir=store.staging))  # noqa: SIM115
+        return _fetch(reader, store, earlier, file)
 
-        def attempt() -> list[_Fetched]:
-            files.close()  # What an earlier try had read is of another snapshot.
-            return _in_one_snapshot(tables, fetch)
+    def attempt(tables: Sequence[_Table]) -> list[Fetched]:
+        files.close()  # What an earlier try had read is of another snapshot.
+        return _in_one_snapshot(study_file, index, tables, fetch)
 
-        fetched = zip(tables, with_retries(tables[0].name, attempt), strict=True)
-        return {table.lookup: _stored(table, rows, store) for table, rows in fetched}
+    for tables in _tables_by_database(study_file, index):
+        with files:
+            fetched = with_retries(tables[0].name, partial(attempt, tables))
+            for table, rows in zip(tables, fetched, strict=True):
+                loaded[table.lookup] = _stored(index, table, rows, store)
+    return loaded
+
+
+def load_database(study_file: StudyFile, *rest: Any) -> StoredInput:  # FORWARD
+    return load_tables(study_file, *rest)[None]  # FORWARD
+
+
+def check_database(study_file: StudyFile, index: int) -> None:
+    """Log in, and try each of a source's tables or queries and its cursor, fetching no row."""
+    for tables in _tables_by_database(study_file, index):
+        check = partial(_in_one_snapshot, study_file, index, tables, TableReader.binning)
+        with_retries(tables[0].name, check)
+
+
+def read_database(source: Source) -> Iterator[TextTable]:
+    """The source's one table, in the database's own order, with nothing stored."""
+
+    def read() -> tuple[tuple[str, ...], Spill]:
+        file.truncate(0)
+        spill = Spill(file, [Partition((None,))])
+        with open_reader(source) as reader:
+            reader.fetch(None, None, spill.add)
+            return reader.columns, spill
+
+    def numbered(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+        first = 1
+        for batch in batches:
+            yield batch.drop(RANGE_KEY).with_row_index(LINE, first).cast({LINE: pl.Int64})
+            first += batch.height
+
+    with tempfile.TemporaryFile() as file:
+        columns, spill = with_retries(_name_of(source, "query 1"), read)
+        yield TextTable("", columns, numbered(spill.rows_of(0)), [], source.decimal or ".")
+
+
+def _tables_by_database(study_file: StudyFile, index: int) -> list[list[_Table]]:
+    """A source and its lookups, less those that are files."""
+    source, query = study_file.study.sources[index], f"query {index + 1}"
+    tables = [_Table(_name_of(source, query), None, source)] if source.is_database else []
+    for number, lookup in enumerate(source.lookups):
+        if lookup.path is None:
+            its = source.database_of(lookup)
+            tables.append(_Table(_name_of(its, f"lookup {query}.{number + 1}"), number, its))
+    databases: dict[tuple[str | None, ...], list[_Table]] = {}
+    for table in tables:
+        databases.setdefault((table.source.url_env, table.source.url_secret), []).append(table)
+    return list(databases.values())
+
+
+def _name_of(source: Source, query: str) -> str:
+    return f"{source.table or query} in {source.url_env or source.url_secret}"
 
 
 def _in_one_snapshot(
-    tables: Sequence[DatabaseTable], use: Callable[[Source, Reader], R]
+    study_file: StudyFile, index: int, tables: Sequence[_Table], use: Callable[[TableReader], R]
 ) -> list[R]:
+    """`use` each table's reader. A fault in its settings is placed at its key in the study file."""
     with ExitStack() as stack:
         results, snapshot = [], None
         for table in tables:
-            with table.placing_faults():
-                reader = stack.enter_context(open_reader(table.keys, snapshot))
-                results.append(use(table.keys, reader))
-                snapshot = reader.snapshot
+            try:
+                reader = stack.enter_context(open_reader(table.source, snapshot))
+                results.append(use(reader))
+            except InputError as error:
+                (found,), key = error.findings, table_key(index, table.lookup)
+                place = study_file.place(*key, *found.place.key)
+                raise InputError(found.at(place).within(key)) from None
+            snapshot = reader.snapshot
         return results
 
 
-def _stored(origin: DatabaseTable, fetched: _Fetched, store: Store) -> StoredInput:
-    source, name = origin.keys, origin.name
-    reading = Reading(fetched.survey, _store_parts(fetched, store))
-    kept = [file for files in reading.kept.values() for file in files]
-    table = StoredTable(
-        member="",
-        columns=fetched.columns,
-        parts=tuple(part.digest for part in kept),
-        rows=sum(part.rows for part in kept),
-        decimal=source.decimal or ".",
-        notes=(),
-    )
-    rows_read = sum(fetched.survey[key].rows for key in fetched.fresh)
-    log.info("%s: read %s of %s rows", name, f"{rows_read:,}", f"{table.rows:,}")
-    return StoredInput(
-        source=origin.index,
-        name=name,
-        sha256=settings_digest(fetched.columns, table.parts),
-        read_with=fetched.read_with,
-        tables=(table,),
-        cursor=reading.as_cursor(),
-    )
-
-
-def read_whole(source: Source) -> Iterator[TextTable]:
-    """`read_database`."""
-
-    def read(file: IO[bytes]) -> tuple[tuple[str, ...], Spill]:
-        file.truncate(0)
-        spill = Spill(file)
-        with open_reader(source) as reader:
-            reader.fetch(
-                None, None, lambda rows: spill.add(rows.drop(KEY).with_columns(**{PILE: 0}))
-            )
-            return reader.columns, spill
-
-    with tempfile.TemporaryFile() as file:
-        columns, spill = with_retries(name_of(source, "query 1"), lambda: read(file))
-        yield TextTable("", columns, _numbered(spill.pile(0)), [], source.decimal or ".")
-
-
-def check(tables: Sequence[DatabaseTable]) -> None:
-    """`check_database`, for those of one database."""
-    with_retries(tables[0].name, lambda: _in_one_snapshot(tables, lambda _, reader: reader.scale()))
-
-
 def _fetch(
-    source: Source, reader: Reader, store: Store, earlier: Sequence[StoredInput], spill: Spill
-) -> _Fetched:
-    scale = reader.scale()
-    read_with = settings_digest(code_fingerprint(), reader.identity, scale)
+    reader: TableReader, store: Store, earlier: Sequence[StoredInput], file: IO[bytes]
+) -> Fetched:
+    """Read the ranges that may differ from those that were stored."""
+    binning = reader.binning()
+    read_with = settings_digest(code_fingerprint(), reader.identity, binning)
     cursors = (stored.cursor for stored in earlier if stored.read_with == read_with)
-    old = next(map(Reading.from_cursor, cursors), Reading())
-    survey = reader.survey(scale)
-    wanted = {key for key, digest in survey.items() if old.survey.get(key) != digest}
-    wanted |= _looked_back_at(old.survey, scale, source.look_back) | _damaged(old, store)
+    old = next(map(LoadState.from_cursor, cursors), LoadState())
+    checksums = reader.checksums(binning)
+    wanted = {key for key, digest in checksums.items() if old.checksums.get(key) != digest}
+    wanted |= _looked_back_at(old.checksums, binning, reader.source.look_back) | old.damaged(store)
     if not reader.checks_every_column:
         wanted.add(None)
-    fresh = _read_ranges(reader, scale, survey, wanted & survey.keys(), spill)
-    return _Fetched(read_with, reader.columns, survey, old, fresh, spill)
+    spans, fresh = spans_over(wanted & checksums.keys(), checksums)
+    spill, seen = Spill(file, plan_partitions(checksums)), Counter[RangeKey]()
+
+    def take(rows: pl.DataFrame) -> None:
+        seen.update(dict(rows[RANGE_KEY].value_counts().iter_rows()))
+        spill.add(rows)
+
+    if fresh:
+        reader.fetch(binning, None if fresh == checksums.keys() else spans, take)
+    if seen != {key: checksums[key].rows for key in fresh}:
+        raise TransientError(Finding.error("databases.rows_changed"))
+    return Fetched(read_with, reader.columns, checksums, old, fresh, spill)
 
 
-def _looked_back_at(old: Survey, scale: Scale | None, look_back: float) -> set[Key]:
+def _looked_back_at(old: Checksums, binning: Binning | None, look_back: float) -> set[RangeKey]:
     keys = [key for key in old if key is not None]
-    if not (keys and scale and look_back):
+    if not (keys and binning and look_back):
         return set()
-    first = max(keys) - math.ceil(look_back / (scale.width or 1))
+    first = max(keys) - math.ceil(look_back / (binning.width or 1))
     return {key for key in keys if key >= first}
 
 
-def _damaged(old: Reading, store: Store) -> set[Key]:
-    lost = (part for part, files in old.kept.items() if not _are_whole(files, store))
-    return {key for part in lost for key in part.keys}
-
-
-def _are_whole(files: Sequence[Kept], store: Store) -> bool:
-    return all(store.holds("raw", kept.digest) for kept in files)
-
-
-def _read_ranges(
-    reader: Reader, scale: Scale | None, survey: Survey, wanted: Set[Key], spill: Spill
-) -> set[Key]:
-    spans, covered = spans_over(wanted, survey)
-    sorter, seen = Sorter(plan_parts(survey)), Counter[Key]()
-
-    def take(rows: pl.DataFrame) -> None:
-        seen.update(dict(rows[KEY].value_counts().iter_rows()))
-        spill.add(sorter.piled(rows))
-
-    if covered:
-        reader.fetch(scale, None if covered == survey.keys() else spans, take)
-    if seen != {key: survey[key].rows for key in covered}:
-        raise PassingError(
-            "the rows changed while they were being read. The table may keep no snapshot, or the "
-            "query may choose its rows by chance, by the clock, or by a LIMIT with no ORDER BY."
-        )
-    return covered
-
-
-def _store_parts(fetched: _Fetched, store: Store) -> dict[Part, Sequence[Kept]]:
-    parts, most = plan_parts(fetched.survey), file_rows(fetched.survey)
-    same_size = most == file_rows(fetched.old.survey)
-
-    def files_of(number: int, part: Part) -> Sequence[Kept]:
-        line, files = 1 + number * LINES_PER_PART, fetched.old.kept.get(part)
-        unchanged = set(part.keys).difference(fetched.fresh)
-        if files and same_size and files[0].first_line == line and unchanged == set(part.keys):
-            return files
-        rows = [*carried_rows(part, unchanged, fetched.old, store), *fetched.spill.pile(number)]
-        return store_part(pl.concat(rows), line, most, store) if rows else []
-
-    with ThreadPoolExecutor(BATCHES_AT_ONCE) as pool:
-        try:
-            return dict(zip(parts, pool.map(files_of, range(len(parts)), parts), strict=True))
-        finally:
-            pool.shutdown(cancel_futures=True)
-
-
-def _numbered(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-    first = 1
-    for batch in batches:
-        yield batch.with_row_index(LINE, first).cast({LINE: pl.Int64})
-        first += batch.height
+def _stored(index: int, table: _Table, fetched: Fetched, store: Store) -> StoredInput:
+    state = store_partitions(fetched, store)
+    files = [file for files in state.files.values() for file in files]
+    parts, rows = tuple(file.digest for file in files), sum(file.rows for file in files)
+    rows_read = sum(fetched.checksums[key].rows for key in fetched.fresh)
+    log.info("%s: read %s of %s rows", table.name, f"{rows_read:,}", f"{rows:,}")
+    columns, mark = fetched.columns, table.source.decimal or "."
+    text = StoredTable(member="", columns=columns, parts=parts, rows=rows, decimal=mark, notes=())
+    return StoredInput(
+        source=index,
+        name=table.name,
+        sha256=settings_digest(columns, parts),
+        read_with=fetched.read_with,
+        tables=(text,),
+        cursor=state.as_cursor(),
+    )

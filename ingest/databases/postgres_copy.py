@@ -1,6 +1,6 @@
 """Reads PostgreSQL's rows with COPY, so that no Python object is made for each value.
 
-The text comes out as `values_to_text` would spell the driver's values.
+The text comes out as `values_to_text` would write the driver's values.
 """
 
 import selectors
@@ -12,13 +12,13 @@ from psycopg import Connection, errors, pq
 from psycopg.adapt import Transformer
 
 from ...schemas.study.read_options import DecimalMark
-from .values_to_text import spelled
+from .values_to_text import format_value
 
 _BYTES_AT_ONCE = 8_000_000
 _TIMESTAMP, _TIMESTAMP_TZ = "1114", "1184"
-# The types that PostgreSQL spells as we do: name, the integers, text, char, varchar and uuid.
+# The types that PostgreSQL writes as we do: name, the integers, text, char, varchar and uuid.
 _AS_THEY_COME = {"19", "20", "21", "23", "25", "1042", "1043", "2950"}
-# For other common types, the values that it spells as we do. The rest go through the driver.
+# For other common types, the values that it writes as we do. The rest go through the driver.
 _FRACTION = r"^(-?[1-9]\d{0,14}|0|-?\d+\.\d*[1-9]\d*)$"
 _PLAIN = {
     "700": _FRACTION,  # real
@@ -34,7 +34,7 @@ def copied_rows(
     sql: str,
     types: Sequence[str],
     mark: DecimalMark,
-    is_overtime: Callable[[], bool],
+    is_timed_out: Callable[[], bool],
 ) -> Iterator[pl.DataFrame]:
     """The query's rows as text, in batches. `types` are those of the columns after the first."""
     schema = dict.fromkeys(map(str, range(len(types) + 1)), pl.String)
@@ -42,12 +42,12 @@ def copied_rows(
     def parsed(lines: bytes) -> pl.DataFrame:
         key, *columns = pl.read_csv(lines, has_header=False, schema=schema, null_values=[""])
         cells = zip(columns, types, strict=True)
-        return pl.DataFrame([key, *(_respelled(*each, mark, connection) for each in cells)])
+        return pl.DataFrame([key, *(_reformatted(*each, mark, connection) for each in cells)])
 
     # Each batch is parsed while the next one arrives, so that the server never waits.
     with ThreadPoolExecutor(1) as parser:
         last = None
-        for lines in _csv_lines(connection.pgconn, sql, is_overtime):
+        for lines in _csv_lines(connection.pgconn, sql, is_timed_out):
             last, earlier = parser.submit(parsed, lines), last
             if earlier:
                 yield earlier.result()
@@ -55,7 +55,9 @@ def copied_rows(
             yield last.result()
 
 
-def _csv_lines(server: pq.abc.PGconn, sql: str, is_overtime: Callable[[], bool]) -> Iterator[bytes]:
+def _csv_lines(
+    server: pq.abc.PGconn, sql: str, is_timed_out: Callable[[], bool]
+) -> Iterator[bytes]:
     """psycopg's own loop over a COPY takes three times as long as the server does."""
     server.send_query(f"COPY ({sql}) TO STDOUT (FORMAT CSV)".encode())
     with selectors.DefaultSelector() as arrivals:
@@ -63,7 +65,7 @@ def _csv_lines(server: pq.abc.PGconn, sql: str, is_overtime: Callable[[], bool])
 
         def wait() -> None:
             while not arrivals.select(0.1) and not server.flush():
-                if is_overtime():
+                if is_timed_out():
                     raise errors.QueryCanceled("the server has stopped answering")
             server.consume_input()
 
@@ -93,7 +95,9 @@ def _csv_lines(server: pq.abc.PGconn, sql: str, is_overtime: Callable[[], bool])
         yield bytes(lines)
 
 
-def _respelled(cells: pl.Series, kind: str, mark: DecimalMark, connection: Connection) -> pl.Series:
+def _reformatted(
+    cells: pl.Series, kind: str, mark: DecimalMark, connection: Connection
+) -> pl.Series:
     kind = _TIMESTAMP if kind == _TIMESTAMP_TZ else kind  # The query has taken the zone off.
     is_to_the_second = kind == _TIMESTAMP and (cells.str.len_bytes() == 19).all()
     if kind in _AS_THEY_COME or is_to_the_second:
@@ -101,7 +105,7 @@ def _respelled(cells: pl.Series, kind: str, mark: DecimalMark, connection: Conne
     texts = cells.drop_nulls()
     others = (texts.filter(~texts.str.contains(_PLAIN[kind])) if kind in _PLAIN else texts).unique()
     load = Transformer(connection).get_loader(int(kind), pq.Format.TEXT).load
-    spellings = [spelled(load(text.encode()), mark) or None for text in others]
+    formatted = [format_value(load(text.encode()), mark) or None for text in others]
     usual = pl.col(cells.name)
     if kind == _TIMESTAMP:
         usual = (
@@ -109,7 +113,7 @@ def _respelled(cells: pl.Series, kind: str, mark: DecimalMark, connection: Conne
         )
     elif mark != ".":
         usual = usual.str.replace(".", mark, literal=True)
-    if spellings:
-        new = pl.Series(spellings, dtype=pl.String)
+    if formatted:
+        new = pl.Series(formatted, dtype=pl.String)
         usual = pl.col(cells.name).replace_strict(others, new, default=usual)
     return cells.to_frame().select(usual).to_series()

@@ -1,18 +1,43 @@
-"""The four queries of a load, written in the source's dialect around the user's table or query."""
+"""The four queries of a load, written in the source's dialect around the user's table or query.
 
+The user's query is checked first: it must be one SELECT that changes and locks nothing.
+"""
+
+import logging
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import NamedTuple
 
-from sqlglot import exp
+import sqlglot
+from sqlglot import TokenType, exp
+from sqlglot.errors import ParseError, SqlglotError
+from sqlglot.tokenizer_core import Token
 
-from .dialects import ROWS, Dialect
-from .ranges import Scale, Span
-from .select import Rows
+from ...schemas.findings import InputError
+from .dialects import ROWS, SQL_SERVER, Dialect
+from .errors import setting_error
+from .ranges import Binning, Span
 
-_KEY, _HASH = "ndescope_range", "ndescope_hash"
-# What the digit at each place of 2024-01-31 is worth in days, if every month had 31.
+_RANGE, _HASH = "ndescope_range", "ndescope_hash"
+# What the digit at each position of 2024-01-31 is worth in days, if every month had 31.
 _DAYS_AT = {3: 3720, 4: 372, 6: 310, 7: 31, 9: 10, 10: 1}
+_CHANGES_SOMETHING = (exp.DML, exp.DDL, exp.Drop, exp.Command, exp.Into, exp.NextValueFor)
+_LOCKING_HINTS = {"UPDLOCK", "XLOCK", "TABLOCK", "TABLOCKX", "HOLDLOCK", "SERIALIZABLE"}
+_OUTSIDE_SNAPSHOT = {"NOLOCK", "READUNCOMMITTED", "READPAST"}
+_NAME_PART = re.compile(r'"((?:[^"]|"")+)"|\[([^\]]+)\]|`([^`]+)`|([^."\[`]+)')
+
+# It warns of each statement that it takes for a command, and those are refused here anyway.
+logging.getLogger("sqlglot").setLevel(logging.ERROR)
+
+
+class FromClause(NamedTuple):
+    """What stands after FROM, and the user's clauses that must stand `before` and `after` ours."""
+
+    source: exp.Table | exp.Subquery
+    before: str = ""
+    after: str = ""
 
 
 @dataclass(frozen=True)
@@ -20,7 +45,7 @@ class Queries:
     """`rows` is the user's table or query. `types` gives each column's type, once it is known."""
 
     dialect: Dialect
-    rows: Rows
+    rows: FromClause
     types: Mapping[str, str] = field(default_factory=dict)
 
     def header(self) -> str:
@@ -31,43 +56,36 @@ class Queries:
     def extremes(self, cursor: str) -> str:
         """The least and the greatest value of the cursor."""
         column = self._column(cursor)
-        return self._sql(self._select(_words(f"MIN({column})"), _words(f"MAX({column})")))
+        return self._sql(self._select(_verbatim(f"MIN({column})"), _verbatim(f"MAX({column})")))
 
-    def survey(self, scale: Scale | None) -> str:
+    def checksums(self, binning: Binning | None) -> str:
         """Each range's key, number of rows, and checksum."""
         unhashable = self.dialect.unhashable
         hashable = [name for name, kind in self.types.items() if not re.search(unhashable, kind)]
         row_hash = self.dialect.row_hash([self._column(name) for name in hashable])
-        marked = self._select(
-            exp.alias_(self._key(scale), _KEY), exp.alias_(_words(row_hash), _HASH)
-        )
-        totals = exp.select(_KEY, _words("COUNT(*)"), _words(self.dialect.total.format(_HASH)))
-        return self._sql(totals.from_(marked.subquery("ndescope_marked")).group_by(_KEY))
+        key, total = self._key(binning), _verbatim(self.dialect.total.format(_HASH))
+        hashed = self._select(exp.alias_(key, _RANGE), exp.alias_(_verbatim(row_hash), _HASH))
+        totals = exp.select(_RANGE, _verbatim("COUNT(*)"), total)
+        return self._sql(totals.from_(hashed.subquery("ndescope_marked")).group_by(_RANGE))
 
-    def fetch(self, scale: Scale | None = None, spans: Sequence[Span] | None = None) -> str:
+    def fetch(self, binning: Binning | None = None, spans: Sequence[Span] | None = None) -> str:
         """The rows in `spans`, or all rows, each led by the key of its range."""
-        key = self._key(scale)
-        columns = (_words(self._column(name)) for name in self.types)
-        select = self._select(exp.alias_(key, _KEY), *columns)
+        key = self._key(binning)
+        columns = (_verbatim(self._column(name)) for name in self.types)
+        select = self._select(exp.alias_(key, _RANGE), *columns)
         if spans is not None:
             tests = (key.is_(exp.null()) if span is None else key.between(*span) for span in spans)
             select = select.where(exp.or_(*tests))
         return self._sql(select)
 
-    def _key(self, scale: Scale | None) -> exp.Expr:
-        if scale is None:
+    def _key(self, binning: Binning | None) -> exp.Expr:
+        if binning is None:
             return exp.cast(exp.null(), "int")
-        if scale.is_text:
-            return exp.paren(_words(self._day_of_text(self._column(scale.cursor))))
-        form = self.dialect.day if scale.width is None else self.dialect.step
-        return exp.paren(_words(form.format(self._column(scale.cursor), width=scale.width)))
-
-    def _day_of_text(self, column: str) -> str:
-        # Not a CAST, which one badly written date would stop.
-        character = self.dialect.character
-        return " + ".join(
-            f"{character.format(column, at=at)} * {days}" for at, days in _DAYS_AT.items()
-        )
+        form = self.dialect.day if binning.width is None else self.dialect.step
+        if binning.is_text:  # Not a CAST, which one badly written date would stop.
+            digit = self.dialect.character
+            form = " + ".join(f"{digit.format('{0}', at=at)} * {n}" for at, n in _DAYS_AT.items())
+        return exp.paren(_verbatim(form.format(self._column(binning.cursor), width=binning.width)))
 
     def _column(self, name: str) -> str:
         column = exp.column(exp.to_identifier(name, quoted=True), ROWS).sql(self.dialect.name)
@@ -80,6 +98,95 @@ class Queries:
         return f"{self.rows.before}{select.sql(self.dialect.name)}{self.rows.after}"
 
 
-def _words(sql: str) -> exp.Expr:
+def _verbatim(sql: str) -> exp.Expr:
     """SQL that is in the right dialect already."""
     return exp.Var(this=sql)
+
+
+def table_named(name: str, fold: Callable[[str], str]) -> exp.Table:
+    """`schema.table` or `table`. It is only ever a name; `fold` sets the case of unquoted parts."""
+    parts = [
+        exp.to_identifier(double.replace('""', '"') or square or back or fold(bare), quoted=True)
+        for double, square, back, bare in _NAME_PART.findall(name.strip())
+    ]
+    if not 1 <= len(parts) <= 3:
+        raise setting_error("databases.bad_table_name", "table", value=name)
+    return exp.table_(*reversed(parts), alias=ROWS)  # type: ignore[arg-type,misc]
+
+
+def checked_query(query: str, dialect: Dialect) -> FromClause:
+    """The query, if it is one SELECT that changes and locks nothing."""
+    select = _one_statement(query, dialect)
+    for node in select.walk():
+        _check_harmless(node)
+    if dialect.name == "mysql" and re.search(r"/\*M?!", query):
+        raise setting_error("databases.executable_comment", "query")
+    # The user's own text is sent: writing it anew could change what it means.
+    every = sqlglot.tokenize(query, dialect.name)
+    tokens = [token for token in every if token.token_type != TokenType.SEMICOLON]
+
+    def sql_of(run: Sequence[Token]) -> str:
+        return f"\n{query[run[0].start : run[-1].end + 1]}\n" if run else ""
+
+    clauses = _tsql_clauses(tokens, select) if dialect is SQL_SERVER else ((), tokens, ())
+    before, body, after = map(sql_of, clauses)
+    alias = exp.TableAlias(this=exp.to_identifier(ROWS))
+    return FromClause(exp.Subquery(this=_verbatim(body), alias=alias), before, after)
+
+
+def _tsql_clauses(tokens: list[Token], select: exp.Query) -> tuple[Sequence[Token], ...]:
+    """The WITH, the SELECT and the OPTION, since a SQL Server subquery can hold only the SELECT.
+
+    Nor can it hold an ORDER BY that picks no rows, so that is dropped.
+    """
+    depth, outer = 0, []
+    for position, token in enumerate(tokens):
+        depth -= token.token_type == TokenType.R_PAREN
+        if not depth:
+            outer.append((position, token.token_type))
+        depth += token.token_type == TokenType.L_PAREN
+
+    def first(kind: TokenType) -> int:
+        return next((position for position, found in outer if found == kind), len(tokens))
+
+    start = 0
+    if tokens[0].token_type == TokenType.WITH:
+        # After a bracket, AS leads to a named query's body and a comma to the next named query.
+        start = next(
+            position
+            for (_, last), (position, kind) in pairwise(outer)
+            if last == TokenType.R_PAREN and kind not in (TokenType.ALIAS, TokenType.COMMA)
+        )
+    option = first(TokenType.OPTION)
+    picks_rows = select.args.get("limit") or select.args.get("offset")
+    end = option if picks_rows else min(option, first(TokenType.ORDER_BY))
+    return tokens[:start], tokens[start:end], tokens[option:]
+
+
+def _one_statement(query: str, dialect: Dialect) -> exp.Query:
+    try:
+        parsed = sqlglot.parse(query, read=dialect.name)
+    except (SqlglotError, RecursionError) as error:
+        first = error.errors[0] if isinstance(error, ParseError) and error.errors else {}
+        raise _bad_query("syntax", near=first.get("highlight"), line=first.get("line")) from None
+    statements = [each for each in parsed if each and not isinstance(each, exp.Semicolon)]
+    if len(statements) != 1:
+        raise _bad_query("count", statements=len(statements))
+    if not isinstance(statements[0], exp.Query):
+        raise _bad_query("kind")
+    return statements[0]
+
+
+def _check_harmless(node: exp.Expr) -> None:
+    is_hint = isinstance(node.parent, exp.WithTableHint)
+    is_call = isinstance(node, exp.Anonymous) or (isinstance(node, exp.Column) and bool(node.table))
+    if isinstance(node, _CHANGES_SOMETHING) or (is_call and node.name.upper() == "NEXTVAL"):
+        raise _bad_query("writes")
+    if isinstance(node, exp.Lock) or (is_hint and node.name.upper() in _LOCKING_HINTS):
+        raise _bad_query("locks")
+    if is_hint and node.name.upper() in _OUTSIDE_SNAPSHOT:
+        raise _bad_query("dirty_read", hint=node.name.upper())
+
+
+def _bad_query(fault: str, **values: object) -> InputError:
+    return setting_error("databases.bad_query", "query", fault=fault, **values)

@@ -1,4 +1,4 @@
-"""A source's rows as ranges of its cursor, and the stored parts that the ranges make up.
+"""A source's rows as ranges of its cursor, and the partitions in which the ranges are stored.
 
 Both follow from the source's content alone, never from what an earlier run saw. That is why an
 incremental load and a full one store the same bytes.
@@ -21,28 +21,29 @@ PART_ROWS = 200_000
 SMALL_FILE_ROWS = 4096
 _SMALL_FILES = 64
 
+STARTS_WITH_A_DATE = re.compile(r"\d{4}\D\d\d\D\d\d")
 _MOST_NUMBER_RANGES = 2048
 _MOST_SPANS = 50
 
 # A range's number. None holds the rows with no cursor value.
-Key = int | None
+RangeKey = int | None
 # The first and last key of neighbouring ranges, or None for the rows with no cursor value.
 Span = tuple[int, int] | None
 
 
-class RangeDigest(NamedTuple):
+class RangeChecksum(NamedTuple):
     """What the database says of one range. The checksum ignores the order of the rows."""
 
     rows: int
     checksum: int
 
 
-Survey = Mapping[Key, RangeDigest]
+Checksums = Mapping[RangeKey, RangeChecksum]
 
 
 @dataclass(frozen=True)
-class Scale:
-    """A range is one day of a cursor that is a time, or else `width` of its units."""
+class Binning:
+    """How a cursor's values fall into ranges: each is one day, or else `width` numbers."""
 
     cursor: str
     width: int | None = None
@@ -50,22 +51,20 @@ class Scale:
 
 
 @dataclass(frozen=True)
-class Part:
-    """Whole ranges; or, of a single range too large for one part, one of so many shares."""
+class Partition:
+    """Whole ranges that are stored together, or one hash bucket of a range that is too large."""
 
-    keys: tuple[Key, ...]
-    share: int = 0
-    shares: int = 1
+    keys: tuple[RangeKey, ...]
+    bucket: int = 0
+    buckets: int = 1
 
 
-def scale_between(cursor: str, least: object, greatest: object) -> Scale | None:
-    """The scale for a cursor with these extremes, if they are times or finite numbers."""
+def binning_between(cursor: str, least: object, greatest: object) -> Binning | None:
+    """The binning of a cursor with these extremes, if they are times or finite numbers."""
     if isinstance(greatest, date):
-        return Scale(cursor)
-    if any(
-        isinstance(end, str) and re.match(r"\d{4}\D\d\d\D\d\d", end) for end in (least, greatest)
-    ):
-        return Scale(cursor, is_text=True)
+        return Binning(cursor)
+    if any(isinstance(end, str) and STARTS_WITH_A_DATE.match(end) for end in (least, greatest)):
+        return Binning(cursor, is_text=True)
     ends = [int.from_bytes(end) if isinstance(end, bytes) else end for end in (least, greatest)]
     numbers = [float(end) for end in ends if isinstance(end, int | float | Decimal)]
     if len(numbers) < 2 or not all(map(math.isfinite, numbers)):
@@ -74,25 +73,25 @@ def scale_between(cursor: str, least: object, greatest: object) -> Scale | None:
     width, reach = 16, max(numbers[1] - numbers[0], max(map(abs, numbers)) / 2**40)
     while reach / width > _MOST_NUMBER_RANGES:
         width *= 4
-    return Scale(cursor, width)
+    return Binning(cursor, width)
 
 
-def file_rows(survey: Survey) -> int:
+def file_rows(checksums: Checksums) -> int:
     """The rows in a stored file of this source. It grows in rare steps, as each rewrites all."""
-    total, rows = sum(digest.rows for digest in survey.values()), SMALL_FILE_ROWS
+    total, rows = sum(digest.rows for digest in checksums.values()), SMALL_FILE_ROWS
     while total > rows * _SMALL_FILES:
         rows *= 4
     return min(rows, PART_ROWS)
 
 
-def plan_parts(survey: Survey) -> list[Part]:
-    """The parts, in order. They are cut at round keys, so a change moves no distant cut."""
-    keys = sorted(key for key in survey if key is not None)
+def plan_partitions(checksums: Checksums) -> list[Partition]:
+    """The partitions, in order. They are cut at round keys, so a change moves no distant cut."""
+    keys = sorted(key for key in checksums if key is not None)
     # How many rows lie before each range, and last the number of them all.
-    before = [0, *accumulate(survey[key].rows for key in keys)]
-    usual = file_rows(survey)
+    before = [0, *accumulate(checksums[key].rows for key in keys)]
+    usual = file_rows(checksums)
 
-    def groups(start: int, end: int) -> Iterator[tuple[Key, ...]]:
+    def groups(start: int, end: int) -> Iterator[tuple[RangeKey, ...]]:
         is_newest = before[-1] - before[end] < SMALL_FILE_ROWS
         most = min(SMALL_FILE_ROWS, usual) if is_newest else usual
         if end - start > 1 and before[end] - before[start] > most:
@@ -104,23 +103,23 @@ def plan_parts(survey: Survey) -> list[Part]:
         elif end > start:
             yield tuple(keys[start:end])
 
-    parts = []
-    for group in [*groups(0, len(keys)), *([(None,)] if None in survey else [])]:
-        rows = sum(survey[key].rows for key in group)
-        shares = 1 << (math.ceil(rows / PART_ROWS) - 1).bit_length()
-        parts += [Part(group, share, shares) for share in range(shares)]
-    return parts
+    partitions = []
+    for group in [*groups(0, len(keys)), *([(None,)] if None in checksums else [])]:
+        rows = sum(checksums[key].rows for key in group)
+        buckets = 1 << (math.ceil(rows / PART_ROWS) - 1).bit_length()
+        partitions += [Partition(group, bucket, buckets) for bucket in range(buckets)]
+    return partitions
 
 
-def spans_over(wanted: Set[Key], survey: Survey) -> tuple[list[Span], set[Key]]:
+def spans_over(wanted: Set[RangeKey], checksums: Checksums) -> tuple[list[Span], set[RangeKey]]:
     """A few spans that cover the wanted ranges, and all the ranges that they cover."""
-    keys = sorted(key for key in survey if key is not None)
-    places = [place for place, key in enumerate(keys) if key in wanted]
+    keys = sorted(key for key in checksums if key is not None)
+    positions = [position for position, key in enumerate(keys) if key in wanted]
     # Past a point, reading the narrowest gaps as well is cheaper than a longer condition.
-    gaps = [(places[i] - places[i - 1], i) for i in range(1, len(places))]
+    gaps = [(positions[i] - positions[i - 1], i) for i in range(1, len(positions))]
     cuts = sorted(i for gap, i in sorted(gaps, reverse=True)[: _MOST_SPANS - 1] if gap > 1)
-    bounds = zip([0, *cuts], [*cuts, len(places)], strict=True) if places else ()
-    runs = [keys[places[start] : places[end - 1] + 1] for start, end in bounds]
+    bounds = zip([0, *cuts], [*cuts, len(positions)], strict=True) if positions else ()
+    runs = [keys[positions[start] : positions[end - 1] + 1] for start, end in bounds]
     spans: list[Span] = [(run[0], run[-1]) for run in runs]
-    covered: set[Key] = {key for run in runs for key in run}
+    covered: set[RangeKey] = {key for run in runs for key in run}
     return ([*spans, None], covered | {None}) if None in wanted else (spans, covered)

@@ -13,12 +13,9 @@ from sqlalchemy.exc import SQLAlchemyError
 from sqlglot import exp
 
 from ...schemas.study.read_options import DecimalMark
-from .diagnosis import reason_of, remedy_for
-from .dialects import CLR
-from .engine import engine_for
-from .faults import OvertimeError, PassingError, SourceError
-from .sqlite import lend_functions
-from .url import Target
+from .connection import Database, engine_for
+from .dialects import CLR, define_sqlite_functions
+from .errors import QueryTimeoutError, TransientError, advice_on, setting_error
 from .values_to_text import text_column
 
 R = TypeVar("R")
@@ -29,20 +26,20 @@ _SQLITE_STEPS_BETWEEN_CHECKS = 100_000
 
 
 class Snapshot:
-    """Raises only the errors of `faults`. `key` is the setting that a fault points to."""
+    """It never raises a driver's own error. `key` is the setting that a fault points to."""
 
-    def __init__(self, target: Target, query_minutes: float) -> None:
-        self._target = target
+    def __init__(self, database: Database, query_minutes: float) -> None:
+        self.database = database
         self.key = "table"
-        self._seconds = query_minutes * 60
+        self._minutes, self._seconds = query_minutes, query_minutes * 60
         self._deadline = math.inf
 
     def __enter__(self) -> Self:
-        self._engine = engine_for(self._target, self._seconds)
-        self._connection: Connection = self._guarded(self._target.key, self._engine.connect)
+        self._engine = engine_for(self.database, self._seconds)
+        self._connection: Connection = self._call(self.database.key, self._engine.connect)
         self._driver: Any = self._connection.connection.driver_connection
         try:
-            self._guarded(self._target.key, self._begin)
+            self._call(self.database.key, self._begin)
         except BaseException:
             self.__exit__()
             raise
@@ -54,7 +51,7 @@ class Snapshot:
 
     def has_table(self, name: str, schema: str | None) -> bool:
         """Whether a table or view has exactly this name."""
-        return self._guarded(self.key, lambda: inspect(self._connection).has_table(name, schema))
+        return self._call(self.key, lambda: inspect(self._connection).has_table(name, schema))
 
     def columns(self, sql: str) -> list[tuple[str, str]]:
         """The name and type of each of a query's columns."""
@@ -63,7 +60,7 @@ class Snapshot:
             with closing(self._execute(sql)) as result:
                 return [(column[0], str(column[1])) for column in result.cursor.description or ()]
 
-        described, dialect = self._guarded(self.key, describe), self._target.dialect
+        described, dialect = self._call(self.key, describe), self.database.dialect
         if dialect.clr_columns is None:
             return described
         asked = dialect.clr_columns.format(exp.Literal.string(sql).sql(dialect.name))
@@ -72,7 +69,7 @@ class Snapshot:
 
     def rows(self, sql: str, *, key: str | None = None) -> Sequence[Sequence[Any]]:
         """All of a short result."""
-        return self._guarded(key or self.key, lambda: list(self._execute(sql)))
+        return self._call(key or self.key, lambda: list(self._execute(sql)))
 
     def stream(
         self,
@@ -83,20 +80,19 @@ class Snapshot:
     ) -> None:
         """Hand a long result to `take` as text, in batches. `types` are those after the key's."""
         is_psycopg = self._engine.driver == "psycopg"
-        with closing(
-            self._copied(sql, types, mark) if is_psycopg else self._fetched(sql, mark)
-        ) as batches:
-            while (batch := self._guarded(self.key, lambda: next(batches, None))) is not None:
+        batches = self._copied(sql, types, mark) if is_psycopg else self._fetched(sql, mark)
+        with closing(batches):
+            while (batch := self._call(self.key, lambda: next(batches, None))) is not None:
                 take(batch)
-                if self._is_overtime():
-                    raise self._overtime()
+                if self._is_timed_out():
+                    raise QueryTimeoutError(self._minutes)
 
     def _copied(self, sql: str, types: Sequence[str], mark: DecimalMark) -> Batches:
         from .postgres_copy import copied_rows
 
         self._start_the_clock()
         try:
-            yield from copied_rows(self._driver, sql, types, mark, self._is_overtime)
+            yield from copied_rows(self._driver, sql, types, mark, self._is_timed_out)
         except BaseException:
             self._connection.invalidate()  # In the midst of a COPY, it can only be closed.
             raise
@@ -112,10 +108,10 @@ class Snapshot:
                 result.close()
 
     def _begin(self) -> None:
-        dialect, milliseconds = self._target.dialect, math.ceil(self._seconds * 1000)
+        dialect, milliseconds = self.database.dialect, math.ceil(self._seconds * 1000)
         if isinstance(self._driver, sqlite3.Connection):
-            lend_functions(self._driver)
-            self._driver.set_progress_handler(self._is_overtime, _SQLITE_STEPS_BETWEEN_CHECKS)
+            define_sqlite_functions(self._driver)
+            self._driver.set_progress_handler(self._is_timed_out, _SQLITE_STEPS_BETWEEN_CHECKS)
         if dialect.query_timer and self._engine.driver == dialect.driver:
             attribute, unit = dialect.query_timer
             setattr(self._driver, attribute, math.ceil(milliseconds / unit))
@@ -132,13 +128,11 @@ class Snapshot:
         # A little early, so that it has run out when the server's own clock stops a query.
         self._deadline = time.monotonic() + 0.99 * self._seconds
 
-    def _is_overtime(self) -> bool:
+    def _is_timed_out(self) -> bool:
         return time.monotonic() > self._deadline
 
-    def _overtime(self) -> OvertimeError:
-        return OvertimeError(f"a query took more than its {self._seconds / 60:g} minutes.")
-
-    def _guarded(self, key: str, call: Callable[[], R]) -> R:
+    def _call(self, key: str, call: Callable[[], R]) -> R:
+        """Call the driver, and turn its errors into ours."""
         of_the_driver = self._engine.dialect.loaded_dbapi.Error
         try:
             return call()
@@ -148,10 +142,12 @@ class Snapshot:
         raise fault
 
     def _fault(self, key: str, error: Exception) -> Exception:
-        if self._is_overtime():
-            return self._overtime()
-        reason, remedy = reason_of(error, self._target), remedy_for(error, self._target, key)
-        if remedy is None:
-            return PassingError(reason)
-        what = f"{self._target.origin} cannot be used" if key == self._target.key else ""
-        return SourceError(key, f"{what or f'the {key} cannot be read'}: {reason}", remedy)
+        if self._is_timed_out():
+            return QueryTimeoutError(self._minutes)
+        reason = self.database.reason_of(error)
+        advice = advice_on(error, self.database.dialect, key)
+        if advice is None:
+            return TransientError(reason)
+        code = "databases.cannot_connect" if key == self.database.key else "databases.cannot_read"
+        origin = self.database.origin
+        return setting_error(code, key, key=key, origin=origin, reason=reason, advice=advice)

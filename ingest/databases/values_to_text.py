@@ -1,4 +1,4 @@
-"""A driver's values as text. A value's spelling never depends on the rows that came with it."""
+"""A driver's values as text. A value's text never depends on the rows that came with it."""
 
 import json
 from collections.abc import Sequence
@@ -10,8 +10,7 @@ from typing import Any
 import polars as pl
 
 from ...schemas.study.read_options import DecimalMark
-
-_LARGEST_EXACT_WHOLE = 2.0**53
+from ..files.formats.parquet import LARGEST_EXACT_WHOLE
 
 
 def text_column(name: str, values: Sequence[Any], mark: DecimalMark) -> pl.Series:
@@ -21,10 +20,10 @@ def text_column(name: str, values: Sequence[Any], mark: DecimalMark) -> pl.Serie
         texts = values
     elif _equal_means_alike(kinds, values):
         # Formatting is slow, and a form's rows share their values.
-        spellings = {value: spelled(value, mark) or None for value in set(values)}
-        texts = list(map(spellings.__getitem__, values))
+        formatted = {value: format_value(value, mark) or None for value in set(values)}
+        texts = list(map(formatted.__getitem__, values))
     else:
-        texts = [None if value is None else spelled(value, mark) for value in values]
+        texts = [None if value is None else format_value(value, mark) for value in values]
     if "" in texts:
         texts = [text or None for text in texts]
     return pl.Series(name, texts, pl.String)
@@ -37,7 +36,7 @@ def _equal_means_alike(kinds: set[type], values: Sequence[Any]) -> bool:
     return kinds in ({int}, {float}, {bool}, {date})
 
 
-def spelled(value: Any, mark: DecimalMark) -> str:
+def format_value(value: Any, mark: DecimalMark) -> str:
     """One value. A null is empty."""
     match value:
         case str():
@@ -54,7 +53,7 @@ def spelled(value: Any, mark: DecimalMark) -> str:
             # Read as text, two ids could differ only in letter case or spaces, and so be one.
             return f"0x{value.hex()}" if value else ""
         case list():
-            return "; ".join(filter(None, (spelled(item, mark) for item in value)))
+            return "; ".join(filter(None, (format_value(item, mark) for item in value)))
         case dict():
             return json.dumps(value, default=str, ensure_ascii=False)
         case _:
@@ -65,7 +64,7 @@ def _number(value: float | Decimal) -> str:
     if value != value:
         return ""
     if isinstance(value, float):
-        is_whole = abs(value) < _LARGEST_EXACT_WHOLE and value.is_integer()
+        is_whole = abs(value) < LARGEST_EXACT_WHOLE and value.is_integer()
         return str(int(value)) if is_whole else repr(value)
     whole, _, fraction = f"{value:f}".partition(".")
     return f"{whole}.{fraction}" if fraction.strip("0") else whole

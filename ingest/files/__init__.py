@@ -6,16 +6,16 @@ In the order in which a file passes through:
 - `read`: detects each file's format, and chooses among its sheets and members.
 - `formats/`: from bytes to rows of cells.
 - `layouts/`: from rows of cells to a header and its records.
-- `table`, `columns`: what comes out. `input_file` is what every step is given.
+- `table`: what comes out. `input_file` is what every step is given.
 - `load`: stores the tables of a study's source. `small_table` holds any other table in memory.
 """
 
-from .columns import name_keys
 from .find import find_files, is_table_name, other_files
+from .formats.parquet import as_text
 from .input_file import Hints, NoTableError
 from .read import read_tables
 from .small_table import SmallTable, read_small_table
-from .table import LINE, TextTable, as_text
+from .table import LINE, TextTable, name_keys
 
 __all__ = [
     "LINE",

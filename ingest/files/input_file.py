@@ -4,12 +4,11 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import IO, Any, NamedTuple, Self
+from typing import IO, Any, Self
 
 from ...schemas.findings import THIS_TABLE, Edit, Finding, InputError, Place
 from ...schemas.study.read_options import ReadOptions
 from ..limits import LARGEST_IN_MEMORY
-from .table import TextTable
 
 _BLOCK = 16 * 2**20
 # A small first block keeps it cheap to look at the header of each member of a large zip.
@@ -118,13 +117,6 @@ class InputFile:
         """Refuse a size above the limit for what is read whole."""
         if size > LARGEST_IN_MEMORY:
             raise self.error("files.too_large", gibibytes=LARGEST_IN_MEMORY >> 30)
-
-
-class Member(NamedTuple):
-    """Something in a file that may hold tables. `read` is None if its name says that it cannot."""
-
-    file: InputFile
-    read: Callable[[InputFile], list[TextTable]] | None
 
 
 def set_key(key: str, value: object = None) -> Edit:

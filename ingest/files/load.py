@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -38,12 +38,11 @@ class PendingTable:
     rows: pl.DataFrame | None = None
 
 
-@dataclass(frozen=True)
-class LoadedFile:
-    """A file that has been read. If it was parsed anew, its `tables` are not yet in `stored`."""
+class LoadedFile(NamedTuple):
+    """A file that has been read. Its `tables` go into `stored` once they are stored."""
 
     stored: StoredInput
-    tables: Sequence[PendingTable] = ()
+    tables: Sequence[PendingTable]
 
 
 class SourceFiles:
@@ -88,7 +87,7 @@ class SourceFiles:
             before = _size_and_time(path)
             sha256 = file_digest(path)
             if old := earlier.reusable(name, sha256, read_with):
-                return LoadedFile(old.model_copy(update=owner))
+                return LoadedFile(old.model_copy(update=owner), [*map(PendingTable, old.tables)])
         except OSError as error:
             raise InputError.of("files.unreadable", Place(name), reason=error.strerror) from None
         found = read_tables(path, self._options, expected=self._expected, name=name, hints=hints)
@@ -193,8 +192,6 @@ def store_files(files: Iterable[LoadedFile], store: Store) -> list[StoredInput]:
     _store_small_tables(waiting, store)
     return [
         each.stored.model_copy(update={"tables": tuple(t.table for t in each.tables)})
-        if each.tables
-        else each.stored
         for each in loaded
     ]
 

@@ -17,7 +17,6 @@ from ...schemas.fields import fold
 from ...schemas.findings import Finding
 from ...schemas.study.read_options import ReadOptions
 from ..limits import DEEPEST_ARCHIVE
-from .columns import known_names, name_keys
 from .find import is_table_name
 from .formats.archives import decompressed, files_in, is_workbook, open_zip
 from .formats.decoding import utf8_pieces
@@ -25,8 +24,8 @@ from .formats.delimited import read_delimited
 from .formats.json_records import looks_like_json, read_json
 from .formats.parquet import read_parquet
 from .formats.web_page import holds_html_table, web_tables
-from .input_file import Hints, InputFile, Member, NoTableError, set_key
-from .table import TextTable
+from .input_file import Hints, InputFile, NoTableError, set_key
+from .table import Member, TextTable, known_names, name_keys
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")

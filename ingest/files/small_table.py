@@ -12,10 +12,9 @@ from ...schemas.findings import Finding, InputError, Place, Problem
 from ...schemas.study.read_options import DecimalMark, ReadOptions
 from ...schemas.wording import quote
 from ..values import decimal_marks_shown, parse_numbers
-from .columns import name_key, name_keys
 from .input_file import Hints, set_key
 from .read import read_tables
-from .table import LINE
+from .table import LINE, name_key, name_keys
 
 _MOST_PROBLEMS = 10
 _DEFAULTS = ReadOptions()

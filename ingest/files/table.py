@@ -1,23 +1,27 @@
-"""What every format is read into: batches of text, each row with its line number."""
+"""What every format is read into: rows with their lines, named columns, and batches of text."""
 
-import json
 import re
+import unicodedata
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import zip_longest
 from typing import NamedTuple
 
 import polars as pl
 
+from ...schemas.fields import fold
 from ...schemas.findings import Finding
 from ...schemas.study.read_options import DecimalMark
+from ..limits import LONGEST_CELL, MOST_COLUMNS
+from .input_file import InputFile
 
 LINE = "__line__"
 BATCH_ROWS = 500_000
 LINES_NAMED = 5
-LARGEST_EXACT_WHOLE = 2.0**53
 
+_INVISIBLE = ("\ufeff", "\u200b", "\u2060")
 _NUMBER_OR_DATE = re.compile(r"\s*[-+]?[.,]?\d[\d\s.,:/TZeE+-]*")
 
 
@@ -45,6 +49,13 @@ class TextTable:
         """Read all the batches into one frame, which has the columns even if it has no rows."""
         empty = pl.DataFrame(schema={LINE: pl.Int64, **dict.fromkeys(self.columns, pl.String)})
         return pl.concat([empty, *(batch.select(empty.columns) for batch in self.batches)])
+
+
+class Member(NamedTuple):
+    """Something in a file that may hold tables. `read` is None if its name says that it cannot."""
+
+    file: InputFile
+    read: Callable[[InputFile], list[TextTable]] | None
 
 
 class Row(NamedTuple):
@@ -77,9 +88,59 @@ def cell_frame(rows: Sequence[Row], width: int = 0) -> pl.DataFrame:
     return pl.DataFrame([lines, *cells])
 
 
-def text_pattern(text: str) -> str:
-    """What texts of one kind share: "a9" for both H12 and h3."""
-    return "9" if text.isdecimal() else re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "a", text))
+class Columns:
+    """The names of a table's columns. `written` gives the heading of each column of its raw frames.
+
+    A heading that repeats is numbered, unless it is expected: those columns are merged into one.
+    """
+
+    def __init__(self, written: Mapping[str, str], file: InputFile) -> None:
+        check_column_count(len(written), file)
+        self._file = file
+        self._raw_columns: dict[str, list[str]] = {}
+        taken, to_merge = {LINE: LINE}, file.expected - file.hints.repeated
+        for position, (raw, text) in enumerate(written.items(), start=1):
+            name = base = " ".join(composed(text).split()) or f"column {position}"
+            if fold(name) in taken and name != LINE and name_key(name) in to_merge:
+                self._raw_columns[taken[fold(name)]].append(raw)
+                continue
+            copy = 1
+            while fold(name) in taken:
+                copy += 1
+                name = f"{base} ({copy})"
+            self._raw_columns[name], taken[fold(name)] = [raw], name
+        self.names = tuple(self._raw_columns)
+
+    def batch(self, raw: pl.DataFrame, *, check_sizes: bool = True) -> pl.DataFrame:
+        """`LINE` and the named columns of a raw frame."""
+        columns = [self._merged(raw, name).alias(name) for name in self.names]
+        for cells in columns if check_sizes else ():
+            if not (cells.str.len_bytes() > LONGEST_CELL).any():
+                continue
+            if lines := raw[LINE].filter(cells.str.len_chars() > LONGEST_CELL).to_list():
+                raise self._file.error(
+                    "files.cell_too_long", lines[0], cells.name, limit=LONGEST_CELL
+                )
+        return pl.DataFrame([raw[LINE], *columns])
+
+    def _merged(self, raw: pl.DataFrame, name: str) -> pl.Series:
+        cells, *others = map(raw.get_column, self._raw_columns[name])
+        for other in others:
+            cells, other = (each.str.strip_chars().replace("", None) for each in (cells, other))
+            if name_key(name) in self._file.hints.ignored:
+                cells = (cells + " | " + other).fill_null(cells).fill_null(other)
+                continue
+            if len(differing := (cells != other).arg_true()):
+                line, *pair = (each[differing[0]] for each in (raw[LINE], cells, other))
+                raise self._file.error("files.columns_disagree", line, name, cells=pair)
+            cells = cells.fill_null(other)
+        return cells
+
+
+def check_column_count(count: int, file: InputFile, line: int | None = None) -> None:
+    """Refuse more columns than the limit."""
+    if count > MOST_COLUMNS:
+        raise file.error("files.too_many_columns", line, columns=count, limit=MOST_COLUMNS)
 
 
 class SkippedRows(defaultdict[str, list[int]]):
@@ -99,57 +160,33 @@ def note_on_lines(code: str, lines: Sequence[int], total: int = 0, **values: str
     return Finding.warning(code, lines=lines[:LINES_NAMED], more=more, **values)
 
 
-def as_text(frame: pl.DataFrame, *, decimal: DecimalMark = ".") -> pl.DataFrame:
-    """Typed columns as text that reads back exactly. Empty text and NaN are null; `LINE` stays."""
-    columns = []
-    for column in frame.get_columns():
-        text = column if column.name == LINE else _column_as_text(column)
-        has_fractions = column.dtype.is_float() or column.dtype.is_decimal()
-        columns.append(text.str.replace(r"\.", ",") if has_fractions and decimal == "," else text)
-    return pl.DataFrame(columns)
+def name_key(name: str) -> str:
+    """The form in which names are compared, so that Flaw Size is flaw_size."""
+    return _cached_key(name) if len(name) < 100 else _cached_key.__wrapped__(name)
 
 
-def _column_as_text(column: pl.Series) -> pl.Series:
-    kind, cell = column.dtype, pl.first()
-    if kind == pl.String and not (column == "").any():
-        return column
-    if isinstance(kind, pl.Datetime | pl.Date):
-        # Formatting is slow, and a form's rows share their times.
-        distinct = column.unique()
-        clock = "" if kind == pl.Date else " %H:%M:%S%.f"
-        offset = "%:z" if getattr(kind, "time_zone", None) else ""
-        written = distinct.dt.to_string(f"%Y-%m-%d{clock}{offset}")
-        return column.replace_strict(distinct, written, default=None, return_dtype=pl.String)
-    if kind.is_float():
-        whole = (cell == cell.floor()) & (cell.abs() < LARGEST_EXACT_WHOLE)
-        digits = cell.cast(pl.Int64, strict=False).cast(pl.String)
-        text = pl.when(whole).then(digits).otherwise(cell.fill_nan(None).cast(pl.String))
-    elif isinstance(kind, pl.Decimal):
-        text = cell.cast(pl.String).str.replace(r"\.0+$", "")
-    elif isinstance(kind, pl.List | pl.Array):
-        return _lists_as_text(column.cast(pl.List(kind.inner)))
-    elif isinstance(kind, pl.Duration):
-        text = cell.dt.to_string("iso")
-    elif isinstance(kind, pl.Binary | pl.Struct | pl.Object):
-        return pl.Series(column.name, [_object_as_text(value) for value in column], pl.String)
-    else:
-        text = cell.cast(pl.String)
-    return column.to_frame().select(pl.when(text != "").then(text)).to_series().alias(column.name)
+@lru_cache(maxsize=4096)
+def _cached_key(name: str) -> str:
+    return fold(unicodedata.normalize("NFC", name)).replace(" ", "").replace("_", "")
 
 
-def _lists_as_text(lists: pl.Series) -> pl.Series:
-    items = pl.DataFrame({"item": lists}).with_row_index().explode("item", empty_as_null=True)
-    joined = (
-        items.with_columns(_column_as_text(items["item"]))
-        .group_by("index", maintain_order=True)
-        .agg(pl.col("item").str.join(", "))
-    )
-    return _column_as_text(joined["item"]).alias(lists.name)
+def name_keys(names: Iterable[str]) -> frozenset[str]:
+    """The keys of all `names` that are not blank."""
+    return frozenset(filter(None, map(name_key, names)))
 
 
-def _object_as_text(value: object) -> str | None:
-    if isinstance(value, bytes):
-        return value.decode("utf-8", errors="backslashreplace") or None
-    if isinstance(value, dict):
-        return json.dumps(value, default=str, ensure_ascii=False)
-    return None if value is None else str(value)
+def known_names(cells: Iterable[str], expected: Collection[str]) -> int:
+    """How many of the `expected` keys are those of these cells."""
+    return sum(key in expected for key in set(map(name_key, cells))) if expected else 0
+
+
+def composed(text: str) -> str:
+    """One spelling for each accented letter, and no characters that cannot be seen."""
+    for character in _INVISIBLE:
+        text = text.replace(character, "")
+    return unicodedata.normalize("NFC", text)
+
+
+def text_pattern(text: str) -> str:
+    """What texts of one kind share: "a9" for both H12 and h3."""
+    return "9" if text.isdecimal() else re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "a", text))

@@ -17,13 +17,12 @@ import pytest
 from sqlalchemy import create_engine, make_url
 from sqlalchemy.exc import DBAPIError
 
-from ndescope.ingest.databases.diagnosis import reason_of, remedy_for
+from ndescope.ingest.databases.connection import Database
 from ndescope.ingest.databases.dialects import ORACLE, SQL_SERVER
-from ndescope.ingest.databases.queries import Queries
-from ndescope.ingest.databases.ranges import Scale
-from ndescope.ingest.databases.select import Rows, table_named
+from ndescope.ingest.databases.errors import advice_on
+from ndescope.ingest.databases.queries import FromClause, Queries, table_named
+from ndescope.ingest.databases.ranges import Binning
 from ndescope.ingest.databases.snapshot import Snapshot
-from ndescope.ingest.databases.url import Target
 from ndescope.schemas import InputError
 
 
@@ -95,16 +94,16 @@ def test_oracle_listener_refusals(oracledb, nights, monkeypatch, code, error, sa
 
 def test_what_oracles_thin_mode_cannot_do_is_explained(oracledb):
     errors = importlib.import_module("oracledb.errors")
-    target = Target("url_env", "", ORACLE, make_url("oracle://"))
+    database = Database("url_env", "", ORACLE, make_url("oracle://"))
     feature = {"feature": "Native Network Encryption and Data Integrity", "driver_type": "thick"}
     encrypted = errors._create_exception(errors.ERR_FEATURE_NOT_SUPPORTED, **feature)
     failed = errors._create_exception(
         errors.ERR_CONNECTION_FAILED, cause=encrypted, connection_id=1
     )
     zone = errors._create_exception(errors.ERR_NAMED_TIMEZONE_NOT_SUPPORTED)
-    assert "Native Network Encryption" in reason_of(DBAPIError(None, None, failed), target)
-    assert "thick_mode=true" in remedy_for(DBAPIError(None, None, failed), target, "url_env")
-    assert "SYS_EXTRACT_UTC" in remedy_for(DBAPIError(None, None, zone), target, "query")
+    assert "Native Network Encryption" in database.reason_of(DBAPIError(None, None, failed))
+    assert "thick_mode=true" in str(advice_on(DBAPIError(None, None, failed), ORACLE, "url_env"))
+    assert "SYS_EXTRACT_UTC" in str(advice_on(DBAPIError(None, None, zone), ORACLE, "query"))
 
 
 def test_thick_mode_loads_oracles_client(oracledb, nights, monkeypatch):
@@ -119,9 +118,9 @@ def test_thick_mode_loads_oracles_client(oracledb, nights, monkeypatch):
 @pytest.mark.parametrize("kind", ["DB_TYPE_TIMESTAMP_TZ", "DB_TYPE_TIMESTAMP_LTZ"])
 def test_oracle_converts_zoned_times_before_the_driver_sees_them(oracledb, kind):
     types = {"AT": str(getattr(oracledb, kind)), "LOCAL": str(oracledb.DB_TYPE_TIMESTAMP)}
-    queries = Queries(ORACLE, Rows(table_named("holes", str.upper)), types)
+    queries = Queries(ORACLE, FromClause(table_named("holes", str.upper)), types)
     in_utc = 'SYS_EXTRACT_UTC(CAST(ndescope_rows."AT" AS TIMESTAMP WITH TIME ZONE))'
-    for sql in (queries.fetch(Scale("AT")), queries.survey(Scale("AT"))):
+    for sql in (queries.fetch(Binning("AT")), queries.checksums(Binning("AT"))):
         assert sql.count('"AT"') == sql.count(in_utc) == 2
         assert sql.count("SYS_EXTRACT_UTC") == 2
 
@@ -162,9 +161,10 @@ def test_odbc_18_distrusts_a_certificate_and_is_not_tried_again(pyodbc, nights, 
 
 
 def test_a_missing_odbc_driver_is_explained(pyodbc, nights, monkeypatch):
-    monkeypatch.setenv("NDE_DB_URL", "mssql://me:x@db.invalid/plant?driver=No+Such+Driver")
-    with pytest.raises(InputError, match="Install Microsoft's ODBC driver"):
-        nights.load()
+    with serving(lambda _: None) as (port, _):
+        monkeypatch.setenv("NDE_DB_URL", f"mssql://me:x@127.0.0.1:{port}/plant?driver=No+Such")
+        with pytest.raises(InputError, match="Install Microsoft's ODBC driver"):
+            nights.load()
 
 
 @pytest.mark.parametrize(
@@ -182,12 +182,12 @@ def test_a_missing_odbc_driver_is_explained(pyodbc, nights, monkeypatch):
 def test_08001_may_pass_only_if_it_is_the_network(pyodbc, words, remedy):
     cause = pyodbc.OperationalError("08001", f"[08001] [Microsoft][ODBC Driver 18]{words}")
     error = DBAPIError(None, None, cause, connection_invalidated=True)
-    found = remedy_for(error, Target("url_env", "", SQL_SERVER, make_url("mssql://")), "url_env")
-    assert remedy in found if remedy else found is None
+    found = advice_on(error, SQL_SERVER, "url_env")
+    assert remedy in str(found) if remedy else found is None
 
 
 def unconnected(dialect, url, driver):
-    snapshot = Snapshot(Target("url_env", "", dialect, make_url(url)), query_minutes=2)
+    snapshot = Snapshot(Database("url_env", "", dialect, make_url(url)), query_minutes=2)
     snapshot._engine, snapshot._driver = create_engine(url), driver
     return snapshot
 
@@ -215,6 +215,6 @@ def test_clr_columns_reach_neither_for_json_nor_pyodbc(pyodbc, monkeypatch):
     )
     types = dict(unconnected(SQL_SERVER, "mssql+pyodbc://dsn", None).columns("select 'a' as id"))
     assert "sys.dm_exec_describe_first_result_set(N'select ''a'' as id', NULL, 0)" in asked[1]
-    queries = Queries(SQL_SERVER, Rows(table_named("holes", str)), types)
-    for sql in (queries.fetch(), queries.survey(None)):
+    queries = Queries(SQL_SERVER, FromClause(table_named("holes", str)), types)
+    for sql in (queries.fetch(), queries.checksums(None)):
         assert sql.count("[place]") == sql.count("[place].ToString()") == sql.count("ToString") == 1

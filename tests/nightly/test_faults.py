@@ -1,4 +1,4 @@
-"""Bad settings are bad input, passing faults are retried, and no password is ever shown."""
+"""Bad settings are bad input, transient faults are retried, and no password is ever shown."""
 
 import socket
 import sqlite3
@@ -8,12 +8,13 @@ from urllib.parse import quote
 
 import pytest
 
-from ndescope.ingest.databases import engine, load_database, load_tables, postgres_copy
-from ndescope.ingest.databases.ranges import RangeDigest
-from ndescope.ingest.databases.reader import Reader
+from ndescope.ingest.databases import connection, load_tables, postgres_copy
+from ndescope.ingest.databases.ranges import RangeChecksum
+from ndescope.ingest.databases.reader import TableReader
 from ndescope.ingest.databases.snapshot import Snapshot
 from ndescope.schemas import InputError
 from ndescope.schemas.study.study_file import load_study
+from ndescope.schemas.toml_edits import apply_edits
 from support.postgres import PASSWORD
 
 DROP_READERS = """select pg_terminate_backend(pid, 5000) from pg_stat_activity
@@ -29,11 +30,20 @@ def plant(postgres, monkeypatch):
     return postgres
 
 
+@pytest.fixture
+def closed_port():
+    """An address on this machine at which nothing listens."""
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{unheard.getsockname()[1]}"
+
+
 def refusal(nights, kind=InputError, **keys):
-    """All that Python would print of the error, with any errors behind it."""
+    """All that Python would print of the error, with its findings and any errors behind it."""
     with pytest.raises(kind) as caught:
         nights.load(**keys)
     shown = "".join(traceback.format_exception_only(caught.value))
+    shown += repr(getattr(caught.value, "findings", ""))
     behind = caught.value.__context__
     return shown if caught.value.__suppress_context__ or not behind else shown + repr(behind)
 
@@ -61,14 +71,14 @@ def test_keys_that_make_no_source(nights, keys, said):
 @pytest.mark.parametrize(
     "url",
     [
-        "postgresql://me:hunter2@db.invalid/plant",
-        "postgresql://db.invalid/plant?user=me&password=hunter2",
+        "postgresql://me:hunter2@HOST/plant",
+        "postgresql://HOST/plant?user=me&password=hunter2",
         "Driver={SQL Server};Uid=me;Pwd=hunter2",
-        "host=db.invalid password=hunter2",
+        "host=HOST password=hunter2",
     ],
 )
-def test_a_password_in_the_study_file_is_refused_unseen(nights, key, url):
-    said = refusal(nights, **{key: url})
+def test_a_password_in_the_study_file_is_refused_unseen(nights, closed_port, key, url):
+    said = refusal(nights, **{key: url.replace("HOST", closed_port)})
     assert "holds a database password" in said
     assert "hunter2" not in said
 
@@ -78,30 +88,30 @@ def test_a_password_in_a_comment_is_refused_too(plant, nights):
     path = nights.folder / "study.toml"
     path.write_text(f"# {plant.url}\n{path.read_text('utf-8')}", "utf-8")
     with pytest.raises(InputError, match="line 1: this line holds a database password"):
-        load_database(load_study(path), 0, nights.store, [])
+        load_tables(load_study(path), 0, nights.store, [])
 
 
 @pytest.mark.parametrize(
     ("url", "said"),
     [
         ("hunter2", "does not hold a database URL"),
-        ("postgresql://me:hunter2/plant", "does not hold a database URL"),
-        ("postgresql://me:x@hunter2@db.invalid/plant", "write @ as %40"),
-        ("access://me:hunter2@db.invalid/plant", "not supported"),
-        ("postgresql+nothing://me:hunter2@db.invalid/plant", "is not installed"),
-        ("postgresql+asyncpg://me:hunter2@db.invalid/plant", "asynchronous"),
-        ("oracle://me:hunter2@db.invalid/plant", 'pip install "ndescope[oracle]"'),
-        ("mssql://me:hunter2@db.invalid/plant", 'pip install "ndescope[sqlserver]"'),
-        ("mysql://me:hunter2@db.invalid/plant", 'pip install "ndescope[mysql]"'),
+        ("postgresql://127.0.0.1:hunter2/plant", "does not hold a database URL"),
+        ("postgresql://me:x@hunter2@HOST/plant", "write @ as %40"),
+        ("access://me:hunter2@HOST/plant", "not supported"),
+        ("postgresql+nothing://me:hunter2@HOST/plant", "is not installed"),
+        ("postgresql+asyncpg://me:hunter2@HOST/plant", "asynchronous"),
+        ("oracle://me:hunter2@HOST/plant", 'pip install "ndescope[oracle]"'),
+        ("mssql://me:hunter2@HOST/plant", 'pip install "ndescope[sqlserver]"'),
+        ("mysql://me:hunter2@HOST/plant", 'pip install "ndescope[mysql]"'),
         ("sqlite:///missing.db", "there is no SQLite file"),
         ("sqlite:///study.toml", "not a database"),
     ],
 )
-def test_a_url_that_cannot_be_used(nights, monkeypatch, url, said):
+def test_a_url_that_cannot_be_used(nights, monkeypatch, closed_port, url, said):
     for driver in ("oracledb", "pyodbc", "pymysql"):
         monkeypatch.setitem(sys.modules, driver, None)
     monkeypatch.chdir(nights.folder)
-    monkeypatch.setenv("NDE_DB_URL", url)
+    monkeypatch.setenv("NDE_DB_URL", url.replace("HOST", closed_port))
     message = refusal(nights)
     assert said in message
     assert "hunter2" not in message
@@ -150,6 +160,15 @@ def test_a_table_or_query_that_cannot_be_read(plant, nights, keys, said):
     assert said in refusal(nights, **keys)
 
 
+def test_the_edit_for_a_misspelt_cursor_settles_it(plant, nights):
+    with pytest.raises(InputError) as raised:
+        nights.load(cursor="idd")
+    (finding,), path = raised.value.findings, nights.folder / "study.toml"
+    assert finding.place.key == ("sources", 0, "cursor")
+    path.write_text(apply_edits(path.read_text("utf-8"), finding.fixes[0]), "utf-8")
+    assert load_tables(load_study(path), 0, nights.store, [])[None].rows == 90
+
+
 def test_the_connection_cannot_write_even_with_the_right_to(plant, nights, monkeypatch):
     plant.run("create function wipe() returns int as 'delete from holes returning 1' language sql")
     monkeypatch.setenv("NDE_DB_URL", plant.owner_url.render_as_string(hide_password=False))
@@ -160,15 +179,15 @@ def test_the_connection_cannot_write_even_with_the_right_to(plant, nights, monke
 def test_what_is_committed_during_a_load_waits_for_the_next(database, nights, monkeypatch):
     database.run("create table holes (id int)")
     database.run("insert into holes values (1), (2)")
-    survey = Reader.survey
+    checksums = TableReader.checksums
 
-    def survey_then_commit(self, scale):
-        found = survey(self, scale)
+    def checksum_then_commit(self, binning):
+        found = checksums(self, binning)
         database.run("update holes set id = id + 10")
         return found
 
     with monkeypatch.context() as patch:
-        patch.setattr(Reader, "survey", survey_then_commit)
+        patch.setattr(TableReader, "checksums", checksum_then_commit)
         assert nights.rows(nights.load(cursor="id")) == [("1",), ("2",)]
     assert nights.rows(nights.load(cursor="id")) == [("11",), ("12",)]
 
@@ -179,10 +198,10 @@ def test_a_source_and_its_lookups_are_read_in_one_snapshot(plant, nights, monkey
     path = nights.folder / "study.toml"
     lookup = '[[sources.lookups]]\nquery = "select * from forms"\non = ["form"]\n'
     path.write_text(path.read_text("utf-8").replace("[fields]", f"{lookup}[fields]"), "utf-8")
-    survey = Reader.survey
+    checksums = TableReader.checksums
     with monkeypatch.context() as patch:
         edit = "update forms set part = 'new'"
-        patch.setattr(Reader, "survey", lambda *given: plant.run(edit) or survey(*given))
+        patch.setattr(TableReader, "checksums", lambda *given: plant.run(edit) or checksums(*given))
         loaded = load_tables(load_study(path), 0, nights.store, [])
     assert (loaded[None].rows, nights.rows(loaded[0])) == (90, [("F1", "old")])
     assert loaded[0].name == "lookup query 1.1 in NDE_DB_URL"
@@ -227,16 +246,13 @@ def test_a_fault_that_lasts_leaves_the_next_load_right(plant, nights, monkeypatc
     assert set(nights.rows(nights.load(cursor="id"))) == {(str(n), "G") for n in range(2, 91)}
 
 
-def test_a_server_that_is_down_is_a_connection_error(nights, monkeypatch):
-    with socket.socket() as unheard:
-        unheard.bind(("127.0.0.1", 0))
-        port = unheard.getsockname()[1]
-        monkeypatch.setenv("NDE_DB_URL", f"postgresql://me:hunter2@127.0.0.1:{port}/plant")
-        assert "hunter2" not in refusal(nights, ConnectionError)
+def test_a_server_that_is_down_is_a_connection_error(nights, monkeypatch, closed_port):
+    monkeypatch.setenv("NDE_DB_URL", f"postgresql://me:hunter2@{closed_port}/plant")
+    assert "hunter2" not in refusal(nights, ConnectionError)
 
 
 def test_a_locked_sqlite_file_is_a_connection_error(nights, monkeypatch):
-    monkeypatch.setattr(engine, "_SQLITE_BUSY_SECONDS", 0)
+    monkeypatch.setattr(connection, "_SQLITE_BUSY_SECONDS", 0)
     monkeypatch.setenv("NDE_DB_URL", f"sqlite:///{nights.folder / 'plant.db'}")
     writer = sqlite3.connect(nights.folder / "plant.db")
     writer.executescript("create table holes (id); insert into holes values (1); begin exclusive")
@@ -268,5 +284,5 @@ def test_a_query_is_stopped_at_its_time_limit_and_not_tried_again(database, nigh
 
 def test_an_error_after_good_rows_is_not_taken_for_their_end(plant, nights, monkeypatch):
     plant.run("create view ratios as select id, 1 / (id - 90) as ratio from holes")
-    monkeypatch.setattr(Reader, "survey", lambda *_: {None: RangeDigest(89, 0)})
+    monkeypatch.setattr(TableReader, "checksums", lambda *_: {None: RangeChecksum(89, 0)})
     assert "division by zero" in refusal(nights, table="ratios")

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ndescope.ingest.databases import postgres_copy, ranges, snapshot, spill
-from ndescope.ingest.databases.ranges import RangeDigest, plan_parts, spans_over
+from ndescope.ingest.databases import part_files, postgres_copy, ranges, snapshot
+from ndescope.ingest.databases.ranges import RangeChecksum, plan_partitions, spans_over
 
 START = datetime(2024, 1, 1)
 INSERT = "insert into holes values (:id, :form, :result, :changed)"
@@ -36,7 +36,7 @@ def small_parts(monkeypatch, request):
     monkeypatch.setattr(postgres_copy, "_BYTES_AT_ONCE", 500)
     monkeypatch.setattr(ranges, "_MOST_SPANS", 3)
     monkeypatch.setattr(snapshot, "_CELLS_AT_ONCE", 200)
-    monkeypatch.setattr(spill, "_BYTES_IN_MEMORY", 5000)
+    monkeypatch.setattr(part_files, "_BYTES_IN_MEMORY", 5000)
 
 
 def change_something(database, rows, today, chance):
@@ -146,7 +146,7 @@ def test_evidence_grows_with_the_change(postgres, nights, monkeypatch, cursor, c
 
 
 def test_a_large_source_has_few_files_but_small_ones_at_its_newest_end():
-    parts = plan_parts({day: RangeDigest(1000, 0) for day in range(10_000)})
+    parts = plan_partitions({day: RangeChecksum(1000, 0) for day in range(10_000)})
     assert len(parts) < 100
     assert len(parts[-1].keys) <= 4
 
@@ -200,12 +200,12 @@ def test_an_emptied_table_comes_back_empty(database, nights):
 
 @given(st.dictionaries(st.none() | st.integers(-(2**41), 2**41), st.integers(1, 900_000)))
 def test_parts_hold_each_range_once_and_are_bounded(counts):
-    survey = {key: RangeDigest(rows, 0) for key, rows in counts.items()}
-    parts = plan_parts(survey)
-    assert Counter(key for part in parts if not part.share for key in part.keys) == Counter(
-        survey.keys()
+    checksums = {key: RangeChecksum(rows, 0) for key, rows in counts.items()}
+    parts = plan_partitions(checksums)
+    assert Counter(key for part in parts if not part.bucket for key in part.keys) == Counter(
+        checksums.keys()
     )
-    assert all(sum(counts[k] for k in p.keys) / p.shares <= ranges.PART_ROWS for p in parts)
+    assert all(sum(counts[k] for k in p.keys) / p.buckets <= ranges.PART_ROWS for p in parts)
 
 
 @given(st.sets(st.integers(0, 400), min_size=1), st.randoms(use_true_random=False))

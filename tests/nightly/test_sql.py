@@ -6,9 +6,8 @@ import pytest
 import sqlglot
 
 from ndescope.ingest.databases.dialects import DIALECTS
-from ndescope.ingest.databases.queries import Queries
-from ndescope.ingest.databases.ranges import Scale
-from ndescope.ingest.databases.select import Rows, checked_query, table_named
+from ndescope.ingest.databases.queries import FromClause, Queries, checked_query, table_named
+from ndescope.ingest.databases.ranges import Binning
 from ndescope.schemas import InputError
 
 TYPES = {"id": "DB_TYPE_NUMBER", "Changed On": "DB_TYPE_DATE", "notes": "DB_TYPE_CLOB"}
@@ -51,7 +50,11 @@ def test_only_a_single_select_is_admitted(backend, query, said):
 
 def queries(backend, query=None, types=TYPES):
     dialect = DIALECTS[backend]
-    rows = checked_query(query, dialect) if query else Rows(table_named("qa.holes", dialect.fold))
+    rows = (
+        checked_query(query, dialect)
+        if query
+        else FromClause(table_named("qa.holes", dialect.fold))
+    )
     return Queries(dialect, rows, types)
 
 
@@ -74,7 +77,7 @@ def queries(backend, query=None, types=TYPES):
 def test_the_incremental_query(backend, table, day):
     column = re.search(r"ndescope_rows..Changed On.", day)[0]
     written = queries(backend, types={"Changed On": "DB_TYPE_DATE"})
-    assert written.fetch(Scale("Changed On"), [(8, 9), None]) == (
+    assert written.fetch(Binning("Changed On"), [(8, 9), None]) == (
         f"SELECT {day} AS ndescope_range, {column} FROM {table} "
         f"WHERE {day} BETWEEN 8 AND 9 OR {day} IS NULL"
     )
@@ -98,9 +101,9 @@ def test_the_incremental_query(backend, table, day):
         ("mysql", "SUM(ndescope_hash)", "QUOTE(CAST(ndescope_rows.`notes` AS BINARY))), 256)"),
     ],
 )
-def test_the_survey_hashes_every_column_that_it_can(backend, total, row_hash):
+def test_the_checksum_hashes_every_column_that_it_can(backend, total, row_hash):
     types = TYPES if backend == "oracle" else dict.fromkeys(TYPES, "")
-    sql = queries(backend, types=types).survey(Scale("id", 64))
+    sql = queries(backend, types=types).checksums(Binning("id", 64))
     assert f"COUNT(*), {total}" in sql.replace(" AS _col_1", "")
     assert row_hash in sql
     assert sql.endswith("ndescope_marked GROUP BY ndescope_range")
@@ -108,12 +111,12 @@ def test_the_survey_hashes_every_column_that_it_can(backend, total, row_hash):
 
 @pytest.mark.parametrize("backend", DIALECTS)
 @pytest.mark.parametrize(
-    "scale", [None, Scale("Changed On"), Scale("id", 64), Scale("notes", is_text=True)]
+    "binning", [None, Binning("Changed On"), Binning("id", 64), Binning("notes", is_text=True)]
 )
-def test_every_query_parses_as_one_select(backend, scale):
+def test_every_query_parses_as_one_select(backend, binning):
     written = queries(backend, "with h as (select * from holes) select * from h order by id;")
-    sent = [written.header(), written.extremes("id"), written.survey(scale)]
-    for sql in [*sent, written.fetch(scale, [(-3, 2), None])]:
+    sent = [written.header(), written.extremes("id"), written.checksums(binning)]
+    for sql in [*sent, written.fetch(binning, [(-3, 2), None])]:
         assert sqlglot.parse_one(sql, DIALECTS[backend].name).key == "select"
 
 

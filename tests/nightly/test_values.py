@@ -3,7 +3,7 @@
 import pytest
 
 from ndescope.ingest.databases import read_database
-from ndescope.ingest.databases.values_to_text import spelled
+from ndescope.ingest.databases.values_to_text import format_value
 from ndescope.schemas.fields import fold
 from ndescope.schemas.study.sources import Source
 
@@ -65,7 +65,7 @@ def test_copy_spells_as_the_drivers_own_values_do(plant, nights):
     )
     typed = plant.run("select * from holes")
     assert set(nights.rows(nights.load(decimal=","))) == {
-        tuple(spelled(value, ",") for value in row) for row in typed
+        tuple(format_value(value, ",") for value in row) for row in typed
     }
 
 

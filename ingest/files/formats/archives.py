@@ -7,7 +7,7 @@ import lzma
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import IO, Any
 
@@ -31,9 +31,9 @@ def decompressed(file: InputFile, start: bytes) -> InputFile | None:
         return None
 
     @contextmanager
-    def open_content() -> Iterator[IO[bytes]]:
+    def open_content() -> Iterator[Any]:
         with file.open() as packed, unpack(packed) as stream:
-            yield io.BufferedReader(_LimitedStream(stream, packed, file))
+            yield _LimitedStream(stream, packed, file)
 
     return replace(file, open=open_content, path=None)
 
@@ -70,21 +70,18 @@ def _check_ratio(size: int, packed: int, file: InputFile) -> None:
         raise file.error("files.packed_too_tightly", limit=HIGHEST_PACKING_RATIO)
 
 
-class _LimitedStream(io.RawIOBase):
-    """Stops a stream that grows beyond the limit: gzip does not declare its size."""
+@dataclass
+class _LimitedStream:
+    """Stops a stream that grows beyond the limit, since gzip does not declare its size."""
 
-    def __init__(self, stream: IO[bytes], packed: IO[bytes], file: InputFile) -> None:
-        self._stream, self._packed, self._file, self._size = stream, packed, file, 0
+    content: IO[bytes]
+    packed: IO[bytes]
+    file: InputFile
 
-    def readable(self) -> bool:
-        return True
+    def read(self, size: int) -> bytes:
+        block = self.content.read(size)
+        _check_ratio(self.tell(), self.packed.tell(), self.file)
+        return block
 
     def tell(self) -> int:
-        return self._size
-
-    def readinto(self, buffer: Any) -> int:
-        block = self._stream.read(len(buffer))
-        self._size += len(block)
-        _check_ratio(self._size, self._packed.tell(), self._file)
-        buffer[: len(block)] = block
-        return len(block)
+        return self.content.tell()

@@ -13,9 +13,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ...limits import LONGEST_ROW, MOST_SHEET_CELLS
-from ..columns import check_column_count
 from ..input_file import InputFile
-from ..table import LINE, Row, cell_frame
+from ..table import LINE, Row, cell_frame, check_column_count
 
 # Three measures of each row, which its frame holds beside the columns of a `cell_frame`.
 CELLS, LINES, BYTES = "__cells__", "__lines__", "__bytes__"

@@ -9,8 +9,8 @@ import numpy as np
 
 from ....schemas.findings import Finding
 from ...limits import LONGEST_ROW
-from ..columns import composed, name_key
 from ..input_file import InputFile, set_key
+from ..table import composed, name_key
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

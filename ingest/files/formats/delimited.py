@@ -12,12 +12,21 @@ import polars as pl
 from ....schemas.findings import Finding
 from ....schemas.study.read_options import DecimalMark
 from ...limits import LONGEST_CELL, LONGEST_ROW, MOST_COLUMNS
-from ..columns import check_column_count, known_names
 from ..input_file import InputFile, set_key
 from ..layouts.header import HEAD_ROWS, checked_header, find_header
 from ..layouts.paper_form import read_form
 from ..layouts.plain_table import PlainTable
-from ..table import BATCH_ROWS, LINE, LINES_NAMED, Row, TextTable, note_on_lines, text_pattern
+from ..table import (
+    BATCH_ROWS,
+    LINE,
+    LINES_NAMED,
+    Row,
+    TextTable,
+    check_column_count,
+    known_names,
+    note_on_lines,
+    text_pattern,
+)
 from .csv_parser import BYTES, CELLS, LINES, OpenQuoteError, cell_frames, split_rows
 
 # In a tie the earlier wins: commas also turn up in numbers and names, and spaces everywhere.

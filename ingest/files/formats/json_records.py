@@ -10,9 +10,8 @@ import polars as pl
 
 from ....schemas.study.read_options import DecimalMark
 from ...limits import DEEPEST_JSON
-from ..columns import Columns, check_column_count, composed
 from ..input_file import InputFile
-from ..table import LINE, TextTable
+from ..table import LINE, Columns, TextTable, check_column_count, composed
 
 _STARTS_JSON = re.compile(rb'\s*(?:\{\s*["}]|\[\s*(?:[{\]]|\[\s*["\[]))')
 _ONE_OBJECT_A_LINE = re.compile(rb"\s*\{[^\n]*\}[ \t\r]*\n\s*\{")

@@ -6,10 +6,9 @@ from dataclasses import dataclass, field
 from html.parser import HTMLParser
 
 from ...limits import MOST_COLUMNS, MOST_SHEET_CELLS
-from ..columns import composed
-from ..input_file import InputFile, Member
+from ..input_file import InputFile
 from ..layouts.plain_table import Cell, read_sheet, set_cell, with_merges_filled
-from ..table import TextTable
+from ..table import Member, TextTable, composed
 
 _HAS_TABLE = re.compile(rb"<table[\s>].*?<t[dh][\s>]", re.IGNORECASE | re.DOTALL)
 _BREAKS_THE_LINE = {"br", "p", "div", "li"}

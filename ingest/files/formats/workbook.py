@@ -14,10 +14,9 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Pass
 
 from ....schemas.findings import Finding
 from ....schemas.study.read_options import DecimalMark
-from ..columns import composed
-from ..input_file import InputFile, Member
+from ..input_file import InputFile
 from ..layouts.plain_table import Cell, read_sheet, set_cell, with_merges_filled
-from ..table import TextTable
+from ..table import Member, TextTable, composed
 from .sheet_metadata import SheetMetadata, binary_metadata, xml_metadata
 
 _EXCEL_DIGITS = 15

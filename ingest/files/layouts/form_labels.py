@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from ..columns import name_key
+from ..table import name_key
 
 # A row's filled cells, trimmed, by their position in it; and those with the row's line.
 FilledCells = Mapping[int, str]

@@ -7,9 +7,8 @@ from itertools import islice, pairwise
 
 from ....schemas.fields import fold
 from ....schemas.study.shaping import matches_pattern
-from ..columns import name_key
 from ..input_file import InputFile
-from ..table import SkippedRows, text_pattern
+from ..table import SkippedRows, name_key, text_pattern
 from .form_labels import FilledCells, FormRow, has_colon, heading_key, is_words
 from .header import wrong_header_line
 from .non_record_rows import is_total_word, is_units

@@ -4,9 +4,8 @@ import re
 from collections.abc import Collection, Sequence
 
 from ...limits import MOST_COLUMNS
-from ..columns import known_names, name_key
 from ..input_file import InputFile, NoTableError, set_key
-from ..table import Row
+from ..table import Row, known_names, name_key
 from .form_labels import Label, find_labels
 
 HEAD_ROWS = 300

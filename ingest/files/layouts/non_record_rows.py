@@ -9,9 +9,8 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from ..columns import known_names, name_key
 from ..input_file import InputFile, set_key
-from ..table import LINE, Row, SkippedRows
+from ..table import LINE, Row, SkippedRows, known_names, name_key
 
 _TOTAL_WORD = (
     r"(?:(?:grand|sub|overall)[ -]?)?totals?|sum|summe|(?:gesamt|zwischen)summe"

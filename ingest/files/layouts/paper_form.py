@@ -9,9 +9,8 @@ import polars as pl
 from ....schemas.fields import fold
 from ....schemas.findings import THIS_TABLE, Edit
 from ...limits import LONGEST_CELL, MOST_FORM_CELLS, MOST_SHEET_CELLS
-from ..columns import Columns, name_key
 from ..input_file import InputFile
-from ..table import LINE, Row, SkippedRows, TextTable
+from ..table import LINE, Columns, Row, SkippedRows, TextTable, name_key
 from .form_labels import FormRow, Label, find_labels, heading_key
 from .form_table import FormTable, find_table
 

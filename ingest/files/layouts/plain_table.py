@@ -6,9 +6,18 @@ from itertools import count, islice
 import polars as pl
 
 from ....schemas.findings import Finding
-from ..columns import Columns, check_column_count
 from ..input_file import InputFile, set_key
-from ..table import BATCH_ROWS, LINE, Row, SkippedRows, TextTable, cell_frame, note_on_lines
+from ..table import (
+    BATCH_ROWS,
+    LINE,
+    Columns,
+    Row,
+    SkippedRows,
+    TextTable,
+    cell_frame,
+    check_column_count,
+    note_on_lines,
+)
 from .header import HEAD_ROWS, checked_header
 from .non_record_rows import NonRecordFilter
 from .paper_form import read_form
