@@ -13,8 +13,8 @@ from typing import IO, Any, NamedTuple, Self
 import polars as pl
 
 from ..files import LINE
-from ..named_text import named
 from ..store import BATCHES_AT_ONCE, Store
+from ..text_batch import named
 from .ranges import (
     STARTS_WITH_A_DATE,
     Checksums,

@@ -12,7 +12,7 @@ from ...schemas.fields import fold
 from ...schemas.study.sources import Source
 from ...schemas.wording import closest
 from ..files import LINE
-from ..named_text import named
+from ..text_batch import named
 from .connection import find_database
 from .dialects import POSTGRES, SQLITE
 from .errors import setting_error

@@ -8,15 +8,15 @@ from pathlib import Path
 import polars as pl
 
 from ...schemas.fields import fold
-from ...schemas.findings import Finding, InputError, Place, Problem
+from ...schemas.findings import Finding, InputError, Place
 from ...schemas.study.read_options import DecimalMark, ReadOptions
-from ...schemas.wording import quote
-from ..values import decimal_marks_shown, parse_numbers
+from ..values import value_error
+from ..values.numbers import decimal_marks_shown, parse_numbers
 from .input_file import Hints, set_key
 from .read import read_tables
 from .table import LINE, name_key, name_keys
 
-_MOST_PROBLEMS = 10
+_MOST_ERRORS = 10
 _DEFAULTS = ReadOptions()
 
 
@@ -47,19 +47,14 @@ class SmallTable:
         """The cells as finite numbers. Raises `InputError` for those that are not."""
         cells = self._cells(column)
         parsed = parse_numbers(cells, decimal=self.decimal or self._mark_shown(cells))
-        faults = parsed.with_columns(self.frame[LINE], cell=cells).drop_nulls("problem")
-        problems: list[Problem | Finding] = [
-            Problem(f"{quote(cell)} {problem}", remedy, self.name, line, cells.name)
-            for _, problem, remedy, line, cell in faults.head(_MOST_PROBLEMS).iter_rows()
-        ]
-        if faults.height > _MOST_PROBLEMS:
-            place, more = (
-                Place.in_table(self.name, None, cells.name),
-                faults.height - _MOST_PROBLEMS,
-            )
-            problems.append(Finding.error("files.more_bad_numbers", place, count=more))
-        if problems:
-            raise InputError(*problems)
+        bad = parsed.select("error", self.frame[LINE], text=cells).drop_nulls("error")
+        place = partial(Place.in_table, self.name, column=cells.name)
+        shown = bad.head(_MOST_ERRORS).iter_rows()
+        errors = [value_error(code, text, place(line)) for code, line, text in shown]
+        if (more := bad.height - len(errors)) > 0:
+            errors.append(Finding.error("files.more_bad_numbers", place(), count=more))
+        if errors:
+            raise InputError(*errors)
         return parsed["value"].to_list()
 
     def _mark_shown(self, cells: pl.Series) -> DecimalMark | None:

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ndescope.ingest.files import input_file
-from ndescope.schemas import InputError
+from ndescope.schemas.findings import Finding, InputError
 
 HEADER = "Form,Date,Part,Inspected,Rejected\n"
 ONE, TWO = "1,2022-03-04,Düse,100,H2\n", "2,2022-03-25,Düse,80,\n"
@@ -128,11 +128,29 @@ def test_any_bytes_are_read_or_refused(read, content, with_header):
         assert all(len(row) == len(table.columns) + 1 for table, rows in tables for row in rows)
 
 
-def test_what_is_passed_over_or_assumed_is_told(read):
+def test_what_is_passed_over_or_assumed_is_noted(read):
     text = "ET log\n" + HEADER + ONE + HEADER + "2,2022-03-25,A\n" + "Total,,,180,\n"
     notes = " ".join(map(str, read(text.encode("cp1252"))[0][0].notes))
-    for told in ("cp1252", "title: line 1", "header: line 4", "empty: line 5", "total: line 6"):
-        assert told in notes
+    for words in ("cp1252", "title: line 1", "header: line 4", "empty: line 5", "total: line 6"):
+        assert words in notes
+
+
+def test_a_note_is_equal_in_every_file_that_it_is_true_of(read):
+    notes = [read(f"{title}\n{CLEAN}")[0][0].notes for title in ("March", "April")]
+    passed_over = Finding.warning("files.rows_passed_over", role="title", lines=[1], more=0)
+    assert notes == [[passed_over], [passed_over]]
+
+
+@pytest.mark.parametrize(
+    ("content", "supplied"),
+    [(ONE + TWO, None), (CLEAN.replace(",", "^"), "^"), (REFUSED["unknown code page"][0], "gbk")],
+    ids=["header", "separator", "encoding"],
+)
+def test_the_first_fix_settles_the_error(read, content, supplied):
+    with pytest.raises(InputError) as refusal:
+        read(content)
+    (edit,) = refusal.value.findings[0].fixes[0]
+    assert len(read(content, **{edit.key[-1]: supplied or edit.value})[0][1]) == 2
 
 
 @pytest.mark.parametrize("row", ["Total,,,180,H7", "Total,2022-03-26,,9,", "Form 2 has a crack"])

@@ -1,7 +1,9 @@
 """Oracle: the rows that other libraries saved in each format."""
 
+import bz2
 import gzip
 import json
+import lzma
 from datetime import UTC, date, datetime
 from decimal import Decimal
 
@@ -9,7 +11,7 @@ import polars as pl
 import pytest
 
 from ndescope.ingest.files import as_text
-from ndescope.schemas import InputError
+from ndescope.schemas.findings import InputError, Place
 from support.saving import FORMS, delimited, ods, xls, xlsx, zipped
 
 HEADER = ["Form", "Date", "Part", "Inspected", "Rejected"]
@@ -131,6 +133,17 @@ def test_a_zip_of_several_tables(read):
     tables = read(zipped(files | {"__MACOSX/._a.csv": "x", "scan.pdf": "x", "~$b.xlsx": "x"}))
     assert [(t.member, len(rows)) for t, rows in tables] == [("a.csv.gz", 3), ("b.xlsx/Data", 3)]
     assert list(map(str, tables[0][0].notes)) == ['Passed over "scan.pdf", which is not a table.']
+
+
+def test_each_compression_is_read_within_another(read):
+    content = bz2.compress(lzma.compress(gzip.compress(delimited(ROWS))))
+    assert cells(read(content)[0][1]) == ROWS[1:]
+
+
+def test_an_error_on_a_sheet_is_placed_at_its_cell(read):
+    with pytest.raises(InputError) as refusal:
+        read(xlsx({"Data": [["Form", "Rejected", "Rejected"], ["1", "H1", "H2"]]}))
+    assert refusal.value.findings[0].place == Place("et.csv", 2, "Rejected", sheet="Data")
 
 
 def packed(content, times):

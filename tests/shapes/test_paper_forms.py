@@ -2,6 +2,7 @@
 
 import pytest
 
+from ndescope.schemas.findings import Edit, InputError
 from support.saving import xlsx
 from support.shapes import PER_HOLE, UNIT
 
@@ -129,13 +130,13 @@ def test_a_bad_label_is_cited_at_its_own_line(refusal):
     assert 'f.csv, line 2, column "Date": "soon" is not a date' in said
 
 
-def test_thirty_forms_read_as_tables_are_told_once_with_the_cause(refusal):
-    said = refusal({f"{n:02}.csv": TOP + ROWS for n in range(30)})
-    assert (said.count("\n"), "29 other files" in said, 'layout = "form"' in said) == (
-        1,
-        True,
-        True,
-    )
+def test_thirty_forms_read_as_tables_give_one_error_with_its_cause_and_edit(mapped):
+    with pytest.raises(InputError) as stop:
+        mapped({f"{n:02}.csv": TOP + ROWS for n in range(30)})
+    said = str(stop.value)
+    assert said.count("\n") == 1
+    assert "29 other files" in said and 'layout = "form"' in said
+    assert stop.value.findings[0].fixes == ((Edit("set", ("sources", 0, "layout"), "form"),),)
 
 
 def test_a_cover_sheet_with_a_date_is_still_passed_over(mapped):

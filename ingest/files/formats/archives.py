@@ -77,11 +77,13 @@ class _LimitedStream:
     content: IO[bytes]
     packed: IO[bytes]
     file: InputFile
+    size: int = 0
 
     def read(self, size: int) -> bytes:
         block = self.content.read(size)
-        _check_ratio(self.tell(), self.packed.tell(), self.file)
+        self.size += len(block)
+        _check_ratio(self.size, self.packed.tell(), self.file)
         return block
 
     def tell(self) -> int:
-        return self.content.tell()
+        return self.size

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import islice, pairwise
 
 from ....schemas.fields import fold
-from ....schemas.study.shaping import matches_pattern
+from ....schemas.study.sources import matches_pattern
 from ..input_file import InputFile
 from ..table import SkippedRows, name_key, text_pattern
 from .form_labels import FilledCells, FormRow, has_colon, heading_key, is_words
