@@ -23,8 +23,8 @@ def with_versions(rows: pl.DataFrame, names: SourceNames) -> pl.DataFrame:
     `record` numbers the versions in order. Answers carry over only within a `run` of versions.
     `is_answer` is false for a blank that replaces nothing, and for a value already replaced.
     """
-    core = {name: field for field in _CORE_FIELDS for name in names.behind(names.of([field]))}
-    is_unread = pl.col("folded").is_in(list(names.ignored - names.mapped - names.consumed.keys()))
+    core = {name: field for field in _CORE_FIELDS for name in names.with_inputs(names.of([field]))}
+    is_unread = pl.col("folded").is_in(list(names.unread))
     first_value = pl.when(_HAS_VALUE).then(_SAVED).min().over("form", "folded")
     rows = rows.with_columns(replaces=(first_value < _SAVED).fill_null(False)).with_columns(
         is_answer=_HAS_VALUE | pl.col("replaces")
@@ -66,6 +66,6 @@ def answering_versions(
     """
     own = pl.when(pl.col("record").is_in(answered.implode())).then("record")
     holding = own.forward_fill()
-    if name not in names.behind(names.of([*REJECTION_FIELDS, "post_hone_result"])):
+    if name not in names.with_inputs(names.of([*REJECTION_FIELDS, "post_hone_result"])):
         holding = holding.backward_fill()
     return records.select(holding.over("run")).to_series()

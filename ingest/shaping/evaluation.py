@@ -1,24 +1,25 @@
-"""Works out one formula for every row of a sheet, and names the row on which it fails."""
+"""Works out one expression for every row of a batch, and names the row on which it fails."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 
 import duckdb
 import polars as pl
 from sqlglot import exp
 
-from ...schemas import InputError, Problem
 from ...schemas.fields import fold
+from ...schemas.findings import THIS_TABLE, Edit, Finding, InputError
 from ...schemas.study.read_options import DecimalMark
-from ...schemas.wording import quote
+from ..expressions import Expression, as_sql, first_line, is_number_call, value_columns
 from ..limits import LONGEST_CELL, MOST_COMPUTED_BYTES
-from ..named_text import HEADING, Cells, Sheet, distinct_values
-from ..values import decimal_marks_shown, parse_numbers
-from .formulas import OWN_ROW_ONLY, Formula, is_number_call, longest_text
-from .row_sql import RefusedError, first_line
+from ..text_batch import TextBatch, TextColumn, distinct_values
+from ..values import decimal_marks_shown, value_error
+from ..values.numbers import parse_numbers
 
 _NOT_A_NUMBER = "not a number in column "
-_MAY_MEAN_BLANK = "If it means that there is no value, add it to empty under [[sources]]."
+_WIDEST_VALUE = 40  # a number or a time, as text
+_LONGEST_TIME_FIELD = 15  # the characters that one character of a format can become
 
 
 @contextmanager
@@ -38,86 +39,86 @@ def closed_database() -> Iterator[duckdb.DuckDBPyConnection]:
 
 
 class Evaluation:
-    """One formula on one sheet. A column that the sheet lacks is blank."""
+    """One expression on one batch. A column that the batch lacks is blank.
+
+    In a condition, all that `number()` is given must be a number, in the rows that are `needed`.
+    In a computed column, a `case` may keep a row away from it.
+    """
 
     def __init__(
         self,
-        formula: Formula,
-        sheet: Sheet,
+        expression: Expression,
+        batch: TextBatch,
         decimal: DecimalMark | None,
         connection: duckdb.DuckDBPyConnection,
+        needed: pl.Series | bool = True,
     ) -> None:
-        self._formula, self._sheet, self._connection = formula, sheet, connection
-        self._decimal = decimal
-        self._cells = {fold(name): sheet.cells_named(name) for name in formula.inputs}
-        self._columns = {f"c{i}": cells.text for i, cells in enumerate(self._cells.values())}
-        # For each call of number() that met something else: the cells, and the parser's verdicts.
-        self._unreadable: dict[str, tuple[Cells, pl.DataFrame]] = {}
+        self._expression, self._batch, self._connection = expression, batch, connection
+        self._decimal, self._needed = decimal, needed
+        # SQL sees the columns under short keys, which need no quoting.
+        self._keys = {fold(name): f"c{i}" for i, name in enumerate(expression.inputs)}
+        self._inputs = {self._keys[fold(n)]: batch.cells_named(n) for n in expression.inputs}
+        self._columns = {key: column.text for key, column in self._inputs.items()}
+        # For each call of number() that met other text: that column, and each cell's error code.
+        self._unreadable: dict[str, tuple[TextColumn, pl.Series]] = {}
 
     @property
     def has_blank(self) -> pl.Series:
-        """Whether any column that the formula reads is blank in each row."""
-        blanks = (cells.text.is_null() for cells in self._cells.values())
+        """Whether any column that the expression reads is blank in each row."""
+        blanks = (column.text.is_null() for column in self._inputs.values())
         return pl.select(pl.any_horizontal(blanks)).to_series()
 
     def values(self) -> pl.Series:
-        """Raises `InputError` for a row at fault, and `RefusedError` if the formula itself is."""
-        tree = self._formula.tree.copy()
-        keys = dict(zip(self._cells, self._columns, strict=True))
+        """Raises `InputError` at the row that is at fault, or else at the expression."""
+        tree = self._expression.tree.copy()
         for column in list(tree.find_all(exp.Column)):
-            column.replace(exp.column(keys[fold(column.name)]))
-        for call in reversed([node for node in tree.walk() if is_number_call(node)]):
+            column.replace(exp.column(self._keys[fold(column.name)]))
+        for call in reversed(list(filter(is_number_call, tree.walk()))):
             call.replace(self._number(call.expressions[0]))
         return self._run(tree)
 
     def _number(self, argument: exp.Expr) -> exp.Expr:
-        """A column that holds the argument as a number. SQL fails if it uses one that is none."""
-        read = (c.name for c in argument.find_all(exp.Column) if c.name.startswith("c"))
-        inputs = [list(self._cells.values())[int(name[1:])] for name in read]
-        value = self._run(argument)
-        key = f"n{len(self._columns)}"
+        """SQL for the argument as a number. It fails if it uses a row that holds none."""
+        value, key = self._run(argument), f"n{len(self._columns)}"
         if value.dtype != pl.String:
             return exp.cast(argument, "double")
-        cells = inputs[0] if inputs else Cells("", value, self._sheet.places)
+        read = (self._inputs[name] for name in value_columns(argument) if name in self._inputs)
+        column = next(read, TextColumn("", value, self._batch.places))
         text = value if isinstance(argument, exp.Column) else value.str.strip_chars()
-        self._columns[key], verdicts = _numbers(text, cells.decimal or self._mark())
-        if verdicts.is_empty():
+        mark = column.decimal or self._decimal or inferred_mark(self._inputs.values())
+        self._columns[key], errors = read_numbers(text, mark)
+        if not (is_bad := errors.is_not_null() & self._needed).any():
             return exp.column(key)
-        self._columns[f"{key}_bad"] = text.is_in(verdicts["text"].implode())
-        self._unreadable[key] = (Cells(cells.name, text, cells.places), verdicts)
-        if self._formula.is_limit:
-            raise self._not_a_number(key, self._columns[f"{key}_bad"].arg_true()[0])
+        self._columns[f"{key}_bad"] = is_bad
+        self._unreadable[key] = (replace(column, text=text), errors)
+        if self._expression.kind != "computed":
+            raise self._not_a_number(key, is_bad.arg_true()[0])
         guarded = f"case when {key}_bad then error('{_NOT_A_NUMBER}{key}') else {key} end"
         return exp.maybe_parse(guarded, dialect="duckdb")
 
-    def _mark(self) -> DecimalMark | None:
-        if self._decimal:
-            return self._decimal
-        texts = [distinct_values(c.text) for c in self._cells.values() if not c.decimal]
-        marks = decimal_marks_shown(pl.concat(texts)) if texts else set()
-        return min(marks) if len(marks) == 1 else None
-
     def _run(self, tree: exp.Expr) -> pl.Series:
-        if isinstance(tree, exp.Column):
-            return self._columns[tree.name]
-        names = {column.name for column in tree.find_all(exp.Column)}
-        rows = self._sheet.places.select("line").with_columns(
-            **{n: self._columns[n] for n in names}
-        )
-        query = f"select {tree.sql(dialect='duckdb', comments=False)} as value from rows"
+        if isinstance(column := tree.unnest(), exp.Column):
+            return self._columns[column.name]
+        used = {column.name: self._columns[column.name] for column in tree.find_all(exp.Column)}
+        rows = self._batch.places.select("line").with_columns(**used)
+        query = f"select {as_sql(tree)} as value from rows"
         try:
             self._select(query, rows.clear())
         except duckdb.Error as error:
-            raise RefusedError(f"cannot run: {first_line(error)}", _remedy_for(error)) from None
-        step, pieces, size = self._rows_at_once(tree, rows), [], 0
+            reason = first_line(error)
+            if "VARCHAR" in reason:
+                code = "expressions.calculates_with_text"
+                raise self._expression.error(code, reason=reason) from None
+            raise self._expression.error("expressions.cannot_run", reason=reason) from None
+        step, slices, size = self._rows_at_once(tree, rows), [], 0
         for start in range(0, max(1, rows.height), step):
             try:
-                pieces.append(self._select(query, rows.slice(start, step)))
+                slices.append(self._select(query, rows.slice(start, step)))
             except duckdb.Error as error:
                 raise self._failure(query, rows, start, start + step, error) from None
-            if (size := size + int(pieces[-1].estimated_size())) > MOST_COMPUTED_BYTES:
+            if (size := size + int(slices[-1].estimated_size())) > MOST_COMPUTED_BYTES:
                 raise self.too_much_text(start)
-        return pl.concat(pieces)
+        return pl.concat(slices)
 
     def _select(self, query: str, rows: pl.DataFrame) -> pl.Series:
         self._connection.register("rows", rows.to_arrow())
@@ -128,24 +129,22 @@ class Evaluation:
         return column
 
     def _rows_at_once(self, tree: exp.Expr, rows: pl.DataFrame) -> int:
-        """So many that even the longest text that the formula could make would fit in memory."""
-        lengths = {c.name: c.str.len_bytes() for c in rows if c.dtype == pl.String}
-        longest = dict.fromkeys(rows.columns, 0) | {n: c.max() or 0 for n, c in lengths.items()}
-        size = longest_text(tree, {name: int(str(each)) for name, each in longest.items()})
-        if size > 16 * LONGEST_CELL:
-            what = f"could make a text of more than the limit of {16 * LONGEST_CELL:,} characters."
-            raise RefusedError(what, "Pad or replace less, or shorten the text first with left().")
+        """So many that even the longest text that the expression could make would fit in memory."""
+        longest = rows.select(pl.col(pl.String).str.len_bytes().max().fill_null(0))
+        size = _longest_text(tree, {column.name: column.item() for column in longest})
+        if size > (limit := 16 * LONGEST_CELL):
+            raise self._expression.error("expressions.text_too_long", limit=limit)
         return MOST_COMPUTED_BYTES // max(1, size)
 
     def too_much_text(self, row: int) -> InputError:
         """The error for computed text that passes the limit from this row on."""
-        what = f"makes more than the limit of {MOST_COMPUTED_BYTES // 2**20} MiB of text at once."
-        return self._at(row, f"{self._formula.subject} {what}", "Make its values shorter.")
+        values = {"subject": self._expression.subject, "limit": MOST_COMPUTED_BYTES // 2**20}
+        return InputError.of("expressions.too_much_text", self._batch.place(row), **values)
 
     def _failure(
         self, query: str, rows: pl.DataFrame, start: int, stop: int, error: duckdb.Error
     ) -> InputError:
-        """The first row that fails, found by halving."""
+        """The first row that fails, found by bisection."""
         stop = min(stop, rows.height)
         while stop - start > 1:
             middle = (start + stop) // 2
@@ -160,44 +159,90 @@ class Evaluation:
             error = own_error
         if (key := first_line(error).rpartition(_NOT_A_NUMBER)[2]) in self._unreadable:
             return self._not_a_number(key, start)
-        values = (f"{quote(c.name)} is {quote(c.text[start] or '')}" for c in self._cells.values())
-        what = f"{self._formula.subject} fails here ({', '.join(values)}): {first_line(error)}"
-        remedy = "Correct the value, or have the expression allow for it with case when."
-        return self._at(start, what.rstrip(".") + ".", remedy)
+        texts = {column.name: column.text[start] for column in self._inputs.values()}
+        return InputError.of(
+            "expressions.fails_on_row",
+            self._batch.place(start),
+            subject=self._expression.subject,
+            cells=[(name, "" if text is None else str(text)) for name, text in texts.items()],
+            reason=first_line(error),
+        )
 
     def _not_a_number(self, key: str, row: int) -> InputError:
-        cells, verdicts = self._unreadable[key]
-        _, problem, remedy = verdicts.filter(text=cells.text[row]).row(0)
-        what = f"{quote(cells.text[row])} {problem} It is read by {self._formula.subject}."
-        if (count := self._columns[f"{key}_bad"].sum()) > 1:
-            others = ", ".join(map(quote, verdicts["text"].sort().head(5)))
-            what += f" There are {count:,} such cells, with values such as {others}."
-        source, line = cells.places.select("source", "line").row(row)
-        column = cells.places[HEADING][row] if HEADING in cells.places else cells.name
-        return InputError(Problem(what, f"{remedy} {_MAY_MEAN_BLANK}", source, line, column))
+        (column, errors), is_bad = self._unreadable[key], self._columns[f"{key}_bad"]
+        place, text = column.place(row), column.text[row]
+        cause = value_error(errors[row], text, place)
+        finding = Finding.error(
+            "expressions.not_a_number",
+            place,
+            cause=cause,
+            subject=self._expression.subject,
+            value=text,
+            count=is_bad.sum(),
+            examples=column.text.filter(is_bad).unique().sort().head(5),
+        )
+        # Text that is a number with the other decimal mark is no spelling of a blank.
+        as_blank = (Edit("add", (THIS_TABLE, "empty"), text),)
+        return InputError(replace(finding, fixes=cause.fixes or (as_blank,)))
 
-    def _at(self, row: int, what: str, remedy: str) -> InputError:
-        return InputError(Problem(what, remedy, *self._sheet.places["source", "line"].row(row)))
+
+def inferred_mark(columns: Iterable[TextColumn]) -> DecimalMark | None:
+    """The one decimal mark that is proved by those of the columns that state none."""
+    unstated = (c.text for c in columns if not c.decimal and c.text.dtype == pl.String)
+    marks = decimal_marks_shown(pl.concat([pl.Series([""]), *map(distinct_values, unstated)]))
+    return marks.pop() if len(marks) == 1 else None
 
 
-def _numbers(text: pl.Series, mark: DecimalMark | None) -> tuple[pl.Series, pl.DataFrame]:
-    """The numbers, and the `text`, `problem` and `remedy` of each distinct text that is none."""
+def read_numbers(text: pl.Series, mark: DecimalMark | None) -> tuple[pl.Series, pl.Series]:
+    """What `number()` gives for each text, and the code of its error if it is not a number."""
     # Readings may all differ, so those that are plainly written are spared the full parser.
     plain = text.cast(pl.Float64, strict=False)
     is_plain = plain.is_finite() & (True if mark == "." else ~text.str.contains(".", literal=True))
-    is_odd = text.is_not_null() & (text != "") & ~is_plain.fill_null(False)
-    odd = text.filter(is_odd).unique().alias("text")
+    is_odd = (text != "").fill_null(False) & ~is_plain.fill_null(False)
+    odd = text.filter(is_odd).unique()
     if odd.is_empty():
-        return plain, pl.DataFrame()
-    # Whether 1.250 is in doubt depends on the values beside it.
+        return plain, text.clear(len(text))
+    # Whether 1.250 is ambiguous depends on the values beside it.
     beside = distinct_values(text.filter(~is_odd)) if mark is None else odd.clear()
-    parsed = parse_numbers(pl.concat([odd, beside]), decimal=mark).head(len(odd)).with_columns(odd)
-    read = text.replace_strict(odd, parsed["value"], default=None, return_dtype=pl.Float64)
-    verdicts = parsed.select("text", "problem", "remedy").drop_nulls("problem")
-    return read.zip_with(is_odd, plain), verdicts
+    parsed = parse_numbers(pl.concat([odd, beside]), decimal=mark).head(len(odd))
+    position = text.cast(pl.Enum(odd), strict=False).to_physical()
+    return parsed["value"].gather(position).zip_with(is_odd, plain), parsed["error"].gather(
+        position
+    )
 
 
-def _remedy_for(error: duckdb.Error) -> str:
-    if "VARCHAR" in first_line(error):
-        return 'Columns are text. To calculate with one, write number("its name").'
-    return OWN_ROW_ONLY
+def _longest_text(tree: exp.Expr, longest: Mapping[str, int]) -> int:
+    """No text that the expression makes on the way is longer, given each column's `longest`."""
+    sizes: dict[int, int] = {}
+    for node in reversed(list(tree.walk())):
+        sizes[id(node)] = _size(node, [sizes[id(e)] for e in node.iter_expressions()], longest)
+    return max(sizes.values())
+
+
+def _size(node: exp.Expr, sizes: list[int], longest: Mapping[str, int]) -> int:
+    if isinstance(node, exp.Column):
+        return longest.get(node.name, 0)
+    if isinstance(node, exp.Literal):
+        return len(node.name.encode())
+    if isinstance(node, exp.Pad):
+        return 4 * abs(int(node.expression.to_py()))
+    if isinstance(node, exp.Replace) and node.expression.is_string and len(sizes) == 3:
+        return sizes[0] * max(1, -(-sizes[2] // max(1, sizes[1])))
+    if (
+        isinstance(node, exp.RegexpReplace)
+        and len(sizes) == 3
+        and node.args["replacement"].is_string
+    ):
+        # Only the first match is replaced, but each \1 may repeat it.
+        return sizes[0] * (1 + str(node.args["replacement"].name).count("\\")) + sizes[2]
+    if isinstance(node, exp.Replace | exp.RegexpReplace) and len(sizes) > 2:
+        return (sizes[0] + 1) * (sizes[2] + 1)
+    if isinstance(node, exp.ArrayToString):
+        return (sizes[0] + 1) * (sum(sizes[1:]) + 1)
+    if isinstance(node, exp.ConcatWs):
+        return sum(sizes) + sizes[0] * len(sizes)
+    if isinstance(node, exp.TimeToStr):
+        return _LONGEST_TIME_FIELD * sizes[-1]
+    if isinstance(node, exp.DPipe | exp.Concat | exp.Array | exp.Tuple):
+        return sum(sizes)
+    return max([_WIDEST_VALUE, *sizes])

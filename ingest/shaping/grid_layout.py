@@ -4,39 +4,28 @@ from collections.abc import Collection, Iterator, Sequence
 
 import polars as pl
 
-from ...schemas import InputError, Problem
 from ...schemas.fields import fold
-from ...schemas.study.shaping import matches_pattern
-from ...schemas.study.sources import Source
-from ...schemas.wording import quote
+from ...schemas.findings import THIS_TABLE, Edit, Finding, InputError, Place
+from ...schemas.study.sources import Source, matches_pattern
 from ..limits import MOST_COLUMNS_BESIDE_GRID
-from ..named_text import HEADING, Cells, Sheet
+from ..text_batch import HEADING, TextBatch, TextColumn
 
 _CELLS_AT_ONCE = 4_000_000
 
 
-def grid_headings(columns: Sequence[str], source: Source, known: Collection[str]) -> list[str]:
-    """The grid's own columns. A pattern never takes one that the study has another use for."""
-    by_name = set(map(fold, source.grid_columns))
-    return [
-        name
-        for name in columns
-        if fold(name) in by_name
-        or (fold(name) not in known and matches_pattern(name, source.grid_columns))
-    ]
-
-
-def grid_sheets(sheet: Sheet, source: Source, known: Collection[str]) -> Iterator[Sheet]:
+def grid_batches(batch: TextBatch, source: Source, known: Collection[str]) -> Iterator[TextBatch]:
     """The filled cells as records, in reading order, so many at a time as fit in memory.
 
     The first record from each row accounts for that row. A row with no filled cell stays as a
     record with no result, so that it too gets a fate.
     """
-    headings = grid_headings([cells.name for cells in sheet.columns], source, known)
-    grid = [cells.text for cells in sheet.columns if cells.name in headings]
-    beside = Sheet(sheet.places, [cells for cells in sheet.columns if cells.name not in headings])
+    headings = _grid_headings([column.name for column in batch.columns], source, known)
+    grid = [column.text for column in batch.columns if column.name in headings]
+    beside = TextBatch(
+        batch.places, [column for column in batch.columns if column.name not in headings]
+    )
     _check_columns(headings, beside, source)
-    height = sheet.places.height
+    height = batch.places.height
     step = max(1, _CELLS_AT_ONCE // (len(grid) * (len(beside.columns) + 2)))
     for start in range(0, height, step):
         rows = min(step, height - start)
@@ -57,31 +46,36 @@ def grid_sheets(sheet: Sheet, source: Source, known: Collection[str]) -> Iterato
         repeated = beside.rows(cells["row"] + start)
         places = repeated.places.with_columns(cells["source_rows"])
         made = [
-            Cells(source.name_column or "", cells["name"], places),
-            Cells(
+            TextColumn(source.name_column or "", cells["name"], places),
+            TextColumn(
                 source.value_column or "",
                 cells["text"],
                 places.with_columns(cells["name"].alias(HEADING)),
             ),
         ]
-        yield Sheet(places, [*repeated.columns, *made])
+        yield TextBatch(places, [*repeated.columns, *made])
 
 
-def _check_columns(headings: Sequence[str], beside: Sheet, source: Source) -> None:
-    names, label = [cells.name for cells in beside.columns], beside.places["source"][0]
+def _grid_headings(columns: Sequence[str], source: Source, known: Collection[str]) -> list[str]:
+    """The grid's own columns. A pattern never takes one that the study has another use for."""
+    by_name = set(map(fold, source.grid_columns))
+    return [
+        name
+        for name in columns
+        if fold(name) in by_name
+        or (fold(name) not in known and matches_pattern(name, source.grid_columns))
+    ]
+
+
+def _check_columns(headings: Sequence[str], beside: TextBatch, source: Source) -> None:
+    names = [column.name for column in beside.columns]
+    table = Place.in_table(beside.places["source"][0])
     if not headings:
-        what = (
-            f"has no column that grid_columns names ({', '.join(map(quote, source.grid_columns))})."
-        )
-        raise InputError(Problem(what, f"It has: {', '.join(map(quote, names[:30]))}.", label))
+        error = Finding.error("shaping.no_grid", table, patterns=source.grid_columns, columns=names)
+        raise InputError(error.fixed_by(Edit("add", (THIS_TABLE, "grid_columns"))))
     for key in ("name_column", "value_column"):
-        if fold(getattr(source, key)) in map(fold, names):
-            what = f"has a column {quote(getattr(source, key))} already, beside the grid."
-            raise InputError(Problem(what, f"Give {key} a name that the table lacks.", label))
-    if len(names) > MOST_COLUMNS_BESIDE_GRID:
-        what = (
-            f"has {len(names):,} columns beside its grid, and each would be repeated for every "
-            f"cell. The limit is {MOST_COLUMNS_BESIDE_GRID}."
-        )
-        remedy = "Check that grid_columns names the whole grid, or export fewer columns."
-        raise InputError(Problem(what, remedy, label))
+        if fold(name := getattr(source, key)) in map(fold, names):
+            error = Finding.error("shaping.grid_name_taken", table, value=name, key=key)
+            raise InputError(error.fixed_by(Edit("set", (THIS_TABLE, key))))
+    if len(names) > (limit := MOST_COLUMNS_BESIDE_GRID):
+        raise InputError.of("shaping.too_wide_beside_grid", table, columns=len(names), limit=limit)

@@ -10,34 +10,39 @@ from ...schemas.fields import COUNT_FIELDS, DATE_FIELDS, NUMBER_FIELDS, fold
 from ...schemas.manifest import StoredInput
 from ...schemas.study.read_options import DecimalMark
 from ...schemas.study.study_file import StudyFile
-from ..code_fingerprint import code_fingerprint
-from ..field_parsers import TableHabits
-from ..long_layout import LongRows
-from ..named_text import Sheet, distinct_values
-from ..store import Store, settings_digest
+from ..records.field_parsers import InferredLocale
+from ..records.long_layout import LongRows
+from ..store import Store, code_fingerprint, settings_digest
+from ..text_batch import TextBatch, distinct_values
 from ..values import date_order_proofs, decimal_mark_proofs
-from .raw_rows import Piece
+from .condition_numbers import conditions_on_numbers
+from .raw_text import Chunk
 from .shaper import Shaper
 from .source_names import SourceNames
 
-# Each job has a fixed cost, so small pieces are joined. But a job is mapped and stored anew when
-# any piece of it changes.
+# Each job has a fixed cost, so small chunks are joined. But a job is mapped and stored anew when
+# any chunk of it changes.
 _ROWS_JOINED = 40_000
-_FEWEST_PIECES_JOINED = 8
+_FEWEST_CHUNKS_JOINED = 8
 
 
 @dataclass(frozen=True)
 class MappingJob:
-    """Some raw text to shape and map. `recipe` is a digest of all that its records depend on."""
+    """Some raw text to shape and map. `cache_key` is a digest of all that its records depend on."""
 
-    recipe: str
+    cache_key: str
     rows: int
     source: int
     names: SourceNames
-    sheets: Callable[[], Iterator[Sheet]]
-    habits: TableHabits
+    batches: Callable[[], Iterator[TextBatch]]
+    locale: InferredLocale
     # If it joins several tables: jobs for the same rows, each of tables that write values alike.
-    by_habits: Callable[[], list["MappingJob"]] | None = None
+    split_by_locale: Callable[[], list["MappingJob"]] | None = None
+
+    recipe = property(lambda self: self.cache_key)  # FORWARD
+    sheets = property(lambda self: self.batches)  # FORWARD
+    habits = property(lambda self: self.locale)  # FORWARD
+    by_habits = property(lambda self: self.split_by_locale)  # FORWARD
 
 
 def plan_mapping(
@@ -53,8 +58,8 @@ class _Planner:
     def __init__(self, study_file: StudyFile, index: int, shaper: Shaper) -> None:
         self._study_file, self._index, self._shaper = study_file, index, shaper
         self._source, study = shaper.source, study_file.study
-        self._pieces = shaper.pieces()
-        self._groups = _joined(self._pieces)
+        self._chunks = shaper.chunks()
+        self._groups = _grouped(self._chunks)
         self._settings = settings_digest(
             code_fingerprint(),
             index,
@@ -64,77 +69,80 @@ class _Planner:
             list(self._source.computed),
             study.settings.timezone,
             study_file.path.name,
-            [lookup.recipe for lookup in shaper.lookups],
+            [lookup.cache_key for lookup in shaper.lookups],
+            [(each.key, each.name, each.text) for each in conditions_on_numbers(study_file)],
         )
 
     def jobs(self) -> Iterator[MappingJob]:
         """One form has too few dates to show their order, so all the forms of a source show it."""
         self._shaper.check_names()
-        shared: dict[object, TableHabits] = {}
+        shared: dict[object, InferredLocale] = {}
         for group in self._groups:
             table, mark = group[0].table, self._mark(group)
             if self._source.layout == "form":
-                yield self._job(group, shared.setdefault(mark, self._habits(self._groups, mark)))
+                yield self._job(group, shared.setdefault(mark, self._locale(self._groups, mark)))
             elif len(table.parts) > 1:
                 whole = [each for each in self._groups if each[0].table is table]
-                yield self._job(group, shared.setdefault(id(table), self._habits(whole, mark)))
+                yield self._job(group, shared.setdefault(id(table), self._locale(whole, mark)))
             else:
-                apart = partial(self._by_habits, group) if len(group) > 1 else None
-                yield self._job(group, self._habits([group], mark), apart)
+                apart = partial(self._split_by_locale, group) if len(group) > 1 else None
+                yield self._job(group, self._locale([group], mark), apart)
 
     def long_jobs(self) -> Iterator[MappingJob]:
         """A record's rows may lie in any table, so all of them show how values are written."""
         rows = LongRows(self._shaper, self._groups, self._study_file.study.settings.timezone)
         self._shaper.check_names(rows.names() if self._shaper.names.consumed else ())
-        mark, shares = self._mark(self._pieces), rows.shares()
+        mark, partitions = self._mark(self._chunks), rows.partitions()
 
-        def sheets(share: int) -> Iterator[Sheet]:
-            for sheet in rows.sheets(shares[share]):
-                yield self._shaper.completed(sheet, self._pieces, mark)
+        def batches(number: int) -> Iterator[TextBatch]:
+            for batch in rows.batches(partitions[number]):
+                yield self._shaper.completed(batch, self._chunks, mark)
 
         def texts_under(names: set[str]) -> pl.Series:
             if not self._shaper.makes_any_of(names):
                 return rows.texts_under(names)
-            return _distinct(names, (s for share in range(len(shares)) for s in sheets(share)))
+            return _distinct(names, (b for n in range(len(partitions)) for b in batches(n)))
 
-        habits = TableHabits(self._study_file, texts_under, self._source, mark)
-        for number, share in enumerate(shares):
-            recipe = settings_digest(self._settings, mark, share.recipe)
-            job_sheets = partial(sheets, number)
+        locale = InferredLocale(self._study_file, texts_under, self._source, mark)
+        for number, partition in enumerate(partitions):
+            cache_key = settings_digest(self._settings, mark, partition.cache_key)
+            job_batches = partial(batches, number)
             yield MappingJob(
-                recipe, share.rows, self._index, self._shaper.names, job_sheets, habits
+                cache_key, partition.rows, self._index, self._shaper.names, job_batches, locale
             )
 
     def _job(
         self,
-        group: list[Piece],
-        habits: TableHabits,
-        by_habits: Callable[[], list[MappingJob]] | None = None,
+        group: list[Chunk],
+        locale: InferredLocale,
+        split_by_locale: Callable[[], list[MappingJob]] | None = None,
     ) -> MappingJob:
-        mark = habits.stated_mark
-        recipe = settings_digest(self._settings, mark, [piece.recipe for piece in group])
-        sheets, rows = partial(self._shaper.sheets, group, mark), sum(p.rows for p in group)
-        return MappingJob(recipe, rows, self._index, self._shaper.names, sheets, habits, by_habits)
+        mark = locale.stated_mark
+        cache_key = settings_digest(self._settings, mark, [chunk.cache_key for chunk in group])
+        batches, rows = partial(self._shaper.batches, group, mark), sum(p.rows for p in group)
+        return MappingJob(
+            cache_key, rows, self._index, self._shaper.names, batches, locale, split_by_locale
+        )
 
-    def _mark(self, pieces: Sequence[Piece]) -> DecimalMark | None:
-        marks = {piece.table.decimal for piece in pieces}
+    def _mark(self, chunks: Sequence[Chunk]) -> DecimalMark | None:
+        marks = {chunk.table.decimal for chunk in chunks}
         return self._source.decimal or (marks.pop() if len(marks) == 1 else None)
 
-    def _habits(self, groups: Sequence[list[Piece]], mark: DecimalMark | None) -> TableHabits:
+    def _locale(self, groups: Sequence[list[Chunk]], mark: DecimalMark | None) -> InferredLocale:
         def texts_under(names: set[str]) -> pl.Series:
             return _distinct(names, (s for group in groups for s in self._holding(names, group)))
 
-        return TableHabits(self._study_file, texts_under, self._source, mark)
+        return InferredLocale(self._study_file, texts_under, self._source, mark)
 
-    def _holding(self, names: set[str], group: list[Piece]) -> Iterator[Sheet]:
-        """The group's sheets, with at least these columns."""
+    def _holding(self, names: set[str], group: list[Chunk]) -> Iterator[TextBatch]:
+        """The group's batches, with at least these columns."""
         if self._shaper.makes_any_of(names):
-            return self._shaper.sheets(group, self._mark(group))
+            return self._shaper.batches(group, self._mark(group))
         return iter([self._shaper.read(group, only=names)])
 
-    def _by_habits(self, group: list[Piece]) -> list[MappingJob]:
+    def _split_by_locale(self, group: list[Chunk]) -> list[MappingJob]:
         """One table's dates and numbers prove nothing about how another writes its own."""
-        shown: dict[str, list[object]] = {piece.label: [] for piece in group}
+        shown: dict[str, list[object]] = {chunk.label: [] for chunk in group}
         kinds = [
             (DATE_FIELDS, date_order_proofs),
             ((*NUMBER_FIELDS, *COUNT_FIELDS), decimal_mark_proofs),
@@ -142,44 +150,44 @@ class _Planner:
         for fields, proofs in kinds:
             names = self._shaper.names.of(fields)
             texts = [
-                sheet.places.select(table="source", text=cells.text).drop_nulls().unique()
-                for sheet in self._holding(names, group)
-                for cells in sheet.columns
-                if fold(cells.name) in names
+                batch.places.select(table="source", text=column.text).drop_nulls().unique()
+                for batch in self._holding(names, group)
+                for column in batch.columns
+                if fold(column.name) in names
             ]
             for label, *proved in proofs(pl.concat(texts)).iter_rows() if texts else ():
                 shown[label] += [(fields, *proved)] if any(proved) else []
-        alike: dict[str, list[Piece]] = {}
-        for piece in group:
-            alike.setdefault(str(shown[piece.label]), []).append(piece)
-        return [self._job(each, self._habits([each], self._mark(each))) for each in alike.values()]
+        alike: dict[str, list[Chunk]] = {}
+        for chunk in group:
+            alike.setdefault(str(shown[chunk.label]), []).append(chunk)
+        return [self._job(each, self._locale([each], self._mark(each))) for each in alike.values()]
 
 
-def _distinct(names: set[str], sheets: Iterator[Sheet]) -> pl.Series:
-    """The values under these names, less those of a lookup that states its own way."""
+def _distinct(names: set[str], batches: Iterator[TextBatch]) -> pl.Series:
+    """The values under these names, less those of a lookup that states its own date order."""
     texts = [
-        distinct_values(cells.text)
-        for sheet in sheets
-        for cells in sheet.columns
-        if fold(cells.name) in names and not cells.date_order
+        distinct_values(column.text)
+        for batch in batches
+        for column in batch.columns
+        if fold(column.name) in names and not column.date_order
     ]
     return pl.concat([pl.Series(dtype=pl.String), *texts]).unique()
 
 
-def _joined(pieces: Sequence[Piece]) -> list[list[Piece]]:
-    """Groups of small tables that are alike. The parts of a database or a large file stay apart."""
-    if len(pieces) < _FEWEST_PIECES_JOINED:
-        return [[piece] for piece in pieces]
-    groups: list[list[Piece]] = []
-    filling: dict[object, tuple[list[Piece], int]] = {}
-    for piece in pieces:
-        table = piece.table
-        likeness = (table.columns, table.decimal, table.counts_days_from_1904, *table.label_lines)
-        group, rows = filling.get(likeness, ([], _ROWS_JOINED))
-        size = piece.rows if len(table.parts) == 1 else _ROWS_JOINED
+def _grouped(chunks: Sequence[Chunk]) -> list[list[Chunk]]:
+    """Groups of small tables that are alike. A database or a large file stays apart."""
+    if len(chunks) < _FEWEST_CHUNKS_JOINED:
+        return [[chunk] for chunk in chunks]
+    groups: list[list[Chunk]] = []
+    filling: dict[object, tuple[list[Chunk], int]] = {}
+    for chunk in chunks:
+        table = chunk.table
+        layout = (table.columns, table.decimal, table.counts_days_from_1904, *table.label_lines)
+        group, rows = filling.get(layout, ([], _ROWS_JOINED))
+        size = chunk.rows if len(table.parts) == 1 else _ROWS_JOINED
         if rows + size > _ROWS_JOINED:
             group, rows = [], 0
             groups.append(group)
-        group.append(piece)
-        filling[likeness] = (group, rows + size)
+        group.append(chunk)
+        filling[layout] = (group, rows + size)
     return groups

@@ -10,13 +10,14 @@ from ...schemas.fields import fold
 from ...schemas.manifest import StoredInput
 from ...schemas.study.study_file import StudyFile
 from ..files import LINE
-from ..named_text import Sheet, named, trimmed
 from ..store import Store
+from ..text_batch import TextBatch, named, trimmed
 from .jobs import plan_mapping
-from .raw_rows import Piece, pieces_of
+from .raw_text import Chunk, chunks_of
 from .shaper import Shaper
 
-Place = tuple[str, int]
+# A table's label, and a line of it.
+TableLine = tuple[str, int]
 
 
 class Provenance:
@@ -24,21 +25,21 @@ class Provenance:
 
     def __init__(self, study_file: StudyFile, inputs: Sequence[StoredInput], store: Store) -> None:
         self._study_file, self._inputs, self._store = study_file, inputs, store
-        self._pieces: dict[str, list[Piece]] = {}
-        for piece in pieces_of(inputs):
-            self._pieces.setdefault(piece.label, []).append(piece)
+        self._chunks: dict[str, list[Chunk]] = {}
+        for chunk in chunks_of(inputs):
+            self._chunks.setdefault(chunk.label, []).append(chunk)
         self._shaper = cache(lambda index: Shaper(study_file, index, self._of(index), store))
-        self._last_sheet: Sheet | None = None
+        self._last_batch: TextBatch | None = None
 
     def rows_of(self, label: str, line: int, source_rows: int) -> Iterator[SourceRow]:
         """The record's own rows, and then those that were filled down into it or looked up."""
-        piece = next(each for each in self._pieces[label] if each.stored.lookup is None)
-        index, rows = piece.stored.source, list(self._rows_at((label, line)))
+        chunk = next(each for each in self._chunks[label] if each.stored.lookup is None)
+        index, rows = chunk.stored.source, list(self._rows_at((label, line)))
         source = self._study_file.study.sources[index]
         if source.layout == "long":
             rows = list(self._same_keys(rows[0], index))
         elif source.layout == "form" and source_rows > 1:  # It stands for the whole table.
-            lines = piece.scan(self._store).select(LINE).collect().to_series()
+            lines = chunk.scan(self._store).select(LINE).collect().to_series()
             found = (row for each in lines for row in self._rows_at((label, each)))
             rows = list({(row.line, *row.cells.values()): row for row in found}.values())
         yield from rows
@@ -51,24 +52,24 @@ class Provenance:
     def _of(self, index: int) -> list[StoredInput]:
         return [stored for stored in self._inputs if stored.source == index]
 
-    def _rows_at(self, place: Place) -> Iterator[SourceRow]:
+    def _rows_at(self, place: TableLine) -> Iterator[SourceRow]:
         """One line's cells. On a paper form, the labelled cells follow at their own lines."""
         label, line = place
-        for piece in {each.part: each for each in self._pieces[label]}.values():
-            label_lines = piece.table.label_lines
+        for chunk in {each.part: each for each in self._chunks[label]}.values():
+            label_lines = chunk.table.label_lines
             by_line: dict[int, dict[str, str]] = {}
-            for row in self._rows(piece, pl.col(LINE) == line):
+            for row in self._rows(chunk, pl.col(LINE) == line):
                 if own := {n: text for n, text in row.cells.items() if n not in label_lines}:
                     yield SourceRow(label, line, own)
                 for name in (name for name in row.cells if name in label_lines):
                     by_line.setdefault(label_lines[name], {})[name] = row.cells[name]
             yield from (SourceRow(label, at, cells) for at, cells in sorted(by_line.items()))
 
-    def _rows(self, piece: Piece, which: pl.Expr) -> Iterator[SourceRow]:
-        for row in piece.scan(self._store).filter(which).collect().iter_rows(named=True):
+    def _rows(self, chunk: Chunk, which: pl.Expr) -> Iterator[SourceRow]:
+        for row in chunk.scan(self._store).filter(which).collect().iter_rows(named=True):
             line = row.pop(LINE)
             cells = {name: text for name, text in row.items() if text and text.strip()}
-            yield SourceRow(piece.label, line, cells)
+            yield SourceRow(chunk.label, line, cells)
 
     def _same_keys(self, first: SourceRow, index: int) -> Iterator[SourceRow]:
         """In the long layout, the rows that agree with the first in all other columns."""
@@ -77,31 +78,31 @@ class Provenance:
             fold(n or "") for n in (source.name_column, source.value_column, *source.ignore)
         }
         keys = {fold(n): text.strip() for n, text in first.cells.items() if fold(n) not in left_out}
-        for piece in pieces_of([each for each in self._of(index) if each.lookup is None]):
-            if keys.keys() <= set(map(fold, piece.table.columns)):
+        for chunk in chunks_of([each for each in self._of(index) if each.lookup is None]):
+            if keys.keys() <= set(map(fold, chunk.table.columns)):
                 agreements = (
                     trimmed(named(column)).eq_missing(pl.lit(keys.get(fold(column)), pl.String))
-                    for column in piece.table.columns
+                    for column in chunk.table.columns
                     if fold(column) not in left_out
                 )
-                yield from self._rows(piece, pl.all_horizontal(agreements))
+                yield from self._rows(chunk, pl.all_horizontal(agreements))
 
-    def _places_of_cells(self, place: Place, index: int) -> list[Place]:
+    def _places_of_cells(self, place: TableLine, index: int) -> list[TableLine]:
         """Shapes the record again, since each of its cells then knows where it came from."""
         is_it = (pl.col("source") == place[0]) & (pl.col("line") == place[1])
-        for sheet in self._sheets(place[0], index):
-            if len(at := sheet.places.select(is_it.arg_true()).to_series()):
-                self._last_sheet = sheet
-                filled = (cells for cells in sheet.columns if cells.text[at[0]] is not None)
+        for batch in self._batches(place[0], index):
+            if len(at := batch.places.select(is_it.arg_true()).to_series()):
+                self._last_batch = batch
+                filled = (column for column in batch.columns if column.text[at[0]] is not None)
                 return list(dict.fromkeys(c.places["source", "line"].row(at[0]) for c in filled))
         return []
 
-    def _sheets(self, label: str, index: int) -> Iterator[Sheet]:
-        yield from [self._last_sheet] if self._last_sheet else ()
+    def _batches(self, label: str, index: int) -> Iterator[TextBatch]:
+        yield from [self._last_batch] if self._last_batch else ()
         if self._study_file.study.sources[index].layout == "long":
             for job in plan_mapping(self._study_file, index, self._of(index), self._store):
-                yield from job.sheets()
+                yield from job.batches()
             return
         shaper = self._shaper(index)
-        for piece in (piece for piece in shaper.pieces() if piece.label == label):
-            yield from shaper.sheets([piece], shaper.source.decimal or piece.table.decimal)
+        for chunk in (chunk for chunk in shaper.chunks() if chunk.label == label):
+            yield from shaper.batches([chunk], shaper.source.decimal or chunk.table.decimal)

@@ -1,147 +1,202 @@
-"""Faults that lie in a table as a whole, and not in any one of its values."""
+"""Errors and warnings about a mapped table as a whole, and not about any one of its values."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 import polars as pl
 
-from ...schemas import Problem
 from ...schemas.fields import DATE_FIELDS, REJECTION_FIELDS, fold
-from ...schemas.study.sources import Source
+from ...schemas.findings import THIS_TABLE, Edit, Finding, Place
+from ...schemas.study.sources import FILE_COLUMN, SHEET_COLUMN, Source
 from ...schemas.study.study_file import Study
 from ...schemas.wording import closest, quote
-from ..field_parsers import FieldParser
-from ..mapping import Mapped, columns_of
-from ..named_text import Cells, Sheet, distinct_values, folded
+from ..records.field_parsers import FieldParser
+from ..records.mapping import MappedBatch, columns_of, is_mapped
+from ..records.record_warnings import record_warning
+from ..text_batch import TextBatch, TextColumn, distinct_values, folded, place_at
 from ..values import half_converted
 from .source_names import SourceNames
 
+# The remarks by which a shop says that a hone went beyond the drawing.
+OVERSIZE = r"(?i)\bover[ -]?size|\bo/s\b|\bout of (?:tol|limit)|\bbush(?:ed|ing)\b"
+OVERSIZE_HONES = "shaping.oversize_hones"
 _FEWEST_MATCHES_OF_A_COPY = 3
 
 
-def table_problems(
-    sheet: Sheet,
-    mapped: Mapped,
+def table_errors(
+    batch: TextBatch,
+    mapped: MappedBatch,
     parser: FieldParser,
     names: SourceNames,
     study: Study,
     source: Source,
-) -> Iterator[Problem]:
+) -> Iterator[Finding]:
     """Those that stop the run even under quarantine, since no one record can be set aside."""
     versions = mapped.fields["form_version"]
     if source.layout != "long":
-        labels = distinct_values(sheet.places["source"]).sort()
-        for what, remedy in _missing_columns(sheet, set(versions.unique()), names, study):
-            of_sheet = " To read only another sheet, set sheet under [[sources]]."
-            for label in labels:
-                is_sheet = label.endswith("]") and source.layout != "form"
-                yield Problem(what, remedy + of_sheet * is_sheet, label)
+        tables = list(map(Place.in_table, distinct_values(batch.places["source"]).sort()))
+        for needed in (("form_id",), ("inspected_at",), REJECTION_FIELDS):
+            yield from _missing_column(needed, batch, set(versions.unique()), names, tables)
     if len(parser.relied_on.get("date_orders", ())) > 1:
-        what = "has some dates with the day first, and others with the month first."
-        remedy = "Write all its dates one way, best as 2024-01-31. date_order says which is meant."
-        yield Problem(what, remedy, sheet.places["source"][0])
-    for cells in sheet.columns:
-        if fold(cells.name) in names.of(DATE_FIELDS):
-            yield from _swapped_dates(cells, is_one_table=source.layout in ("form", "long"))
-        elif source.grid_columns and fold(cells.name) not in names.known:
-            yield from _rejections_beside_grid(cells, names)
+        yield Finding.error("shaping.two_date_orders", Place.in_table(batch.places["source"][0]))
+    for column in batch.columns:
+        if fold(column.name) in names.of(DATE_FIELDS):
+            yield from _swapped_dates(column, is_one_table=source.layout in ("form", "long"))
+        elif source.grid_columns and fold(column.name) not in names.known:
+            yield from _rejections_beside_grid(column, names)
     for field in ("features_inspected", "features_rejected", "features_reported"):
-        for first, second in combinations(columns_of(field, sheet, study, versions), 2):
-            yield from _two_counts(field, first, second)
+        for first, second in combinations(columns_of(field, batch, study, versions), 2):
+            yield from _two_counts(field, first, second, study)
 
 
-def _missing_columns(
-    sheet: Sheet, versions: set[str | None], names: SourceNames, study: Study
-) -> Iterator[tuple[str, str]]:
-    """A table must be able to show its forms, their dates and their rejections."""
-    present = {fold(cells.name): cells.name for cells in sheet.columns if not cells.is_absent}
-    free = [name for key, name in present.items() if key not in names.known]
-    readings = [n for f in names.formulas if f.is_limit for n in f.inputs if fold(n) not in present]
-    for needed in (("form_id",), ("inspected_at",), REJECTION_FIELDS):
-        is_rejections = needed == REJECTION_FIELDS
-        if needed[0] in sheet.given and not (is_rejections and readings):
+table_problems = table_errors  # FORWARD
+
+
+def _missing_column(
+    needed: Sequence[str],
+    batch: TextBatch,
+    versions: set[str | None],
+    names: SourceNames,
+    tables: Sequence[Place],
+) -> Iterator[Finding]:
+    """A table needs a column for one of these fields, if the study maps any in its version."""
+    present = {fold(column.name): column.name for column in batch.columns if not column.is_absent}
+    readings = names.readings - present.keys() if "result" in needed else set()
+    if needed[0] in batch.given and not readings:
+        return
+    for version in sorted(versions, key=str):
+        fields = {f: each for f, each in names.study.names_in(version).items() if f in needed}
+        sought = set[str]().union(*fields.values())
+        if not sought.isdisjoint(present) or not (sought or readings):
             continue
-        for version in sorted(versions, key=str):
-            fields = {f: n for f, n in study.names_in(version).items() if f in needed}
-            sought = set().union(*fields.values())
-            if not sought.isdisjoint(present) or not (sought or (is_rejections and readings)):
-                continue
-            sought = names.behind(sought) - names.computed if sought & names.computed else sought
-            sought |= set(readings) if is_rejections else set()
-            own = f" in form version {quote(version)}" if version and study.versions else ""
-            listed = ", ".join(quote(names.as_written(name)) for name in sorted(sought))
-            guess = next(filter(None, (closest(name, free) for name in sorted(sought))), None)
-            remedy = f"Is it {quote(guess)}? " if guess else ""
-            if not guess and free:
-                remedy = f"These names are not mapped: {', '.join(map(quote, free[:20]))}. "
-            where = "Add its name under [fields], or export it."
-            if readings and is_rejections:
-                where = "If a reading has had two names, join them with coalesce in computed."
-            yield (
-                f"has no column for {' or '.join(fields or needed)}{own} ({listed}).",
-                remedy + where,
-            )
-            break
+        sought = (names.with_inputs(sought) - names.computed) | readings
+        unmapped = [name for key, name in present.items() if key not in names.known]
+        guess = next(filter(None, (closest(name, unmapped) for name in sorted(sought))), None)
+        values = {
+            "fields": list(fields or needed),
+            "version": version if names.study.versions else None,
+            "sought": list(map(names.as_written, sorted(sought))),
+            "guess": guess,
+            "unmapped": unmapped,
+            "lacks_readings": bool(readings),
+        }
+        for table in tables:
+            is_sheet = table.sheet is not None and names.source.layout != "form"
+            error = Finding.error("shaping.missing_column", table, is_sheet=is_sheet, **values)
+            for field in () if readings else fields:
+                error = error.fixed_by(Edit("add", _key_of(field, version, names.study), guess))
+            yield error.fixed_by(Edit("set", (THIS_TABLE, "sheet"))) if is_sheet else error
+        return
 
 
-def _swapped_dates(cells: Cells, *, is_one_table: bool) -> Iterator[Problem]:
+def _key_of(field: str, version: str | None, study: Study) -> tuple[str, ...]:
+    """Where the study file lists a field's names in one form version."""
+    own = (key for key, fields in study.versions.items() if field in fields)
+    keys = (("versions", key, field) for key in own if fold(key) == fold(version or ""))
+    return next(keys, ("fields", field))
+
+
+def _swapped_dates(column: TextColumn, *, is_one_table: bool) -> Iterator[Finding]:
     is_year_first = pl.col("text").str.contains("^[0-9]{4}")
     is_mixed = is_year_first.any() & ~is_year_first.all()
-    if not distinct_values(cells.text).to_frame("text").select(is_mixed).item():
+    if not distinct_values(column.text).to_frame("text").select(is_mixed).item():
         return
-    rows = cells.places.select("source", "line", text=cells.text).drop_nulls()
-    for table in (
-        [rows] if is_one_table else rows.filter(is_mixed.over("source")).partition_by("source")
-    ):
+    rows = column.places.select("source", "line", text=column.text).drop_nulls()
+    tables = [rows] if is_one_table else rows.filter(is_mixed.over("source")).partition_by("source")
+    for table in tables:
         if half_converted(distinct_values(table["text"])):
-            source, line, date = table.filter(is_year_first).row(0)
-            text = table.filter(~is_year_first)["text"][0]
-            what = (
-                f"no date cell has a day above 12, as in {quote(date)}, and every date that stayed "
-                f"text has one, as in {quote(text)}. A spreadsheet set to the other order of day "
-                "and month has probably swapped the two in all the date cells."
+            converted, unconverted = table.filter(is_year_first), table.filter(~is_year_first)
+            yield Finding.error(
+                "shaping.swapped_dates",
+                place_at(converted, 0, column.name),
+                value=converted["text"][0],
+                unconverted=unconverted["text"][0],
             )
-            remedy = (
-                "Export the records again, and read that file without opening it in a spreadsheet. "
-                "Or write all the dates one way in a computed column, as docs/recipes.md shows."
-            )
-            yield Problem(what, remedy, source, line, cells.name)
 
 
-def _rejections_beside_grid(cells: Cells, names: SourceNames) -> Iterator[Problem]:
-    # Figures as codes would match any column of figures.
+def _rejections_beside_grid(column: TextColumn, names: SourceNames) -> Iterator[Finding]:
+    # A code such as 1 would match any column of numbers.
     codes = [code for code in names.hints.rejection_codes if not code.isdigit()]
-    if pl.select(folded(pl.lit(distinct_values(cells.text))).is_in(codes).any()).item():
-        row = pl.select(folded(pl.lit(cells.text)).is_in(codes).arg_true().first()).item()
-        what = f"{quote(cells.text[row])} is a rejection, but this column is not part of the grid."
-        remedy = "Add the column to grid_columns. If it only sums up the row, add it to ignore."
-        source, line = cells.places["source", "line"].row(row)
-        yield Problem(what, remedy, source, line, cells.name)
+    if pl.select(folded(pl.lit(distinct_values(column.text))).is_in(codes).any()).item():
+        row = pl.select(folded(pl.lit(column.text)).is_in(codes).arg_true().first()).item()
+        error = Finding.error("shaping.beside_grid", column.place(row), value=column.text[row])
+        error = error.fixed_by(Edit("add", (THIS_TABLE, "grid_columns"), column.name))
+        yield error.fixed_by(Edit("add", (THIS_TABLE, "ignore"), column.name))
 
 
-def _two_counts(field: str, first: Cells, second: Cells) -> Iterator[Problem]:
+def _two_counts(
+    field: str, first: TextColumn, second: TextColumn, study: Study
+) -> Iterator[Finding]:
     """Two names for one count are fine. Two counts that happen to agree would be taken once."""
     has_first, has_second = first.text.is_not_null(), second.text.is_not_null()
-    is_zero = (each.text.str.contains(r"^0+(?:[.,]0*)?$") for each in (first, second))
-    both = has_first & has_second & ~(next(is_zero) & next(is_zero))
+    one, other = (each.text.str.replace(r"[.,]0*$", "") for each in (first, second))
+    both = has_first & has_second & ~(one.str.contains("^0+$") & other.str.contains("^0+$"))
     if not both.any() or fold(first.name) == fold(second.name):
         return
     only_first, only_second = (has_first & ~has_second).any(), (has_second & ~has_first).any()
     # A renamed column may have been filled in for the years before it, as a copy of the old one.
     is_back_filled = only_first != only_second and both.sum() >= _FEWEST_MATCHES_OF_A_COPY
-    numbers = (each.text.str.replace(r"[.,]0*$", "") for each in (first, second))
-    if (next(numbers) == next(numbers)).all() and (
-        is_back_filled or not (only_first or only_second)
-    ):
+    if (one == other).all() and (is_back_filled or not (only_first or only_second)):
         return
-    row = both.arg_true()[0]
-    total = " + ".join(f"coalesce(number({quote(each.name)}), 0)" for each in (first, second))
-    what = (
-        f"{quote(first.name)} and {quote(second.name)} both give {field}, both hold a value here, "
-        "and neither is a copy of the other."
+    pair = [first.name, second.name]
+    total = " + ".join(f"coalesce(number({quote(name)}), 0)" for name in pair)
+    place = place_at(first.places, both.arg_true()[0])
+    error = Finding.error("shaping.two_counts", place, field=field, columns=pair, total=total)
+    others = [name for name in study.fields.get(field, ()) if fold(name) not in map(fold, pair)]
+    yield error.fixed_by(
+        Edit("set", (THIS_TABLE, "computed", "Total"), total),
+        Edit("set", ("fields", field), [*others, "Total"]),
     )
-    remedy = (
-        f"If they add up, map a computed column instead: Total = '{total}' under "
-        '[sources.computed]. If one replaced the other, map it under [versions."V"].'
-    )
-    yield Problem(what, remedy, *first.places["source", "line"].row(row))
+
+
+def shaping_warnings(
+    batch: TextBatch, mapped: MappedBatch, names: SourceNames, study: Study, source: Source
+) -> Iterator[Finding]:
+    """One warning of each kind, at its first record."""
+    fields, places = mapped.fields, batch.places
+    if source.layout != "long":
+        yield from _absent_columns(batch, fields, names)
+    is_undated = fields["inspected_at"].is_null()
+    is_file_of_rows = source.layout in ("wide", "grid") and not source.is_database
+    if is_file_of_rows and not is_undated[0] and is_undated.sum() > len(is_undated) / 10:
+        fill_down = [Edit("add", (THIS_TABLE, "fill_down"))]
+        yield from record_warning("shaping.many_undated", is_undated, places, fill_down)
+    if "result" in batch.given:
+        yield from record_warning("shaping.blank_reading", fields["result"].is_null(), places)
+    if not source.list_separator and (ids := fields["rejected_features"]).count():
+        is_words = ids.list.eval(pl.element().str.contains(r"^\D+ \D+$")).list.any()
+        fixes = ([Edit("set", (THIS_TABLE, "list_separator"), mark)] for mark in " ,")
+        yield from record_warning("shaping.feature_of_words", is_words, places, *fixes)
+
+
+shaping_doubts = shaping_warnings  # FORWARD
+
+
+def _absent_columns(
+    batch: TextBatch, fields: pl.DataFrame, names: SourceNames
+) -> Iterator[Finding]:
+    """The columns that this table lacks, and that are therefore taken as blank."""
+    for expression in names.expressions:
+        absent = [name for name in expression.inputs if batch.cells_named(name).is_absent]
+        if 0 < len(absent) < len(expression.inputs) and not {FILE_COLUMN, SHEET_COLUMN} & {*absent}:
+            every_row = pl.repeat(True, fields.height, eager=True)
+            values = {"columns": absent, "kind": expression.kind, "name": expression.name}
+            yield from record_warning("shaping.absent_input", every_row, batch.places, **values)
+    if names.of(["status"]).isdisjoint(fold(column.name) for column in batch.columns):
+        lacks_status = fields.select(is_mapped("status", names.study, pl.col("form_version")))
+        all_complete = [
+            Edit("set", (THIS_TABLE, "computed", "State"), "'complete'"),
+            Edit("add", ("fields", "status"), "State"),
+        ]
+        is_flagged = fields["status"].is_null() & lacks_status.to_series()
+        yield from record_warning("shaping.absent_status", is_flagged, batch.places, all_complete)
+
+
+def oversize_hones(batch: TextBatch, records: pl.DataFrame) -> Iterator[Finding]:
+    """A hone that takes a crack out is no evidence that there was none."""
+    passes = (pl.col("stage") == "post_hone") & (pl.col("features") > pl.col("rejections"))
+    if len(rows := records.select(passes.arg_true()).to_series()):
+        remarks = (column.text[rows].str.contains(OVERSIZE) for column in batch.columns)
+        is_oversize = pl.select(pl.any_horizontal(remarks)).to_series()
+        fix = [Edit("set", ("hone", "invalid")), Edit("set", ("hone", "reason"))]
+        yield from record_warning(OVERSIZE_HONES, is_oversize, records["source", "line"][rows], fix)

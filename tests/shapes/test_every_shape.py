@@ -9,7 +9,7 @@ import pytest
 
 from ndescope.fixtures.examples import EXAMPLES
 from ndescope.flows import run_study
-from ndescope.flows.steps.check import check_study
+from ndescope.flows.commands.check import check_study
 from ndescope.flows.steps.draft_study import draft_from_files
 from ndescope.schemas.study.read_options import ReadOptions
 from support import shapes

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from ndescope.flows.steps.check import check_study
+from ndescope.flows.commands.check import check_study
 from support.saving import delimited, xlsx
 
 PAGE = (Path(__file__).parents[2] / "docs/recipes.md").read_text("utf-8")

@@ -4,7 +4,6 @@ from datetime import datetime
 
 import pytest
 
-from ndescope.ingest.shaping import shared_parts
 from support.shapes import PER_HOLE, UNIT
 
 HEADER = ["Part No", "S/N", "Date", "Hole"]
@@ -138,9 +137,9 @@ def test_a_lookup_has_its_own_order_of_day_and_month(mapped):
 
 
 def test_fill_down_crosses_the_parts_of_a_table_and_never_two_tables(mapped, monkeypatch):
-    monkeypatch.setattr("ndescope.ingest.files.delimited.BATCH_ROWS", 2)
-    monkeypatch.setattr(shared_parts, "_CELLS_IN_A_PART", 1)
-    monkeypatch.setattr(shared_parts, "_MOST_CELLS_OF_A_SMALL_TABLE", 0)
+    monkeypatch.setattr("ndescope.ingest.files.formats.delimited.BATCH_ROWS", 2)
+    monkeypatch.setattr("ndescope.ingest.files.load._CELLS_IN_A_PART", 1)
+    monkeypatch.setattr("ndescope.ingest.files.load._MOST_CELLS_OF_A_SMALL_TABLE", 0)
     rows = [["A", serial, "2024-03-14", "1", "Accept"] for serial in ["7", "", "", "", "", "8", ""]]
     files = {"a.csv": [[*HEADER, "Result"], *rows], "b.csv": [[*HEADER, "Result"], rows[1]]}
     records, _ = mapped(files, 'fill_down = ["S/N"]')

@@ -1,0 +1,159 @@
+"""Reads stored tables back as batches, with spellings of empty and fill-down applied."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import PurePosixPath
+
+import polars as pl
+
+from ...schemas.fields import fold
+from ...schemas.manifest import StoredInput, StoredTable
+from ..files import LINE, is_table_name
+from ..store import Store
+from ..text_batch import TextBatch, TextColumn, distinct_values, folded, named, trim
+from ..values import from_1904
+from .source_names import SourceNames
+
+# For each column that is filled down, the last value before a part, and that value's line.
+Carried = Mapping[str, tuple[str, int]]
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """The rows of one table that are in one stored file, its `part`."""
+
+    stored: StoredInput
+    table: StoredTable
+    part: str
+    carried: Carried = field(default_factory=dict)
+
+    @cached_property
+    def label(self) -> str:
+        return self.stored.label(self.table)
+
+    @property
+    def rows(self) -> int:
+        """Exact for a table of one part, and otherwise the average."""
+        return self.table.rows // len(self.table.parts)
+
+    @property
+    def cache_key(self) -> list[object]:
+        """All that its rows depend on."""
+        table = self.table
+        shared = None if table.first_row is None else (table.first_row, table.rows)
+        facts = (table.label_lines, table.counts_days_from_1904)
+        return [self.label, self.part, shared, facts, self.carried]
+
+    recipe = cache_key  # FORWARD
+
+    def scan(self, store: Store) -> pl.LazyFrame:
+        rows, first = store.scan("raw", self.part), self.table.first_row
+        return rows if first is None else rows.slice(first, self.table.rows)
+
+
+Piece = Chunk  # FORWARD
+
+
+def chunks_of(inputs: Sequence[StoredInput]) -> list[Chunk]:
+    """Every chunk of these inputs, in order."""
+    return [Chunk(each, t, part) for each in inputs for t in each.tables for part in t.parts]
+
+
+def file_and_sheet(stored: StoredInput, table: StoredTable) -> tuple[str, str | None]:
+    """The values of `_file` and `_sheet`. In an archive, the file is the member."""
+    steps = [PurePosixPath(stored.name).name, *filter(None, table.member.split("/"))]
+    last_file = max((i for i, step in enumerate(steps) if is_table_name(step)), default=0)
+    return steps[last_file], "/".join(steps[last_file + 1 :]) or None
+
+
+def read_batch(
+    chunks: Sequence[Chunk], store: Store, names: SourceNames, only: Collection[str] | None = None
+) -> TextBatch:
+    """A record for each row of these chunks, whose tables have the same columns.
+
+    `only` holds the folded names of the columns to read. A lookup is never filled down.
+    """
+    fill_down = names.fill_down if chunks[0].stored.lookup is None else ()
+    table = chunks[0].table
+    wanted = [name for name in table.columns if only is None or fold(name) in only]
+    raw, heights = _stacked(chunks, [LINE, *wanted], store)
+    chunk_of_row = pl.int_range(len(chunks), eager=True).repeat_by(pl.Series(heights)).explode()
+    chunk_of_row = chunk_of_row.drop_nulls()
+    labels = pl.Series([chunk.label for chunk in chunks])
+    source = pl.lit(labels[0]) if labels.n_unique() == 1 else labels.gather(chunk_of_row)
+    places = raw.select(line=pl.col(LINE)).select(
+        source=source, line="line", source_rows=pl.lit(1, dtype=pl.Int64)
+    )
+    columns = []
+    for name in wanted:
+        column = TextColumn(name, without_empties(trim(raw[name]), names.source.empty), places)
+        if table.counts_days_from_1904 and fold(name) in names.dates:
+            column = replace(column, text=pl.select(from_1904(pl.lit(column.text))).to_series())
+        if name in table.label_lines:
+            lines = pl.Series([p.table.label_lines.get(name) for p in chunks], dtype=pl.Int64)
+            line = lines.gather(chunk_of_row).fill_null(places["line"])
+            column = replace(column, places=places.with_columns(line=line), is_label=True)
+        if fold(name) in fill_down:
+            column = _filled_down(column, chunks[0].carried.get(fold(name)))
+        columns.append(column)
+    return TextBatch(places, columns)
+
+
+def _stacked(
+    chunks: Sequence[Chunk], names: Sequence[str], store: Store
+) -> tuple[pl.DataFrame, list[int]]:
+    """Small tables share a part, which is read once for all of them."""
+    columns = [named(name) for name in names]
+    parts = dict.fromkeys(chunk.part for chunk in chunks)
+    frames = {
+        part: store.scan("raw", part).select(columns).collect(engine="in-memory") for part in parts
+    }
+    spans: list[tuple[str, int, int]] = []
+    heights = []
+    for chunk in chunks:
+        first = chunk.table.first_row
+        heights.append(frames[chunk.part].height if first is None else chunk.table.rows)
+        if first and spans and (spans[-1][0], spans[-1][2]) == (chunk.part, first):
+            spans[-1] = (chunk.part, spans[-1][1], first + heights[-1])
+        else:
+            spans.append((chunk.part, first or 0, (first or 0) + heights[-1]))
+    slices = [frames[part].slice(start, stop - start) for part, start, stop in spans]
+    return pl.concat(slices, rechunk=len(slices) > 1), heights
+
+
+def without_empties(text: pl.Series, empty: Collection[str]) -> pl.Series:
+    """Trimmed text, with null for each spelling of an empty cell."""
+    if not empty:
+        return text
+    distinct = distinct_values(text).to_frame("text")
+    found = distinct.filter(folded(pl.col("text")).is_in(list(map(fold, empty))))["text"]
+    return text.set(text.is_in(found.implode()).fill_null(False), None) if len(found) else text
+
+
+def _filled_down(column: TextColumn, carried: tuple[str, int] | None) -> TextColumn:
+    """A filled cell keeps the line that its value came from."""
+    rows = column.places.select("source", "line").with_columns(text=column.text)
+    value, line = carried or (None, None)
+    own_line = pl.when(pl.col("text").is_not_null()).then("line")
+    filled = rows.select(
+        "source",
+        text=pl.col("text").forward_fill().over("source").fill_null(pl.lit(value, pl.String)),
+        line=pl.coalesce(own_line.forward_fill().over("source"), pl.lit(line, pl.Int64), "line"),
+    )
+    return replace(column, text=filled["text"], places=filled.select("source", "line"))
+
+
+def with_carried_values(
+    chunks: Sequence[Chunk], store: Store, names: SourceNames
+) -> Iterator[Chunk]:
+    """The chunks, each with the values that the earlier ones of its table leave to fill down."""
+    carried: dict[str, tuple[str, int]] = {}
+    for chunk, following in zip(chunks, [*chunks[1:], None], strict=False):
+        yield replace(chunk, carried=dict(carried)) if carried else chunk
+        if not (names.fill_down and following and following.table is chunk.table):
+            carried = {}
+            continue
+        for column in read_batch([chunk], store, names, only=names.fill_down).columns:
+            for row in column.text.is_not_null().arg_true().tail(1):
+                carried[fold(column.name)] = (column.text[row], column.places["line"][row])
