@@ -29,22 +29,39 @@ from ..schemas.record_listing import (
     Level,
     RecordListing,
     form_sums,
-    listed,
+    listing_rows,
     summed,
 )
 from ..sql.rule_table import QUARANTINED, RULES, every_fate, label_of
 from ..sql.totals import Counted
 from .kept_runs import STUDY, KeptRun
-from .workspace import EVIDENCE_WORKBOOK, Workspace
+from .workspace import Workspace
 
 REPORT = "report.html"
-LARGEST_REPORT = 4_950_000
+_LARGEST_REPORT = 4_950_000
 # What the index may take beside a usual page. Beside a larger page it is packed again.
 _LARGEST_INDEX = 4_200_000
 # Every run keeps a report, so a nightly job would fill its disk with larger ones.
 _LARGEST_KEPT_INDEX = 50_000
 # Writing more would slow every run. An export has the time for more.
 _MOST_WORKBOOK_ROWS = 100_000
+# More rows than this would not fit in the report, however well they were compressed.
+MOST_ROWS_LISTED = 500_000
+# The smallest sample that, if it is clean, shows with 95% confidence that under 5% are wrong.
+SAMPLE_SIZE = 59
+
+
+@dataclass(frozen=True)
+class LedgerFiles:
+    """The parts of a ledger, and for some of them a file of their `form_sums`."""
+
+    parts: Sequence[Path]
+    form_sums: Mapping[Path, Path]
+
+    def sizes(self) -> list[int]:
+        """The records in each part, which Parquet keeps in its footer."""
+        counts = pl.collect_all(scan_files([part]).select(pl.len()) for part in self.parts)
+        return [count.item() for count in counts]
 
 
 @dataclass(frozen=True)
@@ -62,15 +79,11 @@ class EvidenceFiles:
             small = index if len(index.packed) <= _LARGEST_KEPT_INDEX else None
             return with_sections(page, run, small, place).encode()
         report = with_sections(page, run, index, place).encode()
-        if len(report) > LARGEST_REPORT:
-            room = len(index.packed) - (len(report) - LARGEST_REPORT) - 1_000
+        if len(report) > _LARGEST_REPORT:
+            room = len(index.packed) - (len(report) - _LARGEST_REPORT) - 1_000
             index = pack_records(self.evidence.listing, self.evidence.rejections, room)
             report = with_sections(page, run, index, place).encode()
         return report
-
-    def for_the_top(self, page: str) -> dict[str, bytes]:
-        """The files for the top of the output folder."""
-        return {REPORT: self.report(page, "top"), EVIDENCE_WORKBOOK: self.workbook}
 
 
 def new_evidence(
@@ -90,13 +103,11 @@ def new_evidence(
             if part.form_sums
         },
     )
-    stated, rejections = StatedResult.model_validate(result), counted.tally.rejections
-    sample = sample_records(ledger, run.fingerprint)
-    evidence = Evidence(run, stated, list_records(ledger), rejections, sample)
-    return prepared(evidence, _MOST_WORKBOOK_ROWS)
+    evidence = _evidence(run, result, ledger, counted.tally.rejections)
+    return render_evidence(evidence, _MOST_WORKBOOK_ROWS)
 
 
-def prepared(evidence: Evidence, most_workbook_rows: int) -> EvidenceFiles:
+def render_evidence(evidence: Evidence, most_workbook_rows: int) -> EvidenceFiles:
     """Pack the index, and write the workbook."""
     index = pack_records(evidence.listing, evidence.rejections, _LARGEST_INDEX)
     return EvidenceFiles(evidence, index, evidence_workbook(evidence, most_workbook_rows))
@@ -105,14 +116,15 @@ def prepared(evidence: Evidence, most_workbook_rows: int) -> EvidenceFiles:
 def kept_evidence(run: KeptRun) -> Evidence:
     """A kept run's evidence. Raises `InputError` if any of it is not as the run left it."""
     run.check_unaltered("result.json", "rejections.parquet")
-    headline, ledger = kept_headline(run), LedgerFiles(run.ledger_paths(), {})
-    return Evidence(
-        run=headline,
-        stated=StatedResult.model_validate(run.result()),
-        listing=list_records(ledger),
-        rejections=run.table("rejections"),
-        sample=sample_records(ledger, headline.fingerprint),
-    )
+    ledger = LedgerFiles(run.ledger_paths(), {})
+    return _evidence(kept_headline(run), run.result(), ledger, run.table("rejections"))
+
+
+def _evidence(
+    run: Headline, result: object, ledger: LedgerFiles, rejections: pl.DataFrame
+) -> Evidence:
+    stated, sample = StatedResult.model_validate(result), sample_records(ledger, run.fingerprint)
+    return Evidence(run, stated, list_records(ledger), rejections, sample)
 
 
 def fingerprint(inputs: Iterable[StoredInput], settings: Iterable[str]) -> str:
@@ -162,35 +174,16 @@ def _headline(number: int, result: DescopeResult, inputs: str) -> Headline:
     )
 
 
-# More rows than this would not fit in the report, however well they were compressed.
-MOST_ROWS_LISTED = 500_000
-# The smallest sample that, if it is clean, shows with 95% confidence that under 5% are wrong.
-SAMPLE_SIZE = 59
-
-
-@dataclass(frozen=True)
-class LedgerFiles:
-    """The parts of a ledger, and for some of them a file of their `form_sums`."""
-
-    parts: Sequence[Path]
-    form_sums: Mapping[Path, Path]
-
-    def sizes(self) -> list[int]:
-        """The records in each part, which Parquet keeps in its footer."""
-        counts = pl.collect_all(scan_files([part]).select(pl.len()) for part in self.parts)
-        return [count.item() for count in counts]
-
-
 def list_records(ledger: LedgerFiles, most_rows: int = MOST_ROWS_LISTED) -> RecordListing:
     """Every record, summed no further than it must be to fit in so many rows."""
     if sum(ledger.sizes()) <= most_rows:
-        listing = RecordListing(listed(scan_files(ledger.parts)).collect(), EACH_RECORD, {})
+        listing = RecordListing(listing_rows(scan_files(ledger.parts)).collect(), EACH_RECORD, {})
     else:
         listing = _summed_part_by_part(ledger, most_rows)
-    order = {rule.fate: place for place, rule in enumerate(every_fate([QUARANTINED, *RULES]))}
-    met = listing.rows.select("fate", "rule").unique().rows()
-    met.sort(key=lambda pair: (order.get(pair[0], 0), pair[1]))
-    labels = {rule: label_of(fate, rule) for fate, rule in met}
+    order = {rule.fate: rank for rank, rule in enumerate(every_fate([QUARANTINED, *RULES]))}
+    found = listing.rows.select("fate", "rule").unique().rows()
+    found.sort(key=lambda pair: (order.get(pair[0], 0), pair[1]))
+    labels = {rule: label_of(fate, rule) for fate, rule in found}
     return RecordListing(listing.rows, listing.level, labels)
 
 
@@ -199,10 +192,10 @@ def sample_records(ledger: LedgerFiles, seed: str) -> pl.DataFrame:
     starts = list(accumulate(ledger.sizes(), initial=0))
     drawn = random.Random(seed).sample(range(starts[-1]), min(SAMPLE_SIZE, starts[-1]))
     if starts[-1] <= MOST_ROWS_LISTED:
-        return listed(scan_files(ledger.parts).collect()[sorted(drawn)].lazy()).collect()
+        return listing_rows(scan_files(ledger.parts).collect()[sorted(drawn)].lazy()).collect()
     places = ((bisect_right(starts, row) - 1, row) for row in sorted(drawn))
     rows = (scan_files([ledger.parts[part]]).slice(row - starts[part], 1) for part, row in places)
-    return listed(pl.concat(rows).collect().lazy()).collect()
+    return listing_rows(pl.concat(rows).collect().lazy()).collect()
 
 
 def _summed_part_by_part(ledger: LedgerFiles, most_rows: int) -> RecordListing:
@@ -214,7 +207,9 @@ def _summed_part_by_part(ledger: LedgerFiles, most_rows: int) -> RecordListing:
         else:
             records = scan_files([part]).collect()
             sums = form_sums(records)
-            frames.append(summed(listed(records.lazy()).collect(), level) if sums is None else sums)
+            frames.append(
+                summed(listing_rows(records.lazy()).collect(), level) if sums is None else sums
+            )
         if sum(frame.height for frame in frames) > 2 * most_rows:
             so_far = _fitted(pl.concat(frames), level, most_rows)
             level, frames = so_far.level, [so_far.rows]

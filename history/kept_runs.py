@@ -5,17 +5,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import polars as pl
 
 from ..ingest.store import Shelf, Store, file_digest
 from ..schemas.findings import InputError, Place
-from ..schemas.manifest import FORMAT_VERSION, Manifest
+from ..schemas.manifest import FORMAT_VERSION, Manifest, Stored
 from ..schemas.study.study_file import StudyFile, load_study
 
 RUNS, WAREHOUSE = "runs", "warehouse"
 MANIFEST, SEAL, STUDY = "manifest.json", "manifest.sha256", "study.toml"
+
+Model = TypeVar("Model", bound=Stored)
 
 
 @dataclass(frozen=True)
@@ -39,15 +41,7 @@ class KeptRun:
 
     @cached_property
     def manifest(self) -> Manifest:
-        path = self.folder / MANIFEST
-        try:
-            content = json.loads(path.read_bytes())
-            refuse_newer_format(content["format"], path)
-            return Manifest.model_validate(content)
-        except InputError:
-            raise
-        except (OSError, ValueError, KeyError, TypeError):
-            raise InputError.of("history.damaged", Place(str(path))) from None
+        return read_stored(self.folder / MANIFEST, Manifest)
 
     @property
     def seal(self) -> str | None:
@@ -139,8 +133,13 @@ def find_run(which: str | None, out: Path) -> KeptRun:
     raise InputError.of("history.no_such_run", Place(str(out)), value=which, first=first, last=last)
 
 
-def refuse_newer_format(stamped: int, path: Path) -> None:
-    """What a later release stored is left alone."""
-    if stamped > FORMAT_VERSION:
-        place = Place(str(path))
-        raise InputError.of("history.newer_format", place, value=stamped, known=FORMAT_VERSION)
+def read_stored(path: Path, model: type[Model]) -> Model:
+    """A JSON file that is stamped with its format. What a later release stored is refused."""
+    try:
+        content = json.loads(path.read_bytes())
+        if (stamped := int(content["format"])) <= FORMAT_VERSION:
+            return model.model_validate(content)
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError.of("history.damaged", Place(str(path))) from None
+    place = Place(str(path))
+    raise InputError.of("history.newer_format", place, value=stamped, known=FORMAT_VERSION)

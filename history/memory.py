@@ -90,7 +90,7 @@ def _mapped_again(
         earlier = take_in(rulebook.study_file, inputs, store, intake.mappings, lambda _: None)
     except InputError:
         earlier = None
-    if earlier and earlier.batches and not earlier.problems:
+    if earlier and earlier.batches and not earlier.errors:
         batches = _rejecting_records(store, "cache", [batch.digest for batch in earlier.batches])
         return [as_remembered(pl.concat(batches), run.number, rulebook.study)]
     # Today's study file has the last word on the files that it has just read again.

@@ -101,17 +101,15 @@ def keep_run(
     """Add the run to the history, and publish it."""
     files, page, evidence = documents.files, documents.page, documents.evidence
     study, intake, judgement = counted.rulebook.study, counted.intake, counted.judgement
-    store, runs = workspace.store, workspace.runs
+    store, runs, headline = workspace.store, workspace.runs, evidence.evidence.run
     draft, top = store.staging / "run", store.staging / "top"
-    headline = evidence.evidence.run
+    history = _history_page(evidence.evidence.stated.study.title, runs, headline)
+    at_the_top = {name: files[name] for name in COPIED_TO_THE_TOP} | {"history.html": history}
+    at_the_top |= {REPORT: evidence.report(page, "top"), EVIDENCE_WORKBOOK: evidence.workbook}
     for name, content in {**files, REPORT: evidence.report(page, "kept")}.items():
         write_durably(draft / name, content)
-    for name, content in evidence.for_the_top(page).items():
+    for name, content in at_the_top.items():
         write_durably(top / name, content)
-    for name in COPIED_TO_THE_TOP:
-        write_durably(top / name, files[name])
-    history = _history_page(evidence.evidence.stated.study.title, runs, headline)
-    write_durably(top / "history.html", history)
     _write_ledger(top / "ledger.parquet", judgement.ledger, intake, store)
     workspace.stamp_format()
     store.commit()
@@ -143,9 +141,14 @@ def keep_run(
     make_folder(kept.parent)
     rename_patiently(draft, kept)
     for name in OUTPUT_FILES:
-        is_workbook = name in (REVIEW_WORKBOOK, EVIDENCE_WORKBOOK)
-        if not is_workbook or _set_filled_workbook_aside(workspace, name, headline.number):
-            _publish(top / name, workspace.out / name, kept)
+        target = workspace.out / name
+        try:
+            if name in (REVIEW_WORKBOOK, EVIDENCE_WORKBOOK):
+                _set_aside_if_edited(target, workspace.previous, headline.number)
+            _replace(target, top / name)
+        # On Windows, a file that someone has open cannot be replaced. That must not fail the run.
+        except PermissionError:
+            log.warning("%s", Finding.warning("history.held_open", Place(str(target)), run=kept))
     return KeptRun(kept)
 
 
@@ -180,27 +183,18 @@ def _parquet_bytes(frame: pl.DataFrame) -> bytes:
     return buffer.getvalue()
 
 
-def _set_filled_workbook_aside(workspace: Workspace, name: str, number: int) -> bool:
-    """Keep a workbook in which someone has worked. Returns whether its place is free."""
-    path, last = workspace.out / name, workspace.previous
-    aside = workspace.out / FILLED_WORKBOOKS / f"{path.stem}-before-run-{number}.xlsx"
-    written = last.manifest.published.get(name, last.manifest.review_workbook) if last else None
-    try:
-        if path.is_file() and file_digest(path) != written:
-            make_folder(aside.parent)
-            path.replace(aside)
-            log.warning("%s", Finding.warning("history.set_aside", Place(str(path)), to=aside))
-    except PermissionError:
-        log.warning("%s", Finding.warning("history.held_open", Place(str(path)), run=None))
-        return False
-    return True
+def _set_aside_if_edited(path: Path, last: KeptRun | None, number: int) -> None:
+    """Keep a workbook in which someone has worked."""
+    written = last and last.manifest.published.get(path.name, last.manifest.review_workbook)
+    if path.is_file() and file_digest(path) != written:
+        aside = path.parent / FILLED_WORKBOOKS / f"{path.stem}-before-run-{number}.xlsx"
+        make_folder(aside.parent)
+        path.replace(aside)
+        log.warning("%s", Finding.warning("history.set_aside", Place(str(path)), to=aside))
 
 
-def _publish(new: Path, target: Path, kept: Path) -> None:
-    """On Windows, a file that someone has open cannot be replaced. That must not fail the run."""
-    with suppress(PermissionError):
-        if target.is_dir() or (new.is_dir() and target.exists()):
-            rename_patiently(target, new.with_name(f"old-{new.name}"), tries=TRIES_ON_AN_OPEN_FILE)
-        rename_patiently(new, target, tries=TRIES_ON_AN_OPEN_FILE)
-        return
-    log.warning("%s", Finding.warning("history.held_open", Place(str(target)), run=kept))
+def _replace(target: Path, new: Path) -> None:
+    """A rename cannot replace a folder, or put one in the place of a file."""
+    if target.is_dir() or (new.is_dir() and target.exists()):
+        rename_patiently(target, new.with_name(f"old-{new.name}"), tries=TRIES_ON_AN_OPEN_FILE)
+    rename_patiently(new, target, tries=TRIES_ON_AN_OPEN_FILE)

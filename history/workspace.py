@@ -18,7 +18,7 @@ from ..ingest.store import Store, write_durably
 from ..schemas.findings import Finding, InputError, Place
 from ..schemas.manifest import FORMAT_VERSION, Stored, StoredFinding, StoredInput
 from ..sql.shortcuts.incremental import Judgement
-from .kept_runs import RUNS, WAREHOUSE, KeptRun, kept_runs, last_intact, refuse_newer_format
+from .kept_runs import RUNS, WAREHOUSE, KeptRun, kept_runs, last_intact, read_stored
 from .output_files import make_folder
 
 log = logging.getLogger("ndescope")
@@ -111,7 +111,7 @@ def open_workspace(out: Path, *, full: bool) -> Iterator[Workspace]:
     make_folder(root)
     staging = root / _STAGING
     with _locked(root / _LOCK, out):
-        _check_format(root / _FORMAT)
+        _check_format(root)
         shutil.rmtree(staging, ignore_errors=True)
         staging.mkdir(exist_ok=True)
         try:
@@ -128,7 +128,7 @@ def preview_workspace(out: Path | None) -> Iterator[Workspace]:
         if out is None or not is_output_folder(out):
             yield Workspace(scratch, Store(scratch, scratch))
             return
-        _check_format(out / WAREHOUSE / _FORMAT)
+        _check_format(out / WAREHOUSE)
         yield _with_earlier_work(out, Store(out / WAREHOUSE, scratch), full=False)
 
 
@@ -159,14 +159,9 @@ def _locked(path: Path, out: Path) -> Iterator[None]:
         lock.release()
 
 
-def _check_format(path: Path) -> None:
-    if not path.exists():
-        return
-    try:
-        stamped = int(json.loads(path.read_bytes())["format"])
-    except (ValueError, KeyError, TypeError):
-        raise InputError.of("history.damaged", Place(str(path))) from None
-    refuse_newer_format(stamped, path)
+def _check_format(root: Path) -> None:
+    if (root / _FORMAT).exists():
+        read_stored(root / _FORMAT, Stored)
 
 
 def _saved_work(path: Path) -> SavedWork:

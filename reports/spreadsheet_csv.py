@@ -15,9 +15,9 @@ def csv_bytes(frame: pl.DataFrame) -> bytes:
     """UTF-8 with a byte-order mark. Text that could start a formula gets a leading apostrophe."""
     lists = cs.list().cast(pl.List(pl.String)).list.join(", ")
     flat = frame.with_columns(lists, (cs.categorical() | cs.enum()).cast(pl.String))
-    safe = flat.with_columns(defused(cs.string()).name.keep())
+    safe = flat.with_columns(escape_formulas(cs.string()).name.keep())
     names = pl.DataFrame({"name": safe.columns}, {"name": pl.String})
-    safe.columns = names.select(defused(pl.col("name"))).to_series().to_list()
+    safe.columns = names.select(escape_formulas(pl.col("name"))).to_series().to_list()
     buffer = io.BytesIO()
     safe.write_csv(
         buffer, include_bom=True, line_terminator="\r\n", datetime_format="%Y-%m-%d %H:%M:%S"
@@ -25,7 +25,7 @@ def csv_bytes(frame: pl.DataFrame) -> bytes:
     return buffer.getvalue()
 
 
-def defused(text: pl.Expr) -> pl.Expr:
+def escape_formulas(text: pl.Expr) -> pl.Expr:
     """Text with an apostrophe wherever a spreadsheet would begin a formula."""
     return text.str.replace(_STARTS_FORMULA, "'${0}").str.replace_all(
         _FORMULA_AFTER_BREAK, "${1}'${2}"

@@ -67,7 +67,7 @@ class RecordListing:
         return listing
 
 
-def listed(ledger: pl.LazyFrame) -> pl.LazyFrame:
+def listing_rows(ledger: pl.LazyFrame) -> pl.LazyFrame:
     """A row for each row of the ledger."""
     reported = pl.col("result").cast(pl.String) == "report"
     return (
@@ -76,32 +76,32 @@ def listed(ledger: pl.LazyFrame) -> pl.LazyFrame:
             pl.col("stage", "fate", "rule").cast(pl.String),
             day=pl.col("inspected_at").dt.date(),
             records=pl.lit(1, pl.Int64),
-            feature_ids=pl.coalesce("feature_id", _joined("inspected_features")),
-            rejected_ids=_joined("rejected_ids"),
+            feature_ids=pl.coalesce("feature_id", _as_text("inspected_features")),
+            rejected_ids=_as_text("rejected_ids"),
             reported_ids=pl.when(reported)
             .then("feature_id")
-            .otherwise(_joined("reported_features")),
+            .otherwise(_as_text("reported_features")),
         )
         .select(_COLUMNS)
     )
 
 
 def summed(rows: pl.DataFrame, level: Level) -> pl.DataFrame:
-    """Listed rows, summed to a level. Each sum stands where its first row stood."""
+    """A listing's rows, summed to a level. Each sum stands where its first row stood."""
     is_kept = (pl.col("rejections") > 0) & level.keeps_rejecting_records
-    placed = rows.lazy().with_row_index("place")
+    numbered = rows.lazy().with_row_index("position")
     keys = [key for key in _KEYS if key not in level.blank]
     sums = (
-        placed.filter(~is_kept)
+        numbered.filter(~is_kept)
         .group_by(keys)
-        .agg(pl.min("place", "line"), pl.sum(*_SUMS), pl.first(*_DETAILS))
+        .agg(pl.min("position", "line"), pl.sum(*_SUMS), pl.first(*_DETAILS))
         .with_columns(
             pl.when(pl.col("records") == 1, not level.blank).then(pl.col(_DETAILS)).name.keep(),
             pl.when("source" in keys).then("line").alias("line"),
         )
     )
-    both = pl.concat([placed.filter(is_kept), sums], how="diagonal")
-    return both.sort("place").select(_COLUMNS).collect()
+    both = pl.concat([numbered.filter(is_kept), sums], how="diagonal")
+    return both.sort("position").select(_COLUMNS).collect()
 
 
 def run_starts(table: pl.DataFrame) -> pl.Series:
@@ -119,7 +119,7 @@ def form_sums(ledger: pl.DataFrame) -> pl.DataFrame | None:
     That is far quicker than grouping by their text. It gives None if it would save little.
     """
     # The rule settles the fate, so that need not be compared.
-    keys = ledger.lazy().pipe(listed).select(key for key in _KEYS if key != "fate")
+    keys = ledger.lazy().pipe(listing_rows).select(key for key in _KEYS if key != "fate")
     starts = run_starts(keys.collect(engine="in-memory")).arg_true()
     rejecting = (ledger["rejections"] > 0).arg_true()
     if 2 * (len(starts) + len(rejecting)) >= ledger.height:
@@ -141,12 +141,12 @@ def form_sums(ledger: pl.DataFrame) -> pl.DataFrame | None:
     sums = pieces.group_by("run", alone).agg(pl.min("first"), pl.sum("records", "features"))
     sums = sums.sort("first")
     return (
-        listed(ledger[sums["first"]].lazy())
+        listing_rows(ledger[sums["first"]].lazy())
         .with_columns(sums["records"], sums["features"])
         .with_columns(pl.when(pl.col("records") == 1).then(pl.col(_DETAILS)).name.keep())
         .collect()
     )
 
 
-def _joined(column: str) -> pl.Expr:
+def _as_text(column: str) -> pl.Expr:
     return pl.when(pl.col(column).list.len() > 0).then(pl.col(column).list.join(", "))

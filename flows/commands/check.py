@@ -16,6 +16,7 @@ from ..steps.problems import Problems
 from ..steps.sources import ingest_sources
 
 _RECORDS_SHOWN, _OF_EACH_OTHER_KIND = 4, 2
+_PLACE_AND_RULE = ("source", "line", "rule")
 
 
 def check_study(study: Path, out: Path | None = None) -> Tally:
@@ -41,8 +42,9 @@ def _counted(study: Path, out: Path | None) -> tuple[StudyFile, Tally, pl.DataFr
             steps.read_linked_studies(study_file)
     with preview_workspace(out if out and is_output_folder(out) else study.parent) as workspace:
         inputs = ingest_sources(study_file, workspace, problems)
-        tally, ledger = steps.count_without_keeping(rulebook, inputs, workspace, problems)
-        return study_file, tally, _sample_records(ledger, study_file, workspace.store)
+        counted = steps.count_without_keeping(rulebook, inputs, workspace, problems)
+        records = _sample_records(counted.judgement.ledger, study_file, workspace.store)
+    return study_file, counted.tally, records
 
 
 def _sample_records(ledger: tuple[str, ...], study_file: StudyFile, store: Store) -> pl.DataFrame:
@@ -57,11 +59,7 @@ def _sample_records(ledger: tuple[str, ...], study_file: StudyFile, store: Store
     samples = [records.filter(kind).head(_OF_EACH_OTHER_KIND) for kind in kinds]
     found = pl.concat(pl.collect_all([records.head(_RECORDS_SHOWN), *samples]))
     fields = [name for name in study_file.study.mapped_fields if not name.startswith("post_hone")]
+    shown = [name for name in dict.fromkeys([*fields, "stage"]) if name not in _PLACE_AND_RULE]
     return found.unique(maintain_order=True).select(
-        *("source", "line", "rule"),
-        *(
-            pl.col(column_of(name)).alias(name)
-            for name in dict.fromkeys([*fields, "stage"])
-            if name not in ("source", "line", "rule")
-        ),
+        *_PLACE_AND_RULE, *(pl.col(column_of(name)).alias(name) for name in shown)
     )

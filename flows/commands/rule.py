@@ -10,14 +10,13 @@ from pathlib import Path
 
 import polars as pl
 
-from ...history.memory import compare_with_last_run
 from ...history.output_files import replacing
 from ...history.workspace import Workspace, is_output_folder, preview_workspace
 from ...ingest.renaming import TRIES_ON_AN_OPEN_FILE
 from ...ingest.review_workbook import read_review
 from ...ingest.rulings import RULING_COLUMNS, RULING_TYPES, UNNAMED, each_once
 from ...ingest.store import write_durably
-from ...reports.spreadsheet_csv import defused
+from ...reports.spreadsheet_csv import escape_formulas
 from ...schemas.fields import fold
 from ...schemas.findings import Edit, Finding, Place
 from ...schemas.study.study_file import StudyFile
@@ -68,15 +67,11 @@ def take_rulings(workbook: Path, study: Path, out: Path | None) -> str:
 def _x_before_and_after(rulebook: Rulebook, new: pl.DataFrame, workspace: Workspace) -> list[int]:
     problems = Problems()
     inputs = ingest_sources(rulebook.study_file, workspace, problems)
-    intake = counting.map_and_validate(rulebook, inputs, workspace, problems)
-    judgement = counting.apply_rules(rulebook, intake, workspace)
-    remembered = compare_with_last_run(rulebook, intake, judgement, workspace)
+    before = counting.count_without_keeping(rulebook, inputs, workspace, problems)
     rulings = replace(rulebook.rulings, own=each_once(pl.concat([rulebook.rulings.own, new])))
-    totals = (
-        counting.reconcile_and_count(each, intake, judgement, remembered, workspace)
-        for each in (rulebook, replace(rulebook, rulings=rulings))
-    )
-    return [total.tally.counts.crack_like for total in totals]
+    work = before.intake, before.judgement, before.remembered
+    after = counting.reconcile_and_count(replace(rulebook, rulings=rulings), *work, workspace)
+    return [before.tally.counts.crack_like, after.tally.counts.crack_like]
 
 
 def _add_rulings(study_file: StudyFile, rulings: pl.DataFrame) -> Path:
@@ -84,7 +79,7 @@ def _add_rulings(study_file: StudyFile, rulings: pl.DataFrame) -> Path:
     study = study_file.study
     about = pl.format("{} {}", pl.col("about_outcome").str.replace_all("_", " "), "about_number")
     rows = rulings.with_columns(about.alias(UNNAMED)).select(
-        defused(pl.col(RULING_COLUMNS)).name.keep()
+        escape_formulas(pl.col(RULING_COLUMNS)).name.keep()
     )
     earlier = [log.path for log in study.rulings if (log.path or "").startswith(_SECOND_FILE)]
     for name in filter(None, [study.settings.adjudications, *earlier]):

@@ -19,8 +19,7 @@ from ...reports.result_json import to_plain
 from ...risk.assessment import assess_risk
 from ...schemas.findings import Finding, InputError, Place
 from ...schemas.manifest import RULES_EDITION
-from ...schemas.study.study_file import StudyFile
-from ...schemas.tally import Tally
+from ...sql.totals import Counted
 from ..steps import counting as steps
 from ..steps.descope import grow_cracks, price_flight_risk
 from ..steps.problems import Problems
@@ -102,29 +101,28 @@ def _with_folder_renamed(finding: Finding, old: Path, new: Path) -> Finding:
 
 
 @contextmanager
-def _recounted(run: KeptRun) -> Iterator[tuple[StudyFile, Tally, list[Path]]]:
+def _recounted(run: KeptRun) -> Iterator[tuple[Counted, list[Path]]]:
     """The run counted again from what it kept, and where the new ledger's parts are."""
     problems = Problems()
     rulebook = steps.read_study(run.folder / STUDY, problems, run.folder)
     with tempfile.TemporaryDirectory(prefix="ndescope-") as scratch:
         store = Store(run.store.root, Path(scratch))
         workspace = Workspace(Path(scratch), store)
-        tally, ledger = steps.count_without_keeping(
+        counted = steps.count_without_keeping(
             rulebook, run.manifest.inputs, workspace, problems, run.remembered()
         )
-        yield rulebook.study_file, tally, [store.path("ledger", part) for part in ledger]
+        yield counted, [store.path("ledger", part) for part in counted.judgement.ledger]
 
 
 def _by_todays_rules(run: KeptRun) -> Finding:
-    kept = run.manifest.headline
-    today: dict[str, Any]
+    kept, today, cause = run.manifest.headline, None, None
     try:
-        with _recounted(run) as (_, tally, _):
-            today = {"today": (tally.counts.crack_like, tally.counts.inspections), "cause": None}
+        with _recounted(run) as (counted, _):
+            today = counted.tally.counts.crack_like, counted.tally.counts.inspections
     except InputError as error:
-        today = {"today": None, "cause": str(error)}
-    values = {"edition": run.manifest.rules_edition, "kept": (kept.crack_like, kept.inspections)}
-    return Finding.warning("verify.earlier_rules", **values, **today)
+        cause = str(error)
+    then = {"edition": run.manifest.rules_edition, "kept": (kept.crack_like, kept.inspections)}
+    return Finding.warning("verify.earlier_rules", **then, today=today, cause=cause)
 
 
 def _headline_differences(run: KeptRun) -> Iterator[Finding]:
@@ -143,13 +141,12 @@ def _headline_differences(run: KeptRun) -> Iterator[Finding]:
 
 
 def _recomputed_differences(run: KeptRun) -> Iterator[Finding]:
-    with _recounted(run) as (study_file, tally, ledger):
+    with _recounted(run) as (counted, ledger):
+        study_file, tally = counted.rulebook.study_file, counted.tally
         if _checksum(ledger) != _checksum(run.ledger_paths()):
             yield Finding.error("verify.other_fates", run=run.number)
-    now, was = (
-        t.select(_OUTCOME).sort(_OUTCOME) for t in (tally.rejections, run.table("rejections"))
-    )
-    if not now.equals(was):
+    outcomes = run.table("rejections").select(_OUTCOME).sort(_OUTCOME)
+    if not tally.rejections.select(_OUTCOME).sort(_OUTCOME).equals(outcomes):
         yield Finding.error("verify.other_outcomes", run=run.number)
     links = steps.read_linked_studies(study_file, run.folder) if study_file.study.fracture else None
     growth = price_flight_risk(links, tally, grow_cracks(links, tally, None)) if links else None

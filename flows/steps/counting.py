@@ -14,9 +14,8 @@ from ...ingest.ticket_logs import read_all_rulings
 from ...ingest.tied_rows import tie_problem
 from ...schemas import InputError
 from ...schemas.manifest import StoredInput
-from ...schemas.study.checks import study_problems
+from ...schemas.study.checks import study_errors
 from ...schemas.study.study_file import StudyFile, load_study
-from ...schemas.tally import Tally
 from ...sql.conditions import Condition, check_conditions
 from ...sql.judge_records import TiedRowsError
 from ...sql.rulebook import Rulebook
@@ -32,7 +31,7 @@ if TYPE_CHECKING:
 def read_study(path: Path, problems: Problems, kept: Path | None = None) -> Rulebook:
     """Read the study file and the rulings, and check the study's conditions."""
     study_file = load_study(path)
-    problems.found += study_problems(study_file)
+    problems.found += study_errors(study_file)
     conditions: list[Condition] = []
     invalid_hone, rulings = None, Rulings()
     with problems.collecting():
@@ -58,7 +57,7 @@ def map_and_validate(
     rows = sum(each.record_rows for each in inputs)
     with progress("Mapping and validating records", rows, "rows") as advance:
         intake = take_in(rulebook.study_file, inputs, store, earlier, advance)
-    problems.found += intake.problems
+    problems.found += intake.errors
     problems.stop_if_any()
     return intake
 
@@ -92,11 +91,10 @@ def count_without_keeping(
     workspace: Workspace,
     problems: Problems,
     remembered: pl.DataFrame | None = None,
-) -> tuple[Tally, tuple[str, ...]]:
-    """The tally and the ledger's parts. Nothing leaves the staging area."""
+) -> Counted:
+    """The steps from raw text to counts. Nothing leaves the staging area."""
     intake = map_and_validate(rulebook, inputs, workspace, problems)
     judgement = apply_rules(rulebook, intake, workspace)
     if remembered is None:
         remembered = compare_with_last_run(rulebook, intake, judgement, workspace)
-    counted = reconcile_and_count(rulebook, intake, judgement, remembered, workspace)
-    return counted.tally, judgement.ledger
+    return reconcile_and_count(rulebook, intake, judgement, remembered, workspace)

@@ -35,7 +35,7 @@ class Problems:
         """Raise an error whose text is a summary. Its `findings` has each place and each fix."""
         if not self.found:
             return
-        found = tuple(dict.fromkeys(InputError(*self.found).findings))  # FORWARD: self.found alone
+        found = tuple(dict.fromkeys(self.found))
         shown = merge_repeats(found)
         if not self.keep_going and (more := len(shown) - _MOST_PROBLEMS_SHOWN) > 0:
             shown[_MOST_PROBLEMS_SHOWN:] = [Finding.error("run.more_problems", count=more)]
