@@ -15,7 +15,7 @@ from ..flows.time_limits import (
     parse_duration,
     timed_out,
 )
-from ..schemas.concern_codes import chosen_findings
+from ..schemas.concern_codes import chosen_concerns
 from ..schemas.findings import Finding
 from .options import Out, UsePrefect
 
@@ -48,7 +48,7 @@ def run(
     time_limit
         Exit with status 1 if the run takes longer than this, such as 6h. For unattended runs.
     """
-    chosen = set(chosen_findings(fail_on))
+    chosen = set(chosen_concerns(fail_on))
     limit = parse_duration(time_limit, "--time-limit")
     with exiting_after(limit, lambda: print(timed_out(limit or 0), file=sys.stderr, flush=True)):
         if wants_prefect(prefect):

@@ -9,7 +9,7 @@ from ..reports import descope as report
 from ..reports.chart_warm_up import warming_up_charts
 from ..risk import assessment
 from ..risk.assessment.result import DescopeResult
-from ..schemas.concern_codes import chosen_findings
+from ..schemas.concern_codes import chosen_concerns
 from ..schemas.findings import Finding
 from .nightly import announce as announcing
 from .nightly.watchdog import watched
@@ -67,7 +67,7 @@ def descope_flow(
     Examples:
         >>> descope_flow("study.toml", "out", fail_on=["unstable", "vanished"])  # doctest: +SKIP
     """
-    chosen = chosen_findings(fail_on)
+    chosen = chosen_concerns(fail_on)
     with logging_to_prefect(), watched(time_limit):
         problems = Problems()
         rulebook = read_study(Path(study), problems)

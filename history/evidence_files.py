@@ -16,8 +16,7 @@ from pathlib import Path
 import polars as pl
 
 from ..ingest.store import scan_files
-from ..reports.descope.record_index import RecordIndex, pack_records
-from ..reports.descope.record_sections import Place, with_sections
+from ..reports.descope.record_search import PageLocation, RecordIndex, pack_records, with_sections
 from ..reports.workbooks.evidence import Evidence, evidence_workbook
 from ..reports.workbooks.evidence_recount import StatedResult
 from ..risk.assessment.result import DescopeResult
@@ -72,17 +71,17 @@ class EvidenceFiles:
     index: RecordIndex
     workbook: bytes
 
-    def report(self, page: str, place: Place) -> bytes:
+    def report(self, page: str, location: PageLocation) -> bytes:
         """The drawn page, with the run's stamp, records and companion files."""
         run, index = self.evidence.run, self.index
-        if place == "kept":
+        if location == "kept":
             small = index if len(index.packed) <= _LARGEST_KEPT_INDEX else None
-            return with_sections(page, run, small, place).encode()
-        report = with_sections(page, run, index, place).encode()
+            return with_sections(page, run, small, location).encode()
+        report = with_sections(page, run, index, location).encode()
         if len(report) > _LARGEST_REPORT:
             room = len(index.packed) - (len(report) - _LARGEST_REPORT) - 1_000
             index = pack_records(self.evidence.listing, self.evidence.rejections, room)
-            report = with_sections(page, run, index, place).encode()
+            report = with_sections(page, run, index, location).encode()
         return report
 
 

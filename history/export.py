@@ -10,9 +10,9 @@ import zipfile
 from importlib.metadata import version
 from pathlib import Path
 
-from ..ingest.renaming import TRIES_ON_AN_OPEN_FILE
+from ..ingest.safe_writes import TRIES_ON_AN_OPEN_FILE
 from ..ingest.store import file_digest
-from ..reports.descope.record_sections import has_slots, records_page
+from ..reports.descope.record_search import has_slots, records_page
 from ..reports.history_page import render_history
 from ..schemas.findings import InputError, Place
 from ..schemas.manifest import FORMAT_VERSION

@@ -9,9 +9,8 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from ..ingest.store import Shelf, file_digest
-from ..reports.descope.record_index import unpacked
-from ..reports.descope.record_sections import without_sections
+from ..ingest.store import StoreFolder, file_digest
+from ..reports.descope.record_search import unpacked, without_sections
 from ..reports.history_page import as_sealed
 from ..schemas.findings import Finding, InputError, Place
 from .evidence_files import REPORT
@@ -26,7 +25,7 @@ _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, Ru
 def hash_faults(out: Path, *, is_export: bool) -> Iterator[Finding]:
     """Each file of any run that does not have its recorded hash, and each break in the chain."""
     runs = kept_runs(out)
-    parts: set[tuple[Shelf, str]] = set()
+    parts: set[tuple[StoreFolder, str]] = set()
     for before, run in zip([None, *runs], runs, strict=False):
         try:
             manifest = run.manifest
@@ -47,9 +46,9 @@ def hash_faults(out: Path, *, is_export: bool) -> Iterator[Finding]:
         elif run is runs[-1]:
             yield from _changed_files(out, manifest.published, _published_digests(run))
     store = runs[-1].store
-    for folder, part in sorted(parts):
-        if not store.holds(folder, part):
-            path = store.path(folder, part)
+    for kind, part in sorted(parts):
+        if not store.holds(kind, part):
+            path = store.path(kind, part)
             yield _fault("verify.altered" if path.exists() else "verify.removed", path)
 
 

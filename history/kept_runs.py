@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import polars as pl
 
-from ..ingest.store import Shelf, Store, file_digest
+from ..ingest.store import Store, StoreFolder, file_digest
 from ..schemas.findings import InputError, Place
 from ..schemas.manifest import FORMAT_VERSION, Manifest, Stored
 from ..schemas.study.study_file import StudyFile, load_study
@@ -67,12 +67,12 @@ class KeptRun:
             if not path.is_file() or file_digest(path) != recorded.get(name):
                 raise _altered(path)
 
-    def checked_parts(self, shelf: Shelf, parts: Sequence[str]) -> list[Path]:
+    def checked_parts(self, kind: StoreFolder, parts: Sequence[str]) -> list[Path]:
         """Where these parts are. Raises `InputError` if one is not as the run left it."""
         for part in parts:
-            if not self.store.holds(shelf, part):
-                raise _altered(self.store.path(shelf, part))
-        return [self.store.path(shelf, part) for part in parts]
+            if not self.store.holds(kind, part):
+                raise _altered(self.store.path(kind, part))
+        return [self.store.path(kind, part) for part in parts]
 
     def ledger_paths(self) -> list[Path]:
         return self.checked_parts("ledger", self.manifest.ledger)

@@ -9,9 +9,8 @@ from itertools import pairwise
 
 import polars as pl
 
-from ..ingest.code_fingerprint import code_fingerprint
-from ..ingest.intake import Intake, take_in
-from ..ingest.store import Shelf, Store, settings_digest
+from ..ingest.records.intake import Intake, take_in
+from ..ingest.store import Store, StoreFolder, code_fingerprint, settings_digest
 from ..schemas import InputError
 from ..schemas.fields import UNIT_FIELDS
 from ..schemas.manifest import StoredInput
@@ -123,6 +122,6 @@ def _from_ledger(run: KeptRun, parts: Sequence[str]) -> list[pl.DataFrame]:
     return [as_remembered(pl.concat(found), run.number, run.study_file.study)] if found else []
 
 
-def _rejecting_records(store: Store, shelf: Shelf, parts: Iterable[str]) -> list[pl.DataFrame]:
-    scans = [store.scan(shelf, part).filter(pl.col("rejections") > 0) for part in parts]
+def _rejecting_records(store: Store, kind: StoreFolder, parts: Iterable[str]) -> list[pl.DataFrame]:
+    scans = [store.scan(kind, part).filter(pl.col("rejections") > 0) for part in parts]
     return [with_all_fields(records) for records in pl.collect_all(scans)]

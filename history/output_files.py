@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from ..ingest.renaming import rename_patiently
+from ..ingest.safe_writes import rename_with_retries
 from ..schemas.findings import InputError, Place
 
 
@@ -26,7 +26,7 @@ def replacing(path: Path, *, tries: int | None = None) -> Iterator[Path]:
     draft = path.with_name(f".{path.name}.{os.getpid()}.draft")
     try:
         yield draft
-        rename_patiently(draft, path, tries=tries)
+        rename_with_retries(draft, path, tries=tries)
     finally:
         draft.unlink(missing_ok=True)
 

@@ -15,9 +15,9 @@ from pathlib import Path
 
 import polars as pl
 
-from ..ingest.intake import Intake
-from ..ingest.renaming import TRIES_ON_AN_OPEN_FILE, rename_patiently
-from ..ingest.store import Store, file_digest, write_durably
+from ..ingest.records.intake import Intake
+from ..ingest.safe_writes import TRIES_ON_AN_OPEN_FILE, rename_with_retries, write_durably
+from ..ingest.store import Store, file_digest
 from ..reports.history_page import render_history, with_seal
 from ..reports.result_json import result_json
 from ..reports.spreadsheet_csv import csv_bytes
@@ -26,8 +26,8 @@ from ..risk.assessment.result import DescopeResult
 from ..schemas.fields import UNIT_FIELDS
 from ..schemas.findings import Finding, InputError, Place
 from ..schemas.manifest import RULES_EDITION, Headline, Manifest
-from ..sql.catalog import MOST_ROWS_COPIED, write_catalog
 from ..sql.totals import Counted
+from ..sql.warehouse import MOST_ROWS_COPIED, write_warehouse
 from .evidence_files import REPORT, EvidenceFiles, kept_headline, new_evidence
 from .kept_runs import MANIFEST, RUNS, SEAL, STUDY, KeptRun
 from .memory import mapping_digest
@@ -114,7 +114,7 @@ def keep_run(
     workspace.stamp_format()
     store.commit()
     rejections = KeptRun(draft).table("rejections")
-    write_catalog(top / "warehouse.duckdb", intake.inputs, judgement.ledger, rejections, store)
+    write_warehouse(top / "warehouse.duckdb", intake.inputs, judgement.ledger, rejections, store)
     published = digests_under(top)
     # The workbook is there to be filled in, so a change to it is no fault.
     write_durably(top / REVIEW_WORKBOOK, documents.review_workbook)
@@ -139,7 +139,7 @@ def keep_run(
     )
     kept = workspace.out / RUNS / f"{headline.number:06d}"
     make_folder(kept.parent)
-    rename_patiently(draft, kept)
+    rename_with_retries(draft, kept)
     for name in OUTPUT_FILES:
         target = workspace.out / name
         try:
@@ -196,5 +196,5 @@ def _set_aside_if_edited(path: Path, last: KeptRun | None, number: int) -> None:
 def _replace(target: Path, new: Path) -> None:
     """A rename cannot replace a folder, or put one in the place of a file."""
     if target.is_dir() or (new.is_dir() and target.exists()):
-        rename_patiently(target, new.with_name(f"old-{new.name}"), tries=TRIES_ON_AN_OPEN_FILE)
-    rename_patiently(new, target, tries=TRIES_ON_AN_OPEN_FILE)
+        rename_with_retries(target, new.with_name(f"old-{new.name}"), tries=TRIES_ON_AN_OPEN_FILE)
+    rename_with_retries(new, target, tries=TRIES_ON_AN_OPEN_FILE)

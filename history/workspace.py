@@ -12,9 +12,9 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 from pydantic import Field
 
-from ..ingest.record_batches import RecordBatch
-from ..ingest.renaming import rename_patiently
-from ..ingest.store import Store, write_durably
+from ..ingest.records.intake import RecordBatch
+from ..ingest.safe_writes import rename_with_retries, write_durably
+from ..ingest.store import Store
 from ..schemas.findings import Finding, InputError, Place
 from ..schemas.manifest import FORMAT_VERSION, Stored, StoredFinding, StoredInput
 from ..sql.shortcuts.incremental import Judgement
@@ -93,7 +93,7 @@ class Workspace:
 
     def _replace(self, name: str, content: bytes) -> None:
         write_durably(self.store.staging / name, content)
-        rename_patiently(self.store.staging / name, self.store.root / name)
+        rename_with_retries(self.store.staging / name, self.store.root / name)
 
 
 def is_output_folder(folder: Path) -> bool:

@@ -17,7 +17,7 @@ from ndescope.flows.steps import progress
 
 # What only a run with Prefect does.
 FLOW_ONLY = (
-    "chosen_findings",
+    "chosen_concerns",
     "logging_to_prefect",
     "watched",
     "announce",

@@ -12,10 +12,14 @@ import polars as pl
 
 from ...history.output_files import replacing
 from ...history.workspace import Workspace, is_output_folder, preview_workspace
-from ...ingest.renaming import TRIES_ON_AN_OPEN_FILE
-from ...ingest.review_workbook import read_review
-from ...ingest.rulings import RULING_COLUMNS, RULING_TYPES, UNNAMED, each_once
-from ...ingest.store import write_durably
+from ...ingest.rulings.rulings_file import (
+    RULING_COLUMNS,
+    RULING_TYPES,
+    UNNAMED,
+    each_once,
+    read_review,
+)
+from ...ingest.safe_writes import TRIES_ON_AN_OPEN_FILE, write_durably
 from ...reports.spreadsheet_csv import escape_formulas
 from ...schemas.fields import fold
 from ...schemas.findings import Edit, Finding, Place

@@ -13,7 +13,7 @@ from ...schemas.findings import Finding
 from ...schemas.records import SERIAL_OR_FORM, with_all_fields
 from ...schemas.tally import LATE_PASS_DAYS
 from ...schemas.wording import counted, listed, percent, quoted, shortened
-from ...sql.rejection_matching import SAME_REJECTION, numbered_rejections
+from ...sql.compare_runs import SAME_REJECTION, numbered_rejections
 
 _MOST_LISTED, _MOST_FEATURES_ON_A_LINE = 20, 8
 # The rejections that a concern is about. Each further one is news, even while the concern stands.

@@ -24,7 +24,7 @@ from prefect.types.entrypoint import EntrypointType
 from ...history.kept_runs import kept_runs
 from ...history.output_files import make_folder
 from ...ingest.databases import check_database
-from ...schemas.concern_codes import chosen_findings
+from ...schemas.concern_codes import chosen_concerns
 from ...schemas.findings import Finding, InputError
 from ...schemas.study.study_file import StudyFile, load_study
 from ...schemas.wording import shortened
@@ -61,7 +61,7 @@ def serve_study(
     parameters = {
         "study": str(study.absolute()),
         "out": str(out.absolute()),
-        "fail_on": chosen_findings(fail_on),
+        "fail_on": chosen_concerns(fail_on),
         "time_limit": time_limit,
         "report_url": report_url,
     }

@@ -8,18 +8,17 @@ import polars as pl
 
 from ...history.memory import compare_with_last_run
 from ...history.workspace import Workspace
-from ...ingest.intake import Intake, take_in
-from ...ingest.rulings import Rulings
-from ...ingest.ticket_logs import read_all_rulings
-from ...ingest.tied_rows import tie_problem
+from ...ingest.records.intake import Intake, take_in
+from ...ingest.rulings.rulings_file import Rulings
+from ...ingest.rulings.ticket_logs import read_all_rulings
 from ...schemas import InputError
 from ...schemas.manifest import StoredInput
 from ...schemas.study.checks import study_errors
 from ...schemas.study.study_file import StudyFile, load_study
 from ...sql.conditions import Condition, check_conditions
-from ...sql.judge_records import TiedRowsError
 from ...sql.rulebook import Rulebook
 from ...sql.shortcuts.incremental import Judgement, judge
+from ...sql.tied_rows import TiedRowsError, explain_tie
 from ...sql.totals import Counted, add_up
 from .problems import Problems
 from .progress import progress
@@ -70,8 +69,8 @@ def apply_rules(rulebook: Rulebook, intake: Intake, workspace: Workspace) -> Jud
         try:
             return judge(intake.batches, rulebook, store, earlier, advance)
         except TiedRowsError as error:
-            problem = tie_problem(error.tie, rulebook.study_file, intake.inputs, store)
-            raise InputError(problem) from None
+            finding = explain_tie(error.tie, rulebook.study_file, intake.inputs, store)
+            raise InputError(finding) from None
 
 
 def reconcile_and_count(

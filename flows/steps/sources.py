@@ -1,18 +1,18 @@
-"""Reads a study's files and databases onto the raw shelf."""
+"""Reads a study's files and databases as raw text, into the warehouse."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 from ...history.workspace import OUTPUT_FILES, Workspace
-from ...ingest.exports import EarlierInputs, Exports, Loaded, Places, shelved
+from ...ingest.files.load import EarlierInputs, LoadedFile, PathSet, SourceFiles, store_files
 from ...ingest.shaping.computed import try_formulas
 from ...ingest.shaping.formulas import formulas_of
 from ...ingest.store import BATCHES_AT_ONCE
 from ...schemas.findings import InputError, Place
 from ...schemas.manifest import StoredInput
-from ...schemas.study.shaping import Lookup
-from ...schemas.study.sources import Source
+from ...schemas.study.sources import Lookup, Source
 from ...schemas.study.study_file import StudyFile
 from ...schemas.wording import printable
 from .problems import Problems
@@ -54,7 +54,7 @@ def _ingest_source(
         if lookup in in_databases:
             inputs.append(in_databases[lookup].model_copy(update={"lookup": lookup}))
         else:
-            inputs += _load_files(Exports(study_file, index, lookup), workspace, problems)
+            inputs += _load_files(SourceFiles(study_file, index, lookup), workspace, problems)
     if len(problems.found) > found_before:
         # The files that were read can still be checked, unless shaping needs the others.
         return [] if source.lookups or source.computed or source.limits else inputs
@@ -65,39 +65,30 @@ def _ingest_source(
 
 
 def _refuse_to_overwrite(inputs: Sequence[Path], outputs: Sequence[Path]) -> None:
-    written = Places(outputs)
+    written = PathSet(outputs)
     for path in (path for path in inputs if path in written):
         raise InputError.of("run.input_among_outputs", Place(str(path.resolve())))
 
 
-def _load_files(exports: Exports, workspace: Workspace, problems: Problems) -> list[StoredInput]:
-    paths = exports.find(workspace.own_files)
+def _load_files(files: SourceFiles, workspace: Workspace, problems: Problems) -> list[StoredInput]:
+    paths, store = files.find(workspace.own_files), workspace.store
     _refuse_to_overwrite(paths, workspace.outputs)
-    store, earlier = workspace.store, EarlierInputs(workspace.earlier_inputs, workspace.store)
+    load = partial(files.load, store=store, earlier=EarlierInputs(workspace.earlier_inputs, store))
 
-    def load(path: Path) -> Loaded | InputError:
-        try:
-            return exports.load(path, store, earlier)
-        except InputError as error:
-            return error
-
-    def noted(outcomes: Iterable[Loaded | InputError]) -> Iterator[Loaded]:
-        for outcome in outcomes:
+    def loaded() -> Iterator[LoadedFile]:
+        # Small files are nearly all Python's work, in which threads only hinder each other.
+        large = {path: pool.submit(load, path) for path in paths if _is_large(path)}
+        for path in paths:
+            with problems.collecting():
+                yield large[path].result() if path in large else load(path)
             advance(1)
-            if isinstance(outcome, InputError):
-                problems.found += outcome.findings
-            else:
-                yield outcome
 
     with (
-        progress(f"Reading {printable(exports.pattern)}", len(paths), "files") as advance,
+        progress(f"Reading {printable(files.pattern)}", len(paths), "files") as advance,
         ThreadPoolExecutor(BATCHES_AT_ONCE) as pool,
     ):
         try:
-            # Small files are nearly all Python's work, in which threads only hinder each other.
-            large = {path: pool.submit(load, path) for path in paths if _is_large(path)}
-            outcomes = (large[path].result() if path in large else load(path) for path in paths)
-            return shelved(noted(outcomes), store)
+            return store_files(loaded(), store)
         finally:
             pool.shutdown(cancel_futures=True)
 

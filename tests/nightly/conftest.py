@@ -4,7 +4,7 @@ import os
 import polars as pl
 import pytest
 
-from ndescope.ingest.databases import faults, load_database
+from ndescope.ingest.databases import faults, load_tables
 from ndescope.ingest.store import Store
 from ndescope.schemas.manifest import StoredInput
 from ndescope.schemas.study.study_file import load_study
@@ -76,7 +76,7 @@ class Nights:
         source = "\n".join(f"{key} = {json.dumps(value)}" for key, value in given.items())
         path = self.folder / "study.toml"
         path.write_text(STUDY.format(source=source), "utf-8")
-        stored = load_database(load_study(path), 0, self.store, [] if full else self.earlier)
+        stored = load_tables(load_study(path), 0, self.store, [] if full else self.earlier)[None]
         self.store.commit()
         if not full:
             self.earlier = [StoredInput.model_validate_json(stored.model_dump_json())]

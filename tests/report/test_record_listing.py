@@ -10,8 +10,7 @@ from playwright.sync_api import expect
 
 from ndescope.history import evidence_files
 from ndescope.history.evidence_files import LedgerFiles, list_records, sample_records
-from ndescope.reports.descope.record_index import pack_records
-from ndescope.reports.descope.record_sections import records_page
+from ndescope.reports.descope.record_search import pack_records, records_page
 from ndescope.reports.workbooks.evidence import Evidence
 from ndescope.schemas.manifest import Headline
 from ndescope.schemas.record_listing import BY_FORM, EACH_RECORD, LEVELS, form_sums
