@@ -54,7 +54,8 @@ def _announce(
 ) -> None:
     out, since = run.out, last_announced(run.out, before=run.number)
     served = _deployment_of(out)
-    link = report_link(out, report_url or (served and served.parameters.get("report_url")), run)
+    parameters = served.parameters if served else {}
+    link = report_link(out, report_url or parameters.get("report_url"), run)
     key, title = prefect_key(out.name, str(out)), shortened(result.study.title, 200)
     # If a later run has overtaken this one, its alerts included this one's.
     is_overtaken = since > run.number
