@@ -3,9 +3,11 @@
 import math
 
 import altair as alt
+import numpy as np
 from markupsafe import Markup
 
-from ..risk.planning import BoundCurve, Plan
+from ..risk.bounds import upper_bounds
+from ..risk.planning import Plan
 from ..schemas.wording import nines, percent, whole
 from .page import render_page
 from .summaries import plan_sentences
@@ -22,17 +24,26 @@ def render_plan(plan: Plan) -> str:
 
 def plan_figures(plan: Plan) -> dict[str, Markup]:
     """The bound against the observed rate: for round sample sizes, and for this study's."""
-    curves = {"general_sizes": plan._general_curves, "own_size": plan._own_curves}
-    return {name: to_svg(_pair(each, plan), name) for name, each in curves.items() if each}
+    x, n = plan.crack_like, plan.inspections
+    widest = max(0.001, 2 * plan.rate, 2 * x / max(n, 1))
+    charts = {"general_sizes": _bound_curves([1_000, 5_000, 10_000, 100_000], widest, plan)}
+    if n:
+        charts["own_size"] = _bound_curves([n, 3 * n], max(2.5 * plan.rate, plan.upper_bound), plan)
+    return {name: to_svg(chart, name) for name, chart in charts.items()}
 
 
-def _pair(curves: tuple[BoundCurve, ...], plan: Plan) -> alt.HConcatChart:
-    names = [whole(curve.inspections) if curve.inspections else "unlimited" for curve in curves]
+def _bound_curves(sizes: list[int], highest_rate: float, plan: Plan) -> alt.HConcatChart:
+    """One curve for each sample size, as a bound on the left and as nines on the right."""
+    rates = min(1.0, highest_rate) * np.linspace(0, 1, 25) ** 2
+    curves = {whole(n): upper_bounds(rates * n, n, plan.confidence) for n in sizes}
+    lowest = min(plan.upper_bound, *(bounds[0] for bounds in curves.values()))
+    curves["unlimited"] = rates
     rows = [
         {"n": name, "rate": rate, "bound": bound, "nines": -math.log10(bound) if bound else None}
-        for name, curve in zip(names, curves, strict=True)
-        for rate, bound in zip(curve.rates, curve.upper_bounds, strict=True)
+        for name, bounds in curves.items()
+        for rate, bound in zip(rates, bounds, strict=True)
     ]
+    names = list(curves)
     colours = [*(BLUE, ORANGE, GREEN, PURPLE)[: len(names) - 1], INK]
     dashes = [*_DASHES[: len(names) - 1], [1, 0]]
     legend = alt.Legend(
@@ -41,7 +52,7 @@ def _pair(curves: tuple[BoundCurve, ...], plan: Plan) -> alt.HConcatChart:
     colour = alt.Color("n:N", scale=alt.Scale(domain=names, range=colours), legend=legend)
     dash = alt.StrokeDash("n:N", scale=alt.Scale(domain=names, range=dashes), legend=legend)
     x = alt.X("rate:Q", title="Observed rejection rate", axis=alt.Axis(format="~%", tickCount=5))
-    most_nines = math.ceil(-math.log10(min(curves[-2].upper_bounds[0], plan.upper_bound)) + 0.2)
+    most_nines = math.ceil(-math.log10(lowest) + 0.2)
     panels = []
     for y in (
         alt.Y("bound:Q", title="Upper bound", axis=alt.Axis(format="~%", tickCount=5)),

@@ -4,12 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
 from scipy import special
 
 from .argument_checks import LARGEST_COUNT, check_confidence, check_counts, require
 from .bisection import smallest
-from .bounds import MATRICES, upper_bound, upper_bounds
+from .bounds import MATRICES, upper_bound
 from .permutation import SIGNIFICANCE
 
 
@@ -48,15 +47,6 @@ class Monitoring:
 
 
 @dataclass(frozen=True)
-class BoundCurve:
-    """The bound against the observed rate at one sample size; None is an infinite sample."""
-
-    inspections: int | None
-    rates: tuple[float, ...]
-    upper_bounds: tuple[float, ...]
-
-
-@dataclass(frozen=True)
 class Plan:
     """What more inspections could reach from x in n so far, and how many to keep afterwards."""
 
@@ -67,9 +57,6 @@ class Plan:
     upper_bound: float
     sample_sizes: tuple[SampleSize, ...]
     monitoring: Monitoring | None
-    # The paper's figure 5 (round sample sizes) and figure 7 (this study's, and three times it).
-    _general_curves: tuple[BoundCurve, ...]
-    _own_curves: tuple[BoundCurve, ...]
 
 
 @dataclass(frozen=True)
@@ -110,28 +97,8 @@ def plan(
     next_nine = 10.0 ** (math.ceil(math.log10(upper)) - 1)
     nearest = {next_nine, *[limit for limit in limits if limit <= upper][-1:]} if n else limits
     targets = [goals.target] if goals.target else sorted(nearest, reverse=True)
-    widest = min(1.0, max(0.001, 2 * rate, 2 * x / max(n, 1)))
-    near = min(1.0, max(2.5 * rate, upper))
-    return Plan(
-        crack_like=x,
-        inspections=n,
-        rate=rate,
-        confidence=confidence,
-        upper_bound=upper,
-        sample_sizes=tuple(sample_size(each, rate, confidence, x, n) for each in targets),
-        monitoring=monitoring(rate or upper, goals),
-        _general_curves=_curves([1_000, 5_000, 10_000, 100_000], widest, confidence),
-        _own_curves=_curves([n, 3 * n], near, confidence) if n else (),
-    )
-
-
-def _curves(sizes: list[int], widest: float, confidence: float) -> tuple[BoundCurve, ...]:
-    rates = widest * np.linspace(0, 1, 25) ** 2
-    finite = (
-        BoundCurve(n, tuple(rates.tolist()), tuple(upper_bounds(rates * n, n, confidence).tolist()))
-        for n in sizes
-    )
-    return (*finite, BoundCurve(None, tuple(rates.tolist()), tuple(rates.tolist())))
+    sizes = tuple(sample_size(each, rate, confidence, x, n) for each in targets)
+    return Plan(x, n, rate, confidence, upper, sizes, monitoring(rate or upper, goals))
 
 
 def sample_size(

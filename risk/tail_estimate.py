@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -13,24 +13,11 @@ from ..schemas.findings import Finding, findings_field, with_findings
 from .argument_checks import LARGEST_COUNT, check_confidence, require
 from .arrays import Floats
 from .bounds import upper_bound
-from .pareto import ParetoFit, quantile, survival
+from .pareto import ParetoFit, survival
 
 FEWEST_EXCEEDANCES = 15
 _FEWEST_DISTINCT = 5
 _COMFORTABLE_EXCEEDANCES = 50
-_MOST_POINTS = 120
-
-
-@dataclass(frozen=True)
-class TailPlots:
-    """The numbers behind the diagnostic plots, one tuple for each point."""
-
-    # Size, share of inspections at or above it, and the size that the fit gives that share.
-    observed: tuple[tuple[float, float, float], ...]
-    # Size, fitted chance of a larger flaw, and its upper bound.
-    fitted: tuple[tuple[float, float, float], ...]
-    # Threshold, exceedances, mean excess, its standard error, shape, and the shape's interval.
-    thresholds: tuple[tuple[float, int, float, float, float, float, float], ...]
 
 
 @dataclass(frozen=True)
@@ -80,7 +67,8 @@ class TailEstimate:
     upper_bound: float | None = None
     unit: str | None = None
     warnings: tuple[str, ...] = ()
-    _plots: TailPlots | None = None
+    # What was fitted, in rising order, for the diagnostic plots.
+    _excesses: Floats | None = field(default=None, repr=False, compare=False)
     nominal_bound: float | None = None
     uncounted_critical: int = 0
     largest_uncounted: float | None = None
@@ -176,7 +164,7 @@ def tail(
         largest=float(values[-1]) if len(values) else None,
         unit=unit,
     )
-    if _can_fit(excesses):
+    if can_fit(excesses):
         return _fitted(counts, excesses)
     too_few = Finding.warning(
         "tail.too_few_sizes",
@@ -198,7 +186,8 @@ def _check(values: Floats, threshold: float, critical: float, n: int, unsized: i
     require(finds <= n <= LARGEST_COUNT, "arguments.below_finds", "inspections", n, finds=finds)
 
 
-def _can_fit(excesses: Floats) -> bool:
+def can_fit(excesses: Floats) -> bool:
+    """Whether these sizes above a threshold are enough for a fit."""
     return len(excesses) >= FEWEST_EXCEEDANCES and len(np.unique(excesses)) >= _FEWEST_DISTINCT
 
 
@@ -220,7 +209,7 @@ def _fitted(counts: TailEstimate, excesses: Floats) -> TailEstimate:
         probability=probability + counts.unsized / n,
         upper_bound=min(1.0, upper + unsized_bound),
         nominal_bound=min(1.0, nominal + unsized_bound),
-        _plots=_plots(counts, excesses, fit),
+        _excesses=excesses,
     )
     return with_findings(estimate, _warnings(estimate, excesses, fit, upper))
 
@@ -249,38 +238,3 @@ def _kolmogorov_distance(excesses: Floats, fit: ParetoFit) -> float:
     fitted = 1 - survival(excesses, fit.scale, fit.shape)
     steps = np.arange(len(excesses) + 1) / len(excesses)
     return float(max((steps[1:] - fitted).max(), (fitted - steps[:-1]).max()))
-
-
-def _plots(counts: TailEstimate, excesses: Floats, fit: ParetoFit) -> TailPlots:
-    k, n, start = len(excesses), counts.inspections, counts.threshold
-    ranks = np.arange(1, k + 1)
-    if k > _MOST_POINTS:
-        ranks = np.unique(np.geomspace(1, k, _MOST_POINTS).round().astype(int))
-    modelled = start + quantile(ranks / (k + 1), fit.scale, fit.shape)
-    grid = np.linspace(0, 1.05 * max(excesses[-1], counts.critical - start), 25)
-    chances = k / n * survival(grid, fit.scale, fit.shape)
-    uppers = fit.upper_bounds(grid, n, fit.calibrated_z(counts.confidence))
-    return TailPlots(
-        observed=_rows(start + excesses[k - ranks], ranks / n, modelled),
-        fitted=_rows(start + grid, chances, uppers),
-        thresholds=_other_thresholds(excesses, start, counts.confidence),
-    )
-
-
-def _rows(*columns: Floats) -> tuple[tuple[float, float, float], ...]:
-    return tuple(zip(*(column.tolist() for column in columns), strict=True))
-
-
-def _other_thresholds(
-    excesses: Floats, start: float, confidence: float
-) -> tuple[tuple[float, int, float, float, float, float, float], ...]:
-    """If the law holds from the threshold on, higher thresholds give the same shape."""
-    rows = []
-    for rise in np.unique(np.linspace(0, excesses[-FEWEST_EXCEEDANCES], 8)[:-1]).tolist():
-        above = excesses[excesses > rise] - rise
-        if _can_fit(above):
-            fit = ParetoFit(above)
-            mean, error = float(above.mean()), float(above.std(ddof=1)) / math.sqrt(len(above))
-            low, high = fit.shape_interval(confidence)
-            rows.append((start + rise, len(above), mean, error, fit.shape, low, high))
-    return tuple(rows)

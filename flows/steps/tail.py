@@ -8,7 +8,7 @@ from ...ingest.store import file_digest
 from ...reports.result_json import result_json, to_plain
 from ...reports.tail_page import render_tail
 from ...risk import TailEstimate, tail
-from ...schemas.findings import Finding, InputError, Place, as_warning, with_findings
+from ...schemas.findings import Finding, InputError, Place, with_findings
 from ...schemas.study.read_options import ReadOptions
 
 
@@ -29,7 +29,7 @@ def run_tail(
     table = read_small_table(file, options, required=[size])
     cells = _sizes(table, size)
     sizes = [cell for cell in cells if cell is not None]
-    blanks, findings = len(cells) - len(sizes), list(map(as_warning, table.notes))  # FORWARD
+    blanks, findings = len(cells) - len(sizes), list(table.notes)
     lists_only_finds = inspections is not None and inspections > len(cells)
     if unsized is None:
         unsized = blanks if lists_only_finds else 0

@@ -32,8 +32,7 @@ def find_concerns(result: DescopeResult, study_file: StudyFile) -> list[Finding]
         *_about_stability(result, study_file),
         *_about_pooling(result),
         *_about_the_bound(result, study_file),
-        *_about_flaw_sizes(result),
-        *_about_crack_growth(result),
+        *_about_other_estimates(result),
     ]
     return sorted(found, key=lambda finding: CONCERN_CODES.index(_public_code(finding)))
 
@@ -167,12 +166,11 @@ def _about_the_bound(result: DescopeResult, study_file: StudyFile) -> Iterator[F
         yield Finding.concern("concerns.open_items", count=count, total=len(result.checklist))
 
 
-def _about_flaw_sizes(result: DescopeResult) -> Iterator[Finding]:
-    if (tail := result.tail) is None:
-        return
-    if tail.findings:
+def _about_other_estimates(result: DescopeResult) -> Iterator[Finding]:
+    tail, growth, bound = result.tail, result.fracture, result.risk.upper_bound
+    if tail and tail.findings:
         yield Finding.concern("concerns.tail", found=tail.findings, fitted=tail.status == "fitted")
-    if tail.uncounted_critical:
+    if tail and tail.uncounted_critical:
         yield Finding.concern(
             "concerns.critical_flaw",
             count=tail.uncounted_critical,
@@ -181,28 +179,18 @@ def _about_flaw_sizes(result: DescopeResult) -> Iterator[Finding]:
             unit=tail.unit,
             record=tail.largest_uncounted_at,
         )
-    yield from _above_count_bound(tail.upper_bound, result, from_sizes=True)
-
-
-def _about_crack_growth(result: DescopeResult) -> Iterator[Finding]:
-    if (growth := result.fracture) is None:
-        return
-    if not growth.premise_holds:
+    if growth and not growth.premise_holds:
         sizes = (growth.critical_initial_size, growth.detectable_size)
         yield Finding.concern("concerns.premise", sizes=sizes, unit=growth.size_unit)
-    yield from _above_count_bound(growth.pof_without_nde, result, from_sizes=False)
-    if growth.warnings:
+    if growth and growth.warnings:
         yield Finding.concern("concerns.crack_growth", warnings=growth.warnings)
-
-
-def _above_count_bound(
-    estimate: float | None, result: DescopeResult, *, from_sizes: bool
-) -> Iterator[Finding]:
-    if estimate and estimate > result.risk.upper_bound:
-        yield Finding.concern(
-            "concerns.above_count_bound",
-            from_sizes=from_sizes,
-            estimate=estimate,
-            likelihood=likelihood(estimate, result.study.matrix_limits),
-            bound=result.risk.upper_bound,
-        )
+    estimates = {
+        "tail": tail.upper_bound if tail else None,
+        "fracture": growth.pof_without_nde if growth else None,
+    }
+    for key, p in estimates.items():
+        if p and p > bound:
+            level = likelihood(p, result.study.matrix_limits)
+            yield Finding.concern(
+                "concerns.above_count_bound", key=key, p=p, level=level, bound=bound
+            )

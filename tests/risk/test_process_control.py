@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from ndescope.risk.permutation import shuffle
-from ndescope.risk.process_control import assess
+from ndescope.risk.process_control import assess, scan_for_change
 from ndescope.schemas import InputError
 
 EVEN, RATE = np.full(110, 306), 6 / 33_630
@@ -48,11 +48,11 @@ def test_shuffles_are_hypergeometric(x):
     assert shares == pytest.approx(stats.hypergeom.pmf([0, 1, 2], 20, 2, x), abs=0.01)
 
 
-def alarm_rate(n, rates, histories):
+def alarm_rate(n, rates, histories, level=None):
+    """`assess`, less its search for the detectable rise. A `level` ends clear cases sooner."""
     rng = np.random.default_rng(1)
-    return np.mean(
-        [assess(n, rng.binomial(n, rates)).status == "unstable" for _ in range(histories)]
-    )
+    scans = [scan_for_change(n, rng.binomial(n, rates), level) for _ in range(histories)]
+    return np.mean([found is not None and found[0] <= 0.05 for found in scans])
 
 
 def test_uneven_production_raises_few_false_alarms():
@@ -69,7 +69,7 @@ def test_the_stated_rise_is_really_seen_4_times_in_5(kind, bins):
     assert steady.status == "stable"
     rates = np.full(110, RATE)
     rates[bins] *= getattr(steady.detectable_rise, kind)
-    assert 0.7 <= alarm_rate(EVEN, rates, 50) < 1
+    assert 0.7 <= alarm_rate(EVEN, rates, 50, level=0.05) < 1
 
 
 def test_window_is_given_in_the_callers_bins():
