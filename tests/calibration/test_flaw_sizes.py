@@ -5,8 +5,7 @@ import polars as pl
 import pytest
 
 from ndescope.risk import tail
-from ndescope.risk.assessment.crack_growth_result import CrackGrowth
-from support.tallies import assessed, codes, make_tally, rejection
+from support.tallies import assessed, codes, crack_growth, make_tally, rejection
 
 
 def exponential_sizes(count):
@@ -60,10 +59,6 @@ def test_sizing_needs_a_calibration_only_where_sizes_are_used():
 
 @pytest.mark.parametrize(("tables", "pod"), [("", 0.6), ("[inspection]\npod = 0.5", 0.5)])
 def test_a_linked_pod_study_allows_for_missed_flaws(tables, pod):
-    required = dict.fromkeys(["missions", "life_factor", "sized_finds", "unsized_finds"], 1)
-    required |= dict.fromkeys(["size_unit", "detectable_basis", "case_title"], "mm")
-    required |= {"detectable_size": 2.0, "critical_initial_size": 1.0, "premise_holds": False}
-    required |= {"confidence": 0.95, "assumptions": (), "files": {}, "warnings": ()}
-    growth = CrackGrowth(status="too_few_sizes", pod_at_critical=0.6, **required)
+    growth = crack_growth(critical_initial_size=1.0, premise_holds=False, pod_at_critical=0.6)
     result = assessed(make_tally(), tables, growth=growth)
     assert result.context.missed_flaws.upper_bound == pytest.approx(result.risk.upper_bound / pod)

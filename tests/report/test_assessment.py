@@ -11,15 +11,10 @@ from ndescope.reports.result_json import result_json
 from ndescope.schemas import InputError
 from ndescope.schemas.concern_codes import CONCERN_CODES
 from ndescope.schemas.tally import FateTotal
-from support.tallies import assessed, codes, make_tally, paper_rejections, rejection
+from support.tallies import assessed, attest, codes, make_tally, paper_rejections, rejection
 
 PAPER, CLEAN = make_tally(paper_rejections()), make_tally()
 POOLED, OF_B, OF_A = 3.52107e-4, 9.77021e-4, 1 - 0.05 ** (1 / 10_756)
-
-
-def attest(*items):
-    entry = '[[attestations]]\nitem = "{}"\nby = "FCB"\ndate = 2024-02-01\nevidence = "Memo 7"\n'
-    return "".join(map(entry.format, items))
 
 
 def statuses(result):

@@ -5,8 +5,10 @@ from datetime import date, datetime, time, timedelta
 from pathlib import Path
 
 import polars as pl
+from scipy import stats
 
 from ndescope.risk.assessment import assess_risk
+from ndescope.risk.assessment.crack_growth_result import CrackGrowth
 from ndescope.schemas.study.study_file import Study, StudyFile
 from ndescope.schemas.tally import Counts, FateTotal, FieldName, Input, Rule, Tally
 from ndescope.schemas.toml_file import parse_toml
@@ -118,9 +120,28 @@ def make_tally(rejections=(), parts=PAPER_PARTS, days=_DAYS, groups=(), serials=
     return Tally(**values | changes)
 
 
-def assessed(tally, tables="", settings="", growth=None):
-    """The result for a tally, with more TOML `tables`, and more `settings` under [study]."""
-    text = f"""
+def short_tally(rejections=(), parts=None, **changes):
+    """Quick to assess: 12 bins with one day each, and by default 6,000 inspections of part B."""
+    return make_tally(rejections, parts or {"B": 6_000}, range(0, 120, 10), **changes)
+
+
+def crack_growth(**changes):
+    """What a linked case adds to a study. By default it has no estimate, and its premise holds."""
+    fields = dict.fromkeys(["missions", "life_factor", "sized_finds", "unsized_finds"], 1)
+    fields |= dict.fromkeys(["size_unit", "detectable_basis", "case_title"], "mm")
+    fields |= {"detectable_size": 2.0, "critical_initial_size": 3.0, "premise_holds": True}
+    fields |= {"confidence": 0.95, "assumptions": (), "files": {}, "warnings": ()}
+    return CrackGrowth(status="too_few_sizes", **fields | changes)
+
+
+def attest(*items):
+    entry = '[[attestations]]\nitem = "{}"\nby = "FCB"\ndate = 2024-02-01\nevidence = "Memo 7"\n'
+    return "".join(map(entry.format, items))
+
+
+def study_text(tables="", settings=""):
+    """A study file, with more TOML `tables` after [fields], and more `settings` under [study]."""
+    return f"""
         [study]
         title = "Test study"
         {settings}
@@ -134,9 +155,23 @@ def assessed(tally, tables="", settings="", growth=None):
         inspector = "Inspector"
         {tables}
     """
+
+
+def assessed(tally, tables="", settings="", growth=None, text=None):
+    """The result for a tally, under `study_text` or a whole `text`."""
+    text = text or study_text(tables, settings)
     study = parse_toml(text, Study, "study.toml")
     return assess_risk(tally, StudyFile(study, Path("study.toml"), text), growth)
 
 
 def codes(result):
     return [concern.code for concern in result.concerns]
+
+
+def text_of(result, code):
+    """All that a result says under one concern's code."""
+    return " ".join(concern.text for concern in result.concerns if concern.code == code)
+
+
+def clopper_pearson(x, n):
+    return stats.beta.ppf(0.95, x + 1, n - x)
