@@ -5,6 +5,7 @@ A study that gives no a90/95 claims nothing, so each rate is among the studies t
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 from calibration_table import Row, print_table
@@ -12,17 +13,15 @@ from scipy import special
 
 from ndescope.risk.arrays import Floats
 from ndescope.risk.pod import HitMissOptions, PodResult, SignalOptions
-from ndescope.risk.pod.across_inspectors import describe_inspector, summarize
-from ndescope.risk.pod.binary_fit import NoFitError
-from ndescope.risk.pod.detectable_sizes import with_sizes
-from ndescope.risk.pod.false_calls import Noise, counted_false_calls
-from ndescope.risk.pod.hit_miss_analysis import other_axis, sizes_from_calls
-from ndescope.risk.pod.hit_miss_fit import curve_of, fit_calls, upper_size
+from ndescope.risk.pod.curve_study.analysis import analyse, other_methods
+from ndescope.risk.pod.curve_study.false_calls import Noise, counted_false_calls
+from ndescope.risk.pod.curve_study.inspector import supported_a90_95
+from ndescope.risk.pod.curve_study.model import Model, NoFitError
+from ndescope.risk.pod.curve_study.secondary_parameter import with_secondary
+from ndescope.risk.pod.curve_study.study_size import detectable_size
+from ndescope.risk.pod.hitmiss.analysis import HitMissModel
 from ndescope.risk.pod.readings import Readings, by_inspector
-from ndescope.risk.pod.secondary_parameter import with_secondary
-from ndescope.risk.pod.signal_analysis import sizes_from_signals, tolerance_bounds
-from ndescope.risk.pod.signal_fit import fit_signals
-from ndescope.risk.pod.standard_size import detectable_size
+from ndescope.risk.pod.signal.analysis import SignalModel
 
 Sizes = Mapping[str, float | None]
 
@@ -36,23 +35,26 @@ def size_at(pod: float) -> float:
     return A50 + float(special.logit(pod)) / SLOPE
 
 
+class QuickModel(HitMissModel):
+    """The default analysis, without the other bounds, links and checks, which change no size."""
+
+    bounds = ("nasa",)
+
+    def competitors(self) -> list[Any]:
+        return []
+
+    def diagnose(self, inspector: Any, *_: Any) -> Any:
+        return inspector, []
+
+
 def quick_hit_miss(sizes: Floats, calls: Floats) -> PodResult:
-    """The default analysis, without the curves that are only drawn. Raises `NoFitError`."""
-    options, (inspected,) = HitMissOptions(), by_inspector(sizes, calls, None)
-    axis, fit = fit_calls(inspected.flaws, options)
-    bounds = {"nasa": upper_size(axis, fit, 0.9, "nasa")}
-    plain = describe_inspector(inspected, 0, None)
-    inspector = with_sizes(plain, curve_of(axis, fit, options), bounds, "nasa")
-    return summarize(
-        "hitmiss",
-        [inspected],
-        [inspector],
-        options,
-        model="",
-        bound=("nasa", ""),
-        models=(),
-        alternatives=other_axis([inspected], options),
-    )
+    return analyse(QuickModel(HitMissOptions(), by_inspector(sizes, calls, None)))
+
+
+def by_bound(model: Model[Any, Any]) -> Sizes:
+    """The one inspector's a90/95 by each bound. Raises `NoFitError`."""
+    (fit,) = model.fit_all()
+    return {name: supported_a90_95(fit, model.data[0].flaws, name) for name in model.bounds}
 
 
 def _rows(
@@ -81,9 +83,7 @@ def hit_miss(rng: np.random.Generator, studies: int) -> Iterator[Row]:
     ) -> Iterator[Row]:
         def study() -> Sizes:
             calls = rng.random(len(sizes)) < top * special.expit(SLOPE * (sizes - A50))
-            (inspected,), options = by_inspector(sizes, calls, None), HitMissOptions(**keys)
-            plain, fit = describe_inspector(inspected, 0, None), fit_calls(inspected.flaws, options)
-            found = sizes_from_calls(plain, *fit, options).a90_95_by_bound
+            found = by_bound(HitMissModel(HitMissOptions(**keys), by_inspector(sizes, calls, None)))
             return {f"`{name}`": size for name, size in found.items()}
 
         return _rows("Hit/miss", condition, size_at(0.9 / top), count, study)
@@ -126,17 +126,9 @@ def signals(rng: np.random.Generator, studies: int) -> Iterator[Row]:
         truth = float(np.exp((level - 1_950) / 400)) if log else (level - INTERCEPT) / GAIN
 
         def study(x: Floats = x, mean: Floats = mean, options: SignalOptions = options) -> Sizes:
-            (inspected,) = by_inspector(x, rng.normal(mean, SIGMA), None)
-            plain, fit = (
-                describe_inspector(inspected, 0, None),
-                fit_signals(inspected.flaws, options),
-            )
-            found = sizes_from_signals(plain, fit, options).a90_95_by_bound
-            others = [
-                e.detectable_size or 0
-                for e in tolerance_bounds([inspected], options)
-                if e.plausible
-            ]
+            model = SignalModel(options, by_inspector(x, rng.normal(mean, SIGMA), None))
+            found = by_bound(model)
+            others = [each.detectable_size or 0 for each in other_methods(model) if each.plausible]
             return {
                 "`nasa`": found["nasa"],
                 "`mil-hdbk-1823a`": found["mil-hdbk-1823a"],
@@ -152,8 +144,8 @@ def secondary(rng: np.random.Generator, studies: int) -> Iterator[Row]:
     values, alarms, low = np.tile([2.0, 5.0, 10.0], 30), [], []
     for _ in range(studies):
         calls = rng.random(90) < special.expit(SLOPE * (sizes - A50))
-        inspected = by_inspector(sizes, calls, None)
-        found = with_secondary(quick_hit_miss(sizes, calls), inspected, values, HitMissOptions())
+        model = QuickModel(HitMissOptions(), by_inspector(sizes, calls, None))
+        found = with_secondary(analyse(model), model, values)
         if found.secondary and found.secondary.p_value is not None:
             alarms.append(found.secondary.p_value <= 0.05)
             size = found.secondary.levels[-1].detectable_size

@@ -1,27 +1,13 @@
 """`ndescope pod`. Each flag is the key of the same name in the command's study model."""
 
-from dataclasses import asdict, is_dataclass
+from dataclasses import dataclass, is_dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from cyclopts import App, Parameter
 
-from ..schemas.pod_choices import HitMissBound, Link, NoiseModel, SignalBound
+from ..schemas.pod.choices import HitMissBound, Link, NoiseModel, SignalBound
 from .options import Out, UsePrefect
-from .pod_flags import (
-    NO_DEMONSTRATION_FLAGS,
-    NO_STANDARD_FLAGS,
-    NO_TABLE_FLAGS,
-    DemonstrationFlags,
-    Numbers,
-    Secondary,
-    StandardFlags,
-    StopBelow,
-    Switch,
-    TableFlags,
-    Title,
-    Units,
-)
 from .read_flags import NO_READ_FLAGS, ReadFlags
 
 File = Annotated[
@@ -32,6 +18,8 @@ Calls = Annotated[
     list[str],
     Parameter(help="A column of hits (1) and misses (0). Repeat the flag for each inspector."),
 ]
+Switch = Annotated[bool, Parameter(negative=())]
+Numbers = Annotated[list[float] | None, Parameter(consume_multiple=True)]
 LogSize = Annotated[Switch, Parameter(help="Model the logarithm of size.")]
 
 pod = App(
@@ -42,6 +30,98 @@ Example: `ndescope pod hitmiss calls.csv --size length --calls found`""",
 )
 
 
+@Parameter(name="*", group="Layout of the table")
+@dataclass(frozen=True, kw_only=True)
+class TableFlags:
+    """
+    Parameters
+    ----------
+    inspector
+        The column of inspectors, in a table with one row for each inspection.
+    flaw
+        The column that names each flaw. Its repeats count as one flaw.
+    repeats
+        The columns of readings are repeats by one inspector, not several inspectors.
+    independent
+        Every row is a separate flaw, even where a column of names repeats.
+    blank_size
+        The text in the size column that marks an unflawed site. Size 0 does so by default.
+    blanks_file
+        A table of unflawed sites, with the same columns of readings.
+    empty
+        What an empty reading means. The default is to skip it, with a warning.
+    """
+
+    inspector: str | None = None
+    flaw: str | None = None
+    repeats: Switch = False
+    independent: Switch = False
+    blank_size: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None
+    blanks_file: Path | None = None
+    empty: Literal["skip", "miss"] | None = None
+
+
+@Parameter(name="*", group="Flaw size")
+@dataclass(frozen=True, kw_only=True)
+class CurveFlags:
+    """
+    Parameters
+    ----------
+    secondary
+        The column of a second flaw parameter, such as aspect ratio.
+    coverage
+        The share of inspectors that the Standard NDE flaw size covers.
+    confidence
+        The confidence in that share. Each inspector's own bound stays 90/95.
+    specification
+        A TOML file with the lines of the report's summary specification.
+    """
+
+    log_size: LogSize = False
+    secondary: str | None = None
+    coverage: float = 0.9
+    confidence: float = 0.5
+    specification: Path | None = None
+
+
+@Parameter(name="*", group="Demonstration")
+@dataclass(frozen=True, kw_only=True)
+class DemonstrationFlags:
+    """
+    Parameters
+    ----------
+    edges
+        The edges of the size intervals, in rising order.
+    reliability
+        The POD to be shown.
+    confidence
+        The confidence in it.
+    stop_below
+        The stopping rule: give up an interval whose maximum probability of passing is below this
+        fraction, such as 0.5. Choose it before the first trial.
+    """
+
+    edges: Numbers = None
+    reliability: float = 0.9
+    confidence: float = 0.95
+    stop_below: float | None = None
+
+
+@Parameter(name="*", group="Report")
+@dataclass(frozen=True, kw_only=True)
+class ReportFlags:
+    units: Annotated[
+        str | None, Parameter(help="A label for sizes, such as mm. None are converted.")
+    ] = None
+    title: Annotated[str | None, Parameter(help="The report's title.")] = None
+    out: Out = Path("out")
+    prefect: UsePrefect = None
+
+
+_TABLE, _CURVE, _REPORT = TableFlags(), CurveFlags(), ReportFlags()
+_DEMONSTRATION = DemonstrationFlags()
+
+
 @pod.command
 def hitmiss(
     path: File,
@@ -50,18 +130,13 @@ def hitmiss(
     size: SizeColumn,
     calls: Calls,
     link: Link = "logit",
-    log_size: LogSize = False,
     bound: HitMissBound | None = None,
     firth: Switch = False,
     floor: Switch = False,
     ceiling: Switch = False,
-    secondary: Secondary = None,
-    units: Units = None,
-    title: Title = None,
-    out: Out = Path("out"),
-    prefect: UsePrefect = None,
-    table: TableFlags = NO_TABLE_FLAGS,
-    standard: StandardFlags = NO_STANDARD_FLAGS,
+    curve: CurveFlags = _CURVE,
+    report: ReportFlags = _REPORT,
+    table: TableFlags = _TABLE,
     reading: ReadFlags = NO_READ_FLAGS,
 ) -> None:
     """Fit POD curves to hits and misses.
@@ -95,17 +170,12 @@ def signal(
     threshold: float,
     left: float | None = None,
     right: float | None = None,
-    log_size: LogSize = False,
     log_signal: Switch = False,
     bound: SignalBound = "nasa",
     noise: NoiseModel = "lognormal",
-    secondary: Secondary = None,
-    units: Units = None,
-    title: Title = None,
-    out: Out = Path("out"),
-    prefect: UsePrefect = None,
-    table: TableFlags = NO_TABLE_FLAGS,
-    standard: StandardFlags = NO_STANDARD_FLAGS,
+    curve: CurveFlags = _CURVE,
+    report: ReportFlags = _REPORT,
+    table: TableFlags = _TABLE,
     reading: ReadFlags = NO_READ_FLAGS,
 ) -> None:
     """Fit POD curves to signal strength, by censored regression.
@@ -139,33 +209,23 @@ def demonstrate(
     *,
     size: SizeColumn,
     calls: Calls,
-    edges: Annotated[list[float] | None, Parameter(consume_multiple=True)] = None,
     requalify: tuple[float, float] | None = None,
-    reliability: float = 0.9,
-    confidence: float = 0.95,
-    stop_below: StopBelow = None,
     record: Path | None = None,
-    units: Units = None,
-    title: Title = None,
-    out: Out = Path("out"),
-    prefect: UsePrefect = None,
-    table: TableFlags = NO_TABLE_FLAGS,
+    demonstration: DemonstrationFlags = _DEMONSTRATION,
+    report: ReportFlags = _REPORT,
+    table: TableFlags = _TABLE,
     reading: ReadFlags = NO_READ_FLAGS,
 ) -> None:
     """Count a pass/fail demonstration, such as 29 of 29, by the ASNT practice.
+
+    Without --edges, all the flaws are in one interval.
 
     Example: `ndescope pod demonstrate calls.csv --size length --calls found --edges 1 2 3 4`
 
     Parameters
     ----------
-    edges
-        The edges of the size intervals, in rising order. The default is one interval.
     requalify
         The two edges of the one interval to test again after a minor change.
-    reliability
-        The POD to be shown.
-    confidence
-        The confidence in it.
     record
         A TOML file that lists the equipment, the personnel and the procedure, for the report.
     """
@@ -192,11 +252,9 @@ def design(
     inspectors: int = 10,
     roster: Path | None = None,
     seed: int | None = None,
-    units: Units = None,
-    title: Title = None,
-    out: Out = Path("out"),
-    prefect: UsePrefect = None,
-    demonstration: DemonstrationFlags = NO_DEMONSTRATION_FLAGS,
+    misses: Annotated[int, Parameter(group="Demonstration")] = 0,
+    report: ReportFlags = _REPORT,
+    demonstration: DemonstrationFlags = _DEMONSTRATION,
     reading: ReadFlags = NO_READ_FLAGS,
 ) -> None:
     """Plan a study: flaw sizes, inspectors, and a blind random order for each.
@@ -234,6 +292,8 @@ def design(
         A table with the columns facility and inspector, to draw the inspectors from.
     seed
         Repeats an earlier plan. The default is a new seed, which is printed.
+    misses
+        The misses that each interval can afford. For 90/95, 0 takes 29 flaws and 1 takes 46.
     """
     _run("DesignStudy", locals())
 
@@ -242,26 +302,22 @@ def _run(model: str, arguments: dict[str, Any]) -> None:
     from ..flows.prefect_choice import wants_prefect
     from ..flows.steps.pod import run_pod
     from ..reports.pod import summary
-    from ..schemas import pod_study
-    from ..schemas.pod_record import DemonstrationRecord
+    from ..schemas.pod import reporting, study
     from ..schemas.toml_file import load_toml, parse_flags
 
     flags: dict[str, Any] = {}
     for name, value in arguments.items():
-        flags |= (
-            asdict(value) if is_dataclass(value) and not isinstance(value, type) else {name: value}
-        )
+        flags |= vars(value) if is_dataclass(value) else {name: value}
     out, prefect = flags.pop("out"), flags.pop("prefect")
-    if flags.get("specification"):
-        flags["specification"] = load_toml(flags["specification"], pod_study.Specification)
-    if "record" in flags:
-        record = flags.pop("record")
-        flags |= {"record": load_toml(record, DemonstrationRecord)} if record else {}
-    study = parse_flags(flags, getattr(pod_study, model))
+    if path := flags.get("specification"):
+        flags["specification"] = load_toml(path, reporting.Specification)
+    if path := flags.get("record"):
+        flags["record"] = load_toml(path, reporting.DemonstrationRecord)
+    checked = parse_flags(flags, getattr(study, model))
     if wants_prefect(prefect):
         from ..flows.pod import pod_flow
 
-        print(summary(pod_flow(study, out=out)))
+        print(summary(pod_flow(checked, out=out)))
     else:
-        print(summary(run_pod(study, out=out)))
+        print(summary(run_pod(checked, out=out)))
     print(f"Report: {out / 'report.html'}")

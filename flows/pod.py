@@ -9,7 +9,7 @@ from pydantic import Field
 from ..ingest.pod import read
 from ..reports.pod import AnyResult
 from ..risk import pod as statistics
-from ..schemas.pod_study import DesignStudy, PodStudy
+from ..schemas.pod.study import DesignStudy, PodStudy
 from .prefect_setup import flow, task
 from .steps import pod
 
@@ -24,8 +24,15 @@ write_report = task(pod.write_report)
 def pod_flow(
     study: Annotated[PodStudy, Field(discriminator="analysis")], *, out: Path | None = None
 ) -> AnyResult:
-    """`run_pod` with each step as a task. A deployment gives `study` as a mapping of its keys,
-    with `analysis` set to hitmiss, signal, demonstrate or design."""
+    """`run_pod` as a Prefect flow, with the same result and errors, and a task for each step.
+
+    Parameters
+    ----------
+    study : HitMissStudy, SignalStudy, DemonstrationStudy, DesignStudy or mapping
+        A deployment gives the keys, with `analysis` set to hitmiss, signal, demonstrate or design.
+    out : path-like, optional
+        The folder for the report.
+    """
     result: AnyResult
     if isinstance(study, DesignStudy):
         roster, files = read_roster(study)

@@ -17,13 +17,14 @@ from ...risk.pod import (
     hit_miss,
     signal_response,
 )
-from ...schemas.pod_study import (
+from ...schemas.findings import with_findings
+from ...schemas.pod.study import (
     DemonstrationStudy,
     DesignStudy,
     HitMissStudy,
+    InspectionStudy,
     PodStudy,
     SignalStudy,
-    TestedStudy,
 )
 
 Folder = str | os.PathLike[str] | None
@@ -36,9 +37,33 @@ def run_pod(study: DemonstrationStudy, *, out: Folder = None) -> DemonstrationRe
 @overload
 def run_pod(study: DesignStudy, *, out: Folder = None) -> DesignResult: ...
 def run_pod(study: PodStudy, *, out: Folder = None) -> AnyResult:
-    """Run a POD study as `ndescope pod` does. With `out`, write the report and result.json there.
+    """Run a POD study from its files, as `ndescope pod` does.
 
-    Raises `InputError` for bad input.
+    Parameters
+    ----------
+    study : HitMissStudy, SignalStudy, DemonstrationStudy or DesignStudy
+        Where the data are, and how to analyse them. Its fields are the command's flags.
+    out : path-like, optional
+        The folder for report.html, result.json and a plan's sheets. By default none is written.
+
+    Returns
+    -------
+    PodResult, DemonstrationResult or DesignResult
+        What `hit_miss`, `signal_response`, `demonstrate` or `design_study` gives for the data.
+
+    Raises
+    ------
+    InputError
+        If a table cannot be read. Each problem names its line and column.
+
+    Examples
+    --------
+    The first inspector of NASA/TM-20220013822, table B.2, whose data are simulated:
+
+    >>> from importlib.resources import files
+    >>> path = files("ndescope.fixtures") / "pod" / "calls.csv"
+    >>> round(run_pod(HitMissStudy(path=path, size="size", calls="i1")).detectable_size, 3)
+    0.214
     """
     result: AnyResult
     if isinstance(study, DesignStudy):
@@ -51,7 +76,9 @@ def run_pod(study: PodStudy, *, out: Folder = None) -> AnyResult:
     return result
 
 
-def analyse_inspections(study: TestedStudy, found: Inspections) -> PodResult | DemonstrationResult:
+def analyse_inspections(
+    study: InspectionStudy, found: Inspections
+) -> PodResult | DemonstrationResult:
     """Fit the curves, or count the demonstration."""
     result: PodResult | DemonstrationResult
     sizes, values = found.sizes, found.by_inspector()
@@ -62,7 +89,7 @@ def analyse_inspections(study: TestedStudy, found: Inspections) -> PodResult | D
         result = signal_response(sizes, values, flaws=found.flaws, options=study, secondary=second)
     else:
         result = demonstrate(sizes, values, flaws=found.flaws, options=study)
-    return replace(result, warnings=(*found.warnings, *result.warnings), files=found.files)
+    return with_findings(replace(result, files=found.files), [*found.findings, *result.findings])
 
 
 def write_report(result: AnyResult, study: PodStudy, out: Path) -> None:

@@ -6,9 +6,9 @@ The items keep the guidebook's numbers; the wording is shortened.
 from dataclasses import dataclass
 
 from ...risk.pod import PodResult
-from ...risk.pod.false_calls import FALSE_CALL_LIMIT
-from ...risk.pod.results import DesignCheck
-from ...schemas.pod_study import Specification
+from ...risk.pod.curve_study.false_calls import FALSE_CALL_LIMIT
+from ...risk.pod.curve_study.results import DesignCheck
+from ...schemas.pod.reporting import Specification
 
 _ITEMS = {
     1: "A statistician takes part from planning to report.",

@@ -1,77 +1,60 @@
 """The files that each POD analysis leaves."""
 
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import altair as alt
 import polars as pl
 
 from ...risk.pod import DemonstrationResult, DesignResult, PodResult
-from ...risk.pod.blind_trial import Specimen
-from ...schemas.pod_study import PodStudy, Specification
+from ...risk.pod.curve_study.results import Inspector
+from ...risk.pod.design.blinding import Specimen
+from ...schemas.pod.reporting import Specification
+from ...schemas.pod.study import PodStudy
+from ...schemas.wording import shortened
 from ..page import render_page
 from ..result_json import result_json
 from ..spreadsheet_csv import csv_bytes
 from ..svg_charts import to_svg
-from . import curve_charts, plan_charts, signal_charts
-from .data_listing import data_listings
+from . import charts
 from .guidebook import checklist, shown_status, specification_lines
-from .number_text import chance_text, given_size, size_text
+from .text import AnyResult, chance_text, given_size, size_text
 
-AnyResult = PodResult | DemonstrationResult | DesignResult
+_MOST_SIDE_BY_SIDE = 12
 
 
 def report_files(result: AnyResult, study: PodStudy) -> dict[str, str]:
     """Each file's text by its name."""
-    context: dict[str, Any] = {}
-    sheets: dict[str, str] = {}
-    if isinstance(result, PodResult):
-        template, charts = "curves", _charts_of_curves(result)
-        given = getattr(study, "specification", Specification())
-        context = {
-            "checklist": checklist(result),
-            "statuses": [shown_status(check) for check in result.design_checks],
-            "lines": specification_lines(result, given),
-            "listings": data_listings(result.inspectors),
-        }
-    elif isinstance(result, DemonstrationResult):
-        template, charts = "demonstration", {"histogram": plan_charts.histogram(result)}
-    else:
-        template, charts = (
-            "design",
-            {"sizes": plan_charts.planned_sizes(result)} if result.prior else {},
+
+    def page(template: str, drawn: Mapping[str, alt.TopLevelMixin], **context: Any) -> str:
+        return render_page(
+            f"pod/{template}.html.j2",
+            result=result,
+            study=study,
+            charts={name: to_svg(chart, name) for name, chart in drawn.items()},
+            size=size_text if isinstance(result, PodResult) else given_size,
+            chance=chance_text,
+            **context,
         )
+
+    sheets = {}
+    if isinstance(result, PodResult):
+        everyone, most = result.inspectors, _MOST_SIDE_BY_SIDE
+        report = page(
+            "curves",
+            dict(charts.of_curve_study(result)),
+            checklist=checklist(result),
+            statuses=[shown_status(check) for check in result.design_checks],
+            lines=specification_lines(result, getattr(study, "specification", Specification())),
+            listings=[_listing(everyone[n : n + most]) for n in range(0, len(everyone), most)],
+        )
+    elif isinstance(result, DemonstrationResult):
+        report = page("demonstration", {"histogram": charts.histogram(result)})
+    else:
+        report = page("design", {"sizes": charts.planned_sizes(result)} if result.prior else {})
         sheets = _design_sheets(result)
-    page = render_page(
-        f"pod/{template}.html.j2",
-        result=result,
-        study=study,
-        charts={name: to_svg(chart, name) for name, chart in charts.items()},
-        size=size_text if isinstance(result, PodResult) else given_size,
-        chance=chance_text,
-        **context,
-    )
-    return {"report.html": page, "result.json": result_json(result), **sheets}
-
-
-def _charts_of_curves(result: PodResult) -> dict[str, alt.TopLevelMixin]:
-    inspectors = result.inspectors
-    fitted = any(each.regression for each in inspectors)
-    wanted = {
-        "curves": (curve_charts.curves_with_data, True),
-        "sizes": (
-            curve_charts.inspector_sizes,
-            len(inspectors) > 1 and any(each.a90 for each in inspectors),
-        ),
-        "regressions": (signal_charts.regressions, result.analysis == "signal"),
-        "residuals": (signal_charts.residuals, fitted),
-        "noise": (signal_charts.noise, result.analysis == "signal" and result.blanks > 0),
-        "thresholds": (
-            signal_charts.threshold_trade,
-            any(choice.a90_95 for each in inspectors for choice in each.thresholds),
-        ),
-    }
-    return {name: draw(result) for name, (draw, has_data) in wanted.items() if has_data}
+    return {"report.html": report, "result.json": result_json(result), **sheets}
 
 
 def _design_sheets(result: DesignResult) -> dict[str, str]:
@@ -82,23 +65,15 @@ def _design_sheets(result: DesignResult) -> dict[str, str]:
         again = pl.DataFrame(pairs, ["again", "specimen"], orient="row").join(key, "specimen")
         again = again.rename({"specimen": "flaw", "again": "specimen"})
         key = pl.concat([key.with_columns(flaw="specimen"), again], how="diagonal").sort("specimen")
-    orders = pl.DataFrame(
-        [
-            (each.facility, each.inspector, place, label)
-            for each in result.assignments
-            for place, label in enumerate(each.order, start=1)
-        ],
-        schema={
-            "facility": pl.String,
-            "inspector": pl.String,
-            "order": pl.Int64,
-            "specimen": pl.String,
-        },
-        orient="row",
-    )
+    turns = [
+        (each.facility, each.inspector, turn, label)
+        for each in result.assignments
+        for turn, label in enumerate(each.order, start=1)
+    ]
+    columns = {"facility": str, "inspector": str, "order": int, "specimen": str}
     sheets = {
         "key.csv": key,
-        "orders.csv": orders,
+        "orders.csv": pl.DataFrame(turns, columns, orient="row"),
         "training.csv": _specimen_table(result.training, result),
     }
     return {name: csv_bytes(table).decode() for name, table in sheets.items()}
@@ -111,3 +86,21 @@ def _specimen_table(specimens: Sequence[Specimen], result: DesignResult) -> pl.D
         orient="row",
     )
     return table if result.options["secondary_levels"] else table.drop("secondary")
+
+
+def _listing(inspectors: Sequence[Inspector]) -> list[str]:
+    """The readings as lines of text, under a heading, with a column for each inspector.
+
+    The k-th readings of one size share a line. Unflawed sites come last, as size 0.
+    """
+    lines: dict[tuple[float, int], list[str]] = defaultdict(lambda: ["-"] * len(inspectors))
+    for column, each in enumerate(inspectors):
+        seen = Counter[float]()
+        sizes = (*each.sizes, *[0.0] * len(each.blank_readings))
+        for size, reading in zip(sizes, (*each.readings, *each.blank_readings), strict=True):
+            seen[size] += 1
+            lines[size, seen[size]][column] = f"{reading:.12g}"
+    rows = [["size", *(shortened(each.name, 12) for each in inspectors)]]
+    rows += [[f"{key[0]:.12g}", *lines[key]] for key in sorted(lines, key=lambda k: (not k[0], k))]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.rjust, row, widths)) for row in rows]

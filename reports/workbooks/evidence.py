@@ -1,25 +1,34 @@
 """`evidence.xlsx`: a run's records and rejections, with live formulas that recount its result."""
 
-import io
 from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
-import xlsxwriter
+from xlsxwriter import Workbook
 
+from ...risk.upper_bound import upper_bound
 from ...schemas.manifest import Headline
 from ...schemas.record_listing import RecordListing
-from .evidence_layout import (
+from ...schemas.wording import counted, percent
+from .evidence_recount import RecountSheet, StatedResult
+from .large_tables import Rows, write_text, write_workbook
+from .layout import (
     RECORD_COLUMNS,
     REJECTION_COLUMNS,
     Column,
     Styles,
     letter_of,
     write_headings,
+    write_paragraph,
 )
-from .evidence_recount import StatedResult, write_recount
-from .evidence_sample import write_sample
-from .large_tables import Rows, set_styles, with_rows
+
+# Of the sheet on which an auditor checks random records against the originals.
+_CONFIDENCE = 0.95
+_NOT_SHOWN = ("fate", "records", "problem")
+_SHOWN = {name: column for name, column in RECORD_COLUMNS.items() if name not in _NOT_SHOWN}
+_TO_FILL = {"agrees": Column("Same as the original?", 13), "notes": Column("Checked by; notes", 30)}
+_PROSE_COLUMNS = 9
+_HEADING_ROW = 10
 
 
 @dataclass(frozen=True)
@@ -39,32 +48,31 @@ def evidence_workbook(evidence: Evidence, most_rows: int) -> bytes:
     label = pl.col("rule").replace(listing.labels).alias("label")
     records = listing.rows.with_columns(label)
     rejections = _rejection_rows(evidence.rejections, most_rows)
-    buffer = io.BytesIO()
-    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
+    outcome, ruling, count = (
+        letter_of(name, REJECTION_COLUMNS) + "{row}" for name in ("outcome", "decision", "count")
+    )
+    formula = f'IF(IF({ruling}="",{outcome},{ruling})="cleared",0,{count})'
+
+    def lay_out(book: Workbook) -> list[Rows]:
         created = run.finished_at.replace(tzinfo=None)
         book.set_properties({"title": f"Evidence for run {run.number}", "created": created})
         styles = Styles(book)
         names = ("Recount", "Records", "Rejections", "Sample")
         recount, record_sheet, rejection_sheet, sample = map(book.add_worksheet, names)
-        write_recount(book, recount, styles, run, evidence.stated, listing, rejections)
-        _prepare_table(record_sheet, styles, RECORD_COLUMNS, records.height)
-        _prepare_table(rejection_sheet, styles, REJECTION_COLUMNS, rejections.height)
+        RecountSheet(book, recount, styles, run, evidence.stated, listing, rejections).write()
         population = int(records["records"].sum())
-        write_sample(sample, styles, run, evidence.sample.with_columns(label), population)
+        _write_sample(sample, styles, run, evidence.sample.with_columns(label), population)
         for sheet in book.worksheets():
             if sheet is not recount:
                 sheet.set_landscape()
             sheet.fit_to_pages(1, 0)
             sheet.set_footer(f"&L&8{run.stamp}&R&8&A, page &P of &N")
-    outcome, ruling, count = (
-        letter_of(name, REJECTION_COLUMNS) + "{row}" for name in ("outcome", "decision", "count")
-    )
-    is_crack_like = f'IF(IF({ruling}="",{outcome},{ruling})="cleared",0,{count})'
-    tables = {
-        2: Rows(records.select(*RECORD_COLUMNS)),
-        3: Rows(rejections.select(*REJECTION_COLUMNS), {"crack_like": is_crack_like}),
-    }
-    return with_rows(buffer.getvalue(), tables)
+        return [
+            _table(record_sheet, styles, RECORD_COLUMNS, records),
+            _table(rejection_sheet, styles, REJECTION_COLUMNS, rejections, crack_like=formula),
+        ]
+
+    return write_workbook(lay_out)
 
 
 def _rejection_rows(rejections: pl.DataFrame, most_rows: int) -> pl.DataFrame:
@@ -80,9 +88,77 @@ def _rejection_rows(rejections: pl.DataFrame, most_rows: int) -> pl.DataFrame:
     return pl.concat([rows.clear(), groups.agg(pl.sum("count", "crack_like"))], how="diagonal")
 
 
-def _prepare_table(sheet: Any, styles: Styles, columns: dict[str, Column], rows: int) -> None:
+def _table(
+    sheet: Any, styles: Styles, columns: dict[str, Column], rows: pl.DataFrame, **formulas: str
+) -> Rows:
     write_headings(sheet, styles, 0, columns)
-    set_styles(sheet, [styles.day if each.is_day else styles.text for each in columns.values()])
     sheet.freeze_panes(1, 0)
     sheet.repeat_rows(0)
-    sheet.autofilter(0, 0, max(rows, 1), len(columns) - 1)
+    sheet.autofilter(0, 0, max(rows.height, 1), len(columns) - 1)
+    by_column = [styles.day if each.is_day else styles.text for each in columns.values()]
+    return Rows(sheet, rows.select(*columns), by_column, formulas)
+
+
+def _write_sample(
+    sheet: Any, styles: Styles, run: Headline, sample: pl.DataFrame, population: int
+) -> None:
+    """The sample, what a clean one shows, and formulas for what the auditor's answers show."""
+    sheet.write_string(0, 0, "Records to check against the paper originals", styles.title)
+    for row, text in enumerate(_explanation(run, sample.height, population), start=1):
+        write_paragraph(sheet, styles, row, text, _PROSE_COLUMNS)
+    columns = _SHOWN | _TO_FILL
+    write_headings(sheet, styles, _HEADING_ROW, columns)
+    for row, record in enumerate(sample.select(*_SHOWN).iter_rows(), start=_HEADING_ROW + 1):
+        for place, value in enumerate(record):
+            if isinstance(value, int):
+                sheet.write_number(row, place, value, styles.plain)
+            elif value is not None:
+                write_text(sheet, row, place, str(value)[:1_000], styles.text)
+        for place in range(len(_SHOWN), len(columns)):
+            sheet.write_blank(row, place, None, styles.to_fill)
+    letter = letter_of("agrees", columns)
+    answers = f"{letter}{_HEADING_ROW + 2}:{letter}{_HEADING_ROW + 1 + sample.height}"
+    sheet.data_validation(answers, {"validate": "list", "source": ["yes", "no"]})
+    # A record left unchecked counts as wrong, so that skipping the hard ones cannot help.
+    not_confirmed = f"({sample.height}-E7)"
+    share = (
+        f"{not_confirmed}/{population}"
+        if sample.height == population
+        else f"IF(E7=0,1,_xlfn.BETA.INV({_CONFIDENCE},{not_confirmed}+1,E7))"
+    )
+    figures = (
+        ("Records that are the same as their originals", f'COUNTIF({answers},"yes")', 0),
+        ("Records that differ, or are not yet checked", not_confirmed, sample.height),
+        ("Upper bound on the share of all records that are wrong", share, 1),
+    )
+    for row, (label, formula, value) in enumerate(figures, start=6):
+        sheet.write_string(row, 0, label, styles.plain)
+        style = styles.share if formula == share else styles.whole
+        sheet.write_formula(row, 4, f"={formula}", style, value)
+
+
+def _explanation(run: Headline, size: int, population: int) -> list[str]:
+    if size == population:
+        drawn = f"The run read only {counted(size, 'record')}, so the sample is all of them."
+        shown = "If every one is the same as its original, no record was entered or read wrongly."
+    else:
+        drawn = (
+            f"These {size} records were drawn at random from all {population:,} that the run read. "
+            f"The seed is the run's input fingerprint, {run.short_fingerprint}, so nobody chose "
+            "them, and the same inputs always give the same sample."
+        )
+        shown = (
+            f"A clean sample, in which all {size} are the same as their originals, shows with "
+            f"{_CONFIDENCE:.0%} confidence that at most "
+            f"{percent(upper_bound(0, size, _CONFIDENCE))} of all the records are wrong."
+        )
+    return [
+        drawn,
+        "Save a copy of this workbook. Find each record's original form, compare the date, the "
+        "part, the serial number, the counts and the rejected features, and answer yes or no. "
+        "Answer no if the original cannot be found.",
+        shown,
+        "It does not show that no rejection was lost. Rejections are rare, and a form that was "
+        "never entered cannot be drawn. So also check each crack-like row of the sheet Rejections, "
+        "and take some rejection tickets from the paper files and look them up in the report.",
+    ]

@@ -14,7 +14,8 @@ from ...risk.upper_bound import upper_bound
 from ...schemas.manifest import Headline
 from ...schemas.record_listing import RecordListing
 from ...schemas.wording import shortened
-from .evidence_layout import RECORD_COLUMNS, REJECTION_COLUMNS, Styles, letter_of, write_paragraph
+from .large_tables import write_text
+from .layout import RECORD_COLUMNS, REJECTION_COLUMNS, Styles, letter_of, write_paragraph
 
 # Each part's formulas read every row, so thousands of parts would stall a spreadsheet.
 _MOST_PARTS = 40
@@ -52,15 +53,38 @@ class StatedResult(_Read):
 
 
 @dataclass
-class _Sheet:
+class RecountSheet:
     """The sheet as it is written from the top down. `row` is the next free one, from 0."""
 
     book: Any
     cells: Any
     styles: Styles
+    run: Headline
+    stated: StatedResult
     listing: RecordListing
     rejections: pl.DataFrame
-    row: int = 0
+    row: int = 1
+
+    def write(self) -> None:
+        """Fill the sheet, and define the names `inspections`, `crack_like` and `upper_bound`."""
+        cells, run = self.cells, self.run
+        for place, width in enumerate(_WIDTHS):
+            cells.set_column(place, place, width)
+        cells.hide_gridlines(2)
+        write_text(cells, 0, 0, shortened(self.stated.study.title, 200), self.styles.title)
+        self.paragraph(f"{run.stamp}.{' The data is simulated.' if run.simulated else ''}")
+        self.paragraph(
+            "The formulas on this sheet count the result again from the sheets Records and "
+            "Rejections. Click a figure to see its formula. Save a copy under another name before "
+            "you change anything, since this file is part of the run's evidence."
+        )
+        _write_bound(self)
+        if len(self.stated.parts) > 1:
+            _write_parts(self)
+        _write_fates(self)
+        _write_notes(self)
+        alarm = {"type": "cell", "criteria": "==", "value": '"NO"', "format": self.styles.alarm}
+        cells.conditional_format(0, 1, self.row, len(_WIDTHS) - 1, alarm)
 
     def paragraph(self, text: str) -> None:
         write_paragraph(self.cells, self.styles, self.row, text, len(_WIDTHS))
@@ -78,7 +102,7 @@ class _Sheet:
 
     def line(self, label: str, *cells: tuple[str | None, Any, Any]) -> int:
         """A label, then cells of (formula, value, style). Gives the row's number in formulas."""
-        self.cells.write_string(self.row, 0, label, self.styles.wrapped_text)
+        write_text(self.cells, self.row, 0, label, self.styles.wrapped_text)
         for place, (formula, value, style) in enumerate(cells, start=1):
             if formula:
                 formula = formula.replace("{row}", str(self.row + 1))
@@ -100,50 +124,20 @@ class _Sheet:
         return f"Rejections!${letter}$2:${letter}${max(self.rejections.height, 1) + 1}"
 
     def agrees(
-        self, recounted: str, stated: str, found: float, said: float
+        self, recounted: str, stated: str, found: float, reported: float
     ) -> tuple[str, str, Any]:
-        exact = isinstance(said, int)
+        exact = isinstance(reported, int)
         test = f"{recounted}={stated}" if exact else f"ABS({recounted}/{stated}-1)<{_TOLERANCE:f}"
-        same = found == said if exact else math.isclose(found, said, rel_tol=_TOLERANCE)
+        same = found == reported if exact else math.isclose(found, reported, rel_tol=_TOLERANCE)
         return f'IF({test},"yes","NO")', "yes" if same else "NO", self.styles.word
-
-
-def write_recount(
-    book: Any,
-    cells: Any,
-    styles: Styles,
-    run: Headline,
-    stated: StatedResult,
-    listing: RecordListing,
-    rejections: pl.DataFrame,
-) -> None:
-    """Fill the sheet, and define the names `inspections`, `crack_like` and `upper_bound`."""
-    sheet = _Sheet(book, cells, styles, listing, rejections, row=1)
-    for place, width in enumerate(_WIDTHS):
-        cells.set_column(place, place, width)
-    cells.hide_gridlines(2)
-    cells.write_string(0, 0, shortened(stated.study.title, 200), styles.title)
-    sheet.paragraph(f"{run.stamp}.{' The data is simulated.' if run.simulated else ''}")
-    sheet.paragraph(
-        "The formulas on this sheet count the result again from the sheets Records and Rejections. "
-        "Click a figure to see its formula. Save a copy under another name before you change "
-        "anything, since this file is part of the run's evidence."
-    )
-    _write_bound(sheet, run, stated)
-    if len(stated.parts) > 1:
-        _write_parts(sheet, run, stated)
-    _write_fates(sheet)
-    _write_notes(sheet)
-    alarm = {"type": "cell", "criteria": "==", "value": '"NO"', "format": styles.alarm}
-    cells.conditional_format(0, 1, sheet.row, len(_WIDTHS) - 1, alarm)
 
 
 def _bound_formula(x: str, n: str) -> str:
     return f"IF({x}>={n},1,_xlfn.BETA.INV(confidence_level,{x}+1,{n}-{x}))"
 
 
-def _write_bound(sheet: _Sheet, run: Headline, stated: StatedResult) -> None:
-    styles, risk = sheet.styles, stated.risk
+def _write_bound(sheet: RecountSheet) -> None:
+    styles, stated, risk = sheet.styles, sheet.stated, sheet.stated.risk
     n = int(sheet.listing.rows.filter(fate="counted")["features"].sum())
     x = int(sheet.rejections["crack_like"].sum())
     per_feature = f"Upper bound per {shortened(stated.study.feature, 40)}"
@@ -165,22 +159,24 @@ def _write_bound(sheet: _Sheet, run: Headline, stated: StatedResult) -> None:
         ),
     }
     sheet.section("The result", "", "Recounted", "In the report", "Do they agree?")
-    for name, (label, formula, (found, said, style)) in figures.items():
-        agrees = sheet.agrees("B{row}", "C{row}", found, said)
-        sheet.name(name, sheet.line(label, (formula, found, style), (None, said, style), agrees))
+    for name, (label, formula, (found, reported, style)) in figures.items():
+        agrees = sheet.agrees("B{row}", "C{row}", found, reported)
+        sheet.name(
+            name, sheet.line(label, (formula, found, style), (None, reported, style), agrees)
+        )
     confidence = (None, risk.confidence, styles.share)
     sheet.name("confidence_level", sheet.line("Confidence, as the study file sets it", confidence))
-    if run.worst_part:
+    if sheet.run.worst_part:
         sheet.paragraph(
             "The parts differ in their rates, so the report leads with the bound of the worst "
             "part. That is the first row of the next table."
         )
 
 
-def _write_parts(sheet: _Sheet, run: Headline, stated: StatedResult) -> None:
-    styles, worst = sheet.styles, run.worst_part
+def _write_parts(sheet: RecountSheet) -> None:
+    styles, worst = sheet.styles, sheet.run.worst_part
     parts = sorted(
-        stated.parts,
+        sheet.stated.parts,
         key=lambda part: (not worst or part.part_number != worst.part_number, -part.upper_bound),
     )
     counted = sheet.listing.rows.filter(fate="counted").group_by("part_number")
@@ -218,7 +214,7 @@ def _write_parts(sheet: _Sheet, run: Headline, stated: StatedResult) -> None:
         )
 
 
-def _write_fates(sheet: _Sheet) -> None:
+def _write_fates(sheet: RecountSheet) -> None:
     sums = {
         "Records": ("records", None),
         "Features on first inspections": ("features", "initial"),
@@ -251,7 +247,7 @@ def _write_fates(sheet: _Sheet) -> None:
     )
 
 
-def _write_notes(sheet: _Sheet) -> None:
+def _write_notes(sheet: RecountSheet) -> None:
     sheet.section("How to read the other sheets")
     level = sheet.listing.level
     rows = "Records has a row for each record that was read, with the file and line it came from."

@@ -1,16 +1,29 @@
-"""Adds large tables to a workbook a column at a time, which xlsxwriter can only do cell by cell."""
+"""Writes a workbook that holds large tables, which XlsxWriter can only do cell by cell.
+
+The quick way has polars make the rows' XML, and splices it into XlsxWriter's output. That output is
+no public interface, so it is checked first, and if it is not as expected XlsxWriter writes every
+cell. GAIN
+"""
 
 import io
 import re
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
 import polars as pl
+from xlsxwriter import Workbook
 from xlsxwriter.utility import xl_rowcol_to_cell
 
+# A sheet with a heading row, and a second row of blank cells that have the columns' styles.
+_EXPECTED_SHEET = re.compile(
+    rb"(?P<start>.*)<dimension [^>]*/>"
+    rb'(?P<headings>.*<sheetData><row r="1"[^>]*>(?:(?!</row>).)*</row>)'
+    rb'<row r="2"[^>]*>(?P<styles>(?:<c r="[A-Z]+2" s="\d+"/>)+)</row>(?P<end></sheetData>.*)',
+    re.DOTALL,
+)
 # Excel counts a character beyond U+FFFF as two, and its limit is 32,767.
 _LONGEST_CELL = 16_000
 _ROWS_AT_ONCE = 50_000
@@ -22,51 +35,86 @@ _SPELLED_OUT = {chr(code): f"_x{code:04X}_" for code in (*range(9), *range(11, 3
 
 @dataclass(frozen=True)
 class Rows:
-    """The rows that go under a sheet's heading row.
+    """The rows that go under a sheet's heading row, and the style of each column's text or dates.
 
     `formulas` gives some columns a formula, in which `{row}` is the row's number. The column's
     values are then what a reader shows until it recalculates. The empty cells of the columns
     `to_fill` have their style too.
     """
 
+    sheet: Any
     table: pl.DataFrame
+    styles: Sequence[Any]
     formulas: Mapping[str, str] = field(default_factory=dict)
     to_fill: Sequence[str] = ()
 
 
-def set_styles(sheet: Any, styles: Sequence[Any]) -> None:
-    """Give each column the style of its text or dates, in a row that `with_rows` replaces."""
-    for place, style in enumerate(styles):
-        sheet.write_blank(1, place, None, style)
+def write_workbook(lay_out: Callable[[Workbook], Sequence[Rows]]) -> bytes:
+    """The workbook that `lay_out` fills, with the rows that it returns. It may be called twice."""
+    buffer = io.BytesIO()
+    with Workbook(buffer, {"in_memory": True}) as book:
+        tables = {book.worksheets().index(rows.sheet): rows for rows in lay_out(book)}
+        for rows in tables.values():
+            for column, style in enumerate(rows.styles):
+                rows.sheet.write_blank(1, column, None, style)
+    if spliced := _splice(buffer, tables):
+        return spliced
+    buffer = io.BytesIO()
+    with Workbook(buffer, {"in_memory": True}) as book:
+        for rows in lay_out(book):
+            _write_cells(rows, book.add_format())
+    return buffer.getvalue()
 
 
-def with_rows(workbook: bytes, sheets: Mapping[int, Rows]) -> bytes:
-    """The workbook with rows added to these sheets, which are numbered from 1."""
-    added = {f"xl/worksheets/sheet{number}.xml": rows for number, rows in sheets.items()}
+def write_text(sheet: Any, row: int, column: int, text: str, style: Any) -> None:
+    """Write a user's text. XlsxWriter would take a string between <r> and </r> for XML."""
+    if text.startswith("<r>") and text.endswith("</r>"):
+        sheet.write_rich_string(row, column, text[0], text[1:-1], text[-1], style)
+    else:
+        sheet.write_string(row, column, text, style)
+
+
+def _write_cells(rows: Rows, plain: Any) -> None:
+    sheet = rows.sheet
+    for index, (column, style) in enumerate(zip(rows.table, rows.styles, strict=True)):
+        formula = rows.formulas.get(column.name)
+        for row, value in enumerate(column, start=1):
+            if value is None:
+                sheet.write_blank(row, index, None, style if column.name in rows.to_fill else None)
+            elif formula:
+                sheet.write_formula(row, index, formula.format(row=row + 1), plain, value)
+            elif isinstance(value, int | float):
+                sheet.write_number(row, index, value, plain)
+            elif isinstance(value, date) and value >= _FIRST_DAY:
+                sheet.write_datetime(row, index, value, style)
+            else:
+                write_text(sheet, row, index, str(value)[:_LONGEST_CELL], style)
+
+
+def _splice(workbook: io.BytesIO, tables: Mapping[int, Rows]) -> bytes | None:
+    """The workbook with rows added to the sheets at these indexes, or None if it is unfamiliar."""
+    waiting = {f"xl/worksheets/sheet{index + 1}.xml": rows for index, rows in tables.items()}
     buffer = io.BytesIO()
     with (
-        zipfile.ZipFile(io.BytesIO(workbook)) as old,
+        zipfile.ZipFile(workbook) as old,
         zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as new,
     ):
         for name in old.namelist():
             with new.open(name, "w") as member:
-                if name not in added:
+                if (rows := waiting.pop(name, None)) is None:
                     member.write(old.read(name))
                     continue
-                table = added[name].table
-                head, end, tail = old.read(name).partition(b"</sheetData>")
-                head, _, pattern = head.partition(b'<row r="2"')
-                styles = map(int, re.findall(rb'<c r="\w+" s="(\d+)"', pattern))
+                table, sheet = rows.table, _EXPECTED_SHEET.fullmatch(old.read(name))
+                styles = re.findall(rb's="(\d+)"', sheet["styles"]) if sheet else []
+                if not sheet or len(styles) != table.width:
+                    return None
                 size = f'<dimension ref="A1:{xl_rowcol_to_cell(table.height, table.width - 1)}"/>'
-                member.write(re.sub(rb"<dimension [^>]*>", size.encode(), head, count=1))
-                cells = [
-                    _cell(column, style, added[name])
-                    for column, style in zip(table, styles, strict=True)
-                ]
-                for rows in table.with_row_index("#", offset=2).iter_slices(_ROWS_AT_ONCE):
-                    member.write(_xml(rows, cells))
-                member.write(end + tail)
-    return buffer.getvalue()
+                member.write(sheet["start"] + size.encode() + sheet["headings"])
+                cells = [_cell(c, int(s), rows) for c, s in zip(table, styles, strict=True)]
+                for part in table.with_row_index("#", offset=2).iter_slices(_ROWS_AT_ONCE):
+                    member.write(_xml(part, cells))
+                member.write(sheet["end"])
+    return None if waiting else buffer.getvalue()
 
 
 def _xml(rows: pl.DataFrame, cells: list[pl.Expr]) -> bytes:

@@ -1,25 +1,25 @@
 """`review.xlsx`: the rejections that need a ruling, laid out for an engineer to fill in."""
 
-import io
 from collections import defaultdict
 from datetime import datetime
 from itertools import count
 from typing import Any
 
 import polars as pl
-import xlsxwriter
+from xlsxwriter import Workbook
 
 from ...ingest.rulings import FEATURE_COLUMNS, UNNAMED
 from ...schemas.fields import UNIT_FIELDS
 from ...schemas.judged_tables import DECISIONS, NEEDS_A_RULING
 from ...schemas.records import column_of
 from ...schemas.study.study_file import Study
-from .large_tables import Rows, set_styles, with_rows
+from .large_tables import Rows, write_workbook
+from .layout import FILL_IN, HEADING
 
 # Writing more would slow a nightly run, and nobody reviews that many at one sitting.
 MOST_ROWS_ON_A_SHEET = 5_000
 # Each column's width. The engineer fills in those of `_TO_FILL`, and the rest are locked.
-_KEYS = dict.fromkeys((*FEATURE_COLUMNS, UNNAMED), 15)
+_KEYS = {**dict.fromkeys(FEATURE_COLUMNS, 15), UNNAMED: 21}
 _TO_FILL = {"decision": 12, "reason": 36, "decided_by": 20, "decided_on": 13}
 _FACTS = {"why it is listed": 24, "story": 70, "remarks on the record": 40}
 _WHY = {
@@ -72,17 +72,16 @@ def review_workbook(rejections: pl.DataFrame, rulings: pl.DataFrame, study: Stud
         name: rows.filter(needed=needed).drop("needed").head(MOST_ROWS_ON_A_SHEET)
         for name, needed in (("To rule", True), ("Other rejections", False))
     }
-    buffer = io.BytesIO()
-    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
+
+    def lay_out(book: Workbook) -> list[Rows]:
         book.set_properties({"title": "Rejections to review", "created": datetime(2000, 1, 1)})
-        for name, table in tables.items():
-            _prepare_sheet(book, name, table)
+        sheets = [_sheet_of_rejections(book, name, table) for name, table in tables.items()]
         sheet = book.add_worksheet("How to use this")
         sheet.set_column(0, 0, 110, book.add_format({"text_wrap": True, "valign": "top"}))
-        for row, sentence in enumerate(_INSTRUCTIONS):
-            sheet.write_string(row, 0, sentence)
-    added = (Rows(table, to_fill=list(_TO_FILL)) for table in tables.values())
-    return with_rows(buffer.getvalue(), dict(enumerate(added, start=1)))
+        sheet.write_column(0, 0, _INSTRUCTIONS)
+        return sheets
+
+    return write_workbook(lay_out)
 
 
 def _unnamed_labels(rejections: pl.DataFrame, rulings: pl.DataFrame) -> pl.Series:
@@ -102,32 +101,21 @@ def _unnamed_labels(rejections: pl.DataFrame, rulings: pl.DataFrame) -> pl.Serie
     return pl.Series(labels, dtype=pl.String)
 
 
-def _prepare_sheet(book: xlsxwriter.Workbook, name: str, rows: pl.DataFrame) -> None:
+def _sheet_of_rejections(book: Workbook, name: str, rows: pl.DataFrame) -> Rows:
     sheet = book.add_worksheet(name)
-    plain = {"num_format": "@", "text_wrap": True, "valign": "top"}
-    open_cell = {
-        **plain,
-        "locked": False,
-        "bg_color": "#FFF8DC",
-        "border": 1,
-        "border_color": "#D0D0D0",
-    }
+    wrapped = {"text_wrap": True, "valign": "top"}
+    unlocked = {**wrapped, **FILL_IN, "locked": False}
     styles = {
-        **dict.fromkeys(rows.columns, book.add_format(plain)),
-        # A cell formatted as text shows only ### beyond 255 characters.
-        **dict.fromkeys(
-            rows.columns[len(_KEYS) :], book.add_format({**plain, "num_format": "General"})
-        ),
-        **dict.fromkeys(_TO_FILL, book.add_format({**open_cell, "num_format": "General"})),
-        "decided_on": book.add_format({**open_cell, "num_format": "yyyy-mm-dd", "align": "left"}),
+        # A cell formatted as text shows only ### beyond 255 characters, so only the keys are.
+        **dict.fromkeys(rows.columns, book.add_format(wrapped)),
+        **dict.fromkeys(_KEYS, book.add_format({**wrapped, "num_format": "@"})),
+        **dict.fromkeys(_TO_FILL, book.add_format(unlocked)),
+        "decided_on": book.add_format({**unlocked, "num_format": "yyyy-mm-dd", "align": "left"}),
     }
-    heading = book.add_format({"bold": True, "bottom": 1, "bg_color": "#E8EDF2"})
-    for place, column in enumerate(rows):
-        sheet.set_column(
-            place, place, {**_KEYS, **_TO_FILL, **_FACTS, UNNAMED: 21}.get(column.name, 20)
-        )
-        sheet.write_string(0, place, column.name, heading)
-    set_styles(sheet, [styles[name] for name in rows.columns])
+    heading = book.add_format(HEADING)
+    for index, column in enumerate(rows.columns):
+        sheet.set_column(index, index, (_KEYS | _TO_FILL | _FACTS).get(column, 20))
+        sheet.write_string(0, index, column, heading)
     last, decision = max(rows.height, 1), rows.columns.index("decision")
     sheet.data_validation(
         1, decision, last, decision, {"validate": "list", "source": list(DECISIONS)}
@@ -136,3 +124,4 @@ def _prepare_sheet(book: xlsxwriter.Workbook, name: str, rows: pl.DataFrame) -> 
     sheet.freeze_panes(1, len(FEATURE_COLUMNS))
     sheet.autofilter(0, 0, last, rows.width - 1)
     sheet.protect("", {"autofilter": True, "format_columns": True, "format_rows": True})
+    return Rows(sheet, rows, [styles[column] for column in rows.columns], to_fill=list(_TO_FILL))

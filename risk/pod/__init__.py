@@ -1,18 +1,22 @@
-"""Probability of detection (POD): curves from hit/miss and signal data, the Standard NDE flaw
-size, the binomial demonstration, and the plan of a study."""
+"""Probability of detection (POD), from arrays.
 
-from ...schemas.pod_options import (
+Read `readings` and `curve` first. `curve_study` has the steps from readings to a flaw size, and
+`hitmiss` and `signal` each supply it with a model. `demonstration` counts hits and fits nothing.
+`design` plans any of the three studies, and `for_flight_risk` hands a result on.
+"""
+
+from ...schemas.pod.options import (
     DemonstrationOptions,
     DesignOptions,
     HitMissOptions,
     SignalOptions,
 )
 from .curve import Curve
+from .curve_study.results import PodResult
 from .demonstration import DemonstrationResult, demonstrate
-from .design import DesignResult, design_study
-from .hit_miss_analysis import hit_miss
-from .results import PodResult
-from .signal_analysis import signal_response
+from .design.plan import DesignResult, design_study
+from .hitmiss.analysis import hit_miss
+from .signal.analysis import signal_response
 
 __all__ = [
     "Curve",

@@ -1,21 +1,22 @@
 """The binomial demonstration of the ASNT recommended practice (1982)."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise, takewhile
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special, stats
 
-from ...schemas.findings import InputError, Problem
-from ...schemas.pod_options import DemonstrationOptions
-from ...schemas.wording import percent
-from .binomial import chance_of_passing, lower_bound, maximum_probability, trials_needed
-from .demonstration_record import record_gaps
-from .readings import ByInspector, Readings, by_inspector, require_calls
+from ...schemas.fields import fold
+from ...schemas.findings import Edit, Finding, InputError, findings_field, with_findings
+from ...schemas.pod.options import DemonstrationOptions
+from ...schemas.pod.reporting import DemonstrationRecord
+from .readings import ByInspector, Readings, calls_by_inspector
 
-_RUNGS = 6
+_MOST_MISSES = 5
+_IDENTIFICATION = ("name", "manufacturer", "model", "designation", "owner_id")
 
 Decision = Literal["continue", "terminate"]
 
@@ -44,9 +45,9 @@ class Interval:
 
 
 @dataclass(frozen=True)
-class Rung:
-    """A count that passes. `false_pass` is the chance that an inspection with exactly the stated
-    reliability passes by this rung, when each failed rung is extended to the next."""
+class PassingCount:
+    """`false_pass` is the chance that an inspection with exactly the stated reliability passes by
+    this count, when each failed count is extended to the next."""
 
     hits: int
     trials: int
@@ -55,9 +56,27 @@ class Rung:
 
 @dataclass(frozen=True)
 class DemonstrationResult:
-    """`detectable_size` is the upper edge of the smallest certified interval; `reason` says why
-    it is None. Then `decision` is what the stopping rule says of the whole attempt, if there is a
-    rule. `record_gaps` are what the practice asks to be reported, and the record leaves out."""
+    """The result of a binomial demonstration.
+
+    Attributes
+    ----------
+    analysis, method, reliability, confidence, units, requalification
+        What was to be shown and how, and whether one interval was being tested again.
+    certified, detectable_size, reason
+        Whether any interval is certified, and the upper edge of the smallest, or why there is none.
+    warnings, options, files
+        As in `PodResult`.
+    inspector_count, flaws, controls, false_calls : int
+        The inspectors, the flaws in the intervals, the unflawed specimens, and the calls on those.
+    enough_controls : bool
+        Whether there are as many controls as flaws, as the practice requires.
+    intervals, ladder
+        Each size interval's counts and bound, and the counts that pass with 0 to 5 misses.
+    decision : {"continue", "terminate"} or None
+        What the stopping rule, if there is one, says of an attempt that has not passed.
+    record_gaps : tuple of str
+        What the practice asks to be reported, and the record leaves out.
+    """
 
     analysis: Literal["demonstrate"]
     method: str
@@ -75,11 +94,12 @@ class DemonstrationResult:
     enough_controls: bool
     false_calls: int
     intervals: tuple[Interval, ...]
-    ladder: tuple[Rung, ...]
+    ladder: tuple[PassingCount, ...]
     options: Mapping[str, Any]
     files: Mapping[str, str] = field(default_factory=dict)
     decision: Decision | None = None
     record_gaps: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = findings_field()
 
 
 def demonstrate(
@@ -91,17 +111,49 @@ def demonstrate(
 ) -> DemonstrationResult:
     """Find the smallest size interval from which every interval shows the reliability.
 
-    An interval passes when the one-sided Clopper-Pearson bound on its POD reaches the reliability.
-    The arguments are as in `hit_miss`; size 0 is a control specimen. As in the practice, every
-    inspection is a trial, and the inspectors are pooled.
+    Parameters
+    ----------
+    sizes, calls, flaws
+        As in `hit_miss`. Size 0 is a control specimen.
+    options : DemonstrationOptions, optional
+        The default is 90% POD with 95% confidence, in one interval.
+
+    Returns
+    -------
+    DemonstrationResult
+
+    Raises
+    ------
+    InputError
+        If the arrays are invalid, or a flaw is above the last edge.
+
+    Notes
+    -----
+    An interval with h hits in n trials passes when its one-sided Clopper-Pearson bound, the
+    1 − confidence quantile of Beta(h, n − h + 1), reaches the reliability. As in the practice
+    [1]_, every inspection is a trial, and the inspectors are pooled.
+
+    References
+    ----------
+    .. [1] ASNT, "Recommended Practice for a Demonstration of Nondestructive Evaluation (NDE)
+       Reliability on Aircraft Production Parts", Materials Evaluation 40(9), 1982.
+
+    Examples
+    --------
+    29 hits in 29 pass. After one miss, it takes 45 in 46.
+
+    >>> demonstrate([0.1] * 29, [1] * 29).detectable_size
+    0.1
+    >>> demonstrate([0.1] * 29, [1] * 28 + [0]).intervals[0].further_trials
+    17
     """
     options = options or DemonstrationOptions()
-    inspected = by_inspector(sizes, calls, flaws)
-    require_calls(inspected)
-    flawed = _pooled([each.flaws for each in inspected])
-    controls = _pooled([each.blanks for each in inspected])
+    data = calls_by_inspector(sizes, calls, flaws)
+    flawed, controls = _pooled([e.flaws for e in data]), _pooled([e.blanks for e in data])
     intervals = _intervals(flawed, options)
     smallest = next((each for each in intervals if each.certified), None)
+    reasons = [] if smallest else [_why_not(intervals[-1], options)]
+    gaps = list(_record_gaps(options.record, [each.name for each in data]))
     flaw_count = sum(each.flaws for each in intervals)
     result = DemonstrationResult(
         analysis="demonstrate",
@@ -112,21 +164,21 @@ def demonstrate(
         requalification=options.requalify is not None,
         certified=smallest is not None,
         detectable_size=smallest.upper if smallest else None,
-        reason=None if smallest else _why_not(intervals[-1], options),
+        reason=str(reasons[0]) if reasons else None,
         warnings=(),
-        inspector_count=len(inspected),
+        inspector_count=len(data),
         flaws=flaw_count,
         controls=controls.site_count,
         enough_controls=controls.site_count >= flaw_count,
         false_calls=int(controls.values.sum()),
         intervals=intervals,
-        ladder=_ladder(options),
+        ladder=tuple(_ladder(options)),
         options=options.model_dump(mode="json"),
         # No interval is certified until the largest one passes, so that one decides.
         decision=intervals[-1].decision,
-        record_gaps=tuple(record_gaps(options.record, [each.name for each in inspected])),
+        record_gaps=tuple(map(str, gaps)),
     )
-    return replace(result, warnings=(*_warnings(result), *_left_out(flawed, intervals)))
+    return with_findings(result, [*reasons, *gaps, *_warnings(result, flawed)])
 
 
 def _pooled(parts: Sequence[Readings]) -> Readings:
@@ -138,28 +190,25 @@ def _pooled(parts: Sequence[Readings]) -> Readings:
 
 
 def _intervals(flawed: Readings, options: DemonstrationOptions) -> tuple[Interval, ...]:
-    sizes = flawed.sizes
-    edges = options.requalify or options.edges or (float(sizes.min()), float(sizes.max()))
-    if options.edges and sizes.max() > edges[-1]:
-        what = f"The flaw of size {sizes.max():g} is above the last edge ({edges[-1]:g})."
-        raise InputError(Problem(what, "Add an edge: every larger flaw counts."))
+    sizes, largest = flawed.sizes, flawed.size_range[1]
+    edges = options.requalify or options.edges or flawed.size_range
+    if options.edges and largest > edges[-1]:
+        error = Finding.error("pod_demonstration.above_last_edge", size=largest, edge=edges[-1])
+        raise InputError(error.fixed_by(Edit("add", ("edges",), largest)))
     intervals = []
-    for place, (lower, upper) in enumerate(pairwise(edges)):
-        above = sizes > lower if place else sizes >= lower
+    for index, (lower, upper) in enumerate(pairwise(edges)):
+        above = sizes > lower if index else sizes >= lower
         intervals.append(_interval(lower, upper, flawed.where(above & (sizes <= upper)), options))
-    failing = len(intervals) - len(list(takewhile(lambda each: each.passes, intervals[::-1])))
-    return tuple(
-        replace(each, certified=place >= failing, decision=_decision(intervals[place:], options))
-        for place, each in enumerate(intervals)
-    )
+    return tuple(_with_verdict(intervals[index:], options) for index in range(len(intervals)))
 
 
-def _decision(from_here_up: Sequence[Interval], options: DemonstrationOptions) -> Decision | None:
-    """Section 4.2.4.2. An interval cannot be certified once a larger one is given up."""
-    if options.stop_below is None or from_here_up[0].passes:
-        return None
+def _with_verdict(from_here_up: Sequence[Interval], options: DemonstrationOptions) -> Interval:
+    """The first interval is certified, or given up (section 4.2.4.2), along with the larger."""
+    first = from_here_up[0]
+    if options.stop_below is None or first.passes:
+        return replace(first, certified=all(each.passes for each in from_here_up))
     lowest = min(each.maximum_probability for each in from_here_up)
-    return "terminate" if lowest < options.stop_below else "continue"
+    return replace(first, decision="terminate" if lowest < options.stop_below else "continue")
 
 
 def _interval(
@@ -167,6 +216,7 @@ def _interval(
 ) -> Interval:
     trials, hits = len(inside.values), int(inside.values.sum())
     further = max(trials_needed(trials - hits, options.reliability, options.confidence) - trials, 0)
+    clopper_pearson = special.betaincinv(hits, trials - hits + 1, 1 - options.confidence)
     return Interval(
         lower=lower,
         upper=upper,
@@ -174,7 +224,7 @@ def _interval(
         trials=trials,
         hits=hits,
         pod=hits / trials if trials else None,
-        pod_lower=lower_bound(hits, trials, options.confidence),
+        pod_lower=float(clopper_pearson) if hits else 0.0,
         passes=further == 0,
         certified=False,
         further_trials=further,
@@ -182,67 +232,78 @@ def _interval(
     )
 
 
-def _ladder(options: DemonstrationOptions) -> tuple[Rung, ...]:
-    trials = [trials_needed(m, options.reliability, options.confidence) for m in range(_RUNGS)]
-    chances = chance_of_passing(trials, options.reliability)
-    return tuple(Rung(trials[m] - m, trials[m], chances[m]) for m in range(_RUNGS))
+def trials_needed(misses: int, reliability: float, confidence: float) -> int:
+    """The fewest trials that pass with so many misses: 29, 46, 61, 76... for 90/95."""
+    # The slack lets an exact tie, such as 1 of 1 at 50/50, pass in spite of rounding.
+    hits = stats.nbinom.ppf(confidence - 1e-12, misses + 1, 1 - reliability)
+    return int(hits) + misses + 1
 
 
-def _why_not(largest: Interval, options: DemonstrationOptions) -> str:
-    which = (
-        "The interval" if options.requalify or len(options.edges) < 3 else "The largest interval"
+def maximum_probability(hits: int, trials: int, further: int) -> float:
+    """Table II: the chance of `further` hits in a row, were POD at its 95% upper bound."""
+    upper = float(special.betaincinv(hits + 1, trials - hits, 0.95)) if hits < trials else 1.0
+    return upper**further
+
+
+def _ladder(options: DemonstrationOptions) -> Iterator[PassingCount]:
+    # The chance of each number of misses so far, among the attempts that have not yet passed.
+    still_trying, done, passed = np.eye(_MOST_MISSES + 1)[0], 0, 0.0
+    counts = np.arange(_MOST_MISSES + 1)
+    for misses in counts.tolist():
+        trials = trials_needed(misses, options.reliability, options.confidence)
+        new_misses = stats.binom.pmf(counts, trials - done, 1 - options.reliability)
+        still_trying = np.convolve(still_trying, new_misses)[: len(counts)]
+        passed += float(still_trying[misses])
+        still_trying[misses], done = 0.0, trials
+        yield PassingCount(trials - misses, trials, passed)
+
+
+def _why_not(largest: Interval, options: DemonstrationOptions) -> Finding:
+    return Finding.concern(
+        "pod_demonstration.not_shown",
+        is_one_of_several=len(options.edges) > 2,
+        stop_below=options.stop_below,
+        is_requalification=bool(options.requalify),
+        **vars(largest),
     )
-    reason = (
-        f"{which} ({largest.lower:g} to {largest.upper:g}) has {largest.hits} hits in "
-        f"{largest.trials} trials. It needs {largest.further_trials} more, all hits."
-    )
-    if largest.decision and options.stop_below:
-        side = "below" if largest.decision == "terminate" else "not below"
-        reason += (
-            f" The chance of that is at most {percent(largest.maximum_probability)}, which is "
-            f"{side} the stopping level of {percent(options.stop_below)}, so the rule is to "
-            f"{largest.decision}."
-        )
-    failed = " If a requalification fails, the practice requires a new, complete demonstration."
-    return reason + failed * bool(options.requalify)
 
 
-def _warnings(result: DemonstrationResult) -> list[str]:
-    warnings = []
+def _warnings(result: DemonstrationResult, flawed: Readings) -> Iterator[Finding]:
     if not result.enough_controls:
-        warnings.append(
-            f"There are {result.controls} control specimens for {result.flaws} flaws. The practice "
-            "requires at least as many controls (size 0) as flaws."
-        )
+        counts = {"controls": result.controls, "flaws": result.flaws}
+        yield Finding.warning("pod_demonstration.few_controls", **counts)
     if result.false_calls:
-        warnings.append(
-            f"Control specimens drew false calls ({result.false_calls}). The practice sets no "
-            "limit, but an inspector who calls freely makes POD look better than it is."
-        )
+        yield Finding.warning("pod_demonstration.false_calls", count=result.false_calls)
     for each in result.intervals:
-        where = f"The interval {each.lower:g} to {each.upper:g}"
         if each.certified and each.flaws < each.trials:
-            warnings.append(
-                f"{where} has {each.trials} trials of only {each.flaws} flaws. The practice allows "
-                "that, but repeats are not independent, so the confidence is less than stated."
-            )
-        is_90_95 = (result.reliability, result.confidence) == (0.9, 0.95)
-        if is_90_95 and (each.hits, each.trials) == (72, 75):
-            warnings.append(
-                f"{where} has 72 hits in 75. The practice prints that as a pass, but its bound is "
-                f"{each.pod_lower:.5f}, short of 0.9. It takes 73 in 76."
-            )
-    return warnings
-
-
-def _left_out(flawed: Readings, intervals: Sequence[Interval]) -> list[str]:
-    lower, upper = intervals[0].lower, intervals[-1].upper
+            yield Finding.warning("pod_demonstration.repeated_flaws", **vars(each))
+        if (each.hits, each.trials, result.reliability, result.confidence) == (72, 75, 0.9, 0.95):
+            yield Finding.warning("pod_demonstration.72_of_75", **vars(each))
+    lower, upper = result.intervals[0].lower, result.intervals[-1].upper
     outside = flawed.where((flawed.sizes < lower) | (flawed.sizes > upper))
-    if not outside.site_count:
-        return []
-    note = f"Flaws outside {lower:g} to {upper:g} were left out ({outside.site_count})."
-    if (missed := outside.sizes[(outside.sizes > upper) & (outside.values == 0)]).size:
-        note += (
-            f" A larger flaw ({missed.max():g}) was missed: find out why before relying on this."
-        )
-    return [note]
+    if count := outside.site_count:
+        missed = outside.sizes[(outside.sizes > upper) & (outside.values == 0)].max(initial=0)
+        edges = lower, upper
+        yield Finding.warning("pod_demonstration.left_out", edges=edges, count=count, missed=missed)
+
+
+def _record_gaps(record: DemonstrationRecord, inspectors: Sequence[str]) -> Iterator[Finding]:
+    """What the practice asks to be reported, and the record leaves out."""
+    if not record.equipment:
+        yield Finding.concern("pod_demonstration.no_equipment")
+    elif not any(each.parameters for each in record.equipment):
+        yield Finding.concern("pod_demonstration.no_parameters")
+    for number, each in enumerate(record.equipment, start=1):
+        if keys := [key for key in _IDENTIFICATION if not getattr(each, key)]:
+            yield Finding.concern("pod_demonstration.unidentified", number=number, lacking=keys)
+    graded = {fold(each.code) for each in record.personnel if each.code and each.level}
+    # A lone column of calls is named for its content, and not for an inspector.
+    unlisted = [name for name in inspectors if fold(name) not in graded and len(inspectors) > 1]
+    if not record.personnel:
+        yield Finding.concern("pod_demonstration.no_personnel")
+    elif unlisted:
+        yield Finding.concern("pod_demonstration.no_level", names=unlisted)
+    elif not all(each.code and each.level for each in record.personnel):
+        yield Finding.concern("pod_demonstration.no_code_or_level")
+    if not record.procedure:
+        yield Finding.concern("pod_demonstration.no_procedure")

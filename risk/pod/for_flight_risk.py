@@ -5,11 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .cautious_size import larger_than
-from .curve import Curve
-from .links import LINKS, Z_95
-from .results import PodResult
-from .size_axis import transformed
+from .curve import LINKS, Z_95, Curve, transformed
+from .curve_study.results import PodResult
+from .curve_study.study_size import larger_than
 
 _DETECTABLE_POD, _LEAST_POD = 0.9, 1e-6
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...schemas.findings import InputError, Problem
-from ...schemas.wording import quote
+from ...schemas.findings import InputError
 from ..arrays import Floats
 
 ByInspector = ArrayLike | Mapping[str, ArrayLike]
@@ -32,17 +32,26 @@ class Readings:
         return len(np.unique(self.sites))
 
     @property
+    def first_rows(self) -> NDArray[np.intp]:
+        """The index of each site's first reading."""
+        return np.unique(self.sites, return_index=True)[1]
+
+    @property
     def site_sizes(self) -> Floats:
         """One size for each site, in rising order."""
-        return np.sort(self.sizes[np.unique(self.sites, return_index=True)[1]])
+        return np.sort(self.sizes[self.first_rows])
+
+    @property
+    def size_range(self) -> tuple[float, float]:
+        return float(self.sizes.min()), float(self.sizes.max())
 
     def where(self, keep: NDArray[np.bool_]) -> Self:
         return type(self)(self.sizes[keep], self.values[keep], self.sites[keep])
 
 
 @dataclass(frozen=True)
-class Inspected:
-    """All that one inspector looked at."""
+class InspectorReadings:
+    """One inspector's readings of the flaws, and of the unflawed sites."""
 
     name: str
     flaws: Readings
@@ -51,62 +60,79 @@ class Inspected:
 
 def by_inspector(
     sizes: ArrayLike, values: ByInspector, flaws: Sequence[Hashable] | None
-) -> list[Inspected]:
+) -> list[InspectorReadings]:
     """Size 0 is an unflawed site, and a value of NaN was not inspected."""
-    size = numbers(sizes, "sizes")
+    size = _numbers(sizes, "sizes")
     if (wrong := size[~np.isfinite(size) | (size < 0)]).size:
-        remedy = "Give each flaw's positive size, and 0 for an unflawed site."
-        raise InputError(Problem(f"{wrong[0]:g} is not a size.", remedy))
-    sites = site_numbers(flaws, size)
+        raise InputError.of("pod_input.invalid_size", value=wrong[0])
+    sites = _site_numbers(flaws, size)
     named = values if isinstance(values, Mapping) else {"1": values}
     if not named:
-        raise InputError(Problem("There is no inspector.", "Give one or more."))
-    return [_inspected(str(name), size, column, sites) for name, column in named.items()]
+        raise InputError.of("pod_input.no_inspector")
+    return [_split(str(name), size, column, sites) for name, column in named.items()]
 
 
-def require_calls(inspected: Sequence[Inspected]) -> None:
-    for each in inspected:
-        calls = np.concatenate([each.flaws.values, each.blanks.values])
-        if (wrong := calls[(calls != 0) & (calls != 1)]).size:
-            what = f"Inspector {quote(each.name)} has the call {wrong[0]:g}."
-            raise InputError(Problem(what, "Give 1 for a hit and 0 for a miss."))
+def calls_by_inspector(
+    sizes: ArrayLike, calls: ByInspector, flaws: Sequence[Hashable] | None
+) -> list[InspectorReadings]:
+    """`by_inspector`, for readings that must be 1 or 0."""
+    data = by_inspector(sizes, calls, flaws)
+    for each in data:
+        values = np.concatenate([each.flaws.values, each.blanks.values])
+        if (wrong := values[(values != 0) & (values != 1)]).size:
+            raise InputError.of("pod_input.invalid_call", inspector=each.name, value=wrong[0])
+    return data
 
 
-def _inspected(name: str, sizes: Floats, column: ArrayLike, sites: NDArray[np.intp]) -> Inspected:
-    readings = Readings(sizes, numbers(column, f"readings of {quote(name)}"), sites)
+def secondary_by_site(
+    values: ArrayLike, sizes: ArrayLike, flaws: Sequence[Hashable] | None
+) -> Floats:
+    """A secondary parameter's values. A site's number is its first row, so sites index them."""
+    given, size = _numbers(values, "secondary"), _numbers(sizes, "sizes")
+    if len(given) != len(size) or not np.isfinite(given[size > 0]).all():
+        raise InputError.of("pod_input.secondary_incomplete")
+    first = given[_site_numbers(flaws, size)]
+    for row in np.flatnonzero((first != given) & (size > 0))[:1]:
+        both = first[row], given[row]
+        raise InputError.of("pod_input.two_secondary_values", size=size[row], both=both)
+    return given
+
+
+def _split(
+    name: str, sizes: Floats, column: ArrayLike, sites: NDArray[np.intp]
+) -> InspectorReadings:
+    readings = Readings(sizes, _numbers(column, "readings", name), sites)
     if len(readings.values) != len(sizes) or np.isinf(readings.values).any():
-        what = f"Inspector {quote(name)} lacks one finite reading for each of {len(sizes)} sizes."
-        raise InputError(Problem(what, "Give NaN where a site was not inspected."))
+        raise InputError.of("pod_input.readings_incomplete", inspector=name, sizes=len(sizes))
     seen = ~np.isnan(readings.values)
-    if not (seen & (sizes > 0)).any():
-        what = f"Inspector {quote(name)} has no reading of a flaw."
-        raise InputError(Problem(what, "Add the readings, or leave this inspector out."))
-    return Inspected(name, readings.where(seen & (sizes > 0)), readings.where(seen & (sizes == 0)))
+    flaws, blanks = readings.where(seen & (sizes > 0)), readings.where(seen & (sizes == 0))
+    if not flaws.site_count:
+        raise InputError.of("pod_input.no_flaw_read", inspector=name)
+    return InspectorReadings(name, flaws, blanks)
 
 
-def numbers(values: ArrayLike, what: str) -> Floats:
-    """A flat array, or an error that names `what` was wrong."""
-    remedy = "Give a flat list of numbers."
+def _numbers(values: ArrayLike, argument: str, inspector: str | None = None) -> Floats:
+    invalid = partial(
+        InputError.of, "pod_input.not_flat_numbers", argument=argument, inspector=inspector
+    )
     try:
         array = np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
-        raise InputError(Problem(f"The {what} are not numbers: {error}.", remedy)) from None
+        raise invalid(error=str(error)) from None
     if array.ndim != 1:
-        raise InputError(Problem(f"The {what} have the shape {array.shape}.", remedy))
+        raise invalid(error=None, shape=array.shape)
     return array
 
 
-def site_numbers(flaws: Sequence[Hashable] | None, sizes: Floats) -> NDArray[np.intp]:
+def _site_numbers(flaws: Sequence[Hashable] | None, sizes: Floats) -> NDArray[np.intp]:
     """For each row, the first row of the same site."""
     if flaws is None:
         return np.arange(len(sizes))
     if len(flaws) != len(sizes):
-        what = f"There are {len(flaws)} flaw names for {len(sizes)} sizes."
-        raise InputError(Problem(what, "Give one for each."))
+        raise InputError.of("pod_input.names_incomplete", names=len(flaws), sizes=len(sizes))
     first_row: dict[Hashable, int] = {}
     sites = np.array([first_row.setdefault(f, row) for row, f in enumerate(flaws)], dtype=np.intp)
-    if (rows := np.flatnonzero(sizes[sites] != sizes)).size:
-        row = int(rows[0])
-        what = f"Flaw {quote(flaws[row])} has the sizes {sizes[sites[row]]:g} and {sizes[row]:g}."
-        raise InputError(Problem(what, "Give each flaw its own name and one size."))
+    for row in np.flatnonzero(sizes[sites] != sizes)[:1].tolist():
+        both = sizes[sites[row]], sizes[row]
+        raise InputError.of("pod_input.two_sizes", value=str(flaws[row]), both=both)
     return sites

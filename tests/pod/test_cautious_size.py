@@ -6,7 +6,7 @@ from pytest import approx
 from scipy import special, stats
 
 from ndescope.risk.pod import Curve, HitMissOptions, SignalOptions, hit_miss, signal_response
-from ndescope.risk.pod.cautious_size import miss_floor
+from ndescope.risk.pod.curve_study.study_size import miss_floor
 from ndescope.risk.pod.for_flight_risk import detection, pod_of_critical_flaws
 
 

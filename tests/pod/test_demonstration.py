@@ -8,7 +8,7 @@ from pytest import approx
 from scipy import stats
 
 from ndescope.risk.pod import DemonstrationOptions, demonstrate
-from ndescope.risk.pod.binomial import maximum_probability, trials_needed
+from ndescope.risk.pod.demonstration import maximum_probability, trials_needed
 from ndescope.schemas import InputError
 
 # Table II: the percentages for each number of trials, from one miss too many onwards.

@@ -9,7 +9,7 @@ from pytest import approx
 from scipy import special, stats
 
 from ndescope.risk.pod import DesignOptions, design_study
-from ndescope.risk.pod.inspector_sample import sample_inspectors
+from ndescope.risk.pod.design.blinding import sample_inspectors
 from ndescope.schemas import InputError
 
 

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from ndescope.risk.pod import SignalOptions, hit_miss, signal_response
-from ndescope.risk.pod.tolerance import tolerance_factor
+from ndescope.risk.pod.curve_study.study_size import tolerance_factor
 
 APPENDIX_A = [
     *(1.347, 1.337, 1.330, 1.324, 1.320, 1.316, 1.313),

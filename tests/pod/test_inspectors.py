@@ -6,8 +6,7 @@ from pytest import approx
 from scipy import stats
 
 from ndescope.risk.pod import HitMissOptions, hit_miss
-from ndescope.risk.pod.standard_size import outliers
-from ndescope.risk.pod.tolerance import tolerance_factor
+from ndescope.risk.pod.curve_study.study_size import outliers, tolerance_factor
 
 
 @pytest.fixture

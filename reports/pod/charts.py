@@ -1,0 +1,311 @@
+"""The charts of the POD reports.
+
+A chart has one list of rows, each with a `part` that says which layer draws it, so that it can be
+split into a panel for each inspector. Users' text is only ever a value in those rows, or a title.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import altair as alt
+
+from ...risk.pod import DemonstrationResult, DesignResult, PodResult
+from ...risk.pod.curve_study.results import Inspector
+from ..svg_charts import BLUE, FULL_WIDTH, GREY, INK, VERMILION, inline_data
+from .text import size_title
+
+Row = Mapping[str, Any]
+
+_HALF_WIDTH, _THIRD_WIDTH = 335, 220
+_DASHED = [5, 4]
+_NAME_TIP = alt.Tooltip("name:N", title="Inspector")
+_SIZE_TIP = alt.Tooltip("size:Q", title="Size", format=".4~g")
+_SIGNAL_TIP = alt.Tooltip("signal:Q", title="Signal")
+_LOWEST_CHANCE_DRAWN = 1e-6
+
+
+def of_curve_study(result: PodResult) -> Iterator[tuple[str, alt.TopLevelMixin]]:
+    """Each chart of a hit/miss or signal study that has something to show, by its name."""
+    inspectors = result.inspectors
+    yield "curves", _curves(result)
+    if len(inspectors) > 1 and any(each.a90 for each in inspectors):
+        yield "sizes", _inspector_sizes(result)
+    if result.analysis == "signal":
+        yield "regressions", _regressions(result)
+    if any(each.regression for each in inspectors):
+        yield "residuals", _residuals(result)
+    if result.analysis == "signal" and result.blanks:
+        yield "noise", _noise(result)
+    if any(choice.a90_95 for each in inspectors for choice in each.thresholds):
+        yield "thresholds", _threshold_choices(result)
+
+
+def _curves(result: PodResult) -> alt.TopLevelMixin:
+    """Each inspector's curve, its bound, and the calls."""
+    x, y = _size_x(result.units, result.options["log_size"]), _pod_y()
+    calls = [_SIZE_TIP, alt.Tooltip("call:N", title="Call"), alt.Tooltip("count:Q", title="Count")]
+    layers = [
+        _part("call").mark_circle(color=GREY, opacity=0.45, size=30).encode(x, y, tooltip=calls),
+        _part("curve").mark_line(color=BLUE).encode(x, y),
+        _part("bound").mark_line(color=VERMILION, strokeDash=_DASHED, strokeWidth=1.5).encode(x, y),
+        _diamonds("a90/95", 70).encode(
+            x, y, tooltip=[_NAME_TIP, alt.Tooltip("size:Q", title="a90/95", format=".4~g")]
+        ),
+    ]
+    threshold = result.options.get("threshold", 1)
+    return _panels(layers, result, lambda each: [*_curve_rows(each), *_call_rows(each, threshold)])
+
+
+def _inspector_sizes(result: PodResult) -> alt.TopLevelMixin:
+    """Each inspector's a90 and a90/95, against the Standard NDE flaw size."""
+    x = _size_x(result.units, False)
+    y = alt.Y("name:N", title="Inspector", sort=None, axis=alt.Axis(grid=True))
+    tips = [_NAME_TIP, alt.Tooltip("part:N", title="Mark"), _SIZE_TIP]
+    layers = [
+        _part("a90").mark_rule(color=BLUE).encode(x, y, x2="bound:Q"),
+        _part("a90").mark_circle(color=BLUE, size=55, opacity=1).encode(x, y, tooltip=tips),
+        _diamonds("a90/95", 90).encode(x, y, tooltip=tips),
+        _part("standard").mark_rule(color=INK, strokeDash=_DASHED, strokeWidth=1.5).encode(x),
+        _part("standard")
+        .mark_text(text="Standard NDE flaw size", baseline="bottom", dy=-3, color=INK)
+        .encode(x, y=alt.value(0)),
+    ]
+    rows: list[Row] = [{"part": "standard", "size": result.standard_flaw_size}]
+    for each in result.inspectors:
+        bound = each.a90_95 or each.a90
+        rows.append({"part": "a90", "name": each.name, "size": each.a90, "bound": bound})
+        rows.append({"part": "a90/95", "name": each.name, "size": each.a90_95})
+    drawn = [row for row in rows if row["size"] is not None]
+    return _layered(layers, drawn, height=22 * len(result.inspectors))
+
+
+def _curve_rows(inspector: Inspector) -> Iterator[Row]:
+    if not inspector.points:
+        return
+    low, high = inspector.points[0][0], inspector.points[-1][0]
+    marks = {
+        "curve": inspector.points,
+        "bound": inspector.bound_points,
+        "a90/95": [(inspector.a90_95, 0.9)] if inspector.a90_95 else [],
+    }
+    for name, points in marks.items():
+        yield from ({"part": name, "size": x, "pod": pod} for x, pod in points if low <= x <= high)
+
+
+def _call_rows(inspector: Inspector, threshold: float) -> Iterator[Row]:
+    hits = [reading >= threshold for reading in inspector.readings]
+    for (size, hit), count in Counter(zip(inspector.sizes, hits, strict=True)).items():
+        call = "hit" if hit else "miss"
+        yield {"part": "call", "size": size, "pod": int(hit), "call": call, "count": count}
+
+
+def _regressions(result: PodResult) -> alt.TopLevelMixin:
+    x = _size_x(result.units, result.options["log_size"])
+    y = alt.Y("signal:Q", title="Signal", scale=_scale(result.options["log_signal"]))
+    layers = [
+        _dashed_rule("threshold").encode(y=y),
+        *_readings(x, y, [_SIZE_TIP, _SIGNAL_TIP]),
+        _part("line").mark_line(color=BLUE).encode(x, y),
+    ]
+    return _panels(layers, result, lambda each: _signal_rows(each, result))
+
+
+def _residuals(result: PodResult) -> alt.TopLevelMixin:
+    """Against size, and against normal scores."""
+    rows: list[Row] = [{"part": "ideal", "score": z, "residual": z} for z in (-3, 3)]
+    for each in result.inspectors:
+        if each.regression:
+            found = each.regression.diagnostics
+            columns = (each.sizes, found.residuals, found.normal_scores, found.censored)
+            rows += [
+                {"part": _kind(cut), "name": each.name, "size": x, "residual": z, "score": score}
+                for x, z, score, cut in zip(*columns, strict=True)
+            ]
+    y = alt.Y("residual:Q", title="Standardized residual")
+    score = alt.X("score:Q", title="Normal score")
+    tips = [_NAME_TIP, _SIZE_TIP, alt.Tooltip("residual:Q", title="Residual", format=".2f")]
+    by_size = _readings(_size_x(result.units, result.options["log_size"]), y, tips)
+    by_score = [*_readings(score, y, tips), _part("ideal").mark_line(color=BLUE).encode(score, y)]
+    return alt.hconcat(*(_layered(each, rows, _HALF_WIDTH, 220) for each in (by_size, by_score)))
+
+
+def _noise(result: PodResult) -> alt.TopLevelMixin:
+    x, y = alt.X("signal:Q", title="Signal"), alt.Y("name:N", title="Inspector", sort=None)
+    tips = [_NAME_TIP, _SIGNAL_TIP]
+    layers = [
+        _part("noise").mark_circle(color=GREY, opacity=0.45).encode(x, y, tooltip=tips),
+        _part("1/50").mark_tick(color=VERMILION, thickness=3, opacity=1).encode(x, y, tooltip=tips),
+        _dashed_rule("threshold").encode(x),
+    ]
+    rows: list[Row] = [{"part": "threshold", "signal": result.options["threshold"]}]
+    for each in result.inspectors:
+        rows += [{"part": "noise", "name": each.name, "signal": s} for s in each.blank_readings]
+        if each.false_calls and each.false_calls.signal_1_50 is not None:
+            rows.append({"part": "1/50", "name": each.name, "signal": each.false_calls.signal_1_50})
+    return _layered(layers, rows, height=22 * len(result.inspectors) + 10)
+
+
+def _threshold_choices(result: PodResult) -> alt.TopLevelMixin:
+    """a90/95 and, given noise, the false-call probability, as the threshold moves."""
+    rows: list[Row] = [{"part": "threshold", "signal": result.options["threshold"]}]
+    rows += [
+        {
+            "part": "choice",
+            "name": each.name,
+            "signal": choice.threshold,
+            "size": choice.a90_95,
+            "chance": _if_drawn(choice.false_call_probability),
+        }
+        for each in result.inspectors
+        for choice in each.thresholds
+    ]
+    x = alt.X("signal:Q", title="Threshold", scale=_scale(result.options["log_signal"]))
+    chance = alt.Y("chance:Q", title="False-call probability", scale=alt.Scale(type="log"))
+    axes = [alt.Y("size:Q", title=f"a90/95 ({result.units})" if result.units else "a90/95")]
+    if any(row.get("chance") for row in rows):
+        axes.append(chance.axis(format=".1~p", tickCount=6))
+    tips = [
+        _NAME_TIP,
+        alt.Tooltip("signal:Q", title="Threshold", format=".4~r"),
+        alt.Tooltip("size:Q", title="a90/95", format=".4~g"),
+        alt.Tooltip("chance:Q", title="False calls", format=".2~p"),
+    ]
+    charts = [
+        [
+            _part("choice").mark_line(strokeWidth=1, opacity=0.7).encode(x, y, detail="name:N"),
+            _part("choice").mark_circle(size=14).encode(x, y, tooltip=tips),
+            _dashed_rule("threshold").encode(x),
+        ]
+        for y in axes
+    ]
+    width = 2 * _HALF_WIDTH // len(charts)
+    return alt.hconcat(*(_layered(layers, rows, width, 220) for layers in charts))
+
+
+def _readings(x: alt.X, y: alt.Y, tips: list[alt.Tooltip]) -> list[alt.Chart]:
+    return [
+        _part("measured").mark_circle(color=GREY, opacity=0.55).encode(x, y, tooltip=tips),
+        _part("censored").mark_point(color=VERMILION, shape="triangle").encode(x, y, tooltip=tips),
+    ]
+
+
+def _signal_rows(inspector: Inspector, result: PodResult) -> Iterator[Row]:
+    yield {"part": "threshold", "signal": result.options["threshold"]}
+    left, right = result.options["left"], result.options["right"]
+    for size, reading in zip(inspector.sizes, inspector.readings, strict=True):
+        if left is not None and reading <= left:
+            yield {"part": "censored", "size": size, "signal": left}
+        elif right is not None and reading >= right:
+            yield {"part": "censored", "size": size, "signal": right}
+        else:
+            yield {"part": "measured", "size": size, "signal": reading}
+    for size, signal in inspector.regression.line if inspector.regression else ():
+        yield {"part": "line", "size": size, "signal": signal}
+
+
+def _kind(censored: bool) -> str:
+    return "censored" if censored else "measured"
+
+
+def _if_drawn(chance: float | None) -> float | None:
+    return chance if chance and chance >= _LOWEST_CHANCE_DRAWN else None
+
+
+def histogram(result: DemonstrationResult) -> alt.TopLevelMixin:
+    """The practice's figure 4-1."""
+    rows: list[Row] = [{"part": "goal", "pod": result.reliability}]
+    for each in result.intervals:
+        shared = {
+            "interval": f"{each.lower:g} to {each.upper:g}",
+            "found": f"{each.hits} of {each.trials}",
+            "status": "Certified" if each.certified else "Not certified",
+        }
+        rows.append({"part": "found", "pod": each.pod or 0, **shared})
+        rows.append({"part": "bound", "pod": each.pod_lower, **shared})
+    axis = alt.Axis(labelAngle=0 if len(result.intervals) <= 8 else -40)
+    x = alt.X("interval:N", title=size_title(result.units), sort=None, axis=axis)
+    y = alt.Y("pod:Q", title="POD", scale=alt.Scale(domain=[0, 1]), axis=alt.Axis(format=".0%"))
+    colours = alt.Scale(domain=["Certified", "Not certified"], range=["#8fc3e3", "#d1d5db"])
+    tips = [alt.Tooltip("found:N", title="Found"), alt.Tooltip("pod:Q", title="POD", format=".2%")]
+    layers = [
+        _part("found")
+        .mark_bar()
+        .encode(x, y, alt.Color("status:N", scale=colours, title=None), tooltip=tips),
+        _dashed_rule("goal").encode(y=y),
+        _diamonds("bound", 90).encode(x, y, tooltip=tips),
+        _part("found").mark_text(color=INK, dy=-8).encode(x, y=alt.value(260), text="found:N"),
+    ]
+    return _layered(layers, rows, width=min(720, 180 * len(result.intervals)))
+
+
+def planned_sizes(result: DesignResult) -> alt.TopLevelMixin:
+    rows: list[Row] = [{"part": "curve", "size": x, "pod": pod} for x, pod in result.points]
+    rows += [
+        {"part": "flaws", "size": each.size, "pod": each.prior_pod, "flaws": each.flaws}
+        for each in result.sizes
+    ]
+    x, y = _size_x(result.units, result.options["log_size"]), _pod_y()
+    tips = [_SIZE_TIP, alt.Tooltip("flaws:Q", title="Flaws")]
+    layers = [
+        _part("curve").mark_line(color=GREY).encode(x, y),
+        _part("flaws").mark_circle(color=BLUE, size=70, opacity=1).encode(x, y, tooltip=tips),
+    ]
+    return _layered(layers, rows)
+
+
+def _part(name: str) -> alt.Chart:
+    """A layer of the rows with this `part`."""
+    chart: alt.Chart = alt.Chart().transform_filter(
+        alt.FieldEqualPredicate(field="part", equal=name)
+    )
+    return chart
+
+
+def _scale(log: bool) -> alt.Scale:
+    return alt.Scale(type="log", nice=False, padding=8) if log else alt.Scale(zero=False)
+
+
+def _size_x(units: str | None, log: bool) -> alt.X:
+    axis = alt.Axis(format="~g", labelOverlap="greedy", labelSeparation=6, tickCount=8)
+    return alt.X("size:Q", title=size_title(units), scale=_scale(log), axis=axis)
+
+
+def _pod_y() -> alt.Y:
+    axis = alt.Axis(format=".0%", values=[0, 0.25, 0.5, 0.75, 0.9, 1])
+    return alt.Y("pod:Q", title="POD", scale=alt.Scale(domain=[0, 1], padding=8), axis=axis)
+
+
+def _layered(
+    layers: Sequence[alt.Chart], rows: Iterable[Row], width: int = FULL_WIDTH, height: int = 260
+) -> alt.LayerChart:
+    chart = alt.LayerChart(layer=list(layers), width=width, height=height)
+    # Set afterwards: Altair would copy and validate every row on each step.
+    chart.data = inline_data(rows)
+    return chart
+
+
+def _panels(
+    layers: Sequence[alt.Chart], result: PodResult, rows_of: Callable[[Inspector], Iterable[Row]]
+) -> alt.TopLevelMixin:
+    """A panel for each inspector, two or three to a line. A lone inspector gets a wide one."""
+    rows = [{"name": each.name, **row} for each in result.inspectors for row in rows_of(each)]
+    place = {each.name: number for number, each in enumerate(result.inspectors)}
+    if len(place) == 1:
+        return _layered(layers, rows, height=300)
+    header = alt.Header(title=None, labelFontSize=12, labelFontWeight="bold", labelPadding=4)
+    facet = alt.Facet("name:N", header=header, sort=alt.EncodingSortField("place", op="min"))
+    columns, width, height = (2, _HALF_WIDTH, 140) if len(place) <= 4 else (3, _THIRD_WIDTH, 105)
+    panel = alt.LayerChart(layer=list(layers), width=width, height=height)
+    data = inline_data({**row, "place": place[row["name"]]} for row in rows)
+    own_axes = alt.Resolve(axis=alt.AxisResolveMap(x="independent"))
+    return alt.FacetChart(data=data, facet=facet, spec=panel, columns=columns, resolve=own_axes)
+
+
+def _diamonds(name: str, size: int) -> alt.Chart:
+    layer = _part(name)
+    return layer.mark_point(color=VERMILION, filled=True, size=size, opacity=1, shape="diamond")
+
+
+def _dashed_rule(name: str) -> alt.Chart:
+    return _part(name).mark_rule(color=INK, strokeDash=_DASHED)

@@ -1,0 +1,98 @@
+"""The workbooks' cell styles, and the columns of `evidence.xlsx`."""
+
+from typing import Any, NamedTuple
+
+from xlsxwriter.utility import xl_col_to_name
+
+HEADING = {"bold": True, "bottom": 1, "bg_color": "#E8EDF2"}
+FILL_IN = {"bg_color": "#FFF8DC", "border": 1, "border_color": "#D0D0D0"}
+
+
+class Column(NamedTuple):
+    heading: str
+    width: int
+    is_day: bool = False
+
+
+_PLACE = {"source": Column("Source", 26), "line": Column("Line", 8)}
+_UNIT = {
+    "day": Column("Date", 13, is_day=True),
+    "form_id": Column("Form", 14),
+    "part_number": Column("Part number", 14),
+    "serial_number": Column("Serial number", 14),
+    "feature_group": Column("Feature group", 12),
+}
+RECORD_COLUMNS = {
+    **_PLACE,
+    **_UNIT,
+    "feature_ids": Column("Features named", 12),
+    "stage": Column("Stage", 11),
+    "fate": Column("Fate", 14),
+    "label": Column("What became of it", 32),
+    "records": Column("Records", 11),
+    "features": Column("Features inspected", 12),
+    "rejections": Column("Features rejected", 12),
+    "rejected_ids": Column("Rejected", 16),
+    "reported_ids": Column("Reportable", 16),
+    "problem": Column("Why it could not be read", 30),
+}
+REJECTION_COLUMNS = {
+    **_PLACE,
+    **_UNIT,
+    "feature_id": Column("Feature", 10),
+    "outcome": Column("Outcome of reinspection", 20),
+    "decision": Column("Ruling", 11),
+    "count": Column("Rejections", 13),
+    "crack_like": Column("Crack-like", 13),
+    "decided_by": Column("Ruled by", 22),
+    "decided_on": Column("Ruled on", 12),
+    "story": Column("What happened", 150),
+}
+
+
+class Styles:
+    """One workbook's cell formats."""
+
+    def __init__(self, book: Any) -> None:
+        def style(**properties: Any) -> Any:
+            return book.add_format({"valign": "top", **properties})
+
+        # The quote prefix keeps a user's text as text, even if someone edits the cell.
+        self.text = style(quote_prefix=True)
+        self.wrapped_text = style(quote_prefix=True, text_wrap=True)
+        self.title = style(quote_prefix=True, bold=True, font_size=14)
+        self.section = style(bold=True, font_size=12)
+        self.heading = style(**HEADING, text_wrap=True)
+        self.number_heading = style(**HEADING, text_wrap=True, align="right")
+        self.prose = style(text_wrap=True)
+        self.day = style(num_format="yyyy-mm-dd", align="center")
+        self.whole = style(num_format="#,##0")
+        self.plain = style()
+        self.word = style(align="right")
+        self.share = style(num_format="0.0#%")
+        self.probability = style(num_format="0.000000%")
+        self.to_fill = style(**FILL_IN)
+        self.alarm = book.add_format({"bold": True, "font_color": "#9C0006", "bg_color": "#FFC7CE"})
+
+
+def letter_of(name: str, columns: dict[str, Column]) -> str:
+    """A column's letter on its sheet."""
+    return str(xl_col_to_name(list(columns).index(name)))
+
+
+def write_headings(sheet: Any, styles: Styles, row: int, columns: dict[str, Column]) -> None:
+    """A table's heading row, and its columns' widths."""
+    for place, column in enumerate(columns.values()):
+        sheet.set_column(place, place, column.width, styles.day if column.is_day else styles.text)
+        sheet.write_string(row, place, column.heading, styles.heading)
+    sheet.set_row(row, 32)
+    # Serial numbers such as 0007 are text on purpose.
+    sheet.ignore_errors({"number_stored_as_text": "A1:Z1048576"})
+
+
+def write_paragraph(sheet: Any, styles: Styles, row: int, text: str, columns: int) -> None:
+    """Wrapped text across some columns, about 120 characters wide."""
+    sheet.merge_range(row, 0, row, columns - 1, "", styles.prose)
+    sheet.write_string(row, 0, text, styles.prose)
+    # A spreadsheet does not fit a row's height to merged cells.
+    sheet.set_row(row, 15 * (1 + len(text) // 115) + 3)

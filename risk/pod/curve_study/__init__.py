@@ -1,0 +1,1 @@
+"""What hit/miss and signal studies share. Start at `analysis`, which calls the other modules."""

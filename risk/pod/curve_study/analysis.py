@@ -1,0 +1,135 @@
+"""Analyses each inspector under one model, compares other models, and finds the study's size."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from ....schemas.findings import Finding, with_findings
+from ....schemas.pod.options import with_fixes
+from .design_checks import FEWEST_INSPECTORS, design_checks
+from .inspector import analyse_inspector, supported, supported_a90_95
+from .model import Fit, Model, NoFitError
+from .results import Alternative, Inspector, ModelComparison, PodResult
+from .study_size import detectable_size, inspector_spread, larger_than, outliers, with_cautious_size
+
+# Differences of deviance. The data cannot rule out a model within the first of the chosen one. The
+# second is strong evidence, by the usual reading of AIC.
+_PLAUSIBLE, _CLEARLY_WORSE = 4.0, 10.0
+# The guidebook's section 5.0.
+_LEAST_COVERAGE = 0.8
+
+
+def analyse(model: Model[Any, Any]) -> PodResult:
+    """The whole of a hit/miss or signal study, apart from any secondary parameter."""
+    options, data = model.options, model.data
+    alternatives, models = tuple(other_methods(model)), _rank_competitors(model)
+    inspectors = _flag_outliers([analyse_inspector(model, each) for each in data])
+    for index, each in enumerate(data):
+        others = [other.a90_95[index] for other in alternatives if other.plausible]
+        inspectors[index] = with_cautious_size(inspectors[index], each.flaws, others, options)
+    sizes = [each.a90_95 for each in inspectors]
+    size, spread = detectable_size(sizes, options), inspector_spread(sizes, options)
+    larger = None if size is None else larger_than(size, alternatives)
+    reasons = [] if size is not None else _why_no_size(inspectors)
+    result = PodResult(
+        analysis=model.analysis,
+        model=model.name,
+        bound=options.chosen_bound,
+        bound_method=model.bound_methods[options.chosen_bound],
+        units=options.units,
+        detectable_size=size,
+        standard_flaw_size=size if spread else None,
+        reason=" ".join(map(str, reasons)) or None,
+        warnings=(),
+        spread=spread,
+        flaws=max(each.flaws for each in inspectors),
+        blanks=max(each.blanks.site_count for each in data),
+        design_checks=design_checks(model.analysis, data, inspectors, options.log_size),
+        models=models,
+        options=options.model_dump(mode="json"),
+        inspectors=tuple(inspectors),
+        cautious_size=larger.detectable_size if larger else size,
+        cautious_method=larger.method if larger else None,
+        alternatives=alternatives,
+    )
+    return with_findings(result, [*reasons, *_inspector_warnings(inspectors), *_warnings(result)])
+
+
+def other_methods(model: Model[Any, Any]) -> Iterator[Alternative]:
+    """The study's size by the other methods, as far as they can be fitted."""
+    with suppress(NoFitError):
+        chosen = _log_likelihood(model.fit_all())
+        for method, other in model.alternatives().items():
+            fits, deviance = other.fit_all(), None
+            if other.options.log_size != model.options.log_size:
+                deviance = 2 * (chosen - _log_likelihood(fits))
+            sizes = tuple(
+                supported_a90_95(fit, each.flaws, other.options.chosen_bound)
+                for fit, each in zip(fits, model.data, strict=True)
+            )
+            plausible, size = (deviance or 0) <= _PLAUSIBLE, detectable_size(sizes, model.options)
+            yield Alternative(
+                method, deviance, plausible, size, sizes, tuple(f.curve for f in fits)
+            )
+
+
+def _rank_competitors(model: Model[Any, Any]) -> tuple[ModelComparison, ...]:
+    fitted = {}
+    for other in model.competitors():
+        with suppress(NoFitError):
+            fitted[other.name] = other.fit_all()
+    best = max(map(_log_likelihood, fitted.values()), default=0.0)
+    ranked = []
+    for name, fits in sorted(fitted.items(), key=lambda item: -_log_likelihood(item[1])):
+        pairs = zip(fits, model.data, strict=True)
+        a90s = [supported(fit.curve.size_at(0.9), each.flaws) for fit, each in pairs]
+        largest = max(filter(None, a90s)) if all(a90s) else None
+        deviance = 2 * (best - _log_likelihood(fits))
+        ranked.append(ModelComparison(name, name == model.name, deviance, largest))
+    return tuple(ranked)
+
+
+def _log_likelihood(fits: Sequence[Fit]) -> float:
+    return sum(fit.log_likelihood for fit in fits)
+
+
+def _flag_outliers(inspectors: list[Inspector]) -> list[Inspector]:
+    for index in outliers([each.a90_95 for each in inspectors]):
+        findings = (*inspectors[index].findings, Finding.warning("pod.outlier"))
+        inspectors[index] = with_findings(replace(inspectors[index], outlier=True), findings)
+    return inspectors
+
+
+def _why_no_size(inspectors: Sequence[Inspector]) -> list[Finding]:
+    if len(inspectors) == 1:
+        return [each for each in inspectors[0].findings if each.severity == "concern"]
+    names = [each.name for each in inspectors if each.a90_95 is None]
+    return [Finding.concern("pod.inspectors_without_size", names=names)]
+
+
+def _inspector_warnings(inspectors: Sequence[Inspector]) -> Iterator[Finding]:
+    """Each warning once, with the names of all to whom it applies."""
+    names = defaultdict(list)
+    for each in inspectors:
+        for finding in each.findings:
+            if finding.severity == "warning":
+                names[finding].append(each.name)
+    for finding, who in names.items():
+        named = Finding.warning("pod.of_inspectors", names=who, finding=finding)
+        yield replace(named, fixes=finding.fixes) if len(inspectors) > 1 else finding
+
+
+def _warnings(result: PodResult) -> Iterator[Finding]:
+    for each in result.models:
+        if each.chosen and (deviance := each.deviance_above_best) > _CLEARLY_WORSE:
+            yield Finding.warning("pod.better_model", best=result.models[0].model, by=deviance)
+    for other in result.alternatives if result.detectable_size is not None else ():
+        if other.plausible and other.detectable_size is None:
+            yield Finding.warning("pod.alternative_without_size", method=other.method)
+    if result.spread and (count := len(result.inspectors)) < FEWEST_INSPECTORS:
+        few = Finding.warning("pod.few_inspectors", inspectors=count, fewest=FEWEST_INSPECTORS)
+        yield with_fixes(few, repeats=True)
+    if result.spread and (coverage := result.spread.coverage) < _LEAST_COVERAGE:
+        yield with_fixes(Finding.warning("pod.low_coverage", coverage=coverage), coverage=0.9)

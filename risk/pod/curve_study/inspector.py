@@ -1,0 +1,113 @@
+"""One inspector's a50, a90 and a90/95. A size that the data do not support is withheld."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from ....schemas.findings import Finding, with_findings
+from ....schemas.pod.options import with_fixes
+from ..curve import Z_95, Curve, evenly_spaced
+from ..readings import InspectorReadings, Readings
+from .false_calls import false_call_warnings
+from .model import Fit, Model, NoFitError
+from .results import Inspector
+
+# A size more than this factor outside the tested range comes from the model and not from the data.
+_FAR = 2.0
+_BOUND_PODS = (0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.975, 0.99)
+
+
+def analyse_inspector(model: Model[Any, Any], data: InspectorReadings) -> Inspector:
+    """Fit the curve and read the sizes off it. The concerns among the findings are the `reason`."""
+    flaws, bound = data.flaws, model.options.chosen_bound
+    inspector = Inspector(
+        name=data.name,
+        flaws=flaws.site_count,
+        inspections=len(flaws.sizes),
+        hits=int((flaws.values >= model.options.hit_level).sum()),
+        false_calls=model.false_calls(data.blanks),
+        sizes=tuple(flaws.sizes.tolist()),
+        readings=tuple(flaws.values.tolist()),
+        blank_readings=tuple(data.blanks.values.tolist()),
+    )
+    findings = [*false_call_warnings(inspector.false_calls)]
+    try:
+        fit = model.fit(flaws)
+    except NoFitError as error:
+        findings.append(error.finding)
+    else:
+        bounds = {name: supported_a90_95(fit, flaws, name) for name in model.bounds}
+        a90 = supported(fit.curve.size_at(0.9), flaws)
+        # No decision rests on a50, so beside a sound a90 a far one needs only a warning.
+        a50 = fit.curve.size_at(0.5)
+        if a90 is None:
+            a50 = None if _may_be_flat(fit.curve) else supported(a50, flaws)
+        inspector = replace(
+            inspector, a50=a50, a90=a90, a90_95=bounds[bound], a90_95_by_bound=bounds
+        )
+        inspector, misfits = model.diagnose(_with_curve(inspector, fit, bound), fit, data)
+        findings += [*_why_missing(inspector, fit.curve, flaws), *_extrapolation(inspector, flaws)]
+        findings += misfits
+    reason = " ".join(str(each) for each in findings if each.severity == "concern")
+    return with_findings(replace(inspector, reason=reason or None), findings)
+
+
+def supported(size: float | None, flaws: Readings) -> float | None:
+    """The size, unless it is far outside the tested ones."""
+    smallest, largest = flaws.size_range
+    return size if size is not None and smallest / _FAR <= size <= largest * _FAR else None
+
+
+def supported_a90_95(fit: Fit, flaws: Readings, bound: str) -> float | None:
+    """a90/95, which is given only where a90 is."""
+    return fit.upper_size(0.9, bound) if supported(fit.curve.size_at(0.9), flaws) else None
+
+
+def _with_curve(inspector: Inspector, fit: Fit, bound: str) -> Inspector:
+    """Add the curve, and the points that draw it and its confidence bound."""
+    largest = min(max(*inspector.sizes, inspector.a90_95 or 0), _FAR * max(inspector.sizes)) * 1.05
+    sizes = evenly_spaced(min(inspector.sizes), largest, 80, fit.curve.log_size)
+    upper = [(fit.upper_size(pod, bound), pod) for pod in _BOUND_PODS]
+    return replace(
+        inspector,
+        curve=fit.curve,
+        points=tuple(zip(sizes.tolist(), fit.curve.pod(sizes).tolist(), strict=True)),
+        bound_points=tuple((size, pod) for size, pod in upper if size and size > 0),
+    )
+
+
+def _may_be_flat(curve: Curve) -> bool:
+    return curve.ceiling == 1 and curve.slope <= Z_95 * math.sqrt(curve.covariance[1][1])
+
+
+def _why_missing(inspector: Inspector, curve: Curve, flaws: Readings) -> Iterator[Finding]:
+    if inspector.a90 is None:
+        is_flat = _may_be_flat(curve)
+        yield Finding.concern("pod.no_clear_rise") if is_flat else _why_not_at(0.9, curve, flaws)
+        return
+    if inspector.a50 is None:
+        yield _why_not_at(0.5, curve, flaws)
+    if inspector.a90_95 is None:
+        code = "pod.may_be_flat" if curve.ceiling_lower is None else "pod.ceiling_may_be_low"
+        yield Finding.concern(code, ceiling=curve.ceiling)
+
+
+def _why_not_at(pod: float, curve: Curve, flaws: Readings) -> Finding:
+    percent, size = round(100 * pod), curve.size_at(pod)
+    if curve.ceiling <= pod:
+        return Finding.concern("pod.levels_off", pod=percent, ceiling=curve.ceiling)
+    if size is None:
+        above = Finding.concern("pod.above_everywhere", pod=percent, log_size=curve.log_size)
+        return above if curve.log_size else with_fixes(above, log_size=True)
+    return Finding.concern("pod.far_outside", pod=percent, size=size, tested=flaws.size_range)
+
+
+def _extrapolation(inspector: Inspector, flaws: Readings) -> Iterator[Finding]:
+    """A warning of the first size that is outside the tested ones."""
+    tested = flaws.size_range
+    far_a50 = None if supported(inspector.a50, flaws) else inspector.a50
+    for name, size in (("a90", inspector.a90), ("a90/95", inspector.a90_95), ("a50", far_a50)):
+        if size is not None and not tested[0] <= size <= tested[1]:
+            yield Finding.warning("pod.extrapolated", name=name, size=size, tested=tested)
+            return

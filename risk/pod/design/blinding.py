@@ -1,0 +1,145 @@
+"""Randomizes a planned study (NASA/TM-20220013822): labels, repeats, inspectors and orders."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from ....schemas.findings import Finding, InputError
+from ....schemas.pod.options import with_fixes
+
+# No I or O, which read as digits, and no other vowel, so that no label is a word such as NA.
+_LETTERS = "BCDFGHJKLMNPQRSTVWXZ"
+_REPEATS_FOR_EACH_BLANK = 4
+_MOST_DRAWN = 7
+
+People = Sequence[tuple[str | None, str]]
+
+
+@dataclass(frozen=True)
+class Specimen:
+    """Size 0 is a blank. `secondary` is the flaw's nominal value of the secondary parameter."""
+
+    label: str
+    size: float
+    secondary: float | None = None
+
+
+@dataclass(frozen=True)
+class HiddenRepeat:
+    """A second label, under which the specimen `repeat_of` comes to each inspector again."""
+
+    label: str
+    repeat_of: str
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """The specimens' labels, in the order that one inspector gets them."""
+
+    inspector: str
+    facility: str | None
+    order: tuple[str, ...]
+
+
+def random_labels(count: int, random: np.random.Generator) -> list[str]:
+    """Labels that say nothing of a specimen."""
+    letters = next(length for length in (2, 3, 4) if count <= len(_LETTERS) ** length)
+    labels = random.permutation(["".join(each) for each in product(_LETTERS, repeat=letters)])
+    return [str(label) for label in labels[:count]]
+
+
+def hidden_repeats(
+    specimens: Sequence[Specimen], labels: Sequence[str], a50: float, a90: float
+) -> tuple[HiddenRepeat, ...]:
+    """One repeat for each label. A quarter are blanks, and the rest are spread from a50 to a90.
+
+    The guidebook's section 4 finds repeats most useful there.
+    """
+    blanks = [each for each in specimens if not each.size]
+    flaws = [each for each in specimens if each.size]
+    chosen = blanks[: len(labels) // _REPEATS_FOR_EACH_BLANK]
+    if len(labels) - len(chosen) > len(flaws):
+        error = Finding.error("pod_design.too_many_repeats", repeats=len(labels), flaws=len(flaws))
+        raise InputError(with_fixes(error, hidden_repeats=None))
+    for target in np.linspace(a50, a90, len(labels) - len(chosen)):
+        chosen.append(flaws.pop(int(np.argmin([abs(each.size - target) for each in flaws]))))
+    return tuple(HiddenRepeat(a, each.label) for a, each in zip(labels, chosen, strict=True))
+
+
+def choose_inspectors(
+    roster: Mapping[str, Sequence[str]] | None, count: int, random: np.random.Generator
+) -> People:
+    """(facility, inspector) pairs from the roster, or `count` numbered inspectors without one."""
+    if roster is None:
+        return [(None, str(number + 1)) for number in range(count)]
+    if not (people := sample_inspectors(roster, random)):
+        raise InputError.of("pod_design.empty_roster")
+    return people
+
+
+def assign_all_to_each(
+    labels: Sequence[str],
+    repeats: Sequence[HiddenRepeat],
+    people: People,
+    random: np.random.Generator,
+) -> tuple[Assignment, ...]:
+    """Each inspector gets every specimen, in an order that no other has."""
+    orders: dict[tuple[str, ...], None] = {}
+    while len(orders) < len(people):
+        orders[_with_repeats(random.permutation(labels).tolist(), repeats, random)] = None
+    return _assigned(people, list(orders))
+
+
+def assign_each_to_one(
+    labels: Sequence[str], people: People, random: np.random.Generator
+) -> tuple[Assignment, ...]:
+    """Each specimen goes to one inspector, so that every trial is of a different flaw."""
+    shares = np.array_split(random.permutation(labels), min(len(people), len(labels)))
+    return _assigned(people, [tuple(share.tolist()) for share in shares])
+
+
+def _assigned(people: People, orders: Sequence[tuple[str, ...]]) -> tuple[Assignment, ...]:
+    pairs = zip(people, orders, strict=False)
+    return tuple(Assignment(name, facility, order) for (facility, name), order in pairs)
+
+
+def _with_repeats(
+    order: list[str], repeats: Sequence[HiddenRepeat], random: np.random.Generator
+) -> tuple[str, ...]:
+    """A specimen's two turns lie at least a quarter of the specimens apart."""
+    gap = len(order) // 4
+    for each in repeats:
+        first = order.index(each.repeat_of)
+        places = [place for place in range(len(order) + 1) if abs(place - first - 0.5) > gap]
+        order.insert(int(random.choice(places)), each.label)
+    return tuple(order)
+
+
+def sample_inspectors(
+    roster: Mapping[str, Sequence[str]], random: np.random.Generator
+) -> list[tuple[str, str]]:
+    """(facility, inspector): up to 7 from each of up to 7 facilities, as in appendix C."""
+    staff = {name: sorted(set(roster[name])) for name in sorted(roster) if roster[name]}
+    facilities = _in_proportion({name: len(staff[name]) for name in staff}, _MOST_DRAWN, random)
+    return [
+        (name, staff[name][place])
+        for name in sorted(facilities)
+        for place in sorted(random.permutation(len(staff[name]))[:_MOST_DRAWN])
+    ]
+
+
+def _in_proportion(sizes: Mapping[str, int], count: int, random: np.random.Generator) -> list[str]:
+    """Systematic sampling, which makes each chance of inclusion proportional to size. Weighted
+    draws without replacement would not."""
+    if len(sizes) <= count:
+        return list(sizes)
+    total, largest = sum(sizes.values()), max(sizes, key=lambda name: sizes[name])
+    if count * sizes[largest] >= total:
+        rest = {name: size for name, size in sizes.items() if name != largest}
+        return [largest, *_in_proportion(rest, count - 1, random)]
+    names = [list(sizes)[place] for place in random.permutation(len(sizes))]
+    marks = (random.uniform() + np.arange(count)) * total / count
+    ends = np.cumsum([sizes[name] for name in names])
+    return [names[place] for place in np.searchsorted(ends, marks, side="right")]

@@ -1,0 +1,261 @@
+"""Plans a Standard NDE study (NASA/TM-20220013822, 3.3, 3.4 and 4), or a demonstration."""
+
+import secrets
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from ....schemas.findings import Finding, InputError, findings_field, with_findings
+from ....schemas.pod.options import DesignOptions, with_fixes
+from ...arrays import Floats
+from ..curve import LINKS, Curve, evenly_spaced, scale_name, transformed
+from ..curve_study.design_checks import FEWEST_INSPECTORS, FEWEST_SITES, overlap
+from . import blinding, demonstration_plan
+from .blinding import Assignment, HiddenRepeat, Specimen
+from .demonstration_plan import PlannedInterval, Stage
+
+# The guidebook gives the hit/miss range. For signals it asks only that the sizes straddle the
+# threshold's size without going far beyond; this range puts a90 near the middle.
+_POD_RANGE = {"hitmiss": (0.03, 0.97), "signal": (0.03, 0.99999)}
+_SIMULATED_STUDIES = 1000
+
+
+@dataclass(frozen=True)
+class NominalSize:
+    """`prior_pod` is None in a demonstration that was planned with no prior curve."""
+
+    size: float
+    flaws: int
+    prior_pod: float | None
+
+
+@dataclass(frozen=True)
+class DesignResult:
+    """The plan of a study. It shows which specimens are flawed: keep it from the inspectors.
+
+    Attributes
+    ----------
+    analysis, method, units, seed
+        How the plan was made, and the seed that repeats it.
+    warnings, options, files
+        As in `PodResult`.
+    prior, points
+        The expected `Curve`, and (size, POD) pairs on it. A demonstration may have neither.
+    flaws, blanks, sizes
+        The numbers of flaws and of unflawed sites, and the flaws of each nominal size.
+    expected_overlap, expected_evenness : float or None
+        By the prior, the shares of flaws from the smallest hit to the largest miss, and of misses.
+    specimens, assignments
+        Each specimen's label and size, and the labels in the order that each inspector gets them.
+    training, hidden_repeats
+        Specimens for practice, and the second labels of those that are inspected twice.
+    intervals, stages
+        Of a demonstration: the flaws in each interval, and the counts that pass or continue.
+    """
+
+    analysis: Literal["design"]
+    method: str
+    units: str | None
+    seed: int
+    warnings: tuple[str, ...]
+    prior: Curve | None
+    points: tuple[tuple[float, float], ...]
+    flaws: int
+    blanks: int
+    sizes: tuple[NominalSize, ...]
+    expected_overlap: float | None
+    expected_evenness: float | None
+    specimens: tuple[Specimen, ...]
+    assignments: tuple[Assignment, ...]
+    options: Mapping[str, Any]
+    files: Mapping[str, str] = field(default_factory=dict)
+    training: tuple[Specimen, ...] = ()
+    hidden_repeats: tuple[HiddenRepeat, ...] = ()
+    intervals: tuple[PlannedInterval, ...] = ()
+    stages: tuple[Stage, ...] = ()
+    findings: tuple[Finding, ...] = findings_field()
+
+
+def design_study(
+    *, options: DesignOptions, roster: Mapping[str, Sequence[str]] | None = None
+) -> DesignResult:
+    """Propose flaw sizes, random labels, the inspectors, and a random order for each of them.
+
+    Parameters
+    ----------
+    options : DesignOptions
+        The kind of study, and its expected a50 and a90 or its size intervals.
+    roster : mapping of facilities to their inspectors' names, optional
+        Up to 7 inspectors are drawn from each of up to 7 facilities ([1]_, appendix C).
+
+    Returns
+    -------
+    DesignResult
+
+    Raises
+    ------
+    InputError
+        If no plan meets the options, or the roster is empty.
+
+    Notes
+    -----
+    Sizes are evenly spaced from 3% POD on the expected curve to 97% [1]_, or to 99.999% for
+    signals. Each interval of a demonstration gets the fewest flaws that `demonstrate` can pass.
+
+    References
+    ----------
+    .. [1] NASA/TM-20220013822, sections 3.3, 3.4 and 4.
+
+    Examples
+    --------
+    >>> plan = design_study(options=DesignOptions(data="demonstration", edges=[1, 2, 3]))
+    >>> [interval.flaws for interval in plan.intervals], plan.blanks
+    ([29, 29], 58)
+    """
+    seed = secrets.randbelow(10**9) if options.seed is None else options.seed
+    # Separate streams, so that a change of roster leaves the specimens' labels as they were.
+    for_labels, for_people, for_orders = np.random.default_rng(seed).spawn(3)
+    prior, is_demonstration = _prior(options), options.data == "demonstration"
+    if prior is None or is_demonstration:
+        sizes = demonstration_plan.flaw_sizes(options)
+    else:
+        sizes = _flaw_sizes(prior, options.flaws or FEWEST_SITES[options.data], options)
+    blanks = options.blanks
+    if blanks is None:
+        blanks = FEWEST_SITES.get(options.data, len(sizes))
+    specimens, repeats = _specimens(sizes, blanks, options, for_labels)
+    people = blinding.choose_inspectors(roster, options.inspectors, for_people)
+    labels = [each.label for each in specimens]
+    if is_demonstration:
+        assignments = blinding.assign_each_to_one(labels, people, for_orders)
+    else:
+        assignments = blinding.assign_all_to_each(labels, repeats, people, for_orders)
+    grid = evenly_spaced(sizes[0], sizes[-1], 80, options.log_size)
+    plan = DesignResult(
+        analysis="design",
+        method="ASNT recommended practice (1982)",
+        units=options.units,
+        seed=seed,
+        warnings=(),
+        prior=prior,
+        points=tuple(zip(grid.tolist(), prior.pod(grid).tolist(), strict=True)) if prior else (),
+        flaws=len(sizes),
+        blanks=blanks,
+        sizes=tuple(
+            NominalSize(float(size), int(count), float(prior.pod(size)) if prior else None)
+            for size, count in zip(*np.unique(sizes, return_counts=True), strict=True)
+        ),
+        expected_overlap=None,
+        expected_evenness=None,
+        specimens=specimens,
+        assignments=assignments,
+        options=options.model_dump(mode="json"),
+        training=_training_set(sizes, options),
+        hidden_repeats=repeats,
+    )
+    if prior is None or is_demonstration:
+        return _as_demonstration(plan, sizes, options)
+    return _as_curve_study(plan, sizes, prior, options)
+
+
+def _as_curve_study(
+    plan: DesignResult, sizes: Floats, prior: Curve, options: DesignOptions
+) -> DesignResult:
+    pods, scale = prior.pod(sizes), scale_name(options.log_size)
+    simulated = np.random.default_rng(0).uniform(size=(_SIMULATED_STUDIES, len(sizes))) < pods
+    return replace(
+        with_findings(plan, _warnings(plan, pods, options)),
+        method=f"NASA/TM-20220013822: even steps of {scale} size, from a {prior.link} prior",
+        expected_overlap=float(np.mean([overlap(sizes, calls) for calls in simulated])),
+        expected_evenness=float(1 - pods.mean()),
+    )
+
+
+def _as_demonstration(plan: DesignResult, sizes: Floats, options: DesignOptions) -> DesignResult:
+    intervals = demonstration_plan.planned_intervals(sizes, plan.prior, options)
+    warnings = []
+    if plan.blanks < plan.flaws:
+        few = Finding.warning("pod_design.few_controls", controls=plan.blanks, flaws=plan.flaws)
+        warnings.append(with_fixes(few, blanks=plan.flaws))
+    if (chance := intervals[-1].chance_of_passing) is not None and chance < 0.5:
+        unlikely = Finding.warning("pod_design.unlikely_to_pass", chance=chance)
+        warnings.append(with_fixes(unlikely, misses=None))
+    stages = demonstration_plan.stages(options)
+    return with_findings(replace(plan, intervals=intervals, stages=stages), warnings)
+
+
+def _prior(options: DesignOptions) -> Curve | None:
+    if options.a50 is None or options.a90 is None:
+        return None
+    link = options.link or ("probit" if options.data == "signal" else "logit")
+    x50, x90 = transformed([options.a50, options.a90], options.log_size).tolist()
+    middle, high = LINKS[link].quantile(0.5), LINKS[link].quantile(0.9)
+    slope = (high - middle) / (x90 - x50)
+    return Curve(link, options.log_size, middle - slope * x50, slope, ((0.0, 0.0), (0.0, 0.0)))
+
+
+def _flaw_sizes(prior: Curve, flaws: int, options: DesignOptions) -> Floats:
+    assert options.a50 and options.a90
+    low, high = (prior.size_at(pod) for pod in _POD_RANGE[options.data])
+    largest = options.largest or high or options.a90
+    smallest = options.smallest or low or options.a50 / 10
+    if smallest >= largest:
+        error = Finding.error("pod_design.empty_range", smallest=smallest, largest=largest)
+        raise InputError(with_fixes(error, smallest=None, largest=None))
+    if (count := flaws // options.replicates) < 3:
+        error = Finding.error("pod_design.few_sizes", flaws=flaws, replicates=options.replicates)
+        raise InputError(with_fixes(error, flaws=None, replicates=None))
+    nominal = evenly_spaced(smallest, largest, count, options.log_size)
+    digits = max(3, 2 - int(np.floor(np.log10((np.diff(nominal) / nominal[1:]).min()))))
+    rounded = np.array([float(f"{size:.{digits}g}") for size in nominal])
+    # Flaws left over go to the sizes nearest a90, where they help most.
+    by_use = rounded[np.argsort(np.abs(rounded - options.a90))]
+    return np.sort(np.resize(by_use, flaws))
+
+
+def _specimens(
+    sizes: Floats, blanks: int, options: DesignOptions, random: np.random.Generator
+) -> tuple[tuple[Specimen, ...], tuple[HiddenRepeat, ...]]:
+    """The specimens in the order of their labels, and the repeats among them."""
+    count = len(sizes) + blanks
+    labels = blinding.random_labels(count + options.hidden_repeats, random)
+    flaws = zip(labels, sizes.tolist(), _secondary_values(len(sizes), options), strict=False)
+    specimens = [Specimen(*each) for each in flaws]
+    specimens += [Specimen(label, 0.0) for label in labels[len(sizes) : count]]
+    repeats: tuple[HiddenRepeat, ...] = ()
+    if options.a50 and options.a90:
+        repeats = blinding.hidden_repeats(specimens, labels[count:], options.a50, options.a90)
+    return tuple(sorted(specimens, key=lambda each: each.label)), repeats
+
+
+def _secondary_values(count: int, options: DesignOptions) -> list[float | None]:
+    """The levels take turns along the rising sizes, which keeps the two uncorrelated."""
+    levels = options.secondary_levels or (None,)
+    return [levels[index % len(levels)] for index in range(count)]
+
+
+def _training_set(sizes: Floats, options: DesignOptions) -> tuple[Specimen, ...]:
+    """Flaws from the largest size down, and then one blank. Their labels have a digit in them."""
+    flaws = options.training - (options.training > 1)
+    chosen = np.quantile(sizes, np.linspace(1, 0.25, flaws), method="nearest").tolist()
+    values = [*zip(chosen, _secondary_values(flaws, options), strict=True), (0.0, None)]
+    return tuple(Specimen(f"T{n + 1}", *each) for n, each in enumerate(values[: options.training]))
+
+
+def _warnings(plan: DesignResult, pods: Floats, options: DesignOptions) -> Iterator[Finding]:
+    for key, count, fewest in (
+        ("flaws", plan.flaws, FEWEST_SITES[options.data]),
+        ("blanks", plan.blanks, FEWEST_SITES[options.data]),
+        ("inspectors", len(plan.assignments), FEWEST_INSPECTORS),
+        ("replicates", options.replicates, 3),
+        ("training", options.training, 1),
+    ):
+        if count < fewest:
+            yield Finding.warning("pod_design.too_few", key=key, planned=count, fewest=fewest)
+    if pods[0] > 0.1 or pods[-1] < 0.95:
+        yield Finding.warning("pod_design.narrow_range", low=pods[0], high=pods[-1])
+    if (levels := len(options.secondary_levels)) > options.replicates:
+        many = Finding.warning("pod_design.many_levels", levels=levels, flaws=options.replicates)
+        yield with_fixes(many, replicates=levels)

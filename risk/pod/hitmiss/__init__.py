@@ -1,0 +1,1 @@
+"""POD from hits and misses: the `analysis`, and the likelihoods that it maximizes."""

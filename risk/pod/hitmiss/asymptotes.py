@@ -1,0 +1,177 @@
+"""The hit/miss curve with an estimated floor, ceiling or both (NASA/TM-20220013822, 5.1).
+
+Its likelihood can have several peaks, so each search has several starts.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+from scipy import optimize
+
+from ...arrays import Floats
+from .binary_regression import CHI_SQUARE, BinaryModel, upper_limit
+
+Limits = tuple[float, float]
+
+_LOG_SLOPES: Limits = (-8.0, 7.0)
+_HIGHEST_FLOOR, _LOWEST_CEILING = 0.49, 0.5
+_TINY = 1e-12
+
+
+@dataclass(frozen=True)
+class AsymptoteModel:
+    """Its parameters are (position where the predictor is 0, log slope, floor, ceiling)."""
+
+    base: BinaryModel
+    floors: Limits
+    ceilings: Limits
+
+    def log_likelihood(self, parameters: Iterable[float]) -> tuple[float, Floats]:
+        """The value and its gradient."""
+        middle, log_slope, floor, ceiling = parameters
+        base, link, slope = self.base, self.base.link, math.exp(log_slope)
+        predictor, span = slope * (base.x - middle), ceiling - floor
+        rise, rest = np.exp(link.log_hit(predictor)), np.exp(link.log_miss(predictor))
+        hit, miss = floor + span * rise + _TINY, 1 - ceiling + span * rest + _TINY
+        residuals = base.hits / hit - base.misses / miss
+        by_predictor = residuals * span * np.exp(link.log_density(predictor))
+        by_line = -slope * by_predictor.sum(), by_predictor @ predictor
+        gradient = np.array([*by_line, residuals @ rest, residuals @ rise])
+        return float(np.log(hit) @ base.hits + np.log(miss) @ base.misses), gradient
+
+    def fit(self) -> "AsymptoteFit":
+        x = self.base.x
+        starts = [
+            (middle, log_slope, 0.03, ceiling)
+            for middle in np.quantile(x, [0.1, 0.3, 0.5, 0.75])
+            for log_slope, ceiling in ((0.5, 0.99), (2.3, 0.9))
+        ]
+        limits = [(x[0] - 50, x[-1] + 50), _LOG_SLOPES, self.floors, self.ceilings]
+        return AsymptoteFit(self, *_maximize(self.log_likelihood, starts, limits))
+
+
+def fit_asymptotes(base: BinaryModel, *, floor: bool, ceiling: bool) -> "AsymptoteFit":
+    floors = (0.0, _HIGHEST_FLOOR if floor else 0.0)
+    return AsymptoteModel(base, floors, (_LOWEST_CEILING if ceiling else 1.0, 1.0)).fit()
+
+
+@dataclass(frozen=True)
+class AsymptoteFit:
+    """A fitted curve with asymptotes, and its log-likelihood `peak`."""
+
+    model: AsymptoteModel
+    parameters: Floats
+    peak: float
+    _lowest_ceilings: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def line(self) -> Floats:
+        slope = math.exp(self.parameters[1])
+        return np.array([-slope * self.parameters[0], slope])
+
+    @property
+    def floor(self) -> float:
+        return float(self.parameters[2])
+
+    @property
+    def ceiling(self) -> float:
+        return float(self.parameters[3])
+
+    @property
+    def is_a_step(self) -> bool:
+        """Whether a far steeper curve fits as well, so that the slope is arbitrary."""
+        middle, log_slope, *asymptotes = self.parameters
+        steep = max(log_slope + 2, 6.0)
+        limits = [(middle - 1, middle + 1), (steep, steep), self.model.floors, self.model.ceilings]
+        _, peak = _maximize(self.model.log_likelihood, [(middle, steep, *asymptotes)], limits)
+        return peak > self.peak - 1e-4
+
+    @cached_property
+    def flat_deviance(self) -> float:
+        return 2 * (self.peak - self.model.base.flat_log_likelihood())
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """Of (intercept, slope), allowing for each asymptote that is not on its limit."""
+        base, link = self.model.base, self.model.base.link
+        predictor = self.line[0] + self.line[1] * base.x
+        rise, span = np.exp(link.log_hit(predictor)), self.ceiling - self.floor
+        steepness = span * np.exp(link.log_density(predictor))
+        free = [True, True, self.floor > 0, self.ceiling < 1]
+        gradient = np.array([steepness, steepness * base.x, 1 - rise, rise])[free]
+        pod = self.floor + span * rise
+        weights = (base.hits + base.misses) / (pod * (1 - pod) + _TINY)
+        return np.asarray(np.linalg.pinv(gradient * weights @ gradient.T)[:2, :2], np.float64)
+
+    def lowest_ceiling(self, bound: str) -> float:
+        """The ceiling's lower confidence bound."""
+        if bound not in self._lowest_ceilings:
+            self._lowest_ceilings[bound] = self._search_lowest_ceiling(CHI_SQUARE[bound])
+        return self._lowest_ceilings[bound]
+
+    def upper_position(self, pod: float, bound: str) -> float | None:
+        """None when the data allow a curve that never reaches `pod`."""
+        critical = CHI_SQUARE[bound]
+        if self.flat_deviance <= critical or not self.floor < pod < self.lowest_ceiling(bound):
+            return None
+        target = self.model.base.link.quantile((pod - self.floor) / (self.ceiling - self.floor))
+        estimate = float((target - self.line[0]) / self.line[1])
+        return upper_limit(lambda x: self._deviance(x, pod), estimate, critical)
+
+    def _search_lowest_ceiling(self, critical: float) -> float:
+        def excess(ceiling: float) -> float:
+            held = AsymptoteModel(self.model.base, self.model.floors, (ceiling, ceiling))
+            return 2 * (self.peak - held.fit().peak) - critical
+
+        if self.model.ceilings[0] == 1:
+            return 1.0
+        if excess(_LOWEST_CEILING) <= 0:
+            return 0.0
+        return float(optimize.brentq(excess, _LOWEST_CEILING, self.ceiling, xtol=1e-5))
+
+    def _deviance(self, position: float, pod: float) -> float:
+        """Of the best curve that passes through (position, pod)."""
+
+        def log_likelihood(free: Floats) -> tuple[float, Floats]:
+            log_slope, floor, log_headroom = free
+            link, slope = self.model.base.link, math.exp(log_slope)
+            headroom = (1 - pod) * math.exp(log_headroom)
+            span = pod + headroom - floor
+            target = link.quantile((pod - floor) / span)
+            parameters = (position - target / slope, log_slope, floor, pod + headroom)
+            value, gradient = self.model.log_likelihood(parameters)
+            # The constraint moves the middle with each free parameter.
+            shift = 1 / (slope * span**2 * math.exp(link.log_density(np.asarray(target))))
+            moves = np.array([target / slope, headroom * shift, (pod - floor) * shift])
+            return value, (gradient[1:] + gradient[0] * moves) * np.array([1, 1, headroom])
+
+        floors = (0.0, min(self.model.floors[1], pod - 1e-6))
+        headrooms = (0.0 if self.model.ceilings[0] == 1 else -15.0, 0.0)
+        slopes = (self.parameters[1], min(self.parameters[1] - 1, 0.5))
+        starts = list(product(slopes, [self.floor], [-0.1, -2.0]))
+        _, peak = _maximize(log_likelihood, starts, [_LOG_SLOPES, floors, headrooms])
+        return 2 * (self.peak - peak)
+
+
+def _maximize(
+    function: Callable[[Floats], tuple[float, Floats]],
+    starts: Sequence[Sequence[float]],
+    limits: Sequence[Limits],
+) -> tuple[Floats, float]:
+    def negated(parameters: Floats, /) -> tuple[float, Floats]:
+        value, gradient = function(parameters)
+        return -value, -gradient
+
+    low, high = np.array(limits).T
+    searches = [
+        optimize.minimize(negated, start, method="SLSQP", jac=True, bounds=limits, tol=1e-10)
+        for start in np.unique(np.clip(starts, low, high), axis=0)
+    ]
+    best = min(searches, key=lambda search: search.fun)
+    # The search stops a rounding error short of a limit.
+    found = np.where(high - best.x < 1e-9, high, np.where(best.x - low < 1e-9, low, best.x))
+    return found, -float(best.fun)

@@ -1,0 +1,1 @@
+"""The keys of a POD study: `choices`, then `options` for the mathematics, then `study`."""

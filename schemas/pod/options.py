@@ -1,0 +1,274 @@
+"""The statistical choices of each probability of detection (POD) analysis."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from ..findings import Edit, Finding
+from ..toml_file import Table
+from .choices import HitMissBound, Link, NoiseModel, SignalBound
+from .reporting import DemonstrationRecord
+
+
+def with_fixes(finding: Finding, /, **settings: Any) -> Finding:
+    """The finding, with each setting of a POD study as one way to settle it."""
+    for key, value in settings.items():
+        finding = finding.fixed_by(Edit("set", (key,), value))
+    return finding
+
+
+def _a_fraction(value: float) -> float:
+    if not 0.5 <= value <= 0.999999:
+        raise ValueError("Give a fraction from 0.5 to 0.999999, such as 0.9 for 90%")
+    return value
+
+
+Fraction = Annotated[float, AfterValidator(_a_fraction)]
+Size = Annotated[float, Field(gt=0)]
+Edge = Annotated[float, Field(ge=0)]
+LogSize = Annotated[bool, Field(description="True to model the logarithm of size.")]
+Units = Annotated[
+    str | None, Field(description="A label for the sizes, such as mm. Nothing is converted.")
+]
+Reliability = Annotated[Fraction, Field(description="The probability of detection to demonstrate.")]
+Confidence = Annotated[Fraction, Field(description="The confidence of the demonstration.")]
+StopBelow = Annotated[
+    Annotated[float, Field(gt=0, lt=1)] | None,
+    Field(
+        description="The stopping rule: an interval is given up when its maximum probability of "
+        "passing falls below this fraction."
+    ),
+]
+
+
+def _check_edges(edges: tuple[float, ...]) -> None:
+    if len(edges) == 1 or list(edges) != sorted(set(edges)):
+        listed = ", ".join(f"{edge:g}" for edge in edges)
+        raise ValueError(f"The edges ({listed}) must be two or more sizes, in rising order.")
+
+
+class CurveOptions(Table):
+    """What hit/miss and signal studies share."""
+
+    log_size: LogSize = False
+    coverage: Fraction = Field(
+        default=0.9, description="The share of inspectors that the Standard NDE flaw size covers."
+    )
+    confidence: Fraction = Field(
+        default=0.5,
+        description="The confidence of the Standard NDE flaw size. Each inspector's own bound is "
+        "always 90/95.",
+    )
+    units: Units = None
+
+    @property
+    def hit_level(self) -> float:
+        """The least reading that is a hit."""
+        return 1
+
+
+class HitMissOptions(CurveOptions):
+    """The model and bound of `hit_miss`. Each field's `description` says what it sets.
+
+    Examples
+    --------
+    >>> HitMissOptions(link="probit", ceiling=True).chosen_bound
+    'mil-hdbk-1823a'
+    """
+
+    link: Link = Field(default="logit", description="The link function of the curve.")
+    bound: HitMissBound | None = Field(
+        default=None,
+        description="The method of a90/95. The default is nasa, or mil-hdbk-1823a with firth, "
+        "floor or ceiling.",
+    )
+    firth: bool = Field(
+        default=False,
+        description="True to use Firth's method, which fits hits and misses that do not overlap.",
+    )
+    floor: bool = Field(
+        default=False, description="True to estimate a POD above 0 for the smallest flaws."
+    )
+    ceiling: bool = Field(
+        default=False, description="True to estimate a POD below 1 for the largest flaws."
+    )
+
+    @property
+    def has_asymptote(self) -> bool:
+        """Whether a floor or a ceiling is estimated."""
+        return self.floor or self.ceiling
+
+    @property
+    def chosen_bound(self) -> HitMissBound:
+        """`nasa`, except for the models whose standard errors are a poor guide."""
+        return self.bound or ("mil-hdbk-1823a" if self.firth or self.has_asymptote else "nasa")
+
+    @model_validator(mode="after")
+    def _methods_combine(self) -> Self:
+        if self.has_asymptote and self.firth:
+            raise ValueError("Firth's method has no floor or ceiling. Choose one or the other.")
+        if self.has_asymptote and self.bound == "nasa":
+            raise ValueError(
+                "The nasa bound ignores the doubt in a floor or ceiling. "
+                "Choose the bound profile or mil-hdbk-1823a."
+            )
+        return self
+
+
+class SignalOptions(CurveOptions):
+    """The model and bound of `signal_response`. Only `threshold` is required."""
+
+    threshold: float = Field(description="A signal at or above this level is a call.")
+    left: float | None = Field(
+        default=None, description="The noise floor. Signals at or below it are censored."
+    )
+    right: float | None = Field(
+        default=None, description="The saturation level. Signals at or above it are censored."
+    )
+    log_signal: bool = Field(
+        default=False, description="True to model the logarithm of the signal."
+    )
+    bound: SignalBound = Field(default="nasa", description="The method of a90/95.")
+    noise: NoiseModel = Field(
+        default="lognormal", description="The distribution of the signals from unflawed sites."
+    )
+
+    @property
+    def hit_level(self) -> float:
+        return self.threshold
+
+    @property
+    def chosen_bound(self) -> SignalBound:
+        return self.bound
+
+    @model_validator(mode="after")
+    def _levels_make_sense(self) -> Self:
+        if self.left is not None and self.right is not None and self.left >= self.right:
+            raise ValueError(
+                f"left ({self.left:g}) is not below right ({self.right:g}). "
+                "Give the noise floor as left and the saturation level as right."
+            )
+        levels = {"threshold": self.threshold, "left": self.left, "right": self.right}
+        for name, level in levels.items():
+            if self.log_signal and level is not None and level <= 0:
+                raise ValueError(
+                    f"{name} ({level:g}) has no logarithm. Make it positive, or use linear signal."
+                )
+        return self
+
+
+class DemonstrationOptions(Table):
+    """What `demonstrate` is to show, and in which size intervals. No field is required."""
+
+    reliability: Reliability = 0.9
+    confidence: Confidence = 0.95
+    edges: tuple[Edge, ...] = Field(
+        default=(),
+        description="The sizes that divide the flaws into intervals, in rising order. Without "
+        "them there is one interval.",
+    )
+    requalify: tuple[Edge, Size] | None = Field(
+        default=None, description="The two edges of the one interval that is tested again."
+    )
+    units: Units = None
+    stop_below: StopBelow = None
+    record: DemonstrationRecord = Field(
+        default_factory=DemonstrationRecord,
+        description="The equipment, personnel and procedure, for the report.",
+    )
+
+    @model_validator(mode="after")
+    def _edges_rise(self) -> Self:
+        if self.edges and self.requalify:
+            raise ValueError("A requalification has one interval. Give edges or requalify.")
+        _check_edges(self.requalify or self.edges)
+        return self
+
+
+class DesignOptions(Table):
+    """What `design_study` plans. A curve needs `a50` and `a90`, and a demonstration `edges`."""
+
+    a50: Size | None = Field(
+        default=None, description="The size that is expected to be found half of the time."
+    )
+    a90: Size | None = Field(
+        default=None, description="The size that is expected to be found nine times in ten."
+    )
+    data: Literal["hitmiss", "signal", "demonstration"] = Field(
+        default="hitmiss",
+        description="Whether the study fits a curve to hits and misses, fits a line to signals, "
+        "or is a binomial demonstration.",
+    )
+    link: Link | None = Field(default=None, description="The link function of the expected curve.")
+    log_size: LogSize = False
+    smallest: Size | None = Field(
+        default=None,
+        description="The smallest flaw to make. The default comes from the expected curve.",
+    )
+    largest: Size | None = Field(
+        default=None,
+        description="The largest flaw to make. The default comes from the expected curve.",
+    )
+    flaws: Annotated[int, Field(ge=6, le=2000)] | None = Field(
+        default=None, description="The number of flaws. The default is 60, or 40 for signals."
+    )
+    replicates: Annotated[int, Field(ge=1)] = Field(
+        default=4, description="The number of flaws of each size."
+    )
+    blanks: Annotated[int, Field(ge=0, le=6000)] | None = Field(
+        default=None,
+        description="The number of unflawed sites. The default is 60, or 40 for signals.",
+    )
+    inspectors: Annotated[int, Field(ge=1, le=200)] = Field(
+        default=10, description="The number of inspectors."
+    )
+    seed: Annotated[int, Field(ge=0)] | None = Field(
+        default=None, description="The seed of the random orders. Without it, one is drawn."
+    )
+    units: Units = None
+    training: Annotated[int, Field(ge=0, le=200)] = Field(
+        default=6, description="The number of further specimens on which the inspectors practise."
+    )
+    hidden_repeats: Annotated[int, Field(ge=0, le=200)] = Field(
+        default=0,
+        description="The number of specimens that each inspector gets twice, under two labels.",
+    )
+    secondary: str | None = Field(
+        default=None, description="The name of a second flaw parameter, such as aspect ratio."
+    )
+    secondary_levels: tuple[float, ...] = Field(
+        default=(), description="The values of that parameter at which flaws are made."
+    )
+    edges: Annotated[tuple[Edge, ...], Field(max_length=51)] = Field(
+        default=(), description="The edges of a demonstration's size intervals, in rising order."
+    )
+    reliability: Reliability = 0.9
+    confidence: Confidence = 0.95
+    misses: Annotated[int, Field(ge=0, le=20)] = Field(
+        default=0, description="The misses that each interval of a demonstration can afford."
+    )
+    stop_below: StopBelow = None
+
+    @model_validator(mode="after")
+    def _curve_rises(self) -> Self:
+        if self.a50 is not None and self.a90 is not None:
+            if self.a90 <= self.a50:
+                raise ValueError(f"a90 ({self.a90:g}) must be larger than a50 ({self.a50:g}).")
+        elif self.a50 or self.a90 or self.data != "demonstration":
+            raise ValueError("The prior curve needs two sizes. Give both a50 and a90.")
+        return self
+
+    @model_validator(mode="after")
+    def _keys_suit_the_study(self) -> Self:
+        unused = ["edges", "reliability", "confidence", "misses", "stop_below"]
+        if self.data == "demonstration":
+            unused = ["smallest", "largest", "flaws", "replicates", "hidden_repeats"]
+            if not self.edges:
+                raise ValueError("A demonstration needs size intervals. Give their edges.")
+            _check_edges(self.edges)
+        for key in unused:
+            if getattr(self, key) != DesignOptions.model_fields[key].default:
+                raise ValueError(f"{key} does not apply when data is {self.data}. Leave it out.")
+        if (self.secondary or self.secondary_levels) and len(set(self.secondary_levels)) < 2:
+            raise ValueError("A secondary parameter needs two or more different secondary_levels.")
+        return self
