@@ -7,8 +7,7 @@ from typing import Annotated, Any, Literal
 from cyclopts import App, Parameter
 
 from ..schemas.pod.choices import HitMissBound, Link, NoiseModel, SignalBound
-from .options import Out, UsePrefect
-from .read_flags import NO_READ_FLAGS, ReadFlags
+from .options import NO_READ_FLAGS, Out, ReadFlags, UsePrefect
 
 File = Annotated[
     Path, Parameter(name="FILE", help="A table with a row for each flaw or inspection.")
@@ -33,87 +32,57 @@ Example: `ndescope pod hitmiss calls.csv --size length --calls found`""",
 @Parameter(name="*", group="Layout of the table")
 @dataclass(frozen=True, kw_only=True)
 class TableFlags:
-    """
-    Parameters
-    ----------
-    inspector
-        The column of inspectors, in a table with one row for each inspection.
-    flaw
-        The column that names each flaw. Its repeats count as one flaw.
-    repeats
-        The columns of readings are repeats by one inspector, not several inspectors.
-    independent
-        Every row is a separate flaw, even where a column of names repeats.
-    blank_size
-        The text in the size column that marks an unflawed site. Size 0 does so by default.
-    blanks_file
-        A table of unflawed sites, with the same columns of readings.
-    empty
-        What an empty reading means. The default is to skip it, with a warning.
-    """
-
     inspector: str | None = None
+    """The column of inspectors, in a table with one row for each inspection."""
     flaw: str | None = None
+    """The column that names each flaw. Its repeats count as one flaw."""
     repeats: Switch = False
+    """The columns of readings are repeats by one inspector, not several inspectors."""
     independent: Switch = False
+    """Every row is a separate flaw, even where a column of names repeats."""
     blank_size: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None
+    """The text in the size column that marks an unflawed site. Size 0 does so by default."""
     blanks_file: Path | None = None
+    """A table of unflawed sites, with the same columns of readings."""
     empty: Literal["skip", "miss"] | None = None
+    """What an empty reading means. The default is to skip it, with a warning."""
 
 
 @Parameter(name="*", group="Flaw size")
 @dataclass(frozen=True, kw_only=True)
 class CurveFlags:
-    """
-    Parameters
-    ----------
-    secondary
-        The column of a second flaw parameter, such as aspect ratio.
-    coverage
-        The share of inspectors that the Standard NDE flaw size covers.
-    confidence
-        The confidence in that share. Each inspector's own bound stays 90/95.
-    specification
-        A TOML file with the lines of the report's summary specification.
-    """
-
     log_size: LogSize = False
     secondary: str | None = None
+    """The column of a second flaw parameter, such as aspect ratio."""
     coverage: float = 0.9
+    """The share of inspectors that the Standard NDE flaw size covers."""
     confidence: float = 0.5
+    """The confidence in that share. Each inspector's own bound stays 90/95."""
     specification: Path | None = None
+    """A TOML file with the lines of the report's summary specification."""
 
 
 @Parameter(name="*", group="Demonstration")
 @dataclass(frozen=True, kw_only=True)
 class DemonstrationFlags:
-    """
-    Parameters
-    ----------
-    edges
-        The edges of the size intervals, in rising order.
-    reliability
-        The POD to be shown.
-    confidence
-        The confidence in it.
-    stop_below
-        The stopping rule: give up an interval whose maximum probability of passing is below this
-        fraction, such as 0.5. Choose it before the first trial.
-    """
-
     edges: Numbers = None
+    """The edges of the size intervals, in rising order."""
     reliability: float = 0.9
+    """The POD to be shown."""
     confidence: float = 0.95
+    """The confidence in it."""
     stop_below: float | None = None
+    """The stopping rule: give up an interval whose maximum probability of passing is below this
+    fraction, such as 0.5. Choose it before the first trial."""
 
 
 @Parameter(name="*", group="Report")
 @dataclass(frozen=True, kw_only=True)
 class ReportFlags:
-    units: Annotated[
-        str | None, Parameter(help="A label for sizes, such as mm. None are converted.")
-    ] = None
-    title: Annotated[str | None, Parameter(help="The report's title.")] = None
+    units: str | None = None
+    """A label for sizes, such as mm. None are converted."""
+    title: str | None = None
+    """The report's title."""
     out: Out = Path("out")
     prefect: UsePrefect = None
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...risk.arrays import Floats
 from ...schemas.fields import fold
-from ...schemas.findings import Finding, InputError, Place, as_warning, within_table
+from ...schemas.findings import Finding, InputError, Place, within_table
 from ...schemas.pod.options import with_fixes
 from ...schemas.pod.study import DesignStudy, InspectionStudy, SignalStudy
 from ..files import SmallTable, read_small_table
@@ -94,7 +94,7 @@ class _TableReader:
 
     def add_all(self, path: Path) -> None:
         study, table, sizes, found = self.study, self.table, self.sizes, self.found
-        found.findings += [as_warning(note).within(()) for note in table.notes]  # FORWARD
+        found.findings += [note.within(()) for note in table.notes]
         named = cells.read_names(table, study.inspector, "inspector") if study.inspector else None
         sites = self._sites(named or [""] * len(sizes))
         secondary = [math.nan] * len(sizes)

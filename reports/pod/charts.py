@@ -19,10 +19,14 @@ Row = Mapping[str, Any]
 
 _HALF_WIDTH, _THIRD_WIDTH = 335, 220
 _DASHED = [5, 4]
+_LEVEL = {"color": INK, "strokeDash": _DASHED}
+_DIAMOND = {"color": VERMILION, "filled": True, "opacity": 1, "shape": "diamond"}
 _NAME_TIP = alt.Tooltip("name:N", title="Inspector")
 _SIZE_TIP = alt.Tooltip("size:Q", title="Size", format=".4~g")
+_BOUND_TIP = alt.Tooltip("size:Q", title="a90/95", format=".4~g")
 _SIGNAL_TIP = alt.Tooltip("signal:Q", title="Signal")
-_LOWEST_CHANCE_DRAWN = 1e-6
+_LEAST_DRAWN = 1e-6
+_KIND = {False: "measured", True: "censored"}
 
 
 def of_curve_study(result: PodResult) -> Iterator[tuple[str, alt.TopLevelMixin]]:
@@ -49,9 +53,9 @@ def _curves(result: PodResult) -> alt.TopLevelMixin:
         _part("call").mark_circle(color=GREY, opacity=0.45, size=30).encode(x, y, tooltip=calls),
         _part("curve").mark_line(color=BLUE).encode(x, y),
         _part("bound").mark_line(color=VERMILION, strokeDash=_DASHED, strokeWidth=1.5).encode(x, y),
-        _diamonds("a90/95", 70).encode(
-            x, y, tooltip=[_NAME_TIP, alt.Tooltip("size:Q", title="a90/95", format=".4~g")]
-        ),
+        _part("a90/95")
+        .mark_point(**_DIAMOND, size=70)
+        .encode(x, y, tooltip=[_NAME_TIP, _BOUND_TIP]),
     ]
     threshold = result.options.get("threshold", 1)
     return _panels(layers, result, lambda each: [*_curve_rows(each), *_call_rows(each, threshold)])
@@ -65,8 +69,8 @@ def _inspector_sizes(result: PodResult) -> alt.TopLevelMixin:
     layers = [
         _part("a90").mark_rule(color=BLUE).encode(x, y, x2="bound:Q"),
         _part("a90").mark_circle(color=BLUE, size=55, opacity=1).encode(x, y, tooltip=tips),
-        _diamonds("a90/95", 90).encode(x, y, tooltip=tips),
-        _part("standard").mark_rule(color=INK, strokeDash=_DASHED, strokeWidth=1.5).encode(x),
+        _part("a90/95").mark_point(**_DIAMOND, size=90).encode(x, y, tooltip=tips),
+        _part("standard").mark_rule(**_LEVEL, strokeWidth=1.5).encode(x),
         _part("standard")
         .mark_text(text="Standard NDE flaw size", baseline="bottom", dy=-3, color=INK)
         .encode(x, y=alt.value(0)),
@@ -104,7 +108,7 @@ def _regressions(result: PodResult) -> alt.TopLevelMixin:
     x = _size_x(result.units, result.options["log_size"])
     y = alt.Y("signal:Q", title="Signal", scale=_scale(result.options["log_signal"]))
     layers = [
-        _dashed_rule("threshold").encode(y=y),
+        _part("threshold").mark_rule(**_LEVEL).encode(y=y),
         *_readings(x, y, [_SIZE_TIP, _SIGNAL_TIP]),
         _part("line").mark_line(color=BLUE).encode(x, y),
     ]
@@ -119,7 +123,7 @@ def _residuals(result: PodResult) -> alt.TopLevelMixin:
             found = each.regression.diagnostics
             columns = (each.sizes, found.residuals, found.normal_scores, found.censored)
             rows += [
-                {"part": _kind(cut), "name": each.name, "size": x, "residual": z, "score": score}
+                {"part": _KIND[cut], "name": each.name, "size": x, "residual": z, "score": score}
                 for x, z, score, cut in zip(*columns, strict=True)
             ]
     y = alt.Y("residual:Q", title="Standardized residual")
@@ -136,7 +140,7 @@ def _noise(result: PodResult) -> alt.TopLevelMixin:
     layers = [
         _part("noise").mark_circle(color=GREY, opacity=0.45).encode(x, y, tooltip=tips),
         _part("1/50").mark_tick(color=VERMILION, thickness=3, opacity=1).encode(x, y, tooltip=tips),
-        _dashed_rule("threshold").encode(x),
+        _part("threshold").mark_rule(**_LEVEL).encode(x),
     ]
     rows: list[Row] = [{"part": "threshold", "signal": result.options["threshold"]}]
     for each in result.inspectors:
@@ -149,17 +153,11 @@ def _noise(result: PodResult) -> alt.TopLevelMixin:
 def _threshold_choices(result: PodResult) -> alt.TopLevelMixin:
     """a90/95 and, given noise, the false-call probability, as the threshold moves."""
     rows: list[Row] = [{"part": "threshold", "signal": result.options["threshold"]}]
-    rows += [
-        {
-            "part": "choice",
-            "name": each.name,
-            "signal": choice.threshold,
-            "size": choice.a90_95,
-            "chance": _if_drawn(choice.false_call_probability),
-        }
-        for each in result.inspectors
-        for choice in each.thresholds
-    ]
+    for each in result.inspectors:
+        for choice in each.thresholds:
+            risk = choice.false_call_probability or 0
+            row = {"name": each.name, "signal": choice.threshold, "size": choice.a90_95}
+            rows.append({"part": "choice", **row, "chance": risk if risk >= _LEAST_DRAWN else None})
     x = alt.X("signal:Q", title="Threshold", scale=_scale(result.options["log_signal"]))
     chance = alt.Y("chance:Q", title="False-call probability", scale=alt.Scale(type="log"))
     axes = [alt.Y("size:Q", title=f"a90/95 ({result.units})" if result.units else "a90/95")]
@@ -168,14 +166,14 @@ def _threshold_choices(result: PodResult) -> alt.TopLevelMixin:
     tips = [
         _NAME_TIP,
         alt.Tooltip("signal:Q", title="Threshold", format=".4~r"),
-        alt.Tooltip("size:Q", title="a90/95", format=".4~g"),
+        _BOUND_TIP,
         alt.Tooltip("chance:Q", title="False calls", format=".2~p"),
     ]
     charts = [
         [
             _part("choice").mark_line(strokeWidth=1, opacity=0.7).encode(x, y, detail="name:N"),
             _part("choice").mark_circle(size=14).encode(x, y, tooltip=tips),
-            _dashed_rule("threshold").encode(x),
+            _part("threshold").mark_rule(**_LEVEL).encode(x),
         ]
         for y in axes
     ]
@@ -204,14 +202,6 @@ def _signal_rows(inspector: Inspector, result: PodResult) -> Iterator[Row]:
         yield {"part": "line", "size": size, "signal": signal}
 
 
-def _kind(censored: bool) -> str:
-    return "censored" if censored else "measured"
-
-
-def _if_drawn(chance: float | None) -> float | None:
-    return chance if chance and chance >= _LOWEST_CHANCE_DRAWN else None
-
-
 def histogram(result: DemonstrationResult) -> alt.TopLevelMixin:
     """The practice's figure 4-1."""
     rows: list[Row] = [{"part": "goal", "pod": result.reliability}]
@@ -227,13 +217,12 @@ def histogram(result: DemonstrationResult) -> alt.TopLevelMixin:
     x = alt.X("interval:N", title=size_title(result.units), sort=None, axis=axis)
     y = alt.Y("pod:Q", title="POD", scale=alt.Scale(domain=[0, 1]), axis=alt.Axis(format=".0%"))
     colours = alt.Scale(domain=["Certified", "Not certified"], range=["#8fc3e3", "#d1d5db"])
+    colour = alt.Color("status:N", scale=colours, title=None)
     tips = [alt.Tooltip("found:N", title="Found"), alt.Tooltip("pod:Q", title="POD", format=".2%")]
     layers = [
-        _part("found")
-        .mark_bar()
-        .encode(x, y, alt.Color("status:N", scale=colours, title=None), tooltip=tips),
-        _dashed_rule("goal").encode(y=y),
-        _diamonds("bound", 90).encode(x, y, tooltip=tips),
+        _part("found").mark_bar().encode(x, y, colour, tooltip=tips),
+        _part("goal").mark_rule(**_LEVEL).encode(y=y),
+        _part("bound").mark_point(**_DIAMOND, size=90).encode(x, y, tooltip=tips),
         _part("found").mark_text(color=INK, dy=-8).encode(x, y=alt.value(260), text="found:N"),
     ]
     return _layered(layers, rows, width=min(720, 180 * len(result.intervals)))
@@ -254,12 +243,9 @@ def planned_sizes(result: DesignResult) -> alt.TopLevelMixin:
     return _layered(layers, rows)
 
 
-def _part(name: str) -> alt.Chart:
+def _part(name: str) -> Any:
     """A layer of the rows with this `part`."""
-    chart: alt.Chart = alt.Chart().transform_filter(
-        alt.FieldEqualPredicate(field="part", equal=name)
-    )
-    return chart
+    return alt.Chart().transform_filter(alt.FieldEqualPredicate(field="part", equal=name))
 
 
 def _scale(log: bool) -> alt.Scale:
@@ -300,12 +286,3 @@ def _panels(
     data = inline_data({**row, "place": place[row["name"]]} for row in rows)
     own_axes = alt.Resolve(axis=alt.AxisResolveMap(x="independent"))
     return alt.FacetChart(data=data, facet=facet, spec=panel, columns=columns, resolve=own_axes)
-
-
-def _diamonds(name: str, size: int) -> alt.Chart:
-    layer = _part(name)
-    return layer.mark_point(color=VERMILION, filled=True, size=size, opacity=1, shape="diamond")
-
-
-def _dashed_rule(name: str) -> alt.Chart:
-    return _part(name).mark_rule(color=INK, strokeDash=_DASHED)

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 from ..findings import Edit, Finding
 from ..toml_file import Table
 from .choices import HitMissBound, Link, NoiseModel, SignalBound
-from .reporting import DemonstrationRecord
+from .reporting import DemonstrationRecord, optional
 
 
 def with_fixes(finding: Finding, /, **settings: Any) -> Finding:
@@ -51,13 +51,12 @@ class CurveOptions(Table):
     """What hit/miss and signal studies share."""
 
     log_size: LogSize = False
-    coverage: Fraction = Field(
-        default=0.9, description="The share of inspectors that the Standard NDE flaw size covers."
+    coverage: Fraction = optional(
+        0.9, "The share of inspectors that the Standard NDE flaw size covers."
     )
-    confidence: Fraction = Field(
-        default=0.5,
-        description="The confidence of the Standard NDE flaw size. Each inspector's own bound is "
-        "always 90/95.",
+    confidence: Fraction = optional(
+        0.5,
+        "The confidence of the Standard NDE flaw size. Each inspector's own bound is always 90/95.",
     )
     units: Units = None
 
@@ -76,22 +75,17 @@ class HitMissOptions(CurveOptions):
     'mil-hdbk-1823a'
     """
 
-    link: Link = Field(default="logit", description="The link function of the curve.")
-    bound: HitMissBound | None = Field(
-        default=None,
-        description="The method of a90/95. The default is nasa, or mil-hdbk-1823a with firth, "
+    link: Link = optional("logit", "The link function of the curve.")
+    bound: HitMissBound | None = optional(
+        None,
+        "The method of a90/95. The default is nasa, or mil-hdbk-1823a with firth, "
         "floor or ceiling.",
     )
-    firth: bool = Field(
-        default=False,
-        description="True to use Firth's method, which fits hits and misses that do not overlap.",
+    firth: bool = optional(
+        False, "True to use Firth's method, which fits hits and misses that do not overlap."
     )
-    floor: bool = Field(
-        default=False, description="True to estimate a POD above 0 for the smallest flaws."
-    )
-    ceiling: bool = Field(
-        default=False, description="True to estimate a POD below 1 for the largest flaws."
-    )
+    floor: bool = optional(False, "True to estimate a POD above 0 for the smallest flaws.")
+    ceiling: bool = optional(False, "True to estimate a POD below 1 for the largest flaws.")
 
     @property
     def has_asymptote(self) -> bool:
@@ -119,18 +113,14 @@ class SignalOptions(CurveOptions):
     """The model and bound of `signal_response`. Only `threshold` is required."""
 
     threshold: float = Field(description="A signal at or above this level is a call.")
-    left: float | None = Field(
-        default=None, description="The noise floor. Signals at or below it are censored."
+    left: float | None = optional(None, "The noise floor. Signals at or below it are censored.")
+    right: float | None = optional(
+        None, "The saturation level. Signals at or above it are censored."
     )
-    right: float | None = Field(
-        default=None, description="The saturation level. Signals at or above it are censored."
-    )
-    log_signal: bool = Field(
-        default=False, description="True to model the logarithm of the signal."
-    )
-    bound: SignalBound = Field(default="nasa", description="The method of a90/95.")
-    noise: NoiseModel = Field(
-        default="lognormal", description="The distribution of the signals from unflawed sites."
+    log_signal: bool = optional(False, "True to model the logarithm of the signal.")
+    bound: SignalBound = optional("nasa", "The method of a90/95.")
+    noise: NoiseModel = optional(
+        "lognormal", "The distribution of the signals from unflawed sites."
     )
 
     @property
@@ -162,13 +152,13 @@ class DemonstrationOptions(Table):
 
     reliability: Reliability = 0.9
     confidence: Confidence = 0.95
-    edges: tuple[Edge, ...] = Field(
-        default=(),
-        description="The sizes that divide the flaws into intervals, in rising order. Without "
+    edges: tuple[Edge, ...] = optional(
+        (),
+        "The sizes that divide the flaws into intervals, in rising order. Without "
         "them there is one interval.",
     )
-    requalify: tuple[Edge, Size] | None = Field(
-        default=None, description="The two edges of the one interval that is tested again."
+    requalify: tuple[Edge, Size] | None = optional(
+        None, "The two edges of the one interval that is tested again."
     )
     units: Units = None
     stop_below: StopBelow = None
@@ -188,64 +178,52 @@ class DemonstrationOptions(Table):
 class DesignOptions(Table):
     """What `design_study` plans. A curve needs `a50` and `a90`, and a demonstration `edges`."""
 
-    a50: Size | None = Field(
-        default=None, description="The size that is expected to be found half of the time."
-    )
-    a90: Size | None = Field(
-        default=None, description="The size that is expected to be found nine times in ten."
-    )
-    data: Literal["hitmiss", "signal", "demonstration"] = Field(
-        default="hitmiss",
-        description="Whether the study fits a curve to hits and misses, fits a line to signals, "
+    a50: Size | None = optional(None, "The size that is expected to be found half of the time.")
+    a90: Size | None = optional(None, "The size that is expected to be found nine times in ten.")
+    data: Literal["hitmiss", "signal", "demonstration"] = optional(
+        "hitmiss",
+        "Whether the study fits a curve to hits and misses, fits a line to signals, "
         "or is a binomial demonstration.",
     )
-    link: Link | None = Field(default=None, description="The link function of the expected curve.")
+    link: Link | None = optional(None, "The link function of the expected curve.")
     log_size: LogSize = False
-    smallest: Size | None = Field(
-        default=None,
-        description="The smallest flaw to make. The default comes from the expected curve.",
+    smallest: Size | None = optional(
+        None, "The smallest flaw to make. The default comes from the expected curve."
     )
-    largest: Size | None = Field(
-        default=None,
-        description="The largest flaw to make. The default comes from the expected curve.",
+    largest: Size | None = optional(
+        None, "The largest flaw to make. The default comes from the expected curve."
     )
-    flaws: Annotated[int, Field(ge=6, le=2000)] | None = Field(
-        default=None, description="The number of flaws. The default is 60, or 40 for signals."
+    flaws: int | None = optional(
+        None, "The number of flaws. The default is 60, or 40 for signals.", ge=6, le=2000
     )
-    replicates: Annotated[int, Field(ge=1)] = Field(
-        default=4, description="The number of flaws of each size."
+    replicates: int = optional(4, "The number of flaws of each size.", ge=1)
+    blanks: int | None = optional(
+        None, "The number of unflawed sites. The default is 60, or 40 for signals.", ge=0, le=6000
     )
-    blanks: Annotated[int, Field(ge=0, le=6000)] | None = Field(
-        default=None,
-        description="The number of unflawed sites. The default is 60, or 40 for signals.",
-    )
-    inspectors: Annotated[int, Field(ge=1, le=200)] = Field(
-        default=10, description="The number of inspectors."
-    )
-    seed: Annotated[int, Field(ge=0)] | None = Field(
-        default=None, description="The seed of the random orders. Without it, one is drawn."
+    inspectors: int = optional(10, "The number of inspectors.", ge=1, le=200)
+    seed: int | None = optional(
+        None, "The seed of the random orders. Without it, one is drawn.", ge=0
     )
     units: Units = None
-    training: Annotated[int, Field(ge=0, le=200)] = Field(
-        default=6, description="The number of further specimens on which the inspectors practise."
+    training: int = optional(
+        6, "The number of further specimens on which the inspectors practise.", ge=0, le=200
     )
-    hidden_repeats: Annotated[int, Field(ge=0, le=200)] = Field(
-        default=0,
-        description="The number of specimens that each inspector gets twice, under two labels.",
+    hidden_repeats: int = optional(
+        0, "The number of specimens that each inspector gets twice, under two labels.", ge=0, le=200
     )
-    secondary: str | None = Field(
-        default=None, description="The name of a second flaw parameter, such as aspect ratio."
+    secondary: str | None = optional(
+        None, "The name of a second flaw parameter, such as aspect ratio."
     )
-    secondary_levels: tuple[float, ...] = Field(
-        default=(), description="The values of that parameter at which flaws are made."
+    secondary_levels: tuple[float, ...] = optional(
+        (), "The values of that parameter at which flaws are made."
     )
-    edges: Annotated[tuple[Edge, ...], Field(max_length=51)] = Field(
-        default=(), description="The edges of a demonstration's size intervals, in rising order."
+    edges: Annotated[tuple[Edge, ...], Field(max_length=51)] = optional(
+        (), "The edges of a demonstration's size intervals, in rising order."
     )
     reliability: Reliability = 0.9
     confidence: Confidence = 0.95
-    misses: Annotated[int, Field(ge=0, le=20)] = Field(
-        default=0, description="The misses that each interval of a demonstration can afford."
+    misses: int = optional(
+        0, "The misses that each interval of a demonstration can afford.", ge=0, le=20
     )
     stop_below: StopBelow = None
 

@@ -9,7 +9,7 @@ from ..fields import fold
 from ..study.read_options import ReadOptions
 from ..wording import quote
 from .options import DemonstrationOptions, DesignOptions, HitMissOptions, SignalOptions
-from .reporting import Specification, Text
+from .reporting import FreeText, Specification, optional
 
 Columns = Annotated[
     tuple[str, ...],
@@ -34,26 +34,19 @@ class InspectionTable(ReadOptions):
 
     path: Path = Field(description="The file that holds the table.")
     size: str = Field(description="The column of flaw sizes.")
-    inspector: str | None = Field(
-        default=None,
-        description="The column that names the inspector, if each row is one inspection.",
+    inspector: str | None = optional(
+        None, "The column that names the inspector, if each row is one inspection."
     )
-    flaw: str | None = Field(
-        default=None, description="The column that names the flaw, if rows repeat a flaw."
+    flaw: str | None = optional(None, "The column that names the flaw, if rows repeat a flaw.")
+    repeats: bool = optional(False, "True if the columns of readings are repeats by one inspector.")
+    independent: bool = optional(False, "True if no row repeats a flaw.")
+    blank_size: FreeText = optional(
+        None, "The text in the size column that marks an unflawed site."
     )
-    repeats: bool = Field(
-        default=False, description="True if the columns of readings are repeats by one inspector."
-    )
-    independent: bool = Field(default=False, description="True if no row repeats a flaw.")
-    blank_size: Text = Field(
-        default=None, description="The text in the size column that marks an unflawed site."
-    )
-    blanks_file: Path | None = Field(
-        default=None, description="A file that holds more unflawed sites."
-    )
-    empty: Literal["skip", "miss"] | None = Field(
-        default=None,
-        description="Whether an empty reading is skipped or counts as a miss. The default is to "
+    blanks_file: Path | None = optional(None, "A file that holds more unflawed sites.")
+    empty: Literal["skip", "miss"] | None = optional(
+        None,
+        "Whether an empty reading is skipped or counts as a miss. The default is to "
         "skip it with a warning.",
     )
     title: Title = None
@@ -132,10 +125,9 @@ class DesignStudy(ReadOptions, DesignOptions):
     """
 
     analysis: Annotated[Literal["design"], _ANALYSIS] = "design"
-    roster: Path | None = Field(
-        default=None,
-        description="A table with the columns facility and inspector, from which the inspectors "
-        "are drawn.",
+    roster: Path | None = optional(
+        None,
+        "A table with the columns facility and inspector, from which the inspectors are drawn.",
     )
     title: Title = None
 

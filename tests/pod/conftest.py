@@ -31,6 +31,12 @@ def reference(shared):
 
 
 @pytest.fixture
+def without_pictures(monkeypatch):
+    """Charts are still specified, but not drawn, which is most of a command's time."""
+    monkeypatch.setattr("vl_convert.vegalite_to_svg", lambda spec, **options: "<svg></svg>")
+
+
+@pytest.fixture
 def pod(cli, tmp_path):
     """Runs `ndescope pod` on a table's text; gives the status, the output and result.json."""
 

@@ -152,7 +152,7 @@ def test_flags_that_do_not_go_together(cli, tmp_path, flags, words):
     assert (status, words in printed) == (2, True)
 
 
-def test_the_key_ties_each_hidden_repeat_to_its_flaw(cli, tmp_path):
+def test_the_key_ties_each_hidden_repeat_to_its_flaw(cli, tmp_path, without_pictures):
     flags = "--a50 2 --a90 3 --hidden-repeats 4 --secondary-levels 2 5"
     assert cli("pod", "design", *flags.split(), "--out", tmp_path)[0] == 0
     key = pl.read_csv(tmp_path / "key.csv")

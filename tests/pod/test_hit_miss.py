@@ -103,12 +103,12 @@ def test_ceiling_bound_against_a_separate_search():
     calls = np.random.default_rng(1).uniform(size=200) < 0.98 * special.expit(sizes - 5)
     found = fit(sizes, calls, ceiling=True, bound="profile")
 
-    def depth(free):
+    def negated(free):
         slope, ceiling = free
         predictor = special.logit(0.9 / ceiling) + slope * (sizes - found.a90_95)
         return -log_likelihood(ceiling * special.expit(predictor), calls)
 
-    held = optimize.differential_evolution(depth, [(0.1, 5), (0.9001, 1)], tol=1e-7, rng=0)
+    held = optimize.differential_evolution(negated, [(0.1, 5), (0.9001, 1)], tol=1e-7, rng=0)
     deviance = 2 * (log_likelihood(found.curve.pod(sizes), calls) + held.fun)
     assert found.curve.ceiling < 1
     assert deviance == approx(2.706, abs=2e-3)

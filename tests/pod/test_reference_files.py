@@ -14,7 +14,7 @@ def sizes_of(result):
 
 
 @pytest.fixture
-def run(cli, shared, tmp_path):
+def run(cli, shared, tmp_path, without_pictures):
     def on(command, name, *flags):
         status, printed = cli(
             "pod", command, shared / "reference/pod" / name, *flags, "--out", tmp_path

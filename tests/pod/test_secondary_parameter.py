@@ -14,10 +14,10 @@ CALLS = np.random.default_rng(4).random(120) < special.expit(DESIGN @ [-3, 1.3, 
 
 
 def logistic_fit(design):
-    def depth(terms):
+    def negated(terms):
         return np.logaddexp(0, np.where(CALLS, -1, 1) * (design @ terms)).sum()
 
-    return optimize.minimize(depth, np.zeros(design.shape[1]), tol=1e-9)
+    return optimize.minimize(negated, np.zeros(design.shape[1]), tol=1e-9)
 
 
 def test_hits_and_misses():
@@ -73,7 +73,7 @@ def test_bad_values(arguments, words):
         hit_miss(SIZES, CALLS, **arguments)
 
 
-def test_from_a_file_with_unflawed_sites(pod, tmp_path):
+def test_from_a_file_with_unflawed_sites(pod, tmp_path, without_pictures):
     rows = [f"{s},{r},{int(c)}" for s, r, c in zip(SIZES, RATIOS, CALLS, strict=True)]
     flags = ("--size", "a", "--calls", "y", "--secondary", "2c/a")
     _, printed, result = pod("hitmiss", "\n".join(["a,2c/a,y", "0,n/a,0", *rows]), *flags)

@@ -55,12 +55,12 @@ def test_tolerance_bound_is_the_exact_regression_limit():
 
 
 def test_censoring_on_both_sides():
-    def depth(free):
+    def negated(free):
         law = stats.norm(free[0] + free[1] * SIZES, free[2])
         tails = [law.logcdf(20), law.logsf(40)]
         return -np.select([SIGNALS <= 20, SIGNALS >= 40], tails, law.logpdf(SIGNALS)).sum()
 
-    best = optimize.minimize(depth, [10, 4, 3], method="Nelder-Mead", tol=1e-8)
+    best = optimize.minimize(negated, [10, 4, 3], method="Nelder-Mead", tol=1e-8)
     found = fit(left=20, right=40).regression
     assert (found.intercept, found.slope, found.sigma) == approx(best.x, rel=1e-5)
 

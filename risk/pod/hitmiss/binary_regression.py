@@ -80,17 +80,15 @@ class BinaryModel:
         raise NoFitError("pod.not_converged")
 
     def _fit_penalized(self) -> Floats:
+        def negated(line: Floats, /) -> float:
+            return -self.at(line)
+
         # The penalized likelihood can have a shallow peak and a steep one.
         middle = float(np.quantile(self.x, 1 - self.hits.sum() / (self.hits + self.misses).sum()))
+        starts = [np.array([-slope * middle, slope]) for slope in (0.5, 4.0, 30.0)]
         searches = [
-            optimize.minimize(
-                lambda line: -self.at(line),
-                np.array([-slope * middle, slope]),
-                method="Nelder-Mead",
-                tol=1e-7,
-                options={"maxiter": 2000},
-            )
-            for slope in (0.5, 4.0, 30.0)
+            optimize.minimize(negated, x, method="Nelder-Mead", tol=1e-7, options={"maxiter": 2000})
+            for x in starts
         ]
         best = min(searches, key=lambda search: search.fun)
         if not best.success:

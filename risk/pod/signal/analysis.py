@@ -105,9 +105,9 @@ class SignalModel(Model[SignalOptions, SignalFit]):
         signal, size = scale_name(self.options.log_signal), scale_name(self.options.log_size)
         return f"{signal} signal against {size} size"
 
-    def censored(self, signals: ArrayLike) -> Floats:
+    def censored(self, signals: Floats | float) -> Floats:
         """The signals, with those beyond a censoring level moved onto it."""
-        return np.clip(np.asarray(signals), self.options.left, self.options.right)
+        return np.asarray(np.clip(signals, self.options.left, self.options.right))
 
     def fit(self, flaws: Readings) -> SignalFit:
         options, signals = self.options, self.censored(flaws.values)
