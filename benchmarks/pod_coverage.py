@@ -17,7 +17,6 @@ from ndescope.risk.pod.curve_study.analysis import analyse, other_methods
 from ndescope.risk.pod.curve_study.false_calls import Noise, counted_false_calls
 from ndescope.risk.pod.curve_study.inspector import supported_a90_95
 from ndescope.risk.pod.curve_study.model import Model, NoFitError
-from ndescope.risk.pod.curve_study.secondary_parameter import with_secondary
 from ndescope.risk.pod.curve_study.study_size import detectable_size
 from ndescope.risk.pod.hitmiss.analysis import HitMissModel
 from ndescope.risk.pod.readings import Readings, by_inspector
@@ -145,7 +144,7 @@ def secondary(rng: np.random.Generator, studies: int) -> Iterator[Row]:
     for _ in range(studies):
         calls = rng.random(90) < special.expit(SLOPE * (sizes - A50))
         model = QuickModel(HitMissOptions(), by_inspector(sizes, calls, None))
-        found = with_secondary(analyse(model), model, values)
+        found = analyse(model, values)
         if found.secondary and found.secondary.p_value is not None:
             alarms.append(found.secondary.p_value <= 0.05)
             size = found.secondary.levels[-1].detectable_size

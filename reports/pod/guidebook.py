@@ -3,8 +3,6 @@
 The items keep the guidebook's numbers; the wording is shortened.
 """
 
-from dataclasses import dataclass
-
 from ...risk.pod import PodResult
 from ...risk.pod.curve_study.false_calls import FALSE_CALL_LIMIT
 from ...risk.pod.curve_study.results import DesignCheck
@@ -66,23 +64,14 @@ _ITEMS = {
 _NOT_FOR = {"hitmiss": {4, 14, 19, 44}, "signal": {15, 17, 20, 45}}
 
 
-@dataclass(frozen=True)
-class Item:
-    """`status` is met, not_met, rounded, or open where the data cannot tell."""
-
-    number: int
-    text: str
-    status: str
-
-
 def shown_status(check: DesignCheck) -> str:
     """False calls that pass only by the guidebook's rounding are not shown as simply met."""
     over = check.name == "false calls" and (check.value or 0) > FALSE_CALL_LIMIT
     return "rounded" if over and check.status == "met" else check.status
 
 
-def checklist(result: PodResult) -> list[Item]:
-    """The items that apply to this kind of data."""
+def checklist(result: PodResult) -> list[tuple[int, str, str]]:
+    """Each item that applies, with its number and status: open, where the data cannot tell."""
     statuses = {43: "met", 50: "met"}
     for check in sorted(result.design_checks, key=lambda check: check.status == "not_met"):
         if check.status != "unknown":
@@ -92,11 +81,8 @@ def checklist(result: PodResult) -> list[Item]:
         statuses |= {45: "met", 44: "not_met" if "binomial" in methods else "met"}
     if spread := result.spread:
         statuses |= {48: "met", 47: "met" if spread.coverage >= 0.9 else "not_met"}
-    return [
-        Item(number, text, statuses.get(number, "open"))
-        for number, text in _ITEMS.items()
-        if number not in _NOT_FOR[result.analysis]
-    ]
+    numbers = [number for number in _ITEMS if number not in _NOT_FOR[result.analysis]]
+    return [(number, _ITEMS[number], statuses.get(number, "open")) for number in numbers]
 
 
 def specification_lines(result: PodResult, given: Specification) -> dict[str, str | None]:

@@ -46,6 +46,7 @@ def report_files(result: AnyResult, study: PodStudy) -> dict[str, str]:
             dict(charts.of_curve_study(result)),
             checklist=checklist(result),
             statuses=[shown_status(check) for check in result.design_checks],
+            shown_status=shown_status,
             lines=specification_lines(result, getattr(study, "specification", Specification())),
             listings=[_listing(everyone[n : n + most]) for n in range(0, len(everyone), most)],
         )

@@ -109,13 +109,13 @@ def _write_sample(
     columns = _SHOWN | _TO_FILL
     write_headings(sheet, styles, _HEADING_ROW, columns)
     for row, record in enumerate(sample.select(*_SHOWN).iter_rows(), start=_HEADING_ROW + 1):
-        for place, value in enumerate(record):
+        for index, value in enumerate(record):
             if isinstance(value, int):
-                sheet.write_number(row, place, value, styles.plain)
+                sheet.write_number(row, index, value, styles.plain)
             elif value is not None:
-                write_text(sheet, row, place, str(value)[:1_000], styles.text)
-        for place in range(len(_SHOWN), len(columns)):
-            sheet.write_blank(row, place, None, styles.to_fill)
+                write_text(sheet, row, index, str(value)[:1_000], styles.text)
+        for index in range(len(_SHOWN), len(columns)):
+            sheet.write_blank(row, index, None, styles.to_fill)
     letter = letter_of("agrees", columns)
     answers = f"{letter}{_HEADING_ROW + 2}:{letter}{_HEADING_ROW + 1 + sample.height}"
     sheet.data_validation(answers, {"validate": "list", "source": ["yes", "no"]})

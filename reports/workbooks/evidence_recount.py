@@ -68,8 +68,8 @@ class RecountSheet:
     def write(self) -> None:
         """Fill the sheet, and define the names `inspections`, `crack_like` and `upper_bound`."""
         cells, run = self.cells, self.run
-        for place, width in enumerate(_WIDTHS):
-            cells.set_column(place, place, width)
+        for index, width in enumerate(_WIDTHS):
+            cells.set_column(index, index, width)
         cells.hide_gridlines(2)
         write_text(cells, 0, 0, shortened(self.stated.study.title, 200), self.styles.title)
         self.paragraph(f"{run.stamp}.{' The data is simulated.' if run.simulated else ''}")
@@ -93,9 +93,9 @@ class RecountSheet:
     def section(self, title: str, *headings: str) -> None:
         self.cells.write_string(self.row + 1, 0, title, self.styles.section)
         self.row += 2
-        for place, heading in enumerate(headings):
-            style = self.styles.number_heading if place else self.styles.heading
-            self.cells.write_string(self.row, place, heading, style)
+        for index, heading in enumerate(headings):
+            style = self.styles.number_heading if index else self.styles.heading
+            self.cells.write_string(self.row, index, heading, style)
         if max(map(len, headings[1:]), default=0) > min(_WIDTHS):
             self.cells.set_row(self.row, 32)
         self.row += bool(headings)
@@ -103,12 +103,12 @@ class RecountSheet:
     def line(self, label: str, *cells: tuple[str | None, Any, Any]) -> int:
         """A label, then cells of (formula, value, style). Gives the row's number in formulas."""
         write_text(self.cells, self.row, 0, label, self.styles.wrapped_text)
-        for place, (formula, value, style) in enumerate(cells, start=1):
+        for index, (formula, value, style) in enumerate(cells, start=1):
             if formula:
                 formula = formula.replace("{row}", str(self.row + 1))
-                self.cells.write_formula(self.row, place, f"={formula}", style, value)
+                self.cells.write_formula(self.row, index, f"={formula}", style, value)
             else:
-                self.cells.write_number(self.row, place, value, style)
+                self.cells.write_number(self.row, index, value, style)
         self.row += 1
         return self.row
 

@@ -14,7 +14,7 @@ class Column(NamedTuple):
     is_day: bool = False
 
 
-_PLACE = {"source": Column("Source", 26), "line": Column("Line", 8)}
+_ORIGIN = {"source": Column("Source", 26), "line": Column("Line", 8)}
 _UNIT = {
     "day": Column("Date", 13, is_day=True),
     "form_id": Column("Form", 14),
@@ -23,7 +23,7 @@ _UNIT = {
     "feature_group": Column("Feature group", 12),
 }
 RECORD_COLUMNS = {
-    **_PLACE,
+    **_ORIGIN,
     **_UNIT,
     "feature_ids": Column("Features named", 12),
     "stage": Column("Stage", 11),
@@ -37,7 +37,7 @@ RECORD_COLUMNS = {
     "problem": Column("Why it could not be read", 30),
 }
 REJECTION_COLUMNS = {
-    **_PLACE,
+    **_ORIGIN,
     **_UNIT,
     "feature_id": Column("Feature", 10),
     "outcome": Column("Outcome of reinspection", 20),
@@ -82,9 +82,9 @@ def letter_of(name: str, columns: dict[str, Column]) -> str:
 
 def write_headings(sheet: Any, styles: Styles, row: int, columns: dict[str, Column]) -> None:
     """A table's heading row, and its columns' widths."""
-    for place, column in enumerate(columns.values()):
-        sheet.set_column(place, place, column.width, styles.day if column.is_day else styles.text)
-        sheet.write_string(row, place, column.heading, styles.heading)
+    for index, column in enumerate(columns.values()):
+        sheet.set_column(index, index, column.width, styles.day if column.is_day else styles.text)
+        sheet.write_string(row, index, column.heading, styles.heading)
     sheet.set_row(row, 32)
     # Serial numbers such as 0007 are text on purpose.
     sheet.ignore_errors({"number_stored_as_text": "A1:Z1048576"})

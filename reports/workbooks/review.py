@@ -89,15 +89,14 @@ def _unnamed_labels(rejections: pl.DataFrame, rulings: pl.DataFrame) -> pl.Serie
     taken: dict[tuple[Any, ...], set[int]] = defaultdict(set)
     for *unit, number in rulings.select(*UNIT_FIELDS, "about_number").iter_rows():
         taken[tuple(unit)].add(number)
-    free: dict[tuple[Any, ...], Any] = {}
+    last: dict[tuple[Any, ...], int] = defaultdict(int)
     labels: list[str | None] = []
-    for *unit, feature_id, outcome in rejections.select(*FEATURE_COLUMNS, "outcome").iter_rows():
-        if feature_id is not None:
-            labels.append(None)
-            continue
-        numbers = free.setdefault(tuple(unit), count(1))
-        number = next(each for each in numbers if each not in taken[tuple(unit)])
-        labels.append(f"{outcome.replace('_', ' ')} {number}")
+    for *fields, feature_id, outcome in rejections.select(*FEATURE_COLUMNS, "outcome").iter_rows():
+        unit, label = tuple(fields), None
+        if feature_id is None:
+            last[unit] = next(n for n in count(last[unit] + 1) if n not in taken[unit])
+            label = f"{outcome.replace('_', ' ')} {last[unit]}"
+        labels.append(label)
     return pl.Series(labels, dtype=pl.String)
 
 

@@ -85,9 +85,11 @@ def calls_by_inspector(
 
 
 def secondary_by_site(
-    values: ArrayLike, sizes: ArrayLike, flaws: Sequence[Hashable] | None
-) -> Floats:
+    values: ArrayLike | None, sizes: ArrayLike, flaws: Sequence[Hashable] | None
+) -> Floats | None:
     """A secondary parameter's values. A site's number is its first row, so sites index them."""
+    if values is None:
+        return None
     given, size = _numbers(values, "secondary"), _numbers(sizes, "sizes")
     if len(given) != len(size) or not np.isfinite(given[size > 0]).all():
         raise InputError.of("pod_input.secondary_incomplete")

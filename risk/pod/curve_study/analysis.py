@@ -8,10 +8,12 @@ from typing import Any
 
 from ....schemas.findings import Finding, with_findings
 from ....schemas.pod.options import with_fixes
+from ...arrays import Floats
 from .design_checks import FEWEST_INSPECTORS, design_checks
 from .inspector import analyse_inspector, supported, supported_a90_95
 from .model import Fit, Model, NoFitError
 from .results import Alternative, Inspector, ModelComparison, PodResult
+from .secondary_parameter import with_secondary
 from .study_size import detectable_size, inspector_spread, larger_than, outliers, with_cautious_size
 
 # Differences of deviance. The data cannot rule out a model within the first of the chosen one. The
@@ -21,8 +23,8 @@ _PLAUSIBLE, _CLEARLY_WORSE = 4.0, 10.0
 _LEAST_COVERAGE = 0.8
 
 
-def analyse(model: Model[Any, Any]) -> PodResult:
-    """The whole of a hit/miss or signal study, apart from any secondary parameter."""
+def analyse(model: Model[Any, Any], secondary: Floats | None = None) -> PodResult:
+    """The whole of a hit/miss or signal study. `secondary` has that parameter's value by site."""
     options, data = model.options, model.data
     alternatives, models = tuple(other_methods(model)), _rank_competitors(model)
     inspectors = _flag_outliers([analyse_inspector(model, each) for each in data])
@@ -54,7 +56,8 @@ def analyse(model: Model[Any, Any]) -> PodResult:
         cautious_method=larger.method if larger else None,
         alternatives=alternatives,
     )
-    return with_findings(result, [*reasons, *_inspector_warnings(inspectors), *_warnings(result)])
+    result = with_findings(result, [*reasons, *_inspector_warnings(inspectors), *_warnings(result)])
+    return result if secondary is None else with_secondary(result, model, secondary)
 
 
 def other_methods(model: Model[Any, Any]) -> Iterator[Alternative]:

@@ -1,1 +1,1 @@
-"""The `plan` of a study, what is particular to a demonstration, and the `blinding` of both."""
+"""The `plan` of a study of any kind, and its `blinding`."""

@@ -112,8 +112,8 @@ def _with_repeats(
     gap = len(order) // 4
     for each in repeats:
         first = order.index(each.repeat_of)
-        places = [place for place in range(len(order) + 1) if abs(place - first - 0.5) > gap]
-        order.insert(int(random.choice(places)), each.label)
+        positions = [index for index in range(len(order) + 1) if abs(index - first - 0.5) > gap]
+        order.insert(int(random.choice(positions)), each.label)
     return tuple(order)
 
 
@@ -124,9 +124,9 @@ def sample_inspectors(
     staff = {name: sorted(set(roster[name])) for name in sorted(roster) if roster[name]}
     facilities = _in_proportion({name: len(staff[name]) for name in staff}, _MOST_DRAWN, random)
     return [
-        (name, staff[name][place])
+        (name, staff[name][index])
         for name in sorted(facilities)
-        for place in sorted(random.permutation(len(staff[name]))[:_MOST_DRAWN])
+        for index in sorted(random.permutation(len(staff[name]))[:_MOST_DRAWN])
     ]
 
 
@@ -139,7 +139,7 @@ def _in_proportion(sizes: Mapping[str, int], count: int, random: np.random.Gener
     if count * sizes[largest] >= total:
         rest = {name: size for name, size in sizes.items() if name != largest}
         return [largest, *_in_proportion(rest, count - 1, random)]
-    names = [list(sizes)[place] for place in random.permutation(len(sizes))]
+    names = [list(sizes)[index] for index in random.permutation(len(sizes))]
     marks = (random.uniform() + np.arange(count)) * total / count
     ends = np.cumsum([sizes[name] for name in names])
-    return [names[place] for place in np.searchsorted(ends, marks, side="right")]
+    return [names[index] for index in np.searchsorted(ends, marks, side="right")]

@@ -1,25 +1,30 @@
-"""Plans a Standard NDE study (NASA/TM-20220013822, 3.3, 3.4 and 4), or a demonstration."""
+"""Plans a Standard NDE study (NASA/TM-20220013822), or a demonstration (ASNT, 3.4 and 4.2)."""
 
 import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
+from scipy import special
 
 from ....schemas.findings import Finding, InputError, findings_field, with_findings
 from ....schemas.pod.options import DesignOptions, with_fixes
 from ...arrays import Floats
 from ..curve import LINKS, Curve, evenly_spaced, scale_name, transformed
 from ..curve_study.design_checks import FEWEST_INSPECTORS, FEWEST_SITES, overlap
-from . import blinding, demonstration_plan
+from ..demonstration import maximum_probability, trials_needed
+from . import blinding
 from .blinding import Assignment, HiddenRepeat, Specimen
-from .demonstration_plan import PlannedInterval, Stage
 
 # The guidebook gives the hit/miss range. For signals it asks only that the sizes straddle the
 # threshold's size without going far beyond; this range puts a90 near the middle.
 _POD_RANGE = {"hitmiss": (0.03, 0.97), "signal": (0.03, 0.99999)}
 _SIMULATED_STUDIES = 1000
+# Of a demonstration.
+_SIZES_PER_INTERVAL, _STAGES, _MOST_FLAWS = 5, 6, 4_000
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,29 @@ class NominalSize:
     size: float
     flaws: int
     prior_pod: float | None
+
+
+@dataclass(frozen=True)
+class PlannedInterval:
+    """`chance_of_passing` is at the first stage, by the prior curve, and None without one."""
+
+    lower: float
+    upper: float
+    flaws: int
+    chance_of_passing: float | None
+
+
+@dataclass(frozen=True)
+class Stage:
+    """After so many `trials` an interval passes with up to `misses`.
+
+    With more it goes on, unless it has more than `continue_up_to`. That is None with no stopping
+    rule.
+    """
+
+    trials: int
+    misses: int
+    continue_up_to: int | None
 
 
 @dataclass(frozen=True)
@@ -119,9 +147,9 @@ def design_study(
     for_labels, for_people, for_orders = np.random.default_rng(seed).spawn(3)
     prior, is_demonstration = _prior(options), options.data == "demonstration"
     if prior is None or is_demonstration:
-        sizes = demonstration_plan.flaw_sizes(options)
+        sizes = _demonstration_sizes(options)
     else:
-        sizes = _flaw_sizes(prior, options.flaws or FEWEST_SITES[options.data], options)
+        sizes = _curve_study_sizes(prior, options.flaws or FEWEST_SITES[options.data], options)
     blanks = options.blanks
     if blanks is None:
         blanks = FEWEST_SITES.get(options.data, len(sizes))
@@ -174,7 +202,7 @@ def _as_curve_study(
 
 
 def _as_demonstration(plan: DesignResult, sizes: Floats, options: DesignOptions) -> DesignResult:
-    intervals = demonstration_plan.planned_intervals(sizes, plan.prior, options)
+    intervals = tuple(_planned_intervals(sizes, plan.prior, options))
     warnings = []
     if plan.blanks < plan.flaws:
         few = Finding.warning("pod_design.few_controls", controls=plan.blanks, flaws=plan.flaws)
@@ -182,7 +210,7 @@ def _as_demonstration(plan: DesignResult, sizes: Floats, options: DesignOptions)
     if (chance := intervals[-1].chance_of_passing) is not None and chance < 0.5:
         unlikely = Finding.warning("pod_design.unlikely_to_pass", chance=chance)
         warnings.append(with_fixes(unlikely, misses=None))
-    stages = demonstration_plan.stages(options)
+    stages = tuple(_stages(options))
     return with_findings(replace(plan, intervals=intervals, stages=stages), warnings)
 
 
@@ -196,7 +224,7 @@ def _prior(options: DesignOptions) -> Curve | None:
     return Curve(link, options.log_size, middle - slope * x50, slope, ((0.0, 0.0), (0.0, 0.0)))
 
 
-def _flaw_sizes(prior: Curve, flaws: int, options: DesignOptions) -> Floats:
+def _curve_study_sizes(prior: Curve, flaws: int, options: DesignOptions) -> Floats:
     assert options.a50 and options.a90
     low, high = (prior.size_at(pod) for pod in _POD_RANGE[options.data])
     largest = options.largest or high or options.a90
@@ -259,3 +287,37 @@ def _warnings(plan: DesignResult, pods: Floats, options: DesignOptions) -> Itera
     if (levels := len(options.secondary_levels)) > options.replicates:
         many = Finding.warning("pod_design.many_levels", levels=levels, flaws=options.replicates)
         yield with_fixes(many, replicates=levels)
+
+
+def _demonstration_sizes(options: DesignOptions) -> Floats:
+    """The flaws of every interval. Their sizes keep clear of its edges, as real ones will vary."""
+    count = trials_needed(options.misses, options.reliability, options.confidence)
+    if (total := count * (len(options.edges) - 1)) > _MOST_FLAWS:
+        error = Finding.error("pod_design.too_many_flaws", flaws=total, most=_MOST_FLAWS)
+        raise InputError(with_fixes(error, reliability=None, edges=None))
+    shares = np.resize((np.arange(_SIZES_PER_INTERVAL) + 0.5) / _SIZES_PER_INTERVAL, count)
+    sizes = [lower + shares * (upper - lower) for lower, upper in pairwise(options.edges)]
+    return np.sort([float(f"{size:.10g}") for size in np.concatenate(sizes)])
+
+
+def _planned_intervals(
+    sizes: Floats, prior: Curve | None, options: DesignOptions
+) -> Iterator[PlannedInterval]:
+    for lower, upper in pairwise(options.edges):
+        inside, chance = sizes[(sizes > lower) & (sizes <= upper)], None
+        if prior:
+            chance = float(special.bdtr(options.misses, len(inside), 1 - prior.pod(inside).mean()))
+        yield PlannedInterval(lower, upper, len(inside), chance)
+
+
+def _stages(options: DesignOptions) -> Iterator[Stage]:
+    """The counts that pass, and the stopping rule at each."""
+    needed = partial(trials_needed, reliability=options.reliability, confidence=options.confidence)
+    for allowed in range(options.misses, options.misses + _STAGES):
+        trials, most = needed(allowed), allowed
+        while options.stop_below and most < trials:
+            further = needed(most + 1) - trials
+            if maximum_probability(trials - most - 1, trials, further) < options.stop_below:
+                break
+            most += 1
+        yield Stage(trials, allowed, most if options.stop_below else None)

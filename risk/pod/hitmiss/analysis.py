@@ -18,7 +18,6 @@ from ..curve_study.analysis import analyse
 from ..curve_study.false_calls import counted_false_calls
 from ..curve_study.model import Model, NoFitError, SecondaryFit
 from ..curve_study.results import FalseCalls, Inspector, PodResult
-from ..curve_study.secondary_parameter import with_secondary
 from ..readings import (
     ByInspector,
     InspectorReadings,
@@ -90,11 +89,9 @@ def hit_miss(
     """
     options = options or HitMissOptions()
     model = HitMissModel(options, calls_by_inspector(sizes, calls, flaws))
-    if secondary is None:
-        return analyse(model)
-    if options.firth or options.has_asymptote:
+    if secondary is not None and (options.firth or options.has_asymptote):
         raise InputError.of("pod_input.secondary_with_special_fit")
-    return with_secondary(analyse(model), model, secondary_by_site(secondary, sizes, flaws))
+    return analyse(model, secondary_by_site(secondary, sizes, flaws))
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""POD from signal strength: the `analysis`, its `regression`, and tests of the residuals."""
+"""POD from signal strength: the `analysis`, and the censored `regression` under it."""

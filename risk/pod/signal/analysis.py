@@ -18,10 +18,8 @@ from ..curve_study.false_calls import Noise
 from ..curve_study.inspector import supported_a90_95
 from ..curve_study.model import Model, NoFitError
 from ..curve_study.results import FalseCalls, Inspector, PodResult, ThresholdChoice
-from ..curve_study.secondary_parameter import with_secondary
 from ..readings import ByInspector, InspectorReadings, Readings, by_inspector, secondary_by_site
-from .diagnostics import diagnose, diagnostic_warnings
-from .regression import CensoredData, SignalFit, fit_censored
+from .regression import CensoredData, SignalFit, diagnostic_warnings, fit_censored
 
 _BOUND_METHODS = {
     "nasa": "(threshold - intercept + k sigma) / slope, with the 90/95 tolerance factor k "
@@ -89,9 +87,7 @@ def signal_response(
         if options.log_signal and (lowest := model.censored(each.flaws.values).min()) <= 0:
             error = Finding.error("pod_input.no_logarithm", value=lowest, inspector=each.name)
             raise InputError(with_fixes(error, left=None, log_signal=False))
-    if secondary is None:
-        return analyse(model)
-    return with_secondary(analyse(model), model, secondary_by_site(secondary, sizes, flaws))
+    return analyse(model, secondary_by_site(secondary, sizes, flaws))
 
 
 class SignalModel(Model[SignalOptions, SignalFit]):
@@ -132,16 +128,13 @@ class SignalModel(Model[SignalOptions, SignalFit]):
     def diagnose(
         self, inspector: Inspector, fit: SignalFit, data: InspectorReadings
     ) -> tuple[Inspector, list[Finding]]:
-        choices, diagnostics = [], diagnose(fit, data.flaws)
+        choices, regression = [], fit.in_own_units(data.flaws)
         for level in self._thresholds_to_try:
             size = supported_a90_95(replace(fit, threshold=level), data.flaws, self.options.bound)
             noise = Noise(data.blanks, self.options.noise).false_calls(level)
             choices.append(ThresholdChoice(level, size, noise.probability if noise else None))
-        regression = fit.in_own_units(data.flaws.size_range, diagnostics)
-        warnings = [
-            *diagnostic_warnings(diagnostics),
-            *self._warnings(inspector, data.flaws.values),
-        ]
+        warnings = [*diagnostic_warnings(regression.diagnostics)]
+        warnings += self._warnings(inspector, data.flaws.values)
         return replace(inspector, regression=regression, thresholds=tuple(choices)), warnings
 
     def competitors(self) -> list[Self]:
