@@ -87,8 +87,8 @@ def review_workbook(rejections: pl.DataFrame, rulings: pl.DataFrame, study: Stud
 def _unnamed_labels(rejections: pl.DataFrame, rulings: pl.DataFrame) -> pl.Series:
     """Such as "unresolved 2". No ruling on the unit has that number, so it is no repeat."""
     taken: dict[tuple[Any, ...], set[int]] = defaultdict(set)
-    for *unit, number in rulings.select(*UNIT_FIELDS, "about_number").iter_rows():
-        taken[tuple(unit)].add(number)
+    for *fields, number in rulings.select(*UNIT_FIELDS, "about_number").iter_rows():
+        taken[tuple(fields)].add(number)
     last: dict[tuple[Any, ...], int] = defaultdict(int)
     labels: list[str | None] = []
     for *fields, feature_id, outcome in rejections.select(*FEATURE_COLUMNS, "outcome").iter_rows():

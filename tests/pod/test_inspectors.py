@@ -42,6 +42,13 @@ def test_an_inspector_with_no_size_is_not_dropped(three):
     assert '"blind"' in result.reason
 
 
+def test_a_warning_is_given_once_with_all_to_whom_it_applies():
+    calls = {"ann": [1, 1, 0], "bo": [1, 0, 0], "cy": [1, 1, 0]}
+    found = [each for each in hit_miss([1, 0, 0], calls).findings if each.severity == "warning"]
+    assert [each.values["names"] for each in found] == [("ann", "cy"), ("bo",)]
+    assert {each.values["finding"].code for each in found} == {"pod.false_calls"}
+
+
 def test_outliers():
     # Grubbs's two-sided 5% point for 10 values is 2.290; these give 2.27 and 2.31.
     rest = list(np.linspace(-1, 1, 9))

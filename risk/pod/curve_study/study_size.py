@@ -51,7 +51,7 @@ def outliers(sizes: Sizes) -> set[int]:
 
     It looks for up to a fifth of the sample, so that two outliers cannot hide each other.
     """
-    left = {index: size for index, size in enumerate(sizes) if size}
+    left = {index: size for index, size in enumerate(sizes) if size is not None}
     removed, found = [], 0
     for _ in range(max(1, len(left) // 5) if len(left) >= 4 else 0):
         n, mean = len(left), statistics.fmean(left.values())
