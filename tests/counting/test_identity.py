@@ -106,9 +106,9 @@ def test_placeholder_form_id_joins_no_rows(tmp_path):
 
 
 @pytest.mark.parametrize("field", ["serial_number", "form_id"])
-def test_identifiers_that_excel_destroyed_stop_the_run(tmp_path, field):
-    destroyed = ["2.20314E+13", "2,20314E+13", "2E+13", "2.20314e13"]
-    rows = [{**form(n), field: text} for n, text in enumerate([*destroyed, "1E5", "12E+3A"])]
+def test_identifiers_that_excel_rounded_stop_the_run(tmp_path, field):
+    rounded = ["2.20314E+13", "2,20314E+13", "2E+13", "2.20314e13"]
+    rows = [{**form(n), field: text} for n, text in enumerate([*rounded, "1E5", "12E+3A"])]
     with pytest.raises(InputError, match="Excel has rounded it") as caught:
         tally_of(tmp_path, rows)
     assert [(p.line, p.column) for p in caught.value.problems] == [(n, field) for n in range(2, 6)]

@@ -40,28 +40,41 @@ def with_tickets(folder, *tickets, **study):
     return tally_of(folder, ROWS, tables=LOG, **study)
 
 
-@pytest.mark.parametrize(
-    ("tickets", "crack_like"),
-    [
-        ([ticket(1, "1", "n", 2)], 3),
-        ([ticket(1, "1", "N"), ticket(2, "1", "N"), ticket(2, "1", "N")], 3),
-        ([ticket(1, "1", "N", 9)], 2),
-        ([ticket(1, "0002", "N", hole="H1-H2")], 3),
-        ([ticket(1, "0002", "N", 2)], 3),
-        ([ticket(1, "0002", "N", 1)], 5),
-        ([ticket(1, "3", "Y")], 6),
-        ([ticket(1, "3", "Y", 3)], 6),
-        ([ticket(1, "3", "Y", hole="H01")], 6),
-        ([ticket(1, "0002", "N", 2), ticket(2, "0002", "Y")], 4),
-        ([ticket(1, "0002", "N", 2), ticket(2, "0002", "Y"), ticket(3, "0002", "Y")], 5),
-        ([ticket(1, "1", "N", closed="31/12/2021")], 5),
-        ([ticket(1, "1", "N"), ticket(1, "1", "N", reason="Rev B", closed="26/03/2022")], 4),
-        ([ticket(1, "1", "N", closed="26/03/2022"), ticket(1, "1", "Y")], 4),
-        ([ticket(1, "0002", "Y", hole="H1"), ticket(2, "0002", "N", hole="h1")], 5),
-    ],
-)
-def test_tickets_decide_rejections(tmp_path, tickets, crack_like):
-    assert with_tickets(tmp_path, *tickets).counts.crack_like == crack_like
+# The tickets, and the crack-like rejections that they leave among ROWS.
+CASES = [
+    ([ticket(1, "1", "n", 2)], 3),
+    ([ticket(1, "1", "N"), ticket(2, "1", "N"), ticket(2, "1", "N")], 3),
+    ([ticket(1, "1", "N", 9)], 2),
+    ([ticket(1, "0002", "N", hole="H1-H2")], 3),
+    ([ticket(1, "0002", "N", 2)], 3),
+    ([ticket(1, "0002", "N", 1)], 5),
+    ([ticket(1, "3", "Y")], 6),
+    ([ticket(1, "3", "Y", 3)], 6),
+    ([ticket(1, "3", "Y", hole="H01")], 6),
+    ([ticket(1, "0002", "N", 2), ticket(2, "0002", "Y")], 4),
+    ([ticket(1, "0002", "N", 2), ticket(2, "0002", "Y"), ticket(3, "0002", "Y")], 5),
+    ([ticket(1, "1", "N", closed="31/12/2021")], 5),
+    ([ticket(1, "1", "N"), ticket(1, "1", "N", reason="Rev B", closed="26/03/2022")], 4),
+    ([ticket(1, "1", "N", closed="26/03/2022"), ticket(1, "1", "Y")], 4),
+    ([ticket(1, "0002", "Y", hole="H1"), ticket(2, "0002", "N", hole="h1")], 5),
+]
+
+
+def test_tickets_decide_rejections(tmp_path):
+    """One study holds all the cases. Each has its own parts, forms and tickets."""
+
+    def of_case(case, row, *ids):
+        return row | {key: f"{case}:{row[key]}" for key in ids}
+
+    rows, log = [], []
+    for case, (tickets, _) in enumerate(CASES):
+        rows += [of_case(case, row, "form_id", "serial_number") for row in ROWS]
+        log += [of_case(case, row, "NCR", "S/N") for row in tickets]
+    write_csv(tmp_path / "exports/log.csv", log)
+    tally, expected = tally_of(tmp_path, rows, tables=LOG), [count for _, count in CASES]
+    serials = tally.rejections.filter("crack_like")["serial_number"]
+    assert [serials.str.starts_with(f"{case}:").sum() for case in range(len(CASES))] == expected
+    assert tally.counts.crack_like == sum(expected)
 
 
 def test_tickets_about_something_else_are_listed(tmp_path):
@@ -79,7 +92,7 @@ def test_tickets_about_something_else_are_listed(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("faulty", "words"),
+    ("invalid", "words"),
     [
         (
             ticket(1, "1", "Yes"),
@@ -89,9 +102,9 @@ def test_tickets_about_something_else_are_listed(tmp_path):
         (ticket(1, "1", "N", "some"), '"Qty": "some" is not a number'),
     ],
 )
-def test_faulty_ticket_on_a_rejected_unit_stops_the_run(tmp_path, faulty, words):
+def test_invalid_ticket_on_a_rejected_unit_stops_the_run(tmp_path, invalid, words):
     with pytest.raises(InputError, match=f"log.csv, line 2, column {words}"):
-        with_tickets(tmp_path, faulty)
+        with_tickets(tmp_path, invalid)
 
 
 def test_crack_like_ticket_stands_against_a_ruling(tmp_path):
