@@ -29,25 +29,20 @@ def errors_at(
 ) -> pl.DataFrame:
     """An error in each of these records, at the first of the columns that has text there."""
     failed = rows.cast(pl.Int64).to_frame("row").with_columns(error=pl.lit(code))
-    cells = [
-        failed.with_columns(
-            *column.places["source", "line"][rows],
-            column=column.places[HEADING][rows]
-            if HEADING in column.places
-            else pl.lit(column.name),
-            text=column.text[rows],
-        ).drop_nulls("text")
-        for column in columns
-    ]
-    blanks = failed.with_columns(
-        *batch.places["source", "line"][rows], column=pl.lit(columns[0].name if columns else None)
-    )
-    return pl.concat([*cells, blanks], how="diagonal_relaxed").unique("row", keep="first")
+    candidates = []
+    for column in columns:
+        cells = column.places[rows].with_columns(*failed, text=column.text[rows])
+        heading = HEADING if HEADING in cells else pl.lit(column.name)
+        candidates.append(cells.drop_nulls("text").with_columns(column=heading))
+    name = pl.lit(columns[0].name if columns else None)
+    candidates.append(batch.places[rows].with_columns(*failed, column=name))
+    return pl.concat(candidates, how="diagonal_relaxed").unique("row", keep="first")
 
 
 def all_errors(found: Sequence[pl.DataFrame]) -> pl.DataFrame:
     """One frame in the order of the records, with the sentence for the ledger as `reason`."""
-    errors = pl.concat([_TYPES.to_frame(), *found], how="diagonal_relaxed").with_columns(
+    errors = pl.concat([_TYPES.to_frame(), *found], how="diagonal_relaxed")
+    errors = errors.select(_TYPES.names()).with_columns(
         pl.col("column").fill_null(pl.col("field")), pl.col("other_text").str.slice(0, 80)
     )
     cell = pl.format('{}" under "{}', pl.col("text").fill_null("").str.slice(0, 80), "column")
@@ -55,9 +50,9 @@ def all_errors(found: Sequence[pl.DataFrame]) -> pl.DataFrame:
     # A message is rendered once for each code, with placeholders that polars then fills in.
     placeholders = {name: f"{{{name}}}" for name in _OTHER_CELL}
     for code, field in errors.select("error", "field").unique().iter_rows():
-        message = value_error(code, "{cell}", Place(), 1, field=_named(code, field), **placeholders)
+        template = value_error(code, "{cell}", Place(), field=field, **placeholders).message
         is_it = (pl.col("error") == code) & (pl.col("field") == field)
-        reason = pl.when(is_it).then(pl.format(message.message)).otherwise(reason)
+        reason = pl.when(is_it).then(pl.format(template)).otherwise(reason)
     errors = errors.with_columns(cell=cell).with_columns(reason=reason)
     fragment = pl.col("reason").str.strip_prefix(pl.format('"{}" ', "cell"))  # FORWARD
     errors = errors.with_columns(problem=fragment)  # FORWARD
@@ -81,21 +76,16 @@ def error_findings(errors: pl.DataFrame, study_file: StudyFile) -> Iterator[Find
 
 
 def _finding(error: dict[str, Any], study_file: StudyFile) -> Finding:
-    code, text, field = error["error"], error["text"], _named(error["error"], error["field"])
+    code, text, field = error["error"], error["text"], error["field"]
     place = Place.in_table(error["source"], error["line"], error["column"])
-    values = {"field": field, **{name: error[name] for name in _OTHER_CELL if error[name]}}
-    edits = [Edit("remove", ("fields", field))] if code == "values.blank_form_id" else []
-    if code == "values.unknown_code":
-        values |= {"known": list(known_codes(field, study_file.study))}
-        values |= {"study": study_file.path.name}
-        edits = [Edit("add", ("values", field, meant), text) for meant in reversed(CODES[field])]
-        edits.append(Edit("add", (THIS_TABLE, "empty"), text))
-    finding = value_error(code, text, place, error["count"], **values)
-    for edit in edits:
-        finding = finding.fixed_by(edit)
-    return finding
-
-
-def _named(code: str, field: str) -> str:
-    """The field that a message names. post_hone_result takes the codes of result."""
-    return "result" if code == "values.unknown_code" and field in RESULT_FIELDS else field
+    values = {name: error[name] for name in ("count", "field", *_OTHER_CELL) if error[name]}
+    if code == "values.blank_form_id":
+        return value_error(code, text, place, **values).fixed_by(Edit("remove", ("fields", field)))
+    if code != "values.unknown_code":
+        return value_error(code, text, place, **values)
+    table = "result" if field in RESULT_FIELDS else field
+    known, study = list(known_codes(table, study_file.study)), study_file.path.name
+    finding = value_error(code, text, place, table=table, known=known, study=study, **values)
+    for meaning in reversed(CODES[table]):  # For a result, the gravest comes first.
+        finding = finding.fixed_by(Edit("add", ("values", table, meaning), text))
+    return finding.fixed_by(Edit("add", (THIS_TABLE, "empty"), text))

@@ -28,97 +28,86 @@ _MOST_NAMES_REPORTED = 3
 
 
 class NameUse(Stored):
-    """How many values stand under one name in one form version of one file, and the first ones.
+    """How many values stand under one name in one form version of one `table`, and the first ones.
 
-    `role` says why the study knows the name, if no field maps it. For a name that it does not
-    know, `beside` holds the known names that have another value in a record where it has one.
+    It may speak for several `tables`. `place` is the first value's, which may be in a lookup.
     """
 
-    version: str | None
-    source: str
     name: str
-    role: Literal["ignored", "shaping"] | None
-    values: int
-    line: int
-    examples: tuple[str, ...]
-    beside: tuple[str, ...]
-    # The file by which drift is judged. A cell that was looked up has another `source`.
+    version: str | None
     table: str
     tables: int
-    source_index: int
+    source: int
+    place: Place
+    values: int
+    examples: tuple[str, ...]
+    # Why the study knows the name, if no field maps it.
+    role: Literal["ignored", "shaping"] | None
+    # For an unknown name, the known names that have other values in the same records.
+    beside: tuple[str, ...]
     # The fields that shaping gives there, which therefore need no name.
     given: tuple[str, ...]
 
     @property
-    def place(self) -> Place:
-        return Place.in_table(self.source, self.line, self.name)
-
-    @property
     def ignoring(self) -> Edit:
-        """The edit that adds the name to its source's `ignore`."""
-        return Edit("add", ("sources", self.source_index, "ignore"), self.name)
+        return Edit("add", ("sources", self.source, "ignore"), self.name)
 
 
 def find_name_uses(batch: TextBatch, version: pl.Series, names: SourceNames) -> list[NameUse]:
     """Which names hold values in one batch."""
-    numbers = list(map(str, range(len(batch.columns))))
-    filled = pl.DataFrame({"version": version, "table": batch.places["source"]}).with_columns(
-        column.text.is_not_null().alias(i) for i, column in zip(numbers, batch.columns, strict=True)
-    )
-    totals = (
-        filled.with_row_index("row")
-        .group_by("version", "table", maintain_order=True)
-        .agg(
-            pl.lit(1).alias("tables"),
-            *(pl.col(i).sum() for i in numbers),
-            *(pl.col("row").filter(pl.col(i)).first().alias(f"first {i}") for i in numbers),
-        )
+    columns = {str(number): column for number, column in enumerate(batch.columns)}
+    filled = batch.places.select(table="source", version=version).with_row_index("row")
+    filled = filled.with_columns(**{i: column.text.is_not_null() for i, column in columns.items()})
+    firsts = {f"first {i}": pl.col("row").filter(pl.col(i)).first() for i in columns}
+    totals = filled.group_by("version", "table", maintain_order=True).agg(
+        pl.sum(*columns), tables=1, **firsts
     )
     if totals.height > _MOST_FILES_REPORTED:
-        pattern = (pl.col(i).gt(0).alias(f"has {i}") for i in numbers)
-        totals = totals.group_by("version", *pattern, maintain_order=True).agg(
-            pl.first("table", *(f"first {i}" for i in numbers)), pl.sum("tables", *numbers)
+        pattern = {f"has {i}": pl.col(i) > 0 for i in columns}
+        totals = totals.group_by("version", maintain_order=True, **pattern).agg(
+            pl.first("table", *firsts), pl.sum("tables", *columns)
         )
-    uses = []
-    for i, column in zip(numbers, batch.columns, strict=True):
-        name = fold(column.name)
-        is_known = name in names.known
-        is_shaping = is_known and name not in names.mapped and name not in names.ignored
-        is_shaping |= name in names.consumed
-        beside = () if is_known else _names_beside(column, batch, names)
-        found = totals.select("version", "table", "tables", i, f"first {i}").drop_nulls(
-            f"first {i}"
+    beside = {i: _names_beside(column, batch, names) for i, column in columns.items()}
+    return [
+        NameUse(
+            name=column.name,
+            version=total["version"],
+            table=total["table"],
+            tables=total["tables"],
+            source=names.index,
+            place=column.place(row),
+            values=total[i],
+            examples=_examples(column.text.slice(row, _ROWS_COMPARED).drop_nulls().head(total[i])),
+            role=_role(fold(column.name), names),
+            beside=beside[i],
+            given=tuple(batch.given),
         )
-        for form_version, table, tables, count, row in found.iter_rows():
-            examples = column.text.slice(row, _ROWS_COMPARED).drop_nulls().head(count)
-            uses.append(
-                NameUse(
-                    version=form_version,
-                    source=column.places["source"][row],
-                    name=column.name,
-                    role="shaping" if is_shaping else "ignored" if name in names.ignored else None,
-                    values=count,
-                    line=column.places["line"][row],
-                    examples=tuple(text[:80] for text in dict.fromkeys(examples))[:_EXAMPLES],
-                    beside=beside,
-                    table=table,
-                    tables=tables,
-                    source_index=names.index,
-                    given=tuple(batch.given),
-                )
-            )
-    order = {table: place for place, table in enumerate(totals.select("version", "table").rows())}
-    return sorted(uses, key=lambda use: order[use.version, use.table])
+        for total in totals.iter_rows(named=True)
+        for i, column in columns.items()
+        if (row := total[f"first {i}"]) is not None
+    ]
+
+
+def _examples(texts: pl.Series) -> tuple[str, ...]:
+    return tuple(text[:80] for text in dict.fromkeys(texts))[:_EXAMPLES]
+
+
+def _role(name: str, names: SourceNames) -> Literal["ignored", "shaping"] | None:
+    is_other = name in names.known and name not in names.mapped and name not in names.ignored
+    if is_other or name in names.consumed:
+        return "shaping"
+    return "ignored" if name in names.ignored else None
 
 
 def _names_beside(unknown: TextColumn, batch: TextBatch, names: SourceNames) -> tuple[str, ...]:
     """Two names with different values in one record are two things, and not one thing renamed."""
-    has_value = unknown.text.is_not_null()
-    beside = []
+    if fold(unknown.name) in names.known:
+        return ()
+    has_value, beside = unknown.text.is_not_null(), []
     for column in batch.columns:
         if fold(column.name) in names.mapped or fold(column.name) in names.consumed:
             rows = (has_value & column.text.is_not_null()).arg_true().head(_ROWS_COMPARED)
-            if len(rows) and (unknown.text[rows] != column.text[rows]).sum() > len(rows) / 2:
+            if (unknown.text[rows] != column.text[rows]).sum() > len(rows) / 2:
                 beside.append(fold(column.name))
     return tuple(beside)
 
@@ -133,7 +122,7 @@ def check_drift(uses: Sequence[NameUse], study: Study) -> Iterator[Finding]:
         groups[use.version, use.table if use.version is None else None].append(use)
         beside[fold(use.name)].update(use.beside)
         examples[fold(use.name)].update(use.examples)
-    read_by_steps = {(fold(e.name), e.source_index): e for e in uses if e.role == "shaping"}
+    read_by_steps = {(fold(e.name), e.source): e for e in uses if e.role == "shaping"}
 
     def values_of(field: str, names: set[str]) -> set[str]:
         return set(known_codes(field, study)).union(*(examples[name] for name in names))
@@ -158,7 +147,7 @@ def check_drift(uses: Sequence[NameUse], study: Study) -> Iterator[Finding]:
             inputs = [
                 other.name
                 for (key, source), other in read_by_steps.items()
-                if source == use.source_index and key not in seen and key not in beside[name]
+                if source == use.source and key not in seen and key not in beside[name]
                 if could_be_column(use.name, use.examples, other.name, other.examples)
             ]
             if suspects or inputs:
@@ -166,8 +155,7 @@ def check_drift(uses: Sequence[NameUse], study: Study) -> Iterator[Finding]:
             else:
                 unread[name].append(use)
     yield from _unread_names(list(unread.values()))
-    yield from _unused_tables(uses, study)
-    yield from _unseen_rejections(uses, study)
+    yield from _unused_entries(uses, study)
 
 
 def _drift_error(
@@ -182,7 +170,7 @@ def _drift_error(
         error = Finding.error("drift.input", use.place, value=use.name, inputs=inputs, **seen)
         for name in inputs:
             both = ", ".join('"' + each.replace('"', '""') + '"' for each in (name, use.name))
-            key = ("sources", use.source_index, "computed", name)
+            key = ("sources", use.source, "computed", name)
             error = error.fixed_by(Edit("set", key, f"coalesce({both})"))
         return error
     ranked = sorted(suspects, key=suspects.__getitem__, reverse=True)
@@ -210,32 +198,21 @@ def _unread_names(by_name: Sequence[list[NameUse]]) -> Iterator[Finding]:
         yield warning.fixed_by(*dict.fromkeys(use.ignoring for uses in group for use in uses))
 
 
-def _unused_tables(uses: Sequence[NameUse], study: Study) -> Iterator[Finding]:
+def _unused_entries(uses: Sequence[NameUse], study: Study) -> Iterator[Finding]:
+    """The versions, codes and fields of the study that match nothing in the records."""
     versions = {fold(use.version) for use in uses if use.version}
-    for version in study.versions:
-        if fold(version) not in versions:
-            place = Place(key=("versions", version))
-            yield Finding.warning("drift.unused_version", place, value=version)
-    for field in study.values:
-        if field not in study.mapped_fields:
-            warning = Finding.warning(
-                "drift.unused_codes", Place(key=("values", field)), field=field
-            )
-            yield warning.fixed_by(Edit("set", ("fields", field))).fixed_by(
-                Edit("remove", ("values", field))
-            )
-
-
-def _unseen_rejections(uses: Sequence[NameUse], study: Study) -> Iterator[Finding]:
-    """A long source has no header to show that the rejections were exported at all."""
+    for key in (("versions", each) for each in study.versions if fold(each) not in versions):
+        yield Finding.warning("drift.unused_version", Place(key=key), value=key[1])
+    for key in (("values", each) for each in study.values if each not in study.mapped_fields):
+        warning = Finding.warning("drift.unused_codes", Place(key=key), field=key[1])
+        yield warning.fixed_by(Edit("set", ("fields", key[1]))).fixed_by(Edit("remove", key))
+    # A long source has no header to show that the rejections were exported at all.
     wanted = [field for field in REJECTION_FIELDS if field in study.mapped_fields]
     for index, source in enumerate(study.sources):
-        own = [use for use in uses if use.source_index == index and source.layout == "long"]
+        own = [use for use in uses if use.source == index and source.layout == "long"]
         given = (field for use in own for field in _fields_of(use, study))
         if own and set(wanted).isdisjoint(given) and all(use.role != "shaping" for use in own):
-            yield Finding.warning(
-                "drift.no_rejections", Place.in_table(own[0].source), fields=wanted
-            )
+            yield Finding.warning("drift.no_rejections", own[0].place, fields=wanted)
 
 
 def field_names(uses: Sequence[NameUse], study: Study) -> tuple[FieldName, ...]:

@@ -55,15 +55,16 @@ class LongRows:
         self._check_headers()
         left_out = {self._name, self._value, *map(fold, source.ignore)}
         written = (name for group in groups for name in group[0].table.columns)
-        # The other columns get names of our own, the same in every file.
-        self._keys: dict[str, tuple[str, str]] = {}
+        # The other columns, by their folded names, as they are first written.
+        self._keys: dict[str, str] = {}
         for name in (name for name in written if fold(name) not in left_out):
-            self._keys.setdefault(fold(name), (f"key{len(self._keys)}", name))
-        times = self._names.of(["updated_at"]).intersection(self._keys)
-        times = times if times != self._keys.keys() else set()
-        self._times = [column for name, (column, _) in self._keys.items() if name in times]
-        self._identity = [column for column, _ in self._keys.values() if column not in self._times]
+            self._keys.setdefault(fold(name), name)
+        times = self._names.of(["updated_at"])
+        times = set() if self._keys.keys() <= times else times
+        self._times = [_key(name) for name in self._keys if name in times]
+        self._identity = [_key(name) for name in self._keys if name not in times]
         self._identity_names = self._keys.keys() - times
+        self._hash = pl.struct(self._identity).hash()
 
     def partitions(self) -> list[Partition]:
         """Every record, in exactly one partition."""
@@ -82,7 +83,7 @@ class LongRows:
                 owned["hash"].unique(),
                 [self._groups[number] for number in owned["group"].unique().sort()],
                 int(owned["rows"].sum()),
-                [name for _, name in self._keys.values()],
+                list(self._keys.values()),
             )
             for owned in hashes.sort("owner").partition_by("owner")
         ]
@@ -92,10 +93,8 @@ class LongRows:
         passes = math.ceil(partition.rows / _ROWS_AT_ONCE)
         for number in range(passes):
             wanted = partition.hashes.filter(partition.hashes % passes == number).implode()
-            rows = pl.concat(
-                self._rows(g).filter(self._hash.is_in(wanted)) for g in partition.groups
-            )
-            if rows.height:
+            found = (self._rows(g).filter(self._hash.is_in(wanted)) for g in partition.groups)
+            if (rows := pl.concat(found)).height:
                 yield self._pivot(rows)
 
     shares, sheets = partitions, batches  # FORWARD
@@ -111,18 +110,13 @@ class LongRows:
         for group in self._groups:
             rows = self._rows(group, {self._name, self._value, *names})
             texts.append(distinct_values(rows["text"].filter(rows["folded"].is_in(names))))
-            texts += [distinct_values(rows[c]) for n, (c, _) in self._keys.items() if n in names]
+            texts += [distinct_values(rows[_key(name)]) for name in self._keys if name in names]
         return pl.concat(texts).unique()
-
-    @property
-    def _hash(self) -> pl.Expr:
-        return pl.struct(self._identity).hash()
 
     def _rows(self, group: list[Piece], only: set[str] | None = None) -> pl.DataFrame:
         """The group's rows under our own names. A column that is not read is blank."""
         batch = self._shaper.read(group, only or {self._name, self._value, *self._keys})
-        ours = {"name": self._name, "text": self._value}
-        ours |= {column: name for name, (column, _) in self._keys.items()}
+        ours = {"name": self._name, "text": self._value} | {_key(n): n for n in self._keys}
         rows = batch.places.select("source", "line").with_columns(
             batch.cells_named(name).text.alias(column) for column, name in ours.items()
         )
@@ -132,11 +126,8 @@ class LongRows:
             folded=pl.col("name").replace_strict(names, spellings, default=None).cast(pl.String)
         )
         if group[0].table.counts_days_from_1904:
-            is_date = pl.col("folded").is_in(self._names.dates)
-            text = pl.col("text")
-            rows = rows.with_columns(
-                pl.when(is_date).then(from_1904(text)).otherwise(text).alias("text")
-            )
+            is_date, text = pl.col("folded").is_in(self._names.dates), pl.col("text")
+            rows = rows.with_columns(text=pl.when(is_date).then(from_1904(text)).otherwise(text))
         return rows
 
     def _pivot(self, rows: pl.DataFrame) -> TextBatch:
@@ -156,12 +147,12 @@ class LongRows:
             .with_columns(repeat=pl.int_range(pl.len()).over("record", "folded"))
             .select("record", "folded", "repeat", "name", "text", "source", "line")
         )
-        self._refuse_too_many_columns(values)
+        if values.select("folded", "repeat").n_unique() > _MOST_COLUMNS:
+            place = Place.in_table(values["source"][0], column=self._shaper.source.name_column)
+            raise InputError.of("records.too_many_names", place, limit=_MOST_COLUMNS)
         self._refuse_row_ids(records, values)
         places = records.select("source", "line", "source_rows")
-        columns = [
-            TextColumn(name, records[column], places) for column, name in self._keys.values()
-        ]
+        columns = [TextColumn(name, records[_key(name)], places) for name in self._keys.values()]
         has_edits = records["run"].n_unique() < records.height
         for cells in values.partition_by("folded", "repeat"):
             holding, name = records["record"], cells["folded"][0]
@@ -183,10 +174,8 @@ class LongRows:
             rows = rows.with_columns(saved=saved.fill_null(datetime.min), unread=unread)
             keys.append("unread")
         rows = rows.with_row_index("form").with_columns(pl.first("form").over(keys))
-        if (
-            self._times
-            and rows.select((pl.col("saved") != pl.col("saved").gather("form")).any()).item()
-        ):
+        differs = pl.col("saved") != pl.col("saved").gather("form")
+        if self._times and rows.select(differs.any()).item():
             return with_versions(rows, self._names)
         return rows.with_columns(record="form", run="form", is_answer=True)
 
@@ -211,9 +200,8 @@ class LongRows:
             present = set(map(fold, columns))
             for key, name in wanted.items():
                 if fold(name or "") not in present:
-                    error = Finding.error(
-                        "records.no_layout_column", place, value=name, key=key, columns=columns
-                    )
+                    values = {"value": name, "key": key, "columns": columns}
+                    error = Finding.error("records.no_layout_column", place, **values)
                     errors.append(error.fixed_by(Edit("set", (THIS_TABLE, key))))
             if present <= {self._name, self._value, *self._names.ignored}:
                 errors.append(Finding.error("records.no_key_column", place))
@@ -228,8 +216,8 @@ class LongRows:
     def _refuse_row_ids(self, records: pl.DataFrame, values: pl.DataFrame) -> None:
         if values["folded"].n_unique() == 1 or values["record"].is_duplicated().any():
             return
-        for column, name in self._keys.values():
-            if records[column].is_unique().all() and fold(name) not in self._names.known:
+        for name in self._keys.values():
+            if records[_key(name)].is_unique().all() and fold(name) not in self._names.known:
                 place = Place.in_table(records["source"][0], column=name)
                 raise InputError(
                     Finding.error("records.row_ids", place, value=name)
@@ -237,7 +225,7 @@ class LongRows:
                     .fixed_by(Edit("add", ("fields", "updated_at"), name))
                 )
 
-    def _refuse_too_many_columns(self, values: pl.DataFrame) -> None:
-        if values.select("folded", "repeat").n_unique() > _MOST_COLUMNS:
-            place = Place.in_table(values["source"][0], column=self._shaper.source.name_column)
-            raise InputError.of("records.too_many_names", place, limit=_MOST_COLUMNS)
+
+def _key(name: str) -> str:
+    """A key column's name in our frames. The prefix keeps it apart from our own columns."""
+    return f"key {fold(name)}"

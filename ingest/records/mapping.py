@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import polars as pl
 
@@ -63,7 +64,9 @@ def map_fields(batch: TextBatch, study: Study, parser: FieldParser) -> MappedBat
     if {"result", "feature_id"} <= readers.keys():
         # As a list of rejections, it counts under quarantine for as many as it names.
         rows = _rejections_of_lists(fields)
-        readers["feature_id"].flag(rows, "values.list_as_feature", "rejected_features")
+        readers["feature_id"].flag(
+            rows, "values.list_as_feature", field=pl.lit("rejected_features")
+        )
     errors = all_errors([found for reader in readers.values() for found in reader.errors])
     for (name,), failed in errors.filter(pl.col("field").is_in(list(readers))).group_by("field"):
         usable = ~pl.int_range(fields.height).is_in(failed["row"].implode())
@@ -114,7 +117,7 @@ class _FieldReader:
         """Add a column. Where an earlier one has a value too, the two must agree."""
         field, value = self._field, column.text
         if field in ("form_id", "serial_number"):
-            self.flag(_rows_matching(value, _ROUNDED), "values.rounded_id", column=column)
+            self.flag(_rows_matching(value, _ROUNDED), "values.rounded_id", column)
         if field in ("serial_number", "feature_id"):
             value = _without_placeholders(value)
         if field in PARSED_FIELDS:
@@ -127,7 +130,7 @@ class _FieldReader:
                 self.has_time = self.has_time.fill_null(parsed["has_time"].gather(at))
             if parsed["error"].count():
                 codes = parsed["error"].gather(at)
-                self.flag(codes.is_not_null().arg_true(), codes.drop_nulls(), column=column)
+                self.flag(codes.is_not_null().arg_true(), codes.drop_nulls(), column)
         if self._columns:
             self._flag_disagreements(column, value)
             value = pl.select(pl.coalesce(self.value, value)).to_series()
@@ -143,30 +146,19 @@ class _FieldReader:
             self.value = given
 
     def flag(
-        self,
-        rows: pl.Series,
-        code: str | pl.Series,
-        field: str | None = None,
-        column: TextColumn | None = None,
-        **other_cell: pl.Expr,
+        self, rows: pl.Series, code: str | pl.Series, column: TextColumn | None = None, **more: Any
     ) -> None:
         """Note an error in these records: at `column`, or else wherever their value came from."""
         if len(rows):
             errors = errors_at(rows, code, [column] if column else self._columns, self._batch)
-            self.errors.append(
-                errors.with_columns(field=pl.lit(field or self._field), **other_cell)
-            )
+            self.errors.append(errors.with_columns(**{"field": pl.lit(self._field)} | more))
 
     def _flag_disagreements(self, column: TextColumn, value: pl.Series) -> None:
         differs = pl.select(self._comparable(value) != self._comparable(self.value)).to_series()
         for other in self._columns:
-            self.flag(
-                (differs & other.text.is_not_null()).arg_true(),
-                "values.columns_disagree",
-                column=column,
-                other_column=pl.lit(other.name),
-                other_text=pl.lit(other.text).gather("row"),
-            )
+            rows = (differs & other.text.is_not_null()).arg_true()
+            name, text = pl.lit(other.name), pl.lit(other.text).gather("row")
+            self.flag(rows, "values.columns_disagree", column, other_column=name, other_text=text)
 
     def _comparable(self, value: pl.Series) -> pl.Expr:
         if self._field in LIST_FIELDS:

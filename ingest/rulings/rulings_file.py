@@ -13,7 +13,7 @@ from ...schemas.findings import THIS_TABLE, Edit, Finding, InputError, Place
 from ...schemas.judged_tables import DECISIONS, OUTCOMES, Ruling
 from ...schemas.study.read_options import DateOrder, ReadOptions
 from ...schemas.validation import types_of
-from ..files import SmallTable, read_small_table, read_tables
+from ..files import LINE, SmallTable, read_small_table, read_tables
 from ..text_batch import place_at
 from ..values import date_orders_shown, parse_dates
 
@@ -76,15 +76,12 @@ def read_review(path: Path) -> tuple[pl.DataFrame, list[Finding]]:
         table = SmallTable(name, sheet.columns, [], None, sheet.collect())
         if not all(map(table.has, ("serial_number", "decision", "reason"))):
             continue
-        has_sheet, decisions = True, table.text("decision")
-        warnings += [
-            Finding.warning("rulings.only_a_reason", Place.in_table(name, line))
-            for line, decision, why in zip(
-                table.lines, decisions, table.text("reason"), strict=True
-            )
-            if why and not decision
-        ]
-        decided = table.frame.filter(pl.Series(decisions, dtype=pl.String).is_not_null())
+        has_sheet = True
+        is_decided = pl.Series(table.text("decision"), dtype=pl.String).is_not_null()
+        is_skipped = pl.Series(table.text("reason"), dtype=pl.String).is_not_null() & ~is_decided
+        for line in table.frame[LINE].filter(is_skipped):
+            warnings.append(Finding.warning("rulings.only_a_reason", Place.in_table(name, line)))
+        decided = table.frame.filter(is_decided)
         rows += parse_rulings(replace(table, frame=decided), _OWN_COLUMNS, name)
     if not has_sheet:
         raise InputError.of("rulings.no_review_sheet", Place(str(path)))

@@ -7,6 +7,7 @@ import polars as pl
 
 from ...schemas.findings import THIS_TABLE, Edit, Finding, Place
 from ..limits import LONGEST_ID, MOST_IDS_IN_BATCH, MOST_IDS_IN_LIST, MOST_IDS_IN_RANGE
+from ..text_batch import trimmed
 
 TEXT, VALUE = pl.col("text"), pl.col("value")
 FIRST_YEAR, LAST_YEAR = 1950, 2099
@@ -45,8 +46,7 @@ def value_error(code: str, text: str | None, place: Place, count: int = 1, **mor
 
 def as_frame(text: pl.Series) -> pl.DataFrame:
     """The input as the column `text`: trimmed, and null where blank."""
-    trimmed = pl.first().cast(pl.String).str.strip_chars()
-    return text.to_frame("text").select(text=pl.when(trimmed != "").then(trimmed))
+    return text.to_frame("text").select(text=trimmed(TEXT.cast(pl.String)))
 
 
 def checked(frame: pl.DataFrame, errors: Mapping[str, pl.Expr], *extra: str) -> pl.DataFrame:
