@@ -54,8 +54,6 @@ def all_errors(found: Sequence[pl.DataFrame]) -> pl.DataFrame:
         is_it = (pl.col("error") == code) & (pl.col("field") == field)
         reason = pl.when(is_it).then(pl.format(template)).otherwise(reason)
     errors = errors.with_columns(cell=cell).with_columns(reason=reason)
-    fragment = pl.col("reason").str.strip_prefix(pl.format('"{}" ', "cell"))  # FORWARD
-    errors = errors.with_columns(problem=fragment)  # FORWARD
     return errors.drop("cell").sort("row", "field", "line", "column")
 
 

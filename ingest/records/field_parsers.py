@@ -25,8 +25,8 @@ from ..values import (
     parse_counts,
     parse_dates,
     parse_id_lists,
+    parse_numbers,
 )
-from ..values.numbers import parse_numbers  # FORWARD: from ..values
 
 PARSED_FIELDS = (*DATE_FIELDS, *CODES, *RESULT_FIELDS, *NUMBER_FIELDS, *COUNT_FIELDS, *LIST_FIELDS)
 

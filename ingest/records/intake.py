@@ -62,7 +62,7 @@ class Intake:
     mappings: Mappings
     field_names: tuple[FieldName, ...]
     errors: tuple[Finding, ...]
-    warnings: tuple[Finding | str, ...]  # FORWARD: findings only
+    warnings: tuple[Finding, ...]
 
     @property
     def batches(self) -> list[RecordBatch]:
@@ -127,9 +127,7 @@ def take_in(
         *_reading_notes(inputs),
     )
     names = field_names(uses, study)
-    return Intake(
-        tuple(inputs), mappings, names, tuple(dict.fromkeys(errors)), tuple(map(str, warnings))
-    )
+    return Intake(tuple(inputs), mappings, names, tuple(dict.fromkeys(errors)), warnings)
 
 
 def _run(

@@ -40,10 +40,6 @@ class Ticket:
     lacks: tuple[str, ...]
     errors: tuple[Finding, ...]
 
-    @property  # FORWARD
-    def faults(self) -> tuple[Finding, ...]:  # FORWARD
-        return self.errors  # FORWARD
-
 
 @dataclass(frozen=True)
 class Rulings:

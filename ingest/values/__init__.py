@@ -25,7 +25,7 @@ __all__ = [
 ]
 
 
-def _with_old_columns(parse, *dropped):  # type: ignore  # noqa: ANN001, ANN002, ANN202  # FORWARD, to the end
+def _with_old_columns(parse):  # type: ignore  # noqa: ANN001, ANN002, ANN202  # FORWARD, to the end
     def old(*arguments, **options):  # type: ignore  # noqa: ANN002, ANN003, ANN202
         from ...schemas.findings import Place
 
@@ -33,11 +33,11 @@ def _with_old_columns(parse, *dropped):  # type: ignore  # noqa: ANN001, ANN002,
         found = [value_error(code, "", Place()) for code in parsed["error"].unique().drop_nulls()]
         problem = parsed["error"].replace({f.code: f.message.removeprefix('"" ') for f in found})
         remedy = parsed["error"].replace({f.code: f.remedy for f in found})
-        return parsed.with_columns(problem=problem, remedy=remedy).drop(dropped)
+        return parsed.with_columns(problem=problem, remedy=remedy)
 
     return old
 
 
 parse_counts = _with_old_columns(parse_counts)  # type: ignore
 parse_dates = _with_old_columns(parse_dates)  # type: ignore
-parse_numbers = _with_old_columns(parse_numbers, "error")  # type: ignore
+parse_numbers = _with_old_columns(parse_numbers)  # type: ignore

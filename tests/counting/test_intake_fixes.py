@@ -88,7 +88,7 @@ CASES = {
     ),
     "decimal mark": (
         "values.ambiguous_mark",
-        {"log": f"{HEADER}\n1,1,2022-01-10,1.000,H1"},
+        {"log": f"{HEADER}\n1,1,2022-01-10,1.000,H1".replace(",", "\t")},
         ("features_inspected", [1, 1000]),
     ),
     "names with spaces, in a lookup": (
@@ -117,10 +117,10 @@ CASES = {
         "drift.input",
         {
             "log": f"{HEADER},Crew,Crews\n1,1,2022-01-10,5,H1,,A\n2,2,2022-01-10,5,H1,B,",
-            "tables": "[sources.computed]\nWho = 'lower(Crew)'",
+            "tables": "[sources.computed]\nWho = \"coalesce(lower(Crew), 'nobody')\"",
             "fields": 'inspector = "Who"',
         },
-        ("inspector", ["a", None]),
+        ("inspector", ["a", "nobody"]),
     ),
     "unmapped names": (
         "drift.unread_names",

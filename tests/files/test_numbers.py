@@ -7,8 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ndescope.ingest.values import decimal_marks_shown, parse_counts, value_error
-from ndescope.ingest.values.numbers import parse_numbers
+from ndescope.ingest.values import decimal_marks_shown, parse_counts, parse_numbers, value_error
 from ndescope.schemas.findings import Place
 
 STYLES = st.sampled_from([(".", ""), (".", ","), (".", "'"), (",", ""), (",", "."), (",", "\xa0")])
