@@ -25,6 +25,7 @@ _ROWS_COMPARED = 200
 # Beyond so many files in a batch, those that fill the same names are reported together.
 _MOST_FILES_REPORTED = 50
 _MOST_NAMES_REPORTED = 3
+_LIKELY = 0.5
 
 
 class NameUse(Stored):
@@ -47,6 +48,10 @@ class NameUse(Stored):
     beside: tuple[str, ...]
     # The fields that shaping gives there, which therefore need no name.
     given: tuple[str, ...]
+
+    def error(self, code: str, **values: object) -> Finding:
+        seen = {"version": self.version, "tables": self.tables, "example": self.examples[0]}
+        return Finding.error(code, self.place, value=self.name, **seen, **values)
 
     @property
     def ignoring(self) -> Edit:
@@ -150,35 +155,37 @@ def check_drift(uses: Sequence[NameUse], study: Study) -> Iterator[Finding]:
                 if source == use.source and key not in seen and key not in beside[name]
                 if could_be_column(use.name, use.examples, other.name, other.examples)
             ]
-            if suspects or inputs:
-                yield _drift_error(use, suspects, inputs, study).fixed_by(use.ignoring)
+            if suspects:
+                yield _renamed_field(use, suspects, study)
+            elif inputs:
+                yield _renamed_input(use, inputs, study)
             else:
                 unread[name].append(use)
     yield from _unread_names(list(unread.values()))
     yield from _unused_entries(uses, study)
 
 
-def _drift_error(
-    use: NameUse, suspects: dict[str, float], inputs: Sequence[str], study: Study
-) -> Finding:
-    """`suspects` are the fields that the name may stand for, each with its likeness to the name.
-
-    Failing those, it may stand for one of the `inputs` that shaping reads.
-    """
-    seen = use.model_dump(include={"version", "tables"}) | {"example": use.examples[0]}
-    if not suspects:
-        error = Finding.error("drift.input", use.place, value=use.name, inputs=inputs, **seen)
-        for name in inputs:
-            both = ", ".join('"' + each.replace('"', '""') + '"' for each in (name, use.name))
-            key = ("sources", use.source, "computed", name)
-            error = error.fixed_by(Edit("set", key, f"coalesce({both})"))
-        return error
+def _renamed_field(use: NameUse, suspects: dict[str, float], study: Study) -> Finding:
+    """`suspects` are the fields that the name may stand for, each with its likeness to the name."""
     ranked = sorted(suspects, key=suspects.__getitem__, reverse=True)
-    seen |= {"fields": list(suspects), "likely": ranked[0] if suspects[ranked[0]] >= 0.5 else None}
-    error = Finding.error("drift.field", use.place, value=use.name, **seen)
+    likely = ranked[0] if suspects[ranked[0]] >= _LIKELY else None
+    error = use.error("drift.field", fields=list(suspects), likely=likely)
     for field in ranked:
         error = error.fixed_by(Edit("add", _names_key(field, use.version, study), use.name))
-    return error
+    return error.fixed_by(use.ignoring)
+
+
+def _renamed_input(use: NameUse, inputs: Sequence[str], study: Study) -> Finding:
+    """`inputs` are the columns that shaping reads, and that the name may stand for."""
+    error, source = use.error("drift.input", inputs=inputs), study.sources[use.source]
+    # A computed column can feed only the formulas after it, and no lookup.
+    out_of_reach = [*source.computed, *(name for lookup in source.lookups for name in lookup.on)]
+    if fold(inputs[0]) in map(fold, out_of_reach):
+        return error
+    both = ", ".join('"' + name.replace('"', '""') + '"' for name in (inputs[0], use.name))
+    computed = {inputs[0]: f"coalesce({both})", **source.computed}
+    error = error.fixed_by(Edit("set", ("sources", use.source, "computed"), computed))
+    return error.fixed_by(use.ignoring)
 
 
 def _names_key(field: str, version: str | None, study: Study) -> Key:
