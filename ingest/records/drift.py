@@ -15,7 +15,7 @@ from ...schemas.findings import Edit, Finding, Key, Place
 from ...schemas.manifest import Stored
 from ...schemas.study.study_file import Study
 from ...schemas.tally import FieldName
-from ..shaping.renames import could_be_column, could_be_field, likeness
+from ..shaping.renamed_columns import could_be_column, could_be_field, similarity
 from ..shaping.source_names import SourceNames
 from ..text_batch import TextBatch, TextColumn
 from .field_parsers import known_codes
@@ -143,7 +143,7 @@ def check_drift(uses: Sequence[NameUse], study: Study) -> Iterator[Finding]:
                 continue
             handled.add(name)
             suspects = {
-                field: likeness(use.name, [field, *names])
+                field: similarity(use.name, [field, *names])
                 for field, names in empty.items()
                 if could_be_field(
                     use.name, use.examples, beside[name], field, names, values_of(field, names)
@@ -166,7 +166,7 @@ def check_drift(uses: Sequence[NameUse], study: Study) -> Iterator[Finding]:
 
 
 def _renamed_field(use: NameUse, suspects: dict[str, float], study: Study) -> Finding:
-    """`suspects` are the fields that the name may stand for, each with its likeness to the name."""
+    """`suspects` are the fields that the name may stand for, with its similarity to each."""
     ranked = sorted(suspects, key=suspects.__getitem__, reverse=True)
     likely = ranked[0] if suspects[ranked[0]] >= _LIKELY else None
     error = use.error("drift.field", fields=list(suspects), likely=likely)

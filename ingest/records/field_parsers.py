@@ -58,9 +58,6 @@ class InferredLocale:
         return self._texts_under(names).drop_nulls()
 
 
-TableHabits = InferredLocale  # FORWARD
-
-
 class FieldParser:
     """Parses one batch. `relied_on` holds each inferred property of the locale that it used."""
 

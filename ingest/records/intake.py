@@ -18,12 +18,11 @@ from ...schemas.study.read_options import ReadOptions
 from ...schemas.study.study_file import StudyFile
 from ...schemas.tally import FieldName
 from ..derived_columns import derive_records
-from ..shaping.doubts import OVERSIZE_HONES, oversize_hones, shaping_doubts
+from ..shaping.condition_numbers import with_condition_numbers
 from ..shaping.jobs import MappingJob, plan_mapping
-from ..shaping.listed_findings import with_findings_joined
 from ..shaping.lookups import LOOKED_UP
-from ..shaping.reinspections import with_reinspections
-from ..shaping.table_checks import table_problems
+from ..shaping.split_and_join import with_forms_joined, with_reinspections
+from ..shaping.table_checks import OVERSIZE_HONES, oversize_hones, shaping_warnings, table_errors
 from ..store import BATCHES_AT_ONCE, Store
 from ..text_batch import TextBatch
 from .cell_errors import error_findings
@@ -104,26 +103,22 @@ def take_in(
             if isinstance(outcome, InputError):
                 errors += anchored(outcome.findings, job.source)
             else:
-                mappings[job.recipe] = outcome
+                mappings[job.cache_key] = outcome
     batches = [batch for outcome in mappings.values() for batch in outcome]
     uses = [use for batch in batches for use in batch.uses]
     drift = list(check_drift(uses, study))
-    table_errors = [e for batch in batches for e in anchored(batch.table_errors, batch.source)]
+    of_tables = [e for batch in batches for e in anchored(batch.table_errors, batch.source)]
     # A table that lacks a needed column gets that error, and not one for each name that may be it.
-    faulty = {error.place.table for error in table_errors}
+    faulty = {error.place.table for error in of_tables}
     errors += [e for e in drift if e.severity == "error" and e.place.table not in faulty]
-    errors += table_errors
+    errors += of_tables
     if study.settings.on_invalid == "stop":
         errors += [e for batch in batches for e in anchored(batch.record_errors, batch.source)]
     of_records = summed(w for batch in batches for w in anchored(batch.warnings, batch.source))
     warnings = (
         *study_warnings(study_file),
         *(found for found in drift if found.severity == "warning"),
-        *(
-            w
-            for w in of_records
-            if OVERSIZE_HONES not in (w.code, w.values.get("what")) or not study.hone.invalid
-        ),
+        *(found for found in of_records if found.code != OVERSIZE_HONES or not study.hone.invalid),
         *_reading_notes(inputs),
     )
     names = field_names(uses, study)
@@ -136,18 +131,18 @@ def _run(
     """The job's records: from `earlier` if nothing that shaped them has changed."""
 
     def is_reusable(batch: RecordBatch) -> bool:
-        is_same = all(getattr(job.habits, name) == was for name, was in batch.relied_on.items())
+        is_same = all(getattr(job.locale, name) == was for name, was in batch.relied_on.items())
         return is_same and store.holds("cache", batch.digest)
 
     def mapped(*jobs: MappingJob) -> tuple[RecordBatch, ...]:
-        return tuple(_map(text, each, study_file, store) for each in jobs for text in each.sheets())
+        return tuple(_map(text, j, study_file, store) for j in jobs for text in j.batches())
 
-    batches = earlier.get(job.recipe, ())
+    batches = earlier.get(job.cache_key, ())
     if batches and all(map(is_reusable, batches)):
         return batches
     batches = mapped(job)
-    if job.by_habits and any(batch.relied_on for batch in batches):
-        if len(jobs := job.by_habits()) > 1:
+    if job.split_by_locale and any(batch.relied_on for batch in batches):
+        if len(jobs := job.split_by_locale()) > 1:
             batches = mapped(*jobs)
         # The job holds whole tables, so its cache key covers their inferred locales.
         return tuple(batch.model_copy(update={"relied_on": {}}) for batch in batches)
@@ -156,33 +151,30 @@ def _run(
 
 def _map(text: TextBatch, job: MappingJob, study_file: StudyFile, store: Store) -> RecordBatch:
     study = study_file.study
-    source, parser = study.sources[job.source], FieldParser(study, job.habits)
+    source, parser = study.sources[job.source], FieldParser(study, job.locale)
     mapped = map_fields(text, study, parser)
     record_errors = tuple(error_findings(mapped.errors, study_file))
     uses = find_name_uses(text, mapped.fields["form_version"], job.names)
-    table_errors = tuple(table_problems(text, mapped, parser, job.names, study, source))
-    table_errors = InputError(*table_errors).findings  # FORWARD
-    warnings = list(shaping_doubts(text, mapped, job.names, study, source))
+    of_table = tuple(table_errors(text, mapped, parser, job.names, study, source))
+    of_shaping = list(shaping_warnings(text, mapped, job.names, study, source))
     if "post_hone_result" in study.mapped_fields:
         text, mapped = with_reinspections(text, mapped, is_grid=bool(source.grid_columns))
     if source.layout == "form":
-        text, mapped = with_findings_joined(text, mapped, job.names)
+        text, mapped = with_forms_joined(text, mapped, job.names)
     # With its source, a batch differs from that of another source which reads the same file.
     places = text.places.with_columns(source_index=job.source)
     records = _with_citations(derive_records(mapped, places, OtherColumns(text, job.names), study))
+    records, of_numbers = with_condition_numbers(records, text, study_file, job.locale.stated_mark)
+    warnings = [*check_records(mapped, records, study), *of_shaping, *oversize_hones(text, records)]
     unmapped = FIELD_TYPES.keys() - stored_fields(study.mapped_fields)
     return RecordBatch(
         digest=store.put("cache", records.drop(unmapped)),
         source=job.source,
         records=records.height,
         uses=tuple(uses),
-        warnings=(
-            *check_records(mapped, records, study),
-            *warnings,
-            *oversize_hones(text, records),
-        ),
+        warnings=(*warnings, *of_numbers),
         record_errors=record_errors,
-        table_errors=table_errors,
+        table_errors=of_table,
         relied_on=parser.relied_on,
     )
 
@@ -196,11 +188,8 @@ def _with_citations(records: pl.DataFrame) -> pl.DataFrame:
 
 def _table_key(stored: StoredInput) -> Key:
     """The table of the study file that says how an input is read."""
-    return (
-        "sources",
-        stored.source,
-        *(() if stored.lookup is None else ("lookups", stored.lookup)),
-    )
+    lookup = () if stored.lookup is None else ("lookups", stored.lookup)
+    return ("sources", stored.source, *lookup)
 
 
 def _anchor(inputs: Sequence[StoredInput]) -> Callable[[Iterable[Finding], int], Iterator[Finding]]:

@@ -12,7 +12,7 @@ from ...schemas.fields import DATE_FIELDS, fold
 from ...schemas.findings import THIS_TABLE, Edit, Finding, InputError, Place
 from ...schemas.study.read_options import DateOrder
 from ..shaping.answer_history import answering_versions, with_versions
-from ..shaping.raw_rows import Piece
+from ..shaping.raw_text import Chunk
 from ..shaping.shaper import Shaper
 from ..text_batch import TextBatch, TextColumn, distinct_values, folded, place_at
 from ..values import date_orders_shown, from_1904, parse_dates
@@ -24,22 +24,20 @@ _MOST_READS_PER_GROUP = 4
 
 @dataclass(frozen=True)
 class Partition:
-    """The records that first appear in one group of pieces, by the hashes of their keys.
+    """The records that first appear in one group of chunks, by the hashes of their keys.
 
     `groups` are all those that hold their rows. A night's new rows change few partitions.
     """
 
     hashes: pl.Series
-    groups: list[list[Piece]]
+    groups: list[list[Chunk]]
     rows: int
     keys: list[str]
 
     @property
     def cache_key(self) -> list[object]:
-        pieces = [piece.recipe for group in self.groups for piece in group]
-        return [pieces, self.keys, len(self.hashes), self.hashes.bitwise_xor()]
-
-    recipe = cache_key  # FORWARD
+        chunks = [chunk.cache_key for group in self.groups for chunk in group]
+        return [chunks, self.keys, len(self.hashes), self.hashes.bitwise_xor()]
 
 
 class LongRows:
@@ -48,7 +46,7 @@ class LongRows:
     The time of the last edit is no such column: each answer may have its own.
     """
 
-    def __init__(self, shaper: Shaper, groups: Sequence[list[Piece]], timezone: str) -> None:
+    def __init__(self, shaper: Shaper, groups: Sequence[list[Chunk]], timezone: str) -> None:
         self._shaper, self._groups, self._timezone = shaper, groups, timezone
         source, self._names = shaper.source, shaper.names
         self._name, self._value = fold(source.name_column or ""), fold(source.value_column or "")
@@ -75,7 +73,7 @@ class LongRows:
             .with_columns(group=number)
             for number, group in enumerate(self._groups)
         ).with_columns(owner=pl.min("group").over("hash"))
-        # If records are spread over all the pieces, each partition would have to read them all.
+        # If records are spread over all the chunks, each partition would have to read them all.
         if hashes.select("owner", "group").n_unique() > _MOST_READS_PER_GROUP * len(self._groups):
             hashes = hashes.with_columns(owner=0)
         return [
@@ -97,8 +95,6 @@ class LongRows:
             if (rows := pl.concat(found)).height:
                 yield self._pivot(rows)
 
-    shares, sheets = partitions, batches  # FORWARD
-
     def names(self) -> list[str]:
         """Every name that the rows give."""
         found = (distinct_values(self._rows(g, {self._name})["name"]) for g in self._groups)
@@ -113,7 +109,7 @@ class LongRows:
             texts += [distinct_values(rows[_key(name)]) for name in self._keys if name in names]
         return pl.concat(texts).unique()
 
-    def _rows(self, group: list[Piece], only: set[str] | None = None) -> pl.DataFrame:
+    def _rows(self, group: list[Chunk], only: set[str] | None = None) -> pl.DataFrame:
         """The group's rows under our own names. A column that is not read is blank."""
         batch = self._shaper.read(group, only or {self._name, self._value, *self._keys})
         ours = {"name": self._name, "text": self._value} | {_key(n): n for n in self._keys}
@@ -195,8 +191,8 @@ class LongRows:
     def _check_headers(self) -> None:
         source, errors = self._shaper.source, []
         wanted = {"name_column": source.name_column, "value_column": source.value_column}
-        for piece in (piece for group in self._groups for piece in group):
-            columns, place = piece.table.columns, Place.in_table(piece.label)
+        for chunk in (chunk for group in self._groups for chunk in group):
+            columns, place = chunk.table.columns, Place.in_table(chunk.label)
             present = set(map(fold, columns))
             for key, name in wanted.items():
                 if fold(name or "") not in present:

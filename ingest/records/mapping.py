@@ -35,15 +35,8 @@ class MappedBatch:
 
     fields: pl.DataFrame
     has_time: pl.Series
-    faults: pl.DataFrame  # FORWARD: rename to errors
+    errors: pl.DataFrame
     post_hone_has_time: pl.Series
-
-    @property  # FORWARD
-    def errors(self) -> pl.DataFrame:  # FORWARD
-        return self.faults  # FORWARD
-
-
-Mapped = MappedBatch  # FORWARD
 
 
 def map_fields(batch: TextBatch, study: Study, parser: FieldParser) -> MappedBatch:

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from ...schemas.findings import Edit, Finding, Place
+from ...schemas.findings import Edit, Finding
 from ...schemas.records import SERIAL_OR_FORM
 from ...schemas.study.study_file import Study
 from ..text_batch import place_at
@@ -23,11 +23,6 @@ def record_warning(
     if len(rows := is_flagged.arg_true()):
         warning = Finding.warning(code, place_at(places, rows[0]), count=len(rows), **values)
         yield replace(warning, fixes=tuple(map(tuple, fixes)))
-
-
-def Doubt(what: str, records: int, source: str, line: int) -> Finding:  # FORWARD
-    place = Place.in_table(source, line)  # FORWARD
-    return Finding.warning("records.forward", place, what=what, count=records)  # FORWARD
 
 
 def summed(warnings: Iterable[Finding]) -> list[Finding]:
