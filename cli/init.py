@@ -7,8 +7,8 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from ..schemas import InputError, Problem
-from .read_flags import NO_READ_FLAGS, ReadFlags
+from ..schemas import InputError
+from .options import NO_READ_FLAGS, ReadFlags
 
 
 def init(
@@ -40,23 +40,24 @@ def init(
     query
         For a database: one SELECT that gives the records, in place of a table.
     """
-    from ..flows.steps.draft_study import draft_from_database, draft_from_files, study_path
+    from ..flows.commands.init import draft_from_database, draft_from_files, study_path
+    from ..ingest.draft import describe
 
-    if (url_env is not None) != bool(table or query) or (
-        url_env is not None and folder is not None
-    ):
-        example = "For a database: ndescope init --url-env NDE_DB_URL --table inspections"
-        raise InputError(
-            Problem("Give either a folder, or --url-env with --table or --query.", example)
-        )
+    is_database = url_env is not None
+    if is_database != bool(table or query) or (is_database and folder is not None):
+        raise InputError.of("draft.folder_or_database")
     path = study_path(folder, out)
     if url_env is not None:
         draft = draft_from_database(url_env, table, query, path)
     else:
         draft = draft_from_files(folder or Path(), reading.to_options(), path)
-    for warning in draft.warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
-    print(f"Wrote {path}. Review each line marked GUESS ({draft.count('GUESS')}) or TODO.")
-    if unsettled := draft.count("SETTLE"):
+    for severity, ending in (
+        ("warning", ""),
+        ("question", " The run stops until this is settled."),
+    ):
+        for text in dict.fromkeys(describe(w) for w in draft.warnings if w.severity == severity):
+            print(f"Warning: {text}{ending}", file=sys.stderr)
+    print(f"Wrote {path}. Review each line marked GUESS ({draft.count('guess')}) or TODO.")
+    if unsettled := draft.count("question"):
         print(f"It runs once you have settled and deleted each SETTLE comment ({unsettled}).")
     print("Then: ndescope", subprocess.list2cmdline(["check", str(path)]))

@@ -1,6 +1,19 @@
-"""Looks at exports and drafts their study file, with every guess marked."""
+"""Looks at exports and drafts their study file, with a finding for each guess and open question.
 
-from .folder import survey_database, survey_folder
-from .write import Draft, write_draft
+In the order of the work:
 
-__all__ = ["Draft", "survey_database", "survey_folder", "write_draft"]
+- `layout_groups` reads the tables, and groups those with the same columns. For each group `layout`
+  infers how its rows are laid out, and `profiling` samples its values.
+- `classification` tells records from lookups and ticket logs. `derived_columns` adds to records
+  the computed columns and limits that they need, and `inventory` makes sources of them.
+- `field_matching` matches columns to fields, and `questions` checks that against the rows.
+- `sections` states each table of the study file, and `writer` turns that into commented TOML.
+
+`vocabulary` has the words by which all of them recognize a column or a code.
+"""
+
+from .inventory import scan_database, scan_folder
+from .sections import draft_study
+from .writer import Draft, describe, settle
+
+__all__ = ["Draft", "describe", "draft_study", "scan_database", "scan_folder", "settle"]

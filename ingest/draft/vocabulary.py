@@ -5,7 +5,7 @@ from functools import lru_cache
 
 _FEATURE = r"(?:hole|feature|bore|fastener|joint|weld|tube|slot)"
 _THING = rf"(?:{_FEATURE}|location|loc|position|pos|point|char|characteristic)"
-_AGAIN = r"(?:\bre ?(?:insp|test|check|exam|scan)\w*|\bhon(?:e|ed|ing)\b|\bposthone\b)"
+_REINSPECTION = r"(?:\bre ?(?:insp|test|check|exam|scan)\w*|\bhon(?:e|ed|ing)\b|\bposthone\b)"
 _ID = r"(?:id|no|nr|num|number|code|key|ref)"
 _WHEN = r"(?:date|time|timestamp|datetime|dt|on|at|when|datum)"
 _SAYS_COUNT = re.compile(r"\b(?:(?:number|no) of|num|qty|quantity|count|cnt|total|anzahl)\b|^n ")
@@ -13,10 +13,10 @@ _SAYS_LIST = re.compile(r"\b(?:list|ids|which|numbers|nos|locations)\b")
 
 # For each field, patterns of its names: the likelier first. The first field that matches wins.
 _NAMES = {
-    "post_hone_at": [rf".*{_AGAIN}.*\b{_WHEN}|{_WHEN}\b.*{_AGAIN}.*"],
+    "post_hone_at": [rf".*{_REINSPECTION}.*\b{_WHEN}|{_WHEN}\b.*{_REINSPECTION}.*"],
     "post_hone_result": [
-        rf"(?:(?:result|et|call) )?(?:(?:after|post|on|of) )?{_AGAIN}(?: (?:after|post) hon\w+)?"
-        r"(?: (?:result|call|et|verdict|outcome|disposition))?"
+        rf"(?:(?:result|et|call) )?(?:(?:after|post|on|of) )?{_REINSPECTION}"
+        r"(?: (?:after|post) hon\w+)?(?: (?:result|call|et|verdict|outcome|disposition))?"
     ],
     "updated_at": [r".*\b(?:modified|updated?|edited|changed|saved|revised)\b.*"],
     "inspected_at": [
@@ -64,7 +64,7 @@ _NAMES = {
     ],
 }
 # What a column of counts or of ids is about: its field for counts, and its field for a list.
-_TOPICS = (
+_COUNTS_AND_LISTS = (
     (r"requir|\breqd?\b|planned|expected|to inspect", "features_required", None),
     (r"\brej|\bfail|nonconform|defect|crack|\bnok\b", "features_rejected", "rejected_features"),
     (r"reportable|reported", "features_reported", "reported_features"),
@@ -96,7 +96,7 @@ UPPER_LIMIT = re.compile(
     r"(?:upper|max\w*|reject\w*)(?: \w+){0,2}|usl|(?:\w+ )?(?:limit|threshold)"
 )
 LOWER_LIMIT = re.compile(r"(?:lower|min|minimum)(?: \w+){0,2}|lsl")
-REINSPECTION = re.compile(_AGAIN)
+REINSPECTION = re.compile(_REINSPECTION)
 # A flag that takes a row out of use.
 WITHDRAWN = re.compile(r".*\b(?:delet|void|cancel|obsolete|supersed|archiv|active|valid)\w*.*")
 DELETED = re.compile(r"(?:is )?(?:delet|void|cancel)\w*(?: (?:at|on|date|flag|yn))?")
@@ -134,7 +134,7 @@ def words(name: str) -> str:
 
 
 @lru_cache(maxsize=8192)
-def field_named(name: str) -> tuple[str, int] | None:
+def ranked_field_of(name: str) -> tuple[str, int] | None:
     """The field that the name suggests, and its rank among that field's names: 0 is likeliest."""
     text = words(name)
     for field, patterns in _NAMES.items():
@@ -146,28 +146,40 @@ def field_named(name: str) -> tuple[str, int] | None:
 
 def field_of(name: str) -> str | None:
     """The field that the name suggests."""
-    named = field_named(name)
-    return named[0] if named else None
+    ranked = ranked_field_of(name)
+    return ranked[0] if ranked else None
 
 
 def suggests_flaws(name: str) -> bool:
     """Whether a column of this name may hold rejections."""
-    topic, text = topic_named(name), words(name)
+    text = words(name)
     if _ABOUT_SOMETHING_ELSE.search(text) or field_of(name) not in (None, "result"):
         return False
-    is_rejections = topic is not None and topic[0] == "features_rejected"
-    return is_rejections or bool(
+    return count_field_of(name) == "features_rejected" or bool(
         FLAW_KIND.fullmatch(text) or re.search("flag|indic|flaw|finding", text)
     )
 
 
+def suggests_results(name: str) -> bool:
+    """Whether a column of this name may say, in any way, what an inspection found."""
+    is_named = field_of(name) == "result" if field_of(name) else count_field_of(name)
+    is_tick_box = code_of("result", name) == "reject"
+    return bool(is_named or suggests_flaws(name) or is_tick_box or READING.fullmatch(words(name)))
+
+
 @lru_cache(maxsize=8192)
-def topic_named(name: str) -> tuple[str, str | None] | None:
+def count_and_list_fields(name: str) -> tuple[str, str | None] | None:
     """The fields that the name suggests for a column of counts and for one of lists."""
     text = words(name)
     if _ABOUT_SOMETHING_ELSE.search(text):
         return None
-    return next(((count, ids) for pattern, count, ids in _TOPICS if re.search(pattern, text)), None)
+    return next((each[1:] for each in _COUNTS_AND_LISTS if re.search(each[0], text)), None)
+
+
+def count_field_of(name: str) -> str | None:
+    """The field that the name suggests for a column of counts."""
+    fields = count_and_list_fields(name)
+    return fields[0] if fields else None
 
 
 def says_count(name: str) -> bool:
@@ -181,7 +193,7 @@ def says_list(name: str) -> bool:
 
 
 @lru_cache(maxsize=8192)
-def code_spelled(field: str, spelling: str) -> str | None:
+def code_of(field: str, spelling: str) -> str | None:
     """The code that a familiar spelling stands for."""
     # Only these are dropped: "OK?" and "Pass*" are not "OK" and "Pass".
     text = " ".join(re.sub("[-_]", " ", spelling.lower()).split())

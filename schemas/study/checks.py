@@ -12,7 +12,6 @@ from .study_file import Study, StudyFile
 
 # Each rule takes one bit of a 64-bit mask.
 MOST_EXCLUSIONS = 50
-SETTLE = "SETTLE"  # FORWARD
 
 # A misspelt field is carried along as mere text. For any but these, that would change the counts
 # with no other error to show it.

@@ -10,7 +10,7 @@ from dataclasses import asdict
 
 import pytest
 
-from ndescope.flows.steps.check import check_study
+from ndescope.flows.commands.check import check_study
 from support.saving import delimited, xlsx
 
 HEADER = "Form,Date,Part,Serial,Inspected,Rejected\n"

@@ -6,9 +6,10 @@ from contextlib import closing
 
 import pytest
 
-from ndescope.flows.steps.check import check_study
-from ndescope.flows.steps.draft_study import draft_from_files
-from ndescope.schemas.study.checks import study_problems
+from ndescope.flows.commands.check import check_study
+from ndescope.flows.commands.init import draft_from_files
+from ndescope.ingest.draft import describe
+from ndescope.schemas.study.checks import study_errors
 from ndescope.schemas.study.read_options import ReadOptions
 from ndescope.schemas.study.study_file import load_study
 from support.saving import xlsx
@@ -26,8 +27,9 @@ def draft(tmp_path):
             tmp_path, {k: v.encode() if isinstance(v, str) else v for k, v in files.items()}
         )
         found = draft_from_files(tmp_path / "data", ReadOptions(), tmp_path / "draft.toml")
-        problems = study_problems(load_study(tmp_path / "draft.toml"))
-        return tomllib.loads(found.text), " ".join(found.warnings), " ".join(map(str, problems))
+        errors = study_errors(load_study(tmp_path / "draft.toml"))
+        warnings = " ".join(map(describe, found.warnings))
+        return tomllib.loads(found.text), warnings, " ".join(map(str, errors))
 
     return run
 
@@ -58,7 +60,7 @@ def draft(tmp_path):
         ),
     ],
 )
-def test_a_doubt_that_could_lower_the_risk_stops_the_draft_at_its_line(draft, text, word):
+def test_a_question_that_could_lower_the_risk_stops_the_draft_at_its_line(draft, text, word):
     _, _, stops = draft({"et.csv": text})
     assert "draft.toml, line 4" in stops
     assert word in stops

@@ -1,4 +1,4 @@
-"""Works out from a table's first rows how they are laid out, and lays them out as records."""
+"""Infers from a table's first rows how they are laid out, and reshapes them as records."""
 
 import re
 from collections.abc import Sequence
@@ -6,19 +6,19 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from ...schemas.fields import UNIT_FIELDS, fold
+from ...schemas.fields import RESULT_FIELDS, UNIT_FIELDS, fold
 from ...schemas.study.sources import matches_pattern
 from ..limits import MOST_COLUMNS
-from ..named_text import named
 from ..shaping.raw_rows import without_empties
-from .survey import MOST_VALUES, TABLE
+from ..text_batch import named
+from .profiling import MOST_VALUES, TABLE
 from .vocabulary import (
     LONG_NAME_COLUMN,
     LONG_VALUE_COLUMN,
-    code_spelled,
+    code_of,
+    count_field_of,
     field_of,
     suggests_flaws,
-    topic_named,
     words,
 )
 
@@ -36,13 +36,15 @@ class Grid:
     patterns: tuple[str, ...]
     name_column: str
     value_column: str
-    made_for: dict[str, str]
+    intended_fields: dict[str, str]
 
 
 @dataclass
-class TableShape:
-    """`ignore` holds the columns of a long table that differ between the rows of one record."""
+class Layout:
+    """How a table's rows make records."""
 
+    # In the long layout, the columns of names and of values. Of the columns that differ between the
+    # rows of one record, a time is `saved_at` and the rest are ignored.
     long_columns: tuple[str, str] | None = None
     ignore: tuple[str, ...] = ()
     saved_at: str | None = None
@@ -52,24 +54,24 @@ class TableShape:
     empty: dict[str, set[str]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, rows: pl.DataFrame, *, is_form: bool, has_order: bool) -> "TableShape":
-        """The shape of some trimmed rows. Those of a database have no order."""
-        shape = cls()
-        table = shape._emptied(rows).drop(TABLE)
-        shape.long_columns = None if is_form else _long_columns(table)
-        if shape.long_columns:
-            varying = _varying_within_records(table, *shape.long_columns)
+    def infer(cls, rows: pl.DataFrame, *, is_form: bool, has_order: bool) -> "Layout":
+        """The layout of some trimmed rows. Those of a database have no order."""
+        layout = cls()
+        table = layout._without_empties(rows).drop(TABLE)
+        layout.long_columns = None if is_form else _long_columns(table)
+        if layout.long_columns:
+            varying = _varying_within_records(table, *layout.long_columns)
             times = (name for name in varying if field_of(name) in ("updated_at", "inspected_at"))
-            shape.saved_at = next(times, None)
-            shape.ignore = tuple(name for name in varying if name != shape.saved_at)
+            layout.saved_at = next(times, None)
+            layout.ignore = tuple(name for name in varying if name != layout.saved_at)
         else:
-            shape.grid = _grid(table)
-            shape.fill_down = _fill_down(table) if has_order and not is_form else ()
-        return shape
+            layout.grid = _grid(table)
+            layout.fill_down = _fill_down(table) if has_order and not is_form else ()
+        return layout
 
-    def applied_to(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """The rows as the run would shape them, short of turning a long table into records."""
-        rows = pl.DataFrame([c for c in self._emptied(rows) if c.name not in self.ignore])
+    def reshape(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """The rows as the run would reshape them, short of turning a long table into records."""
+        rows = pl.DataFrame([c for c in self._without_empties(rows) if c.name not in self.ignore])
         rows = rows.with_columns(named(n).forward_fill().over(TABLE) for n in self.fill_down)
         if grid := self.grid:
             beside = pl.DataFrame([column for column in rows if column.name not in grid.columns])
@@ -81,7 +83,7 @@ class TableShape:
             )
         return rows
 
-    def _emptied(self, rows: pl.DataFrame) -> pl.DataFrame:
+    def _without_empties(self, rows: pl.DataFrame) -> pl.DataFrame:
         columns = []
         for column in rows:
             distinct = column.unique()
@@ -101,7 +103,7 @@ def _long_columns(table: pl.DataFrame) -> tuple[str, str] | None:
         value = next((each for each in [*later, *values, following] if each != name), None)
         if table.width < 3 or value is None or len(cells) > min(MOST_VALUES, MOST_COLUMNS):
             continue
-        fields = {field_of(cell) or (topic_named(cell) or ("",))[0] for cell in cells} - {""}
+        fields = {field_of(cell) or count_field_of(cell) for cell in cells} - {None}
         is_named = bool(values) and LONG_NAME_COLUMN.fullmatch(words(name)) is not None
         if len(fields) >= (1 if is_named else 3 if values else 4):
             return name, value
@@ -138,14 +140,17 @@ def _grid(table: pl.DataFrame) -> Grid | None:
         if numbered := _NUMBERED.fullmatch(name):
             by_stem.setdefault(fold(numbered[1]), []).append(name)
     stem, columns = max(by_stem.items(), key=lambda each: len(each[1]), default=("", []))
-    states_findings = any(
+    has_results = any(
         field_of(name) == "result" or suggests_flaws(name)
         for name in table.columns
         if name not in columns
     )
     is_numbered = len(columns) >= _FEWEST_GRID_COLUMNS and stem != "column"
-    if not (is_numbered and (set(coded) & set(columns) or not states_findings)):
-        stem, columns = "", [name for name in coded if not field_of(name) and not topic_named(name)]
+    if not (is_numbered and (set(coded) & set(columns) or not has_results)):
+        stem, columns = (
+            "",
+            [name for name in coded if not field_of(name) and not count_field_of(name)],
+        )
         if len(columns) < _FEWEST_GRID_COLUMNS:
             return None
     patterns = [_NUMBERED.sub(r"\1*", columns[0])] if stem else columns
@@ -160,14 +165,14 @@ def _grid(table: pl.DataFrame) -> Grid | None:
     is_parts &= "serial_number" not in map(field_of, beside)
     name_column = _unused("Serial" if is_parts else "Feature", beside)
     value_column = _unused("Reading" if is_readings else "Result", beside)
-    made_for = {name_column: "serial_number" if is_parts else "feature_id"}
-    made_for |= {} if is_readings else {value_column: "result"}
-    return Grid(tuple(columns), tuple(patterns), name_column, value_column, made_for)
+    intended_fields = {name_column: "serial_number" if is_parts else "feature_id"}
+    intended_fields |= {} if is_readings else {value_column: "result"}
+    return Grid(tuple(columns), tuple(patterns), name_column, value_column, intended_fields)
 
 
 def _holds_results(column: pl.Series) -> bool:
     cells = column.head(_ROWS_SAMPLED).drop_nulls().alias("text").value_counts()
-    known = sum(count for text, count in cells.head(50).rows() if code_spelled("result", text))
+    known = sum(count for text, count in cells.head(50).rows() if code_of("result", text))
     return known > cells["count"].sum() / 2
 
 
@@ -189,13 +194,15 @@ def _fill_down(table: pl.DataFrame) -> tuple[str, ...]:
             alike = [column.name for column in table if (column.is_null() == is_blank).all()]
             fields = set(map(field_of, alike))
             # A date that is blank by itself may simply be missing.
-            is_headed = "inspected_at" in fields and not fields.isdisjoint(
+            heads_a_block = "inspected_at" in fields and not fields.isdisjoint(
                 ["form_id", *UNIT_FIELDS]
             )
-            if is_headed or (has_features and "serial_number" in fields and _starts_parts(first)):
+            if heads_a_block or (
+                has_features and "serial_number" in fields and _starts_parts(first)
+            ):
                 found |= dict.fromkeys(alike)
-    is_finding = (field_of(n) in ("result", "post_hone_result") or topic_named(n) for n in found)
-    return tuple(name for name, is_one in zip(found, is_finding, strict=True) if not is_one)
+    # A blank result or count is never the one above it.
+    return tuple(n for n in found if field_of(n) not in RESULT_FIELDS and not count_field_of(n))
 
 
 def _is_dated(table: pl.DataFrame, rows: pl.Series) -> bool:

@@ -1,0 +1,62 @@
+"""`ndescope init`: from a folder of exports, or a database, to a draft of the study file."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from ...history.kept_runs import RUNS, WAREHOUSE
+from ...history.output_files import make_folder
+from ...history.workspace import FILLED_WORKBOOKS, OUTPUT_FILES
+from ...ingest.draft import Draft, draft_study, scan_database, scan_folder
+from ...ingest.draft.inventory import Inventory
+from ...schemas.findings import InputError, Place
+from ...schemas.study.read_options import ReadOptions
+from ...schemas.study.sources import Source
+from ...schemas.toml_file import wording_of
+
+
+def study_path(exports: Path | None, out: Path | None) -> Path:
+    """Where the draft goes. Raises `InputError` if a file is there already."""
+    beside = Path() if exports is None else exports.parent if exports.is_file() else exports
+    path = out if out and out.suffix.lower() == ".toml" else (out or beside) / "study.toml"
+    if path.exists():
+        raise InputError.of("draft.exists", Place(str(path)))
+    return path
+
+
+def draft_from_files(exports: Path, options: ReadOptions, path: Path) -> Draft:
+    """Write the draft for a folder or a file to `path`."""
+    if not exports.exists():
+        raise InputError.of("draft.no_folder", Place(str(exports)))
+    exports = exports.resolve()
+    outputs = {RUNS, WAREHOUSE, FILLED_WORKBOOKS, *OUTPUT_FILES}
+    inventory = scan_folder(exports, options, study_folder=path.resolve().parent, outputs=outputs)
+    return _save_draft(inventory, exports.stem, path)
+
+
+def draft_from_database(
+    url_env: str, tables: Sequence[str], query: str | None, path: Path
+) -> Draft:
+    """Write the draft for some tables, or a query, to `path`. `url_env` holds the URL."""
+    from ...ingest.databases import read_database  # Brings SQLAlchemy.
+
+    locations = [{"url_env": url_env, "table": table} for table in tables]
+    locations += [{"url_env": url_env, "query": query}] if query else []
+    try:
+        sources = [Source.model_validate(keys) for keys in locations]
+    except ValidationError as error:
+        # Only the message: the input may be a URL with its password.
+        reason = wording_of(error.errors()[0])
+        raise InputError.of("draft.bad_database_flags", reason=reason) from None
+    read = zip(locations, map(read_database, sources), strict=True)
+    inventory = scan_database((keys, table) for keys, found in read for table in found)
+    return _save_draft(inventory, tables[0] if tables else "", path)
+
+
+def _save_draft(inventory: Inventory, title: str, path: Path) -> Draft:
+    draft = draft_study(inventory, title=title or "Descope study", file=str(path))
+    make_folder(path.parent)
+    with path.open("x", encoding="utf-8", errors="replace") as file:
+        file.write(draft.text)
+    return draft

@@ -1,0 +1,178 @@
+"""Drafts the computed columns and limits that a table needs to show its rejections."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from ...schemas.findings import Finding
+from .layout_groups import LayoutGroup
+from .profiling import TABLE, Column
+from .vocabulary import (
+    DELETED,
+    FLAW_KIND,
+    LOWER_LIMIT,
+    READING,
+    UPPER_LIMIT,
+    code_of,
+    field_of,
+    suggests_flaws,
+    words,
+)
+
+ALL_FLAWS = "All flaws"
+_DAY = r"\d{4}-\d\d-\d\d"
+_FLAG = re.compile(r"-?[01]|[xyntf]|yes|no|true|false", re.IGNORECASE)
+_TICK = re.compile(r"[x✓✔✗✘√*•]|y|yes", re.IGNORECASE)
+
+
+@dataclass
+class DerivedColumns:
+    """What the draft derives from a group of records."""
+
+    group: LayoutGroup
+    # Each computed column's expression, and the guess behind it.
+    computed: dict[str, tuple[str, Finding]] = field(default_factory=dict)
+    # The condition of `[sources.limits]`, or else a column of readings whose limit was not found.
+    reject: str | None = None
+    reading: str | None = None
+    # The keys of the columns that are read only through these.
+    inputs: set[str] = field(default_factory=set)
+
+    def compute(
+        self, new: Column, sql: str, values: pl.Expr, guess: str, inputs: Sequence[Column] = ()
+    ) -> None:
+        """Put a column in the group's profile and sample, in place of its `inputs`.
+
+        `sql` computes it in the run, and `values` in the sample. `guess` is a finding's code.
+        """
+        profile = self.group.profile
+        while new.key in profile.columns:
+            new.name += " (computed)"
+        for column in inputs:
+            new.variants |= profile.columns.pop(column.key).variants
+            self.inputs.add(column.key)
+        new.is_computed = True
+        profile.columns[new.key] = new
+        profile.filled_together = {keys | {new.key} for keys in profile.filled_together}
+        self.group.sample = self.group.sample.with_columns(values.cast(pl.String).alias(new.name))
+        self.computed[new.name] = (sql, Finding.guess(guess))
+
+
+def derive_columns(group: LayoutGroup) -> DerivedColumns:
+    """The group's profile and sample then hold the new columns in place of those they read."""
+    derived = DerivedColumns(group)
+    _result_from_ticks(group, derived)
+    _total_of_flaw_kinds(group, derived)
+    if not derived.computed and not any(map(_states_results, group.columns)):
+        _limits(group, derived)
+    _status_from_deletions(group, derived)
+    if not group.has_date:
+        _date_from_file_names(group, derived)
+    return derived
+
+
+def give_forms_a_status(every: Sequence[DerivedColumns]) -> None:
+    """Where only some tables have a status, the rows of the others would be taken as unfinished."""
+
+    def has_status(group: LayoutGroup) -> bool:
+        return any(field_of(c.name) == "status" and c.values for c in group.columns)
+
+    if any(has_status(each.group) for each in every if not each.group.is_form):
+        for each in (each for each in every if each.group.is_form and not has_status(each.group)):
+            status = _new_status("Filed", each.group)
+            each.compute(status, "'complete'", pl.lit("complete"), "draft.forms_are_complete")
+
+
+def sql_name(name: str) -> str:
+    """A column's name as an expression writes it."""
+    return '"' + name.replace('"', '""') + '"'
+
+
+def sql_sum(counts: Iterable[Column]) -> str:
+    """The expression that adds up these columns, with a blank as 0."""
+    return " + ".join(f"coalesce(number({sql_name(column.name)}), 0)" for column in counts)
+
+
+def _states_results(column: Column) -> bool:
+    is_result = "result" in (column.intended_field, field_of(column.name), column.coded_field)
+    return (is_result and column.kind != "number") or suggests_flaws(column.name)
+
+
+def _result_from_ticks(group: LayoutGroup, derived: DerivedColumns) -> None:
+    boxes = {
+        code: column
+        for column in group.columns
+        if (code := code_of("result", column.name)) and all(map(_TICK.fullmatch, column.values))
+    }
+    if not {"pass", "reject"} <= boxes.keys() or not any(box.values for box in boxes.values()):
+        return
+    worst_first = [(code, boxes[code]) for code in ("reject", "report", "pass") if code in boxes]
+    cases = (f"when {sql_name(box.name)} is not null then '{code}'" for code, box in worst_first)
+    ticks = (pl.when(_cells(group, b).is_not_null()).then(pl.lit(code)) for code, b in worst_first)
+    counts = Counter[str]({code: box.values.total() for code, box in worst_first if box.values})
+    new, sql = Column("Ticked", counts, intended_field="result"), f"case {' '.join(cases)} end"
+    derived.compute(new, sql, pl.coalesce(ticks), "draft.tick_boxes", list(boxes.values()))
+
+
+def _total_of_flaw_kinds(group: LayoutGroup, derived: DerivedColumns) -> None:
+    kinds = [c for c in group.columns if c.kind == "count" and suggests_flaws(c.name)]
+    if len(kinds) < 2 or not all(FLAW_KIND.fullmatch(words(kind.name)) for kind in kinds):
+        return
+    counts = sum((kind.values for kind in kinds), Counter({"0": 1}))
+    new = Column(ALL_FLAWS, counts, intended_field="features_rejected")
+    total = pl.sum_horizontal(_cells(group, kind).cast(pl.Int64, strict=False) for kind in kinds)
+    derived.compute(new, sql_sum(kinds), total, "draft.flaw_kinds", kinds)
+
+
+def _limits(group: LayoutGroup, derived: DerivedColumns) -> None:
+    def named(pattern: re.Pattern[str], *but: Column | None) -> list[Column]:
+        numbers = (c for c in group.columns if c.kind in ("count", "number") and c not in but)
+        return [column for column in numbers if pattern.fullmatch(words(column.name))]
+
+    lower = next(iter(named(LOWER_LIMIT)), None)
+    upper = next(iter(named(UPPER_LIMIT, lower)), None)
+    readings = named(READING, lower, upper)
+    # A reading at its limit is taken as a rejection, which errs towards more risk.
+    limits = {sign: limit for sign, limit in ((">=", upper), ("<=", lower)) if limit}
+    if len(readings) != 1 or not limits:
+        derived.reading = readings[0].name if readings else None
+        return
+    reading = sql_name(readings[0].name)
+    derived.reject = " or ".join(f"{reading} {s} {sql_name(c.name)}" for s, c in limits.items())
+    derived.inputs |= {column.key for column in (*readings, *limits.values())}
+
+
+def _status_from_deletions(group: LayoutGroup, derived: DerivedColumns) -> None:
+    """A row that was soft-deleted adds no inspections, and keeps its rejections."""
+    marks = [c for c in group.columns if c.values and DELETED.fullmatch(words(c.name))]
+    are_plain = all(c.kind == "date" or all(map(_FLAG.fullmatch, c.values)) for c in marks)
+    if not marks or not are_plain or any(field_of(c.name) == "status" for c in group.columns):
+        return
+    is_set = {True: "is not null", False: "not in ('0', 'n', 'no', 'f', 'false')"}
+    conditions = (f"{sql_name(mark.name)} {is_set[mark.kind == 'date']}" for mark in marks)
+    sql = f"case when {' or '.join(conditions)} then 'abandoned' else 'complete' end"
+    is_marked = (~_cells(group, mark).str.contains("(?i)^(?:0|no?|f|false)$") for mark in marks)
+    status = _new_status("State", group)
+    derived.compute(status, sql, pl.any_horizontal(is_marked), "draft.deleted_rows", marks)
+
+
+def _new_status(name: str, group: LayoutGroup) -> Column:
+    counts = Counter(complete=group.sample.height)
+    return Column(name, counts, set(map(str, group.tables)), intended_field="status")
+
+
+def _date_from_file_names(group: LayoutGroup, derived: DerivedColumns) -> None:
+    found = [re.search(_DAY, table.name.rpartition("/")[2]) for table in group.tables]
+    if all(found):
+        days = Counter(day[0] for day in found if day)
+        new = Column("Day", days, set(map(str, group.tables)), intended_field="inspected_at")
+        sql, values = f"regexp_extract(_file, '{_DAY}')", pl.col(TABLE).str.extract(_DAY, 0)
+        derived.compute(new, sql, values, "draft.date_in_file_name")
+
+
+def _cells(group: LayoutGroup, column: Column) -> pl.Expr:
+    is_sampled = column.name in group.sample
+    return pl.lit(group.sample[column.name]) if is_sampled else pl.lit(None, pl.String)

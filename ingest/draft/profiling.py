@@ -1,0 +1,181 @@
+"""Profiles the tables: each column's name, where it has values, and a sample of them."""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import polars as pl
+
+from ...schemas.fields import CODES, fold
+from ...schemas.findings import Finding, Place
+from ..values import parse_dates
+from ..values.numbers import parse_counts, parse_numbers
+from .vocabulary import code_of, field_of, ranked_field_of
+
+Kind = Literal["empty", "date", "count", "number", "ids", "text"]
+# The column of a sample that names each row's table.
+TABLE = "__table__"
+MOST_VALUES, MOST_CODES = 500, 30
+NEARLY_ALL = 0.9
+_RECORDS_SAMPLED = 5_000
+_IDS = r"^\W*[A-Za-z]{0,6}[-_ ]?\d+[A-Za-z]?(?:\W+[A-Za-z]{0,6}[-_ ]?\d+[A-Za-z]?)*\W*$"
+_NO_IDS = r"(?i)^(?:none|n/?a|-+|nil)$"
+
+
+@dataclass(eq=False)
+class Column:
+    """A column's profile, or in the long layout a name's. `place` is where it was first seen."""
+
+    name: str
+    values: Counter[str] = field(default_factory=Counter)
+    # The variants in which it has values. A variant is a form version, or else a table.
+    variants: set[str] = field(default_factory=set)
+    place: Place | None = None
+    # The field, if the draft itself makes this column for it.
+    intended_field: str | None = None
+    is_computed: bool = False
+
+    @property
+    def key(self) -> str:
+        """The name as it is compared."""
+        return fold(self.name)
+
+    @property
+    def likely_field(self) -> str | None:
+        return self.intended_field or field_of(self.name)
+
+    def warning(self, code: str, **values: Any) -> Finding:
+        """A warning at this column, which has its name as the value `column`."""
+        return Finding.warning(code, self.place, column=self.name, **values)
+
+    def question(self, code: str, **values: Any) -> Finding:
+        return Finding.question(code, self.place, column=self.name, **values)
+
+    def holds(self, field: str, code: str) -> bool:
+        """Whether one of its values is a familiar spelling of this code."""
+        return any(code_of(field, text) == code for text in self.values)
+
+    @property
+    def coded_field(self) -> str | None:
+        """The field whose familiar codes make up most of the values."""
+        for name in CODES if len(self.values) <= MOST_CODES else ():
+            known = sum(count for text, count in self.values.items() if code_of(name, text))
+            if known > self.values.total() / 2:
+                return name
+        return None
+
+    @cached_property
+    def kind(self) -> Kind:
+        """What most of its values are. Ask only when the profile is complete."""
+        texts = pl.Series(list(self.values), dtype=pl.String)
+        texts = texts.filter(~texts.str.contains(_NO_IDS))
+        if texts.is_empty():
+            return "empty"
+
+        def mostly(fits: pl.Series) -> bool:
+            return fits.sum() >= NEARLY_ALL * len(fits)
+
+        is_numeric = mostly(parse_numbers(texts, decimal=None)["error"].is_null())
+        may_be_dates = mostly(texts.str.contains(r"\d.*\d.*\d"))
+        if may_be_dates and (not is_numeric or (field_of(self.name) or "").endswith("_at")):
+            day_first, month_first = (
+                parse_dates(texts, order=order, timezone="UTC")["error"].is_null()
+                for order in ("dmy", "mdy")
+            )
+            if mostly(day_first | month_first):
+                return "date"
+        if parse_counts(texts, decimal=None)["error"].is_null().all():
+            return "count"
+        if is_numeric and texts.str.contains(r"\d[.,]\d").any():
+            return "number"
+        return "ids" if texts.str.contains(_IDS).sum() >= len(texts) / 2 else "text"
+
+
+@dataclass
+class Profile:
+    """The columns of some tables, by their keys."""
+
+    columns: dict[str, Column] = field(default_factory=dict)
+    # Each set of columns that have values in one record.
+    filled_together: set[frozenset[str]] = field(default_factory=set)
+    versions: set[str] = field(default_factory=set)
+    # For each variant, the columns that it has and never fills.
+    empty_columns: dict[str, set[str]] = field(default_factory=dict)
+
+    def merge(self, other: "Profile") -> None:
+        """Take in the profile of other tables."""
+        for key, column in other.columns.items():
+            mine = self.columns.setdefault(key, replace(column, values=Counter(), variants=set()))
+            mine.values.update(column.values)
+            mine.variants |= column.variants
+        self.filled_together |= other.filled_together
+        self.versions |= other.versions
+        for variant, keys in other.empty_columns.items():
+            self.empty_columns.setdefault(variant, set()).update(keys)
+
+    def add_rows(self, rows: pl.DataFrame, long_columns: tuple[str, str] | None) -> None:
+        """Take in some trimmed rows, with their column `TABLE`."""
+        tables, batch = rows[TABLE], rows.drop(TABLE)
+        version = _versions(batch, long_columns)
+        self.versions.update(version.drop_nulls().unique())
+        variant = version.fill_null(tables)
+        plain = [cells for cells in batch if cells.name not in (long_columns or ())]
+        # Among several versions, a header does not say whose column it is.
+        pairs = pl.DataFrame({"table": tables, "variant": variant}).unique()
+        alone_in_a_table = set(pairs.filter(pl.col("table").is_unique())["variant"])
+        for cells in plain:
+            column = self._add_cells(cells.name, cells, variant, tables)
+            for each in alone_in_a_table - column.variants:
+                self.empty_columns.setdefault(each, set()).add(column.key)
+        if long_columns:
+            name, value = (batch[each] for each in long_columns)
+            record = _record_keys(batch, long_columns)
+            answers = pl.select(
+                name=name, value=value, variant=variant, record=record, table=tables
+            )
+            self._add_answers(answers.drop_nulls("name"), [cells.name for cells in plain])
+        elif plain:
+            filled = pl.DataFrame([cells.is_not_null() for cells in plain]).unique()
+            for row in filled.head(_RECORDS_SAMPLED).iter_rows(named=True):
+                self.filled_together.add(frozenset(fold(name) for name, has in row.items() if has))
+
+    def _add_answers(self, answers: pl.DataFrame, beside: list[str]) -> None:
+        for (name,), part in answers.partition_by("name", as_dict=True).items():
+            self._add_cells(str(name), part["value"], part["variant"], part["table"])
+        records = answers.drop_nulls("value").group_by("record").agg(pl.col("name").sort())["name"]
+        for names in records.unique().head(_RECORDS_SAMPLED):
+            self.filled_together.add(frozenset(map(fold, [*names, *beside])))
+
+    def _add_cells(
+        self, name: str, cells: pl.Series, variant: pl.Series, tables: pl.Series
+    ) -> Column:
+        column = self.columns.setdefault(fold(name), Column(name))
+        column.variants.update(variant.filter(cells.is_not_null()).unique())
+        if column.place is None and len(tables):
+            column.place = Place.in_table(tables[0], column=name)
+        if len(column.values) < MOST_VALUES:
+            counts = cells.drop_nulls().alias("value").value_counts().sort("value")
+            # A spread over the sorted values holds the short and the long, the early and the late.
+            column.values.update(dict(counts.gather_every(len(counts) // MOST_VALUES + 1).rows()))
+        return column
+
+
+def _record_keys(batch: pl.DataFrame, long_columns: tuple[str, str]) -> pl.Series:
+    return pl.DataFrame([cells for cells in batch if cells.name not in long_columns]).hash_rows()
+
+
+def _is_version(name: str) -> bool:
+    return field_of(name) == "form_version"
+
+
+def _versions(batch: pl.DataFrame, long_columns: tuple[str, str] | None) -> pl.Series:
+    if columns := list(filter(_is_version, batch.columns)):
+        return batch[min(columns, key=lambda name: ranked_field_of(name) or ())].alias("version")
+    if long_columns:
+        name, value = (batch[each] for each in long_columns)
+        is_version = name.is_in(list(filter(_is_version, name.drop_nulls().unique())))
+        stated = pl.when(is_version).then(value)
+        rows = pl.select(version=stated, record=_record_keys(batch, long_columns))
+        return rows.select(pl.col("version").max().over("record")).to_series()
+    return pl.repeat(None, batch.height, dtype=pl.String, eager=True).alias("version")

@@ -1,0 +1,312 @@
+"""Checks the matched fields against the rows, and asks about all that could lower the risk.
+
+A question stops the run until it is settled. A warning is on what can only have raised the risk.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+
+import polars as pl
+
+from ...schemas.fields import UNIT_FIELDS, fold
+from ...schemas.findings import Edit, Finding
+from ..shaping.doubts import OVERSIZE
+from .derived_columns import ALL_FLAWS, sql_name, sql_sum
+from .field_matching import Matches
+from .inventory import DraftSource, Inventory
+from .layout_groups import LayoutGroup
+from .profiling import NEARLY_ALL, TABLE, Column
+from .vocabulary import FLAW_KIND, REINSPECTION, WITHDRAWN, code_of, field_of, suggests_flaws, words
+
+PASS_THROUGH_RULE = {
+    "name": "pass_through",
+    "where": "feature_type = 'pass-through'",
+    "reason": "Pass-through holes keep their inspection",
+}
+
+_FEATURE = ("stage", *UNIT_FIELDS, "feature_id")
+_SAMPLED_FIELDS = (
+    *("form_id", "updated_at", "status", "inspected_at", *_FEATURE),
+    *("result", "features_inspected", "features_rejected", "rejected_features"),
+)
+# The fields that tell two features apart, the likeliest first.
+_IDENTITIES = ("feature_id", "feature_group", "part_number")
+_MOST_STEPS = 4
+_PASS_THROUGH = re.compile(r"pass ?thr(?:u|ough)(?: holes?)?")
+_NOTHING = r"(?i)^(?:0|none|nil|no|n)$"
+
+
+def check_matches(inventory: Inventory, matches: Matches) -> Iterator[Finding]:
+    """Also takes back the guess for `form_id`, if the rows do not bear it out."""
+    groups, sources = [each.group for each in inventory.tables.records], inventory.sources
+    stage = None
+    if samples := [_as_fields(g, matches) for g in groups if not g.layout.long_columns]:
+        rows = pl.concat(samples, how="diagonal")
+        if "form_id" in matches.fields:
+            yield from _check_form_id(rows, matches)
+        if "serial_number" in matches.fields:
+            stage = _step_that_repeats_features(rows, matches)
+            merging = _features_that_merge(rows, matches)
+            merging = merging or (None if stage else _parts_that_merge(rows, matches))
+            yield from filter(None, [stage, merging])
+    for column in matches.unmatched:
+        if question := _unmapped_column(column, sources, matches):
+            ignoring = (
+                Edit("add", (*key, "ignore"), column.name) for key in _keys(sources, column)
+            )
+            yield question.fixed_by(*ignoring)
+    if matches.columns_of("stage", "post_hone_result"):
+        yield from _oversize_hone(matches)
+    yield from _pass_through_holes(matches)
+    if not stage and matches.fields.keys().isdisjoint(["stage", "post_hone_result"]):
+        yield from _sign_of_reinspection(groups, sources, matches)
+
+
+def _as_fields(group: LayoutGroup, matches: Matches) -> pl.DataFrame:
+    """The fields under their own names, and each other column under its name after a space."""
+    cells = {fold(column.name): column for column in group.sample}
+    sampled = {
+        name: [cells[column.key] for column in matches.columns_of(name) if column.key in cells]
+        for name in _SAMPLED_FIELDS
+    }
+    fields = {name: pl.coalesce(*each, pl.lit(None, pl.String)) for name, each in sampled.items()}
+    if group.is_form and not sampled["form_id"]:
+        fields["form_id"] = pl.col("table")
+    others = {f" {c.name}": cells[c.key] for c in matches.unmatched if c.key in cells}
+    return group.sample.select(table=pl.col(TABLE)).with_columns(**fields, **others)
+
+
+def _repeated(rows: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+    return rows.filter(pl.struct(keys).is_duplicated())
+
+
+def _distinguishing_columns(repeated: pl.DataFrame, keys: Sequence[str]) -> list[str]:
+    """The unmatched columns that would tell most of these rows apart, the likeliest first."""
+    if repeated.is_empty():
+        return []
+    sets = repeated.n_unique(keys)
+    enough = sets + NEARLY_ALL * (repeated.height - sets)
+    filled = (each.name for each in repeated if each.name.startswith(" ") and not each.has_nulls())
+    return [name[1:] for name in filled if repeated.n_unique([*keys, name]) >= enough]
+
+
+def _mapping(field: str, name: str | None) -> Edit:
+    return Edit("add", ("fields", field), name)
+
+
+def _fixed_by_mapping(
+    finding: Finding, names: Sequence[str], fields: Sequence[str], matches: Matches
+) -> Finding:
+    """A fix for each unmapped one of `fields`, which gives it the first of `names` if any."""
+    for field in (field for field in fields if field not in matches.fields):
+        finding = finding.fixed_by(_mapping(field, next(iter(names), None)))
+    return finding
+
+
+def _keys(sources: Sequence[DraftSource], column: Column) -> list[tuple[str, int]]:
+    """The key of each source that has the column."""
+    return [("sources", index) for index, source in enumerate(sources) if source.has(column)]
+
+
+def _check_form_id(rows: pl.DataFrame, matches: Matches) -> Iterator[Finding]:
+    column = matches.fields["form_id"][0]
+    if rows["form_id"].null_count() > rows.height / 100:
+        matches.unmatch("form_id")
+        yield Finding.guess("draft.form_id_blank", column.place, column=column.name)
+        return
+    # With no feature id, equal results may well be those of different features.
+    are_unnamed = rows["result"].count() > 0 and rows["feature_id"].count() == 0
+    keys = ["table", "form_id", *_FEATURE, "updated_at", "status"]
+    repeated = _repeated(rows if are_unnamed else rows.unique(maintain_order=True), keys)
+    units = rows.group_by("form_id").agg(units=pl.struct(UNIT_FIELDS).n_unique())["units"]
+    matches.several_parts_per_form = (units > 1).sum() > len(units) / 2
+    if repeated.is_empty():
+        return
+    apart, value = _distinguishing_columns(repeated, keys), repeated["form_id"][0]
+    if are_unnamed and apart and "feature_id" not in matches.fields:
+        matches.match("feature_id", next(c for c in matches.unmatched if c.name == apart[0]))
+    elif rows["serial_number"].count() and not are_unnamed:
+        matches.several_parts_per_form = False
+        matches.unmatch("form_id")
+        yield Finding.guess("draft.form_id_shared", column.place, column=column.name, value=value)
+    else:
+        question = column.question("draft.forms_merge", value=value, apart=apart)
+        question = question.fixed_by(Edit("remove", ("fields", "form_id")))
+        question = _fixed_by_mapping(question, apart, _IDENTITIES, matches)
+        yield _fixed_by_mapping(question, [], ["updated_at"], matches)
+
+
+def _features_that_merge(rows: pl.DataFrame, matches: Matches) -> Finding | None:
+    """Rejections on the same feature of one part count once, which is wrong if there are two."""
+    keys = ["table", *_FEATURE, "inspected_at", "updated_at", "status"]
+    mapped = matches.fields.keys()
+    are_unnamed = "result" in mapped and mapped.isdisjoint(["feature_id", "features_inspected"])
+    repeated = _repeated(
+        (rows if are_unnamed else rows.unique(maintain_order=True)).drop_nulls("serial_number"),
+        keys,
+    )
+    apart = _distinguishing_columns(repeated, keys)
+    if not apart and repeated.height <= rows.height / 2:
+        return None
+    serials, value = matches.fields["serial_number"][0], repeated["serial_number"][0]
+    question = serials.question("draft.features_merge", value=value, apart=apart)
+    return _fixed_by_mapping(question, apart, [*_IDENTITIES, "stage"], matches)
+
+
+def _parts_that_merge(rows: pl.DataFrame, matches: Matches) -> Finding | None:
+    """A feature that is inspected again is a duplicate, unless it is really on another part."""
+    visits = rows.drop_nulls("serial_number").unique(
+        [*_FEATURE, "inspected_at"], maintain_order=True
+    )
+    repeated = _repeated(visits, _FEATURE)
+    if repeated.is_empty():
+        return None
+    codes = [
+        t for t in repeated["result"].drop_nulls().unique() if code_of("result", t) == "reject"
+    ]
+    has_flaws = ~pl.coalesce("features_rejected", "rejected_features").str.contains(_NOTHING)
+    rejecting = _repeated(repeated.filter(pl.col("result").is_in(codes) | has_flaws), _FEATURE)
+    apart = [
+        name
+        for name in _distinguishing_columns(rejecting, _FEATURE)
+        if rows[f" {name}"].n_unique() <= rows.height / 2 and not rows[f" {name}"].has_nulls()
+    ]
+    if not apart and visits.n_unique(_FEATURE) >= visits.height / 2:
+        return None
+    serials, value = matches.fields["serial_number"][0], repeated["serial_number"][0]
+    question = serials.question("draft.parts_merge", value=value, apart=apart)
+    question = _fixed_by_mapping(question, apart, ["part_number"], matches)
+    return question.fixed_by(Edit("remove", ("fields", "serial_number")))
+
+
+def _step_that_repeats_features(rows: pl.DataFrame, matches: Matches) -> Finding | None:
+    """An order system tells a reinspection only by the number of its operation."""
+    if "stage" in matches.fields:
+        return None
+    is_again = pl.col("inspected_at").n_unique().over(*UNIT_FIELDS, "feature_id") > 1
+    repeated = rows.drop_nulls("serial_number").filter(is_again)
+    for column in (column for column in matches.unmatched if f" {column.name}" in rows):
+        counts = rows[f" {column.name}"].drop_nulls().alias("value").value_counts(sort=True)
+        if 1 < counts.height <= _MOST_STEPS:
+            usual, rare = counts["value"][0], counts["value"][-1]
+            if counts["count"][-1] == (repeated[f" {column.name}"] == rare).sum():
+                return column.warning("draft.step_repeats", usual=usual, value=rare).fixed_by(
+                    _mapping("stage", column.name),
+                    Edit("add", ("values", "stage", "initial"), usual),
+                    Edit("add", ("values", "stage", "post_hone"), rare),
+                )
+    return None
+
+
+def _unmapped_column(
+    column: Column, sources: Sequence[DraftSource], matches: Matches
+) -> Finding | None:
+    """A question, if the column may hold rejections or may withdraw rows."""
+    name = column.name
+    if pl.Series(list(column.values), dtype=pl.String).str.contains(_NOTHING).all():
+        return None
+    totals = [each.name for each in matches.columns_of("features_rejected")]
+    counts_by_kind = any(FLAW_KIND.fullmatch(words(each)) or each == ALL_FLAWS for each in totals)
+    is_within_total = FLAW_KIND.fullmatch(words(name)) and totals and not counts_by_kind
+    is_mostly_zero = column.kind == "count" and column.values["0"] >= column.values.total() / 2
+    if suggests_flaws(name) and not is_within_total:
+        question = column.question("draft.unmapped_rejections")
+        return question.fixed_by(*_counting_as_rejections(column, sources, matches))
+    if counts_by_kind and is_mostly_zero:
+        question = column.question("draft.unmapped_flaw_kind")
+        return question.fixed_by(*_counting_as_rejections(column, sources, matches))
+    if field_of(name) == "post_hone_result":
+        return None
+    if column.holds("result", "reject") and column.coded_field:
+        question = column.question("draft.unmapped_results")
+        for field in ("post_hone_result", "result"):
+            spellings = (
+                Edit("add", ("values", "result", code), text)
+                for text in column.values
+                if (code := code_of("result", text))
+            )
+            question = question.fixed_by(_mapping(field, name), *spellings)
+        return question
+    is_status = column.coded_field == "status" and column.holds("status", "abandoned")
+    if is_status or WITHDRAWN.fullmatch(words(name)):
+        computing = (Edit("set", (*key, "computed", "Status")) for key in _keys(sources, column))
+        question = column.question("draft.unmapped_withdrawals")
+        return question.fixed_by(*computing, Edit("set", ("fields", "status"), ["Status"]))
+    return None
+
+
+def _counting_as_rejections(
+    column: Column, sources: Sequence[DraftSource], matches: Matches
+) -> list[Edit]:
+    """The edits that add a count to the one that is mapped beside it, or else map the column."""
+    # The sum for one column would overwrite that for another, so of several the user writes it.
+    is_only_count = sum(each.kind == "count" for each in matches.unmatched) == 1
+    edits = []
+    for index, source in enumerate(sources if column.kind == "count" else ()):
+        for total in filter(source.has, matches.columns_of("features_rejected")):
+            so_far = source.computed[total.name][0] if total.is_computed else sql_sum([total])
+            value = f"{so_far} + {sql_sum([column])}" if is_only_count else None
+            if source.has(column):
+                edits.append(Edit("set", ("sources", index, "computed", total.name), value))
+    field = {"count": "features_rejected", "ids": "rejected_features"}.get(column.kind, "result")
+    return edits or [_mapping(field, column.name)]
+
+
+def _first_holding(
+    columns: Sequence[Column], is_sought: Callable[[str], object]
+) -> list[tuple[Column, str]]:
+    """The first such value and its column, if there is one."""
+    found = ((column, text) for column in columns for text in column.values if is_sought(text))
+    return list(islice(found, 1))
+
+
+def _oversize_hone(matches: Matches) -> Iterator[Finding]:
+    for column, text in _first_holding(matches.unmatched, re.compile(OVERSIZE).search):
+        yield column.question("draft.oversize_hone", value=text).fixed_by(
+            _mapping("remarks", column.name),
+            Edit("set", ("hone", "invalid"), f"regexp_matches(remarks, '{OVERSIZE}')"),
+            Edit("set", ("hone", "reason"), "Honed oversize"),
+        )
+
+
+def _pass_through_holes(matches: Matches) -> Iterator[Finding]:
+    """NASA's first count was too high for including them."""
+    types = matches.columns_of("feature_type")
+    for columns in (matches.unmatched, types):
+        for column, text in _first_holding(columns, lambda t: _PASS_THROUGH.fullmatch(words(t))):
+            field = "hole_type" if types and columns is not types else "feature_type"
+            where = f"{field} = '" + text.replace("'", "''") + "'"
+            question = column.question("draft.pass_through", value=text).fixed_by(
+                *([] if columns is types else [_mapping(field, column.name)]),
+                Edit("add", ("exclude",), PASS_THROUGH_RULE | {"where": where}),
+            )
+            # The draft lists the types of feature beside its exclusion, if they are mapped.
+            yield replace(question, severity="warning") if columns is types else question
+
+
+def _sign_of_reinspection(
+    groups: Sequence[LayoutGroup], sources: Sequence[DraftSource], matches: Matches
+) -> Iterator[Finding]:
+    titles = [
+        Column("_sheet" if table.member else "_file", Counter([table.title]), place=table.place)
+        for group in groups
+        for table in group.tables
+    ]
+    columns = [*matches.unmatched, *titles]
+    for column, text in _first_holding(columns, lambda text: REINSPECTION.search(words(text))):
+        word = REINSPECTION.findall(words(text))[0]
+        like = "%hon%" if "hon" in word else f"%re%{word[2:].strip()[:4]}%"
+        is_title = column in titles
+        name = column.name if is_title else sql_name(column.name)
+        step = f"case when {name} ilike '{like}' then 'post_hone' else 'initial' end"
+        steps = (step if is_title or source.has(column) else "'initial'" for source in sources)
+        question = column.question("draft.no_stage", value=text, step=step).fixed_by(
+            *(Edit("set", ("sources", i, "computed", "Step"), s) for i, s in enumerate(steps)),
+            _mapping("stage", "Step"),
+        )
+        # With serial numbers, a reinspection that is taken for a first one is only a duplicate.
+        has_serials = "serial_number" in matches.fields
+        yield replace(question, severity="warning") if has_serials else question
