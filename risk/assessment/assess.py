@@ -53,7 +53,7 @@ def assess_risk(
     concerns = find_concerns(result, study_file)
     result = replace(result, concerns=tuple(map(as_concern, concerns)))
     warnings = (*hardware_warnings(study, parts), *baseline_warnings(timeline, study))
-    return with_findings(result, (*tally.warnings, *warnings, *concerns))  # FORWARD
+    return with_findings(result, (*tally.findings, *warnings, *concerns))
 
 
 def _scope(study: Study, timeline: Timeline) -> Scope:

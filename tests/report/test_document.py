@@ -9,6 +9,7 @@ import pytest
 from ndescope.reports.descope import render_report, summary
 from ndescope.reports.result_json import result_json
 from ndescope.reports.svg_charts import inline_data, to_svg
+from ndescope.schemas.findings import Finding
 from ndescope.schemas.tally import FieldName, Input, ReviewItem, Rule
 from support.browser import serious_barriers
 from support.tallies import assessed, make_tally, paper_rejections, rejection
@@ -83,7 +84,7 @@ def test_users_text_stays_text(tmp_path, open_report):
         review=(ReviewItem("erased", MARKUP, MARKUP, 2), ReviewItem("ticket", "NCR 7", MARKUP, 3)),
         review_totals={"erased": 1, "ticket": 1},
         field_names=(FieldName(MARKUP, MARKUP, None, 3),),
-        warnings=(MARKUP,),
+        findings=(Finding.warning("assessment.unknown_parts", key=MARKUP, names=[]),),
     )
     html = render_report(assessed(tally))
     assert "<img" not in html
@@ -123,7 +124,7 @@ def test_size_is_bounded():
         review=(ReviewItem("unresolved", long, "et.csv", 2),) * 1_000,
         inputs=(Input("et.csv", "0" * 64, 1, 1),) * 3_000,
         field_names=tuple(FieldName(f"{k}.csv", f"name {k}", None, 1) for k in range(3_000)),
-        warnings=(long,) * 200,
+        findings=(Finding.warning("assessment.unknown_parts", key=long, names=[]),) * 200,
     )
     result = assessed(tally)
     assert len(render_report(result).encode()) < 2_500_000

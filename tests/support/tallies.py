@@ -114,7 +114,6 @@ def make_tally(rejections=(), parts=PAPER_PARTS, days=_DAYS, groups=(), serials=
         "field_names": (FieldName("1.0", "Holes", "features_inspected", 340),),
         "inputs": (Input("et.csv", "0" * 64, 340, 340),),
         "newest_record": daily["day"][-1],
-        "warnings": (),
         "units": _units(parts, days, serials),
     }
     return Tally(**values | changes)
