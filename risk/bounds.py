@@ -72,7 +72,7 @@ def bound(
 ) -> Bound:
     """Bound the rate of crack-like flaws, from the rejections in an inspection history.
 
-    If the inspection stops, this is the most that the chance of a flaw in one feature can be.
+    If the inspection stops, this bounds the chance that a feature flies with a detectable flaw.
 
     Parameters
     ----------

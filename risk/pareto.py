@@ -22,7 +22,7 @@ _MOST_EXACT = 2_000
 _GRID, _ZOOMS, _HALVINGS = 41, 6, 50
 
 
-def _to_exponential(theta: Floats, excess: ArrayLike) -> Floats:
+def _log_transform(theta: Floats, excess: ArrayLike) -> Floats:
     """log(1 + θy) / θ, which is infinite beyond the end of a bounded tail."""
     safe = np.where(theta == 0, 1e-300, theta)
     with np.errstate(divide="ignore"):
@@ -31,7 +31,7 @@ def _to_exponential(theta: Floats, excess: ArrayLike) -> Floats:
 
 def survival(excess: ArrayLike, scale: float, shape: float) -> Floats:
     """The share of the excesses that are larger than `excess`."""
-    return np.asarray(np.exp(-_to_exponential(np.array(shape / scale), excess) / scale))
+    return np.asarray(np.exp(-_log_transform(np.array(shape / scale), excess) / scale))
 
 
 def quantile(share_above: ArrayLike, scale: float, shape: float) -> Floats:
@@ -48,7 +48,7 @@ class ParetoFit:
         self._count = len(excesses)
         self._peak = _argmax(self._profile, *_WIDEST)
         theta, total = self._sums(np.array([self._peak]))
-        scale = _feasible(total / self._count, theta)
+        scale = _clamped(total / self._count, theta)
         self.scale, self.shape = float(scale[0]), float(scale[0] * theta[0])
         self._best = float(self._log_likelihood(theta, total, scale)[0])
 
@@ -66,10 +66,7 @@ class ParetoFit:
             chances = self._highest_log_chance(grid, excess, inspections, allowance)
             # From the right: where a bounded tail makes chances zero, the rest lie that way.
             best = _GRID - 1 - np.argmax(chances[:, ::-1], axis=1)
-            low, high = (
-                grid[rows, np.maximum(best - 1, 0)],
-                grid[rows, np.minimum(best + 1, _GRID - 1)],
-            )
+            low, high = (grid[rows, np.clip(best + step, 0, _GRID - 1)] for step in (-1, 1))
         return np.asarray(np.exp(chances.max(axis=1)))
 
     def calibrated_z(self, confidence: float) -> float:
@@ -84,17 +81,15 @@ class ParetoFit:
         """The two-sided profile likelihood interval of the shape."""
         allowance = float(special.ndtri((1 + confidence) / 2)) ** 2 / 2
         theta, total = self._sums(np.linspace(*self._plausible(allowance), 8 * _GRID))
-        best = _feasible(total / self._count, theta)
+        best = _clamped(total / self._count, theta)
 
         def margin(factor: Floats) -> Floats:
-            scale = _feasible(best * np.exp(factor), theta)
+            scale = _clamped(best * np.exp(factor), theta)
             return self._log_likelihood(theta, total, scale) - self._best + allowance
 
         zero = np.zeros_like(theta)
-        scales = [
-            _feasible(best * np.exp(_edge(margin, zero, zero + far)), theta) for far in (-9, 9)
-        ]
-        shapes = (theta * np.array(scales))[:, margin(zero) >= -1e-9]
+        factors = np.array([_edge(margin, zero, zero + far) for far in (-9, 9)])
+        shapes = (theta * _clamped(best * np.exp(factors), theta))[:, margin(zero) >= -1e-9]
         return float(shapes.min(initial=self.shape)), float(shapes.max(initial=self.shape))
 
     def _highest_log_chance(
@@ -103,12 +98,12 @@ class ParetoFit:
         """By Lagrange, the optimum is the fit to the data plus some weight of flaws that large."""
         k, n = self._count, inspections
         theta, total = self._sums(grid)
-        transformed = _to_exponential(theta, excess)
+        transformed = _log_transform(theta, excess)
         finite = np.where(np.isfinite(transformed), transformed, 0)
 
         def parameters(log_weight: Floats) -> tuple[Floats, Floats]:
             weight = np.exp(log_weight)
-            return (k + weight) / (n + weight), _feasible((total + weight * finite) / k, theta)
+            return (k + weight) / (n + weight), _clamped((total + weight * finite) / k, theta)
 
         def margin(log_weight: Floats) -> Floats:
             rate, scale = parameters(log_weight)
@@ -137,14 +132,12 @@ class ParetoFit:
     def _sums(self, places: Floats) -> tuple[Floats, Floats]:
         distinct, index = np.unique(places, return_inverse=True)
         thetas = np.expm1(distinct) / self._values[-1]
-        totals = np.array(
-            [(_to_exponential(t, self._values) * self._weights).sum() for t in thetas]
-        )
+        totals = np.array([(_log_transform(t, self._values) * self._weights).sum() for t in thetas])
         return thetas[index].reshape(places.shape), totals[index].reshape(places.shape)
 
     def _profile(self, places: Floats) -> Floats:
         theta, total = self._sums(places)
-        return self._log_likelihood(theta, total, _feasible(total / self._count, theta))
+        return self._log_likelihood(theta, total, _clamped(total / self._count, theta))
 
     def _log_likelihood(self, theta: Floats, total: Floats, scale: Floats) -> Floats:
         return np.asarray(-self._count * np.log(scale) - total * (theta + 1 / scale))
@@ -165,7 +158,7 @@ def _binned(excesses: Floats) -> tuple[Floats, Floats]:
     return np.bincount(cell, values * repeats) / weights, weights
 
 
-def _feasible(scale: Floats, theta: Floats) -> Floats:
+def _clamped(scale: Floats, theta: Floats) -> Floats:
     """The nearest scale at which the shape is −1 or more."""
     return np.asarray(scale / np.maximum(1, -theta * scale))
 

@@ -53,7 +53,7 @@ _NOT_WROUGHT = re.compile(
 )
 
 
-class _Evidence(NamedTuple):
+class _Basis(NamedTuple):
     """What the data say of a condition: they show it, go against it, or leave it to a person."""
 
     text: str = ""
@@ -61,9 +61,9 @@ class _Evidence(NamedTuple):
 
 
 _PROCESS_CONTROL = {
-    "unstable": _Evidence("The rate changed over time.", "against"),
-    "stable": _Evidence("No change in rate was found, but that alone does not show control."),
-    "insufficient_data": _Evidence("The records are too few to test."),
+    "unstable": _Basis("The rate changed over time.", "against"),
+    "stable": _Basis("No change in rate was found, but that alone does not show control."),
+    "insufficient_data": _Basis("The records are too few to test."),
 }
 
 
@@ -71,20 +71,20 @@ def checklist(result: DescopeResult, study_file: StudyFile) -> tuple[ChecklistIt
     """An attestation settles what data cannot, but never overrules them."""
     study, n = study_file.study, result.risk.inspections
     size = f"The study counts {counted(n, 'inspection')}."
-    evidence = {
-        "inspection_data": _Evidence(f"The study counts {counted(n, 'result')}.", "shown"),
+    bases = {
+        "inspection_data": _Basis(f"The study counts {counted(n, 'result')}.", "shown"),
         "process_control": _PROCESS_CONTROL[result.process_control.status],
         "predictive": _predictive(result),
         "process_escapes": _escapes(result),
         "hone_limits": _hone_limits(result, study),
-        "sample_size": _Evidence(size, "shown" if n >= MINIMUM_INSPECTIONS else "against"),
+        "sample_size": _Basis(size, "shown" if n >= MINIMUM_INSPECTIONS else "against"),
         "wrought": _wrought(result, study_file),
         "sizing_calibration": _sizing(result),
         "aggregation": _aggregation(result),
     }
     items = []
     for key, source, requirement in _ITEMS:
-        text, verdict = evidence.get(key) or _Evidence()
+        text, verdict = bases.get(key) or _Basis()
         given = [Attestation(a.by, a.date, a.evidence) for a in study.attestations if a.item == key]
         status: Literal["shown", "attested", "open"] = "shown" if verdict == "shown" else "open"
         if given and verdict == "unsettled":
@@ -106,61 +106,55 @@ def outside_method(result: DescopeResult, study_file: StudyFile) -> Finding | No
     return None
 
 
-def _wrought(result: DescopeResult, study_file: StudyFile) -> _Evidence | None:
+def _wrought(result: DescopeResult, study_file: StudyFile) -> _Basis | None:
     if concern := outside_method(result, study_file):
-        return _Evidence(concern.message, "against")
+        return _Basis(concern.message, "against")
     is_named = study_file.study.hardware.product_form
-    return _Evidence("The study file names a wrought form.") if is_named else None
+    return _Basis("The study file names a wrought form.") if is_named else None
 
 
-def _predictive(result: DescopeResult) -> _Evidence | None:
+def _predictive(result: DescopeResult) -> _Basis | None:
     baseline = result.process_control.baseline
     for change in result.study.process_changes:
         if change.effect == "after_window":
-            return _Evidence(
-                f"The process changed on {change.date}, after this history.", "against"
-            )
+            return _Basis(f"The process changed on {change.date}, after this history.", "against")
     if baseline and baseline.status == "above_baseline":
-        return _Evidence(f"The rate has risen since the baseline of {baseline.end}.", "against")
+        return _Basis(f"The rate has risen since the baseline of {baseline.end}.", "against")
     return None
 
 
-def _escapes(result: DescopeResult) -> _Evidence | None:
+def _escapes(result: DescopeResult) -> _Basis | None:
     lost = sum(result.audit.review_totals.get(kind, 0) for kind in ("erased", "vanished"))
     if not lost:
         return None
-    return _Evidence(
-        f"No ruling yet explains {counted(lost, 'rejection')} erased from the records."
-    )
+    return _Basis(f"No ruling yet explains {counted(lost, 'rejection')} erased from the records.")
 
 
-def _hone_limits(result: DescopeResult, study: Study) -> _Evidence:
+def _hone_limits(result: DescopeResult, study: Study) -> _Basis:
     if study.hone.invalid:
-        return _Evidence("The study file's [hone] rule checks each reinspection.", "shown")
+        return _Basis("The study file's [hone] rule checks each reinspection.", "shown")
     if not result.counts.cleared:
-        return _Evidence("No rejection was cleared by a hone.", "shown")
+        return _Basis("No rejection was cleared by a hone.", "shown")
     cleared = counted(result.counts.cleared, "rejection")
-    return _Evidence(
-        f"Honing cleared {cleared}, and no rule checks the size of the honed features."
-    )
+    return _Basis(f"Honing cleared {cleared}, and no rule checks the size of the honed features.")
 
 
-def _sizing(result: DescopeResult) -> _Evidence:
+def _sizing(result: DescopeResult) -> _Basis:
     if result.tail is None and result.fracture is None:
-        return _Evidence("No estimate in this study uses flaw sizes.", "shown")
-    return _Evidence("The estimates from flaw sizes take each recorded size as exact.")
+        return _Basis("No estimate in this study uses flaw sizes.", "shown")
+    return _Basis("The estimates from flaw sizes take each recorded size as exact.")
 
 
-def _aggregation(result: DescopeResult) -> _Evidence:
+def _aggregation(result: DescopeResult) -> _Basis:
     similitude = result.similitude
     if any(each.status == "dissimilar" for each in (similitude, *similitude.by)):
-        return _Evidence("The pooled groups differ in rate.", "against")
+        return _Basis("The pooled groups differ in rate.", "against")
     if len(similitude.methods) > 1 or len(similitude.materials) > 1:
-        return _Evidence("The records mix NDE methods or materials.", "against")
+        return _Basis("The records mix NDE methods or materials.", "against")
     if len(result.parts) == 1:
         if result.parts[0].part_number is None:
-            return _Evidence("The records name no part numbers.")
-        return _Evidence("There is one part number, so nothing is pooled.", "shown")
+            return _Basis("The records name no part numbers.")
+        return _Basis("There is one part number, so nothing is pooled.", "shown")
     if similitude.status == "insufficient_data":
-        return _Evidence("The records are too few to compare the parts.")
-    return _Evidence("No difference in rate was found, which does not prove that there is none.")
+        return _Basis("The records are too few to compare the parts.")
+    return _Basis("No difference in rate was found, which does not prove that there is none.")

@@ -128,10 +128,8 @@ def _about_pooling(result: DescopeResult) -> Iterator[Finding]:
         yield Finding.concern("concerns.clustered", clusters=asdict(clusters), x=x, feature=feature)
     for each in (similitude, *similitude.by):
         if each.status == "dissimilar":
-            group, p = asdict(each.suspect or each.worst), each.p_value
-            yield Finding.concern(
-                "concerns.dissimilar", field=each.field, group=group, x=x, n=n, p=p
-            )
+            by, group, p = each.field, asdict(each.suspect or each.worst), each.p_value
+            yield Finding.concern("concerns.dissimilar", by=by, group=group, x=x, n=n, p=p)
     if len(similitude.methods) > 1:
         yield Finding.concern("concerns.mixed_methods", names=similitude.methods)
     if len(similitude.materials) > 1:

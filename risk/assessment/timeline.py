@@ -123,9 +123,8 @@ class Events:
         units = self._units.filter(its_own)
         daily = units.group_by("day").agg(pl.sum("inspections").cast(pl.Int64)).sort("day")
         days, inspections = (column.to_numpy() for column in daily)
-        return self._series(
-            days, inspections, units, self._rejections.filter(its_own, "crack_like")
-        )
+        cracks = self._rejections.filter(its_own, "crack_like")
+        return self._series(days, inspections, units, cracks)
 
     def _series(
         self, days: Ints, inspections: Ints, units: pl.DataFrame, found: pl.DataFrame
