@@ -116,7 +116,7 @@ def bound(
     Examples
     --------
     The case study of [1]_ found 6 crack-like rejections in 33,630 bolt holes. It reports a bound
-    of 0.04%, which is three nines, and "unlikely" on the crewed matrix.
+    of 0.04%, or three nines. On the crewed matrix that is level 2, "unlikely".
 
     >>> from ndescope.risk import bound
     >>> result = bound(6, 33_630)

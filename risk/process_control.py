@@ -126,14 +126,14 @@ def assess(inspections: ArrayLike, rejections: ArrayLike) -> Stability:
 
     Examples
     --------
-    Five rejections all fall in the last of 40 bins, where a steady rate would give 5 / 40.
+    Five rejections all fall in one of 40 bins, where a steady rate would give 5 / 40.
 
     >>> from ndescope.risk.process_control import assess
-    >>> result = assess([300] * 40, [0] * 39 + [5])
+    >>> result = assess([300] * 40, [0] * 30 + [5] + [0] * 9)
     >>> result.status
     'unstable'
     >>> result.window
-    Window(start=39, stop=40, inspections=300, rejections=5, expected=0.125)
+    Window(start=30, stop=31, inspections=300, rejections=5, expected=0.125)
 
     The same five, spread evenly, show no change.
 
