@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 from xlsxwriter import Workbook
 
-from ...risk.upper_bound import upper_bound
+from ...risk.bounds import upper_bound
 from ...schemas.manifest import Headline
 from ...schemas.record_listing import RecordListing
 from ...schemas.wording import counted, percent

@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 from pydantic import BaseModel, ConfigDict
 
-from ...risk.upper_bound import upper_bound
+from ...risk.bounds import upper_bound
 from ...schemas.manifest import Headline
 from ...schemas.record_listing import RecordListing
 from ...schemas.wording import shortened

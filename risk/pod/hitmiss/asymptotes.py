@@ -37,10 +37,10 @@ class AsymptoteModel:
         predictor, span = slope * (base.x - middle), ceiling - floor
         rise, rest = np.exp(link.log_hit(predictor)), np.exp(link.log_miss(predictor))
         hit, miss = floor + span * rise + _TINY, 1 - ceiling + span * rest + _TINY
-        residuals = base.hits / hit - base.misses / miss
-        by_predictor = residuals * span * np.exp(link.log_density(predictor))
+        scores = base.hits / hit - base.misses / miss
+        by_predictor = scores * span * np.exp(link.log_density(predictor))
         by_line = -slope * by_predictor.sum(), by_predictor @ predictor
-        gradient = np.array([*by_line, residuals @ rest, residuals @ rise])
+        gradient = np.array([*by_line, scores @ rest, scores @ rise])
         return float(np.log(hit) @ base.hits + np.log(miss) @ base.misses), gradient
 
     def fit(self) -> "AsymptoteFit":

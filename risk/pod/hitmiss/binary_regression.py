@@ -98,9 +98,9 @@ class BinaryModel:
     def _score(self, line: Floats) -> Floats:
         predictor = line[0] + line[1] * self.x
         density = self.link.log_density(predictor)
-        residuals = self.hits * np.exp(density - self.link.log_hit(predictor))
-        residuals -= self.misses * np.exp(density - self.link.log_miss(predictor))
-        return np.array([residuals.sum(), residuals @ self.x])
+        scores = self.hits * np.exp(density - self.link.log_hit(predictor))
+        scores -= self.misses * np.exp(density - self.link.log_miss(predictor))
+        return np.array([scores.sum(), scores @ self.x])
 
     def _log_working_weights(self, predictor: Floats) -> Floats:
         link = self.link
