@@ -28,6 +28,3 @@ def rename_with_retries(path: Path, target: Path, *, tries: int | None = None) -
             return
         time.sleep(wait)
     path.replace(target)
-
-
-rename_patiently = rename_with_retries  # FORWARD

@@ -21,7 +21,6 @@ from .safe_writes import rename_with_retries, write_durably
 StoreFolder = Literal["raw", "ledger", "cache"]
 # Batches worked on side by side. polars has threads of its own; more would only cost memory.
 BATCHES_AT_ONCE = 2
-Shelf = StoreFolder  # FORWARD
 
 _LIBRARIES = ("duckdb", "fastexcel", "numpy", "polars", "python-calamine", "tzdata")
 

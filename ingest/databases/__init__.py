@@ -11,6 +11,5 @@ Importing this loads SQLAlchemy, so do that only for a study that has a database
 
 from . import errors as faults  # noqa: F401  # FORWARD
 from .load import check_database, load_tables, read_database
-from .load import load_database as load_database  # FORWARD
 
 __all__ = ["check_database", "load_tables", "read_database"]

@@ -11,7 +11,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import partial
-from typing import IO, Any, NamedTuple, TypeVar
+from typing import IO, NamedTuple, TypeVar
 
 import polars as pl
 
@@ -64,10 +64,6 @@ def load_tables(
             for table, rows in zip(tables, fetched, strict=True):
                 loaded[table.lookup] = _stored(index, table, rows, store)
     return loaded
-
-
-def load_database(study_file: StudyFile, *rest: Any) -> StoredInput:  # FORWARD
-    return load_tables(study_file, *rest)[None]  # FORWARD
 
 
 def check_database(study_file: StudyFile, index: int) -> None:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 
 import polars as pl
@@ -19,7 +19,7 @@ from .errors import setting_error
 from .part_files import PARTITION, RANGE_KEY
 from .queries import FromClause, Queries, checked_query, table_named
 from .ranges import Binning, Checksums, RangeChecksum, Span, binning_between
-from .snapshot import Snapshot
+from .snapshot import Consumer, Snapshot
 
 
 class TableReader:
@@ -62,12 +62,7 @@ class TableReader:
             for key, count, total in sorted(rows, key=lambda row: (row[0] is None, row[0]))
         }
 
-    def fetch(
-        self,
-        binning: Binning | None,
-        spans: Sequence[Span] | None,
-        take: Callable[[pl.DataFrame], None],
-    ) -> None:
+    def fetch(self, binning: Binning | None, spans: Sequence[Span] | None, take: Consumer) -> None:
         """Hand the rows in `spans`, or all rows, to `take`: as text, and led by `RANGE_KEY`."""
         in_utc = [named(name) + "+00:00" for name in self._columns_of(self._dialect.zoned)]
 

@@ -19,6 +19,7 @@ from .errors import QueryTimeoutError, TransientError, advice_on, setting_error
 from .values_to_text import text_column
 
 R = TypeVar("R")
+Consumer = Callable[[pl.DataFrame], None]
 Batches = Generator[pl.DataFrame, None, None]
 
 _CELLS_AT_ONCE = 200_000
@@ -26,7 +27,7 @@ _SQLITE_STEPS_BETWEEN_CHECKS = 100_000
 
 
 class Snapshot:
-    """It never raises a driver's own error. `key` is the setting that a fault points to."""
+    """One transaction. It raises no error of the driver's, and blames faults on the setting `key`."""
 
     def __init__(self, database: Database, query_minutes: float) -> None:
         self.database = database
@@ -71,13 +72,7 @@ class Snapshot:
         """All of a short result."""
         return self._call(key or self.key, lambda: list(self._execute(sql)))
 
-    def stream(
-        self,
-        sql: str,
-        types: Sequence[str],
-        mark: DecimalMark,
-        take: Callable[[pl.DataFrame], None],
-    ) -> None:
+    def stream(self, sql: str, types: Sequence[str], mark: DecimalMark, take: Consumer) -> None:
         """Hand a long result to `take` as text, in batches. `types` are those after the key's."""
         is_psycopg = self._engine.driver == "psycopg"
         batches = self._copied(sql, types, mark) if is_psycopg else self._fetched(sql, mark)

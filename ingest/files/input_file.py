@@ -1,6 +1,6 @@
 """The file, sheet or archive member that is being read, with what the caller knows about it."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,6 +10,7 @@ from ...schemas.findings import THIS_TABLE, Edit, Finding, InputError, Place
 from ...schemas.study.read_options import ReadOptions
 from ..limits import LARGEST_IN_MEMORY
 
+LINES_NAMED = 5
 _BLOCK = 16 * 2**20
 # A small first block keeps it cheap to look at the header of each member of a large zip.
 _FIRST_BLOCK = 2**18
@@ -71,6 +72,7 @@ class InputFile:
     path: Path | None = None
     member: str = ""
     notes: list[Finding] = field(default_factory=list)
+    _skipped: dict[str, list[int]] = field(default_factory=dict)
 
     def error(
         self,
@@ -91,10 +93,25 @@ class InputFile:
         error.record_width = record_width
         return error
 
+    def note_lines(self, code: str, lines: Sequence[int], total: int = 0, **values: str) -> None:
+        """Add a note that names the first few `lines`, if any, and how many `more` of `total`."""
+        if lines:
+            more = max(0, (total or len(lines)) - LINES_NAMED)
+            self.notes.append(Finding.warning(code, lines=lines[:LINES_NAMED], more=more, **values))
+
+    def skip(self, line: int, role: str) -> None:
+        """Remember that a row was passed over because of its `role`, such as "total"."""
+        self._skipped.setdefault(role, []).append(line)
+
+    def note_skipped(self) -> None:
+        """At the end of the table, add a note on the rows of each role."""
+        for role, lines in self._skipped.items():
+            self.note_lines("files.rows_passed_over", lines, role=role)
+
     def child(self, name: str, **changes: Any) -> Self:
         """The sheet, table or file of this name inside this one. It starts with the same notes."""
         member = "/".join(filter(None, (self.member, name)))
-        return replace(self, member=member, notes=list(self.notes), **changes)
+        return replace(self, member=member, notes=list(self.notes), _skipped={}, **changes)
 
     def blocks(self) -> Iterator[bytes]:
         """The content, a piece at a time."""

@@ -134,10 +134,7 @@ def _other_tables(study_file: StudyFile) -> dict[Path, frozenset[str]]:
     sheets: dict[Path, set[str | None]] = {}
     for path, sheet in found:
         sheets.setdefault(path.resolve(), set()).add(sheet)
-    return {
-        path: frozenset(() if None in names else filter(None, names))
-        for path, names in sheets.items()
-    }
+    return {p: frozenset(() if None in its else filter(None, its)) for p, its in sheets.items()}
 
 
 def _size_and_time(path: Path) -> tuple[int, int]:
@@ -246,6 +243,3 @@ def _large_batches(batches: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
             waiting = []
     if waiting:
         yield pl.concat(waiting) if waiting[1:] else waiting[0]
-
-
-Exports, Loaded, Places, shelved = SourceFiles, LoadedFile, PathSet, store_files  # FORWARD

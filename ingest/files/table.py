@@ -2,10 +2,9 @@
 
 import re
 import unicodedata
-from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import zip_longest
 from typing import NamedTuple
 
@@ -19,7 +18,6 @@ from .input_file import InputFile
 
 LINE = "__line__"
 BATCH_ROWS = 500_000
-LINES_NAMED = 5
 
 _INVISIBLE = ("\ufeff", "\u200b", "\u2060")
 _NUMBER_OR_DATE = re.compile(r"\s*[-+]?[.,]?\d[\d\s.,:/TZeE+-]*")
@@ -82,10 +80,8 @@ def cell_frame(rows: Sequence[Row], width: int = 0) -> pl.DataFrame:
     columns = list(zip_longest(*(row.cells for row in rows)))
     columns += [(None,) * len(rows)] * (width - len(columns))
     lines = pl.Series(LINE, [row.line for row in rows], pl.Int64)
-    cells = (
-        pl.Series(str(i), [c or None for c in its], pl.String) for i, its in enumerate(columns)
-    )
-    return pl.DataFrame([lines, *cells])
+    texts = ([cell or None for cell in column] for column in columns)
+    return pl.DataFrame([lines, *(pl.Series(str(i), t, pl.String) for i, t in enumerate(texts))])
 
 
 class Columns:
@@ -114,13 +110,11 @@ class Columns:
     def batch(self, raw: pl.DataFrame, *, check_sizes: bool = True) -> pl.DataFrame:
         """`LINE` and the named columns of a raw frame."""
         columns = [self._merged(raw, name).alias(name) for name in self.names]
+        too_long = partial(self._file.error, "files.cell_too_long", limit=LONGEST_CELL)
         for cells in columns if check_sizes else ():
-            if not (cells.str.len_bytes() > LONGEST_CELL).any():
-                continue
-            if lines := raw[LINE].filter(cells.str.len_chars() > LONGEST_CELL).to_list():
-                raise self._file.error(
-                    "files.cell_too_long", lines[0], cells.name, limit=LONGEST_CELL
-                )
+            if (cells.str.len_bytes() > LONGEST_CELL).any():  # Bytes are quicker to count.
+                for line in raw[LINE].filter(cells.str.len_chars() > LONGEST_CELL):
+                    raise too_long(line, cells.name)
         return pl.DataFrame([raw[LINE], *columns])
 
     def _merged(self, raw: pl.DataFrame, name: str) -> pl.Series:
@@ -141,23 +135,6 @@ def check_column_count(count: int, file: InputFile, line: int | None = None) -> 
     """Refuse more columns than the limit."""
     if count > MOST_COLUMNS:
         raise file.error("files.too_many_columns", line, columns=count, limit=MOST_COLUMNS)
-
-
-class SkippedRows(defaultdict[str, list[int]]):
-    """The lines that were passed over, by their role, such as "total"."""
-
-    def __init__(self) -> None:
-        super().__init__(list)
-
-    def notes(self) -> list[Finding]:
-        """One note for each role."""
-        return [note_on_lines("files.rows_passed_over", n, role=role) for role, n in self.items()]
-
-
-def note_on_lines(code: str, lines: Sequence[int], total: int = 0, **values: str) -> Finding:
-    """A note that names the first few `lines`, and says how many `more` there are of `total`."""
-    more = max(0, (total or len(lines)) - LINES_NAMED)
-    return Finding.warning(code, lines=lines[:LINES_NAMED], more=more, **values)
 
 
 def name_key(name: str) -> str:

@@ -11,6 +11,7 @@ import polars as pl
 import pytest
 
 from ndescope.ingest.files import as_text
+from ndescope.ingest.files.formats import archives, json_records
 from ndescope.schemas.findings import InputError, Place
 from support.saving import FORMS, delimited, ods, xls, xlsx, zipped
 
@@ -154,7 +155,6 @@ def packed(content, times):
     ("make", "message"),
     [
         (lambda: zipped({"a.csv": b"0" * 70 * 2**20}), "250 times"),
-        (lambda: gzip.compress(delimited(ROWS) + (b" " * 2**16 + b"\n") * 1200), "250 times"),
         (lambda: packed(delimited(ROWS), 4), "3 archives deep"),
         (lambda: '[{"a":' + "[" * 30 + "]" * 30 + "}]", "nested deeper"),
         (lambda: '[{"a":' + "[" * 10**5 + "]" * 10**5 + "}]", "nested deeper"),
@@ -165,6 +165,18 @@ def packed(content, times):
 def test_limits(read, make, message):
     with pytest.raises(InputError, match=message):
         read(make())
+
+
+def test_a_stream_that_declares_no_size_is_stopped_as_it_grows(read, monkeypatch):
+    monkeypatch.setattr(archives, "HARMLESS_UNPACKED", 2**20)
+    with pytest.raises(InputError, match="250 times"):
+        read(gzip.compress(delimited(ROWS) + (b" " * 2**16 + b"\n") * 120))
+
+
+def test_a_json_key_that_first_appears_in_a_later_batch(read, monkeypatch):
+    monkeypatch.setattr(json_records, "_BATCH_ROWS", 1)
+    rows = read('[{}, {"Form": 1}, {"Rejected": "H1", "Form": 2}]')[0][1]
+    assert rows == [(1, None, None), (2, "1", None), (3, "2", "H1")]
 
 
 def test_typed_columns_as_text():

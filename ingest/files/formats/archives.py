@@ -45,7 +45,7 @@ def open_zip(file: InputFile) -> zipfile.ZipFile:
     if len(entries) > MOST_MEMBERS:
         raise file.error("files.too_many_members", limit=MOST_MEMBERS)
     if any(entry.flag_bits & _ENCRYPTED for entry in entries):
-        raise file.error("files.archive_password")
+        raise file.error("files.password")
     size, packed = sum(e.file_size for e in entries), sum(e.compress_size for e in entries)
     _check_ratio(size, packed, file)
     return archive

@@ -21,9 +21,7 @@ _BYTE_ORDER_MARKS = (
 )
 _SAMPLE = 4096
 _CONTROL_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19]")
-_SET_ENCODING = set_key("encoding")
 _LONE_RETURN = re.compile(rb"\r\r\n|\r(?!\n)")
-
 
 # UTF-8 where the bytes are valid UTF-8, and cp1252 elsewhere. That reads plain cp1252 too.
 _MIXED = "utf-8-or-cp1252"
@@ -42,6 +40,7 @@ _NOT_WESTERN = re.compile(
 _GUESS_SAMPLE = 2**20
 _FEWEST_WORDS_TO_JUDGE = 8
 _LEAST_COHERENCE = 0.3
+_SET_ENCODING = set_key("encoding")
 
 
 def utf8_pieces(file: InputFile) -> Iterator[bytes]:
@@ -156,8 +155,12 @@ def _cleaned(piece: bytes, file: InputFile) -> bytes:
 
 def _guess_code_page(content: bytes, expected: Collection[str]) -> str | None:
     """The encoding of bytes that are not UTF-8, or None if they show too little of it."""
-    if named := _page_with_names(content, [key for key in expected if not key.isascii()]):
-        return named
+    if names := [key for key in expected if not key.isascii()]:
+        # The code page is the one in which the most of the column names can be found.
+        texts = {page: name_key(content[: 2**16].decode(page, "replace")) for page in _CODE_PAGES}
+        found = {page: sum(name in text for name in names) for page, text in texts.items()}
+        if found[page := max(found, key=found.__getitem__)]:
+            return _MIXED if page == "cp1252" else page
     lines = b"\n".join(line for line in content.splitlines() if not line.isascii())
     words = list(dict.fromkeys(_FOREIGN_WORD.findall(lines[:_GUESS_SAMPLE])))
     odd = [word for word in words if _NOT_WESTERN.search(word.decode("utf-8", errors=_MIXED))]
@@ -170,19 +173,6 @@ def _guess_code_page(content: bytes, expected: Collection[str]) -> str | None:
 
     best = from_bytes(b" ".join(words), cp_isolation=list(_CODE_PAGES)).best()
     return best.encoding if best is not None and best.coherence >= _LEAST_COHERENCE else None
-
-
-def _page_with_names(content: bytes, names: list[str]) -> str | None:
-    """The code page in which the most of these column names can be found, if any can."""
-
-    def names_found(page: str) -> int:
-        text = name_key(content[: 2**16].decode(page, errors="replace"))
-        return sum(name in text for name in names)
-
-    best = max(_CODE_PAGES, key=names_found) if names else None
-    if best is None or not names_found(best):
-        return None
-    return _MIXED if best == "cp1252" else best
 
 
 def _as_cp1252(error: UnicodeError) -> tuple[str, int]:

@@ -9,24 +9,13 @@ from itertools import chain, zip_longest
 
 import polars as pl
 
-from ....schemas.findings import Finding
 from ....schemas.study.read_options import DecimalMark
 from ...limits import LONGEST_CELL, LONGEST_ROW, MOST_COLUMNS
-from ..input_file import InputFile, set_key
+from ..input_file import LINES_NAMED, InputFile, set_key
 from ..layouts.header import HEAD_ROWS, checked_header, find_header
 from ..layouts.paper_form import read_form
 from ..layouts.plain_table import PlainTable
-from ..table import (
-    BATCH_ROWS,
-    LINE,
-    LINES_NAMED,
-    Row,
-    TextTable,
-    check_column_count,
-    known_names,
-    note_on_lines,
-    text_pattern,
-)
+from ..table import BATCH_ROWS, LINE, Row, TextTable, check_column_count, known_names, text_pattern
 from .csv_parser import BYTES, CELLS, LINES, OpenQuoteError, cell_frames, split_rows
 
 # In a tie the earlier wins: commas also turn up in numbers and names, and spaces everywhere.
@@ -43,10 +32,10 @@ def read_delimited(pieces: Iterator[bytes], file: InputFile) -> TextTable:
     """The table in UTF-8 `pieces`."""
     wanted = HEAD_ROWS + (file.options.header_line or 0)
     start = b""
-    while start.count(b"\n") < wanted and len(start) < LONGEST_ROW:
-        if (piece := next(pieces, None)) is None:
-            break
+    for piece in pieces:
         start += piece
+        if start.count(b"\n") >= wanted or len(start) >= LONGEST_ROW:
+            break
     given = file.options.separator
     if declared := _SEPARATOR_LINE.match(start):
         given, start = given or declared[1].decode(), start[declared.end() :]
@@ -81,30 +70,19 @@ def _all_rows(content: bytes, separator: str, file: InputFile) -> Iterator[Row]:
 def _batches(
     pieces: Iterator[bytes], separator: str, table: PlainTable, file: InputFile
 ) -> Iterator[pl.DataFrame]:
-    ends_in_line_break = True
-
-    def watched() -> Iterator[bytes]:
-        nonlocal ends_in_line_break
-        for piece in filter(None, pieces):
-            ends_in_line_break = piece.endswith(b"\n")
-            yield piece
-
-    lengths = _RowLengths(_named_width(table.header), separator, file)
-    for frame in table.records(cell_frames(watched(), separator, len(table.header.cells), file)):
+    lengths = _RowLengths(max(table.header.filled()) + 1, separator, file)
+    frames = cell_frames(lengths.watch(pieces), separator, len(table.header.cells), file)
+    for frame in table.records(frames):
         lengths.add(frame)
         batch = table.columns.batch(frame, check_sizes=(frame[BYTES] > LONGEST_CELL).any())
         yield from batch.iter_slices(BATCH_ROWS)
-    file.notes.extend(lengths.finish(ends_in_line_break=ends_in_line_break))
-
-
-def _named_width(header: Row) -> int:
-    return max(header.filled()) + 1
+    lengths.finish()
 
 
 def _unnamed_positions(header: Row, head: Sequence[Row]) -> set[int]:
     """Past the last name, a value is a side note only if every row has a cell for it."""
     body = [row for row in head if row.line > header.line and row.texts()]
-    positions = set(range(_named_width(header)))
+    positions = set(range(max(header.filled())))
     if all(len(row.cells) == len(header.cells) for row in body):
         positions |= {i for row in body for i in row.filled()}
     return positions
@@ -146,9 +124,8 @@ def _likeliest_separator(sample: bytes, file: InputFile) -> str:
         if any(len(row.cells) > MOST_COLUMNS for row in rows):
             return (0, separator != " ", 0)
         if file.hints.is_form:  # Its rows are uneven, and its names are all over the page.
-            names = known_names(
-                [cell.rstrip(": ") for row in rows for cell in row.cells], file.expected
-            )
+            labels = (cell.rstrip(": ") for row in rows for cell in row.cells)
+            names = known_names(labels, file.expected)
             share = sum(len(row.cells) > 1 for row in rows) / max(1, len(rows))
             return (0, False, -1) if separator == " " else (names, share > 0.25, share)
         header = find_header(head, file)
@@ -191,7 +168,14 @@ class _RowLengths:
         self._rows: Counter[int] = Counter()
         self._first_lines: dict[int, list[int]] = {}
         self._last_line = self._last_cells = 0
+        self._last_is_open = False
         self._split_rows: list[int] = []
+
+    def watch(self, pieces: Iterator[bytes]) -> Iterator[bytes]:
+        """The same pieces, to see how the last one ends."""
+        for piece in filter(None, pieces):
+            self._last_is_open = not piece.endswith(b"\n")
+            yield piece
 
     def add(self, frame: pl.DataFrame) -> None:
         """Count the rows of a frame, and refuse any that lie within a stray pair of quotes."""
@@ -212,12 +196,12 @@ class _RowLengths:
         if (frame[LINES] > 1).any():
             self._refuse_rows_within_quotes(frame.filter(pl.col(LINES) > 1))
 
-    def finish(self, *, ends_in_line_break: bool) -> list[Finding]:
-        """Refuse what only the whole table shows; give the notes on ragged rows."""
+    def finish(self) -> None:
+        """Refuse what only the whole table shows, and note any other ragged rows."""
         short = [count for count in self._rows if count < self._width]
         short_rows = sum(self._rows[count] for count in short)
         is_only_short_row = short_rows == 1 and self._rows.total() > 1
-        if is_only_short_row and self._last_cells < self._width and not ends_in_line_break:
+        if is_only_short_row and self._last_cells < self._width and self._last_is_open:
             line, cells = self._last_line, self._last_cells
             raise self._file.error("files.last_row_cut_off", line, cells=cells, width=self._width)
         if self._split_rows and short_rows <= 2 * len(self._split_rows):
@@ -226,12 +210,9 @@ class _RowLengths:
             line = min(self._first_lines[count][0] for count in short)
             raise self._file.error("files.short_spaced_row", line)
         full = sorted(count for count in self._rows if count >= self._width)
-        return [*self._note("files.short_rows", short), *self._note("files.long_rows", full[1:])]
-
-    def _note(self, code: str, counts: list[int]) -> list[Finding]:
-        lines = sorted(line for count in counts for line in self._first_lines[count])
-        total = sum(self._rows[count] for count in counts)
-        return [note_on_lines(code, lines, total)] if counts else []
+        for code, counts in {"files.short_rows": short, "files.long_rows": full[1:]}.items():
+            lines = sorted(line for count in counts for line in self._first_lines[count])
+            self._file.note_lines(code, lines, sum(self._rows[count] for count in counts))
 
     def _refuse_rows_within_quotes(self, rows: pl.DataFrame) -> None:
         cells = (pl.col(str(i)).fill_null("") for i in range(self._width))

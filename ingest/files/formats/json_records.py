@@ -116,30 +116,19 @@ def _zipped(names: list[Any], rows: Iterable[Any], file: InputFile) -> list[dict
 
 def _table(rows: Iterator[tuple[int, Any]], file: InputFile, parser: _Parser) -> TextTable:
     # Any record may bring a new key, so the columns are known only at the end.
-    positions: dict[str, str] = {}
+    keys: dict[str, None] = {}
     frames = []
     while chunk := list(islice(rows, _BATCH_ROWS)):
         records = [_flat_record(record, file, line) for line, record in chunk]
-        for key in dict.fromkeys(chain.from_iterable(records)):
-            positions.setdefault(key, str(len(positions)))
-        check_column_count(len(positions), file)
-        cells = (
-            _series(position, [r.get(key) for r in records]) for key, position in positions.items()
-        )
+        keys |= dict.fromkeys(chain.from_iterable(records))
+        check_column_count(len(keys), file)
+        cells = (_series(str(i), [r.get(key) for r in records]) for i, key in enumerate(keys))
         frames.append(pl.DataFrame([pl.Series(LINE, [line for line, _ in chunk]), *cells]))
-    if not positions:
+    if not keys:
         raise file.no_table("files.json_no_records")
-    columns = Columns({position: _valid(key) for key, position in positions.items()}, file)
-
-    def batches() -> Iterator[pl.DataFrame]:
-        while frames:
-            frame = frames.pop(0)
-            absent = (
-                pl.lit(None, pl.String).alias(p) for p in positions.values() if p not in frame
-            )
-            yield columns.batch(frame.with_columns(absent))
-
-    return TextTable(file.member, columns.names, batches(), file.notes, parser.decimal)
+    columns = Columns({str(i): _valid(key) for i, key in enumerate(keys)}, file)
+    batches = map(columns.batch, pl.concat(frames, how="diagonal").iter_slices(_BATCH_ROWS))
+    return TextTable(file.member, columns.names, batches, file.notes, parser.decimal)
 
 
 def _series(name: str, cells: list[str | None]) -> pl.Series:

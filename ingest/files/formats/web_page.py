@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from html.parser import HTMLParser
+from typing import Any
 
 from ...limits import MOST_COLUMNS, MOST_SHEET_CELLS
 from ..input_file import InputFile
@@ -30,7 +31,8 @@ def web_tables(content: bytes, file: InputFile) -> Iterator[Member]:
         raise file.error("files.page_cut_off")
     tables = [table for table in page.tables if any(map(any, table.rows))]
     if file.hints.is_form:  # Its labels and its results are often in separate tables.
-        filled = (with_merges_filled(table.rows, table.merged, []) for table in tables)
+        # Its lines are numbered afresh, so the notes on merged cells would not fit.
+        filled = (with_merges_filled(table.rows, table.merged, file.child("")) for table in tables)
         tables = [_Table([row for rows in filled for row in (*rows, [])])]
     for number, table in enumerate(tables, start=1):
         yield Member(file.child(f"table {number}" if tables[1:] else ""), table.read)
@@ -47,7 +49,7 @@ class _Table:
     text: list[str] = field(default_factory=list)
 
     def read(self, file: InputFile) -> list[TextTable]:
-        return [read_sheet(with_merges_filled(self.rows, self.merged, file.notes), file)]
+        return [read_sheet(with_merges_filled(self.rows, self.merged, file), file)]
 
     def close_cell(self) -> None:
         if self.cell:
@@ -105,7 +107,7 @@ class _Page(HTMLParser):
         down, across = (_span(attributes.get(name)) for name in ("rowspan", "colspan"))
         self._widest = max(self._widest, column + 1)
         if self._widest > MOST_COLUMNS or self._rows * self._widest > MOST_SHEET_CELLS:
-            limits = {"columns": MOST_COLUMNS, "cells": MOST_SHEET_CELLS}
+            limits: dict[str, Any] = {"columns": MOST_COLUMNS, "cells": MOST_SHEET_CELLS}
             raise self._file.error("files.page_too_large", self.getpos()[0], **limits)
         if down > 1:
             table.covered_to |= dict.fromkeys(range(column, column + across), row + down - 1)

@@ -30,7 +30,7 @@ def sheets(file: InputFile, archive: ZipFile | None) -> Iterator[Member]:
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
     except CalamineError as error:
         if isinstance(error, PasswordError) or "EncryptedPackage".encode("utf-16-le") in content:
-            raise file.error("files.workbook_password") from None
+            raise file.error("files.password") from None
         raise file.error("files.workbook_damaged", reason=str(error)) from None
 
     def read(name: str, sheet_file: InputFile) -> list[TextTable]:
@@ -39,11 +39,11 @@ def sheets(file: InputFile, archive: ZipFile | None) -> Iterator[Member]:
         except CalamineError as error:
             raise sheet_file.error("files.workbook_damaged", reason=str(error)) from None
         known = metadata.get(name, SheetMetadata()) if metadata else binary_metadata(content, name)
-        format_cell = _CellFormatter(file.options.decimal)
-        rows = _rows(sheet, known.errors, format_cell)
-        rows = with_merges_filled(rows, sheet.merged_cell_ranges or known.merged, sheet_file.notes)
+        as_text = _CellFormatter(file.options.decimal)
+        rows = _rows(sheet, known.errors, as_text)
+        rows = with_merges_filled(rows, sheet.merged_cell_ranges or known.merged, sheet_file)
         table = read_sheet(rows, sheet_file)
-        return [replace(table, decimal=format_cell.decimal, counts_days_from_1904=known.is_1904)]
+        return [replace(table, decimal=as_text.decimal, counts_days_from_1904=known.is_1904)]
 
     for each in workbook.sheets_metadata:
         if each.typ == calamine.SheetTypeEnum.WorkSheet:
@@ -54,19 +54,16 @@ def sheets(file: InputFile, archive: ZipFile | None) -> Iterator[Member]:
 
 
 def _rows(
-    sheet: CalamineSheet, errors: dict[Cell, str], format_cell: "_CellFormatter"
+    sheet: CalamineSheet, errors: dict[Cell, str], as_text: "_CellFormatter"
 ) -> Iterator[list[str]]:
     """The rows from line 1 and column A on, one at a time, with each error in its place."""
     by_row: dict[int, list[tuple[int, str]]] = {}
     for (number, column), text in errors.items():
         by_row.setdefault(number, []).append((column, text))
-    end = sheet.end[0] + 1 if sheet.end else 0
-    width = sheet.end[1] + 1 if sheet.end else 0
+    end, width = (last + 1 for last in sheet.end or (-1, -1))
     values = chain(sheet.iter_rows() if end else (), repeat([]))
     for number, cells in zip(range(max([end, *(n + 1 for n in by_row)])), values, strict=False):
-        row = [
-            cell if type(cell) is str and cell.isascii() else format_cell(cell) for cell in cells
-        ]
+        row = [cell if type(cell) is str and cell.isascii() else as_text(cell) for cell in cells]
         # The library leaves out the empty columns on the left.
         row[:0] = [""] * (width - len(row))
         for column, text in by_row.get(number, ()):

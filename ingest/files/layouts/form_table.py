@@ -8,7 +8,7 @@ from itertools import islice, pairwise
 from ....schemas.fields import fold
 from ....schemas.study.sources import matches_pattern
 from ..input_file import InputFile
-from ..table import SkippedRows, name_key, text_pattern
+from ..table import name_key, text_pattern
 from .form_labels import FilledCells, FormRow, has_colon, heading_key, is_words
 from .header import wrong_header_line
 from .non_record_rows import is_total_word, is_units
@@ -32,7 +32,7 @@ class FormTable:
     outside: list[FormRow] = field(default_factory=list)
 
 
-def find_table(rows: Sequence[FormRow], file: InputFile, skipped: SkippedRows) -> FormTable | None:
+def find_table(rows: Sequence[FormRow], file: InputFile) -> FormTable | None:
     """The form's table, or None if the form holds only labelled cells."""
     start = _header_index(rows, file)
     if start is None:
@@ -51,9 +51,9 @@ def find_table(rows: Sequence[FormRow], file: InputFile, skipped: SkippedRows) -
             previous_line, in_other_table = line, False
         elif line == table.header_line + 1 and is_units(list(inside.values())):
             previous_line = line
-            skipped["units"].append(line)
+            file.skip(line, "units")
         elif classifier.is_total(inside):
-            skipped["total"].append(line)
+            file.skip(line, "total")
         elif not in_other_table and classifier.is_record(inside, follows_table=follows_table):
             table.records.append((line, inside))
             previous_line = line

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from ..input_file import InputFile, set_key
-from ..table import LINE, Row, SkippedRows, known_names, name_key
+from ..table import LINE, Row, known_names, name_key
 
 _TOTAL_WORD = (
     r"(?:(?:grand|sub|overall)[ -]?)?totals?|sum|summe|(?:gesamt|zwischen)summe"
@@ -43,13 +43,13 @@ _FEW = 2_000
 class NonRecordFilter:
     """Knows one table's header and titles. Screens in polars leave Python few rows to judge."""
 
-    def __init__(
-        self, header: Row, head: Sequence[Row], file: InputFile, skipped: SkippedRows
-    ) -> None:
-        self._file, self._skipped, self._header = file, skipped, header
+    def __init__(self, header: Row, head: Sequence[Row], file: InputFile) -> None:
+        self._file, self._header = file, header
         self._names = _keys(header)
-        titles = (row.texts() for row in head if row.line < header.line)
-        self._titles = list(map(_without_page_numbers, titles))
+        titles = [row for row in head if row.line < header.line and row.texts()]
+        for row in titles:
+            file.skip(row.line, "title")
+        self._titles = [_without_page_numbers(row.texts()) for row in titles]
         body = [row for row in head if row.line > header.line and row.texts()]
         self._units_line = body[0].line if body and is_units(body[0].texts()) else None
         self._is_candidate = _first_screen(body, len(self._names))
@@ -87,7 +87,7 @@ class NonRecordFilter:
         if not texts:
             return True
         if role := self._role(row, texts):
-            self._skipped[role].append(row.line)
+            self._file.skip(row.line, role)
             return True
         self._refuse_odd_row(row, texts)
         return False

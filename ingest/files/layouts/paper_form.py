@@ -10,7 +10,7 @@ from ....schemas.fields import fold
 from ....schemas.findings import THIS_TABLE, Edit
 from ...limits import LONGEST_CELL, MOST_FORM_CELLS, MOST_SHEET_CELLS
 from ..input_file import InputFile
-from ..table import LINE, Columns, Row, SkippedRows, TextTable, name_key
+from ..table import LINE, Columns, Row, TextTable, name_key
 from .form_labels import FormRow, Label, find_labels, heading_key
 from .form_table import FormTable, find_table
 
@@ -20,13 +20,13 @@ _AS_PLAIN_TABLE = [Edit("remove", (THIS_TABLE, "layout"))]
 
 def read_form(all_rows: Iterable[Row], file: InputFile) -> TextTable:
     """The form on these rows. With no rows in its table, its labelled cells are one record."""
-    rows, skipped = list(_filled_rows(all_rows, file)), SkippedRows()
+    rows = list(_filled_rows(all_rows, file))
     if not rows:
         raise file.no_table("files.empty")
     if file.hints.guess:
         expected, hints = file.hints.guess(text for _, cells in rows for text in cells.values())
         file = replace(file, expected=expected, hints=hints)
-    table = find_table(rows, file, skipped)
+    table = find_table(rows, file)
     labels = list(find_labels(table.outside if table else rows, file.expected))
     named = [label for label in labels if name_key(label.name) in file.expected]
     if table is None:
@@ -35,9 +35,10 @@ def read_form(all_rows: Iterable[Row], file: InputFile) -> TextTable:
         table = FormTable(rows[-1][0] + 1, {})
         _refuse_unread_table(rows, labels, file)
     _refuse_repeated_results(named, table, file)
-    _check_outside(table, labels, file, skipped)
+    _check_outside(table, labels, file)
     headings, records = _side_by_side(table, file)
-    records = records or [(label.line, {}) for label in named if label.value][:1]
+    if not records:
+        records = [(label.line, {}) for label in named if label.value][:1]
     taken = set(map(fold, headings.values()))
     own = _form_labels([e for e in labels if fold(e.name) not in taken], table.header_line)
     names = {str(position): name for position, name in headings.items()}
@@ -47,11 +48,12 @@ def read_form(all_rows: Iterable[Row], file: InputFile) -> TextTable:
         size = {"rows": len(records), "labels": len(own)}
         raise file.error("files.too_many_labels", fixes=_AS_PLAIN_TABLE, **size)
     cells = {str(position): [row.get(position) for _, row in records] for position in headings}
-    by_row = list(_labels_by_row(own, labels, records, table.header_line, file))
+    below = [label for label in labels if label.line > table.header_line]
+    by_row = list(_labels_by_row(own, below, records, file))
     cells |= {f"label {i}": [row[i] for row in by_row] for i in range(len(own))}
     numbers = pl.Series(LINE, [line for line, _ in records], pl.Int64)
     raw = pl.DataFrame([numbers, *(pl.Series(k, v, pl.String) for k, v in cells.items())])
-    file.notes.extend(skipped.notes())
+    file.note_skipped()
     # Where a sheet holds several forms, a label has no one line.
     is_one_form = all(row is by_row[0] for row in by_row)
     label_lines = {label.name: label.line for label in own if is_one_form}
@@ -85,16 +87,12 @@ def _form_labels(labels: Sequence[Label], header_line: int) -> list[Label]:
 
 
 def _labels_by_row(
-    own: Sequence[Label],
-    labels: Sequence[Label],
-    records: Sequence[FormRow],
-    header_line: int,
-    file: InputFile,
+    own: Sequence[Label], below: Sequence[Label], records: Sequence[FormRow], file: InputFile
 ) -> Iterator[list[str | None]]:
-    """Each row's label values. Another part's labels, with rows under them, start another form."""
+    """Each row's label values. Another part's labels `below` the header start another form."""
     values = [label.value for label in own]
     keys = [name_key(label.name) for label in own]
-    waiting = [label for label in reversed(labels) if label.line > header_line]
+    waiting = list(reversed(below))
     for line, _ in records:
         between: dict[str, str | None] = {}
         while waiting and waiting[-1].line < line:
@@ -131,9 +129,7 @@ def _side_by_side(table: FormTable, file: InputFile) -> tuple[dict[int, str], li
     return {position: header[position] for position in blocks[0]}, [row for row in rows if row[1]]
 
 
-def _check_outside(
-    table: FormTable, labels: Sequence[Label], file: InputFile, skipped: SkippedRows
-) -> None:
+def _check_outside(table: FormTable, labels: Sequence[Label], file: InputFile) -> None:
     """Stop if a rejection may stand outside the table's rows, where it would not be counted.
 
     No edit is offered, since the only one, to ignore a label, would hide that rejection.
@@ -150,7 +146,7 @@ def _check_outside(
                 heading = table.headings[position]
                 raise file.error("files.rejection_outside_table", line, heading, value=text)
             if key in hints.results and fold(text) in hints.codes:
-                skipped["outside"].append(line)
+                file.skip(line, "outside")
     for each in labels:
         is_overall = name_key(each.name) in hints.results.intersection(keys.values())
         if is_overall and each.value and fold(each.value) in hints.rejection_codes:

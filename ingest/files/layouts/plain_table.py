@@ -5,18 +5,15 @@ from itertools import count, islice
 
 import polars as pl
 
-from ....schemas.findings import Finding
 from ..input_file import InputFile, set_key
 from ..table import (
     BATCH_ROWS,
     LINE,
     Columns,
     Row,
-    SkippedRows,
     TextTable,
     cell_frame,
     check_column_count,
-    note_on_lines,
 )
 from .header import HEAD_ROWS, checked_header
 from .non_record_rows import NonRecordFilter
@@ -37,14 +34,11 @@ class PlainTable:
     def __init__(
         self, header: Row, head: Sequence[Row], unnamed: Collection[int], file: InputFile
     ) -> None:
-        self.header, self._file, self._skipped = header, file, SkippedRows()
+        self.header, self._file = header, file
         names = {i: f"column {i + 1}" for i in unnamed} | header.filled()
         self.columns = Columns({str(i): names[i] for i in sorted(names)}, file)
         self._kept = set(map(str, names))
-        self._filter = NonRecordFilter(header, head, file, self._skipped)
-        for row in head:
-            if row.line < header.line and row.texts():
-                self._skipped["title"].append(row.line)
+        self._filter = NonRecordFilter(header, head, file)
 
     def records(self, frames: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
         """Each `cell_frame` with only its records. What is passed over is noted at the end."""
@@ -55,19 +49,15 @@ class PlainTable:
             self._refuse_overflow(frame)
             if frame.height:
                 yield frame
-        self._file.notes.extend(self._skipped.notes())
+        self._file.note_skipped()
 
     def _refuse_overflow(self, frame: pl.DataFrame) -> None:
         for name in (name for name in frame.columns if name.isdigit() and name not in self._kept):
             if (beyond := frame.filter(pl.col(name).str.strip_chars() != "")).height:
-                raise self._file.error(
-                    "files.cell_without_name",
-                    beyond[LINE][0],
-                    value=beyond[name][0],
-                    position=int(name) + 1,
-                    header_line=self.header.line,
-                    fixes=[set_key("separator")],
-                )
+                line, text = beyond.select(LINE, name).row(0)
+                cell = {"value": text, "position": int(name) + 1, "header_line": self.header.line}
+                fixes = [set_key("separator")]
+                raise self._file.error("files.cell_without_name", line, fixes=fixes, **cell)
 
 
 def read_sheet(cells: Iterable[list[str]], file: InputFile) -> TextTable:
@@ -100,7 +90,7 @@ def set_cell(row: list[str], column: int, text: str) -> None:
 
 
 def with_merges_filled(
-    rows: Iterable[list[str]], merged: Sequence[tuple[Cell, Cell]], notes: list[Finding]
+    rows: Iterable[list[str]], merged: Sequence[tuple[Cell, Cell]], file: InputFile
 ) -> Iterator[list[str]]:
     """A cell merged down the rows holds for each. Across columns it is a caption, and stays put."""
     starting: dict[int, list[tuple[int, int]]] = {}
@@ -120,5 +110,4 @@ def with_merges_filled(
         for column, bottom in starting.get(number, ()):
             reaching += [(column, bottom, text) for text in row[column : column + 1] if text]
         yield row
-    if lines:
-        notes.append(note_on_lines("files.merged_cells", lines))
+    file.note_lines("files.merged_cells", lines)
