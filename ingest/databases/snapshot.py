@@ -27,7 +27,7 @@ _SQLITE_STEPS_BETWEEN_CHECKS = 100_000
 
 
 class Snapshot:
-    """One transaction. It raises no error of the driver's, and blames faults on the setting `key`."""
+    """One transaction. Its errors are ours, never the driver's, and point to the setting `key`."""
 
     def __init__(self, database: Database, query_minutes: float) -> None:
         self.database = database

@@ -224,10 +224,10 @@ def _store_small_tables(tables: Sequence[PendingTable], store: Store) -> None:
             alike.setdefault(each.table.columns, []).append((each, each.rows))
     for group in alike.values():
         is_shared = len(group) >= _FEWEST_TABLES_TO_SHARE
-        for sharers in [group] if is_shared else ([one] for one in group):
-            part = store.put("raw", pl.concat((rows for _, rows in sharers), rechunk=True))
+        for together in [group] if is_shared else ([one] for one in group):
+            part = store.put("raw", pl.concat((rows for _, rows in together), rechunk=True))
             first_row = 0
-            for each, rows in sharers:
+            for each, rows in together:
                 where = {"parts": (part,), "first_row": first_row if is_shared else None}
                 each.table, each.rows = each.table.model_copy(update=where), None
                 first_row += rows.height
