@@ -77,10 +77,6 @@ class TextBatch:
         return TextBatch(places[id(self.places)], columns, given)
 
 
-Cells = TextColumn  # FORWARD
-Sheet = TextBatch  # FORWARD
-
-
 def place_at(places: pl.DataFrame, row: int, column: str | None = None) -> Place:
     """The place in one row of a frame that has `source` and `line`."""
     return Place.in_table(places["source"][row], places["line"][row], column)

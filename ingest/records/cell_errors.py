@@ -46,13 +46,12 @@ def all_errors(found: Sequence[pl.DataFrame]) -> pl.DataFrame:
         pl.col("column").fill_null(pl.col("field")), pl.col("other_text").str.slice(0, 80)
     )
     cell = pl.format('{}" under "{}', pl.col("text").fill_null("").str.slice(0, 80), "column")
-    reason = pl.lit(None, pl.String)
     # A message is rendered once for each code, with placeholders that polars then fills in.
-    placeholders = {name: f"{{{name}}}" for name in _OTHER_CELL}
-    for code, field in errors.select("error", "field").unique().iter_rows():
-        template = value_error(code, "{cell}", Place(), field=field, **placeholders).message
-        is_it = (pl.col("error") == code) & (pl.col("field") == field)
-        reason = pl.when(is_it).then(pl.format(template)).otherwise(reason)
+    placeholders = {name: f"{{{name}}}" for name in ("field", *_OTHER_CELL)}
+    reason = pl.lit(None, pl.String)
+    for code in errors["error"].unique():
+        template = value_error(code, "{cell}", Place(), 1, **placeholders).message
+        reason = pl.when(error=code).then(pl.format(template)).otherwise(reason)
     errors = errors.with_columns(cell=cell).with_columns(reason=reason)
     return errors.drop("cell").sort("row", "field", "line", "column")
 
@@ -77,7 +76,7 @@ def _finding(error: dict[str, Any], study_file: StudyFile) -> Finding:
     code, text, field = error["error"], error["text"], error["field"]
     place = Place.in_table(error["source"], error["line"], error["column"])
     values = {name: error[name] for name in ("count", "field", *_OTHER_CELL) if error[name]}
-    if code == "values.blank_form_id":
+    if code == "values.blank_form_id" and field in study_file.study.fields:
         return value_error(code, text, place, **values).fixed_by(Edit("remove", ("fields", field)))
     if code != "values.unknown_code":
         return value_error(code, text, place, **values)

@@ -16,8 +16,8 @@ from ...schemas.fields import (
 )
 from ...schemas.records import FIELD_TYPES
 from ...schemas.study.read_options import DateOrder, DecimalMark
-from ...schemas.study.sources import Source
-from ...schemas.study.study_file import Study, StudyFile
+from ...schemas.study.study_file import Study
+from ..shaping.source_names import SourceNames
 from ..text_batch import TextColumn, folded
 from ..values import (
     date_orders_shown,
@@ -32,47 +32,48 @@ PARSED_FIELDS = (*DATE_FIELDS, *CODES, *RESULT_FIELDS, *NUMBER_FIELDS, *COUNT_FI
 
 
 class InferredLocale:
-    """How one table writes dates and numbers: as stated, or else as all its values prove."""
+    """How one table writes dates and numbers: as stated, or else as all its values prove.
+
+    `texts_under` gives the table's distinct values under some folded names.
+    """
 
     def __init__(
         self,
-        study_file: StudyFile,
+        names: SourceNames,
         texts_under: Callable[[set[str]], pl.Series],
-        source: Source,
-        decimal: DecimalMark | None,
+        stated_mark: DecimalMark | None,
+        *old: object,
     ) -> None:
-        self._study, self._texts_under = study_file.study, texts_under
-        self.source, self.stated_mark = source, decimal
+        if old:  # FORWARD, with `old`: (study_file, texts_under, source, mark)
+            index = names.study.sources.index(stated_mark)  # type: ignore  # FORWARD
+            names, stated_mark = SourceNames(names, index), old[0]  # type: ignore  # FORWARD
+        self.names, self._texts_under, self.stated_mark = names, texts_under, stated_mark
 
     @cached_property
     def date_orders(self) -> list[DateOrder]:
-        return sorted(date_orders_shown(self._texts_of(*DATE_FIELDS)))
+        return sorted(date_orders_shown(self._texts_under(self.names.of(DATE_FIELDS))))
 
     @cached_property
     def decimal_marks(self) -> list[DecimalMark]:
-        return sorted(decimal_marks_shown(self._texts_of(*NUMBER_FIELDS, *COUNT_FIELDS)))
-
-    def _texts_of(self, *fields: str) -> pl.Series:
-        tables = [self._study.fields, *self._study.versions.values()]
-        names = {fold(name) for table in tables for f in fields for name in table.get(f, ())}
-        return self._texts_under(names).drop_nulls()
+        names = self.names.of([*NUMBER_FIELDS, *COUNT_FIELDS])
+        return sorted(decimal_marks_shown(self._texts_under(names)))
 
 
 class FieldParser:
     """Parses one batch. `relied_on` holds each inferred property of the locale that it used."""
 
-    def __init__(self, study: Study, locale: InferredLocale) -> None:
-        self._study, self._locale = study, locale
+    def __init__(self, locale: InferredLocale) -> None:
+        self._study, self._source, self._locale = locale.names.study, locale.names.source, locale
         self.relied_on: dict[str, list[str]] = {}
 
     def parse(self, field: str, text: pl.Series, column: TextColumn) -> pl.DataFrame:
         """`value` and `error` for each `text` of the column. Dates also get `has_time`."""
         if field in DATE_FIELDS:
-            return self._dates(text, column.date_order or self._locale.source.date_order)
+            return self._dates(text, column.date_order or self._source.date_order)
         if field in (*CODES, *RESULT_FIELDS):
             return self._codes("result" if field in RESULT_FIELDS else field, text)
         if field in LIST_FIELDS:
-            return parse_id_lists(text, separator=self._locale.source.list_separator)
+            return parse_id_lists(text, separator=self._source.list_separator)
         parse = parse_counts if field in COUNT_FIELDS else parse_numbers
         return parse(text, decimal=column.decimal or self._decimal_mark(text))
 

@@ -151,7 +151,7 @@ def _run(
 
 def _map(text: TextBatch, job: MappingJob, study_file: StudyFile, store: Store) -> RecordBatch:
     study = study_file.study
-    source, parser = study.sources[job.source], FieldParser(study, job.locale)
+    source, parser = study.sources[job.source], FieldParser(job.locale)
     mapped = map_fields(text, study, parser)
     record_errors = tuple(error_findings(mapped.errors, study_file))
     uses = find_name_uses(text, mapped.fields["form_version"], job.names)

@@ -4,18 +4,17 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cached_property
 
 import polars as pl
 
-from ...schemas.fields import DATE_FIELDS, fold
+from ...schemas.fields import fold
 from ...schemas.findings import THIS_TABLE, Edit, Finding, InputError, Place
-from ...schemas.study.read_options import DateOrder
 from ..shaping.answer_history import answering_versions, with_versions
 from ..shaping.raw_text import Chunk
 from ..shaping.shaper import Shaper
 from ..text_batch import TextBatch, TextColumn, distinct_values, folded, place_at
-from ..values import date_orders_shown, from_1904, parse_dates
+from ..values import from_1904, parse_dates
+from .field_parsers import InferredLocale
 
 _ROWS_AT_ONCE = 2_000_000
 _MOST_COLUMNS = 1_000
@@ -50,6 +49,7 @@ class LongRows:
         self._shaper, self._groups, self._timezone = shaper, groups, timezone
         source, self._names = shaper.source, shaper.names
         self._name, self._value = fold(source.name_column or ""), fold(source.value_column or "")
+        self._locale = InferredLocale(self._names, self.texts_under, None)
         self._check_headers()
         left_out = {self._name, self._value, *map(fold, source.ignore)}
         written = (name for group in groups for name in group[0].table.columns)
@@ -178,15 +178,10 @@ class LongRows:
     def _times_of(self, written: pl.Series) -> pl.Series:
         distinct, order = distinct_values(written), self._shaper.source.date_order
         parsed = parse_dates(distinct, order=order, timezone=self._timezone)
-        if not order and parsed["error"].is_not_null().any():
-            parsed = parse_dates(distinct, order=self._date_order, timezone=self._timezone)
+        if not order and parsed["error"].count() and len(orders := self._locale.date_orders) == 1:
+            parsed = parse_dates(distinct, order=orders[0], timezone=self._timezone)
         kind = pl.Datetime("us")
         return written.replace_strict(distinct, parsed["value"], default=None, return_dtype=kind)
-
-    @cached_property
-    def _date_order(self) -> DateOrder | None:
-        orders = date_orders_shown(self.texts_under(self._names.of(DATE_FIELDS)))
-        return min(orders) if len(orders) == 1 else None
 
     def _check_headers(self) -> None:
         source, errors = self._shaper.source, []

@@ -22,7 +22,7 @@ def record_warning(
     """One warning at the first flagged record, with their `count`. Nothing, if none is flagged."""
     if len(rows := is_flagged.arg_true()):
         warning = Finding.warning(code, place_at(places, rows[0]), count=len(rows), **values)
-        yield replace(warning, fixes=tuple(map(tuple, fixes)))
+        yield replace(warning, fixes=tuple(tuple(fix) for fix in fixes if fix))
 
 
 def summed(warnings: Iterable[Finding]) -> list[Finding]:
@@ -39,7 +39,7 @@ def check_records(mapped: MappedBatch, records: pl.DataFrame, study: Study) -> I
     fixes = _fixes(study)
     for code, condition in _conditions(mapped, records, study).items():
         is_flagged = records.select(condition & pl.col("problem").is_null()).to_series()
-        yield from record_warning(code, is_flagged, records, *fixes.get(code, ()))
+        yield from record_warning(code, is_flagged, records, fixes.get(code, ()))
 
 
 def _conditions(mapped: MappedBatch, records: pl.DataFrame, study: Study) -> dict[str, pl.Expr]:
@@ -87,18 +87,18 @@ def _conditions(mapped: MappedBatch, records: pl.DataFrame, study: Study) -> dic
     return conditions
 
 
-def _fixes(study: Study) -> dict[str, list[list[Edit]]]:
-    """An edit with no value is for the user to fill in with a column's name."""
-    as_lists = [Edit("set", ("fields", f)) for f in ("rejected_features", "inspected_features")]
-    fixes = {
-        "records.feature_may_be_list": [as_lists],
-        "records.repeated_serial_number": [[Edit("set", ("fields", "feature_id"))]],
+def _fixes(study: Study) -> dict[str, list[Edit]]:
+    """The edits that settle each warning. One with no value is for the user to fill in."""
+
+    def unmap(field: str) -> list[Edit]:
+        return [Edit("remove", ("fields", field))] if field in study.fields else []
+
+    lists = [Edit("set", ("fields", f)) for f in ("rejected_features", "inspected_features")]
+    names = study.fields.get("rejected_features", ())
+    counts = [Edit("add", ("fields", "features_rejected"), name) for name in names]
+    return {
+        "records.count_as_list": counts + unmap("rejected_features"),
+        "records.feature_may_be_list": lists + unmap("feature_id"),
+        "records.taken_as_edits": unmap("form_id"),
+        "records.repeated_serial_number": [Edit("set", ("fields", "feature_id"))],
     }
-    if "form_id" in study.fields:
-        fixes["records.taken_as_edits"] = [[Edit("remove", ("fields", "form_id"))]]
-    if names := study.fields.get("rejected_features"):
-        as_count = [Edit("add", ("fields", "features_rejected"), name) for name in names]
-        fixes["records.count_as_list"] = [
-            [*as_count, Edit("remove", ("fields", "rejected_features"))]
-        ]
-    return fixes

@@ -25,7 +25,7 @@ __all__ = [
 ]
 
 
-def _with_old_columns(parse):  # type: ignore  # noqa: ANN001, ANN002, ANN202  # FORWARD, to the end
+def _with_old_columns(parse):  # type: ignore  # noqa: ANN001, ANN202  # FORWARD, to the end
     def old(*arguments, **options):  # type: ignore  # noqa: ANN002, ANN003, ANN202
         from ...schemas.findings import Place
 

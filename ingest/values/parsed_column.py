@@ -1,11 +1,11 @@
 """The frame that every parser returns, and the finding for each error in it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import polars as pl
 
-from ...schemas.findings import THIS_TABLE, Edit, Finding, Place
+from ...schemas.findings import THIS_TABLE, Edit, Finding, Key, Place
 from ..limits import LONGEST_ID, MOST_IDS_IN_BATCH, MOST_IDS_IN_LIST, MOST_IDS_IN_RANGE
 from ..text_batch import trimmed
 
@@ -21,27 +21,26 @@ _LIMITS = {
     "values.list_too_long": MOST_IDS_IN_LIST,
     "values.too_many_ids": MOST_IDS_IN_BATCH,
 }
+_DATE_ORDER, _DECIMAL = (THIS_TABLE, "date_order"), (THIS_TABLE, "decimal")
 # The key that settles each error, and the values to choose from. None is for the user to supply.
-_SETTINGS = {
-    **dict.fromkeys(DATE_ORDER_ERRORS, ((THIS_TABLE, "date_order"), "dmy", "mdy")),
-    "values.not_day_first": ((THIS_TABLE, "date_order"), "mdy"),
-    "values.not_month_first": ((THIS_TABLE, "date_order"), "dmy"),
-    "values.unknown_zone": (("study", "timezone"), None),
-    "values.milliseconds": (("study", "timezone"), "UTC"),
-    "values.ambiguous_mark": ((THIS_TABLE, "decimal"), ".", ","),
-    "values.needs_comma": ((THIS_TABLE, "decimal"), ","),
-    "values.needs_point": ((THIS_TABLE, "decimal"), "."),
-    "values.spaced_names": ((THIS_TABLE, "list_separator"), " ", ","),
+_SETTINGS: dict[str, tuple[Key, Sequence[str | None]]] = {
+    **dict.fromkeys(DATE_ORDER_ERRORS, (_DATE_ORDER, ["dmy", "mdy"])),
+    "values.not_day_first": (_DATE_ORDER, ["mdy"]),
+    "values.not_month_first": (_DATE_ORDER, ["dmy"]),
+    "values.unknown_zone": (("study", "timezone"), [None]),
+    "values.milliseconds": (("study", "timezone"), ["UTC"]),
+    "values.ambiguous_mark": (_DECIMAL, [".", ","]),
+    "values.needs_comma": (_DECIMAL, [","]),
+    "values.needs_point": (_DECIMAL, ["."]),
+    "values.spaced_names": ((THIS_TABLE, "list_separator"), [" ", ","]),
 }
 
 
 def value_error(code: str, text: str | None, place: Place, count: int = 1, **more: Any) -> Finding:
     """The finding for a `text` that cannot be read, and that stands in `count` records."""
-    finding = Finding.error(code, place, value=text, count=count, limit=_LIMITS.get(code), **more)
-    key, *choices = _SETTINGS.get(code, ((),))
-    for choice in choices:
-        finding = finding.fixed_by(Edit("set", key, choice))
-    return finding
+    key, choices = _SETTINGS.get(code, ((), ()))
+    values = {"value": text, "count": count, "limit": _LIMITS.get(code), **more}
+    return Finding(code, "error", place, values, tuple((Edit("set", key, c),) for c in choices))
 
 
 def as_frame(text: pl.Series) -> pl.DataFrame:

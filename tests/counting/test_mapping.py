@@ -109,6 +109,11 @@ REFUSALS = {
         {"fields": FIELDS},
         'line 2, column "Features": "12" disagrees with "10" under "Holes"',
     ),
+    "names of an own field disagree": (
+        [row(1, Rejected="", A="{x}", B="y")],
+        {"fields": FIELDS + '"{own}" = ["A", "B"]'},
+        '"y" disagrees with "{x}" under "A", and both give {own}',
+    ),
     "long rows disagree": (
         long_rows(("Date", "2022-01-10"), ("Holes", 10), ("Rejected", "H1"), ("rejected", "none")),
         {"fields": FIELDS, "source": LONG},
