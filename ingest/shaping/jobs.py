@@ -1,6 +1,6 @@
 """Divides a source's stored text into the jobs that are mapped, and reused, one by one."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,13 +10,14 @@ from ...schemas.fields import COUNT_FIELDS, DATE_FIELDS, NUMBER_FIELDS, fold
 from ...schemas.manifest import StoredInput
 from ...schemas.study.read_options import DecimalMark
 from ...schemas.study.study_file import StudyFile
+from ..expressions import number_calls
 from ..records.field_parsers import InferredLocale
 from ..records.long_layout import LongRows
 from ..store import Store, code_fingerprint, settings_digest
 from ..text_batch import TextBatch, distinct_values
 from ..values import date_order_proofs, decimal_mark_proofs
 from .condition_numbers import conditions_on_numbers
-from .raw_text import Chunk
+from .raw_text import Chunk, stated_mark
 from .shaper import Shaper
 from .source_names import SourceNames
 
@@ -39,19 +40,16 @@ class MappingJob:
     # If it joins several tables: jobs for the same rows, each of tables that write values alike.
     split_by_locale: Callable[[], list["MappingJob"]] | None = None
 
-    recipe = property(lambda self: self.cache_key)  # FORWARD
     sheets = property(lambda self: self.batches)  # FORWARD
-    habits = property(lambda self: self.locale)  # FORWARD
-    by_habits = property(lambda self: self.split_by_locale)  # FORWARD
 
 
 def plan_mapping(
     study_file: StudyFile, index: int, inputs: Sequence[StoredInput], store: Store
 ) -> list[MappingJob]:
     """The jobs for one source, from its stored inputs and lookups. Raises `InputError`."""
-    planner = _Planner(study_file, index, Shaper(study_file, index, inputs, store))
-    layout = study_file.study.sources[index].layout
-    return list(planner.long_jobs() if layout == "long" else planner.jobs())
+    shaper = Shaper(study_file, index, inputs, store)
+    planner = _Planner(study_file, index, shaper)
+    return list(planner.long_jobs() if shaper.source.layout == "long" else planner.jobs())
 
 
 class _Planner:
@@ -60,6 +58,9 @@ class _Planner:
         self._source, study = shaper.source, study_file.study
         self._chunks = shaper.chunks()
         self._groups = _grouped(self._chunks)
+        conditions = conditions_on_numbers(study_file)
+        calls = (call for each in conditions for call in number_calls(each).values())
+        self._condition_fields = [field for call in calls for field in call.inputs]
         self._settings = settings_digest(
             code_fingerprint(),
             index,
@@ -70,7 +71,7 @@ class _Planner:
             study.settings.timezone,
             study_file.path.name,
             [lookup.cache_key for lookup in shaper.lookups],
-            [(each.key, each.name, each.text) for each in conditions_on_numbers(study_file)],
+            [(each.key, each.name, each.text) for each in conditions],
         )
 
     def jobs(self) -> Iterator[MappingJob]:
@@ -78,7 +79,7 @@ class _Planner:
         self._shaper.check_names()
         shared: dict[object, InferredLocale] = {}
         for group in self._groups:
-            table, mark = group[0].table, self._mark(group)
+            table, mark = group[0].table, stated_mark(self._source, group)
             if self._source.layout == "form":
                 yield self._job(group, shared.setdefault(mark, self._locale(self._groups, mark)))
             elif len(table.parts) > 1:
@@ -92,7 +93,7 @@ class _Planner:
         """A record's rows may lie in any table, so all of them show how values are written."""
         rows = LongRows(self._shaper, self._groups, self._study_file.study.settings.timezone)
         self._shaper.check_names(rows.names() if self._shaper.names.consumed else ())
-        mark, partitions = self._mark(self._chunks), rows.partitions()
+        mark, partitions = stated_mark(self._source, self._chunks), rows.partitions()
 
         def batches(number: int) -> Iterator[TextBatch]:
             for batch in rows.batches(partitions[number]):
@@ -119,14 +120,16 @@ class _Planner:
     ) -> MappingJob:
         mark = locale.stated_mark
         cache_key = settings_digest(self._settings, mark, [chunk.cache_key for chunk in group])
-        batches, rows = partial(self._shaper.batches, group, mark), sum(p.rows for p in group)
+        batches, rows = partial(self._batches, group, mark), sum(p.rows for p in group)
         return MappingJob(
             cache_key, rows, self._index, self._shaper.names, batches, locale, split_by_locale
         )
 
-    def _mark(self, chunks: Sequence[Chunk]) -> DecimalMark | None:
-        marks = {chunk.table.decimal for chunk in chunks}
-        return self._source.decimal or (marks.pop() if len(marks) == 1 else None)
+    def _batches(self, group: list[Chunk], mark: DecimalMark | None) -> Iterator[TextBatch]:
+        """`number()` infers its mark from a whole batch, so tables that may differ stay apart."""
+        is_inferred = self._condition_fields and not mark and self._source.layout != "form"
+        for alike in self._alike(group) if is_inferred and len(group) > 1 else [group]:
+            yield from self._shaper.batches(alike, mark)
 
     def _locale(self, groups: Sequence[list[Chunk]], mark: DecimalMark | None) -> InferredLocale:
         def texts_under(names: set[str]) -> pl.Series:
@@ -137,15 +140,20 @@ class _Planner:
     def _holding(self, names: set[str], group: list[Chunk]) -> Iterator[TextBatch]:
         """The group's batches, with at least these columns."""
         if self._shaper.makes_any_of(names):
-            return self._shaper.batches(group, self._mark(group))
+            return self._shaper.batches(group, stated_mark(self._source, group))
         return iter([self._shaper.read(group, only=names)])
 
     def _split_by_locale(self, group: list[Chunk]) -> list[MappingJob]:
+        mark = stated_mark(self._source, group)
+        return [self._job(each, self._locale([each], mark)) for each in self._alike(group)]
+
+    def _alike(self, group: list[Chunk]) -> Iterable[list[Chunk]]:
         """One table's dates and numbers prove nothing about how another writes its own."""
         shown: dict[str, list[object]] = {chunk.label: [] for chunk in group}
         kinds = [
             (DATE_FIELDS, date_order_proofs),
             ((*NUMBER_FIELDS, *COUNT_FIELDS), decimal_mark_proofs),
+            (self._condition_fields, decimal_mark_proofs),
         ]
         for fields, proofs in kinds:
             names = self._shaper.names.of(fields)
@@ -160,7 +168,7 @@ class _Planner:
         alike: dict[str, list[Chunk]] = {}
         for chunk in group:
             alike.setdefault(str(shown[chunk.label]), []).append(chunk)
-        return [self._job(each, self._locale([each], self._mark(each))) for each in alike.values()]
+        return alike.values()
 
 
 def _distinct(names: set[str], batches: Iterator[TextBatch]) -> pl.Series:

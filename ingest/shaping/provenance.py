@@ -13,7 +13,7 @@ from ..files import LINE
 from ..store import Store
 from ..text_batch import TextBatch, named, trimmed
 from .jobs import plan_mapping
-from .raw_text import Chunk, chunks_of
+from .raw_text import Chunk, chunks_of, stated_mark
 from .shaper import Shaper
 
 # A table's label, and a line of it.
@@ -105,4 +105,4 @@ class Provenance:
             return
         shaper = self._shaper(index)
         for chunk in (chunk for chunk in shaper.chunks() if chunk.label == label):
-            yield from shaper.batches([chunk], shaper.source.decimal or chunk.table.decimal)
+            yield from shaper.batches([chunk], stated_mark(shaper.source, [chunk]))

@@ -9,6 +9,8 @@ import polars as pl
 
 from ...schemas.fields import fold
 from ...schemas.manifest import StoredInput, StoredTable
+from ...schemas.records import Frame
+from ...schemas.study.read_options import DecimalMark, ReadOptions
 from ..files import LINE, is_table_name
 from ..store import Store
 from ..text_batch import TextBatch, TextColumn, distinct_values, folded, named, trim
@@ -45,19 +47,24 @@ class Chunk:
         facts = (table.label_lines, table.counts_days_from_1904)
         return [self.label, self.part, shared, facts, self.carried]
 
-    recipe = cache_key  # FORWARD
+    def within(self, part: Frame) -> Frame:
+        """Its own rows, out of all those of its part."""
+        first = self.table.first_row
+        return part if first is None else part.slice(first, self.table.rows)
 
     def scan(self, store: Store) -> pl.LazyFrame:
-        rows, first = store.scan("raw", self.part), self.table.first_row
-        return rows if first is None else rows.slice(first, self.table.rows)
-
-
-Piece = Chunk  # FORWARD
+        return self.within(store.scan("raw", self.part))
 
 
 def chunks_of(inputs: Sequence[StoredInput]) -> list[Chunk]:
     """Every chunk of these inputs, in order."""
     return [Chunk(each, t, part) for each in inputs for t in each.tables for part in t.parts]
+
+
+def stated_mark(options: ReadOptions, chunks: Sequence[Chunk]) -> DecimalMark | None:
+    """The decimal mark that the study gives, or else that of all these tables' formats."""
+    marks = {chunk.table.decimal for chunk in chunks}
+    return options.decimal or (marks.pop() if len(marks) == 1 else None)
 
 
 def file_and_sheet(stored: StoredInput, table: StoredTable) -> tuple[str, str | None]:
@@ -109,17 +116,8 @@ def _stacked(
     frames = {
         part: store.scan("raw", part).select(columns).collect(engine="in-memory") for part in parts
     }
-    spans: list[tuple[str, int, int]] = []
-    heights = []
-    for chunk in chunks:
-        first = chunk.table.first_row
-        heights.append(frames[chunk.part].height if first is None else chunk.table.rows)
-        if first and spans and (spans[-1][0], spans[-1][2]) == (chunk.part, first):
-            spans[-1] = (chunk.part, spans[-1][1], first + heights[-1])
-        else:
-            spans.append((chunk.part, first or 0, (first or 0) + heights[-1]))
-    slices = [frames[part].slice(start, stop - start) for part, start, stop in spans]
-    return pl.concat(slices, rechunk=len(slices) > 1), heights
+    slices = [chunk.within(frames[chunk.part]) for chunk in chunks]
+    return pl.concat(slices, rechunk=len(slices) > 1), [each.height for each in slices]
 
 
 def without_empties(text: pl.Series, empty: Collection[str]) -> pl.Series:

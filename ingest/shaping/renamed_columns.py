@@ -32,9 +32,6 @@ def similarity(name: str, others: Iterable[str]) -> float:
     return max(SequenceMatcher(None, fold(name.replace("_", " ")), s).ratio() for s in spellings)
 
 
-likeness = similarity  # FORWARD
-
-
 def could_be_field(
     name: str,
     examples: Sequence[str],

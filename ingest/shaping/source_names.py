@@ -45,8 +45,6 @@ class SourceNames:
                 names = names | set(map(fold, expression.inputs))
         return names
 
-    behind = with_inputs  # FORWARD
-
     @cached_property
     def dates(self) -> set[str]:
         return self.with_inputs(self.of(DATE_FIELDS))

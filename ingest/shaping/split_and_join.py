@@ -110,9 +110,6 @@ def with_forms_joined(
     )
 
 
-with_findings_joined = with_forms_joined  # FORWARD
-
-
 def _forms(rows: pl.DataFrame, labelled: set[str]) -> pl.DataFrame:
     """A label's value stands on every row, and is taken once. The rows' own calls add up."""
     calls = {}

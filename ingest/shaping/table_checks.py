@@ -49,9 +49,6 @@ def table_errors(
             yield from _two_counts(field, first, second, study)
 
 
-table_problems = table_errors  # FORWARD
-
-
 def _missing_column(
     needed: Sequence[str],
     batch: TextBatch,
@@ -167,9 +164,6 @@ def shaping_warnings(
         is_words = ids.list.eval(pl.element().str.contains(r"^\D+ \D+$")).list.any()
         fixes = ([Edit("set", (THIS_TABLE, "list_separator"), mark)] for mark in " ,")
         yield from record_warning("shaping.feature_of_words", is_words, places, *fixes)
-
-
-shaping_doubts = shaping_warnings  # FORWARD
 
 
 def _absent_columns(

@@ -2,103 +2,15 @@
 
 from datetime import datetime
 
-import pytest
-
-from support.shapes import PER_HOLE, UNIT
+from support.shapes import CODES, GRID, PER_HOLE, UNIT, computed, table, with_semicolons
 
 HEADER = ["Part No", "S/N", "Date", "Hole"]
-NO_RESULT = UNIT + 'feature_id = ["Hole"]\n'
 LOOKUP = '[[sources.lookups]]\npath = "data/orders.csv"\non = ["Order"]\n'
-GRID = 'layout = "grid"\ngrid_columns = ["Hole *"]\nname_column = "Hole"\nvalue_column = "Result"'
-
-
-def table(columns, *rows):
-    """One part, with a hole for each row of these further columns."""
-    start = ["A", "7", "2024-03-14"]
-    return {"et.csv": [HEADER + columns, *([*start, n, *row] for n, row in enumerate(rows, 1))]}
 
 
 def orders(*rows, header=("Order", "Part No", "S/N")):
     results = [["Order", "Date", "Hole", "Result"], ["W1", "2024-03-14", "1", "Reject"]]
     return {"results.csv": results, "orders.csv": [header, *rows]}
-
-
-def computed(expression):
-    return f"[sources.computed]\nX = '''{expression} '''"
-
-
-def test_limits_compare_numbers_and_never_pass_a_blank(mapped):
-    rows = [
-        ("9", "0", "50"),
-        ("100", "", "50"),
-        ("9", "", "50"),
-        ("", "0", "50"),
-        ("30", "0", "50"),
-    ]
-    limits = """[sources.limits]\nreject = '"V" >= "Max" or "V" < "Min"'\nreport = '"V" >= 25\'"""
-    records, warnings = mapped(table(["V", "Min", "Max"], *rows), limits, NO_RESULT)
-    assert records["result"].to_list() == ["pass", "reject", None, None, "report"]
-    assert "blank reading or limit, and so no result: 2" in warnings
-
-
-def test_the_worse_of_a_stated_result_and_the_limits_stands(mapped):
-    rows = [("60", "Accept"), ("9", "Reject"), ("", "Accept"), ("9", "")]
-    records, _ = mapped(table(["V", "Result"], *rows), "[sources.limits]\nreject = 'V >= 50'")
-    assert records["result"].to_list() == ["reject", "reject", "pass", "pass"]
-
-
-def test_a_reading_at_its_limit_is_not_moved_by_binary_arithmetic(mapped):
-    limits = "[sources.limits]\nreject = 'abs(V - 0.25) >= 0.013'"
-    assert 0.263 - 0.25 != 0.013 or 0.25 - 0.237 != 0.013
-    records, _ = mapped(table(["V"], ["0.263"], ["0.237"], ["0.2629"]), limits, NO_RESULT)
-    assert records["result"].to_list() == ["reject", "reject", "pass"]
-
-
-def test_a_reading_that_is_no_number_or_has_no_column_stops_the_run(refusal):
-    limits, files = "[sources.limits]\nreject = 'Amp >= 50'", table(["Amp"], ["9"], ["<5"])
-    assert 'et.csv, line 3, column "Amp": "<5" is not a number' in refusal(files, limits, NO_RESULT)
-    files = table(["Amp"], ["9"]) | {"new.csv": table(["Amplitude"], ["70"])["et.csv"]}
-    assert "new.csv: has no column for result" in refusal(files, limits, NO_RESULT)
-
-
-@pytest.mark.parametrize(
-    ("expression", "values"),
-    [
-        ("case when V = 'nr' then 0 else number(V) * 2 end", ["0", "3"]),
-        ("number(replace(V, 'NR', '0,1')) + 0.2", ["0.3", "1.7"]),
-        ("_file || ' ' || lower(V)", ["et.csv nr", "et.csv 1,5"]),
-        ("nullif(V, 'NR')", [None, "1,5"]),
-    ],
-)
-def test_computed_values(mapped, expression, values):
-    files = table(["V", "Result"], ["NR", "Accept"], ["1,5", "Accept"])
-    records, _ = mapped(files, 'decimal = ","\n' + computed(expression), PER_HOLE + 'x = ["X"]')
-    assert records["own_x"].to_list() == values
-
-
-@pytest.mark.parametrize(
-    ("expression", "said"),
-    [
-        ("(select 1)", 'line 6: the computed column "X" holds a query'),
-        ("lag(V) over ()", "may not use"),
-        ("sum(number(V))", "may not use"),
-        ("getenv('HOME')", "may not use"),
-        ("current_date", "may not use"),
-        ("repeat(V, 1000000000)", "may not use"),
-        ("lpad(V, 1000000000, 'x')", "could make a text of more than"),
-        ("lpad(V, length(V), 'x')", "not a plain number"),
-        ("replace(" * 9 + "V" + ", '1', '1111111111')" * 9, "could make a text of more than"),
-        ("null::int[100000]", "array of a fixed size"),
-        ("V > Hole", "9 is greater than 50"),
-        ("V + 1", "write number("),
-        ("Vee", 'names "Vee", which no table of this source has'),
-        ("number(V)", 'et.csv, line 3, column "V": "x" is not a number'),
-        ("cast(V as int)", 'et.csv, line 3: the computed column "X" fails here ("V" is "x")'),
-    ],
-)
-def test_an_expression_that_is_refused(refusal, expression, said):
-    files = table(["V", "Result"], ["1", "Accept"], ["x", "Accept"], ["y", "Accept"])
-    assert said in refusal(files, computed(expression))
 
 
 def test_a_renamed_input_of_a_computed_count_stops_the_run(refusal):
@@ -166,23 +78,6 @@ def test_a_grid_accounts_for_a_blank_row_and_hides_no_rejection(mapped, refusal)
     assert "The limit is 200" in refusal({"g.csv": wide}, GRID)
 
 
-def test_a_reinspection_in_the_row_of_a_whole_form_covers_what_it_rejected(mapped):
-    header = [*HEADER[:3], "Qty", "Rejected", "After", "On"]
-    rows = [
-        ["A", "7", "2024-03-14", "9", "H1, H2", after, "2024-03-20"]
-        for after in ("Accept", "Reject")
-    ]
-    fields = 'features_inspected = ["Qty"]\nrejected_features = ["Rejected"]\n'
-    fields += 'post_hone_result = ["After"]\npost_hone_at = ["On"]'
-    records, _ = mapped({"et.csv": [header, *rows]}, "", UNIT + fields)
-    honed = records.filter(stage="post_hone")
-    assert honed.select("line", "features", "rejected_ids").rows() == [
-        (2, 2, None),
-        (3, 2, ["H1", "H2"]),
-    ]
-    assert set(honed["inspected_at"].dt.day()) == {20}
-
-
 def test_a_pass_on_an_oversize_hole_and_many_blank_dates_are_warned_of(mapped):
     files = table(["Result", "After", "Note"], ["Reject", "Accept", "honed oversize"], ["", "", ""])
     files["et.csv"][2][2] = ""
@@ -238,3 +133,111 @@ def test_a_whole_new_version_inherits_no_rejection(mapped):
         {"a.csv": [["Form", "Saved", "Name", "Value"], *rows]}, source, UNIT + fields
     )
     assert records.select("serial_number", "rejections").rows() == [("7", 1), ("8", 0)]
+
+
+LONG = 'layout = "long"\nname_column = "Name"\nvalue_column = "Value"\nignore = ["Note"]'
+
+
+def versions(mapped, *saves):
+    """The records of some forms. Each save is its form and its answers, a minute after the last."""
+    rows = [
+        [form, f"2024-03-20 08:{minute:02}", *answer]
+        for minute, (form, answers) in enumerate(saves)
+        for answer in answers.items()
+    ]
+    names = {"form_id": "Form", "updated_at": "Saved", "features_inspected": "Qty"}
+    names |= {"rejected_features": "Rejected", "post_hone_result": "After", "stage": "Stage"}
+    names |= {"feature_id": "Hole", "result": "Result", "inspected_features": "Done"}
+    fields = UNIT + "".join(f'{field} = ["{name}"]\n' for field, name in names.items())
+    return mapped({"a.csv": [["Form", "Saved", "Name", "Value"], *rows]}, LONG, fields)[0]
+
+
+def test_an_earlier_version_takes_no_later_rejection_or_reinspection(mapped):
+    records = versions(
+        mapped,
+        ("F1", {"Date": "2024-03-14", "Qty": "8", "Rejected": "H5"}),
+        ("F1", {"Qty": "9"}),
+        ("F1", {"After": "Accept", "S/N": "7"}),
+        ("F2", {"Date": "2024-03-14", "Qty": "8", "S/N": "", "Note": "a"}),
+        ("F2", {"S/N": "8", "Note": "b"}),
+        ("F2", {"Qty": "9", "Rejected": "H1"}),
+    )
+    assert records.select("serial_number", "stage", "features", "rejections").rows() == [
+        ("7", "initial", 8, 1),
+        ("7", "initial", 9, 1),
+        ("8", "initial", 8, 0),
+        ("8", "initial", 9, 1),
+        ("7", "post_hone", 1, 0),
+    ]
+
+
+def test_a_save_is_a_whole_form_only_if_it_gives_every_core_field_again(mapped):
+    whole = {"Date": "2024-03-14", "S/N": "7", "Hole": "H1", "Stage": "initial"}
+    whole |= {"Result": "Accept", "Qty": "9", "Done": "H1"}
+    again = {name: {n: text for n, text in whole.items() if n != name} for name in [*whole, "all"]}
+    first = whole | {"Rejected": "H5"}
+    saves = [save for form, answers in again.items() for save in ((form, first), (form, answers))]
+    saves += [("one", {"Qty": "8", "Rejected": "H5"}), ("one", {"Qty": "9"})]
+    # Fields that are first given later, and blanks that replace nothing, do not make it whole.
+    saves += [("late", {"Rejected": "H5"}), ("late", {"Date": "2024-03-14", "Qty": "9"})]
+    saves += [("unset", {"Date": "2024-03-14", "Qty": "9", "S/N": "", "Rejected": "H5"})]
+    saves += [("unset", {"Date": "2024-03-14", "Qty": "9"})]
+    last = versions(mapped, *saves).unique("form_id", keep="last").filter(rejections=0)
+    assert sorted(last["form_id"]) == ["all", "unset"]
+
+
+def test_a_lookup_with_two_keys_matches_blanks_and_cites_its_rows(mapped):
+    files = table(["Order", "Step", "Result"], ["W1", "", "Reject"], ["W2", "", "Reject"])
+    files["orders.csv"] = [
+        ["Order", "Op", "Tool"],
+        ["W1", "", "T1"],
+        ["", "", "T8"],
+        ["", "", "T9"],
+    ]
+    files["tools.csv"] = [["Tool", "Op", "Probe"], ["T1", "40", "P1"]]
+    lookups = LOOKUP.replace('["Order"]', '{ Order = "Order", Step = "Op" }') + "optional = true\n"
+    lookups += '[[sources.lookups]]\npath = "data/tools.csv"\non = "Tool"\noptional = true'
+    fields = PER_HOLE + 'probe = ["Probe"]\nop = ["Op"]'
+    records, _ = mapped(files, 'ignore = ["Tool"]\n' + lookups, fields)
+    assert records.select("own_probe", "own_op", "looked_up").rows() == [
+        ("P1", None, "data/orders.csv, line 2; data/tools.csv, line 2"),
+        (None, None, None),
+    ]
+
+
+def test_a_lookup_that_cannot_be_used_says_why(refusal, monkeypatch):
+    assert 'has no column "Order"' in refusal(
+        orders(["W1"], header=["Job"]), LOOKUP.replace('["Order"]', '{ Hole = "Order" }')
+    )
+    assert 'on names "Job"' in refusal(
+        orders(["W1", "A", "7"]), LOOKUP.replace('["Order"]', '{ Job = "Order" }')
+    )
+    assert "other leading zeros" in refusal(orders(["0W1", "A", "7"]), LOOKUP)
+    monkeypatch.setattr("ndescope.ingest.shaping.lookups.MOST_LOOKUP_CELLS", 2)
+    assert "limit of 2 cells" in refusal(orders(["W1", "A", "7"]), LOOKUP)
+
+
+def test_a_grid_takes_the_columns_that_it_names_and_no_others(mapped, refusal):
+    files = {
+        "g.csv": [
+            [*HEADER[:3], "Hole 1", "Hole count", "Hole 2"],
+            ["A", "7", "2024-03-14", "Reject", "2", "Accept"],
+        ]
+    }
+    source = GRID.replace('"Hole *"', '"Hole *", "Hole 2"') + '\nignore = ["Hole count", "Hole 2"]'
+    assert mapped(files, source)[0]["feature_id"].to_list() == ["Hole 1", "Hole 2"]
+    assert "has no column that grid_columns names" in refusal(files, GRID.replace("Hole *", "P*"))
+    for key, name in (("name_column", "Hole"), ("value_column", "Result")):
+        files["g.csv"][0][4] = name
+        assert f"Give {key} a name" in refusal(files, GRID)
+
+
+def test_each_table_keeps_its_own_decimal_mark(mapped):
+    def sized(*sizes):
+        return table(["Result", "Size"], *(["Reject", size] for size in sizes))["et.csv"]
+
+    files = {f"{n}.csv": sized("1,250", "0.5") for n in range(8)} | {
+        "de.csv": sized("1,250", "0,5")
+    }
+    records, _ = mapped(with_semicolons(files), "", PER_HOLE + 'flaw_size = ["Size"]', CODES)
+    assert records["flaw_size"].to_list() == [1250, 0.5] * 8 + [1.25, 0.5]

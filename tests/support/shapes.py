@@ -10,16 +10,33 @@ PER_HOLE = UNIT + 'feature_id = ["Hole"]\nresult = ["Result"]\n'
 SAME_ROW = PER_HOLE + 'post_hone_result = ["After hone"]\n'
 STAGED = PER_HOLE + 'stage = ["Stage"]\n'
 CODES = '[values.result]\npass = ["Accept"]\nreject = ["Reject"]\n'
+GRID = 'layout = "grid"\ngrid_columns = ["Hole *"]\nname_column = "Hole"\nvalue_column = "Result"'
 
 
-def write_files(folder, files, source="", fields=PER_HOLE, tables=CODES, path="data"):
+def table(columns, *rows):
+    """One part, with a hole for each row of these further columns."""
+    header, start = ["Part No", "S/N", "Date", "Hole"], ["A", "7", "2024-03-14"]
+    return {"et.csv": [header + columns, *([*start, n, *row] for n, row in enumerate(rows, 1))]}
+
+
+def with_semicolons(files):
+    """Commas between the cells would imply a decimal point."""
+    return {name: delimited(rows, delimiter=";") for name, rows in files.items()}
+
+
+def computed(expression):
+    return f"[sources.computed]\nX = '''{expression} '''"
+
+
+def write_files(folder, files, source="", fields=PER_HOLE, tables=CODES, path="data", settings=""):
     """Each file is its bytes, or its rows. Gives the path of a study that reads them."""
     for name, content in files.items():
         if not isinstance(content, bytes):
             content = xlsx({"Report": content}) if name.endswith(".xlsx") else delimited(content)
         (folder / "data" / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / "data" / name).write_bytes(content)
-    text = f'[study]\ntitle = "Test"\n[[sources]]\npath = "{path}"\n{source}\n[fields]\n{fields}\n'
+    head = "\n".join(filter(None, ['[study]\ntitle = "Test"', settings]))
+    text = f'{head}\n[[sources]]\npath = "{path}"\n{source}\n[fields]\n{fields}\n'
     (folder / "study.toml").write_text(text + tables, "utf-8")
     return folder / "study.toml"
 
