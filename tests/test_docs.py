@@ -10,12 +10,15 @@ import pytest
 
 from ndescope.cli import main
 from ndescope.cli.app import app
-from ndescope.schemas.concern_codes import FINDINGS
+from ndescope.schemas.concern_codes import CONCERN_CODES
 from ndescope.schemas.fracture.case import Case
 from ndescope.schemas.study.study_file import Study
 
 ROOT = Path(__file__).parents[1]
-PAGES = {p.name: p for p in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])}
+PAGES = {
+    path.relative_to(ROOT).as_posix(): path
+    for path in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
+}
 PUBLIC = ["cli", "flows", "risk", "risk.fracture", "risk.pod", "risk.process_control", "schemas"]
 SMALLEST_STUDY = {"study": {"title": "t"}, "sources": [{"path": "p"}], "fields": {}}
 
@@ -48,27 +51,29 @@ def all_commands(group=app, path=()):
 
 def test_walkthrough_and_the_pages_that_build_on_it_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for arguments in commands("first-study.md"):
+    for arguments in commands("docs/guides/first-study.md"):
         assert main(arguments) == 0, arguments
-    exec(blocks("python.md", "python")[0], {})
-    for arguments in commands("history.md") + commands("methods.md"):
+    exec(blocks("docs/python.md", "python")[0], {})
+    for arguments in commands("docs/reference/output-folder.md") + commands(
+        "docs/methods/descope.md"
+    ):
         assert main(arguments) == 0, arguments
 
 
 def test_pod_page_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for arguments in commands("pod.md"):
+    for arguments in commands("docs/guides/pod.md"):
         assert main(arguments) == 0, arguments
-    exec(blocks("pod.md", "python")[0], {})
+    exec(blocks("docs/guides/pod.md", "python")[0], {})
 
 
 def test_fracture_page_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    case = blocks("fracture.md", "toml")[0].replace(
+    case = blocks("docs/guides/crack-growth.md", "toml")[0].replace(
         "[case]", "[case]\naleatory = 500\nepistemic = 4"
     )
     Path("case.toml").write_text(case, "utf-8")
-    exec(blocks("fracture.md", "python")[0], {})
+    exec(blocks("docs/guides/crack-growth.md", "python")[0], {})
     assert Path("out/report.html").exists()
 
 
@@ -92,11 +97,15 @@ def test_links_lead_somewhere(page):
 def test_readme_lists_every_page_and_the_manual_every_concern():
     links = [f"({path.relative_to(ROOT).as_posix()})" for path in PAGES.values()]
     assert [link for link in links if link not in text_of("README.md")] == ["(README.md)"]
-    assert [code for code in FINDINGS if f"`{code}`" not in text_of("assessment.md")] == []
+    assert [
+        code for code in CONCERN_CODES if f"`{code}`" not in text_of("docs/reference/concerns.md")
+    ] == []
 
 
 def test_python_page_names_exactly_the_public_api():
-    rows = [line.split("|") for line in text_of("python.md").splitlines() if line.startswith("| ")]
+    rows = [
+        line.split("|") for line in text_of("docs/python.md").splitlines() if line.startswith("| ")
+    ]
     documented = {name for row in rows for name in re.findall(r"`(\w+)`", row[2])}
     modules = [importlib.import_module(f"ndescope.{name}") for name in PUBLIC]
     assert documented == {name for m in modules for name in m.__all__ if getattr(m, name)}
