@@ -7,12 +7,12 @@ with inspections as (
         per_form,
         lower(feature_id) as feature,
         -- Identifiers that differ only in letter case may be one part, so they count once.
-        row(lower(part_number), lower(coalesce(serial_number, form_id)), lower(feature_group), serial_number is null)
-            as unit,
+        coalesce(lower(serial_number), lower(form_id)) as serial_or_form,
+        row(lower(part_number), serial_or_form, lower(feature_group), serial_number is null) as unit,
         -- The order in time. Of two at the same moment, the one with fewer features counts.
         row(inspected_at, features, -rejections, form_id, per_form, source, line, record_id) as turn
     from records
-    where stage = 'initial' and not is_set_aside and coalesce(serial_number, form_id) is not null
+    where stage = 'initial' and not is_set_aside and (serial_number is not null or form_id is not null)
 ),
 
 repeats as (
@@ -22,7 +22,7 @@ repeats as (
         same_unit as (partition by unit),
         same_feature as (partition by unit, feature)
     qualify
-        min(turn) over same_feature < turn
+        row_number() over (same_feature order by turn) > 1
         or min(turn) filter (per_form) over same_unit < turn
         or (per_form and min(turn) over same_unit < turn)
 )

@@ -35,8 +35,7 @@ WHOLE_FORM = {"per_form": True, "feature_id": None}
 def table(rows):
     types = pl.DataFrame([{**RECORD, "record_id": 0, "line": 0}]).schema
     full = [{**RECORD, "record_id": i, "line": i + 2, **row} for i, row in enumerate(rows)]
-    frame = pl.DataFrame(full, types)
-    return frame.with_columns(serial_or_form=pl.coalesce("serial_number", "form_id"))
+    return pl.DataFrame(full, types)
 
 
 def flagged(rule, *rows, column=None, **variables):
