@@ -178,6 +178,7 @@ class Problem:
 
     Examples
     --------
+    >>> from ndescope.schemas import Problem
     >>> print(Problem('"Rej" is not a result.', "List it.", "log.csv", 7, "Result"))
     log.csv, line 7, column "Result": "Rej" is not a result.
     List it.
@@ -211,6 +212,7 @@ class InputError(ValueError):
     Examples
     --------
     >>> from ndescope.risk import bound
+    >>> from ndescope.schemas import InputError
     >>> try:
     ...     bound(7, 5)
     ... except InputError as error:

@@ -9,11 +9,9 @@ from pathlib import Path
 import duckdb
 
 from ..ingest.rulings.rulings_file import Rulings
-from ..ingest.shaping.row_sql import first_line
-from ..schemas import InputError
 from ..schemas.records import stored_fields
 from ..schemas.study.study_file import Study, StudyFile
-from .conditions import Condition, condition_problem
+from .conditions import Condition
 from .engine import connect, identifier, literal, sql_text
 from .rule_table import RecordRule, record_rules
 
@@ -95,8 +93,4 @@ class Rulebook:
             try:
                 connection.execute(f"select count_if({condition.sql}) from {table}").fetchall()
             except duckdb.Error as error:
-                what = f"fails on a record: {first_line(error)}"
-                remedy = "Compare text with text, or use try_cast, which gives null where it fails."
-                raise InputError(
-                    condition_problem(self.study_file, condition, what, remedy)
-                ) from None
+                raise condition.failure(error) from None

@@ -29,7 +29,10 @@ ENTRIES = {
     for path in MESSAGES.glob("*.toml")
     for name, entry in tomllib.loads(path.read_text("utf-8")).items()
 }
-MAKERS = re.compile(r"Finding\.(error|question|concern|warning|guess)|InputError\.of")
+MAKERS = re.compile(
+    r"Finding\.(error|question|concern|warning|guess)|InputError\.of"
+    r"|\S*file\.(error|no_table)|setting_error"
+)
 
 
 @pytest.fixture(scope="module")

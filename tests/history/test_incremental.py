@@ -9,9 +9,8 @@ import pytest
 
 from ndescope.flows import run_study
 from ndescope.history import memory
-from ndescope.ingest import exports, record_batches
-from ndescope.ingest.files import read_tables
-from ndescope.ingest.shaping import shared_parts
+from ndescope.ingest.files import load, read_tables
+from ndescope.ingest.records import intake
 from ndescope.sql.shortcuts import incremental
 from support import plain_rules as plain
 from support.studies import exclusion, form, ruling, write_csv, write_study
@@ -76,7 +75,7 @@ def test_after_any_changes_an_incremental_run_equals_a_rebuild(
 def test_only_new_files_are_parsed_unless_the_run_is_full(tmp_path, no_charts, calls, cli):
     study = write_study(tmp_path, {"a.csv": [form("1")]})
     run_study(study, tmp_path / "out")
-    read, mapped = calls(exports, "read_tables"), calls(record_batches, "map_fields")
+    read, mapped = calls(load, "read_tables"), calls(intake, "map_fields")
     write_csv(tmp_path / "exports/b.csv", [form("2", 5, serial_number="2")])
     assert run_study(study, tmp_path / "out").counts.inspections == 15
     assert ([path.name for path, _ in read], len(mapped)) == (["b.csv"], 1)
@@ -105,9 +104,9 @@ def test_unchanged_batch_is_read_again_when_its_files_date_order_changes(
         for table in read_tables(*arguments, **options):
             yield replace(table, batches=(r for b in table.batches for r in b.iter_slices(1)))
 
-    monkeypatch.setattr(exports, "read_tables", row_by_row)
-    monkeypatch.setattr(shared_parts, "_CELLS_IN_A_PART", 1)
-    monkeypatch.setattr(shared_parts, "_MOST_CELLS_OF_A_SMALL_TABLE", 0)
+    monkeypatch.setattr(load, "read_tables", row_by_row)
+    monkeypatch.setattr(load, "_CELLS_IN_A_PART", 1)
+    monkeypatch.setattr(load, "_MOST_CELLS_OF_A_SMALL_TABLE", 0)
     found = []
     for telling in ("25/12/2021", "12/25/2021"):
         rows = [form("1", inspected_at="03/04/2022"), form("2", inspected_at=telling)]
