@@ -78,10 +78,9 @@ def check(study: Path, /, *, out: Path = Path("out")) -> None:
         The output folder of earlier runs, if there is one. A rejection that they read, and that
         the source has since lost, is counted as the next run would count it.
     """
-    from ..flows.commands.check import preview_study
-    from ..reports.check_text import check_summary
+    from ..flows.commands.check import check_summary
 
-    print(check_summary(*preview_study(study, out)))
+    print(check_summary(study, out))
 
 
 def rule(workbook: Path, /, *, study: Path = Path("study.toml"), out: Path | None = None) -> None:
@@ -126,7 +125,7 @@ def serve(
     Parameters
     ----------
     study
-        The study file. Each run reads it afresh.
+        The study file. Each run reads it again.
     cron
         When to run: minute, hour, day, month and weekday.
     timezone

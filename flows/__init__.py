@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from .steps.fracture_inputs import equivalent_initial_flaws, fit_distribution
     from .steps.pod import run_pod
 
-# LoadedFile on first use: Prefect, numba and polars each take long to import.
+# Loaded on first use: Prefect, numba and polars each take long to import.
 _NAMES_IN = {
     "descope": ("descope_flow",),
     "fracture": ("fracture_flow",),

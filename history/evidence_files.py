@@ -20,7 +20,7 @@ from ..reports.descope.record_search import PageLocation, RecordIndex, pack_reco
 from ..reports.workbooks.evidence import Evidence, evidence_workbook
 from ..reports.workbooks.evidence_recount import StatedResult
 from ..risk.assessment.result import DescopeResult
-from ..schemas import InputError
+from ..schemas.findings import InputError
 from ..schemas.manifest import Headline, StoredInput, WorstPart
 from ..schemas.record_listing import (
     BY_FORM,
@@ -192,8 +192,8 @@ def sample_records(ledger: LedgerFiles, seed: str) -> pl.DataFrame:
     drawn = random.Random(seed).sample(range(starts[-1]), min(SAMPLE_SIZE, starts[-1]))
     if starts[-1] <= MOST_ROWS_LISTED:
         return listing_rows(scan_files(ledger.parts).collect()[sorted(drawn)].lazy()).collect()
-    places = ((bisect_right(starts, row) - 1, row) for row in sorted(drawn))
-    rows = (scan_files([ledger.parts[part]]).slice(row - starts[part], 1) for part, row in places)
+    located = ((bisect_right(starts, row) - 1, row) for row in sorted(drawn))
+    rows = (scan_files([ledger.parts[part]]).slice(row - starts[part], 1) for part, row in located)
     return listing_rows(pl.concat(rows).collect().lazy()).collect()
 
 

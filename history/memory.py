@@ -9,13 +9,14 @@ from itertools import pairwise
 
 import polars as pl
 
+from ..ingest.expressions import number_columns
 from ..ingest.records.intake import Intake, take_in
 from ..ingest.store import Store, StoreFolder, code_fingerprint, settings_digest
 from ..schemas import InputError
 from ..schemas.fields import UNIT_FIELDS
 from ..schemas.manifest import StoredInput
 from ..schemas.records import with_all_fields
-from ..schemas.study.study_file import Study
+from ..schemas.study.study_file import StudyFile
 from ..sql.evidence import as_remembered, no_longer_shown, present_evidence
 from ..sql.rulebook import Rulebook
 from ..sql.shortcuts.incremental import Judgement
@@ -25,10 +26,12 @@ from .workspace import Workspace
 _COMPARED = ("form_id", "stage", *UNIT_FIELDS, "inspected_at", "fate", "rejections", "rejected_ids")
 
 
-def mapping_digest(study: Study) -> str:
+def mapping_digest(study_file: StudyFile) -> str:
     """Changes whenever the same raw text might give other records."""
+    study = study_file.study
     mapping = study.model_dump(include={"sources", "fields", "versions", "values"})
-    return settings_digest(code_fingerprint(), mapping, study.settings.timezone)
+    numbers = number_columns(study_file)
+    return settings_digest(code_fingerprint(), mapping, study.settings.timezone, numbers)
 
 
 def compare_with_last_run(
@@ -39,7 +42,7 @@ def compare_with_last_run(
     present = present_evidence(judgement, rulebook, store)
     if last is None:
         return present.clear()
-    if last.manifest.mapped_with == mapping_digest(rulebook.study):
+    if last.manifest.mapped_with == mapping_digest(rulebook.study_file):
         # Rows with no form id are numbered among equal rows, so then every part is needed.
         shared = () if present["form_id"].has_nulls() else judgement.ledger
         parts = [part for part in last.manifest.ledger if part not in shared]

@@ -28,7 +28,7 @@ from ..schemas.findings import Finding, InputError, Place
 from ..schemas.manifest import RULES_EDITION, Headline, Manifest
 from ..sql.totals import Counted
 from ..sql.warehouse import MOST_ROWS_COPIED, write_warehouse
-from .evidence_files import REPORT, EvidenceFiles, kept_headline, new_evidence
+from .evidence_files import REPORT, kept_headline, new_evidence
 from .kept_runs import MANIFEST, RUNS, SEAL, STUDY, KeptRun
 from .memory import mapping_digest
 from .output_files import make_folder
@@ -54,11 +54,12 @@ _REJECTION_COLUMNS = (
 
 @dataclass(frozen=True)
 class Documents:
-    """What a run has written, in memory. `files` and the `page` go in the run's own folder."""
+    """What a run has written, in memory: for its own folder, and for the top of the output's."""
 
-    files: Mapping[str, bytes]
-    page: str
-    evidence: EvidenceFiles
+    headline: Headline
+    title: str
+    kept: Mapping[str, bytes]
+    published: Mapping[str, bytes]
     review_workbook: bytes
 
 
@@ -70,15 +71,17 @@ def write_documents(
     workspace: Workspace,
 ) -> Documents:
     """Draw the report, while another thread lists the records and writes the workbooks."""
-    rulebook, rejections = counted.rulebook, counted.tally.rejections
+    rulings, study = counted.rulebook.rulings.as_written, counted.rulebook.study
     with ThreadPoolExecutor(1) as pool:
-        evidence = pool.submit(new_evidence, result, counted, linked, workspace)
-        review = pool.submit(
-            review_workbook, rejections, rulebook.rulings.as_written, rulebook.study
-        )
+        listing = pool.submit(new_evidence, result, counted, linked, workspace)
+        review = pool.submit(review_workbook, counted.tally.rejections, rulings, study)
         page = draw(result)
-        files = _run_files(result, counted) | dict(linked)
-    return Documents(files, page, evidence.result(), review.result())
+        kept = _run_files(result, counted) | dict(linked)
+    files = listing.result()
+    kept[REPORT] = files.report(page, "kept")
+    published = {REPORT: files.report(page, "top"), EVIDENCE_WORKBOOK: files.workbook}
+    published |= {name: kept[name] for name in COPIED_TO_THE_TOP}
+    return Documents(files.evidence.run, result.study.title, kept, published, review.result())
 
 
 def _run_files(result: DescopeResult, counted: Counted) -> dict[str, bytes]:
@@ -99,16 +102,13 @@ def keep_run(
     documents: Documents, counted: Counted, growth: SavedGrowth | None, workspace: Workspace
 ) -> KeptRun:
     """Add the run to the history, and publish it."""
-    files, page, evidence = documents.files, documents.page, documents.evidence
-    study, intake, judgement = counted.rulebook.study, counted.intake, counted.judgement
-    store, runs, headline = workspace.store, workspace.runs, evidence.evidence.run
+    intake, judgement, headline = counted.intake, counted.judgement, documents.headline
+    store, runs = workspace.store, workspace.runs
     draft, top = store.staging / "run", store.staging / "top"
-    history = _history_page(evidence.evidence.stated.study.title, runs, headline)
-    at_the_top = {name: files[name] for name in COPIED_TO_THE_TOP} | {"history.html": history}
-    at_the_top |= {REPORT: evidence.report(page, "top"), EVIDENCE_WORKBOOK: evidence.workbook}
-    for name, content in {**files, REPORT: evidence.report(page, "kept")}.items():
+    history = _history_page(documents.title, runs, headline)
+    for name, content in documents.kept.items():
         write_durably(draft / name, content)
-    for name, content in at_the_top.items():
+    for name, content in {**documents.published, "history.html": history}.items():
         write_durably(top / name, content)
     _write_ledger(top / "ledger.parquet", judgement.ledger, intake, store)
     workspace.stamp_format()
@@ -124,19 +124,17 @@ def keep_run(
         follows=runs[-1].seal if runs else None,
         inputs=intake.inputs,
         ledger=judgement.ledger,
-        rulings_file=next((name for name in files if name.startswith("rulings/")), None),
+        rulings_file=next((name for name in documents.kept if name.startswith("rulings/")), None),
         files=digests_under(draft),
         published=published,
         rules_edition=RULES_EDITION,
-        mapped_with=mapping_digest(study),
+        mapped_with=mapping_digest(counted.rulebook.study_file),
         review_workbook=file_digest(top / REVIEW_WORKBOOK),
     )
     write_durably(draft / MANIFEST, manifest.model_dump_json(indent=1).encode())
     write_durably(draft / SEAL, f"{KeptRun(draft).seal}  {MANIFEST}\n".encode())
     write_durably(top / "history.html", with_seal(history, KeptRun(draft).seal))
-    workspace.save_work(
-        SavedWork(mappings=dict(intake.mappings), judgement=judgement, growth=growth)
-    )
+    workspace.save_work(SavedWork(mappings={**intake.mappings}, judgement=judgement, growth=growth))
     kept = workspace.out / RUNS / f"{headline.number:06d}"
     make_folder(kept.parent)
     rename_with_retries(draft, kept)

@@ -57,7 +57,7 @@ class SavedWork(Stored):
 
 @dataclass(frozen=True)
 class Workspace:
-    """`previous` is the newest run that is intact. A full run is given no earlier work."""
+    """`previous` is the newest intact run. `ignored` files are never read as records."""
 
     out: Path
     store: Store
@@ -65,19 +65,19 @@ class Workspace:
     previous: KeptRun | None = None
     earlier_inputs: tuple[StoredInput, ...] = ()
     saved: SavedWork = field(default_factory=SavedWork)
-    not_exports: Sequence[Path] = ()
+    ignored: Sequence[Path] = ()
 
     @property
     def outputs(self) -> list[Path]:
-        """Where a run writes, and so where no export may lie."""
+        """Where a run writes, and so where no input may lie."""
         return [self.out / name for name in (RUNS, WAREHOUSE, FILLED_WORKBOOKS, *OUTPUT_FILES)]
 
     @property
     def own_files(self) -> list[Path]:
         """Those of the outputs that runs have written. Until the first, they are the user's."""
         if is_output_folder(self.out):
-            return [*self.outputs, *self.not_exports]
-        return [self.store.root / _LOCK, self.store.staging, *self.not_exports]
+            return [*self.outputs, *self.ignored]
+        return [self.store.root / _LOCK, self.store.staging, *self.ignored]
 
     def stamp_format(self) -> None:
         self._replace(_FORMAT, json.dumps({"format": FORMAT_VERSION}).encode())

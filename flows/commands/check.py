@@ -1,5 +1,8 @@
-"""`ndescope check`: counts a study as a run would, and keeps nothing."""
+"""`ndescope check`: counts a study as a run would, says how, and keeps nothing."""
 
+import textwrap
+from collections.abc import Iterator, Sequence
+from datetime import datetime, time
 from pathlib import Path
 
 import polars as pl
@@ -11,12 +14,49 @@ from ...risk.assessment.result import DescopeResult
 from ...schemas.records import column_of
 from ...schemas.study.study_file import StudyFile
 from ...schemas.tally import Tally
+from ...schemas.wording import counted, printable, shortened, whole
+from ...sql.totals import Counted
 from ..steps import counting as steps
 from ..steps.problems import Problems
 from ..steps.sources import ingest_sources
 
+_WIDTH, _LONGEST_VALUE = 100, 24
 _RECORDS_SHOWN, _OF_EACH_OTHER_KIND = 4, 2
 _PLACE_AND_RULE = ("source", "line", "rule")
+
+
+def check_summary(study: Path, out: Path | None) -> str:
+    """The shaping, the first records, the way to n and x, the warnings and the concerns."""
+    totals, records = _count(study, out)
+    result = assess_risk(totals.tally, totals.rulebook.study_file)
+    audit, counts = result.audit, result.counts
+    set_aside = [item for item in audit.review if item.kind == "quarantined"]
+    sections = {
+        "How the rows are shaped": _wrapped(
+            [f"{step.source}: {step.what} {step.expression or ''}" for step in audit.shaping]
+        ),
+        "The first records, as they were understood": list(_record_lines(records)),
+        "From the records to n and x": list(_funnel(result)),
+        "Records that a run would quarantine": _wrapped(
+            [f"{item.source}, line {item.line}: {item.what}" for item in set_aside]
+        ),
+        "Warnings": _wrapped([f"Warning: {warning}" for warning in result.warnings]),
+        "Concerns that a run would raise": _wrapped(
+            [f"[{concern.code}] {concern.text}" for concern in result.concerns]
+        ),
+    }
+    lines = []
+    for title, section in sections.items():
+        lines += [title, *(f"  {line}" for line in section), ""] if section else []
+    if total := audit.review_totals.get("quarantined"):
+        lines.append(f"A run would quarantine {counted(total, 'record')}.")
+    lines.append(
+        f"Nothing stops a run. {counted(audit.records_read, 'record')} in "
+        f"{counted(len(audit.inputs), 'input')} give "
+        f"{counted(counts.inspections, 'inspection')} and "
+        f"{counted(counts.crack_like, 'crack-like rejection')}."
+    )
+    return "\n".join(map(printable, lines))
 
 
 def check_study(study: Path, out: Path | None = None) -> Tally:
@@ -24,16 +64,10 @@ def check_study(study: Path, out: Path | None = None) -> Tally:
 
     If `out` is an output folder, the rejections that it remembers are counted too.
     """
-    return _counted(study, out)[1]
+    return _count(study, out)[0].tally
 
 
-def preview_study(study: Path, out: Path | None = None) -> tuple[DescopeResult, pl.DataFrame]:
-    """The result that a run would give, less any crack growth, and some records as understood."""
-    study_file, tally, records = _counted(study, out)
-    return assess_risk(tally, study_file), records
-
-
-def _counted(study: Path, out: Path | None) -> tuple[StudyFile, Tally, pl.DataFrame]:
+def _count(study: Path, out: Path | None) -> tuple[Counted, pl.DataFrame]:
     problems = Problems(keep_going=True)
     rulebook = steps.read_study(study, problems)
     study_file = rulebook.study_file
@@ -42,9 +76,8 @@ def _counted(study: Path, out: Path | None) -> tuple[StudyFile, Tally, pl.DataFr
             steps.read_linked_studies(study_file)
     with preview_workspace(out if out and is_output_folder(out) else study.parent) as workspace:
         inputs = ingest_sources(study_file, workspace, problems)
-        counted = steps.count_without_keeping(rulebook, inputs, workspace, problems)
-        records = _sample_records(counted.judgement.ledger, study_file, workspace.store)
-    return study_file, counted.tally, records
+        totals = steps.count_without_keeping(rulebook, inputs, workspace, problems)
+        return totals, _sample_records(totals.judgement.ledger, study_file, workspace.store)
 
 
 def _sample_records(ledger: tuple[str, ...], study_file: StudyFile, store: Store) -> pl.DataFrame:
@@ -63,3 +96,56 @@ def _sample_records(ledger: tuple[str, ...], study_file: StudyFile, store: Store
     return found.unique(maintain_order=True).select(
         *_PLACE_AND_RULE, *(pl.col(column_of(name)).alias(name) for name in shown)
     )
+
+
+def _wrapped(sentences: Sequence[str]) -> list[str]:
+    wrapper = textwrap.TextWrapper(
+        _WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+    )
+    return [line for sentence in sentences for line in wrapper.wrap(shortened(sentence, 2000))]
+
+
+def _record_lines(records: pl.DataFrame) -> Iterator[str]:
+    """Each record's place and fate, and under it the fields that have values."""
+    for record in records.iter_rows(named=True):
+        source, line, rule = (record.pop(key) for key in ("source", "line", "rule"))
+        yield f"{shortened(source, 70)}, line {line}: {rule.replace('_', ' ')}"
+        text = "   "
+        for name, value in record.items():
+            pair = "" if value is None else f" {name}={_shown(value)}"
+            if len(text + pair) > _WIDTH:
+                yield text
+                text = "   "
+            text += pair
+        yield text
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, datetime):
+        return f"{value:%Y-%m-%d}" if value.time() == time() else f"{value:%Y-%m-%dT%H:%M}"
+    if isinstance(value, list):
+        return f"[{shortened(', '.join(value), 2 * _LONGEST_VALUE)}]"
+    text = shortened(str(value), _LONGEST_VALUE)
+    return f'"{text}"' if " " in text else text
+
+
+def _funnel(result: DescopeResult) -> Iterator[str]:
+    audit, counts = result.audit, result.counts
+    rows = [("Records read", audit.records_read)]
+    for fate in audit.fates:
+        if fate.records and fate.fate != "counted":
+            rows.append((f"  {shortened(fate.label or fate.rule, 70)}", -fate.records))
+    counted_records = sum(fate.records for fate in audit.fates if fate.fate == "counted")
+    rows += [
+        ("Records counted", counted_records),
+        ("Inspections on them (n)", counts.inspections),
+        ("Features rejected at first", counts.initial_rejections),
+        ("  Passed after honing", -counts.cleared),
+    ]
+    by_rulings = sum(door.rejections for door in audit.account if door.door == "ruling")
+    overruled = counts.crack_like - (counts.initial_rejections - counts.cleared - by_rulings)
+    rows.append(("  Cleared by a ruling or a ticket", -by_rulings))
+    rows += [("  Ruled crack-like although they passed", overruled)] if overruled else []
+    rows.append(("Crack-like rejections (x)", counts.crack_like))
+    width = max(len(label) for label, _ in rows)
+    yield from (f"{label:<{width}}  {whole(number):>12}" for label, number in rows)

@@ -51,9 +51,7 @@ def take_rulings(workbook: Path, study: Path, out: Path | None) -> str:
     ]
     out = next(filter(is_output_folder, [out] if out else usual), None)
     with preview_workspace(out) as workspace:
-        before, after = _x_before_and_after(
-            rulebook, new, replace(workspace, not_exports=[workbook])
-        )
+        before, after = _x_before_and_after(rulebook, new, replace(workspace, ignored=[workbook]))
     lines = [f"Warning: {warning}" for warning in warnings]
     if new.height:
         path = _add_rulings(rulebook.study_file, new)

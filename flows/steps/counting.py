@@ -11,7 +11,7 @@ from ...history.workspace import Workspace
 from ...ingest.records.intake import Intake, take_in
 from ...ingest.rulings.rulings_file import Rulings
 from ...ingest.rulings.ticket_logs import read_all_rulings
-from ...schemas import InputError
+from ...schemas.findings import InputError
 from ...schemas.manifest import StoredInput
 from ...schemas.study.checks import study_errors
 from ...schemas.study.study_file import StudyFile, load_study

@@ -7,8 +7,7 @@ from pathlib import Path
 
 from ...history.workspace import OUTPUT_FILES, Workspace
 from ...ingest.files.load import EarlierInputs, LoadedFile, PathSet, SourceFiles, store_files
-from ...ingest.shaping.computed import try_formulas
-from ...ingest.shaping.formulas import formulas_of
+from ...ingest.shaping.computed import check_expressions
 from ...ingest.store import BATCHES_AT_ONCE
 from ...schemas.findings import InputError, Place
 from ...schemas.manifest import StoredInput
@@ -41,7 +40,7 @@ def _ingest_source(
 ) -> list[StoredInput]:
     """The source's records, and then its lookups. Nothing, if a part of it cannot be read."""
     source, found_before = study_file.study.sources[index], len(problems.found)
-    try_formulas(formulas_of(study_file, index), study_file)
+    check_expressions(study_file, index)
     tables: dict[int | None, Source | Lookup] = {None: source, **dict(enumerate(source.lookups))}
     in_databases: dict[int | None, StoredInput] = {}
     if any(table.path is None for table in tables.values()):

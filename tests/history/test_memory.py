@@ -7,16 +7,26 @@ from collections import Counter
 import pytest
 
 from ndescope.flows import run_study
+from ndescope.history import evidence_files, publish
 from ndescope.history.kept_runs import kept_runs
 from support import plain_rules as plain
 from support.no_charts import leave_out_charts
 from support.studies import exclusion, form, hone, ruling, write_study
 
-pytestmark = pytest.mark.usefixtures("no_charts")
-
 SOUND = form("sound", serial_number="sound")
 H1 = form("1", rejected_features="H1")
 SOFT_DELETED = exclusion("inspector = 'deleted'")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def counts_only():
+    """No test here opens a chart, a workbook or the warehouse."""
+    with pytest.MonkeyPatch.context() as patch:
+        leave_out_charts(patch)
+        patch.setattr(publish, "write_warehouse", lambda path, *_: path.write_bytes(b""))
+        patch.setattr(publish, "review_workbook", lambda *_: b"")
+        patch.setattr(evidence_files, "evidence_workbook", lambda *_: b"")
+        yield
 
 
 def night(folder, rows, **study):
@@ -79,15 +89,13 @@ CHANGES = {
 def changed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("changed")
     settings = "start = 2022-01-01\non_invalid = 'quarantine'"
-    with pytest.MonkeyPatch.context() as patch:
-        leave_out_charts(patch)
-        for place in (0, 1, 1):
-            rows = [
-                {**row, "part_number": case, "form_id": f"{case} {row['form_id']}"}
-                for case, nights in CHANGES.items()
-                for row in nights[place]
-            ]
-            night(folder, [SOUND, *rows], settings=settings, tables=SOFT_DELETED)
+    for place in (0, 1, 1):
+        rows = [
+            {**row, "part_number": case, "form_id": f"{case} {row['form_id']}"}
+            for case, nights in CHANGES.items()
+            for row in nights[place]
+        ]
+        night(folder, [SOUND, *rows], settings=settings, tables=SOFT_DELETED)
     return folder / "out"
 
 
@@ -164,10 +172,10 @@ def test_over_random_nights_x_falls_only_where_a_reinspection_came(tmp_path, kin
     for row in pool:
         row["serial_number"] += rng.choice("abcd")
         row["feature_type"] = "bolt"
-    findings = [
+    results = [
         name for name in ("result", "rejected_features", "features_rejected") if name in pool[0]
     ]
-    edits = [findings, ["inspected_at"], ["serial_number"], ["status"], ["stage"], ["inspector"]]
+    edits = [results, ["inspected_at"], ["serial_number"], ["status"], ["stage"], ["inspector"]]
     tables = plain.HONE + exclusion("inspector = 'manual' and stage = 'initial'")
     rows, before, honed, rose = rng.sample(pool, 200), Counter(), set(), 0
     for number in range(5):
@@ -196,7 +204,7 @@ def test_over_random_nights_x_falls_only_where_a_reinspection_came(tmp_path, kin
         rows += [
             {
                 **row,
-                **{name: rng.choice(pool)[name] for name in findings},
+                **{name: rng.choice(pool)[name] for name in results},
                 "updated_at": f"2022-04-0{number + 1}",
             }
             for row in rng.sample(kept, 5)
