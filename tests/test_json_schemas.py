@@ -2,6 +2,7 @@
 
 import json
 import tomllib
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -14,10 +15,14 @@ EXAMPLES = sorted([*FIXTURES.glob("*/study.toml"), *FIXTURES.glob("*/case.toml")
 SMALLEST = '[study]\ntitle = "t"\n[fields]\nform_id = "Form"\n[[sources]]\npath = "p"\n'
 
 
+@cache
+def validator_of(kind):
+    return Draft202012Validator(json.loads(schema_text(kind)))
+
+
 def faults(kind, text):
     as_an_editor_sees_it = json.loads(json.dumps(tomllib.loads(text), default=str))
-    validator = Draft202012Validator(json.loads(schema_text(kind)))
-    return [error.message for error in validator.iter_errors(as_an_editor_sees_it)]
+    return [error.message for error in validator_of(kind).iter_errors(as_an_editor_sees_it)]
 
 
 def keys_in(node):

@@ -118,7 +118,7 @@ def _result_from_ticks(group: LayoutGroup, derived: DerivedColumns) -> None:
 
 
 def _total_of_flaw_kinds(group: LayoutGroup, derived: DerivedColumns) -> None:
-    kinds = [c for c in group.columns if c.kind == "count" and suggests_flaws(c.name)]
+    kinds = [c for c in group.columns if suggests_flaws(c.name) and c.kind == "count"]
     if len(kinds) < 2 or not all(FLAW_KIND.fullmatch(words(kind.name)) for kind in kinds):
         return
     counts = sum((kind.values for kind in kinds), Counter({"0": 1}))
@@ -129,8 +129,8 @@ def _total_of_flaw_kinds(group: LayoutGroup, derived: DerivedColumns) -> None:
 
 def _limits(group: LayoutGroup, derived: DerivedColumns) -> None:
     def named(pattern: re.Pattern[str], *but: Column | None) -> list[Column]:
-        numbers = (c for c in group.columns if c.kind in ("count", "number") and c not in but)
-        return [column for column in numbers if pattern.fullmatch(words(column.name))]
+        found = (c for c in group.columns if pattern.fullmatch(words(c.name)) and c not in but)
+        return [column for column in found if column.kind in ("count", "number")]
 
     lower = next(iter(named(LOWER_LIMIT)), None)
     upper = next(iter(named(UPPER_LIMIT, lower)), None)

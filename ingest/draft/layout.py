@@ -9,7 +9,7 @@ import polars as pl
 from ...schemas.fields import RESULT_FIELDS, UNIT_FIELDS, fold
 from ...schemas.study.sources import matches_pattern
 from ..limits import MOST_COLUMNS
-from ..shaping.raw_rows import without_empties
+from ..shaping.raw_text import without_empties
 from ..text_batch import named
 from .profiling import MOST_VALUES, TABLE
 from .vocabulary import (

@@ -105,9 +105,8 @@ class LayoutGroup:
     @property
     def has_date(self) -> bool:
         """Whether it has a date besides those of an edit or a deletion."""
-        dates = (column for column in self.columns if column.kind == "date")
-        dates = (column for column in dates if not WITHDRAWN.fullmatch(words(column.name)))
-        return any(column.likely_field != "updated_at" for column in dates)
+        columns = (each for each in self.columns if not WITHDRAWN.fullmatch(words(each.name)))
+        return any(each.likely_field != "updated_at" and each.kind == "date" for each in columns)
 
     @property
     def identifies_rows(self) -> bool:

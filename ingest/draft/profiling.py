@@ -7,10 +7,9 @@ from typing import Any, Literal
 
 import polars as pl
 
-from ...schemas.fields import CODES, fold
+from ...schemas.fields import CODES, DATE_FIELDS, fold
 from ...schemas.findings import Finding, Place
-from ..values import parse_dates
-from ..values.numbers import parse_counts, parse_numbers
+from ..values import parse_counts, parse_dates, parse_numbers
 from .vocabulary import code_of, field_of, ranked_field_of
 
 Kind = Literal["empty", "date", "count", "number", "ids", "text"]
@@ -76,18 +75,20 @@ class Column:
         def mostly(fits: pl.Series) -> bool:
             return fits.sum() >= NEARLY_ALL * len(fits)
 
-        is_numeric = mostly(parse_numbers(texts, decimal=None)["error"].is_null())
-        may_be_dates = mostly(texts.str.contains(r"\d.*\d.*\d"))
-        if may_be_dates and (not is_numeric or (field_of(self.name) or "").endswith("_at")):
-            day_first, month_first = (
-                parse_dates(texts, order=order, timezone="UTC")["error"].is_null()
-                for order in ("dmy", "mdy")
-            )
-            if mostly(day_first | month_first):
-                return "date"
+        def is_numeric() -> bool:
+            return mostly(parse_numbers(texts, decimal=None)["error"].is_null())
+
+        # Parsing is most of a draft's time, so a pattern is tried before each parser.
+        is_named_a_date = field_of(self.name) in DATE_FIELDS
+        if mostly(texts.str.contains(r"\d.*\d.*\d")) and (is_named_a_date or not is_numeric()):
+            are_dates = pl.repeat(False, len(texts), eager=True)
+            for order in ("dmy", "mdy"):
+                are_dates |= parse_dates(texts, order=order, timezone="UTC")["error"].is_null()
+                if mostly(are_dates):
+                    return "date"
         if parse_counts(texts, decimal=None)["error"].is_null().all():
             return "count"
-        if is_numeric and texts.str.contains(r"\d[.,]\d").any():
+        if texts.str.contains(r"\d[.,]\d").any() and is_numeric():
             return "number"
         return "ids" if texts.str.contains(_IDS).sum() >= len(texts) / 2 else "text"
 

@@ -12,8 +12,8 @@ from itertools import islice
 import polars as pl
 
 from ...schemas.fields import UNIT_FIELDS, fold
-from ...schemas.findings import Edit, Finding
-from ..shaping.doubts import OVERSIZE
+from ...schemas.findings import Edit, Finding, Key
+from ..shaping.table_checks import OVERSIZE
 from .derived_columns import ALL_FLAWS, sql_name, sql_sum
 from .field_matching import Matches
 from .inventory import DraftSource, Inventory
@@ -54,10 +54,8 @@ def check_matches(inventory: Inventory, matches: Matches) -> Iterator[Finding]:
             yield from filter(None, [stage, merging])
     for column in matches.unmatched:
         if question := _unmapped_column(column, sources, matches):
-            ignoring = (
-                Edit("add", (*key, "ignore"), column.name) for key in _keys(sources, column)
-            )
-            yield question.fixed_by(*ignoring)
+            keys = _holding(column, sources)
+            yield question.fixed_by(*(Edit("add", (*key, "ignore"), column.name) for key in keys))
     if matches.columns_of("stage", "post_hone_result"):
         yield from _oversize_hone(matches)
     yield from _pass_through_holes(matches)
@@ -106,9 +104,9 @@ def _fixed_by_mapping(
     return finding
 
 
-def _keys(sources: Sequence[DraftSource], column: Column) -> list[tuple[str, int]]:
-    """The key of each source that has the column."""
-    return [("sources", index) for index, source in enumerate(sources) if source.has(column)]
+def _holding(column: Column, sources: Sequence[DraftSource]) -> dict[Key, DraftSource]:
+    """Each source that has the column, by its key in the study."""
+    return {("sources", index): each for index, each in enumerate(sources) if each.has(column)}
 
 
 def _check_form_id(rows: pl.DataFrame, matches: Matches) -> Iterator[Finding]:
@@ -222,19 +220,17 @@ def _unmapped_column(
         return None
     if column.holds("result", "reject") and column.coded_field:
         question = column.question("draft.unmapped_results")
+        codes = {text: code_of("result", text) for text in column.values}
+        spellings = [Edit("add", ("values", "result", c), text) for text, c in codes.items() if c]
         for field in ("post_hone_result", "result"):
-            spellings = (
-                Edit("add", ("values", "result", code), text)
-                for text in column.values
-                if (code := code_of("result", text))
-            )
             question = question.fixed_by(_mapping(field, name), *spellings)
         return question
     is_status = column.coded_field == "status" and column.holds("status", "abandoned")
     if is_status or WITHDRAWN.fullmatch(words(name)):
-        computing = (Edit("set", (*key, "computed", "Status")) for key in _keys(sources, column))
+        status = next((each.name for each in matches.columns_of("status")), "Status")
+        computing = (Edit("set", (*key, "computed", status)) for key in _holding(column, sources))
         question = column.question("draft.unmapped_withdrawals")
-        return question.fixed_by(*computing, Edit("set", ("fields", "status"), ["Status"]))
+        return question.fixed_by(*computing, _mapping("status", status))
     return None
 
 
@@ -245,12 +241,11 @@ def _counting_as_rejections(
     # The sum for one column would overwrite that for another, so of several the user writes it.
     is_only_count = sum(each.kind == "count" for each in matches.unmatched) == 1
     edits = []
-    for index, source in enumerate(sources if column.kind == "count" else ()):
+    for key, source in _holding(column, sources).items() if column.kind == "count" else ():
         for total in filter(source.has, matches.columns_of("features_rejected")):
-            so_far = source.computed[total.name][0] if total.is_computed else sql_sum([total])
+            so_far, *_ = source.computed.get(total.name) or [sql_sum([total])]
             value = f"{so_far} + {sql_sum([column])}" if is_only_count else None
-            if source.has(column):
-                edits.append(Edit("set", ("sources", index, "computed", total.name), value))
+            edits.append(Edit("set", (*key, "computed", total.name), value))
     field = {"count": "features_rejected", "ids": "rejected_features"}.get(column.kind, "result")
     return edits or [_mapping(field, column.name)]
 

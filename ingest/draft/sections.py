@@ -80,7 +80,8 @@ def _entries(
     findings = [*inventory.findings, *matches.findings]
     for severity in ("question", "warning"):
         for finding in (finding for finding in findings if finding.severity == severity):
-            yield from ["", finding]
+            yield ""
+            yield finding
     yield from _study(inventory, matches, title)
     for index, source in enumerate(inventory.sources):
         yield Header(("sources", index))
@@ -211,7 +212,8 @@ def _shaping(index: int, source: DraftSource, inventory: Inventory) -> Iterator[
         location = inventory.location_of(join.lookup)
         location.pop("url_env", None)  # A lookup is in its source's database.
         on = [join.left] if fold(join.left) == fold(join.right) else {join.left: join.right}
-        yield from [Header(("sources", index, "lookups", number)), *_settings(location)]
+        yield Header(("sources", index, "lookups", number))
+        yield from _settings(location)
         yield _guess("on", on, "draft.lookup")
     if source.computed:
         yield Header(("sources", index, "computed"))

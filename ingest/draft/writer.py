@@ -108,18 +108,18 @@ def _line(entry: Header | Setting) -> str:
         name = tomlkit.key([part for part in entry.key if isinstance(part, str)]).as_string()
         line = f"[[{name}]]" if isinstance(entry.key[-1], int) else f"[{name}]"
     else:
-        line = f"{tomlkit.key(entry.name).as_string()} = {_item(entry.value).as_string()}"
+        line = f"{tomlkit.key(entry.name).as_string()} = {_toml(entry.value)}"
     remark = f"  # {_marked(entry.remark)}" if entry.remark else ""
     return f"# {line}{remark}" if entry.is_example else line + remark
 
 
-def _item(value: Any) -> tomlkit.items.Item:
+def _toml(value: Any) -> str:
     if isinstance(value, dict):
         table = tomlkit.inline_table()
         table.update(value)
-        return table
+        return table.as_string()
     # In a literal string, SQL keeps its own quotes and backslashes.
     is_sql = isinstance(value, str) and ('"' in value or "\\" in value)
     if is_sql and value.isprintable() and "'''" not in value:
-        return tomlkit.string(value, literal=True, multiline=True)
-    return tomlkit.item(value)
+        return tomlkit.string(value, literal=True, multiline=True).as_string()
+    return str(tomlkit.item(value).as_string())

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ..fields import CANONICAL_FIELDS, CODES, REJECTION_FIELDS, TEXT_FIELDS, fold
-from ..findings import Edit, Finding, InputError, Key, Place, Problem
+from ..findings import Edit, Finding, Key, Place
 from .assessment import metres_in
 from .study_file import Study, StudyFile
 
@@ -27,10 +27,6 @@ def study_errors(study_file: StudyFile) -> list[Finding]:
     checks = (_required_fields, _own_fields, _versions, _codes, _shaping, _scope, _sizes)
     found = (finding for check in checks for finding in check(study_file.study))
     return [*_open_questions(study_file), *(f.at(study_file.place(*f.place.key)) for f in found)]
-
-
-def study_problems(study_file: StudyFile) -> list[Problem]:  # FORWARD
-    return list(InputError(*study_errors(study_file)).problems)
 
 
 def study_warnings(study_file: StudyFile) -> list[Finding]:
@@ -112,8 +108,11 @@ def _is_refused(field: str, meant: str) -> bool:
 
 
 def _tables_with(field: str, study: Study) -> dict[Key, dict[str, tuple[str, ...]]]:
-    tables = {("fields",): study.fields, **{("versions", v): t for v, t in study.versions.items()}}
-    return {key: table for key, table in tables.items() if field in table}
+    tables = [
+        (("fields",), study.fields),
+        *((("versions", v), t) for v, t in study.versions.items()),
+    ]
+    return {key: table for key, table in tables if field in table}
 
 
 def _key_of(field: str, study: Study) -> Key:

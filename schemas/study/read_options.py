@@ -60,8 +60,3 @@ class ReadOptions(Table):
         if len(separator) != 1 or not separator.isascii() or separator in '"\r\n':
             raise ValueError('Use one character, such as "," or ";", or the word tab or space')
         return separator
-
-
-def setting(key: str) -> str:
-    """A setting as messages name it, to suit both a TOML file and the command line."""
-    return f"{key} (a key beside the file's path, or the flag --{key.replace('_', '-')})"

@@ -17,24 +17,28 @@ def read(folder, **study):
     return steps.read_study(write_study(folder, ROWS, **study), Problems())
 
 
-@pytest.mark.parametrize(
-    "where",
-    [
-        "Feature_Type in ('slot', 'pass-through') -- any letter case",
-        "feature_type like 'pass%' and not feature_type ilike '%BOLT%' and machine is not null",
-        "serial_number = '007' and stage = 'initial' and lower(trim(machine)) <> '''; drop x'",
-        "year(inspected_at) = 2022 and inspected_at between '2022-01-01' and date '2022-12-31'",
-        "regexp_matches(serial_number, '^0+') and try_cast(serial_number as int) % 7 = 0",
-        "starts_with(machine, 'M') and length(substr(serial_number, 2)) = 2",
-        "case when strftime(inspected_at + interval 1 day, '%m') = '01' then true else false end",
-        "date(inspected_at) = '2022-01-10' and dayname(inspected_at) = 'Monday'"
-        " and not list_contains(['7'], serial_number) and machine = any(['M1'])"
-        " and string_split(feature_type, '-')[1] = 'Pass' and serial_number[1:2] = '00'",
-    ],
-)
-def test_condition_excludes_the_first_record_only(tmp_path, where):
-    tally = tally_of(tmp_path, ROWS, tables=exclusion(where))
-    assert (fates_of(tally), tally.counts.inspections) == ({"left_out": 1, "counted": 1}, 20)
+CONDITIONS = [
+    "Feature_Type in ('slot', 'pass-through') -- any letter case",
+    "feature_type like 'pass%' and not feature_type ilike '%BOLT%' and machine is not null",
+    "serial_number = '007' and stage = 'initial' and lower(trim(machine)) <> '''; drop x'",
+    "year(inspected_at) = 2022 and inspected_at between '2022-01-01' and date '2022-12-31'",
+    "regexp_matches(serial_number, '^0+') and try_cast(serial_number as int) % 7 = 0",
+    "starts_with(machine, 'M') and length(substr(serial_number, 2)) = 2",
+    "case when strftime(inspected_at + interval 1 day, '%m') = '01' then true else false end",
+    "date(inspected_at) = '2022-01-10' and dayname(inspected_at) = 'Monday'"
+    " and not list_contains(['7'], serial_number) and machine = any(['M1'])"
+    " and string_split(feature_type, '-')[1] = 'Pass' and serial_number[1:2] = '00'",
+]
+
+
+def test_each_condition_excludes_the_first_record_only(tmp_path):
+    # One run tries them all, each on a copy of the rows under a part number of its own.
+    parts = {f"p{number}": where for number, where in enumerate(CONDITIONS)}
+    rows = [r | {"form_id": p + r["form_id"], "part_number": p} for p in parts for r in ROWS]
+    tables = "".join(exclusion(f"part_number = '{p}' and {w}", p) for p, w in parts.items())
+    tally = tally_of(tmp_path, rows, tables=tables)
+    assert fates_of(tally) == {**dict.fromkeys(parts, 1), "counted": len(parts)}
+    assert tally.counts.inspections == 20 * len(parts)
 
 
 @pytest.mark.parametrize(
@@ -55,7 +59,7 @@ def test_condition_excludes_the_first_record_only(tmp_path, where):
         ('feature_type = "bolt"', "single quotes"),
         ("material = 'steel'", "not a mapped field"),
         ("serial_number = 7", "007 is not 7"),
-        ("machine < 0.25", r"try_cast\(machine as double\)"),
+        ("machine < 0.25", r"number\(machine\)"),
         ("status = 'Void'", "complete, abandoned"),
         ("features_inspected", "is not true or false"),
         ("lower(features_inspected) = 'a'", "cannot run"),

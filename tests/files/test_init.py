@@ -154,7 +154,8 @@ def test_a_row_id_in_the_long_layout_is_ignored(init, tmp_path):
     assert (counts.inspections, counts.crack_like) == (100, 2)
 
 
-def test_what_a_run_wrote_is_not_taken_for_exports(init, cli, tmp_path):
+def test_what_a_run_wrote_is_not_taken_for_exports(init, cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("ndescope.flows.steps.descope.render_report", lambda *_, **__: "")
     first, _ = init({"et.csv": HEADER + "1,2022-03-04,A,1,9,H1\n"})
     assert cli("run", tmp_path / "study.toml", "--out", tmp_path)[0] == 0
     (tmp_path / "study.toml").unlink()

@@ -7,6 +7,7 @@ import pytest
 from ndescope.flows.commands.check import check_study
 from ndescope.flows.commands.init import draft_from_files
 from ndescope.ingest.draft import settle
+from ndescope.schemas.findings import Edit
 from ndescope.schemas.study.checks import study_errors
 from ndescope.schemas.study.read_options import ReadOptions
 from ndescope.schemas.study.study_file import load_study
@@ -111,3 +112,12 @@ def test_a_tickets_word_gains_its_meaning(tmp_path):
     (warning,) = draft.warnings
     (tmp_path / "draft.toml").write_text(settle(draft.text, warning, warning.fixes[0]), "utf-8")
     assert load_study(tmp_path / "draft.toml").study.rulings[0].crack_like == ("Scrap",)
+
+
+def test_the_readers_fix_for_a_file_is_made_in_its_source(tmp_path):
+    russian = LOG.replace("R1", "Отчет").encode("cp1251")
+    write_files(tmp_path, {"1.csv": LOG.encode(), "2.csv": russian, "3.csv": russian})
+    draft = draft_from_files(tmp_path / "data", ReadOptions(), tmp_path / "draft.toml")
+    (warning,) = draft.warnings
+    assert (warning.place.file, warning.values["others"]) == ("data/2.csv", ("data/3.csv",))
+    assert warning.fixes == ((Edit("set", ("sources", 0, "encoding")),),)
