@@ -267,19 +267,27 @@ def _oversize_hone(matches: Matches) -> Iterator[Finding]:
         )
 
 
+def _is_pass_through(text: str) -> bool:
+    return _PASS_THROUGH.fullmatch(words(text)) is not None
+
+
 def _pass_through_holes(matches: Matches) -> Iterator[Finding]:
     """NASA's first count was too high for including them."""
     types = matches.columns_of("feature_type")
-    for columns in (matches.unmatched, types):
-        for column, text in _first_holding(columns, lambda t: _PASS_THROUGH.fullmatch(words(t))):
-            field = "hole_type" if types and columns is not types else "feature_type"
-            where = f"{field} = '" + text.replace("'", "''") + "'"
-            question = column.question("draft.pass_through", value=text).fixed_by(
-                *([] if columns is types else [_mapping(field, column.name)]),
-                Edit("add", ("exclude",), PASS_THROUGH_RULE | {"where": where}),
-            )
-            # The draft lists the types of feature beside its exclusion, if they are mapped.
-            yield replace(question, severity="warning") if columns is types else question
+    for column, text in _first_holding(matches.unmatched, _is_pass_through):
+        field = "hole_type" if types else "feature_type"
+        question = column.question("draft.pass_through", value=text)
+        yield question.fixed_by(_mapping(field, column.name), _excluding(field, [column]))
+    # The draft lists the mapped types of feature beside its exclusion, so a warning will do.
+    for column, text in _first_holding(types, _is_pass_through):
+        warning = column.warning("draft.pass_through", value=text)
+        yield warning.fixed_by(_excluding("feature_type", types))
+
+
+def _excluding(field: str, columns: Sequence[Column]) -> Edit:
+    texts = {text for column in columns for text in column.values if _is_pass_through(text)}
+    literals = ", ".join("'" + text.replace("'", "''") + "'" for text in sorted(texts))
+    return Edit("add", ("exclude",), PASS_THROUGH_RULE | {"where": f"{field} in ({literals})"})
 
 
 def _sign_of_reinspection(

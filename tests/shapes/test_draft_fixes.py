@@ -45,7 +45,8 @@ CASES = {
         (2, 3),
     ),
     "pass_through": (
-        "Date,Hole,Result,Kind\n2024-03-14,1,OK,BOLT\n2024-03-14,2,OK,PASSTHRU\n",
+        "Date,Hole,Result,Kind\n"
+        "2024-03-14,1,OK,BOLT\n2024-03-14,2,OK,PASSTHRU\n2024-03-14,3,OK,Pass-through\n",
         (0, 1),
     ),
     "no_stage": (
