@@ -13,15 +13,9 @@ def parse(*texts):
     return parse_id_lists(pl.Series(texts, dtype=pl.String))
 
 
-@given(
-    st.lists(st.tuples(st.integers(0, 300), st.integers(0, 12)), min_size=1, max_size=6),
-    st.sampled_from(["H", "", "A-", "R2H"]),
-    st.sampled_from([0, 3]),
-    st.sampled_from([",", ", ", "; ", " ", "\n"]),
-    st.sampled_from(["-", " - ", "–", " thru ", ".."]),
-    st.booleans(),
-)
-def test_lists_and_ranges_read_back(spans, prefix, digits, between, dash, restated):
+def written_out(spans, prefix, digits, between, dash, restated):
+    """A cell's text, and the ids that it names."""
+
     def name(number, prefix=prefix):
         return prefix + str(number).zfill(digits)
 
@@ -30,16 +24,37 @@ def test_lists_and_ranges_read_back(spans, prefix, digits, between, dash, restat
         for first, more in spans
     ]
     expected = [name(n) for first, more in spans for n in range(first, first + more + 1)]
-    assert parse(between.join(entries))["value"].to_list() == [list(dict.fromkeys(expected))]
+    return between.join(entries), list(dict.fromkeys(expected))
 
 
-@given(
+LISTS = st.builds(
+    written_out,
+    st.lists(st.tuples(st.integers(0, 300), st.integers(0, 12)), min_size=1, max_size=6),
+    st.sampled_from(["H", "", "A-", "R2H"]),
+    st.sampled_from([0, 3]),
+    st.sampled_from([",", ", ", "; ", " ", "\n"]),
+    st.sampled_from(["-", " - ", "–", " thru ", ".."]),
+    st.booleans(),
+)
+JOINED = st.tuples(
     st.lists(st.integers(1, 99), min_size=2, max_size=5, unique=True),
     st.text(" /\\&+|.:_-~*andto()", max_size=4),
 )
-def test_no_joint_makes_several_ids_fewer(numbers, joint):
-    ids, error = parse(joint.join(f"H{number}" for number in numbers)).row(0)
-    assert error or len(ids) >= len(numbers) or joint[-1:].isalpha()
+
+
+# A call costs far more than a cell, so each example is a column of them.
+@settings(max_examples=20)
+@given(st.lists(LISTS, min_size=10, max_size=10))
+def test_lists_and_ranges_read_back(cells):
+    assert parse(*(text for text, _ in cells))["value"].to_list() == [ids for _, ids in cells]
+
+
+@settings(max_examples=20)
+@given(st.lists(JOINED, min_size=10, max_size=10))
+def test_no_joint_makes_several_ids_fewer(cells):
+    parsed = parse(*(joint.join(f"H{number}" for number in numbers) for numbers, joint in cells))
+    for (numbers, joint), (ids, error) in zip(cells, parsed.rows(), strict=True):
+        assert error or len(ids) >= len(numbers) or joint[-1:].isalpha()
 
 
 @settings(max_examples=60)
