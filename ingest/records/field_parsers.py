@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import polars as pl
 
@@ -75,23 +76,23 @@ class FieldParser:
         if field in LIST_FIELDS:
             return parse_id_lists(text, separator=self._source.list_separator)
         parse = parse_counts if field in COUNT_FIELDS else parse_numbers
-        return parse(text, decimal=column.decimal or self._decimal_mark(text))
+        mark = column.decimal or self._locale.stated_mark
+        if not mark and text.str.contains("[.,]").any():
+            mark = self._inferred("decimal_marks")
+        return parse(text, decimal=mark)
 
     def _dates(self, text: pl.Series, order: DateOrder | None) -> pl.DataFrame:
         zone = self._study.settings.timezone
         dates = parse_dates(text, order=order, timezone=zone)
         if order or (dates["error"].is_null().all() and not date_orders_shown(text)):
             return dates
-        orders = self._locale.date_orders
-        self.relied_on["date_orders"] = list(orders)
-        return parse_dates(text, order=orders[0], timezone=zone) if len(orders) == 1 else dates
+        order = self._inferred("date_orders")
+        return parse_dates(text, order=order, timezone=zone) if order else dates
 
-    def _decimal_mark(self, text: pl.Series) -> DecimalMark | None:
-        if self._locale.stated_mark or not text.str.contains("[.,]").any():
-            return self._locale.stated_mark
-        marks = self._locale.decimal_marks
-        self.relied_on["decimal_marks"] = list(marks)
-        return marks[0] if len(marks) == 1 else None
+    def _inferred(self, name: str) -> Any:
+        """The one date order or decimal mark that the whole table proves, or None."""
+        proved = self.relied_on[name] = getattr(self._locale, name)
+        return proved[0] if len(proved) == 1 else None
 
     def _codes(self, field: str, text: pl.Series) -> pl.DataFrame:
         meanings = {fold(word): code for word, code in known_codes(field, self._study).items()}

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from ...schemas.findings import Finding, InputError, Key, Place, Problem
+from ...schemas.findings import Finding, InputError, Key, Place
 from ...schemas.manifest import Stored, StoredFinding, StoredInput
 from ...schemas.records import FIELD_TYPES, stored_fields
 from ...schemas.study.checks import study_warnings
@@ -66,10 +66,6 @@ class Intake:
     @property
     def batches(self) -> list[RecordBatch]:
         return [batch for batches in self.mappings.values() for batch in batches]
-
-    @property  # FORWARD
-    def problems(self) -> tuple[Problem, ...]:  # FORWARD
-        return InputError(*self.errors).problems  # FORWARD
 
 
 def take_in(

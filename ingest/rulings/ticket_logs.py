@@ -9,8 +9,7 @@ from pathlib import Path
 import polars as pl
 from pydantic import ValidationError
 
-from ...schemas.fields import fold
-from ...schemas.findings import THIS_TABLE, Edit, Finding, InputError, Key, Place, within_table
+from ...schemas.findings import Edit, Finding, InputError, Key, Place, within_table
 from ...schemas.records import MOST_REJECTIONS_ON_A_FORM
 from ...schemas.study.read_options import ReadOptions
 from ...schemas.study.sources import Source
@@ -31,13 +30,12 @@ from .rulings_file import (
 
 def read_all_rulings(study_file: StudyFile, kept: Path | None = None) -> Rulings:
     """The study's rulings and tickets: from where it says, or from the copies of a `kept` run."""
-    rulings, files = Rulings(), {}
+    own, files = Rulings().own, {}
     tickets: list[Ticket] = []
     if name := study_file.study.settings.adjudications:
         copy = f"rulings/{study_file.locate(name).name}"
         path = kept / copy if kept else study_file.locate(name)
-        rulings = Rulings(read_rulings(path, name))
-        files[copy] = path.read_bytes()
+        own, files[copy] = read_rulings(path, name), path.read_bytes()
     for index, log in enumerate(study_file.study.rulings):
         copy = f"tickets/{index + 1}/{study_file.locate(log.path or 'table.parquet').name}"
         key = ("rulings", index)
@@ -50,7 +48,7 @@ def read_all_rulings(study_file: StudyFile, kept: Path | None = None) -> Rulings
                 path = _fetch(study_file, index, Path(scratch))
             tickets += _read_log(path, log, key)
             files[copy] = path.read_bytes()
-    return replace(rulings, tickets=tickets, files=files)
+    return Rulings(own, tickets, files)
 
 
 def _fetch(study_file: StudyFile, index: int, folder: Path) -> Path:
@@ -89,24 +87,22 @@ def _read_log(path: Path, log: TicketLog, log_key: Key) -> Iterator[Ticket]:
     for key, names in mapped.items():
         if not (present := list(filter(table.has, names))):
             error = Finding.error("rulings.no_column", Place(name), field=key, names=names)
-            raise InputError(error.fixed_by(Edit("add", (THIS_TABLE, "fields", key))))
+            raise InputError(error.fixed_by(Edit("add", (*log_key, "fields", key))))
         columns[key] = present[0]
     # A row that is exported twice is one ticket.
     is_first = table.frame.select(pl.struct(pl.exclude(LINE)).is_first_distinct()).to_series()
-    table = replace(table, frame=table.frame.filter(is_first))
-    for ticket in _tickets(table, columns, log, name):
-        yield replace(ticket, errors=tuple(error.within(log_key) for error in ticket.errors))
+    table = replace(table, name=name, frame=table.frame.filter(is_first))
+    return _tickets(table, columns, parse_rulings(table, columns, log, log_key))
 
 
 def _tickets(
-    table: SmallTable, columns: dict[str, str], log: TicketLog, name: str
+    table: SmallTable, columns: dict[str, str], rows: list[tuple[Row, list[Finding]]]
 ) -> Iterator[Ticket]:
-    words = {fold(word): key for key in ("crack_like", "cleared") for word in getattr(log, key)}
+    """One ticket for each feature that a row names."""
     cells = {key: pl.Series(table.text(columns[key]), dtype=pl.String) for key in columns}
     counts = parse_counts(cells["count"], decimal=table.decimal)["value"]
     id_lists = parse_id_lists(cells["feature_id"])["value"].to_list()
     lacks = tuple(key for key in FEATURE_COLUMNS if not table.has(columns[key]))
-    rows = parse_rulings(table, columns, name, words, log.date_order)
     # Where tickets are numbered, the latest revision of each stands, for each part and feature.
     latest = {
         (cells["ticket"][row] or row, *(rows[row][0][key] for key in FEATURE_COLUMNS)): row
@@ -115,8 +111,8 @@ def _tickets(
     for row in sorted(latest.values()):
         ruling, errors = rows[row]
         written, count = cells["count"][row], counts[row]
-        if written and (count is None or not 0 <= count <= MOST_REJECTIONS_ON_A_FORM):
-            place = Place.in_table(name, ruling["line"], columns["count"])
+        if written and (count is None or count > MOST_REJECTIONS_ON_A_FORM):
+            place = Place.in_table(table.name, ruling["line"], columns["count"])
             errors.append(Finding.error("rulings.not_a_count", place, value=written))
         # An open ticket has no decision yet, and that is no error.
         errors = errors if cells["decision"][row] else []

@@ -23,21 +23,3 @@ __all__ = [
     "parse_numbers",
     "value_error",
 ]
-
-
-def _with_old_columns(parse):  # type: ignore  # noqa: ANN001, ANN202  # FORWARD, to the end
-    def old(*arguments, **options):  # type: ignore  # noqa: ANN002, ANN003, ANN202
-        from ...schemas.findings import Place
-
-        parsed = parse(*arguments, **options)
-        found = [value_error(code, "", Place()) for code in parsed["error"].unique().drop_nulls()]
-        problem = parsed["error"].replace({f.code: f.message.removeprefix('"" ') for f in found})
-        remedy = parsed["error"].replace({f.code: f.remedy for f in found})
-        return parsed.with_columns(problem=problem, remedy=remedy)
-
-    return old
-
-
-parse_counts = _with_old_columns(parse_counts)  # type: ignore
-parse_dates = _with_old_columns(parse_dates)  # type: ignore
-parse_numbers = _with_old_columns(parse_numbers)  # type: ignore

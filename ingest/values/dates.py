@@ -1,13 +1,15 @@
-"""Dates and times in any usual spelling. Day and month are never guessed."""
+"""Dates and times in any usual spelling, on the study's clock. Day and month are never guessed."""
 
 import re
-from datetime import datetime
+import zoneinfo
+from collections.abc import Collection
+from datetime import datetime, timedelta
+from functools import cache
 
 import polars as pl
 
 from ...schemas.study.read_options import DateOrder
 from .parsed_column import FIRST_YEAR, LAST_YEAR, TEXT, VALUE, as_frame, checked
-from .zones import from_named_zone, from_utc
 
 _SERIAL_ZERO = datetime(1899, 12, 30)
 _SERIAL_DAYS = (25_569, 54_789)  # 1970 to 2049: narrower, since any number might be taken for one
@@ -74,6 +76,29 @@ _SPELLING = (
     r"(?: ?[(\[][^0-9]*[)\]]| [a-z]{3,4})?|\(?(?P<zone>[a-z][a-z_/]*)\)?)?)?$"
 )
 
+# Time zones by their hours east of UTC. IST, BST and CST have several meanings, and are left out.
+_ABBREVIATIONS = {
+    -10: "hst",
+    -9: "akst",
+    -8: "pst akdt",
+    -7: "mst pdt",
+    -6: "mdt",
+    -5: "est cdt",
+    -4: "edt",
+    0: "z ut utc gmt wet",
+    1: "west cet mez",
+    2: "cest mesz eet",
+    3: "eest msk",
+    8: "sgt hkt awst",
+    9: "jst kst",
+    10: "aest",
+    11: "aedt",
+    12: "nzst",
+    13: "nzdt",
+}
+_HOURS_EAST = {name: hours for hours, names in _ABBREVIATIONS.items() for name in names.split()}
+_REGIONS = {"et": "America/New_York", "ct": "America/Chicago", "pt": "America/Los_Angeles"}
+
 # The three parts of a date, as they are written from left to right.
 _A, _B, _C = (pl.col(part).cast(pl.Int64, strict=False) for part in "abc")
 _YEAR_FIRST = pl.col("a").str.contains("^[0-9]{4}$")
@@ -106,9 +131,7 @@ def parse_dates(text: pl.Series, *, order: DateOrder | None, timezone: str) -> p
     if rest.is_empty():
         return parsed
     spelled = _any_spelling(frame[rest], order, timezone)
-    source = pl.int_range(frame.height, dtype=pl.Int64, eager=True)
-    source.scatter(rest, pl.int_range(frame.height, frame.height + len(rest), eager=True))
-    return pl.concat([parsed, spelled])[source]
+    return pl.DataFrame([column.scatter(rest, spelled[column.name]) for column in parsed])
 
 
 def date_orders_shown(text: pl.Series) -> set[DateOrder]:
@@ -173,7 +196,7 @@ def _iso(frame: pl.DataFrame, timezone: str) -> pl.Series:
     if lengths - forms.keys():
         readings.append(read((size > 19) & ~_HAS_OFFSET, "%Y-%m-%d %H:%M:%S%.f"))
         zoned = read(_HAS_OFFSET, "%Y-%m-%d %H:%M:%S%.f%:z", text.str.replace("Z", "+00:00"))
-        readings.append(from_utc(zoned.dt.replace_time_zone(None), timezone))
+        readings.append(_from_utc(zoned.dt.replace_time_zone(None), timezone))
     nothing = pl.lit(None, pl.Datetime("us"))
     return iso.with_columns(value=pl.coalesce(*readings, nothing))["value"]
 
@@ -198,9 +221,9 @@ def _any_spelling(frame: pl.DataFrame, order: DateOrder | None, timezone: str) -
     local, zone = pl.col("day") + pl.col("clock"), pl.col("zone")
     parts = parts.with_columns(
         value=pl.when(pl.col("sign").is_not_null())
-        .then(from_utc(local - _offset(), timezone))
+        .then(_from_utc(local - _offset(), timezone))
         .when(zone.is_not_null())
-        .then(from_named_zone(local, parts["zone"], timezone))
+        .then(_from_named_zone(local, parts["zone"], timezone))
         .otherwise(pl.coalesce(local, "serial")),
         has_time=pl.col("hour").is_not_null()
         | (pl.col("serial").dt.truncate("1d") != pl.col("serial")).fill_null(False),
@@ -288,3 +311,42 @@ def _since_1970() -> pl.Expr:
     """Milliseconds, as pandas writes in JSON for UTC and local times alike; 2001 to 2033."""
     written = pl.when(TEXT.str.contains(r"^1[0-9]{12}$")).then(TEXT)
     return written.cast(pl.Int64, strict=False).cast(pl.Datetime("ms")).cast(pl.Datetime("us"))
+
+
+def _from_utc(time: pl.Expr, timezone: str) -> pl.Expr:
+    """A naive UTC time as the clocks of `timezone` show it."""
+    return time if timezone == "UTC" else _converted(time.dt.replace_time_zone("UTC"), timezone)
+
+
+def _from_named_zone(time: pl.Expr, zone: pl.Series, timezone: str) -> pl.Expr:
+    """`time`, which is in `zone` row by row, on the study's clock. Null for an unknown zone."""
+    zone = zone.str.to_lowercase()
+    names = set(zone.drop_nulls().unique())
+    offsets = pl.lit(zone).replace_strict(
+        _offsets(names, timezone), default=None, return_dtype=pl.Duration("us")
+    )
+    choices = [_from_utc(time - offsets, timezone)]
+    for name in names:
+        if region := _REGIONS.get(name) or ("/" in name and _regions().get(name)):
+            there = time.dt.replace_time_zone(region, ambiguous="earliest", non_existent="null")
+            choices.append(pl.when(pl.lit(zone) == name).then(_converted(there, timezone)))
+    return pl.coalesce(choices)
+
+
+def _converted(time: pl.Expr, timezone: str) -> pl.Expr:
+    return time.dt.convert_time_zone(timezone).dt.replace_time_zone(None)
+
+
+def _offsets(names: Collection[str], timezone: str) -> dict[str, timedelta]:
+    offsets = {name: timedelta(hours=hours) for name, hours in _HOURS_EAST.items()}
+    if "cdt" in names or timezone.startswith(("America/", "US/")):
+        offsets["cst"] = timedelta(hours=-6)
+    for month in (1, 7):  # the study's own zone says what its abbreviations mean
+        sample = datetime(2024, month, 1, tzinfo=zoneinfo.ZoneInfo(timezone))
+        offsets[str(sample.tzname()).lower()] = sample.utcoffset() or timedelta()
+    return offsets
+
+
+@cache
+def _regions() -> dict[str, str]:
+    return {name.lower(): name for name in zoneinfo.available_timezones()}

@@ -103,13 +103,10 @@ def parse_id_lists(text: pl.Series, *, separator: str | None = None) -> pl.DataF
     distinct = entries.select(_ENTRY.unique()).with_row_index("key")
     keys = entries.join(distinct, on="entry", maintain_order="left").select("row", "key")
     spans = keys.join(_spans(distinct, separator), on="key", maintain_order="left_right")
-    row_ids = cells.filter(TEXT.str.contains(_NUMBERS_AND_ROW_IDS))
-    errors = pl.concat(
-        [
-            row_ids.select("row", error=pl.lit("values.sharepoint_row_ids")),
-            spans.select("row", _ERROR.fill_null(_size_error())).drop_nulls(),
-        ]
-    ).unique("row", keep="first")
+    is_unclear = TEXT.str.contains(_NUMBERS_AND_ROW_IDS)
+    row_ids = cells.filter(is_unclear).select("row", error=pl.lit("values.sharepoint_row_ids"))
+    errors = spans.select("row", _ERROR.fill_null(_size_error())).drop_nulls()
+    errors = pl.concat([row_ids, errors]).unique("row", keep="first")
     lists = _expanded(spans.join(errors, on="row", how="anti", maintain_order="left"))
     is_read = TEXT.is_not_null() & _ERROR.is_null()
     return (

@@ -42,7 +42,7 @@ def parse_counts(text: pl.Series, *, decimal: DecimalMark | None) -> pl.DataFram
     errors = {
         "values.negative": VALUE < 0,
         "values.fractional_count": VALUE.floor() != VALUE,
-        "values.count_too_large": VALUE > LARGEST_COUNT,
+        "values.too_many_for_a_form": VALUE > LARGEST_COUNT,
     }
     if len(shown) == 1:
         counts = _with_mark(readings, min(shown), errors)

@@ -1,1 +1,0 @@
-from .records.field_parsers import *  # noqa: F403  # FORWARD-MODULE ingest/records/field_parsers.py
