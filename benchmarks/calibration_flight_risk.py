@@ -15,7 +15,6 @@ from scipy import special
 from ndescope.risk.arrays import Floats
 from ndescope.risk.exceedance import FlawDraw, draw_flaws, has_enough_finds
 from ndescope.risk.pod import Curve
-from ndescope.risk.pod.binary_fit import NoFitError
 from ndescope.risk.pod.for_flight_risk import detection
 
 SMALLEST, TAIL_SLOPE, A50, POD_SLOPE, FAILS_ABOVE, REALIZATIONS = 0.2, 2.5, 0.28, 5.0, 1.6, 100
@@ -59,10 +58,7 @@ def factories(
         sizes = SMALLEST * (1 + rng.pareto(TAIL_SLOPE, rng.poisson(flaws)))
         sizes = np.append(sizes, rng.uniform(2.9, 3.1, rng.poisson(rogues)))
         finds = sizes[rng.random(len(sizes)) < true_pod(sizes, ceiling)]
-        try:
-            pod = quick_hit_miss(tested, rng.random(80) < true_pod(tested, ceiling))
-        except NoFitError:
-            continue
+        pod = quick_hit_miss(tested, rng.random(80) < true_pod(tested, ceiling))
         if (found := detection(pod, axis_is_named=False)) and has_enough_finds(finds):
             curves = [found.curves[0], replace(found.curves[0], ceiling_lower=None)]
             low = [

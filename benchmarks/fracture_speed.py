@@ -19,8 +19,8 @@ import damocles
 import numpy as np
 
 from ndescope.risk.fracture.growth import grow
-from ndescope.risk.fracture.parts import Parts
-from ndescope.risk.fracture.spectrum import spectrum_of
+from ndescope.risk.fracture.inputs.spectrum import spectrum_of
+from ndescope.risk.fracture.inputs.variables import PartBatch
 from ndescope.schemas.fracture.case import Case
 
 PEER_LIVES, OUR_LIVES, BATCH = 200_000, 2_000_000, 20_000
@@ -99,7 +99,7 @@ def our_lives(
     depth: np.ndarray, threads: int, kind: str = "surface_plate", **options: float
 ) -> np.ndarray:
     case = case_of(kind)
-    parts, spectrum = Parts(case), spectrum_of(case)
+    parts, spectrum = PartBatch(case), spectrum_of(case)
 
     def batch(some: np.ndarray) -> np.ndarray:
         return grow(parts, spectrum, some, **options).life

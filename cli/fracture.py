@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import App, Parameter
 
-from .options import Out, UsePrefect
-from .read_flags import NO_READ_FLAGS, ReadFlags
+from .options import NO_READ_FLAGS, Out, ReadFlags, UsePrefect
 
 if TYPE_CHECKING:
-    from ..reports.fracture.any_result import AnyResult
+    from ..reports.fracture.text import AnyResult
 
 CaseFile = Annotated[Path, Parameter(name="CASE", help="The case file (TOML).")]
 
@@ -88,7 +87,7 @@ def eifs(
     missions
         The column of missions flown before each crack was found.
     """
-    from ..flows.steps.fracture_inputs import eifs_file
+    from ..flows.steps.fracture.fitting import eifs_file
 
     _print(eifs_file(case, cracks, (size, missions), reading.to_options(), out), out)
 
@@ -121,12 +120,9 @@ def fit(
     upper
         The upper limit of a truncated normal.
     """
-    from ..flows.steps.fracture_inputs import fit_file, limits_of
+    from ..flows.steps.fracture.fitting import fit_file
 
-    _print(
-        fit_file(path, column, distribution, limits_of(lower, upper), reading.to_options(), out),
-        out,
-    )
+    _print(fit_file(path, column, distribution, (lower, upper), reading.to_options(), out), out)
 
 
 @fracture.command
@@ -178,8 +174,8 @@ def rates(
         The column of the range of K, in MPa sqrt(m) or ksi sqrt(in).
     """
     flags = dict(locals())
-    from ..flows.steps.fracture_rates import rates_file
-    from ..schemas.fracture.rate_tests import RateTests
+    from ..flows.steps.fracture.measurements import rates_file
+    from ..schemas.fracture.measurements import RateTests
     from ..schemas.toml_file import parse_flags
 
     tests = parse_flags({key: flags[key] for key in RateTests.model_fields}, RateTests)
@@ -197,7 +193,7 @@ def flaws(
 
     Example: `ndescope fracture flaws survey.toml`. For a file to edit: `ndescope demo welds`.
     """
-    from ..flows.steps.fracture_survey import survey_file
+    from ..flows.steps.fracture.measurements import survey_file
 
     _print(survey_file(survey, out), out)
 
@@ -227,7 +223,7 @@ def system(
     threads
         The default is every core. It does not change the answer.
     """
-    from ..flows.steps.fracture_system import run_system
+    from ..flows.steps.fracture.analyses import run_system
 
     _print(run_system(cases, counts, missions, threads, out), out)
 

@@ -1,6 +1,6 @@
 """`ndescope fracture run` as a Prefect flow, whose task runner shares out the outer loop.
 
-`steps/fracture.py` takes the same steps without Prefect.
+`steps/fracture/analyses.py` takes the same steps without Prefect.
 """
 
 import logging
@@ -15,12 +15,12 @@ from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from ..history.output_files import make_folder
-from ..risk.fracture import FractureResult, outer_loop, summary
-from ..risk.fracture import plan as planning
-from ..risk.fracture.outer_loop import Solved
-from ..risk.fracture.plan import Plan
-from ..schemas import InputError, Problem
-from .steps import fracture, fracture_files
+from ..risk.fracture import FractureResult
+from ..risk.fracture.analyses import probability
+from ..risk.fracture.sampling import outer_loop
+from ..risk.fracture.sampling.outer_loop import SamplingPlan, SolvedRealization
+from ..schemas import InputError
+from .steps.fracture import analyses, files
 
 Content = TypeVar("Content")
 
@@ -30,57 +30,75 @@ _MOST_TASKS = 50
 _ONE_AT_A_TIME: Any = ThreadPoolTaskRunner(max_workers=1)
 
 
-class Parcel(Generic[Content]):
+class Opaque(Generic[Content]):
     """Keeps Prefect and Dask from walking, and rebuilding, a value that is sent to a worker."""
 
     def __init__(self, content: Content) -> None:
         self.content = content
 
 
-read_case = task(fracture_files.read_case)
-plan_for = task(planning.plan_for)
-summarize = task(summary.summarize)
-write_report = task(fracture.write_report)
+read_case = task(files.read_case)
+plan_for = task(outer_loop.plan_for)
+summarize = task(probability.summarize)
+write_report = task(files.write_report)
 
 
 @task
 def grow_cracks(
-    plan: Parcel[Plan], first: int, stop: int, threads: int | None
-) -> Parcel[list[Solved]]:
+    plan: Opaque[SamplingPlan], first: int, stop: int, threads: int | None
+) -> Opaque[list[SolvedRealization]]:
     """Solve a run of outer realizations."""
-    return Parcel(outer_loop.solve(plan.content, range(first, stop), threads=threads))
+    return Opaque(outer_loop.solve(plan.content, range(first, stop), threads=threads))
 
 
 @flow(name="ndescope-fracture", persist_result=False, task_runner=_ONE_AT_A_TIME)
 def fracture_flow(
     case: Path, *, out: Path | None = None, threads: int | None = None
 ) -> FractureResult:
-    """`run_fracture` with each step as a task. `threads` is for each task of the outer loop.
+    """`run_fracture` as a Prefect flow, with each step as a task.
 
-    For a cluster, use `fracture_flow.with_options(task_runner=DaskTaskRunner(address=...))`.
+    Parameters
+    ----------
+    case, out : path
+        As for `run_fracture`, which also gives the method and the errors raised.
+    threads : int, optional
+        The threads of each task of the outer loop. The default is every core.
+
+    Returns
+    -------
+    FractureResult
+        The same as `run_fracture` gives, to the last bit, on any task runner.
+
+    Examples
+    --------
+    >>> from prefect_dask import DaskTaskRunner  # doctest: +SKIP
+    >>> on_dask = fracture_flow.with_options(task_runner=DaskTaskRunner())  # doctest: +SKIP
+    >>> result = on_dask("case.toml", threads=1)  # doctest: +SKIP
     """
-    fracture.check_threads(threads)
+    analyses.check_threads(threads)
     checked_case = read_case(Path(case))
     if out is not None:
         make_folder(Path(out))
-    with fracture.charts_starting(out):
+    with analyses.charts_warming_up(out):
         plan = plan_for(checked_case)
-        with fracture.growth_progress(plan, checked_case) as advance:
+        with analyses.growth_progress(plan) as advance:
             solved = solve(plan, threads=threads, advance=advance)
         result = summarize(plan, solved)
         write_report(result, out)
     return result
 
 
-def solve(plan: Plan, *, threads: int | None, advance: Callable[[float], None]) -> list[Solved]:
+def solve(
+    plan: SamplingPlan, *, threads: int | None, advance: Callable[[float], None]
+) -> list[SolvedRealization]:
     """Share out the realizations among `grow_cracks` tasks, and gather their results in order."""
     count = len(plan.realizations)
     size = -(-count // _MOST_TASKS)
     futures = [
-        grow_cracks.submit(Parcel(plan), first, min(first + size, count), threads)
+        grow_cracks.submit(Opaque(plan), first, min(first + size, count), threads)
         for first in range(0, count, size)
     ]
-    solved: list[Solved] = []
+    solved: list[SolvedRealization] = []
     for future in futures:
         done = future.result().content
         solved += done
@@ -93,8 +111,7 @@ def run_on_dask(case: Path, out: Path, scheduler: str, threads: int | None) -> F
     try:
         from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
-        remedy = 'Install it with: pip install "ndescope[dask]"'
-        raise InputError(Problem("--dask needs prefect-dask.", remedy)) from None
+        raise InputError.of("fracture.no_dask") from None
     read_case.fn(case)  # Bad input is refused before a cluster starts.
     local = {"dashboard_address": None, "threads_per_worker": 1}
     runner: Any = (

@@ -5,58 +5,45 @@ import re
 from itertools import pairwise
 from pathlib import Path
 
-from ..schemas import InputError, Problem
 from ..schemas.fields import fold
+from ..schemas.findings import THIS_TABLE, Edit, Finding, InputError, Place
 from ..schemas.fracture.loads import Load, StressHistory
-from ..schemas.wording import quote
 from .files import SmallTable, read_small_table
 
 _LARGEST = 1e15
 _COUNTS = re.compile(r"cycles|count|occurrences|repeats")
+_NAME_THE_COLUMN = Edit("set", (THIS_TABLE, "column"))
 
 
 def read_history(path: Path, load: Load) -> StressHistory:
     """Raises `InputError` if the file does not hold at least one cycle of stress."""
-    table = read_small_table(
-        path, load, required=[load.column] if load.column else [], optional=["stress"]
-    )
-    column = load.column or _column_of_stresses(table)
+    required = [load.column] if load.column else []
+    table = read_small_table(path, load, required=required, optional=["stress"])
+    column, in_table = load.column or _column_of_stresses(table), Place.in_table(table.name)
     values = table.numbers(column)
     for line, value in zip(table.lines, values, strict=True):
         if value is None or abs(value) > _LARGEST:
-            what = "The stress is missing." if value is None else f"{value:g} is not a stress."
-            raise InputError(
-                Problem(what, "Give the value, or delete the row.", table.name, line, column)
-            )
+            place = Place.in_table(table.name, line, column)
+            raise InputError.of("case.not_a_stress", place, value=value)
     stresses = tuple(value for value in values if value is not None)
     if len(set(stresses)) < 2:
-        what = "holds only one level of stress" if stresses else "holds no stresses"
-        remedy = "List the peaks and valleys of one mission, in order, one in each row."
-        raise InputError(Problem(f"{what}, so it has no cycles.", remedy, table.name))
+        raise InputError.of("case.spectrum_without_cycles", in_table, rows=len(stresses))
     if len(stresses) > 2 and all(before < after for before, after in pairwise(stresses)):
-        what = f"has values in {quote(column)} that only rise, as a time or a row number does."
-        raise InputError(Problem(what, "Give the column of stresses.", table.name))
-    notes = list(table.notes)
+        error = Finding.error("case.spectrum_only_rises", in_table, value=column)
+        raise InputError(error.fixed_by(_NAME_THE_COLUMN))
+    notes = [note.at(Place(load.spectrum)) for note in table.notes]
     if gaps := [line + 1 for line, after in pairwise(table.lines) if after > line + 1]:
-        notes.append(
-            f"Line {gaps[0]} holds no stress, and was skipped. Check that no peak is lost."
-        )
+        notes.append(Finding.warning("case.spectrum_gap", Place(load.spectrum, gaps[0])))
     return StressHistory(stresses, hashlib.sha256(path.read_bytes()).hexdigest(), tuple(notes))
 
 
 def _column_of_stresses(table: SmallTable) -> str:
+    place = Place.in_table(table.name)
+    candidates = [column for column in table.columns if "stress" in fold(column)] or table.columns
     if counts := [column for column in table.columns if _COUNTS.search(fold(column))]:
-        raise InputError(
-            Problem(
-                f"has the column {quote(counts[0])}, but each row of a spectrum occurs only once.",
-                "Give blocks of equal cycles as [[loads]] with the key cycles. If that column "
-                "only numbers the rows, name the stresses with the key column.",
-                table.name,
-            )
-        )
-    named = [column for column in table.columns if "stress" in fold(column)]
-    if len(candidates := named or table.columns) == 1:
+        error = Finding.error("case.spectrum_has_counts", place, value=counts[0])
+    elif len(candidates) != 1:
+        error = Finding.error("case.spectrum_column_unclear", place, columns=table.columns)
+    else:
         return candidates[0]
-    what = f"has the columns {', '.join(map(quote, table.columns))}."
-    remedy = "Name the one that holds the stresses, with the key column beside spectrum."
-    raise InputError(Problem(what, remedy, table.name))
+    raise InputError(error.fixed_by(_NAME_THE_COLUMN))

@@ -1,29 +1,30 @@
 """From the flaws in the inspected features to the chance that one feature fails in flight."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..schemas.fracture.case import Case
+from ..schemas.findings import Finding
+from ..schemas.fracture.case import Case, Flaws, Inspection, Pod
+from ..schemas.fracture.quantities import Distribution
 from .arrays import Floats
 from .exceedance import DETECTABLE_POD, FlawDraw, rescaled
-from .fracture.doubts import doubts_about
-from .fracture.drivers import COUNTED_AS_FAILED, in_a_sentence
-from .fracture.results import FractureResult
-from .fracture.substitution import Evidence, with_and_without_inspection
-from .fracture.warnings import LARGEST_ERROR, MORE_PARTS, about_choices
+from .fracture.analyses.probability import summarize
+from .fracture.analyses.result_checks import (
+    LARGEST_ERROR,
+    about_defaults,
+    about_share,
+    fixed_by_more_parts,
+)
+from .fracture.inputs.plausibility import plausibility_warnings
+from .fracture.results import FractureResult, Treatment
+from .fracture.sampling.outer_loop import plan_for, solve
 
 # So rare that no feature holds two: the POF is then this times the chance that one flaw fails.
 _LONE_FLAW_RATE = 1e-6
-_NOTABLE_SHARE = 0.01
-_UNSIZED = 2
-# The warnings by which a saved result says that it is not resolved.
-UNRESOLVED_WITH, UNRESOLVED_WITHOUT = (
-    f"The sample of simulated parts cannot resolve the probability of failure {which} the "
-    f"inspection, and a 0 is no proof of safety. {MORE_PARTS}"
-    for which in ("with", "without")
-)
+_NOTABLE = 0.01  # As a share of the POF.
+_UNSIZED = 2  # The stream of random numbers for unsized finds.
 
 
 @dataclass(frozen=True)
@@ -35,63 +36,91 @@ class FailingFlaws:
 
     with_nde: tuple[float, ...]
     without_nde: tuple[float, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Finding, ...]
 
 
 def grow_flaws(
     case: Case, draws: Sequence[FlawDraw], to_depth: float, advance: Callable[[float], None]
 ) -> FailingFlaws:
     """`to_depth` turns the draws' sizes into the case's. `advance` sums to 2 × len(draws)."""
-    evidence = [_in_case_units(draw, to_depth) for draw in draws]
-    results = with_and_without_inspection(case, evidence, advance=advance)
+    inputs = [_in_case_units(draw, to_depth) for draw in draws]
+    results = with_and_without_inspection(case, inputs, advance)
     flaws = np.array([draw.flaws[0] for draw in draws]) / _LONE_FLAW_RATE
     inspected, uninspected = (flaws * result.realizations.last_pof for result in results)
     # Under a POD ceiling, the rest of the flaws are as good as uninspected.
     ceiling = np.array([draw.pod.ceiling for draw in draws])
     inspected = ceiling * np.minimum(inspected, uninspected) + (1 - ceiling) * uninspected
-    warnings = [*_unresolved(*results, 1 - float(ceiling.max())), *doubts_about(case)]
-    warnings += about_choices(case, results[1])
+    warnings = [*_unresolved(case, *results, 1 - float(ceiling.max()))]
+    warnings += [*plausibility_warnings(case), *about_defaults(case, results[1])]
     warnings += [
-        in_a_sentence(odd)
-        for odd in results[1].out_of_range
-        if odd.share_of_pof > (0 if odd.treatment == COUNTED_AS_FAILED else _NOTABLE_SHARE)
+        about_share(row)
+        for row in results[1].out_of_range
+        if row.share_of_pof > (0 if row.treatment is Treatment.COUNTED_AS_FAILED else _NOTABLE)
     ]
     return FailingFlaws(tuple(inspected.tolist()), tuple(uninspected.tolist()), tuple(warnings))
 
 
-def _unresolved(inspected: FractureResult, bare: FractureResult, floor: float) -> Iterator[str]:
-    """What passes the POD curve needs no resolving if the floor on misses far outweighs it."""
-    level = max(bare.pof)
-    at_most = inspected.pof[level][-1] + 3 * inspected.sampling_error[level][-1]
-    outweighed = bare.resolved[level][-1] and at_most < LARGEST_ERROR * floor * bare.pof[level][-1]
-    if not bare.resolved[level][-1]:
-        yield UNRESOLVED_WITHOUT
-    if not (inspected.resolved[level][-1] or outweighed):
-        yield UNRESOLVED_WITH
-
-
 def pof_per_feature(
-    failing: FailingFlaws, unsized: int, inspections: int, seed: int
+    with_nde: Floats, without_nde: Floats, unsized: int, inspections: int, seed: int
 ) -> tuple[Floats, Floats]:
-    """Each realization's POF with the inspection and without it.
+    """Each realization's POF with the inspection and without it, from its failing flaws.
 
     Each of the `unsized` crack-like finds stands for flaws that are certain to fail, and that the
     inspection finds nine times in ten.
     """
     rng = np.random.default_rng([seed, _UNSIZED])
-    certain = rng.gamma(unsized, size=len(failing.with_nde)) / DETECTABLE_POD
-    with_nde = np.array(failing.with_nde) + (1 - DETECTABLE_POD) * certain
-    without_nde = np.array(failing.without_nde) + certain
+    certain = rng.gamma(unsized, size=len(with_nde)) / DETECTABLE_POD
+    with_nde, without_nde = with_nde + (1 - DETECTABLE_POD) * certain, without_nde + certain
     return -np.expm1(-with_nde / inspections), -np.expm1(-without_nde / inspections)
 
 
-def _in_case_units(draw: FlawDraw, to_depth: float) -> Evidence:
-    pod = rescaled(draw.pod, to_depth)
-    return Evidence(
-        sizes=(draw.sizes * to_depth).tolist(),
-        exceedance=(draw.flaws / draw.flaws[0] * _LONE_FLAW_RATE).tolist(),
-        link=pod.link,
-        log_size=pod.log_size,
-        intercept=pod.intercept,
-        slope=pod.slope,
-    )
+def with_and_without_inspection(
+    case: Case, inputs: Sequence[tuple[Flaws, Pod]], advance: Callable[[float], None]
+) -> tuple[FractureResult, FractureResult]:
+    """The POF per feature if it is inspected before service, and if it is not.
+
+    Each of `inputs` replaces the flaws and that inspection's POD in one outer realization. Both
+    runs share their random numbers, so `realizations.last_pof` can be compared pair by pair.
+    """
+    plan = plan_for(_substituted(case, *inputs[0], inspected=True), count=len(inputs))
+
+    def run(inspected: bool) -> FractureResult:
+        pairs = zip(plan.realizations, inputs, strict=True)
+        realizations = tuple(_substituted(each, *pair, inspected) for each, pair in pairs)
+        first = _substituted(case, *inputs[0], inspected)
+        changed = replace(plan, case=first, realizations=realizations)
+        return summarize(changed, solve(changed, advance=advance))
+
+    return run(True), run(False)
+
+
+def _substituted(case: Case, flaws: Flaws, pod: Pod, inspected: bool) -> Case:
+    """The flaws keep the case's shape, and inspections in service keep its POD curve."""
+    own = case.inspection or Inspection(pod=pod, on_find="scrap")
+    in_service = (own.service_pod or own.pod) if own.interval else None
+    changes = {"pod": pod, "service_pod": in_service, "before_service": inspected}
+    inspection = own.model_copy(update=changes | {"target_pof": None})
+    flaws = Flaws(size=flaws.size, aspect=case.flaws.aspect)
+    return case.model_copy(update={"flaws": flaws, "inspection": inspection})
+
+
+def _in_case_units(draw: FlawDraw, to_depth: float) -> tuple[Flaws, Pod]:
+    sizes, counts = draw.sizes * to_depth, draw.flaws / draw.flaws[0] * _LONE_FLAW_RATE
+    size = Distribution(distribution="exceedance", sizes=tuple(sizes), exceedance=tuple(counts))
+    curve = rescaled(draw.pod, to_depth)
+    keys = ("link", "log_size", "intercept", "slope")
+    return Flaws(size=size), Pod(**{key: getattr(curve, key) for key in keys})
+
+
+def _unresolved(
+    case: Case, inspected: FractureResult, uninspected: FractureResult, miss_floor: float
+) -> Iterator[Finding]:
+    """What passes the POD curve needs no resolving if the floor on misses far outweighs it."""
+    level = max(uninspected.pof)
+    at_most = inspected.pof[level][-1] + 3 * inspected.sampling_error[level][-1]
+    is_resolved, pof = uninspected.resolved[level][-1], uninspected.pof[level][-1]
+    outweighed = is_resolved and at_most < LARGEST_ERROR * miss_floor * pof
+    if not is_resolved:
+        yield fixed_by_more_parts(Finding.warning("flight_risk.unresolved_without"), case)
+    if not (inspected.resolved[level][-1] or outweighed):
+        yield fixed_by_more_parts(Finding.warning("flight_risk.unresolved_with"), case)

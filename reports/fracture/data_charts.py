@@ -1,27 +1,27 @@
-"""Charts of test data and of a system, after figures 6, 7, 9 and 13 of Shimizu et al."""
+"""Charts of test data and single cracks, some after figures 6, 7, 9 and 13 of Shimizu et al."""
 
 from typing import Any
 
 import altair as alt
 import numpy as np
 
-from ...risk.fracture.more_results import RateFit, SurveyResult, SystemResult
-from ..svg_charts import BLUE, GREY, INK, SKY, inline_data
+from ...risk.fracture import DistributionFit, EifsResult, LifeResult
+from ...risk.fracture.fitting.results import RateFit, SurveyResult
+from ...schemas.fracture.quantities import UNITS
+from ..svg_charts import BLUE, GREY, INK, ORANGE, SKY, inline_data
 from .input_charts import HALF, HEIGHT, exceedance, log_axis
-from .text import LENGTH, k_unit, level
 
-_MOST_POINTS = 1500
+_MOST_POINTS, _MOST_VALUES = 1500, 500
 
 
 def growth_rates(fit: RateFit) -> alt.TopLevelMixin:
     """The measured rates, the fitted line and its 95% prediction interval."""
-    points = [
-        {"k": k, "rate": rate} for k, rate in fit.points[:: -(-len(fit.points) // _MOST_POINTS)]
-    ]
+    step = -(-len(fit.points) // _MOST_POINTS)
+    points = [{"k": k, "rate": rate} for k, rate in fit.points[::step]]
     band = [{"k": k, "rate": rate, "low": low, "high": high} for k, low, rate, high in fit.band]
     rates = [*(rate for _, rate in fit.points), fit.band[0][1], fit.band[-1][3]]
-    x = log_axis(alt.X, "k", f"Range of K, in {k_unit(fit.units)}", [row["k"] for row in band])
-    title = f"Growth in a cycle ({LENGTH[fit.units]})"
+    x = log_axis(alt.X, "k", f"Range of K, in {UNITS[fit.units].k}", [row["k"] for row in band])
+    title = f"Growth in a cycle ({UNITS[fit.units].length})"
     y, low = (log_axis(alt.Y, field, title, rates) for field in ("rate", "low"))
     line = alt.Chart(inline_data(band), height=320).encode(x=x)
     return alt.layer(
@@ -77,27 +77,72 @@ def sizing(result: SurveyResult) -> alt.TopLevelMixin | None:
     return alt.concat(*panels, columns=2) if panels else None
 
 
-def system_pof(result: SystemResult) -> alt.TopLevelMixin | None:
-    """The system's cumulative POF at each confidence level."""
-    floor = max(curve[-1] for curve in result.pof.values()) / 1e8
-    missions = np.unique(np.linspace(1, result.missions, 60).round().astype(int)).tolist()
-    rows: list[dict[str, Any]] = [
-        {"mission": mission, "pof": curve[mission - 1], "confidence": level(each)}
-        for each, curve in result.pof.items()
-        for mission in missions
-        if curve[mission - 1] > floor
-    ]
-    chart: alt.TopLevelMixin = (
-        alt.Chart(inline_data(rows))
-        .mark_line(point=True)
-        .encode(
-            x=alt.X("mission:Q", title="Missions", axis=alt.Axis(format=",d", tickMinStep=1)),
-            y=log_axis(alt.Y, "pof", "Cumulative POF", [row["pof"] for row in rows]),
-            color=alt.Color("confidence:N", title="Confidence"),
-        )
-    )
-    return chart if rows else None
-
-
 def _size(result: SurveyResult) -> str:
     return f"Flaw size ({result.size_unit})"
+
+
+def growth(result: LifeResult) -> alt.TopLevelMixin | None:
+    """Both tips of the deterministic crack."""
+    if not result.growth:
+        return None
+    tips = {name: column for column, name in enumerate(result.case.size_names, 1)}
+    rows = [
+        {"missions": point[0], "tip": tip, "size": point[column]}
+        for tip, column in tips.items()
+        for point in result.growth
+    ]
+    scale = alt.Scale(domain=list(tips), range=[BLUE, ORANGE])
+    base = alt.Chart(inline_data(rows), height=220).encode(
+        x=alt.X("missions:Q", title="Missions"),
+        y=alt.Y("size:Q", title=f"Crack size ({UNITS[result.case.units].length})"),
+        color=alt.Color("tip:N", title=None, scale=scale),
+    )
+    tooltip = [alt.Tooltip("missions:Q", format=",.4~r"), alt.Tooltip("size:Q", format=".3~g")]
+    return alt.layer(base.mark_line(), base.mark_circle(size=14, opacity=1).encode(tooltip=tooltip))
+
+
+def fitted(fit: DistributionFit) -> alt.TopLevelMixin:
+    """The data's cumulative distribution, with the fit and its 90% band."""
+    count = len(fit.values)
+    ranks = sorted({*range(0, count, -(-count // _MOST_VALUES)), count - 1})
+    data = [{"value": fit.values[i], "share": (i + 0.5) / count} for i in ranks]
+    band = [{"share": p, "low": low, "value": mid, "high": high} for p, low, mid, high in fit.band]
+    wide = fit.values[0] > 0 and fit.band[0][1] > 0 and fit.band[-1][3] > 20 * fit.band[0][1]
+    scale = alt.Scale(type="log" if wide else "linear", zero=False, nice=False)
+    axis = alt.Axis(format=".4~g", tickCount=6)
+    x = alt.X("value:Q", title="Value", scale=scale, axis=axis)
+    y = alt.Y("share:Q", title="Share at or below", axis=alt.Axis(format="%"))
+    curve = alt.Chart(inline_data(band)).encode(y=y)
+    points = alt.Chart(inline_data(data)).mark_circle(color=INK, size=22, opacity=0.8)
+    return alt.layer(
+        curve.mark_area(color=SKY, opacity=0.3, orient="horizontal").encode(
+            x=alt.X("low:Q", title="Value", scale=scale, axis=axis), x2="high:Q"
+        ),
+        curve.mark_line().encode(x=x, order="share:Q"),
+        points.encode(x=x, y=y, tooltip=["value:Q", alt.Tooltip("share:Q", format=".1%")]),
+    )
+
+
+def back_calculated(result: EifsResult) -> alt.TopLevelMixin:
+    """Each crack as it was found, joined to its initial size."""
+    rows = [
+        {"crack": flaw.line, "missions": missions, "size": size, "when": when}
+        for flaw in result.flaws[:_MOST_VALUES]
+        for missions, size, when in (
+            (0.0, flaw.initial_size, "Initial"),
+            (flaw.missions, flaw.size, "Found"),
+        )
+    ]
+    title = f"Depth ({UNITS[result.case.units].length})"
+    base = alt.Chart(inline_data(rows)).encode(
+        x=alt.X("missions:Q", title="Missions"),
+        y=alt.Y("size:Q", title=title, scale=alt.Scale(type="log"), axis=alt.Axis(format="~g")),
+    )
+    scale = alt.Scale(domain=["Initial", "Found"], range=[BLUE, ORANGE])
+    return alt.layer(
+        base.mark_line(color=GREY, strokeWidth=0.6, strokeDash=[3, 3]).encode(detail="crack:N"),
+        base.mark_circle(size=45, opacity=1).encode(
+            color=alt.Color("when:N", title=None, scale=scale),
+            tooltip=["missions:Q", alt.Tooltip("size:Q", format=".3~g")],
+        ),
+    )

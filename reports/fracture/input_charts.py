@@ -7,8 +7,8 @@ from typing import Any
 import altair as alt
 
 from ...risk.fracture.results import CaseSummary, InputCurves
+from ...schemas.fracture.quantities import UNITS
 from ..svg_charts import BLUE, SKY, VERMILION, inline_data
-from .text import LENGTH, STRESS
 
 HALF, HEIGHT = 320, 200
 _DECADES_SHOWN = 10
@@ -25,10 +25,16 @@ def log_axis(channel: Any, field: str, title: str, values: Iterable[float]) -> A
     return channel(f"{field}:Q", title=title, scale=scale, axis=axis)
 
 
+def line_chart(rows: list[Any], x: Any, y: Any, colour: Any, **mark: Any) -> alt.Chart:
+    """A line of each colour."""
+    lines: alt.Chart = alt.Chart(inline_data(rows)).mark_line(**mark)
+    return lines.encode(x=x, y=y, color=colour)
+
+
 def inputs(case: CaseSummary, curves: InputCurves) -> alt.TopLevelMixin:
     """Whichever of the mission, the flaws, the POD and the stress field the case has."""
-    size = f"{case.size_names[0]} ({LENGTH[case.units]})"
-    panels = {"One mission": _mission(curves, STRESS[case.units])}
+    size = f"{case.size_names[0]} ({UNITS[case.units].length})"
+    panels = {"One mission": _mission(curves, UNITS[case.units].stress)}
     if curves.flaws:
         panels["Flaw sizes"] = exceedance(curves.flaws, curves.flaws_band, size)
     if curves.pod:
@@ -58,20 +64,11 @@ def _mission(curves: InputCurves, unit: str) -> Any:
     numbers = list(range(1, len(totals) + 1, -(-len(totals) // 15)))
     scale = alt.Scale(domain=[0.5, len(totals) + 0.5], nice=False)
     axis = alt.Axis(values=numbers, format="d", grid=False)
-    return (
-        alt.Chart(inline_data(rows))
-        .mark_rect(color=BLUE, stroke=BLUE, strokeWidth=0.5)
-        .encode(
-            x=alt.X("from:Q", title="Load, in the order listed", scale=scale, axis=axis),
-            x2="to:Q",
-            y=alt.Y("low:Q", title=f"Stress ({unit})"),
-            y2="high:Q",
-            tooltip=[
-                "load:N",
-                *(alt.Tooltip(f"{key}:Q", format=".3~g") for key in ("cycles", "low", "high")),
-            ],
-        )
-    )
+    bars = alt.Chart(inline_data(rows)).mark_rect(color=BLUE, stroke=BLUE, strokeWidth=0.5)
+    x = alt.X("from:Q", title="Load, in the order listed", scale=scale, axis=axis)
+    y = alt.Y("low:Q", title=f"Stress ({unit})")
+    tips = [alt.Tooltip(f"{key}:Q", format=".3~g") for key in ("cycles", "low", "high")]
+    return bars.encode(x=x, x2="to:Q", y=y, y2="high:Q", tooltip=["load:N", *tips])
 
 
 def exceedance(
@@ -95,7 +92,7 @@ def exceedance(
     x = log_axis(alt.X, "size", size, [point[0] for point in points])
     y = log_axis(alt.Y, "flaws", "Flaws in a part, of this size or more", counts)
     colour = alt.Color("when:N", title=None, scale=alt.Scale(domain=names, range=[BLUE, VERMILION]))
-    lines = alt.Chart(inline_data(rows)).mark_line().encode(x=x, y=y, color=colour)
+    lines = line_chart(rows, x, y, colour)
     if not shaded:
         return lines
     area = alt.Chart(inline_data(shaded)).mark_area(color=SKY, opacity=0.3)
@@ -103,36 +100,15 @@ def exceedance(
 
 
 def _pod(curves: InputCurves, size: str) -> Any:
-    rows = [
-        {"size": a, "pod": pod, "when": when}
-        for when, points in curves.pod.items()
-        for a, pod in points
-    ]
-    return (
-        alt.Chart(inline_data(rows))
-        .mark_line()
-        .encode(
-            x=alt.X("size:Q", title=size, axis=alt.Axis(format="~g", tickCount=5)),
-            y=alt.Y(
-                "pod:Q", title="POD", axis=alt.Axis(format="%"), scale=alt.Scale(domain=[0, 1])
-            ),
-            color=alt.Color("when:N", title=None),
-        )
-    )
+    rows = [{"size": a, "pod": y, "when": when} for when, xy in curves.pod.items() for a, y in xy]
+    x = alt.X("size:Q", title=size, axis=alt.Axis(format="~g", tickCount=5))
+    y = alt.Y("pod:Q", title="POD", axis=alt.Axis(format="%"), scale=alt.Scale(domain=[0, 1]))
+    return line_chart(rows, x, y, alt.Color("when:N", title=None))
 
 
 def _stress_field(curves: InputCurves) -> Any:
-    rows = [
-        {"station": x, "around": f"{turn:g}°", "factor": y} for x, turn, y in curves.stress_field
-    ]
-    turns = len({row["around"] for row in rows}) > 1
-    legend = alt.Legend(title="Angle around the part") if turns else None
-    return (
-        alt.Chart(inline_data(rows))
-        .mark_line()
-        .encode(
-            x=alt.X("station:Q", title="Station"),
-            y=alt.Y("factor:Q", title="Factor on the stresses"),
-            color=alt.Color("around:N", legend=legend),
-        )
-    )
+    rows = [{"station": x, "around": f"{a:g}°", "factor": y} for x, a, y in curves.stress_field]
+    varies_around = len({row["around"] for row in rows}) > 1
+    legend = alt.Legend(title="Angle around the part") if varies_around else None
+    x, y = alt.X("station:Q", title="Station"), alt.Y("factor:Q", title="Factor on the stresses")
+    return line_chart(rows, x, y, alt.Color("around:N", legend=legend))

@@ -1,7 +1,6 @@
 """Charts of a probability of failure. The first two follow figure 17 of Shimizu et al., and
 `steps` its figure 11."""
 
-import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -10,8 +9,10 @@ import altair as alt
 import numpy as np
 
 from ...risk.fracture import FractureResult
+from ...risk.fracture.results import SystemResult
+from ...schemas.wording import confidence
 from ..svg_charts import BLUE, GREY, INK, PALETTE, SKY, VERMILION, inline_data
-from .text import level
+from .input_charts import line_chart, log_axis
 
 _HALF, _TALL, _SHORT = 330, 250, 170
 _DECADES_SHOWN = 8
@@ -69,16 +70,9 @@ def drivers(result: FractureResult, loop: str) -> alt.TopLevelMixin:
     share = alt.X(
         "share:Q", title="Share", axis=alt.Axis(format="%"), scale=alt.Scale(domain=[0, 1])
     )
-    chart: alt.TopLevelMixin = (
-        alt.Chart(inline_data(rows), width=520, height=22 * len(rows))
-        .mark_bar()
-        .encode(
-            x=share,
-            y=alt.Y("input:N", sort=None, title=None, axis=alt.Axis(minExtent=190, labelLimit=190)),
-            tooltip=["input:N", alt.Tooltip("share:Q", format=".1%")],
-        )
-    )
-    return chart
+    name = alt.Y("input:N", sort=None, title=None, axis=alt.Axis(minExtent=190, labelLimit=190))
+    bars: alt.Chart = alt.Chart(inline_data(rows), width=520, height=22 * len(rows)).mark_bar()
+    return bars.encode(x=share, y=name, tooltip=["input:N", alt.Tooltip("share:Q", format=".1%")])
 
 
 def intervals(result: FractureResult) -> alt.TopLevelMixin | None:
@@ -97,17 +91,28 @@ def intervals(result: FractureResult) -> alt.TopLevelMixin | None:
     ]
     y = _pof_axis([*values, search.target_pof], f"POF at mission {result.missions:,}", floor)
     x = alt.X("interval:Q", title="Missions between inspections", axis=alt.Axis(tickMinStep=1))
-    curve = alt.Chart(inline_data(rows)).mark_line(point=True)
+    curve = line_chart(rows, x, y, alt.Color("misses:N", title="Misses"), point=True)
     target = alt.Chart(inline_data([{"pof": search.target_pof}]))
     return alt.layer(
-        curve.encode(
-            x=x,
-            y=y,
-            color=alt.Color("misses:N", title="Misses"),
-            tooltip=["interval:Q", _TOOLTIP[1]],
-        ),
+        curve.encode(tooltip=["interval:Q", _TOOLTIP[1]]),
         target.mark_rule(color=VERMILION, strokeDash=[5, 3]).encode(y=y),
     )
+
+
+def system_pof(result: SystemResult) -> alt.TopLevelMixin | None:
+    """The system's cumulative POF at each confidence level."""
+    floor = max(curve[-1] for curve in result.pof.values()) / 1e8
+    missions = np.unique(np.linspace(1, result.missions, 60).round().astype(int)).tolist()
+    rows: list[dict[str, Any]] = [
+        {"mission": mission, "pof": curve[mission - 1], "confidence": confidence(each)}
+        for each, curve in result.pof.items()
+        for mission in missions
+        if curve[mission - 1] > floor
+    ]
+    x = alt.X("mission:Q", title="Missions", axis=alt.Axis(format=",d", tickMinStep=1))
+    y = log_axis(alt.Y, "pof", "Cumulative POF", [row["pof"] for row in rows])
+    colour = alt.Color("confidence:N", title="Confidence")
+    return line_chart(rows, x, y, colour, point=True) if rows else None
 
 
 def _flat(curves: Iterable[Sequence[float]]) -> list[float]:
@@ -148,13 +153,8 @@ def _spread(
         for mission, pof in zip(result.realizations.missions, curve, strict=True)
         if pof >= floor
     ]
-    lines = _unchecked(rows).mark_line(color=SKY, strokeWidth=0.7, opacity=0.5)
+    lines = alt.Chart(inline_data(rows)).mark_line(color=SKY, strokeWidth=0.7, opacity=0.5)
     return lines.encode(x=_mission_axis(result), y=y, detail="realization:N")
-
-
-def _unchecked(rows: list[dict[str, Any]]) -> alt.Chart:
-    """Altair would validate each of thousands of rows in every layer; JSON text is one value."""
-    return alt.Chart(alt.InlineData(values=json.dumps(rows), format={"type": "json"}))
 
 
 def _levels(
@@ -162,14 +162,14 @@ def _levels(
 ) -> Any:
     floor = _floor(values)
     rows = [
-        {"confidence": level(each), "mission": mission, "pof": curve[mission - 1]}
+        {"confidence": confidence(each), "mission": mission, "pof": curve[mission - 1]}
         for each, curve in curves.items()
         for mission in result.realizations.missions
         if curve[mission - 1] >= floor
     ]
     colours = [*[BLUE, *PALETTE[1:3], GREY][: len(curves) - 1], VERMILION]
-    scale = alt.Scale(domain=[level(each) for each in curves], range=colours)
-    base = _unchecked(rows).encode(
+    scale = alt.Scale(domain=[confidence(each) for each in curves], range=colours)
+    base = alt.Chart(inline_data(rows)).encode(
         x=_mission_axis(result),
         y=y,
         color=alt.Color("confidence:N", title="Confidence", scale=scale),
@@ -193,8 +193,8 @@ def _last(result: FractureResult) -> Any:
         y2=alt.datum(0),
         tooltip=[_TOOLTIP[1], "realizations:Q"],
     )
-    confidence = max(result.pof)
-    mark = {"pof": result.pof[confidence][-1], "label": f"{level(confidence)} confidence"}
+    top = max(result.pof)
+    mark = {"pof": result.pof[top][-1], "label": f"{confidence(top)} confidence"}
     rule = alt.Chart(inline_data([mark])).encode(x=x)
     label = rule.mark_text(color=VERMILION, align="left", dx=4, y=8).encode(text="label:N")
     return bars + rule.mark_rule(color=VERMILION, strokeWidth=1.5) + label

@@ -3,12 +3,15 @@
 import math
 
 from ...risk.fracture import DistributionFit, EifsResult, FractureResult, LifeResult
-from ...risk.fracture.more_results import RateFit, SizingTest, SurveyResult, SystemResult
-from ...risk.fracture.results import IntervalSearch
-from ...schemas.wording import counted, significant, whole
-from .any_result import AnyResult
+from ...risk.fracture.fitting.results import RateFit, SizingTest, SurveyResult
+from ...risk.fracture.results import IntervalSearch, SystemResult
+from ...schemas.fracture.quantities import UNITS
+from ...schemas.wording import confidence, counted, significant, whole
 
-LENGTH, STRESS = {"si": "m", "us": "in"}, {"si": "MPa", "us": "ksi"}
+# What `ndescope fracture` can report.
+_Fit = DistributionFit | RateFit | SurveyResult
+AnyResult = FractureResult | LifeResult | EifsResult | SystemResult | _Fit
+
 MISSES = {"independent": "are independent", "lasting": "last"}
 CAUSES = {
     "depth": "the crack reaches the largest size allowed",
@@ -26,24 +29,21 @@ def chance(probability: float) -> str:
     return f"{digits}e{int(exponent)}"
 
 
-def level(confidence: float) -> str:
-    """0.9 as "90%"."""
-    return f"{100 * confidence:.6g}%"
-
-
 def life_in_words(missions: float) -> str:
     """A life, rounded down, so that it never reads longer than it is."""
     if math.isinf(missions):
         return "no failure"
-    return (
-        whole(math.floor(missions)) if missions >= 100 else f"{math.floor(missions * 100) / 100:g}"
-    )
+    return whole(int(missions)) if missions >= 100 else f"{int(missions * 100) / 100:g}"
 
 
 def critical_size(result: LifeResult) -> str:
     """The critical initial flaw size, with its unit."""
     size = result.critical_initial_size
-    return "unlimited" if math.isinf(size) else f"{significant(size)} {LENGTH[result.case.units]}"
+    return (
+        "unlimited"
+        if math.isinf(size)
+        else f"{significant(size)} {UNITS[result.case.units].length}"
+    )
 
 
 def table_missions(missions: int) -> list[int]:
@@ -55,22 +55,22 @@ def table_missions(missions: int) -> list[int]:
 
 def headline(result: FractureResult) -> str:
     """The answer, in one sentence."""
-    confidence, span = max(result.pof), counted(result.missions, "mission")
-    last = result.pof[confidence][-1]
-    if not result.resolved[confidence][-1]:
+    top, span = max(result.pof), counted(result.missions, "mission")
+    last = result.pof[top][-1]
+    if not result.resolved[top][-1]:
         return f"The sample cannot resolve the probability of failure within {span}."
     odds = f", or 1 in {significant(1 / last, 2)}" if 1e-12 < last < 0.1 else ""
     if result.epistemic == 1:
         return f"The probability that one part fails within {span} is {chance(last)}{odds}."
     return (
-        f"With {level(confidence)} confidence, the probability that one part fails within {span} "
+        f"With {confidence(top)} confidence, the probability that one part fails within {span} "
         f"is at most {chance(last)}{odds}."
     )
 
 
 def life_headline(result: LifeResult) -> str:
     """The deterministic answer."""
-    flaw = f"A flaw of {significant(result.initial_size)} {LENGTH[result.case.units]}"
+    flaw = f"A flaw of {significant(result.initial_size)} {UNITS[result.case.units].length}"
     if result.failure_cause is None:
         return f"{flaw} does not grow to failure."
     return (
@@ -84,7 +84,7 @@ def interval_headline(result: FractureResult) -> str:
     """What the search for the longest inspection interval found, for both kinds of misses."""
     if (search := result.interval) is None:
         return ""
-    target = f"a POF of {chance(search.target_pof)} with {level(search.confidence)} confidence"
+    target = f"a POF of {chance(search.target_pof)} with {confidence(search.confidence)} confidence"
     if search.longest == result.missions:
         return f"The part meets {target} with no inspection in service."
     answers = [
@@ -129,27 +129,19 @@ def gap_from_published(result: FractureResult) -> str:
 
 def breakthrough(result: LifeResult) -> str:
     """When a crack that grows on reaches the far side of the wall."""
-    missions = result.missions_to_breakthrough
-    return (
-        ""
-        if missions is None
-        else f"The crack breaks through the wall at mission {life_in_words(missions)}."
-    )
+    if (missions := result.missions_to_breakthrough) is None:
+        return ""
+    return f"The crack breaks through the wall at mission {life_in_words(missions)}."
 
 
 def rates_headline(fit: RateFit) -> str:
     """The constants, and what they rest on."""
-    count, unit = len(fit.coefficients), k_unit(fit.units)
+    count, unit = len(fit.coefficients), UNITS[fit.units].k
     return (
         f"From {counted(len(fit.points), 'growth rate')} of {counted(count, 'specimen')}, the "
         f"exponent is {fit.m:.4g} and the median of C is {fit.C:.3g}. They hold from "
         f"{fit.band[0][0]:.3g} to {fit.band[-1][0]:.3g} {unit}, at the stress ratio of the tests."
     )
-
-
-def k_unit(units: str) -> str:
-    """The unit of stress intensity."""
-    return f"{STRESS[units]} sqrt({LENGTH[units]})"
 
 
 def survey_headline(result: SurveyResult) -> str:
@@ -179,8 +171,8 @@ def system_headline(result: SystemResult) -> str:
     if not result.resolved:
         return f"The sample cannot resolve the probability of failure of every part within {span}."
     return (
-        f"With {level(top)} confidence, the probability that any of {parts} fails within {span} "
-        f"is at most {chance(result.pof[top][-1])}. The reliability is "
+        f"With {confidence(top)} confidence, the probability that any of {parts} fails within "
+        f"{span} is at most {chance(result.pof[top][-1])}. The reliability is "
         f"{reliability(result.pof[top][-1])}."
     )
 
@@ -214,7 +206,7 @@ def text_of(result: AnyResult) -> str:
 
 
 def _run_lines(result: FractureResult) -> list[str]:
-    rows = [["Mission", *(f"POF at {level(each)}" for each in result.pof)]]
+    rows = [["Mission", *(f"POF at {confidence(each)}" for each in result.pof)]]
     for mission in table_missions(result.missions):
         cells = [
             chance(curve[mission - 1]) + ("" if result.resolved[each][mission - 1] else " ?")
@@ -222,8 +214,8 @@ def _run_lines(result: FractureResult) -> list[str]:
         ]
         rows.append([whole(mission), *cells])
     life = f"Deterministic: {life_headline(result.deterministic)}" if result.deterministic else ""
-    said = [headline(result), misses_headline(result), *_table(rows, 14)]
-    return [*said, interval_headline(result), life, " ".join(result.case.choices)]
+    lines = [headline(result), misses_headline(result), *_table(rows, 14)]
+    return [*lines, interval_headline(result), life, " ".join(result.case.choices)]
 
 
 def _table(rows: list[list[str]], width: int) -> list[str]:
@@ -256,7 +248,9 @@ def _life_lines(result: LifeResult) -> list[str]:
 
 def _eifs_lines(result: EifsResult) -> list[str]:
     sizes = [flaw.initial_size for flaw in result.flaws]
-    span = f"{significant(min(sizes))} to {significant(max(sizes))} {LENGTH[result.case.units]}"
+    span = (
+        f"{significant(min(sizes))} to {significant(max(sizes))} {UNITS[result.case.units].length}"
+    )
     fitted = f"size = {result.fit.toml}" if result.fit else ""
-    doubts = [f"Warning: {each}" for each in result.fit.warnings] if result.fit else []
-    return [f"Initial flaw sizes of {counted(len(sizes), 'crack')}: {span}.", fitted, *doubts]
+    warnings = [f"Warning: {each}" for each in result.fit.warnings] if result.fit else []
+    return [f"Initial flaw sizes of {counted(len(sizes), 'crack')}: {span}.", fitted, *warnings]

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from ...schemas.findings import Finding, findings_field
+
 
 @dataclass(frozen=True)
 class ExceedancePoint:
@@ -57,3 +59,4 @@ class CrackGrowth:
     without_nde_resolved: bool = True
     risk_ratio: float | None = None
     choices: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = findings_field()

@@ -1,24 +1,27 @@
-"""Grows a batch of cracks: runs the kernel through the wall, and then beyond it."""
+"""Grows a batch of cracks: turns parts into the kernel's rows, and runs the kernel on them."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ...schemas.fracture.loads import ALTERNATING, STRESSES, Stress
 from ..arrays import Floats, Indices
 from .geometries import solution_beyond_wall, solution_for
 from .geometries.solution import Solution
+from .inputs.spectrum import Spectrum
+from .inputs.variables import DECIBELS, PartBatch, Values, take
 from .kernel import lanes
 from .kernel.compiled import callback, entry_point
 from .kernel.integrator import Growth, Job, grow_all
-from .kernel_inputs import geometry_inputs, material_inputs, stress_inputs
-from .parts import Parts, Values, some_of
-from .spectrum import Spectrum
+from .kernel.lanes import HUGE
 
 # The error allowed in one step's second-order estimate. Lives come out within about 0.1%.
 TOLERANCE = 2e-4
 # A life of more missions than this counts as endless.
 FOREVER = 1e15
+CAUSES = {lanes.DEPTH: "depth", lanes.TOUGHNESS: "toughness", lanes.NET_SECTION: "net section"}
+_SMALL_CRACK = {"si": 38.1e-6, "us": 0.0015}
 
 
 class Cracks(NamedTuple):
@@ -38,34 +41,33 @@ class Cracks(NamedTuple):
 
     def subset(self, which: Indices) -> "Cracks":
         """Only these cracks."""
-        return Cracks._make(some_of(values, which) for values in self)  # type: ignore[arg-type]
+        return Cracks._make(take(values, which) for values in self)  # type: ignore[arg-type]
 
 
 def grow(
-    parts: Parts,
+    parts: PartBatch,
     spectrum: Spectrum,
     depth: Floats,
     *,
     aspect: Values | None = None,
     stress_factor: Values = 1.0,
-    horizon: Values = FOREVER,
     times: Sequence[float] | Floats = (),
     tolerance: float = TOLERANCE,
 ) -> Growth:
-    """Grow one crack in each part, until it fails or outlives `horizon` missions.
+    """Grow one crack in each part, until it fails.
 
-    `stress_factor` comes from the crack's location. `times`, rising and below the horizon, are
-    when to record sizes; a size after failure means nothing.
+    `stress_factor` comes from the crack's location. `times`, rising, are when to record sizes; a
+    size after failure means nothing.
     """
     aspect = parts.get("flaws", "aspect") if aspect is None else aspect
-    cracks = Cracks(depth, aspect, np.arange(len(depth)), stress_factor, horizon=horizon)
+    cracks = Cracks(depth, aspect, np.arange(len(depth)), stress_factor)
     sizes = np.zeros((len(depth), len(times), 2), np.float32)
-    return Grower(spectrum, np.array(times, np.float32), sizes, tolerance).grow(parts, cracks)
+    return CrackGrower(spectrum, np.array(times, np.float32), sizes, tolerance).grow(parts, cracks)
 
 
-def deepest(parts: Parts) -> Values:
+def failure_depth_of(parts: PartBatch) -> Values:
     """The depth at which a crack fails, or breaks through the wall, whatever the load."""
-    return geometry_inputs(parts, solution_for(parts.case))["failure_depth"]
+    return _geometry_inputs(parts, solution_for(parts.case))["failure_depth"]
 
 
 def no_growth(count: int, sizes: lanes.Array) -> Growth:
@@ -73,14 +75,14 @@ def no_growth(count: int, sizes: lanes.Array) -> Growth:
     return Growth(
         life=np.full(count, np.inf),
         cause=np.zeros(count, np.uint8),
-        faults=np.zeros(count, np.uint16),
+        flags=np.zeros(count, np.uint16),
         time_outside=np.zeros(count, np.float32),
         final_size=np.zeros((count, 2), np.float32),
         sizes=sizes,
     )
 
 
-class Grower(NamedTuple):
+class CrackGrower(NamedTuple):
     """Grows cracks, and records in `sizes` how large they are at each of the `times`."""
 
     spectrum: Spectrum
@@ -88,7 +90,7 @@ class Grower(NamedTuple):
     sizes: lanes.Array
     tolerance: float
 
-    def grow(self, parts: Parts, cracks: Cracks) -> Growth:
+    def grow(self, parts: PartBatch, cracks: Cracks) -> Growth:
         """Lives are counted from each crack's `start`."""
         growth = self._run_kernel(parts, cracks, solution_for(parts.case))
         if through := solution_beyond_wall(parts.case):
@@ -96,15 +98,15 @@ class Grower(NamedTuple):
         return growth
 
     def _grow_beyond_wall(
-        self, parts: Parts, cracks: Cracks, through: Solution, growth: Growth
+        self, parts: PartBatch, cracks: Cracks, through: Solution, growth: Growth
     ) -> None:
         """A crack that reaches the wall goes on as a through crack of the same length."""
-        wall = np.broadcast_to(deepest(parts), cracks.depth.shape)
+        wall = np.broadcast_to(failure_depth_of(parts), cracks.depth.shape)
         was_through = cracks.depth >= wall
         which = np.flatnonzero((growth.cause == lanes.DEPTH) | was_through)
         if not which.size:
             return
-        growth.faults[was_through] = 0
+        growth.flags[was_through] = 0
         so_far, broken = growth.life[which], cracks.subset(which)
         broken = broken._replace(
             depth=growth.final_size[which, 1].astype(float),
@@ -113,7 +115,7 @@ class Grower(NamedTuple):
         )
         rest = self._run_kernel(parts.subset(which), broken, through)
         growth.life[which], growth.cause[which] = so_far + rest.life, rest.cause
-        growth.faults[which] |= rest.faults << lanes.AFTER_BREAKTHROUGH
+        growth.flags[which] |= rest.flags << lanes.AFTER_BREAKTHROUGH
         growth.time_outside[which] += rest.time_outside
         # The depth stays at the wall, which is the size that an inspection is credited with.
         growth.final_size[which, 0] = wall[which] * (1 + 1e-4)
@@ -123,18 +125,18 @@ class Grower(NamedTuple):
             depths = self.sizes[broken.slots, :, 0]
             self.sizes[broken.slots, :, 0] = np.where(is_through, wall[which, None], depths)
 
-    def _run_kernel(self, parts: Parts, cracks: Cracks, solution: Solution) -> Growth:
+    def _run_kernel(self, parts: PartBatch, cracks: Cracks, solution: Solution) -> Growth:
         case, count = parts.case, len(cracks.depth)
         inputs = {
-            "depth": np.clip(cracks.depth, 1e-12, lanes.HUGE),
+            "depth": np.clip(cracks.depth, 1e-12, HUGE),
             "aspect": cracks.aspect if solution.length_name else 1.0,
             "start": cracks.start,
             "horizon": np.minimum(cracks.horizon, FOREVER),
             "cycles_scale": cracks.cycles_scale,
-            "to_next_kink": lanes.HUGE,
-            **geometry_inputs(parts, solution),
+            "to_next_kink": HUGE,
+            **_geometry_inputs(parts, solution),
             **material_inputs(parts, solution),
-            **stress_inputs(parts, self.spectrum.stresses, cracks.stress_factor),
+            **_stress_inputs(parts, self.spectrum.stresses, cracks.stress_factor),
         }
         levels, peaks = self.spectrum.levels(parts), self.spectrum.peaks(parts)
         rows = [inputs.get(name, 0.0) for name in lanes.ROWS]
@@ -170,3 +172,77 @@ def _aligned(rows: int) -> lanes.Array:
     spare = np.empty(rows * lanes.LANES + 16, np.float32)
     first = -spare.ctypes.data % 64 // 4
     return spare[first : first + rows * lanes.LANES].reshape(rows, lanes.LANES)
+
+
+def _geometry_inputs(parts: PartBatch, solution: Solution) -> dict[str, Values]:
+    """The part's dimensions, and the range in which its solution is valid."""
+
+    def get(name: str) -> Values:
+        return np.clip(parts.get("geometry", name, default=HUGE), 1e-12, HUGE)
+
+    section = solution.section(get)
+    return section._asdict() | {
+        "cracks": float(parts.case.geometry.cracks),
+        "failure_depth": np.minimum(get("failure_depth"), section.wall),
+    }
+
+
+def material_inputs(parts: PartBatch, solution: Solution) -> dict[str, Values]:
+    """The growth equation's constants, and the strengths at which the part fails."""
+
+    def get(name: str, default: Values = np.nan) -> Values:
+        return parts.get("material", name, default=default)
+
+    inputs = {
+        "log_coefficient": np.log(get("C")),
+        "exponent": get("m", get("n")),
+        "toughness": np.clip(get("toughness"), 1e-12, HUGE),
+        "yield_strength": np.clip(get("yield_strength", HUGE), 1e-12, HUGE),
+        "threshold": get("threshold"),
+    }
+    if parts.case.material.law == "paris":
+        return inputs
+    a0, a1 = closure_constants(get("alpha"), get("smax_over_flow"))
+    # The version 4 threshold is the version 3 one, given this dK0.
+    from_version_4 = get("dK1") / (1 - a0) ** (1 + get("Cth_plus"))
+    critical_k = inputs["toughness"]
+    if parts.case.material.Bk is not None:
+        plane_strain = 2.5 * (inputs["toughness"] / inputs["yield_strength"]) ** 2
+        relative = get("Ak") * parts.get("geometry", "thickness") / plane_strain
+        critical_k = critical_k * (1 + get("Bk") * np.exp(-(relative**2)))
+    return inputs | {
+        # A thin sheet's extra toughness belongs to a crack that runs through it.
+        "toughness": critical_k if solution.runs_through else inputs["toughness"],
+        "critical_k": critical_k,
+        "threshold": get("dK0", from_version_4),
+        "p": get("p"),
+        "q": get("q"),
+        "cth_plus": get("Cth_plus"),
+        "cth_minus": get("Cth_minus"),
+        "small_crack": get("small_crack", _SMALL_CRACK[parts.case.case.units]),
+        "a0": a0,
+        "a1": a1,
+        "log_open": np.log(1 - a0),
+    }
+
+
+def closure_constants(alpha: Values, smax_over_flow: Values) -> tuple[Values, Values]:
+    """A0 and A1 of Newman's crack opening function."""
+    cosine = np.cos(np.pi * smax_over_flow / 2)
+    a0 = (0.825 - 0.34 * alpha + 0.05 * alpha**2) * cosine ** (1 / alpha)
+    return a0, (0.415 - 0.071 * alpha) * smax_over_flow
+
+
+def _stress_inputs(
+    parts: PartBatch, stresses: tuple[Stress, ...], stress_factor: Values
+) -> dict[str, Values]:
+    """The residual stress, and each stress's factor from the location and the scatter."""
+    case = parts.case
+    located = case.location.scales if case.location else ()
+    scattered = STRESSES if case.scatter.applies_to == "whole" else ALTERNATING
+    level = 10 ** (parts.get(*DECIBELS) / 20)
+    return {"residual": parts.get("residual", "stress")} | {
+        f"{stress}_scale": (stress_factor if stress in located else 1.0)
+        * (level if stress in scattered else 1.0)
+        for stress in stresses
+    }

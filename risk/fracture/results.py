@@ -2,6 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import StrEnum
+
+from ...schemas.findings import Finding, findings_field
+from .fitting.results import DistributionFit
 
 Curve = tuple[float, ...]
 
@@ -57,12 +61,34 @@ class InputCurves:
 
 @dataclass(frozen=True, kw_only=True)
 class LifeResult:
-    """The deterministic life of one flaw, with every other input at its median.
+    """One flaw's deterministic life, as `fracture_life` returns it. Sizes are in the case's units.
 
-    `missions_to_failure` is before the life factor, and infinite if the crack stops growing.
-    `critical_initial_size` is the largest flaw that lasts `missions` times the life factor.
-    `growth` holds (missions, depth, surface length) along the way. `missions_to_breakthrough` is
-    given for a crack that grows on through the wall.
+    Attributes
+    ----------
+    case : CaseSummary
+        What was analysed.
+    missions_to_failure : float
+        The life before the life factor. It is infinite if the crack stops growing.
+    life_factor, factored_life : float
+        The factor, and the life divided by it.
+    failure_cause : {"depth", "toughness", "net section"} or None
+        What ends the life, if anything does.
+    initial_size, initial_size_basis : float, str
+        The flaw that was grown, and where its size came from.
+    decibels : float
+        The level of the loads. Every other input is at its median.
+    missions : int
+        The service life.
+    critical_initial_size, critical_initial_size_unfactored : float
+        The largest flaw that lasts `missions`, with the life factor and without it.
+    growth : tuple of (missions, depth, surface length)
+        The crack on its way to failure.
+    warnings : tuple of str
+        What a reader must know before relying on the life.
+    missions_to_breakthrough : float or None
+        When a crack that grows on through the wall reaches its far side.
+    input_curves : InputCurves or None
+        The case's inputs as points to plot.
     """
 
     case: CaseSummary
@@ -77,9 +103,10 @@ class LifeResult:
     critical_initial_size: float
     critical_initial_size_unfactored: float
     growth: tuple[tuple[float, float, float], ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
     missions_to_breakthrough: float | None = None
     input_curves: InputCurves | None = None
+    findings: tuple[Finding, ...] = findings_field()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,16 +123,27 @@ class Driver:
     effect: float
 
 
+class Treatment(StrEnum):
+    """What is done with a draw that is out of range."""
+
+    EXTRAPOLATED = "solution extrapolated"
+    COUNTED_AS_FAILED = "counted as failed"
+    FAILS_AT_ONCE = "fails in the first mission"
+    CLIPPED = "moved to the nearest possible value"
+    WORST_CASE = "the next is put at the worst place and never found"
+
+
 @dataclass(frozen=True, kw_only=True)
 class OutOfRange:
     """Draws that left a valid range. Failures are drawn more often than they occur, so
     `share_of_parts`, not `draws`, says how common they are."""
 
     what: str
-    treatment: str
+    treatment: Treatment
     draws: int
     share_of_parts: float
     share_of_pof: float
+    condition: Finding = field(repr=False, metadata={"public": False})  # `what` is its text.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -156,16 +194,47 @@ class Comparison:
 
 @dataclass(frozen=True, kw_only=True)
 class FractureResult:
-    """The probability of failure (POF) of a part that enters service.
+    """The probability of failure (POF) of a part in service, as `run_fracture` returns it.
 
-    Each mapping gives, for a confidence level, a value after mission 1, 2, and so on.
-    `per_flight_pof` is conditional on surviving the missions before. `sampling_error` and
-    `outer_loop_error` are standard errors of `pof`, from the inner and the outer sample.
-    `resolved` is False where the sample is too small to give `pof` within 10%.
+    A "by level" field maps each confidence level to a value after mission 1, 2, and so on.
 
-    If parts are inspected in service, `by_misses` has the result for "independent" misses and for
-    "lasting" ones, and `misses` says which the other fields hold. `missions_at_reliability` gives,
-    for some reliabilities, the most missions that keep to it at the highest confidence.
+    Attributes
+    ----------
+    case : CaseSummary
+        What was analysed.
+    missions, aleatory, epistemic, seed : int
+        The service life, the parts in each outer realization, the realizations, and the seed.
+    pof, per_flight_pof : by level
+        The cumulative POF, and the POF in one mission of a part that survived those before.
+    sampling_error, outer_loop_error : by level
+        The standard errors of `pof` from the inner sample and from the outer one.
+    resolved : by level
+        False where the sample is too small to give `pof` within 10%.
+    mean_pof : tuple of float
+        The cumulative POF, averaged over the realizations.
+    share_with_flaw, share_rejected : float
+        The share of parts in service that hold a flaw, and of new parts that have a find.
+    failure_causes : mapping of str to float
+        The shares of the failures by "depth", "toughness" and "net section".
+    drivers : tuple of Driver
+        Each loop's inputs, the most important first.
+    out_of_range, share_of_life_out_of_range : tuple of OutOfRange, float
+        The draws that left a valid range, and how much of a failing crack's life is spent there.
+    load_levels, load_merging_error : int, float
+        The levels into which a mission's cycles were merged, and the mean change in life.
+    interval : IntervalSearch or None
+        The search for the longest inspection interval, if the case has a `target_pof`.
+    deterministic, published : LifeResult or None, tuple of Comparison
+        The answers to the case's tables `[deterministic]` and `[[published]]`.
+    realizations, input_curves : Realizations, InputCurves or None
+        The outer loop and the case's inputs, as points to plot.
+    warnings : tuple of str
+        What a reader must know before relying on the POF, the gravest first.
+    misses, by_misses : str, mapping of str to MissesResult
+        Whether the other fields take misses in service as "independent" or "lasting", and the
+        result for each, if parts are inspected in service.
+    missions_at_reliability : mapping of float to int
+        For some reliabilities, the most missions that keep to it at the highest confidence.
     """
 
     case: CaseSummary
@@ -191,42 +260,12 @@ class FractureResult:
     deterministic: LifeResult | None
     published: tuple[Comparison, ...]
     realizations: Realizations
-    warnings: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
     misses: str = "independent"
     by_misses: Mapping[str, MissesResult] = field(default_factory=dict)
     missions_at_reliability: Mapping[float, int] = field(default_factory=dict)
     input_curves: InputCurves | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class FamilyFit:
-    """How one family fits the data.
-
-    `weight` is its share of the support by AIC. `largest_gap` is the Kolmogorov-Smirnov distance.
-    One value in a thousand falls below `low`, and one above `high`.
-    """
-
-    distribution: str
-    aic: float
-    weight: float
-    largest_gap: float
-    low: float
-    high: float
-
-
-@dataclass(frozen=True, kw_only=True)
-class DistributionFit:
-    """A distribution fitted to test data. `toml` is the same, with its parameters' uncertainty,
-    as a case file takes it. `band` holds (probability, 5% value, fitted value, 95% value)."""
-
-    distribution: str
-    parameters: Mapping[str, float]
-    toml: str
-    aic: Mapping[str, float]
-    values: Curve
-    band: tuple[tuple[float, float, float, float], ...]
-    warnings: tuple[str, ...]
-    families: tuple[FamilyFit, ...] = ()
+    findings: tuple[Finding, ...] = findings_field()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -242,9 +281,49 @@ class InitialFlaw:
 
 @dataclass(frozen=True, kw_only=True)
 class EifsResult:
-    """Equivalent initial flaw sizes, and a lognormal fit if there are enough to make one."""
+    """Equivalent initial flaw sizes (EIFS), as `equivalent_initial_flaws` returns them.
+
+    Attributes
+    ----------
+    case : CaseSummary
+        What was analysed.
+    flaws : tuple of InitialFlaw
+        Each crack, with its `initial_size` and any `doubt` about that.
+    fit : DistributionFit or None
+        A lognormal fit of the initial sizes, if at least three differ.
+    warnings : tuple of str
+        What a reader must know before relying on the sizes.
+    """
 
     case: CaseSummary
     flaws: tuple[InitialFlaw, ...]
     fit: DistributionFit | None
-    warnings: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = findings_field()
+
+
+@dataclass(frozen=True, kw_only=True)
+class SystemPart:
+    """`pof` is that of one such part, at the last mission and the highest confidence. `share` is
+    what all `count` of them add to the system's mean risk."""
+
+    case: str
+    title: str
+    count: int
+    pof: float
+    share: float
+    resolved: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class SystemResult:
+    """For each confidence level, the system's cumulative `pof` after mission 1, 2, and so on, and
+    its `reliability` at the last. `resolved` is False if the sample of any part is too small."""
+
+    missions: int
+    pof: Mapping[float, Curve]
+    reliability: Mapping[float, float]
+    resolved: bool
+    parts: tuple[SystemPart, ...]
+    warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = findings_field()

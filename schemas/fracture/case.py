@@ -5,18 +5,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictInt, model_validator
 
-from ..pod_choices import Link
+from ..pod.choices import Link
 from ..toml_file import Table
 from .geometry import Geometry
 from .loads import STRESSES, Load, Residual, Scatter, Stress
-from .quantities import (
-    Correlation,
-    Distribution,  # noqa: F401  (pydantic resolves Quantity in this module)
-    Positive,
-    Quantity,
-    require_curve,
-    require_keys,
-)
+from .quantities import Correlation, Positive, Quantity, require_curve, require_keys
 
 Misses = Literal["independent", "lasting"]
 OnFind = Literal["scrap", "repair"]
@@ -183,8 +176,7 @@ class Location(Table):
         description="With cosine, the factor also varies around the part, as in a bent tube.",
     )
     scales: Annotated[tuple[Stress, ...], Field(min_length=1)] = Field(
-        default=STRESSES,
-        description="The stresses that the factor multiplies.",
+        default=STRESSES, description="The stresses that the factor multiplies."
     )
 
     @model_validator(mode="after")

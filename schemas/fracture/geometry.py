@@ -5,13 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from ..toml_file import Table
-from .quantities import (
-    Distribution,  # noqa: F401  (pydantic resolves Quantity in this module)
-    Positive,
-    Quantity,
-    require_curve,
-    require_keys,
-)
+from .quantities import Positive, Quantity, require_curve, require_keys
 
 # The keys that each kind needs, and those that it may also take.
 _GEOMETRY_KEYS = {

@@ -5,13 +5,10 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
+from ..findings import Finding
 from ..study.read_options import ReadOptions
 from ..toml_file import Table
-from .quantities import (
-    Distribution,  # noqa: F401  (pydantic resolves Quantity in this module)
-    Quantity,
-    require_keys,
-)
+from .quantities import Quantity, require_keys
 
 Kind = Literal["tension", "bending", "bearing"]
 Stress = Literal[
@@ -31,14 +28,14 @@ SPECTRUM_OPTIONS = ("scale", "gives", "column", *ReadOptions.model_fields)
 
 @dataclass(frozen=True, eq=False)
 class StressHistory:
-    """The values in a load's `spectrum` file, in order, and what its reader had to remark."""
+    """The values in a load's `spectrum` file, in order, and the warnings from reading it."""
 
     values: tuple[float, ...]
     sha256: str
-    notes: tuple[str, ...] = ()
+    notes: tuple[Finding, ...] = ()
 
 
-class Shares(Table):
+class StressFactors(Table):
     """The stresses that one unit of a spectrum gives."""
 
     tension: float = Field(default=0.0, ge=0, description="The tensile or bypass stress.")
@@ -61,7 +58,7 @@ def _named_kind(value: Any) -> Any:
 
 
 class Load(ReadOptions):
-    """One of `[[loads]]`: a block of equal cycles, a spell of random vibration, or a spectrum."""
+    """One of `[[loads]]`: a block of equal cycles, a period of random vibration, or a spectrum."""
 
     name: str = Field(default="", description="The name of the load in the report.")
     static_tension: Quantity = Field(
@@ -115,11 +112,11 @@ class Load(ReadOptions):
     scale: Quantity = Field(
         default=1.0, description="Spectrum: the factor that turns the file's values into stresses."
     )
-    gives: Annotated[Shares, BeforeValidator(_named_kind, json_schema_input_type=Kind | Shares)] = (
-        Field(
-            default=Shares(tension=1.0),
-            description="Spectrum: the kind of stress in the file, or a factor for each kind.",
-        )
+    gives: Annotated[
+        StressFactors, BeforeValidator(_named_kind, json_schema_input_type=Kind | StressFactors)
+    ] = Field(
+        default=StressFactors(tension=1.0),
+        description="Spectrum: the kind of stress in the file, or a factor for each kind.",
     )
     column: str | None = Field(
         default=None, description="Spectrum: the column of stresses, if the file has several."

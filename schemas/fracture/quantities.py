@@ -3,11 +3,12 @@
 import math
 from collections.abc import Collection, Sequence
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..toml_file import Table
+from ..wording import listed
 
 PARAMETERS = {
     "normal": ("mean", "sd"),
@@ -23,6 +24,27 @@ PARAMETERS = {
 _LARGEST = 1e15
 
 
+class Units(NamedTuple):
+    """A case's units: their names, and how many m and MPa they are."""
+
+    length: str
+    stress: str
+    metres: float
+    megapascals: float
+
+    @property
+    def k(self) -> str:
+        """The unit of stress intensity."""
+        return f"{self.stress} sqrt({self.length})"
+
+    @property
+    def k_in_si(self) -> float:
+        return float(self.megapascals * self.metres**0.5)
+
+
+UNITS = {"si": Units("m", "MPa", 1.0, 1.0), "us": Units("in", "ksi", 0.0254, 6.894757)}
+
+
 def _number_or_distribution(value: Any) -> "float | Distribution":
     if isinstance(value, dict | Distribution):
         return Distribution.model_validate(value)
@@ -36,7 +58,7 @@ def _number_or_distribution(value: Any) -> "float | Distribution":
     return float(value)
 
 
-Quantity = Annotated["float | Distribution", BeforeValidator(_number_or_distribution)]
+_Parameter = Annotated["float | Distribution", BeforeValidator(_number_or_distribution)]
 Positive = Annotated[float, Field(gt=0)]
 Correlation = Annotated[float, Field(ge=-1, le=1)]
 
@@ -48,7 +70,7 @@ def require_keys(
     given = table.model_fields_set
     _refuse_extra(given - {*needed, *allowed}, what, needed)
     if missing := [key for key in needed if key not in given]:
-        raise ValueError(f"{what} needs {_listed(missing)}. Add what is missing.")
+        raise ValueError(f"{what} needs {listed(missing, last='and')}. Add what is missing.")
 
 
 def require_curve(x_key: str, x: Sequence[float], y_key: str, y: Sequence[float]) -> None:
@@ -64,14 +86,8 @@ def require_curve(x_key: str, x: Sequence[float], y_key: str, y: Sequence[float]
 
 def _refuse_extra(extra: Collection[str], what: str, needed: Collection[str]) -> None:
     if extra:
-        raise ValueError(
-            f"{what} does not use {_listed(sorted(extra))}. It needs {_listed(needed)}."
-        )
-
-
-def _listed(keys: Collection[str]) -> str:
-    *most, last = keys
-    return f"{', '.join(most)} and {last}" if most else last
+        unused, used = listed(sorted(extra), last="and"), listed(needed, last="and")
+        raise ValueError(f"{what} does not use {unused}. It needs {used}.")
 
 
 class Distribution(Table):
@@ -89,31 +105,31 @@ class Distribution(Table):
         "bernoulli",
         "exceedance",
     ] = Field(description="The family of the distribution. Each family takes its own parameters.")
-    mean: Quantity = Field(
+    mean: _Parameter = Field(
         default=0.0,
         description="The mean of a normal, Poisson or Bernoulli distribution. For a truncated "
         "normal, it is the mean before truncation.",
     )
-    sd: Quantity = Field(
+    sd: _Parameter = Field(
         default=1.0,
         description="The standard deviation of a normal distribution, before any truncation.",
     )
-    median: Quantity = Field(default=1.0, description="The median of a lognormal distribution.")
-    shape: Quantity = Field(
+    median: _Parameter = Field(default=1.0, description="The median of a lognormal distribution.")
+    shape: _Parameter = Field(
         default=1.0,
         description="The shape of a Weibull or Pareto distribution. For a lognormal, it is the "
         "standard deviation of the natural logarithm.",
     )
-    scale: Quantity = Field(default=1.0, description="The scale of a Weibull distribution.")
-    minimum: Quantity = Field(
+    scale: _Parameter = Field(default=1.0, description="The scale of a Weibull distribution.")
+    minimum: _Parameter = Field(
         default=1.0, description="The smallest value of a Pareto distribution."
     )
     # Factories keep the infinities out of the JSON Schema, which cannot hold them.
-    lower: Quantity = Field(
+    lower: _Parameter = Field(
         default_factory=lambda: -math.inf,
         description="The lower limit of a uniform or truncated normal distribution.",
     )
-    upper: Quantity = Field(
+    upper: _Parameter = Field(
         default_factory=lambda: math.inf,
         description="The upper limit of a uniform or truncated normal distribution.",
     )
@@ -175,3 +191,4 @@ class Distribution(Table):
 
 
 Distribution.model_rebuild()
+Quantity = Annotated[float | Distribution, BeforeValidator(_number_or_distribution)]

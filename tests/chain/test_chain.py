@@ -19,6 +19,7 @@ from ndescope.flows.steps import flight_risk as growth
 from ndescope.risk.exceedance import draw_flaws, flaws_per_find, rescaled
 from ndescope.risk.pod import Curve
 from ndescope.schemas import InputError
+from ndescope.schemas.findings import Place
 
 SMALLEST_MM, TAIL_SLOPE = 0.2, 2.0
 C, STRESS, CYCLES, FAILURE_DEPTH = 1e-11, 100.0, 60_000, 0.02
@@ -185,6 +186,7 @@ def test_a_spectrum_is_kept_with_the_run_and_a_changed_one_is_grown_again(first_
     text = (folder / "case.toml").read_text()
     loads = text[text.index("[[loads]]") :]
     edit(folder / "case.toml", loads, '[[loads]]\nspectrum = "mission.csv"')
+    edit(folder / "case.toml", "epistemic = 60", "epistemic = 2")  # Only critical sizes are read.
     sizes = []
     for peak in (STRESS * CYCLES**0.25 / 10, STRESS * CYCLES**0.25 / 5):
         (folder / "mission.csv").write_text(f"stress\n0\n{peak}\n")
@@ -205,6 +207,18 @@ def test_no_critical_flaw_is_unlimited_and_a_small_sample_is_not_headlined(folde
     page = (folder / "out/report.html").read_text("utf-8")
     assert "size is unlimited" in page and "not resolved" in page
     assert cli("verify", "--out", folder / "out")[0] == 0
+
+
+def test_an_unresolved_sample_stays_unresolved_when_its_growth_is_reused(folder, monkeypatch):
+    edit(folder / "case.toml", "epistemic = 60", "epistemic = 2")
+    edit(folder / "case.toml", "aleatory = 1000", "aleatory = 8")
+    first = run(folder).fracture
+    monkeypatch.delattr(growth, "grow_flaws")
+    again = run(folder).fracture
+    assert (again.with_nde_resolved, again.without_nde_resolved) == (False, False)
+    assert again.findings == first.findings
+    places = {each.code: each.place for each in again.findings}
+    assert places["flight_risk.unresolved_without"] == Place("case.toml", key=("case", "aleatory"))
 
 
 def test_too_few_sizes_give_no_probability_of_failure(folder):

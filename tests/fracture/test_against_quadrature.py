@@ -6,11 +6,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from ndescope.risk.fracture.substitution import (
-    Evidence,
-    critical_initial_size,
-    with_and_without_inspection,
-)
+from ndescope.risk.flight_risk import with_and_without_inspection
+from ndescope.risk.fracture.analyses.life import critical_initial_size
+from ndescope.schemas.fracture.case import Flaws, Pod
 from support.fracture_cases import (
     LOGIT_POD,
     analyse,
@@ -229,12 +227,14 @@ def test_a_case_with_nothing_random_fails_with_certainty_in_one_mission():
 
 def test_substituted_flaws_and_pod_give_the_pof_with_and_without_inspection_to_2_percent():
     case, rates = case_of(changed()), [0.001, 0.004, 0.002]
-    evidence = [Evidence([1e-4, 1e-2], [r, r / 1000], "logit", True, 26.0, 4.0) for r in rates]
-    inspected, uninspected = with_and_without_inspection(case, evidence)
+    curves = [{"sizes": [1e-4, 1e-2], "exceedance": [r, r / 1000]} for r in rates]
+    inputs = [(Flaws(size=x | {"distribution": "exceedance"}), Pod(**LOGIT_POD)) for x in curves]
+    inspected, uninspected = with_and_without_inspection(case, inputs, lambda _: None)
     sizes, size = stats.pareto(1.5, scale=1e-4), critical(1e-11)[-1]
     for result, share in [(inspected, missed_above(size, sizes)), (uninspected, sizes.sf(size))]:
         assert result.realizations.last_pof == pytest.approx(np.multiply(rates, share), rel=0.02)
-    assert critical_initial_size(case, factored=False) == pytest.approx(size, rel=2e-4)
+    unfactored = case_of(changed(deterministic={"life_factor": 1.0}))
+    assert critical_initial_size(unfactored) == pytest.approx(size, rel=2e-4)
 
 
 def test_more_missions_than_failing_draws_leave_the_per_flight_pof_unresolved():

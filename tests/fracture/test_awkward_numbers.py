@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from ndescope.risk.fracture.case_checks import faults_in
+from ndescope.risk.fracture.inputs.validation import errors_in
 from ndescope.schemas.fracture.case import Case
 from support.fracture_cases import LOGIT_POD, NASGRO_3, analyse, changed, lognormal, normal, poisson
 
@@ -52,6 +52,6 @@ def test_pof_is_a_rising_probability(geometry, wall, law, material, flaws, load,
         loads=[load],
         inspection={"pod": LOGIT_POD, "on_find": on_find, "interval": 2},
     )
-    assume(not faults_in(Case.model_validate(tables)))
+    assume(not errors_in(Case.model_validate(tables)))
     pof = np.array(analyse(tables).pof[0.5])
     assert np.all(np.diff([0, *pof, 1]) >= -1e-12)

@@ -10,10 +10,9 @@ from scipy import stats
 
 from ndescope.fixtures.examples import EXAMPLES
 from ndescope.flows import equivalent_initial_flaws, fracture_life
-from ndescope.risk.fracture.input_curves import input_curves
-from ndescope.risk.fracture.outer_loop import solve
-from ndescope.risk.fracture.plan import plan_for
-from ndescope.risk.fracture.spectrum import spectrum_of
+from ndescope.risk.fracture.inputs.description import input_curves
+from ndescope.risk.fracture.inputs.spectrum import spectrum_of
+from ndescope.risk.fracture.sampling.outer_loop import plan_for, solve
 from support.fracture_cases import LOGIT_POD, analyse, case_of, changed, lognormal, write_case
 
 HOSTILE = "<script>alert(1)</script> & co"

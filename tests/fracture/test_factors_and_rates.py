@@ -2,13 +2,14 @@
 
 import math
 
+import numba
 import numpy as np
 import pytest
 
-from ndescope.risk.fracture.geometries import corner_hole, surface_plate, surface_tube
-from ndescope.risk.fracture.kernel import compiled, growth_rate
-from ndescope.risk.fracture.kernel_inputs import closure_constants, material_inputs
-from ndescope.risk.fracture.parts import Parts
+from ndescope.risk.fracture.geometries import cylinders, holes, plates
+from ndescope.risk.fracture.growth import closure_constants, material_inputs
+from ndescope.risk.fracture.inputs.variables import PartBatch
+from ndescope.risk.fracture.kernel import compiled, slopes
 from support import plain_crack_growth as plain
 from support.fracture_cases import NASGRO_3, case_of, changed, reference_rows
 
@@ -38,9 +39,9 @@ def root_q(x):
 
 
 def nasgro_rate(material, ratio, k_range, depth):
-    m = material_inputs(Parts(case_of(changed(material=material))), surface_plate.SOLUTION)
+    m = material_inputs(PartBatch(case_of(changed(material=material))), plates.SURFACE_PLATE)
     small = math.sqrt(depth / (depth + m["small_crack"]))
-    return growth_rate.nasgro(
+    return slopes.nasgro(
         k_range / (1 - ratio) - k_range / 2,
         k_range / 2,
         (m["a0"], m["a1"], m["log_open"]),
@@ -61,9 +62,17 @@ def test_polynomials_match_the_c_library_to_5e_6():
         assert compiled.cos(x) == pytest.approx(math.cos(x), abs=5e-6)
 
 
+def test_literals_do_not_widen_a_formula_to_double_precision():
+    """One double would halve the kernel's speed, and change every seeded result."""
+    x = np.float32(0.7)
+    assert slopes.opening(-x, x, x) == pytest.approx(0.7 - 0.49)
+    single = slopes.opening.signatures.index((numba.float32,) * 3)
+    assert slopes.opening.nopython_signatures[single].return_type == numba.float32
+
+
 def test_surface_crack_matches_ffseval_to_1e_5(shared):
     for row in reference_rows(shared, "nr_surface_plate_equation.csv"):
-        factors = surface_plate.factors(row["a_over_c"], row["a_over_t"], row["c_over_b"])
+        factors = plates.surface_factors(row["a_over_c"], row["a_over_t"], row["c_over_b"])
         ours = np.array(factors[:2] if row["phi_deg"] == 90 else factors[2:])
         expected = [row["F_tension"], row["HF_bending"]]
         assert ours * root_q(row["a_over_c"]) == pytest.approx(expected, rel=1e-5, abs=1e-6)
@@ -73,7 +82,7 @@ def test_corner_crack_matches_ffseval_to_1e_5(shared):
     for row in reference_rows(shared, "nr_corner_hole_equation.csv"):
         a, x = row["a_over_t"], row["a_over_c"]
         sizes = (a, a / x, 1.0, row["r_over_t"], row["b_over_t"], row["n_cracks"])
-        ours = corner_hole.factors(*sizes)[0][0 if row["phi_deg"] == 90 else 2]
+        ours = holes.corner_factors(*sizes)[0][0 if row["phi_deg"] == 90 else 2]
         assert ours * root_q(x) == pytest.approx(row["F_tension"], rel=1e-5)
 
 
@@ -81,7 +90,7 @@ def test_corner_crack_matches_ffseval_to_1e_5(shared):
 def test_corner_crack_in_bending_matches_the_plain_equations_to_1e_5(cracks):
     for a, c in [(0.2, 0.9), (0.5, 0.5), (0.8, 0.45)]:
         expected = [plain.hole_factors(a, c, 1.0, 0.7, 6.0, cracks, phi) for phi in (np.pi / 2, 0)]
-        ours = corner_hole.factors(a, c, 1.0, 0.7, 6.0, float(cracks))[0]
+        ours = holes.corner_factors(a, c, 1.0, 0.7, 6.0, float(cracks))[0]
         assert ours == pytest.approx(np.ravel(expected), rel=1e-5)
 
 
@@ -93,7 +102,7 @@ def test_tube_fit_is_as_near_to_chapuliot_as_the_manual_says(shared, point, wors
     for row in reference_rows(shared, "cyl_ext_circ_chapuliot.csv"):
         x, v, k = row["a_over_c"], row["a_over_t"], 1 / (1 + row["Ri_over_t"])
         if row["point"] == point and not row["suspect"] and x >= 0.125 and v * k / x <= 1.601:
-            ours = surface_tube.factors(x, v, k)
+            ours = cylinders.tube_factors(x, v, k)
             expected = np.array([row["i0"], row["F_global_bending"]])
             # Bending's factor falls to zero, so its error is taken relative to tension's.
             errors.append(((ours[:2] if point == "deep" else ours[2:]) - expected) / row["i0"])
@@ -105,7 +114,7 @@ def test_tube_fit_is_as_near_to_chapuliot_as_the_manual_says(shared, point, wors
 def test_opening_function_matches_easigrow_to_1e_6(shared):
     for row in reference_rows(shared, "newman_f.csv"):
         constants = closure_constants(row["alpha"], row["smax_over_flow"])
-        assert growth_rate.opening(row["R"], *constants) == pytest.approx(row["f"], abs=1e-6)
+        assert slopes.opening(row["R"], *constants) == pytest.approx(row["f"], abs=1e-6)
 
 
 def test_nasgro_rate_matches_easigrow_to_1e_4(shared):
@@ -136,7 +145,7 @@ def test_version_4_runs_through_the_middle_of_the_faa_test_points(shared, alloy)
 
 def test_paris_ignores_the_part_of_a_cycle_below_zero():
     log_c = math.log(1e-11)
-    assert growth_rate.paris(0.0, 10.0, log_c, 3.0, 0.0) == pytest.approx(1e-8, rel=1e-5, abs=0)
-    assert growth_rate.paris(30.0, 10.0, log_c, 3.0, 0.0) == pytest.approx(8e-8, rel=1e-5, abs=0)
-    assert growth_rate.paris(-11.0, 10.0, log_c, 3.0, 0.0) == 0
-    assert growth_rate.paris(30.0, 10.0, log_c, 3.0, 21.0) == 0
+    assert slopes.paris(0.0, 10.0, log_c, 3.0, 0.0) == pytest.approx(1e-8, rel=1e-5, abs=0)
+    assert slopes.paris(30.0, 10.0, log_c, 3.0, 0.0) == pytest.approx(8e-8, rel=1e-5, abs=0)
+    assert slopes.paris(-11.0, 10.0, log_c, 3.0, 0.0) == 0
+    assert slopes.paris(30.0, 10.0, log_c, 3.0, 21.0) == 0

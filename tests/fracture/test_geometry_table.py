@@ -4,9 +4,9 @@ from typing import get_args
 
 import pytest
 
+from ndescope.risk.fracture.analyses.life import deterministic_life
 from ndescope.risk.fracture.geometries import SOLUTIONS
-from ndescope.risk.fracture.life import deterministic_life
-from ndescope.risk.fracture.variables import replaced
+from ndescope.risk.fracture.inputs.variables import replaced
 from ndescope.schemas.fracture.geometry import Geometry
 from support.fracture_cases import THROUGH, case_of
 

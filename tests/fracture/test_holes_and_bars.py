@@ -6,14 +6,8 @@ import numpy as np
 import pytest
 from scipy import integrate
 
-from ndescope.risk.fracture.geometries import (
-    bore_surface,
-    corner_hole,
-    embedded_plate,
-    surface_bar,
-    through_hole,
-)
-from ndescope.risk.fracture.life import deterministic_life
+from ndescope.risk.fracture.analyses.life import deterministic_life
+from ndescope.risk.fracture.geometries import cylinders, holes, plates
 from support.fracture_cases import analyse, case_of, changed, lognormal, reference_rows
 
 TABLE = {"kind": "table", "sizes": [0.0005, 0.002, 0.006, 0.012], "factors": [2.4, 1.6, 1.2, 1.5]}
@@ -27,7 +21,7 @@ def life(**changes):
 def test_loaded_corner_crack_matches_its_table_to_2e_5(shared):
     for row in reference_rows(shared, "corner_hole_factors.csv"):
         a, r = row["a_over_t"], row["r_over_t"]
-        remote, bearing, _ = corner_hole.factors(
+        remote, bearing, _ = holes.corner_factors(
             a, a / row["a_over_c"], 1.0, r, r * row["b_over_r"], 1.0
         )
         names = ("Ft_bore", "Fb_bore", "Ft_face", "Fb_face", "Fpin_bore", "Fpin_face")
@@ -37,7 +31,7 @@ def test_loaded_corner_crack_matches_its_table_to_2e_5(shared):
 def test_crack_in_the_bore_matches_its_table_to_2e_5(shared):
     for row in reference_rows(shared, "bore_surface_factors.csv"):
         a, r = row["a_over_h"], row["r_over_h"]
-        ours = bore_surface.factors(
+        ours = holes.bore_factors(
             a, a / row["a_over_c"], 1.0, r, r * row["b_over_r"], row["cracks"]
         )
         assert ours[0][::2] == pytest.approx([row["F_bore_tip"], row["F_deep_tip"]], rel=2e-5)
@@ -46,12 +40,12 @@ def test_crack_in_the_bore_matches_its_table_to_2e_5(shared):
 def test_round_bar_matches_its_table_to_2e_5(shared):
     for row in reference_rows(shared, "round_bar_factors.csv"):
         expected = [row["F_tension"], row["F_bending"]]
-        assert surface_bar.factors(row["a_over_D"])[:2] == pytest.approx(expected, rel=2e-5)
+        assert cylinders.bar_factors(row["a_over_D"])[:2] == pytest.approx(expected, rel=2e-5)
 
 
 def test_through_cracks_are_as_near_to_finite_elements_as_the_manual_says(shared):
     for row in reference_rows(shared, "through_hole_fe.csv"):
-        tension, bearing, _ = through_hole.factors(
+        tension, bearing, _ = holes.through_factors(
             row["c_over_r"], 1.0, row["W_over_D"], row["cracks"]
         )
         assert tension == pytest.approx(row["F_tension_closed_form"], abs=1e-4)
@@ -64,13 +58,13 @@ def test_through_cracks_are_as_near_to_finite_elements_as_the_manual_says(shared
 
 def test_long_cracks_at_a_loaded_hole_tend_to_a_wedge_force():
     """K = P/(2 t sqrt(pi c)) for a force on one face, so the factor is r/(pi c)."""
-    assert through_hole.factors(200.0, 1.0, 1e9, 2.0)[1] == pytest.approx(
+    assert holes.through_factors(200.0, 1.0, 1e9, 2.0)[1] == pytest.approx(
         1 / (200 * math.pi), rel=0.01
     )
 
 
 def test_a_small_embedded_circle_has_sneddons_factor():
-    assert embedded_plate.factors(1.0, 0.01, 0.0) == pytest.approx([2 / math.pi] * 4, rel=1e-3)
+    assert plates.embedded_factors(1.0, 0.01, 0.0) == pytest.approx([2 / math.pi] * 4, rel=1e-3)
 
 
 def test_lives_through_the_wall_match_their_table_to_half_a_percent(shared):

@@ -9,15 +9,14 @@ from scipy import integrate, optimize, stats
 
 from ndescope.fixtures import fracture_demo as welds
 from ndescope.flows import fit_distribution
-from ndescope.flows.steps.fracture_rates import rates_file
-from ndescope.flows.steps.fracture_survey import survey_file
-from ndescope.risk.fracture.flaw_survey import compare_sizing
+from ndescope.flows.steps.fracture.measurements import rates_file, survey_file
+from ndescope.risk.fracture.fitting.flaw_survey import compare_sizing
+from ndescope.risk.fracture.fitting.growth_rates import Rates, compact_tension_k, fit_rates
 from ndescope.risk.fracture.growth import grow
-from ndescope.risk.fracture.parts import Parts
-from ndescope.risk.fracture.rate_fit import Rates, compact_tension_k, fit_rates
-from ndescope.risk.fracture.spectrum import spectrum_of
+from ndescope.risk.fracture.inputs.spectrum import spectrum_of
+from ndescope.risk.fracture.inputs.variables import PartBatch
 from ndescope.schemas import InputError
-from ndescope.schemas.fracture.rate_tests import RateTests
+from ndescope.schemas.fracture.measurements import RateTests
 from ndescope.schemas.study.read_options import ReadOptions
 from support.fracture_cases import case_of, changed, reference_rows
 
@@ -54,7 +53,7 @@ def test_half_of_virklers_specimens_predict_the_lives_of_the_rest(shared, tmp_pa
         )
     )
     drawn = stats.lognorm(fit.shape, scale=fit.C).ppf((np.arange(2000) + 0.5) / 2000)
-    parts = Parts(case, {("material", "C"): drawn})
+    parts = PartBatch(case, {("material", "C"): drawn})
     lives = grow(parts, spectrum_of(case), np.full(2000, 0.009)).life
     assert lives.mean() == pytest.approx(np.mean(tested), rel=0.05)
     assert lives.std() == pytest.approx(np.std(tested, ddof=1), rel=0.15)

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize
 
+from ndescope.risk.fracture.analyses.life import deterministic_life, initial_flaws
 from ndescope.risk.fracture.growth import grow
-from ndescope.risk.fracture.life import deterministic_life, initial_flaws
-from ndescope.risk.fracture.parts import Parts
-from ndescope.risk.fracture.spectrum import spectrum_of
+from ndescope.risk.fracture.inputs.spectrum import spectrum_of
+from ndescope.risk.fracture.inputs.variables import PartBatch
 from support import plain_crack_growth as plain
 from support.fracture_cases import LOGIT_POD, NASGRO_3, case_of, changed, lognormal
 
@@ -103,7 +103,7 @@ def test_lives_match_cycle_by_cycle_growth_to_half_a_percent_and_four_cycles(geo
     flaws = {"a": depth.copy(), "c": depth / aspect, "t": np.full(4, 0.01), "scale": 1.0}
     expected = plain.fly(tables, flaws | {"C": tables["material"]["C"]})
     case = case_of(tables)
-    ours = 2500 * grow(Parts(case), spectrum_of(case), depth, aspect=aspect).life
+    ours = 2500 * grow(PartBatch(case), spectrum_of(case), depth, aspect=aspect).life
     assert expected.min() > 20
     assert np.all(np.abs(ours - expected) < 0.005 * expected + 4)
 
@@ -113,7 +113,7 @@ def test_default_tolerance_is_within_a_tenth_of_a_percent_of_a_fine_one():
     rng = np.random.default_rng(0)
     depth, aspect = np.geomspace(1e-4, 5e-3, 5000), rng.uniform(0.2, 2, 5000)
     lives = [
-        grow(Parts(case), spectrum_of(case), depth, aspect=aspect, **options).life
+        grow(PartBatch(case), spectrum_of(case), depth, aspect=aspect, **options).life
         for options in ({}, {"tolerance": 1e-6})
     ]
     assert lives[0] == pytest.approx(lives[1], rel=1e-3)
@@ -121,8 +121,11 @@ def test_default_tolerance_is_within_a_tenth_of_a_percent_of_a_fine_one():
 
 def test_a_crack_is_not_affected_by_those_grown_beside_it():
     case, depth = case_of(changed(geometry=PLATE)), np.geomspace(1e-4, 9e-3, 300)
-    forward = grow(Parts(case), spectrum_of(case), depth).life
-    assert forward.tolist() == grow(Parts(case), spectrum_of(case), depth[::-1]).life[::-1].tolist()
+    forward = grow(PartBatch(case), spectrum_of(case), depth).life
+    assert (
+        forward.tolist()
+        == grow(PartBatch(case), spectrum_of(case), depth[::-1]).life[::-1].tolist()
+    )
 
 
 def test_random_vibration_matches_the_rayleigh_moment_to_half_a_percent():

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ndescope.risk.fracture.life import deterministic_life
-from ndescope.risk.fracture.mission_levels import _Missions, with_mission_scores
-from ndescope.risk.fracture.parts import Parts
-from ndescope.risk.fracture.rainflow import count_cycles
+from ndescope.risk.fracture.analyses.life import deterministic_life
+from ndescope.risk.fracture.inputs.rainflow import count_cycles
+from ndescope.risk.fracture.inputs.variables import PartBatch
+from ndescope.risk.fracture.sampling.mission_levels import _Missions, with_mission_scores
 from ndescope.schemas.fracture.loads import StressHistory
 from support import plain_crack_growth as plain
 from support.fracture_cases import (
@@ -180,9 +180,11 @@ def test_the_longest_interval_is_not_one_that_a_shorter_interval_would_miss():
 def test_blocks_of_missions_keep_the_mean_and_the_variance_of_the_total_growth():
     """Under the Paris law a mission's growth is lognormal, and the missions are independent."""
     case = case_of(changed(scatter={"decibels": normal(0.0, 2.0), "drawn": "mission"}))
-    parts = with_mission_scores(Parts(case), *np.random.default_rng(1).standard_normal((3, 8000)))
-    *stretches, _ = _Missions(parts, 400, 3.0).stretches()
-    total = sum(x.length * x.cycles_scale * 10 ** (3 * x.decibels / 20) for x in stretches)
+    parts = with_mission_scores(
+        PartBatch(case), *np.random.default_rng(1).standard_normal((3, 8000))
+    )
+    *segments, _ = _Missions(parts, 400, 3.0).segments()
+    total = sum(x.length * x.cycles_scale * 10 ** (3 * x.decibels / 20) for x in segments)
     one = stats.lognorm(0.3 * np.log(10))
     assert total.mean() == pytest.approx(400 * one.mean(), rel=0.002)
     assert total.var() == pytest.approx(400 * one.var(), rel=0.06)

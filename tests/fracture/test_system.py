@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from ndescope.risk.fracture.system import Member, combine
+from ndescope.risk.fracture.analyses.system import Component, combine
 from support.fracture_cases import analyse, changed, lognormal, write_case
 
 SMALL = changed(case={"aleatory": 2000}, flaws={"size": lognormal(1e-4, 0.5)})
@@ -31,6 +31,6 @@ def test_the_command_multiplies_the_parts_reliabilities(cli, open_report, tmp_pa
 def test_unlike_parts_take_the_worse_of_independent_and_shared_uncertainty():
     """Each part is bad in 8% of the realizations, so one or the other is in 15% of them."""
     result, curves = analyse(SMALL), np.array([[1e-6]] * 92 + [[1e-3]] * 8)
-    system = combine([Member(name, 1, result, curves) for name in "ab"], [0.9, 0.95])
+    system = combine([Component(name, 1, result, curves) for name in "ab"], [0.9, 0.95])
     assert system.pof[0.9][0] == pytest.approx(1e-3, rel=0.01)
     assert system.pof[0.95][0] == pytest.approx(2e-3, rel=0.01)

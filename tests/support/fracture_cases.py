@@ -4,11 +4,10 @@ import copy
 import csv
 import json
 
-from ndescope.risk.fracture.case_checks import faults_in
-from ndescope.risk.fracture.outer_loop import solve
-from ndescope.risk.fracture.plan import plan_for
-from ndescope.risk.fracture.summary import summarize
-from ndescope.risk.fracture.variables import replaced
+from ndescope.risk.fracture.analyses.probability import summarize
+from ndescope.risk.fracture.inputs.validation import errors_in
+from ndescope.risk.fracture.inputs.variables import replaced
+from ndescope.risk.fracture.sampling.outer_loop import plan_for, solve
 from ndescope.schemas.fracture.case import Case
 from ndescope.schemas.fracture.loads import StressHistory
 
@@ -78,7 +77,7 @@ def case_of(tables):
     for index, stresses in listed.items():
         load = case.loads[index].with_history(StressHistory(tuple(stresses), sha256=""))
         case = replaced(case, ("loads", index), load)
-    assert faults_in(case) == []
+    assert errors_in(case) == []
     return case
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy import cos, pi, sin, sqrt, where
 from scipy.special import expit
 
-from ndescope.risk.fracture.geometries.surface_tube import factors as surface_tube
+from ndescope.risk.fracture.geometries.cylinders import tube_factors as surface_tube
 
 KINDS = ("tension", "bending", "bearing")
 ONE_TIP = ("through_plate", "through_hole", "surface_bar", "table")

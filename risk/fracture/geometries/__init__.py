@@ -1,33 +1,24 @@
-"""The crack geometries. Each file holds all the mechanics of one `geometry.kind`.
+"""The stress intensity solution of each `geometry.kind`. `solution` says what one supplies.
 
-To add one, write its file, list it here, and name its keys in `schemas.fracture.geometry`.
+To add one, write its `Solution`, list it here, and name its keys in `schemas.fracture.geometry`.
 """
 
+from ....schemas.findings import Finding
 from ....schemas.fracture.case import Case
 from ..kernel.lanes import AFTER_BREAKTHROUGH
-from . import (
-    bore_surface,
-    corner_hole,
-    embedded_plate,
-    surface_bar,
-    surface_plate,
-    surface_tube,
-    table,
-    through_hole,
-    through_plate,
-)
+from . import cylinders, holes, plates, table
 from .solution import Solution
 
 SOLUTIONS: dict[str, Solution] = {
-    "through_plate": through_plate.SOLUTION,
-    "surface_plate": surface_plate.SOLUTION,
-    "surface_tube": surface_tube.SOLUTION,
-    "corner_hole": corner_hole.SOLUTION,
-    "bore_surface": bore_surface.SOLUTION,
-    "through_hole": through_hole.SOLUTION,
-    "embedded_plate": embedded_plate.SOLUTION,
-    "surface_bar": surface_bar.SOLUTION,
-    "table": table.SOLUTION,
+    "through_plate": plates.THROUGH_PLATE,
+    "surface_plate": plates.SURFACE_PLATE,
+    "surface_tube": cylinders.SURFACE_TUBE,
+    "corner_hole": holes.CORNER_HOLE,
+    "bore_surface": holes.BORE_SURFACE,
+    "through_hole": holes.THROUGH_HOLE,
+    "embedded_plate": plates.EMBEDDED_PLATE,
+    "surface_bar": cylinders.SURFACE_BAR,
+    "table": table.TABLE,
 }
 
 
@@ -44,10 +35,11 @@ def solution_beyond_wall(case: Case) -> Solution | None:
     return solution_for(case).beyond_wall if case.geometry.breakthrough == "grows" else None
 
 
-def limits_of(case: Case) -> dict[int, str]:
-    """Each range fault that the case's cracks can have, in words that follow "a crack with"."""
-    limits = dict(solution_for(case).limits)
+def range_limits(case: Case) -> dict[int, Finding]:
+    """For each range flag that the case's cracks can have, the limit that was passed."""
+    limits = {bit: Finding.warning(code) for bit, code in solution_for(case).limits.items()}
     if through := solution_beyond_wall(case):
-        for bit, words in through.limits.items():
-            limits[bit << AFTER_BREAKTHROUGH] = f"{words}, after it has broken through the wall"
+        for bit, code in through.limits.items():
+            limit = Finding.warning("valid_range.after_breakthrough", limit=Finding.warning(code))
+            limits[bit << AFTER_BREAKTHROUGH] = limit
     return limits

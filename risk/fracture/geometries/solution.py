@@ -9,22 +9,16 @@ from dataclasses import dataclass
 from math import sqrt
 from typing import NamedTuple
 
+from ....schemas.findings import Finding
 from ...arrays import Flags
+from ..inputs.variables import Values
 from ..kernel.compiled import inlined, larger
 from ..kernel.lanes import HUGE, Array, Lanes
-from ..parts import Values
-from ..variables import Fault
 
 # Tension and bending at the deep tip, then tension and bending at the surface tip.
 Factors = tuple[float, float, float, float]
 # Gives the value of a key of `[geometry]`, which is huge if the case leaves it out.
 Dimension = Callable[[str], Values]
-
-# What is wrong with a crack, or a part, that is outside the range of several solutions. Each phrase
-# follows the words "a crack with".
-ODD_SHAPE = "an aspect ratio (a/c) below 0.2 or above 2"
-DEEP_IN_THE_WALL = "a depth of more than 80% of the wall"
-WIDE_FOR_THE_PLATE = "a length of more than half the plate's width"
 
 
 class Section(NamedTuple):
@@ -52,9 +46,9 @@ class Solution:
     """One geometry.
 
     `find_factors` is compiled, and calls `store` for every lane. Its second argument holds the
-    case's own table of sizes and factors. `limits` says in words what each of the range faults in
-    `lanes` means here. `faults` finds dimensions that cannot go together. `size_name` and
-    `wall_name` are what readers are told that a and `Section.wall` are.
+    case's own table of sizes and factors. `check` finds dimensions that cannot go together.
+    `limits` has the code of a message for each of the range flags in `lanes`, and `wall` the code
+    of what readers are told that `Section.wall` is. `size_name` is what they are told that a is.
 
     A crack with one tip, which has no `length_name`, has no aspect ratio. One that `runs_through`
     the thickness takes the higher toughness of a thin sheet. `beyond_wall` is the solution with
@@ -65,10 +59,10 @@ class Solution:
     find_factors: Callable[[Lanes, Array], None]
     section: Callable[[Dimension], Section]
     limits: Mapping[int, str]
-    faults: Callable[[Dimension], Iterable[Fault]] = lambda _: ()
+    check: Callable[[Dimension], Iterable[Finding]] = lambda _: ()
     size_name: str = "Depth"
     length_name: str | None = None
-    wall_name: str = "the wall (geometry.thickness)"
+    wall: str = "valid_range.wall"
     has_hole: bool = False
     runs_through: bool = False
     beyond_wall: "Solution | None" = None

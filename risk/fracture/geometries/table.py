@@ -9,7 +9,7 @@ from ..kernel.compiled import compiled, larger, log
 from ..kernel.lanes import HUGE, LANES, TOO_DEEP, TOO_SMALL, Array, Lanes
 from .solution import Dimension, Section, Solution, store
 
-AT_THE_END = "a size that reaches the end of the table in geometry.sizes"
+END_OF_TABLE = "valid_range.end_of_table"
 
 
 @compiled
@@ -38,14 +38,11 @@ def _section(get: Dimension) -> Section:
     )
 
 
-SOLUTION = Solution(
+TABLE = Solution(
     title="Crack with tabulated factors",
     find_factors=_find_factors,
     section=_section,
-    limits={
-        TOO_DEEP: AT_THE_END,
-        TOO_SMALL: "a size below the start of the table in geometry.sizes",
-    },
+    limits={TOO_DEEP: END_OF_TABLE, TOO_SMALL: "valid_range.start_of_table"},
     size_name="Size",
-    wall_name="the end of the table (geometry.sizes)",
+    wall="valid_range.last_size",
 )

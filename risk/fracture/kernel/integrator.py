@@ -10,7 +10,7 @@ import numpy as np
 
 from .compiled import clamp, compiled, exp, inlined, larger, log, smaller
 from .lanes import LANES, Array, Callback, Lanes
-from .slopes import find_margins, find_slopes, range_faults
+from .slopes import find_margins, find_slopes, range_flags
 
 
 class Job(NamedTuple):
@@ -34,11 +34,11 @@ class Job(NamedTuple):
 
 class Growth(NamedTuple):
     """For each crack: its life in missions (infinite beyond the horizon), what ended it, its range
-    faults, the missions it spent with any, its last (a, c), and (a, c) at each of the `times`."""
+    flags, the missions it spent with any, its last (a, c), and (a, c) at each of the `times`."""
 
     life: Array
     cause: Array
-    faults: Array
+    flags: Array
     time_outside: Array
     final_size: Array
     sizes: Array
@@ -54,10 +54,10 @@ def grow_all(job: Job, find_factors: Callback, out: Growth) -> None:
     cracks, started, finished = len(out.life), 0, 0
     crack_in, next_time = job.counters[0], job.counters[1]
     for i in range(LANES):
-        s.needs_care[i] = 1
+        s.has_event[i] = 1
     while finished < cracks:
         for i in range(LANES):
-            if not s.needs_care[i]:
+            if not s.has_event[i]:
                 continue
             crack = crack_in[i]
             if crack >= 0:
@@ -65,8 +65,8 @@ def grow_all(job: Job, find_factors: Callback, out: Growth) -> None:
                 if part < 0.0:
                     continue
                 if len(job.times):
-                    sizes = out.sizes[job.slots[crack]]
-                    next_time[i] = _note_sizes(s, i, job.times, next_time[i], sizes)
+                    slot = job.slots[crack]
+                    next_time[i] = _record_sizes(s, i, job.times, next_time[i], out.sizes, slot)
                 if not _advance(s, i, part, out, crack):
                     continue
                 finished += 1
@@ -85,8 +85,8 @@ def grow_all(job: Job, find_factors: Callback, out: Growth) -> None:
 def _start(s: Lanes, i: int, times: Array) -> int:
     """A first step of no length finds the slopes. Returns the index of the first time to record."""
     s.log_a[i], s.log_c[i] = log(s.depth[i]), log(s.depth[i] / s.aspect[i])
-    s.time[i], s.step[i], s.share[i], s.pace[i], s.margin[i] = 0.0, 0.0, 0.0, 0.0, -1.0
-    s.tries[i], s.faults[i], s.time_outside[i] = 0.0, 0, 0.0
+    s.time[i], s.step[i], s.da_ds[i], s.dt_ds[i], s.margin[i] = 0.0, 0.0, 0.0, 0.0, -1.0
+    s.tries[i], s.flags[i], s.time_outside[i] = 0.0, 0, 0.0
     index: Any = np.searchsorted(times, s.start[i]) if s.start[i] > 0.0 else 0
     s.next_record[i] = times[index] - s.start[i] if index < len(times) else 3e38
     return int(index)
@@ -95,7 +95,7 @@ def _start(s: Lanes, i: int, times: Array) -> int:
 @compiled
 def _try_steps(s: Lanes, job: Job, find_factors: Callback) -> None:
     for i in range(LANES):
-        s.trial_share[i], s.trial_pace[i] = s.share[i], s.pace[i]
+        s.trial_da_ds[i], s.trial_dt_ds[i] = s.da_ds[i], s.dt_ds[i]
         s.log_a_gain[i], s.time_gain[i], s.log_a_error[i], s.time_error[i] = 0.0, 0.0, 0.0, 0.0
     _add_stage(s, 0.22222222, -0.06944444, 0.5)
     find_slopes(s, job.levels, find_factors, job.table, job.uses_nasgro)
@@ -107,7 +107,7 @@ def _try_steps(s: Lanes, job: Job, find_factors: Callback) -> None:
         s.trial_log_c[i] = s.log_c[i] + s.step[i] - s.log_a_gain[i]
     find_slopes(s, job.levels, find_factors, job.table, job.uses_nasgro)
     find_margins(s, job.peaks)
-    _judge_steps(s, job.tolerance)
+    _estimate_errors(s, job.tolerance)
 
 
 @compiled
@@ -115,31 +115,31 @@ def _add_stage(s: Lanes, weight: float, error_weight: float, reach: float) -> No
     """Add the last slopes to the step's sums, and move the trial size so far along them."""
     for i in range(LANES):
         step = s.step[i]
-        rise, lapse = step * s.trial_share[i], step * s.trial_pace[i]
-        s.log_a_gain[i] += weight * rise
-        s.time_gain[i] += weight * lapse
-        s.log_a_error[i] += error_weight * rise
-        s.time_error[i] += error_weight * lapse
-        s.trial_log_a[i] = s.log_a[i] + reach * rise
-        s.trial_log_c[i] = s.log_c[i] + reach * (step - rise)
+        d_log_a, d_time = step * s.trial_da_ds[i], step * s.trial_dt_ds[i]
+        s.log_a_gain[i] += weight * d_log_a
+        s.time_gain[i] += weight * d_time
+        s.log_a_error[i] += error_weight * d_log_a
+        s.time_error[i] += error_weight * d_time
+        s.trial_log_a[i] = s.log_a[i] + reach * d_log_a
+        s.trial_log_c[i] = s.log_c[i] + reach * (step - d_log_a)
 
 
 @compiled
-def _judge_steps(s: Lanes, tolerance: float) -> None:
+def _estimate_errors(s: Lanes, tolerance: float) -> None:
     """Set `error`, the step's effect on life over the tolerance, and the step that it suggests."""
     for i in range(LANES):
-        step, pace = s.step[i], smaller(s.pace[i], s.trial_pace[i])
-        life = s.time[i] + s.time_gain[i] + 0.5 * pace + 1e-30
-        in_time = abs(s.time_error[i] - 0.125 * step * s.trial_pace[i])
+        step, dt_ds = s.step[i], smaller(s.dt_ds[i], s.trial_dt_ds[i])
+        life = s.time[i] + s.time_gain[i] + 0.5 * dt_ds + 1e-30
+        in_time = abs(s.time_error[i] - 0.125 * step * s.trial_dt_ds[i])
         # A wrong shape matters in proportion to the life that it still governs.
-        in_shape = abs(s.log_a_error[i] - 0.125 * step * s.trial_share[i]) * 2.0 * s.pace[i]
+        in_shape = abs(s.log_a_error[i] - 0.125 * step * s.trial_da_ds[i]) * 2.0 * s.dt_ds[i]
         s.error[i] = (in_time + in_shape) / (life * tolerance)
         change = clamp(0.85 * exp(-0.33333333 * log(s.error[i])), 0.2, 2.5)
         s.next_step[i] = smaller(step * change, 1.0) if step > 0.0 else 0.25
         # The next step ends just past the horizon, the failure depth or a kink in the factors.
-        to_horizon = 1.3 * (s.horizon[i] - (s.time[i] + s.time_gain[i])) / s.trial_pace[i] + 1e-5
-        rise = smaller(log(s.failure_depth[i]) - s.trial_log_a[i], s.to_next_kink[i])
-        s.room[i] = smaller(to_horizon, rise / larger(s.trial_share[i], 1e-6) + 0.002)
+        to_horizon = 1.3 * (s.horizon[i] - (s.time[i] + s.time_gain[i])) / s.trial_dt_ds[i] + 1e-5
+        d_log_a = smaller(log(s.failure_depth[i]) - s.trial_log_a[i], s.to_next_kink[i])
+        s.longest_step[i] = smaller(to_horizon, d_log_a / larger(s.trial_da_ds[i], 1e-6) + 0.002)
 
 
 @inlined
@@ -151,30 +151,30 @@ def _shortest_step(s: Lanes, i: int) -> float:
 
 @compiled
 def _take_plain_steps(s: Lanes) -> None:
-    """Take or refuse, in all lanes at once, the steps in which a crack only grows.
+    """Take or reject, in all lanes at once, the steps in which a crack only grows.
 
-    A step in which it fails, reaches its horizon or is to be recorded is left in `needs_care`.
+    A step in which it fails, reaches its horizon or is to be recorded is left in `has_event`.
     """
     for i in range(LANES):
         s.tries[i] += 1.0
-        step, shortest, lapse = s.step[i], _shortest_step(s, i), s.time_gain[i]
-        later, rise, suggested = s.time[i] + lapse, s.log_a_gain[i], s.next_step[i]
-        refused = (step > shortest) & (s.error[i] > 1.0)
+        step, shortest, d_time = s.step[i], _shortest_step(s, i), s.time_gain[i]
+        later, d_log_a, suggested = s.time[i] + d_time, s.log_a_gain[i], s.next_step[i]
+        rejected = (step > shortest) & (s.error[i] > 1.0)
         uneventful = later <= smaller(s.horizon[i], s.next_record[i])
-        taken = uneventful & (s.trial_margin[i] < 0.0) & (not refused)
-        s.needs_care[i] = 0 if taken | refused else 1
+        taken = uneventful & (s.trial_margin[i] < 0.0) & (not rejected)
+        s.has_event[i] = 0 if taken | rejected else 1
         at_least = larger(suggested, shortest)
-        onward = smaller(at_least if step <= shortest else suggested, s.room[i])
-        s.step[i] = onward if taken else at_least if refused else step
-        faults = range_faults(s, i, s.a[i], s.c[i])
+        onward = smaller(at_least if step <= shortest else suggested, s.longest_step[i])
+        s.step[i] = onward if taken else at_least if rejected else step
+        flags = range_flags(s, i, s.a[i], s.c[i])
         if taken:
             s.time[i] = later
-            s.log_a[i] += rise
-            s.log_c[i] += step - rise
-            s.share[i], s.pace[i] = s.trial_share[i], s.trial_pace[i]
+            s.log_a[i] += d_log_a
+            s.log_c[i] += step - d_log_a
+            s.da_ds[i], s.dt_ds[i] = s.trial_da_ds[i], s.trial_dt_ds[i]
             s.margin[i] = s.trial_margin[i]
-            s.faults[i] |= faults
-            s.time_outside[i] += lapse if faults else 0.0
+            s.flags[i] |= flags
+            s.time_outside[i] += d_time if flags else 0.0
 
 
 @inlined
@@ -187,8 +187,8 @@ def _accepted_part(s: Lanes, i: int, tolerance: float) -> float:
         s.next_step[i] = larger(s.next_step[i], shortest)
         return part
     # The margin is not quite straight, so failure is placed well only near an end of the step.
-    doubt = 0.2 * part * (1.0 - part) * s.time_gain[i]
-    if doubt > tolerance * (s.time[i] + part * s.time_gain[i]):
+    uncertainty = 0.2 * part * (1.0 - part) * s.time_gain[i]
+    if uncertainty > tolerance * (s.time[i] + part * s.time_gain[i]):
         s.step[i] = step * part
         return -1.0
     return part
@@ -198,37 +198,38 @@ def _accepted_part(s: Lanes, i: int, tolerance: float) -> float:
 def _advance(s: Lanes, i: int, part: float, out: Growth, crack: int) -> bool:
     """Take the step. Says whether the crack is finished."""
     step, fails = s.step[i], s.trial_margin[i] >= 0.0
-    lapse, rise = s.time_gain[i], s.log_a_gain[i]
+    d_time, d_log_a = s.time_gain[i], s.log_a_gain[i]
     if fails:
-        lapse = _between(part, lapse, step * s.pace[i], step * s.trial_pace[i])
-        rise = _between(part, rise, step * s.share[i], step * s.trial_share[i])
-    if s.time[i] + lapse > s.horizon[i]:
+        d_time = _hermite(part, d_time, step * s.dt_ds[i], step * s.trial_dt_ds[i])
+        d_log_a = _hermite(part, d_log_a, step * s.da_ds[i], step * s.trial_da_ds[i])
+    if s.time[i] + d_time > s.horizon[i]:
         out.final_size[crack, 0], out.final_size[crack, 1] = _size_after(s, i, s.horizon[i])
-        out.faults[crack], out.time_outside[crack] = s.faults[i], s.time_outside[i]
+        out.flags[crack], out.time_outside[crack] = s.flags[i], s.time_outside[i]
         return True
-    s.time[i] += lapse
-    s.log_a[i] += rise
-    s.log_c[i] += step * part - rise
+    s.time[i] += d_time
+    s.log_a[i] += d_log_a
+    s.log_c[i] += step * part - d_log_a
     a, c = (exp(s.log_a[i]), exp(s.log_c[i])) if fails else (s.a[i], s.c[i])
-    faults = range_faults(s, i, a, c)
-    if faults:
-        s.faults[i] |= faults
-        s.time_outside[i] += lapse
+    flags = range_flags(s, i, a, c)
+    if flags:
+        s.flags[i] |= flags
+        s.time_outside[i] += d_time
     if fails:
         out.life[crack], out.cause[crack] = s.time[i], int(s.trial_cause[i])
-        out.faults[crack], out.time_outside[crack] = s.faults[i], s.time_outside[i]
+        out.flags[crack], out.time_outside[crack] = s.flags[i], s.time_outside[i]
         out.final_size[crack, 0], out.final_size[crack, 1] = a, c
         return True
-    s.share[i], s.pace[i], s.margin[i] = s.trial_share[i], s.trial_pace[i], s.trial_margin[i]
-    s.step[i] = smaller(s.next_step[i], s.room[i])
+    s.da_ds[i], s.dt_ds[i], s.margin[i] = s.trial_da_ds[i], s.trial_dt_ds[i], s.trial_margin[i]
+    s.step[i] = smaller(s.next_step[i], s.longest_step[i])
     return False
 
 
 @compiled
-def _note_sizes(s: Lanes, i: int, times: Array, index: int, sizes: Array) -> int:
+def _record_sizes(s: Lanes, i: int, times: Array, index: int, sizes: Array, slot: int) -> int:
     """Record the size at each time within the step. Returns the index of the next time."""
     while index < len(times) and times[index] - s.start[i] < s.time[i] + s.time_gain[i]:
-        sizes[index, 0], sizes[index, 1] = _size_after(s, i, times[index] - s.start[i])
+        a, c = _size_after(s, i, times[index] - s.start[i])
+        sizes[slot, index, 0], sizes[slot, index, 1] = a, c
         index += 1
     s.next_record[i] = times[index] - s.start[i] if index < len(times) else 3e38
     return index
@@ -237,15 +238,15 @@ def _note_sizes(s: Lanes, i: int, times: Array, index: int, sizes: Array) -> int
 @inlined
 def _size_after(s: Lanes, i: int, time: float) -> tuple[float, float]:
     """(a, c) at a time within the step."""
-    step, lapse = s.step[i], s.time_gain[i]
-    elapsed = (time - s.time[i]) / lapse
-    part = _between(elapsed, 1.0, lapse / (step * s.pace[i]), lapse / (step * s.trial_pace[i]))
-    so_far = _between(part, s.log_a_gain[i], step * s.share[i], step * s.trial_share[i])
+    step, d_time = s.step[i], s.time_gain[i]
+    elapsed = (time - s.time[i]) / d_time
+    part = _hermite(elapsed, 1.0, d_time / (step * s.dt_ds[i]), d_time / (step * s.trial_dt_ds[i]))
+    so_far = _hermite(part, s.log_a_gain[i], step * s.da_ds[i], step * s.trial_da_ds[i])
     return exp(s.log_a[i] + so_far), exp(s.log_c[i] + step * part - so_far)
 
 
 @inlined
-def _between(part: float, gain: float, first_slope: float, last_slope: float) -> float:
+def _hermite(part: float, gain: float, first_slope: float, last_slope: float) -> float:
     """Hermite's cubic from 0 to `gain`, with its slopes limited so that it never falls."""
     first, last = smaller(first_slope, 3.0 * gain), smaller(last_slope, 3.0 * gain)
     rest = 1.0 - part

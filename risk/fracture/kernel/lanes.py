@@ -14,7 +14,7 @@ LANES = 64
 # Stands for a dimension or a strength without limit. Its square still fits a float32.
 HUGE = 1e12
 
-# Bits that say how a crack has left its solution's valid range.
+# The bits of `flags`, which say how a crack has left its solution's valid range.
 BAD_ASPECT, TOO_DEEP, TOO_WIDE, BAD_RADIUS, TOO_SMALL = 1, 2, 4, 8, 16
 # A crack that has grown on through the wall has the same bits, shifted by so many places.
 AFTER_BREAKTHROUGH = 8
@@ -41,16 +41,16 @@ _AT_THE_TRIAL_SIZE = (
     *("deep_tension", "deep_bending", "surface_tension", "surface_bending"),
     *("deep_bearing", "surface_bearing", "deep_residual", "surface_residual"),
     *("net_tension", "net_bending", "deep_rate", "surface_rate", "peak_k", "peak_net"),
-    *("trial_share", "trial_pace", "trial_margin", "trial_cause"),
+    *("trial_da_ds", "trial_dt_ds", "trial_margin", "trial_cause"),
 )
 _ALONG_THE_PATH = (
-    *("log_a", "log_c", "time", "share", "pace", "margin", "step"),
-    *("log_a_gain", "time_gain", "log_a_error", "time_error", "error", "next_step", "room"),
-    *("tries", "next_record", "time_outside", "faults", "needs_care"),
+    *("log_a", "log_c", "time", "da_ds", "dt_ds", "margin", "step"),
+    *("log_a_gain", "time_gain", "log_a_error", "time_error", "error", "next_step", "longest_step"),
+    *("tries", "next_record", "time_outside", "flags", "has_event"),
 )
 
 ROWS = INPUTS + _AT_THE_TRIAL_SIZE + _ALONG_THE_PATH
-_WHOLE_NUMBERS = ("faults", "needs_care")
+_WHOLE_NUMBERS = ("flags", "has_event")
 LAYOUT = np.dtype(
     [(name, np.int32 if name in _WHOLE_NUMBERS else np.float32, (LANES,)) for name in ROWS],
     align=True,

@@ -1,0 +1,99 @@
+"""What the crack growth commands read and write: case files, tables of numbers and reports."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from ....history.output_files import write_outputs
+from ....reports.fracture.text import AnyResult
+from ....reports.result_json import result_json
+from ....risk.arrays import Floats
+from ....risk.fracture.inputs.validation import errors_for_sampling, errors_in, in_file
+from ....risk.fracture.inputs.variables import name_of, replaced
+from ....schemas.findings import Finding, InputError, Place, with_findings
+from ....schemas.fracture.case import Case
+from ....schemas.study.read_options import ReadOptions
+from ....schemas.toml_file import parse_toml
+from ....schemas.toml_text import line_of, read_toml_text
+
+if TYPE_CHECKING:
+    from ....ingest.files import SmallTable
+
+PathText = str | PathLike[str]
+Result = TypeVar("Result", bound=AnyResult)
+
+_MOST_PROBLEMS, _LARGEST = 10, 1e15
+
+
+def read_case(
+    path: Path, *, to_sample: bool = True, locate: Callable[[int, Path], Path] = lambda _, at: at
+) -> Case:
+    """Read and check a case file and its spectra. Raises `InputError`, naming each key at fault.
+
+    `locate` is given the number of each load that has a spectrum, from 1, and the file's path. It
+    says where to read that file.
+    """
+    text = read_toml_text(path)
+    case = parse_toml(text, Case, str(path))
+    errors = [*errors_in(case), *(errors_for_sampling(case) if to_sample else ())]
+    raise_if_any(in_file(each, str(path), line_of(text, each.place.key)) for each in errors)
+    for index, load in enumerate(case.loads):
+        if load.spectrum is not None:
+            from ....ingest.fracture_spectrum import read_history  # Brings polars.
+
+            try:
+                history = read_history(locate(index + 1, beside(path, load.spectrum)), load)
+            except InputError as error:
+                key = ("loads", index, "spectrum")
+                place, name = Place(str(path), line_of(text, key), key=key), name_of(key)
+                why = Finding.error("case.unusable_spectrum", place, name=name, value=load.spectrum)
+                raise InputError(why, *(each.within(key[:2]) for each in error.findings)) from None
+            case = replaced(case, ("loads", index), load.with_history(history))
+    return case
+
+
+def beside(file: Path, written: str) -> Path:
+    """A path that `file` names, which starts from its folder."""
+    return file.parent / written.replace("\\", "/")
+
+
+def read_table(path: Path, reading: ReadOptions, *columns: str) -> "SmallTable":
+    """The table that has these columns."""
+    from ....ingest.files import read_small_table  # Brings polars, which `run` never needs.
+
+    return read_small_table(path, reading, required=columns)
+
+
+def positive_numbers(table: "SmallTable", column: str, *, or_zero: bool = False) -> Floats:
+    """A column in which every row must have a number above zero."""
+    cells, place = table.numbers(column), partial(Place.in_table, table.name, column=column)
+    raise_if_any(
+        Finding.error("fitting.not_positive", place(line), value=cell, or_zero=or_zero)
+        for cell, line in zip(cells, table.lines, strict=True)
+        if cell is None or not (0 < cell < _LARGEST or (or_zero and cell == 0))
+    )
+    return np.array(cells, dtype=float)
+
+
+def raise_if_any(errors: Iterable[Finding]) -> None:
+    """Raise an `InputError` with the first few."""
+    found = list(errors)
+    if (more := len(found) - _MOST_PROBLEMS) > 0:
+        found[_MOST_PROBLEMS:] = [Finding.error("fracture.more_problems", count=more)]
+    if found:
+        raise InputError(*found)
+
+
+def write_report(result: Result, out: PathText | None, notes: Sequence[Finding] = ()) -> Result:
+    """Put the `notes` from reading before the result's warnings, and write it if there is `out`."""
+    result = with_findings(result, [*notes, *result.findings]) if notes else result
+    if out is not None:
+        from ....reports.fracture.pages import page_of  # Altair is slow to import.
+
+        texts = {"report.html": page_of(result), "result.json": result_json(result)}
+        write_outputs(Path(out), texts)
+    return result

@@ -1,0 +1,232 @@
+"""From the solved realizations to a probability of failure: its quantiles, errors and drivers."""
+
+from collections.abc import Iterator, Sequence
+from itertools import takewhile
+
+import numpy as np
+from scipy import stats
+
+from ....schemas.findings import with_findings
+from ....schemas.fracture.quantities import Distribution
+from ...arrays import Flags, Floats
+from ..geometries.table import END_OF_TABLE
+from ..growth import CAUSES
+from ..inputs.description import input_curves, summary_of
+from ..inputs.variables import PartBatch, name_of, part_variables
+from ..results import (
+    Comparison,
+    Curve,
+    Driver,
+    FractureResult,
+    IntervalSearch,
+    LifeResult,
+    MissesResult,
+    OutOfRange,
+    Realizations,
+    Treatment,
+)
+from ..sampling.inner_loop import sampler_of
+from ..sampling.outer_loop import Estimate, SamplingPlan, SolvedRealization, at_medians
+from ..sampling.service_history import schedules_of
+from .life import deterministic_life
+from .result_checks import FEWEST_FAILURES, LARGEST_ERROR, warnings_about
+
+_MOST_CURVES, _MOST_POINTS = 100, 60
+_RELIABILITIES = (0.9999, 0.999, 0.99, 0.9, 0.5)
+_TREATMENTS = {
+    "valid_range.crack": Treatment.EXTRAPOLATED,
+    END_OF_TABLE: Treatment.COUNTED_AS_FAILED,
+    "valid_range.beyond_wall": Treatment.FAILS_AT_ONCE,
+    "valid_range.impossible_value": Treatment.CLIPPED,
+    "valid_range.too_many_flaws": Treatment.WORST_CASE,
+}
+_FEWEST_TO_CORRELATE = 10
+# Failing parts this near to the average part mean that nearly all fail, whatever they draw.
+_LEAST_EFFECT = 0.02
+
+
+def summarize(plan: SamplingPlan, solved: Sequence[SolvedRealization]) -> FractureResult:
+    """The result of a plan whose realizations have all been solved, in order."""
+    case, levels = plan.case, sorted(set(plan.case.case.confidence))
+    pof = np.array([each.pof for each in solved])
+    own, hazard = _for_misses(plan, solved, solved), _per_flight(pof)
+    kinds, by_misses = schedules_of(case, plan.missions).misses, {}
+    if others := [each.other_misses for each in solved if each.other_misses]:
+        by_misses = {kinds[0]: own, kinds[1]: _for_misses(plan, solved, others)}
+    wants_life = "deterministic" in case.model_fields_set
+    life = deterministic_life(case, with_inputs=False) if wants_life else None
+    failing = sum(each.total.failing for each in solved) or 1
+    causes = np.sum([each.total.causes for each in solved], axis=0) / failing
+    result = FractureResult(
+        case=summary_of(case),
+        missions=plan.missions,
+        aleatory=case.case.aleatory,
+        epistemic=len(solved),
+        seed=case.case.seed,
+        **vars(own),
+        per_flight_pof={level: _curve(quantile(hazard, level)) for level in levels},
+        sampling_error={level: _curve(_inner_error(solved, solved, level)[0]) for level in levels},
+        outer_loop_error={level: _curve(_outer_error(pof, level)) for level in levels},
+        mean_pof=_curve(pof.mean(axis=0)),
+        share_with_flaw=float(np.mean([each.chance_of_flaw for each in solved])),
+        share_rejected=float(np.mean([each.rejected for each in solved])),
+        failure_causes={name: float(causes[code]) for code, name in CAUSES.items()},
+        drivers=tuple(_drivers(plan, solved, failing)),
+        out_of_range=tuple(_out_of_range(solved, failing)),
+        share_of_life_out_of_range=sum(each.total.time_outside for each in solved) / failing,
+        load_levels=len(plan.spectrum.levels(PartBatch(case))),
+        load_merging_error=plan.merging_error,
+        deterministic=life,
+        published=tuple(_published(plan, pof, life)),
+        realizations=_realizations(pof),
+        misses=kinds[0],
+        by_misses=dict(sorted(by_misses.items())),
+        missions_at_reliability=_missions_at_reliability(own.pof[levels[-1]]),
+        input_curves=input_curves(at_medians(case), plan.realizations),
+    )
+    return with_findings(result, warnings_about(plan, result))
+
+
+def _for_misses(
+    plan: SamplingPlan, solved: Sequence[SolvedRealization], estimates: Sequence[Estimate]
+) -> MissesResult:
+    levels, exact = sorted(set(plan.case.case.confidence)), _is_exact(plan, solved)
+    pof = np.array([each.pof for each in estimates])
+    resolved = {level: _inner_error(solved, estimates, level)[1] | exact for level in levels}
+    return MissesResult(
+        pof={level: _curve(quantile(pof, level)) for level in levels},
+        resolved={level: tuple(flags.tolist()) for level, flags in resolved.items()},
+        interval=_interval(plan, estimates, levels[-1]),
+    )
+
+
+def quantile(values: Floats, level: float) -> Floats:
+    """Over the outer realizations. Hazen's rule puts each in the middle of its stratum."""
+    return np.asarray(np.quantile(values, level, axis=0, method="hazen"))
+
+
+def _curve(values: Floats) -> Curve:
+    return tuple(values.tolist())
+
+
+def _per_flight(pof: Floats) -> Floats:
+    before = np.pad(pof, ((0, 0), (1, 0)))[:, :-1]
+    left = 1 - before
+    return np.clip(np.where(left > 1e-12, (pof - before) / np.maximum(left, 1e-12), 1.0), 0, 1)
+
+
+def _missions_at_reliability(pof: Curve) -> dict[float, int]:
+    """Only the reliabilities that are lost within the missions assessed."""
+    kept = {each: int(np.searchsorted(pof, 1 - each, "right")) for each in _RELIABILITIES}
+    return {each: missions for each, missions in kept.items() if missions < len(pof)}
+
+
+def _inner_error(
+    solved: Sequence[SolvedRealization], estimates: Sequence[Estimate], level: float
+) -> tuple[Floats, Flags]:
+    """The standard error of the realizations nearest the quantile, and whether it is small."""
+    pof = np.array([each.pof for each in estimates])
+    at = min(int(level * len(pof)), len(pof) - 1)
+    near = np.argsort(pof, axis=0, kind="stable")[max(at - 1, 0) : at + 2]
+
+    def nearest(values: Sequence[Floats]) -> Floats:
+        return np.take_along_axis(np.array(values), near, axis=0)
+
+    error = np.sqrt((nearest([each.pof_error for each in estimates]) ** 2).mean(axis=0))
+    failures = np.median(nearest([each.total.failures for each in solved]), axis=0)
+    return error, (failures >= FEWEST_FAILURES) & (error <= LARGEST_ERROR * quantile(pof, level))
+
+
+def _outer_error(pof: Floats, level: float) -> Floats:
+    """Half the spread of the order statistics within one binomial sd of the quantile."""
+    reach = np.sqrt(level * (1 - level) / len(pof))
+    return (quantile(pof, min(level + reach, 1)) - quantile(pof, max(level - reach, 0))) / 2
+
+
+def _is_exact(plan: SamplingPlan, solved: Sequence[SolvedRealization]) -> bool:
+    """Whether the inner loop has nothing to sample."""
+    case = plan.realizations[0]
+    flaws = (case.flaws.size, case.flaws.aspect)
+    random = case.location or part_variables(case) or Distribution in map(type, flaws)
+    return not random or not any(each.chance_of_flaw for each in solved)
+
+
+def _interval(
+    plan: SamplingPlan, solved: Sequence[Estimate], level: float
+) -> IntervalSearch | None:
+    inspection = plan.case.inspection
+    if inspection is None or inspection.target_pof is None:
+        return None
+    intervals = schedules_of(plan.case, plan.missions).intervals[1:]
+    high = np.array([each.candidates + 2 * each.candidates_error for each in solved])
+    pof = _curve(np.minimum(quantile(high, level), 1))
+    target = inspection.target_pof
+    meeting = intervals[: len(list(takewhile(lambda each: each <= target, pof)))]
+    return IntervalSearch(
+        target_pof=inspection.target_pof,
+        confidence=level,
+        longest=max(meeting, default=None),
+        intervals=intervals,
+        pof=pof,
+    )
+
+
+def _published(plan: SamplingPlan, pof: Floats, life: LifeResult | None) -> Iterator[Comparison]:
+    for each in plan.case.published:
+        ours = None
+        if each.pof is None:
+            ours = life.factored_life if life else None
+        elif each.missions <= plan.missions:
+            ours = float(quantile(pof[:, each.missions - 1], each.confidence or 0.5))
+        yield Comparison(**dict(each), ours=ours)
+
+
+def _realizations(pof: Floats) -> Realizations:
+    missions = pof.shape[1]
+    step = -(-missions // _MOST_POINTS)
+    shown = np.unique([*range(step, missions, step), missions])
+    middle = np.argsort(pof[:, -1], kind="stable")[len(pof) // 2]
+    return Realizations(
+        missions=tuple(shown.tolist()),
+        curves=tuple(_curve(each) for each in pof[:_MOST_CURVES, shown - 1]),
+        middle=_curve(pof[middle, shown - 1]),
+        last_pof=_curve(pof[:, -1]),
+    )
+
+
+def _drivers(
+    plan: SamplingPlan, solved: Sequence[SolvedRealization], failing: float
+) -> Iterator[Driver]:
+    """Each loop's inputs, the most important first."""
+    names = map(name_of, sampler_of(plan.realizations[0]).keys)
+    scores = np.sum([each.total.scores for each in solved], axis=0) / failing
+    yield from _ranked("aleatory", dict(zip(names, scores.tolist(), strict=True)))
+    last = np.array([each.pof[-1] for each in solved])
+    if len(last) >= _FEWEST_TO_CORRELATE and np.ptp(last):
+        varied = {name: draws for name, draws in plan.draws.items() if np.ptp(draws)}
+        effects = {name: float(stats.spearmanr(x, last).statistic) for name, x in varied.items()}
+        yield from _ranked("epistemic", effects)
+
+
+def _ranked(loop: str, effects: dict[str, float]) -> Iterator[Driver]:
+    total = sum(effect**2 for effect in effects.values())
+    if total > _LEAST_EFFECT**2:
+        for key, effect in sorted(effects.items(), key=lambda each: -abs(each[1])):
+            yield Driver(key=key, loop=loop, share=effect**2 / total, effect=effect)
+
+
+def _out_of_range(solved: Sequence[SolvedRealization], failing: float) -> Iterator[OutOfRange]:
+    """Every kind of draw that needed special treatment, and what it got."""
+    batches = sum(each.batches for each in solved)
+    for condition in solved[0].total.out_of_range:
+        draws, parts, fails = np.sum([each.total.out_of_range[condition] for each in solved], 0)
+        limit = condition.values.get("limit", condition)
+        if draws:
+            yield OutOfRange(
+                what=str(condition),
+                treatment=_TREATMENTS.get(limit.code) or _TREATMENTS[condition.code],
+                draws=int(draws),
+                share_of_parts=float(parts / batches),
+                share_of_pof=float(fails / failing),
+                condition=condition,
+            )

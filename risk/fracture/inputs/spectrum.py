@@ -1,0 +1,206 @@
+"""A mission as levels of equal cycles, which grow a crack, and peaks, which can break the part."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from ....schemas.fracture.case import Case
+from ....schemas.fracture.loads import ALTERNATING, KINDS, STATIC, STRESSES, THREE_SIGMA, Stress
+from ....schemas.fracture.quantities import Distribution
+from ...arrays import Floats
+from ..kernel.lanes import CYCLES, LOAD_ROWS
+from .rainflow import Cycles, grouped_cycles, highest_cycles
+from .variables import PartBatch, Values
+
+# The static tension, bending and bearing, the same three amplitudes, and the cycles in a mission.
+Level = tuple[Values, ...]
+MEANS, AMPLITUDES, STRESS_COLUMNS = slice(0, 3), slice(3, 6), slice(0, 6)
+
+# A spectrum file's cycles are grouped into no more levels than this.
+MOST_LEVELS_FROM_A_FILE = 96
+
+_RAYLEIGH_EDGES = np.array([0, 0.6, 1, 1.4, 1.7, 2, 2.3, 2.6, 2.9, 3.2, 3.6, 4, 4.5, 8])
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The loads that are the same for every part, worked out once, and a list of the others.
+
+    `stresses` are those that any load has.
+    """
+
+    fixed_levels: Floats
+    fixed_peaks: Floats
+    random_loads: tuple[int, ...]
+    exponent: float
+    stresses: tuple[Stress, ...]
+    levels_from_a_file: int = MOST_LEVELS_FROM_A_FILE
+
+    def levels(self, parts: PartBatch) -> list[Level]:
+        """One mission's cycles."""
+        most, random = self.levels_from_a_file, self.random_loads
+        drawn = [each for i in random for each in levels_of(parts, i, self.exponent, most)]
+        return [*self.fixed_levels.tolist(), *drawn]
+
+    def peaks(self, parts: PartBatch) -> list[Level]:
+        """The largest cycles of each load."""
+        drawn = [each for i in self.random_loads for each in peaks_of(parts, i)]
+        return [*self.fixed_peaks.tolist(), *drawn]
+
+    def mergeable_levels(self, case: Case) -> int:
+        """The number of levels below which `merged` shortens the spectrum."""
+        from_file = any(case.loads[i].spectrum for i in self.random_loads)
+        return max(len(self.fixed_levels), self.levels_from_a_file * from_file)
+
+    def merged(self, count: int) -> "Spectrum":
+        """The same with the fixed levels, and those of each file whose scale is random, merged
+        into `count`. The sum of n S^m is kept."""
+        levels = _merge(self.fixed_levels, count, self.exponent)
+        return replace(self, fixed_levels=levels, levels_from_a_file=count)
+
+
+def spectrum_of(case: Case) -> Spectrum:
+    """Every level of the case's mission."""
+    parts = PartBatch(case)
+    exponent = exponent_of(case)
+    kinds = [{type(value) for _, value in load} for load in case.loads]
+    random = tuple(i for i, types in enumerate(kinds) if Distribution in types)
+    fixed = [i for i in range(len(case.loads)) if i not in random]
+    levels = _as_array([level for i in fixed for level in levels_of(parts, i, exponent)])
+    levels = levels[(levels[:, AMPLITUDES].sum(axis=1) > 0) & (levels[:, CYCLES] > 0)]
+    peaks = _as_array([peak for i in fixed for peak in peaks_of(parts, i)])
+    stresses = tuple(each for each in STRESSES if any(load.has(each) for load in case.loads))
+    return Spectrum(_summed(levels), _summed(peaks), random, exponent, stresses)
+
+
+def median_levels(
+    case: Case, index: int, most: int = MOST_LEVELS_FROM_A_FILE
+) -> tuple[Floats, Floats, Floats]:
+    """A load's mean stresses, amplitudes and cycles at the medians, with a row for each level."""
+    levels = _as_array(levels_of(PartBatch(case), index, exponent_of(case), most))
+    return levels[:, MEANS], levels[:, AMPLITUDES], levels[:, CYCLES]
+
+
+def exponent_of(case: Case) -> float:
+    """The median exponent of the growth equation."""
+    parts = PartBatch(case)
+    return float(parts.get("material", "m", default=parts.get("material", "n")))
+
+
+def _as_array(levels: Sequence[Level]) -> Floats:
+    return np.array(levels, dtype=float).reshape(-1, LOAD_ROWS)
+
+
+def _summed(levels: Floats) -> Floats:
+    """Levels of equal stress as one."""
+    stresses, group = np.unique(levels[:, STRESS_COLUMNS], axis=0, return_inverse=True)
+    return np.column_stack([stresses, np.bincount(group, levels[:, CYCLES], len(stresses))])
+
+
+def _block(parts: PartBatch, index: int) -> Level:
+    """A load as one level. For random vibration the amplitudes are root mean squares."""
+
+    def get(name: str) -> Values:
+        return parts.get("loads", index, name)
+
+    if parts.case.loads[index].cycles is not None:
+        return (*map(get, STATIC), *map(get, ALTERNATING), get("cycles"))
+    rms = (get(name) / 3 for name in THREE_SIGMA)
+    return (*map(get, STATIC), *rms, get("frequency") * get("duration"))
+
+
+def levels_of(
+    parts: PartBatch, index: int, exponent: float, most: int = MOST_LEVELS_FROM_A_FILE
+) -> list[Level]:
+    """The cycles of one load. `most` limits the levels of a spectrum file."""
+    load = parts.case.loads[index]
+    if load.spectrum is not None:
+        return _from_file(parts, index, grouped_cycles(load.history, most, exponent))
+    block = _block(parts, index)
+    if load.cycles is not None:
+        return [block]
+    top = _largest_amplitude(block[CYCLES])
+    return [
+        _scaled(block, np.minimum(rms, top), block[CYCLES] * share)
+        for rms, share in _rayleigh_bins(exponent)
+    ]
+
+
+def peaks_of(parts: PartBatch, index: int) -> list[Level]:
+    """The cycles of one load that can give its highest stress."""
+    load = parts.case.loads[index]
+    if load.spectrum is not None:
+        return _from_file(parts, index, highest_cycles(load.history))
+    block = _block(parts, index)
+    top = 1.0 if load.cycles is not None else _largest_amplitude(block[CYCLES])
+    return [_scaled(block, top, 1.0)]
+
+
+def _scaled(block: Level, factor: Values, cycles: Values) -> Level:
+    return (*block[MEANS], *(_times(each, factor) for each in block[AMPLITUDES]), cycles)
+
+
+def _times(stress: Values, factor: Values) -> Values:
+    """A stress that is absent stays one number, which the kernel need not copy for each crack."""
+    return stress * factor if isinstance(stress, np.ndarray) or stress else 0.0
+
+
+def _from_file(parts: PartBatch, index: int, cycles: Cycles) -> list[Level]:
+    gives, scale = parts.case.loads[index].gives, parts.get("loads", index, "scale")
+    per_unit = [_times(getattr(gives, kind), scale) for kind in KINDS]
+    static = [parts.get("loads", index, name) for name in STATIC]
+    return [
+        (
+            *(added + each * mean for added, each in zip(static, per_unit, strict=True)),
+            *(each * amplitude for each in per_unit),
+            number,
+        )
+        for mean, amplitude, number in np.column_stack(cycles).tolist()
+    ]
+
+
+def _largest_amplitude(cycles: Values) -> Values:
+    """In sigmas: the Rayleigh amplitude passed once in so many cycles, and at least 3."""
+    amplitude: Values = np.sqrt(np.maximum(9.0, 2 * np.log(np.maximum(cycles, 1.0))))
+    return amplitude
+
+
+@cache
+def _rayleigh_bins(exponent: float) -> list[tuple[float, float]]:
+    """The amplitude, in sigmas, and the share of cycles in each bin. Each keeps its n S^m."""
+    from scipy.special import gamma, gammaincc
+
+    energy, order = _RAYLEIGH_EDGES**2 / 2, 1 + exponent / 2
+    shares = -np.diff(np.exp(-energy))
+    moments = -np.diff(gammaincc(order, energy)) * gamma(order) * 2 ** (exponent / 2)
+    return list(zip((moments / shares) ** (1 / exponent), shares, strict=True))
+
+
+def _merge(levels: Floats, count: int, exponent: float) -> Floats:
+    """Ward's clustering on amplitude, stress ratio and the shares of bending and bearing."""
+    from scipy.cluster.hierarchy import fcluster, ward
+
+    if len(levels) <= count:
+        return levels
+    amplitude = levels[:, AMPLITUDES].sum(axis=1)
+    static = levels[:, MEANS] / (amplitude + np.abs(levels[:, MEANS]).sum(axis=1))[:, None]
+    damage = levels[:, CYCLES] * (amplitude / amplitude.max()) ** exponent
+    # Ranked by damage, so that the many small cycles, which matter little, share a level.
+    by_size = np.argsort(amplitude)
+    rank = np.empty(len(levels))
+    rank[by_size] = (np.cumsum(damage[by_size]) - damage[by_size] / 2) / damage.sum()
+    weight = np.sqrt(np.sqrt(rank))[:, None]
+    shares = levels[:, AMPLITUDES][:, 1:] / amplitude[:, None]
+    features = np.column_stack([4 * weight, weight * static, weight * shares])
+    groups = fcluster(ward(features), count, criterion="maxclust")
+    merged = []
+    for group in np.unique(groups):
+        inside = groups == group
+        stresses = np.average(
+            levels[inside, STRESS_COLUMNS], axis=0, weights=damage[inside] + 1e-300
+        )
+        cycles = damage[inside].sum() * (amplitude.max() / stresses[AMPLITUDES].sum()) ** exponent
+        merged.append([*stresses, cycles])
+    return np.array(merged)

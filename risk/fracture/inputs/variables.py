@@ -1,0 +1,156 @@
+"""A case's variables: which loop draws each, what values it can take, and a batch of draws."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel
+
+from ....schemas.findings import Key
+from ....schemas.fracture.case import Case, Pod
+from ....schemas.fracture.loads import ALTERNATING, STATIC, THREE_SIGMA
+from ....schemas.fracture.quantities import Distribution
+from ...arrays import Floats, Indices
+from .distributions import median
+
+Node = TypeVar("Node")
+
+COUNT: Key = ("flaws", "count")
+SIZE: Key = ("flaws", "size")
+ASPECT: Key = ("flaws", "aspect")
+DECIBELS: Key = ("scatter", "decibels")
+
+_SIGNED = {
+    *(*STATIC, "stress", "Cth_plus", "Cth_minus"),
+    *("intercept", "mean", "lower", "upper"),
+}
+_MAY_BE_ZERO = {
+    *(*ALTERNATING, *THREE_SIGMA),
+    *("cycles", "duration", "count", "sd", "p", "q", "threshold", "dK0", "dK1"),
+    *("small_crack", "Ak", "Bk"),
+}
+_BOUNDED = {
+    "alpha": (1.0, 3.0),
+    "smax_over_flow": (0.0, 0.99),
+    "decibels": (-60.0, 60.0),
+    "aspect": (0.001, 100.0),
+    "m": (0.1, 20.0),
+    "n": (0.1, 20.0),
+}
+_TINY = 1e-25
+# One number for the whole batch, or one for each part.
+Values = float | Floats
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A number or distribution in a case, with the table that holds it."""
+
+    key: Key
+    value: float | Distribution
+    parent: BaseModel
+
+    @property
+    def is_epistemic(self) -> bool:
+        """Whether the outer loop draws it."""
+        if not isinstance(self.value, Distribution):
+            return False
+        return self.value.epistemic or isinstance(self.parent, Distribution | Pod)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The lowest and highest value that has a meaning."""
+        name, family = self.key[-1], getattr(self.parent, "distribution", None)
+        if family in ("bernoulli", "poisson"):
+            return 0.0, 1.0 if family == "bernoulli" else math.inf
+        if name in _MAY_BE_ZERO or (name, family) == ("shape", "lognormal"):
+            return 0.0, math.inf
+        return _BOUNDED.get(str(name), (-math.inf if name in _SIGNED else _TINY, math.inf))
+
+    def allows(self, values: Any) -> Any:
+        """Whether each value is within `limits`."""
+        low, high = self.limits
+        return np.logical_and(values >= low, values <= high)
+
+
+def variables_in(case: Case) -> Iterator[Variable]:
+    """Every variable that the case file sets, each before its own parameters."""
+    for table in ("geometry", "material", "flaws", "scatter", "residual"):
+        yield from variables_within((table,), getattr(case, table))
+    for index, load in enumerate(case.loads):
+        yield from variables_within(("loads", index), load)
+    for name in ("pod", "service_pod"):
+        if pod := getattr(case.inspection, name, None):
+            yield from variables_within(("inspection", name), pod)
+
+
+def variables_within(key: Key, table: BaseModel) -> Iterator[Variable]:
+    """Those that the table at `key` sets."""
+    for name, value in table:
+        given = name in table.model_fields_set and name != "correlation"
+        if given and isinstance(value, float | Distribution):
+            yield Variable((*key, name), value, table)
+            if isinstance(value, Distribution):
+                yield from variables_within((*key, name), value)
+
+
+def epistemic_variables(case: Case) -> list[Variable]:
+    """What the outer loop draws."""
+    return [each for each in variables_in(case) if each.is_epistemic]
+
+
+def part_variables(case: Case) -> list[Variable]:
+    """What is drawn once for each part, and shared by its flaws."""
+    return [
+        each
+        for each in variables_in(case)
+        if isinstance(each.value, Distribution) and not each.is_epistemic and each.key[0] != "flaws"
+    ]
+
+
+def replaced(node: Node, key: Key, value: object) -> Node:
+    """A copy of a case, or of any part of one, with a new value at `key`."""
+    tree: Any = node
+    if not key:
+        tree = value
+    elif isinstance(at := key[0], int):
+        tree = (*tree[:at], replaced(tree[at], key[1:], value), *tree[at + 1 :])
+    else:
+        tree = tree.model_copy(update={at: replaced(getattr(tree, at), key[1:], value)})
+    copy: Node = tree
+    return copy
+
+
+def name_of(key: Key) -> str:
+    """("loads", 0, "cycles") as "loads[1].cycles"."""
+    return "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in key).lstrip(".")
+
+
+@dataclass(frozen=True)
+class PartBatch:
+    """Parts of one case. A variable that is not among `drawn` takes its number or its median."""
+
+    case: Case
+    drawn: Mapping[Key, Values] = field(default_factory=dict)
+
+    def get(self, *key: str | int, default: Values = np.nan) -> Values:
+        """The variable at `key`, or `default` if the case leaves it out."""
+        if key in self.drawn:
+            return self.drawn[key]
+        node: Any = self.case
+        for step in key:
+            node = node[step] if isinstance(step, int) else getattr(node, step)
+        if type(node) is float:
+            return node
+        return default if node is None else np.array(node) if type(node) is tuple else median(node)
+
+    def subset(self, which: Indices) -> "PartBatch":
+        """Only these parts."""
+        return PartBatch(self.case, {key: take(each, which) for key, each in self.drawn.items()})
+
+
+def take(values: Values, which: Indices) -> Values:
+    """The values of some parts of a batch."""
+    return values[which] if isinstance(values, np.ndarray) else values
