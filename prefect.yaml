@@ -1,5 +1,5 @@
 # Deployments for a Prefect work pool. Copy this file next to your study.toml, and from that
-# folder run `prefect deploy --all`. docs/nightly.md has the steps.
+# folder run `prefect deploy --all`. docs/guides/nightly.md has the steps.
 name: ndescope
 
 deployments:

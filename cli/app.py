@@ -66,6 +66,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     --------
     With no rejection in 3,000 inspections, the 95% bound is 1 - 0.05 ** (1 / 3000):
 
+    >>> from ndescope.cli import main
     >>> main(["bound", "0", "3000", "--json"])
     {..."upper_bound": 0.000998..., ...}
     0

@@ -154,16 +154,7 @@ def serve(
         set_up_alerts_only(study, name, notify_env, silence)
         return
     serve_study(
-        study,
-        out,
-        cron=cron,
-        timezone=timezone,
-        name=name,
-        fail_on=fail_on,
-        time_limit=time_limit,
-        notify_env=notify_env,
-        silence=silence,
-        report_url=report_url,
+        study, out, cron, timezone, name, fail_on, time_limit, notify_env, silence, report_url
     )
 
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ..risk.assessment.result import DescopeResult
-    from ..schemas.pod_study import DemonstrationStudy, DesignStudy, HitMissStudy, SignalStudy
+    from ..schemas.pod.study import DemonstrationStudy, DesignStudy, HitMissStudy, SignalStudy
     from .descope import descope_flow
     from .fracture import fracture_flow
     from .pod import pod_flow

@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field
 
 from ..history import memory, publish
 from ..history.workspace import open_workspace
@@ -34,38 +37,48 @@ keep_run = task(publish.keep_run)
 announce = task(announcing.announce)
 
 
-# The docstring is in Google's style, from which Prefect's dashboard takes the parameters' help.
+# The descriptions are the help that Prefect's dashboard shows beside each parameter.
 @flow(name="ndescope", persist_result=False)
 def descope_flow(
-    study: Path,
-    out: Path,
+    study: Annotated[Path, Field(description="The study file.")],
+    out: Annotated[Path, Field(description="The folder for the report and its history.")],
     *,
-    full: bool = False,
-    fail_on: str | Sequence[str] = (),
-    time_limit: str = DEFAULT_TIME_LIMIT,
-    report_url: str | None = None,
+    full: Annotated[bool, Field(description="Read and judge everything again.")] = False,
+    fail_on: Annotated[str | Sequence[str], Field(description="Concerns that fail the run.")] = (),
+    time_limit: Annotated[str, Field(description="Such as 90m, or none.")] = DEFAULT_TIME_LIMIT,
+    report_url: Annotated[str | None, Field(description="The output folder's address.")] = None,
 ) -> DescopeResult:
     """`run_study` with each step as a task. It publishes a summary, and an event for each alert.
 
-    Args:
-        study: The study file.
-        out: The folder for the report and its history.
-        full: Read and judge everything again, in place of reusing the last run's work.
-        fail_on: Concerns, such as unstable, that fail the flow run once its results are written.
-        time_limit: How long the run may take, such as 90m, or none.
-        report_url: Where people open the output folder, for the links in alerts.
+    Parameters
+    ----------
+    study, out, full
+        As for `run_study`.
+    fail_on : str or sequence of str, optional
+        Codes of concerns, such as "unstable", that fail the flow run once its results are written.
+    time_limit : str, default "6h"
+        How long the run may take, from "1s" to "40d", or "none".
+    report_url : str, optional
+        Where people open the output folder, for the links in alerts. The default is its path.
 
-    Returns:
-        The `DescopeResult` that `run_study` would give.
+    Returns
+    -------
+    DescopeResult
+        What `run_study` would give.
 
-    Raises:
-        InputError: If an argument, the study file or its records cannot be used.
-        RuntimeError: If the study raises a concern that `fail_on` names.
-        TimeoutError: At the time limit. Earlier results stay as they were.
-        ConnectionError: If an alert cannot be sent. The run is kept, and the next one sends it.
+    Raises
+    ------
+    InputError
+        If an argument, the study file or its records cannot be used.
+    RuntimeError
+        If the study raises a concern that `fail_on` names.
+    OSError
+        As for `run_study`, at the time limit, or if an alert cannot be sent until the next run.
 
-    Examples:
-        >>> descope_flow("study.toml", "out", fail_on=["unstable", "vanished"])  # doctest: +SKIP
+    Examples
+    --------
+    >>> from ndescope.flows import descope_flow
+    >>> descope_flow("study.toml", "out", fail_on=["unstable", "vanished"])  # doctest: +SKIP
     """
     chosen = chosen_concerns(fail_on)
     with logging_to_prefect(), watched(time_limit):

@@ -3,9 +3,8 @@
 import os
 import re
 import sys
-import tomllib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..schemas.findings import Finding
@@ -54,18 +53,9 @@ def _api_may_be_configured() -> bool:
         return True
     home = Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser()
     profiles = Path(os.environ.get("PREFECT_PROFILES_PATH", home / "profiles.toml"))
-    texts = [_text_of(path) for path in (profiles, Path(".env"), Path("prefect.toml"))]
-    if any(re.search(r"url", text, re.IGNORECASE) for text in texts):
-        return True
-    try:
-        project = tomllib.loads(_text_of(Path("pyproject.toml")))
-    except tomllib.TOMLDecodeError:
-        return False
-    return "prefect" in project.get("tool", {})
-
-
-def _text_of(path: Path) -> str:
-    try:
-        return path.read_text("utf-8", errors="replace")
-    except OSError:
-        return ""
+    signs = dict.fromkeys([str(profiles), ".env", "prefect.toml"], "url")
+    for path, sign in {**signs, "pyproject.toml": r"tool\W+prefect"}.items():
+        with suppress(OSError):
+            if re.search(sign, Path(path).read_text("utf-8", errors="replace"), re.IGNORECASE):
+                return True
+    return False

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import accumulate
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -19,7 +20,6 @@ from ..ingest.store import scan_files
 from ..reports.descope.record_search import PageLocation, RecordIndex, pack_records, with_sections
 from ..reports.workbooks.evidence import Evidence, evidence_workbook
 from ..reports.workbooks.evidence_recount import StatedResult
-from ..risk.assessment.result import DescopeResult
 from ..schemas.findings import InputError
 from ..schemas.manifest import Headline, StoredInput, WorstPart
 from ..schemas.record_listing import (
@@ -86,14 +86,19 @@ class EvidenceFiles:
 
 
 def new_evidence(
-    result: DescopeResult, counted: Counted, linked: Mapping[str, bytes], workspace: Workspace
+    result: Mapping[str, Any], counted: Counted, linked: Mapping[str, bytes], workspace: Workspace
 ) -> EvidenceFiles:
     """The evidence of the run that is being made. `linked` has its linked studies' files."""
     rulebook, intake, judgement = counted.rulebook, counted.intake, counted.judgement
     store, runs = workspace.store, workspace.runs
     settings = {STUDY: rulebook.study_file.text.encode(), **rulebook.rulings.files, **linked}
     digests = [hashlib.sha256(content).hexdigest() for content in settings.values()]
-    run = _headline(runs[-1].number + 1 if runs else 1, result, fingerprint(intake.inputs, digests))
+    run = Headline(
+        number=runs[-1].number + 1 if runs else 1,
+        finished_at=datetime.now(UTC),
+        fingerprint=fingerprint(intake.inputs, digests),
+        **headline_of(result),
+    )
     ledger = LedgerFiles(
         [store.path("ledger", part) for part in judgement.ledger],
         {
@@ -120,7 +125,7 @@ def kept_evidence(run: KeptRun) -> Evidence:
 
 
 def _evidence(
-    run: Headline, result: object, ledger: LedgerFiles, rejections: pl.DataFrame
+    run: Headline, result: Mapping[str, Any], ledger: LedgerFiles, rejections: pl.DataFrame
 ) -> Evidence:
     stated, sample = StatedResult.model_validate(result), sample_records(ledger, run.fingerprint)
     return Evidence(run, stated, list_records(ledger), rejections, sample)
@@ -144,33 +149,25 @@ def kept_headline(run: KeptRun) -> Headline:
     headline = run.manifest.headline
     if headline.fingerprint:
         return headline
-    added: dict[str, object] = {"fingerprint": kept_fingerprint(run)}
+    added = {"fingerprint": kept_fingerprint(run)}
     with suppress(InputError):  # An altered result is for `ndescope verify` to report.
         run.check_unaltered("result.json")
-        result = run.result()
-        added["simulated"] = result["study"]["simulated"]
-        if result["similitude"]["status"] == "dissimilar":
-            worst = result["similitude"]["worst"]
-            added["worst_part"] = WorstPart(part_number=worst["value"], **worst)
+        added |= headline_of(run.result())
     return headline.model_copy(update=added)
 
 
-def _headline(number: int, result: DescopeResult, inputs: str) -> Headline:
-    lead = result.headline
-    worst = WorstPart(part_number=getattr(lead, "value", None), **vars(lead))
-    return Headline(
-        number=number,
-        finished_at=datetime.now(UTC),
-        inspections=result.counts.inspections,
-        crack_like=result.counts.crack_like,
-        upper_bound=result.risk.upper_bound,
-        likelihood=result.risk.likelihood,
-        process_control=result.process_control.status,
-        concerns=tuple(dict.fromkeys(concern.code for concern in result.concerns)),
-        fingerprint=inputs,
-        simulated=result.study.simulated,
-        worst_part=None if lead is result.risk else worst,
-    )
+def headline_of(result: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of a `Headline` that follow from the content of a result.json."""
+    parts = result["similitude"]
+    worst = parts["worst"] if parts["status"] == "dissimilar" else None
+    return {
+        **{key: result["counts"][key] for key in ("inspections", "crack_like")},
+        **{key: result["risk"][key] for key in ("upper_bound", "likelihood")},
+        "process_control": result["process_control"]["status"],
+        "concerns": tuple(dict.fromkeys(concern["code"] for concern in result["concerns"])),
+        "simulated": result["study"]["simulated"],
+        "worst_part": worst and WorstPart(part_number=worst["value"], **worst),
+    }
 
 
 def list_records(ledger: LedgerFiles, most_rows: int = MOST_ROWS_LISTED) -> RecordListing:

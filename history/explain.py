@@ -20,8 +20,7 @@ _VANISHED = "vanished"
 
 def explain(run: KeptRun, term: str | None, fields: Mapping[str, str], limit: int) -> str:
     """The stories of the matching rejections, and then each matching record with its rows."""
-    run.check_unaltered(STUDY, "rejections.parquet")
-    run.checked_parts("raw", run.manifest.raw_parts)
+    run.check_unaltered("rejections.parquet")
     records = _matching_records(run, term, fields)
     if records.is_empty():
         asked = [text for text in (term, *fields.values()) if text]
@@ -97,14 +96,12 @@ def _provenance(run: KeptRun, number: int) -> Provenance | None:
 
     An exported run has no earlier ones beside it, and so no text for such a record.
     """
-    if number != run.number:
-        earlier = [each for each in kept_runs(run.out) if each.number == number]
-        if not earlier:
-            return None
-        run = earlier[0]
-        run.check_unaltered(STUDY)
-        run.checked_parts("raw", run.manifest.raw_parts)
-    return Provenance(run.study_file, run.manifest.inputs, run.store)
+    for reader in (run, *kept_runs(run.out)):
+        if reader.number == number:
+            reader.check_unaltered(STUDY)
+            reader.checked_parts("raw", reader.manifest.raw_parts)
+            return Provenance(reader.study_file, reader.manifest.inputs, reader.store)
+    return None
 
 
 def _has(field: str, text: str) -> pl.Expr:

@@ -140,6 +140,6 @@ def read_stored(path: Path, model: type[Model]) -> Model:
         if (stamped := int(content["format"])) <= FORMAT_VERSION:
             return model.model_validate(content)
     except (OSError, ValueError, KeyError, TypeError):
-        raise InputError.of("history.damaged", Place(str(path))) from None
+        raise _altered(path) from None
     place = Place(str(path))
     raise InputError.of("history.newer_format", place, value=stamped, known=FORMAT_VERSION)

@@ -19,7 +19,7 @@ from ..ingest.records.intake import Intake
 from ..ingest.safe_writes import TRIES_ON_AN_OPEN_FILE, rename_with_retries, write_durably
 from ..ingest.store import Store, file_digest
 from ..reports.history_page import render_history, with_seal
-from ..reports.result_json import result_json
+from ..reports.result_json import result_json, to_plain
 from ..reports.spreadsheet_csv import csv_bytes
 from ..reports.workbooks.review import review_workbook
 from ..risk.assessment.result import DescopeResult
@@ -72,11 +72,12 @@ def write_documents(
 ) -> Documents:
     """Draw the report, while another thread lists the records and writes the workbooks."""
     rulings, study = counted.rulebook.rulings.as_written, counted.rulebook.study
+    content = to_plain(result)
     with ThreadPoolExecutor(1) as pool:
-        listing = pool.submit(new_evidence, result, counted, linked, workspace)
+        listing = pool.submit(new_evidence, content, counted, linked, workspace)
         review = pool.submit(review_workbook, counted.tally.rejections, rulings, study)
         page = draw(result)
-        kept = _run_files(result, counted) | dict(linked)
+        kept = _run_files(content, counted) | dict(linked)
     files = listing.result()
     kept[REPORT] = files.report(page, "kept")
     published = {REPORT: files.report(page, "top"), EVIDENCE_WORKBOOK: files.workbook}
@@ -84,7 +85,7 @@ def write_documents(
     return Documents(files.evidence.run, result.study.title, kept, published, review.result())
 
 
-def _run_files(result: DescopeResult, counted: Counted) -> dict[str, bytes]:
+def _run_files(result: Mapping[str, object], counted: Counted) -> dict[str, bytes]:
     rulebook = counted.rulebook
     rejections = counted.tally.rejections.select(_REJECTION_COLUMNS)
     return {

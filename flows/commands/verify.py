@@ -11,7 +11,7 @@ from typing import Any
 import polars as pl
 
 from ...history import integrity
-from ...history.evidence_files import kept_fingerprint
+from ...history.evidence_files import headline_of, kept_fingerprint
 from ...history.kept_runs import STUDY, KeptRun, find_run
 from ...history.workspace import Workspace
 from ...ingest.store import Store, scan_files
@@ -37,7 +37,6 @@ _COMPARED = {
     "tail": ("status", "upper_bound"),
     "fracture": ("critical_initial_size", "pof_with_nde", "pof_without_nde"),
 }
-_IN_HEADLINE = ("counts.inspections", "counts.crack_like", "risk.upper_bound", "risk.likelihood")
 # Searches and the compiled kernel round differently on different processors.
 _TOLERANCE = {"tail": 1e-4, "fracture": 1e-2}
 _FATE = ("source", "line", "fate", "rule", "features", "rejections")
@@ -127,16 +126,10 @@ def _by_todays_rules(run: KeptRun) -> Finding:
 
 def _headline_differences(run: KeptRun) -> Iterator[Finding]:
     """Where the run's line in the history does not follow from its result and its inputs."""
-    result, headline = run.result(), run.manifest.headline
-    kept, similitude = _figures(result), result["similitude"]
-    if headline.fingerprint:
-        if headline.fingerprint != kept_fingerprint(run):
-            yield Finding.error("verify.other_fingerprint", run=run.number)
-        worst = similitude["worst"]["upper_bound"] if similitude["status"] == "dissimilar" else None
-        if (headline.worst_part and headline.worst_part.upper_bound) != worst:
-            yield Finding.error("verify.other_headline", run=run.number, key="similitude.worst")
-    for key in _IN_HEADLINE:
-        if getattr(headline, key.partition(".")[2]) != kept[key]:
+    expected = headline_of(run.result()) | {"fingerprint": kept_fingerprint(run)}
+    # Format 1 has fewer fields.
+    for key in sorted(run.manifest.headline.model_fields_set & {*expected}):
+        if getattr(run.manifest.headline, key) != expected[key]:
             yield Finding.error("verify.other_headline", run=run.number, key=key)
 
 

@@ -43,9 +43,9 @@ def announce(
     try:
         _announce(KeptRun(run.folder.resolve()), result, stale, report_url)
     except (httpx.HTTPError, ConnectionError) as error:
-        no_events = Finding.error("nightly.events_failed", cause=type(error).__name__)
-        cause = no_events if isinstance(error, httpx.HTTPError) else str(error)
-        unsent = Finding.error("nightly.alerts_unsent", run=run.number, cause=cause)
+        of_server = isinstance(error, httpx.HTTPError)
+        cause = type(error).__name__ if of_server else str(error)
+        unsent = Finding.error("nightly.unsent", run=run.number, of_server=of_server, cause=cause)
         raise ConnectionError(unsent) from None
 
 

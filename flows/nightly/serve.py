@@ -44,7 +44,6 @@ _LEAST_SILENCE_SECONDS = 10  # Prefect's own least.
 def serve_study(
     study: Path,
     out: Path,
-    *,
     cron: str,
     timezone: str | None,
     name: str,

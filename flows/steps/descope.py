@@ -68,6 +68,7 @@ def run_study(
     A simulated log with no rejection in 3,000 holes, whose 95% bound is 1 - 0.05 ** (1 / 3000):
 
     >>> from pathlib import Path
+    >>> from ndescope.flows import run_study
     >>> _ = Path("log.csv").write_text("Form,Day,Holes,Bad\\nF1,2024-03-04,3000,0\\n")
     >>> _ = Path("study.toml").write_text('''
     ... study = { title = "Bolt holes", simulated = true }

@@ -174,7 +174,7 @@ def test_forged_result_with_fresh_hashes_fails_the_recomputation(out, cli):
     assert status == 1
     assert said.endswith(
         "history.html was altered.\nRun 2: its line in the history does not give its "
-        "counts.inspections.\nRun 2: counts.crack_like is 0, but recomputes as 3.\n"
+        "inspections.\nRun 2: counts.crack_like is 0, but recomputes as 3.\n"
     )
 
 

@@ -84,15 +84,38 @@ def test_source_that_comes_back_empty_is_an_error(night, cli):
     assert (status, "has no rows" in said, inspections()) == (2, True, 10)
 
 
-@pytest.mark.parametrize("moment", ["warehouse/raw/", "runs/000002", "out/report.html"])
-def test_kill_leaves_the_last_result_whole(night, cli, moment):
-    assert subprocess.run([sys.executable, "-c", KILLED_RUN, moment]).returncode == 9
+def assert_last_result_is_whole(night):
     now = digests_under(Path("out"))
     assert all(
         now[name] == night[name]
         for name in night
         if name.startswith(("runs", "re")) and "csv" not in name
     )
+
+
+def test_kill_leaves_the_last_result_whole(night, cli):
+    assert subprocess.run([sys.executable, "-c", KILLED_RUN, "runs/000002"]).returncode == 9
+    assert_last_result_is_whole(night)
+    assert_next_run_is_right(cli)
+
+
+@pytest.mark.parametrize("moment", ["warehouse/raw/", "out/report.html"])
+def test_so_does_a_kill_at_another_rename(night, cli, monkeypatch, tmp_path_factory, moment):
+    """A copy of the folder at that moment is what a kill would leave, and takes no new process."""
+    left = tmp_path_factory.mktemp("killed")
+
+    def replace(path, target, real=Path.replace):
+        if moment not in target.as_posix():
+            return real(path, target)
+        shutil.copytree(".", left, dirs_exist_ok=True)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", replace)
+        assert cli("run", "study.toml")[0] == 130
+    monkeypatch.chdir(left)
+    assert any(Path("out/warehouse/.staging").iterdir())
+    assert_last_result_is_whole(night)
     assert_next_run_is_right(cli)
 
 

@@ -150,6 +150,12 @@ def test_earlier_text_is_judged_by_todays_study(tmp_path):
     assert night(tmp_path, [later], fields=right, source=source) == (1, 1)
 
 
+def test_a_condition_that_reads_a_new_number_judges_what_earlier_runs_read_too(tmp_path):
+    rows = [{**row, "diameter": size} for row, size in ((SOUND, "0.25"), (H1, "0.5"))]
+    assert night(tmp_path, rows) == (1, 0)
+    assert night(tmp_path, rows, tables=exclusion("number(diameter) > 0.3")) == (0, 0)
+
+
 def test_text_that_todays_study_cannot_read_is_remembered_as_it_was_mapped(tmp_path):
     night(tmp_path, {"old.csv": [SOUND, H1]})
     renamed = {"No": "9", "Day": "2022-01-10", "Holes": 10, "Bad": ""}

@@ -4,7 +4,7 @@ import os
 import polars as pl
 import pytest
 
-from ndescope.ingest.databases import faults, load_tables
+from ndescope.ingest.databases import errors, load_tables
 from ndescope.ingest.store import Store
 from ndescope.schemas.manifest import StoredInput
 from ndescope.schemas.study.study_file import load_study
@@ -29,7 +29,7 @@ result = "result"
 
 @pytest.fixture(autouse=True)
 def no_waiting(monkeypatch):
-    monkeypatch.setattr(faults, "RETRY_WAITS_SECONDS", (0, 0, 0))
+    monkeypatch.setattr(errors, "RETRY_WAITS_SECONDS", (0, 0, 0))
 
 
 @pytest.fixture

@@ -32,7 +32,9 @@ def test_two_workers_share_the_studies_of_a_work_pool(operator, postgres):
     folder, study = operator.folder, make_plant(postgres, operator.folder).read_text("utf-8")
     postgres.run("create view flanges as select * from holes where id > 1000")
     (folder / "flanges.toml").write_text(study.replace('"holes"', '"flanges"'), "utf-8")
-    entry = re.search(r"```yaml\n(.*?)```", (ROOT / "docs/nightly.md").read_text("utf-8"), re.S)[1]
+    entry = re.search(
+        r"```yaml\n(.*?)```", (ROOT / "docs/guides/nightly.md").read_text("utf-8"), re.S
+    )[1]
     (folder / "prefect.yaml").write_text(
         (ROOT / "prefect.yaml").read_text("utf-8") + entry, "utf-8"
     )
