@@ -34,6 +34,7 @@ app = App(
     name="ndescope",
     version=__version__,
     help_format="markdown",
+    suppress_keyboard_interrupt=False,
     default_parameter=Parameter(negative_iterable=()),
     help="""Price the risk of descoping a nondestructive inspection from its history.
 
@@ -68,7 +69,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     >>> from ndescope.cli import main
     >>> main(["bound", "0", "3000", "--json"])
-    {..."upper_bound": 0.000998..., ...}
+    {..."upper_bound": 0.000998...}
     0
     """
     if arguments is None:
