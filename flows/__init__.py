@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from .fracture import fracture_flow
     from .pod import pod_flow
     from .steps.descope import run_study
-    from .steps.fracture import fracture_life, run_fracture
-    from .steps.fracture_inputs import equivalent_initial_flaws, fit_distribution
+    from .steps.fracture.analyses import fracture_life, run_fracture
+    from .steps.fracture.fitting import equivalent_initial_flaws, fit_distribution
     from .steps.pod import run_pod
 
 # Loaded on first use: Prefect, numba and polars each take long to import.
@@ -28,8 +28,8 @@ _NAMES_IN = {
     "fracture": ("fracture_flow",),
     "pod": ("pod_flow",),
     "steps.descope": ("run_study", "DescopeResult"),
-    "steps.fracture": ("run_fracture", "fracture_life"),
-    "steps.fracture_inputs": ("fit_distribution", "equivalent_initial_flaws"),
+    "steps.fracture.analyses": ("run_fracture", "fracture_life"),
+    "steps.fracture.fitting": ("fit_distribution", "equivalent_initial_flaws"),
     "steps.pod": ("run_pod", "DemonstrationStudy", "DesignStudy", "HitMissStudy", "SignalStudy"),
 }
 

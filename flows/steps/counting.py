@@ -24,7 +24,7 @@ from .problems import Problems
 from .progress import progress
 
 if TYPE_CHECKING:
-    from .linked_studies import Links
+    from .flight_risk import LinkedStudies
 
 
 def read_study(path: Path, problems: Problems, kept: Path | None = None) -> Rulebook:
@@ -41,11 +41,11 @@ def read_study(path: Path, problems: Problems, kept: Path | None = None) -> Rule
     return Rulebook(study_file, conditions, invalid_hone, rulings)
 
 
-def read_linked_studies(study_file: StudyFile, kept: Path | None = None) -> "Links":
+def read_linked_studies(study_file: StudyFile, kept: Path | None = None) -> "LinkedStudies":
     """Read the fracture case, and analyse the POD study."""
-    from .linked_studies import read_links  # Few studies need numba's slow import.
+    from . import flight_risk  # Few studies need numba's slow import.
 
-    return read_links(study_file, kept)
+    return flight_risk.read_linked_studies(study_file, kept)
 
 
 def map_and_validate(

@@ -27,7 +27,7 @@ from .progress import log, progress
 from .sources import ingest_sources
 
 if TYPE_CHECKING:
-    from .linked_studies import Links
+    from .flight_risk import LinkedStudies
 
 
 def run_study(
@@ -113,14 +113,14 @@ def finish_run(run: KeptRun, result: DescopeResult, study_file: StudyFile) -> li
     return stale
 
 
-def grow_cracks(links: "Links", tally: Tally, saved: SavedGrowth | None) -> SavedGrowth:
+def grow_cracks(links: "LinkedStudies", tally: Tally, saved: SavedGrowth | None) -> SavedGrowth:
     """Grow the flaws that the history implies, with the inspection and without it."""
     from . import flight_risk  # Few studies need numba's slow import.
 
     return flight_risk.grow_cracks(links, tally, saved)
 
 
-def price_flight_risk(links: "Links", tally: Tally, grown: SavedGrowth) -> CrackGrowth:
+def price_flight_risk(links: "LinkedStudies", tally: Tally, grown: SavedGrowth) -> CrackGrowth:
     """Turn the grown cracks into the risk that the descope adds to a flight."""
     from . import flight_risk
 

@@ -13,7 +13,7 @@ import pytest
 from ndescope.flows.nightly import watchdog
 from ndescope.flows.time_limits import parse_duration
 from ndescope.history.kept_runs import kept_runs
-from ndescope.ingest import renaming
+from ndescope.ingest import safe_writes
 from ndescope.schemas import InputError
 from ndescope.sql.engine import connect, literal
 from support.nightly import eventually, make_plant
@@ -84,7 +84,7 @@ def test_no_room_for_duckdb_to_spill_is_a_full_disk(tmp_path):
 
 def test_every_rename_waits_for_a_virus_scanner(cli, postgres, tmp_path, monkeypatch, no_charts):
     monkeypatch.setenv("NDE_DB_URL", postgres.url)
-    monkeypatch.setattr(renaming, "WAITS_SECONDS", (0, 0))
+    monkeypatch.setattr(safe_writes, "WAITS_SECONDS", (0, 0))
     out, scanned = tmp_path / "out", set()
 
     def held_at_first(rename):

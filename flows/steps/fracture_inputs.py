@@ -1,1 +1,0 @@
-from .fracture.fitting import *  # noqa: F403  # FORWARD-MODULE flows/steps/fracture/fitting.py

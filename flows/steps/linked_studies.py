@@ -1,1 +1,0 @@
-from .flight_risk import *  # noqa: F403  # FORWARD-MODULE flows/steps/flight_risk.py
