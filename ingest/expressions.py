@@ -89,6 +89,11 @@ class Expression:
         place = self.study_file.place(*self.key)
         return InputError.of(code, place, subject=self.subject, kind=self.kind, **values)
 
+    def cannot_run(self, error: Exception) -> InputError:
+        """The error for an expression that DuckDB refuses, whatever the rows hold."""
+        reason = first_line(error)
+        return self.error("expressions.cannot_run", reason=reason, is_of_text="VARCHAR" in reason)
+
 
 def source_expressions(study_file: StudyFile, index: int) -> list[Expression]:
     """A source's computed columns in their order, and then its limits. Raises `InputError`."""

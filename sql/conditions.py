@@ -8,7 +8,7 @@ import polars as pl
 from ..ingest.expressions import Expression, first_line, record_conditions, sql_on_records
 from ..ingest.shaping.condition_numbers import with_blank_numbers
 from ..schemas.fields import CODES, REJECTION_FIELDS
-from ..schemas.findings import Edit, Finding, InputError, Problem
+from ..schemas.findings import Edit, Finding, InputError
 from ..schemas.records import FIELD_TYPES, column_of
 from ..schemas.study.study_file import StudyFile
 from .engine import connect
@@ -56,13 +56,6 @@ def check_conditions(study_file: StudyFile) -> tuple[list[Condition], Condition 
     return conditions, hone
 
 
-def condition_problem(  # FORWARD
-    study_file: StudyFile, condition: Condition, what: str, remedy: str
-) -> Problem:
-    expression = condition.expression
-    return study_file.problem(expression.key, f"{expression.subject.message} {what}", remedy)
-
-
 def _try_on_blank_record(condition: Condition) -> None:
     expression = condition.expression
     texts = [*map(column_of, expression.study_file.study.carried_fields), *CODES]
@@ -73,6 +66,6 @@ def _try_on_blank_record(condition: Condition) -> None:
             answer = connection.sql(f"select {condition.sql} from record")
             answer.fetchall()
         except duckdb.Error as error:
-            raise expression.error("expressions.cannot_run", reason=first_line(error)) from None
+            raise expression.cannot_run(error) from None
         if str(answer.types[0]) not in ("BOOLEAN", '"NULL"'):
             raise expression.error("expressions.not_boolean")

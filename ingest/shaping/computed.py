@@ -46,10 +46,6 @@ def check_expressions(study_file: StudyFile, index: int) -> None:
     with_computed(NO_ROWS, source_expressions(study_file, index), ".")
 
 
-def try_formulas(formulas: Sequence[Expression], study_file: StudyFile) -> None:  # FORWARD
-    with_computed(NO_ROWS, formulas, ".")  # FORWARD: use check_expressions
-
-
 def _as_column(expression: Expression, values: pl.Series, batch: TextBatch) -> TextColumn:
     if values.dtype.is_float():  # So that 0.1 + 0.2 is written 0.3.
         is_whole = values == values.floor()

@@ -14,8 +14,7 @@ from ...schemas.study.read_options import DecimalMark
 from ..expressions import Expression, as_sql, first_line, is_number_call, value_columns
 from ..limits import LONGEST_CELL, MOST_COMPUTED_BYTES
 from ..text_batch import TextBatch, TextColumn, distinct_values
-from ..values import decimal_marks_shown, value_error
-from ..values.numbers import parse_numbers
+from ..values import decimal_marks_shown, parse_numbers, value_error
 
 _NOT_A_NUMBER = "not a number in column "
 _WIDEST_VALUE = 40  # a number or a time, as text
@@ -105,11 +104,7 @@ class Evaluation:
         try:
             self._select(query, rows.clear())
         except duckdb.Error as error:
-            reason = first_line(error)
-            if "VARCHAR" in reason:
-                code = "expressions.calculates_with_text"
-                raise self._expression.error(code, reason=reason) from None
-            raise self._expression.error("expressions.cannot_run", reason=reason) from None
+            raise self._expression.cannot_run(error) from None
         step, slices, size = self._rows_at_once(tree, rows), [], 0
         for start in range(0, max(1, rows.height), step):
             try:

@@ -47,15 +47,15 @@ def plan_mapping(
     study_file: StudyFile, index: int, inputs: Sequence[StoredInput], store: Store
 ) -> list[MappingJob]:
     """The jobs for one source, from its stored inputs and lookups. Raises `InputError`."""
-    shaper = Shaper(study_file, index, inputs, store)
-    planner = _Planner(study_file, index, shaper)
+    shaper = Shaper(SourceNames(study_file, index), inputs, store)
+    planner = _Planner(shaper)
     return list(planner.long_jobs() if shaper.source.layout == "long" else planner.jobs())
 
 
 class _Planner:
-    def __init__(self, study_file: StudyFile, index: int, shaper: Shaper) -> None:
-        self._study_file, self._index, self._shaper = study_file, index, shaper
-        self._source, study = shaper.source, study_file.study
+    def __init__(self, shaper: Shaper) -> None:
+        self._shaper, self._names, self._source = shaper, shaper.names, shaper.source
+        study_file, study = self._names.study_file, self._names.study
         self._chunks = shaper.chunks()
         self._groups = _grouped(self._chunks)
         conditions = conditions_on_numbers(study_file)
@@ -63,7 +63,7 @@ class _Planner:
         self._condition_fields = [field for call in calls for field in call.inputs]
         self._settings = settings_digest(
             code_fingerprint(),
-            index,
+            self._names.index,
             study.model_dump(include={"fields", "versions", "values"}),
             study.mapped_fields,
             self._source.model_dump(),
@@ -91,8 +91,8 @@ class _Planner:
 
     def long_jobs(self) -> Iterator[MappingJob]:
         """A record's rows may lie in any table, so all of them show how values are written."""
-        rows = LongRows(self._shaper, self._groups, self._study_file.study.settings.timezone)
-        self._shaper.check_names(rows.names() if self._shaper.names.consumed else ())
+        rows = LongRows(self._shaper, self._groups, self._names.study.settings.timezone)
+        self._shaper.check_names(rows.names() if self._names.consumed else ())
         mark, partitions = stated_mark(self._source, self._chunks), rows.partitions()
 
         def batches(number: int) -> Iterator[TextBatch]:
@@ -104,12 +104,12 @@ class _Planner:
                 return rows.texts_under(names)
             return _distinct(names, (b for n in range(len(partitions)) for b in batches(n)))
 
-        locale = InferredLocale(self._study_file, texts_under, self._source, mark)
+        locale = InferredLocale(self._names, texts_under, mark)
         for number, partition in enumerate(partitions):
             cache_key = settings_digest(self._settings, mark, partition.cache_key)
             job_batches = partial(batches, number)
             yield MappingJob(
-                cache_key, partition.rows, self._index, self._shaper.names, job_batches, locale
+                cache_key, partition.rows, self._names.index, self._names, job_batches, locale
             )
 
     def _job(
@@ -122,7 +122,7 @@ class _Planner:
         cache_key = settings_digest(self._settings, mark, [chunk.cache_key for chunk in group])
         batches, rows = partial(self._batches, group, mark), sum(p.rows for p in group)
         return MappingJob(
-            cache_key, rows, self._index, self._shaper.names, batches, locale, split_by_locale
+            cache_key, rows, self._names.index, self._names, batches, locale, split_by_locale
         )
 
     def _batches(self, group: list[Chunk], mark: DecimalMark | None) -> Iterator[TextBatch]:
@@ -135,7 +135,7 @@ class _Planner:
         def texts_under(names: set[str]) -> pl.Series:
             return _distinct(names, (s for group in groups for s in self._holding(names, group)))
 
-        return InferredLocale(self._study_file, texts_under, self._source, mark)
+        return InferredLocale(self._names, texts_under, mark)
 
     def _holding(self, names: set[str], group: list[Chunk]) -> Iterator[TextBatch]:
         """The group's batches, with at least these columns."""
@@ -156,7 +156,7 @@ class _Planner:
             (self._condition_fields, decimal_mark_proofs),
         ]
         for fields, proofs in kinds:
-            names = self._shaper.names.of(fields)
+            names = self._names.of(fields)
             texts = [
                 batch.places.select(table="source", text=column.text).drop_nulls().unique()
                 for batch in self._holding(names, group)

@@ -19,7 +19,6 @@ from .source_names import SourceNames
 
 # The column of `TextBatch.places` that cites the rows that were looked up.
 LOOKED_UP = "looked_up"
-CITATION_BREAK = "; "
 
 
 class LookupTable:
@@ -81,7 +80,7 @@ class LookupTable:
             if key not in present
         ]
         if LOOKED_UP in batch.places:
-            both = pl.concat_str(LOOKED_UP, citation, separator=CITATION_BREAK, ignore_nulls=True)
+            both = pl.concat_str(LOOKED_UP, citation, separator="; ", ignore_nulls=True)
             citation = batch.places.select(pl.when(both != "").then(both)).to_series()
         cited = batch.places.with_columns(citation.alias(LOOKED_UP))
         return replace(batch, places=cited, columns=[*batch.columns, *gained])

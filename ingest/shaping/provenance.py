@@ -15,6 +15,7 @@ from ..text_batch import TextBatch, named, trimmed
 from .jobs import plan_mapping
 from .raw_text import Chunk, chunks_of, stated_mark
 from .shaper import Shaper
+from .source_names import SourceNames
 
 # A table's label, and a line of it.
 TableLine = tuple[str, int]
@@ -28,7 +29,7 @@ class Provenance:
         self._chunks: dict[str, list[Chunk]] = {}
         for chunk in chunks_of(inputs):
             self._chunks.setdefault(chunk.label, []).append(chunk)
-        self._shaper = cache(lambda index: Shaper(study_file, index, self._of(index), store))
+        self._shaper = cache(lambda i: Shaper(SourceNames(study_file, i), self._of(i), store))
         self._last_batch: TextBatch | None = None
 
     def rows_of(self, label: str, line: int, source_rows: int) -> Iterator[SourceRow]:

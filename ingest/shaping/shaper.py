@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -12,7 +13,6 @@ from ...schemas.findings import Edit, Finding, InputError
 from ...schemas.manifest import StoredInput
 from ...schemas.study.read_options import DecimalMark
 from ...schemas.study.sources import FILE_COLUMN, SHEET_COLUMN
-from ...schemas.study.study_file import StudyFile
 from ...schemas.wording import closest
 from ..store import Store
 from ..text_batch import TextBatch, TextColumn
@@ -28,16 +28,14 @@ _CELLS_AT_ONCE = 4_000_000
 class Shaper:
     """Works from stored raw text alone. `inputs` are the source's own, with its lookups."""
 
-    def __init__(
-        self, study_file: StudyFile, index: int, inputs: Sequence[StoredInput], store: Store
-    ) -> None:
-        self.source, self.names = study_file.study.sources[index], SourceNames(study_file, index)
-        self._study_file, self._index, self._store = study_file, index, store
+    def __init__(self, names: SourceNames, inputs: Sequence[StoredInput], store: Store) -> None:
+        self.source, self.names, self._store = names.source, names, store
+        self._place = partial(names.study_file.place, "sources", names.index)
         self._records = [stored for stored in inputs if stored.lookup is None]
         self.lookups = []
         for number, lookup in enumerate(self.source.lookups):
             if not (its_inputs := [stored for stored in inputs if stored.lookup == number]):
-                place = study_file.place("sources", index, "lookups", number)
+                place = self._place("lookups", number)
                 raise InputError.of("shaping.lookup_not_read", place, lookup=lookup.name)
             self.lookups.append(LookupTable(number, its_inputs, store, self.names))
 
@@ -84,10 +82,9 @@ class Shaper:
 
     def makes_any_of(self, names: set[str]) -> bool:
         """Whether a step makes a column with one of these folded names."""
-        source = self.source
-        layout = [source.name_column, source.value_column] if source.grid_columns else []
+        layout = self.names.of_layout if self.source.grid_columns else []
         looked_up = (name for lookup in self.lookups for name in lookup.columns)
-        made = (FILE_COLUMN, SHEET_COLUMN, *source.computed, *filter(None, layout), *looked_up)
+        made = (FILE_COLUMN, SHEET_COLUMN, *self.source.computed, *layout, *looked_up)
         return not names.isdisjoint(map(fold, made))
 
     def check_names(self, names_in_rows: Iterable[str] = ()) -> None:
@@ -103,13 +100,13 @@ class Shaper:
 
         def check(names: Iterable[str], *key: str | int) -> None:
             for values in lacking(names):
-                place = self._study_file.place("sources", self._index, *key)
+                place = self._place(*key)
                 error = Finding.error("shaping.unknown_column", place, key=key[-1], **values)
                 errors.append(error.fixed_by(Edit("set", place.key)))
 
         check(source.fill_down, "fill_down")
-        layout = filter(None, (source.name_column, source.value_column))
-        have |= {fold(n): n for n in (*names_in_rows, *layout, FILE_COLUMN, SHEET_COLUMN)}
+        made = (*names_in_rows, *self.names.of_layout, FILE_COLUMN, SHEET_COLUMN)
+        have |= {fold(name): name for name in made}
         for number, (lookup, table) in enumerate(zip(source.lookups, self.lookups, strict=True)):
             check(lookup.on, "lookups", number, "on")
             have = {**table.columns, **have}

@@ -13,12 +13,15 @@ class SourceNames:
     """Sets of folded names. Raises `InputError` if an expression of the source cannot be read."""
 
     def __init__(self, study_file: StudyFile, index: int) -> None:
-        self.study, self.source = study_file.study, study_file.study.sources[index]
+        self.study_file, self.study = study_file, study_file.study
+        self.source = self.study.sources[index]
         self.index, self.expressions = index, source_expressions(study_file, index)
+        self._tables = [self.study.fields, *self.study.versions.values()]
         self.mapped = self.of(self.study.mapped_fields)
         self.ignored = set(map(fold, self.source.ignore))
         self.fill_down = set(map(fold, self.source.fill_down))
         self.computed = set(map(fold, self.source.computed))
+        self.of_layout = list(filter(None, (self.source.name_column, self.source.value_column)))
         limits = (each for each in self.expressions if each.kind == "limit")
         self.readings = {fold(name) for limit in limits for name in limit.inputs}
         # The columns that a step reads, by their folded names.
@@ -29,13 +32,11 @@ class SourceNames:
 
     def of(self, fields: Iterable[str]) -> set[str]:
         """The names of these fields, in any form version."""
-        tables = [self.study.fields, *self.study.versions.values()]
-        return {fold(name) for field in fields for t in tables for name in t.get(field, ())}
+        return {fold(name) for field in fields for t in self._tables for name in t.get(field, ())}
 
     def as_written(self, name: str) -> str:
         """A folded name as the study file spells it."""
-        tables = [self.study.fields, *self.study.versions.values()]
-        written = (each for table in tables for names in table.values() for each in names)
+        written = (each for table in self._tables for names in table.values() for each in names)
         return next((each for each in written if fold(each) == name), self.consumed.get(name, name))
 
     def with_inputs(self, names: set[str]) -> set[str]:
@@ -52,9 +53,8 @@ class SourceNames:
     @cached_property
     def known(self) -> set[str]:
         """Every name that the study accounts for, and so is no sign that a form has changed."""
-        source = self.source
-        layout = filter(None, (source.name_column, source.value_column, *source.fill_down))
-        return {*self.mapped, *self.ignored, *self.consumed, *self.computed, *map(fold, layout)}
+        of_steps = {*self.consumed, *self.computed, *self.fill_down, *map(fold, self.of_layout)}
+        return self.mapped | self.ignored | of_steps
 
     @cached_property
     def hints(self) -> Hints:

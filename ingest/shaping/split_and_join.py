@@ -10,6 +10,7 @@ import polars as pl
 
 from ...schemas.fields import COUNT_FIELDS, LIST_FIELDS, fold
 from ...schemas.records import FIELD_TYPES
+from ..derived_columns import PER_FORM
 from ..records.mapping import MappedBatch
 from ..text_batch import TextBatch
 from .source_names import SourceNames
@@ -49,16 +50,14 @@ def with_reinspections(
 
 def _post_hone(fields: pl.DataFrame) -> pl.DataFrame:
     """On a row for a whole form, the one result answers for every feature that the row rejected."""
-    has_totals = pl.any_horizontal(pl.col("features_inspected", "inspected_features").is_not_null())
-    per_form = _FEATURE.is_null() & (_RESULT.is_null() | has_totals)
     rejected = pl.max_horizontal("features_rejected", _REJECTED_IDS.list.len(), 1)
-    ids = pl.when(per_form).then(_REJECTED_IDS)
+    ids = pl.when(PER_FORM).then(_REJECTED_IDS)
     calls = {name: pl.lit(None) for name in (*COUNT_FIELDS, *LIST_FIELDS, "flaw_size")}
     calls |= {
-        "result": pl.when(~per_form).then(_AFTER),
-        "features_inspected": pl.when(per_form & _AFTER.is_not_null()).then(rejected),
+        "result": pl.when(~PER_FORM).then(_AFTER),
+        "features_inspected": pl.when(PER_FORM & _AFTER.is_not_null()).then(rejected),
         "inspected_features": pl.when(_AFTER.is_not_null()).then(ids),
-        "features_rejected": pl.when(per_form).then(rejected * (_AFTER == "reject")),
+        "features_rejected": pl.when(PER_FORM).then(rejected * (_AFTER == "reject")),
         "rejected_features": pl.when(_AFTER == "reject").then(ids),
     }
     return fields.with_columns(

@@ -1,1 +1,0 @@
-from .raw_text import *  # noqa: F403  # FORWARD-MODULE ingest/shaping/raw_text.py

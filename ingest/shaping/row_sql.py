@@ -1,1 +1,0 @@
-from ..expressions import first_line as first_line  # FORWARD-MODULE
