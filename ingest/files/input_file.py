@@ -43,10 +43,6 @@ class Hints:
     grid_columns: tuple[str, ...] = ()
     # With no study yet, this finds the names to expect, and the hints, among a form's own cells.
     guess: "Callable[[Iterable[str]], tuple[frozenset[str], Hints]] | None" = None
-    findings: frozenset[str] = frozenset()  # FORWARD
-
-    def __post_init__(self) -> None:  # FORWARD
-        object.__setattr__(self, "indications", self.indications or self.findings)  # FORWARD
 
 
 class NoTableError(InputError):

@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 
 from ...limits import MOST_SHEET_CELLS
 from ..input_file import InputFile
-from ..layouts.plain_table import Cell
+from ..layouts.sheet import Cell
 
 _NOT_CALCULATED = "#NOT-CALCULATED!"
 

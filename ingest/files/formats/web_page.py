@@ -8,7 +8,7 @@ from typing import Any
 
 from ...limits import MOST_COLUMNS, MOST_SHEET_CELLS
 from ..input_file import InputFile
-from ..layouts.plain_table import Cell, read_sheet, set_cell, with_merges_filled
+from ..layouts.sheet import Cell, read_sheet, set_cell, with_merges_filled
 from ..table import Member, TextTable, composed
 
 _HAS_TABLE = re.compile(rb"<table[\s>].*?<t[dh][\s>]", re.IGNORECASE | re.DOTALL)

@@ -15,7 +15,7 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Pass
 from ....schemas.findings import Finding
 from ....schemas.study.read_options import DecimalMark
 from ..input_file import InputFile
-from ..layouts.plain_table import Cell, read_sheet, set_cell, with_merges_filled
+from ..layouts.sheet import Cell, read_sheet, set_cell, with_merges_filled
 from ..table import Member, TextTable, composed
 from .sheet_metadata import SheetMetadata, binary_metadata, xml_metadata
 

@@ -11,7 +11,7 @@ from ..input_file import InputFile
 from ..table import name_key, text_pattern
 from .form_labels import FilledCells, FormRow, has_colon, heading_key, is_words
 from .header import wrong_header_line
-from .non_record_rows import is_total_word, is_units
+from .plain_table import is_total_word, is_units
 
 _SIGN_OFF = re.compile(
     r"(?:total|overall|final|summary|result|disposition|sign|inspect|approv|review|accepted|checked"

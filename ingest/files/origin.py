@@ -1,1 +1,0 @@
-from . import *  # noqa: F403  # FORWARD-MODULE ingest/files/__init__.py
