@@ -9,7 +9,6 @@ Importing this loads SQLAlchemy, so do that only for a study that has a database
 - `dialects`, `values_to_text`, `postgres_copy`: what differs between databases, and between types.
 """
 
-from . import errors as faults  # noqa: F401  # FORWARD
 from .load import check_database, load_tables, read_database
 
 __all__ = ["check_database", "load_tables", "read_database"]

@@ -1,1 +1,0 @@
-from .store import *  # noqa: F403  # FORWARD-MODULE ingest/store.py
