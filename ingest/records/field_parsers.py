@@ -1,6 +1,7 @@
 """Chooses the parser for each field, and infers a table's date order and decimal mark."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -32,32 +33,23 @@ from ..values import (
 PARSED_FIELDS = (*DATE_FIELDS, *CODES, *RESULT_FIELDS, *NUMBER_FIELDS, *COUNT_FIELDS, *LIST_FIELDS)
 
 
+@dataclass
 class InferredLocale:
-    """How one table writes dates and numbers: as stated, or else as all its values prove.
+    """How one table writes dates and numbers: as stated, or else as all its values prove."""
 
-    `texts_under` gives the table's distinct values under some folded names.
-    """
-
-    def __init__(
-        self,
-        names: SourceNames,
-        texts_under: Callable[[set[str]], pl.Series],
-        stated_mark: DecimalMark | None,
-        *old: object,
-    ) -> None:
-        if old:  # FORWARD, with `old`: (study_file, texts_under, source, mark)
-            index = names.study.sources.index(stated_mark)  # type: ignore  # FORWARD
-            names, stated_mark = SourceNames(names, index), old[0]  # type: ignore  # FORWARD
-        self.names, self._texts_under, self.stated_mark = names, texts_under, stated_mark
+    names: SourceNames
+    # Gives the table's distinct values under some folded names.
+    texts_under: Callable[[set[str]], pl.Series]
+    stated_mark: DecimalMark | None
 
     @cached_property
     def date_orders(self) -> list[DateOrder]:
-        return sorted(date_orders_shown(self._texts_under(self.names.of(DATE_FIELDS))))
+        return sorted(date_orders_shown(self.texts_under(self.names.of(DATE_FIELDS))))
 
     @cached_property
     def decimal_marks(self) -> list[DecimalMark]:
         names = self.names.of([*NUMBER_FIELDS, *COUNT_FIELDS])
-        return sorted(decimal_marks_shown(self._texts_under(names)))
+        return sorted(decimal_marks_shown(self.texts_under(names)))
 
 
 class FieldParser:

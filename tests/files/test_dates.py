@@ -54,7 +54,7 @@ def test_every_spelling_reads_back(moments, day, clock):
 def test_without_an_order_a_date_is_right_or_refused(moments, day):
     texts = pl.Series([moment.strftime(day) for moment in moments])
     assert date_orders_shown(texts) <= {DAYS[day]}
-    for moment, (value, error, *_) in zip(moments, parse(*texts).rows(), strict=True):
+    for moment, (value, error, _) in zip(moments, parse(*texts).rows(), strict=True):
         assert value.date() == moment.date() if value else error in DATE_ORDER_ERRORS
 
 
@@ -81,7 +81,7 @@ def test_excel_serials(moments):
 @settings(max_examples=30)
 @given(st.lists(st.text("0123456789-/.:, TZ+apmMar٣", max_size=26) | st.text(), max_size=40))
 def test_any_text_gives_a_value_or_an_error(texts):
-    for text, (value, error, *_) in zip(texts, parse(*texts).rows(), strict=True):
+    for text, (value, error, _) in zip(texts, parse(*texts).rows(), strict=True):
         assert (value is None) != (error is None) or not text.strip()
 
 

@@ -49,7 +49,7 @@ def test_a_count_in_any_style_is_right_or_refused(counts, places, style):
 def test_any_text_gives_a_finite_value_or_an_error(texts):
     for parser in (parse_numbers, parse_counts):
         parsed = parser(pl.Series(texts, dtype=pl.String), decimal=None)
-        for text, (value, error, *_) in zip(texts, parsed.rows(), strict=True):
+        for text, (value, error) in zip(texts, parsed.rows(), strict=True):
             assert error or not text.strip() if value is None else math.isfinite(value)
 
 
