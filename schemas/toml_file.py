@@ -20,9 +20,7 @@ from pydantic import (
 from pydantic_core import ErrorDetails
 
 from .findings import Edit, Finding, InputError, Key, Place
-from .toml_text import keys_of, parse_text
-from .toml_text import line_of as line_of  # FORWARD
-from .toml_text import read_toml_text as read_toml_text  # FORWARD
+from .toml_text import keys_of, line_of, parse_text, read_toml_text
 from .wording import closest
 
 Model = TypeVar("Model", bound=BaseModel)

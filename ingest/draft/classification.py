@@ -1,4 +1,4 @@
-"""Decides which tables are records, lookups and rulings, and says why the rest are left out."""
+"""Decides which tables are records, lookups, ticket logs and rulings, and why the rest are not."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -8,38 +8,52 @@ import polars as pl
 
 from ...schemas.fields import UNIT_FIELDS, fold
 from ...schemas.findings import Finding
-from .derived_columns import DerivedColumns, derive_columns, give_forms_a_status
+from .derived_columns import Join, Records, derive_columns, give_forms_a_status
 from .layout_groups import LayoutGroup
 from .profiling import NEARLY_ALL, TABLE, Column
-from .ticket_logs import TicketLogGuess, as_ticket_log, holds_rulings
-from .vocabulary import LOWER_LIMIT, UPPER_LIMIT, count_field_of, field_of, words
+from .vocabulary import LOWER_LIMIT, UPPER_LIMIT, count_field_of, field_of, is_row_id, words
 
-_ROW_ID = re.compile(r"id|index|key|uuid|pk|(?:global|object|row) ?id")
 _FOREIGN_KEY = re.compile(r".*\bparent\b.*|.+ (?:id|index|key|uuid|no|nr|num|number|ref)")
 _WORTH_LOOKING_UP = {"inspected_at", *UNIT_FIELDS, "status", "stage", "feature_type", "material"}
 
+_TICKET = re.compile(
+    r".*\b(?:ncrs?|nc|mrb|tickets?|nonconformances?|discrepancy|issues?|qn|dr)\b.*"
+)
+_ASKS_IF_CRACK = re.compile(r"(?!.*\b(?:no|not|free)\b).*\b(?:crack\w*|confirmed)\b.*")
+# For each key of [rulings.fields], patterns of its names: the likelier first.
+_TICKET_COLUMNS = {
+    "ticket": [r"(?:ncr|nc|mrb|ticket|nonconformance|issue|qn|dr)(?: (?:no|nr|num|number|id))?"],
+    "count": [r"qty|quantity|count|(?:qty|no|num) (?:of )?(?:holes|features|affected)"],
+    "decided_by": [r"(?:closed|decided|approved|dispositioned|signed) by", r".*engineer|approver"],
+    "decided_on": [
+        r".*(?:closed|decided|approved|disposition)\w* (?:on|at|date)|date (?:closed|decided)",
+        r".*date.*",
+    ],
+    "decision": [
+        _ASKS_IF_CRACK.pattern,
+        r"decision|ruling|finding|conclusion|verdict|outcome|result",
+        r".*disposition",
+    ],
+    "reason": [
+        r".*(?:reason|rationale|justification)",
+        r".*disposition.*",
+        r".*(?:description|remarks?|notes?|comments?|cause)",
+    ],
+}
+_PLAIN_WORDS = {
+    "crack_like": r"crack(?:ed|s| like| confirmed)?|confirmed(?: crack)?",
+    "cleared": r"cleared|no crack(?: found)?|not a crack|false (?:call|positive|indication)",
+}
+_ANSWERS = {"crack_like": "y|yes|true", "cleared": "n|no|false"}
+
 
 @dataclass(frozen=True)
-class Join:
-    """A lookup, with the name of the key in the records (`left`) and in the lookup (`right`)."""
-
-    lookup: LayoutGroup
-    left: str
-    right: str
-
-    @property
-    def is_on_row_id(self) -> bool:
-        """Whether the key is only the number of a row, as part_id is."""
-        return _is_row_id(self.right)
-
-
-@dataclass
-class Records:
-    """A group of tables that hold records, and the shaping that they need."""
+class TicketLogGuess:
+    """The log's name for each column, and the decision that each of its words plainly means."""
 
     group: LayoutGroup
-    joins: list[Join]
-    derived: DerivedColumns
+    fields: dict[str, str]
+    decisions: dict[str, str | None]
 
 
 @dataclass
@@ -65,9 +79,9 @@ def classify(groups: Sequence[LayoutGroup]) -> Classification:
     for group in groups:
         if group.sample.is_empty():
             found.left_out[group] = Finding.warning("draft.no_rows")
-        elif found.rulings is None and holds_rulings(group):
+        elif found.rulings is None and _holds_rulings(group):
             found.rulings = group
-        elif len(groups) > 1 and (log := as_ticket_log(group)):
+        elif len(groups) > 1 and (log := _as_ticket_log(group)):
             found.ticket_logs.append(log)
         elif group.tables[0].is_summary and not are_all_summaries:
             found.left_out[group] = Finding.warning("draft.summary")
@@ -77,13 +91,49 @@ def classify(groups: Sequence[LayoutGroup]) -> Classification:
     lookups = [join.lookup for each in joins.values() for join in each]
     rest = [group for group in rest if group not in lookups]
     records = _record_groups(rest)
-    found.records = [Records(each, joins.get(each, []), derive_columns(each)) for each in records]
-    give_forms_a_status([each.derived for each in found.records])
+    found.records = [derive_columns(Records(each, joins.get(each, []))) for each in records]
+    give_forms_a_status(found.records)
     for group in (*rest, *lookups):
         if group not in (*records, *found.supporting):
             code = "draft.no_dates" if group.has_results else "draft.no_results"
             found.left_out[group] = Finding.warning(code)
     return found
+
+
+def _holds_rulings(group: LayoutGroup) -> bool:
+    """Whether this is a rulings file, in ndescope's own columns."""
+    keys = group.profile.columns.keys()
+    return keys >= {"decision", "reason"} and any(key.startswith("decided") for key in keys)
+
+
+def _as_ticket_log(group: LayoutGroup) -> TicketLogGuess | None:
+    """The log, if the group is one: it has a ticket on every row, and counts no inspections."""
+    names = [column.name for column in group.columns if column.values]
+    filled = [n for n in names if n in group.sample and not group.sample[n].has_nulls()]
+    has_tickets = any(_TICKET.fullmatch(words(n)) for n in (*filled, group.tables[0].title))
+    if group.is_form or "features_inspected" in map(count_field_of, names) or not has_tickets:
+        return None
+    identities = (*UNIT_FIELDS, "feature_id")
+    fields = {key: name for name in reversed(names) if (key := field_of(name)) in identities}
+    for key, patterns in _TICKET_COLUMNS.items():
+        free = [name for name in names if name not in fields.values()]
+        found = (name for each in patterns for name in free if re.fullmatch(each, words(name)))
+        fields |= {key: name} if (name := next(found, None)) else {}
+    if "decision" not in fields:
+        return None
+    fields.setdefault("reason", fields["decision"])
+    column = group.column(fields["decision"])
+    spellings = sorted({fold(text): text for text in column.values}.values())
+    return TicketLogGuess(group, fields, {s: _decision(s, column.name) for s in spellings})
+
+
+def _decision(spelling: str, heading: str) -> str | None:
+    """A word that does not plainly clear a rejection is never taken to."""
+    for decision, pattern in _PLAIN_WORDS.items():
+        answers = f"|{_ANSWERS[decision]}" if _ASKS_IF_CRACK.fullmatch(words(heading)) else ""
+        if re.fullmatch(pattern + answers, words(spelling)) and "?" not in spelling:
+            return decision
+    return None
 
 
 def _record_groups(groups: Sequence[LayoutGroup]) -> list[LayoutGroup]:
@@ -122,7 +172,7 @@ def _find_join(group: LayoutGroup, other: LayoutGroup) -> Join | None:
         for right in other.sample.columns
         for left in group.sample.columns
         if TABLE not in (left, right) and _may_be_one_key(left, right, other)
-        if is_wanted or _is_row_id(right)
+        if is_wanted or is_row_id(right)
     ]
     rows = other.sample.drop(TABLE).unique()
     for left, right in sorted(pairs, key=lambda pair: -group.sample[pair[0]].n_unique()):
@@ -134,10 +184,6 @@ def _find_join(group: LayoutGroup, other: LayoutGroup) -> Join | None:
     return None
 
 
-def _is_row_id(name: str) -> bool:
-    return _ROW_ID.fullmatch(words(name)) is not None
-
-
 def _is_wanted(column: Column, have: set[str | None]) -> bool:
     is_limit = any(each.fullmatch(words(column.name)) for each in (UPPER_LIMIT, LOWER_LIMIT))
     is_count = count_field_of(column.name) == "features_required"
@@ -146,7 +192,7 @@ def _is_wanted(column: Column, have: set[str | None]) -> bool:
 
 def _may_be_one_key(left: str, right: str, other: LayoutGroup) -> bool:
     """Small numbers match by chance, so the names must agree as well as the values."""
-    if _is_row_id(right):
+    if is_row_id(right):
         *stem, _ = words(left).split(" ")
         names_table = bool(stem) and all(word[:4] in words(other.tables[0].title) for word in stem)
         points_there = names_table or "parent" in words(left)

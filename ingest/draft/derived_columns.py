@@ -28,11 +28,21 @@ _FLAG = re.compile(r"-?[01]|[xyntf]|yes|no|true|false", re.IGNORECASE)
 _TICK = re.compile(r"[x✓✔✗✘√*•]|y|yes", re.IGNORECASE)
 
 
+@dataclass(frozen=True)
+class Join:
+    """A lookup, with the name of the key in the records (`left`) and in the lookup (`right`)."""
+
+    lookup: LayoutGroup
+    left: str
+    right: str
+
+
 @dataclass
-class DerivedColumns:
-    """What the draft derives from a group of records."""
+class Records:
+    """A group of tables that hold records, and the shaping that they need."""
 
     group: LayoutGroup
+    joins: list[Join]
     # Each computed column's expression, and the guess behind it.
     computed: dict[str, tuple[str, Finding]] = field(default_factory=dict)
     # The condition of `[sources.limits]`, or else a column of readings whose limit was not found.
@@ -61,20 +71,20 @@ class DerivedColumns:
         self.computed[new.name] = (sql, Finding.guess(guess))
 
 
-def derive_columns(group: LayoutGroup) -> DerivedColumns:
+def derive_columns(records: Records) -> Records:
     """The group's profile and sample then hold the new columns in place of those they read."""
-    derived = DerivedColumns(group)
-    _result_from_ticks(group, derived)
-    _total_of_flaw_kinds(group, derived)
-    if not derived.computed and not any(map(_states_results, group.columns)):
-        _limits(group, derived)
-    _status_from_deletions(group, derived)
+    group = records.group
+    _result_from_ticks(group, records)
+    _total_of_flaw_kinds(group, records)
+    if not records.computed and not any(map(_states_results, group.columns)):
+        _limits(group, records)
+    _status_from_deletions(group, records)
     if not group.has_date:
-        _date_from_file_names(group, derived)
-    return derived
+        _date_from_file_names(group, records)
+    return records
 
 
-def give_forms_a_status(every: Sequence[DerivedColumns]) -> None:
+def give_forms_a_status(every: Sequence[Records]) -> None:
     """Where only some tables have a status, the rows of the others would be taken as unfinished."""
 
     def has_status(group: LayoutGroup) -> bool:
@@ -101,7 +111,7 @@ def _states_results(column: Column) -> bool:
     return (is_result and column.kind != "number") or suggests_flaws(column.name)
 
 
-def _result_from_ticks(group: LayoutGroup, derived: DerivedColumns) -> None:
+def _result_from_ticks(group: LayoutGroup, records: Records) -> None:
     boxes = {
         code: column
         for column in group.columns
@@ -114,20 +124,20 @@ def _result_from_ticks(group: LayoutGroup, derived: DerivedColumns) -> None:
     ticks = (pl.when(_cells(group, b).is_not_null()).then(pl.lit(code)) for code, b in worst_first)
     counts = Counter[str]({code: box.values.total() for code, box in worst_first if box.values})
     new, sql = Column("Ticked", counts, intended_field="result"), f"case {' '.join(cases)} end"
-    derived.compute(new, sql, pl.coalesce(ticks), "draft.tick_boxes", list(boxes.values()))
+    records.compute(new, sql, pl.coalesce(ticks), "draft.tick_boxes", list(boxes.values()))
 
 
-def _total_of_flaw_kinds(group: LayoutGroup, derived: DerivedColumns) -> None:
+def _total_of_flaw_kinds(group: LayoutGroup, records: Records) -> None:
     kinds = [c for c in group.columns if suggests_flaws(c.name) and c.kind == "count"]
     if len(kinds) < 2 or not all(FLAW_KIND.fullmatch(words(kind.name)) for kind in kinds):
         return
     counts = sum((kind.values for kind in kinds), Counter({"0": 1}))
     new = Column(ALL_FLAWS, counts, intended_field="features_rejected")
     total = pl.sum_horizontal(_cells(group, kind).cast(pl.Int64, strict=False) for kind in kinds)
-    derived.compute(new, sql_sum(kinds), total, "draft.flaw_kinds", kinds)
+    records.compute(new, sql_sum(kinds), total, "draft.flaw_kinds", kinds)
 
 
-def _limits(group: LayoutGroup, derived: DerivedColumns) -> None:
+def _limits(group: LayoutGroup, records: Records) -> None:
     def named(pattern: re.Pattern[str], *but: Column | None) -> list[Column]:
         found = (c for c in group.columns if pattern.fullmatch(words(c.name)) and c not in but)
         return [column for column in found if column.kind in ("count", "number")]
@@ -138,14 +148,14 @@ def _limits(group: LayoutGroup, derived: DerivedColumns) -> None:
     # A reading at its limit is taken as a rejection, which errs towards more risk.
     limits = {sign: limit for sign, limit in ((">=", upper), ("<=", lower)) if limit}
     if len(readings) != 1 or not limits:
-        derived.reading = readings[0].name if readings else None
+        records.reading = readings[0].name if readings else None
         return
     reading = sql_name(readings[0].name)
-    derived.reject = " or ".join(f"{reading} {s} {sql_name(c.name)}" for s, c in limits.items())
-    derived.inputs |= {column.key for column in (*readings, *limits.values())}
+    records.reject = " or ".join(f"{reading} {s} {sql_name(c.name)}" for s, c in limits.items())
+    records.inputs |= {column.key for column in (*readings, *limits.values())}
 
 
-def _status_from_deletions(group: LayoutGroup, derived: DerivedColumns) -> None:
+def _status_from_deletions(group: LayoutGroup, records: Records) -> None:
     """A row that was soft-deleted adds no inspections, and keeps its rejections."""
     marks = [c for c in group.columns if c.values and DELETED.fullmatch(words(c.name))]
     are_plain = all(c.kind == "date" or all(map(_FLAG.fullmatch, c.values)) for c in marks)
@@ -156,7 +166,7 @@ def _status_from_deletions(group: LayoutGroup, derived: DerivedColumns) -> None:
     sql = f"case when {' or '.join(conditions)} then 'abandoned' else 'complete' end"
     is_marked = (~_cells(group, mark).str.contains("(?i)^(?:0|no?|f|false)$") for mark in marks)
     status = _new_status("State", group)
-    derived.compute(status, sql, pl.any_horizontal(is_marked), "draft.deleted_rows", marks)
+    records.compute(status, sql, pl.any_horizontal(is_marked), "draft.deleted_rows", marks)
 
 
 def _new_status(name: str, group: LayoutGroup) -> Column:
@@ -164,13 +174,13 @@ def _new_status(name: str, group: LayoutGroup) -> Column:
     return Column(name, counts, set(map(str, group.tables)), intended_field="status")
 
 
-def _date_from_file_names(group: LayoutGroup, derived: DerivedColumns) -> None:
+def _date_from_file_names(group: LayoutGroup, records: Records) -> None:
     found = [re.search(_DAY, table.name.rpartition("/")[2]) for table in group.tables]
     if all(found):
         days = Counter(day[0] for day in found if day)
         new = Column("Day", days, set(map(str, group.tables)), intended_field="inspected_at")
         sql, values = f"regexp_extract(_file, '{_DAY}')", pl.col(TABLE).str.extract(_DAY, 0)
-        derived.compute(new, sql, values, "draft.date_in_file_name")
+        records.compute(new, sql, values, "draft.date_in_file_name")
 
 
 def _cells(group: LayoutGroup, column: Column) -> pl.Expr:

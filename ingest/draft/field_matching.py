@@ -13,7 +13,7 @@ from ...schemas.fields import (
     REJECTION_FIELDS,
     fold,
 )
-from ...schemas.findings import Edit, Finding
+from ...schemas.findings import Edit, Finding, Key
 from .profiling import MOST_CODES, Column, Profile
 from .vocabulary import (
     FLAW_KIND,
@@ -51,6 +51,10 @@ class Matches:
     several_parts_per_form: bool = False
     findings: list[Finding] = field(default_factory=list)
 
+    @property
+    def tables(self) -> dict[Key, dict[str, list[Column]]]:
+        return {("fields",): self.fields, **{("versions", v): t for v, t in self.versions.items()}}
+
     def match(self, field: str, column: Column) -> None:
         """Give an unmatched column to a field."""
         self.unmatched.remove(column)
@@ -62,8 +66,7 @@ class Matches:
 
     def columns_of(self, *fields: str) -> list[Column]:
         """The columns of these fields, in every version."""
-        tables = [self.fields, *self.versions.values()]
-        columns = (c for field in fields for table in tables for c in table.get(field, []))
+        columns = (c for field in fields for t in self.tables.values() for c in t.get(field, []))
         return list({column.name: column for column in columns}.values())
 
 
@@ -217,14 +220,17 @@ def _fill_required(matches: Matches) -> None:
 
 
 def _counts_or_lists_in_doubt(matches: Matches) -> Iterator[Finding]:
-    tables = {("fields",): matches.fields} | {
-        ("versions", v): t for v, t in matches.versions.items()
-    }
     for name, other in _COUNT_OR_LIST.items():
         for column in matches.columns_of(name):
             if code := _count_or_list_doubt(column, name):
-                holders = [key for key, table in tables.items() if column in table.get(name, ())]
-                yield column.warning(code, field=name, other=other).fixed_by(
+                holders = [
+                    key for key, table in matches.tables.items() if column in table.get(name, ())
+                ]
+                values = {"field": name, "other": other, "is_list": name in LIST_FIELDS}
+                warning = column.warning(
+                    "draft.count_or_list", reason=Finding.warning(code), **values
+                )
+                yield warning.fixed_by(
                     *(Edit("remove", (*key, name), column.name) for key in holders),
                     *(Edit("add", (*key, other), column.name) for key in holders),
                 )
@@ -233,11 +239,11 @@ def _counts_or_lists_in_doubt(matches: Matches) -> Iterator[Finding]:
 def _count_or_list_doubt(column: Column, field: str) -> str | None:
     if field in LIST_FIELDS:
         if column.kind == "count":
-            return "draft.list_looks_like_counts"
+            return "draft.like_counts"
         if column.kind == "ids" and says_count(column.name):
-            return "draft.list_named_as_counts"
+            return "draft.named_as_counts"
     elif column.kind == "ids":
-        return "draft.counts_look_like_a_list"
+        return "draft.like_a_list"
     elif column.kind == "count" and field != "features_inspected":
-        return None if "0" in column.values or says_count(column.name) else "draft.count_never_zero"
+        return None if "0" in column.values or says_count(column.name) else "draft.never_zero"
     return None

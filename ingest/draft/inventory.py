@@ -11,7 +11,8 @@ from ...schemas.fields import fold
 from ...schemas.findings import Edit, Finding, InputError, Place
 from ...schemas.study.read_options import ReadOptions
 from ..files import NoTableError, TextTable, find_files, other_files
-from .classification import Records, classify
+from .classification import classify
+from .derived_columns import Records
 from .layout_groups import GroupingReader, LayoutGroup, TableRef
 from .profiling import Column
 
@@ -29,7 +30,7 @@ class DraftSource:
 
     @property
     def computed(self) -> dict[str, tuple[str, Finding]]:
-        return {name: each for r in self.records for name, each in r.derived.computed.items()}
+        return {name: each for r in self.records for name, each in r.computed.items()}
 
     def has(self, column: Column) -> bool:
         return any(column.key in each.group.profile.columns for each in self.records)
@@ -215,7 +216,7 @@ def _shaping_key(records: Records) -> str:
     group, grid = records.group, records.group.layout.grid
     layout = (group.is_form, group.has_header, group.layout.long_columns)
     joins = [(join.left, id(join.lookup)) for join in records.joins]
-    shaping = (layout, grid and [*grid.intended_fields], joins, records.derived.reject)
+    shaping = (layout, grid and [*grid.intended_fields], joins, records.reject)
     return repr((shaping, group.tables[0].database_keys))
 
 

@@ -8,7 +8,6 @@ import polars as pl
 
 from ...schemas.fields import RESULT_FIELDS, UNIT_FIELDS, fold
 from ...schemas.study.sources import matches_pattern
-from ..limits import MOST_COLUMNS
 from ..shaping.raw_text import without_empties
 from ..text_batch import named
 from .profiling import MOST_VALUES, TABLE
@@ -101,7 +100,7 @@ def _long_columns(table: pl.DataFrame) -> tuple[str, str] | None:
         cells = table[name].drop_nulls().unique()
         later = [each for each in values if table.columns.index(each) > table.columns.index(name)]
         value = next((each for each in [*later, *values, following] if each != name), None)
-        if table.width < 3 or value is None or len(cells) > min(MOST_VALUES, MOST_COLUMNS):
+        if table.width < 3 or value is None or len(cells) > MOST_VALUES:
             continue
         fields = {field_of(cell) or count_field_of(cell) for cell in cells} - {None}
         is_named = bool(values) and LONG_NAME_COLUMN.fullmatch(words(name)) is not None
@@ -147,10 +146,7 @@ def _grid(table: pl.DataFrame) -> Grid | None:
     )
     is_numbered = len(columns) >= _FEWEST_GRID_COLUMNS and stem != "column"
     if not (is_numbered and (set(coded) & set(columns) or not has_results)):
-        stem, columns = (
-            "",
-            [name for name in coded if not field_of(name) and not count_field_of(name)],
-        )
+        stem, columns = "", [n for n in coded if not field_of(n) and not count_field_of(n)]
         if len(columns) < _FEWEST_GRID_COLUMNS:
             return None
     patterns = [_NUMBERED.sub(r"\1*", columns[0])] if stem else columns
@@ -186,21 +182,14 @@ def _fill_down(table: pl.DataFrame) -> tuple[str, ...]:
     found: dict[str, None] = {}
     for first in (c for c in table if field_of(c.name) in ("inspected_at", "serial_number")):
         is_blank = first.is_null()
-        if (
-            not is_blank[0]
-            and is_blank.sum() >= table.height / 10
-            and not _is_dated(table, is_blank)
-        ):
-            alike = [column.name for column in table if (column.is_null() == is_blank).all()]
-            fields = set(map(field_of, alike))
-            # A date that is blank by itself may simply be missing.
-            heads_a_block = "inspected_at" in fields and not fields.isdisjoint(
-                ["form_id", *UNIT_FIELDS]
-            )
-            if heads_a_block or (
-                has_features and "serial_number" in fields and _starts_parts(first)
-            ):
-                found |= dict.fromkeys(alike)
+        if is_blank[0] or is_blank.sum() < table.height / 10 or _is_dated(table, is_blank):
+            continue
+        alike = [column.name for column in table if (column.is_null() == is_blank).all()]
+        fields = set(map(field_of, alike))
+        # A date that is blank by itself may simply be missing.
+        heads_a_block = "inspected_at" in fields and fields & {"form_id", *UNIT_FIELDS}
+        if heads_a_block or (has_features and "serial_number" in fields and _starts_parts(first)):
+            found |= dict.fromkeys(alike)
     # A blank result or count is never the one above it.
     return tuple(n for n in found if field_of(n) not in RESULT_FIELDS and not count_field_of(n))
 

@@ -19,14 +19,14 @@ from ...schemas.fields import (
 from ...schemas.findings import THIS_TABLE, Edit, Finding
 from ...schemas.wording import listed, quote, quoted
 from ..values import DATE_ORDER_ERRORS, date_order_proofs, parse_dates
+from .classification import TicketLogGuess
 from .derived_columns import sql_name
 from .field_matching import Matches, match_fields
 from .inventory import DraftSource, Inventory
 from .layout_groups import LayoutGroup
 from .profiling import MOST_CODES, TABLE, Column, Profile
 from .questions import PASS_THROUGH_RULE, check_matches
-from .ticket_logs import TicketLogGuess
-from .vocabulary import code_of, words
+from .vocabulary import code_of, is_row_id, words
 from .writer import Draft, Entry, Header, Setting, write_draft
 
 _INTRODUCTION = (
@@ -48,10 +48,10 @@ def draft_study(inventory: Inventory, *, title: str, file: str) -> Draft:
     records, profile = inventory.tables.records, Profile()
     for each in records:
         profile.merge(each.group.profile)
-    for key in {key for each in records for key in each.derived.inputs}:
+    for key in {key for each in records for key in each.inputs}:
         profile.columns.pop(key, None)
     joins = [join for each in records for join in each.joins]
-    matches = match_fields(profile, {fold(join.left) for join in joins if join.is_on_row_id})
+    matches = match_fields(profile, {fold(join.left) for join in joins if is_row_id(join.right)})
     _spell_features_as_tickets_do(inventory, matches)
     matches.findings += list(check_matches(inventory, matches))
     join_keys = {fold(join.left) for join in joins}
@@ -70,7 +70,7 @@ def _spell_features_as_tickets_do(inventory: Inventory, matches: Matches) -> Non
         for each in inventory.tables.records:
             for name in (c.name for c in columns if c.key in each.group.profile.columns):
                 bare = rf"regexp_replace({sql_name(name)}, '^\D+', '')"
-                each.derived.computed[name] = (bare, Finding.guess("draft.bare_feature_ids"))
+                each.computed[name] = (bare, Finding.guess("draft.bare_feature_ids"))
 
 
 def _entries(
@@ -87,9 +87,7 @@ def _entries(
         yield Header(("sources", index))
         yield from _source(source, inventory, matches)
         yield from _shaping(index, source, inventory)
-    yield from _fields(
-        profile, matches, has_limits=any(r.derived.reject for r in inventory.tables.records)
-    )
+    yield from _fields(profile, matches, has_limits=any(r.reject for r in inventory.tables.records))
     for version, fields in matches.versions.items():
         yield Header(("versions", version))
         for name, columns in fields.items():
@@ -183,7 +181,7 @@ def _spellings_of_empty(source: DraftSource, matches: Matches) -> Iterator[str]:
     for records in source.records:
         layout = records.group.layout
         cells = [*(layout.long_columns or ()), *(layout.grid.columns if layout.grid else ())]
-        keys = read | records.derived.inputs | set(map(fold, cells))
+        keys = read | records.inputs | set(map(fold, cells))
         yield from (spelling for spelling, holders in layout.empty.items() if holders & keys)
 
 
@@ -218,12 +216,12 @@ def _shaping(index: int, source: DraftSource, inventory: Inventory) -> Iterator[
     if source.computed:
         yield Header(("sources", index, "computed"))
         yield from (Setting(name, *each) for name, each in source.computed.items())
-    if first.derived.reject:
+    if first.reject:
         yield Header(("sources", index, "limits"))
-        yield _guess("reject", first.derived.reject, "draft.limits")
-    elif first.derived.reading:
+        yield _guess("reject", first.reject, "draft.limits")
+    elif first.reading:
         yield Header(("sources", index, "limits"), is_example=True)
-        yield _example("reject", f"{sql_name(first.derived.reading)} >= ...", "draft.no_limit")
+        yield _example("reject", f"{sql_name(first.reading)} >= ...", "draft.no_limit")
 
 
 def _fields(profile: Profile, matches: Matches, *, has_limits: bool) -> Iterator[Entry]:

@@ -182,6 +182,11 @@ def count_field_of(name: str) -> str | None:
     return fields[0] if fields else None
 
 
+def is_row_id(name: str) -> bool:
+    """Whether the name is that of a row's own number, and so means nothing outside its table."""
+    return re.fullmatch(r"id|index|key|uuid|pk|(?:global|object|row) ?id", words(name)) is not None
+
+
 def says_count(name: str) -> bool:
     """Whether the name promises a count."""
     return _SAYS_COUNT.search(words(name)) is not None

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ..fields import CANONICAL_FIELDS, CODES, REJECTION_FIELDS, TEXT_FIELDS, fold
-from ..findings import Edit, Finding, Key, Place
+from ..findings import Edit, Finding, Key, Place, Severity
 from .assessment import metres_in
 from .study_file import Study, StudyFile
 
@@ -24,20 +24,18 @@ _QUESTION = re.compile(r"^# SETTLE: (.*(?:\n#   .*)*)", re.MULTILINE)
 
 def study_errors(study_file: StudyFile) -> list[Finding]:
     """All that stops the study before any record is read, each with its line."""
-    checks = (_required_fields, _own_fields, _versions, _codes, _shaping, _scope, _sizes)
-    found = (finding for check in checks for finding in check(study_file.study))
-    return [*_open_questions(study_file), *(f.at(study_file.place(*f.place.key)) for f in found)]
+    return [*_open_questions(study_file), *_findings(study_file, "error")]
 
 
 def study_warnings(study_file: StudyFile) -> list[Finding]:
     """Each key of the user's own that may be a misspelt field, but cannot change the counts."""
-    study, found = study_file.study, []
-    for field in study.carried_fields:
-        if (meant := _field_meant(field, study)) and not _is_refused(field, meant):
-            place = study_file.place(*_key_of(field, study))
-            finding = Finding.warning("study.nearly_a_field", place, value=field, meant=meant)
-            found.append(finding.fixed_by(*_renaming(field, meant, study)))
-    return found
+    return _findings(study_file, "warning")
+
+
+def _findings(study_file: StudyFile, severity: Severity) -> list[Finding]:
+    checks = (_required_fields, _own_fields, _versions, _codes, _shaping, _scope, _sizes)
+    found = (finding for check in checks for finding in check(study_file.study))
+    return [f.at(study_file.place(*f.place.key)) for f in found if f.severity == severity]
 
 
 def _open_questions(study_file: StudyFile) -> Iterator[Finding]:
@@ -56,7 +54,7 @@ def _mappings(*fields: str) -> Iterable[Edit]:
     return (Edit("add", ("fields", field)) for field in fields)
 
 
-def _field_needed(field: str, needed_by: str, key: Key) -> Finding:
+def _field_needed(field: str, needed_by: str | None, key: Key) -> Finding:
     return _error("study.field_needed", key, *_mappings(field), field=field, needed_by=needed_by)
 
 
@@ -65,7 +63,7 @@ def _required_fields(study: Study) -> Iterator[Finding]:
         yield _error("study.no_source", ("sources",), Edit("add", ("sources",)))
     mapped = set(study.mapped_fields)
     if "inspected_at" not in mapped:
-        yield _error("study.no_date", ("fields",), *_mappings("inspected_at"))
+        yield _field_needed("inspected_at", None, ("fields",))
     if mapped.isdisjoint(REJECTION_FIELDS):
         yield _error("study.no_rejections", ("fields",), *_mappings(*REJECTION_FIELDS))
     elif mapped.isdisjoint(counting := ("result", "features_inspected", "inspected_features")):
@@ -74,55 +72,29 @@ def _required_fields(study: Study) -> Iterator[Finding]:
 
 def _own_fields(study: Study) -> Iterator[Finding]:
     seen = set()
+    unmapped = [field for field in CANONICAL_FIELDS if field not in study.mapped_fields]
     for field in study.carried_fields:
-        key, name = _key_of(field, study), _normalized(field)
-        if (meant := _field_meant(field, study)) and _is_refused(field, meant):
-            finding = _error("study.misspelt_field", key, value=field, meant=meant)
-            yield finding.fixed_by(*_renaming(field, meant, study))
-        elif name in seen or not field.isprintable() or not name:
+        tables = {key: table for key, table in study.field_tables.items() if field in table}
+        key, name = (*next(iter(tables)), field), re.sub(r"[\s-]", "_", fold(field))
+        near = (each for each in unmapped if _is_one_letter_from(name, each))
+        if meant := name if name in CANONICAL_FIELDS else next(near, None):
+            renaming = []
+            for outer, table in tables.items():
+                names = [*table.get(meant, ()), *table[field]]
+                renaming += [Edit("remove", (*outer, field)), Edit("set", (*outer, meant), names)]
+            is_harmless = name != meant and meant in _HARMLESS_IF_MISSPELT
+            make = Finding.warning if is_harmless else Finding.error
+            finding = make("study.misspelt_field", Place(key=key), value=field, meant=meant)
+            yield finding.fixed_by(*renaming)
+        if name in seen or not field.isprintable() or not name:
             yield _error("study.ambiguous_field", key, value=field)
         seen.add(name)
-
-
-def _normalized(field: str) -> str:
-    return re.sub(r"[\s-]", "_", fold(field))
-
-
-def _field_meant(field: str, study: Study) -> str | None:
-    """The field that a key spells another way, or the unmapped one that it misses by a letter."""
-    name = _normalized(field)
-    if name in CANONICAL_FIELDS:
-        return name
-    unmapped = (each for each in CANONICAL_FIELDS if each not in study.mapped_fields)
-    return next((each for each in unmapped if _is_one_letter_from(name, each)), None)
 
 
 def _is_one_letter_from(typed: str, meant: str) -> bool:
     """Whether at most one letter is wrong, missing, extra or out of place."""
     shared = difflib.SequenceMatcher(None, typed, meant).get_matching_blocks()
     return max(len(typed), len(meant)) - sum(block.size for block in shared) <= 1
-
-
-def _is_refused(field: str, meant: str) -> bool:
-    return _normalized(field) == meant or meant not in _HARMLESS_IF_MISSPELT
-
-
-def _tables_with(field: str, study: Study) -> dict[Key, dict[str, tuple[str, ...]]]:
-    tables = [
-        (("fields",), study.fields),
-        *((("versions", v), t) for v, t in study.versions.items()),
-    ]
-    return {key: table for key, table in tables if field in table}
-
-
-def _key_of(field: str, study: Study) -> Key:
-    return (*next(iter(_tables_with(field, study))), field)
-
-
-def _renaming(field: str, meant: str, study: Study) -> Iterator[Edit]:
-    for key, table in _tables_with(field, study).items():
-        yield Edit("remove", (*key, field))
-        yield Edit("set", (*key, meant), [*table.get(meant, ()), *table[field]])
 
 
 def _versions(study: Study) -> Iterator[Finding]:

@@ -1,7 +1,6 @@
 """The study file: which records to read, what their names mean, and what may set them aside."""
 
 import zoneinfo
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from ..fields import CANONICAL_FIELDS, fold
-from ..findings import Place, Problem
+from ..findings import Key, Place
 from ..toml_file import Day, Names, Table, Text, parse_toml
 from ..toml_text import line_of, read_toml_text
 from .assessment import EvidenceKeys, FractureLink, PodLink
@@ -236,10 +235,17 @@ class Study(EvidenceKeys):
         return max([*days, self.settings.start] if self.settings.start else days, default=None)
 
     @property
+    def field_tables(self) -> dict[Key, dict[str, tuple[str, ...]]]:
+        """`[fields]` and each table of `[versions]`, by its key."""
+        versions = self.versions.items()
+        return {("fields",): self.fields, **{("versions", name): t for name, t in versions}}
+
+    @property
     def mapped_fields(self) -> tuple[str, ...]:
         """Every field that has a name in some form version, or that shaping gives."""
-        tables = [self.fields, *self.versions.values()]
-        named = [field for table in tables for field, names in table.items() if names]
+        named = [
+            field for table in self.field_tables.values() for field, names in table.items() if names
+        ]
         from_limits = ["result" for source in self.sources if source.limits]
         return tuple(dict.fromkeys([*named, *from_limits]))
 
@@ -276,10 +282,6 @@ class StudyFile:
     def place(self, *key: str | int) -> Place:
         """The place of a key, such as ("exclude", 0, "where")."""
         return Place(str(self.path), line_of(self.text, key), key=key)
-
-    def problem(self, key_path: Sequence[str | int], what: str, remedy: str) -> Problem:  # FORWARD
-        """A problem placed at the line of a key, such as ("exclude", 0, "where")."""
-        return Problem(what, remedy, str(self.path), line_of(self.text, key_path))
 
 
 def load_study(path: Path) -> StudyFile:

@@ -58,7 +58,7 @@ CASES = {
         "2024-03-14,7,1,NOK,40\n2024-03-14,7,2,OK,40\n2024-03-15,7,1,OK,45\n",
         (0, 2),
     ),
-    "count_never_zero": ("Date,S/N,Inspected,Rejected\n2024-03-14,7,96,37\n", (1, 96)),
+    "count_or_list": ("Date,S/N,Inspected,Rejected\n2024-03-14,7,96,37\n", (1, 96)),
     "unfamiliar_code": ("Date,Hole,Result\n2024-03-14,1,NOK\n2024-03-14,2,Fine\n", (1, 2)),
     "date_order": (
         LOG.replace("2024-03-14", "03/04/2024").replace("2024-03-15", "03/05/2024"),

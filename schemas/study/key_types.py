@@ -1,1 +1,0 @@
-from ..toml_file import *  # noqa: F403  # FORWARD-MODULE schemas/toml_file.py

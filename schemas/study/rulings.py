@@ -1,1 +1,0 @@
-from .study_file import *  # noqa: F403  # FORWARD-MODULE schemas/study/study_file.py

@@ -1,1 +1,0 @@
-from .sources import *  # noqa: F403  # FORWARD-MODULE schemas/study/sources.py
