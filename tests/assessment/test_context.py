@@ -169,6 +169,12 @@ def test_the_tails_threshold_and_critical_size_default_to_the_linked_case(tables
     assert (tail and (tail.threshold, tail.critical)) == expected
 
 
+def test_a_tail_that_fits_well_is_no_concern():
+    exponential = stats.expon.ppf([(k + 0.5) / 100 for k in range(100)])
+    result = assessed(short_tally(sizes=sizes(*exponential)), "[tail]\nthreshold = 0\ncritical = 9")
+    assert (result.tail.status, "tail" in codes(result)) == ("fitted", False)
+
+
 def test_finds_on_dropped_forms_count_as_inspections_of_the_tail():
     tally = short_tally(parts={"B": 12}, sizes=sizes(*[1] * 3, *[2] * 14))
     assert assessed(tally, "[tail]\nthreshold = 1\ncritical = 9").tail.inspections == 14

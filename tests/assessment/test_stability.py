@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 
+from ndescope.risk.assessment.stability import process_control
 from ndescope.risk.assessment.time_history import time_history
 from ndescope.risk.assessment.timeline import Events, Timeline
 from ndescope.schemas.study.study_file import Study
@@ -90,8 +91,28 @@ def test_a_part_is_tested_alone_only_with_two_events_and_two_bins():
     found = in_bins(2, part="A", serial_number="A0") + in_bins(2) + in_bins(1, part="E")
     found += in_bins(1, 0, 1, part=None) + in_bins(0, 1, 0, 1, part="C")
     tally = short_tally(found, parts, serials=True)
-    assert [each.part_number for each in assessed(tally).process_control.by_part] == ["C", None]
-    assert Events(tally, Timeline(tally, 10), "serial_number").testable_parts() == [None, *"ABC"]
+    timeline = Timeline(tally, 10)
+    control = process_control(tally, timeline, STUDY)
+    assert [each.part_number for each in control.by_part] == ["C", None]
+    assert Events(tally, timeline, "serial_number").testable_parts() == [None, *"ABC"]
+    assert (control.events, control.status_counted_singly is None) == (8, False)
+
+
+def test_a_part_may_be_testable_where_the_pool_is_thinned_to_one_event():
+    found = [rejection(0, serial_number="B0"), rejection(60, serial_number="B1")]
+    tally = short_tally(found, {"A": 500, "B": 200}, serials=True)
+    control = process_control(tally, Timeline(tally, 10), STUDY)
+    assert (control.events, control.status, control.by_part[0].events) == (
+        1,
+        "insufficient_data",
+        2,
+    )
+
+
+def test_a_cleared_rejection_in_every_bin_gives_the_initial_ones_a_test_of_their_own():
+    tally = short_tally(in_bins(*[1] * 12, crack_like=False))
+    control = process_control(tally, Timeline(tally, 10), STUDY)
+    assert (control.status, control.initial.status) == ("insufficient_data", "stable")
 
 
 def test_more_rejections_than_inspections_in_a_bin_are_all_tested_and_drawn():
@@ -130,6 +151,15 @@ def test_where_every_part_is_cracked_one_rejection_in_so_many_is_an_event(change
     events = Events(replace(tally, units=units[change]), Timeline(tally, 10), "serial_number")
     dispersion = 50 * 0.19**2 / 7 / (0.105 * 0.895)
     assert events.pooled(crack_like=True).events.sum() == round(84 / (2 * dispersion - 1))
+
+
+def test_parts_cracked_in_proportion_to_their_size_are_not_thinned():
+    tally = make_tally([rejection(0, serial_number="B0")] * 50, {"B": 110}, range(2), serials=True)
+    found = pl.concat(
+        [tally.rejections, tally.rejections[:5].with_columns(serial_number=pl.lit("B1"))]
+    )
+    events = Events(replace(tally, rejections=found), Timeline(tally, 10), "serial_number")
+    assert events.pooled(crack_like=True).events.sum() == 55
 
 
 def test_the_nightly_test_starts_at_two_events():
@@ -181,6 +211,7 @@ def test_a_baseline_is_checked_when_there_is_data_on_both_sides(found, tables, p
         ([], 6_000, "p", "p"),
         (in_bins(1), 6_000, "p p_initial laney g cusum", "p_initial"),
         (in_bins(1, 1), 6_000, "p p_initial laney g cusum", "g"),
+        (in_bins(*[1] * 11), 6_000, "p p_initial laney g cusum", "g"),
         (in_bins(*[1] * 12), 60, "p p_initial laney g cusum", "p"),
         (in_bins(1, 1, 1), 12, "p p_initial laney", "p"),
         (in_bins(*[1] * 12), 12, "p", "p"),
@@ -262,7 +293,7 @@ def test_a_day_with_no_inspections_is_not_in_the_history():
         ]
     )
     timeline = Timeline(tally, 10)
-    assert len(timeline.bins) == 2
+    assert [each.first_day for each in timeline.bins] == [START, START + timedelta(10)]
     assert Events(replace(tally, units=units), timeline, "serial_number").of_part(
         "B"
     ).events.tolist() == [2]
