@@ -17,7 +17,6 @@ from ...schemas.study.checks import study_warnings
 from ...schemas.study.read_options import ReadOptions
 from ...schemas.study.study_file import StudyFile
 from ...schemas.tally import FieldName
-from ..derived_columns import derive_records
 from ..shaping.condition_numbers import with_condition_numbers
 from ..shaping.jobs import MappingJob, plan_mapping
 from ..shaping.lookups import LOOKED_UP
@@ -26,6 +25,7 @@ from ..shaping.table_checks import OVERSIZE_HONES, oversize_hones, shaping_warni
 from ..store import BATCHES_AT_ONCE, Store
 from ..text_batch import TextBatch
 from .cell_errors import error_findings
+from .derived_columns import derive_records
 from .drift import NameUse, check_drift, field_names, find_name_uses
 from .field_parsers import FieldParser
 from .mapping import OtherColumns, map_fields
