@@ -13,7 +13,9 @@ from ..text_batch import place_at
 from .mapping import MappedBatch, is_mapped
 
 _TWO_NUMBERS = r"\d\s*[-,/ ]\s*\d"
-_UNIT = (pl.col("part_number"), SERIAL_OR_FORM, pl.col("feature_group"))
+# A unit as the duplicate rule compares it: without regard to letter case.
+_PART, _GROUP = pl.col("part_number"), pl.col("feature_group")
+_UNIT = [text.str.to_lowercase() for text in (_PART, SERIAL_OR_FORM, _GROUP)]
 
 
 def record_warning(
@@ -76,9 +78,8 @@ def _conditions(mapped: MappedBatch, records: pl.DataFrame, study: Study) -> dic
         conditions["records.feature_may_be_list"] = (rejections > 0) & may_be_list
     has_form = pl.col("form_id").is_not_null()
     if "updated_at" not in study.mapped_fields and records["form_id"].count():
-        key = pl.struct(
-            "source", "stage", "form_id", *_UNIT, pl.col("feature_id").str.to_lowercase()
-        )
+        feature = pl.col("feature_id").str.to_lowercase()
+        key = pl.struct("source", "stage", "form_id", *_UNIT, feature)
         conditions["records.taken_as_edits"] = has_form & key.hash().is_duplicated()
     if "result" in study.mapped_fields and "feature_id" not in study.mapped_fields:
         is_bare = ~has_form & pl.col("serial_number").is_not_null()

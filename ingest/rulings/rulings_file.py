@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -58,12 +59,24 @@ class Rulings:
         return pl.concat([self.own, tickets])
 
 
+@contextmanager
+def _without_edits() -> Iterator[None]:
+    """The study has no settings for how these files are read, so no edit of it can mend one."""
+    try:
+        yield
+    except InputError as error:
+        error.findings = tuple(replace(finding, fixes=()) for finding in error.findings)
+        raise
+
+
+@_without_edits()
 def read_rulings(path: Path, name: str) -> pl.DataFrame:
     """The rulings, each once. `name` is the file's name in messages."""
     table = read_small_table(path, required=("decision", "reason"), optional=RULING_COLUMNS)
     return each_once(_valid_rulings(parse_rulings(replace(table, name=name), {})))
 
 
+@_without_edits()
 def read_review(path: Path) -> tuple[pl.DataFrame, list[Finding]]:
     """The rows that have a decision, as rulings, and a warning for each that has only a reason."""
     if not path.is_file():

@@ -1,5 +1,7 @@
 """Each fix that a finding of the intake offers, when applied, makes that finding go."""
 
+from functools import partial
+
 import polars as pl
 import pytest
 
@@ -7,8 +9,9 @@ from ndescope.flows.steps.problems import Problems
 from ndescope.flows.steps.sources import ingest_sources
 from ndescope.history.workspace import preview_workspace
 from ndescope.ingest.records.intake import take_in
+from ndescope.ingest.rulings.rulings_file import read_review, read_rulings
 from ndescope.ingest.rulings.ticket_logs import read_all_rulings
-from ndescope.schemas.findings import Place
+from ndescope.schemas.findings import InputError, Place
 from ndescope.schemas.study.study_file import load_study
 from ndescope.schemas.toml_edits import apply_edits
 
@@ -175,3 +178,32 @@ def test_ticket_log_can_learn_a_word(tmp_path):
         ("crack_like", ()),
         ("cleared", ()),
     ]
+
+
+@pytest.mark.parametrize(
+    ("code", "fields", "key"),
+    [
+        ("records.taken_as_edits", 'form_id = "Form"', "F1"),
+        ("records.repeated_serial_number", "", ""),
+    ],
+)
+def test_repeated_unit_is_warned_of_in_any_letter_case(tmp_path, code, fields, key):
+    units = ["a,s1,fwd", "A,S1,FWD", "a,s2,fwd"]
+    rows = "".join(f"{key},2022-01-10,{unit},pass\n" for unit in units)
+    (tmp_path / "log.csv").write_text(f"Form,Date,Part,Serial,Zone,Result\n{rows}")
+    (tmp_path / "study.toml").write_text(
+        f'[study]\ntitle = "Test"\n[[sources]]\npath = "log.csv"\n[fields]\n{fields}\n'
+        'inspected_at = "Date"\npart_number = "Part"\nserial_number = "Serial"\n'
+        'feature_group = "Zone"\nresult = "Result"\n'
+    )
+    warning = read(tmp_path / "study.toml")[0][code]
+    assert (warning.place, warning.values["count"]) == (Place("log.csv", 2), 2)
+
+
+@pytest.mark.parametrize("reader", [read_review, partial(read_rulings, name="rulings.csv")])
+def test_no_edit_is_offered_for_a_file_that_the_study_has_no_settings_for(tmp_path, reader):
+    path = tmp_path / "rulings.csv"
+    path.write_text("serial_number,decision,reason\n1,cleared,Honed\n2,cleared,Honed,twice\n")
+    with pytest.raises(InputError) as raised:
+        reader(path)
+    assert [(e.code, e.fixes) for e in raised.value.findings] == [("files.cell_without_name", ())]
