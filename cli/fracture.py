@@ -174,7 +174,7 @@ def rates(
         The column of the range of K, in MPa sqrt(m) or ksi sqrt(in).
     """
     flags = dict(locals())
-    from ..flows.steps.fracture.measurements import rates_file
+    from ..flows.steps.fracture.fitting import rates_file
     from ..schemas.fracture.measurements import RateTests
     from ..schemas.toml_file import parse_flags
 
@@ -193,7 +193,7 @@ def flaws(
 
     Example: `ndescope fracture flaws survey.toml`. For a file to edit: `ndescope demo welds`.
     """
-    from ..flows.steps.fracture.measurements import survey_file
+    from ..flows.steps.fracture.fitting import survey_file
 
     _print(survey_file(survey, out), out)
 

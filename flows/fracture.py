@@ -71,6 +71,7 @@ def fracture_flow(
 
     Examples
     --------
+    >>> from ndescope.flows import fracture_flow  # doctest: +SKIP
     >>> from prefect_dask import DaskTaskRunner  # doctest: +SKIP
     >>> on_dask = fracture_flow.with_options(task_runner=DaskTaskRunner())  # doctest: +SKIP
     >>> result = on_dask("case.toml", threads=1)  # doctest: +SKIP

@@ -17,7 +17,7 @@ from .fracture.analyses.result_checks import (
     about_share,
     fixed_by_more_parts,
 )
-from .fracture.inputs.plausibility import plausibility_warnings
+from .fracture.inputs.checks import plausibility_warnings
 from .fracture.results import FractureResult, Treatment
 from .fracture.sampling.outer_loop import plan_for, solve
 

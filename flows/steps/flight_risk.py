@@ -28,8 +28,8 @@ from ...risk.flight_risk import FailingFlaws, grow_flaws, pof_per_feature
 from ...risk.fracture.analyses.life import critical_initial_size
 from ...risk.fracture.analyses.probability import quantile
 from ...risk.fracture.analyses.result_checks import about_realizations
+from ...risk.fracture.inputs.checks import in_file
 from ...risk.fracture.inputs.description import choices_in
-from ...risk.fracture.inputs.validation import in_file
 from ...risk.fracture.sampling.outer_loop import DEFAULT_REALIZATIONS
 from ...risk.pod import Curve
 from ...risk.pod.for_flight_risk import detection, pod_of_critical_flaws
@@ -237,7 +237,3 @@ def _warnings(result: CrackGrowth, finds: Floats) -> Iterator[Finding]:
     yield from about_realizations(result.realizations, result.confidence)
     if len(finds) < _FINDS_TO_SEE_A_RARE_KIND:
         yield Finding.warning("flight_risk.few_sizes", count=len(finds))
-
-
-Links = LinkedStudies  # FORWARD
-read_links = read_linked_studies  # FORWARD

@@ -11,7 +11,7 @@ from ...risk.fracture.results import SystemResult
 from ...schemas.fracture.quantities import UNITS
 from ..page import render_page
 from ..svg_charts import to_svg
-from . import data_charts, input_charts, pof_charts, text
+from . import input_charts, pof_charts, text
 from .text import AnyResult
 
 Charts = Mapping[str, alt.TopLevelMixin | None]
@@ -32,20 +32,20 @@ def _template_and_charts(result: AnyResult) -> tuple[str, Charts]:
         case FractureResult():
             return "run", _run_charts(result)
         case LifeResult():
-            return "life", {"growth": data_charts.growth(result), "inputs": _inputs(result)}
+            return "life", {"growth": input_charts.growth(result), "inputs": _inputs(result)}
         case DistributionFit():
-            return "fit", {"fit": data_charts.fitted(result)}
+            return "fit", {"fit": input_charts.fitted(result)}
         case EifsResult():
-            fit = data_charts.fitted(result.fit) if result.fit else None
-            return "eifs", {"flaws": data_charts.back_calculated(result), "fit": fit}
+            fit = input_charts.fitted(result.fit) if result.fit else None
+            return "eifs", {"flaws": input_charts.back_calculated(result), "fit": fit}
         case RateFit():
-            fit = data_charts.fitted(result.scatter) if result.scatter else None
-            return "rates", {"rates": data_charts.growth_rates(result), "fit": fit}
+            fit = input_charts.fitted(result.scatter) if result.scatter else None
+            return "rates", {"rates": input_charts.growth_rates(result), "fit": fit}
         case SurveyResult():
             return "flaws", {
-                "curve": data_charts.survey_curve(result),
-                "finds": data_charts.finds(result),
-                "sizing": data_charts.sizing(result),
+                "curve": input_charts.survey_curve(result),
+                "finds": input_charts.finds(result),
+                "sizing": input_charts.sizing(result),
             }
         case SystemResult():
             return "system", {"pof": pof_charts.system_pof(result)}
@@ -63,6 +63,6 @@ def _run_charts(result: FractureResult) -> Charts:
         "steps": pof_charts.steps(result) if fails else None,
         "inputs": _inputs(result),
         "intervals": pof_charts.intervals(result),
-        "growth": data_charts.growth(result.deterministic) if result.deterministic else None,
+        "growth": input_charts.growth(result.deterministic) if result.deterministic else None,
         **{loop: pof_charts.drivers(result, loop) for loop in loops},
     }

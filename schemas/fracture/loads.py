@@ -7,8 +7,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from ..findings import Finding
 from ..study.read_options import ReadOptions
-from ..toml_file import Table
-from .quantities import Quantity, require_keys
+from .quantities import CaseTable, Quantity, require_keys
 
 Kind = Literal["tension", "bending", "bearing"]
 Stress = Literal[
@@ -35,12 +34,15 @@ class StressHistory:
     notes: tuple[Finding, ...] = ()
 
 
-class StressFactors(Table):
+class StressFactors(CaseTable):
     """The stresses that one unit of a spectrum gives."""
 
-    tension: float = Field(default=0.0, ge=0, description="The tensile or bypass stress.")
-    bending: float = Field(default=0.0, ge=0, description="The bending stress.")
-    bearing: float = Field(default=0.0, ge=0, description="The bearing stress.")
+    tension: float = Field(default=0.0, ge=0)
+    """The tensile or bypass stress."""
+    bending: float = Field(default=0.0, ge=0)
+    """The bending stress."""
+    bearing: float = Field(default=0.0, ge=0)
+    """The bearing stress."""
 
     @model_validator(mode="after")
     def _gives_some_stress(self) -> Self:
@@ -57,70 +59,46 @@ def _named_kind(value: Any) -> Any:
     return {value: 1.0} if isinstance(value, str) else value
 
 
-class Load(ReadOptions):
+class Load(ReadOptions, CaseTable):
     """One of `[[loads]]`: a block of equal cycles, a period of random vibration, or a spectrum."""
 
-    name: str = Field(default="", description="The name of the load in the report.")
-    static_tension: Quantity = Field(
-        default=0.0,
-        description="The mean tensile stress. At a loaded hole, it is the bypass stress.",
-    )
-    static_bending: Quantity = Field(
-        default=0.0, description="The mean bending stress, at the surface."
-    )
-    alternating_tension: Quantity = Field(
-        default=0.0, description="The amplitude of the tensile stress, which is half its range."
-    )
-    alternating_bending: Quantity = Field(
-        default=0.0, description="The amplitude of the bending stress, which is half its range."
-    )
-    cycles: Quantity | None = Field(
-        default=None, description="The number of these cycles in one mission."
-    )
-    three_sigma_tension: Quantity = Field(
-        default=0.0,
-        description="Random vibration: three times the root mean square tensile stress.",
-    )
-    three_sigma_bending: Quantity = Field(
-        default=0.0,
-        description="Random vibration: three times the root mean square bending stress.",
-    )
-    frequency: Quantity | None = Field(
-        default=None, description="Random vibration: the number of cycles in a second."
-    )
-    duration: Quantity | None = Field(
-        default=None, description="Random vibration: the number of seconds in one mission."
-    )
-    static_bearing: Quantity = Field(
-        default=0.0,
-        description="The mean bearing stress: the bolt's load divided by the hole's diameter "
-        "and the thickness.",
-    )
-    alternating_bearing: Quantity = Field(
-        default=0.0, description="The amplitude of the bearing stress, which is half its range."
-    )
-    three_sigma_bearing: Quantity = Field(
-        default=0.0,
-        description="Random vibration: three times the root mean square bearing stress.",
-    )
-    spectrum: str | None = Field(
-        default=None,
-        min_length=1,
-        description="A table of one mission's stresses, in order. The path starts from the case "
-        "file's folder. Its cycles are rainflow counted.",
-    )
-    scale: Quantity = Field(
-        default=1.0, description="Spectrum: the factor that turns the file's values into stresses."
-    )
+    name: str = ""
+    """The name of the load in the report."""
+    static_tension: Quantity = 0.0
+    """The mean tensile stress. At a loaded hole, it is the bypass stress."""
+    static_bending: Quantity = 0.0
+    """The mean bending stress, at the surface."""
+    alternating_tension: Quantity = 0.0
+    """The amplitude of the tensile stress, which is half its range."""
+    alternating_bending: Quantity = 0.0
+    """The amplitude of the bending stress, which is half its range."""
+    cycles: Quantity | None = None
+    """The number of these cycles in one mission."""
+    three_sigma_tension: Quantity = 0.0
+    """Random vibration: three times the root mean square tensile stress."""
+    three_sigma_bending: Quantity = 0.0
+    """Random vibration: three times the root mean square bending stress."""
+    frequency: Quantity | None = None
+    """Random vibration: the number of cycles in a second."""
+    duration: Quantity | None = None
+    """Random vibration: the number of seconds in one mission."""
+    static_bearing: Quantity = 0.0
+    """The mean bearing stress: the bolt's load divided by the hole's diameter and the thickness."""
+    alternating_bearing: Quantity = 0.0
+    """The amplitude of the bearing stress, which is half its range."""
+    three_sigma_bearing: Quantity = 0.0
+    """Random vibration: three times the root mean square bearing stress."""
+    spectrum: str | None = Field(default=None, min_length=1)
+    """A table of one mission's stresses, in order. The path starts from the case file's folder. Its
+    cycles are rainflow counted."""
+    scale: Quantity = 1.0
+    """Spectrum: the factor that turns the file's values into stresses."""
     gives: Annotated[
         StressFactors, BeforeValidator(_named_kind, json_schema_input_type=Kind | StressFactors)
-    ] = Field(
-        default=StressFactors(tension=1.0),
-        description="Spectrum: the kind of stress in the file, or a factor for each kind.",
-    )
-    column: str | None = Field(
-        default=None, description="Spectrum: the column of stresses, if the file has several."
-    )
+    ] = StressFactors(tension=1.0)
+    """Spectrum: the kind of stress in the file, or a factor for each kind."""
+    column: str | None = None
+    """Spectrum: the column of stresses, if the file has several."""
     _history: StressHistory | None = PrivateAttr(default=None)
 
     @property
@@ -156,30 +134,22 @@ class Load(ReadOptions):
         return self
 
 
-class Scatter(Table):
+class Scatter(CaseTable):
     """`[scatter]`: how the level of the loads varies."""
 
-    decibels: Quantity = Field(
-        default=0.0,
-        description="The level of the loads, usually a normal distribution about 0. Stresses are "
-        "multiplied by 10^(decibels/20).",
-    )
-    applies_to: Literal["alternating", "whole"] = Field(
-        default="alternating",
-        description="Whether the level scales the alternating stresses only, as for vibration, "
-        "or the whole cycle, as for a pressure or a ground-air-ground cycle.",
-    )
-    drawn: Literal["part", "mission"] = Field(
-        default="part",
-        description="Whether a part keeps one level for life, or each mission has its own.",
-    )
+    decibels: Quantity = 0.0
+    """The level of the loads, usually a normal distribution about 0. Stresses are multiplied by
+    10^(decibels/20)."""
+    applies_to: Literal["alternating", "whole"] = "alternating"
+    """Whether the level scales the alternating stresses only, as for vibration, or the whole cycle,
+    as for a pressure or a ground-air-ground cycle."""
+    drawn: Literal["part", "mission"] = "part"
+    """Whether a part keeps one level for life, or each mission has its own."""
 
 
-class Residual(Table):
+class Residual(CaseTable):
     """`[residual]`."""
 
-    stress: Quantity = Field(
-        default=0.0,
-        description="The residual stress that acts on the whole crack, positive in tension. It is "
-        "the local stress, so a hole does not concentrate it.",
-    )
+    stress: Quantity = 0.0
+    """The residual stress that acts on the whole crack, positive in tension. It is the local
+    stress, so a hole does not concentrate it."""

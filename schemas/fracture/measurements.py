@@ -1,4 +1,4 @@
-"""What `ndescope fracture flaws` and `fracture rates` are told about their measurements."""
+"""The settings of `ndescope fracture flaws` and `fracture rates`."""
 
 from typing import Annotated, Literal, Self
 
@@ -8,29 +8,30 @@ from ..study.assessment import LENGTH_UNITS, metres_in
 from ..study.read_options import ReadOptions
 from ..toml_file import Table, Text
 from .case import Pod
-from .quantities import Distribution, Positive
+from .quantities import CaseTable, Distribution, Positive
 
 LengthUnit = Literal["m", "cm", "mm", "um", "in", "mil"]
 
 
-class Method(ReadOptions):
+class Method(ReadOptions, CaseTable):
     """One of `[[methods]]`."""
 
-    name: Text = Field(description="The name of the inspection method.")
-    path: Text = Field(description="A table with a row for each find, from this file's folder.")
-    size: Text = Field(default="size", description="The column of flaw sizes.")
-    inspected: Positive = Field(description="The number of parts that the method inspected.")
-    pod: Pod | None = Field(default=None, description="The method's POD curve, in size_unit.")
-    detectable_size: Positive | None = Field(
-        default=None,
-        description="In place of pod: the size from which the method finds nine flaws in ten. Its "
-        "smaller finds are left out.",
-    )
-    pairs: Text | None = Field(
-        default=None,
-        description="A table of flaws that both this method and the first have sized, with a "
-        "column named after each method.",
-    )
+    name: Text
+    """The name of the inspection method."""
+    path: Text
+    """A table with a row for each find, from this file's folder."""
+    size: Text = "size"
+    """The column of flaw sizes."""
+    inspected: Positive
+    """The number of parts that the method inspected."""
+    pod: Pod | None = None
+    """The method's POD curve, in size_unit."""
+    detectable_size: Positive | None = None
+    """In place of pod: the size from which the method finds nine flaws in ten. Its smaller finds
+    are left out."""
+    pairs: Text | None = None
+    """A table of flaws that both this method and the first have sized, with a column named after
+    each method."""
 
     @model_validator(mode="after")
     def _says_what_it_finds(self) -> Self:
@@ -43,21 +44,18 @@ class Method(ReadOptions):
         return self
 
 
-class Survey(Table):
+class Survey(CaseTable):
     """The file of `fracture flaws`: what each of several inspection methods found."""
 
-    title: str = Field(default="Flaw exceedance curve", description="The title of the report.")
+    title: str = "Flaw exceedance curve"
+    """The title of the report."""
     size_unit: Text = Field(description=f"The unit of every size here: one of {LENGTH_UNITS}.")
-    units: Literal["si", "us"] = Field(description="The units of the case that will use the curve.")
-    sizing_tolerance: float = Field(
-        default=0.1,
-        gt=0,
-        le=1,
-        description="The share by which two methods' mean sizes may differ and still be alike.",
-    )
-    methods: Annotated[tuple[Method, ...], Field(min_length=1)] = Field(
-        description="The inspection methods. The one that inspected most parts is the routine one."
-    )
+    units: Literal["si", "us"]
+    """The units of the case that will use the curve."""
+    sizing_tolerance: float = Field(default=0.1, gt=0, le=1)
+    """The share by which two methods' mean sizes may differ and still be alike."""
+    methods: Annotated[tuple[Method, ...], Field(min_length=1)]
+    """The inspection methods. The one that inspected most parts is the routine one."""
 
     @field_validator("size_unit")
     @classmethod

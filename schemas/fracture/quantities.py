@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from itertools import pairwise
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from ..toml_file import Table
 from ..wording import listed
@@ -43,6 +43,12 @@ class Units(NamedTuple):
 
 
 UNITS = {"si": Units("m", "MPa", 1.0, 1.0), "us": Units("in", "ksi", 0.0254, 6.894757)}
+
+
+class CaseTable(Table):
+    """A table whose keys' docstrings are their descriptions in the JSON Schema."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
 
 
 def _number_or_distribution(value: Any) -> "float | Distribution":
@@ -90,66 +96,40 @@ def _refuse_extra(extra: Collection[str], what: str, needed: Collection[str]) ->
         raise ValueError(f"{what} does not use {unused}. It needs {used}.")
 
 
-class Distribution(Table):
+class Distribution(CaseTable):
     """Drawn for each part. It is drawn for each outer realization instead if it is a parameter of
     another distribution, or `epistemic`. `correlation` ties its two uncertain parameters."""
 
-    distribution: Literal[
-        "normal",
-        "truncated_normal",
-        "lognormal",
-        "weibull",
-        "pareto",
-        "uniform",
-        "poisson",
-        "bernoulli",
-        "exceedance",
-    ] = Field(description="The family of the distribution. Each family takes its own parameters.")
-    mean: _Parameter = Field(
-        default=0.0,
-        description="The mean of a normal, Poisson or Bernoulli distribution. For a truncated "
-        "normal, it is the mean before truncation.",
-    )
-    sd: _Parameter = Field(
-        default=1.0,
-        description="The standard deviation of a normal distribution, before any truncation.",
-    )
-    median: _Parameter = Field(default=1.0, description="The median of a lognormal distribution.")
-    shape: _Parameter = Field(
-        default=1.0,
-        description="The shape of a Weibull or Pareto distribution. For a lognormal, it is the "
-        "standard deviation of the natural logarithm.",
-    )
-    scale: _Parameter = Field(default=1.0, description="The scale of a Weibull distribution.")
-    minimum: _Parameter = Field(
-        default=1.0, description="The smallest value of a Pareto distribution."
-    )
+    distribution: Literal[*PARAMETERS]  # type: ignore[valid-type]
+    """The family of the distribution. Each family takes its own parameters."""
+    mean: _Parameter = 0.0
+    """The mean of a normal, Poisson or Bernoulli distribution. For a truncated normal, it is the
+    mean before truncation."""
+    sd: _Parameter = 1.0
+    """The standard deviation of a normal distribution, before any truncation."""
+    median: _Parameter = 1.0
+    """The median of a lognormal distribution."""
+    shape: _Parameter = 1.0
+    """The shape of a Weibull or Pareto distribution. For a lognormal, it is the standard deviation
+    of the natural logarithm."""
+    scale: _Parameter = 1.0
+    """The scale of a Weibull distribution."""
+    minimum: _Parameter = 1.0
+    """The smallest value of a Pareto distribution."""
     # Factories keep the infinities out of the JSON Schema, which cannot hold them.
-    lower: _Parameter = Field(
-        default_factory=lambda: -math.inf,
-        description="The lower limit of a uniform or truncated normal distribution.",
-    )
-    upper: _Parameter = Field(
-        default_factory=lambda: math.inf,
-        description="The upper limit of a uniform or truncated normal distribution.",
-    )
-    sizes: tuple[Annotated[float, Field(gt=0)], ...] = Field(
-        default=(), description="The flaw sizes of an exceedance curve, in rising order."
-    )
-    exceedance: tuple[Annotated[float, Field(ge=0)], ...] = Field(
-        default=(),
-        description="The mean number of flaws in a part that are at least as large as each of the "
-        "sizes.",
-    )
-    epistemic: bool = Field(
-        default=False,
-        description="True if the value is the same for all parts but is not known. It is then "
-        "drawn once for each outer realization.",
-    )
-    correlation: Correlation = Field(
-        default=0.0,
-        description="The correlation between the two parameters, if both are distributions.",
-    )
+    lower: _Parameter = Field(default_factory=lambda: -math.inf)
+    """The lower limit of a uniform or truncated normal distribution."""
+    upper: _Parameter = Field(default_factory=lambda: math.inf)
+    """The upper limit of a uniform or truncated normal distribution."""
+    sizes: tuple[Annotated[float, Field(gt=0)], ...] = ()
+    """The flaw sizes of an exceedance curve, in rising order."""
+    exceedance: tuple[Annotated[float, Field(ge=0)], ...] = ()
+    """The mean number of flaws in a part that are at least as large as each of the sizes."""
+    epistemic: bool = False
+    """True if the value is the same for all parts but is not known. It is then drawn once for each
+    outer realization."""
+    correlation: Correlation = 0.0
+    """The correlation between the two parameters, if both are distributions."""
 
     @model_validator(mode="before")
     @classmethod

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from ndescope.risk.fracture.inputs.validation import errors_in
+from ndescope.risk.fracture.inputs.checks import errors_in
 from ndescope.schemas.fracture.case import Case
 from support.fracture_cases import LOGIT_POD, NASGRO_3, analyse, changed, lognormal, normal, poisson
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from ndescope.flows import fit_distribution
-from ndescope.risk.fracture.inputs.distributions import value_at
+from ndescope.risk.fracture.inputs.variables import value_at
 from ndescope.risk.fracture.sampling.outer_loop import plan_for
 from ndescope.schemas import InputError
 from ndescope.schemas.fracture.quantities import Distribution

@@ -6,7 +6,7 @@ import pytest
 
 from ndescope.flows.steps.fracture.files import read_case
 from ndescope.risk.fracture.analyses.result_checks import about_realizations
-from ndescope.risk.fracture.inputs.plausibility import plausibility_warnings
+from ndescope.risk.fracture.inputs.checks import plausibility_warnings
 from ndescope.schemas import InputError
 from ndescope.schemas.toml_edits import apply_edits
 from support.fracture_cases import NASGRO_3, changed, normal, write_case

@@ -7,7 +7,7 @@ import pytest
 from ndescope.risk.fracture.analyses.life import deterministic_life
 from ndescope.risk.fracture.geometries import SOLUTIONS
 from ndescope.risk.fracture.inputs.variables import replaced
-from ndescope.schemas.fracture.geometry import Geometry
+from ndescope.schemas.fracture.case import Geometry
 from support.fracture_cases import THROUGH, case_of
 
 

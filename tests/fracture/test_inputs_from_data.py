@@ -9,7 +9,7 @@ from scipy import integrate, optimize, stats
 
 from ndescope.fixtures import fracture_demo as welds
 from ndescope.flows import fit_distribution
-from ndescope.flows.steps.fracture.measurements import rates_file, survey_file
+from ndescope.flows.steps.fracture.fitting import rates_file, survey_file
 from ndescope.risk.fracture.fitting.flaw_survey import compare_sizing
 from ndescope.risk.fracture.fitting.growth_rates import Rates, compact_tension_k, fit_rates
 from ndescope.risk.fracture.growth import grow

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from ndescope.risk.fracture.analyses.life import deterministic_life
-from ndescope.risk.fracture.inputs.rainflow import count_cycles
+from ndescope.risk.fracture.inputs.spectrum import count_cycles
 from ndescope.risk.fracture.inputs.variables import PartBatch
 from ndescope.risk.fracture.sampling.mission_levels import _Missions, with_mission_scores
 from ndescope.schemas.fracture.loads import StressHistory

@@ -5,7 +5,7 @@ import csv
 import json
 
 from ndescope.risk.fracture.analyses.probability import summarize
-from ndescope.risk.fracture.inputs.validation import errors_in
+from ndescope.risk.fracture.inputs.checks import errors_in
 from ndescope.risk.fracture.inputs.variables import replaced
 from ndescope.risk.fracture.sampling.outer_loop import plan_for, solve
 from ndescope.schemas.fracture.case import Case

@@ -11,7 +11,7 @@ from ....risk.fracture import FractureResult, LifeResult
 from ....risk.fracture.analyses.life import deterministic_life
 from ....risk.fracture.analyses.probability import summarize
 from ....risk.fracture.analyses.system import Component, combine
-from ....risk.fracture.inputs.validation import errors_for_sampling, in_file
+from ....risk.fracture.inputs.checks import errors_for_sampling, in_file
 from ....risk.fracture.inputs.variables import replaced
 from ....risk.fracture.results import SystemResult
 from ....risk.fracture.sampling.outer_loop import SamplingPlan, plan_for, solve
@@ -61,6 +61,8 @@ def run_fracture(
     --------
     By the closed form in `fracture_life`, flaws over 0.393 mm fail here, which is 0.31% of them.
 
+    >>> from pathlib import Path
+    >>> from ndescope.flows import run_fracture
     >>> _ = Path("case.toml").write_text('''
     ... case = { units = "si", missions = 4, aleatory = 10_000 }
     ... geometry = { kind = "through_plate" }
@@ -113,6 +115,8 @@ def fracture_life(case: PathText, *, out: PathText | None = None) -> LifeResult:
     --------
     This crack breaks the plate at a = (60 / 200)^2 / pi, after 115,450 cycles.
 
+    >>> from pathlib import Path
+    >>> from ndescope.flows import fracture_life
     >>> _ = Path("case.toml").write_text('''
     ... case = { units = "si" }
     ... geometry = { kind = "through_plate" }

@@ -12,7 +12,7 @@ from ....history.output_files import write_outputs
 from ....reports.fracture.text import AnyResult
 from ....reports.result_json import result_json
 from ....risk.arrays import Floats
-from ....risk.fracture.inputs.validation import errors_for_sampling, errors_in, in_file
+from ....risk.fracture.inputs.checks import errors_for_sampling, errors_in, in_file
 from ....risk.fracture.inputs.variables import name_of, replaced
 from ....schemas.findings import Finding, InputError, Place, with_findings
 from ....schemas.fracture.case import Case
@@ -61,11 +61,13 @@ def beside(file: Path, written: str) -> Path:
     return file.parent / written.replace("\\", "/")
 
 
-def read_table(path: Path, reading: ReadOptions, *columns: str) -> "SmallTable":
+def read_table(
+    path: Path, reading: ReadOptions, *columns: str, optional: Sequence[str] = ()
+) -> "SmallTable":
     """The table that has these columns."""
     from ....ingest.files import read_small_table  # Brings polars, which `run` never needs.
 
-    return read_small_table(path, reading, required=columns)
+    return read_small_table(path, reading, required=columns, optional=optional)
 
 
 def positive_numbers(table: "SmallTable", column: str, *, or_zero: bool = False) -> Floats:

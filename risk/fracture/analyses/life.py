@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ....schemas.findings import Edit, Finding, Place, with_findings
+from ....schemas.findings import Finding, Place, with_findings
 from ....schemas.fracture.case import Case
 from ....schemas.fracture.quantities import Distribution
 from ...arrays import Floats
@@ -13,12 +13,11 @@ from ..fitting.distribution import FEWEST_VALUES, fit_values
 from ..geometries import range_limits, solution_beyond_wall
 from ..geometries.table import END_OF_TABLE
 from ..growth import CAUSES, FOREVER, failure_depth_of, grow
+from ..inputs.checks import fixed_at, plausibility_warnings
 from ..inputs.description import input_curves, summary_of
-from ..inputs.distributions import median
 from ..inputs.flaws import size_found_90
-from ..inputs.plausibility import plausibility_warnings
 from ..inputs.spectrum import spectrum_of
-from ..inputs.variables import DECIBELS, PartBatch, replaced
+from ..inputs.variables import DECIBELS, PartBatch, median, replaced
 from ..kernel import lanes
 from ..kernel.integrator import Growth
 from ..results import EifsResult, InitialFlaw, LifeResult
@@ -128,7 +127,7 @@ def _bracket(parts: PartBatch, missions: Floats) -> tuple[Floats, Floats]:
 
 def _initial_size(case: Case) -> tuple[float, str, list[Finding]]:
     """The size, where it comes from, and any warning about that."""
-    size, inspection, key = case.flaws.size, case.inspection, ("deterministic", "size")
+    size, inspection = case.flaws.size, case.inspection
     if case.deterministic.size is not None:
         return case.deterministic.size, "deterministic.size", []
     if not isinstance(size, Distribution):
@@ -136,7 +135,7 @@ def _initial_size(case: Case) -> tuple[float, str, list[Finding]]:
     pod = inspection.pod if inspection and inspection.before_service else None
     if inspection and pod and (found := size_found_90(pod, inspection.allowable_size)):
         return found, "90% POD", [Finding.warning("fracture.flaw_without_bound")]
-    warning = Finding.warning("fracture.median_flaw", Place(key=key)).fixed_by(Edit("set", key))
+    warning = fixed_at(("deterministic", "size"), Finding.warning("fracture.median_flaw"))
     return median(size), "median of flaws.size", [warning]
 
 
@@ -174,7 +173,7 @@ def _about_life(case: Case, growth: Growth) -> Iterator[Finding]:
 def _about_critical_size(parts: PartBatch, size: float) -> Iterator[Finding]:
     if np.isinf(size):
         warning = Finding.warning("fracture.no_critical_size", size=_LARGEST)
-        yield warning.fixed_by(Edit("set", ("geometry", "width")))
+        yield fixed_at(("geometry", "width"), warning)
     elif size > 0.999 * failure_depth_of(parts) and solution_beyond_wall(parts.case):
         yield Finding.warning("fracture.critical_size_is_wall")
 

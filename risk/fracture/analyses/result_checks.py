@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ....schemas.findings import Edit, Finding, Place
+from ....schemas.findings import Finding, Place
 from ....schemas.fracture.case import Case
 from ....schemas.fracture.quantities import Distribution
+from ..inputs.checks import fixed_at, plausibility_warnings
 from ..inputs.flaws import population_of, stress_field
-from ..inputs.plausibility import plausibility_warnings
 from ..results import FractureResult, OutOfRange, Treatment
 from ..sampling.outer_loop import SamplingPlan
 
@@ -30,17 +30,15 @@ def warnings_about(plan: SamplingPlan, result: FractureResult) -> Iterator[Findi
 
 def fixed_by_more_parts(warning: Finding, case: Case) -> Finding:
     """The warning, with a tenfold sample as its fix."""
-    key = ("case", "aleatory")
-    return warning.at(Place(key=key)).fixed_by(Edit("set", key, 10 * case.case.aleatory))
+    return fixed_at(("case", "aleatory"), warning, 10 * case.case.aleatory)
 
 
 def about_realizations(count: int, level: float) -> Iterator[Finding]:
     """A warning if the outer loop is too short to resolve this confidence level."""
-    needed, key = round(_FEWEST_BEYOND_CONFIDENCE / (1 - level)), ("case", "epistemic")
-    if count < needed:
+    if count < (needed := round(_FEWEST_BEYOND_CONFIDENCE / (1 - level))):
         values = {"realizations": count, "level": level, "needed": needed}
-        warning = Finding.warning("fracture.too_few_realizations", Place(key=key), **values)
-        yield warning.fixed_by(Edit("set", key, needed))
+        warning = Finding.warning("fracture.too_few_realizations", **values)
+        yield fixed_at(("case", "epistemic"), warning, needed)
 
 
 def about_defaults(case: Case, result: FractureResult) -> Iterator[Finding]:
@@ -49,15 +47,13 @@ def about_defaults(case: Case, result: FractureResult) -> Iterator[Finding]:
     if result.misses == "independent" and result.by_misses:
         own, lasting = result.pof[level][-1], result.by_misses["lasting"].pof[level][-1]
         if own and lasting > _NOTABLE_RATIO * own:
-            place = Place(key=("inspection", "misses"))
-            warning = Finding.warning("fracture.misses_may_last", place, ratio=lasting / own)
-            yield warning.fixed_by(Edit("set", place.key, "lasting"))
+            warning = Finding.warning("fracture.misses_may_last", ratio=lasting / own)
+            yield fixed_at(("inspection", "misses"), warning, "lasting")
     by_peak = result.failure_causes["toughness"] + result.failure_causes["net section"]
     for_life = isinstance(scatter.decibels, Distribution) and scatter.drawn == "part"
     if for_life and result.missions > 1 and by_peak > 0.1:
-        place = Place(key=("scatter", "drawn"))
-        warning = Finding.warning("fracture.level_may_vary", place, share=by_peak)
-        yield warning.fixed_by(Edit("set", place.key, "mission"))
+        warning = Finding.warning("fracture.level_may_vary", share=by_peak)
+        yield fixed_at(("scatter", "drawn"), warning, "mission")
 
 
 def about_share(row: OutOfRange) -> Finding:
@@ -89,8 +85,8 @@ def _about_hot_spots(plan: SamplingPlan) -> Iterator[Finding]:
     case = plan.case
     if case.location is None or population_of(plan.realizations[0]).sites == 1:
         return
-    field = stress_field(case.location)
-    share = field.stress_rank[np.argmax(field.factors < _HOT * field.factors[0]) or -1]
+    shares, factors = stress_field(case.location)
+    share = shares[np.argmax(factors < _HOT * factors[0]) or -1]
     if share * case.case.aleatory < _FEWEST_IN_HOT_SPOT:
         yield fixed_by_more_parts(Finding.warning("fracture.small_hot_spot", share=share), case)
 

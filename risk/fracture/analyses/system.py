@@ -7,7 +7,7 @@ import numpy as np
 
 from ....schemas.findings import with_findings
 from ...arrays import Floats
-from ..inputs.validation import in_file
+from ..inputs.checks import in_file
 from ..results import FractureResult, SystemPart, SystemResult
 from .probability import quantile
 

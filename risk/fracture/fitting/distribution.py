@@ -10,7 +10,7 @@ from scipy import special, stats
 from ....schemas.findings import Finding, with_findings
 from ....schemas.fracture.quantities import PARAMETERS, Distribution
 from ...arrays import Floats
-from ..inputs.distributions import median, value_at
+from ..inputs.variables import median, value_at
 from .results import DistributionFit, FamilyFit
 
 Family = Literal["normal", "lognormal", "weibull", "pareto", "truncated_normal"]

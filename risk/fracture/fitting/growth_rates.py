@@ -13,7 +13,7 @@ from scipy import stats
 from ....schemas.findings import Finding, with_findings
 from ....schemas.fracture.quantities import UNITS
 from ...arrays import Floats
-from ..inputs.plausibility import about_growth_rate
+from ..inputs.checks import about_growth_rate
 from .distribution import ADVISED_VALUES, FEWEST_VALUES, fit_values, inline_toml
 from .results import RateFit
 

@@ -47,8 +47,8 @@ class Solution:
 
     `find_factors` is compiled, and calls `store` for every lane. Its second argument holds the
     case's own table of sizes and factors. `check` finds dimensions that cannot go together.
-    `limits` has the code of a message for each of the range flags in `lanes`, and `wall` the code
-    of what readers are told that `Section.wall` is. `size_name` is what they are told that a is.
+    `limits` has the code of a message for each of the range flags in `lanes`. `wall` is the code
+    of the message that names `Section.wall`, and `size_name` is what a report calls a.
 
     A crack with one tip, which has no `length_name`, has no aspect ratio. One that `runs_through`
     the thickness takes the higher toughness of a thin sheet. `beyond_wall` is the solution with

@@ -1,1 +1,1 @@
-"""What a case means. Read `variables`, `flaws` and `spectrum`, then the checks on them."""
+"""What a case means. Read `variables`, `flaws` and `spectrum`, then `checks` and `description`."""

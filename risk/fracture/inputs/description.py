@@ -12,12 +12,10 @@ from ....schemas.wording import counted
 from ...arrays import Floats
 from ..geometries import solution_for
 from ..results import CaseSummary, Input, InputCurves
-from .distributions import median, value_at
+from .checks import REFERENCE_K_RANGE
 from .flaws import flaws_before_inspection, miss_chance, size_found_90
-from .plausibility import REFERENCE_K_RANGE
-from .rainflow import count_cycles
-from .spectrum import exponent_of, median_levels
-from .variables import DECIBELS, Variable, name_of, variables_in
+from .spectrum import count_cycles, exponent_of, median_levels
+from .variables import DECIBELS, Variable, median, name_of, value_at, variables_in
 
 # The growth of each in a cycle of the reference range of K, in m.
 _STEEL_AND_ALUMINIUM = (6e-8, 1e-6)

@@ -16,7 +16,7 @@ from ....schemas.fracture.case import Case, Flaws, Location, Pod
 from ....schemas.fracture.quantities import Distribution
 from ...arrays import Flags, Floats
 from ...bisection import narrow_ratio
-from .distributions import median, value_at
+from .variables import median, value_at
 
 _SCORES = np.linspace(-8.0, 14.0, 5501)
 _CELL_SCORES = (_SCORES[1:] + _SCORES[:-1]) / 2
@@ -110,21 +110,9 @@ def _chance_of_any(sites: float, rate: float) -> float:
     return 1.0 if rate >= 1 else -math.expm1(sites * math.log1p(-rate))
 
 
-@dataclass(frozen=True)
-class StressField:
-    """`factors` fall from the highest; `stress_rank` is the share of the part above each."""
-
-    stress_rank: Floats
-    factors: Floats
-
-    def factor(self, stress_rank: Floats) -> Floats:
-        """The factor that so large a share of the part exceeds."""
-        return np.interp(stress_rank, self.stress_rank, self.factors)
-
-
 @lru_cache(maxsize=4)
-def stress_field(location: Location) -> StressField:
-    """The distribution of the factor over the part, for flaws that are spread evenly."""
+def stress_field(location: Location) -> tuple[Floats, Floats]:
+    """Rising shares of the part, and the stress factor that each exceeds. Flaws lie evenly."""
     stations = np.array(location.stations)
     along = _midpoints(max(8, _POINTS_ALONG // (len(stations) - 1)))
     places = stations[:-1, None] + np.diff(stations)[:, None] * along
@@ -135,10 +123,10 @@ def stress_field(location: Location) -> StressField:
         shares = np.repeat(shares, _POINTS_AROUND)
     order = np.argsort(-factors, kind="stable")
     stress_rank = (np.cumsum(shares[order]) - shares[order] / 2) / shares.sum()
-    # A short table is quicker to search. Its points crowd towards the hot end.
+    # A short table is quicker to search. Its points crowd towards the highest stress.
     kept = np.linspace(0, 1, 513) ** 3
     highest = max(location.factors)
-    return StressField(kept, np.interp(kept, [0.0, *stress_rank], [highest, *factors[order]]))
+    return kept, np.interp(kept, [0.0, *stress_rank], [highest, *factors[order]])
 
 
 def _midpoints(count: int) -> Floats:

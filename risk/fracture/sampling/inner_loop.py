@@ -12,10 +12,18 @@ from ....schemas.fracture.quantities import Distribution
 from ...arrays import Flags, Floats
 from ..geometries import range_limits, solution_beyond_wall
 from ..growth import CrackGrower, Cracks, failure_depth_of
-from ..inputs.distributions import value_at
 from ..inputs.flaws import Population, population_of, stress_field
 from ..inputs.spectrum import Spectrum
-from ..inputs.variables import ASPECT, DECIBELS, SIZE, PartBatch, Variable, name_of, part_variables
+from ..inputs.variables import (
+    ASPECT,
+    DECIBELS,
+    SIZE,
+    PartBatch,
+    Variable,
+    name_of,
+    part_variables,
+    value_at,
+)
 from ..kernel.integrator import Growth
 from .importance import Proposal
 from .mission_levels import HARDEST, OTHERS, TIMING, grow_by_mission, with_mission_scores
@@ -96,7 +104,7 @@ class Sampler:
         """Grow these flaws, one in each part."""
         location = self.case.location
         aspect = np.clip(value_at(self.case.flaws.aspect, flaws.aspect_score), *_ASPECT_LIMITS)
-        factor = stress_field(location).factor(flaws.stress_rank) if location else 1.0
+        factor = np.interp(flaws.stress_rank, *stress_field(location)) if location else 1.0
         count = len(flaws.depth)
         cracks = Cracks(flaws.depth, aspect, np.arange(count), factor, horizon=horizon)
         sizes = np.zeros((count, len(times), 2), np.float32)

@@ -22,8 +22,7 @@ from scipy import special
 from ....schemas.findings import Key
 from ...arrays import Floats, Indices
 from ..growth import CrackGrower, Cracks, no_growth
-from ..inputs.distributions import value_at
-from ..inputs.variables import DECIBELS, PartBatch, Values
+from ..inputs.variables import DECIBELS, PartBatch, Values, value_at
 from ..kernel.integrator import Growth
 
 # The scores that a part carries among its drawn values, and the seed of the rest of its missions.

@@ -18,9 +18,8 @@ from scipy.stats import qmc
 
 from ....schemas.fracture.case import Case
 from ...arrays import Floats
-from ..inputs.distributions import median, value_at
 from ..inputs.spectrum import Spectrum, spectrum_of
-from ..inputs.variables import Variable, epistemic_variables, name_of, replaced
+from ..inputs.variables import Variable, epistemic_variables, median, name_of, replaced, value_at
 from .importance import Proposal, fit_proposal
 from .inner_loop import BatchSums, Sampler, run_batch, sampler_of
 from .service_history import schedules_of

@@ -5,7 +5,7 @@ import tomllib
 import pytest
 
 from ndescope.fixtures.examples import shipped_files
-from ndescope.risk.fracture.inputs.plausibility import plausibility_warnings
+from ndescope.risk.fracture.inputs.checks import plausibility_warnings
 from support.fracture_cases import LOGIT_POD, analyse, case_of, changed, normal
 
 SOUND = changed(material={"yield_strength": 900.0})
