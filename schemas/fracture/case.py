@@ -16,7 +16,7 @@ Count = Annotated[int, Field(ge=1)]
 
 _NASGRO_OPTIONS = ("Cth_minus", "alpha", "smax_over_flow", "small_crack", "Ak", "Bk")
 _THRESHOLD_KEY = {3: "dK0", 4: "dK1"}
-# The keys that each kind needs, and those that it may also take.
+# The keys that each kind of geometry needs, and those that it may also take.
 _GEOMETRY_KEYS = {
     "through_plate": ((), ("thickness", "width")),
     "surface_plate": (("thickness",), ("width", "breakthrough")),
@@ -53,7 +53,7 @@ class Settings(CaseTable):
 
 
 class Geometry(CaseTable):
-    """`[geometry]`. The mechanics of each kind are in `risk.fracture.geometries`."""
+    """`[geometry]`."""
 
     kind: Literal[*_GEOMETRY_KEYS]  # type: ignore[valid-type]
     """The shape of the part and of its crack."""
