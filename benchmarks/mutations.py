@@ -24,10 +24,12 @@ import threading
 import time
 import tomllib
 import warnings
+from bisect import bisect
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import accumulate
 from pathlib import Path
 from types import CodeType, FrameType, FunctionType
 
@@ -240,34 +242,32 @@ def try_all(mutants: list[Mutant], tests: list[str], options: argparse.Namespace
             importlib.import_module(name)
     functions = [each for each in gc.get_objects() if type(each) is FunctionType]
     gc.freeze()
-    last_killer: dict[str, str] = {}
+    killers: dict[Path, list[str]] = {}
     is_proved: set[bool] = set()
     for mutant in mutants:
         covering = coverage.tests_of(mutant, options.slowest)
         if not covering or processor_minutes() > options.minutes:
             yield "not run" if covering else "SURVIVED, as no quick test covers it"
             continue
-        # The test that killed the last mutant of this function is the likeliest to kill this one.
-        neighbours = f"{mutant.path}{mutant.change.partition(' ')[0]}"
-        covering.sort(key=lambda test: test != last_killer.get(neighbours))
+        # The tests that killed this file's last few mutants are the likeliest to kill this one.
+        recent = killers.setdefault(mutant.path, [])
+        covering.sort(key=lambda test: (test not in recent[-1:], test not in recent[-5:]))
+        totals = list(accumulate(map(coverage.seconds.get, covering)))
+        tried = covering[: 1 + bisect(totals, options.patience)]
         own = [each for each in functions if each.__code__.co_filename == str(mutant.path)]
-        is_at_import, seconds = (
-            coverage.is_at_import(mutant),
-            sum(map(coverage.seconds.get, covering)),
-        )
+        is_at_import = coverage.is_at_import(mutant)
         patch = partial(apply, functions=None if is_at_import else own)
         if is_at_import not in is_proved:  # A fault of this tool must not pass for a kill.
-            control = partial(
-                first_failure, covering[:3], seconds, partial(patch, unchanged(mutant))
-            )
-            if failure := in_child(control, "a crash"):
+            control = partial(patch, unchanged(mutant))
+            if failure := in_child(
+                partial(first_failure, tried[:3], totals[-1], control), "a crash"
+            ):
                 raise SystemExit(f"With no change made, a forked process failed at {failure}.")
             is_proved.add(is_at_import)
-        killer = in_child(
-            partial(first_failure, covering, seconds, partial(patch, mutant)), "crash"
-        )
-        last_killer[neighbours] = killer or last_killer.get(neighbours)
-        yield "killed" if killer else "SURVIVED"
+        trial = partial(first_failure, tried, totals[-1], partial(patch, mutant))
+        if killer := in_child(trial, "a crash"):
+            recent.append(killer)
+        yield "killed" if killer else f"SURVIVED, in {len(tried)} of {len(covering)} tests"
 
 
 def main() -> int:
@@ -275,6 +275,7 @@ def main() -> int:
     parser.add_argument("paths", nargs="+", type=Path, help="source files or folders")
     parser.add_argument("--tests", nargs="+", help="in place of those in harmless_mutants/")
     parser.add_argument("--slowest", type=float, default=2, help="seconds that a test may take")
+    parser.add_argument("--patience", type=float, default=60, help="seconds for one mutant")
     parser.add_argument("--minutes", type=float, default=15, help="processor time for it all")
     parser.add_argument("--killed", type=Path, help="a log of kills, which a rerun then skips")
     parser.add_argument("--list", action="store_true", help="print the mutants, and run nothing")

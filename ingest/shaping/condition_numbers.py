@@ -35,7 +35,7 @@ def with_condition_numbers(
         fields, edit = fields_cast_to_numbers(condition)
         for field in fields:
             column = _field_column(field, records, batch, condition, decimal)
-            number, _ = read_numbers(column.text, column.decimal or inferred_mark([column]))
+            number, _ = read_numbers(column.text, column.decimal)
             cast = column.text.cast(pl.Float64, strict=False)
             is_misread = needed & column.text.is_not_null() & (cast != number).fill_null(True)
             values = {"field": field, "kind": condition.kind, "name": condition.name}

@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import polars as pl
 import pytest
 
 from ndescope.flows import run_study
@@ -13,7 +14,8 @@ from ndescope.ingest.expressions import (
     source_expressions,
     sql_on_records,
 )
-from ndescope.ingest.shaping.computed import check_expressions
+from ndescope.ingest.shaping.computed import check_expressions, with_computed
+from ndescope.ingest.text_batch import TextBatch, TextColumn
 from ndescope.schemas import InputError
 from ndescope.schemas.study.study_file import Study, StudyFile
 from ndescope.schemas.toml_file import parse_toml
@@ -49,28 +51,37 @@ def study_with(source="", tables=""):
     return StudyFile(parse_toml(text, Study, "study.toml"), Path("study.toml"), text)
 
 
+def computed_from(expression, *texts):
+    places = pl.DataFrame({"source": "et.csv", "line": range(2, 2 + len(texts))})
+    batch = TextBatch(places, [TextColumn("V", pl.Series(texts), places)])
+    expressions = source_expressions(study_with(computed(expression)), 0)
+    return with_computed(batch, expressions, None).columns[-1].text.to_list()
+
+
 def condition(where):
     (parsed,), _ = record_conditions(study_with(tables=exclusion(where)))
     return parsed
 
 
-def test_number_means_the_same_in_all_four_places(mapped):
-    cases = [
+@pytest.mark.parametrize(
+    ("mark", "texts", "numbers"),
+    [
         ('decimal = ","', ["6,350", "1.250", ""], [6.35, 1250, None]),
         ('decimal = "."', ["6,350", "1.250", ""], [6350, 1.25, None]),
         ("", ["6,350", "1.250", "0,263"], [6.35, 1250, 0.263]),
         ("", ["6,350", "1.250", "0.263"], [6350, 1.25, 0.263]),
         ("", ["1 250", "1.250", "\u22122"], [1250, 1.25, -2]),
-    ]
+    ],
+)
+def test_number_means_the_same_in_all_four_places(mapped, mark, texts, numbers):
     fields = NO_RESULT + 'stage = ["Stage"]\nx = ["X"]\n' + DIA + 'again = ["Dia again"]'
     tables = exclusion("number(dia) > 7") + hone("number(again) > 7")
-    for mark, texts, numbers in cases:
-        files = table(["Stage", "Dia", "Dia again"], *(["post_hone", t, t] for t in texts))
-        source = f"{mark}\n{computed('number(Dia)')}\n{limit('Dia > 7')}"
-        records, _ = mapped(files, source, fields, tables)
-        assert records["own_x"].cast(float).to_list() == numbers
-        assert records["number(dia)"].to_list() == records["number(again)"].to_list() == numbers
-        assert (records["result"] == "reject").to_list() == [n and n > 7 for n in numbers]
+    files = table(["Stage", "Dia", "Dia again"], *(["post_hone", t, t] for t in texts))
+    source = f"{mark}\n{computed('number(Dia)')}\n{limit('Dia > 7')}"
+    records, _ = mapped(with_semicolons(files), source, fields, tables)
+    assert records["own_x"].cast(float).to_list() == numbers
+    assert records["number(dia)"].to_list() == records["number(again)"].to_list() == numbers
+    assert (records["result"] == "reject").to_list() == [n and n > 7 for n in numbers]
 
 
 @pytest.mark.parametrize(
@@ -340,10 +351,9 @@ def test_a_reading_that_is_no_number_or_has_no_column_stops_the_run(refusal):
     assert "new.csv: has no column for result" in refusal(files, *study)
 
 
-def test_no_text_that_an_expression_makes_is_longer_than_was_allowed_for(refusal, monkeypatch):
-    monkeypatch.setattr("ndescope.ingest.shaping.evaluation.LONGEST_CELL", 100)
-    # Each makes more than 16 times that from 500 letters.
-    growing = [
+@pytest.mark.parametrize(
+    "growing",
+    [
         "V || V || V || V",
         "concat(V, V, V, V)",
         "concat_ws(V, 'a', 'a', 'a', 'a', 'a')",
@@ -353,12 +363,22 @@ def test_no_text_that_an_expression_makes_is_longer_than_was_allowed_for(refusal
         "regexp_replace(V, 'a', 'bbbb', 'g')",
         "array_to_string(string_split(V, ''), 'bbbb')",
         "strftime(date '2024-09-01', '" + "%B" * 200 + "')",
-    ]
-    for expression in growing:
-        said = refusal(
-            table(["V", "Result"], ["a" * 500, "Accept"], ["a", "Accept"]), computed(expression)
-        )
-        assert "could make a text of more than" in said, expression
+    ],
+    ids=lambda text: text[:30],
+)
+def test_text_that_would_pass_the_limit_is_refused_before_it_is_made(monkeypatch, growing):
+    # Each makes more than 16 times this from 500 letters.
+    monkeypatch.setattr("ndescope.ingest.shaping.evaluation.LONGEST_CELL", 100)
+    with pytest.raises(InputError, match="could make a text of more than"):
+        computed_from(growing, "a" * 500, "a")
+
+
+@pytest.mark.parametrize(
+    "bounded", ["replace(V, 'a', 'b')", "regexp_replace(V, 'a', 'bbbb')", "upper(V) || V || V"]
+)
+def test_text_that_cannot_pass_the_limit_is_made(monkeypatch, bounded):
+    monkeypatch.setattr("ndescope.ingest.shaping.evaluation.LONGEST_CELL", 100)
+    assert len(computed_from(bounded, "a" * 500)[0]) <= 1600
 
 
 @pytest.mark.parametrize("module", ["evaluation", "computed"])
@@ -378,3 +398,12 @@ def test_one_small_table_proves_nothing_about_the_numbers_of_another(mapped, ref
     records, _ = mapped(files | {"de.csv": sized("6,350", "0,5")}, *study)
     assert records["number(dia)"].to_list() == [6350, 0.5] * 8 + [6.35, 0.5]
     assert 'de.csv, line 2, column "Dia"' in refusal(files | {"de.csv": sized("6,350")}, *study)
+
+
+def test_a_stated_mark_holds_for_a_cast_and_for_a_field_that_stands_in_for_a_blank(mapped):
+    files = table(["Result", "Old", "Dia"], ["Accept", "", "1.250"])
+    where = "number(coalesce(old, dia)) > try_cast(dia as double)"
+    study = ('decimal = ","', PER_HOLE + DIA + 'old = ["Old"]', CODES + exclusion(where))
+    records, warnings = mapped(files, *study)
+    assert records["number(COALESCE(old, dia))"].to_list() == [1250]
+    assert 'the cast in the exclusion "left_out": 1.' in warnings

@@ -4,7 +4,7 @@ from datetime import datetime
 
 import pytest
 
-from support.shapes import CODES, GRID, PER_HOLE, UNIT
+from support.shapes import CODES, GRID, PER_HOLE, UNIT, computed
 
 AFTER = 'post_hone_result = ["After"]\n'
 COUNTS = 'features_inspected = ["Qty"]\nfeatures_rejected = ["Bad"]\n'
@@ -110,6 +110,7 @@ def form(labels, header, *rows):
         ({"Qty": "9", "Rejected": "H7"}, ["H1|Reject", "|"], [(9, 2, 0, 7)]),
         ({"Qty": "3"}, ["H1|Accept", "H2|Reject"], [(1, 0, 0, 6), (1, 1, 0, 7)]),
         ({"Qty": "9"}, ["H1|", "H2|Reject"], [(0, 0, 0, 6), (1, 1, 0, 7)]),
+        ({"Qty": "9"}, ["H1|", "|Reject"], [(0, 0, 0, 6), (9, 1, 0, 7)]),
         ({"Qty": "9"}, ["H1|Accept", "|huh"], [(1, 0, 0, 6), (9, 1, 0, 7)]),
         ({"Qty": "9", "Stage": "post_hone"}, ["H1|Accept"], [(1, 0, 0, 7)]),
     ],
@@ -123,11 +124,11 @@ def test_a_form_is_one_record_only_if_it_lists_its_indications(mapped, labels, r
 
 def test_each_form_has_its_largest_flaw_and_the_sum_of_its_reinspections(mapped):
     rows = ["H1|Reject|0.1|Accept", "H2|Reject|0.3|Reject"]
-    files = {f"{n}.csv": form({"Qty": 10 + n}, "Hole|Result|Size|After", *rows) for n in range(8)}
+    files = {f"{n}.csv": form({"Qty": 4 + n}, "Hole|Result|Size|After", *rows) for n in range(8)}
     fields = PER_HOLE + AFTER + 'features_inspected = ["Qty"]\nflaw_size = ["Size"]'
     records, _ = mapped(files, FORM, fields)
     assert calls_of(records.filter(stage="initial"), "flaw_size") == [
-        (10 + n, 2, 0.3) for n in range(8)
+        (4 + n, 2, 0.3) for n in range(8)
     ]
     assert calls_of(records.filter(stage="post_hone")) == [(1, 0), (1, 1)] * 8
 
@@ -138,3 +139,21 @@ def test_reinspections_of_listed_rejections_are_one_record_too(mapped):
     }
     records, _ = mapped(files, FORM, UNIT + COUNTS + LISTS + AFTER)
     assert calls_of(records, "features_rejected") == [(4, 3, 3), (2, 1, 1)]
+
+
+def test_a_row_with_only_a_size_leaves_a_form_whole_and_its_rejections_unnamed(mapped):
+    files = {"f.csv": form({"Qty": "9", "Bad": "1"}, "Hole|Result|Size", "H1|Accept|", "||0.2")}
+    records, warnings = mapped(files, FORM, PER_HOLE + COUNTS + LISTS + 'flaw_size = ["Size"]')
+    assert (calls_of(records, "rejected_features"), warnings) == ([(9, 1, None)], "")
+
+
+@pytest.mark.parametrize(
+    ("count", "features"),
+    [("coalesce(Qty, Old)", [9]), ("concat(Qty, left(Hole, 0))", [1, 1]), ("'9'", [1, 1])],
+)
+def test_a_count_is_a_label_only_if_it_is_computed_from_labels_alone(mapped, count, features):
+    files = {"f.csv": form({"Qty": "9"}, "Hole|Result", "H1|Reject", "H2|Reject")}
+    files["old.csv"] = form({"Old": "9", "Qty": "9"}, "Hole|Result", "H1|Reject")
+    fields = PER_HOLE + 'features_inspected = ["X"]'
+    records, _ = mapped(files, f"{FORM}\n{computed(count)}", fields)
+    assert records.filter(source="data/f.csv")["features"].to_list() == features

@@ -2,7 +2,23 @@
 
 from datetime import datetime
 
-from support.shapes import CODES, GRID, PER_HOLE, UNIT, computed, table, with_semicolons
+import pytest
+
+from ndescope.ingest.shaping.raw_text import Chunk
+from ndescope.ingest.shaping.source_names import SourceNames
+from ndescope.schemas.manifest import StoredInput, StoredTable
+from ndescope.schemas.study.study_file import load_study
+from support.saving import delimited, xlsx, zipped
+from support.shapes import (
+    CODES,
+    GRID,
+    PER_HOLE,
+    UNIT,
+    computed,
+    table,
+    with_semicolons,
+    write_files,
+)
 
 HEADER = ["Part No", "S/N", "Date", "Hole"]
 LOOKUP = '[[sources.lookups]]\npath = "data/orders.csv"\non = ["Order"]\n'
@@ -141,8 +157,8 @@ LONG = 'layout = "long"\nname_column = "Name"\nvalue_column = "Value"\nignore = 
 def versions(mapped, *saves):
     """The records of some forms. Each save is its form and its answers, a minute after the last."""
     rows = [
-        [form, f"2024-03-20 08:{minute:02}", *answer]
-        for minute, (form, answers) in enumerate(saves)
+        [form, f"2024-03-20 08:{[each for each, _ in saves[:n]].count(form):02}", *answer]
+        for n, (form, answers) in enumerate(saves)
         for answer in answers.items()
     ]
     names = {"form_id": "Form", "updated_at": "Saved", "features_inspected": "Qty"}
@@ -181,7 +197,12 @@ def test_a_save_is_a_whole_form_only_if_it_gives_every_core_field_again(mapped):
     # Fields that are first given later, and blanks that replace nothing, do not make it whole.
     saves += [("late", {"Rejected": "H5"}), ("late", {"Date": "2024-03-14", "Qty": "9"})]
     saves += [("unset", {"Date": "2024-03-14", "Qty": "9", "S/N": "", "Rejected": "H5"})]
-    saves += [("unset", {"Date": "2024-03-14", "Qty": "9"})]
+    saves += [("unset", {"Date": "2024-03-14", "Qty": "9"}), ("unset", {"Qty": "8"})]
+    saves += [
+        ("late", {"Qty": "8"}),
+        ("some", {"Date": "2024-03-14", "S/N": "7", "Rejected": "H5"}),
+    ]
+    saves += [("some", {"Qty": "9"}), ("some", {"Date": "2024-03-14", "S/N": "8"})]
     last = versions(mapped, *saves).unique("form_id", keep="last").filter(rejections=0)
     assert sorted(last["form_id"]) == ["all", "unset"]
 
@@ -241,3 +262,136 @@ def test_each_table_keeps_its_own_decimal_mark(mapped):
     }
     records, _ = mapped(with_semicolons(files), "", PER_HOLE + 'flaw_size = ["Size"]', CODES)
     assert records["flaw_size"].to_list() == [1250, 0.5] * 8 + [1.25, 0.5]
+
+
+def test_an_ignored_answer_is_replaced_without_a_new_version(mapped):
+    first = {"Date": "2024-03-14", "Qty": "9", "Rejected": "H5", "Note": "a"}
+    assert versions(mapped, ("F1", first), ("F1", {"Note": "b"}))["remarks"].to_list() == [
+        "Note: b"
+    ]
+
+
+def test_a_blank_row_of_a_grid_at_the_widest_is_one_record(mapped):
+    header = [*HEADER[:3], "Hole 1", "Hole 2", "Hole 3", *(f"c{n}" for n in range(197))]
+    records, _ = mapped({"g.csv": [header, ["A", "7", "2024-03-14", "", "", "", *[""] * 197]]}, GRID)
+    assert records.height == 1
+
+
+@pytest.mark.parametrize(
+    ("of_source", "of_lookup", "sizes"),
+    [('decimal = ","', "", [1250, 1.25]), ("", 'decimal = ","', [1.25, 1250])],
+)
+def test_a_lookup_has_its_own_decimal_mark(mapped, of_source, of_lookup, sizes):
+    rows = [["W1", "Reject", "1.250"], ["W2", "Reject", ""]]
+    files = table(["Order", "Result", "Size"], *rows)
+    files["orders.csv"] = [["Job", "Depth"], ["W1", ""], ["W2", "1.250"]]
+    lookup = LOOKUP.replace('["Order"]', '{ Order = "Job" }') + of_lookup
+    records, warnings = mapped(
+        files, f"{of_source}\n{lookup}", PER_HOLE + 'flaw_size = ["Size", "Depth"]'
+    )
+    assert (records["flaw_size"].to_list(), warnings) == (sizes, "")
+
+
+def test_a_lookup_of_keys_alone_may_repeat_them_and_matches_no_blank(mapped, refusal, monkeypatch):
+    monkeypatch.setattr("ndescope.ingest.shaping.lookups.MOST_LOOKUP_CELLS", 2)
+    files = table(["Order", "Result"], ["W1", "Reject"])
+    files["orders.csv"] = [["Order", "Note"], ["W1", "a"], ["W1", "b"]]
+    assert mapped(files, 'ignore = ["Note"]\n' + LOOKUP)[0].height == 1
+    files["et.csv"][1][4] = ""
+    assert "a blank Order has no match" in refusal(files, 'ignore = ["Note"]\n' + LOOKUP)
+
+
+def test_commas_between_the_cells_imply_a_decimal_point(mapped):
+    files = table(["Result", "Size"], ["Reject", "1.250"], ["Reject", "980"])
+    assert mapped(files, "", PER_HOLE + 'flaw_size = ["Size"]')[0]["flaw_size"][0] == 1.25
+
+
+def test_a_table_that_moves_within_a_shared_part_is_mapped_again():
+    def cache_key(first_row):
+        facts = {"member": "", "columns": (), "decimal": None, "notes": ()}
+        stored = StoredTable(parts=("p",), rows=1, first_row=first_row, **facts)
+        file = StoredInput(source=0, name="et.csv", sha256="", read_with="", tables=(stored,))
+        return Chunk(file, stored, "p").cache_key
+
+    assert cache_key(0) != cache_key(1)
+
+
+def test_file_and_sheet_are_those_of_the_innermost_file(mapped):
+    rows = table(["Result"], ["Accept"])["et.csv"]
+    files = {"all.zip": zipped({"in/a.xlsx": xlsx({"May": rows}), "b.csv": delimited(rows)})}
+    records, _ = mapped(files, "", PER_HOLE + 'file = ["_file"]\nsheet = ["_sheet"]')
+    assert set(records.select("own_file", "own_sheet").rows()) == {
+        ("a.xlsx", "May"),
+        ("b.csv", None),
+    }
+
+
+def test_a_row_is_the_same_in_two_files_whose_names_a_step_reads(mapped):
+    rows = table(["Result"], ["Accept"])["et.csv"]
+    steps = "[sources.computed]\nX = 'right(_file, 3)'\nY = 'X'"
+    records, _ = mapped({"a.csv": rows, "b.csv": rows}, steps, PER_HOLE + 'y = ["Y"]')
+    assert records.select("unmapped_cells", "ignored_cells").n_unique() == 1
+
+
+@pytest.mark.parametrize("layout", ["wide", "long"])
+def test_a_computed_date_shows_the_order_of_day_and_month(mapped, layout):
+    days = ["03/04/2024 ET", "25/04/2024 ET"]
+    wide = [["When", "Result"], *([day, "Accept"] for day in days)]
+    long = [["Form", "Name", "Value"]]
+    long += [
+        [n, *answer] for n, row in enumerate(wide[1:]) for answer in zip(wide[0], row, strict=True)
+    ]
+    source = (LONG if layout == "long" else "") + "\n" + computed('left("When", 10)')
+    fields = 'inspected_at = ["X"]\nresult = ["Result"]'
+    records, _ = mapped({"et.csv": long if layout == "long" else wide}, source, fields)
+    assert records["inspected_at"].dt.month().to_list() == [4, 4]
+
+
+def test_the_parts_of_one_large_table_show_its_order_of_dates_together(mapped, monkeypatch):
+    monkeypatch.setattr("ndescope.ingest.files.formats.delimited.BATCH_ROWS", 1)
+    monkeypatch.setattr("ndescope.ingest.files.load._CELLS_IN_A_PART", 1)
+    monkeypatch.setattr("ndescope.ingest.files.load._MOST_CELLS_OF_A_SMALL_TABLE", 0)
+
+    def dated(*days):
+        return [[*HEADER, "Result"], *(["A", "7", day, "1", "Accept"] for day in days)]
+
+    files = {
+        "uk.csv": dated("03/04/2024", "25/04/2024"),
+        "us.csv": dated("03/04/2024", "03/25/2024"),
+    }
+    assert mapped(files)[0]["inspected_at"].dt.month().to_list() == [4, 4, 3, 3]
+
+
+def test_a_step_that_names_no_column_stops_the_run(refusal):
+    said = refusal(table(["Result"], ["Accept"]), 'fill_down = ["Dat"]')
+    assert 'fill_down names "Dat", which no table of this source has.\nDid you mean "Date"?' in said
+
+
+def test_what_a_source_tells_the_reader_of_its_columns(tmp_path):
+    steps = "[sources.computed]\nDay = 'Typed'\nUnit = 'Tag'\n[sources.limits]\nreject = 'Amp > 1'"
+    names = {"form_id": "Form", "serial_number": "Unit", "inspected_at": "Day", "result": "Result"}
+    names |= {"feature_id": "Hole", "rejected_features": "Which", "features_rejected": "Bad"}
+    fields = "".join(f'{field} = ["{name}"]\n' for field, name in names.items())
+
+    def names_of(source):
+        path = write_files(tmp_path, {}, source, fields, CODES + 'report = ["Note"]')
+        return SourceNames(load_study(path), 0)
+
+    names = names_of('ignore = ["Shift", "Hole", "Amp"]\nfill_down = ["Lot"]\n' + steps)
+    hints = names.hints
+    assert (hints.ignored, hints.dates, hints.is_form) == ({"shift"}, {"typed"}, False)
+    assert (hints.identities, hints.indications) == (
+        {"form", "unit", "tag"},
+        {"amp", "which", "bad"},
+    )
+    assert hints.codes == {"pass", "accept", "report", "note", "reject"}
+    assert names.known == {
+        *map(str.lower, fields.split('"')[1::2]),
+        "shift",
+        "lot",
+        "typed",
+        "tag",
+        "amp",
+    }
+    others = ['layout = "form"', LONG, "header = false", LOOKUP]
+    assert [names_of(source).hints.is_form for source in others] == [True, None, None, None]

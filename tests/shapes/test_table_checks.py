@@ -52,15 +52,63 @@ def test_dates_in_both_orders_stop_the_run(findings):
     assert about_shaping(found) == [("two_date_orders", None, None)]
 
 
+DAYS = [date(2022, 1, 2) + timedelta(9 * n) for n in range(12)]
+HALF_CONVERTED = [f"{d:%Y-%d-%m}" if d.day <= 12 else f"{d:%m/%d/%Y}" for d in DAYS]
+
+
 def test_dates_that_a_spreadsheet_half_converted_stop_the_run(findings):
-    days = [date(2022, 1, 2) + timedelta(9 * n) for n in range(12)]
-    texts = [f"{d:%Y-%d-%m}" if d.day <= 12 else f"{d:%m/%d/%Y}" for d in days]
-    assert about_shaping(findings({"et.csv": dated(texts)})) == [("swapped_dates", 2, None)]
-    # Tables that each keep to one way are sound. But all the forms of a source are one table.
-    files = {"et.csv": dated(texts[:1])} | {f"{n}.csv": dated([t]) for n, t in enumerate(texts)}
+    found = findings({"et.csv": dated(HALF_CONVERTED)})
+    assert about_shaping(found) == [("swapped_dates", 2, None)]
+
+
+@pytest.mark.parametrize(("layout", "line"), [("wide", None), ("form", 1), ("long", 2)])
+def test_only_forms_and_answers_are_one_table_across_files(findings, layout, line):
+    def content(day):
+        answers = [[day, name, text] for name, text in (("Date", day), ("Result", "Accept"))]
+        return {
+            "wide": dated([day]),
+            "form": [["Date:", day], [], HEADER[3:], ROW[3:]],
+            "long": [["Form", "Name", "Value"], *answers],
+        }[layout]
+
+    columns = '\nname_column = "Name"\nvalue_column = "Value"' * (layout == "long")
+    files = {f"{n:02}.csv": content(day) for n, day in enumerate(HALF_CONVERTED)}
+    found = findings(files, f'layout = "{layout}"{columns}')
+    assert about_shaping(found) == [("swapped_dates", line, None)] * bool(line)
+
+
+def test_a_sound_table_gives_nothing_to_say(findings):
+    header, *rows = dated(["03/04/2024", "03/25/2024"])
+    files = {"et.csv": [[*header, "Was"], *([*row, "Reject"] for row in rows)]}
     assert about_shaping(findings(files)) == []
-    forms = {name: [["Date:", rows[1][2]], [], HEADER[3:], ROW[3:]] for name, rows in files.items()}
-    assert about_shaping(findings(forms, FORM)) == [("swapped_dates", 1, None)]
+
+
+def test_a_table_that_lacks_a_reading_stops_the_run(findings):
+    files = table(["Amp"], ["9"]) | {"new.csv": table(["Amplitude"], ["70"])["et.csv"]}
+    fields = UNIT + 'feature_id = ["Hole"]'
+    (error,) = findings(files, "[sources.limits]\nreject = 'Amp >= 50'", fields, "")
+    assert 'for result or rejected_features or features_rejected ("Amp")' in str(error)
+    assert error.fixes == ()
+
+
+@pytest.mark.parametrize(
+    ("day", "lacking"),
+    [("A", ["data/new.csv"]), ("coalesce(A, B)", []), ("'2024-03-14'", [])],
+)
+def test_a_computed_column_is_missing_only_if_all_its_inputs_are(findings, day, lacking):
+    files = table(["Result", "A", "B"], ["Accept", ROW[2], ""])
+    files["new.csv"] = table(["Result", "B"], ["Accept", ROW[2]])["et.csv"]
+    tables = CODES + '[versions.B]\ninspected_at = ["Day"]'
+    fields = PER_HOLE.replace('["Date"]', '["X"]') + 'form_version = ["Rev"]'
+    found = findings(files, computed(day), fields, tables)
+    errors = [each for each in found if each.code == "shaping.missing_column"]
+    assert [(error.place.file, len(error.fixes)) for error in errors] == [(f, 1) for f in lacking]
+
+
+def test_a_form_that_lacks_its_date_is_not_mended_by_another_sheet(findings):
+    form = [["S/N:", "7"], ["Part No:", "A"], [], HEADER[3:], ROW[3:]]
+    error, _ = findings({"f.xlsx": xlsx({"a": form, "b": form})}, FORM)
+    assert [edit.key for (edit,) in error.fixes] == [("fields", "inspected_at")]
 
 
 def test_a_rejection_beside_a_grid_is_taken_in_by_its_fix(findings, fixed):
@@ -83,6 +131,7 @@ def test_a_rejection_beside_a_grid_is_taken_in_by_its_fix(findings, fixed):
         ("2,2 1,1 3,3 4, ,4", 2),
         ("0,0.0 2, ,1 2,0", 5),
         ("0,0 0,2", 3),
+        ("2, ,1", None),
     ],
 )
 def test_two_columns_for_one_count_must_be_copies(findings, counts, line):
