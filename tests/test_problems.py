@@ -52,6 +52,15 @@ def test_many_values_in_many_files_become_one_problem_and_keep_every_fix():
     assert error.findings == found
 
 
+def test_each_missing_field_is_given_however_the_files_differ():
+    found = [
+        unknown("", f"{n}.csv", column=None, field=field, unmapped=[f"Outcome {n}"])
+        for n in range(8)
+        for field in ("inspected_at", "result")
+    ]
+    assert ["in 7 other files" in each.what for each in raised_by(found).problems] == [True, True]
+
+
 def test_a_run_cuts_a_long_list_and_check_does_not():
     found = [unknown(f"v{n}", "a.csv") for n in range(32)]
     cut, whole = raised_by(found), raised_by(found, keep_going=True)

@@ -52,7 +52,7 @@ def check_summary(study: Path, out: Path | None) -> str:
         lines.append(f"A run would quarantine {counted(total, 'record')}.")
     lines.append(
         f"Nothing stops a run. {counted(audit.records_read, 'record')} in "
-        f"{counted(len(audit.inputs), 'input')} give "
+        f"{counted(len(audit.inputs), 'input')} {'gives' if audit.records_read == 1 else 'give'} "
         f"{counted(counts.inspections, 'inspection')} and "
         f"{counted(counts.crack_like, 'crack-like rejection')}."
     )

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from ...schemas.findings import Finding, InputError
 
 _MOST_PROBLEMS_SHOWN = 30
-# With more files than this, and more variants, all findings of one code and column become one.
+# With more files than this, and more variants, all findings of one kind become one.
 _MOST_VARIANTS_SHOWN = 5
 
 
@@ -46,9 +46,11 @@ class Problems:
 
 def merge_repeats(findings: Iterable[Finding]) -> list[Finding]:
     """A problem that is in many files is given once, at its first place, with their number."""
-    kinds: defaultdict[tuple[str, str | None], list[Finding]] = defaultdict(list)
+    kinds: defaultdict[tuple[object, ...], list[Finding]] = defaultdict(list)
     for finding in findings:
-        kinds[finding.code, finding.place.column].append(finding)
+        # Names and flags, such as a missing field's, set it apart. Numbers and lists are details.
+        about = [v for k, v in finding.values.items() if k != "value" and isinstance(v, str | bool)]
+        kinds[finding.code, finding.place.column, *about].append(finding)
     return [shown for kind in kinds.values() for group in _groups(kind) for shown in _merged(group)]
 
 
