@@ -57,11 +57,9 @@ class Store:
         return _path_in(root, folder, digest)
 
     def scan(self, folder: StoreFolder, digest: str) -> pl.LazyFrame:
-        """A table, unread as yet."""
         return scan_files([self.path(folder, digest)])
 
     def get(self, folder: StoreFolder, digest: str) -> pl.DataFrame:
-        """A table."""
         return self.scan(folder, digest).collect(engine="in-memory")
 
     def holds(self, folder: StoreFolder, digest: str) -> bool:

@@ -4,8 +4,8 @@ Importing this loads SQLAlchemy, so do that only for a study that has a database
 
 - `load`: the three functions below, and the incremental load.
 - `ranges`, `part_files`: how the rows are cut into ranges of a cursor, and into stored files.
-- `reader`, `queries`: what is asked about one table or query, and the SQL that asks it.
-- `snapshot`, `connection`, `errors`: the transaction, the URL and its driver, and their faults.
+- `snapshot`, `queries`: the transaction, what it asks about a table or query, and the SQL for that.
+- `connection`, `errors`: the URL and its driver, and their faults.
 - `dialects`, `values_to_text`, `postgres_copy`: what differs between databases, and between types.
 """
 

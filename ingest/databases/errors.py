@@ -104,12 +104,11 @@ def advice_on(error: Exception, dialect: Dialect, key: str) -> Finding | None:
             return Finding.error(advice)
     if dialect is POSTGRES and not any(codes):
         is_network = type(cause).__name__ in ("OperationalError", "ConnectionTimeout")
-        may_pass = is_network and not _REFUSED_LOGIN.search(str(cause))
+        is_transient = is_network and not _REFUSED_LOGIN.search(str(cause))
     else:
-        may_pass = shows(_TRANSIENT[dialect.name]) or getattr(
-            error, "connection_invalidated", False
-        )
-    if may_pass or isinstance(error, OSError):
+        is_dropped = getattr(error, "connection_invalidated", False)
+        is_transient = is_dropped or shows(_TRANSIENT[dialect.name])
+    if is_transient or isinstance(error, OSError):
         return None
     return Finding.error(_ADVICE_ON_KEY.get(key, "databases.check_url"))
 

@@ -1,7 +1,7 @@
 """The incremental load: checksum every range, read those that differ, and carry over the rest.
 
-Each function raises `InputError` for a fault in the settings, and `ConnectionError` for one that
-may pass.
+Each function raises `InputError` for a fault in the settings, and `ConnectionError` for a
+transient one that outlasts the retries.
 """
 
 import logging
@@ -25,7 +25,7 @@ from ..store import Store, code_fingerprint, settings_digest
 from .errors import TransientError, with_retries
 from .part_files import RANGE_KEY, Fetched, LoadState, Spill, store_partitions
 from .ranges import Binning, Checksums, Partition, RangeKey, plan_partitions, spans_over
-from .reader import TableReader, open_reader
+from .snapshot import TableReader, open_reader
 
 R = TypeVar("R")
 

@@ -3,7 +3,7 @@
 In the order in which a file passes through:
 
 - `find`: from a path or a pattern to files.
-- `read`: detects each file's format, and chooses among its sheets and members.
+- `read`: unpacks a file, detects its format, and chooses among its sheets and members.
 - `formats/`: from bytes to rows of cells.
 - `layouts/`: from rows of cells to a header and its records.
 - `table`: what comes out. `input_file` is what every step is given.

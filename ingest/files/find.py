@@ -5,7 +5,6 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
-from contextlib import nullcontext
 from pathlib import Path
 
 _COMPRESSED = r"(\.gz|\.bz2|\.xz)?"
@@ -34,13 +33,13 @@ def find_files(root: Path, pattern: str) -> list[Path]:
         if match.is_file():
             found.add(match)
         elif match.is_dir() and (not globbed or parts[-1] == "**" or is_table_name(match.name)):
-            found.update(e for e in _entries_below(match) if is_table_name(e.name) and e.is_file())
+            found.update(file for file in _files_below(match) if is_table_name(file.name))
     return sorted(found)
 
 
 def other_files(folder: Path) -> list[Path]:
     """The files in a folder, and below it, whose names say that they are no tables."""
-    return sorted(e for e in _entries_below(folder) if not is_table_name(e.name) and e.is_file())
+    return sorted(file for file in _files_below(folder) if not is_table_name(file.name))
 
 
 def is_housekeeping(name: str) -> bool:
@@ -68,27 +67,22 @@ def _matches(folder: Path, parts: Sequence[str]) -> Iterator[Path]:
     else:
         for entry in _entries(folder):
             if fnmatch.fnmatchcase(_folded(entry.name), _folded(parts[0])):
-                yield from _matches(entry, parts[1:])
+                yield from _matches(Path(entry), parts[1:])
 
 
-def _entries(folder: Path) -> list[Path]:
-    entries = folder.iterdir() if folder.is_dir() else ()
+def _entries(folder: Path) -> list[os.DirEntry[str]]:
+    """Unlike paths, these know whether they are folders, which saves a system call for each."""
+    entries = os.scandir(folder) if folder.is_dir() else ()
     return [entry for entry in entries if not is_housekeeping(entry.name)]
 
 
-def _entries_below(folder: Path) -> Iterator[Path]:
-    return (entry for below in _folders_below(folder) for entry in _entries(below))
+def _files_below(folder: Path) -> Iterator[Path]:
+    return (Path(e) for below in _folders_below(folder) for e in _entries(below) if e.is_file())
 
 
 def _folders_below(folder: Path) -> Iterator[Path]:
     yield folder
-    # The listing says which entries are folders, which saves a system call for each file.
-    with os.scandir(folder) if folder.is_dir() else nullcontext(()) as entries:
-        below = [
-            Path(entry.path)
-            for entry in entries
-            if entry.is_dir() and not is_housekeeping(entry.name)
-        ]
-    for entry in below:
-        if not (entry.is_symlink() and folder.resolve().is_relative_to(entry.resolve())):
-            yield from _folders_below(entry)
+    for below in (Path(entry) for entry in _entries(folder) if entry.is_dir()):
+        # A link to a folder above would lead round in a circle.
+        if not (below.is_symlink() and folder.resolve().is_relative_to(below.resolve())):
+            yield from _folders_below(below)

@@ -1,14 +1,22 @@
-"""Detects a file's format from its content, and picks the sheets and members that hold records."""
+"""Opens a file: detects its format from its content, and picks the sheets or members with records.
 
+Zip, gzip, bzip2 and xz files are unpacked as they are read, and never to disk.
+"""
+
+import bz2
+import gzip
+import io
 import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
+from typing import IO, Any
 from xml.etree.ElementTree import ParseError
 
 import polars as pl
@@ -16,9 +24,8 @@ import polars as pl
 from ...schemas.fields import fold
 from ...schemas.findings import Finding
 from ...schemas.study.read_options import ReadOptions
-from ..limits import DEEPEST_ARCHIVE
-from .find import is_table_name
-from .formats.archives import decompressed, files_in, is_workbook, open_zip
+from ..limits import DEEPEST_ARCHIVE, HARMLESS_UNPACKED, HIGHEST_PACKING_RATIO, MOST_MEMBERS
+from .find import is_housekeeping, is_table_name
 from .formats.decoding import utf8_pieces
 from .formats.delimited import read_delimited
 from .formats.json_records import looks_like_json, read_json
@@ -29,6 +36,13 @@ from .table import Member, TextTable, known_names, name_keys
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_ENCRYPTED = 0x1
+_EXCEL_WORKBOOKS = {"xl/workbook.xml", "xl/workbook.bin"}
+_DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ\x00": lzma.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
+}
 _MARKUP = re.compile(
     rb"\s*(?:<(?:\?xml|!doctype|!--|html|table|head|body|meta|style|div|h[1-6]>)|%PDF|MIME-V)", re.I
 )
@@ -71,8 +85,7 @@ def _damage_as_input_error(file: InputFile) -> Iterator[None]:
     except (OSError, *_DAMAGE) as error:
         if isinstance(error, OSError) and error.strerror:
             raise file.error("files.unreadable", reason=error.strerror) from None
-        reason = str(error).partition("\n")[0]
-        raise file.error("files.damaged", reason=reason) from None
+        raise file.error("files.damaged", reason=str(error).partition("\n")[0]) from None
 
 
 def _members(file: InputFile, depth: int) -> Iterator[Member]:
@@ -81,11 +94,11 @@ def _members(file: InputFile, depth: int) -> Iterator[Member]:
         raise file.error("files.archive_too_deep", limit=DEEPEST_ARCHIVE)
     with file.open() as stream:
         start = stream.read(8)
-    archive = open_zip(file) if start.startswith(_ZIP) else None
-    if inner := decompressed(file, start):
+    archive = _open_zip(file) if start.startswith(_ZIP) else None
+    if inner := _decompressed(file, start):
         yield from _members(inner, depth + 1)
-    elif archive and not is_workbook(archive):
-        for each in files_in(archive, file):
+    elif archive and not _is_workbook(archive):
+        for each in _files_in(archive, file):
             is_table = is_table_name(each.member) or len(archive.filelist) == 1
             yield from _members(each, depth + 1) if is_table else [Member(each, None)]
     elif archive or start.startswith(_OLD_EXCEL):
@@ -148,16 +161,17 @@ def _read_members(members: list[Member], file: InputFile) -> list[TextTable]:
         try:
             with _damage_as_input_error(each):
                 tables += read(each)
-        except NoTableError as error:
-            no_tables.append(error)
-            passed_over += [(each.member, f) for f in error.findings if f.code != "files.empty"]
+        except NoTableError as found:
+            no_tables.append(found)
+            passed_over += [(each.member, f) for f in found.findings if f.code != "files.empty"]
     if not tables:
         raise no_tables[0] if no_tables else file.no_table("files.no_table")
     # A sheet that is no form has been passed over already.
     kept = tables if file.hints.is_form else _with_expected_columns(tables, file.expected)
     narrowest = max(2, 0.6 * max(len(table.columns) for table in kept))
-    for headless in (error for error in no_tables if error.record_width >= narrowest):
-        raise headless  # A table goes on there, without its header.
+    for error in no_tables:
+        if error.record_width >= narrowest:  # The records go on there, without their header.
+            raise error
     lacks_columns = Finding.warning("files.lacks_columns")
     passed_over += [(table.member, lacks_columns) for table in tables if table not in kept]
     kept[0].notes.extend(
@@ -177,3 +191,68 @@ def _with_expected_columns(tables: list[TextTable], expected: frozenset[str]) ->
         for table, score in zip(tables, scores, strict=True)
         if score >= max(scores) / 2 or (score >= 1 and len(table.columns) >= as_wide)
     ]
+
+
+def _decompressed(file: InputFile, start: bytes) -> InputFile | None:
+    """The content of a compressed file that begins with `start`; None for any other file."""
+    unpack = next((u for magic, u in _DECOMPRESSORS.items() if start.startswith(magic)), None)
+    if unpack is None:
+        return None
+
+    @contextmanager
+    def open_content() -> Iterator[Any]:
+        with file.open() as packed, unpack(packed) as stream:
+            yield _LimitedStream(stream, packed, file)
+
+    return replace(file, open=open_content, path=None)
+
+
+def _open_zip(file: InputFile) -> zipfile.ZipFile:
+    """The archive, if what it declares is within the limits. Reading never exceeds that."""
+    archive = zipfile.ZipFile(file.path or io.BytesIO(file.read_all()))
+    entries = archive.infolist()
+    if len(entries) > MOST_MEMBERS:
+        raise file.error("files.too_many_members", limit=MOST_MEMBERS)
+    if any(entry.flag_bits & _ENCRYPTED for entry in entries):
+        raise file.error("files.password")
+    size, packed = sum(e.file_size for e in entries), sum(e.compress_size for e in entries)
+    _check_ratio(size, packed, file)
+    return archive
+
+
+def _is_workbook(archive: zipfile.ZipFile) -> bool:
+    """Whether the archive is an xlsx, xlsb or ods workbook."""
+    names = {name.lower() for name in archive.namelist()}
+    return {"content.xml", "mimetype"} <= names or bool(names & _EXCEL_WORKBOOKS)
+
+
+def _files_in(archive: zipfile.ZipFile, file: InputFile) -> Iterator[InputFile]:
+    """The files in the archive, by name, less those that the system left there."""
+    for entry in sorted(archive.infolist(), key=lambda each: each.filename):
+        parts = [part for part in entry.filename.replace("\\", "/").split("/") if part.strip(".")]
+        if not entry.is_dir() and not any(map(is_housekeeping, parts)):
+            yield file.child("/".join(parts), open=partial(archive.open, entry), path=None)
+
+
+def _check_ratio(size: int, packed: int, file: InputFile) -> None:
+    if size > max(HARMLESS_UNPACKED, HIGHEST_PACKING_RATIO * packed):
+        raise file.error("files.packed_too_tightly", limit=HIGHEST_PACKING_RATIO)
+
+
+@dataclass
+class _LimitedStream:
+    """Stops a stream that grows beyond the limit, since gzip does not declare its size."""
+
+    content: IO[bytes]
+    packed: IO[bytes]
+    file: InputFile
+    size: int = 0
+
+    def read(self, size: int) -> bytes:
+        block = self.content.read(size)
+        self.size += len(block)
+        _check_ratio(self.size, self.packed.tell(), self.file)
+        return block
+
+    def tell(self) -> int:
+        return self.size

@@ -10,8 +10,7 @@ import polars as pl
 from ...schemas.fields import fold
 from ...schemas.findings import Finding, InputError, Place
 from ...schemas.study.read_options import DecimalMark, ReadOptions
-from ..values import value_error
-from ..values.numbers import decimal_marks_shown, parse_numbers
+from ..values import decimal_marks_shown, parse_numbers, value_error
 from .input_file import Hints, set_key
 from .read import read_tables
 from .table import LINE, name_key, name_keys
@@ -36,16 +35,22 @@ class SmallTable:
         return self.frame[LINE].to_list()
 
     def has(self, column: str) -> bool:
-        """Whether the table has this column."""
         return _match(column, self.columns) is not None
 
+    def cells(self, column: str) -> pl.Series:
+        """The trimmed cells. A column that the table lacks is all null."""
+        found = _match(column, self.columns)
+        if found is None:
+            return pl.Series(column, [None] * self.frame.height, pl.String)
+        return self.frame[found].str.strip_chars().replace("", None)
+
     def text(self, column: str) -> list[str | None]:
-        """The trimmed cells. A column that the table lacks is all None."""
-        return self._cells(column).to_list()
+        """The same, as a list."""
+        return self.cells(column).to_list()
 
     def numbers(self, column: str) -> list[float | None]:
         """The cells as finite numbers. Raises `InputError` for those that are not."""
-        cells = self._cells(column)
+        cells = self.cells(column)
         parsed = parse_numbers(cells, decimal=self.decimal or self._mark_shown(cells))
         bad = parsed.select("error", self.frame[LINE], text=cells).drop_nulls("error")
         place = partial(Place.in_table, self.name, column=cells.name)
@@ -61,19 +66,10 @@ class SmallTable:
         """Where a column's own values prove no decimal mark, the other columns may."""
         if decimal_marks_shown(cells):
             return None
-        numeric = (
-            column
-            for column in map(self._cells, self.columns)
-            if not column.str.contains(r"[^-+0-9.,eE]").any()
-        )
+        columns = map(self.cells, self.columns)
+        numeric = (each for each in columns if not each.str.contains(r"[^-+0-9.,eE]").any())
         marks = {mark for column in numeric for mark in decimal_marks_shown(column)}
         return marks.pop() if len(marks) == 1 else None
-
-    def _cells(self, column: str) -> pl.Series:
-        found = _match(column, self.columns)
-        if found is None:
-            return pl.Series(column, [None] * self.frame.height, pl.String)
-        return self.frame[found].str.strip_chars().replace("", None)
 
 
 def read_small_table(

@@ -8,9 +8,10 @@ import polars as pl
 from ...schemas.fields import LIST_FIELDS, REJECTION_FIELDS
 from ...schemas.records import FIELD_TYPES, MOST_REJECTIONS_ON_A_FORM
 from ...schemas.study.study_file import Study
+from ..shaping.lookups import LOOKED_UP
 from .mapping import MappedBatch, OtherColumns, fingerprint, is_mapped
 
-_RESULT = pl.col("result")
+_RESULT, _REJECTS = pl.col("result"), pl.col("rejections") > 0
 _GIVES_TOTALS = (
     pl.col("features_inspected").is_not_null() | pl.col("inspected_features").is_not_null()
 )
@@ -41,25 +42,28 @@ def derive_records(
         ignored_cells=pl.when(by_whole_row).then(fingerprint(ignored)).otherwise(0),
     ).with_columns(
         features=_features(lists),
-        rejections=_calls("reject", "features_rejected", "rejected_features", lists),
-        reported=_calls("report", "features_reported", "reported_features", lists),
+        rejections=_features_with("reject", "features_rejected", "rejected_features", lists),
+        reported=_features_with("report", "features_reported", "reported_features", lists),
         problem=pl.lit(None, pl.String),
     )
     if mapped.errors.height:
         records = _quarantine(records, mapped.errors)
     records = _with_rejected_ids(records)
-    return records.with_columns(remarks=others.remarks(pl.col("rejections") > 0))
+    records = records.with_columns(remarks=others.remarks(_REJECTS))
+    # Only rejections and reinspections cite a lookup's row, so its moving changes no other record.
+    cites = _REJECTS | (pl.col("stage") == "post_hone")
+    cited = pl.when(cites).then(LOOKED_UP) if LOOKED_UP in records else pl.lit(None, pl.String)
+    return records.select(pl.exclude(LOOKED_UP), cited.alias(LOOKED_UP))
 
 
 def _with_rejected_ids(records: pl.DataFrame) -> pl.DataFrame:
-    rejects = pl.col("rejections") > 0
     result_in_doubt = _RESULT.is_null() & pl.col("problem").is_not_null()
     own_id = pl.when((_RESULT == "reject") | result_in_doubt).then("feature_id")
     ids = pl.concat_list(pl.col("rejected_features").fill_null([]), own_id).list.drop_nulls()
     each_once = ids.list.filter(pl.element().str.to_lowercase().is_first_distinct())
     # Lists are slow, and few records reject anything.
-    few = records.filter(rejects).select(each_once).to_series()
-    place = records.select(pl.when(rejects).then(rejects.cum_sum() - 1)).to_series()
+    few = records.filter(_REJECTS).select(each_once).to_series()
+    place = records.select(pl.when(_REJECTS).then(_REJECTS.cum_sum() - 1)).to_series()
     named = pl.col("rejected_ids").list.len()
     return records.with_columns(rejected_ids=few.gather(place)).with_columns(
         pl.when(named > 0).then("rejected_ids"), pl.max_horizontal("rejections", named)
@@ -68,19 +72,19 @@ def _with_rejected_ids(records: pl.DataFrame) -> pl.DataFrame:
 
 def _features(lists: list[str]) -> pl.Expr:
     # A post-hone form that only names what it rejects or reports has still inspected those.
-    covered = _ids([field for field in lists if field == "inspected_features"])
-    listed = pl.when(pl.col("stage") == "post_hone").then(_ids(lists)).otherwise(covered)
+    covered = _count_ids([field for field in lists if field == "inspected_features"])
+    listed = pl.when(pl.col("stage") == "post_hone").then(_count_ids(lists)).otherwise(covered)
     on_form = pl.col("features_inspected").fill_null(listed)
     return pl.when("per_form").then(on_form).otherwise(_RESULT.is_not_null().cast(pl.Int64))
 
 
-def _calls(code: str, count: str, ids: str, lists: list[str]) -> pl.Expr:
-    """Where a form's count and its list differ, the larger stands."""
+def _features_with(code: str, count: str, ids: str, lists: list[str]) -> pl.Expr:
+    """How many features have the result `code`. Of a form's count and list, the larger stands."""
     by_result = _RESULT.eq_missing(code).cast(pl.Int64)
-    return pl.max_horizontal(by_result, count, _ids([ids] if ids in lists else []))
+    return pl.max_horizontal(by_result, count, _count_ids([ids] if ids in lists else []))
 
 
-def _ids(lists: list[str]) -> pl.Expr:
+def _count_ids(lists: list[str]) -> pl.Expr:
     """The number of different ids in these fields."""
     if not lists:
         return pl.lit(0, pl.Int64)

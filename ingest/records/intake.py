@@ -8,26 +8,23 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
-import polars as pl
-
-from ...schemas.findings import Finding, InputError, Key, Place
+from ...schemas.findings import Finding, InputError, Place
 from ...schemas.manifest import Stored, StoredFinding, StoredInput
 from ...schemas.records import FIELD_TYPES, stored_fields
 from ...schemas.study.checks import study_warnings
 from ...schemas.study.read_options import ReadOptions
 from ...schemas.study.study_file import StudyFile
 from ...schemas.tally import FieldName
+from ..files.load import table_key
 from ..shaping.condition_numbers import with_condition_numbers
 from ..shaping.jobs import MappingJob, plan_mapping
-from ..shaping.lookups import LOOKED_UP
 from ..shaping.split_and_join import with_forms_joined, with_reinspections
 from ..shaping.table_checks import OVERSIZE_HONES, oversize_hones, shaping_warnings, table_errors
 from ..store import BATCHES_AT_ONCE, Store
 from ..text_batch import TextBatch
-from .cell_errors import error_findings
 from .derived_columns import derive_records
 from .drift import NameUse, check_drift, field_names, find_name_uses
-from .field_parsers import FieldParser
+from .field_parsers import FieldParser, error_findings
 from .mapping import OtherColumns, map_fields
 from .record_warnings import check_records, summed
 
@@ -159,7 +156,7 @@ def _map(text: TextBatch, job: MappingJob, study_file: StudyFile, store: Store) 
         text, mapped = with_forms_joined(text, mapped, job.names)
     # With its source, a batch differs from that of another source which reads the same file.
     places = text.places.with_columns(source_index=job.source)
-    records = _with_citations(derive_records(mapped, places, OtherColumns(text, job.names), study))
+    records = derive_records(mapped, places, OtherColumns(text, job.names), study)
     records, of_numbers = with_condition_numbers(records, text, study_file, job.locale.stated_mark)
     warnings = [*check_records(mapped, records, study), *of_shaping, *oversize_hones(text, records)]
     unmapped = FIELD_TYPES.keys() - stored_fields(study.mapped_fields)
@@ -175,30 +172,17 @@ def _map(text: TextBatch, job: MappingJob, study_file: StudyFile, store: Store) 
     )
 
 
-def _with_citations(records: pl.DataFrame) -> pl.DataFrame:
-    """Only rejections and reinspections cite a lookup's row, so its moving changes no others."""
-    cites = (pl.col("rejections") > 0) | (pl.col("stage") == "post_hone")
-    cited = pl.when(cites).then(LOOKED_UP) if LOOKED_UP in records else pl.lit(None, pl.String)
-    return records.select(pl.exclude(LOOKED_UP), cited.alias(LOOKED_UP))
-
-
-def _table_key(stored: StoredInput) -> Key:
-    """The table of the study file that says how an input is read."""
-    lookup = () if stored.lookup is None else ("lookups", stored.lookup)
-    return ("sources", stored.source, *lookup)
-
-
 def _anchor(inputs: Sequence[StoredInput]) -> Callable[[Iterable[Finding], int], Iterator[Finding]]:
     """Points the edits of a source's findings at that source, or at one of its lookups."""
-    keys = {(s.source, s.label(table)): _table_key(s) for s in inputs for table in s.tables}
+    lookups = {(s.source, s.label(table)): s.lookup for s in inputs for table in s.tables}
 
     def anchored(findings: Iterable[Finding], source: int) -> Iterator[Finding]:
         for finding in findings:
             # A lookup has its own date order and decimal mark. All else is the source's to say.
             edited = {edit.key[-1] for fix in finding.fixes for edit in fix}
             is_own = edited <= ReadOptions.model_fields.keys()
-            own_key = keys.get((source, finding.place.table or "")) if is_own else None
-            yield finding.within(own_key or ("sources", source))
+            lookup = lookups.get((source, finding.place.table or "")) if is_own else None
+            yield finding.within(table_key(source, lookup))
 
     return anchored
 
@@ -213,7 +197,7 @@ def _reading_notes(inputs: Sequence[StoredInput]) -> Iterator[Finding]:
             for note in table.notes:
                 # A note that names a `member` is about another sheet of the file.
                 label = stored.name if "member" in note.values else stored.label(table)
-                labels[note.within(_table_key(stored))].append(label)
+                labels[note.within(table_key(stored.source, stored.lookup))].append(label)
     for note, (first, *others) in labels.items():
         place = Place.in_table(first)
         if others:

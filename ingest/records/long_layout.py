@@ -161,6 +161,7 @@ class LongRows:
         return TextBatch(places, columns)
 
     def _with_records(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Adds the columns of `with_versions`. With no edits, a form's rows are one record."""
         keys = list(self._identity)
         if self._times:
             written = rows.select(pl.coalesce(self._times)).to_series()
@@ -200,9 +201,9 @@ class LongRows:
             raise InputError(*dict.fromkeys(errors))
 
     def _refuse_unnamed_values(self, rows: pl.DataFrame) -> None:
-        for row in (rows["name"].is_null() & rows["text"].is_not_null()).arg_true().head(1):
-            place = place_at(rows, row, self._shaper.source.name_column)
-            raise InputError.of("records.unnamed_value", place, value=rows["text"][row])
+        if (unnamed := rows.filter(pl.col("name").is_null(), pl.col("text").is_not_null())).height:
+            place = place_at(unnamed, 0, self._shaper.source.name_column)
+            raise InputError.of("records.unnamed_value", place, value=unnamed["text"][0])
 
     def _refuse_row_ids(self, records: pl.DataFrame, values: pl.DataFrame) -> None:
         if values["folded"].n_unique() == 1 or values["record"].is_duplicated().any():

@@ -13,8 +13,7 @@ from ...schemas.study.study_file import Study
 from ..shaping.source_names import SourceNames
 from ..text_batch import TextBatch, TextColumn, distinct_values, folded
 from ..values import parse_id_lists
-from .cell_errors import all_errors, errors_at
-from .field_parsers import PARSED_FIELDS, FieldParser
+from .field_parsers import PARSED_FIELDS, FieldParser, all_errors, errors_at
 
 _LONGEST_REMARK = 500
 _MAY_BE_A_LIST = r"\d\D+\d"
@@ -31,7 +30,7 @@ _ROUNDED = r"(?i)^[0-9](?:(?:[.,][0-9]+)?e\+[0-9]{2,3}|[.,][0-9]+e[0-9]{2})$"
 
 @dataclass(frozen=True)
 class MappedBatch:
-    """`fields` has a column for every field. `errors` is the frame of `cell_errors`."""
+    """`fields` has a column for every field. `errors` is the frame of `all_errors`."""
 
     fields: pl.DataFrame
     has_time: pl.Series
@@ -55,11 +54,9 @@ def map_fields(batch: TextBatch, study: Study, parser: FieldParser) -> MappedBat
     readers["form_id"].flag(fields.select(is_blank.arg_true()).to_series(), "values.blank_form_id")
     fields = fields.with_columns(_without_placeholders(fields["form_id"]))
     if {"result", "feature_id"} <= readers.keys():
-        # As a list of rejections, it counts under quarantine for as many as it names.
-        rows = _rejections_of_lists(fields)
-        readers["feature_id"].flag(
-            rows, "values.list_as_feature", field=pl.lit("rejected_features")
-        )
+        # Under quarantine, an id that is a list counts for as many rejections as it names.
+        rows, counted_as = _rejections_of_lists(fields), pl.lit("rejected_features")
+        readers["feature_id"].flag(rows, "values.list_as_feature", field=counted_as)
     errors = all_errors([found for reader in readers.values() for found in reader.errors])
     for (name,), failed in errors.filter(pl.col("field").is_in(list(readers))).group_by("field"):
         usable = ~pl.int_range(fields.height).is_in(failed["row"].implode())
@@ -131,7 +128,7 @@ class _FieldReader:
         self._columns.append(column)
 
     def take_given(self, given: pl.Series) -> None:
-        """Of two results the worse stands. Another field is given only if no column holds it."""
+        """Add what shaping made. The worse result stands. For any other field, a column wins."""
         if self._field == "result":
             is_worse = given.to_physical() > self.value.to_physical()
             self.value = given.zip_with(is_worse.fill_null(False), self.value.fill_null(given))

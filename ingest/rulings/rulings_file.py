@@ -88,8 +88,8 @@ def read_review(path: Path) -> tuple[pl.DataFrame, list[Finding]]:
         if not all(map(table.has, ("serial_number", "decision", "reason"))):
             continue
         has_sheet = True
-        is_decided = pl.Series(table.text("decision"), dtype=pl.String).is_not_null()
-        is_skipped = pl.Series(table.text("reason"), dtype=pl.String).is_not_null() & ~is_decided
+        is_decided = table.cells("decision").is_not_null()
+        is_skipped = table.cells("reason").is_not_null() & ~is_decided
         for line in table.frame[LINE].filter(is_skipped):
             warnings.append(Finding.warning("rulings.only_a_reason", Place.in_table(name, line)))
         rows += parse_rulings(replace(table, frame=table.frame.filter(is_decided)), {})
@@ -114,8 +114,8 @@ def parse_rulings(
     A ticket `log`, at `key` in the study, has its own names for `columns`, and its own words.
     """
     columns = {name: columns.get(name, name) for name in RULING_COLUMNS}
-    text = {name: table.text(column) for name, column in columns.items()}
-    dates = _dates(pl.Series(text["decided_on"], dtype=pl.String), log.date_order if log else None)
+    text = {name: table.cells(column) for name, column in columns.items()}
+    dates = _dates(text["decided_on"], log.date_order if log else None)
     meanings = {fold(word): each for each in DECISIONS for word in getattr(log, each, ())}
     meanings |= {each: each for each in DECISIONS}
     parsed = []

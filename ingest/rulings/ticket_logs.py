@@ -11,7 +11,6 @@ from pydantic import ValidationError
 
 from ...schemas.findings import Edit, Finding, InputError, Key, Place, within_table
 from ...schemas.records import MOST_REJECTIONS_ON_A_FORM
-from ...schemas.study.read_options import ReadOptions
 from ...schemas.study.sources import Source
 from ...schemas.study.study_file import StudyFile, TicketLog
 from ...schemas.toml_file import wording_of
@@ -73,15 +72,10 @@ def _fetch(study_file: StudyFile, index: int, folder: Path) -> Path:
 
 def _read_log(path: Path, log: TicketLog, log_key: Key) -> Iterator[Ticket]:
     mapped = {key: names for key, names in log.fields if names}
-    table = read_small_table(
-        path,
-        ReadOptions(**{key: getattr(log, key) for key in ReadOptions.model_fields}),
-        required=[
-            *(names[0] for names in mapped.values() if len(names) == 1),
-            *(key for key in ("serial_number", "decision", "reason") if key not in mapped),
-        ],
-        optional=[*(name for names in mapped.values() for name in names), *RULING_COLUMNS],
-    )
+    required = [names[0] for names in mapped.values() if len(names) == 1]
+    required += [key for key in ("serial_number", "decision", "reason") if key not in mapped]
+    optional = [*(name for names in mapped.values() for name in names), *RULING_COLUMNS]
+    table = read_small_table(path, log, required=required, optional=optional)
     columns = {key: key for key in (*RULING_COLUMNS, "count", "ticket")}
     name = log.path or log.table or "the query of [[rulings]]"
     for key, names in mapped.items():
@@ -99,7 +93,7 @@ def _tickets(
     table: SmallTable, columns: dict[str, str], rows: list[tuple[Row, list[Finding]]]
 ) -> Iterator[Ticket]:
     """One ticket for each feature that a row names."""
-    cells = {key: pl.Series(table.text(columns[key]), dtype=pl.String) for key in columns}
+    cells = {key: table.cells(column) for key, column in columns.items()}
     counts = parse_counts(cells["count"], decimal=table.decimal)["value"]
     id_lists = parse_id_lists(cells["feature_id"])["value"].to_list()
     lacks = tuple(key for key in FEATURE_COLUMNS if not table.has(columns[key]))

@@ -107,15 +107,9 @@ _PROVES_DMY = _NEEDS_ORDER & _A.is_between(13, 31) & _B.is_between(1, 12)
 _PROVES_MDY = _NEEDS_ORDER & _B.is_between(13, 31) & _A.is_between(1, 12)
 _SHORT = _NEEDS_ORDER & (pl.col("c").str.len_bytes() <= 2)
 # 22/03/04, 22/03/25: when the last number varies more than the first, the first may be the year.
-_MAY_BE_YMD = (
-    _SHORT
-    & (_B.filter(_SHORT).max() <= 12)
-    & (_C.filter(_SHORT).is_between(1, 31).all())
-    & (
-        _C.filter(_SHORT).max() - _C.filter(_SHORT).min()
-        > _A.filter(_SHORT).max() - _A.filter(_SHORT).min()
-    )
-)
+_SHORT_A, _SHORT_B, _SHORT_C = (part.filter(_SHORT) for part in (_A, _B, _C))
+_LAST_VARIES_MORE = _SHORT_C.max() - _SHORT_C.min() > _SHORT_A.max() - _SHORT_A.min()
+_MAY_BE_YMD = _SHORT & (_SHORT_B.max() <= 12) & _SHORT_C.is_between(1, 31).all() & _LAST_VARIES_MORE
 
 
 def parse_dates(text: pl.Series, *, order: DateOrder | None, timezone: str) -> pl.DataFrame:
@@ -182,20 +176,12 @@ def _iso(frame: pl.DataFrame, timezone: str) -> pl.Series:
     iso = frame.select(text=pl.when(TEXT.str.contains(_ISO)).then(TEXT))
     lengths = set(iso["text"].str.len_bytes().drop_nulls().unique())
     text = TEXT.str.replace("T", " ", literal=True)
-
-    def read(rows: pl.Expr, form: str, text: pl.Expr = text) -> pl.Expr:
-        return (
-            pl.when(rows)
-            .then(text)
-            .str.to_datetime(form, time_unit="us", strict=False, cache=False)
-        )
-
     forms = {10: "%Y-%m-%d", 16: "%Y-%m-%d %H:%M", 19: "%Y-%m-%d %H:%M:%S"}
     size = TEXT.str.len_bytes()
-    readings = [read(size == length, forms[length]) for length in lengths & forms.keys()]
+    readings = [_times(text, size == length, forms[length]) for length in lengths & forms.keys()]
     if lengths - forms.keys():
-        readings.append(read((size > 19) & ~_HAS_OFFSET, "%Y-%m-%d %H:%M:%S%.f"))
-        zoned = read(_HAS_OFFSET, "%Y-%m-%d %H:%M:%S%.f%:z", text.str.replace("Z", "+00:00"))
+        readings.append(_times(text, (size > 19) & ~_HAS_OFFSET, "%Y-%m-%d %H:%M:%S%.f"))
+        zoned = _times(text.str.replace("Z", "+00:00"), _HAS_OFFSET, "%Y-%m-%d %H:%M:%S%.f%:z")
         readings.append(_from_utc(zoned.dt.replace_time_zone(None), timezone))
     nothing = pl.lit(None, pl.Datetime("us"))
     return iso.with_columns(value=pl.coalesce(*readings, nothing))["value"]
@@ -210,8 +196,11 @@ def _in_format_of_first(frame: pl.DataFrame, order: DateOrder | None) -> pl.Seri
     day = mark.join(("%d", "%m", "%Y") if order == "dmy" else ("%m", "%d", "%Y"))
     form = f"{day} {'%I' if half else '%H'}:%M{':%S' if seconds else ''}{' %p' if half else ''}"
     fits = TEXT.str.contains(f"^{_NUMERIC.pattern}$")
-    read = pl.when(fits).then(TEXT).str.to_datetime(form, time_unit="us", strict=False, cache=False)
-    return frame.select(read).to_series()
+    return frame.select(_times(TEXT, fits, form)).to_series()
+
+
+def _times(text: pl.Expr, rows: pl.Expr, form: str) -> pl.Expr:
+    return pl.when(rows).then(text).str.to_datetime(form, time_unit="us", strict=False, cache=False)
 
 
 def _any_spelling(frame: pl.DataFrame, order: DateOrder | None, timezone: str) -> pl.DataFrame:

@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 
 from ndescope.ingest.files import as_text
-from ndescope.ingest.files.formats import archives, json_records
+from ndescope.ingest.files.formats import json_records
 from ndescope.schemas.findings import InputError, Place
 from support.saving import FORMS, delimited, ods, xls, xlsx, zipped
 
@@ -168,7 +168,7 @@ def test_limits(read, make, message):
 
 
 def test_a_stream_that_declares_no_size_is_stopped_as_it_grows(read, monkeypatch):
-    monkeypatch.setattr(archives, "HARMLESS_UNPACKED", 2**20)
+    monkeypatch.setattr("ndescope.ingest.files.read.HARMLESS_UNPACKED", 2**20)
     with pytest.raises(InputError, match="250 times"):
         read(gzip.compress(delimited(ROWS) + (b" " * 2**16 + b"\n") * 120))
 

@@ -10,8 +10,7 @@ import pytest
 
 from ndescope.ingest.databases import connection, load_tables, postgres_copy
 from ndescope.ingest.databases.ranges import RangeChecksum
-from ndescope.ingest.databases.reader import TableReader
-from ndescope.ingest.databases.snapshot import Snapshot
+from ndescope.ingest.databases.snapshot import Snapshot, TableReader
 from ndescope.schemas import InputError
 from ndescope.schemas.study.study_file import load_study
 from ndescope.schemas.toml_edits import apply_edits

@@ -12,9 +12,8 @@ import polars as pl
 from ....schemas.study.read_options import DecimalMark
 from ...limits import LONGEST_CELL, LONGEST_ROW, MOST_COLUMNS
 from ..input_file import LINES_NAMED, InputFile, set_key
-from ..layouts.header import HEAD_ROWS, checked_header, find_header
 from ..layouts.paper_form import read_form
-from ..layouts.plain_table import PlainTable
+from ..layouts.plain_table import HEAD_ROWS, PlainTable, checked_header, find_header
 from ..table import BATCH_ROWS, LINE, Row, TextTable, check_column_count, known_names, text_pattern
 from .csv_parser import BYTES, CELLS, LINES, OpenQuoteError, cell_frames, split_rows
 

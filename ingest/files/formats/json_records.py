@@ -126,17 +126,17 @@ def _table(rows: Iterator[tuple[int, Any]], file: InputFile, parser: _Parser) ->
         frames.append(pl.DataFrame([pl.Series(LINE, [line for line, _ in chunk]), *cells]))
     if not keys:
         raise file.no_table("files.json_no_records")
-    columns = Columns({str(i): _valid(key) for i, key in enumerate(keys)}, file)
+    columns = Columns({str(i): _valid_unicode(key) for i, key in enumerate(keys)}, file)
     batches = map(columns.batch, pl.concat(frames, how="diagonal").iter_slices(_BATCH_ROWS))
     return TextTable(file.member, columns.names, batches, file.notes, parser.decimal)
 
 
 def _series(name: str, cells: list[str | None]) -> pl.Series:
-    texts = [(c if c.isascii() else _valid(c)) if c else None for c in cells]
+    texts = [(c if c.isascii() else _valid_unicode(c)) if c else None for c in cells]
     return pl.Series(name, texts, pl.String)
 
 
-def _valid(text: str) -> str:
+def _valid_unicode(text: str) -> str:
     return composed(text.encode(errors="replace").decode())
 
 

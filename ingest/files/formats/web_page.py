@@ -54,9 +54,8 @@ class _Table:
     def close_cell(self) -> None:
         if self.cell:
             lines = (" ".join(line.split()) for line in "".join(self.text).split("\n"))
-            set_cell(
-                self.rows[self.cell[0]], self.cell[1], composed("\n".join(filter(None, lines)))
-            )
+            row, column = self.cell
+            set_cell(self.rows[row], column, composed("\n".join(filter(None, lines))))
         self.cell, self.text = None, []
 
 

@@ -10,8 +10,7 @@ from ....schemas.study.sources import matches_pattern
 from ..input_file import InputFile
 from ..table import name_key, text_pattern
 from .form_labels import FilledCells, FormRow, has_colon, heading_key, is_words
-from .header import wrong_header_line
-from .plain_table import is_total_word, is_units
+from .plain_table import is_total_word, is_units, wrong_header_line
 
 _SIGN_OFF = re.compile(
     r"(?:total|overall|final|summary|result|disposition|sign|inspect|approv|review|accepted|checked"
@@ -46,7 +45,7 @@ def find_table(rows: Sequence[FormRow], file: InputFile) -> FormTable | None:
             table.records.append((line, cells))
             previous_line = line
             continue
-        inside = classifier.within_table(cells)
+        inside = {p: text for p, text in cells.items() if p in classifier.span}
         if classifier.is_header(inside):
             previous_line, in_other_table = line, False
         elif line == table.header_line + 1 and is_units(list(inside.values())):
@@ -62,11 +61,9 @@ def find_table(rows: Sequence[FormRow], file: InputFile) -> FormTable | None:
         else:
             is_header = len(inside) > 1 and all(map(_is_heading, inside.values()))
             if is_header and not file.hints.features.isdisjoint(map(name_key, inside.values())):
+                headings, first = inside.values(), table.header_line
                 raise file.error(
-                    "files.second_form_table",
-                    line,
-                    headings=inside.values(),
-                    header_line=table.header_line,
+                    "files.second_form_table", line, headings=headings, header_line=first
                 )
             in_other_table |= is_header and len(inside) > 2
             table.outside.append((line, cells))
@@ -84,11 +81,9 @@ def _is_heading(text: str) -> bool:
 def _row_level_names(cells: FilledCells, file: InputFile) -> int:
     """How many of the cells name something that differs from one row of a table to the next."""
     hints = file.hints
+    names = hints.features | hints.results | hints.indications
     return sum(
-        key in hints.features
-        or key in hints.results
-        or key in hints.indications
-        or (key not in file.expected and matches_pattern(text, hints.grid_columns))
+        key in names or (key not in file.expected and matches_pattern(text, hints.grid_columns))
         for text in cells.values()
         for key in [heading_key(text)]
     )
@@ -96,9 +91,9 @@ def _row_level_names(cells: FilledCells, file: InputFile) -> int:
 
 def _header_index(rows: Sequence[FormRow], file: InputFile) -> int | None:
     if wanted := file.options.header_line:
-        for index in (index for index, (line, _) in enumerate(rows) if line == wanted):
-            return index
-        raise wrong_header_line(file)
+        if wanted not in (lines := [line for line, _ in rows]):
+            raise wrong_header_line(file)
+        return lines.index(wanted)
     has_grid = bool(file.hints.grid_columns)
     ranked = (
         (_rank_as_header(rows, index, file), -index)
@@ -147,22 +142,17 @@ class _RowClassifier:
     def __init__(self, header: FilledCells, file: InputFile) -> None:
         self._hints, self._known = file.hints, file.expected
         self._keys = {position: heading_key(text) for position, text in header.items()}
-        self._span = range(min(header), max(header) + 1)
+        self.span = range(min(header), max(header) + 1)
         self._results = [p for p, key in self._keys.items() if key in self._hints.results]
         self._indications = [p for p, key in self._keys.items() if key in self._hints.indications]
         self._patterns: set[tuple[int, str]] = set()
 
     def is_plainly_record(self, cells: FilledCells) -> bool:
         """The quick answer for nearly every row: it starts with an id, and fits the header."""
-        return _is_plain_id(cells.get(self._span[0], "")) and cells.keys() <= self._keys.keys()
-
-    def within_table(self, cells: FilledCells) -> FilledCells:
-        return {position: text for position, text in cells.items() if position in self._span}
+        return _is_plain_id(cells.get(self.span[0], "")) and cells.keys() <= self._keys.keys()
 
     def is_header(self, cells: FilledCells) -> bool:
-        return cells.keys() == self._keys.keys() and all(
-            heading_key(text) == self._keys[position] for position, text in cells.items()
-        )
+        return {position: heading_key(text) for position, text in cells.items()} == self._keys
 
     def is_total(self, cells: FilledCells) -> bool:
         """A total that is a label, or that holds a rejection, is looked at with the labels."""
@@ -188,7 +178,7 @@ class _RowClassifier:
             (pattern in self._patterns and (is_id or has_code or follows_table))
             or (is_id and (has_result or follows_table))
             or (follows_table and (has_result or not self._patterns) and len(first.split()) <= 4)
-            or (has_code and position != self._span[0])
+            or (has_code and position != self.span[0])
             or ids_are_words
         )
         if is_record:

@@ -37,9 +37,7 @@ def read_form(all_rows: Iterable[Row], file: InputFile) -> TextTable:
     _refuse_repeated_results(named, table, file)
     _check_outside(table, labels, file)
     headings, records = _side_by_side(table, file)
-    if not records:
-        records = [(label.line, {}) for label in named if label.value]
-        del records[1:]
+    records = records or [(label.line, {}) for label in named if label.value][:1]
     taken = set(map(fold, headings.values()))
     own = _form_labels([e for e in labels if fold(e.name) not in taken], table.header_line)
     names = {str(position): name for position, name in headings.items()}

@@ -6,17 +6,9 @@ from itertools import count, islice
 import polars as pl
 
 from ..input_file import InputFile
-from ..table import (
-    BATCH_ROWS,
-    LINE,
-    Row,
-    TextTable,
-    cell_frame,
-    check_column_count,
-)
-from .header import HEAD_ROWS, checked_header
+from ..table import BATCH_ROWS, LINE, Row, TextTable, cell_frame, check_column_count
 from .paper_form import read_form
-from .plain_table import PlainTable
+from .plain_table import HEAD_ROWS, PlainTable, checked_header
 
 Cell = tuple[int, int]  # row and column, from 0
 
