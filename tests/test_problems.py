@@ -52,13 +52,19 @@ def test_many_values_in_many_files_become_one_problem_and_keep_every_fix():
     assert error.findings == found
 
 
-def test_each_missing_field_is_given_however_the_files_differ():
-    found = [
-        unknown("", f"{n}.csv", column=None, field=field, unmapped=[f"Outcome {n}"])
-        for n in range(8)
-        for field in ("inspected_at", "result")
+def test_each_missing_field_is_given_however_the_files_differ(tmp_path):
+    files = {f"{n}.csv": [{"form_id": n, "feature_id": "H1", f"Note {n}": "x"}] for n in range(7)}
+    files["whole.csv"] = [
+        {"form_id": "F", "feature_id": "H1", "day": "2022-01-10", "result": "pass"}
     ]
-    assert ["in 7 other files" in each.what for each in raised_by(found).problems] == [True, True]
+    fields = (
+        'form_id = "form_id"\nfeature_id = "feature_id"\ninspected_at = "day"\nresult = "result"'
+    )
+    with pytest.raises(InputError) as raised:
+        check_study(write_study(tmp_path, files, fields=fields))
+    date, result = (problem.what for problem in raised.value.problems)
+    assert ("for inspected_at" in date, "for result" in result) == (True, True)
+    assert "in 6 other files" in result
 
 
 def test_a_run_cuts_a_long_list_and_check_does_not():

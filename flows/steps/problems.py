@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 
-from ...schemas.findings import Finding, InputError
+from ...schemas.findings import Finding, InputError, message_entry, message_environment
 
 _MOST_PROBLEMS_SHOWN = 30
 # With more files than this, and more variants, all findings of one kind become one.
@@ -48,10 +49,23 @@ def merge_repeats(findings: Iterable[Finding]) -> list[Finding]:
     """A problem that is in many files is given once, at its first place, with their number."""
     kinds: defaultdict[tuple[object, ...], list[Finding]] = defaultdict(list)
     for finding in findings:
-        # Names and flags, such as a missing field's, set it apart. Numbers and lists are details.
-        about = [v for k, v in finding.values.items() if k != "value" and isinstance(v, str | bool)]
-        kinds[finding.code, finding.place.column, *about].append(finding)
+        kinds[_kind_of(finding)].append(finding)
     return [shown for kind in kinds.values() for group in _groups(kind) for shown in _merged(group)]
+
+
+def _kind_of(finding: Finding) -> tuple[object, ...]:
+    """Its code, its column, and what its message names apart from `value` and numbers."""
+    named = [finding.values.get(name) for name in _names_in_message(finding.code)]
+    about = [value for value in named if type(value) not in (int, float)]
+    return finding.code, finding.place.column, repr(about)
+
+
+@cache
+def _names_in_message(code: str) -> list[str]:
+    from jinja2.meta import find_undeclared_variables
+
+    template = message_environment().parse(message_entry(code)["message"])
+    return sorted(find_undeclared_variables(template) - {"value"})
 
 
 def _groups(kind: list[Finding]) -> Iterable[list[Finding]]:
