@@ -158,6 +158,7 @@ def _fetch(
 
 
 def _looked_back_at(old: Checksums, binning: Binning | None, look_back: float) -> set[RangeKey]:
+    """The newest ranges, which `look_back` has read again whatever their checksums say."""
     keys = [key for key in old if key is not None]
     if not (keys and binning and look_back):
         return set()

@@ -56,7 +56,6 @@ class LoadState:
 
     @classmethod
     def from_cursor(cls, cursor: dict[str, Any]) -> Self:
-        """The reverse of `as_cursor`."""
         checksums = {
             None if key == "None" else int(key): RangeChecksum(int(rows), int(checksum, 16))
             for key, rows, checksum in map(str.split, cursor["ranges"])

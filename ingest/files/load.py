@@ -183,6 +183,7 @@ def store_files(files: Iterable[LoadedFile], store: Store) -> list[StoredInput]:
         loaded.append(each)
         waiting += each.tables
         cells = (t.rows.height * len(t.table.columns) for t in waiting if t.rows is not None)
+        # Summing after every file would take time that grows with the square of their number.
         if count % 50 == 0 and sum(cells) >= _CELLS_IN_A_SHARED_PART:
             _store_small_tables(waiting, store)
             waiting = []
@@ -197,7 +198,7 @@ def _start_storing(table: TextTable, store: Store) -> PendingTable:
     """Store a large table at once, and hold a small one back for `_store_small_tables`."""
     parts, rows, held_back = [], 0, None
     for batch in _large_batches(table.batches):
-        # A batch so small is the last.
+        # Only the last batch can be so small, so with none before it, it is the whole table.
         if not rows and batch.height * batch.width <= _MOST_CELLS_OF_A_SMALL_TABLE:
             held_back = batch
         else:
@@ -242,4 +243,4 @@ def _large_batches(batches: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
             yield pl.concat(waiting)
             waiting = []
     if waiting:
-        yield pl.concat(waiting) if waiting[1:] else waiting[0]
+        yield pl.concat(waiting)

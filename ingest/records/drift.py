@@ -25,13 +25,13 @@ _ROWS_COMPARED = 200
 # Beyond so many files in a batch, those that fill the same names are reported together.
 _MOST_FILES_REPORTED = 50
 _MOST_NAMES_REPORTED = 3
-_LIKELY = 0.5
+_LIKELY_SIMILARITY = 0.5
 
 
 class NameUse(Stored):
     """How many values stand under one name in one form version of one `table`, and the first ones.
 
-    It may speak for several `tables`. `place` is the first value's, which may be in a lookup.
+    It may stand for several `tables`. `place` is the first value's, which may be in a lookup.
     """
 
     name: str
@@ -127,7 +127,7 @@ def check_drift(uses: Sequence[NameUse], study: Study) -> Iterator[Finding]:
         groups[use.version, use.table if use.version is None else None].append(use)
         beside[fold(use.name)].update(use.beside)
         examples[fold(use.name)].update(use.examples)
-    read_by_steps = {(fold(e.name), e.source): e for e in uses if e.role == "shaping"}
+    read_by_shaping = {(fold(e.name), e.source): e for e in uses if e.role == "shaping"}
 
     def values_of(field: str, names: set[str]) -> set[str]:
         return set(known_codes(field, study)).union(*(examples[name] for name in names))
@@ -151,7 +151,7 @@ def check_drift(uses: Sequence[NameUse], study: Study) -> Iterator[Finding]:
             }
             inputs = [
                 other.name
-                for (key, source), other in read_by_steps.items()
+                for (key, source), other in read_by_shaping.items()
                 if source == use.source and key not in seen and key not in beside[name]
                 if could_be_column(use.name, use.examples, other.name, other.examples)
             ]
@@ -168,7 +168,7 @@ def check_drift(uses: Sequence[NameUse], study: Study) -> Iterator[Finding]:
 def _renamed_field(use: NameUse, suspects: dict[str, float], study: Study) -> Finding:
     """`suspects` are the fields that the name may stand for, with its similarity to each."""
     ranked = sorted(suspects, key=suspects.__getitem__, reverse=True)
-    likely = ranked[0] if suspects[ranked[0]] >= _LIKELY else None
+    likely = ranked[0] if suspects[ranked[0]] >= _LIKELY_SIMILARITY else None
     error = use.error("drift.field", fields=list(suspects), likely=likely)
     for field in ranked:
         error = error.fixed_by(Edit("add", _names_key(field, use.version, study), use.name))

@@ -167,13 +167,13 @@ class _RowLengths:
         self._rows: Counter[int] = Counter()
         self._first_lines: dict[int, list[int]] = {}
         self._last_line = self._last_cells = 0
-        self._last_is_open = False
+        self._lacks_final_break = False
         self._split_rows: list[int] = []
 
     def watch(self, pieces: Iterator[bytes]) -> Iterator[bytes]:
         """The same pieces, to see how the last one ends."""
         for piece in filter(None, pieces):
-            self._last_is_open = not piece.endswith(b"\n")
+            self._lacks_final_break = not piece.endswith(b"\n")
             yield piece
 
     def add(self, frame: pl.DataFrame) -> None:
@@ -200,7 +200,7 @@ class _RowLengths:
         short = [count for count in self._rows if count < self._width]
         short_rows = sum(self._rows[count] for count in short)
         is_only_short_row = short_rows == 1 and self._rows.total() > 1
-        if is_only_short_row and self._last_cells < self._width and self._last_is_open:
+        if is_only_short_row and self._last_cells < self._width and self._lacks_final_break:
             line, cells = self._last_line, self._last_cells
             raise self._file.error("files.last_row_cut_off", line, cells=cells, width=self._width)
         if self._split_rows and short_rows <= 2 * len(self._split_rows):
