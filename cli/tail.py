@@ -1,10 +1,10 @@
 """`ndescope tail`."""
 
+from functools import partial
 from pathlib import Path
 
 from .bound import Confidence
-from .options import Out
-from .read_flags import NO_READ_FLAGS, ReadFlags
+from .options import NO_READ_FLAGS, Out, ReadFlags
 
 
 def tail(
@@ -44,20 +44,13 @@ def tail(
     unit
         The unit of the sizes, for labels.
     """
+    from .. import risk
     from ..flows.steps.tail import run_tail
     from ..reports.summaries import tail_summary
 
-    estimate = run_tail(
-        file,
-        size=size,
-        threshold=threshold,
-        critical=critical,
-        inspections=inspections,
-        unsized=unsized,
-        unit=unit,
-        confidence=confidence,
-        options=reading.to_options(),
-        out=out,
+    fit = partial(
+        risk.tail, threshold=threshold, critical=critical, confidence=confidence, unit=unit
     )
+    estimate = run_tail(file, size, reading.to_options(), fit, inspections, unsized, out)
     print(tail_summary(estimate))
     print(f"Report: {out / 'report.html'}")

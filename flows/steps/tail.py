@@ -1,5 +1,6 @@
 """From a file of flaw sizes to a tail estimate and its report."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from ...history.output_files import write_outputs
@@ -7,27 +8,23 @@ from ...ingest.files import SmallTable, read_small_table
 from ...ingest.store import file_digest
 from ...reports.result_json import result_json, to_plain
 from ...reports.tail_page import render_tail
-from ...risk import TailEstimate, tail
+from ...risk import TailEstimate
 from ...schemas.findings import Finding, InputError, Place, with_findings
 from ...schemas.study.read_options import ReadOptions
 
 
 def run_tail(
     file: Path,
-    *,
-    size: str,
-    threshold: float,
-    critical: float,
+    column: str,
+    options: ReadOptions,
+    fit: Callable[..., TailEstimate],
     inspections: int | None,
     unsized: int | None,
-    unit: str | None,
-    confidence: float,
-    options: ReadOptions,
     out: Path,
 ) -> TailEstimate:
-    """Fit the sizes in one column, and write report.html and result.json."""
-    table = read_small_table(file, options, required=[size])
-    cells = _sizes(table, size)
+    """Give one column's sizes and counts to `fit`, and write report.html and result.json."""
+    table = read_small_table(file, options, required=[column])
+    cells = _sizes(table, column)
     sizes = [cell for cell in cells if cell is not None]
     blanks, findings = len(cells) - len(sizes), list(table.notes)
     lists_only_finds = inspections is not None and inspections > len(cells)
@@ -35,17 +32,10 @@ def run_tail(
         unsized = blanks if lists_only_finds else 0
         if blanks and not lists_only_finds:
             findings.append(Finding.warning("tail.blank_sizes", count=blanks))
-    estimate = tail(
-        sizes,
-        threshold=threshold,
-        critical=critical,
-        inspections=len(cells) if inspections is None else inspections,
-        unsized=unsized,
-        confidence=confidence,
-        unit=unit,
-    )
+    n = len(cells) if inspections is None else inspections
+    estimate = fit(sizes, inspections=n, unsized=unsized)
     estimate = with_findings(estimate, [*estimate.findings, *findings])
-    source = {"file": file.name, "column": size, "sha256": file_digest(file)}
+    source = {"file": file.name, "column": column, "sha256": file_digest(file)}
     result = result_json({**to_plain(estimate), "source": source})
     write_outputs(out, {"report.html": render_tail(estimate, source), "result.json": result})
     return estimate

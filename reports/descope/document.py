@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from typing import Any
 
 import altair as alt
 from altair.utils.schemapi import debug_mode
@@ -19,15 +19,6 @@ from ..tail_page import tail_figures
 from .charts import control_charts, exceedance_chart, group_chart, history_chart, linked_to_records
 
 _MOST_VERSIONS, _MOST_NAMES = 16, 120
-
-
-@dataclass(frozen=True)
-class _NameGrid:
-    """The paper's figure 6: for each (field, name), the values that it held in each version."""
-
-    versions: list[str]
-    rows: list[tuple[str | None, str, list[int]]]
-    cut: bool
 
 
 def render_report(result: DescopeResult) -> str:
@@ -69,7 +60,8 @@ def _charts(result: DescopeResult) -> Iterator[tuple[str, alt.TopLevelMixin]]:
         yield "parts", group_chart(result.similitude, result.risk)
 
 
-def _name_grid(names: Sequence[FieldName]) -> _NameGrid:
+def _name_grid(names: Sequence[FieldName]) -> dict[str, Any]:
+    """The paper's figure 6: for each field and name, the values that it held in each version."""
     values = {(each.field, each.name, each.version): each.values for each in names}
     held: dict[str, set[tuple[str | None, str]]] = {}
     for each in names:
@@ -82,4 +74,5 @@ def _name_grid(names: Sequence[FieldName]) -> _NameGrid:
     keys = dict.fromkeys((each.field, each.name) for each in names)
     ordered = sorted(keys, key=lambda key: (key[0] is None, key[0] or ""))[:_MOST_NAMES]
     rows = [(*key, [values.get((*key, version), 0) for version in versions]) for key in ordered]
-    return _NameGrid(versions, rows, len(versions) < len(held) or len(ordered) < len(keys))
+    cut = len(versions) < len(held) or len(ordered) < len(keys)
+    return {"versions": versions, "rows": rows, "cut": cut}

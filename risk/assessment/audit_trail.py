@@ -10,7 +10,7 @@ from importlib.metadata import version
 import polars as pl
 
 from ...schemas.fields import REJECTION_FIELDS
-from ...schemas.study.shaping_words import ShapingStep, shaping_steps
+from ...schemas.study.shaping_steps import ShapingStep, shaping_steps
 from ...schemas.study.study_file import Study
 from ...schemas.tally import Door, Doubts, FateTotal, FieldName, Input, ReviewItem, Rule, Tally
 from ..bounds import upper_bound

@@ -6,9 +6,9 @@ import pytest
 from ndescope.risk.bounds import with_missed_flaws, with_reduced_inspection
 from ndescope.risk.exceedance import FlawDraw, flaws_per_find
 from ndescope.risk.flight_risk import grow_flaws
-from ndescope.risk.fracture.detection import miss_chance
+from ndescope.risk.fracture.inputs.flaws import miss_chance
 from ndescope.risk.pod import Curve
-from ndescope.risk.pod.false_calls import Noise
+from ndescope.risk.pod.curve_study.false_calls import Noise
 from ndescope.risk.pod.readings import Readings
 from ndescope.schemas.fracture.case import Pod
 from support.fracture_cases import LOGIT_POD, analyse, case_of, changed, lognormal

@@ -1,1 +1,0 @@
-from .options import *  # noqa: F403  # FORWARD-MODULE cli/options.py

@@ -1,1 +1,0 @@
-from .bounds import *  # noqa: F403  # FORWARD-MODULE risk/bounds.py
