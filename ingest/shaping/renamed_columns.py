@@ -23,7 +23,6 @@ _COUNT = re.compile(r"\d+(?:[,. ]\d{3})*(?:[.,]0*)?")
 _DATE = re.compile(
     r"\d{1,4}[-./ ]+\w{1,9}[-./, ]+\d{2,4}(?:\W.*|T.*)?|[^\W\d]{3,}\W+\d\d?\W+\d{4}.*"
 )
-_MAY_BE_DATE = re.compile(r".*\d.*\d.*\d.*")
 
 
 def similarity(name: str, others: Iterable[str]) -> float:
@@ -76,7 +75,7 @@ def could_be_column(
 def _fits(text: str, field: str) -> bool:
     kind = _kind(text)
     if field in DATE_FIELDS:
-        return kind == "date" or (len(text) >= 5 and _MAY_BE_DATE.fullmatch(text) is not None)
+        return len(text) >= 5 and sum(map(str.isdecimal, text)) >= 3
     if field in COUNT_FIELDS:
         return _COUNT.fullmatch(text) is not None
     if field in NUMBER_FIELDS:

@@ -10,7 +10,7 @@ import polars as pl
 
 from ...schemas.fields import COUNT_FIELDS, LIST_FIELDS, fold
 from ...schemas.records import FIELD_TYPES
-from ..derived_columns import PER_FORM
+from ..records.derived_columns import PER_FORM
 from ..records.mapping import MappedBatch
 from ..text_batch import TextBatch
 from .source_names import SourceNames

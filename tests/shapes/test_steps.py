@@ -4,7 +4,7 @@ from datetime import datetime
 
 import pytest
 
-from ndescope.ingest.shaping.raw_text import Chunk
+from ndescope.ingest.shaping.jobs import plan_mapping
 from ndescope.ingest.shaping.source_names import SourceNames
 from ndescope.schemas.manifest import StoredInput, StoredTable
 from ndescope.schemas.study.study_file import load_study
@@ -19,6 +19,7 @@ from support.shapes import (
     with_semicolons,
     write_files,
 )
+from support.studies import exclusion
 
 HEADER = ["Part No", "S/N", "Date", "Hole"]
 LOOKUP = '[[sources.lookups]]\npath = "data/orders.csv"\non = ["Order"]\n'
@@ -273,7 +274,9 @@ def test_an_ignored_answer_is_replaced_without_a_new_version(mapped):
 
 def test_a_blank_row_of_a_grid_at_the_widest_is_one_record(mapped):
     header = [*HEADER[:3], "Hole 1", "Hole 2", "Hole 3", *(f"c{n}" for n in range(197))]
-    records, _ = mapped({"g.csv": [header, ["A", "7", "2024-03-14", "", "", "", *[""] * 197]]}, GRID)
+    records, _ = mapped(
+        {"g.csv": [header, ["A", "7", "2024-03-14", "", "", "", *[""] * 197]]}, GRID
+    )
     assert records.height == 1
 
 
@@ -306,14 +309,23 @@ def test_commas_between_the_cells_imply_a_decimal_point(mapped):
     assert mapped(files, "", PER_HOLE + 'flaw_size = ["Size"]')[0]["flaw_size"][0] == 1.25
 
 
-def test_a_table_that_moves_within_a_shared_part_is_mapped_again():
-    def cache_key(first_row):
+def test_the_cache_key_covers_all_that_shapes_the_records_and_no_more(tmp_path):
+    def cache_key(fields=PER_HOLE, tables="", first_row=0):
         facts = {"member": "", "columns": (), "decimal": None, "notes": ()}
         stored = StoredTable(parts=("p",), rows=1, first_row=first_row, **facts)
         file = StoredInput(source=0, name="et.csv", sha256="", read_with="", tables=(stored,))
-        return Chunk(file, stored, "p").cache_key
+        study_file = load_study(write_files(tmp_path, {}, "", fields, tables))
+        return plan_mapping(study_file, 0, [file], store=None)[0].cache_key
 
-    assert cache_key(0) != cache_key(1)
+    changed = [
+        cache_key(first_row=1),
+        cache_key(PER_HOLE.replace("Hole", "Bore")),
+        cache_key(tables=CODES),
+        cache_key(tables='[versions.B]\nresult = ["Call"]'),
+        cache_key(tables=exclusion("number(feature_id) > 1")),
+    ]
+    assert cache_key() == cache_key(tables=exclusion("feature_id = '1'"))
+    assert cache_key() not in changed
 
 
 def test_file_and_sheet_are_those_of_the_innermost_file(mapped):
@@ -368,7 +380,7 @@ def test_a_step_that_names_no_column_stops_the_run(refusal):
 
 
 def test_what_a_source_tells_the_reader_of_its_columns(tmp_path):
-    steps = "[sources.computed]\nDay = 'Typed'\nUnit = 'Tag'\n[sources.limits]\nreject = 'Amp > 1'"
+    steps = "[sources.computed]\nDay = 'Typed'\nUnit = 'Tag'\nResult = 'Tick'\n[sources.limits]\nreject = 'Amp > 1'"
     names = {"form_id": "Form", "serial_number": "Unit", "inspected_at": "Day", "result": "Result"}
     names |= {"feature_id": "Hole", "rejected_features": "Which", "features_rejected": "Bad"}
     fields = "".join(f'{field} = ["{name}"]\n' for field, name in names.items())
@@ -382,7 +394,7 @@ def test_what_a_source_tells_the_reader_of_its_columns(tmp_path):
     assert (hints.ignored, hints.dates, hints.is_form) == ({"shift"}, {"typed"}, False)
     assert (hints.identities, hints.indications) == (
         {"form", "unit", "tag"},
-        {"amp", "which", "bad"},
+        {"amp", "which", "bad", "tick"},
     )
     assert hints.codes == {"pass", "accept", "report", "note", "reject"}
     assert names.known == {
@@ -391,7 +403,9 @@ def test_what_a_source_tells_the_reader_of_its_columns(tmp_path):
         "lot",
         "typed",
         "tag",
+        "tick",
         "amp",
     }
+    assert (names.with_inputs({"reject"}), names.as_written("hole")) == ({"reject"}, "Hole")
     others = ['layout = "form"', LONG, "header = false", LOOKUP]
     assert [names_of(source).hints.is_form for source in others] == [True, None, None, None]

@@ -93,11 +93,11 @@ def test_a_table_that_lacks_a_reading_stops_the_run(findings):
 
 @pytest.mark.parametrize(
     ("day", "lacking"),
-    [("A", ["data/new.csv"]), ("coalesce(A, B)", []), ("'2024-03-14'", [])],
+    [("Typed", ["data/new.csv"]), ("coalesce(Typed, Sent)", []), ("'2024-03-14'", [])],
 )
 def test_a_computed_column_is_missing_only_if_all_its_inputs_are(findings, day, lacking):
-    files = table(["Result", "A", "B"], ["Accept", ROW[2], ""])
-    files["new.csv"] = table(["Result", "B"], ["Accept", ROW[2]])["et.csv"]
+    files = table(["Result", "Typed", "Sent"], ["Accept", ROW[2], ""])
+    files["new.csv"] = table(["Result", "Sent"], ["Accept", ROW[2]])["et.csv"]
     tables = CODES + '[versions.B]\ninspected_at = ["Day"]'
     fields = PER_HOLE.replace('["Date"]', '["X"]') + 'form_version = ["Rev"]'
     found = findings(files, computed(day), fields, tables)
@@ -216,7 +216,7 @@ def test_only_a_pass_after_honing_is_warned_of_for_being_oversize(findings):
         ("Zzz", ["2024-03-14"], "machine", [], False),
         ("Zzz", ["probe was changed"], "result", [], False),
         ("Zzz", ["NG"], "result", ["Accept"], True),
-        ("Zzz", ["1"], "result", [], True),
+        ("Zzz", ["1"], "result", ["Accept"], True),
         ("Zzz", ["x", "0.5"], "flaw_size", ["a"], True),
         ("Zzz", ["big"], "flaw_size", [], False),
         ("Zzz", ["1,200"], "features_inspected", [], True),
@@ -224,6 +224,8 @@ def test_only_a_pass_after_honing_is_warned_of_for_being_oversize(findings):
         ("Zzz", ["May 1 2024"], "inspected_at", [], True),
         ("Zzz", ["1-May-24"], "inspected_at", [], True),
         ("Zzz", ["45365"], "inspected_at", [], True),
+        ("Zzz", ["day 123"], "inspected_at", [], True),
+        ("Zzz", ["day 12"], "inspected_at", [], False),
         ("Zzz", ["4536"], "inspected_at", [], False),
         ("Zzz", ["night shift"], "inspected_at", [], False),
         ("Zzz", ["3"], "rejected_features", [], True),
@@ -241,6 +243,7 @@ def test_a_name_that_stands_beside_the_field_is_another_unless_it_suggests_flaws
     beside, names = ["serial"], ["serial", "s/n"]
     assert not could_be_field("Serials", ["7"], beside, "serial_number", names, [])
     assert could_be_field("S/No", ["7"], (), "serial_number", names, ["x"])
+    assert could_be_field("abcxy", ["big"], (), "flaw_size", ["abcde"], [])
     assert could_be_field("Flaws", ["7"], beside, "features_rejected", names, [])
 
 
