@@ -32,6 +32,15 @@ def pod_flow(
         A deployment gives the keys, with `analysis` set to hitmiss, signal, demonstrate or design.
     out : path-like, optional
         The folder for the report.
+
+    Returns
+    -------
+    PodResult, DemonstrationResult or DesignResult
+
+    Examples
+    --------
+    >>> from ndescope.flows import pod_flow
+    >>> pod_flow({"analysis": "design", "a50": 0.11, "a90": 0.17}, out="plan")  # doctest: +SKIP
     """
     result: AnyResult
     if isinstance(study, DesignStudy):

@@ -61,6 +61,7 @@ def run_pod(study: PodStudy, *, out: Folder = None) -> AnyResult:
     The first inspector of NASA/TM-20220013822, table B.2, whose data are simulated:
 
     >>> from importlib.resources import files
+    >>> from ndescope.flows import HitMissStudy, run_pod
     >>> path = files("ndescope.fixtures") / "pod" / "calls.csv"
     >>> round(run_pod(HitMissStudy(path=path, size="size", calls="i1")).detectable_size, 3)
     0.214

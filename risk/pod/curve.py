@@ -38,6 +38,7 @@ class Curve:
     --------
     The logit of 90% is ln 9, so this curve reaches it at (4 + ln 9) / 2.
 
+    >>> from ndescope.risk.pod import Curve
     >>> curve = Curve("logit", False, intercept=-4, slope=2, covariance=((0, 0), (0, 0)))
     >>> float(curve.pod(2)), round(curve.size_at(0.9), 4)
     (0.5, 3.0986)

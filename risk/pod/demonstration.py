@@ -142,6 +142,7 @@ def demonstrate(
     --------
     29 hits in 29 pass. After one miss, it takes 45 in 46.
 
+    >>> from ndescope.risk.pod import demonstrate
     >>> demonstrate([0.1] * 29, [1] * 29).detectable_size
     0.1
     >>> demonstrate([0.1] * 29, [1] * 28 + [0]).intervals[0].further_trials

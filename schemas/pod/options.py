@@ -71,6 +71,7 @@ class HitMissOptions(CurveOptions):
 
     Examples
     --------
+    >>> from ndescope.risk.pod import HitMissOptions
     >>> HitMissOptions(link="probit", ceiling=True).chosen_bound
     'mil-hdbk-1823a'
     """

@@ -138,6 +138,7 @@ def design_study(
 
     Examples
     --------
+    >>> from ndescope.risk.pod import DesignOptions, design_study
     >>> plan = design_study(options=DesignOptions(data="demonstration", edges=[1, 2, 3]))
     >>> [interval.flaws for interval in plan.intervals], plan.blanks
     ([29, 29], 58)

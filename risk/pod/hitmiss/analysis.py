@@ -82,6 +82,7 @@ def hit_miss(
     --------
     With only two sizes, the curve passes through the share found at each.
 
+    >>> from ndescope.risk.pod import hit_miss
     >>> sizes, calls = [1] * 20 + [3] * 20, [1, 0] * 10 + [1] * 18 + [0] * 2
     >>> (inspector,) = hit_miss(sizes, calls).inspectors
     >>> round(inspector.a50, 3), round(inspector.a90, 3)

@@ -77,6 +77,7 @@ def signal_response(
     --------
     These signals are 10 × size ± 5, so a90 is (25 + 1.2816 × 5) / 10.
 
+    >>> from ndescope.risk.pod import SignalOptions, signal_response
     >>> sizes, signals = [1, 1, 2, 2, 3, 3, 4, 4], [5, 15, 15, 25, 25, 35, 35, 45]
     >>> result = signal_response(sizes, signals, options=SignalOptions(threshold=25))
     >>> round(result.inspectors[0].a90, 3)
