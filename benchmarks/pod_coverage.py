@@ -15,8 +15,7 @@ from ndescope.risk.arrays import Floats
 from ndescope.risk.pod import HitMissOptions, PodResult, SignalOptions
 from ndescope.risk.pod.curve_study.analysis import analyse, other_methods
 from ndescope.risk.pod.curve_study.false_calls import Noise, counted_false_calls
-from ndescope.risk.pod.curve_study.inspector import supported_a90_95
-from ndescope.risk.pod.curve_study.model import Model, NoFitError
+from ndescope.risk.pod.curve_study.model import Model, NoFitError, supported_a90_95
 from ndescope.risk.pod.curve_study.study_size import detectable_size
 from ndescope.risk.pod.hitmiss.analysis import HitMissModel
 from ndescope.risk.pod.readings import Readings, by_inspector

@@ -268,10 +268,11 @@ def design(
 
 
 def _run(model: str, arguments: dict[str, Any]) -> None:
+    """Check a command's arguments against the study model of that name, and run the study."""
     from ..flows.prefect_choice import wants_prefect
     from ..flows.steps.pod import run_pod
     from ..reports.pod import summary
-    from ..schemas.pod import reporting, study
+    from ..schemas.pod import options, study
     from ..schemas.toml_file import load_toml, parse_flags
 
     flags: dict[str, Any] = {}
@@ -279,9 +280,9 @@ def _run(model: str, arguments: dict[str, Any]) -> None:
         flags |= vars(value) if is_dataclass(value) else {name: value}
     out, prefect = flags.pop("out"), flags.pop("prefect")
     if path := flags.get("specification"):
-        flags["specification"] = load_toml(path, reporting.Specification)
+        flags["specification"] = load_toml(path, study.Specification)
     if path := flags.get("record"):
-        flags["record"] = load_toml(path, reporting.DemonstrationRecord)
+        flags["record"] = load_toml(path, options.DemonstrationRecord)
     checked = parse_flags(flags, getattr(study, model))
     if wants_prefect(prefect):
         from ..flows.pod import pod_flow

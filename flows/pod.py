@@ -6,16 +6,16 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ..ingest.pod import read
+from ..ingest import pod as reading
 from ..reports.pod import AnyResult
 from ..risk import pod as statistics
 from ..schemas.pod.study import DesignStudy, PodStudy
 from .prefect_setup import flow, task
 from .steps import pod
 
-read_roster = task(read.read_roster)
+read_roster = task(reading.read_roster)
 design_study = task(statistics.design_study)
-read_inspections = task(read.read_inspections)
+read_inspections = task(reading.read_inspections)
 analyse_inspections = task(pod.analyse_inspections)
 write_report = task(pod.write_report)
 

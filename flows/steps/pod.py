@@ -6,17 +6,10 @@ from pathlib import Path
 from typing import overload
 
 from ...history.output_files import write_outputs
-from ...ingest.pod.read import Inspections, read_inspections, read_roster
+from ...ingest.pod import Inspections, read_inspections, read_roster
 from ...reports.pod import AnyResult, report_files
-from ...risk.pod import (
-    DemonstrationResult,
-    DesignResult,
-    PodResult,
-    demonstrate,
-    design_study,
-    hit_miss,
-    signal_response,
-)
+from ...risk import pod
+from ...risk.pod import DemonstrationResult, DesignResult, PodResult
 from ...schemas.findings import with_findings
 from ...schemas.pod.study import (
     DemonstrationStudy,
@@ -69,7 +62,7 @@ def run_pod(study: PodStudy, *, out: Folder = None) -> AnyResult:
     result: AnyResult
     if isinstance(study, DesignStudy):
         roster, files = read_roster(study)
-        result = replace(design_study(options=study, roster=roster), files=files)
+        result = replace(pod.design_study(options=study, roster=roster), files=files)
     else:
         result = analyse_inspections(study, read_inspections(study))
     if out is not None:
@@ -78,19 +71,19 @@ def run_pod(study: PodStudy, *, out: Folder = None) -> AnyResult:
 
 
 def analyse_inspections(
-    study: InspectionStudy, found: Inspections
+    study: InspectionStudy, table: Inspections
 ) -> PodResult | DemonstrationResult:
     """Fit the curves, or count the demonstration."""
     result: PodResult | DemonstrationResult
-    sizes, values = found.sizes, found.by_inspector()
-    second = found.secondary if getattr(study, "secondary", None) else None
+    sizes, values, flaws = table.sizes, table.by_inspector(), table.flaws
+    secondary = table.secondary or None
     if isinstance(study, HitMissStudy):
-        result = hit_miss(sizes, values, flaws=found.flaws, options=study, secondary=second)
+        result = pod.hit_miss(sizes, values, flaws=flaws, options=study, secondary=secondary)
     elif isinstance(study, SignalStudy):
-        result = signal_response(sizes, values, flaws=found.flaws, options=study, secondary=second)
+        result = pod.signal_response(sizes, values, flaws=flaws, options=study, secondary=secondary)
     else:
-        result = demonstrate(sizes, values, flaws=found.flaws, options=study)
-    return with_findings(replace(result, files=found.files), [*found.findings, *result.findings])
+        result = pod.demonstrate(sizes, values, flaws=flaws, options=study)
+    return with_findings(replace(result, files=table.files), [*table.findings, *result.findings])
 
 
 def write_report(result: AnyResult, study: PodStudy, out: Path) -> None:

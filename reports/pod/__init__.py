@@ -1,4 +1,4 @@
-"""The reports of `ndescope pod`: `pages` and their `charts`, and `text` for the terminal."""
+"""The reports of `ndescope pod`: `pages`, their `charts` and `checklist`, and terminal `text`."""
 
 from .pages import report_files
 from .text import AnyResult, summary

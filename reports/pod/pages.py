@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import astuple
 from typing import Any
 
 import altair as alt
@@ -10,7 +11,6 @@ import polars as pl
 from ...risk.pod import DemonstrationResult, DesignResult, PodResult
 from ...risk.pod.curve_study.results import Inspector
 from ...risk.pod.design.blinding import Specimen
-from ...schemas.pod.reporting import Specification
 from ...schemas.pod.study import PodStudy
 from ...schemas.wording import shortened
 from ..page import render_page
@@ -18,7 +18,7 @@ from ..result_json import result_json
 from ..spreadsheet_csv import csv_bytes
 from ..svg_charts import to_svg
 from . import charts
-from .guidebook import checklist, shown_status, specification_lines
+from .checklist import checklist, shown_status
 from .text import AnyResult, chance_text, given_size, size_text
 
 _MOST_SIDE_BY_SIDE = 12
@@ -47,7 +47,6 @@ def report_files(result: AnyResult, study: PodStudy) -> dict[str, str]:
             checklist=checklist(result),
             statuses=[shown_status(check) for check in result.design_checks],
             shown_status=shown_status,
-            lines=specification_lines(result, getattr(study, "specification", Specification())),
             listings=[_listing(everyone[n : n + most]) for n in range(0, len(everyone), most)],
         )
     elif isinstance(result, DemonstrationResult):
@@ -62,7 +61,7 @@ def _design_sheets(result: DesignResult) -> dict[str, str]:
     """The monitor's key, the training set, and the inspectors' orders, which show no size."""
     key = _specimen_table(result.specimens, result)
     if result.hidden_repeats:
-        pairs = [(each.label, each.repeat_of) for each in result.hidden_repeats]
+        pairs = [astuple(each) for each in result.hidden_repeats]
         again = pl.DataFrame(pairs, ["again", "specimen"], orient="row").join(key, "specimen")
         again = again.rename({"specimen": "flaw", "again": "specimen"})
         key = pl.concat([key.with_columns(flaw="specimen"), again], how="diagonal").sort("specimen")
@@ -81,11 +80,8 @@ def _design_sheets(result: DesignResult) -> dict[str, str]:
 
 
 def _specimen_table(specimens: Sequence[Specimen], result: DesignResult) -> pl.DataFrame:
-    table = pl.DataFrame(
-        [(each.label, each.size, each.secondary) for each in specimens],
-        schema={"specimen": pl.String, "size": pl.Float64, "secondary": pl.Float64},
-        orient="row",
-    )
+    columns = {"specimen": str, "size": float, "secondary": float}
+    table = pl.DataFrame([astuple(each) for each in specimens], columns, orient="row")
     return table if result.options["secondary_levels"] else table.drop("secondary")
 
 

@@ -22,7 +22,7 @@ from .layout import (
     write_paragraph,
 )
 
-# Of the sheet on which an auditor checks random records against the originals.
+# These settings are for Sample, the sheet on which an auditor checks random records.
 _CONFIDENCE = 0.95
 _NOT_SHOWN = ("fate", "records", "problem")
 _SHOWN = {name: column for name, column in RECORD_COLUMNS.items() if name not in _NOT_SHOWN}

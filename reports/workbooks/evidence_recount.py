@@ -17,6 +17,9 @@ from ...schemas.wording import shortened
 from .large_tables import write_text
 from .layout import RECORD_COLUMNS, REJECTION_COLUMNS, Styles, letter_of, write_paragraph
 
+# A formula, if there is one, in which {row} is the row's number; a value; and a style.
+Cell = tuple[str | None, Any, Any]
+
 # Each part's formulas read every row, so thousands of parts would stall a spreadsheet.
 _MOST_PARTS = 40
 _WIDTHS = (42, 16, 17, 17, 16, 16)
@@ -24,16 +27,16 @@ _WIDTHS = (42, 16, 17, 17, 16, 16)
 _TOLERANCE = 1e-6
 
 
-class _Read(BaseModel):
+class _Stated(BaseModel):
     model_config = ConfigDict(frozen=True, from_attributes=True)
 
 
-class _Study(_Read):
+class _Study(_Stated):
     title: str
     feature: str
 
 
-class _Bound(_Read):
+class _Bound(_Stated):
     inspections: int
     crack_like: int
     confidence: float
@@ -44,7 +47,7 @@ class _Part(_Bound):
     part_number: str | None
 
 
-class StatedResult(_Read):
+class StatedResult(_Stated):
     """What the workbook needs of a result. It reads a `DescopeResult` or a kept result.json."""
 
     study: _Study
@@ -100,8 +103,8 @@ class RecountSheet:
             self.cells.set_row(self.row, 32)
         self.row += bool(headings)
 
-    def line(self, label: str, *cells: tuple[str | None, Any, Any]) -> int:
-        """A label, then cells of (formula, value, style). Gives the row's number in formulas."""
+    def line(self, label: str, *cells: Cell) -> int:
+        """A label, then cells. Gives the row's number in formulas."""
         write_text(self.cells, self.row, 0, label, self.styles.wrapped_text)
         for index, (formula, value, style) in enumerate(cells, start=1):
             if formula:
@@ -123,13 +126,16 @@ class RecountSheet:
         letter = letter_of(name, REJECTION_COLUMNS)
         return f"Rejections!${letter}$2:${letter}${max(self.rejections.height, 1) + 1}"
 
-    def agrees(
-        self, recounted: str, stated: str, found: float, reported: float
-    ) -> tuple[str, str, Any]:
-        exact = isinstance(reported, int)
-        test = f"{recounted}={stated}" if exact else f"ABS({recounted}/{stated}-1)<{_TOLERANCE:f}"
-        same = found == reported if exact else math.isclose(found, reported, rel_tol=_TOLERANCE)
-        return f'IF({test},"yes","NO")', "yes" if same else "NO", self.styles.word
+    def compared(self, formula: str, found: float, reported: float, column: str) -> list[Cell]:
+        """Three cells from `column` on: the recount, the report's figure, and if they agree."""
+        ours, theirs = column + "{row}", chr(ord(column) + 1) + "{row}"
+        if isinstance(reported, int):
+            test, same, style = f"{ours}={theirs}", found == reported, self.styles.whole
+        else:
+            test, style = f"ABS({ours}/{theirs}-1)<{_TOLERANCE:f}", self.styles.probability
+            same = math.isclose(found, reported, rel_tol=_TOLERANCE)
+        verdict = f'IF({test},"yes","NO")', "yes" if same else "NO", self.styles.word
+        return [(formula, found, style), (None, reported, style), verdict]
 
 
 def _bound_formula(x: str, n: str) -> str:
@@ -140,30 +146,18 @@ def _write_bound(sheet: RecountSheet) -> None:
     styles, stated, risk = sheet.styles, sheet.stated, sheet.stated.risk
     n = int(sheet.listing.rows.filter(fate="counted")["features"].sum())
     x = int(sheet.rejections["crack_like"].sum())
-    per_feature = f"Upper bound per {shortened(stated.study.feature, 40)}"
-    figures = {
-        "inspections": (
-            "Inspections counted (n)",
-            f'SUMIFS({sheet.records("features")},{sheet.records("fate")},"counted")',
-            (n, risk.inspections, styles.whole),
-        ),
-        "crack_like": (
-            "Crack-like rejections (x)",
-            f"SUM({sheet.rejected('crack_like')})",
-            (x, risk.crack_like, styles.whole),
-        ),
-        "upper_bound": (
-            per_feature + (", all parts pooled" if len(stated.parts) > 1 else ""),
-            _bound_formula("crack_like", "inspections"),
-            (upper_bound(x, n, risk.confidence), risk.upper_bound, styles.probability),
-        ),
-    }
+    bound = upper_bound(x, n, risk.confidence)
+    bound_formula = _bound_formula("crack_like", "inspections")
+    n_formula = f'SUMIFS({sheet.records("features")},{sheet.records("fate")},"counted")'
+    pooled = ", all parts pooled" if len(stated.parts) > 1 else ""
     sheet.section("The result", "", "Recounted", "In the report", "Do they agree?")
-    for name, (label, formula, (found, reported, style)) in figures.items():
-        agrees = sheet.agrees("B{row}", "C{row}", found, reported)
-        sheet.name(
-            name, sheet.line(label, (formula, found, style), (None, reported, style), agrees)
-        )
+    cells = sheet.compared(n_formula, n, risk.inspections, "B")
+    sheet.name("inspections", sheet.line("Inspections counted (n)", *cells))
+    cells = sheet.compared(f"SUM({sheet.rejected('crack_like')})", x, risk.crack_like, "B")
+    sheet.name("crack_like", sheet.line("Crack-like rejections (x)", *cells))
+    label = f"Upper bound per {shortened(stated.study.feature, 40)}{pooled}"
+    cells = sheet.compared(bound_formula, bound, risk.upper_bound, "B")
+    sheet.name("upper_bound", sheet.line(label, *cells))
     confidence = (None, risk.confidence, styles.share)
     sheet.name("confidence_level", sheet.line("Confidence, as the study file sets it", confidence))
     if sheet.run.worst_part:
@@ -201,9 +195,7 @@ def _write_parts(sheet: RecountSheet) -> None:
             part.part_number or "(no part number)",
             (inspections, n, styles.whole),
             (cracks, x, styles.whole),
-            (_bound_formula("C{row}", "B{row}"), bound, styles.probability),
-            (None, part.upper_bound, styles.probability),
-            sheet.agrees("D{row}", "E{row}", bound, part.upper_bound),
+            *sheet.compared(_bound_formula("C{row}", "B{row}"), bound, part.upper_bound, "D"),
         )
         if worst and part is parts[0]:
             sheet.name("worst_part_bound", row, "D")
@@ -238,13 +230,11 @@ def _write_fates(sheet: RecountSheet) -> None:
             formula = f"SUMPRODUCT({is_met}*{sheet.records(column)})"
             cells.append((formula, total(column, stage, rule=rule), whole))
         sheet.line(label, *cells)
-    sheet.line(
-        "All records read",
-        *(
-            (f"SUM({letter}{first}:{letter}{sheet.row})", total(*summed), whole)
-            for letter, summed in zip("BCDE", sums.values(), strict=True)
-        ),
-    )
+    cells = [
+        (f"SUM({letter}{first}:{letter}{sheet.row})", total(*summed), whole)
+        for letter, summed in zip("BCDE", sums.values(), strict=True)
+    ]
+    sheet.line("All records read", *cells)
 
 
 def _write_notes(sheet: RecountSheet) -> None:

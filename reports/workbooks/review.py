@@ -85,7 +85,10 @@ def review_workbook(rejections: pl.DataFrame, rulings: pl.DataFrame, study: Stud
 
 
 def _unnamed_labels(rejections: pl.DataFrame, rulings: pl.DataFrame) -> pl.Series:
-    """Such as "unresolved 2". No ruling on the unit has that number, so it is no repeat."""
+    """A label such as "unresolved 2" for each rejection that names no feature.
+
+    The number is one that no ruling on the unit has, so a new ruling never repeats an old one.
+    """
     taken: dict[tuple[Any, ...], set[int]] = defaultdict(set)
     for *fields, number in rulings.select(*UNIT_FIELDS, "about_number").iter_rows():
         taken[tuple(fields)].add(number)

@@ -111,6 +111,12 @@ def evenly_spaced(low: float, high: float, count: int, log: bool) -> Floats:
     return np.asarray((np.geomspace if log else np.linspace)(low, high, count), dtype=np.float64)
 
 
+def points_on(curve: Curve, low: float, high: float) -> tuple[tuple[float, float], ...]:
+    """(size, POD) pairs that draw the curve between two sizes."""
+    sizes = evenly_spaced(low, high, 80, curve.log_size)
+    return tuple(zip(sizes.tolist(), curve.pod(sizes).tolist(), strict=True))
+
+
 @dataclass(frozen=True)
 class LinkFunctions:
     """Functions of the linear predictor, in logarithms so that neither tail loses its digits."""

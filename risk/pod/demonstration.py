@@ -1,7 +1,7 @@
 """The binomial demonstration of the ASNT recommended practice (1982)."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, Literal
 
@@ -11,8 +11,8 @@ from scipy import special, stats
 
 from ...schemas.fields import fold
 from ...schemas.findings import Edit, Finding, InputError, findings_field, with_findings
-from ...schemas.pod.options import DemonstrationOptions
-from ...schemas.pod.reporting import DemonstrationRecord
+from ...schemas.pod.options import DemonstrationOptions, DemonstrationRecord
+from ..bounds import upper_bound
 from .readings import ByInspector, Readings, calls_by_inspector
 
 _MOST_MISSES = 5
@@ -196,28 +196,26 @@ def _intervals(flawed: Readings, options: DemonstrationOptions) -> tuple[Interva
     if options.edges and largest > edges[-1]:
         error = Finding.error("pod_demonstration.above_last_edge", size=largest, edge=edges[-1])
         raise InputError(error.fixed_by(Edit("add", ("edges",), largest)))
-    intervals = []
-    for index, (lower, upper) in enumerate(pairwise(edges)):
-        above = sizes > lower if index else sizes >= lower
-        intervals.append(_interval(lower, upper, flawed.where(above & (sizes <= upper)), options))
-    return tuple(_with_verdict(intervals[index:], options) for index in range(len(intervals)))
-
-
-def _with_verdict(from_here_up: Sequence[Interval], options: DemonstrationOptions) -> Interval:
-    """The first interval is certified, or given up (section 4.2.4.2), along with the larger."""
-    first = from_here_up[0]
-    if options.stop_below is None or first.passes:
-        return replace(first, certified=all(each.passes for each in from_here_up))
-    lowest = min(each.maximum_probability for each in from_here_up)
-    return replace(first, decision="terminate" if lowest < options.stop_below else "continue")
+    intervals: list[Interval] = []
+    for lower, upper in reversed(list(pairwise(edges))):
+        above = sizes >= lower if lower == edges[0] else sizes > lower
+        inside = flawed.where(above & (sizes <= upper))
+        intervals.insert(0, _interval(lower, upper, inside, intervals, options))
+    return tuple(intervals)
 
 
 def _interval(
-    lower: float, upper: float, inside: Readings, options: DemonstrationOptions
+    lower: float, upper: float, inside: Readings, larger: list[Interval], rule: DemonstrationOptions
 ) -> Interval:
+    """An interval is certified, or given up (section 4.2.4.2), along with the `larger` ones."""
     trials, hits = len(inside.values), int(inside.values.sum())
-    further = max(trials_needed(trials - hits, options.reliability, options.confidence) - trials, 0)
-    clopper_pearson = special.betaincinv(hits, trials - hits + 1, 1 - options.confidence)
+    further = max(trials_needed(trials - hits, rule.reliability, rule.confidence) - trials, 0)
+    clopper_pearson = special.betaincinv(hits, trials - hits + 1, 1 - rule.confidence)
+    chance = maximum_probability(hits, trials, further)
+    decision: Decision | None = None
+    if further and rule.stop_below is not None:
+        lowest = min([chance, *(each.maximum_probability for each in larger)])
+        decision = "terminate" if lowest < rule.stop_below else "continue"
     return Interval(
         lower=lower,
         upper=upper,
@@ -227,9 +225,10 @@ def _interval(
         pod=hits / trials if trials else None,
         pod_lower=float(clopper_pearson) if hits else 0.0,
         passes=further == 0,
-        certified=False,
+        certified=further == 0 and all(each.passes for each in larger),
         further_trials=further,
-        maximum_probability=maximum_probability(hits, trials, further),
+        maximum_probability=chance,
+        decision=decision,
     )
 
 
@@ -242,11 +241,11 @@ def trials_needed(misses: int, reliability: float, confidence: float) -> int:
 
 def maximum_probability(hits: int, trials: int, further: int) -> float:
     """Table II: the chance of `further` hits in a row, were POD at its 95% upper bound."""
-    upper = float(special.betaincinv(hits + 1, trials - hits, 0.95)) if hits < trials else 1.0
-    return upper**further
+    return upper_bound(hits, trials, 0.95) ** further
 
 
 def _ladder(options: DemonstrationOptions) -> Iterator[PassingCount]:
+    """The counts that pass, with no misses, then one, and so on."""
     # The chance of each number of misses so far, among the attempts that have not yet passed.
     still_trying, done, passed = np.eye(_MOST_MISSES + 1)[0], 0, 0.0
     counts = np.arange(_MOST_MISSES + 1)

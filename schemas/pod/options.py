@@ -2,12 +2,25 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ..findings import Edit, Finding
 from ..toml_file import Table
 from .choices import HitMissBound, Link, NoiseModel, SignalBound
-from .reporting import DemonstrationRecord, optional
+
+# TOML reads an unquoted date or number as such; these keys are free text.
+FreeText = Annotated[
+    str | None,
+    BeforeValidator(
+        lambda value: None if value is None else str(value),
+        json_schema_input_type=str | float | None,
+    ),
+]
+
+
+def optional(default: Any, description: str, **limits: Any) -> Any:
+    """A key that may be left out."""
+    return Field(default=default, description=description, **limits)
 
 
 def with_fixes(finding: Finding, /, **settings: Any) -> Finding:
@@ -146,6 +159,40 @@ class SignalOptions(CurveOptions):
                     f"{name} ({level:g}) has no logarithm. Make it positive, or use linear signal."
                 )
         return self
+
+
+class Equipment(Table):
+    """`[[equipment]]`: one instrument, probe or calibration standard that was used."""
+
+    name: FreeText = optional(None, "What the equipment is.")
+    manufacturer: FreeText = optional(None, "Who made it.")
+    model: FreeText = optional(None, "Its model number.")
+    designation: FreeText = optional(None, "The manufacturer's designation for it.")
+    owner_id: FreeText = optional(None, "The owner's identification number for it.")
+    parameters: dict[str, FreeText] = Field(
+        default_factory=dict, description="Its operating parameters, such as the frequency."
+    )
+
+
+class Person(Table):
+    """`[[personnel]]`: one inspector, who is identified by a code and not by name."""
+
+    code: FreeText = optional(None, "The inspector's code, as it stands in the data.")
+    level: FreeText = optional(None, "The level of proficiency, such as II.")
+    standard: FreeText = optional(None, "The standard that defines the level, such as SNT-TC-1A.")
+
+
+class DemonstrationRecord(Table):
+    """What the ASNT practice (3.2 to 3.5) asks to be reported, and the calls cannot supply."""
+
+    facility: FreeText = optional(None, "The production facility that inspected.")
+    procedure: FreeText = optional(None, "The written inspection procedure.")
+    flaw_parameter: FreeText = optional(
+        None, "The dimension of a flaw that its size is, such as length."
+    )
+    decision_reason: FreeText = optional(None, "Why the attempt was continued or terminated.")
+    equipment: tuple[Equipment, ...] = optional((), "All the equipment used.")
+    personnel: tuple[Person, ...] = optional((), "All the inspectors.")
 
 
 class DemonstrationOptions(Table):

@@ -7,9 +7,40 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from ..fields import fold
 from ..study.read_options import ReadOptions
+from ..toml_file import Table
 from ..wording import quote
-from .options import DemonstrationOptions, DesignOptions, HitMissOptions, SignalOptions
-from .reporting import FreeText, Specification, optional
+from .options import (
+    DemonstrationOptions,
+    DesignOptions,
+    FreeText,
+    HitMissOptions,
+    SignalOptions,
+    optional,
+)
+
+
+class Specification(Table):
+    """The lines of the summary specification (NASA/TM-20220013822, figure 6.0-1) that the data
+    cannot supply."""
+
+    method: FreeText = optional(None, "The NDE method, such as eddy current.")
+    procedure: FreeText = optional(None, "The written procedure that the inspectors followed.")
+    technique: FreeText = optional(None, "The technique, with its equipment and settings.")
+    threshold_basis: FreeText = optional(None, "How the decision threshold was set.")
+    specimen_material: FreeText = optional(None, "The material of the specimens.")
+    specimen: FreeText = optional(None, "The form of the specimens.")
+    specimen_thickness: FreeText = optional(None, "The thickness of the specimens.")
+    condition: FreeText = optional(None, "The condition of the specimens when they were inspected.")
+    surface_finish: FreeText = optional(None, "The surface finish of the specimens.")
+    flaw_type: FreeText = optional(None, "The type of flaw, such as a fatigue crack.")
+    flaw_production: FreeText = optional(None, "How the flaws were made.")
+    flaw_shape: FreeText = optional(None, "The shape or aspect ratio of the flaws.")
+    size_verification: FreeText = optional(None, "How the sizes of the flaws were verified.")
+    inspector_population: FreeText = optional(None, "The inspectors whom the sample represents.")
+    organization: FreeText = optional(None, "The organization that carried out the study.")
+    date: FreeText = optional(None, "The date of the study.")
+    sponsor: FreeText = optional(None, "The sponsor of the study.")
+
 
 Columns = Annotated[
     tuple[str, ...],

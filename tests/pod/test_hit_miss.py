@@ -6,7 +6,7 @@ from pytest import approx
 from scipy import optimize, special, stats
 
 from ndescope.risk.pod import HitMissOptions, hit_miss
-from ndescope.risk.pod.curve_study import inspector
+from ndescope.risk.pod.curve_study import model
 from ndescope.schemas import InputError
 
 LAWS = {
@@ -22,7 +22,7 @@ CALLS = np.random.default_rng(3).uniform(size=60) < special.expit(1.2 * (SIZES -
 @pytest.fixture(autouse=True)
 def few_drawn_points(monkeypatch):
     """Each point of the drawn bound is a search, and no test here looks at them."""
-    monkeypatch.setattr(inspector, "_BOUND_PODS", (0.05, 0.99))
+    monkeypatch.setattr(model, "_BOUND_PODS", (0.05, 0.99))
 
 
 def fit(sizes, calls, flaws=None, **options):

@@ -6,21 +6,33 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+from scipy import special
+
 from ....schemas.findings import Finding, with_findings
 from ....schemas.pod.options import with_fixes
 from ...arrays import Floats
-from .design_checks import FEWEST_INSPECTORS, design_checks
-from .inspector import analyse_inspector, supported, supported_a90_95
-from .model import Fit, Model, NoFitError
-from .results import Alternative, Inspector, ModelComparison, PodResult
-from .secondary_parameter import with_secondary
+from ..curve import Axis, transformed
+from .design_checks import FEWEST_INSPECTORS, design_checks, independence_check
+from .model import Fit, Model, NoFitError, analyse_inspector, supported, supported_a90_95
+from .results import (
+    Alternative,
+    Inspector,
+    ModelComparison,
+    PodResult,
+    SecondaryLevel,
+    SecondaryParameter,
+)
 from .study_size import detectable_size, inspector_spread, larger_than, outliers, with_cautious_size
 
-# Differences of deviance. The data cannot rule out a model within the first of the chosen one. The
-# second is strong evidence, by the usual reading of AIC.
-_PLAUSIBLE, _CLEARLY_WORSE = 4.0, 10.0
-# The guidebook's section 5.0.
+# The data cannot rule out a model whose deviance is within this of the chosen model's.
+_PLAUSIBLE = 4.0
+# So much more deviance is strong evidence against a model, by the usual reading of AIC.
+_CLEARLY_WORSE = 10.0
+# The least share of inspectors that NASA/TM-20220013822 allows, in its section 5.0.
 _LEAST_COVERAGE = 0.8
+# Beyond this correlation, a secondary parameter's effect cannot be told from that of size.
+_INSEPARABLE = 0.999
 
 
 def analyse(model: Model[Any, Any], secondary: Floats | None = None) -> PodResult:
@@ -48,7 +60,7 @@ def analyse(model: Model[Any, Any], secondary: Floats | None = None) -> PodResul
         spread=spread,
         flaws=max(each.flaws for each in inspectors),
         blanks=max(each.blanks.site_count for each in data),
-        design_checks=design_checks(model.analysis, data, inspectors, options.log_size),
+        design_checks=design_checks(model, inspectors),
         models=models,
         options=options.model_dump(mode="json"),
         inspectors=tuple(inspectors),
@@ -57,7 +69,7 @@ def analyse(model: Model[Any, Any], secondary: Floats | None = None) -> PodResul
         alternatives=alternatives,
     )
     result = with_findings(result, [*reasons, *_inspector_warnings(inspectors), *_warnings(result)])
-    return result if secondary is None else with_secondary(result, model, secondary)
+    return result if secondary is None else _with_secondary(result, model, secondary)
 
 
 def other_methods(model: Model[Any, Any]) -> Iterator[Alternative]:
@@ -73,9 +85,8 @@ def other_methods(model: Model[Any, Any]) -> Iterator[Alternative]:
                 for fit, each in zip(fits, model.data, strict=True)
             )
             plausible, size = (deviance or 0) <= _PLAUSIBLE, detectable_size(sizes, model.options)
-            yield Alternative(
-                method, deviance, plausible, size, sizes, tuple(f.curve for f in fits)
-            )
+            curves = tuple(fit.curve for fit in fits)
+            yield Alternative(method, deviance, plausible, size, sizes, curves)
 
 
 def _rank_competitors(model: Model[Any, Any]) -> tuple[ModelComparison, ...]:
@@ -136,3 +147,49 @@ def _warnings(result: PodResult) -> Iterator[Finding]:
         yield with_fixes(few, repeats=True)
     if result.spread and (coverage := result.spread.coverage) < _LEAST_COVERAGE:
         yield with_fixes(Finding.warning("pod.low_coverage", coverage=coverage), coverage=0.9)
+
+
+def _with_secondary(result: PodResult, model: Model[Any, Any], by_site: Floats) -> PodResult:
+    """Add the effect of a second flaw parameter, such as aspect ratio, as one more linear term.
+
+    The guidebook's section 5.1 lets the flaw size be reported for a given value of it.
+    """
+    flaws = max((each.flaws for each in model.data), key=lambda flaws: flaws.site_count)
+    x = transformed(flaws.sizes[flaws.first_rows], model.options.log_size)
+    tested = by_site[flaws.sites[flaws.first_rows]]
+    correlation = float(np.corrcoef(x, tested)[0, 1]) if np.ptp(x) and np.ptp(tested) else None
+    name, findings = getattr(model.options, "secondary", None) or "parameter", [*result.findings]
+    try:
+        if correlation is None or abs(correlation) > _INSEPARABLE:
+            raise NoFitError("pod.secondary_follows_size")
+        p_value, levels = _test_effect(model, by_site, tested)
+    except NoFitError as error:
+        found = SecondaryParameter(name, correlation, reason=str(error))
+        findings.append(Finding.warning("pod.secondary_unknown", name=name, why=error.finding))
+    else:
+        found = SecondaryParameter(name, correlation, p_value, levels)
+        if p_value <= 0.05:
+            findings.append(Finding.warning("pod.secondary_matters", name=name))
+    checks = (*result.design_checks, independence_check(correlation))
+    return with_findings(replace(result, secondary=found, design_checks=checks), findings)
+
+
+def _test_effect(
+    model: Model[Any, Any], by_site: Floats, tested: Floats
+) -> tuple[float, tuple[SecondaryLevel, ...]]:
+    """The likelihood ratio test's p-value, and the sizes at the lowest, median and top values."""
+    axis = Axis.spanning(tested, log=False)
+    values = np.unique(np.quantile(tested, [0, 0.5, 1], method="lower"))
+    deviance_drops, by_inspector = [], []
+    for flaws in (each.flaws for each in model.data):
+        positions = axis.position(by_site[flaws.sites])
+        if np.ptp(positions) == 0:
+            raise NoFitError("pod.secondary_constant")
+        drop, size_at = model.fit(flaws).with_secondary(flaws, positions)
+        deviance_drops.append(drop)
+        by_inspector.append([supported(size_at(w), flaws) for w in axis.position(values).tolist()])
+    levels = tuple(
+        SecondaryLevel(value, detectable_size(sizes, model.options), sizes)
+        for value, sizes in zip(values.tolist(), zip(*by_inspector, strict=True), strict=True)
+    )
+    return float(special.chdtrc(len(deviance_drops), max(sum(deviance_drops), 0.0))), levels

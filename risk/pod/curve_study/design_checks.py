@@ -7,13 +7,14 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import reduce
 from operator import or_
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from ...arrays import Floats
 from ..curve import transformed
 from ..readings import InspectorReadings
+from .model import Model
 from .results import DesignCheck, Inspector
 
 FEWEST_INSPECTORS = 10
@@ -27,13 +28,11 @@ _RANGE_GUIDANCE = {
 
 
 def design_checks(
-    analysis: str,
-    data: Sequence[InspectorReadings],
-    inspectors: Sequence[Inspector],
-    log_size: bool,
+    model: Model[Any, Any], inspectors: Sequence[Inspector]
 ) -> tuple[DesignCheck, ...]:
+    analysis, data = model.analysis, model.data
     sizes = max((each.flaws.site_sizes for each in data), key=len)
-    x, fewest = transformed(sizes, log_size), FEWEST_SITES[analysis]
+    x, fewest = transformed(sizes, model.options.log_size), FEWEST_SITES[analysis]
     flaws = min(each.flaws.site_count for each in data)
     blanks = min(each.blanks.site_count for each in data)
     balance = [_overlap(data), _evenness(inspectors)] if analysis == "hitmiss" else []
@@ -57,25 +56,33 @@ def overlap(sizes: Floats, calls: Floats) -> float:
     return float(np.mean((sizes >= smallest_hit) & (sizes <= largest_miss)))
 
 
-def status_of(met: bool) -> Literal["met", "not_met"]:
+def independence_check(r: float | None) -> DesignCheck:
+    """Section 3.3, for a secondary parameter whose correlation with size is `r`."""
+    status = _status(r is not None and abs(r) <= 0.5)
+    found = "it does not vary" if r is None else f"its correlation with size is {r:.2f}"
+    guidance = "varies independently of size (taken as a correlation within 0.5 of zero)"
+    return DesignCheck("secondary parameter", (), status, r, found, guidance)
+
+
+def _status(met: bool) -> Literal["met", "not_met"]:
     return "met" if met else "not_met"
 
 
 def _at_least(name: str, item: int, count: int, fewest: int) -> DesignCheck:
-    status = status_of(count >= fewest)
+    status = _status(count >= fewest)
     return DesignCheck(name, (item,), status, count, str(count), f"{fewest} or more")
 
 
 def _overlap(data: Sequence[InspectorReadings]) -> DesignCheck:
     share = float(np.mean([overlap(each.flaws.sizes, each.flaws.values) for each in data]))
     found = f"{share:.0%} of flaws lie from an inspector's smallest hit to largest miss"
-    status = status_of(30 <= round(100 * share) <= 70)
+    status = _status(30 <= round(100 * share) <= 70)
     return DesignCheck("overlap", (17,), status, share, found, "about 50% (taken as 30% to 70%)")
 
 
 def _evenness(inspectors: Sequence[Inspector]) -> DesignCheck:
     share = 1 - sum(each.hits for each in inspectors) / sum(e.inspections for e in inspectors)
-    status = status_of(30 <= round(100 * share) <= 50)
+    status = _status(30 <= round(100 * share) <= 50)
     found = f"{share:.0%} of calls are misses"
     return DesignCheck("evenness", (17,), status, share, found, "30% to 50%")
 
@@ -93,14 +100,14 @@ def _range(analysis: str, inspectors: Sequence[Inspector]) -> DesignCheck:
             ratio = float(np.median(ratios))
             found += f", which is {ratio:.1f} times a50"
         met = met and ratio is not None and ratio <= 5
-    return DesignCheck("range", items, status_of(met), ratio, found, guidance)
+    return DesignCheck("range", items, _status(met), ratio, found, guidance)
 
 
 def _spacing(x: Floats) -> DesignCheck:
     share = float(np.diff(x).max() / np.ptp(x)) if np.ptp(x) else 1.0
     found = f"the widest gap between sizes is {share:.0%} of their range"
     guidance = "even on the model's scale (taken as no gap over 20%)"
-    return DesignCheck("spacing", (16,), status_of(share <= 0.2), share, found, guidance)
+    return DesignCheck("spacing", (16,), _status(share <= 0.2), share, found, guidance)
 
 
 def _replicates(x: Floats) -> DesignCheck:
@@ -108,7 +115,7 @@ def _replicates(x: Floats) -> DesignCheck:
     thirds = sum(bool((part[2:] - part[:-2] <= near).any()) for part in np.array_split(x, 3))
     found = f"replicates in {thirds} of the 3 thirds of the flaws, by size"
     guidance = "throughout the range (taken as 3 flaws within 2% of the range, in each third)"
-    return DesignCheck("replicates", (18,), status_of(thirds == 3), thirds, found, guidance)
+    return DesignCheck("replicates", (18,), _status(thirds == 3), thirds, found, guidance)
 
 
 def _crossing(data: Sequence[InspectorReadings]) -> DesignCheck:
@@ -121,7 +128,7 @@ def _crossing(data: Sequence[InspectorReadings]) -> DesignCheck:
         (flaws, each.blanks.site_count) == whole for flaws, each in zip(seen, data, strict=True)
     )
     found = f"{complete} of {len(data)} inspectors saw every site"
-    status = status_of(complete == len(data))
+    status = _status(complete == len(data))
     return DesignCheck("crossing", (35,), status, complete, found, "every inspector, every site")
 
 
@@ -132,6 +139,6 @@ def _false_calls(inspectors: Sequence[Inspector]) -> DesignCheck:
         found = "an inspector has no unflawed sites" if known else "no unflawed sites"
         return DesignCheck("false calls", (46,), "unknown", None, found, guidance)
     worst = max(each.probability for each in known)
-    status = status_of(all(each.meets_guidance for each in known))
+    status = _status(all(each.meets_guidance for each in known))
     found = f"the highest is {worst:.2%}" if worst >= 1e-4 else "the highest is under 0.01%"
     return DesignCheck("false calls", (46,), status, worst, found, guidance)

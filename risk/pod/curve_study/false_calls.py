@@ -9,6 +9,7 @@ from scipy import optimize, special
 
 from ....schemas.findings import Finding
 from ....schemas.pod.choices import NoiseModel
+from ...bounds import upper_bound
 from ..curve import Axis, transformed
 from ..readings import Readings
 from .results import FalseCalls
@@ -24,18 +25,15 @@ def counted_false_calls(blanks: Readings) -> FalseCalls | None:
     """Clopper-Pearson bounds from the calls (1 or 0) at unflawed sites."""
     if not (sites := blanks.site_count):
         return None
-    share = min(float(blanks.values @ blanks.weights), sites)
-    median, upper = (
-        float(special.betaincinv(share + 1, sites - share, level)) if share < sites else 1.0
-        for level in (0.5, 0.95)
-    )
-    by_rounding = median > FALSE_CALL_LIMIT and share == 0 and sites >= _GUIDEBOOK_SITES
+    sites_called = float(blanks.values @ blanks.weights)
+    median = upper_bound(sites_called, sites, 0.5)
+    by_rounding = median > FALSE_CALL_LIMIT and sites_called == 0 and sites >= _GUIDEBOOK_SITES
     return FalseCalls(
         sites=sites,
         calls=int(blanks.values.sum()),
         method="binomial",
         probability=median,
-        probability_95=upper,
+        probability_95=upper_bound(sites_called, sites, 0.95),
         meets_guidance=median <= FALSE_CALL_LIMIT or by_rounding,
         note=str(Finding.warning("pod.false_calls_rounded")) if by_rounding else None,
     )
@@ -68,17 +66,19 @@ class Noise:
         if sites < 3 or np.ptp(signals) == 0:
             return replace(counted, note=str(Finding.warning("pod.noise_too_sparse")))
         if self.model == "lognormal" and (lowest := min(signals.min(), threshold)) <= 0:
-            return replace(
-                counted, note=str(Finding.warning("pod.noise_not_positive", level=lowest))
-            )
-        axis = self._axis()
+            why = Finding.warning("pod.noise_not_positive", level=lowest)
+            return replace(counted, note=str(why))
+        log, weights = self.model == "lognormal", self.blanks.weights
+        scaled = transformed(signals, log)
+        mean = float(np.average(scaled, weights=weights))
+        # Positions on this axis are sample standard deviations from the mean.
+        axis = Axis(log, mean, math.sqrt(weights @ (scaled - mean) ** 2 / (weights.sum() - 1)))
         k = float(axis.position(threshold))
         probability = _tail_beyond(k, sites, 0.5)
-        sites_called = math.ceil(calls @ self.blanks.weights - 1e-9)
+        sites_called = math.ceil(calls @ weights - 1e-9)
         if sites_called and special.bdtrc(sites_called - 1, sites, probability) < 0.05:
-            return replace(
-                counted, note=str(Finding.warning("pod.noise_too_heavy", model=self.model))
-            )
+            why = Finding.warning("pod.noise_too_heavy", model=self.model)
+            return replace(counted, note=str(why))
         return FalseCalls(
             sites=sites,
             calls=counted.calls,
@@ -88,13 +88,6 @@ class Noise:
             meets_guidance=probability <= FALSE_CALL_LIMIT,
             signal_1_50=axis.value(tolerance_factor(sites, 1 - FALSE_CALL_LIMIT, 0.5)),
         )
-
-    def _axis(self) -> Axis:
-        """Positions on it are sample standard deviations from the mean."""
-        log, weights = self.model == "lognormal", self.blanks.weights
-        signals = transformed(self.blanks.values, log)
-        mean = float(np.average(signals, weights=weights))
-        return Axis(log, mean, math.sqrt(weights @ (signals - mean) ** 2 / (weights.sum() - 1)))
 
 
 def _tail_beyond(k: float, sample: int, confidence: float) -> float:

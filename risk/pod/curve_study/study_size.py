@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from ....schemas.pod.options import CurveOptions
+from ...bounds import upper_bound
 from ..readings import Readings
 from .results import Alternative, Inspector, InspectorSpread
 
@@ -68,10 +69,8 @@ def outliers(sizes: Sizes) -> set[int]:
 
 def larger_than(size: float, alternatives: Sequence[Alternative]) -> Alternative | None:
     """The plausible alternative with the largest size, if that is above `size`."""
-    larger = [
-        each for each in alternatives if each.plausible and (each.detectable_size or 0) > size
-    ]
-    return max(larger, key=lambda each: each.detectable_size or 0, default=None)
+    larger = [one for one in alternatives if one.plausible and (one.detectable_size or 0) > size]
+    return max(larger, key=lambda one: one.detectable_size or 0, default=None)
 
 
 def with_cautious_size(
@@ -95,6 +94,4 @@ def miss_floor(misses: float, flaws: int) -> float:
     >>> round(miss_floor(0, 20), 5)
     0.03406
     """
-    if misses >= flaws:
-        return _HIGHEST_MISS_FLOOR
-    return min(_HIGHEST_MISS_FLOOR, float(special.betaincinv(misses + 1, flaws - misses, 0.5)))
+    return min(_HIGHEST_MISS_FLOOR, upper_bound(misses, flaws, 0.5))

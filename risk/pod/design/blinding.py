@@ -11,10 +11,8 @@ from ....schemas.pod.options import with_fixes
 
 # No I or O, which read as digits, and no other vowel, so that no label is a word such as NA.
 _LETTERS = "BCDFGHJKLMNPQRSTVWXZ"
-_REPEATS_FOR_EACH_BLANK = 4
+# The most facilities that are drawn, and the most inspectors from each.
 _MOST_DRAWN = 7
-
-People = Sequence[tuple[str | None, str]]
 
 
 @dataclass(frozen=True)
@@ -59,7 +57,7 @@ def hidden_repeats(
     """
     blanks = [each for each in specimens if not each.size]
     flaws = [each for each in specimens if each.size]
-    chosen = blanks[: len(labels) // _REPEATS_FOR_EACH_BLANK]
+    chosen = blanks[: len(labels) // 4]
     if len(labels) - len(chosen) > len(flaws):
         error = Finding.error("pod_design.too_many_repeats", repeats=len(labels), flaws=len(flaws))
         raise InputError(with_fixes(error, hidden_repeats=None))
@@ -68,41 +66,14 @@ def hidden_repeats(
     return tuple(HiddenRepeat(a, each.label) for a, each in zip(labels, chosen, strict=True))
 
 
-def choose_inspectors(
-    roster: Mapping[str, Sequence[str]] | None, count: int, random: np.random.Generator
-) -> People:
-    """(facility, inspector) pairs from the roster, or `count` numbered inspectors without one."""
-    if roster is None:
-        return [(None, str(number + 1)) for number in range(count)]
-    if not (people := sample_inspectors(roster, random)):
-        raise InputError.of("pod_design.empty_roster")
-    return people
-
-
-def assign_all_to_each(
-    labels: Sequence[str],
-    repeats: Sequence[HiddenRepeat],
-    people: People,
-    random: np.random.Generator,
-) -> tuple[Assignment, ...]:
-    """Each inspector gets every specimen, in an order that no other has."""
+def distinct_orders(
+    labels: Sequence[str], repeats: Sequence[HiddenRepeat], count: int, random: np.random.Generator
+) -> list[tuple[str, ...]]:
+    """`count` random orders of all the specimens, no two of them the same."""
     orders: dict[tuple[str, ...], None] = {}
-    while len(orders) < len(people):
+    while len(orders) < count:
         orders[_with_repeats(random.permutation(labels).tolist(), repeats, random)] = None
-    return _assigned(people, list(orders))
-
-
-def assign_each_to_one(
-    labels: Sequence[str], people: People, random: np.random.Generator
-) -> tuple[Assignment, ...]:
-    """Each specimen goes to one inspector, so that every trial is of a different flaw."""
-    shares = np.array_split(random.permutation(labels), min(len(people), len(labels)))
-    return _assigned(people, [tuple(share.tolist()) for share in shares])
-
-
-def _assigned(people: People, orders: Sequence[tuple[str, ...]]) -> tuple[Assignment, ...]:
-    pairs = zip(people, orders, strict=False)
-    return tuple(Assignment(name, facility, order) for (facility, name), order in pairs)
+    return list(orders)
 
 
 def _with_repeats(
@@ -122,6 +93,8 @@ def sample_inspectors(
 ) -> list[tuple[str, str]]:
     """(facility, inspector): up to 7 from each of up to 7 facilities, as in appendix C."""
     staff = {name: sorted(set(roster[name])) for name in sorted(roster) if roster[name]}
+    if not staff:
+        raise InputError.of("pod_design.empty_roster")
     facilities = _in_proportion({name: len(staff[name]) for name in staff}, _MOST_DRAWN, random)
     return [
         (name, staff[name][index])

@@ -4,7 +4,7 @@ import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import pairwise
+from itertools import cycle, pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy import special
 from ....schemas.findings import Finding, InputError, findings_field, with_findings
 from ....schemas.pod.options import DesignOptions, with_fixes
 from ...arrays import Floats
-from ..curve import LINKS, Curve, evenly_spaced, scale_name, transformed
+from ..curve import LINKS, Curve, evenly_spaced, points_on, scale_name, transformed
 from ..curve_study.design_checks import FEWEST_INSPECTORS, FEWEST_SITES, overlap
 from ..demonstration import maximum_probability, trials_needed
 from . import blinding
@@ -23,7 +23,7 @@ from .blinding import Assignment, HiddenRepeat, Specimen
 # threshold's size without going far beyond; this range puts a90 near the middle.
 _POD_RANGE = {"hitmiss": (0.03, 0.97), "signal": (0.03, 0.99999)}
 _SIMULATED_STUDIES = 1000
-# Of a demonstration.
+# A demonstration's nominal sizes in each interval, its stages of extension, and its limit.
 _SIZES_PER_INTERVAL, _STAGES, _MOST_FLAWS = 5, 6, 4_000
 
 
@@ -150,18 +150,23 @@ def design_study(
     if prior is None or is_demonstration:
         sizes = _demonstration_sizes(options)
     else:
-        sizes = _curve_study_sizes(prior, options.flaws or FEWEST_SITES[options.data], options)
+        sizes = _curve_study_sizes(prior, options)
     blanks = options.blanks
     if blanks is None:
         blanks = FEWEST_SITES.get(options.data, len(sizes))
     specimens, repeats = _specimens(sizes, blanks, options, for_labels)
-    people = blinding.choose_inspectors(roster, options.inspectors, for_people)
+    people: Sequence[tuple[str | None, str]]
+    if roster is None:
+        people = [(None, str(number + 1)) for number in range(options.inspectors)]
+    else:
+        people = blinding.sample_inspectors(roster, for_people)
     labels = [each.label for each in specimens]
     if is_demonstration:
-        assignments = blinding.assign_each_to_one(labels, people, for_orders)
+        # Each specimen goes to one inspector, so that every trial is of a different flaw.
+        shares = np.array_split(for_orders.permutation(labels), min(len(people), len(labels)))
+        orders = [tuple(share.tolist()) for share in shares]
     else:
-        assignments = blinding.assign_all_to_each(labels, repeats, people, for_orders)
-    grid = evenly_spaced(sizes[0], sizes[-1], 80, options.log_size)
+        orders = blinding.distinct_orders(labels, repeats, len(people), for_orders)
     plan = DesignResult(
         analysis="design",
         method="ASNT recommended practice (1982)",
@@ -169,7 +174,7 @@ def design_study(
         seed=seed,
         warnings=(),
         prior=prior,
-        points=tuple(zip(grid.tolist(), prior.pod(grid).tolist(), strict=True)) if prior else (),
+        points=points_on(prior, sizes[0], sizes[-1]) if prior else (),
         flaws=len(sizes),
         blanks=blanks,
         sizes=tuple(
@@ -179,7 +184,10 @@ def design_study(
         expected_overlap=None,
         expected_evenness=None,
         specimens=specimens,
-        assignments=assignments,
+        assignments=tuple(
+            Assignment(name, facility, order)
+            for (facility, name), order in zip(people, orders, strict=False)
+        ),
         options=options.model_dump(mode="json"),
         training=_training_set(sizes, options),
         hidden_repeats=repeats,
@@ -203,8 +211,12 @@ def _as_curve_study(
 
 
 def _as_demonstration(plan: DesignResult, sizes: Floats, options: DesignOptions) -> DesignResult:
-    intervals = tuple(_planned_intervals(sizes, plan.prior, options))
-    warnings = []
+    intervals, warnings = [], []
+    for lower, upper in pairwise(options.edges):
+        inside, chance = sizes[(sizes > lower) & (sizes <= upper)], None
+        if prior := plan.prior:
+            chance = float(special.bdtr(options.misses, len(inside), 1 - prior.pod(inside).mean()))
+        intervals.append(PlannedInterval(lower, upper, len(inside), chance))
     if plan.blanks < plan.flaws:
         few = Finding.warning("pod_design.few_controls", controls=plan.blanks, flaws=plan.flaws)
         warnings.append(with_fixes(few, blanks=plan.flaws))
@@ -212,7 +224,7 @@ def _as_demonstration(plan: DesignResult, sizes: Floats, options: DesignOptions)
         unlikely = Finding.warning("pod_design.unlikely_to_pass", chance=chance)
         warnings.append(with_fixes(unlikely, misses=None))
     stages = tuple(_stages(options))
-    return with_findings(replace(plan, intervals=intervals, stages=stages), warnings)
+    return with_findings(replace(plan, intervals=tuple(intervals), stages=stages), warnings)
 
 
 def _prior(options: DesignOptions) -> Curve | None:
@@ -225,8 +237,9 @@ def _prior(options: DesignOptions) -> Curve | None:
     return Curve(link, options.log_size, middle - slope * x50, slope, ((0.0, 0.0), (0.0, 0.0)))
 
 
-def _curve_study_sizes(prior: Curve, flaws: int, options: DesignOptions) -> Floats:
+def _curve_study_sizes(prior: Curve, options: DesignOptions) -> Floats:
     assert options.a50 and options.a90
+    flaws = options.flaws or FEWEST_SITES[options.data]
     low, high = (prior.size_at(pod) for pod in _POD_RANGE[options.data])
     largest = options.largest or high or options.a90
     smallest = options.smallest or low or options.a50 / 10
@@ -250,8 +263,8 @@ def _specimens(
     """The specimens in the order of their labels, and the repeats among them."""
     count = len(sizes) + blanks
     labels = blinding.random_labels(count + options.hidden_repeats, random)
-    flaws = zip(labels, sizes.tolist(), _secondary_values(len(sizes), options), strict=False)
-    specimens = [Specimen(*each) for each in flaws]
+    # The levels take turns along the rising sizes, which keeps the two uncorrelated.
+    specimens = [*map(Specimen, labels, sizes.tolist(), cycle(options.secondary_levels or [None]))]
     specimens += [Specimen(label, 0.0) for label in labels[len(sizes) : count]]
     repeats: tuple[HiddenRepeat, ...] = ()
     if options.a50 and options.a90:
@@ -259,17 +272,11 @@ def _specimens(
     return tuple(sorted(specimens, key=lambda each: each.label)), repeats
 
 
-def _secondary_values(count: int, options: DesignOptions) -> list[float | None]:
-    """The levels take turns along the rising sizes, which keeps the two uncorrelated."""
-    levels = options.secondary_levels or (None,)
-    return [levels[index % len(levels)] for index in range(count)]
-
-
 def _training_set(sizes: Floats, options: DesignOptions) -> tuple[Specimen, ...]:
     """Flaws from the largest size down, and then one blank. Their labels have a digit in them."""
     flaws = options.training - (options.training > 1)
     chosen = np.quantile(sizes, np.linspace(1, 0.25, flaws), method="nearest").tolist()
-    values = [*zip(chosen, _secondary_values(flaws, options), strict=True), (0.0, None)]
+    values = [*zip(chosen, cycle(options.secondary_levels or [None])), (0.0, None)]
     return tuple(Specimen(f"T{n + 1}", *each) for n, each in enumerate(values[: options.training]))
 
 
@@ -299,16 +306,6 @@ def _demonstration_sizes(options: DesignOptions) -> Floats:
     shares = np.resize((np.arange(_SIZES_PER_INTERVAL) + 0.5) / _SIZES_PER_INTERVAL, count)
     sizes = [lower + shares * (upper - lower) for lower, upper in pairwise(options.edges)]
     return np.sort([float(f"{size:.10g}") for size in np.concatenate(sizes)])
-
-
-def _planned_intervals(
-    sizes: Floats, prior: Curve | None, options: DesignOptions
-) -> Iterator[PlannedInterval]:
-    for lower, upper in pairwise(options.edges):
-        inside, chance = sizes[(sizes > lower) & (sizes <= upper)], None
-        if prior:
-            chance = float(special.bdtr(options.misses, len(inside), 1 - prior.pod(inside).mean()))
-        yield PlannedInterval(lower, upper, len(inside), chance)
 
 
 def _stages(options: DesignOptions) -> Iterator[Stage]:

@@ -1,8 +1,7 @@
 """POD from hits and misses: the model that `curve_study` analyses."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from itertools import product
 from typing import Self
 
@@ -12,11 +11,10 @@ from scipy import special
 
 from ....schemas.findings import Finding, InputError
 from ....schemas.pod.options import HitMissOptions, with_fixes
-from ...arrays import Floats
-from ..curve import LINKS, Axis, Curve, scale_name
+from ..curve import LINKS, scale_name
 from ..curve_study.analysis import analyse
 from ..curve_study.false_calls import counted_false_calls
-from ..curve_study.model import Model, NoFitError, SecondaryFit
+from ..curve_study.model import Model, NoFitError
 from ..curve_study.results import FalseCalls, Inspector, PodResult
 from ..readings import (
     ByInspector,
@@ -26,7 +24,9 @@ from ..readings import (
     secondary_by_site,
 )
 from .asymptotes import AsymptoteFit, fit_asymptotes
-from .binary_regression import CHI_SQUARE, BinaryModel, LineFit, fit_several_terms, wald_position
+from .binary_regression import CHI_SQUARE, BinaryModel, LineFit
+
+HitMissFit = LineFit | AsymptoteFit
 
 _BOUND_METHODS = {
     "nasa": "the size where the linear predictor, less 1.645 standard errors, reaches 90%",
@@ -95,47 +95,6 @@ def hit_miss(
     return analyse(model, secondary_by_site(secondary, sizes, flaws))
 
 
-@dataclass(frozen=True)
-class HitMissFit:
-    """One inspector's curve. `fitted` is over positions on `axis`."""
-
-    options: HitMissOptions
-    axis: Axis
-    fitted: LineFit | AsymptoteFit
-
-    @cached_property
-    def curve(self) -> Curve:
-        fitted = self.fitted
-        curve = self.axis.curve(self.options.link, fitted.line, fitted.covariance)
-        if isinstance(fitted, LineFit):
-            return curve
-        lower = fitted.lowest_ceiling("profile") if self.options.ceiling else None
-        return replace(curve, floor=fitted.floor, ceiling=fitted.ceiling, ceiling_lower=lower)
-
-    @cached_property
-    def log_likelihood(self) -> float:
-        if isinstance(self.fitted, LineFit):
-            return replace(self.fitted.model, firth=False).at(self.fitted.line)
-        return self.fitted.peak
-
-    def upper_size(self, pod: float, bound: str) -> float | None:
-        position = self.fitted.upper_position(pod, bound)
-        return None if position is None else self.axis.value(position)
-
-    def with_secondary(self, flaws: Readings, positions: Floats) -> SecondaryFit:
-        link, start = LINKS[self.options.link], np.append(self.fitted.line, 0)
-        x = self.axis.position(flaws.sizes)
-        design = np.column_stack([np.ones(len(x)), x, positions])
-        terms, covariance, peak = fit_several_terms(design, flaws, link, start)
-
-        def size_at(position: float) -> float | None:
-            change, target = np.array([[1, 0, position], [0, 1, 0]]), link.quantile(0.9)
-            found = wald_position(change @ terms, change @ covariance @ change.T, target)
-            return None if found is None or terms[1] <= 0 else self.axis.value(found)
-
-        return 2 * (peak - self.log_likelihood), size_at
-
-
 class HitMissModel(Model[HitMissOptions, HitMissFit]):
     """Binary regression of the calls on size."""
 
@@ -145,14 +104,9 @@ class HitMissModel(Model[HitMissOptions, HitMissFit]):
     @property
     def name(self) -> str:
         options = self.options
-        parts = {
-            f"{options.link} link": True,
-            f"{scale_name(options.log_size)} size": True,
-            "Firth's method": options.firth,
-            "floor": options.floor,
-            "ceiling": options.ceiling,
-        }
-        return ", ".join(part for part, is_used in parts.items() if is_used)
+        more = {"Firth's method": options.firth, "floor": options.floor, "ceiling": options.ceiling}
+        used = [name for name, is_used in more.items() if is_used]
+        return ", ".join([f"{options.link} link", f"{scale_name(options.log_size)} size", *used])
 
     @property
     def bounds(self) -> list[str]:
@@ -161,19 +115,16 @@ class HitMissModel(Model[HitMissOptions, HitMissFit]):
     def fit(self, flaws: Readings) -> HitMissFit:
         options = self.options
         _require_a_transition(flaws, options)
-        axis = Axis.spanning(flaws.sizes, options.log_size)
-        model = BinaryModel.of(
-            axis.position(flaws.sizes), flaws, LINKS[options.link], options.firth
-        )
+        model = BinaryModel.of(flaws, options)
         line = model.fit()
         if line[1] <= 1e-7:
             raise NoFitError("pod.falls")
         if not options.has_asymptote:
-            return HitMissFit(options, axis, LineFit(model, line))
+            return LineFit(model, line)
         levelled = fit_asymptotes(model, floor=options.floor, ceiling=options.ceiling)
         if levelled.is_a_step:
             raise NoFitError("pod.vertical_step")
-        return HitMissFit(options, axis, levelled)
+        return levelled
 
     def false_calls(self, blanks: Readings) -> FalseCalls | None:
         return counted_false_calls(blanks)
@@ -183,7 +134,7 @@ class HitMissModel(Model[HitMissOptions, HitMissFit]):
     ) -> tuple[Inspector, list[Finding]]:
         if _is_separated(data.flaws):
             return inspector, [Finding.warning("pod.slope_from_penalty")]
-        signs = () if self.options.ceiling else self._signs_of_a_ceiling(fit.fitted, data.flaws)
+        signs = () if self.options.ceiling else self._signs_of_a_ceiling(fit, data.flaws)
         # Firth's method and the nasa bound have no ceiling, so then one edit does not settle it.
         can_fix = not self.options.firth and self.options.bound != "nasa"
         return inspector, [with_fixes(each, ceiling=True) if can_fix else each for each in signs]
@@ -196,16 +147,14 @@ class HitMissModel(Model[HitMissOptions, HitMissFit]):
         log = not self.options.log_size
         return {f"a curve in {scale_name(log)} size": self.changed(log_size=log)}
 
-    def _signs_of_a_ceiling(
-        self, fit: LineFit | AsymptoteFit, flaws: Readings
-    ) -> Iterator[Finding]:
+    def _signs_of_a_ceiling(self, fit: HitMissFit, flaws: Readings) -> Iterator[Finding]:
         if (largest := flaws.sizes.max()) in flaws.sizes[flaws.values == 0]:
             yield Finding.warning("pod.largest_missed", size=largest)
-        base = replace(fit.model, firth=False) if isinstance(fit, LineFit) else fit.model.base
-        peak = base.at(base.fit()) if isinstance(fit, LineFit) else fit.peak
+        base = replace(BinaryModel.of(flaws, self.options), firth=False)
+        peak = base.at(base.fit()) if self.options.firth else fit.log_likelihood
         levelled = fit_asymptotes(base, floor=self.options.floor, ceiling=True)
         # A ceiling of 1 is on the boundary, so the likelihood ratio test is one-sided.
-        if 2 * (levelled.peak - peak) > special.ndtri(0.05 / len(self.data)) ** 2:
+        if 2 * (levelled.log_likelihood - peak) > special.ndtri(0.05 / len(self.data)) ** 2:
             yield Finding.warning("pod.ceiling_fits_better", ceiling=round(levelled.ceiling, 3))
 
 

@@ -5,15 +5,18 @@ Its likelihood can have several peaks, so each search has several starts.
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from itertools import product
 
 import numpy as np
 from scipy import optimize
 
 from ...arrays import Floats
-from .binary_regression import CHI_SQUARE, BinaryModel, upper_limit
+from ..curve import Curve
+from ..curve_study.model import NoFitError, SecondaryFit
+from ..readings import Readings
+from .binary_regression import CHI_SQUARE, BinaryModel
 
 Limits = tuple[float, float]
 
@@ -24,7 +27,7 @@ _TINY = 1e-12
 
 @dataclass(frozen=True)
 class AsymptoteModel:
-    """Its parameters are (position where the predictor is 0, log slope, floor, ceiling)."""
+    """Its parameters are (middle, log slope, floor, ceiling). The predictor is 0 at the middle."""
 
     base: BinaryModel
     floors: Limits
@@ -51,7 +54,8 @@ class AsymptoteModel:
             for log_slope, ceiling in ((0.5, 0.99), (2.3, 0.9))
         ]
         limits = [(x[0] - 50, x[-1] + 50), _LOG_SLOPES, self.floors, self.ceilings]
-        return AsymptoteFit(self, *_maximize(self.log_likelihood, starts, limits))
+        parameters, peak = _maximize(self.log_likelihood, starts, limits)
+        return AsymptoteFit(self, peak, *parameters.tolist())
 
 
 def fit_asymptotes(base: BinaryModel, *, floor: bool, ceiling: bool) -> "AsymptoteFit":
@@ -61,42 +65,33 @@ def fit_asymptotes(base: BinaryModel, *, floor: bool, ceiling: bool) -> "Asympto
 
 @dataclass(frozen=True)
 class AsymptoteFit:
-    """A fitted curve with asymptotes, and its log-likelihood `peak`."""
+    """One inspector's curve with asymptotes: the parameters at the likelihood's highest peak."""
 
     model: AsymptoteModel
-    parameters: Floats
-    peak: float
-    _lowest_ceilings: dict[str, float] = field(default_factory=dict)
+    log_likelihood: float
+    middle: float
+    log_slope: float
+    floor: float
+    ceiling: float
+    _lowest_ceilings: dict[str, float] = field(default_factory=dict, init=False)
 
     @property
     def line(self) -> Floats:
-        slope = math.exp(self.parameters[1])
-        return np.array([-slope * self.parameters[0], slope])
-
-    @property
-    def floor(self) -> float:
-        return float(self.parameters[2])
-
-    @property
-    def ceiling(self) -> float:
-        return float(self.parameters[3])
+        slope = math.exp(self.log_slope)
+        return np.array([-slope * self.middle, slope])
 
     @property
     def is_a_step(self) -> bool:
         """Whether a far steeper curve fits as well, so that the slope is arbitrary."""
-        middle, log_slope, *asymptotes = self.parameters
-        steep = max(log_slope + 2, 6.0)
+        middle, steep = self.middle, max(self.log_slope + 2, 6.0)
+        start = (middle, steep, self.floor, self.ceiling)
         limits = [(middle - 1, middle + 1), (steep, steep), self.model.floors, self.model.ceilings]
-        _, peak = _maximize(self.model.log_likelihood, [(middle, steep, *asymptotes)], limits)
-        return peak > self.peak - 1e-4
+        _, peak = _maximize(self.model.log_likelihood, [start], limits)
+        return peak > self.log_likelihood - 1e-4
 
     @cached_property
-    def flat_deviance(self) -> float:
-        return 2 * (self.peak - self.model.base.flat_log_likelihood())
-
-    @cached_property
-    def covariance(self) -> Floats:
-        """Of (intercept, slope), allowing for each asymptote that is not on its limit."""
+    def curve(self) -> Curve:
+        """Its covariance allows for each asymptote that is not on its limit."""
         base, link = self.model.base, self.model.base.link
         predictor = self.line[0] + self.line[1] * base.x
         rise, span = np.exp(link.log_hit(predictor)), self.ceiling - self.floor
@@ -105,36 +100,41 @@ class AsymptoteFit:
         gradient = np.array([steepness, steepness * base.x, 1 - rise, rise])[free]
         pod = self.floor + span * rise
         weights = (base.hits + base.misses) / (pod * (1 - pod) + _TINY)
-        return np.asarray(np.linalg.pinv(gradient * weights @ gradient.T)[:2, :2], np.float64)
+        covariance = np.linalg.pinv(gradient * weights @ gradient.T)[:2, :2]
+        curve = base.axis.curve(base.link_name, self.line, covariance)
+        lower = self._lowest_ceiling("profile") if self.model.ceilings[0] < 1 else None
+        return replace(curve, floor=self.floor, ceiling=self.ceiling, ceiling_lower=lower)
 
-    def lowest_ceiling(self, bound: str) -> float:
-        """The ceiling's lower confidence bound."""
-        if bound not in self._lowest_ceilings:
-            self._lowest_ceilings[bound] = self._search_lowest_ceiling(CHI_SQUARE[bound])
-        return self._lowest_ceilings[bound]
-
-    def upper_position(self, pod: float, bound: str) -> float | None:
+    def upper_size(self, pod: float, bound: str) -> float | None:
         """None when the data allow a curve that never reaches `pod`."""
-        critical = CHI_SQUARE[bound]
-        if self.flat_deviance <= critical or not self.floor < pod < self.lowest_ceiling(bound):
+        if not self.floor < pod < self._lowest_ceiling(bound):
             return None
-        target = self.model.base.link.quantile((pod - self.floor) / (self.ceiling - self.floor))
+        base, profile = self.model.base, partial(self._best_through, pod)
+        target = base.link.quantile((pod - self.floor) / (self.ceiling - self.floor))
         estimate = float((target - self.line[0]) / self.line[1])
-        return upper_limit(lambda x: self._deviance(x, pod), estimate, critical)
+        return base.profile_bound(profile, estimate, self.log_likelihood, CHI_SQUARE[bound])
 
-    def _search_lowest_ceiling(self, critical: float) -> float:
+    def with_secondary(self, flaws: Readings, positions: Floats) -> SecondaryFit:
+        raise NoFitError("pod_input.secondary_with_special_fit")
+
+    def _lowest_ceiling(self, bound: str) -> float:
+        """The ceiling's lower confidence bound. The search is slow, so its result is kept."""
+
         def excess(ceiling: float) -> float:
-            held = AsymptoteModel(self.model.base, self.model.floors, (ceiling, ceiling))
-            return 2 * (self.peak - held.fit().peak) - critical
+            held = replace(self.model, ceilings=(ceiling, ceiling)).fit()
+            return 2 * (self.log_likelihood - held.log_likelihood) - CHI_SQUARE[bound]
 
         if self.model.ceilings[0] == 1:
             return 1.0
-        if excess(_LOWEST_CEILING) <= 0:
-            return 0.0
-        return float(optimize.brentq(excess, _LOWEST_CEILING, self.ceiling, xtol=1e-5))
+        if bound not in self._lowest_ceilings:
+            lowest = 0.0
+            if excess(_LOWEST_CEILING) > 0:
+                lowest = optimize.brentq(excess, _LOWEST_CEILING, self.ceiling, xtol=1e-5)
+            self._lowest_ceilings[bound] = lowest
+        return self._lowest_ceilings[bound]
 
-    def _deviance(self, position: float, pod: float) -> float:
-        """Of the best curve that passes through (position, pod)."""
+    def _best_through(self, pod: float, position: float) -> float:
+        """The log-likelihood of the best curve that passes through (position, pod)."""
 
         def log_likelihood(free: Floats) -> tuple[float, Floats]:
             log_slope, floor, log_headroom = free
@@ -151,10 +151,9 @@ class AsymptoteFit:
 
         floors = (0.0, min(self.model.floors[1], pod - 1e-6))
         headrooms = (0.0 if self.model.ceilings[0] == 1 else -15.0, 0.0)
-        slopes = (self.parameters[1], min(self.parameters[1] - 1, 0.5))
+        slopes = (self.log_slope, min(self.log_slope - 1, 0.5))
         starts = list(product(slopes, [self.floor], [-0.1, -2.0]))
-        _, peak = _maximize(log_likelihood, starts, [_LOG_SLOPES, floors, headrooms])
-        return 2 * (self.peak - peak)
+        return _maximize(log_likelihood, starts, [_LOG_SLOPES, floors, headrooms])[1]
 
 
 def _maximize(

@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
 from scipy import optimize, special
 
+from ....schemas.pod.choices import Link
+from ....schemas.pod.options import HitMissOptions
 from ...arrays import Floats
-from ..curve import Z_95, LinkFunctions
-from ..curve_study.model import NoFitError
+from ..curve import LINKS, Z_95, Axis, Curve, LinkFunctions
+from ..curve_study.model import NoFitError, SecondaryFit
 from ..readings import Readings
 
 # The handbook's 3.841 is a two-sided 95%, and so a one-sided 97.5%.
@@ -20,24 +23,30 @@ CHI_SQUARE = {"profile": Z_95**2, "mil-hdbk-1823a": float(special.ndtri(0.975)) 
 
 @dataclass(frozen=True)
 class BinaryModel:
-    """`hits` and `misses` are the weights of the calls at each distinct position `x`.
+    """`hits` and `misses` are the weights of the calls at each distinct position `x` on `axis`.
 
     `firth` adds the Jeffreys penalty, half the log determinant of the information. A `predictor`
     holds the linear predictor at each position, with one row for each candidate curve.
     """
 
+    axis: Axis
     x: Floats
     hits: Floats
     misses: Floats
-    link: LinkFunctions
+    link_name: Link
     firth: bool
 
     @classmethod
-    def of(cls, positions: Floats, calls: Readings, link: LinkFunctions, firth: bool) -> Self:
-        x, group = np.unique(positions, return_inverse=True)
+    def of(cls, calls: Readings, options: HitMissOptions) -> Self:
+        axis = Axis.spanning(calls.sizes, options.log_size)
+        x, group = np.unique(axis.position(calls.sizes), return_inverse=True)
         sides = (calls.weights * calls.values, calls.weights * (1 - calls.values))
         hits, misses = (np.asarray(np.bincount(group, side), np.float64) for side in sides)
-        return cls(x, hits, misses, link, firth)
+        return cls(axis, x, hits, misses, options.link, options.firth)
+
+    @property
+    def link(self) -> LinkFunctions:
+        return LINKS[self.link_name]
 
     def log_likelihood(self, predictor: Floats) -> Floats:
         total = self.link.log_hit(predictor) @ self.hits
@@ -53,12 +62,34 @@ class BinaryModel:
         design = np.vander(self.x, 2, increasing=True)
         return np.asarray(design.T * np.exp(self._log_working_weights(design @ line)) @ design)
 
+    @cached_property
     def flat_log_likelihood(self) -> float:
         """The highest log-likelihood of a POD that does not change with size."""
         best = optimize.minimize_scalar(
             lambda level: -self.at(np.array([level, 0.0])), bounds=(-15, 15), method="bounded"
         )
         return -float(best.fun)
+
+    def profile_bound(
+        self, profile: Callable[[float], float], estimate: float, peak: float, critical: float
+    ) -> float | None:
+        """The first size above the position `estimate` at which the deviance reaches `critical`.
+
+        `profile` is the best log-likelihood at a position, and `peak` that at the estimate. None
+        if there is no such size, or if the data allow a POD that does not rise.
+        """
+
+        def excess(x: float) -> float:
+            # The square root of the deviance is nearly straight, so the search is short.
+            deviance = 0.0 if x == estimate else max(2 * (peak - profile(x)), 0.0)
+            return math.sqrt(deviance) - math.sqrt(critical)
+
+        if 2 * (peak - self.flat_log_likelihood) <= critical:
+            return None
+        for inside, outside in pairwise([estimate, *estimate + 0.25 * 2.0 ** np.arange(14)]):
+            if excess(outside) > 0:
+                return self.axis.value(optimize.brentq(excess, inside, outside, xtol=1e-6))
+        return None
 
     def fit(self) -> Floats:
         """The best (intercept, slope). Without `firth`, hits and misses must overlap."""
@@ -119,7 +150,7 @@ class BinaryModel:
 
 @dataclass(frozen=True)
 class LineFit:
-    """A fitted two-parameter curve."""
+    """One inspector's two-parameter curve. `line` is its (intercept, slope) over positions."""
 
     model: BinaryModel
     line: Floats
@@ -129,63 +160,55 @@ class LineFit:
         return np.asarray(np.linalg.inv(self.model.information(self.line)), np.float64)
 
     @cached_property
-    def peak(self) -> float:
-        return self.model.at(self.line)
+    def curve(self) -> Curve:
+        return self.model.axis.curve(self.model.link_name, self.line, self.covariance)
 
     @cached_property
-    def _flat_deviance(self) -> float:
-        return 2 * (self.peak - self.model.flat_log_likelihood())
+    def log_likelihood(self) -> float:
+        return replace(self.model, firth=False).at(self.line)
 
-    def upper_position(self, pod: float, bound: str) -> float | None:
+    def upper_size(self, pod: float, bound: str) -> float | None:
         """None when the data, at the bound's confidence, allow a POD that does not rise."""
         target = self.model.link.quantile(pod)
         if bound == "nasa":
-            return wald_position(self.line, self.covariance, target)
-        if self._flat_deviance <= CHI_SQUARE[bound]:
-            return None
+            return _wald_bound(self.model.axis, self.line, self.covariance, target)
         estimate = float((target - self.line[0]) / self.line[1])
-        return upper_limit(lambda x: self._deviance(x, target), estimate, CHI_SQUARE[bound])
+        profile, peak = partial(self._best_through, target), self.model.at(self.line)
+        return self.model.profile_bound(profile, estimate, peak, CHI_SQUARE[bound])
 
-    def _deviance(self, position: float, target: float) -> float:
-        """Of the best rising line through (position, target). Zooming in on a grid of slopes
-        needs no concavity, which Firth's penalty lacks."""
+    def with_secondary(self, flaws: Readings, positions: Floats) -> SecondaryFit:
+        link, axis = self.model.link, self.model.axis
+        design = np.column_stack([np.ones(len(positions)), axis.position(flaws.sizes), positions])
+        terms, covariance, peak = _fit_several_terms(design, flaws, link, np.append(self.line, 0))
+
+        def size_at(position: float) -> float | None:
+            change, target = np.array([[1, 0, position], [0, 1, 0]]), link.quantile(0.9)
+            size = _wald_bound(axis, change @ terms, change @ covariance @ change.T, target)
+            return size if terms[1] > 0 else None
+
+        return 2 * (peak - self.log_likelihood), size_at
+
+    def _best_through(self, target: float, position: float) -> float:
+        """The log-likelihood of the best rising line through (position, target). Zooming in on a
+        grid of slopes needs no concavity, which Firth's penalty lacks."""
         offsets = self.model.x - position
         centre, reach = math.log(self.line[1]), 12.0
         for count in (49, 17, 17, 17, 17):
             log_slopes = np.linspace(centre - reach, centre + reach, count)
             likelihoods = self.model.log_likelihood(target + np.outer(np.exp(log_slopes), offsets))
             centre, reach = log_slopes[likelihoods.argmax()], 2 * reach / (count - 1)
-        return 2 * (self.peak - float(likelihoods.max()))
+        return float(likelihoods.max())
 
 
-def wald_position(line: Floats, covariance: Floats, target: float) -> float | None:
-    """The larger root of (b0 + b1 x − target)² = z² var(b0 + b1 x)."""
+def _wald_bound(axis: Axis, line: Floats, covariance: Floats, target: float) -> float | None:
+    """The size at the larger root of (b0 + b1 x − target)² = z² var(b0 + b1 x)."""
     gap, slope = line[0] - target, line[1]
     variance = Z_95**2 * covariance
     a, b, c = slope**2 - variance[1, 1], gap * slope - variance[0, 1], gap**2 - variance[0, 0]
-    return float((-b + math.sqrt(max(b * b - a * c, 0.0))) / a) if a > 0 else None
+    return axis.value((-b + math.sqrt(max(b * b - a * c, 0.0))) / a) if a > 0 else None
 
 
-def upper_limit(
-    deviance: Callable[[float], float], estimate: float, critical: float
-) -> float | None:
-    """Where a profile deviance first reaches `critical` above the estimate, if it does."""
-    inside = estimate
-    for step in 0.25 * 2.0 ** np.arange(14):
-        outside = estimate + float(step)
-        if deviance(outside) > critical:
-
-            def excess(x: float) -> float:
-                # The square root is nearly straight, so the search is short.
-                value = 0.0 if x == estimate else max(deviance(x), 0.0)
-                return math.sqrt(value) - math.sqrt(critical)
-
-            return float(optimize.brentq(excess, inside, outside, xtol=1e-6))
-        inside = outside
-    return None
-
-
-def fit_several_terms(
+def _fit_several_terms(
     design: Floats, flaws: Readings, link: LinkFunctions, terms: Floats
 ) -> tuple[Floats, Floats, float]:
     """Fisher's scoring from `terms`: the coefficients, their covariance and the log-likelihood."""

@@ -15,8 +15,7 @@ from ...arrays import Floats
 from ..curve import Axis, evenly_spaced, scale_name, transformed
 from ..curve_study.analysis import analyse
 from ..curve_study.false_calls import Noise
-from ..curve_study.inspector import supported_a90_95
-from ..curve_study.model import Model, NoFitError
+from ..curve_study.model import Model, NoFitError, supported_a90_95
 from ..curve_study.results import FalseCalls, Inspector, PodResult, ThresholdChoice
 from ..readings import ByInspector, InspectorReadings, Readings, by_inspector, secondary_by_site
 from .regression import CensoredData, SignalFit, diagnostic_warnings, fit_censored

@@ -19,7 +19,7 @@ from ..readings import Readings
 _TESTS = ("linearity_p", "constant_scatter_p", "normality_p")
 # Ten inspectors make thirty tests, so the usual 5% would warn in most sound studies.
 _WARN_BELOW = 0.01
-_FEWEST_FLAWS = 8
+_FEWEST_TO_TEST = 8
 _MOST_FOR_SHAPIRO = 5000
 
 
@@ -85,23 +85,23 @@ def _derivatives(data: CensoredData, point: Floats) -> tuple[float, Floats, Floa
 
 @dataclass(frozen=True)
 class SignalFit:
-    """`fit` is over positions on the two standardized axes. `terms` coefficients were fitted."""
+    """One inspector's `best` line, over positions on two axes. `terms` counts its coefficients."""
 
     size_axis: Axis
     signal_axis: Axis
     data: CensoredData
-    fit: CensoredFit
+    best: CensoredFit
     threshold: float
     flaws: int
     terms: int = 2
 
     def in_own_units(self, flaws: Readings) -> Regression:
         """The fit as it is reported, with its line across the tested sizes, and its residuals."""
-        x, y, (b0, b1) = self.size_axis, self.signal_axis, self.fit.coefficients
+        x, y, (b0, b1) = self.size_axis, self.signal_axis, self.best.coefficients
         change = np.array([[1, -x.centre / x.spread, 0], [0, 1 / x.spread, 0], [0, 0, 1]])
         change *= y.spread
-        intercept, slope, sigma = (change @ np.array([b0, b1, self.fit.sigma])).tolist()
-        covariance = tuple(map(tuple, (change @ self.fit.covariance @ change.T).tolist()))
+        intercept, slope, sigma = (change @ np.array([b0, b1, self.best.sigma])).tolist()
+        covariance = tuple(map(tuple, (change @ self.best.covariance @ change.T).tolist()))
         line = tuple((a, y.value(b0 + b1 * float(x.position(a)))) for a in flaws.size_range)
         k, diagnostics = self._tolerance_factor(0.9), _diagnostics(self, flaws)
         return Regression(intercept + y.centre, slope, sigma, covariance, k, line, diagnostics)
@@ -113,7 +113,7 @@ class SignalFit:
         log_jacobian = np.full(measured.sum(), math.log(axis.spread))
         if axis.log:
             log_jacobian += axis.centre + axis.spread * self.data.y[measured]
-        return self.fit.log_likelihood - float(self.data.weights[measured] @ log_jacobian)
+        return self.best.log_likelihood - float(self.data.weights[measured] @ log_jacobian)
 
     def _tolerance_factor(self, pod: float) -> float:
         """The guidebook's k: that of a sample of n − 2."""
@@ -122,16 +122,16 @@ class SignalFit:
     @cached_property
     def curve(self) -> Curve:
         """POD = Φ((line − threshold) / sigma), with its covariance by the delta method."""
-        level, sigma = float(self.signal_axis.position(self.threshold)), self.fit.sigma
-        line = (self.fit.coefficients - np.array([level, 0])) / sigma
+        level, sigma = float(self.signal_axis.position(self.threshold)), self.best.sigma
+        line = (self.best.coefficients - np.array([level, 0])) / sigma
         change = np.column_stack([np.eye(2), -line]) / sigma
-        covariance = change @ self.fit.covariance @ change.T
+        covariance = change @ self.best.covariance @ change.T
         return self.size_axis.curve("probit", line, covariance)
 
     def upper_size(self, pod: float, bound: str) -> float | None:
         """None when the slope may be zero, though two of the formulas would still give a number."""
-        (intercept, slope), sigma = self.fit.coefficients, self.fit.sigma
-        covariance = self.fit.covariance
+        (intercept, slope), sigma = self.best.coefficients, self.best.sigma
+        covariance = self.best.covariance
         if slope <= special.stdtrit(self.flaws - self.terms, 0.95) * math.sqrt(covariance[1, 1]):
             return None
         gap = float(self.signal_axis.position(self.threshold)) - intercept
@@ -153,9 +153,9 @@ class SignalFit:
             # With the parameter centred on this value, its term drops out of the line.
             fit, kept = centred_on(position), np.ix_([0, 1, 3], [0, 1, 3])
             line = replace(fit, coefficients=fit.coefficients[:2], covariance=fit.covariance[kept])
-            return replace(self, fit=line, terms=3).upper_size(0.9, "tolerance")
+            return replace(self, best=line, terms=3).upper_size(0.9, "tolerance")
 
-        return 2 * (centred_on(0).log_likelihood - self.fit.log_likelihood), size_at
+        return 2 * (centred_on(0).log_likelihood - self.best.log_likelihood), size_at
 
     def _tolerance_size(self, level: float, z: float, estimate: float) -> float | None:
         """Where the lower tolerance limit of the signal rises through `level`."""
@@ -174,14 +174,14 @@ class SignalFit:
         It is exact without censoring. With censoring, the degrees of freedom follow from the
         variance of sigma, and the part of the mean that moves with sigma is counted as sigma.
         """
-        at, sigma, covariance = np.array([1, position]), self.fit.sigma, self.fit.covariance
+        at, sigma, covariance = np.array([1, position]), self.best.sigma, self.best.covariance
         shared = at @ covariance[:2, 2] / covariance[2, 2]
         leverage = (at @ covariance[:2, :2] @ at - shared**2 * covariance[2, 2]) / sigma**2
         freedom = max(sigma**2 / (2 * covariance[2, 2]) - self.terms, 1)
         root = math.sqrt(leverage)
         k = root * special.nctdtrit(freedom, (z - shared) / root, 0.95)
         unbiased = sigma * math.sqrt(1 + self.terms / freedom)
-        return float(at @ self.fit.coefficients - shared * sigma - k * unbiased)
+        return float(at @ self.best.coefficients - shared * sigma - k * unbiased)
 
 
 def _diagnostics(fit: SignalFit, flaws: Readings) -> Diagnostics:
@@ -190,7 +190,7 @@ def _diagnostics(fit: SignalFit, flaws: Readings) -> Diagnostics:
     scores = special.ndtri((stats.rankdata(residuals, "ordinal") - 0.375) / (len(residuals) + 0.25))
     # Repeats are not independent, so the tests of scatter take one reading of each flaw.
     first = flaws.first_rows
-    testable = len(first) >= _FEWEST_FLAWS
+    testable = len(first) >= _FEWEST_TO_TEST
     suits_shapiro = testable and len(first) <= _MOST_FOR_SHAPIRO
     sample, x = residuals[first], fit.data.design[first, 1]
     return Diagnostics(
@@ -214,7 +214,7 @@ def _quantile_residuals(fit: SignalFit) -> Floats:
     """A censored reading gets a seeded draw from its tail, which keeps a true model's residuals
     normal. Draws are made in order of size, so that the order of the rows does not matter."""
     data = fit.data
-    z = (data.y - data.design @ fit.fit.coefficients) / fit.fit.sigma
+    z = (data.y - data.design @ fit.best.coefficients) / fit.best.sigma
     draws = np.empty(len(z))
     draws[np.lexsort((z, data.design[:, 1]))] = np.random.default_rng(0).uniform(size=len(z))
     tail = special.ndtri_exp(special.log_ndtr(-data.side * z) + np.log(draws))
@@ -230,7 +230,7 @@ def _curvature_p(fit: SignalFit) -> float | None:
         bent = fit_censored(replace(fit.data, design=np.vander(x, 3, increasing=True)))
     except NoFitError:
         return 0.0
-    gain = max(bent.log_likelihood - fit.fit.log_likelihood, 0.0)
+    gain = max(bent.log_likelihood - fit.best.log_likelihood, 0.0)
     freedom = fit.flaws - 3
     return float(special.fdtrc(1, freedom, freedom * np.expm1(2 * gain / fit.flaws)))
 

@@ -1,12 +1,8 @@
-"""The checklist (appendix E) and summary specification (figure 6.0-1) of NASA/TM-20220013822.
-
-The items keep the guidebook's numbers; the wording is shortened.
-"""
+"""The checklist of NASA/TM-20220013822, appendix E, with its numbers and shortened wording."""
 
 from ...risk.pod import PodResult
 from ...risk.pod.curve_study.false_calls import FALSE_CALL_LIMIT
 from ...risk.pod.curve_study.results import DesignCheck
-from ...schemas.pod.reporting import Specification
 
 _ITEMS = {
     1: "A statistician takes part from planning to report.",
@@ -83,34 +79,3 @@ def checklist(result: PodResult) -> list[tuple[int, str, str]]:
         statuses |= {48: "met", 47: "met" if spread.coverage >= 0.9 else "not_met"}
     numbers = [number for number in _ITEMS if number not in _NOT_FOR[result.analysis]]
     return [(number, _ITEMS[number], statuses.get(number, "open")) for number in numbers]
-
-
-def specification_lines(result: PodResult, given: Specification) -> dict[str, str | None]:
-    threshold: str | None = "Not used"
-    if result.analysis == "signal":
-        threshold = (
-            f"{result.options['threshold']:g}; {given.threshold_basis or 'basis not stated'}"
-        )
-    return {
-        "NDE method": given.method,
-        "NDE procedure": given.procedure,
-        "NDE technique": given.technique,
-        "NDE data type": "Signal response" if result.analysis == "signal" else "Hit/miss",
-        "NDE method threshold": threshold,
-        "Specimen material": given.specimen_material,
-        "Specimen": given.specimen,
-        "Specimen thickness": given.specimen_thickness,
-        "Specimen and flaw condition": given.condition,
-        "Specimen surface finish": given.surface_finish,
-        "Flaw type": given.flaw_type,
-        "Flaw production": given.flaw_production,
-        "Flaw shape": given.flaw_shape,
-        "Flaw size verification": given.size_verification,
-        "Number of flaws": str(result.flaws),
-        "Number of unflawed sites": str(result.blanks),
-        "Inspector population": given.inspector_population,
-        "Number of inspectors": str(len(result.inspectors)),
-        "Performing organization": given.organization,
-        "Date": given.date,
-        "Sponsor": given.sponsor,
-    }

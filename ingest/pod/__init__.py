@@ -1,1 +1,0 @@
-"""Reads the table of a POD study into the arrays that the mathematics takes."""

@@ -1,1 +1,0 @@
-from .pod.choices import *  # noqa: F403  # FORWARD-MODULE schemas/pod/choices.py

@@ -1,1 +1,0 @@
-from .pod.study import *  # noqa: F403  # FORWARD-MODULE schemas/pod/study.py
