@@ -7,7 +7,7 @@ import tomlkit
 from tomlkit.items import Table
 
 from .findings import Edit
-from .toml_text import as_valid_toml
+from .toml_text import as_valid_toml, moved_above_comments
 
 
 def apply_edits(text: str, edits: Iterable[Edit]) -> str:
@@ -15,42 +15,38 @@ def apply_edits(text: str, edits: Iterable[Edit]) -> str:
 
     Where backslashes in a path make the text invalid TOML, its paths gain forward slashes.
     """
-    document = tomlkit.parse(as_valid_toml(text))
+    text = as_valid_toml(text)
     for edit in edits:
-        *path, name = edit.key
+        document = tomlkit.parse(text)
         table: Any = document
+        *path, name = edit.key
         for part in path:
             if isinstance(part, str) and part not in table:
                 table[part] = {}
             table = table[part]
-        if edit.action == "set":
-            _set(table, name, edit.value)
-        elif edit.action == "add":
-            _add(table, name, edit.value)
-        elif edit.value is None:
-            del table[name]
-        else:
-            items = _as_list(table, name)
-            # A code such as 1 may be written without quotes.
-            del items[[str(item) for item in items].index(str(edit.value))]
-    return tomlkit.dumps(document)
+        is_new = isinstance(table, Table) and name not in table
+        _apply(edit, table, name)
+        text = tomlkit.dumps(document)
+        # tomlkit appends a key after the comment that heads the next table.
+        if is_new and not isinstance(edit.value, Mapping):
+            text = moved_above_comments(text, edit.key)
+    return text
 
 
-def _set(table: Any, name: str | int, value: Any) -> None:
-    # A comment that heads the next table is parsed as the end of this one. It must stay last.
-    body = table.value.body if isinstance(table, Table) and name not in table else []
-    comments = []
-    while body and body[-1][0] is None:
-        comments.append(body.pop())
-    table[name] = value
-    body.extend(reversed(comments))
-
-
-def _add(table: Any, name: str | int, value: Any) -> None:
-    if name not in table:
-        _set(table, name, tomlkit.aot() if isinstance(value, Mapping) else [])
-    if value not in (items := _as_list(table, name)):
-        items.append(value)
+def _apply(edit: Edit, table: Any, name: str | int) -> None:
+    if edit.action == "set":
+        table[name] = edit.value
+    elif edit.action == "add":
+        if name not in table:
+            table[name] = tomlkit.aot() if isinstance(edit.value, Mapping) else []
+        if edit.value not in (items := _as_list(table, name)):
+            items.append(edit.value)
+    elif edit.value is None:
+        del table[name]
+    else:
+        items = _as_list(table, name)
+        # A code such as 1 may be written without quotes.
+        del items[[str(item) for item in items].index(str(edit.value))]
 
 
 def _as_list(table: Any, name: str | int) -> Any:

@@ -51,7 +51,7 @@ def parse_text(text: str) -> dict[str, Any]:
     if "\\" in text:
         import tomlkit  # It is slower than tomllib, but keeps each string as it was typed.
 
-        _mend_paths(content, tomlkit.parse(text))
+        _correct_paths(content, tomlkit.parse(text))
     return content
 
 
@@ -79,15 +79,15 @@ def keys_of(content: Any) -> Collection[str | int]:
     return content.keys() if isinstance(content, dict) else ()
 
 
-def _mend_paths(content: Any, document: Any) -> None:
+def _correct_paths(content: Any, document: Any) -> None:
     # To TOML, "exports\new" holds a line break. Nobody means that in a path.
     for key in keys_of(content):
         if isinstance(value := content[key], dict | list):
-            _mend_paths(value, document[key])
+            _correct_paths(value, document[key])
         elif key in _PATH_KEYS and isinstance(value, str):
             typed = document[key].as_string()
-            if (mended := _with_forward_slashes(typed)) != typed:
-                content[key] = mended[1:-1]
+            if (corrected := _with_forward_slashes(typed)) != typed:
+                content[key] = corrected[1:-1]
 
 
 def _with_forward_slashes(typed: str) -> str:
@@ -104,6 +104,14 @@ def line_of(text: str, key: Sequence[str | int]) -> int | None:
     lines = _lines_of_keys(text)
     starts = (tuple(key[:length]) for length in range(len(key), 0, -1))
     return next((lines[start] for start in starts if start in lines), None)
+
+
+def moved_above_comments(text: str, key: Key) -> str:
+    """The text with the one line that sets `key` right after the setting or header before it."""
+    lines, line = text.split("\n"), line_of(text, key) or 1
+    ends = [first + each.count("\n") - 1 for first, each, keys in _statements(text) if keys]
+    lines.insert(max((end for end in ends if end < line), default=0), lines.pop(line - 1))
+    return "\n".join(lines)
 
 
 @lru_cache(maxsize=8)

@@ -81,8 +81,9 @@ def test_a_misspelt_key_is_renamed_even_beside_a_windows_path(tmp_path, path):
     assert "# ours" in mended.text
 
 
-def test_a_new_key_goes_before_the_comment_that_heads_the_next_table():
-    text = '[study]\ntitle = "t"\n{}\n# The exports\n[[sources]]\npath = "a"\n'
+@pytest.mark.parametrize("last", ['title = "t"', "title = '''t\n\n# 2'''", "title = [\n# 1\n]"])
+def test_a_new_key_goes_before_the_comment_that_heads_the_next_table(last):
+    text = "[study]\n" + last + '\n{}\n# The exports\n[[sources]]\npath = "a"\n'
     edited = apply_edits(text.format(""), [Edit("set", ("study", "simulated"), True)])
     assert edited == text.format("simulated = true\n")
 
