@@ -3,7 +3,6 @@
 import datetime
 import re
 import tomllib
-import types
 import typing
 from collections.abc import Mapping
 from pathlib import Path
@@ -31,7 +30,10 @@ _URL_PASSWORD = re.compile(r"(://[^/:@\s]*:)\S*@")
 class Table(BaseModel):
     """A TOML table: unknown keys are errors, and nothing changes after loading."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    # The docstring under a key is its description in the JSON Schema, which editors show.
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
 
 
 def _refuse_numbers(value: Any) -> Any:
@@ -155,7 +157,6 @@ def _key_types(model: type[BaseModel]) -> dict[str, Any]:
 
 
 def _models_in(annotation: Any) -> list[type[BaseModel]]:
-    is_class = isinstance(annotation, type) and not isinstance(annotation, types.GenericAlias)
-    if is_class and issubclass(annotation, BaseModel):
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return [annotation]
     return [model for argument in typing.get_args(annotation) for model in _models_in(argument)]

@@ -35,20 +35,14 @@ AttestableItem = Literal[
 class Hardware(Table):
     """`[hardware]`: what is inspected, and how much of it flies together."""
 
-    feature: Text = Field(
-        default="feature", description="The report's word for one inspected feature, such as hole."
-    )
-    product_form: ProductForm | None = Field(
-        default=None, description="How the material was made. The method is for wrought parts."
-    )
-    features_per_part: Quantities | None = Field(
-        default=None,
-        description="The features on a part: one number, or a number for each part number.",
-    )
-    parts_per_vehicle: Quantities | None = Field(
-        default=None,
-        description="The parts on a vehicle: one number, or a number for each part number.",
-    )
+    feature: Text = "feature"
+    """The report's word for one inspected feature, such as hole."""
+    product_form: ProductForm | None = None
+    """How the material was made. The method is for wrought parts."""
+    features_per_part: Quantities | None = None
+    """The features on a part: one number, or a number for each part number."""
+    parts_per_vehicle: Quantities | None = None
+    """The parts on a vehicle: one number, or a number for each part number."""
 
     @model_validator(mode="after")
     def _check_rollup(self) -> Self:
@@ -60,51 +54,31 @@ class Hardware(Table):
 class Inspection(Table):
     """`[inspection]`: how well it finds flaws, and the share that a partial descope keeps."""
 
-    pod: float | None = Field(
-        default=None,
-        gt=0,
-        le=1,
-        description="The probability of detection. It adds the bound that allows for missed flaws.",
-    )
-    share_kept: float | None = Field(
-        default=None,
-        ge=0,
-        le=1,
-        description="The share of features that a partial descope still inspects.",
-    )
+    pod: float | None = Field(default=None, gt=0, le=1)
+    """The probability of detection. It adds the bound that allows for missed flaws."""
+    share_kept: float | None = Field(default=None, ge=0, le=1)
+    """The share of features that a partial descope still inspects."""
 
 
 class ProcessControl(Table):
     """`[process_control]`. `run_length` is the CUSUM's mean inspections to a false alarm."""
 
-    bin_days: int = Field(
-        default=10, ge=1, le=366, description="The days in each bin of the control charts."
-    )
-    run_length: int | None = Field(
-        default=None,
-        ge=1,
-        le=10**12,
-        description="The CUSUM's mean number of inspections to a false alarm. The default is 20 "
-        "times the inspections counted.",
-    )
+    bin_days: int = Field(default=10, ge=1, le=366)
+    """The days in each bin of the control charts."""
+    run_length: int | None = Field(default=None, ge=1, le=10**12)
+    """The CUSUM's mean number of inspections to a false alarm. The default is 20 times the
+    inspections counted."""
 
 
 class Baseline(Table):
     """`[baseline]`: the history up to `end`. Counts given here hold whatever the data say later."""
 
-    end: Day = Field(description="Later data is judged against the history up to this day.")
-    inspections: int | None = Field(
-        default=None,
-        ge=1,
-        le=10**12,
-        description="With crack_like, freezes the baseline against later edits to the data.",
-    )
-    crack_like: int | None = Field(
-        default=None,
-        ge=0,
-        le=10**7,
-        description="The crack-like rejections among the baseline's inspections.",
-    )
+    end: Day
+    """Later data is judged against the history up to this day."""
+    inspections: int | None = Field(default=None, ge=1, le=10**12)
+    """With crack_like, freezes the baseline against later edits to the data."""
+    crack_like: int | None = Field(default=None, ge=0, le=10**7)
+    """The crack-like rejections among the baseline's inspections."""
 
     @model_validator(mode="after")
     def _check_counts(self) -> Self:
@@ -118,14 +92,11 @@ class Baseline(Table):
 class Similitude(Table):
     """`[similitude]`: fields, beside the part number, whose groups should share one rate."""
 
-    by: Names = Field(
-        default=(), description="The mapped fields to compare. Part numbers are always compared."
-    )
-    cluster: Text | None = Field(
-        default=None,
-        description="A mapped field, such as a lot or a tool, whose features may crack together. "
-        "Features on one physical part are always taken to do so.",
-    )
+    by: Names = ()
+    """The mapped fields to compare. Part numbers are always compared."""
+    cluster: Text | None = None
+    """A mapped field, such as a lot or a tool, whose features may crack together. Features on one
+    physical part are always taken to do so."""
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -136,39 +107,25 @@ class Similitude(Table):
 class Planning(Table):
     """`[planning]`: the bound to reach, and the rise to notice after a descope."""
 
-    target: float | None = Field(
-        default=None,
-        gt=0,
-        lt=1,
-        description="The bound to reach. The default is the next whole nine, and the next "
-        "likelihood level.",
-    )
-    rise: float = Field(
-        default=10,
-        gt=1,
-        description="The factor of a rise in the rate that monitoring should notice.",
-    )
-    within_days: float = Field(
-        default=365, gt=0, description="The days within which it should notice that rise."
-    )
+    target: float | None = Field(default=None, gt=0, lt=1)
+    """The bound to reach. The default is the next whole nine, and the next likelihood level."""
+    rise: float = Field(default=10, gt=1)
+    """The factor of a rise in the rate that monitoring should notice."""
+    within_days: float = Field(default=365, gt=0)
+    """The days within which it should notice that rise."""
 
 
 class Tail(Table):
     """`[tail]`: sizes in the unit of `flaw_size`. With no threshold, the median size is used."""
 
-    critical: float | None = Field(
-        default=None,
-        gt=0,
-        description="The critical flaw size. With [fracture], the default is the case's critical "
-        "initial flaw size.",
-    )
-    threshold: float | None = Field(
-        default=None,
-        ge=0,
-        description="The tail is fitted to the sizes above this one. The default is the median "
-        "size, or the detectable size of a linked POD study.",
-    )
-    unit: Text | None = Field(default=None, description="The unit of flaw_size, for the report.")
+    critical: float | None = Field(default=None, gt=0)
+    """The critical flaw size. With [fracture], the default is the case's critical initial flaw
+    size."""
+    threshold: float | None = Field(default=None, ge=0)
+    """The tail is fitted to the sizes above this one. The default is the median size, or the
+    detectable size of a linked POD study."""
+    unit: Text | None = None
+    """The unit of flaw_size, for the report."""
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
@@ -180,42 +137,14 @@ class Tail(Table):
 class Attestation(Table):
     """`[[attestations]]`: a person's word on one item of the applicability checklist."""
 
-    item: AttestableItem = Field(description="The item of the checklist.")
-    by: Text = Field(description="The person or board that attests it.")
-    date: Day = Field(description="The day on which it was attested.")
-    evidence: Text = Field(description="The document that supports it.")
-
-
-class EvidenceKeys(Table):
-    """Top-level tables that `Study` inherits."""
-
-    hardware: Hardware = Field(
-        default=Hardware(), description="What is inspected, and how much of it flies together."
-    )
-    inspection: Inspection = Field(
-        default=Inspection(),
-        description="How well the inspection finds flaws, and how much of it stays.",
-    )
-    process_control: ProcessControl = Field(
-        default=ProcessControl(), description="Settings of the control charts."
-    )
-    baseline: Baseline | None = Field(
-        default=None, description="A history against which later data is judged."
-    )
-    similitude: Similitude = Field(
-        default=Similitude(), description="Groups that should share one rate."
-    )
-    planning: Planning = Field(
-        default=Planning(),
-        description="The bound to reach, and the rise to notice after a descope.",
-    )
-    tail: Tail | None = Field(
-        default=None,
-        description="The estimate from the sizes of flaws. It needs flaw_size in [fields].",
-    )
-    attestations: tuple[Attestation, ...] = Field(
-        default=(), description="People's word on items of the applicability checklist."
-    )
+    item: AttestableItem
+    """The item of the checklist."""
+    by: Text
+    """The person or board that attests it."""
+    date: Day
+    """The day on which it was attested."""
+    evidence: Text
+    """The document that supports it."""
 
 
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "in": 0.0254, "mil": 2.54e-5}
@@ -232,20 +161,20 @@ def metres_in(unit: str) -> float | None:
 class PodLink(Table):
     """`[pod]`: a TOML file with the keys of `ndescope pod hitmiss` or `ndescope pod signal`."""
 
-    study: Text = Field(description="The POD study's TOML file, from this file's folder.")
+    study: Text
+    """The POD study's TOML file, from this file's folder."""
 
 
 class FractureLink(Table):
     """`[fracture]`: the case of one feature."""
 
-    case: Text = Field(description="The case file, from this file's folder.")
-    size_unit: Text = Field(description="The unit of flaw_size: m, cm, mm, um, in or mil.")
-    depth_per_size: float = Field(
-        default=1.0,
-        gt=0,
-        description="The size that the case grows, for each unit of the size that the inspection "
-        "measures: 0.5 for the length of a semicircular surface crack.",
-    )
+    case: Text
+    """The case file, from this file's folder."""
+    size_unit: Text
+    """The unit of flaw_size: m, cm, mm, um, in or mil."""
+    depth_per_size: float = Field(default=1.0, gt=0)
+    """The size that the case grows, for each unit of the size that the inspection measures: 0.5 for
+    the length of a semicircular surface crack."""
 
     @field_validator("size_unit")
     @classmethod

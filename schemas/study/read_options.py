@@ -15,26 +15,21 @@ _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semic
 class ReadOptions(Table):
     """Each is worked out from the file when it is left unset."""
 
-    encoding: str | None = Field(
-        default=None, description="The text's encoding, such as utf-8 or cp1252."
-    )
-    separator: str | None = Field(
-        default=None, description="The one character between columns, or the word tab or space."
-    )
-    header_line: int | None = Field(
-        default=None, ge=1, description="The line with the column names, counted from 1."
-    )
-    sheet: str | None = Field(default=None, description="The sheet or zip member to read.")
-    date_order: DateOrder | None = Field(
-        default=None,
-        description="Whether 03/04/2024 has the day first (dmy) or the month first (mdy).",
-    )
-    decimal: DecimalMark | None = Field(default=None, description="The decimal mark.")
-    header: bool = Field(
-        default=True,
-        description="If false, the table has no header, and its columns are called column 1, "
-        "column 2 and so on.",
-    )
+    encoding: str | None = None
+    """The text's encoding, such as utf-8 or cp1252."""
+    separator: str | None = None
+    """The one character between columns, or the word tab or space."""
+    header_line: int | None = Field(default=None, ge=1)
+    """The line with the column names, counted from 1."""
+    sheet: str | None = None
+    """The sheet or zip member to read."""
+    date_order: DateOrder | None = None
+    """Whether 03/04/2024 has the day first (dmy) or the month first (mdy)."""
+    decimal: DecimalMark | None = None
+    """The decimal mark."""
+    header: bool = True
+    """If false, the table has no header, and its columns are called column 1, column 2 and so
+    on."""
 
     @model_validator(mode="after")
     def _check_header(self) -> Self:

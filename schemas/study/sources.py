@@ -44,25 +44,20 @@ KeyPairs = Annotated[
 class Lookup(ReadOptions):
     """`[[sources.lookups]]`: another table, from which each row gains the columns of its match."""
 
-    path: Text | None = Field(
-        default=None, description="The file, folder or glob that holds the other table."
-    )
-    table: Text | None = Field(default=None, description="A table or view in a database.")
-    query: Text | None = Field(default=None, description="One SELECT, in place of table.")
-    url_env: str | None = Field(
-        default=None,
-        pattern=r"^[A-Za-z_][A-Za-z0-9_]*$",
-        description="The environment variable that holds the URL of the lookup's database, if "
-        "that is not the source's.",
-    )
-    on: KeyPairs = Field(
-        description='The key columns, as ["Order"]. If their names differ, give the name in the '
-        'source and then the name in the lookup: { Order = "ORDER_NO" }.'
-    )
-    optional: bool = Field(
-        default=False,
-        description="If true, a row with no match gains blank columns and does not stop the run.",
-    )
+    path: Text | None = None
+    """The file, folder or glob that holds the other table."""
+    table: Text | None = None
+    """A table or view in a database."""
+    query: Text | None = None
+    """One SELECT, in place of table."""
+    url_env: str | None = Field(default=None, pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")
+    """The environment variable that holds the URL of the lookup's database, if that is not the
+    source's."""
+    on: KeyPairs
+    """The key columns, as ["Order"]. If their names differ, give the name in the source and then
+    the name in the lookup: { Order = "ORDER_NO" }."""
+    optional: bool = False
+    """If true, a row with no match gains blank columns and does not stop the run."""
 
     @property
     def name(self) -> str:
@@ -85,104 +80,64 @@ class Lookup(ReadOptions):
 class Limits(Table):
     """`[sources.limits]`: the result of each row, from its readings."""
 
-    reject: Text = Field(
-        description='The condition under which a row is a rejection, such as "Reading" >= 50. '
-        "Every column that it names is read as a number, as number() reads it."
-    )
-    report: Text | None = Field(
-        default=None, description="The condition under which a row is a reportable indication."
-    )
+    reject: Text
+    """The condition under which a row is a rejection, such as "Reading" >= 50. Every column that it
+    names is read as a number, as number() reads it."""
+    report: Text | None = None
+    """The condition under which a row is a reportable indication."""
 
 
 class Source(ReadOptions):
     """A set of files or a database, and how its rows make records."""
 
-    path: str | None = Field(
-        default=None, description="A file, folder or glob, from the study file's folder."
-    )
-    url_env: str | None = Field(
-        default=None, description="The environment variable that holds the database's URL."
-    )
-    url_secret: str | None = Field(
-        default=None, description="The Prefect Secret block that holds the database's URL."
-    )
-    table: str | None = Field(
-        default=None, min_length=1, description="A table or view, as name or schema.name."
-    )
-    query: str | None = Field(
-        default=None,
-        min_length=1,
-        description="One SELECT in the database's own dialect, in place of table.",
-    )
-    cursor: str | None = Field(
-        default=None,
-        min_length=1,
-        description="A column that says when a row last changed, or a rising number. Without one, "
-        "any change means a full read.",
-    )
-    look_back: float = Field(
-        default=2,
-        ge=0,
-        description="How far behind the newest cursor value to read again regardless: in days, or "
-        "in the cursor's own units if it is a number.",
-    )
-    query_minutes: float = Field(
-        default=60, gt=0, le=10_000, description="The longest that one database query may take."
-    )
-    stale_after_days: float | None = Field(
-        default=None,
-        gt=0,
-        description="Warn, and raise an alert, when the newest inspection is older than this.",
-    )
-    layout: Literal["wide", "long", "form", "grid"] = Field(
-        default="wide",
-        description="wide has a column for each name. long has a row for each name and value. "
-        "form has labelled cells and a table in each file or sheet. grid has a column for each "
-        "feature or part.",
-    )
-    name_column: str | None = Field(
-        default=None,
-        description="In the long layout, the column that holds the names. In a grid, a new "
-        "column for each cell's heading.",
-    )
-    value_column: str | None = Field(
-        default=None,
-        description="In the long layout, the column that holds the values. In a grid, a new "
-        "column for each cell's content.",
-    )
-    ignore: Names = Field(
-        default=(), description="Names in the source that are known and not needed."
-    )
-    grid_columns: Names = Field(
-        default=(),
-        description="In a grid, the columns whose filled cells become rows. In a name, * stands "
-        "for any text and ? for one character.",
-    )
-    empty: Names = Field(default=(), description="Spellings of an empty cell, such as NULL.")
-    fill_down: Names = Field(
-        default=(), description="Columns in which a blank takes the value above it."
-    )
-    list_separator: str | None = Field(
-        default=None,
-        min_length=1,
-        max_length=5,
-        description='What separates the ids in a list, such as " " or "/", where the values '
-        "leave doubt. Commas, semicolons and line breaks always do.",
-    )
-    lookups: tuple[Lookup, ...] = Field(
-        default=(),
-        max_length=_MOST_LOOKUPS,
-        description="Other tables, from which each row gains the columns of its one match.",
-    )
-    computed: dict[Text, Text] = Field(
-        default_factory=dict,
-        max_length=_MOST_COMPUTED,
-        description="New columns, each made by one expression on its own row. number() reads a "
-        "cell with the source's decimal mark.",
-    )
-    limits: Limits | None = Field(
-        default=None, description="The conditions that give each row's result from its readings."
-    )
+    path: str | None = None
+    """A file, folder or glob, from the study file's folder."""
+    url_env: str | None = None
+    """The environment variable that holds the database's URL."""
+    url_secret: str | None = None
+    """The Prefect Secret block that holds the database's URL."""
+    table: str | None = Field(default=None, min_length=1)
+    """A table or view, as name or schema.name."""
+    query: str | None = Field(default=None, min_length=1)
+    """One SELECT in the database's own dialect, in place of table."""
+    cursor: str | None = Field(default=None, min_length=1)
+    """A column that says when a row last changed, or a rising number. Without one, any change means
+    a full read."""
+    look_back: float = Field(default=2, ge=0)
+    """How far behind the newest cursor value to read again regardless: in days, or in the cursor's
+    own units if it is a number."""
+    query_minutes: float = Field(default=60, gt=0, le=10_000)
+    """The longest that one database query may take."""
+    stale_after_days: float | None = Field(default=None, gt=0)
+    """Warn, and raise an alert, when the newest inspection is older than this."""
+    layout: Literal["wide", "long", "form", "grid"] = "wide"
+    """wide has a column for each name. long has a row for each name and value. form has labelled
+    cells and a table in each file or sheet. grid has a column for each feature or part."""
+    name_column: str | None = None
+    """In the long layout, the column that holds the names. In a grid, a new column for each cell's
+    heading."""
+    value_column: str | None = None
+    """In the long layout, the column that holds the values. In a grid, a new column for each cell's
+    content."""
+    ignore: Names = ()
+    """Names in the source that are known and not needed."""
+    grid_columns: Names = ()
+    """In a grid, the columns whose filled cells become rows. In a name, * stands for any text and ?
+    for one character."""
+    empty: Names = ()
+    """Spellings of an empty cell, such as NULL."""
+    fill_down: Names = ()
+    """Columns in which a blank takes the value above it."""
+    list_separator: str | None = Field(default=None, min_length=1, max_length=5)
+    """What separates the ids in a list, such as " " or "/", where the values leave doubt. Commas,
+    semicolons and line breaks always do."""
+    lookups: tuple[Lookup, ...] = Field(default=(), max_length=_MOST_LOOKUPS)
+    """Other tables, from which each row gains the columns of its one match."""
+    computed: dict[Text, Text] = Field(default_factory=dict, max_length=_MOST_COMPUTED)
+    """New columns, each made by one expression on its own row. number() reads a cell with the
+    source's decimal mark."""
+    limits: Limits | None = None
+    """The conditions that give each row's result from its readings."""
 
     @property
     def is_database(self) -> bool:

@@ -12,7 +12,7 @@ from ..fields import CANONICAL_FIELDS, fold
 from ..findings import Key, Place
 from ..toml_file import Day, Names, Table, Text, parse_toml
 from ..toml_text import line_of, read_toml_text
-from .assessment import EvidenceKeys, FractureLink, PodLink
+from . import assessment
 from .read_options import ReadOptions
 from .sources import Source, is_one_given, refuse_passwords
 
@@ -20,45 +20,32 @@ from .sources import Source, is_one_given, refuse_passwords
 class Settings(Table):
     """`[study]`."""
 
-    title: Text = Field(description="The report's title.")
-    start: Day | None = Field(
-        default=None, description="The first day of the window of initial inspections."
-    )
-    end: Day | None = Field(
-        default=None, description="The last day of the window of initial inspections."
-    )
-    window_reason: Text | None = Field(
-        default=None, description="Why inspections outside start and end are left out."
-    )
-    several_parts_per_form: bool = Field(
-        default=False,
-        description="If true, a later row that names another part on the same form is a record of "
-        "its own, and not a corrected serial number.",
-    )
-    timezone: str = Field(
-        default="UTC",
-        description="An IANA zone name, such as America/Chicago. Times with an offset are "
-        "converted to it, and others are taken as they are.",
-    )
-    confidence: float = Field(
-        default=0.95, ge=0.5, lt=1, description="The confidence of the one-sided bounds."
-    )
-    matrix: Literal["crewed", "uncrewed"] | tuple[float, float, float, float] = Field(
-        default="crewed",
-        description="The risk matrix: crewed, uncrewed, or the four probabilities at which "
-        "likelihood levels 2 to 5 begin.",
-    )
-    adjudications: Text | None = Field(
-        default=None, description="The file of engineers' rulings on rejections."
-    )
-    on_invalid: Literal["stop", "quarantine"] = Field(
-        default="stop",
-        description="Whether a record that cannot be read stops the run, or is quarantined and "
-        "listed for review.",
-    )
-    simulated: bool = Field(
-        default=False, description="If true, the report says that the data is simulated."
-    )
+    title: Text
+    """The report's title."""
+    start: Day | None = None
+    """The first day of the window of initial inspections."""
+    end: Day | None = None
+    """The last day of the window of initial inspections."""
+    window_reason: Text | None = None
+    """Why inspections outside start and end are left out."""
+    several_parts_per_form: bool = False
+    """If true, a later row that names another part on the same form is a record of its own, and not
+    a corrected serial number."""
+    timezone: str = "UTC"
+    """An IANA zone name, such as America/Chicago. Times with an offset are converted to it, and
+    others are taken as they are."""
+    confidence: float = Field(default=0.95, ge=0.5, lt=1)
+    """The confidence of the one-sided bounds."""
+    matrix: Literal["crewed", "uncrewed"] | tuple[float, float, float, float] = "crewed"
+    """The risk matrix: crewed, uncrewed, or the four probabilities at which likelihood levels 2 to
+    5 begin."""
+    adjudications: Text | None = None
+    """The file of engineers' rulings on rejections."""
+    on_invalid: Literal["stop", "quarantine"] = "stop"
+    """Whether a record that cannot be read stops the run, or is quarantined and listed for
+    review."""
+    simulated: bool = False
+    """If true, the report says that the data is simulated."""
 
     @field_validator("timezone")
     @classmethod
@@ -90,39 +77,35 @@ class Settings(Table):
 class Exclusion(Table):
     """`[[exclude]]`: records that are not part of the descope request."""
 
-    name: Text = Field(description="The exclusion's name in the ledger and the report.")
-    reason: Text = Field(description="Why these records are left out, for the auditor.")
-    where: Text = Field(
-        description="One condition on a record's mapped fields, in which number() reads text as a "
-        "number. A record that meets it is left out."
-    )
+    name: Text
+    """The exclusion's name in the ledger and the report."""
+    reason: Text
+    """Why these records are left out, for the auditor."""
+    where: Text
+    """One condition on a record's mapped fields, in which number() reads text as a number. A record
+    that meets it is left out."""
 
 
 class ProcessChange(Table):
     """`[[process_changes]]`: a change to how parts are made or inspected, and its first day."""
 
-    date: Day = Field(description="The first day of the new process.")
-    description: Text = Field(description="What changed.")
+    date: Day
+    """The first day of the new process."""
+    description: Text
+    """What changed."""
 
 
 class Hone(Table):
     """`[hone]`: when a pass after honing does not clear its rejection."""
 
-    within_days: int | None = Field(
-        default=None,
-        ge=0,
-        le=100_000,
-        description="A pass clears nothing if it comes more than this many days after the "
-        "rejection, since the serial number may have been used again.",
-    )
-    invalid: Text | None = Field(
-        default=None,
-        description="One condition on a reinspection's mapped fields, in which number() reads text "
-        "as a number. A pass that meets it clears nothing.",
-    )
-    reason: Text | None = Field(
-        default=None, description="Why such a pass is not valid, for the rejection's story."
-    )
+    within_days: int | None = Field(default=None, ge=0, le=100_000)
+    """A pass clears nothing if it comes more than this many days after the rejection, since the
+    serial number may have been used again."""
+    invalid: Text | None = None
+    """One condition on a reinspection's mapped fields, in which number() reads text as a number. A
+    pass that meets it clears nothing."""
+    reason: Text | None = None
+    """Why such a pass is not valid, for the rejection's story."""
 
     @model_validator(mode="after")
     def _check_reason(self) -> Self:
@@ -134,44 +117,47 @@ class Hone(Table):
 class TicketFields(Table):
     """`[rulings.fields]`: the log's own name for each column. The default is the key itself."""
 
-    ticket: Names = Field(
-        default=(),
-        description="The column of ticket numbers. Of a ticket's revisions, the latest stands.",
-    )
-    part_number: Names = Field(default=(), description="The column of part numbers.")
-    serial_number: Names = Field(default=(), description="The column of serial numbers.")
-    feature_group: Names = Field(default=(), description="The column of feature groups.")
-    feature_id: Names = Field(default=(), description="The column of the features' ids.")
-    count: Names = Field(
-        default=(), description="The column that says how many unnamed features a ticket decides."
-    )
-    decision: Names = Field(default=(), description="The column that holds the decision.")
-    reason: Names = Field(default=(), description="The column that holds the reason.")
-    decided_by: Names = Field(default=(), description="The column that says who decided.")
-    decided_on: Names = Field(default=(), description="The column of the decisions' dates.")
+    ticket: Names = ()
+    """The column of ticket numbers. Of a ticket's revisions, the latest stands."""
+    part_number: Names = ()
+    """The column of part numbers."""
+    serial_number: Names = ()
+    """The column of serial numbers."""
+    feature_group: Names = ()
+    """The column of feature groups."""
+    feature_id: Names = ()
+    """The column of the features' ids."""
+    count: Names = ()
+    """The column that says how many unnamed features a ticket decides."""
+    decision: Names = ()
+    """The column that holds the decision."""
+    reason: Names = ()
+    """The column that holds the reason."""
+    decided_by: Names = ()
+    """The column that says who decided."""
+    decided_on: Names = ()
+    """The column of the decisions' dates."""
 
 
 class TicketLog(ReadOptions):
     """`[[rulings]]`: a plant's own log of tickets, in its own words."""
 
-    path: Text | None = Field(default=None, description="The file that holds the log.")
-    url_env: str | None = Field(
-        default=None, description="The environment variable that holds the database's URL."
-    )
-    url_secret: str | None = Field(
-        default=None, description="The Prefect Secret block that holds the database's URL."
-    )
-    table: Text | None = Field(default=None, description="The database table that holds the log.")
-    query: Text | None = Field(default=None, description="The query that gives the log.")
-    crack_like: Names = Field(
-        default=(), description="The log's words for a rejection that was found to be a crack."
-    )
-    cleared: Names = Field(
-        default=(), description="The log's words for a rejection that was found to be harmless."
-    )
-    fields: TicketFields = Field(
-        default=TicketFields(), description="The log's own name for each column."
-    )
+    path: Text | None = None
+    """The file that holds the log."""
+    url_env: str | None = None
+    """The environment variable that holds the database's URL."""
+    url_secret: str | None = None
+    """The Prefect Secret block that holds the database's URL."""
+    table: Text | None = None
+    """The database table that holds the log."""
+    query: Text | None = None
+    """The query that gives the log."""
+    crack_like: Names = ()
+    """The log's words for a rejection that was found to be a crack."""
+    cleared: Names = ()
+    """The log's words for a rejection that was found to be harmless."""
+    fields: TicketFields = TicketFields()
+    """The log's own name for each column."""
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
@@ -187,45 +173,49 @@ class TicketLog(ReadOptions):
         return self
 
 
-class Study(EvidenceKeys):
+class Study(Table):
     """A whole study file."""
 
-    settings: Settings = Field(
-        alias="study", description="The title, the window and the confidence."
-    )
-    sources: tuple[Source, ...] = Field(description="The files or databases that hold the records.")
-    fields: dict[str, Names] = Field(
-        description="Each field, and all the names that it has had in the sources. A key of your "
-        "own carries a column along as text."
-    )
-    versions: dict[str, dict[str, Names]] = Field(
-        default_factory=dict,
-        description="For one form version, the entries of [fields] that differ. An empty list "
-        "says that the version has no such field.",
-    )
-    values: dict[str, dict[str, Names]] = Field(
-        default_factory=dict, description="The spellings of each code of status, stage and result."
-    )
-    exclude: tuple[Exclusion, ...] = Field(
-        default=(), description="Records that are not part of the descope request."
-    )
-    hone: Hone = Field(
-        default=Hone(), description="When a pass after honing does not clear its rejection."
-    )
-    rulings: tuple[TicketLog, ...] = Field(
-        default=(), description="The plant's own logs of tickets, read as rulings on rejections."
-    )
-    process_changes: tuple[ProcessChange, ...] = Field(
-        default=(),
-        description="Changes to how the parts are made or inspected. Only inspections since the "
-        "last one count.",
-    )
-    pod: PodLink | None = Field(
-        default=None, description="The POD study of the inspection, for flight risk."
-    )
-    fracture: FractureLink | None = Field(
-        default=None, description="The crack growth case of one feature, for flight risk."
-    )
+    settings: Settings = Field(alias="study")
+    """The title, the window and the confidence."""
+    sources: tuple[Source, ...]
+    """The files or databases that hold the records."""
+    fields: dict[str, Names]
+    """Each field, and all the names that it has had in the sources. A key of your own carries a
+    column along as text."""
+    versions: dict[str, dict[str, Names]] = Field(default_factory=dict)
+    """For one form version, the entries of [fields] that differ. An empty list says that the
+    version has no such field."""
+    values: dict[str, dict[str, Names]] = Field(default_factory=dict)
+    """The spellings of each code of status, stage and result."""
+    exclude: tuple[Exclusion, ...] = ()
+    """Records that are not part of the descope request."""
+    hone: Hone = Hone()
+    """When a pass after honing does not clear its rejection."""
+    rulings: tuple[TicketLog, ...] = ()
+    """The plant's own logs of tickets, read as rulings on rejections."""
+    process_changes: tuple[ProcessChange, ...] = ()
+    """Changes to how the parts are made or inspected. Only inspections since the last one count."""
+    hardware: assessment.Hardware = assessment.Hardware()
+    """What is inspected, and how much of it flies together."""
+    inspection: assessment.Inspection = assessment.Inspection()
+    """How well the inspection finds flaws, and how much of it stays."""
+    process_control: assessment.ProcessControl = assessment.ProcessControl()
+    """Settings of the control charts."""
+    baseline: assessment.Baseline | None = None
+    """A history against which later data is judged."""
+    similitude: assessment.Similitude = assessment.Similitude()
+    """Groups that should share one rate."""
+    planning: assessment.Planning = assessment.Planning()
+    """The bound to reach, and the rise to notice after a descope."""
+    tail: assessment.Tail | None = None
+    """The estimate from the sizes of flaws. It needs flaw_size in [fields]."""
+    attestations: tuple[assessment.Attestation, ...] = ()
+    """People's word on items of the applicability checklist."""
+    pod: assessment.PodLink | None = None
+    """The POD study of the inspection, for flight risk."""
+    fracture: assessment.FractureLink | None = None
+    """The crack growth case of one feature, for flight risk."""
 
     @property
     def first_day(self) -> date | None:
