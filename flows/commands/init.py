@@ -41,7 +41,7 @@ def draft_from_database(
     """Write the draft for some tables, or a query, to `path`. `url_env` holds the URL."""
     from ...ingest.databases import read_database  # Brings SQLAlchemy.
 
-    locations = [{"url_env": url_env, "table": table} for table in tables]
+    locations = [{"url_env": url_env, "table": table} for table in dict.fromkeys(tables)]
     locations += [{"url_env": url_env, "query": query}] if query else []
     try:
         sources = [Source.model_validate(keys) for keys in locations]

@@ -7,7 +7,7 @@ In the order of the work:
 - `classification` tells records from lookups and ticket logs. `derived_columns` adds to records
   the computed columns and limits that they need, and `inventory` makes sources of them.
 - `field_matching` matches columns to fields, and `questions` checks that against the rows.
-- `sections` states each table of the study file, and `writer` turns that into commented TOML.
+- `sections` decides what each table of the study file says, and `writer` writes it as TOML.
 
 `vocabulary` has the words by which all of them recognize a column or a code.
 """

@@ -1,6 +1,5 @@
 """Decides which tables are records, lookups, ticket logs and rulings, and why the rest are not."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -11,15 +10,13 @@ from ...schemas.findings import Finding
 from .derived_columns import Join, Records, derive_columns, give_forms_a_status
 from .layout_groups import LayoutGroup
 from .profiling import NEARLY_ALL, TABLE, Column
-from .vocabulary import LOWER_LIMIT, UPPER_LIMIT, count_field_of, field_of, is_row_id, words
+from .vocabulary import LOWER_LIMIT, ROW_ID, UPPER_LIMIT, count_field_of, field_of, reads_as, words
 
-_FOREIGN_KEY = re.compile(r".*\bparent\b.*|.+ (?:id|index|key|uuid|no|nr|num|number|ref)")
+_FOREIGN_KEY = r".*\bparent\b.*|.+ (?:id|index|key|uuid|no|nr|num|number|ref)"
 _WORTH_LOOKING_UP = {"inspected_at", *UNIT_FIELDS, "status", "stage", "feature_type", "material"}
 
-_TICKET = re.compile(
-    r".*\b(?:ncrs?|nc|mrb|tickets?|nonconformances?|discrepancy|issues?|qn|dr)\b.*"
-)
-_ASKS_IF_CRACK = re.compile(r"(?!.*\b(?:no|not|free)\b).*\b(?:crack\w*|confirmed)\b.*")
+_TICKET = r".*\b(?:ncrs?|nc|mrb|tickets?|nonconformances?|discrepancy|issues?|qn|dr)\b.*"
+_ASKS_IF_CRACK = r"(?!.*\b(?:no|not|free)\b).*\b(?:crack\w*|confirmed)\b.*"
 # For each key of [rulings.fields], patterns of its names: the likelier first.
 _TICKET_COLUMNS = {
     "ticket": [r"(?:ncr|nc|mrb|ticket|nonconformance|issue|qn|dr)(?: (?:no|nr|num|number|id))?"],
@@ -30,7 +27,7 @@ _TICKET_COLUMNS = {
         r".*date.*",
     ],
     "decision": [
-        _ASKS_IF_CRACK.pattern,
+        _ASKS_IF_CRACK,
         r"decision|ruling|finding|conclusion|verdict|outcome|result",
         r".*disposition",
     ],
@@ -110,14 +107,14 @@ def _as_ticket_log(group: LayoutGroup) -> TicketLogGuess | None:
     """The log, if the group is one: it has a ticket on every row, and counts no inspections."""
     names = [column.name for column in group.columns if column.values]
     filled = [n for n in names if n in group.sample and not group.sample[n].has_nulls()]
-    has_tickets = any(_TICKET.fullmatch(words(n)) for n in (*filled, group.tables[0].title))
+    has_tickets = any(reads_as(n, _TICKET) for n in (*filled, group.tables[0].title))
     if group.is_form or "features_inspected" in map(count_field_of, names) or not has_tickets:
         return None
     identities = (*UNIT_FIELDS, "feature_id")
     fields = {key: name for name in reversed(names) if (key := field_of(name)) in identities}
     for key, patterns in _TICKET_COLUMNS.items():
         free = [name for name in names if name not in fields.values()]
-        found = (name for each in patterns for name in free if re.fullmatch(each, words(name)))
+        found = (name for each in patterns for name in free if reads_as(name, each))
         fields |= {key: name} if (name := next(found, None)) else {}
     if "decision" not in fields:
         return None
@@ -130,8 +127,8 @@ def _as_ticket_log(group: LayoutGroup) -> TicketLogGuess | None:
 def _decision(spelling: str, heading: str) -> str | None:
     """A word that does not plainly clear a rejection is never taken to."""
     for decision, pattern in _PLAIN_WORDS.items():
-        answers = f"|{_ANSWERS[decision]}" if _ASKS_IF_CRACK.fullmatch(words(heading)) else ""
-        if re.fullmatch(pattern + answers, words(spelling)) and "?" not in spelling:
+        answers = f"|{_ANSWERS[decision]}" if reads_as(heading, _ASKS_IF_CRACK) else ""
+        if reads_as(spelling, pattern + answers) and "?" not in spelling:
             return decision
     return None
 
@@ -172,7 +169,7 @@ def _find_join(group: LayoutGroup, other: LayoutGroup) -> Join | None:
         for right in other.sample.columns
         for left in group.sample.columns
         if TABLE not in (left, right) and _may_be_one_key(left, right, other)
-        if is_wanted or is_row_id(right)
+        if is_wanted or reads_as(right, ROW_ID)
     ]
     rows = other.sample.drop(TABLE).unique()
     for left, right in sorted(pairs, key=lambda pair: -group.sample[pair[0]].n_unique()):
@@ -185,18 +182,18 @@ def _find_join(group: LayoutGroup, other: LayoutGroup) -> Join | None:
 
 
 def _is_wanted(column: Column, have: set[str | None]) -> bool:
-    is_limit = any(each.fullmatch(words(column.name)) for each in (UPPER_LIMIT, LOWER_LIMIT))
+    is_limit = reads_as(column.name, f"{UPPER_LIMIT}|{LOWER_LIMIT}")
     is_count = count_field_of(column.name) == "features_required"
     return is_limit or is_count or field_of(column.name) in _WORTH_LOOKING_UP - have
 
 
 def _may_be_one_key(left: str, right: str, other: LayoutGroup) -> bool:
     """Small numbers match by chance, so the names must agree as well as the values."""
-    if is_row_id(right):
+    if reads_as(right, ROW_ID):
         *stem, _ = words(left).split(" ")
         names_table = bool(stem) and all(word[:4] in words(other.tables[0].title) for word in stem)
         points_there = names_table or "parent" in words(left)
-        return points_there and _FOREIGN_KEY.fullmatch(words(left)) is not None
+        return points_there and reads_as(left, _FOREIGN_KEY)
     is_same_field = field_of(left) == field_of(right) not in (None, "inspected_at")
     return words(left) == words(right) or is_same_field
 

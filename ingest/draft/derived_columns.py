@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from ...schemas.findings import Finding
 from .layout_groups import LayoutGroup
 from .profiling import TABLE, Column
 from .vocabulary import (
@@ -18,8 +17,8 @@ from .vocabulary import (
     UPPER_LIMIT,
     code_of,
     field_of,
+    reads_as,
     suggests_flaws,
-    words,
 )
 
 ALL_FLAWS = "All flaws"
@@ -43,8 +42,8 @@ class Records:
 
     group: LayoutGroup
     joins: list[Join]
-    # Each computed column's expression, and the guess behind it.
-    computed: dict[str, tuple[str, Finding]] = field(default_factory=dict)
+    # Each computed column's expression, and the code of the guess behind it.
+    computed: dict[str, tuple[str, str]] = field(default_factory=dict)
     # The condition of `[sources.limits]`, or else a column of readings whose limit was not found.
     reject: str | None = None
     reading: str | None = None
@@ -68,7 +67,7 @@ class Records:
         profile.columns[new.key] = new
         profile.filled_together = {keys | {new.key} for keys in profile.filled_together}
         self.group.sample = self.group.sample.with_columns(values.cast(pl.String).alias(new.name))
-        self.computed[new.name] = (sql, Finding.guess(guess))
+        self.computed[new.name] = (sql, guess)
 
 
 def derive_columns(records: Records) -> Records:
@@ -129,7 +128,7 @@ def _result_from_ticks(group: LayoutGroup, records: Records) -> None:
 
 def _total_of_flaw_kinds(group: LayoutGroup, records: Records) -> None:
     kinds = [c for c in group.columns if suggests_flaws(c.name) and c.kind == "count"]
-    if len(kinds) < 2 or not all(FLAW_KIND.fullmatch(words(kind.name)) for kind in kinds):
+    if len(kinds) < 2 or not all(reads_as(kind.name, FLAW_KIND) for kind in kinds):
         return
     counts = sum((kind.values for kind in kinds), Counter({"0": 1}))
     new = Column(ALL_FLAWS, counts, intended_field="features_rejected")
@@ -138,8 +137,8 @@ def _total_of_flaw_kinds(group: LayoutGroup, records: Records) -> None:
 
 
 def _limits(group: LayoutGroup, records: Records) -> None:
-    def named(pattern: re.Pattern[str], *but: Column | None) -> list[Column]:
-        found = (c for c in group.columns if pattern.fullmatch(words(c.name)) and c not in but)
+    def named(pattern: str, *but: Column | None) -> list[Column]:
+        found = (c for c in group.columns if reads_as(c.name, pattern) and c not in but)
         return [column for column in found if column.kind in ("count", "number")]
 
     lower = next(iter(named(LOWER_LIMIT)), None)
@@ -157,7 +156,7 @@ def _limits(group: LayoutGroup, records: Records) -> None:
 
 def _status_from_deletions(group: LayoutGroup, records: Records) -> None:
     """A row that was soft-deleted adds no inspections, and keeps its rejections."""
-    marks = [c for c in group.columns if c.values and DELETED.fullmatch(words(c.name))]
+    marks = [c for c in group.columns if c.values and reads_as(c.name, DELETED)]
     are_plain = all(c.kind == "date" or all(map(_FLAG.fullmatch, c.values)) for c in marks)
     if not marks or not are_plain or any(field_of(c.name) == "status" for c in group.columns):
         return

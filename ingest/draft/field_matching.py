@@ -16,12 +16,13 @@ from ...schemas.fields import (
 from ...schemas.findings import Edit, Finding, Key
 from .profiling import MOST_CODES, Column, Profile
 from .vocabulary import (
+    A_COUNT,
+    A_LIST,
     FLAW_KIND,
     WITHDRAWN,
     count_and_list_fields,
     ranked_field_of,
-    says_count,
-    says_list,
+    reads_as,
     suggests_flaws,
     words,
 )
@@ -122,9 +123,9 @@ def _count_or_list(column: Column, counts: str, ids: str | None) -> tuple[str, i
         return ("result" if is_flag else "rejected_features"), _BY_VALUES
     if kind == "number" and not any("," in value for value in column.values):
         return None if counts == "features_rejected" else (counts, _BY_VALUES)
-    may_be_list = says_list(name) or words(name).endswith("reinspected") or kind == "empty"
-    is_list = kind in ("ids", "number") or (may_be_list and not says_count(name))
-    rank = _BY_VALUES if kind == "empty" else int(bool(FLAW_KIND.fullmatch(words(name))))
+    may_be_list = reads_as(name, A_LIST) or kind == "empty"
+    is_list = kind in ("ids", "number") or (may_be_list and not reads_as(name, A_COUNT))
+    rank = _BY_VALUES if kind == "empty" else int(reads_as(name, FLAW_KIND))
     return (ids if is_list and ids else counts), rank
 
 
@@ -211,7 +212,7 @@ def _prefixes(values: Iterable[str]) -> set[str]:
 def _fill_required(matches: Matches) -> None:
     """Without these a study cannot run, so the only column that could be one is worth a guess."""
     dates = [c for c in matches.unmatched if c.kind == "date"]
-    dates = [column for column in dates if not WITHDRAWN.fullmatch(words(column.name))]
+    dates = [column for column in dates if not reads_as(column.name, WITHDRAWN)]
     if dates and "inspected_at" not in matches.fields:
         matches.match("inspected_at", dates[0])
     flagged = [c for c in matches.unmatched if c.kind == "ids" and suggests_flaws(c.name)]
@@ -240,10 +241,12 @@ def _count_or_list_doubt(column: Column, field: str) -> str | None:
     if field in LIST_FIELDS:
         if column.kind == "count":
             return "draft.like_counts"
-        if column.kind == "ids" and says_count(column.name):
+        if column.kind == "ids" and reads_as(column.name, A_COUNT):
             return "draft.named_as_counts"
     elif column.kind == "ids":
         return "draft.like_a_list"
     elif column.kind == "count" and field != "features_inspected":
-        return None if "0" in column.values or says_count(column.name) else "draft.never_zero"
+        return (
+            None if "0" in column.values or reads_as(column.name, A_COUNT) else "draft.never_zero"
+        )
     return None

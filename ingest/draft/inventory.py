@@ -13,7 +13,7 @@ from ...schemas.study.read_options import ReadOptions
 from ..files import NoTableError, TextTable, find_files, other_files
 from .classification import classify
 from .derived_columns import Records
-from .layout_groups import GroupingReader, LayoutGroup, TableRef
+from .layout_groups import LayoutGroup, TableRef, read_into_groups
 from .profiling import Column
 
 _DATABASES = (".db", ".sqlite", ".sqlite3")
@@ -29,7 +29,7 @@ class DraftSource:
     paths: frozenset[Path] = frozenset()
 
     @property
-    def computed(self) -> dict[str, tuple[str, Finding]]:
+    def computed(self) -> dict[str, tuple[str, str]]:
         return {name: each for r in self.records for name, each in r.computed.items()}
 
     def has(self, column: Column) -> bool:
@@ -49,6 +49,8 @@ class Inventory:
     errors: Mapping[Path, InputError] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        for group in self.groups:
+            group.flush()
         self.tables = classify(self.groups)
         self.sources = list(self._sources())
         self.findings = [*self._tables_left_out(), *self._unreadable_files()]
@@ -57,7 +59,7 @@ class Inventory:
         """The keys that say where a group is, for one that holds no records."""
         first, paths = group.tables[0], group.paths
         if first.path is None:
-            return dict(first.database_keys)
+            return dict(group.database_keys)
         path = next(self._patterns(paths, ()))[0] if len(paths) > 1 else first.path
         shares_file = any(paths & other.paths for other in self.groups if other is not group)
         return self._location(path, first.member if shares_file else None)
@@ -77,8 +79,8 @@ class Inventory:
         left_out = set().union(*(group.paths for group in self.tables.left_out))
         for alike in by_shaping.values():
             own = [records.group for records in alike]
-            if keys := own[0].tables[0].database_keys:
-                yield DraftSource(dict(keys), alike)
+            if own[0].database_keys:
+                yield DraftSource(own[0].database_keys, alike)
                 continue
             paths = set().union(*(group.paths for group in own))
             # A source for each of many files would not be read, and would miss tomorrow's file.
@@ -176,20 +178,26 @@ def scan_folder(
     folder: Path, options: ReadOptions, *, study_folder: Path, outputs: Collection[str]
 ) -> Inventory:
     """The tables in `folder`, or one file. `outputs` are the names of all that a run writes."""
-    reader, errors = GroupingReader(), {}
+    by_columns: dict[object, LayoutGroup] = {}
+    errors, files_with_note = {}, defaultdict(list)
     for path in (path for path in find_files(folder, ".") if not _is_output(path, outputs)):
+        name = _relative(path, study_folder)
         try:
-            reader.add_file(path, _relative(path, study_folder), options)
+            for note in read_into_groups(by_columns, path, name, options):
+                files_with_note[note].append(name)
         except InputError as error:
             errors[path] = error
+    groups = [group for group in by_columns.values() if group.tables]
     others = [p for p in other_files(folder) if p.suffix != ".toml" and not _is_output(p, outputs)]
-    if not reader.groups() and (databases := [p for p in others if p.suffix in _DATABASES]):
+    if not groups and (databases := [p for p in others if p.suffix in _DATABASES]):
         place = Place(str(databases[0]))
         raise InputError.of("draft.database_file", place, path=databases[0].as_posix())
-    found = _with_records(Inventory(reader.groups(), study_folder, options, errors), str(folder))
-    for note, files in reader.passed_over.items():
-        place = Place(files[0])
-        found.findings.append(Finding.warning("draft.passed_over", place, files=files, note=note))
+    found = _require_records(Inventory(groups, study_folder, options, errors), str(folder))
+    found.findings += (
+        Finding.warning("draft.passed_over", Place(files[0]), files=files, note=note)
+        for note, files in files_with_note.items()
+        if note.code == "files.sheet_passed_over"
+    )
     if names := [_relative(path, study_folder) for path in others]:
         place, reason = Place(names[0]), Finding.warning("draft.not_a_table")
         found.findings.append(Finding.warning("draft.left_out", place, tables=names, reason=reason))
@@ -198,13 +206,14 @@ def scan_folder(
 
 def scan_database(tables: Iterable[tuple[dict[str, str], TextTable]]) -> Inventory:
     """These tables, each with the keys of the study file that read it."""
-    reader = GroupingReader()
+    groups = []
     for keys, table in tables:
-        reader.add(TableRef(keys.get("table", "the query"), database_keys=(*keys.items(),)), table)
-    return _with_records(Inventory(reader.groups()), "The database")
+        groups.append(LayoutGroup(database_keys=keys))
+        groups[-1].add(TableRef(keys.get("table", "the query")), table)
+    return _require_records(Inventory(groups), "The database")
 
 
-def _with_records(inventory: Inventory, name: str) -> Inventory:
+def _require_records(inventory: Inventory, name: str) -> Inventory:
     if not inventory.sources:
         errors = [each for error in inventory.errors.values() for each in error.findings]
         raise InputError(*errors or [Finding.error("draft.no_records", Place(name))])
@@ -213,11 +222,11 @@ def _with_records(inventory: Inventory, name: str) -> Inventory:
 
 def _shaping_key(records: Records) -> str:
     """Groups can share a source only if this is the same."""
-    group, grid = records.group, records.group.layout.grid
-    layout = (group.is_form, group.has_header, group.layout.long_columns)
+    group, layout = records.group, records.group.layout
+    reading = (group.database_keys, group.is_form, group.has_header)
+    grid = layout.grid and [*layout.intended_fields]
     joins = [(join.left, id(join.lookup)) for join in records.joins]
-    shaping = (layout, grid and [*grid.intended_fields], joins, records.reject)
-    return repr((shaping, group.tables[0].database_keys))
+    return repr((reading, layout.long_columns, grid, joins, records.reject))
 
 
 def _tables_in(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 
 import polars as pl
 
@@ -17,8 +18,8 @@ from .vocabulary import (
     code_of,
     count_field_of,
     field_of,
+    reads_as,
     suggests_flaws,
-    words,
 )
 
 _EMPTY = r"(?i)^(?:null|\(null\)|\\N|nan|n/a|-+|\(blank\)|0{2,4}[-./]00[-./]0{2,4})$"
@@ -29,28 +30,27 @@ _ROWS_SAMPLED = 5_000
 
 @dataclass(frozen=True)
 class Grid:
-    """The grid's `columns`, and the new ones for their headings and cells, with their fields."""
+    """The grid's `columns`, and the new ones for their headings and their cells."""
 
     columns: tuple[str, ...]
     patterns: tuple[str, ...]
     name_column: str
     value_column: str
-    intended_fields: dict[str, str]
 
 
 @dataclass
 class Layout:
     """How a table's rows make records."""
 
-    # In the long layout, the columns of names and of values. Of the columns that differ between the
-    # rows of one record, a time is `saved_at` and the rest are ignored.
+    # In the long layout, the columns of names and of values, and those that would split a record.
     long_columns: tuple[str, str] | None = None
     ignore: tuple[str, ...] = ()
-    saved_at: str | None = None
     grid: Grid | None = None
     fill_down: tuple[str, ...] = ()
     # Each spelling of an empty cell, and the folded names of the columns that hold it.
     empty: dict[str, set[str]] = field(default_factory=dict)
+    # The field of each column whose meaning follows from the layout.
+    intended_fields: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def infer(cls, rows: pl.DataFrame, *, is_form: bool, has_order: bool) -> "Layout":
@@ -61,10 +61,10 @@ class Layout:
         if layout.long_columns:
             varying = _varying_within_records(table, *layout.long_columns)
             times = (name for name in varying if field_of(name) in ("updated_at", "inspected_at"))
-            layout.saved_at = next(times, None)
-            layout.ignore = tuple(name for name in varying if name != layout.saved_at)
+            layout.intended_fields = dict.fromkeys(islice(times, 1), "updated_at")
+            layout.ignore = tuple(name for name in varying if name not in layout.intended_fields)
         else:
-            layout.grid = _grid(table)
+            layout.grid, layout.intended_fields = _grid(table)
             layout.fill_down = _fill_down(table) if has_order and not is_form else ()
         return layout
 
@@ -95,7 +95,7 @@ class Layout:
 
 def _long_columns(table: pl.DataFrame) -> tuple[str, str] | None:
     """The columns of names and of values, if the table has one row for each field of a form."""
-    values = [name for name in table.columns if LONG_VALUE_COLUMN.fullmatch(words(name))]
+    values = [name for name in table.columns if reads_as(name, LONG_VALUE_COLUMN)]
     for name, following in zip(table.columns, [*table.columns[1:], None], strict=True):
         cells = table[name].drop_nulls().unique()
         later = [each for each in values if table.columns.index(each) > table.columns.index(name)]
@@ -103,7 +103,7 @@ def _long_columns(table: pl.DataFrame) -> tuple[str, str] | None:
         if table.width < 3 or value is None or len(cells) > MOST_VALUES:
             continue
         fields = {field_of(cell) or count_field_of(cell) for cell in cells} - {None}
-        is_named = bool(values) and LONG_NAME_COLUMN.fullmatch(words(name)) is not None
+        is_named = bool(values) and reads_as(name, LONG_NAME_COLUMN)
         if len(fields) >= (1 if is_named else 3 if values else 4):
             return name, value
     return None
@@ -132,7 +132,8 @@ def _varying_within_records(table: pl.DataFrame, name: str, value: str) -> list[
     ]
 
 
-def _grid(table: pl.DataFrame) -> Grid | None:
+def _grid(table: pl.DataFrame) -> tuple[Grid | None, dict[str, str]]:
+    """The grid, if the table is one, and the fields of its new columns."""
     coded = [column.name for column in table if _holds_results(column)]
     by_stem: dict[str, list[str]] = {}
     for name in table.columns:
@@ -148,7 +149,7 @@ def _grid(table: pl.DataFrame) -> Grid | None:
     if not (is_numbered and (set(coded) & set(columns) or not has_results)):
         stem, columns = "", [n for n in coded if not field_of(n) and not count_field_of(n)]
         if len(columns) < _FEWEST_GRID_COLUMNS:
-            return None
+            return None, {}
     patterns = [_NUMBERED.sub(r"\1*", columns[0])] if stem else columns
     if sum(matches_pattern(name, patterns) for name in table.columns) != len(columns):
         patterns = columns
@@ -163,7 +164,7 @@ def _grid(table: pl.DataFrame) -> Grid | None:
     value_column = _unused("Reading" if is_readings else "Result", beside)
     intended_fields = {name_column: "serial_number" if is_parts else "feature_id"}
     intended_fields |= {} if is_readings else {value_column: "result"}
-    return Grid(tuple(columns), tuple(patterns), name_column, value_column, intended_fields)
+    return Grid(tuple(columns), tuple(patterns), name_column, value_column), intended_fields
 
 
 def _holds_results(column: pl.Series) -> bool:

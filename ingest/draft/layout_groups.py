@@ -14,7 +14,7 @@ from ..files import Hints, NoTableError, TextTable, name_keys, read_tables
 from ..text_batch import trim
 from .layout import Layout
 from .profiling import TABLE, Column, Profile
-from .vocabulary import SUMMARY, WITHDRAWN, code_of, field_of, suggests_results, words
+from .vocabulary import SUMMARY, WITHDRAWN, code_of, field_of, reads_as, suggests_results
 
 _ROWS_SAMPLED = 200_000
 _LARGEST_FORM = 1_000_000  # bytes
@@ -23,12 +23,11 @@ _LONGEST_NAME = 60
 
 @dataclass(frozen=True)
 class TableRef:
-    """Where a table is. One in a database has no `path`, but the study's keys that read it."""
+    """Where a table is. One in a database has no `path`."""
 
     name: str
     path: Path | None = None
     member: str = ""
-    database_keys: tuple[tuple[str, str], ...] = ()
 
     @property
     def title(self) -> str:
@@ -37,7 +36,7 @@ class TableRef:
 
     @property
     def is_summary(self) -> bool:
-        return SUMMARY.fullmatch(words(self.title)) is not None
+        return reads_as(self.title, SUMMARY)
 
     @property
     def place(self) -> Place:
@@ -51,9 +50,10 @@ class TableRef:
 class LayoutGroup:
     """Tables with the same columns. `sample` holds their first rows, reshaped as records."""
 
-    is_form: bool
-    has_header: bool
-    has_order: bool
+    is_form: bool = False
+    has_header: bool = True
+    # The study's keys that read it, if it is a table of a database.
+    database_keys: dict[str, str] = field(default_factory=dict)
     tables: list[TableRef] = field(default_factory=list)
     profile: Profile = field(default_factory=Profile)
     layout: Layout = field(default_factory=Layout)
@@ -80,15 +80,12 @@ class LayoutGroup:
         self._buffer, self._rows_buffered = [], 0
         is_first = self.sample.is_empty()
         if is_first:
-            self.layout = Layout.infer(
-                rows.head(_ROWS_SAMPLED), is_form=self.is_form, has_order=self.has_order
-            )
+            head, has_order = rows.head(_ROWS_SAMPLED), not self.database_keys
+            self.layout = Layout.infer(head, is_form=self.is_form, has_order=has_order)
         rows = self.layout.reshape(rows)
         self.profile.add_rows(rows, self.layout.long_columns)
         self.sample, self.is_sample_whole = rows if is_first else self.sample, is_first
-        intended = dict(self.layout.grid.intended_fields) if self.layout.grid else {}
-        intended |= {self.layout.saved_at: "updated_at"} if self.layout.saved_at else {}
-        for name, field_name in intended.items():
+        for name, field_name in self.layout.intended_fields.items():
             self.column(name).intended_field = field_name
 
     def column(self, name: str) -> Column:
@@ -105,7 +102,7 @@ class LayoutGroup:
     @property
     def has_date(self) -> bool:
         """Whether it has a date besides those of an edit or a deletion."""
-        columns = (each for each in self.columns if not WITHDRAWN.fullmatch(words(each.name)))
+        columns = (each for each in self.columns if not reads_as(each.name, WITHDRAWN))
         return any(each.likely_field != "updated_at" and each.kind == "date" for each in columns)
 
     @property
@@ -120,42 +117,25 @@ class LayoutGroup:
         return any(suggests_results(c.name) or c.holds("result", "reject") for c in self.columns)
 
 
-class GroupingReader:
-    """Reads tables into groups. `passed_over` has the files of each note on an unread sheet."""
+def read_into_groups(
+    groups: dict[object, LayoutGroup], path: Path, name: str, options: ReadOptions
+) -> list[Finding]:
+    """Add each table of a file to the group with its columns. Gives the reader's notes on them.
 
-    def __init__(self) -> None:
-        self._groups: dict[object, LayoutGroup] = {}
-        self.passed_over: dict[Finding, list[str]] = {}
-
-    def add(
-        self, ref: TableRef, table: TextTable, *, is_form: bool = False, header: bool = True
-    ) -> None:
-        key = (table.columns, is_form, header, ref.is_summary, ref.database_keys)
-        group = LayoutGroup(is_form, header, has_order=not ref.database_keys)
-        self._groups.setdefault(key, group).add(ref, table)
-        for note in table.notes:
-            if note.code == "files.sheet_passed_over":
-                self.passed_over.setdefault(note, []).append(ref.name)
-
-    def add_file(self, path: Path, name: str, options: ReadOptions) -> None:
-        """Raises `InputError` if the file cannot be read in any way."""
-        forms = _read_as_forms(path, name, options)
-        try:
-            tables = forms or list(read_tables(path, options, expected=(), name=name))
-        except NoTableError as error:
-            if not error.record_width:
-                raise
-            options = options.model_copy(update={"header": False})
-            tables = list(read_tables(path, options, expected=(), name=name))
-        for table in tables:
-            ref = TableRef(name, path, table.member)
-            self.add(ref, table, is_form=bool(forms), header=options.header)
-
-    def groups(self) -> list[LayoutGroup]:
-        """Each group, with its profile complete."""
-        for group in self._groups.values():
-            group.flush()
-        return [group for group in self._groups.values() if group.tables]
+    Raises `InputError` if the file cannot be read in any way.
+    """
+    forms = _read_as_forms(path, name, options)
+    try:
+        tables = forms or list(read_tables(path, options, expected=(), name=name))
+    except NoTableError as error:
+        if not error.record_width:
+            raise
+        options = options.model_copy(update={"header": False})
+        tables = list(read_tables(path, options, expected=(), name=name))
+    for table in tables:
+        ref, kind = TableRef(name, path, table.member), (bool(forms), options.header)
+        groups.setdefault((table.columns, kind, ref.is_summary), LayoutGroup(*kind)).add(ref, table)
+    return [note for table in tables for note in table.notes]
 
 
 def _read_as_forms(path: Path, name: str, options: ReadOptions) -> list[TextTable]:
@@ -165,7 +145,7 @@ def _read_as_forms(path: Path, name: str, options: ReadOptions) -> list[TextTabl
     try:
         hints = Hints(is_form=True, guess=_form_hints)
         tables = read_tables(path, options, expected=(), name=name, hints=hints)
-        read = [(table, pl.concat(table.batches)) for table in tables]
+        read = [(table, table.collect()) for table in tables]
     except InputError:
         return []
     if not any(_needs_its_labels(table, rows) for table, rows in read):

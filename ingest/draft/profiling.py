@@ -117,11 +117,15 @@ class Profile:
 
     def add_rows(self, rows: pl.DataFrame, long_columns: tuple[str, str] | None) -> None:
         """Take in some trimmed rows, with their column `TABLE`."""
-        tables, batch = rows[TABLE], rows.drop(TABLE)
-        version = _versions(batch, long_columns)
+        tables, answers = rows[TABLE], None
+        plain = [cells for cells in rows if cells.name not in (TABLE, *(long_columns or ()))]
+        if long_columns:
+            name, value = (rows[each] for each in long_columns)
+            record = pl.DataFrame(plain).hash_rows()
+            answers = pl.select(name=name, value=value, record=record, table=tables)
+        version = _versions(rows, answers)
         self.versions.update(version.drop_nulls().unique())
         variant = version.fill_null(tables)
-        plain = [cells for cells in batch if cells.name not in (long_columns or ())]
         # Among several versions, a header does not say whose column it is.
         pairs = pl.DataFrame({"table": tables, "variant": variant}).unique()
         alone_in_a_table = set(pairs.filter(pl.col("table").is_unique())["variant"])
@@ -129,13 +133,9 @@ class Profile:
             column = self._add_cells(cells.name, cells, variant, tables)
             for each in alone_in_a_table - column.variants:
                 self.empty_columns.setdefault(each, set()).add(column.key)
-        if long_columns:
-            name, value = (batch[each] for each in long_columns)
-            record = _record_keys(batch, long_columns)
-            answers = pl.select(
-                name=name, value=value, variant=variant, record=record, table=tables
-            )
-            self._add_answers(answers.drop_nulls("name"), [cells.name for cells in plain])
+        if answers is not None:
+            answers = answers.with_columns(variant=variant).drop_nulls("name")
+            self._add_answers(answers, [cells.name for cells in plain])
         elif plain:
             filled = pl.DataFrame([cells.is_not_null() for cells in plain]).unique()
             for row in filled.head(_RECORDS_SAMPLED).iter_rows(named=True):
@@ -162,21 +162,12 @@ class Profile:
         return column
 
 
-def _record_keys(batch: pl.DataFrame, long_columns: tuple[str, str]) -> pl.Series:
-    return pl.DataFrame([cells for cells in batch if cells.name not in long_columns]).hash_rows()
-
-
-def _is_version(name: str) -> bool:
-    return field_of(name) == "form_version"
-
-
-def _versions(batch: pl.DataFrame, long_columns: tuple[str, str] | None) -> pl.Series:
-    if columns := list(filter(_is_version, batch.columns)):
-        return batch[min(columns, key=lambda name: ranked_field_of(name) or ())].alias("version")
-    if long_columns:
-        name, value = (batch[each] for each in long_columns)
-        is_version = name.is_in(list(filter(_is_version, name.drop_nulls().unique())))
-        stated = pl.when(is_version).then(value)
-        rows = pl.select(version=stated, record=_record_keys(batch, long_columns))
-        return rows.select(pl.col("version").max().over("record")).to_series()
-    return pl.repeat(None, batch.height, dtype=pl.String, eager=True).alias("version")
+def _versions(rows: pl.DataFrame, answers: pl.DataFrame | None) -> pl.Series:
+    """Each row's form version: from a column, or in the long layout from its record's answers."""
+    if columns := [name for name in rows.columns if field_of(name) == "form_version"]:
+        return rows[min(columns, key=lambda name: ranked_field_of(name) or ())]
+    if answers is None:
+        return pl.repeat(None, rows.height, dtype=pl.String, eager=True)
+    names = [n for n in answers["name"].drop_nulls().unique() if field_of(n) == "form_version"]
+    stated = pl.when(pl.col("name").is_in(names)).then("value")
+    return answers.select(stated.max().over("record")).to_series()

@@ -19,7 +19,16 @@ from .field_matching import Matches
 from .inventory import DraftSource, Inventory
 from .layout_groups import LayoutGroup
 from .profiling import NEARLY_ALL, TABLE, Column
-from .vocabulary import FLAW_KIND, REINSPECTION, WITHDRAWN, code_of, field_of, suggests_flaws, words
+from .vocabulary import (
+    FLAW_KIND,
+    REINSPECTION,
+    WITHDRAWN,
+    code_of,
+    field_of,
+    reads_as,
+    suggests_flaws,
+    words,
+)
 
 PASS_THROUGH_RULE = {
     "name": "pass_through",
@@ -35,12 +44,12 @@ _SAMPLED_FIELDS = (
 # The fields that tell two features apart, the likeliest first.
 _IDENTITIES = ("feature_id", "feature_group", "part_number")
 _MOST_STEPS = 4
-_PASS_THROUGH = re.compile(r"pass ?thr(?:u|ough)(?: holes?)?")
+_PASS_THROUGH = r"pass ?thr(?:u|ough)(?: holes?)?"
 _NOTHING = r"(?i)^(?:0|none|nil|no|n)$"
 
 
 def check_matches(inventory: Inventory, matches: Matches) -> Iterator[Finding]:
-    """Also takes back the guess for `form_id`, if the rows do not bear it out."""
+    """Also takes back the guess for `form_id`, if the rows contradict it."""
     groups, sources = [each.group for each in inventory.tables.records], inventory.sources
     stage = None
     if samples := [_as_fields(g, matches) for g in groups if not g.layout.long_columns]:
@@ -54,7 +63,7 @@ def check_matches(inventory: Inventory, matches: Matches) -> Iterator[Finding]:
             yield from filter(None, [stage, merging])
     for column in matches.unmatched:
         if question := _unmapped_column(column, sources, matches):
-            keys = _holding(column, sources)
+            keys = _sources_with(column, sources)
             yield question.fixed_by(*(Edit("add", (*key, "ignore"), column.name) for key in keys))
     if matches.columns_of("stage", "post_hone_result"):
         yield from _oversize_hone(matches)
@@ -91,7 +100,7 @@ def _distinguishing_columns(repeated: pl.DataFrame, keys: Sequence[str]) -> list
     return [name[1:] for name in filled if repeated.n_unique([*keys, name]) >= enough]
 
 
-def _mapping(field: str, name: str | None) -> Edit:
+def _edit_to_map(field: str, name: str | None) -> Edit:
     return Edit("add", ("fields", field), name)
 
 
@@ -100,11 +109,11 @@ def _fixed_by_mapping(
 ) -> Finding:
     """A fix for each unmapped one of `fields`, which gives it the first of `names` if any."""
     for field in (field for field in fields if field not in matches.fields):
-        finding = finding.fixed_by(_mapping(field, next(iter(names), None)))
+        finding = finding.fixed_by(_edit_to_map(field, next(iter(names), None)))
     return finding
 
 
-def _holding(column: Column, sources: Sequence[DraftSource]) -> dict[Key, DraftSource]:
+def _sources_with(column: Column, sources: Sequence[DraftSource]) -> dict[Key, DraftSource]:
     """Each source that has the column, by its key in the study."""
     return {("sources", index): each for index, each in enumerate(sources) if each.has(column)}
 
@@ -192,7 +201,7 @@ def _step_that_repeats_features(rows: pl.DataFrame, matches: Matches) -> Finding
             usual, rare = counts["value"][0], counts["value"][-1]
             if counts["count"][-1] == (repeated[f" {column.name}"] == rare).sum():
                 return column.warning("draft.step_repeats", usual=usual, value=rare).fixed_by(
-                    _mapping("stage", column.name),
+                    _edit_to_map("stage", column.name),
                     Edit("add", ("values", "stage", "initial"), usual),
                     Edit("add", ("values", "stage", "post_hone"), rare),
                 )
@@ -207,15 +216,13 @@ def _unmapped_column(
     if pl.Series(list(column.values), dtype=pl.String).str.contains(_NOTHING).all():
         return None
     totals = [each.name for each in matches.columns_of("features_rejected")]
-    counts_by_kind = any(FLAW_KIND.fullmatch(words(each)) or each == ALL_FLAWS for each in totals)
-    is_within_total = FLAW_KIND.fullmatch(words(name)) and totals and not counts_by_kind
+    counts_by_kind = any(reads_as(each, FLAW_KIND) or each == ALL_FLAWS for each in totals)
+    is_within_total = reads_as(name, FLAW_KIND) and totals and not counts_by_kind
     is_mostly_zero = column.kind == "count" and column.values["0"] >= column.values.total() / 2
-    if suggests_flaws(name) and not is_within_total:
-        question = column.question("draft.unmapped_rejections")
-        return question.fixed_by(*_counting_as_rejections(column, sources, matches))
-    if counts_by_kind and is_mostly_zero:
-        question = column.question("draft.unmapped_flaw_kind")
-        return question.fixed_by(*_counting_as_rejections(column, sources, matches))
+    names_flaws = suggests_flaws(name) and not is_within_total
+    if names_flaws or (counts_by_kind and is_mostly_zero):
+        code = "draft.unmapped_rejections" if names_flaws else "draft.unmapped_flaw_kind"
+        return column.question(code).fixed_by(*_edits_to_count(column, sources, matches))
     if field_of(name) == "post_hone_result":
         return None
     if column.holds("result", "reject") and column.coded_field:
@@ -223,34 +230,34 @@ def _unmapped_column(
         codes = {text: code_of("result", text) for text in column.values}
         spellings = [Edit("add", ("values", "result", c), text) for text, c in codes.items() if c]
         for field in ("post_hone_result", "result"):
-            question = question.fixed_by(_mapping(field, name), *spellings)
+            question = question.fixed_by(_edit_to_map(field, name), *spellings)
         return question
     is_status = column.coded_field == "status" and column.holds("status", "abandoned")
-    if is_status or WITHDRAWN.fullmatch(words(name)):
+    if is_status or reads_as(name, WITHDRAWN):
         status = next((each.name for each in matches.columns_of("status")), "Status")
-        computing = (Edit("set", (*key, "computed", status)) for key in _holding(column, sources))
+        computing = (
+            Edit("set", (*key, "computed", status)) for key in _sources_with(column, sources)
+        )
         question = column.question("draft.unmapped_withdrawals")
-        return question.fixed_by(*computing, _mapping("status", status))
+        return question.fixed_by(*computing, _edit_to_map("status", status))
     return None
 
 
-def _counting_as_rejections(
-    column: Column, sources: Sequence[DraftSource], matches: Matches
-) -> list[Edit]:
-    """The edits that add a count to the one that is mapped beside it, or else map the column."""
+def _edits_to_count(column: Column, sources: Sequence[DraftSource], matches: Matches) -> list[Edit]:
+    """Edits that add the column to the count of rejections beside it, or else map it."""
     # The sum for one column would overwrite that for another, so of several the user writes it.
     is_only_count = sum(each.kind == "count" for each in matches.unmatched) == 1
     edits = []
-    for key, source in _holding(column, sources).items() if column.kind == "count" else ():
+    for key, source in _sources_with(column, sources).items() if column.kind == "count" else ():
         for total in filter(source.has, matches.columns_of("features_rejected")):
             so_far, *_ = source.computed.get(total.name) or [sql_sum([total])]
             value = f"{so_far} + {sql_sum([column])}" if is_only_count else None
             edits.append(Edit("set", (*key, "computed", total.name), value))
     field = {"count": "features_rejected", "ids": "rejected_features"}.get(column.kind, "result")
-    return edits or [_mapping(field, column.name)]
+    return edits or [_edit_to_map(field, column.name)]
 
 
-def _first_holding(
+def _first_value(
     columns: Sequence[Column], is_sought: Callable[[str], object]
 ) -> list[tuple[Column, str]]:
     """The first such value and its column, if there is one."""
@@ -259,32 +266,32 @@ def _first_holding(
 
 
 def _oversize_hone(matches: Matches) -> Iterator[Finding]:
-    for column, text in _first_holding(matches.unmatched, re.compile(OVERSIZE).search):
+    for column, text in _first_value(matches.unmatched, re.compile(OVERSIZE).search):
         yield column.question("draft.oversize_hone", value=text).fixed_by(
-            _mapping("remarks", column.name),
+            _edit_to_map("remarks", column.name),
             Edit("set", ("hone", "invalid"), f"regexp_matches(remarks, '{OVERSIZE}')"),
             Edit("set", ("hone", "reason"), "Honed oversize"),
         )
 
 
 def _is_pass_through(text: str) -> bool:
-    return _PASS_THROUGH.fullmatch(words(text)) is not None
+    return reads_as(text, _PASS_THROUGH)
 
 
 def _pass_through_holes(matches: Matches) -> Iterator[Finding]:
     """NASA's first count was too high for including them."""
     types = matches.columns_of("feature_type")
-    for column, text in _first_holding(matches.unmatched, _is_pass_through):
+    for column, text in _first_value(matches.unmatched, _is_pass_through):
         field = "hole_type" if types else "feature_type"
         question = column.question("draft.pass_through", value=text)
-        yield question.fixed_by(_mapping(field, column.name), _excluding(field, [column]))
+        yield question.fixed_by(_edit_to_map(field, column.name), _edit_to_exclude(field, [column]))
     # The draft lists the mapped types of feature beside its exclusion, so a warning will do.
-    for column, text in _first_holding(types, _is_pass_through):
+    for column, text in _first_value(types, _is_pass_through):
         warning = column.warning("draft.pass_through", value=text)
-        yield warning.fixed_by(_excluding("feature_type", types))
+        yield warning.fixed_by(_edit_to_exclude("feature_type", types))
 
 
-def _excluding(field: str, columns: Sequence[Column]) -> Edit:
+def _edit_to_exclude(field: str, columns: Sequence[Column]) -> Edit:
     texts = {text for column in columns for text in column.values if _is_pass_through(text)}
     literals = ", ".join("'" + text.replace("'", "''") + "'" for text in sorted(texts))
     return Edit("add", ("exclude",), PASS_THROUGH_RULE | {"where": f"{field} in ({literals})"})
@@ -299,8 +306,8 @@ def _sign_of_reinspection(
         for table in group.tables
     ]
     columns = [*matches.unmatched, *titles]
-    for column, text in _first_holding(columns, lambda text: REINSPECTION.search(words(text))):
-        word = REINSPECTION.findall(words(text))[0]
+    for column, text in _first_value(columns, lambda t: re.search(REINSPECTION, words(t))):
+        word = re.findall(REINSPECTION, words(text))[0]
         like = "%hon%" if "hon" in word else f"%re%{word[2:].strip()[:4]}%"
         is_title = column in titles
         name = column.name if is_title else sql_name(column.name)
@@ -308,7 +315,7 @@ def _sign_of_reinspection(
         steps = (step if is_title or source.has(column) else "'initial'" for source in sources)
         question = column.question("draft.no_stage", value=text, step=step).fixed_by(
             *(Edit("set", ("sources", i, "computed", "Step"), s) for i, s in enumerate(steps)),
-            _mapping("stage", "Step"),
+            _edit_to_map("stage", "Step"),
         )
         # With serial numbers, a reinspection that is taken for a first one is only a duplicate.
         has_serials = "serial_number" in matches.fields

@@ -1,21 +1,19 @@
-"""The words that inspection forms use for fields and codes."""
+"""The words that inspection forms use for fields and codes, as patterns for `reads_as`."""
 
 import re
 from functools import lru_cache
 
 _FEATURE = r"(?:hole|feature|bore|fastener|joint|weld|tube|slot)"
 _THING = rf"(?:{_FEATURE}|location|loc|position|pos|point|char|characteristic)"
-_REINSPECTION = r"(?:\bre ?(?:insp|test|check|exam|scan)\w*|\bhon(?:e|ed|ing)\b|\bposthone\b)"
+REINSPECTION = r"(?:\bre ?(?:insp|test|check|exam|scan)\w*|\bhon(?:e|ed|ing)\b|\bposthone\b)"
 _ID = r"(?:id|no|nr|num|number|code|key|ref)"
 _WHEN = r"(?:date|time|timestamp|datetime|dt|on|at|when|datum)"
-_SAYS_COUNT = re.compile(r"\b(?:(?:number|no) of|num|qty|quantity|count|cnt|total|anzahl)\b|^n ")
-_SAYS_LIST = re.compile(r"\b(?:list|ids|which|numbers|nos|locations)\b")
 
 # For each field, patterns of its names: the likelier first. The first field that matches wins.
 _NAMES = {
-    "post_hone_at": [rf".*{_REINSPECTION}.*\b{_WHEN}|{_WHEN}\b.*{_REINSPECTION}.*"],
+    "post_hone_at": [rf".*{REINSPECTION}.*\b{_WHEN}|{_WHEN}\b.*{REINSPECTION}.*"],
     "post_hone_result": [
-        rf"(?:(?:result|et|call) )?(?:(?:after|post|on|of) )?{_REINSPECTION}"
+        rf"(?:(?:result|et|call) )?(?:(?:after|post|on|of) )?{REINSPECTION}"
         r"(?: (?:after|post) hon\w+)?(?: (?:result|call|et|verdict|outcome|disposition))?"
     ],
     "updated_at": [r".*\b(?:modified|updated?|edited|changed|saved|revised)\b.*"],
@@ -80,27 +78,26 @@ _COUNTS_AND_LISTS = (
         None,
     ),
 )
-_ABOUT_SOMETHING_ELSE = re.compile(
-    r"\b(?:by|reason|comments?|notes?|remarks?|cause|rate|type|size|length|depth|limit"
-    r"|level|threshold|criteria|date|ncr|ticket|tag)\b"
+_ABOUT_SOMETHING_ELSE = (
+    r".*\b(?:by|reason|comments?|notes?|remarks?|cause|rate|type|size|length|depth|limit"
+    r"|level|threshold|criteria|date|ncr|ticket|tag)\b.*"
 )
 # Kinds of flaw that a log may count in a column each.
-FLAW_KIND = re.compile(
+FLAW_KIND = (
     r".*\b(?:crack|poros|inclusion|slag|undercut|fusion|lof|lop|penetration|lap|seam|void|pit"
     r"|scratch|gouge|burr|corrosion|linear|rounded)\w*\b.*"
 )
-READING = re.compile(
-    r"(?:\w+ )?(?:meas\w*|reading|amplitude|amp|signal|actual|thickness|value)(?: \w+){0,2}"
-)
-UPPER_LIMIT = re.compile(
-    r"(?:upper|max\w*|reject\w*)(?: \w+){0,2}|usl|(?:\w+ )?(?:limit|threshold)"
-)
-LOWER_LIMIT = re.compile(r"(?:lower|min|minimum)(?: \w+){0,2}|lsl")
-REINSPECTION = re.compile(_REINSPECTION)
+READING = r"(?:\w+ )?(?:meas\w*|reading|amplitude|amp|signal|actual|thickness|value)(?: \w+){0,2}"
+UPPER_LIMIT = r"(?:upper|max\w*|reject\w*)(?: \w+){0,2}|usl|(?:\w+ )?(?:limit|threshold)"
+LOWER_LIMIT = r"(?:lower|min|minimum)(?: \w+){0,2}|lsl"
+# A row's own number, which means nothing outside its table.
+ROW_ID = r"id|index|key|uuid|pk|(?:global|object|row) ?id"
+A_COUNT = r".*\b(?:(?:number|no) of|num|qty|quantity|count|cnt|total|anzahl)\b.*|n .*"
+A_LIST = r".*\b(?:list|ids|which|numbers|nos|locations)\b.*|.*reinspected"
 # A flag that takes a row out of use.
-WITHDRAWN = re.compile(r".*\b(?:delet|void|cancel|obsolete|supersed|archiv|active|valid)\w*.*")
-DELETED = re.compile(r"(?:is )?(?:delet|void|cancel)\w*(?: (?:at|on|date|flag|yn))?")
-SUMMARY = re.compile(r".*\b(?:summary|totals?|pivot|overview|dashboard|stats|kpi)\b.*")
+WITHDRAWN = r".*\b(?:delet|void|cancel|obsolete|supersed|archiv|active|valid)\w*.*"
+DELETED = r"(?:is )?(?:delet|void|cancel)\w*(?: (?:at|on|date|flag|yn))?"
+SUMMARY = r".*\b(?:summary|totals?|pivot|overview|dashboard|stats|kpi)\b.*"
 
 # No other spelling is ever mapped: 0, 1, Y and N mean pass on one form, and fail on the next.
 _CODES = {
@@ -119,11 +116,11 @@ _CODES = {
         "post_hone": "(?:post|after) ?(?:hone|honing)|re ?inspect(?:ion)?|re ?test|honed",
     },
 }
-LONG_NAME_COLUMN = re.compile(
+LONG_NAME_COLUMN = (
     r"(?:\w+ )?(?:field|attr|attribute|param|parameter|question|property|prompt)(?: \w+)?"
     r"|name|key|label|item"
 )
-LONG_VALUE_COLUMN = re.compile(r"(?:\w+ )?(?:value|answer|response|entry|val)(?: \w+)?|text|data")
+LONG_VALUE_COLUMN = r"(?:\w+ )?(?:value|answer|response|entry|val)(?: \w+)?|text|data"
 
 
 @lru_cache(maxsize=8192)
@@ -133,13 +130,17 @@ def words(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"^#( of)?", "num ", spaced).replace("#", " no")))
 
 
+def reads_as(text: str, pattern: str) -> bool:
+    """Whether the pattern matches the whole of the text's `words`."""
+    return re.fullmatch(pattern, words(text)) is not None
+
+
 @lru_cache(maxsize=8192)
 def ranked_field_of(name: str) -> tuple[str, int] | None:
     """The field that the name suggests, and its rank among that field's names: 0 is likeliest."""
-    text = words(name)
     for field, patterns in _NAMES.items():
         for rank, pattern in enumerate(patterns):
-            if re.fullmatch(pattern, text):
+            if reads_as(name, pattern):
                 return field, rank
     return None
 
@@ -152,49 +153,31 @@ def field_of(name: str) -> str | None:
 
 def suggests_flaws(name: str) -> bool:
     """Whether a column of this name may hold rejections."""
-    text = words(name)
-    if _ABOUT_SOMETHING_ELSE.search(text) or field_of(name) not in (None, "result"):
+    if reads_as(name, _ABOUT_SOMETHING_ELSE) or field_of(name) not in (None, "result"):
         return False
-    return count_field_of(name) == "features_rejected" or bool(
-        FLAW_KIND.fullmatch(text) or re.search("flag|indic|flaw|finding", text)
-    )
+    is_flaw = reads_as(name, f"{FLAW_KIND}|.*(?:flag|indic|flaw|finding).*")
+    return is_flaw or count_field_of(name) == "features_rejected"
 
 
 def suggests_results(name: str) -> bool:
     """Whether a column of this name may say, in any way, what an inspection found."""
     is_named = field_of(name) == "result" if field_of(name) else count_field_of(name)
     is_tick_box = code_of("result", name) == "reject"
-    return bool(is_named or suggests_flaws(name) or is_tick_box or READING.fullmatch(words(name)))
+    return bool(is_named or suggests_flaws(name) or is_tick_box or reads_as(name, READING))
 
 
 @lru_cache(maxsize=8192)
 def count_and_list_fields(name: str) -> tuple[str, str | None] | None:
     """The fields that the name suggests for a column of counts and for one of lists."""
-    text = words(name)
-    if _ABOUT_SOMETHING_ELSE.search(text):
+    if reads_as(name, _ABOUT_SOMETHING_ELSE):
         return None
-    return next((each[1:] for each in _COUNTS_AND_LISTS if re.search(each[0], text)), None)
+    return next((each[1:] for each in _COUNTS_AND_LISTS if re.search(each[0], words(name))), None)
 
 
 def count_field_of(name: str) -> str | None:
     """The field that the name suggests for a column of counts."""
     fields = count_and_list_fields(name)
     return fields[0] if fields else None
-
-
-def is_row_id(name: str) -> bool:
-    """Whether the name is that of a row's own number, and so means nothing outside its table."""
-    return re.fullmatch(r"id|index|key|uuid|pk|(?:global|object|row) ?id", words(name)) is not None
-
-
-def says_count(name: str) -> bool:
-    """Whether the name promises a count."""
-    return _SAYS_COUNT.search(words(name)) is not None
-
-
-def says_list(name: str) -> bool:
-    """Whether the name promises ids."""
-    return _SAYS_LIST.search(words(name)) is not None
 
 
 @lru_cache(maxsize=8192)

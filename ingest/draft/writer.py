@@ -1,8 +1,7 @@
 """Writes a draft as TOML, with each finding as a comment that is marked GUESS, TODO or SETTLE."""
 
 import textwrap
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import tomlkit
@@ -15,75 +14,73 @@ _MARKS: dict[Severity, str] = {"guess": "GUESS", "warning": "TODO", "question": 
 _WIDTH = 100
 
 
-@dataclass(frozen=True)
-class Header:
-    """Starts the table at `key`. One that is only an example is commented out."""
-
-    key: Key
-    remark: Finding | str = ""
-    is_example: bool = False
-
-
-@dataclass(frozen=True)
-class Setting:
-    """A key of the current table. One that is only an example is commented out."""
-
-    name: str
-    value: Any
-    remark: Finding | str = ""
-    is_example: bool = False
-
-
-# A finding or a text that stands alone is a comment on lines of its own.
-Entry = Header | Setting | Finding | str
-
-
-@dataclass(frozen=True)
 class Draft:
-    """A study file's text, with a finding for each of its marks.
+    """A study file's `text`, written from the top down, with a finding for each of its marks.
 
-    A finding is placed in the exports if it is about them, and otherwise at its key in the text.
+    A finding is placed in the exports if it is about them, and otherwise at its key in `file`.
     `warnings` are those that the user must hear at once, as they have a comment of their own.
     """
 
-    text: str
-    findings: tuple[Finding, ...]
-    warnings: tuple[Finding, ...]
+    def __init__(self, file: str, text: str) -> None:
+        self.text = text
+        self.findings: list[Finding] = []
+        self.warnings: list[Finding] = []
+        self._file, self._table = file, Key()
 
     def count(self, severity: Severity) -> int:
         return sum(finding.severity == severity for finding in self.findings)
 
+    def table(self, *key: str | int, remark: Finding | str = "", is_example: bool = False) -> None:
+        """Start the table at `key`. One that is only an example is commented out."""
+        name = tomlkit.key([part for part in key if isinstance(part, str)]).as_string()
+        header = f"[[{name}]]" if isinstance(key[-1], int) else f"[{name}]"
+        self._table = key
+        self.text += "\n"
+        self._write(f"# {header}" if is_example else header, remark)
 
-def write_draft(entries: Iterable[Entry], file: str) -> Draft:
-    """The draft that holds these entries. `file` is its name in the findings' places."""
-    lines: list[str] = []
-    findings, warnings, table = [], [], Key()
-    for entry in entries:
-        if isinstance(entry, Header):
-            table = entry.key
-            lines.append("")
-        remark = entry.remark if isinstance(entry, Header | Setting) else entry
+    def set(self, name: str, value: Any, remark: Finding | str = "") -> None:
+        """Set a key of the current table."""
+        self._write(_setting(name, value), remark, name)
+
+    def set_all(self, keys: Mapping[str, Any]) -> None:
+        for name, value in keys.items():
+            self.set(name, value)
+
+    def guess(self, name: str, value: Any, code: str, **values: Any) -> None:
+        """Set a key, and mark it to be confirmed."""
+        self.set(name, value, Finding.guess(code, **values))
+
+    def example(self, name: str, value: Any, remark: Finding | str = "") -> None:
+        """Show a key that is commented out."""
+        self._write(f"# {_setting(name, value)}", remark, name)
+
+    def comment(self, remark: Finding | str) -> None:
+        """Write a comment on lines of its own. With no text, that is a blank line."""
         if isinstance(remark, Finding):
-            key = (*table, entry.name) if isinstance(entry, Setting) else table
-            findings.append(_placed(remark.within(table), Place(file, len(lines) + 1, key=key)))
-            if entry is remark and remark.severity != "guess":
-                warnings.append(findings[-1])
-        lines += [_line(entry)] if isinstance(entry, Header | Setting) else _comment(entry) or [""]
-    return Draft("\n".join(lines) + "\n", tuple(findings), tuple(warnings))
+            self._keep(remark)
+            if remark.severity != "guess":
+                self.warnings.append(self.findings[-1])
+        self.text += _comment(remark) + "\n"
+
+    def _write(self, line: str, remark: Finding | str, *name: str) -> None:
+        if isinstance(remark, Finding):
+            self._keep(remark, *name)
+        self.text += f"{line}  # {_marked(remark)}\n" if remark else f"{line}\n"
+
+    def _keep(self, finding: Finding, *name: str) -> None:
+        here = Place(self._file, self.text.count("\n") + 1, key=(*self._table, *name))
+        finding = finding.within(self._table)
+        self.findings.append(finding if finding.place.file else finding.at(here))
 
 
 def settle(text: str, finding: Finding, edits: Iterable[Edit] = ()) -> str:
     """A draft's text after the edits, and without the finding's own comment, if it has one."""
-    return apply_edits(text.replace("\n".join(["", *_comment(finding), ""]), "\n", 1), edits)
+    return apply_edits(text.replace(f"\n{_comment(finding)}\n", "\n", 1), edits)
 
 
 def describe(finding: Finding) -> str:
     """The words of a draft's finding. They name its place themselves."""
     return printable(f"{finding.message} {finding.remedy}".strip())
-
-
-def _placed(finding: Finding, place: Place) -> Finding:
-    return finding if finding.place.file else replace(finding, place=place)
 
 
 def _marked(remark: Finding | str) -> str:
@@ -92,8 +89,8 @@ def _marked(remark: Finding | str) -> str:
     return printable(remark)
 
 
-def _comment(remark: Finding | str) -> list[str]:
-    return textwrap.wrap(
+def _comment(remark: Finding | str) -> str:
+    return textwrap.fill(
         _marked(remark),
         _WIDTH,
         initial_indent="# ",
@@ -103,23 +100,12 @@ def _comment(remark: Finding | str) -> list[str]:
     )
 
 
-def _line(entry: Header | Setting) -> str:
-    if isinstance(entry, Header):
-        name = tomlkit.key([part for part in entry.key if isinstance(part, str)]).as_string()
-        line = f"[[{name}]]" if isinstance(entry.key[-1], int) else f"[{name}]"
-    else:
-        line = f"{tomlkit.key(entry.name).as_string()} = {_toml(entry.value)}"
-    remark = f"  # {_marked(entry.remark)}" if entry.remark else ""
-    return f"# {line}{remark}" if entry.is_example else line + remark
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        table = tomlkit.inline_table()
-        table.update(value)
-        return table.as_string()
+def _setting(name: str, value: Any) -> str:
     # In a literal string, SQL keeps its own quotes and backslashes.
     is_sql = isinstance(value, str) and ('"' in value or "\\" in value)
     if is_sql and value.isprintable() and "'''" not in value:
-        return tomlkit.string(value, literal=True, multiline=True).as_string()
-    return str(tomlkit.item(value).as_string())
+        value = tomlkit.string(value, literal=True, multiline=True)
+    elif isinstance(value, dict):
+        pairs, value = value, tomlkit.inline_table()
+        value.update(pairs)
+    return tomlkit.dumps({name: value}).strip()

@@ -1,1 +1,0 @@
-from ..commands.init import *  # noqa: F403  # FORWARD-MODULE flows/commands/init.py
