@@ -1,6 +1,10 @@
 """JSON Schemas of the study and case files, made from the models that check those files."""
 
+import ast
+import inspect
 import json
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 from pydantic import BaseModel
@@ -11,6 +15,7 @@ from .fields import CODES
 from .fracture.case import Case
 from .records import Record
 from .study.study_file import Study
+from .toml_file import Table
 
 MODELS: dict[str, type[BaseModel]] = {"study": Study, "case": Case}
 
@@ -29,6 +34,12 @@ class TomlSchema(GenerateJsonSchema):
             described.pop("default", None)
         return described
 
+    def model_schema(self, schema: core_schema.ModelSchema) -> JsonSchemaValue:
+        described, model = super().model_schema(schema), schema["cls"]
+        for name, text in _key_docstrings(model):
+            described["properties"][model.model_fields[name].alias or name]["description"] = text
+        return described
+
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
 
@@ -40,6 +51,16 @@ def schema_text(kind: str) -> str:
         _offer_fields_and_codes(schema["properties"])
     whole = {"$schema": TomlSchema.schema_dialect, **schema, "title": f"ndescope {kind} file"}
     return json.dumps(whole, indent=2, allow_nan=False) + "\n"
+
+
+def _key_docstrings(model: type) -> Iterator[tuple[str, str]]:
+    """The docstring of each key. pydantic would read them on import, and slow every command."""
+    for table in (base for base in reversed(model.__mro__) if issubclass(base, Table)):
+        definition: Any = ast.parse(inspect.getsource(table)).body[0]
+        for pair in pairwise(definition.body):
+            match pair:
+                case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                    yield name, " ".join(text.split())
 
 
 def _offer_fields_and_codes(tables: dict[str, Any]) -> None:

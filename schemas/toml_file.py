@@ -28,12 +28,12 @@ _URL_PASSWORD = re.compile(r"(://[^/:@\s]*:)\S*@")
 
 
 class Table(BaseModel):
-    """A TOML table: unknown keys are errors, and nothing changes after loading."""
+    """A TOML table: unknown keys are errors, and nothing changes after loading.
 
-    # The docstring under a key is its description in the JSON Schema, which editors show.
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
-    )
+    The docstring under a key is its description in the JSON Schema, which editors show.
+    """
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
 def _refuse_numbers(value: Any) -> Any:

@@ -61,7 +61,7 @@ class Inspection(Table):
 
 
 class ProcessControl(Table):
-    """`[process_control]`. `run_length` is the CUSUM's mean inspections to a false alarm."""
+    """`[process_control]`: the control charts, and the CUSUM that watches the rate."""
 
     bin_days: int = Field(default=10, ge=1, le=366)
     """The days in each bin of the control charts."""
@@ -116,7 +116,7 @@ class Planning(Table):
 
 
 class Tail(Table):
-    """`[tail]`: sizes in the unit of `flaw_size`. With no threshold, the median size is used."""
+    """`[tail]`: the estimate from flaw sizes, which are in the unit of `flaw_size`."""
 
     critical: float | None = Field(default=None, gt=0)
     """The critical flaw size. With [fracture], the default is the case's critical initial flaw
