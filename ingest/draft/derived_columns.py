@@ -7,19 +7,10 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from . import vocabulary
 from .layout_groups import LayoutGroup
 from .profiling import TABLE, Column
-from .vocabulary import (
-    DELETED,
-    FLAW_KIND,
-    LOWER_LIMIT,
-    READING,
-    UPPER_LIMIT,
-    code_of,
-    field_of,
-    reads_as,
-    suggests_flaws,
-)
+from .vocabulary import code_of, field_of, reads_as, suggests_flaws
 
 ALL_FLAWS = "All flaws"
 _DAY = r"\d{4}-\d\d-\d\d"
@@ -128,7 +119,7 @@ def _result_from_ticks(group: LayoutGroup, records: Records) -> None:
 
 def _total_of_flaw_kinds(group: LayoutGroup, records: Records) -> None:
     kinds = [c for c in group.columns if suggests_flaws(c.name) and c.kind == "count"]
-    if len(kinds) < 2 or not all(reads_as(kind.name, FLAW_KIND) for kind in kinds):
+    if len(kinds) < 2 or not all(reads_as(kind.name, vocabulary.FLAW_KIND) for kind in kinds):
         return
     counts = sum((kind.values for kind in kinds), Counter({"0": 1}))
     new = Column(ALL_FLAWS, counts, intended_field="features_rejected")
@@ -141,9 +132,9 @@ def _limits(group: LayoutGroup, records: Records) -> None:
         found = (c for c in group.columns if reads_as(c.name, pattern) and c not in but)
         return [column for column in found if column.kind in ("count", "number")]
 
-    lower = next(iter(named(LOWER_LIMIT)), None)
-    upper = next(iter(named(UPPER_LIMIT, lower)), None)
-    readings = named(READING, lower, upper)
+    lower = next(iter(named(vocabulary.LOWER_LIMIT)), None)
+    upper = next(iter(named(vocabulary.UPPER_LIMIT, lower)), None)
+    readings = named(vocabulary.READING, lower, upper)
     # A reading at its limit is taken as a rejection, which errs towards more risk.
     limits = {sign: limit for sign, limit in ((">=", upper), ("<=", lower)) if limit}
     if len(readings) != 1 or not limits:
@@ -156,7 +147,7 @@ def _limits(group: LayoutGroup, records: Records) -> None:
 
 def _status_from_deletions(group: LayoutGroup, records: Records) -> None:
     """A row that was soft-deleted adds no inspections, and keeps its rejections."""
-    marks = [c for c in group.columns if c.values and reads_as(c.name, DELETED)]
+    marks = [c for c in group.columns if c.values and reads_as(c.name, vocabulary.DELETED)]
     are_plain = all(c.kind == "date" or all(map(_FLAG.fullmatch, c.values)) for c in marks)
     if not marks or not are_plain or any(field_of(c.name) == "status" for c in group.columns):
         return

@@ -14,18 +14,9 @@ from ...schemas.fields import (
     fold,
 )
 from ...schemas.findings import Edit, Finding, Key
+from . import vocabulary
 from .profiling import MOST_CODES, Column, Profile
-from .vocabulary import (
-    A_COUNT,
-    A_LIST,
-    FLAW_KIND,
-    WITHDRAWN,
-    count_and_list_fields,
-    ranked_field_of,
-    reads_as,
-    suggests_flaws,
-    words,
-)
+from .vocabulary import count_and_list_fields, ranked_field_of, reads_as, suggests_flaws, words
 
 # The best and the worst rank of a guess.
 _CERTAIN, _BY_VALUES = -1, 9
@@ -123,9 +114,9 @@ def _count_or_list(column: Column, counts: str, ids: str | None) -> tuple[str, i
         return ("result" if is_flag else "rejected_features"), _BY_VALUES
     if kind == "number" and not any("," in value for value in column.values):
         return None if counts == "features_rejected" else (counts, _BY_VALUES)
-    may_be_list = reads_as(name, A_LIST) or kind == "empty"
-    is_list = kind in ("ids", "number") or (may_be_list and not reads_as(name, A_COUNT))
-    rank = _BY_VALUES if kind == "empty" else int(reads_as(name, FLAW_KIND))
+    may_be_list = reads_as(name, vocabulary.A_LIST) or kind == "empty"
+    is_list = kind in ("ids", "number") or (may_be_list and not reads_as(name, vocabulary.A_COUNT))
+    rank = _BY_VALUES if kind == "empty" else int(reads_as(name, vocabulary.FLAW_KIND))
     return (ids if is_list and ids else counts), rank
 
 
@@ -212,7 +203,7 @@ def _prefixes(values: Iterable[str]) -> set[str]:
 def _fill_required(matches: Matches) -> None:
     """Without these a study cannot run, so the only column that could be one is worth a guess."""
     dates = [c for c in matches.unmatched if c.kind == "date"]
-    dates = [column for column in dates if not reads_as(column.name, WITHDRAWN)]
+    dates = [column for column in dates if not reads_as(column.name, vocabulary.WITHDRAWN)]
     if dates and "inspected_at" not in matches.fields:
         matches.match("inspected_at", dates[0])
     flagged = [c for c in matches.unmatched if c.kind == "ids" and suggests_flaws(c.name)]
@@ -238,15 +229,14 @@ def _counts_or_lists_in_doubt(matches: Matches) -> Iterator[Finding]:
 
 
 def _count_or_list_doubt(column: Column, field: str) -> str | None:
+    says_count = reads_as(column.name, vocabulary.A_COUNT)
     if field in LIST_FIELDS:
         if column.kind == "count":
             return "draft.like_counts"
-        if column.kind == "ids" and reads_as(column.name, A_COUNT):
+        if column.kind == "ids" and says_count:
             return "draft.named_as_counts"
     elif column.kind == "ids":
         return "draft.like_a_list"
     elif column.kind == "count" and field != "features_inspected":
-        return (
-            None if "0" in column.values or reads_as(column.name, A_COUNT) else "draft.never_zero"
-        )
+        return None if "0" in column.values or says_count else "draft.never_zero"
     return None

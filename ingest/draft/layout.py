@@ -11,16 +11,9 @@ from ...schemas.fields import RESULT_FIELDS, UNIT_FIELDS, fold
 from ...schemas.study.sources import matches_pattern
 from ..shaping.raw_text import without_empties
 from ..text_batch import named
+from . import vocabulary
 from .profiling import MOST_VALUES, TABLE
-from .vocabulary import (
-    LONG_NAME_COLUMN,
-    LONG_VALUE_COLUMN,
-    code_of,
-    count_field_of,
-    field_of,
-    reads_as,
-    suggests_flaws,
-)
+from .vocabulary import code_of, count_field_of, field_of, reads_as, suggests_flaws
 
 _EMPTY = r"(?i)^(?:null|\(null\)|\\N|nan|n/a|-+|\(blank\)|0{2,4}[-./]00[-./]0{2,4})$"
 _NUMBERED = re.compile(r"(\D*?)(\d+)[a-z]?", re.IGNORECASE)
@@ -95,7 +88,7 @@ class Layout:
 
 def _long_columns(table: pl.DataFrame) -> tuple[str, str] | None:
     """The columns of names and of values, if the table has one row for each field of a form."""
-    values = [name for name in table.columns if reads_as(name, LONG_VALUE_COLUMN)]
+    values = [name for name in table.columns if reads_as(name, vocabulary.LONG_VALUE_COLUMN)]
     for name, following in zip(table.columns, [*table.columns[1:], None], strict=True):
         cells = table[name].drop_nulls().unique()
         later = [each for each in values if table.columns.index(each) > table.columns.index(name)]
@@ -103,7 +96,7 @@ def _long_columns(table: pl.DataFrame) -> tuple[str, str] | None:
         if table.width < 3 or value is None or len(cells) > MOST_VALUES:
             continue
         fields = {field_of(cell) or count_field_of(cell) for cell in cells} - {None}
-        is_named = bool(values) and reads_as(name, LONG_NAME_COLUMN)
+        is_named = bool(values) and reads_as(name, vocabulary.LONG_NAME_COLUMN)
         if len(fields) >= (1 if is_named else 3 if values else 4):
             return name, value
     return None

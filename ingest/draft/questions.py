@@ -14,21 +14,13 @@ import polars as pl
 from ...schemas.fields import UNIT_FIELDS, fold
 from ...schemas.findings import Edit, Finding, Key
 from ..shaping.table_checks import OVERSIZE
+from . import vocabulary
 from .derived_columns import ALL_FLAWS, sql_name, sql_sum
 from .field_matching import Matches
 from .inventory import DraftSource, Inventory
 from .layout_groups import LayoutGroup
 from .profiling import NEARLY_ALL, TABLE, Column
-from .vocabulary import (
-    FLAW_KIND,
-    REINSPECTION,
-    WITHDRAWN,
-    code_of,
-    field_of,
-    reads_as,
-    suggests_flaws,
-    words,
-)
+from .vocabulary import code_of, field_of, reads_as, suggests_flaws, words
 
 PASS_THROUGH_RULE = {
     "name": "pass_through",
@@ -216,8 +208,8 @@ def _unmapped_column(
     if pl.Series(list(column.values), dtype=pl.String).str.contains(_NOTHING).all():
         return None
     totals = [each.name for each in matches.columns_of("features_rejected")]
-    counts_by_kind = any(reads_as(each, FLAW_KIND) or each == ALL_FLAWS for each in totals)
-    is_within_total = reads_as(name, FLAW_KIND) and totals and not counts_by_kind
+    counts_by_kind = ALL_FLAWS in totals or any(reads_as(t, vocabulary.FLAW_KIND) for t in totals)
+    is_within_total = reads_as(name, vocabulary.FLAW_KIND) and totals and not counts_by_kind
     is_mostly_zero = column.kind == "count" and column.values["0"] >= column.values.total() / 2
     names_flaws = suggests_flaws(name) and not is_within_total
     if names_flaws or (counts_by_kind and is_mostly_zero):
@@ -233,7 +225,7 @@ def _unmapped_column(
             question = question.fixed_by(_edit_to_map(field, name), *spellings)
         return question
     is_status = column.coded_field == "status" and column.holds("status", "abandoned")
-    if is_status or reads_as(name, WITHDRAWN):
+    if is_status or reads_as(name, vocabulary.WITHDRAWN):
         status = next((each.name for each in matches.columns_of("status")), "Status")
         computing = (
             Edit("set", (*key, "computed", status)) for key in _sources_with(column, sources)
@@ -305,9 +297,9 @@ def _sign_of_reinspection(
         for group in groups
         for table in group.tables
     ]
-    columns = [*matches.unmatched, *titles]
-    for column, text in _first_value(columns, lambda t: re.search(REINSPECTION, words(t))):
-        word = re.findall(REINSPECTION, words(text))[0]
+    columns, pattern = [*matches.unmatched, *titles], re.compile(vocabulary.REINSPECTION)
+    for column, text in _first_value(columns, lambda text: pattern.search(words(text))):
+        word = pattern.findall(words(text))[0]
         like = "%hon%" if "hon" in word else f"%re%{word[2:].strip()[:4]}%"
         is_title = column in titles
         name = column.name if is_title else sql_name(column.name)
