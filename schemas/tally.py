@@ -162,10 +162,10 @@ class Tally:
     inputs: tuple[Input, ...]
     # The day of the newest record of any fate, for noticing a stale source.
     newest_record: date | None
-    warnings: tuple[str, ...] = ()  # FORWARD
     findings: tuple[Finding, ...] = ()
     account: tuple[Door, ...] = ()
     doubts: Doubts = Doubts()
     # The unit, feature, file and line of the largest sized flaw that is not crack-like.
     largest_uncounted_at: str | None = None
     units: pl.DataFrame = field(default_factory=pl.DataFrame)
+    warnings = property(lambda self: tuple(map(str, self.findings)))  # FORWARD

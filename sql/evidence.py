@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from ..ingest.derived_columns import PER_FORM
+from ..ingest.records.derived_columns import PER_FORM
 from ..ingest.store import Store
 from ..schemas.fields import UNIT_FIELDS
 from ..schemas.records import SERIAL_OR_FORM, column_of, with_all_fields

@@ -11,8 +11,7 @@ from .rule_chain import RuleChain, mask_sql
 from .rule_table import QUARANTINED
 from .rulebook import Rulebook
 from .shortcuts.rule_off import select_verdicts
-from .tied_rows import Tie
-from .tied_rows import TiedRowsError as TiedRowsError  # FORWARD
+from .tied_rows import Tie, TiedRowsError
 
 
 def judge_records(

@@ -50,7 +50,8 @@ def store_ledger_part(
     judged = records.hstack(verdicts).with_columns(**fate_columns(rulebook.rules))
     ledger = judged.select(
         *("source", "line", "fate", "rule", "features", "rejections", "rejected_ids"),
-        *(*stored_fields(rulebook.study.mapped_fields), cs.starts_with("number(")),
+        *stored_fields(rulebook.study.mapped_fields),
+        cs.starts_with("number("),
         *("problem", "source_rows"),
     )
     forms = form_sums(ledger)

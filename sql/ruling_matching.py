@@ -140,12 +140,12 @@ def tickets_as_rulings(
     for rejected in _rejected(evidence) if tickets else ():
         by_serial[rejected.serial_number].append(rejected)
     decided, idle = [], []
-    problems = []
+    errors: list[Finding] = []
     confirmed: Counter[Rejected] = Counter()
     for ticket in tickets:
         ruling = ticket.ruling
         on_unit = [each for each in by_serial[ruling["serial_number"]] if _fits(ticket, each)]
-        problems += ticket.errors if on_unit else []
+        errors += ticket.errors if on_unit else []
         if ticket.errors or ruling["decision"] is None:
             chosen = []
         elif ruling["decision"] == "cleared":
@@ -155,8 +155,8 @@ def tickets_as_rulings(
             confirmed.update(chosen)
         decided += [_ruling_on(each, ruling) for each in chosen]
         idle += [] if chosen else [ruling]
-    if problems:
-        raise InputError(*dict.fromkeys(problems))
+    if errors:
+        raise InputError(*dict.fromkeys(errors))
     return pl.DataFrame(decided, RULING_TYPES), pl.DataFrame(idle, RULING_TYPES)
 
 

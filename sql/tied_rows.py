@@ -57,9 +57,6 @@ def explain_tie(
     )
 
 
-tie_problem = explain_tie  # FORWARD
-
-
 def _differing_columns(
     tie: Tie, study_file: StudyFile, inputs: Sequence[StoredInput], store: Store
 ) -> list[str]:
@@ -67,11 +64,11 @@ def _differing_columns(
     is_tied = (pl.col("source") == tie.source) & pl.col("line").is_in(tie.lines)
     found = []
     for job in plan_mapping(study_file, tie.source_index, of_source, store):
-        for sheet in job.sheets():
-            rows = sheet.places.select(is_tied).to_series().arg_true().to_list()
-            others = OtherColumns(sheet, job.names)
+        for batch in job.batches():
+            rows = batch.places.select(is_tied).to_series().arg_true().to_list()
+            others = OtherColumns(batch, job.names)
             found += differing_names(
-                sheet.columns if tie.lacks_feature_id else others.unmapped, rows
+                batch.columns if tie.lacks_feature_id else others.unmapped, rows
             )
             if len(rows) >= len(tie.lines):
                 return list(dict.fromkeys(found))

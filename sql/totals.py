@@ -9,7 +9,7 @@ import polars as pl
 from ..ingest.records.intake import Intake
 from ..ingest.store import Store
 from ..schemas.fields import UNIT_FIELDS
-from ..schemas.findings import InputError, as_warning
+from ..schemas.findings import InputError
 from ..schemas.judged_tables import OUTCOMES
 from ..schemas.records import SERIAL_OR_FORM, column_of, with_all_fields
 from ..schemas.tally import Counts, Door, FateTotal, Input, ReviewItem, Rule, Tally
@@ -79,10 +79,6 @@ def add_up(
     look_alikes = find_look_alikes(units, feature_ids.to_series(), ledger, store)
     sizes = _sizes(rejections, ledger if "flaw_size" in study.mapped_fields else [], store)
     uncounted = sizes.filter(~pl.col("crack_like"))
-    findings = (
-        *map(as_warning, intake.warnings),  # FORWARD
-        *rule_warnings(outcomes, totals, rulings, idle_tickets, rulebook),
-    )
     tally = Tally(
         counts=counts,
         records_read=sum(batch.records for batch in intake.batches),
@@ -103,8 +99,10 @@ def add_up(
         field_names=intake.field_names,
         inputs=tuple(_inputs(intake, totals)),
         newest_record=max(newest["newest"], default=None),
-        warnings=tuple(map(str, findings)),  # FORWARD
-        findings=findings,
+        findings=(
+            *intake.warnings,
+            *rule_warnings(outcomes, totals, rulings, idle_tickets, rulebook),
+        ),
         account=tuple(_doors(outcomes.account, rulebook)),
         doubts=find_doubts(outcomes, totals, look_alikes, rulebook),
         units=_inspected_units(units),

@@ -83,6 +83,3 @@ def _raw_parts(inputs: Sequence[StoredInput]) -> pl.DataFrame:
     )
     numbered = frame.with_columns(copy=copy).with_columns(place=place.rank("dense") - 1)
     return numbered.with_columns(pl.when(is_shared).then("rows")).drop("copy")
-
-
-write_catalog = write_warehouse  # FORWARD

@@ -150,16 +150,8 @@ class _Analysis:
         while not definition.args.get("partition_by") and definition.alias.lower() in named:
             definition = named.pop(definition.alias.lower())
         terms = [self._inlined(term, visible) for term in definition.args.get("partition_by") or ()]
-        # A window has no effect where its filter, or the other side of an `and`, is always false.
-        gate, node = window.this.args.get("expression") if _is_filtered(window) else None, window
-        while not gate and isinstance(node.parent, exp.Condition | exp.Paren):
-            if isinstance(node.parent, exp.And):
-                gate = node.parent.right if node is node.parent.left else node.parent.left
-            node = node.parent
-        gate = gate.this if isinstance(gate, exp.Where) else gate
-        trigger = [
-            f"{sql} is not false" for sql in _own_sql([self._inlined(gate or _UNKNOWN, visible)])
-        ]
+        gate = _own_sql([self._inlined(_gate_of(window), visible)])
+        trigger = [f"{sql} is not false" for sql in gate]
         return PartitionKey(_own_sql(_fields_of(terms)), conditions, *trigger)
 
     def _inlined(self, expression: exp.Expr, visible: Mapping[str, exp.Expr]) -> exp.Expr:
@@ -184,6 +176,18 @@ class _Analysis:
         return relation.holds_only_repeats
 
 
+def _gate_of(window: exp.Window) -> exp.Expr:
+    """A window has no effect where its filter, or the other side of an `and`, is always false."""
+    if _is_filtered(window):
+        return window.this.expression.this  # type: ignore[no-any-return]
+    node: exp.Expr = window
+    while isinstance(parent := node.parent, exp.Condition | exp.Paren):
+        if isinstance(parent, exp.And):
+            return parent.right if node is parent.left else parent.left
+        node = parent
+    return _UNKNOWN
+
+
 def _needs_a_repeat(condition: exp.Expr | None) -> bool:
     """Whether a condition is plainly untrue for a record that is alone in all its windows."""
     if isinstance(condition, exp.Paren):
@@ -206,7 +210,7 @@ def _when_alone(value: exp.Expr) -> exp.Expr:
     if isinstance(function, exp.RowNumber) or (counts_all and not value.args.get("spec")):
         return exp.Literal.number(1)
     is_extreme = isinstance(function, exp.Min | exp.Max) and not function.expressions
-    return function.this if is_extreme else _UNKNOWN  # type: ignore[no-any-return]
+    return function.this if is_extreme else _UNKNOWN
 
 
 def _own_sql(expressions: Iterable[exp.Expr]) -> frozenset[str]:

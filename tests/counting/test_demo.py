@@ -9,8 +9,8 @@ import polars as pl
 import pytest
 
 from ndescope.cli import main
-from ndescope.fixtures.factory_exports import factory_files
-from ndescope.flows.steps.check import check_study
+from ndescope.fixtures.factory_files import factory_files
+from ndescope.flows.commands.check import check_study
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,7 @@
 import csv
 from dataclasses import astuple
 
-from ndescope.flows.steps.check import check_study
+from ndescope.flows.commands.check import check_study
 
 # Columns bear their fields' names, so a test shows only the mapping that it is about.
 DEFAULTS = {"inspected_at": "2022-01-10", "part_number": "A", "serial_number": "1"}

@@ -1,1 +1,0 @@
-from .warehouse import *  # noqa: F403  # FORWARD-MODULE sql/warehouse.py
