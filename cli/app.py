@@ -34,7 +34,6 @@ app = App(
     name="ndescope",
     version=__version__,
     help_format="markdown",
-    suppress_keyboard_interrupt=False,
     default_parameter=Parameter(negative_iterable=()),
     help="""Price the risk of descoping a nondestructive inspection from its history.
 
@@ -61,7 +60,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     -------
     int
         The exit status: 0 when done, 2 for bad input, 3 for a concern that ``--fail-on`` names,
-        130 if interrupted, and 1 for anything else. The reason goes to standard error.
+        and 1 for anything else. The reason goes to standard error.
+
+    Raises
+    ------
+    SystemExit
+        With status 130, if Ctrl-C interrupts the command, so that a calling script stops too.
 
     Examples
     --------

@@ -112,7 +112,9 @@ def test_so_does_a_kill_at_another_rename(night, cli, monkeypatch, tmp_path_fact
 
     with monkeypatch.context() as patch:
         patch.setattr(Path, "replace", replace)
-        assert cli("run", "study.toml")[0] == 130
+        with pytest.raises(SystemExit) as interrupted:
+            cli("run", "study.toml")
+    assert interrupted.value.code == 130
     monkeypatch.chdir(left)
     assert any(Path("out/warehouse/.staging").iterdir())
     assert_last_result_is_whole(night)
