@@ -9,6 +9,7 @@ from cyclopts import Parameter, validators
 from ..schemas.findings import InputError
 
 Kept = Annotated[Path, Parameter(help="The folder that `ndescope run` wrote to.")]
+Run = Annotated[str | None, Parameter(help="A run's number or folder. The default is the last.")]
 _A_FEW = validators.Number(gte=1, lt=10**6)
 Limit = Annotated[int, Parameter(help="How many of each kind to list.", validator=_A_FEW)]
 
@@ -41,7 +42,7 @@ def explain(
     serial: str | None = None,
     group: str | None = None,
     feature: Annotated[str | None, Parameter(alias="--hole")] = None,
-    run: str | None = None,
+    run: Run = None,
     out: Kept = Path("out"),
     limit: Limit = 20,
 ) -> None:
@@ -63,8 +64,6 @@ def explain(
         Only this feature group.
     feature
         Only this feature.
-    run
-        A run's number or folder. The default is the last run.
     """
     from ..history.explain import explain as trace
     from ..history.kept_runs import find_run
@@ -99,15 +98,13 @@ def verify(run: str | None = None, /, *, out: Kept = Path("out"), seal: str | No
     return 0
 
 
-def export(run: str | None = None, /, *, out: Kept = Path("out"), to: Path | None = None) -> None:
+def export(run: Run = None, /, *, out: Kept = Path("out"), to: Path | None = None) -> None:
     """Pack one run and its evidence into a zip that can be read and verified on any machine.
 
     Example: `ndescope export 7 --out out --to run-7.zip`
 
     Parameters
     ----------
-    run
-        A run's number or folder. The default is the last run.
     to
         The zip to write. The default is ndescope-run-NUMBER.zip in the current folder.
     """

@@ -85,7 +85,7 @@ def _ruling_lines(run: KeptRun) -> list[str]:
     rulings = read_all_rulings(run.study_file, run.folder).as_written
     columns = (*FEATURE_COLUMNS, "decision", "reason", "decided_by", "decided_on")
     return sorted(
-        f"{log}: " * bool(log) + ", ".join(cell or "" for cell in cells)
+        (f"{log}: " if log else "") + ", ".join(cell or "" for cell in cells)
         for log, *cells in rulings.select(pl.when("is_ticket").then("source"), *columns).iter_rows()
     )
 

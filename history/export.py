@@ -60,13 +60,9 @@ def export_run(run: KeptRun, target: Path) -> None:
     manifest = run.manifest
     run.check_unaltered(*manifest.files)
     parts = [*run.checked_parts("raw", manifest.raw_parts), *run.ledger_paths()]
-    copied = {
-        **{
-            f"{RUNS}/{run.folder.name}/{name}": run.folder / name
-            for name in (*manifest.files, MANIFEST, SEAL)
-        },
-        **{f"{WAREHOUSE}/{path.parent.name}/{path.name}": path for path in parts},
-    }
+    names = (*manifest.files, MANIFEST, SEAL)
+    copied = {f"{RUNS}/{run.folder.name}/{name}": run.folder / name for name in names}
+    copied |= {f"{WAREHOUSE}/{path.parent.name}/{path.name}": path for path in parts}
     note = {"run": run.number, "seal": run.seal, "made_with": software_versions()}
     made = {**files_to_read(run), EXPORT_NOTE: json.dumps(note, indent=1).encode()}
     digests = {name: hashlib.sha256(content).hexdigest() for name, content in made.items()}

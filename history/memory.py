@@ -95,7 +95,7 @@ def _mapped_again(
     if earlier and earlier.batches and not earlier.errors:
         batches = _rejecting_records(store, "cache", [batch.digest for batch in earlier.batches])
         return [as_remembered(pl.concat(batches), run.number, rulebook.study)]
-    # Today's study file has the last word on the files that it has just read again.
+    # Unchanged files have just been mapped by today's study file, so their old records are dropped.
     unchanged = [each.label(t) for each in inputs if id(each) in today for t in each.tables]
     kept = _from_ledger(run, run.manifest.ledger)
     if any(stored.lookup is not None for stored in changed):

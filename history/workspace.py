@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import AcquireReturnProxy, FileLock, Timeout
 from pydantic import Field
 
 from ..ingest.records.intake import RecordBatch
@@ -142,21 +142,16 @@ def _with_earlier_work(out: Path, store: Store, *, full: bool) -> Workspace:
     return Workspace(out, store, runs, previous, inputs, saved)
 
 
-@contextmanager
-def _locked(path: Path, out: Path) -> Iterator[None]:
+def _locked(path: Path, out: Path) -> AcquireReturnProxy:
+    """Take the lock, waiting if another run has it. A `with` block on the result releases it."""
     lock = FileLock(path)
+    with suppress(Timeout):
+        return lock.acquire(timeout=0)
+    log.warning("%s", Finding.warning("history.in_use", Place(str(out))))
     try:
-        lock.acquire(timeout=0)
+        return lock.acquire(timeout=_LONGEST_WAIT_SECONDS, poll_interval=0.25)
     except Timeout:
-        log.warning("%s", Finding.warning("history.in_use", Place(str(out))))
-        try:
-            lock.acquire(timeout=_LONGEST_WAIT_SECONDS, poll_interval=0.25)
-        except Timeout:
-            raise TimeoutError(Finding.error("history.still_in_use", Place(str(out)))) from None
-    try:
-        yield
-    finally:
-        lock.release()
+        raise TimeoutError(Finding.error("history.still_in_use", Place(str(out)))) from None
 
 
 def _check_format(root: Path) -> None:

@@ -41,7 +41,7 @@ def with_seal(page: bytes, seal: str | None) -> bytes:
 
 
 def as_sealed(page: bytes, seal: str | None) -> bytes:
-    """The text that the newest seal covers. This undoes `with_seal`, and spoils any other page."""
+    """Undo `with_seal`, for hashing. A page that still has the placeholder gets another hash."""
     return page.replace(_OWN_SEAL.encode(), b"").replace(str(seal).encode(), _OWN_SEAL.encode())
 
 

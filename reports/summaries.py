@@ -34,9 +34,9 @@ def plan_sentences(plan: Plan) -> list[str]:
         sentences.append(_sample_size_sentence(size, plan))
         if not size.reachable:
             break
-    return (
-        [*sentences, _monitoring_sentence(plan.monitoring, plan)] if plan.monitoring else sentences
-    )
+    if plan.monitoring:
+        sentences.append(_monitoring_sentence(plan.monitoring, plan))
+    return sentences
 
 
 def _sample_size_sentence(size: SampleSize, plan: Plan) -> str:

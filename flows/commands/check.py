@@ -26,7 +26,7 @@ _PLACE_AND_RULE = ("source", "line", "rule")
 
 
 def check_summary(study: Path, out: Path | None) -> str:
-    """The shaping, the first records, the way to n and x, the warnings and the concerns."""
+    """The shaping, the first records, how n and x follow from them, warnings and concerns."""
     totals, records = _count(study, out)
     result = assess_risk(totals.tally, totals.rulebook.study_file)
     audit, counts = result.audit, result.counts
@@ -108,7 +108,7 @@ def _wrapped(sentences: Sequence[str]) -> list[str]:
 def _record_lines(records: pl.DataFrame) -> Iterator[str]:
     """Each record's place and fate, and under it the fields that have values."""
     for record in records.iter_rows(named=True):
-        source, line, rule = (record.pop(key) for key in ("source", "line", "rule"))
+        source, line, rule = (record.pop(key) for key in _PLACE_AND_RULE)
         yield f"{shortened(source, 70)}, line {line}: {rule.replace('_', ' ')}"
         text = "   "
         for name, value in record.items():

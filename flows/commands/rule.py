@@ -42,13 +42,7 @@ def take_rulings(workbook: Path, study: Path, out: Path | None) -> str:
     rulebook = counting.read_study(study, Problems())
     known = rulebook.rulings.as_written
     new = filled.join(known, _SAME_RULING, "anti", nulls_equal=True, maintain_order="left")
-    usual = [
-        workbook.parent,
-        workbook.parent.parent,
-        study.parent / "out",
-        Path("out"),
-        study.parent,
-    ]
+    usual = [*workbook.parents[:2], study.parent / "out", Path("out"), study.parent]
     out = next(filter(is_output_folder, [out] if out else usual), None)
     with preview_workspace(out) as workspace:
         before, after = _x_before_and_after(rulebook, new, replace(workspace, ignored=[workbook]))

@@ -45,7 +45,7 @@ _OUTCOME = ("part_number", "serial_number", "feature_group", "feature_id", "outc
 
 @dataclass(frozen=True)
 class Verification:
-    """Errors fail it. With none, `summary` says what was shown, and warnings what was not."""
+    """It has failed if a finding is an error. Warnings say what could not be checked."""
 
     findings: list[Finding]
     summary: str = ""

@@ -26,7 +26,7 @@ _ABOUT = {
 }
 _OF_THE_RATE = ("unstable", "clustered", "dissimilar", "above_baseline")
 _ALL_OF_X = "The study's crack-like rejections, the latest first, are:"
-# Here a further rejection has its alert as crack-like, so these are listed only with a new concern.
+# Listed only when the concern is new, since each further one raises the crack-like alert anyway.
 _FIRST_ABOUT = {
     "unresolved": (pl.col("outcome") == "unresolved") & pl.col("decision").is_null(),
     **dict.fromkeys(_OF_THE_RATE, pl.col("crack_like")),
@@ -116,7 +116,7 @@ class _Change:
             yield self._listing("likelihood.worse", message, self._new_in_x, **levels)
 
     def process_alarm(self) -> Iterator[Alert]:
-        """The report's verdict is one look, and a year of looks would raise false alarms."""
+        """Uses the sequential test: the report's own, repeated nightly, would give false alarms."""
         control = self._now["process_control"]
         test, old = control["sequential"], self._was.get("process_control", {}).get("sequential")
         if test["alarm"] and not (old and old["alarm"]):
@@ -147,8 +147,8 @@ class _Change:
             **_ABOUT,
             "critical_flaw": (pl.col("flaw_size") > critical) & ~pl.col("crack_like"),
         }
-        now, was = (_quarantined(result) for result in (self._now, self._was))
-        known -= {"quarantined"} if now > was else set()
+        if _quarantined(self._now) > _quarantined(self._was):
+            known.discard("quarantined")  # So that it is announced again.
         for code, sentences in texts.items():
             named = self._rejections.clear()
             if code in about:

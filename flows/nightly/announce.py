@@ -116,7 +116,7 @@ def report_link(out: Path, report_url: str | None, run: KeptRun | None = None) -
 
 
 def _deployment_of(out: Path) -> DeploymentResponse | None:
-    """This run's deployment. A run by hand speaks for the one that writes to the same folder."""
+    """This run's deployment or, for a run by hand, the one that writes to the same folder."""
     with get_client(sync_client=True) as client:
         if deployment.id:
             return client.read_deployment(deployment.id)

@@ -65,7 +65,7 @@ def _ingest_source(
 
 def _refuse_to_overwrite(inputs: Sequence[Path], outputs: Sequence[Path]) -> None:
     written = PathSet(outputs)
-    for path in (path for path in inputs if path in written):
+    if path := next((path for path in inputs if path in written), None):
         raise InputError.of("run.input_among_outputs", Place(str(path.resolve())))
 
 
