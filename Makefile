@@ -11,7 +11,7 @@ endif
 INSTALL += --quiet --constraint constraints.txt --editable
 PYTEST := .venv/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadscope
 # The rules, the readers and the mathematics, with no server, browser or installation.
-QUICK := tests/rules tests/counting tests/files tests/risk tests/test_json_schemas.py
+QUICK := tests/rules tests/counting tests/files tests/risk tests/assessment tests/test_json_schemas.py
 QUICK += --ignore tests/files/test_demo_saved_again.py --ignore tests/files/test_init.py
 QUICK += --ignore tests/counting/test_demo.py --ignore tests/counting/test_properties.py
 

@@ -1,4 +1,4 @@
-"""One small case for each clause of the fates in docs/counting.md, counted by hand."""
+"""One small case for each clause of the fates in docs/methods/counting.md, counted by hand."""
 
 import pytest
 

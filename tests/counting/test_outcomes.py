@@ -1,4 +1,4 @@
-"""The outcomes of rejections and the rulings on them, counted by hand from docs/counting.md."""
+"""The outcomes of rejections and the rulings on them, counted by hand from docs/methods/counting.md."""
 
 import pytest
 

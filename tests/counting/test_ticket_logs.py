@@ -1,4 +1,4 @@
-"""A plant's own ticket log as rulings, counted by hand from docs/rulings.md."""
+"""A plant's own ticket log as rulings, counted by hand from docs/reference/rulings.md."""
 
 import sqlite3
 from contextlib import closing

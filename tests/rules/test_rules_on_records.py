@@ -1,4 +1,4 @@
-"""Each rule on records by itself, with what docs/counting.md says that it must do."""
+"""Each rule on records by itself, with what docs/methods/counting.md says that it must do."""
 
 import polars as pl
 import pytest

@@ -1,4 +1,4 @@
-"""One unit for each clause of the outcomes in docs/counting.md, counted by hand.
+"""One unit for each clause of the outcomes in docs/methods/counting.md, counted by hand.
 
 A case gives its forms, and a letter for each of its rejections: A was rejected after honing, C is
 cleared and U is unresolved. + and - mark a ruling of crack-like and of cleared, and e an erased

@@ -1,4 +1,4 @@
-"""The counting rules of docs/counting.md as plain loops: the oracle for the SQL.
+"""The counting rules of docs/methods/counting.md as plain loops: the oracle for the SQL.
 
 It shares no code with the product. `off` names a rule to leave out.
 """
