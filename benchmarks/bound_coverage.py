@@ -6,8 +6,8 @@ import numpy as np
 from calibration_table import Row, cracks_on_parts, print_table
 from scipy import special, stats
 
+from ndescope.risk.assumptions import clustered_bound
 from ndescope.risk.bounds import anytime_upper_bound, upper_bounds
-from ndescope.risk.clustering import clustered_bound
 from ndescope.risk.pareto import ParetoFit
 
 CONFIDENCE, INSPECTIONS, RATE = 0.95, 33_630, 6 / 33_630

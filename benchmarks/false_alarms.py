@@ -12,10 +12,9 @@ from calibration_table import Row, cracks_on_parts, print_table
 from ndescope.risk.arrays import Ints
 from ndescope.risk.assessment.stability import process_control
 from ndescope.risk.assessment.timeline import Timeline
-from ndescope.risk.clustering import clustering_p_value
+from ndescope.risk.assumptions import clustering_p_value, compare_groups, rise_p_value
 from ndescope.risk.control_charts import ALARM_AT, e_values, positions, sigma_limits
 from ndescope.risk.process_control import scan_for_change
-from ndescope.risk.similitude import compare_groups, rise_p_value
 from ndescope.schemas.study.study_file import Study
 
 BINS, PER_BIN, RATE = 110, 306, 6 / 33_630

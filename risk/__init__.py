@@ -1,11 +1,11 @@
 """The mathematics: numbers in, frozen results out. Read it in this order.
 
-- From counts: `bounds`, then `clustering` and `similitude`, which test what the bound assumes.
+- From counts: `bounds`, then `assumptions`, which tests for unlike groups and clustered cracks.
 - Over time: `process_control` for the verdict, `control_charts`, and `planning`.
 - From flaw sizes: `tail_estimate` with its `pareto` fit, and `exceedance` for crack growth.
 - `assessment` applies all of these to a study. `pod` and `fracture` are jobs of their own.
 
-They share `argument_checks`, `arrays`, `bisection` and `permutation`.
+They share `argument_checks`, `arrays` and `bisection`.
 """
 
 from .bounds import Bound, bound

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .arrays import Flags, Floats, Ints
+from .assumptions import SIGNIFICANCE
 from .bisection import first_true
-from .permutation import SIGNIFICANCE
 
 # The chance beyond each limit: that of three sigma under a normal law.
 _BEYOND_LIMIT = 0.00135

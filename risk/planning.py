@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from scipy import special
 
 from .argument_checks import LARGEST_COUNT, check_confidence, check_counts, require
+from .assumptions import SIGNIFICANCE
 from .bisection import smallest
 from .bounds import MATRICES, upper_bound
-from .permutation import SIGNIFICANCE
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from scipy import special
 
 from .argument_checks import paired_counts
 from .arrays import Flags, Floats, Ints
+from .assumptions import SIGNIFICANCE, seeded_rng, shuffle
 from .bisection import first_true
 from .bounds import upper_bound
-from .permutation import SIGNIFICANCE, seeded_rng, shuffle
 
 __all__ = ["DetectableRise", "Stability", "Window", "assess"]
 

@@ -1,6 +1,5 @@
 """The report of a study, and its summary for the terminal."""
 
-from .document import render_report
-from .summary import summary
+from .document import render_report, summary
 
 __all__ = ["render_report", "summary"]

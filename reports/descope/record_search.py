@@ -29,7 +29,6 @@ _IN_A_PAGE = re.compile('(?<= id="record-index">)([A-Za-z0-9+/=]+)')
 _SLOT = re.compile(r"<!--slot (\w+)-->.*?<!--end of slot-->", re.DOTALL)
 
 PageLocation = Literal["top", "kept", "export"]
-Place = PageLocation  # FORWARD
 
 
 @dataclass(frozen=True)

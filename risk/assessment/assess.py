@@ -11,13 +11,11 @@ from ..planning import Goals, plan
 from .audit_trail import audit_trail
 from .checklist import checklist
 from .concerns import as_concern, find_concerns
-from .context import context
+from .context import context, tail_estimate
 from .crack_growth_result import CrackGrowth
-from .flaw_sizes import tail_estimate
 from .groups import hardware_warnings, part_bounds, similitude
 from .result import Change, DescopeResult, Scope
-from .stability import baseline_warnings, process_control
-from .time_history import time_history
+from .stability import baseline_warnings, process_control, time_history
 from .timeline import Timeline
 
 

@@ -13,8 +13,8 @@ from ...schemas.fields import REJECTION_FIELDS
 from ...schemas.study.shaping_steps import ShapingStep, shaping_steps
 from ...schemas.study.study_file import Study
 from ...schemas.tally import Door, Doubts, FateTotal, FieldName, Input, ReviewItem, Rule, Tally
+from ..assumptions import SIGNIFICANCE
 from ..bounds import upper_bound
-from ..permutation import SIGNIFICANCE
 
 _MOST_STORIES = 200
 _LIBRARIES = ("ndescope", "duckdb", "polars", "pandera", "sqlglot", "numpy", "scipy", "altair")

@@ -9,8 +9,8 @@ from ...schemas.concern_codes import CONCERN_CODES
 from ...schemas.findings import Edit, Finding, Place
 from ...schemas.study.study_file import StudyFile
 from ...schemas.tally import LATE_PASS_DAYS
+from ..assumptions import SIGNIFICANCE
 from ..bounds import MINIMUM_INSPECTIONS, likelihood, upper_bound
-from ..permutation import SIGNIFICANCE
 from .checklist import outside_method
 from .result import Concern, DescopeResult, Verdict
 

@@ -10,10 +10,10 @@ from typing import Literal
 
 from ...schemas.findings import Finding, findings_field
 from ...schemas.tally import Counts
+from ..assumptions import Homogeneity
 from ..bounds import Bound, Level
 from ..planning import Plan
 from ..process_control import DetectableRise
-from ..similitude import Homogeneity
 from ..tail_estimate import TailEstimate
 from .audit_trail import Audit
 from .crack_growth_result import CrackGrowth

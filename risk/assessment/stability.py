@@ -1,4 +1,4 @@
-"""The verdict on process control, the test that is read nightly, and the baseline's check."""
+"""Process control: the verdict, the nightly test, the baseline, and the charts' points."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,24 +6,36 @@ from datetime import date
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...schemas.findings import Finding, Place
 from ...schemas.study.assessment import Baseline
 from ...schemas.study.study_file import Study
 from ...schemas.tally import Tally
+from .. import control_charts as charts
 from ..arrays import Ints
-from ..control_charts import ALARM_AT, e_values, positions
-from ..permutation import SIGNIFICANCE
+from ..assumptions import SIGNIFICANCE, rise_p_value
+from ..bounds import upper_bound
 from ..process_control import Window, scan_for_change, verdict_on
-from ..similitude import rise_p_value
-from .clusters import PHYSICAL_PART
-from .result import BaselineCheck, PartVerdict, ProcessControl, Sequential, SuspectWindow, Verdict
+from .groups import PHYSICAL_PART
+from .result import (
+    BaselineCheck,
+    Bin,
+    ControlChart,
+    History,
+    PartVerdict,
+    ProcessControl,
+    Sequential,
+    SuspectWindow,
+    Verdict,
+)
 from .timeline import Events, Series, Timeline
 
 # With several part numbers, the pooled test has this share of the false alarms, and the tests of
 # single part numbers divide the rest.
 _POOLED_SHARE = 0.7
 _MOST_PARTS_TESTED = 50
+_MOST_POINTS = 120
 
 
 def process_control(tally: Tally, timeline: Timeline, study: Study) -> ProcessControl:
@@ -105,12 +117,12 @@ def _sequential(series: Series) -> Sequential:
     count = int(series.events.sum())
     if count < 2:
         reason = "The test needs at least two separate crack-like rejections that have dates."
-        return Sequential(None, False, None, ALARM_AT, None, count, reason)
-    evidence = e_values(positions(series.inspections, series.events))
-    alarms = np.repeat(series.days, series.events)[evidence >= ALARM_AT]
+        return Sequential(None, False, None, charts.ALARM_AT, None, count, reason)
+    evidence = charts.e_values(charts.positions(series.inspections, series.events))
+    alarms = np.repeat(series.days, series.events)[evidence >= charts.ALARM_AT]
     day = date.fromordinal(int(alarms[0])) if len(alarms) else None
     latest, peak = float(evidence[-1]), float(evidence.max())
-    return Sequential(latest, day is not None, day, ALARM_AT, peak, count)
+    return Sequential(latest, day is not None, day, charts.ALARM_AT, peak, count)
 
 
 def _baseline(tally: Tally, timeline: Timeline, baseline: Baseline) -> BaselineCheck:
@@ -134,3 +146,87 @@ def baseline_warnings(timeline: Timeline, study: Study) -> Iterator[Finding]:
         if n and (x, n) != (frozen.crack_like, frozen.inspections):
             place = Place(key=("baseline",))
             yield Finding.warning("assessment.baseline_moved", place, frozen=dict(frozen), x=x, n=n)
+
+
+def time_history(timeline: Timeline, study: Study, baseline: BaselineCheck | None) -> History:
+    """The bins, and each chart that the rate allows. A baseline sets the crack-like centre."""
+    n, x = _bin_counts(timeline.bins, "crack_like")
+    all_n, initial = _bin_counts(timeline.bins, "initial_rejections")
+    rate, initial_rate = float(x.sum() / n.sum()), float(initial.sum() / all_n.sum())
+    if baseline and baseline.inspections:
+        # Limits around zero would flag any rejection, so a clean baseline gives its median rate.
+        rate = min(1.0, baseline.crack_like / baseline.inspections)
+        rate = rate or upper_bound(0, baseline.inspections, 0.5)
+    drawn = {"p": _p_chart(n, x, rate)}
+    dispersion = run_length = None
+    if 0 < initial_rate < 1 and len(n) > 1:
+        dispersion = charts.laney_dispersion(all_n, initial, initial_rate)
+        limits = charts.sigma_limits(all_n, initial_rate, dispersion)
+        drawn["p_initial"] = _p_chart(all_n, initial, initial_rate)
+        drawn["laney"] = _chart(initial_rate, np.arange(len(n)), initial / all_n, *limits)
+    if x.any() and rate <= charts.HIGHEST_RARE_RATE:
+        at = charts.positions(timeline.inspections, timeline.crack_like)
+        # By default, a stable history of this length has about a 5% chance of a signal.
+        run_length = study.process_control.run_length or int(float(f"{20 * n.sum():.2g}"))
+        drawn["g"] = _g_chart(at, rate)
+        drawn["cusum"] = _cusum_chart(at, int(timeline.inspections.sum()), rate, run_length)
+    lead = _lead_chart(x, drawn)
+    return History(timeline.bin_days, timeline.bins, drawn, dispersion, run_length, lead)
+
+
+def _lead_chart(cracks: Ints, drawn: dict[str, ControlChart]) -> str:
+    """Where most bins are empty, the gaps between rejections say more than the bins' rates."""
+    if cracks.sum() < 2 and "p_initial" in drawn:
+        return "p_initial"
+    return "g" if "g" in drawn and 2 <= cracks.sum() < len(cracks) else "p"
+
+
+def _bin_counts(bins: tuple[Bin, ...], kind: str) -> tuple[Ints, Ints]:
+    """Each rejection was an inspection, even if its form was dropped."""
+    x = np.array([getattr(each, kind) for each in bins])
+    return np.maximum([each.inspections for each in bins], x), x
+
+
+def _p_chart(n: Ints, x: Ints, rate: float) -> ControlChart:
+    fewest, most = charts.exact_limits(n, rate)
+    return _chart(rate, np.arange(len(n)), x / n, fewest / n, most / n)
+
+
+def _g_chart(at: Ints, rate: float) -> ControlChart:
+    """The latest gaps; `signals` counts all."""
+    low, median, high = charts.gap_limits(rate)
+    gaps = np.maximum(np.diff(at, prepend=0), 1)
+    return _chart(median, np.arange(len(at)) + 1, gaps, low, high, slice(-_MOST_POINTS, None))
+
+
+def _cusum_chart(at: Ints, inspections: int, rate: float, run_length: int) -> ControlChart:
+    """The corners of the path; with many rejections, the highest peak of each stretch."""
+    spacing, limit = charts.cusum_spacing(rate), charts.cusum_limit(rate, run_length)
+    peaks = charts.cusum_peaks(at, spacing)
+    if len(at) > _MOST_POINTS:
+        stretches = np.array_split(np.arange(len(at)), _MOST_POINTS)
+        path = [(at[i], peaks[i]) for i in (s[np.argmax(peaks[s])] for s in stretches)]
+    else:
+        path = [(0, 0.0), (at[0], 0.0)]
+        for here, peak, following in zip(at, peaks, [*at[1:], inspections], strict=True):
+            left = max(0.0, peak - (following - here) / spacing)
+            path += [(here, peak), (min(following, here + round(peak * spacing)), left)]
+            path.append((following, left))
+    places, values = np.array([*dict.fromkeys(path)]).T
+    # The CUSUM signals on reaching its limit, where the other charts signal beyond theirs.
+    signals = int((peaks >= limit - 1e-9).sum())
+    return replace(_chart(0.0, places.astype(np.int64), values, 0, limit), signals=signals)
+
+
+def _chart(
+    centre: float,
+    at: Ints,
+    values: ArrayLike,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    shown: slice = slice(None),
+) -> ControlChart:
+    y, low, high = (each.astype(float) for each in np.broadcast_arrays(values, lower, upper))
+    signals = int(((y < low) | (y > high)).sum())
+    places, *columns = (tuple(column[shown].tolist()) for column in (at, y, low, high))
+    return ControlChart(centre, places, columns[0], columns[1], columns[2], signals)

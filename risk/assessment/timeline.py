@@ -8,8 +8,8 @@ import polars as pl
 
 from ...schemas.tally import Tally
 from ..arrays import Flags, Ints
-from ..clustering import independent_events
-from .clusters import cluster_name
+from ..assumptions import independent_events
+from .groups import cluster_name
 from .result import Bin
 
 _MOST_BINS = 400

@@ -8,8 +8,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from ndescope.risk.assessment.stability import process_control
-from ndescope.risk.assessment.time_history import time_history
+from ndescope.risk.assessment.stability import process_control, time_history
 from ndescope.risk.assessment.timeline import Events, Timeline
 from ndescope.schemas.study.study_file import Study
 from ndescope.schemas.toml_file import parse_toml

@@ -8,7 +8,7 @@ from pytest import approx
 from scipy import stats
 
 from ndescope.flows import run_study
-from ndescope.risk.clustering import clustered_bound, clustering_p_value, independent_events
+from ndescope.risk.assumptions import clustered_bound, clustering_p_value, independent_events
 from ndescope.schemas import InputError
 from support.tallies import assessed, codes, make_tally, on_serial, rejection
 

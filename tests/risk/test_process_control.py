@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ndescope.risk.permutation import shuffle
+from ndescope.risk.assumptions import shuffle
 from ndescope.risk.process_control import assess, scan_for_change
 from ndescope.schemas import InputError
 

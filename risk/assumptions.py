@@ -1,0 +1,216 @@
+"""Tests of what the bound assumes: that groups share one rate, and that cracks come singly.
+
+Each has the same null hypothesis, that rejections fall on inspections at random. `shuffle` draws
+from it, for these tests and for those of `process_control`.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from .argument_checks import paired_counts
+from .arrays import Flags, Floats, Ints
+
+SIGNIFICANCE = 0.05
+_SEED = 20250004074
+_NUMPY_HYPERGEOMETRIC_LIMIT = 10**9
+_MOST_ENUMERATED, _MOST_SHUFFLED_CELLS = 600_000, 1_000_000
+# This many sampled tables as extreme as the data give the p-value to about 2% of itself.
+_ENOUGH_EXTREMES = 2_500
+# Tables whose log probabilities differ by less than this are equally probable.
+_TIE = 1e-7
+# The next cracked part is taken to hold at least this many cracks, though none so far may have.
+_LEAST_UNSEEN_CLUSTER = 4
+_MOST_SHUFFLES, _FEWEST_SHUFFLES, _MOST_DRAWS, _ENOUGH_CLUSTERED = 10_000, 99, 2_000_000, 200
+# Beyond this share of cracked groups, counting groups would hide a rise in the cracks of each.
+_MOSTLY_CLEAN = 0.25
+
+
+@dataclass(frozen=True)
+class Homogeneity:
+    """The verdict, and whether its p-value counted every table or a seeded sample of them."""
+
+    status: Literal["dissimilar", "no_difference_found", "insufficient_data"]
+    p_value: float | None = None
+    method: Literal["exact", "monte_carlo"] | None = None
+
+
+def compare_groups(inspections: ArrayLike, rejections: ArrayLike) -> Homogeneity:
+    """Whether groups share one rejection rate: the Fisher-Freeman-Halton test of a 2 × k table.
+
+    p is the total probability, given the margins, of the tables no more probable than this one.
+    """
+    n, x = paired_counts(inspections, rejections)
+    # In a fixed order, so that the groups' names cannot move a Monte Carlo p-value.
+    order = np.lexsort((x, n))
+    order = order[n[order] > 0]
+    n, x = n[order], x[order]
+    if len(n) < 2 or x.sum() < 2:
+        return Homogeneity("insufficient_data")
+    if 2 * x.sum() > n.sum():
+        x = n - x
+    half = (len(n) + 1) // 2
+    exact = math.comb(int(x.sum()) + half, half) * max(1, half // 8) <= _MOST_ENUMERATED
+    p_value = min(1.0, _enumerate(n, x, half) if exact else _sample(n, x))
+    status: Literal["dissimilar", "no_difference_found"]
+    status = "dissimilar" if p_value <= SIGNIFICANCE else "no_difference_found"
+    return Homogeneity(status, p_value, "exact" if exact else "monte_carlo")
+
+
+def rise_p_value(x_before: int, n_before: int, x_after: int, n_after: int) -> float:
+    """Fisher's one-sided test: the chance that this many of the rejections, or more, come after."""
+    x = x_before + x_after
+    after = np.arange(max(0, x - n_before), min(x, n_after) + 1)
+    weights = _log_ways(n_after, after) + _log_ways(n_before, x - after)
+    weights = np.exp(weights - weights.max())
+    return float(weights[after >= x_after].sum() / weights.sum())
+
+
+def _log_ways(n: ArrayLike, x: ArrayLike) -> Floats:
+    """log C(n, x)."""
+    passed = np.subtract(n, x)
+    return np.asarray(-special.betaln(passed + 1, np.add(x, 1)) - np.log1p(n))
+
+
+def _enumerate(n: Ints, x: Ints, half: int) -> float:
+    """Lists each half of the groups alone, then pairs the halves up by sorting."""
+    total = int(x.sum())
+    limit = _log_ways(n, x).sum() + _TIE
+    everything = _log_ways(n.sum(), total)
+    if len(n) == 2:
+        first = np.arange(max(0, total - n[1]), min(total, n[0]) + 1)
+        ways = _log_ways(n[0], first) + _log_ways(n[1], total - first)
+        return float(np.exp(ways[ways <= limit] - everything).sum())
+    p_value = 0.0
+    halves = zip(
+        _partial_tables(n[:half], total), _partial_tables(n[half:], total)[::-1], strict=True
+    )
+    for left, right in halves:
+        ordered = np.sort(right)
+        running = np.concatenate([[-np.inf], np.logaddexp.accumulate(ordered)])
+        partners = running[np.searchsorted(ordered, limit - left, side="right")]
+        p_value += float(np.exp(left + partners - everything).sum())
+    return p_value
+
+
+def _partial_tables(n: Ints, most: int) -> list[Floats]:
+    """Item t holds the log number of ways of each table that puts t rejections in these groups."""
+    used, ways = np.zeros(1, dtype=np.int64), np.zeros(1)
+    for size in n:
+        choices = np.minimum(most - used, size) + 1
+        parent = np.repeat(np.arange(len(used)), choices)
+        taken = np.arange(len(parent)) - (np.cumsum(choices) - choices)[parent]
+        used = used[parent] + taken
+        ways = ways[parent] + _log_ways(size, np.arange(choices.max()))[taken]
+    ends = np.cumsum(np.bincount(used, minlength=most + 1))
+    return np.split(ways[np.argsort(used, kind="stable")], ends[:-1])
+
+
+def _sample(n: Ints, x: Ints) -> float:
+    most = int(np.clip(_MOST_SHUFFLED_CELLS // len(n), 400, 100_000))
+    rng, batch = seeded_rng(), int(np.clip(most // 20, 1, _MOST_SHUFFLED_CELLS // len(n) + 1))
+    limit, extremes, done = _log_ways(n, x).sum() + _TIE, 0, 0
+    while done < most and extremes < _ENOUGH_EXTREMES:
+        tables = shuffle(rng, n, int(x.sum()), batch)
+        rows, groups = np.nonzero(tables)
+        ways = np.bincount(rows, _log_ways(n[groups], tables[rows, groups]), batch)
+        extremes, done = extremes + int((ways <= limit).sum()), done + batch
+    return (extremes + 1) / (done + 1)
+
+
+def clustered_bound(
+    cracks: ArrayLike, inspections: int, confidence: float, unseen: int = 0
+) -> float:
+    """Fay and Feuer's gamma bound on the rate per inspection, from the cracks in each group.
+
+    With c cracks in each group, w = max(4, the largest c), M = Σc + w and V = Σc² + w², it is the
+    quantile of Gamma(shape M²/V, scale V/M), over the inspections. `unseen` raises w: with the
+    size of the largest group, the bound holds however large the clusters are.
+
+    >>> f"{clustered_bound([3, 2, 1], 33_630, 0.95):.4e}"
+    '6.0569e-04'
+    """
+    counts = np.asarray(cracks, dtype=float)
+    w = counts.max(initial=max(unseen, _LEAST_UNSEEN_CLUSTER))
+    mean, variance = counts.sum() + w, (counts**2).sum() + w**2
+    quantile = special.gammaincinv(mean**2 / variance, confidence) * variance / mean
+    return min(1.0, float(quantile) / inspections)
+
+
+def clustering_p_value(inspections: Ints, cracks: Ints) -> float:
+    """The chance that the cracks fall in this few groups, or fewer, if they fall at random.
+
+    The arrays hold each group's counts. The test is exact, by seeded shuffles.
+    """
+    x, cracked = int(cracks.sum()), np.count_nonzero(cracks)
+    if cracked == x:
+        return 1.0
+    rng, ends = seeded_rng(), np.cumsum(np.sort(np.maximum(inspections, cracks)))
+    most = int(np.clip(_MOST_DRAWS // x, _FEWEST_SHUFFLES, _MOST_SHUFFLES))
+    extremes = shuffles = 0
+    while shuffles < most and extremes < _ENOUGH_CLUSTERED:
+        groups = ends.searchsorted(np.sort(rng.choice(ends[-1], x, replace=False)), side="right")
+        extremes += bool(1 + np.count_nonzero(groups[1:] != groups[:-1]) <= cracked)
+        shuffles += 1
+    return float((extremes + 1) / (shuffles + 1))
+
+
+def independent_events(group_of: Ints, inspections: Ints) -> Flags:
+    """Which rejections a test of time may take as independent events.
+
+    `group_of` has each rejection's group, in time order, and `inspections` each group's size, in
+    time order too. While most groups are clean, the first rejection in each is its event.
+    Otherwise one rejection in every so many is kept, by how much the groups' counts scatter.
+    """
+    cracked, firsts = np.unique(group_of, return_index=True)
+    if len(cracked) <= _MOSTLY_CLEAN * len(inspections):
+        return np.isin(np.arange(len(group_of)), firsts)
+    counts = np.bincount(group_of, minlength=len(inspections))
+    # Keeping one in φ would match a Poisson count's variance, but not its skew. Counts that
+    # scatter as a negative binomial does need one in 2φ − 1 for that.
+    spacing = 2 * _dispersion(inspections, counts) - 1
+    events_so_far = np.round(np.arange(len(group_of) + 1) / spacing)
+    return np.asarray(np.diff(events_so_far) > 0)
+
+
+def _dispersion(inspections: Ints, counts: Ints) -> float:
+    """The counts' variance over the binomial's, and at least 1.
+
+    It compares neighbours in time, so that a shift in the rate is not mistaken for scatter.
+    """
+    n = np.maximum(inspections, counts).astype(float)
+    rate = counts.sum() / n.sum()
+    if len(n) < 2 or rate == 1:
+        return 1.0
+    weights = n[1:] * n[:-1] / (n[1:] + n[:-1])
+    return max(1.0, float(np.mean(weights * np.diff(counts / n) ** 2) / (rate * (1 - rate))))
+
+
+def seeded_rng() -> np.random.Generator:
+    """The same stream each time, so that the same counts always get the same verdict."""
+    return np.random.default_rng(_SEED)
+
+
+def shuffle(rng: np.random.Generator, inspections: Ints, rejections: int, times: int) -> Ints:
+    """Each bin's rejections in `times` random histories, with one row for each history."""
+    total = int(inspections.sum())
+    if rejections <= len(inspections) and rejections**2 <= 2 * total:
+        return _shuffle_few(rng, inspections, rejections, times)
+    if total < _NUMPY_HYPERGEOMETRIC_LIMIT:
+        return rng.multivariate_hypergeometric(inspections, rejections, size=times)
+    return np.minimum(rng.multinomial(rejections, inspections / total, size=times), inspections)
+
+
+def _shuffle_few(rng: np.random.Generator, inspections: Ints, rejections: int, times: int) -> Ints:
+    """Quicker for a few: pick inspections at random, and pick again if any came up twice."""
+    ends, bins = np.cumsum(inspections), len(inspections)
+    picks, again = np.empty((times, rejections), dtype=np.int64), np.arange(times)
+    while len(again):
+        picks[again] = np.sort(rng.integers(ends[-1], size=(len(again), rejections)), axis=1)
+        again = again[(np.diff(picks[again], axis=1) == 0).any(axis=1)]
+    cells = np.searchsorted(ends, picks, side="right") + bins * np.arange(times)[:, None]
+    return np.bincount(cells.ravel(), minlength=times * bins).reshape(times, bins)
