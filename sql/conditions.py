@@ -51,7 +51,7 @@ def check_conditions(study_file: StudyFile) -> tuple[list[Condition], Condition 
         except InputError as refusal:
             errors += refusal.findings
     if errors:
-        raise InputError(*sorted(errors, key=lambda error: error.place.line or 0))
+        raise InputError(*errors)
     hone = conditions.pop() if study_file.study.hone.invalid else None
     return conditions, hone
 

@@ -13,13 +13,15 @@ from ndescope.ingest.expressions import (
     record_conditions,
     source_expressions,
     sql_on_records,
+    value_columns,
 )
 from ndescope.ingest.shaping.computed import check_expressions, with_computed
+from ndescope.ingest.shaping.evaluation import inferred_mark
 from ndescope.ingest.text_batch import TextBatch, TextColumn
 from ndescope.schemas import InputError
 from ndescope.schemas.study.study_file import Study, StudyFile
 from ndescope.schemas.toml_file import parse_toml
-from ndescope.sql.conditions import check_conditions
+from ndescope.sql.conditions import Condition, check_conditions
 from support.shapes import (
     CODES,
     PER_HOLE,
@@ -46,7 +48,8 @@ def limit(reject):
 
 
 def study_with(source="", tables=""):
-    fields = STAGED + DIA + 'flaw_size = ["Size"]'
+    fields = STAGED + DIA + 'flaw_size = ["Size"]\nfeatures_reported = ["N"]\n'
+    fields += 'reported_features = ["R"]'
     text = f'[study]\ntitle = "T"\n[[sources]]\npath = "a"\n{source}\n[fields]\n{fields}\n{tables}'
     return StudyFile(parse_toml(text, Study, "study.toml"), Path("study.toml"), text)
 
@@ -192,6 +195,11 @@ def test_number_decides_the_counts_on_every_night(tmp_path, monkeypatch):
             "status = 'Complete' and updated_at is null",
             "status COLLATE nocase = 'Complete' AND updated_at IS NULL",
         ),
+        (
+            "number(dia) > 0 or prefix(dia, 'number')",
+            """"number(dia)" > 0 OR PREFIX("own_dia", 'number')""",
+        ),
+        ("number(trim(dia, 'in')) > 0", """"number(TRIM(dia, 'in'))" > 0"""),
         ("stage = dia", 'stage COLLATE nocase = "own_dia" COLLATE nocase'),
         (
             "dia || 1 = lpad(dia, length(dia), '0')",
@@ -225,7 +233,7 @@ def test_calls_that_differ_only_in_letter_case_have_columns_of_their_own():
     ids=lambda text: text[:20],
 )
 def test_a_condition_that_is_refused(where, code):
-    with pytest.raises(InputError, match="line 17: the rule on hones") as stop:
+    with pytest.raises(InputError, match="line 19: the rule on hones") as stop:
         check_conditions(study_with(tables=hone(where)))
     assert [error.code for error in stop.value.findings] == [f"expressions.{code}"]
 
@@ -269,7 +277,9 @@ def test_an_expression_that_is_refused_before_any_file_is_read(source, said):
     assert said in str(stop.value)
 
 
-@pytest.mark.parametrize("text", ["V < 'm'", "V < lower(W)", "length(V) < 5", "trim(V, '5') = W"])
+@pytest.mark.parametrize(
+    "text", ["V < 'm'", "V < lower(W)", "length(V) < 5", "trim(V, '5') = W", "V < '5' || W"]
+)
 def test_text_may_be_put_in_order_with_other_text(text):
     assert len(source_expressions(study_with(computed(text)), 0)) == 1
 
@@ -407,3 +417,35 @@ def test_a_stated_mark_holds_for_a_cast_and_for_a_field_that_stands_in_for_a_bla
     records, warnings = mapped(files, *study)
     assert records["number(COALESCE(old, dia))"].to_list() == [1250]
     assert 'the cast in the exclusion "left_out": 1.' in warnings
+
+
+@pytest.mark.parametrize(
+    "argument",
+    [
+        "case when stage = 'initial' then dia end",
+        "case stage when feature_id then trim(dia) end",
+        "if(flaw_size, dia, '')",
+    ],
+)
+def test_a_column_that_is_only_tested_gives_number_no_text(argument):
+    assert value_columns(condition(f"number({argument}) > 1").tree) == ["dia"]
+
+
+def test_a_column_with_a_stated_mark_proves_nothing_about_the_others():
+    stated = TextColumn("A", pl.Series(["0,5"]), pl.DataFrame(), decimal=",")
+    others = [TextColumn("B", pl.Series([value]), pl.DataFrame()) for value in ("0.5", 1)]
+    assert inferred_mark([stated, *others]) == "."
+
+
+@pytest.mark.parametrize("where", ["features_reported > 0", "len(reported_features) > 0"])
+def test_a_condition_on_indications_reads_what_was_found(where):
+    assert Condition(condition(where), "").reads_findings
+
+
+def test_an_expression_may_be_as_long_as_the_limit():
+    assert condition("true".ljust(19_999)).inputs == []
+
+
+def test_a_limit_rounds_even_the_arithmetic_of_its_constants():
+    (parsed,) = source_expressions(study_with(limit("V >= 1 / 3")), 0)
+    assert "ROUND(1 / 3, 12)" in parsed.tree.sql(dialect="duckdb")

@@ -156,7 +156,7 @@ LONG = 'layout = "long"\nname_column = "Name"\nvalue_column = "Value"\nignore = 
 
 
 def versions(mapped, *saves):
-    """The records of some forms. Each save is its form and its answers, a minute after the last."""
+    """The records of some forms. Each save is a form and its answers, a minute after its last."""
     rows = [
         [form, f"2024-03-20 08:{[each for each, _ in saves[:n]].count(form):02}", *answer]
         for n, (form, answers) in enumerate(saves)
@@ -380,7 +380,8 @@ def test_a_step_that_names_no_column_stops_the_run(refusal):
 
 
 def test_what_a_source_tells_the_reader_of_its_columns(tmp_path):
-    steps = "[sources.computed]\nDay = 'Typed'\nUnit = 'Tag'\nResult = 'Tick'\n[sources.limits]\nreject = 'Amp > 1'"
+    steps = "[sources.computed]\nDay = 'Typed'\nUnit = 'Tag'\nResult = 'Tick'\n"
+    steps += "[sources.limits]\nreject = 'Amp > 1'"
     names = {"form_id": "Form", "serial_number": "Unit", "inspected_at": "Day", "result": "Result"}
     names |= {"feature_id": "Hole", "rejected_features": "Which", "features_rejected": "Bad"}
     fields = "".join(f'{field} = ["{name}"]\n' for field, name in names.items())
@@ -409,3 +410,22 @@ def test_what_a_source_tells_the_reader_of_its_columns(tmp_path):
     assert (names.with_inputs({"reject"}), names.as_written("hole")) == ({"reject"}, "Hole")
     others = ['layout = "form"', LONG, "header = false", LOOKUP]
     assert [names_of(source).hints.is_form for source in others] == [True, None, None, None]
+
+
+def test_only_a_tables_own_dates_show_its_order_of_day_and_month(refusal):
+    rows = [["W1", "03/04/2024", "1", "Accept", "25/04/2024"]]
+    files = {"et.csv": [["Order", "Date", "Hole", "Result", "Due"], *rows]}
+    files["orders.csv"] = [["Order", "Part No", "S/N", "Saved"], ["W1", "A", "7", "25/04/2024"]]
+    fields = PER_HOLE + 'updated_at = ["Saved"]'
+    assert 'line 2, column "Date"' in refusal(files, LOOKUP + 'date_order = "dmy"', fields)
+
+
+def test_each_table_keeps_its_own_mark_in_counts(mapped):
+    def counted(*counts):
+        return table(["Qty", "Bad"], *([count, "0"] for count in counts))["et.csv"]
+
+    files = {f"{n}.csv": counted("2.000", "9.0") for n in range(8)}
+    files["de.csv"] = counted("2.000", "9,0")
+    fields = UNIT + 'features_inspected = ["Qty"]\nfeatures_rejected = ["Bad"]'
+    records, _ = mapped(with_semicolons(files), "", fields, "")
+    assert records["features_inspected"].to_list() == [2, 9] * 8 + [2000, 9]

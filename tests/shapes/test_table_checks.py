@@ -59,6 +59,7 @@ HALF_CONVERTED = [f"{d:%Y-%d-%m}" if d.day <= 12 else f"{d:%m/%d/%Y}" for d in D
 def test_dates_that_a_spreadsheet_half_converted_stop_the_run(findings):
     found = findings({"et.csv": dated(HALF_CONVERTED)})
     assert about_shaping(found) == [("swapped_dates", 2, None)]
+    assert found[0].values["unconverted"] == "01/20/2022"
 
 
 @pytest.mark.parametrize(("layout", "line"), [("wide", None), ("form", 1), ("long", 2)])
@@ -132,6 +133,8 @@ def test_a_rejection_beside_a_grid_is_taken_in_by_its_fix(findings, fixed):
         ("0,0.0 2, ,1 2,0", 5),
         ("0,0 0,2", 3),
         ("2, ,1", None),
+        ("2,2 ,", None),
+        ("2,2 ,4", 2),
     ],
 )
 def test_two_columns_for_one_count_must_be_copies(findings, counts, line):
@@ -252,3 +255,9 @@ def test_an_unknown_name_could_be_a_column_that_it_resembles_in_name_or_values()
     assert could_be_column("Ported", ["none"], "Pore", ["1"])
     assert could_be_column("abcxy", ["none"], "abcde", ["1"])
     assert not could_be_column("Void", ["none"], "Pore", ["1"])
+
+
+def test_forms_without_a_date_are_not_to_be_filled_down(findings):
+    days = [ROW[2]] * 6 + [""] * 2
+    files = {f"{n}.csv": [["Date:", day], [], HEADER[3:], ROW[3:]] for n, day in enumerate(days)}
+    assert about_shaping(findings(files, FORM)) == []
