@@ -6,8 +6,9 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, StrictInt, model_validator
 
 from ..pod.choices import Link
+from ..toml_file import Table
 from .loads import STRESSES, Load, Residual, Scatter, Stress
-from .quantities import CaseTable, Correlation, Positive, Quantity, require_curve, require_keys
+from .quantities import Correlation, Positive, Quantity, require_curve, require_keys
 
 Misses = Literal["independent", "lasting"]
 OnFind = Literal["scrap", "repair"]
@@ -30,7 +31,7 @@ _GEOMETRY_KEYS = {
 }
 
 
-class Settings(CaseTable):
+class Settings(Table):
     """`[case]`."""
 
     title: str = "Crack growth analysis"
@@ -52,7 +53,7 @@ class Settings(CaseTable):
     """Sentences for the report, which say what the inputs assume."""
 
 
-class Geometry(CaseTable):
+class Geometry(Table):
     """`[geometry]`."""
 
     kind: Literal[*_GEOMETRY_KEYS]  # type: ignore[valid-type]
@@ -93,7 +94,7 @@ class Geometry(CaseTable):
         return self
 
 
-class Material(CaseTable):
+class Material(Table):
     """`[material]`. The exponent is `m` or `n`: the literature uses both."""
 
     law: Literal["paris", "nasgro"]
@@ -165,7 +166,7 @@ class Material(CaseTable):
         return key
 
 
-class Flaws(CaseTable):
+class Flaws(Table):
     """`[flaws]`. Without `count`: one flaw, or a Poisson number from an exceedance curve."""
 
     count: Quantity | None = None
@@ -178,7 +179,7 @@ class Flaws(CaseTable):
     """The flaw's depth divided by its length along the surface (a/c), at the start."""
 
 
-class Location(CaseTable):
+class Location(Table):
     """`[location]`: flaws lie evenly along `stations`, and `factors` scale their stresses."""
 
     stations: tuple[float, ...] = (0.0, 1.0)
@@ -196,7 +197,7 @@ class Location(CaseTable):
         return self
 
 
-class Pod(CaseTable):
+class Pod(Table):
     """A POD curve: link(POD) = intercept + slope × size (or its logarithm), or a table."""
 
     link: Link | None = None
@@ -233,7 +234,7 @@ class Pod(CaseTable):
         return self
 
 
-class Inspection(CaseTable):
+class Inspection(Table):
     """`[inspection]`. In service it follows every `interval` missions."""
 
     pod: Pod
@@ -267,7 +268,7 @@ class Inspection(CaseTable):
         return self
 
 
-class Deterministic(CaseTable):
+class Deterministic(Table):
     """`[deterministic]`: what the deterministic life takes in place of the medians."""
 
     size: Positive | None = None
@@ -279,7 +280,7 @@ class Deterministic(CaseTable):
     """The factor by which the life is divided."""
 
 
-class Published(CaseTable):
+class Published(Table):
     """One of `[[published]]`: a figure from elsewhere, shown beside the result."""
 
     source: str
@@ -292,7 +293,7 @@ class Published(CaseTable):
     """The confidence level of the published probability."""
 
 
-class Case(CaseTable):
+class Case(Table):
     """A whole case file."""
 
     case: Settings

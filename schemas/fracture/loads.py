@@ -7,7 +7,8 @@ from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from ..findings import Finding
 from ..study.read_options import ReadOptions
-from .quantities import CaseTable, Quantity, require_keys
+from ..toml_file import Table
+from .quantities import Quantity, require_keys
 
 Kind = Literal["tension", "bending", "bearing"]
 Stress = Literal[
@@ -34,7 +35,7 @@ class StressHistory:
     notes: tuple[Finding, ...] = ()
 
 
-class StressFactors(CaseTable):
+class StressFactors(Table):
     """The stresses that one unit of a spectrum gives."""
 
     tension: float = Field(default=0.0, ge=0)
@@ -59,7 +60,7 @@ def _named_kind(value: Any) -> Any:
     return {value: 1.0} if isinstance(value, str) else value
 
 
-class Load(ReadOptions, CaseTable):
+class Load(ReadOptions):
     """One of `[[loads]]`: a block of equal cycles, a period of random vibration, or a spectrum."""
 
     name: str = ""
@@ -134,7 +135,7 @@ class Load(ReadOptions, CaseTable):
         return self
 
 
-class Scatter(CaseTable):
+class Scatter(Table):
     """`[scatter]`: how the level of the loads varies."""
 
     decibels: Quantity = 0.0
@@ -147,7 +148,7 @@ class Scatter(CaseTable):
     """Whether a part keeps one level for life, or each mission has its own."""
 
 
-class Residual(CaseTable):
+class Residual(Table):
     """`[residual]`."""
 
     stress: Quantity = 0.0

@@ -8,12 +8,12 @@ from ..study.assessment import LENGTH_UNITS, metres_in
 from ..study.read_options import ReadOptions
 from ..toml_file import Table, Text
 from .case import Pod
-from .quantities import CaseTable, Distribution, Positive
+from .quantities import Distribution, Positive
 
 LengthUnit = Literal["m", "cm", "mm", "um", "in", "mil"]
 
 
-class Method(ReadOptions, CaseTable):
+class Method(ReadOptions):
     """One of `[[methods]]`."""
 
     name: Text
@@ -44,7 +44,7 @@ class Method(ReadOptions, CaseTable):
         return self
 
 
-class Survey(CaseTable):
+class Survey(Table):
     """The file of `fracture flaws`: what each of several inspection methods found."""
 
     title: str = "Flaw exceedance curve"

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from itertools import pairwise
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from ..toml_file import Table
 from ..wording import listed
@@ -43,12 +43,6 @@ class Units(NamedTuple):
 
 
 UNITS = {"si": Units("m", "MPa", 1.0, 1.0), "us": Units("in", "ksi", 0.0254, 6.894757)}
-
-
-class CaseTable(Table):
-    """A table whose keys' docstrings are their descriptions in the JSON Schema."""
-
-    model_config = ConfigDict(use_attribute_docstrings=True)
 
 
 def _number_or_distribution(value: Any) -> "float | Distribution":
@@ -96,7 +90,7 @@ def _refuse_extra(extra: Collection[str], what: str, needed: Collection[str]) ->
         raise ValueError(f"{what} does not use {unused}. It needs {used}.")
 
 
-class Distribution(CaseTable):
+class Distribution(Table):
     """Drawn for each part. It is drawn for each outer realization instead if it is a parameter of
     another distribution, or `epistemic`. `correlation` ties its two uncertain parameters."""
 
@@ -121,7 +115,7 @@ class Distribution(CaseTable):
     """The lower limit of a uniform or truncated normal distribution."""
     upper: _Parameter = Field(default_factory=lambda: math.inf)
     """The upper limit of a uniform or truncated normal distribution."""
-    sizes: tuple[Annotated[float, Field(gt=0)], ...] = ()
+    sizes: tuple[Positive, ...] = ()
     """The flaw sizes of an exceedance curve, in rising order."""
     exceedance: tuple[Annotated[float, Field(ge=0)], ...] = ()
     """The mean number of flaws in a part that are at least as large as each of the sizes."""
