@@ -128,13 +128,9 @@ def growth_rates(fit: RateFit) -> alt.TopLevelMixin:
     title = f"Growth in a cycle ({UNITS[fit.units].length})"
     y, low = (log_axis(alt.Y, field, title, rates) for field in ("rate", "low"))
     line = alt.Chart(inline_data(band), height=320).encode(x=x)
-    return alt.layer(
-        line.mark_area(color=SKY, opacity=0.3).encode(y=low, y2="high:Q"),
-        alt.Chart(inline_data(points))
-        .mark_circle(color=INK, size=12, opacity=0.5)
-        .encode(x=x, y=y),
-        line.mark_line().encode(y=y),
-    )
+    shaded = line.mark_area(color=SKY, opacity=0.3).encode(y=low, y2="high:Q")
+    measured = alt.Chart(inline_data(points)).mark_circle(color=INK, size=12, opacity=0.5)
+    return alt.layer(shaded, measured.encode(x=x, y=y), line.mark_line().encode(y=y))
 
 
 def finds(result: SurveyResult) -> alt.TopLevelMixin:
@@ -196,13 +192,12 @@ def growth(result: LifeResult) -> alt.TopLevelMixin | None:
         for point in result.growth
     ]
     scale = alt.Scale(domain=list(tips), range=[BLUE, ORANGE])
-    base = alt.Chart(inline_data(rows), height=220).encode(
-        x=alt.X("missions:Q", title="Missions"),
-        y=alt.Y("size:Q", title=f"Crack size ({UNITS[result.case.units].length})"),
-        color=alt.Color("tip:N", title=None, scale=scale),
-    )
+    x = alt.X("missions:Q", title="Missions")
+    y = alt.Y("size:Q", title=f"Crack size ({UNITS[result.case.units].length})")
+    lines = line_chart(rows, x, y, alt.Color("tip:N", title=None, scale=scale))
     tooltip = [alt.Tooltip("missions:Q", format=",.4~r"), alt.Tooltip("size:Q", format=".3~g")]
-    return alt.layer(base.mark_line(), base.mark_circle(size=14, opacity=1).encode(tooltip=tooltip))
+    points = lines.mark_circle(size=14, opacity=1).encode(tooltip=tooltip)
+    return alt.layer(lines, points, height=220)
 
 
 def fitted(fit: DistributionFit) -> alt.TopLevelMixin:
@@ -214,14 +209,12 @@ def fitted(fit: DistributionFit) -> alt.TopLevelMixin:
     wide = fit.values[0] > 0 and fit.band[0][1] > 0 and fit.band[-1][3] > 20 * fit.band[0][1]
     scale = alt.Scale(type="log" if wide else "linear", zero=False, nice=False)
     axis = alt.Axis(format=".4~g", tickCount=6)
-    x = alt.X("value:Q", title="Value", scale=scale, axis=axis)
+    x, low = (alt.X(f"{key}:Q", title="Value", scale=scale, axis=axis) for key in ("value", "low"))
     y = alt.Y("share:Q", title="Share at or below", axis=alt.Axis(format="%"))
     curve = alt.Chart(inline_data(band)).encode(y=y)
     points = alt.Chart(inline_data(data)).mark_circle(color=INK, size=22, opacity=0.8)
     return alt.layer(
-        curve.mark_area(color=SKY, opacity=0.3, orient="horizontal").encode(
-            x=alt.X("low:Q", title="Value", scale=scale, axis=axis), x2="high:Q"
-        ),
+        curve.mark_area(color=SKY, opacity=0.3, orient="horizontal").encode(x=low, x2="high:Q"),
         curve.mark_line().encode(x=x, order="share:Q"),
         points.encode(x=x, y=y, tooltip=["value:Q", alt.Tooltip("share:Q", format=".1%")]),
     )

@@ -9,10 +9,12 @@ import altair as alt
 import numpy as np
 
 from ...risk.fracture import FractureResult
-from ...risk.fracture.results import SystemResult
+from ...risk.fracture.results import Curve, SystemResult
 from ...schemas.wording import confidence
 from ..svg_charts import BLUE, GREY, INK, PALETTE, SKY, VERMILION, inline_data
-from .input_charts import line_chart, log_axis
+from .input_charts import line_chart
+
+ByLevel = Mapping[float, Curve]
 
 _HALF, _TALL, _SHORT = 330, 250, 170
 _DECADES_SHOWN = 8
@@ -25,27 +27,22 @@ _TOOLTIP = [alt.Tooltip("mission:Q"), alt.Tooltip("pof:Q", title="POF", format="
 
 def cumulative_and_per_flight(result: FractureResult) -> alt.TopLevelMixin:
     """Each outer realization's curve with the confidence levels over it, and the per-flight POF."""
-    curves = result.realizations.curves if result.epistemic > 1 else ()
+    outer = result.realizations
+    curves = outer.curves if result.epistemic > 1 else ()
     published = [{"mission": p.missions, "pof": p.pof} for p in result.published if p.pof]
     values = [*_flat(curves), *_flat(result.pof.values()), *(row["pof"] for row in published)]
-    y = _pof_axis(values, "Cumulative POF")
-    layers = [_spread(result, curves, y, _floor(values)), _levels(result, result.pof, y, values)]
+    y, floor = _pof_axis(values, "Cumulative POF"), _floor(values)
+    layers = [_spread(result, curves, y, floor), _levels(result.pof, outer.missions, y, floor)]
     if published:
         marks = alt.Chart(inline_data(published)).mark_point(shape="diamond", color=INK, size=45)
-        layers.append(marks.encode(x=_mission_axis(result), y=y, tooltip=_TOOLTIP))
-    hazards = _flat(result.per_flight_pof.values())
-    per_flight = _levels(
-        result, result.per_flight_pof, _pof_axis(hazards, "POF in one mission"), hazards
-    )
-    return alt.hconcat(
-        alt.layer(*layers).properties(width=_HALF, height=_TALL, title="Cumulative"),
-        per_flight.properties(width=_HALF, height=_TALL, title="Per flight"),
-    )
+        layers.append(marks.encode(x=_mission_axis(result.missions), y=y, tooltip=_TOOLTIP))
+    per_flight = _levels_alone(result.per_flight_pof, outer.missions, "POF in one mission")
+    return _side_by_side({"Cumulative": alt.layer(*layers), "Per flight": per_flight}, _TALL)
 
 
 def steps(result: FractureResult) -> alt.TopLevelMixin:
     """From one realization's lives to the confidence in the POF."""
-    outer, x = result.realizations, _mission_axis(result)
+    outer, x = result.realizations, _mission_axis(result.missions)
     edges, middle = [0, *outer.missions], [0.0, *outer.middle]
     bars = [
         {"start": edges[i], "mission": edges[i + 1], "pof": middle[i + 1] - middle[i]}
@@ -56,12 +53,14 @@ def steps(result: FractureResult) -> alt.TopLevelMixin:
     )
     points = [{"mission": m, "pof": p} for m, p in zip(edges, middle, strict=True)]
     one = alt.Chart(inline_data(points)).mark_line().encode(x=x, y=_linear_axis("Cumulative POF"))
-    rows = [_pair(lives, "A. Lives in one realization", one, "B. Its cumulative POF")]
+    rows = [{"A. Lives in one realization": lives, "B. Its cumulative POF": one}]
     if result.epistemic > 1:
         spread = _spread(result, outer.curves, _linear_axis("Cumulative POF"), 0.0)
         last = f"D. POF at mission {result.missions:,}"
-        rows.append(_pair(spread, f"C. {len(outer.curves)} realizations", _last(result), last))
-    return alt.vconcat(*rows)
+        rows.append(
+            {f"C. {len(outer.curves)} realizations": spread, last: _last_pof_histogram(result)}
+        )
+    return alt.vconcat(*(_side_by_side(row, _SHORT) for row in rows))
 
 
 def drivers(result: FractureResult, loop: str) -> alt.TopLevelMixin:
@@ -101,18 +100,9 @@ def intervals(result: FractureResult) -> alt.TopLevelMixin | None:
 
 def system_pof(result: SystemResult) -> alt.TopLevelMixin | None:
     """The system's cumulative POF at each confidence level."""
-    floor = max(curve[-1] for curve in result.pof.values()) / 1e8
     missions = np.unique(np.linspace(1, result.missions, 60).round().astype(int)).tolist()
-    rows: list[dict[str, Any]] = [
-        {"mission": mission, "pof": curve[mission - 1], "confidence": confidence(each)}
-        for each, curve in result.pof.items()
-        for mission in missions
-        if curve[mission - 1] > floor
-    ]
-    x = alt.X("mission:Q", title="Missions", axis=alt.Axis(format=",d", tickMinStep=1))
-    y = log_axis(alt.Y, "pof", "Cumulative POF", [row["pof"] for row in rows])
-    colour = alt.Color("confidence:N", title="Confidence")
-    return line_chart(rows, x, y, colour, point=True) if rows else None
+    fails = any(curve[-1] for curve in result.pof.values())
+    return _levels_alone(result.pof, missions, "Cumulative POF") if fails else None
 
 
 def _flat(curves: Iterable[Sequence[float]]) -> list[float]:
@@ -125,6 +115,7 @@ def _floor(values: Sequence[float]) -> float:
 
 
 def _pof_axis(values: Sequence[float], title: str, floor: float = 0.0) -> alt.Y:
+    """A log axis of whole decades, so that even a flat curve lies between two marks."""
     floor = floor or _floor(values)
     shown = [value for value in values if value >= floor] or [1.0]
     high = math.ceil(math.log10(max(shown)))
@@ -138,15 +129,14 @@ def _linear_axis(title: str) -> alt.Y:
     return alt.Y("pof:Q", title=title, axis=_LINEAR)
 
 
-def _mission_axis(result: FractureResult) -> alt.X:
-    scale = alt.Scale(domain=[0, result.missions], nice=False)
-    axis = alt.Axis(format=",d", tickCount=min(5, result.missions))
+def _mission_axis(last: int) -> alt.X:
+    scale = alt.Scale(domain=[0, last], nice=False)
+    axis = alt.Axis(format=",d", tickCount=min(5, last))
     return alt.X("mission:Q", title="Missions", scale=scale, axis=axis)
 
 
-def _spread(
-    result: FractureResult, curves: Sequence[Sequence[float]], y: alt.Y, floor: float
-) -> Any:
+def _spread(result: FractureResult, curves: Sequence[Curve], y: alt.Y, floor: float) -> Any:
+    """A thin line for each outer realization."""
     rows = [
         {"realization": index, "mission": mission, "pof": pof}
         for index, curve in enumerate(curves)
@@ -154,35 +144,36 @@ def _spread(
         if pof >= floor
     ]
     lines = alt.Chart(inline_data(rows)).mark_line(color=SKY, strokeWidth=0.7, opacity=0.5)
-    return lines.encode(x=_mission_axis(result), y=y, detail="realization:N")
+    return lines.encode(x=_mission_axis(result.missions), y=y, detail="realization:N")
 
 
-def _levels(
-    result: FractureResult, curves: Mapping[float, Sequence[float]], y: alt.Y, values: list[float]
-) -> Any:
-    floor = _floor(values)
+def _levels(curves: ByLevel, missions: Sequence[int], y: alt.Y, floor: float) -> Any:
+    """A line for each confidence level, through its values at `missions`."""
     rows = [
         {"confidence": confidence(each), "mission": mission, "pof": curve[mission - 1]}
         for each, curve in curves.items()
-        for mission in result.realizations.missions
+        for mission in missions
         if curve[mission - 1] >= floor
     ]
     colours = [*[BLUE, *PALETTE[1:3], GREY][: len(curves) - 1], VERMILION]
     scale = alt.Scale(domain=[confidence(each) for each in curves], range=colours)
-    base = alt.Chart(inline_data(rows)).encode(
-        x=_mission_axis(result),
-        y=y,
-        color=alt.Color("confidence:N", title="Confidence", scale=scale),
-    )
-    points = base.mark_circle(size=16, opacity=1).encode(tooltip=["confidence:N", *_TOOLTIP])
-    return base.mark_line(strokeWidth=1.8) + points
+    colour = alt.Color("confidence:N", title="Confidence", scale=scale)
+    lines = line_chart(rows, _mission_axis(missions[-1]), y, colour, strokeWidth=1.8)
+    points = lines.mark_circle(size=16, opacity=1).encode(tooltip=["confidence:N", *_TOOLTIP])
+    return lines + points
+
+
+def _levels_alone(curves: ByLevel, missions: Sequence[int], title: str) -> Any:
+    """The same, on an axis that no other layer shares."""
+    values = _flat(curves.values())
+    return _levels(curves, missions, _pof_axis(values, title), _floor(values))
 
 
 def _bars(rows: list[dict[str, Any]]) -> Any:
     return alt.Chart(inline_data(rows)).mark_rect(stroke="white", strokeWidth=0.5)
 
 
-def _last(result: FractureResult) -> Any:
+def _last_pof_histogram(result: FractureResult) -> Any:
     counts, edges = np.histogram(result.realizations.last_pof, bins=20)
     bins = zip(edges.tolist(), edges[1:].tolist(), counts.tolist(), strict=False)
     x = alt.X("pof:Q", title="Cumulative POF", axis=_LINEAR, scale=alt.Scale(zero=False))
@@ -200,8 +191,6 @@ def _last(result: FractureResult) -> Any:
     return bars + rule.mark_rule(color=VERMILION, strokeWidth=1.5) + label
 
 
-def _pair(left: Any, left_title: str, right: Any, right_title: str) -> Any:
-    return alt.hconcat(
-        left.properties(width=_HALF, height=_SHORT, title=left_title),
-        right.properties(width=_HALF, height=_SHORT, title=right_title),
-    )
+def _side_by_side(by_title: Mapping[str, Any], height: int) -> alt.HConcatChart:
+    size = {"width": _HALF, "height": height}
+    return alt.hconcat(*(each.properties(title=title, **size) for title, each in by_title.items()))

@@ -38,12 +38,8 @@ def life_in_words(missions: float) -> str:
 
 def critical_size(result: LifeResult) -> str:
     """The critical initial flaw size, with its unit."""
-    size = result.critical_initial_size
-    return (
-        "unlimited"
-        if math.isinf(size)
-        else f"{significant(size)} {UNITS[result.case.units].length}"
-    )
+    size, unit = result.critical_initial_size, UNITS[result.case.units].length
+    return "unlimited" if math.isinf(size) else f"{significant(size)} {unit}"
 
 
 def table_missions(missions: int) -> list[int]:
@@ -87,14 +83,12 @@ def interval_headline(result: FractureResult) -> str:
     target = f"a POF of {chance(search.target_pof)} with {confidence(search.confidence)} confidence"
     if search.longest == result.missions:
         return f"The part meets {target} with no inspection in service."
-    answers = [
+    answers = " ".join(
         f"If misses {MISSES[kind]}, {_longest(each.interval)}."
         for kind, each in result.by_misses.items()
         if each.interval
-    ]
-    return " ".join(
-        [f"The target is {target}.", *(answers or ["No inspection interval meets it."])]
     )
+    return f"The target is {target}. {answers or 'No inspection interval meets it.'}"
 
 
 def _longest(search: IntervalSearch) -> str:
@@ -121,10 +115,8 @@ def gap_from_published(result: FractureResult) -> str:
     ratios = [row.ours / row.pof for row in result.published if row.pof and row.ours is not None]
     if not ratios:
         return ""
-    span = dict.fromkeys(significant(each, 2) for each in (min(ratios), max(ratios)))
-    return (
-        f"This result's probabilities of failure are {' to '.join(span)} times the published ones."
-    )
+    span = " to ".join(dict.fromkeys(significant(each, 2) for each in (min(ratios), max(ratios))))
+    return f"This result's probabilities of failure are {span} times the published ones."
 
 
 def breakthrough(result: LifeResult) -> str:
@@ -247,10 +239,8 @@ def _life_lines(result: LifeResult) -> list[str]:
 
 
 def _eifs_lines(result: EifsResult) -> list[str]:
-    sizes = [flaw.initial_size for flaw in result.flaws]
-    span = (
-        f"{significant(min(sizes))} to {significant(max(sizes))} {UNITS[result.case.units].length}"
-    )
+    sizes, unit = [flaw.initial_size for flaw in result.flaws], UNITS[result.case.units].length
+    span = f"{significant(min(sizes))} to {significant(max(sizes))} {unit}"
     fitted = f"size = {result.fit.toml}" if result.fit else ""
     warnings = [f"Warning: {each}" for each in result.fit.warnings] if result.fit else []
     return [f"Initial flaw sizes of {counted(len(sizes), 'crack')}: {span}.", fitted, *warnings]
