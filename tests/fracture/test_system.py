@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from ndescope.risk.fracture.analyses.system import Component, combine
+from ndescope.risk.fracture.analyses.probability import Component, combine
 from support.fracture_cases import analyse, changed, lognormal, write_case
 
 SMALL = changed(case={"aleatory": 2000}, flaws={"size": lognormal(1e-4, 0.5)})

@@ -9,8 +9,7 @@ import numpy as np
 from ....history.output_files import make_folder
 from ....risk.fracture import FractureResult, LifeResult
 from ....risk.fracture.analyses.life import deterministic_life
-from ....risk.fracture.analyses.probability import summarize
-from ....risk.fracture.analyses.system import Component, combine
+from ....risk.fracture.analyses.probability import Component, combine, summarize
 from ....risk.fracture.inputs.checks import errors_for_sampling, in_file
 from ....risk.fracture.inputs.variables import replaced
 from ....risk.fracture.results import SystemResult

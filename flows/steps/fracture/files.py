@@ -1,7 +1,10 @@
-"""What the crack growth commands read and write: case files, tables of numbers and reports."""
+"""What the crack growth commands read and write: cases, spectra, tables of numbers and reports."""
 
+import hashlib
+import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from itertools import pairwise
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -14,8 +17,10 @@ from ....reports.result_json import result_json
 from ....risk.arrays import Floats
 from ....risk.fracture.inputs.checks import errors_for_sampling, errors_in, in_file
 from ....risk.fracture.inputs.variables import name_of, replaced
-from ....schemas.findings import Finding, InputError, Place, with_findings
+from ....schemas.fields import fold
+from ....schemas.findings import THIS_TABLE, Edit, Finding, InputError, Place, with_findings
 from ....schemas.fracture.case import Case
+from ....schemas.fracture.loads import Load, StressHistory
 from ....schemas.study.read_options import ReadOptions
 from ....schemas.toml_file import parse_toml
 from ....schemas.toml_text import line_of, read_toml_text
@@ -27,6 +32,8 @@ PathText = str | PathLike[str]
 Result = TypeVar("Result", bound=AnyResult)
 
 _MOST_PROBLEMS, _LARGEST = 10, 1e15
+_COUNTS = re.compile(r"cycles|count|occurrences|repeats")
+_NAME_THE_COLUMN = Edit("set", (THIS_TABLE, "column"))
 
 
 def read_case(
@@ -43,10 +50,8 @@ def read_case(
     raise_if_any(in_file(each, str(path), line_of(text, each.place.key)) for each in errors)
     for index, load in enumerate(case.loads):
         if load.spectrum is not None:
-            from ....ingest.fracture_spectrum import read_history  # Brings polars.
-
             try:
-                history = read_history(locate(index + 1, beside(path, load.spectrum)), load)
+                history = _read_history(locate(index + 1, beside(path, load.spectrum)), load)
             except InputError as error:
                 key = ("loads", index, "spectrum")
                 place, name = Place(str(path), line_of(text, key), key=key), name_of(key)
@@ -54,6 +59,40 @@ def read_case(
                 raise InputError(why, *(each.within(key[:2]) for each in error.findings)) from None
             case = replaced(case, ("loads", index), load.with_history(history))
     return case
+
+
+def _read_history(path: Path, load: Load) -> StressHistory:
+    """One mission's stresses. Raises `InputError` unless they make at least one cycle."""
+    required = [load.column] if load.column else []
+    table = read_table(path, load, *required, optional=["stress"])
+    column, in_table = load.column or _column_of_stresses(table), Place.in_table(table.name)
+    values = table.numbers(column)
+    for line, value in zip(table.lines, values, strict=True):
+        if value is None or abs(value) > _LARGEST:
+            place = Place.in_table(table.name, line, column)
+            raise InputError.of("case.not_a_stress", place, value=value)
+    stresses = tuple(value for value in values if value is not None)
+    if len(set(stresses)) < 2:
+        raise InputError.of("case.spectrum_without_cycles", in_table, rows=len(stresses))
+    if len(stresses) > 2 and all(before < after for before, after in pairwise(stresses)):
+        error = Finding.error("case.spectrum_only_rises", in_table, value=column)
+        raise InputError(error.fixed_by(_NAME_THE_COLUMN))
+    notes = [note.at(Place(load.spectrum)) for note in table.notes]
+    if gaps := [line + 1 for line, after in pairwise(table.lines) if after > line + 1]:
+        notes.append(Finding.warning("case.spectrum_gap", Place(load.spectrum, gaps[0])))
+    return StressHistory(stresses, hashlib.sha256(path.read_bytes()).hexdigest(), tuple(notes))
+
+
+def _column_of_stresses(table: "SmallTable") -> str:
+    place = Place.in_table(table.name)
+    candidates = [column for column in table.columns if "stress" in fold(column)] or table.columns
+    if counts := [column for column in table.columns if _COUNTS.search(fold(column))]:
+        error = Finding.error("case.spectrum_has_counts", place, value=counts[0])
+    elif len(candidates) != 1:
+        error = Finding.error("case.spectrum_column_unclear", place, columns=table.columns)
+    else:
+        return candidates[0]
+    raise InputError(error.fixed_by(_NAME_THE_COLUMN))
 
 
 def beside(file: Path, written: str) -> Path:
@@ -65,7 +104,7 @@ def read_table(
     path: Path, reading: ReadOptions, *columns: str, optional: Sequence[str] = ()
 ) -> "SmallTable":
     """The table that has these columns."""
-    from ....ingest.files import read_small_table  # Brings polars, which `run` never needs.
+    from ....ingest.files import read_small_table  # Brings polars, which most cases never need.
 
     return read_small_table(path, reading, required=columns, optional=optional)
 

@@ -1,7 +1,8 @@
-"""From the solved realizations to a probability of failure: its quantiles, errors and drivers."""
+"""From the solved realizations to the probability of failure of a part, and of a system."""
 
 from collections.abc import Iterator, Sequence
 from itertools import takewhile
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -11,6 +12,7 @@ from ....schemas.fracture.quantities import Distribution
 from ...arrays import Flags, Floats
 from ..geometries.table import END_OF_TABLE
 from ..growth import CAUSES
+from ..inputs.checks import in_file
 from ..inputs.description import input_curves, summary_of
 from ..inputs.variables import PartBatch, name_of, part_variables
 from ..results import (
@@ -23,6 +25,8 @@ from ..results import (
     MissesResult,
     OutOfRange,
     Realizations,
+    SystemPart,
+    SystemResult,
     Treatment,
 )
 from ..sampling.inner_loop import sampler_of
@@ -43,6 +47,8 @@ _TREATMENTS = {
 _FEWEST_TO_CORRELATE = 10
 # Failing parts this near to the average part mean that nearly all fail, whatever they draw.
 _LEAST_EFFECT = 0.02
+# In a system, the random pairings of unlike parts' realizations, and the values held at a time.
+_PAIRINGS, _CELLS_AT_ONCE = 4000, 2_000_000
 
 
 def summarize(plan: SamplingPlan, solved: Sequence[SolvedRealization]) -> FractureResult:
@@ -162,12 +168,9 @@ def _interval(
     pof = _curve(np.minimum(quantile(high, level), 1))
     target = inspection.target_pof
     meeting = intervals[: len(list(takewhile(lambda each: each <= target, pof)))]
+    longest = max(meeting, default=None)
     return IntervalSearch(
-        target_pof=inspection.target_pof,
-        confidence=level,
-        longest=max(meeting, default=None),
-        intervals=intervals,
-        pof=pof,
+        target_pof=target, confidence=level, longest=longest, intervals=intervals, pof=pof
     )
 
 
@@ -230,3 +233,57 @@ def _out_of_range(solved: Sequence[SolvedRealization], failing: float) -> Iterat
                 share_of_pof=float(fails / failing),
                 condition=condition,
             )
+
+
+class Component(NamedTuple):
+    """So many like parts. `curves` has each outer realization's cumulative POF of one of them."""
+
+    name: str
+    copies: int
+    result: FractureResult
+    curves: Floats
+
+
+def combine(components: Sequence[Component], levels: Sequence[float]) -> SystemResult:
+    """The reliability of a system that fails when any of its parts does.
+
+    Parts fail independently, given the uncertain parameters, which like parts share.
+    Whether the uncertainties of unlike parts go together is not known. At each confidence, the
+    higher of the two results is taken: that they are independent, and that they go together fully.
+    """
+    hazards = [-each.copies * np.log1p(-np.minimum(each.curves, 1 - 1e-16)) for each in components]
+    pof = {level: -np.expm1(-_system_hazard(hazards, level)) for level in levels}
+    means = np.array([hazard[:, -1].mean() for hazard in hazards])
+    parts = tuple(
+        SystemPart(
+            case=each.name,
+            title=each.result.case.title,
+            count=each.copies,
+            pof=float(quantile(each.curves[:, -1], max(levels))),
+            share=float(mean / (means.sum() or 1)),
+            resolved=all(flags[-1] for flags in each.result.resolved.values()),
+        )
+        for each, mean in zip(components, means, strict=True)
+    )
+    result = SystemResult(
+        missions=components[0].result.missions,
+        pof={level: tuple(curve.tolist()) for level, curve in pof.items()},
+        reliability={level: 1 - float(curve[-1]) for level, curve in pof.items()},
+        resolved=all(part.resolved for part in parts),
+        parts=parts,
+    )
+    warnings = [in_file(found, each.name) for each in components for found in each.result.findings]
+    return with_findings(result, warnings)
+
+
+def _system_hazard(hazards: Sequence[Floats], level: float) -> Floats:
+    together = np.sum([quantile(hazard, level) for hazard in hazards], axis=0)
+    if sum(len(hazard) > 1 for hazard in hazards) < 2:
+        return np.asarray(together)
+    rng, step = np.random.default_rng(0), _CELLS_AT_ONCE // _PAIRINGS
+    picks = [rng.permutation(_PAIRINGS) * len(hazard) // _PAIRINGS for hazard in hazards]
+    apart = []
+    for at in range(0, len(together), step):
+        paired = [h[rows, at : at + step] for h, rows in zip(hazards, picks, strict=True)]
+        apart.append(quantile(np.sum(paired, axis=0), level))
+    return np.asarray(np.maximum(together, np.concatenate(apart)))
