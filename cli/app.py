@@ -21,11 +21,10 @@ from ..schemas import InputError
 from .bound import bound
 from .fracture import fracture
 from .history import diff, explain, export, verify
-from .init import init
 from .options import Out
 from .plan import plan
 from .pod import pod
-from .study import check, rule, run, schema, serve
+from .study import check, init, rule, run, schema, serve
 from .tail import tail
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130

@@ -6,13 +6,11 @@ from pathlib import Path
 
 import polars as pl
 
-from ..ingest.rulings.rulings_file import FEATURE_COLUMNS
-from ..ingest.rulings.ticket_logs import read_all_rulings
-from ..schemas.audit_answers import RecordChange
+from ..ingest.rulings import FEATURE_COLUMNS, read_all_rulings
 from ..schemas.findings import InputError, Place
 from ..schemas.manifest import Headline
 from ..schemas.wording import counted, group_name, percent, printable, whole
-from ..sql.compare_runs import SAME_REJECTION, numbered_rejections, record_changes
+from ..sql.compare_runs import SAME_REJECTION, RecordChange, numbered_rejections, record_changes
 from .explain import feature_name
 from .kept_runs import STUDY, KeptRun, find_run, kept_runs
 

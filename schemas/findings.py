@@ -265,16 +265,9 @@ def findings_field() -> Any:
 
 def with_findings(result: Result, findings: Iterable[Finding]) -> Result:
     """A copy of a result that holds `findings`, and the text of their warnings as `warnings`."""
-    found = tuple(map(as_warning, findings))
+    found = tuple(findings)
     warnings = tuple(str(finding) for finding in found if finding.severity == "warning")
     return replace(result, findings=found, warnings=warnings)  # type: ignore[type-var]
-
-
-def as_warning(note: Finding | str) -> Finding:
-    """A finding for a sentence that an earlier release stored."""
-    return (
-        Finding.warning("general.text", message=note, remedy="") if isinstance(note, str) else note
-    )
 
 
 def message_entry(code: str) -> Mapping[str, str]:

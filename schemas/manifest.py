@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator
 
-from .findings import Edit, Finding, Place, as_warning
+from .findings import Edit, Finding, Place
 from .study.read_options import DecimalMark
 
 # Format 2 keeps `remembered.parquet` in place of `vanished.parquet`, and may keep ticket logs.
@@ -23,8 +23,10 @@ def _store_finding(finding: Finding) -> dict[str, Any]:
 
 def _load_finding(stored: Any) -> Finding:
     """The stored finding, or its stored text if this release can no longer word it."""
-    if not isinstance(stored, dict):
-        return as_warning(stored)
+    if isinstance(stored, Finding):
+        return stored
+    if isinstance(stored, str):  # Formats 1 and 2 kept a sentence.
+        return Finding.warning("general.text", message=stored, remedy="")
     from jinja2 import TemplateError
 
     place = Place(**stored["place"] | {"key": tuple(stored["place"]["key"])})

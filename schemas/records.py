@@ -1,19 +1,46 @@
-"""The canonical record: what goes into the rules, and the checks that every batch must pass."""
+"""The record that goes into the rules, and pandera's checks of it and of other tables."""
 
 from collections.abc import Collection
+from functools import cache
+from threading import Lock
 from typing import Annotated, Any, TypeVar
 
 import pandera.polars as pa
 import polars as pl
+from pandera.errors import SchemaErrors
 
 from .fields import CODES
-from .validation import failures, types_of
 
 Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
 
 # Each rejection gets a row of its own in the results.
 MOST_REJECTIONS_ON_A_FORM = 100_000
 MOST_FEATURES_ON_A_FORM = 1_000_000_000
+Model = type[pa.DataFrameModel]
+
+# pandera fills global registries as it goes, so threads must take turns.
+_PANDERA = Lock()
+
+
+def failures(table: pl.DataFrame, model: Model) -> pl.DataFrame | None:
+    """pandera's failure cases, with their `column`, `check` and `index`, or None for a pass."""
+    with _PANDERA:
+        try:
+            _schema(model).validate(table, lazy=True)
+        except SchemaErrors as errors:
+            cases: pl.DataFrame = errors.failure_cases
+            return cases
+    return None
+
+
+def types_of(model: Model) -> pl.Schema:
+    """A model's columns, in the order in which it declares them."""
+    return pl.Schema({name: column.dtype.type for name, column in _schema(model).columns.items()})
+
+
+@cache
+def _schema(model: Model) -> pa.DataFrameSchema:
+    return model.to_schema()
 
 
 def _field(description: str, **checks: Any) -> Any:

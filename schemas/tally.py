@@ -168,4 +168,3 @@ class Tally:
     # The unit, feature, file and line of the largest sized flaw that is not crack-like.
     largest_uncounted_at: str | None = None
     units: pl.DataFrame = field(default_factory=pl.DataFrame)
-    warnings = property(lambda self: tuple(map(str, self.findings)))  # FORWARD

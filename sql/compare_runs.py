@@ -2,15 +2,26 @@
 
 import tempfile
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
 
-from ..schemas.audit_answers import RecordChange
 from ..schemas.fields import UNIT_FIELDS
 from .engine import absent_fields, connect, parquet_list, sql_text
 
 SAME_REJECTION = (*UNIT_FIELDS, "feature", "nth")
+
+
+@dataclass(frozen=True)
+class RecordChange:
+    """Records that went from one rule to another; a rule is None where they were not there."""
+
+    old_rule: str | None
+    new_rule: str | None
+    records: int
+    inspections: int
+    examples: list[str]
 
 
 def record_changes(old: Sequence[Path], new: Sequence[Path], examples: int) -> list[RecordChange]:

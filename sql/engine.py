@@ -10,8 +10,7 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
-from ..schemas.records import FIELD_TYPES
-from ..schemas.validation import Model, failures
+from ..schemas.records import FIELD_TYPES, Model, failures
 
 SQL_FOLDER = Path(__file__).parent
 

@@ -1,17 +1,43 @@
-"""Runs the rules on records: each rule's file in turn, on what the one before it selected."""
+"""Runs the rules on records, and refuses rows that cannot be told from versions of one record."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import duckdb
 import polars as pl
 
+from ..ingest.records.mapping import OtherColumns, differing_names
+from ..ingest.shaping.jobs import plan_mapping
+from ..ingest.store import Store
+from ..schemas.findings import Edit, Finding, Place
+from ..schemas.manifest import StoredInput
+from ..schemas.study.study_file import StudyFile
 from .engine import AuditError, select, sql_text
 from .rule_chain import RuleChain, mask_sql
 from .rule_table import QUARANTINED
 from .rulebook import Rulebook
 from .shortcuts.rule_off import select_verdicts
-from .tied_rows import Tie, TiedRowsError
+
+
+@dataclass(frozen=True)
+class Tie:
+    """Rows of one form and unit. With `lacks_feature_id`, they are results with no id."""
+
+    source_index: int
+    source: str
+    form_id: str
+    lines: list[int]
+    lacks_feature_id: bool
+    like_it: int
+
+
+class TiedRowsError(Exception):
+    """The rules found a tie. The caller has the raw text with which to explain it."""
+
+    def __init__(self, tie: Tie) -> None:
+        super().__init__(tie)
+        self.tie = tie
 
 
 def judge_records(
@@ -56,3 +82,45 @@ def _refuse_ties(connection: duckdb.DuckDBPyConnection, check: str, table: str) 
     )
     for tie in first.iter_rows(named=True):
         raise TiedRowsError(Tie(**tie))
+
+
+def explain_tie(
+    tie: Tie, study_file: StudyFile, inputs: Sequence[StoredInput], store: Store
+) -> Finding:
+    """The error, with the columns that tell the rows apart, and each way to map those."""
+    columns = _differing_columns(tie, study_file, inputs, store)
+    error = Finding.error(
+        "rules.tied_rows",
+        Place.in_table(tie.source, tie.lines[0]),
+        value=tie.form_id,
+        lines=tie.lines,
+        columns=columns,
+        sets=tie.like_it,
+        lacks_feature_id=tie.lacks_feature_id,
+    )
+    for column in columns:
+        for field in ("feature_id", "serial_number", "feature_group", "updated_at"):
+            error = error.fixed_by(Edit("add", ("fields", field), column))
+    if tie.lacks_feature_id:
+        return error.fixed_by(Edit("remove", ("fields", "form_id")))
+    return error.fixed_by(
+        *(Edit("add", ("sources", tie.source_index, "ignore"), c) for c in columns)
+    )
+
+
+def _differing_columns(
+    tie: Tie, study_file: StudyFile, inputs: Sequence[StoredInput], store: Store
+) -> list[str]:
+    of_source = [stored for stored in inputs if stored.source == tie.source_index]
+    is_tied = (pl.col("source") == tie.source) & pl.col("line").is_in(tie.lines)
+    found = []
+    for job in plan_mapping(study_file, tie.source_index, of_source, store):
+        for batch in job.batches():
+            rows = batch.places.select(is_tied).to_series().arg_true().to_list()
+            others = OtherColumns(batch, job.names)
+            found += differing_names(
+                batch.columns if tie.lacks_feature_id else others.unmapped, rows
+            )
+            if len(rows) >= len(tie.lines):
+                return list(dict.fromkeys(found))
+    return list(dict.fromkeys(found))

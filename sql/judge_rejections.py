@@ -10,8 +10,7 @@ import duckdb
 import polars as pl
 
 from ..schemas.judged_tables import Rejection, Ruling
-from ..schemas.records import column_of
-from ..schemas.validation import types_of
+from ..schemas.records import column_of, types_of
 from .engine import audit, checked, connect, identifier, select, sql_text
 from .rule_chain import fate_columns, flag_columns
 from .rule_table import REJECTION_RULES

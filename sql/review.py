@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import polars as pl
 import polars.selectors as cs
 
-from ..ingest.rulings.rulings_file import FEATURE_COLUMNS
+from ..ingest.rulings import FEATURE_COLUMNS
 from ..ingest.store import Store
 from ..schemas.fields import UNIT_FIELDS
 from ..schemas.judged_tables import NEEDS_A_RULING

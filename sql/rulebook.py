@@ -8,7 +8,7 @@ from pathlib import Path
 
 import duckdb
 
-from ..ingest.rulings.rulings_file import Rulings
+from ..ingest.rulings import Rulings
 from ..schemas.records import stored_fields
 from ..schemas.study.study_file import Study, StudyFile
 from .conditions import Condition

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from ..ingest.rulings.rulings_file import FEATURE_COLUMNS, RULING_TYPES, Row, Ticket
+from ..ingest.rulings import FEATURE_COLUMNS, RULING_TYPES, Row, Ticket
 from ..schemas.fields import UNIT_FIELDS
 from ..schemas.findings import Finding, InputError, Place
 

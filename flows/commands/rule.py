@@ -12,7 +12,7 @@ import polars as pl
 
 from ...history.output_files import replacing
 from ...history.workspace import Workspace, is_output_folder, preview_workspace
-from ...ingest.rulings.rulings_file import (
+from ...ingest.rulings import (
     RULING_COLUMNS,
     RULING_TYPES,
     UNNAMED,

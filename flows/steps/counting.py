@@ -9,16 +9,15 @@ import polars as pl
 from ...history.memory import compare_with_last_run
 from ...history.workspace import Workspace
 from ...ingest.records.intake import Intake, take_in
-from ...ingest.rulings.rulings_file import Rulings
-from ...ingest.rulings.ticket_logs import read_all_rulings
+from ...ingest.rulings import Rulings, read_all_rulings
 from ...schemas.findings import InputError
 from ...schemas.manifest import StoredInput
 from ...schemas.study.checks import study_errors
 from ...schemas.study.study_file import StudyFile, load_study
 from ...sql.conditions import Condition, check_conditions
+from ...sql.judge_records import TiedRowsError, explain_tie
 from ...sql.rulebook import Rulebook
 from ...sql.shortcuts.incremental import Judgement, judge
-from ...sql.tied_rows import TiedRowsError, explain_tie
 from ...sql.totals import Counted, add_up
 from .problems import Problems
 from .progress import progress

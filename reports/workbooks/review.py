@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 from xlsxwriter import Workbook
 
-from ...ingest.rulings.rulings_file import FEATURE_COLUMNS, UNNAMED
+from ...ingest.rulings import FEATURE_COLUMNS, UNNAMED
 from ...schemas.fields import UNIT_FIELDS
 from ...schemas.judged_tables import DECISIONS, NEEDS_A_RULING
 from ...schemas.records import column_of

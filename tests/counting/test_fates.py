@@ -2,7 +2,7 @@
 
 import pytest
 
-from support.studies import counts_of, exclusion, fates_of, form, hole, hone, tally_of
+from support.studies import counts_of, exclusion, fates_of, form, hole, hone, tally_of, warnings_of
 
 WINDOW = "start = 2022-01-10\nend = 2022-01-20"
 
@@ -72,7 +72,7 @@ def test_forms_without_a_serial_stand_alone_with_a_warning(tmp_path):
     rows = [form(n, serial_number="", rejected_features="H1") for n in "12"]
     tally = tally_of(tmp_path, [*rows, hone("3", "H1", serial_number=""), form("4")])
     assert counts_of(tally) == (30, 2, 0, 0, 2, 2)
-    assert any("blank serial number" in w and "line 2" in w for w in tally.warnings)
+    assert any("blank serial number" in w and "line 2" in w for w in warnings_of(tally))
 
 
 @pytest.mark.parametrize(("form_day", "inspections"), [("2022-01-09", 10), ("2022-01-11", 2)])

@@ -6,7 +6,7 @@ from scipy.stats import beta
 from ndescope.risk.assessment import assess_risk
 from ndescope.schemas import InputError
 from ndescope.schemas.study.study_file import load_study
-from support.studies import counts_of, form, hole, hone, ruling, tally_of
+from support.studies import counts_of, form, hole, hone, ruling, tally_of, warnings_of
 
 RESULTS = 'inspected_at = "Date"\nresult = "Result"\n'
 
@@ -34,10 +34,10 @@ def test_corrected_serial_is_warned_of_and_keeps_its_rejection(tmp_path):
     assert (counts_of(tally), tally.review_totals["erased"]) == ((10, 2, 0, 0, 2, 2), 1)
     assert (
         "line 2. If one form can cover several parts, set several_parts_per_form"
-        in tally.warnings[0]
+        in warnings_of(tally)[0]
     )
     apart = tally_of(tmp_path, rows, settings="several_parts_per_form = true")
-    assert (apart.counts.inspections, apart.warnings) == (20, ())
+    assert (apart.counts.inspections, warnings_of(apart)) == (20, ())
 
 
 def test_results_that_an_unmapped_column_tells_apart_stop_the_run(tmp_path):
@@ -75,7 +75,7 @@ def test_results_of_one_part_and_day_add_up_without_any_ids(tmp_path):
     ]
     tally = tally_of(tmp_path, rows, fields=RESULTS + 'serial_number = "SN"\nstage = "Stage"')
     assert counts_of(tally) == (1, 3, 0, 2, 1, 1)
-    assert "map feature_id" in tally.warnings[0]
+    assert "map feature_id" in warnings_of(tally)[0]
 
 
 def test_placeholder_serials_are_parts_of_their_own(tmp_path):
@@ -97,7 +97,7 @@ def test_placeholder_serials_are_parts_of_their_own(tmp_path):
     ]
     tally = tally_of(tmp_path, [*rows, *(hone(f"h{s}", "H1", serial_number=s) for s in spellings)])
     assert counts_of(tally) == (220, 22, 0, 0, 22, 22)
-    assert "placeholder such as NULL" in tally.warnings[0]
+    assert "placeholder such as NULL" in warnings_of(tally)[0]
 
 
 def test_placeholder_form_id_joins_no_rows(tmp_path):

@@ -9,8 +9,7 @@ from ndescope.flows.steps.problems import Problems
 from ndescope.flows.steps.sources import ingest_sources
 from ndescope.history.workspace import preview_workspace
 from ndescope.ingest.records.intake import take_in
-from ndescope.ingest.rulings.rulings_file import read_review, read_rulings
-from ndescope.ingest.rulings.ticket_logs import read_all_rulings
+from ndescope.ingest.rulings import read_all_rulings, read_review, read_rulings
 from ndescope.schemas.findings import InputError, Place
 from ndescope.schemas.study.study_file import load_study
 from ndescope.schemas.toml_edits import apply_edits

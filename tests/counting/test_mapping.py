@@ -3,7 +3,7 @@
 import pytest
 
 from ndescope.schemas import InputError
-from support.studies import counts_of, form, hole, tally_of
+from support.studies import counts_of, form, hole, tally_of, warnings_of
 
 FIELDS = """
 form_id = ["Form"]
@@ -40,7 +40,7 @@ def test_name_means_what_its_version_says(tmp_path):
 def test_version_that_matches_no_record_is_warned_of(tmp_path):
     tables = '[versions."4.10"]\nrejected_features = ["Flagged"]'
     tally = tally_of(tmp_path, [row(1, "4.1", Rejected="")], fields=FIELDS, tables=tables)
-    assert '[versions."4.10"] matches no record' in tally.warnings[0]
+    assert '[versions."4.10"] matches no record' in warnings_of(tally)[0]
 
 
 def test_two_names_may_agree_in_other_spellings(tmp_path):
@@ -51,20 +51,20 @@ def test_two_names_may_agree_in_other_spellings(tmp_path):
 
 def test_unmapped_name_is_only_a_warning_while_every_field_has_values(tmp_path):
     rows = [row(1, Rejected="H1", Notes="ok", Shift="2", Unused=" ")]
-    (warning,) = tally_of(tmp_path, rows, fields=FIELDS, source='ignore = ["shift"]').warnings
+    (warning,) = warnings_of(tally_of(tmp_path, rows, fields=FIELDS, source='ignore = ["shift"]'))
     assert '"Notes"' in warning
 
 
 @pytest.mark.parametrize(("lists", "warnings"), [(["3", ""], 1), (["3", "4, 17"], 0)])
 def test_counts_mapped_as_a_list_are_warned_of(tmp_path, lists, warnings):
     rows = [row(number, Rejected=text) for number, text in enumerate(lists)]
-    found = tally_of(tmp_path, rows, fields=FIELDS).warnings
+    found = warnings_of(tally_of(tmp_path, rows, fields=FIELDS))
     assert sum("map it as features_rejected" in warning for warning in found) == warnings
 
 
 def test_results_of_one_form_without_feature_ids_are_warned_of(tmp_path):
     rows = [{"form_id": 1, "inspected_at": "2022-01-10", "result": "reject"}] * 2
-    (warning,) = tally_of(tmp_path, rows).warnings
+    (warning,) = warnings_of(tally_of(tmp_path, rows))
     assert "leave form_id out of [fields]): 2" in warning
 
 
@@ -173,7 +173,7 @@ def test_long_export_that_may_lack_the_rejections_is_warned_of(tmp_path):
     rows = [{"form_id": "1", "Field": name, "Value": value} for name, value in values.items()]
     fields = "\n".join(f'{name} = "{name}"' for name in ["form_id", *values, "features_rejected"])
     source = 'layout = "long"\nname_column = "Field"\nvalue_column = "Value"'
-    unseen, blank, unlisted = tally_of(tmp_path, rows, source=source, fields=fields).warnings
+    unseen, blank, unlisted = warnings_of(tally_of(tmp_path, rows, source=source, fields=fields))
     assert "has a value for features_rejected" in unseen
     assert "a blank count of rejections" in blank
     assert "more features inspected than they list" in unlisted

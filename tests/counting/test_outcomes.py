@@ -1,9 +1,9 @@
-"""The outcomes of rejections and the rulings on them, counted by hand from docs/methods/counting.md."""
+"""The outcomes of rejections and their rulings, counted by hand from docs/methods/counting.md."""
 
 import pytest
 
 from ndescope.schemas import InputError
-from support.studies import counts_of, form, hole, hone, ruling, tally_of
+from support.studies import counts_of, form, hole, hone, ruling, tally_of, warnings_of
 
 REJECTED = form("1", rejected_features="H1", inspected_at="2022-01-10 12:00:00")
 
@@ -59,7 +59,7 @@ def test_ruling_on_a_rejection_out_of_scope_changes_nothing(tmp_path):
 
 def test_clearing_ruling_older_than_its_rejection_is_warned_of(tmp_path):
     rulings = [ruling("H1", "cleared", decided_on="2021-06-01")]
-    (warning,) = tally_of(tmp_path, [REJECTED], rulings=rulings).warnings
+    (warning,) = warnings_of(tally_of(tmp_path, [REJECTED], rulings=rulings))
     assert "rulings.csv, line 2" in warning
 
 

@@ -5,7 +5,7 @@ import pytest
 from ndescope.flows.steps import counting as steps
 from ndescope.flows.steps.problems import Problems
 from ndescope.schemas import InputError
-from support.studies import exclusion, fates_of, form, tally_of, write_study
+from support.studies import exclusion, fates_of, form, tally_of, warnings_of, write_study
 
 ROWS = [
     form("1", serial_number="007", feature_type="Pass-Through", machine="M1"),
@@ -81,7 +81,7 @@ def test_time_with_an_offset_in_a_condition_is_set_against_the_studys_clock(tmp_
 
 def test_own_fields_may_resemble_a_field_and_idle_codes_are_only_warned_of(tmp_path):
     rows = [form("1", feature_dia="0.25", features_repaired="1", reworked_features="H1")]
-    (warning,) = tally_of(tmp_path, rows, tables='[values.result]\npass = ["OK"]').warnings
+    (warning,) = warnings_of(tally_of(tmp_path, rows, tables='[values.result]\npass = ["OK"]'))
     assert "lacks result" in warning
 
 
@@ -99,7 +99,7 @@ def test_condition_that_fails_on_a_record_is_bad_input(tmp_path):
 def test_idle_and_cherry_picking_exclusions_are_warned_of(tmp_path):
     rows = [*ROWS, form("3", rejected_features="H1")]
     tables = exclusion("machine = 'M9'", "idle") + exclusion("len(rejected_features) > 0", "picky")
-    idle, picky = tally_of(tmp_path, rows, tables=tables).warnings
+    idle, picky = warnings_of(tally_of(tmp_path, rows, tables=tables))
     assert '"idle" set no record aside' in idle
     assert '"picky" picks records by what the inspection found' in picky
 

@@ -7,7 +7,7 @@ import pytest
 
 from ndescope.flows import run_study
 from ndescope.schemas import InputError
-from support.studies import form, hone, ruling, tally_of, write_csv, write_study
+from support.studies import form, hone, ruling, tally_of, warnings_of, write_csv, write_study
 
 ROWS = [
     form("1", features_rejected=3),
@@ -87,7 +87,7 @@ def test_tickets_about_something_else_are_listed(tmp_path):
     listed = [item for item in tally.review if item.kind == "ticket"]
     assert ([item.line for item in listed], tally.counts.crack_like) == ([2, 3, 4], 4)
     assert 'serial_number "0002"' in listed[0].what
-    assert tally.warnings[-1].startswith("Tickets that confirm a crack, but match no rejection")
+    assert warnings_of(tally)[-1].startswith("Tickets that confirm a crack, but match no rejection")
     assert tally.rejections["decided_on"].drop_nulls().to_list() == ["2022-04-03"]
 
 

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from ndescope.schemas.judged_tables import LedgerRow, Rejection
-from ndescope.schemas.validation import types_of
+from ndescope.schemas.records import types_of
 from ndescope.sql.engine import AuditError, checked
 from support.sql_files import at, run_file
 

@@ -86,3 +86,7 @@ def counts_of(tally):
 
 def fates_of(tally):
     return {total.rule: total.records for total in tally.fates if total.records}
+
+
+def warnings_of(tally):
+    return tuple(map(str, tally.findings))

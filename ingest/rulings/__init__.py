@@ -1,1 +1,0 @@
-"""Rulings on single rejections: from the study's file, a review workbook, or a ticket log."""
