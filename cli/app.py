@@ -18,14 +18,12 @@ from cyclopts import App, CycloptsError, Parameter
 from .. import __version__
 from ..flows.prefect_choice import explaining_server_faults
 from ..schemas import InputError
-from .bound import bound
+from .calculators import bound, plan, tail
 from .fracture import fracture
 from .history import diff, explain, export, verify
 from .options import Out
-from .plan import plan
 from .pod import pod
 from .study import check, init, rule, run, schema, serve
-from .tail import tail
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 

@@ -46,7 +46,3 @@ def chosen_concerns(fail_on: str | Sequence[str]) -> list[str]:
     if unknown := sorted(chosen.difference(CONCERN_CODES)):
         raise InputError.of("general.unknown_concern", value=unknown[0], known=CONCERN_CODES)
     return sorted(chosen)
-
-
-FINDINGS = CONCERN_CODES  # FORWARD
-chosen_findings = chosen_concerns  # FORWARD

@@ -14,8 +14,8 @@ from pydantic import BaseModel
 from ...history.workspace import SavedGrowth
 from ...ingest.store import code_fingerprint, settings_digest
 from ...risk.arrays import Floats
+from ...risk.assessment.context import sized_finds
 from ...risk.assessment.crack_growth_result import CrackGrowth, ExceedancePoint
-from ...risk.assessment.flaw_sizes import sized_finds
 from ...risk.exceedance import (
     FEWEST_DIFFERENT,
     FEWEST_FINDS,

@@ -1,1 +1,0 @@
-from .calculators import *  # noqa: F403  # FORWARD-MODULE cli/calculators.py
