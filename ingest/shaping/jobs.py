@@ -40,8 +40,6 @@ class MappingJob:
     # If it joins several tables: jobs for the same rows, each of tables that write values alike.
     split_by_locale: Callable[[], list["MappingJob"]] | None = None
 
-    sheets = property(lambda self: self.batches)  # FORWARD
-
 
 def plan_mapping(
     study_file: StudyFile, index: int, inputs: Sequence[StoredInput], store: Store

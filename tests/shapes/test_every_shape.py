@@ -10,7 +10,7 @@ import pytest
 from ndescope.fixtures.examples import EXAMPLES
 from ndescope.flows import run_study
 from ndescope.flows.commands.check import check_study
-from ndescope.flows.steps.draft_study import draft_from_files
+from ndescope.flows.commands.init import draft_from_files
 from ndescope.schemas.study.read_options import ReadOptions
 from support import shapes
 from support.studies import counts_of

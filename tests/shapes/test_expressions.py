@@ -371,6 +371,9 @@ def test_a_reading_that_is_no_number_or_has_no_column_stops_the_run(refusal):
         "replace(V, left(V, 1), 'bbbb')",
         "regexp_replace(V, '(.*)', '\\1\\1\\1\\1')",
         "regexp_replace(V, 'a', 'bbbb', 'g')",
+        "regexp_replace(V, '(.*)', lower('\\1\\1\\1\\1'))",
+        "[V, V, V, V]::text",
+        "(V, V, V, V)::text",
         "array_to_string(string_split(V, ''), 'bbbb')",
         "strftime(date '2024-09-01', '" + "%B" * 200 + "')",
     ],
@@ -384,7 +387,13 @@ def test_text_that_would_pass_the_limit_is_refused_before_it_is_made(monkeypatch
 
 
 @pytest.mark.parametrize(
-    "bounded", ["replace(V, 'a', 'b')", "regexp_replace(V, 'a', 'bbbb')", "upper(V) || V || V"]
+    "bounded",
+    [
+        "replace(V, 'a', 'b')",
+        "regexp_replace(V, 'a', 'bbbb')",
+        "upper(V) || V || V",
+        "replace(V, 'aaaa', 'bbbb')",
+    ],
 )
 def test_text_that_cannot_pass_the_limit_is_made(monkeypatch, bounded):
     monkeypatch.setattr("ndescope.ingest.shaping.evaluation.LONGEST_CELL", 100)
@@ -443,7 +452,9 @@ def test_a_condition_on_indications_reads_what_was_found(where):
 
 
 def test_an_expression_may_be_as_long_as_the_limit():
-    assert condition("true".ljust(19_999)).inputs == []
+    assert source_expressions(study_with(computed("Number".ljust(19_999))), 0)[0].inputs == [
+        "Number"
+    ]
 
 
 def test_a_limit_rounds_even_the_arithmetic_of_its_constants():

@@ -272,12 +272,10 @@ def test_an_ignored_answer_is_replaced_without_a_new_version(mapped):
     ]
 
 
-def test_a_blank_row_of_a_grid_at_the_widest_is_one_record(mapped):
-    header = [*HEADER[:3], "Hole 1", "Hole 2", "Hole 3", *(f"c{n}" for n in range(197))]
-    records, _ = mapped(
-        {"g.csv": [header, ["A", "7", "2024-03-14", "", "", "", *[""] * 197]]}, GRID
-    )
-    assert records.height == 1
+def test_a_blank_row_of_a_grid_at_the_widest_is_one_record(mapped, monkeypatch):
+    monkeypatch.setattr("ndescope.ingest.shaping.grid_layout.MOST_COLUMNS_BESIDE_GRID", 3)
+    header = [*HEADER[:3], "Hole 1", "Hole 2", "Hole 3"]
+    assert mapped({"g.csv": [header, ["A", "7", "2024-03-14", "", "", ""]]}, GRID)[0].height == 1
 
 
 @pytest.mark.parametrize(
