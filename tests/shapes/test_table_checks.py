@@ -176,6 +176,7 @@ def test_a_table_without_a_column_that_others_have_is_warned_of(findings):
     assert about_shaping(found) == [("absent_input", 2, 2), ("absent_status", 2, 2)]
     (warning,) = (f for f in found if f.code == "shaping.absent_status")
     assert [edit.value for edit in warning.fixes[0]] == ["'complete'", "State"]
+    assert warning.fixes[0][1].key == ("fields", "status")
 
 
 def test_a_rejected_feature_of_several_words_is_warned_of_until_a_separator_is_set(findings, fixed):
@@ -195,6 +196,8 @@ def test_only_a_pass_after_honing_is_warned_of_for_being_oversize(findings):
     files = table(["Result", "After", "Note"], *rows, ["Reject", "Accept", "fine"])
     found = findings(files, "", PER_HOLE + 'post_hone_result = ["After"]')
     assert about_shaping(found) == [("oversize_hones", 4, 1)]
+    (fix,) = next(each.fixes for each in found if each.code == "shaping.oversize_hones")
+    assert [edit.key for edit in fix] == [("hone", "invalid"), ("hone", "reason")]
 
 
 @pytest.mark.parametrize(
