@@ -17,8 +17,8 @@ from ...schemas.tally import Tally
 from ...schemas.wording import counted, printable, shortened, whole
 from ...sql.totals import Counted
 from ..steps import counting as steps
+from ..steps.counting import ingest_sources
 from ..steps.problems import Problems
-from ..steps.sources import ingest_sources
 
 _WIDTH, _LONGEST_VALUE = 100, 24
 _RECORDS_SHOWN, _OF_EACH_OTHER_KIND = 4, 2

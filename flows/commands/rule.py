@@ -28,8 +28,8 @@ from ...schemas.toml_edits import apply_edits
 from ...schemas.wording import counted, printable, whole
 from ...sql.rulebook import Rulebook
 from ..steps import counting
+from ..steps.counting import ingest_sources
 from ..steps.problems import Problems
-from ..steps.sources import ingest_sources
 
 _SAME_RULING = [name for name in RULING_TYPES if name not in ("source", "line", "is_ticket")]
 # Names a second file, where the study's own is a workbook or cannot be added to safely.

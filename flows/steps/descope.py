@@ -22,9 +22,9 @@ from ...schemas.findings import Finding
 from ...schemas.study.study_file import StudyFile
 from ...schemas.tally import Tally
 from . import counting as steps
+from .counting import ingest_sources
 from .problems import Problems
 from .progress import log, progress
-from .sources import ingest_sources
 
 if TYPE_CHECKING:
     from .flight_risk import LinkedStudies

@@ -8,11 +8,20 @@ import altair as alt
 from altair.utils.schemapi import debug_mode
 from markupsafe import Markup
 
+from ...risk.assessment.crack_growth_result import CrackGrowth
 from ...risk.assessment.result import DescopeResult
 from ...risk.bounds import LIKELIHOOD_NAMES
 from ...schemas.tally import FieldName
-from ...schemas.wording import confidence, counted, group_name, nines, p_value, percent, shortened
-from ..fracture.flight_risk_text import flight_risk_sentences
+from ...schemas.wording import (
+    confidence,
+    counted,
+    group_name,
+    nines,
+    p_value,
+    percent,
+    shortened,
+    significant,
+)
 from ..page import compile_templates, render_page
 from ..plan_page import plan_figures
 from ..summaries import plan_sentences
@@ -116,3 +125,22 @@ def _name_grid(names: Sequence[FieldName]) -> dict[str, Any]:
     rows = [(*key, [values.get((*key, version), 0) for version in versions]) for key in ordered]
     cut = len(versions) < len(held) or len(ordered) < len(keys)
     return {"versions": versions, "rows": rows, "cut": cut}
+
+
+def flight_risk_sentences(growth: CrackGrowth | None, feature: str = "feature") -> str:
+    """Empty if there is no estimate. A figure that the sample does not resolve is left out."""
+    if growth is None or growth.pof_without_nde is None or growth.pof_with_nde is None:
+        return ""
+    if not growth.without_nde_resolved:
+        return "The crack growth analysis simulated too few failures to give a probability."
+    first = (
+        "Crack growth, which assumes more, puts the chance that one "
+        f"{feature} fails within {counted(growth.missions, 'mission')} at no more than "
+        f"{percent(growth.pof_without_nde)} without the inspection."
+    )
+    if growth.risk_ratio is None:
+        return f"{first} Its sample is too small to give the chance with the inspection."
+    return (
+        f"{first} That is {significant(growth.risk_ratio, 2)} times the "
+        f"{percent(growth.pof_with_nde)} with the inspection."
+    )

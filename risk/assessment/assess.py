@@ -51,7 +51,15 @@ def assess_risk(
     concerns = find_concerns(result, study_file)
     result = replace(result, concerns=tuple(map(as_concern, concerns)))
     warnings = (*hardware_warnings(study, parts), *baseline_warnings(timeline, study))
-    return with_findings(result, (*tally.findings, *warnings, *concerns))
+    findings = (*tally.findings, *warnings, *concerns)
+    # The result must not depend on the study file's name or folder.
+    unnamed = (
+        each.at(replace(each.place, file="The study file"))
+        if each.place.file == str(study_file.path)
+        else each
+        for each in findings
+    )
+    return replace(with_findings(result, unnamed), findings=findings)
 
 
 def _scope(study: Study, timeline: Timeline) -> Scope:

@@ -5,8 +5,8 @@ from functools import partial
 import polars as pl
 import pytest
 
+from ndescope.flows.steps.counting import ingest_sources
 from ndescope.flows.steps.problems import Problems
-from ndescope.flows.steps.sources import ingest_sources
 from ndescope.history.workspace import preview_workspace
 from ndescope.ingest.records.intake import take_in
 from ndescope.ingest.rulings import read_all_rulings, read_review, read_rulings

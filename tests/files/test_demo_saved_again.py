@@ -7,8 +7,8 @@ import pytest
 
 from ndescope.fixtures.examples import EXAMPLES
 from ndescope.flows.commands.check import check_study
+from ndescope.flows.steps.counting import ingest_sources
 from ndescope.flows.steps.problems import Problems
-from ndescope.flows.steps.sources import ingest_sources
 from ndescope.history.workspace import preview_workspace
 from ndescope.ingest.files import LINE, read_small_table
 from ndescope.schemas.study.study_file import load_study
