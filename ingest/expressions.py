@@ -10,7 +10,7 @@ syntax and functions, and bound to its columns. Only SQL that is written again f
 
 import re
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeVar
 
@@ -280,6 +280,15 @@ def fields_cast_to_numbers(condition: Expression) -> tuple[list[str], Edit]:
             fields.append(column.name)
             cast.replace(_number_of(column))
     return list(dict.fromkeys(fields)), Edit("set", condition.key, as_sql(tree.this))
+
+
+def fields_ordered_as_text(condition: Expression) -> Iterator[str]:
+    """The user's own fields that it compares with a number in quotes, where '9' is above '50'."""
+    for comparison in condition.tree.find_all(*_ORDERINGS):
+        sides = list(comparison.iter_expressions())
+        if any(side.is_string and re.fullmatch(r"[\d.,]+", side.name) for side in sides):
+            columns = (side.name for side in sides if isinstance(side, exp.Column))
+            yield from (name for name in columns if name not in FIELD_TYPES)
 
 
 def _outside_number(tree: exp.Expr, kind: type[Node]) -> list[Node]:

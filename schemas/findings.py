@@ -1,7 +1,7 @@
 """Findings: all that ndescope has to say about its input, from an error to a guess of `init`.
 
 A finding is data. Code looks only at its code, severity, place and values. Its sentences are made
-last, from the entry that its code names: `files.empty` is `[empty]` in `messages/files.toml`.
+last, from the entry that its code names: `files.empty` is `empty` in `messages/files.toml`.
 """
 
 import tomllib
@@ -141,20 +141,19 @@ class Finding:
     @property
     def message(self) -> str:
         """What was found."""
-        return self._text("message")
+        return self._render(message_entry(self.code)[0])
 
     @property
     def remedy(self) -> str:
         """What to do about it, if its entry says."""
-        return self._text("remedy")
+        return self._render(message_entry(self.code)[1])
 
-    def _text(self, part: str) -> str:
-        source = message_entry(self.code).get(part, "")
+    def _render(self, source: str) -> str:
         return _template(source).render(self.values, place=self.place).strip()
 
     def __str__(self) -> str:
         """One paragraph. It starts with the place, unless the message puts that elsewhere."""
-        shows_place = "{{ place" in message_entry(self.code)["message"]
+        shows_place = "{{ place" in message_entry(self.code)[0]
         where = "" if shows_place else str(self.place)
         return f"{where}{': ' if where else ''}{self.message} {self.remedy}".rstrip()
 
@@ -270,14 +269,15 @@ def with_findings(result: Result, findings: Iterable[Finding]) -> Result:
     return replace(result, findings=found, warnings=warnings)  # type: ignore[type-var]
 
 
-def message_entry(code: str) -> Mapping[str, str]:
-    """The templates of a code's `message` and `remedy`. Raises `KeyError` if it has none."""
+def message_entry(code: str) -> tuple[str, str]:
+    """The templates of a code's message and remedy. Raises `KeyError` if it has no entry."""
     topic, _, name = code.partition(".")
-    return _messages_on(topic)[name]
+    message, _, remedy = _messages_on(topic)[name].partition("\nRemedy:")
+    return message, remedy
 
 
 @cache
-def _messages_on(topic: str) -> dict[str, dict[str, str]]:
+def _messages_on(topic: str) -> dict[str, str]:
     path = MESSAGES / f"{topic}.toml"
     return tomllib.loads(path.read_text("utf-8")) if path.is_file() else {}
 

@@ -5,6 +5,7 @@ from datetime import date
 
 import polars as pl
 
+from ..ingest.expressions import fields_ordered_as_text
 from ..ingest.store import Store, scan_files
 from ..schemas.fields import UNIT_FIELDS
 from ..schemas.findings import Edit, Finding, Place
@@ -63,6 +64,10 @@ def rule_warnings(
             yield Finding.warning("rules.exclusion_unused", place, name=exclusion.name)
         elif condition.reads_findings:
             yield Finding.warning("rules.exclusion_reads_results", place, name=exclusion.name)
+    for each in filter(None, [*rulebook.conditions, rulebook.invalid_hone]):
+        for field in fields_ordered_as_text(each.expression):
+            place = rulebook.study_file.place(*each.expression.key)
+            yield Finding.warning("expressions.ordered_as_text", place, field=field)
     rejections = outcomes.rejections
     # The ruling may have been meant for one of the unit's rejections that a hone had cleared.
     passed_on = pl.col("rejected_at").dt.date() + pl.duration(days="days_to_clear")

@@ -16,6 +16,7 @@ from ndescope.schemas.findings import (
     Edit,
     Finding,
     Place,
+    message_entry,
     message_environment,
     within_table,
 )
@@ -48,7 +49,7 @@ def nodes():
 
 def values_used_by(code):
     environment = message_environment()
-    templates = [environment.parse(source) for source in ENTRIES[code].values()]
+    templates = [environment.parse(source) for source in message_entry(code)]
     for template in templates:
         environment.compile(template)  # An unknown filter fails here.
     return set().union(*map(meta.find_undeclared_variables, templates)) - {"place"}
@@ -74,7 +75,7 @@ def test_every_message_is_used_and_compiles(nodes):
     written = {node.value for _, node in nodes if isinstance(node, ast.Constant)}
     assert sorted(ENTRIES.keys() - written) == []
     for code, entry in ENTRIES.items():
-        assert {"message"} <= entry.keys() <= {"message", "remedy"}, code
+        assert entry.count("Remedy:") == entry.count("\nRemedy:") <= 1, code
         values_used_by(code)
 
 

@@ -21,9 +21,8 @@ from ...schemas.study.checks import study_errors
 from ...schemas.study.sources import Lookup, Source
 from ...schemas.study.study_file import StudyFile, load_study
 from ...schemas.wording import printable
-from ...sql.conditions import Condition, check_conditions
 from ...sql.judge_records import TiedRowsError, explain_tie
-from ...sql.rulebook import Rulebook
+from ...sql.rulebook import Condition, Rulebook, check_conditions
 from ...sql.shortcuts.incremental import Judgement, judge
 from ...sql.totals import Counted, add_up
 from .problems import Problems

@@ -64,7 +64,7 @@ def _kind_of(finding: Finding) -> tuple[object, ...]:
 def _names_in_message(code: str) -> list[str]:
     from jinja2.meta import find_undeclared_variables
 
-    template = message_environment().parse(message_entry(code)["message"])
+    template = message_environment().parse(message_entry(code)[0])
     return sorted(find_undeclared_variables(template) - {"value"})
 
 

@@ -9,7 +9,7 @@ import polars as pl
 from ...schemas.findings import Edit, Finding
 from ...schemas.records import SERIAL_OR_FORM
 from ...schemas.study.study_file import Study
-from ..text_batch import place_at
+from ..text_batch import distinct_values, place_at
 from .mapping import MappedBatch, is_mapped
 
 _TWO_NUMBERS = r"\d\s*[-,/ ]\s*\d"
@@ -76,6 +76,8 @@ def _conditions(mapped: MappedBatch, records: pl.DataFrame, study: Study) -> dic
     if records["feature_id"].filter(records["rejections"] > 0).str.contains(_TWO_NUMBERS).any():
         may_be_list = pl.col("feature_id").str.contains(_TWO_NUMBERS)
         conditions["records.feature_may_be_list"] = (rejections > 0) & may_be_list
+    if distinct_values(records["serial_number"]).str.contains("[,;]").any():
+        conditions["records.serial_may_be_list"] = pl.col("serial_number").str.contains("[,;]")
     has_form = pl.col("form_id").is_not_null()
     if "updated_at" not in study.mapped_fields and records["form_id"].count():
         feature = pl.col("feature_id").str.to_lowercase()

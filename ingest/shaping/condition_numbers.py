@@ -12,18 +12,25 @@ from ...schemas.findings import Finding
 from ...schemas.records import column_of
 from ...schemas.study.read_options import DecimalMark
 from ...schemas.study.study_file import StudyFile
-from ..expressions import Expression, fields_cast_to_numbers, number_calls, record_conditions
+from ..expressions import (
+    Expression,
+    fields_cast_to_numbers,
+    is_text,
+    number_calls,
+    record_conditions,
+)
 from ..records.mapping import columns_of
 from ..records.record_warnings import record_warning
 from ..text_batch import HEADING, TextBatch, TextColumn
 from .computed import NO_ROWS
 from .evaluation import Evaluation, closed_database, inferred_mark, read_numbers
+from .table_checks import stray_thousands
 
 
 def with_condition_numbers(
     records: pl.DataFrame, batch: TextBatch, study_file: StudyFile, decimal: DecimalMark | None
 ) -> tuple[pl.DataFrame, list[Finding]]:
-    """The records of a batch with those columns, and warnings of the casts that misread a cell.
+    """The records of a batch with those columns, and warnings of cells that may be misread.
 
     Raises `InputError` at a cell that is not a number.
     """
@@ -32,6 +39,13 @@ def with_condition_numbers(
         # Only a reinspection is held to the rule on hones.
         needed = (records["stage"] == "post_hone") | (condition.kind != "hone")
         records = _with_numbers(records, batch, condition, decimal, needed)
+        for field in _number_fields(condition):
+            column = _field_column(field, records, batch, condition, decimal)
+            warnings += stray_thousands(column) if is_text(field) else ()
+            if condition.kind == "exclusion":
+                is_blank = column.text.is_null() & (records["stage"] == "initial")
+                values = {"field": field, "name": condition.name}
+                warnings += record_warning("expressions.blank", is_blank, column.places, **values)
         fields, edit = fields_cast_to_numbers(condition)
         for field in fields:
             column = _field_column(field, records, batch, condition, decimal)
@@ -55,6 +69,11 @@ def with_blank_numbers(no_records: pl.DataFrame, condition: Expression) -> pl.Da
     return _with_numbers(no_records, NO_ROWS, condition, ".", needed=True)
 
 
+def _number_fields(condition: Expression) -> list[str]:
+    calls = number_calls(condition).values()
+    return list(dict.fromkeys(field for call in calls for field in call.inputs))
+
+
 def _with_numbers(
     records: pl.DataFrame,
     batch: TextBatch,
@@ -65,7 +84,7 @@ def _with_numbers(
     calls = number_calls(condition)
     if not calls:
         return records
-    fields = dict.fromkeys(field for call in calls.values() for field in call.inputs)
+    fields = _number_fields(condition)
     columns = [_field_column(field, records, batch, condition, decimal) for field in fields]
     by_field, mark = TextBatch(batch.places, columns), decimal or inferred_mark(columns)
     with closed_database() as connection:

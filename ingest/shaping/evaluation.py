@@ -171,14 +171,17 @@ class Evaluation:
             "expressions.not_a_number",
             place,
             cause=cause,
+            kind=self._expression.kind,
             subject=self._expression.subject,
             value=text,
             count=is_bad.sum(),
             examples=column.text.filter(is_bad).unique().sort().head(5),
         )
-        # Text that is a number with the other decimal mark is no spelling of a blank.
-        as_blank = (Edit("add", (THIS_TABLE, "empty"), text),)
-        return InputError(replace(finding, fixes=cause.fixes or (as_blank,)))
+        # Text that is a number with the other decimal mark is no spelling of a blank, and a blank
+        # would let a hone pass.
+        if cause.fixes or self._expression.kind == "hone":
+            return InputError(replace(finding, fixes=cause.fixes))
+        return InputError(finding.fixed_by(Edit("add", (THIS_TABLE, "empty"), text)))
 
 
 def inferred_mark(columns: Iterable[TextColumn]) -> DecimalMark | None:

@@ -1,11 +1,11 @@
 """Finds, in a run's raw text, every row from which a record was made."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cache
 
 import polars as pl
 
-from ...schemas.audit_answers import SourceRow
 from ...schemas.fields import fold
 from ...schemas.manifest import StoredInput
 from ...schemas.study.study_file import StudyFile
@@ -19,6 +19,15 @@ from .source_names import SourceNames
 
 # A table's label, and a line of it.
 TableLine = tuple[str, int]
+
+
+@dataclass(frozen=True)
+class SourceRow:
+    """A row as the source has it."""
+
+    source: str
+    line: int
+    cells: dict[str, str]
 
 
 class Provenance:

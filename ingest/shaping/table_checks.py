@@ -10,6 +10,7 @@ from ...schemas.findings import THIS_TABLE, Edit, Finding, Place
 from ...schemas.study.sources import FILE_COLUMN, SHEET_COLUMN, Source
 from ...schemas.study.study_file import Study
 from ...schemas.wording import closest, quote
+from ..expressions import number_calls
 from ..records.field_parsers import FieldParser
 from ..records.mapping import MappedBatch, columns_of, is_mapped
 from ..records.record_warnings import record_warning
@@ -153,6 +154,9 @@ def shaping_warnings(
     fields, places = mapped.fields, batch.places
     if source.layout != "long":
         yield from _absent_columns(batch, fields, names)
+    for expression in names.expressions:
+        for name in expression.inputs if number_calls(expression) else ():
+            yield from stray_thousands(batch.cells_named(name))
     is_undated = fields["inspected_at"].is_null()
     is_file_of_rows = source.layout in ("wide", "grid") and not source.is_database
     if is_file_of_rows and not is_undated[0] and is_undated.sum() > len(is_undated) / 10:
@@ -164,6 +168,17 @@ def shaping_warnings(
         is_words = ids.list.eval(pl.element().str.contains(r"^\D+ \D+$")).list.any()
         fixes = ([Edit("set", (THIS_TABLE, "list_separator"), mark)] for mark in " ,")
         yield from record_warning("shaping.feature_of_words", is_words, places, *fixes)
+
+
+def stray_thousands(column: TextColumn) -> Iterator[Finding]:
+    """Among sizes such as 4,5, the text 4.750 is read as 4750, but may have the wrong mark."""
+    values = distinct_values(column.text).drop_nulls()
+    for mark, group in (",.", ".,"):
+        grouped = rf"^[1-9]\d?[{group}]\d{{3}}$"
+        fractions = values.str.contains(rf"^-?\d{{1,2}}[{mark}]\d+$").sum()
+        if 0 < values.str.contains(grouped).sum() < fractions:
+            is_stray, name = column.text.str.contains(grouped), column.name
+            yield from record_warning("shaping.stray_thousands", is_stray, column.places, name=name)
 
 
 def _absent_columns(

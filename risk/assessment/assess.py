@@ -53,10 +53,9 @@ def assess_risk(
     warnings = (*hardware_warnings(study, parts), *baseline_warnings(timeline, study))
     findings = (*tally.findings, *warnings, *concerns)
     # The result must not depend on the study file's name or folder.
+    path = str(study_file.path)
     unnamed = (
-        each.at(replace(each.place, file="The study file"))
-        if each.place.file == str(study_file.path)
-        else each
+        each.at(replace(each.place, file="The study file")) if each.place.file == path else each
         for each in findings
     )
     return replace(with_findings(result, unnamed), findings=findings)

@@ -195,3 +195,9 @@ def test_ruling_reaches_one_unit_however_its_name_is_spelled(tmp_path):
     rulings = [ruling("H1", "cleared", serial_number=s) for s in ("F8", "'-200", "'-300")]
     cracks = tally_of(tmp_path, rows, rulings=rulings).rejections.filter("crack_like")
     assert cracks["serial_number"].to_list() == ["form F8"]
+
+
+def test_several_serial_numbers_in_one_cell_are_warned_of(tmp_path):
+    rows = [form("1", serial_number="SN1"), form("2", serial_number="SN1, SN2")]
+    (warning,) = tally_of(tmp_path, rows).findings
+    assert (warning.code, warning.place.line) == ("records.serial_may_be_list", 3)

@@ -2,9 +2,12 @@
 
 import pytest
 
+from ndescope.flows.commands.check import check_study
 from ndescope.flows.steps import counting as steps
 from ndescope.flows.steps.problems import Problems
+from ndescope.risk.assessment import assess_risk
 from ndescope.schemas import InputError
+from ndescope.schemas.study.study_file import load_study
 from support.studies import exclusion, fates_of, form, tally_of, warnings_of, write_study
 
 ROWS = [
@@ -143,3 +146,10 @@ def test_check_lists_problems_of_every_kind_at_once_and_writes_nothing(tmp_path,
     assert status == 2
     assert all(word in said for word in ['"nope"', "no reason", '"ten"', '"audit"', '"1.5"'])
     assert sorted(tmp_path.rglob("*")) == before
+
+
+def test_result_does_not_name_the_study_file_that_a_warning_points_at(tmp_path):
+    study = write_study(tmp_path, [form("1")], tables=exclusion("part_number = 'Z'"))
+    result = assess_risk(check_study(study), load_study(study))
+    assert result.warnings[0].startswith('The study file, line 19: The exclusion "left_out" set')
+    assert result.findings[0].place.file == str(study)

@@ -1,8 +1,8 @@
 import polars as pl
 import pytest
 
+from ndescope.flows.steps.counting import ingest_sources
 from ndescope.flows.steps.problems import Problems
-from ndescope.flows.steps.sources import ingest_sources
 from ndescope.history.workspace import preview_workspace
 from ndescope.ingest.records.intake import take_in
 from ndescope.schemas import InputError

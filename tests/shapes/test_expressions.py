@@ -21,7 +21,7 @@ from ndescope.ingest.text_batch import TextBatch, TextColumn
 from ndescope.schemas import InputError
 from ndescope.schemas.study.study_file import Study, StudyFile
 from ndescope.schemas.toml_file import parse_toml
-from ndescope.sql.conditions import Condition, check_conditions
+from ndescope.sql.rulebook import Condition, check_conditions
 from support.shapes import (
     CODES,
     PER_HOLE,
@@ -32,7 +32,7 @@ from support.shapes import (
     with_semicolons,
     write_files,
 )
-from support.studies import counts_of, exclusion
+from support.studies import counts_of, exclusion, form, tally_of
 
 DIA = 'dia = ["Dia"]\n'
 NO_RESULT = UNIT + 'feature_id = ["Hole"]\n'
@@ -98,7 +98,9 @@ def test_number_means_the_same_in_all_four_places(mapped, mark, texts, numbers):
     ids=["computed", "limit", "exclusion", "hone"],
 )
 def test_text_that_is_no_number_or_could_be_two_stops_the_run_at_its_cell(findings, source, tables):
-    for text, fixes in (("0.263 in", ["0.263 in"]), ("6,350", [".", ","])):
+    # To take a hone's size for a blank would let it clear a crack, so that is not offered.
+    as_blank = [] if "[hone]" in tables else ["0.263 in"]
+    for text, fixes in (("0.263 in", as_blank), ("6,350", [".", ","])):
         files = table(["Stage", "Result", "Dia"], [*PASS, "7"], [*PASS, text], [*PASS, "nan"])
         (error,) = findings(files, source, STAGED + DIA, CODES + tables)
         assert (error.code, error.values["count"]) == ("expressions.not_a_number", 2)
@@ -139,12 +141,12 @@ def test_the_columns_of_one_expression_prove_the_mark_for_each_other(mapped, ref
 
 
 def test_a_cast_that_misreads_a_hone_is_warned_of_and_its_fix_reads_the_number(findings, fixed):
-    rows = [["initial", "Reject", "0,25"], *([*PASS, t] for t in ("", "1", "0,263", "1.250"))]
+    rows = [["initial", "Reject", "0,25"], *([*PASS, t] for t in ("", "1", "0,263", "125.000"))]
     tables = CODES + hone("try_cast(dia as double) > 0.257")
     (warning,) = findings(table(["Stage", "Result", "Dia"], *rows), "", STAGED + DIA, tables)
     assert (warning.place.line, warning.values["count"]) == (5, 2)
     assert "an oversize hone may have cleared a crack" in str(warning)
-    assert fixed(warning.fixes[0])["number(dia)"].to_list() == [0.25, None, 1, 0.263, 1250]
+    assert fixed(warning.fixes[0])["number(dia)"].to_list() == [0.25, None, 1, 0.263, 125_000]
 
 
 @pytest.mark.parametrize(
@@ -460,3 +462,29 @@ def test_an_expression_may_be_as_long_as_the_limit():
 def test_a_limit_rounds_even_the_arithmetic_of_its_constants():
     (parsed,) = source_expressions(study_with(limit("V >= 1 / 3")), 0)
     assert "ROUND(1 / 3, 12)" in parsed.tree.sql(dialect="duckdb")
+
+
+SIZES = ("4,5", "6,25", "4.750", "")
+THICK = exclusion("number(size) > 20")
+
+
+@pytest.mark.parametrize(
+    ("sizes", "study", "expected"),
+    [
+        (SIZES[:3], {"tables": THICK}, [("shaping.stray_thousands", 4)]),
+        (("4.5", "6.25", "4,750"), {"tables": THICK}, [("shaping.stray_thousands", 4)]),
+        (
+            SIZES[:3],
+            {"source": "computed = { Twice = '2 * number(size)' }"},
+            [("shaping.stray_thousands", 4)],
+        ),
+        (("980,5", "1.200", "4.750", "1"), {"tables": THICK}, []),
+        (("4,5", "60", ""), {"tables": THICK}, [("expressions.blank", 4)]),
+        (("4", "7"), {"tables": exclusion("size > '6'")}, [("expressions.ordered_as_text", 20)]),
+        (("4", "7"), {"tables": exclusion("serial_number > '0'")}, []),
+    ],
+)
+def test_size_that_may_be_misread_is_warned_of_at_its_line(tmp_path, sizes, study, expected):
+    rows = [form(str(n), serial_number=n, size=size) for n, size in enumerate(sizes)]
+    findings = tally_of(tmp_path, rows, **study).findings
+    assert [(each.code, each.place.line) for each in findings] == expected

@@ -1,1 +1,0 @@
-from .counting import *  # noqa: F403  # FORWARD-MODULE flows/steps/counting.py
