@@ -374,6 +374,7 @@ def test_a_reading_that_is_no_number_or_has_no_column_stops_the_run(refusal):
         "regexp_replace(V, '(.*)', '\\1\\1\\1\\1')",
         "regexp_replace(V, 'a', 'bbbb', 'g')",
         "regexp_replace(V, '(.*)', lower('\\1\\1\\1\\1'))",
+        "regexp_replace(V, '(.*)', '\\1' || '\\1\\1\\1')",
         "[V, V, V, V]::text",
         "(V, V, V, V)::text",
         "array_to_string(string_split(V, ''), 'bbbb')",
@@ -393,6 +394,7 @@ def test_text_that_would_pass_the_limit_is_refused_before_it_is_made(monkeypatch
     [
         "replace(V, 'a', 'b')",
         "regexp_replace(V, 'a', 'bbbb')",
+        "regexp_replace(V, 'a')",
         "upper(V) || V || V",
         "replace(V, 'aaaa', 'bbbb')",
     ],
@@ -488,3 +490,21 @@ def test_size_that_may_be_misread_is_warned_of_at_its_line(tmp_path, sizes, stud
     rows = [form(str(n), serial_number=n, size=size) for n, size in enumerate(sizes)]
     findings = tally_of(tmp_path, rows, **study).findings
     assert [(each.code, each.place.line) for each in findings] == expected
+
+
+def test_forms_that_are_mapped_together_show_a_condition_their_decimal_mark(mapped):
+    def sized(dia):
+        return [["Date:", "2024-03-14"], [], ["Hole", "Result", "Dia"], ["1", "Accept", dia]]
+
+    files = with_semicolons({f"{n}.csv": sized("0,5" if n else "1,250") for n in range(9)})
+    tables = CODES + exclusion("number(dia) > 1")
+    records, _ = mapped(files, 'layout = "form"', PER_HOLE + DIA, tables)
+    assert records["number(dia)"].to_list() == [1.25] + [0.5] * 8
+
+
+def test_only_an_exclusion_warns_of_a_blank_and_only_in_a_first_inspection(findings):
+    rows = [["initial", "Reject", "1"], [*PASS, ""], ["initial", "Accept", ""], [*PASS, ""]]
+    tables = CODES + exclusion("number(dia) > 7") + hone("number(dia) > 7")
+    found = findings(table(["Stage", "Result", "Dia"], *rows), "", STAGED + DIA, tables)
+    (blank,) = (each for each in found if each.code == "expressions.blank")
+    assert (blank.values["name"], blank.place.line, blank.values["count"]) == ("left_out", 4, 1)

@@ -157,3 +157,20 @@ def test_a_count_is_a_label_only_if_it_is_computed_from_labels_alone(mapped, cou
     fields = PER_HOLE + 'features_inspected = ["X"]'
     records, _ = mapped(files, f"{FORM}\n{computed(count)}", fields)
     assert records.filter(source="data/f.csv")["features"].to_list() == features
+
+
+def test_a_count_computed_from_a_label_that_the_form_lacks_is_taken_once(mapped):
+    files = {"new.csv": form({"Qty": "9"}, "Result|Size", "Reject|0.1", "Reject|0.2")}
+    files["old.csv"] = form({"Old": "5"}, "Result|Size", "Reject|0.1", "Accept|0.2")
+    fields = PER_HOLE + 'features_inspected = ["X"]\nflaw_size = ["Size"]'
+    records, _ = mapped(files, f"{FORM}\n{computed('coalesce(Qty, Old)')}", fields)
+    assert calls_of(records) == [(9, 2), (5, 1)]
+
+
+def test_a_form_with_a_wide_lookup_is_counted_once(mapped, monkeypatch):
+    monkeypatch.setattr("ndescope.ingest.shaping.shaper._CELLS_AT_ONCE", 10)  # One row's worth.
+    files = {"f.csv": form({"Qty": "9"}, "Hole|Result", "H1|Reject", "H2|Reject")}
+    files["lots.csv"] = [["S/N", "Lot"], ["7", "L1"]]
+    lookup = '\n[[sources.lookups]]\npath = "data/lots.csv"\non = ["S/N"]'
+    records, _ = mapped(files, FORM + lookup, PER_HOLE + COUNTS + 'lot = ["Lot"]')
+    assert calls_of(records, "own_lot") == [(9, 2, "L1")]

@@ -5,6 +5,7 @@ from datetime import datetime
 import pytest
 
 from ndescope.ingest.shaping.jobs import plan_mapping
+from ndescope.ingest.shaping.lookups import LookupTable
 from ndescope.ingest.shaping.source_names import SourceNames
 from ndescope.schemas.manifest import StoredInput, StoredTable
 from ndescope.schemas.study.study_file import load_study
@@ -113,7 +114,15 @@ def test_a_wide_lookup_is_added_a_few_rows_at_a_time(mapped, monkeypatch):
     monkeypatch.setattr("ndescope.ingest.shaping.shaper._CELLS_AT_ONCE", 14)
     files = orders(["W1", "A", "7"], ["W2", "A", "8"])
     files["results.csv"] += [["W2", "2024-03-14", hole, "Accept"] for hole in range(4)]
+    heights, add = [], LookupTable.added_to
+
+    def counted(lookup, batch):
+        heights.append(batch.places.height)
+        return add(lookup, batch)
+
+    monkeypatch.setattr(LookupTable, "added_to", counted)
     records, _ = mapped(files, LOOKUP)
+    assert max(heights) == 2  # Each row has its own 4 cells and the lookup's 3.
     assert records.select("line", "serial_number").rows() == list(enumerate("78888", start=2))
 
 

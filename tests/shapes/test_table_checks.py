@@ -1,10 +1,15 @@
 """Errors and warnings about whole tables. Oracle: tables that are made to have one fault each."""
 
+import sqlite3
+from contextlib import closing
 from datetime import date, timedelta
 
+import polars as pl
 import pytest
 
 from ndescope.ingest.shaping.renamed_columns import could_be_column, could_be_field
+from ndescope.ingest.shaping.table_checks import stray_thousands
+from ndescope.ingest.text_batch import TextColumn
 from ndescope.schemas.findings import Edit
 from support.saving import xlsx
 from support.shapes import CODES, GRID, PER_HOLE, UNIT, computed, table
@@ -264,3 +269,36 @@ def test_forms_without_a_date_are_not_to_be_filled_down(findings):
     days = [ROW[2]] * 6 + [""] * 2
     files = {f"{n}.csv": [["Date:", day], [], HEADER[3:], ROW[3:]] for n, day in enumerate(days)}
     assert about_shaping(findings(files, FORM)) == []
+
+
+def test_undated_rows_of_a_database_are_not_to_be_filled_down(findings, tmp_path, monkeypatch):
+    # A database's rows are sorted, here by serial number, so the dated one stays first.
+    rows = [["A", n, day, "1", "Accept"] for n, day in enumerate(["03/25/2024", None, None])]
+    with closing(sqlite3.connect(tmp_path / "mes.db")) as database, database:
+        database.execute(f"create table et ({', '.join(f'[{name}] text' for name in HEADER)})")
+        database.executemany("insert into et values (?, ?, ?, ?, ?)", rows)
+    monkeypatch.setenv("NDE_DB_URL", f"sqlite:///{tmp_path / 'mes.db'}")
+    files = {"et.csv": dated([ROW[2], "", ""])}
+    found = findings(files, '[[sources]]\nurl_env = "NDE_DB_URL"\ntable = "et"')
+    # Both sources have the same rows, and only the file's two are warned of.
+    assert about_shaping(found) == [("many_undated", 3, 2)]
+    assert {each.severity for each in found} == {"warning"}
+
+
+def test_a_count_that_a_form_gives_twice_under_one_name_is_one_count(mapped):
+    answers = [("F1", "Bad", "2"), ("F1", "Bad", "2.0"), ("F2", "Bad", "1")]
+    answers += [(f, *each) for f in ("F1", "F2") for each in (("Date", ROW[2]), ("Qty", "9"))]
+    source = 'layout = "long"\nname_column = "Name"\nvalue_column = "Value"'
+    fields = 'form_id = ["Form"]\ninspected_at = ["Date"]\n'
+    fields += 'features_inspected = ["Qty"]\nfeatures_rejected = ["Bad"]'
+    records, _ = mapped({"et.csv": [["Form", "Name", "Value"], *answers]}, source, fields, "")
+    assert records.select("features", "rejections").rows() == [(9, 2), (9, 1)]
+
+
+@pytest.mark.parametrize(
+    ("sizes", "lines"), [("4,5 6,25 4.750", [4]), ("4,5 4.750", []), ("4,5 1.200 4.750", [])]
+)
+def test_thousands_are_stray_only_among_more_fractions(sizes, lines):
+    text = pl.Series(sizes.split())
+    places = pl.DataFrame({"source": "et.csv", "line": range(2, 2 + len(text))})
+    assert [each.place.line for each in stray_thousands(TextColumn("V", text, places))] == lines
