@@ -328,6 +328,11 @@ def as_sql(tree: exp.Expr) -> str:
     return tree.sql(dialect="duckdb", comments=False)
 
 
+def sql_name(name: str) -> str:
+    """A column's name as an expression writes it."""
+    return '"' + name.replace('"', '""') + '"'
+
+
 def first_line(error: Exception) -> str:
     """DuckDB's message, without its copy of the query."""
     return shortened(str(error).partition("\n")[0], 400)

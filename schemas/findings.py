@@ -129,6 +129,10 @@ class Finding:
         """The same finding, with one more way to settle it."""
         return replace(self, fixes=(*self.fixes, edits))
 
+    def fixed_by_any(self, edits: Iterable[Edit]) -> Self:
+        """The same finding, with each of the edits as a way to settle it by itself."""
+        return replace(self, fixes=(*self.fixes, *((edit,) for edit in edits)))
+
     def within(self, table: Key) -> Self:
         """The same finding, with `table` in place of `THIS_TABLE` in its edits."""
 

@@ -13,10 +13,6 @@ def _optional(description: str, **checks: Any) -> Any:
     return pa.Field(description=description, nullable=True, **checks)
 
 
-def _holds(data: pa.PolarsData, condition: pl.Expr) -> pl.LazyFrame:
-    return data.lazyframe.select(condition)
-
-
 class Feature(pa.DataFrameModel):
     """The columns by which a ruling names its rejection."""
 
@@ -59,9 +55,8 @@ class LedgerRow(pa.DataFrameModel):
     def counted_records_are_sound(cls, data: pa.PolarsData) -> pl.LazyFrame:
         """Only a readable, dated, initial inspection may add to n."""
         sound = pl.col("problem").is_null() & pl.col("inspected_at").is_not_null()
-        return _holds(
-            data, (pl.col("fate") != "counted") | (sound & (pl.col("stage") == "initial"))
-        )
+        is_initial = pl.col("stage") == "initial"
+        return data.lazyframe.select((pl.col("fate") != "counted") | (sound & is_initial))
 
 
 class Rejection(Feature):
@@ -94,7 +89,7 @@ class Rejection(Feature):
     def only_a_pass_or_a_ruling_clears(cls, data: pa.PolarsData) -> pl.LazyFrame:
         """A rejection is crack-like unless its ruling, or else its outcome, is `cleared`."""
         is_cleared = pl.coalesce("decision", "outcome") == "cleared"
-        return _holds(data, pl.col("crack_like") != is_cleared)
+        return data.lazyframe.select(pl.col("crack_like") != is_cleared)
 
 
 _UNRULED = pl.col("decision").is_null()

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from ..expressions import sql_name
 from . import vocabulary
 from .layout_groups import LayoutGroup
 from .profiling import TABLE, Column
@@ -84,11 +85,6 @@ def give_forms_a_status(every: Sequence[Records]) -> None:
         for each in (each for each in every if each.group.is_form and not has_status(each.group)):
             status = _new_status("Filed", each.group)
             each.compute(status, "'complete'", pl.lit("complete"), "draft.forms_are_complete")
-
-
-def sql_name(name: str) -> str:
-    """A column's name as an expression writes it."""
-    return '"' + name.replace('"', '""') + '"'
 
 
 def sql_sum(counts: Iterable[Column]) -> str:

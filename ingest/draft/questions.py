@@ -13,9 +13,10 @@ import polars as pl
 
 from ...schemas.fields import UNIT_FIELDS, fold
 from ...schemas.findings import Edit, Finding, Key
+from ..expressions import sql_name
 from ..shaping.table_checks import OVERSIZE
 from . import vocabulary
-from .derived_columns import ALL_FLAWS, sql_name, sql_sum
+from .derived_columns import ALL_FLAWS, sql_sum
 from .field_matching import Matches
 from .inventory import DraftSource, Inventory
 from .layout_groups import LayoutGroup
@@ -100,9 +101,8 @@ def _fixed_by_mapping(
     finding: Finding, names: Sequence[str], fields: Sequence[str], matches: Matches
 ) -> Finding:
     """A fix for each unmapped one of `fields`, which gives it the first of `names` if any."""
-    for field in (field for field in fields if field not in matches.fields):
-        finding = finding.fixed_by(_edit_to_map(field, next(iter(names), None)))
-    return finding
+    name = next(iter(names), None)
+    return finding.fixed_by_any(_edit_to_map(f, name) for f in fields if f not in matches.fields)
 
 
 def _sources_with(column: Column, sources: Sequence[DraftSource]) -> dict[Key, DraftSource]:

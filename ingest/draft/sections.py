@@ -18,9 +18,9 @@ from ...schemas.fields import (
 )
 from ...schemas.findings import THIS_TABLE, Edit, Finding
 from ...schemas.wording import listed, quote, quoted
+from ..expressions import sql_name
 from ..values import DATE_ORDER_ERRORS, date_order_proofs, parse_dates
 from .classification import TicketLogGuess
-from .derived_columns import sql_name
 from .field_matching import Matches, match_fields
 from .inventory import DraftSource, Inventory
 from .layout_groups import LayoutGroup
@@ -276,13 +276,8 @@ def _codes(draft: Draft, field: str, matches: Matches) -> None:
             draft.example(code, [])
     for text, count in unfamiliar.most_common(MOST_CODES):
         finding = Finding.warning("draft.unfamiliar_code", value=text, count=count, field=field)
-        draft.comment(_fixed_by_listing(finding, text, CODES[field]))
-
-
-def _fixed_by_listing(finding: Finding, spelling: str, codes: Iterable[str]) -> Finding:
-    for code in codes:
-        finding = finding.fixed_by(Edit("add", (THIS_TABLE, code), spelling))
-    return finding
+        listings = (Edit("add", (THIS_TABLE, code), text) for code in CODES[field])
+        draft.comment(finding.fixed_by_any(listings))
 
 
 def _hone(draft: Draft) -> None:
@@ -305,7 +300,7 @@ def _ticket_log(draft: Draft, index: int, log: TicketLogGuess, inventory: Invent
             draft.example(decision, [])
     for text in [text for text, meaning in log.decisions.items() if not meaning][:MOST_CODES]:
         unclear = column.warning("draft.unclear_decision", value=text)
-        draft.comment(_fixed_by_listing(unclear, text, decisions))
+        draft.comment(unclear.fixed_by_any(Edit("add", (THIS_TABLE, d), text) for d in decisions))
     draft.table("rulings", index, "fields")
     for key, name in log.fields.items():
         draft.guess(key, name, "draft.holds", examples=_examples([log.group.column(name)]))

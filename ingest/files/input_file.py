@@ -81,7 +81,7 @@ class InputFile:
     ) -> InputError:
         """The error for a fault here. Any one of `fixes` may settle it."""
         place = Place(self.name, line, column, self.member or None)
-        return InputError(Finding(code, "error", place, values, tuple((fix,) for fix in fixes)))
+        return InputError(Finding.error(code, place, **values).fixed_by_any(fixes))
 
     def no_table(self, code: str, record_width: int = 0, /, **values: Any) -> NoTableError:
         """The same, for a file or sheet that holds no table at all."""

@@ -11,10 +11,11 @@ from typing import Literal
 import polars as pl
 
 from ...schemas.fields import REJECTION_FIELDS, fold
-from ...schemas.findings import Edit, Finding, Key, Place
+from ...schemas.findings import Edit, Finding, Place
 from ...schemas.manifest import Stored
 from ...schemas.study.study_file import Study
 from ...schemas.tally import FieldName
+from ..expressions import sql_name
 from ..shaping.renamed_columns import could_be_column, could_be_field, similarity
 from ..shaping.source_names import SourceNames
 from ..text_batch import TextBatch, TextColumn
@@ -170,9 +171,8 @@ def _renamed_field(use: NameUse, suspects: dict[str, float], study: Study) -> Fi
     ranked = sorted(suspects, key=suspects.__getitem__, reverse=True)
     likely = ranked[0] if suspects[ranked[0]] >= _LIKELY_SIMILARITY else None
     error = use.error("drift.field", fields=list(suspects), likely=likely)
-    for field in ranked:
-        error = error.fixed_by(Edit("add", _names_key(field, use.version, study), use.name))
-    return error.fixed_by(use.ignoring)
+    additions = (Edit("add", study.key_of(field, use.version), use.name) for field in ranked)
+    return error.fixed_by_any([*additions, use.ignoring])
 
 
 def _renamed_input(use: NameUse, inputs: Sequence[str], study: Study) -> Finding:
@@ -182,18 +182,10 @@ def _renamed_input(use: NameUse, inputs: Sequence[str], study: Study) -> Finding
     out_of_reach = [*source.computed, *(name for lookup in source.lookups for name in lookup.on)]
     if fold(inputs[0]) in map(fold, out_of_reach):
         return error
-    both = ", ".join('"' + name.replace('"', '""') + '"' for name in (inputs[0], use.name))
-    computed = {inputs[0]: f"coalesce({both})", **source.computed}
+    both = f"coalesce({sql_name(inputs[0])}, {sql_name(use.name)})"
+    computed = {inputs[0]: both, **source.computed}
     error = error.fixed_by(Edit("set", ("sources", use.source, "computed"), computed))
     return error.fixed_by(use.ignoring)
-
-
-def _names_key(field: str, version: str | None, study: Study) -> Key:
-    """The key that lists a field's names in a form version."""
-    for key, fields in study.versions.items():
-        if fold(key) == fold(version or "") and field in fields:
-            return ("versions", key, field)
-    return ("fields", field)
 
 
 def _unread_names(by_name: Sequence[list[NameUse]]) -> Iterator[Finding]:

@@ -172,6 +172,6 @@ def _finding(error: dict[str, Any], study_file: StudyFile) -> Finding:
     table = "result" if field in RESULT_FIELDS else field
     known, study = list(known_codes(table, study_file.study)), study_file.path.name
     finding = value_error(code, text, place, table=table, known=known, study=study, **values)
-    for meaning in reversed(CODES[table]):  # For a result, the gravest comes first.
-        finding = finding.fixed_by(Edit("add", ("values", table, meaning), text))
-    return finding.fixed_by(Edit("add", (THIS_TABLE, "empty"), text))
+    # For a result, the gravest meaning comes first.
+    edits = (Edit("add", ("values", table, meaning), text) for meaning in reversed(CODES[table]))
+    return finding.fixed_by_any([*edits, Edit("add", (THIS_TABLE, "empty"), text)])

@@ -94,7 +94,7 @@ def take_in(
     with ThreadPoolExecutor(BATCHES_AT_ONCE) as pool:
         for job, outcome in zip(jobs, pool.map(attempt, jobs), strict=True):
             if isinstance(outcome, InputError):
-                errors += anchored(outcome.findings, job.source)
+                errors += anchored(outcome.findings, job.names.index)
             else:
                 mappings[job.cache_key] = outcome
     batches = [batch for outcome in mappings.values() for batch in outcome]
@@ -144,25 +144,25 @@ def _run(
 
 def _map(text: TextBatch, job: MappingJob, study_file: StudyFile, store: Store) -> RecordBatch:
     study = study_file.study
-    source, parser = study.sources[job.source], FieldParser(job.locale)
+    source, parser = job.names.source, FieldParser(job.locale)
     mapped = map_fields(text, study, parser)
     record_errors = tuple(error_findings(mapped.errors, study_file))
     uses = find_name_uses(text, mapped.fields["form_version"], job.names)
-    of_table = tuple(table_errors(text, mapped, parser, job.names, study, source))
-    of_shaping = list(shaping_warnings(text, mapped, job.names, study, source))
+    of_table = tuple(table_errors(text, mapped, parser, job.names))
+    of_shaping = list(shaping_warnings(text, mapped, job.names))
     if "post_hone_result" in study.mapped_fields:
         text, mapped = with_reinspections(text, mapped, is_grid=bool(source.grid_columns))
     if source.layout == "form":
         text, mapped = with_forms_joined(text, mapped, job.names)
     # With its source, a batch differs from that of another source which reads the same file.
-    places = text.places.with_columns(source_index=job.source)
+    places = text.places.with_columns(source_index=job.names.index)
     records = derive_records(mapped, places, OtherColumns(text, job.names), study)
     records, of_numbers = with_condition_numbers(records, text, study_file, job.locale.stated_mark)
     warnings = [*check_records(mapped, records, study), *of_shaping, *oversize_hones(text, records)]
     unmapped = FIELD_TYPES.keys() - stored_fields(study.mapped_fields)
     return RecordBatch(
         digest=store.put("cache", records.drop(unmapped)),
-        source=job.source,
+        source=job.names.index,
         records=records.height,
         uses=tuple(uses),
         warnings=(*warnings, *of_numbers),

@@ -1,4 +1,9 @@
-"""Pivots name-and-value rows into records. A record's rows may lie in any of a source's files."""
+"""Pivots name-and-value rows into records. A record's rows may lie in any of a source's files.
+
+Answers are sorted into versions of their record, by when each was saved. A later answer replaces
+only the value of the same name. The state before it stays as an earlier version, so that a
+rejection which was overwritten is still seen.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,11 +12,11 @@ from datetime import datetime
 
 import polars as pl
 
-from ...schemas.fields import fold
+from ...schemas.fields import REJECTION_FIELDS, UNIT_FIELDS, fold
 from ...schemas.findings import THIS_TABLE, Edit, Finding, InputError, Place
-from ..shaping.answer_history import answering_versions, with_versions
 from ..shaping.raw_text import Chunk
 from ..shaping.shaper import Shaper
+from ..shaping.source_names import SourceNames
 from ..text_batch import TextBatch, TextColumn, distinct_values, folded, place_at
 from ..values import from_1904, parse_dates
 from .field_parsers import InferredLocale
@@ -19,6 +24,12 @@ from .field_parsers import InferredLocale
 _ROWS_AT_ONCE = 2_000_000
 _MOST_COLUMNS = 1_000
 _MOST_READS_PER_GROUP = 4
+# A save that gives all of these again is a whole form, and inherits nothing from an earlier save.
+_CORE_FIELDS = (
+    *("inspected_at", *UNIT_FIELDS, "feature_id", "stage"),
+    *("result", "features_inspected", "inspected_features"),
+)
+_SAVED, _HAS_VALUE = pl.col("saved"), pl.col("text").is_not_null()
 
 
 @dataclass(frozen=True)
@@ -45,8 +56,8 @@ class LongRows:
     The time of the last edit is no such column: each answer may have its own.
     """
 
-    def __init__(self, shaper: Shaper, groups: Sequence[list[Chunk]], timezone: str) -> None:
-        self._shaper, self._groups, self._timezone = shaper, groups, timezone
+    def __init__(self, shaper: Shaper, groups: Sequence[list[Chunk]]) -> None:
+        self._shaper, self._groups = shaper, groups
         source, self._names = shaper.source, shaper.names
         self._name, self._value = fold(source.name_column or ""), fold(source.value_column or "")
         self._locale = InferredLocale(self._names, self.texts_under, None)
@@ -154,14 +165,14 @@ class LongRows:
             holding, name = records["record"], cells["folded"][0]
             if has_edits:
                 answered = answers.filter(folded=name)["record"]
-                holding = answering_versions(records, answered, name, self._names)
+                holding = _answering_versions(records, answered, name, self._names)
             spread = holding.to_frame("record").join(cells, "record", "left", maintain_order="left")
             its_places = spread.select(pl.col(c).fill_null(places[c]) for c in ("source", "line"))
             columns.append(TextColumn(cells["name"][0], spread["text"], its_places))
         return TextBatch(places, columns)
 
     def _with_records(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """Adds the columns of `with_versions`. With no edits, a form's rows are one record."""
+        """Adds the columns of `_with_versions`. With no edits, a form's rows are one record."""
         keys = list(self._identity)
         if self._times:
             written = rows.select(pl.coalesce(self._times)).to_series()
@@ -173,14 +184,15 @@ class LongRows:
         rows = rows.with_row_index("form").with_columns(pl.first("form").over(keys))
         differs = pl.col("saved") != pl.col("saved").gather("form")
         if self._times and rows.select(differs.any()).item():
-            return with_versions(rows, self._names)
+            return _with_versions(rows, self._names)
         return rows.with_columns(record="form", run="form", is_answer=True)
 
     def _times_of(self, written: pl.Series) -> pl.Series:
         distinct, order = distinct_values(written), self._shaper.source.date_order
-        parsed = parse_dates(distinct, order=order, timezone=self._timezone)
+        zone = self._names.study.settings.timezone
+        parsed = parse_dates(distinct, order=order, timezone=zone)
         if not order and parsed["error"].count() and len(orders := self._locale.date_orders) == 1:
-            parsed = parse_dates(distinct, order=orders[0], timezone=self._timezone)
+            parsed = parse_dates(distinct, order=orders[0], timezone=zone)
         kind = pl.Datetime("us")
         return written.replace_strict(distinct, parsed["value"], default=None, return_dtype=kind)
 
@@ -211,13 +223,65 @@ class LongRows:
         for name in self._keys.values():
             if records[_key(name)].is_unique().all() and fold(name) not in self._names.known:
                 place = Place.in_table(records["source"][0], column=name)
-                raise InputError(
-                    Finding.error("records.row_ids", place, value=name)
-                    .fixed_by(Edit("add", (THIS_TABLE, "ignore"), name))
-                    .fixed_by(Edit("add", ("fields", "updated_at"), name))
-                )
+                keys = [(THIS_TABLE, "ignore"), ("fields", "updated_at")]
+                error = Finding.error("records.row_ids", place, value=name)
+                raise InputError(error.fixed_by_any(Edit("add", key, name) for key in keys))
 
 
 def _key(name: str) -> str:
     """A key column's name in our frames. The prefix keeps it apart from our own columns."""
     return f"key {fold(name)}"
+
+
+def _with_versions(rows: pl.DataFrame, names: SourceNames) -> pl.DataFrame:
+    """Adds `record`, `run` and `is_answer` to rows that have `form`, `saved`, `folded` and `text`.
+
+    `record` numbers the versions in order. Answers carry over only within a `run` of versions.
+    `is_answer` is false for a blank that replaces nothing, and for a value already replaced.
+    """
+    core = {name: field for field in _CORE_FIELDS for name in names.with_inputs(names.of([field]))}
+    is_unread = pl.col("folded").is_in(list(names.unread))
+    first_value = pl.when(_HAS_VALUE).then(_SAVED).min().over("form", "folded")
+    rows = rows.with_columns(replaces=(first_value < _SAVED).fill_null(False)).with_columns(
+        is_answer=_HAS_VALUE | pl.col("replaces")
+    )
+    field = pl.when("is_answer").then(pl.col("folded").replace_strict(core, default=None))
+    rows = rows.with_columns(field=field.cast(pl.String))
+    is_new = _SAVED.min().over("form", "field") == _SAVED
+    saves = (
+        rows.with_columns(new_field=pl.when(is_new).then("field"))
+        .group_by("form", "saved")
+        .agg(
+            (pl.col("replaces") & ~is_unread).any(),
+            pl.col("field", "new_field").drop_nulls().n_unique(),
+        )
+        .sort("form", "saved")
+    )
+    is_first = pl.col("form").is_first_distinct()
+    is_whole = (pl.col("field") > 1) & (
+        pl.col("field") == pl.col("new_field").cum_sum().over("form")
+    )
+    numbered = saves.select(
+        "form",
+        "saved",
+        record=(is_first | pl.col("replaces")).cum_sum(),
+        run=(is_first | (pl.col("replaces") & is_whole)).cum_sum(),
+    )
+    last_answer = pl.when("is_answer").then(_SAVED).max().over("record", "folded")
+    versions = rows.join(numbered, ["form", "saved"], maintain_order="left")
+    return versions.with_columns(pl.col("is_answer") & (last_answer == _SAVED))
+
+
+def _answering_versions(
+    records: pl.DataFrame, answered: pl.Series, name: str, names: SourceNames
+) -> pl.Series:
+    """For each of the `records`, the version whose answer to this folded name holds in it.
+
+    A version that was only half saved takes what it lacks from later ones too, or it would pass
+    for another part. It never takes a later finding.
+    """
+    own = pl.when(pl.col("record").is_in(answered.implode())).then("record")
+    holding = own.forward_fill()
+    if name not in names.with_inputs(names.of([*REJECTION_FIELDS, "post_hone_result"])):
+        holding = holding.backward_fill()
+    return records.select(holding.over("run")).to_series()

@@ -39,7 +39,7 @@ def with_condition_numbers(
         # Only a reinspection is held to the rule on hones.
         needed = (records["stage"] == "post_hone") | (condition.kind != "hone")
         records = _with_numbers(records, batch, condition, decimal, needed)
-        for field in _number_fields(condition):
+        for field in number_fields(condition):
             column = _field_column(field, records, batch, condition, decimal)
             warnings += stray_thousands(column) if is_text(field) else ()
             if condition.kind == "exclusion":
@@ -69,7 +69,7 @@ def with_blank_numbers(no_records: pl.DataFrame, condition: Expression) -> pl.Da
     return _with_numbers(no_records, NO_ROWS, condition, ".", needed=True)
 
 
-def _number_fields(condition: Expression) -> list[str]:
+def number_fields(condition: Expression) -> list[str]:
     calls = number_calls(condition).values()
     return list(dict.fromkeys(field for call in calls for field in call.inputs))
 
@@ -84,7 +84,7 @@ def _with_numbers(
     calls = number_calls(condition)
     if not calls:
         return records
-    fields = _number_fields(condition)
+    fields = number_fields(condition)
     columns = [_field_column(field, records, batch, condition, decimal) for field in fields]
     by_field, mark = TextBatch(batch.places, columns), decimal or inferred_mark(columns)
     with closed_database() as connection:

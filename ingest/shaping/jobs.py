@@ -10,13 +10,12 @@ from ...schemas.fields import COUNT_FIELDS, DATE_FIELDS, NUMBER_FIELDS, fold
 from ...schemas.manifest import StoredInput
 from ...schemas.study.read_options import DecimalMark
 from ...schemas.study.study_file import StudyFile
-from ..expressions import number_calls
 from ..records.field_parsers import InferredLocale
 from ..records.long_layout import LongRows
 from ..store import Store, code_fingerprint, settings_digest
 from ..text_batch import TextBatch, distinct_values
 from ..values import date_order_proofs, decimal_mark_proofs
-from .condition_numbers import conditions_on_numbers
+from .condition_numbers import conditions_on_numbers, number_fields
 from .raw_text import Chunk, stated_mark
 from .shaper import Shaper
 from .source_names import SourceNames
@@ -33,7 +32,6 @@ class MappingJob:
 
     cache_key: str
     rows: int
-    source: int
     names: SourceNames
     batches: Callable[[], Iterator[TextBatch]]
     locale: InferredLocale
@@ -57,8 +55,7 @@ class _Planner:
         self._chunks = shaper.chunks()
         self._groups = _grouped(self._chunks)
         conditions = conditions_on_numbers(study_file)
-        calls = (call for each in conditions for call in number_calls(each).values())
-        self._condition_fields = [field for call in calls for field in call.inputs]
+        self._condition_fields = [field for each in conditions for field in number_fields(each)]
         self._settings = settings_digest(
             code_fingerprint(),
             self._names.index,
@@ -89,7 +86,7 @@ class _Planner:
 
     def long_jobs(self) -> Iterator[MappingJob]:
         """A record's rows may lie in any table, so all of them show how values are written."""
-        rows = LongRows(self._shaper, self._groups, self._names.study.settings.timezone)
+        rows = LongRows(self._shaper, self._groups)
         self._shaper.check_names(rows.names() if self._names.consumed else ())
         mark, partitions = stated_mark(self._source, self._chunks), rows.partitions()
 
@@ -106,9 +103,7 @@ class _Planner:
         for number, partition in enumerate(partitions):
             cache_key = settings_digest(self._settings, mark, partition.cache_key)
             job_batches = partial(batches, number)
-            yield MappingJob(
-                cache_key, partition.rows, self._names.index, self._names, job_batches, locale
-            )
+            yield MappingJob(cache_key, partition.rows, self._names, job_batches, locale)
 
     def _job(
         self,
@@ -119,9 +114,7 @@ class _Planner:
         mark = locale.stated_mark
         cache_key = settings_digest(self._settings, mark, [chunk.cache_key for chunk in group])
         batches, rows = partial(self._batches, group, mark), sum(p.rows for p in group)
-        return MappingJob(
-            cache_key, rows, self._names.index, self._names, batches, locale, split_by_locale
-        )
+        return MappingJob(cache_key, rows, self._names, batches, locale, split_by_locale)
 
     def _batches(self, group: list[Chunk], mark: DecimalMark | None) -> Iterator[TextBatch]:
         """`number()` infers its mark from a whole batch, so tables that may differ stay apart."""

@@ -15,6 +15,7 @@ from ...schemas.fields import (
     TEXT_FIELDS,
     fold,
 )
+from ..files.table import text_pattern
 
 _NEAR = 0.6
 _SUGGESTS_FLAWS = re.compile(r"rej|fail|crack|flaw|defect|indic|flag|find|nonconf|\bncr?s?\b")
@@ -61,7 +62,7 @@ def could_be_field(
 
 def _pattern(text: str) -> str:
     """Letters and digits in their order: ET-01 and b 7 are both a9."""
-    return re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "a", re.sub(r"[\W_]", "", text)))
+    return text_pattern(re.sub(r"[\W_]", "", text))
 
 
 def could_be_column(

@@ -7,7 +7,7 @@ import polars as pl
 
 from ...schemas.fields import DATE_FIELDS, REJECTION_FIELDS, fold
 from ...schemas.findings import THIS_TABLE, Edit, Finding, Place
-from ...schemas.study.sources import FILE_COLUMN, SHEET_COLUMN, Source
+from ...schemas.study.sources import FILE_COLUMN, SHEET_COLUMN
 from ...schemas.study.study_file import Study
 from ...schemas.wording import closest, quote
 from ..expressions import number_calls
@@ -25,15 +25,10 @@ _FEWEST_MATCHES_OF_A_COPY = 3
 
 
 def table_errors(
-    batch: TextBatch,
-    mapped: MappedBatch,
-    parser: FieldParser,
-    names: SourceNames,
-    study: Study,
-    source: Source,
+    batch: TextBatch, mapped: MappedBatch, parser: FieldParser, names: SourceNames
 ) -> Iterator[Finding]:
     """Those that stop the run even under quarantine, since no one record can be set aside."""
-    versions = mapped.fields["form_version"]
+    study, source, versions = names.study, names.source, mapped.fields["form_version"]
     if source.layout != "long":
         tables = list(map(Place.in_table, distinct_values(batch.places["source"]).sort()))
         for needed in (("form_id",), ("inspected_at",), REJECTION_FIELDS):
@@ -78,20 +73,13 @@ def _missing_column(
             "unmapped": unmapped,
             "lacks_readings": bool(readings),
         }
+        edits = [Edit("add", names.study.key_of(field, version), guess) for field in fields]
         for table in tables:
             is_sheet = table.sheet is not None and names.source.layout != "form"
             error = Finding.error("shaping.missing_column", table, is_sheet=is_sheet, **values)
-            for field in () if readings else fields:
-                error = error.fixed_by(Edit("add", _key_of(field, version, names.study), guess))
+            error = error.fixed_by_any(() if readings else edits)
             yield error.fixed_by(Edit("set", (THIS_TABLE, "sheet"))) if is_sheet else error
         return
-
-
-def _key_of(field: str, version: str | None, study: Study) -> tuple[str, ...]:
-    """Where the study file lists a field's names in one form version."""
-    own = (key for key, fields in study.versions.items() if field in fields)
-    keys = (("versions", key, field) for key in own if fold(key) == fold(version or ""))
-    return next(keys, ("fields", field))
 
 
 def _swapped_dates(column: TextColumn, *, is_one_table: bool) -> Iterator[Finding]:
@@ -118,8 +106,8 @@ def _rejections_beside_grid(column: TextColumn, names: SourceNames) -> Iterator[
     if pl.select(folded(pl.lit(distinct_values(column.text))).is_in(codes).any()).item():
         row = pl.select(folded(pl.lit(column.text)).is_in(codes).arg_true().first()).item()
         error = Finding.error("shaping.beside_grid", column.place(row), value=column.text[row])
-        error = error.fixed_by(Edit("add", (THIS_TABLE, "grid_columns"), column.name))
-        yield error.fixed_by(Edit("add", (THIS_TABLE, "ignore"), column.name))
+        edits = (Edit("add", (THIS_TABLE, key), column.name) for key in ("grid_columns", "ignore"))
+        yield error.fixed_by_any(edits)
 
 
 def _two_counts(
@@ -148,10 +136,10 @@ def _two_counts(
 
 
 def shaping_warnings(
-    batch: TextBatch, mapped: MappedBatch, names: SourceNames, study: Study, source: Source
+    batch: TextBatch, mapped: MappedBatch, names: SourceNames
 ) -> Iterator[Finding]:
     """One warning of each kind, at its first record."""
-    fields, places = mapped.fields, batch.places
+    fields, places, source = mapped.fields, batch.places, names.source
     if source.layout != "long":
         yield from _absent_columns(batch, fields, names)
     for expression in names.expressions:

@@ -40,7 +40,7 @@ def value_error(code: str, text: str | None, place: Place, count: int = 1, **mor
     """The finding for a `text` that cannot be read, and that stands in `count` records."""
     key, choices = _SETTINGS.get(code, ((), ()))
     values = {"value": text, "count": count, "limit": _LIMITS.get(code), **more}
-    return Finding(code, "error", place, values, tuple((Edit("set", key, c),) for c in choices))
+    return Finding.error(code, place, **values).fixed_by_any(Edit("set", key, c) for c in choices)
 
 
 def as_frame(text: pl.Series) -> pl.DataFrame:

@@ -2,9 +2,9 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from ..study.assessment import LENGTH_UNITS, metres_in
+from ..study.assessment import LENGTH_UNITS, SizeUnit
 from ..study.read_options import ReadOptions
 from ..toml_file import Table, Text
 from .case import Pod
@@ -49,20 +49,13 @@ class Survey(Table):
 
     title: str = "Flaw exceedance curve"
     """The title of the report."""
-    size_unit: Text = Field(description=f"The unit of every size here: one of {LENGTH_UNITS}.")
+    size_unit: SizeUnit = Field(description=f"The unit of every size here: one of {LENGTH_UNITS}.")
     units: Literal["si", "us"]
     """The units of the case that will use the curve."""
     sizing_tolerance: float = Field(default=0.1, gt=0, le=1)
     """The share by which two methods' mean sizes may differ and still be alike."""
     methods: Annotated[tuple[Method, ...], Field(min_length=1)]
     """The inspection methods. The one that inspected most parts is the routine one."""
-
-    @field_validator("size_unit")
-    @classmethod
-    def _is_a_length(cls, unit: str) -> str:
-        if metres_in(unit) is None:
-            raise ValueError(f"Use one of: {LENGTH_UNITS}")
-        return unit
 
     @model_validator(mode="after")
     def _methods_differ(self) -> Self:

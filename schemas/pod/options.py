@@ -25,9 +25,7 @@ def optional(default: Any, description: str, **limits: Any) -> Any:
 
 def with_fixes(finding: Finding, /, **settings: Any) -> Finding:
     """The finding, with each setting of a POD study as one way to settle it."""
-    for key, value in settings.items():
-        finding = finding.fixed_by(Edit("set", (key,), value))
-    return finding
+    return finding.fixed_by_any(Edit("set", (key,), value) for key, value in settings.items())
 
 
 def _a_fraction(value: float) -> float:

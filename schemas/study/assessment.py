@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ..toml_file import Day, Names, Table, Text
 
@@ -158,6 +158,15 @@ def metres_in(unit: str) -> float | None:
     return _METRES.get(_SPELLINGS.get(name, name))
 
 
+def _check_unit(unit: str) -> str:
+    if metres_in(unit) is None:
+        raise ValueError(f"Use one of: {LENGTH_UNITS}")
+    return unit
+
+
+SizeUnit = Annotated[Text, AfterValidator(_check_unit)]
+
+
 class PodLink(Table):
     """`[pod]`: a TOML file with the keys of `ndescope pod hitmiss` or `ndescope pod signal`."""
 
@@ -170,15 +179,8 @@ class FractureLink(Table):
 
     case: Text
     """The case file, from this file's folder."""
-    size_unit: Text
+    size_unit: SizeUnit
     """The unit of flaw_size: m, cm, mm, um, in or mil."""
     depth_per_size: float = Field(default=1.0, gt=0)
     """The size that the case grows, for each unit of the size that the inspection measures: 0.5 for
     the length of a semicircular surface crack."""
-
-    @field_validator("size_unit")
-    @classmethod
-    def _check_unit(cls, unit: str) -> str:
-        if metres_in(unit) is None:
-            raise ValueError(f"Use one of: {LENGTH_UNITS}")
-        return unit

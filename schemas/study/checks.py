@@ -47,7 +47,7 @@ def _open_questions(study_file: StudyFile) -> Iterator[Finding]:
 
 def _error(code: str, key: Key, *fixes: Edit, **values: Any) -> Finding:
     """An error at a key. Each of `fixes` settles it by itself."""
-    return Finding(code, "error", Place(key=key), values, tuple((edit,) for edit in fixes))
+    return Finding.error(code, Place(key=key), **values).fixed_by_any(fixes)
 
 
 def _mappings(*fields: str) -> Iterable[Edit]:

@@ -244,6 +244,13 @@ class Study(Table):
         """The user's own fields, carried along as text."""
         return tuple(field for field in self.mapped_fields if field not in CANONICAL_FIELDS)
 
+    def key_of(self, field: str, version: str | None) -> Key:
+        """The key that lists a field's names in a form version."""
+        for key, fields in self.versions.items():
+            if fold(key) == fold(version or "") and field in fields:
+                return ("versions", key, field)
+        return ("fields", field)
+
     def names_in(self, version: str | None) -> dict[str, set[str]]:
         """Each field that is mapped in a form version, with its names there, folded."""
         own = [fields for key, fields in self.versions.items() if fold(key) == fold(version or "")]
