@@ -19,7 +19,6 @@ from ..expressions import sql_name
 from ..shaping.renamed_columns import could_be_column, could_be_field, similarity
 from ..shaping.source_names import SourceNames
 from ..text_batch import TextBatch, TextColumn
-from .field_parsers import known_codes
 
 _EXAMPLES = 5
 _ROWS_COMPARED = 200
@@ -131,7 +130,7 @@ def check_drift(uses: Sequence[NameUse], study: Study) -> Iterator[Finding]:
     read_by_shaping = {(fold(e.name), e.source): e for e in uses if e.role == "shaping"}
 
     def values_of(field: str, names: set[str]) -> set[str]:
-        return set(known_codes(field, study)).union(*(examples[name] for name in names))
+        return set(study.known_codes(field)).union(*(examples[name] for name in names))
 
     unread: dict[str, list[NameUse]] = defaultdict(list)
     for (version, _), group in groups.items():

@@ -23,7 +23,7 @@ from ...schemas.fields import (
 from ...schemas.findings import THIS_TABLE, Edit, Finding, Place
 from ...schemas.records import FIELD_TYPES
 from ...schemas.study.read_options import DateOrder, DecimalMark
-from ...schemas.study.study_file import Study, StudyFile
+from ...schemas.study.study_file import StudyFile
 from ..shaping.source_names import SourceNames
 from ..text_batch import HEADING, TextBatch, TextColumn, folded, place_at
 from ..values import (
@@ -100,17 +100,10 @@ class FieldParser:
         return proved[0] if len(proved) == 1 else None
 
     def _codes(self, field: str, text: pl.Series) -> pl.DataFrame:
-        meanings = {fold(word): code for word, code in known_codes(field, self._study).items()}
+        meanings = {fold(word): code for word, code in self._study.known_codes(field).items()}
         value = folded(pl.lit(text)).replace_strict(meanings, default=None)
         error = pl.when(pl.col("value").is_null()).then(pl.lit("values.unknown_code"))
         return pl.select(value=value.cast(FIELD_TYPES[field])).with_columns(error=error)
-
-
-def known_codes(field: str, study: Study) -> dict[str, str]:
-    """Each spelling that the study knows for a field's codes, with the code that it means."""
-    codes, spellings = CODES.get(field, ()), study.values.get(field, {})
-    own = {word: code for code in codes for word in spellings.get(code, ())}
-    return {code: code for code in codes} | own
 
 
 def errors_at(
@@ -170,7 +163,7 @@ def _finding(error: dict[str, Any], study_file: StudyFile) -> Finding:
     if code != "values.unknown_code":
         return value_error(code, text, place, **values)
     table = "result" if field in RESULT_FIELDS else field
-    known, study = list(known_codes(table, study_file.study)), study_file.path.name
+    known, study = list(study_file.study.known_codes(table)), study_file.path.name
     finding = value_error(code, text, place, table=table, known=known, study=study, **values)
     # For a result, the gravest meaning comes first.
     edits = (Edit("add", ("values", table, meaning), text) for meaning in reversed(CODES[table]))

@@ -1,9 +1,8 @@
 """Adds a source's computed columns to a batch, and the result that its limits give."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-import duckdb
 import polars as pl
 
 from ...schemas.fields import fold
@@ -36,7 +35,7 @@ def with_computed(
             others = [each for each in batch.columns if fold(each.name) != fold(column.name)]
             batch = replace(batch, columns=[*others, column])
         if limits := [each for each in expressions if each.kind == "limit"]:
-            result = _result(limits, batch, decimal, connection)
+            result = _result(Evaluation(each, batch, decimal, connection) for each in limits)
             batch = replace(batch, given={**batch.given, "result": result})
     return batch
 
@@ -63,22 +62,16 @@ def _as_column(expression: Expression, values: pl.Series, batch: TextBatch) -> T
     )
 
 
-def _result(
-    limits: Sequence[Expression],
-    batch: TextBatch,
-    decimal: DecimalMark | None,
-    connection: duckdb.DuckDBPyConnection,
-) -> pl.Series:
+def _result(limits: Iterable[Evaluation]) -> pl.Series:
     """A rejection stands whatever else is blank. Any other result needs every reading."""
     met = {"report": pl.lit(False)}
     is_unknown = pl.lit(False)
     for limit in limits:
-        evaluation = Evaluation(limit, batch, decimal, connection)
-        answers = evaluation.values()
+        answers = limit.values()
         if answers.dtype != pl.Boolean:
-            raise limit.error("expressions.not_boolean")
-        met[limit.name] = pl.lit(answers)
-        is_unknown |= pl.lit(evaluation.has_blank | answers.is_null())
+            raise limit.expression.error("expressions.not_boolean")
+        met[limit.expression.name] = pl.lit(answers)
+        is_unknown |= pl.lit(limit.has_blank | answers.is_null())
 
     def code(name: str) -> pl.Expr:
         return pl.lit(name, FIELD_TYPES["result"])

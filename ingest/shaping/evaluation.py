@@ -52,7 +52,7 @@ class Evaluation:
         connection: duckdb.DuckDBPyConnection,
         needed: pl.Series | bool = True,
     ) -> None:
-        self._expression, self._batch, self._connection = expression, batch, connection
+        self.expression, self._batch, self._connection = expression, batch, connection
         self._decimal, self._needed = decimal, needed
         # SQL sees the columns under short keys, which need no quoting.
         self._keys = {fold(name): f"c{i}" for i, name in enumerate(expression.inputs)}
@@ -69,7 +69,7 @@ class Evaluation:
 
     def values(self) -> pl.Series:
         """Raises `InputError` at the row that is at fault, or else at the expression."""
-        tree = self._expression.tree.copy()
+        tree = self.expression.tree.copy()
         for column in list(tree.find_all(exp.Column)):
             column.replace(exp.column(self._keys[fold(column.name)]))
         for call in reversed(list(filter(is_number_call, tree.walk()))):
@@ -90,7 +90,7 @@ class Evaluation:
             return exp.column(key)
         self._columns[f"{key}_bad"] = is_bad
         self._unreadable[key] = (replace(column, text=text), errors)
-        if self._expression.kind != "computed":
+        if self.expression.kind != "computed":
             raise self._not_a_number(key, is_bad.arg_true()[0])
         guarded = f"case when {key}_bad then error('{_NOT_A_NUMBER}{key}') else {key} end"
         return exp.maybe_parse(guarded, dialect="duckdb")
@@ -104,7 +104,7 @@ class Evaluation:
         try:
             self._select(query, rows.clear())
         except duckdb.Error as error:
-            raise self._expression.cannot_run(error) from None
+            raise self.expression.cannot_run(error) from None
         step, slices, size = self._rows_at_once(tree, rows), [], 0
         for start in range(0, max(1, rows.height), step):
             try:
@@ -128,12 +128,12 @@ class Evaluation:
         longest = rows.select(pl.col(pl.String).str.len_bytes().max().fill_null(0))
         size = _longest_text(tree, {column.name: column.item() for column in longest})
         if size > (limit := 16 * LONGEST_CELL):
-            raise self._expression.error("expressions.text_too_long", limit=limit)
+            raise self.expression.error("expressions.text_too_long", limit=limit)
         return MOST_COMPUTED_BYTES // max(1, size)
 
     def too_much_text(self, row: int) -> InputError:
         """The error for computed text that passes the limit from this row on."""
-        values = {"subject": self._expression.subject, "limit": MOST_COMPUTED_BYTES // 2**20}
+        values = {"subject": self.expression.subject, "limit": MOST_COMPUTED_BYTES // 2**20}
         return InputError.of("expressions.too_much_text", self._batch.place(row), **values)
 
     def _failure(
@@ -158,7 +158,7 @@ class Evaluation:
         return InputError.of(
             "expressions.fails_on_row",
             self._batch.place(start),
-            subject=self._expression.subject,
+            subject=self.expression.subject,
             cells=[(name, "" if text is None else str(text)) for name, text in texts.items()],
             reason=first_line(error),
         )
@@ -171,15 +171,15 @@ class Evaluation:
             "expressions.not_a_number",
             place,
             cause=cause,
-            kind=self._expression.kind,
-            subject=self._expression.subject,
+            kind=self.expression.kind,
+            subject=self.expression.subject,
             value=text,
             count=is_bad.sum(),
             examples=column.text.filter(is_bad).unique().sort().head(5),
         )
         # Text that is a number with the other decimal mark is no spelling of a blank, and a blank
         # would let a hone pass.
-        if cause.fixes or self._expression.kind == "hone":
+        if cause.fixes or self.expression.kind == "hone":
             return InputError(replace(finding, fixes=cause.fixes))
         return InputError(finding.fixed_by(Edit("add", (THIS_TABLE, "empty"), text)))
 

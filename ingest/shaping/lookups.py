@@ -10,7 +10,6 @@ import polars as pl
 from ...schemas.fields import fold
 from ...schemas.findings import THIS_TABLE, Edit, Finding, InputError, Place
 from ...schemas.manifest import StoredInput
-from ...schemas.study.read_options import DecimalMark
 from ..limits import MOST_LOOKUP_CELLS
 from ..store import Store
 from ..text_batch import TextBatch, TextColumn, place_at
@@ -37,9 +36,7 @@ class LookupTable:
         written = (name for _, table in tables for name in table.columns)
         self.columns = {fold(name): name for name in written if fold(name) not in unread}
         marks = {table.decimal for _, table in tables} - {None}
-        self._decimal: DecimalMark | None = lookup.decimal or (
-            marks.pop() if len(marks) == 1 else None
-        )
+        self._decimal = lookup.decimal or (marks.pop() if len(marks) == 1 else None)
         for label, table in tables:
             for key in (k for k in lookup.on.values() if fold(k) not in map(fold, table.columns)):
                 values = {"value": key, "columns": table.columns}
@@ -66,7 +63,7 @@ class LookupTable:
         )
         at = keys.join(index, self._keys, "left", nulls_equal=True, maintain_order="left")["row"]
         if at.has_nulls() and not self._lookup.optional:
-            raise self._unmatched(own, at.is_null(), batch, index)
+            raise self._unmatched(batch, at, index)
         unused_keys = set(self._key_names) - self._names.known
         present = {fold(column.name) for column in batch.columns} | unused_keys
         places = rows.select("source", "line", "citation")[at]
@@ -129,15 +126,9 @@ class LookupTable:
                 error.fixed_by(Edit("set", (*self._study_key, "on"))).fixed_by(*ignored)
             )
 
-    def _unmatched(
-        self,
-        own: Sequence[TextColumn],
-        lacks_match: pl.Series,
-        batch: TextBatch,
-        index: pl.DataFrame,
-    ) -> InputError:
-        row = lacks_match.arg_true()[0]
-        texts = [column.text[row] for column in own]
+    def _unmatched(self, batch: TextBatch, matches: pl.Series, index: pl.DataFrame) -> InputError:
+        row = matches.is_null().arg_true()[0]
+        texts = [batch.cells_named(name).text[row] for name in self._lookup.on]
         but_for_zeros = index.filter(
             pl.col(key).str.strip_chars_start("0") == (text or "").lower().lstrip("0")
             for key, text in zip(self._keys, texts, strict=True)
@@ -147,7 +138,7 @@ class LookupTable:
             batch.place(row),
             key=zip(self._lookup.on, texts, strict=True),
             lookup=self._lookup.name,
-            count=lacks_match.sum(),
+            count=matches.null_count(),
             padded=but_for_zeros[self._keys].row(0) if but_for_zeros.height else (),
         )
         optional = Edit("set", (*self._study_key, "optional"), True)

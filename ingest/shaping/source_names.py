@@ -16,7 +16,7 @@ class SourceNames:
         self.study_file, self.study = study_file, study_file.study
         self.source = self.study.sources[index]
         self.index, self.expressions = index, source_expressions(study_file, index)
-        self._tables = [self.study.fields, *self.study.versions.values()]
+        self._tables = self.study.field_tables.values()
         self.mapped = self.of(self.study.mapped_fields)
         self.ignored = set(map(fold, self.source.ignore))
         self.fill_down = set(map(fold, self.source.fill_down))
@@ -63,9 +63,7 @@ class SourceNames:
         indications = self.with_inputs(
             self.readings | results | self.of(["rejected_features", "features_rejected"])
         )
-        codes = self.study.values.get("result", {})
-        spellings = {code: {code, *map(fold, codes.get(code, ()))} for code in ("pass", "report")}
-        rejection_codes = frozenset({"reject", *map(fold, codes.get("reject", ()))})
+        codes = {fold(word): code for word, code in self.study.known_codes("result").items()}
         source = self.source
         could_be_form = source.layout != "long" and source.header and not source.lookups
         return Hints(
@@ -76,7 +74,7 @@ class SourceNames:
             features=name_keys(self.with_inputs(self.of(["feature_id"]))),
             results=name_keys(results),
             indications=name_keys(indications - results),
-            codes=rejection_codes.union(*spellings.values()),
-            rejection_codes=rejection_codes,
+            codes=frozenset(codes),
+            rejection_codes=frozenset(word for word in codes if codes[word] == "reject"),
             grid_columns=self.source.grid_columns,
         )

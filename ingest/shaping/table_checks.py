@@ -30,9 +30,8 @@ def table_errors(
     """Those that stop the run even under quarantine, since no one record can be set aside."""
     study, source, versions = names.study, names.source, mapped.fields["form_version"]
     if source.layout != "long":
-        tables = list(map(Place.in_table, distinct_values(batch.places["source"]).sort()))
         for needed in (("form_id",), ("inspected_at",), REJECTION_FIELDS):
-            yield from _missing_column(needed, batch, set(versions.unique()), names, tables)
+            yield from _missing_column(needed, batch, set(versions.unique()), names)
     if len(parser.relied_on.get("date_orders", ())) > 1:
         yield Finding.error("shaping.two_date_orders", Place.in_table(batch.places["source"][0]))
     for column in batch.columns:
@@ -46,11 +45,7 @@ def table_errors(
 
 
 def _missing_column(
-    needed: Sequence[str],
-    batch: TextBatch,
-    versions: set[str | None],
-    names: SourceNames,
-    tables: Sequence[Place],
+    needed: Sequence[str], batch: TextBatch, versions: set[str | None], names: SourceNames
 ) -> Iterator[Finding]:
     """A table needs a column for one of these fields, if the study maps any in its version."""
     present = {fold(column.name): column.name for column in batch.columns if not column.is_absent}
@@ -74,7 +69,7 @@ def _missing_column(
             "lacks_readings": bool(readings),
         }
         edits = [Edit("add", names.study.key_of(field, version), guess) for field in fields]
-        for table in tables:
+        for table in map(Place.in_table, distinct_values(batch.places["source"]).sort()):
             is_sheet = table.sheet is not None and names.source.layout != "form"
             error = Finding.error("shaping.missing_column", table, is_sheet=is_sheet, **values)
             error = error.fixed_by_any(() if readings else edits)

@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ..fields import CANONICAL_FIELDS, fold
+from ..fields import CANONICAL_FIELDS, CODES, fold
 from ..findings import Key, Place
 from ..toml_file import Day, Names, Table, Text, parse_toml
 from ..toml_text import line_of, read_toml_text
@@ -243,6 +243,12 @@ class Study(Table):
     def carried_fields(self) -> tuple[str, ...]:
         """The user's own fields, carried along as text."""
         return tuple(field for field in self.mapped_fields if field not in CANONICAL_FIELDS)
+
+    def known_codes(self, field: str) -> dict[str, str]:
+        """Each spelling of a field's codes, with the code that it means."""
+        codes, spellings = CODES.get(field, ()), self.values.get(field, {})
+        own = {word: code for code in codes for word in spellings.get(code, ())}
+        return {code: code for code in codes} | own
 
     def key_of(self, field: str, version: str | None) -> Key:
         """The key that lists a field's names in a form version."""
