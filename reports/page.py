@@ -56,4 +56,6 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters.update({name: getattr(wording, name) for name in wording.__all__})
     environment.globals["ndescope_version"] = version("ndescope")
+    parts = vars(environment.get_template("parts.html.j2").module)
+    environment.globals.update({name: macro for name, macro in parts.items() if name[0] != "_"})
     return environment
