@@ -21,6 +21,7 @@ from ..schemas.concern_codes import chosen_concerns
 from ..schemas.findings import Finding
 from .options import NO_READ_FLAGS, Out, ReadFlags, UsePrefect
 
+StudyPath = Annotated[Path, Parameter(help="The study file.")]
 _CONCERN_RAISED = 3
 
 
@@ -77,7 +78,7 @@ def init(
 
 
 def run(
-    study: Path,
+    study: StudyPath,
     /,
     *,
     out: Out = Path("out"),
@@ -92,8 +93,6 @@ def run(
 
     Parameters
     ----------
-    study
-        The study file.
     full
         Read and judge everything again, in place of reusing the last run's work.
     fail_on
@@ -119,15 +118,13 @@ def run(
     return 0
 
 
-def check(study: Path, /, *, out: Path = Path("out")) -> None:
+def check(study: StudyPath, /, *, out: Path = Path("out")) -> None:
     """Show how a study's records are understood, or list all that is wrong. Changes nothing.
 
     Example: `ndescope check study.toml`
 
     Parameters
     ----------
-    study
-        The study file.
     out
         The output folder of earlier runs, if there is one. A rejection that they read, and that
         the source has since lost, is counted as the next run would count it.
@@ -137,7 +134,9 @@ def check(study: Path, /, *, out: Path = Path("out")) -> None:
     print(check_summary(study, out))
 
 
-def rule(workbook: Path, /, *, study: Path = Path("study.toml"), out: Path | None = None) -> None:
+def rule(
+    workbook: Path, /, *, study: StudyPath = Path("study.toml"), out: Path | None = None
+) -> None:
     """Add the rulings in a filled review workbook to the study's rulings file.
 
     Example: `ndescope rule out/review.xlsx --study study.toml`
@@ -146,8 +145,6 @@ def rule(workbook: Path, /, *, study: Path = Path("study.toml"), out: Path | Non
     ----------
     workbook
         The review.xlsx that a run wrote, with your decisions in it.
-    study
-        The study file.
     out
         The folder that `ndescope run` wrote to, which remembers the rejections that the source
         has lost. The default is the workbook's folder, or else `out`.

@@ -15,6 +15,7 @@ from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from ..history.output_files import make_folder
+from ..reports.chart_warm_up import warming_up_charts
 from ..risk.fracture import FractureResult
 from ..risk.fracture.analyses import probability
 from ..risk.fracture.sampling import outer_loop
@@ -80,7 +81,7 @@ def fracture_flow(
     checked_case = read_case(Path(case))
     if out is not None:
         make_folder(Path(out))
-    with analyses.charts_warming_up(out):
+    with warming_up_charts(needed=out is not None):
         plan = plan_for(checked_case)
         with analyses.growth_progress(plan) as advance:
             solved = solve(plan, threads=threads, advance=advance)

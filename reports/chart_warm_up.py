@@ -5,8 +5,6 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache
 
-import vl_convert
-
 _SMALL_CHART = {
     "data": {"values": [{"x": 1}]},
     "mark": "bar",
@@ -17,6 +15,8 @@ _SMALL_CHART = {
 @cache
 def start_warming_up() -> Future[str]:
     """Draw a small chart on another thread, once in the life of the process."""
+    import vl_convert  # Only a command that draws should pay for it.
+
     pool = ThreadPoolExecutor(1)
     drawn = pool.submit(vl_convert.vegalite_to_svg, _SMALL_CHART, allowed_base_urls=[])
     pool.shutdown(wait=False)
@@ -24,10 +24,10 @@ def start_warming_up() -> Future[str]:
 
 
 @contextmanager
-def warming_up_charts() -> Iterator[None]:
-    """Has the renderer start while the body runs."""
-    drawn = start_warming_up()
+def warming_up_charts(*, needed: bool = True) -> Iterator[None]:
+    """Has the renderer start while the body runs, if it will be `needed`."""
+    drawn = [start_warming_up()] if needed else []
     try:
         yield
     finally:
-        wait([drawn])
+        wait(drawn)

@@ -4,32 +4,31 @@ import math
 
 import altair as alt
 import numpy as np
-from markupsafe import Markup
 
 from ..risk.bounds import upper_bounds
 from ..risk.planning import Plan
 from ..schemas.wording import nines, percent, whole
 from .page import render_page
 from .summaries import plan_sentences
-from .svg_charts import BLUE, GREEN, INK, ORANGE, PURPLE, TIP, VERMILION, inline_data, to_svg
+from .svg_charts import BLUE, GREEN, INK, ORANGE, PURPLE, TIP, VERMILION, inline_data, to_svgs
 
 _DASHES = ([1, 0], [7, 3], [2, 2], [7, 3, 2, 3])
 
 
 def render_plan(plan: Plan) -> str:
     """The page of `ndescope plan`."""
-    figures, sentences = plan_figures(plan), plan_sentences(plan)
+    figures, sentences = to_svgs(plan_charts(plan)), plan_sentences(plan)
     return render_page("descope/plan_page.html.j2", plan=plan, figures=figures, sentences=sentences)
 
 
-def plan_figures(plan: Plan) -> dict[str, Markup]:
+def plan_charts(plan: Plan) -> dict[str, alt.HConcatChart]:
     """The bound against the observed rate: for round sample sizes, and for this study's."""
     x, n = plan.crack_like, plan.inspections
     widest = max(0.001, 2 * plan.rate, 2 * x / max(n, 1))
     charts = {"general_sizes": _bound_curves([1_000, 5_000, 10_000, 100_000], widest, plan)}
     if n:
         charts["own_size"] = _bound_curves([n, 3 * n], max(2.5 * plan.rate, plan.upper_bound), plan)
-    return {name: to_svg(chart, name) for name, chart in charts.items()}
+    return charts
 
 
 def _bound_curves(sizes: list[int], highest_rate: float, plan: Plan) -> alt.HConcatChart:

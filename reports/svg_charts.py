@@ -61,6 +61,11 @@ def inline_data(rows: Iterable[Mapping[str, Any]]) -> alt.InlineData:
     return alt.InlineData(values=json.dumps(plain), format={"type": "json"})
 
 
+def to_svgs(charts: Mapping[str, alt.TopLevelMixin | None]) -> dict[str, Markup]:
+    """Draw a page's charts by their names. None stands for one that has nothing to show."""
+    return {name: to_svg(chart, name) for name, chart in charts.items() if chart is not None}
+
+
 def to_svg(chart: alt.TopLevelMixin, name: str) -> Markup:
     """Draw a chart; `name` is unique in its page. Each mark's `tooltip` becomes its <title>."""
     spec = chart.to_dict(validate=False)

@@ -4,25 +4,24 @@ from typing import Any
 
 import altair as alt
 import numpy as np
-from markupsafe import Markup
 
 from ..risk.arrays import Floats, Ints
 from ..risk.pareto import ParetoFit, quantile, survival
 from ..risk.tail_estimate import FEWEST_EXCEEDANCES, TailEstimate, can_fit
 from ..schemas.wording import percent, significant
 from .page import render_page
-from .svg_charts import BLUE, GREY, INK, TIP, VERMILION, inline_data, to_svg
+from .svg_charts import BLUE, GREY, INK, TIP, VERMILION, inline_data, to_svgs
 
 _MOST_POINTS = 120
 
 
 def render_tail(estimate: TailEstimate, source: dict[str, Any]) -> str:
     """The page of `ndescope tail`; `source` names the file and column that the sizes came from."""
-    figures = tail_figures(estimate)
+    figures = to_svgs(tail_charts(estimate))
     return render_page("descope/tail_page.html.j2", tail=estimate, source=source, figures=figures)
 
 
-def tail_figures(estimate: TailEstimate) -> dict[str, Markup]:
+def tail_charts(estimate: TailEstimate) -> dict[str, alt.HConcatChart]:
     """The fitted tail with its Q-Q plot, and how the fit moves with the threshold."""
     if (excesses := estimate._excesses) is None:
         return {}
@@ -36,8 +35,8 @@ def tail_figures(estimate: TailEstimate) -> dict[str, Markup]:
     fitted = estimate.threshold + quantile(ranks / (k + 1), fit.scale, fit.shape)
     chances = _exceedance(estimate, fit, sizes, ranks, unit)
     return {
-        "tail_fit": to_svg(alt.hconcat(chances, _quantiles(sizes, fitted, unit)), "tail-fit"),
-        "tail_thresholds": to_svg(_higher_thresholds(estimate, excesses, unit), "tail-u"),
+        "tail_fit": alt.hconcat(chances, _quantiles(sizes, fitted, unit)),
+        "tail_thresholds": _higher_thresholds(estimate, excesses, unit),
     }
 
 

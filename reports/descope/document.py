@@ -6,7 +6,6 @@ from typing import Any
 
 import altair as alt
 from altair.utils.schemapi import debug_mode
-from markupsafe import Markup
 
 from ...risk.assessment.crack_growth_result import CrackGrowth
 from ...risk.assessment.result import DescopeResult
@@ -23,10 +22,10 @@ from ...schemas.wording import (
     significant,
 )
 from ..page import compile_templates, render_page
-from ..plan_page import plan_figures
+from ..plan_page import plan_charts
 from ..summaries import plan_sentences
 from ..svg_charts import to_svg
-from ..tail_page import tail_figures
+from ..tail_page import tail_charts
 from .charts import control_charts, exceedance_chart, group_chart, history_chart, linked_to_records
 
 _MOST_VERSIONS, _MOST_NAMES = 16, 120
@@ -35,8 +34,11 @@ _MOST_VERSIONS, _MOST_NAMES = 16, 120
 def render_report(result: DescopeResult) -> str:
     """One HTML page that needs no network. `record_search` then fills in its run and records."""
     # Altair would check each object against its schema as it is made, which doubles its time.
-    with debug_mode(False):
-        figures = _figures(result)
+    # Vega draws outside Python's lock, so one chart is built while another is drawn.
+    with debug_mode(False), ThreadPoolExecutor(2) as pool:
+        drawn = {name: pool.submit(to_svg, chart, name) for name, chart in _charts(result)}
+        compile_templates("descope/")
+    figures = {name: svg.result() for name, svg in drawn.items()}
     figures["history"] = linked_to_records(figures["history"])
     return render_page(
         "descope/report.html.j2",
@@ -86,23 +88,12 @@ def summary(result: DescopeResult) -> str:
     return "\n".join(lines)
 
 
-def _figures(result: DescopeResult) -> dict[str, Markup]:
-    # Vega draws outside Python's lock, so one chart is built while another is drawn.
-    with ThreadPoolExecutor(2) as pool:
-        sets = [pool.submit(plan_figures, result.plan)]
-        if result.tail:
-            sets.append(pool.submit(tail_figures, result.tail))
-        charts = {name: pool.submit(to_svg, chart, name) for name, chart in _charts(result)}
-        compile_templates("descope/")
-    return {
-        **{name: drawn.result() for name, drawn in charts.items()},
-        **{name: svg for drawn in sets for name, svg in drawn.result().items()},
-    }
-
-
 def _charts(result: DescopeResult) -> Iterator[tuple[str, alt.TopLevelMixin]]:
     yield "history", history_chart(result)
     yield from control_charts(result).items()
+    yield from plan_charts(result.plan).items()
+    if result.tail:
+        yield from tail_charts(result.tail).items()
     if result.fracture and result.fracture.exceedance:
         yield "exceedance", exceedance_chart(result.fracture)
     if len(result.parts) > 1:

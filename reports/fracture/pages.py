@@ -10,7 +10,7 @@ from ...risk.fracture.fitting.results import RateFit, SurveyResult
 from ...risk.fracture.results import SystemResult
 from ...schemas.fracture.quantities import UNITS
 from ..page import render_page
-from ..svg_charts import to_svg
+from ..svg_charts import to_svgs
 from . import input_charts, pof_charts, text
 from .text import AnyResult
 
@@ -22,7 +22,7 @@ def page_of(result: AnyResult) -> str:
     # Altair would check each part of a chart against its schema, which takes longer than drawing.
     with debug_mode(False):
         name, charts = _template_and_charts(result)
-        drawn = {key: to_svg(chart, key) for key, chart in charts.items() if chart is not None}
+        drawn = to_svgs(charts)
     template = f"fracture/{name}.html.j2"
     return render_page(template, result=result, charts=drawn, text=text, UNITS=UNITS)
 

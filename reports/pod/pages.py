@@ -16,7 +16,7 @@ from ...schemas.wording import shortened
 from ..page import render_page
 from ..result_json import result_json
 from ..spreadsheet_csv import csv_bytes
-from ..svg_charts import to_svg
+from ..svg_charts import to_svgs
 from . import charts
 from .checklist import checklist, shown_status
 from .text import AnyResult, chance_text, given_size, size_text
@@ -32,7 +32,7 @@ def report_files(result: AnyResult, study: PodStudy) -> dict[str, str]:
             f"pod/{template}.html.j2",
             result=result,
             study=study,
-            charts={name: to_svg(chart, name) for name, chart in drawn.items()},
+            charts=to_svgs(drawn),
             size=size_text if isinstance(result, PodResult) else given_size,
             chance=chance_text,
             **context,

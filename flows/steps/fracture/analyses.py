@@ -1,12 +1,13 @@
 """Crack growth in one part or a system. `flows/fracture.py` takes the same steps as tasks."""
 
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 import numpy as np
 
 from ....history.output_files import make_folder
+from ....reports.chart_warm_up import warming_up_charts
 from ....risk.fracture import FractureResult, LifeResult
 from ....risk.fracture.analyses.life import deterministic_life
 from ....risk.fracture.analyses.probability import Component, combine, summarize
@@ -75,7 +76,7 @@ def run_fracture(
     checked_case = read_case(Path(case))
     if out is not None:
         make_folder(Path(out))  # A bad folder is better found before the long step than after.
-    with charts_warming_up(out):
+    with warming_up_charts(needed=out is not None):
         plan = plan_for(checked_case)
         with growth_progress(plan) as advance:
             solved = solve(plan, threads=threads, advance=advance)
@@ -127,7 +128,7 @@ def fracture_life(case: PathText, *, out: PathText | None = None) -> LifeResult:
     (2.31, 'toughness')
     """
     checked_case = read_case(Path(case), to_sample=False)
-    with charts_warming_up(out):
+    with warming_up_charts(needed=out is not None):
         return write_report(deterministic_life(checked_case), out)
 
 
@@ -162,15 +163,6 @@ def run_system(
         curves = np.array([each.pof for each in solved])
         components.append(Component(path.as_posix(), count, summarize(plan, solved), curves))
     return write_report(combine(components, levels), out)
-
-
-def charts_warming_up(out: PathText | None) -> AbstractContextManager[None]:
-    """Start the chart renderer on another thread, if there is a report to draw."""
-    if out is None:
-        return nullcontext()
-    from ....reports.chart_warm_up import warming_up_charts
-
-    return warming_up_charts()
 
 
 def growth_progress(plan: SamplingPlan) -> AbstractContextManager[Callable[[float], None]]:
