@@ -5,11 +5,11 @@ import logging
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from filelock import AcquireReturnProxy, FileLock, Timeout
+from filelock import FileLock, Timeout
 from pydantic import Field
 
 from ..ingest.records.intake import RecordBatch
@@ -142,7 +142,7 @@ def _with_earlier_work(out: Path, store: Store, *, full: bool) -> Workspace:
     return Workspace(out, store, runs, previous, inputs, saved)
 
 
-def _locked(path: Path, out: Path) -> AcquireReturnProxy:
+def _locked(path: Path, out: Path) -> AbstractContextManager[object]:
     """Take the lock, waiting if another run has it. A `with` block on the result releases it."""
     lock = FileLock(path)
     with suppress(Timeout):

@@ -9,7 +9,7 @@ from ...history.output_files import write_outputs
 from ...ingest.pod import Inspections, read_inspections, read_roster
 from ...reports.pod import AnyResult, report_files
 from ...risk import pod
-from ...risk.pod import DemonstrationResult, DesignResult, PodResult
+from ...risk.pod import DemonstrationResult, DesignResult, PodResult, design_study
 from ...schemas.findings import with_findings
 from ...schemas.pod.study import (
     DemonstrationStudy,
@@ -62,7 +62,7 @@ def run_pod(study: PodStudy, *, out: Folder = None) -> AnyResult:
     result: AnyResult
     if isinstance(study, DesignStudy):
         roster, files = read_roster(study)
-        result = replace(pod.design_study(options=study, roster=roster), files=files)
+        result = replace(design_study(options=study, roster=roster), files=files)
     else:
         result = analyse_inspections(study, read_inspections(study))
     if out is not None:
