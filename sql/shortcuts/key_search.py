@@ -14,7 +14,7 @@ import polars as pl
 from .rule_keys import PartitionKey, coarsest
 
 # Records that are linked by a longer chain of shared keys are judged in a full pass.
-_MOST_LINKS = 8
+_MOST_LINKS = 32
 _HASHES_AT_ONCE = 1_000_000
 
 

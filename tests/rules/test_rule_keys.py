@@ -115,7 +115,7 @@ def test_shipped_rules_keep_their_shortcuts(name, only_repeats):
 
 
 @pytest.mark.parametrize(
-    ("length", "most", "linked"), [(4, 9, [0, 1, 2, 3]), (4, 3, None), (20, 99, None)]
+    ("length", "most", "linked"), [(4, 9, [0, 1, 2, 3]), (4, 3, None), (50, 99, None)]
 )
 def test_chain_of_shared_keys_is_followed_to_its_end_or_given_up(length, most, linked):
     both = flag("count(*) over (partition by a) > 1 or count(*) over (partition by b) > 1")
