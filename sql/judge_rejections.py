@@ -57,7 +57,8 @@ def judge_rejections(
     rulings = checked(rulings, Ruling).with_columns(ruling_id=pl.int_range(pl.len()))
     own = map(column_of, [*rulebook.grouping_fields, *rulebook.study.carried_fields])
     columns = ", ".join(map(identifier, dict.fromkeys([*types_of(Rejection), *own])))
-    copies, origins = copies_with_each_rule_off(records, rulebook.rules)
+    deciding = "".join(map(rulebook.sql, _DECIDING))
+    copies, origins = copies_with_each_rule_off(records, rulebook.rules, deciding)
 
     def count_copies() -> pl.DataFrame:
         with _rules_run_on(copies, rulings, rulebook, scratch / "copies") as connection:

@@ -51,10 +51,7 @@ def _judge_again_with_each_rule_off(chain: RuleChain) -> None:
     connection, rules = chain.connection, chain.rules
     connection.execute("create table judged_again (record_id bigint, rule_bit bigint, passes bool)")
     readers = [place for place, rule in enumerate(rules) if "is_set_aside" in rule.sql.lower()]
-    for off in rules[1 : max(readers, default=0)]:
-        table = _records_within_reach(chain, readers[0], off)
-        if not len(connection.sql(f"from {table} limit 1")):
-            continue
+    for off, table in _records_within_reach(chain, readers) if readers else ():
         for place in range(readers[0], len(rules)):
             earlier = [rule for rule in rules[:place] if rule != off]
             query, table = chain.applied(rules[place], earlier, table), f"again_{place}"
@@ -64,25 +61,27 @@ def _judge_again_with_each_rule_off(chain: RuleChain) -> None:
             select record_id, {bits_of([off], rules)}, {mask_sql(rules, [off])} = 0 from {table}""")
 
 
-def _records_within_reach(chain: RuleChain, first: int, off: RecordRule) -> str:
-    """The records for which the rules from `first` on may decide otherwise with a rule off."""
-    rule = chain.rules[first]
-    if rule != chain.rules[-1] or rule.name not in chain.candidates:
-        return f"after_{first - 1}"
+def _records_within_reach(chain: RuleChain, readers: list[int]) -> Iterator[tuple[RecordRule, str]]:
+    """Each rule, and the records for which the `readers` may decide otherwise with it off."""
+    rules, first = chain.rules, readers[0]
+    if first < len(rules) - 1 or rules[first].name not in chain.candidates:
+        yield from ((off, f"after_{first - 1}") for off in rules[1 : readers[-1]])
+        return
     # Records that the rule compares agree at least in the terms that all its keys have.
-    terms = [key.terms for key in chain.keys()[rule.name].keys]
+    terms = [key.terms for key in chain.keys()[rules[first].name].keys]
     group = PartitionKey(frozenset.intersection(*terms or [frozenset()]), frozenset()).hash
-    candidates = chain.candidates[rule.name]
-    is_alone = f"{mask_sql(chain.rules[:first])} = {bits_of([off], chain.rules)}"
-    return (
-        f"(from {candidates} where {group} in (select {group} from {candidates} where {is_alone}))"
-    )
+    table, mask = chain.candidates[rules[first].name], mask_sql(rules[:first])
+    masks = chain.connection.sql(f"select distinct {mask} from {table}").fetchall()
+    for off in rules[1:first]:
+        if (bit := bits_of([off], rules),) in masks:
+            groups = f"select {group} from {table} where {mask} = {bit}"
+            yield off, f"(from {table} where {group} in ({groups}))"
 
 
 def copies_with_each_rule_off(
-    records: pl.DataFrame, rules: Sequence[RecordRule]
+    records: pl.DataFrame, rules: Sequence[RecordRule], sql: str
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Copy each unit that a rule touches, with that rule off, for the rules on rejections.
+    """Copy each unit that a rule touches, with that rule off, for the rules on rejections (`sql`).
 
     They take each copy for a unit of its own, and so need to know nothing of this. Gives the copied
     records, and for each new `unit` its `rule_off` and the unit that it is a `copy_of`.
@@ -92,7 +91,9 @@ def copies_with_each_rule_off(
     # Quarantine, which comes first, cannot be switched off.
     for place, rule in enumerate(rules[1:], start=1):
         bit = bits_of([rule], rules)
-        touched = records.filter(unit.is_in(unit.filter((applies & bit) != 0).implode()))
+        # Any rule stops a pass from clearing. Only these change what an initial record means.
+        matters = (pl.col("stage") == "post_hone") | (rule.limits_scope or rule.column in sql)
+        touched = records.filter(unit.is_in(unit.filter(matters & (applies & bit != 0)).implode()))
         copies.append(
             touched.with_columns(
                 applies & ~bit, unit * len(rules) + place, copy_of=unit, rule_off=pl.lit(rule.name)
