@@ -54,7 +54,7 @@ OPPOSITE_FUNCTIONS = both_ways(
 # Functions that still run with one argument fewer.
 VARIADIC = re.compile(r"min|max|\w+_horizontal|coalesce|col|over|group_by")
 # A longer tuple of names is a vocabulary, and not a choice of fields.
-MOST_NAMES = 24
+MAX_NAMES = 24
 
 
 def python_mutants(path: Path, text: str) -> Iterator[Mutant]:
@@ -69,7 +69,7 @@ def walk(
     node: ast.AST, address: tuple = (), statement: ast.stmt | None = None, function: str = "module"
 ) -> Iterator[tuple[tuple, ast.AST, ast.stmt, str]]:
     """Each node outside annotations, with the steps to it, its statement and its function."""
-    if isinstance(node, ast.Tuple) and sum(map(is_field_name, ast.walk(node))) > MOST_NAMES:
+    if isinstance(node, ast.Tuple) and sum(map(is_field_name, ast.walk(node))) > MAX_NAMES:
         return
     statement = node if isinstance(node, ast.stmt) else statement
     function = node.name if isinstance(node, ast.FunctionDef) else function

@@ -8,14 +8,8 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from .. import flows
+from ..flows import time_limits
 from ..flows.prefect_choice import wants_prefect
-from ..flows.time_limits import (
-    DEFAULT_TIME_LIMIT,
-    NO_LIMIT,
-    exiting_after,
-    parse_duration,
-    timed_out,
-)
 from ..schemas import InputError
 from ..schemas.concern_codes import chosen_concerns
 from ..schemas.findings import Finding
@@ -84,7 +78,7 @@ def run(
     out: Out = Path("out"),
     full: bool = False,
     fail_on: tuple[str, ...] = (),
-    time_limit: str = NO_LIMIT,
+    time_limit: str = time_limits.NO_LIMIT,
     prefect: UsePrefect = None,
 ) -> int:
     """Count a study's inspections, bound its risk, and write the report.
@@ -102,10 +96,12 @@ def run(
         Exit with status 1 if the run takes longer than this, such as 6h. For unattended runs.
     """
     chosen = set(chosen_concerns(fail_on))
-    limit = parse_duration(time_limit, "--time-limit")
-    with exiting_after(limit, lambda: print(timed_out(limit or 0), file=sys.stderr, flush=True)):
+    limit = time_limits.parse_duration(time_limit, "--time-limit")
+    with time_limits.exiting_after(
+        limit, lambda: print(time_limits.timed_out(limit or 0), file=sys.stderr, flush=True)
+    ):
         if wants_prefect(prefect):
-            result = flows.descope_flow(study, out, full=full, time_limit=NO_LIMIT)
+            result = flows.descope_flow(study, out, full=full, time_limit=time_limits.NO_LIMIT)
         else:
             result = flows.run_study(study, out, full=full)
     from ..reports.descope import summary
@@ -165,7 +161,7 @@ def serve(
     fail_on: tuple[str, ...] = (),
     notify_env: str | None = None,
     silence: str | None = None,
-    time_limit: str = DEFAULT_TIME_LIMIT,
+    time_limit: str = time_limits.DEFAULT_TIME_LIMIT,
     report_url: str | None = None,
     alerts_only: Annotated[bool, Parameter(negative=())] = False,
 ) -> None:

@@ -1,4 +1,4 @@
-"""`ndescope fracture run` as a Prefect flow, whose task runner shares out the outer loop.
+"""`ndescope fracture run` as a Prefect flow, whose task runner distributes the outer loop.
 
 `steps/fracture/analyses.py` takes the same steps without Prefect.
 """
@@ -25,7 +25,7 @@ from .steps.fracture import analyses, files
 
 Content = TypeVar("Content")
 
-_MOST_TASKS = 50
+_MAX_TASKS = 50
 
 # One task at a time, since each already uses every core.
 _ONE_AT_A_TIME: Any = ThreadPoolTaskRunner(max_workers=1)
@@ -93,9 +93,9 @@ def fracture_flow(
 def solve(
     plan: SamplingPlan, *, threads: int | None, advance: Callable[[float], None]
 ) -> list[SolvedRealization]:
-    """Share out the realizations among `grow_cracks` tasks, and gather their results in order."""
+    """Distribute the realizations among `grow_cracks` tasks, and gather their results in order."""
     count = len(plan.realizations)
-    size = -(-count // _MOST_TASKS)
+    size = -(-count // _MAX_TASKS)
     futures = [
         grow_cracks.submit(Opaque(plan), first, min(first + size, count), threads)
         for first in range(0, count, size)

@@ -43,9 +43,9 @@ _LARGEST_INDEX = 4_200_000
 # Every run keeps a report, so a nightly job would fill its disk with larger ones.
 _LARGEST_KEPT_INDEX = 50_000
 # Writing more would slow every run. An export has the time for more.
-_MOST_WORKBOOK_ROWS = 100_000
+_MAX_WORKBOOK_ROWS = 100_000
 # More rows than this would not fit in the report, however well they were compressed.
-MOST_ROWS_LISTED = 500_000
+MAX_ROWS_LISTED = 500_000
 # The smallest sample that, if it is clean, shows with 95% confidence that under 5% are wrong.
 SAMPLE_SIZE = 59
 
@@ -108,7 +108,7 @@ def new_evidence(
         },
     )
     evidence = _evidence(run, result, ledger, counted.tally.rejections)
-    return render_evidence(evidence, _MOST_WORKBOOK_ROWS)
+    return render_evidence(evidence, _MAX_WORKBOOK_ROWS)
 
 
 def render_evidence(evidence: Evidence, most_workbook_rows: int) -> EvidenceFiles:
@@ -170,7 +170,7 @@ def headline_of(result: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def list_records(ledger: LedgerFiles, most_rows: int = MOST_ROWS_LISTED) -> RecordListing:
+def list_records(ledger: LedgerFiles, most_rows: int = MAX_ROWS_LISTED) -> RecordListing:
     """Every record, summed no further than it must be to fit in so many rows."""
     if sum(ledger.sizes()) <= most_rows:
         listing = RecordListing(listing_rows(scan_files(ledger.parts)).collect(), EACH_RECORD, {})
@@ -187,7 +187,7 @@ def sample_records(ledger: LedgerFiles, seed: str) -> pl.DataFrame:
     """A simple random sample of all the records read, in the ledger's order."""
     starts = list(accumulate(ledger.sizes(), initial=0))
     drawn = random.Random(seed).sample(range(starts[-1]), min(SAMPLE_SIZE, starts[-1]))
-    if starts[-1] <= MOST_ROWS_LISTED:
+    if starts[-1] <= MAX_ROWS_LISTED:
         return listing_rows(scan_files(ledger.parts).collect()[sorted(drawn)].lazy()).collect()
     located = ((bisect_right(starts, row) - 1, row) for row in sorted(drawn))
     rows = (scan_files([ledger.parts[part]]).slice(row - starts[part], 1) for part, row in located)

@@ -16,7 +16,7 @@ from ..reports.descope.record_search import has_slots, records_page
 from ..reports.history_page import render_history
 from ..schemas.findings import InputError, Place
 from ..schemas.manifest import FORMAT_VERSION
-from .evidence_files import MOST_ROWS_LISTED, REPORT, kept_evidence, render_evidence
+from .evidence_files import MAX_ROWS_LISTED, REPORT, kept_evidence, render_evidence
 from .kept_runs import MANIFEST, RUNS, SEAL, WAREHOUSE, KeptRun
 from .output_files import make_folder, replacing
 from .workspace import COPIED_TO_THE_TOP, EVIDENCE_WORKBOOK
@@ -87,7 +87,7 @@ def files_to_read(run: KeptRun) -> dict[str, bytes]:
     """The files at the top of an export. They follow from the kept run, and from nothing else."""
     evidence = kept_evidence(run)
     headline, title = evidence.run, evidence.stated.study.title
-    rebuilt = render_evidence(evidence, MOST_ROWS_LISTED)
+    rebuilt = render_evidence(evidence, MAX_ROWS_LISTED)
     files = {name: (run.folder / name).read_bytes() for name in (*COPIED_TO_THE_TOP, REPORT)}
     if has_slots(page := files[REPORT].decode()):
         files[REPORT] = rebuilt.report(page, "export")

@@ -1,4 +1,4 @@
-"""What an output folder remembers: the rejections that earlier runs read, and the source has lost.
+"""Tracks vanished rejections: those that earlier runs read, and the sources no longer show.
 
 Each run keeps those records, and the next starts from them. If the study now maps its raw text in
 another way, they are made again from the earlier raw text, so a fixed mapping leaves none behind.
@@ -49,7 +49,7 @@ def compare_with_last_run(
         earlier = [last.table("remembered"), *_from_ledger(last, parts)]
     else:
         runs = _runs_that_lost_rejections(last, workspace.runs)
-        earlier = [each for run in runs for each in _mapped_again(run, rulebook, intake, store)]
+        earlier = [each for run in runs for each in _remap_run(run, rulebook, intake, store)]
         # What a damaged run read can no longer be mapped again, and is carried on as it was.
         if (remembered := last.remembered()) is not None:
             earlier.append(remembered.filter(~pl.col("run").is_in([run.number for run in runs])))
@@ -76,11 +76,11 @@ def _lost_any(run: KeptRun, following: KeptRun) -> bool:
     return not rejections(run, following) <= rejections(following, run)
 
 
-def _mapped_again(
+def _remap_run(
     run: KeptRun, rulebook: Rulebook, intake: Intake, store: Store
 ) -> list[pl.DataFrame]:
-    """A run's rejections by today's study file. If that cannot read its text, its ledger serves."""
-    inputs = _as_read_today(run.manifest.inputs, intake.inputs, len(rulebook.study.sources))
+    """A run's rejections by today's study file. Its ledger is the fallback."""
+    inputs = _match_current_inputs(run.manifest.inputs, intake.inputs, len(rulebook.study.sources))
     today = set(map(id, intake.inputs))
     changed = [stored for stored in inputs if id(stored) not in today]
     if not changed and len(inputs) == len(intake.inputs):
@@ -103,7 +103,7 @@ def _mapped_again(
     return [records.filter(~pl.col("source").is_in(unchanged)) for records in kept]
 
 
-def _as_read_today(
+def _match_current_inputs(
     earlier: Sequence[StoredInput], today: Sequence[StoredInput], sources: int
 ) -> list[StoredInput]:
     """The earlier inputs under today's sources. One that has not changed is taken as read today."""

@@ -27,7 +27,7 @@ from ..schemas.fields import UNIT_FIELDS
 from ..schemas.findings import Finding, InputError, Place
 from ..schemas.manifest import RULES_EDITION, Headline, Manifest
 from ..sql.totals import Counted
-from ..sql.warehouse import MOST_ROWS_COPIED, write_warehouse
+from ..sql.warehouse import MAX_ROWS_COPIED, write_warehouse
 from .evidence_files import REPORT, kept_headline, new_evidence
 from .kept_runs import MANIFEST, RUNS, SEAL, STUDY, KeptRun
 from .memory import mapping_digest
@@ -169,7 +169,7 @@ def _history_page(title: str, runs: Sequence[KeptRun], newest: Headline) -> byte
 
 def _write_ledger(path: Path, parts: Sequence[str], intake: Intake, store: Store) -> None:
     """One file while that is cheap, and beyond that a folder of the stored parts."""
-    if sum(batch.records for batch in intake.batches) <= MOST_ROWS_COPIED:
+    if sum(batch.records for batch in intake.batches) <= MAX_ROWS_COPIED:
         write_durably(path, _parquet_bytes(pl.concat(store.get("ledger", p) for p in parts)))
         return
     for number, part in enumerate(parts):

@@ -19,7 +19,7 @@ from ..schemas.pod.study import DesignStudy, InspectionStudy, SignalStudy
 from .files import SmallTable, read_small_table
 from .store import file_digest
 
-_MOST_ERRORS = 5
+_MAX_ERRORS = 5
 # Pass, fail, accept and reject are left out: "pass" is a hit in some tables and a miss in others.
 _CALL_WORDS = {
     **dict.fromkeys(("hit", "h", "yes", "y", "true", "found", "detected"), 1.0),
@@ -271,7 +271,7 @@ def _refuse(table: SmallTable, column: str, errors: Mapping[int, Finding]) -> No
     """Raise `InputError` for any errors, which are keyed by row, with the first few placed."""
     if not errors:
         return
-    lines, first = table.lines, list(errors)[:_MOST_ERRORS]
+    lines, first = table.lines, list(errors)[:_MAX_ERRORS]
     shown = [errors[row].at(Place.in_table(table.name, lines[row], column)) for row in first]
     if more := len(errors) - len(shown):
         place = Place.in_table(table.name, column=column)

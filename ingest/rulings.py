@@ -16,7 +16,7 @@ from pydantic import ValidationError
 from ..schemas.fields import UNIT_FIELDS, fold
 from ..schemas.findings import Edit, Finding, InputError, Key, Place, within_table
 from ..schemas.judged_tables import DECISIONS, OUTCOMES, Ruling
-from ..schemas.records import MOST_REJECTIONS_ON_A_FORM, types_of
+from ..schemas.records import MAX_REJECTIONS_ON_A_FORM, types_of
 from ..schemas.study.read_options import DateOrder, ReadOptions
 from ..schemas.study.sources import Source
 from ..schemas.study.study_file import StudyFile, TicketLog
@@ -264,7 +264,7 @@ def _tickets(
     for row in sorted(latest.values()):
         ruling, errors = rows[row]
         written, count = cells["count"][row], counts[row]
-        if written and (count is None or count > MOST_REJECTIONS_ON_A_FORM):
+        if written and (count is None or count > MAX_REJECTIONS_ON_A_FORM):
             place = Place.in_table(table.name, ruling["line"], columns["count"])
             errors.append(Finding.error("rulings.not_a_count", place, value=written))
         # An open ticket has no decision yet, and that is no error.

@@ -11,7 +11,7 @@ from ..schemas.manifest import Headline
 from .page import render_page
 from .svg_charts import inline_data, to_svg
 
-_MOST_RUNS_DRAWN = 1_000
+_MAX_RUNS_DRAWN = 1_000
 _TICKS = 5
 # The steps between time labels, in seconds, and a format that tells such steps apart.
 _TIME_STEPS = {86_400: "%Y-%m-%d", 60: "%Y-%m-%d %H:%M", 1: "%Y-%m-%d %H:%M:%S"}
@@ -23,7 +23,7 @@ def render_history(
     title: str, runs: Sequence[Headline], seals: Mapping[int, str | None], *, chart: bool = True
 ) -> bytes:
     """The page for these runs, oldest first. `with_seal` adds the seal of one that has none yet."""
-    drawn = runs[-_MOST_RUNS_DRAWN:]
+    drawn = runs[-_MAX_RUNS_DRAWN:]
     return render_page(
         "history.html.j2",
         title=title,

@@ -51,21 +51,21 @@ def _bound_curves(sizes: list[int], highest_rate: float, plan: Plan) -> alt.HCon
     colour = alt.Color("n:N", scale=alt.Scale(domain=names, range=colours), legend=legend)
     dash = alt.StrokeDash("n:N", scale=alt.Scale(domain=names, range=dashes), legend=legend)
     x = alt.X("rate:Q", title="Observed rejection rate", axis=alt.Axis(format="~%", tickCount=5))
-    most_nines = math.ceil(-math.log10(lowest) + 0.2)
+    max_nines = math.ceil(-math.log10(lowest) + 0.2)
     panels = []
     for y in (
         alt.Y("bound:Q", title="Upper bound", axis=alt.Axis(format="~%", tickCount=5)),
         alt.Y("nines:Q", title="Nines of reliability", axis=alt.Axis(tickCount=5)).scale(
-            zero=False, domainMax=most_nines
+            zero=False, domainMax=max_nines
         ),
     ):
         lines = alt.Chart(inline_data(rows)).mark_line(strokeWidth=1.6, clip=True)
-        layers = [lines.encode(x, y, color=colour, strokeDash=dash), *_study_mark(plan, x, y)]
+        layers = [lines.encode(x, y, color=colour, strokeDash=dash), *_study_marker(plan, x, y)]
         panels.append(alt.LayerChart(layer=layers, width=350, height=170))
     return alt.hconcat(*panels, spacing=24)
 
 
-def _study_mark(plan: Plan, x: alt.X, y: alt.Y) -> list[alt.Chart]:
+def _study_marker(plan: Plan, x: alt.X, y: alt.Y) -> list[alt.Chart]:
     if not plan.inspections:
         return []
     own_nines = abs(math.log10(plan.upper_bound))

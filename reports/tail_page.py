@@ -7,12 +7,12 @@ import numpy as np
 
 from ..risk.arrays import Floats, Ints
 from ..risk.pareto import ParetoFit, quantile, survival
-from ..risk.tail_estimate import FEWEST_EXCEEDANCES, TailEstimate, can_fit
+from ..risk.tail_estimate import MIN_EXCEEDANCES, TailEstimate, can_fit
 from ..schemas.wording import percent, significant
 from .page import render_page
 from .svg_charts import BLUE, GREY, INK, TIP, VERMILION, inline_data, to_svgs
 
-_MOST_POINTS = 120
+_MAX_POINTS = 120
 
 
 def render_tail(estimate: TailEstimate, source: dict[str, Any]) -> str:
@@ -29,8 +29,8 @@ def tail_charts(estimate: TailEstimate) -> dict[str, alt.HConcatChart]:
     unit = f" ({estimate.unit})" if estimate.unit else ""
     # The sizes to draw, by their rank from the largest. Of many, the small ones are thinned out.
     ranks = np.arange(1, k + 1)
-    if k > _MOST_POINTS:
-        ranks = np.unique(np.geomspace(1, k, _MOST_POINTS).round().astype(int))
+    if k > _MAX_POINTS:
+        ranks = np.unique(np.geomspace(1, k, _MAX_POINTS).round().astype(int))
     sizes = estimate.threshold + excesses[k - ranks]
     fitted = estimate.threshold + quantile(ranks / (k + 1), fit.scale, fit.shape)
     chances = _exceedance(estimate, fit, sizes, ranks, unit)
@@ -89,7 +89,7 @@ def _quantiles(sizes: Floats, fitted: Floats, unit: str) -> alt.LayerChart:
 def _higher_thresholds(estimate: TailEstimate, excesses: Floats, unit: str) -> alt.HConcatChart:
     """If the law holds from the threshold on, higher thresholds give the same shape."""
     means, shapes = [], []
-    for rise in np.unique(np.linspace(0, excesses[-FEWEST_EXCEEDANCES], 8)[:-1]):
+    for rise in np.unique(np.linspace(0, excesses[-MIN_EXCEEDANCES], 8)[:-1]):
         if can_fit(above := excesses[excesses > rise] - rise):
             u, k, fit = estimate.threshold + rise, len(above), ParetoFit(above)
             mean, margin = above.mean(), 2 * above.std(ddof=1) / np.sqrt(k)

@@ -18,14 +18,14 @@ from .arrays import Flags, Floats, Ints
 SIGNIFICANCE = 0.05
 _SEED = 20250004074
 _NUMPY_HYPERGEOMETRIC_LIMIT = 10**9
-_MOST_ENUMERATED, _MOST_SHUFFLED_CELLS = 600_000, 1_000_000
+_MAX_ENUMERATED, _MAX_SHUFFLED_CELLS = 600_000, 1_000_000
 # This many sampled tables as extreme as the data give the p-value to about 2% of itself.
 _ENOUGH_EXTREMES = 2_500
 # Tables whose log probabilities differ by less than this are equally probable.
 _TIE = 1e-7
 # The next cracked part is taken to hold at least this many cracks, though none so far may have.
-_LEAST_UNSEEN_CLUSTER = 4
-_MOST_SHUFFLES, _FEWEST_SHUFFLES, _MOST_DRAWS, _ENOUGH_CLUSTERED = 10_000, 99, 2_000_000, 200
+_MIN_UNSEEN_CLUSTER = 4
+_MAX_SHUFFLES, _MIN_SHUFFLES, _MAX_DRAWS, _ENOUGH_CLUSTERED = 10_000, 99, 2_000_000, 200
 # Beyond this share of cracked groups, counting groups would hide a rise in the cracks of each.
 _MOSTLY_CLEAN = 0.25
 
@@ -54,7 +54,7 @@ def compare_groups(inspections: ArrayLike, rejections: ArrayLike) -> Homogeneity
     if 2 * x.sum() > n.sum():
         x = n - x
     half = (len(n) + 1) // 2
-    exact = math.comb(int(x.sum()) + half, half) * max(1, half // 8) <= _MOST_ENUMERATED
+    exact = math.comb(int(x.sum()) + half, half) * max(1, half // 8) <= _MAX_ENUMERATED
     p_value = min(1.0, _enumerate(n, x, half) if exact else _sample(n, x))
     status: Literal["dissimilar", "no_difference_found"]
     status = "dissimilar" if p_value <= SIGNIFICANCE else "no_difference_found"
@@ -111,8 +111,8 @@ def _partial_tables(n: Ints, most: int) -> list[Floats]:
 
 
 def _sample(n: Ints, x: Ints) -> float:
-    most = int(np.clip(_MOST_SHUFFLED_CELLS // len(n), 400, 100_000))
-    rng, batch = seeded_rng(), int(np.clip(most // 20, 1, _MOST_SHUFFLED_CELLS // len(n) + 1))
+    most = int(np.clip(_MAX_SHUFFLED_CELLS // len(n), 400, 100_000))
+    rng, batch = seeded_rng(), int(np.clip(most // 20, 1, _MAX_SHUFFLED_CELLS // len(n) + 1))
     limit, extremes, done = _log_ways(n, x).sum() + _TIE, 0, 0
     while done < most and extremes < _ENOUGH_EXTREMES:
         tables = shuffle(rng, n, int(x.sum()), batch)
@@ -135,7 +135,7 @@ def clustered_bound(
     '6.0569e-04'
     """
     counts = np.asarray(cracks, dtype=float)
-    w = counts.max(initial=max(unseen, _LEAST_UNSEEN_CLUSTER))
+    w = counts.max(initial=max(unseen, _MIN_UNSEEN_CLUSTER))
     mean, variance = counts.sum() + w, (counts**2).sum() + w**2
     quantile = special.gammaincinv(mean**2 / variance, confidence) * variance / mean
     return min(1.0, float(quantile) / inspections)
@@ -150,7 +150,7 @@ def clustering_p_value(inspections: Ints, cracks: Ints) -> float:
     if cracked == x:
         return 1.0
     rng, ends = seeded_rng(), np.cumsum(np.sort(np.maximum(inspections, cracks)))
-    most = int(np.clip(_MOST_DRAWS // x, _FEWEST_SHUFFLES, _MOST_SHUFFLES))
+    most = int(np.clip(_MAX_DRAWS // x, _MIN_SHUFFLES, _MAX_SHUFFLES))
     extremes = shuffles = 0
     while shuffles < most and extremes < _ENOUGH_CLUSTERED:
         groups = ends.searchsorted(np.sort(rng.choice(ends[-1], x, replace=False)), side="right")

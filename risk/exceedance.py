@@ -13,12 +13,12 @@ import numpy as np
 from .arrays import Floats
 from .pod import Curve
 
-FEWEST_FINDS, FEWEST_DIFFERENT = 10, 5
+MIN_FINDS, MIN_DIFFERENT = 10, 5
 DETECTABLE_POD = 0.9
 
-_TAIL_SHARE, _FEWEST_IN_TAIL = 0.25, 5
-_MOST_KNOTS, _LARGEST_FINDS_AS_KNOTS = 40, 10
-_LEAST_POD = 1e-6
+_TAIL_SHARE, _MIN_IN_TAIL = 0.25, 5
+_MAX_KNOTS, _LARGEST_FINDS_AS_KNOTS = 40, 10
+_MIN_POD = 1e-6
 _FINDS, _CURVES = 0, 1
 
 
@@ -34,7 +34,7 @@ class FlawDraw:
 
 def has_enough_finds(finds: Floats) -> bool:
     """Whether these sizes can carry a curve."""
-    return len(finds) >= FEWEST_FINDS and len(np.unique(finds)) >= FEWEST_DIFFERENT
+    return len(finds) >= MIN_FINDS and len(np.unique(finds)) >= MIN_DIFFERENT
 
 
 def rescaled(curve: Curve, factor: float) -> Curve:
@@ -50,7 +50,7 @@ def rescaled(curve: Curve, factor: float) -> Curve:
 
 def flaws_per_find(finds: Floats, pod: Curve, detectable: float) -> Floats:
     """1/POD, but 1 from the detectable size on, provided that this curve reaches 90% there."""
-    chance = np.maximum(pod.pod(finds), _LEAST_POD)
+    chance = np.maximum(pod.pod(finds), _MIN_POD)
     return np.where((finds >= detectable) & (chance >= DETECTABLE_POD), 1.0, 1 / chance)
 
 
@@ -85,13 +85,13 @@ def draw_flaws(
 
 def start_of_tail(finds: Floats) -> float:
     """The largest find below the top quarter."""
-    top = finds[-max(_FEWEST_IN_TAIL, math.ceil(_TAIL_SHARE * len(finds)))]
+    top = finds[-max(_MIN_IN_TAIL, math.ceil(_TAIL_SHARE * len(finds)))]
     return float(finds[finds < top].max(initial=finds[0]))
 
 
 def knots_of(finds: Floats, start: float) -> Floats:
     """The sizes at which a curve is given. The last is twice the largest find."""
-    spread = np.quantile(finds, np.linspace(0, 1, _MOST_KNOTS), method="lower")
+    spread = np.quantile(finds, np.linspace(0, 1, _MAX_KNOTS), method="lower")
     largest = finds[-_LARGEST_FINDS_AS_KNOTS:]
     return np.unique(np.concatenate([spread, largest, [start, 2 * finds[-1]]]))
 

@@ -18,7 +18,7 @@ from .bisection import narrow
 
 # θ is searched as log(1 + θ × the largest excess), which spreads the plausible values evenly.
 _WIDEST = (-25.0, 40.0)
-_MOST_EXACT = 2_000
+_MAX_EXACT = 2_000
 _GRID, _ZOOMS, _HALVINGS = 41, 6, 50
 
 
@@ -149,10 +149,10 @@ def _binned(excesses: Floats) -> tuple[Floats, Floats]:
     That moves the fit by about a millionth. The largest values, which matter most, stay exact.
     """
     values, repeats = np.unique(excesses, return_counts=True)
-    if len(values) <= _MOST_EXACT:
+    if len(values) <= _MAX_EXACT:
         return values, repeats.astype(float)
     cells = np.floor(np.log(values) / 0.005)
-    cells[-_MOST_EXACT // 4 :] = cells[-1] + 1 + np.arange(_MOST_EXACT // 4)
+    cells[-_MAX_EXACT // 4 :] = cells[-1] + 1 + np.arange(_MAX_EXACT // 4)
     _, cell = np.unique(cells, return_inverse=True)
     weights = np.bincount(cell, repeats).astype(float)
     return np.bincount(cell, values * repeats) / weights, weights

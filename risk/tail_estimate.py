@@ -15,8 +15,8 @@ from .arrays import Floats
 from .bounds import upper_bound
 from .pareto import ParetoFit, survival
 
-FEWEST_EXCEEDANCES = 15
-_FEWEST_DISTINCT = 5
+MIN_EXCEEDANCES = 15
+_MIN_DISTINCT = 5
 _COMFORTABLE_EXCEEDANCES = 50
 
 
@@ -169,7 +169,7 @@ def tail(
     too_few = Finding.warning(
         "tail.too_few_sizes",
         threshold=float(threshold),
-        needed=(FEWEST_EXCEEDANCES, _FEWEST_DISTINCT),
+        needed=(MIN_EXCEEDANCES, _MIN_DISTINCT),
         found=(len(excesses), len(np.unique(excesses))),
     )
     return with_findings(counts, [too_few])
@@ -188,7 +188,7 @@ def _check(values: Floats, threshold: float, critical: float, n: int, unsized: i
 
 def can_fit(excesses: Floats) -> bool:
     """Whether these sizes above a threshold are enough for a fit."""
-    return len(excesses) >= FEWEST_EXCEEDANCES and len(np.unique(excesses)) >= _FEWEST_DISTINCT
+    return len(excesses) >= MIN_EXCEEDANCES and len(np.unique(excesses)) >= _MIN_DISTINCT
 
 
 def _fitted(counts: TailEstimate, excesses: Floats) -> TailEstimate:

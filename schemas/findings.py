@@ -33,6 +33,11 @@ THIS_TABLE = "."
 Result = TypeVar("Result")
 
 
+def name_of(key: Key) -> str:
+    """("loads", 0, "cycles") as "loads[1].cycles"."""
+    return "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in key).lstrip(".")
+
+
 @dataclass(frozen=True)
 class Place:
     """Where a finding is: a cell of a table, a key of a TOML file, or as much as is known.
@@ -157,7 +162,7 @@ class Finding:
 
     def __str__(self) -> str:
         """One paragraph. It starts with the place, unless the message puts that elsewhere."""
-        shows_place = "{{ place" in message_entry(self.code)[0]
+        shows_place = "place" in names_in_message(self.code)
         where = "" if shows_place else str(self.place)
         return f"{where}{': ' if where else ''}{self.message} {self.remedy}".rstrip()
 
@@ -278,6 +283,14 @@ def message_entry(code: str) -> tuple[str, str]:
     topic, _, name = code.partition(".")
     message, _, remedy = _messages_on(topic)[name].partition("\nRemedy:")
     return message, remedy
+
+
+@cache
+def names_in_message(code: str) -> list[str]:
+    """The values that a code's message shows, and `place` if it shows that."""
+    from jinja2.meta import find_undeclared_variables
+
+    return sorted(find_undeclared_variables(message_environment().parse(message_entry(code)[0])))
 
 
 @cache

@@ -53,7 +53,7 @@ class Stored(BaseModel):
 
 
 class StoredTable(Stored):
-    """One table's raw text. `parts` are the SHA-256 names of its files on the raw shelf.
+    """One table's raw text. `parts` are the SHA-256 names of its files in the store's `raw` folder.
 
     A small table may share its one part with others, and is then its rows from `first_row` on.
     `label_lines` gives the line of each column that is a labelled cell of a paper form.

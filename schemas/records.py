@@ -14,8 +14,8 @@ from .fields import CODES
 Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
 
 # Each rejection gets a row of its own in the results.
-MOST_REJECTIONS_ON_A_FORM = 100_000
-MOST_FEATURES_ON_A_FORM = 1_000_000_000
+MAX_REJECTIONS_ON_A_FORM = 100_000
+MAX_FEATURES_ON_A_FORM = 1_000_000_000
 Model = type[pa.DataFrameModel]
 
 # pandera fills global registries as it goes, so threads must take turns.
@@ -48,7 +48,7 @@ def _field(description: str, **checks: Any) -> Any:
     return pa.Field(description=description, nullable=True, required=False, **checks)
 
 
-def _count(description: str, most: int = MOST_FEATURES_ON_A_FORM) -> Any:
+def _count(description: str, most: int = MAX_FEATURES_ON_A_FORM) -> Any:
     return _field(description, ge=0, le=most)
 
 
@@ -77,7 +77,7 @@ class Record(pa.DataFrameModel):
     flaw_size: float = _field("The size of the flaw that was found.", ge=0)
     features_required: int = _count("How many features the form should cover.")
     features_inspected: int = _count("How many features were inspected.")
-    features_rejected: int = _count("How many were rejected.", MOST_REJECTIONS_ON_A_FORM)
+    features_rejected: int = _count("How many were rejected.", MAX_REJECTIONS_ON_A_FORM)
     features_reported: int = _count("How many had a reportable indication.")
     inspected_features: list[str] = _field("The ids of the features that were inspected.")
     rejected_features: list[str] = _field("The ids of the features that were rejected.")

@@ -18,7 +18,7 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
-from .findings import Edit, Finding, InputError, Key, Place
+from .findings import Edit, Finding, InputError, Key, Place, name_of
 from .toml_text import keys_of, line_of, parse_text, read_toml_text
 from .wording import closest
 
@@ -111,7 +111,7 @@ def _locate(fault: ErrorDetails, content: Any) -> tuple[Key, Any]:
 
 def _as_finding(fault: ErrorDetails, place: Place, model: type[BaseModel], table: Any) -> Finding:
     path, value = fault["loc"], fault["input"]
-    name = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in path).lstrip(".")
+    name = name_of(path)
     if fault["type"] == "missing":
         return Finding.error("toml.missing_key", place, name=name).fixed_by(Edit("set", place.key))
     if fault["type"] == "extra_forbidden":

@@ -1,4 +1,4 @@
-"""Runs the rules on records, and refuses rows that cannot be told from versions of one record."""
+"""Runs the rules on records, and refuses rows that may be either edits or separate records."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -22,14 +22,17 @@ from .shortcuts.rule_off import select_verdicts
 
 @dataclass(frozen=True)
 class Tie:
-    """Rows of one form and unit. With `lacks_feature_id`, they are results with no id."""
+    """Rows of one form and unit, with nothing to show which is the later.
+
+    With `lacks_feature_id`, they are results with no id.
+    """
 
     source_index: int
     source: str
     form_id: str
     lines: list[int]
     lacks_feature_id: bool
-    like_it: int
+    tie_count: int
 
 
 class TiedRowsError(Exception):
@@ -61,7 +64,7 @@ def judge_records(
 
 
 def scope_masks(records: pl.DataFrame, rulebook: Rulebook, scratch: Path) -> pl.Series:
-    """`applies` for records that are not in today's sources, by the scope rules alone."""
+    """The bit mask of the scope rules that apply to each record that the sources have lost."""
     rules = [QUARANTINED, *rulebook.scope_rules]
     others = [rule for rule in rulebook.rules if rule not in rules]
     with rulebook.connection(scratch, "after_0") as connection:
@@ -76,7 +79,7 @@ def _refuse_ties(connection: duckdb.DuckDBPyConnection, check: str, table: str) 
     first = select(
         connection,
         f"""with records as (from {table})
-        select *, count(*) over (partition by lacks_feature_id) as like_it
+        select *, count(*) over (partition by lacks_feature_id) as tie_count
         from (\n{check}\n)
         order by lacks_feature_id desc, source, lines limit 1""",
     )
@@ -95,7 +98,7 @@ def explain_tie(
         value=tie.form_id,
         lines=tie.lines,
         columns=columns,
-        sets=tie.like_it,
+        sets=tie.tie_count,
         lacks_feature_id=tie.lacks_feature_id,
     )
     for column in columns:

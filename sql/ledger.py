@@ -21,7 +21,7 @@ _TOTALS_BY = ("source", "fate", "rule", "stage", "counts_without", "is_serial_co
 
 
 class LedgerPart(Stored):
-    """One batch of the ledger, and on the cache shelf what later steps need of it.
+    """One batch of the ledger, and in the cache what later steps need of it.
 
     `evidence` is those of its records that reject something or follow a hone. `units` sums its
     inspections by unit and day, and `feature_ids` lists its features' ids. `form_sums` saves the

@@ -83,8 +83,8 @@ def _idle_tickets(tickets: pl.DataFrame) -> pl.DataFrame:
         why.otherwise(pl.lit("cannot be matched to a rejection")),
         pl.when(pl.col("decision").is_not_null()).then("hint").fill_null(""),
     )
-    once = tickets.with_columns(what=what.str.strip_chars()).unique(["source", "line", "what"])
-    return once.sort("source", "line", "what")
+    key = ["source", "line", *FEATURE_COLUMNS]
+    return tickets.unique(key).sort(key).with_columns(what=what.str.strip_chars())
 
 
 def _rulings(rulings: pl.DataFrame, rejections: pl.DataFrame) -> pl.DataFrame:

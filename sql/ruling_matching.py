@@ -16,7 +16,7 @@ from ..schemas.findings import Finding, InputError, Place
 Key = tuple[str | None, ...]
 
 _FEATURE = [*UNIT_FIELDS, "feature"]
-_MOST_SUGGESTIONS = 30
+_MAX_SUGGESTIONS = 30
 
 
 def as_the_records_spell_them(rulings: pl.DataFrame, evidence: pl.DataFrame) -> pl.DataFrame:
@@ -91,7 +91,7 @@ def _hints(rulings: pl.DataFrame, account: pl.DataFrame) -> list[Finding | None]
     for number, ruling in enumerate(rulings.iter_rows(named=True)):
         key = _key(ruling)
         near = [_normalised(key)] if _normalised(key) in by_spelling else []
-        if not near and number < _MOST_SUGGESTIONS and not ruling["is_ticket"]:
+        if not near and number < _MAX_SUGGESTIONS and not ruling["is_ticket"]:
             near = difflib.get_close_matches(_normalised(key), by_spelling, n=1)
         if (*key[:-1], key[-1] and key[-1].lower()) in known:
             hints.append(Finding.guess("rules.all_decided", is_ticket=ruling["is_ticket"]))

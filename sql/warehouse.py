@@ -14,7 +14,7 @@ from ..schemas.manifest import FORMAT_VERSION, StoredInput
 from .engine import connect, identifier, literal, parquet_list
 
 # Up to this size, copying the rows costs next to nothing and makes the file stand alone.
-MOST_ROWS_COPIED = 250_000
+MAX_ROWS_COPIED = 250_000
 
 
 def write_warehouse(
@@ -36,7 +36,7 @@ def write_warehouse(
             "where coalesce(__row__ < raw_parts.first_row + raw_parts.rows, true)"
         )
     ledger_files = parquet_list([store.path("ledger", part) for part in ledger])
-    kind = "table" if sum(stored.rows for stored in inputs) <= MOST_ROWS_COPIED else "view"
+    kind = "table" if sum(stored.rows for stored in inputs) <= MAX_ROWS_COPIED else "view"
     line = identifier(LINE)
     with connect() as connection:
         connection.register("new_parts", raw_parts)

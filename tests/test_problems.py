@@ -4,11 +4,10 @@ import pickle
 
 import pytest
 
-from ndescope.flows.commands.check import check_study
 from ndescope.flows.steps.problems import Problems
 from ndescope.schemas.findings import Edit, Finding, InputError, Place
 from ndescope.schemas.toml_edits import apply_edits
-from support.studies import hole, write_study
+from support.studies import check_study, hole, write_study
 
 
 def unknown(value, file, line=2, column="Result", sheet=None, **values):

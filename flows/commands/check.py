@@ -13,7 +13,6 @@ from ...risk.assessment import assess_risk
 from ...risk.assessment.result import DescopeResult
 from ...schemas.records import column_of
 from ...schemas.study.study_file import StudyFile
-from ...schemas.tally import Tally
 from ...schemas.wording import counted, printable, shortened, whole
 from ...sql.totals import Counted
 from ..steps import counting as steps
@@ -27,7 +26,7 @@ _PLACE_AND_RULE = ("source", "line", "rule")
 
 def check_summary(study: Path, out: Path | None) -> str:
     """The shaping, the first records, how n and x follow from them, warnings and concerns."""
-    totals, records = _count(study, out)
+    totals, records = preview(study, out)
     result = assess_risk(totals.tally, totals.rulebook.study_file)
     audit, counts = result.audit, result.counts
     set_aside = [item for item in audit.review if item.kind == "quarantined"]
@@ -59,15 +58,11 @@ def check_summary(study: Path, out: Path | None) -> str:
     return "\n".join(map(printable, lines))
 
 
-def check_study(study: Path, out: Path | None = None) -> Tally:
-    """Count in a temporary folder. Raises `InputError` with every problem that can be found.
+def preview(study: Path, out: Path | None = None) -> tuple[Counted, pl.DataFrame]:
+    """The counts and a few records. Raises `InputError` with every problem that can be found.
 
     If `out` is an output folder, the rejections that it remembers are counted too.
     """
-    return _count(study, out)[0].tally
-
-
-def _count(study: Path, out: Path | None) -> tuple[Counted, pl.DataFrame]:
     problems = Problems(keep_going=True)
     rulebook = steps.read_study(study, problems)
     study_file = rulebook.study_file

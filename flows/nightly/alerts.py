@@ -15,7 +15,7 @@ from ...schemas.tally import LATE_PASS_DAYS
 from ...schemas.wording import counted, listed, percent, quoted, shortened
 from ...sql.compare_runs import SAME_REJECTION, numbered_rejections
 
-_MOST_LISTED, _MOST_FEATURES_ON_A_LINE = 20, 8
+_MAX_LISTED, _MAX_FEATURES_ON_A_LINE = 20, 8
 # The rejections that a concern is about. Each further one is news, even while the concern stands.
 _ABOUT = {
     "vanished": pl.col("is_vanished") & pl.col("decision").is_null(),
@@ -172,10 +172,10 @@ class _Change:
         gone = [name for folded, name in was.items() if folded not in now]
         if new:
             how_many = counted(len(new), "new column name")
-            message = f"The sources have {how_many}: {quoted(new, _MOST_LISTED)}."
-            message += f" They no longer have {quoted(gone, _MOST_LISTED)}." if gone else ""
+            message = f"The sources have {how_many}: {quoted(new, _MAX_LISTED)}."
+            message += f" They no longer have {quoted(gone, _MAX_LISTED)}." if gone else ""
             message += " Check that the study file still maps every field."
-            names = [shortened(name, 200) for name in new[:_MOST_LISTED]]
+            names = [shortened(name, 200) for name in new[:_MAX_LISTED]]
             yield Alert("ndescope.column.new", message, {"names": names})
 
     def _newly(self, test: pl.Expr) -> pl.DataFrame:
@@ -189,7 +189,7 @@ class _Change:
     def _listing(self, event: str, message: str, rejections: pl.DataFrame, **details: Any) -> Alert:
         """An alert that lists the rejections which it is about."""
         lines = _rejection_lines(rejections, self._now["study"]["feature"])
-        shown = rejections.head(_MOST_LISTED).select(pl.col(_REJECTION_FIELDS).str.head(200))
+        shown = rejections.head(_MAX_LISTED).select(pl.col(_REJECTION_FIELDS).str.head(200))
         details["rejections"] = shown.to_dicts()
         return Alert(f"ndescope.{event}", "\n".join([message, *lines]), details)
 
@@ -225,7 +225,7 @@ def _with_verdicts_of(later: pl.DataFrame, rejections: pl.DataFrame) -> pl.DataF
 def _rejection_lines(rejections: pl.DataFrame, feature: str) -> list[str]:
     """A line for each rejection, with what became of it. `feature` is the study's word for one."""
     lines = []
-    for row in rejections.head(_MOST_LISTED).iter_rows(named=True):
+    for row in rejections.head(_MAX_LISTED).iter_rows(named=True):
         which = f"{feature} {_short(row['feature_id'])}" if row["feature_id"] else f"one {feature}"
         state = _OUTCOMES.get(row["outcome"], row["outcome"])
         if row.get("is_vanished") and row["outcome"] == "unresolved":
@@ -255,7 +255,7 @@ def _lost_inspection_lines(before: KeptRun, after: KeptRun, feature: str) -> lis
     lost = pl.col("lost")
     units = changes.group_by(UNIT_FIELDS).agg(lost.sum()).filter(lost > 0)
     worst = units.sort(-lost, *UNIT_FIELDS).collect(engine="streaming")
-    shown = worst.head(_MOST_LISTED).lazy()
+    shown = worst.head(_MAX_LISTED).lazy()
     ids = (
         changes.join(shown, UNIT_FIELDS, "semi", nulls_equal=True)
         .group_by(*UNIT_FIELDS, "feature_id")
@@ -281,7 +281,7 @@ def _unit(row: Mapping[str, Any]) -> str:
 
 def _feature_list(ids: Sequence[str]) -> str:
     in_order = sorted(ids, key=lambda name: (len(name), name))  # H2 comes before H10.
-    return f" ({listed(map(_short, in_order), _MOST_FEATURES_ON_A_LINE)})" if ids else ""
+    return f" ({listed(map(_short, in_order), _MAX_FEATURES_ON_A_LINE)})" if ids else ""
 
 
 def _short(text: str) -> str:

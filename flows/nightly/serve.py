@@ -38,7 +38,7 @@ from . import watchdog
 from .announce import last_announced, mark_announced, report_link
 from .notifications import post, send_events, store_webhook, stored_address, webhook_address
 
-_LEAST_SILENCE_SECONDS = 10  # Prefect's own least.
+_MIN_SILENCE_SECONDS = 10  # Prefect's own least.
 
 
 def serve_study(
@@ -134,7 +134,7 @@ def connect_webhook(
 
 def _parse_silence(written: str) -> float | None:
     seconds = parse_duration(written, "--silence")
-    return seconds and max(seconds, _LEAST_SILENCE_SECONDS)
+    return seconds and max(seconds, _MIN_SILENCE_SECONDS)
 
 
 def _default_silence(served: DeploymentResponse) -> float:

@@ -17,8 +17,8 @@ from ...risk.arrays import Floats
 from ...risk.assessment.context import sized_finds
 from ...risk.assessment.crack_growth_result import CrackGrowth, ExceedancePoint
 from ...risk.exceedance import (
-    FEWEST_DIFFERENT,
-    FEWEST_FINDS,
+    MIN_DIFFERENT,
+    MIN_FINDS,
     FlawDraw,
     draw_flaws,
     has_enough_finds,
@@ -224,7 +224,7 @@ def _exceedance(
 
 def _warnings(result: CrackGrowth, finds: Floats) -> Iterator[Finding]:
     if result.status == "too_few_sizes":
-        counts = {"count": len(finds), "fewest": FEWEST_FINDS, "different": FEWEST_DIFFERENT}
+        counts = {"count": len(finds), "fewest": MIN_FINDS, "different": MIN_DIFFERENT}
         yield Finding.warning("flight_risk.too_few_sizes", **counts)
         return
     if result.unsized_finds:

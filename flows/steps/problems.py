@@ -4,13 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cache
 
-from ...schemas.findings import Finding, InputError, message_entry, message_environment
+from ...schemas.findings import Finding, InputError, names_in_message
 
-_MOST_PROBLEMS_SHOWN = 30
+_MAX_PROBLEMS_SHOWN = 30
 # With more files than this, and more variants, all findings of one kind become one.
-_MOST_VARIANTS_SHOWN = 5
+_MAX_VARIANTS_SHOWN = 5
 
 
 @dataclass
@@ -38,8 +37,8 @@ class Problems:
             return
         found = tuple(dict.fromkeys(self.found))
         shown = merge_repeats(found)
-        if not self.keep_going and (more := len(shown) - _MOST_PROBLEMS_SHOWN) > 0:
-            shown[_MOST_PROBLEMS_SHOWN:] = [Finding.error("run.more_problems", count=more)]
+        if not self.keep_going and (more := len(shown) - _MAX_PROBLEMS_SHOWN) > 0:
+            shown[_MAX_PROBLEMS_SHOWN:] = [Finding.error("run.more_problems", count=more)]
         error = InputError(*shown)
         error.findings = found
         raise error
@@ -55,17 +54,9 @@ def merge_repeats(findings: Iterable[Finding]) -> list[Finding]:
 
 def _kind_of(finding: Finding) -> tuple[object, ...]:
     """Its code, its column, and what its message names apart from `value` and numbers."""
-    named = [finding.values.get(name) for name in _names_in_message(finding.code)]
+    named = [finding.values.get(name) for name in names_in_message(finding.code) if name != "value"]
     about = [value for value in named if type(value) not in (int, float)]
     return finding.code, finding.place.column, repr(about)
-
-
-@cache
-def _names_in_message(code: str) -> list[str]:
-    from jinja2.meta import find_undeclared_variables
-
-    template = message_environment().parse(message_entry(code)[0])
-    return sorted(find_undeclared_variables(template) - {"value"})
 
 
 def _groups(kind: list[Finding]) -> Iterable[list[Finding]]:
@@ -74,7 +65,7 @@ def _groups(kind: list[Finding]) -> Iterable[list[Finding]]:
     for finding in kind:
         variants[repr({**finding.values, "count": None})].append(finding)
     tables = {finding.place.table for finding in kind}
-    return variants.values() if min(len(tables), len(variants)) <= _MOST_VARIANTS_SHOWN else [kind]
+    return variants.values() if min(len(tables), len(variants)) <= _MAX_VARIANTS_SHOWN else [kind]
 
 
 def _merged(group: Sequence[Finding]) -> Sequence[Finding]:

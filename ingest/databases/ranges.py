@@ -22,8 +22,8 @@ SMALL_FILE_ROWS = 4096
 _SMALL_FILES = 64
 
 STARTS_WITH_A_DATE = re.compile(r"\d{4}\D\d\d\D\d\d")
-_MOST_NUMBER_RANGES = 2048
-_MOST_SPANS = 50
+_MAX_NUMBER_RANGES = 2048
+_MAX_SPANS = 50
 
 # A range's number. None holds the rows with no cursor value.
 RangeKey = int | None
@@ -71,7 +71,7 @@ def binning_between(cursor: str, least: object, greatest: object) -> Binning | N
         return None
     # The width grows in rare, large steps, since each step costs a full read.
     width, reach = 16, max(numbers[1] - numbers[0], max(map(abs, numbers)) / 2**40)
-    while reach / width > _MOST_NUMBER_RANGES:
+    while reach / width > _MAX_NUMBER_RANGES:
         width *= 4
     return Binning(cursor, width)
 
@@ -117,7 +117,7 @@ def spans_over(wanted: Set[RangeKey], checksums: Checksums) -> tuple[list[Span],
     positions = [position for position, key in enumerate(keys) if key in wanted]
     # Past a point, reading the narrowest gaps as well is cheaper than a longer condition.
     gaps = [(positions[i] - positions[i - 1], i) for i in range(1, len(positions))]
-    cuts = sorted(i for gap, i in sorted(gaps, reverse=True)[: _MOST_SPANS - 1] if gap > 1)
+    cuts = sorted(i for gap, i in sorted(gaps, reverse=True)[: _MAX_SPANS - 1] if gap > 1)
     bounds = zip([0, *cuts], [*cuts, len(positions)], strict=True) if positions else ()
     runs = [keys[positions[start] : positions[end - 1] + 1] for start, end in bounds]
     spans: list[Span] = [(run[0], run[-1]) for run in runs]

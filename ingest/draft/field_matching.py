@@ -15,7 +15,7 @@ from ...schemas.fields import (
 )
 from ...schemas.findings import Edit, Finding, Key
 from . import vocabulary
-from .profiling import MOST_CODES, Column, Profile
+from .profiling import MAX_CODES, Column, Profile
 from .vocabulary import count_and_list_fields, ranked_field_of, reads_as, suggests_flaws, words
 
 # The best and the worst rank of a guess.
@@ -77,7 +77,7 @@ def match_fields(profile: Profile, foreign_keys: Collection[str]) -> Matches:
     _fill_required(matches)
     if "post_hone_result" not in matches.fields:
         matches.unmatch("post_hone_at")
-    matches.findings += _counts_or_lists_in_doubt(matches)
+    matches.findings += _count_or_list_warnings(matches)
     return matches
 
 
@@ -99,7 +99,7 @@ def _guess(column: Column) -> tuple[str, int] | None:
     if (named is None or named[0] in CODES) and (coded := column.coded_field):
         return coded, named[1] if named and named[0] == coded else _BY_VALUES
     if named:
-        return named if named[0] not in CODES or len(column.values) <= MOST_CODES else None
+        return named if named[0] not in CODES or len(column.values) <= MAX_CODES else None
     fields = count_and_list_fields(column.name)
     return _count_or_list(column, *fields) if fields else None
 
@@ -211,10 +211,10 @@ def _fill_required(matches: Matches) -> None:
         matches.match("rejected_features", flagged[0])
 
 
-def _counts_or_lists_in_doubt(matches: Matches) -> Iterator[Finding]:
+def _count_or_list_warnings(matches: Matches) -> Iterator[Finding]:
     for name, other in _COUNT_OR_LIST.items():
         for column in matches.columns_of(name):
-            if code := _count_or_list_doubt(column, name):
+            if code := _count_or_list_code(column, name):
                 holders = [
                     key for key, table in matches.tables.items() if column in table.get(name, ())
                 ]
@@ -228,7 +228,7 @@ def _counts_or_lists_in_doubt(matches: Matches) -> Iterator[Finding]:
                 )
 
 
-def _count_or_list_doubt(column: Column, field: str) -> str | None:
+def _count_or_list_code(column: Column, field: str) -> str | None:
     says_count = reads_as(column.name, vocabulary.A_COUNT)
     if field in LIST_FIELDS:
         if column.kind == "count":

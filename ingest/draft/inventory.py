@@ -17,7 +17,7 @@ from .layout_groups import LayoutGroup, TableRef, read_into_groups
 from .profiling import Column
 
 _DATABASES = (".db", ".sqlite", ".sqlite3")
-_MOST_FILES_NAMED = 5
+_MAX_FILES_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ class Inventory:
                 continue
             paths = set().union(*(group.paths for group in own))
             # A source for each of many files would not be read, and would miss tomorrow's file.
-            tolerated = harmless | left_out if len(paths) > _MOST_FILES_NAMED else harmless
+            tolerated = harmless | left_out if len(paths) > _MAX_FILES_NAMED else harmless
             for pattern, files in self._patterns(paths, tolerated, are_forms=own[0].is_form):
                 for sheet in self._sheets(files, own):
                     inside = [r for r in alike if _tables_in(r.group, files, sheet)]

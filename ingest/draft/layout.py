@@ -12,12 +12,12 @@ from ...schemas.study.sources import matches_pattern
 from ..shaping.raw_text import without_empties
 from ..text_batch import named
 from . import vocabulary
-from .profiling import MOST_VALUES, TABLE
+from .profiling import MAX_VALUES, TABLE
 from .vocabulary import code_of, count_field_of, field_of, reads_as, suggests_flaws
 
 _EMPTY = r"(?i)^(?:null|\(null\)|\\N|nan|n/a|-+|\(blank\)|0{2,4}[-./]00[-./]0{2,4})$"
 _NUMBERED = re.compile(r"(\D*?)(\d+)[a-z]?", re.IGNORECASE)
-_FEWEST_GRID_COLUMNS = 3
+_MIN_GRID_COLUMNS = 3
 _ROWS_SAMPLED = 5_000
 
 
@@ -93,7 +93,7 @@ def _long_columns(table: pl.DataFrame) -> tuple[str, str] | None:
         cells = table[name].drop_nulls().unique()
         later = [each for each in values if table.columns.index(each) > table.columns.index(name)]
         value = next((each for each in [*later, *values, following] if each != name), None)
-        if table.width < 3 or value is None or len(cells) > MOST_VALUES:
+        if table.width < 3 or value is None or len(cells) > MAX_VALUES:
             continue
         fields = {field_of(cell) or count_field_of(cell) for cell in cells} - {None}
         is_named = bool(values) and reads_as(name, vocabulary.LONG_NAME_COLUMN)
@@ -138,10 +138,10 @@ def _grid(table: pl.DataFrame) -> tuple[Grid | None, dict[str, str]]:
         for name in table.columns
         if name not in columns
     )
-    is_numbered = len(columns) >= _FEWEST_GRID_COLUMNS and stem != "column"
+    is_numbered = len(columns) >= _MIN_GRID_COLUMNS and stem != "column"
     if not (is_numbered and (set(coded) & set(columns) or not has_results)):
         stem, columns = "", [n for n in coded if not field_of(n) and not count_field_of(n)]
-        if len(columns) < _FEWEST_GRID_COLUMNS:
+        if len(columns) < _MIN_GRID_COLUMNS:
             return None, {}
     patterns = [_NUMBERED.sub(r"\1*", columns[0])] if stem else columns
     if sum(matches_pattern(name, patterns) for name in table.columns) != len(columns):

@@ -15,7 +15,7 @@ from .vocabulary import code_of, field_of, ranked_field_of
 Kind = Literal["empty", "date", "count", "number", "ids", "text"]
 # The column of a sample that names each row's table.
 TABLE = "__table__"
-MOST_VALUES, MOST_CODES = 500, 30
+MAX_VALUES, MAX_CODES = 500, 30
 NEARLY_ALL = 0.9
 _RECORDS_SAMPLED = 5_000
 _IDS = r"^\W*[A-Za-z]{0,6}[-_ ]?\d+[A-Za-z]?(?:\W+[A-Za-z]{0,6}[-_ ]?\d+[A-Za-z]?)*\W*$"
@@ -58,7 +58,7 @@ class Column:
     @property
     def coded_field(self) -> str | None:
         """The field whose familiar codes make up most of the values."""
-        for name in CODES if len(self.values) <= MOST_CODES else ():
+        for name in CODES if len(self.values) <= MAX_CODES else ():
             known = sum(count for text, count in self.values.items() if code_of(name, text))
             if known > self.values.total() / 2:
                 return name
@@ -155,10 +155,10 @@ class Profile:
         column.variants.update(variant.filter(cells.is_not_null()).unique())
         if column.place is None and len(tables):
             column.place = Place.in_table(tables[0], column=name)
-        if len(column.values) < MOST_VALUES:
+        if len(column.values) < MAX_VALUES:
             counts = cells.drop_nulls().alias("value").value_counts().sort("value")
             # A spread over the sorted values holds the short and the long, the early and the late.
-            column.values.update(dict(counts.gather_every(len(counts) // MOST_VALUES + 1).rows()))
+            column.values.update(dict(counts.gather_every(len(counts) // MAX_VALUES + 1).rows()))
         return column
 
 

@@ -36,7 +36,7 @@ _SAMPLED_FIELDS = (
 )
 # The fields that tell two features apart, the likeliest first.
 _IDENTITIES = ("feature_id", "feature_group", "part_number")
-_MOST_STEPS = 4
+_MAX_STEPS = 4
 _PASS_THROUGH = r"pass ?thr(?:u|ough)(?: holes?)?"
 _NOTHING = r"(?i)^(?:0|none|nil|no|n)$"
 
@@ -189,7 +189,7 @@ def _step_that_repeats_features(rows: pl.DataFrame, matches: Matches) -> Finding
     repeated = rows.drop_nulls("serial_number").filter(is_again)
     for column in (column for column in matches.unmatched if f" {column.name}" in rows):
         counts = rows[f" {column.name}"].drop_nulls().alias("value").value_counts(sort=True)
-        if 1 < counts.height <= _MOST_STEPS:
+        if 1 < counts.height <= _MAX_STEPS:
             usual, rare = counts["value"][0], counts["value"][-1]
             if counts["count"][-1] == (repeated[f" {column.name}"] == rare).sum():
                 return column.warning("draft.step_repeats", usual=usual, value=rare).fixed_by(

@@ -24,7 +24,7 @@ from .classification import TicketLogGuess
 from .field_matching import Matches, match_fields
 from .inventory import DraftSource, Inventory
 from .layout_groups import LayoutGroup
-from .profiling import MOST_CODES, TABLE, Column, Profile
+from .profiling import MAX_CODES, TABLE, Column, Profile
 from .questions import PASS_THROUGH_RULE, check_matches
 from .vocabulary import ROW_ID, code_of, reads_as, words
 from .writer import Draft
@@ -209,7 +209,7 @@ def _shaping(draft: Draft, index: int, source: DraftSource, inventory: Inventory
 def _fields(draft: Draft, profile: Profile, matches: Matches, *, has_limits: bool) -> None:
     draft.table("fields", remark="Each field, and the names that it has had.")
     if versions := sorted(profile.versions, key=_in_natural_order):
-        draft.comment(f"Form versions seen: {quoted(versions, MOST_CODES)}.")
+        draft.comment(f"Form versions seen: {quoted(versions, MAX_CODES)}.")
     for name in (name for name in CANONICAL_FIELDS if name in matches.fields):
         columns = matches.fields[name]
         names = [column.name for column in columns]
@@ -274,7 +274,7 @@ def _codes(draft: Draft, field: str, matches: Matches) -> None:
             draft.set(code, list(spellings), guess.message if is_sure else guess)
         elif unfamiliar:
             draft.example(code, [])
-    for text, count in unfamiliar.most_common(MOST_CODES):
+    for text, count in unfamiliar.most_common(MAX_CODES):
         finding = Finding.warning("draft.unfamiliar_code", value=text, count=count, field=field)
         listings = (Edit("add", (THIS_TABLE, code), text) for code in CODES[field])
         draft.comment(finding.fixed_by_any(listings))
@@ -298,7 +298,7 @@ def _ticket_log(draft: Draft, index: int, log: TicketLogGuess, inventory: Invent
             draft.guess(decision, spellings, "draft.decisions", column=column.name)
         else:
             draft.example(decision, [])
-    for text in [text for text, meaning in log.decisions.items() if not meaning][:MOST_CODES]:
+    for text in [text for text, meaning in log.decisions.items() if not meaning][:MAX_CODES]:
         unclear = column.warning("draft.unclear_decision", value=text)
         draft.comment(unclear.fixed_by_any(Edit("add", (THIS_TABLE, d), text) for d in decisions))
     draft.table("rulings", index, "fields")
@@ -315,4 +315,4 @@ def _exclusion(draft: Draft, matches: Matches) -> None:
         draft.example(name, value)
     if types := _values_of(matches.columns_of("feature_type")).most_common():
         counted = (f"{quote(text)} ({count:,})" for text, count in types)
-        draft.comment(f"Feature types seen: {listed(counted, MOST_CODES)}.")
+        draft.comment(f"Feature types seen: {listed(counted, MAX_CODES)}.")

@@ -10,7 +10,7 @@ from ...schemas.findings import THIS_TABLE, Edit, Finding, InputError, Place
 from ...schemas.study.read_options import ReadOptions
 from ..limits import LARGEST_IN_MEMORY
 
-LINES_NAMED = 5
+MAX_LINES_LISTED = 5
 _BLOCK = 16 * 2**20
 # A small first block keeps it cheap to look at the header of each member of a large zip.
 _FIRST_BLOCK = 2**18
@@ -92,8 +92,10 @@ class InputFile:
     def note_lines(self, code: str, lines: Sequence[int], total: int = 0, **values: str) -> None:
         """Add a note that names the first few `lines`, if any, and how many `more` of `total`."""
         if lines:
-            more = max(0, (total or len(lines)) - LINES_NAMED)
-            self.notes.append(Finding.warning(code, lines=lines[:LINES_NAMED], more=more, **values))
+            more = max(0, (total or len(lines)) - MAX_LINES_LISTED)
+            self.notes.append(
+                Finding.warning(code, lines=lines[:MAX_LINES_LISTED], more=more, **values)
+            )
 
     def skip(self, line: int, role: str) -> None:
         """Remember that a row was passed over because of its `role`, such as "total"."""

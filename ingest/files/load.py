@@ -25,9 +25,9 @@ from .read import read_tables
 from .table import TextTable
 
 _CELLS_IN_A_PART = 3_000_000
-_MOST_CELLS_OF_A_SMALL_TABLE = 20_000
+_MAX_CELLS_OF_A_SMALL_TABLE = 20_000
 _CELLS_IN_A_SHARED_PART = 400_000
-_FEWEST_TABLES_TO_SHARE = 8
+_MIN_TABLES_TO_SHARE = 8
 
 
 @dataclass
@@ -199,7 +199,7 @@ def _start_storing(table: TextTable, store: Store) -> PendingTable:
     parts, rows, held_back = [], 0, None
     for batch in _large_batches(table.batches):
         # Only the last batch can be so small, so with none before it, it is the whole table.
-        if not rows and batch.height * batch.width <= _MOST_CELLS_OF_A_SMALL_TABLE:
+        if not rows and batch.height * batch.width <= _MAX_CELLS_OF_A_SMALL_TABLE:
             held_back = batch
         else:
             parts.append(store.put("raw", batch))
@@ -224,7 +224,7 @@ def _store_small_tables(tables: Sequence[PendingTable], store: Store) -> None:
         if each.rows is not None:
             alike.setdefault(each.table.columns, []).append((each, each.rows))
     for group in alike.values():
-        is_shared = len(group) >= _FEWEST_TABLES_TO_SHARE
+        is_shared = len(group) >= _MIN_TABLES_TO_SHARE
         for together in [group] if is_shared else ([one] for one in group):
             part = store.put("raw", pl.concat((rows for _, rows in together), rechunk=True))
             first_row = 0

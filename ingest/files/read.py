@@ -24,7 +24,7 @@ import polars as pl
 from ...schemas.fields import fold
 from ...schemas.findings import Finding
 from ...schemas.study.read_options import ReadOptions
-from ..limits import DEEPEST_ARCHIVE, HARMLESS_UNPACKED, HIGHEST_PACKING_RATIO, MOST_MEMBERS
+from ..limits import DEEPEST_ARCHIVE, HARMLESS_UNPACKED, HIGHEST_PACKING_RATIO, MAX_MEMBERS
 from .find import is_housekeeping, is_table_name
 from .formats.decoding import utf8_pieces
 from .formats.delimited import read_delimited
@@ -211,8 +211,8 @@ def _open_zip(file: InputFile) -> zipfile.ZipFile:
     """The archive, if what it declares is within the limits. Reading never exceeds that."""
     archive = zipfile.ZipFile(file.path or io.BytesIO(file.read_all()))
     entries = archive.infolist()
-    if len(entries) > MOST_MEMBERS:
-        raise file.error("files.too_many_members", limit=MOST_MEMBERS)
+    if len(entries) > MAX_MEMBERS:
+        raise file.error("files.too_many_members", limit=MAX_MEMBERS)
     if any(entry.flag_bits & _ENCRYPTED for entry in entries):
         raise file.error("files.password")
     size, packed = sum(e.file_size for e in entries), sum(e.compress_size for e in entries)

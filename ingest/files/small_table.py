@@ -15,7 +15,7 @@ from .input_file import Hints, set_key
 from .read import read_tables
 from .table import LINE, name_key, name_keys
 
-_MOST_ERRORS = 10
+_MAX_ERRORS = 10
 _DEFAULTS = ReadOptions()
 
 
@@ -54,7 +54,7 @@ class SmallTable:
         parsed = parse_numbers(cells, decimal=self.decimal or self._mark_shown(cells))
         bad = parsed.select("error", self.frame[LINE], text=cells).drop_nulls("error")
         place = partial(Place.in_table, self.name, column=cells.name)
-        shown = bad.head(_MOST_ERRORS).iter_rows()
+        shown = bad.head(_MAX_ERRORS).iter_rows()
         errors = [value_error(code, text, place(line)) for code, line, text in shown]
         if (more := bad.height - len(errors)) > 0:
             errors.append(Finding.error("files.more_bad_numbers", place(), count=more))

@@ -13,7 +13,7 @@ import polars as pl
 from ...schemas.fields import fold
 from ...schemas.findings import Finding
 from ...schemas.study.read_options import DecimalMark
-from ..limits import LONGEST_CELL, MOST_COLUMNS
+from ..limits import LONGEST_CELL, MAX_COLUMNS
 from .input_file import InputFile
 
 LINE = "__line__"
@@ -133,8 +133,8 @@ class Columns:
 
 def check_column_count(count: int, file: InputFile, line: int | None = None) -> None:
     """Refuse more columns than the limit."""
-    if count > MOST_COLUMNS:
-        raise file.error("files.too_many_columns", line, columns=count, limit=MOST_COLUMNS)
+    if count > MAX_COLUMNS:
+        raise file.error("files.too_many_columns", line, columns=count, limit=MAX_COLUMNS)
 
 
 def name_key(name: str) -> str:

@@ -6,7 +6,7 @@ A record that rejects something also gets `remarks`: the text of the columns tha
 import polars as pl
 
 from ...schemas.fields import LIST_FIELDS, REJECTION_FIELDS
-from ...schemas.records import FIELD_TYPES, MOST_REJECTIONS_ON_A_FORM
+from ...schemas.records import FIELD_TYPES, MAX_REJECTIONS_ON_A_FORM
 from ...schemas.study.study_file import Study
 from ..shaping.lookups import LOOKED_UP
 from .mapping import MappedBatch, OtherColumns, fingerprint, is_mapped
@@ -107,7 +107,7 @@ def _quarantine(records: pl.DataFrame, errors: pl.DataFrame) -> pl.DataFrame:
         .when(pl.col("field") == "features_rejected")
         .then(text.str.extract_all("[0-9]{1,9}").cast(pl.List(pl.Int64)).list.max())
         .fill_null(1)
-        .clip(1, MOST_REJECTIONS_ON_A_FORM)
+        .clip(1, MAX_REJECTIONS_ON_A_FORM)
     )
     by_record = errors.group_by("row").agg(
         problem=pl.col("reason").str.join(" "),

@@ -4,28 +4,47 @@ Each batch records which names hold values. Drift is a name that the study does 
 version where a field that it could stand for has no values.
 """
 
+import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from difflib import SequenceMatcher
 from typing import Literal
 
 import polars as pl
 
-from ...schemas.fields import REJECTION_FIELDS, fold
+from ...schemas.fields import (
+    CANONICAL_FIELDS,
+    CODES,
+    COUNT_FIELDS,
+    DATE_FIELDS,
+    LIST_FIELDS,
+    NUMBER_FIELDS,
+    REJECTION_FIELDS,
+    TEXT_FIELDS,
+    fold,
+)
 from ...schemas.findings import Edit, Finding, Place
 from ...schemas.manifest import Stored
 from ...schemas.study.study_file import Study
 from ...schemas.tally import FieldName
 from ..expressions import sql_name
-from ..shaping.renamed_columns import could_be_column, could_be_field, similarity
+from ..files.table import text_pattern
 from ..shaping.source_names import SourceNames
 from ..text_batch import TextBatch, TextColumn
 
 _EXAMPLES = 5
 _ROWS_COMPARED = 200
 # Beyond so many files in a batch, those that fill the same names are reported together.
-_MOST_FILES_REPORTED = 50
-_MOST_NAMES_REPORTED = 3
+_MAX_FILES_REPORTED = 50
+_MAX_NAMES_REPORTED = 3
 _LIKELY_SIMILARITY = 0.5
+_NEAR = 0.6
+_SUGGESTS_FLAWS = re.compile(r"rej|fail|crack|flaw|defect|indic|flag|find|nonconf|\bncr?s?\b")
+_NUMBER = re.compile(r"[-+]?[\d.,' ]*\d(?:[eE][-+]?\d+)?")
+_COUNT = re.compile(r"\d+(?:[,. ]\d{3})*(?:[.,]0*)?")
+_DATE = re.compile(
+    r"\d{1,4}[-./ ]+\w{1,9}[-./, ]+\d{2,4}(?:\W.*|T.*)?|[^\W\d]{3,}\W+\d\d?\W+\d{4}.*"
+)
 
 
 class NameUse(Stored):
@@ -67,7 +86,7 @@ def find_name_uses(batch: TextBatch, version: pl.Series, names: SourceNames) -> 
     totals = filled.group_by("version", "table", maintain_order=True).agg(
         pl.sum(*columns), tables=1, **firsts
     )
-    if totals.height > _MOST_FILES_REPORTED:
+    if totals.height > _MAX_FILES_REPORTED:
         pattern = {f"has {i}": pl.col(i) > 0 for i in columns}
         totals = totals.group_by("version", maintain_order=True, **pattern).agg(
             pl.first("table", *firsts), pl.sum("tables", *columns)
@@ -189,7 +208,7 @@ def _renamed_input(use: NameUse, inputs: Sequence[str], study: Study) -> Finding
 
 def _unread_names(by_name: Sequence[list[NameUse]]) -> Iterator[Finding]:
     """A warning for each name, or one for all if they are many."""
-    are_many = len(by_name) > _MOST_NAMES_REPORTED
+    are_many = len(by_name) > _MAX_NAMES_REPORTED
     code = "drift.unread_names" if are_many else "drift.unread_name"
     for group in [by_name] if are_many else [[uses] for uses in by_name]:
         warning = Finding.warning(code, group[0][0].place, names=[uses[0].name for uses in group])
@@ -231,3 +250,71 @@ def field_names(uses: Sequence[NameUse], study: Study) -> tuple[FieldName, ...]:
 
 def _fields_of(use: NameUse, study: Study) -> Iterator[str]:
     return (f for f, names in study.names_in(use.version).items() if fold(use.name) in names)
+
+
+def similarity(name: str, others: Iterable[str]) -> float:
+    """From 0 to 1, how nearly the name is spelled like one of the others."""
+    spellings = (fold(other.replace("_", " ")) for other in others)
+    return max(SequenceMatcher(None, fold(name.replace("_", " ")), s).ratio() for s in spellings)
+
+
+def could_be_field(
+    name: str,
+    examples: Sequence[str],
+    beside: Collection[str],
+    field: str,
+    its_names: Collection[str],
+    its_values: Collection[str],
+) -> bool:
+    """`beside` holds the names that were seen to have other values in the same records.
+
+    `its_values` are the field's codes, or some of the values that it has elsewhere.
+    """
+    if field.startswith("post_hone"):  # A reinspection that is not read clears nothing.
+        return False
+    is_near = similarity(name, [field, *its_names]) >= _NEAR
+    if field in REJECTION_FIELDS and (is_near or _SUGGESTS_FLAWS.search(fold(name))):
+        return not all(map(_DATE.fullmatch, examples))
+    if any(each in beside for each in its_names):
+        return False
+    if is_near:
+        return True
+    if field in ("status", "stage"):
+        return not set(map(fold, examples)).isdisjoint(map(fold, its_values))
+    if its_values and (field in TEXT_FIELDS or field not in CANONICAL_FIELDS):
+        return not set(map(_pattern, examples)).isdisjoint(map(_pattern, its_values))
+    return any(_fits(text, field) for text in examples)
+
+
+def _pattern(text: str) -> str:
+    """Letters and digits in their order: ET-01 and b 7 are both a9."""
+    return text_pattern(re.sub(r"[\W_]", "", text))
+
+
+def could_be_column(
+    name: str, examples: Sequence[str], other: str, its_examples: Sequence[str]
+) -> bool:
+    """The same for a column that a step reads, which is known only by its values elsewhere."""
+    shared_kinds = set(map(_kind, examples)).intersection(map(_kind, its_examples))
+    return bool(shared_kinds) or similarity(name, [other]) >= _NEAR
+
+
+def _fits(text: str, field: str) -> bool:
+    kind = _kind(text)
+    if field in DATE_FIELDS:
+        return len(text) >= 5 and sum(map(str.isdecimal, text)) >= 3
+    if field in COUNT_FIELDS:
+        return _COUNT.fullmatch(text) is not None
+    if field in NUMBER_FIELDS:
+        return kind == "number"
+    if field in LIST_FIELDS:
+        return kind in ("number", "word") or (kind == "prose" and any(map(str.isdigit, text)))
+    return kind in ("number", "word") or (kind == "prose" and field not in CODES)
+
+
+def _kind(text: str) -> str:
+    if _DATE.fullmatch(text):
+        return "date"
+    if _NUMBER.fullmatch(text):
+        return "number"
+    return "word" if all(len(piece.split()) <= 2 for piece in re.split("[,;]", text)) else "prose"

@@ -127,21 +127,21 @@ def all_errors(found: Sequence[pl.DataFrame]) -> pl.DataFrame:
     errors = errors.select(_ERROR_TYPES.names()).with_columns(
         pl.col("column").fill_null(pl.col("field")), pl.col("other_text").str.slice(0, 80)
     )
-    cell = pl.format('{}" under "{}', pl.col("text").fill_null("").str.slice(0, 80), "column")
     # A message is rendered once for each code, with placeholders that polars then fills in.
     placeholders = {name: f"{{{name}}}" for name in ("field", *_OTHER_CELL)}
     reason = pl.lit(None, pl.String)
     for code in errors["error"].unique():
-        template = value_error(code, "{cell}", Place(), 1, **placeholders).message
+        cause = value_error(code, "{shown}", Place(), 1, **placeholders)
+        template = Finding.error("values.in_column", column="{column}", cause=cause).message
         reason = pl.when(error=code).then(pl.format(template)).otherwise(reason)
-    errors = errors.with_columns(cell=cell).with_columns(reason=reason)
-    return errors.drop("cell").sort("row", "field", "line", "column")
+    errors = errors.with_columns(shown=pl.col("text").fill_null("").str.slice(0, 80))
+    return errors.with_columns(reason=reason).drop("shown").sort("row", "field", "line", "column")
 
 
 def error_findings(errors: pl.DataFrame, study_file: StudyFile) -> Iterator[Finding]:
     """One finding for each of a field's first few bad values, at its first cell."""
     # The records of one row of a grid share the cells that lie outside the grid.
-    cells = errors.unique(["source", "line", "reason"], maintain_order=True)
+    cells = errors.unique(["source", "line", "column", "text", "error"], maintain_order=True)
     spelling = pl.col("text").str.to_lowercase().alias("spelling")
     values = cells.group_by("field", spelling, "error", *_OTHER_CELL, maintain_order=True).agg(
         pl.first("source", "line", "column", "text"), count=pl.len()

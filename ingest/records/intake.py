@@ -18,7 +18,7 @@ from ...schemas.tally import FieldName
 from ..files.load import table_key
 from ..shaping.condition_numbers import with_condition_numbers
 from ..shaping.jobs import MappingJob, plan_mapping
-from ..shaping.split_and_join import with_forms_joined, with_reinspections
+from ..shaping.split_and_join import merge_form_rows, with_reinspections
 from ..shaping.table_checks import OVERSIZE_HONES, oversize_hones, shaping_warnings, table_errors
 from ..store import BATCHES_AT_ONCE, Store
 from ..text_batch import TextBatch
@@ -153,7 +153,7 @@ def _map(text: TextBatch, job: MappingJob, study_file: StudyFile, store: Store) 
     if "post_hone_result" in study.mapped_fields:
         text, mapped = with_reinspections(text, mapped, is_grid=bool(source.grid_columns))
     if source.layout == "form":
-        text, mapped = with_forms_joined(text, mapped, job.names)
+        text, mapped = merge_form_rows(text, mapped, job.names)
     # With its source, a batch differs from that of another source which reads the same file.
     places = text.places.with_columns(source_index=job.names.index)
     records = derive_records(mapped, places, OtherColumns(text, job.names), study)

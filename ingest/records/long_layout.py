@@ -22,8 +22,8 @@ from ..values import from_1904, parse_dates
 from .field_parsers import InferredLocale
 
 _ROWS_AT_ONCE = 2_000_000
-_MOST_COLUMNS = 1_000
-_MOST_READS_PER_GROUP = 4
+_MAX_COLUMNS = 1_000
+_MAX_READS_PER_GROUP = 4
 # A save that gives all of these again is a whole form, and inherits nothing from an earlier save.
 _CORE_FIELDS = (
     *("inspected_at", *UNIT_FIELDS, "feature_id", "stage"),
@@ -85,7 +85,7 @@ class LongRows:
             for number, group in enumerate(self._groups)
         ).with_columns(owner=pl.min("group").over("hash"))
         # If records are spread over all the chunks, each partition would have to read them all.
-        if hashes.select("owner", "group").n_unique() > _MOST_READS_PER_GROUP * len(self._groups):
+        if hashes.select("owner", "group").n_unique() > _MAX_READS_PER_GROUP * len(self._groups):
             hashes = hashes.with_columns(owner=0)
         return [
             Partition(
@@ -154,9 +154,9 @@ class LongRows:
             .with_columns(repeat=pl.int_range(pl.len()).over("record", "folded"))
             .select("record", "folded", "repeat", "name", "text", "source", "line")
         )
-        if values.select("folded", "repeat").n_unique() > _MOST_COLUMNS:
+        if values.select("folded", "repeat").n_unique() > _MAX_COLUMNS:
             place = Place.in_table(values["source"][0], column=self._shaper.source.name_column)
-            raise InputError.of("records.too_many_names", place, limit=_MOST_COLUMNS)
+            raise InputError.of("records.too_many_names", place, limit=_MAX_COLUMNS)
         self._refuse_row_ids(records, values)
         places = records.select("source", "line", "source_rows")
         columns = [TextColumn(name, records[_key(name)], places) for name in self._keys.values()]

@@ -11,7 +11,7 @@ from ...schemas.study.read_options import DecimalMark
 from ...schemas.study.study_file import StudyFile
 from ..expressions import Expression, source_expressions
 from ..files import as_text
-from ..limits import MOST_COMPUTED_BYTES
+from ..limits import MAX_COMPUTED_BYTES
 from ..text_batch import TextBatch, TextColumn, trim
 from .evaluation import Evaluation, closed_database
 
@@ -30,7 +30,7 @@ def with_computed(
         for expression in (each for each in expressions if each.kind == "computed"):
             evaluation = Evaluation(expression, batch, decimal, connection)
             column = _as_column(expression, evaluation.values(), batch)
-            if (size := size + int(column.text.str.len_bytes().sum())) > MOST_COMPUTED_BYTES:
+            if (size := size + int(column.text.str.len_bytes().sum())) > MAX_COMPUTED_BYTES:
                 raise evaluation.too_much_text(0)
             others = [each for each in batch.columns if fold(each.name) != fold(column.name)]
             batch = replace(batch, columns=[*others, column])

@@ -12,7 +12,7 @@ from ...schemas.fields import fold
 from ...schemas.findings import THIS_TABLE, Edit, Finding, InputError
 from ...schemas.study.read_options import DecimalMark
 from ..expressions import Expression, as_sql, first_line, is_number_call, value_columns
-from ..limits import LONGEST_CELL, MOST_COMPUTED_BYTES
+from ..limits import LONGEST_CELL, MAX_COMPUTED_BYTES
 from ..text_batch import TextBatch, TextColumn, distinct_values
 from ..values import decimal_marks_shown, parse_numbers, value_error
 
@@ -111,7 +111,7 @@ class Evaluation:
                 slices.append(self._select(query, rows.slice(start, step)))
             except duckdb.Error as error:
                 raise self._failure(query, rows, start, start + step, error) from None
-            if (size := size + int(slices[-1].estimated_size())) > MOST_COMPUTED_BYTES:
+            if (size := size + int(slices[-1].estimated_size())) > MAX_COMPUTED_BYTES:
                 raise self.too_much_text(start)
         return pl.concat(slices)
 
@@ -129,11 +129,11 @@ class Evaluation:
         size = _longest_text(tree, {column.name: column.item() for column in longest})
         if size > (limit := 16 * LONGEST_CELL):
             raise self.expression.error("expressions.text_too_long", limit=limit)
-        return MOST_COMPUTED_BYTES // max(1, size)
+        return MAX_COMPUTED_BYTES // max(1, size)
 
     def too_much_text(self, row: int) -> InputError:
         """The error for computed text that passes the limit from this row on."""
-        values = {"subject": self.expression.subject, "limit": MOST_COMPUTED_BYTES // 2**20}
+        values = {"subject": self.expression.subject, "limit": MAX_COMPUTED_BYTES // 2**20}
         return InputError.of("expressions.too_much_text", self._batch.place(row), **values)
 
     def _failure(

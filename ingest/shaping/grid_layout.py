@@ -7,7 +7,7 @@ import polars as pl
 from ...schemas.fields import fold
 from ...schemas.findings import THIS_TABLE, Edit, Finding, InputError, Place
 from ...schemas.study.sources import Source, matches_pattern
-from ..limits import MOST_COLUMNS_BESIDE_GRID
+from ..limits import MAX_COLUMNS_BESIDE_GRID
 from ..text_batch import HEADING, TextBatch, TextColumn
 
 _CELLS_AT_ONCE = 4_000_000
@@ -77,5 +77,5 @@ def _check_columns(headings: Sequence[str], beside: TextBatch, source: Source) -
         if fold(name := getattr(source, key)) in map(fold, names):
             error = Finding.error("shaping.grid_name_taken", table, value=name, key=key)
             raise InputError(error.fixed_by(Edit("set", (THIS_TABLE, key))))
-    if len(names) > (limit := MOST_COLUMNS_BESIDE_GRID):
+    if len(names) > (limit := MAX_COLUMNS_BESIDE_GRID):
         raise InputError.of("shaping.too_wide_beside_grid", table, columns=len(names), limit=limit)

@@ -23,7 +23,7 @@ from .source_names import SourceNames
 # Each job has a fixed cost, so small chunks are joined. But a job is mapped and stored anew when
 # any chunk of it changes.
 _ROWS_JOINED = 40_000
-_FEWEST_CHUNKS_JOINED = 8
+_MIN_CHUNKS_TO_GROUP = 8
 
 
 @dataclass(frozen=True)
@@ -175,7 +175,7 @@ def _distinct(names: set[str], batches: Iterator[TextBatch]) -> pl.Series:
 
 def _grouped(chunks: Sequence[Chunk]) -> list[list[Chunk]]:
     """Groups of small tables that are alike. A database or a large file stays apart."""
-    if len(chunks) < _FEWEST_CHUNKS_JOINED:
+    if len(chunks) < _MIN_CHUNKS_TO_GROUP:
         return [[chunk] for chunk in chunks]
     groups: list[list[Chunk]] = []
     filling: dict[object, tuple[list[Chunk], int]] = {}

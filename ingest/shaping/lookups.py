@@ -10,7 +10,7 @@ import polars as pl
 from ...schemas.fields import fold
 from ...schemas.findings import THIS_TABLE, Edit, Finding, InputError, Place
 from ...schemas.manifest import StoredInput
-from ..limits import MOST_LOOKUP_CELLS
+from ..limits import MAX_LOOKUP_CELLS
 from ..store import Store
 from ..text_batch import TextBatch, TextColumn, place_at
 from .raw_text import Chunk, chunks_of, read_batch
@@ -42,9 +42,9 @@ class LookupTable:
                 values = {"value": key, "columns": table.columns}
                 error = Finding.error("shaping.lookup_lacks_key", Place.in_table(label), **values)
                 raise InputError(error.fixed_by(Edit("set", (*self._study_key, "on"))))
-        if sum(stored.rows for stored in inputs) * len(self.columns) > MOST_LOOKUP_CELLS:
+        if sum(stored.rows for stored in inputs) * len(self.columns) > MAX_LOOKUP_CELLS:
             place = Place.in_table(tables[0][0])
-            error = Finding.error("shaping.lookup_too_large", place, limit=MOST_LOOKUP_CELLS)
+            error = Finding.error("shaping.lookup_too_large", place, limit=MAX_LOOKUP_CELLS)
             raise InputError(error.fixed_by(Edit("add", (THIS_TABLE, "ignore"))))
 
     @property

@@ -78,7 +78,7 @@ def _errors_of_both(errors: pl.DataFrame, rows: pl.Series, height: int) -> pl.Da
     return pl.concat([errors.filter(~is_only_its_own), moved])
 
 
-def with_forms_joined(
+def merge_form_rows(
     batch: TextBatch, mapped: MappedBatch, names: SourceNames
 ) -> tuple[TextBatch, MappedBatch]:
     """The record stands at the form's first rejection, and accounts for all the table's rows."""
@@ -93,10 +93,10 @@ def with_forms_joined(
     # rows that are there may count.
     lists_calls = (pl.len() <= total.min() / 2) & (_FEATURE.is_null() | _RESULT.is_not_null()).all()
     is_sound = ~pl.col("row").is_in(mapped.errors["row"].cast(pl.UInt32).implode()).any()
-    is_joined = is_sound & (_FEATURE.is_null().all() | (lists_calls & ~is_post_hone))
-    rows = rows.with_columns(is_joined=is_joined.over("source", is_post_hone).fill_null(False))
-    forms = _forms(rows.filter("is_joined").with_columns(is_post_hone=is_post_hone), labelled)
-    others = rows.filter(~pl.col("is_joined"))
+    is_merged = is_sound & (_FEATURE.is_null().all() | (lists_calls & ~is_post_hone))
+    rows = rows.with_columns(is_merged=is_merged.over("source", is_post_hone).fill_null(False))
+    forms = _forms(rows.filter("is_merged").with_columns(is_post_hone=is_post_hone), labelled)
+    others = rows.filter(~pl.col("is_merged"))
     kept = pl.concat([others, forms.select(others.columns).cast(others.schema)]).sort("row")
     at = kept["row"]
     fewer = batch.rows(at)

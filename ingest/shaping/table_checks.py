@@ -9,8 +9,8 @@ from ...schemas.fields import DATE_FIELDS, REJECTION_FIELDS, fold
 from ...schemas.findings import THIS_TABLE, Edit, Finding, Place
 from ...schemas.study.sources import FILE_COLUMN, SHEET_COLUMN
 from ...schemas.study.study_file import Study
-from ...schemas.wording import closest, quote
-from ..expressions import number_calls
+from ...schemas.wording import closest
+from ..expressions import number_calls, sql_name
 from ..records.field_parsers import FieldParser
 from ..records.mapping import MappedBatch, columns_of, is_mapped
 from ..records.record_warnings import record_warning
@@ -21,7 +21,7 @@ from .source_names import SourceNames
 # The remarks by which a shop says that a hone went beyond the drawing.
 OVERSIZE = r"(?i)\bover[ -]?size|\bo/s\b|\bout of (?:tol|limit)|\bbush(?:ed|ing)\b"
 OVERSIZE_HONES = "shaping.oversize_hones"
-_FEWEST_MATCHES_OF_A_COPY = 3
+_MIN_MATCHES_OF_A_COPY = 3
 
 
 def table_errors(
@@ -116,11 +116,11 @@ def _two_counts(
         return
     only_first, only_second = (has_first & ~has_second).any(), (has_second & ~has_first).any()
     # A renamed column may have been filled in for the years before it, as a copy of the old one.
-    is_back_filled = only_first != only_second and both.sum() >= _FEWEST_MATCHES_OF_A_COPY
+    is_back_filled = only_first != only_second and both.sum() >= _MIN_MATCHES_OF_A_COPY
     if (one == other).all() and (is_back_filled or not (only_first or only_second)):
         return
     pair = [first.name, second.name]
-    total = " + ".join(f"coalesce(number({quote(name)}), 0)" for name in pair)
+    total = " + ".join(f"coalesce(number({sql_name(name)}), 0)" for name in pair)
     place = place_at(first.places, both.arg_true()[0])
     error = Finding.error("shaping.two_counts", place, field=field, columns=pair, total=total)
     others = [name for name in study.fields.get(field, ()) if fold(name) not in map(fold, pair)]

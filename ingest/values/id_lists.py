@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from ..limits import LONGEST_ID, MOST_IDS_IN_BATCH, MOST_IDS_IN_LIST, MOST_IDS_IN_RANGE
+from ..limits import LONGEST_ID, MAX_IDS_IN_BATCH, MAX_IDS_IN_LIST, MAX_IDS_IN_RANGE
 from .parsed_column import TEXT, as_frame
 
 _BREAKS = ",;\r\n\t\uff0c\uff1b\u3001"
@@ -44,7 +44,7 @@ _RANGE_WORD = re.compile(
     r"(?<=\w)(?: (?:to|thru|through|until|bis) | ?(?:\.{2,}|…|~|->|--) ?)(?=[^\d\s]*+ ?\d)", re.I
 )
 _SPACED_DASH = re.compile(r"(?<=\d) ?- ?(?=[^\d\s]*+ ?\d)")
-_JOINED = re.compile(r" (?:and|und) |^and | ?[&+|] ?", re.IGNORECASE)
+_CONJUNCTION = re.compile(r" (?:and|und) |^and | ?[&+|] ?", re.IGNORECASE)
 _SIMPLE = re.compile(r"#?[^\W\d]*[- ]?\d+[A-Za-z]?(?:(?:-|\.\.)[^\W\d]*-?\d+)?")
 _NUMBERED = re.compile(r"(.*?)(?<![0-9])([0-9]{1,9})([A-Za-z]{0,2})")
 _SAME_NAME_TWICE = re.compile(r"(?<![^\W\d])([^\W\d]+)[- ]?\d.*(?<![^\W\d])\1[- ]?\d", re.I)
@@ -154,10 +154,10 @@ def _spans(distinct: pl.DataFrame, separator: str | None) -> pl.DataFrame:
 def _size_error() -> pl.Expr:
     size = (_LAST - _FIRST + 1).fill_null(1)
     in_cell = size.sum().over("row")
-    in_all = pl.when(in_cell <= MOST_IDS_IN_LIST).then(size).otherwise(0).sum()
+    in_all = pl.when(in_cell <= MAX_IDS_IN_LIST).then(size).otherwise(0).sum()
     return pl.coalesce(
-        pl.when(in_cell > MOST_IDS_IN_LIST).then(pl.lit("values.list_too_long")),
-        pl.when((in_all > MOST_IDS_IN_BATCH) & (size > 1)).then(pl.lit("values.too_many_ids")),
+        pl.when(in_cell > MAX_IDS_IN_LIST).then(pl.lit("values.list_too_long")),
+        pl.when((in_all > MAX_IDS_IN_BATCH) & (size > 1)).then(pl.lit("values.too_many_ids")),
     )
 
 
@@ -190,13 +190,13 @@ def _spans_of(entry: str, separator: str | None, lone_words: Collection[str]) ->
     if _VAGUE.search(entry):
         raise _UnclearError("values.features_not_named")
     entry = _SPACED_DASH.sub("-", _RANGE_WORD.sub("..", re.sub(r"(?<=\d)\.$", "", entry)))
-    joined = [piece for piece in _JOINED.split(entry) if piece]
+    joined = [piece for piece in _CONJUNCTION.split(entry) if piece]
     if separator == " ":
         return [span for piece in joined for word in piece.split() for span in _ids_or_range(word)]
     if separator is None and _may_be_several_names(entry.lower().split(), lone_words):
         raise _UnclearError("values.spaced_names")
-    is_joined = len(joined) > 1 or entry.lower().startswith("and ")
-    if is_joined and all(_SIMPLE.fullmatch(p) or _words_are_ids(p) for p in joined):
+    has_conjunction = len(joined) > 1 or entry.lower().startswith("and ")
+    if has_conjunction and all(_SIMPLE.fullmatch(p) or _words_are_ids(p) for p in joined):
         return [span for piece in joined for span in _split_at_spaces(piece)]
     return _split_at_spaces(entry)
 
@@ -251,7 +251,7 @@ def _range(left: str, right: str) -> _Span | None:
         raise _UnclearError("values.several_features")
     if start[3].lower() != end[3].lower() or (last <= first and not is_restated):
         raise _UnclearError("values.descending_range")
-    if abs(last - first) >= MOST_IDS_IN_RANGE:
+    if abs(last - first) >= MAX_IDS_IN_RANGE:
         raise _UnclearError("values.range_too_long")
     lower = start[2] if first <= last else end[2]
     digits = len(lower) if lower.startswith("0") else 0

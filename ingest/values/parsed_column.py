@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from ...schemas.findings import THIS_TABLE, Edit, Finding, Key, Place
-from ..limits import LONGEST_ID, MOST_IDS_IN_BATCH, MOST_IDS_IN_LIST, MOST_IDS_IN_RANGE
+from ..limits import LONGEST_ID, MAX_IDS_IN_BATCH, MAX_IDS_IN_LIST, MAX_IDS_IN_RANGE
 from ..text_batch import trimmed
 
 TEXT, VALUE = pl.col("text"), pl.col("value")
@@ -17,9 +17,9 @@ DATE_ORDER_ERRORS = ("values.day_or_year_first", "values.day_or_month_first")
 _LIMITS = {
     "values.year_out_of_range": (FIRST_YEAR, LAST_YEAR),
     "values.id_too_long": LONGEST_ID,
-    "values.range_too_long": MOST_IDS_IN_RANGE,
-    "values.list_too_long": MOST_IDS_IN_LIST,
-    "values.too_many_ids": MOST_IDS_IN_BATCH,
+    "values.range_too_long": MAX_IDS_IN_RANGE,
+    "values.list_too_long": MAX_IDS_IN_LIST,
+    "values.too_many_ids": MAX_IDS_IN_BATCH,
 }
 _DATE_ORDER, _DECIMAL = (THIS_TABLE, "date_order"), (THIS_TABLE, "decimal")
 # The key that settles each error, and the values to choose from. None is for the user to supply.

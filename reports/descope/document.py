@@ -28,13 +28,13 @@ from ..svg_charts import to_svg
 from ..tail_page import tail_charts
 from .charts import control_charts, exceedance_chart, group_chart, history_chart, linked_to_records
 
-_MOST_VERSIONS, _MOST_NAMES = 16, 120
+_MAX_VERSIONS, _MAX_NAMES = 16, 120
 
 
 def render_report(result: DescopeResult) -> str:
     """One HTML page that needs no network. `record_search` then fills in its run and records."""
     # Altair would check each object against its schema as it is made, which doubles its time.
-    # Vega draws outside Python's lock, so one chart is built while another is drawn.
+    # Vega draws without the GIL, so one chart is built while another is drawn.
     with debug_mode(False), ThreadPoolExecutor(2) as pool:
         drawn = {name: pool.submit(to_svg, chart, name) for name, chart in _charts(result)}
         compile_templates("descope/")
@@ -107,12 +107,12 @@ def _name_grid(names: Sequence[FieldName]) -> dict[str, Any]:
     for each in names:
         held.setdefault(each.version, set()).add((each.field, each.name))
     versions = list(held)
-    if len(versions) > _MOST_VERSIONS:
+    if len(versions) > _MAX_VERSIONS:
         # Hundreds of files with the same header say no more than the first of them.
         firsts = {frozenset(held[version]): version for version in reversed(versions)}
-        versions = [v for v in versions if firsts[frozenset(held[v])] == v][:_MOST_VERSIONS]
+        versions = [v for v in versions if firsts[frozenset(held[v])] == v][:_MAX_VERSIONS]
     keys = dict.fromkeys((each.field, each.name) for each in names)
-    ordered = sorted(keys, key=lambda key: (key[0] is None, key[0] or ""))[:_MOST_NAMES]
+    ordered = sorted(keys, key=lambda key: (key[0] is None, key[0] or ""))[:_MAX_NAMES]
     rows = [(*key, [values.get((*key, version), 0) for version in versions]) for key in ordered]
     cut = len(versions) < len(held) or len(ordered) < len(keys)
     return {"versions": versions, "rows": rows, "cut": cut}

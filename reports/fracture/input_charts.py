@@ -15,7 +15,7 @@ from ..svg_charts import BLUE, GREY, INK, ORANGE, SKY, VERMILION, inline_data
 
 HALF, HEIGHT = 320, 200
 _DECADES_SHOWN = 10
-_MOST_POINTS, _MOST_VALUES = 1500, 500
+_MAX_POINTS, _MAX_VALUES = 1500, 500
 
 
 def log_axis(channel: Any, field: str, title: str, values: Iterable[float]) -> Any:
@@ -120,7 +120,7 @@ def _stress_field(curves: InputCurves) -> Any:
 
 def growth_rates(fit: RateFit) -> alt.TopLevelMixin:
     """The measured rates, the fitted line and its 95% prediction interval."""
-    step = -(-len(fit.points) // _MOST_POINTS)
+    step = -(-len(fit.points) // _MAX_POINTS)
     points = [{"k": k, "rate": rate} for k, rate in fit.points[::step]]
     band = [{"k": k, "rate": rate, "low": low, "high": high} for k, low, rate, high in fit.band]
     rates = [*(rate for _, rate in fit.points), fit.band[0][1], fit.band[-1][3]]
@@ -171,7 +171,7 @@ def sizing(result: SurveyResult) -> alt.TopLevelMixin | None:
         first, second = (f"{name} ({result.size_unit})" for name in test.methods)
         axes = {"x": log_axis(alt.X, "x", first, sizes), "y": log_axis(alt.Y, "y", second, sizes)}
         equal = alt.Chart(inline_data({"x": size, "y": size} for size in (min(sizes), max(sizes))))
-        pairs = alt.Chart(inline_data({"x": x, "y": y} for x, y in test.pairs[:_MOST_POINTS]))
+        pairs = alt.Chart(inline_data({"x": x, "y": y} for x, y in test.pairs[:_MAX_POINTS]))
         layers = equal.mark_line(color=GREY, strokeDash=[4, 3]), pairs.mark_circle(color=BLUE)
         panels.append(alt.layer(*(each.encode(**axes) for each in layers), width=HALF, height=260))
     return alt.concat(*panels, columns=2) if panels else None
@@ -203,7 +203,7 @@ def growth(result: LifeResult) -> alt.TopLevelMixin | None:
 def fitted(fit: DistributionFit) -> alt.TopLevelMixin:
     """The data's cumulative distribution, with the fit and its 90% band."""
     count = len(fit.values)
-    ranks = sorted({*range(0, count, -(-count // _MOST_VALUES)), count - 1})
+    ranks = sorted({*range(0, count, -(-count // _MAX_VALUES)), count - 1})
     data = [{"value": fit.values[i], "share": (i + 0.5) / count} for i in ranks]
     band = [{"share": p, "low": low, "value": mid, "high": high} for p, low, mid, high in fit.band]
     wide = fit.values[0] > 0 and fit.band[0][1] > 0 and fit.band[-1][3] > 20 * fit.band[0][1]
@@ -224,7 +224,7 @@ def back_calculated(result: EifsResult) -> alt.TopLevelMixin:
     """Each crack as it was found, joined to its initial size."""
     rows = [
         {"crack": flaw.line, "missions": missions, "size": size, "when": when}
-        for flaw in result.flaws[:_MOST_VALUES]
+        for flaw in result.flaws[:_MAX_VALUES]
         for missions, size, when in (
             (0.0, flaw.initial_size, "Initial"),
             (flaw.missions, flaw.size, "Found"),

@@ -18,7 +18,7 @@ CAUSES = {
     "toughness": "K reaches the toughness",
     "net section": "the section that is left yields or is severed",
 }
-_MOST_ROWS = 10
+_MAX_ROWS = 10
 
 
 def chance(probability: float) -> str:
@@ -45,7 +45,7 @@ def critical_size(result: LifeResult) -> str:
 def table_missions(missions: int) -> list[int]:
     """The first and last missions, and round numbers between."""
     steps = (step * 10**power for power in range(7) for step in (1, 2, 5))
-    step = next(step for step in steps if missions <= step * _MOST_ROWS)
+    step = next(step for step in steps if missions <= step * _MAX_ROWS)
     return sorted({1, *range(step, missions, step), missions})
 
 

@@ -27,7 +27,7 @@ _NAME_TIP = alt.Tooltip("name:N", title="Inspector")
 _SIZE_TIP = alt.Tooltip("size:Q", title="Size", format=".4~g")
 _BOUND_TIP = alt.Tooltip("size:Q", title="a90/95", format=".4~g")
 _SIGNAL_TIP = alt.Tooltip("signal:Q", title="Signal")
-_LEAST_DRAWN = 1e-6
+_MIN_DRAWN = 1e-6
 _KIND = {False: "measured", True: "censored"}
 
 
@@ -161,7 +161,7 @@ def _threshold_choices(result: PodResult) -> alt.TopLevelMixin:
         for choice in each.thresholds:
             risk = choice.false_call_probability or 0
             row = {"name": each.name, "signal": choice.threshold, "size": choice.a90_95}
-            rows.append({"role": "choice", **row, "chance": risk if risk >= _LEAST_DRAWN else None})
+            rows.append({"role": "choice", **row, "chance": risk if risk >= _MIN_DRAWN else None})
     x = alt.X("signal:Q", title="Threshold", scale=_scale(result.options["log_signal"]))
     chance = alt.Y("chance:Q", title="False-call probability", scale=alt.Scale(type="log"))
     axes = [alt.Y("size:Q", title=f"a90/95 ({result.units})" if result.units else "a90/95")]

@@ -21,7 +21,7 @@ from . import charts
 from .checklist import checklist, shown_status
 from .text import AnyResult, chance_text, given_size, size_text
 
-_MOST_SIDE_BY_SIDE = 12
+_MAX_SIDE_BY_SIDE = 12
 
 
 def report_files(result: AnyResult, study: PodStudy) -> dict[str, str]:
@@ -40,7 +40,7 @@ def report_files(result: AnyResult, study: PodStudy) -> dict[str, str]:
 
     sheets = {}
     if isinstance(result, PodResult):
-        everyone, most = result.inspectors, _MOST_SIDE_BY_SIDE
+        everyone, most = result.inspectors, _MAX_SIDE_BY_SIDE
         report = page(
             "curves",
             dict(charts.of_curve_study(result)),

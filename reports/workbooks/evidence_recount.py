@@ -21,7 +21,7 @@ from .layout import RECORD_COLUMNS, REJECTION_COLUMNS, Styles, letter_of, write_
 Cell = tuple[str | None, Any, Any]
 
 # Each part's formulas read every row, so thousands of parts would stall a spreadsheet.
-_MOST_PARTS = 40
+_MAX_PARTS = 40
 _WIDTHS = (42, 16, 17, 17, 16, 16)
 # Spreadsheets find the beta quantile by a search, and agree with SciPy to about this share.
 _TOLERANCE = 1e-6
@@ -178,7 +178,7 @@ def _write_parts(sheet: RecountSheet) -> None:
     cracked = dict(sheet.rejections.group_by("part_number").agg(pl.sum("crack_like")).iter_rows())
     headings = ("Inspections", "Crack-like", "Upper bound", "In the report", "Do they agree?")
     sheet.section("Each part by itself", "Part number", *headings)
-    for part in parts[:_MOST_PARTS]:
+    for part in parts[:_MAX_PARTS]:
         n, x = inspected.get(part.part_number, 0), cracked.get(part.part_number, 0)
         bound = upper_bound(x, n, part.confidence)
         # SUMIFS would take 007 for 7, and a * in a part number for a wildcard.
@@ -199,9 +199,9 @@ def _write_parts(sheet: RecountSheet) -> None:
         )
         if worst and part is parts[0]:
             sheet.name("worst_part_bound", row, "D")
-    if len(parts) > _MOST_PARTS:
+    if len(parts) > _MAX_PARTS:
         sheet.paragraph(
-            f"These are the {_MOST_PARTS} highest bounds among {len(parts):,} parts. To recount "
+            f"These are the {_MAX_PARTS} highest bounds among {len(parts):,} parts. To recount "
             "another, type its part number over one of these."
         )
 

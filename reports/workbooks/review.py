@@ -17,7 +17,7 @@ from .large_tables import Rows, write_workbook
 from .layout import FILL_IN, HEADING
 
 # Writing more would slow a nightly run, and nobody reviews that many at one sitting.
-MOST_ROWS_ON_A_SHEET = 5_000
+MAX_ROWS_ON_A_SHEET = 5_000
 # Each column's width. The engineer fills in those of `_TO_FILL`, and the rest are locked.
 _KEYS = {**dict.fromkeys(FEATURE_COLUMNS, 15), UNNAMED: 21}
 _TO_FILL = {"decision": 12, "reason": 36, "decided_by": 20, "decided_on": 13}
@@ -37,7 +37,7 @@ _INSTRUCTIONS = (
     "Save the workbook, and run: ndescope rule review.xlsx --study study.toml",
     "That adds your rulings to the study's rulings file. The next run uses them, and writes a new "
     "workbook without those rows.",
-    f"Each sheet holds at most {MOST_ROWS_ON_A_SHEET:,} rows, the crack-like first. rejections.csv "
+    f"Each sheet holds at most {MAX_ROWS_ON_A_SHEET:,} rows, the crack-like first. rejections.csv "
     "lists every rejection, and a ruling on any of them can be typed into the rulings file.",
 )
 
@@ -69,7 +69,7 @@ def review_workbook(rejections: pl.DataFrame, rulings: pl.DataFrame, study: Stud
         **own,
     )
     tables = {
-        name: rows.filter(needed=needed).drop("needed").head(MOST_ROWS_ON_A_SHEET)
+        name: rows.filter(needed=needed).drop("needed").head(MAX_ROWS_ON_A_SHEET)
         for name, needed in (("To rule", True), ("Other rejections", False))
     }
 

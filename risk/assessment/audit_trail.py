@@ -16,7 +16,7 @@ from ...schemas.tally import Door, Doubts, FateTotal, FieldName, Input, ReviewIt
 from ..assumptions import SIGNIFICANCE
 from ..bounds import upper_bound
 
-_MOST_STORIES = 200
+_MAX_STORIES = 200
 _LIBRARIES = ("ndescope", "duckdb", "polars", "pandera", "sqlglot", "numpy", "scipy", "altair")
 
 
@@ -124,6 +124,6 @@ def _stories(rejections: pl.DataFrame) -> tuple[Story, ...]:
         rejections.lazy()
         .select(columns)
         .sort(*order, "rejected_at", *columns[:4], "source", "line", "story", nulls_last=True)
-        .head(_MOST_STORIES)
+        .head(_MAX_STORIES)
     )
     return tuple(Story(**row) for row in first.collect().iter_rows(named=True))

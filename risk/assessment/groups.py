@@ -19,8 +19,8 @@ from ..bounds import Level, RiskScale, upper_bounds
 from .result import Clustered, Comparison, CrackedParts, Group, Part, Similitude
 
 PHYSICAL_PART = "serial_number"
-_MOST_GROUPS = 30
-_MOST_NAMES = 1_000
+_MAX_GROUPS = 30
+_MAX_NAMES = 1_000
 _COLUMNS = ["value", "inspections", "initial_rejections", "crack_like"]
 
 
@@ -81,7 +81,7 @@ def _names(tally: Tally, field: str) -> tuple[str, ...]:
     if field not in tally.groups:
         return ()
     inspected = tally.groups[field].filter(pl.col("inspections") > 0)
-    return tuple(inspected["value"].drop_nulls().head(_MOST_NAMES))
+    return tuple(inspected["value"].drop_nulls().head(_MAX_NAMES))
 
 
 def _compare(field: str, table: pl.DataFrame, scale: RiskScale) -> Comparison:
@@ -89,10 +89,10 @@ def _compare(field: str, table: pl.DataFrame, scale: RiskScale) -> Comparison:
     n, found = (table[name].to_numpy().astype(np.int64) for name in ("inspections", "crack_like"))
     x = np.minimum(found, n)
     # The chance of this many rejections or more, were the group like the rest.
-    as_many = special.betainc(np.maximum(found, 1), n - x + 1, x.sum() / n.sum())
-    as_many = np.where(found > 0, as_many, 1.0)
+    tail_probability = special.betainc(np.maximum(found, 1), n - x + 1, x.sum() / n.sum())
+    tail_probability = np.where(found > 0, tail_probability, 1.0)
     bounds = upper_bounds(x, n, scale.confidence)
-    order = np.lexsort((-bounds, as_many))
+    order = np.lexsort((-bounds, tail_probability))
     excess = order[(x * float(n.sum()) > n * float(x.sum()))[order]]
 
     def group(index: int) -> Group:
@@ -104,7 +104,7 @@ def _compare(field: str, table: pl.DataFrame, scale: RiskScale) -> Comparison:
         **vars(compare_groups(n, x)),
         field=field,
         group_count=len(n),
-        groups=tuple(group(index) for index in np.sort(order[:_MOST_GROUPS])),
+        groups=tuple(group(index) for index in np.sort(order[:_MAX_GROUPS])),
         worst=group(int(np.argmax(np.where(n > 0, bounds, 0)))),
         suspect=group(excess[0]) if len(excess) else None,
     )

@@ -34,8 +34,8 @@ from .timeline import Events, Series, Timeline
 # With several part numbers, the pooled test has this share of the false alarms, and the tests of
 # single part numbers divide the rest.
 _POOLED_SHARE = 0.7
-_MOST_PARTS_TESTED = 50
-_MOST_POINTS = 120
+_MAX_PARTS_TESTED = 50
+_MAX_POINTS = 120
 
 
 def process_control(tally: Tally, timeline: Timeline, study: Study) -> ProcessControl:
@@ -44,7 +44,7 @@ def process_control(tally: Tally, timeline: Timeline, study: Study) -> ProcessCo
     cracks = events.pooled(crack_like=True)
     several = (tally.groups["part_number"]["inspections"] > 0).sum() > 1
     names = events.testable_parts() if several else []
-    by_part = _part_verdicts(timeline, events, names[:_MOST_PARTS_TESTED])
+    by_part = _part_verdicts(timeline, events, names[:_MAX_PARTS_TESTED])
     verdict = pooled = _verdict(timeline, cracks, _POOLED_SHARE if several else 1.0)
     worst = min(by_part, key=lambda each: each.p_value, default=None)
     if worst and worst.status == "unstable" and pooled.status != "unstable":
@@ -68,7 +68,7 @@ def process_control(tally: Tally, timeline: Timeline, study: Study) -> ProcessCo
         pooled_status=pooled.status,
         status_counted_singly=singly,
         by_part=by_part,
-        untested_parts=len(names[_MOST_PARTS_TESTED:]),
+        untested_parts=len(names[_MAX_PARTS_TESTED:]),
     )
 
 
@@ -196,15 +196,15 @@ def _g_chart(at: Ints, rate: float) -> ControlChart:
     """The latest gaps; `signals` counts all."""
     low, median, high = charts.gap_limits(rate)
     gaps = np.maximum(np.diff(at, prepend=0), 1)
-    return _chart(median, np.arange(len(at)) + 1, gaps, low, high, slice(-_MOST_POINTS, None))
+    return _chart(median, np.arange(len(at)) + 1, gaps, low, high, slice(-_MAX_POINTS, None))
 
 
 def _cusum_chart(at: Ints, inspections: int, rate: float, run_length: int) -> ControlChart:
     """The corners of the path; with many rejections, the highest peak of each stretch."""
     spacing, limit = charts.cusum_spacing(rate), charts.cusum_limit(rate, run_length)
     peaks = charts.cusum_peaks(at, spacing)
-    if len(at) > _MOST_POINTS:
-        stretches = np.array_split(np.arange(len(at)), _MOST_POINTS)
+    if len(at) > _MAX_POINTS:
+        stretches = np.array_split(np.arange(len(at)), _MAX_POINTS)
         path = [(at[i], peaks[i]) for i in (s[np.argmax(peaks[s])] for s in stretches)]
     else:
         path = [(0, 0.0), (at[0], 0.0)]

@@ -12,7 +12,7 @@ from ..assumptions import independent_events
 from .groups import cluster_name
 from .result import Bin
 
-_MOST_BINS = 400
+_MAX_BINS = 400
 # Inspections are stray if they are this few, and this far from the rest.
 _STRAY_SHARE, _STRAY_DAYS = 0.05, 2 * 365
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -33,7 +33,7 @@ class Timeline:
         self._span = _main_span(self.days, self.inspections)
         self.features_per_day = self.inspections.sum().item() / (self._span[1] - self._span[0] + 1)
         self.bin_days = bin_days
-        while len(np.unique(self._bin_of(self.days))) > _MOST_BINS:
+        while len(np.unique(self._bin_of(self.days))) > _MAX_BINS:
             self.bin_days *= 2
         self._numbers, firsts = np.unique(self._bin_of(self.days), return_index=True)
 

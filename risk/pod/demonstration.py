@@ -15,7 +15,7 @@ from ...schemas.pod.options import DemonstrationOptions, DemonstrationRecord
 from ..bounds import upper_bound
 from .readings import ByInspector, Readings, calls_by_inspector
 
-_MOST_MISSES = 5
+_MAX_MISSES = 5
 _IDENTIFICATION = ("name", "manufacturer", "model", "designation", "owner_id")
 
 Decision = Literal["continue", "terminate"]
@@ -247,8 +247,8 @@ def maximum_probability(hits: int, trials: int, further: int) -> float:
 def _ladder(options: DemonstrationOptions) -> Iterator[PassingCount]:
     """The counts that pass, with no misses, then one, and so on."""
     # The chance of each number of misses so far, among the attempts that have not yet passed.
-    still_trying, done, passed = np.eye(_MOST_MISSES + 1)[0], 0, 0.0
-    counts = np.arange(_MOST_MISSES + 1)
+    still_trying, done, passed = np.eye(_MAX_MISSES + 1)[0], 0, 0.0
+    counts = np.arange(_MAX_MISSES + 1)
     for misses in counts.tolist():
         trials = trials_needed(misses, options.reliability, options.confidence)
         new_misses = stats.binom.pmf(counts, trials - done, 1 - options.reliability)

@@ -9,7 +9,7 @@ from .curve import LINKS, Z_95, Curve, transformed
 from .curve_study.results import PodResult
 from .curve_study.study_size import larger_than
 
-_DETECTABLE_POD, _LEAST_POD = 0.9, 1e-6
+_DETECTABLE_POD, _MIN_POD = 0.9, 1e-6
 
 
 @dataclass(frozen=True)
@@ -61,9 +61,9 @@ def pod_of_critical_flaws(curves: Sequence[Curve], critical: float, detectable: 
     if critical >= detectable:
         return _DETECTABLE_POD
     if critical <= 0:
-        return _LEAST_POD
+        return _MIN_POD
     lowest = np.mean([_lower_pod(curve, critical) for curve in curves])
-    return float(np.clip(lowest, _LEAST_POD, _DETECTABLE_POD))
+    return float(np.clip(lowest, _MIN_POD, _DETECTABLE_POD))
 
 
 def _lower_pod(curve: Curve, size: float) -> float:

@@ -11,7 +11,7 @@ from .assessment import metres_in
 from .study_file import Study, StudyFile
 
 # Each rule takes one bit of a 64-bit mask.
-MOST_EXCLUSIONS = 50
+MAX_EXCLUSIONS = 50
 
 # A misspelt field is carried along as mere text. For any but these, that would change the counts
 # with no other error to show it.
@@ -39,7 +39,7 @@ def _findings(study_file: StudyFile, severity: Severity) -> list[Finding]:
 
 
 def _open_questions(study_file: StudyFile) -> Iterator[Finding]:
-    """A draft marks each doubt that could lower the risk, and does not run until it is settled."""
+    """A draft marks each question that could lower the risk, and does not run until it is settled."""
     for found in _QUESTION.finditer(study_file.text):
         place = Place(str(study_file.path), study_file.text.count("\n", 0, found.start()) + 1)
         yield Finding.question("study.unsettled", place, question=found[1].replace("\n#   ", " "))
@@ -148,9 +148,9 @@ def _shaping(study: Study) -> Iterator[Finding]:
 
 
 def _scope(study: Study) -> Iterator[Finding]:
-    if (given := len(study.exclude)) > MOST_EXCLUSIONS:
-        key = ("exclude", MOST_EXCLUSIONS)
-        yield _error("study.too_many_exclusions", key, given=given, most=MOST_EXCLUSIONS)
+    if (given := len(study.exclude)) > MAX_EXCLUSIONS:
+        key = ("exclude", MAX_EXCLUSIONS)
+        yield _error("study.too_many_exclusions", key, given=given, most=MAX_EXCLUSIONS)
     usable = [f for f in study.mapped_fields if f in TEXT_FIELDS or f in study.carried_fields]
     for field in (each for each in study.similitude.fields if each not in usable):
         name = "by" if field in study.similitude.by else "cluster"

@@ -13,7 +13,13 @@ _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semic
 
 
 class ReadOptions(Table):
-    """Each is worked out from the file when it is left unset."""
+    """How to read a table.
+
+    Attributes
+    ----------
+    encoding, separator, header_line, sheet, date_order, decimal, header
+        As under `[[sources]]` in a study file. Each is worked out from the file if it is unset.
+    """
 
     encoding: str | None = None
     """The text's encoding, such as utf-8 or cp1252."""

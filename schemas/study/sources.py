@@ -17,7 +17,7 @@ FILE_COLUMN, SHEET_COLUMN = "_file", "_sheet"
 
 _FILE_KEYS = ("encoding", "separator", "header", "header_line", "sheet")
 _DATABASE_KEYS = ("table", "query", "cursor", "look_back", "query_minutes")
-_MOST_COMPUTED, _MOST_LOOKUPS = 100, 20
+_MAX_COMPUTED, _MAX_LOOKUPS = 100, 20
 
 _PASSWORD = re.compile(
     r"://[^/:\s\"']*:(?!\d+/)[^@\n]+@"  # scheme://user:password@host
@@ -131,9 +131,9 @@ class Source(ReadOptions):
     list_separator: str | None = Field(default=None, min_length=1, max_length=5)
     """What separates the ids in a list, such as " " or "/", where the values leave doubt. Commas,
     semicolons and line breaks always do."""
-    lookups: tuple[Lookup, ...] = Field(default=(), max_length=_MOST_LOOKUPS)
+    lookups: tuple[Lookup, ...] = Field(default=(), max_length=_MAX_LOOKUPS)
     """Other tables, from which each row gains the columns of its one match."""
-    computed: dict[Text, Text] = Field(default_factory=dict, max_length=_MOST_COMPUTED)
+    computed: dict[Text, Text] = Field(default_factory=dict, max_length=_MAX_COMPUTED)
     """New columns, each made by one expression on its own row. number() reads a cell with the
     source's decimal mark."""
     limits: Limits | None = None

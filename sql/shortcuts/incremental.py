@@ -16,7 +16,7 @@ from ..rulebook import Rulebook
 from .key_search import linked_records
 
 # Beyond this many records, it is as quick to judge them all from their files.
-_MOST_JUDGED_APART = 2_000_000
+_MAX_JUDGED_APART = 2_000_000
 
 
 class Judgement(Stored):
@@ -31,7 +31,7 @@ class Judgement(Stored):
         return tuple(part.ledger for part in self.parts.values())
 
     def cached_files(self) -> set[str]:
-        """All that it needs from the cache shelf."""
+        """All that it needs from the cache."""
         return {*self.parts, *(file for part in self.parts.values() for file in part.cached)}
 
 
@@ -44,7 +44,7 @@ def judge(
 ) -> Judgement:
     """The same fates whether or not there is an `earlier` judgement to start from.
 
-    `advance` is told of the records as their fates are stored.
+    `advance` is called with the size of each batch as its fates are stored.
     """
     sizes, rules = {batch.digest: batch.records for batch in batches}, _digest(rulebook)
     if earlier and earlier.rules == rules and _is_whole(earlier, store):
@@ -75,7 +75,7 @@ def _affected_records(
 ) -> pl.DataFrame | None:
     """The records whose fates the batches that came or went can change. None calls for a full pass.
 
-    That is so if they are too many, or if it cannot be told which records some rule compares.
+    That is so if they are too many, or if the keys of some rule cannot be derived.
     """
     both = list(dict.fromkeys([*batches, *earlier]))
     unchanged = set(batches).intersection(earlier)
@@ -87,7 +87,7 @@ def _affected_records(
             return None
         keys = [key for rule in by_rule.values() for key in rule.keys]
         is_changed = f"record_id // {BATCH_STRIDE} in {changed}"
-        ids = linked_records(connection, keys, is_changed, _MOST_JUDGED_APART)
+        ids = linked_records(connection, keys, is_changed, _MAX_JUDGED_APART)
     if ids is None:
         return None
     pieces = [store.scan("cache", both[0]).clear().collect().with_columns(ids.clear())]

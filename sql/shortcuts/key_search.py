@@ -14,7 +14,7 @@ import polars as pl
 from .rule_keys import PartitionKey, coarsest
 
 # Records that are linked by a longer chain of shared keys are judged in a full pass.
-_MOST_LINKS = 32
+_MAX_LINKS = 32
 _HASHES_AT_ONCE = 1_000_000
 
 
@@ -84,7 +84,7 @@ def linked_records(
         create table hashed as select record_id{hashes} from after_0;
         create table linked as from hashed where {start};
     """)
-    for _ in range(_MOST_LINKS):
+    for _ in range(_MAX_LINKS):
         known = len(connection.table("linked"))
         if known > most:
             break

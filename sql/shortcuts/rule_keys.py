@@ -55,7 +55,7 @@ class RuleKeys:
 
 @lru_cache(maxsize=256)
 def analyse_rule(sql: str, columns: tuple[str, ...]) -> RuleKeys | None:
-    """The keys in terms of `columns`, which are a record's own, or None if they cannot be told."""
+    """The keys in terms of `columns`, which are a record's own, or None if it is not analysed."""
     try:
         return _Analysis(columns).of_rule(sqlglot.parse_one(sql, dialect="duckdb"))
     except (_UnsupportedError, sqlglot.errors.SqlglotError):

@@ -10,7 +10,7 @@ import pytest
 
 from ndescope.cli import main
 from ndescope.fixtures.factory_files import factory_files
-from ndescope.flows.commands.check import check_study
+from support.studies import check_study
 
 
 @pytest.fixture(scope="module")

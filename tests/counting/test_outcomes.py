@@ -109,7 +109,7 @@ def test_quarantined_records_add_nothing_and_their_rejections_stay_unresolved(tm
     tally = tally_of(tmp_path, files, settings='on_invalid = "quarantine"')
     assert counts_of(tally) == (10, 5, 0, 0, 5, 5)
     assert tally.review_totals["quarantined"] == 10
-    assert any('"RJCT" under "result" is not a known result' in item.what for item in tally.review)
+    assert any('column "result", "RJCT" is not a known' in item.what for item in tally.review)
 
 
 def test_quarantined_records_count_for_all_that_they_could_stand_for(tmp_path):

@@ -2,13 +2,20 @@
 
 import pytest
 
-from ndescope.flows.commands.check import check_study
 from ndescope.flows.steps import counting as steps
 from ndescope.flows.steps.problems import Problems
 from ndescope.risk.assessment import assess_risk
 from ndescope.schemas import InputError
 from ndescope.schemas.study.study_file import load_study
-from support.studies import exclusion, fates_of, form, tally_of, warnings_of, write_study
+from support.studies import (
+    check_study,
+    exclusion,
+    fates_of,
+    form,
+    tally_of,
+    warnings_of,
+    write_study,
+)
 
 ROWS = [
     form("1", serial_number="007", feature_type="Pass-Through", machine="M1"),

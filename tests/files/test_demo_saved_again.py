@@ -6,13 +6,13 @@ import io
 import pytest
 
 from ndescope.fixtures.examples import EXAMPLES
-from ndescope.flows.commands.check import check_study
 from ndescope.flows.steps.counting import ingest_sources
 from ndescope.flows.steps.problems import Problems
 from ndescope.history.workspace import preview_workspace
 from ndescope.ingest.files import LINE, read_small_table
 from ndescope.schemas.study.study_file import load_study
 from support.saving import DATE_FORMS, FORMS
+from support.studies import check_study
 
 
 @pytest.fixture(scope="module")

@@ -10,8 +10,8 @@ from dataclasses import asdict
 
 import pytest
 
-from ndescope.flows.commands.check import check_study
 from support.saving import delimited, xlsx
+from support.studies import check_study
 
 HEADER = "Form,Date,Part,Serial,Inspected,Rejected\n"
 

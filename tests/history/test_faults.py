@@ -178,7 +178,7 @@ def test_folder_of_a_later_format_is_left_alone(night, cli):
 
 def test_large_study_gets_a_ledger_folder_and_a_warehouse_of_views(night, cli, monkeypatch):
     for module in ("sql.warehouse", "history.publish"):
-        monkeypatch.setattr(f"ndescope.{module}.MOST_ROWS_COPIED", 1)
+        monkeypatch.setattr(f"ndescope.{module}.MAX_ROWS_COPIED", 1)
     out = Path("out").rename("odd [1]'s")
     for _ in range(2):
         run_study("study.toml", out)

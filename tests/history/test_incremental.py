@@ -106,7 +106,7 @@ def test_unchanged_batch_is_read_again_when_its_files_date_order_changes(
 
     monkeypatch.setattr(load, "read_tables", row_by_row)
     monkeypatch.setattr(load, "_CELLS_IN_A_PART", 1)
-    monkeypatch.setattr(load, "_MOST_CELLS_OF_A_SMALL_TABLE", 0)
+    monkeypatch.setattr(load, "_MAX_CELLS_OF_A_SMALL_TABLE", 0)
     found = []
     for telling in ("25/12/2021", "12/25/2021"):
         rows = [form("1", inspected_at="03/04/2022"), form("2", inspected_at=telling)]

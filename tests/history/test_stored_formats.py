@@ -17,10 +17,10 @@ from pathlib import Path
 import pytest
 
 from ndescope.flows import run_study
-from ndescope.flows.commands.check import check_study
 from ndescope.flows.nightly.alerts import find_alerts
 from ndescope.history.kept_runs import kept_runs
 from ndescope.history.publish import digests_under
+from support.studies import check_study
 
 pytestmark = pytest.mark.usefixtures("no_charts")
 

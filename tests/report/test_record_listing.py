@@ -116,7 +116,7 @@ def test_the_sample_is_seeded_fair_and_the_same_however_it_is_read(ledger, tmp_p
     assert pl.concat(others)["line"].mean() == pytest.approx(
         2_001, abs=3 * 1_155 / (19 * 59) ** 0.5
     )
-    monkeypatch.setattr(evidence_files, "MOST_ROWS_LISTED", 10)
+    monkeypatch.setattr(evidence_files, "MAX_ROWS_LISTED", 10)
     assert sample_records(files, "seed 0").equals(first)
 
 

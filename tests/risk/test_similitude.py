@@ -47,7 +47,7 @@ def test_two_large_groups():
 def test_sampling_agrees_with_counting_whatever_the_order(monkeypatch):
     n, x = [900, 2_000, 1_500, 400, 3_000], [4, 1, 5, 2, 3]
     exact = compare_groups(n, x).p_value
-    monkeypatch.setattr(assumptions, "_MOST_ENUMERATED", 0)
+    monkeypatch.setattr(assumptions, "_MAX_ENUMERATED", 0)
     sampled = compare_groups(n, x)
     assert sampled.method == "monte_carlo"
     assert sampled.p_value == pytest.approx(exact, rel=0.07)

@@ -6,7 +6,6 @@ from contextlib import closing
 
 import pytest
 
-from ndescope.flows.commands.check import check_study
 from ndescope.flows.commands.init import draft_from_files
 from ndescope.ingest.draft import describe
 from ndescope.schemas.study.checks import study_errors
@@ -14,6 +13,7 @@ from ndescope.schemas.study.read_options import ReadOptions
 from ndescope.schemas.study.study_file import load_study
 from support.saving import xlsx
 from support.shapes import write_files
+from support.studies import check_study
 
 LOG = "Report No,Date,S/N,Qty Insp,Qty Rej\nR1,2024-03-14,7,9,1\nR2,2024-03-15,8,9,0\n"
 

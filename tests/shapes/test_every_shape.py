@@ -9,11 +9,10 @@ import pytest
 
 from ndescope.fixtures.examples import EXAMPLES
 from ndescope.flows import run_study
-from ndescope.flows.commands.check import check_study
 from ndescope.flows.commands.init import draft_from_files
 from ndescope.schemas.study.read_options import ReadOptions
 from support import shapes
-from support.studies import counts_of
+from support.studies import check_study, counts_of
 
 
 def laid_out(folder, shape, seed):

@@ -406,7 +406,7 @@ def test_text_that_cannot_pass_the_limit_is_made(monkeypatch, bounded):
 
 @pytest.mark.parametrize("module", ["evaluation", "computed"])
 def test_computed_text_has_a_limit_in_all(refusal, monkeypatch, module):
-    monkeypatch.setattr(f"ndescope.ingest.shaping.{module}.MOST_COMPUTED_BYTES", 1000)
+    monkeypatch.setattr(f"ndescope.ingest.shaping.{module}.MAX_COMPUTED_BYTES", 1000)
     files = table(["V", "Result"], *[["a" * 200, "Accept"]] * 9)
     assert "of text at once" in refusal(files, computed("upper(V)"))
 

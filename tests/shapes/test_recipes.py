@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from ndescope.flows.commands.check import check_study
 from support.saving import delimited, xlsx
+from support.studies import check_study
 
 PAGE = (Path(__file__).parents[2] / "docs/recipes.md").read_text("utf-8")
 RECIPES = {part.partition("\n")[0]: part for part in PAGE.split("\n## ") if "```toml" in part}

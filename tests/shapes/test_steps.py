@@ -69,7 +69,7 @@ def test_a_lookup_has_its_own_order_of_day_and_month(mapped):
 def test_fill_down_crosses_the_parts_of_a_table_and_never_two_tables(mapped, monkeypatch):
     monkeypatch.setattr("ndescope.ingest.files.formats.delimited.BATCH_ROWS", 2)
     monkeypatch.setattr("ndescope.ingest.files.load._CELLS_IN_A_PART", 1)
-    monkeypatch.setattr("ndescope.ingest.files.load._MOST_CELLS_OF_A_SMALL_TABLE", 0)
+    monkeypatch.setattr("ndescope.ingest.files.load._MAX_CELLS_OF_A_SMALL_TABLE", 0)
     rows = [["A", serial, "2024-03-14", "1", "Accept"] for serial in ["7", "", "", "", "", "8", ""]]
     files = {"a.csv": [[*HEADER, "Result"], *rows], "b.csv": [[*HEADER, "Result"], rows[1]]}
     records, _ = mapped(files, 'fill_down = ["S/N"]')
@@ -244,7 +244,7 @@ def test_a_lookup_that_cannot_be_used_says_why(refusal, monkeypatch):
         orders(["W1", "A", "7"]), LOOKUP.replace('["Order"]', '{ Job = "Order" }')
     )
     assert "other leading zeros" in refusal(orders(["0W1", "A", "7"]), LOOKUP)
-    monkeypatch.setattr("ndescope.ingest.shaping.lookups.MOST_LOOKUP_CELLS", 2)
+    monkeypatch.setattr("ndescope.ingest.shaping.lookups.MAX_LOOKUP_CELLS", 2)
     assert "limit of 2 cells" in refusal(orders(["W1", "A", "7"]), LOOKUP)
 
 
@@ -282,7 +282,7 @@ def test_an_ignored_answer_is_replaced_without_a_new_version(mapped):
 
 
 def test_a_blank_row_of_a_grid_at_the_widest_is_one_record(mapped, monkeypatch):
-    monkeypatch.setattr("ndescope.ingest.shaping.grid_layout.MOST_COLUMNS_BESIDE_GRID", 3)
+    monkeypatch.setattr("ndescope.ingest.shaping.grid_layout.MAX_COLUMNS_BESIDE_GRID", 3)
     header = [*HEADER[:3], "Hole 1", "Hole 2", "Hole 3"]
     assert mapped({"g.csv": [header, ["A", "7", "2024-03-14", "", "", ""]]}, GRID)[0].height == 1
 
@@ -303,7 +303,7 @@ def test_a_lookup_has_its_own_decimal_mark(mapped, of_source, of_lookup, sizes):
 
 
 def test_a_lookup_of_keys_alone_may_repeat_them_and_matches_no_blank(mapped, refusal, monkeypatch):
-    monkeypatch.setattr("ndescope.ingest.shaping.lookups.MOST_LOOKUP_CELLS", 2)
+    monkeypatch.setattr("ndescope.ingest.shaping.lookups.MAX_LOOKUP_CELLS", 2)
     files = table(["Order", "Result"], ["W1", "Reject"])
     files["orders.csv"] = [["Order", "Note"], ["W1", "a"], ["W1", "b"]]
     assert mapped(files, 'ignore = ["Note"]\n' + LOOKUP)[0].height == 1
@@ -369,7 +369,7 @@ def test_a_computed_date_shows_the_order_of_day_and_month(mapped, layout):
 def test_the_parts_of_one_large_table_show_its_order_of_dates_together(mapped, monkeypatch):
     monkeypatch.setattr("ndescope.ingest.files.formats.delimited.BATCH_ROWS", 1)
     monkeypatch.setattr("ndescope.ingest.files.load._CELLS_IN_A_PART", 1)
-    monkeypatch.setattr("ndescope.ingest.files.load._MOST_CELLS_OF_A_SMALL_TABLE", 0)
+    monkeypatch.setattr("ndescope.ingest.files.load._MAX_CELLS_OF_A_SMALL_TABLE", 0)
 
     def dated(*days):
         return [[*HEADER, "Result"], *(["A", "7", day, "1", "Accept"] for day in days)]

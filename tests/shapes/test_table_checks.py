@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import polars as pl
 import pytest
 
-from ndescope.ingest.shaping.renamed_columns import could_be_column, could_be_field
+from ndescope.ingest.records.drift import could_be_column, could_be_field
 from ndescope.ingest.shaping.table_checks import stray_thousands
 from ndescope.ingest.text_batch import TextColumn
 from ndescope.schemas.findings import Edit

@@ -3,7 +3,7 @@
 import csv
 from dataclasses import astuple
 
-from ndescope.flows.commands.check import check_study
+from ndescope.flows.commands.check import preview
 
 # Columns bear their fields' names, so a test shows only the mapping that it is about.
 DEFAULTS = {"inspected_at": "2022-01-10", "part_number": "A", "serial_number": "1"}
@@ -73,6 +73,10 @@ def write_study(folder, rows, *, settings="", source="", fields=None, tables="",
 
 def exclusion(where, name="left_out"):
     return f'[[exclude]]\nname = "{name}"\nreason = "Not requested"\nwhere = """{where} """\n'
+
+
+def check_study(study, out=None):
+    return preview(study, out)[0].tally
 
 
 def tally_of(folder, rows, **study):

@@ -19,7 +19,7 @@ from ....schemas.findings import InputError
 from ..progress import progress
 from .files import PathText, raise_if_any, read_case, write_report
 
-_MOST_MISSIONS = 1_000_000
+_MAX_MISSIONS = 1_000_000
 
 
 def run_fracture(
@@ -146,8 +146,8 @@ def run_system(
         raise InputError.of("fracture.bad_counts", counts=counts, cases=len(paths))
     cases = [read_case(path, to_sample=missions is None) for path in paths]
     if missions is not None:
-        if not 1 <= missions <= _MOST_MISSIONS:
-            raise InputError.of("fracture.bad_missions", value=missions, most=_MOST_MISSIONS)
+        if not 1 <= missions <= _MAX_MISSIONS:
+            raise InputError.of("fracture.bad_missions", value=missions, most=_MAX_MISSIONS)
         cases = [replaced(case, ("case", "missions"), missions) for case in cases]
         for path, case in zip(paths, cases, strict=True):
             raise_if_any(in_file(error, str(path)) for error in errors_for_sampling(case))

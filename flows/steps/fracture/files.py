@@ -16,9 +16,17 @@ from ....reports.fracture.text import AnyResult
 from ....reports.result_json import result_json
 from ....risk.arrays import Floats
 from ....risk.fracture.inputs.checks import errors_for_sampling, errors_in, in_file
-from ....risk.fracture.inputs.variables import name_of, replaced
+from ....risk.fracture.inputs.variables import replaced
 from ....schemas.fields import fold
-from ....schemas.findings import THIS_TABLE, Edit, Finding, InputError, Place, with_findings
+from ....schemas.findings import (
+    THIS_TABLE,
+    Edit,
+    Finding,
+    InputError,
+    Place,
+    name_of,
+    with_findings,
+)
 from ....schemas.fracture.case import Case
 from ....schemas.fracture.loads import Load, StressHistory
 from ....schemas.study.read_options import ReadOptions
@@ -31,7 +39,7 @@ if TYPE_CHECKING:
 PathText = str | PathLike[str]
 Result = TypeVar("Result", bound=AnyResult)
 
-_MOST_PROBLEMS, _LARGEST = 10, 1e15
+_MAX_PROBLEMS, _LARGEST = 10, 1e15
 _COUNTS = re.compile(r"cycles|count|occurrences|repeats")
 _NAME_THE_COLUMN = Edit("set", (THIS_TABLE, "column"))
 
@@ -123,8 +131,8 @@ def positive_numbers(table: "SmallTable", column: str, *, or_zero: bool = False)
 def raise_if_any(errors: Iterable[Finding]) -> None:
     """Raise an `InputError` with the first few."""
     found = list(errors)
-    if (more := len(found) - _MOST_PROBLEMS) > 0:
-        found[_MOST_PROBLEMS:] = [Finding.error("fracture.more_problems", count=more)]
+    if (more := len(found) - _MAX_PROBLEMS) > 0:
+        found[_MAX_PROBLEMS:] = [Finding.error("fracture.more_problems", count=more)]
     if found:
         raise InputError(*found)
 

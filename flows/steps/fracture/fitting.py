@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 import numpy as np
 
 from ....risk.arrays import Floats
-from ....risk.exceedance import FEWEST_DIFFERENT, FEWEST_FINDS, has_enough_finds
+from ....risk.exceedance import MIN_DIFFERENT, MIN_FINDS, has_enough_finds
 from ....risk.fracture import DistributionFit, EifsResult
 from ....risk.fracture.analyses.life import initial_flaws
-from ....risk.fracture.fitting.distribution import FEWEST_VALUES, Family, fit_values
+from ....risk.fracture.fitting.distribution import MIN_VALUES, Family, fit_values
 from ....risk.fracture.fitting.flaw_survey import Finds, pod_of, survey_flaws
 from ....risk.fracture.fitting.growth_rates import (
     Rates,
@@ -47,7 +47,7 @@ if TYPE_CHECKING:
 _LARGEST = 1e12
 # From kN to MN, which with m gives MPa. Kips and inches give ksi as they are.
 _TO_CASE_LOAD = {"si": 1e-3, "us": 1.0}
-_FEWEST_PAIRS, _LEAST_POD = 3, 1e-6
+_MIN_PAIRS, _MIN_POD = 3, 1e-6
 
 
 def fit_distribution(
@@ -224,8 +224,8 @@ def _fit(
         for row, value in enumerate(values)
         if not lower <= value <= upper
     )
-    if len(values) < FEWEST_VALUES or min(values) == max(values):
-        counts = {"count": len(values), "different": len(set(values)), "fewest": FEWEST_VALUES}
+    if len(values) < MIN_VALUES or min(values) == max(values):
+        counts = {"count": len(values), "different": len(set(values)), "fewest": MIN_VALUES}
         raise InputError.of("fitting.too_few_values", origin.place, **counts)
     return fit_values(values, family, (lower, upper))
 
@@ -334,7 +334,7 @@ def survey_file(path: Path, out: Path | None) -> SurveyResult:
         finds.append(Finds(method, sizes, pairs))
     sizes = np.concatenate([each.sizes for each in finds])
     if not has_enough_finds(sizes):
-        counts = {"count": len(sizes), "fewest": FEWEST_FINDS, "different": FEWEST_DIFFERENT}
+        counts = {"count": len(sizes), "fewest": MIN_FINDS, "different": MIN_DIFFERENT}
         raise InputError.of("fitting.too_few_finds", Place(str(path)), **counts)
     to_case = (metres_in(survey.size_unit) or 1.0) / UNITS[survey.units].metres
     return write_report(survey_flaws(survey, finds, to_case), out, notes)
@@ -344,7 +344,7 @@ def _read_sizes(path: Path, method: Method, unit: str) -> tuple[Floats, list[Fin
     """The finds that the method's POD can account for, and the warnings from reading them."""
     table = read_table(path, method, method.size)
     sizes, notes, name = positive_numbers(table, method.size), list(table.notes), method.name
-    usable = pod_of(method, sizes) >= _LEAST_POD
+    usable = pod_of(method, sizes) >= _MIN_POD
     cell = partial(Place.in_table, table.name, column=method.size)
     raise_if_any(
         Finding.error("fitting.undetectable_find", cell(line), value=size, method=name, unit=unit)
@@ -359,7 +359,7 @@ def _read_sizes(path: Path, method: Method, unit: str) -> tuple[Floats, list[Fin
 def _read_pairs(path: Path, methods: list[str]) -> Floats:
     table = read_table(path, ReadOptions(), *methods)
     pairs = np.column_stack([positive_numbers(table, name) for name in methods])
-    if len(pairs) < _FEWEST_PAIRS:
+    if len(pairs) < _MIN_PAIRS:
         place = Place.in_table(table.name)
-        raise InputError.of("fitting.too_few_pairs", place, count=len(pairs), fewest=_FEWEST_PAIRS)
+        raise InputError.of("fitting.too_few_pairs", place, count=len(pairs), fewest=_MIN_PAIRS)
     return pairs

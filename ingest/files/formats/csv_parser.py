@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ...limits import LONGEST_ROW, MOST_SHEET_CELLS
+from ...limits import LONGEST_ROW, MAX_SHEET_CELLS
 from ..input_file import InputFile
 from ..table import LINE, Row, cell_frame, check_column_count
 
@@ -32,8 +32,8 @@ def cell_frames(
     rest, line = b"", 1
     for piece in pieces:
         text = rest + piece if piece.endswith(b"\n") else rest + piece + b"\n"
-        parsed = _parse_quickly(text, separator, width, line, file)
-        frame, rest = parsed or _parse_forgivingly(text, separator, width, line, file)
+        parsed = _parse_strict(text, separator, width, line, file)
+        frame, rest = parsed or _parse_lenient(text, separator, width, line, file)
         if frame.height:
             line = frame[LINE][-1] + frame[LINES][-1]
             yield frame
@@ -43,13 +43,13 @@ def cell_frames(
         raise file.error("files.unclosed_quote", line)
 
 
-def _check_area(rows: int, width: int, file: InputFile, line: int) -> None:
+def _check_cell_count(rows: int, width: int, file: InputFile, line: int) -> None:
     """Real rows take a byte for each cell. Bare line breaks under a wide row would fill memory."""
-    if rows * width > MOST_SHEET_CELLS:
-        raise file.error("files.mostly_blank", line, rows=rows, width=width, limit=MOST_SHEET_CELLS)
+    if rows * width > MAX_SHEET_CELLS:
+        raise file.error("files.mostly_blank", line, rows=rows, width=width, limit=MAX_SHEET_CELLS)
 
 
-def _parse_forgivingly(
+def _parse_lenient(
     content: bytes, separator: str, width: int, line: int, file: InputFile
 ) -> tuple[pl.DataFrame, bytes]:
     """The whole rows, and the rest: the start of a row whose quote may close further on."""
@@ -60,10 +60,10 @@ def _parse_forgivingly(
             check_column_count(len(row.cells), file, row.line)
             rows.append(row)
     except OpenQuoteError as error:
-        if not error.may_go_on:
+        if not error.is_incomplete:
             raise file.error("files.unclosed_quote", error.line) from None
         end, rest = error.line, text[error.row_start :]
-    _check_area(len(rows), max([width, *(len(row.cells) for row in rows)]), file, line)
+    _check_cell_count(len(rows), max([width, *(len(row.cells) for row in rows)]), file, line)
     spans = pl.col(LINE).shift(-1, fill_value=end) - pl.col(LINE)
     size = pl.sum_horizontal(pl.col(pl.String).str.len_bytes())
     cells = pl.Series(CELLS, [len(row.cells) for row in rows], pl.Int64)
@@ -73,11 +73,11 @@ def _parse_forgivingly(
 
 @dataclass
 class OpenQuoteError(Exception):
-    """A quoted cell has no proper end. More text could still end it if `may_go_on`."""
+    """A quoted cell has no proper end. More text could still end it if `is_incomplete`."""
 
     line: int
     row_start: int
-    may_go_on: bool
+    is_incomplete: bool
 
 
 def split_rows(text: str, separator: str, line: int = 1) -> Iterator[Row]:
@@ -94,8 +94,8 @@ def split_rows(text: str, separator: str, line: int = 1) -> Iterator[Row]:
         while position == start or text[position - 1] != "\n":
             cell = cell_pattern.match(text, position)
             if cell is None:
-                may_go_on = _NEVER_CLOSED.match(text, position) is not None
-                raise OpenQuoteError(line, start, may_go_on)
+                is_incomplete = _NEVER_CLOSED.match(text, position) is not None
+                raise OpenQuoteError(line, start, is_incomplete)
             written = cell[cell.lastindex or 0]
             cells.append(written.replace('""', '"') if cell.lastindex == 1 else written)
             position = cell.end()
@@ -117,7 +117,7 @@ def _cell_pattern(separator: str) -> re.Pattern[str]:
     return re.compile(rf"(?:{'|'.join(forms)})[{mark}\n]")
 
 
-def _parse_quickly(
+def _parse_strict(
     text: bytes, separator: str, width: int, line: int, file: InputFile
 ) -> tuple[pl.DataFrame, bytes] | None:
     """None if the quoting is irregular. Polars does not count a row's cells or lines, so this does.
@@ -129,7 +129,7 @@ def _parse_quickly(
     ends = breaks
     if b'"' in text:
         quotes = _mask(codes, _QUOTE)
-        quoted = _between(quotes)
+        quoted = _inside_quotes(quotes)
         edges = breaks | separators | quotes
         closers = edges | _mask(codes, _CR) if b"\r" in text else edges
         opened_badly = quotes & quoted & ~_next(edges, first=1)
@@ -147,7 +147,7 @@ def _parse_quickly(
     starts = line + breaks_before + 1 - spans
     check_column_count(int(cells.max()), file, int(starts[cells.argmax()]))
     names = [str(i) for i in range(max(width, int(cells.max())))]
-    _check_area(len(end_at), len(names), file, line)
+    _check_cell_count(len(end_at), len(names), file, line)
     header = separator.join(f'"{name}"' for name in names).encode() + b"\n"
     cut = int(end_at[-1]) + 1
     frame = pl.read_csv(
@@ -179,7 +179,7 @@ def _next(mask: Bits, *, first: int) -> Bits:
     return moved
 
 
-def _between(quotes: Bits) -> Bits:
+def _inside_quotes(quotes: Bits) -> Bits:
     """Marks each opening quote and what follows it, up to its closing quote: a running XOR."""
     inside = quotes.copy()
     for shift in (1, 2, 4, 8, 16, 32):

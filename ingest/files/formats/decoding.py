@@ -38,8 +38,8 @@ _NOT_WESTERN = re.compile(
     f"|[£¥¼¾][A-Za-z{_LETTER}]|[³¿][a-z]*$(?<![³])|^[{_LETTER}{_SIGN}]{{4,}}$(?<!\xa0)"
 )
 _GUESS_SAMPLE = 2**20
-_FEWEST_WORDS_TO_JUDGE = 8
-_LEAST_COHERENCE = 0.3
+_MIN_WORDS_TO_JUDGE = 8
+_MIN_COHERENCE = 0.3
 _SET_ENCODING = set_key("encoding")
 
 
@@ -166,13 +166,13 @@ def _guess_code_page(content: bytes, expected: Collection[str]) -> str | None:
     odd = [word for word in words if _NOT_WESTERN.search(word.decode("utf-8", errors=_MIXED))]
     if len(odd) <= len(words) // 10:
         return _MIXED
-    if len(words) < _FEWEST_WORDS_TO_JUDGE:
+    if len(words) < _MIN_WORDS_TO_JUDGE:
         return None
 
     from charset_normalizer import from_bytes
 
     best = from_bytes(b" ".join(words), cp_isolation=list(_CODE_PAGES)).best()
-    return best.encoding if best is not None and best.coherence >= _LEAST_COHERENCE else None
+    return best.encoding if best is not None and best.coherence >= _MIN_COHERENCE else None
 
 
 def _as_cp1252(error: UnicodeError) -> tuple[str, int]:

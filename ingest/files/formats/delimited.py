@@ -10,8 +10,8 @@ from itertools import chain, zip_longest
 import polars as pl
 
 from ....schemas.study.read_options import DecimalMark
-from ...limits import LONGEST_CELL, LONGEST_ROW, MOST_COLUMNS
-from ..input_file import LINES_NAMED, InputFile, set_key
+from ...limits import LONGEST_CELL, LONGEST_ROW, MAX_COLUMNS
+from ..input_file import MAX_LINES_LISTED, InputFile, set_key
 from ..layouts.paper_form import read_form
 from ..layouts.plain_table import HEAD_ROWS, PlainTable, checked_header, find_header
 from ..table import BATCH_ROWS, LINE, Row, TextTable, check_column_count, known_names, text_pattern
@@ -24,7 +24,7 @@ _COMMA_IN_NUMBER = re.compile(rb'"\s*[-+]?[\d.]*,\d[\d.,eE+-]*\s*"')
 _GROUPED = re.compile(rb'"\s*[1-9]\d{0,2}(?:,\d{3})+\s*"')
 _ROUND_THOUSANDS = re.compile(r"\s*\d{1,3},000\s*")
 _PADDING = re.compile(rb"^[ \t]+|[ \t]+(?=\r?$)|(?<=[ \t])[ \t]+", re.MULTILINE)
-_FEWEST_COLUMNS_TO_JUDGE = 4
+_MIN_COLUMNS_TO_JUDGE = 4
 
 
 def read_delimited(pieces: Iterator[bytes], file: InputFile) -> TextTable:
@@ -120,7 +120,7 @@ def _likeliest_separator(sample: bytes, file: InputFile) -> str:
     def fit(separator: str) -> tuple[int, bool, float]:
         head = _head(sample, separator)
         rows = [row for row in head if row.texts()]
-        if any(len(row.cells) > MOST_COLUMNS for row in rows):
+        if any(len(row.cells) > MAX_COLUMNS for row in rows):
             return (0, separator != " ", 0)
         if file.hints.is_form:  # Its rows are uneven, and its names are all over the page.
             labels = (cell.rstrip(": ") for row in rows for cell in row.cells)
@@ -183,9 +183,9 @@ class _RowLengths:
         for count, rows in [(cells[0], len(cells))] if is_even else cells.value_counts().rows():
             self._rows[count] += rows
             lines = frame[LINE] if is_even else frame[LINE].filter(cells == count)
-            self._first_lines.setdefault(count, []).extend(lines.head(LINES_NAMED))
+            self._first_lines.setdefault(count, []).extend(lines.head(MAX_LINES_LISTED))
         self._last_line, self._last_cells = frame[LINE][-1], cells[-1]
-        if self._width < _FEWEST_COLUMNS_TO_JUDGE:
+        if self._width < _MIN_COLUMNS_TO_JUDGE:
             return
         if (cells < self._width).any():
             halves = (cells + cells.shift(-1) == self._width + 1) & (frame[LINE].diff(-1) == -1)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from html.parser import HTMLParser
 from typing import Any
 
-from ...limits import MOST_COLUMNS, MOST_SHEET_CELLS
+from ...limits import MAX_COLUMNS, MAX_SHEET_CELLS
 from ..input_file import InputFile
 from ..layouts.sheet import Cell, read_sheet, set_cell, with_merges_filled
 from ..table import Member, TextTable, composed
@@ -105,8 +105,8 @@ class _Page(HTMLParser):
             column += 1
         down, across = (_span(attributes.get(name)) for name in ("rowspan", "colspan"))
         self._widest = max(self._widest, column + 1)
-        if self._widest > MOST_COLUMNS or self._rows * self._widest > MOST_SHEET_CELLS:
-            limits: dict[str, Any] = {"columns": MOST_COLUMNS, "cells": MOST_SHEET_CELLS}
+        if self._widest > MAX_COLUMNS or self._rows * self._widest > MAX_SHEET_CELLS:
+            limits: dict[str, Any] = {"columns": MAX_COLUMNS, "cells": MAX_SHEET_CELLS}
             raise self._file.error("files.page_too_large", self.getpos()[0], **limits)
         if down > 1:
             table.covered_to |= dict.fromkeys(range(column, column + across), row + down - 1)

@@ -22,7 +22,7 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Pass
 
 from ....schemas.findings import Finding
 from ....schemas.study.read_options import DecimalMark
-from ...limits import MOST_SHEET_CELLS
+from ...limits import MAX_SHEET_CELLS
 from ..input_file import InputFile
 from ..layouts.sheet import Cell, read_sheet, set_cell, with_merges_filled
 from ..table import Member, TextTable, composed
@@ -218,9 +218,9 @@ def _ods_row(cells: ElementTree.Element, row: int, metadata: SheetMetadata) -> i
 
 
 def _check_size(rows: int, columns: int, sheet: str, file: InputFile) -> None:
-    if rows * columns > MOST_SHEET_CELLS:
+    if rows * columns > MAX_SHEET_CELLS:
         raise file.error(
-            "files.sheet_too_large", sheet=sheet, rows=rows, columns=columns, limit=MOST_SHEET_CELLS
+            "files.sheet_too_large", sheet=sheet, rows=rows, columns=columns, limit=MAX_SHEET_CELLS
         )
 
 

@@ -13,13 +13,13 @@ import polars as pl
 from ....schemas.fields import fold
 from ....schemas.findings import THIS_TABLE, Edit
 from ....schemas.study.sources import matches_pattern
-from ...limits import LONGEST_CELL, MOST_FORM_CELLS, MOST_SHEET_CELLS
+from ...limits import LONGEST_CELL, MAX_FORM_CELLS, MAX_SHEET_CELLS
 from ..input_file import InputFile
 from ..table import LINE, Columns, Row, TextTable, name_key, text_pattern
 from .form_labels import FilledCells, FormRow, Label, find_labels, has_colon, heading_key, is_words
 from .plain_table import is_total_word, is_units, wrong_header_line
 
-_FEWEST_LABELS_OF_A_FORM = 2
+_MIN_LABELS_OF_A_FORM = 2
 _AS_PLAIN_TABLE = [Edit("remove", (THIS_TABLE, "layout"))]
 _SIGN_OFF = re.compile(
     r"(?:total|overall|final|summary|result|disposition|sign|inspect|approv|review|accepted|checked"
@@ -52,7 +52,7 @@ def read_form(all_rows: Iterable[Row], file: InputFile) -> TextTable:
     labels = list(find_labels(table.outside if table else rows, file.expected))
     named = [label for label in labels if name_key(label.name) in file.expected]
     if table is None:
-        if len(named) < _FEWEST_LABELS_OF_A_FORM:
+        if len(named) < _MIN_LABELS_OF_A_FORM:
             raise file.no_table("files.not_a_form")
         table = FormTable(rows[-1][0] + 1, {})
         _refuse_unread_table(rows, labels, file)
@@ -67,7 +67,7 @@ def read_form(all_rows: Iterable[Row], file: InputFile) -> TextTable:
     names = {str(position): name for position, name in headings.items()}
     names |= {f"label {i}": label.name for i, label in enumerate(own)}
     columns = Columns(names, file)
-    if len(records) * len(names) > MOST_SHEET_CELLS:
+    if len(records) * len(names) > MAX_SHEET_CELLS:
         size = {"rows": len(records), "labels": len(own)}
         raise file.error("files.too_many_labels", fixes=_AS_PLAIN_TABLE, **size)
     cells = {str(position): [row.get(position) for _, row in records] for position in headings}
@@ -88,9 +88,9 @@ def _filled_rows(rows: Iterable[Row], file: InputFile) -> Iterator[FormRow]:
     count = 0
     for row in rows:
         cells = row.filled()
-        if (count := count + len(cells)) > MOST_FORM_CELLS:
+        if (count := count + len(cells)) > MAX_FORM_CELLS:
             raise file.error(
-                "files.form_too_large", row.line, limit=MOST_FORM_CELLS, fixes=_AS_PLAIN_TABLE
+                "files.form_too_large", row.line, limit=MAX_FORM_CELLS, fixes=_AS_PLAIN_TABLE
             )
         if max(map(len, cells.values()), default=0) > LONGEST_CELL:
             raise file.error("files.cell_too_long", row.line, limit=LONGEST_CELL)

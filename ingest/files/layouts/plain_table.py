@@ -9,14 +9,14 @@ from collections.abc import Collection, Iterator, Sequence
 
 import polars as pl
 
-from ...limits import MOST_COLUMNS
+from ...limits import MAX_COLUMNS
 from ..input_file import InputFile, NoTableError, set_key
 from ..table import LINE, Columns, Row, known_names, name_key
 from .form_labels import Label, find_labels
 
 # The header is looked for among so many rows.
 HEAD_ROWS = 300
-_MOST_DETAIL_ROWS = 20
+_MAX_DETAIL_ROWS = 20
 
 _TOTAL_WORD = (
     r"(?:(?:grand|sub|overall)[ -]?)?totals?|sum|summe|(?:gesamt|zwischen)summe"
@@ -43,7 +43,7 @@ _PAGE = re.compile(r"\bpage:? \d+", re.IGNORECASE)
 _DATE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{2,4}")
 _HAS_TOTAL_WORD = rf"(?i)total|{_TOTAL_WORD}"
 _SEPARATORS = ",;\t|"
-_MOST_ROWS_JUDGED_UNFILTERED = 2_000
+_MAX_ROWS_JUDGED_UNFILTERED = 2_000
 
 
 def find_header(head: Sequence[Row], file: InputFile) -> Row | None:
@@ -106,7 +106,7 @@ def _refuse_paper_form(header: Row, head: Sequence[Row], file: InputFile) -> Non
     if (lacks_date and hints.dates.intersection(sought)) or values_in_header:
         # A cover sheet may be passed over, but not one with a table of records on it.
         has_records = len(in_header & file.expected) > 1 and not values_in_header
-        width, fixes = MOST_COLUMNS if has_records else 0, [set_key("layout", "form")]
+        width, fixes = MAX_COLUMNS if has_records else 0, [set_key("layout", "form")]
         raise file.no_table("files.is_a_form", width, labels=map(labels.get, sought), fixes=fixes)
 
 
@@ -169,7 +169,7 @@ def _by_shape(rows: Sequence[Row]) -> Row:
     index = wordy[0]
     if sum(len(row.number_positions()) >= 2 for row in rows[:index]) >= 2:
         return rows[full[0]]
-    for later in (i for i in wordy[1:] if i < index + _MOST_DETAIL_ROWS):
+    for later in (i for i in wordy[1:] if i < index + _MAX_DETAIL_ROWS):
         after_gap = rows[later].line > rows[later - 1].line + 1 and later > index + 1
         is_fuller = counts[later] > counts[index] or (after_gap and counts[index] <= 2)
         is_under_title = usual == 1 and not re.search(r"\d", "".join(rows[later].cells))
@@ -232,7 +232,7 @@ class PlainTable:
         candidates = candidates.with_columns(cells)
         is_blank = pl.all_horizontal(pl.col(positions) == "")
         filled = candidates.filter(~is_blank)
-        if filled.height > _MOST_ROWS_JUDGED_UNFILTERED:
+        if filled.height > _MAX_ROWS_JUDGED_UNFILTERED:
             filled = filled.filter(self._thorough_filter(positions))
         lines = [n for n, *row in filled.iter_rows() if self._is_not_record(Row(n, row))]
         dropped = pl.concat([candidates.filter(is_blank)[LINE], pl.Series(LINE, lines, pl.Int64)])

@@ -9,7 +9,7 @@ from ....schemas.fracture.case import Case
 from ....schemas.fracture.quantities import Distribution
 from ...arrays import Floats
 from ...bisection import narrow_ratio
-from ..fitting.distribution import FEWEST_VALUES, fit_values
+from ..fitting.distribution import MIN_VALUES, fit_values
 from ..geometries import range_limits, solution_beyond_wall
 from ..geometries.table import END_OF_TABLE
 from ..growth import CAUSES, FOREVER, failure_depth_of, grow
@@ -106,7 +106,7 @@ def initial_flaws(
     if count := sum(flaw.doubt is not None for flaw in flaws):
         total = len(flaws)
         warnings += [Finding.warning("fracture.initial_sizes_in_doubt", count=count, total=total)]
-    enough = len(set(initial)) >= FEWEST_VALUES
+    enough = len(set(initial)) >= MIN_VALUES
     fit = fit_values([flaw.initial_size for flaw in flaws], "lognormal") if enough else None
     return with_findings(EifsResult(case=summary_of(case), flaws=tuple(flaws), fit=fit), warnings)
 

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from ....schemas.findings import with_findings
+from ....schemas.findings import name_of, with_findings
 from ....schemas.fracture.quantities import Distribution
 from ...arrays import Flags, Floats
 from ..geometries.table import END_OF_TABLE
 from ..growth import CAUSES
 from ..inputs.checks import in_file
 from ..inputs.description import input_curves, summary_of
-from ..inputs.variables import PartBatch, name_of, part_variables
+from ..inputs.variables import PartBatch, part_variables
 from ..results import (
     Comparison,
     Curve,
@@ -33,9 +33,9 @@ from ..sampling.inner_loop import sampler_of
 from ..sampling.outer_loop import Estimate, SamplingPlan, SolvedRealization, at_medians
 from ..sampling.service_history import schedules_of
 from .life import deterministic_life
-from .result_checks import FEWEST_FAILURES, LARGEST_ERROR, warnings_about
+from .result_checks import LARGEST_ERROR, MIN_FAILURES, warnings_about
 
-_MOST_CURVES, _MOST_POINTS = 100, 60
+_MAX_CURVES, _MAX_POINTS = 100, 60
 _RELIABILITIES = (0.9999, 0.999, 0.99, 0.9, 0.5)
 _TREATMENTS = {
     "valid_range.crack": Treatment.EXTRAPOLATED,
@@ -44,9 +44,9 @@ _TREATMENTS = {
     "valid_range.impossible_value": Treatment.CLIPPED,
     "valid_range.too_many_flaws": Treatment.WORST_CASE,
 }
-_FEWEST_TO_CORRELATE = 10
+_MIN_TO_CORRELATE = 10
 # Failing parts this near to the average part mean that nearly all fail, whatever they draw.
-_LEAST_EFFECT = 0.02
+_MIN_EFFECT = 0.02
 # In a system, the random pairings of unlike parts' realizations, and the values held at a time.
 _PAIRINGS, _CELLS_AT_ONCE = 4000, 2_000_000
 
@@ -140,7 +140,7 @@ def _inner_error(
 
     error = np.sqrt((nearest([each.pof_error for each in estimates]) ** 2).mean(axis=0))
     failures = np.median(nearest([each.total.failures for each in solved]), axis=0)
-    return error, (failures >= FEWEST_FAILURES) & (error <= LARGEST_ERROR * quantile(pof, level))
+    return error, (failures >= MIN_FAILURES) & (error <= LARGEST_ERROR * quantile(pof, level))
 
 
 def _outer_error(pof: Floats, level: float) -> Floats:
@@ -186,12 +186,12 @@ def _published(plan: SamplingPlan, pof: Floats, life: LifeResult | None) -> Iter
 
 def _realizations(pof: Floats) -> Realizations:
     missions = pof.shape[1]
-    step = -(-missions // _MOST_POINTS)
+    step = -(-missions // _MAX_POINTS)
     shown = np.unique([*range(step, missions, step), missions])
     middle = np.argsort(pof[:, -1], kind="stable")[len(pof) // 2]
     return Realizations(
         missions=tuple(shown.tolist()),
-        curves=tuple(_curve(each) for each in pof[:_MOST_CURVES, shown - 1]),
+        curves=tuple(_curve(each) for each in pof[:_MAX_CURVES, shown - 1]),
         middle=_curve(pof[middle, shown - 1]),
         last_pof=_curve(pof[:, -1]),
     )
@@ -205,7 +205,7 @@ def _drivers(
     scores = np.sum([each.total.scores for each in solved], axis=0) / failing
     yield from _ranked("aleatory", dict(zip(names, scores.tolist(), strict=True)))
     last = np.array([each.pof[-1] for each in solved])
-    if len(last) >= _FEWEST_TO_CORRELATE and np.ptp(last):
+    if len(last) >= _MIN_TO_CORRELATE and np.ptp(last):
         varied = {name: draws for name, draws in plan.draws.items() if np.ptp(draws)}
         effects = {name: float(stats.spearmanr(x, last).statistic) for name, x in varied.items()}
         yield from _ranked("epistemic", effects)
@@ -213,7 +213,7 @@ def _drivers(
 
 def _ranked(loop: str, effects: dict[str, float]) -> Iterator[Driver]:
     total = sum(effect**2 for effect in effects.values())
-    if total > _LEAST_EFFECT**2:
+    if total > _MIN_EFFECT**2:
         for key, effect in sorted(effects.items(), key=lambda each: -abs(each[1])):
             yield Driver(key=key, loop=loop, share=effect**2 / total, effect=effect)
 

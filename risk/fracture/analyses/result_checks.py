@@ -12,10 +12,10 @@ from ..inputs.flaws import population_of, stress_field
 from ..results import FractureResult, OutOfRange, Treatment
 from ..sampling.outer_loop import SamplingPlan
 
-FEWEST_FAILURES, LARGEST_ERROR = 10, 0.1
-_FEWEST_BEYOND_CONFIDENCE = 10
+MIN_FAILURES, LARGEST_ERROR = 10, 0.1
+_MIN_BEYOND_CONFIDENCE = 10
 _NOTABLE_SHARE, _NOTABLE_RATIO = 0.01, 1.2
-_HOT, _FEWEST_IN_HOT_SPOT = 0.8, 500
+_HOT, _MIN_IN_HOT_SPOT = 0.8, 500
 
 
 def warnings_about(plan: SamplingPlan, result: FractureResult) -> Iterator[Finding]:
@@ -35,7 +35,7 @@ def fixed_by_more_parts(warning: Finding, case: Case) -> Finding:
 
 def about_realizations(count: int, level: float) -> Iterator[Finding]:
     """A warning if the outer loop is too short to resolve this confidence level."""
-    if count < (needed := round(_FEWEST_BEYOND_CONFIDENCE / (1 - level))):
+    if count < (needed := round(_MIN_BEYOND_CONFIDENCE / (1 - level))):
         values = {"realizations": count, "level": level, "needed": needed}
         warning = Finding.warning("fracture.too_few_realizations", **values)
         yield fixed_at(("case", "epistemic"), warning, needed)
@@ -69,7 +69,7 @@ def _about_resolution(case: Case, result: FractureResult) -> Iterator[Finding]:
             "fracture.unresolved",
             first=missions[0],
             last=missions[-1],
-            fewest=FEWEST_FAILURES,
+            fewest=MIN_FAILURES,
             error=LARGEST_ERROR,
             has_zero=any(curve[missions[0] - 1] == 0 for curve in result.pof.values()),
         )
@@ -87,7 +87,7 @@ def _about_hot_spots(plan: SamplingPlan) -> Iterator[Finding]:
         return
     shares, factors = stress_field(case.location)
     share = shares[np.argmax(factors < _HOT * factors[0]) or -1]
-    if share * case.case.aleatory < _FEWEST_IN_HOT_SPOT:
+    if share * case.case.aleatory < _MIN_IN_HOT_SPOT:
         yield fixed_by_more_parts(Finding.warning("fracture.small_hot_spot", share=share), case)
 
 

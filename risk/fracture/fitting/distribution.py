@@ -22,7 +22,7 @@ Limits = tuple[float, float]
 NO_LIMITS: Limits = (-math.inf, math.inf)
 
 _TAIL = 0.001
-FEWEST_VALUES, ADVISED_VALUES = 3, 30
+MIN_VALUES, ADVISED_VALUES = 3, 30
 _Z95 = float(special.ndtri(0.95))
 
 

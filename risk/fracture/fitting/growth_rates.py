@@ -14,7 +14,7 @@ from ....schemas.findings import Finding, with_findings
 from ....schemas.fracture.quantities import UNITS
 from ...arrays import Floats
 from ..inputs.checks import about_growth_rate
-from .distribution import ADVISED_VALUES, FEWEST_VALUES, fit_values, inline_toml
+from .distribution import ADVISED_VALUES, MIN_VALUES, fit_values, inline_toml
 from .results import RateFit
 
 # A bend of more than this in ln da/dN, over the tested range, is too much for a straight line.
@@ -69,7 +69,7 @@ def fit_rates(specimens: Sequence[Rates], units: str) -> RateFit:
     scatter, middle, shape = None, float(np.exp(intercepts.mean())), noise
     if len(specimens) > 1:
         shape = float(intercepts.std(ddof=1))
-    if len(specimens) >= FEWEST_VALUES and shape > 1e-9:
+    if len(specimens) >= MIN_VALUES and shape > 1e-9:
         scatter = fit_values(np.exp(intercepts).tolist(), "lognormal")
         coefficient = scatter.toml
     else:
@@ -98,8 +98,8 @@ def fit_rates(specimens: Sequence[Rates], units: str) -> RateFit:
         band=tuple((k, low, fitted, high) for k, low, fitted, high in band),
     )
     warnings, count = list(about_growth_rate(middle, m, UNITS[units])), len(specimens)
-    if count < FEWEST_VALUES:
-        warnings.append(Finding.warning("fitting.too_few_specimens", fewest=FEWEST_VALUES))
+    if count < MIN_VALUES:
+        warnings.append(Finding.warning("fitting.too_few_specimens", fewest=MIN_VALUES))
     elif count < ADVISED_VALUES:
         warnings += [Finding.warning("fitting.few_specimens", count=count, advised=ADVISED_VALUES)]
     if _is_bent(x, within(x), within(x**2), residuals):

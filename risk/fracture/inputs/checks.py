@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ....schemas.findings import Edit, Finding, Key, Place
+from ....schemas.findings import Edit, Finding, Key, Place, name_of
 from ....schemas.fracture.case import Case
 from ....schemas.fracture.loads import KINDS
 from ....schemas.fracture.quantities import UNITS, Distribution, Units
@@ -28,12 +28,11 @@ from .variables import (
     Variable,
     epistemic_variables,
     median,
-    name_of,
     variables_in,
     variables_within,
 )
 
-_MOST_INSPECTIONS, _MOST_CELLS = 2000, 5_000_000
+_MAX_INSPECTIONS, _MAX_CELLS = 2000, 5_000_000
 _MISSIONS: Key = ("case", "missions")
 # The ranges outside which a value is probably in other units, in m and MPa.
 _USUAL = {
@@ -66,11 +65,11 @@ def errors_for_sampling(case: Case) -> Iterator[Finding]:
     if missions is None:
         yield _to_change("case.no_missions", _MISSIONS)
         return
-    if epistemic_variables(case) and missions * (case.case.epistemic or 100) > _MOST_CELLS:
-        yield _to_change("case.too_many_missions", _MISSIONS, most=_MOST_CELLS)
-    if inspection and inspection.interval and missions > _MOST_INSPECTIONS * inspection.interval:
+    if epistemic_variables(case) and missions * (case.case.epistemic or 100) > _MAX_CELLS:
+        yield _to_change("case.too_many_missions", _MISSIONS, most=_MAX_CELLS)
+    if inspection and inspection.interval and missions > _MAX_INSPECTIONS * inspection.interval:
         key = ("inspection", "interval")
-        yield _to_change("case.too_many_inspections", key, most=_MOST_INSPECTIONS)
+        yield _to_change("case.too_many_inspections", key, most=_MAX_INSPECTIONS)
 
 
 def fixed_at(key: Key, finding: Finding, value: Any = None) -> Finding:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import special
 
+from ....schemas.findings import name_of
 from ....schemas.fracture.case import Case, Inspection, Pod
 from ....schemas.fracture.loads import Load
 from ....schemas.fracture.quantities import PARAMETERS, UNITS, Distribution
@@ -15,7 +16,7 @@ from ..results import CaseSummary, Input, InputCurves
 from .checks import REFERENCE_K_RANGE
 from .flaws import flaws_before_inspection, miss_chance, size_found_90
 from .spectrum import count_cycles, exponent_of, median_levels
-from .variables import DECIBELS, Variable, median, name_of, value_at, variables_in
+from .variables import DECIBELS, Variable, median, value_at, variables_in
 
 # The growth of each in a cycle of the reference range of K, in m.
 _STEEL_AND_ALUMINIUM = (6e-8, 1e-6)
@@ -33,7 +34,7 @@ _ON_FIND = {"scrap": "a part with a find is scrapped", "repair": "each find is r
 _SCORES = np.linspace(-4.0, 10.0, 1401)
 # The flaws are shown down to this many in a part, or to a ten-thousandth of their number.
 _RAREST = 1e-7
-_POINTS, _MOST_REALIZATIONS, _FEWEST_FOR_A_BAND, _LEVELS_FROM_A_FILE = 50, 100, 10, 48
+_POINTS, _MAX_REALIZATIONS, _MIN_FOR_A_BAND, _LEVELS_FROM_A_FILE = 50, 100, 10, 48
 
 
 def summary_of(case: Case) -> CaseSummary:
@@ -157,8 +158,8 @@ def input_curves(case: Case, realizations: Sequence[Case] = ()) -> InputCurves:
     """The band of the flaw sizes comes from `realizations`, if they differ in them."""
     sizes = _flaw_sizes(case)
     band: list[Floats] = []
-    if sizes.size and len({each.flaws for each in realizations}) >= _FEWEST_FOR_A_BAND:
-        curves = [_exceedance(each, sizes) for each in realizations[:_MOST_REALIZATIONS]]
+    if sizes.size and len({each.flaws for each in realizations}) >= _MIN_FOR_A_BAND:
+        curves = [_exceedance(each, sizes) for each in realizations[:_MAX_REALIZATIONS]]
         band = [sizes, *np.quantile(curves, [0.05, 0.95], axis=0)]
     flaws = [sizes, _exceedance(case, sizes), _exceedance(case, sizes, inspected=True)]
     return InputCurves(

@@ -23,7 +23,7 @@ _CELL_SCORES = (_SCORES[1:] + _SCORES[:-1]) / 2
 _CELL_SHARES = np.abs(np.diff(special.ndtr(-np.abs(_SCORES))))
 _POINTS_ALONG, _POINTS_AROUND = 1024, 128
 # Never quite zero, so that it has a logarithm.
-_LEAST_MISS = 1e-200
+_MIN_MISS = 1e-200
 
 
 @dataclass(frozen=True)
@@ -143,7 +143,7 @@ def log_miss_chance(pod: Pod, size: Floats, allowable_size: float = 0.0) -> Floa
     size = np.asarray(size, dtype=float)
     if pod.link is None:
         miss = 1 - np.interp(size, pod.sizes, pod.probabilities, left=0.0)
-        log_miss = np.log(np.maximum(miss, _LEAST_MISS))
+        log_miss = np.log(np.maximum(miss, _MIN_MISS))
     else:
         x = np.log(np.maximum(size, 1e-300)) if pod.log_size else size
         predictor = np.clip(median(pod.intercept) + median(pod.slope) * x, -500, 500)
@@ -153,7 +153,7 @@ def log_miss_chance(pod: Pod, size: Floats, allowable_size: float = 0.0) -> Floa
             from ...pod.curve import LINKS  # Brings the whole of the POD analysis.
 
             log_miss = LINKS[pod.link].log_miss(predictor)
-    return np.asarray(np.maximum(log_miss, np.log(_LEAST_MISS)) * (size > allowable_size))
+    return np.asarray(np.maximum(log_miss, np.log(_MIN_MISS)) * (size > allowable_size))
 
 
 def size_found_90(pod: Pod, allowable_size: float) -> float | None:

@@ -31,7 +31,7 @@ Level = tuple[Values, ...]
 MEANS, AMPLITUDES, STRESS_COLUMNS = slice(0, 3), slice(3, 6), slice(0, 6)
 
 # A spectrum file's cycles are grouped into no more levels than this.
-MOST_LEVELS_FROM_A_FILE = 96
+MAX_LEVELS_FROM_A_FILE = 96
 
 _RAYLEIGH_EDGES = np.array([0, 0.6, 1, 1.4, 1.7, 2, 2.3, 2.6, 2.9, 3.2, 3.6, 4, 4.5, 8])
 
@@ -56,7 +56,7 @@ class Spectrum:
     random_loads: tuple[int, ...]
     exponent: float
     stresses: tuple[Stress, ...]
-    levels_from_a_file: int = MOST_LEVELS_FROM_A_FILE
+    levels_from_a_file: int = MAX_LEVELS_FROM_A_FILE
 
     def levels(self, parts: PartBatch) -> list[Level]:
         """One mission's cycles."""
@@ -96,7 +96,7 @@ def spectrum_of(case: Case) -> Spectrum:
 
 
 def median_levels(
-    case: Case, index: int, most: int = MOST_LEVELS_FROM_A_FILE
+    case: Case, index: int, most: int = MAX_LEVELS_FROM_A_FILE
 ) -> tuple[Floats, Floats, Floats]:
     """A load's mean stresses, amplitudes and cycles at the medians, with a row for each level."""
     levels = _as_array(levels_of(PartBatch(case), index, exponent_of(case), most))
@@ -132,7 +132,7 @@ def _block(parts: PartBatch, index: int) -> Level:
 
 
 def levels_of(
-    parts: PartBatch, index: int, exponent: float, most: int = MOST_LEVELS_FROM_A_FILE
+    parts: PartBatch, index: int, exponent: float, most: int = MAX_LEVELS_FROM_A_FILE
 ) -> list[Level]:
     """The cycles of one load. `most` limits the levels of a spectrum file."""
     load = parts.case.loads[index]

@@ -127,11 +127,6 @@ def replaced(node: Node, key: Key, value: object) -> Node:
     return copy
 
 
-def name_of(key: Key) -> str:
-    """("loads", 0, "cycles") as "loads[1].cycles"."""
-    return "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in key).lstrip(".")
-
-
 @dataclass(frozen=True)
 class PartBatch:
     """Parts of one case. A variable that is not among `drawn` takes its number or its median."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ....schemas.findings import Finding, Key
+from ....schemas.findings import Finding, Key, name_of
 from ....schemas.fracture.case import Case
 from ....schemas.fracture.quantities import Distribution
 from ...arrays import Flags, Floats
@@ -20,7 +20,6 @@ from ..inputs.variables import (
     SIZE,
     PartBatch,
     Variable,
-    name_of,
     part_variables,
     value_at,
 )
@@ -33,7 +32,7 @@ LOCATION: Key = ("location",)
 # Lives within 0.02% on average, which no probability of failure can notice.
 _TOLERANCE = 1e-3
 _ASPECT_LIMITS = (0.001, 100.0)
-_MOST_FLAWS = 300
+_MAX_FLAWS = 300
 # Few flaws are longer for their depth than this score gives.
 _WORST_ASPECT_SCORE = -4.0
 _NEGLIGIBLE_FINDS = 0.01
@@ -182,7 +181,7 @@ def run_batch(
         conditions[Finding.warning("valid_range.crack", limit=limit)] = (history.flags & bit) > 0
     too_deep = (flaws.depth >= failure_depth_of(parts)) & (solution_beyond_wall(case) is None)
     conditions[Finding.warning("valid_range.beyond_wall")] = too_deep
-    conditions[Finding.warning("valid_range.too_many_flaws", most=_MOST_FLAWS)] = unfollowed
+    conditions[Finding.warning("valid_range.too_many_flaws", most=_MAX_FLAWS)] = unfollowed
     life = np.sort(history.life[chance > 0])
     return BatchSums(
         pof=np.array(pof),
@@ -224,7 +223,7 @@ def _add_smaller_flaws(
     only_higher_stress = np.isinf(population.sites) and not (sampler.aspect_varies or times.size)
     first_inspection = times[0] if times.size else np.inf
     active, rank, stress_rank = np.arange(len(flaws.rank)), flaws.rank, flaws.stress_rank
-    for drawn in range(1, _MOST_FLAWS + 1):
+    for drawn in range(1, _MAX_FLAWS + 1):
         room = np.maximum(stress_rank, 1e-100) if only_higher_stress else np.ones(len(active))
         rank = population.next_rank(rank, rng.exponential(size=len(active)) / room, drawn)
         active, rank, room = active[rank < 1], rank[rank < 1], room[rank < 1]
@@ -237,7 +236,7 @@ def _add_smaller_flaws(
         depth = population.depth(rank)
         worst = FlawDraws(rank, depth, np.full(len(rank), _WORST_ASPECT_SCORE), np.zeros(len(rank)))
         growth = sampler.grow(parts.subset(active), spectrum, worst, horizon, times)
-        if drawn == _MOST_FLAWS:
+        if drawn == _MAX_FLAWS:
             history.add(active, depth, growth._replace(sizes=np.zeros_like(growth.sizes)))
             unfollowed[active] = True
             break

@@ -31,7 +31,7 @@ TIMING: Key = ("when the hardest mission comes",)
 OTHERS: Key = ("the levels of the other missions",)
 _SEED: Key = ("seed",)
 
-_SHARE_OF_TIME_FLOWN, _FEWEST_BLOCKS = 0.1, 40
+_SHARE_OF_TIME_FLOWN, _MIN_BLOCKS = 0.1, 40
 _SCORES = np.linspace(-8.0, 8.0, 1601)
 # A crack that breaks at a mission's first load has outlived the inspection before that mission.
 _JUST_AFTER = 1e-6
@@ -96,7 +96,7 @@ def grow_by_mission(grower: CrackGrower, parts: PartBatch, cracks: Cracks, missi
 @lru_cache(maxsize=16)
 def block_lengths(missions: int) -> tuple[int, ...]:
     """The number of missions in each block."""
-    lengths, flown, longest = [], 0, missions // _FEWEST_BLOCKS
+    lengths, flown, longest = [], 0, missions // _MIN_BLOCKS
     while flown < missions:
         lengths.append(max(1, min(int(_SHARE_OF_TIME_FLOWN * flown), longest, missions - flown)))
         flown += lengths[-1]

@@ -16,10 +16,11 @@ import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
+from ....schemas.findings import name_of
 from ....schemas.fracture.case import Case
 from ...arrays import Floats
 from ..inputs.spectrum import Spectrum, spectrum_of
-from ..inputs.variables import Variable, epistemic_variables, median, name_of, replaced, value_at
+from ..inputs.variables import Variable, epistemic_variables, median, replaced, value_at
 from .importance import Proposal, fit_proposal
 from .inner_loop import BatchSums, Sampler, run_batch, sampler_of
 from .service_history import schedules_of
@@ -32,7 +33,7 @@ _LEVEL_COUNTS = (4, 6, 8, 12, 16, 24, 32, 48, 64, 128)
 _MERGING_ERROR, _MERGING_BIAS = 0.01, 0.003
 # Each use of random numbers has a stream of its own.
 _OUTER, _MERGING, _PILOT, _BATCH = range(4)
-_FEWEST_BATCHES, _LARGEST_BATCH, _SMALLEST_BATCH = 8, 16_384, 128
+_MIN_BATCHES, _LARGEST_BATCH, _SMALLEST_BATCH = 8, 16_384, 128
 _VALUES_IN_A_BATCH = 2**21
 
 
@@ -179,7 +180,7 @@ def _solve_one(
     per_part = len(schedules.times) + 5 * len(sampler.keys)
     per_part += sum(per_file if case.loads[i].spectrum else 70 for i in plan.spectrum.random_loads)
     size = int(np.clip(_VALUES_IN_A_BATCH // per_part, _SMALLEST_BATCH, _LARGEST_BATCH))
-    batches = min(parts, max(_FEWEST_BATCHES, -(-parts // size)))
+    batches = min(parts, max(_MIN_BATCHES, -(-parts // size)))
 
     def run(batch: int) -> BatchSums:
         count = parts // batches + (batch < parts % batches)

@@ -19,7 +19,7 @@ from ...arrays import Floats, Indices
 from ..inputs.flaws import log_miss_chance
 from ..kernel.integrator import Growth
 
-_MOST_CANDIDATES, _MOST_CANDIDATE_INSPECTIONS = 100, 200
+_MAX_CANDIDATES, _MAX_CANDIDATE_INSPECTIONS = 100, 200
 # So many flaws at a time keep their arrays in the processor's cache.
 _FLAWS_IN_CACHE = 1024
 
@@ -69,10 +69,10 @@ def schedules_of(case: Case, missions: int) -> Schedules:
 
 
 def _candidates(missions: int) -> list[int]:
-    if missions <= _MOST_CANDIDATES:
+    if missions <= _MAX_CANDIDATES:
         return list(range(1, missions + 1))
-    shortest = -(-missions // _MOST_CANDIDATE_INSPECTIONS)
-    return sorted({round(each) for each in np.geomspace(shortest, missions, _MOST_CANDIDATES)})
+    shortest = -(-missions // _MAX_CANDIDATE_INSPECTIONS)
+    return sorted({round(each) for each in np.geomspace(shortest, missions, _MAX_CANDIDATES)})
 
 
 class ServiceHistory:

@@ -13,7 +13,7 @@ from ....schemas.findings import Finding, with_findings
 from ....schemas.pod.options import with_fixes
 from ...arrays import Floats
 from ..curve import Axis, transformed
-from .design_checks import FEWEST_INSPECTORS, design_checks, independence_check
+from .design_checks import MIN_INSPECTORS, design_checks, independence_check
 from .model import Fit, Model, NoFitError, analyse_inspector, supported, supported_a90_95
 from .results import (
     Alternative,
@@ -30,7 +30,7 @@ _PLAUSIBLE = 4.0
 # So much more deviance is strong evidence against a model, by the usual reading of AIC.
 _CLEARLY_WORSE = 10.0
 # The least share of inspectors that NASA/TM-20220013822 allows, in its section 5.0.
-_LEAST_COVERAGE = 0.8
+_MIN_COVERAGE = 0.8
 # Beyond this correlation, a secondary parameter's effect cannot be told from that of size.
 _INSEPARABLE = 0.999
 
@@ -142,10 +142,10 @@ def _warnings(result: PodResult) -> Iterator[Finding]:
     for other in result.alternatives if result.detectable_size is not None else ():
         if other.plausible and other.detectable_size is None:
             yield Finding.warning("pod.alternative_without_size", method=other.method)
-    if result.spread and (count := len(result.inspectors)) < FEWEST_INSPECTORS:
-        few = Finding.warning("pod.few_inspectors", inspectors=count, fewest=FEWEST_INSPECTORS)
+    if result.spread and (count := len(result.inspectors)) < MIN_INSPECTORS:
+        few = Finding.warning("pod.few_inspectors", inspectors=count, fewest=MIN_INSPECTORS)
         yield with_fixes(few, repeats=True)
-    if result.spread and (coverage := result.spread.coverage) < _LEAST_COVERAGE:
+    if result.spread and (coverage := result.spread.coverage) < _MIN_COVERAGE:
         yield with_fixes(Finding.warning("pod.low_coverage", coverage=coverage), coverage=0.9)
 
 

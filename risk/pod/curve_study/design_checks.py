@@ -17,8 +17,8 @@ from ..readings import InspectorReadings
 from .model import Model
 from .results import DesignCheck, Inspector
 
-FEWEST_INSPECTORS = 10
-FEWEST_SITES = {"hitmiss": 60, "signal": 40}
+MIN_INSPECTORS = 10
+MIN_SITES = {"hitmiss": 60, "signal": 40}
 _NEAR_REPLICATE = 0.02
 _RANGE_GUIDANCE = {
     "hitmiss": "about 3% to 97% (taken as 10% or less to 95% or more)",
@@ -32,12 +32,12 @@ def design_checks(
 ) -> tuple[DesignCheck, ...]:
     analysis, data = model.analysis, model.data
     sizes = max((each.flaws.site_sizes for each in data), key=len)
-    x, fewest = transformed(sizes, model.options.log_size), FEWEST_SITES[analysis]
+    x, fewest = transformed(sizes, model.options.log_size), MIN_SITES[analysis]
     flaws = min(each.flaws.site_count for each in data)
     blanks = min(each.blanks.site_count for each in data)
     balance = [_overlap(data), _evenness(inspectors)] if analysis == "hitmiss" else []
     return (
-        _at_least("inspectors", 23, len(data), FEWEST_INSPECTORS),
+        _at_least("inspectors", 23, len(data), MIN_INSPECTORS),
         _at_least("flaws", 20 if analysis == "hitmiss" else 19, flaws, fewest),
         _at_least("blanks", 21, blanks, fewest),
         *balance,

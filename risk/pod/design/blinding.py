@@ -12,7 +12,7 @@ from ....schemas.pod.options import with_fixes
 # No I or O, which read as digits, and no other vowel, so that no label is a word such as NA.
 _LETTERS = "BCDFGHJKLMNPQRSTVWXZ"
 # The most facilities that are drawn, and the most inspectors from each.
-_MOST_DRAWN = 7
+_MAX_DRAWN = 7
 
 
 @dataclass(frozen=True)
@@ -95,11 +95,11 @@ def sample_inspectors(
     staff = {name: sorted(set(roster[name])) for name in sorted(roster) if roster[name]}
     if not staff:
         raise InputError.of("pod_design.empty_roster")
-    facilities = _in_proportion({name: len(staff[name]) for name in staff}, _MOST_DRAWN, random)
+    facilities = _in_proportion({name: len(staff[name]) for name in staff}, _MAX_DRAWN, random)
     return [
         (name, staff[name][index])
         for name in sorted(facilities)
-        for index in sorted(random.permutation(len(staff[name]))[:_MOST_DRAWN])
+        for index in sorted(random.permutation(len(staff[name]))[:_MAX_DRAWN])
     ]
 
 

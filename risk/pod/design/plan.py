@@ -14,7 +14,7 @@ from ....schemas.findings import Finding, InputError, findings_field, with_findi
 from ....schemas.pod.options import DesignOptions, with_fixes
 from ...arrays import Floats
 from ..curve import LINKS, Curve, evenly_spaced, points_on, scale_name, transformed
-from ..curve_study.design_checks import FEWEST_INSPECTORS, FEWEST_SITES, overlap
+from ..curve_study.design_checks import MIN_INSPECTORS, MIN_SITES, overlap
 from ..demonstration import maximum_probability, trials_needed
 from . import blinding
 from .blinding import Assignment, HiddenRepeat, Specimen
@@ -24,7 +24,7 @@ from .blinding import Assignment, HiddenRepeat, Specimen
 _POD_RANGE = {"hitmiss": (0.03, 0.97), "signal": (0.03, 0.99999)}
 _SIMULATED_STUDIES = 1000
 # A demonstration's nominal sizes in each interval, its stages of extension, and its limit.
-_SIZES_PER_INTERVAL, _STAGES, _MOST_FLAWS = 5, 6, 4_000
+_SIZES_PER_INTERVAL, _STAGES, _MAX_FLAWS = 5, 6, 4_000
 
 
 @dataclass(frozen=True)
@@ -153,7 +153,7 @@ def design_study(
         sizes = _curve_study_sizes(prior, options)
     blanks = options.blanks
     if blanks is None:
-        blanks = FEWEST_SITES.get(options.data, len(sizes))
+        blanks = MIN_SITES.get(options.data, len(sizes))
     specimens, repeats = _specimens(sizes, blanks, options, for_labels)
     people: Sequence[tuple[str | None, str]]
     if roster is None:
@@ -239,7 +239,7 @@ def _prior(options: DesignOptions) -> Curve | None:
 
 def _curve_study_sizes(prior: Curve, options: DesignOptions) -> Floats:
     assert options.a50 and options.a90
-    flaws = options.flaws or FEWEST_SITES[options.data]
+    flaws = options.flaws or MIN_SITES[options.data]
     low, high = (prior.size_at(pod) for pod in _POD_RANGE[options.data])
     largest = options.largest or high or options.a90
     smallest = options.smallest or low or options.a50 / 10
@@ -282,9 +282,9 @@ def _training_set(sizes: Floats, options: DesignOptions) -> tuple[Specimen, ...]
 
 def _warnings(plan: DesignResult, pods: Floats, options: DesignOptions) -> Iterator[Finding]:
     for key, count, fewest in (
-        ("flaws", plan.flaws, FEWEST_SITES[options.data]),
-        ("blanks", plan.blanks, FEWEST_SITES[options.data]),
-        ("inspectors", len(plan.assignments), FEWEST_INSPECTORS),
+        ("flaws", plan.flaws, MIN_SITES[options.data]),
+        ("blanks", plan.blanks, MIN_SITES[options.data]),
+        ("inspectors", len(plan.assignments), MIN_INSPECTORS),
         ("replicates", options.replicates, 3),
         ("training", options.training, 1),
     ):
@@ -300,8 +300,8 @@ def _warnings(plan: DesignResult, pods: Floats, options: DesignOptions) -> Itera
 def _demonstration_sizes(options: DesignOptions) -> Floats:
     """The flaws of every interval. Their sizes keep clear of its edges, as real ones will vary."""
     count = trials_needed(options.misses, options.reliability, options.confidence)
-    if (total := count * (len(options.edges) - 1)) > _MOST_FLAWS:
-        error = Finding.error("pod_design.too_many_flaws", flaws=total, most=_MOST_FLAWS)
+    if (total := count * (len(options.edges) - 1)) > _MAX_FLAWS:
+        error = Finding.error("pod_design.too_many_flaws", flaws=total, most=_MAX_FLAWS)
         raise InputError(with_fixes(error, reliability=None, edges=None))
     shares = np.resize((np.arange(_SIZES_PER_INTERVAL) + 0.5) / _SIZES_PER_INTERVAL, count)
     sizes = [lower + shares * (upper - lower) for lower, upper in pairwise(options.edges)]

@@ -27,7 +27,7 @@ _BOUND_METHODS = {
     "tolerance": "the size where the regression's lower 90/95 tolerance limit, by the noncentral "
     "t, reaches the threshold",
 }
-_FEWEST_MEASURED = 4
+_MIN_MEASURED = 4
 # A bound with less than this share of the margin that 95% needs has under 90% confidence.
 _ENOUGH_MARGIN = 1.282 / 1.645
 
@@ -109,8 +109,8 @@ class SignalModel(Model[SignalOptions, SignalFit]):
         options, signals = self.options, self.censored(flaws.values)
         side = np.asarray(signals == options.right, np.float64) - (signals == options.left)
         measured = flaws.where(side == 0)
-        if (count := measured.site_count) < _FEWEST_MEASURED or np.ptp(measured.sizes) == 0:
-            raise NoFitError("pod.too_few_signals", flaws=count, fewest=_FEWEST_MEASURED)
+        if (count := measured.site_count) < _MIN_MEASURED or np.ptp(measured.sizes) == 0:
+            raise NoFitError("pod.too_few_signals", flaws=count, fewest=_MIN_MEASURED)
         if np.ptp(transformed(signals, options.log_signal)) == 0:
             raise NoFitError("pod.one_signal")
         x = Axis.spanning(flaws.sizes, options.log_size)

@@ -19,8 +19,8 @@ from ..readings import Readings
 _TESTS = ("linearity_p", "constant_scatter_p", "normality_p")
 # Ten inspectors make thirty tests, so the usual 5% would warn in most sound studies.
 _WARN_BELOW = 0.01
-_FEWEST_TO_TEST = 8
-_MOST_FOR_SHAPIRO = 5000
+_MIN_TO_TEST = 8
+_MAX_FOR_SHAPIRO = 5000
 
 
 @dataclass(frozen=True)
@@ -190,8 +190,8 @@ def _diagnostics(fit: SignalFit, flaws: Readings) -> Diagnostics:
     scores = special.ndtri((stats.rankdata(residuals, "ordinal") - 0.375) / (len(residuals) + 0.25))
     # Repeats are not independent, so the tests of scatter take one reading of each flaw.
     first = flaws.first_rows
-    testable = len(first) >= _FEWEST_TO_TEST
-    suits_shapiro = testable and len(first) <= _MOST_FOR_SHAPIRO
+    testable = len(first) >= _MIN_TO_TEST
+    suits_shapiro = testable and len(first) <= _MAX_FOR_SHAPIRO
     sample, x = residuals[first], fit.data.design[first, 1]
     return Diagnostics(
         residuals=tuple(residuals.tolist()),
