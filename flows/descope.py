@@ -92,21 +92,15 @@ def descope_flow(
             judgement = apply_rules(rulebook, intake, workspace)
             remembered = compare_with_last_run(rulebook, intake, judgement, workspace)
             counted = reconcile_and_count(rulebook, intake, judgement, remembered, workspace)
-            saved_growth = (
-                grow_cracks(links, counted.tally, workspace.saved.growth) if links else None
-            )
-            growth = (
-                price_flight_risk(links, counted.tally, saved_growth)
-                if links and saved_growth
-                else None
-            )
+            grown = grow_cracks(links, counted.tally, workspace.saved.growth) if links else None
+            growth = price_flight_risk(links, counted.tally, grown) if links and grown else None
             linked = links.files if links else {}
             with progress("Assessing the risk and drawing the report"):
                 result = assess_risk(counted.tally, study_file, growth)
                 documents = publish.write_documents(
                     render_report, result, counted, linked, workspace
                 )
-            kept = keep_run(documents, counted, saved_growth, workspace)
+            kept = keep_run(documents, counted, grown, workspace)
         stale = descope.finish_run(kept, result, study_file)
         announce(kept, result, stale, report_url)
         if codes := [code for code in kept.manifest.headline.concerns if code in chosen]:

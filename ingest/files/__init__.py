@@ -16,18 +16,3 @@ from .input_file import Hints, NoTableError
 from .read import read_tables
 from .small_table import SmallTable, read_small_table
 from .table import LINE, TextTable, name_keys
-
-__all__ = [
-    "LINE",
-    "Hints",
-    "NoTableError",
-    "SmallTable",
-    "TextTable",
-    "as_text",
-    "find_files",
-    "is_table_name",
-    "name_keys",
-    "other_files",
-    "read_small_table",
-    "read_tables",
-]

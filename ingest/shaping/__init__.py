@@ -1,7 +1,7 @@
 """The steps between raw text and the field mapping. None drops or repeats a result.
 
 `jobs` divides a source into batches, and `shaper` takes each through the steps in their order:
-`raw_text` (spellings of empty, and fill-down), the layout (`grid_layout`, `records.long_layout`),
-`lookups`, and `computed` (with limits), whose expressions `evaluation` works out. Once a batch is
-mapped come `table_checks`, `split_and_join` and `condition_numbers`.
+`raw_text` (spellings of empty, and fill-down), the layout (a grid, or `records.long_layout`),
+`lookups`, and `computed` (with limits). Once a batch is mapped come `table_checks`,
+`split_and_join` and `condition_numbers`.
 """

@@ -22,8 +22,7 @@ from ..expressions import (
 from ..records.mapping import columns_of
 from ..records.record_warnings import record_warning
 from ..text_batch import HEADING, TextBatch, TextColumn
-from .computed import NO_ROWS
-from .evaluation import Evaluation, closed_database, inferred_mark, read_numbers
+from .computed import NO_ROWS, Evaluation, closed_database, inferred_mark, read_numbers
 from .table_checks import stray_thousands
 
 

@@ -8,18 +8,3 @@ from .dates import date_order_proofs, date_orders_shown, from_1904, half_convert
 from .id_lists import parse_id_lists
 from .numbers import decimal_mark_proofs, decimal_marks_shown, parse_counts, parse_numbers
 from .parsed_column import DATE_ORDER_ERRORS, value_error
-
-__all__ = [
-    "DATE_ORDER_ERRORS",
-    "date_order_proofs",
-    "date_orders_shown",
-    "decimal_mark_proofs",
-    "decimal_marks_shown",
-    "from_1904",
-    "half_converted",
-    "parse_counts",
-    "parse_dates",
-    "parse_id_lists",
-    "parse_numbers",
-    "value_error",
-]

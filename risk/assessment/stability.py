@@ -17,18 +17,8 @@ from ..arrays import Ints
 from ..assumptions import SIGNIFICANCE, rise_p_value
 from ..bounds import upper_bound
 from ..process_control import Window, scan_for_change, verdict_on
+from . import result
 from .groups import PHYSICAL_PART
-from .result import (
-    BaselineCheck,
-    Bin,
-    ControlChart,
-    History,
-    PartVerdict,
-    ProcessControl,
-    Sequential,
-    SuspectWindow,
-    Verdict,
-)
 from .timeline import Events, Series, Timeline
 
 # With several part numbers, the pooled test has this share of the false alarms, and the tests of
@@ -38,7 +28,7 @@ _MAX_PARTS_TESTED = 50
 _MAX_POINTS = 120
 
 
-def process_control(tally: Tally, timeline: Timeline, study: Study) -> ProcessControl:
+def process_control(tally: Tally, timeline: Timeline, study: Study) -> result.ProcessControl:
     """The rate is unstable if that of all parts together is, or that of one part number."""
     events = Events(tally, timeline, study.similitude.cluster or PHYSICAL_PART)
     cracks = events.pooled(crack_like=True)
@@ -48,7 +38,7 @@ def process_control(tally: Tally, timeline: Timeline, study: Study) -> ProcessCo
     verdict = pooled = _verdict(timeline, cracks, _POOLED_SHARE if several else 1.0)
     worst = min(by_part, key=lambda each: each.p_value, default=None)
     if worst and worst.status == "unstable" and pooled.status != "unstable":
-        verdict = Verdict("unstable", worst.p_value, worst.window, None)
+        verdict = result.Verdict("unstable", worst.p_value, worst.window, None)
     elif worst and pooled.p_value:
         verdict = replace(pooled, p_value=min(pooled.p_value, worst.p_value))
     initial = pooled
@@ -57,7 +47,7 @@ def process_control(tally: Tally, timeline: Timeline, study: Study) -> ProcessCo
     singly = None
     if cracks.events.sum() < timeline.crack_like.sum():
         singly = _verdict(timeline, replace(cracks, events=timeline.crack_like)).status
-    return ProcessControl(
+    return result.ProcessControl(
         **vars(verdict),
         initial=initial,
         baseline=_baseline(tally, timeline, study.baseline) if study.baseline else None,
@@ -82,18 +72,18 @@ def _binned(timeline: Timeline, series: Series) -> tuple[Ints, Ints]:
     return np.maximum(n, x), x
 
 
-def _verdict(timeline: Timeline, series: Series, share: float = 1.0) -> Verdict:
+def _verdict(timeline: Timeline, series: Series, share: float = 1.0) -> result.Verdict:
     """A test with a `share` of the false alarms has its p-value divided by that share."""
     n, x = _binned(timeline, series)
     found = verdict_on(n, x, scan_for_change(n, x), share * SIGNIFICANCE)
     p_value = found.p_value and min(1.0, found.p_value / share)
     window = _dated(timeline, found.window) if found.window else None
-    return Verdict(found.status, p_value, window, found.detectable_rise)
+    return result.Verdict(found.status, p_value, window, found.detectable_rise)
 
 
 def _part_verdicts(
     timeline: Timeline, events: Events, names: list[str | None]
-) -> tuple[PartVerdict, ...]:
+) -> tuple[result.PartVerdict, ...]:
     counts = {name: _binned(timeline, events.of_part(name)) for name in names}
     testable = [name for name, (n, x) in counts.items() if x.sum() > 1 and (n > 0).sum() > 1]
     verdicts = []
@@ -104,28 +94,28 @@ def _part_verdicts(
         p_value = min(1.0, found[0] / share)
         window = _dated(timeline, found[1]) if p_value <= SIGNIFICANCE else None
         status: Literal["stable", "unstable"] = "unstable" if window else "stable"
-        verdicts.append(PartVerdict(name, int(x.sum()), status, p_value, window))
+        verdicts.append(result.PartVerdict(name, int(x.sum()), status, p_value, window))
     return tuple(verdicts)
 
 
-def _dated(timeline: Timeline, at: Window) -> SuspectWindow:
+def _dated(timeline: Timeline, at: Window) -> result.SuspectWindow:
     first, last = timeline.bins[at.start].first_day, timeline.bins[at.stop - 1].last_day
-    return SuspectWindow(first, last, at.inspections, at.rejections, at.expected)
+    return result.SuspectWindow(first, last, at.inspections, at.rejections, at.expected)
 
 
-def _sequential(series: Series) -> Sequential:
+def _sequential(series: Series) -> result.Sequential:
     count = int(series.events.sum())
     if count < 2:
         reason = "The test needs at least two separate crack-like rejections that have dates."
-        return Sequential(None, False, None, charts.ALARM_AT, None, count, reason)
+        return result.Sequential(None, False, None, charts.ALARM_AT, None, count, reason)
     evidence = charts.e_values(charts.positions(series.inspections, series.events))
     alarms = np.repeat(series.days, series.events)[evidence >= charts.ALARM_AT]
     day = date.fromordinal(int(alarms[0])) if len(alarms) else None
     latest, peak = float(evidence[-1]), float(evidence.max())
-    return Sequential(latest, day is not None, day, charts.ALARM_AT, peak, count)
+    return result.Sequential(latest, day is not None, day, charts.ALARM_AT, peak, count)
 
 
-def _baseline(tally: Tally, timeline: Timeline, baseline: Baseline) -> BaselineCheck:
+def _baseline(tally: Tally, timeline: Timeline, baseline: Baseline) -> result.BaselineCheck:
     x, n = timeline.counts_until(baseline.end)
     # A rejection with no date may be a new one.
     later_x, later_n = tally.counts.crack_like - x, int(timeline.inspections.sum()) - n
@@ -136,7 +126,7 @@ def _baseline(tally: Tally, timeline: Timeline, baseline: Baseline) -> BaselineC
     if n and (later_n or later_x):
         p_value = rise_p_value(x, max(n, x), later_x, max(later_n, later_x))
         status = "above_baseline" if p_value <= SIGNIFICANCE else "no_rise_found"
-    return BaselineCheck(status, p_value, baseline.end, n, x, later_n, later_x)
+    return result.BaselineCheck(status, p_value, baseline.end, n, x, later_n, later_x)
 
 
 def baseline_warnings(timeline: Timeline, study: Study) -> Iterator[Finding]:
@@ -148,7 +138,9 @@ def baseline_warnings(timeline: Timeline, study: Study) -> Iterator[Finding]:
             yield Finding.warning("assessment.baseline_moved", place, frozen=dict(frozen), x=x, n=n)
 
 
-def time_history(timeline: Timeline, study: Study, baseline: BaselineCheck | None) -> History:
+def time_history(
+    timeline: Timeline, study: Study, baseline: result.BaselineCheck | None
+) -> result.History:
     """The bins, and each chart that the rate allows. A baseline sets the crack-like centre."""
     n, x = _bin_counts(timeline.bins, "crack_like")
     all_n, initial = _bin_counts(timeline.bins, "initial_rejections")
@@ -171,35 +163,35 @@ def time_history(timeline: Timeline, study: Study, baseline: BaselineCheck | Non
         drawn["g"] = _g_chart(at, rate)
         drawn["cusum"] = _cusum_chart(at, int(timeline.inspections.sum()), rate, run_length)
     lead = _lead_chart(x, drawn)
-    return History(timeline.bin_days, timeline.bins, drawn, dispersion, run_length, lead)
+    return result.History(timeline.bin_days, timeline.bins, drawn, dispersion, run_length, lead)
 
 
-def _lead_chart(cracks: Ints, drawn: dict[str, ControlChart]) -> str:
+def _lead_chart(cracks: Ints, drawn: dict[str, result.ControlChart]) -> str:
     """Where most bins are empty, the gaps between rejections say more than the bins' rates."""
     if cracks.sum() < 2 and "p_initial" in drawn:
         return "p_initial"
     return "g" if "g" in drawn and 2 <= cracks.sum() < len(cracks) else "p"
 
 
-def _bin_counts(bins: tuple[Bin, ...], kind: str) -> tuple[Ints, Ints]:
+def _bin_counts(bins: tuple[result.Bin, ...], kind: str) -> tuple[Ints, Ints]:
     """Each rejection was an inspection, even if its form was dropped."""
     x = np.array([getattr(each, kind) for each in bins])
     return np.maximum([each.inspections for each in bins], x), x
 
 
-def _p_chart(n: Ints, x: Ints, rate: float) -> ControlChart:
+def _p_chart(n: Ints, x: Ints, rate: float) -> result.ControlChart:
     fewest, most = charts.exact_limits(n, rate)
     return _chart(rate, np.arange(len(n)), x / n, fewest / n, most / n)
 
 
-def _g_chart(at: Ints, rate: float) -> ControlChart:
+def _g_chart(at: Ints, rate: float) -> result.ControlChart:
     """The latest gaps; `signals` counts all."""
     low, median, high = charts.gap_limits(rate)
     gaps = np.maximum(np.diff(at, prepend=0), 1)
     return _chart(median, np.arange(len(at)) + 1, gaps, low, high, slice(-_MAX_POINTS, None))
 
 
-def _cusum_chart(at: Ints, inspections: int, rate: float, run_length: int) -> ControlChart:
+def _cusum_chart(at: Ints, inspections: int, rate: float, run_length: int) -> result.ControlChart:
     """The corners of the path; with many rejections, the highest peak of each stretch."""
     spacing, limit = charts.cusum_spacing(rate), charts.cusum_limit(rate, run_length)
     peaks = charts.cusum_peaks(at, spacing)
@@ -225,8 +217,8 @@ def _chart(
     lower: ArrayLike,
     upper: ArrayLike,
     shown: slice = slice(None),
-) -> ControlChart:
+) -> result.ControlChart:
     y, low, high = (each.astype(float) for each in np.broadcast_arrays(values, lower, upper))
     signals = int(((y < low) | (y > high)).sum())
     places, *columns = (tuple(column[shown].tolist()) for column in (at, y, low, high))
-    return ControlChart(centre, places, columns[0], columns[1], columns[2], signals)
+    return result.ControlChart(centre, places, columns[0], columns[1], columns[2], signals)

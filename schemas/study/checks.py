@@ -39,7 +39,7 @@ def _findings(study_file: StudyFile, severity: Severity) -> list[Finding]:
 
 
 def _open_questions(study_file: StudyFile) -> Iterator[Finding]:
-    """A draft marks each question that could lower the risk, and does not run until it is settled."""
+    """A draft does not run until each question that could lower the risk is settled."""
     for found in _QUESTION.finditer(study_file.text):
         place = Place(str(study_file.path), study_file.text.count("\n", 0, found.start()) + 1)
         yield Finding.question("study.unsettled", place, question=found[1].replace("\n#   ", " "))

@@ -15,8 +15,7 @@ from ndescope.ingest.expressions import (
     sql_on_records,
     value_columns,
 )
-from ndescope.ingest.shaping.computed import check_expressions, with_computed
-from ndescope.ingest.shaping.evaluation import inferred_mark
+from ndescope.ingest.shaping.computed import check_expressions, inferred_mark, with_computed
 from ndescope.ingest.text_batch import TextBatch, TextColumn
 from ndescope.schemas import InputError
 from ndescope.schemas.study.study_file import Study, StudyFile
@@ -384,7 +383,7 @@ def test_a_reading_that_is_no_number_or_has_no_column_stops_the_run(refusal):
 )
 def test_text_that_would_pass_the_limit_is_refused_before_it_is_made(monkeypatch, growing):
     # Each makes more than 16 times this from 500 letters.
-    monkeypatch.setattr("ndescope.ingest.shaping.evaluation.LONGEST_CELL", 100)
+    monkeypatch.setattr("ndescope.ingest.shaping.computed.LONGEST_CELL", 100)
     with pytest.raises(InputError, match="could make a text of more than"):
         computed_from(growing, "a" * 500, "a")
 
@@ -400,15 +399,22 @@ def test_text_that_would_pass_the_limit_is_refused_before_it_is_made(monkeypatch
     ],
 )
 def test_text_that_cannot_pass_the_limit_is_made(monkeypatch, bounded):
-    monkeypatch.setattr("ndescope.ingest.shaping.evaluation.LONGEST_CELL", 100)
+    monkeypatch.setattr("ndescope.ingest.shaping.computed.LONGEST_CELL", 100)
     assert len(computed_from(bounded, "a" * 500)[0]) <= 1600
 
 
-@pytest.mark.parametrize("module", ["evaluation", "computed"])
-def test_computed_text_has_a_limit_in_all(refusal, monkeypatch, module):
-    monkeypatch.setattr(f"ndescope.ingest.shaping.{module}.MAX_COMPUTED_BYTES", 1000)
-    files = table(["V", "Result"], *[["a" * 200, "Accept"]] * 9)
-    assert "of text at once" in refusal(files, computed("upper(V)"))
+@pytest.mark.parametrize(
+    ("rows", "source"),
+    [
+        (9, "[sources.limits]\nreject = 'number(V || V) > 1'"),
+        (3, "[sources.computed]\nA = 'upper(V)'\nB = 'lower(V)'"),
+    ],
+    ids=["one expression", "two columns together"],
+)
+def test_computed_text_has_a_limit_in_all(refusal, monkeypatch, rows, source):
+    monkeypatch.setattr("ndescope.ingest.shaping.computed.MAX_COMPUTED_BYTES", 1000)
+    files = table(["V", "Result"], *[["a" * 200, "Accept"]] * rows)
+    assert "of text at once" in refusal(files, source)
 
 
 def test_one_small_table_proves_nothing_about_the_numbers_of_another(mapped, refusal):

@@ -282,7 +282,7 @@ def test_an_ignored_answer_is_replaced_without_a_new_version(mapped):
 
 
 def test_a_blank_row_of_a_grid_at_the_widest_is_one_record(mapped, monkeypatch):
-    monkeypatch.setattr("ndescope.ingest.shaping.grid_layout.MAX_COLUMNS_BESIDE_GRID", 3)
+    monkeypatch.setattr("ndescope.ingest.shaping.shaper.MAX_COLUMNS_BESIDE_GRID", 3)
     header = [*HEADER[:3], "Hole 1", "Hole 2", "Hole 3"]
     assert mapped({"g.csv": [header, ["A", "7", "2024-03-14", "", "", ""]]}, GRID)[0].height == 1
 

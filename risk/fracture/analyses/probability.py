@@ -10,25 +10,12 @@ from scipy import stats
 from ....schemas.findings import name_of, with_findings
 from ....schemas.fracture.quantities import Distribution
 from ...arrays import Flags, Floats
+from .. import results
 from ..geometries.table import END_OF_TABLE
 from ..growth import CAUSES
 from ..inputs.checks import in_file
 from ..inputs.description import input_curves, summary_of
 from ..inputs.variables import PartBatch, part_variables
-from ..results import (
-    Comparison,
-    Curve,
-    Driver,
-    FractureResult,
-    IntervalSearch,
-    LifeResult,
-    MissesResult,
-    OutOfRange,
-    Realizations,
-    SystemPart,
-    SystemResult,
-    Treatment,
-)
 from ..sampling.inner_loop import sampler_of
 from ..sampling.outer_loop import Estimate, SamplingPlan, SolvedRealization, at_medians
 from ..sampling.service_history import schedules_of
@@ -38,11 +25,11 @@ from .result_checks import LARGEST_ERROR, MIN_FAILURES, warnings_about
 _MAX_CURVES, _MAX_POINTS = 100, 60
 _RELIABILITIES = (0.9999, 0.999, 0.99, 0.9, 0.5)
 _TREATMENTS = {
-    "valid_range.crack": Treatment.EXTRAPOLATED,
-    END_OF_TABLE: Treatment.COUNTED_AS_FAILED,
-    "valid_range.beyond_wall": Treatment.FAILS_AT_ONCE,
-    "valid_range.impossible_value": Treatment.CLIPPED,
-    "valid_range.too_many_flaws": Treatment.WORST_CASE,
+    "valid_range.crack": results.Treatment.EXTRAPOLATED,
+    END_OF_TABLE: results.Treatment.COUNTED_AS_FAILED,
+    "valid_range.beyond_wall": results.Treatment.FAILS_AT_ONCE,
+    "valid_range.impossible_value": results.Treatment.CLIPPED,
+    "valid_range.too_many_flaws": results.Treatment.WORST_CASE,
 }
 _MIN_TO_CORRELATE = 10
 # Failing parts this near to the average part mean that nearly all fail, whatever they draw.
@@ -51,7 +38,7 @@ _MIN_EFFECT = 0.02
 _PAIRINGS, _CELLS_AT_ONCE = 4000, 2_000_000
 
 
-def summarize(plan: SamplingPlan, solved: Sequence[SolvedRealization]) -> FractureResult:
+def summarize(plan: SamplingPlan, solved: Sequence[SolvedRealization]) -> results.FractureResult:
     """The result of a plan whose realizations have all been solved, in order."""
     case, levels = plan.case, sorted(set(plan.case.case.confidence))
     pof = np.array([each.pof for each in solved])
@@ -63,7 +50,7 @@ def summarize(plan: SamplingPlan, solved: Sequence[SolvedRealization]) -> Fractu
     life = deterministic_life(case, with_inputs=False) if wants_life else None
     failing = sum(each.total.failing for each in solved) or 1
     causes = np.sum([each.total.causes for each in solved], axis=0) / failing
-    result = FractureResult(
+    result = results.FractureResult(
         case=summary_of(case),
         missions=plan.missions,
         aleatory=case.case.aleatory,
@@ -95,11 +82,11 @@ def summarize(plan: SamplingPlan, solved: Sequence[SolvedRealization]) -> Fractu
 
 def _for_misses(
     plan: SamplingPlan, solved: Sequence[SolvedRealization], estimates: Sequence[Estimate]
-) -> MissesResult:
+) -> results.MissesResult:
     levels, exact = sorted(set(plan.case.case.confidence)), _is_exact(plan, solved)
     pof = np.array([each.pof for each in estimates])
     resolved = {level: _inner_error(solved, estimates, level)[1] | exact for level in levels}
-    return MissesResult(
+    return results.MissesResult(
         pof={level: _curve(quantile(pof, level)) for level in levels},
         resolved={level: tuple(flags.tolist()) for level, flags in resolved.items()},
         interval=_interval(plan, estimates, levels[-1]),
@@ -111,7 +98,7 @@ def quantile(values: Floats, level: float) -> Floats:
     return np.asarray(np.quantile(values, level, axis=0, method="hazen"))
 
 
-def _curve(values: Floats) -> Curve:
+def _curve(values: Floats) -> results.Curve:
     return tuple(values.tolist())
 
 
@@ -121,7 +108,7 @@ def _per_flight(pof: Floats) -> Floats:
     return np.clip(np.where(left > 1e-12, (pof - before) / np.maximum(left, 1e-12), 1.0), 0, 1)
 
 
-def _missions_at_reliability(pof: Curve) -> dict[float, int]:
+def _missions_at_reliability(pof: results.Curve) -> dict[float, int]:
     """Only the reliabilities that are lost within the missions assessed."""
     kept = {each: int(np.searchsorted(pof, 1 - each, "right")) for each in _RELIABILITIES}
     return {each: missions for each, missions in kept.items() if missions < len(pof)}
@@ -159,7 +146,7 @@ def _is_exact(plan: SamplingPlan, solved: Sequence[SolvedRealization]) -> bool:
 
 def _interval(
     plan: SamplingPlan, solved: Sequence[Estimate], level: float
-) -> IntervalSearch | None:
+) -> results.IntervalSearch | None:
     inspection = plan.case.inspection
     if inspection is None or inspection.target_pof is None:
         return None
@@ -169,27 +156,29 @@ def _interval(
     target = inspection.target_pof
     meeting = intervals[: len(list(takewhile(lambda each: each <= target, pof)))]
     longest = max(meeting, default=None)
-    return IntervalSearch(
+    return results.IntervalSearch(
         target_pof=target, confidence=level, longest=longest, intervals=intervals, pof=pof
     )
 
 
-def _published(plan: SamplingPlan, pof: Floats, life: LifeResult | None) -> Iterator[Comparison]:
+def _published(
+    plan: SamplingPlan, pof: Floats, life: results.LifeResult | None
+) -> Iterator[results.Comparison]:
     for each in plan.case.published:
         ours = None
         if each.pof is None:
             ours = life.factored_life if life else None
         elif each.missions <= plan.missions:
             ours = float(quantile(pof[:, each.missions - 1], each.confidence or 0.5))
-        yield Comparison(**dict(each), ours=ours)
+        yield results.Comparison(**dict(each), ours=ours)
 
 
-def _realizations(pof: Floats) -> Realizations:
+def _realizations(pof: Floats) -> results.Realizations:
     missions = pof.shape[1]
     step = -(-missions // _MAX_POINTS)
     shown = np.unique([*range(step, missions, step), missions])
     middle = np.argsort(pof[:, -1], kind="stable")[len(pof) // 2]
-    return Realizations(
+    return results.Realizations(
         missions=tuple(shown.tolist()),
         curves=tuple(_curve(each) for each in pof[:_MAX_CURVES, shown - 1]),
         middle=_curve(pof[middle, shown - 1]),
@@ -199,7 +188,7 @@ def _realizations(pof: Floats) -> Realizations:
 
 def _drivers(
     plan: SamplingPlan, solved: Sequence[SolvedRealization], failing: float
-) -> Iterator[Driver]:
+) -> Iterator[results.Driver]:
     """Each loop's inputs, the most important first."""
     names = map(name_of, sampler_of(plan.realizations[0]).keys)
     scores = np.sum([each.total.scores for each in solved], axis=0) / failing
@@ -211,21 +200,23 @@ def _drivers(
         yield from _ranked("epistemic", effects)
 
 
-def _ranked(loop: str, effects: dict[str, float]) -> Iterator[Driver]:
+def _ranked(loop: str, effects: dict[str, float]) -> Iterator[results.Driver]:
     total = sum(effect**2 for effect in effects.values())
     if total > _MIN_EFFECT**2:
         for key, effect in sorted(effects.items(), key=lambda each: -abs(each[1])):
-            yield Driver(key=key, loop=loop, share=effect**2 / total, effect=effect)
+            yield results.Driver(key=key, loop=loop, share=effect**2 / total, effect=effect)
 
 
-def _out_of_range(solved: Sequence[SolvedRealization], failing: float) -> Iterator[OutOfRange]:
+def _out_of_range(
+    solved: Sequence[SolvedRealization], failing: float
+) -> Iterator[results.OutOfRange]:
     """Every kind of draw that needed special treatment, and what it got."""
     batches = sum(each.batches for each in solved)
     for condition in solved[0].total.out_of_range:
         draws, parts, fails = np.sum([each.total.out_of_range[condition] for each in solved], 0)
         limit = condition.values.get("limit", condition)
         if draws:
-            yield OutOfRange(
+            yield results.OutOfRange(
                 what=str(condition),
                 treatment=_TREATMENTS.get(limit.code) or _TREATMENTS[condition.code],
                 draws=int(draws),
@@ -240,11 +231,11 @@ class Component(NamedTuple):
 
     name: str
     copies: int
-    result: FractureResult
+    result: results.FractureResult
     curves: Floats
 
 
-def combine(components: Sequence[Component], levels: Sequence[float]) -> SystemResult:
+def combine(components: Sequence[Component], levels: Sequence[float]) -> results.SystemResult:
     """The reliability of a system that fails when any of its parts does.
 
     Parts fail independently, given the uncertain parameters, which like parts share.
@@ -255,7 +246,7 @@ def combine(components: Sequence[Component], levels: Sequence[float]) -> SystemR
     pof = {level: -np.expm1(-_system_hazard(hazards, level)) for level in levels}
     means = np.array([hazard[:, -1].mean() for hazard in hazards])
     parts = tuple(
-        SystemPart(
+        results.SystemPart(
             case=each.name,
             title=each.result.case.title,
             count=each.copies,
@@ -265,7 +256,7 @@ def combine(components: Sequence[Component], levels: Sequence[float]) -> SystemR
         )
         for each, mean in zip(components, means, strict=True)
     )
-    result = SystemResult(
+    result = results.SystemResult(
         missions=components[0].result.missions,
         pof={level: tuple(curve.tolist()) for level, curve in pof.items()},
         reliability={level: 1 - float(curve[-1]) for level, curve in pof.items()},

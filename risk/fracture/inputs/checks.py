@@ -16,21 +16,9 @@ from ....schemas.fracture.loads import KINDS
 from ....schemas.fracture.quantities import UNITS, Distribution, Units
 from ...arrays import Floats
 from ..geometries import SOLUTIONS, solution_for
+from . import variables
 from .flaws import size_found_90
 from .spectrum import AMPLITUDES, MEANS, exponent_of, median_levels, peaks_of
-from .variables import (
-    ASPECT,
-    COUNT,
-    DECIBELS,
-    SIZE,
-    PartBatch,
-    Values,
-    Variable,
-    epistemic_variables,
-    median,
-    variables_in,
-    variables_within,
-)
 
 _MAX_INSPECTIONS, _MAX_CELLS = 2000, 5_000_000
 _MISSIONS: Key = ("case", "missions")
@@ -54,7 +42,7 @@ _NOTABLE_SHARE = 0.01
 
 def errors_in(case: Case) -> list[Finding]:
     """Every error in single values or, if there is none, in how they fit together."""
-    alone = [error for each in variables_in(case) for error in _in_variable(each)]
+    alone = [error for each in variables.variables_in(case) for error in _in_variable(each)]
     parents = {error.place.key[:n] for error in alone for n in range(len(error.place.key))}
     return [each for each in alone if each.place.key not in parents] or list(_between_values(case))
 
@@ -65,7 +53,7 @@ def errors_for_sampling(case: Case) -> Iterator[Finding]:
     if missions is None:
         yield _to_change("case.no_missions", _MISSIONS)
         return
-    if epistemic_variables(case) and missions * (case.case.epistemic or 100) > _MAX_CELLS:
+    if variables.epistemic_variables(case) and missions * (case.case.epistemic or 100) > _MAX_CELLS:
         yield _to_change("case.too_many_missions", _MISSIONS, most=_MAX_CELLS)
     if inspection and inspection.interval and missions > _MAX_INSPECTIONS * inspection.interval:
         key = ("inspection", "interval")
@@ -94,26 +82,30 @@ def _to_remove(code: str, key: Key, /, **values: Any) -> Finding:
     return error.fixed_by(Edit("remove", key))
 
 
-def _in_variable(variable: Variable) -> Iterator[Finding]:
+def _in_variable(variable: variables.Variable) -> Iterator[Finding]:
     key, value = variable.key, variable.value
     if isinstance(value, Distribution):
         if variable.is_epistemic and any(isinstance(each, Distribution) for _, each in value):
             yield _to_change("case.third_loop", key)
-        if (lower := median(value.lower)) >= (upper := median(value.upper)):
+        if (lower := variables.median(value.lower)) >= (upper := variables.median(value.upper)):
             yield _to_change("case.bounds_reversed", (*key, "lower"), value=lower, upper=upper)
-        if key == COUNT and (value.epistemic or value.distribution not in ("poisson", "bernoulli")):
+        if key == variables.COUNT and (
+            value.epistemic or value.distribution not in ("poisson", "bernoulli")
+        ):
             yield _to_change("case.count_distribution", key)
-    elif key == COUNT and value % 1:
+    elif key == variables.COUNT and value % 1:
         poisson = Edit("set", key, {"distribution": "poisson", "mean": value})
         yield _to_change("case.fractional_count", key, value=value).fixed_by(poisson)
-    parameters = variables_within(key, value) if isinstance(value, Distribution) else ()
-    has_median = all(each.allows(median(each.value)) for each in parameters if each.parent is value)
-    if has_median and not variable.allows(median(value)):
+    parameters = variables.variables_within(key, value) if isinstance(value, Distribution) else ()
+    has_median = all(
+        each.allows(variables.median(each.value)) for each in parameters if each.parent is value
+    )
+    if has_median and not variable.allows(variables.median(value)):
         low, high = variable.limits
         yield _to_change(
             "case.impossible_value",
             key,
-            value=median(value),
+            value=variables.median(value),
             is_median=isinstance(value, Distribution),
             is_slope=key[-1] == "slope",
             low=low,
@@ -122,8 +114,8 @@ def _in_variable(variable: Variable) -> Iterator[Finding]:
 
 
 def _between_values(case: Case) -> Iterator[Finding]:
-    def get(name: str) -> Values:
-        return PartBatch(case).get("geometry", name, default=math.inf)
+    def get(name: str) -> variables.Values:
+        return variables.PartBatch(case).get("geometry", name, default=math.inf)
 
     solution, unit = solution_for(case), UNITS[case.case.units].length
     yield from _in_loads(case)
@@ -136,7 +128,10 @@ def _between_values(case: Case) -> Iterator[Finding]:
     if depth < limit < math.inf and not case.geometry.sizes:
         error = _to_change("case.failure_beyond_wall", key, value=limit, wall=wall, limit=depth)
         yield error.fixed_by(Edit("remove", key))
-    sizes = {SIZE: median(case.flaws.size), ("deterministic", "size"): case.deterministic.size}
+    sizes = {
+        variables.SIZE: variables.median(case.flaws.size),
+        ("deterministic", "size"): case.deterministic.size,
+    }
     for size_key, size in sizes.items():
         if size and size >= min(depth, limit):
             end, at = (wall, depth) if size >= depth else (None, limit)
@@ -144,7 +139,7 @@ def _between_values(case: Case) -> Iterator[Finding]:
                 "case.flaw_too_large", size_key, value=size, wall=end, limit=at, unit=unit
             )
     if solution.length_name is None and case.flaws.aspect != 1.0:
-        yield _to_remove("case.aspect_unused", ASPECT, kind=case.geometry.kind)
+        yield _to_remove("case.aspect_unused", variables.ASPECT, kind=case.geometry.kind)
     if case.material.Bk is not None and case.geometry.thickness is None:
         error = Finding.error("case.no_thickness", Place(key=("material", "Bk")))
         error = error.fixed_by(Edit("set", ("geometry", "thickness")))
@@ -163,7 +158,7 @@ def _in_loads(case: Case) -> Iterator[Finding]:
     if case.geometry.sizes and case.residual.stress != 0:
         yield Finding.error("case.residual_with_table", Place(key=("residual", "stress")))
     if case.scatter.drawn == "mission" and (not isinstance(level, Distribution) or level.epistemic):
-        error = _to_change("case.level_never_varies", DECIBELS)
+        error = _to_change("case.level_never_varies", variables.DECIBELS)
         yield error.fixed_by(Edit("remove", ("scatter", "drawn")))
 
 
@@ -171,12 +166,12 @@ def plausibility_warnings(case: Case) -> Iterator[Finding]:
     """Those about units, then loads, then strength."""
     units = UNITS[case.case.units]
     yield from _about_units(case, units)
-    for warning in about_growth_rate(median(case.material.C), exponent_of(case), units):
+    for warning in about_growth_rate(variables.median(case.material.C), exponent_of(case), units):
         yield fixed_at(("material", "C"), warning)
     yield from _about_loads(case)
     if case.material.yield_strength is None:
         yield fixed_at(("material", "yield_strength"), Finding.warning("case.no_yield_strength"))
-    if median(case.residual.stress) < 0:
+    if variables.median(case.residual.stress) < 0:
         yield Finding.warning("case.compressive_residual", Place(key=("residual", "stress")))
 
 
@@ -211,11 +206,11 @@ def _about_units(case: Case, units: Units) -> Iterator[Finding]:
 
 def _magnitudes(case: Case) -> Iterator[tuple[Key, float, str]]:
     """Each value that has a usual range, with its key and its entry in `_USUAL`."""
-    for each in variables_in(case):
+    for each in variables.variables_in(case):
         name = name_of(each.key)
         kind = "stress" if name.endswith((*KINDS, "strength", "stress")) else name
         if kind in _USUAL:
-            yield each.key, median(each.value), kind
+            yield each.key, variables.median(each.value), kind
     sizes: dict[Key, float | None] = {("deterministic", "size"): case.deterministic.size}
     sizes["geometry", "sizes"] = min(case.geometry.sizes, default=None)
     for name in ("pod", "service_pod"):
@@ -224,7 +219,7 @@ def _magnitudes(case: Case) -> Iterator[tuple[Key, float, str]]:
     yield from ((key, size, "flaws.size") for key, size in sizes.items() if size and size > 1e-11)
     for index, load in enumerate(case.loads):
         if load.spectrum:
-            peaks = np.array(peaks_of(PartBatch(case), index), dtype=float)
+            peaks = np.array(peaks_of(variables.PartBatch(case), index), dtype=float)
             highest = (np.abs(peaks[:, MEANS]) + peaks[:, AMPLITUDES]).max()
             yield ("loads", index, "scale"), float(highest), "stress"
 

@@ -11,16 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....schemas.fracture import loads
 from ....schemas.fracture.case import Case
-from ....schemas.fracture.loads import (
-    ALTERNATING,
-    KINDS,
-    STATIC,
-    STRESSES,
-    THREE_SIGMA,
-    Stress,
-    StressHistory,
-)
 from ....schemas.fracture.quantities import Distribution
 from ...arrays import Floats, Indices
 from ..kernel.lanes import CYCLES, LOAD_ROWS
@@ -55,7 +47,7 @@ class Spectrum:
     fixed_peaks: Floats
     random_loads: tuple[int, ...]
     exponent: float
-    stresses: tuple[Stress, ...]
+    stresses: tuple[loads.Stress, ...]
     levels_from_a_file: int = MAX_LEVELS_FROM_A_FILE
 
     def levels(self, parts: PartBatch) -> list[Level]:
@@ -91,7 +83,7 @@ def spectrum_of(case: Case) -> Spectrum:
     levels = _as_array([level for i in fixed for level in levels_of(parts, i, exponent)])
     levels = levels[(levels[:, AMPLITUDES].sum(axis=1) > 0) & (levels[:, CYCLES] > 0)]
     peaks = _as_array([peak for i in fixed for peak in peaks_of(parts, i)])
-    stresses = tuple(each for each in STRESSES if any(load.has(each) for load in case.loads))
+    stresses = tuple(each for each in loads.STRESSES if any(load.has(each) for load in case.loads))
     return Spectrum(_summed(levels), _summed(peaks), random, exponent, stresses)
 
 
@@ -126,9 +118,9 @@ def _block(parts: PartBatch, index: int) -> Level:
         return parts.get("loads", index, name)
 
     if parts.case.loads[index].cycles is not None:
-        return (*map(get, STATIC), *map(get, ALTERNATING), get("cycles"))
-    rms = (get(name) / 3 for name in THREE_SIGMA)
-    return (*map(get, STATIC), *rms, get("frequency") * get("duration"))
+        return (*map(get, loads.STATIC), *map(get, loads.ALTERNATING), get("cycles"))
+    rms = (get(name) / 3 for name in loads.THREE_SIGMA)
+    return (*map(get, loads.STATIC), *rms, get("frequency") * get("duration"))
 
 
 def levels_of(
@@ -169,8 +161,8 @@ def _times(stress: Values, factor: Values) -> Values:
 
 def _from_file(parts: PartBatch, index: int, cycles: Cycles) -> list[Level]:
     gives, scale = parts.case.loads[index].gives, parts.get("loads", index, "scale")
-    per_unit = [_times(getattr(gives, kind), scale) for kind in KINDS]
-    static = [parts.get("loads", index, name) for name in STATIC]
+    per_unit = [_times(getattr(gives, kind), scale) for kind in loads.KINDS]
+    static = [parts.get("loads", index, name) for name in loads.STATIC]
     return [
         (
             *(added + each * mean for added, each in zip(static, per_unit, strict=True)),
@@ -227,7 +219,7 @@ def _merge(levels: Floats, count: int, exponent: float) -> Floats:
 
 
 @lru_cache(maxsize=64)
-def count_cycles(history: StressHistory) -> Cycles:
+def count_cycles(history: loads.StressHistory) -> Cycles:
     """Rainflow counting of a repeating history (ASTM E1049).
 
     The history is rearranged to start and end at its highest peak, so every cycle closes.
@@ -252,7 +244,7 @@ def _reversals(values: Floats) -> Floats:
 
 
 @lru_cache(maxsize=64)
-def highest_cycles(history: StressHistory) -> Cycles:
+def highest_cycles(history: loads.StressHistory) -> Cycles:
     """The few cycles that can give the highest stress, however the amplitudes are scaled."""
     mean, amplitude, _ = count_cycles(history)
     which = np.unique([np.argmax(mean + scale * amplitude) for scale in (0.1, 0.3, 0.6, 0.8, 2)])
@@ -260,7 +252,7 @@ def highest_cycles(history: StressHistory) -> Cycles:
 
 
 @lru_cache(maxsize=256)
-def grouped_cycles(history: StressHistory, most: int, exponent: float) -> Cycles:
+def grouped_cycles(history: loads.StressHistory, most: int, exponent: float) -> Cycles:
     """The cycles in at most so many groups, each of which keeps its sum of n S^m.
 
     The group whose cycles differ most in amplitude or stress ratio, weighted by the growth that

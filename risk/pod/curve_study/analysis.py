@@ -13,16 +13,9 @@ from ....schemas.findings import Finding, with_findings
 from ....schemas.pod.options import with_fixes
 from ...arrays import Floats
 from ..curve import Axis, transformed
+from . import results
 from .design_checks import MIN_INSPECTORS, design_checks, independence_check
 from .model import Fit, Model, NoFitError, analyse_inspector, supported, supported_a90_95
-from .results import (
-    Alternative,
-    Inspector,
-    ModelComparison,
-    PodResult,
-    SecondaryLevel,
-    SecondaryParameter,
-)
 from .study_size import detectable_size, inspector_spread, larger_than, outliers, with_cautious_size
 
 # The data cannot rule out a model whose deviance is within this of the chosen model's.
@@ -35,7 +28,7 @@ _MIN_COVERAGE = 0.8
 _INSEPARABLE = 0.999
 
 
-def analyse(model: Model[Any, Any], secondary: Floats | None = None) -> PodResult:
+def analyse(model: Model[Any, Any], secondary: Floats | None = None) -> results.PodResult:
     """The whole of a hit/miss or signal study. `secondary` has that parameter's value by site."""
     options, data = model.options, model.data
     alternatives, models = tuple(other_methods(model)), _rank_competitors(model)
@@ -47,7 +40,7 @@ def analyse(model: Model[Any, Any], secondary: Floats | None = None) -> PodResul
     size, spread = detectable_size(sizes, options), inspector_spread(sizes, options)
     larger = None if size is None else larger_than(size, alternatives)
     reasons = [] if size is not None else _why_no_size(inspectors)
-    result = PodResult(
+    result = results.PodResult(
         analysis=model.analysis,
         model=model.name,
         bound=options.chosen_bound,
@@ -72,7 +65,7 @@ def analyse(model: Model[Any, Any], secondary: Floats | None = None) -> PodResul
     return result if secondary is None else _with_secondary(result, model, secondary)
 
 
-def other_methods(model: Model[Any, Any]) -> Iterator[Alternative]:
+def other_methods(model: Model[Any, Any]) -> Iterator[results.Alternative]:
     """The study's size by the other methods, as far as they can be fitted."""
     with suppress(NoFitError):
         chosen = _log_likelihood(model.fit_all())
@@ -86,10 +79,10 @@ def other_methods(model: Model[Any, Any]) -> Iterator[Alternative]:
             )
             plausible, size = (deviance or 0) <= _PLAUSIBLE, detectable_size(sizes, model.options)
             curves = tuple(fit.curve for fit in fits)
-            yield Alternative(method, deviance, plausible, size, sizes, curves)
+            yield results.Alternative(method, deviance, plausible, size, sizes, curves)
 
 
-def _rank_competitors(model: Model[Any, Any]) -> tuple[ModelComparison, ...]:
+def _rank_competitors(model: Model[Any, Any]) -> tuple[results.ModelComparison, ...]:
     fitted = {}
     for other in model.competitors():
         with suppress(NoFitError):
@@ -101,7 +94,7 @@ def _rank_competitors(model: Model[Any, Any]) -> tuple[ModelComparison, ...]:
         a90s = [supported(fit.curve.size_at(0.9), each.flaws) for fit, each in pairs]
         largest = max(filter(None, a90s)) if all(a90s) else None
         deviance = 2 * (best - _log_likelihood(fits))
-        ranked.append(ModelComparison(name, name == model.name, deviance, largest))
+        ranked.append(results.ModelComparison(name, name == model.name, deviance, largest))
     return tuple(ranked)
 
 
@@ -109,21 +102,21 @@ def _log_likelihood(fits: Sequence[Fit]) -> float:
     return sum(fit.log_likelihood for fit in fits)
 
 
-def _flag_outliers(inspectors: list[Inspector]) -> list[Inspector]:
+def _flag_outliers(inspectors: list[results.Inspector]) -> list[results.Inspector]:
     for index in outliers([each.a90_95 for each in inspectors]):
         findings = (*inspectors[index].findings, Finding.warning("pod.outlier"))
         inspectors[index] = with_findings(replace(inspectors[index], outlier=True), findings)
     return inspectors
 
 
-def _why_no_size(inspectors: Sequence[Inspector]) -> list[Finding]:
+def _why_no_size(inspectors: Sequence[results.Inspector]) -> list[Finding]:
     if len(inspectors) == 1:
         return [each for each in inspectors[0].findings if each.severity == "concern"]
     names = [each.name for each in inspectors if each.a90_95 is None]
     return [Finding.concern("pod.inspectors_without_size", names=names)]
 
 
-def _inspector_warnings(inspectors: Sequence[Inspector]) -> Iterator[Finding]:
+def _inspector_warnings(inspectors: Sequence[results.Inspector]) -> Iterator[Finding]:
     """Each warning once, with the names of all to whom it applies."""
     names = defaultdict(list)
     for each in inspectors:
@@ -135,7 +128,7 @@ def _inspector_warnings(inspectors: Sequence[Inspector]) -> Iterator[Finding]:
         yield replace(named, fixes=finding.fixes) if len(inspectors) > 1 else finding
 
 
-def _warnings(result: PodResult) -> Iterator[Finding]:
+def _warnings(result: results.PodResult) -> Iterator[Finding]:
     for each in result.models:
         if each.chosen and (deviance := each.deviance_above_best) > _CLEARLY_WORSE:
             yield Finding.warning("pod.better_model", best=result.models[0].model, by=deviance)
@@ -149,7 +142,9 @@ def _warnings(result: PodResult) -> Iterator[Finding]:
         yield with_fixes(Finding.warning("pod.low_coverage", coverage=coverage), coverage=0.9)
 
 
-def _with_secondary(result: PodResult, model: Model[Any, Any], by_site: Floats) -> PodResult:
+def _with_secondary(
+    result: results.PodResult, model: Model[Any, Any], by_site: Floats
+) -> results.PodResult:
     """Add the effect of a second flaw parameter, such as aspect ratio, as one more linear term.
 
     The guidebook's section 5.1 lets the flaw size be reported for a given value of it.
@@ -164,10 +159,10 @@ def _with_secondary(result: PodResult, model: Model[Any, Any], by_site: Floats) 
             raise NoFitError("pod.secondary_follows_size")
         p_value, levels = _test_effect(model, by_site, tested)
     except NoFitError as error:
-        found = SecondaryParameter(name, correlation, reason=str(error))
+        found = results.SecondaryParameter(name, correlation, reason=str(error))
         findings.append(Finding.warning("pod.secondary_unknown", name=name, why=error.finding))
     else:
-        found = SecondaryParameter(name, correlation, p_value, levels)
+        found = results.SecondaryParameter(name, correlation, p_value, levels)
         if p_value <= 0.05:
             findings.append(Finding.warning("pod.secondary_matters", name=name))
     checks = (*result.design_checks, independence_check(correlation))
@@ -176,7 +171,7 @@ def _with_secondary(result: PodResult, model: Model[Any, Any], by_site: Floats) 
 
 def _test_effect(
     model: Model[Any, Any], by_site: Floats, tested: Floats
-) -> tuple[float, tuple[SecondaryLevel, ...]]:
+) -> tuple[float, tuple[results.SecondaryLevel, ...]]:
     """The likelihood ratio test's p-value, and the sizes at the lowest, median and top values."""
     axis = Axis.spanning(tested, log=False)
     values = np.unique(np.quantile(tested, [0, 0.5, 1], method="lower"))
@@ -189,7 +184,7 @@ def _test_effect(
         deviance_drops.append(drop)
         by_inspector.append([supported(size_at(w), flaws) for w in axis.position(values).tolist()])
     levels = tuple(
-        SecondaryLevel(value, detectable_size(sizes, model.options), sizes)
+        results.SecondaryLevel(value, detectable_size(sizes, model.options), sizes)
         for value, sizes in zip(values.tolist(), zip(*by_inspector, strict=True), strict=True)
     )
     return float(special.chdtrc(len(deviance_drops), max(sum(deviance_drops), 0.0))), levels

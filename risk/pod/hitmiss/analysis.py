@@ -11,18 +11,12 @@ from scipy import special
 
 from ....schemas.findings import Finding, InputError
 from ....schemas.pod.options import HitMissOptions, with_fixes
+from .. import readings
 from ..curve import LINKS, scale_name
 from ..curve_study.analysis import analyse
 from ..curve_study.false_calls import counted_false_calls
 from ..curve_study.model import Model, NoFitError
 from ..curve_study.results import FalseCalls, Inspector, PodResult
-from ..readings import (
-    ByInspector,
-    InspectorReadings,
-    Readings,
-    calls_by_inspector,
-    secondary_by_site,
-)
 from .asymptotes import AsymptoteFit, fit_asymptotes
 from .binary_regression import CHI_SQUARE, BinaryModel, LineFit
 
@@ -37,7 +31,7 @@ _BOUND_METHODS = {
 
 def hit_miss(
     sizes: ArrayLike,
-    calls: ByInspector,
+    calls: readings.ByInspector,
     *,
     flaws: Sequence[Hashable] | None = None,
     options: HitMissOptions | None = None,
@@ -89,10 +83,10 @@ def hit_miss(
     (1.0, 3.0)
     """
     options = options or HitMissOptions()
-    model = HitMissModel(options, calls_by_inspector(sizes, calls, flaws))
+    model = HitMissModel(options, readings.calls_by_inspector(sizes, calls, flaws))
     if secondary is not None and (options.firth or options.has_asymptote):
         raise InputError.of("pod_input.secondary_with_special_fit")
-    return analyse(model, secondary_by_site(secondary, sizes, flaws))
+    return analyse(model, readings.secondary_by_site(secondary, sizes, flaws))
 
 
 class HitMissModel(Model[HitMissOptions, HitMissFit]):
@@ -112,7 +106,7 @@ class HitMissModel(Model[HitMissOptions, HitMissFit]):
     def bounds(self) -> list[str]:
         return list(CHI_SQUARE if self.options.has_asymptote else self.bound_methods)
 
-    def fit(self, flaws: Readings) -> HitMissFit:
+    def fit(self, flaws: readings.Readings) -> HitMissFit:
         options = self.options
         _require_a_transition(flaws, options)
         model = BinaryModel.of(flaws, options)
@@ -126,11 +120,11 @@ class HitMissModel(Model[HitMissOptions, HitMissFit]):
             raise NoFitError("pod.vertical_step")
         return levelled
 
-    def false_calls(self, blanks: Readings) -> FalseCalls | None:
+    def false_calls(self, blanks: readings.Readings) -> FalseCalls | None:
         return counted_false_calls(blanks)
 
     def diagnose(
-        self, inspector: Inspector, fit: HitMissFit, data: InspectorReadings
+        self, inspector: Inspector, fit: HitMissFit, data: readings.InspectorReadings
     ) -> tuple[Inspector, list[Finding]]:
         if _is_separated(data.flaws):
             return inspector, [Finding.warning("pod.slope_from_penalty")]
@@ -147,7 +141,7 @@ class HitMissModel(Model[HitMissOptions, HitMissFit]):
         log = not self.options.log_size
         return {f"a curve in {scale_name(log)} size": self.changed(log_size=log)}
 
-    def _signs_of_a_ceiling(self, fit: HitMissFit, flaws: Readings) -> Iterator[Finding]:
+    def _signs_of_a_ceiling(self, fit: HitMissFit, flaws: readings.Readings) -> Iterator[Finding]:
         if (largest := flaws.sizes.max()) in flaws.sizes[flaws.values == 0]:
             yield Finding.warning("pod.largest_missed", size=largest)
         base = replace(BinaryModel.of(flaws, self.options), firth=False)
@@ -158,7 +152,7 @@ class HitMissModel(Model[HitMissOptions, HitMissFit]):
             yield Finding.warning("pod.ceiling_fits_better", ceiling=round(levelled.ceiling, 3))
 
 
-def _require_a_transition(flaws: Readings, options: HitMissOptions) -> None:
+def _require_a_transition(flaws: readings.Readings, options: HitMissOptions) -> None:
     hit, missed = flaws.sizes[flaws.values == 1], flaws.sizes[flaws.values == 0]
     if not missed.size:
         raise NoFitError("pod.all_hits")
@@ -174,5 +168,5 @@ def _require_a_transition(flaws: Readings, options: HitMissOptions) -> None:
         raise NoFitError("pod.separated", fix, miss=missed.max(), hit=hit.min(), levelled=levelled)
 
 
-def _is_separated(flaws: Readings) -> bool:
+def _is_separated(flaws: readings.Readings) -> bool:
     return bool(flaws.sizes[flaws.values == 0].max() <= flaws.sizes[flaws.values == 1].min())
