@@ -35,7 +35,7 @@ def explaining_server_faults() -> Iterator[None]:
         if (response := getattr(error, "response", None)) is not None:
             asked = f"{response.request.method} {response.request.url.path}"
             finding = Finding.error("nightly.refused", request=asked, status=response.status_code)
-        raise ConnectionError(finding) from None
+        raise ConnectionError(str(finding)) from None
 
 
 def is_server_fault(error: BaseException) -> bool:

@@ -151,7 +151,7 @@ def _locked(path: Path, out: Path) -> AbstractContextManager[object]:
     try:
         return lock.acquire(timeout=_LONGEST_WAIT_SECONDS, poll_interval=0.25)
     except Timeout:
-        raise TimeoutError(Finding.error("history.still_in_use", Place(str(out)))) from None
+        raise TimeoutError(str(Finding.error("history.still_in_use", Place(str(out))))) from None
 
 
 def _check_format(root: Path) -> None:

@@ -145,4 +145,6 @@ def _replace(path: Path, content: bytes) -> None:
         with replacing(path, tries=TRIES_ON_AN_OPEN_FILE) as draft:
             write_durably(draft, content)
     except PermissionError:
-        raise PermissionError(Finding.error("history.cannot_change", Place(str(path)))) from None
+        raise PermissionError(
+            str(Finding.error("history.cannot_change", Place(str(path))))
+        ) from None

@@ -46,7 +46,7 @@ def announce(
         of_server = isinstance(error, httpx.HTTPError)
         cause = type(error).__name__ if of_server else str(error)
         unsent = Finding.error("nightly.unsent", run=run.number, of_server=of_server, cause=cause)
-        raise ConnectionError(unsent) from None
+        raise ConnectionError(str(unsent)) from None
 
 
 def _announce(

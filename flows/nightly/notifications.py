@@ -73,7 +73,7 @@ def post(address: str, text: str) -> None:
             time.sleep(wait)
     finally:
         httpx_log.disabled = was_disabled
-    raise ConnectionError(Finding.error("nightly.webhook_failed", cause=cause))
+    raise ConnectionError(str(Finding.error("nightly.webhook_failed", cause=cause)))
 
 
 def send_events(events: Sequence[dict[str, Any]]) -> None:

@@ -56,12 +56,12 @@ def watched(time_limit: str) -> Iterator[None]:
     run has a process of its own, which is ended if that timeout does not stop it.
     """
     seconds, context = parse_duration(time_limit, "time_limit"), copy_context()
-    too_long = timed_out(seconds or 0)
+    too_long = str(timed_out(seconds or 0))
 
     def give_up() -> None:
-        _report(_RUN_FAILED, str(too_long))
+        _report(_RUN_FAILED, too_long)
         with get_client(sync_client=True) as client:
-            state: Any = Failed(name="TimedOut", message=str(too_long))
+            state: Any = Failed(name="TimedOut", message=too_long)
             client.set_flow_run_state(flow_run.id, state, force=True)
 
     last_resort = seconds + GRACE_SECONDS if seconds and deployment.id else None
@@ -73,7 +73,7 @@ def watched(time_limit: str) -> Iterator[None]:
         ):
             yield
     except _TimeLimitError:
-        _report(_RUN_FAILED, str(too_long))
+        _report(_RUN_FAILED, too_long)
         raise TimeoutError(too_long) from None
     except Exception as error:
         _report(_RUN_FAILED, str(error) or repr(error))
