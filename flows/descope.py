@@ -104,7 +104,6 @@ def descope_flow(
         stale = descope.finish_run(kept, result, study_file)
         announce(kept, result, stale, report_url)
         if codes := [code for code in kept.manifest.headline.concerns if code in chosen]:
-            raise ConcernRaisedError(
-                str(Finding.error("run.flow_fails", run=kept.number, codes=codes))
-            )
+            failure = Finding.error("run.flow_fails", run=kept.number, codes=codes)
+            raise ConcernRaisedError(failure.message)
     return result

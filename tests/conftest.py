@@ -24,11 +24,6 @@ settings.load_profile("seeded")
 pytest_plugins = ["support.browser", "support.prefect_server"]
 
 
-def pytest_xdist_auto_num_workers():
-    """One more than the cores, since the nightly tests spend much of their time waiting."""
-    return (os.cpu_count() or 1) + 1
-
-
 def pytest_unconfigure():
     shutil.rmtree(os.environ["PREFECT_HOME"], ignore_errors=True)
 
