@@ -41,7 +41,7 @@ import ndescope
 ROOT = Path(ndescope.__file__).parent
 HARMLESS = Path(__file__).parent / "harmless_mutants"
 # A mutant may remove a limit on size, or the end of a loop.
-MAX_BYTES, SPARE_SECONDS, LONGEST_WAIT = 3 * 2**30, 20, 900
+MAX_BYTES, SPARE_SECONDS, MAX_WAIT = 3 * 2**30, 20, 900
 
 # A line of a Python file, or line 0 of a SQL file that was read.
 Line = tuple[str, int]
@@ -153,7 +153,7 @@ def first_failure(tests: list[str], seconds: float, mutate: Callable[[], None]) 
     """The first test that fails after `mutate`, or None if all pass."""
     resource.setrlimit(resource.RLIMIT_CPU, (int(2 * seconds) + SPARE_SECONDS,) * 2)
     resource.setrlimit(resource.RLIMIT_DATA, (MAX_BYTES, MAX_BYTES))
-    signal.alarm(LONGEST_WAIT)
+    signal.alarm(MAX_WAIT)
     mutate()
     plugin, files = FirstFailure(tests), dict.fromkeys(test.split("::")[0] for test in tests)
     status = run_pytest(["--exitfirst", *files], plugin)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ..history import memory, publish
+from ..history import publish, vanished_rejections
 from ..history.workspace import open_workspace
 from ..reports import descope as report
 from ..reports.chart_warm_up import warming_up_charts
@@ -27,7 +27,7 @@ read_linked_studies = task(counting.read_linked_studies)
 ingest_sources = task(counting.ingest_sources)
 map_and_validate = task(counting.map_and_validate)
 apply_rules = task(counting.apply_rules)
-compare_with_last_run = task(memory.compare_with_last_run)
+compare_with_last_run = task(vanished_rejections.compare_with_last_run)
 reconcile_and_count = task(counting.reconcile_and_count)
 grow_cracks = task(descope.grow_cracks)
 price_flight_risk = task(descope.price_flight_risk)

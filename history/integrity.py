@@ -116,7 +116,7 @@ def _checksum_faults(folder: Path) -> Iterator[Finding]:
 def export_findings(run: KeptRun) -> Iterator[Finding]:
     """The files at the top of an export that do not follow from its run, and what went unchecked.
 
-    Whoever alters one can renew the list of checksums too, so they are made again and compared.
+    Whoever alters a file can update its checksum too, so the files are regenerated and compared.
     """
     if run.manifest.follows:
         yield Finding.warning("verify.earlier_runs_unchecked")

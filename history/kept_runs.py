@@ -1,4 +1,4 @@
-"""The kept runs in an output folder. Reading them takes no lock, as they never change."""
+"""Reads the stored runs in an output folder. That takes no lock, as they never change."""
 
 import json
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Puts finished files in the output folder, so that a reader never meets half of one."""
+"""Replaces files in the output folder atomically, so that no reader sees half of one."""
 
 import errno
 import os

@@ -1,4 +1,4 @@
-"""Keeps a finished run, and then shows it at the top of the output folder.
+"""Stores a finished run, and then copies its reports to the top of the output folder.
 
 Everything is first written to the staging area. One rename then adds the run to `runs/`, and only
 renames follow it, so a full disk or a kill never leaves half a file.
@@ -30,7 +30,7 @@ from ..sql.totals import Counted
 from ..sql.warehouse import MAX_ROWS_COPIED, write_warehouse
 from .evidence_files import REPORT, kept_headline, new_evidence
 from .kept_runs import MANIFEST, RUNS, SEAL, STUDY, KeptRun
-from .memory import mapping_digest
+from .vanished_rejections import mapping_digest
 from .output_files import make_folder
 from .workspace import (
     COPIED_TO_THE_TOP,

@@ -23,7 +23,7 @@ from .output_files import make_folder
 
 log = logging.getLogger("ndescope")
 
-_LONGEST_WAIT_SECONDS = 3600
+_MAX_WAIT_SECONDS = 3600
 _FORMAT, _SAVED_WORK = "format.json", "cache/index.json"
 # Emptied by every run, so it has a name that no folder of the user's will have.
 _LOCK, _STAGING = "lock", ".staging"
@@ -149,7 +149,7 @@ def _locked(path: Path, out: Path) -> AbstractContextManager[object]:
         return lock.acquire(timeout=0)
     log.warning("%s", Finding.warning("history.in_use", Place(str(out))))
     try:
-        return lock.acquire(timeout=_LONGEST_WAIT_SECONDS, poll_interval=0.25)
+        return lock.acquire(timeout=_MAX_WAIT_SECONDS, poll_interval=0.25)
     except Timeout:
         raise TimeoutError(str(Finding.error("history.still_in_use", Place(str(out))))) from None
 

@@ -23,7 +23,7 @@ from ..schemas.findings import Edit, Finding, InputError, Key
 from ..schemas.records import FIELD_TYPES, column_of
 from ..schemas.study.study_file import StudyFile
 from ..schemas.wording import closest, shortened
-from .limits import LONGEST_EXPRESSION
+from .limits import MAX_EXPRESSION_LENGTH
 
 # Each depends on its arguments alone: none reads a file, a setting, the clock or chance.
 FUNCTIONS = (
@@ -142,8 +142,8 @@ def _parse_all(written: Iterable[Expression]) -> tuple[list[Expression], list[Fi
 
 def _parse(expression: Expression) -> exp.Expr:
     """The syntax tree, unless it could look beyond its own row."""
-    if len(expression.text) > LONGEST_EXPRESSION:
-        raise expression.error("expressions.too_long", limit=LONGEST_EXPRESSION)
+    if len(expression.text) > MAX_EXPRESSION_LENGTH:
+        raise expression.error("expressions.too_long", limit=MAX_EXPRESSION_LENGTH)
     try:
         statements = list(filter(None, sqlglot.parse(expression.text, dialect="duckdb")))
         if len(statements) != 1:

@@ -1,10 +1,10 @@
 """The largest input that `ingest` takes. Each limit is far above real use, and is in the manual."""
 
-LONGEST_CELL = 1_000_000  # characters
-LONGEST_ROW = 16 * 2**20  # bytes of text
+MAX_CELL_LENGTH = 1_000_000  # characters
+MAX_ROW_LENGTH = 16 * 2**20  # bytes of text
 MAX_COLUMNS = 5_000
 MAX_SHEET_CELLS = 50_000_000  # from A1 to the last row and column in use
-LONGEST_ID = 200  # characters, in a list
+MAX_ID_LENGTH = 200  # characters, in a list
 MAX_IDS_IN_RANGE = 10_000
 MAX_IDS_IN_LIST = 100_000
 MAX_IDS_IN_BATCH = 50_000_000
@@ -12,15 +12,15 @@ LARGEST_COUNT = 10**12
 
 MAX_FORM_CELLS = 500_000  # filled, on one paper form
 MAX_COLUMNS_BESIDE_GRID = 200  # each is repeated for every cell of the grid
-LONGEST_EXPRESSION = 20_000  # characters
+MAX_EXPRESSION_LENGTH = 20_000  # characters
 MAX_COMPUTED_BYTES = 256 * 2**20  # in all the computed columns of one batch of rows
 MAX_LOOKUP_CELLS = 100_000_000
 
-DEEPEST_ARCHIVE = 3
-DEEPEST_JSON = 20
+MAX_ARCHIVE_DEPTH = 3
+MAX_JSON_DEPTH = 20
 MAX_MEMBERS = 10_000
-LARGEST_IN_MEMORY = 2 * 2**30  # bytes of a workbook, a JSON file, or a zip within a zip
+MAX_BYTES_IN_MEMORY = 2 * 2**30  # bytes of a workbook, a JSON file, or a zip within a zip
 
 # Real exports pack 5 to 50 times. Up to a size that does no harm, any ratio will do.
-HIGHEST_PACKING_RATIO = 250
+MAX_PACKING_RATIO = 250
 HARMLESS_UNPACKED = 64 * 2**20

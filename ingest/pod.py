@@ -257,7 +257,7 @@ def _read_names(table: SmallTable, column: str, field: str) -> list[str]:
 
 
 def _flaw_name_errors(table: SmallTable, column: str, sizes: Sequence[float]) -> dict[int, Finding]:
-    """The rows that keep a column from naming the flaws, each of which has one size."""
+    """Why a column cannot be the flaw id, by row: an id is missing, or has two sizes."""
     errors, size_of = {}, dict[str, float]()
     for row, (cell, size) in enumerate(zip(table.text(column), sizes, strict=True)):
         if size > 0 and not cell:
@@ -287,8 +287,8 @@ def _numbers_in(
 
 
 def _no_size(cell: str | None, is_zero: bool) -> Finding:
-    """A flaw that is taken for an unflawed site drops out of the fit, and its miss with it. So that
-    is offered only for a cell that plainly says so."""
+    """Taking a flaw for an unflawed site would drop it, and any miss, from the fit. So
+    `blank_size` is suggested only for a cell that plainly means unflawed."""
     blank = bool(cell and _UNFLAWED.fullmatch(fold(cell)))
     error = Finding.error("pod_input.no_size", value=cell, is_zero=is_zero, may_be_blank=blank)
     return with_fixes(error, blank_size=cell) if blank else error

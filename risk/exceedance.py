@@ -1,4 +1,4 @@
-"""The flaws that a process makes, from those that its inspection found.
+"""Estimates the flaw sizes that a process makes, from those that its inspection found.
 
 After Shimizu and others: a find below the detectable size stands for 1/POD flaws, and a larger one
 for itself. Beyond the body of the finds the curve is a Pareto tail, straight on log-log axes.

@@ -48,7 +48,7 @@ def schema_text(kind: str) -> str:
     """The schema of "study" or "case" files, as ASCII JSON."""
     schema = MODELS[kind].model_json_schema(schema_generator=TomlSchema)
     if kind == "study":
-        _offer_fields_and_codes(schema["properties"])
+        _add_field_and_code_keys(schema["properties"])
     whole = {"$schema": TomlSchema.schema_dialect, **schema, "title": f"ndescope {kind} file"}
     return json.dumps(whole, indent=2, allow_nan=False) + "\n"
 
@@ -63,8 +63,8 @@ def _key_docstrings(model: type) -> Iterator[tuple[str, str]]:
                     yield name, " ".join(text.split())
 
 
-def _offer_fields_and_codes(tables: dict[str, Any]) -> None:
-    """These tables take any key, so their model does not list the ones that mean something."""
+def _add_field_and_code_keys(tables: dict[str, Any]) -> None:
+    """These tables take any key, so list the known fields and codes for an editor to suggest."""
     names = tables["fields"]["additionalProperties"]
     fields = {
         name: {**names, "description": column.description}

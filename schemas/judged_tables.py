@@ -1,4 +1,4 @@
-"""The rulings that go into the rules, and the ledger rows and rejections that come out."""
+"""pandera schemas of the rulings that go into the rules, and of the ledger and rejections."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""What a run read, as it is kept on disk. A change here is a change of the stored format."""
+"""The manifest of a stored run: its inputs, files and hashes. It is part of the stored format."""
 
 import dataclasses
 from datetime import datetime

@@ -1,4 +1,4 @@
-"""The records as an auditor is shown them: one to a row, or summed where there are too many."""
+"""The listing of records for auditors: one to a row, or summed where there are too many."""
 
 from dataclasses import dataclass, replace
 from typing import Self

@@ -1,4 +1,4 @@
-"""What counting hands to the risk assessment: small tables, whatever the size of the data."""
+"""The counts and small summary tables that counting passes to the risk assessment."""
 
 from dataclasses import dataclass, field
 from datetime import date

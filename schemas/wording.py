@@ -1,4 +1,4 @@
-"""Numbers and users' text, as messages, reports and the terminal show them."""
+"""Formats numbers and users' text for messages, reports and the terminal."""
 
 import difflib
 import math
@@ -11,7 +11,7 @@ __all__ = [
     *("percent", "printable", "quote", "quoted", "shortened", "significant", "whole"),
 ]
 
-_LONGEST_QUOTE = 80
+_MAX_QUOTE_LENGTH = 80
 
 
 def whole(number: float) -> str:
@@ -77,8 +77,8 @@ def confidence(level: float) -> str:
 def quote(value: object) -> str:
     """A user's value as messages show it: quoted, short, and free of terminal control codes."""
     text = str(value)
-    if len(text) > _LONGEST_QUOTE:
-        text = text[:_LONGEST_QUOTE] + "..."
+    if len(text) > _MAX_QUOTE_LENGTH:
+        text = text[:_MAX_QUOTE_LENGTH] + "..."
     return '"' + "".join(c if c.isprintable() else repr(c)[1:-1] for c in text) + '"'
 
 

@@ -1,4 +1,4 @@
-"""What the rules notice that leaves the counts alone: warnings, and the facts behind concerns."""
+"""Queries for warnings and concerns about the records. None of them changes a count."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date

@@ -1,4 +1,4 @@
-"""The list of things that a person should look at."""
+"""Builds the review list: the rejections, rulings and records that an engineer should check."""
 
 from collections.abc import Iterable
 

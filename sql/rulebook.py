@@ -1,4 +1,4 @@
-"""A study made ready for the rules: its checked conditions, and its rulings."""
+"""All that the SQL rules need from a study: its file, its parsed conditions, and its rulings."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager

@@ -1,4 +1,4 @@
-"""Adds up a judgement, after checking that every row read has met exactly one fate."""
+"""Sums the judged records into counts, after checking that every row read has exactly one fate."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

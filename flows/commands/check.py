@@ -19,7 +19,7 @@ from ..steps import counting as steps
 from ..steps.counting import ingest_sources
 from ..steps.problems import Problems
 
-_WIDTH, _LONGEST_VALUE = 100, 24
+_WIDTH, _MAX_VALUE_LENGTH = 100, 24
 _RECORDS_SHOWN, _OF_EACH_OTHER_KIND = 4, 2
 _PLACE_AND_RULE = ("source", "line", "rule")
 
@@ -119,8 +119,8 @@ def _shown(value: object) -> str:
     if isinstance(value, datetime):
         return f"{value:%Y-%m-%d}" if value.time() == time() else f"{value:%Y-%m-%dT%H:%M}"
     if isinstance(value, list):
-        return f"[{shortened(', '.join(value), 2 * _LONGEST_VALUE)}]"
-    text = shortened(str(value), _LONGEST_VALUE)
+        return f"[{shortened(', '.join(value), 2 * _MAX_VALUE_LENGTH)}]"
+    text = shortened(str(value), _MAX_VALUE_LENGTH)
     return f'"{text}"' if " " in text else text
 
 

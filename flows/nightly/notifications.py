@@ -1,4 +1,4 @@
-"""The two ways in which news leaves the nightly job: a webhook, and Prefect's events."""
+"""Sends the nightly job's messages: to a webhook, and as Prefect events."""
 
 import hashlib
 import logging

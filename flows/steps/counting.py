@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from ...history.memory import compare_with_last_run
+from ...history.vanished_rejections import compare_with_last_run
 from ...history.workspace import OUTPUT_FILES, Workspace
 from ...ingest.files.load import EarlierInputs, LoadedFile, PathSet, SourceFiles, store_files
 from ...ingest.records.intake import Intake, take_in

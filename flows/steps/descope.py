@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from ...history.kept_runs import KeptRun
-from ...history.memory import compare_with_last_run
+from ...history.vanished_rejections import compare_with_last_run
 from ...history.publish import keep_run, write_documents
 from ...history.workspace import SavedGrowth, open_workspace
 from ...reports.chart_warm_up import warming_up_charts

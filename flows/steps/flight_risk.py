@@ -1,4 +1,4 @@
-"""A study's flight risk: reads its POD study and its case, grows its flaws, and prices them."""
+"""A study's flight risk: from its POD study and crack growth case to a probability of failure."""
 
 import hashlib
 import math

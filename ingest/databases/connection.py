@@ -18,7 +18,7 @@ from .dialects import DIALECTS, ORACLE, SQLITE, Dialect
 from .errors import TransientError, driver_error, setting_error
 
 _SQLITE_BUSY_SECONDS = 10
-_LONGEST_REASON = 500
+_MAX_REASON_LENGTH = 500
 _SECRET_OPTION = re.compile(r"pass|pwd|secret|token", re.IGNORECASE)
 _ODBC_PASSWORD = re.compile(r"(?:pwd|password)\s*=\s*(?:\{((?:[^}]|\}\})*)\}|([^;]*))", re.I)
 
@@ -49,7 +49,7 @@ class Database:
         # Oracle's driver gives the cause on a later line. Others quote our own SQL there.
         kept = [s for s in lines if not s.startswith("Help:")]
         reason = " ".join(kept) if self.dialect is ORACLE else lines[0]
-        return printable(reason[:_LONGEST_REASON]).rstrip(". ") + "."
+        return printable(reason[:_MAX_REASON_LENGTH]).rstrip(". ") + "."
 
     def _masked(self, text: str) -> str:
         secrets = {self.url.password or ""}

@@ -1,4 +1,4 @@
-"""What differs from one kind of database to the next. `{}` stands for a column."""
+"""The SQL and settings that differ between kinds of database. In a template, `{}` is a column."""
 
 import hashlib
 import re

@@ -14,11 +14,11 @@ from psycopg.adapt import Transformer
 from ...schemas.study.read_options import DecimalMark
 from .values_to_text import format_value
 
-_BYTES_AT_ONCE = 8_000_000
+_BATCH_BYTES = 8_000_000
 _TIMESTAMP, _TIMESTAMP_TZ = "1114", "1184"
 # The types that PostgreSQL writes as we do: name, the integers, text, char, varchar and uuid.
-_AS_THEY_COME = {"19", "20", "21", "23", "25", "1042", "1043", "2950"}
-# For other common types, the values that it writes as we do. The rest go through the driver.
+_UNCHANGED_TYPES = {"19", "20", "21", "23", "25", "1042", "1043", "2950"}
+# For other common types, a pattern of the values that need no change. The driver parses the rest.
 _FRACTION = r"^(-?[1-9]\d{0,14}|0|-?\d+\.\d*[1-9]\d*)$"
 _PLAIN = {
     "700": _FRACTION,  # real
@@ -84,7 +84,7 @@ def _csv_lines(
                 lines += row
             elif size < 0:
                 break
-            elif len(lines) < _BYTES_AT_ONCE:
+            elif len(lines) < _BATCH_BYTES:
                 wait()
             else:
                 yield bytes(lines)
@@ -100,7 +100,7 @@ def _reformatted(
 ) -> pl.Series:
     kind = _TIMESTAMP if kind == _TIMESTAMP_TZ else kind  # The query has taken the zone off.
     is_to_the_second = kind == _TIMESTAMP and (cells.str.len_bytes() == 19).all()
-    if kind in _AS_THEY_COME or is_to_the_second:
+    if kind in _UNCHANGED_TYPES or is_to_the_second:
         return cells
     texts = cells.drop_nulls()
     others = (texts.filter(~texts.str.contains(_PLAIN[kind])) if kind in _PLAIN else texts).unique()

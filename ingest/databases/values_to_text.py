@@ -1,4 +1,4 @@
-"""A driver's values as text. A value's text never depends on the rows that came with it."""
+"""Converts a driver's values to text. A value's text never depends on the other rows."""
 
 import json
 from collections.abc import Sequence

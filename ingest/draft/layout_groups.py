@@ -18,7 +18,7 @@ from .vocabulary import SUMMARY, WITHDRAWN, code_of, field_of, reads_as, suggest
 
 _ROWS_SAMPLED = 200_000
 _LARGEST_FORM = 1_000_000  # bytes
-_LONGEST_NAME = 60
+_MAX_NAME_LENGTH = 60
 
 
 @dataclass(frozen=True)
@@ -176,7 +176,7 @@ def _needs_its_labels(table: TextTable, rows: pl.DataFrame) -> bool:
 
 def _form_hints(texts: Iterable[str]) -> tuple[frozenset[str], Hints]:
     """The names to expect, and the reader's hints, from among a form's own cells."""
-    short = {text for text in texts if len(text) <= _LONGEST_NAME}
+    short = {text for text in texts if len(text) <= _MAX_NAME_LENGTH}
     codes = {text for text in short if code_of("result", text)}
     labels = {text.partition(":")[0] for text in short}
     names = {label for label in labels if not any(map(str.isdigit, label))}

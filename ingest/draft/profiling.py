@@ -126,7 +126,7 @@ class Profile:
         version = _versions(rows, answers)
         self.versions.update(version.drop_nulls().unique())
         variant = version.fill_null(tables)
-        # Among several versions, a header does not say whose column it is.
+        # If a table mixes form versions, an empty column may belong to any of them.
         pairs = pl.DataFrame({"table": tables, "variant": variant}).unique()
         alone_in_a_table = set(pairs.filter(pl.col("table").is_unique())["variant"])
         for cells in plain:
@@ -157,7 +157,7 @@ class Profile:
             column.place = Place.in_table(tables[0], column=name)
         if len(column.values) < MAX_VALUES:
             counts = cells.drop_nulls().alias("value").value_counts().sort("value")
-            # A spread over the sorted values holds the short and the long, the early and the late.
+            # A systematic sample of the sorted values covers their whole range.
             column.values.update(dict(counts.gather_every(len(counts) // MAX_VALUES + 1).rows()))
         return column
 

@@ -1,4 +1,4 @@
-"""Decides what each table of a draft says: its settings, and the findings that mark them."""
+"""Builds each TOML table of a draft study file: its settings, and the comments that mark them."""
 
 import re
 from collections import Counter

@@ -8,7 +8,7 @@ from typing import IO, Any, Self
 
 from ...schemas.findings import THIS_TABLE, Edit, Finding, InputError, Place
 from ...schemas.study.read_options import ReadOptions
-from ..limits import LARGEST_IN_MEMORY
+from ..limits import MAX_BYTES_IN_MEMORY
 
 MAX_LINES_LISTED = 5
 _BLOCK = 16 * 2**20
@@ -130,8 +130,8 @@ class InputFile:
 
     def check_fits_in_memory(self, size: int) -> None:
         """Refuse a size above the limit for what is read whole."""
-        if size > LARGEST_IN_MEMORY:
-            raise self.error("files.too_large", gibibytes=LARGEST_IN_MEMORY >> 30)
+        if size > MAX_BYTES_IN_MEMORY:
+            raise self.error("files.too_large", gibibytes=MAX_BYTES_IN_MEMORY >> 30)
 
 
 def set_key(key: str, value: object = None) -> Edit:

@@ -24,7 +24,7 @@ import polars as pl
 from ...schemas.fields import fold
 from ...schemas.findings import Finding
 from ...schemas.study.read_options import ReadOptions
-from ..limits import DEEPEST_ARCHIVE, HARMLESS_UNPACKED, HIGHEST_PACKING_RATIO, MAX_MEMBERS
+from ..limits import HARMLESS_UNPACKED, MAX_ARCHIVE_DEPTH, MAX_MEMBERS, MAX_PACKING_RATIO
 from .find import is_housekeeping, is_table_name
 from .formats.decoding import utf8_pieces
 from .formats.delimited import read_delimited
@@ -90,8 +90,8 @@ def _damage_as_input_error(file: InputFile) -> Iterator[None]:
 
 def _members(file: InputFile, depth: int) -> Iterator[Member]:
     """Every sheet, web table and plain file in `file`, which lies `depth` archives deep."""
-    if depth > DEEPEST_ARCHIVE:
-        raise file.error("files.archive_too_deep", limit=DEEPEST_ARCHIVE)
+    if depth > MAX_ARCHIVE_DEPTH:
+        raise file.error("files.archive_too_deep", limit=MAX_ARCHIVE_DEPTH)
     with file.open() as stream:
         start = stream.read(8)
     archive = _open_zip(file) if start.startswith(_ZIP) else None
@@ -235,8 +235,8 @@ def _files_in(archive: zipfile.ZipFile, file: InputFile) -> Iterator[InputFile]:
 
 
 def _check_ratio(size: int, packed: int, file: InputFile) -> None:
-    if size > max(HARMLESS_UNPACKED, HIGHEST_PACKING_RATIO * packed):
-        raise file.error("files.packed_too_tightly", limit=HIGHEST_PACKING_RATIO)
+    if size > max(HARMLESS_UNPACKED, MAX_PACKING_RATIO * packed):
+        raise file.error("files.packed_too_tightly", limit=MAX_PACKING_RATIO)
 
 
 @dataclass

@@ -13,7 +13,7 @@ import polars as pl
 from ...schemas.fields import fold
 from ...schemas.findings import Finding
 from ...schemas.study.read_options import DecimalMark
-from ..limits import LONGEST_CELL, MAX_COLUMNS
+from ..limits import MAX_CELL_LENGTH, MAX_COLUMNS
 from .input_file import InputFile
 
 LINE = "__line__"
@@ -110,10 +110,10 @@ class Columns:
     def batch(self, raw: pl.DataFrame, *, check_sizes: bool = True) -> pl.DataFrame:
         """`LINE` and the named columns of a raw frame."""
         columns = [self._merged(raw, name).alias(name) for name in self.names]
-        too_long = partial(self._file.error, "files.cell_too_long", limit=LONGEST_CELL)
+        too_long = partial(self._file.error, "files.cell_too_long", limit=MAX_CELL_LENGTH)
         for cells in columns if check_sizes else ():
-            if (cells.str.len_bytes() > LONGEST_CELL).any():  # Bytes are quicker to count.
-                for line in raw[LINE].filter(cells.str.len_chars() > LONGEST_CELL):
+            if (cells.str.len_bytes() > MAX_CELL_LENGTH).any():  # Bytes are quicker to count.
+                for line in raw[LINE].filter(cells.str.len_chars() > MAX_CELL_LENGTH):
                     raise too_long(line, cells.name)
         return pl.DataFrame([raw[LINE], *columns])
 

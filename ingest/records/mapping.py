@@ -15,7 +15,7 @@ from ..text_batch import TextBatch, TextColumn, distinct_values, folded
 from ..values import parse_id_lists
 from .field_parsers import PARSED_FIELDS, FieldParser, all_errors, errors_at
 
-_LONGEST_REMARK = 500
+_MAX_REMARK_LENGTH = 500
 _MAY_BE_A_LIST = r"\d\D+\d"
 _PLAINLY_A_LIST = r"(?i)\d\s*(?:&|and|to|thru|through|;)\s*\d|\d\s*,\s*\d+\s*,\s*\d"
 # Taken as written, a placeholder or an id that Excel has rounded would make many parts into one,
@@ -194,7 +194,7 @@ class OtherColumns:
     def remarks(self, wanted: pl.Expr) -> pl.Expr:
         """For the `wanted` rows, these columns as text for the engineer who reviews a rejection."""
         pieces = [
-            f"{each.name}: " + pl.when(wanted).then(each.text).str.slice(0, _LONGEST_REMARK)
+            f"{each.name}: " + pl.when(wanted).then(each.text).str.slice(0, _MAX_REMARK_LENGTH)
             for each in self._others
         ]
         joined = pl.concat_str(*pieces, pl.lit(None, pl.String), separator="; ", ignore_nulls=True)

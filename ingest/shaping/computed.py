@@ -22,7 +22,7 @@ from ..expressions import (
     value_columns,
 )
 from ..files import as_text
-from ..limits import LONGEST_CELL, MAX_COMPUTED_BYTES
+from ..limits import MAX_CELL_LENGTH, MAX_COMPUTED_BYTES
 from ..text_batch import TextBatch, TextColumn, distinct_values, trim
 from ..values import decimal_marks_shown, parse_numbers, value_error
 
@@ -165,7 +165,7 @@ class Evaluation:
         """So many that even the longest text that the expression could make would fit in memory."""
         longest = rows.select(pl.col(pl.String).str.len_bytes().max().fill_null(0))
         size = _longest_text(tree, {column.name: column.item() for column in longest})
-        if size > (limit := 16 * LONGEST_CELL):
+        if size > (limit := 16 * MAX_CELL_LENGTH):
             raise self.expression.error("expressions.text_too_long", limit=limit)
         return MAX_COMPUTED_BYTES // max(1, size)
 

@@ -1,4 +1,4 @@
-"""Reads the numbers that exclusions and the rule on hones need, while each cell is still known.
+"""Evaluates `number()` for exclusions and `[hone]` at mapping, where each cell's place is known.
 
 `number(dia)` becomes a column of the records with that name, and is worked out just as it is in a
 computed column. The rules only compare it.

@@ -1,4 +1,4 @@
-"""What a study calls the columns of one source, and what each of them is for."""
+"""Groups one source's column names by their role in the study: mapped, ignored, computed..."""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -10,7 +10,10 @@ from ..files import Hints, name_keys
 
 
 class SourceNames:
-    """Sets of folded names. Raises `InputError` if an expression of the source cannot be read."""
+    """Sets of column names, in lower case as `fold` gives them, one set for each role.
+
+    Raises `InputError` if an expression of the source cannot be parsed.
+    """
 
     def __init__(self, study_file: StudyFile, index: int) -> None:
         self.study_file, self.study = study_file, study_file.study
@@ -52,7 +55,7 @@ class SourceNames:
 
     @cached_property
     def known(self) -> set[str]:
-        """Every name that the study accounts for, and so is no sign that a form has changed."""
+        """All the names that the study expects. Any other suggests that a form has changed."""
         of_steps = {*self.consumed, *self.computed, *self.fill_down, *map(fold, self.of_layout)}
         return self.mapped | self.ignored | of_steps
 

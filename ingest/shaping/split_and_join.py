@@ -1,4 +1,4 @@
-"""Where a mapped row is not one record.
+"""Splits a row that holds an inspection and its reinspection, and joins the rows of one form.
 
 A row that also holds its reinspection's result is split into two records. The rows of a paper form
 that counts its inspections, and lists only its indications, are joined into one.

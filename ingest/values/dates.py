@@ -1,4 +1,4 @@
-"""Dates and times in any usual spelling, on the study's clock. Day and month are never guessed."""
+"""Parses dates and times into the study's time zone. The order of day and month is never guessed."""
 
 import re
 import zoneinfo
@@ -66,7 +66,7 @@ _REWRITES = (
     (r"^([0-9]{1,2})([A-Za-z]{3})([0-9]{2})", "${1}-${2}-${3}"),  # 04MAR2022
 )
 _GAP = r"(?:[./-] ?|\.?,? )"
-_SPELLING = (
+_FORMATS = (
     rf"(?i)^(?P<a>[0-9]{{4}}|[0-9]{{1,2}}|[a-z]{{3,}}){_GAP}(?P<b>[0-9]{{1,2}}|[a-z]{{3,}})\.?{_GAP}"
     r"'?(?P<c>[0-9]{4}|[0-9]{1,2})\.?"
     r"(?:(?:[T:_-]|,? | - )(?P<hour>[0-9]{1,2})"
@@ -113,7 +113,7 @@ _MAY_BE_YMD = _SHORT & (_SHORT_B.max() <= 12) & _SHORT_C.is_between(1, 31).all()
 
 
 def parse_dates(text: pl.Series, *, order: DateOrder | None, timezone: str) -> pl.DataFrame:
-    """`value` is a naive time on the clock of `timezone`; `has_time` is false for a bare date."""
+    """`value` is a naive time in `timezone`; `has_time` is false for a bare date."""
     frame = as_frame(text)
     parsed = frame.select(
         value=_iso(frame, timezone).fill_null(_in_format_of_first(frame, order)),
@@ -124,7 +124,7 @@ def parse_dates(text: pl.Series, *, order: DateOrder | None, timezone: str) -> p
     rest = (~is_read & frame["text"].is_not_null()).arg_true()
     if rest.is_empty():
         return parsed
-    spelled = _any_spelling(frame[rest], order, timezone)
+    spelled = _any_format(frame[rest], order, timezone)
     return pl.DataFrame([column.scatter(rest, spelled[column.name]) for column in parsed])
 
 
@@ -148,7 +148,7 @@ def date_order_proofs(texts: pl.DataFrame) -> pl.DataFrame:
 
 
 def half_converted(text: pl.Series) -> bool:
-    """Whether a spreadsheet set to the other order of day and month has had these dates.
+    """Whether a spreadsheet with the other order of day and month converted some of these dates.
 
     It turns each date that it can into a date cell, with day and month swapped, and leaves the
     rest as text. So no date cell then has a day above 12, and every text date has one.
@@ -203,10 +203,10 @@ def _times(text: pl.Expr, rows: pl.Expr, form: str) -> pl.Expr:
     return pl.when(rows).then(text).str.to_datetime(form, time_unit="us", strict=False, cache=False)
 
 
-def _any_spelling(frame: pl.DataFrame, order: DateOrder | None, timezone: str) -> pl.DataFrame:
-    parts = _with_parts(frame).with_columns(day=_day(order), clock=_clock(), serial=_serial())
+def _any_format(frame: pl.DataFrame, order: DateOrder | None, timezone: str) -> pl.DataFrame:
+    parts = _with_parts(frame).with_columns(day=_day(order), clock=_time_of_day(), serial=_serial())
     if timezone == "UTC":
-        parts = parts.with_columns(serial=pl.coalesce("serial", _since_1970()))
+        parts = parts.with_columns(serial=pl.coalesce("serial", _from_unix_time()))
     local, zone = pl.col("day") + pl.col("clock"), pl.col("zone")
     parts = parts.with_columns(
         value=pl.when(pl.col("sign").is_not_null())
@@ -225,7 +225,7 @@ def _any_spelling(frame: pl.DataFrame, order: DateOrder | None, timezone: str) -
     }
     errors = order_errors[order] | {
         "values.unknown_zone": VALUE.is_null() & local.is_not_null(),
-        "values.milliseconds": VALUE.is_null() & _since_1970().is_not_null(),
+        "values.milliseconds": VALUE.is_null() & _from_unix_time().is_not_null(),
         "values.not_a_date": VALUE.is_null(),
         "values.year_out_of_range": ~VALUE.dt.year().is_between(FIRST_YEAR, LAST_YEAR),
     }
@@ -233,11 +233,11 @@ def _any_spelling(frame: pl.DataFrame, order: DateOrder | None, timezone: str) -
 
 
 def _with_parts(frame: pl.DataFrame) -> pl.DataFrame:
-    """Adds the groups of `_SPELLING`, without yet saying which number is the day."""
+    """Adds the groups of `_FORMATS`, without yet saying which number is the day."""
     text = TEXT.str.normalize("NFKD").str.replace_all("[\u2010-\u2015\u2212]", "-")
     for pattern, replacement in _REWRITES:
         text = text.str.replace_all(pattern, replacement)
-    return frame.with_columns(parts=text.str.extract_groups(_SPELLING)).unnest("parts")
+    return frame.with_columns(parts=text.str.extract_groups(_FORMATS)).unnest("parts")
 
 
 def _month_named(part: pl.Expr) -> pl.Expr:
@@ -267,8 +267,8 @@ def _number(part: str) -> pl.Expr:
     return pl.col(part).cast(pl.Int64).fill_null(0)
 
 
-def _clock() -> pl.Expr:
-    """The time of day as a duration; null if no clock shows it."""
+def _time_of_day() -> pl.Expr:
+    """The time of day as a duration; null if it is not a valid time."""
     hour, minute, second = map(_number, ("hour", "minute", "second"))
     half = pl.col("half").str.to_lowercase()
     fraction = pl.col("fraction").str.pad_end(6, "0").str.slice(0, 6).cast(pl.Int64).fill_null(0)
@@ -296,7 +296,7 @@ def _serial() -> pl.Expr:
     return pl.lit(_SERIAL_ZERO, pl.Datetime("us")) + pl.duration(seconds=seconds)
 
 
-def _since_1970() -> pl.Expr:
+def _from_unix_time() -> pl.Expr:
     """Milliseconds, as pandas writes in JSON for UTC and local times alike; 2001 to 2033."""
     written = pl.when(TEXT.str.contains(r"^1[0-9]{12}$")).then(TEXT)
     return written.cast(pl.Int64, strict=False).cast(pl.Datetime("ms")).cast(pl.Datetime("us"))
@@ -308,7 +308,7 @@ def _from_utc(time: pl.Expr, timezone: str) -> pl.Expr:
 
 
 def _from_named_zone(time: pl.Expr, zone: pl.Series, timezone: str) -> pl.Expr:
-    """`time`, which is in `zone` row by row, on the study's clock. Null for an unknown zone."""
+    """`time`, which is in `zone` row by row, in the study's zone. Null for an unknown zone."""
     zone = zone.str.to_lowercase()
     names = set(zone.drop_nulls().unique())
     offsets = pl.lit(zone).replace_strict(

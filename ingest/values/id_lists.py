@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from ..limits import LONGEST_ID, MAX_IDS_IN_BATCH, MAX_IDS_IN_LIST, MAX_IDS_IN_RANGE
+from ..limits import MAX_ID_LENGTH, MAX_IDS_IN_BATCH, MAX_IDS_IN_LIST, MAX_IDS_IN_RANGE
 from .parsed_column import TEXT, as_frame
 
 _BREAKS = ",;\r\n\t\uff0c\uff1b\u3001"
@@ -185,7 +185,7 @@ def _spans_of(entry: str, separator: str | None, lone_words: Collection[str]) ->
         raise _UnclearError("values.spreadsheet_error")
     if _DATE.fullmatch(entry):
         raise _UnclearError("values.date_for_range")
-    if max(map(len, re.split(r"\d", entry))) > LONGEST_ID:
+    if max(map(len, re.split(r"\d", entry))) > MAX_ID_LENGTH:
         raise _UnclearError("values.id_too_long")
     if _VAGUE.search(entry):
         raise _UnclearError("values.features_not_named")
@@ -226,7 +226,7 @@ def _ids_or_range(text: str) -> list[_Span]:
     stems = {re.sub(r"\d.*", "", piece).lower() for piece in slashed}
     if len(slashed) > 1 and len(stems) == 1 and all(stems) and all(map(_SIMPLE.fullmatch, slashed)):
         return [span for piece in slashed for span in _ids_or_range(piece)]
-    if len(text) > LONGEST_ID:
+    if len(text) > MAX_ID_LENGTH:
         raise _UnclearError("values.id_too_long")
     for dash in re.finditer(r"-|\.\.", text):
         if span := _range(text[: dash.start()], text[dash.end() :]):

@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from ...schemas.findings import THIS_TABLE, Edit, Finding, Key, Place
-from ..limits import LONGEST_ID, MAX_IDS_IN_BATCH, MAX_IDS_IN_LIST, MAX_IDS_IN_RANGE
+from ..limits import MAX_ID_LENGTH, MAX_IDS_IN_BATCH, MAX_IDS_IN_LIST, MAX_IDS_IN_RANGE
 from ..text_batch import trimmed
 
 TEXT, VALUE = pl.col("text"), pl.col("value")
@@ -16,7 +16,7 @@ DATE_ORDER_ERRORS = ("values.day_or_year_first", "values.day_or_month_first")
 
 _LIMITS = {
     "values.year_out_of_range": (FIRST_YEAR, LAST_YEAR),
-    "values.id_too_long": LONGEST_ID,
+    "values.id_too_long": MAX_ID_LENGTH,
     "values.range_too_long": MAX_IDS_IN_RANGE,
     "values.list_too_long": MAX_IDS_IN_LIST,
     "values.too_many_ids": MAX_IDS_IN_BATCH,

@@ -1,4 +1,4 @@
-"""A report's record search, and its other sections that depend on the run and on where it lies.
+"""Renders a report's record search, and the sections that link to the run's other files.
 
 The page is drawn once, with empty slots. They are filled one way for the top of the output folder,
 another for the run's own folder, and a third for an export, which refills those of the kept page.
@@ -23,7 +23,7 @@ _DOORS = {
     "reinspection": "Passed by a valid reinspection",
     "ruling": "Cleared by an engineer’s ruling",
 }
-_LONGEST_STORY = 2_000
+_MAX_STORY_LENGTH = 2_000
 _IN_A_PAGE = re.compile('(?<= id="record-index">)([A-Za-z0-9+/=]+)')
 # A user's text cannot imitate these, since its angle brackets are escaped.
 _SLOT = re.compile(r"<!--slot (\w+)-->.*?<!--end of slot-->", re.DOTALL)
@@ -105,7 +105,7 @@ def _rejection_rows(rejections: pl.DataFrame) -> pl.DataFrame:
     cleared_by = pl.when(outcome="cleared").then(pl.lit("reinspection")).otherwise(pl.lit("ruling"))
     return rejections.sort("crack_like", descending=True, maintain_order=True).select(
         *("source", "line", "form_id", "part_number", "serial_number", "feature_group"),
-        pl.col("story").str.slice(0, _LONGEST_STORY),
+        pl.col("story").str.slice(0, _MAX_STORY_LENGTH),
         day=pl.col("rejected_at").dt.date(),
         feature_ids="feature_id",
         door=pl.when("crack_like").then(pl.lit("crack_like")).otherwise(cleared_by),

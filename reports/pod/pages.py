@@ -1,4 +1,4 @@
-"""The files that each POD analysis leaves."""
+"""Renders the report and other output files of each POD analysis."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence

@@ -26,7 +26,7 @@ _EXPECTED_SHEET = re.compile(
     re.DOTALL,
 )
 # Excel counts a character beyond U+FFFF as two, and its limit is 32,767.
-_LONGEST_CELL = 16_000
+_MAX_CELL_LENGTH = 16_000
 _ROWS_AT_ONCE = 50_000
 # Excel's day numbers are right only from March 1900 on.
 _DAY_ZERO, _FIRST_DAY = date(1899, 12, 30), date(1900, 3, 1)
@@ -89,7 +89,7 @@ def _write_cells(rows: Rows, plain: Any) -> None:
             elif isinstance(value, date) and value >= _FIRST_DAY:
                 sheet.write_datetime(row, index, value, style)
             else:
-                write_text(sheet, row, index, str(value)[:_LONGEST_CELL], style)
+                write_text(sheet, row, index, str(value)[:_MAX_CELL_LENGTH], style)
 
 
 def _splice(workbook: io.BytesIO, tables: Mapping[int, Rows]) -> bytes | None:
@@ -155,7 +155,7 @@ def _text(text: pl.Expr, style: int) -> pl.Expr:
 
 
 def _escaped(column: pl.Series) -> pl.Expr:
-    text = pl.col(column.name).str.slice(0, _LONGEST_CELL)
+    text = pl.col(column.name).str.slice(0, _MAX_CELL_LENGTH)
     if not column.str.contains(f"[&<>]|_x|{_NOT_IN_XML}").any():
         return text
     return (

@@ -1,4 +1,4 @@
-"""A tally laid out in time: its counts by day and bin, and the independent events among them."""
+"""Bins the counts by day and period, and groups clustered cracks into independent events."""
 
 from dataclasses import dataclass
 from datetime import date

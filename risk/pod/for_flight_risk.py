@@ -1,4 +1,4 @@
-"""What the chain to flight risk takes from a POD study."""
+"""Extracts from a POD study the curve and the sizes that the flight risk needs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""The study file's tables that shape the evidence, and leave the counts alone."""
+"""The study file's tables that set up the risk assessment. None of them changes a count."""
 
 from typing import Annotated, Any, Literal, Self
 

@@ -1,4 +1,4 @@
-"""Faults that lie between a study file's tables, where one table alone looks right."""
+"""Checks a study file for conflicts between its tables, each of which is valid by itself."""
 
 import difflib
 import re

@@ -1,5 +1,5 @@
--- One row per rejection that was read, and is neither in the result nor accounted for. None is a pass.
--- It is written from the records alone, and shares no step with the rules.
+-- Audit: one row per rejection that was read, and is neither in the result nor accounted for. The audit
+-- passes if there are no rows. It is written from the records alone, and shares no step with the rules.
 with named as (
     select
         unit,

@@ -1,5 +1,6 @@
--- One row per rejection that left x without what its door needs. None is a pass. Only these doors are
--- allowed, so that an unknown one fails.
+-- Audit: a rejection may leave the count of cracks (x) only by a reinspection, a ruling or a scope rule.
+-- These are its "doors". One row per rejection that left by any other, or without the record, ruling or
+-- reason that its door needs. The audit passes if there are no rows.
 select *
 from account
 where (

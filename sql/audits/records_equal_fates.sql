@@ -1,5 +1,6 @@
--- One row per source whose rows read, records made and fates given do not agree, or whose rejections
--- did not all reach the rules on rejections. None is a pass. A fate must be in the table of rules.
+-- Audit: one row per source whose rows read, records made and fates given do not agree, or whose
+-- rejections did not all reach the rules on rejections. A fate must be in the table of rules. The audit
+-- passes if there are no rows.
 with judged as (
     select
         source_index,

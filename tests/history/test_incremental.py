@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from ndescope.flows import run_study
-from ndescope.history import memory
+from ndescope.history import vanished_rejections
 from ndescope.ingest.files import load, read_tables
 from ndescope.ingest.records import intake
 from ndescope.sql.shortcuts import incremental
@@ -42,7 +42,9 @@ def test_after_any_changes_an_incremental_run_equals_a_rebuild(
     tmp_path, kind, no_charts, calls, monkeypatch
 ):
     # A rebuild has no memory of lost rejections, which test_memory.py tries.
-    monkeypatch.setattr(memory, "no_longer_shown", lambda earlier, present, *_: present.clear())
+    monkeypatch.setattr(
+        vanished_rejections, "no_longer_shown", lambda earlier, present, *_: present.clear()
+    )
     rng = random.Random(kind)
     rows = plain.random_rows(20, kind, forms=300)
     for row in rows:

@@ -383,7 +383,7 @@ def test_a_reading_that_is_no_number_or_has_no_column_stops_the_run(refusal):
 )
 def test_text_that_would_pass_the_limit_is_refused_before_it_is_made(monkeypatch, growing):
     # Each makes more than 16 times this from 500 letters.
-    monkeypatch.setattr("ndescope.ingest.shaping.computed.LONGEST_CELL", 100)
+    monkeypatch.setattr("ndescope.ingest.shaping.computed.MAX_CELL_LENGTH", 100)
     with pytest.raises(InputError, match="could make a text of more than"):
         computed_from(growing, "a" * 500, "a")
 
@@ -399,7 +399,7 @@ def test_text_that_would_pass_the_limit_is_refused_before_it_is_made(monkeypatch
     ],
 )
 def test_text_that_cannot_pass_the_limit_is_made(monkeypatch, bounded):
-    monkeypatch.setattr("ndescope.ingest.shaping.computed.LONGEST_CELL", 100)
+    monkeypatch.setattr("ndescope.ingest.shaping.computed.MAX_CELL_LENGTH", 100)
     assert len(computed_from(bounded, "a" * 500)[0]) <= 1600
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ...limits import LONGEST_ROW, MAX_SHEET_CELLS
+from ...limits import MAX_ROW_LENGTH, MAX_SHEET_CELLS
 from ..input_file import InputFile
 from ..table import LINE, Row, cell_frame, check_column_count
 
@@ -37,7 +37,7 @@ def cell_frames(
         if frame.height:
             line = frame[LINE][-1] + frame[LINES][-1]
             yield frame
-        if len(rest) > LONGEST_ROW:
+        if len(rest) > MAX_ROW_LENGTH:
             break
     if rest:
         raise file.error("files.unclosed_quote", line)

@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 
 from ....schemas.findings import Finding
-from ...limits import LONGEST_ROW
+from ...limits import MAX_ROW_LENGTH
 from ..input_file import InputFile, set_key
 from ..table import composed, name_key
 
@@ -98,8 +98,8 @@ def _whole_lines(blocks: Iterator[bytes], file: InputFile) -> Iterator[bytes]:
             yield b"".join((rest, memoryview(block)[:cut]))
             rest = b""
         rest += block[cut:]
-        if len(rest) > LONGEST_ROW and not rest.lstrip(codecs.BOM_UTF8).startswith((b"[", b"{")):
-            raise file.error("files.line_too_long", mebibytes=LONGEST_ROW >> 20)
+        if len(rest) > MAX_ROW_LENGTH and not rest.lstrip(codecs.BOM_UTF8).startswith((b"[", b"{")):
+            raise file.error("files.line_too_long", mebibytes=MAX_ROW_LENGTH >> 20)
         file.check_fits_in_memory(len(rest))
     if rest:
         yield rest

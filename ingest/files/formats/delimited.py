@@ -10,7 +10,7 @@ from itertools import chain, zip_longest
 import polars as pl
 
 from ....schemas.study.read_options import DecimalMark
-from ...limits import LONGEST_CELL, LONGEST_ROW, MAX_COLUMNS
+from ...limits import MAX_CELL_LENGTH, MAX_COLUMNS, MAX_ROW_LENGTH
 from ..input_file import MAX_LINES_LISTED, InputFile, set_key
 from ..layouts.paper_form import read_form
 from ..layouts.plain_table import HEAD_ROWS, PlainTable, checked_header, find_header
@@ -33,7 +33,7 @@ def read_delimited(pieces: Iterator[bytes], file: InputFile) -> TextTable:
     start = b""
     for piece in pieces:
         start += piece
-        if start.count(b"\n") >= wanted or len(start) >= LONGEST_ROW:
+        if start.count(b"\n") >= wanted or len(start) >= MAX_ROW_LENGTH:
             break
     given = file.options.separator
     if declared := _SEPARATOR_LINE.match(start):
@@ -73,7 +73,7 @@ def _batches(
     frames = cell_frames(lengths.watch(pieces), separator, len(table.header.cells), file)
     for frame in table.records(frames):
         lengths.add(frame)
-        batch = table.columns.batch(frame, check_sizes=(frame[BYTES] > LONGEST_CELL).any())
+        batch = table.columns.batch(frame, check_sizes=(frame[BYTES] > MAX_CELL_LENGTH).any())
         yield from batch.iter_slices(BATCH_ROWS)
     lengths.finish()
 

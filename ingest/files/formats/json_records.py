@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from ....schemas.study.read_options import DecimalMark
-from ...limits import DEEPEST_JSON
+from ...limits import MAX_JSON_DEPTH
 from ..input_file import InputFile
 from ..table import LINE, Columns, TextTable, check_column_count, composed
 
@@ -59,7 +59,7 @@ class _Parser:
             line, reason = line + error.lineno - 1, error.msg.removesuffix(" at")
             raise self._file.error("files.invalid_json", line, reason=reason) from None
         except RecursionError:
-            raise self._file.error("files.json_too_deep", line, limit=DEEPEST_JSON) from None
+            raise self._file.error("files.json_too_deep", line, limit=MAX_JSON_DEPTH) from None
 
     def _fraction(self, written: str) -> str:
         self.decimal = self.decimal or "."
@@ -101,7 +101,7 @@ def _lists_within(node: dict[str, Any], path: str, depth: int) -> Iterator[tuple
     for key, value in node.items():
         if isinstance(value, list) and any(isinstance(each, dict) for each in value):
             yield path + key, value
-        elif isinstance(value, dict) and depth < DEEPEST_JSON:
+        elif isinstance(value, dict) and depth < MAX_JSON_DEPTH:
             yield from _lists_within(value, f"{path}{key}.", depth + 1)
 
 
@@ -148,8 +148,8 @@ def _flat_record(record: Any, file: InputFile, line: int) -> dict[str, str | Non
     flat: dict[str, str | None] = {}
 
     def text(value: Any, depth: int) -> str | None:
-        if depth > DEEPEST_JSON:
-            raise file.error("files.json_too_deep", line, limit=DEEPEST_JSON)
+        if depth > MAX_JSON_DEPTH:
+            raise file.error("files.json_too_deep", line, limit=MAX_JSON_DEPTH)
         if isinstance(value, list):
             return ", ".join(filter(None, (text(each, depth + 1) for each in value)))
         if isinstance(value, dict):
@@ -158,7 +158,7 @@ def _flat_record(record: Any, file: InputFile, line: int) -> dict[str, str | Non
 
     def add(node: dict[str, Any], prefix: str, depth: int) -> None:
         for key, value in node.items():
-            if isinstance(value, dict) and depth <= DEEPEST_JSON:
+            if isinstance(value, dict) and depth <= MAX_JSON_DEPTH:
                 add(value, f"{prefix}{key}.", depth + 1)
             elif flat.setdefault(prefix + key, cell := text(value, depth)) != cell:
                 raise file.error("files.json_key_twice", line, value=prefix + key)

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from ..table import name_key
 
-# A row's filled cells, trimmed, by their position in it; and those with the row's line.
+# A row's trimmed texts by column index, and the same with the row's line number.
 FilledCells = Mapping[int, str]
 FormRow = tuple[int, FilledCells]
 
 _COLONS = (":", "\uff1a")
 _LABEL = r"[^\W\d][^:\uff1a\n]{0,59}?"
-# A colon between digits is a time of day, and one before a slash is an address.
+# A colon between digits is a time of day, and one before a slash is a URL or a path.
 _LABEL_AND_VALUE = re.compile(
     rf"({_LABEL})(?:(?<!\d)[:\uff1a]|[:\uff1a](?!\d))(?![/\\])\s*(.*)", re.S
 )
@@ -83,7 +83,7 @@ def _beside(line: int, cells: list[tuple[int, str]], are_labels: list[bool]) -> 
 
 
 def _is_value(cells: list[tuple[int, str]], are_labels: list[bool], index: int) -> bool:
-    """Beyond a gap, words that have a value of their own are the next label, after a blank."""
+    """After empty cells, words with a value of their own are the next label, and not a value."""
     (label_position, _), (position, text) = cells[index - 1 : index + 1]
     has_own_value = index + 1 < len(cells) and not are_labels[index + 1]
     return position == label_position + 1 or not (is_words(text) and has_own_value)
@@ -94,7 +94,7 @@ def _name(text: str) -> str:
 
 
 def _value(text: str | None) -> str | None:
-    """A form rules a line of underscores for the value to be written on."""
+    """The value without the underscores of a line to fill in."""
     return (text or "").strip("_ \n") or None
 
 

@@ -13,7 +13,7 @@ import polars as pl
 from ....schemas.fields import fold
 from ....schemas.findings import THIS_TABLE, Edit
 from ....schemas.study.sources import matches_pattern
-from ...limits import LONGEST_CELL, MAX_FORM_CELLS, MAX_SHEET_CELLS
+from ...limits import MAX_CELL_LENGTH, MAX_FORM_CELLS, MAX_SHEET_CELLS
 from ..input_file import InputFile
 from ..table import LINE, Columns, Row, TextTable, name_key, text_pattern
 from .form_labels import FilledCells, FormRow, Label, find_labels, has_colon, heading_key, is_words
@@ -92,8 +92,8 @@ def _filled_rows(rows: Iterable[Row], file: InputFile) -> Iterator[FormRow]:
             raise file.error(
                 "files.form_too_large", row.line, limit=MAX_FORM_CELLS, fixes=_AS_PLAIN_TABLE
             )
-        if max(map(len, cells.values()), default=0) > LONGEST_CELL:
-            raise file.error("files.cell_too_long", row.line, limit=LONGEST_CELL)
+        if max(map(len, cells.values()), default=0) > MAX_CELL_LENGTH:
+            raise file.error("files.cell_too_long", row.line, limit=MAX_CELL_LENGTH)
         if cells:
             yield row.line, cells
 

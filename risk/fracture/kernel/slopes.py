@@ -1,4 +1,4 @@
-"""The right-hand side: how each lane's crack grows at its trial size, and how near failure it is.
+"""The derivative for the integrator: each crack's growth rate, and its margin to failure.
 
 The path is followed in s = ln a + ln c, which rises even while one tip stands still. `da_ds` is
 d(ln a)/ds and `dt_ds` is d(missions)/ds. `margin` is a logarithm that reaches zero at failure.

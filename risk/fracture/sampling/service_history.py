@@ -1,4 +1,4 @@
-"""What becomes of a batch of parts in service: which fail when, and what inspections find.
+"""Simulates a batch of parts in service: which fail and when, and what inspections find.
 
 Detection is not simulated. Each flaw carries its chance of being missed at every inspection, so
 a failure that needs several misses in a row is resolved as well as any other.

@@ -1,4 +1,4 @@
-"""What a model of the readings must supply, and the a50, a90 and a90/95 it gives one inspector.
+"""The interface of a POD model, and the a50, a90 and a90/95 that it gives for one inspector.
 
 A size that the data do not support is withheld.
 """
