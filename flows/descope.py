@@ -17,14 +17,14 @@ from ..schemas.findings import Finding
 from .nightly import announce as announcing
 from .nightly.watchdog import watched
 from .prefect_setup import ConcernRaisedError, flow, logging_to_prefect, task
-from .steps import counting, descope
+from .steps import counting, descope, ingestion
 from .steps.problems import Problems
 from .steps.progress import progress
 from .time_limits import DEFAULT_TIME_LIMIT
 
 read_study = task(counting.read_study)
 read_linked_studies = task(counting.read_linked_studies)
-ingest_sources = task(counting.ingest_sources)
+ingest_sources = task(ingestion.ingest_sources)
 map_and_validate = task(counting.map_and_validate)
 apply_rules = task(counting.apply_rules)
 compare_with_last_run = task(vanished_rejections.compare_with_last_run)

@@ -30,8 +30,8 @@ from ..sql.totals import Counted
 from ..sql.warehouse import MAX_ROWS_COPIED, write_warehouse
 from .evidence_files import REPORT, kept_headline, new_evidence
 from .kept_runs import MANIFEST, RUNS, SEAL, STUDY, KeptRun
-from .vanished_rejections import mapping_digest
 from .output_files import make_folder
+from .vanished_rejections import mapping_digest
 from .workspace import (
     COPIED_TO_THE_TOP,
     EVIDENCE_WORKBOOK,

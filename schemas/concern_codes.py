@@ -6,6 +6,8 @@ from .findings import InputError
 
 MEANINGS = {
     "quarantined": "unreadable records were set aside",
+    "unread": "a file, a sheet or some cells were not read, and could hold a rejection",
+    "totals_differ": "a file's own totals differ from what was read in it",
     "vanished": "a rejection seen by an earlier run is gone from the source",
     "erased": "a later edit of a form removed a rejection",
     "silent_version": "a form version shows no rejections, and its field for them is empty",
@@ -27,6 +29,7 @@ MEANINGS = {
     "rollup": "a whole part or vehicle is at a higher likelihood level than one feature",
     "unresolved": "some rejections have no passing reinspection and no ruling",
     "late_pass": "a rejection was cleared by a pass that came more than 90 days later",
+    "stale_ruling": "a ruling clears nothing, because its evidence has changed since it was made",
     "unsigned_ruling": "a ruling clears a rejection, and lacks a name or a date",
     "unexplained_window": "the window sets rejections aside, and no reason is given",
     "unmatched_rejections": "crack-like rejections have no date, or no inspections on their part",

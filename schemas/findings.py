@@ -1,7 +1,7 @@
 """Findings: all that ndescope has to say about its input, from an error to a guess of `init`.
 
 A finding is data. Code looks only at its code, severity, place and values. Its sentences are made
-last, from the entry that its code names: `files.empty` is `empty` in `messages/files.toml`.
+last, from the entry that its code names: `files.damaged` is `damaged` in `messages/files.toml`.
 """
 
 import tomllib

@@ -7,13 +7,14 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator
 
 from .findings import Edit, Finding, Place
+from .reading import MemberAccount
 from .study.read_options import DecimalMark
 
 # Format 2 keeps `remembered.parquet` in place of `vanished.parquet`, and may keep ticket logs.
-# Format 3 keeps each note on a table as a finding, in place of a sentence.
+# Format 3 keeps each note on a table as a finding, and the account of files and cells.
 FORMAT_VERSION = 3
 # Raised whenever the counting rules are corrected, so that old evidence may give other counts.
-RULES_EDITION = 2
+RULES_EDITION = 3
 
 
 def _store_finding(finding: Finding) -> dict[str, Any]:
@@ -75,7 +76,8 @@ class StoredInput(Stored):
 
     `read_with` is a digest of all the settings that shaped the reading. `cursor` is what a
     database needs to carry on from this reading. `lookup` is its place among the source's
-    `[[sources.lookups]]`, or None if it holds records.
+    `[[sources.lookups]]`, or None if it holds records. `members` is the account of all that is in
+    the file, read or not, and `findings` are about what is in none of its tables.
     """
 
     source: int
@@ -85,6 +87,8 @@ class StoredInput(Stored):
     tables: tuple[StoredTable, ...]
     cursor: dict[str, Any] = Field(default_factory=dict)
     lookup: int | None = None
+    members: tuple[MemberAccount, ...] = ()
+    findings: tuple[StoredFinding, ...] = ()
 
     @property
     def rows(self) -> int:

@@ -16,7 +16,7 @@ from ...schemas.study.study_file import StudyFile
 from ...schemas.wording import counted, printable, shortened, whole
 from ...sql.totals import Counted
 from ..steps import counting as steps
-from ..steps.counting import ingest_sources
+from ..steps.ingestion import ingest_sources
 from ..steps.problems import Problems
 
 _WIDTH, _MAX_VALUE_LENGTH = 100, 24

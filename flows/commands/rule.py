@@ -28,7 +28,7 @@ from ...schemas.toml_edits import apply_edits
 from ...schemas.wording import counted, printable, whole
 from ...sql.rulebook import Rulebook
 from ..steps import counting
-from ..steps.counting import ingest_sources
+from ..steps.ingestion import ingest_sources
 from ..steps.problems import Problems
 
 _SAME_RULING = [name for name in RULING_TYPES if name not in ("source", "line", "is_ticket")]

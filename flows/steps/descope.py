@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from ...history.kept_runs import KeptRun
-from ...history.vanished_rejections import compare_with_last_run
 from ...history.publish import keep_run, write_documents
+from ...history.vanished_rejections import compare_with_last_run
 from ...history.workspace import SavedGrowth, open_workspace
 from ...reports.chart_warm_up import warming_up_charts
 from ...reports.descope import render_report
@@ -22,7 +22,7 @@ from ...schemas.findings import Finding
 from ...schemas.study.study_file import StudyFile
 from ...schemas.tally import Tally
 from . import counting as steps
-from .counting import ingest_sources
+from .ingestion import ingest_sources
 from .problems import Problems
 from .progress import log, progress
 

@@ -104,7 +104,7 @@ class InputFile:
     def note_skipped(self) -> None:
         """At the end of the table, add a note on the rows of each role."""
         for role, lines in self._skipped.items():
-            self.note_lines("files.rows_passed_over", lines, role=role)
+            self.note_lines("tables.rows_passed_over", lines, role=role)
 
     def child(self, name: str, **changes: Any) -> Self:
         """The sheet, table or file of this name inside this one. It starts with the same notes."""
@@ -131,7 +131,7 @@ class InputFile:
     def check_fits_in_memory(self, size: int) -> None:
         """Refuse a size above the limit for what is read whole."""
         if size > MAX_BYTES_IN_MEMORY:
-            raise self.error("files.too_large", gibibytes=MAX_BYTES_IN_MEMORY >> 30)
+            raise self.error("tables.too_large", gibibytes=MAX_BYTES_IN_MEMORY >> 30)
 
 
 def set_key(key: str, value: object = None) -> Edit:

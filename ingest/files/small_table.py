@@ -57,7 +57,7 @@ class SmallTable:
         shown = bad.head(_MAX_ERRORS).iter_rows()
         errors = [value_error(code, text, place(line)) for code, line, text in shown]
         if (more := bad.height - len(errors)) > 0:
-            errors.append(Finding.error("files.more_bad_numbers", place(), count=more))
+            errors.append(Finding.error("small_tables.more_bad_numbers", place(), count=more))
         if errors:
             raise InputError(*errors)
         return parsed["value"].to_list()
@@ -90,15 +90,19 @@ def read_small_table(
     missing = {t: [c for c in required if _match(c, t.columns) is None] for t in frames}
     nearest = min(missing, key=lambda table: len(missing[table]))
     if missing[nearest]:
-        lacks = partial(Finding.error, "files.missing_column", Place(name), columns=nearest.columns)
+        lacks = partial(
+            Finding.error, "small_tables.missing_column", Place(name), columns=nearest.columns
+        )
         raise InputError(*(lacks(value=column) for column in missing[nearest]))
     table, *others = [t for t in frames if frames[t].height and not missing[t]] or [nearest]
     if others:
         sheets = [each.member for each in (table, *others)]
-        several = Finding.error("files.several_tables", Place(name), sheets=sheets)
+        several = Finding.error("small_tables.several_tables", Place(name), sheets=sheets)
         raise InputError(several.fixed_by(set_key("sheet")))
     unused = (each.member for each in frames if each is not table)
-    notes = table.notes + [Finding.warning("files.sheet_without_rows", member=m) for m in unused]
+    notes = table.notes + [
+        Finding.warning("small_tables.sheet_without_rows", member=m) for m in unused
+    ]
     label = str(Place(name, sheet=table.member or None))
     return SmallTable(label, table.columns, notes, table.decimal, frames[table])
 

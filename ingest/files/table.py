@@ -126,7 +126,7 @@ class Columns:
                 continue
             if len(differing := (cells != other).arg_true()):
                 line, *pair = (each[differing[0]] for each in (raw[LINE], cells, other))
-                raise self._file.error("files.columns_disagree", line, name, cells=pair)
+                raise self._file.error("tables.columns_disagree", line, name, cells=pair)
             cells = cells.fill_null(other)
         return cells
 
@@ -134,7 +134,7 @@ class Columns:
 def check_column_count(count: int, file: InputFile, line: int | None = None) -> None:
     """Refuse more columns than the limit."""
     if count > MAX_COLUMNS:
-        raise file.error("files.too_many_columns", line, columns=count, limit=MAX_COLUMNS)
+        raise file.error("tables.too_many_columns", line, columns=count, limit=MAX_COLUMNS)
 
 
 def name_key(name: str) -> str:

@@ -191,16 +191,26 @@ def _reading_notes(inputs: Sequence[StoredInput]) -> Iterator[Finding]:
     """Each note of the file reader once, however many files it is true of."""
     labels: dict[Finding, list[str]] = defaultdict(list)
     for stored in inputs:
-        if not stored.rows:
+        if not stored.rows and (stored.tables or not stored.members):
             labels[Finding.warning("records.no_rows")].append(stored.name)
+        for found in stored.findings:
+            label = replace(found.place, file=stored.name).table or stored.name
+            labels[_unnamed(found).within(table_key(stored.source, stored.lookup))].append(label)
         for table in stored.tables:
             for note in table.notes:
                 # A note that names a `member` is about another sheet of the file.
                 label = stored.name if "member" in note.values else stored.label(table)
-                labels[note.within(table_key(stored.source, stored.lookup))].append(label)
+                labels[_unnamed(note).within(table_key(stored.source, stored.lookup))].append(label)
     for note, (first, *others) in labels.items():
-        place = Place.in_table(first)
-        if others:
+        place = Place.in_table(first, note.place.line, note.place.column)
+        if others and note.severity == "warning":
             repeated = Finding.warning("records.repeated_note", note=note, others=len(others))
-            note = replace(repeated, fixes=note.fixes)
-        yield note.at(place)
+            yield replace(repeated, fixes=note.fixes).at(place)
+        else:
+            yield from (
+                note.at(Place.in_table(e, place.line, place.column)) for e in (first, *others)
+            )
+
+
+def _unnamed(finding: Finding) -> Finding:
+    return finding.at(replace(finding.place, file=None, sheet=None))

@@ -9,6 +9,7 @@ import polars as pl
 
 from ...schemas.fields import LIST_FIELDS, fold
 from ...schemas.records import FIELD_TYPES, column_of, validate_records, with_all_fields
+from ...schemas.study.sources import OVERRIDING_COLUMNS
 from ...schemas.study.study_file import Study
 from ..shaping.source_names import SourceNames
 from ..text_batch import TextBatch, TextColumn, distinct_values, folded
@@ -48,6 +49,10 @@ def map_fields(batch: TextBatch, study: Study, parser: FieldParser) -> MappedBat
         if name in batch.given:
             reader.take_given(batch.given[name])
     fields = pl.DataFrame({column_of(name): reader.value for name, reader in readers.items()})
+    for name, heading in OVERRIDING_COLUMNS.items():
+        if not (codes := batch.cells_named(heading)).is_absent:
+            given = codes.text.cast(FIELD_TYPES[name]).alias(name)
+            fields = fields.with_columns(given.fill_null(fields[name]) if name in fields else given)
     for name, code, rows in validate_records(fields):
         readers[name].flag(rows, code)
     is_blank = pl.col("form_id").is_null() & is_mapped("form_id", study, pl.col("form_version"))

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from functools import cached_property
 
 from ...schemas.fields import DATE_FIELDS, RESULT_FIELDS, UNIT_FIELDS, fold
+from ...schemas.study.sources import OVERRIDING_COLUMNS
 from ...schemas.study.study_file import StudyFile
 from ..expressions import source_expressions
 from ..files import Hints, name_keys
@@ -20,7 +21,7 @@ class SourceNames:
         self.source = self.study.sources[index]
         self.index, self.expressions = index, source_expressions(study_file, index)
         self._tables = self.study.field_tables.values()
-        self.mapped = self.of(self.study.mapped_fields)
+        self.mapped = self.of(self.study.mapped_fields) | set(OVERRIDING_COLUMNS.values())
         self.ignored = set(map(fold, self.source.ignore))
         self.fill_down = set(map(fold, self.source.fill_down))
         self.computed = set(map(fold, self.source.computed))

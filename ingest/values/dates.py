@@ -1,4 +1,4 @@
-"""Parses dates and times into the study's time zone. The order of day and month is never guessed."""
+"""Parses dates into the study's time zone. The order of day and month is never guessed."""
 
 import re
 import zoneinfo

@@ -48,10 +48,12 @@ def assess_risk(
         audit=audit_trail(tally, study),
     )
     result = replace(result, checklist=checklist(result, study_file))
-    concerns = find_concerns(result, study_file)
+    of_counting = [each for each in tally.findings if each.severity == "concern"]
+    concerns = find_concerns(result, study_file, of_counting)
     result = replace(result, concerns=tuple(map(as_concern, concerns)))
     warnings = (*hardware_warnings(study, parts), *baseline_warnings(timeline, study))
-    findings = (*tally.findings, *warnings, *concerns)
+    others = (each for each in tally.findings if each.severity != "concern")
+    findings = (*others, *warnings, *concerns)
     # The result must not depend on the study file's name or folder.
     path = str(study_file.path)
     unnamed = (

@@ -1,6 +1,6 @@
 """The reasons not to take a result at face value. `schemas/messages/concerns.toml` words them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 
 from scipy.special import betainc
@@ -23,9 +23,12 @@ _TO_REVIEW = {
 }
 
 
-def find_concerns(result: DescopeResult, study_file: StudyFile) -> list[Finding]:
-    """Gravest first. A code can come more than once, as when two fields are dissimilar."""
+def find_concerns(
+    result: DescopeResult, study_file: StudyFile, of_counting: Iterable[Finding] = ()
+) -> list[Finding]:
+    """These, and those `of_counting`, gravest first. A code can come more than once."""
     found = [
+        *of_counting,
         *_about_rejections(result, study_file),
         *_about_records(result),
         *_about_the_window(result, study_file),
@@ -38,12 +41,17 @@ def find_concerns(result: DescopeResult, study_file: StudyFile) -> list[Finding]
 
 
 def as_concern(finding: Finding) -> Concern:
-    """The public view. It leaves out the place, as result.json names no folder."""
+    """The public view. It leaves out the place, as result.json names no folder.
+
+    A concern that reading or counting raised has its place only there, and so keeps it.
+    """
+    if not finding.code.startswith("concerns."):
+        return Concern(_public_code(finding), str(finding))
     return Concern(_public_code(finding), f"{finding.message} {finding.remedy}".rstrip())
 
 
 def _public_code(finding: Finding) -> str:
-    """The second word: `concerns.unstable` and `concerns.unstable.one_part` are both `unstable`."""
+    """The second word: `concerns.unstable.one_part` is `unstable`, `files.unread` is `unread`."""
     return finding.code.split(".")[1]
 
 

@@ -14,6 +14,9 @@ from .read_options import ReadOptions
 
 # Every table has these two columns besides its own.
 FILE_COLUMN, SHEET_COLUMN = "_file", "_sheet"
+# A reader adds one of these columns where the page itself gives a row's code, as a line through
+# the row does. A code there overrides the mapped field.
+OVERRIDING_COLUMNS = {"status": "__status__", "stage": "__stage__"}
 
 _FILE_KEYS = ("encoding", "separator", "header", "header_line", "sheet")
 _DATABASE_KEYS = ("table", "query", "cursor", "look_back", "query_minutes")
@@ -87,11 +90,22 @@ class Limits(Table):
     """The condition under which a row is a reportable indication."""
 
 
+class Block(Table):
+    """`[[sources.blocks]]`: a further table on each form."""
+
+    under: Text
+    """The text that stands above the table."""
+    stage: Literal["initial", "post_hone"] | None = None
+    """The stage of all its rows."""
+
+
 class Source(ReadOptions):
     """A set of files or a database, and how its rows make records."""
 
     path: str | None = None
     """A file, folder or glob, from the study file's folder."""
+    skip: Names = ()
+    """Files, sheets and archive members under path that are not records, such as "*.pdf"."""
     url_env: str | None = None
     """The environment variable that holds the database's URL."""
     url_secret: str | None = None
@@ -131,6 +145,8 @@ class Source(ReadOptions):
     list_separator: str | None = Field(default=None, min_length=1, max_length=5)
     """What separates the ids in a list, such as " " or "/", where the values leave doubt. Commas,
     semicolons and line breaks always do."""
+    blocks: tuple[Block, ...] = ()
+    """With layout = "form", the further tables on each form."""
     lookups: tuple[Lookup, ...] = Field(default=(), max_length=_MAX_LOOKUPS)
     """Other tables, from which each row gains the columns of its one match."""
     computed: dict[Text, Text] = Field(default_factory=dict, max_length=_MAX_COMPUTED)

@@ -44,7 +44,9 @@ def filled_in(text, found, value):
 
 def test_the_messages_are_those_of_the_public_codes_in_their_order():
     entries = tomllib.loads((MESSAGES / "concerns.toml").read_text("utf-8"))
-    assert tuple(dict.fromkeys(name.partition(".")[0] for name in entries)) == CONCERN_CODES
+    # Reading and counting raise these three themselves.
+    codes = [c for c in CONCERN_CODES if c not in ("unread", "totals_differ", "stale_ruling")]
+    assert list(dict.fromkeys(name.partition(".")[0] for name in entries)) == codes
 
 
 def test_a_clean_study_has_only_its_open_items():

@@ -5,7 +5,7 @@ from functools import partial
 import polars as pl
 import pytest
 
-from ndescope.flows.steps.counting import ingest_sources
+from ndescope.flows.steps.ingestion import ingest_sources
 from ndescope.flows.steps.problems import Problems
 from ndescope.history.workspace import preview_workspace
 from ndescope.ingest.records.intake import take_in
@@ -205,4 +205,4 @@ def test_no_edit_is_offered_for_a_file_that_the_study_has_no_settings_for(tmp_pa
     path.write_text("serial_number,decision,reason\n1,cleared,Honed\n2,cleared,Honed,twice\n")
     with pytest.raises(InputError) as raised:
         reader(path)
-    assert [(e.code, e.fixes) for e in raised.value.findings] == [("files.cell_without_name", ())]
+    assert [(e.code, e.fixes) for e in raised.value.findings] == [("tables.cell_without_name", ())]

@@ -137,7 +137,7 @@ def test_what_is_passed_over_or_assumed_is_noted(read):
 
 def test_a_note_is_equal_in_every_file_that_it_is_true_of(read):
     notes = [read(f"{title}\n{CLEAN}")[0][0].notes for title in ("March", "April")]
-    passed_over = Finding.warning("files.rows_passed_over", role="title", lines=[1], more=0)
+    passed_over = Finding.warning("tables.rows_passed_over", role="title", lines=[1], more=0)
     assert notes == [[passed_over], [passed_over]]
 
 

@@ -6,7 +6,7 @@ import io
 import pytest
 
 from ndescope.fixtures.examples import EXAMPLES
-from ndescope.flows.steps.counting import ingest_sources
+from ndescope.flows.steps.ingestion import ingest_sources
 from ndescope.flows.steps.problems import Problems
 from ndescope.history.workspace import preview_workspace
 from ndescope.ingest.files import LINE, read_small_table

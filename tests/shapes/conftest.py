@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 
-from ndescope.flows.steps.counting import ingest_sources
+from ndescope.flows.steps.ingestion import ingest_sources
 from ndescope.flows.steps.problems import Problems
 from ndescope.history.workspace import preview_workspace
 from ndescope.ingest.records.intake import take_in

@@ -40,13 +40,13 @@ def cell_frames(
         if len(rest) > MAX_ROW_LENGTH:
             break
     if rest:
-        raise file.error("files.unclosed_quote", line)
+        raise file.error("tables.unclosed_quote", line)
 
 
 def _check_cell_count(rows: int, width: int, file: InputFile, line: int) -> None:
     """Real rows take a byte for each cell. Bare line breaks under a wide row would fill memory."""
     if rows * width > MAX_SHEET_CELLS:
-        raise file.error("files.mostly_blank", line, rows=rows, width=width, limit=MAX_SHEET_CELLS)
+        raise file.error("tables.mostly_blank", line, rows=rows, width=width, limit=MAX_SHEET_CELLS)
 
 
 def _parse_lenient(
@@ -61,7 +61,7 @@ def _parse_lenient(
             rows.append(row)
     except OpenQuoteError as error:
         if not error.is_incomplete:
-            raise file.error("files.unclosed_quote", error.line) from None
+            raise file.error("tables.unclosed_quote", error.line) from None
         end, rest = error.line, text[error.row_start :]
     _check_cell_count(len(rows), max([width, *(len(row.cells) for row in rows)]), file, line)
     spans = pl.col(LINE).shift(-1, fill_value=end) - pl.col(LINE)

@@ -52,7 +52,7 @@ def read_delimited(pieces: Iterator[bytes], file: InputFile) -> TextTable:
     if not any(row.texts() for row in head) and start.strip():
         next(cell_frames(text, separator, 1, file), None)  # Raises if a quote is never closed.
         if file.options.header_line is None and start.strip(b",;| \t\r\n"):
-            raise file.error("files.blank_start", lines=HEAD_ROWS, fixes=[set_key("header_line")])
+            raise file.error("tables.blank_start", lines=HEAD_ROWS, fixes=[set_key("header_line")])
     header = checked_header(head, file)
     table = PlainTable(header, head, _unnamed_positions(header, head), file)
     batches = _batches(text, separator, table, file)
@@ -63,7 +63,7 @@ def _all_rows(content: bytes, separator: str, file: InputFile) -> Iterator[Row]:
     try:
         yield from split_rows(content.decode().replace("\r\n", "\n") + "\n", separator)
     except OpenQuoteError as error:
-        raise file.error("files.unclosed_quote", error.line) from None
+        raise file.error("tables.unclosed_quote", error.line) from None
 
 
 def _batches(
@@ -202,14 +202,14 @@ class _RowLengths:
         is_only_short_row = short_rows == 1 and self._rows.total() > 1
         if is_only_short_row and self._last_cells < self._width and self._lacks_final_break:
             line, cells = self._last_line, self._last_cells
-            raise self._file.error("files.last_row_cut_off", line, cells=cells, width=self._width)
+            raise self._file.error("tables.last_row_cut_off", line, cells=cells, width=self._width)
         if self._split_rows and short_rows <= 2 * len(self._split_rows):
-            raise self._file.error("files.row_split", self._split_rows[0])
+            raise self._file.error("tables.row_split", self._split_rows[0])
         if short and self._separator == " ":
             line = min(self._first_lines[count][0] for count in short)
-            raise self._file.error("files.short_spaced_row", line)
+            raise self._file.error("tables.short_spaced_row", line)
         full = sorted(count for count in self._rows if count >= self._width)
-        for code, counts in {"files.short_rows": short, "files.long_rows": full[1:]}.items():
+        for code, counts in {"tables.short_rows": short, "tables.long_rows": full[1:]}.items():
             lines = sorted(line for count in counts for line in self._first_lines[count])
             self._file.note_lines(code, lines, sum(self._rows[count] for count in counts))
 
@@ -221,4 +221,4 @@ class _RowLengths:
         for line, texts in rows.filter(each_is_a_row).select(LINE, lines).iter_rows():
             if len({text_pattern(text.split(self._separator)[0].strip()) for text in texts}) == 1:
                 last_line = line + len(texts) - 1
-                raise self._file.error("files.rows_within_quotes", line, last_line=last_line)
+                raise self._file.error("tables.rows_within_quotes", line, last_line=last_line)

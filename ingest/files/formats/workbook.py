@@ -61,13 +61,13 @@ def sheets(file: InputFile, archive: ZipFile | None) -> Iterator[Member]:
     except CalamineError as error:
         if isinstance(error, PasswordError) or "EncryptedPackage".encode("utf-16-le") in content:
             raise file.error("files.password") from None
-        raise file.error("files.workbook_damaged", reason=str(error)) from None
+        raise file.error("workbooks.workbook_damaged", reason=str(error)) from None
 
     def read(name: str, sheet_file: InputFile) -> list[TextTable]:
         try:
             sheet = workbook.get_sheet_by_name(name)
         except CalamineError as error:
-            raise sheet_file.error("files.workbook_damaged", reason=str(error)) from None
+            raise sheet_file.error("workbooks.workbook_damaged", reason=str(error)) from None
         known = metadata.get(name, SheetMetadata()) if metadata else _binary_sheet(content, name)
         as_text = _CellFormatter(file.options.decimal)
         rows = _rows(sheet, known.errors, as_text)
@@ -79,7 +79,7 @@ def sheets(file: InputFile, archive: ZipFile | None) -> Iterator[Member]:
         if each.typ == calamine.SheetTypeEnum.WorkSheet:
             sheet_file = file.child(each.name)
             if each.visible != calamine.SheetVisibleEnum.Visible:
-                sheet_file.notes.append(Finding.warning("files.hidden_sheet"))
+                sheet_file.notes.append(Finding.warning("workbooks.hidden_sheet"))
             yield Member(sheet_file, partial(read, each.name))
 
 
@@ -220,7 +220,11 @@ def _ods_row(cells: ElementTree.Element, row: int, metadata: SheetMetadata) -> i
 def _check_size(rows: int, columns: int, sheet: str, file: InputFile) -> None:
     if rows * columns > MAX_SHEET_CELLS:
         raise file.error(
-            "files.sheet_too_large", sheet=sheet, rows=rows, columns=columns, limit=MAX_SHEET_CELLS
+            "workbooks.sheet_too_large",
+            sheet=sheet,
+            rows=rows,
+            columns=columns,
+            limit=MAX_SHEET_CELLS,
         )
 
 

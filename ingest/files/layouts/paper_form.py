@@ -53,7 +53,7 @@ def read_form(all_rows: Iterable[Row], file: InputFile) -> TextTable:
     named = [label for label in labels if name_key(label.name) in file.expected]
     if table is None:
         if len(named) < _MIN_LABELS_OF_A_FORM:
-            raise file.no_table("files.not_a_form")
+            raise file.no_table("forms.not_a_form")
         table = FormTable(rows[-1][0] + 1, {})
         _refuse_unread_table(rows, labels, file)
     _refuse_repeated_results(named, table, file)
@@ -69,7 +69,7 @@ def read_form(all_rows: Iterable[Row], file: InputFile) -> TextTable:
     columns = Columns(names, file)
     if len(records) * len(names) > MAX_SHEET_CELLS:
         size = {"rows": len(records), "labels": len(own)}
-        raise file.error("files.too_many_labels", fixes=_AS_PLAIN_TABLE, **size)
+        raise file.error("forms.too_many_labels", fixes=_AS_PLAIN_TABLE, **size)
     cells = {str(position): [row.get(position) for _, row in records] for position in headings}
     below = [label for label in labels if label.line > table.header_line]
     by_row = list(_labels_by_row(own, below, records, file))
@@ -90,7 +90,7 @@ def _filled_rows(rows: Iterable[Row], file: InputFile) -> Iterator[FormRow]:
         cells = row.filled()
         if (count := count + len(cells)) > MAX_FORM_CELLS:
             raise file.error(
-                "files.form_too_large", row.line, limit=MAX_FORM_CELLS, fixes=_AS_PLAIN_TABLE
+                "forms.form_too_large", row.line, limit=MAX_FORM_CELLS, fixes=_AS_PLAIN_TABLE
             )
         if max(map(len, cells.values()), default=0) > MAX_CELL_LENGTH:
             raise file.error("files.cell_too_long", row.line, limit=MAX_CELL_LENGTH)
@@ -142,7 +142,7 @@ def _side_by_side(table: FormTable, file: InputFile) -> tuple[dict[int, str], li
     for line, cells in table.records:
         for position in cells.keys() - header.keys():
             text = cells[position]
-            raise file.error("files.cell_without_heading", line, value=text, position=position + 1)
+            raise file.error("forms.cell_without_heading", line, value=text, position=position + 1)
     blocks = [positions[start : start + width] for start in range(0, len(positions), width)]
     rows = (
         (line, {first: cells[p] for first, p in zip(blocks[0], block, strict=True) if p in cells})
@@ -167,7 +167,7 @@ def _check_outside(table: FormTable, labels: Sequence[Label], file: InputFile) -
             is_indication = key in hints.indications and line > table.header_line and _is_mark(text)
             if (is_rejection and label not in hints.ignored) or (is_indication and not label):
                 heading = table.headings[position]
-                raise file.error("files.rejection_outside_table", line, heading, value=text)
+                raise file.error("forms.rejection_outside_table", line, heading, value=text)
             if key in hints.results and fold(text) in hints.codes:
                 file.skip(line, "outside")
     for each in labels:
@@ -176,7 +176,7 @@ def _check_outside(table: FormTable, labels: Sequence[Label], file: InputFile) -
             in_table = chain.from_iterable(cells.values() for _, cells in table.records)
             if hints.rejection_codes.isdisjoint(map(fold, in_table)):
                 raise file.error(
-                    "files.rejection_outside_table", each.line, each.name, value=each.value
+                    "forms.rejection_outside_table", each.line, each.name, value=each.value
                 )
 
 
@@ -193,7 +193,7 @@ def _refuse_repeated_results(labels: Sequence[Label], table: FormTable, file: In
         is_other_part |= differs and key in hints.identities
         is_result = (key in hints.indications or key in hints.results) and key not in headings
         if is_result and earlier is not label and (differs or is_other_part):
-            raise file.error("files.label_twice", label.line, label.name, first_line=earlier.line)
+            raise file.error("forms.label_twice", label.line, label.name, first_line=earlier.line)
 
 
 def _is_mark(text: str) -> bool:
@@ -209,7 +209,7 @@ def _refuse_unread_table(rows: list[FormRow], labels: list[Label], file: InputFi
         for position, text in cells.items():
             if fold(text) in hints.rejection_codes and (line, position) not in read:
                 fixes = [Edit("add", ("fields", name)) for name in ("feature_id", "result")]
-                raise file.error("files.rejection_without_heading", line, value=text, fixes=fixes)
+                raise file.error("forms.rejection_without_heading", line, value=text, fixes=fixes)
 
 
 def _find_table(rows: Sequence[FormRow], file: InputFile) -> FormTable | None:
@@ -244,7 +244,7 @@ def _find_table(rows: Sequence[FormRow], file: InputFile) -> FormTable | None:
             if is_header and not file.hints.features.isdisjoint(map(name_key, inside.values())):
                 headings, first = inside.values(), table.header_line
                 raise file.error(
-                    "files.second_form_table", line, headings=headings, header_line=first
+                    "forms.second_form_table", line, headings=headings, header_line=first
                 )
             in_other_table |= is_header and len(inside) > 2
             table.outside.append((line, cells))

@@ -69,25 +69,27 @@ def checked_header(head: Sequence[Row], file: InputFile) -> Row:
     names = header.texts()
     if len(names) == 1 and known_names(re.split(r"[,;|\t^~:¦]", names[0]), file.expected) > 2:
         fixes = [set_key("separator")]
-        raise file.error("files.names_in_one_cell", header.line, value=names[0], fixes=fixes)
+        raise file.error("tables.names_in_one_cell", header.line, value=names[0], fixes=fixes)
     if file.options.header_line is not None:
         return header
     if not known_names(names, file.expected) and _is_record(header, head):
         width = len(header.cells) if len(names) > 2 else 0
         fixes = [set_key("header", False), set_key("header_line")]
-        raise file.no_table("files.no_header", width, line=header.line, value=names[0], fixes=fixes)
+        raise file.no_table(
+            "tables.no_header", width, line=header.line, value=names[0], fixes=fixes
+        )
     of_records = [row.number_positions() for row in head if row.line > header.line]
     for row in (row for row in head if row.line < header.line):
         if len(positions := row.number_positions()) >= 2 and positions in of_records:
             # No edit is offered, since header_line would pass over what may be a record.
-            raise file.error("files.record_above_header", row.line, header_line=header.line)
+            raise file.error("tables.record_above_header", row.line, header_line=header.line)
     return header
 
 
 def wrong_header_line(file: InputFile) -> NoTableError:
     """The error for a `header_line` on which there are no names."""
     line, fixes = file.options.header_line, [set_key("header_line")]
-    return file.no_table("files.wrong_header_line", line=line, fixes=fixes)
+    return file.no_table("tables.wrong_header_line", line=line, fixes=fixes)
 
 
 def _refuse_paper_form(header: Row, head: Sequence[Row], file: InputFile) -> None:
@@ -107,7 +109,7 @@ def _refuse_paper_form(header: Row, head: Sequence[Row], file: InputFile) -> Non
         # A cover sheet may be passed over, but not one with a table of records on it.
         has_records = len(in_header & file.expected) > 1 and not values_in_header
         width, fixes = MAX_COLUMNS if has_records else 0, [set_key("layout", "form")]
-        raise file.no_table("files.is_a_form", width, labels=map(labels.get, sought), fixes=fixes)
+        raise file.no_table("tables.is_a_form", width, labels=map(labels.get, sought), fixes=fixes)
 
 
 def _has_value(label: Label, file: InputFile) -> bool:
@@ -221,7 +223,7 @@ class PlainTable:
                 line, text = beyond.select(LINE, name).row(0)
                 cell = {"value": text, "position": int(name) + 1, "header_line": self.header.line}
                 fixes = [set_key("separator")]
-                raise self._file.error("files.cell_without_name", line, fixes=fixes, **cell)
+                raise self._file.error("tables.cell_without_name", line, fixes=fixes, **cell)
 
     def _only_records(self, frame: pl.DataFrame) -> pl.DataFrame:
         positions = [name for name in frame.columns if name.isdigit()]
@@ -261,7 +263,7 @@ class PlainTable:
         return False
 
     def _role(self, row: Row, texts: list[str]) -> str | None:
-        """What the row is, if it is no record. `files.rows_passed_over` words each role."""
+        """What the row is, if it is no record. `tables.rows_passed_over` words each role."""
         if _keys(row) == self._names:
             return "header"
         if row.line == self._units_line:
@@ -281,14 +283,14 @@ class PlainTable:
         if known >= max(2, len(texts) / 2) and not row.number_positions():
             may_be_form = self._file.hints.is_form is not None
             raise self._file.error(
-                "files.second_header",
+                "tables.second_header",
                 row.line,
                 header_line=self.header.line,
                 may_be_form=may_be_form,
                 fixes=[set_key("layout", "form")] if may_be_form else [],
             )
         if len(texts) == 1 and len(self._names) > 2 and _holds_a_row(texts[0], len(self._names)):
-            raise self._file.error("files.row_in_one_cell", row.line, value=texts[0])
+            raise self._file.error("tables.row_in_one_cell", row.line, value=texts[0])
 
 
 def _keys(row: Row) -> list[str]:

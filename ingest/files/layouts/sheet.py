@@ -66,4 +66,4 @@ def with_merges_filled(
         for column, bottom in starting.get(number, ()):
             reaching += [(column, bottom, text) for text in row[column : column + 1] if text]
         yield row
-    file.note_lines("files.merged_cells", lines)
+    file.note_lines("tables.merged_cells", lines)
