@@ -4,8 +4,9 @@ import errno
 import os
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from queue import Empty, SimpleQueue
 
 import duckdb
 import polars as pl
@@ -15,6 +16,9 @@ from ..schemas.records import FIELD_TYPES, Model, failures
 SQL_FOLDER = Path(__file__).parent
 
 _DISK_FAULT = re.compile(r"Could not (write|fsync|truncate) file|IO Error")
+_IDLE_INSTANCES: SimpleQueue[duckdb.DuckDBPyConnection] = SimpleQueue()
+_BYTES_HELD = "select sum(memory_usage_bytes) from duckdb_memory()"
+_MAX_BYTES_FOR_REUSE = 64 << 20
 
 
 class AuditError(RuntimeError):
@@ -22,19 +26,20 @@ class AuditError(RuntimeError):
 
 
 @contextmanager
-def connect(scratch: Path | None = None) -> Iterator[duckdb.DuckDBPyConnection]:
-    """A private database in memory, which spills to `scratch` and never goes online."""
-    config: dict[str, str | bool | int | float | list[str]] = {
-        "autoinstall_known_extensions": False,
-        "autoload_known_extensions": False,
-        "preserve_insertion_order": False,
-        "python_enable_replacements": False,
-        "memory_limit": "2GiB",
-        "temp_directory": str(scratch / "spill") if scratch else "",
-    }
+def connect(
+    scratch: Path | None = None, *, reuse: bool = False
+) -> Iterator[duckdb.DuckDBPyConnection]:
+    """A private, empty database in memory, which spills to `scratch` and never goes online.
+
+    Starting DuckDB takes longer than most queries on a small study. A caller that attaches no file
+    and changes no global setting can `reuse` an instance that has been started already.
+    """
+    spill = scratch / "spill" if scratch else None
     try:
-        with duckdb.connect(config=config) as connection:
-            connection.execute("set enable_progress_bar = false")
+        with _in_idle_instance(spill) if reuse else _new_instance() as connection:
+            connection.execute(f"""
+                set enable_progress_bar = false;
+                set temp_directory = {literal(str(spill or ""))};""")
             yield connection
     except duckdb.Error as error:
         # A full disk comes as several kinds of error: from a write, a commit or a spill.
@@ -43,6 +48,38 @@ def connect(scratch: Path | None = None) -> Iterator[duckdb.DuckDBPyConnection]:
         if isinstance(error, duckdb.IOException) or _DISK_FAULT.search(str(error)):
             raise OSError(str(error).partition("\n")[0]) from None
         raise
+
+
+def _new_instance() -> duckdb.DuckDBPyConnection:
+    return duckdb.connect(
+        config={
+            "autoinstall_known_extensions": False,
+            "autoload_known_extensions": False,
+            "preserve_insertion_order": False,
+            "python_enable_replacements": False,
+            "memory_limit": "2GiB",
+        }
+    )
+
+
+@contextmanager
+def _in_idle_instance(spill: Path | None) -> Iterator[duckdb.DuckDBPyConnection]:
+    """A session and a database of its own. After an error or large work, the instance is closed."""
+    try:
+        instance = _IDLE_INSTANCES.get_nowait()
+    except Empty:
+        instance = _new_instance()
+    with ExitStack() as closing:
+        closing.enter_context(instance)
+        with instance.cursor() as connection:
+            connection.execute("attach ':memory:' as work; use work")
+            yield connection
+        ((held,),) = instance.execute(_BYTES_HELD).fetchall()
+        # Only closing gives all the memory back, and removes the folder of a spill.
+        if held <= _MAX_BYTES_FOR_REUSE and not (spill and spill.exists()):
+            instance.execute("detach work")
+            closing.pop_all()
+            _IDLE_INSTANCES.put(instance)
 
 
 def sql_text(name: str) -> str:

@@ -91,7 +91,7 @@ def judge_rejections(
 
 
 def _with_units(evidence: pl.DataFrame) -> pl.DataFrame:
-    with connect() as connection:
+    with connect(reuse=True) as connection:
         connection.register("bearing_on_rejections", evidence.with_row_index("record_id"))
         units = select(
             connection, f"select unit from (\n{sql_text('models/units')}\n) order by record_id"

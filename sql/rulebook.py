@@ -98,7 +98,7 @@ class Rulebook:
     @contextmanager
     def connection(self, scratch: Path, table: str) -> Iterator[duckdb.DuckDBPyConnection]:
         """DuckDB with the study's settings. A condition that fails on `table` is bad input."""
-        with connect(scratch) as connection:
+        with connect(scratch, reuse=True) as connection:
             for name, (value, kind) in self.variables.items():
                 written = "null" if value is None else literal(str(value))
                 connection.execute(f"set variable {name} = {written}::{kind}")
@@ -144,7 +144,7 @@ def _try_on_blank_record(condition: Condition) -> None:
     expression = condition.expression
     texts = [*map(column_of, expression.study_file.study.carried_fields), *CODES]
     record = pl.DataFrame(schema={**FIELD_TYPES, **dict.fromkeys(texts, pl.String())})
-    with connect() as connection:
+    with connect(reuse=True) as connection:
         connection.register("record", with_blank_numbers(record, expression).clear(1))
         try:
             answer = connection.sql(f"select {condition.sql} from record")

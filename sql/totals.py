@@ -138,7 +138,7 @@ def _reconciled_totals(
         "intake": pl.DataFrame(read, names, orient="row"),
         "known_fates": pl.DataFrame({"fate": [rule.fate for rule in every_fate(rules)]}),
     }
-    with connect() as connection:
+    with connect(reuse=True) as connection:
         for name, table in tables.items():
             connection.register(name, table)
         audit(connection, "records_equal_fates")

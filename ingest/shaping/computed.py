@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
 
 import duckdb
 import polars as pl
@@ -62,6 +63,14 @@ def check_expressions(study_file: StudyFile, index: int) -> None:
 @contextmanager
 def closed_database() -> Iterator[duckdb.DuckDBPyConnection]:
     """A database that can reach no file, and that compares text as ids are compared."""
+    with _closed_instance().cursor() as connection:
+        connection.execute("set enable_progress_bar = false; set TimeZone = 'UTC'")
+        yield connection
+
+
+@cache
+def _closed_instance() -> duckdb.DuckDBPyConnection:
+    """Started once, since that is slow. What a cursor registers is its own."""
     config: dict[str, str | bool | int | float | list[str]] = {
         "enable_external_access": False,
         "autoinstall_known_extensions": False,
@@ -70,9 +79,7 @@ def closed_database() -> Iterator[duckdb.DuckDBPyConnection]:
         "default_collation": "nocase",
         "threads": 1,
     }
-    with duckdb.connect(config=config) as connection:
-        connection.execute("set enable_progress_bar = false; set TimeZone = 'UTC'")
-        yield connection
+    return duckdb.connect(config=config)
 
 
 class Evaluation:
