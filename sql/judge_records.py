@@ -1,58 +1,46 @@
-"""Runs the rules on records, and refuses rows that may be either edits or separate records."""
+"""Finds which of the rules apply to each record.
+
+The answer for one record is its verdict. `ledger` turns that into the record's fate, which is that
+of the first rule that applies. A verdict has these columns:
+
+    record_id            which record it is about
+    applies              a bit for each rule that applies, in the order of `rule_table`
+    counts_without       a bit for each rule without which its features would be part of n
+    is_serial_corrected  a later edit of its form names another unit
+
+For example, with the rules quarantined, superseded and window, an earlier version of a form from
+before the window has `applies` = 0b110. Its fate is "superseded". Its `counts_without` is 0, since
+either rule would set it aside without the other.
+"""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
-import duckdb
 import polars as pl
 
-from ..ingest.records.mapping import OtherColumns, differing_names
-from ..ingest.shaping.jobs import plan_mapping
-from ..ingest.store import Store
-from ..schemas.findings import Edit, Finding, Place
-from ..schemas.manifest import StoredInput
-from ..schemas.study.study_file import StudyFile
 from .engine import AuditError, select, sql_text
 from .rule_chain import RuleChain, mask_sql
 from .rule_table import QUARANTINED
 from .rulebook import Rulebook
 from .shortcuts.rule_off import select_verdicts
-
-
-@dataclass(frozen=True)
-class Tie:
-    """Rows of one form and unit, with nothing to show which is the later.
-
-    With `lacks_feature_id`, they are results with no id.
-    """
-
-    source_index: int
-    source: str
-    form_id: str
-    lines: list[int]
-    lacks_feature_id: bool
-    tie_count: int
-
-
-class TiedRowsError(Exception):
-    """The rules found a tie. The caller has the raw text with which to explain it."""
-
-    def __init__(self, tie: Tie) -> None:
-        super().__init__(tie)
-        self.tie = tie
+from .tied_rows import TIE_CHECK, refuse_ties
 
 
 def judge_records(
     records: Sequence[Path] | pl.DataFrame, rulebook: Rulebook, scratch: Path
 ) -> Iterator[pl.DataFrame]:
-    """The verdict on each record in these batch files, or in a frame that has their `record_id`."""
-    judged, tie_check = 0, sql_text("checks/tied_rows")
+    """The verdict on each record, some at a time and in no order.
+
+    `records` is the files of whole batches, or a frame of some records with their `record_id`.
+    Raises `TiedRowsError` if rows cannot be told apart, and `AuditError` if a rule loses a record.
+    """
+    judged = 0
     with rulebook.connection(scratch, "after_0") as connection:
         chain = RuleChain(connection, rulebook.rules, records, rulebook.content)
         # Only rows that `superseded` compares can be mistaken for versions of one record.
-        chain.build({"superseded": tie_check})
-        _refuse_ties(connection, tie_check, chain.candidates.get("superseded", "after_0"))
+        chain.build(checks={"superseded": sql_text(TIE_CHECK)})
+        refuse_ties(connection, chain.candidates.get("superseded", "after_0"))
+        chain.drop_candidates("superseded")
         for verdicts in select_verdicts(chain):
             judged += verdicts.height
             yield verdicts
@@ -64,66 +52,15 @@ def judge_records(
 
 
 def scope_masks(records: pl.DataFrame, rulebook: Rulebook, scratch: Path) -> pl.Series:
-    """The bit mask of the scope rules that apply to each record that the sources have lost."""
+    """`applies` for records that the sources have lost, in their order.
+
+    Only the rules on scope are run, since no other can take a remembered rejection out of x.
+    """
     rules = [QUARANTINED, *rulebook.scope_rules]
     others = [rule for rule in rulebook.rules if rule not in rules]
     with rulebook.connection(scratch, "after_0") as connection:
         chain = RuleChain(connection, rules, records.with_row_index("record_id"), rulebook.content)
-        chain.build({})
+        chain.build(checks={})
         mask = mask_sql(rulebook.rules, left_out=others)
         query = f"select {mask} as applies from {chain.last_view} order by record_id"
         return select(connection, query).to_series()
-
-
-def _refuse_ties(connection: duckdb.DuckDBPyConnection, check: str, table: str) -> None:
-    first = select(
-        connection,
-        f"""with records as (from {table})
-        select *, count(*) over (partition by lacks_feature_id) as tie_count
-        from (\n{check}\n)
-        order by lacks_feature_id desc, source, lines limit 1""",
-    )
-    for tie in first.iter_rows(named=True):
-        raise TiedRowsError(Tie(**tie))
-
-
-def explain_tie(
-    tie: Tie, study_file: StudyFile, inputs: Sequence[StoredInput], store: Store
-) -> Finding:
-    """The error, with the columns that tell the rows apart, and each way to map those."""
-    columns = _differing_columns(tie, study_file, inputs, store)
-    error = Finding.error(
-        "rules.tied_rows",
-        Place.in_table(tie.source, tie.lines[0]),
-        value=tie.form_id,
-        lines=tie.lines,
-        columns=columns,
-        sets=tie.tie_count,
-        lacks_feature_id=tie.lacks_feature_id,
-    )
-    for column in columns:
-        for field in ("feature_id", "serial_number", "feature_group", "updated_at"):
-            error = error.fixed_by(Edit("add", ("fields", field), column))
-    if tie.lacks_feature_id:
-        return error.fixed_by(Edit("remove", ("fields", "form_id")))
-    return error.fixed_by(
-        *(Edit("add", ("sources", tie.source_index, "ignore"), c) for c in columns)
-    )
-
-
-def _differing_columns(
-    tie: Tie, study_file: StudyFile, inputs: Sequence[StoredInput], store: Store
-) -> list[str]:
-    of_source = [stored for stored in inputs if stored.source == tie.source_index]
-    is_tied = (pl.col("source") == tie.source) & pl.col("line").is_in(tie.lines)
-    found = []
-    for job in plan_mapping(study_file, tie.source_index, of_source, store):
-        for batch in job.batches():
-            rows = batch.places.select(is_tied).to_series().arg_true().to_list()
-            others = OtherColumns(batch, job.names)
-            found += differing_names(
-                batch.columns if tie.lacks_feature_id else others.unmapped, rows
-            )
-            if len(rows) >= len(tie.lines):
-                return list(dict.fromkeys(found))
-    return list(dict.fromkeys(found))

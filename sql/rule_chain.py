@@ -12,8 +12,8 @@ import polars as pl
 
 from .engine import absent_fields, identifier, parquet_list, sql_text
 from .rule_table import COUNTED, QUARANTINED, REINSPECTION, RecordRule, every_fate
-from .shortcuts.key_search import shares_a_key
-from .shortcuts.rule_keys import RuleKeys, analyse_rule
+from .shortcuts.key_search import condition_shares, keys_in_use, shares_a_key
+from .shortcuts.rule_keys import PartitionKey, RuleKeys, analyse_rule, names_in
 
 # A record's id is its batch's place in the list, times this, plus its row in the batch.
 BATCH_STRIDE = 1 << 32
@@ -30,8 +30,10 @@ class RuleChain:
         content: str,
     ) -> None:
         self.connection, self.rules = connection, rules
-        # For each rule that needs to see only some of the records, the table that holds those.
+        # For each rule that needs to see only some of the records, the table that holds those,
+        # and the keys by which they were chosen.
         self.candidates: dict[str, str] = {}
+        self.used_keys: dict[str, list[PartitionKey]] = {}
         if isinstance(records, pl.DataFrame):
             connection.register("frame", records.cast({pl.Enum: pl.String}))
             connection.execute("create table given as from frame")
@@ -65,13 +67,20 @@ class RuleChain:
 
     def build(self, checks: Mapping[str, str]) -> None:
         """Make the views. `checks` gives, for a rule, SQL that will also read its candidates."""
-        keys = self.keys()
+        keys = {name: each.keys for name, each in self.keys().items() if each.flags_only_repeats}
+        shares = condition_shares(self.connection, (key for own in keys.values() for key in own))
+        self.used_keys = {name: keys_in_use(own, shares) for name, own in keys.items()}
         for place, rule in enumerate(self.rules[1:], start=1):
-            if rule.name in keys and keys[rule.name].flags_only_repeats:
-                query = self._on_repeats(place, keys[rule.name], checks.get(rule.name, ""))
+            if rule.name in keys:
+                query = self._on_repeats(place, checks.get(rule.name))
             else:
                 query = self.applied(rule, self.rules[:place], f"after_{place - 1}")
             self.connection.execute(f"create view after_{place} as {query}")
+
+    def drop_candidates(self, name: str) -> None:
+        """Free the memory of a rule's candidates. The views need only the flags that it set."""
+        if table := self.candidates.pop(name, None):
+            self.connection.execute(f"drop table {table}")
 
     def applied(self, rule: RecordRule, earlier: Sequence[RecordRule], table: str) -> str:
         """A query that runs a rule's file on a table, as if only `earlier` had come before it."""
@@ -85,12 +94,13 @@ class RuleChain:
                 is_{rule.fate} is true as {rule.column}
             from (\n{rule.sql}\n)"""
 
-    def _on_repeats(self, place: int, keys: RuleKeys, check: str) -> str:
+    def _on_repeats(self, place: int, check: str | None) -> str:
         """Run a rule on the records that share a key. Gives a query that adds its flags to all."""
         rule, before, connection = self.rules[place], f"after_{place - 1}", self.connection
         candidates, found = f"candidates_{place}", f"found_{place}"
-        is_repeat = shares_a_key(connection, keys.keys, f"repeated_{place}", self.records)
-        mentioned = f"record_id stage {rule.sql} {check}".lower()
+        keys = self.used_keys[rule.name]
+        is_repeat = shares_a_key(connection, keys, f"repeated_{place}", self.records)
+        mentioned = {"record_id", *names_in(rule.sql), *(names_in(check) if check else ())}
         read = [
             name
             for name in connection.view(before).columns

@@ -14,9 +14,9 @@ from ...schemas.findings import InputError
 from ...schemas.manifest import StoredInput
 from ...schemas.study.checks import study_errors
 from ...schemas.study.study_file import StudyFile, load_study
-from ...sql.judge_records import TiedRowsError, explain_tie
 from ...sql.rulebook import Condition, Rulebook, check_conditions
 from ...sql.shortcuts.incremental import Judgement, judge
+from ...sql.tied_rows import TiedRowsError, explain_tie
 from ...sql.totals import Counted, add_up
 from .problems import Problems
 from .progress import progress

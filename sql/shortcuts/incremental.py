@@ -50,7 +50,7 @@ def judge(
     if earlier and earlier.rules == rules and _is_whole(earlier, store):
         if set(sizes) == set(earlier.parts):
             return Judgement(rules=rules, parts={batch: earlier.parts[batch] for batch in sizes})
-        affected = _affected_records(list(sizes), list(earlier.parts), rulebook, store)
+        affected = _affected_records(sizes, list(earlier.parts), rulebook, store)
         if affected is not None:
             verdicts = judge_records(affected, rulebook, store.staging)
             parts = _store_parts(sizes, verdicts, earlier.parts, rulebook, store, advance)
@@ -71,12 +71,15 @@ def _digest(rulebook: Rulebook) -> str:
 
 
 def _affected_records(
-    batches: list[str], earlier: list[str], rulebook: Rulebook, store: Store
+    sizes: dict[str, int], earlier: list[str], rulebook: Rulebook, store: Store
 ) -> pl.DataFrame | None:
     """The records whose fates the batches that came or went can change. None calls for a full pass.
 
     That is so if they are too many, or if the keys of some rule cannot be derived.
     """
+    batches = list(sizes)
+    if sum(sizes[batch] for batch in sizes.keys() - earlier) > _MAX_JUDGED_APART:
+        return None
     both = list(dict.fromkeys([*batches, *earlier]))
     unchanged = set(batches).intersection(earlier)
     changed = [place for place, batch in enumerate(both) if batch not in unchanged]

@@ -4,7 +4,7 @@ Only hashes of the keys are compared here. The rule then compares the fields the
 collision costs only time. Each function reads the view `after_0`, which holds all the records.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import duckdb
@@ -18,18 +18,21 @@ _MAX_LINKS = 32
 _HASHES_AT_ONCE = 1_000_000
 
 
-def keys_in_use(
+def condition_shares(
     connection: duckdb.DuckDBPyConnection, keys: Iterable[PartitionKey]
-) -> list[PartitionKey]:
-    """As few of the keys as serve for these records, since each takes a pass to hash.
+) -> dict[str, float]:
+    """The share of the records that meet each of the keys' conditions and triggers."""
+    conditions = sorted({sql for key in keys for sql in (*key.conditions, key.trigger)})
+    shares = ", ".join(f"avg((({sql}) is true)::int)" for sql in conditions)
+    found = connection.sql(f"select {shares} from after_0").fetchall()[0] if conditions else ()
+    return dict(zip(conditions, found, strict=True))
+
+
+def keys_in_use(keys: Iterable[PartitionKey], share: Mapping[str, float]) -> list[PartitionKey]:
+    """As few of the keys as serve for records with these shares, since each takes a pass to hash.
 
     Most studies have form ids on all records or on none, and so on for the other conditions.
     """
-    keys = list(keys)
-    conditions = sorted({sql for key in keys for sql in (*key.conditions, key.trigger)})
-    shares = ", ".join(f"avg((({sql}) is true)::int)" for sql in conditions)
-    found = connection.sql(f"select {shares} from after_0").fetchall()[0] if keys else ()
-    share = dict(zip(conditions, found, strict=True))
     return coarsest(
         PartitionKey(
             key.terms,
@@ -49,7 +52,7 @@ def shares_a_key(
     It makes tables whose names start with `name`, and needs eight bytes for each of the `records`.
     """
     tests = []
-    for number, key in enumerate(keys_in_use(connection, keys)):
+    for number, key in enumerate(keys):
         hashes = f"select {key.hash} as hash from after_0 where hash is not null"
         if key.trigger != "true":
             hashes += f" and hash in ({hashes} and {key.trigger})"
@@ -77,7 +80,8 @@ def linked_records(
 
     No rule compares those with any other, so they can be judged alone. None if there are too many.
     """
-    used = keys_in_use(connection, (replace(key, trigger="true") for key in keys))
+    keys = [replace(key, trigger="true") for key in keys]
+    used = keys_in_use(keys, condition_shares(connection, keys))
     hashes = "".join(f", {key.hash} as key_{number}" for number, key in enumerate(used))
     is_linked = "".join(f" or key_{n} in (select key_{n} from linked)" for n in range(len(used)))
     connection.execute(f"""

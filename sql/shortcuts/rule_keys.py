@@ -62,6 +62,13 @@ def analyse_rule(sql: str, columns: tuple[str, ...]) -> RuleKeys | None:
         return None
 
 
+@lru_cache(maxsize=256)
+def names_in(sql: str) -> frozenset[str]:
+    """Every name in a query, in small letters. The columns that it reads are among them."""
+    names = sqlglot.parse_one(sql, dialect="duckdb").find_all(exp.Identifier)
+    return frozenset(each.name.lower() for each in names)
+
+
 def coarsest(keys: Iterable[PartitionKey]) -> list[PartitionKey]:
     """The keys that no other one covers."""
     distinct = list(dict.fromkeys(keys))

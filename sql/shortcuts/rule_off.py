@@ -68,7 +68,7 @@ def _records_within_reach(chain: RuleChain, readers: list[int]) -> Iterator[tupl
         yield from ((off, f"after_{first - 1}") for off in rules[1 : readers[-1]])
         return
     # Records that the rule compares agree at least in the terms that all its keys have.
-    terms = [key.terms for key in chain.keys()[rules[first].name].keys]
+    terms = [key.terms for key in chain.used_keys[rules[first].name]]
     group = PartitionKey(frozenset.intersection(*terms or [frozenset()]), frozenset()).hash
     table, mask = chain.candidates[rules[first].name], mask_sql(rules[:first])
     masks = chain.connection.sql(f"select distinct {mask} from {table}").fetchall()
