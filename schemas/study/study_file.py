@@ -14,7 +14,7 @@ from ..toml_file import Day, Names, Table, Text, parse_toml
 from ..toml_text import line_of, read_toml_text
 from . import assessment
 from .read_options import ReadOptions
-from .sources import Source, is_one_given, refuse_passwords
+from .sources import Lookup, Source, is_one_given, refuse_passwords
 
 
 class Settings(Table):
@@ -96,21 +96,28 @@ class ProcessChange(Table):
 
 
 class Hone(Table):
-    """`[hone]`: when a pass after honing does not clear its rejection."""
+    """`[hone]`: which records are reinspections, and when a pass does not clear its rejection."""
 
     within_days: int | None = Field(default=None, ge=0, le=100_000)
     """A pass clears nothing if it comes more than this many days after the rejection, since the
     serial number may have been used again."""
     invalid: Text | None = None
     """One condition on a reinspection's mapped fields, in which number() reads text as a number. A
-    pass that meets it clears nothing."""
+    pass that meets it clears nothing, and nor does one whose values are blank or unreadable."""
     reason: Text | None = None
     """Why such a pass is not valid, for the rejection's story."""
+    when_blank: Literal["invalid", "valid"] = "invalid"
+    """If valid, a pass still clears when a field that the condition reads is blank. The checklist's
+    item on hones then stays open."""
+    repeats_are_reinspections: bool = False
+    """If true, a later inspection of a rejected feature is its reinspection, whatever its stage."""
 
     @model_validator(mode="after")
     def _check_reason(self) -> Self:
         if self.invalid and not self.reason:
             raise ValueError('invalid needs a reason. Add one, such as reason = "Honed oversize".')
+        if self.when_blank == "valid" and not self.invalid:
+            raise ValueError("when_blank applies only to the condition invalid. Add that one.")
         return self
 
 
@@ -156,8 +163,12 @@ class TicketLog(ReadOptions):
     """The log's words for a rejection that was found to be a crack."""
     cleared: Names = ()
     """The log's words for a rejection that was found to be harmless."""
+    undecided: Names = ()
+    """The log's words that do not say whether there was a crack, such as Rework or Use as is."""
     fields: TicketFields = TicketFields()
     """The log's own name for each column."""
+    lookups: tuple[Lookup, ...] = Field(default=(), max_length=20)
+    """Other tables, from which each ticket gains the columns of its one match."""
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
@@ -167,9 +178,14 @@ class TicketLog(ReadOptions):
             )
         if not is_one_given(self.path, self.table, self.query):
             raise ValueError("a database needs either table or query, and a file needs neither.")
-        both = {*map(fold, self.crack_like), "crack_like"} & {*map(fold, self.cleared), "cleared"}
-        if both:
-            raise ValueError(f'"{min(both)}" cannot mean both crack_like and cleared. Keep one.')
+        if self.path and any(not (each.path or each.url_env) for each in self.lookups):
+            raise ValueError("a lookup in a database needs url_env when the log is a file.")
+        meanings = {word: word for word in ("crack_like", "cleared")}
+        for meaning in ("crack_like", "cleared", "undecided"):
+            for word in getattr(self, meaning):
+                if (other := meanings.setdefault(fold(word), meaning)) != meaning:
+                    both = f"both {other} and {meaning}"
+                    raise ValueError(f'"{fold(word)}" cannot mean {both}. Keep one.')
         return self
 
 
@@ -191,7 +207,7 @@ class Study(Table):
     exclude: tuple[Exclusion, ...] = ()
     """Records that are not part of the descope request."""
     hone: Hone = Hone()
-    """When a pass after honing does not clear its rejection."""
+    """Which records are reinspections, and when a pass does not clear its rejection."""
     rulings: tuple[TicketLog, ...] = ()
     """The plant's own logs of tickets, read as rulings on rejections."""
     process_changes: tuple[ProcessChange, ...] = ()
