@@ -43,7 +43,7 @@ def _ingest_source(
     check_expressions(study_file, index)
     tables: dict[int | None, Source | Lookup] = {None: source, **dict(enumerate(source.lookups))}
     in_databases: dict[int | None, StoredInput] = {}
-    if any(table.path is None for table in tables.values()):
+    if any(table.is_database for table in tables.values()):
         from ...ingest.databases import load_tables
 
         with progress("Reading the database"):

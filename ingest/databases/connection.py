@@ -2,8 +2,8 @@
 
 import os
 import re
-import sqlite3
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote as percent_encode
@@ -14,10 +14,11 @@ from sqlalchemy.exc import ArgumentError, NoSuchModuleError, SQLAlchemyError
 from ...schemas.findings import Finding
 from ...schemas.study.sources import Source
 from ...schemas.wording import printable
+from ..files import find_files
+from ..files.formats.sqlite import connect_read_only, is_sqlite
 from .dialects import DIALECTS, ORACLE, SQLITE, Dialect
 from .errors import TransientError, driver_error, setting_error
 
-_SQLITE_BUSY_SECONDS = 10
 _MAX_REASON_LENGTH = 500
 _SECRET_OPTION = re.compile(r"pass|pwd|secret|token", re.IGNORECASE)
 _ODBC_PASSWORD = re.compile(r"(?:pwd|password)\s*=\s*(?:\{((?:[^}]|\}\})*)\}|([^;]*))", re.I)
@@ -63,8 +64,10 @@ class Database:
         return text
 
 
-def find_database(source: Source) -> Database:
-    """The database that a source names. No message quotes any part of the URL."""
+def find_database(source: Source, folder: Path) -> Database:
+    """The database that a source names, with a path from `folder`. No message quotes a URL."""
+    if source.path is not None:
+        return _sqlite_file(source.path, folder)
     if source.url_env:
         key, origin = "url_env", Finding.error("databases.url_env", name=source.url_env)
         text = os.environ.get(source.url_env, "")
@@ -82,6 +85,19 @@ def find_database(source: Source) -> Database:
     dialect = DIALECTS[backend]
     url = url.set(drivername=f"{backend}+{driver or dialect.driver}")
     return Database(key, origin, dialect, url)
+
+
+def _sqlite_file(written: str, folder: Path) -> Database:
+    found = find_files(folder, written)
+    if not found:
+        raise setting_error("files.no_match", "path", value=written, folder=folder.resolve())
+    if len(found) > 1:
+        names = [path.name for path in found]
+        raise setting_error("databases.several_files", "path", value=written, names=names)
+    if not is_sqlite(found[0]):
+        raise setting_error("databases.not_sqlite", "path", value=written)
+    url = URL.create(f"sqlite+{SQLITE.driver}", database=str(found[0].absolute()))
+    return Database("path", Finding.error("databases.sqlite_file", name=written), SQLITE, url)
 
 
 def _parsed(text: str) -> URL | None:
@@ -115,8 +131,7 @@ def engine_for(database: Database, query_seconds: float) -> Engine:
     dialect, url = database.dialect, database.url
     options: dict[str, Any] = {"poolclass": NullPool}
     if dialect is SQLITE:
-        address, timeout = _read_only_address(database), _SQLITE_BUSY_SECONDS
-        options["creator"] = lambda: sqlite3.connect(address, timeout=timeout, uri=True)
+        options["creator"] = partial(connect_read_only, _sqlite_path(database))
         url = url.set(query={})
     elif url.get_driver_name() == dialect.driver:
         ours = {key: value for key, value in dialect.connect_args.items() if key not in url.query}
@@ -147,10 +162,8 @@ def engine_for(database: Database, query_seconds: float) -> Engine:
     raise setting_error("databases.async_driver", key, **names)
 
 
-def _read_only_address(database: Database) -> str:
+def _sqlite_path(database: Database) -> Path:
     path = Path((database.url.database or "").removeprefix("file:")).absolute()
     if not path.is_file():
         raise setting_error("databases.no_sqlite_file", database.key, path=path)
-    # Path.as_uri would make a host of a Windows share's server, and SQLite refuses hosts.
-    slashed = path.as_posix() if path.as_posix().startswith("/") else f"/{path.as_posix()}"
-    return f"file://{percent_encode(slashed, safe='/:')}?mode=ro"
+    return path

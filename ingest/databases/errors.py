@@ -51,6 +51,7 @@ _REFUSED_LOGIN = re.compile(
 )
 # The keys that say what to read. A fault of the URL is mended outside the study file.
 _ADVICE_ON_KEY = {
+    "path": "databases.check_file",
     "table": "databases.check_table",
     "query": "databases.check_query",
     "cursor": "databases.check_cursor",

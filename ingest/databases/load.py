@@ -11,6 +11,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import partial
+from pathlib import Path
 from typing import IO, NamedTuple, TypeVar
 
 import polars as pl
@@ -73,13 +74,16 @@ def check_database(study_file: StudyFile, index: int) -> None:
         with_retries(tables[0].name, check)
 
 
-def read_database(source: Source) -> Iterator[TextTable]:
-    """The source's one table, in the database's own order, with nothing stored."""
+def read_database(source: Source, folder: Path = Path()) -> Iterator[TextTable]:
+    """The source's one table, in the database's own order, with nothing stored.
+
+    The path of a SQLite file starts from `folder`.
+    """
 
     def read() -> tuple[tuple[str, ...], Spill]:
         file.truncate(0)
         spill = Spill(file, [Partition((None,))])
-        with open_reader(source) as reader:
+        with open_reader(source, folder) as reader:
             reader.fetch(None, None, spill.add)
             return reader.columns, spill
 
@@ -99,17 +103,18 @@ def _tables_by_database(study_file: StudyFile, index: int) -> list[list[_Table]]
     source, query = study_file.study.sources[index], f"query {index + 1}"
     tables = [_Table(_name_of(source, query), None, source)] if source.is_database else []
     for number, lookup in enumerate(source.lookups):
-        if lookup.path is None:
+        if lookup.is_database:
             its = source.database_of(lookup)
             tables.append(_Table(_name_of(its, f"lookup {query}.{number + 1}"), number, its))
     databases: dict[tuple[str | None, ...], list[_Table]] = {}
     for table in tables:
-        databases.setdefault((table.source.url_env, table.source.url_secret), []).append(table)
+        its = table.source
+        databases.setdefault((its.path, its.url_env, its.url_secret), []).append(table)
     return list(databases.values())
 
 
 def _name_of(source: Source, query: str) -> str:
-    return f"{source.table or query} in {source.url_env or source.url_secret}"
+    return f"{source.table or query} in {source.path or source.url_env or source.url_secret}"
 
 
 def _in_one_snapshot(
@@ -117,10 +122,10 @@ def _in_one_snapshot(
 ) -> list[R]:
     """`use` each table's reader. A fault in its settings is placed at its key in the study file."""
     with ExitStack() as stack:
-        results, snapshot = [], None
+        results, snapshot, folder = [], None, study_file.path.parent
         for table in tables:
             try:
-                reader = stack.enter_context(open_reader(table.source, snapshot))
+                reader = stack.enter_context(open_reader(table.source, folder, snapshot))
                 results.append(use(reader))
             except InputError as error:
                 (found,), key = error.findings, table_key(index, table.lookup)

@@ -10,6 +10,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager, nullcontext, suppress
+from pathlib import Path
 from typing import Any, Self, TypeVar
 
 import polars as pl
@@ -24,7 +25,7 @@ from ...schemas.wording import closest
 from ..files import LINE
 from ..text_batch import named
 from .connection import Database, engine_for, find_database
-from .dialects import CLR, POSTGRES, SQLITE, define_sqlite_functions
+from .dialects import CLR, POSTGRES, ROWS, SQLITE, define_sqlite_functions
 from .errors import QueryTimeoutError, TransientError, advice_on, setting_error
 from .part_files import PARTITION, RANGE_KEY
 from .queries import FromClause, Queries, checked_query, table_named
@@ -66,6 +67,15 @@ class Snapshot:
     def has_table(self, name: str, schema: str | None) -> bool:
         """Whether a table or view has exactly this name."""
         return self._call(self.key, lambda: inspect(self._connection).has_table(name, schema))
+
+    def table_names(self) -> list[str]:
+        """The tables and views of the default schema."""
+
+        def names() -> list[str]:
+            inspector = inspect(self._connection)
+            return sorted([*inspector.get_table_names(), *inspector.get_view_names()])
+
+        return self._call(self.key, names)
 
     def columns(self, sql: str) -> list[tuple[str, str]]:
         """The name and type of each of a query's columns."""
@@ -232,9 +242,11 @@ class TableReader:
 
 
 @contextmanager
-def open_reader(source: Source, shared: Snapshot | None = None) -> Iterator[TableReader]:
+def open_reader(
+    source: Source, folder: Path, shared: Snapshot | None = None
+) -> Iterator[TableReader]:
     """A reader on a fresh snapshot, or a `shared` one. A query is checked before it connects."""
-    database = find_database(source)
+    database = find_database(source, folder)
     query = None if source.query is None else checked_query(source.query, database.dialect)
     opened = nullcontext(shared) if shared else Snapshot(database, source.query_minutes)
     with opened as snapshot:
@@ -244,8 +256,20 @@ def open_reader(source: Source, shared: Snapshot | None = None) -> Iterator[Tabl
 
 
 def _table(name: str, snapshot: Snapshot) -> exp.Table:
+    if snapshot.database.key == "path":
+        return _table_in_file(name, snapshot.table_names())
     # Many tools make tables with capitals in PostgreSQL, where SQL would need quotes for them.
     exact, dialect = table_named(name, str), snapshot.database.dialect
     if dialect is POSTGRES and snapshot.has_table(exact.name, exact.db or None):
         return exact
     return table_named(name, dialect.fold)
+
+
+def _table_in_file(name: str, tables: Sequence[str]) -> exp.Table:
+    """A SQLite file has no schemas, so a point or a bracket may be part of a table's name."""
+    by_name = {fold(each): each for each in tables}
+    found = name if name in tables else by_name.get(fold(name))
+    if found := found or by_name.get(fold(table_named(name, str).name)):
+        return exp.table_(found, quoted=True, alias=exp.to_identifier(ROWS))
+    choices = {"guess": closest(name, tables), "tables": tables}
+    raise setting_error("databases.no_such_table", "table", value=name, **choices)

@@ -12,6 +12,7 @@ In the order in which a file passes through:
 
 from .find import find_files, is_table_name, other_files
 from .formats.parquet import as_text
+from .formats.sqlite import is_sqlite, sqlite_tables
 from .input_file import Hints, NoTableError
 from .read import read_tables
 from .small_table import SmallTable, read_small_table

@@ -8,6 +8,7 @@ import gzip
 import io
 import lzma
 import re
+import sqlite3
 import zipfile
 import zlib
 from collections.abc import Callable, Collection, Iterator
@@ -30,6 +31,7 @@ from .formats.decoding import utf8_pieces
 from .formats.delimited import read_delimited
 from .formats.json_records import looks_like_json, read_json
 from .formats.parquet import read_parquet
+from .formats.sqlite import SQLITE_START, sqlite_tables
 from .formats.web_page import holds_html_table, web_tables
 from .input_file import Hints, InputFile, NoTableError, set_key
 from .table import Member, TextTable, known_names, name_keys
@@ -48,7 +50,7 @@ _MARKUP = re.compile(
 )
 _DAMAGE = (
     *(EOFError, NotImplementedError, ParseError, lzma.LZMAError, zipfile.BadZipFile, zlib.error),
-    *(pl.exceptions.PolarsError, pl.exceptions.PanicException),
+    *(pl.exceptions.PolarsError, pl.exceptions.PanicException, sqlite3.Error),
 )
 _NO_HINTS = Hints()
 
@@ -93,7 +95,7 @@ def _members(file: InputFile, depth: int) -> Iterator[Member]:
     if depth > MAX_ARCHIVE_DEPTH:
         raise file.error("files.archive_too_deep", limit=MAX_ARCHIVE_DEPTH)
     with file.open() as stream:
-        start = stream.read(8)
+        start = stream.read(len(SQLITE_START))
     archive = _open_zip(file) if start.startswith(_ZIP) else None
     if inner := _decompressed(file, start):
         yield from _members(inner, depth + 1)
@@ -107,6 +109,10 @@ def _members(file: InputFile, depth: int) -> Iterator[Member]:
         yield from sheets(file, archive)
     elif start.startswith(b"PAR1\x15"):
         yield Member(file, read_parquet)
+    elif start == SQLITE_START and file.path:
+        tables = sqlite_tables(file.path)
+        fixes = [set_key("table", name) for name in tables]
+        raise file.error("files.needs_table", tables=tables, fixes=fixes)
     else:
         yield from _text_members(file, start)
 

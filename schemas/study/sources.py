@@ -19,7 +19,7 @@ FILE_COLUMN, SHEET_COLUMN = "_file", "_sheet"
 OVERRIDING_COLUMNS = {"status": "__status__", "stage": "__stage__"}
 
 _FILE_KEYS = ("encoding", "separator", "header", "header_line", "sheet")
-_DATABASE_KEYS = ("table", "query", "cursor", "look_back", "query_minutes")
+_DATABASE_KEYS = ("cursor", "look_back", "query_minutes")
 _MAX_COMPUTED, _MAX_LOOKUPS = 100, 20
 
 _PASSWORD = re.compile(
@@ -48,7 +48,7 @@ class Lookup(ReadOptions):
     """`[[sources.lookups]]`: another table, from which each row gains the columns of its match."""
 
     path: Text | None = None
-    """The file, folder or glob that holds the other table."""
+    """The file, folder or glob that holds the other table. A SQLite file needs table or query."""
     table: Text | None = None
     """A table or view in a database."""
     query: Text | None = None
@@ -63,20 +63,27 @@ class Lookup(ReadOptions):
     """If true, a row with no match gains blank columns and does not stop the run."""
 
     @property
+    def is_database(self) -> bool:
+        """Whether the rows come from a database, which may be a SQLite file."""
+        return self.table is not None or self.query is not None
+
+    @property
     def name(self) -> str:
         """What the lookup is called in messages and in the report."""
-        if self.path:
-            return f"{self.path} [{self.sheet}]" if self.sheet else self.path
-        return f"the table {self.table}" if self.table else "a query"
+        if not self.is_database:
+            return f"{self.path} [{self.sheet}]" if self.sheet else str(self.path)
+        what = f"the table {self.table}" if self.table else "a query"
+        return f"{what} in {self.path}" if self.path else what
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
-        if not is_one_given(self.path, self.table, self.query):
+        if not (is_one_given(self.table, self.query) if self.is_database else self.path):
             raise ValueError("give exactly one of path (for a file), table or query.")
+        if self.path and self.url_env:
+            raise ValueError("url_env applies only to databases on a server. Remove it, or path.")
         if not self.on:
             raise ValueError('on names no column. Name the key, such as on = ["ORDER_NO"].')
-        foreign, kind = (("url_env",), "databases") if self.path else (_FILE_KEYS, "files")
-        _refuse_keys(self, foreign, kind)
+        _refuse_keys(self, _FILE_KEYS if self.is_database else (), "files")
         return self
 
 
@@ -103,7 +110,7 @@ class Source(ReadOptions):
     """A set of files or a database, and how its rows make records."""
 
     path: str | None = None
-    """A file, folder or glob, from the study file's folder."""
+    """A file, folder or glob, from the study file's folder. A SQLite file needs table or query."""
     skip: Names = ()
     """Files, sheets and archive members under path that are not records, such as "*.pdf"."""
     url_env: str | None = None
@@ -157,13 +164,13 @@ class Source(ReadOptions):
 
     @property
     def is_database(self) -> bool:
-        """Whether the rows come from a database rather than from files."""
-        return self.path is None
+        """Whether the rows come from a database, which may be a SQLite file."""
+        return self.path is None or self.table is not None or self.query is not None
 
     def database_of(self, lookup: Lookup) -> "Source":
         """A lookup that is in a database, as a source that the database reader takes."""
-        url = {"url_env": self.url_env, "url_secret": self.url_secret}
-        keys = {"url_env": lookup.url_env} if lookup.url_env else url
+        origin = lookup if lookup.path or lookup.url_env else self
+        keys = origin.model_dump(include={"path", "url_env", "url_secret"})
         table = lookup.model_dump(include={"table", "query", "decimal"})
         return Source.model_validate({**keys, **table, "query_minutes": self.query_minutes})
 
@@ -192,8 +199,10 @@ class Source(ReadOptions):
             raise ValueError(
                 "give exactly one of path (for files), url_env or url_secret (for a database)."
             )
-        foreign, kind = (_FILE_KEYS, "files") if self.is_database else (_DATABASE_KEYS, "databases")
-        _refuse_keys(self, foreign, kind)
+        if self.is_database:
+            _refuse_keys(self, (*_FILE_KEYS, "skip"), "files, and not to a table or query")
+        else:
+            _refuse_keys(self, _DATABASE_KEYS, "databases")
         if self.is_database and not is_one_given(self.table, self.query):
             raise ValueError("a database needs either table or query. Give one of them.")
         if self.cursor is None and self.look_back != Source.model_fields["look_back"].default:
@@ -228,7 +237,10 @@ class Source(ReadOptions):
                 "Fill the blanks in a query, or take the values from a lookup."
             )
         if not self.is_database and any(not (e.path or e.url_env) for e in self.lookups):
-            raise ValueError("a lookup in a database needs url_env when the source is a file.")
+            raise ValueError(
+                "a lookup in a database needs url_env, or the path of a SQLite file, when the "
+                "source is a file."
+            )
         if len(set(map(fold, self.computed))) < len(self.computed):
             raise ValueError("two computed columns have the same name. Rename one.")
         if any(character.isalnum() for character in self.list_separator or ""):

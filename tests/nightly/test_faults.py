@@ -54,7 +54,7 @@ def refusal(nights, kind=InputError, **keys):
         ({"path": "*.csv"}, "exactly one of path"),
         ({"table": None}, "either table or query"),
         ({"table": "holes", "query": "select 1"}, "either table or query"),
-        ({"url_env": None, "path": "*.csv"}, "table applies only to databases"),
+        ({"url_env": None, "path": "*.csv", "table": None, "cursor": "day"}, "only to databases"),
         ({"sheet": "One"}, "sheet applies only to files"),
         ({"look_back": 9}, "look_back needs a cursor"),
         ({"url_env": "$NDE_DB_URL"}, "with no $ or %"),

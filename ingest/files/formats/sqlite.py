@@ -1,0 +1,66 @@
+"""Opens a SQLite file for reading only, and lists its tables. `databases` reads the records."""
+
+import shutil
+import sqlite3
+import tempfile
+from contextlib import closing, suppress
+from pathlib import Path
+from urllib.parse import quote as percent_encode
+
+SQLITE_START = b"SQLite format 3\0"
+
+_BUSY_SECONDS = 10
+_TABLES = (
+    "SELECT name FROM sqlite_master WHERE type IN ('table', 'view')"
+    " AND name NOT LIKE 'sqlite!_%' ESCAPE '!' ORDER BY name"
+)
+
+
+def is_sqlite(path: Path) -> bool:
+    """Whether the file's content is a SQLite database, whatever its name."""
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(len(SQLITE_START)) == SQLITE_START
+    return False
+
+
+def sqlite_tables(path: Path) -> list[str]:
+    """The names of the tables and views. Raises `sqlite3.Error` if the file is damaged."""
+    with closing(connect_read_only(path)) as connection:
+        return [name for (name,) in connection.execute(_TABLES)]
+
+
+def connect_read_only(path: Path) -> sqlite3.Connection:
+    """A connection that cannot write, and that sees the rows in any -wal file beside `path`."""
+    connection = sqlite3.connect(_address(path), timeout=_BUSY_SECONDS, uri=True)
+    try:
+        connection.execute("PRAGMA schema_version")
+    except sqlite3.Error as error:
+        connection.close()
+        # A write-ahead log needs an index file, which cannot be made in a read-only folder.
+        if not error.sqlite_errorname.startswith(("SQLITE_CANTOPEN", "SQLITE_READONLY_DIRECTORY")):
+            raise
+        return _PrivateCopy(path)
+    return connection
+
+
+class _PrivateCopy(sqlite3.Connection):
+    """A connection to a copy of a database and its log, which is deleted on closing."""
+
+    def __init__(self, path: Path) -> None:
+        self._folder = tempfile.TemporaryDirectory(prefix="ndescope-")
+        copy, log = Path(self._folder.name, "copy"), Path(f"{path.resolve()}-wal")
+        shutil.copyfile(path, copy)
+        if log.exists():
+            shutil.copyfile(log, f"{copy}-wal")
+        super().__init__(_address(copy), uri=True)
+
+    def close(self) -> None:
+        super().close()
+        self._folder.cleanup()
+
+
+def _address(path: Path) -> str:
+    # Path.as_uri would make a host of a Windows share's server, and SQLite refuses hosts.
+    written = path.absolute().as_posix()
+    slashed = written if written.startswith("/") else f"/{written}"
+    return f"file://{percent_encode(slashed, safe='/:', errors='surrogateescape')}?mode=ro"
