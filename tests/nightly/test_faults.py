@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 import pytest
 
-from ndescope.ingest.databases import connection, load_tables, postgres_copy
+from ndescope.ingest.databases import load_tables, postgres_copy
 from ndescope.ingest.databases.ranges import RangeChecksum
 from ndescope.ingest.databases.snapshot import Snapshot, TableReader
 from ndescope.schemas import InputError
@@ -251,7 +251,7 @@ def test_a_server_that_is_down_is_a_connection_error(nights, monkeypatch, closed
 
 
 def test_a_locked_sqlite_file_is_a_connection_error(nights, monkeypatch):
-    monkeypatch.setattr(connection, "_SQLITE_BUSY_SECONDS", 0)
+    monkeypatch.setattr("ndescope.ingest.files.formats.sqlite._BUSY_SECONDS", 0)
     monkeypatch.setenv("NDE_DB_URL", f"sqlite:///{nights.folder / 'plant.db'}")
     writer = sqlite3.connect(nights.folder / "plant.db")
     writer.executescript("create table holes (id); insert into holes values (1); begin exclusive")
