@@ -1,11 +1,29 @@
-"""A bound, a plan and a tail estimate in plain text. It imports no charts, so it loads quickly."""
+"""Results in plain text. This imports no charts, so it loads quickly."""
 
 import math
 
 from ..risk.bounds import LIKELIHOOD_NAMES, MINIMUM_INSPECTIONS, Bound
 from ..risk.planning import Monitoring, Plan, SampleSize
 from ..risk.tail_estimate import TailEstimate
+from ..schemas.tally import Reading
 from ..schemas.wording import confidence, counted, nines, percent, significant, whole
+
+STATUS_LABELS = {
+    "read": "Read",
+    "unread": "Not read, and could hold a rejection",
+    "skipped": "Left out by the study",
+    "other_table": "Read as another table of the study",
+    "notes": "Blank, or only titles and notes",
+}
+_ROLE_LABELS = {
+    "heading": "in headings and labels",
+    "mapped": "in mapped columns",
+    "ignored": "in ignored columns",
+    "unmapped": "in other columns",
+    "note": "in titles and notes",
+    "total": "in totals",
+    "unread": "unread",
+}
 
 
 def bound_summary(bound: Bound, matrix: str, pod: float) -> str:
@@ -89,3 +107,10 @@ def tail_summary(estimate: TailEstimate) -> str:
         f"{confidence(estimate.confidence)} confidence."
     )
     return "\n".join([fit, chance, *(f"Warning: {text}" for text in estimate.warnings)])
+
+
+def cells_in_words(reading: Reading) -> str:
+    """The account of cells as one sentence."""
+    shares = [f"{whole(n)} {_ROLE_LABELS[role]}" for role, n in reading.cells.items() if n]
+    total = counted(sum(reading.cells.values()), "cell")
+    return f"{total} in all: {', '.join(shares)}." if shares else ""

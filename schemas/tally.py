@@ -63,6 +63,34 @@ class Input:
 
 
 @dataclass(frozen=True)
+class MemberRead:
+    """What became of one `file`, or of one `member` of it, and where its cells of each role are."""
+
+    file: str
+    member: str
+    status: str
+    rows: int
+    cells: dict[str, int]
+    ranges: dict[str, str]
+
+    def __str__(self) -> str:
+        return f"{self.file} [{self.member}]" if self.member else self.file
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The account of files and cells. `files`, `members` and `cells` are counts by status or role.
+
+    A file has the first status that any of its members has, in the order of `reading.Status`.
+    """
+
+    files: dict[str, int] = field(default_factory=dict)
+    members: dict[str, int] = field(default_factory=dict)
+    cells: dict[str, int] = field(default_factory=dict)
+    details: tuple[MemberRead, ...] = ()
+
+
+@dataclass(frozen=True)
 class FieldName:
     """A name that held values in one form version (or file); `field` is None if it is unmapped."""
 
@@ -76,7 +104,7 @@ class FieldName:
 class ReviewItem:
     """Something that a person should look at. `what` is a whole sentence."""
 
-    kind: Literal["unresolved", "ruling", "erased", "vanished", "quarantined", "ticket"]
+    kind: Literal["unresolved", "ruling", "erased", "vanished", "quarantined", "ticket", "remark"]
     what: str
     source: str
     line: int | None
@@ -168,3 +196,4 @@ class Tally:
     # The unit, feature, file and line of the largest sized flaw that is not crack-like.
     largest_uncounted_at: str | None = None
     units: pl.DataFrame = field(default_factory=pl.DataFrame)
+    reading: Reading = field(default_factory=Reading)

@@ -9,18 +9,20 @@ import polars as pl
 
 from ...history.workspace import is_output_folder, preview_workspace
 from ...ingest.store import Store
+from ...reports.summaries import STATUS_LABELS, cells_in_words
 from ...risk.assessment import assess_risk
 from ...risk.assessment.result import DescopeResult
 from ...schemas.records import column_of
 from ...schemas.study.study_file import StudyFile
-from ...schemas.wording import counted, printable, shortened, whole
+from ...schemas.tally import Reading
+from ...schemas.wording import counted, printable, quoted, shortened, whole
 from ...sql.totals import Counted
 from ..steps import counting as steps
 from ..steps.ingestion import ingest_sources
 from ..steps.problems import Problems
 
 _WIDTH, _MAX_VALUE_LENGTH = 100, 24
-_RECORDS_SHOWN, _OF_EACH_OTHER_KIND = 4, 2
+_RECORDS_SHOWN, _OF_EACH_OTHER_KIND, _FILES_SHOWN = 4, 2, 5
 _PLACE_AND_RULE = ("source", "line", "rule")
 
 
@@ -31,6 +33,7 @@ def check_summary(study: Path, out: Path | None) -> str:
     audit, counts = result.audit, result.counts
     set_aside = [item for item in audit.review if item.kind == "quarantined"]
     sections = {
+        "What became of the files": _wrapped(list(_file_lines(audit.reading))),
         "How the rows are shaped": _wrapped(
             [f"{step.source}: {step.what} {step.expression or ''}" for step in audit.shaping]
         ),
@@ -49,9 +52,10 @@ def check_summary(study: Path, out: Path | None) -> str:
         lines += [title, *(f"  {line}" for line in section), ""] if section else []
     if total := audit.review_totals.get("quarantined"):
         lines.append(f"A run would quarantine {counted(total, 'record')}.")
+    inputs = sum(bool(each.rows) for each in audit.inputs)
     lines.append(
         f"Nothing stops a run. {counted(audit.records_read, 'record')} in "
-        f"{counted(len(audit.inputs), 'input')} {'gives' if audit.records_read == 1 else 'give'} "
+        f"{counted(inputs, 'input')} {'gives' if audit.records_read == 1 else 'give'} "
         f"{counted(counts.inspections, 'inspection')} and "
         f"{counted(counts.crack_like, 'crack-like rejection')}."
     )
@@ -91,6 +95,13 @@ def _sample_records(ledger: tuple[str, ...], study_file: StudyFile, store: Store
     return found.unique(maintain_order=True).select(
         *_PLACE_AND_RULE, *(pl.col(column_of(name)).alias(name) for name in shown)
     )
+
+
+def _file_lines(reading: Reading) -> Iterator[str]:
+    for status, label in STATUS_LABELS.items():
+        if names := [str(e) for e in reading.details if e.status == status]:
+            yield f"{label}: {quoted(names, _FILES_SHOWN)}."
+    yield cells_in_words(reading)
 
 
 def _wrapped(sentences: Sequence[str]) -> list[str]:

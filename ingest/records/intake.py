@@ -14,7 +14,7 @@ from ...schemas.records import FIELD_TYPES, stored_fields
 from ...schemas.study.checks import study_warnings
 from ...schemas.study.read_options import ReadOptions
 from ...schemas.study.study_file import StudyFile
-from ...schemas.tally import FieldName
+from ...schemas.tally import FieldName, Reading, ReviewItem
 from ..files.load import table_key
 from ..shaping.condition_numbers import with_condition_numbers
 from ..shaping.jobs import MappingJob, plan_mapping
@@ -26,7 +26,12 @@ from .derived_columns import derive_records
 from .drift import NameUse, check_drift, field_names, find_name_uses
 from .field_parsers import FieldParser, error_findings
 from .mapping import OtherColumns, map_fields
+from .reading_summary import summarize_reading
 from .record_warnings import check_records, summed
+from .shared_ids import shared_id_findings
+from .unmapped_cells import UnmappedCells
+
+_UNMAPPED = "census.unmapped_rejection"
 
 
 class RecordBatch(Stored):
@@ -44,6 +49,7 @@ class RecordBatch(Stored):
     record_errors: tuple[StoredFinding, ...]
     table_errors: tuple[StoredFinding, ...]
     relied_on: dict[str, list[str]]
+    remarks: tuple[ReviewItem, ...] = ()
 
 
 # The batches of each job, by its cache key.
@@ -59,6 +65,12 @@ class Intake:
     field_names: tuple[FieldName, ...]
     errors: tuple[Finding, ...]
     warnings: tuple[Finding, ...]
+    reading: Reading
+
+    @property
+    def remarks(self) -> list[ReviewItem]:
+        """The passing records whose remarks speak of a crack or a hone."""
+        return [item for batch in self.batches for item in batch.remarks]
 
     @property
     def batches(self) -> list[RecordBatch]:
@@ -102,9 +114,17 @@ def take_in(
     drift = list(check_drift(uses, study))
     of_tables = [e for batch in batches for e in anchored(batch.table_errors, batch.source)]
     # A table that lacks a needed column gets that error, and not one for each name that may be it.
-    faulty = {error.place.table for error in of_tables}
-    errors += [e for e in drift if e.severity == "error" and e.place.table not in faulty]
-    errors += of_tables
+    faulty = {error.place.table for error in of_tables if error.code != _UNMAPPED}
+    drifted = [e for e in drift if e.severity == "error" and e.place.table not in faulty]
+    errors += drifted
+    # Nor is a column reported for its rejections, if its name or its table is at fault already.
+    columns = {error.place.column for error in (*drifted, *of_tables) if error.code != _UNMAPPED}
+    errors += [
+        error
+        for error in of_tables
+        if error.code != _UNMAPPED
+        or (error.place.table not in faulty and error.place.column not in columns)
+    ]
     if study.settings.on_invalid == "stop":
         errors += [e for batch in batches for e in anchored(batch.record_errors, batch.source)]
     of_records = summed(w for batch in batches for w in anchored(batch.warnings, batch.source))
@@ -115,7 +135,8 @@ def take_in(
         *_reading_notes(inputs),
     )
     names = field_names(uses, study)
-    return Intake(tuple(inputs), mappings, names, tuple(dict.fromkeys(errors)), warnings)
+    reading = summarize_reading(study_file, inputs)
+    return Intake(tuple(inputs), mappings, names, tuple(dict.fromkeys(errors)), warnings, reading)
 
 
 def _run(
@@ -148,8 +169,15 @@ def _map(text: TextBatch, job: MappingJob, study_file: StudyFile, store: Store) 
     mapped = map_fields(text, study, parser)
     record_errors = tuple(error_findings(mapped.errors, study_file))
     uses = find_name_uses(text, mapped.fields["form_version"], job.names)
-    of_table = tuple(table_errors(text, mapped, parser, job.names))
-    of_shaping = list(shaping_warnings(text, mapped, job.names))
+    unmapped_cells = UnmappedCells(text, mapped, job.names)
+    found = [
+        *table_errors(text, mapped, parser, job.names),
+        *shaping_warnings(text, mapped, job.names),
+        *unmapped_cells.findings(),
+        *shared_id_findings(text, mapped.fields, job.names),
+    ]
+    of_table = tuple(each for each in found if each.severity == "error")
+    of_shaping = [each for each in found if each.severity != "error"]
     if "post_hone_result" in study.mapped_fields:
         text, mapped = with_reinspections(text, mapped, is_grid=bool(source.grid_columns))
     if source.layout == "form":
@@ -169,6 +197,7 @@ def _map(text: TextBatch, job: MappingJob, study_file: StudyFile, store: Store) 
         record_errors=record_errors,
         table_errors=of_table,
         relied_on=parser.relied_on,
+        remarks=tuple(unmapped_cells.remarks()),
     )
 
 

@@ -28,10 +28,12 @@ def record_warning(
 
 
 def summed(warnings: Iterable[Finding]) -> list[Finding]:
-    """The warnings of all batches. Those that differ only in place and count become one."""
+    """The warnings of all batches. Those that differ only in place, count or example are summed."""
     groups: dict[object, list[Finding]] = {}
     for warning in warnings:
-        groups.setdefault((warning.code, repr({**warning.values, "count": 0})), []).append(warning)
+        # One that is about a column shows a value from it only as an example.
+        subject = warning.values.get("column") or repr({**warning.values, "count": 0})
+        groups.setdefault((warning.code, subject), []).append(warning)
     totals = ((group[0], sum(each.values["count"] for each in group)) for group in groups.values())
     return [replace(first, values={**first.values, "count": count}) for first, count in totals]
 

@@ -23,7 +23,7 @@ from ...schemas.wording import (
 )
 from ..page import compile_templates, render_page
 from ..plan_page import plan_charts
-from ..summaries import plan_sentences
+from ..summaries import STATUS_LABELS, cells_in_words, plan_sentences
 from ..svg_charts import to_svg
 from ..tail_page import tail_charts
 from .charts import control_charts, exceedance_chart, group_chart, history_chart, linked_to_records
@@ -46,6 +46,8 @@ def render_report(result: DescopeResult) -> str:
         figures=figures,
         plan_sentences=plan_sentences(result.plan),
         likelihood_names=LIKELIHOOD_NAMES,
+        status_labels=STATUS_LABELS,
+        cells_in_words=cells_in_words,
         name_grid=_name_grid(result.audit.field_names),
     )
 

@@ -13,7 +13,7 @@ from .checklist import checklist
 from .concerns import as_concern, find_concerns
 from .context import context, tail_estimate
 from .crack_growth_result import CrackGrowth
-from .groups import hardware_warnings, part_bounds, similitude
+from .groups import compare_with_features_per_part, hardware_warnings, part_bounds, similitude
 from .result import Change, DescopeResult, Scope
 from .stability import baseline_warnings, process_control, time_history
 from .timeline import Timeline
@@ -48,11 +48,12 @@ def assess_risk(
         audit=audit_trail(tally, study),
     )
     result = replace(result, checklist=checklist(result, study_file))
-    of_counting = [each for each in tally.findings if each.severity == "concern"]
+    of_records = (*tally.findings, *compare_with_features_per_part(tally, study))
+    of_counting = [each for each in of_records if each.severity == "concern"]
     concerns = find_concerns(result, study_file, of_counting)
     result = replace(result, concerns=tuple(map(as_concern, concerns)))
     warnings = (*hardware_warnings(study, parts), *baseline_warnings(timeline, study))
-    others = (each for each in tally.findings if each.severity != "concern")
+    others = (each for each in of_records if each.severity != "concern")
     findings = (*others, *warnings, *concerns)
     # The result must not depend on the study file's name or folder.
     path = str(study_file.path)

@@ -12,7 +12,17 @@ import polars as pl
 from ...schemas.fields import REJECTION_FIELDS
 from ...schemas.study.shaping_steps import ShapingStep, shaping_steps
 from ...schemas.study.study_file import Study
-from ...schemas.tally import Door, Doubts, FateTotal, FieldName, Input, ReviewItem, Rule, Tally
+from ...schemas.tally import (
+    Door,
+    Doubts,
+    FateTotal,
+    FieldName,
+    Input,
+    Reading,
+    ReviewItem,
+    Rule,
+    Tally,
+)
 from ..assumptions import SIGNIFICANCE
 from ..bounds import upper_bound
 
@@ -72,6 +82,7 @@ class Audit:
     doubts: Doubts = field(default_factory=Doubts)
     silent_versions: tuple[SilentVersion, ...] = ()
     shaping: tuple[ShapingStep, ...] = ()
+    reading: Reading = field(default_factory=Reading)
 
 
 def audit_trail(tally: Tally, study: Study) -> Audit:
@@ -94,6 +105,7 @@ def audit_trail(tally: Tally, study: Study) -> Audit:
         inputs=tally.inputs,
         shaping=shaping_steps(study),
         software={"python": platform.python_version(), **{n: version(n) for n in _LIBRARIES}},
+        reading=tally.reading,
         account=tally.account,
         doubts=tally.doubts,
         silent_versions=tuple(_silent_versions(tally, confidence)),

@@ -19,6 +19,7 @@ from ..bounds import Level, RiskScale, upper_bounds
 from .result import Clustered, Comparison, CrackedParts, Group, Part, Similitude
 
 PHYSICAL_PART = "serial_number"
+_NO_FEATURE_LOST = ("counted", "reinspection", "superseded", "duplicate")
 _MAX_GROUPS = 30
 _MAX_NAMES = 1_000
 _COLUMNS = ["value", "inspections", "initial_rejections", "crack_like"]
@@ -64,6 +65,46 @@ def hardware_warnings(study: Study, parts: Sequence[Part]) -> Iterator[Finding]:
         if missing := [name for folded, name in counted.items() if folded not in listed]:
             found = Finding.warning("assessment.unlisted_parts", place, key=key, names=missing)
             yield found.fixed_by(*(Edit("set", (*place.key, name)) for name in missing))
+
+
+def compare_with_features_per_part(tally: Tally, study: Study) -> Iterator[Finding]:
+    """Physical parts with more inspections than features, or with rows missing.
+
+    A form that gives its own, smaller count has lost no row, so that is no fault.
+    """
+    if not (given := study.hardware.features_per_part) or tally.units.is_empty():
+        return
+    part, inspections = pl.col("part_number"), pl.col("inspections")
+    features = pl.lit(given) if isinstance(given, int) else _listed_features(tally, given)
+    units = (
+        tally.units.drop_nulls("serial_number")
+        .group_by(part, "serial_number")
+        .agg(inspections.sum())
+        .with_columns(features=features)
+        .sort(part, "serial_number")
+    )
+    place = Place(key=("hardware", "features_per_part"))
+    if (more := units.filter(inspections > pl.col("features"))).height:
+        values = more.row(0, named=True) | {"count": more.height}
+        yield Finding.concern("assessment.totals_differ.more", place, **values)
+    fewer = units.filter(inspections < pl.col("features"))
+    if fewer.height and {"features_inspected", "inspected_features"}.isdisjoint(
+        study.mapped_fields
+    ):
+        values = fewer.row(0, named=True) | {"count": fewer.height}
+        # Records that a rule set aside, or a shop that samples its parts, would explain it.
+        set_aside = (e for e in tally.fates if e.inspections and e.fate not in _NO_FEATURE_LOST)
+        if any(set_aside) or fewer.height > units.height / 2:
+            yield Finding.warning("assessment.totals_differ.fewer", place, **values)
+        else:
+            yield Finding.concern("assessment.totals_differ.fewer", place, **values)
+
+
+def _listed_features(tally: Tally, given: dict[str, int]) -> pl.Expr:
+    listed = {fold(name): count for name, count in given.items()}
+    names = tally.units["part_number"].drop_nulls().unique().to_list()
+    counts = [listed.get(fold(name)) for name in names]
+    return pl.col("part_number").replace_strict(names, counts, default=None, return_dtype=pl.Int64)
 
 
 def similitude(tally: Tally, study: Study, scale: RiskScale) -> Similitude:

@@ -1,0 +1,172 @@
+"""Looks for rejections in the cells that no field maps, and holds them against the records.
+
+This is the second half of the census. It reads only the text, and none of the mapping's logic.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import polars as pl
+
+from ...schemas.fields import LIST_FIELDS, RESULT_FIELDS, fold
+from ...schemas.findings import THIS_TABLE, Edit, Finding
+from ...schemas.rejection_words import (
+    CRACK_WORD,
+    DENIAL,
+    HONE_WORD,
+    NO_MARK,
+    REJECT_CELL,
+    REJECT_HEADING,
+    RESULT_HEADING,
+)
+from ...schemas.tally import ReviewItem
+from ..shaping.source_names import SourceNames
+from ..text_batch import TextBatch, TextColumn, distinct_values, folded
+from .mapping import MappedBatch, columns_of
+
+_TEXT = pl.col("text")
+_FIRST_LETTERS = ["crack", "rej", "fail", "scrap", "riss", "hon"]
+_NUMBER = r"^[-+<>]?[\d.,\s]+%?$"
+_MAX_REMARKS, _MAX_REMARK_LENGTH = 1_000, 500
+# Words that stand on most of so many records are part of the form, such as its procedure's name.
+_MIN_COPIES_OF_A_CAPTION = 20
+
+
+class UnmappedCells:
+    """One batch, before any of its rows are split or joined."""
+
+    def __init__(self, batch: TextBatch, mapped: MappedBatch, names: SourceNames) -> None:
+        self._batch, self._mapped, self._names = batch, mapped, names
+        self._columns = list(self._unmapped_columns())
+
+    def findings(self) -> Iterator[Finding]:
+        """An error or a concern for each column that shows a rejection which no record has."""
+        names = self._names
+        for column in self._columns:
+            if (name := fold(column.name)) in names.ignored or name in names.computed:
+                continue
+            is_unknown = name not in names.known or name in names.mapped
+            for code, rows in self._suspects(column, is_unknown=is_unknown):
+                if len(rows := self._unexplained(rows, column)):
+                    yield self._finding(code, column, rows)
+                    break
+
+    def remarks(self) -> list[ReviewItem]:
+        """The passing records whose remarks speak of a crack or a hone, even in ignored columns."""
+        items: dict[tuple[str, int], ReviewItem] = {}
+        for column in self._columns:
+            if fold(column.name) in {*self._names.consumed, *self._names.computed}:
+                continue
+            for row in self._unexplained(self._speaking_of_cracks(column), column)[:_MAX_REMARKS]:
+                where = column.places["source"][row], column.places["line"][row]
+                text = column.text[row][:_MAX_REMARK_LENGTH]
+                what = Finding.warning("census.remark", column=column.name, value=text).message
+                items.setdefault(where, ReviewItem("remark", what, *where))
+        return list(items.values())
+
+    def _unmapped_columns(self) -> Iterator[TextColumn]:
+        """A name that only some form versions map is unmapped in the others."""
+        names, version = self._names, self._mapped.fields["form_version"]
+        for column in self._batch.columns:
+            if fold(column.name) not in names.mapped:
+                yield column
+            elif names.study.versions and fold(column.name) not in names.consumed:
+                alone = TextBatch(self._batch.places, [column])
+                fields = names.study.mapped_fields
+                read = [c.text for f in fields for c in columns_of(f, alone, names.study, version)]
+                if read and all(text is not column.text for text in read):
+                    is_unread = pl.all_horizontal(text.is_null() for text in read)
+                    text = pl.select(pl.when(is_unread).then(column.text)).to_series()
+                    yield TextColumn(column.name, text, column.places)
+
+    def _suspects(self, column: TextColumn, *, is_unknown: bool) -> Iterator[tuple[str, pl.Series]]:
+        """The rows that may show a rejection, with the code of their finding, the surest first."""
+        values = distinct_values(column.text).to_frame("text")
+        hints, heading = self._names.hints, pl.Series([column.name.replace("_", " ")])
+
+        def rows_where(condition: pl.Expr) -> pl.Series:
+            found = values.filter(condition)["text"]
+            return column.text.is_in(found.implode()).arg_true() if len(found) else found
+
+        is_code = folded(_TEXT).is_in(list(hints.rejection_codes))
+        # A code such as 1, F or X also turns up as a shift, a revision or a tick.
+        is_short = (_TEXT.str.len_chars() < 3) | _TEXT.str.contains(r"(?i)^(?:yes|true|false|\d+)$")
+        if not heading.str.contains(RESULT_HEADING).item():
+            is_code &= ~is_short
+        is_mark = heading.str.contains(REJECT_HEADING).item() & ~_TEXT.str.contains(NO_MARK)
+        is_mark &= ~folded(_TEXT).is_in(list(hints.codes - hints.rejection_codes))
+        if not is_unknown:  # A formula reads it, and may rightly pass a small reading.
+            is_mark &= ~_TEXT.str.contains(_NUMBER)
+            yield "census.unread.by_formula", rows_where(is_code | is_mark)
+            return
+        yield "census.unmapped_rejection", rows_where(is_code | is_mark)
+        yield "census.unread.word", rows_where(_TEXT.str.contains(REJECT_CELL))
+        yield "census.unread.word", self._speaking_of_cracks(column)
+
+    def _speaking_of_cracks(self, column: TextColumn) -> pl.Series:
+        rows = column.text.str.contains_any(_FIRST_LETTERS, ascii_case_insensitive=True).arg_true()
+        if rows.is_empty():
+            return rows
+        stage = self._records["stage"][rows]
+        found = pl.DataFrame({"row": rows, "text": column.text[rows], "stage": stage})
+        prose = _TEXT.str.replace_all(DENIAL, "")
+        most = max(_MIN_COPIES_OF_A_CAPTION, len(column.text) / 2)
+        return found.filter(
+            prose.str.contains(CRACK_WORD)
+            | (prose.str.contains(HONE_WORD) & (pl.col("stage") == "initial")),
+            pl.len().over("text") < most,
+        )["row"]
+
+    @cached_property
+    def _records(self) -> pl.DataFrame:
+        """Each record's unit and feature, and whether it shows a rejection or may hide one."""
+        fields = self._mapped.fields.with_row_index("row")
+        rejects = pl.any_horizontal(
+            *(pl.col(field) == "reject" for field in RESULT_FIELDS),
+            pl.col("features_rejected") > 0,
+            pl.col(LIST_FIELDS[1]).list.len() > 0,
+            pl.col("row").is_in(self._mapped.errors["row"].cast(pl.UInt32).implode()),
+        )
+        places = self._batch.places
+        line = pl.format("{} {}", places["source"], places["line"])
+        return fields.select(
+            "row",
+            pl.col("stage").fill_null("initial"),
+            unit=pl.struct("part_number", pl.coalesce("serial_number", "form_id", line)),
+            feature=pl.col("feature_id").str.to_lowercase(),
+            rejects=rejects.fill_null(False),
+        )
+
+    def _unexplained(self, rows: pl.Series, column: TextColumn) -> pl.Series:
+        """Those of the rows for which no record has a rejection.
+
+        A reinspection may recall its feature's rejection. A cell that is the same in all of a
+        part's rows, or in all that come from one cell, is about them all.
+        """
+        if rows.is_empty() or (rows := rows.filter(~self._records["rejects"][rows])).is_empty():
+            return rows
+        units = self._records["unit"][rows].unique().implode()
+        records = self._records.hstack(
+            [column.text.alias("text"), *column.places["source", "line"]]
+        )
+        rejects = pl.col("rejects").any()
+        is_explained = (
+            (rejects.over("unit", "feature") & pl.col("stage").eq("post_hone"))
+            | (rejects.over("unit", "feature") & pl.col("feature").is_not_null())
+            | (rejects & (_TEXT.n_unique() == 1)).over("unit", "stage")
+            | rejects.over("source", "line")
+        )
+        unexplained = records.filter(pl.col("unit").is_in(units)).filter(~is_explained)
+        return unexplained.filter(pl.col("row").is_in(rows.implode()))["row"]
+
+    def _finding(self, code: str, column: TextColumn, rows: pl.Series) -> Finding:
+        """Findings of one column and value are summed over the batches by their `count`."""
+        is_error = code == "census.unmapped_rejection"
+        values = {"column": column.name, "value": column.text[rows[0]][:80], "count": len(rows)}
+        found = Finding(code, "error" if is_error else "concern", column.place(rows[0]), values)
+        if code == "census.unread.by_formula":
+            found = found.fixed_by(Edit("set", (THIS_TABLE, "computed")))
+        else:
+            mappable = ("result", "features_rejected", "rejected_features")
+            found = found.fixed_by_any(Edit("add", ("fields", f), column.name) for f in mappable)
+        return found.fixed_by(Edit("add", (THIS_TABLE, "ignore"), column.name))
