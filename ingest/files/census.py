@@ -1,19 +1,175 @@
-"""The census: finds the rejection codes in a sheet's raw cells, before any layout sees them."""
+"""The census: a second reading that finds rejections in a sheet's raw cells.
 
+It sees each cell before a layout does, and shares no code with the layouts. Every rejection code,
+and every mark under a heading that means reject, must then come out in the table or be accounted
+for. `records/unmapped_cells.py` follows them from the table to the records.
+"""
+
+import re
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from functools import lru_cache
+from typing import TYPE_CHECKING, NamedTuple
 
 import polars as pl
 
+from ...schemas.fields import fold
+from ...schemas.rejection_words import NO_MARK, REJECT_HEADING
+
 if TYPE_CHECKING:
-    from .table import Row
+    from .input_file import Hints, InputFile
+    from .table import Row, TextTable
+
+_LINE = "__line__"
+_CELLS = pl.col(r"^\d+$")
+_NO_MARK = re.compile(NO_MARK)
+# A header is among so many rows that no record was made from.
+_ROWS_WITH_HEADINGS = 1_000
+
+
+class _Found(NamedTuple):
+    """A rejection code, or a mark under `heading`."""
+
+    position: int
+    text: str
+    heading: str | None
 
 
 class Census:
-    """Watches the cells on their way from a format to a layout."""
+    """Watches one sheet's cells on their way from its format to a layout."""
 
-    def see_rows(self, rows: Iterable["Row"]) -> Iterator["Row"]:
-        yield from rows
+    def __init__(self) -> None:
+        self._codes: frozenset[str] = frozenset()
+        self._pattern = _pattern(frozenset(), frozenset())
+        self._headings: dict[int, str] = {}
+        self._found: dict[int, list[_Found]] = {}
+        self._frames: list[pl.DataFrame] = []
 
-    def see_frames(self, frames: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-        yield from frames
+    def see_rows(self, rows: Iterable["Row"], hints: "Hints | None" = None) -> Iterator["Row"]:
+        """The same rows."""
+        self._look_for(hints)
+        for row in rows:
+            self._see(row.line, row.cells)
+            yield row
+
+    def see_frames(
+        self, frames: Iterable[pl.DataFrame], hints: "Hints | None" = None
+    ) -> Iterator[pl.DataFrame]:
+        """The same frames of cells. Only the rows that do not come out whole need a look."""
+        self._look_for(hints)
+        for frame in frames:
+            if self._codes:
+                self._frames.append(frame.select(_LINE, _CELLS))
+            yield frame
+
+    def checked(self, table: "TextTable", file: "InputFile") -> "TextTable":
+        """The same table. After its last batch, it raises `InputError` for a lost rejection."""
+
+        def batches() -> Iterator[pl.DataFrame]:
+            labels: set[str] = set()
+            for batch in table.batches:
+                if batch.height and (self._frames or self._found):
+                    self._see_frames_up_to(batch)
+                    self._strike_off(batch)
+                    labels |= _label_texts(batch, table) if file.hints.is_form else set()
+                yield batch
+            self._see_frames_up_to(None)
+            self._refuse_lost(table, labels, file)
+
+        return replace(table, batches=batches())
+
+    def _look_for(self, hints: "Hints | None") -> None:
+        if hints:
+            self._codes = hints.rejection_codes
+            self._pattern = _pattern(hints.rejection_codes, hints.indications)
+
+    def _see(self, line: int, cells: list[str]) -> None:
+        found = [
+            _Found(position, text, heading)
+            for position, heading in self._headings.items()
+            if position < len(cells) and (text := cells[position]) and text != "0"
+            if not _NO_MARK.match(text) and fold(text) not in self._codes
+        ]
+        if self._pattern.search("\n".join(cells)):
+            for position, text in enumerate(cells):
+                if fold(text) in self._codes:
+                    found.append(_Found(position, text, None))
+                if (match := self._pattern.fullmatch(text.strip())) and match["heading"]:
+                    self._headings[position] = text
+        if found:
+            self._found[line] = found
+
+    def _see_frames_up_to(self, batch: pl.DataFrame | None) -> None:
+        """Look at the waiting rows that this batch has passed, unless it holds all their cells."""
+        if not self._frames:
+            return
+        waiting = pl.concat(self._frames, how="diagonal", rechunk=False)
+        passed = waiting.height
+        if batch is not None:
+            passed = int(waiting[_LINE].search_sorted(batch[_LINE][-1], side="right"))
+        rows, self._frames = waiting[:passed], [waiting[passed:]] if passed < waiting.height else []
+        if batch is not None:
+            if rows.height == batch.height and _filled(rows) <= _filled(batch):
+                return
+            is_kept = rows[_LINE].is_in(batch[_LINE].implode())
+            if _filled(rows.filter(is_kept)) <= _filled(batch):
+                rows = rows.filter(~is_kept)
+        marks = [pl.col(str(position)).is_not_null() for position in self._headings]
+        is_code = _CELLS.str.strip_chars().str.to_lowercase().is_in(list(self._codes))
+        is_first = pl.int_range(pl.len()) < _ROWS_WITH_HEADINGS
+        for line, *cells in rows.filter(pl.any_horizontal(is_first, is_code, *marks)).iter_rows():
+            self._see(line, [cell or "" for cell in cells])
+
+    def _strike_off(self, batch: pl.DataFrame) -> None:
+        """Forget the rejections that the batch's rows hold."""
+        by_line: dict[int, set[str]] = {}
+        rows = (
+            batch.filter(pl.col(_LINE).is_in(list(self._found))) if self._found else batch.clear()
+        )
+        for line, *cells in rows.select(_LINE, pl.exclude(_LINE)).iter_rows():
+            by_line.setdefault(line, set()).update(fold(cell) for cell in cells if cell)
+        for line, texts in by_line.items():
+            # Columns of one name may have been joined into one cell.
+            left = [e for e in self._found.pop(line) if not any(fold(e.text) in t for t in texts)]
+            if left:
+                self._found[line] = left
+
+    def _refuse_lost(self, table: "TextTable", labels: set[str], file: "InputFile") -> None:
+        names = " / ".join(map(fold, table.columns))
+        lost = [
+            (line, each)
+            for line, cells in sorted(self._found.items())
+            for each in cells
+            if not _is_explained(each, file.account.roles_at(line, each.position), names, labels)
+        ]
+        if lost:
+            line, (_, text, heading) = lost[0]
+            raise file.error("census.lost", line, value=text, heading=heading, count=len(lost))
+
+
+def _is_explained(found: _Found, roles: set[str], names: str, labels: set[str]) -> bool:
+    """A total may be a count but not a word, and a code in a header must name a column."""
+    text = fold(found.text)
+    if roles & {"note", "unread"} or text in labels:  # `leftovers` has judged the first two.
+        return True
+    is_word = found.heading is None and not text.isdigit()
+    return bool(roles & {"heading", "total"}) and (not is_word or text in names)
+
+
+def _label_texts(batch: pl.DataFrame, table: "TextTable") -> set[str]:
+    """A label's value is in every row. On a sheet of several forms, any column may be a label."""
+    names = [name for name in table.label_lines or table.columns if name in batch.columns]
+    return {fold(text) for name in names for text in batch[name].unique() if text}
+
+
+def _filled(rows: pl.DataFrame) -> int:
+    return sum(len(cells) - cells.null_count() for cells in rows if cells.name != _LINE)
+
+
+@lru_cache(maxsize=16)
+def _pattern(codes: frozenset[str], indications: frozenset[str]) -> re.Pattern[str]:
+    """Matches a line that is one of the codes, or a `heading` of the study's that means reject."""
+    keys = (key for key in indications if re.match(REJECT_HEADING, key))
+    headings = "|".join(r"[ _]*".join(map(re.escape, key)) for key in keys) or "(?!)"
+    words = "|".join(r"\s+".join(map(re.escape, code.split())) for code in codes) or "(?!)"
+    return re.compile(rf"^\s*(?:(?P<heading>{headings})|{words})\s*$", re.IGNORECASE | re.MULTILINE)
