@@ -1,7 +1,12 @@
 """Words that suggest a rejection where the study maps nothing. They only ever raise a question.
 
 Each pattern works in Python's `re` and in polars, so none looks ahead or behind.
+The functions judge a note, which unlike a remark on a record may be a title, legend or instruction.
 """
+
+import re
+from collections.abc import Collection
+from functools import lru_cache
 
 _REJECT = (
     r"rej(?:ect(?:s|ed|ions?)?|'?d)?|fail(?:s|ed|ures?)?|crack(?:s|ed|ing|-like)?|bad|scrap(?:ped)?"
@@ -39,3 +44,77 @@ DENIAL = (
     r"|\b(?:crack|rej|hon)\w*:? (?:none|nil|no|0|not (?:found|required|needed))(?:\.?$|[.,;] )"
     r"|\breject(?:ion)? (?:level|limit|threshold|criteri\w+)"
 )
+
+_WORDS = (
+    rf"{_REJECT}|reject\w*|crack\w*|flaw(?:s|ed)?|indications?|hon(?:e[ds]?|ing)|rework\w*|ncrs?"
+    r"|discrepan\w*|riss\w*|criques?|grietas?"
+)
+# After such a word, these make it the name of a document, a test or a limit.
+_NAMED_THINGS = (
+    r"inspections?|detection|tests?|testing|checks?|logs?|reports?|records?|forms?|sheets?|summary"
+    r"|register|criteri\w+|levels?|thresholds?|limits?|rates?|codes?|standards?|detectors?|by|free"
+    r"|growth|screening|survey|history|tracker|data|procedures?|gates?|types?|sizes?|lengths?"
+)
+_NEGATIONS = r"no|not|non|none|nil|zero|without|free (?:of|from)|keine?|sans|sin|(?<![\w.#-])0"
+_CLAUSES = re.compile(r"[;\n]|[.!](?:\s|$)|\b(?:but|except|apart from|other than)\b", re.IGNORECASE)
+_INSTRUCTION = re.compile(
+    r"^\W*(?:\d+\W+)?(?:notes?\W+)?(?:if|when|where|enter|list|mark|record|report|circle|tick|use"
+    r"|write|attach|notify|(?:reject|rework|hone) (?:if|when|any|all|at|above|over|on))\b"
+    r"|\b(?:shall|criteri\w+|legend|(?:is|are) (?:cause for|to be|rejectable))\b|^\W*key\b",
+    re.IGNORECASE,
+)
+_PLAIN_WORDS = {"yes", "no", "true", "false", "ja", "nein", "oui", "non", "si"}
+_IDS = re.compile(r"(?:[^\W\d]{0,5}[ #-]{0,2}\d[\w.%-]*+(?:[\s,;/&]++|$))++")
+
+
+@lru_cache(maxsize=16)
+def _patterns(codes: frozenset[str]) -> tuple[re.Pattern[str], re.Pattern[str]]:
+    """The words with the study's own codes, and the phrases in which they report nothing."""
+    own = [re.escape(code) for code in sorted(codes) if is_distinct_code(code)]
+    word = rf"(?<![^\W_])(?:{'|'.join([*own, _WORDS])})(?![^\W\d_])"
+    words = rf"{word}(?:(?:\s*[,/&]\s*|\s+(?:and|or)\s+|\s+){word})*"
+    harmless = (
+        rf"\b(?:{_NEGATIONS})[ -](?:(?:[^\W\d]|-)+ ){{0,2}}{words}",
+        rf"{words}[ -](?:(?:parts?|holes?) )?(?:{_NAMED_THINGS})\b(?!\W*(?:#|no\b))",
+        rf"\b(?:inspect\w*|check\w*|test\w*|scan\w*) (?:\w+ )?for (?:\w+ )?{words}",
+        rf"(?<!\S)(?:[^\W\d]{{1,4}}|[^\w\s]|[01])\s*=\s*(?:\w+ )?{words}",
+        rf"{words}\s*=\s*[^\W\d]{{1,4}}\b",
+        rf"\(?\b[^\W\d]\)? ?[-:)] ?{words}|{words} ?\([^\W\d]\)",
+        rf"\b(?:accept\w*|acc|pass\w*|ok)\s*(?:/|or)\s*{words}",
+    )
+    return re.compile(word, re.IGNORECASE), re.compile("|".join(harmless), re.IGNORECASE)
+
+
+def is_distinct_code(code: str) -> bool:
+    """Whether a folded code means a result wherever it stands, which "R", "1" and "yes" do not."""
+    return len(code) > 1 and any(map(str.isalpha, code)) and code not in _PLAIN_WORDS
+
+
+def speaks_of_rejection(text: str, codes: Collection[str] = ()) -> bool:
+    """Whether the text may report a rejection. `codes` are the study's own, folded."""
+    word, harmless = _patterns(frozenset(codes))
+    return word.search(text) is not None and any(
+        word.search(harmless.sub(" ", clause)) and not _INSTRUCTION.search(clause)
+        for clause in _CLAUSES.split(text)
+    )
+
+
+def says_nothing(text: str) -> bool:
+    """Whether a value is a way to write that there is none, such as 0, a dash or "None"."""
+    return re.match(NO_MARK, text) is not None
+
+
+def means_reject(heading: str) -> bool:
+    """Whether any mark, count or id under this heading, or beside this label, is a rejection."""
+    return re.match(REJECT_HEADING, heading.replace("_", " ")) is not None
+
+
+def is_ids(text: str) -> bool:
+    """Whether the text is a number, or one or more ids such as "H3, H7"."""
+    return _IDS.fullmatch(text) is not None
+
+
+def is_mark(text: str) -> bool:
+    """A tick, a count, a reading or some ids, as against a blank box or the words of a note."""
+    is_tick = len(text) == 1 or text.lower() in ("yes", "true", "ja", "oui", "[x]", "(x)")
+    return (is_tick or is_ids(text)) and not says_nothing(text)

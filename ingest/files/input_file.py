@@ -9,6 +9,8 @@ from typing import IO, Any, Self
 from ...schemas.findings import THIS_TABLE, Edit, Finding, InputError, Place
 from ...schemas.study.read_options import ReadOptions
 from ..limits import MAX_BYTES_IN_MEMORY
+from .cell_account import CellAccount
+from .census import Census
 
 MAX_LINES_LISTED = 5
 _BLOCK = 16 * 2**20
@@ -43,6 +45,18 @@ class Hints:
     grid_columns: tuple[str, ...] = ()
     # With no study yet, this finds the names to expect, and the hints, among a form's own cells.
     guess: "Callable[[Iterable[str]], tuple[frozenset[str], Hints]] | None" = None
+    # The text above each further table of a form, with the stage of its rows.
+    blocks: tuple[tuple[str, str | None], ...] = ()
+    # Each mapped name with its field. A name from which a field is computed has that field too.
+    fields: tuple[tuple[str, str], ...] = ()
+    # Spellings of an empty cell, folded.
+    empty: frozenset[str] = frozenset()
+    # Without a study there is nothing to settle a doubt with, so the caller judges what is left.
+    has_study: bool = True
+
+    def names_of(self, *fields: str) -> frozenset[str]:
+        """The names that give any of these fields."""
+        return frozenset(name for name, its_field in self.fields if its_field in fields)
 
 
 class NoTableError(InputError):
@@ -68,6 +82,9 @@ class InputFile:
     path: Path | None = None
     member: str = ""
     notes: list[Finding] = field(default_factory=list)
+    account: CellAccount = field(default_factory=CellAccount)
+    census: Census = field(default_factory=Census)
+    struck_lines: set[int] = field(default_factory=set)
     _skipped: dict[str, list[int]] = field(default_factory=dict)
 
     def error(
@@ -109,7 +126,9 @@ class InputFile:
     def child(self, name: str, **changes: Any) -> Self:
         """The sheet, table or file of this name inside this one. It starts with the same notes."""
         member = "/".join(filter(None, (self.member, name)))
-        return replace(self, member=member, notes=list(self.notes), _skipped={}, **changes)
+        fresh: dict[str, Any] = {"account": CellAccount(), "census": Census(), "_skipped": {}}
+        notes = list(self.notes)
+        return replace(self, member=member, notes=notes, struck_lines=set(), **fresh, **changes)
 
     def blocks(self) -> Iterator[bytes]:
         """The content, a piece at a time."""

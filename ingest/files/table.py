@@ -14,6 +14,7 @@ from ...schemas.fields import fold
 from ...schemas.findings import Finding
 from ...schemas.study.read_options import DecimalMark
 from ..limits import MAX_CELL_LENGTH, MAX_COLUMNS
+from .cell_account import CellAccount
 from .input_file import InputFile
 
 LINE = "__line__"
@@ -42,6 +43,12 @@ class TextTable:
     decimal: DecimalMark | None = None
     label_lines: dict[str, int] = field(default_factory=dict)
     counts_days_from_1904: bool = False
+    # For each column of a plain table, the positions in the sheet that it was made of.
+    positions: dict[str, tuple[int, ...]] = field(default_factory=dict)
+    # For each line, the columns whose text is struck through.
+    struck: dict[int, list[str]] = field(default_factory=dict)
+    # Complete after the last batch.
+    account: CellAccount = field(default_factory=CellAccount)
 
     def collect(self) -> pl.DataFrame:
         """Read all the batches into one frame, which has the columns even if it has no rows."""
@@ -84,6 +91,13 @@ def cell_frame(rows: Sequence[Row], width: int = 0) -> pl.DataFrame:
     return pl.DataFrame([lines, *(pl.Series(str(i), t, pl.String) for i, t in enumerate(texts))])
 
 
+def frame_rows(frames: Iterable[pl.DataFrame]) -> Iterator[Row]:
+    """The rows of each `cell_frame` again."""
+    for frame in frames:
+        for line, *cells in frame.select(LINE, pl.col(r"^\d+$")).iter_rows():
+            yield Row(line, [cell or "" for cell in cells])
+
+
 class Columns:
     """The names of a table's columns. `written` gives the heading of each column of its raw frames.
 
@@ -106,6 +120,11 @@ class Columns:
                 name = f"{base} ({copy})"
             self._raw_columns[name], taken[fold(name)] = [raw], name
         self.names = tuple(self._raw_columns)
+
+    @property
+    def positions(self) -> dict[str, tuple[int, ...]]:
+        """The positions that each column is made of, if the raw frames are `cell_frame`s."""
+        return {name: tuple(map(int, raw)) for name, raw in self._raw_columns.items()}
 
     def batch(self, raw: pl.DataFrame, *, check_sizes: bool = True) -> pl.DataFrame:
         """`LINE` and the named columns of a raw frame."""

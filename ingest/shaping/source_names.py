@@ -80,5 +80,13 @@ class SourceNames:
             indications=name_keys(indications - results),
             codes=frozenset(codes),
             rejection_codes=frozenset(word for word in codes if codes[word] == "reject"),
-            grid_columns=self.source.grid_columns,
+            grid_columns=source.grid_columns,
+            blocks=tuple((block.under, block.stage) for block in source.blocks),
+            fields=tuple(sorted(self._fields())),
+            empty=frozenset(map(fold, source.empty)),
         )
+
+    def _fields(self) -> set[tuple[str, str]]:
+        names = {field: self.of([field]) for field in self.study.mapped_fields}
+        names["result"] = names.get("result", set()) | self.readings
+        return {(key, f) for f, its in names.items() for key in name_keys(self.with_inputs(its))}

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import chain, zip_longest
 
 import polars as pl
@@ -12,10 +13,11 @@ import polars as pl
 from ....schemas.study.read_options import DecimalMark
 from ...limits import MAX_CELL_LENGTH, MAX_COLUMNS, MAX_ROW_LENGTH
 from ..input_file import MAX_LINES_LISTED, InputFile, set_key
-from ..layouts.paper_form import read_form
 from ..layouts.plain_table import HEAD_ROWS, PlainTable, checked_header, find_header
+from ..layouts.sheet import read_form_rows
 from ..table import BATCH_ROWS, LINE, Row, TextTable, check_column_count, known_names, text_pattern
 from .csv_parser import BYTES, CELLS, LINES, OpenQuoteError, cell_frames, split_rows
+from .decoding import utf8_pieces
 
 # In a tie the earlier wins: commas also turn up in numbers and names, and spaces everywhere.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -47,8 +49,9 @@ def read_delimited(pieces: Iterator[bytes], file: InputFile) -> TextTable:
         text = map(_single_spaced, text)
     decimal = file.options.decimal or _decimal_mark(separator, start, head)
     if file.hints.is_form:
-        form = read_form(_all_rows(file.read_all(text), separator, file), file)
-        return replace(form, decimal=decimal)
+        rows = file.census.see_rows(_all_rows(file.read_all(text), separator, file))
+        return replace(read_form_rows(rows, file), decimal=decimal)
+    file.account.all_rows = partial(_rows_again, separator, file)
     if not any(row.texts() for row in head) and start.strip():
         next(cell_frames(text, separator, 1, file), None)  # Raises if a quote is never closed.
         if file.options.header_line is None and start.strip(b",;| \t\r\n"):
@@ -56,7 +59,7 @@ def read_delimited(pieces: Iterator[bytes], file: InputFile) -> TextTable:
     header = checked_header(head, file)
     table = PlainTable(header, head, _unnamed_positions(header, head), file)
     batches = _batches(text, separator, table, file)
-    return TextTable(file.member, table.columns.names, batches, file.notes, decimal)
+    return table.as_text_table(batches, decimal)
 
 
 def _all_rows(content: bytes, separator: str, file: InputFile) -> Iterator[Row]:
@@ -66,12 +69,22 @@ def _all_rows(content: bytes, separator: str, file: InputFile) -> Iterator[Row]:
         raise file.error("tables.unclosed_quote", error.line) from None
 
 
+def _rows_again(separator: str, file: InputFile) -> Iterator[Row]:
+    """The rows of a file that holds no table of the study, and so may be any text at all."""
+    line = 1
+    for piece in utf8_pieces(file.child("")):
+        text = (_single_spaced(piece) if separator == " " else piece).decode()
+        for each in text.replace("\r\n", "\n").removesuffix("\n").split("\n"):
+            yield Row(line, [cell.strip('" ') for cell in each.split(separator)])
+            line += 1
+
+
 def _batches(
     pieces: Iterator[bytes], separator: str, table: PlainTable, file: InputFile
 ) -> Iterator[pl.DataFrame]:
     lengths = _RowLengths(max(table.header.filled()) + 1, separator, file)
     frames = cell_frames(lengths.watch(pieces), separator, len(table.header.cells), file)
-    for frame in table.records(frames):
+    for frame in table.records(file.census.see_frames(frames)):
         lengths.add(frame)
         batch = table.columns.batch(frame, check_sizes=(frame[BYTES] > MAX_CELL_LENGTH).any())
         yield from batch.iter_slices(BATCH_ROWS)

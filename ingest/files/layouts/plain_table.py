@@ -6,12 +6,14 @@ the reading. Filters in polars leave Python only the few odd rows to judge.
 
 import re
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 
 import polars as pl
 
+from ....schemas.study.read_options import DecimalMark
 from ...limits import MAX_COLUMNS
 from ..input_file import InputFile, NoTableError, set_key
-from ..table import LINE, Columns, Row, known_names, name_key
+from ..table import LINE, Columns, Row, TextTable, known_names, name_key
 from .form_labels import Label, find_labels
 
 # The header is looked for among so many rows.
@@ -216,6 +218,14 @@ class PlainTable:
             if frame.height:
                 yield frame
         self._file.note_skipped()
+
+    def as_text_table(
+        self, batches: Iterator[pl.DataFrame], decimal: DecimalMark | None
+    ) -> TextTable:
+        """The table whose records are in these batches."""
+        file, columns = self._file, self.columns
+        table = TextTable(file.member, columns.names, batches, file.notes, decimal)
+        return replace(table, positions=columns.positions, account=file.account)
 
     def _refuse_overflow(self, frame: pl.DataFrame) -> None:
         for name in (name for name in frame.columns if name.isdigit() and name not in self._kept):

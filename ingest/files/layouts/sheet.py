@@ -1,12 +1,17 @@
 """A sheet of a workbook, or a table of a web page: rows of cells, some of them merged."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import count, islice
+from copy import copy
+from dataclasses import replace
+from functools import partial
+from itertools import count, islice, tee
 
 import polars as pl
 
+from ....schemas.fields import fold
 from ..input_file import InputFile
-from ..table import BATCH_ROWS, LINE, Row, TextTable, cell_frame, check_column_count
+from ..table import BATCH_ROWS, LINE, Row, TextTable, cell_frame, check_column_count, frame_rows
+from .leftovers import judge_comments
 from .paper_form import read_form
 from .plain_table import HEAD_ROWS, PlainTable, checked_header
 
@@ -18,14 +23,15 @@ _ROWS_AT_ONCE = 20_000
 
 def read_sheet(cells: Iterable[list[str]], file: InputFile) -> TextTable:
     """The table or form in these rows, of which the first is line 1. All are read now."""
-    rows = map(Row, count(1), cells)
+    rows = file.census.see_rows(map(Row, count(1), cells))
     if file.hints.is_form:
-        return read_form(rows, file)
+        return read_form_rows(rows, file)
     frames = []
     while chunk := list(islice(rows, _ROWS_AT_ONCE)):
         check_column_count(max(len(row.cells) for row in chunk), file)
         frames.append(cell_frame(chunk))
     frame = pl.concat(frames or [cell_frame([])], how="diagonal")
+    file.account.all_rows = partial(frame_rows, [frame])
     is_filled = pl.any_horizontal(False, pl.col(pl.String).is_not_null())
     blank_rows = frame.select(is_filled.arg_max()).item() or 0
     top = frame.drop(LINE).head(HEAD_ROWS + (file.options.header_line or blank_rows)).fill_null("")
@@ -36,7 +42,21 @@ def read_sheet(cells: Iterable[list[str]], file: InputFile) -> TextTable:
     table = PlainTable(header, head, unnamed, file)
     records = table.records(frame.iter_slices(BATCH_ROWS))
     batches = (table.columns.batch(each, check_sizes=False) for each in records)
-    return TextTable(file.member, table.columns.names, batches, file.notes, file.options.decimal)
+    return table.as_text_table(batches, file.options.decimal)
+
+
+def read_form_rows(rows: Iterator[Row], file: InputFile) -> TextTable:
+    """The form in these rows. They are kept, to be judged if they turn out to be no form."""
+    for_form, for_account = tee(rows)
+    file.account.all_rows = partial(copy, for_account)
+    form = read_form(for_form, file)
+
+    def is_rejected(line: int) -> bool:
+        cells = (cell for row in copy(for_account) if row.line == line for cell in row.cells)
+        return not file.hints.rejection_codes.isdisjoint(map(fold, cells))
+
+    form.notes.extend(judge_comments(file, is_rejected))
+    return replace(form, account=file.account)
 
 
 def set_cell(row: list[str], column: int, text: str) -> None:

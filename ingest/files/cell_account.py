@@ -1,0 +1,88 @@
+"""The account of one sheet's or text file's cells: what each was taken for, kept as ranges."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, get_args
+
+from ...schemas.reading import MemberAccount, Role, Status
+
+if TYPE_CHECKING:
+    from .table import Row
+
+# A report with a subtotal every few rows would otherwise fill the manifest.
+_MAX_RANGES = 200
+
+
+@dataclass
+class CellAccount:
+    """Layouts claim cells here, and `layouts.leftovers` judges the rest.
+
+    Lines count from 1 and positions from 0. `all_rows` gives the sheet's rows again, so that it
+    can be judged whole if no layout takes it.
+    """
+
+    all_rows: "Callable[[], Iterable[Row]] | None" = None
+    # Each is (line, position, text). A format adds the comments before a layout reads the rows.
+    comments: list[tuple[int, int, str]] = field(default_factory=list)
+    left_over: list[tuple[int, int, str]] = field(default_factory=list)
+    _counts: Counter[Role] = field(default_factory=Counter)
+    # For each role and run of columns, the first and last line of each range.
+    _lines: dict[tuple[Role, int, int], list[list[int]]] = field(default_factory=dict)
+
+    def claim(self, role: Role, line: int, positions: Iterable[int], last_line: int = 0) -> None:
+        """Take these cells of a line for `role`, and those below them down to any `last_line`."""
+        last_line = last_line or line
+        for left, right in _runs(positions):
+            self._counts[role] += (last_line - line + 1) * (right - left + 1)
+            spans = self._lines.setdefault((role, left, right), [])
+            if spans and spans[-1][1] == line - 1:
+                spans[-1][1] = last_line
+            else:
+                spans.append([line, last_line])
+
+    def clear(self) -> None:
+        """Forget every claim."""
+        self._counts.clear()
+        self.left_over.clear()
+        self._lines.clear()
+
+    def summary(self, member: str, status: Status = "read") -> MemberAccount:
+        """The account as it is stored. It is complete after the table's last batch."""
+        found: dict[Role, list[tuple[int, int, int, int]]] = {}
+        for (role, left, right), spans in self._lines.items():
+            found.setdefault(role, []).extend((top, left, end, right) for top, end in spans)
+        roles = [role for role in get_args(Role) if role in found]
+        return MemberAccount(
+            member=member,
+            status=status,
+            cells={role: self._counts[role] for role in roles},
+            ranges={
+                role: " ".join(_range_name(*each) for each in sorted(found[role])[:_MAX_RANGES])
+                for role in roles
+            },
+        )
+
+
+def cell_name(line: int, position: int) -> str:
+    """(3, 5) as "F3"."""
+    letters, number = "", position + 1
+    while number:
+        number, letter = divmod(number - 1, 26)
+        letters = chr(ord("A") + letter) + letters
+    return f"{letters}{line}"
+
+
+def _range_name(top: int, left: int, bottom: int, right: int) -> str:
+    first, last = cell_name(top, left), cell_name(bottom, right)
+    return first if first == last else f"{first}:{last}"
+
+
+def _runs(positions: Iterable[int]) -> Iterator[tuple[int, int]]:
+    """The first and last of each run of neighbours."""
+    ordered = sorted(positions)
+    start = 0
+    for index, position in enumerate(ordered, start=1):
+        if index == len(ordered) or ordered[index] > position + 1:
+            yield ordered[start], position
+            start = index

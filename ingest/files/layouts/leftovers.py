@@ -1,0 +1,353 @@
+"""Judges the cells that no layout could place, for every layout and format alike.
+
+A cell that holds a rejection stops the run. One that could hold a rejection raises the concern
+`unread`, until the study ignores it by name. Titles, legends, signatures and templates are notes.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from itertools import chain, islice
+from typing import Literal
+
+from ....schemas.fields import fold
+from ....schemas.findings import THIS_TABLE, Edit, Finding, InputError, Place
+from ....schemas.rejection_words import (
+    is_distinct_code,
+    is_ids,
+    is_mark,
+    says_nothing,
+    speaks_of_rejection,
+)
+from ..cell_account import cell_name
+from ..input_file import InputFile
+from ..table import Row, TextTable, name_key, text_pattern
+
+# A line, and its trimmed texts by their positions.
+Cells = Mapping[int, str]
+LeftRow = tuple[int, Cells]
+Verdict = Literal["rejection", "words", "block", "note"]
+
+_MAX_FINDINGS = 5
+# A larger sheet is unread whatever the rest holds, so the rest need no look.
+_MAX_ROWS_JUDGED = 5_000
+_LABELLED = re.compile(r"([^\W\d][^:\uff1a\n]{0,59}?)\s*[:\uff1a](?![/\\])\s*(.*)", re.DOTALL)
+_DATE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{2,4}.*")
+
+
+@dataclass
+class _Cell:
+    """A left-over cell. `value` is its text less any label, and `label` stands in or before it."""
+
+    line: int
+    position: int
+    text: str
+    value: str
+    label: str = ""
+    heading: str = ""
+    title: str = ""
+    is_heading: bool = False
+    verdict: Verdict = "note"
+
+
+def judge_leftovers(
+    rows: Iterable[LeftRow], file: InputFile, header: LeftRow | None = None
+) -> None:
+    """Judge and claim the cells that a layout did not claim, given in the order of their lines.
+
+    A cell below the table's `header` stands under its heading, unless it has a nearer one.
+    Raises `InputError` for a rejection, and adds any concerns to the file's notes.
+    """
+    cells = _judged(rows, file, header)
+    file.account.left_over += [(cell.line, cell.position, cell.text) for cell in cells]
+    if file.hints.has_study:
+        _refuse_rejections(cells, file, [])
+        file.notes.extend(_concerns(cells))
+
+
+def judge_comments(file: InputFile, is_rejected: Callable[[int], bool]) -> list[Finding]:
+    """A concern for each comment that speaks of a rejection, unless its line `is_rejected`."""
+    found = []
+    for line, position, text in file.account.comments:
+        is_unread = speaks_of_rejection(text, file.hints.rejection_codes)
+        is_unread |= fold(text) in file.hints.rejection_codes
+        is_unread = is_unread and not _is_ignored(text, file) and not is_rejected(line)
+        file.account.claim("unread" if is_unread else "note", line, [position])
+        if is_unread:
+            cell, text = cell_name(line, position), " ".join(text.split())
+            concern = Finding.concern(
+                "tables.unread.comment", Place(line=line), cell=cell, value=text
+            )
+            found.append(concern.fixed_by(_ignore(text)))
+    return found[:_MAX_FINDINGS] if file.hints.has_study else []
+
+
+def judge_sheet(file: InputFile, table: TextTable | None = None) -> list[Finding]:
+    """The concerns on a whole sheet or file that no layout took: none if it holds only notes.
+
+    `table` serves where the format has no rows of cells, as in JSON. Raises `InputError` for a
+    rejection.
+    """
+    rows = file.account.all_rows() if file.account.all_rows else _rows_of(table)
+    filled = ((row.line, cells) for row in rows if (cells := row.filled()))
+    file.account.clear()
+    cells = _judged(islice(filled, _MAX_ROWS_JUDGED), file, None)
+    skip = Edit("add", (THIS_TABLE, "skip"), file.member or file.name)
+    if not file.hints.has_study:
+        file.account.left_over += [(cell.line, cell.position, cell.text) for cell in cells]
+        return []
+    _refuse_rejections(cells, file, [skip])
+    place = Place(file.name, sheet=file.member or None)
+    found = judge_comments(file, lambda _: False)
+    doubtful = [cell for cell in cells if cell.verdict != "note"]
+    if next(filled, None):
+        doubtful = doubtful or cells
+    if doubtful:
+        first = next((cell for cell in doubtful if cell.verdict == "words"), doubtful[0])
+        values = {"cell": cell_name(first.line, first.position), "value": first.text}
+        found = [Finding.concern("tables.unread.sheet", name=skip.value, **values)]
+    return [each.at(replace(place, line=each.place.line)).fixed_by(skip) for each in found]
+
+
+def _rows_of(table: TextTable | None) -> Iterator[Row]:
+    if table:
+        yield Row(1, list(table.columns))
+        rows = chain.from_iterable(b.select(table.columns).iter_rows() for b in table.batches)
+        for line, row in enumerate(rows, start=2):
+            yield Row(line, [cell or "" for cell in row])
+
+
+def _judged(rows: Iterable[LeftRow], file: InputFile, header: LeftRow | None) -> list[_Cell]:
+    judged: list[_Cell] = []
+    title = ""
+    for block in _blocks(rows):
+        grid = _in_context(block, title, file, header)
+        title = grid[-1][0].text if len(grid[-1]) == 1 else ""
+        is_legend = _is_legend(grid, file)
+        open_rows = [[c for c in row if not _is_settled(c, file)] for row in grid]
+        for cell in () if is_legend else chain.from_iterable(open_rows):
+            cell.verdict = _verdict(cell, file)
+        for cell in chain.from_iterable(() if is_legend else _record_rows(open_rows, file)):
+            cell.verdict = "block" if cell.verdict == "note" else cell.verdict
+        for row in grid:
+            file.account.claim(
+                "note", row[0].line, (c.position for c in row if c.verdict == "note")
+            )
+            unread = (cell.position for cell in row if cell.verdict != "note")
+            file.account.claim("unread", row[0].line, unread)
+            judged += row
+    return judged
+
+
+def _blocks(rows: Iterable[LeftRow]) -> Iterator[list[LeftRow]]:
+    """The runs of rows with no line between them."""
+    block: list[LeftRow] = []
+    for line, cells in rows:
+        if block and line > block[-1][0] + 1:
+            yield block
+            block = []
+        if cells:
+            block.append((line, cells))
+    if block:
+        yield block
+
+
+def _in_context(
+    block: Sequence[LeftRow], title: str, file: InputFile, header: LeftRow | None
+) -> list[list[_Cell]]:
+    """Each cell with its label, its heading and the title over its rows."""
+    headings: Cells = header[1] if header and block[0][0] > header[0] else {}
+    grid: list[list[_Cell]] = []
+    for line, texts in block:
+        row = [_Cell(line, position, text, text) for position, text in sorted(texts.items())]
+        if _is_heading_row(row, file):
+            headings = texts
+            for cell in row:
+                cell.is_heading = True
+            if grid and len(grid[-1]) == 1 and _is_name(grid[-1][0].text):
+                grid[-1][0].is_heading = fold(grid[-1][0].text) not in file.hints.codes
+        else:
+            _find_labels(row, headings)
+        if len(row) == 1 and not (grid and len(grid[-1]) > 1 and row[0].heading):
+            title = row[0].text
+        for cell in row:
+            cell.title = title
+        grid.append(row)
+    return grid
+
+
+def _find_labels(row: Sequence[_Cell], headings: Cells) -> None:
+    before = ""
+    for cell in row:
+        cell.heading = headings.get(cell.position, "")
+        if labelled := _LABELLED.fullmatch(cell.text):
+            cell.label, cell.value = labelled[1], labelled[2].strip("_ ")
+            before = "" if cell.value else cell.label
+        else:
+            cell.label = before
+            before = cell.text if not before and _is_name(cell.text) else ""
+
+
+def _is_name(text: str) -> bool:
+    """Whether the text could be a heading or a label: a few words, with no figures."""
+    return len(text.split()) <= 4 and not re.search(r"\d|:.", text) and any(map(str.isalpha, text))
+
+
+def _is_heading_row(row: Sequence[_Cell], file: InputFile) -> bool:
+    texts = [cell.text for cell in row]
+    known = [name_key(text) in file.expected for text in texts]
+    names = [k or (_is_name(t) and ":" not in t) for k, t in zip(known, texts, strict=True)]
+    codes = {fold(t) for k, t in zip(known, texts, strict=True) if not k} & file.hints.codes
+    # One code is a value. Two may head boxes to tick.
+    if len(row) < 2 or not all(names) or len(codes) == 1:
+        return False
+    return len(row) > 2 or known[1] or len(codes) == 2 or all(" " not in t for t in texts)
+
+
+def _is_legend(grid: Sequence[Sequence[_Cell]], file: InputFile) -> bool:
+    """Whether the rows list the codes, each once, with nothing that they could be the result of."""
+    hints = file.hints
+    texts = [fold(cell.text) for row in grid for cell in row]
+    codes = [text for text in texts if text in hints.codes]
+    if len(set(codes)) < max(2, len(codes)) or hints.rejection_codes.issuperset(codes):
+        return False
+    rows = [row for row in grid if any(fold(cell.text) in hints.codes for cell in row)]
+    others = [cell.text for row in rows for cell in row if fold(cell.text) not in hints.codes]
+    if any(map(is_ids, others)) or any(map(_DATE.match, others)):
+        return False
+    # In a legend, a code comes before its meaning. In a table, a result comes after its feature.
+    return all(
+        fold(row[0].text) in hints.codes or len(rows) == 1 or _explains(row, file) for row in rows
+    )
+
+
+def _explains(row: Sequence[_Cell], file: InputFile) -> bool:
+    texts = [cell.text for cell in row]
+    is_rejection = not file.hints.rejection_codes.isdisjoint(map(fold, texts))
+    return not is_rejection or sum(speaks_of_rejection(t) or len(t) <= 2 for t in texts) > 1
+
+
+def _is_ignored(text: str, file: InputFile) -> bool:
+    key, ignored = name_key(text), file.hints.ignored
+    patterns = (each.replace("[", "[[]") for each in ignored if "*" in each and each.strip("*"))
+    return bool(key) and (key in ignored or any(fnmatchcase(key, each) for each in patterns))
+
+
+def _is_settled(cell: _Cell, file: InputFile) -> bool:
+    """Whether the study ignores the cell by name. A code is no name, or it would hide every one."""
+    names = (cell.text, cell.label, cell.heading, cell.title)
+    return any(_is_ignored(n, file) for n in names if fold(n) not in file.hints.rejection_codes)
+
+
+def _verdict(cell: _Cell, file: InputFile) -> Verdict:
+    hints, value = file.hints, cell.value
+    codes = hints.rejection_codes
+    if cell.is_heading or not value:
+        return "note"
+    names = [name.rstrip(":") for name in (cell.label, cell.heading) if name]
+    keys = set(map(name_key, names))
+    if fold(value) in codes and name_key(value) not in file.expected:
+        stands_alone = not cell.label and any(map(str.isalpha, value))
+        if keys & hints.results or is_distinct_code(fold(value)) or stands_alone:
+            return "rejection"
+    if says_nothing(value) or (fold(value) in hints.codes - codes and not is_mark(value)):
+        return "note"
+    is_mapped = bool(keys & hints.indications)
+    if is_mapped or any(speaks_of_rejection(name, codes) for name in names):
+        if is_mark(value) and not _DATE.match(value):
+            return "rejection"
+        if cell.label and speaks_of_rejection(f"{cell.label} {value}", codes):
+            return "words"
+    is_label = name_key(cell.text) in file.expected
+    return "words" if not is_label and speaks_of_rejection(cell.text, codes) else "note"
+
+
+def _record_rows(rows: Sequence[Sequence[_Cell]], file: InputFile) -> list[Sequence[_Cell]]:
+    """The rows that look like records: alike in their ids or numbers, or under a known heading."""
+    hints = file.hints
+    row_level = hints.features | hints.results | hints.indications
+    candidates: list[tuple[Sequence[_Cell], object, int]] = []
+    for row in rows:
+        short = [c for c in row if len(c.text.split()) <= 3 and not _LABELLED.fullmatch(c.text)]
+        if len(short) < 2 or row[0].is_heading or row[0] is not short[0]:
+            continue
+        first = row[0]
+        is_known = any(name_key(cell.heading) in row_level for cell in short)
+        if any(map(str.isdigit, first.text)):
+            has_code = any(fold(cell.text) in hints.codes for cell in short[1:])
+            shape: object = (first.position, text_pattern(first.text))
+            candidates.append((row, shape, 1 if is_known or has_code else 2))
+        elif first.heading and (numbers := [c.position for c in short if c.text.isdecimal()]):
+            candidates.append((row, tuple(numbers), 1 if is_known else 3))
+    alike = Counter(shape for _, shape, _ in candidates)
+    found = [row for row, shape, least in candidates if alike[shape] >= least]
+    return [] if _is_template([cell.text for row in found for cell in row]) else found
+
+
+def _is_template(texts: Sequence[str]) -> bool:
+    """Whether the cells only number the places of a grid that nobody filled in."""
+    texts = [text for text in texts if text == "0" or not says_nothing(text)]
+    if len(set(map(text_pattern, texts))) != 1:
+        return not texts
+    numbers = sorted(int(digits[:18]) for t in texts if (digits := re.sub(r"\D", "", t)))
+    return bool(numbers) and numbers == list(range(numbers[0], numbers[0] + len(texts)))
+
+
+def _refuse_rejections(cells: Sequence[_Cell], file: InputFile, fixes: Sequence[Edit]) -> None:
+    """The only edit for a cell, to ignore it, would hide the rejection. So none is offered."""
+    if found := [cell for cell in cells if cell.verdict == "rejection"]:
+        first = found[0]
+        raise InputError(
+            Finding.error(
+                "tables.rejection_not_read",
+                Place(
+                    file.name, first.line, first.label or first.heading or None, file.member or None
+                ),
+                value=first.value,
+                cells=[cell_name(cell.line, cell.position) for cell in found[:_MAX_FINDINGS]],
+                more=max(0, len(found) - _MAX_FINDINGS),
+                name=_name_to_ignore(first, file),
+                skip=fixes[0].value if fixes else None,
+                is_form=bool(file.hints.is_form),
+            )
+        )
+
+
+def _name_to_ignore(cell: _Cell, file: InputFile) -> str | None:
+    """The name by which the study could ignore a cell, if it has one that is not mapped."""
+    names = (cell.label, cell.title if cell.title != cell.text else "", cell.heading)
+    return next((n for n in names if n and name_key(n.rstrip(":")) not in file.expected), None)
+
+
+def _concerns(cells: Sequence[_Cell]) -> list[Finding]:
+    found = []
+    blocks: list[list[_Cell]] = []
+    for cell in cells:
+        if cell.verdict == "words":
+            text = " ".join(cell.text.split())
+            where = {"cell": cell_name(cell.line, cell.position), "value": text}
+            concern = Finding.concern("tables.unread.note", Place(line=cell.line), **where)
+            found.append(concern.fixed_by(_ignore(text)))
+        elif cell.verdict == "block":
+            if not blocks or cell.line > blocks[-1][-1].line + 1:
+                blocks.append([])
+            blocks[-1].append(cell)
+    for block in blocks:
+        first, positions = block[0], [cell.position for cell in block]
+        corners = cell_name(first.line, min(positions)), cell_name(block[-1].line, max(positions))
+        names = [first.title] if first.title else _names_of(block)
+        concern = Finding.concern(
+            "tables.unread.block", Place(line=first.line), cells=":".join(corners), names=names
+        )
+        found.append(concern.fixed_by(*map(_ignore, names)))
+    return sorted(found, key=lambda each: each.place.line or 0)[:_MAX_FINDINGS]
+
+
+def _names_of(block: Sequence[_Cell]) -> list[str]:
+    return list(dict.fromkeys(cell.heading or cell.text for cell in block))
+
+
+def _ignore(name: str) -> Edit:
+    return Edit("add", (THIS_TABLE, "ignore"), name)
