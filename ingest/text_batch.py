@@ -1,6 +1,7 @@
 """A batch of records as text under the source's own names, whichever layout it came in."""
 
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import polars as pl
 
@@ -11,6 +12,18 @@ from ..schemas.study.read_options import DateOrder, DecimalMark
 # In the places of a grid's cells, the column that each stands in.
 HEADING = "heading"
 _ROWS_TRIED_FOR_RUNS = 2_000
+
+# The column that gives each row's colours to a formula.
+FILL_COLUMN = "_fill"
+# What a person sees in a cell besides its value: the text that is struck through, the text that
+# is left standing beside that, the number format, and the colour.
+Mark = Literal["struck", "standing", "format", "fill"]
+MARK_COLUMNS = "^__(?:struck|standing|format|fill)__ .*$"
+
+
+def mark_column(mark: Mark, name: str) -> str:
+    """The raw column that holds one kind of mark of a column. With no name, it is the row's."""
+    return f"__{mark}__ {name}"
 
 
 @dataclass(frozen=True, eq=False)

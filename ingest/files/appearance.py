@@ -1,0 +1,73 @@
+"""How a sheet looks, whatever its format. `layouts.styled_sheet` reads its rows with this."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import Literal, NamedTuple
+
+from .table import composed
+
+Cell = tuple[int, int]  # row and column, from 0
+# A piece of a cell's text, and whether it is struck through. None follows the cell's style.
+Run = tuple[str, bool | None]
+# What a sheet has that cannot be read. `workbooks.not_seen` words each.
+Unseen = Literal["conditional_strike", "conditional_colour", "conditional", "drawn_line", "styles"]
+
+_AROUND_A_CORRECTION = " \n,;/>\u2192"
+
+
+class Style(NamedTuple):
+    """`fill` is a colour such as FF0000. Only a cell that holds a number has a `number_format`,
+    unless that format hides or replaces text."""
+
+    is_struck: bool = False
+    fill: str | None = None
+    number_format: str | None = None
+
+
+PLAIN = Style()
+
+
+@dataclass
+class Appearance:
+    """One sheet. Rows and columns count from 0. A text box is a comment on the cell under it.
+
+    `styles` is by row and then by column, and rows that look alike may share one mapping.
+    `corrections` holds the struck text and the rest, for each cell that is only partly struck.
+    """
+
+    errors: dict[Cell, str] = field(default_factory=dict)
+    merged: list[tuple[Cell, Cell]] = field(default_factory=list)
+    styles: dict[int, dict[int, Style]] = field(default_factory=dict)
+    corrections: dict[Cell, tuple[str, str]] = field(default_factory=dict)
+    comments: dict[Cell, str] = field(default_factory=dict)
+    hidden_rows: set[int] = field(default_factory=set)
+    hidden_columns: set[int] = field(default_factory=set)
+    unseen: set[Unseen] = field(default_factory=set)
+    is_1904: bool = False
+
+    def style(self, row: int, column: int) -> Style:
+        return self.styles[row].get(column, PLAIN) if row in self.styles else PLAIN
+
+    def set_style(self, row: int, column: int, style: Style) -> None:
+        """White is no colour."""
+        style = style._replace(fill=None) if style.fill == "FFFFFF" else style
+        if style != self.style(row, column):
+            self.styles[row] = {**self.styles.get(row, {}), column: style}
+
+    def set_runs(self, cell: Cell, runs: Iterable[Run]) -> None:
+        """For a cell whose text has several fonts. Its style must have been set."""
+        style = self.style(*cell)
+        pieces: dict[bool, list[str]] = {True: [], False: []}
+        resolved = ((text, style.is_struck if own is None else own) for text, own in runs)
+        for is_struck, group in groupby(resolved, key=lambda run: run[1]):
+            pieces[is_struck].append(composed("".join(text for text, _ in group)))
+        struck = ", ".join(filter(None, (t.strip(_AROUND_A_CORRECTION) for t in pieces[True])))
+        rest = "".join(pieces[False]).strip(_AROUND_A_CORRECTION)
+        self.set_style(*cell, style._replace(is_struck=bool(struck)))
+        if struck and rest:
+            self.corrections[cell] = (struck, rest)
+
+    def add_comment(self, cell: Cell, text: str) -> None:
+        if text := composed(text).strip():
+            self.comments[cell] = "\n".join(filter(None, (self.comments.get(cell), text)))

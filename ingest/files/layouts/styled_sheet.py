@@ -1,0 +1,299 @@
+"""Reads a sheet's rows together with its appearance.
+
+What a line through a cell, a colour or a number format means depends on the study. So cells keep
+the values that they hold, and each such mark is stored beside them for `shaping.cell_marks`.
+"""
+
+import colorsys
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import polars as pl
+
+from ....schemas.findings import Finding, Place
+from ...text_batch import FILL_COLUMN, Mark, mark_column
+from ...values.number_formats import can_replace_value, word_shown
+from ..appearance import PLAIN, Appearance, Cell, Style
+from ..cell_account import cell_name
+from ..input_file import InputFile
+from ..table import BATCH_ROWS, LINE, TextTable, name_key
+from .plain_table import HEAD_ROWS
+from .sheet import read_sheet, set_cell, with_merges_filled
+
+_MAX_CELLS_NOTED = 10
+_MAX_COLOURS_NOTED = 5
+_RARE_SHARE = 1 / 3
+_HUES = {15: "red", 42: "orange", 70: "yellow", 170: "green", 260: "blue", 335: "purple", 361: "red"}
+
+Marks = dict[tuple[Mark, str], list[str | None]]
+
+
+def read_styled_sheet(
+    rows: Iterable[list[str]], appearance: Appearance, file: InputFile
+) -> TextTable:
+    """The table or form in these rows, of which the first is line 1."""
+    sheet = _StyledSheet(appearance, file)
+    table = read_sheet(with_merges_filled(sheet.rows(rows), appearance.merged, file), file)
+    file.notes.extend(Finding.warning("workbooks.not_seen", what=w) for w in sorted(appearance.unseen))
+    if appearance.styles or appearance.hidden_rows or appearance.hidden_columns:
+        table = replace(table, batches=sheet.batches(table))
+    return replace(table, counts_days_from_1904=appearance.is_1904)
+
+
+class _StyledSheet:
+    """Watches the rows on their way to a layout, and adds marks to the records that come out."""
+
+    def __init__(self, appearance: Appearance, file: InputFile) -> None:
+        self._appearance, self._file = appearance, file
+        # By row: the whole of a form, or the top of a table.
+        self._kept: dict[int, list[str]] = {}
+        # The text of each struck cell that is not yet known to be in a record.
+        self._struck: dict[Cell, str] = {}
+        self._hidden_values: set[int] = set()
+
+    def rows(self, rows: Iterable[list[str]]) -> Iterator[list[str]]:
+        """With each error in its place, and each word that a format shows for a value."""
+        appearance, errors = self._appearance, dict[int, dict[int, str]]()
+        for (number, column), text in appearance.errors.items():
+            errors.setdefault(number, {})[column] = text
+        if not (errors or appearance.styles or appearance.hidden_columns):
+            return iter(rows)
+        return self._watched(rows, errors)
+
+    def _watched(
+        self, rows: Iterable[list[str]], errors: Mapping[int, Mapping[int, str]]
+    ) -> Iterator[list[str]]:
+        styles = self._appearance.styles
+        special = {
+            key: [(c, s) for c, s in row.items() if s.is_struck or can_replace_value(s.number_format)]
+            for key, row in {id(row): row for row in styles.values()}.items()
+        }
+        for number, row in enumerate(_at_least(max(errors, default=-1) + 1, rows)):
+            for column, style in special.get(id(styles.get(number)), ()):
+                if column < len(row) and row[column].strip():
+                    self._apply(style, row, (number, column))
+            for column, text in errors[number].items() if number in errors else ():
+                set_cell(row, column, text)
+            if number < HEAD_ROWS or self._file.hints.is_form:
+                self._kept[number] = row
+            yield row
+
+    def _apply(self, style: Style, row: list[str], cell: Cell) -> None:
+        number, column = cell
+        word = word_shown(row[column], style.number_format) if style.number_format else None
+        if word == "":
+            self._hidden_values.add(number + 1)
+        row[column] = word or row[column]
+        if style.is_struck:
+            self._struck[cell] = row[column].strip()
+
+    def batches(self, table: TextTable) -> Iterator[pl.DataFrame]:
+        """The table's batches, which all gain the same columns."""
+        records = table.collect()
+        lines = records[LINE].to_list()
+        self._spread_down_merges(max(lines, default=0))
+        marks = self._marks(table, records, lines)
+        self._note_struck(table, records, marks)
+        self._note_hidden(table, lines)
+        if name_key(FILL_COLUMN) not in self._file.expected:
+            rare = _rare_fills(self._appearance.styles, sorted(set(lines)))
+            for colour in list(rare)[:_MAX_COLOURS_NOTED]:
+                values = {"colour": colour, "name": _colour_name(colour)}
+                self._file.note_lines("workbooks.rare_fill", rare[colour], **values)
+        added = [pl.Series(mark_column(*key), each, pl.String) for key, each in marks.items()]
+        yield from records.hstack(added).iter_slices(BATCH_ROWS)
+
+    def _spread_down_merges(self, last_line: int) -> None:
+        """A merged cell looks the same in each of its rows."""
+        appearance = self._appearance
+        for (top, column), (bottom, _) in appearance.merged:
+            for row in range(top + 1, min(bottom + 1, last_line)):
+                appearance.set_style(row, column, appearance.style(top, column))
+                if correction := appearance.corrections.get((top, column)):
+                    appearance.corrections[row, column] = correction
+
+    def _marks(self, table: TextTable, records: pl.DataFrame, lines: Sequence[int]) -> Marks:
+        """Each kind of mark of each column, by record, where any record has one."""
+        appearance, marks = self._appearance, Marks()
+        nothing: dict[int, Style] = {}
+        rows = [appearance.styles.get(line - 1, nothing) for line in lines]
+        distinct = {id(row): row for row in rows}
+        colours = {
+            key: " ".join(dict.fromkeys(row[c].fill or "" for c in sorted(row) if row[c].fill))
+            for key, row in distinct.items()
+        }
+        if any(colours.values()):
+            marks["fill", ""] = [colours[id(row)] or None for row in rows]
+        struck_names = self._struck_names(table, set(lines)) if self._struck else set()
+        for name, cells in self._cells(table, records, lines, set[int]().union(*distinct.values())):
+            styles = [appearance.style(*cell) if cell else PLAIN for cell in cells]
+            kinds = set(styles)
+            if any(style.number_format for style in kinds):
+                marks["format", name] = [style.number_format for style in styles]
+            if self._file.hints.grid_columns and any(style.fill for style in kinds):
+                marks["fill", name] = [style.fill for style in styles]
+            if any(style.is_struck for style in kinds):
+                pairs = list(map(self._struck_and_rest, cells, records[name]))
+                marks["struck", name] = [struck for struck, _ in pairs]
+                marks["standing", name] = [rest for _, rest in pairs]
+        for name in struck_names:
+            marks["struck", name] = [(text or "").strip() or None for text in records[name]]
+            marks.pop(("standing", name), None)
+        return {key: values for key, values in marks.items() if any(values)}
+
+    def _struck_and_rest(self, cell: Cell | None, text: str | None) -> tuple[str | None, str | None]:
+        if not (cell and (text := (text or "").strip()) and self._appearance.style(*cell).is_struck):
+            return None, None
+        whole = self._struck.pop(cell, None) or "".join(self._kept.get(cell[0], [])[cell[1] :][:1])
+        struck, rest = self._appearance.corrections.get(cell, (text, ""))
+        # On a form, the label may be in the same cell as its value.
+        label = whole[: max(0, whole.rfind(text))].strip()
+        rest = rest.removeprefix(label).strip()
+        return (struck, rest) if rest else (text, None)
+
+    def _struck_names(self, table: TextTable, lines: set[int]) -> set[str]:
+        """The columns whose heading or label is struck, which is as if all their cells were."""
+        names = {name_key(name): name for name in table.columns}
+        struck: dict[str, list[Cell]] = {}
+        standing = set()
+        for number, row in self._kept.items():
+            for column, text in enumerate(row if number + 1 not in lines else ()):
+                if (key := name_key(text.strip().rstrip(":"))) in names:
+                    cell = (number, column)
+                    if cell in self._struck and cell not in self._appearance.corrections:
+                        struck.setdefault(key, []).append(cell)
+                    else:
+                        standing.add(key)
+        for cell in (cell for key in struck.keys() - standing for cell in struck[key]):
+            del self._struck[cell]
+        return {names[key] for key in struck.keys() - standing}
+
+    def _cells(
+        self, table: TextTable, records: pl.DataFrame, lines: Sequence[int], styled: set[int]
+    ) -> Iterator[tuple[str, list[Cell | None]]]:
+        """Where each column's values stand on the sheet. Columns with no style may be left out."""
+        if not self._file.hints.is_form:
+            for name, positions in table.positions.items():
+                if own := [position for position in positions if position in styled]:
+                    yield name, [(line - 1, own[0]) for line in lines]
+            return
+        # A form's layout moves its cells about, so they are found again by their text.
+        found: dict[str, list[Cell | None]] = {}
+        for index, line in enumerate(lines):
+            if line - 1 in self._appearance.styles:
+                for name, cell in self._in_own_row(table, records.row(index, named=True)):
+                    found.setdefault(name, [None] * len(lines))[index] = cell
+        yield from found.items()
+        outside = self._kept.keys() - {line - 1 for line in lines[len(lines) == 1 :]}
+        for name, line in table.label_lines.items():
+            numbers = [line - 1] if line else sorted(outside)
+            if not self._appearance.styles.keys().isdisjoint(numbers):
+                texts = records[name].to_list()
+                places = {text: self._of_label(name, text, numbers) for text in set(texts) if text}
+                yield name, [_nearest(places.get(t, []), n) for t, n in zip(texts, lines, strict=True)]
+
+    def _in_own_row(
+        self, table: TextTable, record: Mapping[str, object]
+    ) -> Iterator[tuple[str, Cell]]:
+        number = int(str(record[LINE])) - 1
+        row, start = [text.strip() for text in self._kept.get(number, ())], 0
+        for name in table.columns:
+            if name not in table.label_lines and (text := record[name]) and text in row:
+                start = row.index(str(text), start if text in row[start:] else 0) + 1
+                yield name, (number, start - 1)
+
+    def _of_label(self, name: str, value: str, numbers: Iterable[int]) -> list[Cell]:
+        """The cells in these rows that hold the value and follow the label, or stand under it."""
+        key, found = name_key(name), []
+        for number in numbers:
+            above, before = self._kept.get(number - 1, []), ""
+            for column, text in enumerate(self._kept.get(number, ())):
+                neighbours = (before, *above[column : column + 1])
+                is_beside = any(key in name_key(each) for each in neighbours)
+                is_within = value in text and key in name_key(text)
+                if is_within or (is_beside and text.strip("_ \n") == value):
+                    found.append((number, column))
+                before = text.strip() or before
+        return found
+
+    def _note_struck(self, table: TextTable, records: pl.DataFrame, marks: Marks) -> None:
+        struck = {name: values for (kind, name), values in marks.items() if kind == "struck"}
+        indexes = sorted({i for values in struck.values() for i, text in enumerate(values) if text})
+        whole_rows, cells = set(), {}
+        own = [name for name in table.columns if name not in table.label_lines and name[:2] != "__"]
+        for index, row in zip(indexes, records[indexes].iter_rows(named=True), strict=True):
+            names = [name for name in struck if struck[name][index]]
+            table.struck.setdefault(row[LINE], []).extend(names)
+            rests = {n: marks["standing", n][index] for n in names if ("standing", n) in marks}
+            filled = {name for name in own if (row[name] or "").strip()}
+            if filled and filled <= {name for name in names if not rests.get(name)}:
+                whole_rows.add(row[LINE])
+                continue
+            for name in names:
+                line = table.label_lines.get(name) or row[LINE]
+                cells[line, name] = {"value": struck[name][index], "rest": rests.get(name)}
+        self._file.note_lines("workbooks.struck_rows", sorted(whole_rows))
+        for (line, name), values in list(cells.items())[:_MAX_CELLS_NOTED]:
+            place = Place(line=line, column=name)
+            self._file.notes.append(Finding.warning("workbooks.struck_cell", place, **values))
+        more = sorted({line for line, _ in list(cells)[_MAX_CELLS_NOTED:]})
+        self._file.note_lines("workbooks.more_struck_cells", more)
+        outside = {number + 1 for number, _ in self._struck} - whole_rows
+        self._file.note_lines("workbooks.struck_outside", sorted(outside))
+
+    def _note_hidden(self, table: TextTable, lines: Sequence[int]) -> None:
+        appearance, file = self._appearance, self._file
+        file.note_lines("workbooks.hidden_values", sorted(self._hidden_values))
+        if appearance.hidden_rows:
+            read = {*lines, *table.label_lines.values()}
+            hidden = [line for line in sorted(read) if line - 1 in appearance.hidden_rows]
+            file.note_lines("workbooks.hidden_rows", hidden)
+        if appearance.hidden_columns:
+            filled = {i for row in self._kept.values() for i, text in enumerate(row) if text}
+            if columns := sorted(appearance.hidden_columns & filled):
+                letters = [cell_name(0, column)[:-1] for column in columns]
+                file.notes.append(Finding.warning("workbooks.hidden_columns", columns=letters))
+
+
+def _at_least(count: int, rows: Iterable[list[str]]) -> Iterator[list[str]]:
+    for row in rows:
+        count -= 1
+        yield row
+    yield from ([] for _ in range(count))
+
+
+def _nearest(cells: Sequence[Cell], line: int) -> Cell | None:
+    """The last of a label's cells above a line, or else its first."""
+    return next((cell for cell in reversed(cells) if cell[0] < line), cells[0] if cells else None)
+
+
+def _rare_fills(styles: Mapping[int, Mapping[int, Style]], lines: Sequence[int]) -> dict[str, list[int]]:
+    """The lines of each colour that few of a column's records have, and not at even steps."""
+    rows = [styles.get(line - 1) for line in lines]
+    distinct, repeats = {id(row): row for row in rows if row}, Counter(map(id, rows))
+    holders: dict[tuple[int, str], list[int]] = {}
+    for key, row in distinct.items():
+        for column, style in row.items():
+            if style.fill:
+                holders.setdefault((column, style.fill), []).append(key)
+    rare: dict[str, set[int]] = {}
+    for colour, keys in dict.fromkeys((c, frozenset(k)) for (_, c), k in holders.items()):
+        if sum(repeats[key] for key in keys) <= _RARE_SHARE * len(lines):
+            indexes = [index for index, row in enumerate(rows) if id(row) in keys]
+            if not _is_banding(indexes, len(lines)):
+                rare.setdefault(colour, set()).update(lines[index] for index in indexes)
+    return {colour: sorted(its_lines) for colour, its_lines in rare.items()}
+
+
+def _is_banding(indexes: Sequence[int], count: int) -> bool:
+    steps = {later - earlier for earlier, later in pairwise(indexes)}
+    if len(indexes) < 4 or len(steps) > 1:
+        return False
+    return indexes[0] < min(steps) >= count - indexes[-1]
+
+
+def _colour_name(colour: str) -> str:
+    hue, saturation, _ = colorsys.rgb_to_hsv(*(part / 255 for part in bytes.fromhex(colour)))
+    return "grey" if saturation < 0.05 else next(n for end, n in _HUES.items() if 360 * hue < end)
