@@ -7,6 +7,7 @@ from functools import partial
 import polars as pl
 
 from ...schemas.fields import COUNT_FIELDS, DATE_FIELDS, NUMBER_FIELDS, fold
+from ...schemas.findings import Finding
 from ...schemas.manifest import StoredInput
 from ...schemas.study.read_options import DecimalMark
 from ...schemas.study.study_file import StudyFile
@@ -37,13 +38,16 @@ class MappingJob:
     locale: InferredLocale
     # If it joins several tables: jobs for the same rows, each of tables that write values alike.
     split_by_locale: Callable[[], list["MappingJob"]] | None = None
+    # Warnings about how the source was read.
+    findings: tuple[Finding, ...] = ()
 
 
 def plan_mapping(
     study_file: StudyFile, index: int, inputs: Sequence[StoredInput], store: Store
 ) -> list[MappingJob]:
-    """The jobs for one source, from its stored inputs and lookups. Raises `InputError`."""
-    shaper = Shaper(SourceNames(study_file, index), inputs, store)
+    """The jobs for one source, from the study's stored inputs. Raises `InputError`."""
+    own = [stored for stored in inputs if stored.source == index]
+    shaper = Shaper(SourceNames(study_file, index), own, store)
     planner = _Planner(shaper)
     return list(planner.long_jobs() if shaper.source.layout == "long" else planner.jobs())
 

@@ -66,7 +66,7 @@ class Provenance:
         """One line's cells. On a paper form, the labelled cells follow at their own lines."""
         label, line = place
         for chunk in {each.part: each for each in self._chunks[label]}.values():
-            label_lines = chunk.table.label_lines
+            label_lines = {name: at for name, at in chunk.table.label_lines.items() if at}
             by_line: dict[int, dict[str, str]] = {}
             for row in self._rows(chunk, pl.col(LINE) == line):
                 if own := {n: text for n, text in row.cells.items() if n not in label_lines}:
@@ -78,7 +78,8 @@ class Provenance:
     def _rows(self, chunk: Chunk, which: pl.Expr) -> Iterator[SourceRow]:
         for row in chunk.scan(self._store).filter(which).collect().iter_rows(named=True):
             line = row.pop(LINE)
-            cells = {name: text for name, text in row.items() if text and text.strip()}
+            own = ((name, text) for name, text in row.items() if not name.startswith("__"))
+            cells = {name: text for name, text in own if text and text.strip()}
             yield SourceRow(chunk.label, line, cells)
 
     def _same_keys(self, first: SourceRow, index: int) -> Iterator[SourceRow]:

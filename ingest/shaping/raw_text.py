@@ -1,5 +1,6 @@
 """Reads stored tables back as batches, with spellings of empty and fill-down applied."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,7 +12,7 @@ from ...schemas.fields import fold
 from ...schemas.manifest import StoredInput, StoredTable
 from ...schemas.records import Frame
 from ...schemas.study.read_options import DecimalMark, ReadOptions
-from ..files import LINE, is_table_name
+from ..files import LINE
 from ..store import Store
 from ..text_batch import TextBatch, TextColumn, distinct_values, folded, named, trim
 from ..values import from_1904
@@ -19,6 +20,12 @@ from .source_names import SourceNames
 
 # For each column that is filled down, the last value before a part, and that value's line.
 Carried = Mapping[str, tuple[str, int]]
+
+_FILE_NAME = re.compile(
+    r"\.(?:[ctp]sv|tab|txt|dat|data|log|xls[xmb]?|ods|xml|m?html?|mht|parquet|pq|jsonl?|ndjson"
+    r"|zip|gz|bz2|xz)$",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -70,7 +77,7 @@ def stated_mark(options: ReadOptions, chunks: Sequence[Chunk]) -> DecimalMark | 
 def file_and_sheet(stored: StoredInput, table: StoredTable) -> tuple[str, str | None]:
     """The values of `_file` and `_sheet`. In an archive, the file is the member."""
     steps = [PurePosixPath(stored.name).name, *filter(None, table.member.split("/"))]
-    last_file = max((i for i, step in enumerate(steps) if is_table_name(step)), default=0)
+    last_file = max((i for i, step in enumerate(steps) if _FILE_NAME.search(step)), default=0)
     return steps[last_file], "/".join(steps[last_file + 1 :]) or None
 
 
@@ -98,7 +105,8 @@ def read_batch(
         if table.counts_days_from_1904 and fold(name) in names.dates:
             column = replace(column, text=pl.select(from_1904(pl.lit(column.text))).to_series())
         if name in table.label_lines:
-            lines = pl.Series([p.table.label_lines.get(name) for p in chunks], dtype=pl.Int64)
+            at = [chunk.table.label_lines.get(name) or None for chunk in chunks]
+            lines = pl.Series(at, dtype=pl.Int64)
             line = lines.gather(chunk_of_row).fill_null(places["line"])
             column = replace(column, places=places.with_columns(line=line), is_label=True)
         if fold(name) in fill_down:

@@ -25,7 +25,15 @@ from .sheet import read_sheet, set_cell, with_merges_filled
 _MAX_CELLS_NOTED = 10
 _MAX_COLOURS_NOTED = 5
 _RARE_SHARE = 1 / 3
-_HUES = {15: "red", 42: "orange", 70: "yellow", 170: "green", 260: "blue", 335: "purple", 361: "red"}
+_HUES = {
+    15: "red",
+    42: "orange",
+    70: "yellow",
+    170: "green",
+    260: "blue",
+    335: "purple",
+    361: "red",
+}
 
 Marks = dict[tuple[Mark, str], list[str | None]]
 
@@ -34,9 +42,13 @@ def read_styled_sheet(
     rows: Iterable[list[str]], appearance: Appearance, file: InputFile
 ) -> TextTable:
     """The table or form in these rows, of which the first is line 1."""
+    for (row, column), text in sorted(appearance.comments.items()):
+        file.account.comments.append((row + 1, column, text))
     sheet = _StyledSheet(appearance, file)
     table = read_sheet(with_merges_filled(sheet.rows(rows), appearance.merged, file), file)
-    file.notes.extend(Finding.warning("workbooks.not_seen", what=w) for w in sorted(appearance.unseen))
+    file.notes.extend(
+        Finding.warning("workbooks.not_seen", what=w) for w in sorted(appearance.unseen)
+    )
     if appearance.styles or appearance.hidden_rows or appearance.hidden_columns:
         table = replace(table, batches=sheet.batches(table))
     return replace(table, counts_days_from_1904=appearance.is_1904)
@@ -67,7 +79,9 @@ class _StyledSheet:
     ) -> Iterator[list[str]]:
         styles = self._appearance.styles
         special = {
-            key: [(c, s) for c, s in row.items() if s.is_struck or can_replace_value(s.number_format)]
+            key: [
+                (c, s) for c, s in row.items() if s.is_struck or can_replace_value(s.number_format)
+            ]
             for key, row in {id(row): row for row in styles.values()}.items()
         }
         for number, row in enumerate(_at_least(max(errors, default=-1) + 1, rows)):
@@ -88,6 +102,7 @@ class _StyledSheet:
         row[column] = word or row[column]
         if style.is_struck:
             self._struck[cell] = row[column].strip()
+            self._file.struck_lines.add(number + 1)
 
     def batches(self, table: TextTable) -> Iterator[pl.DataFrame]:
         """The table's batches, which all gain the same columns."""
@@ -143,8 +158,12 @@ class _StyledSheet:
             marks.pop(("standing", name), None)
         return {key: values for key, values in marks.items() if any(values)}
 
-    def _struck_and_rest(self, cell: Cell | None, text: str | None) -> tuple[str | None, str | None]:
-        if not (cell and (text := (text or "").strip()) and self._appearance.style(*cell).is_struck):
+    def _struck_and_rest(
+        self, cell: Cell | None, text: str | None
+    ) -> tuple[str | None, str | None]:
+        if not (
+            cell and (text := (text or "").strip()) and self._appearance.style(*cell).is_struck
+        ):
             return None, None
         whole = self._struck.pop(cell, None) or "".join(self._kept.get(cell[0], [])[cell[1] :][:1])
         struck, rest = self._appearance.corrections.get(cell, (text, ""))
@@ -192,7 +211,10 @@ class _StyledSheet:
             if not self._appearance.styles.keys().isdisjoint(numbers):
                 texts = records[name].to_list()
                 places = {text: self._of_label(name, text, numbers) for text in set(texts) if text}
-                yield name, [_nearest(places.get(t, []), n) for t, n in zip(texts, lines, strict=True)]
+                yield (
+                    name,
+                    [_nearest(places.get(t, []), n) for t, n in zip(texts, lines, strict=True)],
+                )
 
     def _in_own_row(
         self, table: TextTable, record: Mapping[str, object]
@@ -269,7 +291,9 @@ def _nearest(cells: Sequence[Cell], line: int) -> Cell | None:
     return next((cell for cell in reversed(cells) if cell[0] < line), cells[0] if cells else None)
 
 
-def _rare_fills(styles: Mapping[int, Mapping[int, Style]], lines: Sequence[int]) -> dict[str, list[int]]:
+def _rare_fills(
+    styles: Mapping[int, Mapping[int, Style]], lines: Sequence[int]
+) -> dict[str, list[int]]:
     """The lines of each colour that few of a column's records have, and not at even steps."""
     rows = [styles.get(line - 1) for line in lines]
     distinct, repeats = {id(row): row for row in rows if row}, Counter(map(id, rows))
