@@ -145,6 +145,8 @@ class Doubts:
     inspections_after_window: int = 0
     crack_like_after_window: int = 0
     look_alikes: LookAlikes | None = None
+    # Passes that cleared a rejection, and that the rule on hones did not truly check.
+    unchecked_hones: int = 0
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,11 @@ _RANGE = r"(?i)([0-9]{1,9})\s*(?:\p{Pd}|\.\.+|to|thru|through)\s*[a-z#]*([0-9]{1
 
 
 def derive_records(
-    mapped: MappedBatch, places: pl.DataFrame, others: OtherColumns, study: Study
+    mapped: MappedBatch,
+    places: pl.DataFrame,
+    others: OtherColumns,
+    study: Study,
+    is_struck: pl.Series,
 ) -> pl.DataFrame:
     """The records as the rules read them."""
     records = pl.concat([places, mapped.fields], how="horizontal")
@@ -32,11 +36,12 @@ def derive_records(
     )
     ignored = others.ignored if records.select(by_whole_row.any()).item() else []
     records = records.with_columns(
-        pl.col("updated_at").fill_null(pl.col("inspected_at")),
+        # With no time of edit, a struck row is an earlier version than its fair copy.
+        pl.when(~is_struck).then(pl.col("updated_at").fill_null(pl.col("inspected_at"))),
         pl.col("stage").fill_null("initial"),
         pl.col("status").fill_null(status_default.then(pl.lit("complete", FIELD_TYPES["status"]))),
         has_time=mapped.has_time.fill_null(False),
-        has_updated_at=pl.col("updated_at").is_not_null(),
+        has_updated_at=pl.col("updated_at").is_not_null() & ~is_struck,
         per_form=PER_FORM,
         unmapped_cells=fingerprint(others.unmapped),
         ignored_cells=pl.when(by_whole_row).then(fingerprint(ignored)).otherwise(0),

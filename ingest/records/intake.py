@@ -13,6 +13,7 @@ from ...schemas.manifest import Stored, StoredFinding, StoredInput
 from ...schemas.records import FIELD_TYPES, stored_fields
 from ...schemas.study.checks import study_warnings
 from ...schemas.study.read_options import ReadOptions
+from ...schemas.study.sources import OVERRIDING_COLUMNS
 from ...schemas.study.study_file import StudyFile
 from ...schemas.tally import FieldName, Reading, ReviewItem
 from ..files.load import table_key
@@ -184,7 +185,8 @@ def _map(text: TextBatch, job: MappingJob, study_file: StudyFile, store: Store) 
         text, mapped = merge_form_rows(text, mapped, job.names)
     # With its source, a batch differs from that of another source which reads the same file.
     places = text.places.with_columns(source_index=job.names.index)
-    records = derive_records(mapped, places, OtherColumns(text, job.names), study)
+    is_struck = text.cells_named(OVERRIDING_COLUMNS["status"]).text.is_not_null()
+    records = derive_records(mapped, places, OtherColumns(text, job.names), study, is_struck)
     records, of_numbers = with_condition_numbers(records, text, study_file, job.locale.stated_mark)
     warnings = [*check_records(mapped, records, study), *of_shaping, *oversize_hones(text, records)]
     unmapped = FIELD_TYPES.keys() - stored_fields(study.mapped_fields)

@@ -6,7 +6,8 @@ with versions as (
         row(source_index, source, form_id, stage, lower(feature_id), part_number, serial_number, feature_group)
             as same_record
     from records
-    where form_id is not null and not is_quarantined
+    -- A struck row is plainly the earlier.
+    where form_id is not null and not is_quarantined and (status = 'abandoned' and updated_at is null) is not true
 ),
 
 -- Results with no feature id must be the same in every column, or have different times of edit.

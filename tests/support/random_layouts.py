@@ -1,11 +1,13 @@
 """Simulated records in a random layout and format, with one rejection in a random place."""
 
+import io
 import json
 import random
 from dataclasses import dataclass, field
 from html import escape
 
 import polars as pl
+import xlsxwriter
 
 from ndescope.flows.steps.ingestion import ingest_sources
 from ndescope.flows.steps.problems import Problems
@@ -19,7 +21,8 @@ CODES = [("Accept", "Reject"), ("OK", "NOK"), ("PASS", "FAIL"), ("i.O.", "n.i.O.
 TITLES = ["Eddy current log", "Plant 2, line 4", "Confidential"]
 FOOTERS = [["Inspector:", "J. Doe"], ["End of report"], ["Signed", "________"]]
 ENDINGS = ["", ".dat", ".xls", ".txt", ".2024-03-01", ".export"]
-TICK = """Call = '''case when "Bad" is not null then 'reject' when "Good" is not null then 'pass' end'''"""
+TICK = """Call = '''case when "Bad" is not null then 'reject'
+when "Good" is not null then 'pass' end'''"""
 
 
 @dataclass
@@ -175,7 +178,8 @@ def _xml(*pages):
 
     space = "urn:schemas-microsoft-com:office:spreadsheet"
     sheets = "".join(sheet(*each) for each in enumerate(pages))
-    return f'<?xml version="1.0"?><Workbook xmlns="{space}" xmlns:ss="{space}">{sheets}</Workbook>'.encode()
+    workbook = f'<Workbook xmlns="{space}" xmlns:ss="{space}">{sheets}</Workbook>'
+    return f'<?xml version="1.0"?>{workbook}'.encode()
 
 
 def _json(rows):
@@ -184,10 +188,6 @@ def _json(rows):
 
 
 def _xlsx(page, others, is_hidden):
-    import io
-
-    import xlsxwriter
-
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as workbook:
         struck = workbook.add_format({"font_strikeout": True})
