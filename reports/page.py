@@ -22,6 +22,7 @@ def render_macro(template: str, macro: str, **arguments: Any) -> str:
     return str(getattr(_environment().get_template(template).module, macro)(**arguments))
 
 
+@cache
 def compile_templates(folder: str) -> None:
     """Compile a page's templates ahead of `render_page`, while there is time to spare."""
     for name in _environment().list_templates(filter_func=lambda name: name.startswith(folder)):

@@ -9,6 +9,9 @@ from typing import Any
 
 SCHEMA = 1
 
+# Nearly all values are such, so they are tried first.
+_ALREADY_PLAIN = {str, int, bool, type(None)}
+
 
 def result_json(result: Any) -> str:
     """The text of `result.json` for a dataclass or mapping. JSON has no infinity: it is null."""
@@ -18,6 +21,10 @@ def result_json(result: Any) -> str:
 
 def to_plain(value: Any) -> Any:
     """`value` as nested dicts, lists, text and finite numbers."""
+    if type(value) in _ALREADY_PLAIN:
+        return value
+    if type(value) is float:
+        return value if math.isfinite(value) else None
     if dataclasses.is_dataclass(value):
         names = [f.name for f in dataclasses.fields(value) if f.metadata.get("public", True)]
         return {name: to_plain(getattr(value, name)) for name in names if name[0] != "_"}

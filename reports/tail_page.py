@@ -109,7 +109,7 @@ def _by_threshold(points: list[tuple[Any, ...]], title: str, unit: str) -> alt.L
     data = alt.Chart(inline_data(rows))
     x = _size_axis(f"Threshold{unit}").scale(zero=False, padding=12)
     return _panel(
-        data.mark_rule(color=GREY).encode(x, alt.Y("low:Q", title=title), y2="high:Q"),
+        data.mark_rule(color=GREY).encode(x, alt.Y("low:Q", title=title), y2=alt.Y2("high:Q")),
         data.mark_circle(size=50, opacity=1).encode(x, alt.Y("y:Q", title=title), tooltip=TIP),
     )
 

@@ -33,6 +33,8 @@ _EPOCH = date(1970, 1, 1)
 _BAR = re.compile(r"<path[^<>]*><title>([\d-]{10})\D+([\d-]{10})[^<>]*</title></path>")
 # The same room for every y axis, so that charts line up down the page.
 _GUTTER: dict[str, Any] = {"minExtent": 52, "maxExtent": 52, "tickCount": 3}
+# For a channel given as plain text, Altair hashes its whole schema to find the class.
+_TO, _LOW = alt.X2("to:T"), alt.Y2("low:Q")
 
 
 def history_chart(result: DescopeResult) -> alt.VConcatChart:
@@ -53,7 +55,7 @@ def history_chart(result: DescopeResult) -> alt.VConcatChart:
         axis = alt.Axis(format=",d", **{**_GUTTER, "tickCount": min(3, top)})
         y = alt.Y("y:Q", title="per bin", axis=axis, scale=alt.Scale(domain=[0, top], nice=True))
         bars = alt.Chart(inline_data(rows)).mark_rect(color=colour, stroke="white", strokeWidth=0.3)
-        bars = bars.encode(x=time_axis.x(), x2="to:T", y=y, y2=alt.datum(0), tooltip=TIP)
+        bars = bars.encode(x=time_axis.x(), x2=_TO, y=y, y2=alt.Y2Datum(0), tooltip=TIP)
         panels.append(_panel([*time_axis.backdrop(verdict), bars], title, 75))
     return alt.vconcat(*panels, spacing=14)
 
@@ -143,13 +145,15 @@ def exceedance_chart(growth: CrackGrowth) -> alt.TopLevelMixin:
     marks = alt.Chart(inline_data(shown))
     label_height = alt.value(alt.expr("datum.name == 'critical' ? 24 : 8"))
     return alt.layer(
-        curve.mark_area(color=SKY, opacity=0.3).encode(y=y("low"), y2="high:Q"),
+        curve.mark_area(color=SKY, opacity=0.3).encode(y=y("low"), y2=alt.Y2("high:Q")),
         curve.mark_line(color=BLUE).encode(y=y("median")),
         curve.transform_filter("datum.found > 0")
         .mark_point(color=ORANGE, filled=True, opacity=1)
         .encode(y=y("found"), tooltip=tooltip),
         marks.mark_rule(color=INK, strokeDash=[4, 3]).encode(x=x),
-        marks.mark_text(color=INK, align="left", dx=4).encode(x=x, y=label_height, text="name:N"),
+        marks.mark_text(color=INK, align="left", dx=4).encode(
+            x=x, y=label_height, text=alt.Text("name:N")
+        ),
     )
 
 
@@ -181,7 +185,7 @@ class _TimeAxis:
             tip = f"Suspect window; {window.first_day} to {window.last_day}"
             row = {"from": _ms(window.first_day), "to": _ms(window.last_day, 1), "tip": tip}
             band = alt.Chart(inline_data([row])).mark_rect(color=ORANGE, opacity=0.25)
-            layers.append(band.encode(x=self.x(), x2="to:T", tooltip=TIP))
+            layers.append(band.encode(x=self.x(), x2=_TO, tooltip=TIP))
         if self._baseline:
             row = {"from": _ms(self._baseline.end, 1), "tip": f"Baseline ends {self._baseline.end}"}
             rule = alt.Chart(inline_data([row])).mark_rule(color=INK, strokeDash=[2, 3])
@@ -215,7 +219,7 @@ def _rate_layers(chart: ControlChart, time_axis: _TimeAxis) -> list[alt.Chart]:
     scale, axis = alt.Scale(domain=[0, top], clamp=True), alt.Axis(format="~%", **_GUTTER)
     y = alt.Y("y:Q", title="rejected", scale=scale, axis=axis)
     band = alt.Chart(inline_data({**row, "y": row["high"]} for row in rows))
-    band = band.mark_rect(color=SKY, opacity=0.22).encode(time_axis.x(), y, x2="to:T", y2="low:Q")
+    band = band.mark_rect(color=SKY, opacity=0.22).encode(time_axis.x(), y, x2=_TO, y2=_LOW)
     return [band, _rule(chart.centre, y, GREY), _points(rows, time_axis.x("x"), y)]
 
 
@@ -254,7 +258,7 @@ def _gaps(chart: ControlChart) -> alt.LayerChart:
     y_axis = alt.Axis(format=",d", values=[10**k for k in range(12)], **_GUTTER)
     y = alt.Y("y:Q", title="inspections", scale=alt.Scale(type="log"), axis=y_axis)
     band = alt.Chart(inline_data([{"y": high, "low": low}])).mark_rect(color=SKY, opacity=0.22)
-    layers = [band.encode(y=y, y2="low:Q"), _rule(chart.centre, y, GREY), _points(rows, x, y)]
+    layers = [band.encode(y=y, y2=_LOW), _rule(chart.centre, y, GREY), _points(rows, x, y)]
     return _panel(layers, "Inspections between crack-like rejections: g chart", 105)
 
 
@@ -269,7 +273,11 @@ def _cusum(chart: ControlChart) -> alt.LayerChart:
         "x:Q", title="Inspections so far", axis=alt.Axis(format=",d", grid=False, tickCount=7)
     )
     y = alt.Y("y:Q", title="excess rejections", axis=alt.Axis(**_GUTTER))
-    line = alt.Chart(inline_data(rows)).mark_line(strokeWidth=1.5).encode(x, y, order="order:Q")
+    line = (
+        alt.Chart(inline_data(rows))
+        .mark_line(strokeWidth=1.5)
+        .encode(x, y, order=alt.Order("order:Q"))
+    )
     rises = [row for row, before in zip(rows[1:], rows, strict=False) if row["y"] > before["y"]]
     layers = [_rule(limit, y, VERMILION, (6, 3)), line, _points(rises, x, y)]
     return _panel(layers, "Crack-like rejections: Bernoulli CUSUM", 105)

@@ -72,7 +72,9 @@ def _mission(curves: InputCurves, unit: str) -> Any:
     x = alt.X("from:Q", title="Load, in the order listed", scale=scale, axis=axis)
     y = alt.Y("low:Q", title=f"Stress ({unit})")
     tips = [alt.Tooltip(f"{key}:Q", format=".3~g") for key in ("cycles", "low", "high")]
-    return bars.encode(x=x, x2="to:Q", y=y, y2="high:Q", tooltip=["load:N", *tips])
+    return bars.encode(
+        x=x, x2=alt.X2("to:Q"), y=y, y2=alt.Y2("high:Q"), tooltip=[alt.Tooltip("load:N"), *tips]
+    )
 
 
 def exceedance(
@@ -100,7 +102,7 @@ def exceedance(
     if not shaded:
         return lines
     area = alt.Chart(inline_data(shaded)).mark_area(color=SKY, opacity=0.3)
-    return alt.layer(area.encode(x=x, y=y, y2="high:Q"), lines)
+    return alt.layer(area.encode(x=x, y=y, y2=alt.Y2("high:Q")), lines)
 
 
 def _pod(curves: InputCurves, size: str) -> Any:
@@ -128,7 +130,7 @@ def growth_rates(fit: RateFit) -> alt.TopLevelMixin:
     title = f"Growth in a cycle ({UNITS[fit.units].length})"
     y, low = (log_axis(alt.Y, field, title, rates) for field in ("rate", "low"))
     line = alt.Chart(inline_data(band), height=320).encode(x=x)
-    shaded = line.mark_area(color=SKY, opacity=0.3).encode(y=low, y2="high:Q")
+    shaded = line.mark_area(color=SKY, opacity=0.3).encode(y=low, y2=alt.Y2("high:Q"))
     measured = alt.Chart(inline_data(points)).mark_circle(color=INK, size=12, opacity=0.5)
     return alt.layer(shaded, measured.encode(x=x, y=y), line.mark_line().encode(y=y))
 
@@ -214,9 +216,13 @@ def fitted(fit: DistributionFit) -> alt.TopLevelMixin:
     curve = alt.Chart(inline_data(band)).encode(y=y)
     points = alt.Chart(inline_data(data)).mark_circle(color=INK, size=22, opacity=0.8)
     return alt.layer(
-        curve.mark_area(color=SKY, opacity=0.3, orient="horizontal").encode(x=low, x2="high:Q"),
-        curve.mark_line().encode(x=x, order="share:Q"),
-        points.encode(x=x, y=y, tooltip=["value:Q", alt.Tooltip("share:Q", format=".1%")]),
+        curve.mark_area(color=SKY, opacity=0.3, orient="horizontal").encode(
+            x=low, x2=alt.X2("high:Q")
+        ),
+        curve.mark_line().encode(x=x, order=alt.Order("share:Q")),
+        points.encode(
+            x=x, y=y, tooltip=[alt.Tooltip("value:Q"), alt.Tooltip("share:Q", format=".1%")]
+        ),
     )
 
 
@@ -237,9 +243,11 @@ def back_calculated(result: EifsResult) -> alt.TopLevelMixin:
     )
     scale = alt.Scale(domain=["Initial", "Found"], range=[BLUE, ORANGE])
     return alt.layer(
-        base.mark_line(color=GREY, strokeWidth=0.6, strokeDash=[3, 3]).encode(detail="crack:N"),
+        base.mark_line(color=GREY, strokeWidth=0.6, strokeDash=[3, 3]).encode(
+            detail=alt.Detail("crack:N")
+        ),
         base.mark_circle(size=45, opacity=1).encode(
             color=alt.Color("when:N", title=None, scale=scale),
-            tooltip=["missions:Q", alt.Tooltip("size:Q", format=".3~g")],
+            tooltip=[alt.Tooltip("missions:Q"), alt.Tooltip("size:Q", format=".3~g")],
         ),
     )

@@ -49,7 +49,11 @@ def steps(result: FractureResult) -> alt.TopLevelMixin:
         for i in range(len(outer.missions))
     ]
     lives = _bars(bars).encode(
-        x=x, x2="start:Q", y=_linear_axis("Share of parts"), y2=alt.datum(0), tooltip=_TOOLTIP
+        x=x,
+        x2=alt.X2("start:Q"),
+        y=_linear_axis("Share of parts"),
+        y2=alt.Y2Datum(0),
+        tooltip=_TOOLTIP,
     )
     points = [{"mission": m, "pof": p} for m, p in zip(edges, middle, strict=True)]
     one = alt.Chart(inline_data(points)).mark_line().encode(x=x, y=_linear_axis("Cumulative POF"))
@@ -71,7 +75,9 @@ def drivers(result: FractureResult, loop: str) -> alt.TopLevelMixin:
     )
     name = alt.Y("input:N", sort=None, title=None, axis=alt.Axis(minExtent=190, labelLimit=190))
     bars: alt.Chart = alt.Chart(inline_data(rows), width=520, height=22 * len(rows)).mark_bar()
-    return bars.encode(x=share, y=name, tooltip=["input:N", alt.Tooltip("share:Q", format=".1%")])
+    return bars.encode(
+        x=share, y=name, tooltip=[alt.Tooltip("input:N"), alt.Tooltip("share:Q", format=".1%")]
+    )
 
 
 def intervals(result: FractureResult) -> alt.TopLevelMixin | None:
@@ -93,7 +99,7 @@ def intervals(result: FractureResult) -> alt.TopLevelMixin | None:
     curve = line_chart(rows, x, y, alt.Color("misses:N", title="Misses"), point=True)
     target = alt.Chart(inline_data([{"pof": search.target_pof}]))
     return alt.layer(
-        curve.encode(tooltip=["interval:Q", _TOOLTIP[1]]),
+        curve.encode(tooltip=[alt.Tooltip("interval:Q"), _TOOLTIP[1]]),
         target.mark_rule(color=VERMILION, strokeDash=[5, 3]).encode(y=y),
     )
 
@@ -144,7 +150,7 @@ def _spread(result: FractureResult, curves: Sequence[Curve], y: alt.Y, floor: fl
         if pof >= floor
     ]
     lines = alt.Chart(inline_data(rows)).mark_line(color=SKY, strokeWidth=0.7, opacity=0.5)
-    return lines.encode(x=_mission_axis(result.missions), y=y, detail="realization:N")
+    return lines.encode(x=_mission_axis(result.missions), y=y, detail=alt.Detail("realization:N"))
 
 
 def _levels(curves: ByLevel, missions: Sequence[int], y: alt.Y, floor: float) -> Any:
@@ -159,7 +165,9 @@ def _levels(curves: ByLevel, missions: Sequence[int], y: alt.Y, floor: float) ->
     scale = alt.Scale(domain=[confidence(each) for each in curves], range=colours)
     colour = alt.Color("confidence:N", title="Confidence", scale=scale)
     lines = line_chart(rows, _mission_axis(missions[-1]), y, colour, strokeWidth=1.8)
-    points = lines.mark_circle(size=16, opacity=1).encode(tooltip=["confidence:N", *_TOOLTIP])
+    points = lines.mark_circle(size=16, opacity=1).encode(
+        tooltip=[alt.Tooltip("confidence:N"), *_TOOLTIP]
+    )
     return lines + points
 
 
@@ -179,15 +187,17 @@ def _last_pof_histogram(result: FractureResult) -> Any:
     x = alt.X("pof:Q", title="Cumulative POF", axis=_LINEAR, scale=alt.Scale(zero=False))
     bars = _bars([{"pof": a, "to": b, "realizations": n} for a, b, n in bins]).encode(
         x=x,
-        x2="to:Q",
+        x2=alt.X2("to:Q"),
         y=alt.Y("realizations:Q", title="Realizations"),
-        y2=alt.datum(0),
+        y2=alt.Y2Datum(0),
         tooltip=[_TOOLTIP[1], "realizations:Q"],
     )
     top = max(result.pof)
     mark = {"pof": result.pof[top][-1], "label": f"{confidence(top)} confidence"}
     rule = alt.Chart(inline_data([mark])).encode(x=x)
-    label = rule.mark_text(color=VERMILION, align="left", dx=4, y=8).encode(text="label:N")
+    label = rule.mark_text(color=VERMILION, align="left", dx=4, y=8).encode(
+        text=alt.Text("label:N")
+    )
     return bars + rule.mark_rule(color=VERMILION, strokeWidth=1.5) + label
 
 

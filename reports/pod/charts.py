@@ -81,7 +81,7 @@ def _inspector_sizes(result: PodResult) -> alt.TopLevelMixin:
     y = alt.Y("name:N", title="Inspector", sort=None, axis=alt.Axis(grid=True))
     tips = [_NAME_TIP, alt.Tooltip("role:N", title="Mark"), _SIZE_TIP]
     layers = [
-        _role("a90").mark_rule(color=BLUE).encode(x, y, x2="bound:Q"),
+        _role("a90").mark_rule(color=BLUE).encode(x, y, x2=alt.X2("bound:Q")),
         _role("a90").mark_circle(color=BLUE, size=55, opacity=1).encode(x, y, tooltip=tips),
         _role("a90/95").mark_point(**_DIAMOND, size=90).encode(x, y, tooltip=tips),
         _role("standard").mark_rule(**_LEVEL, strokeWidth=1.5).encode(x),
@@ -175,7 +175,9 @@ def _threshold_choices(result: PodResult) -> alt.TopLevelMixin:
     ]
     charts = [
         [
-            _role("choice").mark_line(strokeWidth=1, opacity=0.7).encode(x, y, detail="name:N"),
+            _role("choice")
+            .mark_line(strokeWidth=1, opacity=0.7)
+            .encode(x, y, detail=alt.Detail("name:N")),
             _role("choice").mark_circle(size=14).encode(x, y, tooltip=tips),
             _role("threshold").mark_rule(**_LEVEL).encode(x),
         ]
@@ -213,7 +215,9 @@ def histogram(result: DemonstrationResult) -> alt.TopLevelMixin:
         _role("found").mark_bar().encode(x, y, colour, tooltip=tips),
         _role("goal").mark_rule(**_LEVEL).encode(y=y),
         _role("bound").mark_point(**_DIAMOND, size=90).encode(x, y, tooltip=tips),
-        _role("found").mark_text(color=INK, dy=-8).encode(x, y=alt.value(260), text="found:N"),
+        _role("found")
+        .mark_text(color=INK, dy=-8)
+        .encode(x, y=alt.value(260), text=alt.Text("found:N")),
     ]
     return _layered(layers, rows, width=min(720, 180 * len(result.intervals)))
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import altair as alt
 import polars as pl
+from altair.utils.schemapi import debug_mode
 
 from ...risk.pod import DemonstrationResult, DesignResult, PodResult
 from ...risk.pod.curve_study.results import Inspector
@@ -24,6 +25,8 @@ from .text import AnyResult, chance_text, given_size, size_text
 _MAX_SIDE_BY_SIDE = 12
 
 
+# Altair would check each part of a chart against its schema, which takes longer than drawing.
+@debug_mode(False)
 def report_files(result: AnyResult, study: PodStudy) -> dict[str, str]:
     """Each file's text by its name."""
 

@@ -1,1 +1,0 @@
-from support.no_charts import no_charts  # noqa: F401
