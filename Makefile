@@ -9,7 +9,7 @@ else
 INSTALL := .venv/bin/python -m pip install --disable-pip-version-check
 endif
 INSTALL += --quiet --constraint constraints.txt --editable
-PYTEST := .venv/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadscope
+PYTEST := .venv/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 # The rules, the readers and the mathematics, with no server, browser or installation.
 QUICK := tests/rules tests/counting tests/files tests/risk tests/assessment tests/test_json_schemas.py
 QUICK += --ignore tests/files/test_demo_saved_again.py --ignore tests/files/test_init.py

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import tempfile
@@ -21,7 +22,22 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-pytest_plugins = ["support.browser", "support.prefect_server"]
+pytest_plugins = ["support.browser", "support.no_charts", "support.prefect_server"]
+
+# As in the command: sweeping the libraries' many objects takes longer than most tests.
+gc.set_threshold(200_000)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Each file stays in one process, to share its fixtures. So do all that need Prefect's server.
+
+    A second server would take as long to start as dozens of tests take to run.
+    """
+    on_server = {item.path for item in items if "prefect_api" in item.fixturenames}
+    for item in items:
+        name = f"{item.path.parent.name}.{item.path.stem}"
+        item.add_marker(pytest.mark.xdist_group("prefect" if item.path in on_server else name))
 
 
 def pytest_unconfigure():

@@ -19,7 +19,6 @@ from ndescope.schemas.fracture.case import Case
 from ndescope.schemas.json_schema import schema_text
 from ndescope.schemas.study.read_options import ReadOptions
 from ndescope.schemas.study.study_file import Study
-from support.no_charts import no_charts  # noqa: F401
 
 ROOT = Path(__file__).parents[1]
 PAGES = {

@@ -10,8 +10,6 @@ from pathlib import Path
 import pytest
 from pydantic import BaseModel
 
-from support.no_charts import no_charts  # noqa: F401
-
 
 def public_names():
     page, module = (Path(__file__).parents[1] / "docs/python.md").read_text("utf-8"), None
@@ -58,7 +56,7 @@ def test_every_argument_and_field_is_explained(name):
 
 
 @pytest.mark.parametrize("name", [name for name in NAMES if ">>>" in resolve(name).__doc__])
-def test_examples_give_what_they_show(name, tmp_path, monkeypatch, no_charts):  # noqa: F811
+def test_examples_give_what_they_show(name, tmp_path, monkeypatch, no_charts):
     monkeypatch.chdir(tmp_path)
     example = doctest.DocTestParser().get_doctest(inspect.getdoc(resolve(name)), {}, name, None, 0)
     said = []

@@ -7,6 +7,7 @@ a flaw fails exactly if it starts above one size. The true POF is then an integr
 import json
 import math
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ from ndescope.risk.exceedance import draw_flaws, flaws_per_find, rescaled
 from ndescope.risk.pod import Curve
 from ndescope.schemas import InputError
 from ndescope.schemas.findings import Place
+from support.no_charts import leave_out_charts
 
 SMALLEST_MM, TAIL_SLOPE = 0.2, 2.0
 C, STRESS, CYCLES, FAILURE_DEPTH = 1e-11, 100.0, 60_000, 0.02
@@ -78,6 +80,23 @@ def edit(path, old, new):
     path.write_text(text.replace(old, new), "utf-8")
 
 
+@pytest.fixture(scope="module", autouse=True)
+def each_pod_study_analysed_once():
+    """Nearly every run here links the same study, whose analysis takes longer than the counting."""
+    results = {}
+
+    def run_pod(study, real=growth.run_pod):
+        calls = Path(study.path)
+        key = (study.model_dump_json(exclude={"path"}), calls.name, calls.read_bytes())
+        if key not in results:
+            results[key] = real(study)
+        return results[key]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(growth, "run_pod", run_pod)
+        yield
+
+
 @pytest.fixture(scope="module")
 def first_run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("chain")
@@ -87,7 +106,9 @@ def first_run(tmp_path_factory):
     for name, content in {**shipped_files("full"), **simulated, "case.toml": CASE.encode()}.items():
         (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).write_bytes(content)
-    return folder, run_study(folder / "study.toml", folder / "out")
+    with pytest.MonkeyPatch.context() as patch:
+        leave_out_charts(patch)
+        return folder, run(folder)
 
 
 @pytest.fixture
@@ -145,6 +166,7 @@ def test_rescaled_curve_gives_the_same_pod_and_the_same_doubt(log_size):
     )
 
 
+@pytest.mark.usefixtures("no_charts")
 def test_new_passes_change_the_pof_without_new_crack_growth(first_run, folder, monkeypatch, cli):
     header = (folder / "exports/holes.csv").read_text().splitlines()[0]
     passes = [f"N1,2024-01-05,A,9999,Initial,H{hole},Accept," for hole in range(20_000)]
@@ -159,6 +181,7 @@ def test_new_passes_change_the_pof_without_new_crack_growth(first_run, folder, m
     assert cli("verify", "--out", folder / "out")[0] == 0
 
 
+@pytest.mark.usefixtures("no_charts")
 def test_unsized_crack_like_find_raises_both_estimates(first_run, folder):
     before = first_run[1]
     with (folder / "exports/holes.csv").open("a") as export:
@@ -182,6 +205,7 @@ def test_harder_loads_repeat_the_growth_and_break_the_premise(first_run, folder)
     assert "The premise fails" in (folder / "out/report.html").read_text("utf-8")
 
 
+@pytest.mark.usefixtures("no_charts")
 def test_a_spectrum_is_kept_with_the_run_and_a_changed_one_is_grown_again(first_run, folder, cli):
     text = (folder / "case.toml").read_text()
     loads = text[text.index("[[loads]]") :]
@@ -209,6 +233,7 @@ def test_no_critical_flaw_is_unlimited_and_a_small_sample_is_not_headlined(folde
     assert cli("verify", "--out", folder / "out")[0] == 0
 
 
+@pytest.mark.usefixtures("no_charts")
 def test_an_unresolved_sample_stays_unresolved_when_its_growth_is_reused(folder, monkeypatch):
     edit(folder / "case.toml", "epistemic = 60", "epistemic = 2")
     edit(folder / "case.toml", "aleatory = 1000", "aleatory = 8")

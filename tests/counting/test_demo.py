@@ -96,6 +96,7 @@ def test_generator_is_seeded(demo):
     assert all((demo / name).read_bytes() == content for name, content in factory_files().items())
 
 
+@pytest.mark.usefixtures("no_charts")
 def test_demo_keeps_the_users_edits_and_fail_on_exits_3_after_writing(demo, tmp_path, cli):
     study = tmp_path / "study.toml"
     study.write_text((demo / "study.toml").read_text().replace("2023-12-31", "2023-06-30"))

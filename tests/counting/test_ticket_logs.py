@@ -115,6 +115,7 @@ def test_crack_like_ticket_stands_against_a_ruling(tmp_path):
     )
 
 
+@pytest.mark.usefixtures("no_charts")
 def test_log_in_a_database_is_kept_with_the_run(tmp_path, monkeypatch, cli):
     row = ticket(1, "1", "N", 2)
     with closing(sqlite3.connect(tmp_path / "ncr.db")) as database, database:
@@ -131,6 +132,7 @@ def test_log_in_a_database_is_kept_with_the_run(tmp_path, monkeypatch, cli):
     assert cli("verify", "--out", tmp_path / "out")[0] == 0
 
 
+@pytest.mark.usefixtures("no_charts")
 def test_edited_ticket_is_named_by_diff_and_in_the_story(tmp_path, cli):
     study = write_study(tmp_path, ROWS, tables=LOG)
     for word in "YN":

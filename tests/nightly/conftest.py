@@ -9,7 +9,6 @@ from ndescope.ingest.store import Store
 from ndescope.schemas.manifest import StoredInput
 from ndescope.schemas.study.study_file import load_study
 from support.nightly import operator  # noqa: F401
-from support.no_charts import no_charts, no_charts_in_flow  # noqa: F401
 from support.postgres import Database, postgres, postgres_server  # noqa: F401
 from support.webhook import webhook  # noqa: F401
 

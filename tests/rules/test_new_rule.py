@@ -120,6 +120,7 @@ BY_A_GROUP = """select *, (inspector, inspected_at) not in (
 
 
 @pytest.mark.parametrize(("sql", "judged"), [(BY_A_WINDOW, 3), (BY_A_GROUP, None)])
+@pytest.mark.usefixtures("no_charts")
 def test_rule_that_compares_across_units_is_right_on_the_second_night(
     tmp_path, add_rule, monkeypatch, sql, judged
 ):

@@ -34,10 +34,11 @@ def prefect_api(prefect_log):
         )
     try:
         deadline = time.monotonic() + 240
-        while not _answers(url):
-            alive = server.poll() is None and time.monotonic() < deadline
-            assert alive, prefect_log.read_text()
-            time.sleep(0.5)
+        with httpx.Client(base_url=url, trust_env=False) as client:
+            while not _answers(client):
+                alive = server.poll() is None and time.monotonic() < deadline
+                assert alive, prefect_log.read_text()
+                time.sleep(0.25)
         yield url
     finally:
         server.terminate()
@@ -58,8 +59,8 @@ def on_prefect(prefect_api):
         yield client
 
 
-def _answers(url):
+def _answers(client):
     try:
-        return httpx.get(f"{url}/health", trust_env=False).is_success
+        return client.get("/health").is_success
     except httpx.TransportError:
         return False
