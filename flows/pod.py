@@ -1,6 +1,5 @@
 """`ndescope pod` as a Prefect flow. `steps/pod.py` takes the same steps without Prefect."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -8,13 +7,12 @@ from pydantic import Field
 
 from ..ingest import pod as reading
 from ..reports.pod import AnyResult
-from ..risk import pod as statistics
 from ..schemas.pod.study import DesignStudy, PodStudy
 from .prefect_setup import flow, task
 from .steps import pod
 
 read_roster = task(reading.read_roster)
-design_study = task(statistics.design_study)
+design_with_roster = task(pod.design_with_roster)
 read_inspections = task(reading.read_inspections)
 analyse_inspections = task(pod.analyse_inspections)
 write_report = task(pod.write_report)
@@ -44,8 +42,7 @@ def pod_flow(
     """
     result: AnyResult
     if isinstance(study, DesignStudy):
-        roster, files = read_roster(study)
-        result = replace(design_study(options=study, roster=roster), files=files)
+        result = design_with_roster(study, read_roster(study))
     else:
         result = analyse_inspections(study, read_inspections(study))
     if out is not None:

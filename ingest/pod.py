@@ -16,7 +16,7 @@ from ..schemas.fields import fold
 from ..schemas.findings import Finding, InputError, Place, within_table
 from ..schemas.pod.options import with_fixes
 from ..schemas.pod.study import DesignStudy, InspectionStudy, SignalStudy
-from .files import SmallTable, read_small_table
+from .files import SmallTable, read_measurements
 from .store import file_digest
 
 _MAX_ERRORS = 5
@@ -59,19 +59,30 @@ class Inspections:
         }
 
 
+@dataclass(frozen=True)
+class Roster:
+    """Each facility's inspectors, if the study lists them. `files` has the file's SHA-256."""
+
+    inspectors: dict[str, list[str]] | None = None
+    findings: list[Finding] = field(default_factory=list)
+    files: dict[str, str] = field(default_factory=dict)
+
+
 @within_table(())
 def read_inspections(study: InspectionStudy) -> Inspections:
     """Read the calls or signals, and those of the unflawed sites."""
     found, readings = Inspections(), _reading_columns(study)
     needed = [*readings, *filter(None, [study.inspector])]
     required = [study.size, *needed, *filter(None, [study.flaw, getattr(study, "secondary", None)])]
-    table = read_small_table(study.path, study, required=required, repeated=readings)
+    table = read_measurements(study.path, study, required=required, repeated=readings)
     sizes = _read_sizes(table, study.size, study.blank_size, getattr(study, "log_size", False))
     if not any(sizes):
         raise InputError.of("pod_input.no_flaws", Place.in_table(table.name))
     _TableReader(study, table, sizes, found).add_all(study.path)
     if study.blanks_file:
-        table = read_small_table(study.blanks_file, study, required=needed, repeated=readings)
+        table = read_measurements(
+            study.blanks_file, study, required=needed, optional=required, repeated=readings
+        )
         if table.has(study.size) and any(table.numbers(study.size)):
             place = Place.in_table(table.name, column=study.size)
             raise InputError.of("pod_input.flaws_among_blanks", place)
@@ -80,16 +91,17 @@ def read_inspections(study: InspectionStudy) -> Inspections:
 
 
 @within_table(())
-def read_roster(study: DesignStudy) -> tuple[dict[str, list[str]] | None, dict[str, str]]:
-    """Read each facility's inspectors, and the file's SHA-256."""
+def read_roster(study: DesignStudy) -> Roster:
+    """Read each facility's inspectors."""
     if study.roster is None:
-        return None, {}
-    table = read_small_table(study.roster, study, required=["facility", "inspector"])
+        return Roster()
+    table = read_measurements(study.roster, study, required=["facility", "inspector"])
     roster = defaultdict(list)
     columns = [_read_names(table, name, name) for name in ("facility", "inspector")]
     for facility, inspector in zip(*columns, strict=True):
         roster[facility].append(inspector)
-    return dict(roster), {str(study.roster): file_digest(study.roster)}
+    findings = [each.within(()) for each in table.findings()]
+    return Roster(dict(roster), findings, {str(study.roster): file_digest(study.roster)})
 
 
 def _reading_columns(study: InspectionStudy) -> tuple[str, ...]:
@@ -104,10 +116,11 @@ class _TableReader:
     table: SmallTable
     sizes: list[float]
     found: Inspections
+    # The columns that are taken although the study does not name them.
+    _also_read: list[str] = field(default_factory=list)
 
     def add_all(self, path: Path) -> None:
         study, table, sizes, found = self.study, self.table, self.sizes, self.found
-        found.findings += [note.within(()) for note in table.notes]
         named = _read_names(table, study.inspector, "inspector") if study.inspector else None
         sites = self._sites(named or [""] * len(sizes))
         parameter = getattr(study, "secondary", None)
@@ -120,6 +133,7 @@ class _TableReader:
                 found.secondary += secondary
                 found.flaws += [(len(found.files), site) for site in sites]
                 found.inspectors += who
+        found.findings += [each.within(()) for each in table.findings(self._also_read)]
         found.files[str(path)] = file_digest(path)
 
     def _sites(self, inspectors: Sequence[str]) -> Sequence[Hashable]:
@@ -151,6 +165,7 @@ class _TableReader:
             assumed = Finding.warning("pod_input.repeats_assumed", self._place(column))
             fixed = with_fixes(assumed, flaw=column, inspector=None, independent=True)
             self.found.findings.append(fixed)
+        self._also_read.append(column)
         return candidates[column]
 
     def _names_in(self, column: str) -> list[Hashable]:
@@ -168,6 +183,7 @@ class _TableReader:
             place = self._place(heading)
             repeated = Finding.warning("pod_input.repeated_heading", place, columns=len(columns))
             self.found.findings.append(repeated)
+            self._also_read.extend(columns)
         return columns
 
     def _readings(self, column: str) -> list[float]:

@@ -3,9 +3,11 @@
 import dataclasses
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Any
+
+from ..schemas.findings import Finding, notes_in
 
 SCHEMA = 1
 
@@ -13,9 +15,13 @@ SCHEMA = 1
 _ALREADY_PLAIN = {str, int, bool, type(None)}
 
 
-def result_json(result: Any) -> str:
-    """The text of `result.json` for a dataclass or mapping. JSON has no infinity: it is null."""
+def result_json(result: Any, findings: Iterable[Finding] | None = None) -> str:
+    """The text of `result.json` for a dataclass or mapping. JSON has no infinity: it is null.
+
+    With the result's `findings`, it ends with their `notes`.
+    """
     content = {"schema": SCHEMA, **to_plain(result)}
+    content |= {} if findings is None else {"notes": notes_in(findings)}
     return json.dumps(content, indent=2, allow_nan=False) + "\n"
 
 

@@ -5,6 +5,7 @@ import math
 from ..risk.bounds import LIKELIHOOD_NAMES, MINIMUM_INSPECTIONS, Bound
 from ..risk.planning import Monitoring, Plan, SampleSize
 from ..risk.tail_estimate import TailEstimate
+from ..schemas.findings import notes_in
 from ..schemas.tally import Reading
 from ..schemas.wording import confidence, counted, nines, percent, significant, whole
 
@@ -94,8 +95,9 @@ def _monitoring_sentence(watch: Monitoring, plan: Plan) -> str:
 
 def tail_summary(estimate: TailEstimate) -> str:
     """The result and its warnings as plain lines."""
+    notes = [f"Note: {note}" for note in notes_in(estimate.findings)]
     if estimate.probability is None or estimate.upper_bound is None:
-        return "\n".join(estimate.warnings)
+        return "\n".join([*estimate.warnings, *notes])
     fit = (
         f"The tail was fitted to {counted(estimate.exceedances, 'size')} above "
         f"{estimate.threshold:g} in {counted(estimate.inspections, 'inspection')}. Its scale is "
@@ -106,7 +108,7 @@ def tail_summary(estimate: TailEstimate) -> str:
         f"inspection, and at most {percent(estimate.upper_bound)} with "
         f"{confidence(estimate.confidence)} confidence."
     )
-    return "\n".join([fit, chance, *(f"Warning: {text}" for text in estimate.warnings)])
+    return "\n".join([fit, chance, *(f"Warning: {text}" for text in estimate.warnings), *notes])
 
 
 def cells_in_words(reading: Reading) -> str:

@@ -22,7 +22,8 @@ MESSAGES = Path(__file__).parent / "messages"
 
 # Gravest first. An error stops the run, and so does a question in a draft until it is answered.
 # A concern weakens a result, a warning asks for a look, and a guess is what `init` assumed.
-Severity = Literal["error", "question", "concern", "warning", "guess"]
+# A note only says what was left unread.
+Severity = Literal["error", "question", "concern", "warning", "guess", "note"]
 
 # The path to a key of a study or case file, such as ("sources", 0, "encoding").
 Key = tuple[str | int, ...]
@@ -122,6 +123,10 @@ class Finding:
     @classmethod
     def guess(cls, code: str, place: Place | None = None, /, **values: Any) -> Self:
         return cls(code, "guess", place or Place(), values)
+
+    @classmethod
+    def note(cls, code: str, place: Place | None = None, /, **values: Any) -> Self:
+        return cls(code, "note", place or Place(), values)
 
     def __hash__(self) -> int:
         return hash((self.code, self.place, repr(sorted(self.values.items()))))
@@ -276,6 +281,11 @@ def with_findings(result: Result, findings: Iterable[Finding]) -> Result:
     found = tuple(findings)
     warnings = tuple(str(finding) for finding in found if finding.severity == "warning")
     return replace(result, findings=found, warnings=warnings)  # type: ignore[type-var]
+
+
+def notes_in(findings: Iterable[Finding]) -> list[str]:
+    """The text of each note, once."""
+    return list(dict.fromkeys(str(each) for each in findings if each.severity == "note"))
 
 
 def message_entry(code: str) -> tuple[str, str]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import overload
 
 from ...history.output_files import write_outputs
-from ...ingest.pod import Inspections, read_inspections, read_roster
+from ...ingest.pod import Inspections, Roster, read_inspections, read_roster
 from ...reports.pod import AnyResult, report_files
 from ...risk import pod
 from ...risk.pod import DemonstrationResult, DesignResult, PodResult, design_study
@@ -61,13 +61,18 @@ def run_pod(study: PodStudy, *, out: Folder = None) -> AnyResult:
     """
     result: AnyResult
     if isinstance(study, DesignStudy):
-        roster, files = read_roster(study)
-        result = replace(design_study(options=study, roster=roster), files=files)
+        result = design_with_roster(study, read_roster(study))
     else:
         result = analyse_inspections(study, read_inspections(study))
     if out is not None:
         write_report(result, study, Path(out))
     return result
+
+
+def design_with_roster(study: DesignStudy, roster: Roster) -> DesignResult:
+    """Plan the study for these inspectors."""
+    result = replace(design_study(options=study, roster=roster.inspectors), files=roster.files)
+    return with_findings(result, [*roster.findings, *result.findings])
 
 
 def analyse_inspections(

@@ -15,5 +15,5 @@ from .formats.parquet import as_text
 from .formats.sqlite import is_sqlite, sqlite_tables
 from .input_file import Hints, NoTableError
 from .read import read_tables
-from .small_table import SmallTable, read_small_table
+from .small_table import SmallTable, read_measurements, read_small_table
 from .table import LINE, TextTable, name_keys

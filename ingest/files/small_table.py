@@ -1,7 +1,9 @@
-"""Tables that fit in memory: rulings, flaw sizes and POD data."""
+"""Tables that fit in memory, such as rulings and POD data, with an account of what is not read."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+import math
+import re
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -10,24 +12,70 @@ import polars as pl
 from ...schemas.fields import fold
 from ...schemas.findings import Finding, InputError, Place
 from ...schemas.study.read_options import DecimalMark, ReadOptions
+from ..text_batch import mark_column
 from ..values import decimal_marks_shown, parse_numbers, value_error
+from ..values.number_formats import is_percent, percent_shown
+from .cell_account import CellAccount, cell_name
 from .input_file import Hints, set_key
 from .read import read_tables
-from .table import LINE, name_key, name_keys
+from .table import LINE, TextTable, name_key, name_keys
 
-_MAX_ERRORS = 10
+_MAX_ERRORS, _MAX_SHOWN = 10, 5
 _DEFAULTS = ReadOptions()
+_UNNAMED = re.compile(r"column \d+")
+# What tells one column of a series from the next, as in "Test B" and "size (2)".
+_NUMBERING = re.compile(r"[\W_]*\d+\W*$|[\W_]+[a-z]$")
+# A heading over values that change what the rest of their row means.
+_QUALIFIER = re.compile(
+    r"(?<![a-z])(?:count|qty|quantity|occurrences|repeats|weight|units?|run-?outs?|censor\w*"
+    r"|(?:in)?valid\w*|void\w*|exclude\w*|remarks?|comments?|notes?|ratio|material|alloy)(?![a-z])"
+    r"|^r$"
+)
+_STATISTIC = (
+    r"(?i)^(?:avg|average|mean|median|min|minimum|max|maximum|range|count|sum|(?:sub ?)?total"
+    r"|s\.?d|st(?:an)?d(?:ard)?\.? ?(?:dev\w*)?(?:\.[sp])?|stdev\w*|variance|c\.?o?\.?v)\b\W*"
+    r"(?:value|size|length|depth|stress)?\W*$"
+)
+_NOTES_WITHOUT_A_STUDY = {
+    "workbooks.struck_rows": "small_tables.struck_lines",
+    "workbooks.more_struck_cells": "small_tables.struck_lines",
+    "workbooks.struck_outside": "small_tables.struck_lines",
+    "workbooks.struck_cell": "small_tables.struck_cell",
+    "workbooks.hidden_rows": "small_tables.hidden_rows",
+    "workbooks.rare_fill": "small_tables.rare_fill",
+}
+_MIN_ROWS_IN_A_SUM = 3
+_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?")
 
 
 @dataclass(frozen=True)
 class SmallTable:
-    """All rows of a table. Columns are looked up without regard to letter case or spaces."""
+    """All rows of a table. Columns are looked up without regard to letter case or spaces.
+
+    `asked` names the columns that its reader takes. `findings` accounts for all else.
+    """
 
     name: str
     columns: tuple[str, ...]
     notes: list[Finding]
     decimal: DecimalMark | None
     frame: pl.DataFrame
+    asked: tuple[str, ...] = ()
+    # The lines on which a cell that is asked for is struck through.
+    struck_lines: frozenset[int] = frozenset()
+
+    @classmethod
+    def of(cls, table: TextTable, file: str, asked: Collection[str]) -> "SmallTable":
+        """Read the whole of one table of the file that messages call `file`."""
+        batches, label = list(table.batches), str(Place(file, sheet=table.member or None))
+        frame = replace(table, batches=iter(batches)).collect()
+        read = {_match(column, table.columns) for column in asked}
+        # A reader that names no column of the table chooses one later.
+        read = read if any(read) else set(table.columns)
+        struck = frozenset(line for line, columns in table.struck.items() if read & {*columns})
+        notes = [*map(_without_a_study, table.notes), *_cells_outside(table.account, frame[LINE])]
+        notes += _percent_cells(batches, [column for column in table.columns if column in read])
+        return cls(label, table.columns, notes, table.decimal, frame, tuple(asked), struck)
 
     @property
     def lines(self) -> list[int]:
@@ -62,6 +110,45 @@ class SmallTable:
             raise InputError(*errors)
         return parsed["value"].to_list()
 
+    def findings(self, also_read: Collection[str] = ()) -> list[Finding]:
+        """All in the file that was not read, or was assumed. Each has its place.
+
+        A warning is on what could bear on the result, and a note on the rest. `also_read` names
+        any columns that were taken besides those asked for.
+        """
+        read = {_match(column, self.columns) for column in (*self.asked, *also_read)}
+        unread = [c for c in self.columns if c not in read and self.cells(c).count()]
+        series = {_NUMBERING.sub("", fold(column)) for column in read if column} - {""}
+        doubts = {column: self._doubt(column, series) for column in unread}
+        found = list(self.notes)
+        for doubt in dict.fromkeys(filter(None, doubts.values())):
+            columns = [column for column in unread if doubts[column] == doubt]
+            cells = self.cells(columns[0])
+            row = cells.is_not_null().arg_max() or 0
+            example = {"line": self.lines[row], "value": cells[row]}
+            found.append(
+                Finding.warning(
+                    "small_tables.unread.columns", columns=columns, doubt=doubt, **example
+                )
+            )
+        if others := [column for column in unread if not doubts[column]]:
+            found.append(Finding.note("small_tables.other_columns", columns=others))
+        return [
+            f if f.place.file else f.at(Place.in_table(self.name, f.place.line, f.place.column))
+            for f in found
+        ]
+
+    def _doubt(self, column: str, series: Collection[str]) -> str | None:
+        """Why a column that is not read could matter. Its message words each reason."""
+        cells = self.cells(column)
+        if _UNNAMED.fullmatch(column) and "column" not in series:
+            return "unnamed"
+        if _NUMBERING.sub("", fold(column)) in series:
+            return "alike"
+        marks_a_few = cells.count() < len(cells) / 2
+        varies = cells.n_unique() > 1
+        return "marks" if marks_a_few or (varies and _QUALIFIER.search(fold(column))) else None
+
     def _mark_shown(self, cells: pl.Series) -> DecimalMark | None:
         """Where a column's own values prove no decimal mark, the other columns may."""
         if decimal_marks_shown(cells):
@@ -84,27 +171,128 @@ def read_small_table(
 
     A heading in `repeated` may stand over several columns. The later ones get " (2)" and so on.
     """
-    name, hints = str(path), Hints(repeated=name_keys(repeated))
-    found = read_tables(path, options, expected=[*required, *optional], name=name, hints=hints)
-    frames = {table: table.collect() for table in found}
-    missing = {t: [c for c in required if _match(c, t.columns) is None] for t in frames}
-    nearest = min(missing, key=lambda table: len(missing[table]))
+    name, asked = str(path), [*required, *optional]
+    hints = Hints(repeated=name_keys(repeated), has_study=False)
+    found = read_tables(path, options, expected=asked, name=name, hints=hints)
+    tables = {each.member: SmallTable.of(each, name, asked) for each in found}
+    missing = {key: [c for c in required if not t.has(c)] for key, t in tables.items()}
+    nearest = min(missing, key=lambda key: len(missing[key]))
     if missing[nearest]:
-        lacks = partial(
-            Finding.error, "small_tables.missing_column", Place(name), columns=nearest.columns
-        )
+        columns = tables[nearest].columns
+        lacks = partial(Finding.error, "small_tables.missing_column", Place(name), columns=columns)
         raise InputError(*(lacks(value=column) for column in missing[nearest]))
-    table, *others = [t for t in frames if frames[t].height and not missing[t]] or [nearest]
+    chosen, *others = [k for k, t in tables.items() if t.lines and not missing[k]] or [nearest]
     if others:
-        sheets = [each.member for each in (table, *others)]
-        several = Finding.error("small_tables.several_tables", Place(name), sheets=sheets)
+        several = Finding.error(
+            "small_tables.several_tables", Place(name), sheets=[chosen, *others]
+        )
         raise InputError(several.fixed_by(set_key("sheet")))
-    unused = (each.member for each in frames if each is not table)
-    notes = table.notes + [
-        Finding.warning("small_tables.sheet_without_rows", member=m) for m in unused
-    ]
-    label = str(Place(name, sheet=table.member or None))
-    return SmallTable(label, table.columns, notes, table.decimal, frames[table])
+    table = tables.pop(chosen)
+    table.notes.extend(
+        Finding.warning("small_tables.unread.sheet", Place(name), member=key, missing=missing[key])
+        for key, each in tables.items()
+        if each.lines
+    )
+    return table
+
+
+def read_measurements(
+    path: Path,
+    options: ReadOptions = _DEFAULTS,
+    *,
+    required: Collection[str],
+    optional: Collection[str] = (),
+    repeated: Collection[str] = (),
+    may_be_empty: bool = False,
+) -> SmallTable:
+    """The same, for a table whose every row goes into a fit.
+
+    To leave out a row may lower the risk or raise it, so one that is in doubt stops the reading.
+    """
+    table = read_small_table(path, options, required=required, optional=optional, repeated=repeated)
+    place = partial(Place.in_table, table.name)
+    if not table.lines and not may_be_empty:
+        raise InputError.of("small_tables.no_rows", place())
+    if lines := sorted(table.struck_lines):
+        raise InputError.of("small_tables.struck_rows", place(lines[0]), lines=lines)
+    for note in table.findings():
+        if note.code == "small_tables.percent_cells" and note.values["others"]:
+            raise InputError(replace(note, severity="error"))
+    for column in table.columns:
+        cells = table.cells(column)
+        rows = cells.str.contains(_STATISTIC).arg_true()
+        # The peaks and valleys of a spectrum may all be labelled "max" and "min".
+        if 0 < len(rows) <= len(cells) / 2:
+            first = place(table.lines[rows[0]], column)
+            lines = table.frame[LINE].gather(rows).to_list()
+            raise InputError.of("small_tables.statistics", first, value=cells[rows[0]], lines=lines)
+    table.notes.extend(_unlabelled_totals(table))
+    return table
+
+
+def _without_a_study(note: Finding) -> Finding:
+    """The reader's note, in words that do not speak of rejections and study files."""
+    code = _NOTES_WITHOUT_A_STUDY.get(note.code, note.code)
+    return replace(
+        note, code=code, severity="warning" if note.severity == "concern" else note.severity
+    )
+
+
+def _percent_cells(batches: Sequence[pl.DataFrame], columns: Sequence[str]) -> Iterator[Finding]:
+    """A cell that shows 62% holds 0.62, and is read so."""
+    for column in columns:
+        formats = mark_column("format", column)
+        if batches and formats in batches[0]:
+            rows = pl.concat(batch.select(LINE, column, formats) for batch in batches)
+            rows = rows.drop_nulls(column)
+            codes = [code for code in rows[formats].drop_nulls().unique() if is_percent(code)]
+            if (cells := rows.filter(pl.col(formats).is_in(codes))).height:
+                line, value, _ = cells.row(0)
+                yield Finding.warning(
+                    "small_tables.percent_cells",
+                    Place(line=line, column=column),
+                    value=value,
+                    shown=percent_shown(value),
+                    others=rows.height - cells.height,
+                )
+
+
+def _cells_outside(account: CellAccount, lines: pl.Series) -> Iterator[Finding]:
+    """Comments, and the cells in no row. Words above the rows are titles, and only worth a note."""
+    first = lines[0] if len(lines) else math.inf
+    titles = [c for c in account.left_over if c[0] < first and not _NUMBER.fullmatch(c[2])]
+    others = sorted({*account.left_over} - {*titles})
+    for make, code, cells in (
+        (Finding.warning, "small_tables.unread.comments", account.comments),
+        (Finding.warning, "small_tables.unread.cells", others),
+        (Finding.note, "small_tables.titles", titles),
+    ):
+        if cells:
+            shown = [(cell_name(*at), " ".join(text.split())) for *at, text in cells[:_MAX_SHOWN]]
+            yield make(code, cells=shown, more=len(cells) - len(shown))
+
+
+def _unlabelled_totals(table: SmallTable) -> Iterator[Finding]:
+    """A last value that is the sum of those above it, or their mean if it stands apart."""
+    if (count := len(table.lines) - 1) < _MIN_ROWS_IN_A_SUM:
+        return
+    before, last = table.frame.tail(2).rows()
+    stands_apart = last[0] > before[0] + 1 or last.count(None) > before.count(None)
+    for column in table.columns:
+        cells = table.cells(column)
+        values = parse_numbers(cells, decimal=table.decimal)["value"]
+        if not values[-1] or values.count() <= _MIN_ROWS_IN_A_SUM or values.n_unique() <= 2:
+            continue
+        total, above = float(values[:-1].sum()), values.count() - 1
+        # A spectrum's signed stresses may add up to anything.
+        is_sum = math.isclose(values[-1], total, rel_tol=1e-4) and (stands_apart or above > 5)
+        is_sum &= stands_apart or not (values < 0).any()
+        if is_sum or (stands_apart and math.isclose(values[-1], total / above, rel_tol=5e-3)):
+            place = Place(line=table.lines[count], column=column)
+            yield Finding.warning(
+                "small_tables.like_a_total", place, value=cells[-1], is_sum=is_sum
+            )
+            return
 
 
 def _match(column: str, columns: Sequence[str]) -> str | None:

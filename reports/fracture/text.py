@@ -5,6 +5,7 @@ import math
 from ...risk.fracture import DistributionFit, EifsResult, FractureResult, LifeResult
 from ...risk.fracture.fitting.results import RateFit, SizingTest, SurveyResult
 from ...risk.fracture.results import IntervalSearch, SystemResult
+from ...schemas.findings import notes_in
 from ...schemas.fracture.quantities import UNITS
 from ...schemas.wording import confidence, counted, significant, whole
 
@@ -194,7 +195,9 @@ def text_of(result: AnyResult) -> str:
             lines += ["For the table [flaws] of a case, at 95% confidence:", result.toml]
         case SystemResult():
             lines = [system_headline(result), *_part_lines(result)]
-    return "\n".join([*filter(None, lines), *(f"Warning: {each}" for each in result.warnings)])
+    lines += [f"Warning: {warning}" for warning in result.warnings]
+    lines += [f"Note: {note}" for note in notes_in(result.findings)]
+    return "\n".join(filter(None, lines))
 
 
 def _run_lines(result: FractureResult) -> list[str]:

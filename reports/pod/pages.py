@@ -57,7 +57,7 @@ def report_files(result: AnyResult, study: PodStudy) -> dict[str, str]:
     else:
         report = page("design", {"sizes": charts.planned_sizes(result)} if result.prior else {})
         sheets = _design_sheets(result)
-    return {"report.html": report, "result.json": result_json(result), **sheets}
+    return {"report.html": report, "result.json": result_json(result, result.findings), **sheets}
 
 
 def _design_sheets(result: DesignResult) -> dict[str, str]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 
 from ...risk.pod import DemonstrationResult, DesignResult, PodResult
+from ...schemas.findings import notes_in
 from ...schemas.wording import counted, percent, printable, significant
 
 AnyResult = PodResult | DemonstrationResult | DesignResult
@@ -17,6 +18,7 @@ def summary(result: AnyResult) -> str:
     else:
         lines = _design(result)
     lines += [f"Warning: {warning}" for warning in result.warnings]
+    lines += [f"Note: {note}" for note in notes_in(result.findings)]
     return "\n".join(map(printable, lines))
 
 

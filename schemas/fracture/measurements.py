@@ -18,8 +18,10 @@ class Method(ReadOptions):
 
     name: Text
     """The name of the inspection method."""
-    path: Text
+    path: Text | None = None
     """A table with a row for each find, from this file's folder."""
+    found_nothing: bool = False
+    """In place of path: true if the method found no flaw in its parts."""
     size: Text = "size"
     """The column of flaw sizes."""
     inspected: Positive
@@ -35,6 +37,8 @@ class Method(ReadOptions):
 
     @model_validator(mode="after")
     def _says_what_it_finds(self) -> Self:
+        if self.found_nothing == (self.path is not None):
+            raise ValueError("Give either path, for the table of finds, or found_nothing = true.")
         if (self.pod is None) == (self.detectable_size is None):
             raise ValueError("Give either pod or detectable_size, to say what the method can find.")
         if self.pod and any(isinstance(value, Distribution) for _, value in self.pod):

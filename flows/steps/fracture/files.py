@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from os import PathLike
@@ -72,7 +73,7 @@ def read_case(
 def _read_history(path: Path, load: Load) -> StressHistory:
     """One mission's stresses. Raises `InputError` unless they make at least one cycle."""
     required = [load.column] if load.column else []
-    table = read_table(path, load, *required, optional=["stress"])
+    table = read_table(path, load, *required, optional=["stress"], may_be_empty=True)
     column, in_table = load.column or _column_of_stresses(table), Place.in_table(table.name)
     values = table.numbers(column)
     for line, value in zip(table.lines, values, strict=True):
@@ -85,7 +86,9 @@ def _read_history(path: Path, load: Load) -> StressHistory:
     if len(stresses) > 2 and all(before < after for before, after in pairwise(stresses)):
         error = Finding.error("case.spectrum_only_rises", in_table, value=column)
         raise InputError(error.fixed_by(_NAME_THE_COLUMN))
-    notes = [note.at(Place(load.spectrum)) for note in table.notes]
+    # A run that is kept reads a copy, so the file is named as the case names it.
+    table = replace(table, asked=(column,))
+    notes = [each.at(replace(each.place, file=load.spectrum)) for each in table.findings()]
     if gaps := [line + 1 for line, after in pairwise(table.lines) if after > line + 1]:
         notes.append(Finding.warning("case.spectrum_gap", Place(load.spectrum, gaps[0])))
     return StressHistory(stresses, hashlib.sha256(path.read_bytes()).hexdigest(), tuple(notes))
@@ -109,12 +112,18 @@ def beside(file: Path, written: str) -> Path:
 
 
 def read_table(
-    path: Path, reading: ReadOptions, *columns: str, optional: Sequence[str] = ()
+    path: Path,
+    reading: ReadOptions,
+    *columns: str,
+    optional: Sequence[str] = (),
+    may_be_empty: bool = False,
 ) -> "SmallTable":
     """The table that has these columns."""
-    from ....ingest.files import read_small_table  # Brings polars, which most cases never need.
+    from ....ingest.files import read_measurements  # Brings polars, which most cases never need.
 
-    return read_small_table(path, reading, required=columns, optional=optional)
+    return read_measurements(
+        path, reading, required=columns, optional=optional, may_be_empty=may_be_empty
+    )
 
 
 def positive_numbers(table: "SmallTable", column: str, *, or_zero: bool = False) -> Floats:
@@ -143,6 +152,9 @@ def write_report(result: Result, out: PathText | None, notes: Sequence[Finding] 
     if out is not None:
         from ....reports.fracture.pages import page_of  # Altair is slow to import.
 
-        texts = {"report.html": page_of(result), "result.json": result_json(result)}
+        texts = {
+            "report.html": page_of(result),
+            "result.json": result_json(result, result.findings),
+        }
         write_outputs(Path(out), texts)
     return result

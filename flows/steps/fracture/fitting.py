@@ -24,7 +24,7 @@ from ....risk.fracture.fitting.growth_rates import (
 from ....risk.fracture.fitting.results import RateFit, SurveyResult
 from ....risk.fracture.growth import failure_depth_of
 from ....risk.fracture.inputs.variables import PartBatch
-from ....schemas.findings import Finding, InputError, Place, within_table
+from ....schemas.findings import THIS_TABLE, Edit, Finding, InputError, Place, within_table
 from ....schemas.fracture.case import Case
 from ....schemas.fracture.measurements import Method, RateTests, Survey
 from ....schemas.fracture.quantities import UNITS
@@ -169,7 +169,7 @@ def fit_file(
     origin, blanks = _Origin([*rows], table.name, (column,)), len(table.lines) - len(rows)
     notes = [Finding.warning("fitting.blank_cells", count=blanks)] if blanks else []
     result = _fit([*rows.values()], distribution, *limits, origin)
-    return write_report(result, out, [*table.notes, *notes])
+    return write_report(result, out, [*table.findings(), *notes])
 
 
 def eifs_file(
@@ -179,7 +179,7 @@ def eifs_file(
     model, table = read_case(case, to_sample=False), read_table(path, reading, *columns)
     sizes, missions = (np.array(table.numbers(column), float).tolist() for column in columns)
     result = _back_calculate(model, sizes, missions, _Origin(table.lines, table.name, columns))
-    return write_report(result, out, table.notes)
+    return write_report(result, out, table.findings())
 
 
 class _Origin(NamedTuple):
@@ -251,7 +251,7 @@ def rates_file(path: Path, tests: RateTests, reading: ReadOptions, out: Path | N
     table = read_table(path, reading, *filter(None, named), optional=["specimen"])
     units = UNITS[tests.units]
     to_case = (metres_in(tests.length_unit or units.length) or 1.0) / units.metres
-    rows, notes = _rows_by_specimen(table, tests.specimen or "specimen"), list(table.notes)
+    rows, notes = _rows_by_specimen(table, tests.specimen or "specimen"), table.findings()
     if tests.rate and tests.delta_k:
         k_range, rate = (positive_numbers(table, column) for column in (tests.delta_k, tests.rate))
         specimens = [Rates(name, k_range[at], rate[at] * to_case) for name, at in rows.items()]
@@ -327,10 +327,12 @@ def survey_file(path: Path, out: Path | None) -> SurveyResult:
     survey, finds, notes = load_toml(path, Survey), [], []
     for index, method in enumerate(survey.methods):
         with within_table(("methods", index)):
-            sizes, found = _read_sizes(beside(path, method.path), method, survey.size_unit)
+            sizes, found = _read_sizes(path, method, survey.size_unit)
         notes += [note.within(("methods", index)) for note in found]
-        names = [survey.methods[0].name, method.name]
-        pairs = _read_pairs(beside(path, method.pairs), names) if method.pairs else None
+        names, pairs = [survey.methods[0].name, method.name], None
+        if method.pairs:
+            pairs, found = _read_pairs(beside(path, method.pairs), names)
+            notes += found
         finds.append(Finds(method, sizes, pairs))
     sizes = np.concatenate([each.sizes for each in finds])
     if not has_enough_finds(sizes):
@@ -340,10 +342,19 @@ def survey_file(path: Path, out: Path | None) -> SurveyResult:
     return write_report(survey_flaws(survey, finds, to_case), out, notes)
 
 
-def _read_sizes(path: Path, method: Method, unit: str) -> tuple[Floats, list[Finding]]:
+def _read_sizes(survey: Path, method: Method, unit: str) -> tuple[Floats, list[Finding]]:
     """The finds that the method's POD can account for, and the warnings from reading them."""
-    table = read_table(path, method, method.size)
-    sizes, notes, name = positive_numbers(table, method.size), list(table.notes), method.name
+    if method.path is None:
+        return np.array([]), []
+    table = read_table(beside(survey, method.path), method, method.size, may_be_empty=True)
+    sizes, notes, name = positive_numbers(table, method.size), table.findings(), method.name
+    if not table.lines:
+        error = Finding.error("fitting.no_finds", Place.in_table(table.name), method=name)
+        edits = (
+            Edit("remove", (THIS_TABLE, "path")),
+            Edit("set", (THIS_TABLE, "found_nothing"), True),
+        )
+        raise InputError(error.fixed_by(Edit("set", (THIS_TABLE, "path"))).fixed_by(*edits))
     usable = pod_of(method, sizes) >= _MIN_POD
     cell = partial(Place.in_table, table.name, column=method.size)
     raise_if_any(
@@ -356,10 +367,10 @@ def _read_sizes(path: Path, method: Method, unit: str) -> tuple[Floats, list[Fin
     return sizes[usable], notes
 
 
-def _read_pairs(path: Path, methods: list[str]) -> Floats:
+def _read_pairs(path: Path, methods: list[str]) -> tuple[Floats, list[Finding]]:
     table = read_table(path, ReadOptions(), *methods)
     pairs = np.column_stack([positive_numbers(table, name) for name in methods])
     if len(pairs) < _MIN_PAIRS:
         place = Place.in_table(table.name)
         raise InputError.of("fitting.too_few_pairs", place, count=len(pairs), fewest=_MIN_PAIRS)
-    return pairs
+    return pairs, table.findings()
