@@ -44,6 +44,9 @@ class Settings(Table):
     on_invalid: Literal["stop", "quarantine"] = "stop"
     """Whether a record that cannot be read stops the run, or is quarantined and listed for
     review."""
+    max_row_loss: float | None = Field(default=None, ge=0, le=1)
+    """If more than this share of the last run's records has been deleted, the report is held back
+    until a person accepts the loss. The default is 0.1 for a deployment, and no limit otherwise."""
     simulated: bool = False
     """If true, the report says that the data is simulated."""
 
