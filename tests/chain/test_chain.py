@@ -273,6 +273,9 @@ def test_bad_link_is_refused(folder, file, old, new, message):
 
 
 def test_demo_sets_the_three_estimates_side_by_side(tmp_path, cli, open_report):
+    # The demo keeps a file that is there. Each draw of the outer loop is as large as it ships.
+    (tmp_path / "case.toml").write_bytes(shipped_files("full")["case.toml"])
+    edit(tmp_path / "case.toml", "epistemic = 200", "epistemic = 20")
     assert cli("demo", "full", "--out", tmp_path)[0] == 0
     result = json.loads((tmp_path / "result.json").read_bytes())
     fracture, bound = result["fracture"], result["risk"]["upper_bound"]
