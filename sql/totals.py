@@ -97,6 +97,7 @@ def add_up(
         review=tuple(ReviewItem(*item) for item in shown[:, :4].iter_rows()),
         review_totals=dict(review.group_by("kind", maintain_order=True).len().iter_rows()),
         field_names=intake.field_names,
+        reading=intake.reading,
         inputs=tuple(_inputs(intake, totals)),
         newest_record=max(newest["newest"], default=None),
         findings=(
