@@ -56,9 +56,10 @@ def shares_a_key(
         hashes = f"select {key.hash} as hash from after_0 where hash is not null"
         if key.trigger != "true":
             hashes += f" and hash in ({hashes} and {key.trigger})"
-        table = f"{name}_{number}"
-        connection.register(table, _repeated(connection.sql(hashes), records).to_frame("hash"))
-        tests.append(f"{key.hash} in (from {table})")
+        # With no repeat, the records need not be read and hashed again.
+        if len(repeated := _repeated(connection.sql(hashes), records)):
+            connection.register(f"{name}_{number}", repeated.to_frame("hash"))
+            tests.append(f"{key.hash} in (from {name}_{number})")
     return " or ".join(tests) or "false"
 
 

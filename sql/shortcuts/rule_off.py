@@ -54,8 +54,7 @@ def _judge_again_with_each_rule_off(chain: RuleChain) -> None:
     for off, table in _records_within_reach(chain, readers) if readers else ():
         for place in range(readers[0], len(rules)):
             earlier = [rule for rule in rules[:place] if rule != off]
-            query, table = chain.applied(rules[place], earlier, table), f"again_{place}"
-            connection.execute(f"create or replace view {table} as {query}")
+            table = f"({chain.applied(rules[place], earlier, table)})"
         connection.execute(f"""
             insert into judged_again
             select record_id, {bits_of([off], rules)}, {mask_sql(rules, [off])} = 0 from {table}""")
