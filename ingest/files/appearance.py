@@ -5,24 +5,29 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Literal, NamedTuple
 
+from ..values.number_formats import replaces_text
 from .table import composed
 
 Cell = tuple[int, int]  # row and column, from 0
 # A piece of a cell's text, and whether it is struck through. None follows the cell's style.
 Run = tuple[str, bool | None]
 # What a sheet has that cannot be read. `workbooks.not_seen` words each.
-Unseen = Literal["conditional_strike", "conditional_colour", "conditional", "drawn_line", "styles"]
+Unseen = Literal["conditional_strike", "conditional_colour", "conditional", "drawn_line"]
 
+NOT_CALCULATED = "#NOT-CALCULATED!"
 _AROUND_A_CORRECTION = " \n,;/>\u2192"
 
 
 class Style(NamedTuple):
-    """`fill` is a colour such as FF0000. Only a cell that holds a number has a `number_format`,
-    unless that format hides or replaces text."""
+    """`fill` is a colour such as FF0000. A cell with no number takes its style's `of_text`."""
 
     is_struck: bool = False
     fill: str | None = None
     number_format: str | None = None
+
+    def of_text(self) -> "Style":
+        """The style as it bears on a cell that holds text, or nothing."""
+        return self if replaces_text(self.number_format) else Style(self.is_struck, self.fill)
 
 
 PLAIN = Style()

@@ -11,8 +11,18 @@ from typing import NamedTuple
 
 # The formats that a workbook names by number alone. The others are whole dates, times and text.
 BUILT_IN_FORMATS = {
-    **{2: "0.00", 3: "#,##0", 4: "#,##0.00", 9: "0%", 10: "0.00%", 16: "d-mmm", 17: "mmm-yy"},
-    **{37: "#,##0", 38: "#,##0", 39: "#,##0.00", 40: "#,##0.00", 56: "m-d"},
+    2: "0.00",
+    3: "#,##0",
+    4: "#,##0.00",
+    9: "0%",
+    10: "0.00%",
+    16: "d-mmm",
+    17: "mmm-yy",
+    37: "#,##0",
+    38: "#,##0",
+    39: "#,##0.00",
+    40: "#,##0.00",
+    56: "m-d",
 }
 
 _TOKEN = re.compile(r'"[^"]*"?|[\\_*].|\[[^\]]*\]|general|.', re.IGNORECASE | re.DOTALL)
@@ -85,6 +95,11 @@ def can_change_meaning(code: str) -> bool:
 def can_replace_value(code: str | None) -> bool:
     """Whether it shows a word, or nothing, for some values."""
     return not all(section.shows_value for section in _sections(code or "@"))
+
+
+def replaces_text(code: str | None) -> bool:
+    """Whether it shows a word, or nothing, in place of a cell's text."""
+    return not _section_for(None, code or "@").shows_value
 
 
 def is_percent(code: str) -> bool:

@@ -1,0 +1,172 @@
+"""The parts of a zipped workbook, and those that xlsx and xlsb share: colours and drawings."""
+
+import colorsys
+import posixpath
+import re
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+from xml.etree.ElementTree import Element, ParseError, fromstring
+from zipfile import BadZipFile, ZipFile
+
+from ...limits import MAX_SHEET_CELLS
+from ..appearance import Appearance, Cell
+from ..input_file import InputFile
+
+# The colours that a workbook names by number, unless it has a palette of its own.
+PALETTE = tuple(
+    (
+        "000000 FFFFFF FF0000 00FF00 0000FF FFFF00 FF00FF 00FFFF "
+        * 2
+        + "800000 008000 000080 808000 800080 008080 C0C0C0 808080 9999FF 993366 FFFFCC CCFFFF "
+        "660066 FF8080 0066CC CCCCFF 000080 FF00FF FFFF00 00FFFF 800080 800000 008080 0000FF "
+        "00CCFF CCFFFF CCFFCC FFFF99 99CCFF FF99CC CC99FF FFCC99 3366FF 33CCCC 99CC00 FFCC00 "
+        "FF9900 FF6600 666699 969696 003366 339966 003300 333300 993300 993366 333399 333333"
+    ).split()
+)
+# The formula of a conditional format that only tells odd rows from even ones.
+BANDING = re.compile(r"(?i)\W*(?:[a-z-]*formula[a-z-]*\()?(?:MOD|ISEVEN|ISODD)\((?:ROW|SUBTOTAL)\(")
+_THEME_ORDER = (
+    "lt1",
+    "dk1",
+    "lt2",
+    "dk2",
+    *(f"accent{n}" for n in range(1, 7)),
+    "hlink",
+    "folHlink",
+)
+_CELL_NAME = re.compile(r"\$?([A-Za-z]{1,3})\$?(\d{1,7})")
+_HEX = re.compile("[0-9A-F]{6}")
+
+
+class Link(NamedTuple):
+    """A relationship. `kind` is the last word of its type, which strict OOXML shares."""
+
+    id: str
+    kind: str
+    path: str
+
+
+class Package:
+    """A workbook's archive. Paths take no notice of letter case."""
+
+    def __init__(self, archive: ZipFile) -> None:
+        self._archive = archive
+        self._names = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
+
+    def __contains__(self, path: str) -> bool:
+        return path in self._names
+
+    def read(self, path: str) -> bytes:
+        if path not in self._names:
+            raise BadZipFile(f"it lacks {path}")
+        return self._archive.read(self._names[path])
+
+    def xml(self, path: str) -> bytes:
+        """A part that is safe to parse: one that declares an entity is refused."""
+        content = self.read(path)
+        if b"\0" in content[:4]:
+            is_little = content[:1] in (b"\xff", b"<")
+            text = content.decode("utf-16-le" if is_little else "utf-16-be", "replace")
+            content = re.sub(r"^\ufeff?(?:<\?xml.*?\?>)?", "", text).encode()
+        if b"<!" in content and b"<!ENTITY" in content:
+            raise ParseError(f"{path} declares an XML entity")
+        return content
+
+    def tree(self, path: str) -> Element:
+        return fromstring(self.xml(path))
+
+    def links(self, path: str) -> list[Link]:
+        """The parts to which this one refers."""
+        folder, name = posixpath.split(path)
+        if (listing := f"{folder}/_rels/{name}.rels") not in self:
+            return []
+        found = []
+        for link in self.tree(listing):
+            target = posixpath.join(f"/{folder}", link.get("Target", "").replace("\\", "/"))
+            kind = link.get("Type", "").rpartition("/")[2]
+            found.append(Link(link.get("Id", ""), kind, posixpath.normpath(target).lower()[1:]))
+        return [link for link in found if link.path in self]
+
+
+def path_of(kind: str, links: Sequence[Link]) -> str | None:
+    return next((link.path for link in links if link.kind == kind), None)
+
+
+def is_true(value: str | None) -> bool:
+    return value in ("1", "true")
+
+
+@lru_cache(maxsize=2**14)
+def column_at(letters: str | bytes) -> int:
+    """The column AB as 27."""
+    column = 0
+    for letter in (letters.encode() if isinstance(letters, str) else letters).upper():
+        column = column * 26 + letter - ord("A") + 1
+    return column - 1
+
+
+def cell_at(name: str) -> Cell:
+    """The cell B3 as (2, 1). Of a range, it is the first cell."""
+    if not (found := _CELL_NAME.match(name)):
+        raise ValueError(f"{name[:20]!r} names no cell")
+    return int(found[2]) - 1, column_at(found[1])
+
+
+def check_size(rows: int, columns: int, sheet: str, file: InputFile) -> None:
+    """calamine sets aside memory up to the farthest cell, so this must come before it reads."""
+    if rows * columns > MAX_SHEET_CELLS:
+        size = {"rows": rows, "columns": columns, "limit": MAX_SHEET_CELLS}
+        raise file.error("workbooks.sheet_too_large", sheet=sheet, **size)
+
+
+def as_colour(text: str) -> str | None:
+    """Six hexadecimal digits, from those with or without opacity or a sign before them."""
+    return text[-6:].upper() if _HEX.fullmatch(text[-6:].upper()) else None
+
+
+@lru_cache(maxsize=8)
+def theme_colours(theme: bytes) -> tuple[str | None, ...]:
+    scheme = fromstring(theme).find(".//{*}clrScheme")
+    found = (None if scheme is None else scheme.find(f"{{*}}{name}/*") for name in _THEME_ORDER)
+    return tuple(
+        None if e is None else as_colour(e.get("lastClr", e.get("val", ""))) for e in found
+    )
+
+
+def tinted(colour: str | None, tint: float) -> str | None:
+    """Lighter for a tint above 0, and darker for one below."""
+    if not (colour and tint and -1 <= tint <= 1):
+        return colour
+    hue, light, saturation = colorsys.rgb_to_hls(*(part / 255 for part in bytes.fromhex(colour)))
+    light = light * (1 + tint) if tint < 0 else light * (1 - tint) + tint
+    return bytes(round(255 * p) for p in colorsys.hls_to_rgb(hue, light, saturation)).hex().upper()
+
+
+def add_remarks(
+    appearance: Appearance, links: Sequence[Link], package: Package, notes: dict[Cell, str]
+) -> None:
+    """Add a sheet's threaded comments, its text boxes, and its older kind of comments, `notes`."""
+    for link in links:
+        if link.kind == "threadedComment":
+            for comment in package.tree(link.path).iterfind("{*}threadedComment[@ref]"):
+                # Excel keeps a copy of each thread as a note, for its older releases.
+                notes.pop(cell := cell_at(comment.get("ref", "")), None)
+                appearance.add_comment(cell, comment.findtext("{*}text", ""))
+        elif link.kind == "drawing":
+            for cell, text in _shapes(package.tree(link.path), appearance):
+                appearance.add_comment(cell, text)
+    for cell, text in notes.items():
+        appearance.add_comment(cell, text)
+
+
+def _shapes(drawing: Element, appearance: Appearance) -> Iterator[tuple[Cell, str]]:
+    for anchor in drawing:
+        row, column = (int(anchor.findtext(f".//{{*}}from/{{*}}{n}") or 0) for n in ("row", "col"))
+        if anchor.find(".//{*}graphicFrame") is None:  # Otherwise it is a chart or a slicer.
+            for paragraphs in anchor.iterfind(".//{*}txBody"):
+                lines = ((t.text or "" for t in p.iterfind(".//{*}t")) for p in paragraphs)
+                yield (row, column), "\n".join(map("".join, lines))
+        is_line = anchor.find(".//{*}prstGeom[@prst='line']") is not None
+        if is_line and int(anchor.findtext(".//{*}to/{*}col") or 0) > column and row:
+            appearance.unseen.add("drawn_line")
