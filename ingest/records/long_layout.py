@@ -14,6 +14,7 @@ import polars as pl
 
 from ...schemas.fields import REJECTION_FIELDS, UNIT_FIELDS, fold
 from ...schemas.findings import THIS_TABLE, Edit, Finding, InputError, Place
+from ..shaping.cell_marks import FILL, STRUCK_ANSWER, VOID, StruckText
 from ..shaping.raw_text import Chunk
 from ..shaping.shaper import Shaper
 from ..shaping.source_names import SourceNames
@@ -29,6 +30,8 @@ _CORE_FIELDS = (
     *("inspected_at", *UNIT_FIELDS, "feature_id", "stage"),
     *("result", "features_inspected", "inspected_features"),
 )
+# Whether an answer is struck, has no fair copy, and so makes its record void.
+_VOIDS = "voids_record"
 _SAVED, _HAS_VALUE = pl.col("saved"), pl.col("text").is_not_null()
 
 
@@ -103,7 +106,7 @@ class LongRows:
         for number in range(passes):
             wanted = partition.hashes.filter(partition.hashes % passes == number).implode()
             found = (self._rows(g).filter(self._hash.is_in(wanted)) for g in partition.groups)
-            if (rows := pl.concat(found)).height:
+            if (rows := pl.concat(found, how="diagonal")).height:
                 yield self._pivot(rows)
 
     def names(self) -> list[str]:
@@ -124,7 +127,7 @@ class LongRows:
         """The group's rows under our own names. A column that is not read is blank."""
         batch = self._shaper.read(group, only or {self._name, self._value, *self._keys})
         ours = {"name": self._name, "text": self._value} | {_key(n): n for n in self._keys}
-        rows = batch.places.select("source", "line").with_columns(
+        rows = batch.places.drop("source_rows").with_columns(
             batch.cells_named(name).text.alias(column) for column, name in ours.items()
         )
         names = distinct_values(rows["name"])
@@ -140,9 +143,14 @@ class LongRows:
     def _pivot(self, rows: pl.DataFrame) -> TextBatch:
         self._refuse_unnamed_values(rows)
         rows = self._with_records(rows)
+        marks = [pl.col(FILL).drop_nulls().str.join(" ")] if FILL in rows else []
+        if VOID in rows:
+            rows = _with_struck_answers(rows, self._names)
+            marks.append(pl.col(VOID).all())
         records = rows.group_by("record").agg(
             pl.first("source", "line", "run", *self._identity),
             *(pl.col(time).get(pl.col("saved").arg_max()) for time in self._times),
+            *marks,
             source_rows=pl.len().cast(pl.Int64),
         )
         records = records.sort("record")
@@ -152,7 +160,7 @@ class LongRows:
             .unique(["record", "folded", "text"], keep="first", maintain_order=True)
             # A second value under one name gets its own column, to be checked against the first.
             .with_columns(repeat=pl.int_range(pl.len()).over("record", "folded"))
-            .select("record", "folded", "repeat", "name", "text", "source", "line")
+            .select("record", "folded", "repeat", "name", "text", "source", "line", f"^{_VOIDS}$")
         )
         if values.select("folded", "repeat").n_unique() > _MAX_COLUMNS:
             place = Place.in_table(values["source"][0], column=self._shaper.source.name_column)
@@ -169,7 +177,9 @@ class LongRows:
             spread = holding.to_frame("record").join(cells, "record", "left", maintain_order="left")
             its_places = spread.select(pl.col(c).fill_null(places[c]) for c in ("source", "line"))
             columns.append(TextColumn(cells["name"][0], spread["text"], its_places))
-        return TextBatch(places, columns)
+            if VOID in records:
+                records = records.with_columns(pl.col(VOID) | spread[_VOIDS].fill_null(False))
+        return TextBatch(places.hstack(records.select(f"^({VOID}|{FILL})$")), columns)
 
     def _with_records(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Adds the columns of `_with_versions`. With no edits, a form's rows are one record."""
@@ -231,6 +241,35 @@ class LongRows:
 def _key(name: str) -> str:
     """A key column's name in our frames. The prefix keeps it apart from our own columns."""
     return f"key {fold(name)}"
+
+
+def _with_struck_answers(rows: pl.DataFrame, names: SourceNames) -> pl.DataFrame:
+    """A struck answer is read as a struck cell, and with its fair copy as a corrected one."""
+    rows = rows.with_columns(pl.col(VOID, STRUCK_ANSWER).fill_null(False))
+    is_struck = pl.col(VOID) | pl.col(STRUCK_ANSWER)
+    meaning, texts, voids = StruckText(names), dict[int, str | None](), []
+    answers = rows.with_row_index("row").filter("is_answer", _HAS_VALUE)
+    answers = answers.filter(is_struck.any().over("record", "folded"))
+    for _, same in answers.group_by("record", "folded", maintain_order=True):
+        name, (struck, fair) = same["folded"][0], (same.filter(e) for e in (is_struck, ~is_struck))
+        if fair.is_empty():
+            for row, text in struck["row", "text"].rows():
+                texts[row], is_void = meaning.alone(name, text)
+                voids += [row] * is_void
+            continue
+        standing, old = fair["text"][0], struck["text"].unique(maintain_order=True)
+        if (old := old.filter(old != standing)).len():
+            place = place_at(struck, 0, struck["name"][0])
+            standing = meaning.corrected(name, ", ".join(old), standing, place)
+        texts |= dict.fromkeys(struck["row"])
+        texts |= dict.fromkeys(fair.filter(text=fair["text"][0])["row"], standing)
+    changed = sorted(texts)
+    text = (
+        rows["text"]
+        .clone()
+        .scatter(changed, pl.Series([texts[r] for r in changed], dtype=pl.String))
+    )
+    return rows.with_columns(text, pl.int_range(pl.len()).is_in(voids).alias(_VOIDS))
 
 
 def _with_versions(rows: pl.DataFrame, names: SourceNames) -> pl.DataFrame:

@@ -1,7 +1,7 @@
 """Divides a source's stored text into the jobs that are mapped, and reused, one by one."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import polars as pl
@@ -11,14 +11,16 @@ from ...schemas.findings import Finding
 from ...schemas.manifest import StoredInput
 from ...schemas.study.read_options import DecimalMark
 from ...schemas.study.study_file import StudyFile
+from ..expressions import record_conditions
 from ..records.field_parsers import InferredLocale
 from ..records.long_layout import LongRows
 from ..store import Store, code_fingerprint, settings_digest
 from ..text_batch import TextBatch, distinct_values
 from ..values import date_order_proofs, decimal_mark_proofs
 from .condition_numbers import conditions_on_numbers, number_fields
-from .raw_text import Chunk, stated_mark
+from .raw_text import Chunk, chunks_of, id_spellings, marks_by_part, stated_mark
 from .shaper import Shaper
+from .shown_numbers import ShownIds, ids_that_differ_as_shown
 from .source_names import SourceNames
 
 # Each job has a fixed cost, so small chunks are joined. But a job is mapped and stored anew when
@@ -48,15 +50,26 @@ def plan_mapping(
     """The jobs for one source, from the study's stored inputs. Raises `InputError`."""
     own = [stored for stored in inputs if stored.source == index]
     shaper = Shaper(SourceNames(study_file, index), own, store)
-    planner = _Planner(shaper)
-    return list(planner.long_jobs() if shaper.source.layout == "long" else planner.jobs())
+    # An id must be read alike in every source, or a reinspection could clear another feature.
+    others = sorted({stored.source for stored in inputs} - {index})
+    sources = [shaper.names, *(SourceNames(study_file, other) for other in others)]
+    marks = marks_by_part(inputs, store)
+    spellings = id_spellings(sorted(sources, key=lambda names: names.index), inputs, marks, store)
+    ids, findings = (frozenset(), []) if spellings is None else ids_that_differ_as_shown(spellings)
+    planner = _Planner(shaper, ids, has_marks=any(marks[c.part] for c in chunks_of(own)))
+    jobs = planner.long_jobs() if shaper.source.layout == "long" else planner.jobs()
+    return [replace(job, findings=tuple(findings)) for job in jobs]
 
 
 class _Planner:
-    def __init__(self, shaper: Shaper) -> None:
+    def __init__(self, shaper: Shaper, ids: ShownIds, *, has_marks: bool) -> None:
         self._shaper, self._names, self._source = shaper, shaper.names, shaper.source
         study_file, study = self._names.study_file, self._names.study
         self._chunks = shaper.chunks()
+        if ids:
+            self._chunks = [replace(chunk, ids_as_shown=ids) for chunk in self._chunks]
+            for lookup in shaper.lookups:
+                lookup.read_as_shown(ids)
         self._groups = _grouped(self._chunks)
         conditions = conditions_on_numbers(study_file)
         self._condition_fields = [field for each in conditions for field in number_fields(each)]
@@ -71,6 +84,9 @@ class _Planner:
             study_file.path.name,
             [lookup.cache_key for lookup in shaper.lookups],
             [(each.key, each.name, each.text) for each in conditions],
+            # Which columns a condition reads decides what a struck cell or a percentage means.
+            [each.text for each in record_conditions(study_file)[0]] if has_marks else [],
+            sorted(ids),
         )
 
     def jobs(self) -> Iterator[MappingJob]:

@@ -13,11 +13,14 @@ from ...schemas.manifest import StoredInput
 from ..limits import MAX_LOOKUP_CELLS
 from ..store import Store
 from ..text_batch import TextBatch, TextColumn, place_at
+from .cell_marks import VOID, StruckText, with_abandoned
 from .raw_text import Chunk, chunks_of, read_batch
+from .shown_numbers import ShownIds
 from .source_names import SourceNames
 
 # The column of `TextBatch.places` that cites the rows that were looked up.
 LOOKED_UP = "looked_up"
+_POINT_ZERO = r"^(\d+)\.0+$"
 
 
 class LookupTable:
@@ -52,6 +55,10 @@ class LookupTable:
         """All that the looked-up values depend on, besides the study file."""
         return [self._decimal, [chunk.cache_key for chunk in self._chunks]]
 
+    def read_as_shown(self, ids: ShownIds) -> None:
+        """Have these ids read as the records' own are."""
+        self._chunks = [replace(chunk, ids_as_shown=ids) for chunk in self._chunks]
+
     def added_to(self, batch: TextBatch) -> TextBatch:
         """The batch with the columns that it lacks. Raises `InputError` if a row has no match."""
         own = [batch.cells_named(name) for name in self._lookup.on]
@@ -62,6 +69,8 @@ class LookupTable:
             for column, key in zip(own, self._keys, strict=True)
         )
         at = keys.join(index, self._keys, "left", nulls_equal=True, maintain_order="left")["row"]
+        if at.has_nulls():
+            at = at.fill_null(self._as_whole_numbers(keys, index))
         if at.has_nulls() and not self._lookup.optional:
             raise self._unmatched(batch, at, index)
         unused_keys = set(self._key_names) - self._names.known
@@ -80,15 +89,30 @@ class LookupTable:
             both = pl.concat_str(LOOKED_UP, citation, separator="; ", ignore_nulls=True)
             citation = batch.places.select(pl.when(both != "").then(both)).to_series()
         cited = batch.places.with_columns(citation.alias(LOOKED_UP))
-        return replace(batch, places=cited, columns=[*batch.columns, *gained])
+        batch = replace(batch, places=cited, columns=[*batch.columns, *gained])
+        # What only a struck row says of a record is as doubtful as a struck cell of its own.
+        return with_abandoned(batch, rows[VOID].gather(at)) if rows[VOID].any() else batch
+
+    def _as_whole_numbers(self, keys: pl.DataFrame, index: pl.DataFrame) -> pl.Series:
+        """The matches where a program has written 4000 as 4000.0, in either table but not both."""
+        whole = pl.col(self._keys).str.replace(_POINT_ZERO, "$1")
+        theirs = index.with_columns(whole).unique(self._keys, keep="none")
+        # In a table that also has 4.1, the key 4.0 is a version or a size, and may not be 4.
+        has_fractions = pl.any_horizontal(pl.col(self._keys).str.contains(r"^\d+\.\d*[1-9]").any())
+        if any(each.select(has_fractions).item() for each in (keys, index)):
+            theirs = theirs.clear()
+        ours = keys.select(whole)
+        return ours.join(theirs, self._keys, "left", nulls_equal=True, maintain_order="left")["row"]
 
     @cached_property
     def _rows_and_index(self) -> tuple[pl.DataFrame, pl.DataFrame]:
         """Its rows, and the `row` that has each key. Rows that are the same count as one."""
         texts = [f"_{name}" for name in {*self.columns, *self._key_names}]
         blank = {"source": pl.String, "line": pl.Int64, **dict.fromkeys(texts, pl.String)}
-        frames = [pl.DataFrame(schema=blank), *map(self._frame, self._chunks)]
+        frames = [pl.DataFrame(schema={**blank, VOID: pl.Boolean}), *map(self._frame, self._chunks)]
         rows = pl.concat(frames, how="diagonal", rechunk=True)
+        if rows[VOID].any():  # A fair copy then comes before its struck row.
+            rows = rows.with_columns(pl.col(VOID).fill_null(False)).sort(VOID, maintain_order=True)
         keys = (rows[f"_{name}"].str.to_lowercase() for name in self._key_names)
         index = pl.DataFrame(dict(zip(self._keys, keys, strict=True))).with_row_index("row")
         index = index.filter(pl.any_horizontal(pl.col(self._keys).is_not_null()))
@@ -101,13 +125,17 @@ class LookupTable:
     def _frame(self, chunk: Chunk) -> pl.DataFrame:
         batch = read_batch([chunk], self._store, self._names, only=self.columns)
         texts = (column.text.alias(f"_{fold(column.name)}") for column in batch.columns)
-        return batch.places.select("source", "line", *texts)
+        return batch.places.select(pl.exclude("source_rows"), *texts)
 
     def _refuse_different_rows(self, repeated: pl.DataFrame, rows: pl.DataFrame) -> None:
         first = repeated.select(pl.col("row").first().over(self._keys)).to_series()
         earlier, later = rows[first], rows[repeated["row"]]
         others = [key for key in self.columns if key not in self._key_names]
         differs = {key: earlier[f"_{key}"].ne_missing(later[f"_{key}"]) for key in others}
+        # A struck row gives way to another, unless the two differ in what may be a rejection.
+        if later[VOID].any():
+            for key in differs.keys() - StruckText(self._names).may_reject:
+                differs[key] &= ~later[VOID]
         clashes = pl.select(pl.any_horizontal(False, *differs.values())).to_series().arg_true()
         for row in clashes.head(1):
             texts = (later[f"_{name}"][row] for name in self._key_names)
@@ -130,7 +158,7 @@ class LookupTable:
         row = matches.is_null().arg_true()[0]
         texts = [batch.cells_named(name).text[row] for name in self._lookup.on]
         but_for_zeros = index.filter(
-            pl.col(key).str.strip_chars_start("0") == (text or "").lower().lstrip("0")
+            _without_zeros(pl.col(key)) == _without_zeros(pl.lit((text or "").lower()))
             for key, text in zip(self._keys, texts, strict=True)
         )
         error = Finding.error(
@@ -143,3 +171,9 @@ class LookupTable:
         )
         optional = Edit("set", (*self._study_key, "optional"), True)
         return InputError(error if but_for_zeros.height else error.fixed_by(optional))
+
+
+def _without_zeros(key: pl.Expr) -> pl.Expr:
+    """007, 7.0 and 7 as 7, and 1.10 as 1.1."""
+    fraction = key.str.replace(_POINT_ZERO, "$1").str.replace(r"^(\d+\.\d*[1-9])0+$", "$1")
+    return fraction.str.strip_chars_start("0")

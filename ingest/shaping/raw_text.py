@@ -14,8 +14,19 @@ from ...schemas.records import Frame
 from ...schemas.study.read_options import DecimalMark, ReadOptions
 from ..files import LINE
 from ..store import Store
-from ..text_batch import TextBatch, TextColumn, distinct_values, folded, named, trim
+from ..text_batch import (
+    MARK_COLUMNS,
+    TextBatch,
+    TextColumn,
+    distinct_values,
+    folded,
+    mark_column,
+    named,
+    trim,
+)
 from ..values import from_1904
+from .cell_marks import named_cells, with_marks_read
+from .shown_numbers import ShownIds, id_kinds, refuse_dates_as_features
 from .source_names import SourceNames
 
 # For each column that is filled down, the last value before a part, and that value's line.
@@ -36,6 +47,7 @@ class Chunk:
     table: StoredTable
     part: str
     carried: Carried = field(default_factory=dict)
+    ids_as_shown: ShownIds = frozenset()
 
     @cached_property
     def label(self) -> str:
@@ -99,7 +111,10 @@ def read_batch(
     places = raw.select(line=pl.col(LINE)).select(
         source=source, line="line", source_rows=pl.lit(1, dtype=pl.Int64)
     )
-    columns = []
+    if raw.width > 1 + len(wanted):
+        ids, is_lookup = chunks[0].ids_as_shown, chunks[0].stored.lookup is not None
+        raw, places = with_marks_read(raw, places, wanted, names, ids, is_lookup=is_lookup)
+    columns, features = [], names.of(["feature_id"]) - names.computed - names.dates
     for name in wanted:
         column = TextColumn(name, without_empties(trim(raw[name]), names.source.empty), places)
         if table.counts_days_from_1904 and fold(name) in names.dates:
@@ -111,6 +126,8 @@ def read_batch(
             column = replace(column, places=places.with_columns(line=line), is_label=True)
         if fold(name) in fill_down:
             column = _filled_down(column, chunks[0].carried.get(fold(name)))
+        if fold(name) in features:
+            refuse_dates_as_features(column)
         columns.append(column)
     return TextBatch(places, columns)
 
@@ -119,13 +136,67 @@ def _stacked(
     chunks: Sequence[Chunk], names: Sequence[str], store: Store
 ) -> tuple[pl.DataFrame, list[int]]:
     """Small tables share a part, which is read once for all of them."""
-    columns = [named(name) for name in names]
+    columns = [*map(named, names), pl.col(MARK_COLUMNS)]
     parts = dict.fromkeys(chunk.part for chunk in chunks)
     frames = {
         part: store.scan("raw", part).select(columns).collect(engine="in-memory") for part in parts
     }
     slices = [chunk.within(frames[chunk.part]) for chunk in chunks]
-    return pl.concat(slices, rechunk=len(slices) > 1), [each.height for each in slices]
+    heights = [each.height for each in slices]
+    if len({tuple(frame.columns) for frame in frames.values()}) > 1:
+        return pl.concat(slices, how="diagonal", rechunk=True), heights
+    return pl.concat(slices, rechunk=len(slices) > 1), heights
+
+
+def marks_by_part(inputs: Sequence[StoredInput], store: Store) -> dict[str, set[str]]:
+    """The names of each part's columns of marks. A database has none."""
+    marks: dict[str, set[str]] = {}
+    for chunk in chunks_of(inputs):
+        if chunk.part not in marks:
+            may_have = chunk.table.columns and not chunk.stored.cursor
+            columns = store.scan("raw", chunk.part).collect_schema() if may_have else ()
+            marks[chunk.part] = {name for name in columns if re.match(MARK_COLUMNS, name)}
+    return marks
+
+
+def id_spellings(
+    sources: Sequence[SourceNames],
+    inputs: Sequence[StoredInput],
+    marks: Mapping[str, set[str]],
+    store: Store,
+) -> pl.DataFrame | None:
+    """The distinct ids of each table with their number formats, or None if no id has one."""
+    kinds = {names.index: id_kinds(names) for names in sources}
+    parts: dict[tuple[SourceNames, str, bool], list[Chunk]] = {}
+    for names in sources:
+        for chunk in chunks_of([stored for stored in inputs if stored.source == names.index]):
+            parts.setdefault((names, chunk.part, chunk.stored.lookup is not None), []).append(chunk)
+
+    def id_columns(names: SourceNames, chunk: Chunk) -> list[str]:
+        own = {*kinds[names.index], *map(fold, names.of_layout * (names.source.layout == "long"))}
+        return [name for name in chunk.table.columns if fold(name) in own]
+
+    if not any(
+        mark_column("format", name) in marks[part]
+        for (names, part, _), chunks in parts.items()
+        for name in (id_columns(names, chunks[0]) if marks[part] else ())
+    ):
+        return None
+    found = []
+    for (names, _, is_lookup), chunks in parts.items():
+        raw, heights = _stacked(chunks, [LINE, *(wanted := id_columns(names, chunks[0]))], store)
+        source = (
+            pl.Series([chunk.label for chunk in chunks]).repeat_by(pl.Series(heights)).explode()
+        )
+        for name in wanted:
+            cells = named_cells(raw, name, names, is_lookup=is_lookup)
+            kind = pl.col("name").replace_strict(
+                kinds[names.index], default=None, return_dtype=pl.String
+            )
+            place = {"source": source.drop_nulls(), "line": raw[LINE], "column": pl.lit(name)}
+            cells = cells.select("text", "format", kind=kind, **place).drop_nulls(["kind", "text"])
+            found.append(cells.unique(["kind", "text", "format", "source"], maintain_order=True))
+    return pl.concat(found)
 
 
 def without_empties(text: pl.Series, empty: Collection[str]) -> pl.Series:

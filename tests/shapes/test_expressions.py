@@ -144,7 +144,7 @@ def test_a_cast_that_misreads_a_hone_is_warned_of_and_its_fix_reads_the_number(f
     tables = CODES + hone("try_cast(dia as double) > 0.257")
     (warning,) = findings(table(["Stage", "Result", "Dia"], *rows), "", STAGED + DIA, tables)
     assert (warning.place.line, warning.values["count"]) == (5, 2)
-    assert "an oversize hone may have cleared a crack" in str(warning)
+    assert "a hone may be judged wrongly" in str(warning)
     assert fixed(warning.fixes[0])["number(dia)"].to_list() == [0.25, None, 1, 0.263, 125_000]
 
 
