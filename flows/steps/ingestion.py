@@ -1,12 +1,15 @@
 """The step that reads each source's files or database, and stores their raw text."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
-from ...history.workspace import OUTPUT_FILES, Workspace
+from ...history.workspace import OUTPUT_FILES, Workspace, is_output_folder
+from ...ingest.files.find import Origin
 from ...ingest.files.load import EarlierInputs, LoadedFile, PathSet, SourceFiles, store_files
+from ...ingest.files.pages import settle_pages
+from ...ingest.files.study_account import settle_account
 from ...ingest.shaping.computed import check_expressions
 from ...ingest.store import BATCHES_AT_ONCE
 from ...schemas.findings import InputError, Place
@@ -18,6 +21,7 @@ from .problems import Problems
 from .progress import progress
 
 _LARGE_FILE = 200_000  # bytes
+_MAX_FILES_EXPLAINED = 20
 
 
 def ingest_sources(
@@ -31,6 +35,8 @@ def ingest_sources(
     for index in range(len(study_file.study.sources)):
         with problems.collecting():
             inputs += _ingest_source(study_file, index, workspace, problems)
+    inputs, unread = settle_account(settle_pages(inputs, workspace.store))
+    problems.found += unread
     problems.end_step()
     return inputs
 
@@ -59,7 +65,9 @@ def _ingest_source(
         return [] if source.lookups or source.computed or source.limits else inputs
     if not any(stored.record_rows for stored in inputs):
         place = study_file.place("sources", index)
-        raise InputError.of("run.empty_source", place, name=inputs[0].name)
+        raise InputError.of(
+            "run.empty_source", place, name=next(s.name for s in inputs if s.tables)
+        )
     return inputs
 
 
@@ -70,16 +78,33 @@ def _refuse_to_overwrite(inputs: Sequence[Path], outputs: Sequence[Path]) -> Non
 
 
 def _load_files(files: SourceFiles, workspace: Workspace, problems: Problems) -> list[StoredInput]:
-    paths, store = files.find(workspace.own_files), workspace.store
-    _refuse_to_overwrite(paths, workspace.outputs)
+    """An input for each file under the path, whether or not it is read."""
+    paths, unopened = files.find(_output_test(workspace))
+    _refuse_to_overwrite([path for path in paths if paths[path] != "beside"], workspace.outputs)
+    found_before = len(problems.found)
+    inputs = _load_each(files, paths, workspace, problems)
+    if len(problems.found) > found_before or any(stored.tables for stored in inputs):
+        return [*inputs, *unopened]
+    # No file holds records. Read as if they were named outright, the likeliest show what they lack.
+    ranks = {p: (not s.sha256, not s.findings) for p, s in zip(paths, inputs, strict=True)}
+    found = [path for path in paths if paths[path] in ("named", "found")]
+    best = min(ranks[path] for path in found)
+    likeliest = [path for path in found if ranks[path] == best][:_MAX_FILES_EXPLAINED]
+    return _load_each(files, dict.fromkeys(likeliest, "named"), workspace, problems)
+
+
+def _load_each(
+    files: SourceFiles, paths: Mapping[Path, Origin], workspace: Workspace, problems: Problems
+) -> list[StoredInput]:
+    store = workspace.store
     load = partial(files.load, store=store, earlier=EarlierInputs(workspace.earlier_inputs, store))
 
     def loaded() -> Iterator[LoadedFile]:
         # Small files are nearly all Python's work, in which threads only hinder each other.
-        large = {path: pool.submit(load, path) for path in paths if _is_large(path)}
-        for path in paths:
+        large = {path: pool.submit(load, path, paths[path]) for path in paths if _is_large(path)}
+        for path, origin in paths.items():
             with problems.collecting():
-                yield large[path].result() if path in large else load(path)
+                yield large[path].result() if path in large else load(path, origin)
             advance(1)
 
     with (
@@ -90,6 +115,13 @@ def _load_files(files: SourceFiles, workspace: Workspace, problems: Problems) ->
             return store_files(loaded(), store)
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def _output_test(workspace: Workspace) -> Callable[[Path], bool]:
+    """Tells what a run wrote: into this output folder, or into another among the records."""
+    own, is_written_to = PathSet(workspace.own_files), cache(is_output_folder)
+    names = {path.name for path in workspace.outputs}
+    return lambda path: path in own or (path.name in names and is_written_to(path.parent))
 
 
 def _is_large(path: Path) -> bool:

@@ -3,17 +3,20 @@
 In the order in which a file passes through:
 
 - `find`: from a path or a pattern to files.
-- `read`: unpacks a file, detects its format, and chooses among its sheets and members.
+- `members`: unpacks a file, detects its format, and lists its sheets and other members.
+- `read`: chooses among those, and accounts for the rest.
 - `formats/`: from bytes to rows of cells.
 - `layouts/`: from rows of cells to a header and its records.
 - `table`: what comes out. `input_file` is what every step is given.
 - `load`: stores the tables of a study's source. `small_table` holds any other table in memory.
+- `study_account`, `pages`: what only all the files together can show.
 """
 
-from .find import find_files, is_table_name, other_files
+from .find import SkipList, find_files, list_files, other_files
 from .formats.parquet import as_text
 from .formats.sqlite import is_sqlite, sqlite_tables
 from .input_file import Hints, NoTableError
-from .read import read_tables
+from .read import FileAccount, read_tables
 from .small_table import SmallTable, read_measurements, read_small_table
+from .study_account import classify_files
 from .table import LINE, TextTable, name_keys

@@ -4,30 +4,36 @@ A large table is stored as several Parquet part files, and many small tables sha
 """
 
 import os
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import polars as pl
 
-from ...schemas.fields import fold
 from ...schemas.findings import Edit, Finding, InputError, Key, Place, within_table
 from ...schemas.manifest import StoredInput, StoredTable
+from ...schemas.reading import MemberAccount, Status
 from ...schemas.study.read_options import ReadOptions
 from ...schemas.study.study_file import StudyFile
 from ..shaping.source_names import SourceNames
 from ..store import Store, code_fingerprint, file_digest, settings_digest
-from .find import find_files
+from .find import Origin, SkipList, list_files
 from .input_file import Hints
-from .read import read_tables
+from .members import is_document
+from .read import FileAccount, read_tables, skip_edit
+from .study_account import is_settings_file, other_tables
 from .table import TextTable
 
 _CELLS_IN_A_PART = 3_000_000
 _MAX_CELLS_OF_A_SMALL_TABLE = 20_000
 _CELLS_IN_A_SHARED_PART = 400_000
 _MIN_TABLES_TO_SHARE = 8
+# Of the files that a glob leaves out, only so many are looked into, and none larger than this.
+_MAX_FILES_BESIDE, _LARGEST_BESIDE = 30, 20 * 2**20
 
 
 @dataclass
@@ -56,60 +62,125 @@ class SourceFiles:
         self._options = ReadOptions(**table.model_dump(include=set(ReadOptions.model_fields)))
         self._keys = [] if lookup is None else list(source.lookups[lookup].on.values())
         self._expected = sorted({*names.known, *self._keys})
-        self._hints = names.hints if lookup is None else Hints(ignored=names.hints.ignored)
-        self._other_tables = _other_tables(study_file) if lookup is None else {}
+        self._hints = names.hints
+        if lookup is not None:
+            kept = ("ignored", "codes", "rejection_codes", "results", "indications", "fields")
+            self._hints = Hints(**{name: getattr(names.hints, name) for name in kept})
+        self._patterns, self._skip = table.skip, SkipList(table.skip)
+        self._other_tables = other_tables(study_file, index, lookup)
         self._other_files = PathSet(self._other_tables)
         self._root = os.path.abspath(study_file.path.parent)  # noqa: PTH100
+        # `skip` looks only below the folder that the path starts with.
+        steps = takewhile(lambda step: not {*step} & {*"*?"}, self.pattern.split("/"))
+        top = Path(self._root, "/".join(steps)).expanduser()
+        self._top = os.path.normpath(top if top.is_dir() else top.parent)
         self._read_with = cache(self._settings_digest)
 
-    def find(self, outputs: Collection[Path]) -> list[Path]:
-        """The files, less the lookups, the rulings, and anything that a run itself wrote."""
-        whole_files = (path for path, sheets in self._other_tables.items() if not sheets)
-        left_out = PathSet([*outputs, self._study_file.path, *whole_files])
-        matched = find_files(self._study_file.path.parent, self.pattern)
-        if found := [path for path in matched if path not in left_out]:
-            return found
-        key = (*table_key(self._index, self._lookup), "path")
-        is_other_table = any(path.resolve() in self._other_tables for path in matched)
-        code = "files.matches_only_lookup" if is_other_table else "files.no_match"
-        folder = self._study_file.path.resolve().parent
-        none = Finding.error(code, self._study_file.place(*key), value=self.pattern, folder=folder)
-        raise InputError(none.fixed_by(Edit("set", key)))
+    def find(
+        self, is_output: Callable[[Path], bool]
+    ) -> tuple[dict[Path, Origin], list[StoredInput]]:
+        """The files to look into, and the inputs that stand for all that needs no look.
 
-    def load(self, path: Path, store: Store, earlier: "EarlierInputs") -> LoadedFile:
+        What a run wrote, and the study's own files, are neither.
+        """
+        root = self._study_file.path.parent
+        listing = list_files(root, self.pattern, lambda f: is_output(f) or self._is_skipped(f))
+        for folder, reason in listing.unlisted.items():
+            if not self._is_skipped(folder):
+                name = self._name(folder)
+                raise InputError.of("files.cannot_list", Place(name), reason=reason, name=name)
+        settled = [self._unopened(f, "skipped") for f in listing.pruned if not is_output(f)]
+        found, beside = dict[Path, Origin](), 0
+        for path, origin in listing.files.items():
+            if is_output(path) or (origin != "named" and is_settings_file(path)):
+                continue
+            is_other = path in self._other_files and self._other_tables.get(path.resolve()) is None
+            if is_other or self._is_skipped(path):
+                status: Status = "other_table" if is_other else "skipped"
+                settled += [self._unopened(path, status)] if origin != "beside" else []
+            elif origin != "beside":
+                found[path] = origin
+            elif beside < _MAX_FILES_BESIDE and self._lookup is None and _is_small_table(path):
+                found[path], beside = origin, beside + 1
+        if {"named", "found"}.isdisjoint(found.values()):
+            raise self._no_files({member.status for each in settled for member in each.members})
+        return found, settled
+
+    def load(
+        self, path: Path, origin: Origin, store: Store, earlier: "EarlierInputs"
+    ) -> LoadedFile:
         """One file's raw text: from `earlier` if it is there already, or else by reading it."""
+        try:
+            return self._load(path, origin, store, earlier)
+        except InputError:
+            if origin != "beside":
+                raise
+            return LoadedFile(self._unopened(path, "skipped"), [])
+
+    def _load(
+        self, path: Path, origin: Origin, store: Store, earlier: "EarlierInputs"
+    ) -> LoadedFile:
         name = self._name(path)
         owner: dict[str, Any] = {"source": self._index, "lookup": self._lookup}
         sheets = self._other_tables.get(path.resolve()) if path in self._other_files else None
         hints = replace(self._hints, other_sheets=sheets) if sheets else self._hints
-        read_with = self._read_with(hints)
-        try:
+        read_with = self._read_with(hints, origin)
+        if origin != "named" and not path.is_file():
+            broken = Finding.concern("files.unread.link", Place(name), name=name)
+            return LoadedFile(self._unopened(path, "unread", broken.fixed_by(skip_edit(name))), [])
+        with _unreadable_as_input_error(name):
             before = _size_and_time(path)
-            sha256 = file_digest(path)
+            sha256 = file_digest(path) if earlier.has(name) else ""
             if old := earlier.reusable(name, sha256, read_with):
                 return LoadedFile(old.model_copy(update=owner), [*map(PendingTable, old.tables)])
-        except OSError as error:
-            raise InputError.of("files.unreadable", Place(name), reason=error.strerror) from None
-        found = read_tables(path, self._options, expected=self._expected, name=name, hints=hints)
+        account = FileAccount(origin, self._skip, self._keys)
+        found = read_tables(
+            path, self._options, expected=self._expected, name=name, hints=hints, account=account
+        )
         with within_table(table_key(self._index, self._lookup)):
-            tables = [_start_storing(table, store) for table in self._with_keys(found)]
-        if _size_and_time(path) != before:
-            raise InputError.of("files.changed_while_read", Place(name))
-        stored = StoredInput(name=name, sha256=sha256, read_with=read_with, tables=(), **owner)
+            tables = [_start_storing(table, store) for table in found]
+        with _unreadable_as_input_error(name):
+            # A folder of scans is not worth hashing: its first bytes say that each is no table.
+            if tables or not account.is_document:
+                sha256 = sha256 or file_digest(path)
+            if tables and _size_and_time(path) != before:
+                raise InputError.of("files.changed_while_read", Place(name))
+        about = {"members": account.members, "findings": account.findings}
+        stored = StoredInput(
+            name=name, sha256=sha256, read_with=read_with, tables=(), **owner, **about
+        )
         return LoadedFile(stored, tables)
 
-    def _with_keys(self, tables: Iterable[TextTable]) -> Iterable[TextTable]:
-        """Of a lookup's sheets, those that have its key, if any do."""
-        if not self._keys:
-            return tables
-        every, keys = list(tables), set(map(fold, self._keys))
-        return [table for table in every if keys <= set(map(fold, table.columns))] or every
+    def _unopened(self, path: Path, status: Status, *findings: Finding) -> StoredInput:
+        return StoredInput(
+            source=self._index,
+            lookup=self._lookup,
+            name=self._name(path),
+            sha256="",
+            read_with="",
+            tables=(),
+            members=(MemberAccount(status=status),),
+            findings=findings,
+        )
 
-    def _settings_digest(self, hints: Hints) -> str:
+    def _is_skipped(self, path: Path) -> bool:
+        if not self._patterns:
+            return False
+        below = os.path.relpath(path, self._top).replace(os.sep, "/")
+        return self._skip.names(self._name(Path(self._top)), below)
+
+    def _no_files(self, statuses: Collection[Status]) -> InputError:
+        key = table_key(self._index, self._lookup)
+        code = "files.matches_only_lookup" if "other_table" in statuses else "files.no_match"
+        code, name = ("files.all_skipped", "skip") if "skipped" in statuses else (code, "path")
+        folder, place = self._study_file.path.resolve().parent, self._study_file.place(*key, name)
+        none = Finding.error(code, place, value=self.pattern, folder=folder)
+        return InputError(none.fixed_by(Edit("set", (*key, name))))
+
+    def _settings_digest(self, hints: Hints, origin: Origin) -> str:
         sets = {k: sorted(v) if isinstance(v, frozenset) else v for k, v in vars(hints).items()}
-        if not hints.is_form:  # A change of codes is then no reason to read the file again.
-            sets = {key: sets[key] for key in ("is_form", "ignored", "other_sheets", "dates")}
-        return settings_digest(code_fingerprint(), self._options.model_dump(), self._expected, sets)
+        settings = (self._options.model_dump(), self._expected, self._keys, self._patterns)
+        return settings_digest(code_fingerprint(), settings, sets, origin)
 
     def _name(self, path: Path) -> str:
         try:
@@ -123,18 +194,17 @@ def table_key(source: int, lookup: int | None) -> Key:
     return ("sources", source) if lookup is None else ("sources", source, "lookups", lookup)
 
 
-def _other_tables(study_file: StudyFile) -> dict[Path, frozenset[str]]:
-    """The files of lookups and rulings, with the sheets that those take. No sheets means all."""
-    study, root = study_file.study, study_file.path.parent
-    lookups = [lookup for source in study.sources for lookup in source.lookups]
-    found = [(path, e.sheet) for e in lookups if e.path for path in find_files(root, e.path)]
-    found += [(study_file.locate(log.path), log.sheet) for log in study.rulings if log.path]
-    if study.settings.adjudications:
-        found.append((study_file.locate(study.settings.adjudications), None))
-    sheets: dict[Path, set[str | None]] = {}
-    for path, sheet in found:
-        sheets.setdefault(path.resolve(), set()).add(sheet)
-    return {p: frozenset(() if None in its else filter(None, its)) for p, its in sheets.items()}
+@contextmanager
+def _unreadable_as_input_error(name: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError.of("files.unreadable", Place(name), reason=error.strerror) from None
+
+
+def _is_small_table(path: Path) -> bool:
+    """Whether a file that the glob leaves out is worth a look."""
+    return path.is_file() and path.stat().st_size <= _LARGEST_BESIDE and not is_document(path)
 
 
 def _size_and_time(path: Path) -> tuple[int, int]:
@@ -147,10 +217,14 @@ class EarlierInputs:
 
     def __init__(self, inputs: Sequence[StoredInput], store: Store) -> None:
         self._inputs = {(old.name, old.sha256, old.read_with): old for old in inputs}
+        self._hashed = {old.name for old in inputs if old.sha256}
         self._is_stored = cache(partial(store.holds, "raw"))
 
+    def has(self, name: str) -> bool:
+        return name in self._hashed
+
     def reusable(self, name: str, sha256: str, read_with: str) -> StoredInput | None:
-        old = self._inputs.get((name, sha256, read_with))
+        old = self._inputs.get((name, sha256, read_with)) if sha256 else None
         parts = (part for table in old.tables for part in table.parts) if old else ()
         return old if all(map(self._is_stored, parts)) else None
 
@@ -222,7 +296,7 @@ def _store_small_tables(tables: Sequence[PendingTable], store: Store) -> None:
     alike: dict[tuple[str, ...], list[tuple[PendingTable, pl.DataFrame]]] = {}
     for each in tables:
         if each.rows is not None:
-            alike.setdefault(each.table.columns, []).append((each, each.rows))
+            alike.setdefault(tuple(each.rows.columns), []).append((each, each.rows))
     for group in alike.values():
         is_shared = len(group) >= _MIN_TABLES_TO_SHARE
         for together in [group] if is_shared else ([one] for one in group):

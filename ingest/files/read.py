@@ -1,58 +1,79 @@
-"""Opens a file: detects its format from its content, and picks the sheets or members with records.
+"""Reads a file's tables: picks the sheets or members with records, and accounts for the others."""
 
-Zip, gzip, bzip2 and xz files are unpacked as they are read, and never to disk.
-"""
-
-import bz2
-import gzip
-import io
-import lzma
 import re
-import sqlite3
-import zipfile
-import zlib
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import partial
-from itertools import chain
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
-from typing import IO, Any
-from xml.etree.ElementTree import ParseError
+from typing import NamedTuple
 
 import polars as pl
 
 from ...schemas.fields import fold
-from ...schemas.findings import Finding
+from ...schemas.findings import THIS_TABLE, Edit, Finding, InputError, Place
+from ...schemas.reading import MemberAccount, Status
 from ...schemas.study.read_options import ReadOptions
-from ..limits import HARMLESS_UNPACKED, MAX_ARCHIVE_DEPTH, MAX_MEMBERS, MAX_PACKING_RATIO
-from .find import is_housekeeping, is_table_name
-from .formats.decoding import utf8_pieces
-from .formats.delimited import read_delimited
-from .formats.json_records import looks_like_json, read_json
-from .formats.parquet import read_parquet
-from .formats.sqlite import SQLITE_START, sqlite_tables
-from .formats.web_page import holds_html_table, web_tables
+from ...schemas.study.sources import matches_pattern
+from .find import Origin, SkipList
 from .input_file import Hints, InputFile, NoTableError, set_key
-from .table import Member, TextTable, known_names, name_keys
+from .layouts.leftovers import judge_sheet
+from .layouts.plain_table import HEAD_ROWS
+from .members import Unpacking, damage_as_input_error, members_of, read_text
+from .table import Member, TextTable, known_names, name_key, name_keys
 
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
-_ENCRYPTED = 0x1
-_EXCEL_WORKBOOKS = {"xl/workbook.xml", "xl/workbook.bin"}
-_DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"\xfd7zXZ\x00": lzma.open,
-    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
-}
-_MARKUP = re.compile(
-    rb"\s*(?:<(?:\?xml|!doctype|!--|html|table|head|body|meta|style|div|h[1-6]>)|%PDF|MIME-V)", re.I
-)
-_DAMAGE = (
-    *(EOFError, NotImplementedError, ParseError, lzma.LZMAError, zipfile.BadZipFile, zlib.error),
-    *(pl.exceptions.PolarsError, pl.exceptions.PanicException, sqlite3.Error),
-)
+UNREAD_FILE = "files.unread.file"
+
 _NO_HINTS = Hints()
+_BETWEEN_NAMES = re.compile(r'[,;|\t^~:¦"\r\n]')
+_DATE = re.compile(r"\b\d{1,4}[-/.]\w{1,9}[-/.]\d{2,4}\b")
+_SAMPLE = 2**16
+# These may hold records of which the cells show nothing.
+_ALWAYS_UNREAD = ("files.document", "files.needs_table")
+
+
+@dataclass
+class FileAccount:
+    """What became of all that is in one file. `read_tables` fills it in.
+
+    `skip` is matched against the members' names, after the file's. A lookup's table has its `keys`.
+    `findings` are about what was not read: a concern where that could hold a rejection, and an
+    error where it does. They are not raised, since another source may turn out to read it.
+    """
+
+    origin: Origin = "named"
+    skip: SkipList = field(default_factory=lambda: SkipList(()))
+    keys: Collection[str] = ()
+    findings: list[Finding] = field(default_factory=list)
+    _entries: list[tuple[InputFile, Status]] = field(default_factory=list)
+
+    @property
+    def members(self) -> list[MemberAccount]:
+        """Complete once the last batch of the last table has been read."""
+        return [file.account.summary(file.member, status) for file, status in self._entries]
+
+    @property
+    def is_document(self) -> bool:
+        """Whether the whole file is something that cannot be looked into."""
+        return any(f.code == UNREAD_FILE and not f.place.sheet for f in self.findings)
+
+    def enter(self, file: InputFile, status: Status, findings: Sequence[Finding] = ()) -> None:
+        if status not in ("read", "notes", "unread"):
+            file.account.clear()
+        self._entries.append((file, status))
+        self.findings += findings
+
+
+class _Attempt(NamedTuple):
+    """A member, with its table or else the reason why it has none.
+
+    If it `is_damaged`, nothing can show whether it was meant to hold records.
+    """
+
+    file: InputFile
+    table: TextTable | None = None
+    error: InputError | None = None
+    is_damaged: bool = False
 
 
 def read_tables(
@@ -62,129 +83,238 @@ def read_tables(
     expected: Collection[str],
     name: str,
     hints: Hints = _NO_HINTS,
+    account: FileAccount | None = None,
 ) -> Iterator[TextTable]:
     """Each table in the file that looks as if it holds the `expected` columns.
 
-    If none does, all are given, so that the caller can say what is missing. `name` is the file's
-    name in messages. Raises `InputError`, here or while the batches are read.
+    If none does, a file that was named outright gives them all, so that the caller can say what is
+    missing. `name` is the file's name in messages. With no `account`, the first table has a note on
+    each member that is passed over. Raises `InputError`, here or while the batches are read.
     """
     file = InputFile(name, lambda: path.open("rb"), options, name_keys(expected), hints, path)
-    with _damage_as_input_error(file):
-        tables = _read_members(_chosen(list(_members(file, 0)), file), file)
+    with damage_as_input_error(file):
+        tables = _Reading(file, expected, account).tables()
 
     def batches(table: TextTable) -> Iterator[pl.DataFrame]:
-        with _damage_as_input_error(file.child(table.member)):
+        with damage_as_input_error(file.child(table.member)):
             yield from table.batches
 
     for table in tables:
         yield replace(table, batches=batches(table))
 
 
-@contextmanager
-def _damage_as_input_error(file: InputFile) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, *_DAMAGE) as error:
-        if isinstance(error, OSError) and error.strerror:
-            raise file.error("files.unreadable", reason=error.strerror) from None
-        raise file.error("files.damaged", reason=str(error).partition("\n")[0]) from None
+def skip_edit(pattern: str) -> Edit:
+    """The edit that adds a pattern to `skip`."""
+    return Edit("add", (THIS_TABLE, "skip"), pattern)
 
 
-def _members(file: InputFile, depth: int) -> Iterator[Member]:
-    """Every sheet, web table and plain file in `file`, which lies `depth` archives deep."""
-    if depth > MAX_ARCHIVE_DEPTH:
-        raise file.error("files.archive_too_deep", limit=MAX_ARCHIVE_DEPTH)
-    with file.open() as stream:
-        start = stream.read(len(SQLITE_START))
-    archive = _open_zip(file) if start.startswith(_ZIP) else None
-    if inner := _decompressed(file, start):
-        yield from _members(inner, depth + 1)
-    elif archive and not _is_workbook(archive):
-        for each in _files_in(archive, file):
-            is_table = is_table_name(each.member) or len(archive.filelist) == 1
-            yield from _members(each, depth + 1) if is_table else [Member(each, None)]
-    elif archive or start.startswith(_OLD_EXCEL):
-        from .formats.workbook import sheets
+class _Reading:
+    def __init__(
+        self, file: InputFile, expected: Collection[str], account: FileAccount | None
+    ) -> None:
+        self._file, self._is_judged = file, account is not None
+        self._account = account or FileAccount()
+        self._unpacking = Unpacking(self._is_skipped, expected)
 
-        yield from sheets(file, archive)
-    elif start.startswith(b"PAR1\x15"):
-        yield Member(file, read_parquet)
-    elif start == SQLITE_START and file.path:
-        tables = sqlite_tables(file.path)
-        fixes = [set_key("table", name) for name in tables]
-        raise file.error("files.needs_table", tables=tables, fixes=fixes)
-    else:
-        yield from _text_members(file, start)
+    def tables(self) -> list[TextTable]:
+        members, account = self._members(), self._account
+        chosen, left_out = self._by_sheet(members)
+        attempts = [_attempt(each) for each in chosen]
+        kept = self._with_records([e for e in attempts if self._origin(e.file) is None])
+        if not kept and account.origin == "named":
+            errors = (each.error for each in attempts if each.error)
+            raise next(errors, None) or self._file.no_table("files.no_table")
+        for each in attempts:
+            if each.table is not None and each.table in kept:
+                account.enter(each.file, "read")
+                continue
+            if self._origin(each.file) is None:
+                _refuse_failed_records(each, kept)
+            if self._is_judged:
+                self._judge(each)
+            elif cause := _why_passed_over(each):
+                about = {"member": each.file.member, "reason": cause.message}
+                kept[0].notes.append(Finding.warning("files.sheet_passed_over", **about))
+        for member in left_out if self._is_judged else ():
+            self._look_at_other_sheet(member, kept)
+        return kept
 
-
-def _text_members(file: InputFile, start: bytes) -> Iterator[Member]:
-    # Markup starts with "<", whatever the encoding and the byte order mark.
-    if start and start.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1] in (b"<", b""):
-        page = file.child("")  # It has notes of its own, since the file may be decoded again.
-        pieces = utf8_pieces(page)
-        first = next(pieces, b"")
-        if _MARKUP.match(first) and holds_html_table(html := file.read_all(chain([first], pieces))):
-            return web_tables(html, page)
-    return iter([Member(file, _read_text)])
-
-
-def _read_text(file: InputFile) -> list[TextTable]:
-    pieces = utf8_pieces(file)
-    first = next(pieces, b"")
-    first += next(pieces, b"") if b"\n" not in first.strip() else b""
-    if _MARKUP.match(first):
-        raise file.no_table("files.markup")
-    if looks_like_json(first):
-        return read_json(first, pieces, file)
-    return [read_delimited(chain([first], pieces), file)]
-
-
-def _chosen(members: list[Member], file: InputFile) -> list[Member]:
-    """Those that the sheet setting names. It does not bear on a file that has no sheets."""
-
-    def is_in(member: Member, sheet: str) -> bool:
-        return f"/{fold(sheet)}/" in f"/{fold(member.file.member)}/"
-
-    wanted, others = file.options.sheet, file.hints.other_sheets
-    members = [each for each in members if not any(is_in(each, other) for other in others)]
-    names = [each.file.member for each in members]
-    if wanted is None or not any(names):
-        return members
-    if chosen := [each for each in members if is_in(each, wanted)]:
-        return chosen
-    raise file.error("files.no_such_sheet", value=wanted, sheets=names, fixes=[set_key("sheet")])
-
-
-def _read_members(members: list[Member], file: InputFile) -> list[TextTable]:
-    """The tables with records. The first gains a note on each member that is passed over."""
-    tables: list[TextTable] = []
-    no_tables: list[NoTableError] = []
-    passed_over = []
-    for each, read in members:
-        if read is None:
-            passed_over.append((each.member, Finding.warning("files.not_a_table")))
-            continue
+    def _members(self) -> list[Member]:
+        """Less those that the study skips, or reads elsewhere."""
         try:
-            with _damage_as_input_error(each):
-                tables += read(each)
-        except NoTableError as found:
-            no_tables.append(found)
-            passed_over += [(each.member, f) for f in found.findings if f.code != "files.empty"]
-    if not tables:
-        raise no_tables[0] if no_tables else file.no_table("files.no_table")
-    # A sheet that is no form has been passed over already.
-    kept = tables if file.hints.is_form else _with_expected_columns(tables, file.expected)
-    narrowest = max(2, 0.6 * max(len(table.columns) for table in kept))
-    for error in no_tables:
-        if error.record_width >= narrowest:  # The records go on there, without their header.
+            with damage_as_input_error(self._file):
+                members = list(members_of(self._file, self._unpacking))
+        except InputError as error:
+            if self._account.origin == "named":
+                raise
+            cause = error.findings[0]
+            found = Finding.error("files.cannot_open", cause.place, cause=cause)
+            raise InputError(replace(found, fixes=cause.fixes)) from None
+        remaining = []
+        for each in members:
+            if any(_is_in(each, sheet) for sheet in self._file.hints.other_sheets):
+                self._account.enter(each.file, "other_table")
+            elif self._is_skipped(each.file.member):
+                self._account.enter(each.file, "skipped")
+            else:
+                remaining.append(each)
+        return remaining
+
+    def _is_skipped(self, member: str) -> bool:
+        return bool(member) and self._account.skip.names(self._file.name, member)
+
+    def _origin(self, file: InputFile) -> Origin | None:
+        """Why a member is not to be read, whatever it holds."""
+        own = self._account.origin
+        return self._unpacking.origins.get(file.member) if own in ("named", "found") else own
+
+    def _by_sheet(self, members: list[Member]) -> tuple[list[Member], list[Member]]:
+        """Those that `sheet` names, and the rest. It does not bear on a file with no sheets."""
+        wanted, origin = self._file.options.sheet, self._account.origin
+        names = [each.file.member for each in members if each.read]
+        if wanted is None or not any(names):
+            return members, []
+        if chosen := [each for each in members if _is_in(each, wanted)]:
+            return chosen, [each for each in members if not _is_in(each, wanted)]
+        # Without its sheet, a file in a folder is unread, unless the sheet has only been renamed.
+        tried = (_attempt(each._replace(file=each.file.child(""))) for each in members)
+        if origin == "named" or (origin == "found" and any(map(self._may_be_records, tried))):
+            fixes = [set_key("sheet")]
+            raise self._file.error("files.no_such_sheet", value=wanted, sheets=names, fixes=fixes)
+        return members, []
+
+    def _with_records(self, attempts: Sequence[_Attempt]) -> list[TextTable]:
+        tables, file = [each.table for each in attempts if each.table], self._file
+        is_named = self._account.origin == "named"
+        if not tables or not (is_named or any(map(self._may_be_records, attempts))):
+            return []
+        # A sheet that is no form has no table.
+        if not file.hints.is_form:
+            tables = _with_expected_columns(tables, file.expected)
+        return [table for table in tables if self._has_keys(table)] or tables
+
+    def _has_keys(self, table: TextTable) -> bool:
+        return set(map(fold, self._account.keys)) <= set(map(fold, table.columns))
+
+    def _may_be_records(self, attempt: _Attempt) -> bool:
+        """Whether it has enough of the study's names for any that it lacks to be an error."""
+        table, file = attempt.table, self._file
+        if table is None or not file.expected:
+            return table is not None
+        if self._account.keys and self._has_keys(table):
+            return True
+        hints, names = file.hints, name_keys(table.columns)
+        in_grid = any(matches_pattern(name, hints.grid_columns) for name in table.columns)
+        known = names & file.expected - hints.ignored
+        return len(known) + in_grid > 1 or bool(known & (hints.results | hints.indications))
+
+    def _judge(self, attempt: _Attempt) -> None:
+        """Enter a member that was not read, with what it may hold."""
+        file, origin, account = attempt.file, self._origin(attempt.file), self._account
+        place, name = Place(file.name, sheet=file.member or None), file.member or file.name
+        if origin == "beside":
+            is_alike = attempt.table is not None and _looks_like_records(attempt.table, file)
+            concern = Finding.concern("files.unread.beside", place, name=file.name)
+            found = [concern.fixed_by(skip_edit(file.name))] if is_alike else []
+            account.enter(file, "unread" if found else "skipped", found)
+            return
+        found, unseen = _look_through(attempt)
+        rejection = next((each for each in found if each.severity == "error"), None)
+        # A format may know a better remedy than a sheet's, and leaves it among the notes.
+        wording = next((each for each in file.notes if each.severity == "error"), None)
+        if origin and self._may_be_records(attempt):
+            concern = Finding.concern("files.unread.hidden", place, origin=origin, name=name)
+            found = [concern.fixed_by(skip_edit(name))]
+            wording = replace(concern, code="files.hidden_rejection", severity="error")
+        elif unseen:
+            concern = Finding.concern(UNREAD_FILE, place, reason=unseen.message, name=name)
+            found = [concern.fixed_by(skip_edit(name))]
+        if rejection and wording:
+            values = {**wording.values, "value": rejection.values["value"]}
+            rejection = replace(wording, place=rejection.place, values=values)
+        status: Status = "unread" if found else "notes"
+        # A SQLite file has one concern, and no more for each table.
+        account.enter(
+            file, status, [rejection] if rejection else [] if account.is_document else found
+        )
+
+    def _look_at_other_sheet(self, member: Member, kept: Sequence[TextTable]) -> None:
+        """`sheet` leaves it out. That may be an oversight, if it has the same columns."""
+        file, found = member.file, []
+        table = _attempt(member).table if kept and not self._account.keys else None
+        if table is not None and _looks_like_records(table, file, kept[0]):
+            about = {"sheet": file.options.sheet, "name": file.member}
+            place = Place(file.name, sheet=file.member)
+            concern = Finding.concern("files.unread.other_sheet", place, **about)
+            found = [
+                concern.fixed_by_any(
+                    [Edit("remove", (THIS_TABLE, "sheet")), skip_edit(file.member)]
+                )
+            ]
+        file.account.clear()
+        self._account.enter(file, "unread" if found else "skipped", found)
+
+
+def _attempt(member: Member) -> _Attempt:
+    file, read = member
+    if read is None:
+        return _Attempt(file)
+    try:
+        with damage_as_input_error(file):
+            (table,) = read(file)
+    except InputError as error:
+        return _Attempt(file, None, error, not (file.account.all_rows or read is read_text))
+    return _Attempt(file, table)
+
+
+def _is_in(member: Member, sheet: str) -> bool:
+    return f"/{fold(sheet)}/" in f"/{fold(member.file.member)}/"
+
+
+def _why_passed_over(attempt: _Attempt) -> Finding | None:
+    if attempt.table:
+        return Finding.warning("files.lacks_columns")
+    causes = attempt.error.findings if attempt.error else ()
+    return next((each for each in causes if each.code != "files.empty"), None)
+
+
+def _look_through(attempt: _Attempt) -> tuple[list[Finding], Finding | None]:
+    """What the cells show, and the reason if it may hold more than they show."""
+    file, cause = attempt.file, attempt.error.findings[0] if attempt.error else None
+    if not (file.account.all_rows or attempt.table):
+        return [], None if cause is None or cause.code == "files.empty" else cause
+    try:
+        with damage_as_input_error(file):
+            found = judge_sheet(file, attempt.table)
+    except InputError as error:
+        is_rejection = error.findings[0].code == "tables.rejection_not_read"
+        return (list(error.findings), None) if is_rejection else ([], error.findings[0])
+    return found, cause if cause and cause.code in _ALWAYS_UNREAD else None
+
+
+def _refuse_failed_records(attempt: _Attempt, kept: Sequence[TextTable]) -> None:
+    """Raise the error of a member that was meant to hold records. Any other is only judged."""
+    file, error = attempt.file, attempt.error
+    if error is None or (isinstance(error, NoTableError) and not error.record_width):
+        return
+    if isinstance(error, NoTableError) and kept:
+        # The records may go on there, without their header.
+        if error.record_width >= max(2, 0.6 * max(len(table.columns) for table in kept)):
             raise error
-    lacks_columns = Finding.warning("files.lacks_columns")
-    passed_over += [(table.member, lacks_columns) for table in tables if table not in kept]
-    kept[0].notes.extend(
-        Finding.warning("files.sheet_passed_over", member=member, reason=cause.message)
-        for member, cause in passed_over
-    )
-    return kept
+        return
+    start = _first_text(file) if file.expected and not attempt.is_damaged else None
+    if start is None or known_names(_BETWEEN_NAMES.split(start), file.expected) > 1:
+        raise error
+    if isinstance(error, NoTableError) and _DATE.search(start):
+        raise error
+
+
+def _first_text(file: InputFile) -> str:
+    with suppress(InputError):
+        if file.account.all_rows:
+            return "\n".join("\t".join(r.cells) for r in islice(file.account.all_rows(), HEAD_ROWS))
+    with file.open() as stream:
+        return stream.read(_SAMPLE).replace(b"\0", b"").decode(errors="replace")
 
 
 def _with_expected_columns(tables: list[TextTable], expected: frozenset[str]) -> list[TextTable]:
@@ -199,66 +329,20 @@ def _with_expected_columns(tables: list[TextTable], expected: frozenset[str]) ->
     ]
 
 
-def _decompressed(file: InputFile, start: bytes) -> InputFile | None:
-    """The content of a compressed file that begins with `start`; None for any other file."""
-    unpack = next((u for magic, u in _DECOMPRESSORS.items() if start.startswith(magic)), None)
-    if unpack is None:
-        return None
-
-    @contextmanager
-    def open_content() -> Iterator[Any]:
-        with file.open() as packed, unpack(packed) as stream:
-            yield _LimitedStream(stream, packed, file)
-
-    return replace(file, open=open_content, path=None)
-
-
-def _open_zip(file: InputFile) -> zipfile.ZipFile:
-    """The archive, if what it declares is within the limits. Reading never exceeds that."""
-    archive = zipfile.ZipFile(file.path or io.BytesIO(file.read_all()))
-    entries = archive.infolist()
-    if len(entries) > MAX_MEMBERS:
-        raise file.error("files.too_many_members", limit=MAX_MEMBERS)
-    if any(entry.flag_bits & _ENCRYPTED for entry in entries):
-        raise file.error("files.password")
-    size, packed = sum(e.file_size for e in entries), sum(e.compress_size for e in entries)
-    _check_ratio(size, packed, file)
-    return archive
-
-
-def _is_workbook(archive: zipfile.ZipFile) -> bool:
-    """Whether the archive is an xlsx, xlsb or ods workbook."""
-    names = {name.lower() for name in archive.namelist()}
-    return {"content.xml", "mimetype"} <= names or bool(names & _EXCEL_WORKBOOKS)
-
-
-def _files_in(archive: zipfile.ZipFile, file: InputFile) -> Iterator[InputFile]:
-    """The files in the archive, by name, less those that the system left there."""
-    for entry in sorted(archive.infolist(), key=lambda each: each.filename):
-        parts = [part for part in entry.filename.replace("\\", "/").split("/") if part.strip(".")]
-        if not entry.is_dir() and not any(map(is_housekeeping, parts)):
-            yield file.child("/".join(parts), open=partial(archive.open, entry), path=None)
-
-
-def _check_ratio(size: int, packed: int, file: InputFile) -> None:
-    if size > max(HARMLESS_UNPACKED, MAX_PACKING_RATIO * packed):
-        raise file.error("files.packed_too_tightly", limit=MAX_PACKING_RATIO)
-
-
-@dataclass
-class _LimitedStream:
-    """Stops a stream that grows beyond the limit, since gzip does not declare its size."""
-
-    content: IO[bytes]
-    packed: IO[bytes]
-    file: InputFile
-    size: int = 0
-
-    def read(self, size: int) -> bytes:
-        block = self.content.read(size)
-        self.size += len(block)
-        _check_ratio(self.size, self.packed.tell(), self.file)
-        return block
-
-    def tell(self) -> int:
-        return self.size
+def _looks_like_records(table: TextTable, file: InputFile, like: TextTable | None = None) -> bool:
+    """Whether it has dates and results, or every mapped column of the table it may be `like`."""
+    hints, names = file.hints, name_keys(table.columns)
+    results = [c for c in table.columns if name_key(c) in hints.results | hints.indications]
+    mapped = name_keys(like.columns) & file.expected - hints.ignored if like else frozenset()
+    has_dates = not names.isdisjoint(hints.dates)
+    has_results = bool(results) or known_names(names, file.expected - hints.ignored) > 2
+    if not ((has_dates and has_results) or (len(mapped) > 1 and mapped <= names)):
+        return False
+    try:
+        with damage_as_input_error(file):
+            first = next(filter(len, table.batches), None)
+    except InputError:
+        return True
+    # A template has no rows, or no results in them.
+    is_blank = first is not None and all(first[c].is_null().all() for c in results)
+    return first is not None and not (is_blank and hints.results & names)

@@ -18,7 +18,7 @@ FILE_COLUMN, SHEET_COLUMN = "_file", "_sheet"
 # the row does. A code there overrides the mapped field.
 OVERRIDING_COLUMNS = {"status": "__status__", "stage": "__stage__"}
 
-_FILE_KEYS = ("encoding", "separator", "header", "header_line", "sheet")
+_FILE_KEYS = ("encoding", "separator", "header", "header_line", "sheet", "skip")
 _DATABASE_KEYS = ("cursor", "look_back", "query_minutes")
 _MAX_COMPUTED, _MAX_LOOKUPS = 100, 20
 
@@ -49,6 +49,8 @@ class Lookup(ReadOptions):
 
     path: Text | None = None
     """The file, folder or glob that holds the other table. A SQLite file needs table or query."""
+    skip: Names = ()
+    """Files, sheets and archive members under path that are not part of the table."""
     table: Text | None = None
     """A table or view in a database."""
     query: Text | None = None
@@ -200,7 +202,7 @@ class Source(ReadOptions):
                 "give exactly one of path (for files), url_env or url_secret (for a database)."
             )
         if self.is_database:
-            _refuse_keys(self, (*_FILE_KEYS, "skip"), "files, and not to a table or query")
+            _refuse_keys(self, _FILE_KEYS, "files, and not to a table or query")
         else:
             _refuse_keys(self, _DATABASE_KEYS, "databases")
         if self.is_database and not is_one_given(self.table, self.query):

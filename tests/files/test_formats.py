@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 
 from ndescope.ingest.files import as_text
-from ndescope.ingest.files.formats import json_records
+from ndescope.ingest.files.formats import json_rows
 from ndescope.schemas.findings import InputError, Place
 from support.saving import FORMS, delimited, ods, xls, xlsx, zipped
 
@@ -131,9 +131,11 @@ def test_nested_json(read):
 
 def test_a_zip_of_several_tables(read):
     files = {"b.xlsx": xlsx({"Data": ROWS}), "a.csv.gz": gzip.compress(delimited(ROWS))}
-    tables = read(zipped(files | {"__MACOSX/._a.csv": "x", "scan.pdf": "x", "~$b.xlsx": "x"}))
+    tables = read(
+        zipped(files | {"__MACOSX/._a.csv": "x", "scan.pdf": "%PDF-1.4", "~$b.xlsx": "x"})
+    )
     assert [(t.member, len(rows)) for t, rows in tables] == [("a.csv.gz", 3), ("b.xlsx/Data", 3)]
-    assert list(map(str, tables[0][0].notes)) == ['Passed over "scan.pdf", which is not a table.']
+    assert list(map(str, tables[0][0].notes)) == ['Passed over "scan.pdf", which is a PDF.']
 
 
 def test_each_compression_is_read_within_another(read):
@@ -168,13 +170,13 @@ def test_limits(read, make, message):
 
 
 def test_a_stream_that_declares_no_size_is_stopped_as_it_grows(read, monkeypatch):
-    monkeypatch.setattr("ndescope.ingest.files.read.HARMLESS_UNPACKED", 2**20)
+    monkeypatch.setattr("ndescope.ingest.files.members.HARMLESS_UNPACKED", 2**20)
     with pytest.raises(InputError, match="250 times"):
         read(gzip.compress(delimited(ROWS) + (b" " * 2**16 + b"\n") * 120))
 
 
 def test_a_json_key_that_first_appears_in_a_later_batch(read, monkeypatch):
-    monkeypatch.setattr(json_records, "_BATCH_ROWS", 1)
+    monkeypatch.setattr(json_rows, "_BATCH_ROWS", 1)
     rows = read('[{}, {"Form": 1}, {"Rejected": "H1", "Form": 2}]')[0][1]
     assert rows == [(1, None, None), (2, "1", None), (3, "2", "H1")]
 

@@ -51,7 +51,7 @@ def test_two_sheets_are_not_pooled_unasked(tmp_path):
         ("Exports\\A.csv", ["a.csv"]),
         ("exports/c[1].csv", ["c[1].csv"]),
         ("exports/**/*.xlsx", ["d.xlsx"]),
-        ("exports", ["B.CSV", "a.csv", "c[1].csv", "d.xlsx"]),
+        ("exports", ["B.CSV", "a.csv", "c[1].csv", "d.xlsx", "x.pdf"]),
         ("nothing/*.csv", []),
     ],
 )

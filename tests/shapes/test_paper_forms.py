@@ -114,7 +114,7 @@ def test_each_sheet_is_a_form_and_the_instructions_are_not(mapped):
         "data/f.xlsx [7]",
         "data/f.xlsx [again]",
     ]
-    assert 'Passed over "Read me"' in warnings
+    assert "Read me" not in warnings
 
 
 def test_all_the_forms_together_show_the_order_of_day_and_month(mapped):

@@ -1,8 +1,12 @@
 """Bytes in any usual encoding to UTF-8, in pieces that end where a line ends."""
 
 import codecs
+import io
 import re
 from collections.abc import Collection, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -20,6 +24,9 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _SAMPLE = 4096
+_DECLARATION = re.compile(rb"""<(?:\?xml[^>]*encoding|meta[^>]*charset)=["']?([\w-]+)""", re.I)
+# JSON and markup may be all on one line.
+_NOT_IN_LINES = (b"[", b"{", b"<")
 _CONTROL_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19]")
 _LONE_RETURN = re.compile(rb"\r\r\n|\r(?!\n)")
 
@@ -66,6 +73,28 @@ def utf8_pieces(file: InputFile) -> Iterator[bytes]:
         yield _cleaned(piece, file)
 
 
+def markup_text(file: InputFile) -> tuple[InputFile, str]:
+    """All of a web page or an XML document, and the file with the encoding that it declares."""
+    content = file.read_all()
+    declared = _DECLARATION.search(content, 0, _SAMPLE)
+    file = replace(file, open=partial(io.BytesIO, content))
+    file = with_declared_encoding(file, content, declared and declared[1].decode())
+    return file, b"".join(utf8_pieces(file)).decode()
+
+
+def with_declared_encoding(file: InputFile, content: bytes, declared: str | None) -> InputFile:
+    """The file, set to the encoding that its markup names, unless the bytes show otherwise."""
+    if file.options.encoding or not declared:
+        return file
+    for encoding in ("utf-8", declared):
+        with suppress(LookupError, ValueError):
+            # As in a browser, Latin-1 means the Windows code page that extends it.
+            name = "cp1252" if codecs.lookup(encoding).name == "iso8859-1" else encoding
+            content.decode(name)
+            return replace(file, options=file.options.model_copy(update={"encoding": name}))
+    return file
+
+
 def _declared_encoding(start: bytes, file: InputFile) -> str | None:
     marked = next((name for mark, name in _BYTE_ORDER_MARKS if start.startswith(mark)), None)
     sample = start[:_SAMPLE]
@@ -98,7 +127,9 @@ def _whole_lines(blocks: Iterator[bytes], file: InputFile) -> Iterator[bytes]:
             yield b"".join((rest, memoryview(block)[:cut]))
             rest = b""
         rest += block[cut:]
-        if len(rest) > MAX_ROW_LENGTH and not rest.lstrip(codecs.BOM_UTF8).startswith((b"[", b"{")):
+        if len(rest) > MAX_ROW_LENGTH and not rest.lstrip(codecs.BOM_UTF8).startswith(
+            _NOT_IN_LINES
+        ):
             raise file.error("files.line_too_long", mebibytes=MAX_ROW_LENGTH >> 20)
         file.check_fits_in_memory(len(rest))
     if rest:

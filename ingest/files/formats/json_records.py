@@ -1,21 +1,38 @@
-"""JSON and JSON Lines. Numbers stay as written, so version 4.10 does not become 4.1."""
+"""JSON and JSON Lines: finds the lists of records, and what the document says of their number.
+
+Numbers stay as written, so version 4.10 does not become 4.1.
+"""
 
 import json
 import re
-from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from collections.abc import Collection, Iterable, Iterator
+from functools import partial
+from itertools import chain
 from typing import Any
 
-import polars as pl
-
+from ....schemas.findings import Finding
 from ....schemas.study.read_options import DecimalMark
 from ...limits import MAX_JSON_DEPTH
 from ..input_file import InputFile
-from ..table import LINE, Columns, TextTable, check_column_count, composed
+from ..table import Member, Row, TextTable, name_key
+from .decoding import utf8_pieces
+from .json_rows import JsonTable, Names, items_of, text_of
+
+# The member that holds whatever stands in a document beside its lists of records.
+OTHER_VALUES = "other values"
 
 _STARTS_JSON = re.compile(rb'\s*(?:\{\s*["}]|\[\s*(?:[{\]]|\[\s*["\[]))')
 _ONE_OBJECT_A_LINE = re.compile(rb"\s*\{[^\n]*\}[ \t\r]*\n\s*\{")
-_BATCH_ROWS = 50_000
+# These match the end of a key's path, in small letters and with no marks but the points.
+_TOTAL = re.compile(
+    r"(?:^|\.)(?:(?:row|record|item|result)?count|numfound|(?:records)?total(?:\.value)?"
+    r"|total(?:count|size|number|(?:result|record|element|item|row|entrie|hit)s?(?:count)?))$"
+)
+_NEXT = re.compile(r"(?:^|\.)(?:next(?:page|records)?(?:link|ur[li]|token|cursor|\.href)?)$")
+_HAS_MORE = re.compile(r"(?:^|\.)(?:has(?:more|next)(?:pages?|results)?|more(?:records)?)$")
+_IS_LAST = re.compile(r"(?:^|\.)(?:done|(?:is)?last(?:page)?)$")
+_PAGES = re.compile(r"(?:^|\.)(?:totalpages|pagecount|(?:num|numberof)?pages|lastpage)$")
+_PAGING_OBJECT = re.compile(r"meta(?:data)?|pag(?:e|es|ing|ination|einfo)|links|info|cursor|total")
 
 
 def looks_like_json(start: bytes) -> bool:
@@ -23,19 +40,44 @@ def looks_like_json(start: bytes) -> bool:
     return _STARTS_JSON.match(start) is not None
 
 
-def read_json(first: bytes, pieces: Iterator[bytes], file: InputFile) -> list[TextTable]:
-    """One table for JSON Lines or a list; one for each list of records in an object."""
-    parser, pieces = _Parser(file), chain([first], pieces)
+def json_lists(file: InputFile, expected: Collection[str]) -> Iterator[Member]:
+    """Each list of records, and then each other list and value, which is not for reading."""
+    parser, names, pieces = _Parser(file), Names(file, expected), utf8_pieces(file)
+    first = next(pieces, b"")
+    first += next(pieces, b"") if b"\n" not in first.strip() else b""
+    pieces = chain([first], pieces)
     if _ONE_OBJECT_A_LINE.match(first):
         lines = (line for piece in pieces for line in piece.decode().removesuffix("\n").split("\n"))
         rows = ((n, parser.parse(text, n)) for n, text in enumerate(lines, start=1) if text.strip())
-        return [_table(rows, file, parser)]
+        yield from _members(JsonTable(rows, file, names), file, parser)
+        return
     document = parser.parse(file.read_all(pieces).decode(), 1)
-    lists = _record_lists(document, file)
-    return [
-        _table(enumerate(records, start=1), file.child(path if lists[1:] else ""), parser)
-        for path, records in lists
-    ]
+    lists, rest = _record_lists(document, file, names)
+    for path, records in lists.items():
+        its_file = file.child(path if len(lists) > 1 else "")
+        table = JsonTable(enumerate(records, start=1), its_file, names)
+        counts = {len(records), sum(map(len, lists.values()))}
+        its_file.notes.extend(_page_note(rest, path, table, counts))
+        yield from _members(table, its_file, parser)
+    if values := [Row(2 * n, cells) for n, cells in enumerate(_labelled(rest), start=1)]:
+        yield _unread(file, OTHER_VALUES, values)
+
+
+def _members(table: JsonTable, file: InputFile, parser: "_Parser") -> Iterator[Member]:
+    def read(_: InputFile) -> list[TextTable]:
+        return [table.as_text(parser.decimal)]
+
+    yield Member(file, read)
+    for path, items in table.unmapped.items():
+        member = _unread(file, path, items.rows())
+        member.file.notes.append(Finding.error("files.json_list_rejection", items=path))
+        yield member
+
+
+def _unread(file: InputFile, name: str, rows: Iterable[Row]) -> Member:
+    part = file.child(name)
+    part.account.all_rows = partial(iter, rows)
+    return Member(part, None)
 
 
 class _Parser:
@@ -73,36 +115,54 @@ class _Parser:
         return record
 
 
-def _record_lists(document: Any, file: InputFile) -> list[tuple[str, list[Any]]]:
-    """Each list of records in the document, with its path, in any of the usual orientations."""
+def _record_lists(
+    document: Any, file: InputFile, names: Names
+) -> tuple[dict[str, list[Any]], dict[str, Any]]:
+    """Each list of records by its path, in any of the usual orientations, and all else by path."""
     if isinstance(document, list):
         has_header = document and _is_list_of(document, list)
-        return [("", _zipped(document[0], document[1:], file) if has_header else document)]
-    values = list(document.values())
+        return {"": _zipped(document[0], document[1:], file) if has_header else document}, {}
     if isinstance(document.get("columns"), list) and _is_list_of(document.get("data"), list):
-        return [("", _zipped(document["columns"], document["data"], file))]
-    if nested := list(_lists_within(document, "", 1)):
-        return nested
-    if values and _is_list_of(values, list) and len(set(map(len, values))) == 1:
-        return [("", _zipped(list(document), zip(*values, strict=True), file))]
-    if not (values and _is_list_of(values, dict)):
-        return [("", [document])]
+        others = {k: v for k, v in document.items() if k not in ("columns", "index", "data")}
+        return {"": _zipped(document["columns"], document["data"], file)}, dict(_leaves(others))
+    if (keyed := names.keyed_records(document)) is not None:
+        return {"": keyed}, {}
+    if isinstance(document.get("schema"), dict) and "data" in document:  # as pandas' "table"
+        document = {key: value for key, value in document.items() if key != "schema"}
+    rest = dict(_leaves(document, names))
+    lists = {path: items for path, value in rest.items() if (items := items_of(value))}
+    if lists and not any(map(names.reach_into, lists)):
+        return lists, {path: value for path, value in rest.items() if path not in lists}
+    values = list(document.values())
+    if not lists and values and _is_list_of(values, list) and len(set(map(len, values))) == 1:
+        return {"": _zipped(list(document), zip(*values, strict=True), file)}, {}
+    if lists or not (values and _is_list_of(values, dict)):
+        # A page past the last has an empty list, and its counts are no record.
+        is_empty_page = [] in rest.values() and names.are_known and not names.are_in(document)
+        return ({"": []}, rest) if is_empty_page else ({"": [document]}, {})
     if all(key.isdigit() for key in values[0]):  # by column, as pandas writes by default
         rows = dict.fromkeys(row for column in values for row in column)
         values = [{name: cells.get(row) for name, cells in document.items()} for row in rows]
-    return [("", values)]
+    return {"": values}, {}
 
 
 def _is_list_of(value: Any, kind: type) -> bool:
     return isinstance(value, list) and all(isinstance(each, kind) for each in value)
 
 
-def _lists_within(node: dict[str, Any], path: str, depth: int) -> Iterator[tuple[str, list[Any]]]:
+def _leaves(
+    node: dict[str, Any], names: Names | None = None, path: str = "", depth: int = 1
+) -> Iterator[tuple[str, Any]]:
+    """Each value that is no object, by its path. Records that are keyed by id come as a list."""
     for key, value in node.items():
-        if isinstance(value, list) and any(isinstance(each, dict) for each in value):
+        if name_key(key) == "links" and _is_list_of(value, dict):  # as [{"rel": "next", ...}]
+            yield from ((f"{path}links.{each.get('rel')}", each.get("href")) for each in value)
+        elif not isinstance(value, dict) or depth >= MAX_JSON_DEPTH:
             yield path + key, value
-        elif isinstance(value, dict) and depth < MAX_JSON_DEPTH:
-            yield from _lists_within(value, f"{path}{key}.", depth + 1)
+        elif names and (keyed := names.keyed_records(value)) is not None:
+            yield path + key, keyed
+        else:
+            yield from _leaves(value, names, f"{path}{key}.", depth + 1)
 
 
 def _zipped(names: list[Any], rows: Iterable[Any], file: InputFile) -> list[dict[str, Any]]:
@@ -114,54 +174,49 @@ def _zipped(names: list[Any], rows: Iterable[Any], file: InputFile) -> list[dict
         raise file.error("files.json_uneven_row") from None
 
 
-def _table(rows: Iterator[tuple[int, Any]], file: InputFile, parser: _Parser) -> TextTable:
-    # Any record may bring a new key, so the columns are known only at the end.
-    keys: dict[str, None] = {}
-    frames = []
-    while chunk := list(islice(rows, _BATCH_ROWS)):
-        records = [_flat_record(record, file, line) for line, record in chunk]
-        keys |= dict.fromkeys(chain.from_iterable(records))
-        check_column_count(len(keys), file)
-        cells = (_series(str(i), [r.get(key) for r in records]) for i, key in enumerate(keys))
-        frames.append(pl.DataFrame([pl.Series(LINE, [line for line, _ in chunk]), *cells]))
-    if not keys:
-        raise file.no_table("files.json_no_records")
-    columns = Columns({str(i): _valid_unicode(key) for i, key in enumerate(keys)}, file)
-    batches = map(columns.batch, pl.concat(frames, how="diagonal").iter_slices(_BATCH_ROWS))
-    return TextTable(file.member, columns.names, batches, file.notes, parser.decimal)
+def _labelled(values: dict[str, Any]) -> Iterator[list[str]]:
+    """Each value as a label and its cells. An address names columns, and holds no result."""
+    for path, value in values.items():
+        texts = [text_of(each) or "" for each in (value if isinstance(value, list) else [value])]
+        if any(texts) and "://" not in texts[0] and "odata" not in path:
+            yield [f"{path.rpartition('.')[2]}:", *texts]
 
 
-def _series(name: str, cells: list[str | None]) -> pl.Series:
-    texts = [(c if c.isascii() else _valid_unicode(c)) if c else None for c in cells]
-    return pl.Series(name, texts, pl.String)
+def _page_note(
+    values: dict[str, Any], path: str, table: JsonTable, counts: set[int]
+) -> Iterator[Finding]:
+    """What the document says of the whole of which the list at `path` may be one page.
+
+    It is worded as a concern, which `pages.settle_pages` drops if no page is missing.
+    """
+    said = dict(_about(values, path))
+
+    def numbers(pattern: re.Pattern[str]) -> list[int]:
+        texts = (value for key, value in said.items() if pattern.search(key))
+        return [int(t) for t in texts if isinstance(t, str) and re.fullmatch(r"[0-9]{1,15}", t)]
+
+    has_more = any(
+        (_NEXT.search(key) and isinstance(value, str) and value not in ("", "0", "-1"))
+        or (_HAS_MORE.search(key) and value in (True, "true", "1"))
+        or (_IS_LAST.search(key) and value is False)
+        for key, value in said.items()
+    )
+    total: int | None = max(numbers(_TOTAL), default=None)
+    # The number may be that of this page, of the items in its records, or the sum of a column.
+    is_own = total is not None and (total in counts or (not has_more and table.adds_up_to(total)))
+    pages = max(numbers(_PAGES), default=1)
+    if has_more or total is not None or pages > 1:
+        about = {"total": None if is_own else total, "has_more": has_more, "pages": pages}
+        yield Finding.concern("files.totals_differ", records=table.records, files=1, **about)
 
 
-def _valid_unicode(text: str) -> str:
-    return composed(text.encode(errors="replace").decode())
-
-
-def _flat_record(record: Any, file: InputFile, line: int) -> dict[str, str | None]:
-    if not isinstance(record, dict):
-        raise file.error("files.json_not_a_record", line, value=str(record))
-    if all(value is None or type(value) is str for value in record.values()):
-        return record
-    flat: dict[str, str | None] = {}
-
-    def text(value: Any, depth: int) -> str | None:
-        if depth > MAX_JSON_DEPTH:
-            raise file.error("files.json_too_deep", line, limit=MAX_JSON_DEPTH)
-        if isinstance(value, list):
-            return ", ".join(filter(None, (text(each, depth + 1) for each in value)))
-        if isinstance(value, dict):
-            return "{" + ", ".join(f"{k}: {text(v, depth + 1)}" for k, v in value.items()) + "}"
-        return str(value).lower() if isinstance(value, bool) else value
-
-    def add(node: dict[str, Any], prefix: str, depth: int) -> None:
-        for key, value in node.items():
-            if isinstance(value, dict) and depth <= MAX_JSON_DEPTH:
-                add(value, f"{prefix}{key}.", depth + 1)
-            elif flat.setdefault(prefix + key, cell := text(value, depth)) != cell:
-                raise file.error("files.json_key_twice", line, value=prefix + key)
-
-    add(record, "", 1)
-    return flat
+def _about(values: dict[str, Any], path: str) -> Iterator[tuple[str, Any]]:
+    """The values that stand beside the list or above it, or in an object such as `meta` there."""
+    above = path.split(".")[:-1]
+    for key, value in values.items():
+        steps = key.split(".")
+        for step in above:
+            steps = steps[1:] if steps[0] == step and steps[1:] else steps
+        plain = [re.sub(r"[\W_]", "", step).lower() for step in steps]
+        if len(plain) == 1 or plain[0].endswith("odata") or _PAGING_OBJECT.fullmatch(plain[0]):
+            yield ".".join(plain), value

@@ -28,6 +28,8 @@ def read_parquet(file: InputFile) -> list[TextTable]:
 
     def batches() -> Iterator[pl.DataFrame]:
         rows = scan.select(pl.len()).collect().item()
+        if rows:
+            file.account.claim("value", 1, range(len(columns.names)), rows)
         step = min(BATCH_ROWS, _BATCH_CELLS // max(1, len(names)))
         for first in range(0, rows, step):
             typed = scan.slice(first, step).collect()
@@ -38,7 +40,9 @@ def read_parquet(file: InputFile) -> list[TextTable]:
             lines = pl.int_range(first + 1, first + 1 + typed.height, eager=True).alias(LINE)
             yield columns.batch(as_text(pl.DataFrame([lines, *cells]), decimal=decimal or "."))
 
-    return [TextTable(file.member, columns.names, batches(), file.notes, decimal)]
+    return [
+        TextTable(file.member, columns.names, batches(), file.notes, decimal, account=file.account)
+    ]
 
 
 def _flattened(frame: pl.DataFrame) -> list[pl.Series]:

@@ -3,13 +3,21 @@
 import shutil
 import sqlite3
 import tempfile
-from contextlib import closing, suppress
+from collections.abc import Iterator
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 from urllib.parse import quote as percent_encode
+
+from ....schemas.findings import Finding
+from ..find import first_bytes
+from ..input_file import InputFile, set_key
+from ..table import Member, Row, TextTable
 
 SQLITE_START = b"SQLite format 3\0"
 
 _BUSY_SECONDS = 10
+_ROWS_LOOKED_AT = 5_000
 _TABLES = (
     "SELECT name FROM sqlite_master WHERE type IN ('table', 'view')"
     " AND name NOT LIKE 'sqlite!_%' ESCAPE '!' ORDER BY name"
@@ -18,15 +26,42 @@ _TABLES = (
 
 def is_sqlite(path: Path) -> bool:
     """Whether the file's content is a SQLite database, whatever its name."""
-    with suppress(OSError), path.open("rb") as file:
-        return file.read(len(SQLITE_START)) == SQLITE_START
-    return False
+    return first_bytes(path, len(SQLITE_START)) == SQLITE_START
 
 
 def sqlite_tables(path: Path) -> list[str]:
     """The names of the tables and views. Raises `sqlite3.Error` if the file is damaged."""
     with closing(connect_read_only(path)) as connection:
         return [name for (name,) in connection.execute(_TABLES)]
+
+
+def database_tables(file: InputFile) -> Iterator[Member]:
+    """The file, which only a source with a table or query reads, and then each table's rows."""
+    assert file.path is not None
+    tables = sqlite_tables(file.path)
+
+    def refuse(file: InputFile) -> list[TextTable]:
+        fixes = (set_key("table", name) for name in tables)
+        error = file.no_table("files.needs_table", tables=tables)
+        error.findings = (error.findings[0].fixed_by_any(fixes),)
+        raise error
+
+    yield Member(file, refuse)
+    for name in tables:
+        table = file.child(name)
+        table.account.all_rows = partial(_rows_of, file.path, name)
+        table.notes.append(Finding.error("files.database_rejection", name=file.name))
+        yield Member(table, None)
+
+
+def _rows_of(path: Path, table: str) -> list[Row]:
+    quoted = table.replace('"', '""')
+    with closing(connect_read_only(path)) as connection:
+        connection.text_factory = lambda text: text.decode(errors="replace")
+        cursor = connection.execute(f'SELECT * FROM "{quoted}" LIMIT {_ROWS_LOOKED_AT}')
+        rows = [[name for name, *_ in cursor.description], *cursor]
+    texts = (["" if c is None or isinstance(c, bytes) else str(c) for c in row] for row in rows)
+    return [Row(line, cells) for line, cells in enumerate(texts)]
 
 
 def connect_read_only(path: Path) -> sqlite3.Connection:

@@ -1,62 +1,147 @@
-"""The tables of a web page. Web systems often export one under a name that ends in .xls."""
+"""The tables of a web page, and the text around them. Web systems often name one as an xls file."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from html.parser import HTMLParser
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...limits import MAX_COLUMNS, MAX_SHEET_CELLS
+from ..appearance import Appearance, Style
 from ..input_file import InputFile
-from ..layouts.sheet import Cell, read_sheet, set_cell, with_merges_filled
-from ..table import Member, TextTable, composed
+from ..layouts.sheet import Cell, set_cell
+from ..layouts.styled_sheet import read_styled_sheet
+from ..table import Member, Row, TextTable, composed
+from .decoding import markup_text
 
-_HAS_TABLE = re.compile(rb"<table[\s>].*?<t[dh][\s>]", re.IGNORECASE | re.DOTALL)
-_BREAKS_THE_LINE = {"br", "p", "div", "li"}
-_NOT_SHOWN = {"script", "style"}
+# The member that holds the text outside a page's tables.
+PAGE_TEXT = "text"
+
+_STARTS_HTML = re.compile(
+    rb"\s*(?:<\?xml[^>]*>\s*)?(?:<!--.*?-->\s*)*+<(?:!doctype html|(?:html|table|head|body|meta"
+    rb"|style|script|link|title|div|p|h[1-6]|b|br|font|span|center|form|pre)[\s/>])",
+    re.IGNORECASE | re.DOTALL,
+)
+_HAS_TABLE = re.compile(rb"<(?:html|table[^>]*>.*?<t[dh])[\s>]", re.IGNORECASE | re.DOTALL)
+_BREAKS_THE_LINE = {"br", "p", "div", "li", "dt", "caption", *(f"h{n}" for n in range(1, 7))}
+_NOT_SHOWN = {"script", "style", "title", "xml", "comment", "option", "template"}
+_HAS_NO_END = {"br", "img", "input", "hr", "meta", "link", "col", "wbr", "base", "area", "frame"}
+_STRIKES = {"s", "del", "strike"}
+# With any of these, a page that has no table may still show records.
+_SHOWS_MORE = {"script", "img", "iframe", "frame", "object", "embed", "svg", "pre"}
+_MAX_LINES_OF_A_NOTE = 40
+_MAX_NESTING = 200
+_RULE = re.compile(r"([^{}]*+)\{([^{}]*+)\}")
+_STRUCK = re.compile(r"line-through", re.IGNORECASE)
+_FILL = re.compile(r"background(?:-color)?\s*:\s*(#?\w+)", re.IGNORECASE)
+_COLOURS = {"red": "FF0000", "yellow": "FFFF00", "orange": "FFA500", "lime": "00FF00"}
 
 
-def holds_html_table(content: bytes) -> bool:
-    """Whether this markup has a table with cells."""
-    start = content.lower().find(b"<table")
-    return start >= 0 and _HAS_TABLE.match(content, start) is not None
+def looks_like_html(start: bytes) -> bool:
+    """Whether a text that begins so is a web page, or a piece of one."""
+    is_markup = start.lstrip().startswith(b"<") and b"Workbook xmlns" not in start
+    return is_markup and bool(_STARTS_HTML.match(start) or _HAS_TABLE.search(start))
 
 
-def web_tables(content: bytes, file: InputFile) -> Iterator[Member]:
-    """Each table in the page. A row's line is its number in its table."""
+def web_tables(file: InputFile) -> Iterator[Member]:
+    """Each table in the page, and then its other text. A row's line is its number in its table."""
+    file, text = markup_text(file)
     page = _Page(file)
-    page.feed(content.decode())
+    page.feed(text)
     page.close()
     if page.open_tables:
         raise file.error("files.page_cut_off")
-    tables = [table for table in page.tables if any(map(any, table.rows))]
-    if file.hints.is_form:  # Its labels and its results are often in separate tables.
-        # Its lines are numbered afresh, so the notes on merged cells would not fit.
-        filled = (with_merges_filled(table.rows, table.merged, file.child("")) for table in tables)
-        tables = [_Table([row for rows in filled for row in (*rows, [])])]
+    blocks = [block for block in page.blocks if any(map(any, block.rows))]
+    tables = [block for block in blocks if not block.is_text]
+    lines = [row for block in blocks if block.is_text for row in block.rows if any(row)]
+    if file.hints.is_form and blocks:  # Its labels and its results are often in separate tables.
+        yield Member(file, _stacked([each for each in blocks if not each.is_in_a_record]).read)
+        return
     for number, table in enumerate(tables, start=1):
-        yield Member(file.child(f"table {number}" if tables[1:] else ""), table.read)
+        if not table.is_in_a_record:
+            yield Member(file.child(f"table {number}" if tables[1:] else ""), table.read)
+    outside = file.child(PAGE_TEXT if tables else "")
+    outside.account.all_rows = partial(iter, [Row(n, row) for n, row in enumerate(lines, start=1)])
+    if not tables:
+        is_note = not page.shows_more and len(lines) <= _MAX_LINES_OF_A_NOTE
+        yield Member(outside, partial(_refuse, is_note=is_note))
+    elif lines:
+        yield Member(outside, None)
 
 
-@dataclass
+def _refuse(file: InputFile, *, is_note: bool) -> list[TextTable]:
+    raise (
+        file.no_table("files.no_table") if is_note else file.no_table("files.document", kind="page")
+    )
+
+
+class _Look(NamedTuple):
+    """An open element, with what it and those around it do to the text inside."""
+
+    tag: str = ""
+    is_struck: bool = False
+    fill: str | None = None
+    is_hidden: bool = False
+
+
+@dataclass(eq=False)
 class _Table:
+    """A table, or else, if it `is_text`, some lines between tables."""
+
+    is_text: bool = False
+    outer: "_Table | None" = None
     rows: list[list[str]] = field(default_factory=list)
-    merged: list[tuple[Cell, Cell]] = field(default_factory=list)
+    appearance: Appearance = field(default_factory=Appearance)
     # For each column, the last row that a cell from above reaches into.
     covered_to: dict[int, int] = field(default_factory=dict)
     next_column: int = 0
     cell: Cell | None = None
-    text: list[str] = field(default_factory=list)
+    # The open cell's text, in pieces that are struck through or not, and its pictures' names.
+    runs: list[tuple[str, bool]] = field(default_factory=list)
+    pictures: list[str] = field(default_factory=list)
+
+    @property
+    def is_list(self) -> bool:
+        """A list of ids in one cell is sometimes set as a small table of its own."""
+        return self.outer is not None and all(len(row) <= 1 for row in self.rows)
+
+    @property
+    def is_in_a_record(self) -> bool:
+        """Whether it is such a list, as against a table inside one that only lays out the page."""
+        rows = self.outer.rows if self.outer and self.is_list else ()
+        return sum(sum(map(bool, row)) > 1 for row in rows[:20]) > 1
 
     def read(self, file: InputFile) -> list[TextTable]:
-        return [read_sheet(with_merges_filled(self.rows, self.merged, file), file)]
+        return [read_styled_sheet(map(list, self.rows), self.appearance, file)]
 
     def close_cell(self) -> None:
         if self.cell:
-            lines = (" ".join(line.split()) for line in "".join(self.text).split("\n"))
-            row, column = self.cell
-            set_cell(self.rows[row], column, composed("\n".join(filter(None, lines))))
-        self.cell, self.text = None, []
+            text = _tidied("".join(text for text, _ in self.runs)) or _tidied(
+                " ".join(self.pictures)
+            )
+            set_cell(self.rows[self.cell[0]], self.cell[1], text)
+            if any(is_struck for _, is_struck in self.runs):
+                self.appearance.set_runs(self.cell, self.runs)
+        self.cell, self.runs, self.pictures = None, [], []
+
+
+def _tidied(text: str) -> str:
+    return composed("\n".join(filter(None, (" ".join(line.split()) for line in text.split("\n")))))
+
+
+def _stacked(blocks: Sequence[_Table]) -> _Table:
+    """One sheet of them all, with a blank row after each."""
+    whole = _Table()
+    for block in blocks:
+        top, own, into = len(whole.rows), block.appearance, whole.appearance
+        whole.rows += [*block.rows, []]
+        last = len(block.rows) - 1
+        into.merged += [((top + a, b), (top + min(c, last), d)) for (a, b), (c, d) in own.merged]
+        into.styles |= {top + row: styles for row, styles in own.styles.items()}
+        into.corrections |= {(top + row, c): each for (row, c), each in own.corrections.items()}
+        into.comments |= {(top + row, c): each for (row, c), each in own.comments.items()}
+    return whole
 
 
 class _Page(HTMLParser):
@@ -64,42 +149,129 @@ class _Page(HTMLParser):
 
     def __init__(self, file: InputFile) -> None:
         super().__init__()
-        self.tables: list[_Table] = []
+        self.blocks: list[_Table] = []
         self.open_tables: list[_Table] = []
-        self._file, self._is_hidden, self._widest, self._rows = file, False, 1, 0
+        self.shows_more = False
+        self._file, self._widest, self._rows = file, 1, 0
+        self._open = [_Look()]
+        # The declarations of the style sheet, by the classes and the id of the element they name.
+        self._rules: dict[str, list[tuple[frozenset[str], str]]] = {}
+        self._line: list[str] = []
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
-        self._is_hidden = tag in _NOT_SHOWN
+        attributes = {name: value or "" for name, value in attrs}
+        table = self.open_tables[-1] if self.open_tables else None
+        self.shows_more |= tag in _SHOWS_MORE
+        if tag == "option" or (table and tag in ("tr", "td", "th")):
+            self._close_elements({"option"} if tag == "option" else {tag, "td", "th"})
+        if tag not in _HAS_NO_END and (len(self._open) < _MAX_NESTING or tag in ("tr", "td", "th")):
+            self._open.append(self._look(tag, attributes))
         if tag == "table":
-            self.tables.append(_Table())
-            self.open_tables.append(self.tables[-1])
-        elif self.open_tables:
-            table = self.open_tables[-1]
-            if tag in ("tr", "td", "th"):
-                table.close_cell()
-                if tag == "tr" or not table.rows:
-                    table.rows.append([])
-                    table.next_column, self._rows = 0, self._rows + 1
-                if tag != "tr":
-                    self._open_cell(table, dict(attrs))
-            elif tag in _BREAKS_THE_LINE:
-                table.text.append("\n")
+            self._end_line()
+            self.blocks.append(_Table(outer=table))
+            self.open_tables.append(self.blocks[-1])
+        elif table and tag in ("tr", "td", "th"):
+            self._end_line()
+            table.close_cell()
+            if tag == "tr" or not table.rows:
+                table.rows.append([])
+                table.next_column, self._rows = 0, self._rows + 1
+            if tag != "tr":
+                self._open_cell(table, attributes)
+        elif tag in _BREAKS_THE_LINE:
+            self._add_text("\n")
+        elif tag == "input":
+            self._add_text(_typed_in(attributes))
+        elif tag == "img" and table and table.cell:
+            table.pictures.append(attributes.get("alt", ""))
+        if table and table.cell and tag != "table" and attributes.get("title"):
+            table.appearance.add_comment(table.cell, attributes["title"])
 
     def handle_endtag(self, tag: str) -> None:
-        self._is_hidden = False
-        if self.open_tables and tag in ("td", "th", "tr", "table"):
+        if tag == "table" and self.open_tables:
+            self._end_line()
+            inner = self.open_tables.pop()
+            inner.close_cell()
+            if inner.outer and inner.is_list:
+                inner.outer.runs += [
+                    (f"\n{row[0]}", inner.appearance.style(number, 0).is_struck)
+                    for number, row in enumerate(inner.rows)
+                    if row
+                ]
+        elif tag in ("td", "th", "tr") and self.open_tables:
             self.open_tables[-1].close_cell()
-            if tag == "table":
-                inner = self.open_tables.pop()
-                # A list of ids in one cell is sometimes set as a small table of its own.
-                if self.open_tables and all(len(row) <= 1 for row in inner.rows):
-                    self.open_tables[-1].text += [f"\n{cell}" for row in inner.rows for cell in row]
+        elif tag in _BREAKS_THE_LINE and not (self.open_tables and self.open_tables[-1].cell):
+            self._end_line()
+        self._close_elements({tag})
 
     def handle_data(self, data: str) -> None:
-        if self.open_tables and self.open_tables[-1].cell and not self._is_hidden:
-            self.open_tables[-1].text.append(data.replace("\n", " "))
+        look, table = self._open[-1], self.open_tables[-1] if self.open_tables else None
+        if not look.is_hidden:
+            self._add_text(data if look.tag == "pre" else data.replace("\n", " "))
+        elif look.tag == "style":
+            self._add_rules(data)
+        elif look.tag == "comment" and table and table.cell:  # as LibreOffice writes one
+            table.appearance.add_comment(table.cell, data)
 
-    def _open_cell(self, table: _Table, attributes: dict[str, str | None]) -> None:
+    def close(self) -> None:
+        super().close()
+        self._end_line()
+
+    def _add_text(self, text: str) -> None:
+        if self.open_tables and self.open_tables[-1].cell:
+            self.open_tables[-1].runs.append((text, self._open[-1].is_struck))
+        else:
+            self._line.append(text)
+
+    def _end_line(self) -> None:
+        """Text in a table but in no cell, such as its caption, is shown above it."""
+        if self._line and (text := _tidied("".join(self._line))):
+            at = self.blocks.index(self.open_tables[-1]) if self.open_tables else len(self.blocks)
+            if not (at and self.blocks[at - 1].is_text):
+                self.blocks.insert(at, _Table(is_text=True))
+                at += 1
+            self.blocks[at - 1].rows += [[line] for line in text.split("\n")]
+        self._line = []
+
+    def _close_elements(self, tags: set[str]) -> None:
+        """Close the outermost of these in the innermost table, and all that was left open in it."""
+        for index in reversed(range(len(self._open))):
+            tag = self._open[index].tag
+            if tag in tags:
+                del self._open[index:]
+            if tag == "table" or (tag in tags and (len(tags) == 1 or tag == "tr")):
+                return
+
+    def _look(self, tag: str, attributes: dict[str, str]) -> _Look:
+        outer, css = self._open[-1], attributes.get("style", "")
+        classes = attributes.get("class", "").lower()
+        if classes or "id" in attributes:
+            marks = {*(f".{name}" for name in classes.split()), f"#{attributes.get('id')}".lower()}
+            rules = (rule for mark in marks for rule in self._rules.get(mark, ()))
+            css = ";".join([css, *(declared for needed, declared in rules if needed <= marks)])
+        # A style sheet in another file cannot be seen, but its classes may say what they do.
+        is_struck = tag in _STRIKES or bool(_STRUCK.search(css)) or _is_named_struck(classes)
+        fill = _FILL.search(css)
+        colour = _colour(fill[1] if fill else attributes.get("bgcolor", ""))
+        is_hidden = (tag in _NOT_SHOWN and "selected" not in attributes) or "msocomanch" in classes
+        # A line does not reach into a table from outside it, and a cell is never hidden.
+        if tag in ("table", "tr", "td", "th", "body"):
+            outer = _Look() if tag == "table" else outer._replace(is_hidden=False)
+        return _Look(
+            tag, outer.is_struck or is_struck, colour or outer.fill, outer.is_hidden or is_hidden
+        )
+
+    def _add_rules(self, css: str) -> None:
+        """Of `tr.void td`, the row is taken as the element that is styled."""
+        for rule in (r for piece in css.split("}") if (r := _RULE.search(f"{piece}}}"[-2000:]))):
+            if _STRUCK.search(rule[2]) or _FILL.search(rule[2]):
+                for selector in rule[1].lower().split(","):
+                    steps = [s for s in re.split(r"[\s>]+", selector) if s not in ("", "td", "*")]
+                    marks = re.findall(r"[.#][\w-]+", steps[-1]) if steps else []
+                    if marks and ":" not in steps[-1]:
+                        self._rules.setdefault(marks[0], []).append((frozenset(marks), rule[2]))
+
+    def _open_cell(self, table: _Table, attributes: dict[str, str]) -> None:
         row, column = len(table.rows) - 1, table.next_column
         while table.covered_to.get(column, -1) >= row:
             column += 1
@@ -110,8 +282,33 @@ class _Page(HTMLParser):
             raise self._file.error("files.page_too_large", self.getpos()[0], **limits)
         if down > 1:
             table.covered_to |= dict.fromkeys(range(column, column + across), row + down - 1)
-            table.merged.append(((row, column), (row + down - 1, column)))
+        if down > 1 or across > 1:
+            table.appearance.merged.append(((row, column), (row + down - 1, column + across - 1)))
+        if fill := self._open[-1].fill:
+            table.appearance.set_style(row, column, Style(fill=fill))
         table.cell, table.next_column = (row, column), column + across
+
+
+def _is_named_struck(classes: str) -> bool:
+    return (
+        bool(classes)
+        and re.search(r"line-?through|\bstr[iu]c?ke?(?:out|through)?\b", classes) is not None
+    )
+
+
+def _typed_in(attributes: dict[str, str]) -> str:
+    """What a box on the page shows."""
+    kind = attributes.get("type", "text").lower()
+    if kind in ("checkbox", "radio"):
+        return "X" if "checked" in attributes else ""
+    return attributes.get("value", "") if kind in ("text", "number", "date") else ""
+
+
+def _colour(written: str) -> str | None:
+    digits = written.removeprefix("#").upper()
+    if re.fullmatch(r"[0-9A-F]{6}|[0-9A-F]{3}", digits):
+        return digits if len(digits) == 6 else "".join(2 * digit for digit in digits)
+    return _COLOURS.get(written.lower())
 
 
 def _span(written: str | None) -> int:
