@@ -151,6 +151,11 @@ class Source(ReadOptions):
     """Spellings of an empty cell, such as NULL."""
     fill_down: Names = ()
     """Columns in which a blank takes the value above it."""
+    totals: Names = ()
+    """Rows that are totals, where the file leaves doubt: the text of one cell, or of the whole row
+    with commas between. * stands for any text."""
+    not_totals: Names = ()
+    """Rows that are records, though they look like totals. They are named in the same way."""
     list_separator: str | None = Field(default=None, min_length=1, max_length=5)
     """What separates the ids in a list, such as " " or "/", where the values leave doubt. Commas,
     semicolons and line breaks always do."""
@@ -202,7 +207,9 @@ class Source(ReadOptions):
                 "give exactly one of path (for files), url_env or url_secret (for a database)."
             )
         if self.is_database:
-            _refuse_keys(self, _FILE_KEYS, "files, and not to a table or query")
+            _refuse_keys(
+                self, (*_FILE_KEYS, "totals", "not_totals"), "files, and not to a table or query"
+            )
         else:
             _refuse_keys(self, _DATABASE_KEYS, "databases")
         if self.is_database and not is_one_given(self.table, self.query):
