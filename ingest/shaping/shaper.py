@@ -16,13 +16,16 @@ from ...schemas.study.sources import FILE_COLUMN, SHEET_COLUMN, Source, matches_
 from ...schemas.wording import closest
 from ..limits import MAX_COLUMNS_BESIDE_GRID
 from ..store import Store
-from ..text_batch import HEADING, TextBatch, TextColumn
+from ..text_batch import FILL_COLUMN, HEADING, TextBatch, TextColumn
+from .cell_marks import with_status_and_fill
 from .computed import with_computed
 from .lookups import LookupTable
+from .paper_forms import as_seen
 from .raw_text import Chunk, chunks_of, file_and_sheet, read_batch, with_carried_values
 from .source_names import SourceNames
 
 _CELLS_AT_ONCE = 4_000_000
+_OWN_COLUMNS = (FILE_COLUMN, SHEET_COLUMN, FILL_COLUMN)
 
 
 class Shaper:
@@ -45,7 +48,8 @@ class Shaper:
 
     def read(self, chunks: Sequence[Chunk], only: set[str] | None = None) -> TextBatch:
         """The rows of chunks with the same columns, before the layout is applied."""
-        return read_batch(chunks, self._store, self.names, only)
+        batch = read_batch(chunks, self._store, self.names, only)
+        return as_seen(batch, self.names) if self.source.layout == "form" else batch
 
     def batches(self, chunks: Sequence[Chunk], decimal: DecimalMark | None) -> Iterator[TextBatch]:
         """The records in these chunks, in any layout but the long one."""
@@ -69,8 +73,12 @@ class Shaper:
         self, batch: TextBatch, chunks: Sequence[Chunk], decimal: DecimalMark | None
     ) -> TextBatch:
         """A batch after the steps that follow the layout."""
+        own = batch.columns
+        batch = with_status_and_fill(batch, self.names)
+        fill = [each for each in batch.columns if each.name == FILL_COLUMN and each not in own]
         file_columns = self._file_columns(batch, chunks)
         batch = replace(batch, columns=[*batch.columns, *file_columns])
+        file_columns += fill
         for lookup in self.lookups:
             batch = lookup.added_to(batch)
         batch = with_computed(batch, self.names.expressions, decimal)
@@ -84,14 +92,15 @@ class Shaper:
         """Whether a step makes a column with one of these folded names."""
         layout = self.names.of_layout if self.source.grid_columns else []
         looked_up = (name for lookup in self.lookups for name in lookup.columns)
-        made = (FILE_COLUMN, SHEET_COLUMN, *self.source.computed, *layout, *looked_up)
+        made = (*_OWN_COLUMNS, *self.source.computed, *layout, *looked_up)
         return not names.isdisjoint(map(fold, made))
 
     def check_names(self, names_in_rows: Iterable[str] = ()) -> None:
         """Raise `InputError` if a step reads a column that no table has."""
         source, errors = self.source, list[Finding]()
         headers = {table.columns for stored in self._records for table in stored.tables}
-        have = {fold(name): name for header in sorted(headers) for name in header}
+        written = (name for header in sorted(headers) for name in header)
+        have = {fold(name): name for name in written if not name.startswith("__")}
 
         def lacking(names: Iterable[str]) -> Iterator[dict[str, Any]]:
             for name in (name for name in names if fold(name) not in have):
@@ -105,7 +114,7 @@ class Shaper:
                 errors.append(error.fixed_by(Edit("set", place.key)))
 
         check(source.fill_down, "fill_down")
-        made = (*names_in_rows, *self.names.of_layout, FILE_COLUMN, SHEET_COLUMN)
+        made = (*names_in_rows, *self.names.of_layout, *_OWN_COLUMNS)
         have |= {fold(name): name for name in made}
         for number, (lookup, table) in enumerate(zip(source.lookups, self.lookups, strict=True)):
             check(lookup.on, "lookups", number, "on")
@@ -140,6 +149,8 @@ def grid_batches(batch: TextBatch, source: Source, known: Collection[str]) -> It
     beside = TextBatch(
         batch.places, [column for column in batch.columns if column.name not in headings]
     )
+    of_blocks = _columns_of_blocks(beside, grid, source)
+    beside = replace(beside, columns=[e for e in beside.columns if e not in of_blocks.values()])
     _check_columns(headings, beside, source)
     height = batch.places.height
     step = max(1, _CELLS_AT_ONCE // (len(grid) * (len(beside.columns) + 2)))
@@ -161,15 +172,31 @@ def grid_batches(batch: TextBatch, source: Source, known: Collection[str]) -> It
         )
         repeated = beside.rows(cells["row"] + start)
         places = repeated.places.with_columns(cells["source_rows"])
+        heading = cells["name"].alias(HEADING)
+        for key, own in of_blocks.items():
+            cells = cells.with_columns(pl.col(key).fill_null(own.text.gather(cells["row"] + start)))
+            heading = heading.fill_null(own.name) if key == "text" else heading
         made = [
             TextColumn(source.name_column or "", cells["name"], places),
             TextColumn(
                 source.value_column or "",
                 cells["text"],
-                places.with_columns(cells["name"].alias(HEADING)),
+                places.with_columns(heading),
             ),
         ]
         yield TextBatch(places, [*repeated.columns, *made])
+
+
+def _columns_of_blocks(
+    beside: TextBatch, grid: Sequence[pl.Series], source: Source
+) -> dict[str, TextColumn]:
+    """A form's block may have a row for each feature, under the names that the grid's cells get."""
+    if not (source.blocks and grid):
+        return {}
+    in_grid = pl.select(pl.any_horizontal(text.is_not_null() for text in grid)).to_series()
+    keys = {fold(source.name_column or ""): "name", fold(source.value_column or ""): "text"}
+    named = (column for column in beside.columns if fold(column.name) in keys)
+    return {keys[fold(e.name)]: e for e in named if not e.text.filter(in_grid).count()}
 
 
 def _grid_headings(columns: Sequence[str], source: Source, known: Collection[str]) -> list[str]:

@@ -8,11 +8,14 @@ from dataclasses import replace
 
 import polars as pl
 
-from ...schemas.fields import COUNT_FIELDS, LIST_FIELDS, fold
+from ...schemas.fields import COUNT_FIELDS, LIST_FIELDS
 from ...schemas.records import FIELD_TYPES
+from ...schemas.study.sources import OVERRIDING_COLUMNS
+from ..files.layouts.paper_form import FORM_COLUMN
 from ..records.derived_columns import PER_FORM
 from ..records.mapping import MappedBatch
 from ..text_batch import TextBatch
+from .paper_forms import SECTION, form_rows, labelled_fields
 from .source_names import SourceNames
 
 _AFTER, _REJECTED_IDS = pl.col("post_hone_result"), pl.col("rejected_features")
@@ -82,21 +85,14 @@ def merge_form_rows(
     batch: TextBatch, mapped: MappedBatch, names: SourceNames
 ) -> tuple[TextBatch, MappedBatch]:
     """The record stands at the form's first rejection, and accounts for all the table's rows."""
-    labels = {fold(column.name) for column in batch.columns if column.is_label}
-    labelled = {field for field in (*COUNT_FIELDS, *LIST_FIELDS) if labels & names.of([field])}
-    if labelled.isdisjoint(["features_inspected", "inspected_features"]):
+    labelled, whole = labelled_fields(batch, names), batch
+    batch = replace(batch, places=batch.places.drop(FORM_COLUMN, strict=False))
+    if labelled <= {"features_required"}:
         return batch, mapped
-    rows = mapped.fields.hstack(batch.places["source", "source_rows"]).with_row_index("row")
-    is_post_hone = pl.col("stage").eq_missing("post_hone")
-    total = pl.coalesce("features_inspected", pl.col("inspected_features").list.len())
-    # A table of most of the features is a table of all of them with some left out, and only the
-    # rows that are there may count.
-    lists_calls = (pl.len() <= total.min() / 2) & (_FEATURE.is_null() | _RESULT.is_not_null()).all()
-    is_sound = ~pl.col("row").is_in(mapped.errors["row"].cast(pl.UInt32).implode()).any()
-    is_merged = is_sound & (_FEATURE.is_null().all() | (lists_calls & ~is_post_hone))
-    rows = rows.with_columns(is_merged=is_merged.over("source", is_post_hone).fill_null(False))
-    forms = _forms(rows.filter("is_merged").with_columns(is_post_hone=is_post_hone), labelled)
-    others = rows.filter(~pl.col("is_merged"))
+    is_struck = batch.cells_named(OVERRIDING_COLUMNS["status"]).text.is_not_null()
+    rows = form_rows(whole, mapped, labelled).with_columns(is_struck=is_struck)
+    others = _with_labels_once(rows.filter(~pl.col("is_merged")), labelled)
+    forms = _forms(rows.filter("is_merged"), labelled)
     kept = pl.concat([others, forms.select(others.columns).cast(others.schema)]).sort("row")
     at = kept["row"]
     fewer = batch.rows(at)
@@ -109,8 +105,42 @@ def merge_form_rows(
     )
 
 
+def _with_labels_once(rows: pl.DataFrame, labelled: set[str]) -> pl.DataFrame:
+    """Over a row for each feature, one row keeps the calls that only a label counts or lists."""
+    has_rows = (_FEATURE.is_not_null() | _RESULT.is_not_null()).any()
+    for kind, code in _CALLS.items():
+        ids, count, is_call = f"{kind}_features", f"features_{kind}", _RESULT.eq_missing(code)
+        if labelled.isdisjoint([ids, count]):
+            continue
+        is_keeper = pl.col("row") == pl.col("row").get(is_call.arg_max())
+        rows = rows.with_columns(is_keeper=is_keeper.over(SECTION), has_rows=has_rows.over(SECTION))
+        if ids in labelled:
+            listed = rows.filter("is_keeper").select("row", *SECTION, id=ids).explode("id")
+            called = rows.filter(is_call).select(*SECTION, key=_FEATURE.str.to_lowercase())
+            extra = (
+                listed.drop_nulls("id")
+                .with_columns(key=pl.col("id").str.to_lowercase())
+                .join(called, [*SECTION, "key"], "anti", maintain_order="left")
+                .group_by("row")
+                .agg(extra="id")
+            )
+            rows = rows.join(extra, "row", "left", maintain_order="left")
+            rows = rows.with_columns(
+                pl.when("has_rows").then("extra").otherwise(ids).alias(ids)
+            ).drop("extra")
+        if count in labelled:
+            own = pl.col(ids).list.len().fill_null(0).cast(pl.Int64) + is_call
+            excess = pl.col(count) - own.sum().over(SECTION)
+            kept = pl.when(pl.col("is_keeper") & (excess > 0)).then(own + excess)
+            none = pl.when(pl.col(count).is_not_null() & pl.col(ids).is_null()).then(0)
+            rows = rows.with_columns(
+                pl.when("has_rows").then(pl.coalesce(kept, none)).otherwise(count).alias(count)
+            )
+    return rows.drop("is_keeper", "has_rows", strict=False)
+
+
 def _forms(rows: pl.DataFrame, labelled: set[str]) -> pl.DataFrame:
-    """A label's value stands on every row, and is taken once. The rows' own calls add up."""
+    """A label's value stands on every row of its section, and is taken once. All else adds up."""
     calls = {}
     for kind, code in _CALLS.items():
         ids, count, is_call = f"{kind}_features", f"features_{kind}", _RESULT.eq_missing(code)
@@ -119,20 +149,26 @@ def _forms(rows: pl.DataFrame, labelled: set[str]) -> pl.DataFrame:
             .list.drop_nulls()
             .alias(ids)
         )
-        calls[count] = pl.max_horizontal(_total(count, labelled), is_call.sum())
-    for ids in LIST_FIELDS:
-        calls[ids] = pl.col(ids).explode().drop_nulls().unique(maintain_order=True)
-    calls |= {
-        "features_inspected": _total("features_inspected", labelled),
-        "source_rows": pl.sum("source_rows"),
-        "flaw_size": pl.max("flaw_size"),
+        stated = _total(count, labelled).fill_null(pl.col(ids).explode().drop_nulls().n_unique())
+        calls[count] = pl.max_horizontal(stated, is_call.sum())
+    calls["features_inspected"] = _total("features_inspected", labelled)
+    # A struck row keeps its rejections, but inspects nothing unless the whole form is struck.
+    is_void = pl.col("is_struck") & ~pl.col("is_struck").all().over(SECTION)
+    rows = rows.with_columns(pl.when(~is_void).then(pl.col("features_inspected", LIST_FIELDS[0])))
+    shared = {
+        ids: pl.col(ids).explode().drop_nulls().unique(maintain_order=True) for ids in LIST_FIELDS
     }
-    by_form = rows.sort(pl.col("rejected_features").list.len() == 0, maintain_order=True).group_by(
-        "source", "is_post_hone"
-    )
-    forms = by_form.agg(pl.exclude(*calls).first(), **calls)
+    shared |= {"source_rows": pl.sum("source_rows"), "flaw_size": pl.max("flaw_size")}
+    sums = {name: pl.when(pl.col(name).count() > 0).then(pl.sum(name)) for name in calls}
+    of_record = [key for key in SECTION if key != "count"]
+    for keys, totals in ((SECTION, calls), (of_record, sums)):
+        rows = (
+            rows.sort("is_struck", pl.col("rejected_features").list.len() == 0, "row")
+            .group_by(keys)
+            .agg(pl.exclude(*totals, *shared).first(), **totals, **shared)
+        )
     emptied = (pl.when(pl.col(ids).list.len() > 0).then(ids) for ids in LIST_FIELDS)
-    return forms.with_columns(*emptied, feature_id=None, result=None)
+    return rows.with_columns(*emptied, feature_id=None, result=None)
 
 
 def _total(count: str, labelled: set[str]) -> pl.Expr:

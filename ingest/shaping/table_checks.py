@@ -16,6 +16,7 @@ from ..records.mapping import MappedBatch, columns_of, is_mapped
 from ..records.record_warnings import record_warning
 from ..text_batch import TextBatch, TextColumn, distinct_values, folded, place_at
 from ..values import half_converted
+from .paper_forms import statement_findings
 from .source_names import SourceNames
 
 # The remarks by which a shop says that a hone went beyond the drawing.
@@ -133,10 +134,12 @@ def _two_counts(
 def shaping_warnings(
     batch: TextBatch, mapped: MappedBatch, names: SourceNames
 ) -> Iterator[Finding]:
-    """One warning of each kind, at its first record."""
+    """One warning of each kind, at its first record, and what a form's own totals show."""
     fields, places, source = mapped.fields, batch.places, names.source
     if source.layout != "long":
         yield from _absent_columns(batch, fields, names)
+    if source.layout == "form":
+        yield from statement_findings(batch, mapped, names)
     for expression in names.expressions:
         for name in expression.inputs if number_calls(expression) else ():
             yield from stray_thousands(batch.cells_named(name))

@@ -54,6 +54,13 @@ def _rearrangements(source: Source, study: Study) -> Iterator[str]:
         yield "Each file or sheet is one form. Its labelled cells hold for every row of its table."
         if not study.fields.get("form_id"):
             yield "The names of the file and the sheet serve as the form's id."
+    for block in source.blocks:
+        stages = {"initial": "first inspections", "post_hone": "reinspections after honing"}
+        yield (
+            f"The table under {quote(block.under)} on each form holds "
+            f"{stages.get(block.stage or '', 'more of its records')}. Its columns win over the "
+            "form's labels."
+        )
     if source.layout == "long":
         yield (
             f"Each row gives one answer of a record: its name under {name}, and its value under "

@@ -41,9 +41,8 @@ def test_what_stands_under_the_table_is_no_record(mapped, below):
 )
 def test_a_rejection_outside_the_table_stops_the_run(refusal, rows):
     line = next(n for n, row in enumerate(rows, 1) if "Reject" in row and row not in ROWS)
-    assert f'line {line}, column "Result": "Reject" stands outside' in refusal(
-        {"f.xlsx": rows}, FORM
-    )
+    said = refusal({"f.xlsx": rows}, FORM)
+    assert f"line {line}, column " in said and "would not be counted" in said
 
 
 def test_a_label_that_sums_up_the_form_may_be_ignored(mapped):

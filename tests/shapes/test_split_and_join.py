@@ -144,7 +144,8 @@ def test_reinspections_of_listed_rejections_are_one_record_too(mapped):
 def test_a_row_with_only_a_size_leaves_a_form_whole_and_its_rejections_unnamed(mapped):
     files = {"f.csv": form({"Qty": "9", "Bad": "1"}, "Hole|Result|Size", "H1|Accept|", "||0.2")}
     records, warnings = mapped(files, FORM, PER_HOLE + COUNTS + LISTS + 'flaw_size = ["Size"]')
-    assert (calls_of(records, "rejected_features"), warnings) == ([(9, 1, None)], "")
+    assert calls_of(records, "rejected_features") == [(9, 1, None)]
+    assert 'the form gives "1", but 0 features were read as rejected' in warnings
 
 
 @pytest.mark.parametrize(

@@ -243,7 +243,7 @@ def test_a_lookup_that_cannot_be_used_says_why(refusal, monkeypatch):
     assert 'on names "Job"' in refusal(
         orders(["W1", "A", "7"]), LOOKUP.replace('["Order"]', '{ Job = "Order" }')
     )
-    assert "other leading zeros" in refusal(orders(["0W1", "A", "7"]), LOOKUP)
+    assert "differs only in its zeros" in refusal(orders(["0W1", "A", "7"]), LOOKUP)
     monkeypatch.setattr("ndescope.ingest.shaping.lookups.MAX_LOOKUP_CELLS", 2)
     assert "limit of 2 cells" in refusal(orders(["W1", "A", "7"]), LOOKUP)
 

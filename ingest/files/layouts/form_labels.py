@@ -1,10 +1,14 @@
-"""Finds the labelled cells of a paper form, such as `Part No:` beside its value or above it."""
+"""Finds the labelled cells of a paper form, such as `Part No:` beside its value or above it.
+
+Tick boxes are read as the words that are ticked.
+"""
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from ....schemas.rejection_words import REJECT_CELL
 from ..table import name_key
 
 # A row's trimmed texts by column index, and the same with the row's line number.
@@ -19,15 +23,34 @@ _LABEL_AND_VALUE = re.compile(
 )
 _NEXT_LABEL = re.compile(rf"(?:\s*\n\s*|\s{{2,}}|_{{2,}}\s*)(?={_LABEL}(?<!\d)[:\uff1a])")
 _WORDS = re.compile(r"[^\W\d][^\d]{0,39}")
+# How the names of signatures, remarks and a form's own details begin.
+SIGN_OFF = re.compile(
+    r"(?:total|overall|final|summary|result|disposition|sign|inspect|approv|review|accepted|checked"
+    r"|verified|witness|stamp|operator|level|remark|comment|note|legend|key|date|page|form|rev)"
+    r"(?:s|ed|or|er|al|ature|ion)?\b",
+    re.IGNORECASE,
+)
+PASS_WORD = (
+    r"acc(?:ept(?:ed|able)?)?|pass(?:ed)?|good|ok|i\.? ?o|sat(?:isfactory)?|go|gut|conforms?"
+)
+_PASS_CELL = re.compile(rf"\W*(?:{PASS_WORD})\W*", re.IGNORECASE)
+_EMPTY_BOX = r"[☐□◻❑○]|\[[ _]*\]|\( +\)"
+# Also a pattern of polars.
+BOX = rf"{_EMPTY_BOX}|[☒☑⊠■●✓✔✗✘]|\[ ?[xX✓✔] ?\]|\( ?[xX] ?\)"
+_BOX = re.compile(f"({BOX})")
 
 
 class Label(NamedTuple):
-    """`line` and `position` are those of the value, which is None if it was left blank."""
+    """`line` and `position` are those of the value, which is None if it was left blank.
+
+    `name_at` is the line and position of the name.
+    """
 
     name: str
     value: str | None
     line: int
     position: int
+    name_at: tuple[int, int]
 
 
 def find_labels(rows: Sequence[FormRow], known: Collection[str]) -> Iterator[Label]:
@@ -46,7 +69,8 @@ def find_labels(rows: Sequence[FormRow], known: Collection[str]) -> Iterator[Lab
         if could_be_values and below.keys() <= cells.keys() and _is_stacked(cells, are_labels):
             taken_as_values = next_line
             for position, text in cells.items():
-                yield Label(_name(text), _value(below.get(position)), next_line, position)
+                value = _value(below.get(position))
+                yield Label(_name(text), value, next_line, position, (line, position))
         else:
             yield from _beside(line, list(cells.items()), are_labels)
 
@@ -64,10 +88,10 @@ def _beside(line: int, cells: list[tuple[int, str]], are_labels: list[bool]) -> 
     index = 0
     while index < len(cells):
         position, text = cells[index]
-        index += 1
+        index, here = index + 1, (line, position)
         if has_colon(text):
             pairs = (_LABEL_AND_VALUE.fullmatch(piece) for piece in _NEXT_LABEL.split(text))
-            found = [Label(_name(p[1]), _value(p[2]), line, position) for p in pairs if p]
+            found = [Label(_name(p[1]), _value(p[2]), line, position, here) for p in pairs if p]
             yield from found if not text.endswith(_COLONS) else found[:-1]
             if not (found and text.endswith(_COLONS)):
                 continue
@@ -76,10 +100,10 @@ def _beside(line: int, cells: list[tuple[int, str]], are_labels: list[bool]) -> 
             continue
         is_sure = are_labels[index - 1]
         if index < len(cells) and not are_labels[index] and _is_value(cells, are_labels, index):
-            yield Label(_name(text), _value(cells[index][1]), line, cells[index][0])
+            yield Label(_name(text), _value(cells[index][1]), line, cells[index][0], here)
             index += 1
         elif is_sure:
-            yield Label(_name(text), None, line, position)
+            yield Label(_name(text), None, line, position, here)
 
 
 def _is_value(cells: list[tuple[int, str]], are_labels: list[bool], index: int) -> bool:
@@ -96,6 +120,77 @@ def _name(text: str) -> str:
 def _value(text: str | None) -> str | None:
     """The value without the underscores of a line to fill in."""
     return (text or "").strip("_ \n") or None
+
+
+def is_result_word(text: str) -> bool:
+    """Whether the text is one of the usual words for a pass or a rejection."""
+    return bool(_PASS_CELL.fullmatch(text) or re.match(REJECT_CELL, text))
+
+
+def ticked(text: str) -> str:
+    """What a cell of tick boxes says: "Reject" for "☐ Accept ☒ Reject", and nothing for "☐".
+
+    A label before the boxes stays. So does a tick with no words, and any text with no box.
+    """
+    pieces = _BOX.split(text)
+    if len(pieces) == 1:
+        return text
+    words, boxes = [piece.strip(" \n\t/|,;") for piece in pieces[::2]], pieces[1::2]
+    name, colon, first = words[0].rpartition(":")
+    words[0], label = first.strip(), name + colon
+    if words[0] and (not words[-1] or is_result_word(words[0])):  # Each box follows its words.
+        words.pop()
+    else:
+        label = f"{label} {words.pop(0)}"
+    pairs = zip(words, boxes, strict=True)
+    chosen = ", ".join(word or box for word, box in pairs if not re.fullmatch(_EMPTY_BOX, box))
+    label = label.strip()
+    return f"{label.rstrip(':')}: {chosen}".strip() if label else chosen
+
+
+def with_boxes_read(cells: FilledCells) -> dict[int, str]:
+    """A row outside the tables, with each choice among tick boxes as one cell of what is ticked."""
+    items = list(cells.items())
+    choices = [i for i, (_, text) in enumerate(items) if is_result_word(text)]
+    boxes = [i for i, (_, text) in enumerate(items) if _BOX.search(text)]
+    if not boxes and len({bool(_PASS_CELL.fullmatch(items[i][1])) for i in choices}) == 2:
+        return _with_crosses_read(items, choices)
+    if not boxes:
+        return dict(cells)
+    first, last = boxes[0], boxes[-1]
+
+    def is_option(index: int) -> bool:
+        return 0 <= index < len(items) and is_words(items[index][1]) and ":" not in items[index][1]
+
+    is_bare = _BOX.fullmatch(items[first][1]) is not None
+    if is_bare and is_option(first - 1) and (first - 1 in choices or not is_option(last + 1)):
+        first -= 1
+    elif _BOX.fullmatch(items[last][1]) and is_option(last + 1):
+        last += 1
+    texts = [text for _, text in items[first : last + 1]]
+    if any(map(has_colon, texts[1:])):  # They belong to several labels.
+        return {position: read for position, text in items if (read := ticked(text))}
+    read = ticked(" ".join(texts))
+    return dict([*items[:first], *([(items[first][0], read)] if read else []), *items[last + 1 :]])
+
+
+def _with_crosses_read(items: list[tuple[int, str]], choices: list[int]) -> dict[int, str]:
+    """The same where the boxes are cells of their own, and an X is typed in one."""
+    first, last = choices[0], choices[-1]
+    crosses = [
+        i
+        for i in range(max(0, first - 1), len(items))[: last - first + 3]
+        if items[i][1] in ("x", "X")
+    ]
+    crosses = [i for i in crosses if i <= last + 1]
+    if len(choices) + sum(first < i < last for i in crosses) <= last - first:
+        return dict(items)  # Something else stands between them, such as a count.
+    if not crosses and last + 1 < len(items) and not is_words(items[last + 1][1].rstrip(":")):
+        return dict(items)
+    step = 1 if crosses and crosses[0] < first else -1
+    read = ", ".join(items[i + step][1] for i in crosses if i + step in choices)
+    kept = {p: text for i, (p, text) in enumerate(items) if i not in (*choices, *crosses)}
+    return dict(sorted({**kept, **({items[first][0]: read} if read else {})}.items()))
 
 
 def has_colon(text: str) -> bool:

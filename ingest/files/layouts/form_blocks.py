@@ -1,0 +1,280 @@
+"""Sorts a form's tables into its own, the study's blocks, and those that nothing reads."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ....schemas.fields import fold
+from ....schemas.findings import THIS_TABLE, Edit, Finding, Place
+from ....schemas.rejection_words import is_distinct_code, is_mark, means_reject, says_nothing
+from ..cell_account import cell_name
+from ..input_file import InputFile
+from ..table import TextTable, name_key
+from .form_labels import SIGN_OFF, FormRow, has_colon, heading_key, is_result_word, is_words, ticked
+from .form_sections import REWORK
+from .form_tables import FormTable, row_level_names
+from .form_totals import kind_of_total
+
+_MAX_ROWS_BELOW_CAPTION = 4
+_MAX_CELLS_NAMED = 5
+_NUMBERING = re.compile(r"(?i)^\W*(?:(?:section|part|table) \w{1,3}\b|\d+|[a-z](?=[.)]))?\W*")
+_NOT_A_PART = re.compile(r"(?i)calibrat|standardi[sz]|reference|example")
+
+
+class FurtherTable(NamedTuple):
+    """A table on a form that is neither its own nor a block. `rows` is 0 if it is empty."""
+
+    under: str | None
+    headings: tuple[str, ...]
+    line: int
+    rows: int
+    stage: str | None
+
+
+def further_tables(form: TextTable) -> list[FurtherTable]:
+    """The further tables on a form that was read with `Hints.guess`."""
+    notes = (note for note in form.notes if note.code == "forms.further_table")
+    return [FurtherTable(**note.values) for note in notes]
+
+
+class Caption(NamedTuple):
+    """A text above a table. `is_alone` if it is no label with a value."""
+
+    line: int
+    position: int
+    text: str
+    is_alone: bool
+
+
+class Block(NamedTuple):
+    """A table, and the `number` of the study's block that it is."""
+
+    table: FormTable
+    number: int
+    caption: Caption
+
+
+@dataclass
+class SortedTables:
+    """`stacked` are no tables after all, but rows of labels with their values below."""
+
+    own: list[FormTable] = field(default_factory=list)
+    blocks: list[Block] = field(default_factory=list)
+    stacked: list[FormTable] = field(default_factory=list)
+    others: list[FormTable] = field(default_factory=list)
+    captions: dict[FormTable, str] = field(default_factory=dict)
+
+
+def sort_tables(
+    tables: Sequence[FormTable], loose: Sequence[FormRow], file: InputFile
+) -> SortedTables:
+    """A table with the headings of the form's own, or of the block before it, continues that."""
+    found, rest = SortedTables(), []
+    for index, table in enumerate(tables):
+        above = list(_texts_above(table, tables[: index + 8][-16:], loose))
+        found.captions[table] = next((each.text for each in above if _is_caption(each)), "")
+        first = next((each for each in rest if each.is_known), table)
+        if block := _as_block(table, above, file, is_like_own=table.is_like(first)):
+            found.blocks.append(block)
+        else:
+            rest.append(table)
+    known = (table for table in rest if table.is_known)
+    main = max(known, key=lambda table: _rank(table, found.captions[table], file), default=None)
+    for table in rest:
+        caption = found.captions[table]
+        before = [block for block in found.blocks if block.table.line <= table.line][-1:]
+        if main and table.is_like(main) and (table is main or not _is_ignored(caption, file)):
+            found.own.append(table)
+            if table is not main and (REWORK.search(caption) or _NOT_A_PART.search(caption)):
+                _warn_of_continuation(table, caption, file)
+        elif before and table.is_like(before[0].table) and not _is_ignored(caption, file):
+            found.blocks.append(before[0]._replace(table=table))
+        else:
+            (found.stacked if _holds_labels(table, file) else found.others).append(table)
+    return found
+
+
+def _texts_above(
+    table: FormTable, neighbours: Sequence[FormTable], loose: Sequence[FormRow]
+) -> Iterator[Caption]:
+    """The texts in the few rows above a table, the nearest first."""
+    over = (each for each in neighbours if each.line < table.top and each.overlaps(table))
+    start = max((each.last_line for each in over), default=0)
+    beside = (each for each in neighbours if each.top - 1 <= table.line <= each.last_line + 1)
+    left = max((e.span.stop for e in beside if e.span.stop <= table.span.start), default=0)
+    rows = [row for row in loose if start < row[0] < table.top]
+    for line, cells in reversed(rows[-_MAX_ROWS_BELOW_CAPTION:]):
+        for position, text in cells.items():
+            value = cells.get(position + 1) or cells.get(position + 2) or ""
+            is_label = has_colon(text) and not text.endswith(":")
+            has_value = bool(value) and not has_colon(value) and len(value.split()) < 3
+            is_value = cells.get(position - 1, "").endswith(":")
+            if left <= position < table.span.stop and not is_value:
+                yield Caption(line, position, text.rstrip(": "), not (is_label or has_value))
+
+
+def _is_caption(each: Caption) -> bool:
+    return each.is_alone and any(map(str.isalpha, each.text)) and len(each.text.split()) <= 8
+
+
+def _as_block(
+    table: FormTable, above: Sequence[Caption], file: InputFile, *, is_like_own: bool
+) -> Block | None:
+    """The form's own table may stand under "Rework: No", or "Inspection and rework record"."""
+    if not (table.is_known and file.hints.blocks):
+        return None
+    for caption in above:
+        if is_like_own and heading_key(caption.text.partition(":")[0]) in file.hints.identities:
+            return None
+        text, matches = fold(caption.text), []
+        for number, (written, _) in enumerate(file.hints.blocks):
+            under = fold(written).rstrip(": ")
+            words = rf"{re.escape(under)}(?!\w)"
+            starts = re.match(words, text) or re.match(words, _NUMBERING.sub("", text))
+            if is_like_own:
+                is_named = (
+                    starts
+                    and caption.is_alone
+                    and not re.search(r"\b(?:and|&)\s", text[len(under) :])
+                )
+            else:
+                is_named = starts or re.search(rf"(?<!\w){words}", text)
+            matches += [(len(under), number)] if is_named else []
+        if matches:
+            return Block(table, max(matches)[1], caption)
+        if is_like_own and _is_caption(caption) and len(text.split()) <= 3:
+            return None  # It has a caption of its own.
+    return None
+
+
+def _rank(table: FormTable, caption: str, file: InputFile) -> tuple[int, ...]:
+    """Greatest for the table that is likeliest to be the form's own."""
+    hints, keys = file.hints, set(table.keys.values())
+    known = len(keys & file.expected)
+    row_level = row_level_names(table.headings, file)
+    features = len(keys & hints.features)
+    return (
+        table.top <= (file.options.header_line or 0) <= table.line,
+        not _is_ignored(caption, file),
+        row_level > features and (features > 0 or row_level > 2),
+        features > 0,
+        not (REWORK.search(caption) or _NOT_A_PART.search(caption)),
+        row_level if known else 0,
+        known,
+        min(2, len(table.records)),
+    )
+
+
+def _holds_labels(table: FormTable, file: InputFile) -> bool:
+    """Whether the headings are those of a whole form, over one row of values."""
+    keys, texts = set(table.keys.values()), table.headings.values()
+    if table.is_transposed or keys & file.hints.features or not table.records:
+        return False
+    if sum(not is_words(next(iter(cells.values()))) for _, cells in table.records[1:]):
+        return False
+    of_the_form = file.expected - file.hints.results - file.hints.indications
+    return bool(keys & of_the_form) or all(
+        is_result_word(text) or SIGN_OFF.match(text) or kind_of_total(text) for text in texts
+    )
+
+
+def _is_ignored(text: str, file: InputFile) -> bool:
+    return name_key(text) in file.hints.ignored
+
+
+def _adding_block(caption: str) -> Edit:
+    stage = {"stage": "post_hone"} if REWORK.search(caption) else {}
+    return Edit("add", (THIS_TABLE, "blocks"), {"under": caption, **stage})
+
+
+def _warn_of_continuation(table: FormTable, caption: str, file: InputFile) -> None:
+    if file.hints.guess:
+        _note_further_table(table, caption, len(table.records), file)
+    elif table.records and file.hints.names_of("stage").isdisjoint(table.keys.values()):
+        warning = Finding.warning("forms.taken_as_continued", under=caption)
+        edit = _adding_block(caption) if REWORK.search(caption) else _ignoring(caption)
+        file.notes.append(warning.fixed_by(edit))
+
+
+def _note_further_table(table: FormTable, caption: str, rows: int, file: InputFile) -> None:
+    stage = "post_hone" if REWORK.search(caption) else None
+    found = FurtherTable(caption or None, tuple(table.headings.values()), table.line, rows, stage)
+    file.notes.append(Finding.guess("forms.further_table", **found._asdict()))
+
+
+def _ignoring(name: str) -> Edit:
+    return Edit("add", (THIS_TABLE, "ignore"), name)
+
+
+def judge_table(table: FormTable, caption: str, file: InputFile) -> bool:
+    """Stop for a rejection in a table that is not read, and raise a concern for its features.
+
+    Gives False, and claims nothing, if the table is not plainly one of features.
+    """
+    hints, keys = file.hints, set(table.keys.values())
+    filled = [row for row in table.records if _has_entry(row, table, file)]
+    is_of_features = keys & hints.features or table.is_transposed or REWORK.search(caption)
+    if hints.guess or not hints.has_study:
+        if is_of_features or any(map(means_reject, table.headings.values())):
+            _note_further_table(table, caption, len(filled), file)
+        return False
+    calls = keys & (hints.results | hints.indications)
+    own_names = [text for p, text in table.headings.items() if table.keys[p] not in hints.features]
+    unmapped = [text for text in own_names if name_key(text) not in file.expected]
+    is_ignored = _is_ignored(caption, file)
+    is_ignored |= not (calls or unmapped) and any(_is_ignored(text, file) for text in own_names)
+    is_unread = bool(filled) and not is_ignored
+    if is_unread:
+        _refuse_rejections(table, caption, file)
+        if not is_of_features:
+            return False
+        values = {"headings": list(table.headings.values()), "under": caption or None}
+        fixes = [_adding_block(caption)] if caption else []
+        texts = (fold(ticked(text)) for _, cells in filled for text in cells.values())
+        if calls or any(text in hints.codes and is_distinct_code(text) for text in texts):
+            raise file.error("forms.second_form_table", table.line, fixes=fixes, **values)
+        concern = Finding.concern("forms.unread.table", Place(line=table.line), **values)
+        names = [caption] if caption else unmapped
+        file.notes.append(concern.fixed_by_any(fixes).fixed_by(*map(_ignoring, names)))
+    for line, cells in table.rows():
+        file.account.claim("unread" if is_unread else "note", line, cells)
+    return True
+
+
+def _has_entry(row: FormRow, table: FormTable, file: InputFile) -> bool:
+    """Whether anything was written in a row, whose first cell may be printed on the form."""
+    texts = [ticked(text) for position, text in row[1].items() if position != table.span[0]]
+    if table.is_transposed and not is_words(table.headings[table.span[0]]):
+        texts = list(map(ticked, row[1].values()))
+    return any(text and fold(text) not in file.hints.empty for text in texts)
+
+
+def _refuse_rejections(table: FormTable, caption: str, file: InputFile) -> None:
+    """No edit that ignores the table is offered, since that would hide the rejection."""
+    hints, found = file.hints, []
+    for line, cells in table.records:
+        for position, written in cells.items():
+            text, heading = ticked(written), table.headings.get(position, "")
+            if table.is_transposed:
+                heading = cells.get(table.span[0], "") if position != table.span[0] else ""
+            is_code = fold(text) in hints.rejection_codes and bool(heading)
+            is_code &= is_distinct_code(fold(text)) or name_key(heading) in hints.results
+            is_pass = says_nothing(text) or fold(text) in hints.empty
+            is_marked = means_reject(heading) and not is_pass and (is_mark(text) or text != written)
+            if (is_code or is_marked) and not _is_ignored(heading, file):
+                found.append((line, position, heading, text))
+    if found:
+        line, _, heading, text = found[0]
+        raise file.error(
+            "forms.rejection_in_unread_table",
+            line,
+            heading,
+            fixes=[_adding_block(caption)] if caption and table.is_known else [],
+            value=text,
+            cells=[cell_name(*each[:2]) for each in found[:_MAX_CELLS_NAMED]],
+            more=len(found[_MAX_CELLS_NAMED:]),
+            headings=list(table.headings.values()),
+            under=caption or None,
+            is_mapped=name_key(heading) in file.expected,
+        )

@@ -1,0 +1,215 @@
+"""Divides a sheet into sections, each with its own labels: a second form, page or zone."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from ....schemas.fields import COUNT_FIELDS, DATE_FIELDS, LIST_FIELDS, fold
+from ....schemas.findings import Finding, Place
+from ..input_file import InputFile
+from ..table import name_key
+from .form_labels import SIGN_OFF, Label
+from .form_tables import FormTable
+
+REWORK = re.compile(
+    r"(?i)re-?work|repair|re-? ?(?:insp|scan|test|check|exam)|\bhon(?:e|ing)|nacharbeit|nachpr"
+)
+_SAME_FEATURES_AGAIN = re.compile(
+    rf"{REWORK.pattern}|repeat|verif|sampl|audit|second|final|penetrant|visual|ultrason|radiogr"
+    r"|magnetic|\b(?:f?pi|[pumrv]t|scan|pass)\b"
+)
+_PLACE = re.compile(
+    r"(?i)\b(?:section|zone|side|flange|row|area|pattern|group|ring|face|station|bay|panel|region"
+    r"|location|quadrant|end|fwd|forward|aft|inner|outer|upper|lower|left|right|[lr]h|top|bottom)\b"
+)
+_PAGE = re.compile(
+    r"(?i)\W*\b(?:page|sheet|seite)\b[\d\s:/]*(?:of \d+)?\W*|\W*\bcont(?:inued|'?d)?\b\W*"
+)
+
+
+@dataclass(eq=False)
+class Section:
+    """Some labels, and the form's own tables that they stand for.
+
+    `values` holds each label that applies, its own or not, by its key. Sections of one `record`
+    are of the same part, and those of one `count` have the same features too.
+    """
+
+    labels: list[Label] = field(default_factory=list)
+    tables: list[FormTable] = field(default_factory=list)
+    values: dict[str, Label] = field(default_factory=dict)
+    record: int = 0
+    count: int = 0
+
+    @property
+    def top(self) -> int:
+        return min([label.name_at[0] for label in self.labels[:1]] + [t.top for t in self.tables])
+
+    def keys(self) -> set[str]:
+        return {name_key(label.name) for label in self.labels}
+
+
+class Sections:
+    """The sections of one sheet. `captions` gives the text above each of its `tables`."""
+
+    def __init__(self, file: InputFile, captions: dict[FormTable, str]) -> None:
+        self._file, self._hints, self._captions = file, file.hints, captions
+        self._inspected = file.hints.names_of("features_inspected", "inspected_features")
+        self._calls = file.hints.names_of(*COUNT_FIELDS[2:], *LIST_FIELDS[1:]) | file.hints.results
+        self._own = self._inspected | self._calls
+        # What may differ between the pages of one form.
+        varying = file.hints.names_of(*DATE_FIELDS, *COUNT_FIELDS, "inspector", "flaw_size")
+        mapped = {name for name, _ in file.hints.fields} - varying - self._own
+        self._of_record = (mapped - file.hints.indications) | file.hints.identities
+
+    def of(self, labels: Sequence[Label], tables: Sequence[FormTable]) -> list[Section]:
+        """At least one section, in their order on the sheet."""
+        first_line = tables[0].line if tables else float("inf")
+        head = {name_key(label.name) for label in labels if label.line < first_line}
+        first, *others = self._candidates(labels, tables, head)
+        sections = [first]
+        for section in others:
+            if self._stands_alone(section, sections[-1]):
+                sections.append(section)
+            else:
+                sections[-1].labels += section.labels
+                sections[-1].tables += section.tables
+        for section in sections:
+            section.values = _first_of_each(section.labels)
+        if len(sections) > 1:
+            self._inherit(sections, head)
+            self._number(sections)
+        return sections
+
+    def _candidates(
+        self, labels: Sequence[Label], tables: Sequence[FormTable], head: set[str]
+    ) -> list[Section]:
+        """A section may start where a label of the form's head comes again."""
+        items: list[Label | FormTable] = sorted([*labels, *tables], key=lambda each: each.line)
+        last_lines = {name_key(label.name): label.line for label in labels}
+        sections, keys = [Section()], set[str]()
+        for item in items:
+            section = sections[-1]
+            if isinstance(item, FormTable):
+                # Each table may also have its count below it.
+                footers = (key for key in (keys & self._inspected) - head if "total" not in key)
+                if section.tables and any(last_lines[key] > item.line for key in footers):
+                    sections.append(Section())
+                    keys = set()
+                sections[-1].tables.append(item)
+                continue
+            key = name_key(item.name)
+            is_telling = key in self._of_record | self._inspected or not (
+                SIGN_OFF.match(item.name) or key in self._hints.dates or key in self._calls
+            )
+            if key in head and is_telling and (key in keys or section.tables):
+                sections.append(Section(_take_head(section, head, item)))
+                keys = sections[-1].keys()
+            sections[-1].labels.append(item)
+            keys.add(key)
+        return sections
+
+    def _stands_alone(self, section: Section, before: Section) -> bool:
+        """A label may also repeat as a probe's serial number, or in a page's footer."""
+        if section.tables and before.tables:
+            return True
+        if not all(each.tables or each.keys() & self._own for each in (section, before)):
+            return False
+        if section.tables and not section.keys() & self._own:
+            return False
+        ours, theirs = _first_of_each(section.labels), _first_of_each(before.labels)
+        return any(
+            key in self._of_record or _PLACE.search(label.name)
+            for key, label in ours.items()
+            if key in theirs and label.value not in (None, theirs[key].value)
+        )
+
+    def _inherit(self, sections: Sequence[Section], head: set[str]) -> None:
+        """A label holds until it comes again. One signature at the foot is for the whole sheet."""
+        end = max((table.line for table in sections[-1].tables), default=0)
+        below = ((k, label) for k, label in sections[-1].values.items() if label.line > end)
+        foot = {key: label for key, label in below if key not in head | self._own}
+        above: dict[str, Label] = {}
+        for section in sections:
+            section.values = above | foot | section.values
+            above = {k: v for k, v in section.values.items() if k in head - self._own}
+
+    def _number(self, sections: Sequence[Section]) -> None:
+        records: dict[object, list[Section]] = {}
+        for section in sections:
+            key = tuple(_texts(section, sorted(self._of_record)))
+            alike = records.setdefault(key, [])
+            section.record = alike[0].record if alike else len(records) - 1
+            same = next((e for e in reversed(alike) if not self._adds_to(section, e)), None)
+            section.count = same.count if same else 1 + max((e.count for e in alike), default=-1)
+            if same:
+                counts = {k: v for k, v in same.values.items() if k in self._inspected}
+                section.values |= counts
+            alike.append(section)
+        first, *others = sections
+        units = [_texts(each, self._hints.identities) for each in sections]
+        if len(set(map(tuple, units))) > 1 and not any(e.keys() & self._inspected for e in others):
+            # One count above several parts may be that of each, or of them all.
+            for section in sections:
+                section.values = {
+                    k: v for k, v in section.values.items() if k not in self._inspected
+                }
+
+    def _adds_to(self, section: Section, other: Section) -> bool:
+        """Whether a section of the same part counts other features, and not the same again."""
+        counts = [label for label in section.labels if name_key(label.name) in self._inspected]
+        if not counts:
+            return False
+        ours, theirs = self._descriptions(section), self._descriptions(other)
+        difference = " ".join(ours ^ theirs)
+        if _SAME_FEATURES_AGAIN.search(difference):
+            return False
+        if _PLACE.search(difference):
+            return True
+        is_same = _texts(section, self._inspected) == _texts(other, self._inspected)
+        if difference or not is_same or self._hints.identities.isdisjoint(section.keys()):
+            # Neither a page that repeats the form's head, nor plainly another place on the part.
+            place = Place(line=counts[0].line, column=counts[0].name)
+            self._file.notes.append(
+                Finding.warning("forms.second_count", place, is_added=not is_same)
+            )
+        return not is_same
+
+    def _descriptions(self, section: Section) -> set[str]:
+        """What a section says of itself, less its page number, its counts and its signatures."""
+        labels = (
+            f"{label.name} {label.value}"
+            for key, label in section.values.items()
+            if key not in self._own and not SIGN_OFF.match(label.name)
+        )
+        captions = (self._captions.get(table, "") for table in section.tables[:1])
+        return set(filter(None, (fold(_PAGE.sub(" ", text)) for text in (*labels, *captions))))
+
+
+def _take_head(section: Section, head: set[str], start: Label) -> list[Label]:
+    """Take from the section's end the labels of the head that lead up to `start`."""
+    labels, end = section.labels, max((table.line for table in section.tables), default=0)
+    keys = [name_key(label.name) for label in labels]
+    signed = {label.line for label, key in zip(labels, keys, strict=True) if key not in head}
+    count, taken = len(labels), {name_key(start.name)}
+    while count:
+        label, key = labels[count - 1], keys[count - 1]
+        is_again = label.line > end if end else key in keys[: count - 1]
+        if not is_again or key in taken or (label.line in signed and label.line != start.line):
+            break
+        count -= 1
+        taken.add(key)
+    moved, section.labels = labels[count:], labels[:count]
+    return moved
+
+
+def _first_of_each(labels: Iterable[Label]) -> dict[str, Label]:
+    first: dict[str, Label] = {}
+    for label in labels:
+        first.setdefault(name_key(label.name), label)
+    return first
+
+
+def _texts(section: Section, keys: Iterable[str]) -> list[str]:
+    labels = map(section.values.get, keys)
+    return [fold(label.value or "") if label else "" for label in labels]
