@@ -70,7 +70,7 @@ def _members(table: JsonTable, file: InputFile, parser: "_Parser") -> Iterator[M
     yield Member(file, read)
     for path, items in table.unmapped.items():
         member = _unread(file, path, items.rows())
-        member.file.notes.append(Finding.error("files.json_list_rejection", items=path))
+        member.file.notes.append(Finding.error("files.json_list_rejection", items=path, value=None))
         yield member
 
 

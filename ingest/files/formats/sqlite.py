@@ -50,7 +50,7 @@ def database_tables(file: InputFile) -> Iterator[Member]:
     for name in tables:
         table = file.child(name)
         table.account.all_rows = partial(_rows_of, file.path, name)
-        table.notes.append(Finding.error("files.database_rejection", name=file.name))
+        table.notes.append(Finding.error("files.database_rejection", name=file.name, value=None))
         yield Member(table, None)
 
 
