@@ -6,6 +6,7 @@ import io
 import json
 import re
 import zipfile
+from dataclasses import dataclass
 from datetime import datetime
 
 import pyarrow as pa
@@ -47,6 +48,52 @@ def xlsx(sheets, then=lambda sheet: None):
                 sheet.write_row(number, 0, [typed(c) if isinstance(c, str) else c for c in row])
         then(sheet)
     return buffer.getvalue()
+
+
+@dataclass
+class Styled:
+    """A cell with XlsxWriter's properties. In text, what stands between tildes is struck."""
+
+    value: object
+    properties: dict
+
+
+def struck(*values):
+    cells = [Styled(value, {"font_strikeout": True}) for value in values]
+    return cells if len(cells) > 1 else cells[0]
+
+
+def formatted(value, code):
+    return Styled(value, {"num_format": code})
+
+
+def coloured(value, colour="#FF0000"):
+    return Styled(value, {"bg_color": colour})
+
+
+def styled_xlsx(rows, then=lambda sheet, book: None, **options):
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer, options) as book:
+        sheet, line = book.add_worksheet("Data"), book.add_format({"font_strikeout": True})
+        for number, row in enumerate(rows):
+            for place, cell in enumerate(row):
+                if isinstance(cell, Styled):
+                    sheet.write(number, place, cell.value, book.add_format(cell.properties))
+                elif "~" in str(cell):
+                    pieces = [
+                        [line, t] if i % 2 else [t] for i, t in enumerate(cell.split("~")) if t
+                    ]
+                    sheet.write_rich_string(number, place, *(x for each in pieces for x in each))
+                else:
+                    sheet.write(number, place, cell)
+        then(sheet, book)
+    return buffer.getvalue()
+
+
+def rewritten(content, change):
+    """A zip with `change(name, text)` in place of each part's text."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return zipped({n: change(n, archive.read(n).decode()) for n in archive.namelist()})
 
 
 def xls(rows, then=lambda sheet: None):

@@ -19,7 +19,7 @@ _OFFICE, _TABLE, _TEXT, _STYLE, _DRAW = (
 )
 _BACKGROUND = "{urn:oasis:names:tc:opendocument:xmlns:xsl-fo-compatible:1.0}background-color"
 _CALC = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
-_LINE_THROUGH = f"{_STYLE}text-line-through-style"
+_LINE_THROUGH = (f"{_STYLE}text-line-through-style", f"{_STYLE}text-line-through-type")
 _PARAGRAPH, _STYLE_NAME = f"{_TEXT}p", f"{_TABLE}style-name"
 _SPACES = {f"{_TEXT}s": " ", f"{_TEXT}tab": " ", f"{_TEXT}line-break": "\n"}
 _MAX_COLUMNS = 16_384
@@ -74,8 +74,9 @@ class _Styles:
         return Style(bool(self.is_struck(name)), None if fill == "FFFFFF" else fill)
 
     def is_struck(self, name: str | None) -> bool | None:
-        line = self._property(name, _LINE_THROUGH, "text")
-        return None if line is None else line != "none"
+        # LibreOffice may write either of the two alone.
+        lines = {self._property(name, key, "text") for key in _LINE_THROUGH} - {None}
+        return lines != {"none"} if lines else None
 
     def conditions(self, name: str | None) -> list[Element]:
         return self._elements[name].findall(f"{_STYLE}map") if name in self._elements else []

@@ -69,7 +69,7 @@ class Package:
             is_little = content[:1] in (b"\xff", b"<")
             text = content.decode("utf-16-le" if is_little else "utf-16-be", "replace")
             content = re.sub(r"^\ufeff?(?:<\?xml.*?\?>)?", "", text).encode()
-        if b"<!" in content and b"<!ENTITY" in content:
+        if b"!" in content and b"<!ENTITY" in content:
             raise ParseError(f"{path} declares an XML entity")
         return content
 

@@ -41,15 +41,12 @@ _CELL = re.compile(_CELL_START + rb'(?: s="(\d+)")?(?: t="(\w+)")?[^>]*>')
 # The second finds the cells of the first, and those beyond column Z or row 999,999 as well.
 _ODD_CELL = re.compile(rb'<c(?! r="[A-Z]{1,3}\d{1,7}"' + _AFTER_NAME + rb")[\s/>]")
 _ODD_OR_FAR_CELL = re.compile(rb'<c(?! r="[A-Z]\d{1,6}"' + _AFTER_NAME + rb")[\s/>]")
-_ODD_ROW = re.compile(rb"""<row(?! r="\d+"[^>']*>)[\s/>]""")
 _FILLED_CELL = re.compile(_CELL_START + rb"[^>]*(?<!/)>")
 _FORMULA = rb"<f(?: [^>]*)?(?:/>|(?<!/)>[^<]*</f>)\s*"
 _NO_RESULT = re.compile(_FORMULA + rb"(<v ?/>|<v></v>)?\s*</c>")
 _ZERO_RESULT = re.compile(_FORMULA + rb"<v>0</v>")
 _OTHER_RESULT = re.compile(_FORMULA + rb"(?:<is>|<v(?: [^>/]*)?>(?!0?<))")
 _VALUE = re.compile(rb"\s*(?:" + _FORMULA + rb")?<v(?: [^>/]*)?>([^<]*)")
-_HIDDEN_ROW = re.compile(rb' (?:hidden="(?:1|true)"|ht="0")')
-_STYLED_ROW = re.compile(rb' customFormat="(?:1|true)"')
 _IN_OTHER_PARTS = (b"hidden", b"style", b"cfRule", b'width="0"')
 
 
@@ -181,8 +178,9 @@ class _Sheet:
         self._styles, self._appearance = styles, Appearance()
         start, end = xml.find(b"<sheetData>"), xml.rfind(b"</sheetData>")
         is_near = not _ODD_OR_FAR_CELL.search(xml)
-        is_odd = _ODD_ROW.search(xml) or (not is_near and _ODD_CELL.search(xml))
-        if is_odd or not 0 <= start < end or b"<!" in xml or b":c " in xml:
+        is_odd = xml.count(b'<row r="', start, end) != xml.count(b"<row", start, end)
+        is_odd |= any(_holds(xml, word, start, end) for word in (b"<!", b"='", b":c "))
+        if is_odd or not 0 <= start < end or (not is_near and _ODD_CELL.search(xml)):
             self._xml, self._others = _rewritten(xml)
             is_near = False
         else:
@@ -225,19 +223,20 @@ class _Sheet:
     def _read_errors(self, *, is_stale: bool) -> None:
         """calamine gives each as an empty cell, which could hide a rejection."""
         xml, errors = self._xml, self._appearance.errors
-        for found in re.finditer(rb' t="e"[^<>]*>', xml):
+        for found in _search(b'"e"', rb' t="e"[^<>]*>', xml):
             cell = self._cell_around(found.end())
             errors[_cell(cell)] = self._value(cell) or "#ERROR!"
         # A program that leaves the formulas for Excel to work out may save 0 as the result of each.
-        are_stand_ins = is_stale and not _OTHER_RESULT.search(xml)
+        has_formulas = b"<f" in xml
+        are_stand_ins = has_formulas and is_stale and not _OTHER_RESULT.search(xml)
         for found in _ZERO_RESULT.finditer(xml) if are_stand_ins else ():
             errors[_cell(self._cell_around(found.start()))] = NOT_CALCULATED
-        for found in _NO_RESULT.finditer(xml):
+        for found in _NO_RESULT.finditer(xml) if has_formulas else ():
             cell = self._cell_around(found.start())
             if are_stand_ins or not (found[1] and cell[4] == b"str"):  # Else its result is "".
                 errors[_cell(cell)] = NOT_CALCULATED
         # calamine takes any boolean but 0 for true.
-        for found in re.finditer(rb"<v>false</v>", xml):
+        for found in _search(b"false", rb"<v>false</v>", xml):
             if (cell := self._cell_around(found.start()))[4] == b"b":
                 errors[_cell(cell)] = "false"
 
@@ -270,14 +269,15 @@ class _Sheet:
         return styles
 
     def _read_rows(self) -> dict[int, Style]:
-        self._appearance.hidden_rows.update(number for number, _ in self._rows_with(_HIDDEN_ROW))
-        rows = self._rows_with(_STYLED_ROW) if self._styles.of_cells else ()
+        hidden = (*self._rows_with(b"hidden"), *self._rows_with(b"ht", b"0"))
+        self._appearance.hidden_rows.update(number for number, _ in hidden)
+        rows = self._rows_with(b"customFormat") if self._styles.of_cells else ()
         numbers = ((row, re.search(rb' s="(\d+)"', tag)) for row, tag in rows)
         return {row: self._styles.of_cells.get(s[1], PLAIN) for row, s in numbers if s}
 
-    def _rows_with(self, attribute: re.Pattern[bytes]) -> Iterator[tuple[int, bytes]]:
+    def _rows_with(self, name: bytes, value: bytes = b"1|true") -> Iterator[tuple[int, bytes]]:
         tag = re.compile(rb'<row r="(\d+)"[^>]*')
-        for found in attribute.finditer(self._xml):
+        for found in _search(b" %s=" % name, rb' %s="(?:%s)"' % (name, value), self._xml):
             row = tag.match(self._xml, self._xml.rfind(b"<", 0, found.start()))
             if row and row.end() >= found.end():
                 yield int(row[1]) - 1, row[0]
@@ -302,6 +302,16 @@ class _Sheet:
             is_banding = BANDING.match("".join(rule.itertext()))
             if effect and not (is_banding and effect == "conditional_colour"):
                 self._appearance.unseen.add(effect)
+
+
+def _holds(xml: bytes, word: bytes, start: int, end: int) -> bool:
+    """Cells seldom have all of its characters, and the search for one is the quickest of all."""
+    return all(xml.find(byte, start, end) >= 0 for byte in word) and word in xml[start:end]
+
+
+def _search(word: bytes, pattern: bytes, xml: bytes) -> Iterable[re.Match[bytes]]:
+    """It is many times quicker to look for a word that every match has, which few sheets do."""
+    return re.finditer(pattern, xml) if word in xml else ()
 
 
 def _cell(found: re.Match[bytes]) -> Cell:

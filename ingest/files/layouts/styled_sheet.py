@@ -106,7 +106,8 @@ class _StyledSheet:
 
     def batches(self, table: TextTable) -> Iterator[pl.DataFrame]:
         """The table's batches, which all gain the same columns."""
-        records = table.collect()
+        frames = list(table.batches)
+        records = frames[0] if len(frames) == 1 else replace(table, batches=iter(frames)).collect()
         lines = records[LINE].to_list()
         self._spread_down_merges(max(lines, default=0))
         marks = self._marks(table, records, lines)
