@@ -16,6 +16,7 @@ from ..schemas.findings import Finding
 from .options import NO_READ_FLAGS, Out, ReadFlags, UsePrefect
 
 StudyPath = Annotated[Path, Parameter(help="The study file.")]
+Once = Annotated[bool, Parameter(negative=())]
 _CONCERN_RAISED = 3
 
 
@@ -79,6 +80,8 @@ def run(
     full: bool = False,
     fail_on: tuple[str, ...] = (),
     time_limit: str = time_limits.NO_LIMIT,
+    start_afresh: Once = False,
+    accept_loss: Once = False,
     prefect: UsePrefect = None,
 ) -> int:
     """Count a study's inspections, bound its risk, and write the report.
@@ -94,16 +97,22 @@ def run(
         unstable, dissimilar or unresolved. Repeat the flag or use commas for several.
     time_limit
         Exit with status 1 if the run takes longer than this, such as 6h. For unattended runs.
+    start_afresh
+        Go on although the output folder has lost some of its memory, or is not the one that its
+        deployment last wrote to. A rejection that the sources have lost may be forgotten.
+    accept_loss
+        Write the report although more records are gone since the last run than max_row_loss allows.
     """
     chosen = set(chosen_concerns(fail_on))
     limit = time_limits.parse_duration(time_limit, "--time-limit")
     with time_limits.exiting_after(
         limit, lambda: print(time_limits.timed_out(limit or 0), file=sys.stderr, flush=True)
     ):
+        flags = {"full": full, "start_afresh": start_afresh, "accept_loss": accept_loss}
         if wants_prefect(prefect):
-            result = flows.descope_flow(study, out, full=full, time_limit=time_limits.NO_LIMIT)
+            result = flows.descope_flow(study, out, time_limit=time_limits.NO_LIMIT, **flags)
         else:
-            result = flows.run_study(study, out, full=full)
+            result = flows.run_study(study, out, **flags)
     from ..reports.descope import summary
 
     print(summary(result))

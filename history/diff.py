@@ -12,7 +12,7 @@ from ..schemas.manifest import Headline
 from ..schemas.wording import counted, group_name, percent, printable, whole
 from ..sql.compare_runs import SAME_REJECTION, RecordChange, numbered_rejections, record_changes
 from .explain import feature_name
-from .kept_runs import STUDY, KeptRun, find_run, kept_runs
+from .kept_runs import STUDY, KeptRun, find_run, kept_runs, last_intact
 
 
 def compare_runs(which_old: str | None, which_new: str | None, out: Path, limit: int) -> str:
@@ -42,7 +42,7 @@ def _run_before(run: KeptRun) -> KeptRun:
     earlier = [each for each in kept_runs(run.out) if each.number < run.number]
     if not earlier:
         raise InputError.of("history.no_earlier_run", Place(str(run.out)), run=run.number)
-    return earlier[-1]
+    return last_intact(earlier) or earlier[-1]
 
 
 def _headline_lines(old: Headline, new: Headline) -> Iterator[str]:
@@ -65,7 +65,9 @@ def _worst_part(run: Headline) -> str:
 
 
 def _changed_inputs(old: KeptRun, new: KeptRun) -> list[str]:
-    before, after = ({each.name: each for each in run.manifest.inputs} for run in (old, new))
+    before, after = (
+        {each.name: each for each in run.manifest.inputs if each.tables} for run in (old, new)
+    )
     lines = [f"removed {name} ({before[name].rows:,} rows)" for name in before if name not in after]
     for name, stored in after.items():
         if name not in before:

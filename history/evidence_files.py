@@ -90,11 +90,11 @@ def new_evidence(
 ) -> EvidenceFiles:
     """The evidence of the run that is being made. `linked` has its linked studies' files."""
     rulebook, intake, judgement = counted.rulebook, counted.intake, counted.judgement
-    store, runs = workspace.store, workspace.runs
+    store = workspace.store
     settings = {STUDY: rulebook.study_file.text.encode(), **rulebook.rulings.files, **linked}
     digests = [hashlib.sha256(content).hexdigest() for content in settings.values()]
     run = Headline(
-        number=runs[-1].number + 1 if runs else 1,
+        number=workspace.unsettled.next_run,
         finished_at=datetime.now(UTC),
         fingerprint=fingerprint(intake.inputs, digests),
         **headline_of(result),
@@ -133,7 +133,7 @@ def _evidence(
 
 def fingerprint(inputs: Iterable[StoredInput], settings: Iterable[str]) -> str:
     """The SHA-256 of the sorted SHA-256s of the sources and of the study's files, one to a line."""
-    digests = sorted([*(stored.sha256 for stored in inputs), *settings])
+    digests = sorted([*(stored.sha256 for stored in inputs if stored.tables), *settings])
     return hashlib.sha256("".join(f"{digest}\n" for digest in digests).encode()).hexdigest()
 
 

@@ -10,10 +10,12 @@ from ..ingest.shaping.provenance import Provenance
 from ..ingest.store import scan_files
 from ..schemas.fields import LIST_FIELDS, UNIT_FIELDS
 from ..schemas.findings import InputError
+from ..schemas.manifest import raw_parts_of
 from ..schemas.records import SERIAL_OR_FORM, with_all_fields
 from ..schemas.wording import counted, printable, quote
 from ..sql.rule_table import label_of
 from .kept_runs import STUDY, KeptRun, kept_runs
+from .readings import load_reading, reading_path, study_of
 
 _VANISHED = "vanished"
 
@@ -69,7 +71,7 @@ def _record_lines(records: pl.DataFrame, run: KeptRun) -> Iterator[str]:
     raw_text_of = cache(partial(_provenance, run))
     for record in records.iter_rows(named=True):
         yield from ("", _heading(record))
-        if text := raw_text_of(record["run"]):
+        if text := raw_text_of(record["run"], record.get("reading")):
             for row in text.rows_of(record["source"], record["line"], record["source_rows"]):
                 cells = ", ".join(f"{name}={quote(cell)}" for name, cell in row.cells.items())
                 yield f"  {row.source}, line {row.line}: {cells}"
@@ -77,7 +79,8 @@ def _record_lines(records: pl.DataFrame, run: KeptRun) -> Iterator[str]:
 
 def _heading(record: Mapping[str, Any]) -> str:
     if record["fate"] == _VANISHED:
-        fate = f"read by run {record['run']}, and no longer in the source as it was then"
+        attempt = "an earlier attempt at " if record["reading"] else ""
+        fate = f"read by {attempt}run {record['run']}, and no longer in the source as it was then"
     elif record["fate"] == "counted":
         fate = f"counted, as {counted(record['features'], 'inspection')}"
     else:
@@ -91,11 +94,17 @@ def _heading(record: Mapping[str, Any]) -> str:
     )
 
 
-def _provenance(run: KeptRun, number: int) -> Provenance | None:
-    """The raw text of this run, or of the earlier one that read a lost record.
+def _provenance(run: KeptRun, number: int, reading: int | None) -> Provenance | None:
+    """The raw text of this run, or of the earlier run or reading that read a lost record.
 
     An exported run has no earlier ones beside it, and so no text for such a record.
     """
+    if reading is not None:
+        if not reading_path(run.out, reading).exists():
+            return None
+        read = load_reading(run.out, reading)
+        run.checked_parts("raw", raw_parts_of(read.inputs))
+        return Provenance(study_of(read), read.inputs, run.store)
     for reader in (run, *kept_runs(run.out)):
         if reader.number == number:
             reader.check_unaltered(STUDY)

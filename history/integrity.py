@@ -13,10 +13,12 @@ from ..ingest.store import StoreFolder, file_digest
 from ..reports.descope.record_search import unpacked, without_sections
 from ..reports.history_page import as_sealed
 from ..schemas.findings import Finding, InputError, Place
+from ..schemas.manifest import raw_parts_of
 from .evidence_files import REPORT
 from .export import CHECKSUMS, EXPORT_NOTE, files_to_read, software_versions
 from .kept_runs import MANIFEST, SEAL, KeptRun, kept_runs
 from .publish import digests_under
+from .readings import load_reading, reading_numbers, reading_path
 from .workspace import COPIED_TO_THE_TOP
 
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
@@ -34,7 +36,8 @@ def hash_faults(out: Path, *, is_export: bool) -> Iterator[Finding]:
             continue
         if not run.matches_its_seal():
             yield _fault("verify.seal_broken", run.folder / MANIFEST)
-        is_next = is_export or manifest.follows == (before and before.seal)
+        follows = (before.seal, before.number + 1) if before else (None, 1)
+        is_next = is_export or (manifest.follows, run.number) == follows
         if manifest.headline.number != run.number or not is_next:
             yield Finding.error("verify.chain_broken", run=run.number)
         found = {n: d for n, d in digests_under(run.folder).items() if n not in (MANIFEST, SEAL)}
@@ -45,6 +48,11 @@ def hash_faults(out: Path, *, is_export: bool) -> Iterator[Finding]:
             yield from _checksum_faults(out)
         elif run is runs[-1]:
             yield from _changed_files(out, manifest.published, _published_digests(run))
+    for number in reading_numbers(out):
+        try:
+            parts |= {("raw", part) for part in raw_parts_of(load_reading(out, number).inputs)}
+        except InputError:
+            yield _fault("verify.altered", reading_path(out, number))
     store = runs[-1].store
     for kind, part in sorted(parts):
         if not store.holds(kind, part):

@@ -88,7 +88,9 @@ class KeptRun:
         if self.manifest.format == 1:
             return None
         self.check_unaltered("remembered.parquet")
-        return self.table("remembered")
+        # Format 2 has no readings.
+        blank = pl.DataFrame(schema={"reading": pl.Int64})
+        return pl.concat([self.table("remembered"), blank], how="diagonal")
 
     def is_intact(self) -> bool:
         """Whether all that the next run reads of it is there, unaltered."""
@@ -133,13 +135,26 @@ def find_run(which: str | None, out: Path) -> KeptRun:
     raise InputError.of("history.no_such_run", Place(str(out)), value=which, first=first, last=last)
 
 
+def run_name(number: int) -> str:
+    """The name of a run's folder."""
+    return f"{number:06d}"
+
+
 def read_stored(path: Path, model: type[Model]) -> Model:
     """A JSON file that is stamped with its format. What a later release stored is refused."""
     try:
-        content = json.loads(path.read_bytes())
+        return parse_stored(path.read_bytes(), path, model)
+    except OSError:
+        raise _altered(path) from None
+
+
+def parse_stored(text: bytes, path: Path, model: type[Model]) -> Model:
+    """`read_stored`, for a file that has been read."""
+    try:
+        content = json.loads(text)
         if (stamped := int(content["format"])) <= FORMAT_VERSION:
             return model.model_validate(content)
-    except (OSError, ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError):
         raise _altered(path) from None
     place = Place(str(path))
     raise InputError.of("history.newer_format", place, value=stamped, known=FORMAT_VERSION)

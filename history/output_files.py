@@ -1,22 +1,22 @@
 """Replaces files in the output folder atomically, so that no reader sees half of one."""
 
-import errno
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from ..ingest.safe_writes import rename_with_retries
+from ..ingest.safe_writes import DiskFullError, naming_a_full_disk, rename_with_retries
 from ..schemas.findings import InputError, Place
 
 
 def make_folder(out: Path) -> None:
     """Create the output folder, or say why it cannot be."""
     try:
-        out.mkdir(parents=True, exist_ok=True)
+        with naming_a_full_disk(out):
+            out.mkdir(parents=True, exist_ok=True)
+    except DiskFullError:
+        raise
     except OSError as error:
-        if error.errno == errno.ENOSPC:
-            raise
         raise InputError.of("history.bad_folder", Place(str(out)), cause=error.strerror) from None
 
 
@@ -25,8 +25,9 @@ def replacing(path: Path, *, tries: int | None = None) -> Iterator[Path]:
     """Yields a hidden file to write, which takes the place of `path` if the block succeeds."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.draft")
     try:
-        yield draft
-        rename_with_retries(draft, path, tries=tries)
+        with naming_a_full_disk(path):
+            yield draft
+            rename_with_retries(draft, path, tries=tries)
     finally:
         draft.unlink(missing_ok=True)
 

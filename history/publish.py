@@ -25,13 +25,13 @@ from ..reports.workbooks.review import review_workbook
 from ..risk.assessment.result import DescopeResult
 from ..schemas.fields import UNIT_FIELDS
 from ..schemas.findings import Finding, InputError, Place
-from ..schemas.manifest import RULES_EDITION, Headline, Manifest
+from ..schemas.manifest import RULES_EDITION, Headline, Manifest, RowChanges
 from ..sql.totals import Counted
 from ..sql.warehouse import MAX_ROWS_COPIED, write_warehouse
 from .evidence_files import REPORT, kept_headline, new_evidence
-from .kept_runs import MANIFEST, RUNS, SEAL, STUDY, KeptRun
+from .kept_runs import MANIFEST, RUNS, SEAL, STUDY, KeptRun, run_name
 from .output_files import make_folder
-from .vanished_rejections import mapping_digest
+from .vanished_rejections import mapping_digest, nights_to_recall
 from .workspace import (
     COPIED_TO_THE_TOP,
     EVIDENCE_WORKBOOK,
@@ -100,7 +100,11 @@ def _run_files(result: Mapping[str, object], counted: Counted) -> dict[str, byte
 
 
 def keep_run(
-    documents: Documents, counted: Counted, growth: SavedGrowth | None, workspace: Workspace
+    documents: Documents,
+    counted: Counted,
+    rows: RowChanges | None,
+    growth: SavedGrowth | None,
+    workspace: Workspace,
 ) -> KeptRun:
     """Add the run to the history, and publish it."""
     intake, judgement, headline = counted.intake, counted.judgement, documents.headline
@@ -119,6 +123,8 @@ def keep_run(
     published = digests_under(top)
     # The workbook is there to be filled in, so a change to it is no fault.
     write_durably(top / REVIEW_WORKBOOK, documents.review_workbook)
+    study_file = counted.rulebook.study_file
+    recalled_runs, recalled_readings = nights_to_recall(study_file, counted.remembered, workspace)
     manifest = Manifest(
         headline=headline,
         version=version("ndescope"),
@@ -129,14 +135,19 @@ def keep_run(
         files=digests_under(draft),
         published=published,
         rules_edition=RULES_EDITION,
-        mapped_with=mapping_digest(counted.rulebook.study_file),
+        mapped_with=mapping_digest(study_file),
         review_workbook=file_digest(top / REVIEW_WORKBOOK),
+        reading=workspace.unsettled.next_reading,
+        recalled_runs=tuple(sorted(recalled_runs)),
+        recalled_readings=tuple(sorted(recalled_readings)),
+        rows=rows,
+        started_afresh=workspace.start_afresh,
     )
     write_durably(draft / MANIFEST, manifest.model_dump_json(indent=1).encode())
     write_durably(draft / SEAL, f"{KeptRun(draft).seal}  {MANIFEST}\n".encode())
     write_durably(top / "history.html", with_seal(history, KeptRun(draft).seal))
     workspace.save_work(SavedWork(mappings={**intake.mappings}, judgement=judgement, growth=growth))
-    kept = workspace.out / RUNS / f"{headline.number:06d}"
+    kept = workspace.out / RUNS / run_name(headline.number)
     make_folder(kept.parent)
     rename_with_retries(draft, kept)
     for name in OUTPUT_FILES:

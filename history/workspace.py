@@ -2,28 +2,46 @@
 
 import json
 import logging
+import os
 import shutil
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 from pydantic import Field
 
 from ..ingest.records.intake import RecordBatch
-from ..ingest.safe_writes import rename_with_retries, write_durably
+from ..ingest.safe_writes import (
+    longest_path,
+    naming_a_full_disk,
+    rename_with_retries,
+    write_durably,
+)
 from ..ingest.store import Store
 from ..schemas.findings import Finding, InputError, Place
-from ..schemas.manifest import FORMAT_VERSION, Stored, StoredFinding, StoredInput
+from ..schemas.manifest import FORMAT_VERSION, Reading, Stored, StoredFinding, StoredInput
+from ..schemas.study.study_file import StudyFile
 from ..sql.shortcuts.incremental import Judgement
 from .kept_runs import RUNS, WAREHOUSE, KeptRun, kept_runs, last_intact, read_stored
 from .output_files import make_folder
+from .readings import (
+    HISTORY_PAGE,
+    READINGS,
+    Unsettled,
+    find_unsettled,
+    reading_numbers,
+    text_only,
+    write_reading,
+)
 
 log = logging.getLogger("ndescope")
 
 _MAX_WAIT_SECONDS = 3600
+# What a run adds to the folder's path. DuckDB's spill files have the longest names.
+_LONGEST_OWN_PATH = len("/warehouse/.staging/copies/spill/duckdb_temp_storage_DEFAULT-99.tmp")
 _FORMAT, _SAVED_WORK = "format.json", "cache/index.json"
 # Emptied by every run, so it has a name that no folder of the user's will have.
 _LOCK, _STAGING = "lock", ".staging"
@@ -32,7 +50,7 @@ COPIED_TO_THE_TOP = ("rejections.csv", "review.csv", "result.json")
 REVIEW_WORKBOOK, FILLED_WORKBOOKS = "review.xlsx", "reviewed"
 EVIDENCE_WORKBOOK = "evidence.xlsx"
 OUTPUT_FILES = (
-    *("warehouse.duckdb", "ledger.parquet", "history.html", REVIEW_WORKBOOK, EVIDENCE_WORKBOOK),
+    *("warehouse.duckdb", "ledger.parquet", HISTORY_PAGE, REVIEW_WORKBOOK, EVIDENCE_WORKBOOK),
     *("report.html", *COPIED_TO_THE_TOP),
 )
 
@@ -57,7 +75,11 @@ class SavedWork(Stored):
 
 @dataclass(frozen=True)
 class Workspace:
-    """`previous` is the newest intact run. `ignored` files are never read as records."""
+    """`previous` is the newest intact run, and `unsettled` what has been read since.
+
+    `ignored` files are never read as records. With `start_afresh`, a person has accepted that the
+    folder may have forgotten something. `tonight` is None in a preview, which keeps no reading.
+    """
 
     out: Path
     store: Store
@@ -66,6 +88,9 @@ class Workspace:
     earlier_inputs: tuple[StoredInput, ...] = ()
     saved: SavedWork = field(default_factory=SavedWork)
     ignored: Sequence[Path] = ()
+    unsettled: Unsettled = field(default_factory=Unsettled)
+    start_afresh: bool = False
+    tonight: list[StoredInput] | None = None
 
     @property
     def outputs(self) -> list[Path]:
@@ -75,9 +100,27 @@ class Workspace:
     @property
     def own_files(self) -> list[Path]:
         """Those of the outputs that runs have written. Until the first, they are the user's."""
-        if is_output_folder(self.out):
+        if _has_results(self.out):
             return [*self.outputs, *self.ignored]
-        return [self.store.root / _LOCK, self.store.staging, *self.ignored]
+        read = ("raw", READINGS) if (self.store.root / READINGS).is_dir() else ()
+        own = (self.store.root / name for name in (_LOCK, *read))
+        return [*own, self.store.staging, *self.ignored]
+
+    def keep_reading(self, study_file: StudyFile, inputs: Sequence[StoredInput]) -> None:
+        """Add these to what tonight has read, so that no later fault can lose their rejections."""
+        if self.tonight is None or not (read := text_only(inputs)):
+            return
+        self.tonight.extend(read)
+        numbers = {"number": self.unsettled.next_reading, "run": self.unsettled.next_run}
+        reading = Reading(**numbers, study=study_file.text, inputs=tuple(self.tonight))
+        write_reading(self.out, reading, self.store)
+
+    def stop_for(self, gaps: Sequence[Finding]) -> None:
+        """What the folder has forgotten stops the run, unless a person has accepted that."""
+        if gaps and not self.start_afresh:
+            raise InputError(*gaps)
+        for gap in gaps:
+            log.warning("%s", Finding.warning("history.forgotten", gap.place))
 
     def stamp_format(self) -> None:
         self._replace(_FORMAT, json.dumps({"format": FORMAT_VERSION}).encode())
@@ -86,8 +129,9 @@ class Workspace:
         """Keep this run's work for the next one, and drop all other cached files."""
         self._replace(_SAVED_WORK, saved.model_dump_json().encode())
         needed = saved.judgement.cached_files() if saved.judgement else set()
+        kept = {self.store.path("cache", digest) for digest in needed}
         for path in (self.store.root / "cache").glob("*.parquet"):
-            if path.stem not in needed:
+            if path not in kept:
                 with suppress(OSError):
                     path.unlink()
 
@@ -97,27 +141,49 @@ class Workspace:
 
 
 def is_output_folder(folder: Path) -> bool:
-    """Whether some run has written its results there."""
+    """Whether some run has kept its results there, or what it read before it stopped."""
+    return _has_results(folder) or bool(reading_numbers(folder))
+
+
+def _has_results(folder: Path) -> bool:
     return (folder / WAREHOUSE / _FORMAT).is_file() or any(run.seal for run in kept_runs(folder))
 
 
 @contextmanager
-def open_workspace(out: Path, *, full: bool) -> Iterator[Workspace]:
-    """Take the folder for one run. The system frees the lock even if the process is killed."""
-    if any("?" in name for name in out.absolute().parts[1:]):
-        raise InputError.of("history.question_mark", Place(str(out.absolute())))
+def open_workspace(
+    out: Path, *, full: bool, start_afresh: bool = False, copied: Iterable[str] = ()
+) -> Iterator[Workspace]:
+    """Take the folder for one run. The system frees the lock even if the process is killed.
+
+    `copied` are the paths, within its own folder, of the user's files that the run will keep.
+    """
+    _check_path(out.absolute(), copied)
     root = out / WAREHOUSE
     make_folder(out)
     make_folder(root)
     staging = root / _STAGING
-    with _locked(root / _LOCK, out):
+    with naming_a_full_disk(root), _locked(root / _LOCK, out):
         _check_format(root)
         shutil.rmtree(staging, ignore_errors=True)
         staging.mkdir(exist_ok=True)
         try:
-            yield _with_earlier_work(out, Store(root, staging), full=full)
+            found = _with_earlier_work(
+                out, Store(root, staging), full=full, start_afresh=start_afresh
+            )
+            yield replace(found, tonight=[])
         finally:
             shutil.rmtree(staging, ignore_errors=True)
+
+
+def _check_path(out: Path, copied: Iterable[str]) -> None:
+    if any("?" in name for name in out.parts[1:]):
+        raise InputError.of("history.question_mark", Place(str(out)))
+    added = max([_LONGEST_OWN_PATH, *(len(f"/{WAREHOUSE}/{_STAGING}/run/{n}") for n in copied)])
+    # DuckDB is given resolved paths, in which a drive letter becomes the name of its share.
+    length, limit = max(len(os.path.normpath(out)), len(os.path.realpath(out))), longest_path()
+    if length + added > limit:
+        sizes = {"length": length, "added": added, "limit": limit}
+        raise InputError.of("history.path_too_long", Place(str(out)), **sizes)
 
 
 @contextmanager
@@ -129,17 +195,21 @@ def preview_workspace(out: Path | None) -> Iterator[Workspace]:
             yield Workspace(scratch, Store(scratch, scratch))
             return
         _check_format(out / WAREHOUSE)
-        yield _with_earlier_work(out, Store(out / WAREHOUSE, scratch), full=False)
+        yield _with_earlier_work(
+            out, Store(out / WAREHOUSE, scratch), full=False, start_afresh=False
+        )
 
 
-def _with_earlier_work(out: Path, store: Store, *, full: bool) -> Workspace:
+def _with_earlier_work(out: Path, store: Store, *, full: bool, start_afresh: bool) -> Workspace:
     runs = kept_runs(out)
     previous = last_intact(runs)
-    if runs and previous != runs[-1]:
-        log.warning("%s", Finding.warning("history.last_run_damaged", run=runs[-1].number))
     inputs = previous.manifest.inputs if previous and not full else ()
     saved = SavedWork() if full else _saved_work(store.root / _SAVED_WORK)
-    return Workspace(out, store, runs, previous, inputs, saved)
+    unsettled = find_unsettled(out, runs, previous)
+    last = unsettled.next_run - 1
+    if last > (previous.number if previous else 0) and not unsettled.gaps:
+        log.warning("%s", Finding.warning("history.last_run_damaged", run=last))
+    return Workspace(out, store, runs, previous, inputs, saved, (), unsettled, start_afresh)
 
 
 def _locked(path: Path, out: Path) -> AbstractContextManager[object]:

@@ -1,4 +1,4 @@
-"""The store of tables: Parquet files named by the SHA-256 of their content, so any change shows.
+"""The store of tables: Parquet files known by the SHA-256 of their content, so any change shows.
 
 Earlier work is found by digests too: those of its input files, its settings and the code.
 """
@@ -22,7 +22,9 @@ StoreFolder = Literal["raw", "ledger", "cache"]
 # Batches worked on side by side. polars has threads of its own; more would only cost memory.
 BATCHES_AT_ONCE = 2
 
-_LIBRARIES = ("duckdb", "fastexcel", "numpy", "polars", "python-calamine", "tzdata")
+# A file's name has only so many of the 64 digits, as a whole path on Windows may have 259 letters.
+_DIGITS_IN_A_NAME = 24
+_LIBRARIES = ("duckdb", "numpy", "polars", "python-calamine", "tzdata", "xlrd")
 
 
 class Store:
@@ -35,6 +37,12 @@ class Store:
         self._staged: set[tuple[StoreFolder, str]] = set()
         self._verified: set[tuple[Path, int, int]] = set()
         self._lock = Lock()
+
+    def fork(self) -> "Store":
+        """A store that has the same tables, and whose new ones this one never commits."""
+        other = Store(self.root, self.staging)
+        other._staged, other._verified = set(self._staged), self._verified
+        return other
 
     def put(self, folder: StoreFolder, frame: pl.DataFrame) -> str:
         """Store a table and return its name."""
@@ -53,8 +61,9 @@ class Store:
 
     def path(self, folder: StoreFolder, digest: str) -> Path:
         """Where a table is now."""
-        root = self.staging if (folder, digest) in self._staged else self.root
-        return _path_in(root, folder, digest)
+        if (folder, digest) in self._staged:
+            return _path_in(self.staging, folder, digest)
+        return self._kept_path(folder, digest)
 
     def scan(self, folder: StoreFolder, digest: str) -> pl.LazyFrame:
         return scan_files([self.path(folder, digest)])
@@ -76,10 +85,15 @@ class Store:
     def commit(self) -> None:
         """Move the new files from `staging` to `root`."""
         for folder, digest in sorted(self._staged):
-            target = _path_in(self.root, folder, digest)
+            target = self._kept_path(folder, digest)
             target.parent.mkdir(parents=True, exist_ok=True)
             rename_with_retries(self.path(folder, digest), target)
         self._staged.clear()
+
+    def _kept_path(self, folder: StoreFolder, digest: str) -> Path:
+        """Formats 1 and 2 named a file by its whole SHA-256."""
+        whole = self.root / folder / f"{digest}.parquet"
+        return whole if whole.exists() else _path_in(self.root, folder, digest)
 
 
 def scan_files(paths: Sequence[Path]) -> pl.LazyFrame:
@@ -108,4 +122,4 @@ def code_fingerprint(folders: tuple[str, ...] = ("schemas", "ingest", "sql")) ->
 
 
 def _path_in(root: Path, folder: StoreFolder, digest: str) -> Path:
-    return root / folder / f"{digest}.parquet"
+    return root / folder / f"{digest[:_DIGITS_IN_A_NAME]}.parquet"

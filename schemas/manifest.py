@@ -1,6 +1,7 @@
 """The manifest of a stored run: its inputs, files and hashes. It is part of the stored format."""
 
 import dataclasses
+from collections.abc import Iterable
 from datetime import datetime
 from typing import Annotated, Any
 
@@ -11,10 +12,11 @@ from .reading import MemberAccount
 from .study.read_options import DecimalMark
 
 # Format 2 keeps `remembered.parquet` in place of `vanished.parquet`, and may keep ticket logs.
-# Format 3 keeps each note on a table as a finding, and the account of files and cells.
+# Format 3 keeps each note on a table as a finding, the account of files and cells, and
+# each night's reading. It names stored tables by the start of their SHA-256.
 FORMAT_VERSION = 3
 # Raised whenever the counting rules are corrected, so that old evidence may give other counts.
-RULES_EDITION = 3
+RULES_EDITION = 4
 
 
 def _store_finding(finding: Finding) -> dict[str, Any]:
@@ -104,6 +106,35 @@ class StoredInput(Stored):
         return f"{self.name} [{table.member}]" if table.member else self.name
 
 
+def raw_parts_of(inputs: Iterable[StoredInput]) -> list[str]:
+    """The stored files that hold these inputs' text, each once."""
+    tables = (table for each in inputs for table in each.tables)
+    return list(dict.fromkeys(part for table in tables for part in table.parts))
+
+
+class Reading(Stored):
+    """The raw text that one attempt at run number `run` stored, and its study file's text.
+
+    `number` is None for a run of format 1 or 2, whose manifest stands in for its reading.
+    """
+
+    format: int = FORMAT_VERSION
+    number: int | None
+    run: int
+    study: str
+    inputs: tuple[StoredInput, ...]
+
+
+class RowChanges(Stored):
+    """How the standing records differ from the `before` that run `since` had."""
+
+    since: int
+    before: int
+    added: int
+    changed: int
+    deleted: int
+
+
 class WorstPart(Stored):
     """The part whose bound a report leads with, because the parts differ."""
 
@@ -152,6 +183,10 @@ class Manifest(Stored):
     file that it put at the top of the output folder. `follows` is the SHA-256 of the manifest
     before it, so that each run vouches for all earlier ones. `mapped_with` is a digest of all that
     turned its raw text into records, and `review_workbook` the SHA-256 of the blank review.xlsx.
+
+    It has remembered the rejections of every reading up to its own, which is number `reading`.
+    `recalled_runs` and `recalled_readings` may hold rejections that the sources have lost, and so
+    are mapped again whenever the mapping changes.
     """
 
     format: int = FORMAT_VERSION
@@ -166,8 +201,12 @@ class Manifest(Stored):
     rules_edition: int = 1
     mapped_with: str | None = None
     review_workbook: str | None = None
+    reading: int | None = None
+    recalled_runs: tuple[int, ...] = ()
+    recalled_readings: tuple[int, ...] = ()
+    rows: RowChanges | None = None
+    started_afresh: bool = False
 
     @property
     def raw_parts(self) -> list[str]:
-        tables = (table for each in self.inputs for table in each.tables)
-        return list(dict.fromkeys(part for table in tables for part in table.parts))
+        return raw_parts_of(self.inputs)

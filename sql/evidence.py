@@ -1,7 +1,6 @@
 """The records that bear on rejections: today's, and earlier ones that the source has lost."""
 
 import hashlib
-from pathlib import Path
 
 import polars as pl
 
@@ -10,27 +9,23 @@ from ..ingest.store import Store
 from ..schemas.fields import UNIT_FIELDS
 from ..schemas.records import SERIAL_OR_FORM, column_of, with_all_fields
 from ..schemas.study.study_file import Study
-from .judge_records import scope_masks
 from .rule_chain import flag_columns
 from .rulebook import Rulebook
 from .shortcuts.incremental import Judgement
 
 _ROW = ("source", "line")
 _HASH_DIGITS = 8
-_SAME_FORM = ("form_id", "stage", "feature")
-_UNIT = ("part_number", "serial_or_form", "feature_group")
-# What depends on the run that read a record, or on today's study, and not on the record.
-_NOT_CONTENT = ("source", "line", "run", "applies", "remarks", "looked_up")
 
 
 def present_evidence(judgement: Judgement, rulebook: Rulebook, store: Store) -> pl.DataFrame:
-    """Today's records that reject something or follow a hone. Their `run` is null."""
+    """Today's records that reject something or follow a hone. `run` and `reading` are null."""
     parts = [store.get("cache", part.evidence) for part in judgement.parts.values()]
     records = pl.concat(parts).with_columns(**flag_columns(rulebook.rules))
     return with_serial_or_form(records, rulebook.study).select(
         *(name for name in parts[0].columns if not name.endswith("_cells")),
         "serial_or_form",
         run=pl.lit(None, pl.Int64),
+        reading=pl.lit(None, pl.Int64),
     )
 
 
@@ -48,61 +43,6 @@ def as_remembered(records: pl.DataFrame, run: int, study: Study) -> pl.DataFrame
     standing = records.filter(pl.col("form_id").is_not_null() | ~is_copy)
     named = with_serial_or_form(standing.with_columns(is_superseded=False), study)
     return named.with_columns(run=pl.lit(run, pl.Int64), per_form=PER_FORM)
-
-
-def no_longer_shown(
-    earlier: list[pl.DataFrame], present: pl.DataFrame, rulebook: Rulebook, scratch: Path
-) -> pl.DataFrame:
-    """The earlier records whose rejections today's do not show, judged by today's scope rules."""
-    old = pl.concat([present.clear(), *earlier], how="diagonal_relaxed").select(present.columns)
-    if old.is_empty():
-        return present.clear()
-    old = old.cast(present.schema).with_columns(problem=pl.lit(None, pl.String))
-    old = old.with_columns(scope_masks(old.drop("serial_or_form"), rulebook, scratch))
-    old, new = (
-        _comparable(each, rulebook) for each in (old, present.filter(pl.col("rejections") > 0))
-    )
-    same_record = [*_SAME_FORM, *_UNIT, "nth"]
-    lost = _not_shown(old, new, same_record)
-    # An edit may have filled in a part number, serial number or group that was blank.
-    filled_in = [
-        pl.col(name).is_null() | pl.col(name).eq_missing(pl.col(f"{name}_now"))
-        for name in ("part_number", "serial_number", "feature_group")
-    ]
-    arrived = new.drop_nulls("form_id").join(old, same_record, "anti", nulls_equal=True)
-    lost = _not_shown(lost, arrived, list(_SAME_FORM), *filled_in)
-    content = [name for name in (*present.columns, "nth") if name not in _NOT_CONTENT]
-    latest = lost.sort("run", "source", "line", descending=[True, False, False])
-    return latest.unique(content, keep="first", maintain_order=True).select(present.columns)
-
-
-def _comparable(records: pl.DataFrame, rulebook: Rulebook) -> pl.DataFrame:
-    keyed = records.with_columns(
-        is_in_scope=flag_columns(rulebook.rules)["is_in_scope"],
-        is_copy=flag_columns(rulebook.rules)["is_superseded"] & pl.col("form_id").is_null(),
-        feature=pl.col("feature_id").str.to_lowercase(),
-        ids=pl.col("rejected_ids").fill_null([]).list.eval(pl.element().str.to_lowercase()),
-    )
-    # Without a form id, rows that say the same can only be matched one for one.
-    nth = pl.int_range(pl.len()).over(*_SAME_FORM, *_UNIT, "inspected_at", "rejections")
-    return keyed.filter(~pl.col("is_copy")).with_columns(
-        nth=pl.when(pl.col("form_id").is_null()).then(pl.struct("inspected_at", nth=nth))
-    )
-
-
-def _not_shown(
-    old: pl.DataFrame, new: pl.DataFrame, keys: list[str], *also: pl.Expr
-) -> pl.DataFrame:
-    """A record is still shown by one that rejects as much, as late, and within the same scope."""
-    numbered = old.with_row_index("place")
-    shown = numbered.join(new, keys, nulls_equal=True, suffix="_now").filter(
-        pl.col("rejections_now") >= pl.col("rejections"),
-        pl.col("ids").list.set_difference("ids_now").list.len() == 0,
-        (pl.col("inspected_at_now") >= pl.col("inspected_at")).fill_null(True),
-        pl.col("is_in_scope_now") | ~pl.col("is_in_scope"),
-        *also,
-    )
-    return numbered.join(shown, "place", "anti").drop("place")
 
 
 def with_serial_or_form(records: pl.DataFrame, study: Study) -> pl.DataFrame:

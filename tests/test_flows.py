@@ -20,6 +20,7 @@ FLOW_ONLY = (
     "chosen_concerns",
     "logging_to_prefect",
     "watched",
+    "guarding_the_folder",
     "announce",
     "error",
     "ConcernRaisedError",
@@ -59,7 +60,10 @@ def test_deployments_of_earlier_releases_still_find_their_flow(module):
     found = load_flow_from_entrypoint(f"{module}.descope_flow", use_placeholder_flow=False)
     assert (found, found.name) == (descope.descope_flow, "ndescope")
     parameters = found.parameters.properties
-    assert list(parameters) == ["study", "out", "full", "fail_on", "time_limit", "report_url"]
+    assert list(parameters) == [
+        *("study", "out", "full", "fail_on", "time_limit", "report_url"),
+        *("start_afresh", "accept_loss"),
+    ]
     assert all(each["description"] for each in parameters.values())
 
 

@@ -3,7 +3,7 @@
 import math
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -76,7 +76,7 @@ def _verify(run: KeptRun, seal: str | None, shown_as: Path) -> Verification:
         found += _headline_differences(run)
         if run.manifest.rules_edition == RULES_EDITION:
             found += _recomputed_differences(run)
-        else:
+        elif not _still_recomputes(run):
             verdict = "is as it was kept"
             found.append(_by_todays_rules(run))
         if is_export and not any(finding.severity == "error" for finding in found):
@@ -111,6 +111,13 @@ def _recounted(run: KeptRun) -> Iterator[tuple[Counted, list[Path]]]:
             rulebook, run.manifest.inputs, workspace, problems, run.remembered()
         )
         yield counted, [store.path("ledger", part) for part in counted.judgement.ledger]
+
+
+def _still_recomputes(run: KeptRun) -> bool:
+    """Most corrections of the rules touch few studies. Format 1 kept too little to tell."""
+    with suppress(InputError):
+        return run.manifest.format > 1 and not any(_recomputed_differences(run))
+    return False
 
 
 def _by_todays_rules(run: KeptRun) -> Finding:

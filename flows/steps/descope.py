@@ -11,6 +11,7 @@ import polars as pl
 
 from ...history.kept_runs import KeptRun
 from ...history.publish import keep_run, write_documents
+from ...history.row_changes import compare_rows
 from ...history.vanished_rejections import compare_with_last_run
 from ...history.workspace import SavedGrowth, open_workspace
 from ...reports.chart_warm_up import warming_up_charts
@@ -31,7 +32,12 @@ if TYPE_CHECKING:
 
 
 def run_study(
-    study: str | PathLike[str], out: str | PathLike[str], *, full: bool = False
+    study: str | PathLike[str],
+    out: str | PathLike[str],
+    *,
+    full: bool = False,
+    start_afresh: bool = False,
+    accept_loss: bool = False,
 ) -> DescopeResult:
     """Count a study's inspections, bound its risk, and write the report and its evidence.
 
@@ -45,6 +51,11 @@ def run_study(
     full : bool, default False
         Read and judge everything again, in place of reusing the last run's work. The result is the
         same either way.
+    start_afresh : bool, default False
+        Go on although `out` has lost some of its memory, and may have forgotten a rejection.
+        Whatever it still holds is remembered.
+    accept_loss : bool, default False
+        Write the report although more records are gone than the study's ``max_row_loss`` allows.
 
     Returns
     -------
@@ -54,7 +65,8 @@ def run_study(
     Raises
     ------
     InputError
-        If the study file or its records cannot be used. Earlier results stay as they were.
+        If the study file or its records cannot be used. Earlier results stay as they were, and the
+        rejections that were read are remembered.
     OSError
         If a database is out of reach, the disk is full, or another run holds `out` for an hour.
 
@@ -87,19 +99,24 @@ def run_study(
     rulebook = steps.read_study(Path(study), problems)
     study_file = rulebook.study_file
     links = steps.read_linked_studies(study_file) if study_file.study.fracture else None
-    with open_workspace(Path(out), full=full) as workspace, warming_up_charts():
+    linked = links.files if links else {}
+    copied, limit = [*rulebook.rulings.files, *linked], study_file.study.settings.max_row_loss
+    with (
+        open_workspace(Path(out), full=full, start_afresh=start_afresh, copied=copied) as workspace,
+        warming_up_charts(),
+    ):
         inputs = ingest_sources(study_file, workspace, problems)
         intake = steps.map_and_validate(rulebook, inputs, workspace, problems)
         judgement = steps.apply_rules(rulebook, intake, workspace)
         remembered = compare_with_last_run(rulebook, intake, judgement, workspace)
+        rows = compare_rows(judgement, workspace, None if accept_loss else limit)
         counted = steps.reconcile_and_count(rulebook, intake, judgement, remembered, workspace)
         grown = grow_cracks(links, counted.tally, workspace.saved.growth) if links else None
         growth = price_flight_risk(links, counted.tally, grown) if links and grown else None
-        linked = links.files if links else {}
         with progress("Assessing the risk and drawing the report"):
             result = assess_risk(counted.tally, study_file, growth)
             documents = write_documents(render_report, result, counted, linked, workspace)
-        kept = keep_run(documents, counted, grown, workspace)
+        kept = keep_run(documents, counted, rows, grown, workspace)
     finish_run(kept, result, study_file)
     return result
 

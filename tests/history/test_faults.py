@@ -57,6 +57,12 @@ def inspections():
     return json.loads(Path("out/result.json").read_bytes())["counts"]["inspections"]
 
 
+def assert_only_a_reading_was_added(night):
+    changed = dict(digests_under(Path("out")).items() ^ night.items())
+    assert {name.rpartition("/")[0] for name in changed} <= {"warehouse/raw", "warehouse/readings"}
+    assert changed.keys().isdisjoint(night)
+
+
 def assert_next_run_is_right(cli):
     assert (cli("run", "study.toml")[0], inspections()) == (0, 15)
     assert cli("verify")[0] == 0
@@ -70,11 +76,11 @@ def assert_next_run_is_right(cli):
         ",".join(FIRST) + "\n3,never,A,3,initial,complete,1,\n",
     ],
 )
-def test_bad_input_changes_nothing(night, cli, export):
+def test_bad_input_changes_nothing_but_adds_what_was_read(night, cli, export):
     Path("exports/bad.csv").write_text(export)
     status, said = cli("run", "study.toml")
     assert (status, "bad.csv" in said) == (2, True)
-    assert digests_under(Path("out")) == night
+    assert_only_a_reading_was_added(night)
 
 
 def test_source_that_comes_back_empty_is_an_error(night, cli):
@@ -143,7 +149,7 @@ def test_record_without_a_fate_fails_the_run(night, monkeypatch):
     monkeypatch.setattr(incremental, "judge_records", losing_one)
     with pytest.raises(AuditError, match="has no fates"):
         run_study("study.toml", "out")
-    assert digests_under(Path("out")) == night
+    assert_only_a_reading_was_added(night)
 
 
 def test_second_run_waits_and_says_so_while_readers_block_nothing(night):

@@ -1,0 +1,187 @@
+"""Finds the earlier records whose rejections today's lack, and keeps those from lowering x."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import polars as pl
+
+from ..ingest.rulings import Rulings
+from ..schemas.records import stored_fields
+from .judge_records import scope_masks
+from .judge_rejections import judge_rejections
+from .rule_chain import flag_columns
+from .rulebook import Rulebook
+
+# Marks an earlier record that was never understood in full, so that its blanks mean "not known".
+IS_PARTIAL = "is_partial"
+_SAME_FORM = ("form_id", "stage", "feature")
+_UNIT = ("part_number", "serial_or_form", "feature_group")
+_SAME_RECORD = (*_SAME_FORM, *_UNIT, "nth")
+_MAY_BE_FILLED_IN = ("part_number", "serial_number", "feature_group")
+_MAY_BE_UNKNOWN = ("form_id", "feature", *_MAY_BE_FILLED_IN)
+_IS_REMEMBERED = pl.col("run").is_not_null()
+
+
+def no_longer_shown(
+    nights: Sequence[pl.DataFrame], present: pl.DataFrame, rulebook: Rulebook, scratch: Path
+) -> pl.DataFrame:
+    """The earlier records whose rejections today's do not show, judged by today's scope rules.
+
+    Each of `nights` is compared by itself, as the same row may be in several of them.
+    """
+    blank = present.clear().with_columns(pl.lit(False).alias(IS_PARTIAL), night=0)
+    numbered = (records.with_columns(night=number) for number, records in enumerate(nights))
+    old = pl.concat([blank, *numbered], how="diagonal_relaxed").select(blank.columns)
+    if old.is_empty():
+        return present.clear()
+    old = old.cast(blank.schema).with_columns(
+        pl.col(IS_PARTIAL).fill_null(False), problem=pl.lit(None, pl.String)
+    )
+    old = old.with_columns(scope_masks(old.drop("serial_or_form"), rulebook, scratch))
+    new = _comparable(present.filter(pl.col("rejections") > 0), rulebook)
+    lost = pl.concat(_lost(_comparable(each, rulebook), new) for each in old.partition_by("night"))
+    # Rows with no form id add up, so two nights' copies of one must not be told apart.
+    fields = pl.struct(stored_fields(rulebook.study.mapped_fields))
+    content = pl.when(pl.col("form_id").is_not_null()).then(fields).alias("content")
+    same = pl.struct(*_SAME_RECORD, "rejections", "ids", "is_in_scope", content)
+    order = (pl.col("reading").is_not_null(), -pl.col("run"), -pl.col("reading"), "source", "line")
+    return lost.sort(order).filter(same.is_first_distinct()).select(present.columns)
+
+
+def _comparable(records: pl.DataFrame, rulebook: Rulebook) -> pl.DataFrame:
+    keyed = records.with_columns(
+        is_in_scope=flag_columns(rulebook.rules)["is_in_scope"],
+        is_copy=flag_columns(rulebook.rules)["is_superseded"] & pl.col("form_id").is_null(),
+        feature=pl.col("feature_id").str.to_lowercase(),
+        ids=pl.col("rejected_ids").fill_null([]).list.eval(pl.element().str.to_lowercase()),
+    )
+    # Without a form id, rows that say the same can only be matched one for one.
+    nth = pl.int_range(pl.len()).over(*_SAME_FORM, *_UNIT, "inspected_at", "rejections")
+    return keyed.filter(~pl.col("is_copy")).with_columns(
+        nth=pl.when(pl.col("form_id").is_null()).then(pl.struct("inspected_at", nth=nth))
+    )
+
+
+def _lost(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
+    """One night's records that today's show neither as they were, nor with a blank filled in."""
+    lost = _not_shown(old, new, _SAME_RECORD)
+    arrived = new.join(old, _SAME_RECORD, "anti", nulls_equal=True)
+    kinds = [pl.col(name).is_null().alias(f"{name} is blank") for name in _MAY_BE_UNKNOWN]
+    groups = lost.group_by(*kinds, pl.col("inspected_at").is_null().alias("undated"), IS_PARTIAL)
+    still = [_not_filled_in(alike.select(lost.columns), arrived) for _, alike in groups]
+    return pl.concat([lost.clear(), *still])
+
+
+def _not_filled_in(old: pl.DataFrame, arrived: pl.DataFrame) -> pl.DataFrame:
+    """`old` have the same blanks. Each needs a new record of its own that agrees in the rest."""
+    first = old.row(0, named=True)
+    if first[IS_PARTIAL]:
+        keys = [name for name in _MAY_BE_UNKNOWN if first[name] is not None]
+    elif first["form_id"] is not None:
+        keys = [*_SAME_FORM, *(name for name in _MAY_BE_FILLED_IN if first[name] is not None)]
+    else:
+        return old
+    if first["inspected_at"] is None:
+        arrived = arrived.with_columns(inspected_at=pl.lit(None, old["inspected_at"].dtype))
+    elif first["form_id"] is None:
+        keys.append("inspected_at")
+    keys.append("any")  # A join needs a key, even where the records have nothing but blanks.
+    which = pl.struct(*_SAME_RECORD).rank("dense").over(keys)
+    offered = arrived.with_columns(any=0).with_columns(records=which.max().over(keys))
+    compared = dict.fromkeys([*keys, "rejections", "ids", "inspected_at", "is_in_scope", "records"])
+    numbered = old.with_columns(any=0).with_columns(which=which)
+    enough = pl.col("which") <= pl.col("records")
+    return _not_shown(numbered, offered.select(*compared).unique(), keys, enough).select(
+        old.columns
+    )
+
+
+def _not_shown(
+    old: pl.DataFrame, new: pl.DataFrame, keys: Sequence[str], *also: pl.Expr
+) -> pl.DataFrame:
+    """A record is still shown by one that rejects as much, as late, and within the same scope.
+
+    A record that has lost its date does not show it, since the next edit might give an earlier one.
+    """
+    numbered, then = old.with_row_index("place"), pl.col("inspected_at")
+    now = pl.col("inspected_at" if "inspected_at" in keys else "inspected_at_now")
+    shown = numbered.join(new, keys, nulls_equal=True, suffix="_now").filter(
+        pl.col("rejections_now") >= pl.col("rejections"),
+        pl.col("ids").list.set_difference("ids_now").list.len() == 0,
+        then.is_null() | (now >= then),
+        pl.col("is_in_scope_now") | ~pl.col("is_in_scope") | pl.col(IS_PARTIAL),
+        *also,
+    )
+    return numbered.join(shown, "place", "anti").drop("place")
+
+
+def never_lowering(evidence: pl.DataFrame, rulebook: Rulebook, scratch: Path) -> pl.DataFrame:
+    """The evidence, less whatever is remembered that would count fewer cracks than a new folder.
+
+    A lost rejection can excuse one of today's: it may lie outside the window and so take a failed
+    hone with it, or bring a late pass within the time limit. Rather than foresee each such way,
+    this judges the units with memory and without. It leaves out the rulings, so that the evidence
+    which a ruling saw does not depend on that ruling.
+    """
+    unit = pl.struct(*_UNIT, pl.col("serial_number").is_null()).rank("dense").cast(pl.Int64)
+    numbered = evidence.with_columns(_unit=unit)
+    is_mixed = (_IS_REMEMBERED.any() & ~_IS_REMEMBERED.all()).over("_unit")
+    mixed = numbered.filter(is_mixed)
+    if mixed.is_empty():
+        return evidence
+    fresh = mixed.filter(~_IS_REMEMBERED)
+    by_feature = _cracks([mixed, fresh], rulebook, scratch).group_by("_unit", "feature")
+    excused = by_feature.agg(lower=pl.sum("choice") > (pl.col("choice") == 0).sum()).filter("lower")
+    if excused.is_empty():
+        return evidence
+    # A named feature is judged by itself. Unnamed ones are judged with all the rest of their unit.
+    trimmed = _without_features(mixed, excused.drop_nulls("feature"))
+    in_scope = trimmed.filter(~_IS_REMEMBERED | flag_columns(rulebook.rules)["is_in_scope"])
+    choices = [trimmed, in_scope, fresh]
+    totals = _cracks(choices, rulebook, scratch).group_by("_unit", "choice").len()
+    best = totals.sort("len", "choice", descending=[True, False]).unique("_unit", keep="first")
+    best = best.join(excused, "_unit", "semi")
+    chosen = (
+        records.join(best.filter(choice=number), "_unit", "semi", maintain_order="left")
+        for number, records in enumerate(choices)
+    )
+    others = numbered.join(best, "_unit", "anti", maintain_order="left")
+    return pl.concat([others, *chosen]).drop("_unit")
+
+
+def _cracks(choices: Sequence[pl.DataFrame], rulebook: Rulebook, scratch: Path) -> pl.DataFrame:
+    """The crack-like rejections by each `choice` of evidence, all judged at once as other units."""
+    apart = pl.concat(
+        records.with_columns(serial_or_form=(pl.col("_unit") * len(choices) + number).cast(str))
+        for number, records in enumerate(choices)
+    )
+    found = judge_rejections(apart.drop("_unit"), Rulings().own, rulebook, scratch).rejections
+    name = pl.col("serial_number").cast(pl.Int64)
+    return found.filter("crack_like").select(
+        _unit=name // len(choices),
+        choice=name % len(choices),
+        feature=pl.col("feature_id").str.to_lowercase(),
+    )
+
+
+def _without_features(records: pl.DataFrame, features: pl.DataFrame) -> pl.DataFrame:
+    """The records, where those that are remembered no longer reject these features of a unit."""
+    listed = features.group_by("_unit").agg(_left_out="feature")
+    ids = pl.col("rejected_ids")
+    is_left_out = ids.str.to_lowercase().is_in(pl.col("_left_out").fill_null([]))
+    numbered = records.with_row_index("_row")
+    taken = (
+        numbered.filter(_IS_REMEMBERED)
+        .join(listed, "_unit")
+        .explode("rejected_ids")
+        .filter(is_left_out)
+        .group_by("_row")
+        .agg(_taken=ids)
+    )
+    gone = pl.col("_taken").fill_null([])
+    return (
+        numbered.join(taken, "_row", "left", maintain_order="left")
+        .with_columns(ids.list.set_difference(gone), pl.col("rejections") - gone.list.len())
+        .filter(~_IS_REMEMBERED | (pl.col("rejections") > 0))
+        .select(records.columns)
+    )
