@@ -91,7 +91,7 @@ def take_in(
     jobs: list[MappingJob] = []
     for index in sorted({stored.source for stored in inputs if stored.record_rows}):
         try:
-            jobs += plan_mapping(study_file, index, [s for s in inputs if s.source == index], store)
+            jobs += plan_mapping(study_file, index, inputs, store)
         except InputError as error:
             errors += anchored(error.findings, index)
 
@@ -133,6 +133,7 @@ def take_in(
         *study_warnings(study_file),
         *(found for found in drift if found.severity == "warning"),
         *(found for found in of_records if found.code != OVERSIZE_HONES or not study.hone.invalid),
+        *dict.fromkeys(w for job in jobs for w in anchored(job.findings, job.names.index)),
         *_reading_notes(inputs),
     )
     names = field_names(uses, study)
