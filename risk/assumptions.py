@@ -15,7 +15,7 @@ from scipy import special
 from .argument_checks import paired_counts
 from .arrays import Flags, Floats, Ints
 
-SIGNIFICANCE = 0.05
+SIGNIFICANCE, POWER = 0.05, 0.8
 _SEED = 20250004074
 _NUMPY_HYPERGEOMETRIC_LIMIT = 10**9
 _MAX_ENUMERATED, _MAX_SHUFFLED_CELLS = 600_000, 1_000_000
@@ -32,17 +32,21 @@ _MOSTLY_CLEAN = 0.25
 
 @dataclass(frozen=True)
 class Homogeneity:
-    """The verdict, and whether its p-value counted every table or a seeded sample of them."""
+    """The verdict. Its p-value counts every table or a seeded sample, or deals whole clusters."""
 
     status: Literal["dissimilar", "no_difference_found", "insufficient_data"]
     p_value: float | None = None
-    method: Literal["exact", "monte_carlo"] | None = None
+    method: Literal["exact", "monte_carlo", "clusters"] | None = None
 
 
-def compare_groups(inspections: ArrayLike, rejections: ArrayLike) -> Homogeneity:
+def compare_groups(
+    inspections: ArrayLike, rejections: ArrayLike, clusters: Ints | None = None
+) -> Homogeneity:
     """Whether groups share one rejection rate: the Fisher-Freeman-Halton test of a 2 × k table.
 
     p is the total probability, given the margins, of the tables no more probable than this one.
+    If one of the `clusters` has several cracks, whole clusters are dealt to the k groups instead,
+    and p is k times the least `cluster_tail` of a group's share of the inspections and its cracks.
     """
     n, x = paired_counts(inspections, rejections)
     # In a fixed order, so that the groups' names cannot move a Monte Carlo p-value.
@@ -51,14 +55,58 @@ def compare_groups(inspections: ArrayLike, rejections: ArrayLike) -> Homogeneity
     n, x = n[order], x[order]
     if len(n) < 2 or x.sum() < 2:
         return Homogeneity("insufficient_data")
-    if 2 * x.sum() > n.sum():
-        x = n - x
     half = (len(n) + 1) // 2
-    exact = math.comb(int(x.sum()) + half, half) * max(1, half // 8) <= _MAX_ENUMERATED
-    p_value = min(1.0, _enumerate(n, x, half) if exact else _sample(n, x))
+    fewer = n - x if 2 * x.sum() > n.sum() else x
+    method: Literal["exact", "monte_carlo", "clusters"]
+    if clusters is not None and clusters.max(initial=0) > 1:
+        # Of groups with equal cracks, only the smallest can be the least likely.
+        smallest = {int(cracks): size for cracks, size in zip(x[::-1], n[::-1], strict=True)}
+        tails = (
+            cluster_tail(clusters, size / n.sum(), cracks) for cracks, size in smallest.items()
+        )
+        method, p_value = "clusters", len(n) * min(tails)
+    elif math.comb(int(fewer.sum()) + half, half) * max(1, half // 8) <= _MAX_ENUMERATED:
+        method, p_value = "exact", _enumerate(n, fewer, half)
+    else:
+        method, p_value = "monte_carlo", _sample(n, fewer)
     status: Literal["dissimilar", "no_difference_found"]
     status = "dissimilar" if p_value <= SIGNIFICANCE else "no_difference_found"
-    return Homogeneity(status, p_value, "exact" if exact else "monte_carlo")
+    return Homogeneity(status, min(1.0, p_value), method)
+
+
+def cluster_tail(clusters: ArrayLike, share: float, cracks: int) -> float:
+    """The chance of this many cracks or more, if each whole cluster is taken with chance `share`.
+
+    `clusters` holds the cracks in each. It is exact: the convolution of a binomial for each size.
+
+    >>> round(3 * cluster_tail([3, 2, 1], 12_118 / 33_630, 6), 5)
+    0.14036
+    """
+    chances, offset = np.ones(1), 0
+    for size, count in zip(*np.unique(clusters, return_counts=True), strict=True):
+        taken = np.arange(count + 1)
+        logs = special.xlogy(taken, share) + special.xlog1py(count - taken, -share)
+        binomial = np.exp(_log_ways(count, taken) + logs)
+        # With thousands of clusters, most terms are zero in double precision.
+        first, last = np.flatnonzero(binomial)[[0, -1]]
+        spaced = np.zeros((last - first) * size + 1)
+        spaced[::size] = binomial[first : last + 1]
+        chances, offset = np.convolve(chances, spaced), offset + first * size
+    return min(1.0, float(chances[max(0, cracks - offset) :].sum()))
+
+
+def detectable_difference(events: int, share: float, groups: int) -> float | None:
+    """About how many times the others' rate one group needs, to be flagged 4 times in 5.
+
+    The group has this `share` of the inspections. It is flagged if its number of the `events` has a
+    binomial tail below the significance, divided among the `groups`. None if no number would do.
+    """
+    counts = np.arange(1, events + 1)
+    tails = special.betainc(counts, events - counts + 1, share)
+    if not 0 < share < 1 or not len(flagged := counts[groups * tails <= SIGNIFICANCE]):
+        return None
+    needed = special.betaincinv(flagged[0], events - flagged[0] + 1, POWER)
+    return float(needed / (1 - needed) * (1 - share) / share)
 
 
 def rise_p_value(x_before: int, n_before: int, x_after: int, n_after: int) -> float:

@@ -11,7 +11,7 @@ from scipy import special
 
 from .argument_checks import paired_counts
 from .arrays import Flags, Floats, Ints
-from .assumptions import SIGNIFICANCE, seeded_rng, shuffle
+from .assumptions import POWER, SIGNIFICANCE, seeded_rng, shuffle
 from .bisection import first_true
 from .bounds import upper_bound
 
@@ -29,7 +29,6 @@ _WINDOWS_AT_ONCE = 256
 _BURST_BONUS, _STEP_BONUS = 0.5, 1.5
 # Scores that differ by less than this are the same score, reached by other roundings.
 _TIE = 1e-6
-_POWER = 0.8
 _FACTORS = [float(f"{factor:.2g}") for factor in np.geomspace(1.1, 1e5, 240)]
 
 
@@ -213,7 +212,7 @@ def _least_rise(size: int, x: int, n: int, critical: float) -> float | None:
         inside = rng.binomial(size, min(1.0, factor * x / n), size=1_000)
         total = inside + rng.binomial(n - size, x / n, size=1_000)
         scores = _log_likelihood_ratio(inside, size, total, n)
-        return bool((scores > critical).mean() >= _POWER)
+        return bool((scores > critical).mean() >= POWER)
 
     factors = [factor for factor in _FACTORS if factor * x <= n]
     least = bisect_left(factors, True, key=is_flagged)

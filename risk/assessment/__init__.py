@@ -3,7 +3,8 @@
 - `assess` puts the result together, and `result` defines it.
 - `groups` and `context` give the figures that stand beside the bound.
 - `timeline` lays the counts out in time, for the tests and control charts of `stability`.
-- `checklist` and `concerns` judge the finished figures, and `audit_trail` says how they arose.
+- `checklist` judges the finished figures, and `decision` picks the population that governs.
+- `concerns` lists what weakens them, and `audit_trail` says how they arose.
 """
 
 from .assess import assess_risk

@@ -13,6 +13,7 @@ from .checklist import checklist
 from .concerns import as_concern, find_concerns
 from .context import context, tail_estimate
 from .crack_growth_result import CrackGrowth
+from .decision import decide
 from .groups import compare_with_features_per_part, hardware_warnings, part_bounds, similitude
 from .result import Change, DescopeResult, Scope
 from .stability import baseline_warnings, process_control, time_history
@@ -48,6 +49,7 @@ def assess_risk(
         audit=audit_trail(tally, study),
     )
     result = replace(result, checklist=checklist(result, study_file))
+    result = replace(result, decision=decide(result, tally, study, scale))
     of_records = (*tally.findings, *compare_with_features_per_part(tally, study))
     of_counting = [each for each in of_records if each.severity == "concern"]
     concerns = find_concerns(result, study_file, of_counting)

@@ -14,6 +14,7 @@ from ...schemas.fields import fold
 from ...schemas.findings import Edit, Finding, Place
 from ...schemas.study.study_file import Study
 from ...schemas.tally import Tally
+from ..arrays import Ints
 from ..assumptions import SIGNIFICANCE, clustered_bound, clustering_p_value, compare_groups
 from ..bounds import Level, RiskScale, upper_bounds
 from .result import Clustered, Comparison, CrackedParts, Group, Part, Similitude
@@ -110,9 +111,16 @@ def _listed_features(tally: Tally, given: dict[str, int]) -> pl.Expr:
 def similitude(tally: Tally, study: Study, scale: RiskScale) -> Similitude:
     """Compare the parts, and the groups of each field that the study names."""
     others = [field for field in dict.fromkeys(study.similitude.by) if field != "part_number"]
+
+    def compare(field: str) -> Comparison:
+        # A lot cannot be dealt whole among the lots, so those are compared by physical parts.
+        is_cluster = field == study.similitude.cluster
+        clusters = cluster_sizes(tally, None if is_cluster else study)
+        return _compare(field, tally.groups[field], clusters, scale)
+
     return Similitude(
-        **vars(_compare("part_number", tally.groups["part_number"], scale)),
-        by=tuple(_compare(field, tally.groups[field], scale) for field in others),
+        **vars(compare("part_number")),
+        by=tuple(map(compare, others)),
         methods=_names(tally, "method"),
         materials=_names(tally, "material"),
     )
@@ -125,7 +133,7 @@ def _names(tally: Tally, field: str) -> tuple[str, ...]:
     return tuple(inspected["value"].drop_nulls().head(_MAX_NAMES))
 
 
-def _compare(field: str, table: pl.DataFrame, scale: RiskScale) -> Comparison:
+def _compare(field: str, table: pl.DataFrame, clusters: Ints, scale: RiskScale) -> Comparison:
     """A group with rejections and no inspections has no rate: it is listed, and not tested."""
     n, found = (table[name].to_numpy().astype(np.int64) for name in ("inspections", "crack_like"))
     x = np.minimum(found, n)
@@ -142,7 +150,7 @@ def _compare(field: str, table: pl.DataFrame, scale: RiskScale) -> Comparison:
         return Group(**vars(own), value=value, initial_rejections=initial)
 
     return Comparison(
-        **vars(compare_groups(n, x)),
+        **vars(compare_groups(n, x, clusters)),
         field=field,
         group_count=len(n),
         groups=tuple(group(index) for index in np.sort(order[:_MAX_GROUPS])),
@@ -165,18 +173,13 @@ def clustered(tally: Tally, study: Study, scale: RiskScale, parts: Similitude) -
 def _clustered_by(
     field: str, tests: int, tally: Tally, scale: RiskScale, parts: Similitude
 ) -> Clustered:
-    def with_clusters(frame: pl.DataFrame) -> pl.DataFrame:
-        # Cracks on one form are likely to share a part, even if the form does not say which.
-        on_form = _cluster_key("form", "part_number", "form_id")
-        return frame.with_columns(cluster_name(frame, field).fill_null(on_form))
-
     def level(rows: pl.DataFrame, inspections: int, unseen: int = 0) -> Level:
         counts = rows.group_by("cluster").len()["len"].sort().to_numpy()
         return scale.level(clustered_bound(counts, inspections, scale.confidence, unseen))
 
-    cracks = with_clusters(tally.rejections.filter("crack_like"))
+    cracks = with_clusters(tally.rejections.filter("crack_like"), field)
     groups = cracks.group_by("cluster").len()
-    sizes = with_clusters(tally.units).group_by("cluster").agg(pl.sum("inspections"))
+    sizes = with_clusters(tally.units, field).group_by("cluster").agg(pl.sum("inspections"))
     largest_group = sizes.select(pl.max("inspections")).item()
     p_value = 1.0 if cracks.height > 1 else None
     if groups.height < cracks.height:
@@ -212,6 +215,21 @@ def cracked_parts(tally: Tally, scale: RiskScale) -> CrackedParts | None:
     n = pl.concat([inspected, cracked]).drop_nulls().n_unique() + unidentified
     level = scale.level_of(x, n)
     return CrackedParts(**vars(level), parts=n, cracked=x, unidentified=unidentified)
+
+
+def cluster_sizes(tally: Tally, study: Study | None) -> Ints:
+    """The cracks in each cluster that has any. A crack of no known cluster is one by itself."""
+    cracks = tally.rejections.filter("crack_like")
+    field = (study and study.similitude.cluster) or PHYSICAL_PART
+    names = cracks.select(cluster_name(cracks, field)).to_series()
+    sizes = [*names.drop_nulls().unique_counts(), *[1] * names.null_count()]
+    return np.sort(np.array(sizes, dtype=np.int64))
+
+
+def with_clusters(frame: pl.DataFrame, field: str) -> pl.DataFrame:
+    """Cracks on one form are likely to share a part, even if the form does not say which."""
+    on_form = _cluster_key("form", "part_number", "form_id")
+    return frame.with_columns(cluster_name(frame, field).fill_null(on_form))
 
 
 def cluster_name(frame: pl.DataFrame, field: str) -> pl.Expr:

@@ -118,7 +118,7 @@ class PartVerdict:
 
 @dataclass(frozen=True)
 class BaselineCheck:
-    """Later data against a frozen baseline, by Fisher's one-sided test."""
+    """Later data against a frozen baseline, by Fisher's one-sided test or by whole clusters."""
 
     status: Literal["above_baseline", "no_rise_found", "insufficient_data"]
     p_value: float | None
@@ -274,6 +274,65 @@ class Context:
     reasons: dict[str, str] = field(default_factory=dict)
 
 
+# Why the part numbers are pooled, in the first two cases, or else why they are not.
+Reason = Literal["one_part_number", "attested", "not_attested", "contradicted"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PerPart(Level):
+    """The chance that one physical part holds a flaw, for the worst `part_number` or for all.
+
+    It is the larger of the bound per feature rolled up over its features, and the bound on
+    `cracked` physical parts among `parts`, which needs serial numbers.
+    """
+
+    part_number: str | None
+    from_features: float
+    from_cracked_parts: float | None
+    parts: int | None
+    cracked: int | None
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """The governing population's bound under other assumptions, as in `Context`.
+
+    `missed_flaws` divides it by the POD once for each of the `finds_needed`.
+    """
+
+    one_more_crack: Level
+    missed_flaws: Level | None
+    finds_needed: int
+    clustered: Level | None
+    clustered_any_size: Level | None
+    any_time: Level
+    all_initial_rejections: Level
+    reduced_inspection: Level | None
+    per_vehicle: Level | None
+
+
+@dataclass(frozen=True)
+class Decision:
+    """The figures that a board decides from, all for one governing population.
+
+    `cracks_to_next_level` is None at the highest level. A part number `has_few_inspections` if it
+    would govern with no crack at all. `detectable_difference` is about how many times the others'
+    rate it would need for the test of similitude to notice, or None if no rate would do.
+    """
+
+    basis: Literal["pooled", "part_number"]
+    reason: Reason
+    part_number: str | None
+    inspections: int
+    crack_like: int
+    per_feature: Bound
+    per_part: PerPart | None
+    cracks_to_next_level: int | None
+    sensitivity: Sensitivity
+    has_few_inspections: bool
+    detectable_difference: float | None
+
+
 @dataclass(frozen=True)
 class Attestation:
     """Who vouched for an item, when, and on what evidence."""
@@ -342,6 +401,8 @@ class DescopeResult:
         The counts in time bins, and the points and limits of the control charts.
     audit : Audit
         The trail from the input files to n and x, with each rule's effect on the bound.
+    decision : Decision
+        The governing population, its bound per feature and per physical part, and its margin.
     """
 
     study: Scope
@@ -359,6 +420,7 @@ class DescopeResult:
     checklist: tuple[ChecklistItem, ...]
     history: History
     audit: Audit
+    decision: Decision | None = None
     findings: tuple[Finding, ...] = findings_field()
 
     @property

@@ -14,11 +14,11 @@ from ...schemas.study.study_file import Study
 from ...schemas.tally import Tally
 from .. import control_charts as charts
 from ..arrays import Ints
-from ..assumptions import SIGNIFICANCE, rise_p_value
+from ..assumptions import SIGNIFICANCE, cluster_tail, rise_p_value
 from ..bounds import upper_bound
 from ..process_control import Window, scan_for_change, verdict_on
 from . import result
-from .groups import PHYSICAL_PART
+from .groups import PHYSICAL_PART, cluster_sizes
 from .timeline import Events, Series, Timeline
 
 # With several part numbers, the pooled test has this share of the false alarms, and the tests of
@@ -50,7 +50,7 @@ def process_control(tally: Tally, timeline: Timeline, study: Study) -> result.Pr
     return result.ProcessControl(
         **vars(verdict),
         initial=initial,
-        baseline=_baseline(tally, timeline, study.baseline) if study.baseline else None,
+        baseline=_baseline(tally, timeline, study, study.baseline) if study.baseline else None,
         undated=timeline.undated,
         moved=timeline.moved,
         sequential=_sequential(cracks),
@@ -115,7 +115,9 @@ def _sequential(series: Series) -> result.Sequential:
     return result.Sequential(latest, day is not None, day, charts.ALARM_AT, peak, count)
 
 
-def _baseline(tally: Tally, timeline: Timeline, baseline: Baseline) -> result.BaselineCheck:
+def _baseline(
+    tally: Tally, timeline: Timeline, study: Study, baseline: Baseline
+) -> result.BaselineCheck:
     x, n = timeline.counts_until(baseline.end)
     # A rejection with no date may be a new one.
     later_x, later_n = tally.counts.crack_like - x, int(timeline.inspections.sum()) - n
@@ -124,7 +126,14 @@ def _baseline(tally: Tally, timeline: Timeline, baseline: Baseline) -> result.Ba
     status: Literal["above_baseline", "no_rise_found", "insufficient_data"] = "insufficient_data"
     p_value = None
     if n and (later_n or later_x):
-        p_value = rise_p_value(x, max(n, x), later_x, max(later_n, later_x))
+        before, after = max(n, x), max(later_n, later_x)
+        clusters = cluster_sizes(tally, study)
+        if clusters.max(initial=0) > 1:
+            # A frozen baseline may hold cracks that the records lack, which are taken singly.
+            clusters = np.append(clusters, np.ones(max(0, x + later_x - clusters.sum()), int))
+            p_value = cluster_tail(clusters, after / (before + after), later_x)
+        else:
+            p_value = rise_p_value(x, before, later_x, after)
         status = "above_baseline" if p_value <= SIGNIFICANCE else "no_rise_found"
     return result.BaselineCheck(status, p_value, baseline.end, n, x, later_n, later_x)
 
