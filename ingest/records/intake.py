@@ -19,6 +19,7 @@ from ...schemas.tally import FieldName, Reading, ReviewItem
 from ..files.load import table_key
 from ..shaping.condition_numbers import with_condition_numbers
 from ..shaping.jobs import MappingJob, plan_mapping
+from ..shaping.paper_forms import absent_blocks
 from ..shaping.split_and_join import merge_form_rows, with_reinspections
 from ..shaping.table_checks import OVERSIZE_HONES, oversize_hones, shaping_warnings, table_errors
 from ..store import BATCHES_AT_ONCE, Store
@@ -134,6 +135,7 @@ def take_in(
         *(found for found in drift if found.severity == "warning"),
         *(found for found in of_records if found.code != OVERSIZE_HONES or not study.hone.invalid),
         *dict.fromkeys(w for job in jobs for w in anchored(job.findings, job.names.index)),
+        *absent_blocks(study, inputs),
         *_reading_notes(inputs),
     )
     names = field_names(uses, study)

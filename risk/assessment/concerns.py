@@ -45,9 +45,10 @@ def as_concern(finding: Finding) -> Concern:
 
     A concern that reading or counting raised has its place only there, and so keeps it.
     """
+    code, count = _public_code(finding), finding.values.get("count", 1)
     if not finding.code.startswith("concerns."):
-        return Concern(_public_code(finding), str(finding))
-    return Concern(_public_code(finding), f"{finding.message} {finding.remedy}".rstrip())
+        return Concern(code, str(finding), count, finding.place.table)
+    return Concern(code, f"{finding.message} {finding.remedy}".rstrip(), count)
 
 
 def _public_code(finding: Finding) -> str:

@@ -356,10 +356,15 @@ class ChecklistItem:
 
 @dataclass(frozen=True)
 class Concern:
-    """Something that weakens the result. `code` is one of those that `--fail-on` takes."""
+    """Something that weakens the result. `code` is one of those that `--fail-on` takes.
+
+    `count` is how many things it is about, and `file` the table that its text names, if any.
+    """
 
     code: str
     text: str
+    count: int = 1
+    file: str | None = None
 
 
 @dataclass(frozen=True)
