@@ -50,6 +50,7 @@ class Appearance:
     hidden_columns: set[int] = field(default_factory=set)
     unseen: set[Unseen] = field(default_factory=set)
     is_1904: bool = False
+    _unshared_rows: set[int] = field(default_factory=set)
 
     def style(self, row: int, column: int) -> Style:
         return self.styles[row].get(column, PLAIN) if row in self.styles else PLAIN
@@ -57,8 +58,12 @@ class Appearance:
     def set_style(self, row: int, column: int, style: Style) -> None:
         """White is no colour."""
         style = style._replace(fill=None) if style.fill == "FFFFFF" else style
-        if style != self.style(row, column):
-            self.styles[row] = {**self.styles.get(row, {}), column: style}
+        if style == self.style(row, column):
+            return
+        if row not in self._unshared_rows:
+            self.styles[row] = dict(self.styles.get(row, {}))
+            self._unshared_rows.add(row)
+        self.styles[row][column] = style
 
     def set_runs(self, cell: Cell, runs: Iterable[Run]) -> None:
         """For a cell whose text has several fonts. Its style must have been set."""

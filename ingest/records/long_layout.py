@@ -32,6 +32,7 @@ _CORE_FIELDS = (
 )
 # Whether an answer is struck, has no fair copy, and so makes its record void.
 _VOIDS = "voids_record"
+_ROWS = pl.col("source_rows")
 _SAVED, _HAS_VALUE = pl.col("saved"), pl.col("text").is_not_null()
 
 
@@ -127,7 +128,7 @@ class LongRows:
         """The group's rows under our own names. A column that is not read is blank."""
         batch = self._shaper.read(group, only or {self._name, self._value, *self._keys})
         ours = {"name": self._name, "text": self._value} | {_key(n): n for n in self._keys}
-        rows = batch.places.drop("source_rows").with_columns(
+        rows = batch.places.with_columns(
             batch.cells_named(name).text.alias(column) for column, name in ours.items()
         )
         names = distinct_values(rows["name"])
@@ -151,7 +152,7 @@ class LongRows:
             pl.first("source", "line", "run", *self._identity),
             *(pl.col(time).get(pl.col("saved").arg_max()) for time in self._times),
             *marks,
-            source_rows=pl.len().cast(pl.Int64),
+            source_rows=_ROWS.sum(),
         )
         records = records.sort("record")
         answers = rows.filter("is_answer").drop_nulls("folded")
@@ -244,32 +245,35 @@ def _key(name: str) -> str:
 
 
 def _with_struck_answers(rows: pl.DataFrame, names: SourceNames) -> pl.DataFrame:
-    """A struck answer is read as a struck cell, and with its fair copy as a corrected one."""
+    """A struck answer gives way to its fair copy. With none, it is read as a struck cell is.
+
+    Where one that gave way may be a rejection, a void record comes first, with the struck answers.
+    """
+    meaning, same_name = StruckText(names), ("record", "folded")
     rows = rows.with_columns(pl.col(VOID, STRUCK_ANSWER).fill_null(False))
-    is_struck = pl.col(VOID) | pl.col(STRUCK_ANSWER)
-    meaning, texts, voids = StruckText(names), dict[int, str | None](), []
-    answers = rows.with_row_index("row").filter("is_answer", _HAS_VALUE)
-    answers = answers.filter(is_struck.any().over("record", "folded"))
-    for _, same in answers.group_by("record", "folded", maintain_order=True):
-        name, (struck, fair) = same["folded"][0], (same.filter(e) for e in (is_struck, ~is_struck))
-        if fair.is_empty():
-            for row, text in struck["row", "text"].rows():
-                texts[row], is_void = meaning.alone(name, text)
-                voids += [row] * is_void
-            continue
-        standing, old = fair["text"][0], struck["text"].unique(maintain_order=True)
-        if (old := old.filter(old != standing)).len():
-            place = place_at(struck, 0, struck["name"][0])
-            standing = meaning.corrected(name, ", ".join(old), standing, place)
-        texts |= dict.fromkeys(struck["row"])
-        texts |= dict.fromkeys(fair.filter(text=fair["text"][0])["row"], standing)
-    changed = sorted(texts)
-    text = (
-        rows["text"]
-        .clone()
-        .scatter(changed, pl.Series([texts[r] for r in changed], dtype=pl.String))
+    is_given, is_struck = pl.col("is_answer") & _HAS_VALUE, pl.col(VOID) | pl.col(STRUCK_ANSWER)
+    rows = rows.with_columns(
+        record=pl.col("record").cast(pl.Int64) * 2 + 1,
+        is_struck=is_given & is_struck,
+        is_replaced=is_given & is_struck & (is_given & ~is_struck).any().over(same_name),
+        is_changed=is_given & (pl.col("text").filter(is_given).n_unique().over(same_name) > 1),
     )
-    return rows.with_columns(text, pl.int_range(pl.len()).is_in(voids).alias(_VOIDS))
+    may_reject = pl.col("folded").is_in(meaning.may_reject)
+    has_old_version = (pl.col("is_replaced") & may_reject).any() & pl.col("is_changed").any()
+    is_old = pl.col("is_struck") | ~pl.col("is_replaced").any().over(same_name)
+    old = rows.filter(has_old_version.over("record"), is_old).sort(~is_struck, maintain_order=True)
+    old = old.filter(may_reject | ~is_given | pl.struct(*same_name, is_given).is_first_distinct())
+    old = old.with_columns(pl.col("record") - 1, pl.lit(True).alias(VOID), _ROWS * 0)
+    alone = rows.with_row_index("row").filter("is_struck", ~pl.col("is_replaced"))
+    read = [meaning.alone(name or "", text) for name, text in alone["folded", "text"].iter_rows()]
+    dropped = alone["row"].filter(pl.Series([text is None for text, _ in read], dtype=pl.Boolean))
+    voids = alone["row"].filter(pl.Series([is_void for _, is_void in read], dtype=pl.Boolean))
+    row = pl.int_range(pl.len(), dtype=pl.UInt32)
+    rows = rows.with_columns(
+        pl.when(~pl.col("is_replaced") & ~row.is_in(dropped.implode())).then("text"),
+        row.is_in(voids.implode()).alias(_VOIDS),
+    )
+    return pl.concat([old, rows], how="diagonal")
 
 
 def _with_versions(rows: pl.DataFrame, names: SourceNames) -> pl.DataFrame:

@@ -109,11 +109,15 @@ def with_marks_read(
     Raises `InputError` at a cell that can be read in two ways.
     """
     meaning = StruckText(names)
-    cells = {c: named_cells(raw, c, names, is_lookup=is_lookup) for c in columns}
-    marked = {
-        c: cells[c] for c in columns if any(mark_column(m, c) in raw for m in ("struck", "format"))
+    is_marked = {
+        c: mark_column("struck", c) in raw or mark_column("format", c) in raw for c in columns
     }
-    marked = as_shown(marked, places, names, ids)
+    cells = {
+        c: named_cells(raw, c, names, is_lookup=is_lookup)
+        for c in columns
+        if any(is_marked.values())
+    }
+    marked = {c: each for c, each in as_shown(cells, places, names, ids).items() if is_marked[c]}
     voids = {}
     for column, each in marked.items():
         _refuse_hidden_values(each, column, places, meaning, names)

@@ -1,5 +1,6 @@
 """Finds, in a run's raw text, every row from which a record was made."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -11,7 +12,7 @@ from ...schemas.manifest import StoredInput
 from ...schemas.study.study_file import StudyFile
 from ..files import LINE
 from ..store import Store
-from ..text_batch import TextBatch, named, trimmed
+from ..text_batch import TextBatch, mark_column, named, trimmed
 from .jobs import plan_mapping
 from .raw_text import Chunk, chunks_of, stated_mark
 from .shaper import Shaper
@@ -19,6 +20,10 @@ from .source_names import SourceNames
 
 # A table's label, and a line of it.
 TableLine = tuple[str, int]
+
+# The columns that a reader adds, and the name under which a row's struck text is shown.
+_OF_READER = re.compile(r"__[a-z]+__(?: |$)")
+_STRUCK = "(struck through)"
 
 
 @dataclass(frozen=True)
@@ -78,15 +83,18 @@ class Provenance:
     def _rows(self, chunk: Chunk, which: pl.Expr) -> Iterator[SourceRow]:
         for row in chunk.scan(self._store).filter(which).collect().iter_rows(named=True):
             line = row.pop(LINE)
-            own = ((name, text) for name, text in row.items() if not name.startswith("__"))
+            own = ((name, text) for name, text in row.items() if not _OF_READER.match(name))
             cells = {name: text for name, text in own if text and text.strip()}
+            if struck := [name for name in cells if row.get(mark_column("struck", name))]:
+                cells[_STRUCK] = ", ".join(row[mark_column("struck", name)] for name in struck)
             yield SourceRow(chunk.label, line, cells)
 
     def _same_keys(self, first: SourceRow, index: int) -> Iterator[SourceRow]:
         """In the long layout, the rows that agree with the first in all other columns."""
         source = self._study_file.study.sources[index]
         left_out = {
-            fold(n or "") for n in (source.name_column, source.value_column, *source.ignore)
+            fold(n or "")
+            for n in (source.name_column, source.value_column, _STRUCK, *source.ignore)
         }
         keys = {fold(n): text.strip() for n, text in first.cells.items() if fold(n) not in left_out}
         for chunk in chunks_of([each for each in self._of(index) if each.lookup is None]):

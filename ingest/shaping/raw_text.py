@@ -9,6 +9,7 @@ from pathlib import PurePosixPath
 import polars as pl
 
 from ...schemas.fields import fold
+from ...schemas.findings import Finding, InputError
 from ...schemas.manifest import StoredInput, StoredTable
 from ...schemas.records import Frame
 from ...schemas.study.read_options import DecimalMark, ReadOptions
@@ -113,7 +114,10 @@ def read_batch(
     )
     if raw.width > 1 + len(wanted):
         ids, is_lookup = chunks[0].ids_as_shown, chunks[0].stored.lookup is not None
-        raw, places = with_marks_read(raw, places, wanted, names, ids, is_lookup=is_lookup)
+        try:
+            raw, places = with_marks_read(raw, places, wanted, names, ids, is_lookup=is_lookup)
+        except InputError as error:
+            raise InputError(*(_at_label(each, chunks) for each in error.findings)) from None
     columns, features = [], names.of(["feature_id"]) - names.computed - names.dates
     for name in wanted:
         column = TextColumn(name, without_empties(trim(raw[name]), names.source.empty), places)
@@ -130,6 +134,13 @@ def read_batch(
             refuse_dates_as_features(column)
         columns.append(column)
     return TextBatch(places, columns)
+
+
+def _at_label(finding: Finding, chunks: Sequence[Chunk]) -> Finding:
+    """A labelled cell of a form is not on the line of its record."""
+    place = finding.place
+    lines = next(chunk.table.label_lines for chunk in chunks if chunk.label == place.table)
+    return finding.at(replace(place, line=lines.get(place.column or "") or place.line))
 
 
 def _stacked(

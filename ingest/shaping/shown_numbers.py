@@ -82,7 +82,7 @@ def as_shown(
     kinds, lists = id_kinds(names), names.with_inputs(names.of(LIST_FIELDS))
     percentages = {name for name, code in pairs if code and is_percent(code)}
     with_sign = {
-        n for n in sorted(percentages) if _shows_sign(n, formatted, places, names, percentages)
+        n for n in sorted(percentages) if _shows_sign(n, columns, places, names, percentages)
     }
 
     def shown(name: str, text: str, code: str, row: int, column: str) -> str:

@@ -124,6 +124,18 @@ def test_struck_answers(study):
     assert n_and_x(study(rows, source, HOLES + 'result = "Result"\nform_id = "Form"\n')) == (3, 2)
 
 
+def test_answers_written_again_keep_a_struck_reading(study):
+    def answers(form, level):
+        pairs = {"Date": DAY, "S/N": form, "Hole": "H1", "Amp": level}
+        return [[form, *pair] for pair in pairs.items()]
+
+    rows = [["Form", "Question", "Answer"]]
+    for form, old, new in [("F1", 62, 12), ("F2", 62, 62), ("F3", 13, 12)]:
+        rows += [*(struck(*each) for each in answers(form, old)), *answers(form, new)]
+    source = f'layout = "long"\nname_column = "Question"\nvalue_column = "Answer"\n{limit(50)}'
+    assert n_and_x(study(rows, source, HOLES + 'form_id = "Form"\n', "")) == (3, 2)
+
+
 def test_struck_rows_and_labels_of_forms(study):
     def form(serial, *rows):
         return [serial, ["Date:", DAY], [], ["Hole", "Result", "", "Hole", "Result"], *rows]
@@ -219,8 +231,10 @@ def test_a_list_that_became_a_number(study):
 
 @pytest.mark.parametrize(
     ("cell", "column"),
-    [({"hole": formatted(date(2024, 3, 5), "m/d/yy")}, "Hole")]
-    + [({"hole": "H1", "serial": formatted(date(2024, 3, 5), "d-mmm")}, "S/N")],
+    [
+        ({"hole": formatted(date(2024, 3, 5), "m/d/yy")}, "Hole"),
+        ({"hole": "H1", "serial": formatted(date(2024, 3, 5), "d-mmm")}, "S/N"),
+    ],
 )
 def test_an_id_that_became_a_date(study, cell, column):
     error = refusal(study([HEADER, row(result="Accept", **cell)]))

@@ -35,6 +35,7 @@ from .office_package import (
 
 _WORKBOOK = "xl/workbook.xml"
 _LAST_COLUMN = 16_384
+_FEW_COLUMNS = 50
 _AFTER_NAME = rb'(?: s="\d+")?(?: t="\w+")?(?: [cv]m="\d+")* ?/?>'
 _CELL_START = rb'<c r="([A-Z]+)(\d+)"'
 _CELL = re.compile(_CELL_START + rb'(?: s="(\d+)")?(?: t="(\w+)")?[^>]*>')
@@ -284,9 +285,13 @@ class _Sheet:
 
     def _inherit_styles(self, of_columns: dict[int, Style], of_rows: dict[int, Style]) -> None:
         """Programs differ on whether a cell with no style shows its row's, so it is taken to."""
-        if not of_columns and all(style == PLAIN for style in of_rows.values()):
-            return
-        for found in re.finditer(_CELL_START + rb'( t="\w+")?>(<v>0\.)?', self._xml):
+        start = _CELL_START
+        if all(style == PLAIN for style in of_rows.values()) and len(of_columns) < _FEW_COLUMNS:
+            if not of_columns:
+                return
+            letters = "|".join(cell_name(0, column)[:-1] for column in of_columns)
+            start = start.replace(b"[A-Z]+", letters.encode())
+        for found in re.finditer(start + rb'( t="\w+")?>(<v>0\.)?', self._xml):
             row, column = _cell(found)
             if style := of_rows.get(row) or of_columns.get(column):
                 # Only a fraction could have been meant for the format, if that is a percentage.

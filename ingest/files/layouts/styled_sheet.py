@@ -8,7 +8,6 @@ import colorsys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 import polars as pl
 
@@ -24,7 +23,6 @@ from .sheet import read_sheet, set_cell, with_merges_filled
 
 _MAX_CELLS_NOTED = 10
 _MAX_COLOURS_NOTED = 5
-_RARE_SHARE = 1 / 3
 _HUES = {
     15: "red",
     42: "orange",
@@ -117,6 +115,7 @@ class _StyledSheet:
             rare = _rare_fills(self._appearance.styles, sorted(set(lines)))
             for colour in list(rare)[:_MAX_COLOURS_NOTED]:
                 values = {"colour": colour, "name": _colour_name(colour)}
+                values["column"] = FILL_COLUMN if self._file.hints.has_study else ""
                 self._file.note_lines("workbooks.rare_fill", rare[colour], **values)
         added = [pl.Series(mark_column(*key), each, pl.String) for key, each in marks.items()]
         yield from records.hstack(added).iter_slices(BATCH_ROWS)
@@ -125,7 +124,8 @@ class _StyledSheet:
         """A merged cell looks the same in each of its rows."""
         appearance = self._appearance
         for (top, column), (bottom, _) in appearance.merged:
-            for row in range(top + 1, min(bottom + 1, last_line)):
+            is_styled = appearance.style(top, column) != PLAIN
+            for row in range(top + 1, min(bottom + 1, last_line)) if is_styled else ():
                 appearance.set_style(row, column, appearance.style(top, column))
                 if correction := appearance.corrections.get((top, column)):
                     appearance.corrections[row, column] = correction
@@ -305,18 +305,18 @@ def _rare_fills(
                 holders.setdefault((column, style.fill), []).append(key)
     rare: dict[str, set[int]] = {}
     for colour, keys in dict.fromkeys((c, frozenset(k)) for (_, c), k in holders.items()):
-        if sum(repeats[key] for key in keys) <= _RARE_SHARE * len(lines):
+        is_alarming = _colour_name(colour) in ("red", "orange", "yellow")
+        if sum(repeats[key] for key in keys) <= len(lines) / (2 if is_alarming else 3):
             indexes = [index for index, row in enumerate(rows) if id(row) in keys]
-            if not _is_banding(indexes, len(lines)):
+            if not _is_banding(indexes, len(lines), fewest=3 if is_alarming else 1):
                 rare.setdefault(colour, set()).update(lines[index] for index in indexes)
     return {colour: sorted(its_lines) for colour, its_lines in rare.items()}
 
 
-def _is_banding(indexes: Sequence[int], count: int) -> bool:
-    steps = {later - earlier for earlier, later in pairwise(indexes)}
-    if len(indexes) < 4 or len(steps) > 1:
-        return False
-    return indexes[0] < min(steps) >= count - indexes[-1]
+def _is_banding(indexes: list[int], count: int, fewest: int) -> bool:
+    """Whether these are every second of `count` rows or, if there are more, every third or so."""
+    step = indexes[1] - indexes[0] if len(indexes) > fewest + 1 else 2
+    return len(indexes) >= fewest and indexes == list(range(indexes[0] % step, count, step))
 
 
 def _colour_name(colour: str) -> str:
