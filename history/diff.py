@@ -13,6 +13,7 @@ from ..schemas.wording import counted, group_name, percent, printable, whole
 from ..sql.compare_runs import SAME_REJECTION, RecordChange, numbered_rejections, record_changes
 from .explain import feature_name
 from .kept_runs import STUDY, KeptRun, find_run, kept_runs, last_intact
+from .row_changes import rows_between
 
 
 def compare_runs(which_old: str | None, which_new: str | None, out: Path, limit: int) -> str:
@@ -21,7 +22,7 @@ def compare_runs(which_old: str | None, which_new: str | None, out: Path, limit:
     old = find_run(which_old, out) if which_old else _run_before(new)
     for run in (old, new):
         rulings = [name for name in run.manifest.files if name.startswith(("rulings/", "tickets/"))]
-        run.check_unaltered(STUDY, "rejections.parquet", *rulings)
+        run.check_unaltered(STUDY, "result.json", "rejections.parquet", *rulings)
     records = record_changes(old.ledger_paths(), new.ledger_paths(), limit)
     sections = {
         "Study file": _changed_lines(_study_lines(old), _study_lines(new)),
@@ -31,6 +32,9 @@ def compare_runs(which_old: str | None, which_new: str | None, out: Path, limit:
         "Rejections": _cut(list(_rejection_lines(old, new)), limit),
     }
     lines = list(_headline_lines(old.manifest.headline, new.manifest.headline))
+    rows = rows_between(old, new)
+    counts = f"{rows.added:,} added, {rows.changed:,} changed, {rows.deleted:,} deleted"
+    lines.append(f"  records      {counts}")
     for title, section in sections.items():
         lines += ["", title, *(f"  {line}" for line in section)] if section else []
     if not any(sections.values()):

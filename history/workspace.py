@@ -145,6 +145,14 @@ def is_output_folder(folder: Path) -> bool:
     return _has_results(folder) or bool(reading_numbers(folder))
 
 
+def is_written_by_a_run(path: Path) -> bool:
+    """Whether it is part of an output folder. Before the first result, only what was read is."""
+    if path.name in (RUNS, WAREHOUSE, FILLED_WORKBOOKS, *OUTPUT_FILES):
+        return _has_results(path.parent)
+    is_ours = path.name in ("raw", READINGS, _LOCK) and path.parent.name == WAREHOUSE
+    return is_ours and (path.parent / READINGS).is_dir()
+
+
 def _has_results(folder: Path) -> bool:
     return (folder / WAREHOUSE / _FORMAT).is_file() or any(run.seal for run in kept_runs(folder))
 

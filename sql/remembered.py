@@ -9,7 +9,7 @@ from ..ingest.rulings import Rulings
 from ..schemas.records import stored_fields
 from .judge_records import scope_masks
 from .judge_rejections import judge_rejections
-from .rule_chain import flag_columns
+from .rule_chain import bits_of, flag_columns
 from .rulebook import Rulebook
 
 # Marks an earlier record that was never understood in full, so that its blanks mean "not known".
@@ -43,15 +43,16 @@ def no_longer_shown(
     # Rows with no form id add up, so two nights' copies of one must not be told apart.
     fields = pl.struct(stored_fields(rulebook.study.mapped_fields))
     content = pl.when(pl.col("form_id").is_not_null()).then(fields).alias("content")
-    same = pl.struct(*_SAME_RECORD, "rejections", "ids", "is_in_scope", content)
+    same = pl.struct(*_SAME_RECORD, "rejections", "ids", "out_by", content)
     order = (pl.col("reading").is_not_null(), -pl.col("run"), -pl.col("reading"), "source", "line")
     return lost.sort(order).filter(same.is_first_distinct()).select(present.columns)
 
 
 def _comparable(records: pl.DataFrame, rulebook: Rulebook) -> pl.DataFrame:
+    flags, scope_bits = flag_columns(rulebook.rules), bits_of(rulebook.scope_rules, rulebook.rules)
     keyed = records.with_columns(
-        is_in_scope=flag_columns(rulebook.rules)["is_in_scope"],
-        is_copy=flag_columns(rulebook.rules)["is_superseded"] & pl.col("form_id").is_null(),
+        out_by=pl.when(flags["is_in_scope"]).then(0).otherwise(pl.col("applies") & scope_bits),
+        is_copy=flags["is_superseded"] & pl.col("form_id").is_null(),
         feature=pl.col("feature_id").str.to_lowercase(),
         ids=pl.col("rejected_ids").fill_null([]).list.eval(pl.element().str.to_lowercase()),
     )
@@ -88,7 +89,7 @@ def _not_filled_in(old: pl.DataFrame, arrived: pl.DataFrame) -> pl.DataFrame:
     keys.append("any")  # A join needs a key, even where the records have nothing but blanks.
     which = pl.struct(*_SAME_RECORD).rank("dense").over(keys)
     offered = arrived.with_columns(any=0).with_columns(records=which.max().over(keys))
-    compared = dict.fromkeys([*keys, "rejections", "ids", "inspected_at", "is_in_scope", "records"])
+    compared = dict.fromkeys([*keys, "rejections", "ids", "inspected_at", "out_by", "records"])
     numbered = old.with_columns(any=0).with_columns(which=which)
     enough = pl.col("which") <= pl.col("records")
     return _not_shown(numbered, offered.select(*compared).unique(), keys, enough).select(
@@ -99,7 +100,7 @@ def _not_filled_in(old: pl.DataFrame, arrived: pl.DataFrame) -> pl.DataFrame:
 def _not_shown(
     old: pl.DataFrame, new: pl.DataFrame, keys: Sequence[str], *also: pl.Expr
 ) -> pl.DataFrame:
-    """A record is still shown by one that rejects as much, as late, and within the same scope.
+    """A record is still shown by one that rejects as much, as late, and under no new scope rule.
 
     A record that has lost its date does not show it, since the next edit might give an earlier one.
     """
@@ -109,7 +110,7 @@ def _not_shown(
         pl.col("rejections_now") >= pl.col("rejections"),
         pl.col("ids").list.set_difference("ids_now").list.len() == 0,
         then.is_null() | (now >= then),
-        pl.col("is_in_scope_now") | ~pl.col("is_in_scope") | pl.col(IS_PARTIAL),
+        ((pl.col("out_by_now") & ~pl.col("out_by")) == 0) | pl.col(IS_PARTIAL),
         *also,
     )
     return numbered.join(shown, "place", "anti").drop("place")
