@@ -1,9 +1,13 @@
 """The account of one sheet's or text file's cells: what each was taken for, kept as ranges."""
 
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, get_args
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ...schemas.reading import MemberAccount, Role, Status
 
@@ -29,6 +33,7 @@ class CellAccount:
     _counts: Counter[Role] = field(default_factory=Counter)
     # For each role and run of columns, the first and last line of each range.
     _lines: dict[tuple[Role, int, int], list[list[int]]] = field(default_factory=dict)
+    _sorted_at: int = 0
 
     def claim(self, role: Role, line: int, positions: Iterable[int], last_line: int = 0) -> None:
         """Take these cells of a line for `role`, and those below them down to any `last_line`."""
@@ -41,11 +46,40 @@ class CellAccount:
             else:
                 spans.append([line, last_line])
 
+    def claim_rows(self, role: Role, lines: NDArray[np.int64], positions: Iterable[int]) -> None:
+        """Take the same cells of each of these lines, which are in order."""
+        if not len(lines):
+            return
+        spans = [[int(lines[0]), int(lines[-1])]]
+        if lines[-1] - lines[0] >= len(lines):
+            gaps = np.flatnonzero(np.diff(lines) > 1)
+            spans = np.column_stack([lines[np.r_[0, gaps + 1]], lines[np.r_[gaps, -1]]]).tolist()
+        for left, right in _runs(positions):
+            self.claim(role, spans[0][0], range(left, right + 1), spans[0][1])
+            self._counts[role] += (len(lines) - (spans[0][1] - spans[0][0] + 1)) * (
+                right - left + 1
+            )
+            self._lines[role, left, right] += map(list, spans[1:])
+
+    def roles_at(self, line: int, position: int) -> set[str]:
+        """What a cell was taken for. Its comment may have another role."""
+        if self._sorted_at != (count := self._counts.total()):
+            self._sorted_at = count
+            for spans in self._lines.values():
+                spans.sort()
+        return {
+            role
+            for (role, left, right), spans in self._lines.items()
+            if left <= position <= right
+            if (index := bisect_left(spans, [line + 1])) and spans[index - 1][1] >= line
+        }
+
     def clear(self) -> None:
         """Forget every claim."""
         self._counts.clear()
         self.left_over.clear()
         self._lines.clear()
+        self._sorted_at = 0
 
     def summary(self, member: str, status: Status = "read") -> MemberAccount:
         """The account as it is stored. It is complete after the table's last batch."""

@@ -53,10 +53,27 @@ class Hints:
     empty: frozenset[str] = frozenset()
     # Without a study there is nothing to settle a doubt with, so the caller judges what is left.
     has_study: bool = True
+    # The names that are mapped to a list of ids, and those whose blanks take the value above.
+    lists: frozenset[str] = frozenset()
+    fill_down: frozenset[str] = frozenset()
+    # Texts of the rows that the study says are totals, and of those that it says are not.
+    totals: tuple[str, ...] = ()
+    not_totals: tuple[str, ...] = ()
 
     def names_of(self, *fields: str) -> frozenset[str]:
         """The names that give any of these fields."""
         return frozenset(name for name, its_field in self.fields if its_field in fields)
+
+
+@dataclass
+class Merges:
+    """A sheet's merged ranges, by the (row, column) of their corners, counted from 0.
+
+    `own_cells` has the lines that cells were copied down to, each with the cells that it had.
+    """
+
+    ranges: Sequence[tuple[tuple[int, int], tuple[int, int]]] = ()
+    own_cells: dict[int, dict[int, str]] = field(default_factory=dict)
 
 
 class NoTableError(InputError):
@@ -84,6 +101,7 @@ class InputFile:
     notes: list[Finding] = field(default_factory=list)
     account: CellAccount = field(default_factory=CellAccount)
     census: Census = field(default_factory=Census)
+    merged: Merges = field(default_factory=Merges)
     struck_lines: set[int] = field(default_factory=set)
     _skipped: dict[str, list[int]] = field(default_factory=dict)
 
@@ -127,6 +145,7 @@ class InputFile:
         """The sheet, table or file of this name inside this one. It starts with the same notes."""
         member = "/".join(filter(None, (self.member, name)))
         fresh: dict[str, Any] = {"account": CellAccount(), "census": Census(), "_skipped": {}}
+        fresh["merged"] = Merges()
         notes = list(self.notes)
         return replace(self, member=member, notes=notes, struck_lines=set(), **fresh, **changes)
 

@@ -101,7 +101,8 @@ def frame_rows(frames: Iterable[pl.DataFrame]) -> Iterator[Row]:
 class Columns:
     """The names of a table's columns. `written` gives the heading of each column of its raw frames.
 
-    A heading that repeats is numbered, unless it is expected: those columns are merged into one.
+    A heading that repeats is numbered, as in "Qty Rej (2)". If it is expected with no number
+    only, its columns are merged into one.
     """
 
     def __init__(self, written: Mapping[str, str], file: InputFile) -> None:
@@ -109,6 +110,7 @@ class Columns:
         self._file = file
         self._raw_columns: dict[str, list[str]] = {}
         taken, to_merge = {LINE: LINE}, file.expected - file.hints.repeated
+        to_merge -= numbered_keys(file.expected)
         for position, (raw, text) in enumerate(written.items(), start=1):
             name = base = " ".join(composed(text).split()) or f"column {position}"
             if fold(name) in taken and name != LINE and name_key(name) in to_merge:
@@ -138,16 +140,45 @@ class Columns:
 
     def _merged(self, raw: pl.DataFrame, name: str) -> pl.Series:
         cells, *others = map(raw.get_column, self._raw_columns[name])
+        hints = self._file.hints
         for other in others:
             cells, other = (each.str.strip_chars().replace("", None) for each in (cells, other))
-            if name_key(name) in self._file.hints.ignored:
+            if name_key(name) in hints.ignored:
                 cells = (cells + " | " + other).fill_null(cells).fill_null(other)
-                continue
-            if len(differing := (cells != other).arg_true()):
-                line, *pair = (each[differing[0]] for each in (raw[LINE], cells, other))
-                raise self._file.error("tables.columns_disagree", line, name, cells=pair)
-            cells = cells.fill_null(other)
+            elif name_key(name) in hints.lists:
+                cells = self._joined_lists(cells, other)
+            else:
+                self._refuse_disagreement(raw[LINE], name, cells, other)
+                cells = cells.fill_null(other)
         return cells
+
+    def _joined_lists(self, first: pl.Series, second: pl.Series) -> pl.Series:
+        """The ids of both. A word for none is no id."""
+        nothing = ["none", "n/a", "-", *self._file.hints.empty]
+        ids = [
+            pl.when(~each.str.to_lowercase().is_in(nothing)).then(each) for each in (first, second)
+        ]
+        differing = pl.when(pl.lit(first != second)).then(ids[0] + "; " + ids[1])
+        return pl.select(pl.coalesce(differing, *ids, first, second)).to_series()
+
+    def _refuse_disagreement(
+        self, lines: pl.Series, name: str, first: pl.Series, second: pl.Series
+    ) -> None:
+        differs = first != second
+        if name_key(name) in self._file.hints.names_of("features_rejected", "features_reported"):
+            # Unless one is a copy of the other, these are two counts, which may happen to agree.
+            is_copy = first.eq_missing(second).all()
+            differs |= (first == second) & (first != "0") & (not is_copy)
+        for row in differs.arg_true().head(1):
+            values = {"cells": [first[row], second[row]], "second": f"{name} (2)"}
+            raise self._file.error("tables.columns_disagree", lines[row], name, **values)
+
+
+@lru_cache(maxsize=16)
+def numbered_keys(expected: frozenset[str]) -> frozenset[str]:
+    """The headings whose copies are expected by number: "qtyrej" for "qtyrej(2)"."""
+    found = (re.fullmatch(r"(.+)\((?:[2-9]|[1-9]\d+)\)", key) for key in expected)
+    return frozenset(each[1] for each in found if each)
 
 
 def check_column_count(count: int, file: InputFile, line: int | None = None) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from functools import cached_property
 
-from ...schemas.fields import DATE_FIELDS, RESULT_FIELDS, UNIT_FIELDS, fold
+from ...schemas.fields import DATE_FIELDS, LIST_FIELDS, RESULT_FIELDS, UNIT_FIELDS, fold
 from ...schemas.study.sources import OVERRIDING_COLUMNS
 from ...schemas.study.study_file import StudyFile
 from ..expressions import source_expressions
@@ -83,6 +83,10 @@ class SourceNames:
             grid_columns=source.grid_columns,
             blocks=tuple((block.under, block.stage) for block in source.blocks),
             fields=tuple(sorted(self._fields())),
+            lists=name_keys(self.of(LIST_FIELDS)),
+            fill_down=name_keys(self.fill_down),
+            totals=source.totals,
+            not_totals=source.not_totals,
             empty=frozenset(map(fold, source.empty)),
         )
 

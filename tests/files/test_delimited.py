@@ -128,17 +128,23 @@ def test_any_bytes_are_read_or_refused(read, content, with_header):
         assert all(len(row) == len(table.columns) + 1 for table, rows in tables for row in rows)
 
 
-def test_what_is_passed_over_or_assumed_is_noted(read):
+def test_what_is_assumed_is_noted_and_what_is_passed_over_is_in_the_account(read):
     text = "ET log\n" + HEADER + ONE + HEADER + "2,2022-03-25,A\n" + "Total,,,180,\n"
-    notes = " ".join(map(str, read(text.encode("cp1252"))[0][0].notes))
-    for words in ("cp1252", "title: line 1", "header: line 4", "empty: line 5", "total: line 6"):
-        assert words in notes
+    [(table, _)] = read(text.encode("cp1252"))
+    encoding, short_row = map(str, table.notes)
+    assert "cp1252" in encoding
+    assert "empty: line 5" in short_row
+    assert table.account.summary("").ranges == {
+        "heading": "A2:E2 A4:E4",
+        "value": "A3:E3 A5:E5",
+        "note": "A1",
+        "total": "A6 D6",
+    }
 
 
 def test_a_note_is_equal_in_every_file_that_it_is_true_of(read):
-    notes = [read(f"{title}\n{CLEAN}")[0][0].notes for title in ("March", "April")]
-    passed_over = Finding.warning("tables.rows_passed_over", role="title", lines=[1], more=0)
-    assert notes == [[passed_over], [passed_over]]
+    notes = [read(f"{CLEAN}3,2022-03-26,{part}\n")[0][0].notes for part in "AB"]
+    assert notes == [[Finding.warning("tables.short_rows", lines=[4], more=0)]] * 2
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,8 @@ import polars as pl
 from ....schemas.study.read_options import DecimalMark
 from ...limits import MAX_CELL_LENGTH, MAX_COLUMNS, MAX_ROW_LENGTH
 from ..input_file import MAX_LINES_LISTED, InputFile, set_key
-from ..layouts.plain_table import HEAD_ROWS, PlainTable, checked_header, find_header
+from ..layouts.header import HEAD_ROWS, checked_header, find_header
+from ..layouts.plain_table import PlainTable
 from ..layouts.sheet import read_form_rows
 from ..table import BATCH_ROWS, LINE, Row, TextTable, check_column_count, known_names, text_pattern
 from .csv_parser import BYTES, CELLS, LINES, OpenQuoteError, cell_frames, split_rows
@@ -49,7 +50,7 @@ def read_delimited(pieces: Iterator[bytes], file: InputFile) -> TextTable:
         text = map(_single_spaced, text)
     decimal = file.options.decimal or _decimal_mark(separator, start, head)
     if file.hints.is_form:
-        rows = file.census.see_rows(_all_rows(file.read_all(text), separator, file))
+        rows = file.census.see_rows(_all_rows(file.read_all(text), separator, file), file.hints)
         return replace(read_form_rows(rows, file), decimal=decimal)
     file.account.all_rows = partial(_rows_again, separator, file)
     if not any(row.texts() for row in head) and start.strip():
@@ -57,7 +58,7 @@ def read_delimited(pieces: Iterator[bytes], file: InputFile) -> TextTable:
         if file.options.header_line is None and start.strip(b",;| \t\r\n"):
             raise file.error("tables.blank_start", lines=HEAD_ROWS, fixes=[set_key("header_line")])
     header = checked_header(head, file)
-    table = PlainTable(header, head, _unnamed_positions(header, head), file)
+    table = PlainTable(header, head, _unnamed_positions(header.names, head), file)
     batches = _batches(text, separator, table, file)
     return table.as_text_table(batches, decimal)
 
@@ -84,7 +85,7 @@ def _batches(
 ) -> Iterator[pl.DataFrame]:
     lengths = _RowLengths(max(table.header.filled()) + 1, separator, file)
     frames = cell_frames(lengths.watch(pieces), separator, len(table.header.cells), file)
-    for frame in table.records(file.census.see_frames(frames)):
+    for frame in table.records(file.census.see_frames(frames, file.hints)):
         lengths.add(frame)
         batch = table.columns.batch(frame, check_sizes=(frame[BYTES] > MAX_CELL_LENGTH).any())
         yield from batch.iter_slices(BATCH_ROWS)

@@ -21,7 +21,7 @@ from ....schemas.rejection_words import (
     says_nothing,
     speaks_of_rejection,
 )
-from ..cell_account import cell_name
+from ..cell_account import CellAccount, cell_name
 from ..input_file import InputFile
 from ..table import Row, TextTable, name_key, text_pattern
 
@@ -32,7 +32,7 @@ Verdict = Literal["rejection", "words", "block", "note"]
 
 _MAX_FINDINGS = 5
 # A larger sheet is unread whatever the rest holds, so the rest need no look.
-_MAX_ROWS_JUDGED = 5_000
+MAX_ROWS_JUDGED = 5_000
 _LABELLED = re.compile(r"([^\W\d][^:\uff1a\n]{0,59}?)\s*[:\uff1a](?![/\\])\s*(.*)", re.DOTALL)
 _DATE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{2,4}.*")
 
@@ -67,13 +67,24 @@ def judge_leftovers(
         file.notes.extend(_concerns(cells))
 
 
+def are_only_notes(rows: Iterable[LeftRow], file: InputFile) -> bool:
+    """Whether cells beside a table's records are a legend or notes, and no marks on the records."""
+    cells = _judged(rows, replace(file, account=CellAccount()), None)
+    return all(
+        cell.verdict == "note"
+        and (cell.is_heading or cell.label or " " in cell.text or not cell.value)
+        and not (is_ids(cell.text) and not cell.label)
+        for cell in cells
+    )
+
+
 def judge_comments(file: InputFile, is_rejected: Callable[[int], bool]) -> list[Finding]:
     """A concern for each comment that speaks of a rejection, unless its line `is_rejected`."""
     found = []
     for line, position, text in file.account.comments:
         is_unread = speaks_of_rejection(text, file.hints.rejection_codes)
         is_unread |= fold(text) in file.hints.rejection_codes
-        is_unread = is_unread and not _is_ignored(text, file) and not is_rejected(line)
+        is_unread = is_unread and not is_ignored(text, file) and not is_rejected(line)
         file.account.claim("unread" if is_unread else "note", line, [position])
         if is_unread:
             cell, text = cell_name(line, position), " ".join(text.split())
@@ -93,7 +104,7 @@ def judge_sheet(file: InputFile, table: TextTable | None = None) -> list[Finding
     rows = file.account.all_rows() if file.account.all_rows else _rows_of(table)
     filled = ((row.line, cells) for row in rows if (cells := row.filled()))
     file.account.clear()
-    cells = _judged(islice(filled, _MAX_ROWS_JUDGED), file, None)
+    cells = _judged(islice(filled, MAX_ROWS_JUDGED), file, None)
     skip = Edit("add", (THIS_TABLE, "skip"), file.member or file.name)
     if not file.hints.has_study:
         file.account.left_over += [(cell.line, cell.position, cell.text) for cell in cells]
@@ -132,6 +143,8 @@ def _judged(rows: Iterable[LeftRow], file: InputFile, header: LeftRow | None) ->
         for cell in chain.from_iterable(() if is_legend else _record_rows(open_rows, file)):
             cell.verdict = "block" if cell.verdict == "note" else cell.verdict
         for row in grid:
+            for cell in row:
+                cell.is_heading |= is_legend
             file.account.claim(
                 "note", row[0].line, (c.position for c in row if c.verdict == "note")
             )
@@ -229,7 +242,8 @@ def _explains(row: Sequence[_Cell], file: InputFile) -> bool:
     return not is_rejection or sum(speaks_of_rejection(t) or len(t) <= 2 for t in texts) > 1
 
 
-def _is_ignored(text: str, file: InputFile) -> bool:
+def is_ignored(text: str, file: InputFile) -> bool:
+    """Whether the study's `ignore` names this text, in whole or with a * for any part of it."""
     key, ignored = name_key(text), file.hints.ignored
     patterns = (each.replace("[", "[[]") for each in ignored if "*" in each and each.strip("*"))
     return bool(key) and (key in ignored or any(fnmatchcase(key, each) for each in patterns))
@@ -238,7 +252,7 @@ def _is_ignored(text: str, file: InputFile) -> bool:
 def _is_settled(cell: _Cell, file: InputFile) -> bool:
     """Whether the study ignores the cell by name. A code is no name, or it would hide every one."""
     names = (cell.text, cell.label, cell.heading, cell.title)
-    return any(_is_ignored(n, file) for n in names if fold(n) not in file.hints.rejection_codes)
+    return any(is_ignored(n, file) for n in names if fold(n) not in file.hints.rejection_codes)
 
 
 def _verdict(cell: _Cell, file: InputFile) -> Verdict:
@@ -248,7 +262,7 @@ def _verdict(cell: _Cell, file: InputFile) -> Verdict:
         return "note"
     names = [name.rstrip(":") for name in (cell.label, cell.heading) if name]
     keys = set(map(name_key, names))
-    if fold(value) in codes and name_key(value) not in file.expected:
+    if fold(value) in codes and name_key(value) not in file.expected - hints.ignored:
         stands_alone = not cell.label and any(map(str.isalpha, value))
         if keys & hints.results or is_distinct_code(fold(value)) or stands_alone:
             return "rejection"

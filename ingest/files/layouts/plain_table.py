@@ -1,190 +1,39 @@
-"""A plain table: any titles, a header, and then records among blanks, totals and footers.
+"""A plain table: any titles, a header, and then records among blanks, totals, notes and footers.
 
-Only a row that cannot hold a result is passed over. Any other odd row stays a record, or stops
-the reading. Filters in polars leave Python only the few odd rows to judge.
+Only a row that is unlike a record is taken out, and `totals` or `leftovers` then judges it. Filters
+in polars leave Python only the few odd rows.
 """
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 
 import polars as pl
 
+from ....schemas.fields import fold
+from ....schemas.findings import THIS_TABLE, Edit, Finding, Place
+from ....schemas.rejection_words import is_ids, is_mark, says_nothing
 from ....schemas.study.read_options import DecimalMark
-from ...limits import MAX_COLUMNS
-from ..input_file import InputFile, NoTableError, set_key
-from ..table import LINE, Columns, Row, TextTable, known_names, name_key
-from .form_labels import Label, find_labels
+from ....schemas.study.sources import matches_pattern
+from ..cell_account import cell_name
+from ..input_file import InputFile, set_key
+from ..table import LINE, Columns, Row, TextTable, frame_rows, known_names, name_key
+from .header import HEAD_ROWS as HEAD_ROWS
+from .header import Header
+from .header import wrong_header_line as wrong_header_line
+from .leftovers import MAX_ROWS_JUDGED, are_only_notes, is_ignored, judge_comments, judge_leftovers
+from .row_kinds import DATE, TOTAL_WORD, ColumnKinds, is_footer, is_ruled_line, is_total_row
+from .row_kinds import is_total_word as is_total_word
+from .row_kinds import is_units as is_units
+from .totals import Totals
 
-# The header is looked for among so many rows.
-HEAD_ROWS = 300
-_MAX_DETAIL_ROWS = 20
-
-_TOTAL_WORD = (
-    r"(?:(?:grand|sub|overall)[ -]?)?totals?|sum|summe|(?:gesamt|zwischen)summe"
-    r"|gesamt(?:ergebnis)?|total général|totale|totaal|suma|итого|合计|合計|average|mean"
-)
-_TOTAL = re.compile(rf"(?:{_TOTAL_WORD})\s*[:.]?", re.IGNORECASE)
-_NAMED_TOTAL = re.compile(r"(?:grand |sub-?)?totals?[ :(].*|.* (?:sub)?total:?", re.IGNORECASE)
-_AMOUNT = re.compile(r"[-+]?[\d.,'\s]*%?|[-+]?[\d.,]+[eE][-+]?\d+|#[A-Z/0-]+!")
-_RULE = re.compile(r"[-=_*+\s]{2,}|-|```\w*")
-_FOOTER = re.compile(
-    r"\(?[\d,.]+ (?:rows?|records?|row\(s\))(?: \w+)?\)?\.?|page \d+(?: ?(?:of|/) ?\d+)?"
-    r"|\W*end of (?:report|file|data|export|list)\W*|(?:rows|records|record count): ?[\d,.]+"
-    r"|(?:report )?(?:printed|generated|exported|created|completion time)\b.*|sep=.?",
-    re.IGNORECASE,
-)
-_UNIT = re.compile(
-    r"[(\[].{0,20}[)\]]|[-\u2010-\u2015]+|n/a|#|%|°[cf]?|deg(?:rees?)?|[kmg]?(?:hz|pa)|[kp]si|min|h|"
-    r"hh:mm(?::ss)?|date|id|no\.?|qty|thou|volts?|ms|lbf?|[kµu]?[gn]|mm[²³]|m?m/(?:s|min)|"
-    r"[mcµu]?m|in\.?|inch(?:es)?|mils?|m?v|db|%? ?fsh|ea|pcs|units?|counts?"
-    r"|holes|text|kg|s|[ymd]{2,4}[-/.][ymd]{2,4}[-/.][ymd]{2,4}.*",
-    re.IGNORECASE,
-)
 _PAGE = re.compile(r"\bpage:? \d+", re.IGNORECASE)
-_DATE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{2,4}")
-_HAS_TOTAL_WORD = rf"(?i)total|{_TOTAL_WORD}"
+_HAS_TOTAL_WORD = rf"(?i)total|{TOTAL_WORD}"
+_DATE_OR_TIME = re.compile(rf"{DATE.pattern}.*|\d\d?:\d\d.*")
 _SEPARATORS = ",;\t|"
 _MAX_ROWS_JUDGED_UNFILTERED = 2_000
-
-
-def find_header(head: Sequence[Row], file: InputFile) -> Row | None:
-    """The header, or None if every row is blank."""
-    rows = [row for row in head if row.texts()]
-    if rows and not file.options.header:
-        return Row(0, [f"column {i + 1}" for i in range(max(len(row.cells) for row in rows))])
-    if (line := file.options.header_line) is not None:
-        return next((row for row in rows if row.line == line), None)
-    return (_by_names(rows, file.expected) or _by_shape(rows)) if rows else None
-
-
-def checked_header(head: Sequence[Row], file: InputFile) -> Row:
-    """The header. Refuses one that is really a record, or that has records above it."""
-    header = find_header(head, file)
-    if header is None:
-        if file.options.header_line:
-            raise wrong_header_line(file)
-        raise file.no_table("files.empty")
-    if not file.options.header:
-        return header
-    _refuse_paper_form(header, head, file)
-    names = header.texts()
-    if len(names) == 1 and known_names(re.split(r"[,;|\t^~:¦]", names[0]), file.expected) > 2:
-        fixes = [set_key("separator")]
-        raise file.error("tables.names_in_one_cell", header.line, value=names[0], fixes=fixes)
-    if file.options.header_line is not None:
-        return header
-    if not known_names(names, file.expected) and _is_record(header, head):
-        width = len(header.cells) if len(names) > 2 else 0
-        fixes = [set_key("header", False), set_key("header_line")]
-        raise file.no_table(
-            "tables.no_header", width, line=header.line, value=names[0], fixes=fixes
-        )
-    of_records = [row.number_positions() for row in head if row.line > header.line]
-    for row in (row for row in head if row.line < header.line):
-        if len(positions := row.number_positions()) >= 2 and positions in of_records:
-            # No edit is offered, since header_line would pass over what may be a record.
-            raise file.error("tables.record_above_header", row.line, header_line=header.line)
-    return header
-
-
-def wrong_header_line(file: InputFile) -> NoTableError:
-    """The error for a `header_line` on which there are no names."""
-    line, fixes = file.options.header_line, [set_key("header_line")]
-    return file.no_table("tables.wrong_header_line", line=line, fixes=fixes)
-
-
-def _refuse_paper_form(header: Row, head: Sequence[Row], file: InputFile) -> None:
-    """Say so if the names that the header lacks stand on the page as labels."""
-    hints, in_header = file.hints, set(map(name_key, header.cells))
-    if hints.is_form is None or not hints.dates or (in_header & hints.dates and header.line == 1):
-        return
-    lines = [(row.line, row.filled()) for row in head]
-    lacks_date = in_header.isdisjoint(hints.dates)
-    above = [(line, cells) for line, cells in lines if cells and (line < header.line or lacks_date)]
-    found = (label for label in find_labels(above, file.expected) if _has_value(label, file))
-    labels = {name_key(label.name): label.name for label in found}
-    sought = [key for key in labels if key in file.expected - hints.ignored - in_header]
-    # Labels without colons may themselves have been taken for the header.
-    values_in_header = len(sought) > 1 and not hints.grid_columns and header.number_positions()
-    if (lacks_date and hints.dates.intersection(sought)) or values_in_header:
-        # A cover sheet may be passed over, but not one with a table of records on it.
-        has_records = len(in_header & file.expected) > 1 and not values_in_header
-        width, fixes = MAX_COLUMNS if has_records else 0, [set_key("layout", "form")]
-        raise file.no_table("tables.is_a_form", width, labels=map(labels.get, sought), fixes=fixes)
-
-
-def _has_value(label: Label, file: InputFile) -> bool:
-    is_date = name_key(label.name) in file.hints.dates
-    return any(map(str.isdigit, label.value or "")) if is_date else bool(label.value)
-
-
-def _is_record(row: Row, head: Sequence[Row]) -> bool:
-    """Whether the row holds only numbers, or has them where a later row does."""
-    positions = row.number_positions()
-    below = [r.number_positions() for r in head if r.line > row.line and r.texts()]
-    like_the_next = any(len({*others} & {*positions}) >= 2 for others in below or [positions])
-    return len(positions) == len(row.texts()) or like_the_next
-
-
-def _by_names(rows: Sequence[Row], expected: Collection[str]) -> Row | None:
-    """The first row with many of the expected names, if any row has one."""
-    if _is_plainly_header(rows, expected):
-        return rows[0]
-    scores = [known_names(row.cells, expected) for row in rows]
-    best = max(scores)
-    if best == 0:
-        return None
-    if best == 1:
-        # The name may also be a label above the table, or a value in it.
-        named = [row for row, score in zip(rows, scores, strict=True) if score]
-        widest = max(named, key=lambda row: (not row.number_positions(), len(row.texts())))
-        by_shape = _by_shape(rows)
-        is_value = by_shape.line < widest.line and bool(widest.number_positions())
-        return by_shape if is_value else widest
-    # Not simply the best: a later header may be that of a second table, below records.
-    index = next(
-        i
-        for i, score in enumerate(scores)
-        if score == best or (score >= max(2, best / 2) and not rows[i].number_positions())
-    )
-    while index + 1 < len(rows) and scores[index + 1] > scores[index]:
-        index += 1
-    return rows[index]
-
-
-def _is_plainly_header(rows: Sequence[Row], expected: Collection[str]) -> bool:
-    """Whether the first row is the header beyond doubt, so that the rest need no look."""
-    first, *second = (known_names(row.cells, expected) for row in rows[:2])
-    is_widest = all(len(row.cells) <= len(rows[0].cells) for row in rows[1:10])
-    is_known = first >= 3 and first > len(rows[0].cells) / 2
-    return is_known and is_widest and all(score <= 1 for score in second)
-
-
-def _by_shape(rows: Sequence[Row]) -> Row:
-    """The first row that is about as full as the rows of the table, and holds words."""
-    counts = [len(row.texts()) for row in rows]
-    usual = sorted(counts)[len(counts) * 3 // 4]
-    full = [i for i, count in enumerate(counts) if count > 0.6 * usual]
-    # Details of the export, and names of groups of columns, may come before the real names.
-    wordy = [i for i in full if not rows[i].number_positions()]
-    if not wordy or (wordy[0] > full[0] and not _numbers_follow(rows, wordy[0])):
-        return rows[full[0]]
-    index = wordy[0]
-    if sum(len(row.number_positions()) >= 2 for row in rows[:index]) >= 2:
-        return rows[full[0]]
-    for later in (i for i in wordy[1:] if i < index + _MAX_DETAIL_ROWS):
-        after_gap = rows[later].line > rows[later - 1].line + 1 and later > index + 1
-        is_fuller = counts[later] > counts[index] or (after_gap and counts[index] <= 2)
-        is_under_title = usual == 1 and not re.search(r"\d", "".join(rows[later].cells))
-        is_likelier = is_fuller or (is_under_title and later == index + 1 == wordy[-1])
-        if is_likelier and _numbers_follow(rows, later):
-            index = later
-    return rows[index]
-
-
-def _numbers_follow(rows: Sequence[Row], index: int) -> bool:
-    return any(row.number_positions() for row in rows[index + 1 : index + 4])
+_MAX_VALUES_JUDGED = 1_000
 
 
 class PlainTable:
@@ -194,30 +43,58 @@ class PlainTable:
     """
 
     def __init__(
-        self, header: Row, head: Sequence[Row], unnamed: Collection[int], file: InputFile
+        self, header: Header, head: Sequence[Row], unnamed: Collection[int], file: InputFile
     ) -> None:
-        self.header, self._file, self._names = header, file, _keys(header)
-        names = {i: f"column {i + 1}" for i in unnamed} | header.filled()
-        self.columns = Columns({str(i): names[i] for i in sorted(names)}, file)
-        self._kept = set(map(str, names))
-        titles = [row for row in head if row.line < header.line and row.texts()]
+        self.header, self._file = header.names, file
+        self._header_rows = [_keys(row) for row in header.rows]
+        self._width = len(_keys(self.header))
+        self._headings = self.header.filled()
+        body = [row for row in head if row.line > self.header.line and row.texts()]
+        self._left_over: dict[int, dict[int, str]] = {}
+        self._side_notes = self._take_side_notes(body, unnamed)
+        kept = {i: f"column {i + 1}" for i in unnamed if i not in self._side_notes}
+        self._names = dict(sorted((kept | self._headings).items()))
+        self._unheaded = [i for i in kept if i not in self._headings and self._is_unknown(kept[i])]
+        self.columns = Columns({str(i): name for i, name in self._names.items()}, file)
+        self._kinds = ColumnKinds(body, self.header, file)
+        self._totals = Totals(self._names, file)
+        for row in header.rows:
+            file.account.claim("heading", row.line, row.filled())
+        top = header.rows[0].line if header.rows else 0
+        titles = [row for row in head if row.line < top and row.texts()]
         for row in titles:
-            file.skip(row.line, "title")
+            if not self._totals.take_row_above(row):
+                self._leave(row)
         self._titles = [_without_page_numbers(row.texts()) for row in titles]
-        body = [row for row in head if row.line > header.line and row.texts()]
-        self._units_line = body[0].line if body and is_units(body[0].texts()) else None
-        self._may_be_odd = _quick_filter(body, len(self._names))
+        has_units = body and ColumnKinds(body[1:], self.header, file).is_units(body[0])
+        self._units_line = body[0].line if has_units else 0
+        self._may_be_odd = _quick_filter(body, self._width)
+        if has_units:
+            self._may_be_odd |= pl.col(LINE) == self._units_line
+        # The last line that held no record, and the header of another table that is being passed.
+        self._last_gap, self._other_table = 0, 0
+        self._rejected_lines: set[int] = set()
 
-    def records(self, frames: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-        """Each `cell_frame` with only its records. What is passed over is noted at the end."""
-        for frame in frames:
-            if frame[LINE][0] <= self.header.line:
-                frame = frame.filter(pl.col(LINE) > self.header.line)
-            frame = self._only_records(frame)
-            self._refuse_overflow(frame)
-            if frame.height:
-                yield frame
-        self._file.note_skipped()
+    def _is_unknown(self, name: str) -> bool:
+        file = self._file
+        return not (
+            name_key(name) in file.expected or matches_pattern(name, file.hints.grid_columns)
+        )
+
+    def _take_side_notes(self, body: Sequence[Row], unnamed: Collection[int]) -> dict[int, int]:
+        """Leave over a legend that stands apart on the right. Gives its columns' last line."""
+        gap = next(
+            i for i in range(self._width, self._width + len(unnamed) + 1) if i not in unnamed
+        )
+        side = [i for i in unnamed if i > gap]
+        if not side or not all(self._is_unknown(f"column {i + 1}") for i in side):
+            return {}
+        rows = {r.line: c for r in body if (c := {i: t for i, t in r.filled().items() if i > gap})}
+        is_whole = len(body) < HEAD_ROWS / 2 or max(rows, default=0) < body[len(body) // 10].line
+        if not (rows and is_whole and are_only_notes(rows.items(), self._file)):
+            return {}
+        self._left_over |= rows
+        return dict.fromkeys(side, max(rows))
 
     def as_text_table(
         self, batches: Iterator[pl.DataFrame], decimal: DecimalMark | None
@@ -225,17 +102,86 @@ class PlainTable:
         """The table whose records are in these batches."""
         file, columns = self._file, self.columns
         table = TextTable(file.member, columns.names, batches, file.notes, decimal)
-        return replace(table, positions=columns.positions, account=file.account)
+        table = replace(table, positions=columns.positions, account=file.account)
+        return file.census.checked(table, file)
+
+    def records(self, frames: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+        """Each `cell_frame` with only its records. All else is judged at the end."""
+        file = self._file
+        for frame in self._totals.without_totals(filter(len, map(self._without_notes, frames))):
+            self._refuse_overflow(frame)
+            self._check_unheaded(frame)
+            self._find_rejected_lines(frame)
+            file.account.claim_rows("value", frame[LINE].to_numpy(), self._names)
+            yield frame
+        rows = self._totals.finish(sorted(self._left_over.items()))
+        judge_leftovers(rows, file, (self.header.line, self._headings))
+        file.notes.extend(judge_comments(file, self._rejected_lines.__contains__))
+
+    def _leave(self, row: Row) -> None:
+        self._left_over[row.line] = row.filled() | self._left_over.get(row.line, {})
 
     def _refuse_overflow(self, frame: pl.DataFrame) -> None:
-        for name in (name for name in frame.columns if name.isdigit() and name not in self._kept):
-            if (beyond := frame.filter(pl.col(name).str.strip_chars() != "")).height:
-                line, text = beyond.select(LINE, name).row(0)
-                cell = {"value": text, "position": int(name) + 1, "header_line": self.header.line}
-                fixes = [set_key("separator")]
-                raise self._file.error("tables.cell_without_name", line, fixes=fixes, **cell)
+        for name in (n for n in frame.columns if n.isdigit() and int(n) not in self._names):
+            if (cells := frame[name]).null_count() < len(cells):
+                for row in (cells.str.strip_chars() != "").arg_true().head(1):
+                    cell = {"value": cells[row], "position": int(name) + 1}
+                    raise self._file.error(
+                        "tables.cell_without_name",
+                        frame[LINE][row],
+                        fixes=[set_key("separator")],
+                        header_line=self.header.line,
+                        **cell,
+                    )
 
-    def _only_records(self, frame: pl.DataFrame) -> pl.DataFrame:
+    def _check_unheaded(self, frame: pl.DataFrame) -> None:
+        """With no heading, nothing says that a mark or an id is no rejection."""
+        hints = self._file.hints
+        for position in list(self._unheaded) if hints.has_study and hints.fields else ():
+            cells = frame[str(position)].str.strip_chars()
+            values = cells.drop_nulls().unique(maintain_order=True).head(_MAX_VALUES_JUDGED)
+            doubtful = [value for value in values if self._could_be_rejection(value)]
+            if not doubtful or (position < min(self._headings) and _numbers_rows(cells)):
+                continue
+            left = next((self._headings[i] for i in reversed(self._headings) if i < position), "")
+            marks = [v for v in doubtful if is_mark(v) and name_key(left) in hints.indications]
+            value, name = (marks or doubtful)[0], self._names[position]
+            line = frame[LINE].filter(cells == value)[0]
+            values_shown = {"cell": cell_name(line, position), "value": value, "name": name}
+            if marks and position - 1 in self._names:
+                raise self._file.error("tables.spilled_cell", line, heading=left, **values_shown)
+            concern = Finding.concern("tables.unread.column", Place(line=line), **values_shown)
+            self._file.notes.append(concern.fixed_by(Edit("add", (THIS_TABLE, "ignore"), name)))
+            self._unheaded.remove(position)
+
+    def _could_be_rejection(self, text: str) -> bool:
+        """Prose is judged later, with the remarks of every other column that is not mapped."""
+        hints = self._file.hints
+        is_pass = fold(text) in (hints.codes - hints.rejection_codes) | hints.empty
+        is_prose = " " in text and not is_ids(text)
+        return not (is_pass or is_prose or says_nothing(text) or _DATE_OR_TIME.fullmatch(text))
+
+    def _find_rejected_lines(self, frame: pl.DataFrame) -> None:
+        """Of the records with a comment, remember those that show a rejection."""
+        hints = self._file.hints
+        if lines := [line for line, _, _ in self._file.account.comments]:
+            counted = hints.names_of("features_rejected", "rejected_features")
+            for row in frame_rows([frame.filter(pl.col(LINE).is_in(lines))]):
+                for position, text in row.filled().items():
+                    key = name_key(self._names[position])
+                    is_code = key in hints.results and fold(text) in hints.rejection_codes
+                    if is_code or (key in counted and is_mark(text)):
+                        self._rejected_lines.add(row.line)
+
+    def _without_notes(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """The frame's records and totals."""
+        if frame.height and frame[LINE][0] <= self.header.line:
+            frame = frame.slice(int(frame[LINE].search_sorted(self.header.line, side="right")))
+        for position, last in self._side_notes.items():
+            if str(position) in frame.columns:
+                frame = frame.with_columns(pl.when(pl.col(LINE) > last).then(pl.col(str(position))))
+        if self._other_table and frame.height:
+            frame = frame.filter(pl.col(LINE) > self._leave_table(frame))
         positions = [name for name in frame.columns if name.isdigit()]
         candidates = frame.select(LINE, *positions).filter(self._may_be_odd)
         if candidates.is_empty():
@@ -243,64 +189,103 @@ class PlainTable:
         cells = [pl.col(position).str.strip_chars().fill_null("") for position in positions]
         candidates = candidates.with_columns(cells)
         is_blank = pl.all_horizontal(pl.col(positions) == "")
-        filled = candidates.filter(~is_blank)
+        blanks, filled = candidates.filter(is_blank)[LINE], candidates.filter(~is_blank)
         if filled.height > _MAX_ROWS_JUDGED_UNFILTERED:
             filled = filled.filter(self._thorough_filter(positions))
-        lines = [n for n, *row in filled.iter_rows() if self._is_not_record(Row(n, row))]
-        dropped = pl.concat([candidates.filter(is_blank)[LINE], pl.Series(LINE, lines, pl.Int64)])
+        after_blank = filled[LINE].is_in((blanks + 1).implode())
+        lines: list[int] = []
+        for (line, *texts), is_after_blank in zip(filled.iter_rows(), after_blank, strict=True):
+            if line > self._last_gap:
+                is_apart = is_after_blank or line == self._last_gap + 1
+                last = self._take_out(Row(line, texts), frame, stands_apart=is_apart)
+                lines += range(line, last + 1)
+                self._last_gap = last or self._last_gap
+        dropped = pl.concat([blanks, pl.Series(LINE, lines, pl.Int64)])
         return frame.filter(~pl.col(LINE).is_in(dropped.implode())) if len(dropped) else frame
 
     def _thorough_filter(self, positions: list[str]) -> pl.Expr:
         """Costlier than `_quick_filter`, for a table in which no column is all figures."""
         texts = [pl.when(pl.col(position) != "").then(pl.col(position)) for position in positions]
-        names = [*self._file.expected, *filter(None, self._names)]
+        names = [*self._file.expected, *(key for row in self._header_rows for key in row if key)]
         keys = [text.str.to_lowercase().str.replace_all(r"[\s_]", "") for text in texts]
         return (
-            pl.coalesce(texts).str.contains(rf"{_HAS_TOTAL_WORD}|^[-=_*+`(\[]")
+            pl.coalesce(texts).str.contains(rf"{_HAS_TOTAL_WORD}|^[-=_*+`(\[]|:$")
             | (pl.sum_horizontal(text.is_not_null() for text in texts) <= 2)
             | (pl.sum_horizontal(key.is_in(names) for key in keys) >= 2)
-            | (pl.col(LINE) == (self._units_line or 0))
+            | (pl.col(LINE) == self._units_line)
         )
 
-    def _is_not_record(self, row: Row) -> bool:
-        texts = row.texts()
-        if not texts:
-            return True
-        if role := self._role(row, texts):
-            self._file.skip(row.line, role)
-            return True
-        self._refuse_odd_row(row, texts)
-        return False
-
-    def _role(self, row: Row, texts: list[str]) -> str | None:
-        """What the row is, if it is no record. `tables.rows_passed_over` words each role."""
-        if _keys(row) == self._names:
-            return "header"
-        if row.line == self._units_line:
-            return "units"
-        has_gaps = len(texts) < len(self._names)
-        is_total = _TOTAL.fullmatch(texts[0]) or (has_gaps and _NAMED_TOTAL.fullmatch(texts[0]))
-        if is_total and all(_AMOUNT.fullmatch(t) and not _DATE.match(t) for t in texts[1:]):
-            return "total"
-        if all(map(_RULE.fullmatch, texts)) and texts != ["-"]:
-            return "rule"
-        is_footer = len(texts) <= 2 and (has_gaps or len(texts) == 1) and not _holds_a_row(texts[0])
-        is_title = _without_page_numbers(texts) in self._titles
-        return "footer" if is_title or (is_footer and _FOOTER.fullmatch(" ".join(texts))) else None
-
-    def _refuse_odd_row(self, row: Row, texts: list[str]) -> None:
-        known = known_names(texts, self._file.expected | set(self._names) - {""})
-        if known >= max(2, len(texts) / 2) and not row.number_positions():
-            may_be_form = self._file.hints.is_form is not None
-            raise self._file.error(
-                "tables.second_header",
-                row.line,
-                header_line=self.header.line,
-                may_be_form=may_be_form,
-                fixes=[set_key("layout", "form")] if may_be_form else [],
-            )
-        if len(texts) == 1 and len(self._names) > 2 and _holds_a_row(texts[0], len(self._names)):
+    def _take_out(self, row: Row, frame: pl.DataFrame, *, stands_apart: bool) -> int:
+        """The last line of what starts in this row and is neither record nor total, or else 0."""
+        texts, account = row.texts(), self._file.account
+        if _keys(row) in self._header_rows or row.line == self._units_line:
+            account.claim("heading", row.line, row.filled())
+        elif is_ruled_line(texts) or _without_page_numbers(texts) in self._titles:
+            account.claim("note", row.line, row.filled())
+        elif self._totals.is_statement(row):
+            self._leave(row)
+        elif is_total_row(texts, self._width):
+            self._totals.add_labelled(row.line)
+            return 0
+        elif len(texts) == 1 and self._width > 2 and _holds_a_row(texts[0], self._width):
             raise self._file.error("tables.row_in_one_cell", row.line, value=texts[0])
+        elif self._starts_other_table(row, frame, stands_apart=stands_apart):
+            self._other_table = row.line
+            return self._leave_table(frame)
+        elif (is_footer(texts, self._width) and not _holds_a_row(texts[0])) or self._kinds.is_note(
+            row, stands_apart=stands_apart
+        ):
+            self._leave(row)
+        else:
+            return 0
+        return row.line
+
+    def _starts_other_table(self, row: Row, frame: pl.DataFrame, *, stands_apart: bool) -> bool:
+        """Refuses one with this table's names in other places, unless its title is ignored."""
+        texts, file = row.texts(), self._file
+        own = {key for keys in self._header_rows for key in keys if key}
+        known = known_names(texts, (file.expected - file.hints.ignored) | own)
+        if known >= max(2, len(texts) / 2) and not row.number_positions():
+            above = self._left_over.get(row.line - 1) or self._left_over.get(row.line - 2, {})
+            title = next(iter(above.values())) if len(above) == 1 else None
+            if title and is_ignored(title, file):
+                return True
+            self._refuse_second_header(row.line, title)
+        if not (stands_apart and file.hints.fields and self._kinds.starts_table(row)):
+            return False
+        below = next(frame_rows([frame.filter(pl.col(LINE) == row.line + 1)]), Row(0, []))
+        return bool(below.texts()) and not self._kinds.is_like_records(below, row.line)
+
+    def _refuse_second_header(self, line: int, title: str | None) -> None:
+        may_be_form = self._file.hints.is_form is not None
+        raise self._file.error(
+            "tables.second_header",
+            line,
+            header_line=self.header.line,
+            may_be_form=may_be_form,
+            title=title if self._file.hints.has_study else None,
+            fixes=[set_key("layout", "form")] if may_be_form else [],
+        )
+
+    def _leave_table(self, frame: pl.DataFrame) -> int:
+        """Leave over the other table's rows, down to a blank one. Gives the last line taken."""
+        last = 0
+        rows = frame_rows([frame.filter(pl.col(LINE) >= self._other_table)])
+        for row in islice(rows, MAX_ROWS_JUDGED):
+            if not row.texts() or _keys(row) in self._header_rows:
+                self._other_table = 0
+                break
+            self._leave(row)
+            last = row.line
+        if len(self._left_over) >= MAX_ROWS_JUDGED and self._other_table:
+            self._refuse_second_header(self._other_table, None)
+        return last
+
+
+def _numbers_rows(cells: pl.Series) -> bool:
+    """Whether the column is a program's own index of the rows."""
+    numbers = cells.cast(pl.Int64, strict=False)
+    return not numbers.has_nulls() and numbers.n_unique() == len(numbers)
 
 
 def _keys(row: Row) -> list[str]:
@@ -318,21 +303,10 @@ def _holds_a_row(text: str, width: int = 4) -> bool:
     return max(map(text.count, _SEPARATORS)) >= max(2, width - 2)
 
 
-def is_units(texts: Sequence[str]) -> bool:
-    """Whether these cells, just under a header, give only the columns' units or a dash for none."""
-    has_figures = any(character.isdecimal() for text in texts for character in text)
-    return all(map(_UNIT.fullmatch, texts)) and not has_figures and list(texts) != ["-"]
-
-
-def is_total_word(text: str) -> bool:
-    """Whether a row that starts so is a total."""
-    return bool(_TOTAL.fullmatch(text) or _NAMED_TOTAL.fullmatch(text))
-
-
 def _quick_filter(body: Sequence[Row], width: int) -> pl.Expr:
     """True of every row that is no record, and of few others: it lacks the usual date or figure."""
     columns = [[row.cells[i] for row in body if i < len(row.cells)] for i in range(width)]
-    dated = [sum(_DATE.match(cell) is not None for cell in cells) for cells in columns]
+    dated = [sum(DATE.match(cell) is not None for cell in cells) for cells in columns]
     figures = [sum(cell[:1].isdigit() for cell in cells) for cells in columns]
     if max(figures) <= len(body) / 2:
         return pl.lit(True)

@@ -9,11 +9,23 @@ from itertools import count, islice, tee
 import polars as pl
 
 from ....schemas.fields import fold
+from ....schemas.study.sources import matches_pattern
 from ..input_file import InputFile
-from ..table import BATCH_ROWS, LINE, Row, TextTable, cell_frame, check_column_count, frame_rows
+from ..table import (
+    BATCH_ROWS,
+    LINE,
+    Row,
+    TextTable,
+    cell_frame,
+    check_column_count,
+    frame_rows,
+    name_key,
+    numbered_keys,
+)
+from .header import HEAD_ROWS, checked_header
 from .leftovers import judge_comments
 from .paper_form import read_form
-from .plain_table import HEAD_ROWS, PlainTable, checked_header
+from .plain_table import PlainTable
 
 Cell = tuple[int, int]  # row and column, from 0
 
@@ -23,7 +35,7 @@ _ROWS_AT_ONCE = 20_000
 
 def read_sheet(cells: Iterable[list[str]], file: InputFile) -> TextTable:
     """The table or form in these rows, of which the first is line 1. All are read now."""
-    rows = file.census.see_rows(map(Row, count(1), cells))
+    rows = file.census.see_rows(map(Row, count(1), cells), file.hints)
     if file.hints.is_form:
         return read_form_rows(rows, file)
     frames = []
@@ -37,12 +49,62 @@ def read_sheet(cells: Iterable[list[str]], file: InputFile) -> TextTable:
     top = frame.drop(LINE).head(HEAD_ROWS + (file.options.header_line or blank_rows)).fill_null("")
     head = [Row(line, list(row)) for line, row in enumerate(top.iter_rows(), start=1)]
     header = checked_header(head, file)
-    nameless = (i for i, name in enumerate(header.cells) if not name.strip())
-    unnamed = [i for i in nameless if (frame[str(i)][header.line :].str.strip_chars() != "").any()]
+    names = header.names
+    nameless = (i for i, name in enumerate(names.cells) if not name.strip())
+    unnamed = [i for i in nameless if (frame[str(i)][names.line :].str.strip_chars() != "").any()]
     table = PlainTable(header, head, unnamed, file)
-    records = table.records(frame.iter_slices(BATCH_ROWS))
+    records = table.records(_with_tall_records_joined(frame, names, file).iter_slices(BATCH_ROWS))
     batches = (table.columns.batch(each, check_sizes=False) for each in records)
     return table.as_text_table(batches, file.options.decimal)
+
+
+def _with_tall_records_joined(frame: pl.DataFrame, header: Row, file: InputFile) -> pl.DataFrame:
+    """A row whose mapped cells are all merged with those above only adds its remarks to them."""
+    own_cells = {n: cells for n, cells in file.merged.own_cells.items() if n > header.line}
+    if not own_cells:
+        return frame
+    hints = file.hints
+    names = {i: name.strip() or f"column {i + 1}" for i, name in enumerate(header.cells)}
+    read = (file.expected | numbered_keys(file.expected)) - hints.ignored
+    mapped = {
+        i for i, n in names.items() if name_key(n) in read or matches_pattern(n, hints.grid_columns)
+    }
+    tops = {
+        line: top + 1
+        for (top, column), (bottom, _) in sorted(file.merged.ranges)
+        if column in mapped or not mapped
+        for line in range(top + 2, min(bottom + 1, frame.height) + 1)
+    }
+    rows = (
+        {row.line: row.filled() for row in frame_rows([frame[min(tops.values(), default=1) - 1 :]])}
+        if tops
+        else {}
+    )
+    additions: dict[int, dict[int, list[str]]] = {}
+    joined, record = set(), 0
+    for line, cells in rows.items():
+        own = own_cells.get(line, cells)
+        # With no study to say what is mapped, only a remark that runs on is taken for one.
+        is_remark = len(own) == 1 < len(cells) - 1 and " " in "".join(own.values())
+        is_tall = line in own_cells and record >= tops.get(line, line) > header.line
+        if is_tall and mapped.isdisjoint(own) and (is_remark or (mapped and hints.has_study)):
+            joined.add(line)
+            file.account.claim("note", line, cells)
+            for position, text in own.items():
+                first = rows[record].get(position)
+                additions.setdefault(position, {}).setdefault(
+                    record, [first] if first else []
+                ).append(text)
+        elif cells:
+            record = line
+    file.note_lines("tables.merged_cells", [line for line in own_cells if line not in joined])
+    columns = (
+        frame[str(position)]
+        .clone()
+        .scatter([n - 1 for n in texts], list(map("\n".join, texts.values())))
+        for position, texts in additions.items()
+    )
+    return frame.with_columns(*columns).filter(~pl.col(LINE).is_in(joined))
 
 
 def read_form_rows(rows: Iterator[Row], file: InputFile) -> TextTable:
@@ -56,7 +118,8 @@ def read_form_rows(rows: Iterator[Row], file: InputFile) -> TextTable:
         return not file.hints.rejection_codes.isdisjoint(map(fold, cells))
 
     form.notes.extend(judge_comments(file, is_rejected))
-    return replace(form, account=file.account)
+    file.note_lines("tables.merged_cells", list(file.merged.own_cells))
+    return file.census.checked(replace(form, account=file.account), file)
 
 
 def set_cell(row: list[str], column: int, text: str) -> None:
@@ -69,21 +132,20 @@ def with_merges_filled(
     rows: Iterable[list[str]], merged: Sequence[tuple[Cell, Cell]], file: InputFile
 ) -> Iterator[list[str]]:
     """A cell merged down the rows holds for each. Across columns it is a caption, and stays put."""
+    file.merged.ranges = merged
     starting: dict[int, list[tuple[int, int]]] = {}
     for (top, column), (bottom, _) in merged:
         if bottom > top:
             starting.setdefault(top, []).append((column, bottom))
     reaching: list[tuple[int, int, str]] = []
-    lines = []
     for number, row in enumerate(rows):
         if reaching:
             reaching = [each for each in reaching if each[1] >= number]
             # A row with nothing of its own is only the lower part of a tall record.
             if reaching and any(row):
+                file.merged.own_cells[number + 1] = Row(number + 1, row).filled()
                 for column, _, text in reaching:
                     set_cell(row, column, text)
-                lines.append(number + 1)
         for column, bottom in starting.get(number, ()):
             reaching += [(column, bottom, text) for text in row[column : column + 1] if text]
         yield row
-    file.note_lines("tables.merged_cells", lines)
