@@ -9,6 +9,7 @@ from scipy import special, stats
 from ndescope.risk.assumptions import clustered_bound
 from ndescope.risk.bounds import anytime_upper_bound, upper_bounds
 from ndescope.risk.pareto import ParetoFit
+from ndescope.risk.tail_estimate import is_saturated
 
 CONFIDENCE, INSPECTIONS, RATE = 0.95, 33_630, 6 / 33_630
 NIGHTS, PER_NIGHT = 1_100, 300
@@ -59,6 +60,45 @@ def clusters(rng: np.random.Generator, studies: int) -> Iterator[Row]:
         yield Row("`cracked_parts`", "the same", low)
 
 
+def governing(rng: np.random.Generator, studies: int) -> Iterator[Row]:
+    """Independent holes. A figure is wrong if it is below the worst part number's true rate."""
+    for sizes, factor in (
+        ([11_000] * 3, 5),
+        ([5_600] * 6, 5),
+        ([30_000, 3_000, 600], 3),
+        ([11_000] * 3, 100),
+    ):
+        rates = RATE * np.append(np.ones(len(sizes) - 1), factor)
+        found = rng.binomial(sizes, rates, (studies, len(sizes)))
+        condition = (
+            f"one of {len(sizes)} part numbers, with {sizes[-1]:,} holes, {factor} times worse"
+        )
+        pooled = upper_bounds(found.sum(axis=1), sum(sizes), CONFIDENCE)
+        yield Row("The pooled bound", condition, pooled < rates[-1], promised=False)
+        worst = upper_bounds(found, sizes, CONFIDENCE).max(axis=1)
+        yield Row("`decision.per_feature`", "the same", worst < rates[-1])
+
+
+def clusters_over_time(rng: np.random.Generator, studies: int) -> Iterator[Row]:
+    """Neither allows for cracks that come together."""
+    parts, holes, rate = 250, 120, 1e-3
+    found = cracks_on_parts(rng, np.full((studies, parts), holes), rate, 0.1).cumsum(axis=1)
+    pairs, index = np.unique(found * parts + np.arange(parts), return_inverse=True)
+    low = anytime_upper_bound(pairs // parts, holes * (pairs % parts + 1), CONFIDENCE) < rate
+    condition = "read after each of 250 parts of 120 holes, rate 0.10%, correlation 0.1"
+    yield Row("`any_time`", condition, low[index].reshape(found.shape).any(axis=1), promised=False)
+    # One lot in twenty is bad, and holds nearly all the cracks.
+    lots, per_lot, holes = 30, 12, 90
+    rates = np.where(rng.random((studies, lots, 1)) < 0.05, 5e-3, 2e-5)
+    cracks, n = rng.binomial(holes, rates, (studies, lots, per_lot)), lots * per_lot * holes
+    truth = 0.05 * 5e-3 + 0.95 * 2e-5
+    low = upper_bounds(cracks.sum(axis=(1, 2)), n, CONFIDENCE) < truth
+    yield Row(NASA, "30 lots of 12 parts, 5% of the lots at a rate of 0.5%", low, promised=False)
+    for name, groups in (("physical part", cracks), ("lot", cracks.sum(axis=2))):
+        low = np.array([clustered_bound(each, n, CONFIDENCE) < truth for each in groups])
+        yield Row(f"`clustered`, by {name}", "the same", low, promised=name == "lot")
+
+
 def tail(rng: np.random.Generator, studies: int) -> Iterator[Row]:
     """The critical size is one that 1 in 2,000 of the flaws passes."""
     laws = {
@@ -95,6 +135,24 @@ def tail_threshold(rng: np.random.Generator, studies: int) -> Iterator[Row]:
     yield Row("Tail, `upper_bound`", "the same, threshold at the median (the default)", median)
 
 
+def tail_saturation(rng: np.random.Generator, studies: int) -> Iterator[Row]:
+    """Exponential flaws, sized by a method that reads no more than 2.5 times their mean."""
+    critical, truth, wrong, warned, false_alarms = 7.0, np.exp(-7) * 60 / INSPECTIONS, [], [], []
+    for count in rng.binomial(INSPECTIONS, 60 / INSPECTIONS, studies):
+        flaws = np.sort(rng.exponential(size=count))
+        sizes = np.minimum(flaws, 2.5)
+        wrong.append(_tail_bounds(sizes, 0, critical, nominal=False)[0] < truth)
+        warned.append(is_saturated(sizes))
+        false_alarms.append(is_saturated(flaws))
+    condition = "about 60 sizes, from a method that saturates at the largest 8%"
+    yield Row("Tail, `upper_bound`", condition, wrong, promised=False)
+    unwarned = np.array(wrong) & ~np.array(warned)
+    yield Row(
+        "Tail, `upper_bound`", "the same, and with no warning of it", unwarned, promised=False
+    )
+    yield Row("The warning of saturation", "the same flaws, truly sized", false_alarms)
+
+
 def _tail_bounds(
     sizes: np.ndarray, threshold: float, critical: float, nominal: bool = True
 ) -> list[float]:
@@ -110,7 +168,10 @@ if __name__ == "__main__":
             "one_look": (one_look, 10_000),
             "every_night": (every_night, 5_000),
             "clusters": (clusters, 5_000),
+            "governing": (governing, 10_000),
+            "clusters_over_time": (clusters_over_time, 2_000),
             "tail": (tail, 400),
             "tail_threshold": (tail_threshold, 400),
+            "tail_saturation": (tail_saturation, 400),
         },
     )

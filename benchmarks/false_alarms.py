@@ -12,7 +12,7 @@ from calibration_table import Row, cracks_on_parts, print_table
 from ndescope.risk.arrays import Ints
 from ndescope.risk.assessment.stability import process_control
 from ndescope.risk.assessment.timeline import Timeline
-from ndescope.risk.assumptions import clustering_p_value, compare_groups, rise_p_value
+from ndescope.risk.assumptions import cluster_tail, clustering_p_value, compare_groups, rise_p_value
 from ndescope.risk.control_charts import ALARM_AT, e_values, positions, sigma_limits
 from ndescope.risk.process_control import scan_for_change
 from ndescope.schemas.study.study_file import Study
@@ -113,16 +113,25 @@ def nightly(rng: np.random.Generator, studies: int) -> Iterator[Row]:
 def comparisons(rng: np.random.Generator, studies: int) -> Iterator[Row]:
     """600 parts of 60 holes at one rate, split into three part numbers or two periods."""
     holes = np.full(600, 60)
-    for correlation in (0, 0.03):
+    for correlation in (0, 0.03, 0.15):
         cracks = cracks_on_parts(rng, np.tile(holes, (studies, 1)), 4e-4, correlation)
         condition = "one rate, " + (
             f"correlation {correlation}" if correlation else "independent holes"
         )
         thirds, halves = (cracks.reshape(studies, k, -1).sum(axis=2) for k in (3, 2))
-        differ = [compare_groups([12_000] * 3, x).status == "dissimilar" for x in thirds]
-        yield Row("Similitude", condition, differ, promised=not correlation)
-        risen = [rise_p_value(a, 18_000, b, 18_000) <= 0.05 for a, b in halves]
-        yield Row("Baseline check, one reading", "the same", risen, promised=not correlation)
+        sizes = [each[each > 0] for each in cracks]
+        differ = [
+            compare_groups([12_000] * 3, x, clusters).status == "dissimilar"
+            for x, clusters in zip(thirds, sizes, strict=True)
+        ]
+        yield Row("Similitude", condition, differ)
+        p_values = [
+            cluster_tail(clusters, 0.5, after)
+            if clusters.max(initial=0) > 1
+            else rise_p_value(before, 18_000, after, 18_000)
+            for (before, after), clusters in zip(halves, sizes, strict=True)
+        ]
+        yield Row("Baseline check, one reading", "the same", np.array(p_values) <= 0.05)
         if not correlation:
             found = [clustering_p_value(holes, each) <= 0.05 for each in cracks]
             yield Row("Test for clusters", "the same", found)

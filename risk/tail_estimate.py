@@ -220,6 +220,8 @@ def _warnings(
     k, n, excess = len(excesses), estimate.inspections, estimate.critical - estimate.threshold
     if estimate.unsized:
         yield Finding.warning("tail.unsized", count=estimate.unsized)
+    if is_saturated(excesses):
+        yield Finding.warning("tail.saturated", size=estimate.threshold + excesses[-1])
     if k < _COMFORTABLE_EXCEEDANCES:
         yield Finding.warning("tail.few_sizes", count=k, enough=_COMFORTABLE_EXCEEDANCES)
     if fit.scale + fit.shape * excess <= 0:
@@ -232,6 +234,11 @@ def _warnings(
         yield Finding.warning("tail.contradicted", count=estimate.above_critical)
     if _kolmogorov_distance(excesses, fit) > 1.36 / math.sqrt(k):
         yield Finding.warning("tail.poor_fit")
+
+
+def is_saturated(excesses: Floats) -> bool:
+    """Whether the three largest of these sorted sizes are all but equal, as at a gauge's limit."""
+    return bool(excesses[-3] >= 0.98 * excesses[-1])
 
 
 def _kolmogorov_distance(excesses: Floats, fit: ParetoFit) -> float:

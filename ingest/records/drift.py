@@ -25,6 +25,7 @@ from ...schemas.fields import (
 )
 from ...schemas.findings import Edit, Finding, Place
 from ...schemas.manifest import Stored
+from ...schemas.study.sources import OVERRIDING_COLUMNS
 from ...schemas.study.study_file import Study
 from ...schemas.tally import FieldName
 from ..expressions import sql_name
@@ -79,7 +80,8 @@ class NameUse(Stored):
 
 def find_name_uses(batch: TextBatch, version: pl.Series, names: SourceNames) -> list[NameUse]:
     """Which names hold values in one batch."""
-    columns = {str(number): column for number, column in enumerate(batch.columns)}
+    own = (each for each in batch.columns if each.name not in OVERRIDING_COLUMNS.values())
+    columns = {str(number): column for number, column in enumerate(own)}
     filled = batch.places.select(table="source", version=version).with_row_index("row")
     filled = filled.with_columns(**{i: column.text.is_not_null() for i, column in columns.items()})
     firsts = {f"first {i}": pl.col("row").filter(pl.col(i)).first() for i in columns}

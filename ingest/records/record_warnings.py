@@ -83,7 +83,9 @@ def _conditions(mapped: MappedBatch, records: pl.DataFrame, study: Study) -> dic
     has_form = pl.col("form_id").is_not_null()
     if "updated_at" not in study.mapped_fields and records["form_id"].count():
         feature = pl.col("feature_id").str.to_lowercase()
-        key = pl.struct("source", "stage", "form_id", *_UNIT, feature)
+        # A struck row has no time of edit, and is plainly not the same as its fair copy.
+        is_struck = pl.col("updated_at").is_null() & (pl.col("status") == "abandoned")
+        key = pl.struct("source", "stage", "form_id", *_UNIT, feature, is_struck)
         conditions["records.taken_as_edits"] = has_form & key.hash().is_duplicated()
     if "result" in study.mapped_fields and "feature_id" not in study.mapped_fields:
         is_bare = ~has_form & pl.col("serial_number").is_not_null()

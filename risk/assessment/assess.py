@@ -6,8 +6,8 @@ from typing import Literal
 from ...schemas.findings import with_findings
 from ...schemas.study.study_file import Study, StudyFile
 from ...schemas.tally import Tally
-from ..bounds import QUALIFYING_POD, RiskScale, limits_of
-from ..planning import Goals, plan
+from ..bounds import QUALIFYING_POD, Bound, RiskScale, limits_of
+from ..planning import Goals, Plan, plan
 from .audit_trail import audit_trail
 from .checklist import checklist
 from .concerns import as_concern, find_concerns
@@ -30,7 +30,13 @@ def assess_risk(
     timeline = Timeline(tally, study.process_control.bin_days)
     parts, compared = part_bounds(tally, study, scale), similitude(tally, study, scale)
     control = process_control(tally, timeline, study)
-    goals = Goals(**study.planning.model_dump(), per_day=timeline.features_per_day)
+
+    def plan_for(population: Bound) -> Plan:
+        per_day = timeline.features_per_day * population.inspections / n
+        goals = Goals(**study.planning.model_dump(), per_day=per_day)
+        counts = population.crack_like, population.inspections
+        return plan(*counts, None, goals, scale.confidence, scale.limits)
+
     result = DescopeResult(
         study=_scope(study, timeline),
         counts=tally.counts,
@@ -43,13 +49,16 @@ def assess_risk(
         context=context(tally, study, scale, parts, compared, growth),
         tail=tail_estimate(tally, study, growth),
         fracture=growth,
-        plan=plan(x, n, None, goals, scale.confidence, scale.limits),
+        plan=plan_for(scale.bound(x, n)),
         checklist=(),
         history=time_history(timeline, study, control.baseline),
         audit=audit_trail(tally, study),
     )
     result = replace(result, checklist=checklist(result, study_file))
-    result = replace(result, decision=decide(result, tally, study, scale))
+    decision = decide(result, tally, study, scale)
+    result = replace(result, decision=decision)
+    if decision.basis == "part_number" and decision.inspections:
+        result = replace(result, plan=plan_for(decision.per_feature))
     of_records = (*tally.findings, *compare_with_features_per_part(tally, study))
     of_counting = [each for each in of_records if each.severity == "concern"]
     concerns = find_concerns(result, study_file, of_counting)

@@ -133,8 +133,15 @@ def _rate_change(verdict: Verdict, merged: bool) -> Finding:
 def _about_pooling(result: DescopeResult) -> Iterator[Finding]:
     x, n, similitude = result.risk.crack_like, result.risk.inspections, result.similitude
     if (clusters := result.context.clustered) and clusters.found:
-        feature = result.study.feature
-        yield Finding.concern("concerns.clustered", clusters=asdict(clusters), x=x, feature=feature)
+        assert result.decision
+        yield Finding.concern(
+            "concerns.clustered",
+            clusters=asdict(clusters),
+            x=x,
+            feature=result.study.feature,
+            bounds=asdict(result.decision.sensitivity),
+            whose=_governing(result),
+        )
     for each in (similitude, *similitude.by):
         if each.status == "dissimilar":
             by, group, p = each.field, asdict(each.suspect or each.worst), each.p_value
@@ -145,27 +152,37 @@ def _about_pooling(result: DescopeResult) -> Iterator[Finding]:
         yield Finding.concern("concerns.mixed_materials", names=similitude.materials)
 
 
+def _governing(result: DescopeResult) -> dict[str, str | None] | None:
+    """The governing part number, which may be blank, or None if the part numbers are pooled."""
+    decision = result.decision
+    return (
+        {"part_number": decision.part_number} if decision and decision.basis != "pooled" else None
+    )
+
+
 def _about_the_bound(result: DescopeResult, study_file: StudyFile) -> Iterator[Finding]:
-    risk, context, bound = result.risk, result.context, result.risk.upper_bound
-    if (n := risk.inspections) < MINIMUM_INSPECTIONS:
-        yield Finding.concern("concerns.too_few_inspections", n=n, least=MINIMUM_INSPECTIONS)
+    assert result.decision
+    decision, bound = result.decision, result.headline.upper_bound
+    whose = _governing(result)
+    if (n := decision.inspections) < MINIMUM_INSPECTIONS:
+        least = MINIMUM_INSPECTIONS
+        yield Finding.concern("concerns.too_few_inspections", n=n, least=least, whose=whose)
     if (target := study_file.study.planning.target) and bound >= target:
         place = study_file.place("planning", "target")
         yield Finding.concern("concerns.above_target", place, bound=bound, target=target)
-    for key, pooled, unpooled in (
-        ("features_per_part", context.per_part, context.per_part_unpooled),
-        ("parts_per_vehicle", context.per_vehicle, context.per_vehicle_unpooled),
+    for key, whole in (
+        ("features_per_part", decision.per_part),
+        ("parts_per_vehicle", decision.sensitivity.per_vehicle),
     ):
-        own = unpooled if result.similitude.status == "dissimilar" else None
-        if pooled and max(pooled.likelihood, (own or pooled).likelihood) > risk.likelihood:
+        is_given = getattr(study_file.study.hardware, key)
+        if is_given and whole and whole.likelihood > result.headline.likelihood:
             yield Finding.concern(
                 "concerns.rollup",
                 study_file.place("hardware", key),
                 per_vehicle=key == "parts_per_vehicle",
                 feature=result.study.feature,
                 bound=bound,
-                pooled=asdict(pooled),
-                own=own and asdict(own),
+                whole=asdict(whole),
             )
     if concern := outside_method(result, study_file):
         yield concern

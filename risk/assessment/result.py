@@ -430,12 +430,11 @@ class DescopeResult:
 
     @property
     def headline(self) -> Bound:
-        """The bound that the report leads with: the worst part's if they differ, else `risk`."""
-        return self.similitude.worst if self.similitude.status == "dissimilar" else self.risk
+        """The bound that the report leads with: that of the governing population."""
+        return self.decision.per_feature if self.decision else self.risk
 
     @property
     def headline_if_clustered(self) -> Level | None:
         """The headline with clusters of cracks allowed for, if that raises its likelihood level."""
-        clusters = self.context.clustered
-        allowed = clusters and (clusters.worst_part or clusters)
+        allowed = self.decision.sensitivity.clustered if self.decision else None
         return allowed if allowed and allowed.likelihood > self.headline.likelihood else None

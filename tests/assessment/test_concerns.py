@@ -161,18 +161,16 @@ def test_a_case_with_no_critical_size_still_needs_calibrated_sizes():
     assert (result.tail, condition(result, "sizing_calibration").status) == (None, "open")
 
 
-@pytest.mark.parametrize("cracks", [1, 3])
-def test_a_roll_up_of_the_worst_part_is_a_concern_only_if_the_parts_differ(cracks):
-    """Twice the pooled bound stays under 0.1%, and twice the small part's does not."""
-    found = [rejection(40 * k) for k in range(cracks)]
-    tally = short_tally(found, {"A": 30_000, "B": 3_000})
-    result = assessed(tally, "[hardware]\nfeatures_per_part = 1\nparts_per_vehicle = 2")
-    own = clopper_pearson(3, 3_000)
-    said = text_of(result, "rollup")
-    assert (
-        f"or {own:.3%} (likelihood 3) with the parts not pooled. The risk per vehicle" in said
-    ) == (cracks == 3)
-    assert bool(said) == (cracks == 3)
+def test_the_concerns_about_the_bound_are_those_of_the_governing_part_number():
+    """Twice the pooled bound stays under 0.1%, and twice the small part number's does not."""
+    tally = short_tally([], {"A": 30_000, "B": 4_000})
+    tables = "[hardware]\nfeatures_per_part = 2\n[planning]\ntarget = 0.0005\n"
+    result = assessed(tally, tables)
+    assert codes(result) == ["too_few_inspections", "above_target", "rollup", "open_items"]
+    assert "which governs, has 4,000" in text_of(result, "too_few_inspections")
+    assert f"{1 - 0.05 ** (2 / 4_000):.3%} (likelihood 3)" in text_of(result, "rollup")
+    assert (result.plan.crack_like, result.plan.inspections) == (0, 4_000)
+    assert codes(assessed(tally, tables + attest("aggregation"))) == ["open_items"]
 
 
 def test_a_roll_up_to_a_higher_level_is_a_concern():

@@ -120,7 +120,7 @@ def test_clusters_on_the_worst_part_are_brought_forward_with_its_own_bound():
     result = assessed(tally)
     assert result.headline.upper_bound == approx(clopper_pearson(3, 1_000))
     assert result.headline_if_clustered.upper_bound == approx(fay_feuer([3], 1_000))
-    assert f"worst part alone, is {fay_feuer([3], 1_000):.2%}" in text_of(result, "clustered")
+    assert f"B is {fay_feuer([3], 1_000):.2%}" in text_of(result, "clustered")
 
 
 def test_clusters_at_the_same_level_stay_off_the_first_screen():

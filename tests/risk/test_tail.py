@@ -126,3 +126,11 @@ def test_a_bad_size_is_named_by_line(run, cell):
     assert status == 2
     assert "line 3" in printed
     assert cell in printed
+
+
+def test_sizes_that_crowd_at_a_gauges_limit_are_flagged():
+    def codes(sizes):
+        return [each.code for each in tail(sizes, threshold=1, critical=20).findings]
+
+    assert "tail.saturated" in codes(np.minimum(sample(0.0), 6))
+    assert "tail.saturated" not in codes(sample(0.0))
