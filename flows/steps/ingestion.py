@@ -1,11 +1,11 @@
 """The step that reads each source's files or database, and stores their raw text."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
-from ...history.workspace import OUTPUT_FILES, Workspace, is_output_folder
+from ...history.workspace import OUTPUT_FILES, Workspace, is_written_by_a_run
 from ...ingest.files.find import Origin
 from ...ingest.files.load import EarlierInputs, LoadedFile, PathSet, SourceFiles, store_files
 from ...ingest.files.pages import settle_pages
@@ -54,20 +54,19 @@ def _ingest_source(
 
         with progress("Reading the database"):
             in_databases = load_tables(study_file, index, workspace.store, workspace.earlier_inputs)
-    inputs = []
-    for lookup in tables:
-        if lookup in in_databases:
-            inputs.append(in_databases[lookup].model_copy(update={"lookup": lookup}))
-        else:
-            inputs += _load_files(SourceFiles(study_file, index, lookup), workspace, problems)
+    read = {at: [stored.model_copy(update={"lookup": at})] for at, stored in in_databases.items()}
+    workspace.keep_reading(study_file, [stored for (stored,) in read.values()])
+    for lookup in [each for each in tables if each not in read]:
+        read[lookup] = _load_files(SourceFiles(study_file, index, lookup), workspace, problems)
+        workspace.keep_reading(study_file, read[lookup])
+    inputs = [stored for lookup in tables for stored in read[lookup]]
     if len(problems.found) > found_before:
         # The files that were read can still be checked, unless shaping needs the others.
         return [] if source.lookups or source.computed or source.limits else inputs
     if not any(stored.record_rows for stored in inputs):
         place = study_file.place("sources", index)
-        raise InputError.of(
-            "run.empty_source", place, name=next(s.name for s in inputs if s.tables)
-        )
+        name = next((stored.name for stored in inputs if stored.tables), source.path)
+        raise InputError.of("run.empty_source", place, name=name)
     return inputs
 
 
@@ -79,7 +78,8 @@ def _refuse_to_overwrite(inputs: Sequence[Path], outputs: Sequence[Path]) -> Non
 
 def _load_files(files: SourceFiles, workspace: Workspace, problems: Problems) -> list[StoredInput]:
     """An input for each file under the path, whether or not it is read."""
-    paths, unopened = files.find(_output_test(workspace))
+    own = PathSet(workspace.own_files)
+    paths, unopened = files.find(lambda path: path in own or is_written_by_a_run(path))
     _refuse_to_overwrite([path for path in paths if paths[path] != "beside"], workspace.outputs)
     found_before = len(problems.found)
     inputs = _load_each(files, paths, workspace, problems)
@@ -115,13 +115,6 @@ def _load_each(
             return store_files(loaded(), store)
         finally:
             pool.shutdown(cancel_futures=True)
-
-
-def _output_test(workspace: Workspace) -> Callable[[Path], bool]:
-    """Tells what a run wrote: into this output folder, or into another among the records."""
-    own, is_written_to = PathSet(workspace.own_files), cache(is_output_folder)
-    names = {path.name for path in workspace.outputs}
-    return lambda path: path in own or (path.name in names and is_written_to(path.parent))
 
 
 def _is_large(path: Path) -> bool:

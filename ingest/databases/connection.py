@@ -14,8 +14,8 @@ from sqlalchemy.exc import ArgumentError, NoSuchModuleError, SQLAlchemyError
 from ...schemas.findings import Finding
 from ...schemas.study.sources import Source
 from ...schemas.wording import printable
-from ..files import find_files
-from ..files.formats.sqlite import connect_read_only, is_sqlite
+from ..files import find_files, is_sqlite
+from ..files.formats.sqlite import connect_read_only
 from .dialects import DIALECTS, ORACLE, SQLITE, Dialect
 from .errors import TransientError, driver_error, setting_error
 

@@ -4,7 +4,7 @@ In the order in which a file passes through:
 
 - `find`: from a path or a pattern to files.
 - `members`: unpacks a file, detects its format, and lists its sheets and other members.
-- `read`: chooses among those, and accounts for the rest.
+- `read`: chooses among those, and accounts for the rest with `attempts`.
 - `formats/`: from bytes to rows of cells.
 - `layouts/`: from rows of cells to a header and its records.
 - `table`: what comes out. `input_file` is what every step is given.
@@ -12,9 +12,9 @@ In the order in which a file passes through:
 - `study_account`, `pages`: what only all the files together can show.
 """
 
-from .find import SkipList, find_files, list_files, other_files
+from .find import SkipList, find_files, is_sqlite, list_files, other_files
 from .formats.parquet import as_text
-from .formats.sqlite import is_sqlite, sqlite_tables
+from .formats.sqlite import sqlite_tables
 from .input_file import Hints, NoTableError
 from .read import FileAccount, read_tables
 from .small_table import SmallTable, read_measurements, read_small_table

@@ -10,6 +10,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+from ...schemas.findings import Place
+
 # How a file came to be looked at. Only the first two kinds are ever read as records.
 Origin = Literal[
     "named",  # The path is this very file.
@@ -18,6 +20,8 @@ Origin = Literal[
     "backup",  # So is this, but it is named as a backup of a file beside it.
     "beside",  # It matches the glob in all but its ending, or is in a folder that matches.
 ]
+
+SQLITE_START = b"SQLite format 3\0"
 
 _HOUSEKEEPING = re.compile(
     r"~\$.*|\.~lock\..*|\._.*|\.DS_Store|__MACOSX|(?:eh)?Thumbs\.db|desktop\.ini|\.directory"
@@ -81,6 +85,11 @@ def first_bytes(path: Path, size: int) -> bytes:
     return b""
 
 
+def is_sqlite(path: Path) -> bool:
+    """Whether the file's content is a SQLite database, whatever its name."""
+    return first_bytes(path, len(SQLITE_START)) == SQLITE_START
+
+
 def is_housekeeping(name: str) -> bool:
     """Whether this is a lock file, or something else that a system or a tool left."""
     return _HOUSEKEEPING.fullmatch(name) is not None
@@ -117,8 +126,8 @@ class SkipList:
         pieces = re.split(r"(\*\*/|\*\*|\*|\?)", text)
         regex = "".join(wildcards.get(piece) or re.escape(piece) for piece in pieces)
         # Messages name a sheet as "log.xlsx [March]", so it may be written that way.
-        if sheet := re.fullmatch(r"(.+?) \[(.+)\]", text):
-            return f"{regex}|{SkipList._as_regex(f'{sheet[1]}/{sheet[2]}')}"
+        if (place := Place.in_table(text)).sheet:
+            return f"{regex}|{SkipList._as_regex(f'{place.file}/{place.sheet}')}"
         return regex
 
 
@@ -199,14 +208,12 @@ class _Search:
             if origin != "beside":
                 self.listing.unlisted[folder] = str(error.strerror)
             return []
-        names = {_folded(each.name) for each in entries}
         origins = origins_of([each.name for each in entries])
         found: list[tuple[os.DirEntry[str], Origin]] = []
         for entry in entries:
-            name = _folded(entry.name)
             if entry.is_symlink():
                 self._linked.add(Path(entry))
-            if (log := _SQLITE_LOG.fullmatch(name)) and log[1] in names:
+            if (log := _SQLITE_LOG.fullmatch(entry.name)) and is_sqlite(folder / log[1]):
                 continue
             found.append((entry, origins.get(entry.name, origin) if origin == "found" else origin))
         return found

@@ -145,7 +145,7 @@ class SourceFiles:
                 sha256 = sha256 or file_digest(path)
             if tables and _size_and_time(path) != before:
                 raise InputError.of("files.changed_while_read", Place(name))
-        about = {"members": account.members, "findings": account.findings}
+        about: dict[str, Any] = {"members": account.members, "findings": account.findings}
         stored = StoredInput(
             name=name, sha256=sha256, read_with=read_with, tables=(), **owner, **about
         )

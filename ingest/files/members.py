@@ -24,15 +24,15 @@ import polars as pl
 
 from ...schemas.findings import InputError
 from ..limits import HARMLESS_UNPACKED, MAX_ARCHIVE_DEPTH, MAX_MEMBERS, MAX_PACKING_RATIO
-from .find import Origin, first_bytes, is_housekeeping, origins_of
-from .formats.decoding import utf8_pieces
+from .find import SQLITE_START, Origin, first_bytes, is_housekeeping, origins_of
+from .formats.decoding import markup_text, utf8_pieces
 from .formats.delimited import read_delimited
 from .formats.json_records import json_lists, looks_like_json
 from .formats.parquet import read_parquet
-from .formats.sqlite import SQLITE_START, database_tables
+from .formats.sqlite import database_tables
 from .formats.web_archive import archive_parts, looks_like_mime
-from .formats.web_page import looks_like_html, web_tables
-from .formats.xml_spreadsheet import looks_like_xml, xml_sheets
+from .formats.web_page import is_web_page, web_tables
+from .formats.xml_spreadsheet import is_xml_spreadsheet, other_xml, xml_sheets
 from .input_file import InputFile
 from .table import Member, TextTable
 
@@ -56,6 +56,8 @@ _DOCUMENT = re.compile(
     rb"|(?P<access>\0\x01\0\0Standard (?:Jet|ACE))",
     re.DOTALL,
 )
+# CSV may start with a name such as <ID>, but not with a whole element.
+_MARKUP = re.compile(rb"\s*<(?:[?!]|[\w:.-]+(?:\s+[\w:.-]+\s*=|[^<>]*>[^<>,;\t|]*<[/\w!]))")
 _DAMAGE = (
     *(EOFError, NotImplementedError, ParseError, lzma.LZMAError, zipfile.BadZipFile, zlib.error),
     *(ExpatError, pl.exceptions.PolarsError, pl.exceptions.PanicException, sqlite3.Error),
@@ -171,9 +173,12 @@ def _text_members(file: InputFile, start: bytes, names: Collection[str]) -> Iter
     marks = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
     if looks_like_json(marks):
         return json_lists(file, names)
-    if looks_like_html(marks):
-        return web_tables(file)
-    return xml_sheets(file) if looks_like_xml(marks) else iter([Member(file, read_text)])
+    if not _MARKUP.match(marks):
+        return iter([Member(file, read_text)])
+    file, text = markup_text(file)
+    if is_xml_spreadsheet(text):
+        return xml_sheets(text, file)
+    return web_tables(text, file) if is_web_page(text) else iter([other_xml(text, file)])
 
 
 def _decompressed(file: InputFile, start: bytes) -> InputFile | None:

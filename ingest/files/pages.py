@@ -11,7 +11,7 @@ import polars as pl
 from ...schemas.findings import Finding
 from ...schemas.manifest import StoredInput, StoredTable
 from ..store import Store
-from .study_account import amended
+from .study_account import amended, is_empty_list
 from .table import LINE
 
 _CODE = "files.totals_differ"
@@ -42,8 +42,7 @@ def settle_pages(inputs: Sequence[StoredInput], store: Store) -> list[StoredInpu
     )
     for each in inputs:
         # A page past the last record holds an empty list, and so no table.
-        is_blank = not each.tables and all(member.status == "notes" for member in each.members)
-        for table in [_NO_RECORDS] if is_blank else each.tables:
+        for table in [_NO_RECORDS] if is_empty_list(each) else each.tables:
             exports[each.source, each.lookup, _family(each.label(table))].append((each, table))
     final: dict[tuple[int, int | None, str], Finding] = {}
     for (source, lookup, _), tables in exports.items():

@@ -17,8 +17,8 @@ from ...schemas.manifest import StoredInput
 from ...schemas.reading import MemberAccount
 from ...schemas.study.study_file import StudyFile
 from ...schemas.toml_text import read_toml_text
-from .find import find_files, first_bytes, list_files
-from .formats.sqlite import is_sqlite
+from .find import find_files, first_bytes, is_sqlite, list_files
+from .formats.json_records import OTHER_VALUES
 from .members import is_document
 from .read import UNREAD_FILE, skip_edit
 
@@ -29,6 +29,7 @@ FileKind = Literal["cells", "sqlite", "document", "copy"]
 # Above this, the concerns of one kind in a source are given as one.
 _MAX_CONCERNS_APART = 3
 _SETTING = re.compile(rb'(?m)^\s*(?:\[\[?[\w."]+\]\]?\s*(?:#|$)|\w+\s*=\s*\S)')
+_A_NOTE = re.compile(r"(?i)(?:read.?me|notes?|about|info|cover|title|legend|template|blank)[^/]*$")
 _LINKED_FILE = re.compile(r"""\b(?:path|blanks_file|spectrum)\s*=\s*["']([^"'\n]+)""")
 
 
@@ -60,17 +61,15 @@ def other_tables(
     lookups = [each for source in study.sources for each in source.lookups]
     found: list[tuple[Path, str | None]] = []
     if lookup is None:
-        named = [e for e in (*lookups, *(s for s in study.sources if s.is_database)) if e.path]
-        found += [(path, e.sheet) for e in named for path in find_files(root, str(e.path))]
+        named = [(e.path, e.sheet) for e in lookups]
+        named += [(e.path, None) for e in study.sources if e.is_database]
+        found += [(path, sheet) for name, sheet in named if name for path in find_files(root, name)]
         found += [(study_file.locate(log.path), log.sheet) for log in study.rulings if log.path]
         found += [(path, None) for path in _linked_files(study_file)]
     if own.sheet:  # The sheets of other sources then need no look.
-        others = [e for e in study.sources if e.path and e.sheet and e.sheet != own.sheet]
-        apart = [
-            e
-            for e in others
-            if not {*fold(str(e.sheet)).split("/")} & {*fold(own.sheet).split("/")}
-        ]
+        steps = set(fold(own.sheet).split("/"))
+        others = [e for e in study.sources if e.path and e.sheet]
+        apart = [e for e in others if steps.isdisjoint(fold(str(e.sheet)).split("/"))]
         found += [(path, e.sheet) for e in apart for path in find_files(root, str(e.path))]
     sheets: dict[Path, set[str | None]] = {}
     for path, sheet in found:
@@ -83,9 +82,8 @@ def _linked_files(study_file: StudyFile) -> Iterator[Path]:
     study = study_file.study
     if study.settings.adjudications:
         yield study_file.locate(study.settings.adjudications)
-    for link in filter(
-        None, (study.pod and study.pod.study, study.fracture and study.fracture.case)
-    ):
+    links = [study.pod.study if study.pod else "", study.fracture.case if study.fracture else ""]
+    for link in filter(None, links):
         path = study_file.locate(link)
         with suppress(InputError):  # The step that reads it says what is wrong.
             names = _LINKED_FILE.findall(read_toml_text(path))
@@ -105,10 +103,9 @@ def settle_account(inputs: Sequence[StoredInput]) -> tuple[list[StoredInput], li
     settled, errors = [], []
     for (source, lookup), group in groups.items():
         key: Key = ("sources", source, *(() if lookup is None else ("lookups", lookup)))
-        group[:] = _with_safe_patterns(_less_copies(group))
+        group[:] = _with_safe_patterns(_with_failed_exports(_less_copies(group)))
         for each in group:
             errors += [f.within(key) for f in each.findings if f.severity == "error"]
-        errors += [error.within(key) for error in _empty_files(group)]
         settled += _with_repeats_merged(group)
     return settled, errors
 
@@ -117,6 +114,12 @@ def amended(stored: StoredInput, **changes: object) -> StoredInput:
     """The input with changes that depend on other files, so that it is not reused by itself."""
     is_same = all(getattr(stored, name) == value for name, value in changes.items())
     return stored if is_same else stored.model_copy(update={**changes, "read_with": ""})
+
+
+def is_empty_list(stored: StoredInput) -> bool:
+    """Whether it is a JSON document that has other values, but no record in its list."""
+    names = [member.member for member in stored.members]
+    return names == ["", OTHER_VALUES] and _statuses(stored) == {"notes"}
 
 
 def _statuses(stored: StoredInput) -> set[str]:
@@ -156,16 +159,32 @@ def _less_copies(group: Sequence[StoredInput]) -> list[StoredInput]:
     ]
 
 
-def _empty_files(group: Sequence[StoredInput]) -> Iterator[Finding]:
-    """An empty file that is named as the records' files are is an export that failed."""
+def _with_failed_exports(group: Sequence[StoredInput]) -> list[StoredInput]:
+    """A file with no records may be named as those with records are, as an export that failed is.
+
+    It is then empty, or holds an error's text, or a scan that was pasted into a workbook.
+    """
     endings = {_ending(each.name) for each in group if each.tables}
-    for each in group:
-        is_blank = not each.tables and all(
-            m.status == "notes" and not m.cells for m in each.members
-        )
-        is_whole = [m.member for m in each.members] == [""] and each.read_with
-        if is_blank and is_whole and _ending(each.name) in endings:
-            yield Finding.error("files.empty", Place(each.name))
+    series = {_without_figures(each.name) for each in group if each.tables}
+
+    def settled(stored: StoredInput) -> StoredInput:
+        name, (first, *others) = stored.name, stored.members
+        is_text = not (first.member or others)
+        is_named_so = is_text and _ending(name) in endings and not _A_NOTE.search(name)
+        if is_empty_list(stored) or not (is_named_so or _without_figures(name) in series):
+            return stored
+        found = Finding.concern("files.unread.no_records", Place(name), name=name)
+        found = found.fixed_by(skip_edit(name))
+        if is_text and not first.cells:
+            found = Finding.error("files.empty", Place(name))
+        members = (first.model_copy(update={"status": "unread"}), *others)
+        return amended(stored, members=members, findings=(found,))
+
+    return [settled(e) if e.read_with and _statuses(e) == {"notes"} else e for e in group]
+
+
+def _without_figures(name: str) -> str:
+    return re.sub(r"\d+", "9", PurePosixPath(name).name.lower())
 
 
 def _ending(name: str) -> str:

@@ -53,11 +53,18 @@ def json_lists(file: InputFile, expected: Collection[str]) -> Iterator[Member]:
         return
     document = parser.parse(file.read_all(pieces).decode(), 1)
     lists, rest = _record_lists(document, file, names)
+    if any(each is document for each in lists.get("", [])[:1]):
+        # The document is one record. Any total is that of the list that gives its rows.
+        table = JsonTable([(1, document)], file, names)
+        for path in [path for path in rest if items_of(rest[path]) and names.under(path)][:1]:
+            file.notes.extend(_page_note(rest, path, len(rest[path]), table))
+        yield from _members(table, file, parser)
+        return
     for path, records in lists.items():
         its_file = file.child(path if len(lists) > 1 else "")
         table = JsonTable(enumerate(records, start=1), its_file, names)
-        counts = {len(records), sum(map(len, lists.values()))}
-        its_file.notes.extend(_page_note(rest, path, table, counts))
+        in_all = sum(map(len, lists.values()))
+        its_file.notes.extend(_page_note(rest, path, len(records), table, in_all))
         yield from _members(table, its_file, parser)
     if values := [Row(2 * n, cells) for n, cells in enumerate(_labelled(rest), start=1)]:
         yield _unread(file, OTHER_VALUES, values)
@@ -131,7 +138,9 @@ def _record_lists(
         document = {key: value for key, value in document.items() if key != "schema"}
     rest = dict(_leaves(document, names))
     lists = {path: items for path, value in rest.items() if (items := items_of(value))}
-    if lists and not any(map(names.reach_into, lists)):
+    has_names = any(isinstance(e, dict) and names.are_in(e) for v in lists.values() for e in v[:99])
+    is_record = any(map(names.under, lists)) or (names.are_in(document) and not has_names)
+    if lists and not is_record:
         return lists, {path: value for path, value in rest.items() if path not in lists}
     values = list(document.values())
     if not lists and values and _is_list_of(values, list) and len(set(map(len, values))) == 1:
@@ -139,7 +148,7 @@ def _record_lists(
     if lists or not (values and _is_list_of(values, dict)):
         # A page past the last has an empty list, and its counts are no record.
         is_empty_page = [] in rest.values() and names.are_known and not names.are_in(document)
-        return ({"": []}, rest) if is_empty_page else ({"": [document]}, {})
+        return {"": [] if is_empty_page else [document]}, rest
     if all(key.isdigit() for key in values[0]):  # by column, as pandas writes by default
         rows = dict.fromkeys(row for column in values for row in column)
         values = [{name: cells.get(row) for name, cells in document.items()} for row in rows]
@@ -183,7 +192,7 @@ def _labelled(values: dict[str, Any]) -> Iterator[list[str]]:
 
 
 def _page_note(
-    values: dict[str, Any], path: str, table: JsonTable, counts: set[int]
+    values: dict[str, Any], path: str, records: int, table: JsonTable, in_all_lists: int = 0
 ) -> Iterator[Finding]:
     """What the document says of the whole of which the list at `path` may be one page.
 
@@ -203,11 +212,12 @@ def _page_note(
     )
     total: int | None = max(numbers(_TOTAL), default=None)
     # The number may be that of this page, of the items in its records, or the sum of a column.
+    counts = (records, in_all_lists or records)
     is_own = total is not None and (total in counts or (not has_more and table.adds_up_to(total)))
     pages = max(numbers(_PAGES), default=1)
     if has_more or total is not None or pages > 1:
         about = {"total": None if is_own else total, "has_more": has_more, "pages": pages}
-        yield Finding.concern("files.totals_differ", records=table.records, files=1, **about)
+        yield Finding.concern("files.totals_differ", records=records, files=1, **about)
 
 
 def _about(values: dict[str, Any], path: str) -> Iterator[tuple[str, Any]]:

@@ -38,6 +38,7 @@ class Names:
         self.mapped, self.are_known = file.expected - hints.ignored, bool(file.expected)
         self.results, self.of_a_row = hints.results, hints.results | hints.features
         self.of_a_form = hints.names_of(*_OF_A_FORM)
+        self.show_flaws, self._fields = hints.results | hints.indications, hints.fields
         self.under = cache(self._under)
         # With no study yet, the first list that is met at each path stands for the results.
         self.guessed: dict[str, str] = {}
@@ -46,9 +47,10 @@ class Names:
         start = f"{name_key(path)}."
         return frozenset(name for name in self.mapped if name.startswith(start))
 
-    def reach_into(self, path: str) -> bool:
-        """Whether a mapped name lies under this path."""
-        return bool(self.under(path))
+    def only_list_ids(self, path: str) -> bool:
+        """Whether the list's items are the features that a form inspected, or those it rejected."""
+        fields = {f for name, f in self._fields if name in self.under(path) and f in _OF_A_FORM}
+        return fields in ({"inspected_features"}, {"rejected_features"})
 
     def are_in(self, record: dict[str, Any], prefix: str = "") -> bool:
         """Whether a mapped name is one of the record's keys, or lies under one."""
@@ -125,12 +127,12 @@ class JsonTable:
         )
 
     def adds_up_to(self, total: int) -> bool:
-        """Whether this is the number of rows, or the sum of a column of counts."""
-        if not self._frames:
-            return total == 0
-        counts = pl.exclude(LINE).cast(pl.Int64, strict=False).sum()
-        sums = pl.concat(self._frames, how="diagonal").select(counts).rows()
-        return total == self._height or (total > 0 and any(total in row for row in sums))
+        """Whether this is the number of rows, or of the features that they inspected."""
+        names = self._file.hints.names_of("features_inspected")
+        columns = [str(i) for i, key in enumerate(self._keys) if name_key(key) in names]
+        frame = pl.concat(self._frames, how="diagonal") if columns else pl.DataFrame()
+        sums = (frame[column].cast(pl.Int64, strict=False).sum() for column in columns)
+        return total in (self._height, *sums)
 
     def _names_in_empty_lists(self) -> list[str]:
         """A month with no rejection has none to show the columns of a list of rejections."""
@@ -161,8 +163,8 @@ class JsonTable:
         for path, values in lists.items():
             if path not in of_rows and path not in columns:
                 self._join(path, values, cells, depth)
-        for values in zip(*columns.values(), strict=True):
-            yield cells | {path: text_of(v) for path, v in zip(columns, values, strict=True)}
+        for row in zip(*columns.values(), strict=True):
+            yield cells | {path: text_of(v) for path, v in zip(columns, row, strict=True)}
         for path in of_rows:
             cells.pop(path, None)
             for item in lists[path]:
@@ -197,15 +199,20 @@ class JsonTable:
                 names.guessed |= {prefix: longest} if self._is_first_list(prefix, lists) else {}
             return [path for path in lists if path == names.guessed.get(prefix)]
         mapped = [path for path in lists if names.under(path)]
-        chosen = [path for path in mapped if names.under(path) & names.of_a_row]
-        if not mapped or not (counts := [k for k in cells if name_key(k) in names.of_a_form]):
-            most = max((len(names.under(path)) for path in mapped), default=0)
-            has_result = not names.results.isdisjoint(map(name_key, cells))
-            widest = (path for path in mapped if len(names.under(path)) == most and not has_result)
-            return chosen or list(widest)
-        for path in chosen:
-            raise self._file.error("files.json_counts_and_items", self._line, counts[0], items=path)
-        return []
+        if not mapped:
+            return []
+        counts = [name for name in cells if name_key(name) in names.of_a_form]
+        if chosen := [path for path in mapped if names.under(path) & names.of_a_row]:
+            if counts:
+                where = (self._line, counts[0])
+                raise self._file.error("files.json_counts_and_items", *where, items=chosen[0])
+            return chosen
+        if counts or not names.show_flaws.isdisjoint(map(name_key, cells)):
+            return []
+        # The rows must come from a list: of lots, of readings, or of a form's names and values.
+        mapped = [path for path in mapped if not names.only_list_ids(path)]
+        of_flaws = [path for path in mapped if names.under(path) & names.show_flaws]
+        return of_flaws or sorted(mapped, key=lambda path: len(names.under(path)))[-1:]
 
     def _is_first_list(self, prefix: str, lists: dict[str, list[Any]]) -> bool:
         return prefix not in self._names.guessed and any(map(items_of, lists.values()))

@@ -10,11 +10,8 @@ from pathlib import Path
 from urllib.parse import quote as percent_encode
 
 from ....schemas.findings import Finding
-from ..find import first_bytes
 from ..input_file import InputFile, set_key
 from ..table import Member, Row, TextTable
-
-SQLITE_START = b"SQLite format 3\0"
 
 _BUSY_SECONDS = 10
 _ROWS_LOOKED_AT = 5_000
@@ -22,11 +19,6 @@ _TABLES = (
     "SELECT name FROM sqlite_master WHERE type IN ('table', 'view')"
     " AND name NOT LIKE 'sqlite!_%' ESCAPE '!' ORDER BY name"
 )
-
-
-def is_sqlite(path: Path) -> bool:
-    """Whether the file's content is a SQLite database, whatever its name."""
-    return first_bytes(path, len(SQLITE_START)) == SQLITE_START
 
 
 def sqlite_tables(path: Path) -> list[str]:

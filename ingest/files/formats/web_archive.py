@@ -48,7 +48,7 @@ def archive_parts(file: InputFile) -> Iterator[InputFile]:
         name = name if (name and name not in taken) or not shown[1:] else f"part {number}"
         taken.add(name)
         content = _content(part)
-        if part.get_content_type() == "text/html":
+        if styles and part.get_content_type() == "text/html":
             # The page's own style sheets may strike rows through. Their text is never shown.
             rules = styles.decode("ascii", "ignore").replace("<", "").encode()
             if not content.startswith((b"\xff\xfe", b"\xfe\xff")):

@@ -13,23 +13,20 @@ from ..input_file import InputFile
 from ..layouts.sheet import Cell, set_cell
 from ..layouts.styled_sheet import read_styled_sheet
 from ..table import Member, Row, TextTable, composed
-from .decoding import markup_text
 
 # The member that holds the text outside a page's tables.
 PAGE_TEXT = "text"
 
-_STARTS_HTML = re.compile(
-    rb"\s*(?:<\?xml[^>]*>\s*)?(?:<!--.*?-->\s*)*+<(?:!doctype html|(?:html|table|head|body|meta"
-    rb"|style|script|link|title|div|p|h[1-6]|b|br|font|span|center|form|pre)[\s/>])",
-    re.IGNORECASE | re.DOTALL,
-)
-_HAS_TABLE = re.compile(rb"<(?:html|table[^>]*>.*?<t[dh])[\s>]", re.IGNORECASE | re.DOTALL)
+_STARTS_HTML = re.compile(r"<(?:!doctype html|(?:html|head|body|meta|div|p|h[1-6])[\s>])", re.I)
+_TABLE, _CELL = re.compile(r"<table[\s>]", re.I), re.compile(r"<t[dh][\s>]", re.I)
 _BREAKS_THE_LINE = {"br", "p", "div", "li", "dt", "caption", *(f"h{n}" for n in range(1, 7))}
 _NOT_SHOWN = {"script", "style", "title", "xml", "comment", "option", "template"}
 _HAS_NO_END = {"br", "img", "input", "hr", "meta", "link", "col", "wbr", "base", "area", "frame"}
 _STRIKES = {"s", "del", "strike"}
-# With any of these, a page that has no table may still show records.
-_SHOWS_MORE = {"script", "img", "iframe", "frame", "object", "embed", "svg", "pre"}
+# With any other element, such as a script or a picture, a page with no table may show records.
+_PROSE = re.compile(
+    r"html|head|body|title|meta|link|style|h[1-6r]|div|span|font|center|code|strong|[abiup]|br|em|[ou]l|li|o:p"
+)
 _MAX_LINES_OF_A_NOTE = 40
 _MAX_NESTING = 200
 _RULE = re.compile(r"([^{}]*+)\{([^{}]*+)\}")
@@ -38,15 +35,14 @@ _FILL = re.compile(r"background(?:-color)?\s*:\s*(#?\w+)", re.IGNORECASE)
 _COLOURS = {"red": "FF0000", "yellow": "FFFF00", "orange": "FFA500", "lime": "00FF00"}
 
 
-def looks_like_html(start: bytes) -> bool:
-    """Whether a text that begins so is a web page, or a piece of one."""
-    is_markup = start.lstrip().startswith(b"<") and b"Workbook xmlns" not in start
-    return is_markup and bool(_STARTS_HTML.match(start) or _HAS_TABLE.search(start))
+def is_web_page(text: str) -> bool:
+    """Whether some markup is a web page, or a piece of one."""
+    table = _TABLE.search(text)
+    return bool(_STARTS_HTML.search(text, 0, 1000) or (table and _CELL.search(text, table.end())))
 
 
-def web_tables(file: InputFile) -> Iterator[Member]:
+def web_tables(text: str, file: InputFile) -> Iterator[Member]:
     """Each table in the page, and then its other text. A row's line is its number in its table."""
-    file, text = markup_text(file)
     page = _Page(file)
     page.feed(text)
     page.close()
@@ -161,11 +157,12 @@ class _Page(HTMLParser):
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
         attributes = {name: value or "" for name, value in attrs}
         table = self.open_tables[-1] if self.open_tables else None
-        self.shows_more |= tag in _SHOWS_MORE
+        self.shows_more |= not (self.shows_more or _PROSE.fullmatch(tag))
         if tag == "option" or (table and tag in ("tr", "td", "th")):
             self._close_elements({"option"} if tag == "option" else {tag, "td", "th"})
-        if tag not in _HAS_NO_END and (len(self._open) < _MAX_NESTING or tag in ("tr", "td", "th")):
+        if tag not in _HAS_NO_END:
             self._open.append(self._look(tag, attributes))
+            del self._open[1:-_MAX_NESTING]  # Many a page never closes its paragraphs.
         if tag == "table":
             self._end_line()
             self.blocks.append(_Table(outer=table))
@@ -184,8 +181,6 @@ class _Page(HTMLParser):
             self._add_text(_typed_in(attributes))
         elif tag == "img" and table and table.cell:
             table.pictures.append(attributes.get("alt", ""))
-        if table and table.cell and tag != "table" and attributes.get("title"):
-            table.appearance.add_comment(table.cell, attributes["title"])
 
     def handle_endtag(self, tag: str) -> None:
         if tag == "table" and self.open_tables:
@@ -254,9 +249,8 @@ class _Page(HTMLParser):
         fill = _FILL.search(css)
         colour = _colour(fill[1] if fill else attributes.get("bgcolor", ""))
         is_hidden = (tag in _NOT_SHOWN and "selected" not in attributes) or "msocomanch" in classes
-        # A line does not reach into a table from outside it, and a cell is never hidden.
-        if tag in ("table", "tr", "td", "th", "body"):
-            outer = _Look() if tag == "table" else outer._replace(is_hidden=False)
+        if tag in ("tr", "td", "th", "body"):  # Only a row's own colour can mean anything.
+            outer = outer._replace(is_hidden=False, fill=None if tag == "tr" else outer.fill)
         return _Look(
             tag, outer.is_struck or is_struck, colour or outer.fill, outer.is_hidden or is_hidden
         )
@@ -286,6 +280,7 @@ class _Page(HTMLParser):
             table.appearance.merged.append(((row, column), (row + down - 1, column + across - 1)))
         if fill := self._open[-1].fill:
             table.appearance.set_style(row, column, Style(fill=fill))
+        table.appearance.add_comment((row, column), attributes.get("title", ""))
         table.cell, table.next_column = (row, column), column + across
 
 

@@ -17,28 +17,27 @@ from ..input_file import InputFile
 from ..layouts.sheet import set_cell
 from ..layouts.styled_sheet import read_styled_sheet
 from ..table import Member, Row, TextTable, composed
-from .decoding import markup_text
 
-_STARTS_XML = re.compile(rb"\s*<(?:\?xml|!DOCTYPE|!--|[\w:.-]+(?:\s+[\w:.-]+\s*=|/?>\s*<))")
 _IS_WORKBOOK = re.compile(r"<(?:\w+:)?Workbook[\s>]")
 _ELEMENT = re.compile(r"<([\w:.-]++)([^<>]*+)>([^<]*)")
 _ATTRIBUTE = re.compile(r"""\s([\w:.-]++)=["']([^"']*)""")
 _NAMED_FORMATS = {"Percent": "0.00%", "Fixed": "0.00", "Standard": "#,##0.00", "General": None}
-_EXCEL_DIGITS = 15
+_EXCEL_DIGITS, _EXCEL_ROWS = 15, 2**20
 
 
-def looks_like_xml(start: bytes) -> bool:
-    """Whether a text that begins so is XML, and not CSV with a name such as <ID>."""
-    return _STARTS_XML.match(start) is not None
+def is_xml_spreadsheet(text: str) -> bool:
+    """Whether some markup is a workbook."""
+    return _IS_WORKBOOK.search(text, 0, 2**14) is not None
 
 
-def xml_sheets(file: InputFile) -> Iterator[Member]:
-    """Each worksheet, or else the whole document as something that cannot be read."""
-    file, text = markup_text(file)
-    if not _IS_WORKBOOK.search(text, 0, 2**14):
-        file.account.all_rows = partial(_labelled_values, text)
-        yield Member(file, _refuse)
-        return
+def other_xml(text: str, file: InputFile) -> Member:
+    """A document that cannot be read as records, and whose values can be looked through."""
+    file.account.all_rows = partial(_labelled_values, text)
+    return Member(file, _refuse)
+
+
+def xml_sheets(text: str, file: InputFile) -> Iterator[Member]:
+    """Each worksheet."""
     workbook = _Workbook(file)
     parser = expat.ParserCreate("utf-8")
     parser.buffer_text = True
@@ -71,13 +70,14 @@ def _labelled_values(text: str) -> Iterator[Row]:
 @dataclass
 class _Sheet:
     name: str
-    rows: list[list[str]] = field(default_factory=list)
+    rows: dict[int, list[str]] = field(default_factory=dict)
     appearance: Appearance = field(default_factory=Appearance)
     is_hidden: bool = False
     has_fractions: bool = False
 
     def read(self, file: InputFile) -> list[TextTable]:
-        table = read_styled_sheet(map(list, self.rows), self.appearance, file)
+        rows = (list(self.rows.get(row, ())) for row in range(max(self.rows, default=-1) + 1))
+        table = read_styled_sheet(rows, self.appearance, file)
         mark = file.options.decimal or ("." if self.has_fractions else None)
         return [replace(table, decimal=mark)]
 
@@ -206,8 +206,7 @@ class _Workbook:
             )
         if len(text) > MAX_CELL_LENGTH:
             raise self._file.error("files.cell_too_long", row + 1, limit=MAX_CELL_LENGTH)
-        sheet.rows.extend([] for _ in range(row + 1 - len(sheet.rows)))
-        if any(sheet.rows[row][column : column + 1]):
+        if any(sheet.rows.setdefault(row, [])[column : column + 1]):
             raise self._file.error("files.damaged", row + 1, reason="two cells are in one place")
         set_cell(sheet.rows[row], column, self._as_text(text))
         ids = (self._cell.get("StyleID"), self._row_style, self._column_styles.get(column))
@@ -239,6 +238,7 @@ class _Workbook:
         if key not in attributes:
             return default
         written = attributes[key].strip()
-        if not re.fullmatch(r"[0-9]{1,7}", written) or (key == "Index" and not int(written)):
+        least = 1 if key == "Index" else 0
+        if not (re.fullmatch(r"[0-9]{1,7}", written) and least <= int(written) <= _EXCEL_ROWS):
             raise self._file.error("files.damaged", reason=f"its {key} is {written[:20]}")
         return int(written)
