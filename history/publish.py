@@ -71,11 +71,10 @@ def write_documents(
     workspace: Workspace,
 ) -> Documents:
     """Draw the report, while another thread lists the records and writes the workbooks."""
-    rulings, study = counted.rulebook.rulings.as_written, counted.rulebook.study
     content = to_plain(result)
     with ThreadPoolExecutor(1) as pool:
         listing = pool.submit(new_evidence, content, counted, linked, workspace)
-        review = pool.submit(review_workbook, counted.tally.rejections, rulings, study)
+        review = pool.submit(review_workbook, counted)
         page = draw(result)
         kept = _run_files(content, counted) | dict(linked)
     files = listing.result()

@@ -7,6 +7,8 @@ import polars as pl
 
 OUTCOMES = ("rejected_after_hone", "cleared", "unresolved")
 DECISIONS = ("crack_like", "cleared")
+# The one decision on a record, where the others are on a rejection.
+VOID = "void"
 
 
 def _optional(description: str, **checks: Any) -> Any:
@@ -23,15 +25,18 @@ class Feature(pa.DataFrameModel):
 
 
 class Ruling(Feature):
-    """An engineer's decision on one rejection."""
+    """An engineer's decision on one rejection, or on some records."""
 
-    decision: str = pa.Field(description="What the rejection is taken for.", isin=DECISIONS)
+    decision: str = pa.Field(description="What was decided.", isin=(*DECISIONS, VOID))
     reason: str = pa.Field(description="Why it was decided so.")
     decided_by: str = _optional("Who decided.")
     decided_on: str = _optional("The date of the decision, as it is shown.")
     decided_day: pl.Date = _optional("The earliest day that the written date can mean.")
     about_outcome: str = _optional("The outcome of the unnamed rejection meant.", isin=OUTCOMES)
     about_number: int = _optional("Tells rulings on a unit's unnamed rejections apart.")
+    fingerprint: str = _optional("That of the records which the review workbook showed.")
+    form_id: str = _optional("The form whose records it voids.")
+    inspected_on: pl.Date = _optional("The day of the records that it voids.")
     source: str = pa.Field(description="The file or table that holds the ruling.")
     line: int = pa.Field(description="The ruling's line there.", ge=1)
     is_ticket: bool = pa.Field(description="It is from a ticket log, and need match no rejection.")
@@ -71,7 +76,8 @@ class Rejection(Feature):
     decided_by: str = _optional("Who made the ruling.")
     decided_on: str = _optional("The date of the ruling.")
     ruling_id: int = _optional("The ruling's place in the list of all rulings.")
-    is_ruled_early: bool = pa.Field(description="It was ruled cleared before its last rejection.")
+    stale_because: str = _optional("Why a ruling that would clear it does not.")
+    fingerprint: str = pa.Field(description="A hash of what its records say.")
     is_erased: bool = pa.Field(description="A later version of its form no longer shows it.")
     is_vanished: bool = pa.Field(description="An earlier run read it, and the source lost it.")
     has_serial: bool = pa.Field(description="`serial_number` is a real one, and no stand-in.")

@@ -44,6 +44,7 @@ def find_doubts(
             outcomes.changes.filter(rule_off="window")["after_window"].sum()
         ),
         look_alikes=look_alikes,
+        unchecked_hones=outcomes.hones.unchecked,
     )
 
 
@@ -69,6 +70,8 @@ def rule_warnings(
             place = rulebook.study_file.place(*each.expression.key)
             yield Finding.warning("expressions.ordered_as_text", place, field=field)
     rejections = outcomes.rejections
+    yield from outcomes.hones.warnings
+    yield from _stale_rulings(rulings, rejections)
     # The ruling may have been meant for one of the unit's rejections that a hone had cleared.
     passed_on = pl.col("rejected_at").dt.date() + pl.duration(days="days_to_clear")
     overruling = rejections.with_columns(
@@ -82,12 +85,8 @@ def rule_warnings(
     on_rejected_part = pl.col("serial_number").is_in(rejections["serial_number"].implode())
     found = {
         "rules.serial_corrected": totals.filter("is_serial_corrected"),
-        "rules.hone_unchecked": outcomes.unchecked_hones,
         "rules.hone_passes_disagree": rejections.filter(
             "has_invalid_pass", pl.col("decision").is_null(), outcome="cleared"
-        ),
-        "rules.ruling_early": rulings.join(
-            rejections.filter("is_ruled_early"), "ruling_id", "semi"
         ),
         "rules.ruling_ambiguous": overlapping.filter(~knew_of_it.fill_null(False)),
         "rules.ticket_clears_nothing": idle_tickets.filter(
@@ -97,9 +96,6 @@ def rule_warnings(
     }
     fixes = {
         "rules.serial_corrected": Edit("set", ("study", "several_parts_per_form"), True),
-        "rules.hone_unchecked": Edit(
-            "set", ("hone", "invalid"), f"coalesce({study.hone.invalid}, true)"
-        ),
     }
     for code, rows in found.items():
         if rows.height:
@@ -107,6 +103,19 @@ def rule_warnings(
             first = Place.in_table(*rows.select(_ROW).sort(_ROW).row(0))
             warning = Finding.warning(code, first, count=count)
             yield warning.fixed_by(fixes[code]) if code in fixes else warning
+
+
+def _stale_rulings(rulings: pl.DataFrame, rejections: pl.DataFrame) -> Iterator[Finding]:
+    """One concern for each cause. It is settled once another ruling decides the rejection."""
+    feature = pl.col("feature_id").str.to_lowercase()
+    waiting = rejections.drop_nulls("stale_because").select(*UNIT_FIELDS, feature)
+    stale = rulings.with_columns(feature).join(waiting, _FIELDS, "semi", nulls_equal=True)
+    for (cause,), rows in (
+        stale.drop_nulls("cause").sort(_ROW).group_by("cause", maintain_order=True)
+    ):
+        first = Place.in_table(*rows.select(_ROW).row(0))
+        count = rows.select(_ROW).n_unique()
+        yield Finding.concern("rules.stale_ruling", first, cause=cause, count=count)
 
 
 def find_look_alikes(

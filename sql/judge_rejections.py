@@ -1,4 +1,4 @@
-"""Runs the rules on rejections. They need only the few records that reject, or follow a hone."""
+"""Runs the rules on rejections. They need only the few records that reject, or come after."""
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -12,13 +12,17 @@ import polars as pl
 from ..schemas.judged_tables import Rejection, Ruling
 from ..schemas.records import column_of, types_of
 from .engine import audit, checked, connect, identifier, select, sql_text
-from .rule_chain import fate_columns, flag_columns
+from .hone_doubts import HoneDoubts, find_hone_doubts
+from .rule_chain import bits_of, fate_columns, flag_columns
 from .rule_table import REJECTION_RULES
 from .rulebook import Rulebook
 from .shortcuts.rule_off import copies_with_each_rule_off
 
 # In order. Each makes the table of its own name. The first is run apart, before units are copied.
 _DECIDING = [file for _, files in REJECTION_RULES.values() for file in files][1:]
+# A rescan follows its rejection whatever its date. A voided pass clears nothing, but what it shows
+# against a feature still holds.
+_FATES_OF_A_REINSPECTION = ("rescan", "out_of_window", "voided")
 _ACCOUNT = """
     select
         part_number, serial_or_form as serial_number, feature_group, feature, door,
@@ -41,12 +45,14 @@ class Outcomes:
 
     `account` has every rejection that was read, in or out of scope, with its `door`. `changes` has,
     for each `rule_off` that would change x, the change in `crack_like` and in `after_window`.
+    `stale` has the `ruling_id` and the `cause` of each ruling that is stale.
     """
 
     rejections: pl.DataFrame
     account: pl.DataFrame
     changes: pl.DataFrame
-    unchecked_hones: pl.DataFrame
+    stale: pl.DataFrame
+    hones: HoneDoubts
 
 
 def judge_rejections(
@@ -56,7 +62,7 @@ def judge_rejections(
     records = _with_units(evidence)
     rulings = checked(rulings, Ruling).with_columns(ruling_id=pl.int_range(pl.len()))
     own = map(column_of, [*rulebook.grouping_fields, *rulebook.study.carried_fields])
-    columns = ", ".join(map(identifier, dict.fromkeys([*types_of(Rejection), *own])))
+    columns = ", ".join(map(identifier, dict.fromkeys([*types_of(Rejection), *own, "all_records"])))
     deciding = "".join(map(rulebook.sql, _DECIDING))
     copies, origins = copies_with_each_rule_off(records, rulebook.rules, deciding)
 
@@ -75,11 +81,8 @@ def judge_rejections(
         rejections = select(connection, f"select {columns} from ({rulebook.sql('models/stories')})")
         as_written = select(connection, _CRACK_LIKE_BY_UNIT)
         account = select(connection, _ACCOUNT)
-        unchecked = select(
-            connection,
-            "select source, line from invalid_hone inner join evidence using (record_id) "
-            "where is_unchecked order by source, line",
-        )
+        stale = select(connection, "select distinct ruling_id, cause from stale_rulings")
+        hones = find_hone_doubts(connection, rulebook)
         with_rule_off = counting.result() if counting else as_written.clear()
     changes = (
         origins.join(with_rule_off, "unit", "left")
@@ -87,7 +90,7 @@ def judge_rejections(
         .group_by("rule_off")
         .agg(pl.sum(name) - pl.sum(f"{name}_was") for name in ("crack_like", "after_window"))
     )
-    return Outcomes(checked(rejections, Rejection), account, changes, unchecked)
+    return Outcomes(checked(rejections, Rejection), account, changes, stale, hones)
 
 
 def _with_units(evidence: pl.DataFrame) -> pl.DataFrame:
@@ -103,9 +106,11 @@ def _with_units(evidence: pl.DataFrame) -> pl.DataFrame:
 def _rules_run_on(
     records: pl.DataFrame, rulings: pl.DataFrame, rulebook: Rulebook, scratch: Path
 ) -> Iterator[duckdb.DuckDBPyConnection]:
-    is_remembered = pl.col("run").is_not_null()
+    rules, is_remembered = rulebook.rules, pl.col("run").is_not_null()
+    passable = [rule for rule in rules if rule.fate in _FATES_OF_A_REINSPECTION]
+    flags = {"is_rescan": pl.lit(False), "is_voided": pl.lit(False), **flag_columns(rules)}
     judged = (
-        records.with_columns(**flag_columns(rulebook.rules), **fate_columns(rulebook.rules))
+        records.with_columns(**flags, **fate_columns(rules))
         # Without a form id, a superseded row is an exact copy of one that stands.
         .filter(pl.col("form_id").is_not_null() | ~pl.col("is_superseded"))
         .with_columns(
@@ -113,7 +118,11 @@ def _rules_run_on(
             record_id=pl.int_range(pl.len()),
             is_remembered=is_remembered,
             is_superseded=pl.col("is_superseded") | is_remembered,
-            is_reinspection=(pl.col("fate") == "reinspection") & ~is_remembered,
+        )
+        .with_columns(
+            is_reinspection=((pl.col("stage") == "post_hone") | pl.col("is_rescan"))
+            & (pl.col("applies") & ~bits_of(passable, rules) == 0)
+            & ~is_remembered
         )
     )
     scope_rules = [(rule.name, rule.reason) for rule in rulebook.scope_rules]

@@ -55,6 +55,19 @@ RULES = [
         "Incomplete or undated",
         "Fewer features were inspected than required, or no date given.",
     ),
+    # These two run only in a study that has such a ruling, or that asks for it under [hone].
+    RecordRule(
+        "voided_by_ruling",
+        "voided",
+        "Voided by an engineer’s ruling",
+        "An engineer's recorded ruling voids the record. Its rejections still count.",
+    ),
+    RecordRule(
+        "rescan_of_rejection",
+        "rescan",
+        "Later scan of a rejected feature",
+        "The study takes a later scan of a rejected feature for its reinspection.",
+    ),
     RecordRule(
         "duplicate",
         "duplicate",
@@ -81,17 +94,25 @@ REJECTION_RULES = {
     ),
     "adjudications": (
         "An engineer's recorded ruling overrides the outcome of a rejection.",
-        ("models/unit_rulings", "rules/adjudications"),
+        (
+            *("models/events", "models/fingerprints", "models/unit_rulings"),
+            *("rules/stale_rulings", "rules/adjudications"),
+        ),
     ),
 }
 
 
-def record_rules(study: Study, conditions: Sequence[str]) -> list[RecordRule]:
-    """A study's rules in order, from quarantine on. `conditions` are its exclusions, as SQL."""
+def record_rules(study: Study, conditions: Sequence[str], voids: str = "") -> list[RecordRule]:
+    """A study's rules in order, from quarantine on.
+
+    `conditions` are its exclusions as SQL, and `voids` the condition that its rulings make.
+    """
     rules = [QUARANTINED]
-    for row in RULES:
+    is_used = {"voided": voids, "rescan": study.hone.repeats_are_reinspections}
+    for row in (row for row in RULES if is_used.get(row.fate, True)):
         sql = sql_text(f"rules/{row.name}")
         if row.name != "exclusion":
+            sql = sql.replace("{condition}", voids)
             reason = row.reason.replace("{window}", _window_reason(study))
             rules.append(replace(row, reason=reason, sql=sql, column=f"is_{row.fate}"))
             continue

@@ -1,5 +1,6 @@
 """All that the SQL rules need from a study: its file, its parsed conditions, and its rulings."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,9 +18,13 @@ from ..schemas.findings import Edit, Finding, InputError
 from ..schemas.records import FIELD_TYPES, column_of, stored_fields
 from ..schemas.study.study_file import Study, StudyFile
 from .engine import connect, identifier, literal, sql_text
+from .hone_condition import HoneCondition
 from .rule_table import RecordRule, record_rules, reserved_names
+from .voids import void_condition
 
 _RESULT_FIELDS = {*REJECTION_FIELDS, "reported_features", "features_reported", "flaw_size"}
+# With the user's own fields, what a review of a rejection sees of each record besides its call.
+_DETAILS = ("status", "flaw_size", "method", "inspector")
 _FAULTS_OF_A_VALUE = (
     duckdb.ConversionException,
     duckdb.InvalidInputException,
@@ -59,7 +64,12 @@ class Rulebook:
 
     @cached_property
     def rules(self) -> list[RecordRule]:
-        return record_rules(self.study, [condition.sql for condition in self.conditions])
+        exclusions = [condition.sql for condition in self.conditions]
+        return record_rules(self.study, exclusions, void_condition(self.rulings.voids))
+
+    @cached_property
+    def hone_condition(self) -> HoneCondition | None:
+        return HoneCondition(self.invalid_hone.expression) if self.invalid_hone else None
 
     @property
     def scope_rules(self) -> list[RecordRule]:
@@ -87,13 +97,34 @@ class Rulebook:
             "several_parts_per_form": (study.settings.several_parts_per_form, "boolean"),
             "within_days": (study.hone.within_days, "integer"),
             "invalid_reason": (study.hone.reason, "text"),
+            "when_blank": (study.hone.when_blank, "text"),
+            "detail_names": (",".join(self._details), "text"),
+        }
+
+    @property
+    def _details(self) -> list[str]:
+        study = self.study
+        return sorted({*study.carried_fields, *(f for f in _DETAILS if f in study.mapped_fields)})
+
+    @cached_property
+    def _placeholders(self) -> dict[str, str]:
+        hone = self.hone_condition
+        cells = {name: f"{identifier(column_of(name))}::text" for name in self._details}
+        shown = (f"{literal(f'{n}: ')} || {cell}, " for n, cell in cells.items() if n != "status")
+        return {
+            "{condition}": self.invalid_hone.sql if self.invalid_hone else "false",
+            "{answer}": hone.answer if hone else "false",
+            "{has_blank}": hone.has_blank if hone else "false",
+            "{has_unreadable}": hone.has_unreadable if hone else "false",
+            "{details}": f"[{', '.join(cells.values())}]",
+            "{shown_details} ": "".join(shown),
         }
 
     def sql(self, name: str) -> str:
-        """A file on rejections, with the study's condition on hones in its place."""
-        return sql_text(name).replace(
-            "{condition}", self.invalid_hone.sql if self.invalid_hone else "false"
-        )
+        """A file on rejections, with the study's fields and its condition on hones in place."""
+        pieces = self._placeholders
+        pattern = "|".join(map(re.escape, pieces))
+        return re.sub(pattern, lambda found: pieces[found[0]], sql_text(name))
 
     @contextmanager
     def connection(self, scratch: Path, table: str) -> Iterator[duckdb.DuckDBPyConnection]:

@@ -12,6 +12,8 @@ import polars as pl
 from ..ingest.rulings import FEATURE_COLUMNS, RULING_TYPES, Row, Ticket
 from ..schemas.fields import UNIT_FIELDS
 from ..schemas.findings import Finding, InputError, Place
+from ..schemas.judged_tables import VOID
+from .judge_rejections import Outcomes
 
 Key = tuple[str | None, ...]
 
@@ -36,13 +38,16 @@ def as_the_records_spell_them(rulings: pl.DataFrame, evidence: pl.DataFrame) -> 
 
 
 def matched_rulings(
-    rulings: pl.DataFrame, open_tickets: pl.DataFrame, account: pl.DataFrame
+    rulings: pl.DataFrame, open_tickets: pl.DataFrame, outcomes: Outcomes
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The rulings that match a rejection, and the tickets that decide none, each with its `hint`.
 
-    Raises `InputError` for a ruling that matches nothing and is not from a ticket.
+    The rulings gain their `ruling_id`, and a `cause` if they are stale. Raises `InputError` for one
+    that matches nothing and is not from a ticket.
     """
-    is_idle = _is_unmatched(rulings, account)
+    account, numbered = outcomes.account, rulings.with_columns(ruling_id=pl.int_range(pl.len()))
+    numbered = numbered.join(outcomes.stale, "ruling_id", "left", maintain_order="left")
+    is_idle = _is_unmatched(numbered, account)
     own = rulings.filter(is_idle, is_ticket=False)
     errors = [
         Finding.error(
@@ -57,14 +62,15 @@ def matched_rulings(
         raise InputError(*errors)
     idle = pl.concat([rulings.filter(is_idle), open_tickets])
     hints = pl.Series("hint", [hint and hint.message for hint in _hints(idle, account)], pl.String)
-    numbered = rulings.with_columns(ruling_id=pl.int_range(pl.len()))
     return numbered.filter(~is_idle), idle.with_columns(hints)
 
 
 def _is_unmatched(rulings: pl.DataFrame, account: pl.DataFrame) -> pl.Series:
     """Whether each ruling is without a rejection, in scope or out of it."""
     read = account.group_by(_FEATURE).agg(read=pl.sum("rejections"))
-    nth = pl.when(pl.col("feature").is_null()).then(pl.int_range(pl.len()).over(_FEATURE))
+    # A stale ruling leaves its unnamed rejection free for another.
+    takes_one = pl.col("feature").is_null() & pl.col("cause").is_null()
+    nth = pl.when(takes_one).then(takes_one.cum_sum().over(_FEATURE) - 1)
     return (
         rulings.with_columns(feature=pl.col("feature_id").str.to_lowercase())
         .join(read, _FEATURE, "left", nulls_equal=True, maintain_order="left")
@@ -120,7 +126,7 @@ def _by_name(key: Key) -> dict[str, str]:
 
 
 class Rejected(NamedTuple):
-    """A named feature, or a unit's unnamed ones. No ticket from before `since` can clear it."""
+    """A named feature, or a unit's unnamed ones. A ticket from before `since` is not about it."""
 
     part_number: str | None
     serial_number: str
@@ -129,23 +135,32 @@ class Rejected(NamedTuple):
     since: date | None
 
 
-def tickets_as_rulings(
-    tickets: Sequence[Ticket], evidence: pl.DataFrame
-) -> tuple[pl.DataFrame, pl.DataFrame]:
+class MatchedTickets(NamedTuple):
     """A ruling for each rejection that a ticket decides, and the tickets that decide none.
 
-    Raises `InputError` for a faulty ticket on a unit that has a rejection.
+    `texts` has for each rejected feature the text of all the `tickets` that may be about it.
     """
+
+    rulings: pl.DataFrame
+    idle: pl.DataFrame
+    texts: pl.DataFrame
+
+
+def match_tickets(tickets: Sequence[Ticket], evidence: pl.DataFrame) -> MatchedTickets:
+    """Raises `InputError` for a faulty ticket on a unit that has a rejection."""
     by_serial: dict[str, list[Rejected]] = defaultdict(list)
     for rejected in _rejected(evidence) if tickets else ():
         by_serial[rejected.serial_number].append(rejected)
     decided, idle = [], []
     errors: list[Finding] = []
     confirmed: Counter[Rejected] = Counter()
-    for ticket in tickets:
+    texts: dict[Rejected, dict[str, None]] = defaultdict(dict)
+    for ticket in (each for each in tickets if each.ruling["decision"] != VOID):
         ruling = ticket.ruling
         on_unit = [each for each in by_serial[ruling["serial_number"]] if _fits(ticket, each)]
         errors += ticket.errors if on_unit else []
+        for each in (ruling["feature_id"] and _named_by(ticket, on_unit)) or on_unit:
+            texts[each][ticket.text] = None
         if ticket.errors or ruling["decision"] is None:
             chosen = []
         elif ruling["decision"] == "cleared":
@@ -157,7 +172,13 @@ def tickets_as_rulings(
         idle += [] if chosen else [ruling]
     if errors:
         raise InputError(*dict.fromkeys(errors))
-    return pl.DataFrame(decided, RULING_TYPES), pl.DataFrame(idle, RULING_TYPES)
+    joined = [(*each[: len(FEATURE_COLUMNS)], "\n".join(own)) for each, own in texts.items()]
+    columns = dict.fromkeys((*FEATURE_COLUMNS, "tickets"), pl.String)
+    return MatchedTickets(
+        pl.DataFrame(decided, RULING_TYPES),
+        pl.DataFrame(idle, RULING_TYPES),
+        pl.DataFrame(joined, columns, orient="row"),
+    )
 
 
 def _rejected(evidence: pl.DataFrame) -> list[Rejected]:
@@ -168,7 +189,7 @@ def _rejected(evidence: pl.DataFrame) -> list[Rejected]:
     feature = pl.col("feature_id").str.to_lowercase().alias("feature")
     found = pl.concat(
         [
-            named.group_by(*UNIT_FIELDS, feature).agg(pl.min("feature_id"), since=day.max()),
+            named.group_by(*UNIT_FIELDS, feature).agg(pl.min("feature_id"), since=day.min()),
             unnamed.group_by(UNIT_FIELDS).agg(since=day.min()),
         ],
         how="diagonal",

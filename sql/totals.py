@@ -10,19 +10,22 @@ from ..ingest.records.intake import Intake
 from ..ingest.store import Store
 from ..schemas.fields import UNIT_FIELDS
 from ..schemas.findings import InputError
-from ..schemas.judged_tables import OUTCOMES
+from ..schemas.judged_tables import OUTCOMES, VOID
 from ..schemas.records import SERIAL_OR_FORM, column_of, with_all_fields
 from ..schemas.tally import Counts, Door, FateTotal, Input, ReviewItem, Rule, Tally
 from .diagnostics import find_doubts, find_look_alikes, rule_warnings
 from .engine import audit, connect
 from .evidence import present_evidence
 from .judge_rejections import Outcomes, judge_rejections
-from .review import quarantined_records, review_list
+from .later_records import later_passes
+from .remembered import never_lowering
+from .review import ToReview, quarantined_records, remarked_records, review_list, with_tickets
 from .rule_chain import bits_of
 from .rule_table import QUARANTINED, REJECTION_RULES, RecordRule, every_fate, fates_in_scope
 from .rulebook import Rulebook
-from .ruling_matching import as_the_records_spell_them, matched_rulings, tickets_as_rulings
+from .ruling_matching import as_the_records_spell_them, match_tickets, matched_rulings
 from .shortcuts.incremental import Judgement
+from .voids import with_voided_records
 
 _REVIEW_ITEMS_OF_A_KIND = 1_000
 _REJECTION_ORDER = ("rejected_at", *UNIT_FIELDS, "feature_id", "form_id", "from_worst")
@@ -44,6 +47,7 @@ class Counted:
     rulebook: Rulebook
     intake: Intake
     judgement: Judgement
+    to_review: ToReview
 
 
 def add_up(
@@ -55,10 +59,14 @@ def add_up(
     present = present_evidence(judgement, rulebook, store)
     totals = _reconciled_totals(intake, judgement, present, rules, store)
     evidence = pl.concat([present, remembered], how="diagonal_relaxed")
-    tickets, open_tickets = tickets_as_rulings(rulebook.rulings.tickets, evidence)
-    rulings = pl.concat([as_the_records_spell_them(rulebook.rulings.own, evidence), tickets])
+    evidence = pl.concat([evidence, later_passes(evidence, judgement, store)])
+    evidence = never_lowering(evidence, rulebook, store.staging)
+    voids = with_voided_records(rulebook.rulings.voids, [store.path("ledger", p) for p in ledger])
+    tickets = match_tickets(rulebook.rulings.tickets, evidence)
+    own = rulebook.rulings.own.filter(pl.col("decision") != VOID)
+    rulings = pl.concat([as_the_records_spell_them(own, evidence), tickets.rulings])
     outcomes = judge_rejections(evidence, rulings, rulebook, store.staging)
-    rulings, idle_tickets = matched_rulings(rulings, open_tickets, outcomes.account)
+    rulings, idle_tickets = matched_rulings(rulings, tickets.idle, outcomes)
     rejections = outcomes.rejections.sort(_REJECTION_ORDER, nulls_last=True)
     counted = totals.filter(fate="counted")
     counts = _counts(counted, rejections)
@@ -69,7 +77,8 @@ def add_up(
             "rules.no_inspections", rulebook.study_file.place("study"), records=records
         )
     quarantined = quarantined_records(ledger if QUARANTINED.fate in totals["fate"] else [], store)
-    review = review_list(rejections, rulings, idle_tickets, quarantined)
+    remarked = remarked_records(intake.remarks, ledger, store)
+    review = review_list(rejections, rulings, idle_tickets, quarantined, remarked, voids)
     shown = review.filter(pl.int_range(pl.len()).over("kind") < _REVIEW_ITEMS_OF_A_KIND)
     newest = totals.group_by("source_index").agg(pl.max("newest").dt.date()).drop_nulls()
     units, feature_ids = (
@@ -91,24 +100,26 @@ def add_up(
         .agg(inspections=pl.sum("features"), reported=pl.sum("reported"))
         .sort("day"),
         groups={field: _group(field, counted, rejections) for field in rulebook.grouping_fields},
-        rejections=rejections,
+        rejections=rejections.drop("all_records"),
         sizes=sizes.drop("place"),
         largest_uncounted_at=uncounted["place"][-1] if uncounted.height else None,
         review=tuple(ReviewItem(*item) for item in shown[:, :4].iter_rows()),
         review_totals=dict(review.group_by("kind", maintain_order=True).len().iter_rows()),
         field_names=intake.field_names,
-        reading=intake.reading,
         inputs=tuple(_inputs(intake, totals)),
         newest_record=max(newest["newest"], default=None),
         findings=(
             *intake.warnings,
+            *rulebook.rulings.findings,
             *rule_warnings(outcomes, totals, rulings, idle_tickets, rulebook),
         ),
         account=tuple(_doors(outcomes.account, rulebook)),
         doubts=find_doubts(outcomes, totals, look_alikes, rulebook),
         units=_inspected_units(units),
+        reading=intake.reading,
     )
-    return Counted(tally, review, remembered, rulebook, intake, judgement)
+    to_review = ToReview(with_tickets(rejections, tickets.texts), remarked)
+    return Counted(tally, review, remembered, rulebook, intake, judgement, to_review)
 
 
 def _reconciled_totals(

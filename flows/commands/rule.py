@@ -5,6 +5,7 @@ import csv
 import io
 import re
 from dataclasses import replace
+from datetime import date
 from itertools import count
 from pathlib import Path
 
@@ -12,18 +13,15 @@ import polars as pl
 
 from ...history.output_files import replacing
 from ...history.workspace import Workspace, is_output_folder, preview_workspace
-from ...ingest.rulings import (
-    RULING_COLUMNS,
-    RULING_TYPES,
-    UNNAMED,
-    each_once,
-    read_review,
-)
+from ...ingest.rulings import RULING_COLUMNS, RULING_TYPES, UNNAMED, each_once, read_review
+from ...ingest.rulings.rows import ALL_COLUMNS, FINGERPRINT
 from ...ingest.safe_writes import TRIES_ON_AN_OPEN_FILE, write_durably
 from ...reports.spreadsheet_csv import escape_formulas
 from ...schemas.fields import fold
 from ...schemas.findings import Edit, Finding, Place
+from ...schemas.judged_tables import VOID
 from ...schemas.study.study_file import StudyFile
+from ...schemas.tally import Tally
 from ...schemas.toml_edits import apply_edits
 from ...schemas.wording import counted, printable, whole
 from ...sql.rulebook import Rulebook
@@ -38,15 +36,16 @@ _SECOND_FILE = "rulings-reviewed"
 
 def take_rulings(workbook: Path, study: Path, out: Path | None) -> str:
     """Add the new rulings, once the study is known to run with them. Returns what that changed."""
-    filled, warnings = read_review(workbook)
+    filled, findings = read_review(workbook, date.today())
     rulebook = counting.read_study(study, Problems())
     known = rulebook.rulings.as_written
     new = filled.join(known, _SAME_RULING, "anti", nulls_equal=True, maintain_order="left")
     usual = [*workbook.parents[:2], study.parent / "out", Path("out"), study.parent]
     out = next(filter(is_output_folder, [out] if out else usual), None)
     with preview_workspace(out) as workspace:
-        before, after = _x_before_and_after(rulebook, new, replace(workspace, ignored=[workbook]))
-    lines = [f"Warning: {warning}" for warning in warnings]
+        before, after = _before_and_after(rulebook, new, replace(workspace, ignored=[workbook]))
+    findings += (each for each in after.findings if each.code == "rules.stale_ruling")
+    lines = [f"{'Note' if each.severity == 'note' else 'Warning'}: {each}" for each in findings]
     if new.height:
         path = _add_rulings(rulebook.study_file, new)
         lines.append(f"Added {counted(new.height, 'ruling')} to {path}.")
@@ -54,28 +53,42 @@ def take_rulings(workbook: Path, study: Path, out: Path | None) -> str:
         lines.append("The workbook holds no new ruling, so nothing was added.")
     if repeated := filled.height - new.height:
         lines.append(f"The study already had {counted(repeated, 'ruling')} of this workbook.")
-    lines.append(f"Crack-like rejections (x): {whole(before)} before, {whole(after)} after.")
+    for label, name in {
+        "Crack-like rejections (x)": "crack_like",
+        "Inspections (n)": "inspections",
+    }.items():
+        was, now = (whole(getattr(tally.counts, name)) for tally in (before, after))
+        if name == "crack_like" or VOID in new["decision"]:
+            lines.append(f"{label}: {was} before, {now} after.")
     if new.height:
         lines.append("Run the study again to bring the report and the workbook up to date.")
     return "\n".join(map(printable, lines))
 
 
-def _x_before_and_after(rulebook: Rulebook, new: pl.DataFrame, workspace: Workspace) -> list[int]:
+def _before_and_after(rulebook: Rulebook, new: pl.DataFrame, workspace: Workspace) -> list[Tally]:
     problems = Problems()
     inputs = ingest_sources(rulebook.study_file, workspace, problems)
     before = counting.count_without_keeping(rulebook, inputs, workspace, problems)
     rulings = replace(rulebook.rulings, own=each_once(pl.concat([rulebook.rulings.own, new])))
-    work = before.intake, before.judgement, before.remembered
-    after = counting.reconcile_and_count(replace(rulebook, rulings=rulings), *work, workspace)
-    return [before.tally.counts.crack_like, after.tally.counts.crack_like]
+    rulebook = replace(rulebook, rulings=rulings)
+    if VOID in new["decision"]:  # Only these change the fate of a record.
+        after = counting.count_without_keeping(rulebook, inputs, workspace, problems)
+    else:
+        work = before.intake, before.judgement, before.remembered
+        after = counting.reconcile_and_count(rulebook, *work, workspace)
+    return [before.tally, after.tally]
 
 
 def _add_rulings(study_file: StudyFile, rulings: pl.DataFrame) -> Path:
     """Append them to a file of the study's, or else to a new one. Returns where they went."""
     study = study_file.study
     about = pl.format("{} {}", pl.col("about_outcome").str.replace_all("_", " "), "about_number")
-    rows = rulings.with_columns(about.alias(UNNAMED)).select(
-        escape_formulas(pl.col(RULING_COLUMNS)).name.keep()
+    # A second file can void records only if it has the column form_id, even a blank one.
+    form_id = pl.when(decision=VOID).then(pl.col("form_id").fill_null(""))
+    rows = (
+        rulings.rename({"fingerprint": FINGERPRINT})
+        .with_columns(about.alias(UNNAMED), form_id)
+        .select(escape_formulas(pl.col(ALL_COLUMNS).cast(pl.String)).name.keep())
     )
     earlier = [log.path for log in study.rulings if (log.path or "").startswith(_SECOND_FILE)]
     for name in filter(None, [study.settings.adjudications, *earlier]):

@@ -1,6 +1,7 @@
-"""`review.xlsx`: the rejections that need a ruling, laid out for an engineer to fill in."""
+"""`review.xlsx`: every rejection with its evidence, laid out for an engineer to rule on."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from datetime import datetime
 from itertools import count
 from typing import Any
@@ -8,80 +9,124 @@ from typing import Any
 import polars as pl
 from xlsxwriter import Workbook
 
-from ...ingest.rulings import FEATURE_COLUMNS, UNNAMED
+from ...ingest.rulings import review_sheets as names
+from ...ingest.rulings.rows import DECISION_COLUMNS, FEATURE_COLUMNS, FINGERPRINT, UNNAMED
 from ...schemas.fields import UNIT_FIELDS
-from ...schemas.judged_tables import DECISIONS, NEEDS_A_RULING
+from ...schemas.judged_tables import DECISIONS, NEEDS_A_RULING, VOID
 from ...schemas.records import column_of
-from ...schemas.study.study_file import Study
+from ...sql.totals import Counted
 from .large_tables import Rows, write_workbook
 from .layout import FILL_IN, HEADING
 
-# Writing more would slow a nightly run, and nobody reviews that many at one sitting.
-MAX_ROWS_ON_A_SHEET = 5_000
-# Each column's width. The engineer fills in those of `_TO_FILL`, and the rest are locked.
-_KEYS = {**dict.fromkeys(FEATURE_COLUMNS, 15), UNNAMED: 21}
-_TO_FILL = {"decision": 12, "reason": 36, "decided_by": 20, "decided_on": 13}
-_FACTS = {"why it is listed": 24, "story": 70, "remarks on the record": 40}
-_WHY = {
-    "vanished": "The source no longer shows it.",
-    "erased": "An edit removed it.",
-    "unresolved": "No valid reinspection passed it.",
+# A sheet of a workbook holds no more below its headings.
+MAX_ROWS_ON_A_SHEET = 1_048_575
+_BLANK_RECORD_ROWS = 50
+# The most that `large_tables` writes in a cell.
+_MAX_CELL_LENGTH = 16_000
+_WIDTHS = (
+    dict.fromkeys(names.RECORD_KEYS, 15)
+    | {UNNAMED: 21, "decision": 12, "reason": 36, "decided_by": 20, "decided_on": 13}
+    | {names.WHY: 24, names.STORY: 70, names.REMARKS: 40, names.ALL_RECORDS: 90}
+    | {names.TICKETS: 70, FINGERPRINT: 30, names.ROW_CHECK: 12}
+)
+_NEEDED = {
+    "The source no longer shows it.": NEEDS_A_RULING["vanished"],
+    "An edit removed it.": NEEDS_A_RULING["erased"],
+    "No valid reinspection passed it.": NEEDS_A_RULING["unresolved"],
+    "Its ruling is stale.": pl.col("stale_because").is_not_null(),
 }
 _INSTRUCTIONS = (
     "The sheet “To rule” lists each rejection that needs a ruling. Until it has one, it counts as "
     "crack-like, unless a valid reinspection has passed it.",
     "For each one that you can decide, choose crack_like or cleared under decision, and give your "
-    "reason, your name or board, and the date. Leave the others blank.",
-    "The sheet “Other rejections” lists the rest that have no ruling. Fill in a row there only to "
-    "overrule what the reinspection found.",
+    "reason, your name or board, and the date. Leave the others blank. Further to the right are "
+    "all the records of the feature, and the full text of its tickets.",
+    "The sheets “Other rejections” and “Already ruled” list all the rest. Fill in a row there only "
+    "to overrule what the reinspection found, or to rule crack-like what was cleared.",
+    "On the sheet “Records”, choose void for a record that should not count. Its inspections leave "
+    "n and its passes clear nothing, but its rejections stay. The sheet lists passing records "
+    "whose remarks speak of a crack or a hone. To void another, give its form_id or serial_number "
+    "in a blank row. Every record that agrees with the cells that you fill is voided.",
+    "Filter the rows as you like, but do not delete a column, or sort some columns and not others.",
     "Save the workbook, and run: ndescope rule review.xlsx --study study.toml",
-    "That adds your rulings to the study's rulings file. The next run uses them, and writes a new "
-    "workbook without those rows.",
-    f"Each sheet holds at most {MAX_ROWS_ON_A_SHEET:,} rows, the crack-like first. rejections.csv "
-    "lists every rejection, and a ruling on any of them can be typed into the rulings file.",
+    "That adds your rulings to the study's rulings file, and the next run uses them. A ruling of "
+    "cleared holds for the records shown here. If they change, it clears nothing, and the "
+    "rejection comes back to “To rule”.",
 )
 
 
-def review_workbook(rejections: pl.DataFrame, rulings: pl.DataFrame, study: Study) -> bytes:
-    """The workbook for a result's rejections, given the rulings that have been made."""
-    unruled = rejections.filter(pl.col("decision").is_null())
-    listed = pl.concat_str(
-        *(pl.when(NEEDS_A_RULING[kind]).then(pl.lit(why)) for kind, why in _WHY.items()),
-        separator=" ",
-        ignore_nulls=True,
-    )
-    settled = pl.when("crack_like").then(pl.lit("It was rejected again after honing."))
-    own = {f"record: {name}": pl.col(column_of(name)) for name in study.carried_fields}
-    rows = unruled.sort("crack_like", descending=True, maintain_order=True).with_columns(
-        needed=pl.any_horizontal(NEEDS_A_RULING.values())
-    )
-    rows = rows.select(
-        "needed",
-        *FEATURE_COLUMNS,
-        _unnamed_labels(rows, rulings).alias(UNNAMED),
-        *(pl.lit(None, pl.String).alias(name) for name in _TO_FILL),
-        pl.when("needed")
-        .then(listed)
-        .otherwise(settled.otherwise(pl.lit("It passed after honing.")))
-        .alias("why it is listed"),
-        "story",
-        pl.col("remarks").alias("remarks on the record"),
-        **own,
-    )
-    tables = {
-        name: rows.filter(needed=needed).drop("needed").head(MAX_ROWS_ON_A_SHEET)
-        for name, needed in (("To rule", True), ("Other rejections", False))
-    }
+def review_workbook(counted: Counted) -> bytes:
+    """The workbook for a result's rejections and doubtful records."""
+    rejections, records = _rejection_sheets(counted), _record_rows(counted.to_review.records)
 
     def lay_out(book: Workbook) -> list[Rows]:
         book.set_properties({"title": "Rejections to review", "created": datetime(2000, 1, 1)})
-        sheets = [_sheet_of_rejections(book, name, table) for name, table in tables.items()]
-        sheet = book.add_worksheet("How to use this")
+        sheets = [_sheet(book, name, rows, DECISIONS) for name, rows in rejections.items()]
+        sheets.append(_sheet(book, names.RECORD_SHEET, records, [VOID], names.RECORD_KEYS))
+        sheet = book.add_worksheet(names.HELP_SHEET)
         sheet.set_column(0, 0, 110, book.add_format({"text_wrap": True, "valign": "top"}))
         sheet.write_column(0, 0, _INSTRUCTIONS)
         return sheets
 
     return write_workbook(lay_out)
+
+
+def _rejection_sheets(counted: Counted) -> dict[str, pl.DataFrame]:
+    """The rows of each sheet, the crack-like first."""
+    rulebook, is_ruled = counted.rulebook, pl.col("decision").is_not_null()
+    rejections = counted.to_review.rejections
+    rows = rejections.sort(is_ruled, ~pl.col("crack_like"), maintain_order=True)
+    reasons = (pl.when(needed).then(pl.lit(why)) for why, needed in _NEEDED.items())
+    is_needed = pl.any_horizontal(_NEEDED.values())
+    why = (
+        pl.when(is_needed)
+        .then(pl.concat_str(reasons, separator=" ", ignore_nulls=True))
+        .when(is_ruled)
+        .then(pl.format("It is ruled {}.", pl.col("decision").str.replace("_", "-")))
+        .when("crack_like")
+        .then(pl.lit("It was rejected again after honing."))
+        .otherwise(pl.lit("It passed after honing."))
+    )
+    sheet = rows.select(pl.when(is_needed).then(0).when(is_ruled).then(2).otherwise(1)).to_series()
+    rows = rows.select(
+        *FEATURE_COLUMNS,
+        _unnamed_labels(rows, rulebook.rulings.as_written).alias(UNNAMED),
+        *(pl.lit(None, pl.String).alias(name) for name in DECISION_COLUMNS),
+        why.alias(names.WHY),
+        names.STORY,
+        pl.col("remarks").alias(names.REMARKS),
+        _fitted("all_records", "ndescope explain shows them all").alias(names.ALL_RECORDS),
+        _fitted("tickets", "the log has the rest").alias(names.TICKETS),
+        *(pl.col(column_of(f)).alias(names.OWN_FIELD + f) for f in rulebook.study.carried_fields),
+        pl.col("fingerprint").alias(FINGERPRINT),
+    )
+    rows = _with_row_checks(rows, (*names.REJECTION_KEYS, FINGERPRINT))
+    return {
+        name: rows.filter(sheet == number).head(MAX_ROWS_ON_A_SHEET)
+        for number, name in enumerate(names.REJECTION_SHEETS)
+    }
+
+
+def _fitted(column: str, where: str) -> pl.Expr:
+    """Text that no cell can hold says that it was cut."""
+    text, note = pl.col(column), f" … (Cut short here; {where}.)"
+    cut = text.str.head(_MAX_CELL_LENGTH - len(note)) + note
+    return pl.when(text.str.len_chars() > _MAX_CELL_LENGTH).then(cut).otherwise(text)
+
+
+def _record_rows(records: pl.DataFrame) -> pl.DataFrame:
+    rows = records.head(MAX_ROWS_ON_A_SHEET - _BLANK_RECORD_ROWS).select(
+        pl.col(names.RECORD_KEYS).cast(pl.String),
+        *(pl.lit(None, pl.String).alias(name) for name in DECISION_COLUMNS),
+        pl.format("{}, line {}: {}", "source", "line", "what").alias(names.STORY),
+    )
+    rows = _with_row_checks(rows, names.RECORD_KEYS)
+    return pl.concat([rows, rows.clear(_BLANK_RECORD_ROWS)])
+
+
+def _with_row_checks(rows: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+    checks = names.row_checks([rows[key].to_list() for key in keys], rows[names.STORY].to_list())
+    return rows.with_columns(pl.Series(names.ROW_CHECK, checks, pl.String))
 
 
 def _unnamed_labels(rejections: pl.DataFrame, rulings: pl.DataFrame) -> pl.Series:
@@ -103,27 +148,34 @@ def _unnamed_labels(rejections: pl.DataFrame, rulings: pl.DataFrame) -> pl.Serie
     return pl.Series(labels, dtype=pl.String)
 
 
-def _sheet_of_rejections(book: Workbook, name: str, rows: pl.DataFrame) -> Rows:
+def _sheet(
+    book: Workbook,
+    name: str,
+    rows: pl.DataFrame,
+    decisions: Sequence[str],
+    open_keys: Sequence[str] = (),
+) -> Rows:
+    """The engineer fills in the decision's columns and any `open_keys`. The rest are locked."""
     sheet = book.add_worksheet(name)
     wrapped = {"text_wrap": True, "valign": "top"}
     unlocked = {**wrapped, **FILL_IN, "locked": False}
     styles = {
         # A cell formatted as text shows only ### beyond 255 characters, so only the keys are.
         **dict.fromkeys(rows.columns, book.add_format(wrapped)),
-        **dict.fromkeys(_KEYS, book.add_format({**wrapped, "num_format": "@"})),
-        **dict.fromkeys(_TO_FILL, book.add_format(unlocked)),
+        **dict.fromkeys(names.REJECTION_KEYS, book.add_format({**wrapped, "num_format": "@"})),
+        **dict.fromkeys(open_keys, book.add_format({**unlocked, "num_format": "@"})),
+        **dict.fromkeys(DECISION_COLUMNS, book.add_format(unlocked)),
         "decided_on": book.add_format({**unlocked, "num_format": "yyyy-mm-dd", "align": "left"}),
     }
     heading = book.add_format(HEADING)
     for index, column in enumerate(rows.columns):
-        sheet.set_column(index, index, (_KEYS | _TO_FILL | _FACTS).get(column, 20))
+        sheet.set_column(index, index, _WIDTHS.get(column, 20))
         sheet.write_string(0, index, column, heading)
     last, decision = max(rows.height, 1), rows.columns.index("decision")
-    sheet.data_validation(
-        1, decision, last, decision, {"validate": "list", "source": list(DECISIONS)}
-    )
-    sheet.ignore_errors({"number_stored_as_text": f"A1:E{last + 1}"})
+    sheet.data_validation(1, decision, last, decision, {"validate": "list", "source": [*decisions]})
+    sheet.ignore_errors({"number_stored_as_text": f"A1:F{last + 1}"})
     sheet.freeze_panes(1, len(FEATURE_COLUMNS))
     sheet.autofilter(0, 0, last, rows.width - 1)
     sheet.protect("", {"autofilter": True, "format_columns": True, "format_rows": True})
-    return Rows(sheet, rows, [styles[column] for column in rows.columns], to_fill=list(_TO_FILL))
+    to_fill = [*open_keys, *DECISION_COLUMNS]
+    return Rows(sheet, rows, [styles[column] for column in rows.columns], to_fill=to_fill)

@@ -131,10 +131,18 @@ def _escapes(result: DescopeResult) -> _Basis | None:
 
 
 def _hone_limits(result: DescopeResult, study: Study) -> _Basis:
-    if study.hone.invalid:
-        return _Basis("The study file's [hone] rule checks each reinspection.", "shown")
+    if study.hone.when_blank == "valid":
+        return _Basis("The study file lets a pass clear its rejection with no size recorded.")
     if not result.counts.cleared:
         return _Basis("No rejection was cleared by a hone.", "shown")
+    if count := result.audit.doubts.unchecked_hones:
+        return _Basis(
+            f"The [hone] rule does not truly check {counted(count, 'reinspection')} that cleared a "
+            "rejection: a value is blank or far from its limit, or nothing shows that the rule "
+            "could be met."
+        )
+    if study.hone.invalid:
+        return _Basis("The study file's [hone] rule checks each reinspection.", "shown")
     cleared = counted(result.counts.cleared, "rejection")
     return _Basis(f"Honing cleared {cleared}, and no rule checks the size of the honed features.")
 

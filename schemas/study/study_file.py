@@ -153,7 +153,7 @@ class TicketLog(ReadOptions):
     """`[[rulings]]`: a plant's own log of tickets, in its own words."""
 
     path: Text | None = None
-    """The file that holds the log."""
+    """The file that holds the log. A SQLite file needs table or query."""
     url_env: str | None = None
     """The environment variable that holds the database's URL."""
     url_secret: str | None = None
@@ -168,10 +168,22 @@ class TicketLog(ReadOptions):
     """The log's words for a rejection that was found to be harmless."""
     undecided: Names = ()
     """The log's words that do not say whether there was a crack, such as Rework or Use as is."""
+    ignore: Names = ()
+    """Columns and sheets of the log that are known and not needed."""
     fields: TicketFields = TicketFields()
     """The log's own name for each column."""
     lookups: tuple[Lookup, ...] = Field(default=(), max_length=20)
     """Other tables, from which each ticket gains the columns of its one match."""
+
+    @property
+    def is_database(self) -> bool:
+        """Whether the rows come from a database, which may be a SQLite file."""
+        return self.path is None or self.table is not None or self.query is not None
+
+    @property
+    def name(self) -> str:
+        """What the log is called in messages and in stories."""
+        return self.table or ("the query of [[rulings]]" if self.query else str(self.path))
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
@@ -179,9 +191,9 @@ class TicketLog(ReadOptions):
             raise ValueError(
                 "give exactly one of path (for a file), url_env or url_secret (for a database)."
             )
-        if not is_one_given(self.path, self.table, self.query):
-            raise ValueError("a database needs either table or query, and a file needs neither.")
-        if self.path and any(not (each.path or each.url_env) for each in self.lookups):
+        if self.is_database and not is_one_given(self.table, self.query):
+            raise ValueError("a database needs either table or query. Give one of them.")
+        if not self.is_database and any(not (each.path or each.url_env) for each in self.lookups):
             raise ValueError("a lookup in a database needs url_env when the log is a file.")
         meanings = {word: word for word in ("crack_like", "cleared")}
         for meaning in ("crack_like", "cleared", "undecided"):
@@ -298,7 +310,8 @@ class StudyFile:
     @property
     def ruling_files(self) -> list[Path]:
         """The files of rulings and of tickets, which are never read as records."""
-        names = [self.study.settings.adjudications, *(log.path for log in self.study.rulings)]
+        tables = (table for log in self.study.rulings for table in (log, *log.lookups))
+        names = [self.study.settings.adjudications, *(table.path for table in tables)]
         return [self.locate(name) for name in names if name]
 
     def place(self, *key: str | int) -> Place:

@@ -5,7 +5,9 @@ select *
 from account
 where (
     door = 'crack_like'
-    or (door = 'reinspection' and unit in (select unit from judged_records where is_reinspection))
-    or (door = 'ruling' and unit in (select unit from unit_rulings where decision = 'cleared'))
+    or (door = 'reinspection' and unit in (select unit from judged_records where is_reinspection and not is_voided))
+    or (door = 'ruling' and unit in (
+        select unit from unit_rulings anti join stale_rulings using (unit, ruling_id) where decision = 'cleared'
+    ))
     or (door = 'scope' and scope_rule in (select name from scope_rules where reason <> ''))
 ) is not true

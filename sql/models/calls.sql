@@ -1,11 +1,11 @@
--- One row per record and named feature: what the record says of it. A form that does not name all
--- its rejections leaves open which features passed, so it passes none by name.
+-- One row per record and named feature that is ever rejected: what the record says of it. A form that
+-- does not name all its rejections leaves open which features passed, so it passes none by name.
 with said as (
     select record_id, 1 as severity, unnest(rejected_ids) as feature_id from evidence
     union all
-    select record_id, 2, unnest(reported_ids) from evidence where is_hone and unnamed = 0
+    select record_id, 2, unnest(reported_ids) from evidence where unnamed = 0
     union all
-    select record_id, 3, unnest(covered_ids) from evidence where is_hone and unnamed = 0
+    select record_id, 3, unnest(covered_ids) from evidence where unnamed = 0
 ),
 
 worst as (
@@ -35,6 +35,9 @@ select
     is_in_scope,
     scope_rule,
     is_reinspection,
+    is_rescan,
+    is_voided,
     size_of_flaw
 from worst
 inner join evidence using (record_id)
+qualify bool_or(verdict = 'reject') over (partition by unit, feature)

@@ -1,5 +1,7 @@
--- One row per record that bears on a rejection: it rejects something, or it follows a hone.
--- A record `is_remembered` if an earlier run read it, and the source no longer shows it.
+-- One row per record that bears on a rejection: it rejects something, follows a hone, or passes a feature
+-- that had been rejected. A record `is_remembered` if an earlier run read it, and the source no longer
+-- shows it. It `is_reinspection` if it follows a hone or is a rescan, and is neither superseded,
+-- excluded, abandoned nor incomplete.
 with named_on_form as (
     select
         unit,

@@ -4,6 +4,8 @@ select
     lower(rulings.feature_id) as feature,
     ruling_id,
     decision,
+    decided_day,
+    fingerprint,
     about_outcome
 from rulings
 inner join (select distinct unit, part_number, serial_or_form, feature_group from evidence) as units

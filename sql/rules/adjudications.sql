@@ -1,5 +1,6 @@
 -- One row per initially rejected feature. It is crack-like unless a hone cleared it, and a ruling
--- overrides that either way. A ruling with no feature id decides one of its unit's unnamed rejections.
+-- overrides that either way, unless it is stale. A ruling with no feature id decides one of its unit's
+-- unnamed rejections.
 --
 -- For example, one unit has three unnamed rejections and two rulings. The first ruling is `cleared`, and
 -- says that it is about an unresolved rejection. The second is `crack_like`, and does not say.
@@ -9,8 +10,12 @@
 --            2  unresolved           cleared     false        the first ruling names this outcome
 --            3  cleared              crack_like  true         the second takes the best that is left
 
+with standing as (
+    from unit_rulings anti join stale_rulings using (unit, ruling_id)
+),
+
 -- A ruling from the review workbook says which outcome the unnamed rejection had.
-with by_outcome as (
+by_outcome as (
     select
         unit,
         feature,
@@ -29,7 +34,7 @@ with by_outcome as (
             decision,
             about_outcome as outcome,
             row_number() over (partition by unit, about_outcome order by decision = 'cleared', ruling_id) as nth
-        from unit_rulings
+        from standing
         where feature is null
     ) using (unit, outcome, nth)
 ),
@@ -40,7 +45,7 @@ other_rulings as (
     select
         *,
         row_number() over (partition by unit, feature, decision order by ruling_id) as nth
-    from unit_rulings
+    from standing
     anti join by_outcome using (unit, ruling_id)
     where about_outcome is null or decision = 'crack_like'
 ),

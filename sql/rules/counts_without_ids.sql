@@ -16,7 +16,10 @@ with rejected as (
         max(if(is_initial, unnamed, 0)) as on_any_initial,
         max(if(is_hone and is_in_scope, unnamed, 0)) as on_hone,
         max(if(is_hone, unnamed, 0)) as on_any_hone,
-        max(coalesce(inspected_at, 'infinity')) filter (is_initial and is_in_scope) as last_rejected_at,
+        max(coalesce(inspected_at, 'infinity')) filter (is_initial and is_in_scope and not is_rescan)
+            as last_rejected_at,
+        max(inspected_by) filter (is_initial and is_in_scope and not is_rescan) as last_rejected_by,
+        max(if(is_rescan, unnamed, 0)) as on_rescan,
         min(inspected_at) as first_of_all,
         -- The record that the rejections are known by, and the one that shows those out of scope.
         arg_min(record_id, (not is_in_scope, is_hone, is_superseded, turn)) as record_id,
@@ -49,30 +52,44 @@ hones as (
     select
         unit,
         min(inspected_by) as honed_at,
-        sum(features - rejections) as passes,
+        sum(if(is_voided, 0, features - rejections)) as passes,
         bool_or(is_invalid) as is_invalid,
-        honed_at >= any_value(last_rejected_at) as is_after_rejection,
+        max(fault) filter (fault <> 'invalid') as unchecked_pass,
+        bool_or(is_hone) as is_hone,
+        honed_at >= any_value(last_rejected_at)
+        and bool_and(is_hone or inspected_at > last_rejected_by) as is_after_rejection,
+        min(inspected_at) as begun_at,
+        sum(greatest(features - rejections, 0)) filter (is_invalid and inspected_by >= first_of_all) as invalid_passes,
         date_diff('day', any_value(last_rejected_at), honed_at) as days_to_pass,
         (days_to_pass > getvariable('within_days')) is true as is_too_late
     from evidence
     inner join invalid_hone using (record_id)
     inner join rejected using (unit)
+    where is_hone or feature_id is null
     group by unit, form_id, if(per_form, evidence.record_id, null), if(form_id is null, inspected_at::date, null)
 ),
 
+-- No later pass makes up for an invalid one, and each may be of the same feature as one of those.
 latest_valid_hone as (
+    select
+        unit,
+        days_to_pass,
+        passes - coalesce((
+            select sum(invalid_passes) from hones as earlier
+            where earlier.unit = hones.unit and earlier.begun_at <= hones.honed_at
+        ), 0) as passes
     from hones
-    where is_after_rejection and not is_invalid and not is_too_late
-    qualify row_number() over (partition by unit order by honed_at desc, passes) = 1
+    where is_after_rejection and not is_invalid and unchecked_pass is null and not is_too_late
+    qualify row_number() over (partition by unit order by honed_at desc, hones.passes) = 1
 ),
 
 refused_hones as (
     select
         unit,
-        bool_or(is_invalid) as has_invalid_pass,
-        bool_or(is_too_late) as has_late_pass
+        bool_or(invalid_passes > 0) as has_invalid_pass,
+        max(unchecked_pass) filter (is_after_rejection and passes > 0) as unchecked_pass,
+        bool_or(is_after_rejection and passes > 0 and is_too_late) as has_late_pass
     from hones
-    where is_after_rejection and passes > 0
     group by unit
 ),
 
@@ -84,7 +101,7 @@ rejected_again as (
     from evidence
     inner join rejected using (unit)
     inner join hones using (unit)
-    where is_initial and first_of_all <= honed_at and honed_at < inspected_at
+    where is_initial and hones.is_hone and first_of_all <= honed_at and honed_at < inspected_at
     group by unit
 ),
 
@@ -106,7 +123,7 @@ matched as (
         greatest(on_any_initial - coalesce(named_by_hone, 0), 0) as any_initial,
         greatest(on_hone - any_initial - coalesce(named_without_hone, 0), 0) as hone_only,
         greatest(on_any_hone - any_initial - coalesce(named_without_hone, 0), 0) as any_hone_only,
-        least(greatest(on_any_hone, after_a_reinspection), initial) as failed_again,
+        least(greatest(on_any_hone, on_rescan, after_a_reinspection), initial) as failed_again,
         greatest(passes - coalesce(passes_used, 0), 0) as passed
     from rejected
     left join quarantined using (unit)
@@ -124,6 +141,7 @@ select
     least(passed, initial - failed_again) as cleared,
     days_to_pass as days_to_clear,
     has_invalid_pass,
+    unchecked_pass,
     has_late_pass,
     (any_initial - initial + any_hone_only - hone_only)::bigint as set_aside,
     set_aside_record_id

@@ -10,6 +10,7 @@ with by_reinspection as (
         outcome,
         days_to_clear,
         has_invalid_pass,
+        unchecked_pass,
         has_late_pass
     from reject_after_hone
     where is_initial_rejection
@@ -27,6 +28,7 @@ with by_reinspection as (
         end as outcome,
         days_to_clear,
         has_invalid_pass,
+        unchecked_pass,
         has_late_pass
     from (select *, unnest(generate_series(1, rejections)) as from_worst from counts_without_ids)
 )

@@ -11,6 +11,9 @@ with rejected as (
         bool_or(is_quarantined) as by_quarantined,
         -- No pass is known to come after a rejection that has no date.
         max(coalesce(inspected_at, 'infinity')) filter (is_initial and is_in_scope) as last_rejected_at,
+        max(inspected_by) filter (is_initial and is_in_scope) as last_rejected_by,
+        list(lower(form_id)) as forms,
+        max(inspected_at) filter (is_rescan) > min(inspected_by) as by_rescan,
         min(inspected_at) as first_of_all,
         max(inspected_at) as last_of_all,
         -- The record that the rejection is known by.
@@ -26,9 +29,19 @@ passes as (
     select
         unit,
         feature,
-        is_invalid,
-        first_of_all <= inspected_by and inspected_by < last_of_all as is_between_rejections,
-        inspected_by >= last_rejected_at as is_after_rejection,
+        fault,
+        is_voided,
+        inspected_by,
+        is_hone and first_of_all <= inspected_by and inspected_by < last_of_all as is_between_rejections,
+        -- Only its time tells a rescan from the first inspection, so that must leave no doubt.
+        if(
+            is_hone,
+            inspected_by >= last_rejected_at,
+            inspected_at > greatest(last_rejected_at, last_rejected_by)
+            and list_contains(forms, lower(form_id)) is not true
+        ) as is_after_rejection,
+        min(inspected_at) filter (is_invalid and inspected_by >= first_of_all)
+            over (partition by unit, feature) as first_invalid_at,
         date_diff('day', last_rejected_at, inspected_at) as days_to_pass,
         (days_to_pass > getvariable('within_days')) is true as is_too_late
     from calls
@@ -37,13 +50,18 @@ passes as (
     where verdict <> 'reject'
 ),
 
+-- No later pass makes up for an invalid one, since a hole that was honed too large stays so.
 reinspected as (
     select
         unit,
         feature,
         bool_or(is_between_rejections) as is_rejected_again,
-        min(days_to_pass) filter (is_after_rejection and not is_invalid and not is_too_late) as days_to_clear,
-        bool_or(is_after_rejection and is_invalid) as has_invalid_pass,
+        min(days_to_pass) filter (
+            is_after_rejection and fault is null and not is_voided and not is_too_late
+            and (first_invalid_at <= inspected_by) is not true
+        ) as days_to_clear,
+        bool_or(first_invalid_at is not null) as has_invalid_pass,
+        max(fault) filter (is_after_rejection and fault <> 'invalid') as unchecked_pass,
         bool_or(is_after_rejection and is_too_late) as has_late_pass
     from passes
     group by unit, feature
@@ -58,12 +76,13 @@ select
     by_hone and not by_any_initial and not by_quarantined as is_hone_only,
     by_initial or by_quarantined or is_hone_only as is_initial_rejection,
     case
-        when by_any_hone or is_rejected_again then 'rejected_after_hone'
+        when by_any_hone or by_rescan or is_rejected_again then 'rejected_after_hone'
         when days_to_clear is not null and not by_quarantined then 'cleared'
         else 'unresolved'
     end as outcome,
     days_to_clear,
     has_invalid_pass,
+    unchecked_pass,
     has_late_pass
 from rejected
 left join reinspected using (unit, feature)

@@ -87,11 +87,13 @@ def copies_with_each_rule_off(
     """
     applies, unit = pl.col("applies"), pl.col("unit")
     copies = []
+    rescan = bits_of((rule for rule in rules if rule.fate == "rescan"), rules)
+    may_clear = (pl.col("stage") == "post_hone") | (applies & rescan != 0)
     # Quarantine, which comes first, cannot be switched off.
     for place, rule in enumerate(rules[1:], start=1):
         bit = bits_of([rule], rules)
         # Any rule stops a pass from clearing. Only these change what an initial record means.
-        matters = (pl.col("stage") == "post_hone") | (rule.limits_scope or rule.column in sql)
+        matters = may_clear | (rule.limits_scope or rule.column in sql)
         touched = records.filter(unit.is_in(unit.filter(matters & (applies & bit != 0)).implode()))
         copies.append(
             touched.with_columns(

@@ -9,7 +9,8 @@ from ndescope.flows.steps.ingestion import ingest_sources
 from ndescope.flows.steps.problems import Problems
 from ndescope.history.workspace import preview_workspace
 from ndescope.ingest.records.intake import take_in
-from ndescope.ingest.rulings import read_all_rulings, read_review, read_rulings
+from ndescope.ingest.rulings import read_all_rulings, read_review
+from ndescope.ingest.rulings.load import read_rulings
 from ndescope.schemas.findings import InputError, Place
 from ndescope.schemas.study.study_file import load_study
 from ndescope.schemas.toml_edits import apply_edits
@@ -174,6 +175,7 @@ def test_ticket_log_can_learn_a_word(tmp_path):
     (error,) = read_all_rulings(load_study(study)).tickets[0].errors
     learned = [read_all_rulings(load_study(fixed(study, fix))).tickets[0] for fix in error.fixes]
     assert [(each.ruling["decision"], each.errors) for each in learned] == [
+        (None, ()),
         ("crack_like", ()),
         ("cleared", ()),
     ]

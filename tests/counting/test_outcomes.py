@@ -31,7 +31,8 @@ def test_hone_rejection_counts_though_an_edit_erased_the_initial_one(tmp_path):
 
 def test_rulings_change_x_but_not_the_outcomes_and_are_listed(tmp_path):
     rows = [form("1", rejected_features="H1,H2,H3"), hone("2", "H1,H2,H3", rejected_features="H3")]
-    rulings = [ruling("h1", "crack_like"), ruling("H2", "Crack-like"), ruling("H3", "cleared")]
+    rulings = [ruling("h1", "crack_like"), ruling("H2", "Crack-like")]
+    rulings.append(ruling("H3", "cleared", decided_on="2022-01-12"))
     tally = tally_of(tmp_path, rows, rulings=[*rulings, rulings[0]])
     assert counts_of(tally) == (10, 3, 1, 2, 0, 2)
     assert tally.review_totals == {"ruling": 3}
@@ -40,7 +41,7 @@ def test_rulings_change_x_but_not_the_outcomes_and_are_listed(tmp_path):
     assert story == (
         "Rejected on form 1 of 2022-01-10 (exports/et.csv, line 2). "
         "Rejected after honing on form 2 of 2022-01-12 (exports/et.csv, line 3). "
-        "Ruled cleared by MRB: Sectioned."
+        "Ruled cleared by MRB on 2022-01-12: Sectioned."
     )
 
 
@@ -57,10 +58,11 @@ def test_ruling_on_a_rejection_out_of_scope_changes_nothing(tmp_path):
     assert "changes nothing" in tally.review[0].what
 
 
-def test_clearing_ruling_older_than_its_rejection_is_warned_of(tmp_path):
+def test_clearing_ruling_older_than_its_rejection_is_stale(tmp_path):
     rulings = [ruling("H1", "cleared", decided_on="2021-06-01")]
-    (warning,) = warnings_of(tally_of(tmp_path, [REJECTED], rulings=rulings))
-    assert "rulings.csv, line 2" in warning
+    tally = tally_of(tmp_path, [REJECTED], rulings=rulings)
+    (concern,) = warnings_of(tally)
+    assert (tally.counts.crack_like, "rulings.csv, line 2" in concern) == (1, True)
 
 
 @pytest.mark.parametrize(

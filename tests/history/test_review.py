@@ -142,7 +142,8 @@ def test_list_is_worked_down_to_nothing_through_libreoffice(reviewed, cli, tmp_p
         ({"reason": None}, 'line 2, column "reason": this ruling has no reason'),
         ({"decision": "fine"}, '"fine" is not a decision'),
         ({"decided_on": "soon"}, '"soon" is not a date'),
-        ({"serial_number": 3}, 'nearest rejection is part_number "-200", serial_number "0003"'),
+        ({"serial_number": 3}, "line 2: the cells of this row no longer belong together"),
+        ({"decided_on": datetime(2099, 1, 1)}, '"2099-01-01" is in the future'),
     ],
 )
 def test_faulty_row_changes_nothing(reviewed, cli, tmp_path, cells, words):
@@ -160,11 +161,12 @@ def test_vanished_rejection_can_be_ruled_on_and_the_users_file_keeps_its_form(cl
     run(ROWS[1:], settings='adjudications = "rulings.csv"')
     assert rows_of("To rule")[0]["why it is listed"].startswith("The source no longer shows it.")
     fill(["cleared"])
+    seen = rows_of("To rule")[0]["evidence_fingerprint"]
     assert "5 before, 4 after" in cli("rule", "out/review.xlsx")[1]
     assert Path("rulings.csv").read_text().splitlines() == [
-        "serial_number;part_number;feature_id;decision;reason;NCR;decided_by;decided_on",
-        "4;A;H4;crack_like;Seen;17;;",
-        "0003;'-200;1;cleared;Sectioned;;MRB;2022-03-04",
+        f"{own.split()[0]};decided_by;decided_on;evidence_fingerprint",
+        "4;A;H4;crack_like;Seen;17;;;",
+        f"0003;'-200;1;cleared;Sectioned;;MRB;2022-03-04;{seen}",
     ]
 
 

@@ -47,6 +47,8 @@ def test_no_rejection_dropped(record, account, faults):
         ({"door": "reinspection", "unit": 2}, False),
         ({"door": "ruling", "unit": 2}, True),
         ({"door": "ruling"}, False),
+        ({"door": "reinspection", "unit": 3}, False),
+        ({"door": "ruling", "unit": 3}, False),
         (SET_ASIDE, True),
         ({**SET_ASIDE, "scope_rule": "no reason"}, False),
         ({**SET_ASIDE, "scope_rule": "abandoned"}, False),
@@ -57,8 +59,17 @@ def test_no_rejection_dropped(record, account, faults):
 def test_only_named_doors(row, is_allowed):
     tables = {
         "account": [NAMED, {**NAMED, **row}],
-        "judged_records": {"unit": [1, 2], "is_reinspection": [True, False]},
-        "unit_rulings": {"unit": [1, 2], "decision": ["crack_like", "cleared"]},
+        "judged_records": {
+            "unit": [1, 2, 3],
+            "is_reinspection": [True, False, True],
+            "is_voided": [False, False, True],
+        },
+        "unit_rulings": {
+            "unit": [1, 2, 3],
+            "ruling_id": [1, 2, 3],
+            "decision": ["crack_like", "cleared", "cleared"],
+        },
+        "stale_rulings": {"unit": [3], "ruling_id": [3]},
         "scope_rules": {"name": ["window", "no reason"], "reason": ["Asked for.", ""]},
     }
     assert run_file("audits/only_named_doors", tables).height == 1 - is_allowed

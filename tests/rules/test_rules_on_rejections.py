@@ -36,7 +36,7 @@ def form(day, rejects="", **fields):
 def hone(day, covers, rejects="", **fields):
     names = "" if isinstance(covers, int) else covers
     what = {"inspected_features": names, "features_inspected": covers if names == "" else ""}
-    return form(day, rejects, stage="post_hone", **{**what, **fields})
+    return form(day, rejects, stage="post_hone", **{"inspector": "auto", **what, **fields})
 
 
 def holes(day, *results, **fields):
@@ -53,7 +53,7 @@ def versions(*rows):
 
 
 def ruled(decision, about="", feature_id=""):
-    return studies.ruling(feature_id, decision, unnamed_rejection=about)
+    return studies.ruling(feature_id, decision, unnamed_rejection=about, decided_on="2022-02-01")
 
 
 H1, THREE = form("10 12:00", "H1"), form("10 12:00", 3)
@@ -78,6 +78,12 @@ CASES = {
     "passes a day too late": ([H1, hone(21, "H1")], "U"),
     "late only for the first rejection": ([H1, form(15, "H1"), hone(24, "H1")], "C"),
     "pass is invalid": ([H1, hone(12, "H1", **OVERSIZE)], "U"),
+    "valid after invalid": ([H1, hone(12, "H1", **OVERSIZE), hone(13, "H1")], "U"),
+    "valid on the day of invalid": ([H1, hone(12, "H1"), hone(12, "H1", **OVERSIZE)], "U"),
+    "invalid after valid": ([H1, hone(12, "H1"), hone(13, "H1", **OVERSIZE)], "C"),
+    "valid after unchecked": ([H1, hone(12, "H1", inspector=""), hone(13, "H1")], "C"),
+    "counts: valid after invalid": ([THREE, hone(12, 1, 0, **OVERSIZE), hone(13, 3, 0)], "C C U"),
+    "counts: passes are unchecked": ([THREE, hone(12, 3, 0, inspector="")], "U U U"),
     "two of three passes are valid": ([H1, *(hone(day, "H1") for day in (12, 14, 30))], "C"),
     "set aside by two rules": ([form(3, "H1"), form(10, "H1", **EXCLUDED)], ""),
     "sized": ([form(10, "H1", flaw_size=0.05), form(11, "H1,H2", flaw_size=0.09)], "U U"),
@@ -313,6 +319,7 @@ def withdrawn(records):
 
 def test_no_pass_clears_a_vanished_rejection():
     passed = {"record_id": 0, "days_to_clear": 1, "has_invalid_pass": False, "has_late_pass": False}
+    passed["unchecked_pass"] = None
     named = {
         **passed,
         "feature": "h1",

@@ -123,7 +123,8 @@ def _by_id(records):
         if hones or any(_follows_a_reinspection(r, initial, passes) for r in initial):
             outcomes["again"] += 1
         else:
-            outcomes["cleared" if any(_clears(r, initial) for r in passes) else "unresolved"] += 1
+            valid = (r for r in passes if not _oversize_by(r, initial, passes))
+            outcomes["cleared" if any(_clears(r, initial) for r in valid) else "unresolved"] += 1
     return outcomes
 
 
@@ -143,11 +144,24 @@ def _by_count(records):
     again = min(max([most("post_hone", False), *anew]), initial)
     valid = [r for r in complete if _clears(r, first)]
     last = max(valid, key=lambda r: r["inspected_at"], default=None)
-    passes = _features(last) - last["features_rejected"] if last else 0
+    passes = (
+        _passes(last) - sum(map(_passes, _oversize_by(last, rejecting, complete))) if last else 0
+    )
     cleared = min(max(passes, 0), initial - again)
     return Counter(
         again=again + only_by_hone, cleared=cleared, unresolved=initial - again - cleared
     )
+
+
+def _passes(row):
+    return max(_features(row) - row["features_rejected"], 0)
+
+
+def _oversize_by(hone, rejecting, reinspections):
+    """The oversize reinspections from the first rejection up to this one."""
+    first = min((r["inspected_at"] for r in rejecting if r["inspected_at"]), default="9999")
+    since = (r for r in reinspections if first <= r["inspected_at"] <= hone["inspected_at"])
+    return [r for r in since if r["bore"] == "oversize"]
 
 
 def _follows_a_reinspection(row, rejecting, reinspections):

@@ -1,0 +1,146 @@
+"""The sheets and columns of the review workbook, and the rulings in one that comes back filled."""
+
+import re
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+
+from ...schemas.findings import Finding, InputError, Place
+from ...schemas.judged_tables import DECISIONS
+from ...schemas.study.read_options import ReadOptions
+from ..files import LINE, Hints, SmallTable, read_tables
+from .rows import (
+    ALL_COLUMNS,
+    DECISION_COLUMNS,
+    FEATURE_COLUMNS,
+    FINGERPRINT,
+    RULING_COLUMNS,
+    UNNAMED,
+    Parsed,
+    parse_rulings,
+    unread_parts,
+    valid_rulings,
+    without_edits,
+)
+
+REJECTION_SHEETS = ("To rule", "Other rejections", "Already ruled")
+RECORD_SHEET, HELP_SHEET = "Records", "How to use this"
+REJECTION_KEYS = (*FEATURE_COLUMNS, UNNAMED)
+RECORD_KEYS = ("form_id", *FEATURE_COLUMNS, "inspected_on")
+WHY, STORY, REMARKS = "why it is listed", "story", "remarks on the record"
+ALL_RECORDS, TICKETS, ROW_CHECK = "all its records", "its tickets", "row check"
+# Starts the heading of each of the user's own fields.
+OWN_FIELD = "record: "
+
+_SHOWN = (WHY, STORY, REMARKS, ALL_RECORDS, TICKETS, ROW_CHECK)
+# A ruling's own columns, in a table that someone has typed.
+_LEAST = ("serial_number", "decision", "reason")
+_STORY_CHECKED = 2_000
+# Spreadsheets may write white space and control characters in another way when they save.
+_NOT_CHECKED = re.compile(r"_x[0-9A-Fa-f]{4}_|[^!-~]")
+
+
+def row_checks(keys: Sequence[Sequence[str | None]], stories: Sequence[str | None]) -> list[str]:
+    """For each row, a checksum that ties the cells which name it to the story that was read."""
+    return [
+        f"c{zlib.crc32('|'.join(map(_checked_text, cells)).encode()):08x}"
+        for cells in zip(*keys, stories, strict=True)
+    ]
+
+
+def _checked_text(cell: str | None) -> str:
+    return _NOT_CHECKED.sub("", cell or "")[:_STORY_CHECKED]
+
+
+@without_edits()
+def read_review(path: Path, today: date = date.max) -> tuple[pl.DataFrame, list[Finding]]:
+    """The rows that have a decision, as rulings, and a warning for all else that was filled in."""
+    if not path.is_file():
+        raise InputError.of("rulings.no_workbook", Place(str(path)))
+    hints = Hints(has_study=False, other_sheets=frozenset([HELP_SHEET]))
+    asked = (*ALL_COLUMNS, *_SHOWN)
+    rows: list[Parsed] = []
+    findings: list[Finding] = []
+    has_sheet = False
+    for sheet in read_tables(path, ReadOptions(), expected=asked, name=str(path), hints=hints):
+        own = [name for name in sheet.columns if name.startswith(OWN_FIELD)]
+        table = SmallTable.of(sheet, str(path), (*asked, *own))
+        if sheet.member not in (*REJECTION_SHEETS, RECORD_SHEET) and not any(
+            map(table.has, _LEAST)
+        ):
+            findings += table.notes
+            about = {"member": sheet.member, "missing": _LEAST}
+            findings.append(Finding.warning("small_tables.unread.sheet", Place(str(path)), **about))
+            continue
+        has_sheet = True
+        _check_columns(table)
+        findings += [*_filled_in_vain(table), *unread_parts(table)]
+        if (is_decided := table.cells("decision").is_not_null()).any():
+            _check_rows(table)
+            rows += _decided(replace(table, frame=table.frame.filter(is_decided)), today)
+    for lost in (
+        f for f in findings if f.values.get("member") in (*REJECTION_SHEETS, RECORD_SHEET)
+    ):
+        place = Place(str(path), sheet=lost.values["member"])
+        raise InputError.of("rulings.lacks_columns", place, missing=_LEAST)
+    if not has_sheet:
+        raise InputError.of("rulings.no_review_sheet", Place(str(path)))
+    return valid_rulings(rows), findings
+
+
+def _is_of_records(table: SmallTable) -> bool:
+    return table.has("inspected_on") or Place.in_table(table.name).sheet == RECORD_SHEET
+
+
+def _checked_keys(table: SmallTable) -> tuple[str, ...]:
+    return RECORD_KEYS if _is_of_records(table) else (*REJECTION_KEYS, FINGERPRINT)
+
+
+def _check_columns(table: SmallTable) -> None:
+    """A sheet needs all that it was written with. The last release wrote no fingerprints."""
+    needed: Sequence[str] = _LEAST
+    if any(map(table.has, (ALL_RECORDS, TICKETS, ROW_CHECK))):
+        needed = (*_checked_keys(table), *DECISION_COLUMNS, STORY, ROW_CHECK)
+    elif any(map(table.has, _SHOWN)):
+        needed = (*RECORD_KEYS, *DECISION_COLUMNS) if _is_of_records(table) else RULING_COLUMNS
+    if missing := [name for name in needed if not table.has(name)]:
+        raise InputError.of("rulings.lacks_columns", Place.in_table(table.name), missing=missing)
+
+
+def _check_rows(table: SmallTable) -> None:
+    """Sorting only some columns would put each decision on another rejection."""
+    if not table.has(ROW_CHECK):
+        return
+    stories, written = table.text(STORY), table.text(ROW_CHECK)
+    expected = row_checks([table.text(name) for name in _checked_keys(table)], stories)
+    # A row that someone has added has no story.
+    lines = [
+        line
+        for line, story, found, due in zip(table.lines, stories, written, expected, strict=True)
+        if (story or found) and found != due
+    ]
+    if lines:
+        raise InputError.of(
+            "rulings.sorted_apart", Place.in_table(table.name, lines[0]), lines=lines
+        )
+
+
+def _filled_in_vain(table: SmallTable) -> Iterator[Finding]:
+    is_begun = pl.any_horizontal(table.cells(name).is_not_null() for name in DECISION_COLUMNS)
+    is_skipped = pl.select(is_begun & table.cells("decision").is_null()).to_series()
+    for line in table.frame[LINE].filter(is_skipped):
+        yield Finding.warning("rulings.no_decision", Place.in_table(table.name, line))
+
+
+def _decided(table: SmallTable, today: date) -> Iterator[Parsed]:
+    for ruling, errors in parse_rulings(table, date.max):
+        place = Place.in_table(table.name, ruling["line"], "decided_on")
+        if (ruling["decided_day"] or today) > today:
+            errors.append(Finding.error("rulings.future_date", place, value=ruling["decided_on"]))
+        if _is_of_records(table) and table.has(ROW_CHECK) and ruling["decision"] in DECISIONS:
+            errors.append(Finding.error("rulings.only_void", replace(place, column="decision")))
+        yield ruling, errors

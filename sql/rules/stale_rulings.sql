@@ -1,0 +1,44 @@
+-- One row per ruling that would clear a rejection, but did not see today's evidence. It clears nothing.
+-- A ruling from the review workbook quotes the fingerprint of the records that it saw. Any other is
+-- known only by its date. A ruling of `crack_like` is never stale.
+with rejected as (
+    select
+        events.unit,
+        feature,
+        max(inspected_at)::date as last_day,
+        (max(inspected_at) filter (not is_superseded))::date as last_standing_day,
+        count(distinct coalesce(inspected_at::date::text, form_id, '')) > 1 as is_repeated,
+        bool_or(inspected_at is null) as has_undated
+    from events
+    inner join evidence using (record_id)
+    where verdict = 'reject'
+    group by events.unit, feature
+),
+
+compared as (
+    select
+        ruling.*,
+        rejected.* exclude (unit, feature),
+        string_split(lower(ruling.fingerprint), '-') as seen,
+        string_split(today.fingerprint, '-') as now
+    from unit_rulings as ruling
+    inner join rejected on ruling.unit = rejected.unit and ruling.feature is not distinct from rejected.feature
+    inner join fingerprints as today on ruling.unit = today.unit and ruling.feature is not distinct from today.feature
+    where decision = 'cleared'
+)
+
+select
+    unit,
+    feature,
+    ruling_id,
+    case
+        when decided_day < if(seen is null, last_day, last_standing_day) then 'rejected_since'
+        -- If the study now maps other fields, their values cannot be compared.
+        when seen[1] <> now[1] or (seen[2] = now[2] and seen[3] is distinct from now[3]) then 'changed'
+        when seen is null and is_repeated and (decided_day is null or has_undated) then 'in_doubt'
+        when about_outcome is not null and (unit, about_outcome) not in (
+            select (unit, outcome) from outcomes where feature is null
+        ) then 'changed'
+    end as cause
+from compared
+where cause is not null
