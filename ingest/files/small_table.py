@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -20,7 +20,7 @@ from .input_file import Hints, set_key
 from .read import read_tables
 from .table import LINE, TextTable, name_key, name_keys
 
-_MAX_ERRORS, _MAX_SHOWN = 10, 5
+_MAX_ERRORS, _MAX_SHOWN, _MAX_GAPS = 10, 5, 1_000
 _DEFAULTS = ReadOptions()
 _UNNAMED = re.compile(r"column \d+")
 # What tells one column of a series from the next, as in "Test B" and "size (2)".
@@ -74,6 +74,7 @@ class SmallTable:
         read = read if any(read) else set(table.columns)
         struck = frozenset(line for line, columns in table.struck.items() if read & {*columns})
         notes = [*map(_without_a_study, table.notes), *_cells_outside(table.account, frame[LINE])]
+        notes += _further_headings(table, frame[LINE])
         notes += _percent_cells(batches, [column for column in table.columns if column in read])
         return cls(label, table.columns, notes, table.decimal, frame, tuple(asked), struck)
 
@@ -270,6 +271,21 @@ def _cells_outside(account: CellAccount, lines: pl.Series) -> Iterator[Finding]:
         if cells:
             shown = [(cell_name(*at), " ".join(text.split())) for *at, text in cells[:_MAX_SHOWN]]
             yield make(code, cells=shown, more=len(cells) - len(shown))
+
+
+def _further_headings(table: TextTable, lines: pl.Series) -> Iterator[Finding]:
+    """A row of units, and a header that comes again, over what may be another test's rows."""
+    positions = [position for each in table.positions.values() for position in each]
+
+    def headings(numbers: Iterable[int]) -> list[int]:
+        roles_at = table.account.roles_at
+        return [n for n in numbers if any("heading" in roles_at(n, p) for p in positions)]
+
+    if len(lines) and (above := headings(range(1, lines[0])))[1:]:
+        yield Finding.note("small_tables.heading_lines", lines=above)
+    gaps = (lines.diff() > 1).arg_true().head(_MAX_GAPS)
+    if again := headings(n for at in gaps for n in range(lines[at - 1] + 1, lines[at])[-3:]):
+        yield Finding.warning("small_tables.second_table", Place(line=again[0]))
 
 
 def _unlabelled_totals(table: SmallTable) -> Iterator[Finding]:
