@@ -1,19 +1,28 @@
 """`ndescope init`: from a folder of exports, or a database, to a draft of the study file."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from ...history.kept_runs import RUNS, WAREHOUSE
 from ...history.output_files import make_folder
-from ...history.workspace import FILLED_WORKBOOKS, OUTPUT_FILES
+from ...history.workspace import FILLED_WORKBOOKS, OUTPUT_FILES, preview_workspace
 from ...ingest.draft import Draft, draft_study, scan_database, scan_folder
 from ...ingest.draft.inventory import Inventory
-from ...schemas.findings import InputError, Place
+from ...ingest.records.intake import take_in
+from ...ingest.rulings import read_all_rulings
+from ...schemas.findings import Finding, InputError, Place
+from ...schemas.study.checks import study_errors
 from ...schemas.study.read_options import ReadOptions
 from ...schemas.study.sources import Source
-from ...schemas.toml_file import wording_of
+from ...schemas.study.study_file import Study, StudyFile
+from ...schemas.toml_file import parse_toml, wording_of
+from ..steps.ingestion import ingest_sources
+from ..steps.problems import Problems
+
+_MAX_ERRORS = 5
 
 
 def study_path(exports: Path | None, out: Path | None) -> Path:
@@ -55,8 +64,26 @@ def draft_from_database(
 
 
 def _save_draft(inventory: Inventory, title: str, path: Path) -> Draft:
-    draft = draft_study(inventory, title=title or "Descope study", file=str(path))
     make_folder(path.parent)
+    title, try_out = title or "Descope study", partial(_try_out, path)
+    draft = draft_study(inventory, title=title, file=str(path), try_out=try_out)
     with path.open("x", encoding="utf-8", errors="replace") as file:
         file.write(draft.text)
     return draft
+
+
+def _try_out(path: Path, text: str) -> list[Finding]:
+    """Read the records by a draft, as `check` will. Gives the first errors, and each concern."""
+    problems, found = Problems(keep_going=True), list[Finding]()
+    with problems.collecting(), preview_workspace(None) as workspace:
+        study_file = StudyFile(parse_toml(text, Study, str(path)), path, text)
+        if any(each.severity == "error" for each in study_errors(study_file)):
+            return []  # The draft has a mark for each field that it lacks.
+        inputs = ingest_sources(study_file, workspace, problems)
+        intake = take_in(study_file, inputs, workspace.store, {}, lambda _: None)
+        found += (f for f in intake.warnings if f.severity == "concern" or f.code == "files.copy")
+        problems.found += intake.errors
+        read_all_rulings(study_file)
+    # The first of each kind will do, since the same setting mends the others.
+    errors = {(each.code, each.place.column): each for each in reversed(problems.found)}
+    return [*list(reversed(errors.values()))[:_MAX_ERRORS], *found]

@@ -2,12 +2,13 @@
 
 In the order of the work:
 
-- `layout_groups` reads the tables, and groups those with the same columns. For each group `layout`
-  infers how its rows are laid out, and `profiling` samples its values.
-- `classification` tells records from lookups and ticket logs. `derived_columns` adds to records
-  the computed columns and limits that they need, and `inventory` makes sources of them.
+- `layout_groups` reads the tables, and groups those with the same columns. `sqlite_file` adds a
+  database's. For each group `layout` infers how its rows are laid out, and `profiling` samples it.
+- `classification` tells records from ticket logs, and `joins` finds their lookups.
+  `derived_columns` adds computed columns and limits to records, and `inventory` makes the sources.
 - `field_matching` matches columns to fields, and `questions` checks that against the rows.
 - `sections` decides what each table of the study file says, and `writer` writes it as TOML.
+  The draft is then tried as `check` would read it, and gains a mark for all that this finds.
 
 `vocabulary` has the words by which all of them recognize a column or a code.
 """

@@ -1,21 +1,24 @@
 """Decides which tables are records, lookups, ticket logs and rulings, and why the rest are not."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-
-import polars as pl
+from dataclasses import dataclass, field
 
 from ...schemas.fields import UNIT_FIELDS, fold
 from ...schemas.findings import Finding
-from .derived_columns import Join, Records, derive_columns, give_forms_a_status
+from .derived_columns import Records, derive_columns, give_forms_a_status
+from .joins import Join, join_lookups
 from .layout_groups import LayoutGroup
-from .profiling import NEARLY_ALL, TABLE, Column
-from .vocabulary import LOWER_LIMIT, ROW_ID, UPPER_LIMIT, count_field_of, field_of, reads_as, words
+from .vocabulary import (
+    ROW_ID,
+    TICKET,
+    count_field_of,
+    field_of,
+    meanings_of,
+    ranked_field_of,
+    reads_as,
+)
 
-_FOREIGN_KEY = r".*\bparent\b.*|.+ (?:id|index|key|uuid|no|nr|num|number|ref)"
-_WORTH_LOOKING_UP = {"inspected_at", *UNIT_FIELDS, "status", "stage", "feature_type", "material"}
-
-_TICKET = r".*\b(?:ncrs?|nc|mrb|tickets?|nonconformances?|discrepancy|issues?|qn|dr)\b.*"
+_IDENTITIES = (*UNIT_FIELDS, "feature_id")
 _ASKS_IF_CRACK = r"(?!.*\b(?:no|not|free)\b).*\b(?:crack\w*|confirmed)\b.*"
 # For each key of [rulings.fields], patterns of its names: the likelier first.
 _TICKET_COLUMNS = {
@@ -40,6 +43,8 @@ _TICKET_COLUMNS = {
 _PLAIN_WORDS = {
     "crack_like": r"crack(?:ed|s| like| confirmed)?|confirmed(?: crack)?",
     "cleared": r"cleared|no crack(?: found)?|not a crack|false (?:call|positive|indication)",
+    # These say what became of the part, and not what was in it.
+    "undecided": r"use as is|uai|(?:rework|repair)(?:ed)?|open|pending|tbd|under review|on hold",
 }
 _ANSWERS = {"crack_like": "y|yes|true", "cleared": "n|no|false"}
 
@@ -51,11 +56,15 @@ class TicketLogGuess:
     group: LayoutGroup
     fields: dict[str, str]
     decisions: dict[str, str | None]
+    joins: list[Join]
 
 
 @dataclass
 class Classification:
-    """What each group of tables is for. `left_out` gives the reason for each that has no use."""
+    """What each group of tables is for. `left_out` gives the reason for each that has no use.
+
+    That reason is a question if the group could hold inspections that no other has.
+    """
 
     records: list[Records] = field(default_factory=list)
     rulings: LayoutGroup | None = None
@@ -65,36 +74,74 @@ class Classification:
     @property
     def supporting(self) -> list[LayoutGroup]:
         """The lookups, ticket logs and rulings."""
-        lookups = (join.lookup for each in self.records for join in each.joins)
+        lookups = (
+            join.lookup for each in (*self.records, *self.ticket_logs) for join in each.joins
+        )
         return [*lookups, *(log.group for log in self.ticket_logs), *filter(None, [self.rulings])]
 
 
 def classify(groups: Sequence[LayoutGroup]) -> Classification:
     """Each group of records gains, in its profile and sample, the columns that it looks up."""
     found, rest = Classification(), []
-    are_all_summaries = all(group.tables[0].is_summary for group in groups)
+    groups = [group for group in groups if not group.sample.is_empty()]
+    is_plain = {group: not _doubt_by_name(group) and group.has_results for group in groups}
     for group in groups:
-        if group.sample.is_empty():
-            found.left_out[group] = Finding.warning("draft.no_rows")
-        elif found.rulings is None and _holds_rulings(group):
+        if found.rulings is None and _holds_rulings(group):
             found.rulings = group
-        elif len(groups) > 1 and (log := _as_ticket_log(group)):
+        elif len(groups) > 1 and (log := _as_ticket_log(group, groups)):
             found.ticket_logs.append(log)
-        elif group.tables[0].is_summary and not are_all_summaries:
-            found.left_out[group] = Finding.warning("draft.summary")
+        elif any(is_plain.values()) and (doubt := _doubt_by_name(group)):
+            found.left_out[group] = doubt
         else:
             rest.append(group)
-    joins = {group: list(_join_lookups(group, rest)) for group in rest if group.has_results}
-    lookups = [join.lookup for each in joins.values() for join in each]
-    rest = [group for group in rest if group not in lookups]
-    records = _record_groups(rest)
+    joins: dict[LayoutGroup, list[Join]] = {}
+    # A table that others refer to may be their lookup, and must then stay as it is.
+    for group in sorted(rest, key=lambda each: -len(set(_referred_to(each)))):
+        if group.has_results and not group.is_list_of_codes and group not in _lookups(joins):
+            joins[group] = join_lookups(group, rest, is_log=False)
+    rest = [group for group in rest if group not in _lookups(joins)]
+    records = _record_groups([group for group in rest if not group.is_list_of_codes])
     found.records = [derive_columns(Records(each, joins.get(each, []))) for each in records]
     give_forms_a_status(found.records)
-    for group in (*rest, *lookups):
-        if group not in (*records, *found.supporting):
-            code = "draft.no_dates" if group.has_results else "draft.no_results"
-            found.left_out[group] = Finding.warning(code)
+    for group in groups:
+        if group not in (*records, *found.supporting, *found.left_out):
+            found.left_out[group] = _why_no_records(group)
     return found
+
+
+def _lookups(joins: dict[LayoutGroup, list[Join]]) -> list[LayoutGroup]:
+    return [join.lookup for each in joins.values() for join in each]
+
+
+def _referred_to(group: LayoutGroup, *way_here: LayoutGroup) -> Iterator[LayoutGroup]:
+    for parent in (key.parent for key in group.foreign_keys if key.parent not in way_here):
+        yield parent
+        yield from _referred_to(parent, group, *way_here)
+
+
+def _doubt_by_name(group: LayoutGroup) -> Finding | None:
+    """Why a table is not to be added to the others, whatever its columns are."""
+    if group.is_view:
+        return Finding.warning("draft.view")
+    if group.tables[0].is_summary:
+        # A list of single parts or features may hold one that the records lack.
+        return Finding("draft.summary", "question" if group.identifies_rows else "warning")
+    if group.tables[0].is_suspect and not group.is_form and group.has_results:
+        return Finding.question("draft.suspect_name")
+    return None
+
+
+def _why_no_records(group: LayoutGroup) -> Finding:
+    if group.is_list_of_codes:
+        return Finding.warning("draft.list_of_codes")
+    if group.has_results:
+        return Finding.question("draft.unlike_records" if group.has_date else "draft.no_dates")
+    # Results may be in words that are not known here, and would then be a few that repeat.
+    has_codes = any(1 < len(c.values) <= min(5, c.values.total() / 3) for c in group.columns)
+    is_like_records = group.has_date and (group.identifies_rows or has_codes)
+    if group.speaks_of_rejections or (is_like_records and not group.database_keys):
+        return Finding.question("draft.unclear_results")
+    return Finding.warning("draft.no_results")
 
 
 def _holds_rulings(group: LayoutGroup) -> bool:
@@ -103,32 +150,49 @@ def _holds_rulings(group: LayoutGroup) -> bool:
     return keys >= {"decision", "reason"} and any(key.startswith("decided") for key in keys)
 
 
-def _as_ticket_log(group: LayoutGroup) -> TicketLogGuess | None:
+def _as_ticket_log(group: LayoutGroup, groups: Sequence[LayoutGroup]) -> TicketLogGuess | None:
     """The log, if the group is one: it has a ticket on every row, and counts no inspections."""
-    names = [column.name for column in group.columns if column.values]
-    filled = [n for n in names if n in group.sample and not group.sample[n].has_nulls()]
-    has_tickets = any(reads_as(n, _TICKET) for n in (*filled, group.tables[0].title))
-    if group.is_form or "features_inspected" in map(count_field_of, names) or not has_tickets:
+    own = [column.name for column in group.columns if column.values]
+    filled = [n for n in own if n in group.sample and not group.sample[n].has_nulls()]
+    has_tickets = any(reads_as(n, TICKET) for n in (*filled, group.tables[0].title))
+    if group.is_form or "features_inspected" in map(count_field_of, own) or not has_tickets:
         return None
-    identities = (*UNIT_FIELDS, "feature_id")
-    fields = {key: name for name in reversed(names) if (key := field_of(name)) in identities}
-    for key, patterns in _TICKET_COLUMNS.items():
-        free = [name for name in names if name not in fields.values()]
-        found = (name for each in patterns for name in free if reads_as(name, each))
-        fields |= {key: name} if (name := next(found, None)) else {}
+    if not (group.foreign_keys or "decision" in _ticket_columns(own)):
+        return None
+    # A file that is a lookup is not read as records, so none with results can serve.
+    others = [g for g in groups if not g.has_results and "serial_number" not in map(field_of, own)]
+    joins = join_lookups(group, others, is_log=True)
+    # Records give a ticket its part and feature, but their result is not its decision.
+    lists = [join for join in joins if not (join.lookup.foreign_keys or join.lookup.has_date)]
+    fields = _ticket_columns([*own, *(name for join in lists for name in join.aliases.values())])
+    keys = {name for join in joins for name in join.on if reads_as(join.on[name], ROW_ID)}
+    named = [c.name for c in group.columns if c.values and field_of(c.name) in _IDENTITIES]
+    named.sort(key=lambda name: (name in keys, name not in own, ranked_field_of(name)))
+    ids = {str(field_of(name)): name for name in reversed(named)}
     if "decision" not in fields:
         return None
     fields.setdefault("reason", fields["decision"])
     column = group.column(fields["decision"])
     spellings = sorted({fold(text): text for text in column.values}.values())
-    return TicketLogGuess(group, fields, {s: _decision(s, column.name) for s in spellings})
+    decisions = {spelling: _decision(spelling, column.name) for spelling in spellings}
+    return TicketLogGuess(group, ids | fields, decisions, joins)
+
+
+def _ticket_columns(names: Sequence[str]) -> dict[str, str]:
+    fields: dict[str, str] = {}
+    for key, patterns in _TICKET_COLUMNS.items():
+        free = [n for n in names if n not in fields.values() and field_of(n) not in _IDENTITIES]
+        free = [name for name in free if key == "ticket" or not reads_as(name, r".*\bid")]
+        found = (n for p in patterns for n in free if any(reads_as(m, p) for m in meanings_of(n)))
+        fields |= {key: name} if (name := next(found, None)) else {}
+    return fields
 
 
 def _decision(spelling: str, heading: str) -> str | None:
     """A word that does not plainly clear a rejection is never taken to."""
     for decision, pattern in _PLAIN_WORDS.items():
-        answers = f"|{_ANSWERS[decision]}" if reads_as(heading, _ASKS_IF_CRACK) else ""
-        if reads_as(spelling, pattern + answers) and "?" not in spelling:
+        answers = _ANSWERS.get(decision) if reads_as(heading, _ASKS_IF_CRACK) else None
+        if reads_as(spelling, f"{pattern}|{answers or pattern}") and "?" not in spelling:
             return decision
     return None
 
@@ -136,78 +200,20 @@ def _decision(spelling: str, heading: str) -> str | None:
 def _record_groups(groups: Sequence[LayoutGroup]) -> list[LayoutGroup]:
     """The tables with dates and results, and those that share most names with them."""
     sure = [group for group in groups if group.has_results and group.has_date]
+    # Beside tables that say what was inspected, one that does not may be a probe's daily check.
+    sure = [group for group in sure if _says_what_was_inspected(group)] or sure
     sure = sure or [g for g in groups if g.has_results] or [g for g in groups if g.has_date]
     known = {key for group in sure or groups for key in group.profile.columns}
 
     def is_alike(group: LayoutGroup) -> bool:
         keys = group.profile.columns.keys()
-        return len(keys & known) >= max(min(3, len(known)), len(keys) / 2, 2)
+        return len(keys & known) >= max(min(3, len(known)), len(keys) * 0.6, 2)
 
-    return [g for g in groups if g in sure or (is_alike(g) and (g.has_date or not sure))]
-
-
-def _join_lookups(group: LayoutGroup, groups: Sequence[LayoutGroup]) -> Iterator[Join]:
-    """A lookup may bring the key of another, so the search starts again after each."""
-    others = [other for other in groups if other is not group and not other.is_form]
-    others = [other for other in others if not (other.layout.long_columns or other.layout.grid)]
-    while join := next(filter(None, (_find_join(group, other) for other in others)), None):
-        others.remove(join.lookup)
-        _add_looked_up_columns(group, join)
-        yield join
+    found = [g for g in groups if g in sure or (is_alike(g) and (g.has_date or not sure))]
+    # A table that refers to the records gives details of them.
+    return [g for g in found if not any(key.parent in found for key in g.foreign_keys)] or found
 
 
-def _find_join(group: LayoutGroup, other: LayoutGroup) -> Join | None:
-    have = {column.likely_field for column in group.columns if column.values}
-    new = [column for column in other.columns if column.key not in group.profile.columns]
-    is_date_wanted = not group.has_date and other.has_date
-    if other.has_results and not is_date_wanted:
-        return None
-    # A table that the records point to by its row ids may only lead on to another.
-    is_wanted = is_date_wanted or any(_is_wanted(column, have) for column in new)
-    pairs = [
-        (left, right)
-        for right in other.sample.columns
-        for left in group.sample.columns
-        if TABLE not in (left, right) and _may_be_one_key(left, right, other)
-        if is_wanted or reads_as(right, ROW_ID)
-    ]
-    rows = other.sample.drop(TABLE).unique()
-    for left, right in sorted(pairs, key=lambda pair: -group.sample[pair[0]].n_unique()):
-        keys, used = (c.drop_nulls().str.to_lowercase() for c in (rows[right], group.sample[left]))
-        found = used.unique().is_in(keys.implode())
-        is_key = keys.n_unique() >= NEARLY_ALL * rows.height
-        if is_key and found.sum() >= max(1, NEARLY_ALL * len(found) * other.is_sample_whole):
-            return Join(other, left, right)
-    return None
-
-
-def _is_wanted(column: Column, have: set[str | None]) -> bool:
-    is_limit = reads_as(column.name, f"{UPPER_LIMIT}|{LOWER_LIMIT}")
-    is_count = count_field_of(column.name) == "features_required"
-    return is_limit or is_count or field_of(column.name) in _WORTH_LOOKING_UP - have
-
-
-def _may_be_one_key(left: str, right: str, other: LayoutGroup) -> bool:
-    """Small numbers match by chance, so the names must agree as well as the values."""
-    if reads_as(right, ROW_ID):
-        *stem, _ = words(left).split(" ")
-        names_table = bool(stem) and all(word[:4] in words(other.tables[0].title) for word in stem)
-        points_there = names_table or "parent" in words(left)
-        return points_there and reads_as(left, _FOREIGN_KEY)
-    is_same_field = field_of(left) == field_of(right) not in (None, "inspected_at")
-    return words(left) == words(right) or is_same_field
-
-
-def _add_looked_up_columns(group: LayoutGroup, join: Join) -> None:
-    lookup, profile = join.lookup, group.profile
-    gained = [c for c in lookup.columns if c.key not in (*profile.columns, fold(join.right))]
-    variants = set().union(*(column.variants for column in group.columns))
-    profile.columns |= {column.key: replace(column, variants=variants) for column in gained}
-    profile.filled_together = {k.union(c.key for c in gained) for k in profile.filled_together}
-    for spelling, holders in lookup.layout.empty.items():
-        group.layout.empty.setdefault(spelling, set()).update(holders)
-    cells = pl.DataFrame([lookup.sample[column.name] for column in gained])
-    keys = lookup.sample[join.right].str.to_lowercase().to_frame("key").with_row_index("row")
-    used = group.sample[join.left].str.to_lowercase().to_frame("key")
-    rows = used.join(keys.unique("key"), "key", "left", maintain_order="left")["row"]
-    group.sample = group.sample.hstack(cells[rows]) if gained else group.sample
+def _says_what_was_inspected(group: LayoutGroup) -> bool:
+    fields = {c.likely_field or count_field_of(c.name) for c in group.columns if c.values}
+    return not fields.isdisjoint([*_IDENTITIES, "features_inspected"])

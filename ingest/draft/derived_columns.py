@@ -9,6 +9,7 @@ import polars as pl
 
 from ..expressions import sql_name
 from . import vocabulary
+from .joins import Join
 from .layout_groups import LayoutGroup
 from .profiling import TABLE, Column
 from .vocabulary import code_of, field_of, reads_as, suggests_flaws
@@ -16,16 +17,7 @@ from .vocabulary import code_of, field_of, reads_as, suggests_flaws
 ALL_FLAWS = "All flaws"
 _DAY = r"\d{4}-\d\d-\d\d"
 _FLAG = re.compile(r"-?[01]|[xyntf]|yes|no|true|false", re.IGNORECASE)
-_TICK = re.compile(r"[x✓✔✗✘√*•]|y|yes", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class Join:
-    """A lookup, with the name of the key in the records (`left`) and in the lookup (`right`)."""
-
-    lookup: LayoutGroup
-    left: str
-    right: str
+_TICK = re.compile(vocabulary.TICK)
 
 
 @dataclass
@@ -57,7 +49,12 @@ class Records:
             self.inputs.add(column.key)
         new.is_computed = True
         profile.columns[new.key] = new
-        profile.filled_together = {keys | {new.key} for keys in profile.filled_together}
+        # A result from boxes is blank in the rows of a block, which has its own.
+        needs = {column.key for column in inputs if new.intended_field == "result"}
+        profile.filled_together = {
+            keys | {new.key} if keys & needs or not needs else keys
+            for keys in profile.filled_together
+        }
         self.group.sample = self.group.sample.with_columns(values.cast(pl.String).alias(new.name))
         self.computed[new.name] = (sql, guess)
 

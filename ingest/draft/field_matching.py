@@ -16,7 +16,14 @@ from ...schemas.fields import (
 from ...schemas.findings import Edit, Finding, Key
 from . import vocabulary
 from .profiling import MAX_CODES, Column, Profile
-from .vocabulary import count_and_list_fields, ranked_field_of, reads_as, suggests_flaws, words
+from .vocabulary import (
+    count_and_list_fields,
+    ranked_field_of,
+    reads_as,
+    suggests_flaws,
+    without_number,
+    words,
+)
 
 # The best and the worst rank of a guess.
 _CERTAIN, _BY_VALUES = -1, 9
@@ -72,6 +79,9 @@ def match_fields(profile: Profile, foreign_keys: Collection[str]) -> Matches:
             matches.fields.setdefault(guess[0], []).append(column)
         else:
             matches.unmatched.append(column)
+    # A list takes the ids under every copy of its heading.
+    lists = {column.key for column in matches.columns_of(*LIST_FIELDS)}
+    matches.unmatched = [c for c in matches.unmatched if without_number(c.key) not in lists]
     for column in [column for column in matches.unmatched if column.values]:
         _match_as_rename(column, matches, profile)
     _fill_required(matches)

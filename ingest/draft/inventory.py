@@ -4,29 +4,29 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 
-from ...schemas.fields import fold
 from ...schemas.findings import Edit, Finding, InputError, Place
 from ...schemas.study.read_options import ReadOptions
-from ..files import NoTableError, TextTable, find_files, other_files
+from ..files import SkipList, TextTable, classify_files
 from .classification import classify
 from .derived_columns import Records
 from .layout_groups import LayoutGroup, TableRef, read_into_groups
 from .profiling import Column
+from .sqlite_file import read_sqlite_file
 
-_DATABASES = (".db", ".sqlite", ".sqlite3")
 _MAX_FILES_NAMED = 5
 
 
 @dataclass(frozen=True)
 class DraftSource:
-    """A `[[sources]]` table: the keys that say where it is, its records, and its files."""
+    """A `[[sources]]` table: the keys that say where it is, its records, and what it skips."""
 
     location: dict[str, str]
     records: list[Records]
-    paths: frozenset[Path] = frozenset()
+    skip: list[str] = field(default_factory=list)
 
     @property
     def computed(self) -> dict[str, tuple[str, str]]:
@@ -38,170 +38,137 @@ class DraftSource:
 
 @dataclass
 class Inventory:
-    """What each table is for, and a finding on all that is left out.
+    """What each table under `root` is for, and a finding on each that is left out.
 
     Paths are given from `study_folder`. `errors` has the files that could not be read.
     """
 
     groups: Sequence[LayoutGroup]
+    root: Path = Path()
     study_folder: Path = Path()
     options: ReadOptions = field(default_factory=ReadOptions)
-    errors: Mapping[Path, InputError] = field(default_factory=dict)
+    errors: Mapping[str, Finding] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for group in self.groups:
             group.flush()
         self.tables = classify(self.groups)
-        self.sources = list(self._sources())
-        self.findings = [*self._tables_left_out(), *self._unreadable_files()]
+        self.sources = self._sources()
+        self.findings = list(self._left_out())
 
-    def location_of(self, group: LayoutGroup) -> dict[str, str]:
-        """The keys that say where a group is, for one that holds no records."""
-        first, paths = group.tables[0], group.paths
-        if first.path is None:
+    def location_of(self, group: LayoutGroup, table: TableRef | None = None) -> dict[str, str]:
+        """The keys that say where a group is, or one of its tables, if it holds no records."""
+        if group.database_keys:
             return dict(group.database_keys)
-        path = next(self._patterns(paths, ()))[0] if len(paths) > 1 else first.path
-        shares_file = any(paths & other.paths for other in self.groups if other is not group)
-        return self._location(path, first.member if shares_file else None)
+        tables = [table] if table else group.tables
+        first, names = tables[0], {each.name for each in tables}
+        path = _series(first.name) if len(names) > 1 else first.name
+        beside = [t for g in self.groups for t in g.tables if t.name in names and t not in tables]
+        return {"path": path} | ({"sheet": first.member} if beside else {})
 
-    def _location(self, path: Path, sheet: str | None = None) -> dict[str, str]:
-        return {"path": _relative(path, self.study_folder)} | ({"sheet": sheet} if sheet else {})
-
-    def _sources(self) -> Iterator[DraftSource]:
-        """As few as can be, and open to next month's export."""
+    def _sources(self) -> list[DraftSource]:
+        """One for each way of shaping. The first in files takes the whole folder, so that the run
+        accounts for every file in it, and finds next month's."""
         by_shaping: dict[str, list[Records]] = defaultdict(list)
         for records in self.tables.records:
             by_shaping[_shaping_key(records)].append(records)
-        # The run itself passes over the lookups and the rulings. A file that could not be read
-        # stays in its source, so that it stops the run.
-        empty = (group for group in self.groups if group.sample.is_empty())
-        harmless = {*self.errors}.union(*(g.paths for g in (*self.tables.supporting, *empty)))
-        left_out = set().union(*(group.paths for group in self.tables.left_out))
-        for alike in by_shaping.values():
-            own = [records.group for records in alike]
-            if own[0].database_keys:
-                yield DraftSource(own[0].database_keys, alike)
-                continue
-            paths = set().union(*(group.paths for group in own))
-            # A source for each of many files would not be read, and would miss tomorrow's file.
-            tolerated = harmless | left_out if len(paths) > _MAX_FILES_NAMED else harmless
-            for pattern, files in self._patterns(paths, tolerated, are_forms=own[0].is_form):
-                for sheet in self._sheets(files, own):
-                    inside = [r for r in alike if _tables_in(r.group, files, sheet)]
-                    yield DraftSource(self._location(pattern, sheet), inside, files)
+        sources = [DraftSource(dict(a[0].group.database_keys), a) for a in by_shaping.values()]
+        in_files = [source for source in sources if not source.location]
+        folders = [self._narrowest(_tables_of(source)) for source in in_files]
+        if in_files and len({t.name for g in self.groups for t in g.tables} | {*self.errors}) > 1:
+            widest = min(folders, key=lambda path: len(path.parts))
+            folders[folders.index(widest)] = self.root
+        elif in_files and self.root != self.study_folder:
+            folders[0] = self.root
+        for source, folder in zip(in_files, folders, strict=True):
+            source.location["path"] = _relative(folder, self.study_folder)
+        for source, folder in zip(in_files, folders, strict=True):
+            others = [each for each in in_files if each is not source]
+            unwanted = [t for each in others for t in _tables_of(each)]
+            unwanted += [t for group in self.tables.left_out for t in group.tables]
+            inside = [t for t in unwanted if t.path and t.path.is_relative_to(folder)]
+            paths = [each.location["path"] for each in others]
+            source.skip.extend(self._patterns(inside, _tables_of(source), paths))
+        return sources
+
+    def _narrowest(self, tables: Sequence[TableRef]) -> Path:
+        """The one file with these tables, or else their folder."""
+        found = Path(os.path.commonpath([table.path for table in tables if table.path]))
+        # Next year's files will have a folder of their own, beside this year's.
+        while (
+            found.is_dir() and found.name[-1:].isdigit() and self.root not in (found, found.parent)
+        ):
+            found = found.parent
+        return found
 
     def _patterns(
-        self, paths: set[Path], tolerated: Collection[Path], *, are_forms: bool = False
-    ) -> Iterator[tuple[Path, frozenset[Path]]]:
-        """Folders or globs, with their files, that cover `paths` and only tolerated others."""
-        study_folder = self.study_folder.resolve()
+        self, unwanted: Sequence[TableRef], own: Sequence[TableRef], sources: Collection[str]
+    ) -> Iterator[str]:
+        """What to skip: the paths of other `sources`, and otherwise no more than is needed."""
+        wanted = [*own, *(t for g in self.tables.supporting for t in g.tables)]
+        wanted += map(TableRef, self.errors)
 
-        def only_ours(folder: Path, pattern: str) -> frozenset[Path]:
-            matched = frozenset(find_files(folder, pattern))
-            return frozenset() if matched.difference(paths, tolerated) else matched
+        @cache
+        def matched(pattern: str) -> set[TableRef]:
+            skip = SkipList([pattern])
+            found = {t for t in (*wanted, *unwanted) if skip.names("", f"{t.name}/{t.member}")}
+            return found if found.isdisjoint(own if pattern in sources else wanted) else set()
 
-        def holds_only_forms(folder: Path) -> bool:
-            is_apart = not study_folder.is_relative_to(folder.resolve())
-            return are_forms and is_apart and bool(only_ours(folder, "."))
+        left = set(unwanted)
+        for table in unwanted:
+            if table in left:
+                series = [p for p in (_series(table.name), table.member) if p]
+                series = [p for p in series if len(matched(p)) > _MAX_FILES_NAMED]
+                exact = (*sources, *series, str(table))
+                # With no pattern that spares the records, the run reads the table, or stops at it.
+                if pattern := next((each for each in exact if table in matched(each)), None):
+                    yield pattern
+                    left -= matched(pattern)
 
-        top = Path(os.path.commonpath([path.parent for path in paths]))
-        if holds_only_forms(top):
-            # Next year's forms will have a folder of their own, beside this year's.
-            while top.name[-1:].isdigit() and holds_only_forms(top.parent):
-                top = top.parent
-            yield top, only_ours(top, ".")
-            return
-        by_folder: dict[tuple[Path, str], list[Path]] = defaultdict(list)
-        for path in sorted(paths):
-            by_folder[path.parent, path.suffix.lower()].append(path)
-        for (folder, suffix), files in by_folder.items():
-            start = re.split(r"[-_ ]*[\d\[*?]", files[0].stem)[0]
-            is_alone = len(files) == 1 and folder.resolve() == study_folder
-            for pattern in dict.fromkeys([f"*{suffix}", f"{start}*{suffix}"]):
-                matched = only_ours(folder, pattern)
-                # One file beside the study is named outright.
-                is_needless = is_alone and len(matched.difference(tolerated)) == len(matched) == 1
-                if matched.issuperset(files) and not is_needless:
-                    yield folder / pattern, matched
-                    break
-            else:
-                yield from ((path, frozenset([path])) for path in files)
-
-    def _sheets(self, files: Collection[Path], own: Sequence[LayoutGroup]) -> list[str | None]:
-        """The sheets to name, if the reader could take another sheet of these files for records."""
-        keys = {fold(name) for group in own for name in group.sample.columns}
-        tables = [table for group in own for table in _tables_in(group, files)]
-        alike = (g for g in self.groups if g not in own and len(keys & {*g.profile.columns}) >= 2)
-        if own[0].is_form or not any(g.paths & {t.path for t in tables} for g in alike):
-            return [None]
-        return list(dict.fromkeys(table.member for table in tables))
-
-    def _tables_left_out(self) -> Iterator[Finding]:
-        """One that may hold rejections is a question, and so stops the run."""
-        in_records = (records.group.paths for records in self.tables.records)
-        among_records = (
-            set().union(*(source.paths for source in self.sources)).difference(*in_records)
-        )
+    def _left_out(self) -> Iterator[Finding]:
+        """One that may hold inspections is a question, and so stops the run."""
         for group, reason in self.tables.left_out.items():
             place, tables = group.tables[0].place, list(map(str, group.tables))
             left_out = Finding.warning("draft.left_out", place, tables=tables, reason=reason)
-            if group.sample.height and group.tables[0].path in among_records:
-                yield Finding.question("draft.among_records", place, tables=tables, reason=reason)
-            elif group.has_results and group.identifies_rows and reason.code != "draft.summary":
+            if reason.severity == "question":
                 question = Finding.question("draft.results_left_out", place, left_out=left_out)
                 yield question.fixed_by(Edit("add", ("sources",), self.location_of(group)))
             else:
                 yield left_out
+        # Otherwise they are in a source's folder, and the run accounts for them.
+        if all("table" in each.location or "query" in each.location for each in self.sources):
+            for name, error in self.errors.items():
+                severity = "warning" if self.is_document(name) else "question"
+                yield Finding("draft.unreadable", severity, error.place, {"error": error})
 
-    def _unreadable_files(self) -> Iterator[Finding]:
-        """One finding for all the files that have the same error, in the same source or in none."""
-        alike: dict[tuple[int | None, str, bool], list[Path]] = defaultdict(list)
-        for path, error in self.errors.items():
-            index = next((i for i, each in enumerate(self.sources) if path in each.paths), None)
-            alike[index, error.findings[0].code, isinstance(error, NoTableError)].append(path)
-        for (index, _, holds_no_table), paths in alike.items():
-            first, *rest = (self.errors[path].findings[0] for path in paths)
-            values = {"error": first, "others": [each.place.table for each in rest]}
-            finding = Finding.warning(
-                "draft.unreadable", first.place, **values, is_in_source=index is not None
-            )
-            if index is not None:
-                yield replace(finding, fixes=first.fixes).within(("sources", index))
-            elif holds_no_table:
-                yield finding
-            else:
-                additions = (Edit("add", ("sources",), self._location(path)) for path in paths)
-                yield replace(finding, severity="question").fixed_by(*additions)
+    def is_document(self, name: str | None) -> bool:
+        """Whether the file is a PDF, an image or the like, which is seldom the only record."""
+        error = self.errors.get(name or "")
+        return error is not None and error.values.get("kind") in ("pdf", "image", "office")
 
 
 def scan_folder(
     folder: Path, options: ReadOptions, *, study_folder: Path, outputs: Collection[str]
 ) -> Inventory:
     """The tables in `folder`, or one file. `outputs` are the names of all that a run writes."""
+
+    def is_output(path: Path) -> bool:
+        return path.name in outputs and (path.parent / "report.html").exists()
+
     by_columns: dict[object, LayoutGroup] = {}
-    errors, files_with_note = {}, defaultdict(list)
-    for path in (path for path in find_files(folder, ".") if not _is_output(path, outputs)):
+    in_databases, errors = [], {}
+    kinds = classify_files(folder, is_output)
+    for path in (path for path in kinds if kinds[path] != "copy"):
         name = _relative(path, study_folder)
         try:
-            for note in read_into_groups(by_columns, path, name, options):
-                files_with_note[note].append(name)
+            if kinds[path] == "sqlite":
+                in_databases += read_sqlite_file(path, name, study_folder)
+            else:
+                read_into_groups(by_columns, path, name, options)
         except InputError as error:
-            errors[path] = error
-    groups = [group for group in by_columns.values() if group.tables]
-    others = [p for p in other_files(folder) if p.suffix != ".toml" and not _is_output(p, outputs)]
-    if not groups and (databases := [p for p in others if p.suffix in _DATABASES]):
-        place = Place(str(databases[0]))
-        raise InputError.of("draft.database_file", place, path=databases[0].as_posix())
-    found = _require_records(Inventory(groups, study_folder, options, errors), str(folder))
-    found.findings += (
-        Finding.warning("draft.passed_over", Place(files[0]), files=files, note=note)
-        for note, files in files_with_note.items()
-        if note.code == "files.sheet_passed_over"
-    )
-    if names := [_relative(path, study_folder) for path in others]:
-        place, reason = Place(names[0]), Finding.warning("draft.not_a_table")
-        found.findings.append(Finding.warning("draft.left_out", place, tables=names, reason=reason))
-    return found
+            errors[name] = error.findings[0]
+    groups = [group for group in (*by_columns.values(), *in_databases) if group.tables]
+    return _require_records(Inventory(groups, folder, study_folder, options, errors), str(folder))
 
 
 def scan_database(tables: Iterable[tuple[dict[str, str], TextTable]]) -> Inventory:
@@ -215,7 +182,7 @@ def scan_database(tables: Iterable[tuple[dict[str, str], TextTable]]) -> Invento
 
 def _require_records(inventory: Inventory, name: str) -> Inventory:
     if not inventory.sources:
-        errors = [each for error in inventory.errors.values() for each in error.findings]
+        errors = [e for file, e in inventory.errors.items() if not inventory.is_document(file)]
         raise InputError(*errors or [Finding.error("draft.no_records", Place(name))])
     return inventory
 
@@ -225,14 +192,18 @@ def _shaping_key(records: Records) -> str:
     group, layout = records.group, records.group.layout
     reading = (group.database_keys, group.is_form, group.has_header)
     grid = layout.grid and [*layout.intended_fields]
-    joins = [(join.left, id(join.lookup)) for join in records.joins]
+    joins = [(join.on, id(join.lookup)) for join in records.joins]
     return repr((reading, layout.long_columns, grid, joins, records.reject))
 
 
-def _tables_in(
-    group: LayoutGroup, files: Collection[Path], sheet: str | None = None
-) -> list[TableRef]:
-    return [each for each in group.tables if each.path in files and sheet in (None, each.member)]
+def _tables_of(source: DraftSource) -> list[TableRef]:
+    return [table for records in source.records for table in records.group.tables]
+
+
+def _series(name: str) -> str:
+    """The pattern of the files that are named as this one is, but for their numbers."""
+    folder, slash, file = name.rpartition("/")
+    return folder + slash + re.sub(r"\d(?:.*\d)?(?=.*\.)|[\[\]]", "*", file)
 
 
 def _relative(path: Path, start: Path) -> str:
@@ -241,9 +212,3 @@ def _relative(path: Path, start: Path) -> str:
         return Path(os.path.relpath(path, start)).as_posix()
     except ValueError:  # another drive
         return path.resolve().as_posix()
-
-
-def _is_output(path: Path, outputs: Collection[str]) -> bool:
-    """What an earlier run wrote would count each record twice."""
-    named_so = (part for part in (path, *path.parents) if part.name in outputs)
-    return any((part.parent / "report.html").exists() for part in named_so)

@@ -8,6 +8,7 @@ from itertools import islice
 import polars as pl
 
 from ...schemas.fields import RESULT_FIELDS, UNIT_FIELDS, fold
+from ...schemas.rejection_words import REJECT_CELL
 from ...schemas.study.sources import matches_pattern
 from ..shaping.raw_text import without_empties
 from ..text_batch import named
@@ -55,7 +56,8 @@ class Layout:
             varying = _varying_within_records(table, *layout.long_columns)
             times = (name for name in varying if field_of(name) in ("updated_at", "inspected_at"))
             layout.intended_fields = dict.fromkeys(islice(times, 1), "updated_at")
-            layout.ignore = tuple(name for name in varying if name not in layout.intended_fields)
+            others = (name for name in varying if name not in layout.intended_fields)
+            layout.ignore = tuple(n for n in others if not table[n].str.contains(REJECT_CELL).any())
         else:
             layout.grid, layout.intended_fields = _grid(table)
             layout.fill_down = _fill_down(table) if has_order and not is_form else ()

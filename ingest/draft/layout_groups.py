@@ -1,24 +1,41 @@
 """Reads tables with no study to go by, and groups those that have the same columns."""
 
+import re
+from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from pathlib import Path
 
 import polars as pl
 
 from ...schemas.fields import UNIT_FIELDS, fold
-from ...schemas.findings import Finding, InputError, Place
+from ...schemas.findings import InputError, Place
+from ...schemas.rejection_words import speaks_of_rejection
 from ...schemas.study.read_options import ReadOptions
 from ..files import Hints, NoTableError, TextTable, name_keys, read_tables
+from ..files.layouts.form_blocks import FurtherTable, further_tables
 from ..text_batch import trim
 from .layout import Layout
 from .profiling import TABLE, Column, Profile
-from .vocabulary import SUMMARY, WITHDRAWN, code_of, field_of, reads_as, suggests_results
+from .vocabulary import (
+    A_COPY,
+    NOT_PRODUCTION,
+    SUMMARY,
+    TICK,
+    WITHDRAWN,
+    code_of,
+    field_of,
+    reads_as,
+    stem_of_key,
+    suggests_flaws,
+    suggests_results,
+)
 
 _ROWS_SAMPLED = 200_000
 _LARGEST_FORM = 1_000_000  # bytes
 _MAX_NAME_LENGTH = 60
+_A_RECORD = re.compile(r"\W*\d\S* .*\d\W*")
 
 
 @dataclass(frozen=True)
@@ -39,11 +56,24 @@ class TableRef:
         return reads_as(self.title, SUMMARY)
 
     @property
+    def is_suspect(self) -> bool:
+        """Whether its name speaks of a copy, or of work on something other than parts."""
+        return reads_as(self.title, f"{NOT_PRODUCTION}|{A_COPY}")
+
+    @property
     def place(self) -> Place:
         return Place(self.name, sheet=self.member or None)
 
     def __str__(self) -> str:
         return str(self.place)
+
+
+@dataclass(frozen=True)
+class ForeignKey:
+    """`on` pairs each of a table's columns with the one in `parent` that it refers to."""
+
+    parent: "LayoutGroup"
+    on: dict[str, str]
 
 
 @dataclass(eq=False)
@@ -54,7 +84,13 @@ class LayoutGroup:
     has_header: bool = True
     # The study's keys that read it, if it is a table of a database.
     database_keys: dict[str, str] = field(default_factory=dict)
+    foreign_keys: list[ForeignKey] = field(default_factory=list)
+    is_view: bool = False
     tables: list[TableRef] = field(default_factory=list)
+    # The further tables on its forms, by the text above each.
+    blocks: dict[str, FurtherTable] = field(default_factory=dict)
+    # The text of its titles, notes and comments.
+    notes: set[str] = field(default_factory=set)
     profile: Profile = field(default_factory=Profile)
     layout: Layout = field(default_factory=Layout)
     sample: pl.DataFrame = field(default_factory=pl.DataFrame)
@@ -64,13 +100,15 @@ class LayoutGroup:
 
     def add(self, ref: TableRef, table: TextTable) -> None:
         """Read the whole table, since a rare code matters most."""
+        columns = [name for name in table.columns if not re.fullmatch("__.+__", name)]
         for batch in table.batches:
             label = pl.repeat(str(ref), batch.height, eager=True).alias(TABLE)
-            self._buffer.append(pl.DataFrame([*map(batch.get_column, table.columns), label]))
+            self._buffer.append(pl.DataFrame([*map(batch.get_column, columns), label]))
             self._rows_buffered += batch.height
             if self._rows_buffered >= _ROWS_SAMPLED:
                 self.flush()
         self.tables.append(ref)
+        self.notes.update(text for *_, text in (*table.account.left_over, *table.account.comments))
 
     def flush(self) -> None:
         """Profile the buffered rows."""
@@ -111,46 +149,87 @@ class LayoutGroup:
         fields = {column.likely_field for column in self.columns}
         return not fields.isdisjoint(["form_id", "serial_number", "feature_id", "result"])
 
-    @cached_property
+    @property
     def has_results(self) -> bool:
         """Whether some column, by its name or its values, says what an inspection found."""
-        return any(suggests_results(c.name) or c.holds("result", "reject") for c in self.columns)
+        keys = (stem_of_key(name) for key in self.foreign_keys for name in key.on)
+        names = [*(column.name for column in self.columns), *keys]
+        return any(map(suggests_results, names)) or any(c.holds_rejections for c in self.columns)
+
+    @property
+    def is_list_of_codes(self) -> bool:
+        """Whether it only says what each code means, as a legend or a database's own list does."""
+        coded = [c for c in self.columns if c.holds("result", "pass") and c.holds_rejections]
+        is_each_once = any(max(column.values.values()) == 1 for column in coded)
+        ids = {column.likely_field for column in self.columns} & {"serial_number", "feature_id"}
+        return is_each_once and not (self.has_date or ids or self.foreign_keys)
+
+    @property
+    def speaks_of_rejections(self) -> bool:
+        """Whether any cell or comment may report a rejection."""
+        texts = {text for column in self.columns for text in (column.name, *column.values)}
+        return any(map(speaks_of_rejection, texts | self.notes))
 
 
 def read_into_groups(
     groups: dict[object, LayoutGroup], path: Path, name: str, options: ReadOptions
-) -> list[Finding]:
-    """Add each table of a file to the group with its columns. Gives the reader's notes on them.
+) -> None:
+    """Add each table of a file to the group with its columns.
 
     Raises `InputError` if the file cannot be read in any way.
     """
-    forms = _read_as_forms(path, name, options)
+    forms, blocks = _read_as_forms(path, name, options)
     try:
-        tables = forms or list(read_tables(path, options, expected=(), name=name))
+        tables = forms or _read_as_tables(path, name, options)
+        # Under a first line that is a record, spaces are not taken for separators.
+        has_header = not all(_A_RECORD.fullmatch("\n".join(t.columns)) for t in tables)
     except NoTableError as error:
         if not error.record_width:
             raise
+        has_header = False
+    if not has_header:
         options = options.model_copy(update={"header": False})
-        tables = list(read_tables(path, options, expected=(), name=name))
+        tables = _read_as_tables(path, name, options)
     for table in tables:
         ref, kind = TableRef(name, path, table.member), (bool(forms), options.header)
-        groups.setdefault((table.columns, kind, ref.is_summary), LayoutGroup(*kind)).add(ref, table)
-    return [note for table in tables for note in table.notes]
+        by_name = ref.is_summary, ref.is_suspect and not forms
+        group = groups.setdefault((table.columns, kind, by_name), LayoutGroup(*kind))
+        group.add(ref, table)
+        group.blocks |= blocks
 
 
-def _read_as_forms(path: Path, name: str, options: ReadOptions) -> list[TextTable]:
-    """The file's forms, if their labels say when, or on which part, and their tables do not."""
-    if not options.header or path.stat().st_size > _LARGEST_FORM:
-        return []
-    try:
-        hints = Hints(is_form=True, guess=_form_hints)
+def _read_as_tables(path: Path, name: str, options: ReadOptions) -> list[TextTable]:
+    return list(read_tables(path, options, expected=(), name=name, hints=Hints(has_study=False)))
+
+
+def _read_as_forms(
+    path: Path, name: str, options: ReadOptions
+) -> tuple[list[TextTable], dict[str, FurtherTable]]:
+    """The file's forms, if their labels say when, or on which part, and their tables do not.
+
+    The rows of any further tables are among them, and those tables are given by their captions.
+    """
+
+    def read(blocks: dict[str, FurtherTable]) -> list[tuple[TextTable, pl.DataFrame]]:
+        named = tuple((under, block.stage) for under, block in blocks.items())
+        hints = Hints(is_form=True, has_study=False, guess=_form_hints, blocks=named)
         tables = read_tables(path, options, expected=(), name=name, hints=hints)
-        read = [(table, table.collect()) for table in tables]
+        return [(table, table.collect()) for table in tables]
+
+    if not options.header or path.stat().st_size > _LARGEST_FORM:
+        return [], {}
+    try:
+        forms = read({})
     except InputError:
-        return []
-    if not any(_needs_its_labels(table, rows) for table, rows in read):
-        return []
-    return [replace(table, batches=iter([rows])) for table, rows in read]
+        return [], {}
+    if not any(_needs_its_labels(table, rows) for table, rows in forms):
+        return [], {}
+    # Only a table of rework is drafted. The run's own account asks about any other.
+    further = (each for table, _ in forms for each in further_tables(table))
+    if blocks := {each.under: each for each in further if each.under and each.stage}:
+        with suppress(InputError):
+            forms = read(blocks)
+    return [replace(table, batches=iter([rows])) for table, rows in forms], blocks
 
 
 def _needs_its_labels(table: TextTable, rows: pl.DataFrame) -> bool:
@@ -176,8 +255,11 @@ def _needs_its_labels(table: TextTable, rows: pl.DataFrame) -> bool:
 
 def _form_hints(texts: Iterable[str]) -> tuple[frozenset[str], Hints]:
     """The names to expect, and the reader's hints, from among a form's own cells."""
-    short = {text for text in texts if len(text) <= _MAX_NAME_LENGTH}
+    short = Counter(text for text in texts if len(text) <= _MAX_NAME_LENGTH)
     codes = {text for text in short if code_of("result", text)}
+    ticks = sum(short[text] for text in short if re.fullmatch(TICK, text))
+    if ticks > sum(short[text] for text in codes):  # A code that is rare then heads the boxes.
+        codes = {text for text in codes if short[text] > 2 or not any(map(suggests_flaws, codes))}
     labels = {text.partition(":")[0] for text in short}
     names = {label for label in labels if not any(map(str.isdigit, label))}
     brief = [name for name in names - codes if len(name.split()) <= 4]

@@ -1,5 +1,6 @@
 """Profiles the tables: each column's name, where it has values, and a sample of them."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,6 +10,7 @@ import polars as pl
 
 from ...schemas.fields import CODES, DATE_FIELDS, fold
 from ...schemas.findings import Finding, Place
+from ...schemas.rejection_words import REJECT_CELL
 from ..values import parse_counts, parse_dates, parse_numbers
 from .vocabulary import code_of, field_of, ranked_field_of
 
@@ -19,6 +21,7 @@ MAX_VALUES, MAX_CODES = 500, 30
 NEARLY_ALL = 0.9
 _RECORDS_SAMPLED = 5_000
 _IDS = r"^\W*[A-Za-z]{0,6}[-_ ]?\d+[A-Za-z]?(?:\W+[A-Za-z]{0,6}[-_ ]?\d+[A-Za-z]?)*\W*$"
+_REJECT_CELL = re.compile(REJECT_CELL)
 _NO_IDS = r"(?i)^(?:none|n/?a|-+|nil)$"
 
 
@@ -54,6 +57,11 @@ class Column:
     def holds(self, field: str, code: str) -> bool:
         """Whether one of its values is a familiar spelling of this code."""
         return any(code_of(field, text) == code for text in self.values)
+
+    @property
+    def holds_rejections(self) -> bool:
+        """Whether one of its values is a word for a rejection, as a whole cell."""
+        return any(_REJECT_CELL.match(text) for text in self.values)
 
     @property
     def coded_field(self) -> str | None:

@@ -5,23 +5,22 @@ A question stops the run until it is settled. A warning is on what can only have
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 
 import polars as pl
 
 from ...schemas.fields import UNIT_FIELDS, fold
-from ...schemas.findings import Edit, Finding, Key
-from ..expressions import sql_name
+from ...schemas.findings import Edit, Finding, Key, Place
+from ...schemas.rejection_words import HONE_WORD
 from ..shaping.table_checks import OVERSIZE
 from . import vocabulary
 from .derived_columns import ALL_FLAWS, sql_sum
 from .field_matching import Matches
 from .inventory import DraftSource, Inventory
 from .layout_groups import LayoutGroup
-from .profiling import NEARLY_ALL, TABLE, Column
-from .vocabulary import code_of, field_of, reads_as, suggests_flaws, words
+from .profiling import MAX_CODES, NEARLY_ALL, TABLE, Column
+from .vocabulary import code_of, count_field_of, reads_as, suggests_flaws, words
 
 PASS_THROUGH_RULE = {
     "name": "pass_through",
@@ -36,7 +35,8 @@ _SAMPLED_FIELDS = (
 )
 # The fields that tell two features apart, the likeliest first.
 _IDENTITIES = ("feature_id", "feature_group", "part_number")
-_MAX_STEPS = 4
+# A column about the instrument or a remark may name a calibration piece in any row.
+_OF_THE_SET_UP = r".*\b(?:cal\w*|std|standard|ref\w*|probe|set ?up|remarks?|notes?|comments?)\b.*"
 _PASS_THROUGH = r"pass ?thr(?:u|ough)(?: holes?)?"
 _NOTHING = r"(?i)^(?:0|none|nil|no|n)$"
 
@@ -44,25 +44,33 @@ _NOTHING = r"(?i)^(?:0|none|nil|no|n)$"
 def check_matches(inventory: Inventory, matches: Matches) -> Iterator[Finding]:
     """Also takes back the guess for `form_id`, if the rows contradict it."""
     groups, sources = [each.group for each in inventory.tables.records], inventory.sources
-    stage = None
-    if samples := [_as_fields(g, matches) for g in groups if not g.layout.long_columns]:
-        rows = pl.concat(samples, how="diagonal")
-        if "form_id" in matches.fields:
-            yield from _check_form_id(rows, matches)
-        if "serial_number" in matches.fields:
-            stage = _step_that_repeats_features(rows, matches)
-            merging = _features_that_merge(rows, matches)
-            merging = merging or (None if stage else _parts_that_merge(rows, matches))
-            yield from filter(None, [stage, merging])
+    samples = [_as_fields(g, matches) for g in groups if not g.layout.long_columns]
+    no_rows = pl.DataFrame(schema=dict.fromkeys(["table", *_SAMPLED_FIELDS], pl.String))
+    rows = pl.concat([no_rows, *samples], how="diagonal")
+    if samples and "form_id" in matches.fields:
+        yield from _check_form_id(rows, matches)
+    if samples and "serial_number" in matches.fields:
+        yield from filter(
+            None, [_features_that_merge(rows, matches) or _parts_that_merge(rows, matches)]
+        )
+    if rows["table"].n_unique() > 1:
+        yield from _tables_that_overlap(rows, groups)
+    yield from (*_other_work(matches), *_unused_lookup_rows(inventory), *_blocks(groups))
     for column in matches.unmatched:
         if question := _unmapped_column(column, sources, matches):
             keys = _sources_with(column, sources)
             yield question.fixed_by(*(Edit("add", (*key, "ignore"), column.name) for key in keys))
-    if matches.columns_of("stage", "post_hone_result"):
+    if has_stage(inventory, matches):
         yield from _oversize_hone(matches)
     yield from _pass_through_holes(matches)
-    if not stage and matches.fields.keys().isdisjoint(["stage", "post_hone_result"]):
-        yield from _sign_of_reinspection(groups, sources, matches)
+    if not has_stage(inventory, matches):
+        yield from _sign_of_reinspection(groups, rows, matches)
+
+
+def has_stage(inventory: Inventory, matches: Matches) -> bool:
+    """Whether the draft takes any record for a reinspection after honing."""
+    has_blocks = any(each.group.blocks for each in inventory.tables.records)
+    return has_blocks or bool(matches.columns_of("stage", "post_hone_result"))
 
 
 def _as_fields(group: LayoutGroup, matches: Matches) -> pl.DataFrame:
@@ -181,23 +189,70 @@ def _parts_that_merge(rows: pl.DataFrame, matches: Matches) -> Finding | None:
     return question.fixed_by(Edit("remove", ("fields", "serial_number")))
 
 
-def _step_that_repeats_features(rows: pl.DataFrame, matches: Matches) -> Finding | None:
-    """An order system tells a reinspection only by the number of its operation."""
-    if "stage" in matches.fields:
-        return None
-    is_again = pl.col("inspected_at").n_unique().over(*UNIT_FIELDS, "feature_id") > 1
-    repeated = rows.drop_nulls("serial_number").filter(is_again)
-    for column in (column for column in matches.unmatched if f" {column.name}" in rows):
-        counts = rows[f" {column.name}"].drop_nulls().alias("value").value_counts(sort=True)
-        if 1 < counts.height <= _MAX_STEPS:
-            usual, rare = counts["value"][0], counts["value"][-1]
-            if counts["count"][-1] == (repeated[f" {column.name}"] == rare).sum():
-                return column.warning("draft.step_repeats", usual=usual, value=rare).fixed_by(
-                    _edit_to_map("stage", column.name),
-                    Edit("add", ("values", "stage", "initial"), usual),
-                    Edit("add", ("values", "stage", "post_hone"), rare),
-                )
-    return None
+def _tables_that_overlap(rows: pl.DataFrame, groups: Sequence[LayoutGroup]) -> Iterator[Finding]:
+    """With no id to match them by, the inspections in two exports of one log would count twice."""
+    kinds = {str(t): i for i, group in enumerate(groups) if not group.is_form for t in group.tables}
+    rows = rows.filter(pl.col("table").is_in(list(kinds))).drop_nulls("inspected_at")
+    rows = rows.with_columns(kind=pl.col("table").replace_strict(kinds, return_dtype=pl.Int64))
+    is_named = pl.col("serial_number").is_not_null()
+    copies = rows.filter(~is_named, pl.col("form_id").is_null(), pl.col("feature_id").is_null())
+    copies = copies.filter(pl.col("table").n_unique().over(_SAMPLED_FIELDS) > 1)
+    # A log of lots and a list of features may both cover the same day's work.
+    is_listed = pl.col("result").is_not_null()
+    day = pl.col("inspected_at").str.extract(r"^[^ T]+", 0)
+    days = rows.filter(
+        ((is_listed.n_unique() > 1) & ~is_named.all()).over(day), pl.col("kind").n_unique() > 1
+    )
+    for found in (copies, days):
+        if found["table"].n_unique() > 1:
+            tables = found["table"].unique(maintain_order=True)
+            values = {"tables": tables, "value": found["inspected_at"][0]}
+            yield Finding.question("draft.tables_overlap", Place.in_table(tables[0]), **values)
+            return
+
+
+def _other_work(matches: Matches) -> Iterator[Finding]:
+    """Rows of another method, or of a calibration piece, would add to n."""
+    named = (
+        "serial_number",
+        "part_number",
+        "feature_id",
+        "feature_type",
+        "feature_group",
+        "method",
+    )
+    field_of_column = {c: field for field in named for c in matches.columns_of(field)}
+    for column in (*field_of_column, *matches.unmatched):
+        field = field_of_column.get(column)
+        if len(column.values) < 2 or (not field and len(column.values) > MAX_CODES):
+            continue
+        methods = {code_of("method", text) for text in column.values} - {None}
+        others = [text for text in column.values if reads_as(text, vocabulary.NOT_PRODUCTION)]
+        if len(methods) > 1:
+            question = column.question("draft.several_methods", values=list(column.values))
+            yield question.fixed_by(Edit("add", ("exclude",)))
+        elif 0 < len(others) < len(column.values) and not reads_as(column.name, _OF_THE_SET_UP):
+            key = field or "kind_of_work"
+            rule = {"name": "not_production", "where": _is_in(key, others), "reason": "No part"}
+            mapping = [] if field else [_edit_to_map(key, column.name)]
+            question = column.question("draft.not_production", values=others)
+            yield question.fixed_by(*mapping, Edit("add", ("exclude",), rule))
+
+
+def _unused_lookup_rows(inventory: Inventory) -> Iterator[Finding]:
+    """Nothing is counted from a row of a lookup that no record uses."""
+    for join in (join for records in inventory.tables.records for join in records.joins):
+        lookup = join.lookup
+        if join.unused_rows and lookup.has_results and not lookup.is_list_of_codes:
+            table, count = lookup.tables[0], join.unused_rows
+            yield Finding.question("draft.unused_rows", table.place, table=str(table), count=count)
+
+
+def _blocks(groups: Sequence[LayoutGroup]) -> Iterator[Finding]:
+    """Only a pass after honing clears a rejection, and "Rework" could be a weld repair."""
+    for under, block in {u: b for group in groups for u, b in group.blocks.items()}.items():
+        if not re.search(HONE_WORD, " ".join([under, *block.headings]).replace("_", " ")):
+            yield Finding.question("draft.block_of_rework", under=under)
 
 
 def _unmapped_column(
@@ -215,15 +270,10 @@ def _unmapped_column(
     if names_flaws or (counts_by_kind and is_mostly_zero):
         code = "draft.unmapped_rejections" if names_flaws else "draft.unmapped_flaw_kind"
         return column.question(code).fixed_by(*_edits_to_count(column, sources, matches))
-    if field_of(name) == "post_hone_result":
-        return None
-    if column.holds("result", "reject") and column.coded_field:
-        question = column.question("draft.unmapped_results")
-        codes = {text: code_of("result", text) for text in column.values}
-        spellings = [Edit("add", ("values", "result", c), text) for text, c in codes.items() if c]
-        for field in ("post_hone_result", "result"):
-            question = question.fixed_by(_edit_to_map(field, name), *spellings)
-        return question
+    counted = matches.columns_of("features_inspected")
+    if counted and column.kind == "count" and count_field_of(name) == "features_inspected":
+        question = column.question("draft.two_counts", mapped=counted[0].name)
+        return question.fixed_by(Edit("set", ("fields", "features_inspected"), [name]))
     is_status = column.coded_field == "status" and column.holds("status", "abandoned")
     if is_status or reads_as(name, vocabulary.WITHDRAWN):
         status = next((each.name for each in matches.columns_of("status")), "Status")
@@ -285,13 +335,35 @@ def _pass_through_holes(matches: Matches) -> Iterator[Finding]:
 
 def _edit_to_exclude(field: str, columns: Sequence[Column]) -> Edit:
     texts = {text for column in columns for text in column.values if _is_pass_through(text)}
+    return Edit("add", ("exclude",), PASS_THROUGH_RULE | {"where": _is_in(field, texts)})
+
+
+def _is_in(field: str, texts: Iterable[str]) -> str:
     literals = ", ".join("'" + text.replace("'", "''") + "'" for text in sorted(texts))
-    return Edit("add", ("exclude",), PASS_THROUGH_RULE | {"where": f"{field} in ({literals})"})
+    return f"{field} in ({literals})"
 
 
 def _sign_of_reinspection(
-    groups: Sequence[LayoutGroup], sources: Sequence[DraftSource], matches: Matches
+    groups: Sequence[LayoutGroup], rows: pl.DataFrame, matches: Matches
 ) -> Iterator[Finding]:
+    """No stage is ever drawn from remarks: "honed" stands beside the rejection as often as beside
+    the pass, and "phone" and "not honed" beside neither."""
+    if "serial_number" in matches.fields:
+        # A reinspection that is taken for a first one is then only a duplicate.
+        day, feature = pl.col("inspected_at"), (*UNIT_FIELDS, "feature_id")
+        codes = [
+            text
+            for text in rows["result"].drop_nulls().unique()
+            if code_of("result", text) == "reject"
+        ]
+        again = rows.drop_nulls(["serial_number", "feature_id"]).filter(
+            (day.n_unique() > 1).over(feature) & pl.col("result").is_in(codes).any().over(feature)
+        )
+        if count := again.n_unique(feature):
+            edit = Edit("set", ("hone", "repeats_are_reinspections"), True)
+            warning = Finding.warning("draft.repeats", count=count, value=again["serial_number"][0])
+            yield warning.fixed_by(_edit_to_map("stage", None)).fixed_by(edit)
+        return
     titles = [
         Column("_sheet" if table.member else "_file", Counter([table.title]), place=table.place)
         for group in groups
@@ -299,16 +371,4 @@ def _sign_of_reinspection(
     ]
     columns, pattern = [*matches.unmatched, *titles], re.compile(vocabulary.REINSPECTION)
     for column, text in _first_value(columns, lambda text: pattern.search(words(text))):
-        word = pattern.findall(words(text))[0]
-        like = "%hon%" if "hon" in word else f"%re%{word[2:].strip()[:4]}%"
-        is_title = column in titles
-        name = column.name if is_title else sql_name(column.name)
-        step = f"case when {name} ilike '{like}' then 'post_hone' else 'initial' end"
-        steps = (step if is_title or source.has(column) else "'initial'" for source in sources)
-        question = column.question("draft.no_stage", value=text, step=step).fixed_by(
-            *(Edit("set", ("sources", i, "computed", "Step"), s) for i, s in enumerate(steps)),
-            _edit_to_map("stage", "Step"),
-        )
-        # With serial numbers, a reinspection that is taken for a first one is only a duplicate.
-        has_serials = "serial_number" in matches.fields
-        yield replace(question, severity="warning") if has_serials else question
+        yield column.question("draft.no_stage", value=text).fixed_by(_edit_to_map("stage", None))

@@ -2,11 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from typing import Any
-
-import polars as pl
 
 from ...schemas.fields import (
     CANONICAL_FIELDS,
@@ -16,17 +14,17 @@ from ...schemas.fields import (
     RESULT_FIELDS,
     fold,
 )
-from ...schemas.findings import THIS_TABLE, Edit, Finding
+from ...schemas.findings import THIS_TABLE, Edit, Finding, Key, Severity
 from ...schemas.wording import listed, quote, quoted
 from ..expressions import sql_name
-from ..values import DATE_ORDER_ERRORS, date_order_proofs, parse_dates
 from .classification import TicketLogGuess
 from .field_matching import Matches, match_fields
 from .inventory import DraftSource, Inventory
+from .joins import Join
 from .layout_groups import LayoutGroup
-from .profiling import MAX_CODES, TABLE, Column, Profile
-from .questions import PASS_THROUGH_RULE, check_matches
-from .vocabulary import ROW_ID, code_of, reads_as, words
+from .profiling import MAX_CODES, Column, Profile
+from .questions import PASS_THROUGH_RULE, check_matches, has_stage
+from .vocabulary import ROW_ID, SECRET, code_of, reads_as, words
 from .writer import Draft
 
 _INTRODUCTION = """\
@@ -41,26 +39,38 @@ _REQUIRED_FIELDS = {
     "rejected_features": REJECTION_FIELDS,
     "features_inspected": ("result", "inspected_features"),
 }
-_SECRET = re.compile("passw|pwd|secret|token|credential", re.IGNORECASE)
+_DECISIONS = ("crack_like", "undecided", "cleared")
 
 
-def draft_study(inventory: Inventory, *, title: str, file: str) -> Draft:
-    """The commented study file for these tables. `file` is its name in the findings' places."""
+def draft_study(
+    inventory: Inventory, *, title: str, file: str, try_out: Callable[[str], Iterable[Finding]]
+) -> Draft:
+    """The commented study file for these tables. `file` is its name in the findings' places.
+
+    `try_out` reads the records by a draft's text, as a run would, and gives what that finds.
+    """
     records, profile = inventory.tables.records, Profile()
     for each in records:
         profile.merge(each.group.profile)
     for key in {key for each in records for key in each.inputs}:
         profile.columns.pop(key, None)
     joins = [join for each in records for join in each.joins]
-    matches = match_fields(
-        profile, {fold(join.left) for join in joins if reads_as(join.right, ROW_ID)}
-    )
+    keys = {fold(own): theirs for join in joins for own, theirs in join.on.items()}
+    matches = match_fields(profile, {own for own in keys if reads_as(keys[own], ROW_ID)})
+    in_blocks = {fold(n) for r in records for b in r.group.blocks.values() for n in b.headings}
+    for column in [c for c in matches.unmatched if c.key in in_blocks and c.kind == "date"][:1]:
+        matches.match("inspected_at", column)
     _spell_features_as_tickets_do(inventory, matches)
     matches.findings += list(check_matches(inventory, matches))
-    join_keys = {fold(join.left) for join in joins}
-    matches.unmatched = [column for column in matches.unmatched if column.key not in join_keys]
+    matches.unmatched = [column for column in matches.unmatched if column.key not in keys]
+    first = _write(Draft(file, _INTRODUCTION), title, inventory, profile, matches)
+    matches.findings += _from_trial(try_out(first.text), first, inventory)
+    return _write(Draft(file, _INTRODUCTION), title, inventory, profile, matches)
 
-    draft = Draft(file, _INTRODUCTION)
+
+def _write(
+    draft: Draft, title: str, inventory: Inventory, profile: Profile, matches: Matches
+) -> Draft:
     for severity in ("question", "warning"):
         for finding in (*inventory.findings, *matches.findings):
             if finding.severity == severity:
@@ -70,15 +80,32 @@ def draft_study(inventory: Inventory, *, title: str, file: str) -> Draft:
     for index, source in enumerate(inventory.sources):
         _source(draft, index, source, inventory, matches)
         _shaping(draft, index, source, inventory)
-    _fields(draft, profile, matches, has_limits=any(each.reject for each in records))
+    has_limits = any(each.reject for each in inventory.tables.records)
+    _fields(draft, profile, matches, has_limits=has_limits)
     for name in CODES:
         _codes(draft, name, matches)
-    if matches.columns_of("stage", "post_hone_result"):
+    if has_stage(inventory, matches):
         _hone(draft)
-    for index, log in enumerate(inventory.tables.ticket_logs):
-        _ticket_log(draft, index, log, inventory)
+    logs = [(log, table) for log in inventory.tables.ticket_logs for table in log.group.tables]
+    for index, (log, table) in enumerate(logs):
+        _ticket_log(draft, index, log, inventory.location_of(log.group, table), inventory)
     _exclusion(draft, matches)
     return draft
+
+
+def _from_trial(found: Iterable[Finding], draft: Draft, inventory: Inventory) -> Iterator[Finding]:
+    """What the draft does not say already. A concern would not stop a run, so it is a question."""
+    asked = {each.place.column for each in draft.warnings if each.severity == "question"} - {None}
+    values = {str(each.values["value"]) for each in draft.warnings if "value" in each.values}
+    for each in found:
+        stops = each.severity == "error"
+        if each.place.column in asked or (stops and str(each.values.get("value")) in values):
+            continue
+        is_question = not stops and not inventory.is_document(each.place.file)
+        severity: Severity = "question" if is_question else "warning"
+        yield Finding(
+            "draft.tried", severity, each.place, {"found": each, "stops": stops}, each.fixes
+        )
 
 
 def _spell_features_as_tickets_do(inventory: Inventory, matches: Matches) -> None:
@@ -118,7 +145,10 @@ def _source(
     groups, options = [each.group for each in source.records], inventory.options
     draft.table("sources", index)
     draft.set_all(source.location)
-    draft.set_all(options.model_dump(exclude_defaults=True, exclude=set(source.location)))
+    if source.skip:
+        draft.guess("skip", source.skip, "draft.skip")
+    kept = {"date_order", "decimal"} if groups[0].database_keys else None
+    draft.set_all(options.model_dump(exclude_defaults=True, include=kept))
     if options.header and not groups[0].has_header:
         draft.guess("header", False, "draft.no_header")
     _layout(draft, groups)
@@ -126,17 +156,17 @@ def _source(
         draft.guess("empty", empty, "draft.empty")
     if filled := _distinct(name for group in groups for name in group.layout.fill_down):
         draft.guess("fill_down", filled, "draft.fill_down")
-    if not options.date_order and any(map(_needs_date_order, groups)):
-        day_first = Edit("set", (THIS_TABLE, "date_order"), "dmy")
-        draft.comment(_to_do("draft.date_order", "date_order", "mdy").fixed_by(day_first))
-        draft.example("date_order", "mdy")
     if "url_env" in source.location:
         edited = (c.name for c in matches.columns_of("updated_at") if c.name in groups[0].sample)
         cursor = next(edited, None)
         draft.example("cursor", cursor or "...", _to_do("draft.cursor", "cursor", cursor))
     if splitting := _distinct(name for group in groups for name in group.layout.ignore):
         draft.guess("ignore", splitting, "draft.splits_records")
-    if unmatched := [column.name for column in matches.unmatched if source.has(column)]:
+    asked = {each.place.column for each in matches.findings if each.severity == "question"}
+    harmless = [c for c in matches.unmatched if not (c.holds_rejections or c.name in asked)]
+    unmatched = [column.name for column in harmless if source.has(column)]
+    # Until the results are found, any of them could be the results.
+    if unmatched and (matches.columns_of(*REJECTION_FIELDS) or source.records[0].reject):
         ignoring = (Edit("add", (THIS_TABLE, "ignore"), name) for name in unmatched)
         to_do = Finding.warning("draft.ignore").fixed_by(*ignoring)
         draft.example("ignore", [*splitting, *unmatched], to_do)
@@ -169,30 +199,36 @@ def _distinct(names: Iterable[str]) -> list[str]:
     return list({fold(name): name for name in names}.values())
 
 
-def _needs_date_order(group: LayoutGroup) -> bool:
-    """Whether a table has dates such as 03/04/2022, and none that says which is the day."""
-    dates = [column for column in group.columns if column.kind == "date"]
-    values = pl.Series([text for column in dates for text in column.values], dtype=pl.String)
-    if not parse_dates(values, order=None, timezone="UTC")["error"].is_in(DATE_ORDER_ERRORS).any():
-        return False
-    texts = values.to_frame("text").with_columns(table=0)
-    if not (group.is_form or group.layout.long_columns) and len(group.tables) > 1:
-        sampled = (group.sample[column.name] for column in dates if column.name in group.sample)
-        each = (group.sample.select(table=pl.col(TABLE), text=cells) for cells in sampled)
-        texts = pl.concat([pl.DataFrame(schema={"table": pl.String, "text": pl.String}), *each])
-    proofs = date_order_proofs(texts.drop_nulls().unique())
-    return bool((proofs["dmy"] == proofs["mdy"]).any())
+def _lookups(
+    draft: Draft, key: Key, own: dict[str, str], joins: Sequence[Join], inventory: Inventory
+) -> None:
+    """Those of the source or log at `key`, whose `own` keys say where it is."""
+    for number, join in enumerate(joins):
+        location = inventory.location_of(join.lookup)
+        if join.lookup.database_keys:  # Unless it says otherwise, a lookup is in the same database.
+            location = {
+                k: v for k, v in location.items() if k in ("table", "query") or own.get(k) != v
+            }
+        if join.aliases and "table" in location:
+            names = (sql_name(n) + f" as {sql_name(a)}" * (n != a) for n, a in join.aliases.items())
+            location["query"] = f"select {', '.join(names)} from {sql_name(location.pop('table'))}"
+        is_alike = all(fold(own) == fold(theirs) for own, theirs in join.on.items())
+        on = list(join.on) if is_alike else dict(join.on)
+        draft.table(*key, "lookups", number)
+        draft.set_all(location)
+        draft.guess("on", on, "draft.foreign_key" if join.is_declared else "draft.lookup")
+        if join.is_optional:
+            draft.guess("optional", True, "draft.optional")
 
 
 def _shaping(draft: Draft, index: int, source: DraftSource, inventory: Inventory) -> None:
     first = source.records[0]
-    for number, join in enumerate(first.joins):
-        location = inventory.location_of(join.lookup)
-        location.pop("url_env", None)  # A lookup is in its source's database.
-        on = [join.left] if fold(join.left) == fold(join.right) else {join.left: join.right}
-        draft.table("sources", index, "lookups", number)
-        draft.set_all(location)
-        draft.guess("on", on, "draft.lookup")
+    blocks = {under: b for each in source.records for under, b in each.group.blocks.items()}
+    for number, (under, block) in enumerate(blocks.items()):
+        draft.table("sources", index, "blocks", number)
+        draft.set("under", under)
+        draft.guess("stage", block.stage, "draft.block")
+    _lookups(draft, ("sources", index), source.location, first.joins, inventory)
     if source.computed:
         draft.table("sources", index, "computed")
     for name, (expression, code) in source.computed.items():
@@ -240,7 +276,7 @@ def _fields(draft: Draft, profile: Profile, matches: Matches, *, has_limits: boo
 
 def _examples(columns: Sequence[Column]) -> list[str] | None:
     """The commonest values, or None where they may be secret."""
-    if any(_SECRET.search(column.name) for column in columns):
+    if any(reads_as(column.name, SECRET) for column in columns):
         return None
     examples = [text[:40] for text, _ in _values_of(columns).most_common(2)]
     return examples[:1] if len("".join(examples)) > 26 else examples
@@ -285,27 +321,30 @@ def _hone(draft: Draft) -> None:
     draft.guess("within_days", 90, "draft.within_days")
     edits = Edit("set", ("hone", "invalid")), Edit("set", ("hone", "reason"), "Honed oversize")
     to_do = Finding.warning("draft.invalid_hones").fixed_by(*edits)
-    draft.example("invalid", "remarks ilike '%oversize%'", to_do)
+    draft.example("invalid", "number(diameter) > 0.2530", to_do)
     draft.example("reason", "Honed oversize")
 
 
-def _ticket_log(draft: Draft, index: int, log: TicketLogGuess, inventory: Inventory) -> None:
+def _ticket_log(
+    draft: Draft, index: int, log: TicketLogGuess, location: dict[str, str], inventory: Inventory
+) -> None:
     draft.table("rulings", index, remark=Finding.guess("draft.ticket_log"))
-    draft.set_all(inventory.location_of(log.group))
-    column, decisions = log.group.column(log.fields["decision"]), ("crack_like", "cleared")
-    for decision in decisions:
+    draft.set_all(location)
+    column = log.group.column(log.fields["decision"])
+    for decision in _DECISIONS:
         if spellings := [text for text, meaning in log.decisions.items() if meaning == decision]:
             draft.guess(decision, spellings, "draft.decisions", column=column.name)
         else:
             draft.example(decision, [])
     for text in [text for text, meaning in log.decisions.items() if not meaning][:MAX_CODES]:
         unclear = column.warning("draft.unclear_decision", value=text)
-        draft.comment(unclear.fixed_by_any(Edit("add", (THIS_TABLE, d), text) for d in decisions))
+        draft.comment(unclear.fixed_by_any(Edit("add", (THIS_TABLE, d), text) for d in _DECISIONS))
     draft.table("rulings", index, "fields")
     for key, name in log.fields.items():
         draft.guess(key, name, "draft.holds", examples=_examples([log.group.column(name)]))
     if "serial_number" not in log.fields:
         draft.example("serial_number", "...", _to_do("draft.ticket_serials", "serial_number"))
+    _lookups(draft, ("rulings", index), location, log.joins, inventory)
 
 
 def _exclusion(draft: Draft, matches: Matches) -> None:

@@ -3,6 +3,8 @@
 import re
 from functools import lru_cache
 
+from ...schemas.rejection_words import means_reject
+
 _FEATURE = r"(?:hole|feature|bore|fastener|joint|weld|tube|slot)"
 _THING = rf"(?:{_FEATURE}|location|loc|position|pos|point|char|characteristic)"
 REINSPECTION = r"(?:\bre ?(?:insp|test|check|exam|scan)\w*|\bhon(?:e|ed|ing)\b|\bposthone\b)"
@@ -94,10 +96,20 @@ LOWER_LIMIT = r"(?:lower|min|minimum)(?: \w+){0,2}|lsl"
 ROW_ID = r"id|index|key|uuid|pk|(?:global|object|row) ?id"
 A_COUNT = r".*\b(?:(?:number|no) of|num|qty|quantity|count|cnt|total|anzahl)\b.*|n .*"
 A_LIST = r".*\b(?:list|ids|which|numbers|nos|locations)\b.*|.*reinspected"
+TICK = r"(?i)[x✓✔✗✘√*•]|y|yes"
 # A flag that takes a row out of use.
 WITHDRAWN = r".*\b(?:delet|void|cancel|obsolete|supersed|archiv|active|valid)\w*.*"
 DELETED = r"(?:is )?(?:delet|void|cancel)\w*(?: (?:at|on|date|flag|yn))?"
 SUMMARY = r".*\b(?:summary|totals?|pivot|overview|dashboard|stats|kpi)\b.*"
+# The name of a table, or a value in a row, that says that no flight part was inspected.
+NOT_PRODUCTION = (
+    r".*\b(?:calibrations?|cal|(?:ref|reference) (?:std|standard|block)|set ?up|training|practice"
+    r"|dummy|coupon|test (?:piece|part|block)|example|template)\b.*|std|standard \d+"
+)
+A_COPY = r".*\b(?:copy|backup|bak|audit)\b.*"
+TICKET = r".*\b(?:ncrs?|nc|mrb|tickets?|nonconformances?|discrepanc(?:y|ies)|issues?|qn|dr)\b.*"
+SECRET = r".*(?:passw|pwd|secret|token|credential).*"
+GENERIC_NAME = r"name|code|label|title|description|text|value|number|no"
 
 # No other spelling is ever mapped: 0, 1, Y and N mean pass on one form, and fail on the next.
 _CODES = {
@@ -114,6 +126,15 @@ _CODES = {
     "stage": {
         "initial": "initial|initial inspection|as drilled|first|original|pre hone|before hone",
         "post_hone": "(?:post|after) ?(?:hone|honing)|re ?inspect(?:ion)?|re ?test|honed",
+    },
+    "method": {
+        "eddy current": "et|ect?|eddy ?current|bhec",
+        "penetrant": "pt|[fld]pi|(?:dye |fluorescent |liquid )?penetrant",
+        "visual": "vt|visual|borescope",
+        "ultrasonic": "ut|paut|ultrasonics?",
+        "radiographic": "rt|x ?ray|radiograph\\w*",
+        "magnetic particle": "mt|mpi|mag\\w* particle",
+        "dimensional": "cmm|dim|dimensional",
     },
 }
 LONG_NAME_COLUMN = (
@@ -138,11 +159,33 @@ def reads_as(text: str, pattern: str) -> bool:
 @lru_cache(maxsize=8192)
 def ranked_field_of(name: str) -> tuple[str, int] | None:
     """The field that the name suggests, and its rank among that field's names: 0 is likeliest."""
-    for field, patterns in _NAMES.items():
-        for rank, pattern in enumerate(patterns):
-            if reads_as(name, pattern):
-                return field, rank
+    for guesswork, meaning in enumerate(meanings_of(name)):
+        for field, patterns in _NAMES.items():
+            for rank, pattern in enumerate(patterns, start=guesswork):
+                if reads_as(meaning, pattern):
+                    return field, rank
     return None
+
+
+def meanings_of(name: str) -> list[str]:
+    """What a name may stand for. "holes.id" is a hole id, and "Eddy current / Date (2)" a date."""
+    name = without_number(name)
+    *parents, own = re.split(r"(?<=\w)\.(?=\w)| / ", name)
+    if not parents:
+        return [name]
+    parent = parents[-1].removesuffix("s") if not parents[-1].endswith("us") else parents[-1]
+    is_generic = reads_as(own, f"{GENERIC_NAME}|{ROW_ID}")
+    return [name, f"{parent} {own}", parent if is_generic else own]
+
+
+def without_number(name: str) -> str:
+    """A heading less the number that it gains where it repeats."""
+    return re.sub(r" \(\d+\)$", "", name)
+
+
+def stem_of_key(name: str) -> str:
+    """What a foreign key points to: "part" for part_id."""
+    return re.sub(r"(?i)[\W_]*(?:id|key|code|ref|fk)$", "", name) or name
 
 
 def field_of(name: str) -> str | None:
@@ -156,13 +199,13 @@ def suggests_flaws(name: str) -> bool:
     if reads_as(name, _ABOUT_SOMETHING_ELSE) or field_of(name) not in (None, "result"):
         return False
     is_flaw = reads_as(name, f"{FLAW_KIND}|.*(?:flag|indic|flaw|finding).*")
-    return is_flaw or count_field_of(name) == "features_rejected"
+    return is_flaw or means_reject(name) or count_field_of(name) == "features_rejected"
 
 
 def suggests_results(name: str) -> bool:
     """Whether a column of this name may say, in any way, what an inspection found."""
     is_named = field_of(name) == "result" if field_of(name) else count_field_of(name)
-    is_tick_box = code_of("result", name) == "reject"
+    is_tick_box = means_reject(name)
     return bool(is_named or suggests_flaws(name) or is_tick_box or reads_as(name, READING))
 
 

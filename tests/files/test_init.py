@@ -41,6 +41,8 @@ def unordered(tables):
 def test_only_marked_lines_need_editing(cli, shared, tmp_path, case):
     folder = shutil.copytree(shared / "cases/counting" / case, tmp_path / case)
     known = tomllib.loads((folder / "study.toml").read_text("utf-8"))
+    expected = json.loads((folder / "case.json").read_text("utf-8"))["expect"]["counts"]
+    (folder / "case.json").unlink()
     assert cli("init", folder, "--out", folder / "draft.toml")[0] == 0
     text = (folder / "draft.toml").read_text("utf-8")
     for table in ("fields", "versions", "values"):
@@ -53,7 +55,6 @@ def test_only_marked_lines_need_editing(cli, shared, tmp_path, case):
         text += "[[exclude]]\n" + "".join(f"{k} = {json.dumps(v)}\n" for k, v in rule.items())
     (folder / "draft.toml").write_text(text, "utf-8")
     counts = asdict(check_study(folder / "draft.toml").counts)
-    expected = json.loads((folder / "case.json").read_text("utf-8"))["expect"]["counts"]
     assert expected.items() <= counts.items()
 
 
@@ -93,7 +94,7 @@ def test_a_rename_between_files_of_different_formats(init):
     files = {"a/old.csv": delimited(old), "a/new.xlsx": book, "a/~$new.xlsx": "lock"}
     study, printed = init(files | {"parts.csv": "Part,Name\nA,Nozzle\n"})
     assert study["fields"]["rejected_features"] == ["Rejected", "NCs"]
-    assert {source["path"] for source in study["sources"]} == {"a/*.csv", "a/*.xlsx"}
+    assert [(each["path"], each["skip"]) for each in study["sources"]] == [(".", ["parts.csv"])]
     assert "parts.csv is left out" in printed
 
 
@@ -106,8 +107,8 @@ def test_a_new_column_of_other_ids_is_not_taken_for_the_rejections(init):
 def test_a_broken_export_stays_in_the_source(init):
     good = HEADER + "1,2022-03-04,A,1,9,H1\n"
     study, printed = init({"a/1.csv": good, "a/2.csv": good + '2,"2022'})
-    assert study["sources"][0]["path"] == "a/*.csv"
-    assert "will stop the run" in printed
+    assert study["sources"][0]["path"] == "."
+    assert "The run stops at this. a/2.csv" in printed
 
 
 def test_the_order_of_dates_is_not_guessed(init):

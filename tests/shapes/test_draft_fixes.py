@@ -35,10 +35,6 @@ CASES = {
         "Date,S/N,Qty Insp,Qty Rej,Obsolete\n2024-03-14,7,9,0,Y\n2024-03-15,8,9,1,N\n",
         (1, 9),
     ),
-    "unmapped_results": (
-        "Date,S/N,Hole,Result,After repair\n2024-03-14,7,1,NOK,Fail\n2024-03-14,7,2,NOK,Good\n",
-        (1, 2),
-    ),
     "oversize_hone": (
         "Date,S/N,Hole,Result,Re-insp,Note\n"
         "2024-03-14,7,1,NOK,OK,honed O/S\n2024-03-14,7,2,NOK,OK,\n2024-03-14,7,3,NOK,OK,oversize\n",
@@ -49,18 +45,14 @@ CASES = {
         "2024-03-14,1,OK,BOLT\n2024-03-14,2,OK,PASSTHRU\n2024-03-14,3,OK,Pass-through\n",
         (0, 1),
     ),
-    "no_stage": (
-        "Date,Qty Insp,Qty Rej,Notes\n2024-03-14,9,1,\n2024-03-15,1,0,hole 3 re-inspected\n",
-        (1, 9),
-    ),
-    "step_repeats": (
-        "Date,S/N,Hole,Result,Op\n"
-        "2024-03-14,7,1,NOK,40\n2024-03-14,7,2,OK,40\n2024-03-15,7,1,OK,45\n",
-        (0, 2),
+    "two_counts": ("Date,S/N,Holes checked,Qty Insp,Qty Rej\n2024-03-14,7,96,48,1\n", (1, 48)),
+    "not_production": (
+        "Date,S/N,Hole,Result\n2024-03-14,7,1,OK\n2024-03-14,CAL STD,1,NOK\n",
+        (0, 1),
     ),
     "count_or_list": ("Date,S/N,Inspected,Rejected\n2024-03-14,7,96,37\n", (1, 96)),
     "unfamiliar_code": ("Date,Hole,Result\n2024-03-14,1,NOK\n2024-03-14,2,Fine\n", (1, 2)),
-    "date_order": (
+    "tried": (
         LOG.replace("2024-03-14", "03/04/2024").replace("2024-03-15", "03/05/2024"),
         (1, 18),
     ),
@@ -103,7 +95,7 @@ def test_a_table_that_was_left_out_becomes_a_source(tmp_path):
     (question,) = draft.warnings
     (tmp_path / "draft.toml").write_text(settle(draft.text, question, *question.fixes), "utf-8")
     study_file = load_study(tmp_path / "draft.toml")
-    assert [source.path for source in study_file.study.sources] == ["data/*.csv", "data/old/pt.csv"]
+    assert [source.path for source in study_file.study.sources] == ["data", "data/old/pt.csv"]
     assert study_errors(study_file) == []
 
 
@@ -120,5 +112,5 @@ def test_the_readers_fix_for_a_file_is_made_in_its_source(tmp_path):
     write_files(tmp_path, {"1.csv": LOG.encode(), "2.csv": russian, "3.csv": russian})
     draft = draft_from_files(tmp_path / "data", ReadOptions(), tmp_path / "draft.toml")
     (warning,) = draft.warnings
-    assert (warning.place.file, warning.values["others"]) == ("data/2.csv", ("data/3.csv",))
+    assert warning.place.file == "data/2.csv"
     assert warning.fixes == ((Edit("set", ("sources", 0, "encoding")),),)

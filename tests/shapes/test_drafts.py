@@ -56,7 +56,7 @@ def draft(tmp_path):
         ),
         (
             "Date,Qty Insp,Qty Rej,Notes\n2024-03-14,9,1,\n2024-03-15,1,0,hole 3 re-inspected\n",
-            "ilike",
+            "map that as stage",
         ),
     ],
 )
@@ -96,7 +96,7 @@ def test_only_a_plain_answer_in_a_ticket_log_clears(draft, column, values, decis
 def test_forms_with_an_unknown_heading_or_no_results_are_one_source(draft):
     form = "S/N:,{}\nDate:,2024-03-14\nHole No.,Initial ET\n1,{}\n2,\n"
     study, _, stops = draft({f"f/{n}.csv": form.format(n, "ACC" * bool(n)) for n in range(3)})
-    assert [(each["path"], each["layout"]) for each in study["sources"]] == [("data/f", "form")]
+    assert [(each["path"], each["layout"]) for each in study["sources"]] == [("data", "form")]
     assert (study["fields"]["result"], stops) == (["Initial ET"], "")
 
 
@@ -125,15 +125,18 @@ def test_each_file_and_sheet_that_is_left_out_is_named_with_its_reason(draft):
     book = xlsx(
         {
             "2024": rows,
-            "Summary": [row[1:] for row in rows],
+            "Summary": [row[3:] for row in rows],
             "Probes": [["Probe", "Maker"], ["P1", "X"]],
         }
     )
     study, warnings, stops = draft({"log.xlsx": book, "scan.pdf": "%PDF"})
-    assert ([source["sheet"] for source in study["sources"]], stops) == (["2024"], "")
+    assert (study["sources"][0]["skip"], stops) == (
+        ["data/log.xlsx [Summary]", "data/log.xlsx [Probes]"],
+        "",
+    )
     assert "[Summary] is left out: its name says that it sums up" in warnings
     assert "[Probes] is left out: it has no results" in warnings
-    assert "scan.pdf is left out: only tables" in warnings
+    assert "scan.pdf: was not read, and could hold a rejection" in warnings
 
 
 @pytest.mark.parametrize(
