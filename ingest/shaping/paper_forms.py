@@ -1,4 +1,4 @@
-"""The steps that only paper forms take: tick boxes, and holding a form to what it says of itself."""
+"""The steps that only paper forms take: reading tick boxes, and checking a form's own totals."""
 
 import json
 import re
@@ -159,10 +159,12 @@ def _lost_rejection(
     if stated.kind == "ids" and stated.use != "mapped":
         ids = [text for each in sections for text in each["ids"]]
         is_lost |= len(ids) >= rejections and not _numbers(stated.value) <= _numbers(" ".join(ids))
-    if is_lost and stated.use == "ignored":
-        yield Finding.concern("forms.totals_differ.verdict", place, value=stated.value, count=1)
+    cleared = sum(e["cleared"] + (e["rows"] - e["by_rows"]) * e["is_post_hone"] for e in sections)
+    is_final = "final" in fold(stated.name) and 0 < rejections <= cleared
+    values = {"value": stated.value, "is_mapped": stated.use == "mapped", "count": 1}
+    if is_final or (is_lost and stated.use == "ignored"):
+        yield Finding.concern("forms.totals_differ.verdict", place, **values)
     elif is_lost:
-        values = {"value": stated.value, "is_mapped": stated.use == "mapped"}
         yield Finding.error("forms.rejection_outside_table", place, **values)
 
 

@@ -28,6 +28,7 @@ def with_reinspections(
     batch: TextBatch, mapped: MappedBatch, *, is_grid: bool
 ) -> tuple[TextBatch, MappedBatch]:
     """The post-hone records come last. Each has its row's place, and accounts for no row."""
+    mapped = _with_own_results(mapped)
     fields, errors = mapped.fields, mapped.errors
     unreadable = errors.filter(field="post_hone_result")["row"]
     is_reinspected = _AFTER.is_not_null() | pl.int_range(pl.len()).is_in(unreadable.implode())
@@ -49,6 +50,22 @@ def with_reinspections(
         _errors_of_both(errors, rows, fields.height),
         mapped.post_hone_has_time,
     )
+
+
+def _with_own_results(mapped: MappedBatch) -> MappedBatch:
+    """A row that is itself a reinspection, as in a form's block, needs no second record."""
+    is_own = pl.col("stage").eq_missing("post_hone") & _RESULT.is_null() & _FEATURE.is_not_null()
+    rows = mapped.fields.select(is_own & _AFTER.is_not_null()).to_series()
+    if not rows.any():
+        return mapped
+    has_date = rows & mapped.fields["post_hone_at"].is_not_null()
+    fields = mapped.fields.with_columns(
+        result=pl.when(rows).then(_AFTER).otherwise(_RESULT),
+        post_hone_result=pl.when(~rows).then(_AFTER),
+        inspected_at=pl.when(has_date).then("post_hone_at").otherwise("inspected_at"),
+    )
+    has_time = mapped.post_hone_has_time.zip_with(has_date, mapped.has_time)
+    return replace(mapped, fields=fields, has_time=has_time)
 
 
 def _post_hone(fields: pl.DataFrame) -> pl.DataFrame:

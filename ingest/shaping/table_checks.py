@@ -14,7 +14,7 @@ from ..expressions import number_calls, sql_name
 from ..records.field_parsers import FieldParser
 from ..records.mapping import MappedBatch, columns_of, is_mapped
 from ..records.record_warnings import record_warning
-from ..text_batch import TextBatch, TextColumn, distinct_values, folded, place_at
+from ..text_batch import FILL_COLUMN, TextBatch, TextColumn, distinct_values, folded, place_at
 from ..values import half_converted
 from .paper_forms import statement_findings
 from .source_names import SourceNames
@@ -173,7 +173,8 @@ def _absent_columns(
     """The columns that this table lacks, and that are therefore taken as blank."""
     for expression in names.expressions:
         absent = [name for name in expression.inputs if batch.cells_named(name).is_absent]
-        if 0 < len(absent) < len(expression.inputs) and not {FILE_COLUMN, SHEET_COLUMN} & {*absent}:
+        is_own = not {FILE_COLUMN, SHEET_COLUMN, FILL_COLUMN}.isdisjoint(absent)
+        if 0 < len(absent) < len(expression.inputs) and not is_own:
             every_row = pl.repeat(True, fields.height, eager=True)
             values = {"columns": absent, "kind": expression.kind, "name": expression.name}
             yield from record_warning("shaping.absent_input", every_row, batch.places, **values)

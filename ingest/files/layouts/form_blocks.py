@@ -11,14 +11,19 @@ from ....schemas.rejection_words import is_distinct_code, is_mark, means_reject,
 from ..cell_account import cell_name
 from ..input_file import InputFile
 from ..table import TextTable, name_key
+from .form_headers import row_level_names
 from .form_labels import SIGN_OFF, FormRow, has_colon, heading_key, is_result_word, is_words, ticked
 from .form_sections import REWORK
-from .form_tables import FormTable, row_level_names
+from .form_tables import FormTable
 from .form_totals import kind_of_total
 
 _MAX_ROWS_BELOW_CAPTION = 4
 _MAX_CELLS_NAMED = 5
 _NUMBERING = re.compile(r"(?i)^\W*(?:(?:section|part|table) \w{1,3}\b|\d+|[a-z](?=[.)]))?\W*")
+_NAMES_A_TABLE = re.compile(
+    rf"(?i)(?!.*(?:crack|reject|fail|overs))\D*(?:{REWORK.pattern})\D*"
+    r"|(?:\w+ )?(?:indications|defects|rejects|rejections|findings|rejected \w+s)\D{0,12}"
+)
 _NOT_A_PART = re.compile(r"(?i)calibrat|standardi[sz]|reference|example")
 
 
@@ -57,38 +62,55 @@ class Block(NamedTuple):
 
 @dataclass
 class SortedTables:
-    """`stacked` are no tables after all, but rows of labels with their values below."""
+    """`stacked` are no tables after all, but rows of labels with their values below.
+
+    `headings` holds the line and position of each caption that is no note, whatever its words.
+    """
 
     own: list[FormTable] = field(default_factory=list)
     blocks: list[Block] = field(default_factory=list)
     stacked: list[FormTable] = field(default_factory=list)
     others: list[FormTable] = field(default_factory=list)
     captions: dict[FormTable, str] = field(default_factory=dict)
+    headings: set[tuple[int, int]] = field(default_factory=set)
 
 
 def sort_tables(
     tables: Sequence[FormTable], loose: Sequence[FormRow], file: InputFile
 ) -> SortedTables:
     """A table with the headings of the form's own, or of the block before it, continues that."""
-    found, rest = SortedTables(), []
+    found, rest = SortedTables(), list[FormTable]()
+    if unders := {heading_key(under) for under, _ in file.hints.blocks}:
+        cells = ((line, cells) for line, cells in loose if len(cells) == 1)
+        found.headings = {
+            (at, p) for at, row in cells for p in row if heading_key(row[p]) in unders
+        }
     for index, table in enumerate(tables):
         above = list(_texts_above(table, tables[: index + 8][-16:], loose))
-        found.captions[table] = next((each.text for each in above if _is_caption(each)), "")
+        caption = next(filter(_is_caption, above), None)
+        # An empty rework section may end the form above.
+        between = above[: above.index(caption)] if caption else []
+        is_of_another = any(_is_identity(each, file) for each in between)
+        is_its_own = caption and not (is_of_another and REWORK.search(caption.text))
+        found.captions[table] = caption.text if caption and is_its_own else ""
+        if caption and _NAMES_A_TABLE.fullmatch(_NUMBERING.sub("", caption.text)):
+            found.headings.add(caption[:2])
         first = next((each for each in rest if each.is_known), table)
         if block := _as_block(table, above, file, is_like_own=table.is_like(first)):
             found.blocks.append(block)
+            found.headings |= {block.caption[:2]} if block.caption.is_alone else set()
         else:
             rest.append(table)
     known = (table for table in rest if table.is_known)
     main = max(known, key=lambda table: _rank(table, found.captions[table], file), default=None)
     for table in rest:
-        caption = found.captions[table]
+        text = found.captions[table]
         before = [block for block in found.blocks if block.table.line <= table.line][-1:]
-        if main and table.is_like(main) and (table is main or not _is_ignored(caption, file)):
+        if main and table.is_like(main) and (table is main or not _is_ignored(text, file)):
             found.own.append(table)
-            if table is not main and (REWORK.search(caption) or _NOT_A_PART.search(caption)):
-                _warn_of_continuation(table, caption, file)
-        elif before and table.is_like(before[0].table) and not _is_ignored(caption, file):
+            if table is not main and (REWORK.search(text) or _NOT_A_PART.search(text)):
+                _warn_of_continuation(table, text, file)
+        elif before and table.is_like(before[0].table) and not _is_ignored(text, file):
             found.blocks.append(before[0]._replace(table=table))
         else:
             (found.stacked if _holds_labels(table, file) else found.others).append(table)
@@ -99,7 +121,7 @@ def _texts_above(
     table: FormTable, neighbours: Sequence[FormTable], loose: Sequence[FormRow]
 ) -> Iterator[Caption]:
     """The texts in the few rows above a table, the nearest first."""
-    over = (each for each in neighbours if each.line < table.top and each.overlaps(table))
+    over = (each for each in neighbours if each.top < table.top and each.overlaps(table))
     start = max((each.last_line for each in over), default=0)
     beside = (each for each in neighbours if each.top - 1 <= table.line <= each.last_line + 1)
     left = max((e.span.stop for e in beside if e.span.stop <= table.span.start), default=0)
@@ -114,6 +136,10 @@ def _texts_above(
                 yield Caption(line, position, text.rstrip(": "), not (is_label or has_value))
 
 
+def _is_identity(each: Caption, file: InputFile) -> bool:
+    return heading_key(each.text.partition(":")[0]) in file.hints.identities
+
+
 def _is_caption(each: Caption) -> bool:
     return each.is_alone and any(map(str.isalpha, each.text)) and len(each.text.split()) <= 8
 
@@ -125,21 +151,17 @@ def _as_block(
     if not (table.is_known and file.hints.blocks):
         return None
     for caption in above:
-        if is_like_own and heading_key(caption.text.partition(":")[0]) in file.hints.identities:
+        if is_like_own and _is_identity(caption, file):
             return None
         text, matches = fold(caption.text), []
         for number, (written, _) in enumerate(file.hints.blocks):
             under = fold(written).rstrip(": ")
             words = rf"{re.escape(under)}(?!\w)"
             starts = re.match(words, text) or re.match(words, _NUMBERING.sub("", text))
+            is_named = bool(starts or re.search(rf"(?<!\w){words}", text))
             if is_like_own:
-                is_named = (
-                    starts
-                    and caption.is_alone
-                    and not re.search(r"\b(?:and|&)\s", text[len(under) :])
-                )
-            else:
-                is_named = starts or re.search(rf"(?<!\w){words}", text)
+                is_title = re.search(r"\b(?:and|&)\s", text[len(under) :])
+                is_named = bool(starts) and caption.is_alone and not is_title
             matches += [(len(under), number)] if is_named else []
         if matches:
             return Block(table, max(matches)[1], caption)

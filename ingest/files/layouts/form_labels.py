@@ -127,13 +127,19 @@ def is_result_word(text: str) -> bool:
     return bool(_PASS_CELL.fullmatch(text) or re.match(REJECT_CELL, text))
 
 
+def is_tick(text: str) -> bool:
+    """Whether the cell holds only a cross, a tick or a ticked box."""
+    return text in ("x", "X") or (_BOX.fullmatch(text) is not None and bool(ticked(text)))
+
+
 def ticked(text: str) -> str:
     """What a cell of tick boxes says: "Reject" for "☐ Accept ☒ Reject", and nothing for "☐".
 
-    A label before the boxes stays. So does a tick with no words, and any text with no box.
+    A label before the boxes stays. So does a tick with no words, a legend, and any text with
+    no box.
     """
     pieces = _BOX.split(text)
-    if len(pieces) == 1:
+    if len(pieces) == 1 or "=" in text:
         return text
     words, boxes = [piece.strip(" \n\t/|,;") for piece in pieces[::2]], pieces[1::2]
     name, colon, first = words[0].rpartition(":")
@@ -152,7 +158,7 @@ def with_boxes_read(cells: FilledCells) -> dict[int, str]:
     """A row outside the tables, with each choice among tick boxes as one cell of what is ticked."""
     items = list(cells.items())
     choices = [i for i, (_, text) in enumerate(items) if is_result_word(text)]
-    boxes = [i for i, (_, text) in enumerate(items) if _BOX.search(text)]
+    boxes = [i for i, (_, text) in enumerate(items) if _BOX.search(text) and "=" not in text]
     if not boxes and len({bool(_PASS_CELL.fullmatch(items[i][1])) for i in choices}) == 2:
         return _with_crosses_read(items, choices)
     if not boxes:

@@ -1,63 +1,88 @@
 """All that stands outside a form's tables: its labels, its verdict, and what is left over."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 
-from ....schemas.fields import COUNT_FIELDS, LIST_FIELDS, fold
+from ....schemas.fields import LIST_FIELDS, fold
 from ....schemas.reading import Role
-from ....schemas.rejection_words import speaks_of_rejection
+from ....schemas.rejection_words import (
+    RESULT_HEADING,
+    is_distinct_code,
+    means_reject,
+    speaks_of_rejection,
+)
 from ..input_file import InputFile
 from ..table import name_key
 from .form_blocks import Block, SortedTables
-from .form_labels import FormRow, Label, find_labels, with_boxes_read
+from .form_labels import FormRow, Label, find_labels, is_tick, ticked, with_boxes_read
 from .form_sections import Section
 from .form_tables import FormTable
-from .form_totals import Statement, is_rejection, kind_of_total, statement_of
+from .form_totals import Statement, is_rejection, statement_of
 from .leftovers import judge_leftovers
+
+_DATE = "inspected_at"
+_LEGEND = re.compile(r"(?i)(?:legend|key|codes?)\b")
 
 
 class FormPage:
-    """Finds the `labels`. A cell stays left over until a label that is read claims it."""
+    """Finds the `labels`. A cell stays left over until a harmless or read label claims it."""
 
     def __init__(self, loose: Sequence[FormRow], tables: SortedTables, file: InputFile) -> None:
         self._file, self._hints, self._tables = file, file.hints, tables
+        self._calls = file.hints.results | file.hints.indications
         self._left: dict[int, dict[int, str]] = {}
+        self._roles: dict[tuple[int, int], Role | None] = dict.fromkeys(tables.headings, "heading")
         self._in_blocks: dict[int, list[Label]] = {}
-        captions = {block.caption[:2] for block in tables.blocks if block.caption.is_alone}
-        for line, position in captions:
-            file.account.claim("heading", line, [position])
-        labels = [label for table in tables.stacked for label in self._stacked(table)]
-        rest = (row for table in tables.stacked for row in table.records[1:])
-        for line, written in (*loose, *rest):
-            cells = {p: text for p, text in written.items() if (line, p) not in captions}
-            read = with_boxes_read(cells)
-            file.account.claim("note", line, cells.keys() - read.keys())
-            self.leave([(line, read)])
-            for position in (p for p, text in read.items() if text != cells[p]):
-                if is_rejection(read[position], file):  # It is ticked, with no label or with one.
-                    labels.append(Label("", read[position], line, position, (line, position)))
-        labelled = list(find_labels(self._rows(), file.expected))
-        values = {(label.line, label.position) for label in labelled if label.value}
-        labels = [e for e in labels if e.name or (e.line, e.position) not in values] + labelled
         self.labels: list[Label] = []
-        for label in sorted(labels, key=lambda each: (each.line, each.position)):
-            block = next((each for each in tables.blocks if _is_over(each, label)), None)
+        found = sorted(self._find_labels(loose), key=lambda each: (each.line, each.position))
+        for label in (each for each in found if not self._is_written_again(each, found)):
+            block = next((each for each in tables.blocks if self._has(each, label)), None)
             its = self._in_blocks.setdefault(block.caption.line, []) if block else self.labels
             its.append(label)
 
-    def _stacked(self, table: FormTable) -> Iterable[Label]:
-        line, written = table.records[0]
-        self.leave([*table.header_rows, table.records[0], *table.totals, *table.notes])
-        for position, name in table.headings.items():
-            value = with_boxes_read({0: written.get(position, "")}).get(0) or None
-            yield Label(name, value, line, position, (table.line, position))
-        for at, cells in (*table.header_rows, table.records[0]):
-            self._of_stacked |= {(at, position) for position in cells}
+    def _find_labels(self, loose: Sequence[FormRow]) -> Iterator[Label]:
+        """A rejection that is ticked with no label before it is a label with no name."""
+        stacked, ticks = self._tables.stacked, []
+        for line, cells in (*loose, *(row for table in stacked for row in table.records[1:])):
+            read = with_boxes_read(cells)
+            self.leave([(line, {**cells, **read})])
+            self._roles |= {(line, position): "note" for position in cells.keys() - read.keys()}
+            ticks += [
+                Label("", text, line, position, (line, position))
+                for position, text in read.items()
+                if text != cells[position] and is_rejection(text, self._file)
+            ]
+        labels = list(find_labels(self._unclaimed(), self._file.expected))
+        values = {(label.line, label.position) for label in labels if label.value}
+        yield from (*labels, *(each for each in ticks if each.name_at not in values))
+        for table in stacked:
+            line, cells = table.records[0]
+            self.leave([*table.header_rows, (line, cells), *table.totals, *table.notes])
+            for position, name in table.headings.items():
+                value = ticked(cells.get(position, "")) or None
+                yield Label(name, value, line, position, (table.line, position))
 
-    _of_stacked: frozenset[tuple[int, int]] = frozenset()
+    def _has(self, block: Block, label: Label) -> bool:
+        """Whether a label is between a block's caption and header, or is its date just below."""
+        caption, table, line = block.caption, block.table, label.name_at[0]
+        if label.position < min(caption.position, table.span[0]):
+            return False
+        if table.last_line < line <= table.last_line + 2:
+            dates = {name_key(each.name) for each in self.labels} & self._hints.names_of(_DATE)
+            return bool(dates) and name_key(label.name) in self._hints.names_of(_DATE) - dates
+        return caption.line <= line < table.top
 
-    def _rows(self) -> list[FormRow]:
+    def _is_written_again(self, label: Label, labels: Sequence[Label]) -> bool:
+        """Whether a label is struck through, with its correction in the line below."""
+        struck, key = self._file.struck_lines, name_key(label.name)
+        if label.line not in struck or label.line + 1 in struck or key in self._calls:
+            return False
+        place = (label.name, label.line + 1, label.position)
+        return any((each.name, each.line, each.position) == place for each in labels)
+
+    def _unclaimed(self) -> list[FormRow]:
         rows = (
-            (line, {p: cells[p] for p in sorted(cells) if (line, p) not in self._of_stacked})
+            (line, {p: cells[p] for p in sorted(cells) if not self._roles.get((line, p))})
             for line, cells in sorted(self._left.items())
         )
         return [row for row in rows if row[1]]
@@ -72,106 +97,95 @@ class FormPage:
     ) -> tuple[dict[str, Label], list[Statement]]:
         """The labels that become columns of a section's rows, and those that sum it up."""
         hints, file = self._hints, self._file
-        headings = {key for table in section.tables for key in table.keys.values()}
-        calls = hints.results | hints.indications
-        filled = (table for table in tables if table.records)
-        has_calls = any(not calls.isdisjoint(table.keys.values()) for table in filled)
-        verdicts = hints.names_of("result") & hints.results if has_calls else frozenset()
-        labels = {k: v for k, v in section.values.items() if k and k not in headings | verdicts}
+        with_calls = {e for e in tables if e.records and self._calls.intersection(e.keys.values())}
+        has_calls = not with_calls.isdisjoint(section.tables or tables)
+        # Where the rows have results, a label that gives one is the verdict on them all.
+        beaten = {"", *(hints.names_of("result") & hints.results if has_calls else ())}
+        beaten.update(key for table in section.tables for key in table.keys.values())
+        labels = {key: label for key, label in section.values.items() if key not in beaten}
         statements, first_line = [], section.tables[0].line if section.tables else float("inf")
         for label in section.labels:
             key, statement = name_key(label.name), statement_of(label, file)
             is_read = labels.get(key) is label
-            if key in labels and key in file.expected - hints.ignored:
-                self._refuse_second_result(label, section, sections)
-            if statement and not (is_read and statement.use == "mapped" and not has_calls):
+            if key in labels and key in self._calls:
+                self._refuse_second_call(label, section, sections)
+            is_only_source = is_read and with_calls.isdisjoint(section.tables)
+            if statement and not (is_only_source and statement.use == "mapped"):
                 statements.append(statement)
+            is_other_value = key in labels and label.value not in (None, labels[key].value)
             is_summary = statement is not None and statement.kind != "inspected"
             if is_read and key not in file.expected and (is_summary or _is_legend(label)):
                 del labels[key]
-            elif (
-                key in labels
-                and label.line < first_line
-                and label.value not in (None, labels[key].value)
-            ):
+            elif is_other_value and label.line < first_line:
                 second = label._replace(name=f"{label.name} (2)")
-                is_read = labels.setdefault(name_key(second.name), second) is second
-            self._claim(label, statement, is_read=is_read)
+                labels.setdefault(name_key(second.name), second)
+            self._claim(label, statement, is_read=is_read and key in file.expected)
         return labels, statements
 
     def labels_in(self, block: Block) -> dict[str, Label]:
-        """The labels between a block's caption and its header, which hold for it alone."""
+        """The labels that hold for a block alone."""
         labels: dict[str, Label] = {}
         for label in self._in_blocks.get(block.caption.line, ()):
             key = name_key(label.name)
-            if key in self._file.expected and key not in self._hints.results and key not in labels:
-                labels[key] = label
-                self._claim(label, None, is_read=True)
+            is_read = key in self._file.expected and key not in self._calls and key not in labels
+            labels |= {key: label} if is_read else {}
+            self._claim(label, None, is_read=is_read)
         return labels
 
-    def _refuse_second_result(
+    def _refuse_second_call(
         self, label: Label, section: Section, sections: Sequence[Section]
     ) -> None:
-        """Of some features' labels of one name only the first is read, so no other may differ."""
-        key, hints = name_key(label.name), self._hints
-        if (
-            key
-            not in hints.results
-            | hints.names_of(*COUNT_FIELDS[2:], *LIST_FIELDS[1:])
-            | hints.indications
-        ):
-            return
-        is_list = key in hints.names_of(*LIST_FIELDS)
+        """Only the first label of a name is read for the same features, so no other may differ."""
+        key, identities = name_key(label.name), self._hints.identities
         alike = (e for e in sections if (e.record, e.count) == (section.record, section.count))
-        labels = (each for e in ([section] if is_list else alike) for each in e.labels)
-        first = next(each for each in labels if name_key(each.name) == key)
-        serials = {e.value for e in section.labels if name_key(e.name) in hints.identities}
-        is_other_part = len(serials) > len(section.keys() & hints.identities)
-        if first is not label and (label.value not in (None, first.value) or is_other_part):
-            if section.tables and key not in hints.results | hints.indications:
-                return
-            raise self._file.error(
-                "forms.label_twice", label.line, label.name, first_line=first.line
-            )
+        # Each page may add to a list.
+        pages = [section] if key in self._hints.names_of(*LIST_FIELDS) else alike
+        first = next(each for page in pages for each in page.labels if name_key(each.name) == key)
+        ids = {(name_key(each.name), each.value) for each in section.labels if each.value}
+        has_two_parts = sum(name in identities for name, _ in ids) > len(
+            section.keys() & identities
+        )
+        if first is not label and (label.value not in (None, first.value) or has_two_parts):
+            line, name = label.line, label.name
+            raise self._file.error("forms.label_twice", line, name, first_line=first.line)
 
     def _claim(self, label: Label, statement: Statement | None, *, is_read: bool) -> None:
         """A label that the study does not read stays left over, if it may hold a rejection."""
-        file, key, value = self._file, name_key(label.name), label.value or ""
-        is_settled = (is_read and key in file.expected) or key in self._hints.ignored
-        if not (is_settled or statement or kind_of_total(label.name) == "passed" or not value):
-            codes = self._hints.rejection_codes
-            is_call = key in self._hints.indications and fold(value) not in self._hints.codes
-            is_call |= kind_of_total(label.name) == "rejected"
-            if (
-                is_call
-                or fold(value) in codes
-                or speaks_of_rejection(f"{label.name}: {value}", codes)
-            ):
-                return
-        role: Role = (
-            "value" if is_read and key in file.expected else "total" if statement else "note"
+        value_at = (label.line, label.position)
+        is_settled = is_read or statement or name_key(label.name) in self._hints.ignored
+        if label.value and not is_settled and self._may_reject(label, label.value):
+            self._roles |= {label.name_at: None, value_at: None}
+            return
+        role: Role = "value" if is_read else "total" if statement else "note"
+        self._roles.setdefault(value_at, role if label.value else "heading")
+        self._roles.setdefault(label.name_at, "heading")
+
+    def _may_reject(self, label: Label, value: str) -> bool:
+        name, codes = label.name, self._hints.rejection_codes
+        over = (table for table in self._tables.own if table.line < label.line)
+        if is_tick(value) and any(means_reject(e.headings.get(label.position, "")) for e in over):
+            return True
+        if fold(value) in self._hints.codes:
+            is_result = is_distinct_code(fold(value)) or re.search(RESULT_HEADING, name)
+            return fold(value) in codes and bool(is_result or means_reject(name))
+        return (
+            name_key(name) in self._hints.indications
+            or means_reject(name)
+            or (is_tick(value) and len(name) < 4)
+            or speaks_of_rejection(f"{name}: {value}", codes)
         )
-        places = [(role, (label.line, label.position))] if value else []
-        for its_role, (line, position) in (*places, ("heading", label.name_at)):
-            if text := self._left.get(line, {}).pop(position, None):
-                # A result word that is read as no record's result is only a note to the census.
-                is_code = its_role != "value" and is_rejection(text, file)
-                file.account.claim("note" if is_code else its_role, line, [position])  # type: ignore[arg-type]
 
     def judge_the_rest(self) -> None:
-        """Hand what is left over to the account, which stops the run for a rejection."""
-        self._of_stacked = frozenset()
-        main = self._tables.own[:1]
-        judge_leftovers(
-            self._rows(), self._file, (main[0].line, main[0].headings) if main else None
-        )
-
-
-def _is_over(block: Block, label: Label) -> bool:
-    caption, table = block.caption, block.table
-    is_within = caption.line <= label.name_at[0] < table.top
-    return is_within and label.position >= min(caption.position, table.span[0])
+        """Claim the labels' cells, and hand the rest to the account, which may stop the run."""
+        for (line, position), role in sorted(self._roles.items()):
+            if role and (text := self._left.get(line, {}).get(position)):
+                # To the census, a code that is no record's result must be a note.
+                is_code = role != "value" and is_rejection(text, self._file)
+                self._file.account.claim("note" if is_code else role, line, [position])
+        header = next(((table.line, table.headings) for table in self._tables.own), None)
+        judge_leftovers(self._unclaimed(), self._file, header)
 
 
 def _is_legend(label: Label) -> bool:
-    return "=" in (label.value or "") and not speaks_of_rejection(label.value or "")
+    value = label.value or ""
+    return bool(_LEGEND.match(label.name) or "=" in value) and not speaks_of_rejection(value)

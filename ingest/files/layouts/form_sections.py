@@ -1,22 +1,30 @@
 """Divides a sheet into sections, each with its own labels: a second form, page or zone."""
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise, product
 
 from ....schemas.fields import COUNT_FIELDS, DATE_FIELDS, LIST_FIELDS, fold
-from ....schemas.findings import Finding, Place
+from ....schemas.findings import Edit, Finding, Place
+from ...limits import MAX_FORM_CELLS
 from ..input_file import InputFile
 from ..table import name_key
 from .form_labels import SIGN_OFF, Label
 from .form_tables import FormTable
 
+# The column that a study may read for the text above a row's table.
+CAPTION_COLUMN = "_caption"
+CAPTION_KEY = name_key(CAPTION_COLUMN)
+
 REWORK = re.compile(
-    r"(?i)re-?work|repair|re-? ?(?:insp|scan|test|check|exam)|\bhon(?:e|ing)|nacharbeit|nachpr"
+    r"re-?work|repair|\bre-? ?(?:insp|scan|test|check|exam)|\bhon(?:e|ing)|nacharbeit|nachpr",
+    re.IGNORECASE,
 )
 _SAME_FEATURES_AGAIN = re.compile(
     rf"{REWORK.pattern}|repeat|verif|sampl|audit|second|final|penetrant|visual|ultrason|radiogr"
-    r"|magnetic|\b(?:f?pi|[pumrv]t|scan|pass)\b"
+    r"|magnetic|\b(?:f?pi|[pumrv]t|scan|pass)\b",
+    re.IGNORECASE,
 )
 _PLACE = re.compile(
     r"(?i)\b(?:section|zone|side|flange|row|area|pattern|group|ring|face|station|bay|panel|region"
@@ -32,7 +40,8 @@ class Section:
     """Some labels, and the form's own tables that they stand for.
 
     `values` holds each label that applies, its own or not, by its key. Sections of one `record`
-    are of the same part, and those of one `count` have the same features too.
+    are of the same part, and those of one `count` have the same features too. It starts in the
+    column `left`.
     """
 
     labels: list[Label] = field(default_factory=list)
@@ -40,6 +49,7 @@ class Section:
     values: dict[str, Label] = field(default_factory=dict)
     record: int = 0
     count: int = 0
+    left: int = 0
 
     @property
     def top(self) -> int:
@@ -50,10 +60,14 @@ class Section:
 
 
 class Sections:
-    """The sections of one sheet. `captions` gives the text above each of its `tables`."""
+    """The sections of one sheet. `captions` gives the text above each of its own tables."""
 
-    def __init__(self, file: InputFile, captions: dict[FormTable, str]) -> None:
-        self._file, self._hints, self._captions = file, file.hints, captions
+    def __init__(self, file: InputFile, captions: Mapping[FormTable, str]) -> None:
+        self._file, self._hints = file, file.hints
+        self._captions: dict[FormTable, str] = {}
+        caption = ""
+        for table, text in captions.items():
+            self._captions[table] = caption = _PAGE.sub(" ", text).strip() or caption
         self._inspected = file.hints.names_of("features_inspected", "inspected_features")
         self._calls = file.hints.names_of(*COUNT_FIELDS[2:], *LIST_FIELDS[1:]) | file.hints.results
         self._own = self._inspected | self._calls
@@ -63,23 +77,72 @@ class Sections:
         self._of_record = (mapped - file.hints.indications) | file.hints.identities
 
     def of(self, labels: Sequence[Label], tables: Sequence[FormTable]) -> list[Section]:
-        """At least one section, in their order on the sheet."""
-        first_line = tables[0].line if tables else float("inf")
+        """At least one section, down the sheet and then across it.
+
+        Raises `InputError` if one part has the same feature id in two places.
+        """
+        first_line = min((table.line for table in tables), default=float("inf"))
         head = {name_key(label.name) for label in labels if label.line < first_line}
-        first, *others = self._candidates(labels, tables, head)
-        sections = [first]
-        for section in others:
-            if self._stands_alone(section, sections[-1]):
-                sections.append(section)
-            else:
-                sections[-1].labels += section.labels
-                sections[-1].tables += section.tables
+        sections: list[Section] = []
+        for left, right in pairwise([0, *self._forms_beside(labels, tables), MAX_FORM_CELLS]):
+            its_labels = [label for label in labels if left <= label.name_at[1] < right]
+            its_tables = [table for table in tables if left <= table.span.start < right]
+            for number, section in enumerate(self._candidates(its_labels, its_tables, head)):
+                if not number or self._stands_alone(section, sections[-1]):
+                    sections.append(replace(section, left=left))
+                else:
+                    sections[-1].labels += section.labels
+                    sections[-1].tables += section.tables
         for section in sections:
             section.values = _first_of_each(section.labels)
         if len(sections) > 1:
             self._inherit(sections, head)
             self._number(sections)
+        if len(tables) > 1 and self._hints.has_study:
+            self._refuse_shared_ids(sections)
         return sections
+
+    def _forms_beside(self, labels: Sequence[Label], tables: Sequence[FormTable]) -> list[int]:
+        """The columns in which a further form starts, with its own table and serial number."""
+        starts: set[int] = set()
+        for before, table in pairwise(tables):
+            if table.line <= before.last_line and before.span.stop <= table.span.start:
+                above = [label for label in labels if label.line < table.line]
+                on_left = {name_key(e.name) for e in above if e.name_at[1] < before.span.stop}
+                again = on_left & (self._of_record | self._inspected)
+                own = [e.name_at[1] for e in above if name_key(e.name) in again]
+                if own := [position for position in own if position >= before.span.stop]:
+                    starts.add(min(table.span.start, *own))
+        return sorted(starts)
+
+    def _refuse_shared_ids(self, sections: Sequence[Section]) -> None:
+        """Hole 3 of one flange is no edit of hole 3 of the other, as the rules would assume."""
+        names = self._hints.features | self._hints.identities | self._hints.names_of("stage")
+        seen: dict[object, tuple[Section, FormTable]] = {}
+        for section, table in ((each, table) for each in sections for table in each.tables):
+            if CAPTION_KEY in names or self._hints.features.isdisjoint(table.keys.values()):
+                continue
+            positions = sorted(
+                (p for p in table.keys if table.keys[p] in names), key=table.keys.__getitem__
+            )
+            ours = self._descriptions(section, table)
+            for line, cells in (row for row in table.records if len(row[1]) > 1):
+                ids = [fold(cells.get(position, "")) for position in positions]
+                its_section, other = seen.setdefault((section.record, *ids), (section, table))
+                if other is table or not all(ids):
+                    continue
+                difference = " ".join(ours ^ self._descriptions(its_section, other))
+                is_elsewhere = _PLACE.search(difference) or not table.overlaps(other)
+                if is_elsewhere and not _SAME_FEATURES_AGAIN.search(difference):
+                    values = {"value": cells[positions[0]], "other_line": other.line}
+                    labels = sorted(
+                        label.name
+                        for key, label in section.values.items()
+                        if _PLACE.search(label.name) and its_section.values.get(key) is not label
+                    )
+                    fixes = [Edit("add", ("fields", "feature_group"), [*labels, CAPTION_COLUMN][0])]
+                    raise self._file.error("forms.shared_id", line, fixes=fixes, **values)
+                break
 
     def _candidates(
         self, labels: Sequence[Label], tables: Sequence[FormTable], head: set[str]
@@ -137,53 +200,58 @@ class Sections:
     def _number(self, sections: Sequence[Section]) -> None:
         records: dict[object, list[Section]] = {}
         for section in sections:
-            key = tuple(_texts(section, sorted(self._of_record)))
+            caption = self.caption(section.tables[0]) if section.tables else ""
+            key = (
+                *_texts(section, sorted(self._of_record)),
+                caption * (CAPTION_KEY in self._of_record),
+            )
             alike = records.setdefault(key, [])
             section.record = alike[0].record if alike else len(records) - 1
-            same = next((e for e in reversed(alike) if not self._adds_to(section, e)), None)
-            section.count = same.count if same else 1 + max((e.count for e in alike), default=-1)
+            counts = (each for each in reversed(alike) if each.keys() & self._inspected)
+            same = next((each for each in counts if not self._adds_to(section, each)), None)
             if same:
-                counts = {k: v for k, v in same.values.items() if k in self._inspected}
-                section.values |= counts
+                section.values |= {k: v for k, v in same.values.items() if k in self._inspected}
+            is_new = same is None and bool(section.keys() & self._inspected)
+            section.count = same.count if same else max([0, *(e.count + is_new for e in alike)])
             alike.append(section)
-        first, *others = sections
-        units = [_texts(each, self._hints.identities) for each in sections]
-        if len(set(map(tuple, units))) > 1 and not any(e.keys() & self._inspected for e in others):
+        units = {tuple(_texts(each, sorted(self._hints.identities))) for each in sections}
+        if len(units) > 1 and not any(each.keys() & self._inspected for each in sections[1:]):
             # One count above several parts may be that of each, or of them all.
-            for section in sections:
-                section.values = {
-                    k: v for k, v in section.values.items() if k not in self._inspected
-                }
+            for section, name in product(sections, self._inspected):
+                section.values.pop(name, None)
 
     def _adds_to(self, section: Section, other: Section) -> bool:
         """Whether a section of the same part counts other features, and not the same again."""
         counts = [label for label in section.labels if name_key(label.name) in self._inspected]
         if not counts:
             return False
-        ours, theirs = self._descriptions(section), self._descriptions(other)
+        ours, theirs = (self._descriptions(e, *e.tables[:1]) for e in (section, other))
         difference = " ".join(ours ^ theirs)
         if _SAME_FEATURES_AGAIN.search(difference):
             return False
         if _PLACE.search(difference):
             return True
         is_same = _texts(section, self._inspected) == _texts(other, self._inspected)
-        if difference or not is_same or self._hints.identities.isdisjoint(section.keys()):
-            # Neither a page that repeats the form's head, nor plainly another place on the part.
-            place = Place(line=counts[0].line, column=counts[0].name)
-            self._file.notes.append(
-                Finding.warning("forms.second_count", place, is_added=not is_same)
-            )
+        place = Place(line=counts[0].line, column=counts[0].name)
+        warning = Finding.warning("forms.second_count", place, is_added=not is_same)
+        # A page that only repeats the form's head is no news.
+        is_page = is_same and not difference and bool(self._hints.identities & section.keys())
+        if not is_page and warning not in self._file.notes[-2:]:
+            self._file.notes.append(warning)
         return not is_same
 
-    def _descriptions(self, section: Section) -> set[str]:
+    def _descriptions(self, section: Section, table: FormTable | None = None) -> set[str]:
         """What a section says of itself, less its page number, its counts and its signatures."""
         labels = (
-            f"{label.name} {label.value}"
+            _PAGE.sub(" ", f"{label.name} {label.value}")
             for key, label in section.values.items()
             if key not in self._own and not SIGN_OFF.match(label.name)
         )
-        captions = (self._captions.get(table, "") for table in section.tables[:1])
-        return set(filter(None, (fold(_PAGE.sub(" ", text)) for text in (*labels, *captions))))
+        return set(filter(None, map(fold, (*labels, self.caption(table) if table else ""))))
+
+    def caption(self, table: FormTable) -> str:
+        """The text above one of the form's own tables, or else above the one that it continues."""
+        return self._captions[table]
 
 
 def _take_head(section: Section, head: set[str], start: Label) -> list[Label]:

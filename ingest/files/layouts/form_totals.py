@@ -21,7 +21,7 @@ from ....schemas.rejection_words import (
 )
 from ..input_file import InputFile
 from ..table import name_key
-from .form_labels import PASS_WORD, FormRow, Label, is_result_word
+from .form_labels import PASS_WORD, Label, is_result_word, ticked
 from .form_tables import FormTable, column_totals
 
 # A number of features, the ids of the rejected ones, or the verdict that something was rejected.
@@ -32,7 +32,8 @@ _NUMBER_OF = r"(?:total|qty|quantity|no|nr|num|number|count|of|#)"
 _DONE = r"(?:insp|inspected|checked|scanned|tested|examined)"
 _FILLER = rf"(?:\W|{_NUMBER_OF}|{_FEATURES})*"
 _INSPECTED = re.compile(
-    rf"{_FILLER}{_DONE}{_FILLER}|(?:{_NUMBER_OF}\W+)+{_FEATURES}|(?:hole|feature) (?:count|qty)|{_FEATURES}(?: total)?"
+    rf"{_FILLER}{_DONE}{_FILLER}"
+    rf"|(?:{_NUMBER_OF}\W+)+{_FEATURES}|(?:hole|feature) (?:count|qty)|{_FEATURES}(?: total)?"
 )
 _PASSED = re.compile(rf"{_FILLER}(?:{PASS_WORD}){_FILLER}")
 _VERDICT = re.compile(
@@ -105,46 +106,48 @@ def statement_of(label: Label, file: InputFile) -> Statement | None:
 def check_total_rows(tables: Sequence[FormTable], file: InputFile) -> None:
     """Raise a concern for each total that is not that of the rows above it.
 
-    `tables` are the pages of one table, whose totals may be of a page or of all so far.
+    `tables` are the pages of one table. A total may be of the rows since the last, of its page, or
+    of all so far.
     """
-    so_far: dict[str, list[FormRow]] = {}
-    for table in tables:
+    for number, table in enumerate(tables):
         start = 0
         for line, cells in table.totals:
             rows = [row for row in table.records if row[0] < line]
-            latest, start = [row for row in rows if row[0] > start], line
-            if not re.match("(?i)average|mean", next(iter(cells.values()))):
-                for position, text in cells.items():
-                    earlier = so_far.get(table.keys.get(position, ""), [])
-                    column = [(at, {0: each.get(position, "")}) for at, each in rows]
-                    scopes = [column[len(rows) - len(latest) :], column, [*earlier, *column]]
-                    _check_total(table, (line, position, text), scopes, file)
-        for position, key in table.keys.items() if any(e.totals for e in tables[1:]) else ():
-            column = [(at, {0: each.get(position, "")}) for at, each in table.records]
-            so_far.setdefault(key, []).extend(column)
+            latest, start = sum(at > start for at, _ in rows), line
+            is_sum = not re.match("(?i)average|mean", next(iter(cells.values())))
+            for position in (p for p in cells if is_sum and p in table.headings):
+                texts = [each.get(position, "") for _, each in rows]
+                earlier = [t for e in tables[:number] for t in _column(e, table.keys[position])]
+                scopes = [texts, texts[len(texts) - latest :], earlier + texts]
+                place = Place(line=line, column=table.headings[position])
+                _check_total(cells[position], place, scopes, file, is_alone=len(cells) <= 2)
+
+
+def _column(table: FormTable, key: str) -> list[str]:
+    position = next((position for position, its in table.keys.items() if its == key), -1)
+    return [cells.get(position, "") for _, cells in table.records]
 
 
 def _check_total(
-    table: FormTable, cell: tuple[int, int, str], scopes: Sequence[list[FormRow]], file: InputFile
+    text: str, place: Place, scopes: Sequence[list[str]], file: InputFile, *, is_alone: bool
 ) -> None:
-    line, position, text = cell
-    heading, counted = table.headings.get(position), _COUNT.fullmatch(text)
-    if not (heading and counted):
+    """A total that `is_alone` in its row is of the table, whatever column it stands in."""
+    key, kind = name_key(place.column or ""), kind_of_total(place.column or "")
+    counted, filled = _COUNT.fullmatch(text), list(filter(None, scopes[0]))
+    is_of_calls, are_counts = kind in ("rejected", "passed"), all(map(str.isdecimal, filled))
+    is_read = is_of_calls or key in file.expected - file.hints.ignored
+    if not (counted and file.hints.has_study and (is_read or is_alone)):
         return
-    is_of_calls = kind_of_total(heading) in ("rejected", "passed")
     possible: set[int] = set()
-    for rows in scopes:
-        possible |= column_totals(rows, 0)
-        texts = Counter(fold(cells[0]) for _, cells in rows if cells[0])
-        # Under results or ids, a number may count the rows, or those with one result.
-        possible |= set() if is_of_calls else {len(rows), texts.total(), *texts.values()}
-        if name_key(heading) in file.hints.results:
-            possible.add(sum(texts[code] for code in file.hints.rejection_codes))
-    cells = [cells[0] for _, cells in scopes[1] if cells[0]]
-    is_checked = is_of_calls or name_key(heading) in file.expected - file.hints.ignored
-    is_checked |= all(each.isdecimal() for each in cells) or len(table.totals[-1][1]) == 2
-    if is_checked and int(counted[1]) not in possible and file.hints.has_study:
-        are_counts = is_of_calls or (kind_of_total(heading) and all(map(str.isdecimal, cells)))
-        read = max(column_totals(scopes[1], 0)) if are_counts else len(scopes[1])
-        place = Place(line=line, column=heading)
+    for texts in scopes:
+        possible |= column_totals(texts)
+        values = Counter(fold(ticked(each)) for each in texts if ticked(each))
+        if not is_of_calls:  # It may count the rows, or those with one result.
+            possible |= {len(texts), values.total(), *values.values()}
+        if key in file.hints.results:
+            rejections = sum(values[code] for code in file.hints.rejection_codes)
+            possible |= {rejections, values.total() - rejections}
+    if int(counted[1]) not in possible:
+        is_summed = is_of_calls or (kind and are_counts)
+        read = max(column_totals(scopes[0])) if is_summed else len(scopes[0])
         file.notes.append(Finding.concern("forms.totals_differ.row", place, value=text, read=read))

@@ -5,14 +5,14 @@ Each filled cell is claimed as a heading, a value, a total or a note, or is left
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import NamedTuple
 
 import polars as pl
 
-from ....schemas.fields import COUNT_FIELDS, LIST_FIELDS, fold
+from ....schemas.fields import COUNT_FIELDS, LIST_FIELDS
 from ....schemas.findings import THIS_TABLE, Edit
 from ....schemas.reading import Role
 from ....schemas.study.sources import OVERRIDING_COLUMNS
@@ -22,10 +22,10 @@ from ..table import LINE, Columns, Row, TextTable, name_key
 from .form_blocks import Block, SortedTables, judge_table, sort_tables
 from .form_labels import FilledCells, FormRow, Label, ticked
 from .form_page import FormPage
-from .form_sections import Section, Sections
+from .form_sections import CAPTION_COLUMN, CAPTION_KEY, Section, Sections
 from .form_tables import FormTable, find_tables
 from .form_totals import Statement, check_total_rows
-from .plain_table import wrong_header_line
+from .header import wrong_header_line
 
 # Holds, as JSON, each row's `record` and `count` (see `Section`), and its section's statements.
 FORM_COLUMN = "__form__"
@@ -37,13 +37,24 @@ _AS_PLAIN_TABLE = [Edit("remove", (THIS_TABLE, "layout"))]
 _STAGE = OVERRIDING_COLUMNS["stage"]
 
 
+# The key of a name, and which of a table's columns of that name it is. 0 is for the reader's own.
+_Column = tuple[str, int]
+
+
+@dataclass(frozen=True, eq=False)
+class PaperForm(TextTable):
+    """`cell_places` gives, for each column, the line and the position of each row's cell."""
+
+    cell_places: Callable[[], dict[str, list[tuple[int, int] | None]]] = dict
+
+
 class _Rows(NamedTuple):
     """Some rows that share their headings, their labels, and the values of the reader's columns."""
 
     headings: FilledCells
     records: Sequence[FormRow]
     labels: dict[str, Label]
-    given: dict[str, str | None]
+    given: dict[str, str]
 
 
 def read_form(all_rows: Iterable[Row], file: InputFile) -> TextTable:
@@ -67,10 +78,13 @@ def read_form(all_rows: Iterable[Row], file: InputFile) -> TextTable:
     for table in tables.others:
         if not judge_table(table, tables.captions[table], file):
             page.leave(table.rows())
-    sections = Sections(file, tables.captions).of(page.labels, tables.own)
-    parts = list(_parts(sections, tables, page, file))
+    parts = list(_parts(tables, page, file))
     page.judge_the_rest()
     _claim_tables([*tables.own, *(block.table for block in tables.blocks)], file)
+    is_in_doubt = file.account.comments or any(note.severity == "concern" for note in file.notes)
+    if not (is_in_doubt or any(part.records for part in parts)):
+        file.account.all_rows = None  # It is a blank template, and its cells have been judged.
+        raise file.no_table("files.empty")
     form = _as_table(parts, file)
     form.label_lines.update({BLOCK_KEY.format(b.number): b.caption.line for b in tables.blocks})
     return form
@@ -90,38 +104,47 @@ def _filled_rows(rows: Iterable[Row], file: InputFile) -> Iterator[FormRow]:
             yield row.line, cells
 
 
-def _parts(
-    sections: Sequence[Section], tables: SortedTables, page: FormPage, file: InputFile
-) -> Iterator[_Rows]:
+def _parts(tables: SortedTables, page: FormPage, file: InputFile) -> Iterator[_Rows]:
     """The rows of each section and of its blocks. A section that nobody filled in has none."""
+    finder = Sections(file, {table: tables.captions[table] for table in tables.own})
+    sections = finder.of(page.labels, tables.own)
     blocks: dict[Section, list[Block]] = {section: [] for section in sections}
     for block in tables.blocks:
-        over = (each for each in reversed(sections[1:]) if each.top <= block.table.line)
+        line, start = block.table.line, block.table.span.start
+        over = (e for e in reversed(sections[1:]) if e.top <= line and e.left <= start)
         blocks[next(over, sections[0])].append(block)
     check_total_rows(tables.own, file)
     for section in sections:
         read = [*section.tables, *(block.table for block in blocks[section])]
         labels, statements = page.labels_of(section, sections, read)
         says_rejected = any(each.kind != "inspected" and each.number != 0 for each in statements)
-        if not says_rejected and _is_template(section, read, file):
-            for table in read:
-                table.notes, table.records = [*table.notes, *table.records], []
-            continue
-        note = _note(section, statements)
-        given = {FORM_COLUMN: note} if statements or len(sections) > 1 else {}
-        yield from (_Rows(table.headings, table.records, labels, given) for table in section.tables)
+        is_blank = not says_rejected and _is_template(section, read, file)
+        for table in read if is_blank else ():
+            table.notes, table.records = [*table.notes, *table.records], []
+        given = {FORM_COLUMN: _note(section, statements)} if statements or sections[1:] else {}
+        captions = {table: finder.caption(table) for table in section.tables}
+        for table, caption in captions.items():
+            yield _Rows(table.headings, table.records, labels, given | _as_caption(caption, file))
+        given |= _as_caption(
+            " ".join({*captions.values()} if len({*captions.values()}) == 1 else ()), file
+        )
         if not any(table.records for table in section.tables):
-            stated = [
-                label for key, label in labels.items() if label.value and key in file.expected
-            ]
-            has_blocks = any(block.table.records for block in blocks[section])
+            stated = [each for key, each in labels.items() if each.value and key in file.expected]
             lines = [label.line for label in stated if label in section.labels]
-            lines += [each.line for each in (*stated, *statements)]
-            if lines and not (has_blocks and _findings(file).isdisjoint(labels)):
-                yield _Rows({}, [(lines[0], {})], labels, given)
+            lines += [*(each.line for each in stated), *(each.line for each in statements)]
+            has_blocks = any(block.table.records for block in blocks[section])
+            is_record = not (is_blank or (has_blocks and _findings(file).isdisjoint(labels)))
+            yield _Rows({}, [(line, {}) for line in lines[:is_record]], labels, given)
         for block in blocks[section]:
             check_total_rows([block.table], file)
-            yield from _block_rows(block, section, labels | page.labels_in(block), given, file)
+            its_labels = labels | page.labels_in(block)
+            is_initial = file.hints.blocks[block.number][1] != "post_hone"
+            its = given | (_as_caption(block.caption.text, file) if is_initial else {})
+            yield from _block_rows(block, section, its_labels, its, file)
+
+
+def _as_caption(text: str, file: InputFile) -> dict[str, str]:
+    return {CAPTION_COLUMN: text} if CAPTION_KEY in file.expected else {}
 
 
 def _note(section: Section, statements: Sequence[Statement], row: int = 0) -> str:
@@ -138,7 +161,7 @@ def _block_rows(
     block: Block,
     section: Section,
     labels: dict[str, Label],
-    given: dict[str, str | None],
+    given: dict[str, str],
     file: InputFile,
 ) -> Iterator[_Rows]:
     """A block's columns and its own labels win over the form's labels of the same fields."""
@@ -150,9 +173,8 @@ def _block_rows(
     beaten = hints.names_of(*fields) | (_findings(file) if stage == "post_hone" else set())
     labels = {key: label for key, label in labels.items() if key in own or key not in beaten}
     given = {**given, _STAGE: stage} if stage else given
-    records = [row for row in table.records if _has_mapped_cell(row, table, file)]
-    table.notes += [row for row in table.records if row not in records]
-    table.records = records
+    table.notes += [row for row in table.records if not _has_mapped_cell(row, table, file)]
+    table.records = records = [row for row in table.records if _has_mapped_cell(row, table, file)]
     if fields.isdisjoint(COUNT_FIELDS) or not hints.features.isdisjoint(table.keys.values()):
         yield _Rows(table.headings, records, labels, given)
         return
@@ -178,6 +200,8 @@ def _is_template(section: Section, tables: Sequence[FormTable], file: InputFile)
     answers = [label.value for key, label in section.values.items() if key in asked & own]
     if not answers or any(any(map(str.isdigit, value or "")) for value in answers):
         return False
+    if hints.dates.isdisjoint(own) and not any(table.records for table in tables):
+        return False  # Its date may come from elsewhere, and its count from a label.
     if any(section.values[key].value for key in own & (hints.results | hints.indications)):
         return False
     if any(section.values[key].value for key in own & asked - hints.dates):
@@ -207,50 +231,61 @@ def _claim_tables(tables: Sequence[FormTable], file: InputFile) -> None:
             file.account.claim("value", lines[0], positions, lines[-1])
 
 
-def _as_table(parts: Sequence[_Rows], file: InputFile) -> TextTable:
+def _as_table(parts: Sequence[_Rows], file: InputFile) -> PaperForm:
     """One column for each name. Where a table has no such heading, a label may fill it."""
-    names: dict[str, str] = {}
-    columns_of = [_columns(part, names) for part in parts]
-    for part in parts:
+    names: dict[_Column, str] = {}
+    positions = [_columns(part, names) for part in parts]
+    headed, lines_of = set(names), dict[_Column, set[int]]()
+    for part, its in zip(parts, positions, strict=True):
         for key, label in part.labels.items():
-            names.setdefault(f"{key} 1", label.name)
-    own = list(dict.fromkeys(name for part in parts for name in part.given))
+            names.setdefault((key, 1), label.name)
+            if (key, 1) not in its:
+                lines_of.setdefault((key, 1), set()).add(label.line)
+    names |= {(name, 0): name for part in parts for name in part.given}
     lines = [line for part in parts for line, _ in part.records]
     if len(lines) * len(names) > MAX_SHEET_CELLS:
-        size = {"rows": len(lines), "labels": len(names)}
+        size = {"rows": len(lines), "labels": len(names) - len(headed)}
         raise file.error("forms.too_many_labels", fixes=_AS_PLAIN_TABLE, **size)
-    cells: dict[str, list[str | None]] = {name: [] for name in (*names, *own)}
-    label_lines: dict[str, int] = {}
-    for part, positions in zip(parts, columns_of, strict=True):
-        for column, texts in cells.items():
-            label = None if column in positions else part.labels.get(column.removesuffix(" 1"))
-            if column in positions:
-                position = positions[column]
-                texts += [row.get(position) for _, row in part.records]
+    raw_columns = list(names)
+    columns = Columns({str(i): name for i, name in enumerate(names.values())}, file)
+    made_of = {name: raw_columns[numbers[0]] for name, numbers in columns.positions.items()}
+
+    def texts(column: _Column) -> Iterator[str | None]:
+        for part, its in zip(parts, positions, strict=True):
+            if (position := its.get(column)) is not None:
+                yield from [cells.get(position) for _, cells in part.records]
             else:
-                texts += [label.value if label else part.given.get(column)] * len(part.records)
-            if (
-                label
-            ):  # A label that stands in several places, or is a heading too, has no one line.
-                is_one = label_lines.get(column, label.line) == label.line
-                is_one &= not any(column in each for each in columns_of[:50])
-                label_lines[column] = label.line if is_one else 0
-    columns = Columns(names | {name: name for name in own}, file)
-    numbers = pl.Series(LINE, lines, pl.Int64)
-    raw = pl.DataFrame([numbers, *(pl.Series(k, v, pl.String) for k, v in cells.items())])
-    batches, decimal = iter([columns.batch(raw, check_sizes=False)]), file.options.decimal
-    by_name = {" ".join(names[column].split()): line for column, line in label_lines.items()}
-    return TextTable(file.member, columns.names, batches, file.notes, decimal, by_name)
+                label = part.labels.get(column[0]) if column[1] == 1 else None
+                yield from [label.value if label else part.given.get(column[0])] * len(part.records)
+
+    def places(column: _Column) -> Iterator[tuple[int, int] | None]:
+        for part, its in zip(parts, positions, strict=True):
+            label = part.labels.get(column[0]) if column[1] == 1 else None
+            at = (label.line, label.position) if label and label.value else None
+            yield from ((line, its[column]) if column in its else at for line, _ in part.records)
+
+    series = (pl.Series(str(i), list(texts(each)), pl.String) for i, each in enumerate(names))
+    raw = pl.DataFrame([pl.Series(LINE, lines, pl.Int64), *series])
+    # A label that stands in several places, or is a heading too, has no one line.
+    label_lines = {
+        name: 0 if column in headed or len(lines_of[column]) > 1 else min(lines_of[column])
+        for name, column in made_of.items()
+        if column in lines_of
+    }
+    batches = iter([columns.batch(raw, check_sizes=False)])
+    return PaperForm(
+        *(file.member, columns.names, batches, file.notes, file.options.decimal, label_lines),
+        cell_places=lambda: {name: list(places(column)) for name, column in made_of.items()},
+    )
 
 
-def _columns(part: _Rows, names: dict[str, str]) -> dict[str, int]:
+def _columns(part: _Rows, names: dict[_Column, str]) -> dict[_Column, int]:
     """The position of each of a table's columns, which are added to `names`."""
-    used = {position for _, cells in part.records for position in cells}
+    used = set[int]().union(*(cells for _, cells in part.records))
     positions, seen = {}, Counter[str]()
     for position in sorted({*part.headings, *used}):
-        name = part.headings.get(position, f"column {position + 1}")
-        seen[name_key(name)] += 1
-        column = f"{name_key(name)} {seen[name_key(name)]}"
-        names.setdefault(column, name)
-        positions[column] = position
+        key = name_key(name := part.headings.get(position, f"column {position + 1}"))
+        seen[key] += 1
+        names.setdefault((key, seen[key]), name)
+        positions[key, seen[key]] = position
     return positions
