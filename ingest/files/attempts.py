@@ -10,8 +10,8 @@ from typing import NamedTuple
 from ...schemas.fields import fold
 from ...schemas.findings import Finding, InputError
 from .input_file import InputFile, NoTableError
+from .layouts.header import HEAD_ROWS
 from .layouts.leftovers import judge_sheet
-from .layouts.plain_table import HEAD_ROWS
 from .members import damage_as_input_error, read_text
 from .table import Member, TextTable, known_names, name_key, name_keys, text_pattern
 

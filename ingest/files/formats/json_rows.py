@@ -157,6 +157,9 @@ class JsonTable:
         """The rows of a record, or of an item of one, which gains the `outer` cells."""
         cells, lists = dict(outer), dict[str, list[Any]]()
         self._flatten(node, prefix, cells, lists, depth)
+        if not lists:
+            yield cells
+            return
         self._lists.update(lists)
         of_rows = self._lists_of_rows(lists, prefix, cells)
         columns = self._parallel_lists(lists) if not of_rows else {}
@@ -181,7 +184,9 @@ class JsonTable:
         self._check_depth(depth)
         for key, value in node.items():
             path = prefix + key
-            if isinstance(value, list):
+            if type(value) is str and path not in cells:
+                cells[path] = value
+            elif isinstance(value, list):
                 lists[path] = value
                 if not self._names.under(path):  # Its column keeps its place among the others.
                     cells.setdefault(path, None)

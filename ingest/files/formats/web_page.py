@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 from html.parser import HTMLParser
 from typing import Any, NamedTuple
 
@@ -152,6 +152,7 @@ class _Page(HTMLParser):
         self._open = [_Look()]
         # The declarations of the style sheet, by the classes and the id of the element they name.
         self._rules: dict[str, list[tuple[frozenset[str], str]]] = {}
+        self._look = lru_cache(maxsize=1024)(self._work_out_look)
         self._line: list[str] = []
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
@@ -161,7 +162,7 @@ class _Page(HTMLParser):
         if tag == "option" or (table and tag in ("tr", "td", "th")):
             self._close_elements({"option"} if tag == "option" else {tag, "td", "th"})
         if tag not in _HAS_NO_END:
-            self._open.append(self._look(tag, attributes))
+            self._open.append(self._look(self._open[-1], tag, tuple(attributes.items())))
             del self._open[1:-_MAX_NESTING]  # Many a page never closes its paragraphs.
         if tag == "table":
             self._end_line()
@@ -205,6 +206,7 @@ class _Page(HTMLParser):
             self._add_text(data if look.tag == "pre" else data.replace("\n", " "))
         elif look.tag == "style":
             self._add_rules(data)
+            self._look.cache_clear()
         elif look.tag == "comment" and table and table.cell:  # as LibreOffice writes one
             table.appearance.add_comment(table.cell, data)
 
@@ -215,7 +217,7 @@ class _Page(HTMLParser):
     def _add_text(self, text: str) -> None:
         if self.open_tables and self.open_tables[-1].cell:
             self.open_tables[-1].runs.append((text, self._open[-1].is_struck))
-        else:
+        elif self._line or not text.isspace():
             self._line.append(text)
 
     def _end_line(self) -> None:
@@ -237,8 +239,9 @@ class _Page(HTMLParser):
             if tag == "table" or (tag in tags and (len(tags) == 1 or tag == "tr")):
                 return
 
-    def _look(self, tag: str, attributes: dict[str, str]) -> _Look:
-        outer, css = self._open[-1], attributes.get("style", "")
+    def _work_out_look(self, outer: _Look, tag: str, pairs: tuple[tuple[str, str], ...]) -> _Look:
+        attributes = dict(pairs)
+        css = attributes.get("style", "")
         classes = attributes.get("class", "").lower()
         if classes or "id" in attributes:
             marks = {*(f".{name}" for name in classes.split()), f"#{attributes.get('id')}".lower()}
@@ -280,7 +283,8 @@ class _Page(HTMLParser):
             table.appearance.merged.append(((row, column), (row + down - 1, column + across - 1)))
         if fill := self._open[-1].fill:
             table.appearance.set_style(row, column, Style(fill=fill))
-        table.appearance.add_comment((row, column), attributes.get("title", ""))
+        if "title" in attributes:
+            table.appearance.add_comment((row, column), attributes["title"])
         table.cell, table.next_column = (row, column), column + across
 
 
