@@ -81,7 +81,7 @@ def ingest(tmp_path):
             [(1, "7", "Jo, Al", "1", "pass")],
         ),
         (
-            [{"SN": 7, "Qty": 9, "bad": [{"Hole No": "H3"}, {"Hole No": "H7"}]}],
+            [{"SN": 7, "Qty": 9, "bad": [{"Hole No": "H3", "Call": "reject"}, {"Hole No": "H7"}]}],
             {"features_inspected": "Qty", "rejected_features": "bad.Hole No"},
             [(1, "7", "9", "H3, H7")],
         ),
@@ -100,7 +100,7 @@ def test_the_mapped_names_decide_what_a_list_gives(ingest, document, fields, row
     ("document", "name"),
     [
         ([{"SN": 7, "holes": TWO[:1], "rework": TWO}], "rework"),
-        ([{"SN": 7, "holes": TWO[:1], "retest": ["pass", "reject"]}], "retest"),
+        ([{"SN": 7, "holes": TWO[:1], "retest": [[1, "pass"], [2, "reject"]]}], "retest"),
         ([{"SN": 7, "holes": [TWO[0] | {"scans": [{"call": "reject"}]}]}], "holes.scans"),
         ({"forms": [{"SN": 7, "holes": TWO[:1]}], "ncrs": [{"id": 1, "call": "reject"}]}, "ncrs"),
         ({"forms": [{"SN": 7, "holes": TWO[:1]}], "verdict": "reject"}, "other values"),
@@ -115,6 +115,12 @@ def test_a_rejection_in_a_list_that_is_not_mapped_stops_the_run(ingest, document
 def test_a_count_is_not_repeated_for_each_item(ingest):
     with pytest.raises(InputError, match="Each item would repeat the count"):
         ingest([{"SN": 7, "Qty": 9, "holes": TWO}], features_inspected="Qty", **HOLES)
+
+
+def test_a_rejection_with_no_id_is_not_dropped_from_its_list(ingest):
+    document = [{"SN": 7, "Qty": 9, "bad": [{"Hole": "H3"}, {"Hole": None}]}]
+    with pytest.raises(InputError, match="has no id"):
+        ingest(document, features_inspected="Qty", rejected_features="bad.Hole")
 
 
 def page(records=2, **said):

@@ -16,7 +16,7 @@ from ...limits import MAX_JSON_DEPTH
 from ..input_file import InputFile
 from ..table import Member, Row, TextTable, name_key
 from .decoding import utf8_pieces
-from .json_rows import JsonTable, Names, items_of, text_of
+from .json_rows import JsonTable, Names, items_of, plain_texts
 
 # The member that holds whatever stands in a document beside its lists of records.
 OTHER_VALUES = "other values"
@@ -186,8 +186,8 @@ def _zipped(names: list[Any], rows: Iterable[Any], file: InputFile) -> list[dict
 def _labelled(values: dict[str, Any]) -> Iterator[list[str]]:
     """Each value as a label and its cells. An address names columns, and holds no result."""
     for path, value in values.items():
-        texts = [text_of(each) or "" for each in (value if isinstance(value, list) else [value])]
-        if any(texts) and "://" not in texts[0] and "odata" not in path:
+        texts = list(plain_texts(value))
+        if texts and "://" not in texts[0] and "odata" not in path:
             yield [f"{path.rpartition('.')[2]}:", *texts]
 
 

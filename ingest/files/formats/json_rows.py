@@ -38,6 +38,7 @@ class Names:
         self.mapped, self.are_known = file.expected - hints.ignored, bool(file.expected)
         self.results, self.of_a_row = hints.results, hints.results | hints.features
         self.of_a_form = hints.names_of(*_OF_A_FORM)
+        self.of_rejected_ids = hints.names_of("rejected_features")
         self.show_flaws, self._fields = hints.results | hints.indications, hints.fields
         self.under = cache(self._under)
         # With no study yet, the first list that is met at each path stands for the results.
@@ -236,31 +237,41 @@ class JsonTable:
 
     def _join(self, path: str, values: list[Any], cells: Cells, depth: int) -> None:
         """Give a list that makes no rows its cells, and keep what no name maps in it."""
-        key, hints = name_key(path), self._file.hints
-        if not self._names.under(path):
+        key, names, ignored = name_key(path), self._names, self._file.hints.ignored
+        if not names.under(path):
             self._set(cells, path, self._text(values, depth))
-            if key in self._file.expected or not self._names.are_known:
+            if key in self._file.expected or not names.are_known:
                 return
+        rejected = names.under(path) & names.of_rejected_ids
         joined: dict[str, list[str]] = {}
         for value in values:
-            own: Cells = {}
-            if isinstance(value, dict):
-                lists: dict[str, list[Any]] = {}
-                self._flatten(value, f"{path}.", own, lists, depth + 1)
-                for inner, items in lists.items():
-                    self._join(inner, items, own, depth + 1)
-            elif fold(text := self._text(value, depth) or "") in hints.rejection_codes:
-                own[path] = text
+            item = self._cells_of_item(value, path, depth + 1)
+            if rejected and not any(
+                cell for name, cell in item.items() if name_key(name) in rejected
+            ):
+                raise self._file.error("files.json_rejection_without_id", self._line, path)
             rest: Cells = {}
-            for name, cell in own.items():
-                if name_key(name) in self._names.mapped:
+            for name, cell in item.items():
+                if name_key(name) in names.mapped:
                     joined.setdefault(name, []).extend(filter(None, [cell]))
-                elif cell and name_key(name) not in hints.ignored:
+                elif cell and ignored.isdisjoint([key, name_key(name)]):
                     rest[name.removeprefix(f"{path}.")] = cell
-            if rest:
+            if rest and not rejected:  # An item that is counted as a rejection can hide none.
                 self.unmapped.setdefault(path, UnmappedList()).items.append((self._line, rest))
         for name, texts in joined.items():
             self._set(cells, name, ", ".join(texts))
+
+    def _cells_of_item(self, value: Any, path: str, depth: int) -> Cells:
+        """Of plain values, which are in their list's own cell, only a rejection code is kept."""
+        if not isinstance(value, dict):
+            codes = self._file.hints.rejection_codes
+            return {path: text for text in plain_texts(value) if fold(text) in codes}
+        cells: Cells = {}
+        lists: dict[str, list[Any]] = {}
+        self._flatten(value, f"{path}.", cells, lists, depth)
+        for inner, items in lists.items():
+            self._join(inner, items, cells, depth)
+        return cells
 
     def _text(self, value: Any, depth: int) -> str | None:
         self._check_depth(depth)
@@ -285,6 +296,16 @@ class JsonTable:
 def items_of(value: Any) -> list[Any]:
     """The value if it is a list with records in it, and else an empty list."""
     return value if isinstance(value, list) and any(isinstance(e, dict) for e in value) else []
+
+
+def plain_texts(value: Any) -> Iterator[str]:
+    """Every plain value in it that is not blank, at any depth."""
+    waiting = [value]
+    while waiting:
+        if isinstance(each := waiting.pop(), list | dict):
+            waiting.extend(reversed(each.values() if isinstance(each, dict) else each))
+        elif text := text_of(each):
+            yield text
 
 
 def text_of(value: Any) -> str | None:
