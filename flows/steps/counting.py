@@ -50,8 +50,6 @@ def map_and_validate(
     rulebook: Rulebook, inputs: Sequence[StoredInput], workspace: Workspace, problems: Problems
 ) -> Intake:
     """Map names and codes to canonical fields, validate the records, and look for drift."""
-    if not workspace.tonight:
-        workspace.keep_reading(rulebook.study_file, inputs)
     store, earlier = workspace.store, workspace.saved.mappings
     rows = sum(each.record_rows for each in inputs)
     with progress("Mapping and validating records", rows, "rows") as advance:

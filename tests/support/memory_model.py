@@ -31,6 +31,7 @@ adjudications = "rulings.csv"
 {limit}
 [[sources]]
 path = "exports/*.csv"
+not_totals = ["F*", "S*", "T*"]
 [fields]
 {form}
 inspected_at = "day"
