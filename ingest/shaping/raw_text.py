@@ -204,8 +204,9 @@ def id_spellings(
             kind = pl.col("name").replace_strict(
                 kinds[names.index], default=None, return_dtype=pl.String
             )
-            place = {"source": source.drop_nulls(), "line": raw[LINE], "column": pl.lit(name)}
-            cells = cells.select("text", "format", kind=kind, **place).drop_nulls(["kind", "text"])
+            place = (source.drop_nulls().alias("source"), raw[LINE].alias("line"))
+            cells = cells.select("text", "format", *place, kind=kind, column=pl.lit(name))
+            cells = cells.drop_nulls(["kind", "text"])
             found.append(cells.unique(["kind", "text", "format", "source"], maintain_order=True))
     return pl.concat(found)
 

@@ -31,7 +31,7 @@ _TEXT, _NAME, _FORMAT = pl.col("text"), pl.col("name"), pl.col("format")
 
 def id_kinds(names: SourceNames) -> dict[str, str]:
     """For each folded name that gives an id, a word that all the names of that id share."""
-    kinds = {}
+    kinds: dict[str, str] = {}
     for field in reversed(_ID_FIELDS):
         kind = "feature_id" if field in LIST_FIELDS else field
         kinds |= dict.fromkeys(names.with_inputs(names.of([field])), kind)
@@ -85,7 +85,7 @@ def as_shown(
         n for n in sorted(percentages) if _shows_sign(n, columns, places, names, percentages)
     }
 
-    def shown(name: str, text: str, code: str, row: int, column: str) -> str:
+    def shown(column: str, name: str, text: str, code: str, row: int) -> str:
         if name in with_sign and is_percent(code):
             return percent_shown(text)
         if name not in kinds:
@@ -101,7 +101,7 @@ def as_shown(
     for column, cells in formatted.items():
         wanted = cells.with_row_index("row").filter(_NAME.is_in([*with_sign, *kinds]))
         distinct = wanted.drop_nulls(keys).unique(keys, keep="first", maintain_order=True)
-        if texts := [shown(*cell, column) for cell in distinct[*keys, "row"].iter_rows()]:
+        if texts := [shown(column, *cell) for cell in distinct[*keys, "row"].iter_rows()]:
             answers = distinct[keys].with_columns(shown=pl.Series(texts))
             joined = cells.join(answers, keys, "left", maintain_order="left")
             read[column] = joined.with_columns(text=pl.coalesce("shown", "text")).drop("shown")

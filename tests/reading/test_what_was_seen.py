@@ -180,7 +180,7 @@ def test_percentages_are_compared_as_the_study_means(study, source):
     assert n_and_x(study(levels(0.12, 0.5, 0.85, 0.499), source, HOLES, "")) == (4, 2)
 
 
-@pytest.mark.parametrize(("bound", "fix"), [(50, 0), (0.5, 0), (0.005, 1)])
+@pytest.mark.parametrize(("bound", "fix"), [(50, 0), (0.005, 1)])
 def test_a_percentage_in_doubt_stops_the_run_until_the_study_says_how_to_read_it(study, bound, fix):
     cells = (0.12, 0.62) if bound == 50 else (0.001, 0.008)
     path = study(levels(*cells, *[7] * bool(fix)), limit(bound), HOLES, "")

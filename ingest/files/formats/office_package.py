@@ -116,8 +116,13 @@ def cell_at(name: str) -> Cell:
 def check_size(rows: int, columns: int, sheet: str, file: InputFile) -> None:
     """calamine sets aside memory up to the farthest cell, so this must come before it reads."""
     if rows * columns > MAX_SHEET_CELLS:
-        size = {"rows": rows, "columns": columns, "limit": MAX_SHEET_CELLS}
-        raise file.error("workbooks.sheet_too_large", sheet=sheet, **size)
+        raise file.error(
+            "workbooks.sheet_too_large",
+            sheet=sheet,
+            rows=rows,
+            columns=columns,
+            limit=MAX_SHEET_CELLS,
+        )
 
 
 def as_colour(text: str) -> str | None:

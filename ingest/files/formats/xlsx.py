@@ -260,7 +260,7 @@ class _Sheet:
                 self._appearance.styles[number] = alike[key]
 
     def _read_columns(self) -> dict[int, Style]:
-        styles = {}
+        styles: dict[int, Style] = {}
         for each in self._others.iterfind("{*}cols/{*}col"):
             span = range(int(each.get("min", 1)) - 1, min(int(each.get("max", 0)), _LAST_COLUMN))
             if is_true(each.get("hidden")) or each.get("width") == "0":

@@ -18,7 +18,8 @@ from ..appearance import PLAIN, Appearance, Cell, Style
 from ..cell_account import cell_name
 from ..input_file import InputFile
 from ..table import BATCH_ROWS, LINE, TextTable, name_key
-from .plain_table import HEAD_ROWS
+from .header import HEAD_ROWS
+from .paper_form import PaperForm
 from .sheet import read_sheet, set_cell, with_merges_filled
 
 _MAX_CELLS_NOTED = 10
@@ -114,9 +115,10 @@ class _StyledSheet:
         if name_key(FILL_COLUMN) not in self._file.expected:
             rare = _rare_fills(self._appearance.styles, sorted(set(lines)))
             for colour in list(rare)[:_MAX_COLOURS_NOTED]:
-                values = {"colour": colour, "name": _colour_name(colour)}
-                values["column"] = FILL_COLUMN if self._file.hints.has_study else ""
-                self._file.note_lines("workbooks.rare_fill", rare[colour], **values)
+                name, column = _colour_name(colour), FILL_COLUMN * self._file.hints.has_study
+                self._file.note_lines(
+                    "workbooks.rare_fill", rare[colour], colour=colour, name=name, column=column
+                )
         added = [pl.Series(mark_column(*key), each, pl.String) for key, each in marks.items()]
         yield from records.hstack(added).iter_slices(BATCH_ROWS)
 
@@ -143,7 +145,7 @@ class _StyledSheet:
         if any(colours.values()):
             marks["fill", ""] = [colours[id(row)] or None for row in rows]
         struck_names = self._struck_names(table, set(lines)) if self._struck else set()
-        for name, cells in self._cells(table, records, lines, set[int]().union(*distinct.values())):
+        for name, cells in self._cells(table, lines, set[int]().union(*distinct.values())):
             styles = [appearance.style(*cell) if cell else PLAIN for cell in cells]
             kinds = set(styles)
             if any(style.number_format for style in kinds):
@@ -191,55 +193,15 @@ class _StyledSheet:
         return {names[key] for key in struck.keys() - standing}
 
     def _cells(
-        self, table: TextTable, records: pl.DataFrame, lines: Sequence[int], styled: set[int]
+        self, table: TextTable, lines: Sequence[int], styled: set[int]
     ) -> Iterator[tuple[str, list[Cell | None]]]:
         """Where each column's values stand on the sheet. Columns with no style may be left out."""
-        if not self._file.hints.is_form:
-            for name, positions in table.positions.items():
-                if own := [position for position in positions if position in styled]:
-                    yield name, [(line - 1, own[0]) for line in lines]
-            return
-        # A form's layout moves its cells about, so they are found again by their text.
-        found: dict[str, list[Cell | None]] = {}
-        for index, line in enumerate(lines):
-            if line - 1 in self._appearance.styles:
-                for name, cell in self._in_own_row(table, records.row(index, named=True)):
-                    found.setdefault(name, [None] * len(lines))[index] = cell
-        yield from found.items()
-        outside = self._kept.keys() - {line - 1 for line in lines[len(lines) == 1 :]}
-        for name, line in table.label_lines.items():
-            numbers = [line - 1] if line else sorted(outside)
-            if not self._appearance.styles.keys().isdisjoint(numbers):
-                texts = records[name].to_list()
-                places = {text: self._of_label(name, text, numbers) for text in set(texts) if text}
-                yield (
-                    name,
-                    [_nearest(places.get(t, []), n) for t, n in zip(texts, lines, strict=True)],
-                )
-
-    def _in_own_row(
-        self, table: TextTable, record: Mapping[str, object]
-    ) -> Iterator[tuple[str, Cell]]:
-        number = int(str(record[LINE])) - 1
-        row, start = [text.strip() for text in self._kept.get(number, ())], 0
-        for name in table.columns:
-            if name not in table.label_lines and (text := record[name]) and text in row:
-                start = row.index(str(text), start if text in row[start:] else 0) + 1
-                yield name, (number, start - 1)
-
-    def _of_label(self, name: str, value: str, numbers: Iterable[int]) -> list[Cell]:
-        """The cells in these rows that hold the value and follow the label, or stand under it."""
-        key, found = name_key(name), []
-        for number in numbers:
-            above, before = self._kept.get(number - 1, []), ""
-            for column, text in enumerate(self._kept.get(number, ())):
-                neighbours = (before, *above[column : column + 1])
-                is_beside = any(key in name_key(each) for each in neighbours)
-                is_within = value in text and key in name_key(text)
-                if is_within or (is_beside and text.strip("_ \n") == value):
-                    found.append((number, column))
-                before = text.strip() or before
-        return found
+        if isinstance(table, PaperForm):
+            for name, places in table.cell_places().items():
+                yield name, [place and (place[0] - 1, place[1]) for place in places]
+        for name, positions in table.positions.items():
+            if own := [position for position in positions if position in styled]:
+                yield name, [(line - 1, own[0]) for line in lines]
 
     def _note_struck(self, table: TextTable, records: pl.DataFrame, marks: Marks) -> None:
         struck = {name: values for (kind, name), values in marks.items() if kind == "struck"}
@@ -285,11 +247,6 @@ def _at_least(count: int, rows: Iterable[list[str]]) -> Iterator[list[str]]:
         count -= 1
         yield row
     yield from ([] for _ in range(count))
-
-
-def _nearest(cells: Sequence[Cell], line: int) -> Cell | None:
-    """The last of a label's cells above a line, or else its first."""
-    return next((cell for cell in reversed(cells) if cell[0] < line), cells[0] if cells else None)
 
 
 def _rare_fills(
