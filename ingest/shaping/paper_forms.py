@@ -75,6 +75,10 @@ def form_rows(batch: TextBatch, mapped: MappedBatch, labelled: set[str]) -> pl.D
     # A table of most of the features is a table of all of them with some left out, and only the
     # rows that are there may count.
     lists_calls = (pl.len() <= total.min() / 2) & (_FEATURE.is_null() | _RESULT.is_not_null()).all()
+    # So is one that passes holes 1, 2, 3 and stops.
+    number = _FEATURE.str.extract(r"^\D*(\d{1,9})$").cast(pl.Int64)
+    counts_up = (number.max() == pl.len()) & (number.n_unique() == pl.len())
+    lists_calls &= ~(counts_up & (_RESULT.eq_missing("pass").sum() > 1)).fill_null(False)
     is_whole = _FEATURE.is_null().all() | (lists_calls & ~pl.col("is_post_hone"))
     is_merged = ~pl.col("is_faulty").any() & is_whole
     return rows.with_columns(is_merged=is_merged.over(SECTION).fill_null(False))

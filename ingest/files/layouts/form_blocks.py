@@ -1,7 +1,7 @@
 """Sorts a form's tables into its own, the study's blocks, and those that nothing reads."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -12,10 +12,19 @@ from ..cell_account import cell_name
 from ..input_file import InputFile
 from ..table import TextTable, name_key
 from .form_headers import row_level_names
-from .form_labels import SIGN_OFF, FormRow, has_colon, heading_key, is_result_word, is_words, ticked
+from .form_labels import (
+    SIGN_OFF,
+    FilledCells,
+    FormRow,
+    has_colon,
+    heading_key,
+    is_result_word,
+    is_words,
+    kind_of_total,
+    ticked,
+)
 from .form_sections import REWORK
 from .form_tables import FormTable
-from .form_totals import kind_of_total
 
 _MAX_ROWS_BELOW_CAPTION = 4
 _MAX_CELLS_NAMED = 5
@@ -24,6 +33,7 @@ _NAMES_A_TABLE = re.compile(
     rf"(?i)(?!.*(?:crack|reject|fail|overs))\D*(?:{REWORK.pattern})\D*"
     r"|(?:\w+ )?(?:indications|defects|rejects|rejections|findings|rejected \w+s)\D{0,12}"
 )
+_SIZE = re.compile(r"\d*[.,]\d+")
 _NOT_A_PART = re.compile(r"(?i)calibrat|standardi[sz]|reference|example")
 
 
@@ -235,7 +245,8 @@ def judge_table(table: FormTable, caption: str, file: InputFile) -> bool:
     Gives False, and claims nothing, if the table is not plainly one of features.
     """
     hints, keys = file.hints, set(table.keys.values())
-    filled = [row for row in table.records if _has_entry(row, table, file)]
+    printed = printed_columns(table, file)
+    filled = [row for row in table.records if has_entry(row[1], printed, file)]
     is_of_features = keys & hints.features or table.is_transposed or REWORK.search(caption)
     if hints.guess or not hints.has_study:
         if is_of_features or any(map(means_reject, table.headings.values())):
@@ -264,11 +275,23 @@ def judge_table(table: FormTable, caption: str, file: InputFile) -> bool:
     return True
 
 
-def _has_entry(row: FormRow, table: FormTable, file: InputFile) -> bool:
-    """Whether anything was written in a row, whose first cell may be printed on the form."""
-    texts = [ticked(text) for position, text in row[1].items() if position != table.span[0]]
-    if table.is_transposed and not is_words(table.headings[table.span[0]]):
-        texts = list(map(ticked, row[1].values()))
+def printed_columns(table: FormTable, file: InputFile) -> set[int]:
+    """The positions of what a blank form may have too: its ids, and a size that all rows share."""
+    if table.is_transposed:
+        return {table.span[0]} if is_words(table.headings[table.span[0]]) else set()
+    hints, printed = file.hints, set()
+    for position, key in table.keys.items():
+        texts = {cells.get(position, "") for _, cells in table.records}
+        is_size = len(table.records) > 1 == len(texts) and _SIZE.fullmatch(texts.pop())
+        is_call = key in hints.results | hints.indications or means_reject(table.headings[position])
+        if not is_call and (is_size or position == table.span[0] or key in hints.features):
+            printed.add(position)
+    return printed
+
+
+def has_entry(cells: FilledCells, printed: Collection[int], file: InputFile) -> bool:
+    """Whether anything was written or ticked in a row."""
+    texts = (ticked(text) for position, text in cells.items() if position not in printed)
     return any(text and fold(text) not in file.hints.empty for text in texts)
 
 

@@ -5,10 +5,12 @@ Tick boxes are read as the words that are ticked.
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import lru_cache
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-from ....schemas.rejection_words import REJECT_CELL
+from ....schemas.fields import fold
+from ....schemas.rejection_words import REJECT_CELL, means_reject
 from ..table import name_key
 
 # A row's trimmed texts by column index, and the same with the row's line number.
@@ -30,10 +32,19 @@ SIGN_OFF = re.compile(
     r"(?:s|ed|or|er|al|ature|ion)?\b",
     re.IGNORECASE,
 )
-PASS_WORD = (
+_PASS_WORD = (
     r"acc(?:ept(?:ed|able)?)?|pass(?:ed)?|good|ok|i\.? ?o|sat(?:isfactory)?|go|gut|conforms?"
 )
-_PASS_CELL = re.compile(rf"\W*(?:{PASS_WORD})\W*", re.IGNORECASE)
+_PASS_CELL = re.compile(rf"\W*(?:{_PASS_WORD})\W*", re.IGNORECASE)
+_FEATURES = r"(?:holes|features|bores|fasteners|welds|joints|tubes|slots|locations|positions)"
+_NUMBER_OF = r"(?:total|qty|quantity|no|nr|num|number|count|of|#)"
+_DONE = r"(?:insp|inspected|checked|scanned|tested|examined)"
+_FILLER = rf"(?:\W|{_NUMBER_OF}|{_FEATURES})*"
+_INSPECTED = re.compile(
+    rf"{_FILLER}{_DONE}{_FILLER}"
+    rf"|(?:{_NUMBER_OF}\W+)+{_FEATURES}|(?:hole|feature) (?:count|qty)|{_FEATURES}(?: total)?"
+)
+_PASSED = re.compile(rf"{_FILLER}(?:{_PASS_WORD}){_FILLER}")
 _EMPTY_BOX = r"[☐□◻❑○]|\[[ _]*\]|\( +\)"
 # Also a pattern of polars.
 BOX = rf"{_EMPTY_BOX}|[☒☑⊠■●✓✔✗✘]|\[ ?[xX✓✔] ?\]|\( ?[xX] ?\)"
@@ -127,6 +138,20 @@ def is_result_word(text: str) -> bool:
     return bool(_PASS_CELL.fullmatch(text) or re.match(REJECT_CELL, text))
 
 
+@lru_cache(maxsize=1024)
+def kind_of_total(name: str) -> Literal["inspected", "passed", "rejected"] | None:
+    """What a label of this name counts, if anything."""
+    if means_reject(name):
+        return "rejected"
+    if _INSPECTED.fullmatch(fold(name)):
+        return "inspected"
+    return "passed" if _PASSED.fullmatch(fold(name)) else None
+
+
+def is_pass_word(text: str) -> bool:
+    return _PASS_CELL.fullmatch(text) is not None
+
+
 def is_tick(text: str) -> bool:
     """Whether the cell holds only a cross, a tick or a ticked box."""
     return text in ("x", "X") or (_BOX.fullmatch(text) is not None and bool(ticked(text)))
@@ -159,7 +184,7 @@ def with_boxes_read(cells: FilledCells) -> dict[int, str]:
     items = list(cells.items())
     choices = [i for i, (_, text) in enumerate(items) if is_result_word(text)]
     boxes = [i for i, (_, text) in enumerate(items) if _BOX.search(text) and "=" not in text]
-    if not boxes and len({bool(_PASS_CELL.fullmatch(items[i][1])) for i in choices}) == 2:
+    if not boxes and len({is_pass_word(items[i][1]) for i in choices}) == 2:
         return _with_crosses_read(items, choices)
     if not boxes:
         return dict(cells)

@@ -14,13 +14,13 @@ from ....schemas.rejection_words import (
 from ..input_file import InputFile
 from ..table import name_key
 from .form_blocks import Block, SortedTables
-from .form_labels import FormRow, Label, find_labels, is_tick, ticked, with_boxes_read
-from .form_sections import Section
+from .form_labels import FormRow, Label, find_labels, is_pass_word, is_tick, ticked, with_boxes_read
+from .form_sections import REWORK, Section
 from .form_tables import FormTable
 from .form_totals import Statement, is_rejection, statement_of
 from .leftovers import judge_leftovers
 
-_DATE = "inspected_at"
+_DATE = re.compile(r"\d+\W\w+\W+\d+")
 _LEGEND = re.compile(r"(?i)(?:legend|key|codes?)\b")
 
 
@@ -30,6 +30,7 @@ class FormPage:
     def __init__(self, loose: Sequence[FormRow], tables: SortedTables, file: InputFile) -> None:
         self._file, self._hints, self._tables = file, file.hints, tables
         self._calls = file.hints.results | file.hints.indications
+        self._dates = file.hints.names_of("inspected_at")
         self._left: dict[int, dict[int, str]] = {}
         self._roles: dict[tuple[int, int], Role | None] = dict.fromkeys(tables.headings, "heading")
         self._in_blocks: dict[int, list[Label]] = {}
@@ -68,8 +69,9 @@ class FormPage:
         if label.position < min(caption.position, table.span[0]):
             return False
         if table.last_line < line <= table.last_line + 2:
-            dates = {name_key(each.name) for each in self.labels} & self._hints.names_of(_DATE)
-            return bool(dates) and name_key(label.name) in self._hints.names_of(_DATE) - dates
+            is_dated = not self._dates.isdisjoint(table.keys.values())
+            is_of_rework = name_key(label.name) in self._dates and REWORK.search(label.name)
+            return bool(is_of_rework) and not is_dated
         return caption.line <= line < table.top
 
     def _is_written_again(self, label: Label, labels: Sequence[Label]) -> bool:
@@ -102,8 +104,15 @@ class FormPage:
         # Where the rows have results, a label that gives one is the verdict on them all.
         beaten = {"", *(hints.names_of("result") & hints.results if has_calls else ())}
         beaten.update(key for table in section.tables for key in table.keys.values())
-        labels = {key: label for key, label in section.values.items() if key not in beaten}
         statements, first_line = [], section.tables[0].line if section.tables else float("inf")
+        dates = {
+            k: e.line
+            for k, e in section.values.items()
+            if k in self._dates and _DATE.match(e.value or "")
+        }
+        if any(line < first_line for line in dates.values()):  # A date below is a signature's.
+            beaten.update(key for key, line in dates.items() if line > first_line)
+        labels = {key: label for key, label in section.values.items() if key not in beaten}
         for label in section.labels:
             key, statement = name_key(label.name), statement_of(label, file)
             is_read = labels.get(key) is label
@@ -161,10 +170,13 @@ class FormPage:
         self._roles.setdefault(label.name_at, "heading")
 
     def _may_reject(self, label: Label, value: str) -> bool:
+        """Raises `InputError` for a tick that stands under the table's heading for rejections."""
         name, codes = label.name, self._hints.rejection_codes
         over = (table for table in self._tables.own if table.line < label.line)
-        if is_tick(value) and any(means_reject(e.headings.get(label.position, "")) for e in over):
-            return True
+        is_under_bad = any(means_reject(each.headings.get(label.position, "")) for each in over)
+        if is_under_bad and is_tick(value) and self._hints.has_study and not is_pass_word(name):
+            code = "forms.rejection_outside_table"
+            raise self._file.error(code, label.line, name, value=value, is_mapped=False)
         if fold(value) in self._hints.codes:
             is_result = is_distinct_code(fold(value)) or re.search(RESULT_HEADING, name)
             return fold(value) in codes and bool(is_result or means_reject(name))

@@ -184,7 +184,7 @@ class Sections:
         return any(
             key in self._of_record or _PLACE.search(label.name)
             for key, label in ours.items()
-            if key in theirs and label.value not in (None, theirs[key].value)
+            if key in theirs and label.value != theirs[key].value
         )
 
     def _inherit(self, sections: Sequence[Section], head: set[str]) -> None:

@@ -16,9 +16,11 @@ from .form_labels import (
     FormRow,
     has_colon,
     heading_key,
+    is_pass_word,
     is_result_word,
     is_tick,
     is_words,
+    kind_of_total,
     ticked,
 )
 from .row_kinds import is_total_word, is_units
@@ -188,6 +190,8 @@ class _TableFinder:
         is_id = len(first.split()) <= 3 and any(map(str.isdigit, first))
         pattern = (position, text_pattern(first))
         is_like_others = pattern in table.patterns
+        if table.patterns and not (is_id or is_like_others) and self._is_label(table, cells):
+            return False
         if SIGN_OFF.match(first) and not (is_id and is_like_others and has_code):
             return False
         is_record = (
@@ -205,6 +209,16 @@ class _TableFinder:
         if is_record:
             table.patterns.add(pattern)
         return is_record
+
+    def _is_label(self, table: FormTable, cells: FilledCells) -> bool:
+        """Whether a row is a label with no colon, whose value happens to stand under "Good"."""
+        (position, first), *others = cells.items()
+        if position != table.span[0] or not others:
+            return False
+        if kind_of_total(first):
+            return True
+        headings = (table.headings.get(p, "") for p, text in others if not is_tick(text))
+        return sum(map(is_pass_word, headings)) == len(others)
 
 
 def _is_next_record(table: FormTable, line: int, cells: FilledCells) -> bool:

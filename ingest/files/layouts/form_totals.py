@@ -6,7 +6,6 @@ A row of totals is checked here. A label is held against the mapped records by `
 import re
 from collections import Counter
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from ....schemas.fields import fold
@@ -15,27 +14,17 @@ from ....schemas.rejection_words import (
     REJECT_CELL,
     is_ids,
     is_mark,
-    means_reject,
     says_nothing,
     speaks_of_rejection,
 )
 from ..input_file import InputFile
 from ..table import name_key
-from .form_labels import PASS_WORD, Label, is_result_word, ticked
+from .form_labels import Label, is_result_word, kind_of_total, ticked
 from .form_tables import FormTable, column_totals
 
 # A number of features, the ids of the rejected ones, or the verdict that something was rejected.
 Kind = Literal["inspected", "passed", "rejected", "ids", "verdict"]
 
-_FEATURES = r"(?:holes|features|bores|fasteners|welds|joints|tubes|slots|locations|positions)"
-_NUMBER_OF = r"(?:total|qty|quantity|no|nr|num|number|count|of|#)"
-_DONE = r"(?:insp|inspected|checked|scanned|tested|examined)"
-_FILLER = rf"(?:\W|{_NUMBER_OF}|{_FEATURES})*"
-_INSPECTED = re.compile(
-    rf"{_FILLER}{_DONE}{_FILLER}"
-    rf"|(?:{_NUMBER_OF}\W+)+{_FEATURES}|(?:hole|feature) (?:count|qty)|{_FEATURES}(?: total)?"
-)
-_PASSED = re.compile(rf"{_FILLER}(?:{PASS_WORD}){_FILLER}")
 _VERDICT = re.compile(
     r"(?:(?:overall|final|part|total|inspection|et|ec|nd[et])\W*)*"
     r"(?:results?|disposition|verdict|status|outcome|conclusion|summary|decision|evaluation"
@@ -55,16 +44,6 @@ class Statement(NamedTuple):
     use: Literal["mapped", "ignored", "unknown"]
 
 
-@lru_cache(maxsize=1024)
-def kind_of_total(name: str) -> Kind | None:
-    """What a label of this name counts, if anything."""
-    if means_reject(name):
-        return "rejected"
-    if _INSPECTED.fullmatch(fold(name)):
-        return "inspected"
-    return "passed" if _PASSED.fullmatch(fold(name)) else None
-
-
 def is_verdict_name(name: str) -> bool:
     """Whether a label of this name gives the result of the whole form."""
     return _VERDICT.fullmatch(fold(name)) is not None
@@ -80,16 +59,21 @@ def statement_of(label: Label, file: InputFile) -> Statement | None:
     if not value or fold(value) in hints.empty:
         return None
     fields = {field for name, field in hints.fields if name == key}
-    kind = "inspected" if "features_inspected" in fields else kind_of_total(label.name)
+    kind: Kind | None = "inspected" if "features_inspected" in fields else kind_of_total(label.name)
     kind = "rejected" if fields & {"features_rejected", "rejected_features"} else kind
     counted = None if "rejected_features" in fields else _COUNT.fullmatch(value)
     number = int(counted[1]) if counted else None
     if key in hints.results or is_verdict_name(label.name):
         is_prose = fold(value) not in hints.codes and speaks_of_rejection(value)
         is_prose &= key in hints.results and len(value.split()) <= 3
-        kind = "verdict" if is_prose or is_rejection(value, file) else None
+        kind, number = "verdict" if is_prose or is_rejection(value, file) else None, None
     elif fields - {"features_inspected", "features_rejected", "rejected_features", "result"}:
         return None
+    elif kind is None and key not in file.expected and speaks_of_rejection(label.name):
+        # "Rework: Yes" and "NCR: 1234" follow from a rejection.
+        is_listed = is_ids(value) and re.search(r"(?i)holes?\b", label.name) and not counted
+        kind = None if not is_mark(value) else "ids" if is_listed else "verdict"
+        number = None
     elif kind == "rejected" and number is None:
         if says_nothing(value):
             number = None if is_result_word(label.name) or fold(value)[:1] in "-_" else 0

@@ -19,7 +19,7 @@ from ....schemas.study.sources import OVERRIDING_COLUMNS
 from ...limits import MAX_CELL_LENGTH, MAX_FORM_CELLS, MAX_SHEET_CELLS
 from ..input_file import InputFile
 from ..table import LINE, Columns, Row, TextTable, name_key
-from .form_blocks import Block, SortedTables, judge_table, sort_tables
+from .form_blocks import Block, SortedTables, has_entry, judge_table, printed_columns, sort_tables
 from .form_labels import FilledCells, FormRow, Label, ticked
 from .form_page import FormPage
 from .form_sections import CAPTION_COLUMN, CAPTION_KEY, Section, Sections
@@ -206,16 +206,8 @@ def _is_template(section: Section, tables: Sequence[FormTable], file: InputFile)
         return False
     if any(section.values[key].value for key in own & asked - hints.dates):
         return False
-    # An id, and a size that is the same in every row, are printed on the form.
-    for table in tables:
-        calls = {p for p, key in table.keys.items() if key in hints.results | hints.indications}
-        for position in table.span:
-            texts = [ticked(cells.get(position, "")) for _, cells in table.records]
-            is_id = table.keys.get(position) in hints.features or position == table.span[0]
-            is_printed = is_id or (len(set(texts)) == 1 and texts[0][:1] in "0123456789.")
-            if any(texts) and (position in calls or not is_printed):
-                return False
-    return True
+    printed_in = {table: printed_columns(table, file) for table in tables}
+    return not any(has_entry(row, printed_in[e], file) for e in tables for _, row in e.records)
 
 
 def _claim_tables(tables: Sequence[FormTable], file: InputFile) -> None:
