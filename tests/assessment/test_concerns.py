@@ -168,7 +168,7 @@ def test_the_concerns_about_the_bound_are_those_of_the_governing_part_number():
     result = assessed(tally, tables)
     assert codes(result) == ["too_few_inspections", "above_target", "rollup", "open_items"]
     assert "which governs, has 4,000" in text_of(result, "too_few_inspections")
-    assert f"{1 - 0.05 ** (2 / 4_000):.3%} (likelihood 3)" in text_of(result, "rollup")
+    assert f"{1 - 0.05 ** (2 / 4_000):.2%} (likelihood 3)" in text_of(result, "rollup")
     assert (result.plan.crack_like, result.plan.inspections) == (0, 4_000)
     assert codes(assessed(tally, tables + attest("aggregation"))) == ["open_items"]
 
