@@ -25,6 +25,7 @@ _CELLS = pl.col(r"^\d+$")
 _NO_MARK = re.compile(NO_MARK)
 # A header is among so many rows that no record was made from.
 _ROWS_WITH_HEADINGS = 1_000
+_FEW_ROWS = 500
 
 
 class _Found(NamedTuple):
@@ -58,8 +59,12 @@ class Census:
         """The same frames of cells. Only the rows that do not come out whole need a look."""
         self._look_for(hints)
         for frame in frames:
-            if self._codes:
-                self._frames.append(frame.select(_LINE, _CELLS))
+            cells = pl.DataFrame([frame[_LINE], *(each for each in frame if each.name.isdigit())])
+            # For a few rows, a query costs more than a look at each.
+            if not self._frames and frame.height <= _FEW_ROWS:
+                self._see_each(cells)
+            elif self._codes:
+                self._frames.append(cells)
             yield frame
 
     def checked(self, table: "TextTable", file: "InputFile") -> "TextTable":
@@ -117,17 +122,21 @@ class Census:
         marks = [pl.col(str(position)).is_not_null() for position in self._headings]
         is_code = _CELLS.str.strip_chars().str.to_lowercase().is_in(list(self._codes))
         is_first = pl.int_range(pl.len()) < _ROWS_WITH_HEADINGS
-        for line, *cells in rows.filter(pl.any_horizontal(is_first, is_code, *marks)).iter_rows():
+        self._see_each(rows.filter(pl.any_horizontal(is_first, is_code, *marks)))
+
+    def _see_each(self, rows: pl.DataFrame) -> None:
+        for line, *cells in rows.iter_rows():
             self._see(line, [cell or "" for cell in cells])
 
     def _strike_off(self, batch: pl.DataFrame) -> None:
         """Forget the rejections that the batch's rows hold."""
         by_line: dict[int, set[str]] = {}
-        rows = (
-            batch.filter(pl.col(_LINE).is_in(list(self._found))) if self._found else batch.clear()
-        )
-        for line, *cells in rows.select(_LINE, pl.exclude(_LINE)).iter_rows():
-            by_line.setdefault(line, set()).update(fold(cell) for cell in cells if cell)
+        if batch.height > _FEW_ROWS:
+            batch = batch.filter(pl.col(_LINE).is_in(list(self._found)))
+        for line, row in zip(batch[_LINE], batch.iter_rows(), strict=True):
+            if line in self._found:
+                texts = (fold(cell) for cell in row if isinstance(cell, str))
+                by_line.setdefault(line, set()).update(texts)
         for line, texts in by_line.items():
             # Columns of one name may have been joined into one cell.
             left = [e for e in self._found.pop(line) if not any(fold(e.text) in t for t in texts)]

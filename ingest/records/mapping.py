@@ -41,7 +41,8 @@ class MappedBatch:
 
 def map_fields(batch: TextBatch, study: Study, parser: FieldParser) -> MappedBatch:
     """The canonical fields of each record, validated. An unusable value becomes null."""
-    names = ["form_version", "form_id", "inspected_at", *study.mapped_fields, "post_hone_at"]
+    needed = ("form_version", "form_id", "inspected_at", *OVERRIDING_COLUMNS)
+    names = [*needed, *study.mapped_fields, "post_hone_at"]
     readers = {name: _FieldReader(name, batch) for name in dict.fromkeys(names)}
     for name, reader in readers.items():
         for column in columns_of(name, batch, study, readers["form_version"].value):
@@ -52,7 +53,7 @@ def map_fields(batch: TextBatch, study: Study, parser: FieldParser) -> MappedBat
     for name, heading in OVERRIDING_COLUMNS.items():
         if not (codes := batch.cells_named(heading)).is_absent:
             given = codes.text.cast(FIELD_TYPES[name]).alias(name)
-            fields = fields.with_columns(given.fill_null(fields[name]) if name in fields else given)
+            fields = fields.with_columns(given.fill_null(fields[name]))
     for name, code, rows in validate_records(fields):
         readers[name].flag(rows, code)
     is_blank = pl.col("form_id").is_null() & is_mapped("form_id", study, pl.col("form_version"))
