@@ -69,6 +69,10 @@ def rule_warnings(
         for field in fields_ordered_as_text(each.expression):
             place = rulebook.study_file.place(*each.expression.key)
             yield Finding.warning("expressions.ordered_as_text", place, field=field)
+    if study.hone.repeats_are_reinspections and "serial_number" not in study.mapped_fields:
+        place = rulebook.study_file.place("hone", "repeats_are_reinspections")
+        warning = Finding.warning("rules.repeats_without_serials", place)
+        yield warning.fixed_by(Edit("add", ("fields", "serial_number")))
     rejections = outcomes.rejections
     yield from outcomes.hones.warnings
     yield from _stale_rulings(rulings, rejections)

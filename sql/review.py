@@ -69,9 +69,9 @@ def remarked_records(
     items = pl.DataFrame([(e.source, e.line, e.what) for e in remarks], types, orient="row")
     parts = [with_all_fields(store.scan("ledger", part)) for part in ledger if remarks]
     place = ["source", "line"]
-    records = pl.concat(parts or [with_all_fields(items.lazy()).with_columns(fate=pl.lit(""))])
+    every = pl.concat(parts or [with_all_fields(items.lazy()).with_columns(fate=pl.lit(""))])
     records = (
-        records.with_columns(inspected_on=pl.col("inspected_at").dt.date())
+        every.with_columns(inspected_on=pl.col("inspected_at").dt.date())
         .filter(pl.col("line").is_in(items["line"].implode()))
         .select(*place, "fate", *RECORD_KEYS)
         .unique(place, keep="first")

@@ -126,7 +126,7 @@ def _by_name(key: Key) -> dict[str, str]:
 
 
 class Rejected(NamedTuple):
-    """A named feature, or a unit's unnamed ones. A ticket from before `since` is not about it."""
+    """A named feature, or a unit's unnamed ones. `since` is the day of the first rejection."""
 
     part_number: str | None
     serial_number: str
@@ -216,7 +216,8 @@ def _cleared_by(ticket: Ticket, on_unit: Sequence[Rejected]) -> list[Rejected]:
     meant = _named_by(ticket, on_unit) * ticket.count
     if not meant and ticket.ruling["feature_id"] is None and len(on_unit) <= ticket.count:
         meant = list(on_unit)
-    day = ticket.ruling["decided_day"] or date.max
+    # An earlier ticket that names the very feature is shown as stale.
+    day = (not ticket.ruling["feature_id"] and ticket.ruling["decided_day"]) or date.max
     return [each for each in meant if day >= (each.since or date.min)]
 
 

@@ -14,6 +14,7 @@ import polars as pl
 from ...history.output_files import replacing
 from ...history.workspace import Workspace, is_output_folder, preview_workspace
 from ...ingest.rulings import RULING_COLUMNS, RULING_TYPES, UNNAMED, each_once, read_review
+from ...ingest.rulings.review_sheets import SEEN_TO
 from ...ingest.rulings.rows import ALL_COLUMNS, FINGERPRINT
 from ...ingest.safe_writes import TRIES_ON_AN_OPEN_FILE, write_durably
 from ...reports.spreadsheet_csv import escape_formulas
@@ -29,7 +30,10 @@ from ..steps import counting
 from ..steps.ingestion import ingest_sources
 from ..steps.problems import Problems
 
-_SAME_RULING = [name for name in RULING_TYPES if name not in ("source", "line", "is_ticket")]
+_NOT_COMPARED = ("source", "line", "is_ticket", "fingerprint")
+_SAME_RULING = [pl.col(name) for name in RULING_TYPES if name not in _NOT_COMPARED]
+# The last release may have taken the same workbook already, and kept nothing in this column.
+_FULL_FINGERPRINT = pl.when(~pl.col("fingerprint").str.starts_with(SEEN_TO)).then("fingerprint")
 # Names a second file, where the study's own is a workbook or cannot be added to safely.
 _SECOND_FILE = "rulings-reviewed"
 
@@ -39,7 +43,8 @@ def take_rulings(workbook: Path, study: Path, out: Path | None) -> str:
     filled, findings = read_review(workbook, date.today())
     rulebook = counting.read_study(study, Problems())
     known = rulebook.rulings.as_written
-    new = filled.join(known, _SAME_RULING, "anti", nulls_equal=True, maintain_order="left")
+    same = [*_SAME_RULING, _FULL_FINGERPRINT]
+    new = filled.join(known, same, "anti", nulls_equal=True, maintain_order="left")
     usual = [*workbook.parents[:2], study.parent / "out", Path("out"), study.parent]
     out = next(filter(is_output_folder, [out] if out else usual), None)
     with preview_workspace(out) as workspace:

@@ -39,6 +39,9 @@ OWN_FIELD = "record: "
 _SHOWN = (WHY, STORY, REMARKS, ALL_RECORDS, TICKETS, ROW_CHECK)
 # A ruling's own columns, in a table that someone has typed.
 _LEAST = ("serial_number", "decision", "reason")
+# The last release wrote no fingerprints, so there the day of the last record shown stands for one.
+SEEN_TO = "seen to "
+_DAY_IN_AN_OLD_STORY = re.compile(r" of ([0-9]{4}-[0-9]{2}-[0-9]{2}) \(")
 _STORY_CHECKED = 2_000
 # Spreadsheets may write white space and control characters in another way when they save.
 _NOT_CHECKED = re.compile(r"_x[0-9A-Fa-f]{4}_|[^!-~]")
@@ -137,7 +140,10 @@ def _filled_in_vain(table: SmallTable) -> Iterator[Finding]:
 
 
 def _decided(table: SmallTable, today: date) -> Iterator[Parsed]:
-    for ruling, errors in parse_rulings(table, date.max):
+    parsed = parse_rulings(table, date.max)
+    for (ruling, errors), story in zip(parsed, table.text(STORY), strict=True):
+        if not table.has(FINGERPRINT) and (days := _DAY_IN_AN_OLD_STORY.findall(story or "")):
+            ruling["fingerprint"] = None if _is_of_records(table) else SEEN_TO + max(days)
         place = Place.in_table(table.name, ruling["line"], "decided_on")
         if (ruling["decided_day"] or today) > today:
             errors.append(Finding.error("rulings.future_date", place, value=ruling["decided_on"]))

@@ -171,7 +171,7 @@ def each_once(rulings: pl.DataFrame) -> pl.DataFrame:
     if errors := list(_conflicts(rulings.filter(pl.col("decision") != VOID))):
         raise InputError(*errors)
     wording = pl.when(pl.col("feature_id").is_null()).then(pl.struct(pl.exclude("source", "line")))
-    same = (*_FEATURE, "decision", "fingerprint", *RECORD_COLUMNS, wording.alias("wording"))
+    same = (*_FEATURE, pl.col("decision", "fingerprint", *RECORD_COLUMNS), wording.alias("wording"))
     return rulings.filter(pl.struct(same).is_last_distinct())
 
 

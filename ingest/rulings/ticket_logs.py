@@ -115,8 +115,9 @@ def _with_lookup(table: SmallTable, other: SmallTable, lookup: Lookup, key: Key)
     content = pl.struct(*keys, *(each.alias(f"cell {n}") for n, each in enumerate(cells)))
     theirs = theirs.filter(content.is_first_distinct()).join(ours, keys, "semi").sort("row")
     for row in theirs.filter(~pl.struct(keys).is_first_distinct())["row"].head(1):
-        values = {"key": [(name, other.cells(name)[row]) for name in lookup.on.values()]}
-        error = Finding.error("rulings.two_matches", Place(other.name, other.lines[row]), **values)
+        shared = [(name, other.cells(name)[row]) for name in lookup.on.values()]
+        place = Place.in_table(other.name, other.lines[row])
+        error = Finding.error("rulings.two_matches", place, key=shared)
         raise InputError(error.fixed_by(Edit("set", (*key, "on"))))
     at = ours.drop("row").join(theirs, keys, "left", maintain_order="left")["row"]
     for row in at.is_null().arg_true().head(0 if lookup.optional else 1):

@@ -21,6 +21,7 @@ from .layout import FILL_IN, HEADING
 # A sheet of a workbook holds no more below its headings.
 MAX_ROWS_ON_A_SHEET = 1_048_575
 _BLANK_RECORD_ROWS = 50
+_LINE_HEIGHT = 15  # points
 # The most that `large_tables` writes in a cell.
 _MAX_CELL_LENGTH = 16_000
 _WIDTHS = (
@@ -65,7 +66,9 @@ def review_workbook(counted: Counted) -> bytes:
         sheets.append(_sheet(book, names.RECORD_SHEET, records, [VOID], names.RECORD_KEYS))
         sheet = book.add_worksheet(names.HELP_SHEET)
         sheet.set_column(0, 0, 110, book.add_format({"text_wrap": True, "valign": "top"}))
-        sheet.write_column(0, 0, _INSTRUCTIONS)
+        for row, text in enumerate(_INSTRUCTIONS):
+            sheet.write_string(row, 0, text)
+            sheet.set_row(row, _LINE_HEIGHT * (2 + len(text) // 110))
         return sheets
 
     return write_workbook(lay_out)

@@ -310,8 +310,8 @@ class StudyFile:
     @property
     def ruling_files(self) -> list[Path]:
         """The files of rulings and of tickets, which are never read as records."""
-        tables = (table for log in self.study.rulings for table in (log, *log.lookups))
-        names = [self.study.settings.adjudications, *(table.path for table in tables)]
+        names = [self.study.settings.adjudications, *(log.path for log in self.study.rulings)]
+        names += [lookup.path for log in self.study.rulings for lookup in log.lookups]
         return [self.locate(name) for name in names if name]
 
     def place(self, *key: str | int) -> Place:

@@ -30,8 +30,8 @@ hashed as (
     select
         unit,
         feature,
-        sha256(string_agg(distinct what, ';' order by what)) as calls,
-        sha256(string_agg(distinct detail, ';' order by detail) filter (is_latest_version)) as details
+        sha256(array_to_string(list_sort(list_distinct(list(what))), ';')) as calls,
+        sha256(array_to_string(list_sort(list_distinct(list(detail) filter (is_latest_version))), ';')) as details
     from (select *, concat(what, '|', array_to_string(cells, '|')) as detail from described)
     group by unit, feature
 )

@@ -39,7 +39,8 @@ with described as (
             ')'
         ) as form,
         nullif(concat_ws('; ', {shown_details} remarks), '') as details,
-        verdict <> 'reject' and fate = 'duplicate' as is_repeat
+        verdict in ('pass', 'report') and fate in ('counted', 'duplicate', 'out_of_window') as is_repeat,
+        verdict in ('pass', 'report') and is_voided as is_voided_pass
     from events
     inner join evidence using (record_id)
     left join counts_without_ids on events.unit = counts_without_ids.unit
@@ -59,6 +60,7 @@ histories as (
         feature,
         coalesce(max(flaw_size) filter (not is_superseded), max(flaw_size)) as flaw_size,
         bool_or(is_repeat) as has_repeat,
+        bool_or(is_voided_pass) as has_voided_pass,
         array_to_string(min_by(concat(said, ' on ', form, '.'), turn, 12), ' ')
         || if(count(*) > 12, concat(' And ', count(*) - 12, ' more records.'), '') as history,
         string_agg(concat(said, ' on ', form, '.', ' ' || details), chr(10) order by turn) as all_records
@@ -121,7 +123,8 @@ select
             when unchecked_pass = 'unreadable' then 'Its pass cannot be checked: the rule on hones cannot read its values.'
             when has_late_pass
                 then concat('Its pass came more than ', getvariable('within_days'), ' days after the rejection.')
-            when has_repeat then 'A repeat that is not marked as a reinspection clears nothing.'
+            when has_voided_pass then 'Its pass clears nothing, since a ruling voids that record.'
+            when has_repeat then 'Its pass clears nothing, since it is not known to be a reinspection.'
             else 'No complete inspection after the rejection passes it.'
         end,
         'A ruling that cleared it is stale: ' || case stale_because

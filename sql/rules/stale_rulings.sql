@@ -1,13 +1,14 @@
 -- One row per ruling that would clear a rejection, but did not see today's evidence. It clears nothing.
--- A ruling from the review workbook quotes the fingerprint of the records that it saw. Any other is
--- known only by its date. A ruling of `crack_like` is never stale.
+-- A ruling from the review workbook quotes the fingerprint of the records that it saw, or from an
+-- older workbook the day of the last of them. Any other is known only by its own date.
+-- A ruling of `crack_like` is never stale.
 with rejected as (
     select
         events.unit,
         feature,
         max(inspected_at)::date as last_day,
         (max(inspected_at) filter (not is_superseded))::date as last_standing_day,
-        count(distinct coalesce(inspected_at::date::text, form_id, '')) > 1 as is_repeated,
+        count(distinct (inspected_at::date, nullif(form_id, source))) > 1 as is_repeated,
         bool_or(inspected_at is null) as has_undated
     from events
     inner join evidence using (record_id)
@@ -19,7 +20,8 @@ compared as (
     select
         ruling.*,
         rejected.* exclude (unit, feature),
-        string_split(lower(ruling.fingerprint), '-') as seen,
+        try_cast(regexp_extract(ruling.fingerprint, '^seen to (.*)', 1) as date) as seen_to,
+        if(seen_to is null, string_split(lower(ruling.fingerprint), '-'), null) as seen,
         string_split(today.fingerprint, '-') as now
     from unit_rulings as ruling
     inner join rejected on ruling.unit = rejected.unit and ruling.feature is not distinct from rejected.feature
@@ -35,7 +37,8 @@ select
         when decided_day < if(seen is null, last_day, last_standing_day) then 'rejected_since'
         -- If the study now maps other fields, their values cannot be compared.
         when seen[1] <> now[1] or (seen[2] = now[2] and seen[3] is distinct from now[3]) then 'changed'
-        when seen is null and is_repeated and (decided_day is null or has_undated) then 'in_doubt'
+        when seen_to < last_day then 'changed'
+        when seen is null and is_repeated and (coalesce(decided_day, seen_to) is null or has_undated) then 'in_doubt'
         when about_outcome is not null and (unit, about_outcome) not in (
             select (unit, outcome) from outcomes where feature is null
         ) then 'changed'

@@ -131,7 +131,7 @@ def test_without_the_key_the_story_mentions_the_later_pass(tmp_path):
     assert tally_of(tmp_path, rows).rejections["story"].item() == (
         "Rejected on form 1 of 2022-01-10 (exports/et.csv, line 2). "
         "Passed on form 2 of 2022-01-12 (exports/et.csv, line 3; duplicate). "
-        "A repeat that is not marked as a reinspection clears nothing."
+        "Its pass clears nothing, since it is not known to be a reinspection."
     )
 
 

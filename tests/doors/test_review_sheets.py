@@ -148,13 +148,15 @@ def test_nothing_that_was_filled_in_is_passed_over_in_silence(book):
     assert all(words in said for words in ("line 3", '"Second opinion"', '"Mine"'))
 
 
-def test_a_workbook_of_the_last_release_is_taken_by_its_dates(book):
+@pytest.mark.parametrize(("day", "x"), [(20, "2 before, 1 after"), (26, "2 before, 2 after")])
+def test_a_workbook_of_the_last_release_is_taken_by_its_dates(book, tmp_path, day, x):
+    """Its story shows records up to 21 January, and its ruling is dated in March."""
     for sheet in ("Already ruled", "Records"):
         del book.book[sheet]
     for sheet in ("To rule", "Other rejections"):
         book.delete(*NEW_COLUMNS, sheet=sheet)
-    rulings, findings = read_review(book.saved())
-    assert (rulings["fingerprint", "decided_on"].rows(), findings) == ([(None, "2022-03-04")], [])
+    study = study_in(tmp_path, [*ROWS, hole("3", "H1", "reject", inspected_at=f"2022-01-{day}")])
+    assert x in take_rulings(book.saved(), study, None)
 
 
 def test_an_old_workbook_clears_nothing_and_a_void_lowers_n(book, tmp_path):
@@ -227,7 +229,8 @@ def test_a_struck_ticket_clears_nothing_but_still_confirms(tmp_path):
 def test_a_log_and_its_lookup_in_a_sqlite_file_are_kept_with_the_run(tmp_path, cli):
     with closing(sqlite3.connect(tmp_path / "mes.db")) as database, database:
         database.executescript("""
-            create table ncr as select 7 as "Order", 'H1' feature_id, 'No defect' decision, 'Burr' reason;
+            create table ncr as select 7 as "Order", 'H1' feature_id,
+                'No defect' decision, 'Burr' reason;
             create table orders as select 7 as "No", '1' serial_number;""")
     tables = LOG.replace('"log.csv"', '"mes.db"\ntable = "ncr"')
     tables += LOOKUP.replace('path = "orders.csv"', 'table = "orders"')

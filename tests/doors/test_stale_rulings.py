@@ -52,6 +52,8 @@ BY_DATES = {
         "cleared",
     ),
     "ticket in between": ([FIRST, AGAIN, ruled(11, "No defect")], "stale"),
+    "ticket before its rejection": ([FIRST, ruled("09", "No defect")], "stale"),
+    "undated, rejected on two forms": ([FIRST, scan("2", 10), ruled("")], "stale"),
     "ticket with no date": ([FIRST, AGAIN, ruled("", "No defect")], "stale"),
     "ticket, and then a ruling": ([FIRST, AGAIN, ruled(11, "No defect"), ruled(21)], "cleared"),
 }
@@ -95,7 +97,10 @@ CHANGES = {
         [{**SEEN[0], "depth": ".02", "feature_id": "h1", "inspected_at": "10 Jan 2022"}],
         "cleared",
     ),
-    "another hole is rejected": ([hole("0", "H0", "reject", inspected_at="2022-01-09"), *SEEN], "cleared"),
+    "another hole is rejected": (
+        [hole("0", "H0", "reject", inspected_at="2022-01-09"), *SEEN],
+        "cleared",
+    ),
     "a size is edited": ([{**SEEN[0], "depth": "0.080"}], "stale"),
     "a size is edited in a later version": (
         [*SEEN, {**SEEN[0], "depth": "0.08", "updated_at": "2022-02-01"}],
