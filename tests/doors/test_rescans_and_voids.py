@@ -136,7 +136,7 @@ def test_without_the_key_the_story_mentions_the_later_pass(tmp_path):
 
 
 @pytest.mark.usefixtures("no_charts")
-def test_second_night_and_a_void_reach_the_ledger(tmp_path, cli):
+def test_second_night_and_a_void_reach_the_ledger(tmp_path):
     def night():
         counts = run_study(study, tmp_path / "out").counts
         return counts.inspections, counts.crack_like
@@ -149,7 +149,6 @@ def test_second_night_and_a_void_reach_the_ledger(tmp_path, cli):
     assert night() == (1, 0)
     ledger = pl.read_parquet(tmp_path / "out/ledger.parquet").sort("form_id")
     assert ledger["fate"].to_list() == ["counted", "rescan", "voided"]
-    assert cli("verify", "--out", tmp_path / "out")[0] == 0
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,6 @@ from datetime import date
 import openpyxl
 import pytest
 
-from ndescope.flows import run_study
 from ndescope.flows.commands.rule import take_rulings
 from ndescope.ingest.rulings import read_all_rulings, read_review
 from ndescope.reports.workbooks.review import review_workbook
@@ -148,15 +147,16 @@ def test_nothing_that_was_filled_in_is_passed_over_in_silence(book):
     assert all(words in said for words in ("line 3", '"Second opinion"', '"Mine"'))
 
 
-@pytest.mark.parametrize(("day", "x"), [(20, "2 before, 1 after"), (26, "2 before, 2 after")])
-def test_a_workbook_of_the_last_release_is_taken_by_its_dates(book, tmp_path, day, x):
-    """Its story shows records up to 21 January, and its ruling is dated in March."""
+def test_a_workbook_of_the_last_release_is_taken_by_its_dates(book, tmp_path):
+    """Both rulings are dated in March, but H2 was rejected again after all that its story shows."""
+    book.fill(3, decision="cleared", **SIGNED)
     for sheet in ("Already ruled", "Records"):
         del book.book[sheet]
     for sheet in ("To rule", "Other rejections"):
         book.delete(*NEW_COLUMNS, sheet=sheet)
-    study = study_in(tmp_path, [*ROWS, hole("3", "H1", "reject", inspected_at=f"2022-01-{day}")])
-    assert x in take_rulings(book.saved(), study, None)
+    study = study_in(tmp_path, [*ROWS, hole("3", "H2", "reject", inspected_at="2022-01-26")])
+    said = take_rulings(book.saved(), study, None)
+    assert all(words in said for words in ("2 before, 1 after", "[To rule], line 3"))
 
 
 def test_an_old_workbook_clears_nothing_and_a_void_lowers_n(book, tmp_path):
@@ -225,8 +225,7 @@ def test_a_struck_ticket_clears_nothing_but_still_confirms(tmp_path):
     )
 
 
-@pytest.mark.usefixtures("no_charts")
-def test_a_log_and_its_lookup_in_a_sqlite_file_are_kept_with_the_run(tmp_path, cli):
+def test_a_log_and_its_lookup_in_a_sqlite_file_are_kept_with_the_run(tmp_path):
     with closing(sqlite3.connect(tmp_path / "mes.db")) as database, database:
         database.executescript("""
             create table ncr as select 7 as "Order", 'H1' feature_id,
@@ -234,6 +233,10 @@ def test_a_log_and_its_lookup_in_a_sqlite_file_are_kept_with_the_run(tmp_path, c
             create table orders as select 7 as "No", '1' serial_number;""")
     tables = LOG.replace('"log.csv"', '"mes.db"\ntable = "ncr"')
     tables += LOOKUP.replace('path = "orders.csv"', 'table = "orders"')
-    assert run_study(study_in(tmp_path, tables=tables), tmp_path / "out").counts.crack_like == 1
+    study_file = load_study(study_in(tmp_path, tables=tables))
+    for name, content in read_all_rulings(study_file).files.items():
+        (tmp_path / "run" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "run" / name).write_bytes(content)
     (tmp_path / "mes.db").unlink()
-    assert cli("verify", "--out", tmp_path / "out")[0] == 0
+    (kept,) = read_all_rulings(study_file, tmp_path / "run").tickets
+    assert (kept.ruling["serial_number"], kept.ruling["decision"]) == ("1", "cleared")

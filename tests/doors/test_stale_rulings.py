@@ -46,8 +46,11 @@ BY_DATES = {
         [FIRST, scan("2", 20, "pass", stage="post_hone"), ruled("09", "crack_like")],
         "crack_like",
     ),
-    "counted again": ([count("1", 10, 1), count("2", 20, 1), ruled(11, feature="")], "stale"),
-    "counted again, and ruled again": (
+    "unnamed, rejected again": (
+        [count("1", 10, 1), count("2", 20, 1), ruled(11, feature="")],
+        "stale",
+    ),
+    "unnamed, rejected again, and ruled again": (
         [count("1", 10, 1), count("2", 20, 1), ruled(11, feature=""), ruled(21, feature="")],
         "cleared",
     ),
