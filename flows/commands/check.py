@@ -12,6 +12,7 @@ from ...ingest.store import Store
 from ...reports.summaries import STATUS_LABELS, cells_in_words
 from ...risk.assessment import assess_risk
 from ...risk.assessment.result import DescopeResult
+from ...schemas.findings import notes_in
 from ...schemas.records import column_of
 from ...schemas.study.study_file import StudyFile
 from ...schemas.tally import Reading
@@ -42,6 +43,7 @@ def check_summary(study: Path, out: Path | None) -> str:
         "Records that a run would quarantine": _wrapped(
             [f"{item.source}, line {item.line}: {item.what}" for item in set_aside]
         ),
+        "Notes": _wrapped(notes_in(result.findings)),
         "Warnings": _wrapped([f"Warning: {warning}" for warning in result.warnings]),
         "Concerns that a run would raise": _wrapped(
             [f"[{concern.code}] {concern.text}" for concern in result.concerns]

@@ -3,12 +3,13 @@
 This is the second half of the census. It reads only the text, and none of the mapping's logic.
 """
 
+import re
 from collections.abc import Iterator
 from functools import cached_property
 
 import polars as pl
 
-from ...schemas.fields import LIST_FIELDS, RESULT_FIELDS, fold
+from ...schemas.fields import LIST_FIELDS, RESULT_FIELDS, UNIT_FIELDS, fold
 from ...schemas.findings import THIS_TABLE, Edit, Finding
 from ...schemas.rejection_words import (
     CRACK_WORD,
@@ -27,6 +28,8 @@ from .mapping import MappedBatch, columns_of
 _TEXT = pl.col("text")
 _FIRST_LETTERS = ["crack", "rej", "fail", "scrap", "riss", "hon"]
 _NUMBER = r"^[-+<>]?[\d.,\s]+%?$"
+# A code such as 1, F or X also turns up as a shift, a revision or a tick.
+_SHORT = r"(?i)^(?:..?|yes|true|false|\d+)$"
 _MAX_REMARKS, _MAX_REMARK_LENGTH = 1_000, 500
 # Words that stand on most of so many records are part of the form, such as its procedure's name.
 _MIN_COPIES_OF_A_CAPTION = 20
@@ -42,6 +45,7 @@ class UnmappedCells:
     def findings(self) -> Iterator[Finding]:
         """An error or a concern for each column that shows a rejection which no record has."""
         names = self._names
+        yield from self._in_place_of_ids()
         for column in self._columns:
             if (name := fold(column.name)) in names.ignored or name in names.computed:
                 continue
@@ -63,6 +67,21 @@ class UnmappedCells:
                 what = Finding.warning("census.remark", column=column.name, value=text).message
                 items.setdefault(where, ReviewItem("remark", what, *where))
         return list(items.values())
+
+    def _in_place_of_ids(self) -> Iterator[Finding]:
+        """A rejection code where an id belongs shows a shifted row, or another table's."""
+        codes = [code for code in self._names.hints.rejection_codes if not re.search(_SHORT, code)]
+        id_names = self._names.of(["form_id", "feature_id", *UNIT_FIELDS])
+        for column in (each for each in self._batch.columns if fold(each.name) in id_names):
+            # Ids can all differ, and a search for the codes costs less than listing them.
+            rows = column.text.str.contains_any(codes, ascii_case_insensitive=True).arg_true()
+            if len(rows):
+                rows = rows.filter(column.text[rows].str.to_lowercase().is_in(codes))
+                for row in (
+                    rows.filter(~self._records["rejects"][rows]).head(1) if len(rows) else ()
+                ):
+                    value = column.text[row]
+                    yield Finding.error("census.code_as_id", column.place(row), value=value)
 
     def _unmapped_columns(self) -> Iterator[TextColumn]:
         """A name that only some form versions map is unmapped in the others."""
@@ -89,10 +108,8 @@ class UnmappedCells:
             return column.text.is_in(found.implode()).arg_true() if len(found) else found
 
         is_code = folded(_TEXT).is_in(list(hints.rejection_codes))
-        # A code such as 1, F or X also turns up as a shift, a revision or a tick.
-        is_short = (_TEXT.str.len_chars() < 3) | _TEXT.str.contains(r"(?i)^(?:yes|true|false|\d+)$")
         if not heading.str.contains(RESULT_HEADING).item():
-            is_code &= ~is_short
+            is_code &= ~_TEXT.str.contains(_SHORT)
         is_mark = heading.str.contains(REJECT_HEADING).item() & ~_TEXT.str.contains(NO_MARK)
         is_mark &= ~folded(_TEXT).is_in(list(hints.codes - hints.rejection_codes))
         if not is_unknown:  # A formula reads it, and may rightly pass a small reading.

@@ -163,3 +163,8 @@ def test_each_parts_inspections_are_compared_with_its_features(tmp_path):
     more, fewer = (each.text for each in result.concerns if each.code == "totals_differ")
     assert 'Serial number "S4" of "A" has 4, for 3 features' in more
     assert 'Serial number "S5" of "A" has 2, for 3 features' in fewer
+
+
+def test_a_rejection_code_in_place_of_an_id_stops_the_run(tmp_path):
+    with pytest.raises(InputError, match='line 4, column "Hole": "nok" is a rejection code'):
+        tally_of(tmp_path, holes({}, {}, {"Hole": "nok", "Result": ""}), fields=RESULTS)
