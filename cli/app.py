@@ -112,6 +112,7 @@ def demo(name: str = "factory", /, *, out: Out = Path("out")) -> int:
     """
     from ..fixtures.examples import EXAMPLES
     from ..history.output_files import make_folder
+    from ..ingest.safe_writes import naming_a_full_disk
 
     if name not in EXAMPLES:
         raise InputError.of("run.unknown_example", value=name, known=list(EXAMPLES))
@@ -119,7 +120,8 @@ def demo(name: str = "factory", /, *, out: Out = Path("out")) -> int:
         path = out / relative
         make_folder(path.parent)
         if not path.exists():
-            path.write_bytes(content)
+            with naming_a_full_disk(path):
+                path.write_bytes(content)
         elif path.read_bytes() != content:
             print(f"Kept your {path}, which differs from the example's.", file=sys.stderr)
     for command in EXAMPLES[name].commands:

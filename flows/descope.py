@@ -109,7 +109,8 @@ def descope_flow(
         ):
             if is_deployed and limit is None:
                 limit = _USUAL_ROW_LOSS
-            inputs = ingest_sources(study_file, workspace, problems)
+            with counting.salvaging(study_file, workspace):
+                inputs = ingest_sources(study_file, workspace, problems)
             intake = map_and_validate(rulebook, inputs, workspace, problems)
             judgement = apply_rules(rulebook, intake, workspace)
             remembered = compare_with_last_run(rulebook, intake, judgement, workspace)

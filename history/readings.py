@@ -73,6 +73,7 @@ def text_only(inputs: Iterable[StoredInput]) -> tuple[StoredInput, ...]:
     return tuple(
         StoredInput(
             **{key: getattr(each, key) for key in ("source", "name", "sha256", "lookup")},
+            is_salvaged=each.is_salvaged,
             read_with="",
             tables=tuple(t.model_copy(update={"notes": ()}) if t.notes else t for t in each.tables),
         )

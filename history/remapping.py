@@ -10,6 +10,7 @@ from ..ingest.files import LINE
 from ..ingest.records.intake import Intake, Mappings, take_in
 from ..ingest.shaping.raw_text import Chunk
 from ..ingest.store import Store, StoreFolder
+from ..ingest.values import parse_id_lists
 from ..schemas.findings import Finding, InputError, Place
 from ..schemas.manifest import Reading, StoredInput, StoredTable, raw_parts_of
 from ..schemas.records import with_all_fields
@@ -192,30 +193,23 @@ class Remapper:
     def _shown(
         self, intake: Intake, study_file: StudyFile, reading: Reading, *, is_strict: bool
     ) -> pl.DataFrame:
-        """Under quarantine, a cell that cannot be read stands for a rejection. Otherwise it only
-        stopped the run, and was then mended."""
+        """A reading's rejections. `is_strict` says that it had no quarantine."""
         if not intake.batches:
             return pl.DataFrame()
         records = self._rejecting(intake)
-        if is_strict:
-            own_id = pl.when(pl.col("result") == "reject").then("feature_id")
-            ids = pl.concat_list(
-                pl.col("rejected_features").fill_null([]), own_id
-            ).list.drop_nulls()
-            ids = ids.list.filter(pl.element().str.to_lowercase().is_first_distinct())
-            by_result = pl.col("result").eq_missing("reject").cast(pl.Int64)
-            count = pl.max_horizontal(by_result, "features_rejected", ids.list.len())
-            records = records.with_columns(rejections=count.cast(pl.Int64), rejected_ids=ids)
-            records = records.filter(pl.col("rejections") > 0)
+        records = _plainly_rejecting(records) if is_strict else records
+        # Beside a row that was left out, half a row or a subtotal may pass for a record.
+        is_salvaged = pl.col("source").is_in(_labels([s for s in intake.inputs if s.is_salvaged]))
+        is_whole = pl.col("problem").is_null() & pl.col("inspected_at").is_not_null()
+        records = records.filter(is_whole | ~is_salvaged)
         # In the long layout, some of a record's answers may be in a file that was not read.
         read = {stored.name for stored in reading.inputs}
         short = {stored.source for stored in self._with_tables if stored.name not in read}
         cut = [
             n for n, e in enumerate(study_file.study.sources) if e.layout == "long" and n in short
         ]
-        is_partial = (pl.col("problem").is_not_null() & is_strict) | pl.col("source_index").is_in(
-            cut
-        )
+        is_partial = is_salvaged | pl.col("source_index").is_in(cut)
+        is_partial |= pl.col("problem").is_not_null() & is_strict
         found = as_remembered(records, reading.run, study_file.study)
         return found.with_columns(
             is_partial.alias(IS_PARTIAL), reading=pl.lit(reading.number, pl.Int64)
@@ -232,6 +226,25 @@ class Remapper:
                 self._store.scan("cache", batch.digest).filter(is_sound), _PLACE, "anti"
             )
         return left.collect()
+
+
+def _plainly_rejecting(records: pl.DataFrame) -> pl.DataFrame:
+    """Less what quarantine would count for cells that cannot be read. Those only stopped the run,
+    and were then mended. A rejected feature such as "H1-H3" is three."""
+    is_rejected = pl.col("result").eq_missing("reject")
+    is_list = is_rejected & pl.col("problem").is_not_null() & (pl.col("rejections") > 1)
+    listed = pl.when(is_list).then(parse_id_lists(records["feature_id"])["value"])
+    apart = records.with_columns(listed=listed).explode("listed")
+    own_id = pl.when(is_rejected).then("feature_id")
+    ids = pl.concat_list(pl.col("rejected_features").fill_null([]), own_id).list.drop_nulls()
+    ids = ids.list.filter(pl.element().str.to_lowercase().is_first_distinct())
+    count = pl.max_horizontal(is_rejected.cast(pl.Int64), "features_rejected", ids.list.len())
+    return (
+        apart.with_columns(feature_id=pl.coalesce("listed", "feature_id"))
+        .drop("listed")
+        .with_columns(rejections=count.cast(pl.Int64), rejected_ids=ids)
+        .filter(pl.col("rejections") > 0)
+    )
 
 
 def _owner(old: StoredInput, owners: set[tuple[str, int]]) -> int | None:

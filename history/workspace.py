@@ -197,7 +197,7 @@ def _check_path(out: Path, copied: Iterable[str]) -> None:
 @contextmanager
 def preview_workspace(out: Path | None) -> Iterator[Workspace]:
     """What a run into `out` would start from, for a count that changes nothing there."""
-    with tempfile.TemporaryDirectory(prefix="ndescope-") as name:
+    with tempfile.TemporaryDirectory(prefix="ndescope-") as name, naming_a_full_disk(Path(name)):
         scratch = Path(name)
         if out is None or not is_output_folder(out):
             yield Workspace(scratch, Store(scratch, scratch))

@@ -79,7 +79,8 @@ class StoredInput(Stored):
     `read_with` is a digest of all the settings that shaped the reading. `cursor` is what a
     database needs to carry on from this reading. `lookup` is its place among the source's
     `[[sources.lookups]]`, or None if it holds records. `members` is the account of all that is in
-    the file, read or not, and `findings` are about what is in none of its tables.
+    the file, read or not, and `findings` are about what is in none of its tables. Only a
+    reading has one that `is_salvaged`: the file had faults, and the rows with those are left out.
     """
 
     source: int
@@ -91,6 +92,7 @@ class StoredInput(Stored):
     lookup: int | None = None
     members: tuple[MemberAccount, ...] = ()
     findings: tuple[StoredFinding, ...] = ()
+    is_salvaged: bool = False
 
     @property
     def rows(self) -> int:

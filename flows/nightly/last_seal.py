@@ -118,7 +118,7 @@ def _variable_name(served: DeploymentResponse, out: Path) -> str:
 
 
 def _seen_in(out: Path) -> LastSeen:
-    last = next((run for run in reversed(kept_runs(out)) if run.seal), None)
+    last = next((run for run in reversed(kept_runs(out)) if run.matches_its_seal()), None)
     reading = max(reading_numbers(out), default=None)
     run, seal = (last.number, last.seal) if last else (None, None)
     return LastSeen(at=datetime.now(UTC), run=run, seal=seal, reading=reading)

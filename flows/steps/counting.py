@@ -1,6 +1,7 @@
 """The steps from a study file to its counts. Each is one task in the Prefect flow."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,6 +9,8 @@ import polars as pl
 
 from ...history.vanished_rejections import compare_with_last_run
 from ...history.workspace import Workspace
+from ...ingest.files.load import PathSet, SourceFiles
+from ...ingest.files.salvage import Salvager
 from ...ingest.records.intake import Intake, take_in
 from ...ingest.rulings import Rulings, read_all_rulings
 from ...schemas.findings import InputError
@@ -44,6 +47,31 @@ def read_linked_studies(study_file: StudyFile, kept: Path | None = None) -> "Lin
     from . import flight_risk  # Few studies need numba's slow import.
 
     return flight_risk.read_linked_studies(study_file, kept)
+
+
+@contextmanager
+def salvaging(study_file: StudyFile, workspace: Workspace) -> Iterator[None]:
+    """If the block stops at a fault in a file, add that file's other rows to tonight's reading."""
+    try:
+        yield
+    except InputError as error:
+        at_fault = {finding.place.file for finding in error.findings} - {None}
+        own = PathSet(workspace.own_files)
+        for index, source in enumerate(study_file.study.sources):
+            read = {stored.name for stored in workspace.tonight or () if stored.source == index}
+            names = {study_file.locate(str(name)).resolve(): str(name) for name in at_fault - read}
+            with suppress(InputError):
+                files = SourceFiles(study_file, index) if names and not source.is_database else None
+                paths = files.find(own.__contains__)[0] if files else {}
+                salvager = Salvager(study_file, index, workspace.store)
+                found = (
+                    stored
+                    for path, origin in paths.items()
+                    if (name := names.get(path.resolve()))
+                    for stored in salvager.salvage(path, origin, name)
+                )
+                workspace.keep_reading(study_file, list(found))
+        raise
 
 
 def map_and_validate(

@@ -105,7 +105,8 @@ def run_study(
         open_workspace(Path(out), full=full, start_afresh=start_afresh, copied=copied) as workspace,
         warming_up_charts(),
     ):
-        inputs = ingest_sources(study_file, workspace, problems)
+        with steps.salvaging(study_file, workspace):
+            inputs = ingest_sources(study_file, workspace, problems)
         intake = steps.map_and_validate(rulebook, inputs, workspace, problems)
         judgement = steps.apply_rules(rulebook, intake, workspace)
         remembered = compare_with_last_run(rulebook, intake, judgement, workspace)

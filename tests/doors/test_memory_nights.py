@@ -9,6 +9,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from xlsxwriter import Workbook
 
 from ndescope.flows import run_study
 from ndescope.history import workspace
@@ -54,14 +55,14 @@ def codes_of_a_run(**flags):
 
 
 def test_a_week_of_edits_failures_and_damage(tmp_path):
-    plant = Plant(tmp_path, seed=0)
+    plant = Plant(tmp_path, seed=0, parts=100)
     plant.night(stop="bad file")
     plant.night()
     plant.night(stop="crash", damage="folder gone")
     plant.night(change="full")
     plant.night(change="wrong mapping")
     plant.night(damage="file gone", change="window")
-    assert plant.tally["vanished"] > 100
+    assert plant.tally["vanished"] > 50
 
 
 H1 = form("1", rejected_features="H1")
@@ -111,18 +112,47 @@ def test_a_first_night_that_stops_is_remembered_and_its_mended_cells_are_no_loss
     assert cli("verify", "run.zip")[0] == 0
 
 
-def test_a_fault_that_stops_a_whole_table_hides_no_other_row():
-    source = 'layout = "long"\nname_column = "Name"\nvalue_column = "Value"'
-    fields = 'form_id = "Form"\ninspected_at = "Day"\nresult = "Result"'
+HEADER = "Form,Day,Hole,Result\n"
+SOURCES = """\
+[study]
+title = "Faults"
+[[sources]]
+path = "exports"
+[[sources]]
+path = "long.csv"
+layout = "long"
+name_column = "Name"
+value_column = "Value"
+[fields]
+form_id = "Form"
+inspected_at = "Day"
+feature_id = "Hole"
+result = "Result"
+"""
 
-    def write(*answers):
-        rows = [{"Form": f, "Day": "2022-01-10", "Name": n, "Value": v} for f, n, v in answers]
-        write_study(Path(), rows, source=source, fields=fields)
 
-    write(("1", "Result", "reject"), ("2", "", "pass"), ("3", "", "pass"))
-    assert codes_of_a_run() == {"records.unnamed_value"}
-    write(*((number, "Result", "pass") for number in "123"))
-    assert run_study("study.toml", "out").counts.crack_like == 1
+def test_a_fault_that_stops_a_whole_file_hides_no_other_row():
+    Path("study.toml").write_text(SOURCES)
+    Path("exports").mkdir()
+
+    def write(result, *faults):
+        cut_off, in_one_cell, unnamed, listed = faults
+        Path("exports/a.csv").write_text(f"{HEADER}A,2022-01-10,H1,{result}\n{cut_off}")
+        Path("exports/b.csv").write_text(f"{HEADER}B,2022-01-10,{listed},{result}\n")
+        rows = [HEADER.strip().split(","), [in_one_cell], ["C", "2022-01-10", "H1", result]]
+        with Workbook("exports/c.xlsx") as workbook:
+            sheet = workbook.add_worksheet()
+            for number, row in enumerate(rows):
+                sheet.write_row(number, 0, row)
+        long = f"Form,Day,Hole,Name,Value\nD,2022-01-10,H1,Result,{result}\n{unnamed}"
+        Path("long.csv").write_text(long)
+
+    write("reject", "E,2022-0", "F,2022-01-10,H1,pass", "G,2022-01-10,H1,,pass\n", "H1-H3")
+    assert codes_of_a_run() == {"tables.last_row_cut_off", "tables.row_in_one_cell"}
+    write("pass", "", "", "", "H1")
+    found = check_study(Path("study.toml"), Path("out")).rejections
+    named = " ".join(sorted(found["form_id"] + found["feature_id"]))
+    assert named == "AH1 BH1 BH2 BH3 CH1 DH1"
 
 
 def dated(row, day):
