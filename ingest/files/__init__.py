@@ -12,7 +12,7 @@ In the order in which a file passes through:
 - `study_account`, `pages`: what only all the files together can show.
 """
 
-from .find import SkipList, find_files, is_sqlite, list_files, other_files
+from .find import SkipList, find_files, is_sqlite
 from .formats.parquet import as_text
 from .formats.sqlite import sqlite_tables
 from .input_file import Hints, NoTableError

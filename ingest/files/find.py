@@ -242,8 +242,3 @@ def _stem(name: str) -> str:
 
 def _folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).lower()
-
-
-def other_files(folder: Path) -> list[Path]:
-    """The files under a folder that are looked at, but never read."""
-    return [p for p, origin in list_files(folder, ".").files.items() if origin != "found"]

@@ -15,7 +15,8 @@ from ...schemas.fields import fold
 from ...schemas.findings import Finding, InputError, Key, Place
 from ...schemas.manifest import StoredInput
 from ...schemas.reading import MemberAccount
-from ...schemas.study.study_file import StudyFile
+from ...schemas.study.sources import Lookup
+from ...schemas.study.study_file import StudyFile, TicketLog
 from ...schemas.toml_text import read_toml_text
 from .find import find_files, first_bytes, is_sqlite, list_files
 from .formats.json_records import OTHER_VALUES
@@ -64,7 +65,11 @@ def other_tables(
         named = [(e.path, e.sheet) for e in lookups]
         named += [(e.path, None) for e in study.sources if e.is_database]
         found += [(path, sheet) for name, sheet in named if name for path in find_files(root, name)]
-        found += [(study_file.locate(log.path), log.sheet) for log in study.rulings if log.path]
+        logs: list[TicketLog | Lookup] = [
+            *study.rulings,
+            *(e for log in study.rulings for e in log.lookups),
+        ]
+        found += [(study_file.locate(each.path), each.sheet) for each in logs if each.path]
         found += [(path, None) for path in _linked_files(study_file)]
     if own.sheet:  # The sheets of other sources then need no look.
         steps = set(fold(own.sheet).split("/"))

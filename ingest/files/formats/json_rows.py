@@ -265,7 +265,7 @@ class JsonTable:
         """Of plain values, which are in their list's own cell, only a rejection code is kept."""
         if not isinstance(value, dict):
             codes = self._file.hints.rejection_codes
-            return {path: text for text in plain_texts(value) if fold(text) in codes}
+            return {path: next((text for text in plain_texts(value) if fold(text) in codes), None)}
         cells: Cells = {}
         lists: dict[str, list[Any]] = {}
         self._flatten(value, f"{path}.", cells, lists, depth)
