@@ -13,6 +13,7 @@ from support.studies import check_study
 PAGE = (Path(__file__).parents[2] / "docs/recipes.md").read_text("utf-8")
 RECIPES = {part.partition("\n")[0]: part for part in PAGE.split("\n## ") if "```toml" in part}
 PICTURE = re.compile(r"^(Table )?`([^`]+)`(?:, sheet `(\w+)`)?\n\n((?:\|.*\n)+)", re.MULTILINE)
+TEXT = re.compile(r"^`([^`]+)`\n\n```(?:json|xml|text)\n(.*?)```", re.MULTILINE | re.DOTALL)
 
 
 def rows_of(picture):
@@ -37,6 +38,9 @@ def save_pictures(recipe, folder):
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         is_workbook = name.endswith(".xlsx")
         (folder / name).write_bytes(xlsx(sheets) if is_workbook else delimited(sheets["Sheet1"]))
+    for name, text in TEXT.findall(recipe):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text, "utf-8")
 
 
 @pytest.mark.parametrize("title", RECIPES)
@@ -46,6 +50,8 @@ def test_each_recipe_gives_the_counts_that_it_states(tmp_path, monkeypatch, titl
     monkeypatch.setenv("NDE_DB_URL", f"sqlite:///{tmp_path / 'mes.db'}")
     study = re.search(r"```toml\n(.*?)```", recipe, re.DOTALL)[1]
     (tmp_path / "study.toml").write_text(f'[study]\ntitle = "Recipe"\n{study}', "utf-8")
-    counts = check_study(tmp_path / "study.toml").counts
+    tally = check_study(tmp_path / "study.toml")
+    counts = tally.counts
+    assert [str(each) for each in tally.findings if each.severity == "concern"] == []
     stated = re.search(r"This gives n = (\d+) and x = (\d+)\.", recipe).groups()
     assert (counts.inspections, counts.crack_like) == tuple(map(int, stated))
