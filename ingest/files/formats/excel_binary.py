@@ -1,6 +1,7 @@
 """The appearance of each sheet of Excel's binary workbooks: xls ([MS-XLS]) and xlsb ([MS-XLSB])."""
 
 import io
+import re
 import struct
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
@@ -28,6 +29,8 @@ _LAST_COLUMN = 16_384
 _BEGIN, _END, _SHEET, _RECALCULATION_ID = 0x809, 0x0A, 0x85, 0x1C1
 _FORMULA, _CONDITION, _OBJECT, _TEXT_OBJECT, _CONTINUE = 0x06, 0x1B1, 0x5D, 0x1B6, 0x3C
 _LINE_OBJECT, _NOTE_OBJECT = 0x01, 0x19
+# The tokens of MOD(ROW(), n), which only tells odd rows from even ones.
+_BANDING = re.compile(rb"[\x22\x42]\x00\x08\x00\x1e.\x00[\x21\x41]\x27\x00", re.DOTALL)
 # And in xlsb.
 _ROW, _COLUMNS, _MERGE, _SHARED_TEXT, _CONDITIONS = 0, 60, 176, 19, 461
 _FONT, _NUMBER_FORMAT, _FILL, _STYLE, _CELL_STYLES, _END_CELL_STYLES = 43, 44, 45, 47, 617, 618
@@ -118,7 +121,8 @@ def _add_xls_records(stream: bytes, sheets: Mapping[str, Appearance]) -> None:
                 results[struct.unpack_from("<HH", data)] = data[6:14]
             elif kind == _CONDITION:
                 has_font, has_fill = data[9] & 0x04, data[9] & 0x20
-                appearance.unseen.update(["conditional"] if has_font or has_fill else [])
+                if has_font or (has_fill and not _BANDING.search(data)):
+                    appearance.unseen.add("conditional")
             elif kind == _OBJECT and (shape := data[4]) == _LINE_OBJECT:
                 appearance.unseen.add("drawn_line")
             elif kind == _TEXT_OBJECT and shape != _NOTE_OBJECT:

@@ -110,7 +110,8 @@ class _StyledSheet:
         lines = records[LINE].to_list()
         self._spread_down_merges(max(lines, default=0))
         marks = self._marks(table, records, lines)
-        self._note_struck(table, records, marks)
+        if self._file.struck_lines:
+            self._note_struck(table, records, marks)
         self._note_hidden(table, lines)
         if name_key(FILL_COLUMN) not in self._file.expected:
             rare = _rare_fills(self._appearance.styles, sorted(set(lines)))
