@@ -141,8 +141,11 @@ def _tallies(rows: pl.DataFrame, labelled: set[str]) -> pl.DataFrame:
 
 
 def _sheet_findings(sections: Sequence[dict[str, Any]]) -> Iterator[Finding]:
+    parts: dict[int, list[dict[str, Any]]] = {}
     for section in sections:
-        of_part = [each for each in sections if each["record"] == section["record"]]
+        parts.setdefault(section["record"], []).append(section)
+    for section in sections:
+        of_part = parts[section["record"]]
         own = [each for each in of_part if each["count"] == section["count"] or each["count"] < 0]
         for note in section["notes"]:
             for stated in (Statement(**each) for each in json.loads(note)["stated"]):
@@ -189,7 +192,7 @@ def _agrees(stated: Statement, sections: Sequence[dict[str, Any]]) -> bool:
 def _possible_totals(stated: Statement, sections: Sequence[dict[str, Any]]) -> list[int]:
     """What was read, and then what else the label may rightly count: parts, or what a hone left."""
     first = [each for each in sections if not each["is_post_hone"]] or sections
-    honed = [each for each in sections if each not in first]
+    honed = [each for each in sections if each["is_post_hone"] and not first[0]["is_post_hone"]]
 
     def total(key: str, among: Sequence[dict[str, Any]] = first) -> int:
         return sum(each[key] for each in among)

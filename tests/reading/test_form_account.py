@@ -188,6 +188,7 @@ def test_a_block_is_described_and_one_that_no_form_has_is_warned_of(tmp_path):
         (HEAD + "Pos|OK|{}\nA|x|\nB||✓\n\n" + TABLE, "C4"),
         (HEAD + TABLE + "\nPos|OK|{}\n7|☒|☐\n\n8|☐|☒", "C10"),
         (HEAD + TABLE + "\nPos|1|2|3|4\n{}|X\nOK||X|X|X", "B8"),
+        (HEAD + TABLE + "\nPos:|1|2|3\n{}:||X", "C8"),
         (HEAD + "Hole|Result||Pos|{}\n1|Accept||7|X\n2|Reject", None),
     ],
 )
@@ -197,7 +198,7 @@ def test_a_mark_in_a_table_that_is_not_read_stops_the_run(tmp_path, word, form, 
         assert codes == {"unmapped_rejection"}
         return
     error = stop_of(tmp_path, form.format(word), "")
-    assert (error.place.column, error.values["cells"]) == (word, (cell,))
+    assert (error.place.column.rstrip(":"), error.values["cells"]) == (word, (cell,))
 
 
 @pytest.mark.parametrize(

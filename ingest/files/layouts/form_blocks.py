@@ -1,6 +1,7 @@
 """Sorts a form's tables into its own, the study's blocks, and those that nothing reads."""
 
 import re
+from bisect import bisect_left
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -96,7 +97,7 @@ def sort_tables(
             (at, p) for at, row in cells for p in row if heading_key(row[p]) in unders
         }
     for index, table in enumerate(tables):
-        above = list(_texts_above(table, tables[: index + 8][-16:], loose))
+        above = list(_texts_above(table, tables[max(0, index - 8) : index + 8], loose))
         caption = next(filter(_is_caption, above), None)
         # An empty rework section may end the form above.
         between = above[: above.index(caption)] if caption else []
@@ -111,11 +112,13 @@ def sort_tables(
             found.headings |= {block.caption[:2]} if block.caption.is_alone else set()
         else:
             rest.append(table)
+    blocks = list(found.blocks)
     known = (table for table in rest if table.is_known)
     main = max(known, key=lambda table: _rank(table, found.captions[table], file), default=None)
     for table in rest:
         text = found.captions[table]
-        before = [block for block in found.blocks if block.table.line <= table.line][-1:]
+        above_it = bisect_left(blocks, table.line + 1, key=lambda block: block.table.line)
+        before = blocks[max(0, above_it - 1) : above_it]
         if main and table.is_like(main) and (table is main or not _is_ignored(text, file)):
             found.own.append(table)
             if table is not main and (REWORK.search(text) or _NOT_A_PART.search(text)):
@@ -135,8 +138,9 @@ def _texts_above(
     start = max((each.last_line for each in over), default=0)
     beside = (each for each in neighbours if each.top - 1 <= table.line <= each.last_line + 1)
     left = max((e.span.stop for e in beside if e.span.stop <= table.span.start), default=0)
-    rows = [row for row in loose if start < row[0] < table.top]
-    for line, cells in reversed(rows[-_MAX_ROWS_BELOW_CAPTION:]):
+    end = bisect_left(loose, table.top, key=lambda row: row[0])
+    rows = loose[max(0, end - _MAX_ROWS_BELOW_CAPTION) : end]
+    for line, cells in (row for row in reversed(rows) if row[0] > start):
         for position, text in cells.items():
             value = cells.get(position + 1) or cells.get(position + 2) or ""
             is_label = has_colon(text) and not text.endswith(":")

@@ -46,6 +46,10 @@ class HeaderFinder:
     ) -> Iterator[FormHeader]:
         """The headers that start among these cells of a row. Blocks start at `captions`."""
         line = self._rows[index][0]
+        is_sought = line == self._file.options.header_line or _is_numbered_across(cells)
+        has_labels = not is_sought and any(map(has_colon, cells.values()))
+        if has_labels and not row_level_names(cells, self._file):
+            return
         for part in self._side_by_side(index, cells, captions):
             rows, names = self._with_lower_rows(index, part)
             last = index + len(rows) - 1
@@ -217,7 +221,7 @@ def row_level_names(cells: FilledCells, file: InputFile) -> int:
 def _is_numbered_across(cells: FilledCells) -> bool:
     """Whether the row numbers its columns, as in Hole, 1, 2, 3."""
     texts = list(cells.values())
-    if len(texts) < _MIN_NUMBERED_COLUMNS or not texts[-1][-1].isdigit():
+    if len(texts) < _MIN_NUMBERED_COLUMNS or not (texts[-1][-1] + texts[-2][-1]).isdigit():
         return False
     found = [re.fullmatch(r"\D{0,5}(\d{1,6})", text) for text in texts[is_words(texts[0]) :]]
     numbers = [int(each[1]) for each in found if each]

@@ -49,6 +49,7 @@ _EMPTY_BOX = r"[☐□◻❑○]|\[[ _]*\]|\( +\)"
 # Also a pattern of polars.
 BOX = rf"{_EMPTY_BOX}|[☒☑⊠■●✓✔✗✘]|\[ ?[xX✓✔] ?\]|\( ?[xX] ?\)"
 _BOX = re.compile(f"({BOX})")
+_MAY_BE_A_CHOICE = re.compile(rf"(?im){BOX}|^\W*(?:{_PASS_WORD})\W*$")
 
 
 class Label(NamedTuple):
@@ -182,6 +183,8 @@ def ticked(text: str) -> str:
 def with_boxes_read(cells: FilledCells) -> dict[int, str]:
     """A row outside the tables, with each choice among tick boxes as one cell of what is ticked."""
     items = list(cells.items())
+    if not _MAY_BE_A_CHOICE.search("\n".join(cells.values())):
+        return dict(cells)
     choices = [i for i, (_, text) in enumerate(items) if is_result_word(text)]
     boxes = [i for i, (_, text) in enumerate(items) if _BOX.search(text) and "=" not in text]
     if not boxes and len({is_pass_word(items[i][1]) for i in choices}) == 2:

@@ -36,8 +36,13 @@ class FormPage:
         self._in_blocks: dict[int, list[Label]] = {}
         self.labels: list[Label] = []
         found = sorted(self._find_labels(loose), key=lambda each: (each.line, each.position))
+        near: dict[int, list[Block]] = {}
+        for each in tables.blocks:
+            end = each.table.last_line
+            for line in (*range(each.caption.line, each.table.top), end + 1, end + 2):
+                near.setdefault(line, []).append(each)
         for label in (each for each in found if not self._is_written_again(each, found)):
-            block = next((each for each in tables.blocks if self._has(each, label)), None)
+            block = next((e for e in near.get(label.name_at[0], ()) if self._has(e, label)), None)
             its = self._in_blocks.setdefault(block.caption.line, []) if block else self.labels
             its.append(label)
 
@@ -173,8 +178,9 @@ class FormPage:
         """Raises `InputError` for a tick that stands under the table's heading for rejections."""
         name, codes = label.name, self._hints.rejection_codes
         over = (table for table in self._tables.own if table.line < label.line)
-        is_under_bad = any(means_reject(each.headings.get(label.position, "")) for each in over)
-        if is_under_bad and is_tick(value) and self._hints.has_study and not is_pass_word(name):
+        headings = (table.headings.get(label.position, "") for table in over)
+        is_stray = is_tick(value) and not is_pass_word(name) and any(map(means_reject, headings))
+        if is_stray and self._hints.has_study:
             code = "forms.rejection_outside_table"
             raise self._file.error(code, label.line, name, value=value, is_mapped=False)
         if fold(value) in self._hints.codes:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise, product
 
 from ....schemas.fields import COUNT_FIELDS, DATE_FIELDS, LIST_FIELDS, fold
@@ -51,7 +52,7 @@ class Section:
     count: int = 0
     left: int = 0
 
-    @property
+    @cached_property
     def top(self) -> int:
         return min([label.name_at[0] for label in self.labels[:1]] + [t.top for t in self.tables])
 

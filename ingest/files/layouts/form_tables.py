@@ -76,7 +76,7 @@ class _TableFinder:
         self._headers = HeaderFinder(rows, file)
         self._calls = file.hints.results | file.hints.indications
         self._captions = {heading_key(under) for under, _ in file.hints.blocks}
-        self._has_named_rows = bool(file.hints.totals)
+        self._has_named_rows = bool(file.hints.totals or file.hints.not_totals)
         self._open: list[FormTable] = []
         self._in_headers: set[tuple[int, int]] = set()
         self.tables: list[FormTable] = []
@@ -139,15 +139,16 @@ class _TableFinder:
     def _list_for(self, table: FormTable, line: int, cells: FilledCells) -> list[FormRow] | None:
         """The table's list in which these cells belong, if any."""
         texts, follows = list(cells.values()), line == table.last_line + 1
-        if self._is_caption(texts[0]):
+        if table.is_transposed and has_colon(texts[0]) <= has_colon(table.headings[table.span[0]]):
+            return table.records if follows and not self._is_caption(texts[0]) else None
+        is_label = has_colon(texts[0]) and not (is_total_word(texts[0]) or self._has_named_rows)
+        if is_label or self._is_caption(texts[0]):
             return None
-        if table.is_transposed:
-            return table.records if follows and not has_colon(texts[0]) else None
         if line == table.line + 1 and is_units(texts):
             return table.notes
         if follows and all(map(self._is_no_entry, texts)):
             return table.notes
-        names = [*texts, ",".join(texts), ", ".join(texts)]
+        names = [*texts, ",".join(texts), ", ".join(texts)] if self._has_named_rows else []
         if any(matches_pattern(name, self._hints.not_totals) for name in names):
             return table.records
         is_named = any(matches_pattern(name, self._hints.totals) for name in names)

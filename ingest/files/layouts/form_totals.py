@@ -93,7 +93,8 @@ def check_total_rows(tables: Sequence[FormTable], file: InputFile) -> None:
     `tables` are the pages of one table. A total may be of the rows since the last, of its page, or
     of all so far.
     """
-    for number, table in enumerate(tables):
+    earlier: dict[str, list[str]] = {}
+    for table in tables if any(each.totals for each in tables) else ():
         start = 0
         for line, cells in table.totals:
             rows = [row for row in table.records if row[0] < line]
@@ -101,15 +102,12 @@ def check_total_rows(tables: Sequence[FormTable], file: InputFile) -> None:
             is_sum = not re.match("(?i)average|mean", next(iter(cells.values())))
             for position in (p for p in cells if is_sum and p in table.headings):
                 texts = [each.get(position, "") for _, each in rows]
-                earlier = [t for e in tables[:number] for t in _column(e, table.keys[position])]
-                scopes = [texts, texts[len(texts) - latest :], earlier + texts]
+                above = earlier.get(table.keys[position], [])
+                scopes = [texts, texts[len(texts) - latest :], above + texts]
                 place = Place(line=line, column=table.headings[position])
                 _check_total(cells[position], place, scopes, file, is_alone=len(cells) <= 2)
-
-
-def _column(table: FormTable, key: str) -> list[str]:
-    position = next((position for position, its in table.keys.items() if its == key), -1)
-    return [cells.get(position, "") for _, cells in table.records]
+        for position, key in table.keys.items():
+            earlier.setdefault(key, []).extend(row.get(position, "") for _, row in table.records)
 
 
 def _check_total(
@@ -131,7 +129,8 @@ def _check_total(
         if key in file.hints.results:
             rejections = sum(values[code] for code in file.hints.rejection_codes)
             possible |= {rejections, values.total() - rejections}
-    if int(counted[1]) not in possible:
-        is_summed = is_of_calls or (kind and are_counts)
-        read = max(column_totals(scopes[0])) if is_summed else len(scopes[0])
-        file.notes.append(Finding.concern("forms.totals_differ.row", place, value=text, read=read))
+        if int(counted[1]) in possible:
+            return
+    is_summed = is_of_calls or (kind and are_counts)
+    read = max(column_totals(scopes[0])) if is_summed else len(scopes[0])
+    file.notes.append(Finding.concern("forms.totals_differ.row", place, value=text, read=read))

@@ -242,13 +242,15 @@ def _as_table(parts: Sequence[_Rows], file: InputFile) -> PaperForm:
     columns = Columns({str(i): name for i, name in enumerate(names.values())}, file)
     made_of = {name: raw_columns[numbers[0]] for name, numbers in columns.positions.items()}
 
-    def texts(column: _Column) -> Iterator[str | None]:
+    def texts(column: _Column) -> list[str | None]:
+        found: list[str | None] = []
         for part, its in zip(parts, positions, strict=True):
             if (position := its.get(column)) is not None:
-                yield from [cells.get(position) for _, cells in part.records]
+                found += [cells.get(position) for _, cells in part.records]
             else:
                 label = part.labels.get(column[0]) if column[1] == 1 else None
-                yield from [label.value if label else part.given.get(column[0])] * len(part.records)
+                found += [label.value if label else part.given.get(column[0])] * len(part.records)
+        return found
 
     def places(column: _Column) -> Iterator[tuple[int, int] | None]:
         for part, its in zip(parts, positions, strict=True):
@@ -256,7 +258,7 @@ def _as_table(parts: Sequence[_Rows], file: InputFile) -> PaperForm:
             at = (label.line, label.position) if label and label.value else None
             yield from ((line, its[column]) if column in its else at for line, _ in part.records)
 
-    series = (pl.Series(str(i), list(texts(each)), pl.String) for i, each in enumerate(names))
+    series = (pl.Series(str(i), texts(each), pl.String) for i, each in enumerate(names))
     raw = pl.DataFrame([pl.Series(LINE, lines, pl.Int64), *series])
     # A label that stands in several places, or is a heading too, has no one line.
     label_lines = {
