@@ -111,7 +111,7 @@ def means_reject(heading: str) -> bool:
 
 def is_ids(text: str) -> bool:
     """Whether the text is a number, or one or more ids such as "H3, H7"."""
-    return _IDS.fullmatch(text) is not None
+    return _IDS.fullmatch(text) is not None and not re.match(r"(?i)page|rev|form|sheet", text)
 
 
 def is_mark(text: str) -> bool:

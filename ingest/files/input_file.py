@@ -103,7 +103,6 @@ class InputFile:
     census: Census = field(default_factory=Census)
     merged: Merges = field(default_factory=Merges)
     struck_lines: set[int] = field(default_factory=set)
-    _skipped: dict[str, list[int]] = field(default_factory=dict)
 
     def error(
         self,
@@ -132,20 +131,10 @@ class InputFile:
                 Finding.warning(code, lines=lines[:MAX_LINES_LISTED], more=more, **values)
             )
 
-    def skip(self, line: int, role: str) -> None:
-        """Remember that a row was passed over because of its `role`, such as "total"."""
-        self._skipped.setdefault(role, []).append(line)
-
-    def note_skipped(self) -> None:
-        """At the end of the table, add a note on the rows of each role."""
-        for role, lines in self._skipped.items():
-            self.note_lines("tables.rows_passed_over", lines, role=role)
-
     def child(self, name: str, **changes: Any) -> Self:
         """The sheet, table or file of this name inside this one. It starts with the same notes."""
         member = "/".join(filter(None, (self.member, name)))
-        fresh: dict[str, Any] = {"account": CellAccount(), "census": Census(), "_skipped": {}}
-        fresh["merged"] = Merges()
+        fresh: dict[str, Any] = {"account": CellAccount(), "census": Census(), "merged": Merges()}
         notes = list(self.notes)
         return replace(self, member=member, notes=notes, struck_lines=set(), **fresh, **changes)
 

@@ -1,5 +1,9 @@
 """Finds the records among the rows of a sheet or a text, whatever format those came from.
 
-A plain table is read by `plain_table`, and a paper form by `paper_form`, with `form_labels`.
-`sheet` fills in merged cells, and hands a sheet to one of the two.
+`styled_sheet` and `sheet` hand a sheet to one of two layouts:
+
+- `plain_table`, with `header`, `row_kinds`, and `totals`, which rests on `stated_counts` and `sums`.
+- `paper_form`, with the modules whose names start with `form_`.
+
+Each claims the cells that it can place, and `leftovers` judges the rest.
 """

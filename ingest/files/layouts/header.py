@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import count
 from typing import NamedTuple
 
 from ....schemas.fields import fold
@@ -47,7 +48,8 @@ def checked_header(head: Sequence[Row], file: InputFile) -> Header:
         raise file.no_table("files.empty")
     if not file.options.header:
         return Header(found, ())
-    whole = _with_other_rows(found, head, file)
+    alone = _without_side_table(found, file)
+    whole = _with_other_rows(found, head, file) if alone is found else Header(alone, [alone])
     lines = [row.line for row in whole.rows]
     _refuse_false_header(whole.names, [row for row in head if row.line not in lines], file)
     return whole
@@ -173,6 +175,24 @@ def _by_shape(rows: Sequence[Row]) -> Row:
 
 def _numbers_follow(rows: Sequence[Row], index: int) -> bool:
     return any(row.number_positions() for row in rows[index + 1 : index + 4])
+
+
+def _without_side_table(header: Row, file: InputFile) -> Row:
+    """Beyond a blank column, figures and marks on the header's line are another table's values."""
+    cells = header.filled()
+    last = max((i for i, name in cells.items() if _is_known(name, file)), default=len(header.cells))
+    gap = next(i for i in count(last + 1) if i not in cells)
+    side = [text for i, text in cells.items() if i > gap]
+    if (
+        any(matches_pattern(text, file.hints.grid_columns) for text in side)
+        or not file.hints.fields
+    ):
+        return header
+    if Row(0, side).number_positions() or any(
+        len(t) == 1 or fold(t) in file.hints.codes for t in side
+    ):
+        return Row(header.line, header.cells[:gap] + [""] * len(header.cells[gap:]))
+    return header
 
 
 def _with_other_rows(found: Row, head: Sequence[Row], file: InputFile) -> Header:

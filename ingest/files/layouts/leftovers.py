@@ -57,7 +57,8 @@ def judge_leftovers(
 ) -> None:
     """Judge and claim the cells that a layout did not claim, given in the order of their lines.
 
-    A cell below the table's `header` stands under its heading, unless it has a nearer one.
+    A cell below the table's `header`, or in a record above it, stands under its heading unless it
+    has a nearer one.
     Raises `InputError` for a rejection, and adds any concerns to the file's notes.
     """
     cells = _judged(rows, file, header)
@@ -182,7 +183,11 @@ def _in_context(
             if grid and len(grid[-1]) == 1 and _is_name(grid[-1][0].text):
                 grid[-1][0].is_heading = fold(grid[-1][0].text) not in file.hints.codes
         else:
-            _find_labels(row, headings)
+            # A record that strayed above the header is still in its columns.
+            is_record = (
+                not headings and len(row) > 1 and (is_ids(row[0].text) or _DATE.match(row[0].text))
+            )
+            _find_labels(row, header[1] if header and is_record else headings)
         if len(row) == 1 and not (grid and len(grid[-1]) > 1 and row[0].heading):
             title = row[0].text
         for cell in row:

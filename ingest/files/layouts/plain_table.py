@@ -19,13 +19,9 @@ from ....schemas.study.sources import matches_pattern
 from ..cell_account import cell_name
 from ..input_file import InputFile, set_key
 from ..table import LINE, Columns, Row, TextTable, frame_rows, known_names, name_key
-from .header import HEAD_ROWS as HEAD_ROWS
-from .header import Header
-from .header import wrong_header_line as wrong_header_line
+from .header import HEAD_ROWS, Header
 from .leftovers import MAX_ROWS_JUDGED, are_only_notes, is_ignored, judge_comments, judge_leftovers
 from .row_kinds import DATE, TOTAL_WORD, ColumnKinds, is_footer, is_ruled_line, is_total_row
-from .row_kinds import is_total_word as is_total_word
-from .row_kinds import is_units as is_units
 from .totals import Totals
 
 _PAGE = re.compile(r"\bpage:? \d+", re.IGNORECASE)
@@ -60,6 +56,10 @@ class PlainTable:
         self._totals = Totals(self._names, file)
         for row in header.rows:
             file.account.claim("heading", row.line, row.filled())
+        for row in (row for row in head if row.line == self.header.line):
+            self._left_over[row.line] = {
+                i: t for i, t in row.filled().items() if i not in self._headings
+            }
         top = header.rows[0].line if header.rows else 0
         titles = [row for row in head if row.line < top and row.texts()]
         for row in titles:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from ....schemas.fields import COUNT_FIELDS, LIST_FIELDS, fold
-from ....schemas.rejection_words import speaks_of_rejection
+from ....schemas.rejection_words import REJECT_CELL, is_distinct_code, speaks_of_rejection
 from ....schemas.study.sources import matches_pattern
 from ..input_file import InputFile
 from ..table import Row, name_key, text_pattern
@@ -166,11 +166,27 @@ class ColumnKinds:
             and not any(map(_has_figures, cells.values()))
         )
 
+    def _has_stray_rejection(self, row: Row) -> bool:
+        """Whether a word for a rejection stands as an id or a date, or alone outside the results."""
+        hints, cells = self._file.hints, row.filled()
+        results = self._under(hints.results | hints.indications)
+        ids = self._under(hints.identities | hints.features | hints.dates) - results
+        if len(cells) == 1 and not hints.grid_columns:
+            ids |= cells.keys() - results
+        return any(
+            (fold(text) in hints.rejection_codes and is_distinct_code(fold(text)))
+            or re.match(REJECT_CELL, text)
+            for position, text in cells.items()
+            if position in ids
+        )
+
     def is_note(self, row: Row, *, stands_apart: bool) -> bool:
         """Whether the row is a label or a sentence, with nothing that could be a result."""
         (first, text), *others = row.filled().items()
         hints = self._file.hints
         dates = self._under(hints.dates)
+        if self._has_stray_rejection(row):
+            return True
         if not hints.fields or first in self._under(hints.fill_down - hints.dates):
             return False
         is_label = _LABEL.match(text) is not None

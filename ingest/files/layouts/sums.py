@@ -96,3 +96,22 @@ def chain_of_sums(counts: Numbers) -> list[int]:
         start, most = link + 1, max(1_000, 10 * links[0])
     is_whole = start == len(counts) and (len(links) > 1 or len(counts) > 4)
     return links if is_whole or len(links) > 3 else []
+
+
+def may_be_sums(counts: Numbers) -> Indices:
+    """The rows that are no less than the two above or the two below, and any at the ends."""
+    padded = np.concatenate([[np.inf] * 2, counts, [np.inf] * 2])
+    pairs = padded[:-1] + padded[1:]
+    is_large = (counts >= np.minimum(pairs[:-3], pairs[3:])) & (counts > 0)
+    # The first group and the last may have one row, and the first row may sum an earlier block.
+    is_large[:2] |= counts[:2] >= counts[:2].max()
+    is_large[-2:] |= counts[-2:] >= counts[-2:].max()
+    return np.flatnonzero(is_large)
+
+
+def are_sums(counts: Numbers, rows: Indices) -> Flags:
+    """Whether each of these rows equals some run of rows just above it or just below it."""
+    sums = np.concatenate([[0], np.cumsum(counts)])
+    ends = np.stack([sums[rows] - counts[rows], sums[rows + 1] + counts[rows]])
+    found = sums[np.searchsorted(sums, ends).clip(max=len(counts))]
+    return np.asarray((found == ends).any(axis=0))

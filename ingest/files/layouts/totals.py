@@ -8,7 +8,9 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import chain
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -19,7 +21,17 @@ from ..table import LINE, Row, frame_rows, name_key, text_pattern
 from .leftovers import LeftRow
 from .row_kinds import TOTAL_WORD, is_total_row
 from .stated_counts import Tally, statements, whole_numbers
-from .sums import Amounts, Flags, Groups, Indices, chain_of_sums, find_groups
+from .sums import (
+    Amounts,
+    Flags,
+    Groups,
+    Indices,
+    Numbers,
+    are_sums,
+    chain_of_sums,
+    find_groups,
+    may_be_sums,
+)
 
 _WORD = rf"(?i)\b(?:{TOTAL_WORD})\b|^\*+(?:\s|$)|[\u03a3\u2211]"
 _ONLY_THE_WORD = rf"(?i)^\W*(?:{TOTAL_WORD})\W*$|^\*+$"
@@ -43,7 +55,7 @@ class Totals:
         self._ids = [c for c in ids or self._texts if keys[c] not in hints.dates]
         self._labelled: list[int] = []
         self._above: list[Row] = []
-        self._usual: dict[str, tuple[str, bool]] | None = None
+        self._first: tuple[pl.DataFrame, Numbers] | None = None
         self._total_lines: list[int] = []
         # Totals that no run of rows gave, and rows that may prove to be the total of all below.
         self._unmatched: list[tuple[Row, bool]] = []
@@ -102,7 +114,7 @@ class Totals:
         for row in differing[:MAX_LINES_LISTED]:
             tally.note_difference(row, self._total_lines)
         if not file.hints.has_study:
-            file.note_lines("tables.rows_passed_over", self._total_lines, role="total")
+            file.note_lines("tables.rows_passed_over", self._total_lines)
         return tally.check_statements(left_over)
 
     def _suspects(self, frame: pl.DataFrame) -> pl.DataFrame | None:
@@ -112,10 +124,13 @@ class Totals:
         links: list[int] = []
         if tally.counts:
             counts = np.nan_to_num(whole_numbers(frame[tally.counts[0]]))
-            if self._usual is None:
-                self._usual = self._usual_ids(frame, counts)
-                links = chain_of_sums(counts)
-            is_labelled |= bool(links) or self._has_unlike(frame, _may_be_sums(counts))
+            rows = may_be_sums(counts)
+            if self._first is None:
+                self._first, links = (
+                    (frame.head(_FIRST_ROWS), counts[:_FIRST_ROWS]),
+                    chain_of_sums(counts),
+                )
+            is_labelled = is_labelled or bool(links) or self._has_unlike(frame, counts, rows)
         if not (is_labelled or hints.totals):
             return None
         signs = frame.select(
@@ -137,12 +152,15 @@ class Totals:
         signs = signs.filter(is_called | tally.holds_only_amounts())
         return self._with_labels(signs) if signs.height else None
 
-    def _usual_ids(self, frame: pl.DataFrame, counts: np.ndarray) -> dict[str, tuple[str, bool]]:
+    @cached_property
+    def _usual(self) -> dict[str, tuple[str, bool]]:
         """For each id and date, a pattern of the records' values, and whether they may be blank.
 
         The rows with the smallest counts are records. Of two equal rows, one may total the other.
         """
-        first = counts[:_FIRST_ROWS]
+        if self._first is None:
+            return {}
+        frame, first = self._first
         index = np.arange(len(first))
         run_start = np.maximum.accumulate(index * (np.diff(first, prepend=-1) != 0))
         rows = index[(index - run_start) % 2 == 0]
@@ -165,15 +183,33 @@ class Totals:
         pattern, may_be_blank = self._usual[column]
         return pl.col(column).str.contains(pattern).fill_null(may_be_blank)
 
-    def _has_unlike(self, frame: pl.DataFrame, rows: Indices) -> bool:
-        """Whether any of these rows has an id or date unlike the others', or says "total"."""
-        for column, (pattern, may_be_blank) in (self._usual or {}).items():
+    def _has_unlike(self, frame: pl.DataFrame, counts: Numbers, rows: Indices) -> bool:
+        """Whether these rows' ids or dates are unlike the others' in a way that totals' are."""
+        if len(rows) <= _FIRST_ROWS and self._are_alike(frame, [*rows, counts.argmin()]):
+            return False
+        for column, (pattern, may_be_blank) in self._usual.items():
             cells = frame[column].gather(rows)
-            if (cells.has_nulls() and not may_be_blank) or not cells.str.contains(pattern).all():
+            is_unlike = ~cells.str.contains(pattern).fill_null(may_be_blank)
+            texts = cells.filter(is_unlike) if r"\d" in pattern else cells
+            if texts.str.contains(_WORD).any():
                 return True
-            if r"\d" not in pattern and cells.str.contains(_WORD).any():
+            unlike = rows[is_unlike.to_numpy()]
+            if not len(unlike):
+                continue
+            is_at_an_end = unlike[0] < 2 or unlike[-1] >= len(counts) - 2
+            # In a long table some lots have odd ids, and few of those are sums by chance.
+            if column in self._dates or is_at_an_end or are_sums(counts, unlike).mean() > 1 / 4:
                 return True
         return False
+
+    def _are_alike(self, frame: pl.DataFrame, rows: Sequence[Any]) -> bool:
+        """The quick answer for a small table, where compiling a pattern would cost the most."""
+        for column in (*self._ids, *self._dates):
+            cells = frame[column].to_list() if frame.height < 1_000 else frame[column]
+            texts = {cells[int(row)] or "" for row in rows}
+            if len(set(map(text_pattern, texts))) > 1 or re.search(_WORD, " ".join(texts)):
+                return False
+        return True
 
     def _is_named(self, names: Sequence[str]) -> pl.Expr:
         """Whether one of the study's `names` is one of the row's texts, or is the whole row."""
@@ -268,9 +304,7 @@ class Totals:
         tally.add(frame, is_record)
         return frame.filter(is_record)
 
-    def _groups(
-        self, amounts: Amounts, rows: Indices, stated: np.ndarray, starts: Indices
-    ) -> Groups:
+    def _groups(self, amounts: Amounts, rows: Indices, stated: Numbers, starts: Indices) -> Groups:
         """A sheet's total may count its struck rows, or leave them out."""
         groups = find_groups(amounts, rows, stated, starts)
         if (unstruck := self._tally.without_struck(amounts)) is None:
@@ -307,7 +341,7 @@ def _verdicts(suspects: pl.DataFrame, groups: Groups) -> pl.DataFrame:
     )
     is_doubtful = (
         in_series
-        | pl.col("is_link")
+        | (pl.col("is_link") & ((is_odd | pl.col("is_called")).filter("is_link").mean() < 0.5))
         | (pl.col("is_no_lot") & ((pl.col("lead_size") > 1) | pl.col("is_whole")))
         | ((size > 0) & pl.col("has_word"))
         | ((size > 1) & ((share >= 0.5) | pl.col("is_undated") | pl.col("is_whole")))
@@ -322,16 +356,7 @@ def _verdicts(suspects: pl.DataFrame, groups: Groups) -> pl.DataFrame:
     return found.with_columns(is_total=is_total, is_doubtful=is_doubtful & ~is_total)
 
 
-def _may_be_sums(counts: np.ndarray) -> Indices:
-    """The rows at either end, and those that are no less than the two above or the two below."""
-    pairs = counts[:-1] + counts[1:]
-    is_large = np.ones(len(counts), bool)
-    is_large[2:-2] = (counts[2:-2] >= pairs[:-3]) | (counts[2:-2] >= pairs[3:])
-    is_large[2:-2] &= counts[2:-2] > 0
-    return np.flatnonzero(is_large)
-
-
-def _is_near_the_sum(counts: np.ndarray, row: int) -> bool:
+def _is_near_the_sum(counts: Numbers, row: int) -> bool:
     """Whether a row is far above every other, and about as large as they are together."""
     others = np.delete(counts, row)
     return len(others) > 1 and bool(
