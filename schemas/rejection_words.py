@@ -52,15 +52,20 @@ _WORDS = (
 # After such a word, these make it the name of a document, a test or a limit.
 _NAMED_THINGS = (
     r"inspections?|detection|tests?|testing|checks?|logs?|reports?|records?|forms?|sheets?|summary"
-    r"|register|criteri\w+|levels?|thresholds?|limits?|rates?|codes?|standards?|detectors?|by|free"
-    r"|growth|screening|survey|history|tracker|data|procedures?|gates?|types?|sizes?|lengths?"
+    r"|register|criteri\w+|levels?|thresholds?|limits?|rates?|codes?|standards?|detectors?|free"
+    r"|growth|screening|survey|history|tracker|data|procedures?|gates?|(?:types?|sizes?|lengths?)(?!\W*\d)"
 )
 _NEGATIONS = r"no|not|non|none|nil|zero|without|free (?:of|from)|keine?|sans|sin|(?<![\w.#-])0"
 _CLAUSES = re.compile(r"[;\n]|[.!](?:\s|$)|\b(?:but|except|apart from|other than)\b", re.IGNORECASE)
 _INSTRUCTION = re.compile(
     r"^\W*(?:\d+\W+)?(?:notes?\W+)?(?:if|when|where|enter|list|mark|record|report|circle|tick|use"
     r"|write|attach|notify|(?:reject|rework|hone) (?:if|when|any|all|at|above|over|on))\b"
-    r"|\b(?:shall|criteri\w+|legend|(?:is|are) (?:cause for|to be|rejectable))\b|^\W*key\b",
+    r"|\b(?:shall|criteri\w+|legend|(?:is|are) (?:cause for|to be|rejectable))\b|^\W*key\b"
+    r"|^\W*(?:\d+\W+)?\D*\b(?:must|should)\b\D*$",
+    re.IGNORECASE,
+)
+_ONE_FEATURE = re.compile(
+    r"\b(?:(?:holes?|features?|pos\w*|s/?n|serial|lot|part)\W{0,2}(?:no\W{0,2})?[a-z]{0,2}|[hs])\d",
     re.IGNORECASE,
 )
 _PLAIN_WORDS = {"yes", "no", "true", "false", "ja", "nein", "oui", "non", "si"}
@@ -72,14 +77,14 @@ def _patterns(codes: frozenset[str]) -> tuple[re.Pattern[str], re.Pattern[str]]:
     """The words with the study's own codes, and the phrases in which they report nothing."""
     own = [re.escape(code) for code in sorted(codes) if is_distinct_code(code)]
     word = rf"(?<![^\W_])(?:{'|'.join([*own, _WORDS])})(?![^\W\d_])"
-    words = rf"{word}(?:(?:\s*[,/&]\s*|\s+(?:and|or)\s+|\s+){word})*"
+    words = rf"{word}(?:(?:,\s*{word})*,?\s+(?:and|n?or)\s+{word}|(?:\s*[/&]\s*|\s+){word})*"
     harmless = (
         rf"\b(?:{_NEGATIONS})[ -](?:(?:[^\W\d]|-)+ ){{0,2}}{words}",
-        rf"{words}[ -](?:(?:parts?|holes?) )?(?:{_NAMED_THINGS})\b(?!\W*(?:#|no\b))",
+        rf"{words}(?:(?<!ed)(?<!fails)| parts?| holes?)[ -](?:{_NAMED_THINGS})\b(?!\W*(?:#|no\b))",
         rf"\b(?:inspect\w*|check\w*|test\w*|scan\w*) (?:\w+ )?for (?:\w+ )?{words}",
         rf"(?<!\S)(?:[^\W\d]{{1,4}}|[^\w\s]|[01])\s*=\s*(?:\w+ )?{words}",
         rf"{words}\s*=\s*[^\W\d]{{1,4}}\b",
-        rf"\(?\b[^\W\d]\)? ?[-:)] ?{words}|{words} ?\([^\W\d]\)",
+        rf"(?:^\s*|[,:(]\s*|\s\s)[^\W\d]\)? ?[-:)] ?{words}|{words} ?\([^\W\d]\)",
         rf"\b(?:accept\w*|acc|pass\w*|ok)\s*(?:/|or)\s*{words}",
     )
     return re.compile(word, re.IGNORECASE), re.compile("|".join(harmless), re.IGNORECASE)
@@ -94,7 +99,8 @@ def speaks_of_rejection(text: str, codes: Collection[str] = ()) -> bool:
     """Whether the text may report a rejection. `codes` are the study's own, folded."""
     word, harmless = _patterns(frozenset(codes))
     return word.search(text) is not None and any(
-        word.search(harmless.sub(" ", clause)) and not _INSTRUCTION.search(clause)
+        word.search(harmless.sub(" ", clause))
+        and (_ONE_FEATURE.search(clause) or not _INSTRUCTION.search(clause))
         for clause in _CLAUSES.split(text)
     )
 

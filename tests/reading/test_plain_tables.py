@@ -8,6 +8,7 @@ from ndescope.ingest.files import LINE, input_file, read_tables
 from ndescope.ingest.files.layouts import stated_counts
 from ndescope.ingest.shaping.source_names import SourceNames
 from ndescope.schemas.findings import InputError
+from ndescope.schemas.rejection_words import speaks_of_rejection
 from ndescope.schemas.study.study_file import load_study
 from support.saving import xlsx
 
@@ -131,6 +132,13 @@ TOTALS = {
         HEAD + A + "2022-03-14,,75,1\n,Razem,285,2\n" + B + ",Razem,250,2\n" + C + ",Razem,290,3",
         (7,),
     ),
+    "after each date": (HEAD + groups("", "2022-03-1{} Ergebnis"), (6,)),
+    "statistics": (LOTS + "Total,,460,3\nMax,,130,2\nReject rate,,,0.65%", (4,)),
+    "beside the table": (
+        HEAD + A.replace("0\n", "0,,Inspected,210\n").replace("1\n", "1,,Rejected,1\n"),
+        (2,),
+    ),
+    "a serial with the word in it": (LOTS + "2022-03-16,TOTAL-7,30,1", (5,)),
     "an undated lot": (LOTS + ",S5,105,1", (5,)),
     "rows": (LOTS + "\n4 rows", (4,)),
     "rows that differ": (LOTS + "(5 rows affected)", (4, DIFFER)),
@@ -198,6 +206,8 @@ AROUND = {
     "a note above": ("S9 rejected at hole 7\n" + BY_HOLE, (3, "unread.note")),
     "a note in a footer": (BY_HOLE + "Printed before S9 was rejected", (3, "unread.note")),
     "a code above": ("S9,H7,REJ\n\n" + BY_HOLE, STOPS),
+    "a code among the ids": (BY_HOLE + "\n,REJ", STOPS),
+    "a table beside": (",,,,,Nr,Good,Bad\n" + BY_HOLE.replace("Result", "Result,,7,,X"), STOPS),
     "ids above": ("Rejected holes:,H7 H8\n\n" + BY_HOLE, STOPS),
     "a table below": (BY_HOLE + "\nPosition,Finding\n7,REJ\n8,OK", STOPS),
     "marks below": (BY_HOLE + "\nNr,Good,Bad\n7,X\n8,,X", STOPS),
@@ -247,6 +257,21 @@ def test_a_comment_is_a_concern_unless_its_row_is_a_rejection(read):
     [concern] = read(content, HOLES)[0].notes
     assert (concern.code, concern.values["cell"]) == ("tables.unread.comment", "D2")
     assert not read(content, HOLES, 'ignore = ["Looks cr*"]')[0].notes
+
+
+def test_a_report_of_a_rejection_is_told_from_a_title_a_legend_or_an_instruction():
+    reports = (
+        "Hole 7 failed inspection|Rejected by QA|Crack length 2 mm|Side A - cracked|Not honed, cracked"
+        "|When rescanned, hole 7 cracked|No cracks except at hole 7|H7 cracked, must be honed"
+        "|Riss an Bohrung 3|See NCR 17|Not accepted|No. 7 rejected|Rejection report #12"
+    )
+    others = (
+        "Crack inspection log|Rejected parts log|No cracks, flaws or defects|A = accept, R = reject"
+        "|A - accept, R - reject|Reject if over 50%|Rejected holes must be tagged|Reject level 50%"
+        "|Inspected for cracks|Accept / Reject|Crack-free|Telephone|0 rejects"
+    )
+    assert [text for text in reports.split("|") if not speaks_of_rejection(text)] == []
+    assert [text for text in others.split("|") if speaks_of_rejection(text)] == []
 
 
 def counts(inspected, rejected):

@@ -18,6 +18,7 @@ from ....schemas.rejection_words import (
     is_distinct_code,
     is_ids,
     is_mark,
+    means_reject,
     says_nothing,
     speaks_of_rejection,
 )
@@ -276,7 +277,8 @@ def _verdict(cell: _Cell, file: InputFile) -> Verdict:
     is_mapped = bool(keys & hints.indications)
     if is_mapped or any(speaks_of_rejection(name, codes) for name in names):
         if is_mark(value) and not _DATE.match(value):
-            return "rejection"
+            is_sure = is_mapped or any(means_reject(name) or fold(name) in codes for name in names)
+            return "rejection" if is_sure else "words"
         if cell.label and speaks_of_rejection(f"{cell.label} {value}", codes):
             return "words"
     is_label = name_key(cell.text) in file.expected
@@ -321,9 +323,7 @@ def _refuse_rejections(cells: Sequence[_Cell], file: InputFile, fixes: Sequence[
         raise InputError(
             Finding.error(
                 "tables.rejection_not_read",
-                Place(
-                    file.name, first.line, first.label or first.heading or None, file.member or None
-                ),
+                Place(file.name, first.line, _column_of(first, file), file.member or None),
                 value=first.value,
                 cells=[cell_name(cell.line, cell.position) for cell in found[:_MAX_FINDINGS]],
                 more=max(0, len(found) - _MAX_FINDINGS),
@@ -334,9 +334,17 @@ def _refuse_rejections(cells: Sequence[_Cell], file: InputFile, fixes: Sequence[
         )
 
 
+def _column_of(cell: _Cell, file: InputFile) -> str | None:
+    """A word to the cell's left may be its label, or only another value of its row."""
+    is_label = cell.value != cell.text or name_key(cell.label.rstrip(":")) in file.expected
+    return (
+        cell.label if is_label or means_reject(cell.label) else cell.heading or cell.label or None
+    )
+
+
 def _name_to_ignore(cell: _Cell, file: InputFile) -> str | None:
     """The name by which the study could ignore a cell, if it has one that is not mapped."""
-    names = (cell.label, cell.title if cell.title != cell.text else "", cell.heading)
+    names = (cell.title if cell.heading and cell.title != cell.text else "", _column_of(cell, file))
     return next((n for n in names if n and name_key(n.rstrip(":")) not in file.expected), None)
 
 

@@ -20,8 +20,12 @@ from ..cell_account import cell_name
 from ..input_file import InputFile, set_key
 from ..table import LINE, Columns, Row, TextTable, frame_rows, known_names, name_key
 from .header import HEAD_ROWS, Header
+from .header import wrong_header_line as wrong_header_line
 from .leftovers import MAX_ROWS_JUDGED, are_only_notes, is_ignored, judge_comments, judge_leftovers
 from .row_kinds import DATE, TOTAL_WORD, ColumnKinds, is_footer, is_ruled_line, is_total_row
+from .row_kinds import is_total_word as is_total_word
+from .row_kinds import is_units as is_units
+from .stated_counts import without_statements
 from .totals import Totals
 
 _PAGE = re.compile(r"\bpage:? \d+", re.IGNORECASE)
@@ -91,7 +95,8 @@ class PlainTable:
             return {}
         rows = {r.line: c for r in body if (c := {i: t for i, t in r.filled().items() if i > gap})}
         is_whole = len(body) < HEAD_ROWS / 2 or max(rows, default=0) < body[len(body) // 10].line
-        if not (rows and is_whole and are_only_notes(rows.items(), self._file)):
+        others = ((line, without_statements(cells)) for line, cells in rows.items())
+        if not (rows and is_whole and are_only_notes(others, self._file)):
             return {}
         self._left_over |= rows
         return dict.fromkeys(side, max(rows))
@@ -143,12 +148,13 @@ class PlainTable:
             doubtful = [value for value in values if self._could_be_rejection(value)]
             if not doubtful or (position < min(self._headings) and _numbers_rows(cells)):
                 continue
-            left = next((self._headings[i] for i in reversed(self._headings) if i < position), "")
+            before = max((i for i in self._headings if i < position), default=-1)
+            left = self._headings.get(before, "")
             marks = [v for v in doubtful if is_mark(v) and name_key(left) in hints.indications]
             value, name = (marks or doubtful)[0], self._names[position]
             line = frame[LINE].filter(cells == value)[0]
             values_shown = {"cell": cell_name(line, position), "value": value, "name": name}
-            if marks and position - 1 in self._names:
+            if marks and all(i in self._names for i in range(before, position)):
                 raise self._file.error("tables.spilled_cell", line, heading=left, **values_shown)
             concern = Finding.concern("tables.unread.column", Place(line=line), **values_shown)
             self._file.notes.append(concern.fixed_by(Edit("add", (THIS_TABLE, "ignore"), name)))
@@ -222,7 +228,7 @@ class PlainTable:
             account.claim("heading", row.line, row.filled())
         elif is_ruled_line(texts) or _without_page_numbers(texts) in self._titles:
             account.claim("note", row.line, row.filled())
-        elif self._totals.is_statement(row):
+        elif not without_statements(row.filled()):
             self._leave(row)
         elif is_total_row(texts, self._width):
             self._totals.add_labelled(row.line)

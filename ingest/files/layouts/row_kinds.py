@@ -14,6 +14,7 @@ TOTAL_WORD = (
     r"(?:(?:grand|sub|overall)[ -]?)?totals?|sum|summe|(?:gesamt|zwischen)summe"
     r"|gesamt(?:ergebnis)?|total général|totale|totaal|suma|итого|合计|合計|average|mean"
 )
+STATISTIC = r"(?i)\b(?:average|avg|mean|median|min(?:imum)?|max(?:imum)?|count|st(?:d\.? ?)?dev)\b"
 _TOTAL = re.compile(rf"(?:{TOTAL_WORD})\s*[:.]?", re.IGNORECASE)
 _NAMED_TOTAL = re.compile(r"(?:grand |sub-?)?totals?[ :(].*|.* (?:sub)?total:?", re.IGNORECASE)
 _AMOUNT = re.compile(r"[-+]?[\d.,'\s]*%?|[-+]?[\d.,]+[eE][-+]?\d+|#[A-Z/0-]+!")
@@ -52,6 +53,7 @@ def is_total_row(texts: Sequence[str], width: int) -> bool:
     is_named = _TOTAL.fullmatch(texts[0]) or (
         len(texts) < width and _NAMED_TOTAL.fullmatch(texts[0])
     )
+    is_named = is_named or (len(texts) < width and re.fullmatch(STATISTIC, texts[0]))
     return bool(is_named) and all(_AMOUNT.fullmatch(t) and not DATE.match(t) for t in texts[1:])
 
 
@@ -144,7 +146,7 @@ class ColumnKinds:
             for i, text in cells.items()
             if not is_units([text]) and not re.search(r"\w ?/ ?\w", text)
             if i in self._with_results - self._with_figures
-            or speaks_of_rejection(text, self._file.hints.rejection_codes)
+            or (speaks_of_rejection(text, self._file.hints.rejection_codes) and len(words) < 3)
         ]
         is_named = any(is_units([text]) for text in words) or len(words) > 2
         return (
@@ -167,7 +169,7 @@ class ColumnKinds:
         )
 
     def _has_stray_rejection(self, row: Row) -> bool:
-        """Whether a word for a rejection stands as an id or a date, or alone outside the results."""
+        """Whether a word for a rejection stands as an id or date, or alone among no results."""
         hints, cells = self._file.hints, row.filled()
         results = self._under(hints.results | hints.indications)
         ids = self._under(hints.identities | hints.features | hints.dates) - results
@@ -197,6 +199,13 @@ class ColumnKinds:
                     not any(i in dates and DATE.match(cell) for i, cell in others)
                     or text[-1] == ":"
                 )
+        if (
+            first in dates
+            and not _has_figures(text)
+            and others
+            and all(c[-1] == "%" for _, c in others)
+        ):
+            return True
         is_sentence = len(text.split()) > 2 and re.search(r"[^\W\d]{3}.* [^\W\d]{2}", text)
         is_words = is_sentence or (not _has_figures(text) and first not in self._with_results)
         if not is_words or fold(text) in hints.codes or DATE.match(text):

@@ -55,7 +55,7 @@ class Statement(NamedTuple):
 def statements(cells: Mapping[int, str]) -> Iterator[Statement]:
     """Those in one row. A number stands in its label's cell or in the next filled one."""
     ordered = sorted(cells.items())
-    for (position, text), (after, beside) in zip(ordered, [*ordered[1:], (0, "")], strict=True):
+    for (position, text), (after, beside) in zip(ordered, [*ordered[1:], (0, "")], strict=False):
         positions: tuple[int, ...] = (position,)
         if found := _ROWS_AFTER.fullmatch(text):
             number, label = found.groups()
@@ -67,6 +67,12 @@ def statements(cells: Mapping[int, str]) -> Iterator[Statement]:
             continue
         if quantity := _quantity(label):
             yield Statement(quantity, int(re.sub(r"\D", "", number)), label, positions)
+
+
+def without_statements(cells: Mapping[int, str]) -> dict[int, str]:
+    """The cells of a row that do more than state a count."""
+    taken = {position for each in statements(cells) for position in each.positions}
+    return {position: text for position, text in cells.items() if position not in taken}
 
 
 def _quantity(label: str) -> Quantity | None:

@@ -19,8 +19,8 @@ from ....schemas.findings import THIS_TABLE, Edit
 from ..input_file import MAX_LINES_LISTED, InputFile
 from ..table import LINE, Row, frame_rows, name_key, text_pattern
 from .leftovers import LeftRow
-from .row_kinds import TOTAL_WORD, is_total_row
-from .stated_counts import Tally, statements, whole_numbers
+from .row_kinds import STATISTIC, TOTAL_WORD, is_total_row
+from .stated_counts import Tally, whole_numbers, without_statements
 from .sums import (
     Amounts,
     Flags,
@@ -35,7 +35,8 @@ from .sums import (
 
 _WORD = rf"(?i)\b(?:{TOTAL_WORD})\b|^\*+(?:\s|$)|[\u03a3\u2211]"
 _ONLY_THE_WORD = rf"(?i)^\W*(?:{TOTAL_WORD})\W*$|^\*+$"
-_NO_SUM = r"(?i)\b(?:average|mean)\b"
+# It has no word before it, and none after it that is longer than a time zone's name.
+_PLAIN_DATE = r"^\s*\d(?:.*[^A-Za-z\s])?(?:\s*[A-Za-z]{1,4})?\s*$"
 _SAMPLE_ROWS, _FIRST_ROWS = 20, 300
 _MAX_ROUNDS = 8
 # Chance gives no more than this share of a kind of row the sum of its neighbours.
@@ -66,16 +67,11 @@ class Totals:
         """Say that this row of a frame to come is called a total, and holds only amounts."""
         self._labelled.append(line)
 
-    def is_statement(self, row: Row) -> bool:
-        """Whether the row only states counts, as "120 rows" does."""
-        cells = row.filled()
-        return cells.keys() <= {p for each in statements(cells) for p in each.positions}
-
     def take_row_above(self, row: Row) -> bool:
         """Whether this row above the header is the table's total."""
         numbers = [i for i in row.number_positions() if str(i) in self._tally.counts]
         is_bare = len(numbers) == len(row.texts()) > 1
-        if not numbers or self.is_statement(row):
+        if not numbers or not without_statements(row.filled()):
             return False
         if is_total := is_bare or is_total_row(row.texts(), len(row.cells) + 1):
             self._above.append(row)
@@ -171,9 +167,10 @@ class Totals:
             seen = Counter(text_pattern(text.strip()) if text else "" for text in cells)
             common = [each for each, count in seen.items() if count > len(rows) / 4] or list(seen)
             patterns = (_as_regex(each) for each in common if each)
-            regex = (
-                r"^\D{0,10}\d" if column in self._dates else rf"^\s*(?:{'|'.join(patterns)})\s*$"
-            )
+            regex = rf"^\s*(?:{'|'.join(patterns)})\s*$"
+            if column in self._dates:
+                plain = sum(re.match(_PLAIN_DATE, text) is not None for text in cells if text)
+                regex = _PLAIN_DATE if 2 * plain >= sum(map(bool, cells)) else r"^\D{0,20}\d"
             usual[column] = regex, "" in (seen if column in self._dates else common)
         return usual
 
@@ -196,9 +193,9 @@ class Totals:
             unlike = rows[is_unlike.to_numpy()]
             if not len(unlike):
                 continue
-            is_at_an_end = unlike[0] < 2 or unlike[-1] >= len(counts) - 2
+            is_largest = (counts >= counts[unlike].max()).sum() <= 2
             # In a long table some lots have odd ids, and few of those are sums by chance.
-            if column in self._dates or is_at_an_end or are_sums(counts, unlike).mean() > 1 / 4:
+            if column in self._dates or is_largest or are_sums(counts, unlike).mean() > 1 / 4:
                 return True
         return False
 
@@ -251,7 +248,7 @@ class Totals:
             | any_text(_ONLY_THE_WORD, self._ids)
             | (any_text(_ONLY_THE_WORD) & is_unlike),
             is_no_lot=pl.col("is_undated") & (~has_own_id | any_text(r"^\D+$", self._dates)),
-            is_no_sum=any_text(_NO_SUM),
+            is_no_sum=any_text(STATISTIC) & ~any_text(r"(?i)total|sum"),
         )
 
     def _decided(
@@ -344,7 +341,7 @@ def _verdicts(suspects: pl.DataFrame, groups: Groups) -> pl.DataFrame:
         | (pl.col("is_link") & ((is_odd | pl.col("is_called")).filter("is_link").mean() < 0.5))
         | (pl.col("is_no_lot") & ((pl.col("lead_size") > 1) | pl.col("is_whole")))
         | ((size > 0) & pl.col("has_word"))
-        | ((size > 1) & ((share >= 0.5) | pl.col("is_undated") | pl.col("is_whole")))
+        | ((size > 1) & (((share >= 0.5) & is_odd) | pl.col("is_undated") | pl.col("is_whole")))
         | (
             (share == 1)
             & (pl.len().over("kind") > 1)
