@@ -56,7 +56,8 @@ _NAMED_THINGS = (
     r"|growth|screening|survey|history|tracker|data|procedures?|gates?|(?:types?|sizes?|lengths?)(?!\W*\d)"
 )
 _NEGATIONS = r"no|not|non|none|nil|zero|without|free (?:of|from)|keine?|sans|sin|(?<![\w.#-])0"
-_CLAUSES = re.compile(r"[;\n]|[.!](?:\s|$)|\b(?:but|except|apart from|other than)\b", re.IGNORECASE)
+_CLAUSES = re.compile(r"[;\n]|[.!](?:\s|$)|\bbut\b", re.IGNORECASE)
+_EXCEPTION = re.compile(r"\b(?:except|apart from|other than)\b", re.IGNORECASE)
 _INSTRUCTION = re.compile(
     r"^\W*(?:\d+\W+)?(?:notes?\W+)?(?:if|when|where|enter|list|mark|record|report|circle|tick|use"
     r"|write|attach|notify|(?:reject|rework|hone) (?:if|when|any|all|at|above|over|on))\b"
@@ -85,6 +86,7 @@ def _patterns(codes: frozenset[str]) -> tuple[re.Pattern[str], re.Pattern[str]]:
         rf"(?<!\S)(?:[^\W\d]{{1,4}}|[^\w\s]|[01])\s*=\s*(?:\w+ )?{words}",
         rf"{words}\s*=\s*[^\W\d]{{1,4}}\b",
         rf"(?:^\s*|[,:(]\s*|\s\s)[^\W\d]\)? ?[-:)] ?{words}|{words} ?\([^\W\d]\)",
+        r"\b(?:ng|nio)-?\d",  # The number of a form or a part.
         rf"\b(?:accept\w*|acc|pass\w*|ok)\s*(?:/|or)\s*{words}",
     )
     return re.compile(word, re.IGNORECASE), re.compile("|".join(harmless), re.IGNORECASE)
@@ -99,7 +101,7 @@ def speaks_of_rejection(text: str, codes: Collection[str] = ()) -> bool:
     """Whether the text may report a rejection. `codes` are the study's own, folded."""
     word, harmless = _patterns(frozenset(codes))
     return word.search(text) is not None and any(
-        word.search(harmless.sub(" ", clause))
+        word.search(clause if _EXCEPTION.search(clause) else harmless.sub(" ", clause))
         and (_ONE_FEATURE.search(clause) or not _INSTRUCTION.search(clause))
         for clause in _CLAUSES.split(text)
     )

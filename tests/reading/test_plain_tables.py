@@ -139,6 +139,7 @@ TOTALS = {
         (2,),
     ),
     "a serial with the word in it": (LOTS + "2022-03-16,TOTAL-7,30,1", (5,)),
+    "an undated lot that equals a sum": (HEAD + ONE + "\n" + A + ",S3,210,1\n" + C, (6,)),
     "an undated lot": (LOTS + ",S5,105,1", (5,)),
     "rows": (LOTS + "\n4 rows", (4,)),
     "rows that differ": (LOTS + "(5 rows affected)", (4, DIFFER)),
@@ -261,14 +262,15 @@ def test_a_comment_is_a_concern_unless_its_row_is_a_rejection(read):
 
 def test_a_report_of_a_rejection_is_told_from_a_title_a_legend_or_an_instruction():
     reports = (
-        "Hole 7 failed inspection|Rejected by QA|Crack length 2 mm|Side A - cracked|Not honed, cracked"
-        "|When rescanned, hole 7 cracked|No cracks except at hole 7|H7 cracked, must be honed"
+        "Hole 7 failed inspection|Rejected by QA|Crack length 2 mm|Side A - cracked"
+        "|Not honed, cracked|When rescanned, hole 7 cracked|No cracks except at hole 7"
+        "|H7 cracked, must be honed"
         "|Riss an Bohrung 3|See NCR 17|Not accepted|No. 7 rejected|Rejection report #12"
     )
     others = (
         "Crack inspection log|Rejected parts log|No cracks, flaws or defects|A = accept, R = reject"
         "|A - accept, R - reject|Reject if over 50%|Rejected holes must be tagged|Reject level 50%"
-        "|Inspected for cracks|Accept / Reject|Crack-free|Telephone|0 rejects"
+        "|Inspected for cracks|Accept / Reject|Crack-free|Telephone|0 rejects|NG-44"
     )
     assert [text for text in reports.split("|") if not speaks_of_rejection(text)] == []
     assert [text for text in others.split("|") if speaks_of_rejection(text)] == []

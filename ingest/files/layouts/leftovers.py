@@ -274,6 +274,8 @@ def _verdict(cell: _Cell, file: InputFile) -> Verdict:
             return "rejection"
     if says_nothing(value) or (fold(value) in hints.codes - codes and not is_mark(value)):
         return "note"
+    if value.endswith("%") and keys.isdisjoint(hints.names_of("result")):  # A rate is no count.
+        return "note"
     is_mapped = bool(keys & hints.indications)
     if is_mapped or any(speaks_of_rejection(name, codes) for name in names):
         if is_mark(value) and not _DATE.match(value):

@@ -20,11 +20,8 @@ from ..cell_account import cell_name
 from ..input_file import InputFile, set_key
 from ..table import LINE, Columns, Row, TextTable, frame_rows, known_names, name_key
 from .header import HEAD_ROWS, Header
-from .header import wrong_header_line as wrong_header_line
 from .leftovers import MAX_ROWS_JUDGED, are_only_notes, is_ignored, judge_comments, judge_leftovers
 from .row_kinds import DATE, TOTAL_WORD, ColumnKinds, is_footer, is_ruled_line, is_total_row
-from .row_kinds import is_total_word as is_total_word
-from .row_kinds import is_units as is_units
 from .stated_counts import without_statements
 from .totals import Totals
 
@@ -34,6 +31,8 @@ _DATE_OR_TIME = re.compile(rf"{DATE.pattern}.*|\d\d?:\d\d.*")
 _SEPARATORS = ",;\t|"
 _MAX_ROWS_JUDGED_UNFILTERED = 2_000
 _MAX_VALUES_JUDGED = 1_000
+_ROWS_SAMPLED = 24
+_DATE_LENGTH = len("1/1/24")
 
 
 class PlainTable:
@@ -72,9 +71,7 @@ class PlainTable:
         self._titles = [_without_page_numbers(row.texts()) for row in titles]
         has_units = body and ColumnKinds(body[1:], self.header, file).is_units(body[0])
         self._units_line = body[0].line if has_units else 0
-        self._may_be_odd = _quick_filter(body, self._width)
-        if has_units:
-            self._may_be_odd |= pl.col(LINE) == self._units_line
+        self._quick_filter = _QuickFilter(body, self._width, self._units_line)
         # The last line that held no record, and the header of another table that is being passed.
         self._last_gap, self._other_table = 0, 0
         self._rejected_lines: set[int] = set()
@@ -182,16 +179,15 @@ class PlainTable:
     def _without_notes(self, frame: pl.DataFrame) -> pl.DataFrame:
         """The frame's records and totals."""
         if frame.height and frame[LINE][0] <= self.header.line:
-            frame = frame.slice(int(frame[LINE].search_sorted(self.header.line, side="right")))
+            frame = frame.slice(int(frame[LINE].to_numpy().searchsorted(self.header.line, "right")))
         for position, last in self._side_notes.items():
             if str(position) in frame.columns:
                 frame = frame.with_columns(pl.when(pl.col(LINE) > last).then(pl.col(str(position))))
         if self._other_table and frame.height:
             frame = frame.filter(pl.col(LINE) > self._leave_table(frame))
-        positions = [name for name in frame.columns if name.isdigit()]
-        candidates = frame.select(LINE, *positions).filter(self._may_be_odd)
-        if candidates.is_empty():
+        if (candidates := self._quick_filter.odd_rows(frame)) is None:
             return frame
+        positions = candidates.columns[1:]
         cells = [pl.col(position).str.strip_chars().fill_null("") for position in positions]
         candidates = candidates.with_columns(cells)
         is_blank = pl.all_horizontal(pl.col(positions) == "")
@@ -210,7 +206,7 @@ class PlainTable:
         return frame.filter(~pl.col(LINE).is_in(dropped.implode())) if len(dropped) else frame
 
     def _thorough_filter(self, positions: list[str]) -> pl.Expr:
-        """Costlier than `_quick_filter`, for a table in which no column is all figures."""
+        """Costlier than `_QuickFilter`, for a table in which no column is all figures."""
         texts = [pl.when(pl.col(position) != "").then(pl.col(position)) for position in positions]
         names = [*self._file.expected, *(key for row in self._header_rows for key in row if key)]
         keys = [text.str.to_lowercase().str.replace_all(r"[\s_]", "") for text in texts]
@@ -309,20 +305,45 @@ def _holds_a_row(text: str, width: int = 4) -> bool:
     return max(map(text.count, _SEPARATORS)) >= max(2, width - 2)
 
 
-def _quick_filter(body: Sequence[Row], width: int) -> pl.Expr:
-    """True of every row that is no record, and of few others: it lacks the usual date or figure."""
-    columns = [[row.cells[i] for row in body if i < len(row.cells)] for i in range(width)]
-    dated = [sum(DATE.match(cell) is not None for cell in cells) for cells in columns]
-    figures = [sum(cell[:1].isdigit() for cell in cells) for cells in columns]
-    if max(figures) <= len(body) / 2:
-        return pl.lit(True)
-    is_dated = max(dated) > len(body) / 2
-    probe = pl.col(str(dated.index(max(dated)) if is_dated else figures.index(max(figures))))
-    is_plain = (probe >= "0") & (probe < ":")
-    if is_dated:  # a total's date cell is blank, or holds a word or a count
-        is_plain &= probe.str.len_bytes() >= len("1/1/24")
-    else:
-        is_plain &= ~pl.col("0").str.contains(rf"{_HAS_TOTAL_WORD}|rows|records")
-    if width > 1:  # a footer may start with a figure, but it stands alone
-        is_plain &= pl.any_horizontal(pl.col(str(i)).is_not_null() for i in range(1, width))
-    return ~is_plain.fill_null(False)
+class _QuickFilter:
+    """Finds every row that is no record, and few others: they lack the usual date or figure."""
+
+    def __init__(self, body: Sequence[Row], width: int, units_line: int) -> None:
+        rows = body[:_ROWS_SAMPLED]
+        columns = [[row.cells[i] for row in rows if i < len(row.cells)] for i in range(width)]
+        dated = [sum(DATE.match(cell) is not None for cell in cells) for cells in columns]
+        self._is_dated = max(dated) > len(rows) / 2
+        found = dated if self._is_dated else [sum(c[:1].isdigit() for c in its) for its in columns]
+        self._probe = str(found.index(max(found))) if max(found) > len(rows) / 2 else None
+        self._width, self._units_line = width, units_line
+
+    def odd_rows(self, frame: pl.DataFrame) -> pl.DataFrame | None:
+        """Their lines and cells, or None if there are none."""
+        if frame.height <= HEAD_ROWS and self._is_plain(frame):
+            return None
+        odd = frame.filter(self._is_odd() | (pl.col(LINE) == self._units_line))
+        return odd.select(LINE, *filter(str.isdigit, odd.columns)) if odd.height else None
+
+    def _is_plain(self, frame: pl.DataFrame) -> bool:
+        """The same test for a small table, for which a query would cost more than the reading."""
+        if not (self._is_dated and self._probe) or self._units_line:
+            return False
+        dates = set(frame[self._probe].to_list())
+        has_no_lone_cell = any(not frame[str(i)].has_nulls() for i in range(1, self._width))
+        return has_no_lone_cell and all(
+            d and d[0].isdigit() and len(d) >= _DATE_LENGTH for d in dates
+        )
+
+    def _is_odd(self) -> pl.Expr:
+        if self._probe is None:
+            return pl.lit(True)
+        probe = pl.col(self._probe)
+        is_plain = (probe >= "0") & (probe < ":")
+        if self._is_dated:  # a total's date cell is blank, or holds a word or a count
+            is_plain &= probe.str.len_bytes() >= _DATE_LENGTH
+        else:
+            is_plain &= ~pl.col("0").str.contains(rf"{_HAS_TOTAL_WORD}|rows|records")
+        if self._width > 1:  # a footer may start with a figure, but it stands alone
+            others = (pl.col(str(i)).is_not_null() for i in range(1, self._width))
+            is_plain &= pl.any_horizontal(others)
+        return ~is_plain.fill_null(False)

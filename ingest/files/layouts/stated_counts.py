@@ -161,7 +161,7 @@ class Tally:
     def add(self, frame: pl.DataFrame, is_record: Flags | None = None) -> None:
         """Count a frame's rows, or those of them that are records."""
         parts = self._parts
-        parts.append(_Part(pl.DataFrame([frame[c] for c in (LINE, *self.columns)]), is_record))
+        parts.append(_Part(frame.select(LINE, *self.columns) if parts else frame, is_record))
         while len(parts) > 2 and sum(part.frame.height for part in parts[2:]) > _MAX_ROWS_KEPT:
             total = np.concatenate([self._values(part) for part in parts[:2]]).sum(axis=0)
             parts[:2] = [_Part(parts[1].frame.select(pl.max(LINE)), None, total[None])]

@@ -138,6 +138,7 @@ class Totals:
             is_declared=self._is_named(hints.totals),
             is_denied=self._is_named(hints.not_totals),
             is_link=pl.int_range(pl.len()).is_in(links),
+            has_new_id=pl.any_horizontal(False, *map(self._is_new, self._ids)).fill_null(False),
             is_unlike=pl.any_horizontal(False, *(~self._is_usual(c) for c in self._ids)),
             is_undated=pl.any_horizontal(False, *(~self._is_usual(c) for c in self._dates)),
         )
@@ -179,6 +180,18 @@ class Totals:
             return pl.lit(True)
         pattern, may_be_blank = self._usual[column]
         return pl.col(column).str.contains(pattern).fill_null(may_be_blank)
+
+    def _is_new(self, column: str) -> pl.Expr:
+        """A subtotal may repeat its group's id, but it has no number of its own."""
+        if r"\d" not in self._usual.get(column, ("", False))[0]:
+            return pl.lit(False)
+        ids = pl.col(column)
+        return (
+            self._is_usual(column)
+            & ids.ne_missing(ids.shift(1))
+            & ids.ne_missing(ids.shift(-1))
+            & ids.is_not_null()
+        )
 
     def _has_unlike(self, frame: pl.DataFrame, counts: Numbers, rows: Indices) -> bool:
         """Whether these rows' ids or dates are unlike the others' in a way that totals' are."""
@@ -325,7 +338,8 @@ def _verdicts(suspects: pl.DataFrame, groups: Groups) -> pl.DataFrame:
     size, has_label = pl.col("size"), pl.col("has_label")
     share, proofs = (size > 0).mean().over("kind"), (size > 1).sum().over("kind")
     is_odd = pl.col("is_unlike") | pl.col("is_undated")
-    in_series = (share >= _SHARE_OF_A_SERIES) & (proofs > 1) & is_odd
+    lacks_id = has_label | ~pl.col("has_new_id")
+    in_series = (share >= _SHARE_OF_A_SERIES) & (proofs > 1) & is_odd & lacks_id
     is_total = (
         pl.col("is_called")
         | (pl.col("is_no_lot") & (size > pl.when(has_label).then(0).otherwise(1)))
@@ -341,7 +355,8 @@ def _verdicts(suspects: pl.DataFrame, groups: Groups) -> pl.DataFrame:
         | (pl.col("is_link") & ((is_odd | pl.col("is_called")).filter("is_link").mean() < 0.5))
         | (pl.col("is_no_lot") & ((pl.col("lead_size") > 1) | pl.col("is_whole")))
         | ((size > 0) & pl.col("has_word"))
-        | ((size > 1) & (((share >= 0.5) & is_odd) | pl.col("is_undated") | pl.col("is_whole")))
+        | ((size > 1) & pl.col("is_whole"))
+        | ((size > 1) & (((share >= 0.5) & is_odd) | pl.col("is_undated")) & lacks_id)
         | (
             (share == 1)
             & (pl.len().over("kind") > 1)
