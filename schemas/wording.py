@@ -3,15 +3,20 @@
 import difflib
 import math
 from collections.abc import Iterable
-from decimal import Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 # These are also the filters of the templates in messages/.
 __all__ = [
-    *("closest", "confidence", "counted", "group_name", "in_records", "listed", "nines", "p_value"),
-    *("percent", "printable", "quote", "quoted", "shortened", "significant", "whole"),
+    *("closest", "confidence", "counted", "group_name", "in_records", "listed", "nines", "one_in"),
+    *("p_value", "percent", "percent_up", "printable", "quote", "quoted", "shortened"),
+    *("significant", "whole"),
 ]
 
 _MAX_QUOTE_LENGTH = 80
+# A float is good to this many digits, so that 0.001 is not rounded up for its binary error.
+_FLOAT_DIGITS = 12
+# The digits of the built-in matrices' limits, and of most others.
+_ROUND_LIMITS = {*"123456789", "25"}
 
 
 def whole(number: float) -> str:
@@ -28,6 +33,31 @@ def significant(number: float, digits: int = 3) -> str:
 def percent(probability: float, digits: int = 3) -> str:
     """0.000352107 as "0.0352%"."""
     return significant(100 * probability, digits) + "%"
+
+
+def percent_up(bound: float, limits: Iterable[float] = ()) -> str:
+    """An upper bound, rounded up: 0.00097702 as "0.0978%".
+
+    It takes more digits sooner than reach one of a matrix's `limits`, or a round figure that may
+    be one, since it would then read as the next likelihood level: 0.00099996 is "0.099996%".
+    """
+    exact = _decimal(bound)
+    above = [limit for limit in map(_decimal, limits) if limit > exact]
+    for digits in range(3, _FLOAT_DIGITS + 1):
+        shown = Context(digits, ROUND_CEILING).normalize(exact)
+        is_round = exact < shown < 1 and "".join(map(str, shown.as_tuple().digits)) in _ROUND_LIMITS
+        if not is_round and all(shown < limit for limit in above):
+            break
+    return percent(float(shown), digits)
+
+
+def one_in(bound: float) -> str:
+    """An upper bound as odds that are no better than it: 0.0795 as "1 in 12"."""
+    return f"1 in {Context(2, ROUND_FLOOR).normalize(_decimal(1 / bound)):,f}"
+
+
+def _decimal(number: float) -> Decimal:
+    return Decimal(f"{number:.{_FLOAT_DIGITS}g}")
 
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:
@@ -51,8 +81,8 @@ def p_value(probability: float | None) -> str:
 
 
 def group_name(field: str, value: str | None) -> str:
-    """("part_number", "B") as "part B"."""
-    noun = "part" if field == "part_number" else field.replace("_", " ")
+    """("part_number", "B") as "part number B"."""
+    noun = field.replace("_", " ")
     return f"a blank {noun}" if value is None else f"{noun} {shortened(value, 60)}"
 
 

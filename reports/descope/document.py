@@ -9,17 +9,17 @@ from altair.utils.schemapi import debug_mode
 
 from ...risk.assessment.crack_growth_result import CrackGrowth
 from ...risk.assessment.result import DescopeResult
-from ...risk.bounds import LIKELIHOOD_NAMES
+from ...risk.bounds import LIKELIHOOD_NAMES, Bound, Level
 from ...schemas.tally import FieldName
 from ...schemas.wording import (
     confidence,
     counted,
     group_name,
-    nines,
     p_value,
-    percent,
+    percent_up,
     shortened,
     significant,
+    whole,
 )
 from ..page import compile_templates, render_page
 from ..plan_page import plan_charts
@@ -53,36 +53,49 @@ def render_report(result: DescopeResult) -> str:
 
 
 def summary(result: DescopeResult) -> str:
-    """The bound, the two verdicts and each concern. Warnings are the caller's to show."""
-    risk, similitude, control = result.risk, result.similitude, result.process_control
+    """The governing figures, the two verdicts and each concern. Warnings are the caller's."""
+    assert result.decision
+    decision, risk, bound = result.decision, result.risk, result.headline
     simulated = " (simulated data)" if result.study.simulated else ""
     feature = shortened(result.study.feature, 40)
-    lines = [shortened(result.study.title, 200) + simulated]
-    if similitude.status == "dissimilar":
-        worst = similitude.worst
-        lines.append(
-            f"Worst part: at most {percent(worst.upper_bound)} per {feature} on "
-            f"{group_name('part_number', worst.value)} ({nines(worst.nines)} nines, "
-            f"likelihood {worst.likelihood})."
-        )
-    lines += [
-        f"{counted(risk.crack_like, 'crack-like rejection')} in "
-        f"{counted(risk.inspections, 'inspection')}: at most {percent(risk.upper_bound)} per "
-        f"{feature} at {confidence(risk.confidence)} confidence ({nines(risk.nines)} nines, "
-        f"likelihood {risk.likelihood}).",
-        f"Process control: {control.status.replace('_', ' ')} ({p_value(control.p_value)}). "
-        f"Similitude: {similitude.status.replace('_', ' ')} ({p_value(similitude.p_value)}).",
+
+    def level(of: Bound | Level, per: str = "") -> str:
+        shown = percent_up(of.upper_bound, result.study.matrix_limits)
+        return f"{shown}{per and ' per '}{per} (likelihood {of.likelihood})"
+
+    is_pooled = decision.basis == "pooled"
+    whose = "" if is_pooled else f" of {group_name('part_number', decision.part_number)}"
+    whole_part = f", and {level(decision.per_part, 'physical part')}" if decision.per_part else ""
+    if decision.per_part and decision.per_part.part_number != decision.part_number:
+        whole_part += f" on {group_name('part_number', decision.per_part.part_number)}"
+    lines = [
+        shortened(result.study.title, 200) + simulated,
+        f"{counted(bound.crack_like, 'crack-like rejection')} in "
+        f"{counted(bound.inspections, 'inspection')}{whose}{whose and ', which governs'}.",
+        f"At {confidence(bound.confidence)} confidence the risk is at most {level(bound, feature)}"
+        f"{whole_part}.",
     ]
-    if beside := result.headline_if_clustered:
-        whose = "worst part's" if similitude.status == "dissimilar" else "same"
+    if more := decision.cracks_to_next_level:
         lines.append(
-            f"Allowing for cracks that come in clusters, the {whose} bound is "
-            f"{percent(beside.upper_bound)} (likelihood {beside.likelihood})."
+            f"{counted(more, 'more crack')} would raise it to likelihood "
+            f"{bound.likelihood + 1} or more per {feature}."
         )
+    if beside := result.headline_if_clustered:
+        lines.append(f"Allowing for cracks that come in clusters, it is {level(beside, feature)}.")
+    if not is_pooled:
+        lines.append(
+            f"The paper's pooled figure, for {whole(risk.crack_like)} in "
+            f"{whole(risk.inspections)}, is {level(risk, feature)}."
+        )
+    control, similitude = result.process_control, result.similitude
+    lines.append(
+        f"Process control: {control.status.replace('_', ' ')} ({p_value(control.p_value)}). "
+        f"Similitude: {similitude.status.replace('_', ' ')} ({p_value(similitude.p_value)})."
+    )
     if result.tail and result.tail.upper_bound is not None:
         lines.append(
             f"From flaw sizes, the chance of a flaw above the critical size of "
-            f"{result.tail.critical:.3g} is at most {percent(result.tail.upper_bound)}."
+            f"{result.tail.critical:.3g} is at most {percent_up(result.tail.upper_bound)}."
         )
     if result.fracture and (sentences := flight_risk_sentences(result.fracture, feature)):
         lines.append(sentences)
@@ -129,11 +142,11 @@ def flight_risk_sentences(growth: CrackGrowth | None, feature: str = "feature") 
     first = (
         "Crack growth, which assumes more, puts the chance that one "
         f"{feature} fails within {counted(growth.missions, 'mission')} at no more than "
-        f"{percent(growth.pof_without_nde)} without the inspection."
+        f"{percent_up(growth.pof_without_nde)} without the inspection."
     )
     if growth.risk_ratio is None:
         return f"{first} Its sample is too small to give the chance with the inspection."
     return (
         f"{first} That is {significant(growth.risk_ratio, 2)} times the "
-        f"{percent(growth.pof_with_nde)} with the inspection."
+        f"{percent_up(growth.pof_with_nde)} with the inspection."
     )
