@@ -5,19 +5,22 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import takewhile
 from pathlib import Path
 
 import polars as pl
 
 from ...schemas.fields import fold
 from ...schemas.findings import Finding, InputError, Place
+from ...schemas.rejection_words import says_nothing
 from ...schemas.study.read_options import DecimalMark, ReadOptions
 from ..text_batch import mark_column
 from ..values import decimal_marks_shown, parse_numbers, value_error
 from ..values.number_formats import is_percent, percent_shown
 from .cell_account import CellAccount, cell_name
 from .input_file import Hints, set_key
-from .read import read_tables
+from .layouts.plain_table import HEAD_ROWS
+from .read import FileAccount, read_tables
 from .table import LINE, TextTable, name_key, name_keys
 
 _MAX_ERRORS, _MAX_SHOWN, _MAX_GAPS = 10, 5, 1_000
@@ -63,6 +66,8 @@ class SmallTable:
     asked: tuple[str, ...] = ()
     # The lines on which a cell that is asked for is struck through.
     struck_lines: frozenset[int] = frozenset()
+    # The first of each run of lines that hold no row, among the rows.
+    gaps: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, table: TextTable, file: str, asked: Collection[str]) -> "SmallTable":
@@ -73,10 +78,17 @@ class SmallTable:
         # A reader that names no column of the table chooses one later.
         read = read if any(read) else set(table.columns)
         struck = frozenset(line for line, columns in table.struck.items() if read & {*columns})
-        notes = [*map(_without_a_study, table.notes), *_cells_outside(table.account, frame[LINE])]
-        notes += _further_headings(table, frame[LINE])
+        above = _heading_lines(table, range(1, frame[LINE][0] if frame.height else HEAD_ROWS))
+        header_line = min(above, default=0)
+        gaps = _gaps(frame, header_line)
+        notes = [*map(_without_a_study, table.notes), *_cells_outside(table.account, header_line)]
+        if above[1:]:
+            notes.append(Finding.note("small_tables.heading_lines", lines=above))
+        if again := _heading_lines(table, (n for gap in gaps for n in gap[-3:] if n not in above)):
+            notes.append(Finding.warning("small_tables.second_table", Place(line=again[0])))
+        starts = tuple(gap[0] for gap in gaps if not _is_unit(table, gap, above))
         notes += _percent_cells(batches, [column for column in table.columns if column in read])
-        return cls(label, table.columns, notes, table.decimal, frame, tuple(asked), struck)
+        return cls(label, table.columns, notes, table.decimal, frame, tuple(asked), struck, starts)
 
     @property
     def lines(self) -> list[int]:
@@ -174,7 +186,9 @@ def read_small_table(
     """
     name, asked = str(path), [*required, *optional]
     hints = Hints(repeated=name_keys(repeated), has_study=False)
-    found = read_tables(path, options, expected=asked, name=name, hints=hints)
+    # With no account, the reader itself has a note on each sheet that it passes over.
+    account = FileAccount() if options.sheet else None
+    found = read_tables(path, options, expected=asked, name=name, hints=hints, account=account)
     tables = {each.member: SmallTable.of(each, name, asked) for each in found}
     missing = {key: [c for c in required if not t.has(c)] for key, t in tables.items()}
     nearest = min(missing, key=lambda key: len(missing[key]))
@@ -194,6 +208,10 @@ def read_small_table(
         for key, each in tables.items()
         if each.lines
     )
+    if account and (
+        sheets := [m.member for m in account.members if m.member not in (chosen, *tables)]
+    ):
+        table.notes.append(Finding.note("small_tables.other_sheets", Place(name), sheets=sheets))
     return table
 
 
@@ -228,6 +246,8 @@ def read_measurements(
             lines = table.frame[LINE].gather(rows).to_list()
             raise InputError.of("small_tables.statistics", first, value=cells[rows[0]], lines=lines)
     table.notes.extend(_unlabelled_totals(table))
+    if len(table.columns) == 1 and table.gaps:
+        table.notes.append(Finding.warning("small_tables.blank_lines", lines=table.gaps))
     return table
 
 
@@ -258,10 +278,9 @@ def _percent_cells(batches: Sequence[pl.DataFrame], columns: Sequence[str]) -> I
                 )
 
 
-def _cells_outside(account: CellAccount, lines: pl.Series) -> Iterator[Finding]:
-    """Comments, and the cells in no row. Words above the rows are titles, and only worth a note."""
-    first = lines[0] if len(lines) else math.inf
-    titles = [c for c in account.left_over if c[0] < first and not _NUMBER.fullmatch(c[2])]
+def _cells_outside(account: CellAccount, header_line: int) -> Iterator[Finding]:
+    """Comments, and the cells in no row. Words above the header are titles, and worth a note."""
+    titles = [c for c in account.left_over if c[0] < header_line and not _NUMBER.fullmatch(c[2])]
     others = sorted({*account.left_over} - {*titles})
     for make, code, cells in (
         (Finding.warning, "small_tables.unread.comments", account.comments),
@@ -273,19 +292,27 @@ def _cells_outside(account: CellAccount, lines: pl.Series) -> Iterator[Finding]:
             yield make(code, cells=shown, more=len(cells) - len(shown))
 
 
-def _further_headings(table: TextTable, lines: pl.Series) -> Iterator[Finding]:
-    """A row of units, and a header that comes again, over what may be another test's rows."""
+def _heading_lines(table: TextTable, lines: Iterable[int]) -> list[int]:
     positions = [position for each in table.positions.values() for position in each]
+    roles_at = table.account.roles_at
+    return [n for n in lines if any("heading" in roles_at(n, p) for p in positions)]
 
-    def headings(numbers: Iterable[int]) -> list[int]:
-        roles_at = table.account.roles_at
-        return [n for n in numbers if any("heading" in roles_at(n, p) for p in positions)]
 
-    if len(lines) and (above := headings(range(1, lines[0])))[1:]:
-        yield Finding.note("small_tables.heading_lines", lines=above)
-    gaps = (lines.diff() > 1).arg_true().head(_MAX_GAPS)
-    if again := headings(n for at in gaps for n in range(lines[at - 1] + 1, lines[at])[-3:]):
-        yield Finding.warning("small_tables.second_table", Place(line=again[0]))
+def _is_unit(table: TextTable, gap: range, heading_lines: Sequence[int]) -> bool:
+    """Whether these lines only give units. "n/a" under the header is rather a missing value."""
+    if not (table.account.all_rows and {*gap} <= {*heading_lines}):
+        return False
+    rows = takewhile(lambda row: row.line < gap.stop, table.account.all_rows())
+    return not any(says_nothing(text) for row in rows if row.line in gap for text in row.texts())
+
+
+def _gaps(frame: pl.DataFrame, header_line: int) -> list[range]:
+    """The lines between the rows. With one column, a blank line under the header is a cell too."""
+    breaks = pl.sum_horizontal(pl.col(pl.String).str.count_matches("\n", literal=True))
+    first = header_line + 1 if frame.width == 2 and header_line else None
+    due = (pl.col(LINE) + breaks + 1).shift(fill_value=first)
+    gaps = frame.select(due.alias("due"), LINE).filter(pl.col("due") < pl.col(LINE))
+    return [range(*each) for each in gaps.head(_MAX_GAPS).rows()]
 
 
 def _unlabelled_totals(table: SmallTable) -> Iterator[Finding]:

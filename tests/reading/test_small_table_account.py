@@ -9,6 +9,7 @@ import xlsxwriter
 from ndescope.flows.steps.fracture.fitting import survey_file
 from ndescope.ingest.files import read_measurements
 from ndescope.schemas import InputError
+from ndescope.schemas.study.read_options import ReadOptions
 from ndescope.schemas.toml_edits import apply_edits
 from support.saving import delimited, xlsx
 
@@ -44,6 +45,7 @@ def read(tmp_path):
     ("content", "word"),
     [
         (ROWS, '"Flaw"'),
+        (b"Size\n(in)\n" + delimited([[size] for size in SIZES]), "lines 1 and 2"),
         (with_column("Depth", *SIZES), '"Depth"'),
         (with_column("Inspector", *"AABBAABB"), '"Inspector"'),
         (with_column("Unit", *["in"] * 8), '"Unit"'),
@@ -70,6 +72,8 @@ def test_what_cannot_bear_on_the_result_is_named_in_a_note(read, content, word):
         (xlsx({"A": ROWS}, lambda sheet: sheet.write_comment("B3", "really 0.47")), "really 0.47"),
         (styled(range(1, 9), num_format="0.0%"), "shows 3.1% and holds 0.031"),
         (styled([2], bg_color="red"), "coloured red"),
+        (b"Size\nn/a\n0.1\n0.3\n", "from line 2"),
+        (b"Size\n0.1\n\n0.3\n", "from line 3"),
         ([*ROWS, ["Total", 0.44]], "line 10"),
         ([*ROWS, ["", 0.44]], "the sum"),
         ([*ROWS, [], ["", 0.055]], "the mean"),
@@ -93,6 +97,13 @@ def test_what_could_is_a_warning(read, content, word):
 def test_a_row_in_doubt_stops_the_reading(read, content, word):
     with pytest.raises(InputError, match=word):
         read(content).numbers("size")
+
+
+def test_the_sheets_beside_the_chosen_one_are_named(tmp_path):
+    (tmp_path / "a.xlsx").write_bytes(xlsx({"Lot 1": ROWS, "Lot 2": ROWS}))
+    options = ReadOptions(sheet="Lot 1")
+    (note,) = read_measurements(tmp_path / "a.xlsx", options, required=ROWS[0]).findings()
+    assert '"Lot 2" was not read' in str(note)
 
 
 def test_peaks_and_valleys_may_be_labelled(read):

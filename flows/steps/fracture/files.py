@@ -89,8 +89,9 @@ def _read_history(path: Path, load: Load) -> StressHistory:
     # A run that is kept reads a copy, so the file is named as the case names it.
     table = replace(table, asked=(column,))
     notes = [each.at(replace(each.place, file=load.spectrum)) for each in table.findings()]
-    if gaps := [line + 1 for line, after in pairwise(table.lines) if after > line + 1]:
-        notes.append(Finding.warning("case.spectrum_gap", Place(load.spectrum, gaps[0])))
+    if table.gaps:
+        notes = [each for each in notes if each.code != "small_tables.blank_lines"]
+        notes.append(Finding.warning("case.spectrum_gap", Place(load.spectrum, table.gaps[0])))
     return StressHistory(stresses, hashlib.sha256(path.read_bytes()).hexdigest(), tuple(notes))
 
 
