@@ -23,7 +23,7 @@ from .layouts.plain_table import HEAD_ROWS
 from .read import FileAccount, read_tables
 from .table import LINE, TextTable, name_key, name_keys
 
-_MAX_ERRORS, _MAX_SHOWN, _MAX_GAPS = 10, 5, 1_000
+_MAX_ERRORS, _MAX_SHOWN, _MAX_GAPS, _MAX_TOTALS = 10, 5, 1_000, 20
 _DEFAULTS = ReadOptions()
 _UNNAMED = re.compile(r"column \d+")
 # What tells one column of a series from the next, as in "Test B" and "size (2)".
@@ -280,7 +280,9 @@ def _percent_cells(batches: Sequence[pl.DataFrame], columns: Sequence[str]) -> I
 
 def _cells_outside(account: CellAccount, header_line: int) -> Iterator[Finding]:
     """Comments, and the cells in no row. Words above the header are titles, and worth a note."""
-    titles = [c for c in account.left_over if c[0] < header_line and not _NUMBER.fullmatch(c[2])]
+    numbers = {line for line, _, text in account.left_over if _NUMBER.fullmatch(text)}
+    numbers -= {line for line, _, text in account.left_over if text.endswith((":", "="))}
+    titles = [c for c in account.left_over if c[0] < header_line and c[0] not in numbers]
     others = sorted({*account.left_over} - {*titles})
     for make, code, cells in (
         (Finding.warning, "small_tables.unread.comments", account.comments),
@@ -316,26 +318,29 @@ def _gaps(frame: pl.DataFrame, header_line: int) -> list[range]:
 
 
 def _unlabelled_totals(table: SmallTable) -> Iterator[Finding]:
-    """A last value that is the sum of those above it, or their mean if it stands apart."""
-    if (count := len(table.lines) - 1) < _MIN_ROWS_IN_A_SUM:
-        return
-    before, last = table.frame.tail(2).rows()
-    stands_apart = last[0] > before[0] + 1 or last.count(None) > before.count(None)
-    for column in table.columns:
-        cells = table.cells(column)
-        values = parse_numbers(cells, decimal=table.decimal)["value"]
-        if not values[-1] or values.count() <= _MIN_ROWS_IN_A_SUM or values.n_unique() <= 2:
-            continue
-        total, above = float(values[:-1].sum()), values.count() - 1
-        # A spectrum's signed stresses may add up to anything.
-        is_sum = math.isclose(values[-1], total, rel_tol=1e-4) and (stands_apart or above > 5)
-        is_sum &= stands_apart or not (values < 0).any()
-        if is_sum or (stands_apart and math.isclose(values[-1], total / above, rel_tol=5e-3)):
-            place = Place(line=table.lines[count], column=column)
-            yield Finding.warning(
-                "small_tables.like_a_total", place, value=cells[-1], is_sum=is_sum
-            )
-            return
+    """A value that is the sum of those above it, or their mean, in a row unlike theirs.
+
+    In the last row a sum needs no other sign, unless the values are few or, as stresses, signed.
+    """
+    blanks = table.frame.select(pl.sum_horizontal(pl.all().is_null())).to_series().cast(pl.Int64)
+    is_apart = (blanks.diff() > 0) | (table.frame[LINE].diff() > 1)
+    rows = dict.fromkeys([*is_apart.arg_true().head(_MAX_TOTALS), len(blanks) - 1])
+    for column in table.columns if len(blanks) > _MIN_ROWS_IN_A_SUM else ():
+        values, start = parse_numbers(table.cells(column), decimal=table.decimal)["value"], 0
+        for row in rows if values.n_unique() > 2 else ():
+            value, above, start = values[row], values[start:row].drop_nulls(), row + 1
+            is_plain = len(above) > 2 * _MIN_ROWS_IN_A_SUM and not (above < 0).any()
+            if value and len(above) >= _MIN_ROWS_IN_A_SUM and (is_apart[row] or is_plain):
+                total = float(above.sum())
+                is_sum = math.isclose(value, total, rel_tol=1e-4)
+                if is_sum or (
+                    is_apart[row] and math.isclose(value * len(above), total, rel_tol=5e-3)
+                ):
+                    place = Place(line=table.lines[row], column=column)
+                    yield Finding.warning(
+                        "small_tables.like_a_total", place, value=f"{value:g}", is_sum=is_sum
+                    )
+                    return
 
 
 def _match(column: str, columns: Sequence[str]) -> str | None:

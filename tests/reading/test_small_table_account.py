@@ -76,6 +76,7 @@ def test_what_cannot_bear_on_the_result_is_named_in_a_note(read, content, word):
         (b"Size\n0.1\n\n0.3\n", "from line 3"),
         ([*ROWS, ["Total", 0.44]], "line 10"),
         ([*ROWS, ["", 0.44]], "the sum"),
+        ([*ROWS[:4], ["", 0.13], *ROWS[4:]], "line 5"),
         ([*ROWS, [], ["", 0.055]], "the mean"),
         ([*ROWS, [], ROWS[0], ["F9", 0.3]], "line 11"),
     ],
