@@ -6,7 +6,7 @@ In the order of the work:
   database's. For each group `layout` infers how its rows are laid out, and `profiling` samples it.
 - `classification` tells records from ticket logs, and `joins` finds their lookups.
   `derived_columns` adds computed columns and limits to records, and `inventory` makes the sources.
-- `field_matching` matches columns to fields, and `questions` checks that against the rows.
+- `field_matching` matches columns to fields, which `row_checks` and `questions` then doubt.
 - `sections` decides what each table of the study file says, and `writer` writes it as TOML.
   The draft is then tried as `check` would read it, and gains a mark for all that this finds.
 

@@ -154,6 +154,8 @@ def _as_ticket_log(group: LayoutGroup, groups: Sequence[LayoutGroup]) -> TicketL
     """The log, if the group is one: it has a ticket on every row, and counts no inspections."""
     own = [column.name for column in group.columns if column.values]
     filled = [n for n in own if n in group.sample and not group.sample[n].has_nulls()]
+    # A drawing's issue is on every row too, but is much the same in all.
+    filled = [n for n in filled if group.sample[n].n_unique() >= group.sample.height / 10]
     has_tickets = any(reads_as(n, TICKET) for n in (*filled, group.tables[0].title))
     if group.is_form or "features_inspected" in map(count_field_of, own) or not has_tickets:
         return None

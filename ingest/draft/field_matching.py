@@ -27,6 +27,7 @@ from .vocabulary import (
 
 # The best and the worst rank of a guess.
 _CERTAIN, _BY_VALUES = -1, 9
+_NO_NDE = r".*\b(?:visual|dimensional)\b.*"
 _HONE = ("post_hone_result", "post_hone_at")
 _COUNT_OR_LIST = {
     "rejected_features": "features_rejected",
@@ -70,10 +71,11 @@ class Matches:
 
 
 def match_fields(profile: Profile, foreign_keys: Collection[str]) -> Matches:
-    """The likeliest field of each column. A foreign key comes last: it only points to a row."""
+    """The likeliest field of each column. A foreign key, or a visual check, comes last."""
     matches = Matches()
     guesses = [(_guess(column), column) for column in profile.columns.values()]
-    guesses.sort(key=lambda g: (g[1].key in foreign_keys, g[0][1] if g[0] else _BY_VALUES))
+    last = {*foreign_keys, *(key for key in profile.columns if reads_as(key, _NO_NDE))}
+    guesses.sort(key=lambda g: (g[1].key in last, g[0][1] if g[0] else _BY_VALUES))
     for guess, column in guesses:
         if guess and _may_join(column, guess[0], matches.fields.get(guess[0], []), profile):
             matches.fields.setdefault(guess[0], []).append(column)

@@ -62,7 +62,10 @@ class Inventory:
             return dict(group.database_keys)
         tables = [table] if table else group.tables
         first, names = tables[0], {each.name for each in tables}
-        path = _series(first.name) if len(names) > 1 else first.name
+        series = SkipList([_series(first.name)])
+        matched = {t.name for g in self.groups for t in g.tables if series.names("", t.name)}
+        # The run takes no records from a lookup's files, so the pattern must match no others.
+        path = _series(first.name) if len(names) > 1 and matched <= names else first.name
         beside = [t for g in self.groups for t in g.tables if t.name in names and t not in tables]
         return {"path": path} | ({"sheet": first.member} if beside else {})
 

@@ -117,7 +117,7 @@ def _find_join(group: LayoutGroup, other: LayoutGroup) -> Join | None:
     ]
     rows = other.sample.drop(TABLE).unique()
     for left, right in sorted(pairs, key=lambda pair: -group.sample[pair[0]].n_unique()):
-        keys, used = (c.drop_nulls().str.to_lowercase() for c in (rows[right], group.sample[left]))
+        keys, used = (_as_key(c.drop_nulls()) for c in (rows[right], group.sample[left]))
         found = used.unique().is_in(keys.implode())
         is_key = keys.n_unique() >= NEARLY_ALL * rows.height
         if is_key and found.sum() >= max(1, NEARLY_ALL * len(found) * other.is_sample_whole):
@@ -148,8 +148,13 @@ def _may_be_one_key(left: str, right: str, other: LayoutGroup) -> bool:
     return words(left) == words(right) or is_same_field
 
 
+def _as_key(cells: pl.Series) -> pl.Series:
+    """4000.0 is taken to match 4000, so that the run can say what is wrong with it."""
+    return cells.str.to_lowercase().str.strip_suffix(".0")
+
+
 def _keys_of(group: LayoutGroup, names: Sequence[str]) -> pl.DataFrame:
-    cells = (group.sample[group.column(name).name].str.to_lowercase() for name in names)
+    cells = (_as_key(group.sample[group.column(name).name]) for name in names)
     return pl.DataFrame({str(index): each for index, each in enumerate(cells)})
 
 

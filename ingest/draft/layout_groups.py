@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,11 +13,11 @@ from ...schemas.fields import UNIT_FIELDS, fold
 from ...schemas.findings import InputError, Place
 from ...schemas.rejection_words import speaks_of_rejection
 from ...schemas.study.read_options import ReadOptions
-from ..files import Hints, NoTableError, TextTable, name_keys, read_tables
+from ..files import LINE, Hints, NoTableError, TextTable, name_keys, read_tables
 from ..files.layouts.form_blocks import FurtherTable, further_tables
-from ..text_batch import trim
+from ..text_batch import mark_column, trim
 from .layout import Layout
-from .profiling import TABLE, Column, Profile
+from .profiling import MARK, TABLE, Column, Profile
 from .vocabulary import (
     A_COPY,
     NOT_PRODUCTION,
@@ -35,6 +35,8 @@ from .vocabulary import (
 _ROWS_SAMPLED = 200_000
 _LARGEST_FORM = 1_000_000  # bytes
 _MAX_NAME_LENGTH = 60
+# From dark red to the pink of Excel's style "Bad".
+_RED = r"(?i)\b(?:[89A-F].[0-5].[0-5].|F.[6-9].[6-9].|FFC7CE|FFCCCC)\b"
 _A_RECORD = re.compile(r"\W*\d\S* .*\d\W*")
 
 
@@ -94,6 +96,7 @@ class LayoutGroup:
     profile: Profile = field(default_factory=Profile)
     layout: Layout = field(default_factory=Layout)
     sample: pl.DataFrame = field(default_factory=pl.DataFrame)
+    marks: pl.Series = field(default_factory=pl.Series)
     is_sample_whole: bool = True
     _buffer: list[pl.DataFrame] = field(default_factory=list)
     _rows_buffered: int = 0
@@ -103,7 +106,8 @@ class LayoutGroup:
         columns = [name for name in table.columns if not re.fullmatch("__.+__", name)]
         for batch in table.batches:
             label = pl.repeat(str(ref), batch.height, eager=True).alias(TABLE)
-            self._buffer.append(pl.DataFrame([*map(batch.get_column, columns), label]))
+            marks = _marks(batch, table.struck)
+            self._buffer.append(pl.DataFrame([*map(batch.get_column, columns), label, marks]))
             self._rows_buffered += batch.height
             if self._rows_buffered >= _ROWS_SAMPLED:
                 self.flush()
@@ -118,11 +122,14 @@ class LayoutGroup:
         self._buffer, self._rows_buffered = [], 0
         is_first = self.sample.is_empty()
         if is_first:
-            head, has_order = rows.head(_ROWS_SAMPLED), not self.database_keys
+            head, has_order = rows.drop(MARK).head(_ROWS_SAMPLED), not self.database_keys
             self.layout = Layout.infer(head, is_form=self.is_form, has_order=has_order)
         rows = self.layout.reshape(rows)
+        marks = rows.drop_in_place(MARK)
         self.profile.add_rows(rows, self.layout.long_columns)
-        self.sample, self.is_sample_whole = rows if is_first else self.sample, is_first
+        self.is_sample_whole = is_first
+        if is_first:
+            self.sample, self.marks = rows, marks
         for name, field_name in self.layout.intended_fields.items():
             self.column(name).intended_field = field_name
 
@@ -169,6 +176,13 @@ class LayoutGroup:
         """Whether any cell or comment may report a rejection."""
         texts = {text for column in self.columns for text in (column.name, *column.values)}
         return any(map(speaks_of_rejection, texts | self.notes))
+
+
+def _marks(batch: pl.DataFrame, struck: Collection[int]) -> pl.Series:
+    fills = pl.col(name) if (name := mark_column("fill", "")) in batch else pl.lit("")
+    is_struck, is_red = pl.col(LINE).is_in(list(struck)), fills.str.contains(_RED)
+    mark = pl.when(is_struck).then(pl.lit("struck")).when(is_red).then(pl.lit("red"))
+    return batch.select(mark.alias(MARK)).to_series()
 
 
 def read_into_groups(

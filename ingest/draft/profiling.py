@@ -17,6 +17,8 @@ from .vocabulary import code_of, field_of, ranked_field_of
 Kind = Literal["empty", "date", "count", "number", "ids", "text"]
 # The column of a sample that names each row's table.
 TABLE = "__table__"
+# Says of a row that it is "struck" through, or filled "red".
+MARK = "__mark__"
 MAX_VALUES, MAX_CODES = 500, 30
 NEARLY_ALL = 0.9
 _RECORDS_SAMPLED = 5_000

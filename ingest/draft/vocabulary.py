@@ -125,7 +125,7 @@ _CODES = {
     },
     "stage": {
         "initial": "initial|initial inspection|as drilled|first|original|pre hone|before hone",
-        "post_hone": "(?:post|after) ?(?:hone|honing)|re ?inspect(?:ion)?|re ?test|honed",
+        "post_hone": "(?:post|after) ?(?:hone|honing)|re ?inspect(?:ion)?|honed",
     },
     "method": {
         "eddy current": "et|ect?|eddy ?current|bhec",
