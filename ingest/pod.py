@@ -133,7 +133,7 @@ class _TableReader:
                 found.secondary += secondary
                 found.flaws += [(len(found.files), site) for site in sites]
                 found.inspectors += who
-        found.findings += [each.within(()) for each in table.findings(self._also_read)]
+        found.findings += [each.within(()) for each in table.findings(self._also_read, headings)]
         found.files[str(path)] = file_digest(path)
 
     def _sites(self, inspectors: Sequence[str]) -> Sequence[Hashable]:

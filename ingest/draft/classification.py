@@ -74,9 +74,8 @@ class Classification:
     @property
     def supporting(self) -> list[LayoutGroup]:
         """The lookups, ticket logs and rulings."""
-        lookups = (
-            join.lookup for each in (*self.records, *self.ticket_logs) for join in each.joins
-        )
+        joins = [r.joins for r in self.records] + [log.joins for log in self.ticket_logs]
+        lookups = (join.lookup for each in joins for join in each)
         return [*lookups, *(log.group for log in self.ticket_logs), *filter(None, [self.rulings])]
 
 

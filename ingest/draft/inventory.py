@@ -141,8 +141,8 @@ class Inventory:
         # Otherwise they are in a source's folder, and the run accounts for them.
         if all("table" in each.location or "query" in each.location for each in self.sources):
             for name, error in self.errors.items():
-                severity = "warning" if self.is_document(name) else "question"
-                yield Finding("draft.unreadable", severity, error.place, {"error": error})
+                make = Finding.warning if self.is_document(name) else Finding.question
+                yield make("draft.unreadable", error.place, error=error)
 
     def is_document(self, name: str | None) -> bool:
         """Whether the file is a PDF, an image or the like, which is seldom the only record."""

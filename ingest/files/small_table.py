@@ -123,15 +123,19 @@ class SmallTable:
             raise InputError(*errors)
         return parsed["value"].to_list()
 
-    def findings(self, also_read: Collection[str] = ()) -> list[Finding]:
+    def findings(
+        self, also_read: Collection[str] = (), picked: Collection[str] = ()
+    ) -> list[Finding]:
         """All in the file that was not read, or was assumed. Each has its place.
 
         A warning is on what could bear on the result, and a note on the rest. `also_read` names
-        any columns that were taken besides those asked for.
+        any columns that were taken besides those asked for, and `picked` those that the user chose
+        from a series, so that the rest of it is no oversight.
         """
         read = {_match(column, self.columns) for column in (*self.asked, *also_read)}
         unread = [c for c in self.columns if c not in read and self.cells(c).count()]
-        series = {_NUMBERING.sub("", fold(column)) for column in read if column} - {""}
+        unpicked = read - {_match(column, self.columns) for column in picked}
+        series = {_NUMBERING.sub("", fold(column)) for column in unpicked if column} - {""}
         doubts = {column: self._doubt(column, series) for column in unread}
         found = list(self.notes)
         for doubt in dict.fromkeys(filter(None, doubts.values())):
