@@ -149,4 +149,7 @@ def _decided(table: SmallTable, today: date) -> Iterator[Parsed]:
             errors.append(Finding.error("rulings.future_date", place, value=ruling["decided_on"]))
         if _is_of_records(table) and table.has(ROW_CHECK) and ruling["decision"] in DECISIONS:
             errors.append(Finding.error("rulings.only_void", replace(place, column="decision")))
+        # A further ruling would decide another of the unit's unnamed rejections, and not this one.
+        if place.sheet == REJECTION_SHEETS[-1] and ruling["feature_id"] is None:
+            errors.append(Finding.error("rulings.ruled_unnamed", replace(place, column="decision")))
         yield ruling, errors

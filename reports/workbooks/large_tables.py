@@ -28,6 +28,7 @@ _EXPECTED_SHEET = re.compile(
 # Excel counts a character beyond U+FFFF as two, and its limit is 32,767.
 _MAX_CELL_LENGTH = 16_000
 _ROWS_AT_ONCE = 50_000
+_HEIGHT = "#height"
 # Excel's day numbers are right only from March 1900 on.
 _DAY_ZERO, _FIRST_DAY = date(1899, 12, 30), date(1900, 3, 1)
 _NOT_IN_XML = r"[\x00-\x08\x0b-\x1f\x{fffe}\x{ffff}]"
@@ -40,7 +41,7 @@ class Rows:
 
     `formulas` gives some columns a formula, in which `{row}` is the row's number. The column's
     values are then what a reader shows until it recalculates. The empty cells of the columns
-    `to_fill` have their style too.
+    `to_fill` have their style too. `heights` gives each row's height in points.
     """
 
     sheet: Any
@@ -48,6 +49,7 @@ class Rows:
     styles: Sequence[Any]
     formulas: Mapping[str, str] = field(default_factory=dict)
     to_fill: Sequence[str] = ()
+    heights: pl.Series | None = None
 
 
 def write_workbook(lay_out: Callable[[Workbook], Sequence[Rows]]) -> bytes:
@@ -77,6 +79,8 @@ def write_text(sheet: Any, row: int, column: int, text: str, style: Any) -> None
 
 def _write_cells(rows: Rows, plain: Any) -> None:
     sheet = rows.sheet
+    for row, height in enumerate(() if rows.heights is None else rows.heights, start=1):
+        sheet.set_row(row, height)
     for index, (column, style) in enumerate(zip(rows.table, rows.styles, strict=True)):
         formula = rows.formulas.get(column.name)
         for row, value in enumerate(column, start=1):
@@ -112,6 +116,8 @@ def _splice(workbook: io.BytesIO, tables: Mapping[int, Rows]) -> bytes | None:
                 size = f'<dimension ref="A1:{xl_rowcol_to_cell(table.height, table.width - 1)}"/>'
                 member.write(sheet["start"] + size.encode() + sheet["headings"])
                 cells = [_cell(c, int(s), rows) for c, s in zip(table, styles, strict=True)]
+                if rows.heights is not None:
+                    table = table.with_columns(rows.heights.alias(_HEIGHT))
                 for part in table.with_row_index("#", offset=2).iter_slices(_ROWS_AT_ONCE):
                     member.write(_xml(part, cells))
                 member.write(sheet["end"])
@@ -119,7 +125,8 @@ def _splice(workbook: io.BytesIO, tables: Mapping[int, Rows]) -> bytes | None:
 
 
 def _xml(rows: pl.DataFrame, cells: list[pl.Expr]) -> bytes:
-    pieces = [pl.format('<row r="{}">', "#"), *cells, pl.lit("</row>")]
+    height = pl.format(' ht="{}" customHeight="1"', _HEIGHT) if _HEIGHT in rows else pl.lit("")
+    pieces = [pl.format('<row r="{}"{}>', "#", height), *cells, pl.lit("</row>")]
     buffer = io.BytesIO()
     lines = rows.lazy().select(pl.concat_str(pieces)).collect()
     lines.write_csv(buffer, include_header=False, quote_style="never")

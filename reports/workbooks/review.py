@@ -21,7 +21,9 @@ from .layout import FILL_IN, HEADING
 # A sheet of a workbook holds no more below its headings.
 MAX_ROWS_ON_A_SHEET = 1_048_575
 _BLANK_RECORD_ROWS = 50
-_LINE_HEIGHT = 15  # points
+# In points. Excel allows no taller row.
+_LINE_HEIGHT, _MAX_ROW_HEIGHT = 15, 409
+_USUAL_WIDTH = 20
 # The most that `large_tables` writes in a cell.
 _MAX_CELL_LENGTH = 16_000
 _WIDTHS = (
@@ -172,7 +174,7 @@ def _sheet(
     }
     heading = book.add_format(HEADING)
     for index, column in enumerate(rows.columns):
-        sheet.set_column(index, index, _WIDTHS.get(column, 20))
+        sheet.set_column(index, index, _WIDTHS.get(column, _USUAL_WIDTH))
         sheet.write_string(0, index, column, heading)
     last, decision = max(rows.height, 1), rows.columns.index("decision")
     sheet.data_validation(1, decision, last, decision, {"validate": "list", "source": [*decisions]})
@@ -181,4 +183,16 @@ def _sheet(
     sheet.autofilter(0, 0, last, rows.width - 1)
     sheet.protect("", {"autofilter": True, "format_columns": True, "format_rows": True})
     to_fill = [*open_keys, *DECISION_COLUMNS]
-    return Rows(sheet, rows, [styles[column] for column in rows.columns], to_fill=to_fill)
+    by_column = [styles[column] for column in rows.columns]
+    return Rows(sheet, rows, by_column, to_fill=to_fill, heights=_heights(rows))
+
+
+def _heights(rows: pl.DataFrame) -> pl.Series:
+    """Enough for the longest cell, since LibreOffice does not fit a row to its wrapped text."""
+
+    def lines(column: pl.Series) -> pl.Series:
+        text, width = column.cast(pl.String), _WIDTHS.get(column.name, _USUAL_WIDTH)
+        return text.str.len_chars() // width + text.str.count_matches("\n", literal=True) + 1
+
+    most = pl.DataFrame([lines(column) for column in rows]).max_horizontal().fill_null(1)
+    return (most * _LINE_HEIGHT + 3).clip(upper_bound=_MAX_ROW_HEIGHT)

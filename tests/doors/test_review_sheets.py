@@ -136,6 +136,12 @@ def test_no_decision_is_dated_in_the_future(book):
         read_review(book.saved(), date(2022, 3, 3))
 
 
+def test_a_ruled_rejection_with_no_id_takes_no_second_ruling(book):
+    book.fill(3, "Already ruled", serial_number="1", decision="crack_like", **SIGNED)
+    with pytest.raises(InputError, match="which a second cannot replace"):
+        read_review(book.saved())
+
+
 def test_nothing_that_was_filled_in_is_passed_over_in_silence(book):
     book.fill(3, decided_by="MRB")
     sheet = book.book["To rule"]

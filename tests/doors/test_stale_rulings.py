@@ -86,7 +86,9 @@ def judged(folder, cases, files=lambda rows: rows, **study):
 
 def test_rulings_and_tickets_are_judged_by_their_dates(tmp_path):
     cases = {case: rows for case, (rows, _) in BY_DATES.items()}
-    states, _, tally = judged(tmp_path, cases, settings="end = 2022-01-30")
+    states, _, tally = judged(
+        tmp_path, cases, settings="end = 2022-01-30", source='not_totals = ["unnamed*"]'
+    )
     assert states == {case: state for case, (_, state) in BY_DATES.items()}
     concerns = [each for each in tally.findings if each.code == "rules.stale_ruling"]
     assert sum(each.values["count"] for each in concerns) == [*states.values()].count("stale")
