@@ -103,7 +103,10 @@ def test_walkthrough_and_the_pages_that_build_on_it_run(tmp_path, monkeypatch):
 
 
 @pytest.mark.usefixtures("no_charts")
-@pytest.mark.parametrize("title", ["Counts without ids", "Erased and vanished rejections", "Drift"])
+@pytest.mark.parametrize(
+    "title",
+    ["Counts without ids", "Erased and vanished rejections", "Drift", "Repeats as reinspections"],
+)
 def test_counting_examples_give_what_they_state(tmp_path, title):
     """Each further picture of an example is the same file, by the next run."""
     example = section(COUNTING, title)

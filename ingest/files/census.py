@@ -135,8 +135,8 @@ class Census:
             batch = batch.filter(pl.col(_LINE).is_in(list(self._found)))
         for line, row in zip(batch[_LINE], batch.iter_rows(), strict=True):
             if line in self._found:
-                texts = (fold(cell) for cell in row if isinstance(cell, str))
-                by_line.setdefault(line, set()).update(texts)
+                cells = (fold(cell) for cell in row if isinstance(cell, str))
+                by_line.setdefault(line, set()).update(cells)
         for line, texts in by_line.items():
             # Columns of one name may have been joined into one cell.
             left = [e for e in self._found.pop(line) if not any(fold(e.text) in t for t in texts)]

@@ -111,7 +111,11 @@ def test_what_could_hold_a_rejection_is_a_concern_until_its_edit_skips_it(tmp_pa
         ("rework.log", delimited(REWORK), r"rework\.log, line 3.*C3"),
         ("book.xlsx", xlsx({"Log": holes(2), "Rework": REWORK}), r"\[Rework\], line 3.*C3"),
         (".et.csv", delimited(holes(2, "Reject")), "line 3.*since it is hidden"),
-        ("a.zip", zipped({"b": delimited(holes(2)), "b~": delimited(holes(3, "Reject"))}), "backup"),
+        (
+            "a.zip",
+            zipped({"b": delimited(holes(2)), "b~": delimited(holes(3, "Reject"))}),
+            "backup",
+        ),
         ("other.xml", "<log>\n<Result>Reject</Result></log>", r"other\.xml, line 2"),
         ("et_2.csv", "", "is empty"),
         ("et_2.csv", delimited(holes(2)[1:]), "has no header"),
@@ -156,7 +160,9 @@ def test_what_a_glob_or_a_sheet_leaves_out_matters_only_if_it_looks_like_records
 def test_a_database_in_a_folder_is_unread_unless_a_source_reads_it(tmp_path):
     study = write(tmp_path, RECORDS)
     with closing(sqlite3.connect(tmp_path / "in/mes.db")) as database:
-        database.executescript("create table et (Hole, Result); insert into et values (1, 'Reject')")
+        database.executescript(
+            "create table et (Hole, Result); insert into et values (1, 'Reject')"
+        )
     with pytest.raises(InputError, match="no source reads this SQLite"):
         account(study)
     sources = 'path = "in"\n[[sources]]\npath = "in/mes.db"\ntable = "et"'
