@@ -140,6 +140,10 @@ TOTALS = {
     ),
     "a serial with the word in it": (LOTS + "2022-03-16,TOTAL-7,30,1", (5,)),
     "an undated lot that equals a sum": (HEAD + ONE + "\n" + A + ",S3,210,1\n" + C, (6,)),
+    "a repeated count among rows with none": (
+        HEAD + "2022-03-14,S1,,\n" * 4 + "2022-03-14,S2,10,1\n2022-03-15,spare,10,1",
+        (6,),
+    ),
     "an undated lot": (LOTS + ",S5,105,1", (5,)),
     "rows": (LOTS + "\n4 rows", (4,)),
     "rows that differ": (LOTS + "(5 rows affected)", (4, DIFFER)),

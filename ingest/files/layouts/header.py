@@ -13,7 +13,7 @@ from ...limits import MAX_COLUMNS
 from ..input_file import InputFile, NoTableError, set_key
 from ..table import Row, known_names, name_key, numbered_keys
 from .form_labels import Label, find_labels
-from .row_kinds import ColumnKinds, is_total_word, is_units
+from .row_kinds import DATE, ColumnKinds, is_total_word, is_units
 
 # The header is looked for among so many rows.
 HEAD_ROWS = 300
@@ -180,7 +180,10 @@ def _numbers_follow(rows: Sequence[Row], index: int) -> bool:
 def _without_side_table(header: Row, file: InputFile) -> Row:
     """Beyond a blank column, figures and marks on the header's line are another table's values."""
     cells = header.filled()
-    last = max((i for i, name in cells.items() if _is_known(name, file)), default=len(header.cells))
+    # A long table's values may be names that the study knows, but only one stands in each row.
+    known = [i for i, name in cells.items() if _is_known(name, file)]
+    is_long = file.hints.is_form is None and any(DATE.match(text) for text in cells.values())
+    last = max(known[:-1] if is_long else known, default=len(header.cells))
     gap = next(i for i in count(last + 1) if i not in cells)
     side = [text for i, text in cells.items() if i > gap]
     if (

@@ -104,7 +104,7 @@ def judge_sheet(file: InputFile, table: TextTable | None = None) -> list[Finding
     rejection.
     """
     rows = file.account.all_rows() if file.account.all_rows else _rows_of(table)
-    filled = ((row.line, cells) for row in rows if (cells := row.filled()))
+    filled = ((row.line, texts) for row in rows if (texts := row.filled()))
     file.account.clear()
     cells = _judged(islice(filled, MAX_ROWS_JUDGED), file, None)
     skip = Edit("add", (THIS_TABLE, "skip"), file.member or file.name)

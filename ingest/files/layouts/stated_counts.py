@@ -271,7 +271,7 @@ class Tally:
 
     def check_statements(self, left_over: Iterable[LeftRow]) -> list[LeftRow]:
         """Check the counts that left-over cells state. Gives the other cells."""
-        file, rest, differing = self._file, [], 0
+        file, rest, differing = self._file, list[LeftRow](), 0
         sums: Numbers | None = None
         last_lines: dict[str, int] = {}
         for line, cells in left_over:

@@ -46,6 +46,7 @@ def find_groups(amounts: Amounts, rows: Indices, stated: Numbers, starts: Indice
     height = len(amounts.values)
     sums = np.zeros((height + 1, amounts.values.shape[1]))
     np.cumsum(amounts.values, axis=0, out=sums[1:])
+    with_count = np.concatenate([[0], np.cumsum(amounts.values[:, amounts.lead] > 0)])
     edges = np.unique(np.concatenate([[0, height], starts, rows, rows + 1]))
     lead = sums[edges, amounts.lead]
     target = stated[:, 0] if amounts.lead else np.nan_to_num(stated).max(axis=1, initial=0)
@@ -65,8 +66,10 @@ def find_groups(amounts: Amounts, rows: Indices, stated: Numbers, starts: Indice
         )
         records = run[:, 0].astype(np.intp)
         fits = agrees(amounts, run, stated).all(axis=1) & (records > 0)
-        size = np.maximum(size, records * fits)
-        lead_size = np.maximum(lead_size, records * (run[:, amounts.lead] == target))
+        # Rows that add nothing are no evidence of a sum.
+        terms = np.abs(with_count[other] - with_count[rows + (other > rows)]).clip(min=1)
+        size = np.maximum(size, terms * fits)
+        lead_size = np.maximum(lead_size, terms * (run[:, amounts.lead] == target))
         is_whole |= fits & (records >= sums[-1, 0] - amounts.values[rows, 0])
     return Groups(size, lead_size, is_whole)
 
