@@ -178,6 +178,7 @@ def _oversize_hone(matches: Matches) -> Iterator[Finding]:
             edit_to_map("remarks", column.name),
             Edit("set", ("hone", "invalid"), f"regexp_matches(remarks, '{OVERSIZE}')"),
             Edit("set", ("hone", "reason"), "Honed oversize"),
+            Edit("set", ("hone", "when_blank"), "valid"),  # Most good hones have no remark.
         )
 
 
