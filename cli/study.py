@@ -3,7 +3,7 @@
 import subprocess
 import sys
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
@@ -108,7 +108,11 @@ def run(
     with time_limits.exiting_after(
         limit, lambda: print(time_limits.timed_out(limit or 0), file=sys.stderr, flush=True)
     ):
-        flags = {"full": full, "start_afresh": start_afresh, "accept_loss": accept_loss}
+        flags: dict[str, Any] = {
+            "full": full,
+            "start_afresh": start_afresh,
+            "accept_loss": accept_loss,
+        }
         if wants_prefect(prefect):
             result = flows.descope_flow(study, out, time_limit=time_limits.NO_LIMIT, **flags)
         else:

@@ -9,7 +9,7 @@ import polars as pl
 from ..ingest.rulings import FEATURE_COLUMNS, read_all_rulings
 from ..schemas.findings import InputError, Place
 from ..schemas.manifest import Headline
-from ..schemas.wording import counted, group_name, percent, printable, whole
+from ..schemas.wording import counted, group_name, percent_up, printable, whole
 from ..sql.compare_runs import SAME_REJECTION, RecordChange, numbered_rejections, record_changes
 from .explain import feature_name
 from .kept_runs import STUDY, KeptRun, find_run, kept_runs, last_intact
@@ -53,19 +53,19 @@ def _headline_lines(old: Headline, new: Headline) -> Iterator[str]:
     yield f"Run {old.number} -> run {new.number}"
     yield f"  inspections  {whole(old.inspections)} -> {whole(new.inspections)}"
     yield f"  crack-like   {whole(old.crack_like)} -> {whole(new.crack_like)}"
-    yield f"  upper bound  {percent(old.upper_bound)} -> {percent(new.upper_bound)}"
+    yield f"  upper bound  {percent_up(old.upper_bound)} -> {percent_up(new.upper_bound)}"
     yield f"  likelihood   {old.likelihood} -> {new.likelihood}"
     if old.worst_part or new.worst_part:
-        yield f"  worst part   {_worst_part(old)} -> {_worst_part(new)}"
+        yield f"  governing    {_governing(old)} -> {_governing(new)}"
     if old.process_control != new.process_control:
         yield f"  process      {old.process_control} -> {new.process_control}"
 
 
-def _worst_part(run: Headline) -> str:
-    """The bound that the run's report leads with, if its parts differ."""
+def _governing(run: Headline) -> str:
+    """The bound that the run's report leads with, if one part number governs."""
     if worst := run.worst_part:
-        return f"{percent(worst.upper_bound)} on {group_name('part_number', worst.part_number)}"
-    return "no part stands out" if run.fingerprint else "see that run's report"
+        return f"{percent_up(worst.upper_bound)} on {group_name('part_number', worst.part_number)}"
+    return "all parts pooled" if run.fingerprint else "see that run's report"
 
 
 def _changed_inputs(old: KeptRun, new: KeptRun) -> list[str]:

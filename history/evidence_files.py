@@ -158,16 +158,25 @@ def kept_headline(run: KeptRun) -> Headline:
 
 def headline_of(result: Mapping[str, Any]) -> dict[str, Any]:
     """The fields of a `Headline` that follow from the content of a result.json."""
-    parts = result["similitude"]
-    worst = parts["worst"] if parts["status"] == "dissimilar" else None
     return {
         **{key: result["counts"][key] for key in ("inspections", "crack_like")},
         **{key: result["risk"][key] for key in ("upper_bound", "likelihood")},
         "process_control": result["process_control"]["status"],
         "concerns": tuple(dict.fromkeys(concern["code"] for concern in result["concerns"])),
         "simulated": result["study"]["simulated"],
-        "worst_part": worst and WorstPart(part_number=worst["value"], **worst),
+        "worst_part": _governing_part(result),
     }
+
+
+def _governing_part(result: Mapping[str, Any]) -> WorstPart | None:
+    if decision := result.get("decision"):
+        if decision["basis"] == "pooled":
+            return None
+        return WorstPart(part_number=decision["part_number"], **decision["per_feature"])
+    # Formats 1 and 2 have no decision, and led with the worst part if the parts differed.
+    parts = result["similitude"]
+    worst = parts["worst"] if parts["status"] == "dissimilar" else None
+    return WorstPart(part_number=worst["value"], **worst) if worst else None
 
 
 def list_records(ledger: LedgerFiles, most_rows: int = MAX_ROWS_LISTED) -> RecordListing:

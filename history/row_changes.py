@@ -58,7 +58,7 @@ def _changes(old: KeptRun, new: dict[str, Path]) -> tuple[RowChanges, pl.DataFra
     fields = [n for n in names[0] if n in names[1] and (n in FIELD_TYPES or n.startswith("own_"))]
     left = [path for part, path in before.items() if part not in new]
     came = [path for part, path in new.items() if part not in before]
-    gone, fresh = _unpaired(*(_hashed(paths, fields) for paths in (left, came)), "hash")
+    gone, fresh = _unpaired(_hashed(left, fields), _hashed(came, fields), "hash")
     differing = gone.height
     if gone.height and fresh.height:
         gone, fresh = _with_keys(gone, left, fields), _with_keys(fresh, came, fields)

@@ -138,7 +138,7 @@ class RowChanges(Stored):
 
 
 class WorstPart(Stored):
-    """The part whose bound a report leads with, because the parts differ."""
+    """The part number that governs, and whose bound a report so leads with."""
 
     part_number: str | None
     inspections: int

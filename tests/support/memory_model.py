@@ -92,8 +92,8 @@ class Oracle:
 
     def _limits(self, key, today):
         ever, fresh = self.read[key], self._in_a_new_folder(today)
-        if key in self.ruled:
-            return 0, 0
+        if key in self.ruled:  # Nothing shows that a ruling came after an undated rejection.
+            return 0, int(any(row.day is None for row in ever))
         # A blank date that was filled in is no loss.
         dated = {row.form for row in ever if row.day is not None}
         owed = [row for row in ever if row.day is not None or row.form not in dated]
