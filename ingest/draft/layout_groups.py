@@ -14,7 +14,7 @@ from ...schemas.findings import InputError, Place
 from ...schemas.rejection_words import speaks_of_rejection
 from ...schemas.study.read_options import ReadOptions
 from ..files import LINE, Hints, NoTableError, TextTable, name_keys, read_tables
-from ..files.layouts.form_blocks import FurtherTable, further_tables
+from ..files.layouts.forms.blocks import FurtherTable, further_tables
 from ..text_batch import mark_column, trim
 from .layout import Layout
 from .profiling import MARK, TABLE, Column, Profile

@@ -4,9 +4,11 @@ In the order in which a file passes through:
 
 - `find`: from a path or a pattern to files.
 - `members`: unpacks a file, detects its format, and lists its sheets and other members.
-- `read`: chooses among those, and accounts for the rest with `attempts`.
-- `formats/`: from bytes to rows of cells.
-- `layouts/`: from rows of cells to a header and its records.
+- `read`: chooses among those, and accounts for the rest with `attempts`. `salvage` reads around
+  the rows that stop a file.
+- `formats/`: from bytes to rows of cells, with a sheet's `appearance`.
+- `census`: a second reading of those cells, which checks the first.
+- `layouts/`: from rows of cells to a header and its records, with a `cell_account` of the rest.
 - `table`: what comes out. `input_file` is what every step is given.
 - `load`: stores the tables of a study's source. `small_table` holds any other table in memory.
 - `study_account`, `pages`: what only all the files together can show.

@@ -12,9 +12,9 @@ from ...schemas.fields import COUNT_FIELDS, LIST_FIELDS, fold
 from ...schemas.findings import Edit, Finding, Place
 from ...schemas.manifest import StoredInput
 from ...schemas.study.study_file import Study
-from ..files.layouts.form_labels import BOX, ticked
-from ..files.layouts.form_totals import Statement
-from ..files.layouts.paper_form import BLOCK_KEY, FORM_COLUMN
+from ..files.layouts.forms.labels import BOX, ticked
+from ..files.layouts.forms.paper_form import BLOCK_KEY, FORM_COLUMN
+from ..files.layouts.forms.totals import Statement
 from ..records.mapping import MappedBatch
 from ..text_batch import TextBatch, TextColumn, distinct_values
 from .source_names import SourceNames

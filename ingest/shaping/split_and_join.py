@@ -11,7 +11,7 @@ import polars as pl
 from ...schemas.fields import COUNT_FIELDS, LIST_FIELDS
 from ...schemas.records import FIELD_TYPES
 from ...schemas.study.sources import OVERRIDING_COLUMNS
-from ..files.layouts.paper_form import FORM_COLUMN
+from ..files.layouts.forms.paper_form import FORM_COLUMN
 from ..records.derived_columns import PER_FORM
 from ..records.mapping import MappedBatch
 from ..text_batch import TextBatch

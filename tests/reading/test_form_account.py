@@ -14,8 +14,8 @@ from ndescope.flows.steps.ingestion import ingest_sources
 from ndescope.flows.steps.problems import Problems
 from ndescope.history.workspace import preview_workspace
 from ndescope.ingest.files import Hints, name_keys, read_tables
-from ndescope.ingest.files.layouts.form_blocks import further_tables
-from ndescope.ingest.files.layouts.form_labels import ticked
+from ndescope.ingest.files.layouts.forms.blocks import further_tables
+from ndescope.ingest.files.layouts.forms.labels import ticked
 from ndescope.ingest.records.intake import take_in
 from ndescope.ingest.shaping.source_names import SourceNames
 from ndescope.schemas import InputError

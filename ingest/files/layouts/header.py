@@ -12,7 +12,7 @@ from ....schemas.study.sources import matches_pattern
 from ...limits import MAX_COLUMNS
 from ..input_file import InputFile, NoTableError, set_key
 from ..table import Row, known_names, name_key, numbered_keys
-from .form_labels import Label, find_labels
+from .forms.labels import Label, find_labels
 from .row_kinds import DATE, ColumnKinds, is_total_word, is_units
 
 # The header is looked for among so many rows.

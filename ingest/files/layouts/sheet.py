@@ -22,9 +22,9 @@ from ..table import (
     name_key,
     numbered_keys,
 )
+from .forms.paper_form import read_form
 from .header import HEAD_ROWS, checked_header
 from .leftovers import judge_comments
-from .paper_form import read_form
 from .plain_table import PlainTable
 
 Cell = tuple[int, int]  # row and column, from 0

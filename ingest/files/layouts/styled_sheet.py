@@ -18,8 +18,8 @@ from ..appearance import PLAIN, Appearance, Cell, Style
 from ..cell_account import cell_name
 from ..input_file import InputFile
 from ..table import BATCH_ROWS, LINE, TextTable, name_key
+from .forms.paper_form import PaperForm
 from .header import HEAD_ROWS
-from .paper_form import PaperForm
 from .sheet import read_sheet, set_cell, with_merges_filled
 
 _MAX_CELLS_NOTED = 10

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise, product
 
-from ....schemas.fields import COUNT_FIELDS, DATE_FIELDS, LIST_FIELDS, fold
-from ....schemas.findings import Edit, Finding, Place
-from ...limits import MAX_FORM_CELLS
-from ..input_file import InputFile
-from ..table import name_key
-from .form_labels import SIGN_OFF, Label
-from .form_tables import FormTable
+from .....schemas.fields import COUNT_FIELDS, DATE_FIELDS, LIST_FIELDS, fold
+from .....schemas.findings import Edit, Finding, Place
+from ....limits import MAX_FORM_CELLS
+from ...input_file import InputFile
+from ...table import name_key
+from .labels import SIGN_OFF, Label
+from .tables import FormTable
 
 # The column that a study may read for the text above a row's table.
 CAPTION_COLUMN = "_caption"

@@ -3,13 +3,14 @@
 import re
 from collections.abc import Sequence
 
-from ....schemas.fields import fold
-from ....schemas.rejection_words import is_mark, means_reject, speaks_of_rejection
-from ....schemas.study.sources import matches_pattern
-from ..input_file import InputFile
-from ..table import name_key, text_pattern
-from .form_headers import FormHeader, HeaderFinder
-from .form_labels import (
+from .....schemas.fields import fold
+from .....schemas.rejection_words import is_mark, means_reject, speaks_of_rejection
+from .....schemas.study.sources import matches_pattern
+from ...input_file import InputFile
+from ...table import name_key, text_pattern
+from ..row_kinds import is_total_word, is_units
+from .headers import FormHeader, HeaderFinder
+from .labels import (
     BOX,
     SIGN_OFF,
     FilledCells,
@@ -23,7 +24,6 @@ from .form_labels import (
     kind_of_total,
     ticked,
 )
-from .row_kinds import is_total_word, is_units
 
 _NO_ENTRY = re.compile(r"(?i)[-_/.\u2013\u2014\s]*|\W*(?:none|nil|n/?a|no(?:ne|t)? \D*|keine)\W*")
 _BOX = re.compile(BOX)

@@ -6,14 +6,14 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import islice, pairwise, takewhile
 from typing import Literal, NamedTuple
 
-from ....schemas.fields import fold
-from ....schemas.rejection_words import is_mark, means_reject, says_nothing
-from ....schemas.study.sources import matches_pattern
-from ..input_file import InputFile
-from ..table import name_key, numbered_keys
-from .form_labels import SIGN_OFF, FilledCells, FormRow, has_colon, heading_key, is_words, ticked
-from .header import joined_header
-from .row_kinds import is_units
+from .....schemas.fields import fold
+from .....schemas.rejection_words import is_mark, means_reject, says_nothing
+from .....schemas.study.sources import matches_pattern
+from ...input_file import InputFile
+from ...table import name_key, numbered_keys
+from ..header import joined_header
+from ..row_kinds import is_units
+from .labels import SIGN_OFF, FilledCells, FormRow, has_colon, heading_key, is_words, ticked
 
 _NUMBER_OR_DATE = re.compile(r"[-+]?[.,]?\d[\d\s.,:/-]*")
 _MAX_HEADER_ROWS = 3

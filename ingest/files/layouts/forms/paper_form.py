@@ -12,20 +12,20 @@ from typing import NamedTuple
 
 import polars as pl
 
-from ....schemas.fields import COUNT_FIELDS, LIST_FIELDS
-from ....schemas.findings import THIS_TABLE, Edit
-from ....schemas.reading import Role
-from ....schemas.study.sources import OVERRIDING_COLUMNS
-from ...limits import MAX_CELL_LENGTH, MAX_FORM_CELLS, MAX_SHEET_CELLS
-from ..input_file import InputFile
-from ..table import LINE, Columns, Row, TextTable, name_key
-from .form_blocks import Block, SortedTables, has_entry, judge_table, printed_columns, sort_tables
-from .form_labels import FilledCells, FormRow, Label, ticked
-from .form_page import FormPage
-from .form_sections import CAPTION_COLUMN, CAPTION_KEY, Section, Sections
-from .form_tables import FormTable, find_tables
-from .form_totals import Statement, check_total_rows
-from .header import wrong_header_line
+from .....schemas.fields import COUNT_FIELDS, LIST_FIELDS
+from .....schemas.findings import THIS_TABLE, Edit
+from .....schemas.reading import Role
+from .....schemas.study.sources import OVERRIDING_COLUMNS
+from ....limits import MAX_CELL_LENGTH, MAX_FORM_CELLS, MAX_SHEET_CELLS
+from ...input_file import InputFile
+from ...table import LINE, Columns, Row, TextTable, name_key
+from ..header import wrong_header_line
+from .blocks import Block, SortedTables, has_entry, judge_table, printed_columns, sort_tables
+from .labels import FilledCells, FormRow, Label, ticked
+from .page import FormPage
+from .sections import CAPTION_COLUMN, CAPTION_KEY, Section, Sections
+from .tables import FormTable, find_tables
+from .totals import Statement, check_total_rows
 
 # Holds, as JSON, each row's `record` and `count` (see `Section`), and its section's statements.
 FORM_COLUMN = "__form__"

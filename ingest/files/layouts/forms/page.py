@@ -3,22 +3,30 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
-from ....schemas.fields import LIST_FIELDS, fold
-from ....schemas.reading import Role
-from ....schemas.rejection_words import (
+from .....schemas.fields import LIST_FIELDS, fold
+from .....schemas.reading import Role
+from .....schemas.rejection_words import (
     RESULT_HEADING,
     is_distinct_code,
     means_reject,
     speaks_of_rejection,
 )
-from ..input_file import InputFile
-from ..table import name_key
-from .form_blocks import Block, SortedTables
-from .form_labels import FormRow, Label, find_labels, is_pass_word, is_tick, ticked, with_boxes_read
-from .form_sections import REWORK, Section
-from .form_tables import FormTable
-from .form_totals import Statement, is_rejection, statement_of
-from .leftovers import judge_leftovers
+from ...input_file import InputFile
+from ...table import name_key
+from ..leftovers import judge_leftovers
+from .blocks import Block, SortedTables
+from .labels import (
+    FormRow,
+    Label,
+    find_labels,
+    is_pass_word,
+    is_tick,
+    ticked,
+    with_boxes_read,
+)
+from .sections import REWORK, Section
+from .tables import FormTable
+from .totals import Statement, is_rejection, statement_of
 
 _DATE = re.compile(r"\d+\W\w+\W+\d+")
 _LEGEND = re.compile(r"(?i)(?:legend|key|codes?)\b")

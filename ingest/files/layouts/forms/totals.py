@@ -8,19 +8,19 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from ....schemas.fields import fold
-from ....schemas.findings import Finding, Place
-from ....schemas.rejection_words import (
+from .....schemas.fields import fold
+from .....schemas.findings import Finding, Place
+from .....schemas.rejection_words import (
     REJECT_CELL,
     is_ids,
     is_mark,
     says_nothing,
     speaks_of_rejection,
 )
-from ..input_file import InputFile
-from ..table import name_key
-from .form_labels import Label, is_result_word, kind_of_total, ticked
-from .form_tables import FormTable, column_totals
+from ...input_file import InputFile
+from ...table import name_key
+from .labels import Label, is_result_word, kind_of_total, ticked
+from .tables import FormTable, column_totals
 
 # A number of features, the ids of the rejected ones, or the verdict that something was rejected.
 Kind = Literal["inspected", "passed", "rejected", "ids", "verdict"]

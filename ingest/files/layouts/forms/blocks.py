@@ -6,14 +6,14 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ....schemas.fields import fold
-from ....schemas.findings import THIS_TABLE, Edit, Finding, Place
-from ....schemas.rejection_words import is_distinct_code, is_mark, means_reject, says_nothing
-from ..cell_account import cell_name
-from ..input_file import InputFile
-from ..table import TextTable, name_key
-from .form_headers import row_level_names
-from .form_labels import (
+from .....schemas.fields import fold
+from .....schemas.findings import THIS_TABLE, Edit, Finding, Place
+from .....schemas.rejection_words import is_distinct_code, is_mark, means_reject, says_nothing
+from ...cell_account import cell_name
+from ...input_file import InputFile
+from ...table import TextTable, name_key
+from .headers import row_level_names
+from .labels import (
     SIGN_OFF,
     FilledCells,
     FormRow,
@@ -24,8 +24,8 @@ from .form_labels import (
     kind_of_total,
     ticked,
 )
-from .form_sections import REWORK
-from .form_tables import FormTable
+from .sections import REWORK
+from .tables import FormTable
 
 _MAX_ROWS_BELOW_CAPTION = 4
 _MAX_CELLS_NAMED = 5

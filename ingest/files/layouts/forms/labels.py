@@ -9,9 +9,9 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
-from ....schemas.fields import fold
-from ....schemas.rejection_words import REJECT_CELL, means_reject
-from ..table import name_key
+from .....schemas.fields import fold
+from .....schemas.rejection_words import REJECT_CELL, means_reject
+from ...table import name_key
 
 # A row's trimmed texts by column index, and the same with the row's line number.
 FilledCells = Mapping[int, str]
