@@ -19,7 +19,7 @@ from ..values import decimal_marks_shown, parse_numbers, value_error
 from ..values.number_formats import is_percent, percent_shown
 from .cell_account import CellAccount, cell_name
 from .input_file import Hints, set_key
-from .layouts.plain_table import HEAD_ROWS
+from .layouts.header import HEAD_ROWS
 from .read import FileAccount, read_tables
 from .table import LINE, TextTable, name_key, name_keys
 
