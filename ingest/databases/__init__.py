@@ -6,6 +6,7 @@ Importing this loads SQLAlchemy, so do that only for a study that has a database
 - `ranges`, `part_files`: how the rows are cut into ranges of a cursor, and into stored files.
 - `snapshot`, `queries`: the transaction, what it asks about a table or query, and the SQL for that.
 - `connection`, `errors`: the URL and its driver, and their faults.
+- `postgres_locks`: what keeps a table from being emptied under the snapshot.
 - `dialects`, `values_to_text`, `postgres_copy`: what differs between databases, and between types.
 """
 

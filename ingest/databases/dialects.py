@@ -98,9 +98,16 @@ POSTGRES = Dialect(
         "SET LOCAL statement_timeout = {milliseconds}",
         # If this process freezes, the server still lets go of its share locks.
         "SET LOCAL idle_in_transaction_session_timeout = '1h'",
+        # What shapes a value's text. TimeZone, lc_time, lc_numeric and the order of day and month
+        # stay as they are, because they decide what a user's query means.
         "SET LOCAL client_encoding = 'UTF8'",
         "SET LOCAL extra_float_digits = 3",
         "SET LOCAL DateStyle = 'ISO'",
+        "SET LOCAL IntervalStyle = 'postgres'",
+        "SET LOCAL bytea_output = 'hex'",
+        "SET LOCAL xmlbinary = 'base64'",
+        "SET LOCAL lc_monetary = 'C'",
+        "SET LOCAL quote_all_identifiers = off",
     ),
     connect_args={
         "connect_timeout": _CONNECT_SECONDS,

@@ -123,9 +123,10 @@ def _in_one_snapshot(
     """`use` each table's reader. A fault in its settings is placed at its key in the study file."""
     with ExitStack() as stack:
         results, snapshot, folder = [], None, study_file.path.parent
+        lookups = [table.source for table in tables[1:]]
         for table in tables:
             try:
-                reader = stack.enter_context(open_reader(table.source, folder, snapshot))
+                reader = stack.enter_context(open_reader(table.source, folder, snapshot, lookups))
                 results.append(use(reader))
             except InputError as error:
                 (found,), key = error.findings, table_key(index, table.lookup)

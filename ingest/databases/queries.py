@@ -16,6 +16,7 @@ from sqlglot.errors import ParseError, SqlglotError
 from sqlglot.tokenizer_core import Token
 
 from ...schemas.findings import InputError
+from ...schemas.study.sources import Source
 from .dialects import ROWS, SQL_SERVER, Dialect
 from .errors import setting_error
 from .ranges import Binning, Span
@@ -25,7 +26,10 @@ _RANGE, _HASH = "ndescope_range", "ndescope_hash"
 _DAYS_AT = {3: 3720, 4: 372, 6: 310, 7: 31, 9: 10, 10: 1}
 _CHANGES_SOMETHING = (exp.DML, exp.DDL, exp.Drop, exp.Command, exp.Into, exp.NextValueFor)
 _LOCKING_HINTS = {"UPDLOCK", "XLOCK", "TABLOCK", "TABLOCKX", "HOLDLOCK", "SERIALIZABLE"}
-_OUTSIDE_SNAPSHOT = {"NOLOCK", "READUNCOMMITTED", "READPAST"}
+_OUTSIDE_SNAPSHOT = {
+    *("NOLOCK", "READUNCOMMITTED", "READPAST"),
+    *("READCOMMITTED", "READCOMMITTEDLOCK", "REPEATABLEREAD"),
+}
 _NAME_PART = re.compile(r'"((?:[^"]|"")+)"|\[([^\]]+)\]|`([^`]+)`|([^."\[`]+)')
 
 # It warns of each statement that it takes for a command, and those are refused here anyway.
@@ -118,7 +122,7 @@ def checked_query(query: str, dialect: Dialect) -> FromClause:
     """The query, if it is one SELECT that changes and locks nothing."""
     select = _one_statement(query, dialect)
     for node in select.walk():
-        _check_harmless(node)
+        _check_harmless(node, dialect)
     if dialect.name == "mysql" and re.search(r"/\*M?!", query):
         raise setting_error("databases.executable_comment", "query")
     # The user's own text is sent: writing it anew could change what it means.
@@ -132,6 +136,28 @@ def checked_query(query: str, dialect: Dialect) -> FromClause:
     before, body, after = map(sql_of, clauses)
     alias = exp.TableAlias(this=exp.to_identifier(ROWS))
     return FromClause(exp.Subquery(this=_verbatim(body), alias=alias), before, after)
+
+
+def tables_read_by(source: Source, dialect: Dialect) -> list[str]:
+    """In SQL, the names that a source's `table` may stand for, or those that its query reads."""
+    if source.query is None:
+        tables = [table_named(str(source.table), fold) for fold in (str, dialect.fold)]
+    else:
+        select = _one_statement(source.query, dialect)
+        tables = [table for table in select.find_all(exp.Table) if not _is_named_query(table)]
+    names = (table.parts for table in tables if isinstance(table.this, exp.Identifier))
+    return [".".join(part.sql(dialect.name) for part in parts) for parts in names]
+
+
+def _is_named_query(table: exp.Table) -> bool:
+    """Whether a WITH defines it. Within that definition, the name may still be a real table's."""
+    node: exp.Expr = table
+    while (outer := node.parent) and not table.db:
+        named = outer.ctes if isinstance(outer, exp.Query) else []
+        if not isinstance(node, exp.With) and any(each.alias == table.name for each in named):
+            return True
+        node = outer
+    return False
 
 
 def _tsql_clauses(tokens: list[Token], select: exp.Query) -> tuple[Sequence[Token], ...]:
@@ -177,8 +203,8 @@ def _one_statement(query: str, dialect: Dialect) -> exp.Query:
     return statements[0]
 
 
-def _check_harmless(node: exp.Expr) -> None:
-    is_hint = isinstance(node.parent, exp.WithTableHint)
+def _check_harmless(node: exp.Expr, dialect: Dialect) -> None:
+    is_hint = dialect is SQL_SERVER and _is_table_hint(node)
     is_call = isinstance(node, exp.Anonymous) or (isinstance(node, exp.Column) and bool(node.table))
     if isinstance(node, _CHANGES_SOMETHING) or (is_call and node.name.upper() == "NEXTVAL"):
         raise _bad_query("writes")
@@ -186,6 +212,16 @@ def _check_harmless(node: exp.Expr) -> None:
         raise _bad_query("locks")
     if is_hint and node.name.upper() in _OUTSIDE_SNAPSHOT:
         raise _bad_query("dirty_read", hint=node.name.upper())
+
+
+def _is_table_hint(node: exp.Expr) -> bool:
+    """Without its WITH, a hint may be parsed as part of an alias or as a function's argument."""
+    holder = node.parent
+    if isinstance(holder, exp.TableAlias) and isinstance(holder.parent, exp.Table):
+        return node.arg_key == "columns" or node.sql().upper() == "HOLDLOCK"
+    if isinstance(holder, exp.Anonymous) and isinstance(holder.parent, exp.Table):
+        return isinstance(node, exp.Column) and not node.table
+    return isinstance(holder, exp.WithTableHint)
 
 
 def _bad_query(fault: str, **values: object) -> InputError:

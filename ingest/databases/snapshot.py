@@ -3,6 +3,7 @@
 `Snapshot` holds the transaction and runs SQL. `TableReader` asks it about one table or query.
 """
 
+import logging
 import math
 import re
 import sqlite3
@@ -19,6 +20,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from sqlglot import exp
 
 from ...schemas.fields import fold
+from ...schemas.findings import Finding, InputError
 from ...schemas.study.read_options import DecimalMark
 from ...schemas.study.sources import Source
 from ...schemas.wording import closest
@@ -26,9 +28,17 @@ from ..files import LINE
 from ..text_batch import named
 from .connection import Database, engine_for, find_database
 from .dialects import CLR, POSTGRES, ROWS, SQLITE, define_sqlite_functions
-from .errors import QueryTimeoutError, TransientError, advice_on, setting_error
+from .errors import (
+    QueryTimeoutError,
+    TransientError,
+    advice_if_it_lasts,
+    advice_on,
+    error_codes,
+    setting_error,
+)
 from .part_files import PARTITION, RANGE_KEY
-from .queries import FromClause, Queries, checked_query, table_named
+from .postgres_locks import REPLACED_TABLES, lock_tables
+from .queries import FromClause, Queries, checked_query, table_named, tables_read_by
 from .ranges import Binning, Checksums, RangeChecksum, Span, binning_between
 from .values_to_text import text_column
 
@@ -38,6 +48,8 @@ Batches = Generator[pl.DataFrame, None, None]
 
 _CELLS_AT_ONCE = 200_000
 _SQLITE_STEPS_BETWEEN_CHECKS = 100_000
+
+log = logging.getLogger("ndescope")
 
 
 class Snapshot:
@@ -63,6 +75,29 @@ class Snapshot:
     def __exit__(self, *_: object) -> None:
         with suppress(SQLAlchemyError):  # A broken connection has nothing left to close.
             self._connection.close()
+
+    def lock(self, sources: Sequence[Source]) -> None:
+        """Lock all that these sources read. It must come before any query."""
+        if self.database.dialect is not POSTGRES:
+            return
+        names = []
+        for source in sources:
+            with suppress(InputError):  # It is raised when that source's turn comes.
+                names += tables_read_by(source, POSTGRES)
+        self._call(self.key, lambda: lock_tables(names, self._attempt))
+
+    def check_no_table_was_replaced(self) -> None:
+        """Raise `TransientError` if one was, as a table that only a function names can be."""
+        if self.database.dialect is not POSTGRES:
+            return
+        try:
+            names = [name for (name,) in self.rows(REPLACED_TABLES)]
+        except InputError:
+            log.warning("%s", Finding.warning("databases.unchecked", origin=self.database.origin))
+            return
+        if names:
+            advice = Finding.error("databases.reload_apart")
+            raise TransientError(Finding.error("databases.replaced", names=names), advice)
 
     def has_table(self, name: str, schema: str | None) -> bool:
         """Whether a table or view has exactly this name."""
@@ -136,6 +171,15 @@ class Snapshot:
         for statement in dialect.begin:
             self._execute(statement.format(milliseconds=milliseconds))
 
+    def _attempt(self, sql: str, expected: set[str]) -> str | None:
+        try:
+            self._execute(sql)
+        except SQLAlchemyError as error:
+            if found := expected.intersection(error_codes(error, self.database.dialect)):
+                return found.pop()
+            raise
+        return None
+
     def _execute(self, sql: str, **options: bool) -> Any:
         self._start_the_clock()
         # With no parameters, % and :name in the user's query mean nothing to the driver.
@@ -165,7 +209,7 @@ class Snapshot:
         reason = self.database.reason_of(error)
         advice = advice_on(error, self.database.dialect, key)
         if advice is None:
-            return TransientError(reason)
+            return TransientError(reason, advice_if_it_lasts(error, self.database.dialect))
         code = "databases.cannot_connect" if key == self.database.key else "databases.cannot_read"
         origin = self.database.origin
         return setting_error(code, key, key=key, origin=origin, reason=reason, advice=advice)
@@ -243,16 +287,23 @@ class TableReader:
 
 @contextmanager
 def open_reader(
-    source: Source, folder: Path, shared: Snapshot | None = None
+    source: Source, folder: Path, shared: Snapshot | None = None, others: Sequence[Source] = ()
 ) -> Iterator[TableReader]:
-    """A reader on a fresh snapshot, or a `shared` one. A query is checked before it connects."""
+    """A reader on a fresh snapshot, or a `shared` one. A query is checked before it connects.
+
+    A fresh one is also made ready for the `others` that will share it.
+    """
     database = find_database(source, folder)
     query = None if source.query is None else checked_query(source.query, database.dialect)
     opened = nullcontext(shared) if shared else Snapshot(database, source.query_minutes)
     with opened as snapshot:
         snapshot.key = "table" if query is None else "query"
+        if not shared:
+            snapshot.lock([source, *others])
         rows = query or FromClause(_table(str(source.table), snapshot))
         yield TableReader(source, snapshot, rows)
+        if not shared:
+            snapshot.check_no_table_was_replaced()
 
 
 def _table(name: str, snapshot: Snapshot) -> exp.Table:

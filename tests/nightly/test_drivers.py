@@ -18,7 +18,7 @@ from sqlalchemy import create_engine, make_url
 from sqlalchemy.exc import DBAPIError
 
 from ndescope.ingest.databases.connection import Database
-from ndescope.ingest.databases.dialects import ORACLE, SQL_SERVER
+from ndescope.ingest.databases.dialects import DIALECTS, ORACLE, SQL_SERVER
 from ndescope.ingest.databases.errors import advice_on
 from ndescope.ingest.databases.queries import FromClause, Queries, table_named
 from ndescope.ingest.databases.ranges import Binning
@@ -75,8 +75,8 @@ def listener_refusing(code):
 @pytest.mark.parametrize(
     ("code", "error", "said", "tries"),
     [
-        (12514, InputError, r'Service "plnat" is not registered.*\n.*lsnrctl services', 1),
-        (12505, InputError, "DPY-6003", 1),
+        (12514, ConnectionError, r'Service "plnat" is not registered.*\n.*lsnrctl services', 4),
+        (12505, ConnectionError, "DPY-6003", 4),
         (12660, InputError, "native network encryption.*thick_mode=true", 1),
         (12516, ConnectionError, "Similar to ORA-12516", 4),  # All handlers are busy.
     ],
@@ -111,7 +111,7 @@ def test_thick_mode_loads_oracles_client(oracledb, nights, monkeypatch):
         url = f"oracle://me:x@127.0.0.1:{port}/?service_name=plant&thick_mode=true"
         monkeypatch.setenv("NDE_DB_URL", url)
         # A machine that has the client reaches the listener.
-        with pytest.raises(InputError, match=r"client libraries cannot be loaded|ORA-12514"):
+        with pytest.raises((InputError, ConnectionError), match=r"cannot be loaded|ORA-12514"):
             nights.load()
 
 
@@ -183,6 +183,36 @@ def test_08001_may_pass_only_if_it_is_the_network(pyodbc, words, remedy):
     cause = pyodbc.OperationalError("08001", f"[08001] [Microsoft][ODBC Driver 18]{words}")
     error = DBAPIError(None, None, cause, connection_invalidated=True)
     found = advice_on(error, SQL_SERVER, "url_env")
+    assert remedy in str(found) if remedy else found is None
+
+
+def odbc(state, words, number):
+    return state, f"[{state}] [Microsoft][ODBC Driver 18][SQL Server]{words} ({number}) (SQLFetch)"
+
+
+@pytest.mark.parametrize(
+    ("backend", "arguments", "remedy"),
+    [
+        ("mssql", odbc("42S02", "Invalid object name 'InspectionCertificates'.", 208), "schema"),
+        ("mssql", odbc("42S02", "Invalid object name 'Holes (3961); [42000] '.", 208), "schema"),
+        ("mssql", odbc("42S22", "Invalid column name 'SSL Provider certificate'.", 207), "schema"),
+        ("mssql", odbc("42000", "Fehler bei der Momentaufnahme.", 3952), "SNAPSHOT_ISOLATION ON"),
+        ("mssql", odbc("42000", "The object was modified by a DDL statement.", 3961), None),
+        ("mssql", odbc("42000", "Database 'Certificates' is being recovered.", 922), None),
+        ("mssql", odbc("08001", "TCP Provider: no host certificates.example", 11001), None),
+        ("oracle", ['ORA-00942: table or view "CERTIFICATE_VERIFY_FAILED" not found'], "schema"),
+        ("oracle", ['ORA-00904: "ORA-12514: DPY-3022": invalid identifier'], "schema"),
+        ("oracle", ["ORA-12514: TNS:listener does not currently know of service"], None),
+        ("oracle", ["ORA-01034: ORACLE not available\nORA-27101: no shared memory"], None),
+        ("oracle", ["DPY-6005: cannot connect.\nORA-01017: invalid credential"], "password"),
+        ("mysql", [1146, "Table 'plant.CERTIFICATE_VERIFY_FAILED' doesn't exist"], "schema"),
+        ("mysql", [1054, "Unknown column 'a\n2006\n' in 'field list'"], "schema"),
+        ("mysql", [2003, "Can't connect ([SSL: CERTIFICATE_VERIFY_FAILED])"], "ssl_ca"),
+        ("mysql", [2003, "Can't connect to MySQL server on 'CERTIFICATE_VERIFY_FAILED'"], None),
+    ],
+)
+def test_an_error_is_sorted_by_its_code_whatever_names_it_quotes(backend, arguments, remedy):
+    found = advice_on(DBAPIError(None, None, Exception(*arguments)), DIALECTS[backend], "table")
     assert remedy in str(found) if remedy else found is None
 
 

@@ -227,7 +227,7 @@ def drop_connections(monkeypatch, plant, times):
         padding = "select null, 0, repeat('x', 9999) from generate_series(1, 9999)"
         stream(self, f"{sql} union all {padding}" if left[0] else sql, types, mark, take_then_drop)
 
-    monkeypatch.setattr(postgres_copy, "_BYTES_AT_ONCE", 30)
+    monkeypatch.setattr(postgres_copy, "_BATCH_BYTES", 30)
     monkeypatch.setattr(Snapshot, "stream", interrupted)
 
 
@@ -248,6 +248,11 @@ def test_a_fault_that_lasts_leaves_the_next_load_right(plant, nights, monkeypatc
 def test_a_server_that_is_down_is_a_connection_error(nights, monkeypatch, closed_port):
     monkeypatch.setenv("NDE_DB_URL", f"postgresql://me:hunter2@{closed_port}/plant")
     assert "hunter2" not in refusal(nights, ConnectionError)
+
+
+def test_a_name_in_a_failure_to_connect_does_not_make_it_a_refusal(nights, monkeypatch):
+    monkeypatch.setenv("NDE_DB_URL", f"postgresql:///plant?host={nights.folder}/certificates")
+    assert "could not be read in 4 tries" in refusal(nights, ConnectionError)
 
 
 def test_a_locked_sqlite_file_is_a_connection_error(nights, monkeypatch):

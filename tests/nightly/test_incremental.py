@@ -33,7 +33,7 @@ def as_text(rows):
 def small_parts(monkeypatch, request):
     monkeypatch.setattr(ranges, "PART_ROWS", 25)
     monkeypatch.setattr(ranges, "SMALL_FILE_ROWS", getattr(request, "param", 25))
-    monkeypatch.setattr(postgres_copy, "_BYTES_AT_ONCE", 500)
+    monkeypatch.setattr(postgres_copy, "_BATCH_BYTES", 500)
     monkeypatch.setattr(ranges, "_MAX_SPANS", 3)
     monkeypatch.setattr(snapshot, "_CELLS_AT_ONCE", 200)
     monkeypatch.setattr(part_files, "_BYTES_IN_MEMORY", 5000)

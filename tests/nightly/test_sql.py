@@ -36,6 +36,11 @@ TYPES = {"id": "DB_TYPE_NUMBER", "Changed On": "DB_TYPE_DATE", "notes": "DB_TYPE
         ("mssql", "select next value for ids", "change the database"),
         ("mssql", "select * from holes with (updlock)", "lock rows"),
         ("mssql", "select * from holes with (nolock)", "could miss rows"),
+        ("mssql", "select * from holes with (ReadCommitted)", "READCOMMITTED reads outside"),
+        ("mssql", "select * from f join holes h (readcommittedlock) on 1 = 1", "could miss rows"),
+        ("mssql", "select (select 1 from h with (index(a), repeatableread)) a", "could miss rows"),
+        ("mssql", "select * from dbo.holes (readcommittedlock)", "could miss rows"),
+        ("mssql", "select * from holes holdlock", "lock rows"),
         ("oracle", "select ids.nextval from dual", "change the database"),
         ("oracle", "select * from holes for update nowait", "lock rows"),
         ("mysql", "select * from holes into outfile 'x'", "cannot be parsed"),
@@ -46,6 +51,11 @@ TYPES = {"id": "DB_TYPE_NUMBER", "Changed On": "DB_TYPE_DATE", "notes": "DB_TYPE
 def test_only_a_single_select_is_admitted(backend, query, said):
     with pytest.raises(InputError, match=said):
         checked_query(query, DIALECTS[backend])
+
+
+def test_the_name_of_a_hint_is_harmless_elsewhere():
+    query = "select 'with (nolock)' as readcommitted from repeatableread [holdlock] with (nowait)"
+    checked_query(f"{query} -- with (readcommittedlock)", DIALECTS["mssql"])
 
 
 def queries(backend, query=None, types=TYPES):

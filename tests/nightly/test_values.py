@@ -54,6 +54,24 @@ def test_postgres_types_become_text_that_reads_back_exactly(plant, nights):
     assert nights.rows(stored) == [tuple(POSTGRES_VALUES.values())]
 
 
+def test_the_servers_own_styles_change_no_text(plant, nights):
+    values = {
+        **POSTGRES_VALUES,
+        "interval '1 day 02:03:04'": "1 day, 2:03:04",
+        "array[interval '90 minutes']": "1:30:00",
+        "decode('41ff', 'hex')::text": "\\x41ff",
+        "xmlbinary_is()": "base64",
+        "'pg_class'::regclass": "pg_class",
+    }
+    plant.run("create function xmlbinary_is() returns text return current_setting('xmlbinary')")
+    styles = "IntervalStyle=iso_8601 DateStyle=German extra_float_digits=-9 bytea_output=escape"
+    others = "xmlbinary=hex quote_all_identifiers=on client_encoding=LATIN1 TimeZone='Asia/Tokyo'"
+    for setting in f"{styles} {others}".split():
+        plant.run(f"alter database {plant.owner_url.database} set {setting}")
+    cells = ", ".join(f"{sql} as c{number}" for number, sql in enumerate(values))
+    assert nights.rows(nights.load(query=f"select {cells}")) == [tuple(values.values())]
+
+
 def test_copy_spells_as_the_drivers_own_values_do(plant, nights):
     """Oracle: psycopg's typed values, through the route that every other database takes."""
     plant.run(
