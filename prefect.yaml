@@ -17,3 +17,13 @@ deployments:
         timezone: UTC
     work_pool:
       name: ndescope
+  - name: nightly-verify
+    description: Checks that nothing in the output folder was altered, and recomputes its last run.
+    entrypoint: ndescope.flows.nightly.verification.verify_flow
+    parameters:
+      out: out
+    schedules:
+      - cron: "0 5 * * 0"
+        timezone: UTC
+    work_pool:
+      name: ndescope

@@ -23,7 +23,8 @@ from .fracture import fracture
 from .history import diff, explain, export, verify
 from .options import Out
 from .pod import pod
-from .study import check, init, rule, run, schema, serve
+from .serve import serve
+from .study import check, init, rule, run, schema
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 

@@ -125,8 +125,9 @@ def descope_flow(
                 )
             kept = keep_run(documents, counted, rows, grown, workspace)
         stale = descope.finish_run(kept, result, study_file)
-        announce(kept, result, stale, report_url)
-        if codes := [code for code in kept.manifest.headline.concerns if code in chosen]:
+        codes = [code for code in kept.manifest.headline.concerns if code in chosen]
+        announce(kept, result, stale, report_url, is_good=not codes)
+        if codes:
             failure = Finding.error("run.flow_fails", run=kept.number, codes=codes)
             raise ConcernRaisedError(failure.message)
     return result

@@ -10,6 +10,7 @@ from ..schemas.findings import Finding, InputError
 
 DEFAULT_TIME_LIMIT = "6h"
 NO_LIMIT = "none"
+DEFAULT_RETRIES, DEFAULT_RETRY_DELAY = 2, "15m"
 
 _SECONDS_IN = {"d": 86_400, "h": 3600, "m": 60, "s": 1}
 _LONGEST_SECONDS = 40 * _SECONDS_IN["d"]  # Windows cannot wait much longer on a timer.

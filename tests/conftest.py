@@ -22,7 +22,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-pytest_plugins = ["support.browser", "support.no_charts", "support.prefect_server"]
+pytest_plugins = ["support.browser", "support.no_charts", "support.prefect_server", "support.proxy"]
 
 # As in the command: sweeping the libraries' many objects takes longer than most tests.
 gc.set_threshold(200_000)

@@ -1,7 +1,10 @@
 """A study that runs unattended, under Prefect.
 
-`serve` schedules it. After each run, `alerts` finds what has changed and `announce` sends that,
-through the webhook and events of `notifications`. `watchdog` notices a run that fails or hangs.
+- `serve` schedules it and its `verification`, and keeps its `job_settings` on the server.
+- After each run, `alerts` finds what has changed, and `announce` sends that through
+  `notifications` to the `addresses`. `sent_marks` notes what each has had.
+- `watchdog` and the server's `automations` notice a run that fails or hangs, and `retries` repeats
+  it. `last_seal` notices an output folder that is not the one it was.
 """
 
 from .. import prefect_setup  # noqa: F401  (Its settings must be made before Prefect is imported.)

@@ -1,6 +1,7 @@
 """Finds the alerts of a run: what has changed since an earlier run that someone should know."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,11 +9,12 @@ from typing import Any
 import polars as pl
 
 from ...history.kept_runs import KeptRun
+from ...history.row_changes import rows_between
 from ...schemas.fields import UNIT_FIELDS, fold
-from ...schemas.findings import Finding
+from ...schemas.findings import Finding, Place
 from ...schemas.records import SERIAL_OR_FORM, with_all_fields
 from ...schemas.tally import LATE_PASS_DAYS
-from ...schemas.wording import counted, listed, percent, quoted, shortened
+from ...schemas.wording import counted, listed, percent_up, quoted, shortened
 from ...sql.compare_runs import SAME_REJECTION, numbered_rejections
 
 _MAX_LISTED, _MAX_FEATURES_ON_A_LINE = 20, 8
@@ -21,16 +23,17 @@ _ABOUT = {
     "vanished": pl.col("is_vanished") & pl.col("decision").is_null(),
     "erased": pl.col("is_erased") & pl.col("decision").is_null(),
     "late_pass": (pl.col("days_to_clear") > LATE_PASS_DAYS) & pl.col("decision").is_null(),
+    "stale_ruling": pl.col("stale_because").is_not_null(),
     "unsigned_ruling": (pl.col("decision") == "cleared")
     & (pl.col("decided_by").is_null() | pl.col("decided_on").is_null()),
 }
-_OF_THE_RATE = ("unstable", "clustered", "dissimilar", "above_baseline")
+# Each comes from a test at one look. Repeated every night, it would often be a false alarm.
+_NO_ALERT = {"unstable", "initial_unstable", "dissimilar", "clustered", "above_baseline"}
+# Each can hide a rejection or count one wrongly, so any more of it is news.
+_COUNTED = ("unread", "totals_differ", "stale_ruling")
 _ALL_OF_X = "The study's crack-like rejections, the latest first, are:"
 # Listed only when the concern is new, since each further one raises the crack-like alert anyway.
-_FIRST_ABOUT = {
-    "unresolved": (pl.col("outcome") == "unresolved") & pl.col("decision").is_null(),
-    **dict.fromkeys(_OF_THE_RATE, pl.col("crack_like")),
-}
+_FIRST_ABOUT = {"unresolved": (pl.col("outcome") == "unresolved") & pl.col("decision").is_null()}
 _REJECTION_FIELDS = (*UNIT_FIELDS, "feature_id", "outcome")
 _MATCHING: dict[str, Any] = {"on": SAME_REJECTION, "nulls_equal": True, "maintain_order": "left"}
 _OUTCOMES = {
@@ -43,11 +46,15 @@ _OUTCOMES = {
 
 @dataclass(frozen=True)
 class Alert:
-    """`event` is the name that automations listen for. `details` join `message` in its payload."""
+    """`event` is the name that automations listen for. `details` join `message` in its payload.
+
+    One that `is_routine` sends no message by itself.
+    """
 
     event: str
     message: str
     details: dict[str, Any] = field(default_factory=dict)
+    is_routine: bool = False
 
 
 def find_alerts(
@@ -65,6 +72,45 @@ def find_alerts(
         *change.new_names(),
         *(Alert("ndescope.source.stale", finding.message) for finding in stale),
     ]
+
+
+def row_alerts(run: KeptRun, earlier: KeptRun | None) -> Iterator[Alert]:
+    """The records added, changed and deleted, each on its own, so that none can hide another."""
+    if earlier is None:
+        return
+    rows = rows_between(earlier, run)
+    for event, count, what in (
+        ("ndescope.rows.added", rows.added, "added to"),
+        ("ndescope.rows.changed", rows.changed, "changed in"),
+        ("ndescope.rows.deleted", rows.deleted, "deleted from"),
+    ):
+        if count:
+            how_many = f"{counted(count, 'record')} {'was' if count == 1 else 'were'}"
+            message = f"{how_many} {what} the sources since run {rows.since}."
+            details = {"count": count, "since": rows.since, "before": rows.before}
+            yield Alert(event, message, details, is_routine=event == "ndescope.rows.added")
+
+
+def governing_bound(result: Mapping[str, Any]) -> tuple[Mapping[str, Any], str | None]:
+    """The bound per feature that a run's report leads with, and its part number unless pooled."""
+    if decision := result.get("decision"):
+        is_pooled = decision["basis"] == "pooled"
+        return decision["per_feature"], None if is_pooled else decision["part_number"] or "-"
+    # Earlier releases pooled the part numbers unless their test objected.
+    if result["similitude"]["status"] == "dissimilar":
+        worst = result["similitude"]["worst"]
+        return worst, worst["value"] or "-"
+    return result["risk"], None
+
+
+def governing_sentence(result: Mapping[str, Any]) -> str:
+    """Where the study stands, for the end of a message."""
+    bound, part = governing_bound(result)
+    return (
+        f"The bound is {_upper_bound(bound, result)} per {_short(result['study']['feature'])}"
+        f"{_on(part)} ({bound['crack_like']:,} in {bound['inspections']:,}), "
+        f"at likelihood {bound['likelihood']}."
+    )
 
 
 class _Change:
@@ -98,22 +144,28 @@ class _Change:
             yield self._listing("crack-like.left", message, left, left=left.height)
 
     def worse_likelihood(self) -> Iterator[Alert]:
+        """One alert, for the level per feature or else for that per physical part."""
         if not self._was:
             return
-        what, bound, was = "The likelihood level", self._now["risk"], self._was["risk"]
-        parts, old_parts = self._now["similitude"], self._was["similitude"]
-        # Where the parts differ, the report leads with the worst of them.
-        if bound["likelihood"] <= was["likelihood"] and parts["status"] == "dissimilar":
-            bound = parts["worst"]
-            what += f" of the worst part, {shortened(bound['value'] or '-', 60)},"
-            was = old_parts["worst"] if old_parts["status"] == "dissimilar" else was
-        levels = {"from": was["likelihood"], "to": bound["likelihood"]}
+        (bound, part), (was, _) = governing_bound(self._now), governing_bound(self._was)
+        per, levels = self._now["study"]["feature"], {"from": was["likelihood"]}
+        whole, was_whole = (
+            (r.get("decision") or {}).get("per_part") for r in (self._now, self._was)
+        )
+        if bound["likelihood"] <= was["likelihood"] and whole and was_whole:
+            per, levels = "physical part", {"from": was_whole["likelihood"]}
+            bound, part = whole, part and whole["part_number"]
+        levels["to"] = bound["likelihood"]
         if levels["to"] > levels["from"]:
             message = (
-                f"{what} rose from {levels['from']} to {levels['to']}: "
-                f"the bound is now {percent(bound['upper_bound'])}."
+                f"The likelihood level rose from {levels['from']} to {levels['to']}: the bound is "
+                f"now {_upper_bound(bound, self._now)} per {_short(per)}{_on(part)}."
             )
-            yield self._listing("likelihood.worse", message, self._new_in_x, **levels)
+            if self._now.get("decision") and not self._was.get("decision") and part:
+                message += (
+                    " Since the upgrade, the worst part number governs unless pooling is attested."
+                )
+            yield self._listing("likelihood.worse", message, self._new_in_x, **levels, per=per)
 
     def process_alarm(self) -> Iterator[Alert]:
         """Uses the sequential test: the report's own, repeated nightly, would give false alarms."""
@@ -141,7 +193,9 @@ class _Change:
         known = {concern["code"] for concern in self._was.get("concerns", ())}
         texts: dict[str, list[str]] = {}
         for concern in self._now["concerns"]:
-            texts.setdefault(concern["code"], []).append(concern["text"])
+            if concern["code"] not in _NO_ALERT:
+                texts.setdefault(concern["code"], []).append(concern["text"])
+        old_texts = {concern["text"] for concern in self._was.get("concerns", ())}
         critical = (self._now.get("tail") or {}).get("critical") or math.inf
         about = {
             **_ABOUT,
@@ -155,13 +209,13 @@ class _Change:
                 named = self._newly(about[code])
             elif code in _FIRST_ABOUT and code not in known:
                 named = _latest_first(self._rejections.filter(_FIRST_ABOUT[code]))
-            if code not in known or named.height:
-                text = shortened(" ".join(sentences), 1000)
+            has_grown = code in _COUNTED and _extent(self._now, code) - _extent(self._was, code)
+            if code not in known or named.height or has_grown:
+                text = shortened(" ".join(sorted(sentences, key=old_texts.__contains__)), 1000)
                 message = f"New concern [{code}]: {text}"
                 if code in known:
-                    message = f"The concern [{code}] has grown: {text} New among them:"
-                elif code in _OF_THE_RATE and named.height:
-                    message += f" {_ALL_OF_X}"
+                    message = f"The concern [{code}] has grown: {text}"
+                    message += " New among them:" if named.height else ""
                 yield self._listing("concern.new", message, named, code=code)
 
     def new_names(self) -> Iterator[Alert]:
@@ -200,6 +254,28 @@ def _latest_first(rejections: pl.DataFrame) -> pl.DataFrame:
 
 def _quarantined(result: dict[str, Any]) -> int:
     return int(result["audit"]["review_totals"].get("quarantined", 0)) if result else 0
+
+
+def _extent(result: Mapping[str, Any], code: str) -> Counter[tuple[str, str | None]]:
+    """How much a concern covers in each file. Its wording and its lines may change without news."""
+    extent = Counter[tuple[str, str | None]]()
+    for concern in (each for each in result.get("concerns", ()) if each["code"] == code):
+        extent["concerns", concern.get("file")] += concern.get("count", 1)
+    if code == "unread" and (reading := result.get("audit", {}).get("reading")):
+        # One concern may stand for many files, or for a block that has gained rows.
+        for each in reading["details"]:
+            table = Place(each["file"], sheet=each["member"] or None).table
+            if each["status"] == "unread" or ("concerns", table) in extent:
+                extent["cells", table] += 1 + each["cells"].get("unread", 0)
+    return extent
+
+
+def _upper_bound(level: Mapping[str, Any], result: Mapping[str, Any]) -> str:
+    return percent_up(level["upper_bound"], result["study"].get("matrix_limits") or ())
+
+
+def _on(part_number: str | None) -> str:
+    return f" on part number {_short(part_number)}" if part_number else ""
 
 
 def _names(run: KeptRun, result: dict[str, Any]) -> dict[str, str]:

@@ -1,47 +1,44 @@
-"""Announces a finished run: an event and a message for each alert, and a summary artifact.
+"""Announces a finished run: its alerts as events and as messages, and a summary artifact."""
 
-Alerts are measured from the last run whose alerts were sent, so neither a run by hand nor a failed
-night swallows one. A file in the output folder says which run that was, and moves with the folder.
-"""
-
-import json
-import os
 import re
 import textwrap
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import httpx
 from prefect.artifacts import create_markdown_artifact
-from prefect.client.orchestration import get_client
-from prefect.client.schemas.filters import FlowFilter, FlowFilterName
-from prefect.client.schemas.responses import DeploymentResponse
 from prefect.runtime import deployment, flow_run
 
-from ...history.kept_runs import WAREHOUSE, KeptRun, kept_runs, last_intact
-from ...history.output_files import write_outputs
+from ...history.kept_runs import KeptRun, kept_runs, last_intact
 from ...reports.descope import summary
 from ...risk.assessment.result import DescopeResult
 from ...schemas.findings import Finding
-from ...schemas.wording import shortened
-from .alerts import Alert, find_alerts
-from .notifications import post, prefect_key, related_resource, send_events, stored_address
-from .watchdog import RUN_KEPT, watch_event
+from ...schemas.wording import counted, shortened
+from ..steps.progress import log
+from .alerts import Alert, find_alerts, governing_bound, governing_sentence, row_alerts
+from .automations import RUN_KEPT, watch_event
+from .job_settings import JobSettings, prefect_key
+from .last_seal import deployment_of
+from .notifications import Message, call_heartbeat, deliver, related_resource, send_events
+from .retries import recovery
+from .sent_marks import last_announced, last_sent, mark_announced, mark_sent
 
-# Hidden, so that it is never taken for an export in a folder that has had no run yet.
-_LAST_ANNOUNCED = ".told.json"
 _FIGURES_IN_PAYLOAD = ("inspections", "crack_like", "upper_bound", "likelihood")
 _SUMMARY_WIDTH = 80
 
 
 def announce(
-    run: KeptRun, result: DescopeResult, stale: Sequence[Finding], report_url: str | None
+    run: KeptRun,
+    result: DescopeResult,
+    stale: Sequence[Finding],
+    report_url: str | None,
+    is_good: bool = True,
 ) -> None:
-    """Send the run's alerts, and publish its summary."""
+    """Send the run's alerts, and publish its summary. It `is_good` unless `fail_on` fails it."""
     try:
-        _announce(KeptRun(run.folder.resolve()), result, stale, report_url)
+        _announce(KeptRun(run.folder.resolve()), result, stale, report_url, is_good)
     except (httpx.HTTPError, ConnectionError) as error:
         of_server = isinstance(error, httpx.HTTPError)
         cause = type(error).__name__ if of_server else str(error)
@@ -50,62 +47,83 @@ def announce(
 
 
 def _announce(
-    run: KeptRun, result: DescopeResult, stale: Sequence[Finding], report_url: str | None
+    run: KeptRun,
+    result: DescopeResult,
+    stale: Sequence[Finding],
+    report_url: str | None,
+    is_good: bool,
 ) -> None:
+    @cache
+    def alerts_since(number: int) -> list[Alert]:
+        earlier = last_intact([each for each in kept_runs(out) if each.number <= number])
+        return [*find_alerts(run, earlier, stale), *row_alerts(run, earlier)]
+
     out, since = run.out, last_announced(run.out, before=run.number)
-    served = _deployment_of(out)
+    served = deployment_of(out)
+    settings = JobSettings.load(served.name) if served else JobSettings()
     parameters = served.parameters if served else {}
     link = report_link(out, report_url or parameters.get("report_url"), run)
-    key, title = prefect_key(out.name, str(out)), shortened(result.study.title, 200)
+    key, title = prefect_key(out.name, str(out)), study_title(result.study.title)
+    is_good_night = is_good and bool(deployment.id)
+    recovered = [*recovery(served)] if served and is_good_night else []
     # If a later run has overtaken this one, its alerts included this one's.
     is_overtaken = since > run.number
-    earlier = last_intact([each for each in kept_runs(out) if each.number <= since])
-    alerts = [] if is_overtaken else find_alerts(run, earlier, stale)
+    alerts = [] if is_overtaken else [*alerts_since(since), *recovered]
     payload = {"study": title, "run": run.number, "seal": run.seal, "link": link}
-    payload |= {"report": str(out / "report.html")}
-    payload |= {name: getattr(result.risk, name) for name in _FIGURES_IN_PAYLOAD}
+    payload |= {"report": str(out / "report.html"), **_figures(run.result())}
     events = [_event(alert, key, payload) for alert in alerts]
     send_events([*events, *([watch_event(RUN_KEPT, deployment.id)] if deployment.id else [])])
     create_markdown_artifact(_markdown(run, result, alerts, link), key, f"Run {run.number}")
-    if alerts and served and (address := stored_address(served.name)):
-        for alert in alerts:
-            post(address, f"{title}: {alert.message}\nReport of run {run.number}: {link}")
     if not is_overtaken:
-        mark_announced(out, run)
+        mark_announced(run)
+
+    def message_since(number: int, is_recovered: bool) -> Message | None:
+        news = [*(recovered if is_recovered else ()), *alerts_since(number)]
+        return _message(run, title, link, news, every_run=settings.every_run)
+
+    _send_to_each(run, settings, message_since)
+    if settings.heartbeat and is_good_night:
+        try:
+            call_heartbeat(settings.heartbeat)
+        except ConnectionError as error:  # Whoever waits for it will say that it is missing.
+            log.warning("%s", Finding.warning("nightly.no_beat", cause=str(error)))
 
 
-def last_announced(out: Path, *, before: int | None = None) -> int:
-    """The number of the last run whose alerts were sent, or 0 for none.
-
-    In a folder that has no record of it, it is the last run `before` that number, or the last of
-    all. That is written down at once, so that it holds even if tonight's alerts cannot be sent.
-    """
-    runs, path = kept_runs(out), out / WAREHOUSE / _LAST_ANNOUNCED
-    if not os.path.lexists(path):
-        earlier = [run for run in runs if before is None or run.number < before]
-        seals = _seals_on_the_server()
-        announced = [run for run in earlier if run.seal in seals] or earlier
-        mark_announced(out, announced[-1] if announced else None)
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        mark = json.loads(path.read_bytes())
-        for run in runs:
-            if run.number == mark["run"] and run.seal == mark["seal"]:
-                return run.number
-    return 0  # In doubt, every alert is sent again.
-
-
-def mark_announced(out: Path, run: KeptRun | None) -> None:
-    """Note that all alerts up to this run have been sent."""
-    mark = {"run": run.number if run else 0, "seal": run.seal if run else None}
-    write_outputs(out / WAREHOUSE, {_LAST_ANNOUNCED: json.dumps(mark)})
+def _send_to_each(
+    run: KeptRun, settings: JobSettings, message_since: Callable[[int, bool], Message | None]
+) -> None:
+    """An address that is down holds up no other, and is sent its alerts by a later run."""
+    addresses, failures = settings.addresses, list[str]()
+    marks = {id_: last_sent(run.out, id_) for id_ in addresses}
+    # Those that are behind come first. If one is still down, the job has not recovered.
+    for id_ in sorted((id_ for id_ in marks if marks[id_] <= run.number), key=marks.__getitem__):
+        try:
+            if message := message_since(marks[id_], not failures):
+                deliver(addresses[id_], message)
+        except ConnectionError as error:
+            failures.append(str(error))
+        else:
+            mark_sent(run, id_)
+    if failures:
+        raise ConnectionError(" And ".join(failures))
 
 
-def _seals_on_the_server() -> set[str]:
-    """Release 0.1 kept its mark in a Prefect variable, named after the folder's path."""
-    with get_client(sync_client=True) as client:
-        wanted = {"variables": {"name": {"like_": "ndescope-"}}}
-        variables = client.request("POST", "/variables/filter", json=wanted).json()
-    return {str(each["value"].get("seal")) for each in variables if isinstance(each["value"], dict)}
+def _message(
+    run: KeptRun, title: str, link: str, alerts: Sequence[Alert], *, every_run: bool
+) -> Message | None:
+    texts = [alert.message for alert in alerts if not alert.is_routine]
+    if not (texts or every_run):
+        return None
+    subject = f"{title}: {counted(len(texts), 'alert') if texts else 'no alert'}, run {run.number}"
+    routine = [alert.message for alert in alerts if alert.is_routine]
+    state = " ".join([*routine, governing_sentence(run.result())])
+    end = f"\n\n{state}\nReport of run {run.number}: {link}"
+    return Message(subject, texts or ["The run raised no alert."], f"{title}: ", end)
+
+
+def study_title(title: str) -> str:
+    """The title as a message starts with it."""
+    return shortened(" ".join(title.split()), 200)
 
 
 def report_link(out: Path, report_url: str | None, run: KeptRun | None = None) -> str:
@@ -115,16 +133,12 @@ def report_link(out: Path, report_url: str | None, run: KeptRun | None = None) -
     return f"{folder}/{within}report.html"
 
 
-def _deployment_of(out: Path) -> DeploymentResponse | None:
-    """This run's deployment or, for a run by hand, the one that writes to the same folder."""
-    with get_client(sync_client=True) as client:
-        if deployment.id:
-            return client.read_deployment(deployment.id)
-        ours = FlowFilter(name=FlowFilterName(any_=["ndescope"]))
-        for each in client.read_deployments(flow_filter=ours):
-            if "out" in each.parameters and Path(each.parameters["out"]).resolve() == out:
-                return each
-    return None
+def _figures(result: dict[str, Any]) -> dict[str, Any]:
+    bound, part_number = governing_bound(result)
+    governing, pooled = (
+        {name: each[name] for name in _FIGURES_IN_PAYLOAD} for each in (bound, result["risk"])
+    )
+    return {**governing, "part_number": part_number, "pooled": pooled}
 
 
 def _event(alert: Alert, key: str, payload: dict[str, Any]) -> dict[str, Any]:

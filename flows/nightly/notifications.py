@@ -1,79 +1,88 @@
-"""Sends the nightly job's messages: to a webhook, and as Prefect events."""
+"""Sends the nightly job's messages: to its addresses, and as Prefect events."""
 
-import hashlib
-import logging
-import os
-import re
+import math
 import time
-from collections.abc import Sequence
-from contextlib import suppress
-from typing import Any, cast
-from urllib.parse import urlsplit
-from uuid import UUID
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from functools import partial
+from typing import Any, NamedTuple
 
 import httpx
-from prefect.blocks.webhook import Webhook
+import requests
+from apprise import Apprise
 from prefect.client.orchestration import get_client
 from prefect.events import Event
-from pydantic import SecretStr
 
-from ...schemas.findings import Finding, InputError
+from ...schemas.findings import Finding
+from ...schemas.wording import shortened
+from .addresses import Address, unlogged
 
 RETRY_WAITS_SECONDS: tuple[float, ...] = (1, 4, 15)
 
-
-def webhook_address(variable: str) -> str:
-    """The address in this environment variable. It is a secret, so no message quotes it."""
-    if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", variable):
-        raise InputError.of("nightly.not_a_variable")
-    address = os.environ.get(variable, "").strip().strip("\"'")
-    with suppress(httpx.InvalidURL, ValueError):
-        parts = urlsplit(str(httpx.URL(address)))
-        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:
-            return address
-    raise InputError.of("nightly.no_address", variable=variable, is_set=bool(address))
+_TOO_MANY_REQUESTS = 429
+_USUAL_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 30, 300
+# Teams takes 28 KB in all, and a character may need six bytes.
+_MAX_BYTES = 20_000
 
 
-def store_webhook(deployment: str, address: str) -> UUID:
-    """Keep a deployment's webhook on the server. Returns the id of its block."""
-    headers: Any = {"Content-Type": "application/json"}
-    webhook = Webhook(url=SecretStr(address), headers=headers)
-    return cast(UUID, webhook.save(prefect_key(deployment, deployment), overwrite=True))
+@dataclass(frozen=True)
+class Message:
+    """Each of `texts` is a paragraph and then a list. They stand between `start` and `end`."""
+
+    subject: str
+    texts: Sequence[str]
+    start: str = ""
+    end: str = ""
+
+    def alone(self, text: str) -> str:
+        """One of the texts, as a message of its own."""
+        return f"{self.start}{text}{self.end}"
+
+    def joined(self, first: int = 0) -> str:
+        """All the texts from the `first`. If they are too long, each is cut and none is lost."""
+        for lines, length in ((99, 9999), (6, 1500), (1, 1500), (1, 300), (1, 100)):
+            whole = self.alone("\n\n".join(_cut(t, lines, length) for t in self.texts[first:]))
+            if len(ascii(whole)) <= _MAX_BYTES:
+                break
+        return whole
 
 
-def stored_address(deployment: str) -> str | None:
-    """The address that `store_webhook` gave this deployment, if any."""
-    try:
-        block = cast(Webhook, Webhook.load(prefect_key(deployment, deployment)))
-    except ValueError:
-        return None
-    return block.url.get_secret_value()
+class _Refusal(NamedTuple):
+    """A status or the name of an error, if there is one, and the seconds asked for by a 429."""
+
+    cause: int | str | None
+    pause: float = 0
 
 
-def prefect_key(name: str, identity: str) -> str:
-    """A name that Prefect takes for a block or an artifact, and that only `identity` gets."""
-    readable = re.sub(r"[^a-z0-9]+", "-", name.lower())[:40].strip("-")
-    digest = hashlib.sha256(os.fsencode(identity)).hexdigest()[:8]
-    return "-".join(filter(None, ["ndescope", readable, digest]))
+def deliver(address: Address, message: Message) -> None:
+    """Raises `ConnectionError`, which does not hold the address, unless all of it is taken.
+
+    A webhook gets each text on its own, until it says that they come too fast.
+    """
+    sent, is_limited = 0, address.kind != "webhook"
+
+    def send_the_rest() -> _Refusal | None:
+        nonlocal sent, is_limited
+        while not is_limited and sent < len(message.texts):
+            if refusal := _post(address.written, message.alone(message.texts[sent])):
+                is_limited = refusal.cause == _TOO_MANY_REQUESTS
+                return refusal
+            sent += 1
+        if sent == len(message.texts):
+            return None
+        if address.kind == "webhook":
+            return _post(address.written, message.joined(sent))
+        return _notify(address, message.subject, message.joined())
+
+    _with_retries(address.kind, send_the_rest)
 
 
-def post(address: str, text: str) -> None:
-    """Send one message. Raises `ConnectionError`, without the address, unless it is taken."""
-    httpx_log = logging.getLogger("httpx")  # It logs the address of every request.
-    was_disabled, httpx_log.disabled = httpx_log.disabled, True
-    try:
-        for wait in (*RETRY_WAITS_SECONDS, 0):
-            try:
-                response = httpx.post(address, json={"text": text}, timeout=30)
-                if response.is_success:
-                    return
-                cause: int | str = response.status_code
-            except httpx.HTTPError as error:
-                cause = type(error).__name__
-            time.sleep(wait)
-    finally:
-        httpx_log.disabled = was_disabled
-    raise ConnectionError(str(Finding.error("nightly.webhook_failed", cause=cause)))
+def call_heartbeat(address: str) -> None:
+    """Raises `ConnectionError`, which does not hold the address, unless it answers."""
+    _with_retries("heartbeat", partial(_request, "GET", address, follow_redirects=True))
 
 
 def send_events(events: Sequence[dict[str, Any]]) -> None:
@@ -83,6 +92,85 @@ def send_events(events: Sequence[dict[str, Any]]) -> None:
         client.request("POST", "/events", json=checked).raise_for_status()
 
 
+def read_events(names: Sequence[str], since: datetime, **filters: Any) -> list[Event]:
+    """The newest events of these names that the server has stored."""
+    wanted = {"event": {"name": names}, "occurred": {"since": since.isoformat()}, **filters}
+    with get_client(sync_client=True) as client:
+        found = client.request("POST", "/events/filter", json={"filter": wanted}).json()
+    return [Event.model_validate(each) for each in found["events"]]
+
+
 def related_resource(role: str, id_: object) -> dict[str, str]:
     """How an event names its flow-run or its deployment."""
     return {"prefect.resource.id": f"prefect.{role}.{id_}", "prefect.resource.role": role}
+
+
+def _cut(text: str, most_lines: int, length: int) -> str:
+    first, *listed = text.split("\n")
+    kept = listed if len(listed) < most_lines else [*listed[: most_lines - 1], "- See the report."]
+    return "\n".join([first if len(first) <= length else shortened(first, length), *kept])
+
+
+def _with_retries(kind: str, send: Callable[[], _Refusal | None]) -> None:
+    for wait in (*RETRY_WAITS_SECONDS, None):
+        with unlogged():
+            if (refusal := send()) is None:
+                return
+        if wait is None or refusal.pause > _LONGEST_PAUSE_SECONDS:
+            failure = Finding.error("nightly.not_taken", kind=kind, cause=refusal.cause)
+            raise ConnectionError(str(failure))
+        time.sleep(max(wait, refusal.pause))
+
+
+def _post(address: str, text: str) -> _Refusal | None:
+    return _request("POST", address, json={"text": text})
+
+
+def _request(method: str, address: str, **options: Any) -> _Refusal | None:
+    try:
+        response = httpx.request(method, address, timeout=30, **options)
+    except (httpx.HTTPError, httpx.InvalidURL, ImportError, ValueError) as error:
+        return _Refusal(type(error).__name__)  # The last three come of a proxy's settings.
+    return None if response.is_success else _refusal(response.status_code, response.headers)
+
+
+def _notify(address: Address, subject: str, body: str) -> _Refusal | None:
+    for old, new in address.replacements.items():
+        subject, body = subject.replace(old, new), body.replace(old, new)
+    with _noting_refusals() as refusals:
+        if Apprise(address.for_apprise).notify(body, " ".join(subject.split())):
+            return None
+    return refusals[-1] if refusals else _Refusal(None)
+
+
+@contextmanager
+def _noting_refusals() -> Iterator[list[_Refusal]]:
+    """Apprise says only that it failed. To learn of a 429, this listens to the library it uses."""
+    refusals: list[_Refusal] = []
+    send = requests.Session.send
+
+    def send_and_note(session: requests.Session, request: Any, **options: Any) -> Any:
+        try:
+            response = send(session, request, **options)
+        except requests.RequestException as error:
+            refusals.append(_Refusal(type(error).__name__))
+            raise
+        refusals.append(_refusal(response.status_code, response.headers))
+        return response
+
+    requests.Session.send = send_and_note  # type: ignore[method-assign,assignment]
+    try:
+        yield refusals
+    finally:
+        requests.Session.send = send  # type: ignore[method-assign]
+
+
+def _refusal(status: int, headers: Mapping[str, str]) -> _Refusal:
+    """Retry-After holds either seconds or a date."""
+    asked = headers.get("Retry-After", "")
+    with suppress(ValueError):
+        if math.isfinite(float(asked)):
+            return _Refusal(status, float(asked))
+    with suppress(ValueError, TypeError):
+        return _Refusal(status, (parsedate_to_datetime(asked) - datetime.now(UTC)).total_seconds())
+    return _Refusal(status, _USUAL_PAUSE_SECONDS if status == _TOO_MANY_REQUESTS else 0)

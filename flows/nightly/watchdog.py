@@ -1,47 +1,48 @@
 """Notices a nightly job that has failed, hung or gone silent.
 
 Three watchers cover for each other: the run itself (`watched`), the process that serves it
-(`supervising`), and automations on the Prefect server (`set_up_automations`).
+(`supervising`), and the Prefect server (`automations`).
 """
 
-import json
 import multiprocessing
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import copy_context
-from datetime import timedelta
+from functools import partial
 from typing import Any
 from uuid import UUID
 
 from prefect.client.orchestration import get_client
-from prefect.client.schemas.objects import StateType
-from prefect.events import AutomationCore, EventTrigger, Posture
-from prefect.events.actions import CallWebhook, ChangeFlowRunState
 from prefect.runtime import deployment, flow_run
-from prefect.settings import get_current_settings
 from prefect.states import Failed
 from prefect.utilities.timeout import timeout
 
-from ..prefect_choice import SERVER_DOWN
+from ...schemas.findings import Finding
+from ..prefect_choice import SERVER_DOWN, is_server_fault
+from ..prefect_setup import ConcernRaisedError
 from ..steps.progress import log
 from ..time_limits import exiting_after, format_duration, parse_duration, timed_out
+from .automations import (
+    DETAIL,
+    HEADLINE,
+    MISSES_BEFORE_ALERT,
+    RUN_BEGUN,
+    RUN_ENDED,
+    RUN_FAILED,
+    SECONDS_TO_LOAD_AUTOMATIONS,
+    WATCH_BEGUN,
+    watch_event,
+)
+from .job_settings import JobSettings
 from .notifications import related_resource, send_events
-
-# None of these starts with "ndescope.", which is what users' automations listen to for alerts.
-RUN_KEPT, WATCH_BEGUN = "ndescope-watch.run-kept", "ndescope-watch.begun"
-_RUN_BEGUN, _RUN_ENDED = "ndescope-watch.run-begun", "ndescope-watch.run-ended"
-_RUN_FAILED = "ndescope-watch.run-failed"
-_BAD_ENDINGS = ("Failed", "Crashed", "TimedOut")
-_SIGNS_OF_LIFE = ("heartbeat", "Completed", "Cancelled", "Paused", "Suspended", *_BAD_ENDINGS)
+from .retries import schedule_retry, was_told
 
 # The time that a run is given to stop by itself, after its limit.
 GRACE_SECONDS = 30
-# The server does not see an event that comes before it has loaded a new automation.
-SECONDS_TO_LOAD_AUTOMATIONS = 2
-_SECONDS_BETWEEN_POLLS, _SECONDS_BETWEEN_EVENTS = 2, 120
-_MISSES_BEFORE_ALERT = 3
+_SECONDS_BETWEEN_POLLS, _SECONDS_BETWEEN_CHORES, _SECONDS_BETWEEN_EVENTS = 2, 10, 120
+_MAX_ERROR_LENGTH = 2000
 
 
 class _TimeLimitError(TimeoutError):
@@ -49,23 +50,26 @@ class _TimeLimitError(TimeoutError):
 
 
 @contextmanager
-def watched(time_limit: str) -> Iterator[None]:
+def watched(
+    time_limit: str, on_failure: Callable[[Exception], None] | None = None
+) -> Iterator[None]:
     """Stop the block at the time limit, and report its end to the deployment's automations.
 
     Prefect's timeout works only between Python's steps, and not at all on Windows. A deployment's
-    run has a process of its own, which is ended if that timeout does not stop it.
+    run has a process of its own, which is ended if that timeout does not stop it. A failure is
+    told and retried, unless `on_failure` takes the place of that.
     """
     seconds, context = parse_duration(time_limit, "time_limit"), copy_context()
-    too_long = str(timed_out(seconds or 0))
+    too_long, fail = TimeoutError(str(timed_out(seconds or 0))), on_failure or _fail_the_night
 
     def give_up() -> None:
-        _report(_RUN_FAILED, too_long)
+        fail(too_long)
         with get_client(sync_client=True) as client:
-            state: Any = Failed(name="TimedOut", message=too_long)
+            state: Any = Failed(name="TimedOut", message=str(too_long))
             client.set_flow_run_state(flow_run.id, state, force=True)
 
     last_resort = seconds + GRACE_SECONDS if seconds and deployment.id else None
-    _report(_RUN_BEGUN)  # The first heartbeat is only queued, and may die with the process.
+    _report(RUN_BEGUN)  # The first heartbeat is only queued, and may die with the process.
     try:
         with (
             exiting_after(last_resort, lambda: context.run(give_up)),
@@ -73,32 +77,63 @@ def watched(time_limit: str) -> Iterator[None]:
         ):
             yield
     except _TimeLimitError:
-        _report(_RUN_FAILED, too_long)
-        raise TimeoutError(too_long) from None
+        fail(too_long)
+        raise too_long from None
     except Exception as error:
-        _report(_RUN_FAILED, str(error) or repr(error))
+        fail(error)
         raise
-    _report(_RUN_ENDED)
+    _report(RUN_ENDED)
 
 
-def _report(event: str, message: str = "") -> None:
+def report_failure(headline: str, detail: str) -> None:
+    """Have the server tell of this run's failure."""
+    _report(RUN_FAILED, {"prefect.resource.name": "ndescope", HEADLINE: headline, DETAIL: detail})
+
+
+def _fail_the_night(error: Exception) -> None:
+    if not deployment.id:
+        return
+    cause = str(SERVER_DOWN) if is_server_fault(error) else str(error) or repr(error)
+    headline, lines, is_news = "a run failed.", [cause[:_MAX_ERROR_LENGTH]], True
+    with suppress(Exception):  # Whatever goes wrong here, the failure is told.
+        with get_client(sync_client=True) as client:
+            run, name = client.read_flow_run(flow_run.id), str(deployment.name)
+        is_news, findings = not was_told(run, cause), getattr(error, "findings", ())
+        if lost := next((each for each in findings if each.code == "history.rows_lost"), None):
+            headline = "a run failed, and its report is held back until a person accepts the loss."
+            lines.append(str(Finding.error("nightly.to_accept_loss", name=name)))
+            if is_news:
+                _report("ndescope.report.held-back", payload={"message": cause, **lost.values})
+        settings = JobSettings.load(name)
+        if not isinstance(error, ConcernRaisedError) and schedule_retry(run, settings, cause):
+            delay = format_duration(settings.retry_seconds)
+            lines.append(str(Finding.warning("nightly.will_retry", delay=delay)))
+            log.warning("%s", lines[-1])
+    if is_news:
+        report_failure(headline, "\n".join(lines))
+    else:
+        _report(RUN_ENDED)
+
+
+def _report(event: str, labels: dict[str, str] | None = None, **fields: Any) -> None:
     """Prefect holds back its own events for 15 minutes if a run starts as soon as it is planned."""
     if not deployment.id:
         return
-    resource = {
-        "prefect.resource.id": f"prefect.flow-run.{flow_run.id}",
-        "prefect.state-message": message[:2000],
-    }
+    resource = {"prefect.resource.id": f"prefect.flow-run.{flow_run.id}", **(labels or {})}
     related = [related_resource("deployment", deployment.id)]
     with suppress(Exception):  # Prefect's own events remain, and the run's error must not be lost.
-        send_events([{"event": event, "resource": resource, "related": related}])
+        send_events([{"event": event, "resource": resource, "related": related, **fields}])
 
 
 @contextmanager
 def supervising(
-    deployment_id: UUID, *, longest_run: float, notify: Callable[[str], None] | None
+    deployment_id: UUID,
+    *,
+    longest_run: float,
+    notify: Callable[[str], None] | None,
+    chores: Sequence[Callable[[], None]] = (),
 ) -> Iterator[None]:
-    """Kill a run that is too frozen to stop itself, and `notify` the webhook of a dead server."""
+    """Kill a run that is too frozen to stop itself, `notify` of a dead server, and do `chores`."""
     stop = threading.Event()
 
     def kill_frozen_runs() -> None:
@@ -119,98 +154,29 @@ def supervising(
             try:
                 # Each one restarts a wait that has run out, so a lasting silence is reported again.
                 send_events([watch_event(WATCH_BEGUN, deployment_id)])
-                misses, has_notified = 0, False
+                misses = 0
             except Exception:
                 misses += 1
-            if misses >= _MISSES_BEFORE_ALERT and not has_notified:
-                with suppress(ConnectionError):
+            with suppress(ConnectionError):
+                if misses >= MISSES_BEFORE_ALERT and not has_notified:
                     notify(f"no run can start, because {SERVER_DOWN.message}")
                     has_notified = True
+                elif has_notified and not misses:
+                    notify("the Prefect server has recovered, and runs can start again.")
+                    has_notified = False
 
-    for job in (kill_frozen_runs, watch_the_server):
+    def repeat(chore: Callable[[], None]) -> None:
+        while not stop.wait(_SECONDS_BETWEEN_CHORES):
+            try:
+                chore()
+            except Exception as error:
+                if not is_server_fault(error):  # Of that, `watch_the_server` tells.
+                    cause = type(error).__name__
+                    log.warning("%s", Finding.warning("nightly.chore_failed", cause=cause))
+
+    for job in (kill_frozen_runs, watch_the_server, *(partial(repeat, each) for each in chores)):
         threading.Thread(target=copy_context().run, args=(job,), daemon=True).start()
     try:
         yield
     finally:
         stop.set()
-
-
-def watch_event(name: str, deployment_id: UUID | str) -> dict[str, Any]:
-    """`RUN_KEPT` restarts the wait for a good run. `WATCH_BEGUN` starts it, unless it is on."""
-    return {"event": name, "resource": {"prefect.resource.id": f"ndescope-watch.{deployment_id}"}}
-
-
-def set_up_automations(
-    name: str, deployment_id: UUID, webhook: UUID, *, title: str, link: str, silence: float | None
-) -> None:
-    """Have the server post the news of a run that failed, died or never started.
-
-    This can be repeated. It finds the automations of any earlier release by their names.
-    """
-
-    def post(news: str, detail: str = "''") -> CallWebhook:
-        # Not Prefect's notification blocks: they log the address when the webhook refuses.
-        start, end = (json.dumps(s) for s in (f"{title}: {news}", f"\nLast report: {link}"))
-        text = f"({start} ~ {detail} ~ {end}) | tojson"
-        return CallWebhook(block_document_id=webhook, payload=f'{{"text": {{{{ {text} }}}} }}')
-
-    each_run: Any = {
-        "match": {"prefect.resource.id": "prefect.flow-run.*"},
-        "match_related": {"prefect.resource.id": f"prefect.deployment.{deployment_id}"},
-        "for_each": {"prefect.resource.id"},
-    }
-    # A run and Prefect may both report one failure. Within the hour, only the first counts.
-    failure = EventTrigger(
-        expect={_RUN_FAILED, *_run_events(*_BAD_ENDINGS)}, within=timedelta(hours=1), **each_run
-    )
-    why = "(event.resource['prefect.state-message'] or '') | truncate(2000)"
-    _upsert(f"ndescope/{name}: a run failed", failure, post("a run failed.\n", why))
-
-    heartbeat_seconds = get_current_settings().flows.heartbeat_frequency or 180
-    death = EventTrigger(
-        after={_RUN_BEGUN, *_run_events("heartbeat")},
-        expect={_RUN_ENDED, _RUN_FAILED, *_run_events(*_SIGNS_OF_LIFE)},
-        posture=Posture.Proactive,
-        within=timedelta(seconds=_MISSES_BEFORE_ALERT * heartbeat_seconds),
-        **each_run,
-    )
-    died = "Its heartbeat stopped: its process or its machine has died, or lost the network."
-    # Under a name of its own, so that the news of a crash does not follow this news.
-    lost = ChangeFlowRunState(state=StateType.CRASHED, name="Lost", message=died, force=False)
-    _upsert(
-        f"ndescope/{name}: a run lost its heartbeat", death, post(f"a run failed.\n{died}"), lost
-    )
-
-    quiet = EventTrigger(
-        after={WATCH_BEGUN, RUN_KEPT},
-        expect={RUN_KEPT},
-        match=watch_event(RUN_KEPT, deployment_id)["resource"],
-        posture=Posture.Proactive,
-        within=timedelta(seconds=silence or 10),
-    )
-    how_long = format_duration(silence or 0)
-    news = f"no run has written a report for {how_long}. Is ndescope/{name} served?"
-    _upsert(f"ndescope/{name}: no good run", quiet if silence else None, post(news))
-
-
-def _run_events(*names: str) -> set[str]:
-    return {f"prefect.flow-run.{name}" for name in names}
-
-
-def _upsert(name: str, trigger: EventTrigger | None, *actions: Any) -> None:
-    """Leave one automation of this name, or none if there is no trigger."""
-    with get_client(sync_client=True) as client:
-        found = client.read_automations_by_name(name)
-        for spare in found[1:] if trigger else found:
-            client.delete_automation(spare.id)
-        if trigger is None:
-            return
-        note = "Made by ndescope, which restores it each time --notify-env is given."
-        wanted = AutomationCore(name=name, description=note, trigger=trigger, actions=[*actions])
-        if not found:
-            client.create_automation(wanted)
-        # An update restarts the trigger's clock, which a restart of the service must not do.
-        elif (found[0].trigger, found[0].actions) != (trigger, [*actions]) or not found[0].enabled:
-            # Prefect's update_automation leaves out defaults, some of which its server requires.
-            whole = wanted.model_dump(mode="json", include=wanted.model_fields_set)
-            client.request("PUT", "/automations/{id}", path_params={"id": found[0].id}, json=whole)

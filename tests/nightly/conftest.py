@@ -8,6 +8,7 @@ from ndescope.ingest.databases import errors, load_tables
 from ndescope.ingest.store import Store
 from ndescope.schemas.manifest import StoredInput
 from ndescope.schemas.study.study_file import load_study
+from support.mail import mail  # noqa: F401
 from support.nightly import operator  # noqa: F401
 from support.postgres import Database, postgres, postgres_server  # noqa: F401
 from support.webhook import webhook  # noqa: F401

@@ -117,6 +117,66 @@ def test_more_quarantined_records_are_news():
     )
 
 
+def changed(run, **keys):
+    run.result().update(keys)
+    return run
+
+
+@pytest.mark.parametrize("code", ["unstable", "dissimilar", "clustered", "above_baseline"])
+def test_a_test_at_one_look_wakes_nobody(code):
+    assert alerts_between(kept(), kept(concerns=[code, "initial_unstable"])) == {}
+
+
+@pytest.mark.parametrize("code", ["unread", "totals_differ", "stale_ruling"])
+def test_more_of_what_can_hide_a_rejection_is_news_and_less_is_not(code):
+    def having(**counts):
+        found = [{"text": f"{f} {n}", "file": f, "count": n} for f, n in counts.items()]
+        return changed(kept(), concerns=[{"code": code, **each} for each in found])
+
+    def news(before, after):
+        return alerts_between(before, after).get("ndescope.concern.new", [None])[0]
+
+    assert news(kept(), having(a=1)) == f"New concern [{code}]: a 1"
+    assert news(having(a=1), having(a=2)) == f"The concern [{code}] has grown: a 2"
+    assert news(having(a=1), having(a=1, b=1)) == f"The concern [{code}] has grown: b 1 a 1"
+    assert news(having(a=1), having(b=1))
+    assert news(having(a=2, b=1), having(a=1)) is news(having(a=1), having(a=1)) is None
+
+
+def test_an_unread_block_that_gains_rows_is_news():
+    def having(cells, harmless):
+        run = changed(kept(), concerns=[{"code": "unread", "text": "Why.", "file": "a [b]"}])
+        members = [("b", cells), ("c", harmless)]
+        details = [
+            {"file": "a", "member": name, "status": "read", "cells": {"unread": count}}
+            for name, count in members
+        ]
+        run.result()["audit"]["reading"] = {"details": details}
+        return run
+
+    assert list(alerts_between(having(4, 1), having(8, 1))) == ["ndescope.concern.new"]
+    assert alerts_between(having(4, 1), having(4, 9)) == {}
+
+
+def test_the_likelihood_alert_follows_the_decision_while_the_pooled_level_stays():
+    def deciding(per_feature, per_part):
+        levels = {"per_feature": (per_feature, 0.002), "per_part": (per_part, 0.3)}
+        bounds = {
+            key: {"likelihood": level, "upper_bound": bound, "part_number": "B"}
+            for key, (level, bound) in levels.items()
+        }
+        return changed(kept(), decision={"basis": "part_number", "part_number": "B", **bounds})
+
+    def news(before, after):
+        return alerts_between(before, after).get("ndescope.likelihood.worse", [""])[0]
+
+    rose = "The likelihood level rose from 2 to 3: the bound is now 0.2% per hole on part number B."
+    assert news(deciding(2, 4), deciding(3, 5)) == rose
+    assert "from 4 to 5: the bound is now 30% per physical" in news(deciding(2, 4), deciding(2, 5))
+    assert news(deciding(3, 5), deciding(3, 5)) == news(kept(), deciding(2, 5)) == ""
+    assert news(kept(), deciding(3, 5)).startswith(f"{rose} Since the upgrade")
+
+
 def test_a_new_column_is_news_even_while_it_is_empty_and_its_letter_case_is_not():
     assert alerts_between(kept(), kept(columns=["RESULT"])) == {}
     (message,) = alerts_between(kept(), kept(columns=["Verdict"]))["ndescope.column.new"]

@@ -1,14 +1,18 @@
-"""`ndescope serve` and prefect.yaml, as processes, against a real Prefect server and PostgreSQL.
+"""`ndescope serve` and prefect.yaml, against a real Prefect server and PostgreSQL.
 
 Oracle: the rows that each test inserts.
 """
 
+import asyncio
 import json
 import re
 import socket
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from pathlib import Path
 
 import pytest
+from prefect.testing.cli import invoke_and_assert
 from prefect.workers.process import ProcessWorker
 
 from support.nightly import STUDY, eventually, make_plant
@@ -27,7 +31,7 @@ def crack_like(out):
     return json.loads((out / "result.json").read_bytes())["counts"]["crack_like"]
 
 
-def test_two_workers_share_the_studies_of_a_work_pool(operator, postgres):
+def test_two_workers_share_the_studies_of_a_work_pool(operator, postgres, monkeypatch):
     """The repository's prefect.yaml, with the manual's entry for a second study."""
     folder, study = operator.folder, make_plant(postgres, operator.folder).read_text("utf-8")
     postgres.run("create view flanges as select * from holes where id > 1000")
@@ -46,16 +50,23 @@ def test_two_workers_share_the_studies_of_a_work_pool(operator, postgres):
             "base_job_template": ProcessWorker.get_default_base_job_template(),
         },
     )
-    operator.run("prefect", "--no-prompt", "deploy", "--all")
-    for _ in range(2):
-        operator.start("prefect", "worker", "start", "--pool", "ndescope", "--limit", "1")
-    with postgres.engine.connect() as blocker:
+    monkeypatch.chdir(folder)
+    invoke_and_assert(["--no-prompt", "deploy", "--all"], expected_output_contains="nightly-verify")
+
+    async def work():
+        async with ProcessWorker("ndescope", limit=1) as worker:
+            await worker.get_and_submit_flow_runs()
+
+    with ThreadPoolExecutor() as machines, postgres.engine.connect() as blocker:
         blocker.exec_driver_sql("begin; lock table holes")
         assert [operator.let_night_fall(name).hour for name in ("nightly", "flanges")] == [3, 3]
         # A worker takes one run at a time, so two at once are on two workers.
-        eventually(lambda: len(operator.flow_runs("RUNNING")) == 2, explain=operator.printed)
+        for busy in (1, 2):
+            machines.submit(copy_context().run, asyncio.run, work())
+            eventually(lambda n=busy: len(operator.flow_runs("PENDING RUNNING")) == n)
+        eventually(lambda: len(operator.flow_runs("RUNNING")) == 2)
         blocker.exec_driver_sql("rollback")
-    assert operator.endings(2) == ["COMPLETED", "COMPLETED"], operator.printed()
+    assert operator.endings(2) == ["COMPLETED", "COMPLETED"]
     assert (crack_like(folder / "out"), crack_like(folder / "flanges")) == (1, 0)
 
 
@@ -69,6 +80,12 @@ def test_two_workers_share_the_studies_of_a_work_pool(operator, postgres):
         (["--name", "a/b"], '--name cannot be "a/b"'),
         (["--time-limit", "6"], '--time-limit cannot be "6"'),
         (["--silence", "26h"], "--silence needs --notify-env"),
+        (["--every-run"], "--every-run needs --notify-env"),
+        (["--retries", "-1"], "--retries cannot be -1"),
+        (["--retry-delay", "soon"], '--retry-delay cannot be "soon"'),
+        (["--verify-cron", "weekly"], '--verify-cron cannot be "weekly"'),
+        (["--heartbeat-env", "PATH"], "PATH does not hold a web address"),
+        (["--notify-env", "PATH"], "PATH does not hold an address for alerts"),
         (["--alerts-only"], "--alerts-only needs --notify-env"),
         (["--report-url", "https://me:hunter2@reports.invalid"], "not a plain web or file address"),
         (["--notify-env", "NOT_SET_ANYWHERE"], "NOT_SET_ANYWHERE is not set"),

@@ -14,7 +14,7 @@ from prefect.variables import Variable
 
 from ndescope.flows import descope_flow, run_study
 from ndescope.flows.nightly import announce
-from ndescope.flows.nightly.announce import last_announced
+from ndescope.flows.nightly.sent_marks import last_announced
 from ndescope.history.kept_runs import kept_runs
 from ndescope.schemas import InputError
 from support.nightly import eventually, make_plant, reject
@@ -72,10 +72,11 @@ def test_each_change_is_announced_once_and_none_is_lost(on_prefect, postgres, st
             descope_flow(study, out)
     out = out.rename(study.parent / "moved")
     descope_flow(study, out)
-    events = events_of(on_prefect, out, 2)
+    events = events_of(on_prefect, out, 3)
     new, worse = events["ndescope.crack-like.new"], events["ndescope.likelihood.worse"]
     assert [(r["serial_number"], r["feature_id"]) for r in new["rejections"]] == [("S80", "H1")]
     assert (worse["from"], worse["to"], worse["crack_like"], worse["run"]) == (2, 3, 2, 4)
+    assert events["ndescope.rows.changed"]["count"] == 1
     assert new["link"] == (out / "runs/000004/report.html").as_uri()
 
     # A folder that release 0.1 announced has its mark in a Prefect variable, under the old path.

@@ -55,12 +55,16 @@ def test_serve_reports_once_each_outage_of_the_server(monkeypatch):
         if is_up and not is_up.pop(0):
             raise ConnectionError
 
+    def notify(news):
+        sent.append((len(is_up), "recovered" in news))
+
     monkeypatch.setattr(watchdog, "send_events", send_events)
     monkeypatch.setattr(watchdog, "SECONDS_TO_LOAD_AUTOMATIONS", 0)
     monkeypatch.setattr(watchdog, "_SECONDS_BETWEEN_EVENTS", 0.001)
-    with watchdog.supervising("id", longest_run=1e9, notify=lambda _: sent.append(len(is_up))):
-        eventually(lambda: 0 in sent)
-    assert sent == [10, 0]  # Each time at the third miss in a row.
+    with watchdog.supervising("id", longest_run=1e9, notify=notify):
+        eventually(lambda: len(sent) == 4)
+    # Each time at the third miss in a row, and again when the server is back.
+    assert sent == [(10, False), (3, True), (0, False), (0, True)]
 
 
 def test_a_write_that_duckdb_cannot_finish_is_an_os_error(tmp_path):

@@ -11,14 +11,11 @@ from zoneinfo import ZoneInfo
 
 import psutil
 import pytest
-from prefect import get_client
-from prefect.flow_engine import run_flow
-from prefect.states import Pending
 
-from ndescope.flows import descope_flow
 from ndescope.flows.nightly import notifications
-from ndescope.flows.nightly.serve import connect_webhook
-from support.nightly import eventually
+from ndescope.flows.nightly.retries import retry_after_a_crash
+from ndescope.flows.nightly.serve import AlertFlags, connect_alerts
+from support.nightly import eventually, night
 from support.postgres import PASSWORD
 from support.webhook import TOKEN
 
@@ -55,7 +52,11 @@ result = ["Result"]
 """
 RULINGS = "part_number,serial_number,feature_id,decision,reason,decided_by,decided_on\n"
 SERVE = ["serve", "study.toml", "--cron", "30 3 * * *", "--timezone", "Asia/Tokyo"]
-ALERTS = ["--notify-env", "NDE_WEBHOOK", "--report-url", "https://reports.invalid/holes/"]
+ALERTS = [
+    *("--notify-env", "NDE_WEBHOOK", "--heartbeat-env", "NDE_WEBHOOK"),
+    *("--report-url", "https://reports.invalid/holes/", "--retry-delay", "1h"),
+]
+VERIFY = "ndescope-verify/nightly-verify"
 
 
 def inspect(postgres, first, last, name="Result"):
@@ -84,16 +85,6 @@ def expect(webhook, operator, *patterns):
     for text in texts:
         assert text.startswith(f"{TITLE}: ")
         assert re.search(r"https://reports.invalid/holes/(runs/\d{6}/)?report.html$", text)
-
-
-def night(**parameters):
-    """A run of the deployment, in this process: a process of its own takes seconds to start."""
-    with get_client(sync_client=True) as client:
-        served = client.read_deployment_by_name("ndescope/nightly")
-        run = client.create_flow_run_from_deployment(
-            served.id, parameters=parameters, state=Pending()
-        )
-    return run_flow(descope_flow, run, run.parameters, return_type="state").name
 
 
 def automations(server):
@@ -139,20 +130,27 @@ def test_a_week_of_nights(plant, webhook, operator, prefect_log, cli, monkeypatc
     inspect(plant, 241, 243)
     assert night() == "Completed"
     expect(webhook, operator)
+    assert webhook.beats == 2
 
     # Wednesday: an old form is edited to a rejection, and the webhook is out of order.
     answer(plant, 130, "H2", "reject")
     webhook.status = 500
     assert night() == "Failed"
+    # The server tries to tell of that, and then `ndescope serve` does, until the webhook is back.
     eventually(lambda: any("did not take the message (status 500)" in t for t in webhook.refused))
     webhook.status = 204
+    expect(webhook, operator, r"a run failed.*\(status 500\).*tried again in 1h")
+    assert webhook.beats == 2
 
     # Thursday: Wednesday's news comes. Two forms are deleted, one with a rejection.
     plant.run("delete from forms where id in ('F60', 'F61')")
-    assert night() == "Completed"
+    assert night(operator.retry()) == "Completed"
     expect(
         webhook,
         operator,
+        r"recovered: this is its first good run after 1 failed run",
+        r"1 record was changed in the sources since run 3",
+        r"100 records were deleted from the sources since run 3",
         r"1 crack-like rejection not seen before.\n- Part A, serial S130, hole H2:",
         r"fell from 12,150 to 12,050.\n- Part A, serial S60: 50 holes no longer counted \(H1, H2, "
         r".*\n- Part A, serial S61: 50 holes",
@@ -177,6 +175,24 @@ def test_a_week_of_nights(plant, webhook, operator, prefect_log, cli, monkeypatc
         r"\n- Part A, serial S130, hole H2: ruled cleared by Review Board",
     )
 
+    # That evening a reload stops half way. Its retries fail alike, unannounced, and come to an end.
+    plant.run("create table saved as select * from answers")
+    plant.run("delete from answers where form like 'F1%'")
+    assert [night(), night(operator.retry()), night(operator.retry())] == ["Failed"] * 3
+    assert all(run["auto_scheduled"] for run in operator.flow_runs("SCHEDULED"))
+    expect(webhook, operator, "report is held back.*gone from the sources.*accept_loss=true")
+    plant.run("insert into answers select * from saved on conflict do nothing")
+
+    # The weekly verification finds an altered file, and then finds it restored.
+    kept = folder / "out/runs/000002/result.json"
+    kept.write_bytes(kept.read_bytes() + b" ")
+    assert night(deployment=VERIFY) == "Failed"
+    expect(webhook, operator, "verification of the output folder failed.*000002.result.json")
+    kept.write_bytes(kept.read_bytes()[:-1])
+    assert night(deployment=VERIFY) == "Completed"
+    expect(webhook, operator, "passes verification again")
+    assert operator.flow_runs("SCHEDULED", ["nightly-verify"])
+
     with plant.engine.connect() as blocker:
         # Saturday: a lock hangs the run until its time limit.
         blocker.exec_driver_sql("begin; lock table answers")
@@ -194,8 +210,11 @@ def test_a_week_of_nights(plant, webhook, operator, prefect_log, cli, monkeypatc
         for process in (machine := psutil.Process(service.pid), *machine.children(recursive=True)):
             process.kill()
         expect(webhook, operator, "a run failed.\nIts heartbeat stopped")
-        assert operator.endings(7).count("CRASHED") == 1
+        assert operator.endings(10).count("CRASHED") == 1
         blocker.exec_driver_sql("rollback")
+    for _ in range(2):  # Saturday's run has a retry already.
+        retry_after_a_crash(operator.flow_runs("CRASHED")[0]["deployment_id"], "nightly")
+    assert len([run for run in operator.flow_runs("SCHEDULED") if not run["auto_scheduled"]]) == 2
 
     # Setting up again mends the automations, adds none, and leaves alone those that are right.
     before = automations(server)
@@ -207,13 +226,12 @@ def test_a_week_of_nights(plant, webhook, operator, prefect_log, cli, monkeypatc
         "ndescope/nightly: a run lost its heartbeat",
         "ndescope/nightly: no good run",
     ]
-    assert "this is a test" in webhook.news(1)[0]
-    expect(webhook, operator, "no run has written a report for 10s")
+    expect(webhook, operator, "this is a test", "no run has written a report for 10s")
 
     # The killed run has left no lock, and no alert is owed.
-    assert night() == "Completed"
-    expect(webhook, operator)
-    connect_webhook("nightly", webhook.address, "none", title="Renamed")
+    assert night(operator.retry()) == "Completed"
+    connect_alerts("nightly", AlertFlags(["NDE_WEBHOOK"], silence="none"), title="Renamed")
+    assert "first good run after 5 failed runs" in webhook.news(1)[0]
     assert ["Renamed" in str(each["actions"]) for each in automations(server).values()] == [
         True
     ] * 2

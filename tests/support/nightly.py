@@ -53,12 +53,35 @@ def eventually(find, *, explain=lambda: ""):
     return found
 
 
+def night(run_id=None, *, deployment="ndescope/nightly", **parameters):
+    """A run of a deployment, in this process: a process of its own takes seconds to start."""
+    from prefect import get_client
+    from prefect.flow_engine import run_flow
+    from prefect.states import Pending
+
+    from ndescope.flows import descope_flow
+    from ndescope.flows.nightly.verification import verify_flow
+
+    with get_client(sync_client=True) as client:
+        if run_id:
+            client.set_flow_run_state(run_id, Pending(), force=True)
+            run = client.read_flow_run(run_id)
+        else:
+            served = client.read_deployment_by_name(deployment).id
+            run = client.create_flow_run_from_deployment(
+                served, parameters=parameters, state=Pending()
+            )
+    flow = verify_flow if deployment.endswith("-verify") else descope_flow
+    return run_flow(flow, run, run.parameters, return_type="state").name
+
+
 class Operator:
     """Types commands in the study's folder, and asks the server what became of them."""
 
     def __init__(self, folder, server, environment):
         self.folder, self.server, self.environment = folder, server, environment
         self.log = folder / "commands.log"
+        self.log.touch()
         self.started = []
 
     def start(self, program, *arguments):
@@ -75,9 +98,6 @@ class Operator:
         self.started.append(process)
         return process
 
-    def run(self, *command):
-        assert self.start(*command).wait(180) == 0, self.printed()
-
     def printed(self):
         return self.log.read_text("utf-8", errors="replace")
 
@@ -89,10 +109,18 @@ class Operator:
         }
         return self.server.post("/flow_runs/filter", json=wanted).json()
 
+    def retry(self):
+        """The id of the retry that was scheduled last."""
+        retries = [run for run in self.flow_runs("SCHEDULED") if not run["auto_scheduled"]]
+        return retries[-1]["id"]
+
     def let_night_fall(self, name="nightly"):
         """Bring the schedule's next run forward to now. Gives the time that it was due."""
-        run = eventually(lambda: self.flow_runs("SCHEDULED", [name]), explain=self.printed)[0]
-        assert run["auto_scheduled"]
+
+        def planned():
+            return [run for run in self.flow_runs("SCHEDULED", [name]) if run["auto_scheduled"]]
+
+        run = eventually(planned, explain=self.printed)[0]
         now = {"scheduled_time": datetime.now(UTC).isoformat()}
         state = {"state": {"type": "SCHEDULED", "state_details": now}, "force": True}
         self.server.post(f"/flow_runs/{run['id']}/set_state", json=state).raise_for_status()

@@ -17,7 +17,7 @@ def prefect_log(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def prefect_api(prefect_log):
+def prefect_api(prefect_log, proxy_of_prefect):
     """The server's API URL. Pass it to a subprocess as PREFECT_API_URL."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -25,10 +25,12 @@ def prefect_api(prefect_log):
     home = prefect_log.parent
     url = f"http://127.0.0.1:{port}/api"
     command = ["prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port), "--no-ui"]
+    settings = {"PREFECT_HOME": str(home), "PREFECT_API_URL": url}
+    settings["PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL"] = "0.5"
     with prefect_log.open("w") as log:
         server = subprocess.Popen(
             [sys.executable, "-m", *command],
-            env={**os.environ, "PREFECT_HOME": str(home), "PREFECT_API_URL": url},
+            env={**os.environ, **proxy_of_prefect.environment, **settings},
             stdout=log,
             stderr=log,
         )

@@ -12,12 +12,12 @@ TOKEN = "T0KEN-of-the-hook"
 
 
 class Webhook(ThreadingHTTPServer):
-    """Answers with `status`, and keeps the texts that it has taken."""
+    """Answers with `status`, and keeps the texts that it has taken. A GET is a heartbeat."""
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), Receiver)
         self.address = f"http://127.0.0.1:{self.server_port}/hooks/{TOKEN}"
-        self.status, self.texts, self.refused = 204, [], []
+        self.status, self.texts, self.refused, self.beats = 204, [], [], 0
 
     def news(self, count, explain=lambda: ""):
         """The texts since the last call, once there are at least so many."""
@@ -32,6 +32,11 @@ class Receiver(BaseHTTPRequestHandler):
         text = json.loads(self.rfile.read(int(self.headers["Content-Length"])))["text"]
         (self.server.texts if self.server.status < 300 else self.server.refused).append(text)
         self.send_response(self.server.status)
+        self.end_headers()
+
+    def do_GET(self):
+        self.server.beats += self.path == f"/hooks/{TOKEN}"
+        self.send_response(200)
         self.end_headers()
 
     def log_message(self, *_):
