@@ -29,6 +29,14 @@ _ACCOUNT = """
         list_filter(rejected_ids, lambda id: lower(id) = feature)[1] as feature_id,
         account.scope_rule, account.rejections, inspected_at as rejected_at
     from account inner join evidence using (record_id)"""
+_EVENTS = """
+    select
+        part_number, serial_or_form as serial_number, feature_group, feature, feature_id, verdict,
+        stage, fate, form_id, inspected_at, source_index, source, line, source_rows, looked_up,
+        run, reading
+    from evidence left join events using (record_id)
+    where verdict is not null or stage = 'post_hone' or rejections > 0
+    order by turn, feature"""
 _CRACK_LIKE_BY_UNIT = """
     select
         adjudications.unit,
@@ -45,7 +53,8 @@ class Outcomes:
 
     `account` has every rejection that was read, in or out of scope, with its `door`. `changes` has,
     for each `rule_off` that would change x, the change in `crack_like` and in `after_window`.
-    `stale` has the `ruling_id` and the `cause` of each ruling that is stale.
+    `stale` has the `ruling_id` and the `cause` of each ruling that is stale. `events` has each
+    record that rejects or reinspects, once for each rejected `feature` that it bears on.
     """
 
     rejections: pl.DataFrame
@@ -53,6 +62,7 @@ class Outcomes:
     changes: pl.DataFrame
     stale: pl.DataFrame
     hones: HoneDoubts
+    events: pl.DataFrame
 
 
 def judge_rejections(
@@ -83,6 +93,7 @@ def judge_rejections(
         account = select(connection, _ACCOUNT)
         stale = select(connection, "select distinct ruling_id, cause from stale_rulings")
         hones = find_hone_doubts(connection, rulebook)
+        events = select(connection, _EVENTS)
         with_rule_off = counting.result() if counting else as_written.clear()
     changes = (
         origins.join(with_rule_off, "unit", "left")
@@ -90,7 +101,7 @@ def judge_rejections(
         .group_by("rule_off")
         .agg(pl.sum(name) - pl.sum(f"{name}_was") for name in ("crack_like", "after_window"))
     )
-    return Outcomes(checked(rejections, Rejection), account, changes, stale, hones)
+    return Outcomes(checked(rejections, Rejection), account, changes, stale, hones, events)
 
 
 def _with_units(evidence: pl.DataFrame) -> pl.DataFrame:

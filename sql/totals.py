@@ -48,6 +48,7 @@ class Counted:
     intake: Intake
     judgement: Judgement
     to_review: ToReview
+    events: pl.DataFrame
 
 
 def add_up(
@@ -119,7 +120,9 @@ def add_up(
         reading=intake.reading,
     )
     to_review = ToReview(with_tickets(rejections, tickets.texts), remarked)
-    return Counted(tally, review, remembered, rulebook, intake, judgement, to_review)
+    return Counted(
+        tally, review, remembered, rulebook, intake, judgement, to_review, outcomes.events
+    )
 
 
 def _reconciled_totals(
