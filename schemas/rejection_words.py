@@ -32,22 +32,47 @@ NO_MARK = (
 )
 
 # Prose that speaks of a crack or a rejection, and of a hone.
-CRACK_WORD = r"(?i)\b(?:crack\w*|rej|reject\w*|fail(?:s|ed)?|scrap(?:ped)?|riss\w*)\b"
+_NOT_PASSED = (
+    r"(?:did ?n[o']t|does not|not) (?:pass|accept|clear)\w*|unaccept\w*|alarm(?:s|ed)?|on hold|mrb"
+    r"|(?:over|above|exceed\w*) (?:the )?(?:reject\w* )?(?:limit|threshold|gate)"
+)
+CRACK_WORD = (
+    rf"(?i)\b(?:crack\w*|rej|reject\w*|fail(?:s|ed)?|scrap(?:ped)?|riss\w*|{_NOT_PASSED})\b"
+)
 HONE_WORD = r"(?i)\b(?:re-?)?(?:hon(?:e|ed|es|ing)|gehont)\b"
-# Prose that denies them, or only says what is looked for. Take it out before the search.
+# Prose that says a reinspection was no pass, and prose or a heading that says a record is void.
+STILL_CRACKED = (
+    r"(?i)\b(?:(?:still|again)\W+(?:\w+\W+){0,2}(?:crack|rej|fail|indic|present|there)"
+    r"|(?:crack|rej|fail|indic)\w*\W+(?:\w+\W+)?(?:still|again|remain|persist)|scrap|not honed)"
+)
+VOID_WORD = (
+    r"(?i)^\W*void\b|\b(?:voided|cancell?ed|deleted|disregard\w*|in error|invalid|skipped"
+    r"|wrong (?:part|dis[ck]|serial|s/n|hole|unit)|no access|inaccessible"
+    r"|not (?:inspected|scanned|tested|checked|done))\b"
+)
+VOID_HEADING = r"(?i)^(?:is )?(?:void|voided|deleted|cancell?ed)(?: (?:at|on|date|flag))?\W*$"
+# Any prose that those five patterns match holds one of these, which are far quicker to look for.
+PROSE_STEMS = (
+    *("crack", "rej", "fail", "scrap", "riss", "hon", "not ", "n't", "unacc", "alarm", "hold"),
+    *("mrb", "limit", "thresh", "gate", "still", "again", "indic", "void", "cancel", "delet"),
+    *("disreg", "error", "invalid", "skip", "wrong", "access"),
+)
+# Prose that denies a crack or a hone, or says what is looked for. Take it out before the search.
 DENIAL = (
     r"(?i)\b(?:no|not|never|none|nil|zero|without|w/o|free (?:of|from)|keine?|ohne"
     r"|(?:inspect|check|test|scan|examin)\w* for)"
     r"(?:[ -]+(?:any|visible|relevant|surface|signs?|evidence|indications?|of|or|further|been|be"
-    r"|crack\w*|rej\w*|fail\w*|scrap\w*|hon(?:e|ed|es|ing)|riss\w*))+\b"
+    r"|crack\w*|rej\w*|fail\w*|scrap\w*|hon(?:e|ed|es|ing)|riss\w*|alarms?|mrb))+\b"
     r"|\b(?:crack|riss)[ -]?(?:free|frei|test\w*|inspection|detection|check\w*|pr\w+fung)"
     r"|\b(?:crack|rej|hon)\w*:? (?:none|nil|no|0|not (?:found|required|needed))(?:\.?$|[.,;] )"
-    r"|\breject(?:ion)? (?:level|limit|threshold|criteri\w+)"
+    r"|\b(?:reject(?:ion)?|alarm) (?:level|limit|threshold|criteri\w+)"
+    r"|\b(?:not|none|nothing) (?:over|above|exceed\w*)"
 )
 
 _WORDS = (
     rf"{_REJECT}|reject\w*|crack\w*|flaw(?:s|ed)?|indications?|hon(?:e[ds]?|ing)|rework\w*|ncrs?"
     r"|discrepan\w*|riss\w*|criques?|grietas?"
+    rf"|{_NOT_PASSED}"
 )
 # After such a word, these make it the name of a document, a test or a limit.
 _NAMED_THINGS = (

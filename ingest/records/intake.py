@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
+from ...schemas.fields import fold
 from ...schemas.findings import Finding, InputError, Place
 from ...schemas.manifest import Stored, StoredFinding, StoredInput
 from ...schemas.records import FIELD_TYPES, stored_fields
@@ -16,6 +17,7 @@ from ...schemas.study.read_options import ReadOptions
 from ...schemas.study.sources import OVERRIDING_COLUMNS
 from ...schemas.study.study_file import StudyFile
 from ...schemas.tally import FieldName, Reading, ReviewItem
+from ..expressions import record_conditions
 from ..files.load import table_key
 from ..shaping.condition_numbers import with_condition_numbers
 from ..shaping.jobs import MappingJob, plan_mapping
@@ -133,7 +135,7 @@ def take_in(
     warnings = (
         *study_warnings(study_file),
         *(found for found in drift if found.severity == "warning"),
-        *(found for found in of_records if found.code != OVERSIZE_HONES or not study.hone.invalid),
+        *(found for found in of_records if not _is_handled(found, study_file)),
         *dict.fromkeys(w for job in jobs for w in anchored(job.findings, job.names.index)),
         *absent_blocks(study, inputs),
         *_reading_notes(inputs),
@@ -141,6 +143,20 @@ def take_in(
     names = field_names(uses, study)
     reading = summarize_reading(study_file, inputs)
     return Intake(tuple(inputs), mappings, names, tuple(dict.fromkeys(errors)), warnings, reading)
+
+
+def _is_handled(found: Finding, study_file: StudyFile) -> bool:
+    """Whether a condition of the study already deals with what a batch's finding is about.
+
+    Mapping is cached without the conditions, so it cannot tell.
+    """
+    study = study_file.study
+    if not found.code.startswith("census.unread"):
+        return found.code == OVERSIZE_HONES and bool(study.hone.invalid)
+    read = {fold(name) for each in record_conditions(study_file)[0] for name in each.inputs}
+    tables = study.field_tables.values()
+    names = (fold(name) for t in tables for f in t if fold(f) in read for name in t[f])
+    return fold(found.values["column"]) in names
 
 
 def _run(

@@ -164,7 +164,10 @@ class _FieldReader:
 
 
 def _rejections_of_lists(fields: pl.DataFrame) -> pl.Series:
-    """The rows that reject "H1-H4", which is four. "1-11" and "3,4" may be a row and a column."""
+    """The rows that reject "H1-H4", which is four.
+
+    "1-11" and "3,4" may be a row and a column, unless no passing feature has such an id.
+    """
     rows = fields.select(pl.col("result").eq_missing("reject").arg_true()).to_series()
     ids = fields["feature_id"].gather(rows)
     if not ids.str.contains(_MAY_BE_A_LIST).any():
@@ -172,6 +175,9 @@ def _rejections_of_lists(fields: pl.DataFrame) -> pl.Series:
     numbered = ids.str.to_lowercase().str.extract_all(r"\p{L}+\s?\d")
     stems = numbered.list.eval(pl.element().str.head(-1))
     is_plain = (stems.list.len() > stems.list.n_unique()) | ids.str.contains(_PLAINLY_A_LIST)
+    passing = distinct_values(fields["feature_id"].filter(fields["result"] != "reject"))
+    if len(passing) > 1 and not passing.str.contains(_MAY_BE_A_LIST).any():
+        is_plain |= ids.str.contains(r"\d\s*[-,/]\s*\d")
     return rows.filter(is_plain & (parse_id_lists(ids)["value"].list.len() > 1))
 
 

@@ -13,6 +13,7 @@ from ..text_batch import distinct_values, place_at
 from .mapping import MappedBatch, is_mapped
 
 _TWO_NUMBERS = r"\d\s*[-,/ ]\s*\d"
+_STANDARD = r"(?i)^(?:cal|calib\w*|ref|reference|std|standard|master|dummy|set-?up)(?:$|[^a-z])"
 # A unit as the duplicate rule compares it: without regard to letter case.
 _PART, _GROUP = pl.col("part_number"), pl.col("feature_group")
 _UNIT = [text.str.to_lowercase() for text in (_PART, SERIAL_OR_FORM, _GROUP)]
@@ -80,6 +81,8 @@ def _conditions(mapped: MappedBatch, records: pl.DataFrame, study: Study) -> dic
         conditions["records.feature_may_be_list"] = (rejections > 0) & may_be_list
     if distinct_values(records["serial_number"]).str.contains("[,;]").any():
         conditions["records.serial_may_be_list"] = pl.col("serial_number").str.contains("[,;]")
+    if distinct_values(records["serial_number"]).str.contains(_STANDARD).any():
+        conditions["records.reference_standard"] = pl.col("serial_number").str.contains(_STANDARD)
     has_form = pl.col("form_id").is_not_null()
     if "updated_at" not in study.mapped_fields and records["form_id"].count():
         feature = pl.col("feature_id").str.to_lowercase()

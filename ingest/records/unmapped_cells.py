@@ -9,16 +9,20 @@ from functools import cached_property
 
 import polars as pl
 
-from ...schemas.fields import LIST_FIELDS, RESULT_FIELDS, UNIT_FIELDS, fold
+from ...schemas.fields import CANONICAL_FIELDS, LIST_FIELDS, RESULT_FIELDS, UNIT_FIELDS, fold
 from ...schemas.findings import THIS_TABLE, Edit, Finding
 from ...schemas.rejection_words import (
     CRACK_WORD,
     DENIAL,
     HONE_WORD,
     NO_MARK,
+    PROSE_STEMS,
     REJECT_CELL,
     REJECT_HEADING,
     RESULT_HEADING,
+    STILL_CRACKED,
+    VOID_HEADING,
+    VOID_WORD,
 )
 from ...schemas.tally import ReviewItem
 from ..shaping.source_names import SourceNames
@@ -26,7 +30,6 @@ from ..text_batch import TextBatch, TextColumn, distinct_values, folded
 from .mapping import MappedBatch, columns_of
 
 _TEXT = pl.col("text")
-_FIRST_LETTERS = ["crack", "rej", "fail", "scrap", "riss", "hon"]
 _NUMBER = r"^[-+<>]?[\d.,\s]+%?$"
 # A code such as 1, F or X also turns up as a shift, a revision or a tick.
 _SHORT = r"(?i)^(?:..?|yes|true|false|\d+)$"
@@ -40,6 +43,9 @@ class UnmappedCells:
 
     def __init__(self, batch: TextBatch, mapped: MappedBatch, names: SourceNames) -> None:
         self._batch, self._mapped, self._names = batch, mapped, names
+        own = names.study.mapped_fields
+        self._carried = names.of(set(own) - {*CANONICAL_FIELDS}) - names.of(CANONICAL_FIELDS)
+        self._with_prose: dict[str, pl.DataFrame] = {}
         self._columns = list(self._unmapped_columns())
 
     def findings(self) -> Iterator[Finding]:
@@ -54,14 +60,17 @@ class UnmappedCells:
                 if len(rows := self._unexplained(rows, column)):
                     yield self._finding(code, column, rows)
                     break
+            if is_unknown and len(rows := self._contradicted(column)):
+                yield self._finding("census.unread.void", column, rows)
 
     def remarks(self) -> list[ReviewItem]:
-        """The passing records whose remarks speak of a crack or a hone, even in ignored columns."""
+        """The passing records whose remarks cast doubt on them, even in ignored columns."""
         items: dict[tuple[str, int], ReviewItem] = {}
         for column in self._columns:
             if fold(column.name) in {*self._names.consumed, *self._names.computed}:
                 continue
-            for row in self._unexplained(self._speaking_of_cracks(column), column)[:_MAX_REMARKS]:
+            rows = self._unexplained(self._speaking_of_cracks(column), column)
+            for row in [*rows, *self._contradicted(column)][:_MAX_REMARKS]:
                 where = column.places["source"][row], column.places["line"][row]
                 text = column.text[row][:_MAX_REMARK_LENGTH]
                 what = Finding.warning("census.remark", column=column.name, value=text).message
@@ -84,10 +93,13 @@ class UnmappedCells:
                     yield Finding.error("census.code_as_id", column.place(row), value=value)
 
     def _unmapped_columns(self) -> Iterator[TextColumn]:
-        """A name that only some form versions map is unmapped in the others."""
+        """A name that only some form versions map is unmapped in the others.
+
+        A field of the user's own is only carried along, and so gives no result either.
+        """
         names, version = self._names, self._mapped.fields["form_version"]
         for column in self._batch.columns:
-            if fold(column.name) not in names.mapped:
+            if fold(column.name) not in names.mapped or fold(column.name) in self._carried:
                 yield column
             elif names.study.versions and fold(column.name) not in names.consumed:
                 alone = TextBatch(self._batch.places, [column])
@@ -116,23 +128,39 @@ class UnmappedCells:
             is_mark &= ~_TEXT.str.contains(_NUMBER)
             yield "census.unread.by_formula", rows_where(is_code | is_mark)
             return
-        yield "census.unmapped_rejection", rows_where(is_code | is_mark)
+        is_carried = fold(column.name) in self._carried
+        surest = "census.unread.word" if is_carried else "census.unmapped_rejection"
+        yield surest, rows_where(is_code | is_mark)
         yield "census.unread.word", rows_where(_TEXT.str.contains(REJECT_CELL))
         yield "census.unread.word", self._speaking_of_cracks(column)
 
     def _speaking_of_cracks(self, column: TextColumn) -> pl.Series:
-        rows = column.text.str.contains_any(_FIRST_LETTERS, ascii_case_insensitive=True).arg_true()
-        if rows.is_empty():
-            return rows
-        stage = self._records["stage"][rows]
-        found = pl.DataFrame({"row": rows, "text": column.text[rows], "stage": stage})
         prose = _TEXT.str.replace_all(DENIAL, "")
-        most = max(_MIN_COPIES_OF_A_CAPTION, len(column.text) / 2)
-        return found.filter(
-            prose.str.contains(CRACK_WORD)
-            | (prose.str.contains(HONE_WORD) & (pl.col("stage") == "initial")),
-            pl.len().over("text") < most,
-        )["row"]
+        is_honed = prose.str.contains(HONE_WORD) & (pl.col("stage") == "initial")
+        return self._rows_with_prose(column, prose.str.contains(CRACK_WORD) | is_honed)
+
+    def _contradicted(self, column: TextColumn) -> pl.Series:
+        """The passes that this column calls void, or after which it says that the crack stayed."""
+        is_pass = ~pl.col("rejects") & pl.col("status").ne_missing("abandoned")
+        if re.search(VOID_HEADING, column.name.replace("_", " ")):
+            is_marked = pl.lit(~column.text.str.contains(NO_MARK))
+            return self._records.filter(is_pass, is_marked)["row"]
+        prose = _TEXT.str.replace_all(r"(?i)\bno[t]? (?:scrap|indic|crack)[^,;.]*", "")
+        is_still_cracked = (pl.col("stage") == "post_hone") & prose.str.contains(STILL_CRACKED)
+        is_void = _TEXT.str.contains(VOID_WORD)
+        return self._rows_with_prose(column, is_pass & (is_void | is_still_cracked))
+
+    def _rows_with_prose(self, column: TextColumn, condition: pl.Expr) -> pl.Series:
+        if column.name not in self._with_prose:
+            has_stem = column.text.str.contains_any(list(PROSE_STEMS), ascii_case_insensitive=True)
+            found = pl.DataFrame()
+            if len(rows := has_stem.arg_true()):
+                most = max(_MIN_COPIES_OF_A_CAPTION, len(column.text) / 2)
+                found = self._records[rows].with_columns(text=column.text[rows])
+                found = found.filter(pl.len().over("text") < most)
+            self._with_prose[column.name] = found
+        found = self._with_prose[column.name]
+        return found.filter(condition)["row"] if found.height else pl.Series(dtype=pl.UInt32)
 
     @cached_property
     def _records(self) -> pl.DataFrame:
@@ -148,6 +176,7 @@ class UnmappedCells:
         line = pl.format("{} {}", places["source"], places["line"])
         return fields.select(
             "row",
+            "status",
             pl.col("stage").fill_null("initial"),
             unit=pl.struct("part_number", pl.coalesce("serial_number", "form_id", line)),
             feature=pl.col("feature_id").str.to_lowercase(),
@@ -183,6 +212,8 @@ class UnmappedCells:
         found = Finding(code, "error" if is_error else "concern", column.place(rows[0]), values)
         if code == "census.unread.by_formula":
             found = found.fixed_by(Edit("set", (THIS_TABLE, "computed")))
+        elif code == "census.unread.void":
+            found = found.fixed_by(Edit("add", ("fields", "status"), column.name))
         else:
             mappable = ("result", "features_rejected", "rejected_features")
             found = found.fixed_by_any(Edit("add", ("fields", f), column.name) for f in mappable)

@@ -10,7 +10,7 @@ from ndescope.risk.assessment import assess_risk
 from ndescope.schemas import InputError
 from ndescope.schemas import rejection_words as words
 from ndescope.schemas.toml_edits import apply_edits
-from support.studies import check_study, hole, tally_of, write_study
+from support.studies import check_study, exclusion, hole, tally_of, write_study
 
 FIELDS = 'inspected_at = "Day"\nserial_number = "SN"\nfeature_id = "Hole"\n'
 RESULTS = FIELDS + 'result = "Result"\n[values.result]\npass = ["OK", "0"]\nreject = ["NOK", "1"]'
@@ -168,3 +168,36 @@ def test_each_parts_inspections_are_compared_with_its_features(tmp_path):
 def test_a_rejection_code_in_place_of_an_id_stops_the_run(tmp_path):
     with pytest.raises(InputError, match='line 4, column "Hole": "nok" is a rejection code'):
         tally_of(tmp_path, holes({}, {}, {"Hole": "nok", "Result": ""}), fields=RESULTS)
+
+
+def test_a_pass_that_its_own_row_contradicts_is_a_concern(tmp_path):
+    after = {"Hole": "H0", "Day": "2024-01-16", "Stage": "post_hone"}
+    columns = {
+        "Stage": ["initial"] * 3,
+        "Notes": ["Entered in error", "Still cracked after the hone", ""],
+        "Remark": ["", "Crack removed, no indication remains", "Not inspected - no access"],
+        "deleted_at": ["", "", "2024-02-01"],
+    }
+    tally = tally_of(tmp_path, holes({}, after, **columns), fields='stage = "Stage"\n' + RESULTS)
+    found = [(3, "Notes"), (4, "Remark"), (4, "deleted_at")]
+    assert concerns(tally) == [("census.unread.void", *place) for place in found]
+
+
+def test_a_field_that_is_only_carried_along_hides_nothing(tmp_path):
+    rows = holes(
+        Review=["", "NOK", ""], Notes=["", "", "55% FSH, over limit"], Gone=["", "void", ""]
+    )
+    fields = 'review = "Review"\nnotes = "Notes"\ngone = "Gone"\n' + RESULTS
+    tally = tally_of(tmp_path, rows, fields=fields, tables=exclusion("gone is not null"))
+    assert concerns(tally) == [
+        ("census.unread.word", 3, "Review"),
+        ("census.unread.word", 4, "Notes"),
+    ]
+
+
+def test_a_rejection_of_two_holes_among_single_ids_stops_the_run(tmp_path):
+    rows = holes({"Hole": "5, 6"}, {"Hole": "1"}, {"Hole": "2"})
+    with pytest.raises(InputError, match="5, 6"):
+        tally_of(tmp_path, rows, fields=RESULTS)
+    rows = holes({"Hole": "5, 6"}, {"Hole": "1, 1"}, {"Hole": "1, 2"})
+    assert tally_of(tmp_path, rows, fields=RESULTS).counts.crack_like == 1
