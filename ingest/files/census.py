@@ -6,9 +6,10 @@ for. `records/unmapped_cells.py` follows them from the table to the records.
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from itertools import chain, islice
 from typing import TYPE_CHECKING, NamedTuple
 
 import polars as pl
@@ -49,9 +50,10 @@ class Census:
     def see_rows(self, rows: Iterable["Row"], hints: "Hints | None" = None) -> Iterator["Row"]:
         """The same rows."""
         self._look_for(hints)
-        for row in rows:
-            self._see(row.line, row.cells)
-            yield row
+        rows = iter(rows)
+        while some := list(islice(rows, _FEW_ROWS)):
+            self._see(some)
+            yield from some
 
     def see_frames(
         self, frames: Iterable[pl.DataFrame], hints: "Hints | None" = None
@@ -59,12 +61,11 @@ class Census:
         """The same frames of cells. Only the rows that do not come out whole need a look."""
         self._look_for(hints)
         for frame in frames:
-            cells = pl.DataFrame([frame[_LINE], *(each for each in frame if each.name.isdigit())])
             # For a few rows, a query costs more than a look at each.
             if not self._frames and frame.height <= _FEW_ROWS:
-                self._see_each(cells)
+                self._see_each(frame)
             elif self._codes:
-                self._frames.append(cells)
+                self._frames.append(frame.select(_LINE, _CELLS))
             yield frame
 
     def checked(self, table: "TextTable", file: "InputFile") -> "TextTable":
@@ -88,21 +89,25 @@ class Census:
             self._codes = hints.rejection_codes
             self._pattern = _pattern(hints.rejection_codes, hints.indications)
 
-    def _see(self, line: int, cells: list[str]) -> None:
-        found = [
-            _Found(position, text, heading)
-            for position, heading in self._headings.items()
-            if position < len(cells) and (text := cells[position]) and text != "0"
-            if not _NO_MARK.match(text) and fold(text) not in self._codes
-        ]
-        if self._pattern.search("\n".join(cells)):
-            for position, text in enumerate(cells):
-                if fold(text) in self._codes:
+    def _see(self, rows: Sequence[tuple[int, Sequence[str | None]]]) -> None:
+        """One search of the distinct texts says which of the rows need a look."""
+        texts = filter(None, set(chain.from_iterable(cells for _, cells in rows)))
+        matches = self._pattern.finditer("\0".join(["", *texts, ""]))
+        notable = {match["cell"]: bool(match["heading"]) for match in matches}
+        for line, cells in rows if notable or self._headings else ():
+            found = [
+                _Found(position, text, heading)
+                for position, heading in self._headings.items()
+                if position < len(cells) and (text := cells[position]) and text != "0"
+                if not _NO_MARK.match(text) and fold(text) not in self._codes
+            ]
+            for position, text in () if notable.keys().isdisjoint(cells) else enumerate(cells):
+                if text and fold(text) in self._codes:
                     found.append(_Found(position, text, None))
-                if (match := self._pattern.fullmatch(text.strip())) and match["heading"]:
+                if text and notable.get(text):
                     self._headings[position] = text
-        if found:
-            self._found[line] = found
+            if found:
+                self._found[line] = found
 
     def _see_frames_up_to(self, batch: pl.DataFrame | None) -> None:
         """Look at the waiting rows that this batch has passed, unless it holds all their cells."""
@@ -125,17 +130,17 @@ class Census:
         self._see_each(rows.filter(pl.any_horizontal(is_first, is_code, *marks)))
 
     def _see_each(self, rows: pl.DataFrame) -> None:
-        for line, *cells in rows.iter_rows():
-            self._see(line, [cell or "" for cell in cells])
+        columns = (each.to_list() for each in rows.get_columns() if each.name.isdigit())
+        self._see(list(zip(rows[_LINE].to_list(), zip(*columns, strict=True), strict=False)))
 
     def _strike_off(self, batch: pl.DataFrame) -> None:
         """Forget the rejections that the batch's rows hold."""
         by_line: dict[int, set[str]] = {}
         if batch.height > _FEW_ROWS:
             batch = batch.filter(pl.col(_LINE).is_in(list(self._found)))
-        for line, row in zip(batch[_LINE], batch.iter_rows(), strict=True):
+        for index, line in enumerate(batch[_LINE].to_list()):
             if line in self._found:
-                cells = (fold(cell) for cell in row if isinstance(cell, str))
+                cells = (fold(cell) for cell in batch.row(index) if isinstance(cell, str))
                 by_line.setdefault(line, set()).update(cells)
         for line, texts in by_line.items():
             # Columns of one name may have been joined into one cell.
@@ -177,8 +182,8 @@ def _filled(rows: pl.DataFrame) -> int:
 
 @lru_cache(maxsize=16)
 def _pattern(codes: frozenset[str], indications: frozenset[str]) -> re.Pattern[str]:
-    """Matches a line that is one of the codes, or a `heading` of the study's that means reject."""
+    """Matches, between nulls, a `cell` that is a code or a `heading` that means reject."""
     keys = (key for key in indications if re.match(REJECT_HEADING, key))
     headings = "|".join(r"[ _]*".join(map(re.escape, key)) for key in keys) or "(?!)"
     words = "|".join(r"\s+".join(map(re.escape, code.split())) for code in codes) or "(?!)"
-    return re.compile(rf"^\s*(?:(?P<heading>{headings})|{words})\s*$", re.IGNORECASE | re.MULTILINE)
+    return re.compile(rf"(?i)\0(?P<cell>\s*(?:(?P<heading>{headings})|{words})\s*)(?=\0)")

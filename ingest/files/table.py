@@ -69,6 +69,10 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
 
+    def has_text(self) -> bool:
+        """Whether any cell is not blank. The first nearly always settles it."""
+        return any(map(str.strip, self.cells))
+
     def texts(self) -> list[str]:
         """The cells that are not blank, trimmed."""
         return [text for cell in self.cells if (text := cell.strip())]
@@ -87,7 +91,7 @@ def cell_frame(rows: Sequence[Row], width: int = 0) -> pl.DataFrame:
     columns = list(zip_longest(*(row.cells for row in rows)))
     columns += [(None,) * len(rows)] * (width - len(columns))
     lines = pl.Series(LINE, [row.line for row in rows], pl.Int64)
-    texts = ([cell or None for cell in column] for column in columns)
+    texts = ([cell or None for cell in each] if "" in each else each for each in columns)
     return pl.DataFrame([lines, *(pl.Series(str(i), t, pl.String) for i, t in enumerate(texts))])
 
 

@@ -53,7 +53,7 @@ def read_delimited(pieces: Iterator[bytes], file: InputFile) -> TextTable:
         rows = file.census.see_rows(_all_rows(file.read_all(text), separator, file), file.hints)
         return replace(read_form_rows(rows, file), decimal=decimal)
     file.account.all_rows = partial(_rows_again, separator, file)
-    if not any(row.texts() for row in head) and start.strip():
+    if not any(row.has_text() for row in head) and start.strip():
         next(cell_frames(text, separator, 1, file), None)  # Raises if a quote is never closed.
         if file.options.header_line is None and start.strip(b",;| \t\r\n"):
             raise file.error("tables.blank_start", lines=HEAD_ROWS, fixes=[set_key("header_line")])
@@ -94,11 +94,12 @@ def _batches(
 
 def _unnamed_positions(header: Row, head: Sequence[Row]) -> set[int]:
     """Past the last name, a value is a side note only if every row has a cell for it."""
-    body = [row for row in head if row.line > header.line and row.texts()]
-    positions = set(range(max(header.filled())))
-    if all(len(row.cells) == len(header.cells) for row in body):
-        positions |= {i for row in body for i in row.filled()}
-    return positions
+    last, width = max(header.filled()), len(header.cells)
+    beyond = range(last + 1, width)
+    body = [row for row in head if beyond and row.line > header.line and row.has_text()]
+    if any(len(row.cells) != width for row in body):
+        return set(range(last))
+    return {*range(last), *(i for i in beyond if any(row.cells[i].strip() for row in body))}
 
 
 def _decimal_mark(separator: str, start: bytes, head: Sequence[Row]) -> DecimalMark | None:
@@ -133,7 +134,7 @@ def _likeliest_separator(sample: bytes, file: InputFile) -> str:
 
     def fit(separator: str) -> tuple[int, bool, float]:
         head = _head(sample, separator)
-        rows = [row for row in head if row.texts()]
+        rows = [row for row in head if row.has_text()]
         if any(len(row.cells) > MAX_COLUMNS for row in rows):
             return (0, separator != " ", 0)
         if file.hints.is_form:  # Its rows are uneven, and its names are all over the page.

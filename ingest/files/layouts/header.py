@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from itertools import count
+from itertools import count, takewhile
 from typing import NamedTuple
 
 from ....schemas.fields import fold
@@ -31,7 +31,7 @@ class Header(NamedTuple):
 
 def find_header(head: Sequence[Row], file: InputFile) -> Row | None:
     """The header, or None if every row is blank."""
-    rows = [row for row in head if row.texts()]
+    rows = [row for row in head if row.has_text()]
     if rows and not file.options.header:
         return Row(0, [f"column {i + 1}" for i in range(max(len(row.cells) for row in rows))])
     if (line := file.options.header_line) is not None:
@@ -70,8 +70,8 @@ def _refuse_false_header(header: Row, others: Sequence[Row], file: InputFile) ->
         raise file.no_table(
             "tables.no_header", width, line=header.line, value=names[0], fixes=fixes
         )
-    of_records = [row.number_positions() for row in head if row.line > header.line]
-    for row in (row for row in head if row.line < header.line):
+    for row in takewhile(lambda row: row.line < header.line, head):
+        of_records = (each.number_positions() for each in head if each.line > header.line)
         is_like_them = len(positions := row.number_positions()) >= 2 and positions in of_records
         if is_like_them and not is_total_word(row.texts()[0]):
             # No edit is offered, since header_line would pass over what may be a record.
@@ -89,9 +89,9 @@ def _refuse_paper_form(header: Row, head: Sequence[Row], file: InputFile) -> Non
     hints, in_header = file.hints, set(map(name_key, header.cells))
     if hints.is_form is None or not hints.dates or (in_header & hints.dates and header.line == 1):
         return
-    lines = [(row.line, row.filled()) for row in head]
     lacks_date = in_header.isdisjoint(hints.dates)
-    above = [(line, cells) for line, cells in lines if cells and (line < header.line or lacks_date)]
+    rows = (row for row in head if row.line < header.line or lacks_date)
+    above = [(row.line, cells) for row in rows if (cells := row.filled())]
     found = (label for label in find_labels(above, file.expected) if _has_value(label, file))
     labels = {name_key(label.name): label.name for label in found}
     sought = [key for key in labels if key in file.expected - hints.ignored - in_header]

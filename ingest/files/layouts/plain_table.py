@@ -48,7 +48,7 @@ class PlainTable:
         self._header_rows = [_keys(row) for row in header.rows]
         self._width = len(_keys(self.header))
         self._headings = self.header.filled()
-        body = [row for row in head if row.line > self.header.line and row.texts()]
+        body = [row for row in head if row.line > self.header.line and row.has_text()]
         self._left_over: dict[int, dict[int, str]] = {}
         self._side_notes = self._take_side_notes(body, unnamed)
         kept = {i: f"column {i + 1}" for i in unnamed if i not in self._side_notes}
@@ -231,6 +231,8 @@ class PlainTable:
             return 0
         elif len(texts) == 1 and self._width > 2 and _holds_a_row(texts[0], self._width):
             raise self._file.error("tables.row_in_one_cell", row.line, value=texts[0])
+        elif self._kinds.is_group_title(row):
+            self._leave(row)
         elif self._starts_other_table(row, frame, stands_apart=stands_apart):
             self._other_table = row.line
             return self._leave_table(frame)
@@ -311,7 +313,7 @@ class _QuickFilter:
     def __init__(self, body: Sequence[Row], width: int, units_line: int) -> None:
         rows = body[:_ROWS_SAMPLED]
         columns = [[row.cells[i] for row in rows if i < len(row.cells)] for i in range(width)]
-        dated = [sum(DATE.match(cell) is not None for cell in cells) for cells in columns]
+        dated = [sum(map(cells.count, filter(DATE.match, set(cells)))) for cells in columns]
         self._is_dated = max(dated) > len(rows) / 2
         found = dated if self._is_dated else [sum(c[:1].isdigit() for c in its) for its in columns]
         self._probe = str(found.index(max(found))) if max(found) > len(rows) / 2 else None

@@ -9,6 +9,7 @@ from ....schemas.rejection_words import REJECT_CELL, is_distinct_code, speaks_of
 from ....schemas.study.sources import matches_pattern
 from ..input_file import InputFile
 from ..table import Row, name_key, text_pattern
+from .leftovers import is_ignored
 
 TOTAL_WORD = (
     r"(?:(?:grand|sub|overall)[ -]?)?totals?|sum|summe|(?:gesamt|zwischen)summe"
@@ -34,6 +35,7 @@ _UNIT = re.compile(
 )
 DATE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{2,4}")
 _LABEL = re.compile(r"[^\W\d][^:\uff1a\n]{0,59}[:\uff1a](?![/\\\d])")
+_PERIOD = re.compile(r"(?i)(?:week|wk|[ck]?w|woche|shift|schicht|period|quarter|q)\W*\d")
 _SAMPLE_ROWS = 30
 
 
@@ -181,6 +183,18 @@ class ColumnKinds:
             for position, text in cells.items()
             if position in ids
         )
+
+    def is_group_title(self, row: Row) -> bool:
+        """Whether the row is one text such as "Week 12": among the dates, or else ignored."""
+        (position, text), *others = row.filled().items()
+        hints = self._file.hints
+        if others or position in self._with_results:
+            return False
+        is_no_date = position in self._under(hints.dates) and text[0].isalpha()
+        # A date that is filled down may stand alone above its rows.
+        if position in self._under(hints.fill_down) and not _PERIOD.match(text):
+            is_no_date = False
+        return is_no_date or is_ignored(text, self._file)
 
     def is_note(self, row: Row, *, stands_apart: bool) -> bool:
         """Whether the row is a label or a sentence, with nothing that could be a result."""

@@ -38,22 +38,28 @@ def read_sheet(cells: Iterable[list[str]], file: InputFile) -> TextTable:
     rows = file.census.see_rows(map(Row, count(1), cells), file.hints)
     if file.hints.is_form:
         return read_form_rows(rows, file)
-    frames = []
+    frames, head, top = [], list[Row](), 0
     while chunk := list(islice(rows, _ROWS_AT_ONCE)):
         check_column_count(max(len(row.cells) for row in chunk), file)
         frames.append(cell_frame(chunk))
+        top = top or next((row.line for row in chunk if any(row.cells)), 0)
+        # The header is looked for from the first row that is not blank.
+        last = HEAD_ROWS + (file.options.header_line or (top or chunk[-1].line) - 1)
+        head += chunk[: max(0, last + 1 - chunk[0].line)]
     frame = pl.concat(frames or [cell_frame([])], how="diagonal")
     file.account.all_rows = partial(frame_rows, [frame])
-    is_filled = pl.any_horizontal(False, pl.col(pl.String).is_not_null())
-    blank_rows = frame.select(is_filled.arg_max()).item() or 0
-    top = frame.drop(LINE).head(HEAD_ROWS + (file.options.header_line or blank_rows)).fill_null("")
-    head = [Row(line, list(row)) for line, row in enumerate(top.iter_rows(), start=1)]
+    width = frame.width - 1
+    head = [
+        row if len(row.cells) == width else Row(row.line, [*row.cells, *[""] * width][:width])
+        for row in head
+    ]
     header = checked_header(head, file)
     names = header.names
     nameless = (i for i, name in enumerate(names.cells) if not name.strip())
     unnamed = [i for i in nameless if (frame[str(i)][names.line :].str.strip_chars() != "").any()]
     table = PlainTable(header, head, unnamed, file)
-    records = table.records(_with_tall_records_joined(frame, names, file).iter_slices(BATCH_ROWS))
+    joined = _with_tall_records_joined(frame, names, file)
+    records = table.records(joined.iter_slices(BATCH_ROWS))
     batches = (table.columns.batch(each, check_sizes=False) for each in records)
     return table.as_text_table(batches, file.options.decimal)
 

@@ -98,8 +98,9 @@ def _filled_rows(rows: Iterable[Row], file: InputFile) -> Iterator[FormRow]:
             raise file.error(
                 "forms.form_too_large", row.line, limit=MAX_FORM_CELLS, fixes=_AS_PLAIN_TABLE
             )
-        if max(map(len, cells.values()), default=0) > MAX_CELL_LENGTH:
-            raise file.error("files.cell_too_long", row.line, limit=MAX_CELL_LENGTH)
+        for text in cells.values():
+            if len(text) > MAX_CELL_LENGTH:
+                raise file.error("files.cell_too_long", row.line, limit=MAX_CELL_LENGTH)
         if cells:
             yield row.line, cells
 

@@ -158,9 +158,10 @@ class _TableFinder:
 
     def _is_no_entry(self, text: str) -> bool:
         shown = fold(ticked(text))
-        if fold(text) in self._hints.codes or is_result_word(shown) or speaks_of_rejection(shown):
+        if not (shown in self._hints.empty or _NO_ENTRY.fullmatch(shown)):
             return False
-        return shown in self._hints.empty or _NO_ENTRY.fullmatch(shown) is not None
+        is_result = fold(text) in self._hints.codes or is_result_word(shown)
+        return not (is_result or speaks_of_rejection(shown))
 
     def _is_total(self, table: FormTable, cells: FilledCells) -> bool:
         """A total that is named, such as "Total holes", or that holds a result, is a label."""
