@@ -8,6 +8,7 @@ from markupsafe import Markup
 
 from ..schemas.concern_codes import MEANINGS
 from ..schemas.manifest import Headline
+from ..schemas.wording import percent_up
 from .page import render_page
 from .svg_charts import inline_data, to_svg
 
@@ -59,6 +60,7 @@ def _bound_over_time(runs: Sequence[Headline]) -> alt.TopLevelMixin:
     rows = (
         run.leading.model_dump(include={"inspections", "crack_like", "upper_bound"})
         | {"number": run.number, "finished_at": run.finished_at.isoformat(timespec="seconds")}
+        | {"bound": percent_up(run.leading.upper_bound)}
         for run in runs
     )
     highest = max(run.leading.upper_bound for run in runs)
@@ -80,7 +82,7 @@ def _bound_over_time(runs: Sequence[Headline]) -> alt.TopLevelMixin:
         tooltip=[
             alt.Tooltip("number:Q", title="Run"),
             alt.Tooltip("finished_at:T", title="Date", format="%Y-%m-%d %H:%M"),
-            alt.Tooltip("upper_bound:Q", title="Upper bound", format=".3p"),
+            alt.Tooltip("bound:N", title="Upper bound"),
             alt.Tooltip("crack_like:Q", title="Crack-like", format=","),
             alt.Tooltip("inspections:Q", title="Inspections", format=","),
         ]

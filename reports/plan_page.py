@@ -7,7 +7,7 @@ import numpy as np
 
 from ..risk.bounds import upper_bounds
 from ..risk.planning import Plan
-from ..schemas.wording import nines, percent, whole
+from ..schemas.wording import nines, percent_up, whole
 from .page import render_page
 from .summaries import plan_sentences
 from .svg_charts import BLUE, GREEN, INK, ORANGE, PURPLE, TIP, VERMILION, inline_data, to_svgs
@@ -74,7 +74,7 @@ def _study_marker(plan: Plan, x: alt.X, y: alt.Y) -> list[alt.Chart]:
         "bound": plan.upper_bound,
         "nines": own_nines,
         "tip": f"This study; {plan.crack_like:,} in {plan.inspections:,}; "
-        f"Bound: {percent(plan.upper_bound)}; Nines: {nines(own_nines)}",
+        f"Bound: {percent_up(plan.upper_bound)}; Nines: {nines(own_nines)}",
     }
     square = alt.Chart(inline_data([row])).mark_square(color=VERMILION, size=90, opacity=1)
     return [square.encode(x, y, tooltip=TIP)]

@@ -7,7 +7,7 @@ from ..risk.planning import Monitoring, Plan, SampleSize
 from ..risk.tail_estimate import TailEstimate
 from ..schemas.findings import notes_in
 from ..schemas.tally import Reading
-from ..schemas.wording import confidence, counted, nines, percent, significant, whole
+from ..schemas.wording import confidence, counted, nines, percent, percent_up, significant, whole
 
 STATUS_LABELS = {
     "read": "Read",
@@ -34,7 +34,7 @@ def bound_summary(bound: Bound, matrix: str, pod: float) -> str:
     lines = [
         f"{counted(bound.crack_like, 'rejection')} in {counted(bound.inspections, 'inspection')}",
         f"Observed rate  {percent(bound.rate)}",
-        f"Upper bound    {percent(bound.upper_bound)} ({bound.upper_bound:.6g}) per feature, at "
+        f"Upper bound    {percent_up(bound.upper_bound)} ({bound.upper_bound:.6g}) per feature, at "
         f"{confidence(bound.confidence)} confidence",
         f"Nines          {nines(bound.nines, 3)}, reported as {bound.whole_nines}",
         f"Likelihood     {bound.likelihood} ({LIKELIHOOD_NAMES[bound.likelihood - 1]}) at "
@@ -46,7 +46,7 @@ def bound_summary(bound: Bound, matrix: str, pod: float) -> str:
     return "\n".join(lines)
 
 
-def plan_sentences(plan: Plan) -> list[str]:
+def plan_sentences(plan: Plan, feature: str = "feature") -> list[str]:
     """A sentence for each target, down to the first out of reach, and one on what to keep."""
     sentences = []
     for size in plan.sample_sizes:
@@ -54,7 +54,7 @@ def plan_sentences(plan: Plan) -> list[str]:
         if not size.reachable:
             break
     if plan.monitoring:
-        sentences.append(_monitoring_sentence(plan.monitoring, plan))
+        sentences.append(_monitoring_sentence(plan.monitoring, plan, feature))
     return sentences
 
 
@@ -74,8 +74,12 @@ def _sample_size_sentence(size: SampleSize, plan: Plan) -> str:
     return f"{goal} takes {counted(size.inspections, 'inspection')}{more}, with {allowed}."
 
 
-def _monitoring_sentence(watch: Monitoring, plan: Plan) -> str:
-    base = f"the {'rate' if plan.rate else 'bound'} of {percent(watch.rate)}"
+def _monitoring_sentence(watch: Monitoring, plan: Plan, feature: str) -> str:
+    base = (
+        f"the rate of {percent(watch.rate)}"
+        if plan.rate
+        else f"the bound of {percent_up(watch.rate)}"
+    )
     rule = (
         f"To notice a rise to {watch.rise:g} times {base} within {watch.within_days:g} days, make "
         f"{counted(watch.inspections, 'inspection')} in that time and raise the alarm at "
@@ -84,13 +88,11 @@ def _monitoring_sentence(watch: Monitoring, plan: Plan) -> str:
     )
     if watch.share is None or not watch.features_per_day or not watch.days_at_full_inspection:
         return rule
-    production = f"at {significant(watch.features_per_day)} features a day"
+    production = f"Production is {significant(watch.features_per_day)} {feature}s a day"
     if watch.share <= 1:
-        return f"{rule} It means keeping {percent(watch.share)} of the inspections, {production}."
+        return f"{rule} {production}, so inspect {percent(watch.share)} of them."
     days = whole(watch.days_at_full_inspection)
-    return (
-        f"{rule} It is out of reach {production}, because inspecting everything takes {days} days."
-    )
+    return f"{rule} {production}, so that is out of reach: inspecting them all takes {days} days."
 
 
 def tail_summary(estimate: TailEstimate) -> str:
@@ -105,7 +107,7 @@ def tail_summary(estimate: TailEstimate) -> str:
     )
     chance = (
         f"The chance of a size above {estimate.critical:g} is {percent(estimate.probability)} per "
-        f"inspection, and at most {percent(estimate.upper_bound)} with "
+        f"inspection, and at most {percent_up(estimate.upper_bound)} with "
         f"{confidence(estimate.confidence)} confidence."
     )
     return "\n".join([fit, chance, *(f"Warning: {text}" for text in estimate.warnings), *notes])

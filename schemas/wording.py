@@ -44,11 +44,16 @@ def percent_up(bound: float, limits: Iterable[float] = ()) -> str:
     exact = _decimal(bound)
     above = [limit for limit in map(_decimal, limits) if limit > exact]
     for digits in range(3, _FLOAT_DIGITS + 1):
-        shown = Context(digits, ROUND_CEILING).normalize(exact)
+        shown = rounded_up(bound, digits)
         is_round = exact < shown < 1 and "".join(map(str, shown.as_tuple().digits)) in _ROUND_LIMITS
         if not is_round and all(shown < limit for limit in above):
             break
     return percent(float(shown), digits)
+
+
+def rounded_up(number: float, digits: int = 3) -> Decimal:
+    """The least number of so many significant digits that is not below this one."""
+    return Context(digits, ROUND_CEILING).normalize(_decimal(number))
 
 
 def one_in(bound: float) -> str:

@@ -12,7 +12,7 @@ from markupsafe import Markup
 from ...risk import Bound
 from ...risk.assessment.crack_growth_result import CrackGrowth
 from ...risk.assessment.result import Bin, Comparison, ControlChart, DescopeResult, Verdict
-from ...schemas.wording import nines, percent, shortened, whole
+from ...schemas.wording import nines, percent, percent_up, shortened, whole
 from ..svg_charts import (
     BLUE,
     FULL_WIDTH,
@@ -53,11 +53,17 @@ def history_chart(result: DescopeResult) -> alt.VConcatChart:
         ]
         top = max((row["y"] for row in rows), default=1)
         axis = alt.Axis(format=",d", **{**_GUTTER, "tickCount": min(3, top)})
-        y = alt.Y("y:Q", title="per bin", axis=axis, scale=alt.Scale(domain=[0, top], nice=True))
+        y = alt.Y("y:Q", title=None, axis=axis, scale=alt.Scale(domain=[0, top], nice=True))
         bars = alt.Chart(inline_data(rows)).mark_rect(color=colour, stroke="white", strokeWidth=0.3)
         bars = bars.encode(x=time_axis.x(), x2=_TO, y=y, y2=alt.Y2Datum(0), tooltip=TIP)
-        panels.append(_panel([*time_axis.backdrop(verdict), bars], title, 75))
-    return alt.vconcat(*panels, spacing=14)
+        layers = [*time_axis.backdrop(verdict), bars]
+        if kind == "crack_like" and 4 * len(rows) < len(time_axis.bins):
+            # A lone bar among hundreds of bins is too thin to see on a phone.
+            tops = ({"from": (row["from"] + row["to"]) / 2, "y": row["y"]} for row in rows)
+            dots = alt.Chart(inline_data(tops)).mark_circle(color=colour, size=60, opacity=1)
+            layers.append(dots.encode(x=time_axis.x(), y=y))
+        panels.append(_panel(layers, title, 60))
+    return alt.vconcat(*panels, spacing=22)
 
 
 def control_charts(result: DescopeResult) -> dict[str, alt.TopLevelMixin]:
@@ -97,7 +103,7 @@ def group_chart(comparison: Comparison, pooled: Bound) -> alt.HConcatChart:
             "crack_like": group.crack_like,
             "nines": group.nines,
             "tip": f"{name}; {group.crack_like:,} in {group.inspections:,}; "
-            f"Bound: {percent(group.upper_bound)}; Nines: {nines(group.nines)}",
+            f"Bound: {percent_up(group.upper_bound)}; Nines: {nines(group.nines)}",
         }
         for group in comparison.groups
     ]
@@ -198,7 +204,8 @@ def _span(each: Bin) -> dict[str, Any]:
 
 
 def _panel(layers: list[alt.Chart], title: str, height: int) -> alt.LayerChart:
-    return alt.LayerChart(layer=layers, title=title, width=FULL_WIDTH, height=height)
+    heading = alt.TitleParams(title, offset=10)
+    return alt.LayerChart(layer=layers, title=heading, width=FULL_WIDTH, height=height)
 
 
 def _rate_layers(chart: ControlChart, time_axis: _TimeAxis) -> list[alt.Chart]:
@@ -217,7 +224,7 @@ def _rate_layers(chart: ControlChart, time_axis: _TimeAxis) -> list[alt.Chart]:
     highest = min(max(row["high"] for row in rows), 2 * typical)
     top = min(1.0, 1.08 * max(highest, chart.centre, *(row["y"] for row in rows))) or 0.01
     scale, axis = alt.Scale(domain=[0, top], clamp=True), alt.Axis(format="~%", **_GUTTER)
-    y = alt.Y("y:Q", title="rejected", scale=scale, axis=axis)
+    y = alt.Y("y:Q", title=None, scale=scale, axis=axis)
     band = alt.Chart(inline_data({**row, "y": row["high"]} for row in rows))
     band = band.mark_rect(color=SKY, opacity=0.22).encode(time_axis.x(), y, x2=_TO, y2=_LOW)
     return [band, _rule(chart.centre, y, GREY), _points(rows, time_axis.x("x"), y)]
@@ -256,7 +263,7 @@ def _gaps(chart: ControlChart) -> alt.LayerChart:
     axis = alt.Axis(format=",d", grid=False, tickCount=min(len(rows), 10), tickMinStep=1)
     x = alt.X("x:Q", title="Crack-like rejection, in order", scale=scale, axis=axis)
     y_axis = alt.Axis(format=",d", values=[10**k for k in range(12)], **_GUTTER)
-    y = alt.Y("y:Q", title="inspections", scale=alt.Scale(type="log"), axis=y_axis)
+    y = alt.Y("y:Q", title=None, scale=alt.Scale(type="log"), axis=y_axis)
     band = alt.Chart(inline_data([{"y": high, "low": low}])).mark_rect(color=SKY, opacity=0.22)
     layers = [band.encode(y=y, y2=_LOW), _rule(chart.centre, y, GREY), _points(rows, x, y)]
     return _panel(layers, "Inspections between crack-like rejections: g chart", 105)

@@ -1,5 +1,6 @@
 """A study's result as a page with charts and tables, and as a summary in plain text."""
 
+import math
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import altair as alt
 from altair.utils.schemapi import debug_mode
 
+from ...risk.assessment.audit_trail import Audit
 from ...risk.assessment.crack_growth_result import CrackGrowth
 from ...risk.assessment.result import DescopeResult
 from ...risk.bounds import LIKELIHOOD_NAMES, Bound, Level
@@ -15,7 +17,6 @@ from ...schemas.wording import (
     confidence,
     counted,
     group_name,
-    p_value,
     percent_up,
     shortened,
     significant,
@@ -26,6 +27,14 @@ from ..plan_page import plan_charts
 from ..summaries import STATUS_LABELS, cells_in_words, plan_sentences
 from ..svg_charts import to_svg
 from ..tail_page import tail_charts
+from .board_sheet import (
+    concerns_that_fit,
+    decision_of,
+    next_level,
+    statuses,
+    steadiness,
+    why_it_governs,
+)
 from .charts import control_charts, exceedance_chart, group_chart, history_chart, linked_to_records
 
 _MAX_VERSIONS, _MAX_NAMES = 16, 120
@@ -44,7 +53,14 @@ def render_report(result: DescopeResult) -> str:
         "descope/report.html.j2",
         result=result,
         figures=figures,
-        plan_sentences=plan_sentences(result.plan),
+        plan_sentences=plan_sentences(result.plan, shortened(result.study.feature, 40)),
+        next_level=next_level(result),
+        why_it_governs=why_it_governs(result),
+        statuses=statuses(result),
+        steadiness=steadiness,
+        sheet_concerns=concerns_that_fit(result.concerns),
+        rule_names=_rule_names(result.audit),
+        log10=math.log10,
         likelihood_names=LIKELIHOOD_NAMES,
         status_labels=STATUS_LABELS,
         cells_in_words=cells_in_words,
@@ -53,9 +69,8 @@ def render_report(result: DescopeResult) -> str:
 
 
 def summary(result: DescopeResult) -> str:
-    """The governing figures, the two verdicts and each concern. Warnings are the caller's."""
-    assert result.decision
-    decision, risk, bound = result.decision, result.risk, result.headline
+    """The governing figures, the five verdicts and each concern. Warnings are the caller's."""
+    decision, risk, bound = decision_of(result), result.risk, result.headline
     simulated = " (simulated data)" if result.study.simulated else ""
     feature = shortened(result.study.feature, 40)
 
@@ -75,11 +90,9 @@ def summary(result: DescopeResult) -> str:
         f"At {confidence(bound.confidence)} confidence the risk is at most {level(bound, feature)}"
         f"{whole_part}.",
     ]
-    if more := decision.cracks_to_next_level:
-        lines.append(
-            f"{counted(more, 'more crack')} would raise it to likelihood "
-            f"{bound.likelihood + 1} or more per {feature}."
-        )
+    if decision.cracks_to_next_level and (raised := next_level(result)):
+        more = counted(decision.cracks_to_next_level, "more crack")
+        lines.append(f"{more} would raise it to {level(raised, feature)}.")
     if beside := result.headline_if_clustered:
         lines.append(f"Allowing for cracks that come in clusters, it is {level(beside, feature)}.")
     if not is_pooled:
@@ -87,18 +100,17 @@ def summary(result: DescopeResult) -> str:
             f"The paper's pooled figure, for {whole(risk.crack_like)} in "
             f"{whole(risk.inspections)}, is {level(risk, feature)}."
         )
-    control, similitude = result.process_control, result.similitude
-    lines.append(
-        f"Process control: {control.status.replace('_', ' ')} ({p_value(control.p_value)}). "
-        f"Similitude: {similitude.status.replace('_', ' ')} ({p_value(similitude.p_value)})."
-    )
+    if decision.has_few_inspections:
+        lines.append(why_it_governs(result))
+    lines.append(" ".join(f"{name}: {each.word}." for name, each in statuses(result).items()))
+    pooled = "" if is_pooled else " of all part numbers"
     if result.tail and result.tail.upper_bound is not None:
         lines.append(
-            f"From flaw sizes, the chance of a flaw above the critical size of "
+            f"From flaw sizes{pooled}, the chance of a flaw above the critical size of "
             f"{result.tail.critical:.3g} is at most {percent_up(result.tail.upper_bound)}."
         )
     if result.fracture and (sentences := flight_risk_sentences(result.fracture, feature)):
-        lines.append(sentences)
+        lines.append(sentences + (pooled and f" It uses the flaw sizes{pooled}."))
     lines += [f"- [{concern.code}] {shortened(concern.text, 600)}" for concern in result.concerns]
     return "\n".join(lines)
 
@@ -113,6 +125,14 @@ def _charts(result: DescopeResult) -> Iterator[tuple[str, alt.TopLevelMixin]]:
         yield "exceedance", exceedance_chart(result.fracture)
     if len(result.parts) > 1:
         yield "parts", group_chart(result.similitude, result.risk)
+
+
+def _rule_names(audit: Audit) -> dict[str, str]:
+    """The one name by which the page calls each rule: that of its row in the table of counts."""
+    names = {rule.name: rule.name for rule in audit.rules}
+    names |= {fate.rule: fate.label for fate in audit.fates if fate.label}
+    rules = {"reinspection": "reject_after_hone", "ruling": "adjudications"}
+    return names | {rules[door.door]: door.label for door in audit.account if door.door in rules}
 
 
 def _name_grid(names: Sequence[FieldName]) -> dict[str, Any]:

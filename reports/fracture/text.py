@@ -7,13 +7,13 @@ from ...risk.fracture.fitting.results import RateFit, SizingTest, SurveyResult
 from ...risk.fracture.results import IntervalSearch, SystemResult
 from ...schemas.findings import notes_in
 from ...schemas.fracture.quantities import UNITS
-from ...schemas.wording import confidence, counted, significant, whole
+from ...schemas.wording import confidence, counted, one_in, rounded_up, significant, whole
 
 # What `ndescope fracture` can report.
 _Fit = DistributionFit | RateFit | SurveyResult
 AnyResult = FractureResult | LifeResult | EifsResult | SystemResult | _Fit
 
-MISSES = {"independent": "are independent", "lasting": "last"}
+MISSES = {"independent": "are independent", "lasting": "repeat"}
 CAUSES = {
     "depth": "the crack reaches the largest size allowed",
     "toughness": "K reaches the toughness",
@@ -23,7 +23,8 @@ _MAX_ROWS = 10
 
 
 def chance(probability: float) -> str:
-    """0.000352107 as "3.52e-4", as engineers write a probability of failure."""
+    """0.000352107 as "3.53e-4", as engineers write a probability of failure. It rounds up."""
+    probability = float(rounded_up(probability))
     if probability == 0 or probability >= 0.01:
         return f"{probability:.3g}"
     digits, exponent = f"{probability:.2e}".split("e")
@@ -56,7 +57,7 @@ def headline(result: FractureResult) -> str:
     last = result.pof[top][-1]
     if not result.resolved[top][-1]:
         return f"The sample cannot resolve the probability of failure within {span}."
-    odds = f", or 1 in {significant(1 / last, 2)}" if 1e-12 < last < 0.1 else ""
+    odds = f", or {one_in(last)}" if 1e-12 < last < 0.1 else ""
     if result.epistemic == 1:
         return f"The probability that one part fails within {span} is {chance(last)}{odds}."
     return (

@@ -18,11 +18,11 @@ def parts_differ():
     return result, render_report(result)
 
 
-def test_the_tiles_follow_the_worst_part(parts_differ):
+def test_the_tiles_follow_the_governing_part_number(parts_differ):
     result, page = parts_differ
     assert (result.risk.likelihood, result.headline.likelihood) == (2, 3)
     tiles = re.search(r'<dl class="figures">.*?</dl>', page, re.DOTALL)[0]
-    assert ("0.119%" in tiles, "3 × 5" in tiles) == (True, True)
+    assert ("0.12%" in tiles, "Likelihood 3" in tiles) == (True, True)
     assert re.search(r'class="high marked"[^>]*><div>per feature</div>', page)
     assert 'href="#records" data-part="B"' in page
 

@@ -31,7 +31,8 @@ def report(tmp_path_factory):
 @pytest.mark.parametrize("scripts", [True, False])
 def test_every_chart_draws_offline(report, open_report, scripts):
     page = open_report(report, java_script_enabled=scripts)
-    page.locator("details:has(figure) > summary").click()
+    for folded in page.locator("details:has(figure) > summary").all():
+        folded.click()
     charts = page.locator("figure.chart svg").all()
     assert len(charts) == 8
     for chart in charts:
@@ -40,12 +41,13 @@ def test_every_chart_draws_offline(report, open_report, scripts):
         assert not re.search("NaN|undefined", chart.inner_html())
 
 
-def test_first_screen_has_the_risk_the_matrix_and_the_concerns(report, open_report):
+def test_first_screen_has_the_risk_the_matrix_and_the_verdicts(report, open_report):
     page = open_report(report, viewport={"width": 1280, "height": 800})
-    assert re.search(r"part B.*0\.0977%.*0\.0352%", page.inner_text(".opening .lead"))
+    assert re.search(r"part number B.*1 in 1,000 holes", page.inner_text(".opening .lead"))
+    assert re.search(r"0\.0978%.*pooled.*0\.0353%", page.inner_text(".figures"), re.DOTALL)
     assert "The data is simulated" in page.inner_text("header")
-    assert page.locator(".matrix .marked").all_inner_texts() == ["per part", "per hole"]
-    box = page.locator(".concerns").bounding_box()
+    assert page.locator(".matrix .marked").all_inner_texts() == ["per physical part", "per hole"]
+    box = page.locator(".status").bounding_box()
     assert box["y"] + box["height"] <= 800
     for target in set(re.findall(r'<a href="(#[^"]*)"', page.content())):
         assert page.locator(target).count() == 1, target
@@ -69,9 +71,13 @@ def test_a_tooltip_follows_the_pointer(report, open_report):
     assert "2021-01-01 to 2021-01-10" in page.inner_text("#tooltip")
 
 
-def test_fits_a_phone_and_prints_its_folded_parts(report, open_report):
+def test_fits_a_phone_and_prints_its_appendix_on_request(report, open_report):
     page = open_report(report, viewport={"width": 375, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") == 375
+    page.emulate_media(media="print")
+    assert not page.is_visible("#appendix")
+    page.emulate_media(media="screen")
+    page.get_by_label("Print all of it").check()
     page.emulate_media(media="print")
     assert page.evaluate("document.querySelector('pre').checkVisibility()")
 
@@ -91,8 +97,9 @@ def test_users_text_stays_text(tmp_path, open_report):
     (tmp_path / "report.html").write_text(html, encoding="utf-8")
     page = open_report(tmp_path / "report.html")
     assert MARKUP in page.inner_text(".lead")
-    assert re.search(r"ticket\s+NCR 7", page.inner_text("#review + table"))
-    assert "A ruling is needed" in page.inner_text("main > :first-child")
+    page.get_by_role("link", name="Rulings").click()
+    assert re.search(r"ticket\s+NCR 7", page.inner_text("#review table"))
+    assert "action needed" in page.inner_text(".status")
 
 
 @pytest.mark.parametrize(

@@ -117,7 +117,7 @@ def test_only_the_any_time_bound_survives_nightly_looks():
 def test_command(cli):
     status, printed = cli("bound", 6, 33630)
     assert status == 0
-    assert all(text in printed for text in ("0.0352%", "3.453", "2 (unlikely)", "10 times"))
+    assert all(text in printed for text in ("0.0353%", "3.453", "2 (unlikely)", "10 times"))
     own = cli("bound", 6, 33630, "--matrix", "1e-6,1e-5,1e-4,1e-3", "--json")[1]
     assert json.loads(own)["likelihood"] == 4
     assert cli("bound", 33630, 6)[0] == 2

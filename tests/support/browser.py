@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 
 import pytest
 
@@ -51,3 +52,12 @@ def serious_barriers(page):
         for fault in Axe().run(page).response["violations"]
         if fault["impact"] in ("serious", "critical")
     ]
+
+
+def printed_pages(page, paper="A4"):
+    """The text of each page that the browser prints."""
+    if not shutil.which("pdftotext"):
+        pytest.skip("needs pdftotext")
+    command, printed = ["pdftotext", "-", "-"], page.pdf(format=paper)
+    text = subprocess.run(command, input=printed, capture_output=True, check=True).stdout
+    return text.decode().split("\f")[:-1]
