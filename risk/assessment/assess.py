@@ -57,6 +57,8 @@ def assess_risk(
     result = replace(result, checklist=checklist(result, study_file))
     decision = decide(result, tally, study, scale)
     result = replace(result, decision=decision)
+    # The decision rests on the item on pooling, and the item on sample size rests on the decision.
+    result = replace(result, checklist=checklist(result, study_file))
     if decision.basis == "part_number" and decision.inspections:
         result = replace(result, plan=plan_for(decision.per_feature))
     of_records = (*tally.findings, *compare_with_features_per_part(tally, study))

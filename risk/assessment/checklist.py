@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from ...schemas.findings import Finding
 from ...schemas.study.study_file import Study, StudyFile
-from ...schemas.wording import counted
+from ...schemas.wording import counted, whole
 from ..bounds import MINIMUM_INSPECTIONS
 from .result import Attestation, ChecklistItem, DescopeResult
 
@@ -41,7 +41,7 @@ _ITEMS = (
         "Section 7.1.2.2",
         "The NDE method is calibrated to measure flaw size, over the range of sizes used.",
     ),
-    ("aggregation", "R-1a", "There is an engineering rationale for pooling the parts."),
+    ("aggregation", "R-1a", "There is an engineering rationale for pooling the part numbers."),
     ("representative", "R-1b", "The sample is large and representative enough for the risk taken."),
     ("board_review", "R-2", "The Fracture Control Board or Technical Authority has reviewed it."),
     ("monitoring", "R-2a", "The fracture control plan says how the process will be watched."),
@@ -70,14 +70,16 @@ _PROCESS_CONTROL = {
 def checklist(result: DescopeResult, study_file: StudyFile) -> tuple[ChecklistItem, ...]:
     """An attestation settles what data cannot, but never overrules them."""
     study, n = study_file.study, result.risk.inspections
-    size = f"The study counts {counted(n, 'inspection')}."
+    size, governing = f"The study counts {counted(n, 'inspection')}.", result.headline.inspections
+    if governing < n:
+        size += f" The governing part number has {whole(governing)} of them."
     bases = {
         "inspection_data": _Basis(f"The study counts {counted(n, 'result')}.", "shown"),
         "process_control": _PROCESS_CONTROL[result.process_control.status],
         "predictive": _predictive(result),
         "process_escapes": _escapes(result),
         "hone_limits": _hone_limits(result, study),
-        "sample_size": _Basis(size, "shown" if n >= MINIMUM_INSPECTIONS else "against"),
+        "sample_size": _Basis(size, "shown" if governing >= MINIMUM_INSPECTIONS else "against"),
         "wrought": _wrought(result, study_file),
         "sizing_calibration": _sizing(result),
         "aggregation": _aggregation(result),
@@ -164,5 +166,5 @@ def _aggregation(result: DescopeResult) -> _Basis:
             return _Basis("The records name no part numbers.")
         return _Basis("There is one part number, so nothing is pooled.", "shown")
     if similitude.status == "insufficient_data":
-        return _Basis("The records are too few to compare the parts.")
+        return _Basis("The records are too few to compare the part numbers.")
     return _Basis("No difference in rate was found, which does not prove that there is none.")

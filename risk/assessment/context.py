@@ -20,8 +20,8 @@ from .groups import FeaturesPerPart, clustered, cracked_parts
 from .result import Context, Part, Reported, Similitude
 
 _NO_SERIALS = (
-    "The counted records give no serial numbers, so it is not known which cracks share a part. "
-    "If they do share parts, the method's bound holds less often than its confidence says."
+    "The counted records give no serial numbers, so it is not known which cracks share a physical "
+    "part. If they do, the method's bound holds less often than its confidence says."
 )
 
 
