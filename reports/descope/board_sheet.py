@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ...risk.assessment.result import Concern, Decision, DescopeResult, Verdict
-from ...risk.bounds import Level, RiskScale
+from ...risk.bounds import MINIMUM_INSPECTIONS, Level, RiskScale
 from ...schemas.concern_codes import MEANINGS
 from ...schemas.wording import (
     counted,
@@ -76,10 +76,12 @@ def why_it_governs(result: DescopeResult) -> str:
             f"for it on {given.date}, and the records do not contradict it."
         )
     sentences = [f"{name[0].upper()}{name[1:]} governs, because it has the highest bound."]
-    if decision.has_few_inspections:
+    if not decision.inspections:
+        sentences.append("It has crack-like rejections and no counted inspections.")
+    elif decision.has_few_inspections:
         sentences.append(
-            f"That is for having only {counted(decision.inspections, 'inspection')}: it would "
-            "govern even with no crack."
+            f"With only {counted(decision.inspections, 'inspection')}, it would govern even if it "
+            "had no crack."
         )
     if decision.reason == "contradicted":
         sentences.append("A rationale for pooling is attested, but the records go against it.")
@@ -200,16 +202,19 @@ def _similitude(result: DescopeResult) -> Status:
 
 
 def _conditions(result: DescopeResult) -> Status:
-    found = [item.status for item in result.checklist]
-    shown, attested, still_open = map(found.count, ("shown", "attested", "open"))
-    text = f"Of {len(found)}, {shown or 'none'} shown by data and {attested or 'none'} attested."
-    names = [item.item for item in result.checklist if item.status == "open"]
+    items = result.checklist
+    names = [_CONDITIONS.get(each.item, each.item) for each in items if each.status == "open"]
+    shown = sum(each.status == "shown" for each in items)
+    text = f"The data show {shown} of the method's {len(items)}, and the others are attested."
     if names:
-        text += f" Open: {listed(_CONDITIONS.get(name, name.replace('_', ' ')) for name in names)}."
-    if unmet := _raised(result, ("outside_method", "premise", "too_few_inspections")):
+        text = f"Still to be shown or attested: {listed(names).replace('_', ' ')}."
+    unmet = _raised(result, ("outside_method", "premise"))
+    if not unmet and _raised(result, ["too_few_inspections"]):
+        unmet = f"The governing figure rests on under {whole(MINIMUM_INSPECTIONS)} inspections."
+    if unmet:
         return Status("not met", "concern", f"{unmet} {text}")
-    if still_open:
-        return Status(f"{still_open} open", "caution", text)
+    if names:
+        return Status(f"{len(names)} of {len(items)} open", "caution", text)
     return Status("none open", "plain", text)
 
 

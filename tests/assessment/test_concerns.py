@@ -12,6 +12,7 @@ from ndescope.schemas.findings import MESSAGES, Edit, Place
 from ndescope.schemas.tally import Doubts, FateTotal, LookAlikes, ReviewItem
 from ndescope.schemas.toml_edits import apply_edits
 from support.tallies import (
+    as_printed,
     assessed,
     attest,
     clopper_pearson,
@@ -86,7 +87,7 @@ def test_a_late_pass_offers_the_limit_that_it_broke():
         (Edit("set", ("hone", "within_days"), 90),),
     )
     assert "cleared 2 rejections. Fill in" in text_of(result, "unsigned_ruling")
-    assert f"would be {clopper_pearson(0, 5_000):.4%}" in text_of(result, "look_alike")
+    assert f"would be {as_printed(clopper_pearson(0, 5_000))}" in text_of(result, "look_alike")
 
 
 @pytest.mark.parametrize("key", ["features_per_part", "parts_per_vehicle"])
@@ -127,7 +128,7 @@ def test_with_no_last_day_every_process_change_restarts_or_is_earlier():
 
 def test_only_a_part_with_cracks_and_no_inspections_is_unmatched():
     found = [rejection(0), rejection(10, "C", crack_like=False), rejection(50, "D")]
-    assert "records for part D hold" in text_of(
+    assert "records for part number D hold" in text_of(
         assessed(short_tally(found)), "unmatched_rejections"
     )
 
@@ -168,7 +169,7 @@ def test_the_concerns_about_the_bound_are_those_of_the_governing_part_number():
     result = assessed(tally, tables)
     assert codes(result) == ["too_few_inspections", "above_target", "rollup", "open_items"]
     assert "which governs, has 4,000" in text_of(result, "too_few_inspections")
-    assert f"{1 - 0.05 ** (2 / 4_000):.2%} (likelihood 3)" in text_of(result, "rollup")
+    assert f"{as_printed(1 - 0.05 ** (2 / 4_000))} (likelihood 3)" in text_of(result, "rollup")
     assert (result.plan.crack_like, result.plan.inspections) == (0, 4_000)
     assert codes(assessed(tally, tables + attest("aggregation"))) == ["open_items"]
 
@@ -176,7 +177,9 @@ def test_the_concerns_about_the_bound_are_those_of_the_governing_part_number():
 def test_a_roll_up_to_a_higher_level_is_a_concern():
     result = assessed(short_tally(), "[hardware]\nfeatures_per_part = 3")
     chance = 1 - 0.05 ** (3 / 6_000)
-    assert f"up to {chance:.2%} (likelihood 3) over 3 features." in text_of(result, "rollup")
+    assert f"up to {as_printed(chance)} (likelihood 3) for one with 3 features." in text_of(
+        result, "rollup"
+    )
 
 
 @pytest.mark.parametrize(

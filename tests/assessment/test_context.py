@@ -10,6 +10,7 @@ from scipy import stats
 
 from ndescope.schemas.tally import FieldName
 from support.tallies import (
+    as_printed,
     assessed,
     clopper_pearson,
     codes,
@@ -120,7 +121,7 @@ def test_clusters_on_the_worst_part_are_brought_forward_with_its_own_bound():
     result = assessed(tally)
     assert result.headline.upper_bound == approx(clopper_pearson(3, 1_000))
     assert result.headline_if_clustered.upper_bound == approx(fay_feuer([3], 1_000))
-    assert f"B is {fay_feuer([3], 1_000):.2%}" in text_of(result, "clustered")
+    assert f"B is {as_printed(fay_feuer([3], 1_000))}" in text_of(result, "clustered")
 
 
 def test_clusters_at_the_same_level_stay_off_the_first_screen():
@@ -134,7 +135,9 @@ def test_the_concern_names_the_most_surprising_part_and_not_the_smallest():
     found = [rejection(0, "A"), *(rejection(10 * k) for k in range(12))]
     result = assessed(short_tally(found, {"A": 100, "B": 3_000, "C": 3_000}))
     assert (result.similitude.worst.value, result.similitude.suspect.value) == ("A", "B")
-    assert "12 of the 13 crack-like rejections are on part B" in text_of(result, "dissimilar")
+    assert "12 of the 13 crack-like rejections are on part number B" in text_of(
+        result, "dissimilar"
+    )
 
 
 def test_no_group_is_suspect_at_the_pooled_rate():
@@ -188,7 +191,9 @@ def test_only_a_version_with_no_values_and_too_few_rejections_for_chance_is_sile
     result = assessed(tally)
     (silent,) = result.audit.silent_versions
     assert (silent.version, silent.expected_rejections) == ("3", approx(3))
-    assert f"the bound is {clopper_pearson(0, 12_990):.4%}" in text_of(result, "silent_version")
+    assert f"the pooled bound is {as_printed(clopper_pearson(0, 12_990))}" in text_of(
+        result, "silent_version"
+    )
 
 
 def test_the_audit_lists_crack_like_rejections_first_and_names_the_software():

@@ -49,7 +49,7 @@ def test_the_part_that_changed_gives_the_verdict_and_is_named():
         "unstable",
         5,
     )
-    assert "on part B changed" in text_of(result, "unstable")
+    assert "on part number B changed" in text_of(result, "unstable")
     assert "counted 5 rejections" in text_of(result, "unstable")
     assert control.by_part[0].p_value == 1
 

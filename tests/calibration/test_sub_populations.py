@@ -22,7 +22,7 @@ def test_a_change_on_one_part_is_not_hidden_by_the_others():
     ]
     assert control.p_value <= 0.05
     assert control.window.first_day == date(2022, 8, 24)
-    assert "on part B changed" in result.concerns[0].text
+    assert "on part number B changed" in result.concerns[0].text
     assert {item.item: item.status for item in result.checklist}["process_control"] == "open"
 
 

@@ -10,6 +10,7 @@ import pytest
 
 from ndescope.cli import main
 from ndescope.fixtures.factory_files import factory_files
+from support.browser import printed_pages
 from support.studies import check_study
 
 
@@ -74,11 +75,20 @@ def test_report_agrees_with_itself_and_gives_the_reason_for_its_dates(demo, open
         return page.locator("tr", has=page.get_by_role("link", name=name)).inner_text()
 
     assert "5 failed again" in row("Reinspection after honing")
-    assert row("Passed by a valid reinspection").split()[-1] == "79"
+    assert row("Passed by a valid reinspection").split("\t")[1] == "79"
     text = page.inner_text("main")
     assert "cleared them (79)" in text
     assert "were frozen from 2021 on" in text
-    assert "The choice of dates lowers it by 86%" in text
+    assert "lowers it by 86%" in page.locator("tr", has_text="Outside the study").first.inner_text()
+
+
+@pytest.mark.parametrize("paper", ["A4", "Letter"])
+def test_report_prints_a_board_sheet_and_at_most_seven_pages(demo, open_report, paper):
+    pages = printed_pages(open_report(demo / "report.html"), paper)
+    sheet = " ".join(pages[0].split())
+    assert len(pages) <= 7
+    said = ("at most 1 in 1,000 holes, and 1 in 12 physical parts", "1 more crack", "0.0353%")
+    assert [text for text in (*said, "too few cracks", "Signature") if text not in sheet] == []
 
 
 def test_warehouse_keeps_raw_text_with_its_file_line_and_hash(demo):

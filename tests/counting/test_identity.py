@@ -7,6 +7,7 @@ from ndescope.risk.assessment import assess_risk
 from ndescope.schemas import InputError
 from ndescope.schemas.study.study_file import load_study
 from support.studies import counts_of, form, hole, hone, ruling, tally_of, warnings_of
+from support.tallies import as_printed
 
 RESULTS = 'inspected_at = "Date"\nresult = "Result"\n'
 
@@ -127,7 +128,7 @@ def test_look_alikes_stay_apart_and_give_the_bound_that_merging_would(tmp_path):
     text = concerns_of(tmp_path, rows)["look_alike"]
     assert "In 5 cases" in text
     assert (
-        f"81 inspections would be repeats, and the bound would be {1 - 0.05 ** (1 / 142):.2%}"
+        f"81 inspections would be repeats, and the pooled bound would be {as_printed(1 - 0.05 ** (1 / 142))}"
         in text
     )
 
@@ -163,7 +164,7 @@ def test_version_that_shows_no_rejection_where_it_should(tmp_path, inspections, 
         form("2", inspections, form_version="3", serial_number="2"),
     ]
     text = concerns_of(tmp_path, rows).get("silent_version", "")
-    assert (f"the bound is {beta.ppf(0.95, 2, 99):.2%}" in text) == is_raised
+    assert (f"the pooled bound is {as_printed(beta.ppf(0.95, 2, 99))}" in text) == is_raised
 
 
 def test_concerns_count_rejections_and_end_with_a_signed_ruling(tmp_path):

@@ -81,7 +81,7 @@ def test_the_interval_page_keeps_users_text_as_text(cli, open_report, tmp_path):
     tables["loads"][0]["name"] = HOSTILE
     status, said = cli("fracture", "run", write_case(tmp_path, tables), "--out", tmp_path)
     assert (status, result_in(tmp_path)["interval"]["longest"]) == (0, None)
-    assert "If misses last, even the shortest inspection interval does not meet it" in said
+    assert "If misses repeat, even the shortest inspection interval does not meet it" in said
     assert open_report(tmp_path / "report.html").inner_text("body").count(HOSTILE) == 3
 
 

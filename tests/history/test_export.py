@@ -127,13 +127,13 @@ def test_fingerprint_is_what_the_manual_says(plant):
 
 
 def test_history_gives_every_seal_and_follows_the_headline(plant, open_report, cli):
-    assert "-> 50.7% on part A" in cli("diff", "--out", plant / "out")[1]
+    assert "-> 50.7% on part number A" in cli("diff", "--out", plant / "out")[1]
     page = open_report(plant / "out/history.html")
     for number in (1, 2):
         manifest = (plant / f"out/runs/00000{number}/manifest.json").read_bytes()
         assert sha256(manifest) in page.locator("tbody").nth(2 - number).inner_text()
     # Clopper-Pearson at 95% for 2 in 10, and for 2 in 5,010.
-    assert re.search(r"50\.7% on part A\s+all parts: 0\.126%", page.inner_text("tbody"))
+    assert re.search(r"50\.7%\s+part number A\s+pooled: 0\.126%", page.inner_text("tbody"))
     assert "Upper bound: 50.7%" in page.locator(".chart").inner_html()
     assert "The data is simulated" in page.inner_text("header")
     labels = page.locator(".role-axis-label text").all_text_contents()

@@ -30,7 +30,7 @@ def test_the_case_study():
     assert written["process_control"]["status"] == "stable"
     assert written["similitude"]["worst"]["value"] == "B"
     assert codes(result) == ["dissimilar", "rollup", "open_items"]
-    assert "All six crack-like rejections are on part B" in result.concerns[0].text
+    assert "All six crack-like rejections are on part number B" in result.concerns[0].text
     # 1 - (1 - b)**100, where b is the bound for part B's 6 in 12,118.
     assert "far above the risk per hole. It is up to 9.31%" in result.concerns[1].text
 

@@ -93,6 +93,15 @@ def test_a_crowded_sheet_is_one_page_and_no_concern_is_lost(crowded, open_report
     assert all(f"About {code}." in "".join(others) for code in CONCERN_CODES)
 
 
+def test_short_concerns_take_a_line_each_and_still_fit(tmp_path, open_report):
+    result = assessed(short_tally([rejection(10), rejection(60)], {"B": 30_000, "C": 300}))
+    concerns = tuple(Concern(code, "Look at this.") for code in CONCERN_CODES[:11])
+    page = tmp_path / "report.html"
+    page.write_text(render_report(replace(result, concerns=concerns)), "utf-8")
+    first = printed_pages(open_report(page), "Letter")[0]
+    assert (first.count("Look at this."), "Seal of this run" in first) == (11, True)
+
+
 def test_a_phone_shows_every_bound_and_crack_whatever_the_words(crowded, open_report):
     page = open_report(crowded, viewport={"width": 390, "height": 800})
     page.evaluate("document.querySelectorAll('#appendix > details').forEach(d => d.open = true)")

@@ -43,7 +43,7 @@ def test_every_chart_draws_offline(report, open_report, scripts):
 
 def test_first_screen_has_the_risk_the_matrix_and_the_verdicts(report, open_report):
     page = open_report(report, viewport={"width": 1280, "height": 800})
-    assert re.search(r"part number B.*1 in 1,000 holes", page.inner_text(".opening .lead"))
+    assert re.search(r"1 in 1,000 holes.*part number B", page.inner_text(".opening .lead"))
     assert re.search(r"0\.0978%.*pooled.*0\.0353%", page.inner_text(".figures"), re.DOTALL)
     assert "The data is simulated" in page.inner_text("header")
     assert page.locator(".matrix .marked").all_inner_texts() == ["per physical part", "per hole"]

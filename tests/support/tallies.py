@@ -1,5 +1,6 @@
 """Tallies and studies built by hand, for testing the assessment without any counting."""
 
+import math
 from collections import Counter
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
@@ -174,3 +175,9 @@ def text_of(result, code):
 
 def clopper_pearson(x, n):
     return stats.beta.ppf(0.95, x + 1, n - x)
+
+
+def as_printed(bound):
+    """A bound as a percentage, rounded up to three digits."""
+    step = 10 ** (math.floor(math.log10(bound)) - 2)
+    return f"{100 * step * math.ceil(bound / step):.3g}%"
