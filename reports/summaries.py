@@ -1,13 +1,16 @@
 """Results in plain text. This imports no charts, so it loads quickly."""
 
 import math
+from typing import TYPE_CHECKING
 
 from ..risk.bounds import LIKELIHOOD_NAMES, MINIMUM_INSPECTIONS, Bound
 from ..risk.planning import Monitoring, Plan, SampleSize
 from ..risk.tail_estimate import TailEstimate
 from ..schemas.findings import notes_in
-from ..schemas.tally import Reading
 from ..schemas.wording import confidence, counted, nines, percent, percent_up, significant, whole
+
+if TYPE_CHECKING:  # It imports polars, which a calculator does not need.
+    from ..schemas.tally import Reading
 
 STATUS_LABELS = {
     "read": "Read",
@@ -113,7 +116,7 @@ def tail_summary(estimate: TailEstimate) -> str:
     return "\n".join([fit, chance, *(f"Warning: {text}" for text in estimate.warnings), *notes])
 
 
-def cells_in_words(reading: Reading) -> str:
+def cells_in_words(reading: "Reading") -> str:
     """The account of cells as one sentence."""
     shares = [f"{whole(n)} {_ROLE_LABELS[role]}" for role, n in reading.cells.items() if n]
     total = counted(sum(reading.cells.values()), "cell")

@@ -128,8 +128,8 @@ def test_look_alikes_stay_apart_and_give_the_bound_that_merging_would(tmp_path):
     text = concerns_of(tmp_path, rows)["look_alike"]
     assert "In 5 cases" in text
     assert (
-        f"81 inspections would be repeats, and the pooled bound would be {as_printed(1 - 0.05 ** (1 / 142))}"
-        in text
+        f"81 inspections would be repeats, and the pooled bound would be "
+        f"{as_printed(1 - 0.05 ** (1 / 142))}" in text
     )
 
 

@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 
 from ndescope.cli import main
+from support.browser import serious_barriers
 
 HOSTILE = "</script><img src=x onerror=alert(1)>'] + {{7*7}}"
 
@@ -28,11 +29,12 @@ def demo(tmp_path_factory):
     ],
 )
 def test_demo_pages(demo, open_report, folder, charts, phrases):
-    page = open_report(demo / folder / "report.html", viewport={"width": 420, "height": 800})
+    page = open_report(demo / folder / "report.html", viewport={"width": 390, "height": 800})
     text = page.inner_text("body")
     assert [phrase for phrase in phrases if phrase not in text] == []
     assert page.locator(".chart > svg").count() == charts
-    assert page.evaluate("document.documentElement.scrollWidth") <= 420
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    assert serious_barriers(page) == []
 
 
 def test_result_holds_the_curve_for_other_programs(demo):

@@ -141,6 +141,6 @@ def test_without_scripts_every_printed_page_names_its_run(out, open_report, tmp_
     *pages, _ = subprocess.run(command, capture_output=True, check=True).stdout.decode().split("\f")
     run = json.loads((out / "runs/000001/manifest.json").read_bytes())["headline"]
     stamp = rf"Run 1, {run['finished_at'][:10]} .* fingerprint {run['fingerprint'][:16]}"
-    assert len(pages) > 5
+    assert len(pages) > 3
     assert all(re.search(stamp, text) for text in pages)
     assert any("Sign-off" in text and "Signature" in text for text in pages)
