@@ -27,9 +27,9 @@ _USUAL_WIDTH = 20
 # The most that `large_tables` writes in a cell.
 _MAX_CELL_LENGTH = 16_000
 _WIDTHS = (
-    dict.fromkeys(names.RECORD_KEYS, 15)
-    | {UNNAMED: 21, "decision": 12, "reason": 36, "decided_by": 20, "decided_on": 13}
-    | {names.WHY: 24, names.STORY: 70, names.REMARKS: 40, names.ALL_RECORDS: 90}
+    dict.fromkeys(names.RECORD_KEYS, 14)
+    | {UNNAMED: 19, "decision": 11, "reason": 28, "decided_by": 14, "decided_on": 13}
+    | {names.WHY: 18, names.STORY: 60, names.REMARKS: 40, names.ALL_RECORDS: 90}
     | {names.TICKETS: 70, FINGERPRINT: 30, names.ROW_CHECK: 12}
 )
 _NEEDED = {
@@ -71,6 +71,7 @@ def review_workbook(counted: Counted) -> bytes:
         for row, text in enumerate(_INSTRUCTIONS):
             sheet.write_string(row, 0, text)
             sheet.set_row(row, _LINE_HEIGHT * (2 + len(text) // 110))
+        sheet.fit_to_pages(1, 1)
         return sheets
 
     return write_workbook(lay_out)
@@ -182,9 +183,23 @@ def _sheet(
     sheet.freeze_panes(1, len(FEATURE_COLUMNS))
     sheet.autofilter(0, 0, last, rows.width - 1)
     sheet.protect("", {"autofilter": True, "format_columns": True, "format_rows": True})
+    _set_up_page(sheet, rows)
     to_fill = [*open_keys, *DECISION_COLUMNS]
     by_column = [styles[column] for column in rows.columns]
     return Rows(sheet, rows, by_column, to_fill=to_fill, heights=_heights(rows))
+
+
+def _set_up_page(sheet: Any, rows: pl.DataFrame) -> None:
+    """One page wide, as far as the story. The long texts beyond it are for the screen."""
+    sheet.set_landscape()
+    sheet.set_margins(0.3, 0.3, 0.4, 0.6)
+    sheet.set_footer("&R&8&A, page &P of &N")
+    sheet.fit_to_pages(1, 0 if rows[names.STORY].count() else 1)
+    if rows.height:
+        sheet.repeat_rows(0)
+        sheet.print_area(0, 0, rows.height, rows.columns.index(names.STORY))
+    else:  # A blank cell, so that the headings alone take no page.
+        sheet.print_area(0, rows.width + 1, 0, rows.width + 1)
 
 
 def _heights(rows: pl.DataFrame) -> pl.Series:
