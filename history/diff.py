@@ -11,6 +11,7 @@ from ..schemas.findings import InputError, Place
 from ..schemas.manifest import Headline
 from ..schemas.wording import counted, group_name, percent_up, printable, whole
 from ..sql.compare_runs import SAME_REJECTION, RecordChange, numbered_rejections, record_changes
+from .evidence_files import kept_headline
 from .explain import feature_name
 from .kept_runs import STUDY, KeptRun, find_run, kept_runs, last_intact
 from .row_changes import rows_between
@@ -31,7 +32,7 @@ def compare_runs(which_old: str | None, which_new: str | None, out: Path, limit:
         "Records, by the rule that decided them": list(_record_lines(records)),
         "Rejections": _cut(list(_rejection_lines(old, new)), limit),
     }
-    lines = list(_headline_lines(old.manifest.headline, new.manifest.headline))
+    lines = list(_headline_lines(kept_headline(old), kept_headline(new)))
     rows = rows_between(old, new)
     counts = f"{rows.added:,} added, {rows.changed:,} changed, {rows.deleted:,} deleted"
     lines.append(f"  records      {counts}")
@@ -50,22 +51,28 @@ def _run_before(run: KeptRun) -> KeptRun:
 
 
 def _headline_lines(old: Headline, new: Headline) -> Iterator[str]:
+    """The figures that each report leads with, and then the pooled ones if those are others."""
+    was, now, is_by_part = old.leading, new.leading, old.worst_part or new.worst_part
     yield f"Run {old.number} -> run {new.number}"
-    yield f"  inspections  {whole(old.inspections)} -> {whole(new.inspections)}"
-    yield f"  crack-like   {whole(old.crack_like)} -> {whole(new.crack_like)}"
-    yield f"  upper bound  {percent_up(old.upper_bound)} -> {percent_up(new.upper_bound)}"
-    yield f"  likelihood   {old.likelihood} -> {new.likelihood}"
-    if old.worst_part or new.worst_part:
+    if is_by_part:
         yield f"  governing    {_governing(old)} -> {_governing(new)}"
+    yield f"  inspections  {whole(was.inspections)} -> {whole(now.inspections)}"
+    yield f"  crack-like   {whole(was.crack_like)} -> {whole(now.crack_like)}"
+    yield f"  upper bound  {percent_up(was.upper_bound)} -> {percent_up(now.upper_bound)}"
+    yield f"  likelihood   {was.likelihood} -> {now.likelihood}"
+    if is_by_part:
+        yield f"  pooled       {_pooled(old)} -> {_pooled(new)}"
     if old.process_control != new.process_control:
         yield f"  process      {old.process_control} -> {new.process_control}"
 
 
 def _governing(run: Headline) -> str:
-    """The bound that the run's report leads with, if one part number governs."""
-    if worst := run.worst_part:
-        return f"{percent_up(worst.upper_bound)} on {group_name('part_number', worst.part_number)}"
-    return "all parts pooled" if run.fingerprint else "see that run's report"
+    worst = run.worst_part
+    return group_name("part_number", worst.part_number) if worst else "all part numbers pooled"
+
+
+def _pooled(run: Headline) -> str:
+    return f"{whole(run.crack_like)} in {whole(run.inspections)} ({percent_up(run.upper_bound)})"
 
 
 def _changed_inputs(old: KeptRun, new: KeptRun) -> list[str]:

@@ -127,7 +127,9 @@ def test_fingerprint_is_what_the_manual_says(plant):
 
 
 def test_history_gives_every_seal_and_follows_the_headline(plant, open_report, cli):
-    assert "-> 50.7% on part number A" in cli("diff", "--out", plant / "out")[1]
+    said = cli("diff", "--out", plant / "out")[1]
+    assert re.search(r"-> part number A\n.* -> 10\n.* -> 2\n  upper bound .* -> 50\.7%", said)
+    assert re.search(r"pooled .* -> 2 in 5,010 \(0\.126%\)", said)
     page = open_report(plant / "out/history.html")
     for number in (1, 2):
         manifest = (plant / f"out/runs/00000{number}/manifest.json").read_bytes()
