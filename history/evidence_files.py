@@ -8,7 +8,7 @@ import random
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import accumulate
 from pathlib import Path
@@ -19,7 +19,7 @@ import polars as pl
 from ..ingest.store import scan_files
 from ..reports.descope.record_search import PageLocation, RecordIndex, pack_records, with_sections
 from ..reports.workbooks.evidence import Evidence, evidence_workbook
-from ..reports.workbooks.evidence_recount import StatedResult
+from ..reports.workbooks.stated_result import StatedResult
 from ..schemas.findings import InputError
 from ..schemas.manifest import Headline, StoredInput, WorstPart
 from ..schemas.record_listing import (
@@ -31,9 +31,11 @@ from ..schemas.record_listing import (
     listing_rows,
     summed,
 )
+from ..schemas.source_rows import SourceRows
 from ..sql.rule_table import QUARANTINED, RULES, every_fate, label_of
 from ..sql.totals import Counted
 from .kept_runs import STUDY, KeptRun
+from .source_rows import gather_source_rows, kept_source_rows
 from .workspace import Workspace
 
 REPORT = "report.html"
@@ -75,12 +77,13 @@ class EvidenceFiles:
         """The drawn page, with the run's stamp, records and companion files."""
         run, index = self.evidence.run, self.index
         if location == "kept":
-            small = index if len(index.packed) <= _LARGEST_KEPT_INDEX else None
+            sizes = (index, replace(index, source_rows=None))
+            small = next((each for each in sizes if each.size <= _LARGEST_KEPT_INDEX), None)
             return with_sections(page, run, small, location).encode()
         report = with_sections(page, run, index, location).encode()
         if len(report) > _LARGEST_REPORT:
-            room = len(index.packed) - (len(report) - _LARGEST_REPORT) - 1_000
-            index = pack_records(self.evidence.listing, self.evidence.rejections, room)
+            room = index.size - (len(report) - _LARGEST_REPORT) - 1_000
+            index = _packed(self.evidence, room)
             report = with_sections(page, run, index, location).encode()
         return report
 
@@ -107,28 +110,38 @@ def new_evidence(
             if part.form_sums
         },
     )
-    evidence = _evidence(run, result, ledger, counted.tally.rejections)
+    source_rows = gather_source_rows(counted, workspace)
+    evidence = _evidence(run, result, ledger, counted.tally.rejections, source_rows)
     return render_evidence(evidence, _MAX_WORKBOOK_ROWS)
 
 
 def render_evidence(evidence: Evidence, most_workbook_rows: int) -> EvidenceFiles:
     """Pack the index, and write the workbook."""
-    index = pack_records(evidence.listing, evidence.rejections, _LARGEST_INDEX)
+    index = _packed(evidence, _LARGEST_INDEX)
     return EvidenceFiles(evidence, index, evidence_workbook(evidence, most_workbook_rows))
+
+
+def _packed(evidence: Evidence, most_bytes: int) -> RecordIndex:
+    return pack_records(evidence.listing, evidence.rejections, most_bytes, evidence.source_rows)
 
 
 def kept_evidence(run: KeptRun) -> Evidence:
     """A kept run's evidence. Raises `InputError` if any of it is not as the run left it."""
     run.check_unaltered("result.json", "rejections.parquet")
     ledger = LedgerFiles(run.ledger_paths(), {})
-    return _evidence(kept_headline(run), run.result(), ledger, run.table("rejections"))
+    tables = run.table("rejections"), kept_source_rows(run)
+    return _evidence(kept_headline(run), run.result(), ledger, *tables)
 
 
 def _evidence(
-    run: Headline, result: Mapping[str, Any], ledger: LedgerFiles, rejections: pl.DataFrame
+    run: Headline,
+    result: Mapping[str, Any],
+    ledger: LedgerFiles,
+    rejections: pl.DataFrame,
+    source_rows: SourceRows | None,
 ) -> Evidence:
     stated, sample = StatedResult.model_validate(result), sample_records(ledger, run.fingerprint)
-    return Evidence(run, stated, list_records(ledger), rejections, sample)
+    return Evidence(run, stated, list_records(ledger), rejections, sample, source_rows)
 
 
 def fingerprint(inputs: Iterable[StoredInput], settings: Iterable[str]) -> str:

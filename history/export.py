@@ -34,7 +34,8 @@ To read it, you need only a browser and a spreadsheet:
 
   report.html     The report.{records}
   evidence.xlsx   The records and rejections, with formulas that recount the result,
-                  and a random sample of records to check against the paper originals.
+                  the source rows of each rejection and reinspection, and a random
+                  sample of records to check against the paper originals.
   rejections.csv  Every rejection in scope, with its outcome and its ruling.
 
 The rest is the evidence:

@@ -78,6 +78,8 @@ def write_documents(
         page = draw(result)
         kept = _run_files(content, counted) | dict(linked)
     files = listing.result()
+    if source_rows := files.evidence.source_rows:
+        kept |= {f"{name}.parquet": _parquet_bytes(t) for name, t in vars(source_rows).items()}
     kept[REPORT] = files.report(page, "kept")
     published = {REPORT: files.report(page, "top"), EVIDENCE_WORKBOOK: files.workbook}
     published |= {name: kept[name] for name in COPIED_TO_THE_TOP}

@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,15 @@ import polars as pl
 from ...history import integrity
 from ...history.evidence_files import headline_of, kept_fingerprint
 from ...history.kept_runs import STUDY, KeptRun, find_run
+from ...history.source_rows import kept_source_rows, todays_cells
 from ...history.workspace import Workspace
 from ...ingest.store import Store, scan_files
 from ...reports.result_json import to_plain
 from ...risk.assessment import assess_risk
 from ...schemas.findings import Finding, InputError, Place
 from ...schemas.manifest import RULES_EDITION
+from ...schemas.wording import shortened
+from ...sql.engine import AuditError
 from ...sql.totals import Counted
 from ..steps import counting as steps
 from ..steps.descope import grow_cracks, price_flight_risk
@@ -31,6 +35,9 @@ _COMPARED = {
         *("cleared", "unresolved", "crack_like"),
     ),
     "risk": ("rate", "upper_bound", "nines", "likelihood"),
+    "decision": ("basis", "part_number", "inspections", "crack_like", "cracks_to_next_level"),
+    "decision.per_feature": ("upper_bound", "likelihood"),
+    "decision.per_part": ("upper_bound", "likelihood"),
     "parts": ("part_number", "inspections", "crack_like", "upper_bound"),
     "process_control": ("status", "p_value"),
     "similitude": ("status", "p_value"),
@@ -39,6 +46,7 @@ _COMPARED = {
 }
 # Searches and the compiled kernel round differently on different processors.
 _TOLERANCE = {"tail": 1e-4, "fracture": 1e-2}
+_CHANGES_TO_FILES = ("verify.altered", "verify.removed")
 _FATE = ("source", "line", "fate", "rule", "features", "rejections")
 _OUTCOME = ("part_number", "serial_number", "feature_group", "feature_id", "outcome", "crack_like")
 
@@ -82,11 +90,23 @@ def _verify(run: KeptRun, seal: str | None, shown_as: Path) -> Verification:
         if is_export and not any(finding.severity == "error" for finding in found):
             found += integrity.export_findings(run)
     except Exception as error:  # Altered evidence can fail in any way.
-        found.append(Finding.error("verify.cannot_recompute", run=run.number, cause=str(error)))
+        found.append(_not_recomputed(run, error, found))
     if shown_as != run.out:
         found = [_with_folder_renamed(finding, run.out, shown_as) for finding in found]
     summary = f"Run {run.number} {verdict}, and nothing in {shown_as} was altered."
     return Verification(list(dict.fromkeys(found)), summary, run.seal)
+
+
+def _not_recomputed(run: KeptRun, error: Exception, found: Sequence[Finding]) -> Finding:
+    """Only our own errors are worded for users. A library's may be a table, or a query's plan."""
+    if any(finding.code in _CHANGES_TO_FILES for finding in found):
+        return Finding.error("verify.not_with_these_files", run=run.number)
+    if isinstance(error, InputError):
+        return Finding.error("verify.cannot_recompute", run=run.number, cause=str(error))
+    if isinstance(error, AuditError):
+        return Finding.error("verify.does_not_add_up", run=run.number)
+    cause = shortened(str(error).strip().partition("\n")[0].rstrip(":."), 200)
+    return Finding.error("verify.unreadable", run=run.number, cause=cause)
 
 
 def _with_folder_renamed(finding: Finding, old: Path, new: Path) -> Finding:
@@ -100,8 +120,8 @@ def _with_folder_renamed(finding: Finding, old: Path, new: Path) -> Finding:
 
 
 @contextmanager
-def _recounted(run: KeptRun) -> Iterator[tuple[Counted, list[Path]]]:
-    """The run counted again from what it kept, and where the new ledger's parts are."""
+def _recounted(run: KeptRun) -> Iterator[tuple[Counted, Store]]:
+    """The run counted again from what it kept, and the store that has the new ledger."""
     problems = Problems()
     rulebook = steps.read_study(run.folder / STUDY, problems, run.folder)
     with tempfile.TemporaryDirectory(prefix="ndescope-") as scratch:
@@ -110,7 +130,7 @@ def _recounted(run: KeptRun) -> Iterator[tuple[Counted, list[Path]]]:
         counted = steps.count_without_keeping(
             rulebook, run.manifest.inputs, workspace, problems, run.remembered()
         )
-        yield counted, [store.path("ledger", part) for part in counted.judgement.ledger]
+        yield counted, store
 
 
 def _still_recomputes(run: KeptRun) -> bool:
@@ -141,20 +161,35 @@ def _headline_differences(run: KeptRun) -> Iterator[Finding]:
 
 
 def _recomputed_differences(run: KeptRun) -> Iterator[Finding]:
-    with _recounted(run) as (counted, ledger):
+    with _recounted(run) as (counted, store):
+        ledger = [store.path("ledger", part) for part in counted.judgement.ledger]
         study_file, tally = counted.rulebook.study_file, counted.tally
         if _checksum(ledger) != _checksum(run.ledger_paths()):
             yield Finding.error("verify.other_fates", run=run.number)
+        if _has_other_cells(run, counted, store):
+            yield Finding.error("verify.other_cells", run=run.number)
     outcomes = run.table("rejections").select(_OUTCOME).sort(_OUTCOME)
     if not tally.rejections.select(_OUTCOME).sort(_OUTCOME).equals(outcomes):
         yield Finding.error("verify.other_outcomes", run=run.number)
     links = steps.read_linked_studies(study_file, run.folder) if study_file.study.fracture else None
     growth = price_flight_risk(links, tally, grow_cracks(links, tally, None)) if links else None
     kept, again = _figures(run.result()), _figures(to_plain(assess_risk(tally, study_file, growth)))
+    if "decision" not in run.result():  # Formats 1 and 2 have none.
+        again = {key: figure for key, figure in again.items() if not key.startswith("decision")}
     for key in {**kept, **again}:
         figures = kept.get(key), again.get(key)
         if not _is_close(*figures, _TOLERANCE.get(key.partition(".")[0], 1e-9)):
             yield Finding.error("verify.other_figure", run=run.number, key=key, figures=figures)
+
+
+def _has_other_cells(run: KeptRun, counted: Counted, store: Store) -> bool:
+    """Whether the kept source rows are not those of the raw text. Releases may show others."""
+    if run.manifest.version != version("ndescope") or not (kept := kept_source_rows(run)):
+        return False
+    remembered = kept.cited_records.filter(pl.col("run").is_not_null())
+    cells = kept.source_cells.join(remembered, "record", "anti").drop("record")
+    again = todays_cells(counted, store).drop("record")
+    return not cells.sort(pl.all()).equals(again.sort(pl.all()))
 
 
 def _checksum(parts: Sequence[Path]) -> tuple[int, int]:
@@ -167,7 +202,9 @@ def _checksum(parts: Sequence[Path]) -> tuple[int, int]:
 
 def _figures(result: Mapping[str, Any]) -> dict[str, Any]:
     """Each compared figure by its path, such as "parts[0].crack_like"."""
-    tables = {section: result[section] for section in _COMPARED if section != "parts"}
+    tables = {section: result.get(section) for section in _COMPARED if section != "parts"}
+    if decision := tables["decision"]:
+        tables |= {f"decision.{key}": decision[key] for key in ("per_feature", "per_part")}
     tables |= {f"parts[{index}]": part for index, part in enumerate(result["parts"])}
     return {
         f"{name}.{key}": table[key]

@@ -16,6 +16,7 @@ import polars as pl
 
 from ...schemas.manifest import Headline
 from ...schemas.record_listing import Level, RecordListing
+from ...schemas.source_rows import FEATURE, REJECTION_KEY, SourceRows
 from ..page import render_macro, render_page
 
 _DOORS = {
@@ -24,11 +25,26 @@ _DOORS = {
     "ruling": "Cleared by an engineer’s ruling",
 }
 _MAX_STORY_LENGTH = 2_000
-_IN_A_PAGE = re.compile('(?<= id="record-index">)([A-Za-z0-9+/=]+)')
+_IN_A_PAGE = re.compile('(?:(?<= id="record-index">)|(?<= id="source-index">))([A-Za-z0-9+/=]+)')
+# These columns hold whole numbers that mostly rise by one. Each has 0 for a blank.
+_COUNTING = ("line", "record", "cited")
+# More would not fit however well they were compressed, and trying takes time.
+_MAX_CELLS = 500_000
+_MAX_RECORDS_WITHOUT_SCRIPT = 40
 # A user's text cannot imitate these, since its angle brackets are escaped.
 _SLOT = re.compile(r"<!--slot (\w+)-->.*?<!--end of slot-->", re.DOTALL)
 
 PageLocation = Literal["top", "kept", "export"]
+
+
+@dataclass(frozen=True)
+class PackedSourceRows:
+    """`cut_at` is the number of records held, if that is not all. A page shows the first
+    `of_cracks` even where scripts are blocked."""
+
+    packed: str
+    cut_at: int | None
+    of_cracks: list[dict[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -42,11 +58,27 @@ class RecordIndex:
     rejections: int
     rejections_held: int
     has_stories: bool
+    source_rows: PackedSourceRows | None = None
+
+    @property
+    def size(self) -> int:
+        return len(self.packed) + (len(self.source_rows.packed) if self.source_rows else 0)
 
 
-def pack_records(listing: RecordListing, rejections: pl.DataFrame, most_bytes: int) -> RecordIndex:
-    """The finest index that fits. Records are summed first, and rejections are cut last of all."""
-    held = _rejection_rows(rejections)
+def pack_records(
+    listing: RecordListing,
+    rejections: pl.DataFrame,
+    most_bytes: int,
+    source_rows: SourceRows | None = None,
+) -> RecordIndex:
+    """The finest index that fits. Records are summed first, and rejections are cut last of all.
+
+    The source rows may take a third of the room.
+    """
+    held, cells = _rejection_rows(rejections, source_rows), None
+    if source_rows:
+        cells = _pack_source_rows(source_rows, most_bytes // 3)
+        most_bytes -= len(cells.packed)
     while True:
         packed = _packed({"records": listing.rows.drop("fate"), "rejections": held})
         if len(packed) <= most_bytes or (held.is_empty() and listing.is_coarsest):
@@ -65,6 +97,27 @@ def pack_records(listing: RecordListing, rejections: pl.DataFrame, most_bytes: i
         rejections=rejections.height,
         rejections_held=held.height,
         has_stories=not held["story"].has_nulls(),
+        source_rows=cells,
+    )
+
+
+def _pack_source_rows(source_rows: SourceRows, most_bytes: int) -> PackedSourceRows:
+    held = source_rows.within(_MAX_CELLS)
+    while True:
+        cited, cells = held.with_cells(), held.source_cells
+        shown = ("record", "said", "source", "line", "form_id", "day", "own_feature", "run")
+        tables = {"cited": cited.select(*shown, cited=pl.col("rejection") + 1), "cells": cells}
+        if len(packed := _packed(tables)) <= most_bytes or cells.is_empty():
+            break
+        held = held.within(int(0.9 * cells.height * max(most_bytes, 0) / len(packed)))
+    cracks = cited.filter(pl.col("cracks") > 0).head(_MAX_RECORDS_WITHOUT_SCRIPT)
+    by_record = cells.join(cracks, "record", "semi", maintain_order="left").group_by("record")
+    cracks = cracks.join(
+        by_record.agg(cells=pl.struct("name", "text")), "record", maintain_order="left"
+    )
+    is_cut = cells.height < source_rows.source_cells.height
+    return PackedSourceRows(
+        packed, cited["record"].n_unique() if is_cut else None, cracks.to_dicts()
     )
 
 
@@ -101,13 +154,23 @@ def unpacked(page: str) -> list[str | bytes]:
     return [zlib.decompress(base64.b64decode(text)) if at % 2 else text for at, text in pieces]
 
 
-def _rejection_rows(rejections: pl.DataFrame) -> pl.DataFrame:
+def _rejection_rows(rejections: pl.DataFrame, source_rows: SourceRows | None) -> pl.DataFrame:
+    """A rejection's records are those that are `cited` under its number."""
+    rejections = rejections.with_columns(FEATURE, rejection=pl.lit(None, pl.Int64))
+    if source_rows:
+        numbers = source_rows.cited_records.select(*REJECTION_KEY, "rejection").drop_nulls(
+            "rejection"
+        )
+        rejections = rejections.drop("rejection").join(
+            numbers.unique(), REJECTION_KEY, "left", nulls_equal=True, maintain_order="left"
+        )
     cleared_by = pl.when(outcome="cleared").then(pl.lit("reinspection")).otherwise(pl.lit("ruling"))
     return rejections.sort("crack_like", descending=True, maintain_order=True).select(
         *("source", "line", "form_id", "part_number", "serial_number", "feature_group"),
         pl.col("story").str.slice(0, _MAX_STORY_LENGTH),
         day=pl.col("rejected_at").dt.date(),
         feature_ids="feature_id",
+        cited=pl.col("rejection") + 1,
         door=pl.when("crack_like").then(pl.lit("crack_like")).otherwise(cleared_by),
     )
 
@@ -139,8 +202,8 @@ def _packed(tables: dict[str, pl.DataFrame]) -> str:
 
 def _dictionary_encoded(column: pl.Series) -> tuple[list[Any] | None, np.ndarray[Any, Any]]:
     """The column's values in the order of their first use, and each row's place among them."""
-    if column.name == "line":
-        return None, column.fill_null(0).to_numpy()
+    if column.name in _COUNTING:
+        return None, column.cast(pl.Int64).fill_null(0).to_numpy()
     coded = column.rechunk().to_arrow().dictionary_encode(null_encoding="encode")
     values = pl.Series(coded.dictionary)
     as_shown = values if values.dtype.is_integer() else values.cast(pl.String)

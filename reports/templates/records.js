@@ -1,6 +1,6 @@
 // The record search of a report. Users' text reaches the page only as text nodes.
 (async () => {
-  const ROWS_AT_ONCE = 50;
+  const ROWS_AT_ONCE = 50, OPENED_AT_ONCE = 3, MAX_RECORDS_OPENED = 200;
   const form = document.getElementById("record-search"), controls = form.elements;
   const status = document.getElementById("record-status");
   const results = document.getElementById("record-results");
@@ -20,7 +20,8 @@
   const unit = (get) => ["part_number", "serial_number", "feature_group", "feature_ids"].map(get).filter(Boolean).join(" · ");
   const place = (get, several) => get("source") === null ? "several sources"
     : `${get("source")}, ${several ? "from " : ""}line ${get("line")}`;
-  const UNIT = "Part · serial · group · feature";
+  const asTyped = (term, text) => text.slice(text.toLowerCase().lastIndexOf(term)).slice(0, term.length);
+  const UNIT = "Part number · serial · group · feature";
 
   // Each column's heading, its class, and its content for a row's values.
   const REJECTION_COLUMNS = [
@@ -44,17 +45,62 @@
     ["Source", "", (get) => place(get, get("records") > 1)],
   ];
 
+  // One record's cells. Those that came from another line say so.
+  function cellsOf(row) {
+    const get = (name) => cell(sources.cited, name, row), lists = new Map();
+    for (const at of sources.ofRecord.get(get("record"))) {
+      const [nth, source, line, name, text] = ["row", "source", "line", "name", "text"].map((each) => cell(sources.cells, each, at));
+      const from = source !== get("source") ? ` (${source}, line ${line})` : line !== get("line") ? ` (line ${line})` : "";
+      if (!lists.has(nth)) lists.set(nth, element("dl"));
+      lists.get(nth).append(element("div", [element("dt", name + from), element("dd", text)]));
+    }
+    const lost = get("run") === null ? "" : `. The source no longer shows this; it is as it was read for run ${get("run")}.`;
+    return [element("p", [element("b", get("said")), `, ${get("day") ?? "no date"}: ${place(get)}${lost}`]), ...lists.values()];
+  }
+
+  // The source rows of a rejection or of a record, drawn when they are first opened.
+  function sourceRows(table, row, width) {
+    let cited = table === tables.rejections ? sources?.ofRejection.get(cell(table, "cited", row))
+      : cell(table, "records", row) === 1 && sources?.atPlace.get(placeOf(table, row));
+    if (cited && table === tables.records) {
+      // Many records of a grid share a line, and a lost record's line now holds another.
+      const get = (name, at) => cell(sources.cited, name, at), feature = cell(table, "feature_ids", row);
+      cited = cited.filter((at) => get("run", at) === null && [null, feature].includes(get("own_feature", at)));
+      const isHone = cell(table, "stage", row) === "post_hone";
+      cited = cited.filter((at) => get("said", at).endsWith("after honing") === isHone)
+        .sort((a, b) => get("said", b).startsWith("Rejected") - get("said", a).startsWith("Rejected")).slice(0, 1);
+    }
+    if (!cited?.length) return [];
+    const details = element("details", element("summary", "Source rows"), "source-rows");
+    details.fill = () => {
+      if (details.children.length > 1) return;
+      details.append(...cited.slice(0, MAX_RECORDS_OPENED).flatMap(cellsOf));
+      if (cited.length > MAX_RECORDS_OPENED) details.append(element("p", `And ${counted(cited.length - MAX_RECORDS_OPENED, "more record")}, which ndescope explain prints.`));
+    };
+    details.addEventListener("click", details.fill);
+    const across = element("td", details);
+    across.colSpan = width;
+    return [element("tr", across, "sources")];
+  }
+
   function listing(caption, table, rows, columns) {
     if (!rows.length) return [];
     const head = element("thead", element("tr", columns.map(([heading, kind]) => element("th", heading, kind))));
     const body = element("tbody"), more = element("button");
+    let shown = 0;
     const showMore = () => {
-      for (const row of rows.slice(body.rows.length, body.rows.length + Math.max(ROWS_AT_ONCE, body.rows.length))) {
+      for (const row of rows.slice(shown, shown + Math.max(ROWS_AT_ONCE, shown))) {
         const get = (name) => cell(table, name, row);
-        body.append(element("tr", columns.map(([, kind, content]) => element("td", content(get), kind))));
+        body.append(element("tr", columns.map(([heading, kind, content]) => {
+          const made = element("td", content(get), kind);
+          made.dataset.heading = heading;
+          return made;
+        })));
+        body.append(...sourceRows(table, row, columns.length));
+        shown++;
       }
-      more.textContent = `Show more (${whole(rows.length - body.rows.length)} not shown)`;
-      more.hidden = body.rows.length === rows.length;
+      more.textContent = `Show more (${whole(rows.length - shown)} not shown)`;
+      more.hidden = shown === rows.length;
     };
     more.addEventListener("click", showMore);
     showMore();
@@ -67,17 +113,36 @@
     return { records: sum("records", rows), inspections: sum("features", inN) };
   }
 
-  // A form may count the features that pass and not name them. These match all but the last word.
-  function formsThatMayCover(text, tests) {
-    const rest = text.split(/\s+/).slice(0, -1).join(" ");
+  // A form may count the features that pass and not name them. These match all but the last term.
+  function formsThatMayCover(terms, tests) {
     const unnamed = { ...tests, feature_ids: (ids) => ids === null, stage: (stage) => stage === "initial" };
-    return rest ? findRows(tables.records, rest, unnamed).whole : [];
+    return terms.length > 1 ? findRows(tables.records, terms.slice(0, -1), unnamed).whole : [];
   }
 
-  let tables, parts, listsAll = false;
+  // The rejections that have this text in their story, or in a cell of their source rows.
+  function rejectionsThatSay(text, tests) {
+    const { rejections } = tables, cited = new Set();
+    if (sources) {
+      const { values, numbers } = sources.cells.columns.text, records = new Set();
+      const says = values.map((value) => folded(value).includes(text));
+      numbers.forEach((number, row) => says[number] && records.add(cell(sources.cells, "record", row)));
+      for (const [number, rows] of sources.ofRejection) {
+        if (rows.some((row) => records.has(cell(sources.cited, "record", row)))) cited.add(number);
+      }
+    }
+    return findRows(rejections, [], tests, (row) => cited.has(cell(rejections, "cited", row))
+      || folded(cell(rejections, "story", row)).includes(text)).whole;
+  }
+
+  let tables, sources, known, parts, listsAll = false;
 
   function search() {
-    const text = controls.words.value.trim().toLowerCase(), tests = {};
+    const text = controls.words.value.trim(), tests = {};
+    const places = new Set(placesIn(text, tables.records).concat(placesIn(text, tables.rejections)));
+    const terms = text && !places.size ? termsOf(text, known ??= knownNames(tables)) : [];
+    const lines = new Set([...places].map((each) => parseInt(each, 10)));
+    const find = (table, some) => findRows(table, terms, some,
+      (row) => !places.size || (lines.has(cell(table, "line", row)) && places.has(placeOf(table, row))));
     const { rule, door } = controls.fate.selectedOptions[0].dataset;
     const from = controls.from.value, to = controls.to.value, part = parts[controls.part.selectedIndex - 1];
     if (from || to) tests.day = (day) => day !== null && day >= from && (!to || day <= to);
@@ -90,9 +155,13 @@
       return results.replaceChildren();
     }
     const none = { whole: [], partial: [] };
-    const records = door === undefined ? findRows(tables.records, text, ofRecords) : none;
-    const rejections = door !== undefined || (text && rule === undefined)
-      ? findRows(tables.rejections, text, { ...tests, door: (value) => !door || value === door }) : none;
+    const records = door === undefined ? find(tables.records, ofRecords) : none;
+    const ofRejections = { ...tests, door: (value) => !door || value === door };
+    const listsRejections = door !== undefined || (text && rule === undefined);
+    const rejections = listsRejections ? find(tables.rejections, ofRejections) : none;
+    // Serial 1 with hole 2 comes before serial 2 with hole 1.
+    const isNamed = (row) => folded(unit((name) => cell(tables.rejections, name, row))) === terms.join(" · ");
+    if (terms.length > 1 && rejections.whole.length <= ROWS_AT_ONCE) rejections.whole.sort((a, b) => isNamed(b) - isNamed(a));
     const said = [];
     if (records.whole.length) {
       const found = totals(tables.records, records.whole);
@@ -102,10 +171,12 @@
     const near = records.partial.length ? counted(totals(tables.records, records.partial).records, "record")
       : rejections.partial.length && counted(rejections.partial.length, "rejection");
     if (near) said.push(`${said.length ? "The text is also" : "No id is exactly that. The text is"} part of a longer id in ${near}.`);
-    const covering = records.whole.length || door !== undefined ? [] : formsThatMayCover(text, ofRecords);
+    const covering = records.whole.length || door !== undefined ? [] : formsThatMayCover(terms, ofRecords);
     if (covering.length) {
-      said.push(`No record names ${controls.words.value.trim().split(/\s+/).pop()} there. Some forms match the rest, and may count it among the features that passed.`);
+      said.push(`No record names ${asTyped(terms.at(-1), text)} there. Some forms match the rest, and may count it among the features that passed.`);
     }
+    const saying = text && listsRejections && !said.length ? rejectionsThatSay(folded(text), ofRejections) : [];
+    if (saying.length) said.push(`No id matches. The text is in the story or the source rows of ${counted(saying.length, "rejection")}.`);
     const isFiltered = door !== undefined || Object.keys(ofRecords).length > 0;
     if (!said.length) said.push(`No record on this page matches${isFiltered ? ", with the filters as they are set" : ""}.`);
     const { summedBy } = form.dataset;
@@ -115,25 +186,42 @@
     status.textContent = said.join(" ");
     results.replaceChildren(
       ...listing("Rejections", tables.rejections, rejections.whole, REJECTION_COLUMNS),
+      ...listing("Rejections that have this text", tables.rejections, saying, REJECTION_COLUMNS),
       ...listing("Records", tables.records, records.whole, RECORD_COLUMNS),
       ...listing("Forms that do not name the features that passed", tables.records, covering, RECORD_COLUMNS),
       ...listing("Rejections with a longer id", tables.rejections, rejections.partial, REJECTION_COLUMNS),
       ...listing("Records with a longer id", tables.records, records.partial, RECORD_COLUMNS),
     );
+    // Whoever has found one thing wants its source rows.
+    const first = results.querySelector("tbody");
+    if (text && first && first.querySelectorAll("tr:not(.sources)").length <= OPENED_AT_ONCE) {
+      first.querySelectorAll("details").forEach((details) => { details.fill(); details.open = true; });
+    }
   }
 
   async function load() {
     tables = await unpackTables(document.getElementById("record-index").textContent);
+    const packed = document.getElementById("source-index");
+    if (packed) {
+      sources = await unpackTables(packed.textContent);
+      const { cited, cells } = sources;
+      sources.ofRejection = rowsBy(cited, (row) => cell(cited, "cited", row));
+      sources.ofRejection.delete(0);
+      sources.atPlace = rowsBy(cited, (row) => placeOf(cited, row));
+      sources.ofRecord = rowsBy(cells, (row) => cell(cells, "record", row));
+    }
     const values = Object.values(tables).flatMap((table) => table.columns.part_number.values);
     parts = [...new Set(values.map((value) => value ?? ""))].sort();
     for (const part of parts) controls.part.add(new Option(part || "No part number"));
   }
 
-  // A row of the funnel, a part or a bar of the time history says in data attributes what it means.
+  // A row of the funnel, a rejection, a part number or a bar of the time history says in data attributes what it means.
   function follow(link) {
     form.reset();
-    listsAll = true;
-    const { rule, door, part, from = "", to = "" } = link.dataset;
+    listsAll = !link.dataset.find;
+    const { rule, door, part, find = "", from = "", to = "" } = link.dataset;
+    for (let fold = form; (fold = fold.parentElement.closest("details"));) fold.open = true;
+    controls.words.value = find;
     controls.fate.selectedIndex = Math.max(0, fates.findIndex((o) => o.dataset.rule === rule && o.dataset.door === door));
     controls.part.selectedIndex = parts.indexOf(part) + 1;
     controls.from.value = from;

@@ -9,18 +9,23 @@ from xlsxwriter import Workbook
 from ...risk.bounds import upper_bound
 from ...schemas.manifest import Headline
 from ...schemas.record_listing import RecordListing
+from ...schemas.source_rows import SourceRows
 from ...schemas.wording import counted, percent
-from .evidence_recount import RecountSheet, StatedResult
+from .evidence_recount import RecountSheet
+from .evidence_source_rows import source_row_table
 from .large_tables import Rows, write_text, write_workbook
 from .layout import (
+    FATE,
     RECORD_COLUMNS,
     REJECTION_COLUMNS,
+    SOURCE_ROW_COLUMNS,
     Column,
     Styles,
     letter_of,
     write_headings,
     write_paragraph,
 )
+from .stated_result import StatedResult
 
 # These settings are for Sample, the sheet on which an auditor checks random records.
 _CONFIDENCE = 0.95
@@ -40,13 +45,14 @@ class Evidence:
     listing: RecordListing
     rejections: pl.DataFrame
     sample: pl.DataFrame
+    source_rows: SourceRows | None = None
 
 
 def evidence_workbook(evidence: Evidence, most_rows: int) -> bytes:
     """The workbook. A table with more rows than `most_rows` is summed until it fits."""
     run, listing = evidence.run, evidence.listing.within(most_rows)
-    label = pl.col("rule").replace(listing.labels).alias("label")
-    records = listing.rows.with_columns(label)
+    records = listing.rows.with_columns(FATE)
+    source_rows = source_row_table(evidence.source_rows, most_rows)
     rejections = _rejection_rows(evidence.rejections, most_rows)
     outcome, ruling, count = (
         letter_of(name, REJECTION_COLUMNS) + "{row}" for name in ("outcome", "decision", "count")
@@ -57,20 +63,24 @@ def evidence_workbook(evidence: Evidence, most_rows: int) -> bytes:
         created = run.finished_at.replace(tzinfo=None)
         book.set_properties({"title": f"Evidence for run {run.number}", "created": created})
         styles = Styles(book)
-        names = ("Recount", "Records", "Rejections", "Sample")
-        recount, record_sheet, rejection_sheet, sample = map(book.add_worksheet, names)
-        RecountSheet(book, recount, styles, run, evidence.stated, listing, rejections).write()
+        names = ("Recount", "Records", "Rejections", "Source rows", "Sample")
+        recount, record_sheet, rejection_sheet, row_sheet, sample = map(book.add_worksheet, names)
+        stated, about = evidence.stated, source_rows.about
+        RecountSheet(book, recount, styles, run, stated, listing, rejections, about).write()
         population = int(records["records"].sum())
-        _write_sample(sample, styles, run, evidence.sample.with_columns(label), population)
+        _write_sample(sample, styles, run, evidence.sample, population)
         for sheet in book.worksheets():
             if sheet is not recount:
                 sheet.set_landscape()
             sheet.fit_to_pages(1, 0)
             sheet.set_footer(f"&L&8{run.stamp}&R&8&A, page &P of &N")
-        return [
+        tables = [
             _table(record_sheet, styles, RECORD_COLUMNS, records),
             _table(rejection_sheet, styles, REJECTION_COLUMNS, rejections, crack_like=formula),
+            _table(row_sheet, styles, source_rows.columns, source_rows.rows),
         ]
+        row_sheet.freeze_panes(1, list(SOURCE_ROW_COLUMNS).index("standing"))
+        return tables
 
     return write_workbook(lay_out)
 

@@ -4,55 +4,38 @@ Each formula is stored with its value, since Excel's protected view does not cal
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
-from pydantic import BaseModel, ConfigDict
+from xlsxwriter.utility import xl_range
 
 from ...risk.bounds import upper_bound
-from ...schemas.manifest import Headline
+from ...schemas.manifest import Headline, WorstPart
 from ...schemas.record_listing import RecordListing
-from ...schemas.wording import shortened
+from ...schemas.wording import counted, group_name, shortened
 from .large_tables import write_text
-from .layout import RECORD_COLUMNS, REJECTION_COLUMNS, Styles, letter_of, write_paragraph
+from .layout import FATE, RECORD_COLUMNS, REJECTION_COLUMNS, Styles, letter_of, write_paragraph
+from .stated_result import StatedBound, StatedResult
 
 # A formula, if there is one, in which {row} is the row's number; a value; and a style.
 Cell = tuple[str | None, Any, Any]
 
 # Each part's formulas read every row, so thousands of parts would stall a spreadsheet.
 _MAX_PARTS = 40
-_WIDTHS = (42, 16, 17, 17, 16, 16)
+_WIDTHS = (42, 13, 16, 16, 14, 16, 32)
+_COMPARISON = ("", "Recounted", "In the report", "Do they agree?")
+_NO_PART_NUMBER = "(no part number)"
 # Spreadsheets find the beta quantile by a search, and agree with SciPy to about this share.
 _TOLERANCE = 1e-6
 
 
-class _Stated(BaseModel):
-    model_config = ConfigDict(frozen=True, from_attributes=True)
+@dataclass(frozen=True)
+class _Figure:
+    """A formula, and what it gives in the workbook as it is written."""
 
-
-class _Study(_Stated):
-    title: str
-    feature: str
-
-
-class _Bound(_Stated):
-    inspections: int
-    crack_like: int
-    confidence: float
-    upper_bound: float
-
-
-class _Part(_Bound):
-    part_number: str | None
-
-
-class StatedResult(_Stated):
-    """What the workbook needs of a result. It reads a `DescopeResult` or a kept result.json."""
-
-    study: _Study
-    risk: _Bound
-    parts: tuple[_Part, ...]
+    formula: str
+    value: Any
 
 
 @dataclass
@@ -66,10 +49,12 @@ class RecountSheet:
     stated: StatedResult
     listing: RecordListing
     rejections: pl.DataFrame
+    about_source_rows: str
     row: int = 1
+    verdicts: list[bool] = field(default_factory=list)
 
     def write(self) -> None:
-        """Fill the sheet, and define the names `inspections`, `crack_like` and `upper_bound`."""
+        """Fill the sheet, and define a name for each of its main figures."""
         cells, run = self.cells, self.run
         for index, width in enumerate(_WIDTHS):
             cells.set_column(index, index, width)
@@ -81,25 +66,37 @@ class RecountSheet:
             "Rejections. Click a figure to see its formula. Save a copy under another name before "
             "you change anything, since this file is part of the run's evidence."
         )
-        _write_bound(self)
+        top, self.row = self.row + 1, self.row + 2
+        _write_result(self)
         if len(self.stated.parts) > 1:
             _write_parts(self)
         _write_fates(self)
+        self._write_verdict(top)
         _write_notes(self)
         alarm = {"type": "cell", "criteria": "==", "value": '"NO"', "format": self.styles.alarm}
         cells.conditional_format(0, 1, self.row, len(_WIDTHS) - 1, alarm)
+
+    def _write_verdict(self, row: int) -> None:
+        """It counts each yes, so that a check which is deleted or in error is a NO."""
+        checks = xl_range(row + 1, 1, self.row - 1, len(_WIDTHS) - 1)
+        formula = f'=IF(COUNTIF({checks},"yes")={len(self.verdicts)},"yes","NO")'
+        self.cells.write_string(row, 0, "Does every check below agree?", self.styles.section)
+        self.cells.write_formula(row, 1, formula, self.styles.verdict, _word(all(self.verdicts)))
+        self.name("all_checks_agree", row + 1)
 
     def paragraph(self, text: str) -> None:
         write_paragraph(self.cells, self.styles, self.row, text, len(_WIDTHS))
         self.row += 1
 
     def section(self, title: str, *headings: str) -> None:
-        self.cells.write_string(self.row + 1, 0, title, self.styles.section)
+        write_text(self.cells, self.row + 1, 0, title, self.styles.section)
         self.row += 2
         for index, heading in enumerate(headings):
-            style = self.styles.number_heading if index else self.styles.heading
+            is_number = 0 < index < len(_WIDTHS) - 1
+            style = self.styles.number_heading if is_number else self.styles.heading
+            style = self.styles.word_heading if heading.endswith("?") else style
             self.cells.write_string(self.row, index, heading, style)
-        if max(map(len, headings[1:]), default=0) > min(_WIDTHS):
+        if max(map(len, headings[1:]), default=0) > _WIDTHS[2]:
             self.cells.set_row(self.row, 32)
         self.row += bool(headings)
 
@@ -126,45 +123,153 @@ class RecountSheet:
         letter = letter_of(name, REJECTION_COLUMNS)
         return f"Rejections!${letter}$2:${letter}${max(self.rejections.height, 1) + 1}"
 
-    def compared(self, formula: str, found: float, reported: float, column: str) -> list[Cell]:
-        """Three cells from `column` on: the recount, the report's figure, and if they agree."""
-        ours, theirs = column + "{row}", chr(ord(column) + 1) + "{row}"
+    def check(self, test: str, is_met: bool) -> Cell:
+        self.verdicts.append(is_met)
+        return f'IFERROR(IF({test},"yes","NO"),"NO")', _word(is_met), self.styles.word
+
+    def compare(self, label: str, found: _Figure, reported: float, name: str = "") -> None:
+        """A line with the recount, the report's figure, and whether they agree."""
         if isinstance(reported, int):
-            test, same, style = f"{ours}={theirs}", found == reported, self.styles.whole
+            test, same, style = "B{row}=C{row}", found.value == reported, self.styles.whole
         else:
-            test, style = f"ABS({ours}/{theirs}-1)<{_TOLERANCE:f}", self.styles.probability
-            same = math.isclose(found, reported, rel_tol=_TOLERANCE)
-        verdict = f'IF({test},"yes","NO")', "yes" if same else "NO", self.styles.word
-        return [(formula, found, style), (None, reported, style), verdict]
+            test, style = _near("B{row}", "C{row}"), self.styles.probability
+            same = math.isclose(found.value, reported, rel_tol=_TOLERANCE)
+        cells = (found.formula, found.value, style), (None, reported, style)
+        row = self.line(label, *cells, self.check(test, same))
+        if name:
+            self.name(name, row)
+
+    def counted(self, column: str, part: _Figure | None) -> _Figure:
+        """The sum of a column over the counted records of one part number, or of all."""
+        rows, is_met = self.listing.rows, f'({self.records("fate")}="counted")'
+        is_its = pl.col("fate") == "counted"
+        if part:
+            # SUMIFS would take 007 for 7, and a * in a part number for a wildcard.
+            is_met += f"*EXACT({self.records('part_number')},{part.formula})"
+            is_its &= pl.col("part_number").eq_missing(part.value)
+        total = rows.select(pl.col(column).filter(is_its).sum()).item()
+        return _Figure(f"SUMPRODUCT({is_met}*{self.records(column)})", int(total))
+
+    def cracks(self, part: _Figure | None) -> _Figure:
+        """A record that an edit brings into n brings its rejections, and nothing clears them."""
+        formula, rows = f"SUM({self.rejected('crack_like')})", self.rejections
+        if part:
+            is_its = f"EXACT({self.rejected('part_number')},{part.formula})"
+            formula = f"SUMPRODUCT({is_its}*{self.rejected('crack_like')})"
+            rows = rows.filter(pl.col("part_number").eq_missing(part.value))
+        in_n = self.counted("rejections", part)
+        brought_in = f"MAX(0,{in_n.formula}-{in_n.value})"
+        return _Figure(f"{formula}+{brought_in}", int(rows["crack_like"].sum()))
+
+    def with_strays(self, cracks: _Figure) -> _Figure:
+        """Where every inspection has a part number, a crack with none may be on any of them."""
+        if not self.strays:
+            return cracks
+        strays = self.cracks(_Figure('""', None))
+        return _Figure(f"{cracks.formula}+{strays.formula}", cracks.value + strays.value)
+
+    @property
+    def strays(self) -> int:
+        unnamed = (part for part in self.stated.parts if part.part_number is None)
+        strays = sum(part.crack_like for part in unnamed if not part.inspections)
+        return strays if self.stated.decision else 0
+
+    def bound(self, x: _Figure, n: _Figure) -> _Figure:
+        a, b = x.formula, n.formula
+        formula = f"IF({a}>={b},1,_xlfn.BETA.INV(confidence_level,{a}+1,{b}-{a}))"
+        is_certain = x.value >= n.value
+        value = 1.0 if is_certain else upper_bound(x.value, n.value, self.stated.risk.confidence)
+        return _Figure(formula, value)
+
+    def part_number(self, label: str, value: str | None) -> _Figure:
+        """A line that holds a part number, for formulas to refer to."""
+        write_text(self.cells, self.row, 1, value or _NO_PART_NUMBER, self.styles.id)
+        row = self.line(label)
+        return _Figure('""' if value is None else f"$B${row}", value)
 
 
-def _bound_formula(x: str, n: str) -> str:
-    return f"IF({x}>={n},1,_xlfn.BETA.INV(confidence_level,{x}+1,{n}-{x}))"
+def _word(is_met: bool) -> str:
+    return "yes" if is_met else "NO"
 
 
-def _write_bound(sheet: RecountSheet) -> None:
-    styles, stated, risk = sheet.styles, sheet.stated, sheet.stated.risk
-    n = int(sheet.listing.rows.filter(fate="counted")["features"].sum())
-    x = int(sheet.rejections["crack_like"].sum())
-    bound = upper_bound(x, n, risk.confidence)
-    bound_formula = _bound_formula("crack_like", "inspections")
-    n_formula = f'SUMIFS({sheet.records("features")},{sheet.records("fate")},"counted")'
-    pooled = ", all parts pooled" if len(stated.parts) > 1 else ""
-    sheet.section("The result", "", "Recounted", "In the report", "Do they agree?")
-    cells = sheet.compared(n_formula, n, risk.inspections, "B")
-    sheet.name("inspections", sheet.line("Inspections counted (n)", *cells))
-    cells = sheet.compared(f"SUM({sheet.rejected('crack_like')})", x, risk.crack_like, "B")
-    sheet.name("crack_like", sheet.line("Crack-like rejections (x)", *cells))
-    label = f"Upper bound per {shortened(stated.study.feature, 40)}{pooled}"
-    cells = sheet.compared(bound_formula, bound, risk.upper_bound, "B")
-    sheet.name("upper_bound", sheet.line(label, *cells))
-    confidence = (None, risk.confidence, styles.share)
-    sheet.name("confidence_level", sheet.line("Confidence, as the study file sets it", confidence))
-    if sheet.run.worst_part:
-        sheet.paragraph(
-            "The parts differ in their rates, so the report leads with the bound of the worst "
-            "part. That is the first row of the next table."
-        )
+def _near(ours: str, theirs: str) -> str:
+    return f"ABS({ours}/{theirs}-1)<{_TOLERANCE:f}"
+
+
+def _write_result(sheet: RecountSheet) -> None:
+    """The figures that the report leads with, and then the pooled ones if those are others."""
+    stated, worst, headings = sheet.stated, sheet.run.worst_part, _COMPARISON
+    if worst:
+        title = f"The result, for {group_name('part_number', worst.part_number)}, which governs"
+        sheet.section(title, *headings)
+        part = sheet.part_number("The part number with the highest bound", worst.part_number)
+        _write_population(sheet, worst, part, "governing_")
+        sheet.name("worst_part_bound", sheet.row)
+        _write_per_part(sheet)
+        if sheet.strays:
+            sheet.paragraph(
+                f"This x includes {counted(sheet.strays, 'crack-like rejection')} with no part "
+                "number. A crack with none may be on any part number, so it counts against each."
+            )
+        sheet.section("All part numbers pooled, as in the paper. This does not govern", *headings)
+        _write_population(sheet, stated.risk, None, "", "Pooled: ")
+    else:
+        pooled = ", for all part numbers pooled" if len(stated.parts) > 1 else ""
+        sheet.section(f"The result{pooled}", *headings)
+        _write_population(sheet, stated.risk, None, "")
+        for above, name in enumerate(("upper_bound", "crack_like", "inspections")):
+            sheet.name(f"governing_{name}", sheet.row - above)
+        _write_per_part(sheet)
+    sheet.section("What both rest on" if worst else "What it rests on", *headings)
+    level, share = stated.risk.confidence, sheet.styles.share
+    cells = (None, level, share), (None, level, share), sheet.check("B{row}=C{row}", True)
+    sheet.name("confidence_level", sheet.line("Confidence, as the study file sets it", *cells))
+    listed = int(sheet.rejections["count"].sum())
+    sheet.compare("Rejections in scope", _Figure(f"SUM({sheet.rejected('count')})", listed), listed)
+
+
+def _write_population(
+    sheet: RecountSheet,
+    stated: StatedBound | WorstPart,
+    part: _Figure | None,
+    prefix: str,
+    of: str = "",
+) -> None:
+    n, x = sheet.counted("features", part), sheet.cracks(part)
+    x = sheet.with_strays(x) if part else x
+    names = [f"{prefix}{name}" for name in ("inspections", "crack_like", "upper_bound")]
+    bound = sheet.bound(_Figure(names[1], x.value), _Figure(names[0], n.value))
+    feature = shortened(sheet.stated.study.feature, 40)
+    sheet.compare(f"{of}Inspections counted (n)", n, stated.inspections, names[0])
+    sheet.compare(f"{of}Crack-like rejections (x)", x, stated.crack_like, names[1])
+    sheet.compare(f"{of}Upper bound per {feature}", bound, stated.upper_bound, names[2])
+
+
+def _write_per_part(sheet: RecountSheet) -> None:
+    """The larger of the bound rolled up over a part's features, and the bound on cracked parts."""
+    decision, whole = sheet.stated.decision, sheet.styles.whole
+    if not decision or not (stated := decision.per_part):
+        return
+    per_feature = _Figure("governing_upper_bound", decision.per_feature.upper_bound)
+    if decision.basis != "pooled" and stated.part_number != decision.part_number:
+        part = sheet.part_number("The part number with the worst physical part", stated.part_number)
+        n, x = sheet.counted("features", part), sheet.with_strays(sheet.cracks(part))
+        n = _Figure(f"B{sheet.line('Its inspections', (n.formula, n.value, whole))}", n.value)
+        x = _Figure(f"B{sheet.line('Its crack-like', (x.formula, x.value, whole))}", x.value)
+        per_feature = sheet.bound(x, n)
+
+    def given(label: str, value: int) -> _Figure:
+        return _Figure(f"B{sheet.line(f'{label}, from the report', (None, value, whole))}", value)
+
+    features = given("Features on one physical part", stated.features)
+    formula = f"1-(1-{per_feature.formula})^{features.formula}"
+    value = 1 - (1 - per_feature.value) ** features.value
+    if stated.parts and stated.cracked is not None:
+        parts = given("Physical parts", stated.parts)
+        by_count = sheet.bound(given("Cracked physical parts", stated.cracked), parts)
+        formula, value = f"MAX({formula},{by_count.formula})", max(value, by_count.value)
+    label, found = "Upper bound per physical part", _Figure(formula, value)
+    sheet.compare(label, found, stated.upper_bound, "per_part_bound")
 
 
 def _write_parts(sheet: RecountSheet) -> None:
@@ -173,36 +278,25 @@ def _write_parts(sheet: RecountSheet) -> None:
         sheet.stated.parts,
         key=lambda part: (not worst or part.part_number != worst.part_number, -part.upper_bound),
     )
-    counted = sheet.listing.rows.filter(fate="counted").group_by("part_number")
-    inspected = dict(counted.agg(pl.sum("features")).iter_rows())
-    cracked = dict(sheet.rejections.group_by("part_number").agg(pl.sum("crack_like")).iter_rows())
-    headings = ("Inspections", "Crack-like", "Upper bound", "In the report", "Do they agree?")
-    sheet.section("Each part by itself", "Part number", *headings)
+    headings = ("Inspections", "Crack-like", "Upper bound", *_COMPARISON[2:])
+    sheet.section("Each part number by itself", "Part number", *headings)
     for part in parts[:_MAX_PARTS]:
-        n, x = inspected.get(part.part_number, 0), cracked.get(part.part_number, 0)
-        bound = upper_bound(x, n, part.confidence)
-        # SUMIFS would take 007 for 7, and a * in a part number for a wildcard.
-        name = '""' if part.part_number is None else "A{row}"
-        inspections = (
-            f"SUMPRODUCT(EXACT({sheet.records('part_number')},{name})"
-            f'*({sheet.records("fate")}="counted")*{sheet.records("features")})'
+        name = _Figure('""' if part.part_number is None else "A{row}", part.part_number)
+        n, x = sheet.counted("features", name), sheet.cracks(name)
+        bound = sheet.bound(_Figure("C{row}", x.value), _Figure("B{row}", n.value))
+        test = f"AND(B{{row}}={part.inspections},{_near('D{row}', 'E{row}')})"
+        sheet.line(
+            part.part_number or _NO_PART_NUMBER,
+            (n.formula, n.value, styles.whole),
+            (x.formula, x.value, styles.whole),
+            (bound.formula, bound.value, styles.probability),
+            (None, part.upper_bound, styles.probability),
+            sheet.check(test, math.isclose(bound.value, part.upper_bound, rel_tol=_TOLERANCE)),
         )
-        cracks = (
-            f"SUMPRODUCT(EXACT({sheet.rejected('part_number')},{name})"
-            f"*{sheet.rejected('crack_like')})"
-        )
-        row = sheet.line(
-            part.part_number or "(no part number)",
-            (inspections, n, styles.whole),
-            (cracks, x, styles.whole),
-            *sheet.compared(_bound_formula("C{row}", "B{row}"), bound, part.upper_bound, "D"),
-        )
-        if worst and part is parts[0]:
-            sheet.name("worst_part_bound", row, "D")
     if len(parts) > _MAX_PARTS:
         sheet.paragraph(
-            f"These are the {_MAX_PARTS} highest bounds among {len(parts):,} parts. To recount "
-            "another, type its part number over one of these."
+            f"These are the {_MAX_PARTS} highest bounds among {len(parts):,} part numbers. To "
+            "recount another, filter the sheets Records and Rejections by it."
         )
 
 
@@ -213,28 +307,29 @@ def _write_fates(sheet: RecountSheet) -> None:
         "Rejected on first inspections": ("rejections", "initial"),
         "Rejected after honing": ("rejections", "post_hone"),
     }
-    sheet.section("What became of the records", "", *sums)
-    first, whole = sheet.row + 1, sheet.styles.whole
-    totals = sheet.listing.rows.group_by("rule", "stage").agg(
+    sheet.section(
+        "What became of the records", "Fate", *sums, _COMPARISON[-1], "In the report's words"
+    )
+    whole, listing = sheet.styles.whole, sheet.listing
+    totals = listing.rows.group_by("fate", "rule", "stage").agg(
         pl.sum("records", "features", "rejections")
     )
+    fates = dict(totals.select("rule", FATE).iter_rows())
 
-    def total(column: str, stage: str | None, **rule: str) -> int:
-        return int(totals.filter(pl.col("stage") == stage if stage else True, **rule)[column].sum())
-
-    for rule, label in sheet.listing.labels.items():
-        cells = []
+    def line(label: str, rows: pl.DataFrame, is_met: str) -> None:
+        cells: list[Cell] = []
         for column, stage in sums.values():
             of_stage = f'*({sheet.records("stage")}="{stage}")' if stage else ""
-            is_met = f"EXACT({sheet.records('label')},A{{row}}){of_stage}"
-            formula = f"SUMPRODUCT({is_met}*{sheet.records(column)})"
-            cells.append((formula, total(column, stage, rule=rule), whole))
-        sheet.line(label, *cells)
-    cells = [
-        (f"SUM({letter}{first}:{letter}{sheet.row})", total(*summed), whole)
-        for letter, summed in zip("BCDE", sums.values(), strict=True)
-    ]
-    sheet.line("All records read", *cells)
+            total = int((rows.filter(stage=stage) if stage else rows)[column].sum())
+            formula = f"SUMPRODUCT({is_met}{of_stage}*{sheet.records(column)})"
+            cells.append((formula, total, whole))
+        same = (f"{letter}{{row}}={cell[1]}" for letter, cell in zip("BCDE", cells, strict=True))
+        sheet.line(label, *cells, sheet.check(f"AND({','.join(same)})", True))
+
+    for rule, label in listing.labels.items():
+        write_text(sheet.cells, sheet.row, len(_WIDTHS) - 1, label, sheet.styles.wrapped_text)
+        line(fates[rule], totals.filter(rule=rule), f"EXACT({sheet.records('fate')},A{{row}})")
+    line("All records read", totals, "1")
 
 
 def _write_notes(sheet: RecountSheet) -> None:
@@ -248,7 +343,10 @@ def _write_notes(sheet: RecountSheet) -> None:
             f"{level.summed_by}{kept if level.keeps_rejecting_records else ''}. The file "
             "ledger.parquet holds every record, and the command ndescope explain finds any of them."
         )
-    sheet.paragraph(f'{rows} Only rows whose fate is "counted" add to n.')
+    sheet.paragraph(
+        f'{rows} Only rows whose fate is "counted" add to n. If you change a fate to "counted", '
+        "that record's rejections are added to x, since no row of Rejections clears them."
+    )
     rows = "Rejections has a row for each feature in scope that was rejected."
     if sheet.rejections["count"].sum() > sheet.rejections.height:
         rows = "Rejections is summed by part number and outcome. rejections.csv lists each one."
@@ -256,11 +354,12 @@ def _write_notes(sheet: RecountSheet) -> None:
         f"{rows} A formula in each row takes it as crack-like unless its ruling, or without a "
         'ruling its outcome, is "cleared". A feature that several records reject is one rejection.'
     )
+    sheet.paragraph(sheet.about_source_rows)
     sheet.paragraph(
         "Sample lists records drawn at random, for you to check against the paper originals."
     )
     sheet.paragraph(
         "The upper bound is the one-sided Clopper-Pearson bound of NASA/TM-20250004074. This "
         "workbook checks the arithmetic. The fates and outcomes come from the rules that the "
-        "report's audit trail prints, and the command ndescope verify applies those rules again."
+        "report prints, and the command ndescope verify applies those rules again."
     )

@@ -2,16 +2,28 @@
 
 from typing import Any, NamedTuple
 
+import polars as pl
 from xlsxwriter.utility import xl_col_to_name
+
+from .large_tables import write_text
 
 HEADING = {"bold": True, "bottom": 1, "bg_color": "#E8EDF2"}
 FILL_IN = {"bg_color": "#FFF8DC", "border": 1, "border_color": "#D0D0D0"}
+
+# A record's one cell under "Fate". An exclusion is known by its own name too.
+FATE = (
+    pl.when(fate="excluded")
+    .then(pl.format("{}: {}", "fate", "rule"))
+    .otherwise("fate")
+    .alias("fate")
+)
 
 
 class Column(NamedTuple):
     heading: str
     width: int
     is_day: bool = False
+    is_users: bool = False
 
 
 _ORIGIN = {"source": Column("Source", 26), "line": Column("Line", 8)}
@@ -27,8 +39,7 @@ RECORD_COLUMNS = {
     **_UNIT,
     "feature_ids": Column("Features named", 12),
     "stage": Column("Stage", 11),
-    "fate": Column("Fate", 14),
-    "label": Column("What became of it", 32),
+    "fate": Column("Fate", 22),
     "records": Column("Records", 11),
     "features": Column("Features inspected", 12),
     "rejections": Column("Features rejected", 12),
@@ -49,6 +60,17 @@ REJECTION_COLUMNS = {
     "story": Column("What happened", 150),
 }
 
+# The record's cells follow these, each under its own name.
+SOURCE_ROW_COLUMNS = {
+    **{name: _UNIT[name] for name in ("part_number", "serial_number", "feature_group")},
+    "feature_id": Column("Feature", 10),
+    "standing": Column("The rejection is", 16),
+    "said": Column("This record says", 22),
+    "source": Column("Source", 30),
+    "line": _ORIGIN["line"],
+    "elsewhere": Column("Also read from", 24),
+}
+
 
 class Styles:
     """One workbook's cell formats."""
@@ -63,12 +85,18 @@ class Styles:
         self.title = style(quote_prefix=True, bold=True, font_size=14)
         self.section = style(bold=True, font_size=12)
         self.heading = style(**HEADING, text_wrap=True)
+        self.users_heading = style(
+            **HEADING | {"bg_color": "#EFE9DA"}, text_wrap=True, quote_prefix=True
+        )
         self.number_heading = style(**HEADING, text_wrap=True, align="right")
         self.prose = style(text_wrap=True)
         self.day = style(num_format="yyyy-mm-dd", align="center")
         self.whole = style(num_format="#,##0")
         self.plain = style()
-        self.word = style(align="right")
+        self.word = style(align="center")
+        self.word_heading = style(**HEADING, text_wrap=True, align="center")
+        self.id = style(quote_prefix=True, align="right")
+        self.verdict = style(bold=True, font_size=12, align="center")
         self.share = style(num_format="0.0#%")
         self.probability = style(num_format="0.000000%")
         self.to_fill = style(**FILL_IN)
@@ -84,15 +112,16 @@ def write_headings(sheet: Any, styles: Styles, row: int, columns: dict[str, Colu
     """A table's heading row, and its columns' widths."""
     for index, column in enumerate(columns.values()):
         sheet.set_column(index, index, column.width, styles.day if column.is_day else styles.text)
-        sheet.write_string(row, index, column.heading, styles.heading)
+        style = styles.users_heading if column.is_users else styles.heading
+        write_text(sheet, row, index, column.heading, style)
     sheet.set_row(row, 32)
     # Serial numbers such as 0007 are text on purpose.
-    sheet.ignore_errors({"number_stored_as_text": "A1:Z1048576"})
+    sheet.ignore_errors({"number_stored_as_text": "A1:ZZ1048576"})
 
 
 def write_paragraph(sheet: Any, styles: Styles, row: int, text: str, columns: int) -> None:
-    """Wrapped text across some columns, about 120 characters wide."""
+    """Wrapped text across some columns, about 150 characters wide."""
     sheet.merge_range(row, 0, row, columns - 1, "", styles.prose)
     sheet.write_string(row, 0, text, styles.prose)
     # A spreadsheet does not fit a row's height to merged cells.
-    sheet.set_row(row, 15 * (1 + len(text) // 115) + 3)
+    sheet.set_row(row, 15 * (1 + len(text) // 145) + 3)

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 from ..fields import fold
 from ..findings import InputError, Place
 from ..toml_file import Names, Table, Text
+from ..wording import quote
 from .read_options import ReadOptions
 
 # Every table has these two columns besides its own.
@@ -144,6 +145,8 @@ class Source(ReadOptions):
     content."""
     ignore: Names = ()
     """Names in the source that are known and not needed."""
+    show: Names = ()
+    """Names from ignore whose cells are still shown with each rejection's source rows."""
     grid_columns: Names = ()
     """In a grid, the columns whose filled cells become rows. In a name, * stands for any text and ?
     for one character."""
@@ -249,6 +252,11 @@ class Source(ReadOptions):
             raise ValueError(
                 "a lookup in a database needs url_env, or the path of a SQLite file, when the "
                 "source is a file."
+            )
+        for name in (name for name in self.show if fold(name) not in map(fold, self.ignore)):
+            raise ValueError(
+                f"show has {quote(name)}, which is not in ignore. Every other name is shown "
+                "already. Correct its spelling, or take it out of show."
             )
         if len(set(map(fold, self.computed))) < len(self.computed):
             raise ValueError("two computed columns have the same name. Rename one.")

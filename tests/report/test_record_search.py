@@ -57,7 +57,7 @@ def out(tmp_path_factory):
 def found(page, status):
     """The text of each row listed, once the status line says this."""
     expect(page.locator("#record-status")).to_contain_text(status)
-    return page.locator("#record-results tbody tr").all_inner_texts()
+    return page.locator("#record-results tbody tr:not(.sources)").all_inner_texts()
 
 
 def test_one_box_finds_a_serial_a_form_or_a_feature(out, open_report):
@@ -77,6 +77,30 @@ def test_one_box_finds_a_serial_a_form_or_a_feature(out, open_report):
     box.fill("0007 H5")
     assert ["F4" in row for row in found(page, "No record names H5")] == [True]
     box.fill("nowhere")
+    assert found(page, "No record on this page matches.") == []
+
+
+def test_whatever_is_copied_from_the_page_or_a_workbook_is_found(out, open_report):
+    page = open_report(out / "report.html")
+    box = page.locator("input[type=search]")
+    for text, form_id in [
+        ("A / early / H3", "F7"),
+        ("0007,F4", "F4"),
+        ("A · spare · H9", "F6"),
+        ("“early, H3.”", "F7"),
+        ("Part number A, S/N 0007", "F4"),
+        ("Form F6 of 2022-01-10 00:00:00", "F6"),
+        ("2022-06-02", "F5"),
+        ("Rejected on a form (exports/e&t.csv, line 7).", "F7"),
+        ("exports/e&t.csv\t4\t2022-06-01\tF4\tA\t0007\t\t\tinitial\tcounted", "F4"),
+        ("e&t.csv line 6", "F6"),
+    ]:
+        box.fill(text)
+        expect(page.locator("#record-results tbody tr").first, text).to_contain_text(form_id)
+        expect(page.locator("#record-status")).to_contain_text("Found 1 record,")
+    box.fill(f"{MARKUP} / {MARKUP} / {MARKUP} / H2")
+    assert "Crack-like" in found(page, "Found 1 rejection")[0]
+    box.fill("A / 9999 / H3")
     assert found(page, "No record on this page matches.") == []
 
 
