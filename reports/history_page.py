@@ -74,7 +74,7 @@ def _bound_over_time(runs: Sequence[Headline]) -> alt.TopLevelMixin:
         y=alt.Y(
             "upper_bound:Q",
             title="Upper bound per feature",
-            axis=alt.Axis(format=".3~p", tickCount=5),
+            axis=alt.Axis(format=".3~p", tickCount=5, minExtent=80),
             scale=alt.Scale(domain=[0, min(1.2 * highest, 1)]),
         ),
     )

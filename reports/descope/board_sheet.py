@@ -1,7 +1,7 @@
 """What the board sheet says: the margin, why its population governs, and the rows of status."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from ...risk.assessment.result import Concern, Decision, DescopeResult, Verdict
@@ -171,7 +171,10 @@ def _stability(result: DescopeResult) -> Status:
     if control.sequential and control.sequential.alarm:
         text = f"The nightly test found a rise in the rate on {control.sequential.alarm_on}."
         return Status("alarm raised", "concern", text)
-    return steadiness(control)
+    found = steadiness(control)
+    if decision_of(result).basis == "pooled":
+        return found
+    return replace(found, text=f"Over all part numbers, {found.text[0].lower()}{found.text[1:]}")
 
 
 def _pooling_fault(result: DescopeResult) -> Status | None:

@@ -97,7 +97,7 @@ def test_listing_a_missing_part_settles_its_warning(key):
         "[hardware]\n" + "".join(f"{name} = {value}\n" for name, value in keys.items())
     )
     result = assessed(short_tally(parts=TWO_PARTS), text=text)
-    assert result.warnings[0] == f'[hardware] {key} names parts with no records: "Z".'
+    assert result.warnings[0] == f'[hardware] {key} names part numbers with no records: "Z".'
     assert result.warnings[1].startswith(f'[hardware] {key} lacks "B".')
     edited = filled_in(text, finding(result, "assessment.unlisted_parts"), 4)
     assert assessed(short_tally(parts=TWO_PARTS), text=edited).warnings == result.warnings[:1]
