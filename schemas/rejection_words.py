@@ -78,7 +78,7 @@ _WORDS = (
 _NAMED_THINGS = (
     r"inspections?|detection|tests?|testing|checks?|logs?|reports?|records?|forms?|sheets?|summary"
     r"|register|criteri\w+|levels?|thresholds?|limits?|rates?|codes?|standards?|detectors?|free"
-    r"|growth|screening|survey|history|tracker|data|procedures?|gates?|(?:types?|sizes?|lengths?)(?!\W*\d)"
+    r"|growth|screening|survey|history|tracker|data|procedures?|gates?(?!.*\bhole)|(?:types?|sizes?|lengths?)(?!\W*\d)"
 )
 _NEGATIONS = r"no|not|non|none|nil|zero|without|free (?:of|from)|keine?|sans|sin|(?<![\w.#-])0"
 _CLAUSES = re.compile(r"[;\n]|[.!](?:\s|$)|\bbut\b", re.IGNORECASE)
@@ -99,10 +99,15 @@ _IDS = re.compile(r"(?:[^\W\d]{0,5}[ #-]{0,2}\d[\w.%-]*+(?:[\s,;/&]++|$))++")
 
 
 @lru_cache(maxsize=16)
-def _patterns(codes: frozenset[str]) -> tuple[re.Pattern[str], re.Pattern[str]]:
-    """The words with the study's own codes, and the phrases in which they report nothing."""
+def _word(codes: frozenset[str]) -> re.Pattern[str]:
+    """The words, with the study's own codes."""
     own = [re.escape(code) for code in sorted(codes) if is_distinct_code(code)]
-    word = rf"(?<![^\W_])(?:{'|'.join([*own, _WORDS])})(?![^\W\d_])"
+    return re.compile(rf"(?<![^\W_])(?:{'|'.join([*own, _WORDS])})(?![^\W\d_])", re.IGNORECASE)
+
+
+@lru_cache(maxsize=16)
+def _harmless(word: str) -> re.Pattern[str]:
+    """The phrases in which such a word reports nothing. This is slow to compile."""
     words = rf"{word}(?:(?:,\s*{word})*,?\s+(?:and|n?or)\s+{word}|(?:\s*[/&]\s*|\s+){word})*"
     harmless = (
         rf"\b(?:{_NEGATIONS})[ -](?:(?:[^\W\d]|-)+ ){{0,2}}{words}",
@@ -114,7 +119,7 @@ def _patterns(codes: frozenset[str]) -> tuple[re.Pattern[str], re.Pattern[str]]:
         r"\b(?:ng|nio)-?\d",  # The number of a form or a part.
         rf"\b(?:accept\w*|acc|pass\w*|ok)\s*(?:/|or)\s*{words}",
     )
-    return re.compile(word, re.IGNORECASE), re.compile("|".join(harmless), re.IGNORECASE)
+    return re.compile("|".join(harmless), re.IGNORECASE)
 
 
 def is_distinct_code(code: str) -> bool:
@@ -124,9 +129,11 @@ def is_distinct_code(code: str) -> bool:
 
 def speaks_of_rejection(text: str, codes: Collection[str] = ()) -> bool:
     """Whether the text may report a rejection. `codes` are the study's own, folded."""
-    word, harmless = _patterns(frozenset(codes))
+    word = _word(frozenset(codes))
     return word.search(text) is not None and any(
-        word.search(clause if _EXCEPTION.search(clause) else harmless.sub(" ", clause))
+        word.search(
+            clause if _EXCEPTION.search(clause) else _harmless(word.pattern).sub(" ", clause)
+        )
         and (_ONE_FEATURE.search(clause) or not _INSTRUCTION.search(clause))
         for clause in _CLAUSES.split(text)
     )

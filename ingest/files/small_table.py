@@ -243,7 +243,10 @@ def read_measurements(
             raise InputError(replace(note, severity="error"))
     for column in table.columns:
         cells = table.cells(column)
-        rows = cells.str.contains(_STATISTIC).arg_true()
+        is_statistic, is_short = cells.str.contains(_STATISTIC), cells.str.len_chars() == 2
+        if (is_short & ~is_statistic).any():  # Among such labels of specimens, CV is one more.
+            is_statistic &= ~is_short
+        rows = is_statistic.arg_true()
         # The peaks and valleys of a spectrum may all be labelled "max" and "min".
         if 0 < len(rows) <= len(cells) / 2:
             first = place(table.lines[rows[0]], column)

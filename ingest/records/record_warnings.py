@@ -79,10 +79,11 @@ def _conditions(mapped: MappedBatch, records: pl.DataFrame, study: Study) -> dic
     if records["feature_id"].filter(records["rejections"] > 0).str.contains(_TWO_NUMBERS).any():
         may_be_list = pl.col("feature_id").str.contains(_TWO_NUMBERS)
         conditions["records.feature_may_be_list"] = (rejections > 0) & may_be_list
-    if distinct_values(records["serial_number"]).str.contains("[,;]").any():
-        conditions["records.serial_may_be_list"] = pl.col("serial_number").str.contains("[,;]")
-    if distinct_values(records["serial_number"]).str.contains(_STANDARD).any():
-        conditions["records.reference_standard"] = pl.col("serial_number").str.contains(_STANDARD)
+    serials = distinct_values(records["serial_number"])
+    patterns = {"records.serial_may_be_list": "[,;]", "records.reference_standard": _STANDARD}
+    for code, pattern in patterns.items():
+        if serials.str.contains(pattern).any():
+            conditions[code] = pl.col("serial_number").str.contains(pattern)
     has_form = pl.col("form_id").is_not_null()
     if "updated_at" not in study.mapped_fields and records["form_id"].count():
         feature = pl.col("feature_id").str.to_lowercase()

@@ -82,15 +82,12 @@ class UnmappedCells:
         codes = [code for code in self._names.hints.rejection_codes if not re.search(_SHORT, code)]
         id_names = self._names.of(["form_id", "feature_id", *UNIT_FIELDS])
         for column in (each for each in self._batch.columns if fold(each.name) in id_names):
-            # Ids can all differ, and a search for the codes costs less than listing them.
-            rows = column.text.str.contains_any(codes, ascii_case_insensitive=True).arg_true()
-            if len(rows):
-                rows = rows.filter(column.text[rows].str.to_lowercase().is_in(codes))
-                for row in (
-                    rows.filter(~self._records["rejects"][rows]).head(1) if len(rows) else ()
-                ):
-                    value = column.text[row]
-                    yield Finding.error("census.code_as_id", column.place(row), value=value)
+            # Ids can all differ, so they are not listed. Those of most shops end in a figure.
+            rows = (~column.text.str.tail(1).is_between(pl.lit("0"), pl.lit("9"))).arg_true()
+            rows = rows.filter(column.text[rows].str.to_lowercase().is_in(codes))
+            if len(rows) and len(rows := rows.filter(~self._records["rejects"][rows])):
+                value = column.text[rows[0]]
+                yield Finding.error("census.code_as_id", column.place(rows[0]), value=value)
 
     def _unmapped_columns(self) -> Iterator[TextColumn]:
         """A name that only some form versions map is unmapped in the others.
