@@ -9,6 +9,7 @@ from ...history.workspace import OUTPUT_FILES, Workspace, is_written_by_a_run
 from ...ingest.files.find import Origin
 from ...ingest.files.load import EarlierInputs, LoadedFile, PathSet, SourceFiles, store_files
 from ...ingest.files.pages import settle_pages
+from ...ingest.files.sqlite_account import unread_tables
 from ...ingest.files.study_account import settle_account
 from ...ingest.shaping.computed import check_expressions
 from ...ingest.store import BATCHES_AT_ONCE
@@ -67,7 +68,7 @@ def _ingest_source(
         place = study_file.place("sources", index)
         name = next((stored.name for stored in inputs if stored.tables), source.path)
         raise InputError.of("run.empty_source", place, name=name)
-    return inputs
+    return [*inputs, *unread_tables(study_file, index)]
 
 
 def _refuse_to_overwrite(inputs: Sequence[Path], outputs: Sequence[Path]) -> None:

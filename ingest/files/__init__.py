@@ -11,7 +11,8 @@ In the order in which a file passes through:
 - `layouts/`: from rows of cells to a header and its records, with a `cell_account` of the rest.
 - `table`: what comes out. `input_file` is what every step is given.
 - `load`: stores the tables of a study's source. `small_table` holds any other table in memory.
-- `study_account`, `pages`: what only all the files together can show.
+- `summary_sheet`, `sqlite_account`, `study_account`, `pages`: what only a whole workbook, a whole
+  database or all the files together can show.
 """
 
 from .find import SkipList, find_files, is_sqlite

@@ -1,5 +1,6 @@
 """How a sheet looks, whatever its format. `layouts.styled_sheet` reads its rows with this."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -12,25 +13,35 @@ Cell = tuple[int, int]  # row and column, from 0
 # A piece of a cell's text, and whether it is struck through. None follows the cell's style.
 Run = tuple[str, bool | None]
 # What a sheet has that cannot be read. `workbooks.not_seen` words each.
-Unseen = Literal["conditional_strike", "conditional_colour", "conditional", "drawn_line"]
+Unseen = Literal["conditional_strike", "conditional_colour", "conditional", "drawn_line", "picture"]
 
 NOT_CALCULATED = "#NOT-CALCULATED!"
+_LEAST_CHROMA = 64
 _AROUND_A_CORRECTION = " \n,;/>\u2192"
 
 
 class Style(NamedTuple):
-    """`fill` is a colour such as FF0000. A cell with no number takes its style's `of_text`."""
+    """`fill` and `font` are colours, as FF0000. A cell with no number takes `of_text`."""
 
     is_struck: bool = False
     fill: str | None = None
     number_format: str | None = None
+    font: str | None = None
 
     def of_text(self) -> "Style":
         """The style as it bears on a cell that holds text, or nothing."""
-        return self if replaces_text(self.number_format) else Style(self.is_struck, self.fill)
+        return self if replaces_text(self.number_format) else self._replace(number_format=None)
 
 
 PLAIN = Style()
+
+
+def font_colour(colour: str | None) -> str | None:
+    """The colour, unless it is a black, a grey or a white, as plain text is."""
+    if not (colour and re.fullmatch("[0-9A-F]{6}", colour)):
+        return None
+    parts = bytes.fromhex(colour)
+    return colour if max(parts) - min(parts) >= _LEAST_CHROMA else None
 
 
 @dataclass
@@ -39,6 +50,7 @@ class Appearance:
 
     `styles` is by row and then by column, and rows that look alike may share one mapping.
     `corrections` holds the struck text and the rest, for each cell that is only partly struck.
+    `ticked_controls` holds the caption of each tick box or option button that floats over a cell.
     """
 
     errors: dict[Cell, str] = field(default_factory=dict)
@@ -46,6 +58,8 @@ class Appearance:
     styles: dict[int, dict[int, Style]] = field(default_factory=dict)
     corrections: dict[Cell, tuple[str, str]] = field(default_factory=dict)
     comments: dict[Cell, str] = field(default_factory=dict)
+    ticked_controls: dict[Cell, str] = field(default_factory=dict)
+    large_pictures: list[Cell] = field(default_factory=list)
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: set[int] = field(default_factory=set)
     unseen: set[Unseen] = field(default_factory=set)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ...schemas.reading import MemberAccount, Role, Status
 
 if TYPE_CHECKING:
+    from .layouts.stated_counts import Quantity
     from .table import Row
 
 # A report with a subtotal every few rows would otherwise fill the manifest.
@@ -29,6 +30,11 @@ class CellAccount:
     all_rows: "Callable[[], Iterable[Row]] | None" = None
     # Each is (line, position, text). A format adds the comments before a layout reads the rows.
     comments: list[tuple[int, int, str]] = field(default_factory=list)
+    # The same for each ticked control, with its caption, and the corner of each large picture.
+    controls: list[tuple[int, int, str]] = field(default_factory=list)
+    pictures: list[tuple[int, int]] = field(default_factory=list)
+    # Once a plain table has been read: the numbers that a total of some quantity may rightly give.
+    totals_of: "Callable[[Quantity], list[int]] | None" = None
     left_over: list[tuple[int, int, str]] = field(default_factory=list)
     _counts: Counter[Role] = field(default_factory=Counter)
     # For each role and run of columns, the first and last line of each range.

@@ -72,12 +72,12 @@ class Census:
         """The same table. After its last batch, it raises `InputError` for a lost rejection."""
 
         def batches() -> Iterator[pl.DataFrame]:
-            labels: set[str] = set()
+            labels: set[tuple[int, str]] = set()
             for batch in table.batches:
                 if batch.height and (self._frames or self._found):
                     self._see_frames_up_to(batch)
                     self._strike_off(batch)
-                    labels |= _label_texts(batch, table) if file.hints.is_form else set()
+                    labels |= _labels(batch, table)
                 yield batch
             self._see_frames_up_to(None)
             self._refuse_lost(table, labels, file)
@@ -148,32 +148,35 @@ class Census:
             if left:
                 self._found[line] = left
 
-    def _refuse_lost(self, table: "TextTable", labels: set[str], file: "InputFile") -> None:
+    def _refuse_lost(
+        self, table: "TextTable", labels: set[tuple[int, str]], file: "InputFile"
+    ) -> None:
         names = " / ".join(map(fold, table.columns))
         lost = [
             (line, each)
             for line, cells in sorted(self._found.items())
             for each in cells
-            if not _is_explained(each, file.account.roles_at(line, each.position), names, labels)
+            if labels.isdisjoint((at, fold(each.text)) for at in (line, 0))
+            if not _is_explained(each, file.account.roles_at(line, each.position), names)
         ]
         if lost:
             line, (_, text, heading) = lost[0]
             raise file.error("census.lost", line, value=text, heading=heading, count=len(lost))
 
 
-def _is_explained(found: _Found, roles: set[str], names: str, labels: set[str]) -> bool:
+def _is_explained(found: _Found, roles: set[str], names: str) -> bool:
     """A total may be a count but not a word, and a code in a header must name a column."""
     text = fold(found.text)
-    if roles & {"note", "unread"} or text in labels:  # `leftovers` has judged the first two.
+    if roles & {"note", "unread"}:  # `leftovers` has judged these.
         return True
     is_word = found.heading is None and not text.isdigit()
     return bool(roles & {"heading", "total"}) and (not is_word or text in names)
 
 
-def _label_texts(batch: pl.DataFrame, table: "TextTable") -> set[str]:
-    """A label's value is in every row. On a sheet of several forms, any column may be a label."""
-    names = [name for name in table.label_lines or table.columns if name in batch.columns]
-    return {fold(text) for name in names for text in batch[name].unique() if text}
+def _labels(batch: pl.DataFrame, table: "TextTable") -> set[tuple[int, str]]:
+    """The line and value of each of a form's labels. One in several places has line 0."""
+    lines = {name: line for name, line in table.label_lines.items() if name in batch.columns}
+    return {(lines[n], fold(text)) for n in lines for text in set(batch[n].to_list()) if text}
 
 
 def _filled(rows: pl.DataFrame) -> int:

@@ -317,4 +317,4 @@ def _large_batches(batches: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
             yield pl.concat(waiting)
             waiting = []
     if waiting:
-        yield pl.concat(waiting)
+        yield pl.concat(waiting) if waiting[1:] else waiting[0]

@@ -1,4 +1,4 @@
-"""Holds the pages of a paged JSON export against what they say of the whole."""
+"""Holds the pages of a paged export against what they say of the whole."""
 
 import re
 from collections import defaultdict
@@ -11,6 +11,7 @@ import polars as pl
 from ...schemas.findings import Finding
 from ...schemas.manifest import StoredInput, StoredTable
 from ..store import Store
+from .layouts.page_numbers import PAGE_MISSING, are_complete
 from .study_account import amended, is_empty_list
 from .table import LINE
 
@@ -35,6 +36,7 @@ def settle_pages(inputs: Sequence[StoredInput], store: Store) -> list[StoredInpu
 
     The pages of an export are in one folder or archive, and have one ending.
     """
+    inputs = _with_page_numbers_settled(inputs)
     if not any(_note_of(table) for each in inputs for table in each.tables):
         return list(inputs)
     exports: dict[tuple[int, int | None, object], list[tuple[StoredInput, StoredTable]]] = (
@@ -58,6 +60,34 @@ def settle_pages(inputs: Sequence[StoredInput], store: Store) -> list[StoredInpu
     return [amended(each, tables=tuple(settled(each, t) for t in each.tables)) for each in inputs]
 
 
+def _with_page_numbers_settled(inputs: Sequence[StoredInput]) -> Sequence[StoredInput]:
+    """The statements of one total, in all of a source's files and sheets, must make it up."""
+
+    def whole(stored: StoredInput, note: Finding) -> tuple[object, ...]:
+        return stored.source, stored.lookup, note.values["unit"], note.values["total"]
+
+    wholes: dict[tuple[object, ...], list[tuple[StoredTable, Finding]]] = defaultdict(list)
+    for each in inputs:
+        for table in each.tables:
+            for note in (note for note in table.notes if note.code == PAGE_MISSING):
+                wholes[whole(each, note)].append((table, note))
+    kept = set()
+    for own in wholes.values():
+        notes = [note for _, note in own]
+        # A page that is divided only in the browser holds all its records.
+        holds_all = all(
+            n.values["unit"] == "record" and t.rows >= n.values["total"] for t, n in own
+        )
+        if not (holds_all or are_complete(notes) or any(n.values["is_ignored"] for n in notes)):
+            kept.add(id(notes[-1]))
+
+    def settled(table: StoredTable) -> StoredTable:
+        notes = tuple(n for n in table.notes if n.code != PAGE_MISSING or id(n) in kept)
+        return table.model_copy(update={"notes": notes})
+
+    return [amended(e, tables=tuple(map(settled, e.tables))) for e in inputs] if wholes else inputs
+
+
 def _note_of(table: StoredTable) -> Finding | None:
     return next((note for note in table.notes if note.code == _CODE), None)
 
@@ -70,7 +100,7 @@ def _family(label: str) -> tuple[str, str]:
 
 def _records_in(table: StoredTable, store: Store) -> int:
     """A record with a list in it makes several rows, which share its line."""
-    if note := _note_of(table):
+    if (note := _note_of(table)) and note.values["records"] is not None:
         return int(note.values["records"])
     lines = (
         store.scan("raw", part).slice(table.first_row or 0, table.rows) for part in table.parts

@@ -22,6 +22,7 @@ from .attempts import (
 from .find import Origin, SkipList
 from .input_file import Hints, InputFile, set_key
 from .members import Unpacking, damage_as_input_error, members_of
+from .summary_sheet import check_summary
 from .table import Member, TextTable, known_names, name_keys
 
 UNREAD_FILE = "files.unread.file"
@@ -60,6 +61,11 @@ class FileAccount:
         self._entries.append((file, status))
         self.findings += findings
 
+    def withdraw(self, file: InputFile) -> None:
+        """Take back a member's entry, to enter it anew."""
+        self._entries = [entry for entry in self._entries if entry[0] is not file]
+        self.findings[:] = [each for each in self.findings if each.place.sheet != file.member]
+
 
 def read_tables(
     path: Path,
@@ -78,7 +84,8 @@ def read_tables(
     """
     file = InputFile(name, lambda: path.open("rb"), options, name_keys(expected), hints, path)
     with damage_as_input_error(file):
-        tables = _Reading(file, expected, account).tables()
+        reading = _Reading(file, expected, account)
+        tables = reading.tables()
 
     def batches(table: TextTable) -> Iterator[pl.DataFrame]:
         with damage_as_input_error(file.child(table.member)):
@@ -86,6 +93,7 @@ def read_tables(
 
     for table in tables:
         yield replace(table, batches=batches(table))
+    reading.check_summaries(tables)
 
 
 def skip_edit(pattern: str) -> Edit:
@@ -100,6 +108,7 @@ class _Reading:
         self._file, self._is_judged = file, account is not None
         self._account = account or FileAccount()
         self._unpacking = Unpacking(self._is_skipped, expected)
+        self._passed_over: list[Attempt] = []
 
     def tables(self) -> list[TextTable]:
         members, account = self._members(), self._account
@@ -117,12 +126,21 @@ class _Reading:
                 refuse_failed_records(each, kept)
             if self._is_judged:
                 self._judge(each)
+                self._passed_over.append(each)
             elif cause := _why_passed_over(each):
                 about = {"member": each.file.member, "reason": cause.message}
                 kept[0].notes.append(Finding.warning("files.sheet_passed_over", **about))
         for member in left_out if self._is_judged else ():
             self._look_at_other_sheet(member, kept)
         return kept
+
+    def check_summaries(self, tables: Sequence[TextTable]) -> None:
+        """Once the records are counted, judge again each sheet that states counts of them."""
+        for each in self._passed_over if self._file.hints.has_study else ():
+            is_sheet = each.file.member and self._origin(each.file) is None
+            if is_sheet and (differing := check_summary(each.file, tables)) is not None:
+                self._account.withdraw(each.file)
+                self._judge(each, [f.fixed_by(skip_edit(each.file.member)) for f in differing])
 
     def _members(self) -> list[Member]:
         """Less those that the study skips, or reads elsewhere."""
@@ -193,7 +211,7 @@ class _Reading:
         known = names & file.expected - hints.ignored
         return len(known) + in_grid > 1 or bool(known & (hints.results | hints.indications))
 
-    def _judge(self, attempt: Attempt) -> None:
+    def _judge(self, attempt: Attempt, differing: Sequence[Finding] = ()) -> None:
         """Enter a member that was not read, with what it may hold."""
         file, origin, account = attempt.file, self._origin(attempt.file), self._account
         place, name = Place(file.name, sheet=file.member or None), file.member or file.name
@@ -216,6 +234,8 @@ class _Reading:
         if rejection and wording:
             values = {**wording.values, "value": rejection.values["value"]}
             rejection = replace(wording, place=rejection.place, values=values)
+        rejection = rejection or next((e for e in differing if e.severity == "error"), None)
+        found = [*differing, *found]
         status: Status = "unread" if found else "notes"
         # A SQLite file has one concern, and no more for each table.
         account.enter(

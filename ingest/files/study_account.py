@@ -176,7 +176,13 @@ def _with_failed_exports(group: Sequence[StoredInput]) -> list[StoredInput]:
         name, (first, *others) = stored.name, stored.members
         is_text = not (first.member or others)
         is_named_so = is_text and _ending(name) in endings and not _A_NOTE.search(name)
-        if is_empty_list(stored) or not (is_named_so or _without_figures(name) in series):
+        # Only a form that was understood, and found blank, has headings and no records.
+        is_template = any("heading" in member.cells for member in stored.members)
+        if (
+            is_template
+            or is_empty_list(stored)
+            or not (is_named_so or _without_figures(name) in series)
+        ):
             return stored
         found = Finding.concern("files.unread.no_records", Place(name), name=name)
         found = found.fixed_by(skip_edit(name))

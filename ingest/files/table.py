@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
 import polars as pl
@@ -106,7 +106,7 @@ class Columns:
     """The names of a table's columns. `written` gives the heading of each column of its raw frames.
 
     A heading that repeats is numbered, as in "Qty Rej (2)". If it is expected with no number
-    only, its columns are merged into one.
+    only, its columns are merged into one, or stacked if they are blocks side by side.
     """
 
     def __init__(self, written: Mapping[str, str], file: InputFile) -> None:
@@ -126,6 +126,7 @@ class Columns:
                 name = f"{base} ({copy})"
             self._raw_columns[name], taken[fold(name)] = [raw], name
         self.names = tuple(self._raw_columns)
+        self._is_stacking = False
 
     @property
     def positions(self) -> dict[str, tuple[int, ...]]:
@@ -134,13 +135,51 @@ class Columns:
 
     def batch(self, raw: pl.DataFrame, *, check_sizes: bool = True) -> pl.DataFrame:
         """`LINE` and the named columns of a raw frame."""
-        columns = [self._merged(raw, name).alias(name) for name in self.names]
+        if self._has_blocks(raw):
+            raw = self._stacked(raw)
+            columns = [raw[own[0]].alias(name) for name, own in self._raw_columns.items()]
+        else:
+            columns = [self._merged(raw, name).alias(name) for name in self.names]
         too_long = partial(self._file.error, "files.cell_too_long", limit=MAX_CELL_LENGTH)
         for cells in columns if check_sizes else ():
             if (cells.str.len_bytes() > MAX_CELL_LENGTH).any():  # Bytes are quicker to count.
                 for line in raw[LINE].filter(cells.str.len_chars() > MAX_CELL_LENGTH):
                     raise too_long(line, cells.name)
         return pl.DataFrame([raw[LINE], *columns])
+
+    def _has_blocks(self, raw: pl.DataFrame) -> bool:
+        """Whether the same headings repeat across the page, over the results of other features."""
+        repeated = {name_key(n): own for n, own in self._raw_columns.items() if own[1:]}
+        hints = self._file.hints
+        if self._is_stacking or not repeated:
+            return self._is_stacking
+        # A strike or a blank to fill would be taken for that of the block beside it.
+        is_safe = not (
+            hints.is_form or self._file.struck_lines or hints.fill_down & repeated.keys()
+        )
+        has_calls = not (hints.results | hints.indications).isdisjoint(repeated)
+        if not (is_safe and has_calls and len(set(map(len, repeated.values()))) == 1):
+            return False
+        blocks = [sorted(map(int, block)) for block in zip(*repeated.values(), strict=True)]
+        ids = (own for key, own in repeated.items() if key in hints.identities | hints.features)
+        self._is_stacking = all(left[-1] < right[0] for left, right in pairwise(blocks)) and any(
+            (raw[first].str.strip_chars() != raw[second].str.strip_chars()).any()
+            for own in ids
+            for first, second in pairwise(own)
+        )
+        if self._is_stacking:
+            names = [name for name, own in self._raw_columns.items() if own[1:]]
+            self._file.notes.append(Finding.warning("tables.side_by_side", names=names))
+        return self._is_stacking
+
+    def _stacked(self, raw: pl.DataFrame) -> pl.DataFrame:
+        """A row for each filled block of each row, in the first block's columns."""
+        firsts, *_ = blocks = list(
+            zip(*(e for e in self._raw_columns.values() if e[1:]), strict=True)
+        )
+        is_filled = pl.any_horizontal(pl.col(firsts).str.strip_chars() != "").fill_null(False)
+        each = [raw.with_columns(**dict(zip(firsts, map(pl.col, b), strict=True))) for b in blocks]
+        return pl.concat(each).filter(is_filled).sort(LINE, maintain_order=True)
 
     def _merged(self, raw: pl.DataFrame, name: str) -> pl.Series:
         cells, *others = map(raw.get_column, self._raw_columns[name])

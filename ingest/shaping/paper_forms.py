@@ -14,7 +14,8 @@ from ...schemas.manifest import StoredInput
 from ...schemas.study.study_file import Study
 from ..files.layouts.forms.labels import BOX, ticked
 from ..files.layouts.forms.paper_form import BLOCK_KEY, FORM_COLUMN
-from ..files.layouts.forms.totals import Statement
+from ..files.layouts.forms.totals import REJECTIONS_LABEL, Statement
+from ..files.table import name_key
 from ..records.mapping import MappedBatch
 from ..text_batch import TextBatch, TextColumn, distinct_values
 from .source_names import SourceNames
@@ -98,7 +99,7 @@ def statement_findings(
         finding
         for sections in sheets.values()
         if not any(section["is_faulty"] for section in sections)
-        for finding in dict.fromkeys(_sheet_findings(sections))
+        for finding in dict.fromkeys(_sheet_findings(sections, names))
     ]
     yield from (each for each in found if each.severity == "error")
     concerns = [each for each in found if each.severity != "error"]
@@ -140,7 +141,7 @@ def _tallies(rows: pl.DataFrame, labelled: set[str]) -> pl.DataFrame:
     )
 
 
-def _sheet_findings(sections: Sequence[dict[str, Any]]) -> Iterator[Finding]:
+def _sheet_findings(sections: Sequence[dict[str, Any]], names: SourceNames) -> Iterator[Finding]:
     parts: dict[int, list[dict[str, Any]]] = {}
     for section in sections:
         parts.setdefault(section["record"], []).append(section)
@@ -152,6 +153,8 @@ def _sheet_findings(sections: Sequence[dict[str, Any]]) -> Iterator[Finding]:
                 place = Place.in_table(section["source"], stated.line, stated.name or None)
                 if stated.number is None:
                     yield from _lost_rejection(stated, of_part, place)
+                elif name_key(f"{stated.name}: {stated.value}") in names.hints.ignored:
+                    continue
                 # A total may be that of its section, of its part, or of the whole sheet.
                 elif not any(_agrees(stated, scope) for scope in (own, of_part, sections)):
                     yield _differing_total(stated, _possible_totals(stated, own)[0], place)
@@ -160,7 +163,7 @@ def _sheet_findings(sections: Sequence[dict[str, Any]]) -> Iterator[Finding]:
 def _lost_rejection(
     stated: Statement, sections: Sequence[dict[str, Any]], place: Place
 ) -> Iterator[Finding]:
-    """No edit is offered, since the only one, to ignore the label, would hide the rejection."""
+    """To ignore the label is never offered as an edit, since that would hide the rejection."""
     rejections = sum(each["rejected"] + each["failed_again"] for each in sections)
     is_lost = not rejections
     if stated.kind == "ids" and stated.use != "mapped":
@@ -172,7 +175,11 @@ def _lost_rejection(
     if is_final or (is_lost and stated.use == "ignored"):
         yield Finding.concern("forms.totals_differ.verdict", place, **values)
     elif is_lost:
-        yield Finding.error("forms.rejection_outside_table", place, **values)
+        label = REJECTIONS_LABEL if stated.kind == "verdict" else None
+        error = Finding.error("forms.rejection_outside_table", place, label=label, **values)
+        yield (
+            error.fixed_by(Edit("add", ("fields", "features_rejected"), label)) if label else error
+        )
 
 
 def _numbers(text: str) -> set[str]:

@@ -115,7 +115,7 @@ class Source(ReadOptions):
     path: str | None = None
     """A file, folder or glob, from the study file's folder. A SQLite file needs table or query."""
     skip: Names = ()
-    """Files, sheets and archive members under path that are not records, such as "*.pdf"."""
+    """Files, sheets, archive members and SQLite tables that are not records, such as "*.pdf"."""
     url_env: str | None = None
     """The environment variable that holds the database's URL."""
     url_secret: str | None = None
@@ -210,8 +210,10 @@ class Source(ReadOptions):
                 "give exactly one of path (for files), url_env or url_secret (for a database)."
             )
         if self.is_database:
+            # In a SQLite file, skip names other tables.
+            keys = [key for key in _FILE_KEYS if key != "skip" or not self.path]
             _refuse_keys(
-                self, (*_FILE_KEYS, "totals", "not_totals"), "files, and not to a table or query"
+                self, (*keys, "totals", "not_totals"), "files, and not to a table or query"
             )
         else:
             _refuse_keys(self, _DATABASE_KEYS, "databases")

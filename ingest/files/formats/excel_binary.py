@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 from ...values.number_formats import BUILT_IN_FORMATS, can_change_meaning
-from ..appearance import NOT_CALCULATED, PLAIN, Appearance, Cell, Run, Style
+from ..appearance import NOT_CALCULATED, PLAIN, Appearance, Cell, Run, Style, font_colour
 from ..input_file import InputFile
 from .office_package import (
     PALETTE,
@@ -39,9 +39,11 @@ _BLANK_CELL, _SHARED_CELL, _RICH_CELL, _NUMBER_CELLS, _ERROR_CELLS = 1, 7, 62, (
 _CELLS = frozenset([*range(1, 12), _RICH_CELL])
 
 
-def _style(is_struck: object, fill: str | None, code: str) -> Style:
+def _style(is_struck: object, fill: str | None, code: str, font: str | None) -> Style:
     fill = None if fill == "FFFFFF" else fill
-    return Style(bool(is_struck), fill, code if can_change_meaning(code) else None)
+    return Style(
+        bool(is_struck), fill, code if can_change_meaning(code) else None, font_colour(font)
+    )
 
 
 def _runs(text: str, starts: Sequence[tuple[int, bool]]) -> list[Run]:
@@ -74,7 +76,9 @@ def _xls_style(book: Any, style: Any) -> Style:
     fill = bytes(colour).hex().upper() if colour else _HATCHING if pattern > 1 else None
     if style.format_key in book.format_map:
         code = book.format_map[style.format_key].format_str or code
-    return _style(book.font_list[style.font_index].struck_out, fill if pattern else None, code)
+    font = book.font_list[style.font_index]
+    ink = bytes(book.colour_map.get(font.colour_index) or ()).hex().upper()
+    return _style(font.struck_out, fill if pattern else None, code, ink)
 
 
 def _xls_sheet(book: Any, sheet: Any, styles: Sequence[Style]) -> Appearance:
@@ -208,31 +212,35 @@ def _xlsb_runs(data: bytes, fonts: Sequence[bool]) -> list[Run]:
     return _runs(text, [(start, fonts[font]) for start, font in starts])
 
 
+def _xlsb_colour(data: bytes, theme: Sequence[str | None]) -> str | None:
+    model, index, tint = struct.unpack_from("<BBh", data.ljust(4, b"\0"))
+    listed = {1: PALETTE, 3: theme}.get(model >> 1, ())
+    colour = listed[index] if index < len(listed) else None
+    return tinted(data[4:7].hex().upper() if model >> 1 == 2 else colour, tint / 32767)
+
+
 def _xlsb_styles(
     records: Iterator[tuple[int, bytes]], theme: Sequence[str | None]
 ) -> tuple[list[bool], dict[int, Style]]:
     """Whether each font is struck, and the cell styles that matter by their numbers."""
     fonts, fills, styles = list[bool](), dict[int, str | None](), list[Style]()
-    formats, is_of_cells = dict(BUILT_IN_FORMATS), False
+    formats, inks, is_of_cells = dict(BUILT_IN_FORMATS), dict[int, str | None](), False
     for kind, data in records:
         if kind == _FONT:
+            inks[len(fonts)] = _xlsb_colour(data[12:20], theme)
             fonts.append(bool(data[2] & 0x08))
         elif kind == _NUMBER_FORMAT:
             formats[int.from_bytes(data[:2], "little")] = _xlsb_text(data, 2)[0]
         elif kind == _FILL:
-            pattern, model, index, tint = struct.unpack_from("<IBBh", data)
-            listed = {1: PALETTE, 3: theme}.get(model >> 1, ())
-            colour = listed[index] if index < len(listed) else None
-            colour = data[8:11].hex().upper() if model >> 1 == 2 else colour
-            colour = tinted(colour, tint / 32767) or (_HATCHING if pattern > 1 else None)
+            (pattern,) = struct.unpack_from("<I", data)
+            colour = _xlsb_colour(data[4:12], theme) or (_HATCHING if pattern > 1 else None)
             fills[len(fills)] = colour if pattern else None
         elif kind in (_CELL_STYLES, _END_CELL_STYLES):
             is_of_cells = kind == _CELL_STYLES
         elif kind == _STYLE and is_of_cells:
             code, font, fill = struct.unpack_from("<HHH", data, 2)
-            styles.append(
-                _style(any(fonts[font : font + 1]), fills.get(fill), formats.get(code, ""))
-            )
+            is_struck = any(fonts[font : font + 1])
+            styles.append(_style(is_struck, fills.get(fill), formats.get(code, ""), inks.get(font)))
     return fonts, {number: style for number, style in enumerate(styles) if style != PLAIN}
 
 

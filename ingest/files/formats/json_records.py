@@ -77,7 +77,9 @@ def _members(table: JsonTable, file: InputFile, parser: "_Parser") -> Iterator[M
     yield Member(file, read)
     for path, items in table.unmapped.items():
         member = _unread(file, path, items.rows())
-        member.file.notes.append(Finding.error("files.json_list_rejection", items=path, value=None))
+        names = [f"{path}.{key}" for key in next(items.rows()).cells if key != path]
+        about: dict[str, Any] = {"items": path, "names": names, "value": None}
+        member.file.notes.append(Finding.error("files.json_list_rejection", **about))
         yield member
 
 
@@ -217,7 +219,7 @@ def _page_note(
     pages = max(numbers(_PAGES), default=1)
     if has_more or total is not None or pages > 1:
         about = {"total": None if is_own else total, "has_more": has_more, "pages": pages}
-        yield Finding.concern("files.totals_differ", records=records, files=1, **about)
+        yield Finding.concern("files.totals_differ", records=records, files=1, link=None, **about)
 
 
 def _about(values: dict[str, Any], path: str) -> Iterator[tuple[str, Any]]:

@@ -9,7 +9,7 @@ from itertools import product
 from xml.etree.ElementTree import Element, iterparse
 
 from ...values.number_formats import can_change_meaning
-from ..appearance import NOT_CALCULATED, PLAIN, Appearance, Run, Style
+from ..appearance import NOT_CALCULATED, PLAIN, Appearance, Run, Style, font_colour
 from ..input_file import InputFile
 from .office_package import BANDING, Package, as_colour, check_size
 
@@ -18,6 +18,7 @@ _OFFICE, _TABLE, _TEXT, _STYLE, _DRAW = (
     for name in ("office", "table", "text", "style", "drawing")
 )
 _BACKGROUND = "{urn:oasis:names:tc:opendocument:xmlns:xsl-fo-compatible:1.0}background-color"
+_COLOUR = "{urn:oasis:names:tc:opendocument:xmlns:xsl-fo-compatible:1.0}color"
 _CALC = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
 _LINE_THROUGH = (f"{_STYLE}text-line-through-style", f"{_STYLE}text-line-through-type")
 _PARAGRAPH, _STYLE_NAME = f"{_TEXT}p", f"{_TABLE}style-name"
@@ -71,7 +72,8 @@ class _Styles:
 
     def _of_cell(self, name: str | None) -> Style:
         fill = as_colour(self._property(name, _BACKGROUND, "table-cell") or "")
-        return Style(bool(self.is_struck(name)), None if fill == "FFFFFF" else fill)
+        font = font_colour(as_colour(self._property(name, _COLOUR, "text") or ""))
+        return Style(bool(self.is_struck(name)), None if fill == "FFFFFF" else fill, font=font)
 
     def is_struck(self, name: str | None) -> bool | None:
         # LibreOffice may write either of the two alone.

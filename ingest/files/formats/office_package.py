@@ -5,6 +5,7 @@ import posixpath
 import re
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from html import unescape
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, ParseError, fromstring
 from zipfile import BadZipFile, ZipFile
@@ -35,7 +36,11 @@ _THEME_ORDER = (
     "hlink",
     "folHlink",
 )
+_SMALL_PART = 8_192
 _CELL_NAME = re.compile(r"\$?([A-Za-z]{1,3})\$?(\d{1,7})")
+# The two class ids are those of ActiveX's tick box and option button.
+_MAY_BE_TICKED = re.compile(rb'(?i)checked="(?:Checked|Mixed)"|classid="\{8BD21D[45]0-')
+_ROWS_OF_A_LETTERHEAD, _ROWS_OF_A_SCAN, _EMU_IN_A_ROW = 4, 15, 190_500
 _HEX = re.compile("[0-9A-F]{6}")
 
 
@@ -74,7 +79,9 @@ class Package:
         return content
 
     def tree(self, path: str) -> Element:
-        return fromstring(self.xml(path))
+        """Not to be changed: the workbooks of a folder share their small parts."""
+        content = self.xml(path)
+        return _shared_tree(content) if len(content) < _SMALL_PART else fromstring(content)
 
     def links(self, path: str) -> list[Link]:
         """The parts to which this one refers."""
@@ -87,6 +94,11 @@ class Package:
             kind = link.get("Type", "").rpartition("/")[2]
             found.append(Link(link.get("Id", ""), kind, posixpath.normpath(target).lower()[1:]))
         return [link for link in found if link.path in self]
+
+
+@lru_cache(maxsize=16)
+def _shared_tree(content: bytes) -> Element:
+    return fromstring(content)
 
 
 def path_of(kind: str, links: Sequence[Link]) -> str | None:
@@ -161,8 +173,27 @@ def add_remarks(
         elif link.kind == "drawing":
             for cell, text in _shapes(package.tree(link.path), appearance):
                 appearance.add_comment(cell, text)
+        elif link.kind == "vmlDrawing":
+            appearance.ticked_controls |= _ticked_controls(package.read(link.path))
     for cell, text in notes.items():
         appearance.add_comment(cell, text)
+    # The state of an ActiveX control cannot be read, so it may be ticked.
+    controls = (package.read(e.path) for e in links if e.kind in ("ctrlProp", "control"))
+    if not appearance.ticked_controls and any(map(_MAY_BE_TICKED.search, controls)):
+        appearance.ticked_controls[0, 0] = ""
+
+
+def _ticked_controls(drawing: bytes) -> dict[Cell, str]:
+    """By patterns, since Excel does not write this part as well-formed XML."""
+    found: dict[Cell, str] = {}
+    for shape in drawing.decode(errors="replace").split(":shape>") if b"Checked" in drawing else ():
+        if re.search(r":Checked(?:>\s*[12]|\s*/>)", shape):
+            anchor = re.search(r":Anchor>\s*(\d{1,5}),\s*\d+,\s*(\d{1,7})", shape)
+            box = re.search(r"(?s)<\w+:textbox.*?textbox>", shape)
+            caption = " ".join(unescape(re.sub(r"<[^<>]*>", " ", box[0] if box else "")).split())
+            cell = (int(anchor[2]), int(anchor[1])) if anchor else (0, 0)
+            found[cell] = ", ".join(filter(None, (found.get(cell), caption)))
+    return found
 
 
 def _shapes(drawing: Element, appearance: Appearance) -> Iterator[tuple[Cell, str]]:
@@ -172,6 +203,13 @@ def _shapes(drawing: Element, appearance: Appearance) -> Iterator[tuple[Cell, st
             for paragraphs in anchor.iterfind(".//{*}txBody"):
                 lines = ((t.text or "" for t in p.iterfind(".//{*}t")) for p in paragraphs)
                 yield (row, column), "\n".join(map("".join, lines))
+        if anchor.find(".//{*}pic") is not None:
+            height = int(anchor.findtext(".//{*}to/{*}row") or row) - row
+            extent = anchor.find("{*}ext")
+            height = height if extent is None else int(extent.get("cy", 0)) // _EMU_IN_A_ROW
+            appearance.large_pictures += [(row, column)] * (height >= _ROWS_OF_A_SCAN)
+            if row >= _ROWS_OF_A_LETTERHEAD or height >= _ROWS_OF_A_SCAN:
+                appearance.unseen.add("picture")
         is_line = anchor.find(".//{*}prstGeom[@prst='line']") is not None
         if is_line and int(anchor.findtext(".//{*}to/{*}col") or 0) > column and row:
             appearance.unseen.add("drawn_line")

@@ -15,10 +15,8 @@ from ..table import Member, Row, TextTable
 
 _BUSY_SECONDS = 10
 _ROWS_LOOKED_AT = 5_000
-_TABLES = (
-    "SELECT name FROM sqlite_master WHERE type IN ('table', 'view')"
-    " AND name NOT LIKE 'sqlite!_%' ESCAPE '!' ORDER BY name"
-)
+_NAMES = "SELECT name FROM sqlite_master WHERE name NOT LIKE 'sqlite!_%' ESCAPE '!'"
+_TABLES = f"{_NAMES} AND type IN ('table', 'view') ORDER BY name"
 
 
 def sqlite_tables(path: Path) -> list[str]:
@@ -47,13 +45,28 @@ def database_tables(file: InputFile) -> Iterator[Member]:
 
 
 def _rows_of(path: Path, table: str) -> list[Row]:
-    quoted = table.replace('"', '""')
     with closing(connect_read_only(path)) as connection:
-        connection.text_factory = lambda text: text.decode(errors="replace")
-        cursor = connection.execute(f'SELECT * FROM "{quoted}" LIMIT {_ROWS_LOOKED_AT}')
-        rows = [[name for name, *_ in cursor.description], *cursor]
+        return first_rows(connection, table)
+
+
+def stored_tables(connection: sqlite3.Connection) -> list[str]:
+    """The tables that hold rows of their own, as views and virtual tables do not."""
+    query = f"{_NAMES} AND type = 'table' AND rootpage > 0 ORDER BY name"
+    return [name for (name,) in connection.execute(query)]
+
+
+def first_rows(connection: sqlite3.Connection, table: str) -> list[Row]:
+    """The names of a table's columns, and as many of its rows as are worth a look."""
+    connection.text_factory = lambda text: text.decode(errors="replace")
+    cursor = connection.execute(f"SELECT * FROM {quoted_name(table)} LIMIT {_ROWS_LOOKED_AT}")
+    rows = [[name for name, *_ in cursor.description], *cursor]
     texts = (["" if c is None or isinstance(c, bytes) else str(c) for c in row] for row in rows)
     return [Row(line, cells) for line, cells in enumerate(texts)]
+
+
+def quoted_name(name: str) -> str:
+    """A table's name as SQL writes it."""
+    return '"{}"'.format(name.replace('"', '""'))
 
 
 def connect_read_only(path: Path) -> sqlite3.Connection:

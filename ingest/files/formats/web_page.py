@@ -7,9 +7,12 @@ from functools import lru_cache, partial
 from html.parser import HTMLParser
 from typing import Any, NamedTuple
 
+from ....schemas.findings import Finding
 from ...limits import MAX_COLUMNS, MAX_SHEET_CELLS
-from ..appearance import Appearance, Style
+from ..appearance import Appearance, Style, font_colour
 from ..input_file import InputFile
+from ..layouts.leftovers import is_ignored
+from ..layouts.page_numbers import page_statements, unfinished
 from ..layouts.sheet import Cell, set_cell
 from ..layouts.styled_sheet import read_styled_sheet
 from ..table import Member, Row, TextTable, composed
@@ -27,11 +30,15 @@ _STRIKES = {"s", "del", "strike"}
 _PROSE = re.compile(
     r"html|head|body|title|meta|link|style|h[1-6r]|div|span|font|center|code|strong|[abiup]|br|em|[ou]l|li|o:p"
 )
+_NEXT = re.compile(
+    r"(?i)\W*(?:next(?: page| \d+)?|weiter|suivant|siguiente)\W*|\s*[\u00bb\u203a]\s*"
+)
 _MAX_LINES_OF_A_NOTE = 40
 _MAX_NESTING = 200
 _RULE = re.compile(r"([^{}]*+)\{([^{}]*+)\}")
 _STRUCK = re.compile(r"line-through", re.IGNORECASE)
 _FILL = re.compile(r"background(?:-color)?\s*:\s*(#?\w+)", re.IGNORECASE)
+_FONT = re.compile(r"(?<![\w-])color\s*:\s*(#?\w+)", re.IGNORECASE)
 _COLOURS = {"red": "FF0000", "yellow": "FFFF00", "orange": "FFA500", "lime": "00FF00"}
 
 
@@ -54,9 +61,14 @@ def web_tables(text: str, file: InputFile) -> Iterator[Member]:
     if file.hints.is_form and blocks:  # Its labels and its results are often in separate tables.
         yield Member(file, _stacked([each for each in blocks if not each.is_in_a_record]).read)
         return
+    paging = _paging_notes(
+        [*lines, *(r for e in tables if not e.rows[3:] for r in e.rows)], page, file
+    )
     for number, table in enumerate(tables, start=1):
         if not table.is_in_a_record:
-            yield Member(file.child(f"table {number}" if tables[1:] else ""), table.read)
+            its_file = file.child(f"table {number}" if tables[1:] else "")
+            its_file.notes.extend(paging)
+            yield Member(its_file, table.read)
     outside = file.child(PAGE_TEXT if tables else "")
     outside.account.all_rows = partial(iter, [Row(n, row) for n, row in enumerate(lines, start=1)])
     if not tables:
@@ -64,6 +76,16 @@ def web_tables(text: str, file: InputFile) -> Iterator[Member]:
         yield Member(outside, partial(_refuse, is_note=is_note))
     elif lines:
         yield Member(outside, None)
+
+
+def _paging_notes(rows: Sequence[list[str]], page: "_Page", file: InputFile) -> list[Finding]:
+    """Numbers say more than a link to the next page, which the last page may have too."""
+    if stated := page_statements(map(" ".join, rows), file):
+        return unfinished(stated)
+    if not page.next_link or is_ignored(page.next_link, file) or not file.hints.has_study:
+        return []
+    about = {"total": None, "has_more": True, "pages": 1, "link": page.next_link}
+    return [Finding.concern("files.totals_differ", records=None, files=1, **about)]
 
 
 def _refuse(file: InputFile, *, is_note: bool) -> list[TextTable]:
@@ -79,6 +101,7 @@ class _Look(NamedTuple):
     is_struck: bool = False
     fill: str | None = None
     is_hidden: bool = False
+    font: str | None = None
 
 
 @dataclass(eq=False)
@@ -148,6 +171,8 @@ class _Page(HTMLParser):
         self.blocks: list[_Table] = []
         self.open_tables: list[_Table] = []
         self.shows_more = False
+        # The text of a link to the next page, and whether the last link that opened leads anywhere.
+        self.next_link, self._is_in_link = "", False
         self._file, self._widest, self._rows = file, 1, 0
         self._open = [_Look()]
         # The declarations of the style sheet, by the classes and the id of the element they name.
@@ -164,7 +189,10 @@ class _Page(HTMLParser):
         if tag not in _HAS_NO_END:
             self._open.append(self._look(self._open[-1], tag, tuple(attributes.items())))
             del self._open[1:-_MAX_NESTING]  # Many a page never closes its paragraphs.
-        if tag == "table":
+        if tag == "a":
+            is_dead = attributes.get("href", "#") in ("", "#") or "disabled" in str(attrs)
+            self._is_in_link = not is_dead
+        elif tag == "table":
             self._end_line()
             self.blocks.append(_Table(outer=table))
             self.open_tables.append(self.blocks[-1])
@@ -203,6 +231,8 @@ class _Page(HTMLParser):
     def handle_data(self, data: str) -> None:
         look, table = self._open[-1], self.open_tables[-1] if self.open_tables else None
         if not look.is_hidden:
+            if self._is_in_link and _NEXT.fullmatch(data) and any(e.tag == "a" for e in self._open):
+                self.next_link = " ".join(data.split())
             self._add_text(data if look.tag == "pre" else data.replace("\n", " "))
         elif look.tag == "style":
             self._add_rules(data)
@@ -215,8 +245,11 @@ class _Page(HTMLParser):
         self._end_line()
 
     def _add_text(self, text: str) -> None:
-        if self.open_tables and self.open_tables[-1].cell:
-            self.open_tables[-1].runs.append((text, self._open[-1].is_struck))
+        if self.open_tables and (cell := self.open_tables[-1].cell):
+            table, look = self.open_tables[-1], self._open[-1]
+            table.runs.append((text, look.is_struck))
+            if look.font and text.strip() and (font := font_colour(look.font)):
+                table.appearance.set_style(*cell, table.appearance.style(*cell)._replace(font=font))
         elif self._line or not text.isspace():
             self._line.append(text)
 
@@ -254,14 +287,15 @@ class _Page(HTMLParser):
         is_hidden = (tag in _NOT_SHOWN and "selected" not in attributes) or "msocomanch" in classes
         if tag in ("tr", "td", "th", "body"):  # Only a row's own colour can mean anything.
             outer = outer._replace(is_hidden=False, fill=None if tag == "tr" else outer.fill)
-        return _Look(
-            tag, outer.is_struck or is_struck, colour or outer.fill, outer.is_hidden or is_hidden
-        )
+        written = _FONT.search(css)
+        font = _colour(written[1] if written else attributes.get("color", "")) or outer.font
+        is_struck, is_hidden = outer.is_struck or is_struck, outer.is_hidden or is_hidden
+        return _Look(tag, is_struck, colour or outer.fill, is_hidden, font)
 
     def _add_rules(self, css: str) -> None:
         """Of `tr.void td`, the row is taken as the element that is styled."""
         for rule in (r for piece in css.split("}") if (r := _RULE.search(f"{piece}}}"[-2000:]))):
-            if _STRUCK.search(rule[2]) or _FILL.search(rule[2]):
+            if _STRUCK.search(rule[2]) or _FILL.search(rule[2]) or _FONT.search(rule[2]):
                 for selector in rule[1].lower().split(","):
                     steps = [s for s in re.split(r"[\s>]+", selector) if s not in ("", "td", "*")]
                     marks = re.findall(r"[.#][\w-]+", steps[-1]) if steps else []

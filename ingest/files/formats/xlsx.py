@@ -15,7 +15,7 @@ from xml.etree.ElementTree import Element, fromstring, iterparse
 from xml.sax.saxutils import escape, unescape
 
 from ...values.number_formats import BUILT_IN_FORMATS, can_change_meaning
-from ..appearance import NOT_CALCULATED, PLAIN, Appearance, Cell, Run, Style, Unseen
+from ..appearance import NOT_CALCULATED, PLAIN, Appearance, Cell, Run, Style, Unseen, font_colour
 from ..cell_account import cell_name
 from ..input_file import InputFile
 from .office_package import (
@@ -70,7 +70,7 @@ def xlsx_appearances(package: Package, file: InputFile) -> dict[str, Appearance]
         return package.xml(path) if path in package else b"<none/>"
 
     listed = part("styles")
-    styles = _styles(listed, part("theme") if _has_theme_fills(listed) else b"<none/>")
+    styles = _styles(listed, part("theme") if _has_theme_colours(listed) else b"<none/>")
     has_struck_style = any(style.is_struck for style in styles.of_cells.values())
     runs = _shared_runs(part("sharedStrings"), has_struck_style)
     paths, found = {link.id: link.path for link in links}, {}
@@ -94,8 +94,10 @@ def _notes(package: Package, path: str | None) -> dict[Cell, str]:
 
 
 @lru_cache(maxsize=8)
-def _has_theme_fills(styles: bytes) -> bool:
-    return fromstring(styles).find("{*}fills//*[@theme]") is not None
+def _has_theme_colours(styles: bytes) -> bool:
+    root = fromstring(styles)
+    fonts = {each.get("theme") for each in root.iterfind("{*}fonts//*[@theme]")}
+    return root.find("{*}fills//*[@theme]") is not None or not fonts <= {"0", "1"}
 
 
 @lru_cache(maxsize=8)  # The workbooks of a folder often come from one template.
@@ -105,6 +107,7 @@ def _styles(xml: bytes, theme: bytes) -> _Styles:
     colours = {"indexed": palette or PALETTE, "theme": theme_colours(theme)}
     # Excel may wrap a font in a choice for older releases, so each child counts as one.
     fonts = dict(enumerate(map(_is_struck, root.iterfind("{*}fonts/*"))))
+    inks = {i: _font_colour(each, colours) for i, each in enumerate(root.iterfind("{*}fonts/*"))}
     fills = {i: _fill(each, colours) for i, each in enumerate(root.iterfind("{*}fills/*"))}
     formats = BUILT_IN_FORMATS | {
         int(e.get("numFmtId", -1)): e.get("formatCode", "") for e in root.iterfind("{*}numFmts/*")
@@ -112,11 +115,9 @@ def _styles(xml: bytes, theme: bytes) -> _Styles:
     of_cells = {}
     for number, each in enumerate(root.iterfind("{*}cellXfs/*")):
         code = formats.get(int(each.get("numFmtId", 0)), "")
-        is_struck, fill = (
-            fonts.get(int(each.get("fontId", 0))),
-            fills.get(int(each.get("fillId", 0))),
-        )
-        style = Style(bool(is_struck), fill, code if can_change_meaning(code) else None)
+        font, fill = int(each.get("fontId", 0)), fills.get(int(each.get("fillId", 0)))
+        shown = code if can_change_meaning(code) else None
+        style = Style(bool(fonts.get(font)), fill, shown, inks.get(font) if font else None)
         if style != PLAIN:
             of_cells[b"%d" % number] = style
     return _Styles(of_cells, list(map(_effect, root.iterfind("{*}dxfs/*"))))
@@ -126,16 +127,23 @@ def _is_struck(font: Element) -> bool:
     return any(is_true(each.get("val", "1")) for each in font.iterfind(".//{*}strike"))
 
 
+def _colour(element: Element, colours: Mapping[str, Sequence[str | None]]) -> str | None:
+    colour = as_colour(element.get("rgb", ""))
+    for key, listed in colours.items():
+        if 0 <= (index := int(element.get(key, -1))) < len(listed):
+            colour = listed[index]
+    return tinted(colour, float(element.get("tint", 0)))
+
+
+def _font_colour(font: Element, colours: Mapping[str, Sequence[str | None]]) -> str | None:
+    return next((font_colour(_colour(e, colours)) for e in font.iterfind(".//{*}color")), None)
+
+
 def _fill(fill: Element, colours: Mapping[str, Sequence[str | None]]) -> str | None:
     pattern = fill.find("{*}patternFill")
     kind = "gradient" if pattern is None else pattern.get("patternType", "none")
-    found = []
-    for each in (*fill.iterfind(".//{*}fgColor"), *fill.iterfind(".//{*}stop/{*}color")):
-        colour = as_colour(each.get("rgb", ""))
-        for key, listed in colours.items():
-            if 0 <= (index := int(each.get(key, -1))) < len(listed):
-                colour = listed[index]
-        found.append(tinted(colour, float(each.get("tint", 0))))
+    elements = (*fill.iterfind(".//{*}fgColor"), *fill.iterfind(".//{*}stop/{*}color"))
+    found = [_colour(each, colours) for each in elements]
     hatching = None if kind in ("solid", "gradient") else "808080"
     return None if kind == "none" else next((c for c in found if c and c != "FFFFFF"), hatching)
 
@@ -295,7 +303,8 @@ class _Sheet:
             row, column = _cell(found)
             if style := of_rows.get(row) or of_columns.get(column):
                 # Only a fraction could have been meant for the format, if that is a percentage.
-                style = _as_held(style, found[3] or b"") if found[4] else Style(*style[:2])
+                plain = style._replace(number_format=None)
+                style = _as_held(style, found[3] or b"") if found[4] else plain
                 self._appearance.set_style(row, column, style)
 
     def _read_conditions(self) -> None:

@@ -12,7 +12,7 @@ from xml.parsers import expat
 
 from ....schemas.findings import Finding
 from ...limits import MAX_CELL_LENGTH, MAX_COLUMNS, MAX_SHEET_CELLS
-from ..appearance import PLAIN, Appearance, Style
+from ..appearance import PLAIN, Appearance, Style, font_colour
 from ..input_file import InputFile
 from ..layouts.sheet import set_cell
 from ..layouts.styled_sheet import read_styled_sheet
@@ -177,7 +177,9 @@ class _Workbook:
             self._style_id = attributes.get("ID", "")
             style = self._styles.get(attributes.get("Parent", "Default"), PLAIN)
         elif name == "Font":
-            style = style._replace(is_struck=attributes.get("StrikeThrough") in ("1", "true"))
+            is_struck = attributes.get("StrikeThrough") in ("1", "true")
+            font = font_colour(attributes.get("Color", "").lstrip("#").upper())
+            style = style._replace(is_struck=is_struck, font=font)
         elif name == "Interior":
             style = style._replace(fill=attributes.get("Color", "").lstrip("#").upper() or None)
         elif name == "NumberFormat":

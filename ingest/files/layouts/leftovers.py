@@ -15,6 +15,7 @@ from typing import Literal
 from ....schemas.fields import fold
 from ....schemas.findings import THIS_TABLE, Edit, Finding, InputError, Place
 from ....schemas.rejection_words import (
+    VOID_WORD,
     is_distinct_code,
     is_ids,
     is_mark,
@@ -32,6 +33,8 @@ LeftRow = tuple[int, Cells]
 Verdict = Literal["rejection", "words", "block", "note"]
 
 _MAX_FINDINGS = 5
+# What `ignore` calls a control that has no caption.
+_CONTROL = "tick box"
 # A larger sheet is unread whatever the rest holds, so the rest need no look.
 MAX_ROWS_JUDGED = 5_000
 _LABELLED = re.compile(r"([^\W\d][^:\uff1a\n]{0,59}?)\s*[:\uff1a](?![/\\])\s*(.*)", re.DOTALL)
@@ -81,20 +84,39 @@ def are_only_notes(rows: Iterable[LeftRow], file: InputFile) -> bool:
 
 
 def judge_comments(file: InputFile, is_rejected: Callable[[int], bool]) -> list[Finding]:
-    """A concern for each comment that speaks of a rejection, unless its line `is_rejected`."""
-    found = []
-    for line, position, text in file.account.comments:
-        is_unread = speaks_of_rejection(text, file.hints.rejection_codes)
-        is_unread |= fold(text) in file.hints.rejection_codes
-        is_unread = is_unread and not is_ignored(text, file) and not is_rejected(line)
-        file.account.claim("unread" if is_unread else "note", line, [position])
-        if is_unread:
-            cell, text = cell_name(line, position), " ".join(text.split())
-            concern = Finding.concern(
-                "tables.unread.comment", Place(line=line), cell=cell, value=text
-            )
-            found.append(concern.fixed_by(_ignore(text)))
-    return found[:_MAX_FINDINGS] if file.hints.has_study else []
+    """A concern for each comment or ticked control that bears on a line with no rejection."""
+    account, hints, found = file.account, file.hints, []
+    for line, position, text in account.comments:
+        code = _doubt_in_comment(line, position, text, file)
+        is_unread = code and not is_ignored(text, file) and not is_rejected(line)
+        found += [(code, line, position, " ".join(text.split()))] if code and is_unread else []
+    unread = {(line, position) for _, line, position, _ in found}
+    for line, position, _ in account.comments:
+        account.claim("unread" if (line, position) in unread else "note", line, [position])
+    for line, position, caption in account.controls:
+        text = caption or _CONTROL
+        is_pass = fold(text) in hints.codes - hints.rejection_codes
+        if not (is_pass or is_ignored(text, file) or is_rejected(line)):
+            found.append(("tables.unread.control", line, position, text))
+    return [
+        Finding.concern(code, Place(line=line), cell=cell_name(line, at), value=text).fixed_by(
+            _ignore(text)
+        )
+        for code, line, at, text in found[: _MAX_FINDINGS * hints.has_study]
+    ]
+
+
+def _doubt_in_comment(line: int, position: int, text: str, file: InputFile) -> str | None:
+    """The code of the concern. Only a record can be void, and a struck one is void already."""
+    codes = file.hints.rejection_codes
+    if speaks_of_rejection(text, codes) or fold(text) in codes:
+        return "tables.unread.comment"
+    # Excel starts a comment with its author's name, on a line of its own.
+    is_void = any(re.search(VOID_WORD, each) for each in text.split("\n"))
+    if is_void and line not in file.struck_lines:
+        roles = (file.account.roles_at(line, each) for each in range(position + 1))
+        return "tables.unread.void" if any("value" in each for each in roles) else None
+    return None
 
 
 def judge_sheet(file: InputFile, table: TextTable | None = None) -> list[Finding]:
@@ -121,6 +143,9 @@ def judge_sheet(file: InputFile, table: TextTable | None = None) -> list[Finding
         first = next((cell for cell in doubtful if cell.verdict == "words"), doubtful[0])
         values = {"cell": cell_name(first.line, first.position), "value": first.text}
         found = [Finding.concern("tables.unread.sheet", name=skip.value, **values)]
+    for line, position in () if found else file.account.pictures[:1]:
+        cell = cell_name(line, position)
+        found = [Finding.concern("tables.unread.picture", name=skip.value, cell=cell)]
     return [each.at(replace(place, line=each.place.line)).fixed_by(skip) for each in found]
 
 

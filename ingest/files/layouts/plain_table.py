@@ -21,6 +21,7 @@ from ..input_file import InputFile, set_key
 from ..table import LINE, Columns, Row, TextTable, frame_rows, known_names, name_key
 from .header import HEAD_ROWS, Header
 from .leftovers import MAX_ROWS_JUDGED, are_only_notes, is_ignored, judge_comments, judge_leftovers
+from .page_numbers import page_statements, unfinished
 from .row_kinds import DATE, TOTAL_WORD, ColumnKinds, is_footer, is_ruled_line, is_total_row
 from .stated_counts import without_statements
 from .totals import Totals
@@ -69,6 +70,7 @@ class PlainTable:
             if not self._totals.take_row_above(row):
                 self._leave(row)
         self._titles = [_without_page_numbers(row.texts()) for row in titles]
+        self._later_titles: set[str] = set()
         has_units = body and ColumnKinds(body[1:], self.header, file).is_units(body[0])
         self._units_line = body[0].line if has_units else 0
         self._quick_filter = _QuickFilter(body, self._width, self._units_line)
@@ -116,6 +118,8 @@ class PlainTable:
             self._find_rejected_lines(frame)
             file.account.claim_rows("value", frame[LINE].to_numpy(), self._names)
             yield frame
+        texts = (" ".join(cells.values()) for cells in self._left_over.values())
+        file.notes.extend(unfinished(page_statements([*texts, *self._later_titles], file)))
         rows = self._totals.finish(sorted(self._left_over.items()))
         judge_leftovers(rows, file, (self.header.line, self._headings))
         file.notes.extend(judge_comments(file, self._rejected_lines.__contains__))
@@ -167,7 +171,8 @@ class PlainTable:
     def _find_rejected_lines(self, frame: pl.DataFrame) -> None:
         """Of the records with a comment, remember those that show a rejection."""
         hints = self._file.hints
-        if lines := [line for line, _, _ in self._file.account.comments]:
+        account = self._file.account
+        if lines := [line for line, _, _ in (*account.comments, *account.controls)]:
             counted = hints.names_of("features_rejected", "rejected_features")
             for row in frame_rows([frame.filter(pl.col(LINE).is_in(lines))]):
                 for position, text in row.filled().items():
@@ -224,6 +229,7 @@ class PlainTable:
             account.claim("heading", row.line, row.filled())
         elif is_ruled_line(texts) or _without_page_numbers(texts) in self._titles:
             account.claim("note", row.line, row.filled())
+            self._later_titles.add(" ".join(texts))
         elif not without_statements(row.filled()):
             self._leave(row)
         elif is_total_row(texts, self._width):

@@ -52,8 +52,11 @@ class Statement(NamedTuple):
     positions: tuple[int, ...]
 
 
-def statements(cells: Mapping[int, str]) -> Iterator[Statement]:
-    """Those in one row. A number stands in its label's cell or in the next filled one."""
+def statements(cells: Mapping[int, str], *, are_counts: bool = False) -> Iterator[Statement]:
+    """Those in one row. A number stands in its label's cell or in the next filled one.
+
+    With `are_counts`, the number beside "Holes rejected" is known to be no hole's id.
+    """
     ordered = sorted(cells.items())
     for (position, text), (after, beside) in zip(ordered, [*ordered[1:], (0, "")], strict=False):
         positions: tuple[int, ...] = (position,)
@@ -65,7 +68,7 @@ def statements(cells: Mapping[int, str]) -> Iterator[Statement]:
             label, number, positions = text.rstrip(": "), beside, (position, after)
         else:
             continue
-        if quantity := _quantity(label):
+        if quantity := "rejected" if are_counts and means_reject(label) else _quantity(label):
             yield Statement(quantity, int(re.sub(r"\D", "", number)), label, positions)
 
 
@@ -89,12 +92,16 @@ def _quantity(label: str) -> Quantity | None:
 
 
 def check_total(
-    file: InputFile, line: int, position: int, stated: int, read: int, what: str
+    file: InputFile, place: tuple[int, int], stated: int, read: int, what: str, text: str
 ) -> None:
-    """Raise the concern `totals_differ` if a cell states another count of `what` than was read."""
-    if stated != read and file.hints.has_study:
-        values = {"cell": cell_name(line, position), "stated": stated, "read": read, "what": what}
-        file.notes.append(Finding.concern("tables.totals_differ", Place(line=line), **values))
+    """Raise `totals_differ` if a cell states another count of `what` than was read.
+
+    The study settles it by ignoring the whole `text` of the total, with its numbers.
+    """
+    if stated != read and file.hints.has_study and not is_ignored(text, file):
+        values = {"cell": cell_name(*place), "stated": stated, "read": read, "what": what}
+        concern = Finding.concern("tables.totals_differ", Place(line=place[0]), text=text, **values)
+        file.notes.append(concern)
 
 
 def whole_numbers(cells: pl.Series) -> Numbers:
@@ -144,6 +151,9 @@ class Tally:
         ]
         self.columns = list(dict.fromkeys([*self.counts, *others]))
         self._features = set(under(hints.features))
+        self._units, self._stages = under(hints.identities), under(hints.names_of("stage"))
+        context = [*self._units, *self._stages] if self._features & {*self.columns} else []
+        self._kept = list(dict.fromkeys([LINE, *self.columns, *context]))
         self._inspected = by_field["features_inspected"]
         self._rejected = list(
             dict.fromkeys(
@@ -161,7 +171,7 @@ class Tally:
     def add(self, frame: pl.DataFrame, is_record: Flags | None = None) -> None:
         """Count a frame's rows, or those of them that are records."""
         parts = self._parts
-        parts.append(_Part(frame.select(LINE, *self.columns) if parts else frame, is_record))
+        parts.append(_Part(frame.select(self._kept) if parts else frame, is_record))
         while len(parts) > 2 and sum(part.frame.height for part in parts[2:]) > _MAX_ROWS_KEPT:
             total = np.concatenate([self._values(part) for part in parts[:2]]).sum(axis=0)
             parts[:2] = [_Part(parts[1].frame.select(pl.max(LINE)), None, total[None])]
@@ -185,18 +195,24 @@ class Tally:
         if part.values is None:
             measures = [np.ones(part.frame.height)]
             for column in self.columns:
-                measures += self._measures(column, part.frame[column])
+                measures += self._measures(column, part.frame)
             part.values = np.nan_to_num(np.column_stack(measures))
             if part.is_record is not None:
                 part.values[~part.is_record] = 0
         return part.values
 
-    def _measures(self, column: str, cells: pl.Series) -> list[Numbers]:
+    def _measures(self, column: str, frame: pl.DataFrame) -> list[Numbers]:
         """What a total under the column most likely counts, and what else it may."""
+        cells = frame[column]
         if column in self.counts:
             return [whole_numbers(cells)] * 2
         if column in self._features:
-            return [np.ones(len(cells))] * 2
+            # A reinspection is another row, but no other feature.
+            ids = (pl.col(each).forward_fill() for each in {*self._units} - {column})
+            is_first = pl.struct(column, *ids).is_first_distinct()
+            is_initial = (pl.col(c).eq_missing(pl.first(c)) for c in self._stages)
+            flags = frame.select(a=is_first, b=pl.all_horizontal(pl.col(LINE) > 0, *is_initial))
+            return [each.cast(pl.Float64).to_numpy() for each in flags]
         distinct = cells.drop_nulls().unique()
         texts = distinct.str.strip_chars().str.to_lowercase()
         first = second = ~texts.str.contains(NO_MARK)
@@ -213,7 +229,7 @@ class Tally:
         values = np.concatenate([empty, *map(self._values, parts)])
         self._lines = np.concatenate([self._lines[:0], *(p.frame[LINE].to_numpy() for p in parts)])
         columns = [
-            [2 * i + 1, 2 * i + 2, *[0] * (column in self._results)]
+            [2 * i + 1, 2 * i + 2, *[0] * (column in self._results or column in self._features)]
             for i, column in enumerate(self.columns)
         ]
         return Amounts(values, columns, 1 if self.counts else 0)
@@ -267,7 +283,8 @@ class Tally:
         for index in np.flatnonzero(~agrees(amounts, nearest, stated)[0])[:1]:
             column, number = self.columns[index], int(stated[0, index])
             read = min(nearest[0, amounts.columns[index]], key=lambda each: abs(each - number))
-            check_total(self._file, row.line, int(column), number, int(read), self._names[column])
+            place, text = (row.line, int(column)), " ".join(row.texts())
+            check_total(self._file, place, number, int(read), self._names[column], text)
 
     def check_statements(self, left_over: Iterable[LeftRow]) -> list[LeftRow]:
         """Check the counts that left-over cells state. Gives the other cells."""
@@ -297,12 +314,17 @@ class Tally:
                     nearest = min(
                         read[0][read[0] > 0], key=lambda n: abs(n - each.number), default=0
                     )
-                    check_total(
-                        file, line, each.positions[-1], each.number, int(nearest), each.label
-                    )
+                    place = line, each.positions[-1]
+                    text = " ".join(cells[position] for position in each.positions)
+                    check_total(file, place, each.number, int(nearest), each.label, text)
             file.account.claim("total", line, taken)
             rest.append((line, {i: text for i, text in cells.items() if i not in taken}))
         return rest
+
+    def totals_of(self, quantity: Quantity) -> list[int]:
+        """The numbers that a total of all the records may rightly give, the likeliest first."""
+        sums = self._amounts(self._parts).values.sum(axis=0)
+        return [int(sums[measures].sum()) for measures in self._measures_of(quantity) or ()]
 
     def _measures_of(self, quantity: Quantity) -> list[list[int]] | None:
         """Each choice of measures whose sum a quantity may be. None if the cells cannot show it."""
@@ -314,5 +336,7 @@ class Tally:
             is_row_each = (
                 bool(self._results or self._features) and not self._file.hints.grid_columns
             )
-            return [[0]] if quantity == "inspected" and is_row_each else None
+            own = [i for i, column in enumerate(self.columns) if column in self._features]
+            choices = [[0], *([2 * i + step] for i in own for step in (1, 2))]
+            return choices if quantity == "inspected" and is_row_each else None
         return [measures, *([each] for each in measures)]

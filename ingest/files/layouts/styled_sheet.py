@@ -6,8 +6,9 @@ the values that they hold, and each such mark is stored beside them for `shaping
 
 import colorsys
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from operator import attrgetter
 
 import polars as pl
 
@@ -34,6 +35,7 @@ _HUES = {
     361: "red",
 }
 
+_ColourOf = Callable[[Style], str | None]
 Marks = dict[tuple[Mark, str], list[str | None]]
 
 
@@ -43,6 +45,8 @@ def read_styled_sheet(
     """The table or form in these rows, of which the first is line 1."""
     for (row, column), text in sorted(appearance.comments.items()):
         file.account.comments.append((row + 1, column, text))
+    file.account.controls += [(r + 1, c, t) for (r, c), t in appearance.ticked_controls.items()]
+    file.account.pictures += [(row + 1, column) for row, column in appearance.large_pictures]
     sheet = _StyledSheet(appearance, file)
     table = read_sheet(with_merges_filled(sheet.rows(rows), appearance.merged, file), file)
     file.notes.extend(
@@ -114,14 +118,20 @@ class _StyledSheet:
             self._note_struck(table, records, marks)
         self._note_hidden(table, lines)
         if name_key(FILL_COLUMN) not in self._file.expected:
-            rare = _rare_fills(self._appearance.styles, sorted(set(lines)))
-            for colour in list(rare)[:_MAX_COLOURS_NOTED]:
-                name, column = _colour_name(colour), FILL_COLUMN * self._file.hints.has_study
-                self._file.note_lines(
-                    "workbooks.rare_fill", rare[colour], colour=colour, name=name, column=column
-                )
+            self._note_rare_colours("workbooks.rare_fill", attrgetter("fill"), lines)
+        self._note_rare_colours("workbooks.rare_font", attrgetter("font"), lines)
         added = [pl.Series(mark_column(*key), each, pl.String) for key, each in marks.items()]
         yield from records.hstack(added).iter_slices(BATCH_ROWS)
+
+    def _note_rare_colours(self, code: str, colour_of: _ColourOf, lines: Sequence[int]) -> None:
+        styles = self._appearance.styles
+        distinct = {id(row): row for row in styles.values()}.values()
+        if not any(colour_of(style) for row in distinct for style in row.values()):
+            return
+        rare = _rare_colours(styles, sorted(set(lines)), colour_of)
+        for colour in list(rare)[:_MAX_COLOURS_NOTED]:
+            name, column = _colour_name(colour), FILL_COLUMN * self._file.hints.has_study
+            self._file.note_lines(code, rare[colour], colour=colour, name=name, column=column)
 
     def _spread_down_merges(self, last_line: int) -> None:
         """A merged cell looks the same in each of its rows."""
@@ -250,8 +260,8 @@ def _at_least(count: int, rows: Iterable[list[str]]) -> Iterator[list[str]]:
     yield from ([] for _ in range(count))
 
 
-def _rare_fills(
-    styles: Mapping[int, Mapping[int, Style]], lines: Sequence[int]
+def _rare_colours(
+    styles: Mapping[int, Mapping[int, Style]], lines: Sequence[int], colour_of: _ColourOf
 ) -> dict[str, list[int]]:
     """The lines of each colour that few of a column's records have, and not at even steps."""
     rows = [styles.get(line - 1) for line in lines]
@@ -259,8 +269,8 @@ def _rare_fills(
     holders: dict[tuple[int, str], list[int]] = {}
     for key, row in distinct.items():
         for column, style in row.items():
-            if style.fill:
-                holders.setdefault((column, style.fill), []).append(key)
+            if colour := colour_of(style):
+                holders.setdefault((column, colour), []).append(key)
     rare: dict[str, set[int]] = {}
     for colour, keys in dict.fromkeys((c, frozenset(k)) for (_, c), k in holders.items()):
         is_alarming = _colour_name(colour) in ("red", "orange", "yellow")

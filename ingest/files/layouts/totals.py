@@ -18,7 +18,7 @@ import polars as pl
 from ....schemas.findings import THIS_TABLE, Edit
 from ..input_file import MAX_LINES_LISTED, InputFile
 from ..table import LINE, Row, frame_rows, name_key, text_pattern
-from .leftovers import LeftRow
+from .leftovers import LeftRow, is_ignored
 from .row_kinds import STATISTIC, TOTAL_WORD, is_total_row
 from .stated_counts import Tally, whole_numbers, without_statements
 from .sums import (
@@ -106,11 +106,13 @@ class Totals:
             row
             for row, is_low in unmatched
             if not (is_low and self._is_proved) and not tally.is_grand_total(row)
+            if not is_ignored(" ".join(row.texts()), file)
         ]
         for row in differing[:MAX_LINES_LISTED]:
             tally.note_difference(row, self._total_lines)
         if not file.hints.has_study:
             file.note_lines("tables.rows_passed_over", self._total_lines)
+        file.account.totals_of = tally.totals_of
         return tally.check_statements(left_over)
 
     def _suspects(self, frame: pl.DataFrame) -> pl.DataFrame | None:

@@ -190,7 +190,7 @@ class FormPage:
         is_stray = is_tick(value) and not is_pass_word(name) and any(map(means_reject, headings))
         if is_stray and self._hints.has_study:
             code = "forms.rejection_outside_table"
-            raise self._file.error(code, label.line, name, value=value, is_mapped=False)
+            raise self._file.error(code, label.line, name, value=value, is_mapped=False, label=None)
         if fold(value) in self._hints.codes:
             is_result = is_distinct_code(fold(value)) or re.search(RESULT_HEADING, name)
             return fold(value) in codes and bool(is_result or means_reject(name))

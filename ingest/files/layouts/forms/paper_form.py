@@ -25,7 +25,7 @@ from .labels import FilledCells, FormRow, Label, ticked
 from .page import FormPage
 from .sections import CAPTION_COLUMN, CAPTION_KEY, Section, Sections
 from .tables import FormTable, find_tables
-from .totals import Statement, check_total_rows
+from .totals import REJECTIONS_LABEL, Statement, check_total_rows, rejections_label
 
 # Holds, as JSON, each row's `record` and `count` (see `Section`), and its section's statements.
 FORM_COLUMN = "__form__"
@@ -81,7 +81,8 @@ def read_form(all_rows: Iterable[Row], file: InputFile) -> TextTable:
     parts = list(_parts(tables, page, file))
     page.judge_the_rest()
     _claim_tables([*tables.own, *(block.table for block in tables.blocks)], file)
-    is_in_doubt = file.account.comments or any(note.severity == "concern" for note in file.notes)
+    remarks = file.account.comments or file.account.controls
+    is_in_doubt = remarks or any(note.severity == "concern" for note in file.notes)
     if not (is_in_doubt or any(part.records for part in parts)):
         file.account.all_rows = None  # It is a blank template, and its cells have been judged.
         raise file.no_table("files.empty")
@@ -120,6 +121,9 @@ def _parts(tables: SortedTables, page: FormPage, file: InputFile) -> Iterator[_R
         labels, statements = page.labels_of(section, sections, read)
         says_rejected = any(each.kind != "inspected" and each.number != 0 for each in statements)
         is_blank = not says_rejected and _is_template(section, read, file)
+        if name_key(REJECTIONS_LABEL) in file.expected and not is_blank:
+            first = min((label.line for label in section.labels), default=1)
+            labels[name_key(REJECTIONS_LABEL)] = rejections_label(statements, first)
         for table in read if is_blank else ():
             table.notes, table.records = [*table.notes, *table.records], []
         given = {FORM_COLUMN: _note(section, statements)} if statements or sections[1:] else {}

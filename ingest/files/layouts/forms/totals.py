@@ -19,11 +19,15 @@ from .....schemas.rejection_words import (
 )
 from ...input_file import InputFile
 from ...table import name_key
+from ..leftovers import is_ignored
 from .labels import Label, is_result_word, kind_of_total, ticked
 from .tables import FormTable, column_totals
 
 # A number of features, the ids of the rejected ones, or the verdict that something was rejected.
 Kind = Literal["inspected", "passed", "rejected", "ids", "verdict"]
+
+# A label that every form gains if the study maps it, to count a rejection that names no feature.
+REJECTIONS_LABEL = "_form_rejections"
 
 _VERDICT = re.compile(
     r"(?:(?:overall|final|part|total|inspection|et|ec|nd[et])\W*)*"
@@ -87,6 +91,15 @@ def statement_of(label: Label, file: InputFile) -> Statement | None:
     return Statement(kind, label.name, value, label.line, number, use)  # type: ignore[arg-type]
 
 
+def rejections_label(statements: Sequence[Statement], line: int) -> Label:
+    """1 if the form has a verdict that rejects, and lists no rejected ids. Otherwise 0."""
+    own = [each for each in statements if each.number is None and each.use != "ignored"]
+    # Beside a list of ids, a count of one would pass for them all.
+    count = int(bool(own) and all(each.kind == "verdict" for each in own))
+    line = own[0].line if own else line
+    return Label(REJECTIONS_LABEL, str(count), line, 0, (line, 0))
+
+
 def check_total_rows(tables: Sequence[FormTable], file: InputFile) -> None:
     """Raise a concern for each total that is not that of the rows above it.
 
@@ -99,7 +112,8 @@ def check_total_rows(tables: Sequence[FormTable], file: InputFile) -> None:
         for line, cells in table.totals:
             rows = [row for row in table.records if row[0] < line]
             latest, start = sum(at > start for at, _ in rows), line
-            is_sum = not re.match("(?i)average|mean", next(iter(cells.values())))
+            text = " ".join(cells.values())
+            is_sum = not re.match("(?i)average|mean", text) and not is_ignored(text, file)
             for position in (p for p in cells if is_sum and p in table.headings):
                 texts = [each.get(position, "") for _, each in rows]
                 above = earlier.get(table.keys[position], [])
