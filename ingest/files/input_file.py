@@ -164,3 +164,13 @@ class InputFile:
 def set_key(key: str, value: object = None) -> Edit:
     """The edit that sets a key beside the file's path. With no value, the user supplies one."""
     return Edit("set", (THIS_TABLE, key), value)
+
+
+def skip_edit(pattern: str) -> Edit:
+    """The edit that adds a pattern to `skip`."""
+    return Edit("add", (THIS_TABLE, "skip"), pattern)
+
+
+def ignore_edit(name: str) -> Edit:
+    """The edit that adds a name or a text to `ignore`."""
+    return Edit("add", (THIS_TABLE, "ignore"), name)

@@ -22,9 +22,9 @@ from ...schemas.study.study_file import StudyFile
 from ..shaping.source_names import SourceNames
 from ..store import Store, code_fingerprint, file_digest, settings_digest
 from .find import Origin, SkipList, list_files
-from .input_file import Hints
+from .input_file import Hints, skip_edit
 from .members import is_document
-from .read import FileAccount, read_tables, skip_edit
+from .read import FileAccount, read_tables
 from .study_account import is_settings_file, other_tables
 from .table import TextTable
 
@@ -61,7 +61,7 @@ class SourceFiles:
         self.pattern = str(table.path).replace("\\", "/")
         self._options = ReadOptions(**table.model_dump(include=set(ReadOptions.model_fields)))
         self._keys = [] if lookup is None else list(source.lookups[lookup].on.values())
-        self._expected = sorted({*names.known, *self._keys})
+        self._expected = sorted({*names.in_files, *self._keys})
         self._hints = names.hints
         if lookup is not None:
             kept = ("ignored", "codes", "rejection_codes", "results", "indications", "fields")

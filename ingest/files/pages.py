@@ -68,9 +68,15 @@ def _with_page_numbers_settled(inputs: Sequence[StoredInput]) -> Sequence[Stored
 
     wholes: dict[tuple[object, ...], list[tuple[StoredTable, Finding]]] = defaultdict(list)
     for each in inputs:
-        for table in each.tables:
-            for note in (note for note in table.notes if note.code == PAGE_MISSING):
-                wholes[whole(each, note)].append((table, note))
+        # Each table of a web page has the page's statement.
+        stated = {
+            (re.sub(r"table \d+$", "", table.member), note.message): (table, note)
+            for table in each.tables
+            for note in table.notes
+            if note.code == PAGE_MISSING
+        }
+        for table, note in stated.values():
+            wholes[whole(each, note)].append((table, note))
     kept = set()
     for own in wholes.values():
         notes = [note for _, note in own]

@@ -20,7 +20,7 @@ from .attempts import (
     try_reading,
 )
 from .find import Origin, SkipList
-from .input_file import Hints, InputFile, set_key
+from .input_file import Hints, InputFile, set_key, skip_edit
 from .members import Unpacking, damage_as_input_error, members_of
 from .summary_sheet import check_summary
 from .table import Member, TextTable, known_names, name_keys
@@ -94,11 +94,6 @@ def read_tables(
     for table in tables:
         yield replace(table, batches=batches(table))
     reading.check_summaries(tables)
-
-
-def skip_edit(pattern: str) -> Edit:
-    """The edit that adds a pattern to `skip`."""
-    return Edit("add", (THIS_TABLE, "skip"), pattern)
 
 
 class _Reading:

@@ -36,7 +36,7 @@ class Salvager:
         self._index, self._store = index, store
         self._source, self._names = study_file.study.sources[index], SourceNames(study_file, index)
         given = self._source.model_dump(include=set(ReadOptions.model_fields))
-        self._options, self._expected = ReadOptions(**given), sorted(self._names.known)
+        self._options, self._expected = ReadOptions(**given), sorted(self._names.in_files)
 
     def salvage(self, path: Path, origin: Origin, name: str) -> Iterator[StoredInput]:
         """The file's stored text, if any of it can be read."""

@@ -16,8 +16,7 @@ from ...schemas.study.study_file import StudyFile, TicketLog
 from ..shaping.source_names import SourceNames
 from .find import SkipList, find_files
 from .formats.sqlite import connect_read_only, first_rows, quoted_name, stored_tables
-from .input_file import Hints
-from .read import skip_edit
+from .input_file import Hints, skip_edit
 from .table import Row, name_key, name_keys
 
 _LIST_OF_CODES = re.compile(r"(?i)(?:code|type|reason|kind|categor|class|criteri|limit)\w*$")

@@ -20,8 +20,9 @@ from ...schemas.study.study_file import StudyFile, TicketLog
 from ...schemas.toml_text import read_toml_text
 from .find import find_files, first_bytes, is_sqlite, list_files
 from .formats.json_records import OTHER_VALUES
+from .input_file import skip_edit
 from .members import is_document
-from .read import UNREAD_FILE, skip_edit
+from .read import UNREAD_FILE
 
 # Only "cells" are for `read_tables`, which may still find no table in them. A "copy" is hidden or a
 # backup, and a "document" is a PDF, an image or the like.

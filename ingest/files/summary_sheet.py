@@ -8,9 +8,8 @@ from ...schemas.findings import Finding, Place
 from .cell_account import cell_name
 from .input_file import InputFile
 from .layouts.header import HEAD_ROWS
-from .layouts.leftovers import is_ignored
 from .layouts.stated_counts import statements
-from .table import Row, TextTable
+from .table import Row, TextTable, is_ignored
 
 
 def check_summary(file: InputFile, tables: Sequence[TextTable]) -> list[Finding] | None:

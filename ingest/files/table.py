@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from functools import lru_cache, partial
 from itertools import pairwise, zip_longest
 from typing import NamedTuple
@@ -248,6 +249,13 @@ def name_keys(names: Iterable[str]) -> frozenset[str]:
 def known_names(cells: Iterable[str], expected: Collection[str]) -> int:
     """How many of the `expected` keys are those of these cells."""
     return sum(key in expected for key in set(map(name_key, cells))) if expected else 0
+
+
+def is_ignored(text: str, file: InputFile) -> bool:
+    """Whether the study's `ignore` names this text, in whole or with a * for any part of it."""
+    key, ignored = name_key(text), file.hints.ignored
+    patterns = (each.replace("[", "[[]") for each in ignored if "*" in each and each.strip("*"))
+    return bool(key) and (key in ignored or any(fnmatchcase(key, each) for each in patterns))
 
 
 def composed(text: str) -> str:

@@ -60,6 +60,11 @@ class SourceNames:
         of_steps = {*self.consumed, *self.computed, *self.fill_down, *map(fold, self.of_layout)}
         return self.mapped | self.ignored | of_steps
 
+    @property
+    def in_files(self) -> set[str]:
+        """Those less the reader's own, whose keys would pass for the headings Status and Stage."""
+        return self.known - set(OVERRIDING_COLUMNS.values())
+
     @cached_property
     def hints(self) -> Hints:
         """What the reader needs to tell a form's labels, table and signatures apart."""

@@ -405,7 +405,7 @@ def test_what_a_source_tells_the_reader_of_its_columns(tmp_path):
         {"amp", "which", "bad", "tick"},
     )
     assert hints.codes == {"pass", "accept", "report", "note", "reject"}
-    assert names.known == {
+    assert names.in_files == {
         *map(str.lower, fields.split('"')[1::2]),
         "shift",
         "lot",

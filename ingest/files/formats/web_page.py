@@ -11,11 +11,10 @@ from ....schemas.findings import Finding
 from ...limits import MAX_COLUMNS, MAX_SHEET_CELLS
 from ..appearance import Appearance, Style, font_colour
 from ..input_file import InputFile
-from ..layouts.leftovers import is_ignored
 from ..layouts.page_numbers import page_statements, unfinished
 from ..layouts.sheet import Cell, set_cell
 from ..layouts.styled_sheet import read_styled_sheet
-from ..table import Member, Row, TextTable, composed
+from ..table import Member, Row, TextTable, composed, is_ignored
 
 # The member that holds the text outside a page's tables.
 PAGE_TEXT = "text"

@@ -8,12 +8,11 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from fnmatch import fnmatchcase
 from itertools import chain, islice
 from typing import Literal
 
 from ....schemas.fields import fold
-from ....schemas.findings import THIS_TABLE, Edit, Finding, InputError, Place
+from ....schemas.findings import Edit, Finding, InputError, Place
 from ....schemas.rejection_words import (
     VOID_WORD,
     is_distinct_code,
@@ -24,8 +23,9 @@ from ....schemas.rejection_words import (
     speaks_of_rejection,
 )
 from ..cell_account import CellAccount, cell_name
-from ..input_file import InputFile
-from ..table import Row, TextTable, name_key, text_pattern
+from ..input_file import InputFile, ignore_edit, skip_edit
+from ..table import Row, TextTable, is_ignored, name_key, text_pattern
+from .row_kinds import DATE
 
 # A line, and its trimmed texts by their positions.
 Cells = Mapping[int, str]
@@ -38,7 +38,6 @@ _CONTROL = "tick box"
 # A larger sheet is unread whatever the rest holds, so the rest need no look.
 MAX_ROWS_JUDGED = 5_000
 _LABELLED = re.compile(r"([^\W\d][^:\uff1a\n]{0,59}?)\s*[:\uff1a](?![/\\])\s*(.*)", re.DOTALL)
-_DATE = re.compile(r"\d{1,4}[-/. ]\w{1,9}[-/. ]\d{2,4}.*")
 
 
 @dataclass
@@ -100,7 +99,7 @@ def judge_comments(file: InputFile, is_rejected: Callable[[int], bool]) -> list[
             found.append(("tables.unread.control", line, position, text))
     return [
         Finding.concern(code, Place(line=line), cell=cell_name(line, at), value=text).fixed_by(
-            _ignore(text)
+            ignore_edit(text)
         )
         for code, line, at, text in found[: _MAX_FINDINGS * hints.has_study]
     ]
@@ -129,7 +128,7 @@ def judge_sheet(file: InputFile, table: TextTable | None = None) -> list[Finding
     filled = ((row.line, texts) for row in rows if (texts := row.filled()))
     file.account.clear()
     cells = _judged(islice(filled, MAX_ROWS_JUDGED), file, None)
-    skip = Edit("add", (THIS_TABLE, "skip"), file.member or file.name)
+    skip = skip_edit(file.member or file.name)
     if not file.hints.has_study:
         file.account.left_over += [(cell.line, cell.position, cell.text) for cell in cells]
         return []
@@ -211,7 +210,7 @@ def _in_context(
         else:
             # A record that strayed above the header is still in its columns.
             is_record = (
-                not headings and len(row) > 1 and (is_ids(row[0].text) or _DATE.match(row[0].text))
+                not headings and len(row) > 1 and (is_ids(row[0].text) or DATE.match(row[0].text))
             )
             _find_labels(row, header[1] if header and is_record else headings)
         if len(row) == 1 and not (grid and len(grid[-1]) > 1 and row[0].heading):
@@ -259,7 +258,7 @@ def _is_legend(grid: Sequence[Sequence[_Cell]], file: InputFile) -> bool:
         return False
     rows = [row for row in grid if any(fold(cell.text) in hints.codes for cell in row)]
     others = [cell.text for row in rows for cell in row if fold(cell.text) not in hints.codes]
-    if any(map(is_ids, others)) or any(map(_DATE.match, others)):
+    if any(map(is_ids, others)) or any(map(DATE.match, others)):
         return False
     # In a legend, a code comes before its meaning. In a table, a result comes after its feature.
     return all(
@@ -271,13 +270,6 @@ def _explains(row: Sequence[_Cell], file: InputFile) -> bool:
     texts = [cell.text for cell in row]
     is_rejection = not file.hints.rejection_codes.isdisjoint(map(fold, texts))
     return not is_rejection or sum(speaks_of_rejection(t) or len(t) <= 2 for t in texts) > 1
-
-
-def is_ignored(text: str, file: InputFile) -> bool:
-    """Whether the study's `ignore` names this text, in whole or with a * for any part of it."""
-    key, ignored = name_key(text), file.hints.ignored
-    patterns = (each.replace("[", "[[]") for each in ignored if "*" in each and each.strip("*"))
-    return bool(key) and (key in ignored or any(fnmatchcase(key, each) for each in patterns))
 
 
 def _is_settled(cell: _Cell, file: InputFile) -> bool:
@@ -303,7 +295,7 @@ def _verdict(cell: _Cell, file: InputFile) -> Verdict:
         return "note"
     is_mapped = bool(keys & hints.indications)
     if is_mapped or any(speaks_of_rejection(name, codes) for name in names):
-        if is_mark(value) and not _DATE.match(value):
+        if is_mark(value) and not DATE.match(value):
             is_sure = is_mapped or any(means_reject(name) or fold(name) in codes for name in names)
             return "rejection" if is_sure else "words"
         if cell.label and speaks_of_rejection(f"{cell.label} {value}", codes):
@@ -383,7 +375,7 @@ def _concerns(cells: Sequence[_Cell]) -> list[Finding]:
             text = " ".join(cell.text.split())
             where = {"cell": cell_name(cell.line, cell.position), "value": text}
             concern = Finding.concern("tables.unread.note", Place(line=cell.line), **where)
-            found.append(concern.fixed_by(_ignore(text)))
+            found.append(concern.fixed_by(ignore_edit(text)))
         elif cell.verdict == "block":
             if not blocks or cell.line > blocks[-1][-1].line + 1:
                 blocks.append([])
@@ -395,13 +387,9 @@ def _concerns(cells: Sequence[_Cell]) -> list[Finding]:
         concern = Finding.concern(
             "tables.unread.block", Place(line=first.line), cells=":".join(corners), names=names
         )
-        found.append(concern.fixed_by(*map(_ignore, names)))
+        found.append(concern.fixed_by(*map(ignore_edit, names)))
     return sorted(found, key=lambda each: each.place.line or 0)[:_MAX_FINDINGS]
 
 
 def _names_of(block: Sequence[_Cell]) -> list[str]:
     return list(dict.fromkeys(cell.heading or cell.text for cell in block))
-
-
-def _ignore(name: str) -> Edit:
-    return Edit("add", (THIS_TABLE, "ignore"), name)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from ....schemas.findings import Finding
 from ..input_file import InputFile
-from .leftovers import is_ignored
+from ..table import is_ignored
 
 PAGE_MISSING = "files.totals_differ.page"
 

@@ -12,15 +12,15 @@ from itertools import islice
 import polars as pl
 
 from ....schemas.fields import fold
-from ....schemas.findings import THIS_TABLE, Edit, Finding, Place
+from ....schemas.findings import Finding, Place
 from ....schemas.rejection_words import is_ids, is_mark, says_nothing
 from ....schemas.study.read_options import DecimalMark
 from ....schemas.study.sources import matches_pattern
 from ..cell_account import cell_name
-from ..input_file import InputFile, set_key
-from ..table import LINE, Columns, Row, TextTable, frame_rows, known_names, name_key
+from ..input_file import InputFile, ignore_edit, set_key
+from ..table import LINE, Columns, Row, TextTable, frame_rows, is_ignored, known_names, name_key
 from .header import HEAD_ROWS, Header
-from .leftovers import MAX_ROWS_JUDGED, are_only_notes, is_ignored, judge_comments, judge_leftovers
+from .leftovers import MAX_ROWS_JUDGED, are_only_notes, judge_comments, judge_leftovers
 from .page_numbers import page_statements, unfinished
 from .row_kinds import DATE, TOTAL_WORD, ColumnKinds, is_footer, is_ruled_line, is_total_row
 from .stated_counts import without_statements
@@ -158,7 +158,7 @@ class PlainTable:
             if marks and all(i in self._names for i in range(before, position)):
                 raise self._file.error("tables.spilled_cell", line, heading=left, **values_shown)
             concern = Finding.concern("tables.unread.column", Place(line=line), **values_shown)
-            self._file.notes.append(concern.fixed_by(Edit("add", (THIS_TABLE, "ignore"), name)))
+            self._file.notes.append(concern.fixed_by(ignore_edit(name)))
             self._unheaded.remove(position)
 
     def _could_be_rejection(self, text: str) -> bool:
@@ -225,16 +225,16 @@ class PlainTable:
     def _take_out(self, row: Row, frame: pl.DataFrame, *, stands_apart: bool) -> int:
         """The last line of what starts in this row and is neither record nor total, or else 0."""
         texts, account = row.texts(), self._file.account
-        if _keys(row) in self._header_rows or row.line == self._units_line:
+        if row.line == self._units_line or _keys(row) in self._header_rows:
             account.claim("heading", row.line, row.filled())
         elif is_ruled_line(texts) or _without_page_numbers(texts) in self._titles:
             account.claim("note", row.line, row.filled())
             self._later_titles.add(" ".join(texts))
-        elif not without_statements(row.filled()):
-            self._leave(row)
-        elif is_total_row(texts, self._width):
+        elif is_total_row(texts, self._width) and (texts[2:] or without_statements(row.filled())):
             self._totals.add_labelled(row.line)
             return 0
+        elif not without_statements(row.filled()):
+            self._leave(row)
         elif len(texts) == 1 and self._width > 2 and _holds_a_row(texts[0], self._width):
             raise self._file.error("tables.row_in_one_cell", row.line, value=texts[0])
         elif self._kinds.is_group_title(row):

@@ -8,8 +8,7 @@ from ....schemas.fields import COUNT_FIELDS, LIST_FIELDS, fold
 from ....schemas.rejection_words import REJECT_CELL, is_distinct_code, speaks_of_rejection
 from ....schemas.study.sources import matches_pattern
 from ..input_file import InputFile
-from ..table import Row, name_key, text_pattern
-from .leftovers import is_ignored
+from ..table import Row, is_ignored, name_key, text_pattern
 
 TOTAL_WORD = (
     r"(?:(?:grand|sub|overall)[ -]?)?totals?|sum|summe|(?:gesamt|zwischen)summe"

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -13,8 +14,8 @@ from ....schemas.rejection_words import NO_MARK, means_reject
 from ...values import parse_id_lists
 from ..cell_account import cell_name
 from ..input_file import MAX_LINES_LISTED, InputFile
-from ..table import LINE, Row, name_key
-from .leftovers import LeftRow, is_ignored
+from ..table import LINE, Row, is_ignored, name_key
+from .leftovers import LeftRow
 from .sums import Amounts, Flags, Indices, Numbers, agrees
 
 Quantity = Literal["rows", "inspected", "rejected", "other"]
@@ -78,6 +79,7 @@ def without_statements(cells: Mapping[int, str]) -> dict[int, str]:
     return {position: text for position, text in cells.items() if position not in taken}
 
 
+@lru_cache(maxsize=1024)
 def _quantity(label: str) -> Quantity | None:
     # "Rejected holes: 7" may name a hole, and "Record no: 7" a record.
     if means_reject(label):

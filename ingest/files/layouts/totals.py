@@ -17,8 +17,8 @@ import polars as pl
 
 from ....schemas.findings import THIS_TABLE, Edit
 from ..input_file import MAX_LINES_LISTED, InputFile
-from ..table import LINE, Row, frame_rows, name_key, text_pattern
-from .leftovers import LeftRow, is_ignored
+from ..table import LINE, Row, frame_rows, is_ignored, name_key, text_pattern
+from .leftovers import LeftRow
 from .row_kinds import STATISTIC, TOTAL_WORD, is_total_row
 from .stated_counts import Tally, whole_numbers, without_statements
 from .sums import (

@@ -10,8 +10,8 @@ from .....schemas.fields import fold
 from .....schemas.findings import THIS_TABLE, Edit, Finding, Place
 from .....schemas.rejection_words import is_distinct_code, is_mark, means_reject, says_nothing
 from ...cell_account import cell_name
-from ...input_file import InputFile
-from ...table import TextTable, name_key
+from ...input_file import InputFile, ignore_edit
+from ...table import TextTable, is_ignored, name_key
 from .headers import row_level_names
 from .labels import (
     SIGN_OFF,
@@ -119,11 +119,11 @@ def sort_tables(
         text = found.captions[table]
         above_it = bisect_left(blocks, table.line + 1, key=lambda block: block.table.line)
         before = blocks[max(0, above_it - 1) : above_it]
-        if main and table.is_like(main) and (table is main or not _is_ignored(text, file)):
+        if main and table.is_like(main) and (table is main or not is_ignored(text, file)):
             found.own.append(table)
             if table is not main and (REWORK.search(text) or _NOT_A_PART.search(text)):
                 _warn_of_continuation(table, text, file)
-        elif before and table.is_like(before[0].table) and not _is_ignored(text, file):
+        elif before and table.is_like(before[0].table) and not is_ignored(text, file):
             found.blocks.append(before[0]._replace(table=table))
         else:
             (found.stacked if _holds_labels(table, file) else found.others).append(table)
@@ -192,7 +192,7 @@ def _rank(table: FormTable, caption: str, file: InputFile) -> tuple[int, ...]:
     features = len(keys & hints.features)
     return (
         table.top <= (file.options.header_line or 0) <= table.line,
-        not _is_ignored(caption, file),
+        not is_ignored(caption, file),
         row_level > features and (features > 0 or row_level > 2),
         features > 0,
         not (REWORK.search(caption) or _NOT_A_PART.search(caption)),
@@ -215,10 +215,6 @@ def _holds_labels(table: FormTable, file: InputFile) -> bool:
     )
 
 
-def _is_ignored(text: str, file: InputFile) -> bool:
-    return name_key(text) in file.hints.ignored
-
-
 def _adding_block(caption: str) -> Edit:
     stage = {"stage": "post_hone"} if REWORK.search(caption) else {}
     return Edit("add", (THIS_TABLE, "blocks"), {"under": caption, **stage})
@@ -229,7 +225,7 @@ def _warn_of_continuation(table: FormTable, caption: str, file: InputFile) -> No
         _note_further_table(table, caption, len(table.records), file)
     elif table.records and file.hints.names_of("stage").isdisjoint(table.keys.values()):
         warning = Finding.warning("forms.taken_as_continued", under=caption)
-        edit = _adding_block(caption) if REWORK.search(caption) else _ignoring(caption)
+        edit = _adding_block(caption) if REWORK.search(caption) else ignore_edit(caption)
         file.notes.append(warning.fixed_by(edit))
 
 
@@ -237,10 +233,6 @@ def _note_further_table(table: FormTable, caption: str, rows: int, file: InputFi
     stage = "post_hone" if REWORK.search(caption) else None
     found = FurtherTable(caption or None, tuple(table.headings.values()), table.line, rows, stage)
     file.notes.append(Finding.guess("forms.further_table", **found._asdict()))
-
-
-def _ignoring(name: str) -> Edit:
-    return Edit("add", (THIS_TABLE, "ignore"), name)
 
 
 def judge_table(table: FormTable, caption: str, file: InputFile) -> bool:
@@ -259,9 +251,9 @@ def judge_table(table: FormTable, caption: str, file: InputFile) -> bool:
     calls = keys & (hints.results | hints.indications)
     own_names = [text for p, text in table.headings.items() if table.keys[p] not in hints.features]
     unmapped = [text for text in own_names if name_key(text) not in file.expected]
-    is_ignored = _is_ignored(caption, file)
-    is_ignored |= not (calls or unmapped) and any(_is_ignored(text, file) for text in own_names)
-    is_unread = bool(filled) and not is_ignored
+    is_settled = is_ignored(caption, file)
+    is_settled |= not (calls or unmapped) and any(is_ignored(text, file) for text in own_names)
+    is_unread = bool(filled) and not is_settled
     if is_unread:
         _refuse_rejections(table, caption, file)
         if not is_of_features:
@@ -273,7 +265,7 @@ def judge_table(table: FormTable, caption: str, file: InputFile) -> bool:
             raise file.error("forms.second_form_table", table.line, fixes=fixes, **values)
         concern = Finding.concern("forms.unread.table", Place(line=table.line), **values)
         names = [caption] if caption else unmapped
-        file.notes.append(concern.fixed_by_any(fixes).fixed_by(*map(_ignoring, names)))
+        file.notes.append(concern.fixed_by_any(fixes).fixed_by(*map(ignore_edit, names)))
     for line, cells in table.rows():
         file.account.claim("unread" if is_unread else "note", line, cells)
     return True
@@ -311,7 +303,7 @@ def _refuse_rejections(table: FormTable, caption: str, file: InputFile) -> None:
             is_code &= is_distinct_code(fold(text)) or name_key(heading) in hints.results
             is_pass = says_nothing(text) or fold(text) in hints.empty
             is_marked = means_reject(heading) and not is_pass and (is_mark(text) or text != written)
-            if (is_code or is_marked) and not _is_ignored(heading, file):
+            if (is_code or is_marked) and not is_ignored(heading, file):
                 found.append((line, position, heading, text))
     if found:
         line, _, heading, text = found[0]

@@ -18,8 +18,7 @@ from .....schemas.rejection_words import (
     speaks_of_rejection,
 )
 from ...input_file import InputFile
-from ...table import name_key
-from ..leftovers import is_ignored
+from ...table import is_ignored, name_key
 from .labels import Label, is_result_word, kind_of_total, ticked
 from .tables import FormTable, column_totals
 
