@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -16,6 +17,7 @@ from ..schemas.study.study_file import StudyFile, load_study
 
 RUNS, WAREHOUSE = "runs", "warehouse"
 MANIFEST, SEAL, STUDY = "manifest.json", "manifest.sha256", "study.toml"
+APPLIED = "applied_rulings.parquet"
 
 Model = TypeVar("Model", bound=Stored)
 
@@ -92,6 +94,13 @@ class KeptRun:
         blank = pl.DataFrame(schema={"reading": pl.Int64})
         return pl.concat([self.table("remembered"), blank], how="diagonal")
 
+    def applied_rulings(self) -> pl.DataFrame | None:
+        """What it remembers of rulings and tickets, if anything."""
+        if APPLIED not in self.manifest.files:
+            return None
+        self.check_unaltered(APPLIED)
+        return self.table(Path(APPLIED).stem)
+
     def is_intact(self) -> bool:
         """Whether all that the next run reads of it is there, unaltered."""
         try:
@@ -117,6 +126,14 @@ def kept_runs(out: Path) -> list[KeptRun]:
 def last_intact(runs: Sequence[KeptRun]) -> KeptRun | None:
     """The newest of these runs that another can be compared with."""
     return next((run for run in reversed(runs) if run.is_intact()), None)
+
+
+def last_applied_rulings(runs: Sequence[KeptRun]) -> pl.DataFrame | None:
+    """Those of the newest run that still has its own, even if it is otherwise damaged."""
+    for run in reversed(runs):
+        with suppress(InputError, OSError):
+            return run.applied_rulings()
+    return None
 
 
 def find_run(which: str | None, out: Path) -> KeptRun:

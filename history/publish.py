@@ -29,7 +29,7 @@ from ..schemas.manifest import RULES_EDITION, Headline, Manifest, RowChanges
 from ..sql.totals import Counted
 from ..sql.warehouse import MAX_ROWS_COPIED, write_warehouse
 from .evidence_files import REPORT, kept_headline, new_evidence
-from .kept_runs import MANIFEST, RUNS, SEAL, STUDY, KeptRun, run_name
+from .kept_runs import APPLIED, MANIFEST, RUNS, SEAL, STUDY, KeptRun, run_name
 from .output_files import make_folder
 from .vanished_rejections import mapping_digest, nights_to_recall
 from .workspace import (
@@ -96,6 +96,7 @@ def _run_files(result: Mapping[str, object], counted: Counted) -> dict[str, byte
         "review.csv": csv_bytes(counted.review),
         "rejections.parquet": _parquet_bytes(rejections),
         "remembered.parquet": _parquet_bytes(counted.remembered),
+        **({APPLIED: _parquet_bytes(counted.applied)} if counted.applied.height else {}),
         **rulebook.rulings.files,
     }
 
@@ -155,7 +156,7 @@ def keep_run(
         target = workspace.out / name
         try:
             if name in (REVIEW_WORKBOOK, EVIDENCE_WORKBOOK):
-                _set_aside_if_edited(target, workspace.previous, headline.number)
+                _set_aside_if_edited(target, runs, headline.number)
             _replace(target, top / name)
         # On Windows, a file that someone has open cannot be replaced. That must not fail the run.
         except PermissionError:
@@ -194,14 +195,18 @@ def _parquet_bytes(frame: pl.DataFrame) -> bytes:
     return buffer.getvalue()
 
 
-def _set_aside_if_edited(path: Path, last: KeptRun | None, number: int) -> None:
+def _set_aside_if_edited(path: Path, runs: Sequence[KeptRun], number: int) -> None:
     """Keep a workbook in which someone has worked."""
-    written = last and last.manifest.published.get(path.name, last.manifest.review_workbook)
+    written = None
+    with suppress(InputError):  # A damaged run's manifest may still say what it wrote.
+        last = runs[-1].manifest if runs else None
+        written = last and last.published.get(path.name, last.review_workbook)
     if path.is_file() and file_digest(path) != written:
         aside = path.parent / FILLED_WORKBOOKS / f"{path.stem}-before-run-{number}.xlsx"
         make_folder(aside.parent)
         path.replace(aside)
-        log.warning("%s", Finding.warning("history.set_aside", Place(str(path)), to=aside))
+        values = {"to": aside, "is_sure": bool(written)}
+        log.warning("%s", Finding.warning("history.set_aside", Place(str(path)), **values))
 
 
 def _replace(target: Path, new: Path) -> None:

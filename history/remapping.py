@@ -25,6 +25,10 @@ log = logging.getLogger("ndescope")
 _PLACE = ("source", "line")
 # Some faults stop the mapping of a whole table, and show only one row at a time.
 _MAX_ATTEMPTS = 25
+# A pass counts against its feature if the hone was not valid.
+_MAY_COUNT = (pl.col("rejections") > 0) | (
+    (pl.col("stage") == "post_hone") & pl.col("problem").is_null()
+)
 
 
 class Remapper:
@@ -243,7 +247,7 @@ def _plainly_rejecting(records: pl.DataFrame) -> pl.DataFrame:
         apart.with_columns(feature_id=pl.coalesce("listed", "feature_id"))
         .drop("listed")
         .with_columns(rejections=count.cast(pl.Int64), rejected_ids=ids)
-        .filter(pl.col("rejections") > 0)
+        .filter(_MAY_COUNT)
     )
 
 
@@ -259,5 +263,6 @@ def _labels(inputs: Sequence[StoredInput]) -> set[str]:
 
 
 def rejecting_records(store: Store, kind: StoreFolder, parts: Sequence[str]) -> list[pl.DataFrame]:
-    scans = [store.scan(kind, part).filter(pl.col("rejections") > 0) for part in parts]
-    return [with_all_fields(records) for records in pl.collect_all(scans)]
+    """The records that may count against a feature."""
+    scans = [with_all_fields(store.scan(kind, part)).filter(_MAY_COUNT) for part in parts]
+    return pl.collect_all(scans)

@@ -138,6 +138,7 @@ def _lost_any(run: KeptRun, following: KeptRun) -> bool:
     def rejections(one: KeptRun, other: KeptRun) -> set[str]:
         parts = [part for part in one.manifest.ledger if part not in other.manifest.ledger]
         found = rejecting_records(one.store, "ledger", parts)
-        return {repr(row) for frame in found for row in frame.select(_COMPARED).iter_rows()}
+        rejecting = (frame.filter(pl.col("rejections") > 0) for frame in found)
+        return {repr(row) for frame in rejecting for row in frame.select(_COMPARED).iter_rows()}
 
     return not rejections(run, following) <= rejections(following, run)

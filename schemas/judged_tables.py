@@ -32,6 +32,7 @@ class Ruling(Feature):
     decided_by: str = _optional("Who decided.")
     decided_on: str = _optional("The date of the decision, as it is shown.")
     decided_day: pl.Date = _optional("The earliest day that the written date can mean.")
+    decided_at: pl.Datetime = _optional("That day with its time, if one is written.")
     about_outcome: str = _optional("The outcome of the unnamed rejection meant.", isin=OUTCOMES)
     about_number: int = _optional("Tells rulings on a unit's unnamed rejections apart.")
     fingerprint: str = _optional("That of the records which the review workbook showed.")
@@ -40,6 +41,7 @@ class Ruling(Feature):
     source: str = pa.Field(description="The file or table that holds the ruling.")
     line: int = pa.Field(description="The ruling's line there.", ge=1)
     is_ticket: bool = pa.Field(description="It is from a ticket log, and need match no rejection.")
+    is_overtaken: bool = _optional("A rejection of its feature was first read after it was.")
 
 
 class LedgerRow(pa.DataFrameModel):

@@ -76,6 +76,7 @@ def rule_warnings(
     rejections = outcomes.rejections
     yield from outcomes.hones.warnings
     yield from _stale_rulings(rulings, rejections)
+    yield from _dates_moved_back(outcomes)
     # The ruling may have been meant for one of the unit's rejections that a hone had cleared.
     passed_on = pl.col("rejected_at").dt.date() + pl.duration(days="days_to_clear")
     overruling = rejections.with_columns(
@@ -107,6 +108,28 @@ def rule_warnings(
             first = Place.in_table(*rows.select(_ROW).sort(_ROW).row(0))
             warning = Finding.warning(code, first, count=count)
             yield warning.fixed_by(fixes[code]) if code in fixes else warning
+
+
+def _dates_moved_back(outcomes: Outcomes) -> Iterator[Finding]:
+    """Only a ruling can tell a corrected date from one that was moved to before a pass."""
+    feature = [*UNIT_FIELDS, "feature"]
+    is_today, at = pl.col("run").is_null(), pl.col("inspected_at")
+    rejects = pl.col("verdict") == "reject"
+    last_shown = at.filter(is_today & rejects).max()
+    is_hone = pl.col("stage") == "post_hone"
+    moved = outcomes.events.filter(
+        (at.filter(~is_today & rejects).max() > last_shown).over(feature),
+        ~(is_hone & (rejects | (at < last_shown))).any().over(feature),
+    )
+    rows = (
+        outcomes.rejections.filter(pl.col("decision").is_null(), ~pl.col("is_vanished"))
+        .filter(outcome="rejected_after_hone")
+        .with_columns(feature=pl.col("feature_id").str.to_lowercase())
+        .join(moved, feature, "semi", nulls_equal=True)
+    )
+    if rows.height:
+        first = Place.in_table(*rows.select(_ROW).sort(_ROW).row(0))
+        yield Finding.concern("rules.vanished.date", first, count=rows.height)
 
 
 def _stale_rulings(rulings: pl.DataFrame, rejections: pl.DataFrame) -> Iterator[Finding]:

@@ -2,17 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 import duckdb
 import polars as pl
 
 from ..schemas.findings import Edit, Finding, Place
 from .engine import select
+from .hone_condition import HoneCondition
+from .rule_chain import flag_columns
 from .rulebook import Rulebook
 
 # A size below the first share of its limit is far from it. The others are then near it if their
 # median is above the second, as diameters are, and depths of cut are not. An inch is 25.4 mm.
-_FAR, _NEAR = 0.1, 0.75
+# The first is over a tenth, so that an oversize hone with a slipped decimal point is far too.
+_FAR, _NEAR = 0.125, 0.75
 # The reinspections of rejections that no ruling decides.
 _PASSES = """
     select evidence.*, fault, fault is null and clears as clears
@@ -38,35 +42,61 @@ class HoneDoubts:
     unchecked: int = 0
 
 
+def with_far_sizes(records: pl.DataFrame, rulebook: Rulebook, scratch: Path) -> pl.DataFrame:
+    """Adds `is_far_from_limit`: a reinspection's size is too small to be believed.
+
+    The other reinspections say what is usual, so this is settled before any unit is judged apart.
+    """
+    hone = rulebook.hone_condition
+    if hone is None or not hone.is_met_by_probe or not (shares := hone.shares_of_limits):
+        return records.with_columns(is_far_from_limit=False)
+    named = {f"share_{n}": sql for n, sql in enumerate(shares)}
+    is_rescan = flag_columns(rulebook.rules).get("is_rescan", pl.lit(False))
+    is_pass = ((pl.col("stage") == "post_hone") | is_rescan) & pl.col("run").is_null()
+    passes = records.with_row_index("place").filter(is_pass)
+    with rulebook.connection(scratch, "passes") as connection:
+        connection.register("passes", passes)
+        columns = ", ".join(f"{sql} as {name}" for name, sql in named.items())
+        sizes = select(connection, f"select place, {columns} from passes where {_can_fail(hone)}")
+    is_far = pl.any_horizontal(_is_far(name, is_attested=_is_attested(rulebook)) for name in named)
+    places = sizes.filter(is_far)["place"].cast(pl.Int64).implode()
+    return records.with_columns(is_far_from_limit=pl.int_range(pl.len()).is_in(places))
+
+
+def _is_far(name: str, *, is_attested: bool) -> pl.Expr:
+    """Where all the sizes are far below the limit, an engineer may attest that they are right."""
+    share = pl.col(name)
+    others = share.filter(share >= _FAR).median()
+    return ((share < _FAR) & (others >= _NEAR).fill_null(not is_attested)).fill_null(False)
+
+
+def _can_fail(hone: HoneCondition) -> str:
+    probes = f"unnest({hone.probes}::double[]) as probes (probe)"
+    return f"exists (from {probes} where {hone.is_met_by_probe})"
+
+
+def _is_attested(rulebook: Rulebook) -> bool:
+    return any(each.item == "hone_limits" for each in rulebook.study.attestations)
+
+
 def find_hone_doubts(connection: duckdb.DuckDBPyConnection, rulebook: Rulebook) -> HoneDoubts:
     """`connection` holds the tables of the rules on rejections."""
     if (hone := rulebook.hone_condition) is None:
         return HoneDoubts()
-    shares = {f"share_{n}": sql for n, sql in enumerate(hone.shares_of_limits)}
-    probes = f"unnest({hone.probes}::double[]) as probes (probe)"
-    can_fail = f"exists (from {probes} where {hone.is_met_by_probe})"
     is_ever_met = "(select bool_or(is_invalid) from invalid_hone)"
     passes = select(
         connection,
         f"""select
             source, line, fault, clears,
-            {"".join(f"{sql} as {name}, " for name, sql in shares.items())}
             {hone.rests_on_a_blank} as rests_on_a_blank,
             {is_ever_met} as is_ever_met,
-            {can_fail if hone.is_met_by_probe else is_ever_met} as can_fail
+            {_can_fail(hone) if hone.is_met_by_probe else is_ever_met} as can_fail
         from ({_PASSES})
         order by source, line""",
     )
-    passes = passes.with_columns(is_far=pl.any_horizontal(False, *map(_is_far, shares)))
-    is_unchecked = pl.col("is_far") | pl.col("rests_on_a_blank") | ~pl.col("can_fail")
+    is_unchecked = pl.col("rests_on_a_blank") | ~pl.col("can_fail")
     unchecked = passes.filter("clears", is_unchecked).height
     return HoneDoubts(tuple(_warnings(passes, rulebook)), unchecked)
-
-
-def _is_far(name: str) -> pl.Expr:
-    share = pl.col(name)
-    others = share.filter(share >= _FAR).median()
-    return ((share < _FAR) & (others >= _NEAR).fill_null(True)).fill_null(False)
 
 
 def _warnings(passes: pl.DataFrame, rulebook: Rulebook) -> Iterator[Finding]:
@@ -74,10 +104,9 @@ def _warnings(passes: pl.DataFrame, rulebook: Rulebook) -> Iterator[Finding]:
     found = {
         "rules.hone_blank": passes.filter(fault="blank"),
         "rules.hone_unreadable": passes.filter(fault="unreadable"),
+        "rules.hone_far_from_limit": passes.filter(fault="far"),
     }
-    # An engineer who attests to the hones has answered these two.
-    if not any(each.item == "hone_limits" for each in study.attestations):
-        found["rules.hone_far_from_limit"] = clearing.filter("is_far")
+    if not _is_attested(rulebook):
         measured = clearing.filter(~pl.col("rests_on_a_blank"))
         if measured.height and not (measured["is_ever_met"] | measured["can_fail"]).any():
             place = rulebook.study_file.place("hone", "invalid")

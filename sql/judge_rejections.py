@@ -12,7 +12,7 @@ import polars as pl
 from ..schemas.judged_tables import Rejection, Ruling
 from ..schemas.records import column_of, types_of
 from .engine import audit, checked, connect, identifier, select, sql_text
-from .hone_doubts import HoneDoubts, find_hone_doubts
+from .hone_doubts import HoneDoubts, find_hone_doubts, with_far_sizes
 from .rule_chain import bits_of, fate_columns, flag_columns
 from .rule_table import REJECTION_RULES
 from .rulebook import Rulebook
@@ -69,7 +69,7 @@ def judge_rejections(
     evidence: pl.DataFrame, rulings: pl.DataFrame, rulebook: Rulebook, scratch: Path
 ) -> Outcomes:
     """The outcome of each rejection. Raises `AuditError` if one is not accounted for."""
-    records = _with_units(evidence)
+    records = with_far_sizes(_with_units(evidence), rulebook, scratch)
     rulings = checked(rulings, Ruling).with_columns(ruling_id=pl.int_range(pl.len()))
     own = map(column_of, [*rulebook.grouping_fields, *rulebook.study.carried_fields])
     columns = ", ".join(map(identifier, dict.fromkeys([*types_of(Rejection), *own, "all_records"])))
@@ -118,6 +118,8 @@ def _rules_run_on(
     records: pl.DataFrame, rulings: pl.DataFrame, rulebook: Rulebook, scratch: Path
 ) -> Iterator[duckdb.DuckDBPyConnection]:
     rules, is_remembered = rulebook.rules, pl.col("run").is_not_null()
+    # Only an invalid pass is remembered. Like a voided one, it can only count against its feature.
+    is_lost_hone = is_remembered & (pl.col("rejections") == 0)
     passable = [rule for rule in rules if rule.fate in _FATES_OF_A_REINSPECTION]
     flags = {"is_rescan": pl.lit(False), "is_voided": pl.lit(False), **flag_columns(rules)}
     judged = (
@@ -133,7 +135,8 @@ def _rules_run_on(
         .with_columns(
             is_reinspection=((pl.col("stage") == "post_hone") | pl.col("is_rescan"))
             & (pl.col("applies") & ~bits_of(passable, rules) == 0)
-            & ~is_remembered
+            & (~is_remembered | is_lost_hone),
+            is_voided=pl.col("is_voided") | is_lost_hone,
         )
     )
     scope_rules = [(rule.name, rule.reason) for rule in rulebook.scope_rules]

@@ -7,6 +7,8 @@ import polars as pl
 
 from ..ingest.rulings import Rulings
 from ..schemas.records import stored_fields
+from .engine import select
+from .hone_doubts import with_far_sizes
 from .judge_records import scope_masks
 from .judge_rejections import judge_rejections
 from .rule_chain import bits_of, flag_columns
@@ -19,6 +21,12 @@ _UNIT = ("part_number", "serial_or_form", "feature_group")
 _SAME_RECORD = (*_SAME_FORM, *_UNIT, "nth")
 _MAY_BE_FILLED_IN = ("part_number", "serial_number", "feature_group")
 _MAY_BE_UNKNOWN = ("form_id", "feature", *_MAY_BE_FILLED_IN)
+_IS_COMPLETE_HONE = (
+    (pl.col("stage") == "post_hone")
+    & (pl.col("status") == "complete")
+    & pl.col("inspected_at").is_not_null()
+    & pl.col("problem").is_null()
+)
 _IS_REMEMBERED = pl.col("run").is_not_null()
 
 
@@ -27,16 +35,18 @@ def no_longer_shown(
 ) -> pl.DataFrame:
     """The earlier records whose rejections today's do not show, judged by today's scope rules.
 
-    Each of `nights` is compared by itself, as the same row may be in several of them.
+    So too the invalid hones. Each of `nights` is compared by itself, as a row may be in several.
     """
     blank = present.clear().with_columns(pl.lit(False).alias(IS_PARTIAL), night=0)
     numbered = (records.with_columns(night=number) for number, records in enumerate(nights))
     old = pl.concat([blank, *numbered], how="diagonal_relaxed").select(blank.columns)
-    if old.is_empty():
-        return present.clear()
     old = old.cast(blank.schema).with_columns(
         pl.col(IS_PARTIAL).fill_null(False), problem=pl.lit(None, pl.String)
     )
+    hones = _invalid_hones_lost(old, present, rulebook, scratch)
+    old = old.filter(pl.col("rejections") > 0)
+    if old.is_empty():
+        return hones
     old = old.with_columns(scope_masks(old.drop("serial_or_form"), rulebook, scratch))
     new = _comparable(present.filter(pl.col("rejections") > 0), rulebook)
     lost = pl.concat(_lost(_comparable(each, rulebook), new) for each in old.partition_by("night"))
@@ -45,7 +55,38 @@ def no_longer_shown(
     content = pl.when(pl.col("form_id").is_not_null()).then(fields).alias("content")
     same = pl.struct(*_SAME_RECORD, "rejections", "ids", "out_by", content)
     order = (pl.col("reading").is_not_null(), -pl.col("run"), -pl.col("reading"), "source", "line")
-    return lost.sort(order).filter(same.is_first_distinct()).select(present.columns)
+    lost = lost.sort(order).filter(same.is_first_distinct()).select(present.columns)
+    return pl.concat([lost, hones], how="vertical_relaxed")
+
+
+def _invalid_hones_lost(
+    old: pl.DataFrame, present: pl.DataFrame, rulebook: Rulebook, scratch: Path
+) -> pl.DataFrame:
+    """The earlier passes that meet today's condition under `[hone]`, and that today's records no
+    longer let it check. One whose size was corrected is judged by that size."""
+    old = old.filter(_IS_COMPLETE_HONE, ~pl.col(IS_PARTIAL), rejections=0)
+    if (hone := rulebook.hone_condition) is None or old.is_empty():
+        return present.clear()
+
+    def where(records: pl.DataFrame, condition: str) -> pl.DataFrame:
+        with rulebook.connection(scratch, "hones") as connection:
+            connection.register("hones", records)
+            found = select(connection, f"select try({condition}) is true from hones")
+        return records.filter(found.to_series())
+
+    if (invalid := where(old, hone.answer)).is_empty():
+        return present.clear()
+    invalid = invalid.with_columns(scope_masks(invalid.drop("serial_or_form"), rulebook, scratch))
+    in_scope = flag_columns(rulebook.rules)["is_in_scope"]
+    today = with_far_sizes(present, rulebook, scratch).filter(_IS_COMPLETE_HONE, in_scope)
+    is_checked = f"({hone.answer}) or (not ({hone.answer}) and not is_far_from_limit)"
+    day = pl.when(pl.col("form_id").is_null()).then(pl.col("inspected_at").dt.date())
+    same = pl.struct("form_id", *_UNIT, pl.col("feature_id").str.to_lowercase(), day=day)
+    shown = where(today, is_checked).select(same=same).unnest("same")
+    keyed = invalid.filter(in_scope).sort("run", "source", "line").filter(same.is_last_distinct())
+    keys = keyed.select(same=same).unnest("same").with_row_index("place")
+    lost = keys.join(shown, shown.columns, "anti", nulls_equal=True)["place"].sort()
+    return keyed[lost].select(present.columns)
 
 
 def _comparable(records: pl.DataFrame, rulebook: Rulebook) -> pl.DataFrame:
@@ -183,6 +224,6 @@ def _without_features(records: pl.DataFrame, features: pl.DataFrame) -> pl.DataF
     return (
         numbered.join(taken, "_row", "left", maintain_order="left")
         .with_columns(ids.list.set_difference(gone), pl.col("rejections") - gone.list.len())
-        .filter(~_IS_REMEMBERED | (pl.col("rejections") > 0))
+        .filter(pl.col("_taken").is_null() | (pl.col("rejections") > 0))
         .select(records.columns)
     )

@@ -35,6 +35,7 @@ _RULED = pl.format(
 )
 _STALE = {
     "rejected_since": "the feature was rejected after the date of the ruling",
+    "read_since": "a record that rejects it was added, or changed its form or date, afterwards",
     "changed": "its records have changed since the review workbook was written",
     "in_doubt": "it was rejected more than once, and no dates show that the ruling came last",
 }

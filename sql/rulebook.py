@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, timedelta
 from functools import cached_property
 from pathlib import Path
 
@@ -51,12 +52,13 @@ class Condition:
 
 @dataclass(frozen=True)
 class Rulebook:
-    """All that shapes the counts, but for the records."""
+    """All that shapes the counts, but for the records. `today` is the day of the run, in UTC."""
 
     study_file: StudyFile
     conditions: Sequence[Condition]
     invalid_hone: Condition | None
     rulings: Rulings
+    today: date = field(default_factory=lambda: datetime.now(UTC).date())
 
     @property
     def study(self) -> Study:
@@ -133,6 +135,8 @@ class Rulebook:
             for name, (value, kind) in self.variables.items():
                 written = "null" if value is None else literal(str(value))
                 connection.execute(f"set variable {name} = {written}::{kind}")
+            # Not among the settings, as saved work outlasts a day. A plant's clock may be ahead.
+            connection.execute(f"set variable latest_day = date '{self.today + timedelta(days=1)}'")
             # A condition's time with an offset is set against the study's clock, not the machine's.
             connection.execute(f"set timezone = {literal(self.study.settings.timezone)}")
             try:

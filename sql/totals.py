@@ -19,6 +19,7 @@ from .evidence import present_evidence
 from .judge_rejections import Outcomes, judge_rejections
 from .later_records import later_passes
 from .remembered import never_lowering
+from .remembered_rulings import recall_rulings
 from .review import ToReview, quarantined_records, remarked_records, review_list, with_tickets
 from .rule_chain import bits_of
 from .rule_table import QUARANTINED, REJECTION_RULES, RecordRule, every_fate, fates_in_scope
@@ -38,8 +39,8 @@ _DOORS: dict[Literal["reinspection", "ruling", "crack_like"], str] = {
 
 @dataclass(frozen=True)
 class Counted:
-    """The tally, the whole review list, and the earlier records that the next run must remember,
-    with all that they were counted from."""
+    """The tally, the whole review list, and the earlier records and `applied` rulings that the next
+    run must remember, with all that they were counted from."""
 
     tally: Tally
     review: pl.DataFrame
@@ -49,25 +50,32 @@ class Counted:
     judgement: Judgement
     to_review: ToReview
     events: pl.DataFrame
+    applied: pl.DataFrame
 
 
 def add_up(
-    intake: Intake, judgement: Judgement, rulebook: Rulebook, remembered: pl.DataFrame, store: Store
+    intake: Intake,
+    judgement: Judgement,
+    rulebook: Rulebook,
+    remembered: pl.DataFrame,
+    applied: pl.DataFrame | None,
+    store: Store,
 ) -> Counted:
     """Raises `AuditError` if the totals do not reconcile, and `InputError` for a ruling that
-    matches nothing, or if n is 0."""
+    matches nothing, or if n is 0. `applied` has the rulings that earlier runs applied."""
     study, rules, ledger = rulebook.study, rulebook.rules, judgement.ledger
     present = present_evidence(judgement, rulebook, store)
     totals = _reconciled_totals(intake, judgement, present, rules, store)
-    evidence = pl.concat([present, remembered], how="diagonal_relaxed")
-    evidence = pl.concat([evidence, later_passes(evidence, judgement, store)])
+    ever = pl.concat([present, remembered], how="diagonal_relaxed")
+    evidence = pl.concat([ever, later_passes(ever, judgement, store)])
     evidence = never_lowering(evidence, rulebook, store.staging)
     voids = with_voided_records(rulebook.rulings.voids, [store.path("ledger", p) for p in ledger])
     tickets = match_tickets(rulebook.rulings.tickets, evidence)
     own = rulebook.rulings.own.filter(pl.col("decision") != VOID)
     rulings = pl.concat([as_the_records_spell_them(own, evidence), tickets.rulings])
-    outcomes = judge_rejections(evidence, rulings, rulebook, store.staging)
-    rulings, idle_tickets = matched_rulings(rulings, tickets.idle, outcomes)
+    recalled = recall_rulings(rulings, applied, ever)
+    outcomes = judge_rejections(evidence, recalled.rulings, rulebook, store.staging)
+    rulings, idle_tickets = matched_rulings(recalled.rulings, tickets.idle, outcomes)
     rejections = outcomes.rejections.sort(_REJECTION_ORDER, nulls_last=True)
     counted = totals.filter(fate="counted")
     counts = _counts(counted, rejections)
@@ -112,6 +120,7 @@ def add_up(
         findings=(
             *intake.warnings,
             *rulebook.rulings.findings,
+            *recalled.findings,
             *rule_warnings(outcomes, totals, rulings, idle_tickets, rulebook),
         ),
         account=tuple(_doors(outcomes.account, rulebook)),
@@ -120,8 +129,9 @@ def add_up(
         reading=intake.reading,
     )
     to_review = ToReview(with_tickets(rejections, tickets.texts), remarked)
+    counted_from = rulebook, intake, judgement
     return Counted(
-        tally, review, remembered, rulebook, intake, judgement, to_review, outcomes.events
+        tally, review, remembered, *counted_from, to_review, outcomes.events, recalled.applied
     )
 
 

@@ -126,7 +126,7 @@ def _recounted(run: KeptRun) -> Iterator[tuple[Counted, Store]]:
     rulebook = steps.read_study(run.folder / STUDY, problems, run.folder)
     with tempfile.TemporaryDirectory(prefix="ndescope-") as scratch:
         store = Store(run.store.root, Path(scratch))
-        workspace = Workspace(Path(scratch), store)
+        workspace = Workspace(Path(scratch), store, [run])
         counted = steps.count_without_keeping(
             rulebook, run.manifest.inputs, workspace, problems, run.remembered()
         )

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import polars as pl
 
+from ...history.kept_runs import KeptRun, last_applied_rulings
+from ...history.reversals import reversals
 from ...history.vanished_rejections import compare_with_last_run
 from ...history.workspace import Workspace
 from ...ingest.files.load import PathSet, SourceFiles
@@ -39,7 +42,10 @@ def read_study(path: Path, problems: Problems, kept: Path | None = None) -> Rule
     with problems.collecting():
         rulings = read_all_rulings(study_file, kept)
     problems.end_step()
-    return Rulebook(study_file, conditions, invalid_hone, rulings)
+    rulebook = Rulebook(study_file, conditions, invalid_hone, rulings)
+    if kept:  # What lay in the future then must do so when the run is counted again.
+        return replace(rulebook, today=KeptRun(kept).manifest.headline.finished_at.date())
+    return rulebook
 
 
 def read_linked_studies(study_file: StudyFile, kept: Path | None = None) -> "LinkedStudies":
@@ -107,7 +113,10 @@ def reconcile_and_count(
     workspace: Workspace,
 ) -> Counted:
     """Give each rejection its outcome, audit the records and the rejections, and add them up."""
-    return add_up(intake, judgement, rulebook, remembered, workspace.store)
+    applied = last_applied_rulings(workspace.runs)
+    counted = add_up(intake, judgement, rulebook, remembered, applied, workspace.store)
+    findings = (*counted.tally.findings, *reversals(counted, workspace))
+    return replace(counted, tally=replace(counted.tally, findings=findings))
 
 
 def count_without_keeping(

@@ -55,11 +55,12 @@ def read_all_rulings(study_file: StudyFile, kept: Path | None = None) -> Rulings
     """The study's rulings and tickets: from where it says, or from the copies of a `kept` run."""
     # A plant's clock may be a day ahead of this machine's.
     today = date.max if kept else date.today() + timedelta(days=1)
+    timezone = study_file.study.settings.timezone
     own, findings, tickets = Rulings().own, list[Finding](), list[Ticket]()
     with tempfile.TemporaryDirectory(prefix="ndescope-") as scratch:
         copies = _Copies(study_file, kept, Path(scratch))
         if name := study_file.study.settings.adjudications:
-            own, findings = read_rulings(copies.of_file("rulings", name), name, today)
+            own, findings = read_rulings(copies.of_file("rulings", name), name, today, timezone)
         for index, log in enumerate(study_file.study.rulings):
             key, folder = ("rulings", index), f"tickets/{index + 1}"
             with within_table(key):
@@ -68,7 +69,7 @@ def read_all_rulings(study_file: StudyFile, kept: Path | None = None) -> Rulings
                     copies.of_table(f"{folder}/lookup-{n + 1}", each, log, (*key, "lookups", n))
                     for n, each in enumerate(log.lookups)
                 ]
-                in_log, unread = read_log(path, lookups, log, key, today)
+                in_log, unread = read_log(path, lookups, log, key, today, timezone)
             tickets += in_log
             findings += unread
         return Rulings(own, tickets, copies.contents(), findings)
@@ -76,12 +77,13 @@ def read_all_rulings(study_file: StudyFile, kept: Path | None = None) -> Rulings
 
 @without_edits()
 def read_rulings(
-    path: Path, name: str, today: date = date.max
+    path: Path, name: str, today: date = date.max, timezone: str = "UTC"
 ) -> tuple[pl.DataFrame, list[Finding]]:
     """The rulings, each once, and what was not read. `name` is the file's name in messages."""
     table = read_small_table(path, required=("decision", "reason"), optional=ALL_COLUMNS)
     table = replace(table, name=name)
-    return each_once(valid_rulings(parse_rulings(table, today))), unread_parts(table)
+    rows = parse_rulings(table, today, timezone=timezone)
+    return each_once(valid_rulings(rows)), unread_parts(table)
 
 
 class _Copies:

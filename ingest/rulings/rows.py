@@ -57,6 +57,8 @@ def parse_rulings(
     columns: Mapping[str, str] | None = None,
     log: TicketLog | None = None,
     key: Key = (),
+    *,
+    timezone: str = "UTC",
 ) -> list[Parsed]:
     """Each row as a `Ruling`, with its errors. One that decides nothing has no `decision`.
 
@@ -65,9 +67,9 @@ def parse_rulings(
     columns = {name: (columns or {}).get(name, name) for name in ALL_COLUMNS}
     text = {name: table.cells(column) for name, column in columns.items()}
     order, meanings = log.date_order if log else None, _meanings(table, log)
-    dates = [_dates(text[name], order) for name in ("decided_on", "inspected_on")]
+    dates = [_dates(text[name], order, timezone) for name in ("decided_on", "inspected_on")]
     parsed = []
-    for line, (shown, day), (shown_record_day, record_day), *cells in zip(
+    for line, (shown, day, moment), (shown_record_day, record_day, _), *cells in zip(
         table.lines, *dates, *text.values(), strict=True
     ):
         unescaped = (cell and _ESCAPED_FORMULA.sub(r"\1", cell) for cell in cells)
@@ -102,6 +104,7 @@ def parse_rulings(
             "decision": None if decision == _UNDECIDED or is_withdrawn else decision,
             "decided_on": shown,
             "decided_day": day,
+            "decided_at": moment,
             "about_outcome": about and about[1].replace(" ", "_"),
             "about_number": about and int(about[2]),
             "fingerprint": None if voids else row[FINGERPRINT],
@@ -110,6 +113,7 @@ def parse_rulings(
             "source": table.name,
             "line": line,
             "is_ticket": log is not None,
+            "is_overtaken": None,
         }
         parsed.append((ruling, [] if is_withdrawn else errors))
     return parsed
@@ -130,20 +134,23 @@ def _iso(day: date | None) -> str | None:
     return day.isoformat() if day else None
 
 
-def _dates(text: pl.Series, order: DateOrder | None) -> list[tuple[Any, ...]]:
-    """Each date as it is shown, and its day. One that can be read two ways is shown as written.
+def _dates(text: pl.Series, order: DateOrder | None, timezone: str) -> list[tuple[Any, ...]]:
+    """Each date as it is shown, its day, and its moment on the study's clock if it has a time.
 
-    The day tells whether a ruling predates a rejection, so in doubt the earlier serves.
+    One that can be read two ways is shown as written. The day tells whether a ruling predates a
+    rejection, so in doubt the earlier serves. A database gives midnight for a date with no time.
     """
     if not text.count():
-        return [(None, None)] * len(text)
+        return [(None, None, None)] * len(text)
     both: tuple[DateOrder, ...] = ("dmy", "mdy")
     proved = date_orders_shown(text.drop_nulls())
     orders = [order] if order else sorted(proved) if len(proved) == 1 else both
-    days = [parse_dates(text, order=each, timezone="UTC")["value"].dt.date() for each in orders]
-    first, last = pl.min_horizontal(days), pl.max_horizontal(days)
+    read = [parse_dates(text, order=each, timezone=timezone)["value"] for each in orders]
+    earliest = pl.min_horizontal(read)
+    first, last = earliest.dt.date(), pl.max_horizontal(read).dt.date()
+    moment = pl.when(earliest != earliest.dt.truncate("1d")).then(earliest)
     shown = pl.when(first == last).then(first.cast(pl.String)).otherwise(text)
-    return pl.select(shown=shown, day=first).rows()
+    return pl.select(shown=shown, day=first, moment=moment).rows()
 
 
 def valid_rulings(rows: Sequence[Parsed]) -> pl.DataFrame:

@@ -36,7 +36,7 @@ class Ticket:
 
 
 def read_log(
-    path: Path, lookups: Sequence[Path], log: TicketLog, log_key: Key, today: date
+    path: Path, lookups: Sequence[Path], log: TicketLog, log_key: Key, today: date, timezone: str
 ) -> tuple[list[Ticket], list[Finding]]:
     """The tickets, and what in the log was not read. `lookups` has the file of each lookup."""
     mapped = {key: names for key, names in log.fields if names}
@@ -62,7 +62,7 @@ def read_log(
             other = read_small_table(file, lookup, required=lookup.on.values(), optional=known)
         table = _with_lookup(table, replace(other, name=lookup.name), lookup, key)
     columns = _columns(table, mapped, log_key)
-    rows = parse_rulings(table, today, columns, log, log_key)
+    rows = parse_rulings(table, today, columns, log, log_key, timezone=timezone)
     if faults := [e for ruling, errors in rows if ruling["decision"] == VOID for e in errors]:
         raise InputError(*faults)
     if not rows:
@@ -161,9 +161,11 @@ def _tickets(table: SmallTable, columns: dict[str, str], rows: list[Parsed]) -> 
     id_lists = parse_id_lists(cells["feature_id"])["value"].to_list()
     lacks = tuple(key for key in FEATURE_COLUMNS if not table.has(columns[key]))
     texts = _texts(table)
+    # An open ticket has no decision yet, and that is no error.
+    rows = [(one, errors if cells["decision"][n] else []) for n, (one, errors) in enumerate(rows)]
     # Where tickets are numbered, a part and feature may have several revisions of one.
     revisions: dict[object, list[int]] = {}
-    for row in sorted(range(len(rows)), key=lambda row: _revision_order(rows[row][0])):
+    for row in sorted(range(len(rows)), key=lambda row: rows[row][0]["decided_day"] or date.max):
         same = (cells["ticket"][row] or row, *(rows[row][0][key] for key in FEATURE_COLUMNS))
         revisions.setdefault(same, []).append(row)
     for row, every in sorted((_standing(every, rows), every) for every in revisions.values()):
@@ -172,8 +174,6 @@ def _tickets(table: SmallTable, columns: dict[str, str], rows: list[Parsed]) -> 
         if ruling["decision"] and written and (count is None or count > MAX_REJECTIONS_ON_A_FORM):
             place = Place.in_table(table.name, ruling["line"], columns["count"])
             errors.append(Finding.error("rulings.not_a_count", place, value=written))
-        # An open ticket has no decision yet, and that is no error.
-        errors = errors if cells["decision"][row] else []
         is_one = errors or count is None or ruling["feature_id"] or not ruling["decision"]
         text = "\n".join(texts[each] for each in every)
         for feature_id in id_lists[row] or [ruling["feature_id"]]:
@@ -192,12 +192,29 @@ def _texts(table: SmallTable) -> list[str]:
     ]
 
 
-def _revision_order(ruling: Row) -> tuple[date, bool]:
-    return ruling["decided_day"] or date.min, ruling["decision"] == "crack_like"
-
-
 def _standing(revisions: Sequence[int], rows: Sequence[Parsed]) -> int:
-    """The latest revision stands, but one that decides nothing does not take back a crack."""
-    decided = [row for row in revisions if rows[row][0]["decision"] or rows[row][1]]
-    is_crack = decided and rows[decided[-1]][0]["decision"] == "crack_like"
-    return decided[-1] if is_crack else revisions[-1]
+    """The latest revision stands, but one that decides nothing does not take back a crack.
+
+    Of several that may be the latest, the one that keeps the rejection stands.
+    """
+
+    def gravest_of_the_latest(among: Sequence[int]) -> int:
+        latest = (a for a in among if not any(_is_before(rows[a][0], rows[b][0]) for b in among))
+        return max(latest, key=lambda row: (*_gravity(*rows[row]), row))
+
+    if decided := [row for row in revisions if rows[row][0]["decision"] or rows[row][1]]:
+        last = gravest_of_the_latest(decided)
+        if rows[last][0]["decision"] == "crack_like":
+            return last
+    return gravest_of_the_latest(revisions)
+
+
+def _gravity(ruling: Row, errors: Sequence[Finding]) -> tuple[bool, bool, bool, date]:
+    decision = ruling["decision"]
+    return decision == "crack_like", bool(errors), not decision, ruling["decided_day"] or date.min
+
+
+def _is_before(one: Row, other: Row) -> bool:
+    """Only dates and times show it. A log may be sorted in any way, so its lines do not."""
+    when = "decided_at" if one["decided_at"] and other["decided_at"] else "decided_day"
+    return bool(one[when] and other[when] and one[when] < other[when])

@@ -40,5 +40,5 @@ select
 from said
 inner join evidence using (record_id)
 inner join rejected on evidence.unit = rejected.unit and said.feature is not distinct from rejected.feature
--- A superseded record has lost its passes.
-where verdict = 'reject' or (not is_superseded and (is_hone or inspected_at::date >= first_day))
+-- A superseded record has lost its passes, but an invalid hone that is remembered still counts.
+where verdict = 'reject' or is_reinspection and is_remembered or (not is_superseded and (is_hone or inspected_at::date >= first_day))

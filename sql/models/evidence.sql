@@ -1,7 +1,7 @@
 -- One row per record that bears on a rejection: it rejects something, follows a hone, or passes a feature
 -- that had been rejected. A record `is_remembered` if an earlier run read it, and the source no longer
 -- shows it. It `is_reinspection` if it follows a hone or is a rescan, and is neither superseded,
--- excluded, abandoned nor incomplete.
+-- excluded, abandoned nor incomplete. Of remembered records, only an invalid pass is one.
 with named_on_form as (
     select
         unit,

@@ -121,6 +121,10 @@ select
                 then concat('Its pass is not valid: ', rtrim(getvariable('invalid_reason'), '.'), '.')
             when unchecked_pass = 'blank' then 'Its pass cannot be checked: a value that the rule on hones reads is blank.'
             when unchecked_pass = 'unreadable' then 'Its pass cannot be checked: the rule on hones cannot read its values.'
+            when unchecked_pass = 'far' then 'Its pass cannot be checked: its size is too far below the limit to be believed.'
+            when unchecked_pass = 'future' then 'Its pass clears nothing, since it is dated in the future.'
+            when unchecked_pass = 'same_day'
+                then 'It was rejected anew on the day of its pass, and no times show that the pass came last.'
             when has_late_pass
                 then concat('Its pass came more than ', getvariable('within_days'), ' days after the rejection.')
             when has_voided_pass then 'Its pass clears nothing, since a ruling voids that record.'
@@ -129,6 +133,7 @@ select
         end,
         'A ruling that cleared it is stale: ' || case stale_because
             when 'rejected_since' then 'it was rejected after the date of the ruling.'
+            when 'read_since' then 'a record that rejects it was added, or changed its form or date, after the ruling.'
             when 'changed' then 'its records have changed since the review workbook was written.'
             when 'in_doubt' then 'it was rejected more than once, and no dates show that the ruling came last.'
         end,

@@ -5,7 +5,9 @@ select
     ruling_id,
     decision,
     decided_day,
+    decided_at,
     fingerprint,
+    is_overtaken,
     about_outcome
 from rulings
 inner join (select distinct unit, part_number, serial_or_form, feature_group from evidence) as units

@@ -21,6 +21,7 @@ with rejected as (
         max(inspected_by) filter (is_initial and is_in_scope and not is_rescan) as last_rejected_by,
         max(if(is_rescan, unnamed, 0)) as on_rescan,
         min(inspected_at) as first_of_all,
+        arg_min(row(inspected_at::date, lower(form_id)), turn) as first_form,
         -- The record that the rejections are known by, and the one that shows those out of scope.
         arg_min(record_id, (not is_in_scope, is_hone, is_superseded, turn)) as record_id,
         arg_min(record_id, (is_in_scope, -unnamed, turn)) as set_aside_record_id
@@ -93,15 +94,18 @@ refused_hones as (
     group by unit
 ),
 
--- Rejections that follow a reinspection are rejections after honing, whatever their stage says.
+-- Rejections that follow a reinspection are rejections after honing, whatever their stage says. Without
+-- times, those of a further form on the day of a reinspection may have followed it.
 rejected_again as (
     select
         unit,
-        max(unnamed) as after_a_reinspection
+        max(unnamed) filter (honed_at < inspected_at) as after_a_reinspection,
+        max(unnamed) filter (begun_at < inspected_by and row(inspected_at::date, lower(form_id)) is distinct from first_form)
+            as perhaps_after
     from evidence
     inner join rejected using (unit)
     inner join hones using (unit)
-    where is_initial and hones.is_hone and first_of_all <= honed_at and honed_at < inspected_at
+    where is_initial and hones.is_hone and first_of_all <= honed_at
     group by unit
 ),
 
@@ -138,10 +142,10 @@ select
     record_id,
     (initial + hone_only + coalesce(quarantined, 0))::bigint as rejections,
     failed_again + hone_only as rejected_after_hone,
-    least(passed, initial - failed_again) as cleared,
+    least(passed, initial - greatest(failed_again, least(coalesce(perhaps_after, 0), initial))) as cleared,
     days_to_pass as days_to_clear,
     has_invalid_pass,
-    unchecked_pass,
+    if(perhaps_after > failed_again, 'same_day', unchecked_pass) as unchecked_pass,
     has_late_pass,
     (any_initial - initial + any_hone_only - hone_only)::bigint as set_aside,
     set_aside_record_id

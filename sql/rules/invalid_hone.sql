@@ -3,6 +3,8 @@
 with checked as (
     select
         record_id,
+        inspected_at,
+        is_far_from_limit,
         ({condition}) is true as meets_condition,
         {answer} as answer,
         {has_blank} as has_blank,
@@ -15,6 +17,8 @@ select
     record_id,
     case
         when answer then 'invalid'
+        when inspected_at::date > getvariable('latest_day') then 'future'
+        when is_far_from_limit then 'far'
         when not answer then null
         when has_unreadable or not has_blank then 'unreadable'
         when meets_condition or getvariable('when_blank') <> 'valid' then 'blank'

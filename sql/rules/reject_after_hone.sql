@@ -16,6 +16,9 @@ with rejected as (
         max(inspected_at) filter (is_rescan) > min(inspected_by) as by_rescan,
         min(inspected_at) as first_of_all,
         max(inspected_at) as last_of_all,
+        count(distinct (inspected_at::date, lower(form_id))) filter (inspected_at is not null) > 1
+        or count(distinct inspected_at) filter (not is_superseded) > 1 as is_repeated,
+        max(inspected_by) as last_of_all_by,
         -- The record that the rejection is known by.
         arg_min(record_id, (not is_in_scope, is_hone, is_superseded, turn)) as record_id,
         arg_min(feature_id, (not is_in_scope, is_hone, is_superseded, turn)) as feature_id,
@@ -33,6 +36,9 @@ passes as (
         is_voided,
         inspected_by,
         is_hone and first_of_all <= inspected_by and inspected_by < last_of_all as is_between_rejections,
+        -- Without times, a pass on the day of a further rejection may have come before it.
+        is_hone and is_repeated and first_of_all <= inspected_by and inspected_at < last_of_all_by
+            as may_be_between_rejections,
         -- Only its time tells a rescan from the first inspection, so that must leave no doubt.
         if(
             is_hone,
@@ -56,6 +62,7 @@ reinspected as (
         unit,
         feature,
         bool_or(is_between_rejections) as is_rejected_again,
+        bool_or(may_be_between_rejections) as may_be_rejected_again,
         min(days_to_pass) filter (
             is_after_rejection and fault is null and not is_voided and not is_too_late
             and (first_invalid_at <= inspected_by) is not true
@@ -77,12 +84,12 @@ select
     by_initial or by_quarantined or is_hone_only as is_initial_rejection,
     case
         when by_any_hone or by_rescan or is_rejected_again then 'rejected_after_hone'
-        when days_to_clear is not null and not by_quarantined then 'cleared'
+        when days_to_clear is not null and not by_quarantined and not may_be_rejected_again then 'cleared'
         else 'unresolved'
     end as outcome,
     days_to_clear,
     has_invalid_pass,
-    unchecked_pass,
+    if(may_be_rejected_again, 'same_day', unchecked_pass) as unchecked_pass,
     has_late_pass
 from rejected
 left join reinspected using (unit, feature)

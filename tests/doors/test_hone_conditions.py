@@ -102,8 +102,10 @@ MM, INCHES = ["6.36", "6.40"], ["0.251", "0.263"]
     [
         (rule("number(dia) > 6.53"), [*MM, ""], 1, ["hone_blank"], "shown"),
         (rule("number(dia) > 6.53", 'when_blank = "valid"'), [*MM, ""], 0, [], "open"),
-        (rule("number(dia) - 6.35 > 0.18"), [*MM, "0.263"], 0, ["hone_far_from_limit"], "open"),
-        (rule("number(dia) > 6.53"), INCHES, 0, ["hone_far_from_limit"], "open"),
+        (rule("number(dia) - 6.35 > 0.18"), [*MM, "0.263"], 1, ["hone_far_from_limit"], "shown"),
+        (rule("number(dia) > 6.53"), INCHES, 2, ["hone_far_from_limit"], "shown"),
+        (rule("number(dia) > 0.257"), ["0", "0.0262"], 2, ["hone_far_from_limit"], "shown"),
+        (rule("number(dia) > 0.007") + ATTESTED, ["0", "0.0005"], 0, [], "shown"),
         (rule("number(dia) > 0.007"), ["0.0005", "0.002", "0.004"], 0, [], "shown"),
         (rule("stage = 'initial' and number(dia) > 6.53"), MM, 0, ["hone_never_met"], "open"),
         (rule("dia = 'oversize'") + ATTESTED, ["OK"], 0, [], "attested"),

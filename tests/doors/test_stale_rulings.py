@@ -30,6 +30,10 @@ FIRST, AGAIN = scan("1", 10), scan("2", 20, stage="post_hone")
 BY_DATES = {
     "ruled after both": ([FIRST, AGAIN, ruled(21)], "cleared"),
     "ruled on the day": ([FIRST, AGAIN, ruled(20)], "cleared"),
+    "ruled earlier that day": ([scan("1", "20 16:00"), ruled("20 09:00")], "stale"),
+    "ruled later that day": ([scan("1", "20 09:00"), ruled("20 16:00")], "cleared"),
+    "ticket earlier that day": ([scan("1", "20 16:00"), ruled("20 09:00", "No defect")], "stale"),
+    "only the ticket has a time": ([scan("1", 20), ruled("20 09:00", "No defect")], "cleared"),
     "ruled in between": ([FIRST, AGAIN, ruled(11)], "stale"),
     "rejected again on an abandoned form": (
         [FIRST, scan("2", 20, status="abandoned"), ruled(11)],

@@ -74,7 +74,8 @@ class Row:
 class Oracle:
     """How many of a hole's, or a form's, rejections must be in x, and how many may be."""
 
-    def __init__(self):
+    def __init__(self, has_forms):
+        self.has_forms = has_forms
         self.read = defaultdict(set)
         self.ruled = set()
         self.start = 20
@@ -127,7 +128,9 @@ class Oracle:
             return 1
         days, last = [r.day for r in bad if r.day is not None], max(row.day for row in counted)
         passes = self._passes(rows)
-        is_rejected_again = any(min(days) <= day < max(days) for day in passes)
+        # No row has a time, so a pass on the day of a further rejection may have come before it.
+        is_repeated = len(days if self.has_forms else set(days)) > 1
+        is_rejected_again = is_repeated and any(min(days) <= day <= max(days) for day in passes)
         return int(is_rejected_again or not any(0 <= day - last <= WITHIN_DAYS for day in passes))
 
 
@@ -136,7 +139,7 @@ class Plant:
 
     def __init__(self, folder, seed, parts=150):
         self.folder, self.out, self.rng = folder, folder / "out", random.Random(seed)
-        self.has_forms, self.oracle, self.tally = seed % 3 != 2, Oracle(), Counter()
+        self.has_forms, self.oracle, self.tally = seed % 3 != 2, Oracle(seed % 3 != 2), Counter()
         self.keys = [(f"S{n}", "H1" if n % 5 else "") for n in range(parts)]
         self.rows, self.earlier, self.forms, self.spellings = {}, defaultdict(list), 0, 0
         self.cracks, self.backups, self.was_wrong = {}, {}, False
