@@ -225,3 +225,16 @@ def test_blocks_side_by_side_are_stacked(tmp_path):
     assert (counts.inspections, counts.crack_like) == (7, 2)
     copies = {"et.csv": delimited([row + row[2:] for row in LOG])}
     assert read(tmp_path, copies) == (8, [])
+
+
+@pytest.mark.parametrize("serial", ["SUM-100", "Total Aero", "Mean 7", "Mean"])
+def test_a_dated_lot_is_not_dropped_for_a_word_in_its_id(tmp_path, serial):
+    rows = [["2024-03-14", name, "10", "1"] for name in ("S1", serial, "S2", "S3")]
+    study = write(tmp_path, {"et.csv": delimited([["Date", "S/N", "Qty", "Rej"], *rows])})
+    counts = 'features_inspected = "Qty"\nfeatures_rejected = "Rej"\n'
+    study.write_text(study.read_text().partition("feature_id")[0] + counts)
+    with (
+        preview_workspace(tmp_path) as workspace,
+        pytest.raises(InputError, match="may be a total"),
+    ):
+        ingest_sources(load_study(study), workspace, Problems())

@@ -35,6 +35,7 @@ from .sums import (
 
 _WORD = rf"(?i)\b(?:{TOTAL_WORD})\b|^\*+(?:\s|$)|[\u03a3\u2211]"
 _ONLY_THE_WORD = rf"(?i)^\W*(?:{TOTAL_WORD})\W*$|^\*+$"
+_NO_NAME_OF_A_LOT = r"(?i)\b(?:(?:sub|grand)[ -]?totals?|totals? (?:for|of))\b|\stotals?:?$"
 # It has no word before it, and none after it that is longer than a time zone's name.
 _PLAIN_DATE = r"^\s*\d(?:.*[^A-Za-z\s])?(?:\s*[A-Za-z]{1,4})?\s*$"
 _SAMPLE_ROWS, _FIRST_ROWS = 20, 300
@@ -253,17 +254,22 @@ class Totals:
             False, *(self._is_usual(c) & pl.col(c).is_not_null() for c in self._ids)
         )
         is_unlike = pl.col("is_unlike") | pl.col("is_undated")
+        is_no_sum = any_text(STATISTIC) & ~any_text(r"(?i)total|sum")
+        is_plain = any_text(_ONLY_THE_WORD, self._ids) | label.str.contains(_NO_NAME_OF_A_LOT)
+        is_named = label.str.contains(_WORD) | is_plain | (any_text(_ONLY_THE_WORD) & is_unlike)
+        # With a date and ids, "SUM-100" or "Total Aero" may be the name of a lot.
+        has_ids = has_own_id | pl.all_horizontal(
+            True, *(pl.col(c).is_not_null() for c in self._ids)
+        )
+        may_be_lot = has_ids & ~pl.col("is_undated") & (is_no_sum | ~is_plain)
         return signs.with_columns(
             kind=pl.concat_str(label.str.extract(r"(\p{L}+|\*+)").fill_null(""), *blanks),
             has_label=label.str.contains(r"[\p{L}*]"),
             has_word=any_text(_WORD),
-            is_called=pl.col("is_labelled")
-            | pl.col("is_declared")
-            | label.str.contains(_WORD)
-            | any_text(_ONLY_THE_WORD, self._ids)
-            | (any_text(_ONLY_THE_WORD) & is_unlike),
+            is_named=is_named,
+            is_called=pl.col("is_labelled") | pl.col("is_declared") | (is_named & ~may_be_lot),
             is_no_lot=pl.col("is_undated") & (~has_own_id | any_text(r"^\D+$", self._dates)),
-            is_no_sum=any_text(STATISTIC) & ~any_text(r"(?i)total|sum"),
+            is_no_sum=is_no_sum,
         )
 
     def _decided(
@@ -354,6 +360,7 @@ def _verdicts(suspects: pl.DataFrame, groups: Groups) -> pl.DataFrame:
     )
     is_doubtful = (
         in_series
+        | pl.col("is_named")
         | (pl.col("is_link") & ((is_odd | pl.col("is_called")).filter("is_link").mean() < 0.5))
         | (pl.col("is_no_lot") & ((pl.col("lead_size") > 1) | pl.col("is_whole")))
         | ((size > 0) & pl.col("has_word"))
