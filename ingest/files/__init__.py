@@ -1,18 +1,18 @@
-"""The one reader of tables: a file in any usual format goes in, text and line numbers come out.
+"""Reads tables from files of any usual format, as text cells with their line numbers.
 
-In the order in which a file passes through:
+The modules, in the order in which a file passes through them:
 
-- `find`: from a path or a pattern to files.
+- `find`: lists the files that a path or a pattern matches.
 - `members`: unpacks a file, detects its format, and lists its sheets and other members.
-- `read`: chooses among those, and accounts for the rest with `attempts`. `salvage` reads around
-  the rows that stop a file.
-- `formats/`: from bytes to rows of cells, with a sheet's `appearance`.
-- `census`: a second reading of those cells, which checks the first.
-- `layouts/`: from rows of cells to a header and its records, with a `cell_account` of the rest.
-- `table`: what comes out. `input_file` is what every step is given.
+- `read`: picks the members with records, and checks the rest with `attempts`. `salvage` skips
+  the faulty rows of a file that could not be read.
+- `formats/`: parses bytes into rows of cells, and reads each sheet's `appearance` (its formatting).
+- `census`: scans those cells independently, to check that no rejection is lost.
+- `layouts/`: finds the header and the records, and notes each cell's role in a `cell_account`.
+- `table`: defines the resulting table. `input_file` defines the context passed to every step.
 - `load`: stores the tables of a study's source. `small_table` holds any other table in memory.
-- `summary_sheet`, `sqlite_account`, `study_account`, `pages`: what only a whole workbook, a whole
-  database or all the files together can show.
+- `summary_sheet`, `sqlite_account`, `study_account`, `pages`: checks that need a whole workbook, a
+  whole database or all the files together.
 """
 
 from .find import SkipList, find_files, is_sqlite

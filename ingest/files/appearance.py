@@ -1,4 +1,7 @@
-"""How a sheet looks, whatever its format. `layouts.styled_sheet` reads its rows with this."""
+"""Describes a sheet's formatting, such as strikethrough, colours, comments and hidden rows.
+
+Each workbook or web format fills in an `Appearance`, which `layouts.styled_sheet` applies.
+"""
 
 import re
 from collections.abc import Iterable

@@ -1,4 +1,7 @@
-"""Tries to read one sheet or other member, and tells what one that is not read may hold."""
+"""Tries to read a member of a file, such as a sheet, and checks unread members for records.
+
+`read` uses this so that a member with records or rejections is never skipped silently.
+"""
 
 import re
 from collections import Counter

@@ -1,4 +1,7 @@
-"""The account of one sheet's or text file's cells: what each was taken for, kept as ranges."""
+"""Records the role of each cell of a sheet or text file: heading, value, total, note or unread.
+
+The cells are stored as ranges, so that a run's manifest can show what was read.
+"""
 
 from bisect import bisect_left
 from collections import Counter

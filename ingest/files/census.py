@@ -1,8 +1,8 @@
-"""The census: a second reading that finds rejections in a sheet's raw cells.
+"""Checks that no rejection in a sheet's raw cells is lost on the way to a table (the census).
 
-It sees each cell before a layout does, and shares no code with the layouts. Every rejection code,
-and every mark under a heading that means reject, must then come out in the table or be accounted
-for. `records/unmapped_cells.py` follows them from the table to the records.
+It scans each cell before a layout does, and shares no code with the layouts. Every rejection code,
+and every mark under a heading that means reject, must then appear in the table or be accounted for.
+`records/unmapped_cells.py` continues the check from the table to the records.
 """
 
 import re

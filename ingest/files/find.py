@@ -1,4 +1,4 @@
-"""Finds the files that a path, a glob or a folder stands for, and those that `skip` names."""
+"""Lists the files that a source's path, glob or folder matches, and applies `skip` patterns."""
 
 import fnmatch
 import os

@@ -1,4 +1,8 @@
-"""The file, sheet or archive member that is being read, with what the caller knows about it."""
+"""Defines `InputFile`, the context that is passed to every step that reads a file.
+
+It holds the file, sheet or archive member being read, the read options, the study's `Hints` about
+names and codes, and the notes collected so far.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager

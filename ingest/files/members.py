@@ -1,6 +1,7 @@
-"""Opens a file: detects its format from its content, and lists its sheets and other members.
+"""Detects a file's format from its content, and lists the members that may hold tables.
 
-Zip, gzip, bzip2 and xz files are unpacked as they are read, and never to disk.
+A member is a sheet, a web table, a JSON list or a file in an archive. Zip, gzip, bzip2 and xz files
+are unpacked as they are read, and never to disk.
 """
 
 import bz2

@@ -1,4 +1,4 @@
-"""Holds the pages of a paged export against what they say of the whole."""
+"""Detects missing pages in a paged export, using the totals and page numbers that it states."""
 
 import re
 from collections import defaultdict

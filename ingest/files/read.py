@@ -1,4 +1,4 @@
-"""Reads a file's tables: picks the sheets or members with records, and accounts for the others."""
+"""Reads a file's tables: picks the members (such as sheets) with records, and checks the rest."""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace

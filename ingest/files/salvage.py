@@ -1,7 +1,7 @@
-"""Reads what it can of a file that a fault in some rows has stopped, by blanking those rows.
+"""Recovers the readable rows of a file that failed to load, by blanking its faulty rows.
 
-No result is ever counted from this. It only lets a night that stops remember the rejections in the
-file's other rows.
+No result is ever counted from these rows. They only let a failed nightly run remember the
+rejections in the rest of the file.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Tables that fit in memory, such as rulings and POD data, with an account of what is not read."""
+"""Reads small tables, such as rulings and POD data, into memory, and reports what was not read."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""Accounts for the tables of a source's SQLite file that no part of the study reads."""
+"""Checks the SQLite tables that no part of the study reads, in case they hold rejections."""
 
 import re
 import sqlite3

@@ -1,6 +1,7 @@
-"""The account of files across a whole study: what one source leaves, another part of it may read.
+"""Decides which unread files and sheets to report, across all of a study's sources.
 
-Each file is judged by itself first. `settle_account` then takes all of them together.
+Each file is first checked by itself. `settle_account` then combines the results, since a file that
+one source leaves unread may be read by another part of the study.
 """
 
 import re

@@ -1,4 +1,4 @@
-"""Holds the counts on a sheet such as "Summary" against the records on its file's other sheets."""
+"""Checks the counts on a sheet such as "Summary" against the records on the file's other sheets."""
 
 from collections.abc import Sequence
 from functools import partial

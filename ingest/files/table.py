@@ -1,4 +1,4 @@
-"""What every format is read into: rows with their lines, named columns, and batches of text."""
+"""Defines `TextTable`, which every format is read into, and helpers for rows and column names."""
 
 import re
 import unicodedata

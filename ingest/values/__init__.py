@@ -1,7 +1,7 @@
-"""Text to dates, numbers and lists of ids, a column at a time.
+"""Parses text into dates, numbers and lists of ids, a column at a time.
 
-No parser raises for a bad value. Each returns a frame, row for row with its input, of `value` and
-`error`. That is null, or the code from which `value_error` makes a finding.
+No parser raises for a bad value. Each returns a frame with a row for each input row, and the
+columns `value` and `error`. `error` is null, or a code that `value_error` turns into a finding.
 """
 
 from .dates import date_order_proofs, date_orders_shown, from_1904, half_converted, parse_dates

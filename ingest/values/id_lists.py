@@ -1,6 +1,6 @@
-"""Lists of feature ids, such as "H1, H3-H6" or "none".
+"""Parses lists of feature ids, such as "H1, H3-H6" or "none", and expands their ranges.
 
-An entry that may name several features is never taken for one: that would lose rejections.
+An entry that may name several features is never read as a single id: that would lose rejections.
 """
 
 import re

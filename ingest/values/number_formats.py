@@ -1,6 +1,7 @@
-"""What a spreadsheet shows for a value under a number format (ECMA-376 part 1, 18.8.31).
+"""Works out what a spreadsheet displays for a value under a number format.
 
-Only what can change a cell's meaning is applied. Nothing is rounded, and dates are left alone.
+The formats are specified in ECMA-376 part 1, 18.8.31. Only formatting that can change a cell's
+meaning is applied. Nothing is rounded, and dates are left alone.
 """
 
 import operator

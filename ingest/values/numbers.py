@@ -1,4 +1,4 @@
-"""Numbers and counts, with either decimal mark and any usual thousands separator."""
+"""Parses numbers and counts, with a decimal point or comma and any usual thousands separator."""
 
 import polars as pl
 

@@ -1,6 +1,6 @@
-"""One module for each file format. Each turns bytes into rows, and leaves the rest to `layouts`.
+"""Parses each supported file format into rows of cells, in which `layouts` then finds records.
 
-In the order of reading, for each kind of file:
+The modules for each kind of file, in the order in which they are used:
 
 - Text: `decoding`, `csv_parser`, `delimited`.
 - Workbooks: `workbook` reads the values. `xlsx`, `excel_binary` and `ods` read the appearance, the

@@ -1,7 +1,7 @@
-"""Splits delimited text into cells, and tells on which line each row starts.
+"""Splits CSV and other delimited text into cells, and records the line on which each row starts.
 
-Well-quoted text is parsed by polars. Any other is parsed row by row, by rules that forgive the
-quoting that people type.
+Correctly quoted text is parsed by polars. Other text is parsed row by row, by lenient rules that
+accept common hand-typed quoting mistakes.
 """
 
 import re

@@ -1,4 +1,4 @@
-"""Bytes in any usual encoding to UTF-8, in pieces that end where a line ends."""
+"""Detects a text file's encoding, and converts it to UTF-8 in chunks of whole lines."""
 
 import codecs
 import io

@@ -1,4 +1,4 @@
-"""CSV, TSV and the like: finds the separator and the header, then streams the rows."""
+"""Reads CSV, TSV and similar text: detects the separator and header, then streams the rows."""
 
 import re
 from collections import Counter

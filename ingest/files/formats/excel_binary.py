@@ -1,4 +1,7 @@
-"""The appearance of each sheet of Excel's binary workbooks: xls ([MS-XLS]) and xlsb ([MS-XLSB])."""
+"""Reads the formatting (`Appearance`) of each sheet in a binary Excel workbook, xls or xlsb.
+
+The formats are specified in [MS-XLS] and [MS-XLSB]. `workbook` reads the cell values.
+"""
 
 import io
 import re

@@ -1,4 +1,4 @@
-"""JSON and JSON Lines: finds the lists of records, and what the document says of their number.
+"""Parses JSON and JSON Lines, and finds the lists of records and any paging metadata.
 
 Numbers stay as written, so version 4.10 does not become 4.1.
 """

@@ -1,9 +1,11 @@
-"""Makes rows of JSON records. The names that the study maps decide what a list in a record gives.
+"""Flattens nested JSON records into table rows.
+
+The names that the study maps decide how a list inside a record is flattened:
 
 - A list under which results or features are mapped, as in `holes.Result`, gives a row for each
   item. Two such lists in one record give their rows one after the other.
 - Any other mapped name in a list gives its values in one cell, as `rejects.Hole` gives "H3, H7".
-- What no name maps is kept apart, to be judged as a sheet that was not read.
+- Unmapped values are kept separately, and checked for rejections like an unread sheet.
 """
 
 from collections.abc import Collection, Iterable, Iterator

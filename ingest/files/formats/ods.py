@@ -1,4 +1,7 @@
-"""The appearance of each sheet of an OpenDocument spreadsheet, by ODF 1.3 part 3."""
+"""Reads the formatting (`Appearance`) of each sheet in an OpenDocument spreadsheet (ods).
+
+The format is specified in ODF 1.3 part 3. `workbook` reads the cell values.
+"""
 
 import io
 import re

@@ -1,4 +1,7 @@
-"""The parts of a zipped workbook, and those that xlsx and xlsb share: colours and drawings."""
+"""Reads the files ("parts") inside a zipped workbook, for the xlsx, xlsb and ods readers.
+
+It also parses the parts that xlsx and xlsb have in common: colours, comments and drawings.
+"""
 
 import colorsys
 import posixpath

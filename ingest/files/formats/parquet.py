@@ -1,4 +1,4 @@
-"""Parquet files, a slice of rows at a time, and typed columns as text."""
+"""Reads Parquet files in batches of rows, and converts typed columns to text."""
 
 import json
 from collections.abc import Iterator

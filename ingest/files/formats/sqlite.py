@@ -1,4 +1,7 @@
-"""Opens a SQLite file for reading only, and lists its tables. `databases` reads the records."""
+"""Opens a SQLite file read-only, and lists and samples its tables.
+
+The samples are used to check unread tables for rejections. `databases` reads the records.
+"""
 
 import shutil
 import sqlite3

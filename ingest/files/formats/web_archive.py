@@ -1,4 +1,7 @@
-"""MHTML, the "single file web page" of SAP, Excel and browsers. A saved e-mail is much the same."""
+"""Unpacks an MHTML archive or a saved e-mail into its pages and attachments.
+
+MHTML is the "single file web page" that SAP, Excel and browsers save.
+"""
 
 import email
 import html

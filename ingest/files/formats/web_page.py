@@ -1,4 +1,7 @@
-"""The tables of a web page, and the text around them. Web systems often name one as an xls file."""
+"""Reads the tables in an HTML page, and the text around them.
+
+Web systems often export such a page with an .xls extension.
+"""
 
 import re
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,8 @@
-"""Excel and OpenDocument workbooks. Each cell is read by its own type, never by its column's.
+"""Reads the sheets of Excel and OpenDocument workbooks as tables of text.
 
-calamine reads the values. It knows nothing of how cells look, and gives an error, or a formula that
-was never calculated, as an empty cell. So a module for each format reads the sheets' appearance.
+Each cell is converted by its own type, never by its column's. The calamine library reads the
+values. It ignores formatting, and returns an error, or a formula that was never calculated, as an
+empty cell. So a separate module for each format reads the sheets' `Appearance`.
 """
 
 import io

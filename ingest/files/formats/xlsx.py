@@ -1,7 +1,8 @@
-"""The appearance of each sheet of an xlsx workbook, by ECMA-376 part 1, chapter 18.
+"""Reads the formatting (`Appearance`) of each sheet in an xlsx workbook.
 
-A sheet may have millions of cells, so patterns search its XML, and Python sees only the cells that
-they find. The patterns know the XML as Excel writes it. Any other is first rewritten in that way.
+The format is specified in ECMA-376 part 1, chapter 18. A sheet may have millions of cells, so
+regular expressions search its XML, and Python handles only the cells that match. They expect the
+XML as Excel writes it, so XML in any other style is first rewritten to match.
 """
 
 import io

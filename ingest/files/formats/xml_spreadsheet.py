@@ -1,6 +1,7 @@
-"""XML Spreadsheet 2003, which order systems still write. Any other XML is only looked through.
+"""Reads workbooks in the XML Spreadsheet 2003 format, which order systems still write.
 
-A document that declares an entity is refused, so none is ever expanded.
+Any other XML is not read as records, but its values are checked for rejections. A document that
+declares an entity is refused, so no entity is ever expanded.
 """
 
 import re

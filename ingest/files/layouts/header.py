@@ -1,4 +1,4 @@
-"""Finds the header of a plain table, and names its columns if it takes two or three rows."""
+"""Finds the header of a plain table, and builds the column names if it spans two or three rows."""
 
 import re
 from collections import Counter

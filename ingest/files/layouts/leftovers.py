@@ -1,7 +1,8 @@
-"""Judges the cells that no layout could place, for every layout and format alike.
+"""Checks the cells that a layout did not use, so that no rejection is silently skipped.
 
-A cell that holds a rejection stops the run. One that could hold a rejection raises the concern
-`unread`, until the study ignores it by name. Titles, legends, signatures and templates are notes.
+The same checks apply to every layout and format. A cell that holds a rejection stops the run. A
+cell that could hold one raises the concern `unread`, until the study ignores it by name. Titles,
+legends, signatures and blank templates are harmless, and are recorded as notes.
 """
 
 import re

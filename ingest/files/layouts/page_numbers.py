@@ -1,4 +1,4 @@
-"""What a printed or paged export says of its own pages. `pages` holds that against the folder."""
+"""Parses page markers such as "Page 1 of 2", so that `pages` can detect a missing page."""
 
 import re
 from collections import Counter, defaultdict

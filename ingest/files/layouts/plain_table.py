@@ -1,7 +1,7 @@
-"""A plain table: any titles, a header, and then records among blanks, totals, notes and footers.
+"""Extracts the records of a plain table, dropping titles, blank rows, totals, notes and footers.
 
-Only a row that is unlike a record is taken out, and `totals` or `leftovers` then judges it. Filters
-in polars leave Python only the few odd rows.
+A row is removed only if it is unlike a record, and `totals` or `leftovers` then checks it. For
+speed, polars filters select the few unusual rows, and only those are examined in Python.
 """
 
 import re

@@ -1,4 +1,7 @@
-"""Tells a table's records from its other rows: by their words, and by what its columns hold."""
+"""Classifies a plain table's rows as records, units, totals, footers, titles or notes.
+
+It goes by each row's words, and by how its cells compare with their columns' usual values.
+"""
 
 import re
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,4 @@
-"""A sheet of a workbook, or a table of a web page: rows of cells, some of them merged."""
+"""Reads the rows of a worksheet or web table as a plain table or a form, handling merged cells."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy

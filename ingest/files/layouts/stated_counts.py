@@ -1,4 +1,4 @@
-"""Adds up what a table's records hold, and holds the counts that its file states against that."""
+"""Sums a table's records, and checks the counts that the file states against those sums."""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence

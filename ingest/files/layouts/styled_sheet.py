@@ -1,7 +1,7 @@
-"""Reads a sheet's rows together with its appearance.
+"""Reads a sheet's rows together with its formatting (`Appearance`).
 
-What a line through a cell, a colour or a number format means depends on the study. So cells keep
-the values that they hold, and each such mark is stored beside them for `shaping.cell_marks`.
+The meaning of strikethrough, a colour or a number format depends on the study. So cells keep their
+values, and each such "mark" is stored in an extra column for `shaping.cell_marks` to interpret.
 """
 
 import colorsys

@@ -1,4 +1,7 @@
-"""The arithmetic of totals: which run of rows, above or below, adds up to a row's own numbers."""
+"""Finds the range of rows, above or below a given row, that adds up to that row's numbers.
+
+`totals` uses this arithmetic to tell total rows from records.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,7 +1,7 @@
-"""A table's own totals: takes them out of its records, and holds them against what was read.
+"""Detects a table's total rows, removes them from the records, and checks them against the sums.
 
-A total is known by its arithmetic and by ids that are blank or unlike the others. Where it could
-be a lot all the same, the study must say which it is.
+A total is recognized by its arithmetic, and by ids that are blank or unlike the other rows'. If a
+row could still be the record of a lot, the study must say which it is.
 """
 
 import re

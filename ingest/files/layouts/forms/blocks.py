@@ -1,4 +1,8 @@
-"""Sorts a form's tables into its own, the study's blocks, and those that nothing reads."""
+"""Classifies the tables on a paper form, and checks the unread ones for rejections.
+
+A table is part of the form's main ("own") table, or is a block, or is not read. A block is an extra
+table that the study's `blocks` setting names by the caption above it.
+"""
 
 import re
 from bisect import bisect_left

@@ -1,4 +1,4 @@
-"""Tells the header of a table on a paper form from a row of labels, and names its columns."""
+"""Finds table headers on a paper form, tells them from rows of labels, and names the columns."""
 
 import re
 from collections import Counter

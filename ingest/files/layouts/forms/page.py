@@ -1,4 +1,7 @@
-"""All that stands outside a form's tables: its labels, its verdict, and what is left over."""
+"""Reads the cells outside a paper form's tables: its labels and its overall verdict.
+
+Any remaining cells go to `leftovers`, which checks them for rejections.
+"""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence

@@ -1,6 +1,7 @@
-"""Reads one paper form as a table: each labelled cell becomes a column of every row.
+"""Reads one paper form as a flat table, with each labelled cell repeated as a column on every row.
 
-Each filled cell is claimed as a heading, a value, a total or a note, or is left to `leftovers`.
+Each non-blank cell is recorded as a heading, a value, a total or a note, or is passed to
+`leftovers` to be checked for rejections.
 """
 
 import json

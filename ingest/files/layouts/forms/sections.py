@@ -1,4 +1,4 @@
-"""Divides a sheet into sections, each with its own labels: a second form, page or zone."""
+"""Splits a sheet that holds several forms, pages or zones into sections with their own labels."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence

@@ -1,6 +1,6 @@
-"""What a form says of itself: its rows of totals, and labels such as `Holes inspected`.
+"""Parses the totals and verdicts on a paper form: total rows, and labels like `Holes inspected`.
 
-A row of totals is checked here. A label is held against the mapped records by `shaping`.
+Total rows are checked here. `shaping` checks the labels against the mapped records.
 """
 
 import re
