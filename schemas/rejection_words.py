@@ -23,6 +23,10 @@ REJECT_CELL = rf"(?i)^\W*(?:{_REJECT})\W*$"
 REJECT_HEADING = (
     rf"(?i)^(?:.* / )?(?:[\W_]|{_QUANTITY})*(?:{_REJECT})(?:[\W_\d]|{_QUANTITY}|found|y/n)*$"
 )
+# A whole heading over a count of the features that passed.
+ACCEPTED_HEADING = (
+    rf"(?i)^(?:\W|{_QUANTITY})*(?:acc|accept(?:ed)?|good|pass(?:ed)?|ok)(?:\W|{_QUANTITY})*$"
+)
 # A heading that may stand over results.
 RESULT_HEADING = rf"(?i)result|disposition|verdict|outcome|ergebnis|befund|\b(?:call|{_REJECT})\b"
 # What stands under such a heading when nothing was rejected.
@@ -34,6 +38,7 @@ NO_MARK = (
 # Prose that speaks of a crack or a rejection, and of a hone.
 _NOT_PASSED = (
     r"(?:did ?n[o']t|does not|not) (?:pass|accept|clear)\w*|unaccept\w*|alarm(?:s|ed)?|on hold|mrb"
+    r"|quarantin\w*|unserviceable|u/s"
     r"|(?:over|above|exceed\w*) (?:the )?(?:reject\w* )?(?:limit|threshold|gate)"
 )
 CRACK_WORD = (
@@ -56,6 +61,7 @@ PROSE_STEMS = (
     *("crack", "rej", "fail", "scrap", "riss", "hon", "not ", "n't", "unacc", "alarm", "hold"),
     *("mrb", "limit", "thresh", "gate", "still", "again", "indic", "void", "cancel", "delet"),
     *("disreg", "error", "invalid", "skip", "wrong", "access"),
+    *("quarant", "unserv", "u/s"),
 )
 # Prose that denies a crack or a hone, or says what is looked for. Take it out before the search.
 DENIAL = (

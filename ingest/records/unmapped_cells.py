@@ -12,6 +12,7 @@ import polars as pl
 from ...schemas.fields import CANONICAL_FIELDS, LIST_FIELDS, RESULT_FIELDS, UNIT_FIELDS, fold
 from ...schemas.findings import THIS_TABLE, Edit, Finding
 from ...schemas.rejection_words import (
+    ACCEPTED_HEADING,
     CRACK_WORD,
     DENIAL,
     HONE_WORD,
@@ -23,6 +24,7 @@ from ...schemas.rejection_words import (
     STILL_CRACKED,
     VOID_HEADING,
     VOID_WORD,
+    speaks_of_rejection,
 )
 from ...schemas.tally import ReviewItem
 from ..shaping.source_names import SourceNames
@@ -60,6 +62,7 @@ class UnmappedCells:
                 if len(rows := self._unexplained(rows, column)):
                     yield self._finding(code, column, rows)
                     break
+            yield from self._not_all_accepted(column) if is_unknown else ()
             if is_unknown and len(rows := self._contradicted(column)):
                 yield self._finding("census.unread.void", column, rows)
 
@@ -134,7 +137,27 @@ class UnmappedCells:
     def _speaking_of_cracks(self, column: TextColumn) -> pl.Series:
         prose = _TEXT.str.replace_all(DENIAL, "")
         is_honed = prose.str.contains(HONE_WORD) & (pl.col("stage") == "initial")
-        return self._rows_with_prose(column, prose.str.contains(CRACK_WORD) | is_honed)
+        rows = self._rows_with_prose(column, prose.str.contains(CRACK_WORD) | is_honed)
+        if column.is_label and len(rows):  # A form's label may be a printed instruction.
+            texts = column.text[rows]
+            return rows.filter(texts.is_in(list(filter(speaks_of_rejection, texts.unique()))))
+        return rows
+
+    def _not_all_accepted(self, column: TextColumn) -> Iterator[Finding]:
+        """A count of accepted features, which with those rejected must make up those inspected."""
+        if column.is_label or not re.search(ACCEPTED_HEADING, column.name.replace("_", " ")):
+            return
+        others = (
+            pl.max_horizontal(f"features_{kind}", pl.col(f"{kind}_features").list.len(), 0)
+            for kind in ("rejected", "reported")
+        )
+        accepted = pl.lit(column.text).cast(pl.Float64, strict=False)
+        is_short = accepted + pl.sum_horizontal(others) < pl.col("features_inspected")
+        is_compared = pl.col("result").is_null() & pl.col("status").ne_missing("abandoned")
+        if len(rows := self._mapped.fields.select((is_short & is_compared).arg_true()).to_series()):
+            values = {"column": column.name, "value": column.text[rows[0]], "count": len(rows)}
+            found = Finding.concern("census.totals_differ", column.place(rows[0]), **values)
+            yield found.fixed_by(Edit("add", (THIS_TABLE, "ignore"), column.name))
 
     def _contradicted(self, column: TextColumn) -> pl.Series:
         """The passes that this column calls void, or after which it says that the crack stayed."""

@@ -201,3 +201,24 @@ def test_a_rejection_of_two_holes_among_single_ids_stops_the_run(tmp_path):
         tally_of(tmp_path, rows, fields=RESULTS)
     rows = holes({"Hole": "5, 6"}, {"Hole": "1, 1"}, {"Hole": "1, 2"})
     assert tally_of(tmp_path, rows, fields=RESULTS).counts.crack_like == 1
+
+
+def test_features_that_were_neither_accepted_nor_rejected_are_a_concern(tmp_path):
+    names = ("Day", "SN", "Qty", "Qty Accepted", "Rej", "Notes")
+    lots = [("S1", 48, 47, 1, ""), ("S2", 40, 38, 0, ""), ("S3", 30, 30, 0, "2 u/s, quarantined")]
+    rows = [dict(zip(names, ("2024-01-15", *lot), strict=True)) for lot in lots]
+    fields = FIELDS.replace('feature_id = "Hole"', 'features_inspected = "Qty"')
+    assert concerns(tally_of(tmp_path, rows, fields=fields + 'features_rejected = "Rej"')) == [
+        ("census.totals_differ", 3, "Qty Accepted"),
+        ("census.unread.word", 4, "Notes"),
+    ]
+
+
+def test_a_forms_printed_instruction_is_no_remark(tmp_path):
+    page = "Day:,2024-01-15\nSN:,S1\n{}\n\nHole,Result\nH1,OK\nH2,OK\n"
+    study = write_study(tmp_path, {}, fields=RESULTS, source='layout = "form"')
+    (tmp_path / "exports").mkdir()
+    (tmp_path / "exports/a.csv").write_text(page.format("Criteria:,Reject any indication over 40%"))
+    (tmp_path / "exports/b.csv").write_text(page.format("Remarks:,Hole 2 cracked"))
+    raised = [each for each in check_study(study).findings if each.severity == "concern"]
+    assert {each.place.file for each in raised} == {"exports/b.csv"}
