@@ -1,8 +1,8 @@
-"""The output folder, in the order in which a run meets it.
+"""Manages the output folder and its history of runs. The modules, in the order a run uses them:
 
-`workspace` locks the folder, `kept_runs` reads its runs, and `readings` notes what each night has
-read. `vanished_rejections` carries lost rejections forward, with the help of `remapping`, and
-`row_changes` counts what came and went. `evidence_files` makes what an auditor reads, and `publish`
-keeps the new run.
+`workspace` locks the folder, `kept_runs` reads its runs, and `readings` logs each run's input.
+`vanished_rejections` uses `remapping` to find rejections that have disappeared from the sources.
+`row_changes` counts added, changed and deleted records. `evidence_files` builds the files for an
+auditor, and `publish` saves the new run.
 `diff`, `explain`, `export` and `integrity` serve the commands that look at kept runs.
 """

@@ -1,4 +1,4 @@
-"""`ndescope diff`: says which records and rules changed the result between two runs."""
+"""Implements `ndescope diff`: shows which records and rules changed the result between runs."""
 
 import difflib
 from collections.abc import Iterator, Sequence

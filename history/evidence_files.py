@@ -1,6 +1,6 @@
-"""Makes the files that an auditor reads: the report with its records, and `evidence.xlsx`.
+"""Builds the files that an auditor reads: the report with its record list, and `evidence.xlsx`.
 
-Both can be made again from a kept run, so only the latest run's stand in the output folder.
+Both can be rebuilt from a kept run, so the output folder holds only those of the latest run.
 """
 
 import hashlib

@@ -1,4 +1,4 @@
-"""`ndescope explain`: traces a form, a serial number or a feature back to its source lines."""
+"""Implements `ndescope explain`: traces a form, serial number or feature to its source lines."""
 
 from collections.abc import Iterator, Mapping
 from functools import cache, partial

@@ -1,4 +1,7 @@
-"""Finds what has been altered in an output folder or an export, by hashes and by comparison."""
+"""Detects altered files in an output folder or an exported zip, for `ndescope verify`.
+
+Files are checked against their recorded hashes, and an export's reports are rebuilt and compared.
+"""
 
 import hashlib
 import io

@@ -1,4 +1,4 @@
-"""Reads the stored runs in an output folder. That takes no lock, as they never change."""
+"""Finds and reads the finished runs under `runs/`. They never change, so no lock is needed."""
 
 import json
 from collections.abc import Sequence

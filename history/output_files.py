@@ -1,4 +1,4 @@
-"""Replaces files in the output folder atomically, so that no reader sees half of one."""
+"""Writes files to the output folder atomically, so that no reader sees a partly written file."""
 
 import os
 from collections.abc import Iterator, Mapping

@@ -1,8 +1,8 @@
-"""Notes what each night has read, before any later step can fail.
+"""Logs the input of each attempt at a run, so that a later failure cannot lose its rejections.
 
-A reading names the raw text that one attempt at a run stored, and holds its study file. The next
-run remembers the rejections of every reading since the last intact run. That covers both a night
-that stopped, and a run whose folder was later damaged or deleted.
+Each log entry, a `Reading`, lists the raw text that one attempt stored and holds its study file.
+The next run checks the rejections of every reading since the last intact run. That covers both an
+attempt that failed, and a run whose folder was later damaged or deleted.
 """
 
 import gzip

@@ -1,4 +1,7 @@
-"""Maps earlier raw text by today's study file, to find the records in it that reject something."""
+"""Maps the raw text of earlier runs again with today's study file, to recover its rejections.
+
+`vanished_rejections` compares them with today's records, to find any that have disappeared.
+"""
 
 import logging
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""Finds the rejections that have left x since the last run, with no new pass and no ruling."""
+"""Warns of rejections that are no longer crack-like, with no new pass or ruling to explain it."""
 
 from collections.abc import Iterator
 from contextlib import suppress

@@ -1,7 +1,7 @@
-"""Counts the records added, changed and deleted since a run, and holds back a large loss.
+"""Counts the records added, changed and deleted since a run, and stops on too many deletions.
 
-Only the parts in which two ledgers differ are read. A superseded record is left out, so an edit
-that arrives as a new version is a change, and the removal of an overlapping export is no loss.
+Only the Parquet files in which two ledgers differ are read. Superseded records are ignored, so a
+new version of a record counts as a change, and removing an overlapping export deletes nothing.
 """
 
 from collections.abc import Sequence

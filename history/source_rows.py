@@ -1,4 +1,7 @@
-"""Gathers the source rows that a run keeps: today's, and those of the rejections it remembers."""
+"""Collects the source cells behind each rejection and reinspection, to keep as a run's evidence.
+
+It covers today's records, and those of vanished rejections that earlier runs read.
+"""
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress

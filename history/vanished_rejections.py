@@ -1,8 +1,9 @@
 """Tracks vanished rejections: those that earlier runs read, and the sources no longer show.
 
-Each run keeps those records. The next starts from them, from that run's ledger, and from every
-reading since. If the study now maps its raw text in another way, they are made again from the
-earlier raw text, so a fixed mapping leaves none behind.
+Each run saves the records of its vanished rejections. The next run looks for vanished rejections
+among those records, that run's ledger, and the input logged since (see `readings`). If the study's
+mapping has changed, the records are rebuilt from the earlier raw text, so correcting a mapping
+leaves no false rejections behind.
 """
 
 from collections.abc import Iterator, Sequence

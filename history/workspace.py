@@ -1,4 +1,4 @@
-"""An output folder while a run works in it: the lock, the staging area and the saved work."""
+"""Opens the output folder for a run: locks it, sets up staging, and loads earlier runs' work."""
 
 import json
 import logging

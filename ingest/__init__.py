@@ -1,1 +1,1 @@
-"""Files and databases, read as text and mapped to canonical fields. Private."""
+"""Reads files and databases as text, and maps that text to ndescope's fields. Private."""

@@ -1,7 +1,7 @@
-"""The language of a study's expressions: computed columns, limits, exclusions and `[hone]`.
+"""Parses and checks a study's SQL expressions: computed columns, limits, exclusions and `[hone]`.
 
-An expression is one piece of DuckDB SQL on one row. It is parsed, checked against one list of
-syntax and functions, and bound to its columns. Only SQL that is written again from its tree runs.
+An expression is DuckDB SQL over a single row. It is parsed, checked against an allowlist of syntax
+and functions, and bound to its columns. Only SQL regenerated from the checked syntax tree is run.
 
 - `number(x)` reads text with the decimal mark of its source. Text that is not a number, or could
   be two, stops the run at its cell.

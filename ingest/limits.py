@@ -1,4 +1,4 @@
-"""The largest input that `ingest` takes. Each limit is far above real use, and is in the manual."""
+"""Sets the size limits on input. Each is far above real use, and is listed in the manual."""
 
 MAX_CELL_LENGTH = 1_000_000  # characters
 MAX_ROW_LENGTH = 16 * 2**20  # bytes of text

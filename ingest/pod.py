@@ -1,4 +1,4 @@
-"""Reads a POD study's table, wide or long, into the arrays that the mathematics takes."""
+"""Reads a probability of detection (POD) study's table, wide or long, into lists for fitting."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""Writes and renames that survive a power cut, and another program's hold on the file."""
+"""Writes files durably, and retries a rename while another program has the file open."""
 
 import errno
 import os

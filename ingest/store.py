@@ -1,6 +1,6 @@
-"""The store of tables: Parquet files known by the SHA-256 of their content, so any change shows.
+"""Stores tables as Parquet files named by their SHA-256, so that any change is detected.
 
-Earlier work is found by digests too: those of its input files, its settings and the code.
+Also computes the cache keys for reusing earlier work: digests of input files, settings and code.
 """
 
 import hashlib

@@ -1,4 +1,7 @@
-"""A batch of records as text under the source's own names, whichever layout it came in."""
+"""Defines `TextBatch`, the rows of text that pass from shaping to mapping, and text helpers.
+
+A batch has the same structure for every layout, and keeps the source's own column names.
+"""
 
 from dataclasses import dataclass, field, replace
 from typing import Literal

@@ -1,4 +1,4 @@
-"""Finds a source's URL, sets up its driver, and keeps its password out of all that is shown."""
+"""Resolves a source's database URL, creates its engine, and masks its password in messages."""
 
 import os
 import re

@@ -1,4 +1,7 @@
-"""The SQL and settings that differ between kinds of database. In a template, `{}` is a column."""
+"""Defines the SQL and driver settings for each supported database.
+
+In a SQL template, `{}` stands for a column.
+"""
 
 import hashlib
 import re

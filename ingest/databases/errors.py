@@ -1,7 +1,7 @@
-"""Sorts the faults of a database into bad settings, which stop the run, and transient ones.
+"""Classifies database errors as bad settings, which stop the run, or transient, which retry.
 
-They are sorted by their codes, since a message may quote any name. Only a failure to connect is
-read for its words, where one code or none stands for both a lost network and a refusal.
+Errors are classified by code, since a message may quote any name. The message is searched only for
+a failure to connect, where a network outage and a refused login may have the same code, or none.
 """
 
 import logging

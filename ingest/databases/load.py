@@ -1,7 +1,9 @@
-"""The incremental load: checksum every range, read those that differ, and carry over the rest.
+"""Loads database tables into the store incrementally, fetching only the rows that have changed.
 
-Each function raises `InputError` for a fault in the settings, and `ConnectionError` for a
-transient one that outlasts the retries.
+Rows are grouped into ranges of the cursor column. A range is fetched if its checksum has changed.
+
+Each function raises `InputError` for a bad setting, and `ConnectionError` for a transient error
+that outlasts the retries.
 """
 
 import logging

@@ -1,4 +1,4 @@
-"""Writes each partition's files, from the rows just read and those that the last run stored."""
+"""Writes a database's rows to Parquet files, merging fetched rows with unchanged stored rows."""
 
 import io
 import zlib

@@ -1,4 +1,4 @@
-"""Keeps PostgreSQL's tables from being emptied or replaced under a snapshot.
+"""Locks PostgreSQL tables, so that none is truncated or replaced while a snapshot reads it.
 
 To a snapshot taken before a TRUNCATE, a rewrite or a swap, the table looks empty (PostgreSQL's
 manual, "Caveats" under concurrency control). So the tables are locked before the first query takes

@@ -1,6 +1,7 @@
-"""The four queries of a load, written in the source's dialect around the user's table or query.
+"""Builds the SQL that reads a source's columns, cursor bounds, checksums and rows.
 
-The user's query is checked first: it must be one SELECT that changes and locks nothing.
+Each statement wraps the user's table or query. The user's query is checked first: it must be one
+SELECT that changes and locks nothing.
 """
 
 import logging

@@ -1,7 +1,7 @@
-"""A source's rows as ranges of its cursor, and the partitions in which the ranges are stored.
+"""Splits a table's rows into ranges of its cursor column, and groups the ranges for storage.
 
-Both follow from the source's content alone, never from what an earlier run saw. That is why an
-incremental load and a full one store the same bytes.
+The ranges and their groups (partitions) depend only on the table's content, never on an earlier
+run. So an incremental load and a full load store the same bytes.
 """
 
 import math

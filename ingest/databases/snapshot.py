@@ -1,6 +1,6 @@
-"""One read-only view of a database, in which every query sees the same rows.
+"""Reads a database in one read-only transaction, so that every query sees the same rows.
 
-`Snapshot` holds the transaction and runs SQL. `TableReader` asks it about one table or query.
+`Snapshot` holds the transaction and runs SQL. `TableReader` uses it to read one table or query.
 """
 
 import logging

@@ -1,4 +1,4 @@
-"""Converts a driver's values to text. A value's text never depends on the other rows."""
+"""Converts values from a database driver to text. A value's text never depends on other rows."""
 
 import json
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Looks at exports and drafts their study file, with a finding for each guess and open question.
+"""Drafts a study file from exported data for `ndescope init`, and marks each guess and question.
 
 In the order of the work:
 
@@ -6,11 +6,11 @@ In the order of the work:
   database's. For each group `layout` infers how its rows are laid out, and `profiling` samples it.
 - `classification` tells records from ticket logs, and `joins` finds their lookups.
   `derived_columns` adds computed columns and limits to records, and `inventory` makes the sources.
-- `field_matching` matches columns to fields, which `row_checks` and `questions` then doubt.
+- `field_matching` matches columns to fields, which `row_checks` and `questions` then check.
 - `sections` decides what each table of the study file says, and `writer` writes it as TOML.
-  The draft is then tried as `check` would read it, and gains a mark for all that this finds.
+  The draft is then read as `ndescope check` would read it, and each finding is added as a comment.
 
-`vocabulary` has the words by which all of them recognize a column or a code.
+`vocabulary` has the patterns with which these modules recognize column names and codes.
 """
 
 from .inventory import scan_database, scan_folder

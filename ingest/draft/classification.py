@@ -1,4 +1,7 @@
-"""Decides which tables are records, lookups, ticket logs and rulings, and why the rest are not."""
+"""Classifies input tables as records, lookups, ticket logs or rulings, for a draft study file.
+
+Any other table is left out, with a finding that says why.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field

@@ -1,4 +1,7 @@
-"""Drafts the computed columns and limits that a table needs to show its rejections."""
+"""Proposes computed columns and limits for tables with no plain result, status or date column.
+
+For example, it derives a result from tick boxes, or a date from the file name.
+"""
 
 import re
 from collections import Counter

@@ -1,4 +1,8 @@
-"""Matches columns to fields: by name and values, and then by what a form version lacks."""
+"""Guesses which ndescope field each source column holds, for a draft study file.
+
+Columns are matched by name and values. A leftover column may then be matched as the new name of a
+field that its form version lacks.
+"""
 
 import re
 from collections.abc import Collection, Iterable, Iterator

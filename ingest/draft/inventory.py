@@ -1,4 +1,4 @@
-"""Takes stock of a folder of exports, or of a database: its sources, and what is left out."""
+"""Scans a folder or database, and decides which `[[sources]]` a draft has and what they skip."""
 
 import os
 import re

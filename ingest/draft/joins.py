@@ -1,4 +1,4 @@
-"""Finds a table's lookups: by the foreign keys that a database declares, or by names and values."""
+"""Finds the lookup tables to join to a table, by declared foreign keys or by names and values."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence

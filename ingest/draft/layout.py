@@ -1,4 +1,4 @@
-"""Infers from a table's first rows how they are laid out, and reshapes them as records."""
+"""Infers a table's layout (wide, long or grid) from its first rows, and reshapes rows to match."""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Reads tables with no study to go by, and groups those that have the same columns."""
+"""Reads tables before any study file exists, and groups those with the same columns for a draft."""
 
 import re
 from collections import Counter

@@ -1,4 +1,4 @@
-"""Profiles the tables: each column's name, where it has values, and a sample of them."""
+"""Profiles each column (its name, sample values and type), so that a draft can guess its field."""
 
 import re
 from collections import Counter

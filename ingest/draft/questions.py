@@ -1,6 +1,7 @@
-"""Asks about each column, value and table that could lower the risk.
+"""Raises a draft's questions about columns, values and tables that could understate the risk.
 
-A question stops the run until it is settled. A warning is on what can only have raised the risk.
+A question stops the run until the user settles it. Anything that can only overstate the risk gets a
+warning instead.
 """
 
 import re

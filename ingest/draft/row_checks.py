@@ -1,4 +1,4 @@
-"""Checks the matched fields against the sampled rows, for rows that would merge or count twice."""
+"""Tests a draft's field mapping on sample rows, to find rows that would merge or count twice."""
 
 from collections.abc import Iterator, Sequence
 

@@ -1,4 +1,4 @@
-"""Builds each TOML table of a draft study file: its settings, and the comments that mark them."""
+"""Builds each TOML table of a draft study file, with comments that mark guesses and to-dos."""
 
 import re
 from collections import Counter

@@ -1,4 +1,4 @@
-"""Reads each table of a SQLite file, with the foreign keys that it declares."""
+"""Reads the tables and declared foreign keys of a SQLite file, for drafting a study file."""
 
 import sqlite3
 from collections.abc import Iterator

@@ -1,4 +1,7 @@
-"""The words that inspection forms use for fields and codes, as patterns for `reads_as`."""
+"""Recognizes fields and result codes from the column names and words that inspection forms use.
+
+The regular expressions here are matched against normalized text. See `words` and `reads_as`.
+"""
 
 import re
 from functools import lru_cache

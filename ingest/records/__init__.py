@@ -1,4 +1,4 @@
-"""Raw text to validated records. Start with `intake`, which calls the others.
+"""Turns raw text into validated records. Start with `intake`, which calls the other modules.
 
 `long_layout` pivots rows into records, `mapping` and `field_parsers` give them their fields,
 `derived_columns` adds defaults and counts, and `drift` and `record_warnings` check them.

@@ -1,4 +1,4 @@
-"""Adds to each record the defaults and counts that the rules read, as sql/models/records.sql lists.
+"""Adds to each record the defaults and counts that the rules need (see sql/models/records.sql).
 
 A record that rejects something also gets `remarks`: the text of the columns that no field maps.
 """

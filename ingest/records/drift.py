@@ -1,7 +1,7 @@
-"""Detects drift: the forms have changed, and the study file has not.
+"""Detects drift: a source column was renamed, and the study file does not know the new name.
 
-Each batch records which names hold values. Drift is a name that the study does not know, in a form
-version where a field that it could stand for has no values.
+Each batch records which column names have values. An unknown name is drift if, in the same form
+version, a field that it could stand for has no values.
 """
 
 import re

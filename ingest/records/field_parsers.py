@@ -1,7 +1,8 @@
-"""Parses each field's cells with the right parser, and reports those that cannot be used.
+"""Parses each field's cells as dates, numbers, codes or id lists, and reports invalid cells.
 
-Those may be millions, so they stay in a frame. Each row has the record's `row` and `field`, the
-cell's place and `text`, and the `error`'s code. If two columns disagree, it has the other one too.
+There may be millions of errors, so they stay in a data frame. Each row has the record's `row` and
+`field`, the cell's place and `text`, and the `error` code. If two columns disagree, it also has the
+other column's name and text.
 """
 
 from collections.abc import Callable, Iterator, Sequence

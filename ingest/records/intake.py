@@ -1,6 +1,7 @@
 """Turns a study's stored raw text into validated records, and gathers the findings about them.
 
-Each job of shaping gives some batches. They are cached, and reused while the job is unchanged.
+The work is split into jobs (see `shaping.jobs`). Each job's batches of records are cached, and
+reused while its input and settings are unchanged.
 """
 
 from collections import defaultdict

@@ -1,8 +1,8 @@
-"""Pivots name-and-value rows into records. A record's rows may lie in any of a source's files.
+"""Pivots the long layout (one row per field name and value) into records.
 
-Answers are sorted into versions of their record, by when each was saved. A later answer replaces
-only the value of the same name. The state before it stays as an earlier version, so that a
-rejection which was overwritten is still seen.
+A record's rows, or answers, may be in any of a source's files. They are grouped into versions of
+the record by the time each was saved. A later answer replaces only the value of the same name. The
+previous state is kept as an earlier version, so an overwritten rejection is still seen.
 """
 
 import math

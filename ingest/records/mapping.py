@@ -1,4 +1,4 @@
-"""Maps a batch's columns to canonical fields, form version by form version, and parses them."""
+"""Maps a batch's source columns to ndescope's fields, for each form version, and parses them."""
 
 import zlib
 from collections.abc import Collection, Sequence

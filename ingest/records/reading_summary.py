@@ -1,4 +1,4 @@
-"""Sums the account of files and cells over a study's inputs, for `audit.reading`."""
+"""Counts the files, sheets and cells that were read or skipped, for a result's `audit.reading`."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""Warnings about records that can be read and counted, but may not mean what they seem to."""
+"""Warns of records that are valid but suspicious, such as a blank serial number."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace

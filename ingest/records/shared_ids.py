@@ -1,6 +1,6 @@
-"""Finds rows that have one feature id on one day, and different readings.
+"""Finds rows with the same part, feature id and day, but different measurements.
 
-They may be different features under one label. Taken as repeats, they would lose rejections.
+They may be different features that share an id. Treating them as duplicates would lose rejections.
 """
 
 from collections.abc import Iterator

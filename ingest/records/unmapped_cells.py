@@ -1,6 +1,7 @@
-"""Looks for rejections in the cells that no field maps, and holds them against the records.
+"""Searches unmapped columns for signs of a rejection, and reports any that the records lack.
 
-This is the second half of the census. It reads only the text, and none of the mapping's logic.
+This is the second half of the census, the independent check for missed rejections. It searches the
+text itself, without using the mapping's logic.
 """
 
 import re

@@ -1,9 +1,9 @@
 """Reads engineers' rulings: from the rulings file, a filled review workbook or a log of tickets.
 
-- `rows`: one row of any of them as a ruling.
-- `ticket_logs`: a plant's own log, with its words and its lookups.
-- `review_sheets`: the columns of the review workbook, and its sheets as they come back.
-- `load`: all the rulings of a study, and the copies of them that a run keeps.
+- `rows`: parses one row of any of these as a ruling.
+- `ticket_logs`: reads a plant's ticket log, with its own decision words and lookups.
+- `review_sheets`: defines the review workbook's columns, and reads a filled-in workbook.
+- `load`: reads all of a study's rulings, and copies their files for the run to keep.
 """
 
 from .load import Rulings, read_all_rulings

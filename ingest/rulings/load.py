@@ -1,4 +1,4 @@
-"""Reads all of a study's rulings and tickets, and copies their tables for the run to keep."""
+"""Reads all of a study's rulings and tickets, and copies their files as evidence for the run."""
 
 import tempfile
 from collections.abc import Mapping, Sequence

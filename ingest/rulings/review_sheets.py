@@ -1,4 +1,4 @@
-"""The sheets and columns of the review workbook, and the rulings in one that comes back filled."""
+"""Reads the rulings from a filled-in review workbook, and defines its sheets and columns."""
 
 import re
 import zlib

@@ -1,4 +1,4 @@
-"""Turns the rows of a table into rulings, whichever kind of file they come from."""
+"""Parses and validates table rows as rulings, for rulings files, workbooks and ticket logs."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence

@@ -1,4 +1,4 @@
-"""Reads a plant's own log of tickets, in its own words and with the tables that it refers to."""
+"""Reads a plant's nonconformance tickets as rulings, using the log's own columns and lookups."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace

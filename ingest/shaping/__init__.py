@@ -1,4 +1,4 @@
-"""The steps between raw text and the field mapping. None drops or repeats a result.
+"""Reshapes raw text into rows that can be mapped to fields. No step drops or repeats a result.
 
 `jobs` divides a source into batches, and `shaper` takes each through the steps in their order:
 `raw_text` (spellings of empty, and fill-down), the layout (a grid, or `records.long_layout`),

@@ -1,10 +1,10 @@
-"""Reads cells as the person saw them: struck through, coloured, or under a number format.
+"""Interprets spreadsheet formatting ("marks"): strikethrough, fill colour and number formats.
 
 Doubt never lowers the risk. A struck rejection still counts, and any other struck value that a
 count depends on makes its record void: it adds no inspections and clears nothing.
 
-Until the layout is applied, the batch's `places` carry what was found. `with_status_and_fill` then
-turns that into columns.
+Until the layout is applied, the results are extra columns of the batch's `places`.
+`with_status_and_fill` then turns them into a status column and a `_fill` column.
 """
 
 import re

@@ -1,4 +1,4 @@
-"""Evaluates expressions on a batch: a source's computed columns, and the result of its limits."""
+"""Evaluates a source's computed columns and pass/reject limits on a batch of rows, in DuckDB."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager

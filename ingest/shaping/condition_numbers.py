@@ -1,7 +1,7 @@
-"""Evaluates `number()` for exclusions and `[hone]` at mapping, where each cell's place is known.
+"""Evaluates the `number()` calls in exclusions and `[hone]`, and adds the results to the records.
 
-`number(dia)` becomes a column of the records with that name, and is worked out just as it is in a
-computed column. The rules only compare it.
+This happens during mapping, when an error can still cite its cell. `number(dia)` is evaluated as in
+a computed column, and stored in a column of that name. The rules only compare its values.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Divides a source's stored text into the jobs that are mapped, and reused, one by one."""
+"""Splits a source's stored text into mapping jobs, each of which is run and cached separately."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Gives each row the columns of its one match in another table. No row is dropped or repeated."""
+"""Joins a lookup table to a source's rows, many to one. No row is dropped or repeated."""
 
 from collections.abc import Sequence
 from dataclasses import replace

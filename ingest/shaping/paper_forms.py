@@ -1,4 +1,4 @@
-"""The steps that only paper forms take: reading tick boxes, and checking a form's own totals."""
+"""Reads the tick boxes on paper forms, and checks a form's stated totals against its rows."""
 
 import json
 import re

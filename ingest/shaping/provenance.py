@@ -1,4 +1,4 @@
-"""Finds, in a run's raw text, every row from which a record was made."""
+"""Finds every source row from which a record was made, for `ndescope explain`."""
 
 import re
 from collections.abc import Iterator, Sequence

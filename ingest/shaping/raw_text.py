@@ -1,4 +1,4 @@
-"""Reads stored tables back as batches, with spellings of empty and fill-down applied."""
+"""Loads stored raw text as batches, blanks the values listed as `empty`, and applies fill-down."""
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence

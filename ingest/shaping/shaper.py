@@ -1,4 +1,4 @@
-"""Takes the shaping steps of one source in their order, and turns a grid into rows."""
+"""Runs one source's shaping steps in order, and unpivots the grid layout into one row per cell."""
 
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence

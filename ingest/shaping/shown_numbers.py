@@ -1,7 +1,8 @@
-"""Decides where a number is read as its format shows it, and not as its cell holds it.
+"""Decides whether to read a spreadsheet number as displayed (62%) or as stored (0.62).
 
-That is so for a percentage that a formula reads, for a list that looks like one large number, and
-for ids that differ only as shown. Any other id is read as held, since rulings name it so.
+The displayed text is used for a percentage that a formula reads, for an id list that was stored as
+one large number, and for ids that differ only in display, such as 1.1 and 1.10. Any other id is
+read as stored, since rulings refer to it that way.
 """
 
 import re

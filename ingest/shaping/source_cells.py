@@ -1,6 +1,6 @@
-"""Fetches the cells of many records at once from the raw text, less those that the study ignores.
+"""Fetches the source cells of many records at once, to show as evidence. Omits ignored columns.
 
-It reads only their own rows, and never shapes a source again, so a nightly run stays quick.
+It reads only those records' rows and does not repeat the shaping, so a nightly run stays quick.
 """
 
 import re
