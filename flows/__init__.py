@@ -1,4 +1,4 @@
-"""Each analysis as a typed function, and as a Prefect flow that takes the same steps.
+"""Provides each analysis as a typed function, and as a Prefect flow that takes the same steps.
 
 `run_study` and `descope_flow` bound a descope's risk from its inspection history, `run_pod` and
 `pod_flow` estimate a probability of detection, and `run_fracture` and `fracture_flow` grow cracks.

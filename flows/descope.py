@@ -1,4 +1,4 @@
-"""`ndescope run` as a Prefect flow. `steps/descope.py` takes the same steps without Prefect."""
+"""Defines the Prefect flow of `ndescope run`. `steps/descope.py` does the same without Prefect."""
 
 from collections.abc import Sequence
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`ndescope fracture run` as a Prefect flow, whose task runner distributes the outer loop.
+"""Defines the Prefect flow of `ndescope fracture run`, which splits the outer loop into tasks.
 
 `steps/fracture/analyses.py` takes the same steps without Prefect.
 """

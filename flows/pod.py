@@ -1,4 +1,4 @@
-"""`ndescope pod` as a Prefect flow. `steps/pod.py` takes the same steps without Prefect."""
+"""Defines the Prefect flow of `ndescope pod`. `steps/pod.py` does the same without Prefect."""
 
 from pathlib import Path
 from typing import Annotated

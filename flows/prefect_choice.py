@@ -1,4 +1,7 @@
-"""Whether a command can run as a Prefect flow, found without the slow import of Prefect."""
+"""Decides whether a command runs as a Prefect flow, avoiding Prefect's slow import if it can.
+
+It also turns the errors of an unreachable Prefect server into one clear message.
+"""
 
 import os
 import re

@@ -1,4 +1,4 @@
-"""Prefect as every flow here uses it. Import `flow` and `task` from here, so the settings apply."""
+"""Configures Prefect for every flow. Import `flow` and `task` from here, so the settings apply."""
 
 import os
 

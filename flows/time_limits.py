@@ -1,4 +1,4 @@
-"""Time limits. A run that hangs holds its folder's lock, and so would block every later night."""
+"""Parses and enforces time limits, since a hung run holds the lock and would block later runs."""
 
 import os
 import re

@@ -1,1 +1,1 @@
-"""Charts, pages and result files. Private."""
+"""Renders results as HTML pages, charts, workbooks and result files. Not a public API."""

@@ -1,4 +1,4 @@
-"""Starts the chart renderer early. Its first chart takes most of a second, on one core."""
+"""Starts the chart renderer in the background, since its first chart takes most of a second."""
 
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait

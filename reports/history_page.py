@@ -1,4 +1,4 @@
-"""`history.html`: the bound over time, and each kept run with its seal."""
+"""Renders `history.html`, which charts the bound over time and lists each run with its seal."""
 
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime

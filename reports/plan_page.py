@@ -1,4 +1,7 @@
-"""A plan's charts (the paper's figures 5 and 7) and its page."""
+"""Renders the page and charts of `ndescope plan`, which says how many inspections are needed.
+
+The charts follow figures 5 and 7 of NASA/TM-20250004074.
+"""
 
 import math
 

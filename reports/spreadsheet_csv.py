@@ -1,4 +1,4 @@
-"""CSV for people who open it in a spreadsheet."""
+"""Writes CSV that is safe to open in a spreadsheet, by escaping text that looks like a formula."""
 
 import io
 

@@ -1,4 +1,4 @@
-"""Results in plain text. This imports no charts, so it loads quickly."""
+"""Formats bounds, plans and tail fits as plain text. It imports no charts, so it loads quickly."""
 
 import math
 from typing import TYPE_CHECKING

@@ -1,4 +1,4 @@
-"""A tail fit's diagnostic plots, and its page."""
+"""Renders the page and diagnostic plots of `ndescope tail`, a fit to the largest flaw sizes."""
 
 from typing import Any
 

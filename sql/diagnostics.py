@@ -1,4 +1,4 @@
-"""Queries for warnings and concerns about the records. None of them changes a count."""
+"""Finds the warnings and concerns to raise about the counted records. It changes no count."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date

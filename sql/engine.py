@@ -1,4 +1,4 @@
-"""DuckDB as the rules use it, and the SQL files that it runs."""
+"""Opens the DuckDB connections that the rules run in, and loads and runs the SQL files."""
 
 import errno
 import os

@@ -1,4 +1,8 @@
-"""The records that bear on rejections: today's, and earlier ones that the source has lost."""
+"""Collects the records that are needed to decide each rejection's outcome.
+
+These are the records that reject a feature or follow a hone, from this run and from earlier ones.
+Each gets a `serial_or_form`, which identifies its part even if it has no serial number.
+"""
 
 import hashlib
 

@@ -1,8 +1,10 @@
-"""Works out from the condition under `[hone]` when a pass cannot be checked against it.
+"""Rewrites the study's `[hone] invalid` condition as SQL that detects missing measurements.
 
-SQL has many ways to turn a null into an answer, such as `coalesce`, `greatest`, `case` and
-`is null`. So the condition is written again, to come out null wherever its answer rests on a size
-that is blank or unreadable. A size is a field that it reads as a number, or puts in order.
+The condition says when a pass after honing is invalid, such as when the hole is oversize. A blank
+or unreadable size must not make a pass look valid, yet SQL has many ways to turn a null into an
+answer, such as `coalesce`, `greatest`, `case` and `is null`. So the rewritten condition is null
+wherever its answer depends on such a size. A size is any field that the condition converts to a
+number or compares by order.
 """
 
 from collections.abc import Iterable, Iterator

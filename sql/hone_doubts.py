@@ -1,4 +1,7 @@
-"""Finds the passes that the condition under `[hone]` could not check, or only seemed to check."""
+"""Warns of passes after honing that the study's `[hone] invalid` condition did not truly check.
+
+A size may be blank, unreadable or implausibly small, or the condition may be impossible to meet.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

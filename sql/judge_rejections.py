@@ -1,4 +1,7 @@
-"""Runs the rules on rejections. They need only the few records that reject, or come after."""
+"""Runs the SQL rules that decide each rejection's outcome, such as cleared or unresolved.
+
+They read only the few records that reject a feature or inspect it again.
+"""
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor

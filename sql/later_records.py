@@ -1,7 +1,7 @@
-"""Fetches the initial records that passed a feature on or after the day of its rejection.
+"""Fetches the initial inspections that passed a feature on or after the day it was rejected.
 
-A batch cannot set these apart when it is judged, as it does its rejections, since the rejection may
-be in another batch. They go into the rejection's story, and may be its reinspection.
+They go into the rejection's story, and may be its reinspection. Unlike rejections, they cannot be
+picked out while their batch is judged, since the rejection may be in another batch.
 """
 
 import polars as pl

@@ -1,4 +1,4 @@
-"""The ledger: every record with its fate, stored a batch at a time with that batch's totals."""
+"""Writes the ledger (every record with its fate) one batch at a time, with each batch's totals."""
 
 from datetime import date
 

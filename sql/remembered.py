@@ -1,4 +1,7 @@
-"""Finds the earlier records whose rejections today's lack, and keeps those from lowering x."""
+"""Finds rejections that earlier runs read but the sources no longer show, so they still count.
+
+It also makes sure that adding these remembered records never lowers x, the count of cracks.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path

@@ -1,7 +1,7 @@
-"""Holds today's rulings and tickets against those that earlier runs applied.
+"""Checks this run's rulings and tickets against those that earlier runs applied.
 
-A ruling of `cleared` cannot have seen a rejection that was first read after it. A ticket that
-confirmed a crack goes on counting when it leaves its log, until an engineer rules again.
+A ruling of `cleared` does not cover a rejection that was first read after it. A ticket that
+confirmed a crack still counts after it is removed from its log, until an engineer rules again.
 """
 
 from collections import Counter, defaultdict

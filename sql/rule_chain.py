@@ -1,7 +1,7 @@
-"""Joins the rules on records into a chain of views. `after_3` has the columns of the first three.
+"""Applies the record rules in order, as a chain of DuckDB views that each add one rule's flag.
 
-Also holds all the rules that apply to a record as one number, `applies`, with a bit for each
-in their order. That keeps a verdict small enough to store for every record.
+The view `after_3` has the flags of the first three rules. This module also packs a record's flags
+into the bit mask `applies`, with one bit per rule, which is small enough to store for every record.
 """
 
 from collections.abc import Iterable, Mapping, Sequence

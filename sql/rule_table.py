@@ -1,4 +1,4 @@
-"""The table of rules. Fates, labels and audits all follow from it.
+"""Lists the counting rules in the order they run. Fates, labels and audits derive from the list.
 
 A new rule is one file in `rules/` and one row in `RULES`. The file selects every row of `records`
 and adds the column `is_FATE`. It can read the columns of the rules above it, and `is_set_aside`,

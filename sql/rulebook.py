@@ -1,4 +1,4 @@
-"""All that the SQL rules need from a study: its file, its parsed conditions, and its rulings."""
+"""Bundles what the SQL rules need from a study: its settings, parsed conditions and rulings."""
 
 import re
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,6 @@
-"""Refuses rows that may be either edits of one record or separate records, and says what to map.
+"""Stops the run if rows could be either edits of one record or separate records.
+
+The error suggests the columns to map in order to tell the rows apart.
 
 `checks/tied_rows.sql` finds them. Counting them either way would be a guess.
 """

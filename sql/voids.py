@@ -1,4 +1,4 @@
-"""Rulings that void records: the condition that they make, and the records that each one finds."""
+"""Turns the rulings that void records into a SQL condition, and counts the records each voids."""
 
 from collections import defaultdict
 from collections.abc import Sequence

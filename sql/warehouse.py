@@ -1,6 +1,8 @@
-"""`warehouse.duckdb`: the last run's raw text, ledger and rejections, for people to query.
+"""Writes `warehouse.duckdb`, a database of the last run's raw text, ledger and rejections.
 
-No run reads it or holds it open, so whoever queries it can never block one.
+The file is only for people to query. It is not the folder `warehouse/`, which is the store of
+Parquet files that runs read and write. The file copies its rows from that folder or, for a large
+study, has views onto it. No run reads the file or holds it open, so a query can never block a run.
 """
 
 from collections.abc import Sequence

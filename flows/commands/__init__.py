@@ -1,1 +1,1 @@
-"""The commands that use the steps but are not flows, and keep no run."""
+"""Implements the commands that reuse the steps without Prefect, and add no run to the history."""

@@ -1,4 +1,4 @@
-"""`ndescope check`: counts a study as a run would, says how, and keeps nothing."""
+"""Implements `ndescope check`, a dry run that counts a study, explains how, and saves nothing."""
 
 import textwrap
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""`ndescope init`: from a folder of exports, or a database, to a draft of the study file."""
+"""Implements `ndescope init`, which drafts a study file from a folder of exports or a database."""
 
 from collections.abc import Sequence
 from functools import partial

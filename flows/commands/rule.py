@@ -1,4 +1,4 @@
-"""`ndescope rule`: adds the rulings in a filled review workbook to the study's rulings file."""
+"""Implements `ndescope rule`, which adds a review workbook's rulings to the rulings file."""
 
 import codecs
 import csv

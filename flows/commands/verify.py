@@ -1,4 +1,4 @@
-"""`ndescope verify`: checks that nothing was altered, and recomputes a run from its raw text."""
+"""Implements `ndescope verify`, which checks the hashes and recomputes a run from its raw text."""
 
 import math
 import tempfile

@@ -1,4 +1,4 @@
-"""The addresses that alerts go to. Each holds a secret, so nothing here is ever shown or logged."""
+"""Parses the URLs that alerts are sent to. Each contains a secret, so none is shown or logged."""
 
 import logging
 import os

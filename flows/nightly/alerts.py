@@ -1,4 +1,4 @@
-"""Finds the alerts of a run: what has changed since an earlier run that someone should know."""
+"""Compares a run with an earlier one, and builds an alert for each change that needs attention."""
 
 import math
 from collections import Counter

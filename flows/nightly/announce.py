@@ -1,4 +1,4 @@
-"""Announces a finished run: its alerts as events and as messages, and a summary artifact."""
+"""Sends a finished run's alerts as Prefect events and messages, and publishes its summary."""
 
 import re
 import textwrap

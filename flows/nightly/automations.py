@@ -1,7 +1,8 @@
-"""The Prefect server's automations, which tell of a run that failed, died or never started.
+"""Sets up the Prefect automations that send a message when a run fails, dies or never starts.
 
-The server sends them through Apprise, which honours its proxy settings as its webhook action does
-not. It tries each message once, so `ndescope serve` sends again those that it could not deliver.
+The server sends the messages through Apprise, which honours the server's proxy settings, unlike
+Prefect's webhook action. The server tries each message only once, so `ndescope serve` resends any
+that were not delivered.
 """
 
 import json

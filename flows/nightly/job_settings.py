@@ -1,4 +1,7 @@
-"""A deployment's addresses and retries, kept in a Secret block and never in its parameters."""
+"""Stores a deployment's alert addresses and retry settings in a Prefect Secret block.
+
+The addresses contain secrets, so they are never put in the deployment's parameters.
+"""
 
 import hashlib
 import os

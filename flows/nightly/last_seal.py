@@ -1,7 +1,8 @@
-"""Keeps a deployment's last seal in Prefect, and refuses an output folder that lacks it.
+"""Detects a wrong or rolled-back output folder, by keeping the last run's seal in Prefect.
 
-The folder is the only memory of rejections that the sources have lost, and cannot itself show that
-it is the wrong one: an unmounted share, an emptied folder and a restored copy all look sound.
+A folder that lacks that seal is refused. The folder is the only record of rejections that the
+sources have lost, and it cannot be checked by itself: an unmounted share, an emptied folder and a
+restored backup all look valid.
 """
 
 import hashlib

@@ -1,4 +1,4 @@
-"""Sends the nightly job's messages: to its addresses, and as Prefect events."""
+"""Delivers the nightly job's messages to webhooks, chat and e-mail, and sends Prefect events."""
 
 import math
 import time

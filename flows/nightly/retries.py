@@ -1,6 +1,6 @@
-"""Schedules a failed night again, and finds out whether a good run ends a series of failures.
+"""Schedules retries of a failed nightly run, and raises an alert when the job recovers.
 
-Each try is a flow run of its own, so no worker and no lock is held during the wait.
+Each retry is a separate flow run, so no worker and no lock is held during the wait.
 """
 
 import hashlib

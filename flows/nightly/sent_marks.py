@@ -1,7 +1,7 @@
-"""Notes the last run whose alerts were delivered: as events, and to each address.
+"""Records the last run whose alerts were delivered, both as events and to each address.
 
-Alerts are measured from there, so neither a run by hand nor a failed night swallows one. The file
-is in the output folder, and moves with it.
+New alerts are computed against that run, so none is lost to a manual run or a failed night. The
+record is a file in the output folder, and moves with it.
 """
 
 import json

@@ -1,4 +1,4 @@
-"""`ndescope serve`: runs a study on a schedule on this machine, and sets up its alerts."""
+"""Implements `ndescope serve`, which runs a study here on a schedule and sets up its alerts."""
 
 import asyncio
 import math

@@ -1,4 +1,4 @@
-"""`ndescope verify` as a Prefect flow, which `ndescope serve` schedules beside the nightly one."""
+"""Defines the Prefect flow of `ndescope verify`, which `ndescope serve` runs on a schedule."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,1 +1,1 @@
-"""The work of each flow as plain functions, which run without Prefect."""
+"""Implements each flow's steps as plain functions, which run without Prefect."""

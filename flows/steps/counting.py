@@ -1,4 +1,4 @@
-"""The steps from a study file to its counts. Each is one task in the Prefect flow."""
+"""Implements the steps from reading a study file to counting it. Each is one Prefect task."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress

@@ -1,4 +1,4 @@
-"""The main job as plain calls. `flows/descope.py` takes the same steps as Prefect tasks."""
+"""Runs a descope study without Prefect. `flows/descope.py` runs the same steps as tasks."""
 
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta

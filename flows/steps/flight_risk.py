@@ -1,4 +1,7 @@
-"""A study's flight risk: from its POD study and crack growth case to a probability of failure."""
+"""Estimates the probability of failure in flight, with the inspection and without it.
+
+It combines the flaw sizes that a study found with the study's POD curves and crack growth case.
+"""
 
 import hashlib
 import math

@@ -1,4 +1,4 @@
-"""The step that reads each source's files or database, and stores their raw text."""
+"""Reads each source's files or database, and stores their raw text."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor

@@ -1,4 +1,4 @@
-"""A POD study as plain calls. `flows/pod.py` takes the same steps as Prefect tasks."""
+"""Runs a POD study without Prefect. `flows/pod.py` runs the same steps as tasks."""
 
 import os
 from dataclasses import replace

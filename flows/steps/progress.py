@@ -1,4 +1,4 @@
-"""Progress of a long step: a bar at a terminal, and plain log lines elsewhere."""
+"""Shows a long step's progress: as a bar in a terminal, and as log lines elsewhere."""
 
 import logging
 import sys

@@ -1,4 +1,4 @@
-"""From a file of flaw sizes to a tail estimate and its report."""
+"""Implements `ndescope tail`, which fits the tail of a file's flaw sizes and writes a report."""
 
 from collections.abc import Callable
 from pathlib import Path

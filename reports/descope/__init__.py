@@ -1,4 +1,4 @@
-"""The report of a study, and its summary for the terminal."""
+"""Renders a descope study's HTML report, and its summary for the terminal."""
 
 from .document import render_report, summary
 

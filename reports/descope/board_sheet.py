@@ -1,4 +1,7 @@
-"""What the board sheet says: the margin, why its population governs, and the rows of status."""
+"""Writes the text of the board sheet, the report's one-page summary for a review board.
+
+It gives the margin to the next likelihood level, why a population governs, and five status rows.
+"""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace

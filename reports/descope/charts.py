@@ -1,4 +1,4 @@
-"""The charts of a study's report: time history, control charts, parts and flaw exceedance."""
+"""Builds a study report's charts: time history, control charts, parts and flaw exceedance."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""A study's result as a page with charts and tables, and as a summary in plain text."""
+"""Renders a study's result as an HTML report, and as a summary in plain text."""
 
 import math
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,8 @@
 """Renders a report's record search, and the sections that link to the run's other files.
 
-The page is drawn once, with empty slots. They are filled one way for the top of the output folder,
-another for the run's own folder, and a third for an export, which refills those of the kept page.
+The page is rendered once, with empty slots for these sections. The slots are then filled to suit
+where each copy goes: the top of the output folder, the run's own folder, or an export. An export
+refills the slots of the run's kept page.
 """
 
 import base64

@@ -1,1 +1,1 @@
-"""The reports of `ndescope fracture`."""
+"""Renders the reports of `ndescope fracture`."""

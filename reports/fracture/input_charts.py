@@ -1,4 +1,7 @@
-"""Charts of inputs, test data and single cracks, after figures 6 to 19 of Shimizu et al."""
+"""Builds the crack growth reports' charts of inputs, test data and single cracks.
+
+They follow figures 6 to 19 of Shimizu et al.
+"""
 
 import math
 from collections.abc import Iterable, Sequence

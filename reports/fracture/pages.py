@@ -1,4 +1,4 @@
-"""Chooses each result's template and charts, and renders its page."""
+"""Renders the HTML report of a crack growth result, choosing its template and charts by type."""
 
 from collections.abc import Mapping
 

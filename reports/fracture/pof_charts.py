@@ -1,5 +1,7 @@
-"""Charts of a probability of failure. The first two follow figure 17 of Shimizu et al., and
-`steps` its figure 11."""
+"""Builds the crack growth reports' charts of the probability of failure (POF).
+
+`cumulative_and_per_flight` follows figure 17 of Shimizu et al., and `steps` follows figure 11.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence

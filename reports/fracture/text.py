@@ -1,4 +1,4 @@
-"""The sentences and numbers that the terminal and the page share."""
+"""Formats crack growth results as sentences and numbers, for the terminal and the HTML report."""
 
 import math
 

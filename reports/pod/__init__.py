@@ -1,4 +1,4 @@
-"""The reports of `ndescope pod`: `pages`, their `charts` and `checklist`, and terminal `text`."""
+"""Renders the HTML reports and terminal text of `ndescope pod` (probability of detection)."""
 
 from .pages import report_files
 from .text import AnyResult, summary

@@ -1,4 +1,4 @@
-"""The charts of the POD reports.
+"""Builds the charts of the probability of detection (POD) reports.
 
 A chart has one list of rows, each with a `role` that says which layer draws it, so that it can be
 split into a panel for each inspector. Users' text is only ever a value in those rows, or a title.

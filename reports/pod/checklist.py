@@ -1,4 +1,7 @@
-"""The checklist of NASA/TM-20220013822, appendix E, with its numbers and shortened wording."""
+"""Fills in the POD study checklist of NASA/TM-20220013822, appendix E, from a study's result.
+
+The items keep their original numbers, and their wording is shortened.
+"""
 
 from ...risk.pod import PodResult
 from ...risk.pod.curve_study.false_calls import FALSE_CALL_LIMIT

@@ -1,4 +1,4 @@
-"""What `ndescope pod` prints, and numbers as both the terminal and the page show them."""
+"""Formats POD results for the terminal, and formats numbers for both it and the HTML report."""
 
 from collections.abc import Sequence
 from decimal import Decimal

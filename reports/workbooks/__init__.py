@@ -1,1 +1,1 @@
-"""The Excel workbooks that a run writes. Text from users is always written as text."""
+"""Writes a run's Excel workbooks. Users' text is always stored as text, never as a formula."""

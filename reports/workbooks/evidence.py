@@ -1,4 +1,4 @@
-"""`evidence.xlsx`: a run's records and rejections, with live formulas that recount its result."""
+"""Writes `evidence.xlsx`: a run's records and rejections, with formulas that recount its result."""
 
 from dataclasses import dataclass
 from typing import Any

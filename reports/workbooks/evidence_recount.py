@@ -1,4 +1,4 @@
-"""The first sheet of `evidence.xlsx`: formulas that count n and x again and work out the bound.
+"""Writes the Recount sheet of `evidence.xlsx`, whose formulas recompute n, x and the bound.
 
 Each formula is stored with its value, since Excel's protected view does not calculate.
 """

@@ -1,6 +1,7 @@
-"""The table of source rows in `evidence.xlsx`: each rejection's records, with a column for a name.
+"""Builds the "Source rows" sheet of `evidence.xlsx`: the raw cells of each rejection's records.
 
-One filter on a column such as a final diameter then checks every clearance at once.
+Each source column gets its own column, so that a reviewer can check every cleared rejection at once
+by filtering on, say, the final diameter.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Writes a workbook that holds large tables, which XlsxWriter can only do cell by cell.
+"""Writes workbooks with large tables faster than XlsxWriter, which writes one cell at a time.
 
 The quick way has polars make the rows' XML, and splices it into XlsxWriter's output. That output is
 no public interface, so it is checked first, and if it is not as expected XlsxWriter writes every

@@ -1,4 +1,4 @@
-"""The workbooks' cell styles, and the columns of `evidence.xlsx`."""
+"""Defines the workbooks' cell styles, and the columns of `evidence.xlsx`."""
 
 from typing import Any, NamedTuple
 

@@ -1,4 +1,4 @@
-"""`review.xlsx`: every rejection with its evidence, laid out for an engineer to rule on."""
+"""Writes `review.xlsx`, which lists each rejection with its evidence for an engineer to rule on."""
 
 from collections import defaultdict
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""The figures of a result against which `evidence.xlsx` checks its recount."""
+"""Defines the reported numbers against which `evidence.xlsx` checks its recount."""
 
 from pydantic import BaseModel, ConfigDict
 

@@ -1,5 +1,6 @@
--- Audit: one row per rejection that was read, and is neither in the result nor accounted for. The audit
--- passes if there are no rows. It is written from the records alone, and shares no step with the rules.
+-- Checks that every rejection that was read is in the result or is accounted for. Returns one row
+-- per violation, so the audit passes if there are no rows. It works from the records alone, and
+-- shares no step with the rules.
 with named as (
     select
         unit,

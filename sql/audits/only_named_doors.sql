@@ -1,6 +1,6 @@
--- Audit: a rejection may leave the count of cracks (x) only by a reinspection, a ruling or a scope rule.
--- These are its "doors". One row per rejection that left by any other, or without the record, ruling or
--- reason that its door needs. The audit passes if there are no rows.
+-- Checks that a rejection leaves the count of cracks (x) only by one of the three "doors": a
+-- reinspection, a ruling or a scope rule. Returns one row per rejection that left any other way, or
+-- without the record, ruling or reason that its door needs. The audit passes if there are no rows.
 select *
 from account
 where (

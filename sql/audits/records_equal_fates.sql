@@ -1,6 +1,7 @@
--- Audit: one row per source whose rows read, records made and fates given do not agree, or whose
--- rejections did not all reach the rules on rejections. A fate must be in the table of rules. The audit
--- passes if there are no rows.
+-- Checks that no record was lost between reading and counting. Returns one row per source whose
+-- counts of rows read, records made and fates given disagree, or whose rejections did not all reach
+-- the rules on rejections. Only fates in the rule table count. The audit passes if there are no
+-- rows.
 with judged as (
     select
         source_index,

@@ -1,12 +1,13 @@
--- One row per set of rows that would be versions of one record, but are probably different records.
--- They are in one table, and nothing says which is the later. Any such set stops the run.
+-- Finds rows that would be treated as versions of one record, but are probably different records:
+-- they are in the same table, and nothing says which is the later. Returns one row per such set.
+-- Any such set stops the run.
 with versions as (
     select
         *,
         row(source_index, source, form_id, stage, lower(feature_id), part_number, serial_number, feature_group)
             as same_record
     from records
-    -- A struck row is plainly the earlier.
+    -- A struck-out row is clearly the earlier version, so it is not a tie.
     where form_id is not null and not is_quarantined and (status = 'abandoned' and updated_at is null) is not true
 ),
 

@@ -1,5 +1,5 @@
--- One row per form, stage, unit and feature whose standing record differs between two ledgers. Where a record
--- stands in its file does not matter, and a superseded one has no part in the result.
+-- Compares two runs' ledgers, and returns one row per form, stage, unit and feature whose current
+-- record differs. Superseded records, and a record's position in its file, are ignored.
 with both_runs as (
     select 'old' as run, * from old_ledger
     union all by name
@@ -12,7 +12,7 @@ standing as (
         min(coalesce(
             'form ' || form_id, 'the row of ' || concat_ws(' / ', part_number, serial_number, inspected_at::date)
         )) as name,
-        -- A row with no form id is known only by what it says.
+        -- A row with no form id can be identified only by its values.
         row(
             form_id, stage, part_number, serial_number, feature_group, lower(feature_id),
             if(form_id is null, inspected_at, null)

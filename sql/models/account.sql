@@ -1,5 +1,6 @@
--- One row per group of rejections that were read, with the door by which they left x. Those that are
--- still in x have the door `crack_like`, and a scope rule's door has the rule's name.
+-- Accounts for every rejection that was read, with one row per group of rejections and the door by
+-- which it left the count of cracks (x): `reinspection`, `ruling` or `scope`. Rejections that are
+-- still in x have the door `crack_like`. For the door `scope`, `scope_rule` names the rule.
 select
     unit,
     feature,

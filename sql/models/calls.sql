@@ -1,5 +1,8 @@
--- One row per record and named feature that is ever rejected: what the record says of it. A form that
--- does not name all its rejections leaves open which features passed, so it passes none by name.
+-- Lists the calls on each feature that was ever rejected, so that later rules can tell whether it
+-- passed afterwards. A "call" is one inspection record's verdict on one named feature: reject,
+-- report or pass. There is one row per record and feature, with the worst verdict if the record
+-- gives several. A form that does not name all its rejections gives no pass or report calls, since
+-- any of its features could be one of the rejected ones.
 with said as (
     select record_id, 1 as severity, unnest(rejected_ids) as feature_id from evidence
     union all

@@ -1,6 +1,7 @@
--- One row per rejected feature and record that bears on it: each that rejects it, each reinspection, and
--- each other record from the day of its first rejection on. A unit's unnamed rejections are one feature.
--- A form that does not say which features it covers is `silent` on a named one.
+-- Builds the timeline of each rejected feature, with one row per feature and related record: each
+-- record that rejects it, each reinspection, and any other record from the day of its first
+-- rejection on. A unit's unnamed rejections are treated as one feature. A form that does not list
+-- the features it covers gets the verdict `silent` on a named feature.
 with rejected as (
     select
         unit,
@@ -40,5 +41,5 @@ select
 from said
 inner join evidence using (record_id)
 inner join rejected on evidence.unit = rejected.unit and said.feature is not distinct from rejected.feature
--- A superseded record has lost its passes, but an invalid hone that is remembered still counts.
+-- A superseded record's passes are dropped, but an invalid hone from an earlier run still counts.
 where verdict = 'reject' or is_reinspection and is_remembered or (not is_superseded and (is_hone or inspected_at::date >= first_day))

@@ -1,7 +1,8 @@
--- One row per record that bears on a rejection: it rejects something, follows a hone, or passes a feature
--- that had been rejected. A record `is_remembered` if an earlier run read it, and the source no longer
--- shows it. It `is_reinspection` if it follows a hone or is a rescan, and is neither superseded,
--- excluded, abandoned nor incomplete. Of remembered records, only an invalid pass is one.
+-- Prepares the records from which the outcomes of rejections are decided. Has one row per record
+-- that rejects something, follows a hone, or passes a feature that had been rejected. A record
+-- `is_remembered` if an earlier run read it, and the source no longer shows it. It
+-- `is_reinspection` if it follows a hone or is a rescan, and is not superseded, excluded, abandoned
+-- or incomplete. A remembered record counts as a reinspection only if it is an invalid pass.
 with named_on_form as (
     select
         unit,

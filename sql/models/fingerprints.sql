@@ -1,6 +1,7 @@
--- One row per rejected feature, with a fingerprint of its records that a ruling can quote. Rulings that
--- users keep hold these, so how they are made must never change. Files, lines and times of edit play no
--- part, and nor do copies. The three parts are hashes of:
+-- Hashes each rejected feature's records into a fingerprint. A ruling stores it, so that a later
+-- change to the records can be detected. Users' ruling files hold these fingerprints, so the way
+-- they are computed must never change. File names, line numbers, edit times and duplicates do not
+-- affect them. The three parts are hashes of:
 --
 --   calls    what each form said of the feature, at what stage and when
 --   names    the names of the further fields that the study maps

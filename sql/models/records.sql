@@ -1,4 +1,5 @@
--- One row per record, as the rules read it. It has the mapped fields of schemas/records.py, and:
+-- Defines the table that the rules read, with one row per record. It has the mapped fields of
+-- schemas/records.py, and:
 --
 --   record_id       its number in this run
 --   source_index    which of the study's [[sources]] it is from, counted from 0

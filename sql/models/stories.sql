@@ -1,5 +1,6 @@
--- One row per initially rejected feature: the fields of the record that it is known by, its outcome
--- and ruling, and its story. `all_records` has a line for each of its records, for the review workbook.
+-- Builds the final table of rejections, with one row per initially rejected feature: the fields of
+-- the record that identifies it, its outcome and ruling, and its story (its history in sentences).
+-- `all_records` has a line for each of its records, for the review workbook.
 with described as (
     select
         events.*,

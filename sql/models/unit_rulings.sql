@@ -1,4 +1,5 @@
--- One row per ruling and the unit that it names. A named feature is compared without regard to case.
+-- Joins each ruling to the unit that it names, with one row per match. Feature ids are lowercased,
+-- so that they are compared without regard to case.
 select
     units.unit,
     lower(rulings.feature_id) as feature,

@@ -1,1 +1,1 @@
-"""What makes the rules quick. Nothing here may change a count."""
+"""Speeds up the counting rules. Nothing here may change a count."""

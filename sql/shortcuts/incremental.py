@@ -1,4 +1,4 @@
-"""Gives each record its fate, redoing only what a change touches."""
+"""Gives each record its fate, reusing the last run's fates for records that no change affects."""
 
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor

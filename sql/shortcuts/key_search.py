@@ -1,4 +1,4 @@
-"""Finds the records that share a rule's keys, so that the rule need not see the others.
+"""Finds the records that share a rule's partition key, so that the rule can skip all the others.
 
 Only hashes of the keys are compared here. The rule then compares the fields themselves, so a chance
 collision costs only time. Each function reads the view `after_0`, which holds all the records.

@@ -1,7 +1,7 @@
-"""Reads from a rule's SQL which records it compares. Every shortcut follows from that.
+"""Parses a rule's SQL to find the keys by which it compares records, which the shortcuts need.
 
-A rule compares records through its windows, so each `partition by` is a key. What is derived here
-errs only on the wide side: a term or a condition that is not plain SQL on one record is left out.
+A rule compares records through its windows, so each `partition by` is a key. A derived key may
+match too many records, never too few: any term or condition that needs other records is left out.
 A rule in any other form than these is not analysed, and gets a full pass on every run:
 
 - it selects `*` from `records`, through any CTEs, and neither groups nor limits;

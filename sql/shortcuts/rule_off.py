@@ -1,4 +1,4 @@
-"""Finds n and x with each rule switched off, without counting the study again for each.
+"""Computes what n and x would be with each rule switched off, without a full recount per rule.
 
 A rule that is off sets no record aside. Later rules see that through `is_set_aside`.
 """

@@ -1,1 +1,1 @@
-"""`ndescope fracture` as plain calls: `analyses` grows cracks, and `fitting` prepares a case."""
+"""Runs `ndescope fracture` without Prefect: `analyses` grows cracks, and `fitting` fits inputs."""

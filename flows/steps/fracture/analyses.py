@@ -1,4 +1,7 @@
-"""Crack growth in one part or a system. `flows/fracture.py` takes the same steps as tasks."""
+"""Runs the crack growth analyses of one part or a system of parts, without Prefect.
+
+`flows/fracture.py` runs the steps of `run_fracture` as Prefect tasks.
+"""
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager

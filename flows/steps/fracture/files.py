@@ -1,4 +1,4 @@
-"""What the crack growth commands read and write: cases, spectra, tables of numbers and reports."""
+"""Reads the crack growth commands' cases, spectra and tables, and writes their reports."""
 
 import hashlib
 import re

@@ -1,4 +1,4 @@
-"""Inputs for a case, from data: `fracture fit`, `eifs`, `rates` and `flaws`, in that order."""
+"""Fits a crack growth case's inputs to data, for `fracture fit`, `eifs`, `rates` and `flaws`."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
