@@ -1,4 +1,4 @@
-"""The mathematics: numbers in, frozen results out. Read it in this order.
+"""Computes the statistics, from numbers to immutable results. Read it in this order.
 
 - From counts: `bounds`, then `assumptions`, which tests for unlike groups and clustered cracks.
 - Over time: `process_control` for the verdict, `control_charts`, and `planning`.

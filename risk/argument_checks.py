@@ -1,4 +1,4 @@
-"""Checks on the numbers that the public functions take. Each error quotes the bad value."""
+"""Validates the numeric arguments of the public functions. Each error quotes the bad value."""
 
 import numpy as np
 from numpy.typing import ArrayLike

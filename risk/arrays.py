@@ -1,4 +1,4 @@
-"""The kinds of array that the mathematics passes around."""
+"""Defines type aliases for the NumPy arrays used throughout `risk`."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,7 +1,7 @@
-"""Tests of what the bound assumes: that groups share one rate, and that cracks come singly.
+"""Tests the bound's assumptions: that groups share one rate, and that cracks do not cluster.
 
-Each has the same null hypothesis, that rejections fall on inspections at random. `shuffle` draws
-from it, for these tests and for those of `process_control`.
+Both tests have the null hypothesis that rejections fall on inspections at random. `shuffle` draws
+random permutations under that hypothesis, for these tests and for `process_control`.
 """
 
 import math

@@ -1,4 +1,7 @@
-"""Bisection, of many intervals at once. For one root of a smooth function, use SciPy's `brentq`."""
+"""Finds where a condition changes between true and false, by bisecting many intervals at once.
+
+For a single root of a smooth function, use SciPy's `brentq`.
+"""
 
 from bisect import bisect_left
 from collections.abc import Callable

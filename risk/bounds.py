@@ -1,4 +1,4 @@
-"""Upper bounds on the rejection rate, and the scales of nines and likelihood for reading them."""
+"""Computes upper confidence bounds on the rejection rate, with their nines and risk levels."""
 
 import math
 from bisect import bisect_right

@@ -1,6 +1,7 @@
-"""Watching a rare rate: p, g and CUSUM charts, and a sequential test that may be read nightly.
+"""Computes p, g and CUSUM control charts, and a sequential test for a rise in a rare rate.
 
-The charts only show where to look. The verdict on a history is that of `process_control`.
+The sequential test stays valid when repeated nightly. The charts only show where to look:
+`process_control` decides whether a history is stable.
 """
 
 import math

@@ -1,7 +1,7 @@
-"""Estimates the flaw sizes that a process makes, from those that its inspection found.
+"""Estimates exceedance curves (flaw count against size) from the flaws that an inspection found.
 
-After Shimizu and others: a find below the detectable size stands for 1/POD flaws, and a larger one
-for itself. Beyond the body of the finds the curve is a Pareto tail, straight on log-log axes.
+After Shimizu and others: a found flaw below the detectable size counts as 1/POD flaws, and a larger
+flaw counts once. At the largest sizes the curve is a Pareto tail, straight on log-log axes.
 """
 
 import math

@@ -1,4 +1,7 @@
-"""From the flaws in the inspected features to the chance that one feature fails in flight."""
+"""Computes a feature's probability of failure (POF) in flight, with and without inspection.
+
+It runs the crack growth analysis on the flaw size distributions that `exceedance` estimates.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""The generalized Pareto likelihood of excesses over a threshold.
+"""Fits a generalized Pareto distribution to excesses over a threshold, and bounds its tail.
 
 With θ = shape / scale held fixed, log(1 + θy) / θ is exponential with mean `scale`. So the best
 scale has a closed form, and every search here is over θ alone, on a grid: it needs no starting

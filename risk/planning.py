@@ -1,4 +1,4 @@
-"""How many inspections a target takes, and how many to keep in order to notice a rise."""
+"""Computes the sample sizes needed to reach a target bound, and to detect a rise in the rate."""
 
 import math
 from collections.abc import Sequence

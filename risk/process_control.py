@@ -1,4 +1,4 @@
-"""Whether a rejection rate held steady over time, by a likelihood-ratio scan over its bins."""
+"""Tests whether a rejection rate is constant over time, by a likelihood-ratio scan statistic."""
 
 from bisect import bisect_left
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The chance of a flaw above the critical size, from the sizes of the flaws that were found."""
+"""Estimates the chance of a flaw above the critical size, by a Pareto fit to measured sizes."""
 
 import math
 from collections.abc import Iterator

@@ -1,10 +1,10 @@
-"""From a tally of records to the whole result of a study. Read it in this order.
+"""Turns a study's tally of records into its full risk assessment. Read it in this order.
 
 - `assess` puts the result together, and `result` defines it.
-- `groups` and `context` give the figures that stand beside the bound.
-- `timeline` lays the counts out in time, for the tests and control charts of `stability`.
-- `checklist` judges the finished figures, and `decision` picks the population that governs.
-- `concerns` lists what weakens them, and `audit_trail` says how they arose.
+- `groups` and `context` compute per-group bounds and the supporting estimates.
+- `timeline` bins the counts by date, for the tests and control charts of `stability`.
+- `checklist` checks the method's conditions, and `decision` picks the governing population.
+- `concerns` lists what weakens the result, and `audit_trail` traces n and x to the inputs.
 """
 
 from .assess import assess_risk

@@ -1,4 +1,4 @@
-"""Works out a study's result, one key of result.json after another."""
+"""Runs each step of the risk assessment on a study's tally, to build result.json's content."""
 
 from dataclasses import replace
 from typing import Literal

@@ -1,4 +1,4 @@
-"""The trail from the input files to n and x, as result.json holds it."""
+"""Builds the audit section of result.json, which traces n and x back to the input files."""
 
 import dataclasses
 import platform

@@ -1,4 +1,4 @@
-"""The conditions of the method: each is shown by data, attested, or open."""
+"""Builds the checklist of the NASA method's conditions, each shown by data, attested, or open."""
 
 import re
 from typing import Literal, NamedTuple

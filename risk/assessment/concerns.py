@@ -1,4 +1,7 @@
-"""The reasons not to take a result at face value. `schemas/messages/concerns.toml` words them."""
+"""Finds a result's concerns: the reasons not to take its bound at face value.
+
+The message texts are in `schemas/messages/concerns.toml`.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict

@@ -1,4 +1,4 @@
-"""The figures beside the bound: for whole parts, for missed flaws, and from flaw sizes."""
+"""Computes supporting estimates: the risk per part, with missed flaws, and from flaw sizes."""
 
 import math
 from collections.abc import Sequence

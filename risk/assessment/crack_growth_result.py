@@ -1,4 +1,4 @@
-"""The part of a study's result that comes from its POD study and its crack growth case."""
+"""Defines the section of a study's result that comes from its POD study and crack growth case."""
 
 from dataclasses import dataclass
 from typing import Literal

@@ -1,7 +1,7 @@
-"""The governing population, its bound for a feature and for a physical part, and its margin.
+"""Picks the governing population, and computes its bounds and its margin to the next risk level.
 
 NASA/TM-20250004074 (R-1a) allows pooling only with an engineering rationale. A test that finds no
-difference is too weak to stand in for one, so without it the worst part number governs.
+difference is too weak to replace that rationale, so without it the worst part number governs.
 """
 
 from bisect import bisect_left

@@ -1,4 +1,4 @@
-"""The records in groups: each group's own bound, and whether the groups may be pooled.
+"""Computes a bound for each group of records, and tests whether the groups may be pooled.
 
 Features of one physical part, lot or tool may crack together. `clustered` and `cracked_parts`
 give the bounds that allow for that.

@@ -1,4 +1,4 @@
-"""What a study finds: the content of result.json, and all that its report is drawn from.
+"""Defines the dataclasses of a study's result, from which result.json and the report are made.
 
 Nothing here depends on the clock or on where the files are, and no list grows with the number
 of records.

@@ -1,4 +1,8 @@
-"""Process control: the verdict, the nightly test, the baseline, and the charts' points."""
+"""Tests whether a study's rejection rate is stable over time, and computes its control charts.
+
+The tests are a scan for a change in rate, a sequential test for nightly use, and a comparison with
+the baseline.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace

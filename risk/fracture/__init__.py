@@ -1,6 +1,7 @@
-"""Probabilistic damage tolerance, after Shimizu, Goyal, Nordendale, Qu, Strizzi and Taylor.
+"""Predicts fatigue crack growth and the probability of failure (probabilistic damage tolerance).
 
-The results are public. The functions that give them are in `ndescope.flows`. Read in this order:
+The method follows Shimizu, Goyal, Nordendale, Qu, Strizzi and Taylor. The result classes are
+public, and the functions that return them are in `ndescope.flows`. Read in this order:
 
 results     what the analyses return
 inputs/     what a case means: its variables, flaws and loads, and the checks on them

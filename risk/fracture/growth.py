@@ -1,4 +1,4 @@
-"""Grows a batch of cracks: turns parts into the kernel's rows, and runs the kernel on them."""
+"""Grows a batch of cracks, by packing their inputs into arrays and running the compiled kernel."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""What a crack growth analysis returns. Sizes and stresses are in the case's units."""
+"""Defines the results of the crack growth analyses. Sizes and stresses are in the case's units."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

@@ -1,8 +1,8 @@
-"""Probability of detection (POD), from arrays.
+"""Estimates an inspection's probability of detection (POD) from arrays of test readings.
 
 Read `readings` and `curve` first. `curve_study` has the steps from readings to a flaw size, and
 `hitmiss` and `signal` each supply it with a model. `demonstration` counts hits and fits nothing.
-`design` plans any of the three studies, and `for_flight_risk` hands a result on.
+`design` plans any of the three studies, and `for_flight_risk` prepares a result for `flight_risk`.
 """
 
 from ...schemas.pod.options import (

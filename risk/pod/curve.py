@@ -1,4 +1,4 @@
-"""A fitted POD curve, its link functions, and the standardized axis on which it is fitted."""
+"""Defines a fitted POD curve, its link functions, and the standardized axis used to fit it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The binomial demonstration of the ASNT recommended practice (1982)."""
+"""Evaluates a binomial POD demonstration, such as 29 of 29 (ASNT recommended practice, 1982)."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""Extracts from a POD study the curve and the sizes that the flight risk needs."""
+"""Extracts from a POD study the curves and detectable size used to compute the risk in flight."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Checks the arrays that callers pass, and splits them by inspector."""
+"""Validates the input arrays of a POD study, and splits the readings by inspector."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass

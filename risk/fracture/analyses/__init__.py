@@ -1,1 +1,1 @@
-"""Each question that can be asked of a case, from its inputs to its result and warnings."""
+"""Analyses a crack growth case for its deterministic life or its probability of failure."""

@@ -1,4 +1,4 @@
-"""Deterministic analysis: one flaw's life, the critical initial size, and the size a crack was."""
+"""Computes deterministic crack growth life, and critical and equivalent initial flaw sizes."""
 
 from collections.abc import Iterator, Sequence
 

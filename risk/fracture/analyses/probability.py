@@ -1,4 +1,4 @@
-"""From the solved realizations to the probability of failure of a part, and of a system."""
+"""Summarizes the Monte Carlo results as the probability of failure (POF) of a part or system."""
 
 from collections.abc import Iterator, Sequence
 from itertools import takewhile

@@ -1,4 +1,7 @@
-"""Warnings that a reader must see before relying on a probability of failure."""
+"""Checks a probability of failure, and warns of small samples, risky defaults and extrapolation.
+
+A reader must see these warnings before relying on the result.
+"""
 
 from collections.abc import Iterator
 

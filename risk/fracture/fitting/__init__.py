@@ -1,1 +1,1 @@
-"""Inputs for a case, from test data: a distribution, growth constants and a flaw curve."""
+"""Fits a case's inputs to test data: distributions, Paris law constants and flaw size curves."""

@@ -1,8 +1,8 @@
-"""One exceedance curve from the finds of several inspection methods (Shimizu et al., section III).
+"""Fits one flaw size exceedance curve to the flaws found by several inspection methods.
 
-A fine method on a few parts shows the small, common flaws, and a routine one on many parts shows
-the large, rare ones. A find stands for one flaw in as many parts as could have shown it: the sum,
-over the methods, of the parts inspected times the POD at its size.
+After Shimizu et al., section III. A sensitive method on a few parts shows the small, common flaws,
+and a routine method on many parts shows the large, rare flaws. Each found flaw adds 1/N flaws per
+part, where N is the sum, over the methods, of the parts inspected times the POD at its size.
 """
 
 from collections.abc import Iterator, Sequence

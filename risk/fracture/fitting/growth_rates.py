@@ -1,4 +1,4 @@
-"""The constants of the Paris law, and their scatter, from crack growth tests.
+"""Fits the Paris law constants C and m, and their scatter, to crack growth test data.
 
 One exponent is fitted to all specimens, with an intercept for each. The scatter of C is that of the
 intercepts: the scatter of points about a specimen's own line averages out over a life.

@@ -1,4 +1,4 @@
-"""What the fits return, and write to result.json."""
+"""Defines the results of the distribution, growth rate and flaw survey fits, for result.json."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

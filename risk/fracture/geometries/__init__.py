@@ -1,6 +1,6 @@
-"""The stress intensity solution of each `geometry.kind`. `solution` says what one supplies.
+"""Maps each `geometry.kind` to its stress intensity solution. `solution` defines the interface.
 
-To add one, write its `Solution`, list it here, and name its keys in `schemas.fracture.case`.
+To add a geometry, write its `Solution`, list it here, and name its keys in `schemas.fracture.case`.
 """
 
 from ....schemas.findings import Finding

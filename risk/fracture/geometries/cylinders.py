@@ -1,4 +1,7 @@
-"""Surface cracks in a tube and in a round bar. Bending is of the whole part, at its outside."""
+"""Computes stress intensity factors for surface cracks in a tube and in a round bar.
+
+The bending stress is that at the outer fibre when the whole part is bent.
+"""
 
 from collections.abc import Iterator
 from math import sqrt

@@ -1,4 +1,4 @@
-"""Cracks at a hole: through the plate, at a corner, or in the middle of the bore.
+"""Computes stress intensity factors for through, corner and bore surface cracks at a hole.
 
 The last two follow Newman and Raju's equations. Each term for the hole is a function of
 z = 1/(1 + c/r), which is 1 at the bore and falls to 0 far from it. For a part-through crack, c is

@@ -1,4 +1,4 @@
-"""Cracks in a plate: through its middle, at its surface, or embedded in it.
+"""Computes stress intensity factors for centre through, surface and embedded cracks in a plate.
 
 The last two follow Newman and Raju's equations, in which x = a/c and v = a/t.
 """

@@ -1,4 +1,4 @@
-"""The interface of a stress intensity solution, which every crack geometry implements.
+"""Defines the interface of a stress intensity solution, which every crack geometry implements.
 
 a is the crack's depth, c its length along the surface, t the thickness, b the half-width and r a
 radius. The geometry factors F are such that K is the sum of F S sqrt(pi a) over the stresses.

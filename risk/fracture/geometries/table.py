@@ -1,6 +1,7 @@
-"""The user's own factors, linear between the table's sizes. Tension and bending share them.
+"""Computes stress intensity factors by linear interpolation in the user's geometry factor table.
 
-Nothing is known beyond the last size, so a crack that reaches it counts as failed.
+Tension and bending use the same factors. Nothing is known beyond the table's last size, so a crack
+that reaches that size counts as failed.
 """
 
 import numpy as np

@@ -1,1 +1,4 @@
-"""What a case means. Read `variables`, `flaws` and `spectrum`, then `checks` and `description`."""
+"""Interprets and validates the inputs of a crack growth case.
+
+Read `variables`, `flaws` and `spectrum`, then `checks` and `description`.
+"""

@@ -1,7 +1,7 @@
-"""Checks on a case that its schema cannot make. Each finding is at its key, with no file yet.
+"""Validates a crack growth case beyond what its schema can check.
 
-Errors come first. Then come warnings for what a case may say, but is more often a slip that
-understates the risk.
+Errors come first, then warnings about values that are allowed but are usually mistakes that
+understate the risk. Each finding names its key, and the caller adds the file.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""A case as its report shows it: in words, and as points to plot."""
+"""Describes a crack growth case for its report, as text and as points to plot."""
 
 from collections.abc import Iterator, Sequence
 

@@ -1,8 +1,8 @@
-"""A part's flaws: their number, sizes and places, and the chance that an inspection misses one.
+"""Models a part's flaws: their number, sizes and locations, and the chance of missing each.
 
 Flaws are drawn from the largest down. A flaw's `rank` is the share of all such flaws that are
 larger. Ranks are the points of a Poisson process, or the order statistics of a fixed number of
-sites, so the largest of 7,000 costs one draw.
+sites, so sampling the largest of 7,000 flaws takes a single draw.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""A mission as levels of equal cycles, which grow a crack, and peaks, which can break the part.
+"""Converts a mission's loads to constant-amplitude levels (for growth) and peaks (for failure).
 
 A load is a block of cycles, random vibration, or a stress history that is rainflow counted.
 """

@@ -1,6 +1,7 @@
-"""A case's variables: which loop draws each, what values it can take, and a batch of draws.
+"""Lists a case's variables, with their limits and Monte Carlo loop, and evaluates their draws.
 
-Each distribution is a rising function of a standard normal score, exact far into both tails.
+Each distribution is sampled as an increasing function of a standard normal score, which stays
+accurate far into both tails.
 """
 
 import math

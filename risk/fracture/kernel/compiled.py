@@ -1,4 +1,4 @@
-"""numba helpers for the crack growth kernel: single precision, and functions that vectorize.
+"""Provides the crack growth kernel's numba decorators, and float32 maths that can vectorize.
 
 The C library's exp, log and cos are calls, which stop a loop from using SIMD instructions. The
 polynomials here are good to about 1e-6, against the 1e-3 to which lives are integrated.

@@ -1,7 +1,7 @@
-"""Grows cracks to failure: Bogacki and Shampine's 3(2) pair, with a step size for each lane.
+"""Integrates crack growth to failure, by the adaptive Bogacki-Shampine 3(2) Runge-Kutta method.
 
-A lane that finishes takes the next crack at once. No lane reads another, so a crack's result
-does not depend on which cracks are grown beside it.
+Each SIMD lane grows one crack with its own step size, and takes the next crack as soon as it
+finishes. No lane reads another, so a crack's result does not depend on the rest of the batch.
 """
 
 from typing import Any, NamedTuple

@@ -1,4 +1,4 @@
-"""The kernel's memory: one array per quantity, with a lane for each crack being grown.
+"""Defines the kernel's memory layout: one array per quantity, with a SIMD lane for each crack.
 
 All lanes take their steps together, so every loop over them compiles to SIMD instructions.
 """

@@ -1,7 +1,8 @@
-"""The derivative for the integrator: each crack's growth rate, and its margin to failure.
+"""Computes each crack's growth rate (Paris or NASGRO) and margin to failure, for the integrator.
 
-The path is followed in s = ln a + ln c, which rises even while one tip stands still. `da_ds` is
-d(ln a)/ds and `dt_ds` is d(missions)/ds. `margin` is a logarithm that reaches zero at failure.
+The independent variable is s = ln a + ln c, which increases even while one crack tip is arrested.
+`da_ds` is d(ln a)/ds and `dt_ds` is d(missions)/ds. `margin` is the log of the largest ratio of a
+value to its failure limit, so it reaches zero at failure.
 """
 
 from math import sqrt

@@ -1,1 +1,4 @@
-"""The two Monte Carlo loops. Read `outer_loop`, then `inner_loop`, which uses the others."""
+"""Estimates the probability of failure by nested Monte Carlo sampling.
+
+Read `outer_loop`, then `inner_loop`, which uses the other modules.
+"""

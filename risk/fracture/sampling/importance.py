@@ -1,4 +1,4 @@
-"""Importance sampling: draws parts where they fail, and weights them back to their true share."""
+"""Draws parts by importance sampling: oversamples likely failures, and weights to correct."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The inner loop, one batch at a time: draws parts, grows their flaws, and sums what fails."""
+"""Runs a batch of the inner Monte Carlo loop: draws parts, grows their flaws, sums failures."""
 
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,13 +1,13 @@
-"""Loads whose level is drawn afresh for each mission.
+"""Grows cracks under a load level that is drawn independently for each mission.
 
-The first missions are flown one by one. Later ones are taken in blocks that are short beside the
-time already flown. In each block the hardest mission, which is the one that can break the part, is
-flown at its own level and at a random place. The others are flown at one level that is drawn in
-proportion to the growth that it causes, with their cycles weighted back, so that their mean growth
-is right for any growth equation. The weight also carries the scatter of their total growth.
+The first missions are simulated one by one, and later missions in blocks that are short compared
+with the time already flown. In each block the hardest (most highly loaded) mission, which can break
+the part, is simulated at its own level and at a random position. The rest share one level, drawn in
+proportion to the growth that it causes. Their cycles are reweighted so that their mean growth is
+right for any growth equation. The weight also adds the scatter of their total growth.
 
-Three scores of the importance sample steer the draw: the level of the hardest mission of all, when
-it comes, and how hard the other missions are on the whole.
+Importance sampling controls three normal scores: the level of the hardest mission of all, its
+timing, and the average level of the other missions.
 """
 
 import zlib

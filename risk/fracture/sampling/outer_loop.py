@@ -1,4 +1,4 @@
-"""The outer loop: draws the epistemic variables, and solves each realization, on threads.
+"""Runs the outer Monte Carlo loop: draws the epistemic variables and solves each realization.
 
 Every batch has its own seed, and batches are summed in order, so the answer is the same on any
 number of threads or machines.

@@ -1,1 +1,1 @@
-"""What hit/miss and signal studies share. Start at `analysis`, which calls the other modules."""
+"""Holds the steps shared by hit/miss and signal POD studies. Start at `analysis`."""

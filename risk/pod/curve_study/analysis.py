@@ -1,4 +1,4 @@
-"""Analyses each inspector under one model, compares other models, and finds the study's size."""
+"""Runs a POD study: fits each inspector, compares models, and finds the detectable flaw size."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""The recommendations of NASA/TM-20220013822 that the data themselves can answer.
+"""Checks a POD study's data against the design recommendations of NASA/TM-20220013822.
 
 Where the guidebook says "approximately", the limits are ours, and each check states them.
 """

@@ -1,4 +1,4 @@
-"""The probability of a false call, from unflawed sites (NASA/TM-20220013822, 5.2)."""
+"""Estimates the false call probability from unflawed sites (NASA/TM-20220013822, 5.2)."""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The interface of a POD model, and the a50, a90 and a90/95 that it gives for one inspector.
+"""Defines the interface of a POD model, and computes one inspector's a50, a90 and a90/95.
 
 A size that the data do not support is withheld.
 """

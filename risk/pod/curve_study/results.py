@@ -1,4 +1,4 @@
-"""What a hit/miss or signal analysis returns. A size that does not exist is None."""
+"""Defines the results of a hit/miss or signal POD analysis. A size with no estimate is None."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

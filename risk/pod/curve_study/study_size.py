@@ -1,7 +1,8 @@
-"""The study's flaw size, from the inspectors' a90/95 (NASA/TM-20220013822, 5.3).
+"""Combines the inspectors' a90/95 into one detectable flaw size (NASA/TM-20220013822, 5.3).
 
-A cautious size stands beside it, because a hit/miss a90/95 is too small when POD follows the other
-size axis, and the published signal bounds leave out some of the uncertainty in the line.
+It also gives a cautious size, the largest by any plausible method. That is needed because a
+hit/miss a90/95 is too small if the wrong size scale (linear or log) was chosen, and the published
+signal bounds omit some of the regression line's uncertainty.
 """
 
 import math

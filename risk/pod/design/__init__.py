@@ -1,1 +1,1 @@
-"""The `plan` of a study of any kind, and its `blinding`."""
+"""Designs a POD study: `plan` chooses the specimens, and `blinding` randomizes them."""

@@ -1,1 +1,1 @@
-"""POD from hits and misses: the `analysis`, and the likelihoods that it maximizes."""
+"""Estimates POD from hit/miss data. `analysis` is the entry point, and the rest fit the curves."""

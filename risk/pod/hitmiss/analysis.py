@@ -1,4 +1,4 @@
-"""POD from hits and misses: the model that `curve_study` analyses."""
+"""Estimates POD from hit/miss data, by supplying `curve_study` with a binary regression model."""
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace

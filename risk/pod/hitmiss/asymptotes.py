@@ -1,6 +1,7 @@
-"""The hit/miss curve with an estimated floor, ceiling or both (NASA/TM-20220013822, 5.1).
+"""Fits a hit/miss POD curve with a lower or upper asymptote, or both (NASA/TM-20220013822, 5.1).
 
-Its likelihood can have several peaks, so each search has several starts.
+These are called the floor and the ceiling. The likelihood can have several local maxima, so each
+optimization uses several starting points.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""The two-parameter hit/miss curve over standardized sizes: its likelihood, fit and bounds."""
+"""Fits the two-parameter hit/miss POD curve by binary regression, and computes its bounds."""
 
 import math
 from collections.abc import Callable

@@ -1,1 +1,1 @@
-"""POD from signal strength: the `analysis`, and the censored `regression` under it."""
+"""Estimates POD from signal strength. `analysis` is the entry point, and calls `regression`."""

@@ -1,4 +1,4 @@
-"""POD from signal strength ("â versus a"): the model that `curve_study` analyses."""
+"""Estimates POD from signal strength ("â versus a"), by supplying `curve_study` with a model."""
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace

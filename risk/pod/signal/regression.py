@@ -1,4 +1,4 @@
-"""Censored normal regression of signal on size: its fit, its bounds, and tests of its residuals."""
+"""Fits a censored normal regression of signal on flaw size, with bounds and residual tests."""
 
 import math
 from collections.abc import Iterator
