@@ -6,18 +6,18 @@ from numpy.typing import ArrayLike
 from ..schemas.findings import InputError
 from .arrays import Ints
 
-# Beyond this, floating point no longer tells one count from the next.
+# Beyond this, floating point cannot reliably distinguish consecutive counts.
 LARGEST_COUNT = 10**15
 
 
 def require(holds: bool, code: str, name: str, value: object, **values: object) -> None:
-    """Refuse the `value` of the argument `name`, unless the condition on it holds."""
+    """Raise `InputError` with the message `code`, quoting the argument, unless `holds`."""
     if not holds:
         raise InputError.of(code, name=name, value=str(value), **values)
 
 
 def check_confidence(confidence: float, name: str = "confidence") -> None:
-    """Below one half, an "upper bound" would lie under the estimate."""
+    """Require 0.5 <= confidence < 1. Below 0.5, an upper bound would be under the estimate."""
     require(0.5 <= confidence < 1, "arguments.confidence", name, confidence)
 
 
@@ -29,7 +29,7 @@ def check_counts(x: float, n: float) -> None:
 
 
 def paired_counts(inspections: ArrayLike, rejections: ArrayLike) -> tuple[Ints, Ints]:
-    """Two equally long lists of counts, with no more rejections than inspections in any place."""
+    """Validate two equally long lists of counts, with rejections <= inspections in each bin."""
     n, x = _counts("inspections", inspections), _counts("rejections", rejections)
     require(len(n) == len(x), "arguments.length", "rejections", len(x), length=len(n))
     for at in np.flatnonzero(x > n):

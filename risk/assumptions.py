@@ -23,7 +23,7 @@ _MAX_ENUMERATED, _MAX_SHUFFLED_CELLS = 600_000, 1_000_000
 _ENOUGH_EXTREMES = 2_500
 # Tables whose log probabilities differ by less than this are equally probable.
 _TIE = 1e-7
-# The next cracked part is taken to hold at least this many cracks, though none so far may have.
+# Assume that the next cracked part may hold at least this many cracks, even if none has so far.
 _MIN_UNSEEN_CLUSTER = 4
 _MAX_SHUFFLES, _MIN_SHUFFLES, _MAX_DRAWS, _ENOUGH_CLUSTERED = 10_000, 99, 2_000_000, 200
 # Beyond this share of cracked groups, counting groups would hide a rise in the cracks of each.
@@ -32,7 +32,7 @@ _MOSTLY_CLEAN = 0.25
 
 @dataclass(frozen=True)
 class Homogeneity:
-    """The verdict. Its p-value counts every table or a seeded sample, or deals whole clusters."""
+    """The result of `compare_groups`. `method` says how the p-value was computed."""
 
     status: Literal["dissimilar", "no_difference_found", "insufficient_data"]
     p_value: float | None = None
@@ -45,7 +45,7 @@ def compare_groups(
     """Whether groups share one rejection rate: the Fisher-Freeman-Halton test of a 2 × k table.
 
     p is the total probability, given the margins, of the tables no more probable than this one.
-    If one of the `clusters` has several cracks, whole clusters are dealt to the k groups instead,
+    If any of `clusters` has several cracks, whole clusters are randomly assigned to the k groups,
     and p is k times the least `cluster_tail` of a group's share of the inspections and its cracks.
     """
     n, x = paired_counts(inspections, rejections)
@@ -96,10 +96,11 @@ def cluster_tail(clusters: ArrayLike, share: float, cracks: int) -> float:
 
 
 def detectable_difference(events: int, share: float, groups: int) -> float | None:
-    """About how many times the others' rate one group needs, to be flagged 4 times in 5.
+    """The approximate ratio of a group's rate to the others' that is detected with 80% power.
 
-    The group has this `share` of the inspections. It is flagged if its number of the `events` has a
-    binomial tail below the significance, divided among the `groups`. None if no number would do.
+    The group has this `share` of the inspections. It is flagged if its count of the `events` has a
+    binomial tail probability below the significance level divided by `groups`. Returns None if no
+    count would be flagged.
     """
     counts = np.arange(1, events + 1)
     tails = special.betainc(counts, events - counts + 1, share)
@@ -110,7 +111,7 @@ def detectable_difference(events: int, share: float, groups: int) -> float | Non
 
 
 def rise_p_value(x_before: int, n_before: int, x_after: int, n_after: int) -> float:
-    """Fisher's one-sided test: the chance that this many of the rejections, or more, come after."""
+    """The p-value of Fisher's one-sided exact test for a higher rate after than before."""
     x = x_before + x_after
     after = np.arange(max(0, x - n_before), min(x, n_after) + 1)
     weights = _log_ways(n_after, after) + _log_ways(n_before, x - after)
@@ -125,7 +126,7 @@ def _log_ways(n: ArrayLike, x: ArrayLike) -> Floats:
 
 
 def _enumerate(n: Ints, x: Ints, half: int) -> float:
-    """Lists each half of the groups alone, then pairs the halves up by sorting."""
+    """The exact p-value: enumerate each half of the groups, then pair the halves by sorting."""
     total = int(x.sum())
     limit = _log_ways(n, x).sum() + _TIE
     everything = _log_ways(n.sum(), total)
@@ -192,7 +193,7 @@ def clustered_bound(
 def clustering_p_value(inspections: Ints, cracks: Ints) -> float:
     """The chance that the cracks fall in this few groups, or fewer, if they fall at random.
 
-    The arrays hold each group's counts. The test is exact, by seeded shuffles.
+    The arrays hold each group's counts. The test is exact, by seeded permutations.
     """
     x, cracked = int(cracks.sum()), np.count_nonzero(cracks)
     if cracked == x:
@@ -208,11 +209,11 @@ def clustering_p_value(inspections: Ints, cracks: Ints) -> float:
 
 
 def independent_events(group_of: Ints, inspections: Ints) -> Flags:
-    """Which rejections a test of time may take as independent events.
+    """Flag the rejections that a stability test may treat as independent events.
 
     `group_of` has each rejection's group, in time order, and `inspections` each group's size, in
     time order too. While most groups are clean, the first rejection in each is its event.
-    Otherwise one rejection in every so many is kept, by how much the groups' counts scatter.
+    Otherwise the rejections are thinned evenly, according to the counts' overdispersion.
     """
     cracked, firsts = np.unique(group_of, return_index=True)
     if len(cracked) <= _MOSTLY_CLEAN * len(inspections):
@@ -226,7 +227,7 @@ def independent_events(group_of: Ints, inspections: Ints) -> Flags:
 
 
 def _dispersion(inspections: Ints, counts: Ints) -> float:
-    """The counts' variance over the binomial's, and at least 1.
+    """The overdispersion: the counts' variance over the binomial variance, and at least 1.
 
     It compares neighbours in time, so that a shift in the rate is not mistaken for scatter.
     """
@@ -239,12 +240,12 @@ def _dispersion(inspections: Ints, counts: Ints) -> float:
 
 
 def seeded_rng() -> np.random.Generator:
-    """The same stream each time, so that the same counts always get the same verdict."""
+    """A generator with a fixed seed, so that the same counts always get the same verdict."""
     return np.random.default_rng(_SEED)
 
 
 def shuffle(rng: np.random.Generator, inspections: Ints, rejections: int, times: int) -> Ints:
-    """Each bin's rejections in `times` random histories, with one row for each history."""
+    """Assign the rejections to random inspections, `times` times. Each row has the bins' counts."""
     total = int(inspections.sum())
     if rejections <= len(inspections) and rejections**2 <= 2 * total:
         return _shuffle_few(rng, inspections, rejections, times)
@@ -254,7 +255,7 @@ def shuffle(rng: np.random.Generator, inspections: Ints, rejections: int, times:
 
 
 def _shuffle_few(rng: np.random.Generator, inspections: Ints, rejections: int, times: int) -> Ints:
-    """Quicker for a few: pick inspections at random, and pick again if any came up twice."""
+    """`shuffle`, faster for few rejections: draw inspections, and redraw on any duplicate."""
     ends, bins = np.cumsum(inspections), len(inspections)
     picks, again = np.empty((times, rejections), dtype=np.int64), np.arange(times)
     while len(again):

@@ -15,7 +15,7 @@ from .arrays import Flags, Floats, Ints
 def narrow(
     holds: Callable[[Floats], Flags], inside: Floats, outside: Floats, halvings: int
 ) -> tuple[Floats, Floats]:
-    """Close in on where `holds` stops being true. Gives the nearest point on each side of it."""
+    """Bisect between `inside`, where `holds` is true, and `outside`. Returns the final bracket."""
     for _ in range(halvings):
         middle = (inside + outside) / 2
         true = holds(middle)
@@ -36,7 +36,7 @@ def narrow_ratio(
 
 
 def first_true(holds: Callable[[Ints], Flags], low: Ints, high: Ints) -> Ints:
-    """For each place, the least k in low..high from which `holds` is true; else high + 1."""
+    """For each element, the least k in low..high from which `holds` is true; else high + 1."""
     last, high = high, high + 1
     while (unsettled := low < high).any():
         middle = (low + high) // 2
@@ -47,7 +47,7 @@ def first_true(holds: Callable[[Ints], Flags], low: Ints, high: Ints) -> Ints:
 
 
 def smallest(holds: Callable[[int], bool], start: int) -> int | None:
-    """The least k from `start` on for which `holds` is true; None if it is beyond all counts."""
+    """The least k >= `start` for which `holds` is true; None if the search passes LARGEST_COUNT."""
     low, high = start, start
     while not holds(high):
         if high > LARGEST_COUNT:

@@ -136,7 +136,7 @@ def bound(
 
 @dataclass(frozen=True)
 class Level:
-    """A probability on the scales of nines and of the matrix, for so many features together."""
+    """A probability with its nines and likelihood level, for `features` features together."""
 
     upper_bound: float
     nines: float
@@ -146,7 +146,7 @@ class Level:
 
 @dataclass(frozen=True)
 class RiskScale:
-    """A confidence, the `limits` of a risk matrix and a POD, to apply to any counts."""
+    """Turns counts into bounds and risk levels, for a given confidence, risk matrix and POD."""
 
     confidence: float
     limits: tuple[float, ...]
@@ -169,12 +169,12 @@ class RiskScale:
         )
 
     def level(self, probability: float, features: int = 1) -> Level:
-        """Where a probability stands."""
+        """Express a probability as nines and a likelihood level."""
         nines = abs(math.log10(probability)) if probability > 0 else math.inf
         return Level(probability, nines, likelihood(probability, self.limits), features)
 
     def level_of(self, x: int, n: int) -> Level:
-        """Where the bound for x in n stands."""
+        """Express the bound for x in n as nines and a likelihood level."""
         return self.level(upper_bound(x, n, self.confidence))
 
     def rolled_up(self, *chances: tuple[float, int]) -> Level:
@@ -195,7 +195,7 @@ def upper_bounds(x: ArrayLike, n: ArrayLike, confidence: float) -> Floats:
 
 
 def anytime_upper_bound(rejections: ArrayLike, inspections: ArrayLike, confidence: float) -> Floats:
-    """A bound that holds on all nights at once: a beta-binomial mixture confidence sequence.
+    """An anytime-valid bound, safe to check nightly: a beta-binomial mixture confidence sequence.
 
     It is the largest rate p whose likelihood is at least 1 − confidence times the mixture's. The
     ratio is a martingale under the true p, so the guarantee follows from Ville's inequality.
@@ -233,10 +233,10 @@ def at_least_one(chances: Sequence[tuple[float, float]]) -> float:
 
 
 def with_missed_flaws(upper: float, pod: float) -> float:
-    """Rejections count only the flaws that were found."""
+    """Divide the bound by the POD, since rejections count only the flaws that were found."""
     return min(1.0, upper / pod)
 
 
 def with_reduced_inspection(upper: float, share: float, pod: float) -> float:
-    """What escapes when a `share` of the features is still inspected."""
+    """The bound on undetected flaws when only a `share` of the features is still inspected."""
     return upper * (1 - share * pod)

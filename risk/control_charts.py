@@ -14,7 +14,7 @@ from .arrays import Flags, Floats, Ints
 from .assumptions import SIGNIFICANCE
 from .bisection import first_true
 
-# The chance beyond each limit: that of three sigma under a normal law.
+# The tail probability beyond each control limit: that of three sigma in a normal distribution.
 _BEYOND_LIMIT = 0.00135
 _MEAN_RANGE_OF_TWO = 1.128
 # Above this rate events are not rare, and the g chart and the Bernoulli CUSUM are not drawn.
@@ -32,7 +32,7 @@ _LOG_OF_LARGEST = 690.0
 
 
 def exact_limits(inspections: Ints, rate: float) -> tuple[Ints, Ints]:
-    """The fewest and most rejections of each bin that give no signal: binomial quantiles."""
+    """Exact binomial p chart limits: each bin's fewest and most rejections that give no signal."""
 
     def quantile(probability: float) -> Ints:
         def reached(count: Ints) -> Flags:
@@ -86,11 +86,11 @@ def cusum_spacing(rate: float) -> int:
 
 
 def cusum_limit(rate: float, run_length: float) -> float:
-    """The lowest limit at which a stable process runs `run_length` inspections to a false alarm.
+    """The lowest CUSUM limit whose in-control average run length is `run_length` inspections.
 
     The CUSUM is a Markov chain on multiples of 1/m that falls one step at a time, so one forward
     recursion gives the mean run length of each limit in turn. When m is large the chain is near
-    its Poisson limit, and a coarser one with the same rejections per unit of fall stands in.
+    its Poisson limit, and a coarser chain with the same rejections per unit of fall is used.
     """
     spacing = cusum_spacing(rate)
     m = min(spacing, _FINEST_LATTICE)

@@ -24,8 +24,11 @@ _FINDS, _CURVES = 0, 1
 
 @dataclass(frozen=True)
 class FlawDraw:
-    """One outer realization. `flaws` is the number at or above each of `sizes`, in all the features
-    inspected. Past the last size, the last segment goes on."""
+    """One random draw of the exceedance curve, for one outer realization.
+
+    `flaws` is the number of flaws at or above each of `sizes`, in all the features inspected. Past
+    the last size, the last segment is extrapolated.
+    """
 
     sizes: Floats
     flaws: Floats
@@ -33,7 +36,7 @@ class FlawDraw:
 
 
 def has_enough_finds(finds: Floats) -> bool:
-    """Whether these sizes can carry a curve."""
+    """Whether there are enough flaw sizes, and enough distinct sizes, to estimate a curve."""
     return len(finds) >= MIN_FINDS and len(np.unique(finds)) >= MIN_DIFFERENT
 
 
@@ -49,7 +52,7 @@ def rescaled(curve: Curve, factor: float) -> Curve:
 
 
 def flaws_per_find(finds: Floats, pod: Curve, detectable: float) -> Floats:
-    """1/POD, but 1 from the detectable size on, provided that this curve reaches 90% there."""
+    """Each find's weight: 1/POD, or 1 if it is of detectable size and its POD is at least 90%."""
     chance = np.maximum(pod.pod(finds), _MIN_POD)
     return np.where((finds >= detectable) & (chance >= DETECTABLE_POD), 1.0, 1 / chance)
 
@@ -57,10 +60,11 @@ def flaws_per_find(finds: Floats, pod: Curve, detectable: float) -> Floats:
 def draw_flaws(
     finds: Floats, curves: Sequence[Curve], detectable: float, count: int, seed: int
 ) -> list[FlawDraw]:
-    """Plausible exceedance curves, each with the POD curve that it was scaled by.
+    """Draw `count` exceedance curves, each with the POD curve that was used to scale it.
 
-    The inspectors take turns, and each curve is drawn from its covariance. Each find's weight is
-    drawn from a unit exponential, which is the Bayesian bootstrap of a Poisson count.
+    The draws cycle through the inspectors, and sample each POD curve from its covariance. Each
+    find's weight is drawn from a unit exponential, which is the Bayesian bootstrap of a Poisson
+    count.
     """
     finds = np.sort(finds)
     start = start_of_tail(finds)
@@ -76,7 +80,7 @@ def draw_flaws(
         in_tail = weights[finds > start].sum() + of_finds.exponential()
         slope = _tail_slope(finds[finds > start] / start, scale[finds > start], of_finds)
         tail = in_tail * np.minimum(start / sizes, 1) ** slope
-        # No smooth tail may explain away a large flaw that was really found.
+        # The fitted tail must not fall below the count of large flaws actually found.
         flaws = np.maximum(seen, tail)
         flaws[-1] = max(flaws[-2] * (sizes[-2] / sizes[-1]) ** slope, flaws[-2] * 1e-100)
         draws.append(FlawDraw(sizes, flaws, pod))
@@ -84,7 +88,7 @@ def draw_flaws(
 
 
 def start_of_tail(finds: Floats) -> float:
-    """The largest find below the top quarter."""
+    """The size at which the Pareto tail starts: the largest find below the top quarter."""
     top = finds[-max(_MIN_IN_TAIL, math.ceil(_TAIL_SHARE * len(finds)))]
     return float(finds[finds < top].max(initial=finds[0]))
 
@@ -97,13 +101,13 @@ def knots_of(finds: Floats, start: float) -> Floats:
 
 
 def _tail_slope(ratios: Floats, scale: Floats, rng: np.random.Generator) -> float:
-    """Hill's estimate, drawn from its gamma law at the weights' effective sample size."""
+    """Draw the tail index from the gamma distribution of Hill's estimator, at the effective n."""
     effective = scale.sum() ** 2 / (scale**2).sum()
     return float(rng.gamma(effective) / effective / np.average(np.log(ratios), weights=scale))
 
 
 def _plausible(curve: Curve, rng: np.random.Generator) -> Curve:
-    """A floor is false calls, and is dropped. A ceiling is taken at its lower bound."""
+    """Draw a rising POD curve, with no floor (false calls) and the ceiling at its lower bound."""
     line = np.array([curve.intercept, curve.slope])
     while True:
         intercept, slope = rng.multivariate_normal(line, curve.covariance, check_valid="ignore")

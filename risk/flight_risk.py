@@ -24,7 +24,7 @@ from .fracture.inputs.checks import plausibility_warnings
 from .fracture.results import FractureResult, Treatment
 from .fracture.sampling.outer_loop import plan_for, solve
 
-# So rare that no feature holds two: the POF is then this times the chance that one flaw fails.
+# A flaw rate so low that no feature holds two, so POF = this rate × the chance that a flaw fails.
 _LONE_FLAW_RATE = 1e-6
 _NOTABLE = 0.01  # As a share of the POF.
 _UNSIZED = 2  # The stream of random numbers for unsized finds.
@@ -32,9 +32,10 @@ _UNSIZED = 2  # The stream of random numbers for unsized finds.
 
 @dataclass(frozen=True)
 class FailingFlaws:
-    """For each outer realization, how many flaws among the inspected features would fly and fail.
+    """For each outer realization, how many flaws in the inspected features would fail in flight.
 
-    It does not depend on how many features that was, so new passes call for no new crack growth.
+    The counts do not depend on the number of features, so new passing inspections do not require
+    crack growth to be run again.
     """
 
     with_nde: tuple[float, ...]
@@ -45,12 +46,16 @@ class FailingFlaws:
 def grow_flaws(
     case: Case, draws: Sequence[FlawDraw], to_depth: float, advance: Callable[[float], None]
 ) -> FailingFlaws:
-    """`to_depth` turns the draws' sizes into the case's. `advance` sums to 2 × len(draws)."""
+    """Run crack growth on each draw, with and without inspection, and count the failing flaws.
+
+    `to_depth` converts the draws' sizes to the case's. The progress reported to `advance` sums to 2
+    × len(draws).
+    """
     inputs = [_in_case_units(draw, to_depth) for draw in draws]
     results = with_and_without_inspection(case, inputs, advance)
     flaws = np.array([draw.flaws[0] for draw in draws]) / _LONE_FLAW_RATE
     inspected, uninspected = (flaws * result.realizations.last_pof for result in results)
-    # Under a POD ceiling, the rest of the flaws are as good as uninspected.
+    # A share of 1 - ceiling of the flaws is never detected, so it counts as uninspected.
     ceiling = np.array([draw.pod.ceiling for draw in draws])
     inspected = ceiling * np.minimum(inspected, uninspected) + (1 - ceiling) * uninspected
     warnings = [*_unresolved(case, *results, 1 - float(ceiling.max()))]
@@ -98,7 +103,7 @@ def with_and_without_inspection(
 
 
 def _substituted(case: Case, flaws: Flaws, pod: Pod, inspected: bool) -> Case:
-    """The flaws keep the case's shape, and inspections in service keep its POD curve."""
+    """The case with these flaw sizes and pre-service POD. Aspect and in-service POD are kept."""
     own = case.inspection or Inspection(pod=pod, on_find="scrap")
     in_service = (own.service_pod or own.pod) if own.interval else None
     changes = {"pod": pod, "service_pod": in_service, "before_service": inspected}
@@ -118,7 +123,10 @@ def _in_case_units(draw: FlawDraw, to_depth: float) -> tuple[Flaws, Pod]:
 def _unresolved(
     case: Case, inspected: FractureResult, uninspected: FractureResult, miss_floor: float
 ) -> Iterator[Finding]:
-    """What passes the POD curve needs no resolving if the floor on misses far outweighs it."""
+    """Warn if the sample is too small to resolve the POF with or without inspection.
+
+    The POF with inspection need not be resolved if the misses from `miss_floor` far outweigh it.
+    """
     level = max(uninspected.pof)
     at_most = inspected.pof[level][-1] + 3 * inspected.sampling_error[level][-1]
     is_resolved, pof = uninspected.resolved[level][-1], uninspected.pof[level][-1]

@@ -53,9 +53,10 @@ class ParetoFit:
         self._best = float(self._log_likelihood(theta, total, scale)[0])
 
     def upper_bounds(self, excesses: ArrayLike, inspections: int, z: float) -> Floats:
-        """For each excess, the highest chance per inspection of a larger one that is plausible.
+        """The profile likelihood bound on the chance, per inspection, of exceeding each excess.
 
-        Plausible parameters (exceedance rate, scale and shape) have a deviance of at most z².
+        The bound is the maximum over the exceedance rates, scales and shapes with a deviance of at
+        most z².
         """
         allowance = z**2 / 2
         excess = np.asarray(excesses, dtype=float).reshape(-1, 1)
@@ -70,7 +71,7 @@ class ParetoFit:
         return np.asarray(np.exp(chances.max(axis=1)))
 
     def calibrated_z(self, confidence: float) -> float:
-        """The z at which `upper_bounds` holds as often as `confidence` says.
+        """The z at which `upper_bounds` achieves the coverage `confidence`.
 
         The normal quantile alone is too small, because the fitted shape is biased low. The 5 in
         the correction was tuned by simulation, and docs/error-rates.md tries it on other settings.
@@ -95,7 +96,11 @@ class ParetoFit:
     def _highest_log_chance(
         self, grid: Floats, excess: Floats, inspections: int, allowance: float
     ) -> Floats:
-        """By Lagrange, the optimum is the fit to the data plus some weight of flaws that large."""
+        """For each θ in `grid`, the highest log chance of exceeding `excess`, within `allowance`.
+
+        By a Lagrange multiplier, the optimum is the fit to the data plus a weighted flaw of that
+        size.
+        """
         k, n = self._count, inspections
         theta, total = self._sums(grid)
         transformed = _log_transform(theta, excess)
@@ -144,7 +149,7 @@ class ParetoFit:
 
 
 def _binned(excesses: Floats) -> tuple[Floats, Floats]:
-    """Values and their weights. Among very many, those within 0.5% stand in by their mean.
+    """Distinct values and their weights. In a large sample, values within 0.5% are averaged.
 
     That moves the fit by about a millionth. The largest values, which matter most, stay exact.
     """

@@ -14,7 +14,7 @@ from .bounds import MATRICES, upper_bound
 
 @dataclass(frozen=True)
 class SampleSize:
-    """What it takes to bring the bound below `target` if rejections keep coming at `rate`.
+    """The inspections needed to bring the bound below `target`, if rejections continue at `rate`.
 
     The counts are totals, with the history so far, and None when the target is out of reach.
     """
@@ -29,10 +29,10 @@ class SampleSize:
 
 @dataclass(frozen=True)
 class Monitoring:
-    """A check that notices a `rise`-fold rate: alarm at `alarm_at` rejections in `inspections`.
+    """A plan to detect a `rise`-fold rate: alarm at `alarm_at` rejections in `inspections`.
 
-    `share` is their part of what is made in `within_days`. Above 1, inspecting everything is not
-    enough, and `days_at_full_inspection` says how long it would take.
+    `share` is the fraction of the features made in `within_days` that must be inspected. Above 1,
+    inspecting everything is not enough, and `days_at_full_inspection` says how long it would take.
     """
 
     rate: float
@@ -48,7 +48,7 @@ class Monitoring:
 
 @dataclass(frozen=True)
 class Plan:
-    """What more inspections could reach from x in n so far, and how many to keep afterwards."""
+    """The sample sizes to lower the bound from x in n so far, and the monitoring to keep after."""
 
     crack_like: int
     inspections: int
@@ -61,7 +61,7 @@ class Plan:
 
 @dataclass(frozen=True)
 class Goals:
-    """The bound to get below, and the rise to notice with `power` when `per_day` are made."""
+    """The target bound, and the rise to detect with `power` when `per_day` features are made."""
 
     target: float | None
     rise: float
@@ -71,7 +71,7 @@ class Goals:
 
 
 def checked_plan(x: int, n: int, rate: float | None, goals: Goals, confidence: float) -> Plan:
-    """`plan` on the crewed matrix, for numbers that a person typed."""
+    """Validate user-supplied arguments, then call `plan` with the crewed risk matrix."""
     if x or n:
         check_counts(x, n)
     check_confidence(confidence)
@@ -123,7 +123,7 @@ def sample_size(
 
 
 def monitoring(rate: float, goals: Goals) -> Monitoring | None:
-    """An exact binomial test of `rate` against the risen rate, with at most 5% false alarms."""
+    """Size an exact binomial test of `rate` against the risen rate, at the 5% level."""
     rise, within_days, per_day, power = goals.rise, goals.within_days, goals.per_day, goals.power
     risen = rate * rise
     if not 0 < rate < risen < 1:

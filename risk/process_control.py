@@ -18,16 +18,16 @@ from .bounds import upper_bound
 __all__ = ["DetectableRise", "Stability", "Window", "assess"]
 
 _SHUFFLES, _BATCH = 10_000, 1_000
-# More shuffles cannot change the verdict once this many were as extreme as the data, or once the
-# p-value is this small.
+# More permutations cannot change the verdict once this many were as extreme as the data, or once
+# the p-value is this small.
 _ENOUGH_EXTREMES, _SMALL_ENOUGH = 500, 0.001
 # Up to this many bins, every window is tried. Beyond, long windows are tried on a coarser grid.
 _ALL_WINDOWS_UP_TO = 256
 _WINDOWS_AT_ONCE = 256
-# A single bad lot, and a change that stays, are the likeliest faults. Their windows are few among
-# thousands, so they get a bonus. The shuffles get it too, which keeps the test exact.
+# A single bad lot and a lasting step change are the likeliest faults. Their windows are few among
+# thousands, so they get a bonus. The permutations get it too, which keeps the test exact.
 _BURST_BONUS, _STEP_BONUS = 0.5, 1.5
-# Scores that differ by less than this are the same score, reached by other roundings.
+# Scores that differ by less than this are ties that differ only by rounding error.
 _TIE = 1e-6
 _FACTORS = [float(f"{factor:.2g}") for factor in np.geomspace(1.1, 1e5, 240)]
 
@@ -148,7 +148,7 @@ def scan_for_change(
 ) -> tuple[float, Window] | None:
     """The p-value and the most unusual window, or None if the counts are too few to test.
 
-    Given a `level`, the shuffles stop as soon as it is clear on which side of it the p-value lies.
+    Given a `level`, permutations stop once the p-value is clearly above or below that level.
     """
     used = np.flatnonzero(inspections)
     n, x, total = inspections[used], rejections[used], int(rejections.sum())
@@ -167,7 +167,7 @@ def scan_for_change(
 def verdict_on(
     inspections: Ints, rejections: Ints, found: tuple[float, Window] | None, level: float
 ) -> Stability:
-    """The verdict on what `scan_for_change` found, with this `level` of false alarms."""
+    """Turn the result of `scan_for_change` into a verdict at the significance `level`."""
     if found is None:
         return Stability("insufficient_data")
     p_value, window = found
@@ -205,7 +205,10 @@ def _detectable_rise(inspections: Ints, x: int, level: float) -> DetectableRise:
 
 
 def _least_rise(size: int, x: int, n: int, critical: float) -> float | None:
-    """Counts only alarms from the very window that rose, so it understates the power."""
+    """The least rate factor in a window of `size` inspections that is detected with 80% power.
+
+    Only alarms from that same window are counted, so the power is understated.
+    """
 
     def is_flagged(factor: float) -> bool:
         rng = seeded_rng()
@@ -246,7 +249,7 @@ class _Scan:
     def limits(self, score: float) -> tuple[Ints, Ints]:
         """For each window, the fewest and most rejections that stay below `score`.
 
-        With these, a shuffled history is judged by comparing integers, with no logarithm.
+        With these, a permuted history is judged by comparing integers, with no logarithm.
         """
         sizes, x, n = self.sizes[self._examples], self._x, self._n
         needed = score - _TIE - self._bonus[self._examples]
@@ -262,14 +265,14 @@ class _Scan:
     def count_reaching(
         self, rng: np.random.Generator, limits: tuple[Ints, Ints], times: int
     ) -> int:
-        """How many of `times` shuffled histories have a window outside `limits`."""
+        """How many of `times` permuted histories have a window outside `limits`."""
         reached = np.zeros(times, dtype=bool)
         for _, _, outside in self._shuffled(rng, limits, times):
             reached |= outside.any(axis=0)
         return int(reached.sum())
 
     def best_scores(self, rng: np.random.Generator, floor: float, times: int) -> Floats:
-        """The best score of each of `times` shuffled histories, or `floor` if that is more."""
+        """The best score of each of `times` permuted histories, or `floor` if that is more."""
         best = np.full(times, floor)
         for first, counts, outside in self._shuffled(rng, self.limits(floor), times):
             places = np.flatnonzero(outside)
@@ -282,7 +285,7 @@ class _Scan:
     def _shuffled(
         self, rng: np.random.Generator, limits: tuple[Ints, Ints], times: int
     ) -> Iterator[tuple[int, Ints, Flags]]:
-        """Blocks of windows by histories, small and narrow enough to stay in the CPU's cache."""
+        """Yield permuted counts in blocks (windows × histories) small enough for the CPU cache."""
         dtype = np.min_scalar_type(self._x + 1)
         running = np.zeros((len(self._inspections) + 1, times), dtype=dtype)
         running[1:] = shuffle(rng, self._inspections, self._x, times).cumsum(axis=1).T

@@ -237,7 +237,7 @@ def _warnings(
 
 
 def is_saturated(excesses: Floats) -> bool:
-    """Whether the three largest of these sorted sizes are all but equal, as at a gauge's limit."""
+    """Whether the three largest of these sorted sizes are nearly equal, as at a gauge's limit."""
     return bool(excesses[-3] >= 0.98 * excesses[-1])
 
 

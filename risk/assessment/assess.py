@@ -23,7 +23,7 @@ from .timeline import Timeline
 def assess_risk(
     tally: Tally, study_file: StudyFile, growth: CrackGrowth | None = None
 ) -> DescopeResult:
-    """Work out the bound and its evidence. The same tally always gives the same result."""
+    """Compute the bound and its supporting evidence. The same tally gives the same result."""
     study, x, n = study_file.study, tally.counts.crack_like, tally.counts.inspections
     pod = study.inspection.pod or QUALIFYING_POD
     scale = RiskScale(study.settings.confidence, limits_of(study.settings.matrix), pod)
@@ -57,7 +57,7 @@ def assess_risk(
     result = replace(result, checklist=checklist(result, study_file))
     decision = decide(result, tally, study, scale)
     result = replace(result, decision=decision)
-    # The decision rests on the item on pooling, and the item on sample size rests on the decision.
+    # Rebuild the checklist: the decision needs its pooling item, and changes its sample size item.
     result = replace(result, checklist=checklist(result, study_file))
     if decision.basis == "part_number" and decision.inspections:
         result = replace(result, plan=plan_for(decision.per_feature))

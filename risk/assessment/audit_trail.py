@@ -32,7 +32,7 @@ _LIBRARIES = ("ndescope", "duckdb", "polars", "pandera", "sqlglot", "numpy", "sc
 
 @dataclass(frozen=True)
 class Story:
-    """One rejected feature, from its first rejection to its outcome."""
+    """The history of one rejected feature, from its first rejection to its outcome."""
 
     part_number: str | None
     serial_number: str | None
@@ -49,14 +49,14 @@ class Story:
 
 @dataclass(frozen=True)
 class RuleEffect(Rule):
-    """A rule, and the bound with this rule alone switched off."""
+    """A counting rule, and what the bound would be with only this rule switched off."""
 
     upper_bound_without: float
 
 
 @dataclass(frozen=True)
 class SilentVersion:
-    """A form version with no value in its field for rejections, where some would be expected."""
+    """A form version whose rejection field is always empty, though rejections are expected."""
 
     version: str
     inspections: int
@@ -86,7 +86,7 @@ class Audit:
 
 
 def audit_trail(tally: Tally, study: Study) -> Audit:
-    """The part of the result that an auditor follows."""
+    """Build the audit section: record fates, rule effects, inputs and software versions."""
     confidence = study.settings.confidence
 
     def effect(rule: Rule) -> RuleEffect:
@@ -113,7 +113,10 @@ def audit_trail(tally: Tally, study: Study) -> Audit:
 
 
 def _silent_versions(tally: Tally, confidence: float) -> Iterator[SilentVersion]:
-    """The export's query may still ask for a name that the version has changed."""
+    """Find form versions with implausibly empty rejection fields.
+
+    The version may have renamed the field, while the export's query still asks for the old name.
+    """
     versions = tally.groups.get("form_version")
     if versions is None:
         return
@@ -129,7 +132,7 @@ def _silent_versions(tally: Tally, confidence: float) -> Iterator[SilentVersion]
 
 
 def _stories(rejections: pl.DataFrame) -> tuple[Story, ...]:
-    """Crack-like first, then those cleared by a ruling, and within each the earliest."""
+    """The first 200 stories: crack-like first, then those with a ruling, each group by date."""
     columns = [each.name for each in dataclasses.fields(Story)]
     order = [~pl.col("crack_like"), pl.col("decision").is_null()]
     first = (

@@ -54,7 +54,7 @@ _NOT_WROUGHT = re.compile(
 
 
 class _Basis(NamedTuple):
-    """What the data say of a condition: they show it, go against it, or leave it to a person."""
+    """The evidence in the data on one condition: for it, against it, or inconclusive."""
 
     text: str = ""
     verdict: Literal["shown", "against", "unsettled"] = "unsettled"
@@ -68,7 +68,7 @@ _PROCESS_CONTROL = {
 
 
 def checklist(result: DescopeResult, study_file: StudyFile) -> tuple[ChecklistItem, ...]:
-    """An attestation settles what data cannot, but never overrules them."""
+    """Give each condition its status. An attestation counts only if the data are inconclusive."""
     study, n = study_file.study, result.risk.inspections
     size, governing = f"The study counts {counted(n, 'inspection')}.", result.headline.inspections
     if governing < n:
@@ -96,7 +96,10 @@ def checklist(result: DescopeResult, study_file: StudyFile) -> tuple[ChecklistIt
 
 
 def outside_method(result: DescopeResult, study_file: StudyFile) -> Finding | None:
-    """A concern if the parts seem not to be wrought. A material's name counts until attested."""
+    """Return a concern if the parts seem not to be wrought, as the method requires.
+
+    A material name such as "casting" raises the concern too, unless wrought form is attested.
+    """
     form, attestations = study_file.study.hardware.product_form, study_file.study.attestations
     if form not in (None, "wrought"):
         place = study_file.place("hardware", "product_form")

@@ -29,7 +29,7 @@ _TO_REVIEW = {
 def find_concerns(
     result: DescopeResult, study_file: StudyFile, of_counting: Iterable[Finding] = ()
 ) -> list[Finding]:
-    """These, and those `of_counting`, gravest first. A code can come more than once."""
+    """Collect the result's concerns and `of_counting`, most serious first. Codes can repeat."""
     found = [
         *of_counting,
         *_about_rejections(result, study_file),
@@ -44,9 +44,9 @@ def find_concerns(
 
 
 def as_concern(finding: Finding) -> Concern:
-    """The public view. It leaves out the place, as result.json names no folder.
+    """Convert a finding to the public `Concern`, without its location: result.json names no folder.
 
-    A concern that reading or counting raised has its place only there, and so keeps it.
+    A concern from reading or counting keeps its location, which is recorded nowhere else.
     """
     code, count = _public_code(finding), finding.values.get("count", 1)
     if not finding.code.startswith("concerns."):
@@ -55,7 +55,7 @@ def as_concern(finding: Finding) -> Concern:
 
 
 def _public_code(finding: Finding) -> str:
-    """The second word: `concerns.unstable.one_part` is `unstable`, `files.unread` is `unread`."""
+    """The code's second word: `concerns.unstable.one_part` gives `unstable`."""
     return finding.code.split(".")[1]
 
 
@@ -127,7 +127,7 @@ def _about_stability(result: DescopeResult, study_file: StudyFile) -> Iterator[F
 
 
 def _rate_change(verdict: Verdict, merged: bool) -> Finding:
-    """`merged` says that the test counted the cracks of a cluster as one event."""
+    """Describe a change in rate. `merged` means that each cluster counted as one event."""
     assert verdict.window is not None
     window, p = asdict(verdict.window), verdict.p_value
     return Finding.concern("assessment.rate_change", window=window, p=p, merged=merged)

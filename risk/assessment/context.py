@@ -33,7 +33,7 @@ def context(
     similitude: Similitude,
     growth: CrackGrowth | None,
 ) -> Context:
-    """Each figure stands beside the paper's bound, never in its place."""
+    """Compute the bound under other assumptions. These supplement the paper's bound only."""
     counts, pod, share = tally.counts, study.inspection.pod, study.inspection.share_kept
     x, n = counts.crack_like, counts.inspections
     upper = scale.bound(x, n).upper_bound
@@ -74,7 +74,7 @@ def context(
 
 
 def _reported(tally: Tally, study: Study, scale: RiskScale) -> Reported | None:
-    """Records with no place for reportable indications say nothing of their rate."""
+    """The rate of reportable indications, or None if the records have no way to show them."""
     found = scale.bound(int(tally.daily["reported"].sum()), tally.counts.inspections)
     listed = {"reported_features", "features_reported"} & set(study.mapped_fields)
     if not (found.crack_like or listed or "report" in study.values.get("result", {})):
@@ -83,7 +83,7 @@ def _reported(tally: Tally, study: Study, scale: RiskScale) -> Reported | None:
 
 
 def _vehicle(study: Study, scale: RiskScale, by_part: dict[str, float]) -> Level | None:
-    """The chance of any flaw on a vehicle. A part with no bound of its own takes the worst."""
+    """Bound the chance of any flaw on a vehicle. A part with no bound uses the highest bound."""
     fitted, given = study.hardware.parts_per_vehicle, study.hardware.features_per_part
     if not fitted or not given:
         return None
@@ -96,7 +96,7 @@ def _vehicle(study: Study, scale: RiskScale, by_part: dict[str, float]) -> Level
 
 
 def sized_finds(tally: Tally) -> tuple[Floats, int]:
-    """The sizes in rising order, and the number of crack-like finds that have none."""
+    """The measured flaw sizes, sorted, and the number of crack-like finds with no size."""
     # A size of zero is how some systems write "not measured".
     sizes = tally.sizes.filter(pl.col("flaw_size").is_finite() & (pl.col("flaw_size") > 0))
     unsized = max(0, tally.counts.crack_like - int(sizes["crack_like"].sum()))
@@ -104,13 +104,13 @@ def sized_finds(tally: Tally) -> tuple[Floats, int]:
 
 
 def tail_estimate(tally: Tally, study: Study, growth: CrackGrowth | None) -> TailEstimate | None:
-    """What `[tail]` does not give comes from the POD study and the crack growth case."""
+    """Fit the flaw size tail. Settings missing from `[tail]` come from the POD study and case."""
     keys = study.tail or Tail()
     critical = keys.critical or (growth.critical_initial_size if growth else 0.0)
     if not critical or math.isinf(critical):
         return None
     values, unsized = sized_finds(tally)
-    # Small flaws are often missed, which bends the low end of the sizes. The median is above that.
+    # Small flaws are often missed, which biases the low end, so the median is tried first.
     from_sizes = np.quantile(values, [0.5, 0]).tolist() if len(values) else []
     choices = (keys.threshold, growth.detectable_size if growth else None, *from_sizes)
     threshold = next((size for size in choices if size is not None and size < critical), 0.0)

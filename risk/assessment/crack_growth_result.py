@@ -8,7 +8,7 @@ from ...schemas.findings import Finding, findings_field
 
 @dataclass(frozen=True)
 class ExceedancePoint:
-    """Flaws per feature at or above `size`: as found, and scaled, with its outer-loop range."""
+    """Flaws per feature at or above `size`: as found, and POD-corrected (low, median, high)."""
 
     size: float
     found: float
@@ -28,8 +28,8 @@ class CrackGrowth:
     `critical_initial_size` is infinite if no flaw is critical. `miss_floor` is the least chance of
     a miss that the POD study supports, and `pod_at_critical` the POD of a critical flaw. A POF that
     the sample of simulated parts does not resolve is given, but must not be headlined. `risk_ratio`
-    is the POF without the inspection over that with it, if both are resolved. `choices` says how
-    the case treats each matter that can understate the risk.
+    is the POF without the inspection over that with it, if both are resolved. `choices` lists
+    the case's modelling choices that can understate the risk.
     """
 
     status: Literal["computed", "too_few_sizes"]

@@ -22,7 +22,7 @@ _IS_UNNAMED = pl.col("part_number").is_null()
 
 
 def decide(result: DescopeResult, tally: Tally, study: Study, scale: RiskScale) -> Decision:
-    """`result` has all but its decision and its concerns."""
+    """Pick the governing population. `result` must be complete but for decision and concerns."""
     populations = _part_numbers(result, tally, scale)
     reason = _reason(result, len(populations))
     is_pooled = reason in ("one_part_number", "attested")
@@ -32,7 +32,7 @@ def decide(result: DescopeResult, tally: Tally, study: Study, scale: RiskScale) 
     governing = max(populations, key=lambda each: each.bound.upper_bound)
     x, n = governing.bound.crack_like, governing.bound.inspections
     per_parts = filter(None, (each.per_part(study, scale) for each in populations))
-    # With no crack at all it would still govern.
+    # Check whether it governs only because its sample is small, and would even with no cracks.
     others = (each.bound.upper_bound for each in populations if each is not governing)
     is_by_size = not is_pooled and scale.bound(0, n).upper_bound >= max(others)
     is_by_size &= any(each.bound.inspections > n for each in populations)
@@ -69,7 +69,7 @@ class _Population:
         return self._tally.rejections.filter(self._its_own)
 
     def per_part(self, study: Study, scale: RiskScale) -> PerPart | None:
-        """None if neither the study nor the serial numbers tell what a physical part is."""
+        """Bound the chance of a flaw per physical part. None if its feature count is unknown."""
         units, cracks = self.units, self.rejections.filter("crack_like")
         inspected = units.group_by(cluster_name(units, PHYSICAL_PART)).agg(pl.sum("inspections"))
         inspected = inspected.drop_nulls("cluster")
@@ -83,7 +83,7 @@ class _Population:
         rolled_up = scale.rolled_up((self.bound.upper_bound, features)).upper_bound
         parts = cracked = by_count = None
         if inspected.height:
-            # A crack with no serial number is a cracked part of its own.
+            # Each crack with no serial number counts as a separate cracked part.
             of_cracks = cracks.select(cluster_name(cracks, PHYSICAL_PART)).to_series()
             named, unnamed = of_cracks.drop_nulls(), of_cracks.null_count()
             cracked = named.n_unique() + unnamed
@@ -100,7 +100,11 @@ class _Population:
 
 
 def _part_numbers(result: DescopeResult, tally: Tally, scale: RiskScale) -> list[_Population]:
-    """A crack with no part number, where every inspection has one, may be on any of them."""
+    """One population per part number.
+
+    If every inspection has a part number, a crack without one could be on any part, so it is added
+    to every population.
+    """
     parts = [part for part in result.parts if part.inspections or part.crack_like]
     stray = sum(p.crack_like for p in parts if p.part_number is None and not p.inspections)
     return [

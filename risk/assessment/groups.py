@@ -27,7 +27,7 @@ _COLUMNS = ["value", "inspections", "initial_rejections", "crack_like"]
 
 
 def part_bounds(tally: Tally, study: Study, scale: RiskScale) -> tuple[Part, ...]:
-    """Every part number in scope, in the tally's order."""
+    """Compute the bound for each part number in scope, in the tally's order."""
     given = study.hardware.features_per_part
     features = FeaturesPerPart(given) if given else None
 
@@ -40,7 +40,7 @@ def part_bounds(tally: Tally, study: Study, scale: RiskScale) -> tuple[Part, ...
 
 
 class FeaturesPerPart:
-    """`features_per_part` by part number. A part that is not listed is taken to be the largest."""
+    """Looks up `features_per_part` by part number. An unlisted part gets the largest count."""
 
     def __init__(self, given: int | dict[str, int]) -> None:
         listed = {"": given} if isinstance(given, int) else given
@@ -53,7 +53,7 @@ class FeaturesPerPart:
 
 
 def hardware_warnings(study: Study, parts: Sequence[Part]) -> Iterator[Finding]:
-    """Part numbers in `[hardware]` that the records lack, and the other way round."""
+    """Warn of part numbers that are in `[hardware]` but not in the records, or vice versa."""
     counted = {fold(part.part_number): part.part_number for part in parts if part.part_number}
     for key in ("features_per_part", "parts_per_vehicle"):
         given = getattr(study.hardware, key)
@@ -69,9 +69,9 @@ def hardware_warnings(study: Study, parts: Sequence[Part]) -> Iterator[Finding]:
 
 
 def compare_with_features_per_part(tally: Tally, study: Study) -> Iterator[Finding]:
-    """Physical parts with more inspections than features, or with rows missing.
+    """Flag physical parts with more or fewer inspections than `features_per_part`.
 
-    A form that gives its own, smaller count has lost no row, so that is no fault.
+    Fewer is not flagged if the forms state what they inspected, since then no row is missing.
     """
     if not (given := study.hardware.features_per_part) or tally.units.is_empty():
         return
@@ -109,11 +109,11 @@ def _listed_features(tally: Tally, given: dict[str, int]) -> pl.Expr:
 
 
 def similitude(tally: Tally, study: Study, scale: RiskScale) -> Similitude:
-    """Compare the parts, and the groups of each field that the study names."""
+    """Test whether the part numbers, and the groups of each `similitude.by` field, share a rate."""
     others = [field for field in dict.fromkeys(study.similitude.by) if field != "part_number"]
 
     def compare(field: str) -> Comparison:
-        # A lot cannot be dealt whole among the lots, so those are compared by physical parts.
+        # When comparing the cluster field itself (say, lots), use physical parts as the clusters.
         is_cluster = field == study.similitude.cluster
         clusters = cluster_sizes(tally, None if is_cluster else study)
         return _compare(field, tally.groups[field], clusters, scale)
@@ -134,7 +134,7 @@ def _names(tally: Tally, field: str) -> tuple[str, ...]:
 
 
 def _compare(field: str, table: pl.DataFrame, clusters: Ints, scale: RiskScale) -> Comparison:
-    """A group with rejections and no inspections has no rate: it is listed, and not tested."""
+    """Compare one field's groups. A group with no inspections is listed but not tested."""
     n, found = (table[name].to_numpy().astype(np.int64) for name in ("inspections", "crack_like"))
     x = np.minimum(found, n)
     # The chance of this many rejections or more, were the group like the rest.
@@ -160,7 +160,7 @@ def _compare(field: str, table: pl.DataFrame, clusters: Ints, scale: RiskScale) 
 
 
 def clustered(tally: Tally, study: Study, scale: RiskScale, parts: Similitude) -> Clustered | None:
-    """By physical part, and by the field that the study names. The graver of the two is given."""
+    """The cluster-adjusted bound, by physical part or the study's field, whichever is worse."""
     fields = [
         field
         for field in dict.fromkeys([PHYSICAL_PART, study.similitude.cluster or PHYSICAL_PART])
@@ -203,7 +203,11 @@ def _clustered_by(
 
 
 def cracked_parts(tally: Tally, scale: RiskScale) -> CrackedParts | None:
-    """A crack with no serial number is a cracked part of its own. A pass with none is unused."""
+    """Bound the chance that a physical part has any crack.
+
+    Each crack with no serial number counts as a separate cracked part. Passes with no serial number
+    are ignored.
+    """
     inspected, cracked = (
         frame.select(cluster_name(frame, PHYSICAL_PART)).to_series()
         for frame in (tally.units, tally.rejections.filter("crack_like"))
@@ -218,7 +222,7 @@ def cracked_parts(tally: Tally, scale: RiskScale) -> CrackedParts | None:
 
 
 def cluster_sizes(tally: Tally, study: Study | None) -> Ints:
-    """The cracks in each cluster that has any. A crack of no known cluster is one by itself."""
+    """The crack count of each cracked cluster. A crack with no known cluster is a cluster of 1."""
     cracks = tally.rejections.filter("crack_like")
     field = (study and study.similitude.cluster) or PHYSICAL_PART
     names = cracks.select(cluster_name(cracks, field)).to_series()
@@ -227,7 +231,7 @@ def cluster_sizes(tally: Tally, study: Study | None) -> Ints:
 
 
 def with_clusters(frame: pl.DataFrame, field: str) -> pl.DataFrame:
-    """Cracks on one form are likely to share a part, even if the form does not say which."""
+    """Add a `cluster` column, falling back to the form, whose cracks probably share a part."""
     on_form = _cluster_key("form", "part_number", "form_id")
     return frame.with_columns(cluster_name(frame, field).fill_null(on_form))
 
@@ -244,7 +248,7 @@ def cluster_name(frame: pl.DataFrame, field: str) -> pl.Expr:
 
 
 def _column(frame: pl.DataFrame, field: str) -> str:
-    """A field of the user's own has a prefix."""
+    """The column that holds `field`. A user-defined field has the prefix `own_`."""
     return f"own_{field}" if f"own_{field}" in frame else field
 
 

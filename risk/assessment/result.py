@@ -21,7 +21,7 @@ from .crack_growth_result import CrackGrowth
 
 @dataclass(frozen=True)
 class Change:
-    """A declared process change; at most one `restarts` the history."""
+    """A declared process change. At most one change has the effect `restarts`."""
 
     date: date
     description: str
@@ -30,7 +30,7 @@ class Change:
 
 @dataclass(frozen=True)
 class Scope:
-    """What was asked. `first_day` and `last_day` are those of the counted inspections."""
+    """The study's settings. `first_day` and `last_day` span the counted inspections."""
 
     title: str
     simulated: bool
@@ -46,7 +46,7 @@ class Scope:
 
 @dataclass(frozen=True)
 class Part(Bound):
-    """One part number by itself. `per_part` rolls its own bound up over its features."""
+    """The bound for one part number. `per_part` is that bound rolled up over a part's features."""
 
     part_number: str | None
     initial_rejections: int
@@ -86,7 +86,7 @@ class Similitude(Comparison):
 
 @dataclass(frozen=True)
 class SuspectWindow:
-    """The days whose rate differs most from the rest."""
+    """The date range whose rejection rate differs most from the rest of the history."""
 
     first_day: date
     last_day: date
@@ -107,7 +107,7 @@ class Verdict:
 
 @dataclass(frozen=True)
 class PartVerdict:
-    """The scan of one part number by itself. `p_value` allows for the other tests."""
+    """The scan test of one part number. `p_value` is adjusted for multiple comparisons."""
 
     part_number: str | None
     events: int
@@ -131,10 +131,10 @@ class BaselineCheck:
 
 @dataclass(frozen=True)
 class Sequential:
-    """The test for a rise that may be read every night.
+    """The sequential test for a rise in the rate, which stays valid when repeated nightly.
 
-    `e_value` is the evidence at the latest of the `events`, and `peak` the most that it has been.
-    `alarm` is raised on `alarm_on`, the day on which it first reached `alarm_at`, and stays
+    `e_value` is the evidence at the latest of the `events`, and `peak` its maximum so far. `alarm`
+    is raised on `alarm_on`, the day on which the e-value first reached `alarm_at`, and stays
     raised. With fewer than two events there is no e-value, and `reason` says so.
     """
 
@@ -149,14 +149,14 @@ class Sequential:
 
 @dataclass(frozen=True)
 class ProcessControl(Verdict):
-    """The verdict on crack-like rejections, and the same test on `initial` rejections.
+    """The stability verdict on crack-like rejections, and the same test on `initial` rejections.
 
-    `undated` crack-like rejections are not in the test. `moved` ones fell in a bin with no
-    counted inspection, and stand in the nearest bin that has one.
+    `undated` crack-like rejections are not in the test. `moved` rejections fell in a bin with no
+    counted inspection, and were moved to the nearest bin with inspections.
 
-    The test counts `events`, in which the cracks of one cluster are one. Where that is fewer than
-    the rejections, `status_counted_singly` is what counting each would give. The verdict is
-    unstable if all parts together are (`pooled_status`), or if one of `by_part` is.
+    The test counts `events`: the cracks of one cluster make one event. If there are fewer events
+    than rejections, `status_counted_singly` is the verdict from counting each rejection. The
+    verdict is unstable if all parts together are (`pooled_status`), or if any of `by_part` is.
     """
 
     initial: Verdict
@@ -173,7 +173,7 @@ class ProcessControl(Verdict):
 
 @dataclass(frozen=True)
 class Bin:
-    """A span of days with counted inspections. A `stray` one lies years from the rest."""
+    """A span of days with counted inspections. A `stray` bin lies years from the rest."""
 
     first_day: date
     last_day: date
@@ -186,7 +186,7 @@ class Bin:
 
 @dataclass(frozen=True)
 class ControlChart:
-    """One chart's points. `at` is a bin's place in the history, or a count along it."""
+    """One control chart's points. `at` holds bin indexes, or running counts along the history."""
 
     centre: float
     at: tuple[int, ...]

@@ -25,15 +25,15 @@ from . import result
 from .groups import PHYSICAL_PART, cluster_sizes
 from .timeline import Events, Series, Timeline
 
-# With several part numbers, the pooled test has this share of the false alarms, and the tests of
-# single part numbers divide the rest.
+# With several part numbers, the pooled test gets this share of the significance level, and the
+# tests of single part numbers split the rest.
 _POOLED_SHARE = 0.7
 _MAX_PARTS_TESTED = 50
 _MAX_POINTS = 120
 
 
 def process_control(tally: Tally, timeline: Timeline, study: Study) -> result.ProcessControl:
-    """The rate is unstable if that of all parts together is, or that of one part number."""
+    """Test the rate's stability. It is unstable if the pooled rate or any part number's rate is."""
     events = Events(tally, timeline, study.similitude.cluster or PHYSICAL_PART)
     cracks = events.pooled(crack_like=True)
     several = (tally.groups["part_number"]["inspections"] > 0).sum() > 1
@@ -67,7 +67,7 @@ def process_control(tally: Tally, timeline: Timeline, study: Study) -> result.Pr
 
 
 def _binned(timeline: Timeline, series: Series) -> tuple[Ints, Ints]:
-    """Each rejection was an inspection, even if its form was dropped."""
+    """Inspections and events per bin. A rejection on a dropped form counts as an inspection."""
     places = timeline.bin_places(series.days)
     n, x = (
         np.bincount(places, counts, len(timeline.bins)).astype(np.int64)
@@ -77,7 +77,7 @@ def _binned(timeline: Timeline, series: Series) -> tuple[Ints, Ints]:
 
 
 def _verdict(timeline: Timeline, series: Series, share: float = 1.0) -> result.Verdict:
-    """A test with a `share` of the false alarms has its p-value divided by that share."""
+    """Run the scan test at a `share` of the significance level, dividing p by that share."""
     n, x = _binned(timeline, series)
     found = verdict_on(n, x, scan_for_change(n, x), share * SIGNIFICANCE)
     p_value = found.p_value and min(1.0, found.p_value / share)
@@ -154,7 +154,7 @@ def baseline_warnings(timeline: Timeline, study: Study) -> Iterator[Finding]:
 def time_history(
     timeline: Timeline, study: Study, baseline: result.BaselineCheck | None
 ) -> result.History:
-    """The bins, and each chart that the rate allows. A baseline sets the crack-like centre."""
+    """Compute the control charts that suit the rate. A baseline sets the crack-like centre line."""
     n, x = _bin_counts(timeline.bins, "crack_like")
     all_n, initial = _bin_counts(timeline.bins, "initial_rejections")
     rate, initial_rate = float(x.sum() / n.sum()), float(initial.sum() / all_n.sum())
@@ -180,14 +180,14 @@ def time_history(
 
 
 def _lead_chart(cracks: Ints, drawn: dict[str, result.ControlChart]) -> str:
-    """Where most bins are empty, the gaps between rejections say more than the bins' rates."""
+    """Choose the main chart. With mostly empty bins, the g chart says more than the p chart."""
     if cracks.sum() < 2 and "p_initial" in drawn:
         return "p_initial"
     return "g" if "g" in drawn and 2 <= cracks.sum() < len(cracks) else "p"
 
 
 def _bin_counts(bins: tuple[result.Bin, ...], kind: str) -> tuple[Ints, Ints]:
-    """Each rejection was an inspection, even if its form was dropped."""
+    """Inspections and rejections per bin. A dropped form's rejections count as inspections."""
     x = np.array([getattr(each, kind) for each in bins])
     return np.maximum([each.inspections for each in bins], x), x
 
@@ -198,14 +198,14 @@ def _p_chart(n: Ints, x: Ints, rate: float) -> result.ControlChart:
 
 
 def _g_chart(at: Ints, rate: float) -> result.ControlChart:
-    """The latest gaps; `signals` counts all."""
+    """The g chart of the latest gaps between rejections. `signals` counts over all gaps."""
     low, median, high = charts.gap_limits(rate)
     gaps = np.maximum(np.diff(at, prepend=0), 1)
     return _chart(median, np.arange(len(at)) + 1, gaps, low, high, slice(-_MAX_POINTS, None))
 
 
 def _cusum_chart(at: Ints, inspections: int, rate: float, run_length: int) -> result.ControlChart:
-    """The corners of the path; with many rejections, the highest peak of each stretch."""
+    """The CUSUM chart's vertices or, with many rejections, the highest peak of each stretch."""
     spacing, limit = charts.cusum_spacing(rate), charts.cusum_limit(rate, run_length)
     peaks = charts.cusum_peaks(at, spacing)
     if len(at) > _MAX_POINTS:

@@ -13,16 +13,16 @@ from .groups import cluster_name
 from .result import Bin
 
 _MAX_BINS = 400
-# Inspections are stray if they are this few, and this far from the rest.
+# Inspections are stray (date outliers) if they are at most this share, and this far from the rest.
 _STRAY_SHARE, _STRAY_DAYS = 0.05, 2 * 365
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
 class Timeline:
-    """Counts for each day with inspections, and for each bin that holds such a day.
+    """Inspection and rejection counts for each day with inspections, and for bins of those days.
 
-    Bins start on the first day that is not stray. They are widened, by doubling, only if there
-    would be over 400. A rejection stands on the nearest such day, in its own bin if it can.
+    Bins start on the first day that is not stray. Their width doubles until there are at most 400.
+    Each rejection is assigned to the nearest day with inspections, in its own bin if possible.
     """
 
     def __init__(self, tally: Tally, bin_days: int) -> None:
@@ -65,11 +65,11 @@ class Timeline:
         return int(x), int(n)
 
     def bin_places(self, days: Ints) -> Ints:
-        """The place in `bins` of each of these days, which all have inspections."""
+        """The index in `bins` of each of these days, which all have inspections."""
         return np.searchsorted(self._numbers, self._bin_of(days))
 
     def nearest(self, when: Ints, days: Ints) -> Ints:
-        """The place in `days` on which each rejection stands."""
+        """For each date in `when`, the index of the nearest of `days`, preferring the same bin."""
         after = np.minimum(np.searchsorted(days, when), len(days) - 1)
         before = np.maximum(after - 1, 0)
 
@@ -90,7 +90,7 @@ class Series:
 
 
 class Events:
-    """The dated rejections as the tests of time count them: one for each cluster of `field`."""
+    """Reduces dated rejections to independent events (one per `field` cluster) for testing."""
 
     def __init__(self, tally: Tally, timeline: Timeline, field: str) -> None:
         self._timeline = timeline
@@ -138,7 +138,7 @@ class Events:
         return Series(days, inspections, np.bincount(places[is_event], minlength=len(days)))
 
     def _independent(self, units: pl.DataFrame, found: pl.DataFrame) -> Flags:
-        """A cluster that lasts for months, as a tool does, can give an event in each bin."""
+        """Flag the rejections that count as events. A long-lived cluster can give one per bin."""
         keys = ("cluster", "bin")
         units, found = (
             frame.with_columns(bin=self._timeline.bin_places(frame["day"].to_numpy()))
@@ -149,7 +149,7 @@ class Events:
         groups = groups.sort("day", "cluster").with_row_index()
         group_of = found.join(groups, keys, maintain_order="left")["index"].to_numpy()
         sizes = groups["inspections"].to_numpy()
-        # A dropped form keeps its rejections and loses its size, so it is taken to be typical.
+        # A dropped form has rejections but no inspections, so its group gets the median size.
         sizes = np.where(sizes > 0, sizes, int(np.median(sizes)))
         return independent_events(group_of.astype(np.int64), sizes)
 

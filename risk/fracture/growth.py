@@ -18,14 +18,14 @@ from .kernel.lanes import HUGE
 
 # The error allowed in one step's second-order estimate. Lives come out within about 0.1%.
 TOLERANCE = 2e-4
-# A life of more missions than this counts as endless.
+# A life of more missions than this counts as infinite.
 FOREVER = 1e15
 CAUSES = {lanes.DEPTH: "depth", lanes.TOUGHNESS: "toughness", lanes.NET_SECTION: "net section"}
 _SMALL_CRACK = {"si": 38.1e-6, "us": 0.0015}
 
 
 class Cracks(NamedTuple):
-    """One crack in each part, from mission `start` on, for at most `horizon` missions.
+    """A batch of cracks, one per part, to grow from mission `start` for up to `horizon` missions.
 
     `stress_factor` comes from the crack's location, and `cycles_scale` multiplies every load's
     cycles. `slots` are the cracks' rows in the array of recorded sizes.
@@ -71,7 +71,7 @@ def failure_depth_of(parts: PartBatch) -> Values:
 
 
 def no_growth(count: int, sizes: lanes.Array) -> Growth:
-    """The record of so many cracks, before any has grown."""
+    """An initial `Growth` record for `count` cracks, before any has grown."""
     return Growth(
         life=np.full(count, np.inf),
         cause=np.zeros(count, np.uint8),
@@ -91,7 +91,7 @@ class CrackGrower(NamedTuple):
     tolerance: float
 
     def grow(self, parts: PartBatch, cracks: Cracks) -> Growth:
-        """Lives are counted from each crack's `start`."""
+        """Grow the cracks to failure or their horizon. Lives count from each crack's `start`."""
         growth = self._run_kernel(parts, cracks, solution_for(parts.case))
         if through := solution_beyond_wall(parts.case):
             self._grow_beyond_wall(parts, cracks, through, growth)
@@ -100,7 +100,7 @@ class CrackGrower(NamedTuple):
     def _grow_beyond_wall(
         self, parts: PartBatch, cracks: Cracks, through: Solution, growth: Growth
     ) -> None:
-        """A crack that reaches the wall goes on as a through crack of the same length."""
+        """Continue each crack that broke through the wall as a through crack of the same length."""
         wall = np.broadcast_to(failure_depth_of(parts), cracks.depth.shape)
         was_through = cracks.depth >= wall
         which = np.flatnonzero((growth.cause == lanes.DEPTH) | was_through)
@@ -168,7 +168,7 @@ class CrackGrower(NamedTuple):
 
 
 def _aligned(rows: int) -> lanes.Array:
-    """Rows that each start on a 64-byte cache line, so that no SIMD load straddles two."""
+    """Allocate rows that each start on a 64-byte cache line, so that no SIMD load straddles two."""
     spare = np.empty(rows * lanes.LANES + 16, np.float32)
     first = -spare.ctypes.data % 64 // 4
     return spare[first : first + rows * lanes.LANES].reshape(rows, lanes.LANES)
@@ -211,7 +211,7 @@ def material_inputs(parts: PartBatch, solution: Solution) -> dict[str, Values]:
         relative = get("Ak") * parts.get("geometry", "thickness") / plane_strain
         critical_k = critical_k * (1 + get("Bk") * np.exp(-(relative**2)))
     return inputs | {
-        # A thin sheet's extra toughness belongs to a crack that runs through it.
+        # A thin sheet's higher toughness applies only to through cracks.
         "toughness": critical_k if solution.runs_through else inputs["toughness"],
         "critical_k": critical_k,
         "threshold": get("dK0", from_version_4),

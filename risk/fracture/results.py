@@ -24,7 +24,7 @@ class Input:
 class CaseSummary:
     """What was analysed. `loads` holds each load's keys and values, as text.
 
-    `choices` says how the run treats each matter that can understate the risk. `size_names` are
+    `choices` lists the modelling choices that can understate the risk. `size_names` are
     what the crack's size and, if it has two tips, its length are called.
     """
 
@@ -43,7 +43,7 @@ class CaseSummary:
 
 @dataclass(frozen=True, kw_only=True)
 class InputCurves:
-    """A case's own inputs as points, at their medians, so that they can be seen.
+    """A case's inputs at their medians, as points to plot.
 
     `mission` holds (load, cycles, lowest stress, highest stress) for each level, where a stress is
     tension plus bending plus bearing. `flaws` holds (size, mean number in a part at or above it,
@@ -163,7 +163,7 @@ class IntervalSearch:
 
 @dataclass(frozen=True, kw_only=True)
 class MissesResult:
-    """The result if an inspection's misses are of one kind. The keys are a `FractureResult`'s."""
+    """The result for one model of misses, independent or lasting. Fields as in `FractureResult`."""
 
     pof: Mapping[float, Curve]
     resolved: Mapping[float, tuple[bool, ...]]
@@ -304,8 +304,11 @@ class EifsResult:
 
 @dataclass(frozen=True, kw_only=True)
 class SystemPart:
-    """`pof` is that of one such part, at the last mission and the highest confidence. `share` is
-    what all `count` of them add to the system's mean risk."""
+    """One kind of part in a system.
+
+    `pof` is that of one such part, at the last mission and the highest confidence. `share` is what
+    all `count` of them add to the system's mean risk.
+    """
 
     case: str
     title: str

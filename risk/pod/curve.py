@@ -72,7 +72,7 @@ class Curve:
 
 @dataclass(frozen=True)
 class Axis:
-    """Position = (value, or its natural logarithm, − centre) / spread, whatever the units."""
+    """A standardized axis: position = (value, or its natural logarithm, − centre) / spread."""
 
     log: bool
     centre: float
@@ -91,7 +91,7 @@ class Axis:
         return float(np.exp(min(scaled, 700.0))) if self.log else float(scaled)
 
     def curve(self, link: Link, line: Floats, covariance: Floats) -> Curve:
-        """The curve over sizes, from an (intercept, slope) and its covariance over positions."""
+        """Convert an (intercept, slope) and covariance on this axis to a `Curve` in size units."""
         change = np.array([[1, -self.centre / self.spread], [0, 1 / self.spread]])
         intercept, slope = (change @ line).tolist()
         (first, both), (_, second) = (change @ covariance @ change.T).tolist()
@@ -119,7 +119,7 @@ def points_on(curve: Curve, low: float, high: float) -> tuple[tuple[float, float
 
 @dataclass(frozen=True)
 class LinkFunctions:
-    """Functions of the linear predictor, in logarithms so that neither tail loses its digits."""
+    """A link's functions of the linear predictor, as logarithms to keep precision in both tails."""
 
     log_hit: Callable[[Floats], Floats]
     log_miss: Callable[[Floats], Floats]

@@ -23,7 +23,7 @@ Decision = Literal["continue", "terminate"]
 
 @dataclass(frozen=True)
 class Interval:
-    """A row of the practice's table I: sizes above `lower`, up to and including `upper`.
+    """One size interval (a row of the practice's table I): above `lower`, up to `upper` inclusive.
 
     It `passes` on its own count, and is `certified` if every larger interval passes too.
     `further_trials`, all hits, would pass it; `maximum_probability` is table II's chance of that.
@@ -46,8 +46,11 @@ class Interval:
 
 @dataclass(frozen=True)
 class PassingCount:
-    """`false_pass` is the chance that an inspection with exactly the stated reliability passes by
-    this count, when each failed count is extended to the next."""
+    """A count of hits in trials that passes the demonstration.
+
+    `false_pass` is the chance that an inspection with exactly the stated reliability passes by this
+    count, when each failed attempt is extended to the next count.
+    """
 
     hits: int
     trials: int
@@ -207,7 +210,7 @@ def _intervals(flawed: Readings, options: DemonstrationOptions) -> tuple[Interva
 def _interval(
     lower: float, upper: float, inside: Readings, larger: list[Interval], rule: DemonstrationOptions
 ) -> Interval:
-    """An interval is certified, or given up (section 4.2.4.2), along with the `larger` ones."""
+    """Evaluate an interval. Certifying or terminating (4.2.4.2) depends on the `larger` too."""
     trials, hits = len(inside.values), int(inside.values.sum())
     further = max(trials_needed(trials - hits, rule.reliability, rule.confidence) - trials, 0)
     clopper_pearson = special.betaincinv(hits, trials - hits + 1, 1 - rule.confidence)
@@ -233,7 +236,7 @@ def _interval(
 
 
 def trials_needed(misses: int, reliability: float, confidence: float) -> int:
-    """The fewest trials that pass with so many misses: 29, 46, 61, 76... for 90/95."""
+    """The fewest trials that pass with this many misses: 29, 46, 61, 76... for 90/95."""
     # The slack lets an exact tie, such as 1 of 1 at 50/50, pass in spite of rounding.
     hits = stats.nbinom.ppf(confidence - 1e-12, misses + 1, 1 - reliability)
     return int(hits) + misses + 1

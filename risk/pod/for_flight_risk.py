@@ -14,7 +14,7 @@ _DETECTABLE_POD, _MIN_POD = 0.9, 1e-6
 
 @dataclass(frozen=True)
 class Detection:
-    """Each inspector's curve, whose `ceiling_lower` allows for misses at any size.
+    """The POD curves and detectable size. Each `ceiling_lower` allows for misses at any size.
 
     `basis` says where `detectable_size` comes from, and `miss_floor` is the inspectors' mean.
     """
@@ -26,9 +26,9 @@ class Detection:
 
 
 def detection(pod: PodResult, *, axis_is_named: bool) -> Detection | None:
-    """The largest plausible size, with its curves. None if the study gives no size.
+    """Pick the largest plausible detectable size, with its curves. None if the study gives no size.
 
-    A study that names its size axis is taken at its word, and the other axis is not tried.
+    If the study names its size axis (`axis_is_named`), fits on the other axis are ignored.
     """
     if pod.detectable_size is None:
         return None

@@ -16,7 +16,7 @@ ByInspector = ArrayLike | Mapping[str, ArrayLike]
 
 @dataclass(frozen=True)
 class Readings:
-    """Calls or signals. Those that share a number in `sites` are repeats of one flaw or blank."""
+    """Hit/miss calls or signals. Readings with the same number in `sites` are repeats of a site."""
 
     sizes: Floats
     values: Floats
@@ -24,7 +24,7 @@ class Readings:
 
     @property
     def weights(self) -> Floats:
-        """Each site weighs 1 in all, however often it was inspected."""
+        """Each reading's weight. A site's weights sum to 1, however often it was inspected."""
         return np.asarray(1.0 / np.bincount(self.sites)[self.sites])
 
     @property
@@ -61,7 +61,7 @@ class InspectorReadings:
 def by_inspector(
     sizes: ArrayLike, values: ByInspector, flaws: Sequence[Hashable] | None
 ) -> list[InspectorReadings]:
-    """Size 0 is an unflawed site, and a value of NaN was not inspected."""
+    """Validate and split the readings. Size 0 is an unflawed site, and NaN means not inspected."""
     size = _numbers(sizes, "sizes")
     if (wrong := size[~np.isfinite(size) | (size < 0)]).size:
         raise InputError.of("pod_input.invalid_size", value=wrong[0])
@@ -87,7 +87,7 @@ def calls_by_inspector(
 def secondary_by_site(
     values: ArrayLike | None, sizes: ArrayLike, flaws: Sequence[Hashable] | None
 ) -> Floats | None:
-    """A secondary parameter's values. A site's number is its first row, so sites index them."""
+    """Validate a secondary parameter's values. A site's number (its first row) indexes them."""
     if values is None:
         return None
     given, size = _numbers(values, "secondary"), _numbers(sizes, "sizes")

@@ -27,7 +27,7 @@ _SMALLEST, _LARGEST = 1e-10, 1e6
 
 
 def deterministic_life(case: Case, *, with_inputs: bool = True) -> LifeResult:
-    """The life of the `[deterministic]` flaw at the part's most stressed place."""
+    """Compute the life of the `[deterministic]` flaw at the part's most stressed location."""
     size, basis, about_size = _initial_size(case)
     parts, factor = _deterministic_part(case), case.deterministic.life_factor
     growth = _grow(parts, np.array([size]))
@@ -60,7 +60,7 @@ def critical_initial_size(case: Case) -> float:
 
 
 def _deterministic_part(case: Case) -> PartBatch:
-    """Medians, but for the `[deterministic]` load level."""
+    """A part with every input at its median, except for the `[deterministic]` load level."""
     decibels = case.deterministic.decibels
     return PartBatch(case, {} if decibels is None else {DECIBELS: decibels})
 
@@ -119,7 +119,7 @@ def _grow(parts: PartBatch, depth: Floats, times: Sequence[float] | Floats = ())
 
 
 def _bracket(parts: PartBatch, missions: Floats) -> tuple[Floats, Floats]:
-    """By bisection, a depth that outlives each number of missions, and one just over it."""
+    """Bisect for two close depths: one survives each number of missions, and the other does not."""
     low = np.full(len(missions), _SMALLEST)
     high = np.minimum(failure_depth_of(parts), np.full(len(missions), _LARGEST))
     return narrow_ratio(lambda depth: _grow(parts, depth).life > missions, low, high, 26)
@@ -143,7 +143,7 @@ def _path(parts: PartBatch, size: float, growth: Growth) -> tuple[tuple[float, f
     life = float(growth.life[0])
     if not 0 < life < FOREVER:
         return ()
-    # Most of the growth comes at the very end.
+    # Space the points more closely near the end, where most of the growth occurs.
     times = life * (1 - np.linspace(1, 0.04, 60) ** 2)
     sizes = [
         *_grow(parts, np.array([size]), times).sizes[0].tolist(),

@@ -32,14 +32,14 @@ _TREATMENTS = {
     "valid_range.too_many_flaws": results.Treatment.WORST_CASE,
 }
 _MIN_TO_CORRELATE = 10
-# Failing parts this near to the average part mean that nearly all fail, whatever they draw.
+# Below this effect size no drivers are ranked: nearly all parts fail, whatever their inputs.
 _MIN_EFFECT = 0.02
-# In a system, the random pairings of unlike parts' realizations, and the values held at a time.
+# For a system: how many random pairings of different parts' realizations, and values per chunk.
 _PAIRINGS, _CELLS_AT_ONCE = 4000, 2_000_000
 
 
 def summarize(plan: SamplingPlan, solved: Sequence[SolvedRealization]) -> results.FractureResult:
-    """The result of a plan whose realizations have all been solved, in order."""
+    """Build the result from a plan's solved realizations, which must be complete and in order."""
     case, levels = plan.case, sorted(set(plan.case.case.confidence))
     pof = np.array([each.pof for each in solved])
     own, hazard = _for_misses(plan, solved, solved), _per_flight(pof)
@@ -94,7 +94,7 @@ def _for_misses(
 
 
 def quantile(values: Floats, level: float) -> Floats:
-    """Over the outer realizations. Hazen's rule puts each in the middle of its stratum."""
+    """The quantile over the outer realizations. Hazen's rule centres each in its stratum."""
     return np.asarray(np.quantile(values, level, axis=0, method="hazen"))
 
 
@@ -109,7 +109,7 @@ def _per_flight(pof: Floats) -> Floats:
 
 
 def _missions_at_reliability(pof: results.Curve) -> dict[float, int]:
-    """Only the reliabilities that are lost within the missions assessed."""
+    """The missions for which each reliability holds, omitting any that holds to the end."""
     kept = {each: int(np.searchsorted(pof, 1 - each, "right")) for each in _RELIABILITIES}
     return {each: missions for each, missions in kept.items() if missions < len(pof)}
 
@@ -131,7 +131,7 @@ def _inner_error(
 
 
 def _outer_error(pof: Floats, level: float) -> Floats:
-    """Half the spread of the order statistics within one binomial sd of the quantile."""
+    """The quantile's standard error: half the range of order statistics within one binomial sd."""
     reach = np.sqrt(level * (1 - level) / len(pof))
     return (quantile(pof, min(level + reach, 1)) - quantile(pof, max(level - reach, 0))) / 2
 
@@ -189,7 +189,7 @@ def _realizations(pof: Floats) -> results.Realizations:
 def _drivers(
     plan: SamplingPlan, solved: Sequence[SolvedRealization], failing: float
 ) -> Iterator[results.Driver]:
-    """Each loop's inputs, the most important first."""
+    """Rank each loop's inputs by their effect on failure, the most important first."""
     names = map(name_of, sampler_of(plan.realizations[0]).keys)
     scores = np.sum([each.total.scores for each in solved], axis=0) / failing
     yield from _ranked("aleatory", dict(zip(names, scores.tolist(), strict=True)))
@@ -210,7 +210,7 @@ def _ranked(loop: str, effects: dict[str, float]) -> Iterator[results.Driver]:
 def _out_of_range(
     solved: Sequence[SolvedRealization], failing: float
 ) -> Iterator[results.OutOfRange]:
-    """Every kind of draw that needed special treatment, and what it got."""
+    """Summarize each kind of out-of-range draw, and how it was treated."""
     batches = sum(each.batches for each in solved)
     for condition in solved[0].total.out_of_range:
         draws, parts, fails = np.sum([each.total.out_of_range[condition] for each in solved], 0)
@@ -227,7 +227,7 @@ def _out_of_range(
 
 
 class Component(NamedTuple):
-    """So many like parts. `curves` has each outer realization's cumulative POF of one of them."""
+    """`copies` identical parts. `curves` has one part's cumulative POF in each realization."""
 
     name: str
     copies: int
@@ -236,11 +236,11 @@ class Component(NamedTuple):
 
 
 def combine(components: Sequence[Component], levels: Sequence[float]) -> results.SystemResult:
-    """The reliability of a system that fails when any of its parts does.
+    """Compute the reliability of a system that fails when any of its parts does.
 
-    Parts fail independently, given the uncertain parameters, which like parts share.
-    Whether the uncertainties of unlike parts go together is not known. At each confidence, the
-    higher of the two results is taken: that they are independent, and that they go together fully.
+    Parts fail independently, given the uncertain parameters, which identical parts share. The
+    correlation between different parts' uncertainties is unknown, so at each confidence the higher
+    POF is taken of two cases: independent, and fully correlated.
     """
     hazards = [-each.copies * np.log1p(-np.minimum(each.curves, 1 - 1e-16)) for each in components]
     pof = {level: -np.expm1(-_system_hazard(hazards, level)) for level in levels}

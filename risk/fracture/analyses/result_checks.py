@@ -22,7 +22,7 @@ _HOT, _MIN_IN_HOT_SPOT = 0.8, 500
 
 
 def warnings_about(plan: SamplingPlan, result: FractureResult) -> Iterator[Finding]:
-    """The gravest first."""
+    """Yield every warning about a probability of failure, the most serious first."""
     yield from _about_resolution(plan.case, result)
     yield from plausibility_warnings(plan.case)
     yield from about_defaults(plan.case, result)
@@ -32,7 +32,7 @@ def warnings_about(plan: SamplingPlan, result: FractureResult) -> Iterator[Findi
 
 
 def fixed_by_more_parts(warning: Finding, case: Case) -> Finding:
-    """The warning, with a tenfold sample as its fix."""
+    """Attach to the warning a suggested fix: simulate ten times as many parts."""
     return fixed_at(("case", "aleatory"), warning, 10 * case.case.aleatory)
 
 
@@ -45,7 +45,7 @@ def about_realizations(count: int, level: float) -> Iterator[Finding]:
 
 
 def about_defaults(case: Case, result: FractureResult) -> Iterator[Finding]:
-    """Where the result shows that a default of the case may understate the risk."""
+    """Warn if the result shows that a default setting of the case may understate the risk."""
     level, scatter = max(result.pof), case.scatter
     if result.misses == "independent" and result.by_misses:
         own, lasting = result.pof[level][-1], result.by_misses["lasting"].pof[level][-1]
@@ -60,7 +60,7 @@ def about_defaults(case: Case, result: FractureResult) -> Iterator[Finding]:
 
 
 def about_share(row: OutOfRange) -> Finding:
-    """How much of the POF one kind of draw gives, and what was done about it."""
+    """A warning of how much of the POF comes from one kind of out-of-range draw."""
     share, done = row.share_of_pof, row.treatment.name
     return Finding.warning("fracture.pof_out_of_range", share=share, what=row.what, treatment=done)
 
@@ -84,7 +84,10 @@ def _about_resolution(case: Case, result: FractureResult) -> Iterator[Finding]:
 
 
 def _about_hot_spots(plan: SamplingPlan) -> Iterator[Finding]:
-    """Only a part's largest flaw is importance sampled; the others must land there by chance."""
+    """Warn if the most stressed region is too small for the sample to cover.
+
+    Only a part's largest flaw is importance sampled, so the others must land there by chance.
+    """
     case = plan.case
     if case.location is None or population_of(plan.realizations[0]).sites == 1:
         return

@@ -31,7 +31,7 @@ def fit_values(
 ) -> DistributionFit:
     """Fit `family`, or whichever of normal, lognormal and Weibull has the lowest AIC.
 
-    The values differ from one another, and are positive unless the family is normal or unnamed.
+    The values must not all be equal, and must be positive for a lognormal, Weibull or Pareto fit.
     With `limits`, which hold all the values, a truncated normal is a candidate too.
     """
     x = np.sort(np.array(values, dtype=float))
@@ -88,7 +88,7 @@ def _compared(x: Floats, name: str, table: dict[str, Any], aic: dict[str, float]
 
 
 def _widening(count: int) -> float:
-    """Student's t over z at 95%: makes a normal reach as far as the small sample's t does."""
+    """Student's t over z at 95%: the factor that widens a normal interval for a small sample."""
     return float(stats.t.ppf(0.95, count - 1) / _Z95)
 
 
@@ -101,7 +101,7 @@ def _uncertain_mean(mean: float, sd: float) -> dict[str, Any]:
 
 
 def _normal(x: Floats) -> Fitted:
-    """The sd's median and 95th percentile are those of its exact chi-squared interval."""
+    """Fit a normal. The sd's median and 95th percentile match its exact chi-squared interval."""
     n, s = len(x), x.std(ddof=1)
     middle, high = s * np.sqrt((n - 1) / stats.chi2.ppf([0.5, 0.05], n - 1))
     mean = _uncertain_mean(x.mean(), _widening(n) * s / n**0.5)
@@ -116,7 +116,7 @@ def _lognormal(x: Floats) -> Fitted:
 
 
 def _weibull(x: Floats) -> Fitted:
-    """Maximum likelihood, less its small-sample bias in shape, with the asymptotic covariance."""
+    """Fit a Weibull by maximum likelihood, with bias-corrected shape and asymptotic covariance."""
     n, logs = len(x), np.log(x)
     location, spread = stats.gumbel_l.fit((logs - logs.mean()) / logs.std())
     location, spread = logs.mean() + location * logs.std(), spread * logs.std()
@@ -130,7 +130,7 @@ def _weibull(x: Floats) -> Fitted:
 
 
 def _pareto(x: Floats) -> Fitted:
-    """The shape's median and 5th percentile are those of its exact gamma interval."""
+    """Fit a Pareto. The shape's median and 5th percentile match its exact gamma interval."""
     total = np.log(x / x[0]).sum()
     middle, low = stats.gamma.ppf([0.5, 0.05], len(x) - 1) / total
     table = {"minimum": float(x[0]), "shape": _uncertain(middle, np.log(middle / low) / _Z95)}
@@ -138,10 +138,10 @@ def _pareto(x: Floats) -> Fitted:
 
 
 def _truncated_normal(x: Floats, limits: Limits) -> Fitted:
-    """Maximum likelihood on a grid, whose own spread gives the parameters' uncertainty.
+    """Fit a truncated normal by grid search. The likelihood's spread gives the uncertainty.
 
-    Values that fill their limits evenly have no best fit, so the grid is bounded and no search
-    can run away.
+    Values spread evenly between the limits have no maximum likelihood fit, so the grid is bounded
+    to keep the search from diverging.
     """
     n, span, s = len(x), float(np.ptp(x)), float(x.std())
     bounds = np.array([[x[0] - 3 * span, x[-1] + 3 * span], [np.log(s / 5), np.log(10 * s)]])
@@ -187,7 +187,7 @@ def _band(fitted: Distribution, count: int) -> tuple[tuple[float, float, float, 
 
 
 def inline_toml(value: Any) -> str:
-    """A table, a list, text or a number, on one line as a case file takes it."""
+    """Format a table, list, string or number as one line of TOML, for a case file."""
     if isinstance(value, list):
         return "[" + ", ".join(map(inline_toml, value)) + "]"
     if isinstance(value, dict):

@@ -20,13 +20,15 @@ from .distribution import inline_toml
 from .results import MethodFinds, SizingTest, SurveyResult
 
 CONFIDENCE = 0.95
-# A find that was less likely than this stands for so many flaws that it needs a warning.
+# A find with a POD below this gets such a large weight that it needs a warning.
 _UNLIKELY_POD = 0.1
 
 
 class Finds(NamedTuple):
-    """A method's finds. `pairs` has a row for each flaw that the first method sized too: that
-    method's size, and this one's."""
+    """The flaw sizes found by one inspection method.
+
+    `pairs` has a row (first method's size, this method's size) for each flaw that both measured.
+    """
 
     method: Method
     sizes: Floats
@@ -34,7 +36,10 @@ class Finds(NamedTuple):
 
 
 def compare_sizing(names: tuple[str, str], pairs: Floats, tolerance: float) -> SizingTest:
-    """Two one-sided t tests of the log ratio at 5%, and a regression of it on the mean size."""
+    """Test whether two methods size flaws alike.
+
+    Uses two one-sided t tests of the log ratio at 5%, and a regression of it on the mean size.
+    """
     logs = np.log(pairs)
     ratios, sizes = logs[:, 1] - logs[:, 0], logs.mean(axis=1)
     mean, error, freedom = ratios.mean(), ratios.std(ddof=1) / len(ratios) ** 0.5, len(ratios) - 1
@@ -55,13 +60,13 @@ def compare_sizing(names: tuple[str, str], pairs: Floats, tolerance: float) -> S
 
 
 def survey_flaws(survey: Survey, finds: Sequence[Finds], to_case_units: float) -> SurveyResult:
-    """There must be enough finds for a curve, each with a POD above zero for its method."""
+    """Fit the exceedance curve. Needs enough finds, each with a POD above zero for its method."""
     first, tests, ratios = finds[0].method.name, [], np.ones(len(finds))
     for index, (method, _, pairs) in enumerate(finds):
         if pairs is not None:
             tests.append(compare_sizing((first, method.name), pairs, survey.sizing_tolerance))
             ratios[index] = 1.0 if tests[-1].status == "alike" else tests[-1].ratio
-    # Where the methods may differ, the one that reads largest is believed.
+    # Where the methods may differ, scale all sizes to the method that reads largest.
     scales = ratios.max() / ratios
     routine = max(range(len(finds)), key=lambda index: finds[index].method.inspected)
 
@@ -121,7 +126,7 @@ def survey_flaws(survey: Survey, finds: Sequence[Finds], to_case_units: float) -
 
 
 def pod_of(method: Method, sizes: Floats) -> Floats:
-    """From the method's curve, or else 90% from its detectable size on and nothing below."""
+    """The method's POD: from its curve, or else 90% from its detectable size up and 0 below."""
     if method.pod is None:
         return np.where(sizes >= (method.detectable_size or 0.0), 0.9, 0.0)
     return 1 - miss_chance(method.pod, sizes)

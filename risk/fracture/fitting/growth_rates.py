@@ -22,7 +22,7 @@ _NOTABLE_BEND = 0.4
 
 
 class Rates(NamedTuple):
-    """One specimen's growth in a cycle, at each range of K."""
+    """One specimen's growth rates da/dN, at each stress intensity range."""
 
     specimen: str
     k_range: Floats
@@ -52,7 +52,7 @@ def compact_tension_k(length: Floats, load: float, width: float, thickness: floa
 
 
 def fit_rates(specimens: Sequence[Rates], units: str) -> RateFit:
-    """At least one specimen must have different ranges of K, with points to spare."""
+    """Fit the Paris law. K range must vary within a specimen, with more points than unknowns."""
     group = np.repeat(np.arange(len(specimens)), [len(each.rate) for each in specimens])
     x, y = (np.log(np.concatenate([each[i] for each in specimens])) for i in (1, 2))
 
@@ -108,7 +108,7 @@ def fit_rates(specimens: Sequence[Rates], units: str) -> RateFit:
 
 
 def _is_bent(x: Floats, line: Floats, square: Floats, residuals: Floats) -> bool:
-    """Whether a parabola fits clearly better, and leaves the line by enough to matter."""
+    """Whether a quadratic term is significant, and departs from the line by enough to matter."""
     curve = square - line * (line * square).sum() / (line**2).sum()
     if (size := (curve**2).sum()) < 1e-12:
         return False

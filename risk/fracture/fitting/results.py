@@ -9,9 +9,9 @@ from ....schemas.findings import Finding, findings_field
 
 @dataclass(frozen=True, kw_only=True)
 class FamilyFit:
-    """How one family fits the data.
+    """How well one distribution family fits the data.
 
-    `weight` is its share of the support by AIC. `largest_gap` is the Kolmogorov-Smirnov distance.
+    `weight` is its Akaike weight. `largest_gap` is the Kolmogorov-Smirnov distance.
     One value in a thousand falls below `low`, and one above `high`.
     """
 
@@ -60,7 +60,7 @@ class DistributionFit:
 
 @dataclass(frozen=True, kw_only=True)
 class RateFit:
-    """da/dN = C dK^m, in `units`. `toml` is the `[material]` table, without the strengths.
+    """A Paris law fit, da/dN = C dK^m, in `units`. `toml` is `[material]`, without the strengths.
 
     `C` is the median, and `shape` the standard deviation of ln C. `coefficients` has each
     specimen's own C, and `scatter` their distribution. `points` holds (dK, da/dN), and `band`
@@ -112,10 +112,11 @@ class MethodFinds:
 
 @dataclass(frozen=True, kw_only=True)
 class SurveyResult:
-    """The mean number of flaws in a part of at least each of `sizes`, which are in `size_unit`.
+    """A flaw survey's exceedance curves: the mean flaws per part at or above each of `sizes`.
 
-    `before` is the best estimate, `upper` its 95% upper bound, and `after` what the routine method
-    leaves. `toml` is the upper bound as a case takes it, in the case's units.
+    `sizes` are in `size_unit`. `before` is the best estimate, `upper` its 95% upper bound, and
+    `after` what the routine method misses. `toml` is the upper bound for a case file, in the case's
+    units.
     """
 
     title: str

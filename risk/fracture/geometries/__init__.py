@@ -23,7 +23,7 @@ SOLUTIONS: dict[str, Solution] = {
 
 
 def solution_for(case: Case) -> Solution:
-    """The solution of the case's geometry. No geometry ever stands in for another."""
+    """Look up the solution for the case's geometry. There is no fallback to another geometry."""
     kind = case.geometry.kind
     if kind not in SOLUTIONS:
         raise NotImplementedError(f"The geometry {kind} has no stress intensity solution.")
@@ -31,12 +31,12 @@ def solution_for(case: Case) -> Solution:
 
 
 def solution_beyond_wall(case: Case) -> Solution | None:
-    """The solution with which the case's crack grows on through the wall, if it does."""
+    """The through-crack solution used after breakthrough, or None if growth stops at the wall."""
     return solution_for(case).beyond_wall if case.geometry.breakthrough == "grows" else None
 
 
 def range_limits(case: Case) -> dict[int, Finding]:
-    """For each range flag that the case's cracks can have, the limit that was passed."""
+    """Map each range flag that the case's cracks can have to a warning that names the limit."""
     limits = {bit: Finding.warning(code) for bit, code in solution_for(case).limits.items()}
     if through := solution_beyond_wall(case):
         for bit, code in through.limits.items():

@@ -17,7 +17,7 @@ from .solution import Dimension, Factors, Section, Solution, store
 
 @inlined
 def tube_factors(x: float, v: float, t_over_radius: float) -> Factors:
-    """An external circumferential crack. x is a/c and v is a/t.
+    """Geometry factors for an external circumferential crack in a tube. x is a/c and v is a/t.
 
     These are the plate's factors times polynomials fitted to Chapuliot's (CEA-R-5900). Outside the
     fitted range the correction keeps its value at the edge.
@@ -94,7 +94,7 @@ SURFACE_TUBE = Solution(
 
 @inlined
 def bar_factors(v: float) -> Factors:
-    """By Forman and Shivakumar. v, the depth over the diameter, also fixes the shape."""
+    """Forman and Shivakumar's factors for a round bar. v, depth over diameter, fixes the shape."""
     angle = 1.5707963 * v
     z, cosine = angle * angle, cos(angle)
     sine_over_angle = 1.0 + z * (-0.16666657 + z * (0.0083330255 + z * (-1.98074e-4 + z * 2.6e-6)))

@@ -1,6 +1,6 @@
 """Computes stress intensity factors for through, corner and bore surface cracks at a hole.
 
-The last two follow Newman and Raju's equations. Each term for the hole is a function of
+Corner and bore cracks follow Newman and Raju's equations. Each hole term is a function of
 z = 1/(1 + c/r), which is 1 at the bore and falls to 0 far from it. For a part-through crack, c is
 first multiplied by a cosine of the angle along its front.
 """
@@ -26,7 +26,7 @@ HoleFactors = tuple[Factors, AtTips, AtTips]
 
 @inlined
 def _two_cracks(z: float) -> float:
-    """Two through cracks at an open hole in a wide plate, in tension."""
+    """The geometry factor for two through cracks at an open hole in a wide plate, in tension."""
     return 1.0 + z * (0.358 + z * (1.425 + z * (-1.578 + z * 2.156)))
 
 
@@ -44,7 +44,7 @@ def _pin(z: float) -> float:
 
 @inlined
 def _part_through_pin(z: float, r_over_b: float) -> float:
-    """What takes the place of `_two_cracks` in a part-through crack's factor for bearing."""
+    """The term that replaces `_two_cracks` in a part-through crack's factor for bearing."""
     crowding = sqrt((1.0 + r_over_b) / larger(1.0 - r_over_b, 1e-4))
     return 0.5 * r_over_b * _one_crack(z) + crowding * _pin(z)
 
@@ -59,9 +59,9 @@ def _part_through_width(c: float, v: float, r: float, b: float, cracks: float) -
 
 @inlined
 def _for_number_of_cracks(area: float, cracks: float) -> tuple[float, float]:
-    """Shah's factor, where `area` is ac/tr: for tension, then for bearing.
+    """Shah's correction for the number of cracks, for tension and for bearing. `area` is ac/tr.
 
-    The equations for tension are those of two cracks, and the ones for bearing are those of one.
+    The tension equations are for two cracks, and the bearing equations are for one crack.
     """
     one_over_two = sqrt((1.2732395 + 0.5 * area) / (1.2732395 + area))
     return (one_over_two, 1.0) if cracks < 1.5 else (1.0, 1.0 / one_over_two)
@@ -69,7 +69,7 @@ def _for_number_of_cracks(area: float, cracks: float) -> tuple[float, float]:
 
 @inlined
 def _store_at_hole(s: Lanes, i: int, factors: HoleFactors, lost_area: float) -> None:
-    """`store`, and K for a unit of bearing and for the residual stress on the faces."""
+    """Call `store`, then also store K for unit bearing stress and for the residual stress."""
     remote, bearing, on_faces = factors
     store(s, i, remote, lost_area, lost_area)
     root = sqrt(3.1415927 * s.a[i])
@@ -86,7 +86,7 @@ def _check_hole(get: Dimension) -> Iterator[Finding]:
 
 @inlined
 def through_factors(c: float, r: float, b: float, cracks: float) -> tuple[float, float, float]:
-    """For tension, for bearing, and the finite width factor in both. c starts at the bore."""
+    """A through crack's tension, bearing and finite width factors. c is measured from the bore."""
     z, half_share = r / (r + c), 0.5 * r / b
     if cracks < 1.5:
         reach, tension = (2.0 * r + c) / larger(2.0 * b - c, 1e-20), _one_crack(z)
@@ -109,7 +109,7 @@ def _find_through_factors(s: Lanes, _table: Array) -> None:
         # A stress on the faces has a factor between a short edge crack's and a long single
         # crack's. Tension takes the first and compression the second: neither understates K.
         on_faces = width * (1.1215 if s.residual[i] > 0.0 else 0.7071)
-        # Bending counts in full, which bounds it.
+        # Bending uses the tension factor, which is conservative.
         remote = (tension, tension, tension, tension)
         _store_at_hole(s, i, (remote, (bearing, bearing), (on_faces, on_faces)), lost)
 
@@ -142,7 +142,7 @@ THROUGH_HOLE = Solution(
 
 @inlined
 def corner_factors(a: float, c: float, t: float, r: float, b: float, cracks: float) -> HoleFactors:
-    """The deep tip runs along the bore, and the surface tip along the face of the plate."""
+    """Factors for a corner crack. The deep tip runs along the bore, the surface tip on the face."""
     x, v = a / c, smaller(a / t, 1.1)
     v25 = sqrt(sqrt(v))
     common = (0.85 + 0.15 * v25) * _part_through_width(c, v, r, b, cracks)
@@ -174,7 +174,7 @@ def corner_factors(a: float, c: float, t: float, r: float, b: float, cracks: flo
 
 @inlined
 def _corner_bending(x: float, v: float) -> tuple[float, float]:
-    """H1, at the surface, and H2, at the bore."""
+    """The bending multipliers H1, at the surface, and H2, at the bore."""
     if x <= 1.0:
         g11, g21 = -0.43 - x * (0.74 + 0.84 * x), -1.5 - x * (0.04 + 1.73 * x)
         g12, g22 = 1.25 - x * (1.19 - 4.39 * x), 1.71 - x * (3.17 - 6.84 * x)
@@ -189,9 +189,10 @@ def _corner_bending(x: float, v: float) -> tuple[float, float]:
 
 @inlined
 def bore_factors(a: float, c: float, h: float, r: float, b: float, cracks: float) -> HoleFactors:
-    """a is the half-length along the bore, c the depth into the plate, and h half the thickness.
+    """Factors for a surface crack in the bore.
 
-    Bending counts in full, which bounds it.
+    a is the half-length along the bore, c the depth into the plate, and h half the thickness.
+    Bending uses the tension factor, which is conservative.
     """
     v = smaller(a / h, 1.1)
     left = larger(1.0 - v, 0.01)

@@ -1,6 +1,6 @@
 """Computes stress intensity factors for centre through, surface and embedded cracks in a plate.
 
-The last two follow Newman and Raju's equations, in which x = a/c and v = a/t.
+Surface and embedded cracks follow Newman and Raju's equations, in which x = a/c and v = a/t.
 """
 
 from math import sqrt
@@ -12,7 +12,7 @@ from .solution import Dimension, Factors, Section, Solution, store
 
 @inlined
 def through_factors(a_over_b: float) -> Factors:
-    """Feddersen's secant factor, where a is the half-length. Full bending is an upper bound."""
+    """Feddersen's secant factor, for half-length a. It is used for bending too, conservatively."""
     factor = 1.0 / sqrt(cos(1.5707963 * a_over_b))
     return factor, factor, factor, factor
 
@@ -42,7 +42,7 @@ THROUGH_PLATE = Solution(
 
 @inlined
 def surface_factors(x: float, v: float, c_over_b: float) -> Factors:
-    """A semi-elliptical surface crack."""
+    """Geometry factors for a semi-elliptical surface crack."""
     deep, surface = ellipse(x, v)
     width = 1.0 / sqrt(cos(1.5707963 * c_over_b * sqrt(v)))
     z = smaller(x, 1.0 / x)
@@ -95,7 +95,10 @@ SURFACE_PLATE = Solution(
 
 @inlined
 def embedded_factors(x: float, v: float, c_over_b: float) -> Factors:
-    """An elliptical crack at mid-thickness, so t is half the plate's. Bending counts in full."""
+    """Factors for an elliptical crack at mid-thickness.
+
+    t is half the plate's thickness. Bending uses the tension factor.
+    """
     width = 1.0 / sqrt(cos(1.5707963 * c_over_b * sqrt(v)))
     at_a, at_c = embedded_ellipse(x, v)
     return at_a * width, at_a * width, at_c * width, at_c * width
@@ -146,7 +149,7 @@ def ellipse(x: float, v: float) -> tuple[float, float]:
 
 @inlined
 def embedded_ellipse(x: float, v: float) -> tuple[float, float]:
-    """The same terms for an embedded crack, whose v is a over half the thickness: at a, at c."""
+    """The terms of `ellipse` for an embedded crack, at tips a and c. v is a over half thickness."""
     z, v2, x15 = smaller(x, 1.0 / x), v * v, x * sqrt(x)
     root = sqrt(z)
     m = (1.0 if x <= 1.0 else root) + v2 * (0.05 / (0.11 + x15) + v2 * 0.29 / (0.23 + x15))

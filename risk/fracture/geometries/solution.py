@@ -43,7 +43,7 @@ class Section(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Solution:
-    """One geometry.
+    """The stress intensity solution of one crack geometry.
 
     `find_factors` is compiled, and calls `store` for every lane. Its second argument holds the
     case's own table of sizes and factors. `check` finds dimensions that cannot go together.
@@ -70,7 +70,7 @@ class Solution:
 
 @inlined
 def store(s: Lanes, i: int, factors: Factors, lost_area: float, lost_modulus: float) -> None:
-    """Keep K, and the stress on the net section, for a unit of each stress.
+    """Store in lane i the K and the net section stress per unit of each applied stress.
 
     Without a hole, a residual stress on the crack's faces acts as the same remote tension would.
     """

@@ -21,7 +21,7 @@ def _find_factors(s: Lanes, table: Array) -> None:
         above = min(max(np.searchsorted(sizes, a), 1), last)
         share = (a - sizes[above - 1]) / larger(sizes[above] - sizes[above - 1], 1e-20)
         factor = factors[above - 1] + share * (factors[above] - factors[above - 1])
-        if a < sizes[0]:  # The first segment goes on only if that raises K.
+        if a < sizes[0]:  # Extrapolate the first segment only if that raises K.
             factor = larger(factor, factors[0])
         elif a > sizes[last]:  # Only the trial step that finds the failure comes here.
             factor = factors[last]

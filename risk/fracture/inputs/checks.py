@@ -33,22 +33,22 @@ _USUAL = {
     "material.toughness": (5.0, 400.0),
     "stress": (-3500.0, 3500.0),
 }
-# At this range of K, metals from nickel alloys to magnesium grow by so many metres in a cycle.
+# At this range of K, metals from nickel alloys to magnesium grow within these rates, in m/cycle.
 REFERENCE_K_RANGE, _RATES = 20.0, (8e-9, 3e-5)
-# A cycle whose trough is within this share of its mean stress from zero starts from zero.
+# A cycle counts as starting from zero if its minimum is within this share of its mean stress.
 _NEAR_ZERO = 0.2
 _NOTABLE_SHARE = 0.01
 
 
 def errors_in(case: Case) -> list[Finding]:
-    """Every error in single values or, if there is none, in how they fit together."""
+    """Find the errors in individual values or, if there are none, the conflicts between values."""
     alone = [error for each in variables.variables_in(case) for error in _in_variable(each)]
     parents = {error.place.key[:n] for error in alone for n in range(len(error.place.key))}
     return [each for each in alone if each.place.key not in parents] or list(_between_values(case))
 
 
 def errors_for_sampling(case: Case) -> Iterator[Finding]:
-    """What stops the two loops, but not a deterministic life."""
+    """Find the errors that prevent a Monte Carlo analysis, but not a deterministic life."""
     missions, inspection = case.case.missions, case.inspection
     if missions is None:
         yield _to_change("case.no_missions", _MISSIONS)
@@ -61,23 +61,23 @@ def errors_for_sampling(case: Case) -> Iterator[Finding]:
 
 
 def fixed_at(key: Key, finding: Finding, value: Any = None) -> Finding:
-    """The finding, placed at `key`, and settled by `value` there. None is for the user to give."""
+    """Locate the finding at `key`, and suggest `value` as its fix. None leaves it to the user."""
     return finding.at(Place(key=key)).fixed_by(Edit("set", key, value))
 
 
 def in_file(finding: Finding, file: str, line: int | None = None) -> Finding:
-    """A finding about a case, placed in the case's file unless it is about another."""
+    """Set the finding's file to the case's file, unless it already names a file."""
     place = finding.place
     return finding if place.file else finding.at(Place(file, line, key=place.key))
 
 
 def _to_change(code: str, key: Key, /, **values: Any) -> Finding:
-    """An error that a new value of its key can settle."""
+    """An error whose suggested fix is to change the value of `key`."""
     return fixed_at(key, Finding.error(code, name=name_of(key), **values))
 
 
 def _to_remove(code: str, key: Key, /, **values: Any) -> Finding:
-    """An error that removing its key settles."""
+    """An error whose suggested fix is to remove `key`."""
     error = Finding.error(code, Place(key=key), name=name_of(key), **values)
     return error.fixed_by(Edit("remove", key))
 
@@ -163,7 +163,7 @@ def _in_loads(case: Case) -> Iterator[Finding]:
 
 
 def plausibility_warnings(case: Case) -> Iterator[Finding]:
-    """Those about units, then loads, then strength."""
+    """Warn of implausible inputs: units first, then loads, then strength."""
     units = UNITS[case.case.units]
     yield from _about_units(case, units)
     for warning in about_growth_rate(variables.median(case.material.C), exponent_of(case), units):
@@ -248,7 +248,7 @@ def _about_loads(case: Case) -> Iterator[Finding]:
 
 
 def _about_unloading(case: Case, loads: list[Floats]) -> Iterator[Finding]:
-    """Each of `loads` has a row of mean stresses, one of amplitudes and one of cycles."""
+    """Warn if no cycle unloads the part. Each of `loads` has rows of mean, amplitude and cycles."""
     mean, amplitude, cycles = np.hstack(loads)
     static, unit = float(mean.max()), UNITS[case.case.units].stress
     lows, highs = mean - amplitude, mean + amplitude

@@ -18,7 +18,7 @@ from .flaws import flaws_before_inspection, miss_chance, size_found_90
 from .spectrum import count_cycles, exponent_of, median_levels
 from .variables import DECIBELS, Variable, median, value_at, variables_in
 
-# The growth of each in a cycle of the reference range of K, in m.
+# Typical growth rates of steel and aluminium at the reference K range, in m/cycle.
 _STEEL_AND_ALUMINIUM = (6e-8, 1e-6)
 _CHOICES = {
     "grows": "A crack that breaks through the wall grows on.",
@@ -38,7 +38,7 @@ _POINTS, _MAX_REALIZATIONS, _MIN_FOR_A_BAND, _LEVELS_FROM_A_FILE = 50, 100, 10, 
 
 
 def summary_of(case: Case) -> CaseSummary:
-    """The case, as a report lists it."""
+    """Summarize the case's inputs as text for a report."""
     inputs = [
         Input(key=name_of(each.key), value=_in_words(each.value), drawn=_drawn(each, case))
         for each in variables_in(case)
@@ -72,7 +72,7 @@ def summary_of(case: Case) -> CaseSummary:
 
 
 def choices_in(case: Case) -> Iterator[str]:
-    """How the case treats each matter whose default can understate the risk."""
+    """Describe the case's modelling choices, wherever the default can understate the risk."""
     solution, scatter, inspection = solution_for(case), case.scatter, case.inspection
     units = UNITS[case.case.units]
     if solution.has_hole:
@@ -88,7 +88,7 @@ def choices_in(case: Case) -> Iterator[str]:
         yield _CHOICES[inspection.misses]
     if residual := median(case.residual.stress):
         yield f"A residual stress of {residual:+g} {units.stress} acts on the crack."
-    # A slip of units can leave C within the range of some other metal, so say what it means.
+    # A units mistake can leave C within the range of some other metal, so say what it means.
     k_range = REFERENCE_K_RANGE / units.k_in_si
     rate = median(case.material.C) * k_range ** exponent_of(case)
     steel, aluminium = (each / units.metres for each in _STEEL_AND_ALUMINIUM)
@@ -155,7 +155,7 @@ def _curve(pod: Pod) -> str:
 
 
 def input_curves(case: Case, realizations: Sequence[Case] = ()) -> InputCurves:
-    """The band of the flaw sizes comes from `realizations`, if they differ in them."""
+    """Compute the plots of the inputs. Flaw sizes get a band if they vary across `realizations`."""
     sizes = _flaw_sizes(case)
     band: list[Floats] = []
     if sizes.size and len({each.flaws for each in realizations}) >= _MIN_FOR_A_BAND:

@@ -28,8 +28,11 @@ _MIN_MISS = 1e-200
 
 @dataclass(frozen=True)
 class Population:
-    """`rate` is the mean number of flaws if `sites` is infinite, and else each site's chance of
-    holding one. `rejected` is the share of parts with a find before service."""
+    """The distribution of the flaws in a part that enters service.
+
+    If `sites` is infinite, `rate` is the Poisson mean number of flaws. Otherwise it is each site's
+    chance of holding a flaw. `rejected` is the share of parts with a find before service.
+    """
 
     size: float | Distribution
     sites: float
@@ -48,14 +51,14 @@ class Population:
         return self.rate if math.isinf(self.sites) else self.rate * self.sites
 
     def first_rank(self, score: Floats) -> Floats:
-        """The largest flaw of a part that has any, as a rising function of a normal score."""
+        """The rank of a flawed part's largest flaw. A higher normal score gives a larger flaw."""
         chance = np.minimum(special.ndtr(-score) * self.chance_of_any, 1 - 1e-16)
         arrival = -np.log1p(-chance)
         scaled = arrival if math.isinf(self.sites) else -np.expm1(-arrival / self.sites)
         return np.asarray(scaled / max(self.rate, 1e-300))
 
     def next_rank(self, rank: Floats, wait: Floats, drawn: int) -> Floats:
-        """The next flaw after `drawn`, from exponential waits. At 1 or more, there is none."""
+        """The next rank after `drawn` flaws, from exponential waits. 1 or more means no flaw."""
         if math.isinf(self.sites):
             return rank + wait / self.rate
         if drawn >= self.sites:
@@ -80,7 +83,7 @@ def population_of(case: Case) -> Population:
     larger = np.cumsum(missed[::-1])[::-1]
     miss = min(1.0, float(larger[0] / _CELL_SHARES.sum()))
     left = rate * miss
-    # Poisson flaws are independent, so that none was found says nothing of those that were missed.
+    # Poisson flaws are independent, so scrapping parts with finds leaves the missed rate unchanged.
     if scraps and not math.isinf(sites):
         left /= 1 - rate + left
     rejected = _chance_of_any(sites, rate * (1 - miss))
@@ -112,7 +115,7 @@ def _chance_of_any(sites: float, rate: float) -> float:
 
 @lru_cache(maxsize=4)
 def stress_field(location: Location) -> tuple[Floats, Floats]:
-    """Rising shares of the part, and the stress factor that each exceeds. Flaws lie evenly."""
+    """Tabulate the stress factor exceeded over each share of the part. Flaws lie uniformly."""
     stations = np.array(location.stations)
     along = _midpoints(max(8, _POINTS_ALONG // (len(stations) - 1)))
     places = stations[:-1, None] + np.diff(stations)[:, None] * along

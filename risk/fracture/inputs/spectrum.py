@@ -38,9 +38,9 @@ class Cycles(NamedTuple):
 
 @dataclass(frozen=True)
 class Spectrum:
-    """The loads that are the same for every part, worked out once, and a list of the others.
+    """A mission's loads: precomputed levels for fixed loads, and the indexes of random loads.
 
-    `stresses` are those that any load has.
+    `stresses` lists the kinds of stress that occur in any load.
     """
 
     fixed_levels: Floats
@@ -67,14 +67,16 @@ class Spectrum:
         return max(len(self.fixed_levels), self.levels_from_a_file * from_file)
 
     def merged(self, count: int) -> "Spectrum":
-        """The same with the fixed levels, and those of each file whose scale is random, merged
-        into `count`. The sum of n S^m is kept."""
+        """A copy with at most `count` fixed levels, and at most `count` per randomly scaled file.
+
+        Merging preserves the sum of n S^m.
+        """
         levels = _merge(self.fixed_levels, count, self.exponent)
         return replace(self, fixed_levels=levels, levels_from_a_file=count)
 
 
 def spectrum_of(case: Case) -> Spectrum:
-    """Every level of the case's mission."""
+    """Build the spectrum of the case's mission, with all of its levels."""
     parts = PartBatch(case)
     exponent = exponent_of(case)
     kinds = [{type(value) for _, value in load} for load in case.loads]
@@ -106,7 +108,7 @@ def _as_array(levels: Sequence[Level]) -> Floats:
 
 
 def _summed(levels: Floats) -> Floats:
-    """Levels of equal stress as one."""
+    """Combine levels with equal stresses, adding their cycles."""
     stresses, group = np.unique(levels[:, STRESS_COLUMNS], axis=0, return_inverse=True)
     return np.column_stack([stresses, np.bincount(group, levels[:, CYCLES], len(stresses))])
 
@@ -155,7 +157,7 @@ def _scaled(block: Level, factor: Values, cycles: Values) -> Level:
 
 
 def _times(stress: Values, factor: Values) -> Values:
-    """A stress that is absent stays one number, which the kernel need not copy for each crack."""
+    """Multiply, but keep a zero stress scalar, so that the kernel need not copy it per crack."""
     return stress * factor if isinstance(stress, np.ndarray) or stress else 0.0
 
 
@@ -174,7 +176,7 @@ def _from_file(parts: PartBatch, index: int, cycles: Cycles) -> list[Level]:
 
 
 def _largest_amplitude(cycles: Values) -> Values:
-    """In sigmas: the Rayleigh amplitude passed once in so many cycles, and at least 3."""
+    """The Rayleigh amplitude exceeded once in `cycles` cycles, in sigmas, and at least 3."""
     amplitude: Values = np.sqrt(np.maximum(9.0, 2 * np.log(np.maximum(cycles, 1.0))))
     return amplitude
 
@@ -191,7 +193,7 @@ def _rayleigh_bins(exponent: float) -> list[tuple[float, float]]:
 
 
 def _merge(levels: Floats, count: int, exponent: float) -> Floats:
-    """Ward's clustering on amplitude, stress ratio and the shares of bending and bearing."""
+    """Merge levels by Ward's clustering on amplitude, stress ratio, and bending and bearing."""
     from scipy.cluster.hierarchy import fcluster, ward
 
     if len(levels) <= count:
@@ -253,7 +255,7 @@ def highest_cycles(history: loads.StressHistory) -> Cycles:
 
 @lru_cache(maxsize=256)
 def grouped_cycles(history: loads.StressHistory, most: int, exponent: float) -> Cycles:
-    """The cycles in at most so many groups, each of which keeps its sum of n S^m.
+    """Merge the rainflow cycles into at most `most` groups, each preserving its sum of n S^m.
 
     The group whose cycles differ most in amplitude or stress ratio, weighted by the growth that
     they cause, is halved until there are enough.

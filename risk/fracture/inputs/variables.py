@@ -66,7 +66,7 @@ class Variable:
 
     @property
     def limits(self) -> tuple[float, float]:
-        """The lowest and highest value that has a meaning."""
+        """The lowest and highest valid value."""
         name, family = self.key[-1], getattr(self.parent, "distribution", None)
         if family in ("bernoulli", "poisson"):
             return 0.0, 1.0 if family == "bernoulli" else math.inf
@@ -92,7 +92,7 @@ def variables_in(case: Case) -> Iterator[Variable]:
 
 
 def variables_within(key: Key, table: BaseModel) -> Iterator[Variable]:
-    """Those that the table at `key` sets."""
+    """Every variable that the table at `key` sets, including its distributions' parameters."""
     for name, value in table:
         given = name in table.model_fields_set and name != "correlation"
         if given and isinstance(value, float | Distribution):
@@ -102,12 +102,12 @@ def variables_within(key: Key, table: BaseModel) -> Iterator[Variable]:
 
 
 def epistemic_variables(case: Case) -> list[Variable]:
-    """What the outer loop draws."""
+    """The variables that the outer loop draws."""
     return [each for each in variables_in(case) if each.is_epistemic]
 
 
 def part_variables(case: Case) -> list[Variable]:
-    """What is drawn once for each part, and shared by its flaws."""
+    """The variables that are drawn once for each part, and shared by its flaws."""
     return [
         each
         for each in variables_in(case)
@@ -130,7 +130,7 @@ def replaced(node: Node, key: Key, value: object) -> Node:
 
 @dataclass(frozen=True)
 class PartBatch:
-    """Parts of one case. A variable that is not among `drawn` takes its number or its median."""
+    """A batch of simulated parts. A variable not in `drawn` takes its fixed value or its median."""
 
     case: Case
     drawn: Mapping[Key, Values] = field(default_factory=dict)
@@ -195,7 +195,7 @@ def _truncated_normal(d: Distribution, z: Floats) -> Floats:
     lower, upper = sorted((median(d.lower), median(d.upper)))
     if sd == 0:
         return np.full(z.shape, np.clip(mean, lower, upper))
-    # Mirrored so that the interval lies in the lower tail, where Phi keeps its digits.
+    # Mirrored so that the interval lies in the lower tail, where Phi keeps its precision.
     sign = -1.0 if lower - mean > mean - upper else 1.0
     low, high = np.sort(special.log_ndtr(sign * (np.array([lower, upper]) - mean) / sd))
     left = np.exp(low - high)
@@ -212,7 +212,7 @@ def _poisson(mean: float, z: Floats) -> Floats:
 
 
 def _from_exceedance(d: Distribution, z: Floats) -> Floats:
-    """Straight on log-log axes, and on along the last segment unless the curve ends at zero."""
+    """Invert an exceedance curve on log-log axes, extrapolating unless the curve ends at zero."""
     sizes, shares = np.array(d.sizes), np.array(d.exceedance) / d.exceedance[0]
     hazard = -special.log_ndtr(-z)
     known = -np.log(shares[shares > 0])

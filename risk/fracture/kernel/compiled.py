@@ -22,7 +22,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "nnan", "nsz"}}
 _MANTISSA_BITS, _EXPONENT_BIAS, _BITS_OF_ROOT_HALF = 23, 127, 0x3F3504F3
 
-# Numba's cache watches only a function's own file, so its name there covers all that it can call.
+# Numba's cache watches only a function's own file, so cached names include a checksum of every
+# source file that the function can call.
 _KERNEL = Path(__file__).parent
 _SOURCES = sorted([*_KERNEL.glob("*.py"), *_KERNEL.parent.glob("geometries/*.py")])
 _SOURCE_CHECKSUM = zlib.crc32(b"".join(map(Path.read_bytes, _SOURCES)))
@@ -40,13 +41,13 @@ def compiled(function: Function) -> Function:
 
 @cache
 def entry_point(function: Function) -> Function:
-    """A `compiled` function that threads can call side by side."""
+    """Recompile a `compiled` function to release the GIL, and cache it on disk."""
     return cast(Function, _cached_on_disk(partial(numba.njit, nogil=True), function))
 
 
 @cache
 def callback(function: Callable[..., None]) -> Any:
-    """A `compiled` function of the lanes and a table, as a pointer that the kernel can be given.
+    """Compile a geometry's `find_factors` to a function pointer that is passed to the kernel.
 
     The kernel is thus compiled once for all geometries, and each geometry only when it is used.
     """

@@ -14,9 +14,12 @@ from .slopes import find_margins, find_slopes, range_flags
 
 
 class Job(NamedTuple):
-    """`record`, `levels` and `peaks` are views of `memory`. Each crack has a column of `values`,
-    which go to these `rows` of its lane; the other rows are the same for all cracks. A crack's
-    sizes at the `times` go to its row, among `slots`, of `Growth.sizes`."""
+    """The kernel's inputs and working memory for one batch of cracks.
+
+    `record`, `levels` and `peaks` are views of `memory`. Each crack has a column of `values`, which
+    is copied to these `rows` of its lane; the other rows are the same for all cracks. A crack's
+    sizes at the `times` are written to the row of `Growth.sizes` that `slots` gives.
+    """
 
     memory: Array
     record: Array
@@ -83,7 +86,10 @@ def grow_all(job: Job, find_factors: Callback, out: Growth) -> None:
 
 @inlined
 def _start(s: Lanes, i: int, times: Array) -> int:
-    """A first step of no length finds the slopes. Returns the index of the first time to record."""
+    """Start a crack in lane i, and return the index of the first time to record.
+
+    The first step has zero length, and only computes the slopes.
+    """
     s.log_a[i], s.log_c[i] = log(s.depth[i]), log(s.depth[i] / s.aspect[i])
     s.time[i], s.step[i], s.da_ds[i], s.dt_ds[i], s.margin[i] = 0.0, 0.0, 0.0, 0.0, -1.0
     s.tries[i], s.flags[i], s.time_outside[i] = 0.0, 0, 0.0
@@ -112,7 +118,7 @@ def _try_steps(s: Lanes, job: Job, find_factors: Callback) -> None:
 
 @compiled
 def _add_stage(s: Lanes, weight: float, error_weight: float, reach: float) -> None:
-    """Add the last slopes to the step's sums, and move the trial size so far along them."""
+    """Add a Runge-Kutta stage to the step's sums, and set the trial size at `reach` of the step."""
     for i in range(LANES):
         step = s.step[i]
         d_log_a, d_time = step * s.trial_da_ds[i], step * s.trial_dt_ds[i]
@@ -131,7 +137,7 @@ def _estimate_errors(s: Lanes, tolerance: float) -> None:
         step, dt_ds = s.step[i], smaller(s.dt_ds[i], s.trial_dt_ds[i])
         life = s.time[i] + s.time_gain[i] + 0.5 * dt_ds + 1e-30
         in_time = abs(s.time_error[i] - 0.125 * step * s.trial_dt_ds[i])
-        # A wrong shape matters in proportion to the life that it still governs.
+        # Weight the error in crack shape by the remaining life that it affects.
         in_shape = abs(s.log_a_error[i] - 0.125 * step * s.trial_da_ds[i]) * 2.0 * s.dt_ds[i]
         s.error[i] = (in_time + in_shape) / (life * tolerance)
         change = clamp(0.85 * exp(-0.33333333 * log(s.error[i])), 0.2, 2.5)
@@ -144,16 +150,17 @@ def _estimate_errors(s: Lanes, tolerance: float) -> None:
 
 @inlined
 def _shortest_step(s: Lanes, i: int) -> float:
-    """It rises with effort, so that a crack on the edge of a threshold finishes."""
+    """The minimum step. It grows with the tries, so that a crack near its threshold finishes."""
     shortest: float = 1e-5 + 2e-8 * (s.tries[i] * s.tries[i])
     return shortest
 
 
 @compiled
 def _take_plain_steps(s: Lanes) -> None:
-    """Take or reject, in all lanes at once, the steps in which a crack only grows.
+    """Accept or reject, in all lanes at once, the steps in which a crack only grows.
 
-    A step in which it fails, reaches its horizon or is to be recorded is left in `has_event`.
+    A lane whose crack fails, reaches its horizon or is due to be recorded is flagged in
+    `has_event`.
     """
     for i in range(LANES):
         s.tries[i] += 1.0
@@ -179,14 +186,14 @@ def _take_plain_steps(s: Lanes) -> None:
 
 @inlined
 def _accepted_part(s: Lanes, i: int, tolerance: float) -> float:
-    """How much of the step comes before failure, or -1 if it is to be tried again, shorter."""
+    """The fraction of the step before failure, or -1 if it must be retried with a shorter step."""
     step, shortest = s.step[i], _shortest_step(s, i)
     fails = s.trial_margin[i] >= 0.0
     part = s.margin[i] / (s.margin[i] - s.trial_margin[i]) if fails else 1.0
     if step <= shortest:
         s.next_step[i] = larger(s.next_step[i], shortest)
         return part
-    # The margin is not quite straight, so failure is placed well only near an end of the step.
+    # The margin is not quite linear, so interpolation is accurate only near an end of the step.
     uncertainty = 0.2 * part * (1.0 - part) * s.time_gain[i]
     if uncertainty > tolerance * (s.time[i] + part * s.time_gain[i]):
         s.step[i] = step * part

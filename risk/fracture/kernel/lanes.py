@@ -16,7 +16,7 @@ HUGE = 1e12
 
 # The bits of `flags`, which say how a crack has left its solution's valid range.
 BAD_ASPECT, TOO_DEEP, TOO_WIDE, BAD_RADIUS, TOO_SMALL = 1, 2, 4, 8, 16
-# A crack that has grown on through the wall has the same bits, shifted by so many places.
+# A crack that has grown on through the wall has the same bits, shifted left by this many.
 AFTER_BREAKTHROUGH = 8
 
 # What stops a crack. Growth is followed until `horizon`, in missions.

@@ -61,7 +61,7 @@ def _set_sizes(s: Lanes) -> None:
 def _cycle(
     s: Lanes, i: int, load: Array, tension: float, bending: float, bearing: float
 ) -> tuple[float, float]:
-    """The mean and amplitude of whatever the three factors give for a unit of their stress."""
+    """A load's mean and amplitude of K or net stress, given the factors per unit of each stress."""
     mean = tension * (s.static_tension_scale[i] * load[lanes.STATIC_TENSION, i])
     mean += bending * (s.static_bending_scale[i] * load[lanes.STATIC_BENDING, i])
     mean += bearing * (s.static_bearing_scale[i] * load[lanes.STATIC_BEARING, i])

@@ -16,13 +16,16 @@ _UNSHIFTED_SHARE, _WIDE_SHARE = 0.2, 0.15
 
 @dataclass(frozen=True)
 class Proposal:
-    """A mixture of normals over the variables' scores: the true one, which bounds every weight, a
-    wide one, which meets failures that the pilot did not, and one at each row of `shifts`."""
+    """The proposal distribution: a mixture of normals over the variables' normal scores.
+
+    Its components are the true distribution, which bounds every weight; a wide normal, which covers
+    failures that the pilot sample missed; and a normal centred at each row of `shifts`.
+    """
 
     shifts: Floats
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """Scores, a row for each variable, from a scrambled Sobol set; and each part's weight."""
+        """Draw scores (a row per variable) from a scrambled Sobol set, and each part's weight."""
         shares, centres, spreads = self._components()
         sobol = qmc.Sobol(centres.shape[1] + 1, rng=rng)
         points = sobol.random_base2((count - 1).bit_length())[:count].T.copy() + 2.0**-31
@@ -47,7 +50,7 @@ class Proposal:
 def fit_proposal(
     life_of: Callable[[Floats], Floats], variables: int, missions: int, rng: np.random.Generator
 ) -> Proposal:
-    """Find, by the cross-entropy method, where parts fail by early, middle and last missions."""
+    """Fit the proposal to failures at early, middle and last missions (cross-entropy method)."""
     targets = np.unique(np.geomspace(1, missions, 4).round())
     proposal = Proposal(np.zeros((0, variables)))
     reached = np.zeros(len(targets), bool)
@@ -63,13 +66,13 @@ def fit_proposal(
         proposal = Proposal(np.array([_centre(scores[:, e], weights[e]) for e in elites]))
         if settled and level <= targets[0]:
             break
-    # No part was seen to fail so early. The last shift stays, as the nearest to a failure.
+    # Drop the shifts for missions by which no part failed, but keep the last: it is the closest.
     reached[-1] = True
     return Proposal(proposal.shifts[reached]) if len(proposal.shifts) else proposal
 
 
 def _centre(scores: Floats, weights: Floats) -> Floats:
-    """The weighted mean, with the heaviest weights cut so that one part cannot decide it."""
+    """The weighted mean, with the largest weights capped so that no single part dominates."""
     weights = np.minimum(weights, np.sort(weights)[-min(8, len(weights))])
     centre: Floats = (scores * weights).sum(axis=1) / weights.sum()
     return centre / max(1.0, float(np.sqrt((centre**2).sum())) / _FARTHEST)

@@ -29,17 +29,17 @@ from .mission_levels import HARDEST, OTHERS, TIMING, grow_by_mission, with_missi
 from .service_history import Schedules, ServiceHistory
 
 LOCATION: Key = ("location",)
-# Lives within 0.02% on average, which no probability of failure can notice.
+# Gives lives within 0.02% on average, a negligible error in any probability of failure.
 _TOLERANCE = 1e-3
 _ASPECT_LIMITS = (0.001, 100.0)
 _MAX_FLAWS = 300
-# Few flaws are longer for their depth than this score gives.
+# The normal score of the worst-case aspect ratio: few flaws are longer for their depth.
 _WORST_ASPECT_SCORE = -4.0
 _NEGLIGIBLE_FINDS = 0.01
 
 
 class FlawDraws(NamedTuple):
-    """One flaw in each of some parts. `stress_rank` is the share of a part at a higher stress."""
+    """One sampled flaw per part. `stress_rank` is the share of the part under a higher stress."""
 
     rank: Floats
     depth: Floats
@@ -49,7 +49,7 @@ class FlawDraws(NamedTuple):
 
 @dataclass(frozen=True)
 class Sampler:
-    """One realization's parts and flaws, from normal scores with a row for each of `keys`."""
+    """Turns normal scores, a row for each of `keys`, into one realization's parts and flaws."""
 
     case: Case
     population: Population
@@ -74,7 +74,7 @@ class Sampler:
         return [*(each.key for each in self.variables), SIZE, *optional]
 
     def parts(self, scores: Floats) -> tuple[PartBatch, dict[Key, Flags]]:
-        """The parts, and which of them drew an impossible value and took the nearest limit."""
+        """Build the parts, and flag those whose impossible draws were clipped to a limit."""
         drawn, impossible = {}, {}
         for variable, score in zip(self.variables, scores, strict=False):
             values = value_at(variable.value, score)
@@ -161,7 +161,7 @@ def run_batch(
 ) -> BatchSums:
     """Simulate `count` parts that hold a flaw. The parts that hold none are counted exactly."""
     scores, weights = proposal.draw(count, rng)
-    # Weights that sum to 1 make a certain failure exactly certain; a few would be biased by it.
+    # Self-normalize so that certain failure is exact, except in small batches, where that biases.
     weights *= sampler.population.chance_of_any / (weights.sum() if count >= 64 else count)
     parts, impossible = sampler.parts(scores)
     flaws = sampler.largest_flaws(scores)
@@ -209,10 +209,10 @@ def _add_smaller_flaws(
     history: ServiceHistory,
     rng: np.random.Generator,
 ) -> Flags:
-    """Go down each part's flaws until one would be harmless even at the worst place and shape.
+    """Add each part's other flaws, largest first, until one is harmless even in the worst case.
 
-    Life falls as size rises, so all smaller flaws are harmless too. Returns the parts that had too
-    many flaws to follow.
+    The worst case is the worst location and shape. Life falls as size rises, so all smaller flaws
+    are harmless too. Returns flags for the parts that had too many flaws to follow.
     """
     population, times = sampler.population, schedules.times
     unfollowed = np.zeros(len(flaws.rank), bool)

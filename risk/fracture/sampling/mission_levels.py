@@ -38,7 +38,7 @@ _JUST_AFTER = 1e-6
 
 
 class Segment(NamedTuple):
-    """Missions that each part flies at one level."""
+    """A run of consecutive missions that each part flies at one load level."""
 
     start: Values
     length: Values
@@ -49,7 +49,7 @@ class Segment(NamedTuple):
 def with_mission_scores(
     parts: PartBatch, hardest: Floats, timing: Floats, others: Floats
 ) -> PartBatch:
-    """These parts, each with all that fixes its missions, so that its flaws share them."""
+    """Add the scores and seed that fix each part's missions, so that all its flaws share them."""
     rng = np.random.default_rng(zlib.crc32(hardest.tobytes()))
     seeds = rng.integers(2**52, size=len(hardest)).astype(float)
     scores = {HARDEST: hardest, TIMING: timing, OTHERS: others, _SEED: seeds}
@@ -59,8 +59,8 @@ def with_mission_scores(
 def grow_by_mission(grower: CrackGrower, parts: PartBatch, cracks: Cracks, missions: int) -> Growth:
     """Grow each crack through its part's own missions.
 
-    Past the last mission the hardest one repeats. Only the pilot of the importance sample looks
-    there, to learn which way failure lies.
+    Past the last mission the hardest one repeats. Only the importance sampling pilot goes that
+    far, to find the direction of failure.
     """
     count = len(cracks.depth)
     total, alive = no_growth(count, grower.sizes), np.arange(count)
@@ -113,7 +113,7 @@ class _Missions:
         """Every part's missions, in order."""
         lengths, start, top = block_lengths(self.missions), 0, np.array([-np.inf])
         for block, (length, log_rank) in enumerate(zip(lengths, self._log_ranks(), strict=True)):
-            # The highest of n missions has the distribution of one, raised to the power n.
+            # The CDF of the highest of n missions is the CDF of one mission to the power n.
             score = special.ndtri_exp(np.minimum(log_rank / length, -1e-300))
             top = np.maximum(top, score)
             if length == 1:
@@ -151,7 +151,7 @@ class _Missions:
     def _others(
         self, start: Values, length: Floats, ceiling: Floats, block: int, use: int
     ) -> Segment:
-        """Missions whose scores are all under `ceiling`.
+        """The segment for a block's other missions, whose scores are all under `ceiling`.
 
         They are flown at one level, which is drawn in proportion to the growth that it causes. The
         weight on their cycles gives their total growth its true mean and variance.
@@ -183,7 +183,7 @@ class _Missions:
         return np.clip(value_at(self.parts.case.scatter.decibels, score), -60.0, 60.0)
 
     def _uniform(self, block: int, use: int) -> Floats:
-        """A number that depends only on the part's seed: the SplitMix64 generator, by counter."""
+        """A uniform variate fixed by the part's seed, `block` and `use`, from SplitMix64."""
         step = np.uint64((8 * block + use + 1) * 0x9E3779B97F4A7C15 % 2**64)
         bits = np.asarray(self.parts.drawn[_SEED]).astype(np.uint64) + step
         bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

@@ -1,7 +1,7 @@
 """Runs the outer Monte Carlo loop: draws the epistemic variables and solves each realization.
 
-Every batch has its own seed, and batches are summed in order, so the answer is the same on any
-number of threads or machines.
+The work runs on threads. Every batch has its own seed, and batches are summed in order, so the
+answer is the same on any number of threads or machines.
 """
 
 import os
@@ -29,7 +29,7 @@ Done = TypeVar("Done")
 
 DEFAULT_REALIZATIONS = 100
 _LEVEL_COUNTS = (4, 6, 8, 12, 16, 24, 32, 48, 64, 128)
-# On the logarithm of life: the mean size of the error from merging levels, and the mean error.
+# Limits on the error in log life from merging levels: its mean absolute value, and its mean.
 _MERGING_ERROR, _MERGING_BIAS = 0.01, 0.003
 # Each use of random numbers has a stream of its own.
 _OUTER, _MERGING, _PILOT, _BATCH = range(4)
@@ -82,7 +82,7 @@ def at_medians(case: Case) -> Case:
 def proposal_for(
     sampler: Sampler, spectrum: Spectrum, missions: int, rng: np.random.Generator
 ) -> Proposal:
-    """Where this realization's parts fail. Lives well past the last mission show the way."""
+    """Fit the importance sampling proposal, guided by lives well past the last mission."""
 
     def life_of(scores: Floats) -> Floats:
         return sampler.life_of_largest(scores, spectrum, 1e4 * missions)
@@ -100,7 +100,7 @@ def _correlated(variables: list[Variable], scores: Floats) -> Floats:
 
 
 def _within_limits(variable: Variable, scores: Floats) -> tuple[Floats, float]:
-    """Draws from the part of the distribution that has a meaning, and the share that has none."""
+    """Draw from the distribution truncated to valid values. Also returns the share cut off."""
     grid = np.linspace(-8, 8, 16_001)
     possible = grid[variable.allows(value_at(variable.value, grid))]
     low, high = special.ndtr(possible[[0, -1]])
@@ -144,7 +144,7 @@ class Estimate:
 class SolvedRealization(Estimate):
     """One outer realization. `total` sums its `batches`, whose scatter gives the errors.
 
-    `other_misses` is the estimate for the kind of misses that the case did not choose.
+    `other_misses` is the estimate under the model of misses that the case did not choose.
     """
 
     other_misses: Estimate | None

@@ -3,8 +3,8 @@
 Detection is not simulated. Each flaw carries its chance of being missed at every inspection, so
 a failure that needs several misses in a row is resolved as well as any other.
 
-That chance is worked out both ways. Independent misses multiply. With lasting misses a flaw has one
-draw against the POD curve, so it escapes them all with the least of their chances.
+Two models of misses are computed. With independent misses, the chances multiply. With lasting
+(fully correlated) misses, the chance of escaping every inspection is the smallest of the chances.
 """
 
 from dataclasses import dataclass
@@ -20,15 +20,19 @@ from ..inputs.flaws import log_miss_chance
 from ..kernel.integrator import Growth
 
 _MAX_CANDIDATES, _MAX_CANDIDATE_INSPECTIONS = 100, 200
-# So many flaws at a time keep their arrays in the processor's cache.
+# Process this many flaws at a time, so that their arrays stay in the CPU cache.
 _FLAWS_IN_CACHE = 1024
 
 
 @dataclass(frozen=True)
 class Schedules:
-    """The case's own interval, then those tried against its target. An interval of `missions`
-    means no inspection in service. `times` are the missions after which any of them inspects.
-    `misses` has the case's own kind, and then the other if there is any such inspection."""
+    """The in-service inspection schedules to evaluate.
+
+    `intervals` has the case's own interval, then the candidates for its target POF. An interval of
+    `missions` means no inspection in service. `times` are the missions after which any schedule
+    inspects. `misses` has the case's own model of misses, then the other model if `times` is not
+    empty.
+    """
 
     missions: int
     intervals: tuple[int, ...]
@@ -46,7 +50,7 @@ class Schedules:
 
     @cached_property
     def last_inspection(self) -> Indices:
-        """For each number of times lived through (row), each schedule's last column, or -1."""
+        """For each count of `times` survived (row), each schedule's last time index, or -1."""
         lived = np.arange(len(self.times) + 1)
         return np.column_stack(
             [np.append(-1, each)[np.searchsorted(each, lived)] for each in self.columns]
@@ -76,7 +80,7 @@ def _candidates(missions: int) -> list[int]:
 
 
 class ServiceHistory:
-    """Takes each part's flaws, one at a time, and gives the batch's probability of failure."""
+    """Accumulates each part's flaws, one at a time, and computes the batch's POF."""
 
     def __init__(self, case: Case, schedules: Schedules, count: int) -> None:
         self._inspection, self._schedules = case.inspection, schedules
@@ -102,7 +106,7 @@ class ServiceHistory:
         return np.asarray(log_missed * (times[:, None] < growth.life))
 
     def add(self, parts: Indices, depth: Floats, growth: Growth) -> None:
-        """One more flaw in each of these parts, which are in order. It starts at this depth."""
+        """Add one flaw of initial `depth` to each of `parts`, which must be in order."""
         sooner = growth.life < self.life[parts]
         first = parts[sooner]
         self.life[first], self.cause[first] = growth.life[sooner], growth.cause[sooner]
@@ -123,14 +127,14 @@ class ServiceHistory:
             self._log_missed["lasting"][:, at] += np.minimum(log_missed, 0.0, out=log_missed)
 
     def _log_missed_when_new(self, depth: Floats) -> Floats:
-        """A flaw in service has been missed once already, which says how hard it is to find."""
+        """ln(1 - POD) before service. That earlier miss shows how hard the flaw is to find."""
         inspection = self._inspection
         if inspection is None or not inspection.before_service:
             return np.zeros(len(depth))
         return log_miss_chance(inspection.pod, depth, inspection.allowable_size)
 
     def _add_failing_flaws(self, parts: Indices, depth: Floats, growth: Growth) -> None:
-        """Flaws that fail their part unless they are found and repaired first."""
+        """Record the flaws that fail their part unless they are found and repaired first."""
         schedules, log_missed = self._schedules, self.log_missed(growth)
         # A flaw only grows, so its least chance of a miss is at the last inspection that it sees.
         since_new = np.zeros((len(parts), len(schedules.times) + 1))
@@ -159,7 +163,7 @@ class ServiceHistory:
         return chance, pof, np.array([curve[-1] for _, curve in tried])
 
     def _with_repair(self, weights: Floats, misses: Misses) -> Floats:
-        """A flaw fails its part if it is missed, and every flaw that would fail sooner is found."""
+        """With repair, a flaw fails its part if it is missed and all faster flaws are found."""
         flaws = zip(*self._failing_flaws[misses], strict=True)
         part, life, missed = (np.concatenate(each) for each in flaws)
         order = np.lexsort((life, part))
@@ -170,7 +174,7 @@ class ServiceHistory:
         return self._cumulative(life, weights[part] * missed * earlier_found)
 
     def _with_scrap(self, weights: Floats, schedule: int, misses: Misses) -> tuple[Floats, Floats]:
-        """A part fails if no inspection before that finds any of its flaws."""
+        """The POF with scrapping: a part fails if no earlier inspection finds any of its flaws."""
         columns = self._schedules.columns[schedule]
         so_far = self._log_missed[misses][columns]
         so_far *= self._schedules.times[columns, None] < self.life
@@ -192,7 +196,7 @@ class ServiceHistory:
 
 
 def _with_replacements(pof: Floats, scrapped: Floats, interval: int) -> Floats:
-    """A new part can fail too: F(n) = F0(n) + the sum over k of s(k) F(n - k interval)."""
+    """Add replacement parts' failures: F(n) = F0(n) + the sum over k of s(k) F(n - k interval)."""
     total = pof.copy()
     renewals = np.ones(len(scrapped) + 1)
     for k in range(1, len(renewals)):

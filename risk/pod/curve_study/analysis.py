@@ -20,16 +20,16 @@ from .study_size import detectable_size, inspector_spread, larger_than, outliers
 
 # The data cannot rule out a model whose deviance is within this of the chosen model's.
 _PLAUSIBLE = 4.0
-# So much more deviance is strong evidence against a model, by the usual reading of AIC.
+# This much extra deviance is strong evidence against a model, by the usual reading of AIC.
 _CLEARLY_WORSE = 10.0
-# The least share of inspectors that NASA/TM-20220013822 allows, in its section 5.0.
+# The lowest coverage of inspectors that NASA/TM-20220013822 allows, in its section 5.0.
 _MIN_COVERAGE = 0.8
 # Beyond this correlation, a secondary parameter's effect cannot be told from that of size.
 _INSEPARABLE = 0.999
 
 
 def analyse(model: Model[Any, Any], secondary: Floats | None = None) -> results.PodResult:
-    """The whole of a hit/miss or signal study. `secondary` has that parameter's value by site."""
+    """Analyse a hit/miss or signal study. `secondary` has a second flaw parameter, by site."""
     options, data = model.options, model.data
     alternatives, models = tuple(other_methods(model)), _rank_competitors(model)
     inspectors = _flag_outliers([analyse_inspector(model, each) for each in data])
@@ -66,7 +66,7 @@ def analyse(model: Model[Any, Any], secondary: Floats | None = None) -> results.
 
 
 def other_methods(model: Model[Any, Any]) -> Iterator[results.Alternative]:
-    """The study's size by the other methods, as far as they can be fitted."""
+    """Compute the detectable size by each alternative method, stopping if one cannot be fitted."""
     with suppress(NoFitError):
         chosen = _log_likelihood(model.fit_all())
         for method, other in model.alternatives().items():

@@ -50,14 +50,14 @@ def design_checks(
 
 
 def overlap(sizes: Floats, calls: Floats) -> float:
-    """The share of the inspections from the smallest hit to the largest miss."""
+    """The share of the inspections whose size lies between the smallest hit and largest miss."""
     smallest_hit = sizes[calls == 1].min(initial=np.inf)
     largest_miss = sizes[calls == 0].max(initial=-np.inf)
     return float(np.mean((sizes >= smallest_hit) & (sizes <= largest_miss)))
 
 
 def independence_check(r: float | None) -> DesignCheck:
-    """Section 3.3, for a secondary parameter whose correlation with size is `r`."""
+    """Check that a secondary parameter's correlation `r` with size is small (section 3.3)."""
     status = _status(r is not None and abs(r) <= 0.5)
     found = "it does not vary" if r is None else f"its correlation with size is {r:.2f}"
     guidance = "varies independently of size (taken as a correlation within 0.5 of zero)"

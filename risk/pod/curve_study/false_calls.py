@@ -57,7 +57,7 @@ class Noise:
     model: NoiseModel
 
     def false_calls(self, threshold: float) -> FalseCalls | None:
-        """From the fitted distribution; by counting where it cannot be fitted or gives too few."""
+        """Estimate false calls from the noise fit, or count them if it fails or gives too few."""
         calls = (self.blanks.values >= threshold).astype(np.float64)
         counted = counted_false_calls(replace(self.blanks, values=calls))
         if counted is None:

@@ -27,7 +27,7 @@ SecondaryFit = tuple[float, Callable[[float], float | None]]
 
 
 class NoFitError(Exception):
-    """The data do not determine a curve. `finding` says why, and `fix` is a setting that helps."""
+    """Raised when the data do not determine a curve. `finding` says why, with any suggested fix."""
 
     def __init__(self, code: str, fix: Mapping[str, Any] | None = None, **values: Any) -> None:
         self.finding = with_fixes(Finding.concern(code, **values), **fix or {})
@@ -42,7 +42,7 @@ class Fit(Protocol):
 
     @property
     def log_likelihood(self) -> float:
-        """Of the readings as they were given, with no penalty, so that models can be compared."""
+        """The unpenalized log-likelihood of the raw readings, so that models can be compared."""
 
     def upper_size(self, pod: float, bound: str) -> float | None:
         """The upper confidence bound on the size at `pod`, if the data give one."""
@@ -57,7 +57,7 @@ Fitted = TypeVar("Fitted", bound=Fit)
 
 @dataclass(frozen=True)
 class Model(ABC, Generic[Options, Fitted]):
-    """One way to get POD from a study's `data`. `bound_methods` describes each bound by name."""
+    """A POD model for a study's `data`. `bound_methods` describes each confidence bound by name."""
 
     options: Options
     data: Sequence[InspectorReadings]
@@ -90,11 +90,11 @@ class Model(ABC, Generic[Options, Fitted]):
     def diagnose(
         self, inspector: Inspector, fit: Fitted, data: InspectorReadings
     ) -> tuple[Inspector, Iterable[Finding]]:
-        """The inspector with this model's own details, and any signs that the model is wrong."""
+        """Add this model's details to the inspector's result, and list any signs of a poor fit."""
 
     @abstractmethod
     def competitors(self) -> Iterable[Self]:
-        """The links and axes to rank by deviance, this one among them."""
+        """The models with each link and axis scale, this one included, to rank by deviance."""
 
     @abstractmethod
     def alternatives(self) -> Mapping[str, Self]:
@@ -102,7 +102,7 @@ class Model(ABC, Generic[Options, Fitted]):
 
 
 def analyse_inspector(model: Model[Any, Any], data: InspectorReadings) -> Inspector:
-    """Fit the curve and read the sizes off it. The concerns among the findings are the `reason`."""
+    """Fit one inspector's curve and compute the sizes. Any concerns become the `reason`."""
     flaws = data.flaws
     inspector = Inspector(
         name=data.name,
@@ -128,13 +128,13 @@ def analyse_inspector(model: Model[Any, Any], data: InspectorReadings) -> Inspec
 
 
 def supported(size: float | None, flaws: Readings) -> float | None:
-    """The size, unless it is far outside the tested ones."""
+    """Return the size, or None if it is far outside the tested range."""
     smallest, largest = flaws.size_range
     return size if size is not None and smallest / _FAR <= size <= largest * _FAR else None
 
 
 def supported_a90_95(fit: Fit, flaws: Readings, bound: str) -> float | None:
-    """a90/95, which is given only where a90 is."""
+    """Return a90/95, or None if a90 is missing or far outside the tested range."""
     return fit.upper_size(0.9, bound) if supported(fit.curve.size_at(0.9), flaws) else None
 
 
@@ -143,7 +143,7 @@ def _with_fit(inspector: Inspector, fit: Fit, flaws: Readings, model: Model[Any,
     curve, bound, (smallest, largest) = fit.curve, model.options.chosen_bound, flaws.size_range
     bounds = {name: supported_a90_95(fit, flaws, name) for name in model.bounds}
     a50, a90 = curve.size_at(0.5), supported(curve.size_at(0.9), flaws)
-    # No decision rests on a50, so beside a sound a90 a far one needs only a warning.
+    # No decision uses a50, so if a90 is sound, an a50 far out of range gets only a warning.
     if a90 is None:
         a50 = None if _may_be_flat(curve) else supported(a50, flaws)
     drawn_to = 1.05 * min(max(largest, bounds[bound] or 0), _FAR * largest)

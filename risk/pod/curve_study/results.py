@@ -10,7 +10,7 @@ from ..curve import Curve
 
 @dataclass(frozen=True)
 class FalseCalls:
-    """One inspector's calls at unflawed sites.
+    """One inspector's false call probability, estimated from the unflawed sites.
 
     `probability` has 50% confidence and `probability_95` has 95%. `signal_1_50` is the level that
     1% of the noise exceeds, with 50% confidence.
@@ -56,7 +56,7 @@ class Regression:
 
 @dataclass(frozen=True)
 class ThresholdChoice:
-    """What another decision threshold would give."""
+    """The a90/95 and false call probability at one candidate decision threshold."""
 
     threshold: float
     a90_95: float | None

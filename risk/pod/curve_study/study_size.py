@@ -32,7 +32,7 @@ def detectable_size(sizes: Sizes, options: CurveOptions) -> float | None:
 
 
 def inspector_spread(sizes: Sizes, options: CurveOptions) -> InspectorSpread | None:
-    """In the sizes' own units, even when the curves use log size."""
+    """The mean, sd and tolerance factor of the a90/95, on a linear scale even for log curves."""
     known = [size for size in sizes if size is not None]
     if len(known) < max(len(sizes), 2):
         return None
@@ -49,7 +49,7 @@ def tolerance_factor(sample: int, coverage: float, confidence: float) -> float:
 
 
 def outliers(sizes: Sizes) -> set[int]:
-    """Their indexes, by Rosner's generalized extreme studentized deviate test at 5%.
+    """The outliers' indexes, by Rosner's generalized extreme studentized deviate test at 5%.
 
     It looks for up to a fifth of the sample, so that two outliers cannot hide each other.
     """
@@ -77,7 +77,7 @@ def larger_than(size: float, alternatives: Sequence[Alternative]) -> Alternative
 def with_cautious_size(
     inspector: Inspector, flaws: Readings, others: Sizes, options: CurveOptions
 ) -> Inspector:
-    """Add the largest a90/95 with the `others`, and the floor on the chance of a miss beyond it."""
+    """Add the largest of the inspector's a90/95 and `others`, and the miss floor above it."""
     if inspector.a90_95 is None:
         return inspector
     size = max([inspector.a90_95, *filter(None, others)])

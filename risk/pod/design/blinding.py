@@ -17,7 +17,7 @@ _MAX_DRAWN = 7
 
 @dataclass(frozen=True)
 class Specimen:
-    """Size 0 is a blank. `secondary` is the flaw's nominal value of the secondary parameter."""
+    """A specimen. Size 0 is unflawed. `secondary` is the secondary parameter's nominal value."""
 
     label: str
     size: float
@@ -42,7 +42,7 @@ class Assignment:
 
 
 def random_labels(count: int, random: np.random.Generator) -> list[str]:
-    """Labels that say nothing of a specimen."""
+    """Draw distinct random labels, which reveal nothing about the specimens."""
     letters = next(length for length in (2, 3, 4) if count <= len(_LETTERS) ** length)
     labels = random.permutation(["".join(each) for each in product(_LETTERS, repeat=letters)])
     return [str(label) for label in labels[:count]]
@@ -51,7 +51,7 @@ def random_labels(count: int, random: np.random.Generator) -> list[str]:
 def hidden_repeats(
     specimens: Sequence[Specimen], labels: Sequence[str], a50: float, a90: float
 ) -> tuple[HiddenRepeat, ...]:
-    """One repeat for each label. A quarter are blanks, and the rest are spread from a50 to a90.
+    """Choose a specimen to repeat for each label: a quarter blanks, the rest from a50 to a90.
 
     The guidebook's section 4 finds repeats most useful there.
     """
@@ -79,7 +79,7 @@ def distinct_orders(
 def _with_repeats(
     order: list[str], repeats: Sequence[HiddenRepeat], random: np.random.Generator
 ) -> tuple[str, ...]:
-    """A specimen's two turns lie at least a quarter of the specimens apart."""
+    """Insert each repeat at random, at least a quarter of the order away from its original."""
     gap = len(order) // 4
     for each in repeats:
         first = order.index(each.repeat_of)

@@ -29,7 +29,7 @@ _SIZES_PER_INTERVAL, _STAGES, _MAX_FLAWS = 5, 6, 4_000
 
 @dataclass(frozen=True)
 class NominalSize:
-    """`prior_pod` is None in a demonstration that was planned with no prior curve."""
+    """A planned flaw size and its count. `prior_pod` is None if there is no prior curve."""
 
     size: float
     flaws: int
@@ -38,7 +38,7 @@ class NominalSize:
 
 @dataclass(frozen=True)
 class PlannedInterval:
-    """`chance_of_passing` is at the first stage, by the prior curve, and None without one."""
+    """A planned size interval. `chance_of_passing` is for the first stage, and needs a prior."""
 
     lower: float
     upper: float
@@ -48,10 +48,10 @@ class PlannedInterval:
 
 @dataclass(frozen=True)
 class Stage:
-    """After so many `trials` an interval passes with up to `misses`.
+    """One stage of a demonstration: after `trials` trials, an interval passes with up to `misses`.
 
-    With more it goes on, unless it has more than `continue_up_to`. That is None with no stopping
-    rule.
+    With more misses, testing continues unless they exceed `continue_up_to`, which is None if there
+    is no stopping rule.
     """
 
     trials: int
@@ -263,7 +263,7 @@ def _specimens(
     """The specimens in the order of their labels, and the repeats among them."""
     count = len(sizes) + blanks
     labels = blinding.random_labels(count + options.hidden_repeats, random)
-    # The levels take turns along the rising sizes, which keeps the two uncorrelated.
+    # Cycle the secondary levels through the sorted sizes, to keep them uncorrelated with size.
     specimens = [*map(Specimen, labels, sizes.tolist(), cycle(options.secondary_levels or [None]))]
     specimens += [Specimen(label, 0.0) for label in labels[len(sizes) : count]]
     repeats: tuple[HiddenRepeat, ...] = ()
@@ -298,7 +298,7 @@ def _warnings(plan: DesignResult, pods: Floats, options: DesignOptions) -> Itera
 
 
 def _demonstration_sizes(options: DesignOptions) -> Floats:
-    """The flaws of every interval. Their sizes keep clear of its edges, as real ones will vary."""
+    """The flaw sizes for every interval, kept away from its edges because real sizes will vary."""
     count = trials_needed(options.misses, options.reliability, options.confidence)
     if (total := count * (len(options.edges) - 1)) > _MAX_FLAWS:
         error = Finding.error("pod_design.too_many_flaws", flaws=total, most=_MAX_FLAWS)

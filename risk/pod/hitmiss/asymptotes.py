@@ -28,7 +28,7 @@ _TINY = 1e-12
 
 @dataclass(frozen=True)
 class AsymptoteModel:
-    """Its parameters are (middle, log slope, floor, ceiling). The predictor is 0 at the middle."""
+    """The likelihood in (middle, log slope, floor, ceiling). The predictor is 0 at the middle."""
 
     base: BinaryModel
     floors: Limits
@@ -92,7 +92,7 @@ class AsymptoteFit:
 
     @cached_property
     def curve(self) -> Curve:
-        """Its covariance allows for each asymptote that is not on its limit."""
+        """The fitted curve. Its covariance allows for each asymptote that is not at its limit."""
         base, link = self.model.base, self.model.base.link
         predictor = self.line[0] + self.line[1] * base.x
         rise, span = np.exp(link.log_hit(predictor)), self.ceiling - self.floor
@@ -107,7 +107,7 @@ class AsymptoteFit:
         return replace(curve, floor=self.floor, ceiling=self.ceiling, ceiling_lower=lower)
 
     def upper_size(self, pod: float, bound: str) -> float | None:
-        """None when the data allow a curve that never reaches `pod`."""
+        """The upper bound on the size at `pod`. None if the curve may never reach `pod`."""
         if not self.floor < pod < self._lowest_ceiling(bound):
             return None
         base, profile = self.model.base, partial(self._best_through, pod)

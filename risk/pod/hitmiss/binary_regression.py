@@ -23,8 +23,9 @@ CHI_SQUARE = {"profile": Z_95**2, "mil-hdbk-1823a": float(special.ndtri(0.975)) 
 
 @dataclass(frozen=True)
 class BinaryModel:
-    """`hits` and `misses` are the weights of the calls at each distinct position `x` on `axis`.
+    """The binomial likelihood of one inspector's hits and misses.
 
+    `hits` and `misses` are the weights of the calls at each distinct position `x` on `axis`.
     `firth` adds the Jeffreys penalty, half the log determinant of the information. A `predictor`
     holds the linear predictor at each position, with one row for each candidate curve.
     """
@@ -102,7 +103,7 @@ class BinaryModel:
             step = np.linalg.lstsq(self.information(line), score)[0]
             if abs(step @ score) < 1e-13:
                 return line
-            # A full step can overshoot, or zigzag when one miss lies far out: take the best part.
+            # A full step can overshoot, or zigzag when one miss lies far out: use a line search.
             candidates = line + np.outer(0.5 ** np.arange(30), step)
             likelihoods = self.log_likelihood(candidates[:, :1] + candidates[:, 1:] * self.x)
             if likelihoods.max() <= self.at(line) and abs(step @ score) < 1e-8:
@@ -139,7 +140,7 @@ class BinaryModel:
         return np.asarray(each + np.log(self.hits + self.misses))
 
     def _penalty(self, predictor: Floats) -> Floats:
-        """The determinant is (sum of weights)² × the weighted variance of x."""
+        """Firth's penalty. The determinant is (sum of weights)² × the weighted variance of x."""
         log_weights = self._log_working_weights(predictor)
         log_total = np.logaddexp.reduce(log_weights, axis=-1, keepdims=True)
         shares = np.exp(log_weights - log_total)
@@ -168,7 +169,7 @@ class LineFit:
         return replace(self.model, firth=False).at(self.line)
 
     def upper_size(self, pod: float, bound: str) -> float | None:
-        """None when the data, at the bound's confidence, allow a POD that does not rise."""
+        """The upper bound on the size at `pod`. None if the data allow a POD that does not rise."""
         target = self.model.link.quantile(pod)
         if bound == "nasa":
             return _wald_bound(self.model.axis, self.line, self.covariance, target)

@@ -102,7 +102,7 @@ class SignalModel(Model[SignalOptions, SignalFit]):
         return f"{signal} signal against {size} size"
 
     def censored(self, signals: Floats | float) -> Floats:
-        """The signals, with those beyond a censoring level moved onto it."""
+        """The signals, clipped to the censoring levels."""
         return np.asarray(np.clip(signals, self.options.left, self.options.right))
 
     def fit(self, flaws: Readings) -> SignalFit:
@@ -153,7 +153,7 @@ class SignalModel(Model[SignalOptions, SignalFit]):
 
     @cached_property
     def _thresholds_to_try(self) -> list[float]:
-        """From the middle of the noise, or the weakest signals, to the strong signals."""
+        """Candidate thresholds, from the median noise (or weakest signals) to strong signals."""
         options, signals = self.options, self._all_signals
         noise = np.concatenate([each.blanks.values for each in self.data])
         low = float(np.median(noise) if noise.size else np.quantile(signals, 0.05))

@@ -25,7 +25,7 @@ _MAX_FOR_SHAPIRO = 5000
 
 @dataclass(frozen=True)
 class CensoredData:
-    """`side` is −1 where the true value is at most `y`, +1 where it is at least `y`, else 0."""
+    """Regression data. `side` is −1 if `y` is left-censored, +1 if right-censored, else 0."""
 
     design: Floats
     y: Floats
@@ -35,7 +35,7 @@ class CensoredData:
 
 @dataclass(frozen=True)
 class CensoredFit:
-    """`covariance`, of (coefficients..., sigma), inverts the observed information."""
+    """A fit. `covariance`, of (coefficients..., sigma), is the inverse observed information."""
 
     coefficients: Floats
     sigma: float
@@ -85,7 +85,7 @@ def _derivatives(data: CensoredData, point: Floats) -> tuple[float, Floats, Floa
 
 @dataclass(frozen=True)
 class SignalFit:
-    """One inspector's `best` line, over positions on two axes. `terms` counts its coefficients."""
+    """One inspector's `best` line, on standardized axes. `terms` counts its coefficients."""
 
     size_axis: Axis
     signal_axis: Axis
@@ -96,7 +96,7 @@ class SignalFit:
     terms: int = 2
 
     def in_own_units(self, flaws: Readings) -> Regression:
-        """The fit as it is reported, with its line across the tested sizes, and its residuals."""
+        """Convert the fit to the data's units, and add its plotted line and its residuals."""
         x, y, (b0, b1) = self.size_axis, self.signal_axis, self.best.coefficients
         change = np.array([[1, -x.centre / x.spread, 0], [0, 1 / x.spread, 0], [0, 0, 1]])
         change *= y.spread
@@ -108,7 +108,7 @@ class SignalFit:
 
     @property
     def log_likelihood(self) -> float:
-        """Of the signals as they were read, so that linear and log axes can be compared."""
+        """The log-likelihood of the raw signals, so that linear and log axes can be compared."""
         axis, measured = self.signal_axis, self.data.side == 0
         log_jacobian = np.full(measured.sum(), math.log(axis.spread))
         if axis.log:
@@ -129,7 +129,10 @@ class SignalFit:
         return self.size_axis.curve("probit", line, covariance)
 
     def upper_size(self, pod: float, bound: str) -> float | None:
-        """None when the slope may be zero, though two of the formulas would still give a number."""
+        """The upper bound on the size at `pod`.
+
+        None if the slope may be zero, even though two of the formulas would still give a number.
+        """
         (intercept, slope), sigma = self.best.coefficients, self.best.sigma
         covariance = self.best.covariance
         if slope <= special.stdtrit(self.flaws - self.terms, 0.95) * math.sqrt(covariance[1, 1]):
@@ -222,7 +225,7 @@ def _quantile_residuals(fit: SignalFit) -> Floats:
 
 
 def _curvature_p(fit: SignalFit) -> float | None:
-    """The likelihood ratio of a quadratic term, put as the F test that it equals uncensored."""
+    """The p-value of a quadratic term: its likelihood ratio as an F test, exact if uncensored."""
     x = fit.data.design[:, 1]
     if len(np.unique(x[fit.data.side == 0])) < 3:
         return None
