@@ -32,7 +32,7 @@ _ONE_AT_A_TIME: Any = ThreadPoolTaskRunner(max_workers=1)
 
 
 class Opaque(Generic[Content]):
-    """Keeps Prefect and Dask from walking, and rebuilding, a value that is sent to a worker."""
+    """Wraps a value sent to a worker, so that Prefect and Dask do not traverse and rebuild it."""
 
     def __init__(self, content: Content) -> None:
         self.content = content

@@ -42,7 +42,7 @@ def explaining_server_faults() -> Iterator[None]:
 
 
 def is_server_fault(error: BaseException) -> bool:
-    """Whether a request failed. The webhook's failures are explained where they arise."""
+    """Whether the error is a failed request to Prefect. Webhook errors are handled elsewhere."""
     httpx = sys.modules.get("httpx")
     if httpx is None:
         return False

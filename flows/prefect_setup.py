@@ -33,7 +33,7 @@ _HOOKS = ("on_running", "on_completion", "on_failure", "on_commit", "on_rollback
 
 
 class ConcernRaisedError(RuntimeError):
-    """The results are written, and hold a concern that `fail_on` names."""
+    """Raised after the results are written, if they have a concern that `fail_on` names."""
 
 
 class OpaqueTask(Task[P, R]):
@@ -69,7 +69,7 @@ def task(step: Callable[P, R]) -> Task[P, R]:
 
 @contextmanager
 def logging_to_prefect() -> Iterator[None]:
-    """Nobody watches a scheduled run's terminal, so its log is sent to the server as well."""
+    """Send the log to the Prefect server too, since nobody watches a scheduled run's terminal."""
     run_id, handler, level = flow_run.id, APILogHandler(), log.level
 
     def stamp(record: logging.LogRecord) -> bool:
@@ -87,7 +87,7 @@ def logging_to_prefect() -> Iterator[None]:
 
 
 def _drop_needless_traceback(record: logging.LogRecord) -> bool:
-    """These errors explain themselves, and a traceback would bury the explanation."""
+    """Remove the traceback from self-explanatory errors, where it would bury the message."""
     error = record.exc_info[1] if record.exc_info else None
     if error and is_server_fault(error):
         record.msg, record.args, record.exc_info = "Stopped: %s", (SERVER_DOWN,), None

@@ -25,7 +25,7 @@ def start_warming_up() -> Future[str]:
 
 @contextmanager
 def warming_up_charts(*, needed: bool = True) -> Iterator[None]:
-    """Has the renderer start while the body runs, if it will be `needed`."""
+    """Start the renderer in the background while the body runs, if it will be `needed`."""
     drawn = [start_warming_up()] if needed else []
     try:
         yield

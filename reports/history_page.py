@@ -16,14 +16,14 @@ _MAX_RUNS_DRAWN = 1_000
 _TICKS = 5
 # The steps between time labels, in seconds, and a format that tells such steps apart.
 _TIME_STEPS = {86_400: "%Y-%m-%d", 60: "%Y-%m-%d %H:%M", 1: "%Y-%m-%d %H:%M:%S"}
-# The newest seal covers this page, and so cannot be in the text that it covers. This stands for it.
+# A placeholder for the newest seal, which hashes this page and so cannot be in the hashed text.
 _OWN_SEAL = Markup("<!--seal-->")
 
 
 def render_history(
     title: str, runs: Sequence[Headline], seals: Mapping[int, str | None], *, chart: bool = True
 ) -> bytes:
-    """The page for these runs, oldest first. `with_seal` adds the seal of one that has none yet."""
+    """Render the page for these runs, oldest first. `with_seal` later adds the newest seal."""
     drawn = runs[-_MAX_RUNS_DRAWN:]
     return render_page(
         "history.html.j2",
@@ -47,7 +47,7 @@ def as_sealed(page: bytes, seal: str | None) -> bytes:
 
 
 def _time_axis(times: Sequence[datetime]) -> alt.Axis:
-    """Left to itself, Vega puts ticks closer together than their labels can tell apart."""
+    """A time axis with explicit ticks, since Vega's own can be so close that labels repeat."""
     first, last = int(min(times).timestamp()), int(max(times).timestamp())
     unit = next((each for each in _TIME_STEPS if last - first >= 2 * each), 1)
     start = -(-first // unit) * unit

@@ -30,7 +30,7 @@ def compile_templates(folder: str) -> None:
 
 
 class _CompiledTemplates(jinja2.FileSystemBytecodeCache):
-    """Kept as Python keeps compiled modules: beside their source, if that can be written."""
+    """Caches compiled templates in `__pycache__`, as Python does modules, if it is writable."""
 
     def load_bytecode(self, bucket: jinja2.bccache.Bucket) -> None:
         with suppress(OSError, EOFError, ValueError):

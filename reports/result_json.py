@@ -11,7 +11,7 @@ from ..schemas.findings import Finding, notes_in
 
 SCHEMA = 1
 
-# Nearly all values are such, so they are tried first.
+# Nearly all values have one of these types, so they are checked first.
 _ALREADY_PLAIN = {str, int, bool, type(None)}
 
 

@@ -50,7 +50,7 @@ def bound_summary(bound: Bound, matrix: str, pod: float) -> str:
 
 
 def plan_sentences(plan: Plan, feature: str = "feature") -> list[str]:
-    """A sentence for each target, down to the first out of reach, and one on what to keep."""
+    """A sentence for each target, up to the first unreachable target, and one on monitoring."""
     sentences = []
     for size in plan.sample_sizes:
         sentences.append(_sample_size_sentence(size, plan))
@@ -117,7 +117,7 @@ def tail_summary(estimate: TailEstimate) -> str:
 
 
 def cells_in_words(reading: "Reading") -> str:
-    """The account of cells as one sentence."""
+    """One sentence that counts the source cells by role, such as mapped, ignored or unread."""
     shares = [f"{whole(n)} {_ROLE_LABELS[role]}" for role, n in reading.cells.items() if n]
     total = counted(sum(reading.cells.values()), "cell")
     return f"{total} in all: {', '.join(shares)}." if shares else ""

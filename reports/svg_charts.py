@@ -48,7 +48,7 @@ _CONFIG = {
 _LABELLED_MARK = re.compile(r'<(path|line|rect) aria-label="([^"]*)"([^<>]*)/>')
 # A screen reader would take an empty layer for a picture with no description.
 _EMPTY_LAYER = re.compile(r'<g class="mark-[^<>]*/>')
-# Vega gives places to 15 digits, which only swells the report that every run keeps.
+# Vega writes coordinates to 15 digits, which only swells the report that every run keeps.
 _PLACES = re.compile(r' (?:d|transform)="[^"<>]*"(?=[^<>]*>)')
 _NEEDLESS_DIGITS = re.compile(r"(?<=\.\d\d)\d+")
 _CLIP_ID = re.compile(r'(id="|url\(#)((?:clip|gradient_?)\d+)')

@@ -87,7 +87,7 @@ def _quantiles(sizes: Floats, fitted: Floats, unit: str) -> alt.LayerChart:
 
 
 def _higher_thresholds(estimate: TailEstimate, excesses: Floats, unit: str) -> alt.HConcatChart:
-    """If the law holds from the threshold on, higher thresholds give the same shape."""
+    """Refit at higher thresholds. If the Pareto model holds, the shape stays the same."""
     means, shapes = [], []
     for rise in np.unique(np.linspace(0, excesses[-MIN_EXCEEDANCES], 8)[:-1]):
         if can_fit(above := excesses[excesses > rise] - rise):

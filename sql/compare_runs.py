@@ -15,7 +15,7 @@ SAME_REJECTION = (*UNIT_FIELDS, "feature", "nth")
 
 @dataclass(frozen=True)
 class RecordChange:
-    """Records that went from one rule to another; a rule is None where they were not there."""
+    """Records whose deciding rule changed. A rule is None if the records were not in that run."""
 
     old_rule: str | None
     new_rule: str | None
@@ -25,7 +25,7 @@ class RecordChange:
 
 
 def record_changes(old: Sequence[Path], new: Sequence[Path], examples: int) -> list[RecordChange]:
-    """The changes between ledgers in these parts, largest effect on n first."""
+    """The changes between two ledgers, each given as its files, largest effect on n first."""
     in_both = {path.name for path in old} & {path.name for path in new}
     with tempfile.TemporaryDirectory() as scratch, connect(Path(scratch)) as connection:
         for name, parts in (("old_ledger", old), ("new_ledger", new)):
@@ -47,6 +47,6 @@ def record_changes(old: Sequence[Path], new: Sequence[Path], examples: int) -> l
 
 
 def numbered_rejections(rejections: pl.DataFrame) -> pl.DataFrame:
-    """A result's rejections with the keys that match them across runs. Unnamed ones go by order."""
+    """Add the keys that match rejections across runs. Unnamed rejections are matched by order."""
     keyed = rejections.with_columns(feature=pl.col("feature_id").str.to_lowercase())
     return keyed.with_columns(nth=pl.int_range(pl.len()).over(*UNIT_FIELDS, "feature"))

@@ -23,11 +23,11 @@ _IS_RULED_CLEARED = pl.col("decision") == "cleared"
 def find_doubts(
     outcomes: Outcomes, totals: pl.DataFrame, look_alikes: LookAlikes | None, rulebook: Rulebook
 ) -> Doubts:
-    """The facts behind the concerns about the records."""
+    """Count the doubtful cases, such as late passes, from which concerns are later raised."""
     study, rejections = rulebook.study, outcomes.rejections
     late = rejections.filter(pl.col("days_to_clear") > LATE_PASS_DAYS, pl.col("decision").is_null())
     is_unsigned = pl.col("decided_by").is_null() | pl.col("decided_on").is_null()
-    # A process change gives its own reason for all that comes before it.
+    # A process change already explains why earlier rejections are outside the window.
     restarted = any(change.date == study.first_day for change in study.process_changes)
     first = date.min if restarted else study.settings.start or date.min
     in_window = pl.col("rejected_at").dt.date().is_between(first, study.settings.end or date.max)
@@ -55,7 +55,10 @@ def rule_warnings(
     idle_tickets: pl.DataFrame,
     rulebook: Rulebook,
 ) -> Iterator[Finding]:
-    """`rulings` are those that match a rejection, and `idle_tickets` the tickets that do not."""
+    """Yield the warnings about the study's rules, rulings and tickets.
+
+    `rulings` are those that match a rejection, and `idle_tickets` are the tickets that match none.
+    """
     study = rulebook.study
     for index, (exclusion, condition) in enumerate(
         zip(study.exclude, rulebook.conditions, strict=True)
@@ -82,7 +85,7 @@ def rule_warnings(
     overruling = rejections.with_columns(
         passed_on=passed_on.max().over(*UNIT_FIELDS, "feature_id")
     ).filter(_IS_RULED_CLEARED, pl.col("passed_on").is_not_null(), pl.col("outcome") != "cleared")
-    # One from the workbook names its outcome, and so is in doubt only if the pass came after it.
+    # A workbook ruling names its outcome, so it is ambiguous only if the pass came after it.
     knew_of_it = pl.col("about_outcome").is_not_null() & (
         pl.col("decided_day") >= pl.col("passed_on")
     )
@@ -111,7 +114,10 @@ def rule_warnings(
 
 
 def _dates_moved_back(outcomes: Outcomes) -> Iterator[Finding]:
-    """Only a ruling can tell a corrected date from one that was moved to before a pass."""
+    """Raise a concern if a rejection's date was moved earlier since a previous run.
+
+    Only a ruling can tell a corrected date from a date that was moved to before a pass.
+    """
     feature = [*UNIT_FIELDS, "feature"]
     is_today, at = pl.col("run").is_null(), pl.col("inspected_at")
     rejects = pl.col("verdict") == "reject"
@@ -192,7 +198,7 @@ def find_look_alikes(
 
 
 def _usual_spellings(values: pl.Series) -> dict[str, str]:
-    """One spelling for each of the values, in small letters, that looks like another."""
+    """Map each lowercased value that looks like another to their common spelling."""
     text = pl.col("text")
     spelled = values.drop_nulls().unique().str.to_lowercase().unique().to_frame("text")
     forms = spelled.with_columns(
@@ -210,7 +216,7 @@ def _usual_spellings(values: pl.Series) -> dict[str, str]:
 
 
 def _plain(text: pl.Expr) -> pl.Expr:
-    """Numbers lose their leading zeros, and punctuation stays only where it parts two numbers."""
+    """Strip leading zeros, and all punctuation except where it separates two numbers."""
     return (
         text.str.replace(r"^([0-9]+)\.0$", "${1}")  # A whole number that was written as a decimal.
         .str.replace_all(r"(^|[^0-9])0+([0-9])", "${1}${2}")

@@ -64,7 +64,7 @@ def _new_instance() -> duckdb.DuckDBPyConnection:
 
 @contextmanager
 def _in_idle_instance(spill: Path | None) -> Iterator[duckdb.DuckDBPyConnection]:
-    """A session and a database of its own. After an error or large work, the instance is closed."""
+    """Open a private database in a pooled instance. An error or heavy use closes the instance."""
     try:
         instance = _IDLE_INSTANCES.get_nowait()
     except Empty:
@@ -83,7 +83,7 @@ def _in_idle_instance(spill: Path | None) -> Iterator[duckdb.DuckDBPyConnection]
 
 
 def sql_text(name: str) -> str:
-    """A file of this package, such as "rules/window"."""
+    """Read a SQL file of this package by its name, such as "rules/window"."""
     return (SQL_FOLDER / f"{name}.sql").read_text(encoding="utf-8")
 
 
@@ -101,14 +101,14 @@ def audit(connection: duckdb.DuckDBPyConnection, name: str) -> None:
 
 
 def checked(table: pl.DataFrame, model: Model) -> pl.DataFrame:
-    """The table, once it is known to meet its model."""
+    """Return the table if it passes its model's validation, or else raise `AuditError`."""
     if (cases := failures(table, model)) is not None:
         raise AuditError(f"A {model.__name__} is not valid, so no result was written:\n{cases}")
     return table
 
 
 def absent_fields(relation: duckdb.DuckDBPyRelation) -> str:
-    """Select-list items that stand in, as nulls, for the fields that stored records lack."""
+    """Select-list items that add a null column for each field that the stored records lack."""
     types = {pl.List: "text[]", pl.Int64: "bigint", pl.Float64: "double"}
     return "".join(
         f", null::{types.get(kind.base_type(), 'text')} as {field}"
@@ -128,6 +128,6 @@ def literal(text: str) -> str:
 
 
 def parquet_list(paths: Iterable[Path]) -> str:
-    """A SQL list of files, none of which DuckDB will take for a pattern."""
+    """A SQL list of file paths, escaped so that DuckDB does not treat them as globs."""
     plain = (re.sub(r"([\[*?])", r"[\1]", path.resolve().as_posix()) for path in paths)
     return "[" + ", ".join(map(literal, plain)) + "]"

@@ -22,7 +22,7 @@ _HASH_DIGITS = 8
 
 
 def present_evidence(judgement: Judgement, rulebook: Rulebook, store: Store) -> pl.DataFrame:
-    """Today's records that reject something or follow a hone. `run` and `reading` are null."""
+    """This run's records that reject a feature or follow a hone. `run` and `reading` are null."""
     parts = [store.get("cache", part.evidence) for part in judgement.parts.values()]
     records = pl.concat(parts).with_columns(**flag_columns(rulebook.rules))
     return with_serial_or_form(records, rulebook.study).select(
@@ -34,7 +34,7 @@ def present_evidence(judgement: Judgement, rulebook: Rulebook, store: Store) -> 
 
 
 def as_remembered(records: pl.DataFrame, run: int, study: Study) -> pl.DataFrame:
-    """One earlier run's records that reject something, as this `study` mapped them."""
+    """Convert an earlier run's rejecting records, as `study` mapped them, into evidence rows."""
     records = with_all_fields(records).cast({pl.Enum: pl.String})
     if "fate" in records.columns:
         is_copy = pl.col("fate") == "superseded"
@@ -58,7 +58,7 @@ def with_serial_or_form(records: pl.DataFrame, study: Study) -> pl.DataFrame:
 
 
 def _with_stand_ins_apart(records: pl.DataFrame) -> pl.DataFrame:
-    """A form id that stands in for a serial must not join two parts, nor be taken for a serial."""
+    """Make form ids that replace missing serials distinct per part, and from real serials."""
     is_stand_in, form = pl.col("serial_number").is_null(), pl.col("form_id")
     is_taken = form.is_in(records["serial_number"].drop_nulls().implode())
     name = pl.when(is_taken).then("form " + form).otherwise(form)
@@ -74,8 +74,11 @@ def _with_stand_ins_apart(records: pl.DataFrame) -> pl.DataFrame:
 
 
 def _with_row_names(named: pl.DataFrame, study: Study) -> pl.DataFrame:
-    """A row with neither is a unit of its own. It is named for what it says, so that a ruling on it
-    holds when the row moves, and rows that say the same are numbered."""
+    """Name each row that has no serial and no form id, making it a unit of its own.
+
+    The name is a hash of the row's values, so a ruling on the row still applies if the row moves.
+    Identical rows are numbered.
+    """
     nameless = named.filter(pl.col("serial_or_form").is_null())
     content = pl.concat_str(
         *("part_number", "feature_group", "feature_id", "stage", "features", "rejections"),

@@ -20,7 +20,7 @@ _LOGIC = (exp.And, exp.Or, exp.Not)
 
 
 class HoneCondition:
-    """Pieces of SQL on one record, all made from one condition."""
+    """Derives from the hone condition several SQL expressions, each evaluated on one record."""
 
     def __init__(self, expression: Expression) -> None:
         self._expression, self._tree = expression, expression.tree
@@ -31,12 +31,12 @@ class HoneCondition:
 
     @property
     def answer(self) -> str:
-        """The condition, or null where it rests on a size that is blank or unreadable."""
+        """The condition, or null where it depends on a size that is blank or unreadable."""
         return self._strict(self._tree, self._sizes)
 
     @property
     def rests_on_a_blank(self) -> str:
-        """Whether it rests on any blank, even one in text that the condition provides for."""
+        """Whether the answer depends on any blank, even blank text that the condition handles."""
         return f"({self._strict(self._tree, set(self._expression.inputs))}) is null"
 
     @property
@@ -50,14 +50,14 @@ class HoneCondition:
 
     @property
     def probes(self) -> list[float]:
-        """Sizes on both sides of each of its limits, and beyond all of them."""
+        """Test sizes: at and just either side of each number in the condition, and two extremes."""
         limits = {float(n.name) for n in self._tree.find_all(exp.Literal) if n.is_number}
         near = (limit * factor for limit in sorted(limits) for factor in (0.999999, 1, 1.000001))
         return [-1e9, 1e9, *near]
 
     @property
     def is_met_by_probe(self) -> str | None:
-        """Whether it is met with `probe` for one size, or for all. None if it reads no number."""
+        """Whether it is met when `probe` replaces one size, or all. None if it reads no number."""
         sizes = list(dict.fromkeys(map(self._sql, _numbers_in(self._tree))))
         tests = []
         for chosen in [*([size] for size in sizes), sizes] if sizes else ():
@@ -69,7 +69,7 @@ class HoneCondition:
 
     @property
     def shares_of_limits(self) -> list[str]:
-        """For each size that it compares, the size as a share of the nearest of its limits."""
+        """For each size that the condition compares, the ratio of the size to its nearest limit."""
         shares: dict[str, list[str]] = {}
         for comparison in (each for each in _nodes(self._tree) if isinstance(each, _ORDERINGS)):
             sides = sorted(comparison.iter_expressions(), key=lambda side: not _numbers_in(side))
@@ -94,7 +94,7 @@ class HoneCondition:
         return f"try(({self._sql(node)})::double)"
 
     def _strict(self, node: exp.Expr, needed: set[str]) -> str:
-        """`and`, `or` and `not` pass a null on just where it could change their answer."""
+        """Rewrite a condition to be null wherever a missing `needed` field could change it."""
         node = node.unnest()
         if isinstance(node, exp.Not):
             return f"not ({self._strict(node.this, needed)})"
@@ -105,7 +105,7 @@ class HoneCondition:
         return self._sql(node) if lacks == "false" else f"if({lacks}, null, {self._sql(node)})"
 
     def _lacks(self, node: exp.Expr, needed: set[str]) -> str:
-        """Whether a value rests on one of the `needed` fields where that is blank or unreadable."""
+        """SQL for whether a value depends on a `needed` field that is blank or unreadable."""
         if isinstance(node, exp.Column):
             read = (c for c in self._conversions if node.name in value_columns(_argument(c)))
             tests = [f"{self._sql(node)} is null", *map(self._fails, read)]
@@ -137,7 +137,7 @@ class HoneCondition:
         return f"case {' '.join(steps)} else {self._lacks(otherwise, needed)} end"
 
     def _is_blank(self, node: exp.Expr) -> str:
-        """Whether the text that a conversion is given rests on a blank."""
+        """SQL for whether a conversion's input text comes from a blank field."""
         if isinstance(node, exp.Column):
             return f"{self._sql(node)} is null"
         if isinstance(node, exp.Case | exp.If):
@@ -154,7 +154,7 @@ class HoneCondition:
 
 
 def _nodes(tree: exp.Expr) -> Iterator[exp.Expr]:
-    """What is within `number()` was worked out at mapping, and the rules do not see it."""
+    """Walk the tree, but not inside `number()`, which was already evaluated during mapping."""
     return tree.walk(bfs=False, prune=is_number_call)
 
 
@@ -183,12 +183,12 @@ def _is_number(node: exp.Expr) -> bool:
 
 
 def _numbers_in(tree: exp.Expr) -> list[exp.Expr]:
-    """The outermost pieces that give a number from the record."""
+    """The outermost subexpressions that read a number from the record."""
     return list(filter(_is_number, tree.walk(bfs=False, prune=_is_number)))
 
 
 def _without_offset(side: exp.Expr) -> tuple[exp.Expr, exp.Expr]:
-    """A size and what is taken from it, so that `dia - 0.25 > 0.007` has the limit 0.257."""
+    """Split `size - offset` in two, so that `dia - 0.25 > 0.007` has the limit 0.257."""
     while isinstance(side, exp.Paren | exp.Round):
         side = side.this
     if isinstance(side, exp.Sub) and _numbers_in(side.this):

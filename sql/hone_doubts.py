@@ -16,9 +16,9 @@ from .hone_condition import HoneCondition
 from .rule_chain import flag_columns
 from .rulebook import Rulebook
 
-# A size below the first share of its limit is far from it. The others are then near it if their
-# median is above the second, as diameters are, and depths of cut are not. An inch is 25.4 mm.
-# The first is over a tenth, so that an oversize hone with a slipped decimal point is far too.
+# A size below _FAR times its limit is suspect if the other sizes' median is above _NEAR times it,
+# which is true of diameters but not of depths of cut. This catches inches given for mm (1/25.4).
+# _FAR is over a tenth, so that it also catches an oversize hone with a slipped decimal point.
 _FAR, _NEAR = 0.125, 0.75
 # The reinspections of rejections that no ruling decides.
 _PASSES = """
@@ -39,16 +39,16 @@ _PASSES = """
 
 @dataclass(frozen=True)
 class HoneDoubts:
-    """`unchecked` counts the passes that cleared a rejection, and were not truly checked."""
+    """The warnings, and how many passes cleared a rejection while effectively `unchecked`."""
 
     warnings: tuple[Finding, ...] = ()
     unchecked: int = 0
 
 
 def with_far_sizes(records: pl.DataFrame, rulebook: Rulebook, scratch: Path) -> pl.DataFrame:
-    """Adds `is_far_from_limit`: a reinspection's size is too small to be believed.
+    """Add `is_far_from_limit`, which marks a reinspection whose size is implausibly small.
 
-    The other reinspections say what is usual, so this is settled before any unit is judged apart.
+    Each size is compared with all other reinspections, so this must run before units are split up.
     """
     hone = rulebook.hone_condition
     if hone is None or not hone.is_met_by_probe or not (shares := hone.shares_of_limits):
@@ -83,7 +83,7 @@ def _is_attested(rulebook: Rulebook) -> bool:
 
 
 def find_hone_doubts(connection: duckdb.DuckDBPyConnection, rulebook: Rulebook) -> HoneDoubts:
-    """`connection` holds the tables of the rules on rejections."""
+    """Find the unchecked passes. `connection` holds the tables of the rules on rejections."""
     if (hone := rulebook.hone_condition) is None:
         return HoneDoubts()
     is_ever_met = "(select bool_or(is_invalid) from invalid_hone)"

@@ -29,7 +29,7 @@ from .tied_rows import TIE_CHECK, refuse_ties
 def judge_records(
     records: Sequence[Path] | pl.DataFrame, rulebook: Rulebook, scratch: Path
 ) -> Iterator[pl.DataFrame]:
-    """The verdict on each record, some at a time and in no order.
+    """Yield the verdict on each record, in chunks and in no particular order.
 
     `records` is the files of whole batches, or a frame of some records with their `record_id`.
     Raises `TiedRowsError` if rows cannot be told apart, and `AuditError` if a rule loses a record.
@@ -52,7 +52,7 @@ def judge_records(
 
 
 def scope_masks(records: pl.DataFrame, rulebook: Rulebook, scratch: Path) -> pl.Series:
-    """`applies` for records that the sources have lost, in their order.
+    """Compute `applies` for records that the sources no longer show, in the order given.
 
     Only the rules on scope are run, since no other can take a remembered rejection out of x.
     """

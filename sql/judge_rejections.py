@@ -21,7 +21,7 @@ from .rule_table import REJECTION_RULES
 from .rulebook import Rulebook
 from .shortcuts.rule_off import copies_with_each_rule_off
 
-# In order. Each makes the table of its own name. The first is run apart, before units are copied.
+# The SQL files in order, each making a table of its name. `units` runs earlier, before any copying.
 _DECIDING = [file for _, files in REJECTION_RULES.values() for file in files][1:]
 # A rescan follows its rejection whatever its date. A voided pass clears nothing, but what it shows
 # against a feature still holds.

@@ -16,7 +16,7 @@ _DAY = pl.col("inspected_at").dt.date()
 
 
 def later_passes(evidence: pl.DataFrame, judgement: Judgement, store: Store) -> pl.DataFrame:
-    """The records, with the columns of `evidence`. Only a serial number ties one to a rejection."""
+    """Fetch the later passes, with the columns of `evidence`. Each must have a serial number."""
     rejecting = evidence.filter(pl.col("rejections") > 0).drop_nulls("serial_number")
     if rejecting.is_empty():
         return evidence.clear()

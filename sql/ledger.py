@@ -21,7 +21,7 @@ _TOTALS_BY = ("source", "fate", "rule", "stage", "counts_without", "is_serial_co
 
 
 class LedgerPart(Stored):
-    """One batch of the ledger, and in the cache what later steps need of it.
+    """The stored files for one batch: its ledger rows, and cached summaries for later steps.
 
     `evidence` is those of its records that reject something or follow a hone. `units` sums its
     inspections by unit and day, and `feature_ids` lists its features' ids. `form_sums` saves the
@@ -72,21 +72,21 @@ def store_ledger_part(
 
 
 def _as_text(column: pl.Series) -> pl.Series:
-    """Several times quicker than a cast, which copies each word."""
+    """Convert an enum column to text, several times faster than a cast, which copies each value."""
     if not isinstance(column.dtype, pl.Enum):
         return column
     return column.dtype.categories.gather(column.to_physical()).alias(column.name)
 
 
 def _sums(judged: pl.DataFrame, rulebook: Rulebook) -> pl.DataFrame:
-    """Sums for every combination that the totals or the units tell apart."""
+    """Sum the records by every column that `_totals` or `_units` groups by."""
     columns = dict.fromkeys([*UNIT_FIELDS, *map(column_of, rulebook.grouping_fields)])
     keys = judged.select(
         *(*_TOTALS_BY, *columns),
         day=pl.col("inspected_at").dt.date(),
         form_id=pl.when(pl.col("serial_number").is_null()).then("form_id"),
     )
-    # A form's rows come together, and grouping by their runs is far quicker than by their text.
+    # A form's rows are adjacent, and grouping consecutive rows is far faster than grouping by text.
     starts = run_starts(keys)
     firsts = starts.arg_true()
     sums = _run_totals(judged, firsts)
@@ -125,7 +125,7 @@ def _totals(sums: pl.DataFrame, rulebook: Rulebook) -> pl.DataFrame:
 
 
 def _units(sums: pl.DataFrame, rulebook: Rulebook) -> pl.DataFrame:
-    """A unit that was only reinspected is listed too, with no inspections."""
+    """Sum inspections by unit and day. A unit that was only reinspected is listed with none."""
     groups = map(column_of, rulebook.grouping_fields)
     return (
         sums.filter(pl.col("fate").is_in(["counted", "reinspection"]))

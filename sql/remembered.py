@@ -17,7 +17,7 @@ from .judge_rejections import judge_rejections
 from .rule_chain import bits_of, flag_columns
 from .rulebook import Rulebook
 
-# Marks an earlier record that was never understood in full, so that its blanks mean "not known".
+# Marks an earlier record that was only partly parsed, so that its blanks mean "not known".
 IS_PARTIAL = "is_partial"
 _SAME_FORM = ("form_id", "stage", "feature")
 _UNIT = ("part_number", "serial_or_form", "feature_group")
@@ -36,9 +36,10 @@ _IS_REMEMBERED = pl.col("run").is_not_null()
 def no_longer_shown(
     nights: Sequence[pl.DataFrame], present: pl.DataFrame, rulebook: Rulebook, scratch: Path
 ) -> pl.DataFrame:
-    """The earlier records whose rejections today's do not show, judged by today's scope rules.
+    """Find earlier records whose rejections today's records lack, and apply today's scope rules.
 
-    So too the invalid hones. Each of `nights` is compared by itself, as a row may be in several.
+    Invalid hones that are gone are returned too. Each frame in `nights` is compared separately,
+    since the same row may be in several.
     """
     blank = present.clear().with_columns(pl.lit(False).alias(IS_PARTIAL), night=0)
     numbered = (records.with_columns(night=number) for number, records in enumerate(nights))
@@ -65,8 +66,11 @@ def no_longer_shown(
 def _invalid_hones_lost(
     old: pl.DataFrame, present: pl.DataFrame, rulebook: Rulebook, scratch: Path
 ) -> pl.DataFrame:
-    """The earlier passes that meet today's condition under `[hone]`, and that today's records no
-    longer let it check. One whose size was corrected is judged by that size."""
+    """Find earlier passes that today's hone condition calls invalid, and that are now gone.
+
+    A pass is gone if today's records no longer let the condition check it. A pass whose size was
+    corrected is judged by the new size.
+    """
     old = old.filter(_IS_COMPLETE_HONE, ~pl.col(IS_PARTIAL), rejections=0)
     if (hone := rulebook.hone_condition) is None or old.is_empty():
         return present.clear()
@@ -108,7 +112,7 @@ def _comparable(records: pl.DataFrame, rulebook: Rulebook) -> pl.DataFrame:
 
 
 def _lost(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
-    """One night's records that today's show neither as they were, nor with a blank filled in."""
+    """One night's records that are missing today, both as they were and with a blank filled in."""
     lost = _not_shown(old, new, _SAME_RECORD)
     arrived = new.join(old, _SAME_RECORD, "anti", nulls_equal=True)
     kinds = [pl.col(name).is_null().alias(f"{name} is blank") for name in _MAY_BE_UNKNOWN]
@@ -118,7 +122,7 @@ def _lost(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
 
 
 def _not_filled_in(old: pl.DataFrame, arrived: pl.DataFrame) -> pl.DataFrame:
-    """`old` have the same blanks. Each needs a new record of its own that agrees in the rest."""
+    """The `old` records, all blank in the same fields, with no one-to-one match in `arrived`."""
     first = old.row(0, named=True)
     if first[IS_PARTIAL]:
         keys = [name for name in _MAY_BE_UNKNOWN if first[name] is not None]
@@ -144,9 +148,10 @@ def _not_filled_in(old: pl.DataFrame, arrived: pl.DataFrame) -> pl.DataFrame:
 def _not_shown(
     old: pl.DataFrame, new: pl.DataFrame, keys: Sequence[str], *also: pl.Expr
 ) -> pl.DataFrame:
-    """A record is still shown by one that rejects as much, as late, and under no new scope rule.
+    """The `old` records that no `new` record still shows.
 
-    A record that has lost its date does not show it, since the next edit might give an earlier one.
+    A match must reject at least as much, be dated no earlier, and fall under no new scope rule. A
+    record that has lost its date is no match, since the next edit might give it an earlier date.
     """
     numbered, then = old.with_row_index("place"), pl.col("inspected_at")
     now = pl.col("inspected_at" if "inspected_at" in keys else "inspected_at_now")
@@ -161,12 +166,12 @@ def _not_shown(
 
 
 def never_lowering(evidence: pl.DataFrame, rulebook: Rulebook, scratch: Path) -> pl.DataFrame:
-    """The evidence, less whatever is remembered that would count fewer cracks than a new folder.
+    """Drop any remembered evidence that would make x lower than it is with no run history.
 
-    A lost rejection can excuse one of today's: it may lie outside the window and so take a failed
-    hone with it, or bring a late pass within the time limit. Rather than foresee each such way,
-    this judges the units with memory and without. It leaves out the rulings, so that the evidence
-    which a ruling saw does not depend on that ruling.
+    A remembered rejection can excuse one of today's: it may lie outside the window and so take a
+    failed hone with it, or bring a late pass within the time limit. Instead of listing every such
+    case, this judges the units with and without the remembered records. It ignores the rulings, so
+    that the evidence behind a ruling does not depend on that ruling.
     """
     unit = pl.struct(*_UNIT, pl.col("serial_number").is_null()).rank("dense").cast(pl.Int64)
     numbered = evidence.with_columns(_unit=unit)
@@ -195,7 +200,7 @@ def never_lowering(evidence: pl.DataFrame, rulebook: Rulebook, scratch: Path) ->
 
 
 def _cracks(choices: Sequence[pl.DataFrame], rulebook: Rulebook, scratch: Path) -> pl.DataFrame:
-    """The crack-like rejections by each `choice` of evidence, all judged at once as other units."""
+    """The crack-like rejections under each `choice` of evidence, judged as separate units."""
     apart = pl.concat(
         records.with_columns(serial_or_form=(pl.col("_unit") * len(choices) + number).cast(str))
         for number, records in enumerate(choices)
@@ -210,7 +215,7 @@ def _cracks(choices: Sequence[pl.DataFrame], rulebook: Rulebook, scratch: Path) 
 
 
 def _without_features(records: pl.DataFrame, features: pl.DataFrame) -> pl.DataFrame:
-    """The records, where those that are remembered no longer reject these features of a unit."""
+    """Remove these features of each unit from the rejections of the remembered records."""
     listed = features.group_by("_unit").agg(_left_out="feature")
     ids = pl.col("rejected_ids")
     is_left_out = ids.str.to_lowercase().is_in(pl.col("_left_out").fill_null([]))

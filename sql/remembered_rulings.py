@@ -21,7 +21,7 @@ Feature = tuple[str | None, ...]
 
 
 class RecalledRulings(NamedTuple):
-    """The `rulings` to apply, the tickets among them that are `lost`, and what the run keeps."""
+    """The `rulings` to apply, the `lost` tickets among them, and `applied`, for the next run."""
 
     rulings: pl.DataFrame
     lost: pl.DataFrame
@@ -37,7 +37,10 @@ class RecalledRulings(NamedTuple):
 def recall_rulings(
     rulings: pl.DataFrame, earlier: pl.DataFrame | None, evidence: pl.DataFrame
 ) -> RecalledRulings:
-    """`earlier` is what the last run kept. Given what it kept itself, a run comes out the same."""
+    """Combine today's rulings with `earlier`, the applied rulings that the last run saved.
+
+    This is idempotent: a run that is given its own saved rulings gets the same result.
+    """
     today, before = rulings.to_dicts(), [] if earlier is None else earlier.to_dicts()
     ever = _rejecting_records(evidence) if today or before else {}
     cleared = {_wording(each): each for each in before if each["decision"] == "cleared"}
@@ -61,7 +64,7 @@ def recall_rulings(
 
 
 def _lost_tickets(before: list[Row], cracks: list[Row], new: list[Row]) -> Iterator[Row]:
-    """The confirmed cracks that nothing confirms today, and that no new ruling overturns."""
+    """Earlier tickets confirming a crack that nothing now confirms and no new ruling overturns."""
     standing, overturning = Counter(map(_feature, cracks)), defaultdict(list)
     for ruling in new:
         overturning[_feature(ruling)].append(ruling)
@@ -88,7 +91,7 @@ def _feature(ruling: Row) -> Feature:
 
 
 def _wording(ruling: Row) -> tuple[object, ...]:
-    """A ruling is the same one wherever it stands. Only a new date makes a dated one new."""
+    """A ruling's identity, ignoring its file and line. Rewording a dated ruling keeps it."""
     when = ruling["decided_at"] or ruling["decided_day"] or ruling["reason"]
     return _feature(ruling), when, ruling["fingerprint"], ruling["is_ticket"]
 

@@ -65,7 +65,7 @@ def with_tickets(rejections: pl.DataFrame, texts: pl.DataFrame) -> pl.DataFrame:
 def remarked_records(
     remarks: Sequence[ReviewItem], ledger: Iterable[str], store: Store
 ) -> pl.DataFrame:
-    """The record of each remark. One that a ruling has voided needs no further review."""
+    """Look up the record of each remark. Voided records are dropped, as they need no review."""
     types = {"source": pl.String(), "line": pl.Int64(), "what": pl.String()}
     items = pl.DataFrame([(e.source, e.line, e.what) for e in remarks], types, orient="row")
     parts = [with_all_fields(store.scan("ledger", part)) for part in ledger if remarks]
@@ -90,7 +90,7 @@ def review_list(
     remarked: pl.DataFrame,
     voids: pl.DataFrame,
 ) -> pl.DataFrame:
-    """Every item, the gravest kinds first. `rulings` are those that match, by their `ruling_id`."""
+    """Build the list, most serious kinds first. `rulings` are those that match a rejection."""
     described = rejections.with_columns(what=pl.format("{}: {}", _FEATURE, "story"))
     kinds = {
         "quarantined": quarantined.with_columns(what=_quarantined()),

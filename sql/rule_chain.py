@@ -20,7 +20,7 @@ BATCH_STRIDE = 1 << 32
 
 
 class RuleChain:
-    """The rules, on the records in some batch files, or in a frame that has their `record_id`."""
+    """Builds the chain of views over batch files, or over a frame that has `record_id`."""
 
     def __init__(
         self,
@@ -56,7 +56,7 @@ class RuleChain:
     def keys(self) -> dict[str, RuleKeys]:
         """Each rule's keys, up to the first rule whose SQL cannot be analysed.
 
-        That one might change the very columns of which the later keys are made.
+        That rule might change the columns from which the later rules' keys are made.
         """
         columns, found = tuple(self.connection.view("after_0").columns), {}
         for rule in self.rules[1:]:
@@ -95,7 +95,7 @@ class RuleChain:
             from (\n{rule.sql}\n)"""
 
     def _on_repeats(self, place: int, check: str | None) -> str:
-        """Run a rule on the records that share a key. Gives a query that adds its flags to all."""
+        """Run a rule only on records that share a key. Return SQL that joins its flags to all."""
         rule, before, connection = self.rules[place], f"after_{place - 1}", self.connection
         candidates, found = f"candidates_{place}", f"found_{place}"
         keys = self.used_keys[rule.name]
@@ -120,7 +120,7 @@ class RuleChain:
 
 
 def bits_of(chosen: Iterable[RecordRule], rules: Sequence[RecordRule]) -> int:
-    """The mask of some of the rules."""
+    """The bit mask of the `chosen` rules."""
     return sum(1 << rules.index(rule) for rule in chosen)
 
 
@@ -135,9 +135,9 @@ def mask_sql(rules: Sequence[RecordRule], left_out: Iterable[RecordRule] = ()) -
 
 
 def flag_columns(rules: Sequence[RecordRule]) -> dict[str, pl.Expr]:
-    """From `applies`: each rule's own column, `is_in_scope`, and the first `scope_rule`."""
+    """Unpack `applies` into each rule's flag, `is_in_scope`, and the first `scope_rule`."""
     flags = {rule.column: (pl.col("applies") & bits_of([rule], rules)) != 0 for rule in rules}
-    # What is wrong with a quarantined record may be just what puts it out of scope.
+    # A quarantined record stays in scope, since its bad value may be what triggers a scope rule.
     names = [
         pl.when(flags[rule.column] & ~flags[QUARANTINED.column]).then(pl.lit(rule.name))
         for rule in rules

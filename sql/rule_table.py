@@ -15,7 +15,7 @@ from .engine import sql_text
 
 @dataclass(frozen=True)
 class RecordRule:
-    """A rule, and the fate of the records to which it is the first to apply.
+    """A rule on records. A record gets the `fate` of the first rule that applies to it.
 
     A record that is set aside adds no inspections. Its rejections stay in the result, unless the
     rule `limits_scope`: then they leave it under the rule's name and `reason`.
@@ -105,7 +105,7 @@ REJECTION_RULES = {
 def record_rules(study: Study, conditions: Sequence[str], voids: str = "") -> list[RecordRule]:
     """A study's rules in order, from quarantine on.
 
-    `conditions` are its exclusions as SQL, and `voids` the condition that its rulings make.
+    `conditions` are its exclusions as SQL, and `voids` is SQL that matches the voided records.
     """
     rules = [QUARANTINED]
     is_used = {"voided": voids, "rescan": study.hone.repeats_are_reinspections}
@@ -131,18 +131,18 @@ def record_rules(study: Study, conditions: Sequence[str], voids: str = "") -> li
 
 
 def every_fate(rules: Sequence[RecordRule]) -> list[RecordRule]:
-    """All that can become of a record, in order."""
+    """The rules in order, and then the two fates of records that no rule sets aside."""
     return [*rules, REINSPECTION, COUNTED]
 
 
 def label_of(fate: str, rule: str) -> str:
-    """The words for a ledger row's `fate` and `rule`."""
+    """The display label for a ledger row's `fate` and `rule`."""
     labels = {row.fate: row.label for row in every_fate([QUARANTINED, *RULES])}
     return labels.get(fate, fate).replace("{name}", rule)
 
 
 def fates_in_scope() -> list[str]:
-    """The fates of the standing records that no scope rule sets aside."""
+    """The fates of records that are neither superseded nor set aside by a scope rule."""
     rows = every_fate([QUARANTINED, *RULES])
     return [row.fate for row in rows if not row.limits_scope and row.name != "superseded"]
 

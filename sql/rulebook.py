@@ -24,7 +24,7 @@ from .rule_table import RecordRule, record_rules, reserved_names
 from .voids import void_condition
 
 _RESULT_FIELDS = {*REJECTION_FIELDS, "reported_features", "features_reported", "flaw_size"}
-# With the user's own fields, what a review of a rejection sees of each record besides its call.
+# With the user's own fields, the details of each record that a review of a rejection shows.
 _DETAILS = ("status", "flaw_size", "method", "inspector")
 _FAULTS_OF_A_VALUE = (
     duckdb.ConversionException,
@@ -35,14 +35,14 @@ _FAULTS_OF_A_VALUE = (
 
 @dataclass(frozen=True)
 class Condition:
-    """A condition that is safe to run."""
+    """A SQL condition from the study file, parsed and checked as safe to run."""
 
     expression: Expression
     sql: str
 
     @property
     def reads_findings(self) -> bool:
-        """Whether it looks at what the inspection found."""
+        """Whether the condition reads inspection results, such as rejections or flaw sizes."""
         return not _RESULT_FIELDS.isdisjoint(self.expression.inputs)
 
     def failure(self, error: duckdb.Error) -> InputError:
@@ -52,7 +52,7 @@ class Condition:
 
 @dataclass(frozen=True)
 class Rulebook:
-    """All that shapes the counts, but for the records. `today` is the day of the run, in UTC."""
+    """Every input to the counts except the records. `today` is the day of the run, in UTC."""
 
     study_file: StudyFile
     conditions: Sequence[Condition]
@@ -86,7 +86,7 @@ class Rulebook:
 
     @property
     def content(self) -> str:
-        """SQL for all of a record's fields as one value, by which ties are settled."""
+        """SQL for all of a record's fields as one value, used to break ties."""
         return f"row({', '.join(map(identifier, stored_fields(self.study.mapped_fields)))})"
 
     @property
@@ -123,7 +123,7 @@ class Rulebook:
         }
 
     def sql(self, name: str) -> str:
-        """A file on rejections, with the study's fields and its condition on hones in place."""
+        """Load a SQL file on rejections, filling in the study's fields and hone condition."""
         pieces = self._placeholders
         pattern = "|".join(map(re.escape, pieces))
         return re.sub(pattern, lambda found: pieces[found[0]], sql_text(name))
@@ -135,9 +135,9 @@ class Rulebook:
             for name, (value, kind) in self.variables.items():
                 written = "null" if value is None else literal(str(value))
                 connection.execute(f"set variable {name} = {written}::{kind}")
-            # Not among the settings, as saved work outlasts a day. A plant's clock may be ahead.
+            # Not in `variables`, or the cache would expire daily. A plant's clock may be ahead.
             connection.execute(f"set variable latest_day = date '{self.today + timedelta(days=1)}'")
-            # A condition's time with an offset is set against the study's clock, not the machine's.
+            # A condition's time with an offset is read in the study's zone, not the machine's.
             connection.execute(f"set timezone = {literal(self.study.settings.timezone)}")
             try:
                 yield connection
@@ -154,7 +154,7 @@ class Rulebook:
 
 
 def check_conditions(study_file: StudyFile) -> tuple[list[Condition], Condition | None]:
-    """The exclusions' conditions, and the hone's. Raises `InputError` for all that cannot run."""
+    """Parse the exclusions' and hone's conditions. Raises `InputError` for any that cannot run."""
     expressions, errors = record_conditions(study_file)
     taken = reserved_names()
     for index, exclusion in enumerate(study_file.study.exclude):

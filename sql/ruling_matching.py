@@ -22,7 +22,7 @@ _MAX_SUGGESTIONS = 30
 
 
 def as_the_records_spell_them(rulings: pl.DataFrame, evidence: pl.DataFrame) -> pl.DataFrame:
-    """A ruling's `'-200` is read as `-200`. That is undone if the records have the apostrophe."""
+    """Restore a leading apostrophe, as in `'-200`, that reading stripped but the records have."""
     spelled = {
         "part_number": evidence["part_number"],
         "serial_number": evidence["serial_or_form"],
@@ -66,7 +66,7 @@ def matched_rulings(
 
 
 def _is_unmatched(rulings: pl.DataFrame, account: pl.DataFrame) -> pl.Series:
-    """Whether each ruling is without a rejection, in scope or out of it."""
+    """Whether each ruling matches no rejection, either in scope or out of it."""
     read = account.group_by(_FEATURE).agg(read=pl.sum("rejections"))
     # A stale ruling leaves its unnamed rejection free for another.
     takes_one = pl.col("feature").is_null() & pl.col("cause").is_null()
@@ -147,7 +147,7 @@ class MatchedTickets(NamedTuple):
 
 
 def match_tickets(tickets: Sequence[Ticket], evidence: pl.DataFrame) -> MatchedTickets:
-    """Raises `InputError` for a faulty ticket on a unit that has a rejection."""
+    """Match tickets to rejections. Raises `InputError` for a faulty ticket on a rejected unit."""
     by_serial: dict[str, list[Rejected]] = defaultdict(list)
     for rejected in _rejected(evidence) if tickets else ():
         by_serial[rejected.serial_number].append(rejected)
@@ -204,13 +204,13 @@ def _fits(ticket: Ticket, rejected: Rejected) -> bool:
 
 
 def _named_by(ticket: Ticket, on_unit: Sequence[Rejected]) -> list[Rejected]:
-    """Those with the ticket's feature id, or if it has none, those that have none either."""
+    """The rejections with the ticket's feature id, or the unnamed ones if the ticket has none."""
     feature = (ticket.ruling["feature_id"] or "").lower()
     return [each for each in on_unit if (each.feature_id or "").lower() == feature]
 
 
 def _cleared_by(ticket: Ticket, on_unit: Sequence[Rejected]) -> list[Rejected]:
-    """A ticket clears only where there is no doubt which rejections it means."""
+    """The rejections that a ticket clears. It clears none if it is ambiguous."""
     if len({each[: len(UNIT_FIELDS)] for each in on_unit}) > 1:
         return []
     meant = _named_by(ticket, on_unit) * ticket.count
@@ -222,7 +222,7 @@ def _cleared_by(ticket: Ticket, on_unit: Sequence[Rejected]) -> list[Rejected]:
 
 
 def _confirmed_by(ticket: Ticket, on_unit: Sequence[Rejected]) -> list[Rejected]:
-    """A confirmed crack counts even where it is not clear which of the rejections it was."""
+    """The rejections that a ticket confirms as cracks. It counts even if it is ambiguous."""
     if meant := _named_by(ticket, on_unit):
         return meant * max(ticket.count, 1)
     return list(on_unit[: max(ticket.count, 1)])

@@ -61,7 +61,7 @@ def refuse_ties(connection: duckdb.DuckDBPyConnection, table: str) -> None:
 def explain_tie(
     tie: Tie, study_file: StudyFile, inputs: Sequence[StoredInput], store: Store
 ) -> Finding:
-    """The error, with the columns that tell the rows apart, and each way to map those."""
+    """Build the error for a tie, with the columns that differ and the ways to map them."""
     columns = _differing_columns(tie, study_file, inputs, store)
     error = Finding.error(
         "rules.tied_rows",

@@ -39,8 +39,10 @@ _DOORS: dict[Literal["reinspection", "ruling", "crack_like"], str] = {
 
 @dataclass(frozen=True)
 class Counted:
-    """The tally, the whole review list, and the earlier records and `applied` rulings that the next
-    run must remember, with all that they were counted from."""
+    """The result of counting: the tally, the full review list, and the inputs behind them.
+
+    The next run needs `remembered`, the earlier records, and `applied`, the rulings that were used.
+    """
 
     tally: Tally
     review: pl.DataFrame
@@ -61,8 +63,11 @@ def add_up(
     applied: pl.DataFrame | None,
     store: Store,
 ) -> Counted:
-    """Raises `AuditError` if the totals do not reconcile, and `InputError` for a ruling that
-    matches nothing, or if n is 0. `applied` has the rulings that earlier runs applied."""
+    """Decide the rejections, audit the totals, and build the tally.
+
+    `applied` has the rulings that earlier runs applied. Raises `AuditError` if the totals do not
+    reconcile, and `InputError` if a ruling matches nothing or n is 0.
+    """
     study, rules, ledger = rulebook.study, rulebook.rules, judgement.ledger
     present = present_evidence(judgement, rulebook, store)
     totals = _reconciled_totals(intake, judgement, present, rules, store)
@@ -179,7 +184,7 @@ def _doors(account: pl.DataFrame, rulebook: Rulebook) -> Iterator[Door]:
 
 
 def _inspected_units(units: pl.DataFrame) -> pl.DataFrame:
-    """A unit's rows of one day may lie in several batches."""
+    """Sum inspections by unit and day, since one unit's rows may lie in several batches."""
     inspected = units.filter(pl.col("inspections") > 0)
     return inspected.group_by(pl.exclude("inspections")).agg(pl.sum("inspections"))
 

@@ -9,7 +9,7 @@ import polars as pl
 from ..schemas.findings import Finding, InputError, Place
 from .engine import absent_fields, connect, literal, parquet_list, select
 
-# Each column by which a ruling can name records, and what a record has there.
+# Each column by which a ruling can select records, and the SQL for a record's value in it.
 RECORD_KEYS = {
     "form_id": "lower(form_id)",
     "part_number": "lower(part_number)",
@@ -21,7 +21,7 @@ RECORD_KEYS = {
 
 
 def void_condition(voids: pl.DataFrame) -> str:
-    """SQL that is true of a record if it agrees with every cell that some ruling fills."""
+    """SQL that is true for a record that matches all the non-blank keys of any void ruling."""
     tests = []
     for names, rulings in _by_filled_keys(voids).items():
         rows = sorted({f"[{', '.join(map(literal, cells))}]" for cells in rulings.values()})
@@ -30,7 +30,7 @@ def void_condition(voids: pl.DataFrame) -> str:
 
 
 def with_voided_records(voids: pl.DataFrame, ledger: Sequence[Path]) -> pl.DataFrame:
-    """The rulings, each with the number of its `records`. Raises `InputError` if one has none."""
+    """Add to each ruling how many `records` it voids. Raises `InputError` if that is none."""
     counts = dict.fromkeys(range(voids.height), 0)
     if counts:
         with connect(reuse=True) as connection:
@@ -58,7 +58,7 @@ def with_voided_records(voids: pl.DataFrame, ledger: Sequence[Path]) -> pl.DataF
 
 
 def _by_filled_keys(voids: pl.DataFrame) -> dict[tuple[str, ...], dict[int, tuple[str, ...]]]:
-    """For each set of keys that rulings fill, the row and the cells of each such ruling."""
+    """Group the rulings by which keys are non-blank, giving each ruling's row and key values."""
     cells = voids.select(pl.col(list(RECORD_KEYS)).cast(pl.String).str.to_lowercase())
     groups: dict[tuple[str, ...], dict[int, tuple[str, ...]]] = defaultdict(dict)
     for row, ruling in enumerate(cells.iter_rows(named=True)):

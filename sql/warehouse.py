@@ -26,7 +26,7 @@ def write_warehouse(
     rejections: pl.DataFrame,
     store: Store,
 ) -> None:
-    """Write the database. The store must be committed, as views keep their files' paths."""
+    """Write the database. Commit the store first, since views refer to its files by path."""
     raw_parts = _raw_parts(inputs)
     files = raw_parts.unique("place").sort("place")["part"]
     raw_files = parquet_list([store.path("raw", part) for part in files])
@@ -66,7 +66,7 @@ def write_warehouse(
 
 
 def _raw_parts(inputs: Sequence[StoredInput]) -> pl.DataFrame:
-    """Each table's parts. Small tables that share one have the same `place` among the files."""
+    """List each raw table's Parquet files. Small tables in one file share a `place`, its index."""
     parts = [
         (stored.label(table), stored.sha256, part, table.first_row, table.rows)
         for stored in inputs

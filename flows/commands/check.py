@@ -28,7 +28,7 @@ _PLACE_AND_RULE = ("source", "line", "rule")
 
 
 def check_summary(study: Path, out: Path | None) -> str:
-    """The shaping, the first records, how n and x follow from them, warnings and concerns."""
+    """The text of `ndescope check`: shaping, sample records, counts, warnings and concerns."""
     totals, records = preview(study, out)
     result = assess_risk(totals.tally, totals.rulebook.study_file)
     audit, counts = result.audit, result.counts
@@ -82,7 +82,7 @@ def preview(study: Path, out: Path | None = None) -> tuple[Counted, pl.DataFrame
 
 
 def _sample_records(ledger: tuple[str, ...], study_file: StudyFile, store: Store) -> pl.DataFrame:
-    """The first few, with the first rejections and reinspections, and the first set aside."""
+    """The first few records, plus the first rejections, reinspections and records set aside."""
     records = pl.concat(store.scan("ledger", part) for part in ledger)
     is_initial = pl.col("stage") == "initial"
     kinds = (

@@ -26,7 +26,7 @@ _MAX_ERRORS = 5
 
 
 def study_path(exports: Path | None, out: Path | None) -> Path:
-    """Where the draft goes. Raises `InputError` if a file is there already."""
+    """The path for the draft study file. Raises `InputError` if a file is there already."""
     beside = Path() if exports is None else exports.parent if exports.is_file() else exports
     path = out if out and out.suffix.lower() == ".toml" else (out or beside) / "study.toml"
     if path.exists():
@@ -73,7 +73,7 @@ def _save_draft(inventory: Inventory, title: str, path: Path) -> Draft:
 
 
 def _try_out(path: Path, text: str) -> list[Finding]:
-    """Read the records by a draft, as `check` will. Gives the first errors, and each concern."""
+    """Read the records with a draft, as `check` will. Returns the first errors, and concerns."""
     problems, found = Problems(keep_going=True), list[Finding]()
     with problems.collecting(), preview_workspace(None) as workspace:
         study_file = StudyFile(parse_toml(text, Study, str(path)), path, text)

@@ -32,14 +32,14 @@ from ..steps.problems import Problems
 
 _NOT_COMPARED = ("source", "line", "is_ticket", "fingerprint")
 _SAME_RULING = [pl.col(name) for name in RULING_TYPES if name not in _NOT_COMPARED]
-# The last release may have taken the same workbook already, and kept nothing in this column.
+# The previous release may have imported the same workbook already, and left this column blank.
 _FULL_FINGERPRINT = pl.when(~pl.col("fingerprint").str.starts_with(SEEN_TO)).then("fingerprint")
 # Names a second file, where the study's own is a workbook or cannot be added to safely.
 _SECOND_FILE = "rulings-reviewed"
 
 
 def take_rulings(workbook: Path, study: Path, out: Path | None) -> str:
-    """Add the new rulings, once the study is known to run with them. Returns what that changed."""
+    """Check that the study runs with the new rulings, save them, and describe what changed."""
     filled, findings = read_review(workbook, date.today())
     rulebook = counting.read_study(study, Problems())
     known = rulebook.rulings.as_written
@@ -85,7 +85,7 @@ def _before_and_after(rulebook: Rulebook, new: pl.DataFrame, workspace: Workspac
 
 
 def _add_rulings(study_file: StudyFile, rulings: pl.DataFrame) -> Path:
-    """Append them to a file of the study's, or else to a new one. Returns where they went."""
+    """Append the rulings to one of the study's rulings files, or a new one. Returns its path."""
     study = study_file.study
     about = pl.format("{} {}", pl.col("about_outcome").str.replace_all("_", " "), "about_number")
     # A second file can void records only if it has the column form_id, even a blank one.
@@ -120,7 +120,7 @@ def _add_rulings(study_file: StudyFile, rulings: pl.DataFrame) -> Path:
 
 
 def _extended(content: bytes, rows: pl.DataFrame) -> bytes | None:
-    """A UTF-8 CSV file with more rows, and the columns that they need. None for any other file."""
+    """Append rows, and any columns they need, to a UTF-8 rulings CSV. None for any other file."""
     try:
         text = content.decode("utf-8-sig")
         separator = max(",;\t", key=text.partition("\n")[0].count)

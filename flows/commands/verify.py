@@ -53,7 +53,7 @@ _OUTCOME = ("part_number", "serial_number", "feature_group", "feature_id", "outc
 
 @dataclass(frozen=True)
 class Verification:
-    """It has failed if a finding is an error. Warnings say what could not be checked."""
+    """The result of verifying. Any error is a failure. Warnings say what was not checked."""
 
     findings: list[Finding]
     summary: str = ""
@@ -75,7 +75,7 @@ def verify_run(which: str | None, out: Path, seal: str | None) -> Verification:
 
 
 def _verify(run: KeptRun, seal: str | None, shown_as: Path) -> Verification:
-    """The hashes of every run in the folder, and `run` recomputed."""
+    """Check the hashes of every run in the folder, and recompute `run`."""
     is_export, verdict = integrity.is_exported(run), "recomputes from its raw text"
     found = list(integrity.hash_faults(run.out, is_export=is_export))
     if seal is not None and seal.strip().lower() != run.seal:
@@ -98,7 +98,7 @@ def _verify(run: KeptRun, seal: str | None, shown_as: Path) -> Verification:
 
 
 def _not_recomputed(run: KeptRun, error: Exception, found: Sequence[Finding]) -> Finding:
-    """Only our own errors are worded for users. A library's may be a table, or a query's plan."""
+    """Word a failed recount for users. A library's error is cut, as it may be a whole table."""
     if any(finding.code in _CHANGES_TO_FILES for finding in found):
         return Finding.error("verify.not_with_these_files", run=run.number)
     if isinstance(error, InputError):
@@ -110,7 +110,7 @@ def _not_recomputed(run: KeptRun, error: Exception, found: Sequence[Finding]) ->
 
 
 def _with_folder_renamed(finding: Finding, old: Path, new: Path) -> Finding:
-    """A zip is checked in a temporary folder, whose path would mean nothing to the user."""
+    """Replace the temporary folder in a finding with the path of the zip that was unpacked."""
 
     def renamed(value: Any) -> Any:
         return value.replace(str(old), str(new)) if isinstance(value, str) else value
@@ -134,7 +134,10 @@ def _recounted(run: KeptRun) -> Iterator[tuple[Counted, Store]]:
 
 
 def _still_recomputes(run: KeptRun) -> bool:
-    """Most corrections of the rules touch few studies. Format 1 kept too little to tell."""
+    """Whether a run made under older rules gives the same result today, as most runs do.
+
+    Runs of format 1 kept too little to tell.
+    """
     with suppress(InputError):
         return run.manifest.format > 1 and not any(_recomputed_differences(run))
     return False
@@ -183,7 +186,7 @@ def _recomputed_differences(run: KeptRun) -> Iterator[Finding]:
 
 
 def _has_other_cells(run: KeptRun, counted: Counted, store: Store) -> bool:
-    """Whether the kept source rows are not those of the raw text. Releases may show others."""
+    """Whether the kept source rows differ from the raw text. Skipped for other releases' runs."""
     if run.manifest.version != version("ndescope") or not (kept := kept_source_rows(run)):
         return False
     remembered = kept.cited_records.filter(pl.col("run").is_not_null())
@@ -193,7 +196,7 @@ def _has_other_cells(run: KeptRun, counted: Counted, store: Store) -> bool:
 
 
 def _checksum(parts: Sequence[Path]) -> tuple[int, int]:
-    """Equal for equal ledgers, however their rows are ordered or divided."""
+    """A checksum of a ledger that ignores the order of its rows and their split into files."""
     ledger = scan_files(parts)
     sums = ledger.select(pl.len(), pl.struct(_FATE).hash().cast(pl.Int128).sum())
     rows, total = sums.collect(engine="streaming").row(0)

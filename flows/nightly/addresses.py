@@ -20,7 +20,7 @@ from ...schemas.findings import InputError
 # Each of these logs the address of a request.
 _LOGGERS = ("apprise", "httpx", "urllib3.connection", "urllib3.connectionpool")
 _LOGGERS_LOCK = threading.RLock()
-# Plain text, no picture from the internet, and no login page taken for a delivery.
+# Plain text, no remote image, and no redirects, so that a login page cannot count as a delivery.
 _OPTIONS = {"format": "text", "image": "no", "redirect": "no"}
 # What turns Apprise's own JSON into {"text": ...}.
 _ONLY_TEXT = {":message": "text", ":title": "", ":type": "", ":version": "", ":attachments": ""}
@@ -30,7 +30,10 @@ _MARKUP = {"<": "\N{SINGLE LEFT-POINTING ANGLE QUOTATION MARK}", "](": "] ("}
 
 @dataclass(frozen=True)
 class Address:
-    """`written` is as the user gave it. A `webhook` is any web address that takes {"text": ...}."""
+    """A destination for alerts. `written` is the URL as the user gave it.
+
+    A `webhook` is any web address that takes {"text": ...}.
+    """
 
     kind: Literal["webhook", "e-mail", "Slack", "Teams", "Apprise"]
     written: str = field(repr=False)
@@ -43,7 +46,7 @@ class Address:
 
 
 def address_in(variable: str) -> Address:
-    """The address of --notify-env."""
+    """Parse the address in the environment variable that --notify-env names."""
     written = _value_of(variable, "--notify-env")
     if address := parse_address(written):
         return address
@@ -51,14 +54,14 @@ def address_in(variable: str) -> Address:
 
 
 def heartbeat_in(variable: str) -> str:
-    """The address of --heartbeat-env."""
+    """Read the URL in the environment variable that --heartbeat-env names."""
     if _is_on_the_web(written := _value_of(variable, "--heartbeat-env")):
         return written
     raise InputError.of("nightly.no_heartbeat", variable=variable, is_set=bool(written))
 
 
 def parse_address(written: str) -> Address | None:
-    """None if nothing can be sent there."""
+    """Parse a webhook or Apprise URL. Returns None if nothing can be sent there."""
     with unlogged(), suppress(Exception):  # Apprise's plugins raise what they like.
         chats: tuple[Any, ...] = (NotifySlack, NotifyWorkflows)
         if not re.match(r"(?i)https?:", written):

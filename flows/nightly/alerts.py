@@ -18,7 +18,7 @@ from ...schemas.wording import counted, listed, percent_up, quoted, shortened
 from ...sql.compare_runs import SAME_REJECTION, numbered_rejections
 
 _MAX_LISTED, _MAX_FEATURES_ON_A_LINE = 20, 8
-# The rejections that a concern is about. Each further one is news, even while the concern stands.
+# The rejections that each concern is about. Each new one raises an alert, even for an old concern.
 _ABOUT = {
     "vanished": pl.col("is_vanished") & pl.col("decision").is_null(),
     "erased": pl.col("is_erased") & pl.col("decision").is_null(),
@@ -27,9 +27,9 @@ _ABOUT = {
     "unsigned_ruling": (pl.col("decision") == "cleared")
     & (pl.col("decided_by").is_null() | pl.col("decided_on").is_null()),
 }
-# Each comes from a test at one look. Repeated every night, it would often be a false alarm.
+# These concerns come from fixed-sample tests, which give many false alarms if repeated nightly.
 _NO_ALERT = {"unstable", "initial_unstable", "dissimilar", "clustered", "above_baseline"}
-# Each can hide a rejection or count one wrongly, so any more of it is news.
+# These concerns can hide or miscount a rejection, so any growth in them raises an alert.
 _COUNTED = ("unread", "totals_differ", "stale_ruling")
 _ALL_OF_X = "The study's crack-like rejections, the latest first, are:"
 # Listed only when the concern is new, since each further one raises the crack-like alert anyway.
@@ -46,9 +46,9 @@ _OUTCOMES = {
 
 @dataclass(frozen=True)
 class Alert:
-    """`event` is the name that automations listen for. `details` join `message` in its payload.
+    """One alert. Automations listen for `event`, whose payload has `message` and `details`.
 
-    One that `is_routine` sends no message by itself.
+    An alert that `is_routine` sends no message by itself.
     """
 
     event: str
@@ -60,7 +60,7 @@ class Alert:
 def find_alerts(
     run: KeptRun, earlier: KeptRun | None, stale: Sequence[Finding] = ()
 ) -> list[Alert]:
-    """One alert for each change since the `earlier` run. Only a `stale` source's is repeated."""
+    """One alert per change since the `earlier` run. Only `stale` source alerts repeat each run."""
     change = _Change(run, earlier)
     return [
         *change.new_crack_like(),
@@ -75,7 +75,7 @@ def find_alerts(
 
 
 def row_alerts(run: KeptRun, earlier: KeptRun | None) -> Iterator[Alert]:
-    """The records added, changed and deleted, each on its own, so that none can hide another."""
+    """Separate alerts for records added, changed and deleted, so that they cannot cancel out."""
     if earlier is None:
         return
     rows = rows_between(earlier, run)
@@ -104,7 +104,7 @@ def governing_bound(result: Mapping[str, Any]) -> tuple[Mapping[str, Any], str |
 
 
 def governing_sentence(result: Mapping[str, Any]) -> str:
-    """Where the study stands, for the end of a message."""
+    """A sentence that gives the current bound, for the end of a message."""
     bound, part = governing_bound(result)
     return (
         f"The bound is {_upper_bound(bound, result)} per {_short(result['study']['feature'])}"
@@ -114,7 +114,7 @@ def governing_sentence(result: Mapping[str, Any]) -> str:
 
 
 class _Change:
-    """Both runs are read as they were kept. The earlier one may be of an earlier release."""
+    """Compares two runs' saved results. The earlier run may be from an earlier release."""
 
     def __init__(self, run: KeptRun, earlier: KeptRun | None) -> None:
         self._run, self._earlier = run, earlier
@@ -168,7 +168,7 @@ class _Change:
             yield self._listing("likelihood.worse", message, self._new_in_x, **levels, per=per)
 
     def process_alarm(self) -> Iterator[Alert]:
-        """Uses the sequential test: the report's own, repeated nightly, would give false alarms."""
+        """Alert on the sequential test, as the report's test gives false alarms if run nightly."""
         control = self._now["process_control"]
         test, old = control["sequential"], self._was.get("process_control", {}).get("sequential")
         if test["alarm"] and not (old and old["alarm"]):
@@ -257,7 +257,7 @@ def _quarantined(result: dict[str, Any]) -> int:
 
 
 def _extent(result: Mapping[str, Any], code: str) -> Counter[tuple[str, str | None]]:
-    """How much a concern covers in each file. Its wording and its lines may change without news."""
+    """The size of a concern in each file, so that new wording or line numbers raise no alert."""
     extent = Counter[tuple[str, str | None]]()
     for concern in (each for each in result.get("concerns", ()) if each["code"] == code):
         extent["concerns", concern.get("file")] += concern.get("count", 1)
@@ -361,7 +361,7 @@ def _feature_list(ids: Sequence[str]) -> str:
 
 
 def _short(text: str) -> str:
-    """On one line, so that a user's text cannot pass for a line of the alert."""
+    """Shorten a user's text to one line, so that it cannot imitate a line of the alert."""
     return shortened(" ".join(text.split()), 60)
 
 

@@ -36,7 +36,7 @@ def announce(
     report_url: str | None,
     is_good: bool = True,
 ) -> None:
-    """Send the run's alerts, and publish its summary. It `is_good` unless `fail_on` fails it."""
+    """Send the run's alerts and publish its summary. `is_good` is false if `fail_on` failed it."""
     try:
         _announce(KeptRun(run.folder.resolve()), result, stale, report_url, is_good)
     except (httpx.HTTPError, ConnectionError) as error:
@@ -85,17 +85,17 @@ def _announce(
     if settings.heartbeat and is_good_night:
         try:
             call_heartbeat(settings.heartbeat)
-        except ConnectionError as error:  # Whoever waits for it will say that it is missing.
+        except ConnectionError as error:  # The monitor will report the missing heartbeat.
             log.warning("%s", Finding.warning("nightly.no_beat", cause=str(error)))
 
 
 def _send_to_each(
     run: KeptRun, settings: JobSettings, message_since: Callable[[int, bool], Message | None]
 ) -> None:
-    """An address that is down holds up no other, and is sent its alerts by a later run."""
+    """Send to every address, even if one is down. A later run sends that address its alerts."""
     addresses, failures = settings.addresses, list[str]()
     marks = {id_: last_sent(run.out, id_) for id_ in addresses}
-    # Those that are behind come first. If one is still down, the job has not recovered.
+    # Addresses that are behind come first. If one is still down, the job has not recovered.
     for id_ in sorted((id_ for id_ in marks if marks[id_] <= run.number), key=marks.__getitem__):
         try:
             if message := message_since(marks[id_], not failures):
@@ -122,7 +122,7 @@ def _message(
 
 
 def study_title(title: str) -> str:
-    """The title as a message starts with it."""
+    """The study's title, shortened to one line for the start of a message."""
     return shortened(" ".join(title.split()), 200)
 
 
@@ -153,7 +153,7 @@ def _event(alert: Alert, key: str, payload: dict[str, Any]) -> dict[str, Any]:
 
 
 def _markdown(run: KeptRun, result: DescopeResult, alerts: Sequence[Alert], link: str) -> str:
-    """The artifact. Whatever a user wrote stands in a code block, where it stays text."""
+    """The summary artifact. Users' text goes in code blocks, so it is never read as Markdown."""
     blocks = {
         "Alerts": "\n\n".join(alert.message for alert in alerts),
         "Result": summary(result),

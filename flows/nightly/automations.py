@@ -36,7 +36,7 @@ RUN_BEGUN, RUN_ENDED = "ndescope-watch.run-begun", "ndescope-watch.run-ended"
 RUN_FAILED, _NEWS = "ndescope-watch.run-failed", "ndescope-watch.news"
 # The labels of an event's resource that become a message's first sentence, and its rest.
 HEADLINE, DETAIL = "ndescope.headline", "prefect.state-message"
-# A run whose name starts so repeats one whose failure was told, and is not told of by itself.
+# The name prefix of retries. Automations skip them, since the first failure was already reported.
 RETRY_NAME = "ndescope retry"
 
 # The server does not see an event that comes before it has loaded a new automation.
@@ -52,7 +52,7 @@ _CLOCK_ERROR = timedelta(hours=1)
 
 
 def watch_event(name: str, deployment_id: UUID | str) -> dict[str, Any]:
-    """`RUN_KEPT` restarts the wait for a good run. `WATCH_BEGUN` starts it, unless it is on."""
+    """Build an event for the silence timer: `RUN_KEPT` resets it, `WATCH_BEGUN` only starts it."""
     return {"event": name, "resource": {"prefect.resource.id": f"ndescope-watch.{deployment_id}"}}
 
 
@@ -65,14 +65,15 @@ def set_up_automations(
     link: str,
     silence: float | None,
 ) -> None:
-    """Watch these deployments: the nightly one called `name`, and then that of its `verify`.
+    """Create the automations for the nightly deployment `name` and its `verify` deployment.
 
-    This can be repeated. It finds the automations of any earlier release by their names.
+    `deployment_ids` are in that order. This is idempotent, and finds the automations of any earlier
+    release by their names.
     """
     blocks = [_store_block(name, number, each) for number, each in enumerate(addresses)]
 
     def send(headline: str, detail: str = "''") -> list[SendNotification]:
-        """Both are Jinja expressions."""
+        """A notification for each address. Both arguments are Jinja expressions."""
         subject = f"{_literal(f'{title}: ')} ~ {headline}"
         body = f"{subject} ~ {detail} ~ {_literal(f'{chr(10)}Last report: {link}')}"
         return [
@@ -111,7 +112,7 @@ def set_up_automations(
         **each_run,
     )
     died = "Its heartbeat stopped: its process or its machine has died, or lost the network."
-    # Under a name of its own, so that the news of a crash does not follow this news.
+    # The state is named "Lost", so that it does not also trigger the alert for a crashed run.
     lost = ChangeFlowRunState(state=StateType.CRASHED, name="Lost", message=died, force=False)
     _upsert(name, _DEATH, death, *send("'a run failed.'", _literal(f"\n{died}")), lost)
 
@@ -129,20 +130,20 @@ def set_up_automations(
 
 
 def stored_silence(name: str) -> float | None:
-    """The seconds without a good run after which this deployment's automation tells of it."""
+    """The seconds without a good run after which this deployment's automation sends an alert."""
     with get_client(sync_client=True) as client:
         found: Any = client.read_automations_by_name(_full_name(name, _SILENCE))
     return float(found[0].trigger.within.total_seconds()) if found else None
 
 
 def silence_was_told(name: str, since: datetime) -> bool:
-    """Whether the server has since told that no run has written a report."""
+    """Whether the server has alerted, after `since`, that no run has written a report."""
     automation = {"labels": {"prefect.resource.name": _full_name(name, _SILENCE)}}
     return bool(read_events([_SENT, _NOT_SENT], since, resource=automation))
 
 
 def send_through_the_server(deployment_id: UUID | str, headline: str) -> UUID:
-    """Send a message by the very automation that tells of a failure. Returns its event's id."""
+    """Send a message through the automation that reports failures. Returns its event's id."""
     id_ = uuid4()
     resource = {"prefect.resource.id": f"{_NEWS}.{id_}", "prefect.resource.name": "ndescope"}
     related = [related_resource("deployment", deployment_id)]
@@ -167,7 +168,7 @@ def send_test(deployment_id: UUID, addresses: Sequence[Address]) -> None:
 
 
 class Relay:
-    """Sends from this machine what the server could not, as when only this one has a proxy."""
+    """Resends from this machine what the server could not deliver, as when it lacks a proxy."""
 
     def __init__(self, name: str) -> None:
         self._name, self._since, self._seen = name, datetime.now(UTC), set[UUID]()
@@ -210,14 +211,14 @@ class Relay:
 
 
 def _store_block(name: str, number: int, address: Address) -> UUID:
-    """Prefect has no block for any Apprise address, but hands this one's to Apprise as it is."""
+    """Store an address as a Slack block: Prefect passes its URL to Apprise, whatever the kind."""
     with unlogged():
         block = SlackWebhook(url=SecretStr(address.for_apprise))
         return cast(UUID, block.save(_block_name(name, number), overwrite=True))
 
 
 def _delete_spare_blocks(name: str, in_use: int) -> None:
-    """An address that was taken off must not stay on the server."""
+    """Delete the blocks of removed addresses, which must not stay on the server."""
     with suppress(ValueError):
         for number in count(in_use):
             SlackWebhook.delete(_block_name(name, number))

@@ -23,7 +23,9 @@ FIRST_WEBHOOK = "webhook"
 
 
 class JobSettings(BaseModel):
-    """`written` holds each address under an id, by which the output folder notes what it was sent.
+    """A deployment's alert and retry settings.
+
+    `written` holds each address under an id, which the output folder uses to track what was sent.
 
     The id is random, because a hash would let anyone who has the folder test guesses of a password.
     """
@@ -38,14 +40,14 @@ class JobSettings(BaseModel):
 
     @classmethod
     def load(cls, deployment: str) -> Self:
-        """Those of the deployment with this name, as any release stored them."""
+        """Load the settings of the named deployment, whichever release stored them."""
         if secret := _block(Secret, deployment):
             return cls.model_validate(secret.get())  # It parses a text that is JSON.
         webhook = _block(Webhook, deployment)
         return cls(written={FIRST_WEBHOOK: webhook.url.get_secret_value()} if webhook else {})
 
     def save(self, deployment: str) -> None:
-        """As one text, since the server would merge a table with the one that it had."""
+        """Save as one JSON string, since the server would merge a dict with the stored one."""
         value: Any = self.model_dump_json()
         Secret(value=value).save(prefect_key(deployment, deployment), overwrite=True)
         # Users' own automations may use that block, so it stays as long as its address does.
@@ -68,7 +70,7 @@ class JobSettings(BaseModel):
 
 
 def prefect_key(name: str, identity: str) -> str:
-    """A name that Prefect takes for a block or an artifact, and that only `identity` gets."""
+    """A valid Prefect name for a block or an artifact, unique to `identity`."""
     readable = re.sub(r"[^a-z0-9]+", "-", name.lower())[:40].strip("-")
     digest = hashlib.sha256(os.fsencode(identity)).hexdigest()[:8]
     return "-".join(filter(None, ["ndescope", readable, digest]))

@@ -24,13 +24,13 @@ from ...history.readings import reading_numbers, reading_path
 from ...schemas.findings import Finding, InputError, Place
 from ..steps.progress import log
 
-# A door that a deployment's own parameters held open would be open every night.
+# These overrides are refused in a deployment's parameters, where they would apply every night.
 _FOR_ONE_RUN = ("start_afresh", "accept_loss")
 _SEAL_IN_SUMMARY = re.compile(r"# ndescope run (\d+)\n.*\nSeal: `([0-9a-f]{64})`", re.DOTALL)
 
 
 class LastSeen(BaseModel):
-    """A folder's last run, and its last reading, which may be of a later night that stopped."""
+    """An output folder's last run, and its last reading, which may be from a later, failed run."""
 
     at: datetime
     run: int | None = None
@@ -38,7 +38,7 @@ class LastSeen(BaseModel):
     reading: int | None = None
 
     def is_in(self, out: Path) -> bool:
-        """Whether the folder still holds all this. It may have moved, and gained other runs."""
+        """Whether `out` still has this run and reading. It may have moved or gained other runs."""
         runs = kept_runs(out)
         later = [run for run in runs if run.number >= (self.run or 0)]
         has_run = self.seal is None or any(self.seal in _seals_in(run) for run in later[:2])
@@ -53,7 +53,7 @@ class LastSeen(BaseModel):
 
 @contextmanager
 def guarding_the_folder(out: Path, *, start_afresh: bool) -> Iterator[bool]:
-    """Check `out` before anything is written there, and note afterwards how the block left it.
+    """Check `out` before anything is written there, and record its state after the block.
 
     Yields whether the folder is a deployment's. If it is not, nothing is checked or noted.
     """
@@ -113,7 +113,7 @@ def _is_always_given(name: str, served: DeploymentResponse) -> bool:
 
 
 def _variable_name(served: DeploymentResponse, out: Path) -> str:
-    """A run or a schedule that is given another folder has a memory of its own."""
+    """The Prefect variable for the seal. A run that is given another folder gets its own."""
     other = hashlib.sha256(bytes(out)).hexdigest()[:12]
     return f"ndescope-seal-{served.id}" + ("" if _is_its_own(out, served) else f"-{other}")
 
@@ -126,7 +126,7 @@ def _seen_in(out: Path) -> LastSeen:
 
 
 def _from_history(served: DeploymentResponse, out: Path) -> LastSeen | None:
-    """Earlier releases kept no seal, but printed it in the summary of each run."""
+    """Find the last seal in the run summaries, since earlier releases kept no variable for it."""
     if not _is_its_own(out, served):
         return None
     wanted = {"deployments": {"id": {"any_": [str(served.id)]}}, "sort": "CREATED_DESC", "limit": 9}
@@ -138,7 +138,7 @@ def _from_history(served: DeploymentResponse, out: Path) -> LastSeen | None:
 
 
 def _seals_in(run: KeptRun) -> Iterator[str | None]:
-    """A seal stands in three places, so one damaged file does not make this another folder."""
+    """Yield the seals in a run's files. A seal is kept in three places, in case one is damaged."""
     yield run.seal
     with suppress(OSError):
         yield (run.folder / SEAL).read_text("ascii", "replace")[:64]
@@ -147,7 +147,7 @@ def _seals_in(run: KeptRun) -> Iterator[str | None]:
 
 
 def _started_afresh(run: KeptRun, since: datetime) -> bool:
-    """A run without Prefect cannot tell the server of a fresh start, so its manifest does."""
+    """Whether the run's manifest records a fresh start, which the server may not know about."""
     with suppress(InputError):
         manifest = KeptRun(run.folder).manifest  # A copy, so that no manifest stays in memory.
         return manifest.started_afresh and manifest.headline.finished_at > since

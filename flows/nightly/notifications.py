@@ -30,7 +30,7 @@ _MAX_BYTES = 20_000
 
 @dataclass(frozen=True)
 class Message:
-    """Each of `texts` is a paragraph and then a list. They stand between `start` and `end`."""
+    """A message to send: its `texts`, each a paragraph and a list, between `start` and `end`."""
 
     subject: str
     texts: Sequence[str]
@@ -51,16 +51,16 @@ class Message:
 
 
 class _Refusal(NamedTuple):
-    """A status or the name of an error, if there is one, and the seconds asked for by a 429."""
+    """A failed send: its HTTP status or error name, if known, and the seconds to wait on a 429."""
 
     cause: int | str | None
     pause: float = 0
 
 
 def deliver(address: Address, message: Message) -> None:
-    """Raises `ConnectionError`, which does not hold the address, unless all of it is taken.
+    """Send a message, with retries. Raises `ConnectionError` unless all of it is accepted.
 
-    A webhook gets each text on its own, until it says that they come too fast.
+    The error never contains the address. A webhook gets each text separately, until it answers 429.
     """
     sent, is_limited = 0, address.kind != "webhook"
 
@@ -81,12 +81,12 @@ def deliver(address: Address, message: Message) -> None:
 
 
 def call_heartbeat(address: str) -> None:
-    """Raises `ConnectionError`, which does not hold the address, unless it answers."""
+    """Request the heartbeat URL. Raises `ConnectionError`, without the URL, if that fails."""
     _with_retries("heartbeat", partial(_request, "GET", address, follow_redirects=True))
 
 
 def send_events(events: Sequence[dict[str, Any]]) -> None:
-    """`emit_event` only queues an event, and drops it if the process ends or websockets fail."""
+    """Post events now. `emit_event` only queues them, and loses them on exit or socket failure."""
     with get_client(sync_client=True) as client:
         checked = [Event.model_validate(event).model_dump(mode="json") for event in events]
         client.request("POST", "/events", json=checked).raise_for_status()
@@ -145,7 +145,7 @@ def _notify(address: Address, subject: str, body: str) -> _Refusal | None:
 
 @contextmanager
 def _noting_refusals() -> Iterator[list[_Refusal]]:
-    """Apprise says only that it failed. To learn of a 429, this listens to the library it uses."""
+    """Patch `requests` to record responses, such as a 429, since Apprise reports only failure."""
     refusals: list[_Refusal] = []
     send = requests.Session.send
 
@@ -166,7 +166,7 @@ def _noting_refusals() -> Iterator[list[_Refusal]]:
 
 
 def _refusal(status: int, headers: Mapping[str, str]) -> _Refusal:
-    """Retry-After holds either seconds or a date."""
+    """Build a refusal from a response, whose Retry-After holds either seconds or a date."""
     asked = headers.get("Retry-After", "")
     with suppress(ValueError):
         if math.isfinite(float(asked)):

@@ -24,7 +24,7 @@ from .automations import RETRY_NAME, silence_was_told
 from .job_settings import JobSettings
 
 _TRY, _CAUSE = "ndescope.retry", "ndescope.cause"
-# A person gave these to one run, for what they knew then.
+# A person approved these overrides for one run only, so a retry does not inherit them.
 _NOT_REPEATED = ("start_afresh", "accept_loss")
 _ENDED = (StateType.COMPLETED, StateType.FAILED, StateType.CRASHED)
 _MAX_RUNS_READ = 200
@@ -32,7 +32,7 @@ _TOO_OLD_TO_RETRY = timedelta(days=1)
 
 
 def schedule_retry(run: FlowRun, settings: JobSettings, cause: str = "") -> bool:
-    """Whether the run has a try left. However often this is asked, that is scheduled once."""
+    """Schedule a retry, and return whether one was left. Repeated calls schedule only one."""
     number = int(run.labels.get(_TRY, 0)) + 1
     if number > settings.retries or run.deployment_id is None:
         return False
@@ -50,12 +50,12 @@ def schedule_retry(run: FlowRun, settings: JobSettings, cause: str = "") -> bool
 
 
 def was_told(run: FlowRun, cause: str) -> bool:
-    """Whether the run is a retry that has failed just as the one before it did."""
+    """Whether the run is a retry that failed with the same, already reported, cause."""
     return run.labels.get(_CAUSE) == _digest(cause)
 
 
 def retry_after_a_crash(deployment_id: UUID, name: str) -> None:
-    """A run that died could not schedule its own retry."""
+    """Schedule a retry if the last run crashed recently, since it could not do so itself."""
     for run in ended_runs(deployment_id, most=1):
         is_recent = run.end_time and datetime.now(UTC) - run.end_time < _TOO_OLD_TO_RETRY
         if run.state_type == StateType.CRASHED and is_recent:
@@ -95,5 +95,5 @@ def _last_end(runs: list[FlowRun]) -> datetime | None:
 
 
 def _digest(cause: str) -> str:
-    """Numbers are left out, since those of a run or a process differ each time."""
+    """Hash an error's text without its digits, since run and process numbers differ each time."""
     return hashlib.sha256(ascii(re.sub(r"\d+", "", cause)).encode()).hexdigest()[:16]

@@ -37,7 +37,7 @@ def last_announced(out: Path, *, before: int | None = None) -> int:
 
 
 def last_sent(out: Path, address_id: str) -> int:
-    """The number of the last run whose alerts this address has had. A new address has had none."""
+    """The number of the last run whose alerts this address was sent, or 0 for a new address."""
     return _number(_of_addresses(_read(out)).get(address_id, {}), kept_runs(out))
 
 
@@ -53,7 +53,7 @@ def mark_sent(run: KeptRun, address_id: str) -> None:
 
 
 def _of_addresses(marks: Mapping[str, Any]) -> dict[str, Any]:
-    """Earlier releases kept one mark, for both the events and their webhook."""
+    """The mark of each address. Earlier releases kept one mark for both events and webhook."""
     stored = marks.get("addresses")
     return stored if isinstance(stored, dict) else {FIRST_WEBHOOK: dict(marks)}
 

@@ -52,7 +52,7 @@ _OFF = "none"
 
 @dataclass(frozen=True)
 class AlertFlags:
-    """The flags that `--alerts-only` takes too, as they were written."""
+    """The alert and retry flags of `ndescope serve`, unparsed. `--alerts-only` takes them too."""
 
     notify_env: Sequence[str] = ()
     heartbeat_env: str | None = None
@@ -62,7 +62,7 @@ class AlertFlags:
     retry_delay: str = DEFAULT_RETRY_DELAY
 
     def applied_to(self, settings: JobSettings) -> JobSettings:
-        """Addresses that are not given stay as they are. Raises `InputError` for a bad flag."""
+        """Apply the flags, keeping addresses that are not given. Raises `InputError` if bad."""
         variables = [name.strip() for each in self.notify_env for name in each.split(",")]
         if self.silence is not None:
             _parse_silence(self.silence)
@@ -180,7 +180,7 @@ def connect_alerts(name: str, flags: AlertFlags, *, title: str) -> list[Address]
 
 
 def _notify(addresses: Sequence[Address], title: str, news: str) -> None:
-    """Raises `ConnectionError` only if no address takes it, so that none is sent it twice."""
+    """Send to every address. Raises `ConnectionError` only if all fail, to avoid duplicates."""
     failures = []
     for address in addresses:
         try:
@@ -192,7 +192,7 @@ def _notify(addresses: Sequence[Address], title: str, news: str) -> None:
 
 
 def _prepare_folder(out: Path, earlier: DeploymentResponse | None) -> None:
-    """Nothing is written where a share should be. It may be back by tonight, so this goes on."""
+    """Create the output folder. If it looks like an unmounted share, only warn: it may return."""
     try:
         if earlier:
             check_folder(earlier.model_copy(update={"parameters": {"out": str(out)}}), out)
@@ -234,7 +234,7 @@ def _schedule(flag: str, cron: str, timezone: str) -> Schedule:
 
 
 def _check_name_is_free(name: str, study: Path) -> DeploymentResponse | None:
-    """Prefect would silently replace another study's deployment, and so end its runs."""
+    """Refuse the name of another study's deployment, which Prefect would silently replace."""
     served = _find_deployment(name)
     if served and (other := served.parameters.get("study")) != str(study):
         raise InputError.of("nightly.name_taken", value=name, other=other)

@@ -49,7 +49,7 @@ def verify_flow(
 
 
 def _faults_in(out: Path) -> list[Finding]:
-    """A run that is kept meanwhile changes the files at the top of the folder."""
+    """Verify the folder, and try again if a run finished meanwhile and changed its files."""
     while True:
         runs, found = kept_runs(out), verify_run(None, out, None)
         faults = [finding for finding in found.findings if finding.severity == "error"]

@@ -57,7 +57,7 @@ def watched(
 
     Prefect's timeout works only between Python's steps, and not at all on Windows. A deployment's
     run has a process of its own, which is ended if that timeout does not stop it. A failure is
-    told and retried, unless `on_failure` takes the place of that.
+    reported and retried, unless `on_failure` is given to handle it instead.
     """
     seconds, context = parse_duration(time_limit, "time_limit"), copy_context()
     too_long, fail = TimeoutError(str(timed_out(seconds or 0))), on_failure or _fail_the_night
@@ -86,7 +86,7 @@ def watched(
 
 
 def report_failure(headline: str, detail: str) -> None:
-    """Have the server tell of this run's failure."""
+    """Have the server send an alert about this run's failure."""
     _report(RUN_FAILED, {"prefect.resource.name": "ndescope", HEADLINE: headline, DETAIL: detail})
 
 
@@ -95,7 +95,7 @@ def _fail_the_night(error: Exception) -> None:
         return
     cause = str(SERVER_DOWN) if is_server_fault(error) else str(error) or repr(error)
     headline, lines, is_news = "a run failed.", [cause[:_MAX_ERROR_LENGTH]], True
-    with suppress(Exception):  # Whatever goes wrong here, the failure is told.
+    with suppress(Exception):  # Whatever goes wrong here, the failure is reported.
         with get_client(sync_client=True) as client:
             run, name = client.read_flow_run(flow_run.id), str(deployment.name)
         is_news, findings = not was_told(run, cause), getattr(error, "findings", ())
@@ -116,7 +116,7 @@ def _fail_the_night(error: Exception) -> None:
 
 
 def _report(event: str, labels: dict[str, str] | None = None, **fields: Any) -> None:
-    """Prefect holds back its own events for 15 minutes if a run starts as soon as it is planned."""
+    """Send an event now. Prefect delays its own 15 minutes for a run that starts immediately."""
     if not deployment.id:
         return
     resource = {"prefect.resource.id": f"prefect.flow-run.{flow_run.id}", **(labels or {})}
@@ -170,7 +170,7 @@ def supervising(
             try:
                 chore()
             except Exception as error:
-                if not is_server_fault(error):  # Of that, `watch_the_server` tells.
+                if not is_server_fault(error):  # `watch_the_server` reports those.
                     cause = type(error).__name__
                     log.warning("%s", Finding.warning("nightly.chore_failed", cause=cause))
 

@@ -43,7 +43,7 @@ def read_study(path: Path, problems: Problems, kept: Path | None = None) -> Rule
         rulings = read_all_rulings(study_file, kept)
     problems.end_step()
     rulebook = Rulebook(study_file, conditions, invalid_hone, rulings)
-    if kept:  # What lay in the future then must do so when the run is counted again.
+    if kept:  # A recount uses the run's own date, so that the same records are future-dated.
         return replace(rulebook, today=KeptRun(kept).manifest.headline.finished_at.date())
     return rulebook
 
@@ -57,7 +57,7 @@ def read_linked_studies(study_file: StudyFile, kept: Path | None = None) -> "Lin
 
 @contextmanager
 def salvaging(study_file: StudyFile, workspace: Workspace) -> Iterator[None]:
-    """If the block stops at a fault in a file, add that file's other rows to tonight's reading."""
+    """If a bad file stops the block, save that file's readable rows in this run's reading."""
     try:
         yield
     except InputError as error:
@@ -126,7 +126,7 @@ def count_without_keeping(
     problems: Problems,
     remembered: pl.DataFrame | None = None,
 ) -> Counted:
-    """The steps from raw text to counts. Nothing leaves the staging area."""
+    """Run the steps from raw text to counts, writing only to the staging area."""
     intake = map_and_validate(rulebook, inputs, workspace, problems)
     judgement = apply_rules(rulebook, intake, workspace)
     if remembered is None:

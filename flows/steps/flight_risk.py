@@ -61,7 +61,9 @@ class _Kind(BaseModel):
 
 @dataclass(frozen=True)
 class LinkedStudies:
-    """Sizes and curves are in the study's `size_unit`; times `to_depth` they are the case's.
+    """The POD results and the crack growth case that a study links to.
+
+    Sizes and curves are in the study's `size_unit`. Multiply by `to_depth` for the case's depths.
 
     `files` holds each file that was read, by its name in a kept run.
     """
@@ -79,7 +81,7 @@ class LinkedStudies:
 
 
 def read_linked_studies(study_file: StudyFile, kept: Path | None = None) -> LinkedStudies:
-    """From the files that the study names, or from their copies in the run folder `kept`."""
+    """Read the case and analyse the POD study, from their files or the copies in run `kept`."""
     pod_link, link = study_file.study.pod, study_file.study.fracture
     assert pod_link and link
     paths: dict[str, Path] = {}

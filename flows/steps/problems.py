@@ -14,7 +14,7 @@ _MAX_VARIANTS_SHOWN = 5
 
 @dataclass
 class Problems:
-    """A run stops after the first step that finds any. `ndescope check` sets `keep_going`."""
+    """The errors so far. A run stops after the first step with any, unless `keep_going` is set."""
 
     keep_going: bool = False
     found: list[Finding] = field(default_factory=list)
@@ -45,7 +45,7 @@ class Problems:
 
 
 def merge_repeats(findings: Iterable[Finding]) -> list[Finding]:
-    """A problem that is in many files is given once, at its first place, with their number."""
+    """Merge a problem that occurs in many files into one finding, with a count of the files."""
     kinds: defaultdict[tuple[object, ...], list[Finding]] = defaultdict(list)
     for finding in findings:
         kinds[_kind_of(finding)].append(finding)

@@ -44,7 +44,7 @@ Tone = Literal["good", "plain", "caution", "concern"]
 
 @dataclass(frozen=True)
 class Status:
-    """A verdict in a word or two, and its reason. It is `good` only if the data show it."""
+    """One status row: a short verdict and its reason. It is `good` only if the data show so."""
 
     word: str
     tone: Tone
@@ -57,14 +57,14 @@ def decision_of(result: DescopeResult) -> Decision:
 
 
 def next_level(result: DescopeResult) -> Level | None:
-    """The governing bound once it has the fewest further cracks that raise its likelihood."""
+    """The governing bound after the fewest further cracks that would raise its likelihood."""
     bound, more = result.headline, decision_of(result).cracks_to_next_level
     scale = RiskScale(bound.confidence, result.study.matrix_limits, result.context.pod)
     return scale.level_of(bound.crack_like + more, bound.inspections) if more else None
 
 
 def why_it_governs(result: DescopeResult) -> str:
-    """Why the figures are those of one part number, or of all."""
+    """Explain why the report leads with one part number, or with all of them pooled."""
     decision, risk = decision_of(result), result.risk
     name = group_name("part_number", decision.part_number)
     if decision.reason == "one_part_number":
@@ -118,7 +118,7 @@ def statuses(result: DescopeResult) -> dict[str, Status]:
 
 
 def steadiness(verdict: Verdict, things: str = "cracks") -> Status:
-    """The scan test's verdict. Finding no change shows little if only a large one could be seen."""
+    """The status from the scan test. "No change" is a caution if only a large rise would show."""
     if verdict.status == "unstable":
         return Status("unstable", "concern")
     too_few = f"too few {things} to tell"
@@ -135,7 +135,7 @@ def steadiness(verdict: Verdict, things: str = "cracks") -> Status:
 
 
 def concerns_that_fit(concerns: Sequence[Concern]) -> tuple[Sequence[Concern], list[str]]:
-    """The gravest concerns in full, and the meaning of each other kind, in the room there is."""
+    """Fit the concerns on the sheet: the most serious in full, and a phrase for each other kind."""
     for count in range(len(concerns), -1, -1):
         in_full = concerns[:count]
         others = list(dict.fromkeys(MEANINGS[each.code] for each in concerns[count:]))
@@ -146,7 +146,7 @@ def concerns_that_fit(concerns: Sequence[Concern]) -> tuple[Sequence[Concern], l
 
 
 def _raised(result: DescopeResult, codes: Collection[str]) -> str:
-    """What the gravest concern with one of these codes means, as a sentence."""
+    """A sentence on the most serious concern with one of these codes, or "" if there is none."""
     meaning = next((MEANINGS[each.code] for each in result.concerns if each.code in codes), "")
     return meaning and f"{meaning[0].upper()}{meaning[1:]}."
 

@@ -67,7 +67,7 @@ def history_chart(result: DescopeResult) -> alt.VConcatChart:
 
 
 def control_charts(result: DescopeResult) -> dict[str, alt.TopLevelMixin]:
-    """The chart that suits the counts as one figure, and any others as a second."""
+    """The control chart that best suits the counts as one figure, and any others as a second."""
     time_axis, charts, control = _TimeAxis(result), result.history.charts, result.process_control
     panels = {
         name: _panel(
@@ -88,8 +88,8 @@ def control_charts(result: DescopeResult) -> dict[str, alt.TopLevelMixin]:
 
 
 def linked_to_records(history: Markup) -> Markup:
-    """The drawn time history, with each bar a link to the records of its days."""
-    # Hundreds of stops would trap a keyboard, which reaches the same records by the search.
+    """Make each bar of the time history's SVG a link to the records of its days."""
+    # Hundreds of tab stops would trap keyboard users, who can reach these records by the search.
     link = r'<a href="#records" tabindex="-1" data-from="\1" data-to="\2">\g<0></a>'
     return Markup(_BAR.sub(link, str(history)))
 
@@ -168,7 +168,7 @@ def _ms(day: date, later: float = 0) -> float:
 
 
 class _TimeAxis:
-    """The time axis that the panels share. Stray bins are off it."""
+    """The time axis that the panels share. It leaves out the bins of stray dates."""
 
     def __init__(self, result: DescopeResult) -> None:
         self.bins = {
@@ -237,7 +237,7 @@ def _rule(level: float, y: alt.Y, colour: str, dash: tuple[int, ...] = ()) -> al
 
 
 def _points(rows: _Rows, x: alt.X, y: alt.Y) -> alt.Chart:
-    """A signal differs in shape and size as well as colour."""
+    """Draw the points. Those outside the limits differ in shape and size as well as colour."""
     for row in rows:
         row["signal"] = not row["low"] <= row["y"] <= row["high"]
         row["tip"] += "; Outside the limits" * row["signal"]

@@ -69,7 +69,7 @@ def render_report(result: DescopeResult) -> str:
 
 
 def summary(result: DescopeResult) -> str:
-    """The governing figures, the five verdicts and each concern. Warnings are the caller's."""
+    """The terminal summary: the bound, five statuses and concerns. The caller prints warnings."""
     decision, risk, bound = decision_of(result), result.risk, result.headline
     simulated = " (simulated data)" if result.study.simulated else ""
     feature = shortened(result.study.feature, 40)
@@ -128,7 +128,7 @@ def _charts(result: DescopeResult) -> Iterator[tuple[str, alt.TopLevelMixin]]:
 
 
 def _rule_names(audit: Audit) -> dict[str, str]:
-    """The one name by which the page calls each rule: that of its row in the table of counts."""
+    """Each rule's display name, which is the label of its row in the table of counts."""
     names = {rule.name: rule.name for rule in audit.rules}
     names |= {fate.rule: fate.label for fate in audit.fates if fate.label}
     rules = {"reinspection": "reject_after_hone", "ruling": "adjudications"}
@@ -136,7 +136,7 @@ def _rule_names(audit: Audit) -> dict[str, str]:
 
 
 def _name_grid(names: Sequence[FieldName]) -> dict[str, Any]:
-    """The paper's figure 6: for each field and name, the values that it held in each version."""
+    """Data for the paper's figure 6: the number of values per field, source name and version."""
     values = {(each.field, each.name, each.version): each.values for each in names}
     held: dict[str, set[tuple[str | None, str]]] = {}
     for each in names:
@@ -154,7 +154,7 @@ def _name_grid(names: Sequence[FieldName]) -> dict[str, Any]:
 
 
 def flight_risk_sentences(growth: CrackGrowth | None, feature: str = "feature") -> str:
-    """Empty if there is no estimate. A figure that the sample does not resolve is left out."""
+    """Describe the flight risk, or return "". Numbers with too few samples are left out."""
     if growth is None or growth.pof_without_nde is None or growth.pof_with_nde is None:
         return ""
     if not growth.without_nde_resolved:

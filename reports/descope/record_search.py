@@ -40,8 +40,11 @@ PageLocation = Literal["top", "kept", "export"]
 
 @dataclass(frozen=True)
 class PackedSourceRows:
-    """`cut_at` is the number of records held, if that is not all. A page shows the first
-    `of_cracks` even where scripts are blocked."""
+    """The raw source cells of the rejections' records, compressed for embedding in the page.
+
+    `cut_at` is the number of records kept, or None if all fit. `of_cracks` has the first records of
+    crack-like rejections, which the page shows even if scripts are blocked.
+    """
 
     packed: str
     cut_at: int | None
@@ -50,7 +53,10 @@ class PackedSourceRows:
 
 @dataclass(frozen=True)
 class RecordIndex:
-    """`packed` holds all `records` at this `level`, and `rejections_held` of the `rejections`."""
+    """The compressed search index that is embedded in the page.
+
+    `packed` holds all `records`, summed to this `level`, and `rejections_held` of the `rejections`.
+    """
 
     packed: str
     level: Level
@@ -72,7 +78,7 @@ def pack_records(
     most_bytes: int,
     source_rows: SourceRows | None = None,
 ) -> RecordIndex:
-    """The finest index that fits. Records are summed first, and rejections are cut last of all.
+    """Build the most detailed index that fits. Records are summed before any rejection is cut.
 
     The source rows may take a third of the room.
     """
@@ -134,12 +140,12 @@ def with_sections(page: str, run: Headline, index: RecordIndex | None, where: Pa
 
 
 def without_sections(page: str) -> str:
-    """All of a page that is the same in every place."""
+    """The page with its slots removed, which is the same for every copy of the report."""
     return _SLOT.sub("", page)
 
 
 def has_slots(page: str) -> bool:
-    """The reports of stored format 1 have none."""
+    """Whether the page has slots. The reports of stored format 1 have none."""
     return _SLOT.search(page) is not None
 
 
@@ -156,7 +162,7 @@ def unpacked(page: str) -> list[str | bytes]:
 
 
 def _rejection_rows(rejections: pl.DataFrame, source_rows: SourceRows | None) -> pl.DataFrame:
-    """A rejection's records are those that are `cited` under its number."""
+    """The index's table of rejections. `cited` is the number that links each to its records."""
     rejections = rejections.with_columns(FEATURE, rejection=pl.lit(None, pl.Int64))
     if source_rows:
         numbers = source_rows.cited_records.select(*REJECTION_KEY, "rejection").drop_nulls(

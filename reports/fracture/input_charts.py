@@ -22,7 +22,7 @@ _MAX_POINTS, _MAX_VALUES = 1500, 500
 
 
 def log_axis(channel: Any, field: str, title: str, values: Iterable[float]) -> Any:
-    """`channel` is `alt.X` or `alt.Y`. A wide range is marked at its decades."""
+    """A log axis for `channel`, `alt.X` or `alt.Y`. A wide range has ticks only at decades."""
     shown = [value for value in values if value > 0] or [1.0]
     low, high = math.floor(math.log10(min(shown))), math.ceil(math.log10(max(shown)))
     steps = (1, 2, 5) if high - low <= 2 else (1,)
@@ -33,13 +33,13 @@ def log_axis(channel: Any, field: str, title: str, values: Iterable[float]) -> A
 
 
 def line_chart(rows: list[Any], x: Any, y: Any, colour: Any, **mark: Any) -> alt.Chart:
-    """A line of each colour."""
+    """A line chart, with one line per value of `colour`."""
     lines: alt.Chart = alt.Chart(inline_data(rows)).mark_line(**mark)
     return lines.encode(x=x, y=y, color=colour)
 
 
 def inputs(case: CaseSummary, curves: InputCurves) -> alt.TopLevelMixin:
-    """Whichever of the mission, the flaws, the POD and the stress field the case has."""
+    """Chart the case's mission, and its flaws, POD and stress field if it has them."""
     size = f"{case.size_names[0]} ({UNITS[case.units].length})"
     panels = {"One mission": _mission(curves, UNITS[case.units].stress)}
     if curves.flaws:
@@ -56,7 +56,7 @@ def inputs(case: CaseSummary, curves: InputCurves) -> alt.TopLevelMixin:
 
 
 def _mission(curves: InputCurves, unit: str) -> Any:
-    """Each load takes the same width, so that a single large cycle shows beside many small ones."""
+    """Chart the loads at equal widths, so that one large cycle shows beside many small ones."""
     rows = []
     totals: dict[str, float] = {}
     for load, cycles, *_ in curves.mission:
@@ -83,7 +83,7 @@ def _mission(curves: InputCurves, unit: str) -> Any:
 def exceedance(
     points: Sequence[Sequence[float]], band: Sequence[Sequence[float]], size: str
 ) -> Any:
-    """`points` are (size, before, after) and `band` (size, low, high), on log-log axes."""
+    """A log-log exceedance chart. `points` are (size, before, after), `band` (size, low, high)."""
     floor = points[0][1] / 10**_DECADES_SHOWN
     inspected = any(after != before for _, before, after in points)
     names = ["Before inspection", "After inspection"][: 1 + inspected]
@@ -161,7 +161,7 @@ def finds(result: SurveyResult) -> alt.TopLevelMixin:
 
 
 def survey_curve(result: SurveyResult) -> alt.TopLevelMixin:
-    """Before and after the routine inspection, with the upper bound."""
+    """The flaw exceedance curve before and after the routine inspection, with its upper bound."""
     points = list(zip(result.sizes, result.before, result.after, strict=True))
     band = list(zip(result.sizes, result.before, result.upper, strict=True))
     chart: alt.TopLevelMixin = exceedance(points, band, _size(result)).properties(height=300)
@@ -169,7 +169,7 @@ def survey_curve(result: SurveyResult) -> alt.TopLevelMixin:
 
 
 def sizing(result: SurveyResult) -> alt.TopLevelMixin | None:
-    """For each pair of methods, one's sizes against the other's."""
+    """For each pair of methods, a scatter plot of their sizes for the same flaws."""
     panels = []
     for test in result.sizing:
         sizes = [size for pair in test.pairs for size in pair]
@@ -187,7 +187,7 @@ def _size(result: SurveyResult) -> str:
 
 
 def growth(result: LifeResult) -> alt.TopLevelMixin | None:
-    """Both tips of the deterministic crack."""
+    """The deterministic crack's size at each tip, against missions flown."""
     if not result.growth:
         return None
     tips = {name: column for column, name in enumerate(result.case.size_names, 1)}

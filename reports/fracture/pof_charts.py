@@ -43,7 +43,7 @@ def cumulative_and_per_flight(result: FractureResult) -> alt.TopLevelMixin:
 
 
 def steps(result: FractureResult) -> alt.TopLevelMixin:
-    """From one realization's lives to the confidence in the POF."""
+    """Up to four panels showing how simulated lives lead to a POF and its confidence level."""
     outer, x = result.realizations, _mission_axis(result.missions)
     edges, middle = [0, *outer.missions], [0.0, *outer.middle]
     bars = [
@@ -174,7 +174,7 @@ def _levels(curves: ByLevel, missions: Sequence[int], y: alt.Y, floor: float) ->
 
 
 def _levels_alone(curves: ByLevel, missions: Sequence[int], title: str) -> Any:
-    """The same, on an axis that no other layer shares."""
+    """Like `_levels`, but with a y axis of its own."""
     values = _flat(curves.values())
     return _levels(curves, missions, _pof_axis(values, title), _floor(values))
 

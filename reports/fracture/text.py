@@ -23,7 +23,7 @@ _MAX_ROWS = 10
 
 
 def chance(probability: float) -> str:
-    """0.000352107 as "3.53e-4", as engineers write a probability of failure. It rounds up."""
+    """Format a probability as engineers do, rounding up: 0.000352107 becomes "3.53e-4"."""
     probability = float(rounded_up(probability))
     if probability == 0 or probability >= 0.01:
         return f"{probability:.3g}"
@@ -52,7 +52,7 @@ def table_missions(missions: int) -> list[int]:
 
 
 def headline(result: FractureResult) -> str:
-    """The answer, in one sentence."""
+    """The probability of failure by the last mission, in one sentence."""
     top, span = max(result.pof), counted(result.missions, "mission")
     last = result.pof[top][-1]
     if not result.resolved[top][-1]:
@@ -67,7 +67,7 @@ def headline(result: FractureResult) -> str:
 
 
 def life_headline(result: LifeResult) -> str:
-    """The deterministic answer."""
+    """The deterministic life and cause of failure, in words."""
     flaw = f"A flaw of {significant(result.initial_size)} {UNITS[result.case.units].length}"
     if result.failure_cause is None:
         return f"{flaw} does not grow to failure."
@@ -129,7 +129,7 @@ def breakthrough(result: LifeResult) -> str:
 
 
 def rates_headline(fit: RateFit) -> str:
-    """The constants, and what they rest on."""
+    """The fitted growth constants, the data behind them and their valid range, in words."""
     count, unit = len(fit.coefficients), UNITS[fit.units].k
     return (
         f"From {counted(len(fit.points), 'growth rate')} of {counted(count, 'specimen')}, the "
@@ -172,7 +172,7 @@ def system_headline(result: SystemResult) -> str:
 
 
 def reliability(pof: float) -> str:
-    """Rounded down, two digits past its last nine."""
+    """Format 1 - `pof`, rounded down to two digits past its last nine."""
     digits = min(12, 2 - math.ceil(math.log10(pof))) if pof else 0
     return f"{math.floor((1 - pof) * 10**digits) / 10**digits:.{digits}f}"
 

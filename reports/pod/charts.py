@@ -48,7 +48,7 @@ def of_curve_study(result: PodResult) -> Iterator[tuple[str, alt.TopLevelMixin]]
 
 
 def _curves(result: PodResult) -> alt.TopLevelMixin:
-    """Each inspector's curve, its bound, and the calls."""
+    """Each inspector's POD curve, its confidence bound, and the hits and misses."""
     x, y = _size_x(result.units, result.options["log_size"]), _pod_y()
     calls = [_SIZE_TIP, alt.Tooltip("call:N", title="Call"), alt.Tooltip("count:Q", title="Count")]
     layers = [
@@ -120,7 +120,7 @@ def _signal_rows(inspector: Inspector, result: PodResult) -> Iterator[Row]:
 
 
 def _residuals(result: PodResult) -> alt.TopLevelMixin:
-    """Against size, and against normal scores."""
+    """The regression residuals, plotted against size and against normal scores."""
     rows: list[Row] = [{"role": "ideal", "score": z, "residual": z} for z in (-3, 3)]
     for each in result.inspectors:
         if each.regression:
@@ -195,7 +195,7 @@ def _readings(x: alt.X, y: alt.Y, tips: list[alt.Tooltip]) -> list[alt.Chart]:
 
 
 def histogram(result: DemonstrationResult) -> alt.TopLevelMixin:
-    """The practice's figure 4-1."""
+    """The POD and its lower bound in each size interval, as in the practice's figure 4-1."""
     rows: list[Row] = [{"role": "goal", "pod": result.reliability}]
     for each in result.intervals:
         shared = {

@@ -64,13 +64,13 @@ _NOT_FOR = {"hitmiss": {4, 14, 19, 44}, "signal": {15, 17, 20, 45}}
 
 
 def shown_status(check: DesignCheck) -> str:
-    """False calls that pass only by the guidebook's rounding are not shown as simply met."""
+    """A check's status, or "rounded" if false calls pass only by the guidebook's rounding."""
     over = check.name == "false calls" and (check.value or 0) > FALSE_CALL_LIMIT
     return "rounded" if over and check.status == "met" else check.status
 
 
 def checklist(result: PodResult) -> list[tuple[int, str, str]]:
-    """Each item that applies, with its number and status: open, where the data cannot tell."""
+    """The number, text and status of each item that applies: "open" if the data cannot tell."""
     statuses = {43: "met", 50: "met"}
     for check in sorted(result.design_checks, key=lambda check: check.status == "not_met"):
         if check.status != "unknown":

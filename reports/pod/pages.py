@@ -28,7 +28,7 @@ _MAX_SIDE_BY_SIDE = 12
 # Altair would check each part of a chart against its schema, which takes longer than drawing.
 @debug_mode(False)
 def report_files(result: AnyResult, study: PodStudy) -> dict[str, str]:
-    """Each file's text by its name."""
+    """Render a POD result's output files, and return each file's text by its name."""
 
     def page(template: str, drawn: Mapping[str, alt.TopLevelMixin], **context: Any) -> str:
         return render_page(

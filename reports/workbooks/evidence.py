@@ -38,7 +38,7 @@ _HEADING_ROW = 10
 
 @dataclass(frozen=True)
 class Evidence:
-    """A run's figures, and the tables from which they can be counted again."""
+    """The workbook's content: a run's result, and the tables from which it can be recounted."""
 
     run: Headline
     stated: StatedResult
@@ -112,7 +112,7 @@ def _table(
 def _write_sample(
     sheet: Any, styles: Styles, run: Headline, sample: pl.DataFrame, population: int
 ) -> None:
-    """The sample, what a clean one shows, and formulas for what the auditor's answers show."""
+    """Write the Sample sheet: random records to check, and formulas that bound the error rate."""
     sheet.write_string(0, 0, "Records to check against the paper originals", styles.title)
     for row, text in enumerate(_explanation(run, sample.height, population), start=1):
         write_paragraph(sheet, styles, row, text, _PROSE_COLUMNS)

@@ -32,7 +32,7 @@ _TOLERANCE = 1e-6
 
 @dataclass(frozen=True)
 class _Figure:
-    """A formula, and what it gives in the workbook as it is written."""
+    """A formula, and its value in the unedited workbook."""
 
     formula: str
     value: Any
@@ -40,7 +40,7 @@ class _Figure:
 
 @dataclass
 class RecountSheet:
-    """The sheet as it is written from the top down. `row` is the next free one, from 0."""
+    """Writes the sheet from the top down. `row` is the next free row, counted from 0."""
 
     book: Any
     cells: Any
@@ -77,7 +77,7 @@ class RecountSheet:
         cells.conditional_format(0, 1, self.row, len(_WIDTHS) - 1, alarm)
 
     def _write_verdict(self, row: int) -> None:
-        """It counts each yes, so that a check which is deleted or in error is a NO."""
+        """Write the overall check. It counts "yes" cells, so a deleted or broken check gives NO."""
         checks = xl_range(row + 1, 1, self.row - 1, len(_WIDTHS) - 1)
         formula = f'=IF(COUNTIF({checks},"yes")={len(self.verdicts)},"yes","NO")'
         self.cells.write_string(row, 0, "Does every check below agree?", self.styles.section)
@@ -101,7 +101,7 @@ class RecountSheet:
         self.row += bool(headings)
 
     def line(self, label: str, *cells: Cell) -> int:
-        """A label, then cells. Gives the row's number in formulas."""
+        """Write a row of a label and then cells. Returns the row's number, as formulas use it."""
         write_text(self.cells, self.row, 0, label, self.styles.wrapped_text)
         for index, (formula, value, style) in enumerate(cells, start=1):
             if formula:
@@ -151,7 +151,7 @@ class RecountSheet:
         return _Figure(f"SUMPRODUCT({is_met}*{self.records(column)})", int(total))
 
     def cracks(self, part: _Figure | None) -> _Figure:
-        """A record that an edit brings into n brings its rejections, and nothing clears them."""
+        """The formula for x. If the user edits a record into n, its rejections are added to x."""
         formula, rows = f"SUM({self.rejected('crack_like')})", self.rejections
         if part:
             is_its = f"EXACT({self.rejected('part_number')},{part.formula})"
@@ -162,7 +162,7 @@ class RecountSheet:
         return _Figure(f"{formula}+{brought_in}", int(rows["crack_like"].sum()))
 
     def with_strays(self, cracks: _Figure) -> _Figure:
-        """Where every inspection has a part number, a crack with none may be on any of them."""
+        """Add the cracks that have no part number, since they could be on any part number."""
         if not self.strays:
             return cracks
         strays = self.cracks(_Figure('""', None))
@@ -197,7 +197,7 @@ def _near(ours: str, theirs: str) -> str:
 
 
 def _write_result(sheet: RecountSheet) -> None:
-    """The figures that the report leads with, and then the pooled ones if those are others."""
+    """Write the governing result, and then the pooled result if that does not govern."""
     stated, worst, headings = sheet.stated, sheet.run.worst_part, _COMPARISON
     if worst:
         title = f"The result, for {group_name('part_number', worst.part_number)}, which governs"

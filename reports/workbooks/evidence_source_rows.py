@@ -26,7 +26,7 @@ _ROW, _OTHER = ("record", "row"), "other"
 
 @dataclass(frozen=True)
 class SourceRowTable:
-    """The sheet's columns and rows, and what the first sheet says `about` it."""
+    """The sheet's columns and rows, and the note `about` it for the Recount sheet."""
 
     columns: dict[str, Column]
     rows: pl.DataFrame
@@ -34,7 +34,7 @@ class SourceRowTable:
 
 
 def source_row_table(source_rows: SourceRows | None, most_rows: int) -> SourceRowTable:
-    """If not all fit, the records of the crack-like rejections come first."""
+    """Build the table. If not all records fit, those of crack-like rejections come first."""
     if source_rows is None:
         rows = pl.DataFrame(schema=dict.fromkeys(SOURCE_ROW_COLUMNS, pl.String))
         about = f"Source rows is empty, since an earlier release made this run. {_EXPLAIN} them."
@@ -75,7 +75,7 @@ def source_row_table(source_rows: SourceRows | None, most_rows: int) -> SourceRo
 
 
 def _other_lines(cells: pl.DataFrame, cited: pl.DataFrame) -> pl.DataFrame:
-    """Where each row's cells are `elsewhere` than at its record's own line."""
+    """List, as `elsewhere`, any lines besides its record's own that a row's cells came from."""
     others = cells.join(cited, ["record", "source", "line"], "anti", maintain_order="left")
     line = pl.col("line").unique().sort()
     by_source = others.group_by(*_ROW, "source", maintain_order=True).agg(
@@ -87,7 +87,7 @@ def _other_lines(cells: pl.DataFrame, cited: pl.DataFrame) -> pl.DataFrame:
 
 
 def _by_name(cells: pl.DataFrame) -> tuple[dict[str, str], pl.DataFrame]:
-    """The heading of each column, and a row for each `row` of a record."""
+    """Pivot the cells to one column per source name. Returns the headings and the rows."""
     uses = cells.group_by("name", maintain_order=True).len()
     usual = uses.filter(pl.col("len").rank("ordinal", descending=True) <= _MAX_NAMES)["name"]
     keys = {name: f"cell {number}" for number, name in enumerate(usual)}

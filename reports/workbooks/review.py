@@ -114,7 +114,7 @@ def _rejection_sheets(counted: Counted) -> dict[str, pl.DataFrame]:
 
 
 def _fitted(column: str, where: str) -> pl.Expr:
-    """Text that no cell can hold says that it was cut."""
+    """Cut text that is too long for a cell, and add a note on `where` to find the rest."""
     text, note = pl.col(column), f" … (Cut short here; {where}.)"
     cut = text.str.head(_MAX_CELL_LENGTH - len(note)) + note
     return pl.when(text.str.len_chars() > _MAX_CELL_LENGTH).then(cut).otherwise(text)
@@ -161,7 +161,7 @@ def _sheet(
     decisions: Sequence[str],
     open_keys: Sequence[str] = (),
 ) -> Rows:
-    """The engineer fills in the decision's columns and any `open_keys`. The rest are locked."""
+    """Add a sheet on which only the decision columns and any `open_keys` can be edited."""
     sheet = book.add_worksheet(name)
     wrapped = {"text_wrap": True, "valign": "top"}
     unlocked = {**wrapped, **FILL_IN, "locked": False}
@@ -203,7 +203,7 @@ def _set_up_page(sheet: Any, rows: pl.DataFrame) -> None:
 
 
 def _heights(rows: pl.DataFrame) -> pl.Series:
-    """Enough for the longest cell, since LibreOffice does not fit a row to its wrapped text."""
+    """Row heights that fit the longest cell, since LibreOffice does not fit wrapped text."""
 
     def lines(column: pl.Series) -> pl.Series:
         text, width = column.cast(pl.String), _WIDTHS.get(column.name, _USUAL_WIDTH)

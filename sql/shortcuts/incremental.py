@@ -20,7 +20,7 @@ _MAX_JUDGED_APART = 2_000_000
 
 
 class Judgement(Stored):
-    """Where each batch's fates are. `rules` is a digest of all that shaped them but the records."""
+    """The stored fates of each batch. `rules` is a hash of the code and settings behind them."""
 
     rules: str
     parts: dict[str, LedgerPart]
@@ -31,7 +31,7 @@ class Judgement(Stored):
         return tuple(part.ledger for part in self.parts.values())
 
     def cached_files(self) -> set[str]:
-        """All that it needs from the cache."""
+        """The cache files that this judgement needs."""
         return {*self.parts, *(file for part in self.parts.values() for file in part.cached)}
 
 
@@ -42,7 +42,7 @@ def judge(
     earlier: Judgement | None,
     advance: Callable[[float], None],
 ) -> Judgement:
-    """The same fates whether or not there is an `earlier` judgement to start from.
+    """Give each record its fate. Starting from an `earlier` judgement changes only the speed.
 
     `advance` is called with the size of each batch as its fates are stored.
     """
@@ -73,9 +73,9 @@ def _digest(rulebook: Rulebook) -> str:
 def _affected_records(
     sizes: dict[str, int], earlier: list[str], rulebook: Rulebook, store: Store
 ) -> pl.DataFrame | None:
-    """The records whose fates the batches that came or went can change. None calls for a full pass.
+    """The records whose fates may change because batches were added or removed.
 
-    That is so if they are too many, or if the keys of some rule cannot be derived.
+    Returns None, to ask for a full pass, if there are too many or a rule's keys cannot be derived.
     """
     batches = list(sizes)
     if sum(sizes[batch] for batch in sizes.keys() - earlier) > _MAX_JUDGED_APART:
@@ -108,7 +108,7 @@ def _store_parts(
     store: Store,
     advance: Callable[[float], None],
 ) -> dict[str, LedgerPart]:
-    """Lay the verdicts over the earlier ones. A record left with none fails the ledger's check."""
+    """Overwrite the earlier verdicts and store them. A record with no verdict fails validation."""
     batches = list(sizes)
     laid: dict[str, pl.DataFrame] = {}
     for some in verdicts:

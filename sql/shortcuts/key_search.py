@@ -21,7 +21,7 @@ _HASHES_AT_ONCE = 1_000_000
 def condition_shares(
     connection: duckdb.DuckDBPyConnection, keys: Iterable[PartitionKey]
 ) -> dict[str, float]:
-    """The share of the records that meet each of the keys' conditions and triggers."""
+    """The fraction of the records that meet each of the keys' conditions and triggers."""
     conditions = sorted({sql for key in keys for sql in (*key.conditions, key.trigger)})
     shares = ", ".join(f"avg((({sql}) is true)::int)" for sql in conditions)
     found = connection.sql(f"select {shares} from after_0").fetchall()[0] if conditions else ()
@@ -29,7 +29,7 @@ def condition_shares(
 
 
 def keys_in_use(keys: Iterable[PartitionKey], share: Mapping[str, float]) -> list[PartitionKey]:
-    """As few of the keys as serve for records with these shares, since each takes a pass to hash.
+    """The fewest keys that suffice, given `condition_shares`, since hashing each takes a pass.
 
     Most studies have form ids on all records or on none, and so on for the other conditions.
     """
@@ -64,7 +64,7 @@ def shares_a_key(
 
 
 def _repeated(hashes: duckdb.DuckDBPyRelation, most: int) -> pl.Series:
-    """Sorting the hashes takes a tenth of the time that grouping by them does."""
+    """The hashes that occur more than once. Sorting takes a tenth of the time of grouping."""
     found, filled = np.empty(most, np.uint64), 0
     for batch in hashes.to_arrow_reader(_HASHES_AT_ONCE):
         found[filled : filled + len(batch)] = batch[0].to_numpy()
@@ -79,7 +79,7 @@ def linked_records(
 ) -> pl.Series | None:
     """The ids of the records that meet `start`, and of all that any chain of keys links to them.
 
-    No rule compares those with any other, so they can be judged alone. None if there are too many.
+    No rule compares them with other records, so they can be judged alone. None if too many.
     """
     keys = [replace(key, trigger="true") for key in keys]
     used = keys_in_use(keys, condition_shares(connection, keys))

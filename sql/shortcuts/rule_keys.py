@@ -17,8 +17,8 @@ from sqlglot import exp
 
 _CLAUSES = {"with_", "expressions", "from_", "joins", "where", "windows", "qualify"}
 _MAKES_ROWS = {"unlist", "generate_subscripts", "regexp_split_to_table"}
-# These stand for a value that depends on more than the record's own columns. The second is also
-# known to be true only of a record that shares a key with another.
+# Placeholders for a value that depends on more than the record's own columns. `_IS_REPEAT` is
+# also known to be true only for a record that shares a key with another.
 _UNKNOWN, _IS_REPEAT = exp.Placeholder(this="unknown"), exp.Placeholder(this="is_repeat")
 
 
@@ -47,7 +47,7 @@ class PartitionKey:
 
 @dataclass(frozen=True)
 class RuleKeys:
-    """A rule's keys. If it `flags_only_repeats`, it never applies to a record that is alone."""
+    """A rule's keys. If it `flags_only_repeats`, it flags only records that share a key."""
 
     keys: tuple[PartitionKey, ...]
     flags_only_repeats: bool
@@ -55,7 +55,7 @@ class RuleKeys:
 
 @lru_cache(maxsize=256)
 def analyse_rule(sql: str, columns: tuple[str, ...]) -> RuleKeys | None:
-    """The keys in terms of `columns`, which are a record's own, or None if it is not analysed."""
+    """Derive a rule's keys in terms of a record's `columns`, or None for unsupported SQL."""
     try:
         return _Analysis(columns).of_rule(sqlglot.parse_one(sql, dialect="duckdb"))
     except (_UnsupportedError, sqlglot.errors.SqlglotError):
@@ -64,7 +64,7 @@ def analyse_rule(sql: str, columns: tuple[str, ...]) -> RuleKeys | None:
 
 @lru_cache(maxsize=256)
 def names_in(sql: str) -> frozenset[str]:
-    """Every name in a query, in small letters. The columns that it reads are among them."""
+    """Every identifier in a query, lowercased. This includes all the columns that it reads."""
     names = sqlglot.parse_one(sql, dialect="duckdb").find_all(exp.Identifier)
     return frozenset(each.name.lower() for each in names)
 
@@ -184,7 +184,7 @@ class _Analysis:
 
 
 def _gate_of(window: exp.Window) -> exp.Expr:
-    """A window has no effect where its filter, or the other side of an `and`, is always false."""
+    """The condition without which a window has no effect: its filter, or its `and` partner."""
     if _is_filtered(window):
         return window.this.expression.this  # type: ignore[no-any-return]
     node: exp.Expr = window
@@ -221,7 +221,7 @@ def _when_alone(value: exp.Expr) -> exp.Expr:
 
 
 def _own_sql(expressions: Iterable[exp.Expr]) -> frozenset[str]:
-    """SQL for those that depend on one record alone. A hash would take no notice of a collation."""
+    """SQL for the expressions that use one record only and no collation, which a hash ignores."""
     own = (each for each in expressions if not each.find(exp.Placeholder, exp.Window, exp.Collate))
     return frozenset(f"({each.sql(dialect='duckdb', comments=False)})" for each in own)
 

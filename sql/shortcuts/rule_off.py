@@ -16,7 +16,7 @@ _VERDICTS_AT_ONCE = 500_000
 
 
 def select_verdicts(chain: RuleChain) -> Iterator[pl.DataFrame]:
-    """Every record's `record_id` and verdict, some at a time.
+    """Yield every record's `record_id` and verdict, in chunks.
 
     `applies` has the bit of each rule that applies. `counts_without` has the bit of each rule
     without which the record's features would be part of n.
@@ -61,7 +61,7 @@ def _judge_again_with_each_rule_off(chain: RuleChain) -> None:
 
 
 def _records_within_reach(chain: RuleChain, readers: list[int]) -> Iterator[tuple[RecordRule, str]]:
-    """Each rule, and the records for which the `readers` may decide otherwise with it off."""
+    """Yield each rule, with the records that `readers` may judge differently when it is off."""
     rules, first = chain.rules, readers[0]
     if first < len(rules) - 1 or rules[first].name not in chain.candidates:
         yield from ((off, f"after_{first - 1}") for off in rules[1 : readers[-1]])
@@ -82,7 +82,7 @@ def copies_with_each_rule_off(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Copy each unit that a rule touches, with that rule off, for the rules on rejections (`sql`).
 
-    They take each copy for a unit of its own, and so need to know nothing of this. Gives the copied
+    Those rules treat each copy as a separate unit, so they need no special case. Returns the copied
     records, and for each new `unit` its `rule_off` and the unit that it is a `copy_of`.
     """
     applies, unit = pl.col("applies"), pl.col("unit")

@@ -142,7 +142,10 @@ def run_system(
     threads: int | None,
     out: Path,
 ) -> SystemResult:
-    """`counts` says how many parts each case stands for. `missions` replaces the cases' own."""
+    """Find the probability that any part of a system fails, from one case per kind of part.
+
+    `counts` says how many parts each case stands for. `missions` replaces the cases' own.
+    """
     check_threads(threads)
     counts = counts or [1] * len(paths)
     if len(counts) != len(paths) or min(counts) < 1:
@@ -175,6 +178,6 @@ def growth_progress(plan: SamplingPlan) -> AbstractContextManager[Callable[[floa
 
 
 def check_threads(threads: int | None) -> None:
-    """Raises `InputError` for fewer than one."""
+    """Raise `InputError` if `threads` is less than one."""
     if threads is not None and threads < 1:
         raise InputError.of("fracture.bad_threads", value=threads)

@@ -108,7 +108,7 @@ def _column_of_stresses(table: "SmallTable") -> str:
 
 
 def beside(file: Path, written: str) -> Path:
-    """A path that `file` names, which starts from its folder."""
+    """Resolve a path written in `file`, relative to that file's folder."""
     return file.parent / written.replace("\\", "/")
 
 
@@ -139,7 +139,7 @@ def positive_numbers(table: "SmallTable", column: str, *, or_zero: bool = False)
 
 
 def raise_if_any(errors: Iterable[Finding]) -> None:
-    """Raise an `InputError` with the first few."""
+    """Raise an `InputError` with the first few errors, if there are any."""
     found = list(errors)
     if (more := len(found) - _MAX_PROBLEMS) > 0:
         found[_MAX_PROBLEMS:] = [Finding.error("fracture.more_problems", count=more)]
@@ -148,7 +148,7 @@ def raise_if_any(errors: Iterable[Finding]) -> None:
 
 
 def write_report(result: Result, out: PathText | None, notes: Sequence[Finding] = ()) -> Result:
-    """Put the `notes` from reading before the result's warnings, and write it if there is `out`."""
+    """Prepend `notes` to the result's findings, and write its report if `out` is given."""
     result = with_findings(result, [*notes, *result.findings]) if notes else result
     if out is not None:
         from ....reports.fracture.pages import page_of  # Altair is slow to import.

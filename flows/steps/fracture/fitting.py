@@ -246,7 +246,7 @@ def _back_calculate(
 
 
 def rates_file(path: Path, tests: RateTests, reading: ReadOptions, out: Path | None) -> RateFit:
-    """Raises `InputError` for a table that cannot give the constants."""
+    """Fit crack growth constants to a table of tests. Raises `InputError` if it cannot."""
     named = (tests.size, tests.cycles, tests.rate, tests.delta_k, tests.specimen)
     table = read_table(path, reading, *filter(None, named), optional=["specimen"])
     units = UNITS[tests.units]
@@ -323,7 +323,7 @@ def _k_range(sizes: Floats, tests: RateTests, width: float, to_case: float) -> F
 
 
 def survey_file(path: Path, out: Path | None) -> SurveyResult:
-    """Raises `InputError` for a bad survey, or for too few finds."""
+    """Estimate flaw sizes from a survey. Raises `InputError` if it is bad or has too few finds."""
     survey, finds, notes = load_toml(path, Survey), [], []
     for index, method in enumerate(survey.methods):
         with within_table(("methods", index)):
