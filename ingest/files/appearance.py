@@ -13,9 +13,9 @@ from ..values.number_formats import replaces_text
 from .table import composed
 
 Cell = tuple[int, int]  # row and column, from 0
-# A piece of a cell's text, and whether it is struck through. None follows the cell's style.
+# A piece of a cell's text, and whether it is struck through. None means as the cell's style says.
 Run = tuple[str, bool | None]
-# What a sheet has that cannot be read. `workbooks.not_seen` words each.
+# Sheet features that cannot be read. The message `workbooks.not_seen` has a text for each.
 Unseen = Literal["conditional_strike", "conditional_colour", "conditional", "drawn_line", "picture"]
 
 NOT_CALCULATED = "#NOT-CALCULATED!"
@@ -24,7 +24,10 @@ _AROUND_A_CORRECTION = " \n,;/>\u2192"
 
 
 class Style(NamedTuple):
-    """`fill` and `font` are colours, as FF0000. A cell with no number takes `of_text`."""
+    """A cell's formatting. `fill` and `font` are hex colours, such as FF0000.
+
+    For a cell that holds no number, use `of_text`.
+    """
 
     is_struck: bool = False
     fill: str | None = None
@@ -32,7 +35,7 @@ class Style(NamedTuple):
     font: str | None = None
 
     def of_text(self) -> "Style":
-        """The style as it bears on a cell that holds text, or nothing."""
+        """The style for a text or blank cell: it drops a number format that leaves text as is."""
         return self if replaces_text(self.number_format) else self._replace(number_format=None)
 
 
@@ -40,7 +43,7 @@ PLAIN = Style()
 
 
 def font_colour(colour: str | None) -> str | None:
-    """The colour, unless it is a black, a grey or a white, as plain text is."""
+    """The colour, or None if it is black, grey or white, as ordinary text is."""
     if not (colour and re.fullmatch("[0-9A-F]{6}", colour)):
         return None
     parts = bytes.fromhex(colour)
@@ -49,8 +52,9 @@ def font_colour(colour: str | None) -> str | None:
 
 @dataclass
 class Appearance:
-    """One sheet. Rows and columns count from 0. A text box is a comment on the cell under it.
+    """The formatting of one sheet. Rows and columns count from 0.
 
+    A text box is treated as a comment on the cell under it.
     `styles` is by row and then by column, and rows that look alike may share one mapping.
     `corrections` holds the struck text and the rest, for each cell that is only partly struck.
     `ticked_controls` holds the caption of each tick box or option button that floats over a cell.
@@ -73,7 +77,7 @@ class Appearance:
         return self.styles[row].get(column, PLAIN) if row in self.styles else PLAIN
 
     def set_style(self, row: int, column: int, style: Style) -> None:
-        """White is no colour."""
+        """Set a cell's style. A white fill counts as no fill."""
         style = style._replace(fill=None) if style.fill == "FFFFFF" else style
         if style == self.style(row, column):
             return
@@ -83,7 +87,7 @@ class Appearance:
         self.styles[row][column] = style
 
     def set_runs(self, cell: Cell, runs: Iterable[Run]) -> None:
-        """For a cell whose text has several fonts. Its style must have been set."""
+        """Record the struck parts of a cell with several fonts. Call `set_style` first."""
         style = self.style(*cell)
         pieces: dict[bool, list[str]] = {True: [], False: []}
         resolved = ((text, style.is_struck if own is None else own) for text, own in runs)

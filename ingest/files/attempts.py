@@ -21,15 +21,15 @@ from .table import Member, TextTable, known_names, name_key, name_keys, text_pat
 _BETWEEN_NAMES = re.compile(r'[,;|\t^~:¦"\r\n]')
 _DATE = re.compile(r"\b\d{1,4}[-/.]\w{1,9}[-/.]\d{2,4}\b")
 _SAMPLE = 2**16
-# These may hold records of which the cells show nothing.
+# Members with these errors may hold records that a scan of their cells cannot reveal.
 _ALWAYS_UNREAD = ("files.document", "files.needs_table")
 _NOT_DECODED = Finding.warning("files.not_decoded")
 
 
 class Attempt(NamedTuple):
-    """A member, with its table or else the reason why it has none.
+    """The result of trying to read one member: its table, or the error that prevented it.
 
-    If it `is_damaged`, nothing can show whether it was meant to hold records.
+    If `is_damaged` is set, there is no way to tell whether the member was meant to hold records.
     """
 
     file: InputFile
@@ -39,7 +39,7 @@ class Attempt(NamedTuple):
 
 
 def try_reading(member: Member) -> Attempt:
-    """Read up to the header. The records are read only when the batches are."""
+    """Read a member as far as its header. The records are read lazily, with the batches."""
     file, read = member
     if read is None:
         return Attempt(file)
@@ -52,7 +52,10 @@ def try_reading(member: Member) -> Attempt:
 
 
 def look_through(attempt: Attempt) -> tuple[list[Finding], Finding | None]:
-    """What the cells show, and the reason if it may hold more than they show."""
+    """Scan an unread member for rejections.
+
+    Returns the findings, and a reason if the member may hold more than the scan can see.
+    """
     file, cause = attempt.file, attempt.error.findings[0] if attempt.error else None
     if not (file.account.all_rows or attempt.table):
         if cause is None or cause.code == "files.empty":
@@ -70,7 +73,10 @@ def look_through(attempt: Attempt) -> tuple[list[Finding], Finding | None]:
 
 
 def _rows_of_figures(file: InputFile) -> Finding | None:
-    """Records in a text of fixed widths have no cells to judge, and a lone record has no like."""
+    """A warning if lines of numbers look like records, which the cell checks would miss.
+
+    Fixed-width text has no cells to check, and a lone record has no similar row to compare with.
+    """
     shapes = Counter[tuple[str, ...]]()
     for row in islice(file.account.all_rows() if file.account.all_rows else (), HEAD_ROWS):
         text = " ".join(row.cells)
@@ -86,19 +92,19 @@ def _rows_of_figures(file: InputFile) -> Finding | None:
 
 
 def holds_a_code(attempt: Attempt) -> bool:
-    """Whether a cell is a rejection by its code. A count may only sum up the other sheet."""
+    """Whether a cell holds a rejection code. Counts are ignored: they may be a mere summary."""
     codes = attempt.file.hints.rejection_codes
     found = look_through(attempt)[0] if attempt.file.account.all_rows else ()
     return any(f.severity == "error" and fold(f.values["value"]) in codes for f in found)
 
 
 def refuse_failed_records(attempt: Attempt, kept: Sequence[TextTable]) -> None:
-    """Raise the error of a member that was meant to hold records. Any other is only judged."""
+    """Re-raise a member's read error if the member seems meant to hold records."""
     file, error = attempt.file, attempt.error
     if error is None or (isinstance(error, NoTableError) and not error.record_width):
         return
     if isinstance(error, NoTableError) and kept:
-        # The records may go on there, without their header.
+        # The member may continue another table's records, without a header.
         if error.record_width >= max(2, 0.6 * max(len(table.columns) for table in kept)):
             raise error
         return
@@ -118,7 +124,7 @@ def _first_text(file: InputFile) -> str:
 
 
 def looks_like_records(attempt: Attempt, like: TextTable | None = None) -> bool:
-    """Whether it has dates and results, or every mapped column of the table it may be `like`."""
+    """Whether the member has dates and results, or every mapped column of the table `like`."""
     file, table = attempt.file, attempt.table
     if table is None:
         return False

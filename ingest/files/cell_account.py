@@ -18,25 +18,27 @@ if TYPE_CHECKING:
     from .layouts.stated_counts import Quantity
     from .table import Row
 
-# A report with a subtotal every few rows would otherwise fill the manifest.
+# Limits the ranges stored. A report with a subtotal every few rows would otherwise fill the
+# manifest.
 _MAX_RANGES = 200
 
 
 @dataclass
 class CellAccount:
-    """Layouts claim cells here, and `layouts.leftovers` judges the rest.
+    """The role of each cell of one sheet or text file.
 
-    Lines count from 1 and positions from 0. `all_rows` gives the sheet's rows again, so that it
-    can be judged whole if no layout takes it.
+    A layout "claims" each cell that it uses, by giving it a role, and `layouts.leftovers` checks
+    the rest. Lines count from 1 and positions (columns) from 0. `all_rows` yields the sheet's rows
+    again, so that the whole sheet can be checked if no layout fits it.
     """
 
     all_rows: "Callable[[], Iterable[Row]] | None" = None
     # Each is (line, position, text). A format adds the comments before a layout reads the rows.
     comments: list[tuple[int, int, str]] = field(default_factory=list)
-    # The same for each ticked control, with its caption, and the corner of each large picture.
+    # Each ticked control as (line, position, caption), and the corner of each large picture.
     controls: list[tuple[int, int, str]] = field(default_factory=list)
     pictures: list[tuple[int, int]] = field(default_factory=list)
-    # Once a plain table has been read: the numbers that a total of some quantity may rightly give.
+    # Set once a plain table has been read. Returns the acceptable totals for a quantity.
     totals_of: "Callable[[Quantity], list[int]] | None" = None
     left_over: list[tuple[int, int, str]] = field(default_factory=list)
     _counts: Counter[Role] = field(default_factory=Counter)
@@ -45,7 +47,7 @@ class CellAccount:
     _sorted_at: int = 0
 
     def claim(self, role: Role, line: int, positions: Iterable[int], last_line: int = 0) -> None:
-        """Take these cells of a line for `role`, and those below them down to any `last_line`."""
+        """Give `role` to these cells of a line, and to those below, down to any `last_line`."""
         last_line = last_line or line
         for left, right in _runs(positions):
             self._counts[role] += (last_line - line + 1) * (right - left + 1)
@@ -56,7 +58,7 @@ class CellAccount:
                 spans.append([line, last_line])
 
     def claim_rows(self, role: Role, lines: NDArray[np.int64], positions: Iterable[int]) -> None:
-        """Take the same cells of each of these lines, which are in order."""
+        """Give `role` to the same cells on each of these lines, which must be sorted."""
         if not len(lines):
             return
         spans = [[int(lines[0]), int(lines[-1])]]
@@ -71,7 +73,7 @@ class CellAccount:
             self._lines[role, left, right] += map(list, spans[1:])
 
     def roles_at(self, line: int, position: int) -> set[str]:
-        """What a cell was taken for. Its comment may have another role."""
+        """The roles of a cell. There may be several, as its comment has a role of its own."""
         if self._sorted_at != (count := self._counts.total()):
             self._sorted_at = count
             for spans in self._lines.values():
@@ -122,7 +124,7 @@ def _range_name(top: int, left: int, bottom: int, right: int) -> str:
 
 
 def _runs(positions: Iterable[int]) -> Iterator[tuple[int, int]]:
-    """The first and last of each run of neighbours."""
+    """The first and last position of each run of consecutive positions."""
     ordered = sorted(positions)
     start = 0
     for index, position in enumerate(ordered, start=1):

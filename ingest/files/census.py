@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _LINE = "__line__"
 _CELLS = pl.col(r"^\d+$")
 _NO_MARK = re.compile(NO_MARK)
-# A header is among so many rows that no record was made from.
+# Headings are searched for in this many of the rows that did not become records.
 _ROWS_WITH_HEADINGS = 1_000
 _FEW_ROWS = 500
 
@@ -38,7 +38,7 @@ class _Found(NamedTuple):
 
 
 class Census:
-    """Watches one sheet's cells on their way from its format to a layout."""
+    """Finds the rejections in one sheet's raw cells, and checks that they reach its table."""
 
     def __init__(self) -> None:
         self._codes: frozenset[str] = frozenset()
@@ -48,7 +48,7 @@ class Census:
         self._frames: list[pl.DataFrame] = []
 
     def see_rows(self, rows: Iterable["Row"], hints: "Hints | None" = None) -> Iterator["Row"]:
-        """The same rows."""
+        """Yield the rows unchanged, noting the rejections in them."""
         self._look_for(hints)
         rows = iter(rows)
         while some := list(islice(rows, _FEW_ROWS)):
@@ -58,10 +58,10 @@ class Census:
     def see_frames(
         self, frames: Iterable[pl.DataFrame], hints: "Hints | None" = None
     ) -> Iterator[pl.DataFrame]:
-        """The same frames of cells. Only the rows that do not come out whole need a look."""
+        """Yield the frames unchanged, keeping them to scan any rows that lose cells later."""
         self._look_for(hints)
         for frame in frames:
-            # For a few rows, a query costs more than a look at each.
+            # For a few rows, a polars query costs more than scanning each row in Python.
             if not self._frames and frame.height <= _FEW_ROWS:
                 self._see_each(frame)
             elif self._codes:
@@ -69,7 +69,7 @@ class Census:
             yield frame
 
     def checked(self, table: "TextTable", file: "InputFile") -> "TextTable":
-        """The same table. After its last batch, it raises `InputError` for a lost rejection."""
+        """Wrap the table, to raise `InputError` after its last batch if a rejection was lost."""
 
         def batches() -> Iterator[pl.DataFrame]:
             labels: set[tuple[int, str]] = set()
@@ -90,7 +90,7 @@ class Census:
             self._pattern = _pattern(hints.rejection_codes, hints.indications)
 
     def _see(self, rows: Sequence[tuple[int, Sequence[str | None]]]) -> None:
-        """One search of the distinct texts says which of the rows need a look."""
+        """Note the rejections in these rows. One search of the distinct texts filters them."""
         texts = filter(None, set(chain.from_iterable(cells for _, cells in rows)))
         matches = self._pattern.finditer("\0".join(["", *texts, ""]))
         notable = {match["cell"]: bool(match["heading"]) for match in matches}
@@ -110,7 +110,7 @@ class Census:
                 self._found[line] = found
 
     def _see_frames_up_to(self, batch: pl.DataFrame | None) -> None:
-        """Look at the waiting rows that this batch has passed, unless it holds all their cells."""
+        """Scan the kept rows up to this batch's last line, unless it holds all their cells."""
         if not self._frames:
             return
         waiting = pl.concat(self._frames, how="diagonal", rechunk=False)
@@ -134,7 +134,7 @@ class Census:
         self._see(list(zip(rows[_LINE].to_list(), zip(*columns, strict=True), strict=False)))
 
     def _strike_off(self, batch: pl.DataFrame) -> None:
-        """Forget the rejections that the batch's rows hold."""
+        """Remove from `_found` the rejections that appear in the batch's rows."""
         by_line: dict[int, set[str]] = {}
         if batch.height > _FEW_ROWS:
             batch = batch.filter(pl.col(_LINE).is_in(list(self._found)))
@@ -165,7 +165,10 @@ class Census:
 
 
 def _is_explained(found: _Found, roles: set[str], names: str) -> bool:
-    """A total may be a count but not a word, and a code in a header must name a column."""
+    """Whether a rejection that is missing from the table is accounted for by its cell's role.
+
+    A total may be a count but not a word, and a code in a header must be a column's name.
+    """
     text = fold(found.text)
     if roles & {"note", "unread"}:  # `leftovers` has judged these.
         return True
@@ -174,7 +177,7 @@ def _is_explained(found: _Found, roles: set[str], names: str) -> bool:
 
 
 def _labels(batch: pl.DataFrame, table: "TextTable") -> set[tuple[int, str]]:
-    """The line and value of each of a form's labels. One in several places has line 0."""
+    """The line and value of each of a form's labels. A label in several places has line 0."""
     lines = {name: line for name, line in table.label_lines.items() if name in batch.columns}
     return {(lines[n], fold(text)) for n in lines for text in set(batch[n].to_list()) if text}
 
@@ -185,7 +188,7 @@ def _filled(rows: pl.DataFrame) -> int:
 
 @lru_cache(maxsize=16)
 def _pattern(codes: frozenset[str], indications: frozenset[str]) -> re.Pattern[str]:
-    """Matches, between nulls, a `cell` that is a code or a `heading` that means reject."""
+    """A regex for NUL-separated cells. Matches a rejection code, or a `heading` for rejections."""
     keys = (key for key in indications if re.match(REJECT_HEADING, key))
     headings = "|".join(r"[ _]*".join(map(re.escape, key)) for key in keys) or "(?!)"
     words = "|".join(r"\s+".join(map(re.escape, code.split())) for code in codes) or "(?!)"

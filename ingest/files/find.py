@@ -12,7 +12,7 @@ from typing import Literal
 
 from ...schemas.findings import Place
 
-# How a file came to be looked at. Only the first two kinds are ever read as records.
+# Why a file is in the listing. Only the first two kinds are ever read as records.
 Origin = Literal[
     "named",  # The path is this very file.
     "found",  # It is in the path's folder, or matches its glob.
@@ -39,9 +39,10 @@ _DATA_SET = re.compile(r".+\.(?:parquet|pq|csv|json)", re.IGNORECASE)
 
 @dataclass
 class Listing:
-    """All that is under a path, less housekeeping. `unlisted` gives why a folder cannot be listed.
+    """The files that a path matches, each with its `Origin`, without lock files and the like.
 
-    `pruned` holds the folders that the caller chose not to enter.
+    `unlisted` gives the reason for each folder that could not be listed. `pruned` holds the folders
+    that the caller chose not to enter.
     """
 
     files: dict[Path, Origin] = field(default_factory=dict)
@@ -50,7 +51,7 @@ class Listing:
 
 
 def find_files(root: Path, pattern: str) -> list[Path]:
-    """The files at `pattern` that may be read, whatever they hold."""
+    """The files matching `pattern` that may be read as records. Their content is not checked."""
     found = list_files(root, pattern).files
     return [path for path, origin in found.items() if origin in ("named", "found")]
 
@@ -58,9 +59,9 @@ def find_files(root: Path, pattern: str) -> list[Path]:
 def list_files(
     root: Path, pattern: str, prunes: Callable[[Path], bool] = lambda _: False
 ) -> Listing:
-    """The files at `pattern`, sorted. Letter case is ignored, as on Windows.
+    """The files matching `pattern`, sorted. Letter case is ignored, as on Windows.
 
-    A folder stands for all that is in it and below it, less the folders that `prunes` is true of.
+    A folder is searched recursively, except for subfolders for which `prunes` returns true.
     """
     written = Path(pattern.replace("\\", "/"))
     if written.parts[:1] == ("~",):
@@ -77,7 +78,7 @@ def list_files(
 
 
 def first_bytes(path: Path, size: int) -> bytes:
-    """The start of a file, or nothing if it cannot be read. Reading it whole will say why."""
+    """The start of a file, or b"" if it cannot be read. The full read reports that error."""
     with suppress(OSError):
         if path.is_file():
             with path.open("rb") as file:
@@ -96,7 +97,7 @@ def is_housekeeping(name: str) -> bool:
 
 
 def origins_of(paths: Sequence[str]) -> dict[str, Origin]:
-    """Which of these are hidden, and which are named as backups of others among them."""
+    """The paths that are hidden, or are named as backups of other paths in the list."""
     found: dict[str, Origin] = {p: "hidden" for p in paths if p.startswith(".") or "/." in p}
     copies = {path: copy[1] for path in paths if (copy := _BACKUP.fullmatch(_folded(path)))}
     others = [_folded(path) for path in paths if copies and path not in copies]
@@ -105,14 +106,14 @@ def origins_of(paths: Sequence[str]) -> dict[str, Origin]:
 
 
 class SkipList:
-    """A source's `skip`. Each pattern is a name, or several in a row, as in "old/*.csv"."""
+    """Matches a source's `skip` patterns. Each is a name or a partial path, like "old/*.csv"."""
 
     def __init__(self, patterns: Iterable[str]) -> None:
         either = "|".join(map(self._as_regex, patterns))
         self._regex = re.compile(rf"(?:^|/)(?:{either})\Z", re.DOTALL) if either else None
 
     def names(self, within: str, name: str) -> bool:
-        """Whether a pattern ends at any step of `name`, which is a path from `within`."""
+        """Whether a pattern matches `name` (a path relative to `within`) or a folder in it."""
         if self._regex is None:
             return False
         path = _folded(within)
@@ -164,7 +165,7 @@ class _Search:
                 self.take(Path(entry), its_origin)
 
     def without_second_paths(self) -> Iterator[tuple[Path, Origin]]:
-        """A file that a link also leads to, as `latest` may to `2024`, would be counted twice."""
+        """The files without duplicates through symlinks, such as `latest` linked to `2024`."""
         files = self.listing.files
 
         def rank(path: Path) -> tuple[bool, bool, Path]:
@@ -186,20 +187,20 @@ class _Search:
         for entry, its_origin in entries:
             path, name = Path(entry), _folded(entry.name)
             if entry.name not in matched:
-                # A twin, as x.xlsx is of x.csv, is the same export in the form that was not chosen.
+                # A twin (x.xlsx beside x.csv) is the same export in another format.
                 is_near = fnmatch.fnmatchcase(name, _stem(pattern) + "*")
                 is_twin = _stem(name) in stems or _stem(_stem(name)) in stems
                 if is_glob and is_last and is_near and not is_twin and entry.is_file():
                     self.listing.files.setdefault(path, "beside")
             elif not entry.is_dir() or self._may_enter(path):
-                # `exports/*` must not sweep up a folder, unless that is one table.
+                # `exports/*` must not read a subfolder, unless that folder is a single table.
                 is_swept = is_glob and is_last and entry.is_dir() and not _DATA_SET.fullmatch(name)
                 is_asked_for = its_origin == "hidden" and pattern.startswith(".")
                 own = origin if is_asked_for else its_origin
                 self.match(path, parts[1:], "beside" if is_swept else own)
 
     def _entries(self, folder: Path, origin: Origin) -> list[tuple[os.DirEntry[str], Origin]]:
-        """Unlike paths, these know whether they are folders, which saves a system call for each."""
+        """List a folder. A `DirEntry`, unlike a path, needs no system call for `is_dir`."""
         try:
             entries = [each for each in os.scandir(folder) if not is_housekeeping(each.name)]
         except (NotADirectoryError, FileNotFoundError):
@@ -222,7 +223,7 @@ class _Search:
         if self._prunes(folder):
             self.listing.pruned.append(folder)
             return False
-        # A link to a folder on the way here would lead round in a circle.
+        # A symlink to an ancestor folder would cause an endless loop.
         return folder not in self._linked or not any(
             above.resolve().is_relative_to(folder.resolve()) for above in folder.parents
         )

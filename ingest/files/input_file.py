@@ -18,7 +18,7 @@ from .census import Census
 
 MAX_LINES_LISTED = 5
 _BLOCK = 16 * 2**20
-# A small first block keeps it cheap to look at the header of each member of a large zip.
+# A small first block makes it cheap to read just the header of each member of a large zip.
 _FIRST_BLOCK = 2**18
 
 
@@ -34,7 +34,7 @@ class Hints:
     ignored: frozenset[str] = frozenset()
     # Names that may head several columns, which are then kept apart as "x", "x (2)" and so on.
     repeated: frozenset[str] = frozenset()
-    # Sheets that hold a lookup or the rulings, folded.
+    # The folded names of the sheets that hold a lookup or the rulings.
     other_sheets: frozenset[str] = frozenset()
     dates: frozenset[str] = frozenset()
     # The names that say which part or form it is, and those that say which feature.
@@ -47,15 +47,15 @@ class Hints:
     rejection_codes: frozenset[str] = frozenset()
     # Patterns of the headings of a grid.
     grid_columns: tuple[str, ...] = ()
-    # With no study yet, this finds the names to expect, and the hints, among a form's own cells.
+    # With no study yet, this guesses the expected names and the hints from a form's own cells.
     guess: "Callable[[Iterable[str]], tuple[frozenset[str], Hints]] | None" = None
-    # The text above each further table of a form, with the stage of its rows.
+    # For each of the study's blocks (extra tables on a form): its caption, and its rows' stage.
     blocks: tuple[tuple[str, str | None], ...] = ()
     # Each mapped name with its field. A name from which a field is computed has that field too.
     fields: tuple[tuple[str, str], ...] = ()
     # Spellings of an empty cell, folded.
     empty: frozenset[str] = frozenset()
-    # Without a study there is nothing to settle a doubt with, so the caller judges what is left.
+    # False if there is no study to resolve doubts. The caller then checks the left-over cells.
     has_study: bool = True
     # The names that are mapped to a list of ids, and those whose blanks take the value above.
     lists: frozenset[str] = frozenset()
@@ -65,7 +65,7 @@ class Hints:
     not_totals: tuple[str, ...] = ()
 
     def names_of(self, *fields: str) -> frozenset[str]:
-        """The names that give any of these fields."""
+        """The names that are mapped to any of these fields."""
         return frozenset(name for name, its_field in self.fields if its_field in fields)
 
 
@@ -73,7 +73,7 @@ class Hints:
 class Merges:
     """A sheet's merged ranges, by the (row, column) of their corners, counted from 0.
 
-    `own_cells` has the lines that cells were copied down to, each with the cells that it had.
+    `own_cells` maps each line that merged values were copied into to its original cells.
     """
 
     ranges: Sequence[tuple[tuple[int, int], tuple[int, int]]] = ()
@@ -81,7 +81,7 @@ class Merges:
 
 
 class NoTableError(InputError):
-    """There is no table here. Among several sheets or members, that is only worth a note."""
+    """A file or member holds no table. If there are other members, this may be only a note."""
 
     # How many cells its rows have, if they look like records that lack a header.
     record_width = 0
@@ -91,8 +91,8 @@ class NoTableError(InputError):
 class InputFile:
     """A file, or the sheet or archive `member` in it. Its `notes` grow as it is read.
 
-    `expected` holds the `name_key`s of the columns looked for. `path` is set only when the bytes
-    are those of a file on disk, as they stand.
+    `expected` holds the `name_key`s of the columns looked for. `path` is set only when the content
+    is exactly that of a file on disk, and is not unpacked or decompressed.
     """
 
     name: str
@@ -117,12 +117,12 @@ class InputFile:
         fixes: Iterable[Edit] = (),
         **values: Any,
     ) -> InputError:
-        """The error for a fault here. Any one of `fixes` may settle it."""
+        """Build the error for a fault in this file. `fixes` are alternative remedies."""
         place = Place(self.name, line, column, self.member or None)
         return InputError(Finding.error(code, place, **values).fixed_by_any(fixes))
 
     def no_table(self, code: str, record_width: int = 0, /, **values: Any) -> NoTableError:
-        """The same, for a file or sheet that holds no table at all."""
+        """Like `error`, for a file or sheet that holds no table at all."""
         error = NoTableError(*self.error(code, **values).findings)
         error.record_width = record_width
         return error
@@ -136,7 +136,7 @@ class InputFile:
             )
 
     def child(self, name: str, **changes: Any) -> Self:
-        """The sheet, table or file of this name inside this one. It starts with the same notes."""
+        """An `InputFile` for the member `name` inside this file, with a copy of its notes."""
         member = "/".join(filter(None, (self.member, name)))
         fresh: dict[str, Any] = {"account": CellAccount(), "census": Census(), "merged": Merges()}
         notes = list(self.notes)
@@ -166,7 +166,7 @@ class InputFile:
 
 
 def set_key(key: str, value: object = None) -> Edit:
-    """The edit that sets a key beside the file's path. With no value, the user supplies one."""
+    """A study file edit that sets a key beside `path`. With no value, the user supplies one."""
     return Edit("set", (THIS_TABLE, key), value)
 
 

@@ -32,7 +32,7 @@ _CELLS_IN_A_PART = 3_000_000
 _MAX_CELLS_OF_A_SMALL_TABLE = 20_000
 _CELLS_IN_A_SHARED_PART = 400_000
 _MIN_TABLES_TO_SHARE = 8
-# Of the files that a glob leaves out, only so many are looked into, and none larger than this.
+# Limits on the number and size of the files that are checked because they nearly match a glob.
 _MAX_FILES_BESIDE, _LARGEST_BESIDE = 30, 20 * 2**20
 
 
@@ -52,7 +52,7 @@ class LoadedFile(NamedTuple):
 
 
 class SourceFiles:
-    """The files of one source, or of one of its lookups."""
+    """Finds and reads the files of one source, or of one of its lookups."""
 
     def __init__(self, study_file: StudyFile, index: int, lookup: int | None = None) -> None:
         self._study_file, self._index, self._lookup = study_file, index, lookup
@@ -79,9 +79,9 @@ class SourceFiles:
     def find(
         self, is_output: Callable[[Path], bool]
     ) -> tuple[dict[Path, Origin], list[StoredInput]]:
-        """The files to look into, and the inputs that stand for all that needs no look.
+        """The files to open, and ready-made inputs for the files and folders that are skipped.
 
-        What a run wrote, and the study's own files, are neither.
+        A run's output and the study's own files are in neither.
         """
         root = self._study_file.path.parent
         listing = list_files(root, self.pattern, lambda f: is_output(f) or self._is_skipped(f))
@@ -140,7 +140,7 @@ class SourceFiles:
         with within_table(table_key(self._index, self._lookup)):
             tables = [_start_storing(table, store) for table in found]
         with _unreadable_as_input_error(name):
-            # A folder of scans is not worth hashing: its first bytes say that each is no table.
+            # Avoid hashing a folder of scans: each file's first bytes show that it has no table.
             if tables or not account.is_document:
                 sha256 = sha256 or file_digest(path)
             if tables and _size_and_time(path) != before:
@@ -190,7 +190,7 @@ class SourceFiles:
 
 
 def table_key(source: int, lookup: int | None) -> Key:
-    """Where a source, or one of its lookups, stands in the study file."""
+    """The key path of a source, or of one of its lookups, in the study file."""
     return ("sources", source) if lookup is None else ("sources", source, "lookups", lookup)
 
 
@@ -203,7 +203,7 @@ def _unreadable_as_input_error(name: str) -> Iterator[None]:
 
 
 def _is_small_table(path: Path) -> bool:
-    """Whether a file that the glob leaves out is worth a look."""
+    """Whether a file that nearly matches the glob is small, and is not a PDF or the like."""
     return path.is_file() and path.stat().st_size <= _LARGEST_BESIDE and not is_document(path)
 
 
@@ -213,7 +213,7 @@ def _size_and_time(path: Path) -> tuple[int, int]:
 
 
 class EarlierInputs:
-    """What the last run read, where its part files are still intact."""
+    """The last run's inputs, which can be reused if their part files are still intact."""
 
     def __init__(self, inputs: Sequence[StoredInput], store: Store) -> None:
         self._inputs = {(old.name, old.sha256, old.read_with): old for old in inputs}
@@ -230,7 +230,7 @@ class EarlierInputs:
 
 
 class PathSet:
-    """Some files and folders. A path is `in` them if it is one, or lies in one."""
+    """A set of files and folders. A path is `in` it if it is one of them, or inside one."""
 
     def __init__(self, paths: Iterable[Path]) -> None:
         self._paths = {path.resolve() for path in paths}
@@ -250,7 +250,7 @@ class PathSet:
 
 
 def store_files(files: Iterable[LoadedFile], store: Store) -> list[StoredInput]:
-    """The files as inputs, once all their tables are stored."""
+    """Store all the files' tables, and return the files as stored inputs."""
     loaded: list[LoadedFile] = []
     waiting: list[PendingTable] = []
     for count, each in enumerate(files, start=1):
@@ -272,7 +272,7 @@ def _start_storing(table: TextTable, store: Store) -> PendingTable:
     """Store a large table at once, and hold a small one back for `_store_small_tables`."""
     parts, rows, held_back = [], 0, None
     for batch in _large_batches(table.batches):
-        # Only the last batch can be so small, so with none before it, it is the whole table.
+        # Only the last batch can be this small, so if it is also the first, it is the whole table.
         if not rows and batch.height * batch.width <= _MAX_CELLS_OF_A_SMALL_TABLE:
             held_back = batch
         else:
@@ -309,7 +309,7 @@ def _store_small_tables(tables: Sequence[PendingTable], store: Store) -> None:
 
 
 def _large_batches(batches: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-    """Every later step has a fixed cost for each batch, so small ones are joined."""
+    """Join small batches, since every later step has a fixed cost for each batch."""
     waiting: list[pl.DataFrame] = []
     for batch in filter(len, batches):
         waiting.append(batch)

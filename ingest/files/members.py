@@ -48,7 +48,7 @@ _DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"\xfd7zXZ\x00": lzma.open,
     **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
 }
-# What no reader here can look into. `files.document` words each group's name.
+# Formats that cannot be read. The message `files.document` has a text for each group's name.
 _DOCUMENT = re.compile(
     rb"(?P<pdf>[\s\xef\xbb\xbf]*%PDF)"
     rb"|(?P<image>\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*|BM.{4}\0{4}|RIFF.{4}WEBP|.{128}DICM)"
@@ -67,10 +67,11 @@ _DAMAGE = (
 
 @dataclass(frozen=True)
 class Unpacking:
-    """`skips` is true of the name of a file in an archive that is not to be opened.
+    """The settings and state for unpacking one file.
 
-    `names` are the columns looked for, as written. `origins` gains each member that is in a hidden
-    file or a backup.
+    `skips` returns true for the name of an archive member that must not be opened. `names` are the
+    columns looked for, as written. `origins` collects each member that is in a hidden file or a
+    backup.
     """
 
     skips: Callable[[str], bool]
@@ -115,7 +116,7 @@ def is_document(path: Path) -> bool:
 
 @contextmanager
 def damage_as_input_error(file: InputFile) -> Iterator[None]:
-    """Turn the errors of the system and of the libraries into ours."""
+    """Convert OS and library errors from reading `file` into `InputError`."""
     try:
         yield
     except (OSError, *_DAMAGE) as error:
@@ -159,7 +160,10 @@ def _sheets(file: InputFile, archive: zipfile.ZipFile | None) -> list[Member]:
 
 
 def _old_office_members(file: InputFile) -> list[Member]:
-    """Word and Outlook use the same container as xls, and either may hold the other."""
+    """An old Office file's sheets, or one unreadable member if it is not a workbook.
+
+    Word and Outlook use the same container as xls, and either kind may be embedded in the other.
+    """
     try:
         return _sheets(file, None)
     except InputError:
@@ -170,7 +174,7 @@ def _old_office_members(file: InputFile) -> list[Member]:
 
 
 def _text_members(file: InputFile, start: bytes, names: Collection[str]) -> Iterator[Member]:
-    # The first marks show markup and JSON, whatever the encoding and the byte order mark.
+    # The first characters identify markup and JSON, whatever the encoding and the byte order mark.
     marks = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
     if looks_like_json(marks):
         return json_lists(file, names)
@@ -197,7 +201,7 @@ def _decompressed(file: InputFile, start: bytes) -> InputFile | None:
 
 
 def _open_zip(file: InputFile) -> zipfile.ZipFile:
-    """The archive, if what it declares is within the limits. Reading never exceeds that."""
+    """Open a zip, if its declared sizes are within the limits. Reading never exceeds them."""
     archive = zipfile.ZipFile(file.path or io.BytesIO(file.read_all()))
     entries = archive.infolist()
     if len(entries) > MAX_MEMBERS:
@@ -210,7 +214,7 @@ def _open_zip(file: InputFile) -> zipfile.ZipFile:
 
 
 def _kind_of_zip(archive: zipfile.ZipFile) -> str:
-    """A "workbook" is xlsx, xlsb or ods. Another file of an "office" program is no "archive"."""
+    """Classify a zip: "workbook" (xlsx, xlsb, ods), other "office" file, or plain "archive"."""
     names = {name.lower(): name for name in archive.namelist()}
     if {"content.xml", "mimetype"} <= names.keys():
         with archive.open(names["mimetype"]) as stream:
@@ -221,7 +225,7 @@ def _kind_of_zip(archive: zipfile.ZipFile) -> str:
 
 
 def _files_in(archive: zipfile.ZipFile, file: InputFile) -> Iterator[InputFile]:
-    """The files in the archive, by name, less those that the system left there."""
+    """The files in the archive, sorted by name, without lock files and other system files."""
     for entry in sorted(archive.infolist(), key=lambda each: each.filename):
         parts = [part for part in entry.filename.replace("\\", "/").split("/") if part.strip(".")]
         if not entry.is_dir() and not any(map(is_housekeeping, parts)):

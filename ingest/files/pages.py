@@ -21,7 +21,7 @@ _NO_RECORDS = StoredTable(member="", columns=(), parts=(), rows=0, decimal=None,
 
 @dataclass(frozen=True)
 class _Page:
-    """`note` is the concern that the page raises by itself, if it does."""
+    """One page of an export. `note` is the concern that holds its paging metadata, if any."""
 
     label: str
     records: int
@@ -34,7 +34,7 @@ class _Page:
 def settle_pages(inputs: Sequence[StoredInput], store: Store) -> list[StoredInput]:
     """The inputs, with one concern for each export that lacks a page, and none for the others.
 
-    The pages of an export are in one folder or archive, and have one ending.
+    The pages of an export are in one folder or archive, and have the same file extension.
     """
     inputs = _with_page_numbers_settled(inputs)
     if not any(_note_of(table) for each in inputs for table in each.tables):
@@ -61,7 +61,7 @@ def settle_pages(inputs: Sequence[StoredInput], store: Store) -> list[StoredInpu
 
 
 def _with_page_numbers_settled(inputs: Sequence[StoredInput]) -> Sequence[StoredInput]:
-    """The statements of one total, in all of a source's files and sheets, must make it up."""
+    """Keep a page marker's concern only if the source's files do not cover its whole total."""
 
     def whole(stored: StoredInput, note: Finding) -> tuple[object, ...]:
         return stored.source, stored.lookup, note.values["unit"], note.values["total"]
@@ -99,13 +99,13 @@ def _note_of(table: StoredTable) -> Finding | None:
 
 
 def _family(label: str) -> tuple[str, str]:
-    """The folder or archive, and the ending of the name."""
+    """The folder or archive, and the file extension without digits."""
     folder, _, name = label.rpartition("/")
     return folder, re.sub(r"\d", "", name.rpartition(".")[2].lower())
 
 
 def _records_in(table: StoredTable, store: Store) -> int:
-    """A record with a list in it makes several rows, which share its line."""
+    """Count a table's records by distinct line, since one JSON record may make several rows."""
     if (note := _note_of(table)) and note.values["records"] is not None:
         return int(note.values["records"])
     lines = (
@@ -115,7 +115,10 @@ def _records_in(table: StoredTable, store: Store) -> int:
 
 
 def _concerns(pages: Sequence[_Page]) -> Iterator[tuple[str, Finding]]:
-    """The pages that state one total belong together, and those that state none may add to it."""
+    """A concern for each incomplete export, with the label of the page to attach it to.
+
+    Pages that state the same total belong together, and pages that state none may add to it.
+    """
     by_total: dict[int | None, list[_Page]] = defaultdict(list)
     for page in pages:
         by_total[page.says("total")].append(page)
@@ -141,13 +144,16 @@ def _concerns(pages: Sequence[_Page]) -> Iterator[tuple[str, Finding]]:
 
 
 def _make_up(pages: Sequence[_Page], total: int) -> bool:
-    """Two exports may have the same total. Each then has a last page, with no link to a next."""
+    """Whether the pages' records add up to `total`.
+
+    Several exports may have the same total. Each then has a last page, with no link to a next.
+    """
     records, last = sum(p.records for p in pages), sum(not p.says("has_more") for p in pages)
     return last > 0 and (records == total or (records == last * total and last < len(pages)))
 
 
 def _is_unbroken(pages: Sequence[_Page]) -> bool:
-    """With no total to go by: the last page is there, and the numbers in the names run evenly."""
+    """Whether pages with no total are complete: evenly numbered, and with the last page there."""
     numbered = sorted(pages, key=_numbers)
     steps = {
         after[-1] - before[-1]
@@ -161,7 +167,7 @@ def _is_unbroken(pages: Sequence[_Page]) -> bool:
 
 
 def _pattern(page: _Page) -> str:
-    """What the names of one export's pages share, as do "et.json" and "et (2).json"."""
+    """The letters of a page's name, which "et.json" and "et (2).json" have in common."""
     return re.sub(r"[\W\d_]+", "", page.label.lower())
 
 

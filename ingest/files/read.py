@@ -32,7 +32,7 @@ _NO_HINTS = Hints()
 
 @dataclass
 class FileAccount:
-    """What became of all that is in one file. `read_tables` fills it in.
+    """The status of each member of one file, such as read or skipped. `read_tables` fills it in.
 
     `skip` is matched against the members' names, after the file's. A lookup's table has its `keys`.
     `findings` are about what was not read: a concern where that could hold a rejection, and an
@@ -47,12 +47,12 @@ class FileAccount:
 
     @property
     def members(self) -> list[MemberAccount]:
-        """Complete once the last batch of the last table has been read."""
+        """Each member's account. Complete once the last table's last batch has been read."""
         return [file.account.summary(file.member, status) for file, status in self._entries]
 
     @property
     def is_document(self) -> bool:
-        """Whether the whole file is something that cannot be looked into."""
+        """Whether the whole file is in a format that cannot be checked, such as PDF."""
         return any(f.code == UNREAD_FILE and not f.place.sheet for f in self.findings)
 
     def enter(self, file: InputFile, status: Status, findings: Sequence[Finding] = ()) -> None:
@@ -62,7 +62,7 @@ class FileAccount:
         self.findings += findings
 
     def withdraw(self, file: InputFile) -> None:
-        """Take back a member's entry, to enter it anew."""
+        """Remove a member's entry and findings, so that it can be entered again."""
         self._entries = [entry for entry in self._entries if entry[0] is not file]
         self.findings[:] = [each for each in self.findings if each.place.sheet != file.member]
 
@@ -78,7 +78,7 @@ def read_tables(
 ) -> Iterator[TextTable]:
     """Each table in the file that looks as if it holds the `expected` columns.
 
-    If none does, a file that was named outright gives them all, so that the caller can say what is
+    If none does, a file named by its exact path gives them all, so that the caller can say what is
     missing. `name` is the file's name in messages. With no `account`, the first table has a note on
     each member that is passed over. Raises `InputError`, here or while the batches are read.
     """
@@ -130,7 +130,7 @@ class _Reading:
         return kept
 
     def check_summaries(self, tables: Sequence[TextTable]) -> None:
-        """Once the records are counted, judge again each sheet that states counts of them."""
+        """Once the records are counted, recheck each unread sheet that states their totals."""
         for each in self._passed_over if self._file.hints.has_study else ():
             is_sheet = each.file.member and self._origin(each.file) is None
             if is_sheet and (differing := check_summary(each.file, tables)) is not None:
@@ -138,7 +138,7 @@ class _Reading:
                 self._judge(each, [f.fixed_by(skip_edit(each.file.member)) for f in differing])
 
     def _members(self) -> list[Member]:
-        """Less those that the study skips, or reads elsewhere."""
+        """The file's members, without those that the study skips or reads elsewhere."""
         try:
             with damage_as_input_error(self._file):
                 members = list(members_of(self._file, self._unpacking))
@@ -162,19 +162,20 @@ class _Reading:
         return bool(member) and self._account.skip.names(self._file.name, member)
 
     def _origin(self, file: InputFile) -> Origin | None:
-        """Why a member is not to be read, whatever it holds."""
+        """The origin that keeps a member from being read, such as "hidden", or else None."""
         own = self._account.origin
         return self._unpacking.origins.get(file.member) if own in ("named", "found") else own
 
     def _by_sheet(self, members: list[Member]) -> tuple[list[Member], list[Member]]:
-        """Those that `sheet` names, and the rest. It does not bear on a file with no sheets."""
+        """Split the members into those that `sheet` names and the rest, if the file has sheets."""
         wanted, origin = self._file.options.sheet, self._account.origin
         names = [each.file.member for each in members if each.read]
         if wanted is None or not any(names):
             return members, []
         if chosen := [each for each in members if _is_in(each, wanted)]:
             return chosen, [each for each in members if not _is_in(each, wanted)]
-        # Without its sheet, a file in a folder is unread, unless the sheet has only been renamed.
+        # A file in a folder that lacks the sheet is reported as unread. It is an error if another
+        # sheet looks like records, since the sheet may have been renamed.
         tried = (try_reading(each._replace(file=each.file.child(""))) for each in members)
         if origin == "named" or (origin == "found" and any(map(self._may_be_records, tried))):
             fixes = [set_key("sheet")]
@@ -186,7 +187,7 @@ class _Reading:
         is_named = self._account.origin == "named"
         if not tables or not (is_named or any(map(self._may_be_records, attempts))):
             return []
-        # A sheet that is no form has no table.
+        # With the form layout, sheets that are not forms already have no table.
         if not file.hints.is_form:
             tables = _with_expected_columns(tables, file.expected)
         return [table for table in tables if self._has_keys(table)] or tables
@@ -195,7 +196,7 @@ class _Reading:
         return set(map(fold, self._account.keys)) <= set(map(fold, table.columns))
 
     def _may_be_records(self, attempt: Attempt) -> bool:
-        """Whether it has enough of the study's names for any that it lacks to be an error."""
+        """Whether the member has enough of the study's names that a missing one is an error."""
         table, file = attempt.table, self._file
         if table is None or not file.expected:
             return table is not None
@@ -207,7 +208,7 @@ class _Reading:
         return len(known) + in_grid > 1 or bool(known & (hints.results | hints.indications))
 
     def _judge(self, attempt: Attempt, differing: Sequence[Finding] = ()) -> None:
-        """Enter a member that was not read, with what it may hold."""
+        """Check a member that was not read, and add it to the account with any findings."""
         file, origin, account = attempt.file, self._origin(attempt.file), self._account
         place, name = Place(file.name, sheet=file.member or None), file.member or file.name
         if origin == "beside":
@@ -217,7 +218,7 @@ class _Reading:
             return
         found, unseen = look_through(attempt)
         rejection = next((each for each in found if each.severity == "error"), None)
-        # A format may know a better remedy than a sheet's, and leaves it among the notes.
+        # A format may leave an error in the notes, with a better remedy than the general one.
         wording = next((each for each in file.notes if each.severity == "error"), None)
         if origin and self._may_be_records(attempt):
             concern = Finding.concern("files.unread.hidden", place, origin=origin, name=name)
@@ -232,13 +233,13 @@ class _Reading:
         rejection = rejection or next((e for e in differing if e.severity == "error"), None)
         found = [*differing, *found]
         status: Status = "unread" if found else "notes"
-        # A SQLite file has one concern, and no more for each table.
+        # A SQLite file gets one concern in all, and not one more for each table.
         account.enter(
             file, status, [rejection] if rejection else [] if account.is_document else found
         )
 
     def _look_at_other_sheet(self, member: Member, kept: Sequence[TextTable]) -> None:
-        """`sheet` leaves it out. If it has the same columns or a rejection, that may be a slip."""
+        """Check a sheet that `sheet` excludes. The same columns or a rejection suggest a slip."""
         file, found = member.file, []
         attempt = try_reading(member) if kept and not self._account.keys else None
         if attempt and (holds_a_code(attempt) or looks_like_records(attempt, kept[0])):

@@ -25,12 +25,12 @@ from .members import Unpacking, damage_as_input_error, members_of, read_text
 from .read import FileAccount, read_tables
 from .table import TextTable, name_keys
 
-# A reader stops at the first fault, so each further one costs another reading.
+# A reader stops at the first fault, so each further fault costs another read of the file.
 _MAX_ATTEMPTS, _MAX_BYTES_READ_AGAIN = 25, 200_000_000
 
 
 class Salvager:
-    """The files of one source."""
+    """Recovers the readable rows from the files of one source."""
 
     def __init__(self, study_file: StudyFile, index: int, store: Store) -> None:
         self._index, self._store = index, store
@@ -58,7 +58,7 @@ class Salvager:
             )
 
     def _tables(self, path: Path, origin: Origin, name: str) -> list[TextTable]:
-        """Those that the study reads, less each sheet that has no sound header or form."""
+        """The tables that the study reads, skipping each sheet that has no valid header or form."""
         skipped = list(self._source.skip)
         read = partial(read_tables, expected=self._expected, name=name, hints=self._names.hints)
         for _ in range(_MAX_ATTEMPTS):

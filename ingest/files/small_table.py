@@ -55,7 +55,7 @@ _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?")
 class SmallTable:
     """All rows of a table. Columns are looked up without regard to letter case or spaces.
 
-    `asked` names the columns that its reader takes. `findings` accounts for all else.
+    `asked` names the columns that the caller uses. `findings` reports everything else.
     """
 
     name: str
@@ -66,7 +66,7 @@ class SmallTable:
     asked: tuple[str, ...] = ()
     # The lines on which a cell that is asked for is struck through.
     struck_lines: frozenset[int] = frozenset()
-    # The first of each run of lines that hold no row, among the rows.
+    # The first line of each gap between the rows.
     gaps: tuple[int, ...] = ()
 
     @classmethod
@@ -75,7 +75,7 @@ class SmallTable:
         batches, label = list(table.batches), str(Place(file, sheet=table.member or None))
         frame = replace(table, batches=iter(batches)).collect()
         read = {_match(column, table.columns) for column in asked}
-        # A reader that names no column of the table chooses one later.
+        # A caller that names no column of the table chooses one later.
         read = read if any(read) else set(table.columns)
         struck = frozenset(line for line, columns in table.struck.items() if read & {*columns})
         above = _heading_lines(table, range(1, frame[LINE][0] if frame.height else HEAD_ROWS))
@@ -106,7 +106,7 @@ class SmallTable:
         return self.frame[found].str.strip_chars().replace("", None)
 
     def text(self, column: str) -> list[str | None]:
-        """The same, as a list."""
+        """The trimmed cells, as a list."""
         return self.cells(column).to_list()
 
     def numbers(self, column: str) -> list[float | None]:
@@ -126,11 +126,11 @@ class SmallTable:
     def findings(
         self, also_read: Collection[str] = (), picked: Collection[str] = ()
     ) -> list[Finding]:
-        """All in the file that was not read, or was assumed. Each has its place.
+        """Findings, each with its place, for all in the file that was not read or was assumed.
 
-        A warning is on what could bear on the result, and a note on the rest. `also_read` names
-        any columns that were taken besides those asked for, and `picked` those that the user chose
-        from a series, so that the rest of it is no oversight.
+        Anything that could affect the result is a warning, and the rest are notes. `also_read`
+        names any columns used besides those asked for. `picked` names those that the user chose
+        from a series, so that the rest of the series causes no warning.
         """
         read = {_match(column, self.columns) for column in (*self.asked, *also_read)}
         unread = [c for c in self.columns if c not in read and self.cells(c).count()]
@@ -156,7 +156,7 @@ class SmallTable:
         ]
 
     def _doubt(self, column: str, series: Collection[str]) -> str | None:
-        """Why a column that is not read could matter. Its message words each reason."""
+        """Why an unread column could matter, as a key for the warning's text, or None."""
         cells = self.cells(column)
         if _UNNAMED.fullmatch(column) and "column" not in series:
             return "unnamed"
@@ -167,7 +167,7 @@ class SmallTable:
         return "marks" if marks_a_few or (varies and _QUALIFIER.search(fold(column))) else None
 
     def _mark_shown(self, cells: pl.Series) -> DecimalMark | None:
-        """Where a column's own values prove no decimal mark, the other columns may."""
+        """The decimal mark that other columns prove, if this column's own values prove none."""
         if decimal_marks_shown(cells):
             return None
         columns = map(self.cells, self.columns)
@@ -228,9 +228,9 @@ def read_measurements(
     repeated: Collection[str] = (),
     may_be_empty: bool = False,
 ) -> SmallTable:
-    """The same, for a table whose every row goes into a fit.
+    """Like `read_small_table`, for a table whose every row goes into a fit.
 
-    To leave out a row may lower the risk or raise it, so one that is in doubt stops the reading.
+    Leaving out a row may lower the risk or raise it, so a doubtful row is an error.
     """
     table = read_small_table(path, options, required=required, optional=optional, repeated=repeated)
     place = partial(Place.in_table, table.name)
@@ -259,7 +259,7 @@ def read_measurements(
 
 
 def _without_a_study(note: Finding) -> Finding:
-    """The reader's note, in words that do not speak of rejections and study files."""
+    """Reword a note so that it does not mention rejections or study files."""
     code = _NOTES_WITHOUT_A_STUDY.get(note.code, note.code)
     return replace(
         note, code=code, severity="warning" if note.severity == "concern" else note.severity
@@ -267,7 +267,7 @@ def _without_a_study(note: Finding) -> Finding:
 
 
 def _percent_cells(batches: Sequence[pl.DataFrame], columns: Sequence[str]) -> Iterator[Finding]:
-    """A cell that shows 62% holds 0.62, and is read so."""
+    """Warn of cells formatted as percentages: one that shows 62% is read as 0.62."""
     for column in columns:
         formats = mark_column("format", column)
         if batches and formats in batches[0]:
@@ -286,7 +286,7 @@ def _percent_cells(batches: Sequence[pl.DataFrame], columns: Sequence[str]) -> I
 
 
 def _cells_outside(account: CellAccount, header_line: int) -> Iterator[Finding]:
-    """Comments, and the cells in no row. Words above the header are titles, and worth a note."""
+    """Findings for comments and cells outside the rows. Titles above the header get a note."""
     numbers = {line for line, _, text in account.left_over if _NUMBER.fullmatch(text)}
     numbers -= {line for line, _, text in account.left_over if text.endswith((":", "="))}
     titles = [c for c in account.left_over if c[0] < header_line and c[0] not in numbers]
@@ -308,7 +308,7 @@ def _heading_lines(table: TextTable, lines: Iterable[int]) -> list[int]:
 
 
 def _is_unit(table: TextTable, gap: range, heading_lines: Sequence[int]) -> bool:
-    """Whether these lines only give units. "n/a" under the header is rather a missing value."""
+    """Whether these lines only give units. "n/a" under the header is a missing value instead."""
     if not (table.account.all_rows and {*gap} <= {*heading_lines}):
         return False
     rows = takewhile(lambda row: row.line < gap.stop, table.account.all_rows())
@@ -316,7 +316,7 @@ def _is_unit(table: TextTable, gap: range, heading_lines: Sequence[int]) -> bool
 
 
 def _gaps(frame: pl.DataFrame, header_line: int) -> list[range]:
-    """The lines between the rows. With one column, a blank line under the header is a cell too."""
+    """The ranges of lines between rows. With one column, blanks under the header count too."""
     breaks = pl.sum_horizontal(pl.col(pl.String).str.count_matches("\n", literal=True))
     first = header_line + 1 if frame.width == 2 and header_line else None
     due = (pl.col(LINE) + breaks + 1).shift(fill_value=first)
@@ -325,9 +325,10 @@ def _gaps(frame: pl.DataFrame, header_line: int) -> list[range]:
 
 
 def _unlabelled_totals(table: SmallTable) -> Iterator[Finding]:
-    """A value that is the sum of those above it, or their mean, in a row unlike theirs.
+    """Warn of a value that is the sum or mean of the values above it, in a row unlike theirs.
 
-    In the last row a sum needs no other sign, unless the values are few or, as stresses, signed.
+    A sum in the last row is enough by itself, unless the values are few or include negative ones,
+    as stresses may.
     """
     blanks = table.frame.select(pl.sum_horizontal(pl.all().is_null())).to_series().cast(pl.Int64)
     is_apart = (blanks.diff() > 0) | (table.frame[LINE].diff() > 1)

@@ -24,9 +24,10 @@ _MAX_ROWS_OF_A_LEGEND = 20
 
 
 def unread_tables(study_file: StudyFile, index: int) -> list[StoredInput]:
-    """An input with no tables, if the source's file has some that are unread or skipped.
+    """Check the tables of a source's SQLite file that the study does not read.
 
-    Of several sources in one file, the first accounts for it, and the `skip` of each holds.
+    Returns an input with no tables if any are suspect or skipped. If several sources share the
+    file, the first reports on it, and the `skip` of each applies.
     """
     sources, source = study_file.study.sources, study_file.study.sources[index]
     path = _file_of(source, study_file)
@@ -61,7 +62,7 @@ def _file_of(table: Source | Lookup | TicketLog, study_file: StudyFile) -> Path 
 
 
 def _queries(study_file: StudyFile, path: Path) -> Iterator[str]:
-    """All that the study asks of this file."""
+    """Every SQL query that the study runs on this file."""
     owners: list[Source | TicketLog] = [*study_file.study.sources, *study_file.study.rulings]
     for owner in owners:
         for table in (owner, *owner.lookups):
@@ -72,7 +73,7 @@ def _queries(study_file: StudyFile, path: Path) -> Iterator[str]:
 
 
 def _tables_read(connection: sqlite3.Connection, queries: Sequence[str]) -> set[str]:
-    """SQLite names them while it compiles a query, even those behind a view. None is run."""
+    """The tables that the queries read, even through views. The queries are compiled, not run."""
     read: set[str] = set()
 
     def note(action: int, table: str | None, *_: str | None) -> int:
@@ -89,7 +90,10 @@ def _tables_read(connection: sqlite3.Connection, queries: Sequence[str]) -> set[
 
 
 def _sign_of_rejections(table: str, rows: Sequence[Row], hints: Hints) -> dict[str, str] | None:
-    """Most of a plant's tables are full of ids and figures, so those alone say nothing."""
+    """Evidence that a table holds rejections: a value, its columns or its name.
+
+    Most of a plant's tables are full of ids and numbers, so those alone are not evidence.
+    """
     (_, names), *body = rows
     keys, calls = name_keys(names), hints.results | hints.indications
     columns = dict(zip(names, zip(*(row.cells for row in body), strict=True), strict=False))
@@ -111,7 +115,7 @@ def _sign_of_rejections(table: str, rows: Sequence[Row], hints: Hints) -> dict[s
 
 
 def _is_legend(keys: frozenset[str], columns: Sequence[Sequence[str]], hints: Hints) -> bool:
-    """Whether it lists the codes, each once, with nothing that they could be the result of."""
+    """Whether a table is a legend: it lists each code once, with no ids or dates beside it."""
     is_linked = any(re.search(r".id$", key) for key in keys - {"resultid", "codeid"})
     if is_linked or keys & (hints.identities | hints.features | hints.dates):
         return False

@@ -25,11 +25,11 @@ from .input_file import skip_edit
 from .members import is_document
 from .read import UNREAD_FILE
 
-# Only "cells" are for `read_tables`, which may still find no table in them. A "copy" is hidden or a
-# backup, and a "document" is a PDF, an image or the like.
+# Only "cells" files go to `read_tables`, which may still find no table in them. A "copy" is hidden
+# or a backup, and a "document" is a PDF, an image or the like.
 FileKind = Literal["cells", "sqlite", "document", "copy"]
 
-# Above this, the concerns of one kind in a source are given as one.
+# More than this many concerns of one kind in a source are merged into one.
 _MAX_CONCERNS_APART = 3
 _SETTING = re.compile(rb'(?m)^\s*(?:\[\[?[\w."]+\]\]?\s*(?:#|$)|\w+\s*=\s*\S)')
 _A_NOTE = re.compile(r"(?i)(?:read.?me|notes?|about|info|cover|title|legend|template|blank)[^/]*$")
@@ -37,7 +37,7 @@ _LINKED_FILE = re.compile(r"""\b(?:path|blanks_file|spectrum)\s*=\s*["']([^"'\n]
 
 
 def classify_files(folder: Path, is_output: Callable[[Path], bool]) -> dict[Path, FileKind]:
-    """Each file that a source with this path would account for, and what its first bytes show."""
+    """The kind of each file under `folder` that a source would account for, by its first bytes."""
     kinds: dict[Path, FileKind] = {}
     for path, origin in list_files(folder, ".", is_output).files.items():
         if origin in ("hidden", "backup"):
@@ -58,7 +58,7 @@ def is_settings_file(path: Path) -> bool:
 def other_tables(
     study_file: StudyFile, index: int, lookup: int | None
 ) -> dict[Path, frozenset[str] | None]:
-    """The files that a source or a lookup leaves to others, with their sheets. None means all."""
+    """The files and sheets that other parts of the study read. None means the whole file."""
     study, root = study_file.study, study_file.path.parent
     own = study.sources[index] if lookup is None else study.sources[index].lookups[lookup]
     lookups = [each for source in study.sources for each in source.lookups]
@@ -85,7 +85,7 @@ def other_tables(
 
 
 def _linked_files(study_file: StudyFile) -> Iterator[Path]:
-    """The rulings, and the data of the POD study and of the crack growth case."""
+    """The rulings file, and the data files of the POD study and of the crack growth case."""
     study = study_file.study
     if study.settings.adjudications:
         yield study_file.locate(study.settings.adjudications)
@@ -118,13 +118,13 @@ def settle_account(inputs: Sequence[StoredInput]) -> tuple[list[StoredInput], li
 
 
 def amended(stored: StoredInput, **changes: object) -> StoredInput:
-    """The input with changes that depend on other files, so that it is not reused by itself."""
+    """Apply changes that depend on other files. A changed input is marked as not reusable."""
     is_same = all(getattr(stored, name) == value for name, value in changes.items())
     return stored if is_same else stored.model_copy(update={**changes, "read_with": ""})
 
 
 def is_empty_list(stored: StoredInput) -> bool:
-    """Whether it is a JSON document that has other values, but no record in its list."""
+    """Whether the input is a JSON document with other values, but an empty list of records."""
     names = [member.member for member in stored.members]
     return names == ["", OTHER_VALUES] and _statuses(stored) == {"notes"}
 
@@ -136,7 +136,7 @@ def _statuses(stored: StoredInput) -> set[str]:
 def _less_what_others_read(
     stored: StoredInput, read: set[tuple[str, str]], seen: set[tuple[str, str]]
 ) -> StoredInput:
-    """What two sources both leave unread is reported for the first."""
+    """Drop findings on members that another source reads, or has already reported as unread."""
     unread = {(stored.name, each.member) for each in stored.members if each.status == "unread"}
     if not unread:
         return stored
@@ -153,7 +153,7 @@ def _less_what_others_read(
 
 
 def _less_copies(group: Sequence[StoredInput]) -> list[StoredInput]:
-    """An exact copy of a file that was read holds nothing new."""
+    """Drop the findings on an unread file that is an exact copy of a file that was read."""
     digests, notes = (
         {each.sha256 for each in group if each.tables},
         (MemberAccount(status="notes"),),
@@ -167,9 +167,9 @@ def _less_copies(group: Sequence[StoredInput]) -> list[StoredInput]:
 
 
 def _with_failed_exports(group: Sequence[StoredInput]) -> list[StoredInput]:
-    """A file with no records may be named as those with records are, as an export that failed is.
+    """Flag likely failed exports: files with no records, named like those that have records.
 
-    It is then empty, or holds an error's text, or a scan that was pasted into a workbook.
+    Such a file may be empty, or hold an error's text, or a scan that was pasted into a workbook.
     """
     endings = {_ending(each.name) for each in group if each.tables}
     series = {_without_figures(each.name) for each in group if each.tables}
@@ -205,7 +205,7 @@ def _ending(name: str) -> str:
 
 
 def _with_safe_patterns(group: Sequence[StoredInput]) -> list[StoredInput]:
-    """A sheet is skipped by its own name, unless that would skip records in another file too."""
+    """Add the file's name to a suggested `skip` that would also skip a sheet with records."""
     read = {fold(step) for each in group for t in each.tables for step in t.member.split("/")}
 
     def safe(finding: Finding, name: str) -> Finding:
@@ -231,7 +231,7 @@ def _with_safe_patterns(group: Sequence[StoredInput]) -> list[StoredInput]:
 
 
 def _with_repeats_merged(group: Sequence[StoredInput]) -> list[StoredInput]:
-    """Without the errors, and with one concern for a thousand PDFs or a sheet in every workbook."""
+    """Drop the errors, and merge repeated concerns, such as those for a thousand PDFs."""
     alike: dict[str, list[Finding]] = defaultdict(list)
     for finding in (f for each in group for f in each.findings if f.severity == "concern"):
         alike[finding.code].append(finding)
@@ -259,7 +259,7 @@ def _with_repeats_merged(group: Sequence[StoredInput]) -> list[StoredInput]:
 
 
 def _patterns_for(findings: Sequence[Finding], group: Sequence[StoredInput]) -> list[str]:
-    """What to skip: `*.pdf` for several files of an ending that no file with records has."""
+    """Patterns for `skip`, such as `*.pdf` for several files whose extension has no records."""
     read = [f"{each.name}/{table.member}" for each in group for table in each.tables]
     in_use = {_ending(step) for name in read for step in name.split("/")}
     edits = (edit for each in findings for fix in each.fixes for edit in fix)

@@ -13,9 +13,9 @@ from .table import Row, TextTable, is_ignored
 
 
 def check_summary(file: InputFile, tables: Sequence[TextTable]) -> list[Finding] | None:
-    """The counts that differ, or None if it states none that the `tables` can show.
+    """Findings for the stated counts that differ, or None if none can be checked.
 
-    The cells that state them are taken out of the sheet's rows, so that the rest can be judged.
+    The cells that state counts are removed from the sheet's rows, so that the rest can be checked.
     """
     rows = list(islice(file.account.all_rows() if file.account.all_rows else (), HEAD_ROWS + 1))
     counters = [table.account.totals_of for table in tables if table.account.totals_of]

@@ -79,11 +79,11 @@ class Row(NamedTuple):
         return [text for cell in self.cells if (text := cell.strip())]
 
     def filled(self) -> dict[int, str]:
-        """The same, by their positions."""
+        """The trimmed cells that are not blank, by their positions."""
         return {i: text for i, cell in enumerate(self.cells) if (text := cell.strip())}
 
     def number_positions(self) -> list[int]:
-        """Where the row has numbers and dates, which names never are."""
+        """The positions of the row's numbers and dates, which cannot be column names."""
         return [i for i, cell in enumerate(self.cells) if _NUMBER_OR_DATE.fullmatch(cell)]
 
 
@@ -97,17 +97,17 @@ def cell_frame(rows: Sequence[Row], width: int = 0) -> pl.DataFrame:
 
 
 def frame_rows(frames: Iterable[pl.DataFrame]) -> Iterator[Row]:
-    """The rows of each `cell_frame` again."""
+    """Convert each `cell_frame` back into rows."""
     for frame in frames:
         for line, *cells in frame.select(LINE, pl.col(r"^\d+$")).iter_rows():
             yield Row(line, [cell or "" for cell in cells])
 
 
 class Columns:
-    """The names of a table's columns. `written` gives the heading of each column of its raw frames.
+    """Names a table's columns. `written` gives the heading of each column of its raw frames.
 
-    A heading that repeats is numbered, as in "Qty Rej (2)". If it is expected with no number
-    only, its columns are merged into one, or stacked if they are blocks side by side.
+    A heading that repeats is numbered, as in "Qty Rej (2)". If only its unnumbered name is
+    expected, its columns are merged into one, or stacked if they are blocks side by side.
     """
 
     def __init__(self, written: Mapping[str, str], file: InputFile) -> None:
@@ -154,7 +154,7 @@ class Columns:
         hints = self._file.hints
         if self._is_stacking or not repeated:
             return self._is_stacking
-        # A strike or a blank to fill would be taken for that of the block beside it.
+        # A struck cell, or a blank to fill down, would be applied to the wrong block.
         is_safe = not (
             hints.is_form or self._file.struck_lines or hints.fill_down & repeated.keys()
         )
@@ -197,7 +197,7 @@ class Columns:
         return cells
 
     def _joined_lists(self, first: pl.Series, second: pl.Series) -> pl.Series:
-        """The ids of both. A word for none is no id."""
+        """Join two columns of id lists, row by row. Words such as "none" are not ids."""
         nothing = ["none", "n/a", "-", *self._file.hints.empty]
         ids = [
             pl.when(~each.str.to_lowercase().is_in(nothing)).then(each) for each in (first, second)
@@ -232,7 +232,7 @@ def check_column_count(count: int, file: InputFile, line: int | None = None) -> 
 
 
 def name_key(name: str) -> str:
-    """The form in which names are compared, so that Flaw Size is flaw_size."""
+    """Normalize a name for comparison, so that "Flaw Size" matches "flaw_size"."""
     return _cached_key(name) if len(name) < 100 else _cached_key.__wrapped__(name)
 
 
@@ -247,7 +247,7 @@ def name_keys(names: Iterable[str]) -> frozenset[str]:
 
 
 def known_names(cells: Iterable[str], expected: Collection[str]) -> int:
-    """How many of the `expected` keys are those of these cells."""
+    """How many of the `expected` name keys occur among these cells."""
     return sum(key in expected for key in set(map(name_key, cells))) if expected else 0
 
 
@@ -259,12 +259,12 @@ def is_ignored(text: str, file: InputFile) -> bool:
 
 
 def composed(text: str) -> str:
-    """One spelling for each accented letter, and no characters that cannot be seen."""
+    """Normalize text to Unicode NFC, and remove invisible characters."""
     for character in _INVISIBLE:
         text = text.replace(character, "")
     return unicodedata.normalize("NFC", text)
 
 
 def text_pattern(text: str) -> str:
-    """What texts of one kind share: "a9" for both H12 and h3."""
+    """A text's shape, with "a" for letters and "9" for digits: "a9" for both H12 and h3."""
     return "9" if text.isdecimal() else re.sub(r"\d+", "9", re.sub(r"[^\W\d]+", "a", text))

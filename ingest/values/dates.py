@@ -113,7 +113,7 @@ _MAY_BE_YMD = _SHORT & (_SHORT_B.max() <= 12) & _SHORT_C.is_between(1, 31).all()
 
 
 def parse_dates(text: pl.Series, *, order: DateOrder | None, timezone: str) -> pl.DataFrame:
-    """`value` is a naive time in `timezone`; `has_time` is false for a bare date."""
+    """Parse dates. `value` is a naive time in `timezone`; `has_time` is false for a bare date."""
     frame = as_frame(text)
     parsed = frame.select(
         value=_iso(frame, timezone).fill_null(_in_format_of_first(frame, order)),
@@ -139,7 +139,7 @@ def date_order_proofs(texts: pl.DataFrame) -> pl.DataFrame:
     """For each `table`, whether its trimmed `text` proves `dmy`, and whether it proves `mdy`."""
     frame = texts.filter(~TEXT.str.contains("^[0-9]{4}"))
     frame = frame.with_columns(TEXT.str.replace(" [0-9]{1,2}:.*", "")).unique()
-    # This takes off what stood between the date and the time.
+    # Remove any separator that stood between the date and the time.
     frame = frame.with_columns(TEXT.str.replace("[^0-9]+$", ""))
     if frame.is_empty():
         return frame.select("table").with_columns(dmy=False, mdy=False)
@@ -166,13 +166,13 @@ def half_converted(text: pl.Series) -> bool:
 
 
 def from_1904(text: pl.Expr) -> pl.Expr:
-    """Excel serials that count from 1904, as the usual ones. Any other text stays as it is."""
+    """Convert Excel date serials from the 1904 system to the usual one. Other text is unchanged."""
     days = text.str.extract(r"^([0-9]{5})(?:[.,][0-9]*)?$").cast(pl.Int64) + _DAYS_TO_1904
     return pl.coalesce(days.cast(pl.String) + text.str.slice(5), text)
 
 
 def _iso(frame: pl.DataFrame, timezone: str) -> pl.Series:
-    """The fast path for the spelling that machines write. Null for all else."""
+    """The fast path for ISO 8601 dates and times. Null for all else."""
     iso = frame.select(text=pl.when(TEXT.str.contains(_ISO)).then(TEXT))
     lengths = set(iso["text"].str.len_bytes().drop_nulls().unique())
     text = TEXT.str.replace("T", " ", literal=True)
@@ -289,7 +289,7 @@ def _offset() -> pl.Expr:
 
 
 def _serial() -> pl.Expr:
-    """Excel's count of days, to the nearest second."""
+    """Parse an Excel date serial (a count of days), to the nearest second."""
     written = pl.when(TEXT.str.contains(r"^[0-9]{5}(?:[.,][0-9]*)?$")).then(TEXT)
     days = written.str.replace(",", ".").cast(pl.Float64, strict=False)
     seconds = pl.when(days.is_between(*_SERIAL_DAYS)).then(days * 86_400).round().cast(pl.Int64)
@@ -297,18 +297,18 @@ def _serial() -> pl.Expr:
 
 
 def _from_unix_time() -> pl.Expr:
-    """Milliseconds, as pandas writes in JSON for UTC and local times alike; 2001 to 2033."""
+    """Parse Unix milliseconds (2001 to 2033), as pandas writes in JSON for UTC and local times."""
     written = pl.when(TEXT.str.contains(r"^1[0-9]{12}$")).then(TEXT)
     return written.cast(pl.Int64, strict=False).cast(pl.Datetime("ms")).cast(pl.Datetime("us"))
 
 
 def _from_utc(time: pl.Expr, timezone: str) -> pl.Expr:
-    """A naive UTC time as the clocks of `timezone` show it."""
+    """Convert a naive UTC time to a naive time in `timezone`."""
     return time if timezone == "UTC" else _converted(time.dt.replace_time_zone("UTC"), timezone)
 
 
 def _from_named_zone(time: pl.Expr, zone: pl.Series, timezone: str) -> pl.Expr:
-    """`time`, which is in `zone` row by row, in the study's zone. Null for an unknown zone."""
+    """Convert `time` from each row's `zone` to the study's zone. Null for an unknown zone."""
     zone = zone.str.to_lowercase()
     names = set(zone.drop_nulls().unique())
     offsets = pl.lit(zone).replace_strict(

@@ -69,7 +69,7 @@ _OPPOSITES = [
 
 
 class _Span(NamedTuple):
-    """Ids from `prefix` + `first` + `suffix` to `last`. With no numbers, `prefix` is the one id."""
+    """A range of ids, each `prefix` + number + `suffix`. With no numbers, `prefix` is the id."""
 
     prefix: str
     first: int | None = None
@@ -79,11 +79,11 @@ class _Span(NamedTuple):
 
 
 class _UnclearError(Exception):
-    """Its argument is the code of the error."""
+    """An entry cannot be read as ids. The exception's argument is the error code."""
 
 
 def parse_id_lists(text: pl.Series, *, separator: str | None = None) -> pl.DataFrame:
-    """`value` is the list of ids as written, each once, with ranges expanded.
+    """Parse lists of ids. `value` is the ids as written, each once, with ranges expanded.
 
     `separator` is one that the user has stated, besides those that always separate ids.
     """
@@ -99,7 +99,7 @@ def parse_id_lists(text: pl.Series, *, separator: str | None = None) -> pl.DataF
         .with_columns(_ENTRY.str.strip_chars())
         .filter(_ENTRY != "")
     )
-    # Joined by number: an entry with many ids must not be copied once for each of them.
+    # Join on an integer key, so that a long entry is not copied once for each of its ids.
     distinct = entries.select(_ENTRY.unique()).with_row_index("key")
     keys = entries.join(distinct, on="entry", maintain_order="left").select("row", "key")
     spans = keys.join(_spans(distinct, separator), on="key", maintain_order="left_right")
@@ -117,14 +117,14 @@ def parse_id_lists(text: pl.Series, *, separator: str | None = None) -> pl.DataF
 
 
 def _unwrapped(text: pl.Expr) -> pl.Expr:
-    """["H1", "H2"] and {H1,H2}, as programs write lists, without their brackets and quotes."""
+    """Strip the brackets and quotes from lists that programs write: ["H1", "H2"] or {H1,H2}."""
     is_wrapped = text.str.contains(r"^(?:\[[^\[\]{}:]*\]|\{[^\[\]{}:]*\}|\([^()]*,[^()]*\))$")
     bare = text.str.slice(1).str.head(-1).str.replace_all("[\"']", "")
     return pl.when(is_wrapped).then(bare).otherwise(text)
 
 
 def _without_sharepoint_marks(text: pl.Expr) -> pl.Expr:
-    """SharePoint writes choices as ;#H3;#H7;# and lookups as H3;#41;#H7;#45, with their row ids."""
+    """Strip SharePoint's marks and row ids from choices (;#H3;#H7;#) and lookups (H3;#41)."""
     return (
         pl.when(text.str.contains(rf"^{_NAME};#[0-9]+(?:;#{_NAME};#[0-9]+)*$"))
         .then(text.str.replace_all(r";#[0-9]+(?:;#|$)", ";"))
@@ -137,7 +137,7 @@ def _without_sharepoint_marks(text: pl.Expr) -> pl.Expr:
 
 
 def _spans(distinct: pl.DataFrame, separator: str | None) -> pl.DataFrame:
-    """What each distinct entry stands for. The few that are not plain ids are read one by one."""
+    """The `_Span`s of each distinct entry. The few that are not plain ids are parsed in Python."""
     is_plain = _ENTRY.str.contains(_PLAIN_ID)
     rows: list[tuple[object, ...]] = []
     lone_words = set(distinct.filter(_ENTRY.str.contains(r"^\p{L}+$"))["entry"].str.to_lowercase())

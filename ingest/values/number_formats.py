@@ -35,7 +35,7 @@ _MAX_LENGTH = 255  # Excel's own limit
 
 
 class _Section(NamedTuple):
-    """One of a format's parts between semicolons. Literal text starts with a quote mark."""
+    """One of a number format's sections, between semicolons. Literal tokens start with a quote."""
 
     tokens: tuple[str, ...]
     condition: tuple[str, Decimal] | None
@@ -94,29 +94,29 @@ def can_change_meaning(code: str) -> bool:
 
 @lru_cache(maxsize=1024)
 def can_replace_value(code: str | None) -> bool:
-    """Whether it shows a word, or nothing, for some values."""
+    """Whether the format shows a word, or nothing, in place of some values."""
     return not all(section.shows_value for section in _sections(code or "@"))
 
 
 def replaces_text(code: str | None) -> bool:
-    """Whether it shows a word, or nothing, in place of a cell's text."""
+    """Whether the format shows a word, or nothing, in place of a cell's text."""
     return not _section_for(None, code or "@").shows_value
 
 
 def is_percent(code: str) -> bool:
-    """Whether it shows 0.62 as 62%. A sign in quotes does not scale the number."""
+    """Whether the format shows 0.62 as 62%. A % in quotes does not scale the number."""
     return any("%" in section.tokens for section in _sections(code))
 
 
 def is_part_of_a_date(code: str) -> bool:
-    """Whether it lacks the day or the year, as does the format that Excel gives to a typed 3-5."""
+    """Whether a date format lacks the day or the year, like the one Excel gives a typed 3-5."""
     return set(_sections(code)[0].tokens) & set("ymdhs") in ({"d", "m"}, {"m", "y"})
 
 
 def word_shown(text: str, code: str) -> str | None:
-    """What stands in the value's place: a word, "" if it is hidden, or None if it is shown.
+    """The word that the format shows for the value: "" if hidden, None if the value is shown.
 
-    Among figures, a blank, dash or word for zero is only a way to write 0.
+    In a format that otherwise shows numbers, a blank, dash or word for zero just means 0.
     """
     number = _number(text)
     section = _section_for(number, code)

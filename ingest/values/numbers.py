@@ -20,7 +20,7 @@ _PROVES: dict[DecimalMark, pl.Expr] = {
 
 
 def parse_numbers(text: pl.Series, *, decimal: DecimalMark | None) -> pl.DataFrame:
-    """Finite Float64. With no mark given or proved, 1.250 is 1.25 and 1,250 is ambiguous."""
+    """Parse finite Float64s. With no mark given or proved, 1.250 is 1.25; 1,250 is ambiguous."""
     readings = _both_readings(text)
     shown = {decimal} if decimal else _marks_shown(readings)
     if len(shown) == 1:
@@ -36,7 +36,7 @@ def parse_numbers(text: pl.Series, *, decimal: DecimalMark | None) -> pl.DataFra
 
 
 def parse_counts(text: pl.Series, *, decimal: DecimalMark | None) -> pl.DataFrame:
-    """Int64, zero or more. Nothing is rounded, and 1.000 needs its decimal mark given or proved."""
+    """Parse non-negative Int64s, never rounding. 1.000 needs its decimal mark given or proved."""
     readings = _both_readings(text)
     shown = {decimal} if decimal else _marks_shown(readings)
     errors = {

@@ -1,4 +1,4 @@
-"""The frame that every parser returns, and the finding for each error in it."""
+"""Builds the `value` and `error` frame that each parser returns, and turns errors into findings."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -22,7 +22,7 @@ _LIMITS = {
     "values.too_many_ids": MAX_IDS_IN_BATCH,
 }
 _DATE_ORDER, _DECIMAL = (THIS_TABLE, "date_order"), (THIS_TABLE, "decimal")
-# The key that settles each error, and the values to choose from. None is for the user to supply.
+# The setting that fixes each error, and its possible values. None is for the user to supply.
 _SETTINGS: dict[str, tuple[Key, Sequence[str | None]]] = {
     **dict.fromkeys(DATE_ORDER_ERRORS, (_DATE_ORDER, ["dmy", "mdy"])),
     "values.not_day_first": (_DATE_ORDER, ["mdy"]),
@@ -37,7 +37,7 @@ _SETTINGS: dict[str, tuple[Key, Sequence[str | None]]] = {
 
 
 def value_error(code: str, text: str | None, place: Place, count: int = 1, **more: Any) -> Finding:
-    """The finding for a `text` that cannot be read, and that stands in `count` records."""
+    """The finding for a `text` that cannot be parsed, and that occurs in `count` records."""
     key, choices = _SETTINGS.get(code, ((), ()))
     values = {"value": text, "count": count, "limit": _LIMITS.get(code), **more}
     return Finding.error(code, place, **values).fixed_by_any(Edit("set", key, c) for c in choices)
@@ -49,7 +49,7 @@ def as_frame(text: pl.Series) -> pl.DataFrame:
 
 
 def checked(frame: pl.DataFrame, errors: Mapping[str, pl.Expr], *extra: str) -> pl.DataFrame:
-    """`value`, and as `error` the first code whose condition holds. That makes the value null."""
+    """Add `error`, the first code whose condition holds, and make `value` null where it is set."""
     first = pl.coalesce(pl.when(holds).then(pl.lit(code)) for code, holds in errors.items())
     frame = frame.with_columns(error=pl.when(TEXT.is_not_null()).then(first))
     return frame.select(pl.when(pl.col("error").is_null()).then(VALUE), "error", *extra)

@@ -16,7 +16,7 @@ from ...limits import MAX_ROW_LENGTH, MAX_SHEET_CELLS
 from ..input_file import InputFile
 from ..table import LINE, Row, cell_frame, check_column_count
 
-# Three measures of each row, which its frame holds beside the columns of a `cell_frame`.
+# Extra columns in each `cell_frame`: the row's number of cells, lines and bytes.
 CELLS, LINES, BYTES = "__cells__", "__lines__", "__bytes__"
 
 Bits = NDArray[np.uint64]
@@ -28,7 +28,7 @@ _QUOTE, _LF, _CR = b'"\n\r'
 def cell_frames(
     pieces: Iterator[bytes], separator: str, width: int, file: InputFile
 ) -> Iterator[pl.DataFrame]:
-    """The rows in `pieces`, in frames of at least `width` columns."""
+    """Parse the text chunks in `pieces` into frames of rows, with at least `width` columns."""
     rest, line = b"", 1
     for piece in pieces:
         text = rest + piece if piece.endswith(b"\n") else rest + piece + b"\n"
@@ -44,7 +44,7 @@ def cell_frames(
 
 
 def _check_cell_count(rows: int, width: int, file: InputFile, line: int) -> None:
-    """Real rows take a byte for each cell. Bare line breaks under a wide row would fill memory."""
+    """Refuse too many cells: blank lines under a wide row take few bytes, but much memory."""
     if rows * width > MAX_SHEET_CELLS:
         raise file.error("tables.mostly_blank", line, rows=rows, width=width, limit=MAX_SHEET_CELLS)
 
@@ -52,7 +52,7 @@ def _check_cell_count(rows: int, width: int, file: InputFile, line: int) -> None
 def _parse_lenient(
     content: bytes, separator: str, width: int, line: int, file: InputFile
 ) -> tuple[pl.DataFrame, bytes]:
-    """The whole rows, and the rest: the start of a row whose quote may close further on."""
+    """Parse row by row. Returns the complete rows, and any text left in an unclosed quote."""
     text = content.decode().replace("\r\n", "\n")
     rows, end, rest = [], line + text.count("\n"), ""
     try:
@@ -73,7 +73,7 @@ def _parse_lenient(
 
 @dataclass
 class OpenQuoteError(Exception):
-    """A quoted cell has no proper end. More text could still end it if `is_incomplete`."""
+    """A quoted cell is not closed properly. If `is_incomplete`, more text could close it."""
 
     line: int
     row_start: int
@@ -120,9 +120,10 @@ def _cell_pattern(separator: str) -> re.Pattern[str]:
 def _parse_strict(
     text: bytes, separator: str, width: int, line: int, file: InputFile
 ) -> tuple[pl.DataFrame, bytes] | None:
-    """None if the quoting is irregular. Polars does not count a row's cells or lines, so this does.
+    """Parse with polars. Returns the rows and the unparsed rest, or None for irregular quoting.
 
-    Each kind of character becomes a mask with one bit for each byte, 64 bytes to the word.
+    Polars does not count a row's cells or lines, so this does, with bit masks. Each kind of
+    character becomes a mask with one bit for each byte, 64 bytes to the word.
     """
     codes = np.frombuffer(text, np.uint8)
     breaks, separators = _mask(codes, _LF), _mask(codes, ord(separator))

@@ -51,7 +51,7 @@ _SET_ENCODING = set_key("encoding")
 
 
 def utf8_pieces(file: InputFile) -> Iterator[bytes]:
-    """Whole lines of composed Unicode, ending in LF or CRLF. Only the last may lack its end."""
+    """The file as NFC-normalized UTF-8, in chunks that end in LF or CRLF (except the last)."""
     blocks = file.blocks()
     first = next(blocks, b"")
     declared = _declared_encoding(first, file)
@@ -74,7 +74,7 @@ def utf8_pieces(file: InputFile) -> Iterator[bytes]:
 
 
 def markup_text(file: InputFile) -> tuple[InputFile, str]:
-    """All of a web page or an XML document, and the file with the encoding that it declares."""
+    """The file, set to the encoding that its HTML or XML declares, and its whole text."""
     content = file.read_all()
     declared = _DECLARATION.search(content, 0, _SAMPLE)
     file = replace(file, open=partial(io.BytesIO, content))
@@ -102,7 +102,8 @@ def _declared_encoding(start: bytes, file: InputFile) -> str | None:
     unmarked = None
     if max(even, odd) > len(sample) / 4 and min(even, odd) < len(sample) / 20:
         unmarked = "utf-16-be" if even > odd else "utf-16-le"
-    # What the file shows wins: one setting covers a folder, and a file in it may be saved anew.
+    # The bytes override the setting, which covers a folder in which one file may have been
+    # re-saved.
     return marked or unmarked or file.options.encoding
 
 
@@ -139,7 +140,7 @@ def _whole_lines(blocks: Iterator[bytes], file: InputFile) -> Iterator[bytes]:
 def _decoded(
     piece: bytes, encoding: str | None, file: InputFile, offset: int
 ) -> tuple[str, str | None]:
-    """The text, and the encoding to go on with; None while everything has been UTF-8."""
+    """The text, and the encoding for later chunks (None while everything has been UTF-8)."""
     try:
         if encoding == _MIXED:
             return piece.decode("utf-8", errors=_MIXED), encoding
@@ -153,7 +154,7 @@ def _decoded(
         raise file.error("files.code_page_unknown", line, fixes=[_SET_ENCODING])
     name = "cp1252" if guess == _MIXED else guess
     note = Finding.warning("files.code_page_guessed", line=line, encoding=name)
-    # The guess itself is not offered: as a setting, it would garble any UTF-8 beside this text.
+    # The fix does not suggest the guess: as a setting, it would garble any UTF-8 beside this text.
     file.notes.append(note.fixed_by(_SET_ENCODING))
     return _decoded(piece, guess, file, offset)
 
@@ -185,7 +186,7 @@ def _cleaned(piece: bytes, file: InputFile) -> bytes:
 
 
 def _guess_code_page(content: bytes, expected: Collection[str]) -> str | None:
-    """The encoding of bytes that are not UTF-8, or None if they show too little of it."""
+    """Guess the encoding of bytes that are not UTF-8. None if there is too little evidence."""
     if names := [key for key in expected if not key.isascii()]:
         # The code page is the one in which the most of the column names can be found.
         texts = {page: name_key(content[: 2**16].decode(page, "replace")) for page in _CODE_PAGES}

@@ -31,7 +31,7 @@ _MIN_COLUMNS_TO_JUDGE = 4
 
 
 def read_delimited(pieces: Iterator[bytes], file: InputFile) -> TextTable:
-    """The table in UTF-8 `pieces`."""
+    """Read the table from `pieces`, which are chunks of UTF-8 text."""
     wanted = HEAD_ROWS + (file.options.header_line or 0)
     start = b""
     for piece in pieces:
@@ -71,7 +71,7 @@ def _all_rows(content: bytes, separator: str, file: InputFile) -> Iterator[Row]:
 
 
 def _rows_again(separator: str, file: InputFile) -> Iterator[Row]:
-    """The rows of a file that holds no table of the study, and so may be any text at all."""
+    """Re-read the rows, ignoring quoting, since a file with no table may hold any text."""
     line = 1
     for piece in utf8_pieces(file.child("")):
         text = (_single_spaced(piece) if separator == " " else piece).decode()
@@ -93,7 +93,10 @@ def _batches(
 
 
 def _unnamed_positions(header: Row, head: Sequence[Row]) -> set[int]:
-    """Past the last name, a value is a side note only if every row has a cell for it."""
+    """The positions at which a column may have no name.
+
+    A column past the last name is included only if it has a value and all rows are full width.
+    """
     last, width = max(header.filled()), len(header.cells)
     beyond = range(last + 1, width)
     body = [row for row in head if beyond and row.line > header.line and row.has_text()]
@@ -103,14 +106,14 @@ def _unnamed_positions(header: Row, head: Sequence[Row]) -> set[int]:
 
 
 def _decimal_mark(separator: str, start: bytes, head: Sequence[Row]) -> DecimalMark | None:
-    """Commas between the cells imply a decimal point, unless a number may have a decimal comma."""
+    """The decimal mark, if known: "." for comma-separated text, unless a number suggests ","."""
     if separator != ",":
         return None
     if not _COMMA_IN_NUMBER.search(start):
         return "."
     if not all(_GROUPED.fullmatch(found[0]) for found in _COMMA_IN_NUMBER.finditer(start)):
         return None
-    # Whatever writes 80 without decimals does not write 1 as 1,000.
+    # A program that writes 80 without decimals does not write 1 as 1,000.
     for cells in zip_longest(*(row.cells for row in head), fillvalue=""):
         if any(map(str.isdigit, cells)) and any(map(_ROUND_THOUSANDS.fullmatch, cells)):
             return "."
@@ -130,7 +133,7 @@ def _head(sample: bytes, separator: str) -> list[Row]:
 
 
 def _likeliest_separator(sample: bytes, file: InputFile) -> str:
-    """The one that shows the most expected names, then splits the most rows, then most evenly."""
+    """The separator that finds most expected names, then splits most rows, then most evenly."""
 
     def fit(separator: str) -> tuple[int, bool, float]:
         head = _head(sample, separator)
@@ -162,20 +165,20 @@ def _likeliest_separator(sample: bytes, file: InputFile) -> str:
         if known_names(names, file.expected) > max(2, len(names) / 2):
             return separator
     present = [s for s in _SEPARATORS if s.encode() in sample]
-    # One that is absent stands for a table of one column.
+    # A separator that does not occur represents a table of one column.
     absent = [s for s in _SEPARATORS[:-1] if s not in present][:1]
     return max([*present, *absent], key=fit)
 
 
 def _is_spaced_numbers(header: Row, body: Sequence[Row]) -> bool:
-    """Columns of numbers set apart by spaces, as instruments and scripts write them."""
+    """Whether the rows are space-separated numbers, as instruments and scripts write them."""
     width = len(header.cells)
     is_even = all(len(row.number_positions()) == len(row.cells) == width for row in body[1:])
     return width > 1 and len(body) > 1 and is_even and "," not in "".join(header.cells)
 
 
 class _RowLengths:
-    """Checks the rows' cells against the header's `width`, for faults that would move a value."""
+    """Checks row lengths against the header's `width`, to catch values in the wrong column."""
 
     def __init__(self, width: int, separator: str, file: InputFile) -> None:
         self._width, self._separator, self._file = width, separator, file
@@ -186,7 +189,7 @@ class _RowLengths:
         self._split_rows: list[int] = []
 
     def watch(self, pieces: Iterator[bytes]) -> Iterator[bytes]:
-        """The same pieces, to see how the last one ends."""
+        """Yield the pieces unchanged, noting whether the last ends in a line break."""
         for piece in filter(None, pieces):
             self._lacks_final_break = not piece.endswith(b"\n")
             yield piece
@@ -211,7 +214,7 @@ class _RowLengths:
             self._refuse_rows_within_quotes(frame.filter(pl.col(LINES) > 1))
 
     def finish(self) -> None:
-        """Refuse what only the whole table shows, and note any other ragged rows."""
+        """Raise for faults that only the whole table shows, and note any other ragged rows."""
         short = [count for count in self._rows if count < self._width]
         short_rows = sum(self._rows[count] for count in short)
         is_only_short_row = short_rows == 1 and self._rows.total() > 1

@@ -28,13 +28,13 @@ XLSB_WORKBOOK = "xl/workbook.bin"
 _HATCHING = "808080"
 _LAST_COLUMN = 16_384
 
-# The kinds of record in xls.
+# Record types in xls.
 _BEGIN, _END, _SHEET, _RECALCULATION_ID = 0x809, 0x0A, 0x85, 0x1C1
 _FORMULA, _CONDITION, _OBJECT, _TEXT_OBJECT, _CONTINUE = 0x06, 0x1B1, 0x5D, 0x1B6, 0x3C
 _LINE_OBJECT, _NOTE_OBJECT = 0x01, 0x19
-# The tokens of MOD(ROW(), n), which only tells odd rows from even ones.
+# The formula tokens of MOD(ROW(), n), which only shades alternate rows.
 _BANDING = re.compile(rb"[\x22\x42]\x00\x08\x00\x1e.\x00[\x21\x41]\x27\x00", re.DOTALL)
-# And in xlsb.
+# Record types in xlsb.
 _ROW, _COLUMNS, _MERGE, _SHARED_TEXT, _CONDITIONS = 0, 60, 176, 19, 461
 _FONT, _NUMBER_FORMAT, _FILL, _STYLE, _CELL_STYLES, _END_CELL_STYLES = 43, 44, 45, 47, 617, 618
 _PROPERTIES, _SHEET_ENTRY, _COMMENT, _COMMENT_TEXT = 153, 156, 635, 637
@@ -50,13 +50,13 @@ def _style(is_struck: object, fill: str | None, code: str, font: str | None) -> 
 
 
 def _runs(text: str, starts: Sequence[tuple[int, bool]]) -> list[Run]:
-    """The text, cut where each font starts. Before the first, the cell's own font holds."""
+    """Split the text where each font starts. Text before the first has the cell's own font."""
     cuts: list[tuple[int, bool | None]] = [(0, None), *starts, (len(text), None)]
     return [(text[start:end], is_struck) for (start, is_struck), (end, _) in pairwise(cuts)]
 
 
 def xls_appearances(content: bytes) -> dict[str, Appearance]:
-    """By the name of each sheet. There are none if xlrd cannot read the workbook."""
+    """Each xls sheet's appearance, by sheet name. Empty if xlrd cannot read the workbook."""
     import xlrd
 
     options = {"logfile": io.StringIO(), "ignore_workbook_corruption": True}
@@ -115,7 +115,7 @@ def _xls_sheet(book: Any, sheet: Any, styles: Sequence[Style]) -> Appearance:
 
 
 def _add_xls_records(stream: bytes, sheets: Mapping[str, Appearance]) -> None:
-    """What xlrd passes over: conditional formats, drawings, and formulas with no result."""
+    """Add what xlrd skips: conditional formats, drawings, and formulas with no result."""
     starts, is_from_excel = {}, False
     for kind, data in _xls_records(stream, 0):
         is_from_excel |= kind == _RECALCULATION_ID
@@ -143,7 +143,7 @@ def _add_xls_records(stream: bytes, sheets: Mapping[str, Appearance]) -> None:
 
 
 def _xls_records(stream: bytes, position: int) -> Iterator[tuple[int, bytes]]:
-    """The records of the workbook or sheet that starts there, less those of its charts."""
+    """The records of the workbook or sheet that starts at `position`, without its charts'."""
     depth = 0
     while position + 4 <= len(stream):
         kind, size = struct.unpack_from("<HH", stream, position)
@@ -159,7 +159,7 @@ def _xls_text(data: bytes) -> str:
 
 
 def xlsb_appearances(package: Package, file: InputFile) -> dict[str, Appearance]:
-    """By the name of each sheet. Refuses a sheet above the size limit."""
+    """Each xlsb sheet's appearance, by sheet name. Refuses a sheet above the size limit."""
     links = package.links(XLSB_WORKBOOK)
 
     def records(path: str | None) -> Iterator[tuple[int, bytes]]:
@@ -203,7 +203,7 @@ def _xlsb_records(stream: bytes) -> Iterator[tuple[int, bytes]]:
 
 
 def _xlsb_text(data: bytes, start: int) -> tuple[str, int]:
-    """A text, and where it ends."""
+    """The length-prefixed string at `start`, and the offset of its end."""
     end = start + 4 + 2 * max(0, struct.unpack_from("<i", data, start)[0])
     return data[start + 4 : end].decode("utf-16-le", "replace"), end
 
@@ -225,7 +225,7 @@ def _xlsb_colour(data: bytes, theme: Sequence[str | None]) -> str | None:
 def _xlsb_styles(
     records: Iterator[tuple[int, bytes]], theme: Sequence[str | None]
 ) -> tuple[list[bool], dict[int, Style]]:
-    """Whether each font is struck, and the cell styles that matter by their numbers."""
+    """Whether each font is struck through, and the cell styles that are not plain, by index."""
     fonts, fills, styles = list[bool](), dict[int, str | None](), list[Style]()
     formats, inks, is_of_cells = dict(BUILT_IN_FORMATS), dict[int, str | None](), False
     for kind, data in records:
@@ -253,7 +253,7 @@ def _xlsb_sheet(
     fonts: Sequence[bool],
     runs: Mapping[int, list[Run]],
 ) -> tuple[Appearance, tuple[int, int]]:
-    """A sheet's appearance, and the rows and columns that it reaches."""
+    """A sheet's appearance, and its height and width in cells."""
     appearance, row, height, width = Appearance(), 0, 0, 0
     for kind, data in records:
         if kind in _CELLS:

@@ -18,12 +18,12 @@ from ..table import Member, Row, TextTable, name_key
 from .decoding import utf8_pieces
 from .json_rows import JsonTable, Names, items_of, plain_texts
 
-# The member that holds whatever stands in a document beside its lists of records.
+# The name of the member that holds a document's values outside its lists of records.
 OTHER_VALUES = "other values"
 
 _STARTS_JSON = re.compile(rb'\s*(?:\{\s*["}]|\[\s*(?:[{\]]|\[\s*["\[]))')
 _ONE_OBJECT_A_LINE = re.compile(rb"\s*\{[^\n]*\}[ \t\r]*\n\s*\{")
-# These match the end of a key's path, in small letters and with no marks but the points.
+# These match the end of a key's path, in lower case and with no punctuation except dots.
 _TOTAL = re.compile(
     r"(?:^|\.)(?:(?:row|record|item|result)?count|numfound|(?:records)?total(?:\.value)?"
     r"|total(?:count|size|number|(?:result|record|element|item|row|entrie|hit)s?(?:count)?))$"
@@ -36,12 +36,12 @@ _PAGING_OBJECT = re.compile(r"meta(?:data)?|pag(?:e|es|ing|ination|einfo)|links|
 
 
 def looks_like_json(start: bytes) -> bool:
-    """Whether a text that begins so is JSON, and not CSV with a name such as [Form]."""
+    """Whether text that starts with these bytes is JSON, not CSV with a heading like [Form]."""
     return _STARTS_JSON.match(start) is not None
 
 
 def json_lists(file: InputFile, expected: Collection[str]) -> Iterator[Member]:
-    """Each list of records, and then each other list and value, which is not for reading."""
+    """A member for each list of records, then members for the other values, only to be checked."""
     parser, names, pieces = _Parser(file), Names(file, expected), utf8_pieces(file)
     first = next(pieces, b"")
     first += next(pieces, b"") if b"\n" not in first.strip() else b""
@@ -90,7 +90,7 @@ def _unread(file: InputFile, name: str, rows: Iterable[Row]) -> Member:
 
 
 class _Parser:
-    """Parses JSON with every number as text, and sees whether any had a fraction."""
+    """Parses JSON with numbers kept as text, and notes whether any had a fraction."""
 
     def __init__(self, file: InputFile) -> None:
         self._file = file
@@ -127,7 +127,7 @@ class _Parser:
 def _record_lists(
     document: Any, file: InputFile, names: Names
 ) -> tuple[dict[str, list[Any]], dict[str, Any]]:
-    """Each list of records by its path, in any of the usual orientations, and all else by path."""
+    """The lists of records, and all other values, each by path. Handles the usual orientations."""
     if isinstance(document, list):
         has_header = document and _is_list_of(document, list)
         return {"": _zipped(document[0], document[1:], file) if has_header else document}, {}
@@ -148,7 +148,7 @@ def _record_lists(
     if not lists and values and _is_list_of(values, list) and len(set(map(len, values))) == 1:
         return {"": _zipped(list(document), zip(*values, strict=True), file)}, {}
     if lists or not (values and _is_list_of(values, dict)):
-        # A page past the last has an empty list, and its counts are no record.
+        # A page past the last has an empty list, and its paging counts are not a record.
         is_empty_page = [] in rest.values() and names.are_known and not names.are_in(document)
         return {"": [] if is_empty_page else [document]}, rest
     if all(key.isdigit() for key in values[0]):  # by column, as pandas writes by default
@@ -164,7 +164,7 @@ def _is_list_of(value: Any, kind: type) -> bool:
 def _leaves(
     node: dict[str, Any], names: Names | None = None, path: str = "", depth: int = 1
 ) -> Iterator[tuple[str, Any]]:
-    """Each value that is no object, by its path. Records that are keyed by id come as a list."""
+    """Each non-object value, with its path. Records that are keyed by id come as a list."""
     for key, value in node.items():
         if name_key(key) == "links" and _is_list_of(value, dict):  # as [{"rel": "next", ...}]
             yield from ((f"{path}links.{each.get('rel')}", each.get("href")) for each in value)
@@ -186,7 +186,7 @@ def _zipped(names: list[Any], rows: Iterable[Any], file: InputFile) -> list[dict
 
 
 def _labelled(values: dict[str, Any]) -> Iterator[list[str]]:
-    """Each value as a label and its cells. An address names columns, and holds no result."""
+    """Each value as a row: a label, then cells. URLs are skipped, as they hold no results."""
     for path, value in values.items():
         texts = list(plain_texts(value))
         if texts and "://" not in texts[0] and "odata" not in path:
@@ -196,9 +196,9 @@ def _labelled(values: dict[str, Any]) -> Iterator[list[str]]:
 def _page_note(
     values: dict[str, Any], path: str, records: int, table: JsonTable, in_all_lists: int = 0
 ) -> Iterator[Finding]:
-    """What the document says of the whole of which the list at `path` may be one page.
+    """A concern with the paging metadata (total, page count, next link) of the list at `path`.
 
-    It is worded as a concern, which `pages.settle_pages` drops if no page is missing.
+    `pages.settle_pages` drops the concern if no page is missing.
     """
     said = dict(_about(values, path))
 
@@ -223,7 +223,7 @@ def _page_note(
 
 
 def _about(values: dict[str, Any], path: str) -> Iterator[tuple[str, Any]]:
-    """The values that stand beside the list or above it, or in an object such as `meta` there."""
+    """The values next to or above the list at `path`, or in a paging object such as `meta`."""
     above = path.split(".")[:-1]
     for key, value in values.items():
         steps = key.split(".")

@@ -28,12 +28,12 @@ Items = list[dict[str, Any]]
 _BATCH_ROWS = 50_000
 # The column that holds the id of a record in an object that is keyed by id, if it is mapped.
 _KEY = "key"
-# The fields that speak of a whole form, and so would be counted again in the row of each item.
+# Fields that describe a whole form, and would be counted again if repeated on each item's row.
 _OF_A_FORM = ("features_inspected", "features_rejected", "inspected_features", "rejected_features")
 
 
 class Names:
-    """What the study's names say about the paths in a record."""
+    """The names that the study maps, for matching against the paths in a JSON record."""
 
     def __init__(self, file: InputFile, written: Collection[str]) -> None:
         hints, self.written = file.hints, written
@@ -43,7 +43,7 @@ class Names:
         self.of_rejected_ids = hints.names_of("rejected_features")
         self.show_flaws, self._fields = hints.results | hints.indications, hints.fields
         self.under = cache(self._under)
-        # With no study yet, the first list that is met at each path stands for the results.
+        # With no study yet, the first list found at each path is assumed to hold the results.
         self.guessed: dict[str, str] = {}
 
     def _under(self, path: str) -> frozenset[str]:
@@ -60,7 +60,7 @@ class Names:
         return any(name_key(prefix + k) in self.mapped or self.under(prefix + k) for k in record)
 
     def keyed_records(self, node: dict[str, Any], prefix: str = "") -> Items | None:
-        """The object's values, if each is a record that stands under its id."""
+        """The object's values as a list, if it maps ids to records. Otherwise None."""
         values = node.values()
         if not node or not all(isinstance(value, dict) for value in values):
             return None
@@ -79,7 +79,7 @@ class Names:
 
 @dataclass
 class UnmappedList:
-    """What no name maps in the items of one list, over all the records."""
+    """The unmapped values in the items of one list, collected over all the records."""
 
     items: list[tuple[int, Cells]] = field(default_factory=list)
 
@@ -91,7 +91,7 @@ class UnmappedList:
 
 
 class JsonTable:
-    """The rows of some numbered records. A row's line is the number of its record."""
+    """Flattens numbered JSON records into rows. A row's line is the number of its record."""
 
     def __init__(self, records: Iterable[tuple[int, Any]], file: InputFile, names: Names) -> None:
         self._file, self._names, self._line = file, names, 0
@@ -130,7 +130,7 @@ class JsonTable:
         )
 
     def adds_up_to(self, total: int) -> bool:
-        """Whether this is the number of rows, or of the features that they inspected."""
+        """Whether `total` equals the number of rows, or the sum of the features inspected."""
         names = self._file.hints.names_of("features_inspected")
         columns = [str(i) for i, key in enumerate(self._keys) if name_key(key) in names]
         frame = pl.concat(self._frames, how="diagonal") if columns else pl.DataFrame()
@@ -138,7 +138,7 @@ class JsonTable:
         return total in (self._height, *sums)
 
     def _names_in_empty_lists(self) -> list[str]:
-        """A month with no rejection has none to show the columns of a list of rejections."""
+        """Mapped columns under lists that are always empty, as in a month with no rejections."""
         present = name_keys(self._keys)
         empty = [
             p for p in self._lists if not any(k.startswith(f"{name_key(p)}.") for k in present)
@@ -157,7 +157,7 @@ class JsonTable:
                 yield from ((line, row) for row in self._rows(record, "", {}, 1))
 
     def _rows(self, node: dict[str, Any], prefix: str, outer: Cells, depth: int) -> Iterator[Cells]:
-        """The rows of a record, or of an item of one, which gains the `outer` cells."""
+        """The rows of a record or of a list item. Each row also gets the `outer` cells."""
         cells, lists = dict(outer), dict[str, list[Any]]()
         self._flatten(node, prefix, cells, lists, depth)
         if not lists:
@@ -226,7 +226,7 @@ class JsonTable:
         return prefix not in self._names.guessed and any(map(items_of, lists.values()))
 
     def _parallel_lists(self, lists: dict[str, list[Any]]) -> dict[str, list[Any]]:
-        """A list of plain results, and the mapped lists of its length, such as one of ids."""
+        """A list of scalar results, and the mapped lists of the same length, such as the ids."""
         names = self._names
         results = next((v for path, v in lists.items() if name_key(path) in names.results), None)
         if not results:
@@ -238,7 +238,7 @@ class JsonTable:
         return {path: values for path, values in mapped.items() if len(values) == len(results)}
 
     def _join(self, path: str, values: list[Any], cells: Cells, depth: int) -> None:
-        """Give a list that makes no rows its cells, and keep what no name maps in it."""
+        """Join a list that makes no rows into single cells, and keep its unmapped values."""
         key, names, ignored = name_key(path), self._names, self._file.hints.ignored
         if not names.under(path):
             self._set(cells, path, self._text(values, depth))
@@ -264,7 +264,10 @@ class JsonTable:
             self._set(cells, name, ", ".join(texts))
 
     def _cells_of_item(self, value: Any, path: str, depth: int) -> Cells:
-        """Of plain values, which are in their list's own cell, only a rejection code is kept."""
+        """The cells of one list item.
+
+        A scalar is already in its list's own cell, so it is kept only if it is a rejection code.
+        """
         if not isinstance(value, dict):
             codes = self._file.hints.rejection_codes
             return {path: next((text for text in plain_texts(value) if fold(text) in codes), None)}
@@ -301,7 +304,7 @@ def items_of(value: Any) -> list[Any]:
 
 
 def plain_texts(value: Any) -> Iterator[str]:
-    """Every plain value in it that is not blank, at any depth."""
+    """Every scalar in `value` that is not blank, at any depth, as text."""
     waiting = [value]
     while waiting:
         if isinstance(each := waiting.pop(), list | dict):
@@ -311,7 +314,7 @@ def plain_texts(value: Any) -> Iterator[str]:
 
 
 def text_of(value: Any) -> str | None:
-    """A plain value as text."""
+    """A JSON scalar as text."""
     return str(value).lower() if isinstance(value, bool) else None if value is None else str(value)
 
 

@@ -31,7 +31,7 @@ _MAX_PARENTS = 20
 
 
 def ods_appearances(package: Package, file: InputFile) -> dict[str, Appearance]:
-    """By the name of each sheet. Refuses a sheet above the size limit."""
+    """Each ods sheet's appearance, by sheet name. Refuses a sheet above the size limit."""
     styles, found, is_1904 = _Styles(), dict[str, Appearance](), False
     for element in (
         package.tree("styles.xml").iter(f"{_STYLE}style") if "styles.xml" in package else ()
@@ -79,7 +79,7 @@ class _Styles:
         return Style(bool(self.is_struck(name)), None if fill == "FFFFFF" else fill, font=font)
 
     def is_struck(self, name: str | None) -> bool | None:
-        # LibreOffice may write either of the two alone.
+        # LibreOffice may write either of the two line-through attributes alone.
         lines = {self._property(name, key, "text") for key in _LINE_THROUGH} - {None}
         return lines != {"none"} if lines else None
 
@@ -182,7 +182,7 @@ class _Sheet:
             yield child.tail or "", is_struck
 
     def add_drawings(self, holder: Element, column: int) -> None:
-        """Its comments and text boxes."""
+        """Add the comments and text boxes in `holder`, and note any drawn lines."""
         for each in (each for each in holder if each.tag != _PARAGRAPH):
             self.appearance.add_comment((self._row, column), _text(list(each.iter(_PARAGRAPH))))
             if each.tag == f"{_DRAW}line" and self._row:
@@ -205,7 +205,7 @@ def _text(paragraphs: list[Element]) -> str:
 
 
 def _number_format(cell: Element, kind: str | None, paragraphs: list[Element]) -> str | None:
-    """A format that gives what the cell shows, which is saved beside its value."""
+    """Infer a number format from the displayed text, which ods saves beside the value."""
     if kind == "percentage":
         return "0%"
     if not paragraphs:

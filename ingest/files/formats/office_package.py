@@ -28,7 +28,7 @@ PALETTE = tuple(
         "FF9900 FF6600 666699 969696 003366 339966 003300 333300 993300 993366 333399 333333"
     ).split()
 )
-# The formula of a conditional format that only tells odd rows from even ones.
+# The formula of a conditional format that only shades alternate rows.
 BANDING = re.compile(r"(?i)\W*(?:[a-z-]*formula[a-z-]*\()?(?:MOD|ISEVEN|ISODD)\((?:ROW|SUBTOTAL)\(")
 _THEME_ORDER = (
     "lt1",
@@ -48,7 +48,7 @@ _HEX = re.compile("[0-9A-F]{6}")
 
 
 class Link(NamedTuple):
-    """A relationship. `kind` is the last word of its type, which strict OOXML shares."""
+    """An OOXML relationship. `kind` is the last word of its type, the same in strict OOXML."""
 
     id: str
     kind: str
@@ -56,7 +56,7 @@ class Link(NamedTuple):
 
 
 class Package:
-    """A workbook's archive. Paths take no notice of letter case."""
+    """The zip archive of a workbook. Its paths are looked up in lower case."""
 
     def __init__(self, archive: ZipFile) -> None:
         self._archive = archive
@@ -71,7 +71,7 @@ class Package:
         return self._archive.read(self._names[path])
 
     def xml(self, path: str) -> bytes:
-        """A part that is safe to parse: one that declares an entity is refused."""
+        """A part's XML, safe to parse: a part that declares an entity is refused."""
         content = self.read(path)
         if b"\0" in content[:4]:
             is_little = content[:1] in (b"\xff", b"<")
@@ -82,12 +82,12 @@ class Package:
         return content
 
     def tree(self, path: str) -> Element:
-        """Not to be changed: the workbooks of a folder share their small parts."""
+        """A part's parsed XML. Do not modify it: small parts are cached across workbooks."""
         content = self.xml(path)
         return _shared_tree(content) if len(content) < _SMALL_PART else fromstring(content)
 
     def links(self, path: str) -> list[Link]:
-        """The parts to which this one refers."""
+        """The links from the part at `path` to other parts."""
         folder, name = posixpath.split(path)
         if (listing := f"{folder}/_rels/{name}.rels") not in self:
             return []
@@ -114,7 +114,7 @@ def is_true(value: str | None) -> bool:
 
 @lru_cache(maxsize=2**14)
 def column_at(letters: str | bytes) -> int:
-    """The column AB as 27."""
+    """The 0-based index of a column's letters: 27 for AB."""
     column = 0
     for letter in (letters.encode() if isinstance(letters, str) else letters).upper():
         column = column * 26 + letter - ord("A") + 1
@@ -122,14 +122,14 @@ def column_at(letters: str | bytes) -> int:
 
 
 def cell_at(name: str) -> Cell:
-    """The cell B3 as (2, 1). Of a range, it is the first cell."""
+    """The (row, column) of a cell name: (2, 1) for B3. For a range, that of its first cell."""
     if not (found := _CELL_NAME.match(name)):
         raise ValueError(f"{name[:20]!r} names no cell")
     return int(found[2]) - 1, column_at(found[1])
 
 
 def check_size(rows: int, columns: int, sheet: str, file: InputFile) -> None:
-    """calamine sets aside memory up to the farthest cell, so this must come before it reads."""
+    """Refuse a huge sheet. Call this before calamine allocates memory up to the farthest cell."""
     if rows * columns > MAX_SHEET_CELLS:
         raise file.error(
             "workbooks.sheet_too_large",
@@ -141,7 +141,7 @@ def check_size(rows: int, columns: int, sheet: str, file: InputFile) -> None:
 
 
 def as_colour(text: str) -> str | None:
-    """Six hexadecimal digits, from those with or without opacity or a sign before them."""
+    """The RRGGBB digits of a colour, without any alpha or "#" before them. None if invalid."""
     return text[-6:].upper() if _HEX.fullmatch(text[-6:].upper()) else None
 
 
@@ -155,7 +155,7 @@ def theme_colours(theme: bytes) -> tuple[str | None, ...]:
 
 
 def tinted(colour: str | None, tint: float) -> str | None:
-    """Lighter for a tint above 0, and darker for one below."""
+    """The colour, made lighter for a tint above 0 and darker for a tint below 0."""
     if not (colour and tint and -1 <= tint <= 1):
         return colour
     hue, light, saturation = colorsys.rgb_to_hls(*(part / 255 for part in bytes.fromhex(colour)))
@@ -187,7 +187,7 @@ def add_remarks(
 
 
 def _ticked_controls(drawing: bytes) -> dict[Cell, str]:
-    """By patterns, since Excel does not write this part as well-formed XML."""
+    """The ticked controls' captions by cell. Uses regexes, as Excel writes malformed XML here."""
     found: dict[Cell, str] = {}
     for shape in drawing.decode(errors="replace").split(":shape>") if b"Checked" in drawing else ():
         if re.search(r":Checked(?:>\s*[12]|\s*/>)", shape):

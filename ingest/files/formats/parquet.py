@@ -57,7 +57,7 @@ def _flattened(frame: pl.DataFrame) -> list[pl.Series]:
 
 
 def _partitions(file: InputFile, names: list[str]) -> dict[str, str | None]:
-    """Expected columns that a partitioned data set keeps in its folders' names, as part=A."""
+    """Expected columns that a partitioned data set keeps in folder names such as part=A."""
     folders = file.path.parts[:-1] if file.path else file.member.split("/")[:-1]
     wanted = file.expected - set(map(name_key, names))
     pairs = (map(unquote, folder.split("=", 1)) for folder in folders if "=" in folder)

@@ -29,7 +29,10 @@ def sqlite_tables(path: Path) -> list[str]:
 
 
 def database_tables(file: InputFile) -> Iterator[Member]:
-    """The file, which only a source with a table or query reads, and then each table's rows."""
+    """A member for the file, which raises if read, then one per table, only to be checked.
+
+    Only a source with a `table` or a `query` can read records from a database.
+    """
     assert file.path is not None
     tables = sqlite_tables(file.path)
 
@@ -53,13 +56,13 @@ def _rows_of(path: Path, table: str) -> list[Row]:
 
 
 def stored_tables(connection: sqlite3.Connection) -> list[str]:
-    """The tables that hold rows of their own, as views and virtual tables do not."""
+    """The names of the tables that store rows, which excludes views and virtual tables."""
     query = f"{_NAMES} AND type = 'table' AND rootpage > 0 ORDER BY name"
     return [name for (name,) in connection.execute(query)]
 
 
 def first_rows(connection: sqlite3.Connection, table: str) -> list[Row]:
-    """The names of a table's columns, and as many of its rows as are worth a look."""
+    """A row of the table's column names, then a sample of its first rows."""
     connection.text_factory = lambda text: text.decode(errors="replace")
     cursor = connection.execute(f"SELECT * FROM {quoted_name(table)} LIMIT {_ROWS_LOOKED_AT}")
     rows = [[name for name, *_ in cursor.description], *cursor]
@@ -68,7 +71,7 @@ def first_rows(connection: sqlite3.Connection, table: str) -> list[Row]:
 
 
 def quoted_name(name: str) -> str:
-    """A table's name as SQL writes it."""
+    """A table's name as a quoted SQL identifier."""
     return '"{}"'.format(name.replace('"', '""'))
 
 
@@ -103,7 +106,7 @@ class _PrivateCopy(sqlite3.Connection):
 
 
 def _address(path: Path) -> str:
-    # Path.as_uri would make a host of a Windows share's server, and SQLite refuses hosts.
+    # Path.as_uri would turn a Windows share's server into a URI host, which SQLite refuses.
     written = path.absolute().as_posix()
     slashed = written if written.startswith("/") else f"/{written}"
     return f"file://{percent_encode(slashed, safe='/:', errors='surrogateescape')}?mode=ro"

@@ -32,7 +32,7 @@ def looks_like_mime(start: bytes) -> bool:
 
 
 def archive_parts(file: InputFile) -> Iterator[InputFile]:
-    """Each page and attachment as a file. A page's pictures and scripts are part of the page."""
+    """Each page and attachment as a file. A page's pictures and scripts are left out."""
     try:
         message = email.message_from_bytes(file.read_all().removeprefix(b"\xef\xbb\xbf").lstrip())
         parts = [part for part in message.walk() if not part.is_multipart()]
@@ -61,7 +61,10 @@ def archive_parts(file: InputFile) -> Iterator[InputFile]:
 
 
 def _is_cut_off(message: Message, shown: list[Message]) -> bool:
-    """Some programs never close the last part, so a page that ends properly is taken as whole."""
+    """Whether the archive is truncated.
+
+    Some programs never close the last part, so a lone page with a closed table counts as complete.
+    """
     is_open = any(isinstance(each, CloseBoundaryNotFoundDefect) for each in message.defects)
     return is_open and not (len(shown) == 1 and b"</table" in _content(shown[0]).lower())
 

@@ -19,7 +19,7 @@ from ..layouts.sheet import Cell, set_cell
 from ..layouts.styled_sheet import read_styled_sheet
 from ..table import Member, Row, TextTable, composed, is_ignored
 
-# The member that holds the text outside a page's tables.
+# The name of the member that holds the text outside a page's tables.
 PAGE_TEXT = "text"
 
 _STARTS_HTML = re.compile(r"<(?:!doctype html|(?:html|head|body|meta|div|p|h[1-6])[\s>])", re.I)
@@ -28,7 +28,8 @@ _BREAKS_THE_LINE = {"br", "p", "div", "li", "dt", "caption", *(f"h{n}" for n in 
 _NOT_SHOWN = {"script", "style", "title", "xml", "comment", "option", "template"}
 _HAS_NO_END = {"br", "img", "input", "hr", "meta", "link", "col", "wbr", "base", "area", "frame"}
 _STRIKES = {"s", "del", "strike"}
-# With any other element, such as a script or a picture, a page with no table may show records.
+# Elements of plain prose. A page with no table may still show records if it has any other element,
+# such as a script or a picture.
 _PROSE = re.compile(
     r"html|head|body|title|meta|link|style|h[1-6r]|div|span|font|center|code|strong|[abiup]|br|em|[ou]l|li|o:p"
 )
@@ -81,7 +82,7 @@ def web_tables(text: str, file: InputFile) -> Iterator[Member]:
 
 
 def _paging_notes(rows: Sequence[list[str]], page: "_Page", file: InputFile) -> list[Finding]:
-    """Numbers say more than a link to the next page, which the last page may have too."""
+    """Concerns for missing pages. Numbers outrank a "next" link, which a last page may have."""
     if stated := page_statements(map(" ".join, rows), file):
         return unfinished(stated)
     if not page.next_link or is_ignored(page.next_link, file) or not file.hints.has_study:
@@ -97,7 +98,7 @@ def _refuse(file: InputFile, *, is_note: bool) -> list[TextTable]:
 
 
 class _Look(NamedTuple):
-    """An open element, with what it and those around it do to the text inside."""
+    """An open element, with the formatting that it and its ancestors give to its text."""
 
     tag: str = ""
     is_struck: bool = False
@@ -108,7 +109,7 @@ class _Look(NamedTuple):
 
 @dataclass(eq=False)
 class _Table:
-    """A table, or else, if it `is_text`, some lines between tables."""
+    """A table of the page or, if `is_text` is set, some lines of text between tables."""
 
     is_text: bool = False
     outer: "_Table | None" = None
@@ -124,12 +125,12 @@ class _Table:
 
     @property
     def is_list(self) -> bool:
-        """A list of ids in one cell is sometimes set as a small table of its own."""
+        """Whether this is a nested table of one column, as used for a list of ids in a cell."""
         return self.outer is not None and all(len(row) <= 1 for row in self.rows)
 
     @property
     def is_in_a_record(self) -> bool:
-        """Whether it is such a list, as against a table inside one that only lays out the page."""
+        """Whether this is such a list inside a data table, not inside a page-layout table."""
         rows = self.outer.rows if self.outer and self.is_list else ()
         return sum(sum(map(bool, row)) > 1 for row in rows[:20]) > 1
 
@@ -152,7 +153,7 @@ def _tidied(text: str) -> str:
 
 
 def _stacked(blocks: Sequence[_Table]) -> _Table:
-    """One sheet of them all, with a blank row after each."""
+    """Stack the blocks into one sheet, with a blank row after each."""
     whole = _Table()
     for block in blocks:
         top, own, into = len(whole.rows), block.appearance, whole.appearance
@@ -166,7 +167,7 @@ def _stacked(blocks: Sequence[_Table]) -> _Table:
 
 
 class _Page(HTMLParser):
-    """Gathers the cells. As in a browser, a cell or row ends where the next one starts."""
+    """Collects a page's tables. As in a browser, a cell or row ends where the next starts."""
 
     def __init__(self, file: InputFile) -> None:
         super().__init__()
@@ -256,7 +257,7 @@ class _Page(HTMLParser):
             self._line.append(text)
 
     def _end_line(self) -> None:
-        """Text in a table but in no cell, such as its caption, is shown above it."""
+        """Store the pending text. Text in a table but in no cell, like a caption, goes above."""
         if self._line and (text := _tidied("".join(self._line))):
             at = self.blocks.index(self.open_tables[-1]) if self.open_tables else len(self.blocks)
             if not (at and self.blocks[at - 1].is_text):
@@ -266,7 +267,7 @@ class _Page(HTMLParser):
         self._line = []
 
     def _close_elements(self, tags: set[str]) -> None:
-        """Close the outermost of these in the innermost table, and all that was left open in it."""
+        """Close the outermost of `tags` in the innermost table, and all that is open in it."""
         for index in reversed(range(len(self._open))):
             tag = self._open[index].tag
             if tag in tags:
@@ -282,7 +283,7 @@ class _Page(HTMLParser):
             marks = {*(f".{name}" for name in classes.split()), f"#{attributes.get('id')}".lower()}
             rules = (rule for mark in marks for rule in self._rules.get(mark, ()))
             css = ";".join([css, *(declared for needed, declared in rules if needed <= marks)])
-        # A style sheet in another file cannot be seen, but its classes may say what they do.
+        # An external style sheet is not available, but the class names may show strikethrough.
         is_struck = tag in _STRIKES or bool(_STRUCK.search(css)) or _is_named_struck(classes)
         fill = _FILL.search(css)
         colour = _colour(fill[1] if fill else attributes.get("bgcolor", ""))
@@ -295,7 +296,7 @@ class _Page(HTMLParser):
         return _Look(tag, is_struck, colour or outer.fill, is_hidden, font)
 
     def _add_rules(self, css: str) -> None:
-        """Of `tr.void td`, the row is taken as the element that is styled."""
+        """Keep the CSS rules that strike or colour text. `tr.void td` applies to the row."""
         for rule in (r for piece in css.split("}") if (r := _RULE.search(f"{piece}}}"[-2000:]))):
             if _STRUCK.search(rule[2]) or _FILL.search(rule[2]) or _FONT.search(rule[2]):
                 for selector in rule[1].lower().split(","):
@@ -332,7 +333,7 @@ def _is_named_struck(classes: str) -> bool:
 
 
 def _typed_in(attributes: dict[str, str]) -> str:
-    """What a box on the page shows."""
+    """The text that an <input> element shows: its value, or "X" if it is ticked."""
     kind = attributes.get("type", "text").lower()
     if kind in ("checkbox", "radio"):
         return "X" if "checked" in attributes else ""
@@ -347,6 +348,6 @@ def _colour(written: str) -> str | None:
 
 
 def _span(written: str | None) -> int:
-    """Browsers take no span above 1,000 columns, and the rows need no more."""
+    """Parse a colspan or rowspan. Browsers cap colspan at 1,000, which is enough for rows too."""
     digits = re.match(r"\s*([0-9]{1,9})", written or "")
     return min(max(int(digits[1]), 1), 1000) if digits else 1

@@ -33,7 +33,7 @@ _EXCEL_DIGITS = 15
 
 
 def sheets(file: InputFile, archive: ZipFile | None) -> Iterator[Member]:
-    """Each worksheet. `archive` is the file as a zip, which an xls workbook is not."""
+    """A member for each worksheet. `archive` is the file opened as a zip, or None for xls."""
     appearances = _zipped_appearances(archive, file) if archive else {}
     content = file.read_all()
     try:
@@ -86,7 +86,7 @@ def _rows(sheet: CalamineSheet, as_text: "_CellFormatter") -> Iterator[list[str]
     end, width = (last + 1 for last in sheet.end or (-1, -1))
     for cells in islice(sheet.iter_rows() if end else (), end):
         row = [cell if type(cell) is str and cell.isascii() else as_text(cell) for cell in cells]
-        # The library leaves out the empty columns on the left.
+        # calamine leaves out the empty columns on the left.
         row[:0] = [""] * (width - len(row))
         yield row
 

@@ -40,7 +40,8 @@ _FEW_COLUMNS = 50
 _AFTER_NAME = rb'(?: s="\d+")?(?: t="\w+")?(?: [cv]m="\d+")* ?/?>'
 _CELL_START = rb'<c r="([A-Z]+)(\d+)"'
 _CELL = re.compile(_CELL_START + rb'(?: s="(\d+)")?(?: t="(\w+)")?[^>]*>')
-# The second finds the cells of the first, and those beyond column Z or row 999,999 as well.
+# Both match a cell that is not written as Excel would. The second also matches any cell beyond
+# column Z or row 999,999.
 _ODD_CELL = re.compile(rb'<c(?! r="[A-Z]{1,3}\d{1,7}"' + _AFTER_NAME + rb")[\s/>]")
 _ODD_OR_FAR_CELL = re.compile(rb'<c(?! r="[A-Z]\d{1,6}"' + _AFTER_NAME + rb")[\s/>]")
 _FILLED_CELL = re.compile(_CELL_START + rb"[^>]*(?<!/)>")
@@ -54,14 +55,14 @@ _IN_OTHER_PARTS = (b"hidden", b"style", b"cfRule", b'width="0"')
 
 @dataclass(frozen=True)
 class _Styles:
-    """The cell styles that matter, and what each conditional style would do, by their numbers."""
+    """A workbook's non-plain cell styles, and the effect of each conditional style, by index."""
 
     of_cells: Mapping[bytes, Style]
     of_conditions: Sequence[Unseen | None]
 
 
 def xlsx_appearances(package: Package, file: InputFile) -> dict[str, Appearance]:
-    """By the name of each sheet. Refuses a sheet above the size limit."""
+    """Each xlsx sheet's appearance, by sheet name. Refuses a sheet above the size limit."""
     workbook, links = package.tree(_WORKBOOK), package.links(_WORKBOOK)
     is_stale = any(is_true(e.get("fullCalcOnLoad")) for e in workbook.iterfind("{*}calcPr"))
     is_1904 = any(is_true(e.get("date1904")) for e in workbook.iterfind("{*}workbookPr"))
@@ -106,7 +107,7 @@ def _styles(xml: bytes, theme: bytes) -> _Styles:
     root = fromstring(xml)
     palette = [as_colour(e.get("rgb", "")) for e in root.iterfind(".//{*}indexedColors/*")]
     colours = {"indexed": palette or PALETTE, "theme": theme_colours(theme)}
-    # Excel may wrap a font in a choice for older releases, so each child counts as one.
+    # Excel may wrap a font in a fallback element for older releases, so each child is one font.
     fonts = dict(enumerate(map(_is_struck, root.iterfind("{*}fonts/*"))))
     inks = {i: _font_colour(each, colours) for i, each in enumerate(root.iterfind("{*}fonts/*"))}
     fills = {i: _fill(each, colours) for i, each in enumerate(root.iterfind("{*}fills/*"))}
@@ -156,7 +157,7 @@ def _effect(style: Element) -> Unseen | None:
 
 
 def _shared_runs(xml: bytes, has_struck_style: bool) -> dict[bytes, list[Run]]:
-    """By number, the shared texts whose own fonts add a line or may take one away."""
+    """The runs of each shared string whose fonts may add or remove strikethrough, by index."""
     if not _may_have_runs(xml, has_struck_style):
         return {}
     found, number = {}, 0
@@ -231,7 +232,7 @@ class _Sheet:
         return unescape(found[1].decode(errors="replace")).strip() if found else ""
 
     def _read_errors(self, *, is_stale: bool) -> None:
-        """calamine gives each as an empty cell, which could hide a rejection."""
+        """Find error cells, which calamine reads as empty and so could hide a rejection."""
         xml, errors = self._xml, self._appearance.errors
         for found in _search(b'"e"', rb' t="e"[^<>]*>', xml):
             cell = self._cell_around(found.end())
@@ -245,7 +246,7 @@ class _Sheet:
             cell = self._cell_around(found.start())
             if are_stand_ins or not (found[1] and cell[4] == b"str"):  # Else its result is "".
                 errors[_cell(cell)] = NOT_CALCULATED
-        # calamine takes any boolean but 0 for true.
+        # calamine reads any boolean other than 0 as true.
         for found in _search(b"false", rb"<v>false</v>", xml):
             if (cell := self._cell_around(found.start()))[4] == b"b":
                 errors[_cell(cell)] = "false"
@@ -293,7 +294,7 @@ class _Sheet:
                 yield int(row[1]) - 1, row[0]
 
     def _inherit_styles(self, of_columns: dict[int, Style], of_rows: dict[int, Style]) -> None:
-        """Programs differ on whether a cell with no style shows its row's, so it is taken to."""
+        """Give unstyled cells their row's or column's style, though programs differ on this."""
         start = _CELL_START
         if all(style == PLAIN for style in of_rows.values()) and len(of_columns) < _FEW_COLUMNS:
             if not of_columns:
@@ -303,7 +304,7 @@ class _Sheet:
         for found in re.finditer(start + rb'( t="\w+")?>(<v>0\.)?', self._xml):
             row, column = _cell(found)
             if style := of_rows.get(row) or of_columns.get(column):
-                # Only a fraction could have been meant for the format, if that is a percentage.
+                # The number format may be a percentage, so apply it only to a fraction.
                 plain = style._replace(number_format=None)
                 style = _as_held(style, found[3] or b"") if found[4] else plain
                 self._appearance.set_style(row, column, style)
@@ -320,12 +321,12 @@ class _Sheet:
 
 
 def _holds(xml: bytes, word: bytes, start: int, end: int) -> bool:
-    """Cells seldom have all of its characters, and the search for one is the quickest of all."""
+    """Whether `word` is in the range. Single bytes are tried first, as that is much faster."""
     return all(xml.find(byte, start, end) >= 0 for byte in word) and word in xml[start:end]
 
 
 def _search(word: bytes, pattern: bytes, xml: bytes) -> Iterable[re.Match[bytes]]:
-    """It is many times quicker to look for a word that every match has, which few sheets do."""
+    """Find `pattern`, but only if the XML has `word`, which every match has. That is far faster."""
     return re.finditer(pattern, xml) if word in xml else ()
 
 

@@ -27,18 +27,18 @@ _EXCEL_DIGITS, _EXCEL_ROWS = 15, 2**20
 
 
 def is_xml_spreadsheet(text: str) -> bool:
-    """Whether some markup is a workbook."""
+    """Whether the markup is an XML Spreadsheet workbook."""
     return _IS_WORKBOOK.search(text, 0, 2**14) is not None
 
 
 def other_xml(text: str, file: InputFile) -> Member:
-    """A document that cannot be read as records, and whose values can be looked through."""
+    """A member for other XML. Reading it raises, but its values can be checked for rejections."""
     file.account.all_rows = partial(_labelled_values, text)
     return Member(file, _refuse)
 
 
 def xml_sheets(text: str, file: InputFile) -> Iterator[Member]:
-    """Each worksheet."""
+    """A member for each worksheet."""
     workbook = _Workbook(file)
     parser = expat.ParserCreate("utf-8")
     parser.buffer_text = True
@@ -59,7 +59,7 @@ def _refuse(file: InputFile) -> list[TextTable]:
 
 
 def _labelled_values(text: str) -> Iterator[Row]:
-    """Each attribute and element with a value, after its name. It is a look, and no parse."""
+    """A "name: value" row for each attribute and element, found by regex and not by parsing."""
     line, at = 1, 0
     for found in _ELEMENT.finditer(text):
         line, at = line + text.count("\n", at, found.start()), found.start()
@@ -97,7 +97,7 @@ class _Workbook:
         self._row = self._column = self._next_row = self._next_column = self._widest = 0
         self._cell: dict[str, str] = {}
         self._kind: str | None = None
-        # The text being gathered, in runs that are struck through or as the cell's style has it.
+        # The text being collected, in runs. True means struck through, and None the cell's style.
         self._runs: list[tuple[str, bool | None]] | None = None
         self._struck = 0
         self._in_comment = False
@@ -221,7 +221,7 @@ class _Workbook:
             sheet.appearance.set_runs((row, column), runs)
 
     def _as_text(self, text: str) -> str:
-        """As the same cell of any other workbook is read."""
+        """Convert a cell's value to the same text as the other workbook readers would."""
         if self._kind == "DateTime":
             day, _, clock = text.strip().removesuffix(".000").partition("T")
             is_time = day in ("1899-12-31", "1899-12-30")

@@ -15,7 +15,7 @@ from ..table import Row, known_names, name_key, numbered_keys
 from .forms.labels import Label, find_labels
 from .row_kinds import DATE, ColumnKinds, is_total_word, is_units
 
-# The header is looked for among so many rows.
+# How many of the first rows are searched for the header.
 HEAD_ROWS = 300
 _MAX_DETAIL_ROWS = 20
 _MAX_HEADER_ROWS = 3
@@ -23,7 +23,7 @@ _JOINT = " / "
 
 
 class Header(NamedTuple):
-    """`names` has each column's name, on the last line of the `rows` that give them."""
+    """A table's header. `names` is one row of column names, on the last line of its `rows`."""
 
     names: Row
     rows: Sequence[Row]
@@ -74,7 +74,7 @@ def _refuse_false_header(header: Row, others: Sequence[Row], file: InputFile) ->
         of_records = (each.number_positions() for each in head if each.line > header.line)
         is_like_them = len(positions := row.number_positions()) >= 2 and positions in of_records
         if is_like_them and not is_total_word(row.texts()[0]):
-            # No edit is offered, since header_line would pass over what may be a record.
+            # No fix is offered, since header_line would skip what may be a record.
             raise file.error("tables.record_above_header", row.line, header_line=header.line)
 
 
@@ -85,7 +85,7 @@ def wrong_header_line(file: InputFile) -> NoTableError:
 
 
 def _refuse_paper_form(header: Row, head: Sequence[Row], file: InputFile) -> None:
-    """Say so if the names that the header lacks stand on the page as labels."""
+    """Raise `tables.is_a_form` if names that the header lacks appear on the page as labels."""
     hints, in_header = file.hints, set(map(name_key, header.cells))
     if hints.is_form is None or not hints.dates or (in_header & hints.dates and header.line == 1):
         return
@@ -110,7 +110,7 @@ def _has_value(label: Label, file: InputFile) -> bool:
 
 
 def _is_record(row: Row, head: Sequence[Row]) -> bool:
-    """Whether the row holds only numbers, or has them where a later row does."""
+    """Whether the row holds only numbers, or has numbers in the same columns as a later row."""
     positions = row.number_positions()
     below = [r.number_positions() for r in head if r.line > row.line and r.texts()]
     like_the_next = any(len({*others} & {*positions}) >= 2 for others in below or [positions])
@@ -144,7 +144,7 @@ def _by_names(rows: Sequence[Row], expected: Collection[str]) -> Row | None:
 
 
 def _is_plainly_header(rows: Sequence[Row], expected: Collection[str]) -> bool:
-    """Whether the first row is the header beyond doubt, so that the rest need no look."""
+    """Whether the first row is clearly the header, so that the others need not be scored."""
     first, *second = (known_names(row.cells, expected) for row in rows[:2])
     is_widest = all(len(row.cells) <= len(rows[0].cells) for row in rows[1:10])
     is_known = first >= 3 and first > len(rows[0].cells) / 2
@@ -178,9 +178,9 @@ def _numbers_follow(rows: Sequence[Row], index: int) -> bool:
 
 
 def _without_side_table(header: Row, file: InputFile) -> Row:
-    """Beyond a blank column, figures and marks on the header's line are another table's values."""
+    """Drop a side table's values from the header row: numbers and marks past a blank column."""
     cells = header.filled()
-    # A long table's values may be names that the study knows, but only one stands in each row.
+    # In a long-format table, values may be names that the study knows, but only one is in each row.
     known = [i for i, name in cells.items() if _is_known(name, file)]
     is_long = file.hints.is_form is None and any(DATE.match(text) for text in cells.values())
     last = max(known[:-1] if is_long else known, default=len(header.cells))
@@ -199,7 +199,7 @@ def _without_side_table(header: Row, file: InputFile) -> Row:
 
 
 def _with_other_rows(found: Row, head: Sequence[Row], file: InputFile) -> Header:
-    """The header with the rows next to it that belong to it, by the study's names or by shape."""
+    """Extend the header to adjacent rows that belong to it, by the study's names or by shape."""
     reach = range(found.line - _MAX_HEADER_ROWS + 1, found.line + _MAX_HEADER_ROWS)
     near = {row.line: row for row in head if row.line in reach and _may_join(row, found, file)}
     rows = [found]
@@ -286,7 +286,7 @@ def _merged_across(row: Row, file: InputFile) -> dict[int, int]:
 
 
 def _spread(rows: Sequence[Mapping[int, str]], *merged: Mapping[int, int]) -> list[dict[int, str]]:
-    """Each upper heading over all its columns: as far as it is merged, or else has blanks."""
+    """Extend each upper heading across its columns: over its merge, or else the blanks after it."""
     spread = [dict(cells) for cells in rows]
     for level, cells in enumerate(rows[:-1]):
         ends = merged[level] if merged[level:] else {}
@@ -313,7 +313,7 @@ def joined_header(rows: Sequence[Mapping[int, str]]) -> dict[int, str]:
 
 
 def _names(rows: Sequence[Row], found: Row, file: InputFile) -> list[str]:
-    """Each column by the study's name for it, or else by the shortest that is its own."""
+    """Each column's name: the one that the study uses, or else its shortest unique one."""
     spread = _spread([row.filled() for row in rows], *(_merged_across(row, file) for row in rows))
     columns = dict(_parts(spread))
     units = {i: t for row in rows if row.line > found.line for i, t in row.filled().items()}

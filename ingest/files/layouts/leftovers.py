@@ -34,16 +34,16 @@ LeftRow = tuple[int, Cells]
 Verdict = Literal["rejection", "words", "block", "note"]
 
 _MAX_FINDINGS = 5
-# What `ignore` calls a control that has no caption.
+# The name by which `ignore` can match a control that has no caption.
 _CONTROL = "tick box"
-# A larger sheet is unread whatever the rest holds, so the rest need no look.
+# A larger sheet is reported as unread whatever its later rows hold, so they are not checked.
 MAX_ROWS_JUDGED = 5_000
 _LABELLED = re.compile(r"([^\W\d][^:\uff1a\n]{0,59}?)\s*[:\uff1a](?![/\\])\s*(.*)", re.DOTALL)
 
 
 @dataclass
 class _Cell:
-    """A left-over cell. `value` is its text less any label, and `label` stands in or before it."""
+    """A left-over cell. `label` is a label in or before the cell, and `value` the other text."""
 
     line: int
     position: int
@@ -59,7 +59,7 @@ class _Cell:
 def judge_leftovers(
     rows: Iterable[LeftRow], file: InputFile, header: LeftRow | None = None
 ) -> None:
-    """Judge and claim the cells that a layout did not claim, given in the order of their lines.
+    """Check the cells that a layout did not use, and give them roles. `rows` are in line order.
 
     A cell below the table's `header`, or in a record above it, stands under its heading unless it
     has a nearer one.
@@ -73,7 +73,7 @@ def judge_leftovers(
 
 
 def are_only_notes(rows: Iterable[LeftRow], file: InputFile) -> bool:
-    """Whether cells beside a table's records are a legend or notes, and no marks on the records."""
+    """Whether cells beside a table are only a legend or notes, and not marks on its records."""
     cells = _judged(rows, replace(file, account=CellAccount()), None)
     return all(
         cell.verdict == "note"
@@ -84,7 +84,7 @@ def are_only_notes(rows: Iterable[LeftRow], file: InputFile) -> bool:
 
 
 def judge_comments(file: InputFile, is_rejected: Callable[[int], bool]) -> list[Finding]:
-    """A concern for each comment or ticked control that bears on a line with no rejection."""
+    """A concern for each suspect comment or ticked control on a line that has no rejection."""
     account, hints, found = file.account, file.hints, []
     for line, position, text in account.comments:
         code = _doubt_in_comment(line, position, text, file)
@@ -107,7 +107,7 @@ def judge_comments(file: InputFile, is_rejected: Callable[[int], bool]) -> list[
 
 
 def _doubt_in_comment(line: int, position: int, text: str, file: InputFile) -> str | None:
-    """The code of the concern. Only a record can be void, and a struck one is void already."""
+    """The concern's code for a comment, if any. "Void" matters only on a record not yet struck."""
     codes = file.hints.rejection_codes
     if speaks_of_rejection(text, codes) or fold(text) in codes:
         return "tables.unread.comment"
@@ -120,9 +120,9 @@ def _doubt_in_comment(line: int, position: int, text: str, file: InputFile) -> s
 
 
 def judge_sheet(file: InputFile, table: TextTable | None = None) -> list[Finding]:
-    """The concerns on a whole sheet or file that no layout took: none if it holds only notes.
+    """Check a whole sheet or file that no layout read. Returns no concern if it has only notes.
 
-    `table` serves where the format has no rows of cells, as in JSON. Raises `InputError` for a
+    `table` is used where the format has no rows of cells, as in JSON. Raises `InputError` for a
     rejection.
     """
     rows = file.account.all_rows() if file.account.all_rows else _rows_of(table)
@@ -182,7 +182,7 @@ def _judged(rows: Iterable[LeftRow], file: InputFile, header: LeftRow | None) ->
 
 
 def _blocks(rows: Iterable[LeftRow]) -> Iterator[list[LeftRow]]:
-    """The runs of rows with no line between them."""
+    """Group the rows into runs of consecutive lines."""
     block: list[LeftRow] = []
     for line, cells in rows:
         if block and line > block[-1][0] + 1:
@@ -235,7 +235,7 @@ def _find_labels(row: Sequence[_Cell], headings: Cells) -> None:
 
 
 def _is_name(text: str) -> bool:
-    """Whether the text could be a heading or a label: a few words, with no figures."""
+    """Whether the text could be a heading or a label: a few words, with no digits."""
     return len(text.split()) <= 4 and not re.search(r"\d|:.", text) and any(map(str.isalpha, text))
 
 
@@ -251,7 +251,7 @@ def _is_heading_row(row: Sequence[_Cell], file: InputFile) -> bool:
 
 
 def _is_legend(grid: Sequence[Sequence[_Cell]], file: InputFile) -> bool:
-    """Whether the rows list the codes, each once, with nothing that they could be the result of."""
+    """Whether the rows are a legend: they list each code once, with no ids or dates beside it."""
     hints = file.hints
     texts = [fold(cell.text) for row in grid for cell in row]
     codes = [text for text in texts if text in hints.codes]
@@ -274,7 +274,10 @@ def _explains(row: Sequence[_Cell], file: InputFile) -> bool:
 
 
 def _is_settled(cell: _Cell, file: InputFile) -> bool:
-    """Whether the study ignores the cell by name. A code is no name, or it would hide every one."""
+    """Whether the study ignores the cell by name. A rejection code is not accepted as a name.
+
+    Ignoring a code would hide every rejection that uses it.
+    """
     names = (cell.text, cell.label, cell.heading, cell.title)
     return any(is_ignored(n, file) for n in names if fold(n) not in file.hints.rejection_codes)
 
@@ -328,7 +331,7 @@ def _record_rows(rows: Sequence[Sequence[_Cell]], file: InputFile) -> list[Seque
 
 
 def _is_template(texts: Sequence[str]) -> bool:
-    """Whether the cells only number the places of a grid that nobody filled in."""
+    """Whether the cells are only the preprinted numbering of a blank grid."""
     texts = [text for text in texts if text == "0" or not says_nothing(text)]
     if len(set(map(text_pattern, texts))) != 1:
         return not texts
@@ -337,7 +340,7 @@ def _is_template(texts: Sequence[str]) -> bool:
 
 
 def _refuse_rejections(cells: Sequence[_Cell], file: InputFile, fixes: Sequence[Edit]) -> None:
-    """The only edit for a cell, to ignore it, would hide the rejection. So none is offered."""
+    """Raise for any rejection. No fix is offered, since ignoring the cell would hide it."""
     if found := [cell for cell in cells if cell.verdict == "rejection"]:
         first = found[0]
         raise InputError(
@@ -355,7 +358,7 @@ def _refuse_rejections(cells: Sequence[_Cell], file: InputFile, fixes: Sequence[
 
 
 def _column_of(cell: _Cell, file: InputFile) -> str | None:
-    """A word to the cell's left may be its label, or only another value of its row."""
+    """The name to report as a cell's column. The word to its left is not always its label."""
     is_label = cell.value != cell.text or name_key(cell.label.rstrip(":")) in file.expected
     return (
         cell.label if is_label or means_reject(cell.label) else cell.heading or cell.label or None

@@ -21,7 +21,7 @@ _RANGE = re.compile(
 
 
 def page_statements(texts: Iterable[str], file: InputFile) -> list[Finding]:
-    """One concern for each whole that texts such as "Page 1 of 2" speak of, complete or not."""
+    """A provisional concern for each total stated in texts like "Page 1 of 2", complete or not."""
     spans: dict[tuple[str, int], dict[tuple[int, int], str]] = defaultdict(dict)
     for text in texts if file.hints.has_study else ():
         for unit, found in _matches(text):
@@ -49,9 +49,9 @@ def _matches(text: str) -> Iterator[tuple[str, re.Match[str]]]:
 
 
 def are_complete(statements: Sequence[Finding]) -> bool:
-    """Whether each page follows one and is followed by one, but at the ends of their one total.
+    """Whether the pages cover 1 to their common total with no gap.
 
-    That also holds for several whole exports of the same length.
+    That is also true of several complete exports of the same length.
     """
     total = statements[0].values["total"]
     starts = Counter(n for each in statements for n in each.values["firsts"] if n > 1)
@@ -59,5 +59,5 @@ def are_complete(statements: Sequence[Finding]) -> bool:
 
 
 def unfinished(statements: Iterable[Finding]) -> list[Finding]:
-    """Those that their own file does not complete."""
+    """The statements whose pages are not all in their own file."""
     return [each for each in statements if not are_complete([each])]

@@ -74,7 +74,7 @@ class PlainTable:
         has_units = body and ColumnKinds(body[1:], self.header, file).is_units(body[0])
         self._units_line = body[0].line if has_units else 0
         self._quick_filter = _QuickFilter(body, self._width, self._units_line)
-        # The last line that held no record, and the header of another table that is being passed.
+        # The last line that held no record, and the header line of any other table being skipped.
         self._last_gap, self._other_table = 0, 0
         self._rejected_lines: set[int] = set()
 
@@ -85,7 +85,7 @@ class PlainTable:
         )
 
     def _take_side_notes(self, body: Sequence[Row], unnamed: Collection[int]) -> dict[int, int]:
-        """Leave over a legend that stands apart on the right. Gives its columns' last line."""
+        """Treat a legend to the right as left over. Returns its last line, by column."""
         gap = next(
             i for i in range(self._width, self._width + len(unnamed) + 1) if i not in unnamed
         )
@@ -110,7 +110,7 @@ class PlainTable:
         return file.census.checked(table, file)
 
     def records(self, frames: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-        """Each `cell_frame` with only its records. All else is judged at the end."""
+        """Filter each `cell_frame` to its records. The other cells are checked at the end."""
         file = self._file
         for frame in self._totals.without_totals(filter(len, map(self._without_notes, frames))):
             self._refuse_overflow(frame)
@@ -141,7 +141,7 @@ class PlainTable:
                     )
 
     def _check_unheaded(self, frame: pl.DataFrame) -> None:
-        """With no heading, nothing says that a mark or an id is no rejection."""
+        """Report marks or ids in a column with no heading, since they could be rejections."""
         hints = self._file.hints
         for position in list(self._unheaded) if hints.has_study and hints.fields else ():
             cells = frame[str(position)].str.strip_chars()
@@ -162,7 +162,7 @@ class PlainTable:
             self._unheaded.remove(position)
 
     def _could_be_rejection(self, text: str) -> bool:
-        """Prose is judged later, with the remarks of every other column that is not mapped."""
+        """Whether a value could be a rejection. Prose is checked later, as unmapped remarks."""
         hints = self._file.hints
         is_pass = fold(text) in (hints.codes - hints.rejection_codes) | hints.empty
         is_prose = " " in text and not is_ids(text)
@@ -211,7 +211,7 @@ class PlainTable:
         return frame.filter(~pl.col(LINE).is_in(dropped.implode())) if len(dropped) else frame
 
     def _thorough_filter(self, positions: list[str]) -> pl.Expr:
-        """Costlier than `_QuickFilter`, for a table in which no column is all figures."""
+        """A filter for odd rows, slower than `_QuickFilter`, for tables with no numeric column."""
         texts = [pl.when(pl.col(position) != "").then(pl.col(position)) for position in positions]
         names = [*self._file.expected, *(key for row in self._header_rows for key in row if key)]
         keys = [text.str.to_lowercase().str.replace_all(r"[\s_]", "") for text in texts]
@@ -223,7 +223,7 @@ class PlainTable:
         )
 
     def _take_out(self, row: Row, frame: pl.DataFrame, *, stands_apart: bool) -> int:
-        """The last line of what starts in this row and is neither record nor total, or else 0."""
+        """Set aside a non-record row or table. Returns its last line (0 for a record or total)."""
         texts, account = row.texts(), self._file.account
         if row.line == self._units_line or _keys(row) in self._header_rows:
             account.claim("heading", row.line, row.filled())
@@ -251,7 +251,10 @@ class PlainTable:
         return row.line
 
     def _starts_other_table(self, row: Row, frame: pl.DataFrame, *, stands_apart: bool) -> bool:
-        """Refuses one with this table's names in other places, unless its title is ignored."""
+        """Whether the row is another table's header.
+
+        Raises if it has this table's names in other columns, unless its title is ignored.
+        """
         texts, file = row.texts(), self._file
         own = {key for keys in self._header_rows for key in keys if key}
         known = known_names(texts, (file.expected - file.hints.ignored) | own)
@@ -278,7 +281,7 @@ class PlainTable:
         )
 
     def _leave_table(self, frame: pl.DataFrame) -> int:
-        """Leave over the other table's rows, down to a blank one. Gives the last line taken."""
+        """Treat another table's rows as left over, up to a blank row. Returns the last line."""
         last = 0
         rows = frame_rows([frame.filter(pl.col(LINE) >= self._other_table)])
         for row in islice(rows, MAX_ROWS_JUDGED):
@@ -314,7 +317,7 @@ def _holds_a_row(text: str, width: int = 4) -> bool:
 
 
 class _QuickFilter:
-    """Finds every row that is no record, and few others: they lack the usual date or figure."""
+    """Selects every non-record row, and few others, by their lack of the usual date or number."""
 
     def __init__(self, body: Sequence[Row], width: int, units_line: int) -> None:
         rows = body[:_ROWS_SAMPLED]
@@ -326,14 +329,14 @@ class _QuickFilter:
         self._width, self._units_line = width, units_line
 
     def odd_rows(self, frame: pl.DataFrame) -> pl.DataFrame | None:
-        """Their lines and cells, or None if there are none."""
+        """The lines and cells of the rows that may not be records, or None if there are none."""
         if frame.height <= HEAD_ROWS and self._is_plain(frame):
             return None
         odd = frame.filter(self._is_odd() | (pl.col(LINE) == self._units_line))
         return odd.select(LINE, *filter(str.isdigit, odd.columns)) if odd.height else None
 
     def _is_plain(self, frame: pl.DataFrame) -> bool:
-        """The same test for a small table, for which a query would cost more than the reading."""
+        """Whether no row is odd. Tested in Python, which beats a query on a small table."""
         if not (self._is_dated and self._probe) or self._units_line:
             return False
         dates = set(frame[self._probe].to_list())

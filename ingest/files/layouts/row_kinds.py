@@ -48,7 +48,7 @@ def is_units(texts: Sequence[str]) -> bool:
 
 
 def is_total_word(text: str) -> bool:
-    """Whether a row that starts so is a total."""
+    """Whether a row that starts with this text is a total."""
     return bool(_TOTAL.fullmatch(text) or _NAMED_TOTAL.fullmatch(text))
 
 
@@ -62,7 +62,7 @@ def is_total_row(texts: Sequence[str], width: int) -> bool:
 
 
 def is_ruled_line(texts: Sequence[str]) -> bool:
-    """Whether the row is only drawn, with dashes or the like."""
+    """Whether the row is only a separator line, made of dashes or the like."""
     return all(map(_RULE.fullmatch, texts)) and list(texts) != ["-"]
 
 
@@ -81,7 +81,7 @@ def _shape(row: Row) -> list[tuple[int, bool]]:
 
 
 class ColumnKinds:
-    """What the columns under `header` are for, and what they hold in the first rows of `body`."""
+    """Tests rows against each column's role in the study and its values at the top of `body`."""
 
     def __init__(self, body: Sequence[Row], header: Row, file: InputFile) -> None:
         self._body, self._header, self._file = body, header, file
@@ -132,7 +132,7 @@ class ColumnKinds:
         return is_code or text in values
 
     def is_heading_row(self, cells: Mapping[int, str]) -> bool:
-        """Whether the cells are words over figures, and none is like the values under it."""
+        """Whether the cells are words above numeric columns, and unlike the values below."""
         words = [i for i in cells if i in self._with_figures]
         return bool(words) and not any(self._is_value(i, text) for i, text in cells.items())
 
@@ -158,7 +158,7 @@ class ColumnKinds:
         )
 
     def is_like_records(self, row: Row, before: int) -> bool:
-        """Whether the row has dates and numbers just where some row `before` that line has."""
+        """Whether the row has dates and numbers in the same columns as a row above `before`."""
         return _shape(row) in (_shape(each) for each in self._sample if each.line < before)
 
     def starts_table(self, row: Row) -> bool:
@@ -173,7 +173,7 @@ class ColumnKinds:
         )
 
     def _has_stray_rejection(self, row: Row) -> bool:
-        """Whether a word for a rejection stands as an id or date, or alone among no results."""
+        """Whether a rejection word is in an id or date column, or alone outside the results."""
         hints, cells = self._file.hints, row.filled()
         results = self._under(hints.results | hints.indications)
         ids = self._under(hints.identities | hints.features | hints.dates) - results
@@ -187,7 +187,7 @@ class ColumnKinds:
         )
 
     def is_group_title(self, row: Row) -> bool:
-        """Whether the row is one text such as "Week 12": among the dates, or else ignored."""
+        """Whether the row is a lone text like "Week 12", in a date column or ignored by name."""
         (position, text), *others = row.filled().items()
         hints = self._file.hints
         if others or position in self._with_results:

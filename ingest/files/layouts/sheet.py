@@ -29,12 +29,12 @@ from .plain_table import PlainTable
 
 Cell = tuple[int, int]  # row and column, from 0
 
-# Only so many rows are Python objects at one time.
+# Limits how many rows are held as Python objects at one time.
 _ROWS_AT_ONCE = 20_000
 
 
 def read_sheet(cells: Iterable[list[str]], file: InputFile) -> TextTable:
-    """The table or form in these rows, of which the first is line 1. All are read now."""
+    """Read these rows, all at once, as a table or a form. The first row is line 1."""
     rows = file.census.see_rows(map(Row, count(1), cells), file.hints)
     if file.hints.is_form:
         return read_form_rows(rows, file)
@@ -65,7 +65,7 @@ def read_sheet(cells: Iterable[list[str]], file: InputFile) -> TextTable:
 
 
 def _with_tall_records_joined(frame: pl.DataFrame, header: Row, file: InputFile) -> pl.DataFrame:
-    """A row whose mapped cells are all merged with those above only adds its remarks to them."""
+    """Join each row whose mapped cells are all merged from above into the record above it."""
     own_cells = {n: cells for n, cells in file.merged.own_cells.items() if n > header.line}
     if not own_cells:
         return frame
@@ -90,7 +90,7 @@ def _with_tall_records_joined(frame: pl.DataFrame, header: Row, file: InputFile)
     joined, record = set(), 0
     for line, cells in rows.items():
         own = own_cells.get(line, cells)
-        # With no study to say what is mapped, only a remark that runs on is taken for one.
+        # With no study to say what is mapped, only a row that continues a remark is joined.
         is_remark = len(own) == 1 < len(cells) - 1 and " " in "".join(own.values())
         is_tall = line in own_cells and record >= tops.get(line, line) > header.line
         if is_tall and mapped.isdisjoint(own) and (is_remark or (mapped and hints.has_study)):
@@ -114,7 +114,7 @@ def _with_tall_records_joined(frame: pl.DataFrame, header: Row, file: InputFile)
 
 
 def read_form_rows(rows: Iterator[Row], file: InputFile) -> TextTable:
-    """The form in these rows. They are kept, to be judged if they turn out to be no form."""
+    """Read these rows as a form. They are kept, to be checked if they are not a form."""
     for_form, for_account = tee(rows)
     file.account.all_rows = partial(copy, for_account)
     form = read_form(for_form, file)
@@ -137,7 +137,7 @@ def set_cell(row: list[str], column: int, text: str) -> None:
 def with_merges_filled(
     rows: Iterable[list[str]], merged: Sequence[tuple[Cell, Cell]], file: InputFile
 ) -> Iterator[list[str]]:
-    """A cell merged down the rows holds for each. Across columns it is a caption, and stays put."""
+    """Copy each cell merged downwards into all its rows. Merges across columns are captions."""
     file.merged.ranges = merged
     starting: dict[int, list[tuple[int, int]]] = {}
     for (top, column), (bottom, _) in merged:

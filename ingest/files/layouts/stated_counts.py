@@ -40,7 +40,7 @@ _QUANTITIES: dict[Quantity, str] = {
     "inspected": r"insp(?:ected|ections)?|tested|checked|examined",
     "other": r"accept(?:ed|s)?|pass(?:ed|es)?|good|(?:parts?|lots?) (?:inspected|accepted|passed)",
 }
-# Older rows are kept only as their sum.
+# Beyond this many rows, the older ones are kept only as their sum.
 _MAX_ROWS_KEPT = 2_000_000
 
 
@@ -54,7 +54,7 @@ class Statement(NamedTuple):
 
 
 def statements(cells: Mapping[int, str], *, are_counts: bool = False) -> Iterator[Statement]:
-    """Those in one row. A number stands in its label's cell or in the next filled one.
+    """The counts stated in one row. Each number is in its label's cell or the next filled one.
 
     With `are_counts`, the number beside "Holes rejected" is known to be no hole's id.
     """
@@ -74,7 +74,7 @@ def statements(cells: Mapping[int, str], *, are_counts: bool = False) -> Iterato
 
 
 def without_statements(cells: Mapping[int, str]) -> dict[int, str]:
-    """The cells of a row that do more than state a count."""
+    """The cells of a row, without those that state a count."""
     taken = {position for each in statements(cells) for position in each.positions}
     return {position: text for position, text in cells.items() if position not in taken}
 
@@ -96,9 +96,9 @@ def _quantity(label: str) -> Quantity | None:
 def check_total(
     file: InputFile, place: tuple[int, int], stated: int, read: int, what: str, text: str
 ) -> None:
-    """Raise `totals_differ` if a cell states another count of `what` than was read.
+    """Add the concern `totals_differ` if a cell's `stated` count of `what` is not what was read.
 
-    The study settles it by ignoring the whole `text` of the total, with its numbers.
+    The study can silence it by ignoring the whole `text` of the total, with its numbers.
     """
     if stated != read and file.hints.has_study and not is_ignored(text, file):
         values = {"cell": cell_name(*place), "stated": stated, "read": read, "what": what}
@@ -107,7 +107,7 @@ def check_total(
 
 
 def whole_numbers(cells: pl.Series) -> Numbers:
-    """Counts as they are usually written, with NaN for any other cell."""
+    """Parse cells as whole numbers in the usual notations, with NaN for any other cell."""
     numbers = cells.cast(pl.Int64, strict=False)
     if numbers.null_count() > cells.null_count():
         bare = cells.str.strip_chars(" *").str.replace(r"[.,]0{1,2}$", "")
@@ -127,7 +127,7 @@ class _Part:
 
 
 class Tally:
-    """What the records read so far add up to, in each column that a total may stand under.
+    """Sums the records read so far, in each column that may have a total.
 
     `counts` are the columns of counts, and `columns` adds those of results and of lists.
     """
@@ -179,7 +179,7 @@ class Tally:
             parts[:2] = [_Part(parts[1].frame.select(pl.max(LINE)), None, total[None])]
 
     def holds_only_amounts(self) -> pl.Expr:
-        """False of a row with a result or an id of a rejection, and of one with no number."""
+        """True of a row whose summed columns hold only numbers or blanks, and not all blanks."""
         is_amount = [pl.col(c).str.contains(r"^[\d\s.,'*]*\d[\s*]*$") for c in self.columns]
         is_blank = [pl.col(c).str.contains(r"^[\s-]*$").fill_null(True) for c in self.columns]
         each = (amount | blank for amount, blank in zip(is_amount, is_blank, strict=True))
@@ -193,7 +193,7 @@ class Tally:
         return np.column_stack(numbers) if numbers else np.zeros((rows.height, 0))
 
     def _values(self, part: _Part) -> Numbers:
-        """A 1 for each record, and then two measures for each column."""
+        """What each row adds to the sums: 1 for a record, then two measures for each column."""
         if part.values is None:
             measures = [np.ones(part.frame.height)]
             for column in self.columns:
@@ -204,12 +204,12 @@ class Tally:
         return part.values
 
     def _measures(self, column: str, frame: pl.DataFrame) -> list[Numbers]:
-        """What a total under the column most likely counts, and what else it may."""
+        """Two per-row amounts that a total of this column may sum, the likelier one first."""
         cells = frame[column]
         if column in self.counts:
             return [whole_numbers(cells)] * 2
         if column in self._features:
-            # A reinspection is another row, but no other feature.
+            # A reinspection adds a row, but not a feature.
             ids = (pl.col(each).forward_fill() for each in {*self._units} - {column})
             is_first = pl.struct(column, *ids).is_first_distinct()
             is_initial = (pl.col(c).eq_missing(pl.first(c)) for c in self._stages)
@@ -239,7 +239,10 @@ class Tally:
     def window(
         self, frame: pl.DataFrame, following: pl.DataFrame | None
     ) -> tuple[Amounts, int, Indices]:
-        """All the rows so far and these, where `frame` starts in them, and where a group may."""
+        """The amounts of all rows so far and of these frames, for `find_groups`.
+
+        Also returns the offset of `frame` in them, and the rows at which a group may start.
+        """
         new = [_Part(each) for each in (frame, following) if each is not None]
         amounts = self._amounts([*self._parts, *new])
         after_gap = np.flatnonzero(np.diff(self._lines) > 1) + 1
@@ -274,7 +277,7 @@ class Tally:
         return any(agrees(a, a.values.sum(axis=0)[None], stated).all() for a in each)
 
     def note_difference(self, row: Row, total_lines: Sequence[int]) -> None:
-        """Raise the concern for a total, by the run of rows that comes nearest to it."""
+        """Add the concern for a wrong total, against the range of rows whose sum is closest."""
         amounts, stated, lines = self._amounts(self._parts), self._stated_in(row), self._lines
         previous = max((line for line in total_lines if line < row.line), default=0)
         following = min((line for line in total_lines if line > row.line), default=np.inf)
@@ -289,7 +292,7 @@ class Tally:
             check_total(self._file, place, number, int(read), self._names[column], text)
 
     def check_statements(self, left_over: Iterable[LeftRow]) -> list[LeftRow]:
-        """Check the counts that left-over cells state. Gives the other cells."""
+        """Check the counts that left-over cells state. Returns the other cells."""
         file, rest, differing = self._file, list[LeftRow](), 0
         sums: Numbers | None = None
         last_lines: dict[str, int] = {}
@@ -324,12 +327,12 @@ class Tally:
         return rest
 
     def totals_of(self, quantity: Quantity) -> list[int]:
-        """The numbers that a total of all the records may rightly give, the likeliest first."""
+        """The acceptable totals of a quantity over all the records, the likeliest first."""
         sums = self._amounts(self._parts).values.sum(axis=0)
         return [int(sums[measures].sum()) for measures in self._measures_of(quantity) or ()]
 
     def _measures_of(self, quantity: Quantity) -> list[list[int]] | None:
-        """Each choice of measures whose sum a quantity may be. None if the cells cannot show it."""
+        """The sets of measures that may sum to a quantity. None if the table cannot show it."""
         if quantity in ("rows", "other"):
             return [[0]] if quantity == "rows" else []
         columns = self._inspected if quantity == "inspected" else self._rejected

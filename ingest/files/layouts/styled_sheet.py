@@ -42,7 +42,7 @@ Marks = dict[tuple[Mark, str], list[str | None]]
 def read_styled_sheet(
     rows: Iterable[list[str]], appearance: Appearance, file: InputFile
 ) -> TextTable:
-    """The table or form in these rows, of which the first is line 1."""
+    """Read these rows, with their formatting, as a table or a form. The first row is line 1."""
     for (row, column), text in sorted(appearance.comments.items()):
         file.account.comments.append((row + 1, column, text))
     file.account.controls += [(r + 1, c, t) for (r, c), t in appearance.ticked_controls.items()]
@@ -58,18 +58,18 @@ def read_styled_sheet(
 
 
 class _StyledSheet:
-    """Watches the rows on their way to a layout, and adds marks to the records that come out."""
+    """Applies formatting to rows before a layout reads them, then adds marks to its records."""
 
     def __init__(self, appearance: Appearance, file: InputFile) -> None:
         self._appearance, self._file = appearance, file
-        # By row: the whole of a form, or the top of a table.
+        # Rows kept by their number: all of a form, or the top of a table.
         self._kept: dict[int, list[str]] = {}
         # The text of each struck cell that is not yet known to be in a record.
         self._struck: dict[Cell, str] = {}
         self._hidden_values: set[int] = set()
 
     def rows(self, rows: Iterable[list[str]]) -> Iterator[list[str]]:
-        """With each error in its place, and each word that a format shows for a value."""
+        """The rows, with error cells filled in, and any word that a format shows for a value."""
         appearance, errors = self._appearance, dict[int, dict[int, str]]()
         for (number, column), text in appearance.errors.items():
             errors.setdefault(number, {})[column] = text
@@ -108,7 +108,7 @@ class _StyledSheet:
             self._file.struck_lines.add(number + 1)
 
     def batches(self, table: TextTable) -> Iterator[pl.DataFrame]:
-        """The table's batches, which all gain the same columns."""
+        """The table's batches, each with the same mark columns added."""
         frames = list(table.batches)
         records = frames[0] if len(frames) == 1 else replace(table, batches=iter(frames)).collect()
         lines = records[LINE].to_list()
@@ -134,7 +134,7 @@ class _StyledSheet:
             self._file.note_lines(code, rare[colour], colour=colour, name=name, column=column)
 
     def _spread_down_merges(self, last_line: int) -> None:
-        """A merged cell looks the same in each of its rows."""
+        """Copy a merged cell's style to each of its rows."""
         appearance = self._appearance
         for (top, column), (bottom, _) in appearance.merged:
             is_styled = appearance.style(top, column) != PLAIN
@@ -144,7 +144,7 @@ class _StyledSheet:
                     appearance.corrections[row, column] = correction
 
     def _marks(self, table: TextTable, records: pl.DataFrame, lines: Sequence[int]) -> Marks:
-        """Each kind of mark of each column, by record, where any record has one."""
+        """The marks for each record, by (kind of mark, column). Empty ones are left out."""
         appearance, marks = self._appearance, Marks()
         nothing: dict[int, Style] = {}
         rows = [appearance.styles.get(line - 1, nothing) for line in lines]
@@ -263,7 +263,7 @@ def _at_least(count: int, rows: Iterable[list[str]]) -> Iterator[list[str]]:
 def _rare_colours(
     styles: Mapping[int, Mapping[int, Style]], lines: Sequence[int], colour_of: _ColourOf
 ) -> dict[str, list[int]]:
-    """The lines of each colour that few of a column's records have, and not at even steps."""
+    """The lines of each colour that is rare in its column and is not regular banding."""
     rows = [styles.get(line - 1) for line in lines]
     distinct, repeats = {id(row): row for row in rows if row}, Counter(map(id, rows))
     holders: dict[tuple[int, str], list[int]] = {}

@@ -16,11 +16,11 @@ Flags = NDArray[np.bool_]
 
 @dataclass(frozen=True)
 class Amounts:
-    """What each row adds to a total, as an array of rows by measures.
+    """What each row adds to a total, as an array of rows by measures (values that can be summed).
 
     The first measure is 1 for each record. A column of the table may have several, as a total under
-    results may count the rows or the rejections. `columns` lists those of each column, and `lead`
-    is the one by which a run of rows is looked for.
+    results may count the rows or the rejections. `columns` lists each column's measures, and `lead`
+    is the measure that is used to search for a range of rows.
     """
 
     values: Numbers
@@ -29,10 +29,10 @@ class Amounts:
 
 
 class Groups(NamedTuple):
-    """For each row asked about: the number of records that it sums, and whether those are all.
+    """For each candidate total: how many records it sums, and whether that is all of them.
 
-    `size` is 0 if no run of rows gives its numbers. `lead_size` is the same for its first number
-    alone.
+    `size` is 0 if no range of rows adds up to its numbers. `lead_size` is the same for its first
+    number alone.
     """
 
     size: Indices
@@ -41,7 +41,7 @@ class Groups(NamedTuple):
 
 
 def find_groups(amounts: Amounts, rows: Indices, stated: Numbers, starts: Indices) -> Groups:
-    """Hold the numbers `stated` in these rows, NaN for a blank, against the sums beside them.
+    """Check the numbers `stated` in these rows (NaN if blank) against sums of adjacent rows.
 
     A run reaches from the row to either end of the table, or to one of `starts`. Rows that are
     totals must add nothing to `amounts`.
@@ -86,9 +86,10 @@ def agrees(amounts: Amounts, sums: Numbers, stated: Numbers) -> Flags:
 
 
 def chain_of_sums(counts: Numbers) -> list[int]:
-    """The rows that each sum two or more since the last such row, if chance would hardly do that.
+    """The rows that form a chain of subtotals, if the chain is unlikely to be chance.
 
-    This finds totals that nothing but their numbers tells from records.
+    Each is the sum of the two or more rows since the previous subtotal. This finds totals that
+    differ from records only in their numbers.
     """
     sums = np.concatenate([[0], np.cumsum(counts)])
     # Row i is the sum of the rows from j on where this equals sums[j].
@@ -105,7 +106,7 @@ def chain_of_sums(counts: Numbers) -> list[int]:
 
 
 def may_be_sums(counts: Numbers) -> Indices:
-    """The rows that are no less than the two above or the two below, and any at the ends."""
+    """The rows at least as large as the sum of the two above or below, and large end rows."""
     padded = np.concatenate([[np.inf] * 2, counts, [np.inf] * 2])
     pairs = padded[:-1] + padded[1:]
     is_large = (counts >= np.minimum(pairs[:-3], pairs[3:])) & (counts > 0)
@@ -116,7 +117,7 @@ def may_be_sums(counts: Numbers) -> Indices:
 
 
 def are_sums(counts: Numbers, rows: Indices) -> Flags:
-    """Whether each of these rows equals some run of rows just above it or just below it."""
+    """Whether each of these rows equals the sum of some rows just above or just below it."""
     sums = np.concatenate([[0], np.cumsum(counts)])
     ends = np.stack([sums[rows] - counts[rows], sums[rows + 1] + counts[rows]])
     found = sums[np.searchsorted(sums, ends).clip(max=len(counts))]

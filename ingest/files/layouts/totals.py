@@ -36,16 +36,16 @@ from .sums import (
 _WORD = rf"(?i)\b(?:{TOTAL_WORD})\b|^\*+(?:\s|$)|[\u03a3\u2211]"
 _ONLY_THE_WORD = rf"(?i)^\W*(?:{TOTAL_WORD})\W*$|^\*+$"
 _NO_NAME_OF_A_LOT = r"(?i)\b(?:(?:sub|grand)[ -]?totals?|totals? (?:for|of))\b|\stotals?:?$"
-# It has no word before it, and none after it that is longer than a time zone's name.
+# A date with no word before it, and no word after it that is longer than a time zone's name.
 _PLAIN_DATE = r"^\s*\d(?:.*[^A-Za-z\s])?(?:\s*[A-Za-z]{1,4})?\s*$"
 _SAMPLE_ROWS, _FIRST_ROWS = 20, 300
 _MAX_ROUNDS = 8
-# Chance gives no more than this share of a kind of row the sum of its neighbours.
+# By chance alone, at most this share of the rows of one kind equal the sum of their neighbours.
 _SHARE_OF_A_SERIES = 0.6
 
 
 class Totals:
-    """`names` are the table's columns by their positions."""
+    """Removes and checks one table's total rows. `names` maps column positions to names."""
 
     def __init__(self, names: Mapping[int, str], file: InputFile) -> None:
         self._file, self._tally = file, Tally(names, file)
@@ -59,17 +59,17 @@ class Totals:
         self._above: list[Row] = []
         self._first: tuple[pl.DataFrame, Numbers] | None = None
         self._total_lines: list[int] = []
-        # Totals that no run of rows gave, and rows that may prove to be the total of all below.
+        # Totals that match no range of rows, and first rows that may be the total of all below.
         self._unmatched: list[tuple[Row, bool]] = []
         self._on_top: list[Row] = []
         self._is_proved = False
 
     def add_labelled(self, line: int) -> None:
-        """Say that this row of a frame to come is called a total, and holds only amounts."""
+        """Note that this line, in a frame yet to come, is labelled a total and has only amounts."""
         self._labelled.append(line)
 
     def take_row_above(self, row: Row) -> bool:
-        """Whether this row above the header is the table's total."""
+        """Whether this row above the header is the table's total. If so, keep it to check."""
         numbers = [i for i in row.number_positions() if str(i) in self._tally.counts]
         is_bare = len(numbers) == len(row.texts()) > 1
         if not numbers or not without_statements(row.filled()):
@@ -94,7 +94,7 @@ class Totals:
                 yield frame
 
     def finish(self, left_over: Iterable[LeftRow]) -> list[LeftRow]:
-        """Add the findings. Gives the left-over cells, less those that state a count."""
+        """Add the findings. Returns the left-over cells, without those that state a count."""
         tally, file = self._tally, self._file
         for row in self._on_top:
             if tally.is_grand_total(row, is_among_records=True):
@@ -117,7 +117,7 @@ class Totals:
         return tally.check_statements(left_over)
 
     def _suspects(self, frame: pl.DataFrame) -> pl.DataFrame | None:
-        """The rows that may be totals, each with its signs. None if there are none."""
+        """The rows that may be totals, with flag columns as evidence. None if there are none."""
         hints, tally = self._file.hints, self._tally
         is_labelled = bool(self._labelled) and self._labelled[-1] >= frame[LINE][0]
         links: list[int] = []
@@ -185,7 +185,7 @@ class Totals:
         return pl.col(column).str.contains(pattern).fill_null(may_be_blank)
 
     def _is_new(self, column: str) -> pl.Expr:
-        """A subtotal may repeat its group's id, but it has no number of its own."""
+        """True where a row has its own numbered id. A subtotal at most repeats its group's id."""
         if r"\d" not in self._usual.get(column, ("", False))[0]:
             return pl.lit(False)
         ids = pl.col(column)
@@ -197,7 +197,7 @@ class Totals:
         )
 
     def _has_unlike(self, frame: pl.DataFrame, counts: Numbers, rows: Indices) -> bool:
-        """Whether these rows' ids or dates are unlike the others' in a way that totals' are."""
+        """Whether these rows have unusual ids or dates that suggest totals."""
         if len(rows) <= _FIRST_ROWS and self._are_alike(frame, [*rows, counts.argmin()]):
             return False
         for column, (pattern, may_be_blank) in self._usual.items():
@@ -216,7 +216,7 @@ class Totals:
         return False
 
     def _are_alike(self, frame: pl.DataFrame, rows: Sequence[Any]) -> bool:
-        """The quick answer for a small table, where compiling a pattern would cost the most."""
+        """Whether these rows' ids and dates look alike. Saves compiling a regex for a few rows."""
         for column in (*self._ids, *self._dates):
             cells = frame[column].to_list() if frame.height < 1_000 else frame[column]
             texts = {cells[int(row)] or "" for row in rows}
@@ -241,7 +241,7 @@ class Totals:
         return pl.any_horizontal(text.str.contains(pattern) for text in texts).fill_null(False)
 
     def _with_labels(self, signs: pl.DataFrame) -> pl.DataFrame:
-        """Adds what each row's texts say. Rows of one `kind` differ only in their figures."""
+        """Add flags for what each row's texts say. Rows of one `kind` differ only in digits."""
         odd = [pl.when(~self._is_usual(c)).then(c) for c in (*self._dates, *self._ids)]
         label = pl.concat_str(*odd, pl.lit(""), ignore_nulls=True).str.strip_chars()
         blanks = (pl.col(c).is_null().cast(pl.String) for c in (*self._dates, *self._ids))
@@ -275,7 +275,7 @@ class Totals:
     def _decided(
         self, frame: pl.DataFrame, suspects: pl.DataFrame, following: pl.DataFrame | None
     ) -> pl.DataFrame:
-        """The frame less its totals. Raises `InputError` for a row that may be either."""
+        """The frame without totals. Raises `InputError` if a row may be a total or a record."""
         tally = self._tally
         amounts, offset, starts = tally.window(frame, following)
         later = self._suspects(following) if following is not None else None
@@ -323,7 +323,7 @@ class Totals:
         return frame.filter(is_record)
 
     def _groups(self, amounts: Amounts, rows: Indices, stated: Numbers, starts: Indices) -> Groups:
-        """A sheet's total may count its struck rows, or leave them out."""
+        """`find_groups`, allowing for a total that counts struck rows or leaves them out."""
         groups = find_groups(amounts, rows, stated, starts)
         if (unstruck := self._tally.without_struck(amounts)) is None:
             return groups
@@ -386,7 +386,7 @@ def _is_near_the_sum(counts: Numbers, row: int) -> bool:
 
 
 def _as_regex(pattern: str) -> str:
-    """A `text_pattern` as polars takes it."""
+    """Convert a `text_pattern` to a polars regex."""
     classes = {"a": r"[\p{L}_]+", "9": r"\d+"}
     return "".join(classes.get(character) or pl.escape_regex(character) for character in pattern)
 

@@ -43,7 +43,7 @@ _NOT_A_PART = re.compile(r"(?i)calibrat|standardi[sz]|reference|example")
 
 
 class FurtherTable(NamedTuple):
-    """A table on a form that is neither its own nor a block. `rows` is 0 if it is empty."""
+    """An extra table on a form: not the main table, nor a block. `rows` is 0 if it is empty."""
 
     under: str | None
     headings: tuple[str, ...]
@@ -59,7 +59,7 @@ def further_tables(form: TextTable) -> list[FurtherTable]:
 
 
 class Caption(NamedTuple):
-    """A text above a table. `is_alone` if it is no label with a value."""
+    """A text above a table. `is_alone` is true unless it is a label with a value."""
 
     line: int
     position: int
@@ -68,7 +68,7 @@ class Caption(NamedTuple):
 
 
 class Block(NamedTuple):
-    """A table, and the `number` of the study's block that it is."""
+    """A table that matches one of the study's `blocks`. `number` is that block's index."""
 
     table: FormTable
     number: int
@@ -77,9 +77,10 @@ class Block(NamedTuple):
 
 @dataclass
 class SortedTables:
-    """`stacked` are no tables after all, but rows of labels with their values below.
+    """A form's tables by kind. `own` holds the main table and its continuations.
 
-    `headings` holds the line and position of each caption that is no note, whatever its words.
+    `stacked` are not really tables, but rows of labels with their values below. `headings` holds
+    the line and position of each caption that counts as a heading, whatever its words.
     """
 
     own: list[FormTable] = field(default_factory=list)
@@ -93,7 +94,7 @@ class SortedTables:
 def sort_tables(
     tables: Sequence[FormTable], loose: Sequence[FormRow], file: InputFile
 ) -> SortedTables:
-    """A table with the headings of the form's own, or of the block before it, continues that."""
+    """Classify the tables. One with the main table's or last block's headings continues that."""
     found, rest = SortedTables(), list[FormTable]()
     if unders := {heading_key(under) for under, _ in file.hints.blocks}:
         cells = ((line, cells) for line, cells in loose if len(cells) == 1)
@@ -165,7 +166,11 @@ def _is_caption(each: Caption) -> bool:
 def _as_block(
     table: FormTable, above: Sequence[Caption], file: InputFile, *, is_like_own: bool
 ) -> Block | None:
-    """The form's own table may stand under "Rework: No", or "Inspection and rework record"."""
+    """The table as one of the study's blocks, if a caption above it names that block.
+
+    The match is stricter for a table like the main one, which may itself stand under "Rework: No"
+    or "Inspection and rework record".
+    """
     if not (table.is_known and file.hints.blocks):
         return None
     for caption in above:
@@ -189,7 +194,7 @@ def _as_block(
 
 
 def _rank(table: FormTable, caption: str, file: InputFile) -> tuple[int, ...]:
-    """Greatest for the table that is likeliest to be the form's own."""
+    """A sort key that is greatest for the table most likely to be the form's main table."""
     hints, keys = file.hints, set(table.keys.values())
     known = len(keys & file.expected)
     row_level = row_level_names(table.headings, file)
@@ -207,7 +212,7 @@ def _rank(table: FormTable, caption: str, file: InputFile) -> tuple[int, ...]:
 
 
 def _holds_labels(table: FormTable, file: InputFile) -> bool:
-    """Whether the headings are those of a whole form, over one row of values."""
+    """Whether the "table" is really a row of form-level labels over one row of values."""
     keys, texts = set(table.keys.values()), table.headings.values()
     if table.is_transposed or keys & file.hints.features or not table.records:
         return False
@@ -240,9 +245,9 @@ def _note_further_table(table: FormTable, caption: str, rows: int, file: InputFi
 
 
 def judge_table(table: FormTable, caption: str, file: InputFile) -> bool:
-    """Stop for a rejection in a table that is not read, and raise a concern for its features.
+    """Check an unread table: raise for a rejection, or add a concern if it lists features.
 
-    Gives False, and claims nothing, if the table is not plainly one of features.
+    Returns False, and claims no cells, if the table is not clearly a table of features.
     """
     hints, keys = file.hints, set(table.keys.values())
     printed = printed_columns(table, file)
@@ -276,7 +281,7 @@ def judge_table(table: FormTable, caption: str, file: InputFile) -> bool:
 
 
 def printed_columns(table: FormTable, file: InputFile) -> set[int]:
-    """The positions of what a blank form may have too: its ids, and a size that all rows share."""
+    """The columns that may be preprinted on a blank form: ids, and a size that all rows share."""
     if table.is_transposed:
         return {table.span[0]} if is_words(table.headings[table.span[0]]) else set()
     hints, printed = file.hints, set()
@@ -296,7 +301,7 @@ def has_entry(cells: FilledCells, printed: Collection[int], file: InputFile) -> 
 
 
 def _refuse_rejections(table: FormTable, caption: str, file: InputFile) -> None:
-    """No edit that ignores the table is offered, since that would hide the rejection."""
+    """Raise for a rejection in an unread table. No fix ignores the table, as that would hide it."""
     hints, found = file.hints, []
     for line, cells in table.records:
         for position, written in cells.items():

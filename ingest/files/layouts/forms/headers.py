@@ -22,9 +22,10 @@ _ROWS_SEARCHED_FOR_MARKS = 300
 
 
 class FormHeader(NamedTuple):
-    """A `known` table has a heading that the study maps and that differs from row to row.
+    """The header of one table on a form: its rows, its column names and its kind.
 
-    In a `transposed` one, the features run across the page.
+    A `known` table has a heading that the study maps to a per-row value, such as a result. In a
+    `transposed` table, the features run across the page.
     """
 
     rows: list[FormRow]
@@ -65,7 +66,7 @@ class HeaderFinder:
     def _side_by_side(
         self, index: int, cells: FilledCells, captions: Collection[int]
     ) -> list[dict[int, str]]:
-        """A row's cells, cut where another table starts, or where labels stand beside one."""
+        """Split a row's cells where another table starts, or where labels are beside a table."""
         keys = [heading_key(text) for text in cells.values()]
         positions, features = list(cells), self._hints.features
         if features.isdisjoint(keys):
@@ -131,7 +132,7 @@ class HeaderFinder:
         return len(codes) != 1 and all(is_words(text) and len(text) > 1 for text in unknown)
 
     def _names(self, rows: Sequence[FilledCells]) -> dict[int, str]:
-        """Each column by the name that the study has for it, or else by the shortest of its own."""
+        """Each column's name: the one that the study uses, or else its shortest unique one."""
         lowest = {position: text for cells in rows for position, text in cells.items()}
         repeats, names = Counter(map(fold, lowest.values())), {}
         for position, whole in joined_header(rows).items():
@@ -146,7 +147,7 @@ class HeaderFinder:
         return heading_key(text) in self._known or matches_pattern(text, self._hints.grid_columns)
 
     def _rows_under(self, index: int, names: FilledCells) -> list[FormRow]:
-        """The first two rows in these columns, short of any label."""
+        """The first two rows below a header, within its columns, stopping at any label."""
 
         def is_no_label(row: FormRow) -> bool:
             first = next(iter(row[1].values()))
@@ -178,7 +179,7 @@ class HeaderFinder:
         return bool(has_records or names_features or keys in self._seen)
 
     def _is_other(self, index: int, cells: FilledCells, below: Sequence[FormRow]) -> bool:
-        """Whether these words, of which the study maps none for a row, stand over values."""
+        """Whether these words are headings over values, though none is a mapped per-row name."""
         texts = list(cells.values())
         if len(texts) < 2 or any(map(has_colon, texts)):
             return False

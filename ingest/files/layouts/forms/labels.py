@@ -25,7 +25,7 @@ _LABEL_AND_VALUE = re.compile(
 )
 _NEXT_LABEL = re.compile(rf"(?:\s*\n\s*|\s{{2,}}|_{{2,}}\s*)(?={_LABEL}(?<!\d)[:\uff1a])")
 _WORDS = re.compile(r"[^\W\d][^\d]{0,39}")
-# How the names of signatures, remarks and a form's own details begin.
+# Matches the start of labels for signatures, remarks and a form's own details.
 SIGN_OFF = re.compile(
     r"(?:total|overall|final|summary|result|disposition|sign|inspect|approv|review|accepted|checked"
     r"|verified|witness|stamp|operator|level|remark|comment|note|legend|key|date|page|form|rev)"
@@ -46,16 +46,16 @@ _INSPECTED = re.compile(
 )
 _PASSED = re.compile(rf"{_FILLER}(?:{_PASS_WORD}){_FILLER}")
 _EMPTY_BOX = r"[☐□◻❑○]|\[[ _]*\]|\( +\)"
-# Also a pattern of polars.
+# Matches a tick box, empty or ticked. It must also be a valid polars regex.
 BOX = rf"{_EMPTY_BOX}|[☒☑⊠■●✓✔✗✘]|\[ ?[xX✓✔] ?\]|\( ?[xX] ?\)"
 _BOX = re.compile(f"({BOX})")
 _MAY_BE_A_CHOICE = re.compile(rf"(?im){BOX}|^\W*(?:{_PASS_WORD})\W*$")
 
 
 class Label(NamedTuple):
-    """`line` and `position` are those of the value, which is None if it was left blank.
+    """A labelled cell. `value` is None if it was left blank.
 
-    `name_at` is the line and position of the name.
+    `line` and `position` locate the value, and `name_at` is the line and position of the name.
     """
 
     name: str
@@ -119,7 +119,10 @@ def _beside(line: int, cells: list[tuple[int, str]], are_labels: list[bool]) -> 
 
 
 def _is_value(cells: list[tuple[int, str]], are_labels: list[bool], index: int) -> bool:
-    """After empty cells, words with a value of their own are the next label, and not a value."""
+    """Whether the cell at `index` is the value of the label before it.
+
+    After empty cells, words that have a value of their own are the next label instead.
+    """
     (label_position, _), (position, text) = cells[index - 1 : index + 1]
     has_own_value = index + 1 < len(cells) and not are_labels[index + 1]
     return position == label_position + 1 or not (is_words(text) and has_own_value)
@@ -161,7 +164,7 @@ def is_tick(text: str) -> bool:
 def ticked(text: str) -> str:
     """What a cell of tick boxes says: "Reject" for "☐ Accept ☒ Reject", and nothing for "☐".
 
-    A label before the boxes stays. So does a tick with no words, a legend, and any text with
+    A label before the boxes is kept. So is a tick with no words, a legend, and any text with
     no box.
     """
     pieces = _BOX.split(text)
@@ -181,7 +184,7 @@ def ticked(text: str) -> str:
 
 
 def with_boxes_read(cells: FilledCells) -> dict[int, str]:
-    """A row outside the tables, with each choice among tick boxes as one cell of what is ticked."""
+    """Replace a row's tick boxes and their words with one cell that holds the ticked words."""
     items = list(cells.items())
     if not _MAY_BE_A_CHOICE.search("\n".join(cells.values())):
         return dict(cells)
@@ -209,7 +212,7 @@ def with_boxes_read(cells: FilledCells) -> dict[int, str]:
 
 
 def _with_crosses_read(items: list[tuple[int, str]], choices: list[int]) -> dict[int, str]:
-    """The same where the boxes are cells of their own, and an X is typed in one."""
+    """Like `with_boxes_read`, where each box is a cell of its own and is ticked by typing X."""
     first, last = choices[0], choices[-1]
     crosses = [
         i
@@ -233,7 +236,7 @@ def has_colon(text: str) -> bool:
 
 
 def is_words(text: str) -> bool:
-    """Whether the text could be a label or a heading: a few words, with no figures."""
+    """Whether the text could be a label or a heading: a few words, with no digits."""
     return _WORDS.fullmatch(text) is not None
 
 

@@ -36,7 +36,10 @@ _LEGEND = re.compile(r"(?i)(?:legend|key|codes?)\b")
 
 
 class FormPage:
-    """Finds the `labels`. A cell stays left over until a harmless or read label claims it."""
+    """Finds a form's `labels`, and tracks the cells that are left over.
+
+    A cell is left over unless it belongs to a label that is read or is harmless.
+    """
 
     def __init__(self, loose: Sequence[FormRow], tables: SortedTables, file: InputFile) -> None:
         self._file, self._hints, self._tables = file, file.hints, tables
@@ -58,7 +61,7 @@ class FormPage:
             its.append(label)
 
     def _find_labels(self, loose: Sequence[FormRow]) -> Iterator[Label]:
-        """A rejection that is ticked with no label before it is a label with no name."""
+        """Find the labels. A ticked rejection with no label before it becomes a nameless label."""
         stacked, ticks = self._tables.stacked, []
         for line, cells in (*loose, *(row for table in stacked for row in table.records[1:])):
             read = with_boxes_read(cells)
@@ -113,11 +116,11 @@ class FormPage:
     def labels_of(
         self, section: Section, sections: Sequence[Section], tables: Sequence[FormTable]
     ) -> tuple[dict[str, Label], list[Statement]]:
-        """The labels that become columns of a section's rows, and those that sum it up."""
+        """The labels that become columns of a section's rows, and its totals and verdicts."""
         hints, file = self._hints, self._file
         with_calls = {e for e in tables if e.records and self._calls.intersection(e.keys.values())}
         has_calls = not with_calls.isdisjoint(section.tables or tables)
-        # Where the rows have results, a label that gives one is the verdict on them all.
+        # If the rows have results, a result label is the overall verdict, and not a column.
         beaten = {"", *(hints.names_of("result") & hints.results if has_calls else ())}
         beaten.update(key for table in section.tables for key in table.keys.values())
         statements, first_line = [], section.tables[0].line if section.tables else float("inf")
@@ -148,7 +151,7 @@ class FormPage:
         return labels, statements
 
     def labels_in(self, block: Block) -> dict[str, Label]:
-        """The labels that hold for a block alone."""
+        """The labels that apply to one block only."""
         labels: dict[str, Label] = {}
         for label in self._in_blocks.get(block.caption.line, ()):
             key = name_key(label.name)
@@ -160,7 +163,7 @@ class FormPage:
     def _refuse_second_call(
         self, label: Label, section: Section, sections: Sequence[Section]
     ) -> None:
-        """Only the first label of a name is read for the same features, so no other may differ."""
+        """Refuse a repeated result label that differs, as only the first is read."""
         key, identities = name_key(label.name), self._hints.identities
         alike = (e for e in sections if (e.record, e.count) == (section.record, section.count))
         # Each page may add to a list.
@@ -175,7 +178,7 @@ class FormPage:
             raise self._file.error("forms.label_twice", line, name, first_line=first.line)
 
     def _claim(self, label: Label, statement: Statement | None, *, is_read: bool) -> None:
-        """A label that the study does not read stays left over, if it may hold a rejection."""
+        """Give a label's cells their roles, unless it is unread and may hold a rejection."""
         value_at = (label.line, label.position)
         is_settled = is_read or statement or name_key(label.name) in self._hints.ignored
         if label.value and not is_settled and self._may_reject(label, label.value):
@@ -186,7 +189,10 @@ class FormPage:
         self._roles.setdefault(label.name_at, "heading")
 
     def _may_reject(self, label: Label, value: str) -> bool:
-        """Raises `InputError` for a tick that stands under the table's heading for rejections."""
+        """Whether a label may hold a rejection.
+
+        Raises `InputError` for a tick that stands under the table's heading for rejections.
+        """
         name, codes = label.name, self._hints.rejection_codes
         over = (table for table in self._tables.own if table.line < label.line)
         headings = (table.headings.get(label.position, "") for table in over)
@@ -205,10 +211,10 @@ class FormPage:
         )
 
     def judge_the_rest(self) -> None:
-        """Claim the labels' cells, and hand the rest to the account, which may stop the run."""
+        """Claim the labels' cells, and pass the rest to `leftovers`, which may stop the run."""
         for (line, position), role in sorted(self._roles.items()):
             if role and (text := self._left.get(line, {}).get(position)):
-                # To the census, a code that is no record's result must be a note.
+                # The census accepts a rejection code outside the records only if it is a note.
                 is_code = role != "value" and is_rejection(text, self._file)
                 self._file.account.claim("note" if is_code else role, line, [position])
         header = next(((table.line, table.headings) for table in self._tables.own), None)

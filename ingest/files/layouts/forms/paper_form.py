@@ -28,9 +28,9 @@ from .sections import CAPTION_COLUMN, CAPTION_KEY, Section, Sections
 from .tables import FormTable, find_tables
 from .totals import REJECTIONS_LABEL, Statement, check_total_rows, rejections_label
 
-# Holds, as JSON, each row's `record` and `count` (see `Section`), and its section's statements.
+# A column of JSON: each row's `record` and `count` (see `Section`), and its section's statements.
 FORM_COLUMN = "__form__"
-# In `label_lines`, the line of the caption of the study's block of this number.
+# The key in `label_lines` for the line of a block's caption, by the block's index.
 BLOCK_KEY = "__block {}__"
 
 _MIN_LABELS_OF_A_FORM = 2
@@ -38,19 +38,19 @@ _AS_PLAIN_TABLE = [Edit("remove", (THIS_TABLE, "layout"))]
 _STAGE = OVERRIDING_COLUMNS["stage"]
 
 
-# The key of a name, and which of a table's columns of that name it is. 0 is for the reader's own.
+# A name's key, and which occurrence of that name it is in a table. 0 marks a column added here.
 _Column = tuple[str, int]
 
 
 @dataclass(frozen=True, eq=False)
 class PaperForm(TextTable):
-    """`cell_places` gives, for each column, the line and the position of each row's cell."""
+    """A table read from a form. `cell_places` gives each cell's line and position, by column."""
 
     cell_places: Callable[[], dict[str, list[tuple[int, int] | None]]] = dict
 
 
 class _Rows(NamedTuple):
-    """Some rows that share their headings, their labels, and the values of the reader's columns."""
+    """Rows that share their headings, their labels, and the added columns' values (`given`)."""
 
     headings: FilledCells
     records: Sequence[FormRow]
@@ -59,7 +59,7 @@ class _Rows(NamedTuple):
 
 
 def read_form(all_rows: Iterable[Row], file: InputFile) -> TextTable:
-    """The form on these rows. With no rows in its table, its labelled cells are one record."""
+    """Read these rows as a form. If its table has no rows, its labelled cells are one record."""
     rows = list(_filled_rows(all_rows, file))
     if not rows:
         raise file.no_table("files.empty")
@@ -108,7 +108,7 @@ def _filled_rows(rows: Iterable[Row], file: InputFile) -> Iterator[FormRow]:
 
 
 def _parts(tables: SortedTables, page: FormPage, file: InputFile) -> Iterator[_Rows]:
-    """The rows of each section and of its blocks. A section that nobody filled in has none."""
+    """The rows of each section and of its blocks. A section that was left blank has none."""
     finder = Sections(file, {table: tables.captions[table] for table in tables.own})
     sections = finder.of(page.labels, tables.own)
     blocks: dict[Section, list[Block]] = {section: [] for section in sections}
@@ -170,7 +170,7 @@ def _block_rows(
     given: dict[str, str],
     file: InputFile,
 ) -> Iterator[_Rows]:
-    """A block's columns and its own labels win over the form's labels of the same fields."""
+    """A block's rows. Its columns and labels override the form's labels for the same fields."""
     hints, table, stage = file.hints, block.table, file.hints.blocks[block.number][1]
     own = {key for key, label in labels.items() if label is not section.values.get(key)}
     # A column that the form's table has too may be one input of a formula, and a label another.
@@ -198,7 +198,7 @@ def _has_mapped_cell(row: FormRow, table: FormTable, file: InputFile) -> bool:
 
 
 def _is_template(section: Section, tables: Sequence[FormTable], file: InputFile) -> bool:
-    """Whether the labels that say when and on which part are blank, and so is every result."""
+    """Whether a section is a blank template, with no date, part identity or result filled in."""
     hints = file.hints
     printed = hints.names_of("part_number", "feature_group", "form_id")
     asked = (hints.dates | hints.identities) - printed
@@ -230,7 +230,7 @@ def _claim_tables(tables: Sequence[FormTable], file: InputFile) -> None:
 
 
 def _as_table(parts: Sequence[_Rows], file: InputFile) -> PaperForm:
-    """One column for each name. Where a table has no such heading, a label may fill it."""
+    """Combine the parts into one table, with a column for each heading or label name."""
     names: dict[_Column, str] = {}
     positions = [_columns(part, names) for part in parts]
     headed, lines_of = set(names), dict[_Column, set[int]]()
@@ -266,7 +266,7 @@ def _as_table(parts: Sequence[_Rows], file: InputFile) -> PaperForm:
 
     series = (pl.Series(str(i), texts(each), pl.String) for i, each in enumerate(names))
     raw = pl.DataFrame([pl.Series(LINE, lines, pl.Int64), *series])
-    # A label that stands in several places, or is a heading too, has no one line.
+    # A label that is in several places, or is also a heading, has no single line, and gets 0.
     label_lines = {
         name: 0 if column in headed or len(lines_of[column]) > 1 else min(lines_of[column])
         for name, column in made_of.items()

@@ -38,11 +38,11 @@ _PAGE = re.compile(
 
 @dataclass(eq=False)
 class Section:
-    """Some labels, and the form's own tables that they stand for.
+    """A set of labels, and the main tables that they apply to.
 
-    `values` holds each label that applies, its own or not, by its key. Sections of one `record`
-    are of the same part, and those of one `count` have the same features too. It starts in the
-    column `left`.
+    `values` holds every label that applies, including inherited ones, by its key. Sections with the
+    same `record` number describe the same part, and those with the same `count` number also cover
+    the same features. `left` is the section's first column.
     """
 
     labels: list[Label] = field(default_factory=list)
@@ -61,7 +61,7 @@ class Section:
 
 
 class Sections:
-    """The sections of one sheet. `captions` gives the text above each of its own tables."""
+    """Splits one sheet into sections. `captions` gives the text above each main table."""
 
     def __init__(self, file: InputFile, captions: Mapping[FormTable, str]) -> None:
         self._file, self._hints = file, file.hints
@@ -78,7 +78,7 @@ class Sections:
         self._of_record = (mapped - file.hints.indications) | file.hints.identities
 
     def of(self, labels: Sequence[Label], tables: Sequence[FormTable]) -> list[Section]:
-        """At least one section, down the sheet and then across it.
+        """The sheet's sections (at least one), ordered down the sheet and then across it.
 
         Raises `InputError` if one part has the same feature id in two places.
         """
@@ -117,7 +117,10 @@ class Sections:
         return sorted(starts)
 
     def _refuse_shared_ids(self, sections: Sequence[Section]) -> None:
-        """Hole 3 of one flange is no edit of hole 3 of the other, as the rules would assume."""
+        """Refuse a feature id that two areas share, such as hole 3 on each of two flanges.
+
+        The rules would treat one row as an edit of the other.
+        """
         names = self._hints.features | self._hints.identities | self._hints.names_of("stage")
         seen: dict[object, tuple[Section, FormTable]] = {}
         for section, table in ((each, table) for each in sections for table in each.tables):
@@ -148,7 +151,7 @@ class Sections:
     def _candidates(
         self, labels: Sequence[Label], tables: Sequence[FormTable], head: set[str]
     ) -> list[Section]:
-        """A section may start where a label of the form's head comes again."""
+        """Split into possible sections, wherever a label from the top of the form repeats."""
         items: list[Label | FormTable] = sorted([*labels, *tables], key=lambda each: each.line)
         last_lines = {name_key(label.name): label.line for label in labels}
         sections, keys = [Section()], set[str]()
@@ -174,7 +177,10 @@ class Sections:
         return sections
 
     def _stands_alone(self, section: Section, before: Section) -> bool:
-        """A label may also repeat as a probe's serial number, or in a page's footer."""
+        """Whether a candidate is really a new section.
+
+        A label may also repeat as a probe's serial number, or in a page's footer.
+        """
         if section.tables and before.tables:
             return True
         if not all(each.tables or each.keys() & self._own for each in (section, before)):
@@ -189,7 +195,7 @@ class Sections:
         )
 
     def _inherit(self, sections: Sequence[Section], head: set[str]) -> None:
-        """A label holds until it comes again. One signature at the foot is for the whole sheet."""
+        """Carry the top labels down until they repeat. Footer labels apply to every section."""
         end = max((table.line for table in sections[-1].tables), default=0)
         below = ((k, label) for k, label in sections[-1].values.items() if label.line > end)
         foot = {key: label for key, label in below if key not in head | self._own}
@@ -217,7 +223,7 @@ class Sections:
             alike.append(section)
         units = {tuple(_texts(each, sorted(self._hints.identities))) for each in sections}
         if len(units) > 1 and not any(each.keys() & self._inspected for each in sections[1:]):
-            # One count above several parts may be that of each, or of them all.
+            # A single count above several parts is ambiguous (for each, or for all), so drop it.
             for section, name in product(sections, self._inspected):
                 section.values.pop(name, None)
 
@@ -235,14 +241,14 @@ class Sections:
         is_same = _texts(section, self._inspected) == _texts(other, self._inspected)
         place = Place(line=counts[0].line, column=counts[0].name)
         warning = Finding.warning("forms.second_count", place, is_added=not is_same)
-        # A page that only repeats the form's head is no news.
+        # A page that only repeats the form's top labels needs no warning.
         is_page = is_same and not difference and bool(self._hints.identities & section.keys())
         if not is_page and warning not in self._file.notes[-2:]:
             self._file.notes.append(warning)
         return not is_same
 
     def _descriptions(self, section: Section, table: FormTable | None = None) -> set[str]:
-        """What a section says of itself, less its page number, its counts and its signatures."""
+        """A section's labels and caption as texts, without page number, counts or signatures."""
         labels = (
             _PAGE.sub(" ", f"{label.name} {label.value}")
             for key, label in section.values.items()
@@ -251,12 +257,12 @@ class Sections:
         return set(filter(None, map(fold, (*labels, self.caption(table) if table else ""))))
 
     def caption(self, table: FormTable) -> str:
-        """The text above one of the form's own tables, or else above the one that it continues."""
+        """The caption of a main table, or else that of the table that it continues."""
         return self._captions[table]
 
 
 def _take_head(section: Section, head: set[str], start: Label) -> list[Label]:
-    """Take from the section's end the labels of the head that lead up to `start`."""
+    """Remove and return the section's last labels that belong with `start` to the next form."""
     labels, end = section.labels, max((table.line for table in section.tables), default=0)
     keys = [name_key(label.name) for label in labels]
     signed = {label.line for label, key in zip(labels, keys, strict=True) if key not in head}

@@ -31,7 +31,7 @@ _ROWS_ABOVE = 3
 
 
 class FormTable:
-    """A header and its rows. `top` and `line` are the header's first line and its last.
+    """One table on a form. `top` and `line` are the first and last lines of its header.
 
     `notes` are its row of units, and the rows that only say "None".
     """
@@ -50,7 +50,7 @@ class FormTable:
         self.patterns: set[tuple[int, str]] = set()
 
     def rows(self) -> list[FormRow]:
-        """All its cells."""
+        """All the table's rows: header, records, totals and notes."""
         return [*self.header_rows, *self.records, *self.totals, *self.notes]
 
     def overlaps(self, other: "FormTable") -> bool:
@@ -61,7 +61,7 @@ class FormTable:
 
 
 def find_tables(rows: Sequence[FormRow], file: InputFile) -> tuple[list[FormTable], list[FormRow]]:
-    """The tables in reading order, and the cells that are in none."""
+    """The tables in reading order, and the rows of cells that are outside every table."""
     finder = _TableFinder(rows, file)
     for index in range(len(rows)):
         finder.add_row(index)
@@ -69,7 +69,7 @@ def find_tables(rows: Sequence[FormRow], file: InputFile) -> tuple[list[FormTabl
 
 
 class _TableFinder:
-    """Goes down the page. A table stays open, over gaps and signatures, until one starts below."""
+    """Scans rows downwards. A table continues over gaps and signatures until the next starts."""
 
     def __init__(self, rows: Sequence[FormRow], file: InputFile) -> None:
         self._rows, self._file, self._hints, self._known = rows, file, file.hints, file.expected
@@ -109,7 +109,7 @@ class _TableFinder:
         return heading_key(text) in self._captions
 
     def _take(self, table: FormTable, line: int, cells: FilledCells) -> list[int]:
-        """Add to the table the cells that are its own, and give their positions."""
+        """Add to the table the cells of this row that belong to it, and return their positions."""
         inside = {p: text for p, text in cells.items() if p in table.span}
         if not inside or (rows := self._list_for(table, line, inside)) is None:
             return []
@@ -137,7 +137,7 @@ class _TableFinder:
         return taken
 
     def _list_for(self, table: FormTable, line: int, cells: FilledCells) -> list[FormRow] | None:
-        """The table's list in which these cells belong, if any."""
+        """The table's `records`, `totals` or `notes`, whichever these cells belong in, or None."""
         texts, follows = list(cells.values()), line == table.last_line + 1
         if table.is_transposed and has_colon(texts[0]) <= has_colon(table.headings[table.span[0]]):
             return table.records if follows and not self._is_caption(texts[0]) else None
@@ -164,7 +164,7 @@ class _TableFinder:
         return not (is_result or speaks_of_rejection(shown))
 
     def _is_total(self, table: FormTable, cells: FilledCells) -> bool:
-        """A total that is named, such as "Total holes", or that holds a result, is a label."""
+        """Whether a row is a total. "Total holes", or a total with a result, is a label instead."""
         first, *others = cells.values()
         if not is_total_word(first):
             return _adds_up(table, cells)
@@ -173,7 +173,7 @@ class _TableFinder:
         return not is_label and all(t[0].isdigit() or self._is_no_entry(t) for t in others)
 
     def _is_record(self, table: FormTable, cells: FilledCells, *, follows: bool) -> bool:
-        """By its first cell, its result and its likeness to the records before it."""
+        """Whether a row is a record, by its first cell, its result and the records before it."""
         position, first = next(iter(cells.items()))
         is_named = len(first) > 1 and name_key(first) in self._known and is_words(first)
         if has_colon(first) or is_named or is_total_word(first):
@@ -224,7 +224,7 @@ class _TableFinder:
 
 
 def _is_next_record(table: FormTable, line: int, cells: FilledCells) -> bool:
-    """The quick answer for nearly every row: it starts with an id, and fits the header."""
+    """Fast path: whether the row follows a record, starts with an id and fits the header."""
     if line != table.last_line + 1 or not table.records or not cells.keys() <= table.keys.keys():
         return False
     text = cells.get(table.span[0], "")

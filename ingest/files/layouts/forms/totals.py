@@ -22,10 +22,10 @@ from ...table import is_ignored, name_key
 from .labels import Label, is_result_word, kind_of_total, ticked
 from .tables import FormTable, column_totals
 
-# A number of features, the ids of the rejected ones, or the verdict that something was rejected.
+# What a statement gives: a count of features, the rejected ids, or a verdict of rejection.
 Kind = Literal["inspected", "passed", "rejected", "ids", "verdict"]
 
-# A label that every form gains if the study maps it, to count a rejection that names no feature.
+# A label added to every form if the study maps it, to count a rejection that names no feature.
 REJECTIONS_LABEL = "_form_rejections"
 
 _VERDICT = re.compile(
@@ -37,7 +37,7 @@ _COUNT = re.compile(r"(\d{1,9})(?: (?:holes?|ea|pcs|off|total))?\.?", re.IGNOREC
 
 
 class Statement(NamedTuple):
-    """A label that sums up its form. The study may map it, ignore it, or know nothing of it."""
+    """A label that states a form's total or verdict. `use` says how the study treats it."""
 
     kind: Kind
     name: str
@@ -57,7 +57,7 @@ def is_rejection(text: str, file: InputFile) -> bool:
 
 
 def statement_of(label: Label, file: InputFile) -> Statement | None:
-    """What the label says of its form's records, if anything."""
+    """The total or verdict that a label states, or None."""
     hints, key, value = file.hints, name_key(label.name), label.value
     if not value or fold(value) in hints.empty:
         return None
@@ -91,19 +91,19 @@ def statement_of(label: Label, file: InputFile) -> Statement | None:
 
 
 def rejections_label(statements: Sequence[Statement], line: int) -> Label:
-    """1 if the form has a verdict that rejects, and lists no rejected ids. Otherwise 0."""
+    """The `REJECTIONS_LABEL`: 1 if the form's verdict rejects and no ids are listed, else 0."""
     own = [each for each in statements if each.number is None and each.use != "ignored"]
-    # Beside a list of ids, a count of one would pass for them all.
+    # If ids are listed, a count of 1 would be mistaken for their total.
     count = int(bool(own) and all(each.kind == "verdict" for each in own))
     line = own[0].line if own else line
     return Label(REJECTIONS_LABEL, str(count), line, 0, (line, 0))
 
 
 def check_total_rows(tables: Sequence[FormTable], file: InputFile) -> None:
-    """Raise a concern for each total that is not that of the rows above it.
+    """Add a concern for each total that does not match the rows above it.
 
-    `tables` are the pages of one table. A total may be of the rows since the last, of its page, or
-    of all so far.
+    `tables` are the pages of one table. A total may cover the rows since the last total, its page,
+    or all pages so far.
     """
     earlier: dict[str, list[str]] = {}
     for table in tables if any(each.totals for each in tables) else ():
@@ -126,7 +126,7 @@ def check_total_rows(tables: Sequence[FormTable], file: InputFile) -> None:
 def _check_total(
     text: str, place: Place, scopes: Sequence[list[str]], file: InputFile, *, is_alone: bool
 ) -> None:
-    """A total that `is_alone` in its row is of the table, whatever column it stands in."""
+    """Check one total. If it `is_alone` in its row, it is checked whatever its column."""
     key, kind = name_key(place.column or ""), kind_of_total(place.column or "")
     counted, filled = _COUNT.fullmatch(text), list(filter(None, scopes[0]))
     is_of_calls, are_counts = kind in ("rejected", "passed"), all(map(str.isdecimal, filled))
