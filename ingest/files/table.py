@@ -58,7 +58,10 @@ class TextTable:
 
 
 class Member(NamedTuple):
-    """Something in a file that may hold tables. `read` is None if its name says that it cannot."""
+    """A part of a file that may hold tables, such as a sheet or a file in an archive.
+
+    `read` is None if the member is not to be read as records.
+    """
 
     file: InputFile
     read: Callable[[InputFile], list[TextTable]] | None
