@@ -18,7 +18,7 @@ from .row_changes import rows_between
 
 
 def compare_runs(which_old: str | None, which_new: str | None, out: Path, limit: int) -> str:
-    """The change in the result, and then its causes. By default, of the last two runs."""
+    """Describe how the result changed between two runs, and why. Defaults to the last two runs."""
     new = find_run(which_new, out)
     old = find_run(which_old, out) if which_old else _run_before(new)
     for run in (old, new):
@@ -51,7 +51,7 @@ def _run_before(run: KeptRun) -> KeptRun:
 
 
 def _headline_lines(old: Headline, new: Headline) -> Iterator[str]:
-    """The figures that each report leads with, and then the pooled ones if those are others."""
+    """Compare the two reports' headline numbers, and also the pooled ones if a part governs."""
     was, now, is_by_part = old.leading, new.leading, old.worst_part or new.worst_part
     yield f"Run {old.number} -> run {new.number}"
     if is_by_part:
@@ -121,7 +121,7 @@ def _record_lines(changes: Sequence[RecordChange]) -> Iterator[str]:
 
 
 def _rejection_lines(old: KeptRun, new: KeptRun) -> Iterator[str]:
-    """Each rejection whose outcome or ruling has changed, with those that moved x first."""
+    """A line for each rejection whose outcome or ruling changed. Changes to x come first."""
     before = numbered_rejections(_with_state(old, "was"))
     after = numbered_rejections(_with_state(new, "now"))
     cracks = [

@@ -40,41 +40,41 @@ from .workspace import Workspace
 
 REPORT = "report.html"
 _LARGEST_REPORT = 4_950_000
-# What the index may take beside a usual page. Beside a larger page it is packed again.
+# The bytes allowed for the record index. It is repacked smaller if the report is still too large.
 _LARGEST_INDEX = 4_200_000
-# Every run keeps a report, so a nightly job would fill its disk with larger ones.
+# Every run keeps a report, so a larger index in each would fill a nightly job's disk.
 _LARGEST_KEPT_INDEX = 50_000
-# Writing more would slow every run. An export has the time for more.
+# More rows would slow every run. An export, which can take longer, lists more.
 _MAX_WORKBOOK_ROWS = 100_000
 # More rows than this would not fit in the report, however well they were compressed.
 MAX_ROWS_LISTED = 500_000
-# The smallest sample that, if it is clean, shows with 95% confidence that under 5% are wrong.
+# The smallest sample that, if it has no errors, shows with 95% confidence that under 5% are wrong.
 SAMPLE_SIZE = 59
 
 
 @dataclass(frozen=True)
 class LedgerFiles:
-    """The parts of a ledger, and for some of them a file of their `form_sums`."""
+    """A ledger's Parquet files (`parts`), and for some of them a cached file of totals per form."""
 
     parts: Sequence[Path]
     form_sums: Mapping[Path, Path]
 
     def sizes(self) -> list[int]:
-        """The records in each part, which Parquet keeps in its footer."""
+        """The number of records in each part, read from the Parquet footer."""
         counts = pl.collect_all(scan_files([part]).select(pl.len()) for part in self.parts)
         return [count.item() for count in counts]
 
 
 @dataclass(frozen=True)
 class EvidenceFiles:
-    """A run's evidence, with the slow work on it done."""
+    """A run's evidence, with its record index and workbook already built, as those are slow."""
 
     evidence: Evidence
     index: RecordIndex
     workbook: bytes
 
     def report(self, page: str, location: PageLocation) -> bytes:
-        """The drawn page, with the run's stamp, records and companion files."""
+        """The rendered report, with the run's stamp, its records and its companion files added."""
         run, index = self.evidence.run, self.index
         if location == "kept":
             sizes = (index, replace(index, source_rows=None))
@@ -91,7 +91,7 @@ class EvidenceFiles:
 def new_evidence(
     result: Mapping[str, Any], counted: Counted, linked: Mapping[str, bytes], workspace: Workspace
 ) -> EvidenceFiles:
-    """The evidence of the run that is being made. `linked` has its linked studies' files."""
+    """Build the current run's evidence. `linked` holds the files of its linked studies."""
     rulebook, intake, judgement = counted.rulebook, counted.intake, counted.judgement
     store = workspace.store
     settings = {STUDY: rulebook.study_file.text.encode(), **rulebook.rulings.files, **linked}
@@ -126,7 +126,7 @@ def _packed(evidence: Evidence, most_bytes: int) -> RecordIndex:
 
 
 def kept_evidence(run: KeptRun) -> Evidence:
-    """A kept run's evidence. Raises `InputError` if any of it is not as the run left it."""
+    """Load a kept run's evidence. Raises `InputError` if any of it was altered."""
     run.check_unaltered("result.json", "rejections.parquet")
     ledger = LedgerFiles(run.ledger_paths(), {})
     tables = run.table("rejections"), kept_source_rows(run)
@@ -151,14 +151,14 @@ def fingerprint(inputs: Iterable[StoredInput], settings: Iterable[str]) -> str:
 
 
 def kept_fingerprint(run: KeptRun) -> str:
-    """A run keeps its study file at the top of its folder, and its other inputs in subfolders."""
+    """The `fingerprint` of a kept run. Its study's files are study.toml and those in subfolders."""
     files = run.manifest.files
     settings = [files[name] for name in files if name == STUDY or "/" in name]
     return fingerprint(run.manifest.inputs, settings)
 
 
 def kept_headline(run: KeptRun) -> Headline:
-    """A kept run in one line. What format 1 did not put there is taken from its result.json."""
+    """A kept run's summary. Fields that a format 1 manifest lacks are taken from result.json."""
     headline = run.manifest.headline
     if headline.fingerprint:
         return headline
@@ -193,7 +193,7 @@ def _governing_part(result: Mapping[str, Any]) -> WorstPart | None:
 
 
 def list_records(ledger: LedgerFiles, most_rows: int = MAX_ROWS_LISTED) -> RecordListing:
-    """Every record, summed no further than it must be to fit in so many rows."""
+    """List every record, aggregating only as much as is needed to fit in `most_rows` rows."""
     if sum(ledger.sizes()) <= most_rows:
         listing = RecordListing(listing_rows(scan_files(ledger.parts)).collect(), EACH_RECORD, {})
     else:
@@ -217,7 +217,7 @@ def sample_records(ledger: LedgerFiles, seed: str) -> pl.DataFrame:
 
 
 def _summed_part_by_part(ledger: LedgerFiles, most_rows: int) -> RecordListing:
-    """Reads each part at most once, and holds little more than the result in memory."""
+    """Aggregate the ledger one file at a time, holding little more than the result in memory."""
     level, frames = BY_FORM, []
     for part in ledger.parts:
         if part in ledger.form_sums:
@@ -235,7 +235,10 @@ def _summed_part_by_part(ledger: LedgerFiles, most_rows: int) -> RecordListing:
 
 
 def _fitted(rows: pl.DataFrame, level: Level, most_rows: int) -> RecordListing:
-    """A form that lies in two parts keeps two rows, unless there is no room for them."""
+    """Aggregate to fit `most_rows`.
+
+    If there is room, a form split over two files keeps two rows.
+    """
     if level != BY_FORM or rows.height > most_rows:
         rows = summed(rows, level)
     return RecordListing(rows, level, {}).within(most_rows)

@@ -21,7 +21,7 @@ _VANISHED = "vanished"
 
 
 def explain(run: KeptRun, term: str | None, fields: Mapping[str, str], limit: int) -> str:
-    """The stories of the matching rejections, and then each matching record with its rows."""
+    """Describe the matching rejections, and then each matching record with its source rows."""
     run.check_unaltered("rejections.parquet")
     records = _matching_records(run, term, fields)
     if records.is_empty():
@@ -95,9 +95,9 @@ def _heading(record: Mapping[str, Any]) -> str:
 
 
 def _provenance(run: KeptRun, number: int, reading: int | None) -> Provenance | None:
-    """The raw text of this run, or of the earlier run or reading that read a lost record.
+    """The raw text of this run, or of the earlier run or attempt that read a vanished record.
 
-    An exported run has no earlier ones beside it, and so no text for such a record.
+    An export holds no earlier runs, so for a vanished record it gives None.
     """
     if reading is not None:
         if not reading_path(run.out, reading).exists():
@@ -124,7 +124,7 @@ def _mentions(feature: str) -> pl.Expr:
 
 
 def _rejections_of(records: pl.DataFrame, run: KeptRun, hole: str | None) -> pl.DataFrame:
-    """The rejections that these records make or answer."""
+    """The rejections that these records report or reinspect."""
     feature = pl.col("feature_id").str.to_lowercase()
     ids = pl.concat_list(*(pl.col(field).fill_null([]) for field in LIST_FIELDS), "feature_id")
     mentioned = (
@@ -135,7 +135,7 @@ def _rejections_of(records: pl.DataFrame, run: KeptRun, hole: str | None) -> pl.
     keys = [*map(pl.col, UNIT_FIELDS), feature]
     rejections = run.table("rejections").filter(_has("feature_id", hole) if hole else True)
     named = pl.struct(keys).is_in(mentioned.to_struct().implode(), nulls_equal=True)
-    # A row with no serial number and no form id is known only by its place.
+    # A row with no serial number and no form id is identified only by its source and line.
     places = records.select("source", "line").to_struct().implode()
     return rejections.filter(
         named | (pl.col("form_id").is_null() & pl.struct("source", "line").is_in(places))

@@ -85,7 +85,7 @@ def export_run(run: KeptRun, target: Path) -> None:
 
 
 def files_to_read(run: KeptRun) -> dict[str, bytes]:
-    """The files at the top of an export. They follow from the kept run, and from nothing else."""
+    """Build the top-level files of an export. They depend only on the kept run."""
     evidence = kept_evidence(run)
     headline, title = evidence.run, evidence.stated.study.title
     rebuilt = render_evidence(evidence, MAX_ROWS_LISTED)
@@ -108,7 +108,7 @@ def files_to_read(run: KeptRun) -> dict[str, bytes]:
 
 
 def software_versions() -> dict[str, str]:
-    """All that decides the content of `files_to_read`, apart from the run."""
+    """The software versions that affect the output of `files_to_read`."""
     versions = {name: version(name) for name in ("ndescope", "polars", "xlsxwriter")}
     return versions | {"format": str(FORMAT_VERSION)}
 

@@ -28,7 +28,7 @@ _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, Ru
 
 
 def hash_faults(out: Path, *, is_export: bool) -> Iterator[Finding]:
-    """Each file of any run that does not have its recorded hash, and each break in the chain."""
+    """Yield an error for each file that fails its hash, and each break in the chain of seals."""
     runs = kept_runs(out)
     parts: set[tuple[StoreFolder, str]] = set()
     for before, run in zip([None, *runs], runs, strict=False):
@@ -91,7 +91,7 @@ def _fault(code: str, path: Path) -> Finding:
 
 
 def is_exported(run: KeptRun) -> bool:
-    """Whether the run stands alone in an extracted export."""
+    """Whether the run's folder is an extracted export, with no other run in it."""
     return (run.out / EXPORT_NOTE).is_file() and len(kept_runs(run.out)) == 1
 
 
@@ -125,7 +125,7 @@ def _checksum_faults(folder: Path) -> Iterator[Finding]:
 
 
 def export_findings(run: KeptRun) -> Iterator[Finding]:
-    """The files at the top of an export that do not follow from its run, and what went unchecked.
+    """Report an export's top-level files that do not match its run, and any check that was skipped.
 
     Whoever alters a file can update its checksum too, so the files are regenerated and compared.
     """
@@ -144,7 +144,7 @@ def export_findings(run: KeptRun) -> Iterator[Finding]:
 
 
 def _uncompressed(name: str, file: bytes) -> object:
-    """Compression differs from one machine to the next."""
+    """A file's decompressed content, for comparison. Compressed bytes differ between machines."""
     if name.endswith(".xlsx"):
         with zipfile.ZipFile(io.BytesIO(file)) as workbook:
             return {member: workbook.read(member) for member in workbook.namelist()}

@@ -24,7 +24,7 @@ Model = TypeVar("Model", bound=Stored)
 
 @dataclass(frozen=True)
 class KeptRun:
-    """One folder under `runs/`."""
+    """Read-only access to one finished run, which is a folder under `runs/`."""
 
     folder: Path
 
@@ -47,7 +47,7 @@ class KeptRun:
 
     @property
     def seal(self) -> str | None:
-        """The SHA-256 of the manifest, which vouches for everything else."""
+        """The SHA-256 of the manifest, which in turn lists the hash of every other file."""
         path = self.folder / MANIFEST
         return file_digest(path) if path.is_file() else None
 
@@ -70,7 +70,7 @@ class KeptRun:
                 raise _altered(path)
 
     def checked_parts(self, kind: StoreFolder, parts: Sequence[str]) -> list[Path]:
-        """Where these parts are. Raises `InputError` if one is not as the run left it."""
+        """The paths of these stored tables. Raises `InputError` if any is missing or altered."""
         for part in parts:
             if not self.store.holds(kind, part):
                 raise _altered(self.store.path(kind, part))
@@ -86,7 +86,10 @@ class KeptRun:
         return pl.read_parquet((self.folder / f"{name}.parquet").read_bytes())
 
     def remembered(self) -> pl.DataFrame | None:
-        """The records of its vanished rejections, which format 1 did not keep."""
+        """The records of the run's vanished rejections.
+
+        None in format 1, which did not save them.
+        """
         if self.manifest.format == 1:
             return None
         self.check_unaltered("remembered.parquet")
@@ -95,14 +98,14 @@ class KeptRun:
         return pl.concat([self.table("remembered"), blank], how="diagonal")
 
     def applied_rulings(self) -> pl.DataFrame | None:
-        """What it remembers of rulings and tickets, if anything."""
+        """The rulings and tickets that the run saved as applied, or None if it saved none."""
         if APPLIED not in self.manifest.files:
             return None
         self.check_unaltered(APPLIED)
         return self.table(Path(APPLIED).stem)
 
     def is_intact(self) -> bool:
-        """Whether all that the next run reads of it is there, unaltered."""
+        """Whether every file that the next run needs from this run is present and unaltered."""
         try:
             self.check_unaltered(STUDY, "result.json", "rejections.parquet")
             self.remembered()
@@ -124,12 +127,12 @@ def kept_runs(out: Path) -> list[KeptRun]:
 
 
 def last_intact(runs: Sequence[KeptRun]) -> KeptRun | None:
-    """The newest of these runs that another can be compared with."""
+    """The newest of these runs that is intact, and so can be compared with a new run."""
     return next((run for run in reversed(runs) if run.is_intact()), None)
 
 
 def last_applied_rulings(runs: Sequence[KeptRun]) -> pl.DataFrame | None:
-    """Those of the newest run that still has its own, even if it is otherwise damaged."""
+    """The newest readable applied rulings, even if their run is otherwise damaged."""
     for run in reversed(runs):
         with suppress(InputError, OSError):
             return run.applied_rulings()
@@ -137,7 +140,7 @@ def last_applied_rulings(runs: Sequence[KeptRun]) -> pl.DataFrame | None:
 
 
 def find_run(which: str | None, out: Path) -> KeptRun:
-    """A run of `out` by its number, a run by its folder, or an output folder's last run."""
+    """Find a run by number or by folder. For an output folder, or None, give its latest run."""
     if which is not None and not which.isdecimal():
         if (Path(which) / MANIFEST).is_file():
             return KeptRun(Path(which).resolve())
@@ -158,7 +161,7 @@ def run_name(number: int) -> str:
 
 
 def read_stored(path: Path, model: type[Model]) -> Model:
-    """A JSON file that is stamped with its format. What a later release stored is refused."""
+    """Read a JSON file that has a format version. Raises `InputError` if that is too new."""
     try:
         return parse_stored(path.read_bytes(), path, model)
     except OSError:
@@ -166,7 +169,7 @@ def read_stored(path: Path, model: type[Model]) -> Model:
 
 
 def parse_stored(text: bytes, path: Path, model: type[Model]) -> Model:
-    """`read_stored`, for a file that has been read."""
+    """Like `read_stored`, for bytes that are already in memory."""
     try:
         content = json.loads(text)
         if (stamped := int(content["format"])) <= FORMAT_VERSION:

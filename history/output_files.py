@@ -10,7 +10,7 @@ from ..schemas.findings import InputError, Place
 
 
 def make_folder(out: Path) -> None:
-    """Create the output folder, or say why it cannot be."""
+    """Create the output folder, or raise an error that says why it cannot be created."""
     try:
         with naming_a_full_disk(out):
             out.mkdir(parents=True, exist_ok=True)
@@ -22,7 +22,7 @@ def make_folder(out: Path) -> None:
 
 @contextmanager
 def replacing(path: Path, *, tries: int | None = None) -> Iterator[Path]:
-    """Yields a hidden file to write, which takes the place of `path` if the block succeeds."""
+    """Yield a temporary path to write, and rename it to `path` if the block succeeds."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.draft")
     try:
         with naming_a_full_disk(path):

@@ -54,7 +54,7 @@ _REJECTION_COLUMNS = (
 
 @dataclass(frozen=True)
 class Documents:
-    """What a run has written, in memory: for its own folder, and for the top of the output's."""
+    """A run's output in memory. `kept` goes in its own folder, and `published` at the top level."""
 
     headline: Headline
     title: str
@@ -70,7 +70,7 @@ def write_documents(
     linked: Mapping[str, bytes],
     workspace: Workspace,
 ) -> Documents:
-    """Draw the report, while another thread lists the records and writes the workbooks."""
+    """Render the report, while another thread lists the records and writes the workbooks."""
     content = to_plain(result)
     with ThreadPoolExecutor(1) as pool:
         listing = pool.submit(new_evidence, content, counted, linked, workspace)
@@ -123,7 +123,7 @@ def keep_run(
     rejections = KeptRun(draft).table("rejections")
     write_warehouse(top / "warehouse.duckdb", intake.inputs, judgement.ledger, rejections, store)
     published = digests_under(top)
-    # The workbook is there to be filled in, so a change to it is no fault.
+    # Users fill in the review workbook, so it is left out of the hashes that `verify` checks.
     write_durably(top / REVIEW_WORKBOOK, documents.review_workbook)
     study_file = counted.rulebook.study_file
     recalled_runs, recalled_readings = nights_to_recall(study_file, counted.remembered, workspace)
@@ -175,13 +175,13 @@ def _history_page(title: str, runs: Sequence[KeptRun], newest: Headline) -> byte
     for run in runs:
         # A damaged run is for `ndescope verify` to report, and must not stop tonight's.
         with suppress(InputError):
-            # A copy, so that years of manifests are not held in memory.
+            # Use a new KeptRun, so that years of cached manifests are not held in memory.
             headlines.append(kept_headline(KeptRun(run.folder)))
     return render_history(title, [*headlines, newest], {run.number: run.seal for run in runs})
 
 
 def _write_ledger(path: Path, parts: Sequence[str], intake: Intake, store: Store) -> None:
-    """One file while that is cheap, and beyond that a folder of the stored parts."""
+    """Write the ledger as one file if it is small, or else as a folder of its stored parts."""
     if sum(batch.records for batch in intake.batches) <= MAX_ROWS_COPIED:
         write_durably(path, _parquet_bytes(pl.concat(store.get("ledger", p) for p in parts)))
         return
@@ -196,7 +196,7 @@ def _parquet_bytes(frame: pl.DataFrame) -> bytes:
 
 
 def _set_aside_if_edited(path: Path, runs: Sequence[KeptRun], number: int) -> None:
-    """Keep a workbook in which someone has worked."""
+    """Move a workbook that the user has edited to `reviewed/`, so that it is not overwritten."""
     written = None
     with suppress(InputError):  # A damaged run's manifest may still say what it wrote.
         last = runs[-1].manifest if runs else None
@@ -210,7 +210,7 @@ def _set_aside_if_edited(path: Path, runs: Sequence[KeptRun], number: int) -> No
 
 
 def _replace(target: Path, new: Path) -> None:
-    """A rename cannot replace a folder, or put one in the place of a file."""
+    """Rename `new` to `target`. If either is a folder, the old target must be moved away first."""
     if target.is_dir() or (new.is_dir() and target.exists()):
         rename_with_retries(target, new.with_name(f"old-{new.name}"), tries=TRIES_ON_AN_OPEN_FILE)
     rename_with_retries(new, target, tries=TRIES_ON_AN_OPEN_FILE)

@@ -27,7 +27,7 @@ _ENDING = ".json.gz"
 
 @dataclass(frozen=True)
 class Unsettled:
-    """What was read since the last intact run, and what of that can no longer be found.
+    """The readings since the last intact run, and an error (`gaps`) for any that are missing.
 
     `next_run` and `next_reading` are numbers that the folder has never used.
     """
@@ -43,13 +43,13 @@ def reading_path(out: Path, number: int) -> Path:
 
 
 def reading_numbers(out: Path) -> list[int]:
-    """The readings in an output folder, oldest first."""
+    """The numbers of the readings in an output folder, oldest first."""
     names = (path.name.removesuffix(_ENDING) for path in reading_path(out, 0).parent.glob("*.gz"))
     return sorted(int(name) for name in names if name.isascii() and name.isdigit())
 
 
 def load_reading(out: Path, number: int) -> Reading:
-    """Raises `InputError` if it is missing or damaged, which gzip's own checksum shows."""
+    """Load a reading. Raises `InputError` if its file is missing or fails gzip's checksum."""
     path = reading_path(out, number)
     try:
         content = gzip.decompress(path.read_bytes())
@@ -59,7 +59,7 @@ def load_reading(out: Path, number: int) -> Reading:
 
 
 def write_reading(out: Path, reading: Reading, store: Store) -> None:
-    """Keep the raw text for good, and then the reading that names it."""
+    """Commit the staged raw text to the store, and then write the reading that refers to it."""
     assert reading.number is not None
     draft, path = store.staging / READINGS, reading_path(out, reading.number)
     write_durably(draft, gzip.compress(reading.model_dump_json().encode(), 1, mtime=0))
@@ -69,7 +69,7 @@ def write_reading(out: Path, reading: Reading, store: Store) -> None:
 
 
 def text_only(inputs: Iterable[StoredInput]) -> tuple[StoredInput, ...]:
-    """The inputs with just what is needed to map their raw text again."""
+    """Copies of the inputs with only the fields that are needed to map their raw text again."""
     return tuple(
         StoredInput(
             **{key: getattr(each, key) for key in ("source", "name", "sha256", "lookup")},
@@ -83,12 +83,12 @@ def text_only(inputs: Iterable[StoredInput]) -> tuple[StoredInput, ...]:
 
 
 def study_of(reading: Reading) -> StudyFile:
-    """The study file as it was that night."""
+    """The study file that was saved with a reading."""
     return StudyFile(parse_toml(reading.study, Study, STUDY), Path(STUDY), reading.study)
 
 
 def find_unsettled(out: Path, runs: Sequence[KeptRun], intact: KeptRun | None) -> Unsettled:
-    """All that was read after the run `intact`, or all that was ever read."""
+    """Find the readings after the run `intact`, or all readings if there is no intact run."""
     last_run, settled = (intact.number, intact.manifest.reading or 0) if intact else (0, 0)
     damaged = {run.number: run for run in runs if run.number > last_run}
     rebuilt = [reading for run in damaged.values() for reading in _from_manifest(run)]
@@ -112,7 +112,7 @@ def find_unsettled(out: Path, runs: Sequence[KeptRun], intact: KeptRun | None) -
 
 
 def _from_manifest(run: KeptRun) -> list[Reading]:
-    """Earlier releases kept no readings, but a manifest and its study file say the same."""
+    """Rebuild a run's reading from its manifest and study file, as old releases saved none."""
     with suppress(InputError, OSError):
         run.check_unaltered(STUDY)
         manifest, study = run.manifest, run.study_file.text
@@ -122,7 +122,7 @@ def _from_manifest(run: KeptRun) -> list[Reading]:
 
 
 def _runs_listed(out: Path) -> list[int]:
-    """In every format, the history page still links to a run whose whole folder is gone."""
+    """The run numbers on the history page, which in every format still lists a deleted run."""
     try:
         page = (out / HISTORY_PAGE).read_bytes()
     except OSError:

@@ -26,23 +26,26 @@ from .readings import study_of
 log = logging.getLogger("ndescope")
 
 _PLACE = ("source", "line")
-# Some faults stop the mapping of a whole table, and show only one row at a time.
+# Some errors stop the mapping of a whole table, and each attempt reveals only one bad row.
 _MAX_ATTEMPTS = 25
-# A pass counts against its feature if the hone was not valid.
+# Post-hone passes are included, as a pass counts against its feature if the hone was invalid.
 _MAY_COUNT = (pl.col("rejections") > 0) | (
     (pl.col("stage") == "post_hone") & pl.col("problem").is_null()
 )
 
 
 class Remapper:
-    """Today's study file and inputs. Each method gives frames for `no_longer_shown`."""
+    """Maps earlier raw text with today's study file. Its results are input to `no_longer_shown`."""
 
     def __init__(self, study_file: StudyFile, today: Intake, store: Store) -> None:
         self._study_file, self._today, self._store = study_file, today, store.fork()
         self._mappings = dict(today.mappings)
 
     def of_run(self, run: KeptRun, carried: pl.DataFrame | None) -> list[pl.DataFrame]:
-        """A kept run's rejections. The fallback is what was `carried` from it, or its ledger."""
+        """Remap a kept run's rejections.
+
+        On failure, use the `carried` records, or else its ledger.
+        """
         inputs, changed = self._matched(run.manifest.inputs)
         if not changed and len(inputs) == len(self._with_tables):
             return []
@@ -62,16 +65,18 @@ class Remapper:
         return [kept]
 
     def of_reading(self, reading: Reading, carried: pl.DataFrame | None) -> list[pl.DataFrame]:
-        """The rejections in text that may be faulty. Raises `InputError` if the text is gone.
+        """Remap a reading's rejections, tolerating bad rows.
 
-        Where today's study file cannot understand a row, what was `carried` from the reading
-        serves, or else that night's own study file.
+        Raises `InputError` if its text is gone.
+
+        For a row that today's study file cannot map, use the records `carried` from the reading, or
+        else map the row with the study file saved in the reading.
         """
         inputs, changed = self._matched(reading.inputs)
         if not changed:
             return []
         self._check_stored(changed)
-        # A lookup that could not be read that night.
+        # Use today's copy of any lookup that the earlier attempt failed to read.
         held = {(stored.source, stored.lookup) for stored in inputs}
         inputs += [s for s in self._lookups if (s.source, s.lookup) not in held]
         own = study_of(reading)
@@ -109,7 +114,7 @@ class Remapper:
     def _matched(
         self, earlier: Sequence[StoredInput]
     ) -> tuple[list[StoredInput], list[StoredInput]]:
-        """The earlier inputs under today's sources, and those of them that today's lack.
+        """Assign earlier inputs to today's sources. Return them all, and those that have changed.
 
         A file that has not changed is taken as it was read today, with any sheet now left out.
         """
@@ -144,7 +149,7 @@ class Remapper:
     def _salvage(
         self, study_file: StudyFile, inputs: Sequence[StoredInput]
     ) -> tuple[Intake, list[Finding]]:
-        """Map all that can be, leaving out the rows at fault. Gives the faults that hid others."""
+        """Map the inputs, dropping bad rows. Also return the errors that lost a whole table."""
         hiding: list[Finding] = []
         for _ in range(_MAX_ATTEMPTS):
             intake = self._take_in(study_file, inputs)
@@ -166,7 +171,7 @@ class Remapper:
         return intake, [*hiding, *faults]
 
     def _faults_of_whole_tables(self, intake: Intake) -> list[Finding]:
-        """The errors for which some rows became no record at all."""
+        """The errors that kept some rows from being mapped to any record."""
         if not intake.errors:
             return []
         sums = (self._store.scan("cache", batch.digest) for batch in intake.batches)
@@ -179,7 +184,7 @@ class Remapper:
         return [fault for fault in faults if not fault.code.startswith("drift.")]
 
     def _without(self, stored: StoredInput, places: set[Place]) -> StoredInput:
-        """An input, less each of these lines, or the whole table if a place is in no row."""
+        """Copy an input without the lines at `places`. Drop a table if its places match no row."""
         tables: list[StoredTable] = []
         for table in stored.tables:
             if not (lines := [p.line for p in places if p.table == stored.label(table)]):
@@ -200,12 +205,15 @@ class Remapper:
     def _shown(
         self, intake: Intake, study_file: StudyFile, reading: Reading, *, is_strict: bool
     ) -> pl.DataFrame:
-        """A reading's rejections. `is_strict` says that it had no quarantine."""
+        """The rejections in a remapped reading.
+
+        `is_strict` means that its study had no quarantine.
+        """
         if not intake.batches:
             return pl.DataFrame()
         records = self._rejecting(intake)
         records = _plainly_rejecting(records) if is_strict else records
-        # Beside a row that was left out, half a row or a subtotal may pass for a record.
+        # In a partly read file, a fragment of a row or a subtotal may look like a record.
         is_salvaged = pl.col("source").is_in(_labels([s for s in intake.inputs if s.is_salvaged]))
         is_whole = pl.col("problem").is_null() & pl.col("inspected_at").is_not_null()
         records = records.filter(is_whole | ~is_salvaged)
@@ -223,7 +231,7 @@ class Remapper:
         )
 
     def _not_understood(self, records: pl.DataFrame, intake: Intake) -> pl.DataFrame:
-        """Those of these records whose rows the intake did not map, or not without a fault."""
+        """The records whose rows `intake` did not map, or mapped with an error."""
         of_rows = {(e.code, e.place) for batch in intake.batches for e in batch.record_errors}
         faulty = [e.place.table for e in intake.errors if (e.code, e.place) not in of_rows]
         is_sound = pl.col("problem").is_null() & ~pl.col("source").is_in(faulty)
@@ -236,8 +244,11 @@ class Remapper:
 
 
 def _plainly_rejecting(records: pl.DataFrame) -> pl.DataFrame:
-    """Less what quarantine would count for cells that cannot be read. Those only stopped the run,
-    and were then mended. A rejected feature such as "H1-H3" is three."""
+    """Keep only explicit rejections, and drop those that quarantine assumes for unreadable cells.
+
+    Such cells only stopped the run, and were then corrected. A rejected feature id such as "H1-H3"
+    is expanded to three rejections.
+    """
     is_rejected = pl.col("result").eq_missing("reject")
     is_list = is_rejected & pl.col("problem").is_not_null() & (pl.col("rejections") > 1)
     listed = pl.when(is_list).then(parse_id_lists(records["feature_id"])["value"])
@@ -255,7 +266,7 @@ def _plainly_rejecting(records: pl.DataFrame) -> pl.DataFrame:
 
 
 def _owner(old: StoredInput, owners: set[tuple[str, int]]) -> int | None:
-    """Today's source of a file. Two sources may read the same one."""
+    """The index of the source that reads this file today. Two sources may read the same file."""
     if (old.name, old.source) in owners:
         return old.source
     return min((source for name, source in owners if name == old.name), default=None)

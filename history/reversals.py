@@ -15,12 +15,12 @@ from .workspace import Workspace
 
 _FEATURE = [*UNIT_FIELDS, "feature"]
 _FOLDED = pl.col("feature_id").str.to_lowercase().alias("feature")
-# Without a form id, a feature's passes are told apart by their number alone.
+# Passes with no form id cannot be told apart, so only their count per feature is compared.
 _PASS = [*_FEATURE, "form_id"]
 
 
 def reversals(counted: Counted, workspace: Workspace) -> Iterator[Finding]:
-    """Warnings, and no more, since each may be the correction of a record or of the study."""
+    """Yield the warnings. They are not errors, as a record or the study may have been corrected."""
     if workspace.previous:
         yield from _cleared_by_an_old_pass(counted, workspace.previous)
     if workspace.start_afresh and workspace.runs and workspace.runs[-1] != workspace.previous:
@@ -29,7 +29,7 @@ def reversals(counted: Counted, workspace: Workspace) -> Iterator[Finding]:
 
 
 def _no_longer_crack_like(counted: Counted, last: KeptRun) -> pl.DataFrame:
-    """The last run's cracks that today has neither kept nor ruled on."""
+    """The last run's crack-like rejections that are now neither crack-like nor ruled on."""
     nth = pl.int_range(pl.len()).over(_FEATURE).alias("nth")
     was, still = (
         each.with_columns(_FOLDED).with_columns(nth)
@@ -50,7 +50,10 @@ def _warning(code: str, found: pl.DataFrame, last: KeptRun) -> Iterator[Finding]
 
 
 def _forgotten(counted: Counted, damaged: KeptRun) -> Iterator[Finding]:
-    """Its list of rejections cannot stand in for the lost records, but shows what they held."""
+    """Warn of a damaged run's crack-like rejections that are now missing.
+
+    The run's table of rejections cannot replace its lost records, but it shows what they rejected.
+    """
     damaged.check_unaltered("rejections.parquet")
     return _warning("history.cracks_forgotten", _no_longer_crack_like(counted, damaged), damaged)
 

@@ -18,7 +18,7 @@ from ..sql.shortcuts.incremental import Judgement
 from .kept_runs import KeptRun
 from .workspace import Workspace
 
-# An old record and a new one are one that was changed, if they agree in one of these.
+# An old and a new record count as one changed record if they agree on any of these keys.
 _SAME_RECORD = (
     ("form_id", "stage", "feature_id", *UNIT_FIELDS),
     ("form_id", "feature_id"),
@@ -51,9 +51,9 @@ def rows_between(old: KeptRun, new: KeptRun) -> RowChanges:
 
 
 def _changes(old: KeptRun, new: dict[str, Path]) -> tuple[RowChanges, pl.DataFrame]:
-    """Also gives the `source` of each deleted record."""
+    """Count the changes from `old` to the ledger files `new`. Also return the deleted records."""
     before = dict(zip(old.manifest.ledger, old.ledger_paths(), strict=True))
-    # A field that only one of the runs mapped is no change in the rows.
+    # Compare only the fields that both runs mapped. A newly mapped field is not a changed row.
     names = [scan_files([next(iter(each.values()))]).collect_schema() for each in (before, new)]
     fields = [n for n in names[0] if n in names[1] and (n in FIELD_TYPES or n.startswith("own_"))]
     left = [path for part, path in before.items() if part not in new]
@@ -80,7 +80,7 @@ def _standing_records(run: KeptRun) -> int:
 
 
 def _hashed(parts: Sequence[Path], fields: Sequence[str]) -> pl.DataFrame:
-    """Each standing record's `row` among these parts, its `source`, and a hash of its fields."""
+    """The `row` index, `source` and hash of the fields of each record that is not superseded."""
     if not parts:
         return pl.DataFrame(schema={"row": pl.UInt32, "source": pl.String, "hash": pl.UInt64})
     records = scan_files(parts).with_row_index("row").filter(_STANDS)
@@ -104,7 +104,7 @@ def _hash(fields: Sequence[str]) -> pl.Expr:
 
 
 def _unpaired(old: pl.DataFrame, new: pl.DataFrame, key: str) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """What is left on each side once equal keys are paired one for one. A null pairs with none."""
+    """The rows left on each side after pairing equal keys one to one. A null key never pairs."""
     if old.is_empty() or new.is_empty():
         return old, new
     nth = pl.col(key).cum_count().over(key)

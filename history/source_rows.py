@@ -25,7 +25,7 @@ from .readings import load_reading, study_of
 from .vanished_rejections import mapping_digest
 from .workspace import Workspace
 
-# In a grid, many records stand on one line.
+# The columns that identify a record. The line is not enough, as a grid has many records per line.
 _RECORD = ("run", "reading", "source", "line", *UNIT_FIELDS, "own_feature")
 _VERDICTS = {"reject": "Rejected", "report": "Reportable", "pass": "Passed", "silent": "Not named"}
 _NO_CELLS = pl.DataFrame(schema=CELL_TYPES)
@@ -33,7 +33,10 @@ _TABLES = [field.name for field in fields(SourceRows)]
 
 
 def gather_source_rows(counted: Counted, workspace: Workspace) -> SourceRows:
-    """A remembered record has no cells if both its raw text and the last run's copy are gone."""
+    """Collect the records that the rejections cite, with their source cells.
+
+    A vanished record has no cells if both its raw text and the last run's copy are gone.
+    """
     cited = _cited_records(counted.events, counted.tally.rejections)
     records = _each_once(cited)
     found = [_NO_CELLS, *_read_today(records, counted, workspace.store)]
@@ -44,13 +47,13 @@ def gather_source_rows(counted: Counted, workspace: Workspace) -> SourceRows:
 
 
 def todays_cells(counted: Counted, store: Store) -> pl.DataFrame:
-    """The cells of all records but the remembered ones. They need only the run's own raw text."""
+    """The cells of the cited records, except vanished ones. Needs only this run's raw text."""
     records = _each_once(_cited_records(counted.events, counted.tally.rejections))
     return pl.concat([_NO_CELLS, *_read_today(records, counted, store)])
 
 
 def kept_source_rows(run: KeptRun) -> SourceRows | None:
-    """None for a run of format 1 or 2. Raises `InputError` if they were altered."""
+    """Load a run's source rows, or None in formats 1 and 2. Raises `InputError` if altered."""
     files = [f"{name}.parquet" for name in _TABLES]
     if files[0] not in run.manifest.files:
         return None
@@ -59,7 +62,7 @@ def kept_source_rows(run: KeptRun) -> SourceRows | None:
 
 
 def _cited_records(events: pl.DataFrame, rejections: pl.DataFrame) -> pl.DataFrame:
-    """In the order of their rejections, with the crack-like first and those out of scope last."""
+    """The records to cite, ordered by rejection: crack-like first, and out of scope last."""
     is_crack, is_hone = pl.col("crack_like"), pl.col("stage") == "post_hone"
     in_scope = (
         rejections.with_columns(FEATURE)
@@ -78,7 +81,8 @@ def _cited_records(events: pl.DataFrame, rejections: pl.DataFrame) -> pl.DataFra
     cited = (
         events.rename({"feature_id": "own_feature"})
         .join(in_scope, REJECTION_KEY, "left", nulls_equal=True, maintain_order="left")
-        # A record that bears on no rejection is not one of its unit's unnamed ones.
+        # A record with no verdict must not be linked to its unit's rejections that lack a feature
+        # id.
         .with_columns(pl.when(pl.col("verdict").is_not_null()).then("rejection").name.keep())
         .sort("rejection", nulls_last=True, maintain_order=True)
         .with_columns(record=pl.int_range(pl.len()))
@@ -95,7 +99,7 @@ def _cited_records(events: pl.DataFrame, rejections: pl.DataFrame) -> pl.DataFra
 
 
 def _each_once(cited: pl.DataFrame) -> pl.DataFrame:
-    """A reinspection that stands in its rejection's row accounts for no row, and so gives way."""
+    """One row per record. If a rejection and its reinspection share a row, keep the rejection."""
     records = cited.sort("source_rows", descending=True).unique("record", keep="first")
     return records.sort("record").with_columns(feature_id="own_feature")
 
@@ -111,7 +115,10 @@ def _read_today(records: pl.DataFrame, counted: Counted, store: Store) -> Iterat
 def _remembered_cells(
     records: pl.DataFrame, study_file: StudyFile, workspace: Workspace
 ) -> Iterator[pl.DataFrame]:
-    """The last run's copies serve, unless the study has changed and the raw text is still there."""
+    """Yield the cells of vanished records.
+
+    The last run's copies are reused, unless the mapping has changed and the raw text still exists.
+    """
     last = workspace.previous
     carried = _carried_cells(records, last)
     hidden: dict[object, set[str]] = {}
@@ -150,7 +157,7 @@ def _read_again(
     hidden: Mapping[object, set[str]],
     workspace: Workspace,
 ) -> Iterator[pl.DataFrame]:
-    """Laid out as that night's study file said, less what today's hides in each source."""
+    """Read cells with the earlier run's study file, omitting the columns that today's hides."""
     if reading is not None:
         read = load_reading(workspace.out, reading)
         study_file, inputs = study_of(read), read.inputs
@@ -171,5 +178,5 @@ def _read_again(
 
 
 def _origin(source: Source) -> object:
-    """What a source is known by, since a study's sources may be put in another order."""
+    """A key that identifies a source across runs, since its index in the study may change."""
     return source.path, source.table, source.query

@@ -31,7 +31,7 @@ _COMPARED = ("form_id", "stage", *UNIT_FIELDS, "inspected_at", "fate", "rejectio
 
 
 def mapping_digest(study_file: StudyFile) -> str:
-    """Changes whenever the same raw text might give other records."""
+    """A digest of the code and settings that determine how raw text is mapped to records."""
     study = study_file.study
     mapping = study.model_dump(include={"sources", "fields", "versions", "values"})
     numbers = number_columns(study_file)
@@ -41,7 +41,7 @@ def mapping_digest(study_file: StudyFile) -> str:
 def compare_with_last_run(
     rulebook: Rulebook, intake: Intake, judgement: Judgement, workspace: Workspace
 ) -> pl.DataFrame:
-    """Find the records of earlier nights whose rejections today's sources no longer show."""
+    """Find the records of earlier runs whose rejections are missing from today's sources."""
     store, last = workspace.store, workspace.previous
     workspace.stop_for(workspace.unsettled.gaps)
     present = present_evidence(judgement, rulebook, store)
@@ -57,9 +57,9 @@ def compare_with_last_run(
 def nights_to_recall(
     study_file: StudyFile, remembered: pl.DataFrame, workspace: Workspace
 ) -> tuple[set[int], set[int]]:
-    """The runs and the readings that a later change of the mapping must look at again.
+    """The numbers of the runs and readings to remap if the mapping changes later.
 
-    A mapping that is wrong for a while may hide their rejections, so none is ever struck off.
+    None is ever removed, since a temporarily wrong mapping could hide its rejections.
     """
     runs, readings = _read_by(remembered)
     if last := workspace.previous:
@@ -74,7 +74,7 @@ def nights_to_recall(
 
 
 def _since_the_last_run(remapper: Remapper, workspace: Workspace) -> Iterator[pl.DataFrame]:
-    """The rejections that were read by nights that stopped, and by runs that are damaged."""
+    """The rejections that failed attempts and damaged runs read since the last intact run."""
     readings = workspace.unsettled.readings
     distinct = {each.model_dump_json(exclude={"number", "run"}): each for each in readings}
     for reading in distinct.values():
@@ -88,7 +88,7 @@ def _since_the_last_run(remapper: Remapper, workspace: Workspace) -> Iterator[pl
 def _as_the_last_run_left_it(
     last: KeptRun, judgement: Judgement, rulebook: Rulebook, workspace: Workspace
 ) -> pl.DataFrame:
-    # Of a part that today's ledger has too, the few records that reject are at hand.
+    # For a ledger file shared with today's run, read its small cached file of rejecting records.
     at_hand = {part.ledger: part.evidence for part in judgement.parts.values()}
     parts = last.manifest.ledger
     found = rejecting_records(last.store, "ledger", [p for p in parts if p not in at_hand])
@@ -101,7 +101,7 @@ def _as_the_last_run_left_it(
 def _mapped_again(
     last: KeptRun, remapper: Remapper, workspace: Workspace, nothing: pl.DataFrame
 ) -> Iterator[pl.DataFrame]:
-    """What can no longer be mapped again, as its evidence is damaged, is carried on as it was."""
+    """Remap the earlier runs and readings. If the evidence is damaged, keep the saved records."""
     carried = nothing if (remembered := last.remembered()) is None else remembered
     runs, readings = _recalled_by(last, workspace.runs)
     for run in workspace.runs:

@@ -40,7 +40,7 @@ from .readings import (
 log = logging.getLogger("ndescope")
 
 _MAX_WAIT_SECONDS = 3600
-# What a run adds to the folder's path. DuckDB's spill files have the longest names.
+# The longest path that a run creates within the folder: that of a DuckDB spill file.
 _LONGEST_OWN_PATH = len("/warehouse/.staging/copies/spill/duckdb_temp_storage_DEFAULT-99.tmp")
 _FORMAT, _SAVED_WORK = "format.json", "cache/index.json"
 # Emptied by every run, so it has a name that no folder of the user's will have.
@@ -56,7 +56,10 @@ OUTPUT_FILES = (
 
 
 class SavedGrowth(Stored):
-    """The last crack growth, and a digest of its `inputs`. See `risk.flight_risk.FailingFlaws`."""
+    """The last crack growth result, and a digest of its `inputs`.
+
+    See `risk.flight_risk.FailingFlaws`.
+    """
 
     inputs: str
     critical_initial_size: float
@@ -66,7 +69,10 @@ class SavedGrowth(Stored):
 
 
 class SavedWork(Stored):
-    """What the next run may reuse. It can be deleted at any time, and so has no stable format."""
+    """A cache of results for the next run.
+
+    It may be deleted at any time, and has no stable format.
+    """
 
     mappings: dict[str, tuple[RecordBatch, ...]] = Field(default_factory=dict)
     judgement: Judgement | None = None
@@ -75,10 +81,11 @@ class SavedWork(Stored):
 
 @dataclass(frozen=True)
 class Workspace:
-    """`previous` is the newest intact run, and `unsettled` what has been read since.
+    """An output folder that is open for one run, with what earlier runs left in it.
 
-    `ignored` files are never read as records. With `start_afresh`, a person has accepted that the
-    folder may have forgotten something. `tonight` is None in a preview, which keeps no reading.
+    `previous` is the newest intact run, and `unsettled` what has been read since. `ignored` files
+    are never read as records. With `start_afresh`, the user accepts that some history may be lost.
+    `tonight` lists the inputs read so far, and is None in a preview, which saves no reading.
     """
 
     out: Path
@@ -94,12 +101,15 @@ class Workspace:
 
     @property
     def outputs(self) -> list[Path]:
-        """Where a run writes, and so where no input may lie."""
+        """The paths that a run writes to, which therefore must not hold any input."""
         return [self.out / name for name in (RUNS, WAREHOUSE, FILLED_WORKBOOKS, *OUTPUT_FILES)]
 
     @property
     def own_files(self) -> list[Path]:
-        """Those of the outputs that runs have written. Until the first, they are the user's."""
+        """The paths to skip as input.
+
+        Before the first result, an output's name may be a user's file.
+        """
         if _has_results(self.out):
             return [*self.outputs, *self.ignored]
         read = ("raw", READINGS) if (self.store.root / READINGS).is_dir() else ()
@@ -107,7 +117,7 @@ class Workspace:
         return [*own, self.store.staging, *self.ignored]
 
     def keep_reading(self, study_file: StudyFile, inputs: Sequence[StoredInput]) -> None:
-        """Add these to what tonight has read, so that no later fault can lose their rejections."""
+        """Save these inputs in this run's reading, so that a later failure loses no rejection."""
         if self.tonight is None or not (read := text_only(inputs)):
             return
         self.tonight.extend(read)
@@ -116,7 +126,7 @@ class Workspace:
         write_reading(self.out, reading, self.store)
 
     def stop_for(self, gaps: Sequence[Finding]) -> None:
-        """What the folder has forgotten stops the run, unless a person has accepted that."""
+        """Raise `InputError` for gaps in the history, or with `start_afresh` only warn of them."""
         if gaps and not self.start_afresh:
             raise InputError(*gaps)
         for gap in gaps:
@@ -141,12 +151,15 @@ class Workspace:
 
 
 def is_output_folder(folder: Path) -> bool:
-    """Whether some run has kept its results there, or what it read before it stopped."""
+    """Whether the folder holds a run's results, or the reading of an attempt that failed."""
     return _has_results(folder) or bool(reading_numbers(folder))
 
 
 def is_written_by_a_run(path: Path) -> bool:
-    """Whether it is part of an output folder. Before the first result, only what was read is."""
+    """Whether a run wrote this path.
+
+    Before the first result, runs have written only their input.
+    """
     if path.name in (RUNS, WAREHOUSE, FILLED_WORKBOOKS, *OUTPUT_FILES):
         return _has_results(path.parent)
     is_ours = path.name in ("raw", READINGS, _LOCK) and path.parent.name == WAREHOUSE
@@ -161,9 +174,9 @@ def _has_results(folder: Path) -> bool:
 def open_workspace(
     out: Path, *, full: bool, start_afresh: bool = False, copied: Iterable[str] = ()
 ) -> Iterator[Workspace]:
-    """Take the folder for one run. The system frees the lock even if the process is killed.
+    """Lock the output folder for one run. The OS frees the lock even if the process is killed.
 
-    `copied` are the paths, within its own folder, of the user's files that the run will keep.
+    `copied` lists the user's files that the run will keep, as paths within the run's folder.
     """
     _check_path(out.absolute(), copied)
     root = out / WAREHOUSE
@@ -196,7 +209,7 @@ def _check_path(out: Path, copied: Iterable[str]) -> None:
 
 @contextmanager
 def preview_workspace(out: Path | None) -> Iterator[Workspace]:
-    """What a run into `out` would start from, for a count that changes nothing there."""
+    """A workspace with the history of `out`, for a dry run that writes nothing there."""
     with tempfile.TemporaryDirectory(prefix="ndescope-") as name, naming_a_full_disk(Path(name)):
         scratch = Path(name)
         if out is None or not is_output_folder(out):

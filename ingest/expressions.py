@@ -25,7 +25,7 @@ from ..schemas.study.study_file import StudyFile
 from ..schemas.wording import closest, shortened
 from .limits import MAX_EXPRESSION_LENGTH
 
-# Each depends on its arguments alone: none reads a file, a setting, the clock or chance.
+# The allowed functions. All are pure: none reads a file, a setting or the clock, or is random.
 FUNCTIONS = (
     *("number", "abs", "ceil", "floor", "round", "sign", "sqrt", "power", "exp", "ln"),
     *("greatest", "least", "coalesce", "ifnull", "nullif", "reverse", "translate", "string_split"),
@@ -61,9 +61,10 @@ Node = TypeVar("Node", bound=exp.Expr)
 
 @dataclass(frozen=True)
 class Expression:
-    """One expression, and the `key` that holds it. Whoever changes its `tree` takes a copy.
+    """One expression, and its `key` in the study file. Copy `tree` before changing it.
 
-    The columns of a computed column or a limit are the source's, and the others' are fields.
+    A computed column or a limit refers to source columns. An exclusion or `[hone]` refers to
+    fields.
     """
 
     kind: Kind
@@ -75,13 +76,16 @@ class Expression:
 
     @property
     def inputs(self) -> list[str]:
-        """The columns that it reads, as it first spells them."""
+        """The columns that the expression reads, each as it is first spelled."""
         names = [column.name for column in self.tree.find_all(exp.Column, bfs=False)]
         return list({fold(name): name for name in reversed(names)}.values())[::-1]
 
     @property
     def subject(self) -> Finding:
-        """For other findings to hold: its message names the expression, and its remedy advises."""
+        """A finding to embed in others.
+
+        Its message names the expression, and its remedy advises.
+        """
         return Finding.error("expressions.subject", kind=self.kind, name=self.name, text=self.text)
 
     def error(self, code: str, **values: Any) -> InputError:
@@ -114,7 +118,10 @@ def source_expressions(study_file: StudyFile, index: int) -> list[Expression]:
 
 
 def record_conditions(study_file: StudyFile) -> tuple[list[Expression], list[Finding]]:
-    """The exclusions' conditions and then the hone's, and the errors of any that are left out."""
+    """Parse the conditions of the exclusions and `[hone]`.
+
+    Return the valid ones, and the errors.
+    """
     study = study_file.study
     written = [
         Expression("exclusion", rule.name, rule.where, ("exclude", index, "where"), study_file)
@@ -141,7 +148,7 @@ def _parse_all(written: Iterable[Expression]) -> tuple[list[Expression], list[Fi
 
 
 def _parse(expression: Expression) -> exp.Expr:
-    """The syntax tree, unless it could look beyond its own row."""
+    """Parse an expression. Raises `InputError` for any syntax or function that is not allowed."""
     if len(expression.text) > MAX_EXPRESSION_LENGTH:
         raise expression.error("expressions.too_long", limit=MAX_EXPRESSION_LENGTH)
     try:
@@ -180,7 +187,7 @@ def _resolve_columns(expression: Expression) -> None:
 
 
 def _refuse_unknown_size(expression: Expression, tree: exp.Expr) -> None:
-    """Shaping works out beforehand how much memory a value could take."""
+    """Refuse padding of variable width and fixed-size arrays, whose memory cannot be estimated."""
     if any(not pad.expression.is_int for pad in tree.find_all(exp.Pad)):
         raise expression.error("expressions.pad_width")
     if any(kind.args.get("values") for kind in tree.find_all(exp.DataType)):
@@ -225,7 +232,10 @@ def _refuse_mismatch(condition: Expression, name: str, other: exp.Expr) -> None:
 
 
 def _round_arithmetic(tree: exp.Expr, *, only_of_numbers: bool) -> None:
-    """In binary, 0.257 - 0.25 is a little more than 0.007, so a reading at its limit could flip."""
+    """Round the arithmetic in comparisons to 12 decimals.
+
+    In binary, 0.257 - 0.25 is a little more than 0.007, so a reading at its limit could flip.
+    """
     for comparison in list(tree.find_all(*_ORDERINGS, exp.EQ, exp.NEQ)):
         for side in [side for side in comparison.iter_expressions() if side.find(*_ARITHMETIC)]:
             if not only_of_numbers or any(map(is_number_call, side.walk())):
@@ -233,7 +243,7 @@ def _round_arithmetic(tree: exp.Expr, *, only_of_numbers: bool) -> None:
 
 
 def number_calls(condition: Expression) -> dict[str, Expression]:
-    """Each `number()` of a condition, under the name of the records' column that holds it.
+    """Each `number()` call in a condition, keyed by the name of the column that stores its value.
 
     Only mapping knows a cell's decimal mark and heading, so the numbers are read then.
     """
@@ -283,7 +293,7 @@ def fields_cast_to_numbers(condition: Expression) -> tuple[list[str], Edit]:
 
 
 def fields_ordered_as_text(condition: Expression) -> Iterator[str]:
-    """The user's own fields that it compares with a number in quotes, where '9' is above '50'."""
+    """The custom fields that a condition compares with a quoted number, so that '9' > '50'."""
     for comparison in condition.tree.find_all(*_ORDERINGS):
         sides = list(comparison.iter_expressions())
         if any(side.is_string and re.fullmatch(r"[\d.,]+", side.name) for side in sides):
@@ -302,7 +312,7 @@ def _outer_number_calls(tree: exp.Expr) -> list[exp.Anonymous]:
 
 
 def value_columns(argument: exp.Expr) -> list[str]:
-    """The columns whose text an argument may give, and not those that a `case` only tests."""
+    """The columns whose text an argument may return, excluding those that a `case` only tests."""
 
     def is_test(node: exp.Expr) -> bool:
         return isinstance(node.parent, exp.If | exp.Case) and node.arg_key == "this"

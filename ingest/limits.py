@@ -21,6 +21,6 @@ MAX_JSON_DEPTH = 20
 MAX_MEMBERS = 10_000
 MAX_BYTES_IN_MEMORY = 2 * 2**30  # bytes of a workbook, a JSON file, or a zip within a zip
 
-# Real exports pack 5 to 50 times. Up to a size that does no harm, any ratio will do.
+# Real exports compress 5 to 50 times. Any ratio is allowed up to `HARMLESS_UNPACKED` bytes.
 MAX_PACKING_RATIO = 250
 HARMLESS_UNPACKED = 64 * 2**20

@@ -37,9 +37,9 @@ _HEADING_OF_FLAW_NAMES = re.compile(
 
 @dataclass
 class Inspections:
-    """One entry in each list for each call or signal. `secondary` is empty if there is none.
+    """A POD study's data, as parallel lists with one entry for each hit/miss call or signal.
 
-    `files` has each file's SHA-256.
+    `secondary` is empty if the study has no secondary parameter. `files` has each file's SHA-256.
     """
 
     sizes: list[float] = field(default_factory=list)
@@ -116,7 +116,7 @@ class _TableReader:
     table: SmallTable
     sizes: list[float]
     found: Inspections
-    # The columns that are taken although the study does not name them.
+    # The columns that are read although the study does not name them.
     _also_read: list[str] = field(default_factory=list)
 
     def add_all(self, path: Path) -> None:
@@ -205,8 +205,11 @@ class _TableReader:
 
 
 def _read_sizes(table: SmallTable, column: str, blank: str | None, log_size: bool) -> list[float]:
-    """Unflawed sites get size 0. Under a log scale a zero must be declared as one, since it may
-    as well be a flaw that was too small to measure."""
+    """Read each row's flaw size, with 0 for an unflawed site.
+
+    On a log scale, a zero must be declared by `blank_size`, since it could also be a flaw that was
+    too small to measure.
+    """
     cells = table.text(column)
     rows = [row for row, c in enumerate(cells) if blank is None or fold(c or "") != fold(blank)]
     sizeless = [row for row in rows if _NO_SIZE.fullmatch(cells[row] or "")]
@@ -223,7 +226,7 @@ def _read_sizes(table: SmallTable, column: str, blank: str | None, log_size: boo
 
 
 def _read_calls(table: SmallTable, column: str) -> list[float]:
-    """1, 0, or NaN for an empty cell."""
+    """Read a column of calls: 1 for a hit, 0 for a miss, and NaN for an empty cell."""
     calls, errors = [], {}
     for row, cell in enumerate(table.text(column)):
         if cell is None:
@@ -241,7 +244,7 @@ def _read_calls(table: SmallTable, column: str) -> list[float]:
 def _read_signals(
     table: SmallTable, column: str, sizes: Sequence[float], study: SignalStudy
 ) -> list[float]:
-    """NaN for an empty cell."""
+    """Read a column of signals, with NaN for an empty cell."""
     signals = [math.nan if signal is None else signal for signal in table.numbers(column)]
     errors = {}
     for row, signal in enumerate(signals):
@@ -265,7 +268,7 @@ def _read_secondary(table: SmallTable, column: str, sizes: Sequence[float]) -> l
 
 
 def _read_names(table: SmallTable, column: str, field: str) -> list[str]:
-    """Names that differ only in case or spacing take the first spelling."""
+    """Read a column of names. Those that differ only in case or spacing get the first spelling."""
     cells, empty = table.text(column), Finding.error("pod_input.empty_name", field=field)
     _refuse(table, column, {row: empty for row, cell in enumerate(cells) if not cell})
     spelling: dict[str, str] = {}
@@ -284,7 +287,10 @@ def _flaw_name_errors(table: SmallTable, column: str, sizes: Sequence[float]) ->
 
 
 def _refuse(table: SmallTable, column: str, errors: Mapping[int, Finding]) -> None:
-    """Raise `InputError` for any errors, which are keyed by row, with the first few placed."""
+    """Raise `InputError` if there are `errors`, which are keyed by row.
+
+    Only the first few are listed.
+    """
     if not errors:
         return
     lines, first = table.lines, list(errors)[:_MAX_ERRORS]
@@ -303,8 +309,11 @@ def _numbers_in(
 
 
 def _no_size(cell: str | None, is_zero: bool) -> Finding:
-    """Taking a flaw for an unflawed site would drop it, and any miss, from the fit. So
-    `blank_size` is suggested only for a cell that plainly means unflawed."""
+    """The error for a row with no size.
+
+    Taking a flaw for an unflawed site would drop it, and any miss, from the fit. So `blank_size` is
+    suggested only for a cell that plainly means unflawed.
+    """
     blank = bool(cell and _UNFLAWED.fullmatch(fold(cell)))
     error = Finding.error("pod_input.no_size", value=cell, is_zero=is_zero, may_be_blank=blank)
     return with_fixes(error, blank_size=cell) if blank else error

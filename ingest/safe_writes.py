@@ -10,7 +10,8 @@ from pathlib import Path
 
 from ..schemas.findings import Finding, Place
 
-# On Windows, a virus scanner or an indexer holds a new file for a moment, and its folder with it.
+# The waits between tries. On Windows, a virus scanner or indexer briefly locks a new file and its
+# folder.
 WAITS_SECONDS: tuple[float, ...] = (0.1, 0.2, 0.5, 1, 2, 4, 8, 15)
 # A file that a person has open, as in Excel, will not be free soon.
 TRIES_ON_AN_OPEN_FILE = 4
@@ -25,7 +26,7 @@ class DiskFullError(OSError):
 
 @contextmanager
 def naming_a_full_disk(path: Path) -> Iterator[None]:
-    """The system names a file that it cannot open, but not one to which it cannot write."""
+    """Turn a disk-full error into `DiskFullError`, naming `path` if the OS names no file."""
     try:
         yield
     except OSError as error:
@@ -59,7 +60,7 @@ def write_durably(path: Path, content: bytes) -> None:
 
 
 def rename_with_retries(path: Path, target: Path, *, tries: int | None = None) -> None:
-    """Rename a file or folder over `target`. Raises `PermissionError` once it has waited enough."""
+    """Rename a file or folder over `target`. Raises `PermissionError` if every retry fails."""
     for wait in WAITS_SECONDS[:tries]:
         with suppress(PermissionError):
             path.replace(target)

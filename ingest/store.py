@@ -19,16 +19,16 @@ from .safe_writes import rename_with_retries, write_durably
 
 # Raw text and ledgers are evidence and are kept for good. The cache can be made again from them.
 StoreFolder = Literal["raw", "ledger", "cache"]
-# Batches worked on side by side. polars has threads of its own; more would only cost memory.
+# How many batches are processed in parallel. polars has its own threads, so more only cost memory.
 BATCHES_AT_ONCE = 2
 
-# A file's name has only so many of the 64 digits, as a whole path on Windows may have 259 letters.
+# File names use only this many of the 64 hex digits, as Windows limits a path to 259 characters.
 _DIGITS_IN_A_NAME = 24
 _LIBRARIES = ("duckdb", "numpy", "polars", "python-calamine", "tzdata", "xlrd")
 
 
 class Store:
-    """New files wait in `staging` until `commit`, so a run that fails leaves `root` as it was."""
+    """A folder of tables. New files stay in `staging` until `commit`, so a failed run adds none."""
 
     def __init__(self, root: Path, staging: Path) -> None:
         # DuckDB and polars would give a meaning of their own to a leading "~" or "name:".
@@ -39,7 +39,10 @@ class Store:
         self._lock = Lock()
 
     def fork(self) -> "Store":
-        """A store that has the same tables, and whose new ones this one never commits."""
+        """A store with the same tables.
+
+        Tables added to the fork are not committed by this store.
+        """
         other = Store(self.root, self.staging)
         other._staged, other._verified = set(self._staged), self._verified
         return other
@@ -60,7 +63,7 @@ class Store:
         return digest
 
     def path(self, folder: StoreFolder, digest: str) -> Path:
-        """Where a table is now."""
+        """The path of a table, in `staging` if it is not committed yet."""
         if (folder, digest) in self._staged:
             return _path_in(self.staging, folder, digest)
         return self._kept_path(folder, digest)
@@ -72,7 +75,10 @@ class Store:
         return self.scan(folder, digest).collect(engine="in-memory")
 
     def holds(self, folder: StoreFolder, digest: str) -> bool:
-        """Whether a table is there, unaltered. It is hashed again only after a write."""
+        """Whether a table exists, unaltered.
+
+        It is rehashed only if its size or mtime has changed.
+        """
         path = self.path(folder, digest)
         if not path.is_file():
             return False
@@ -91,7 +97,7 @@ class Store:
         self._staged.clear()
 
     def _kept_path(self, folder: StoreFolder, digest: str) -> Path:
-        """Formats 1 and 2 named a file by its whole SHA-256."""
+        """The path of a committed table. Formats 1 and 2 named a file by its whole SHA-256."""
         whole = self.root / folder / f"{digest}.parquet"
         return whole if whole.exists() else _path_in(self.root, folder, digest)
 
@@ -114,7 +120,7 @@ def settings_digest(*settings: Any) -> str:
 
 @cache
 def code_fingerprint(folders: tuple[str, ...] = ("schemas", "ingest", "sql")) -> str:
-    """Changes whenever work saved from these folders' code might come out differently today."""
+    """A digest of these folders' code and of library versions, to invalidate cached results."""
     package = Path(__file__).parent.parent
     paths = sorted(path for folder in folders for path in (package / folder).rglob("*"))
     code = [file_digest(path) for path in paths if path.suffix in (".py", ".sql", ".toml")]

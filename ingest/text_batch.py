@@ -12,7 +12,7 @@ from ..schemas.fields import fold
 from ..schemas.findings import InputError, Place
 from ..schemas.study.read_options import DateOrder, DecimalMark
 
-# In the places of a grid's cells, the column that each stands in.
+# For cells from a grid, the column of `places` that holds each cell's original heading.
 HEADING = "heading"
 _ROWS_TRIED_FOR_RUNS = 2_000
 
@@ -25,13 +25,13 @@ MARK_COLUMNS = "^__(?:struck|standing|format|fill)__ .*$"
 
 
 def mark_column(mark: Mark, name: str) -> str:
-    """The raw column that holds one kind of mark of a column. With no name, it is the row's."""
+    """The name of the raw column for one `Mark` of column `name`, or of the row if that is ""."""
     return f"__{mark}__ {name}"
 
 
 @dataclass(frozen=True, eq=False)
 class TextColumn:
-    """Trimmed text under one name, by record. `places` holds each cell's `source` and `line`.
+    """One column of trimmed text, a cell per record. `places` has each cell's `source` and `line`.
 
     A column that was looked up or computed may have its own way to write numbers and dates. It
     `is_absent` if the table has neither it nor any column from which it is computed.
@@ -54,7 +54,7 @@ class TextColumn:
 
 @dataclass(frozen=True)
 class TextBatch:
-    """`places` holds each record's `source`, first `line`, and number of `source_rows`.
+    """Rows of text. `places` holds each record's `source`, first `line` and count of `source_rows`.
 
     `given` holds the fields that shaping has made, such as the result that limits give.
     """
@@ -110,7 +110,10 @@ def trimmed(text: pl.Expr) -> pl.Expr:
 
 
 def distinct_values(text: pl.Series) -> pl.Series:
-    """A column's values, each once. A form's rows come together, so dropping runs saves hashing."""
+    """A column's distinct non-null values.
+
+    Consecutive repeats are dropped first, to save hashing.
+    """
     head = text.head(_ROWS_TRIED_FOR_RUNS)
     if len(text) > len(head) and head.rle_id()[-1] < len(head) / 4:
         text = text.filter(text.ne_missing(text.shift()))

@@ -26,7 +26,10 @@ _ODBC_PASSWORD = re.compile(r"(?:pwd|password)\s*=\s*(?:\{((?:[^}]|\}\})*)\}|([^
 
 @dataclass(frozen=True)
 class Database:
-    """A database. `key` is the key of `[[sources]]` that names it, and `origin` says so."""
+    """A database's URL and dialect.
+
+    `key` is the setting that gave the URL, and `origin` cites it.
+    """
 
     key: str
     origin: Finding
@@ -35,7 +38,7 @@ class Database:
 
     @property
     def identity(self) -> list[object]:
-        """What tells this database from another. A new password changes nothing in it."""
+        """The parts of the URL that identify the database. Passwords are left out."""
         url = self.url
         options = {
             name: _ODBC_PASSWORD.sub("", str(value))
@@ -45,7 +48,7 @@ class Database:
         return [url.drivername, url.username, url.host, url.port, url.database, options]
 
     def reason_of(self, error: Exception) -> str:
-        """The driver's words, on one line and with no password."""
+        """The driver's error message, on one line and with passwords masked."""
         lines = self._masked(str(driver_error(error))).strip().splitlines() or [repr(type(error))]
         # Oracle's driver gives the cause on a later line. Others quote our own SQL there.
         kept = [s for s in lines if not s.startswith("Help:")]
@@ -65,7 +68,7 @@ class Database:
 
 
 def find_database(source: Source, folder: Path) -> Database:
-    """The database that a source names, with a path from `folder`. No message quotes a URL."""
+    """Resolve a source's database. A file path is relative to `folder`. No error quotes the URL."""
     if source.path is not None:
         return _sqlite_file(source.path, folder)
     if source.url_env:

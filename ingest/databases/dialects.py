@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-# What the user's table or query is called inside ours.
+# The alias of the user's table or query in the generated SQL.
 ROWS = "ndescope_rows"
 # SQL Server's types from .NET, such as geography.
 CLR = "CLR"
@@ -30,18 +30,18 @@ class Dialect:
     # Statements that open a read-only snapshot, and limit a query to `{milliseconds}`.
     begin: tuple[str, ...]
     isolation_level: str | None = None
-    # Options for `driver` that keep a dead network from hanging the run. The URL's own come first.
+    # Options for `driver` that keep a dead network from hanging the run. The URL overrides them.
     connect_args: Mapping[str, Any] = field(default_factory=dict)
-    # Where it is the driver that limits a query: the connection's attribute, and its unit in ms.
+    # If the driver enforces the query timeout: the connection's attribute, and its unit in ms.
     query_timer: tuple[str, int] | None = None
     # The case that a name takes when it is written without quotes.
     fold: Callable[[str], str] = str
-    # A time's whole days since some epoch, and a number divided by `{width}` to a whole number.
+    # SQL for a timestamp's day number, and for a number's integer quotient by `{width}`.
     day: str
     step: str
-    # The code of a text's character at the position `{at}`.
+    # SQL for the code of the character at position `{at}` of a string.
     character: str = "ASCII(SUBSTR({}, {at}, 1))"
-    # A hash of one row's columns, and the sum of many hashes.
+    # SQL for a hash of one row's columns, and for the sum of many hashes.
     row_hash: Callable[[Sequence[str]], str]
     total: str = "SUM({})"
     # The rest are patterns for a column's type, as the driver describes it.
@@ -50,9 +50,9 @@ class Dialect:
     times: str = _NO_TYPE
     # Types that the driver would garble, each with the SQL that converts it on the server.
     conversions: Mapping[str, str] = field(default_factory=dict)
-    # Those of them that are converted to a time in UTC, which then comes without its zone.
+    # The types whose conversion gives a time in UTC, which arrives with no time zone.
     zoned: str = _NO_TYPE
-    # Names the columns of the query `{}` that have the type CLR, which the driver does not tell.
+    # SQL that lists the CLR columns of the query `{}`, since the driver does not report that type.
     clr_columns: str | None = None
 
     def converted(self, column: str, kind: str) -> str:
@@ -101,8 +101,8 @@ POSTGRES = Dialect(
         "SET LOCAL statement_timeout = {milliseconds}",
         # If this process freezes, the server still lets go of its share locks.
         "SET LOCAL idle_in_transaction_session_timeout = '1h'",
-        # What shapes a value's text. TimeZone, lc_time, lc_numeric and the order of day and month
-        # stay as they are, because they decide what a user's query means.
+        # Fix the settings that affect how values are written as text. TimeZone, lc_time, lc_numeric
+        # and the order of day and month are left alone, as they affect what a user's query means.
         "SET LOCAL client_encoding = 'UTF8'",
         "SET LOCAL extra_float_digits = 3",
         "SET LOCAL DateStyle = 'ISO'",
@@ -204,7 +204,7 @@ DIALECTS = {
 
 
 def define_sqlite_functions(connection: sqlite3.Connection) -> None:
-    """SQLite has no hash, and its sums overflow. Nothing is written to the file."""
+    """Add a hash function, and a sum that cannot overflow, to the connection (not to the file)."""
 
     def row_hash(*cells: object) -> int:
         return int.from_bytes(hashlib.blake2b(ascii(cells).encode(), digest_size=7).digest())

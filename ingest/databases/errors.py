@@ -35,7 +35,7 @@ _TRANSIENT = {
 }
 # A listener forgets a service while its database restarts, so a wrong name looks the same.
 _UNKNOWN_SERVICE = r"DPY-600[13]|ORA-125(05|14)"
-# Faults that no retry mends, though they may come with the code of a network fault.
+# Errors that a retry cannot fix, even if they come with a network error's code.
 _PERMANENT = {
     "mysql": {r"2026": "databases.mysql_certificate"},
     "tsql": {r"IM00[23]": "databases.odbc_driver", r"3952": "databases.snapshot_isolation"},
@@ -46,7 +46,8 @@ _PERMANENT = {
         r"DPY-600[26]|ORA-290(02|03|24)": "databases.oracle_certificate",
     },
 }
-# The codes of a failure to connect that leave its cause open, and the words that then tell it.
+# For each dialect: the ambiguous codes of a failed connection, and the patterns in the message that
+# show a permanent cause.
 _REFUSED = {
     "postgres": (
         r"",
@@ -79,7 +80,7 @@ _QUOTED_NAME = re.compile(r""""[^"\n]*"|(?<!\w)'[^'\n]*'""")
 _ORACLE_CODE = re.compile(r"(?m)(?:^|\(Similar to )((?:ORA|DPY|DPI)-\d+)(?::|\)$)")
 # pyodbc ends each of an error's records with its native number.
 _NATIVE_NUMBER = re.compile(r" \((\d+)\)(?= \(SQL\w+\)|; \[\w{5}\] |$)")
-# The keys that say what to read. A fault of the URL is mended outside the study file.
+# Advice for each study key that says what to read. A bad URL is fixed outside the study file.
 _ADVICE_ON_KEY = {
     "path": "databases.check_file",
     "table": "databases.check_table",
@@ -91,9 +92,9 @@ log = logging.getLogger("ndescope")
 
 
 class TransientError(Exception):
-    """A fault that may be gone in a moment: a dropped connection, a restart, a lock.
+    """An error that a retry may fix, such as a dropped connection, a restart or a lock.
 
-    `advice` is what to do if it lasts.
+    `advice` tells the user what to do if every retry fails.
     """
 
     def __init__(self, reason: Finding | str, advice: Finding | None = None) -> None:
@@ -102,18 +103,24 @@ class TransientError(Exception):
 
 
 class QueryTimeoutError(Exception):
-    """A query ran out of its minutes. Trying again would only hold the database longer."""
+    """A query exceeded `query_minutes`. It is not retried, as that would only add load."""
 
 
 def setting_error(code: str, key: str, /, **values: Any) -> InputError:
-    """A fault of one key of the source, which the caller places. A `guess` is offered for it."""
+    """An error in one key of a source.
+
+    The caller adds its line. A `guess` is offered as the fix.
+    """
     found = Finding.error(code, Place(key=(key,)), **values)
     edit = Edit("set", (THIS_TABLE, key), values.get("guess"))
     return InputError(found.fixed_by(edit) if key in _ADVICE_ON_KEY else found)
 
 
 def with_retries(name: str, read: Callable[[], R]) -> R:
-    """Call `read` until it gets through. Each call starts afresh, so no two snapshots are mixed."""
+    """Call `read`, retrying transient errors.
+
+    Each try starts afresh, so snapshots are never mixed.
+    """
     for tries, wait in enumerate((*RETRY_WAITS_SECONDS, None), start=1):
         try:
             return read()
@@ -131,7 +138,7 @@ def with_retries(name: str, read: Callable[[], R]) -> R:
 
 
 def advice_on(error: Exception, dialect: Dialect, key: str) -> Finding | None:
-    """What to do about a driver's error that is about `key`. None if it is transient."""
+    """Advice for a driver error caused by the setting `key`, or None if the error is transient."""
     cause, codes = driver_error(error), error_codes(error, dialect)
     for pattern, advice in _PERMANENT.get(dialect.name, {}).items():
         if _has(codes, pattern):
@@ -153,7 +160,7 @@ def advice_on(error: Exception, dialect: Dialect, key: str) -> Finding | None:
 
 
 def advice_if_it_lasts(error: Exception, dialect: Dialect) -> Finding | None:
-    """What to do about a transient error, where there is more to check than the host."""
+    """Advice for a transient error that persists, if there is more to check than the host."""
     is_unknown = _has(error_codes(error, dialect), _UNKNOWN_SERVICE)
     return Finding.error("databases.oracle_service") if is_unknown else None
 

@@ -36,7 +36,7 @@ log = logging.getLogger("ndescope")
 
 
 class _Table(NamedTuple):
-    """A source's own table or query, or that of its `lookup`. `name` is what the ledger says."""
+    """A table or query to read, for a source or its `lookup`. `name` is its label in the ledger."""
 
     name: str
     lookup: int | None
@@ -46,9 +46,10 @@ class _Table(NamedTuple):
 def load_tables(
     study_file: StudyFile, index: int, store: Store, earlier: Sequence[StoredInput]
 ) -> dict[int | None, StoredInput]:
-    """The raw text that a source has in databases: its own under None, and its lookups' by number.
+    """Store a source's database tables. The result's keys are None, or else a lookup's number.
 
-    Those in one database are read in one snapshot, and only where they may differ from `earlier`.
+    Tables in the same database are read in one snapshot. Only the rows that may have changed since
+    `earlier` are fetched.
     """
     store.staging.mkdir(parents=True, exist_ok=True)
     loaded, files = {}, ExitStack()
@@ -77,9 +78,9 @@ def check_database(study_file: StudyFile, index: int) -> None:
 
 
 def read_database(source: Source, folder: Path = Path()) -> Iterator[TextTable]:
-    """The source's one table, in the database's own order, with nothing stored.
+    """Read the source's table in full, in the database's own order, without storing it.
 
-    The path of a SQLite file starts from `folder`.
+    The path of a SQLite file is relative to `folder`.
     """
 
     def read() -> tuple[tuple[str, ...], Spill]:
@@ -101,7 +102,7 @@ def read_database(source: Source, folder: Path = Path()) -> Iterator[TextTable]:
 
 
 def _tables_by_database(study_file: StudyFile, index: int) -> list[list[_Table]]:
-    """A source and its lookups, less those that are files."""
+    """The database tables of a source and its lookups, grouped by database."""
     source, query = study_file.study.sources[index], f"query {index + 1}"
     tables = [_Table(_name_of(source, query), None, source)] if source.is_database else []
     for number, lookup in enumerate(source.lookups):
@@ -122,7 +123,7 @@ def _name_of(source: Source, query: str) -> str:
 def _in_one_snapshot(
     study_file: StudyFile, index: int, tables: Sequence[_Table], use: Callable[[TableReader], R]
 ) -> list[R]:
-    """`use` each table's reader. A fault in its settings is placed at its key in the study file."""
+    """Call `use` on each table's reader. An error in a setting gets its line in the study file."""
     with ExitStack() as stack:
         results, snapshot, folder = [], None, study_file.path.parent
         lookups = [table.source for table in tables[1:]]
@@ -166,7 +167,7 @@ def _fetch(
 
 
 def _looked_back_at(old: Checksums, binning: Binning | None, look_back: float) -> set[RangeKey]:
-    """The newest ranges, which `look_back` has read again whatever their checksums say."""
+    """The newest ranges, which `look_back` forces to be fetched even if their checksums match."""
     keys = [key for key in old if key is not None]
     if not (keys and binning and look_back):
         return set()

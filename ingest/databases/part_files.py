@@ -25,7 +25,7 @@ from .ranges import (
     plan_partitions,
 )
 
-# Columns that the rows carry until they are stored.
+# Temporary columns, which are dropped before the rows are stored.
 RANGE_KEY, PARTITION = "__range__", "__partition_number__"
 # Each partition has a million line numbers of its own, so a deleted row renumbers no other.
 _LINES_PER_PARTITION = 1_000_000
@@ -43,13 +43,13 @@ class PartFile(NamedTuple):
 
 @dataclass(frozen=True)
 class LoadState:
-    """What one load found, and each partition's files, in the order of `plan_partitions`."""
+    """One load's range checksums, and each partition's files in the order of `plan_partitions`."""
 
     checksums: Checksums = field(default_factory=dict)
     files: dict[Partition, Sequence[PartFile]] = field(default_factory=dict)
 
     def as_cursor(self) -> dict[str, Any]:
-        """As the manifest holds it: a short line for each range and each file."""
+        """Serialize for the manifest, with a short string for each range and each file."""
         ranges = [f"{key} {rows} {total:x}" for key, (rows, total) in self.checksums.items()]
         parts = [[" ".join(map(str, file)) for file in files] for files in self.files.values()]
         return {"ranges": ranges, "parts": parts}
@@ -73,10 +73,10 @@ class LoadState:
 
 
 class Spill:
-    """Holds rows by partition, on disk past a point, so that memory does not grow with them.
+    """Buffers rows by partition, and spills them to disk once a memory limit is reached.
 
-    All share one temporary `file`, which leaves nothing behind even after a kill. Once every row is
-    added, several threads may read.
+    All partitions share one temporary `file`, which leaves nothing behind even after a kill. Once
+    every row is added, several threads may read.
     """
 
     def __init__(self, file: IO[bytes], partitions: Sequence[Partition]) -> None:
@@ -89,7 +89,7 @@ class Spill:
         self._by_key = pl.DataFrame(by_key, schema, orient="row")
 
     def add(self, rows: pl.DataFrame) -> None:
-        """Hold each row under the number of its partition. Those of no known range are dropped."""
+        """Buffer each row under its partition's number. Rows in an unknown range are dropped."""
         keys = rows.select(RANGE_KEY)
         found = keys.join(self._by_key, RANGE_KEY, "left", nulls_equal=True, maintain_order="left")
         numbers = found[PARTITION]
@@ -103,7 +103,7 @@ class Spill:
             self._held[number].append(group if self._room > 0 else self._write(group))
 
     def rows_of(self, number: int) -> Iterator[pl.DataFrame]:
-        """One partition's rows, in batches. They are given once."""
+        """Yield one partition's rows in batches, and remove them from the buffer."""
         for held in self._held.pop(number, ()):
             yield held if isinstance(held, pl.DataFrame) else self._read(*held)
 
@@ -119,7 +119,7 @@ class Spill:
 
 
 class Fetched(NamedTuple):
-    """All that one snapshot gave. The rows of the `fresh` ranges wait in `spill`."""
+    """The result of reading one table. `spill` holds the rows of the `fresh` (fetched) ranges."""
 
     read_with: str
     columns: tuple[str, ...]
@@ -182,18 +182,19 @@ def _store_rows(rows: pl.DataFrame, line: int, file_rows: int, store: Store) -> 
 
 
 def _times_first(rows: pl.DataFrame) -> list[str]:
-    """The order of the columns to sort by. New rows then come last, even under random ids."""
+    """The columns to sort by, dates first, so that new rows come last even if ids are random."""
     greatest = rows.max().row(0, named=True)
     return sorted(greatest, key=lambda name: not STARTS_WITH_A_DATE.match(greatest[name] or ""))
 
 
 def _cuts(rows: pl.DataFrame, file_rows: int) -> list[int]:
-    """Where each file starts, and the end. One busy day, or a source with no cursor, needs several.
+    """The first row of each file, and the total. A busy day, or no cursor, needs several files.
 
-    The cuts are at rows chosen by their content, so that a row which comes or goes moves no other.
+    Boundaries are chosen by row hash, so adding or deleting a row does not shift the other
+    boundaries.
     """
     cuts = [0]
-    # The low bits of the hashes have chosen the rows' bucket.
+    # Skip the low bits of the hashes, which were already used to choose the rows' bucket.
     chosen = (_row_hashes(rows) // 1024 % max(file_rows // 4, 1) == 0).arg_true()
     for position in [*chosen, rows.height]:
         while position - cuts[-1] > 2 * file_rows:
@@ -212,7 +213,7 @@ def _row_hashes(rows: pl.DataFrame) -> pl.Series:
 
 def _store_file(rows: pl.DataFrame, first_line: int, store: Store) -> PartFile:
     lines = pl.int_range(first_line, first_line + rows.height, dtype=pl.Int64, eager=True)
-    # How Parquet cuts its pages follows the buffers in memory, so these are laid out afresh.
+    # Parquet's page boundaries depend on the memory layout, so rebuild it for reproducible bytes.
     plain = rows.rechunk().to_arrow(compat_level=pl.CompatLevel.oldest())
     numbered = pl.DataFrame(plain).insert_column(0, lines.alias(LINE))
     return PartFile(store.put("raw", numbered), rows.height, first_line)

@@ -58,7 +58,7 @@ def copied_rows(
 def _csv_lines(
     server: pq.abc.PGconn, sql: str, is_timed_out: Callable[[], bool]
 ) -> Iterator[bytes]:
-    """psycopg's own loop over a COPY takes three times as long as the server does."""
+    """Stream a COPY through libpq, as psycopg's own loop takes three times the server's time."""
     server.send_query(f"COPY ({sql}) TO STDOUT (FORMAT CSV)".encode())
     with selectors.DefaultSelector() as arrivals:
         arrivals.register(server.socket, selectors.EVENT_READ)

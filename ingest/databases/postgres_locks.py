@@ -8,13 +8,13 @@ the snapshot, and whatever could not be locked then is checked afterwards.
 from collections.abc import Callable, Iterable
 
 _LOCK_NOT_AVAILABLE = "55P03"
-# The reading itself explains these, if they matter: no such table or schema, another database, a
-# materialized view or foreign table, and a right to only some columns.
+# Errors to ignore when locking, as the read reports them if they matter: no such table or schema,
+# another database, a materialized view or foreign table, and a right to only some columns.
 _CANNOT_BE_LOCKED = {"42P01", "3F000", "0A000", "42809", "42501"}
 _MAX_ROUNDS = 20
 
-# The relations that this transaction has read, by any route, and that are not what its snapshot
-# takes them for. pg_class is read in the snapshot, while the two functions see the present.
+# Lists the relations that this transaction has read and that were replaced after its snapshot.
+# pg_class is read in the snapshot, while the two functions see the current state.
 REPLACED_TABLES = """
 SELECT DISTINCT present.identity
 FROM pg_catalog.pg_locks AS held
@@ -37,8 +37,8 @@ Attempt = Callable[[str, set[str]], str | None]
 def lock_tables(names: Iterable[str], attempt: Attempt) -> None:
     """Take share locks, which reach partitions and the tables under views, and need only SELECT.
 
-    While it waits for one table it holds no other. Otherwise a job that reloads them in another
-    order would deadlock with it, and might be the one that the server ends.
+    No lock is held while waiting for another. Otherwise a job that reloads the tables in a
+    different order would deadlock with this one, and the server might abort that job.
     """
     tables = list(dict.fromkeys(names))
     attempt("SAVEPOINT ndescope_locks", set())

@@ -23,7 +23,7 @@ from .errors import setting_error
 from .ranges import Binning, Span
 
 _RANGE, _HASH = "ndescope_range", "ndescope_hash"
-# What the digit at each position of 2024-01-31 is worth in days, if every month had 31.
+# The weight in days of the digit at each position of 2024-01-31, if every month had 31 days.
 _DAYS_AT = {3: 3720, 4: 372, 6: 310, 7: 31, 9: 10, 10: 1}
 _CHANGES_SOMETHING = (exp.DML, exp.DDL, exp.Drop, exp.Command, exp.Into, exp.NextValueFor)
 _LOCKING_HINTS = {"UPDLOCK", "XLOCK", "TABLOCK", "TABLOCKX", "HOLDLOCK", "SERIALIZABLE"}
@@ -33,12 +33,12 @@ _OUTSIDE_SNAPSHOT = {
 }
 _NAME_PART = re.compile(r'"((?:[^"]|"")+)"|\[([^\]]+)\]|`([^`]+)`|([^."\[`]+)')
 
-# It warns of each statement that it takes for a command, and those are refused here anyway.
+# Silence sqlglot's warning about SQL that it cannot parse, which is refused anyway.
 logging.getLogger("sqlglot").setLevel(logging.ERROR)
 
 
 class FromClause(NamedTuple):
-    """What stands after FROM, and the user's clauses that must stand `before` and `after` ours."""
+    """The FROM target, and the clauses of the user's query that go `before` or `after` ours."""
 
     source: exp.Table | exp.Subquery
     before: str = ""
@@ -47,24 +47,24 @@ class FromClause(NamedTuple):
 
 @dataclass(frozen=True)
 class Queries:
-    """`rows` is the user's table or query. `types` gives each column's type, once it is known."""
+    """Builds SQL around `rows`, the user's table or query. `types` has column types, once known."""
 
     dialect: Dialect
     rows: FromClause
     types: Mapping[str, str] = field(default_factory=dict)
 
     def header(self) -> str:
-        """The columns, and no row."""
+        """SQL that returns the columns, with no rows."""
         every_column = exp.Column(this=exp.Star(), table=exp.to_identifier(ROWS))
         return self._sql(self._select(every_column).where("1 = 0"))
 
     def extremes(self, cursor: str) -> str:
-        """The least and the greatest value of the cursor."""
+        """SQL for the least and the greatest value of the cursor."""
         column = self._column(cursor)
         return self._sql(self._select(_verbatim(f"MIN({column})"), _verbatim(f"MAX({column})")))
 
     def checksums(self, binning: Binning | None) -> str:
-        """Each range's key, number of rows, and checksum."""
+        """SQL for each range's key, number of rows, and checksum."""
         unhashable = self.dialect.unhashable
         hashable = [name for name, kind in self.types.items() if not re.search(unhashable, kind)]
         row_hash = self.dialect.row_hash([self._column(name) for name in hashable])
@@ -74,7 +74,7 @@ class Queries:
         return self._sql(totals.from_(hashed.subquery("ndescope_marked")).group_by(_RANGE))
 
     def fetch(self, binning: Binning | None = None, spans: Sequence[Span] | None = None) -> str:
-        """The rows in `spans`, or all rows, each led by the key of its range."""
+        """SQL for the rows in `spans`, or all rows, with the range's key as the first column."""
         key = self._key(binning)
         columns = (_verbatim(self._column(name)) for name in self.types)
         select = self._select(exp.alias_(key, _RANGE), *columns)
@@ -104,12 +104,12 @@ class Queries:
 
 
 def _verbatim(sql: str) -> exp.Expr:
-    """SQL that is in the right dialect already."""
+    """Wrap SQL that is already in the right dialect, so that sqlglot emits it unchanged."""
     return exp.Var(this=sql)
 
 
 def table_named(name: str, fold: Callable[[str], str]) -> exp.Table:
-    """`schema.table` or `table`. It is only ever a name; `fold` sets the case of unquoted parts."""
+    """Parse `schema.table` or `table` as a name, never as SQL. `fold` sets unquoted parts' case."""
     parts = [
         exp.to_identifier(double.replace('""', '"') or square or back or fold(bare), quoted=True)
         for double, square, back, bare in _NAME_PART.findall(name.strip())
@@ -120,13 +120,16 @@ def table_named(name: str, fold: Callable[[str], str]) -> exp.Table:
 
 
 def checked_query(query: str, dialect: Dialect) -> FromClause:
-    """The query, if it is one SELECT that changes and locks nothing."""
+    """Wrap the user's query as a subquery.
+
+    Raises `InputError` unless it is one read-only SELECT.
+    """
     select = _one_statement(query, dialect)
     for node in select.walk():
         _check_harmless(node, dialect)
     if dialect.name == "mysql" and re.search(r"/\*M?!", query):
         raise setting_error("databases.executable_comment", "query")
-    # The user's own text is sent: writing it anew could change what it means.
+    # Send the user's own text, since regenerating the SQL could change its meaning.
     every = sqlglot.tokenize(query, dialect.name)
     tokens = [token for token in every if token.token_type != TokenType.SEMICOLON]
 
@@ -140,7 +143,7 @@ def checked_query(query: str, dialect: Dialect) -> FromClause:
 
 
 def tables_read_by(source: Source, dialect: Dialect) -> list[str]:
-    """In SQL, the names that a source's `table` may stand for, or those that its query reads."""
+    """The SQL names of the tables that a source's `table` may mean, or that its query reads."""
     if source.query is None:
         tables = [table_named(str(source.table), fold) for fold in (str, dialect.fold)]
     else:
@@ -151,7 +154,7 @@ def tables_read_by(source: Source, dialect: Dialect) -> list[str]:
 
 
 def _is_named_query(table: exp.Table) -> bool:
-    """Whether a WITH defines it. Within that definition, the name may still be a real table's."""
+    """Whether the name refers to a CTE. Inside the WITH clause, it may still be a real table."""
     node: exp.Expr = table
     while (outer := node.parent) and not table.db:
         named = outer.ctes if isinstance(outer, exp.Query) else []
@@ -162,9 +165,9 @@ def _is_named_query(table: exp.Table) -> bool:
 
 
 def _tsql_clauses(tokens: list[Token], select: exp.Query) -> tuple[Sequence[Token], ...]:
-    """The WITH, the SELECT and the OPTION, since a SQL Server subquery can hold only the SELECT.
+    """Split a query into WITH, SELECT and OPTION, as a SQL Server subquery allows only the SELECT.
 
-    Nor can it hold an ORDER BY that picks no rows, so that is dropped.
+    An ORDER BY with no TOP or OFFSET is not allowed there either, so it is dropped.
     """
     depth, outer = 0, []
     for position, token in enumerate(tokens):
@@ -216,7 +219,7 @@ def _check_harmless(node: exp.Expr, dialect: Dialect) -> None:
 
 
 def _is_table_hint(node: exp.Expr) -> bool:
-    """Without its WITH, a hint may be parsed as part of an alias or as a function's argument."""
+    """Whether a node is a table hint. With no WITH, a hint parses as an alias or an argument."""
     holder = node.parent
     if isinstance(holder, exp.TableAlias) and isinstance(holder.parent, exp.Table):
         return node.arg_key == "columns" or node.sql().upper() == "HOLDLOCK"

@@ -32,7 +32,7 @@ Span = tuple[int, int] | None
 
 
 class RangeChecksum(NamedTuple):
-    """What the database says of one range. The checksum ignores the order of the rows."""
+    """One range's row count and checksum. The checksum does not depend on the order of the rows."""
 
     rows: int
     checksum: int
@@ -77,7 +77,7 @@ def binning_between(cursor: str, least: object, greatest: object) -> Binning | N
 
 
 def file_rows(checksums: Checksums) -> int:
-    """The rows in a stored file of this source. It grows in rare steps, as each rewrites all."""
+    """The target number of rows per file. It grows in rare steps, as a step rewrites every file."""
     total, rows = sum(digest.rows for digest in checksums.values()), SMALL_FILE_ROWS
     while total > rows * _SMALL_FILES:
         rows *= 4
@@ -85,9 +85,12 @@ def file_rows(checksums: Checksums) -> int:
 
 
 def plan_partitions(checksums: Checksums) -> list[Partition]:
-    """The partitions, in order. They are cut at round keys, so a change moves no distant cut."""
+    """Group the ranges into partitions.
+
+    Splits fall at round keys, so a change has only local effect.
+    """
     keys = sorted(key for key in checksums if key is not None)
-    # How many rows lie before each range, and last the number of them all.
+    # The number of rows before each range, followed by the total.
     before = [0, *accumulate(checksums[key].rows for key in keys)]
     usual = file_rows(checksums)
 
@@ -115,7 +118,7 @@ def spans_over(wanted: Set[RangeKey], checksums: Checksums) -> tuple[list[Span],
     """A few spans that cover the wanted ranges, and all the ranges that they cover."""
     keys = sorted(key for key in checksums if key is not None)
     positions = [position for position, key in enumerate(keys) if key in wanted]
-    # Past a point, reading the narrowest gaps as well is cheaper than a longer condition.
+    # Beyond `_MAX_SPANS`, reading the narrowest gaps too is cheaper than a longer WHERE clause.
     gaps = [(positions[i] - positions[i - 1], i) for i in range(1, len(positions))]
     cuts = sorted(i for gap, i in sorted(gaps, reverse=True)[: _MAX_SPANS - 1] if gap > 1)
     bounds = zip([0, *cuts], [*cuts, len(positions)], strict=True) if positions else ()

@@ -53,7 +53,10 @@ log = logging.getLogger("ndescope")
 
 
 class Snapshot:
-    """One transaction. Its errors are ours, never the driver's, and point to the setting `key`."""
+    """One read-only transaction.
+
+    Driver errors become ndescope errors that cite the setting `key`.
+    """
 
     def __init__(self, database: Database, query_minutes: float) -> None:
         self.database = database
@@ -77,7 +80,7 @@ class Snapshot:
             self._connection.close()
 
     def lock(self, sources: Sequence[Source]) -> None:
-        """Lock all that these sources read. It must come before any query."""
+        """In PostgreSQL, lock every table that these sources read. Call this before any query."""
         if self.database.dialect is not POSTGRES:
             return
         names = []
@@ -87,7 +90,10 @@ class Snapshot:
         self._call(self.key, lambda: lock_tables(names, self._attempt))
 
     def check_no_table_was_replaced(self) -> None:
-        """Raise `TransientError` if one was, as a table that only a function names can be."""
+        """Raise `TransientError` if a table that was read has been replaced since the snapshot.
+
+        That can happen to a table that `lock` missed, such as one that only a function reads.
+        """
         if self.database.dialect is not POSTGRES:
             return
         try:
@@ -127,11 +133,14 @@ class Snapshot:
         return [(name, CLR if name in clr else kind) for name, kind in described]
 
     def rows(self, sql: str, *, key: str | None = None) -> Sequence[Sequence[Any]]:
-        """All of a short result."""
+        """Run a query with a small result, and return all its rows."""
         return self._call(key or self.key, lambda: list(self._execute(sql)))
 
     def stream(self, sql: str, types: Sequence[str], mark: DecimalMark, take: Consumer) -> None:
-        """Hand a long result to `take` as text, in batches. `types` are those after the key's."""
+        """Pass a large result to `take` as batches of text.
+
+        `types` omits the first column, the key.
+        """
         is_psycopg = self._engine.driver == "psycopg"
         batches = self._copied(sql, types, mark) if is_psycopg else self._fetched(sql, mark)
         with closing(batches):
@@ -187,7 +196,7 @@ class Snapshot:
         return self._connection.exec_driver_sql(sql, execution_options=options)
 
     def _start_the_clock(self) -> None:
-        # A little early, so that it has run out when the server's own clock stops a query.
+        # Set the deadline a little early, so that it has passed when the server times a query out.
         self._deadline = time.monotonic() + 0.99 * self._seconds
 
     def _is_timed_out(self) -> bool:
@@ -200,7 +209,8 @@ class Snapshot:
             return call()
         except (SQLAlchemyError, of_the_driver, OSError, ValueError, TypeError) as error:
             fault = self._fault(key, error)
-        # Raised out here, it does not carry the driver's error, which may hold the password.
+        # Raise outside `except`, so as not to chain the driver's error, which may hold the
+        # password.
         raise fault
 
     def _fault(self, key: str, error: Exception) -> Exception:
@@ -216,7 +226,7 @@ class Snapshot:
 
 
 class TableReader:
-    """Reads one table or query. `identity` holds all that shapes the reading, but the rows."""
+    """Reads one table or query. `identity` is all that affects the text read, except the rows."""
 
     def __init__(self, source: Source, snapshot: Snapshot, rows: FromClause) -> None:
         self.source = source
@@ -232,7 +242,7 @@ class TableReader:
         self._check_names()
 
     def binning(self) -> Binning | None:
-        """How the cursor cuts the rows into ranges. None if they make only one."""
+        """How the cursor column divides the rows into ranges. None for a single range."""
         if self.source.cursor is None:
             return None
         cursor = self._cursor_column(self.source.cursor)
@@ -256,7 +266,7 @@ class TableReader:
         }
 
     def fetch(self, binning: Binning | None, spans: Sequence[Span] | None, take: Consumer) -> None:
-        """Hand the rows in `spans`, or all rows, to `take`: as text, and led by `RANGE_KEY`."""
+        """Pass the rows in `spans`, or all rows, to `take` as text, with `RANGE_KEY` first."""
         in_utc = [named(name) + "+00:00" for name in self._columns_of(self._dialect.zoned)]
 
         def tidy(rows: pl.DataFrame) -> None:
@@ -289,9 +299,9 @@ class TableReader:
 def open_reader(
     source: Source, folder: Path, shared: Snapshot | None = None, others: Sequence[Source] = ()
 ) -> Iterator[TableReader]:
-    """A reader on a fresh snapshot, or a `shared` one. A query is checked before it connects.
+    """Open a reader on a new snapshot, or on `shared`. A query is checked before connecting.
 
-    A fresh one is also made ready for the `others` that will share it.
+    A new snapshot also locks the tables of the `others`, the sources that will share it.
     """
     database = find_database(source, folder)
     query = None if source.query is None else checked_query(source.query, database.dialect)
@@ -317,7 +327,10 @@ def _table(name: str, snapshot: Snapshot) -> exp.Table:
 
 
 def _table_in_file(name: str, tables: Sequence[str]) -> exp.Table:
-    """A SQLite file has no schemas, so a point or a bracket may be part of a table's name."""
+    """Find a table in a SQLite file.
+
+    There are no schemas, so its name may hold a dot or bracket.
+    """
     by_name = {fold(each): each for each in tables}
     found = name if name in tables else by_name.get(fold(name))
     if found := found or by_name.get(fold(table_named(name, str).name)):

@@ -14,7 +14,10 @@ from ..files.formats.parquet import LARGEST_EXACT_WHOLE
 
 
 def text_column(name: str, values: Sequence[Any], mark: DecimalMark) -> pl.Series:
-    """One column. Empty text and NaN are null, and a SQLite column may mix any types."""
+    """Convert one column to text.
+
+    Empty text and NaN become null. Types may be mixed, as in SQLite.
+    """
     kinds = set(map(type, values)) - {type(None)}
     if kinds <= {str}:
         texts = values
@@ -31,13 +34,13 @@ def text_column(name: str, values: Sequence[Any], mark: DecimalMark) -> pl.Serie
 
 def _equal_means_alike(kinds: set[type], values: Sequence[Any]) -> bool:
     if kinds == {datetime}:
-        # When clocks go back, Python holds the first 01:30 equal to the second.
+        # When clocks go back, Python treats the first 01:30 as equal to the second.
         return not any(map(attrgetter("fold"), filter(None, values)))
     return kinds in ({int}, {float}, {bool}, {date})
 
 
 def format_value(value: Any, mark: DecimalMark) -> str:
-    """One value. A null is empty."""
+    """Convert one value to text. None becomes the empty string."""
     match value:
         case str():
             return value
@@ -50,7 +53,7 @@ def format_value(value: Any, mark: DecimalMark) -> str:
         case datetime():
             return (value.astimezone(UTC) if value.tzinfo else value).isoformat(" ")
         case bytes() | bytearray() | memoryview():
-            # Read as text, two ids could differ only in letter case or spaces, and so be one.
+            # Use hex. Decoded as text, ids that differ only in case or spaces would be merged.
             return f"0x{value.hex()}" if value else ""
         case list():
             return "; ".join(filter(None, (format_value(item, mark) for item in value)))

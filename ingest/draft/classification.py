@@ -54,7 +54,7 @@ _ANSWERS = {"crack_like": "y|yes|true", "cleared": "n|no|false"}
 
 @dataclass(frozen=True)
 class TicketLogGuess:
-    """The log's name for each column, and the decision that each of its words plainly means."""
+    """A guessed ticket log: the column for each field, and each decision word's meaning."""
 
     group: LayoutGroup
     fields: dict[str, str]
@@ -64,7 +64,7 @@ class TicketLogGuess:
 
 @dataclass
 class Classification:
-    """What each group of tables is for. `left_out` gives the reason for each that has no use.
+    """The role of each group of tables. `left_out` gives the reason for each unused group.
 
     That reason is a question if the group could hold inspections that no other has.
     """
@@ -83,7 +83,10 @@ class Classification:
 
 
 def classify(groups: Sequence[LayoutGroup]) -> Classification:
-    """Each group of records gains, in its profile and sample, the columns that it looks up."""
+    """Assign each group a role.
+
+    Looked-up columns are added to a record group's profile and sample.
+    """
     found, rest = Classification(), []
     groups = [group for group in groups if not group.sample.is_empty()]
     is_plain = {group: not _doubt_by_name(group) and group.has_results for group in groups}
@@ -97,7 +100,8 @@ def classify(groups: Sequence[LayoutGroup]) -> Classification:
         else:
             rest.append(group)
     joins: dict[LayoutGroup, list[Join]] = {}
-    # A table that others refer to may be their lookup, and must then stay as it is.
+    # Join the referring tables first. A table that they refer to may be their lookup, and must then
+    # be left unchanged.
     for group in sorted(rest, key=lambda each: -len(set(_referred_to(each)))):
         if group.has_results and not group.is_list_of_codes and group not in _lookups(joins):
             joins[group] = join_lookups(group, rest, is_log=False)
@@ -122,7 +126,7 @@ def _referred_to(group: LayoutGroup, *way_here: LayoutGroup) -> Iterator[LayoutG
 
 
 def _doubt_by_name(group: LayoutGroup) -> Finding | None:
-    """Why a table is not to be added to the others, whatever its columns are."""
+    """A reason to leave a table out, whatever its columns: it is a view, a summary or a copy."""
     if group.is_view:
         return Finding.warning("draft.view")
     if group.tables[0].is_summary:
@@ -138,7 +142,7 @@ def _why_no_records(group: LayoutGroup) -> Finding:
         return Finding.warning("draft.list_of_codes")
     if group.has_results:
         return Finding.question("draft.unlike_records" if group.has_date else "draft.no_dates")
-    # Results may be in words that are not known here, and would then be a few that repeat.
+    # Results in unknown words would show as a column with a few repeated values.
     has_codes = any(1 < len(c.values) <= min(5, c.values.total() / 3) for c in group.columns)
     is_like_records = group.has_date and (group.identifies_rows or has_codes)
     if group.speaks_of_rejections or (is_like_records and not group.database_keys):
@@ -153,17 +157,20 @@ def _holds_rulings(group: LayoutGroup) -> bool:
 
 
 def _as_ticket_log(group: LayoutGroup, groups: Sequence[LayoutGroup]) -> TicketLogGuess | None:
-    """The log, if the group is one: it has a ticket on every row, and counts no inspections."""
+    """The group as a ticket log, or None.
+
+    A log has a ticket on every row and no inspection count.
+    """
     own = [column.name for column in group.columns if column.values]
     filled = [n for n in own if n in group.sample and not group.sample[n].has_nulls()]
-    # A drawing's issue is on every row too, but is much the same in all.
+    # A drawing's "issue" column is filled on every row too, but has few distinct values.
     filled = [n for n in filled if group.sample[n].n_unique() >= group.sample.height / 10]
     has_tickets = any(reads_as(n, TICKET) for n in (*filled, group.tables[0].title))
     if group.is_form or "features_inspected" in map(count_field_of, own) or not has_tickets:
         return None
     if not (group.foreign_keys or "decision" in _ticket_columns(own)):
         return None
-    # A file that is a lookup is not read as records, so none with results can serve.
+    # A lookup's file is not read as records, so a table with results must not become a lookup.
     others = [g for g in groups if not g.has_results and "serial_number" not in map(field_of, own)]
     joins = join_lookups(group, others, is_log=True)
     # Records give a ticket its part and feature, but their result is not its decision.
@@ -193,7 +200,7 @@ def _ticket_columns(names: Sequence[str]) -> dict[str, str]:
 
 
 def _decision(spelling: str, heading: str) -> str | None:
-    """A word that does not plainly clear a rejection is never taken to."""
+    """The decision that a word clearly means, or None. An unclear word never clears a rejection."""
     for decision, pattern in _PLAIN_WORDS.items():
         answers = _ANSWERS.get(decision) if reads_as(heading, _ASKS_IF_CRACK) else None
         if reads_as(spelling, f"{pattern}|{answers or pattern}") and "?" not in spelling:
@@ -202,9 +209,9 @@ def _decision(spelling: str, heading: str) -> str | None:
 
 
 def _record_groups(groups: Sequence[LayoutGroup]) -> list[LayoutGroup]:
-    """The tables with dates and results, and those that share most names with them."""
+    """The groups of records: those with dates and results, and others with similar columns."""
     sure = [group for group in groups if group.has_results and group.has_date]
-    # Beside tables that say what was inspected, one that does not may be a probe's daily check.
+    # Prefer tables that say what was inspected. Another table may be a probe's daily check.
     sure = [group for group in sure if _says_what_was_inspected(group)] or sure
     sure = sure or [g for g in groups if g.has_results] or [g for g in groups if g.has_date]
     known = {key for group in sure or groups for key in group.profile.columns}

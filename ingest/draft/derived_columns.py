@@ -29,12 +29,12 @@ class Records:
 
     group: LayoutGroup
     joins: list[Join]
-    # Each computed column's expression, and the code of the guess behind it.
+    # Each computed column's expression, and the code of the finding that explains the guess.
     computed: dict[str, tuple[str, str]] = field(default_factory=dict)
     # The condition of `[sources.limits]`, or else a column of readings whose limit was not found.
     reject: str | None = None
     reading: str | None = None
-    # The keys of the columns that are read only through these.
+    # The keys of the columns that are read only as inputs to the computed columns and limits.
     inputs: set[str] = field(default_factory=set)
 
     def compute(
@@ -52,7 +52,7 @@ class Records:
             self.inputs.add(column.key)
         new.is_computed = True
         profile.columns[new.key] = new
-        # A result from boxes is blank in the rows of a block, which has its own.
+        # A result computed from tick boxes is blank in a block's rows, which have their own result.
         needs = {column.key for column in inputs if new.intended_field == "result"}
         profile.filled_together = {
             keys | {new.key} if keys & needs or not needs else keys
@@ -63,7 +63,10 @@ class Records:
 
 
 def derive_columns(records: Records) -> Records:
-    """The group's profile and sample then hold the new columns in place of those they read."""
+    """Add any computed columns and limits.
+
+    New columns replace their inputs in the group's profile.
+    """
     group = records.group
     _result_from_ticks(group, records)
     _total_of_flaw_kinds(group, records)
@@ -76,7 +79,7 @@ def derive_columns(records: Records) -> Records:
 
 
 def give_forms_a_status(every: Sequence[Records]) -> None:
-    """Where only some tables have a status, the rows of the others would be taken as unfinished."""
+    """If other tables have a status, mark forms that have none as complete, so that they count."""
 
     def has_status(group: LayoutGroup) -> bool:
         return any(field_of(c.name) == "status" and c.values for c in group.columns)
@@ -142,7 +145,7 @@ def _limits(group: LayoutGroup, records: Records) -> None:
 
 
 def _status_from_deletions(group: LayoutGroup, records: Records) -> None:
-    """A row that was soft-deleted adds no inspections, and keeps its rejections."""
+    """Compute a status from a soft-delete flag. A deleted row keeps only its rejections."""
     marks = [c for c in group.columns if c.values and reads_as(c.name, vocabulary.DELETED)]
     are_plain = all(c.kind == "date" or all(map(_FLAG.fullmatch, c.values)) for c in marks)
     if not marks or not are_plain or any(field_of(c.name) == "status" for c in group.columns):

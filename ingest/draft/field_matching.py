@@ -39,18 +39,19 @@ _COUNT_OR_LIST = {
     "inspected_features": "features_inspected",
 }
 _COUNT_OR_LIST |= {count: ids for ids, count in _COUNT_OR_LIST.items()}
-# Where a name could stand for several missing fields, the first of these lowers the risk least.
+# If a column could be any of several missing fields, choose the earliest of these, which is the
+# least likely to understate the risk.
 _SAFEST_FIRST = (*REJECTION_FIELDS, "reported_features", "features_reported", "features_required")
 
 
 @dataclass
 class Matches:
-    """The columns of `[fields]` and of `[versions]`, and the findings on them."""
+    """The columns matched to each field in `[fields]` and `[versions]`, and findings on them."""
 
     fields: dict[str, list[Column]] = field(default_factory=dict)
     versions: dict[str, dict[str, list[Column]]] = field(default_factory=dict)
     unmatched: list[Column] = field(default_factory=list)
-    # The columns that were matched only because they stand where the field is lacking.
+    # The columns that were matched only as the new name of a field that is otherwise missing.
     renamed: set[str] = field(default_factory=set)
     several_parts_per_form: bool = False
     findings: list[Finding] = field(default_factory=list)
@@ -65,7 +66,7 @@ class Matches:
         self.fields.setdefault(field, []).append(column)
 
     def unmatch(self, field: str) -> None:
-        """Take back the guess for a field."""
+        """Return a field's columns to `unmatched`."""
         self.unmatched += self.fields.pop(field, [])
 
     def columns_of(self, *fields: str) -> list[Column]:
@@ -75,7 +76,7 @@ class Matches:
 
 
 def match_fields(profile: Profile, foreign_keys: Collection[str]) -> Matches:
-    """The likeliest field of each column. A foreign key, or a visual check, comes last."""
+    """Match each column to its likeliest field. Foreign keys and visual checks are tried last."""
     matches = Matches()
     guesses = [(_guess(column), column) for column in profile.columns.values()]
     last = {*foreign_keys, *(key for key in profile.columns if reads_as(key, _NO_NDE))}
@@ -85,7 +86,7 @@ def match_fields(profile: Profile, foreign_keys: Collection[str]) -> Matches:
             matches.fields.setdefault(guess[0], []).append(column)
         else:
             matches.unmatched.append(column)
-    # A list takes the ids under every copy of its heading.
+    # A list field already reads every column that repeats its heading.
     lists = {column.key for column in matches.columns_of(*LIST_FIELDS)}
     matches.unmatched = [c for c in matches.unmatched if without_number(c.key) not in lists]
     for column in [column for column in matches.unmatched if column.values]:
@@ -98,7 +99,7 @@ def match_fields(profile: Profile, foreign_keys: Collection[str]) -> Matches:
 
 
 def _guess(column: Column) -> tuple[str, int] | None:
-    """The field, and the rank of the guess."""
+    """A column's likeliest field and the rank of that guess (lower is surer), or None."""
     if column.intended_field:
         return column.intended_field, _CERTAIN
     if (own := words(column.name).replace(" ", "_")) in CANONICAL_FIELDS:
@@ -121,7 +122,10 @@ def _guess(column: Column) -> tuple[str, int] | None:
 
 
 def _count_or_list(column: Column, counts: str, ids: str | None) -> tuple[str, int] | None:
-    """Bare numbers are taken for counts: 3 as an id would make one rejection of three."""
+    """Choose between a count field and a list field.
+
+    Bare numbers are taken as counts, since reading 3 as an id would turn three rejections into one.
+    """
     name, kind = column.name, column.kind
     if kind == "text":
         if counts != "features_rejected":
@@ -137,7 +141,11 @@ def _count_or_list(column: Column, counts: str, ids: str | None) -> tuple[str, i
 
 
 def _may_join(column: Column, field: str, others: list[Column], profile: Profile) -> bool:
-    """An empty column shows nothing of what it is for. Only those of flaws are rightly empty."""
+    """Whether a column may be matched to a field that already has the columns `others`.
+
+    An empty column gives no evidence of its purpose, so it may only be a field that is often empty,
+    such as a list of flaws.
+    """
     if not column.values:
         may_be_empty = field in (*LIST_FIELDS, "features_rejected", "features_reported", *_HONE)
         return may_be_empty and not others
@@ -145,7 +153,7 @@ def _may_join(column: Column, field: str, others: list[Column], profile: Profile
 
 
 def _clashes(column: Column, others: list[Column], profile: Profile) -> bool:
-    """Two columns with values in one record are two things, not one thing renamed."""
+    """Whether a record fills both this column and one of `others`, which rules out a rename."""
     key, keys = column.key, {other.key for other in others}
     return any(key in filled and filled & keys for filled in profile.filled_together)
 
@@ -168,7 +176,7 @@ def _match_as_rename(column: Column, matches: Matches, profile: Profile) -> None
 
 
 def _lacking_field(column: Column, variant: str, matches: Matches, profile: Profile) -> str | None:
-    """The field that other variants have and this one lacks, and whose values are like these."""
+    """The field that this variant (form version or table) lacks and that the column resembles."""
     empty = profile.empty_columns.get(variant, set())
     is_version = variant in profile.versions  # Between versions, a name may change its meaning.
 
@@ -195,7 +203,7 @@ def _safety(field: str) -> int:
 
 
 def _likeness(column: Column, field: str, others: list[Column]) -> float:
-    """0 if the column cannot be the field's, and more the likelier it is."""
+    """Score how well a column resembles a field's other columns. 0 means that it cannot match."""
     theirs = {fold(value) for other in others for value in other.values}
     shared = sum(fold(value) in theirs for value in column.values) / len(column.values)
     spelled = max(SequenceMatcher(None, words(column.name), words(o.name)).ratio() for o in others)
@@ -212,12 +220,12 @@ def _likeness(column: Column, field: str, others: list[Column]) -> float:
 
 
 def _prefixes(values: Iterable[str]) -> set[str]:
-    """What comes before the number: H for holes, ET- for inspectors' stamps."""
+    """The text before each value's digits, such as H for holes or ET- for inspectors' stamps."""
     return {re.split(r"\d", fold(value))[0] for value in values}
 
 
 def _fill_required(matches: Matches) -> None:
-    """Without these a study cannot run, so the only column that could be one is worth a guess."""
+    """Guess the required date and rejection fields from leftover columns, if still unmatched."""
     dates = [c for c in matches.unmatched if c.kind == "date"]
     dates = [column for column in dates if not reads_as(column.name, vocabulary.WITHDRAWN)]
     if dates and "inspected_at" not in matches.fields:

@@ -22,7 +22,7 @@ _MAX_FILES_NAMED = 5
 
 @dataclass(frozen=True)
 class DraftSource:
-    """A `[[sources]]` table: the keys that say where it is, its records, and what it skips."""
+    """One drafted `[[sources]]` entry: the keys that locate it, its records, and what it skips."""
 
     location: dict[str, str]
     records: list[Records]
@@ -38,9 +38,9 @@ class DraftSource:
 
 @dataclass
 class Inventory:
-    """What each table under `root` is for, and a finding on each that is left out.
+    """The role of each table under `root`, and a finding for each table that is left out.
 
-    Paths are given from `study_folder`. `errors` has the files that could not be read.
+    Paths are relative to `study_folder`. `errors` has the files that could not be read.
     """
 
     groups: Sequence[LayoutGroup]
@@ -57,7 +57,7 @@ class Inventory:
         self.findings = list(self._left_out())
 
     def location_of(self, group: LayoutGroup, table: TableRef | None = None) -> dict[str, str]:
-        """The keys that say where a group is, or one of its tables, if it holds no records."""
+        """The study keys that locate a non-record group, such as a lookup, or one of its tables."""
         if group.database_keys:
             return dict(group.database_keys)
         tables = [table] if table else group.tables
@@ -70,8 +70,11 @@ class Inventory:
         return {"path": path} | ({"sheet": first.member} if beside else {})
 
     def _sources(self) -> list[DraftSource]:
-        """One for each way of shaping. The first in files takes the whole folder, so that the run
-        accounts for every file in it, and finds next month's."""
+        """Make one source for each distinct way of shaping records.
+
+        One file source covers the whole folder, so that a run accounts for every file in it, and
+        finds files that are added later.
+        """
         by_shaping: dict[str, list[Records]] = defaultdict(list)
         for records in self.tables.records:
             by_shaping[_shaping_key(records)].append(records)
@@ -107,7 +110,7 @@ class Inventory:
     def _patterns(
         self, unwanted: Sequence[TableRef], own: Sequence[TableRef], sources: Collection[str]
     ) -> Iterator[str]:
-        """What to skip: the paths of other `sources`, and otherwise no more than is needed."""
+        """A source's `skip` patterns: the paths of other `sources`, or else narrow patterns."""
         wanted = [*own, *(t for g in self.tables.supporting for t in g.tables)]
         wanted += map(TableRef, self.errors)
 
@@ -129,7 +132,10 @@ class Inventory:
                     left -= matched(pattern)
 
     def _left_out(self) -> Iterator[Finding]:
-        """One that may hold inspections is a question, and so stops the run."""
+        """A finding for each table left out.
+
+        One that may hold inspections stops the run as a question.
+        """
         for group, reason in self.tables.left_out.items():
             place, tables = group.tables[0].place, list(map(str, group.tables))
             left_out = Finding.warning("draft.left_out", place, tables=tables, reason=reason)
@@ -153,7 +159,10 @@ class Inventory:
 def scan_folder(
     folder: Path, options: ReadOptions, *, study_folder: Path, outputs: Collection[str]
 ) -> Inventory:
-    """The tables in `folder`, or one file. `outputs` are the names of all that a run writes."""
+    """Read and classify the tables in a folder or file.
+
+    `outputs` names the files that runs write.
+    """
 
     def is_output(path: Path) -> bool:
         return path.name in outputs and (path.parent / "report.html").exists()
@@ -175,7 +184,7 @@ def scan_folder(
 
 
 def scan_database(tables: Iterable[tuple[dict[str, str], TextTable]]) -> Inventory:
-    """These tables, each with the keys of the study file that read it."""
+    """Classify database tables, each of which is given with the study keys that read it."""
     groups = []
     for keys, table in tables:
         groups.append(LayoutGroup(database_keys=keys))
@@ -191,7 +200,10 @@ def _require_records(inventory: Inventory, name: str) -> Inventory:
 
 
 def _shaping_key(records: Records) -> str:
-    """Groups can share a source only if this is the same."""
+    """A key that describes how a group is shaped.
+
+    Only groups with equal keys can share a source.
+    """
     group, layout = records.group, records.group.layout
     reading = (group.database_keys, group.is_form, group.has_header)
     grid = layout.grid and [*layout.intended_fields]
@@ -204,7 +216,7 @@ def _tables_of(source: DraftSource) -> list[TableRef]:
 
 
 def _series(name: str) -> str:
-    """The pattern of the files that are named as this one is, but for their numbers."""
+    """A glob for the files whose names differ from this one only in their numbers."""
     folder, slash, file = name.rpartition("/")
     return folder + slash + re.sub(r"\d(?:.*\d)?(?=.*\.)|[\[\]]", "*", file)
 

@@ -33,22 +33,25 @@ _BOOKKEEPING = r"(?:creat|modif|updat)\w* .*"
 
 @dataclass(frozen=True)
 class Join:
-    """A lookup. `on` pairs each key column of the table that uses it with its own."""
+    """A join to a lookup table.
+
+    `on` maps each key column of the main table to that of the lookup.
+    """
 
     lookup: LayoutGroup
     on: Mapping[str, str]
     is_declared: bool = False
     is_optional: bool = False
-    # How many of its rows no row uses.
+    # The number of lookup rows that no row of the main table matches.
     unused_rows: int = 0
-    # If its columns cannot be taken as they are, the name that a query gives each.
+    # If the lookup's columns must be renamed or filtered, the name that a query gives each.
     aliases: Mapping[str, str] = field(default_factory=dict)
 
 
 def join_lookups(group: LayoutGroup, others: Sequence[LayoutGroup], *, is_log: bool) -> list[Join]:
-    """The group gains, in its profile and sample, the columns that it looks up.
+    """Find a group's lookups among `others`, and add their columns to its profile and sample.
 
-    A lookup may bring the key of another, so the search starts again after each.
+    One lookup may add the key column for another, so the search restarts after each join.
     """
     joins = list(_declared_joins(group, is_log=is_log))
     left = [each for each in others if each is not group and not each.is_form]
@@ -91,7 +94,7 @@ def _declared_joins(group: LayoutGroup, *, is_log: bool) -> Iterator[Join]:
 
 
 def _aliases(group: LayoutGroup, parent: LayoutGroup, stem: str, keys: set[str]) -> dict[str, str]:
-    """A name that is taken, or that says nothing outside its own table, gains a prefix."""
+    """Name a lookup's columns, with a prefix on any that is taken or generic, such as "name"."""
 
     def alias(column: Column) -> str:
         is_taken = column.key in group.profile.columns and not reads_as(column.name, _BOOKKEEPING)
@@ -106,7 +109,7 @@ def _find_join(group: LayoutGroup, other: LayoutGroup) -> Join | None:
     is_date_wanted = not group.has_date and other.has_date
     if other.has_results and not is_date_wanted:
         return None
-    # A table that the records point to by its row ids may only lead on to another.
+    # A table joined by row id is kept even with no useful column, as it may link to another table.
     is_wanted = is_date_wanted or any(_is_wanted(column, group) for column in new)
     pairs = [
         (left, right)
@@ -138,7 +141,10 @@ def _is_row_key(column: Column, group: LayoutGroup) -> bool:
 
 
 def _may_be_one_key(left: str, right: str, other: LayoutGroup) -> bool:
-    """Small numbers match by chance, so the names must agree as well as the values."""
+    """Whether two columns' names suggest a join.
+
+    Values are not enough: small numbers match by chance.
+    """
     if reads_as(right, ROW_ID):
         *stem, _ = words(left).split(" ")
         names_table = bool(stem) and all(word[:4] in words(other.tables[0].title) for word in stem)
@@ -149,7 +155,7 @@ def _may_be_one_key(left: str, right: str, other: LayoutGroup) -> bool:
 
 
 def _as_key(cells: pl.Series) -> pl.Series:
-    """4000.0 is taken to match 4000, so that the run can say what is wrong with it."""
+    """Normalize keys. 4000.0 matches 4000 here, so that the run can report any mismatch itself."""
     return cells.str.to_lowercase().str.strip_suffix(".0")
 
 
@@ -159,7 +165,7 @@ def _keys_of(group: LayoutGroup, names: Sequence[str]) -> pl.DataFrame:
 
 
 def _rows_of(join: Join, group: LayoutGroup) -> pl.Series:
-    """The row of the lookup's sample for each row of the group's."""
+    """For each row of the group's sample, the index of its match in the lookup's sample."""
     used, keys = _keys_of(group, [*join.on]), _keys_of(join.lookup, [*join.on.values()])
     index = keys.with_row_index("row").unique(keys.columns)
     return used.join(index, keys.columns, "left", maintain_order="left")["row"]

@@ -24,7 +24,7 @@ _ROWS_SAMPLED = 5_000
 
 @dataclass(frozen=True)
 class Grid:
-    """The grid's `columns`, and the new ones for their headings and their cells."""
+    """A grid layout: its `columns`, and the two new columns that hold their headings and cells."""
 
     columns: tuple[str, ...]
     patterns: tuple[str, ...]
@@ -34,7 +34,7 @@ class Grid:
 
 @dataclass
 class Layout:
-    """How a table's rows make records."""
+    """A table's inferred layout: the settings that turn its rows into records."""
 
     # In the long layout, the columns of names and of values, and those that would split a record.
     long_columns: tuple[str, str] | None = None
@@ -48,7 +48,10 @@ class Layout:
 
     @classmethod
     def infer(cls, rows: pl.DataFrame, *, is_form: bool, has_order: bool) -> "Layout":
-        """The layout of some trimmed rows. Those of a database have no order."""
+        """Infer the layout from trimmed rows.
+
+        `has_order` is false for a database, so no fill-down.
+        """
         layout = cls()
         table = layout._without_empties(rows).drop(TABLE)
         layout.long_columns = None if is_form else _long_columns(table)
@@ -64,7 +67,7 @@ class Layout:
         return layout
 
     def reshape(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """The rows as the run would reshape them, short of turning a long table into records."""
+        """Reshape the rows as a run would, except that the long layout is not pivoted."""
         rows = pl.DataFrame([c for c in self._without_empties(rows) if c.name not in self.ignore])
         rows = rows.with_columns(named(n).forward_fill().over(TABLE) for n in self.fill_down)
         if grid := self.grid:
@@ -128,7 +131,7 @@ def _varying_within_records(table: pl.DataFrame, name: str, value: str) -> list[
 
 
 def _grid(table: pl.DataFrame) -> tuple[Grid | None, dict[str, str]]:
-    """The grid, if the table is one, and the fields of its new columns."""
+    """Detect a grid layout. Return the `Grid` or None, and the field of each of its new columns."""
     coded = [column.name for column in table if _holds_results(column)]
     by_stem: dict[str, list[str]] = {}
     for name in table.columns:
@@ -186,7 +189,7 @@ def _fill_down(table: pl.DataFrame) -> tuple[str, ...]:
         heads_a_block = "inspected_at" in fields and fields & {"form_id", *UNIT_FIELDS}
         if heads_a_block or (has_features and "serial_number" in fields and _starts_parts(first)):
             found |= dict.fromkeys(alike)
-    # A blank result or count is never the one above it.
+    # Never fill down a result or a count, where a blank does not mean "same as above".
     return tuple(n for n in found if field_of(n) not in RESULT_FIELDS and not count_field_of(n))
 
 

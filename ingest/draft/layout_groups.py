@@ -42,7 +42,7 @@ _A_RECORD = re.compile(r"\W*\d\S* .*\d\W*")
 
 @dataclass(frozen=True)
 class TableRef:
-    """Where a table is. One in a database has no `path`."""
+    """The location of a table: its file and sheet (`member`). A database table has no `path`."""
 
     name: str
     path: Path | None = None
@@ -59,7 +59,7 @@ class TableRef:
 
     @property
     def is_suspect(self) -> bool:
-        """Whether its name speaks of a copy, or of work on something other than parts."""
+        """Whether the table's name suggests a copy, or non-production work such as calibration."""
         return reads_as(self.title, f"{NOT_PRODUCTION}|{A_COPY}")
 
     @property
@@ -72,7 +72,7 @@ class TableRef:
 
 @dataclass(frozen=True)
 class ForeignKey:
-    """`on` pairs each of a table's columns with the one in `parent` that it refers to."""
+    """A foreign key. `on` maps each of a table's key columns to its column in `parent`."""
 
     parent: "LayoutGroup"
     on: dict[str, str]
@@ -84,12 +84,12 @@ class LayoutGroup:
 
     is_form: bool = False
     has_header: bool = True
-    # The study's keys that read it, if it is a table of a database.
+    # For a database table, the study keys that read it.
     database_keys: dict[str, str] = field(default_factory=dict)
     foreign_keys: list[ForeignKey] = field(default_factory=list)
     is_view: bool = False
     tables: list[TableRef] = field(default_factory=list)
-    # The further tables on its forms, by the text above each.
+    # The extra tables on its forms, keyed by the caption above each.
     blocks: dict[str, FurtherTable] = field(default_factory=dict)
     # The text of its titles, notes and comments.
     notes: set[str] = field(default_factory=set)
@@ -102,7 +102,7 @@ class LayoutGroup:
     _rows_buffered: int = 0
 
     def add(self, ref: TableRef, table: TextTable) -> None:
-        """Read the whole table, since a rare code matters most."""
+        """Profile every row of a table, since a rare code, such as a rejection, matters most."""
         columns = [name for name in table.columns if not re.fullmatch("__.+__", name)]
         for batch in table.batches:
             label = pl.repeat(str(ref), batch.height, eager=True).alias(TABLE)
@@ -165,7 +165,7 @@ class LayoutGroup:
 
     @property
     def is_list_of_codes(self) -> bool:
-        """Whether it only says what each code means, as a legend or a database's own list does."""
+        """Whether the table only defines codes, like a legend or a database's reference table."""
         coded = [c for c in self.columns if c.holds("result", "pass") and c.holds_rejections]
         is_each_once = any(max(column.values.values()) == 1 for column in coded)
         ids = {column.likely_field for column in self.columns} & {"serial_number", "feature_id"}
@@ -219,9 +219,11 @@ def _read_as_tables(path: Path, name: str, options: ReadOptions) -> list[TextTab
 def _read_as_forms(
     path: Path, name: str, options: ReadOptions
 ) -> tuple[list[TextTable], dict[str, FurtherTable]]:
-    """The file's forms, if their labels say when, or on which part, and their tables do not.
+    """Read a file as paper forms, if only its labelled cells give the date or part.
 
-    The rows of any further tables are among them, and those tables are given by their captions.
+    Else return none.
+
+    The forms include the rows of any extra tables, which are also returned, keyed by caption.
     """
 
     def read(blocks: dict[str, FurtherTable]) -> list[tuple[TextTable, pl.DataFrame]]:
@@ -238,7 +240,7 @@ def _read_as_forms(
         return [], {}
     if not any(_needs_its_labels(table, rows) for table, rows in forms):
         return [], {}
-    # Only a table of rework is drafted. The run's own account asks about any other.
+    # Only a table of rework is drafted. The run itself reports any other extra table.
     further = (each for table, _ in forms for each in further_tables(table))
     if blocks := {each.under: each for each in further if each.under and each.stage}:
         with suppress(InputError):
@@ -268,7 +270,7 @@ def _needs_its_labels(table: TextTable, rows: pl.DataFrame) -> bool:
 
 
 def _form_hints(texts: Iterable[str]) -> tuple[frozenset[str], Hints]:
-    """The names to expect, and the reader's hints, from among a form's own cells."""
+    """Guess the column names to expect, and the reader's hints, from the text of a form's cells."""
     short = Counter(text for text in texts if len(text) <= _MAX_NAME_LENGTH)
     codes = {text for text in short if code_of("result", text)}
     ticks = sum(short[text] for text in short if re.fullmatch(TICK, text))

@@ -17,7 +17,7 @@ from .vocabulary import code_of, field_of, ranked_field_of
 Kind = Literal["empty", "date", "count", "number", "ids", "text"]
 # The column of a sample that names each row's table.
 TABLE = "__table__"
-# Says of a row that it is "struck" through, or filled "red".
+# The column of a sample that says whether a row is "struck" through or filled "red".
 MARK = "__mark__"
 MAX_VALUES, MAX_CODES = 500, 30
 NEARLY_ALL = 0.9
@@ -29,20 +29,23 @@ _NO_IDS = r"(?i)^(?:none|n/?a|-+|nil)$"
 
 @dataclass(eq=False)
 class Column:
-    """A column's profile, or in the long layout a name's. `place` is where it was first seen."""
+    """The profile of a column, or of one name in the long layout.
+
+    `place` is where it first appears.
+    """
 
     name: str
     values: Counter[str] = field(default_factory=Counter)
     # The variants in which it has values. A variant is a form version, or else a table.
     variants: set[str] = field(default_factory=set)
     place: Place | None = None
-    # The field, if the draft itself makes this column for it.
+    # If the draft creates this column, the field that it is created for.
     intended_field: str | None = None
     is_computed: bool = False
 
     @property
     def key(self) -> str:
-        """The name as it is compared."""
+        """The name with case and spacing normalized, for comparison."""
         return fold(self.name)
 
     @property
@@ -76,7 +79,7 @@ class Column:
 
     @cached_property
     def kind(self) -> Kind:
-        """What most of its values are. Ask only when the profile is complete."""
+        """The type of most of the column's values. It is cached, so finish the profile first."""
         texts = pl.Series(list(self.values), dtype=pl.String)
         texts = texts.filter(~texts.str.contains(_NO_IDS))
         if texts.is_empty():
@@ -105,7 +108,7 @@ class Column:
 
 @dataclass
 class Profile:
-    """The columns of some tables, by their keys."""
+    """The column profiles of one or more tables, by `Column.key`."""
 
     columns: dict[str, Column] = field(default_factory=dict)
     # Each set of columns that have values in one record.
@@ -115,7 +118,7 @@ class Profile:
     empty_columns: dict[str, set[str]] = field(default_factory=dict)
 
     def merge(self, other: "Profile") -> None:
-        """Take in the profile of other tables."""
+        """Merge in the profile of other tables."""
         for key, column in other.columns.items():
             mine = self.columns.setdefault(key, replace(column, values=Counter(), variants=set()))
             mine.values.update(column.values)
@@ -126,7 +129,7 @@ class Profile:
             self.empty_columns.setdefault(variant, set()).update(keys)
 
     def add_rows(self, rows: pl.DataFrame, long_columns: tuple[str, str] | None) -> None:
-        """Take in some trimmed rows, with their column `TABLE`."""
+        """Add trimmed rows to the profile. They must have the column `TABLE`."""
         tables, answers = rows[TABLE], None
         plain = [cells for cells in rows if cells.name not in (TABLE, *(long_columns or ()))]
         if long_columns:

@@ -35,7 +35,7 @@ _PASS_THROUGH = r"pass ?thr(?:u|ough)(?: holes?)?"
 
 
 def check_matches(inventory: Inventory, matches: Matches) -> Iterator[Finding]:
-    """Also takes back the guess for `form_id`, if the rows contradict it."""
+    """Yield questions and warnings on the mapping. Unmaps `form_id` if the rows contradict it."""
     groups, sources = [each.group for each in inventory.tables.records], inventory.sources
     yield from check_rows(groups, matches, has_stage=has_stage(inventory, matches))
     yield from (
@@ -66,7 +66,7 @@ def _sources_with(column: Column, sources: Sequence[DraftSource]) -> dict[Key, D
 
 
 def _other_work(groups: Sequence[LayoutGroup], matches: Matches) -> Iterator[Finding]:
-    """Rows of another method, or of a calibration piece, would add to n."""
+    """Ask about rows of another method or of a calibration piece, which would inflate n."""
     titles = {table.title for group in groups for table in group.tables}
     by_method = {_method_in(title): title for title in sorted(titles) if _method_in(title)}
     if len(by_method) > 1:
@@ -104,7 +104,7 @@ def _method_in(title: str) -> str | None:
 
 
 def _unused_lookup_rows(inventory: Inventory) -> Iterator[Finding]:
-    """Nothing is counted from a row of a lookup that no record uses."""
+    """Ask about lookup rows that have results but match no record, as those are never counted."""
     for join in (join for records in inventory.tables.records for join in records.joins):
         lookup = join.lookup
         if join.unused_rows and lookup.has_results and not lookup.is_list_of_codes:
@@ -113,7 +113,11 @@ def _unused_lookup_rows(inventory: Inventory) -> Iterator[Finding]:
 
 
 def _doubtful_hones(groups: Sequence[LayoutGroup], matches: Matches) -> Iterator[Finding]:
-    """Only a pass after honing clears. "Rework" may be a repair, and "Retest" a second look."""
+    """Ask about a reinspection whose name does not clearly mean honing.
+
+    Only a pass after honing clears a rejection. "Rework" may be a repair, and "Retest" a second
+    look.
+    """
     names = {u: " ".join([u, *b.headings]) for group in groups for u, b in group.blocks.items()}
     names |= {column.name: column.name for column in matches.columns_of("post_hone_result")}
     for name, text in names.items():
@@ -153,7 +157,7 @@ def _unmapped_column(
 
 def _edits_to_count(column: Column, sources: Sequence[DraftSource], matches: Matches) -> list[Edit]:
     """Edits that add the column to the count of rejections beside it, or else map it."""
-    # The sum for one column would overwrite that for another, so of several the user writes it.
+    # With several unmapped counts, each fix would overwrite the last, so the user writes the sum.
     is_only_count = sum(each.kind == "count" for each in matches.unmatched) == 1
     edits = []
     for key, source in _sources_with(column, sources).items() if column.kind == "count" else ():
@@ -168,7 +172,7 @@ def _edits_to_count(column: Column, sources: Sequence[DraftSource], matches: Mat
 def _first_value(
     columns: Sequence[Column], is_sought: Callable[[str], object]
 ) -> list[tuple[Column, str]]:
-    """The first such value and its column, if there is one."""
+    """The first value that satisfies `is_sought` and its column, as a list of at most one pair."""
     found = ((column, text) for column in columns for text in column.values if is_sought(text))
     return list(islice(found, 1))
 
@@ -188,7 +192,7 @@ def _is_pass_through(text: str) -> bool:
 
 
 def _pass_through_holes(matches: Matches) -> Iterator[Finding]:
-    """NASA's first count was too high for including them."""
+    """Suggest excluding pass-through holes. NASA's first count was too high for including them."""
     types = matches.columns_of("feature_type")
     for column, text in _first_value(matches.unmatched, _is_pass_through):
         field = "hole_type" if types else "feature_type"
@@ -211,8 +215,11 @@ def _is_in(field: str, texts: Iterable[str]) -> str:
 
 
 def _sign_of_reinspection(groups: Sequence[LayoutGroup], matches: Matches) -> Iterator[Finding]:
-    """No stage is ever drawn from remarks: "honed" stands beside the rejection as often as beside
-    the pass, and "phone" and "not honed" beside neither."""
+    """Ask for a stage column if any cell or table name mentions a reinspection.
+
+    The stage is never inferred from remarks: "honed" appears beside the rejection as often as
+    beside the pass, and "phone" and "not honed" mean neither.
+    """
     titles = [
         Column("_sheet" if table.member else "_file", Counter([table.title]), place=table.place)
         for group in groups

@@ -25,7 +25,7 @@ NOTHING = r"(?i)^(?:0|none|nil|no|n)$"
 def check_rows(
     groups: Sequence[LayoutGroup], matches: Matches, *, has_stage: bool
 ) -> Iterator[Finding]:
-    """Also takes back the guess for `form_id`, if the rows contradict it."""
+    """Yield the findings on the sample rows. Unmaps `form_id` if the rows contradict it."""
     samples = [_as_fields(g, matches) for g in groups if not g.layout.long_columns]
     if not samples:
         return
@@ -44,7 +44,10 @@ def check_rows(
 
 
 def _as_fields(group: LayoutGroup, matches: Matches) -> pl.DataFrame:
-    """The fields under their own names, and each other column under its name after a space."""
+    """The sample with a column per field.
+
+    Unmatched columns keep their names, with a space in front.
+    """
     cells = {fold(column.name): column for column in group.sample}
     sampled = {
         name: [cells[column.key] for column in matches.columns_of(name) if column.key in cells]
@@ -79,7 +82,7 @@ def edit_to_map(field: str, name: str | None) -> Edit:
 def _fixed_by_mapping(
     finding: Finding, names: Sequence[str], fields: Sequence[str], matches: Matches
 ) -> Finding:
-    """A fix for each unmapped one of `fields`, which gives it the first of `names` if any."""
+    """For each unmapped field in `fields`, offer to map it to the first of `names`, if any."""
     name = next(iter(names), None)
     return finding.fixed_by_any(edit_to_map(f, name) for f in fields if f not in matches.fields)
 
@@ -113,7 +116,7 @@ def _check_form_id(rows: pl.DataFrame, matches: Matches) -> Iterator[Finding]:
 
 
 def _features_that_merge(rows: pl.DataFrame, matches: Matches) -> Finding | None:
-    """Rejections on the same feature of one part count once, which is wrong if there are two."""
+    """Ask if rows with the same part and feature id, which count once, are different features."""
     keys = ["table", *_FEATURE, "inspected_at", "updated_at", "status"]
     mapped = matches.fields.keys()
     are_unnamed = "result" in mapped and mapped.isdisjoint(["feature_id", "features_inspected"])
@@ -130,7 +133,7 @@ def _features_that_merge(rows: pl.DataFrame, matches: Matches) -> Finding | None
 
 
 def _parts_that_merge(rows: pl.DataFrame, matches: Matches) -> Finding | None:
-    """A feature that is inspected again is a duplicate, unless it is really on another part."""
+    """Ask if repeat inspections, which count as duplicates, may really be of different parts."""
     visits = rows.drop_nulls("serial_number").unique(
         [*_FEATURE, "inspected_at"], maintain_order=True
     )
@@ -152,7 +155,7 @@ def _parts_that_merge(rows: pl.DataFrame, matches: Matches) -> Finding | None:
 
 
 def _tables_that_overlap(rows: pl.DataFrame, groups: Sequence[LayoutGroup]) -> Iterator[Finding]:
-    """With no id to match them by, the inspections in two exports of one log would count twice."""
+    """Ask about overlapping exports with no ids to match rows by, whose rows would count twice."""
     kinds = {str(t): i for i, group in enumerate(groups) if not group.is_form for t in group.tables}
     rows = rows.filter(pl.col("table").is_in(list(kinds))).drop_nulls("inspected_at")
     rows = rows.with_columns(kind=pl.col("table").replace_strict(kinds, return_dtype=pl.Int64))
@@ -174,7 +177,7 @@ def _tables_that_overlap(rows: pl.DataFrame, groups: Sequence[LayoutGroup]) -> I
 
 
 def _repeats(rows: pl.DataFrame) -> Finding | None:
-    """Without a stage, a rejected feature's later pass is only a duplicate."""
+    """Warn of rejected features inspected again. With no stage, a later pass is a duplicate."""
     feature = (*UNIT_FIELDS, "feature_id")
     is_again = (pl.col("inspected_at").n_unique() > 1) & pl.col("rejects").any()
     again = rows.drop_nulls(["serial_number", "feature_id"]).filter(is_again.over(feature))
@@ -186,7 +189,7 @@ def _repeats(rows: pl.DataFrame) -> Finding | None:
 
 
 def _marked_passes(rows: pl.DataFrame, matches: Matches) -> Iterator[Finding]:
-    """A ticket's number, or a red fill, may be all that shows a rejection."""
+    """Ask about passes with a ticket number or red fill, which may be a rejection's only sign."""
     is_named = pl.col("serial_number").is_not_null()
     of_part = pl.col("rejects").any().over(*UNIT_FIELDS, "feature_id")
     passes = rows.filter(~pl.col("rejects") & ~(is_named & of_part))

@@ -45,9 +45,10 @@ _DECISIONS = ("crack_like", "undecided", "cleared")
 def draft_study(
     inventory: Inventory, *, title: str, file: str, try_out: Callable[[str], Iterable[Finding]]
 ) -> Draft:
-    """The commented study file for these tables. `file` is its name in the findings' places.
+    """Draft the commented study file for these tables. `file` is the name that findings cite.
 
-    `try_out` reads the records by a draft's text, as a run would, and gives what that finds.
+    `try_out` takes a draft's text, reads the records with it as a run would, and returns the
+    findings.
     """
     records, profile = inventory.tables.records, Profile()
     for each in records:
@@ -94,7 +95,10 @@ def _write(
 
 
 def _from_trial(found: Iterable[Finding], draft: Draft, inventory: Inventory) -> Iterator[Finding]:
-    """What the draft does not say already. A concern would not stop a run, so it is a question."""
+    """The trial run's findings that the draft lacks.
+
+    Concerns become questions, so they stop a run.
+    """
     asked = {each.place.column for each in draft.warnings if each.severity == "question"} - {None}
     values = {str(each.values["value"]) for each in draft.warnings if "value" in each.values}
     for each in found:
@@ -109,7 +113,7 @@ def _from_trial(found: Iterable[Finding], draft: Draft, inventory: Inventory) ->
 
 
 def _spell_features_as_tickets_do(inventory: Inventory, matches: Matches) -> None:
-    """A ticket on hole 5 finds no rejection on H5, so the records' ids lose their one prefix."""
+    """Strip the prefix from the records' feature ids if tickets omit it, so that 5 matches H5."""
     logs = [log for log in inventory.tables.ticket_logs if "feature_id" in log.fields]
     theirs = [text for log in logs for text in log.group.column(log.fields["feature_id"]).values]
     columns = matches.columns_of("feature_id")
@@ -186,7 +190,7 @@ def _layout(draft: Draft, groups: Sequence[LayoutGroup]) -> None:
 
 
 def _spellings_of_empty(source: DraftSource, matches: Matches) -> Iterator[str]:
-    """Those in the columns that are read. A list knows its own words for nothing."""
+    """The spellings of an empty cell in the columns that are read. The list parser has its own."""
     read = {column.key for column in matches.columns_of(*matches.fields.keys() - LIST_FIELDS)}
     for records in source.records:
         layout = records.group.layout
@@ -202,7 +206,10 @@ def _distinct(names: Iterable[str]) -> list[str]:
 def _lookups(
     draft: Draft, key: Key, own: dict[str, str], joins: Sequence[Join], inventory: Inventory
 ) -> None:
-    """Those of the source or log at `key`, whose `own` keys say where it is."""
+    """Write the lookups of the source or log at `key`.
+
+    `own` holds the keys that locate that table.
+    """
     for number, join in enumerate(joins):
         location = inventory.location_of(join.lookup)
         if join.lookup.database_keys:  # Unless it says otherwise, a lookup is in the same database.
@@ -291,7 +298,10 @@ def _in_natural_order(text: str) -> list[str]:
 
 
 def _codes(draft: Draft, field: str, matches: Matches) -> None:
-    """The spellings of each code, with their counts. An unfamiliar one is left to the user."""
+    """Write `[values]` for a field, with a count of each spelling.
+
+    Unknown ones are left to the user.
+    """
     by_code: dict[str | None, Counter[str]] = {}
     first_written: dict[str, str] = {}
     columns = matches.columns_of(*(RESULT_FIELDS if field == "result" else [field]))

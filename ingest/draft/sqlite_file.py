@@ -14,7 +14,7 @@ from .vocabulary import TICKET, field_of, reads_as
 
 
 def read_sqlite_file(path: Path, name: str, study_folder: Path) -> list[LayoutGroup]:
-    """A group for each table and view. `name` is the path from `study_folder`."""
+    """Read each table and view as its own `LayoutGroup`. `name` is the path from `study_folder`."""
     from ..databases import read_database  # SQLAlchemy is slow to import.
 
     try:
@@ -68,7 +68,7 @@ def _describe(
 def _point_tickets_at(
     records: LayoutGroup, table: str, row_key: list[str], key: ForeignKey
 ) -> None:
-    """Where records name their ticket, a query gives the ticket a row for each of them."""
+    """Reverse a foreign key from records to tickets, by a query with one ticket row per record."""
     log = key.parent
     if row_key:
         on = {f"{table}.{column}": column for column in row_key}

@@ -66,7 +66,7 @@ _NAMES = {
         rf"(?:inspector|technician|operator|examiner)(?: name| {_ID})?|inspected by|stamp"
     ],
 }
-# What a column of counts or of ids is about: its field for counts, and its field for a list.
+# Patterns for the name of a column of counts or ids, each with its count field and list field.
 _COUNTS_AND_LISTS = (
     (r"requir|\breqd?\b|planned|expected|to inspect", "features_required", None),
     (r"\brej|\bfail|nonconform|defect|crack|\bnok\b", "features_rejected", "rejected_features"),
@@ -114,7 +114,7 @@ TICKET = r".*\b(?:ncrs?|nc|mrb|tickets?|nonconformances?|discrepanc(?:y|ies)|iss
 SECRET = r".*(?:passw|pwd|secret|token|credential).*"
 GENERIC_NAME = r"name|code|label|title|description|text|value|number|no"
 
-# No other spelling is ever mapped: 0, 1, Y and N mean pass on one form, and fail on the next.
+# Only these spellings are guessed. 0, 1, Y and N mean pass on one form, and fail on the next.
 _CODES = {
     "result": {
         "pass": "pass|passed|accept|accepted|acceptable|acc|ok|good|sat|nri",
@@ -171,7 +171,7 @@ def ranked_field_of(name: str) -> tuple[str, int] | None:
 
 
 def meanings_of(name: str) -> list[str]:
-    """What a name may stand for. "holes.id" is a hole id, and "Eddy current / Date (2)" a date."""
+    """The ways to read a name: "holes.id" as a hole id, and "Eddy current / Date (2)" as a date."""
     name = without_number(name)
     *parents, own = re.split(r"(?<=\w)\.(?=\w)| / ", name)
     if not parents:
@@ -182,7 +182,7 @@ def meanings_of(name: str) -> list[str]:
 
 
 def without_number(name: str) -> str:
-    """A heading less the number that it gains where it repeats."""
+    """A heading without the suffix, such as " (2)", that the reader adds to a repeated heading."""
     return re.sub(r" \(\d+\)$", "", name)
 
 
@@ -229,6 +229,6 @@ def count_field_of(name: str) -> str | None:
 @lru_cache(maxsize=8192)
 def code_of(field: str, spelling: str) -> str | None:
     """The code that a familiar spelling stands for."""
-    # Only these are dropped: "OK?" and "Pass*" are not "OK" and "Pass".
+    # Ignore only case, spacing, "-" and "_", since "OK?" and "Pass*" are not "OK" and "Pass".
     text = " ".join(re.sub("[-_]", " ", spelling.lower()).split())
     return next((code for code, known in _CODES[field].items() if re.fullmatch(known, text)), None)

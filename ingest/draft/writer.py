@@ -15,10 +15,10 @@ _WIDTH = 100
 
 
 class Draft:
-    """A study file's `text`, written from the top down, with a finding for each of its marks.
+    """Builds a study file's `text` line by line, and keeps the finding behind each marked comment.
 
-    A finding is placed in the exports if it is about them, and otherwise at its key in `file`.
-    `warnings` are those that the user must hear at once, as they have a comment of their own.
+    A finding about the data cites the data. Any other cites its key in `file`. `warnings` are the
+    findings with a comment of their own, which the user must be shown at once.
     """
 
     def __init__(self, file: str, text: str) -> None:
@@ -74,12 +74,12 @@ class Draft:
 
 
 def settle(text: str, finding: Finding, edits: Iterable[Edit] = ()) -> str:
-    """A draft's text after the edits, and without the finding's own comment, if it has one."""
+    """Apply the edits to a draft's text, and remove the finding's own comment, if it has one."""
     return apply_edits(text.replace(f"\n{_comment(finding)}\n", "\n", 1), edits)
 
 
 def describe(finding: Finding) -> str:
-    """The words of a draft's finding. They name its place themselves."""
+    """A draft finding's message and remedy. No location is added, as the message includes it."""
     return printable(f"{finding.message} {finding.remedy}".strip())
 
 

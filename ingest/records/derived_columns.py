@@ -26,7 +26,7 @@ def derive_records(
     study: Study,
     is_struck: pl.Series,
 ) -> pl.DataFrame:
-    """The records as the rules read them."""
+    """Build a batch's records from its mapped fields, adding defaults, counts and row hashes."""
     records = pl.concat([places, mapped.fields], how="horizontal")
     lists = [field for field in LIST_FIELDS if records[field].null_count() < records.height]
     status_default = pl.when(~is_mapped("status", study, pl.col("form_version")))
@@ -36,7 +36,7 @@ def derive_records(
     )
     ignored = others.ignored if records.select(by_whole_row.any()).item() else []
     records = records.with_columns(
-        # With no time of edit, a struck row is an earlier version than its fair copy.
+        # A struck row's edit time stays null, so it is an earlier version than its corrected row.
         pl.when(~is_struck).then(pl.col("updated_at").fill_null(pl.col("inspected_at"))),
         pl.col("stage").fill_null("initial"),
         pl.col("status").fill_null(status_default.then(pl.lit("complete", FIELD_TYPES["status"]))),
@@ -55,7 +55,8 @@ def derive_records(
         records = _quarantine(records, mapped.errors)
     records = _with_rejected_ids(records)
     records = records.with_columns(remarks=others.remarks(_REJECTS))
-    # Only rejections and reinspections cite a lookup's row, so its moving changes no other record.
+    # Only rejections and reinspections cite a lookup's row, so moving that row changes no other
+    # record.
     cites = _REJECTS | (pl.col("stage") == "post_hone")
     cited = pl.when(cites).then(LOOKED_UP) if LOOKED_UP in records else pl.lit(None, pl.String)
     return records.select(pl.exclude(LOOKED_UP), cited.alias(LOOKED_UP))
@@ -84,7 +85,10 @@ def _features(lists: list[str]) -> pl.Expr:
 
 
 def _features_with(code: str, count: str, ids: str, lists: list[str]) -> pl.Expr:
-    """How many features have the result `code`. Of a form's count and list, the larger stands."""
+    """The number of features with the result `code`.
+
+    If a count and a list differ, the larger wins.
+    """
     by_result = _RESULT.eq_missing(code).cast(pl.Int64)
     return pl.max_horizontal(by_result, count, _count_ids([ids] if ids in lists else []))
 
@@ -99,7 +103,8 @@ def _count_ids(lists: list[str]) -> pl.Expr:
 
 def _quarantine(records: pl.DataFrame, errors: pl.DataFrame) -> pl.DataFrame:
     text = pl.col("text")
-    # The most that unreadable text could plausibly stand for: its pieces, or its largest number.
+    # Estimate the most rejections that unreadable text could mean: its items, or its largest
+    # number.
     first, last = (pl.element().str.extract(_RANGE, end).cast(pl.Int64) for end in (1, 2))
     widths = text.str.extract_all(_RANGE).list.eval((last - first).clip(0))
     pieces = text.str.count_matches("[^,;]+") + widths.list.sum()

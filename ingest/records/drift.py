@@ -35,7 +35,7 @@ from ..text_batch import TextBatch, TextColumn
 
 _EXAMPLES = 5
 _ROWS_COMPARED = 200
-# Beyond so many files in a batch, those that fill the same names are reported together.
+# If a batch has more files than this, files with values in the same columns are reported together.
 _MAX_FILES_REPORTED = 50
 _MAX_NAMES_REPORTED = 3
 _LIKELY_SIMILARITY = 0.5
@@ -49,9 +49,10 @@ _DATE = re.compile(
 
 
 class NameUse(Stored):
-    """How many values stand under one name in one form version of one `table`, and the first ones.
+    """The count and examples of the values under one column name, in one `table` and form version.
 
-    It may stand for several `tables`. `place` is the first value's, which may be in a lookup.
+    One entry may cover several `tables`. `place` is that of the first value, which may be in a
+    lookup.
     """
 
     name: str
@@ -126,7 +127,7 @@ def _role(name: str, names: SourceNames) -> Literal["ignored", "shaping"] | None
 
 
 def _names_beside(unknown: TextColumn, batch: TextBatch, names: SourceNames) -> tuple[str, ...]:
-    """Two names with different values in one record are two things, and not one thing renamed."""
+    """The known columns that have other values in the same records, so `unknown` is no rename."""
     if fold(unknown.name) in names.known:
         return ()
     has_value, beside = unknown.text.is_not_null(), []
@@ -187,7 +188,10 @@ def check_drift(uses: Sequence[NameUse], study: Study) -> Iterator[Finding]:
 
 
 def _renamed_field(use: NameUse, suspects: dict[str, float], study: Study) -> Finding:
-    """`suspects` are the fields that the name may stand for, with its similarity to each."""
+    """The error for a renamed field.
+
+    `suspects` maps each candidate field to its name similarity.
+    """
     ranked = sorted(suspects, key=suspects.__getitem__, reverse=True)
     likely = ranked[0] if suspects[ranked[0]] >= _LIKELY_SIMILARITY else None
     error = use.error("drift.field", fields=list(suspects), likely=likely)
@@ -196,7 +200,7 @@ def _renamed_field(use: NameUse, suspects: dict[str, float], study: Study) -> Fi
 
 
 def _renamed_input(use: NameUse, inputs: Sequence[str], study: Study) -> Finding:
-    """`inputs` are the columns that shaping reads, and that the name may stand for."""
+    """The error for a renamed input of a formula or lookup. `inputs` are its possible old names."""
     error, source = use.error("drift.input", inputs=inputs), study.sources[use.source]
     # A computed column can feed only the formulas after it, and no lookup.
     out_of_reach = [*source.computed, *(name for lookup in source.lookups for name in lookup.on)]
@@ -268,9 +272,10 @@ def could_be_field(
     its_names: Collection[str],
     its_values: Collection[str],
 ) -> bool:
-    """`beside` holds the names that were seen to have other values in the same records.
+    """Whether the unknown column `name`, given its `examples`, could be a new name for `field`.
 
-    `its_values` are the field's codes, or some of the values that it has elsewhere.
+    `beside` holds the columns that have different values in the same records. `its_values` are the
+    field's codes, or some of the values that it has elsewhere.
     """
     if field.startswith("post_hone"):  # A reinspection that is not read clears nothing.
         return False
@@ -289,14 +294,14 @@ def could_be_field(
 
 
 def _pattern(text: str) -> str:
-    """Letters and digits in their order: ET-01 and b 7 are both a9."""
+    """The pattern of letters and digits in a text: "ET-01" and "b 7" both give "a9"."""
     return text_pattern(re.sub(r"[\W_]", "", text))
 
 
 def could_be_column(
     name: str, examples: Sequence[str], other: str, its_examples: Sequence[str]
 ) -> bool:
-    """The same for a column that a step reads, which is known only by its values elsewhere."""
+    """Whether `name` could be a new name for `other`, a column that a formula or lookup reads."""
     shared_kinds = set(map(_kind, examples)).intersection(map(_kind, its_examples))
     return bool(shared_kinds) or similarity(name, [other]) >= _NEAR
 

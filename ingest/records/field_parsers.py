@@ -49,7 +49,7 @@ _ERROR_TYPES = pl.Schema(
 
 @dataclass
 class InferredLocale:
-    """How one table writes dates and numbers: as stated, or else as all its values prove."""
+    """One table's date order and decimal mark: as stated, or else inferred from all its values."""
 
     names: SourceNames
     # Gives the table's distinct values under some folded names.
@@ -67,7 +67,10 @@ class InferredLocale:
 
 
 class FieldParser:
-    """Parses one batch. `relied_on` holds each inferred property of the locale that it used."""
+    """Parses one batch.
+
+    `relied_on` records any inferred date order or decimal mark that it used.
+    """
 
     def __init__(self, locale: InferredLocale) -> None:
         self._study, self._source, self._locale = locale.names.study, locale.names.source, locale
@@ -96,7 +99,7 @@ class FieldParser:
         return parse_dates(text, order=order, timezone=zone) if order else dates
 
     def _inferred(self, name: str) -> Any:
-        """The one date order or decimal mark that the whole table proves, or None."""
+        """The date order or decimal mark inferred from the whole table, or None if ambiguous."""
         proved = self.relied_on[name] = getattr(self._locale, name)
         return proved[0] if len(proved) == 1 else None
 
@@ -123,7 +126,7 @@ def errors_at(
 
 
 def all_errors(found: Sequence[pl.DataFrame]) -> pl.DataFrame:
-    """One frame in the order of the records, with the sentence for the ledger as `reason`."""
+    """Combine the errors in record order, and add each one's message for the ledger as `reason`."""
     errors = pl.concat([_ERROR_TYPES.to_frame(), *found], how="diagonal_relaxed")
     errors = errors.select(_ERROR_TYPES.names()).with_columns(
         pl.col("column").fill_null(pl.col("field")), pl.col("other_text").str.slice(0, 80)
@@ -166,6 +169,6 @@ def _finding(error: dict[str, Any], study_file: StudyFile) -> Finding:
     table = "result" if field in RESULT_FIELDS else field
     known, study = list(study_file.study.known_codes(table)), study_file.path.name
     finding = value_error(code, text, place, table=table, known=known, study=study, **values)
-    # For a result, the gravest meaning comes first.
+    # For a result, offer the most severe meaning first.
     edits = (Edit("add", ("values", table, meaning), text) for meaning in reversed(CODES[table]))
     return finding.fixed_by_any([*edits, Edit("add", (THIS_TABLE, "empty"), text)])

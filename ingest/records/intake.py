@@ -40,7 +40,7 @@ _UNMAPPED = "census.unmapped_rejection"
 
 
 class RecordBatch(Stored):
-    """Canonical records in the cache, and what was found in making them.
+    """One batch of mapped records, cached under `digest`, with the findings from mapping it.
 
     Quarantine can set aside the records of `record_errors`, but not `table_errors`. `relied_on`
     holds the properties of the `InferredLocale` that parsing used, which other batches may change.
@@ -63,7 +63,10 @@ Mappings = Mapping[str, tuple[RecordBatch, ...]]
 
 @dataclass(frozen=True)
 class Intake:
-    """`errors` stop the run. Under quarantine, those of single records are not among them."""
+    """A study's mapped records and findings.
+
+    `errors` stop the run, and omit quarantined records.
+    """
 
     inputs: tuple[StoredInput, ...]
     mappings: Mappings
@@ -74,7 +77,7 @@ class Intake:
 
     @property
     def remarks(self) -> list[ReviewItem]:
-        """The passing records whose remarks speak of a crack or a hone."""
+        """The passing records whose remarks mention a crack or a hone."""
         return [item for batch in self.batches for item in batch.remarks]
 
     @property
@@ -118,11 +121,12 @@ def take_in(
     uses = [use for batch in batches for use in batch.uses]
     drift = list(check_drift(uses, study))
     of_tables = [e for batch in batches for e in anchored(batch.table_errors, batch.source)]
-    # A table that lacks a needed column gets that error, and not one for each name that may be it.
+    # A table that lacks a needed column gets only that error, and no drift errors as well.
     faulty = {error.place.table for error in of_tables if error.code != _UNMAPPED}
     drifted = [e for e in drift if e.severity == "error" and e.place.table not in faulty]
     errors += drifted
-    # Nor is a column reported for its rejections, if its name or its table is at fault already.
+    # Likewise, omit a column's unmapped-rejection error if the column or its table has another
+    # error.
     columns = {error.place.column for error in (*drifted, *of_tables) if error.code != _UNMAPPED}
     errors += [
         error
@@ -149,7 +153,7 @@ def take_in(
 def _is_handled(found: Finding, study_file: StudyFile) -> bool:
     """Whether a condition of the study already deals with what a batch's finding is about.
 
-    Mapping is cached without the conditions, so it cannot tell.
+    This is checked here because the cached mapping does not depend on the conditions.
     """
     study = study_file.study
     if not found.code.startswith("census.unread"):
@@ -163,7 +167,7 @@ def _is_handled(found: Finding, study_file: StudyFile) -> bool:
 def _run(
     job: MappingJob, study_file: StudyFile, store: Store, earlier: Mappings
 ) -> tuple[RecordBatch, ...]:
-    """The job's records: from `earlier` if nothing that shaped them has changed."""
+    """Map a job's records, or reuse `earlier` ones if the input and settings are unchanged."""
 
     def is_reusable(batch: RecordBatch) -> bool:
         is_same = all(getattr(job.locale, name) == was for name, was in batch.relied_on.items())
@@ -203,7 +207,7 @@ def _map(text: TextBatch, job: MappingJob, study_file: StudyFile, store: Store) 
         text, mapped = with_reinspections(text, mapped, is_grid=bool(source.grid_columns))
     if source.layout == "form":
         text, mapped = merge_form_rows(text, mapped, job.names)
-    # With its source, a batch differs from that of another source which reads the same file.
+    # Add the source's index, so that two sources that read the same file give different batches.
     places = text.places.with_columns(source_index=job.names.index)
     is_struck = text.cells_named(OVERRIDING_COLUMNS["status"]).text.is_not_null()
     records = derive_records(mapped, places, OtherColumns(text, job.names), study, is_struck)
@@ -224,12 +228,13 @@ def _map(text: TextBatch, job: MappingJob, study_file: StudyFile, store: Store) 
 
 
 def _anchor(inputs: Sequence[StoredInput]) -> Callable[[Iterable[Finding], int], Iterator[Finding]]:
-    """Points the edits of a source's findings at that source, or at one of its lookups."""
+    """Return a function that points findings' suggested edits at the right source or lookup."""
     lookups = {(s.source, s.label(table)): s.lookup for s in inputs for table in s.tables}
 
     def anchored(findings: Iterable[Finding], source: int) -> Iterator[Finding]:
         for finding in findings:
-            # A lookup has its own date order and decimal mark. All else is the source's to say.
+            # A lookup has its own date order and decimal mark. All other settings belong to the
+            # source.
             edited = {edit.key[-1] for fix in finding.fixes for edit in fix}
             is_own = edited <= ReadOptions.model_fields.keys()
             lookup = lookups.get((source, finding.place.table or "")) if is_own else None
@@ -239,7 +244,7 @@ def _anchor(inputs: Sequence[StoredInput]) -> Callable[[Iterable[Finding], int],
 
 
 def _reading_notes(inputs: Sequence[StoredInput]) -> Iterator[Finding]:
-    """Each note of the file reader once, however many files it is true of."""
+    """The file reader's notes. A warning that applies to many files is reported once."""
     labels: dict[Finding, list[str]] = defaultdict(list)
     for stored in inputs:
         if not stored.rows and (stored.tables or not stored.members):

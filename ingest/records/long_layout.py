@@ -25,12 +25,12 @@ from .field_parsers import InferredLocale
 _ROWS_AT_ONCE = 2_000_000
 _MAX_COLUMNS = 1_000
 _MAX_READS_PER_GROUP = 4
-# A save that gives all of these again is a whole form, and inherits nothing from an earlier save.
+# A later save that repeats all of a form's core fields is complete, and inherits no earlier value.
 _CORE_FIELDS = (
     *("inspected_at", *UNIT_FIELDS, "feature_id", "stage"),
     *("result", "features_inspected", "inspected_features"),
 )
-# Whether an answer is struck, has no fair copy, and so makes its record void.
+# A column: whether an answer is struck through with no correction, and so voids its record.
 _VOIDS = "voids_record"
 _ROWS = pl.col("source_rows")
 _SAVED, _HAS_VALUE = pl.col("saved"), pl.col("text").is_not_null()
@@ -40,7 +40,8 @@ _SAVED, _HAS_VALUE = pl.col("saved"), pl.col("text").is_not_null()
 class Partition:
     """The records that first appear in one group of chunks, by the hashes of their keys.
 
-    `groups` are all those that hold their rows. A night's new rows change few partitions.
+    `groups` are all the groups of chunks that hold rows of these records. A night's new rows change
+    few partitions.
     """
 
     hashes: pl.Series
@@ -55,9 +56,9 @@ class Partition:
 
 
 class LongRows:
-    """All rows of a long source. Those that agree in every other column are one record.
+    """Reads a long-layout source. Rows that differ only in name and value form one record.
 
-    The time of the last edit is no such column: each answer may have its own.
+    The `updated_at` column may differ too, since each answer may have its own time.
     """
 
     def __init__(self, shaper: Shaper, groups: Sequence[list[Chunk]]) -> None:
@@ -80,7 +81,7 @@ class LongRows:
         self._hash = pl.struct(self._identity).hash()
 
     def partitions(self) -> list[Partition]:
-        """Every record, in exactly one partition."""
+        """Divide the records into partitions, each record in exactly one."""
         hashes = pl.concat(
             self._rows(group, self._identity_names)
             .group_by(hash=self._hash)
@@ -183,7 +184,10 @@ class LongRows:
         return TextBatch(places.hstack(records.select(f"^({VOID}|{FILL})$")), columns)
 
     def _with_records(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """Adds the columns of `_with_versions`. With no edits, a form's rows are one record."""
+        """Assign each row to a record (see `_with_versions`).
+
+        With no edits, a form is one record.
+        """
         keys = list(self._identity)
         if self._times:
             written = rows.select(pl.coalesce(self._times)).to_series()
@@ -245,9 +249,9 @@ def _key(name: str) -> str:
 
 
 def _with_struck_answers(rows: pl.DataFrame, names: SourceNames) -> pl.DataFrame:
-    """A struck answer gives way to its fair copy. With none, it is read as a struck cell is.
+    """Replace each struck answer by its correction. With no correction, read it as a struck cell.
 
-    Where one that gave way may be a rejection, a void record comes first, with the struck answers.
+    If a replaced answer may be a rejection, the struck answers are kept as an earlier, void record.
     """
     meaning, same_name = StruckText(names), ("record", "folded")
     rows = rows.with_columns(pl.col(VOID, STRUCK_ANSWER).fill_null(False))
@@ -318,10 +322,10 @@ def _with_versions(rows: pl.DataFrame, names: SourceNames) -> pl.DataFrame:
 def _answering_versions(
     records: pl.DataFrame, answered: pl.Series, name: str, names: SourceNames
 ) -> pl.Series:
-    """For each of the `records`, the version whose answer to this folded name holds in it.
+    """For each record version, the version whose answer to this folded name applies to it.
 
-    A version that was only half saved takes what it lacks from later ones too, or it would pass
-    for another part. It never takes a later finding.
+    A partly saved version also takes missing values from later versions, or it would look like
+    another part. It never takes a later version's results.
     """
     own = pl.when(pl.col("record").is_in(answered.implode())).then("record")
     holding = own.forward_fill()

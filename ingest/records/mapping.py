@@ -19,8 +19,8 @@ from .field_parsers import PARSED_FIELDS, FieldParser, all_errors, errors_at
 _MAX_REMARK_LENGTH = 500
 _MAY_BE_A_LIST = r"\d\D+\d"
 _PLAINLY_A_LIST = r"(?i)\d\s*(?:&|and|to|thru|through|;)\s*\d|\d\s*,\s*\d+\s*,\s*\d"
-# Taken as written, a placeholder or an id that Excel has rounded would make many parts into one,
-# and one hone would clear them all. NA is no placeholder: it is often a real serial number.
+# Placeholder ids. Taken literally, a placeholder or an id that Excel has rounded would merge many
+# parts, and one hone would clear them all. NA is not listed: it is often a real serial number.
 _PLACEHOLDER = (
     r"(?i)^[(<\[]?(?:null|nil|nan|none|no (?:serial|s/n)|#?n\s*[/\\.]\s*[as]\.?|not applicable|unk"
     r"|unknown|tbd|tba|missing|blank|\\n|[\p{Pd}?._/*\s]+)[)>\]]?$"
@@ -31,7 +31,7 @@ _ROUNDED = r"(?i)^[0-9](?:(?:[.,][0-9]+)?e\+[0-9]{2,3}|[.,][0-9]+e[0-9]{2})$"
 
 @dataclass(frozen=True)
 class MappedBatch:
-    """`fields` has a column for every field. `errors` is the frame of `all_errors`."""
+    """A batch after mapping. `fields` has a column per field, and `errors` is from `all_errors`."""
 
     fields: pl.DataFrame
     has_time: pl.Series
@@ -134,7 +134,10 @@ class _FieldReader:
         self._columns.append(column)
 
     def take_given(self, given: pl.Series) -> None:
-        """Add what shaping made. The worse result stands. For any other field, a column wins."""
+        """Merge in values from shaping.
+
+        The worse result wins. For other fields, a source column wins.
+        """
         if self._field == "result":
             is_worse = given.to_physical() > self.value.to_physical()
             self.value = given.zip_with(is_worse.fill_null(False), self.value.fill_null(given))
@@ -164,9 +167,10 @@ class _FieldReader:
 
 
 def _rejections_of_lists(fields: pl.DataFrame) -> pl.Series:
-    """The rows that reject "H1-H4", which is four.
+    """The rejecting rows whose feature id is really a list, such as "H1-H4" for four features.
 
-    "1-11" and "3,4" may be a row and a column, unless no passing feature has such an id.
+    "1-11" and "3,4" may be a row and a column, so they are lists only if no passing id looks like
+    that.
     """
     rows = fields.select(pl.col("result").eq_missing("reject").arg_true()).to_series()
     ids = fields["feature_id"].gather(rows)
@@ -197,7 +201,7 @@ class OtherColumns:
     """A batch's columns that no field maps. They can show that two rows are not one record."""
 
     def __init__(self, batch: TextBatch, names: SourceNames) -> None:
-        # What a step has read is in the fields already, and needs no explaining if it differs.
+        # A column that shaping reads is already reflected in the fields, so it counts as ignored.
         ignored = names.ignored | names.consumed.keys()
         self._others = [each for each in batch.columns if fold(each.name) not in names.mapped]
         self.ignored = [each for each in self._others if fold(each.name) in ignored]
@@ -214,7 +218,7 @@ class OtherColumns:
 
 
 def fingerprint(columns: Sequence[TextColumn]) -> pl.Expr:
-    """Equal for rows with the same values under the same names, whatever the columns' order."""
+    """A hash of each row's column names and values, which does not depend on the columns' order."""
     total = pl.lit(0, pl.UInt64)
     for each in columns:
         text = pl.lit(each.text)

@@ -18,7 +18,10 @@ _ROLES = ("heading", "mapped", "ignored", "unmapped", "note", "total", "unread")
 
 
 def summarize_reading(study_file: StudyFile, inputs: Sequence[StoredInput]) -> Reading:
-    """A file that several sources meet is counted once, by the best that became of it."""
+    """Total the files, sheets and cells.
+
+    A file in several sources counts once, with its best status.
+    """
     names = {index: SourceNames(study_file, index) for index in {each.source for each in inputs}}
     members: dict[tuple[str, str], MemberRead] = {}
     for each in (member for stored in inputs for member in _members(stored, names[stored.source])):
@@ -40,7 +43,10 @@ def summarize_reading(study_file: StudyFile, inputs: Sequence[StoredInput]) -> R
 
 
 def _members(stored: StoredInput, names: SourceNames) -> Iterator[MemberRead]:
-    """A database, and a file that format 1 or 2 stored, has no account but its rows and columns."""
+    """Summarize each sheet of an input.
+
+    Databases and formats 1 and 2 have only rows and columns.
+    """
     tables: dict[str, list[StoredTable]] = {}
     for table in stored.tables:
         tables.setdefault(table.member, []).append(table)

@@ -29,10 +29,10 @@ def record_warning(
 
 
 def summed(warnings: Iterable[Finding]) -> list[Finding]:
-    """The warnings of all batches. Those that differ only in place, count or example are summed."""
+    """Merge warnings that differ only in place, count or example, and sum their counts."""
     groups: dict[object, list[Finding]] = {}
     for warning in warnings:
-        # One that is about a column shows a value from it only as an example.
+        # A warning about a column is grouped by that column, since its value is only an example.
         subject = warning.values.get("column") or repr({**warning.values, "count": 0})
         groups.setdefault((warning.code, subject), []).append(warning)
     totals = ((group[0], sum(each.values["count"] for each in group)) for group in groups.values())
@@ -40,7 +40,10 @@ def summed(warnings: Iterable[Finding]) -> list[Finding]:
 
 
 def check_records(mapped: MappedBatch, records: pl.DataFrame, study: Study) -> Iterator[Finding]:
-    """The warnings about one batch. `records` have their defaults, and `mapped` has none."""
+    """Yield one batch's warnings.
+
+    `records` have their defaults filled in, and `mapped` does not.
+    """
     fixes = _fixes(study)
     for code, condition in _conditions(mapped, records, study).items():
         is_flagged = records.select(condition & pl.col("problem").is_null()).to_series()
@@ -87,7 +90,7 @@ def _conditions(mapped: MappedBatch, records: pl.DataFrame, study: Study) -> dic
     has_form = pl.col("form_id").is_not_null()
     if "updated_at" not in study.mapped_fields and records["form_id"].count():
         feature = pl.col("feature_id").str.to_lowercase()
-        # A struck row has no time of edit, and is plainly not the same as its fair copy.
+        # A struck row has no edit time, and is not a duplicate of its corrected row.
         is_struck = pl.col("updated_at").is_null() & (pl.col("status") == "abandoned")
         key = pl.struct("source", "stage", "form_id", *_UNIT, feature, is_struck)
         conditions["records.taken_as_edits"] = has_form & key.hash().is_duplicated()
@@ -99,7 +102,7 @@ def _conditions(mapped: MappedBatch, records: pl.DataFrame, study: Study) -> dic
 
 
 def _fixes(study: Study) -> dict[str, list[Edit]]:
-    """The edits that settle each warning. One with no value is for the user to fill in."""
+    """The study edits that fix each warning. An edit with no value is for the user to fill in."""
 
     def unmap(field: str) -> list[Edit]:
         return [Edit("remove", ("fields", field))] if field in study.fields else []

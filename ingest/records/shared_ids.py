@@ -21,7 +21,10 @@ _MAX_LINES = 5
 def shared_id_findings(
     batch: TextBatch, fields: pl.DataFrame, names: SourceNames
 ) -> Iterator[Finding]:
-    """An error, or a warning where the rows are plainly rescans. `fields` are the batch's own."""
+    """Yield an error for shared ids, or a warning if they are clearly rescans.
+
+    `fields` is `batch` mapped.
+    """
     if not fields["feature_id"].count() or not (readings := _readings(batch, names)):
         return
     key = pl.struct(
@@ -42,7 +45,7 @@ def shared_id_findings(
         return
     at = repeats["row"]
     texts = {f"reading {i}": column.text[at] for i, column in enumerate(readings)}
-    # Of a form's edits only the last is a reading that stands.
+    # Of several edits of one form, only the latest is compared.
     is_latest = pl.col("updated_at").eq_missing(pl.col("updated_at").max().over("key", "form_id"))
     groups = (
         repeats.with_columns(**texts)
@@ -60,7 +63,7 @@ def shared_id_findings(
     )
     if groups.is_empty():
         return
-    # A rescan has its own time or form, follows a rejection, and is the exception for its id.
+    # A true rescan has its own time or form, follows a rejection, and is rare for that feature id.
     days = rows.group_by("feature_id").agg(days=pl.col("key").n_unique())
     is_usual = (pl.len() > pl.col("days") / 2) & pl.col("starts_with_pass").any()
     is_doubtful = ~pl.col("is_apart") | ((pl.col("rejections") > 1) & is_usual.over("feature_id"))

@@ -32,7 +32,7 @@ _ORIGIN = {"path", "url_env", "url_secret"}
 
 @dataclass(frozen=True)
 class Rulings:
-    """The rulings file's rows, the tickets, a copy of each file, and what in them was not read."""
+    """A study's rulings (`own`) and tickets, a copy of each file, and findings on unread parts."""
 
     own: pl.DataFrame = field(default_factory=RULING_TYPES.to_frame)
     tickets: Sequence[Ticket] = ()
@@ -47,12 +47,12 @@ class Rulings:
 
     @property
     def voids(self) -> pl.DataFrame:
-        """The rulings on records. All the others are on rejections."""
+        """The rulings that void a record. All other rulings are about rejections."""
         return self.as_written.filter(decision=VOID)
 
 
 def read_all_rulings(study_file: StudyFile, kept: Path | None = None) -> Rulings:
-    """The study's rulings and tickets: from where it says, or from the copies of a `kept` run."""
+    """Read the study's rulings and tickets, from their sources or from a `kept` run's copies."""
     # A plant's clock may be a day ahead of this machine's.
     today = date.max if kept else date.today() + timedelta(days=1)
     timezone = study_file.study.settings.timezone
@@ -79,7 +79,10 @@ def read_all_rulings(study_file: StudyFile, kept: Path | None = None) -> Rulings
 def read_rulings(
     path: Path, name: str, today: date = date.max, timezone: str = "UTC"
 ) -> tuple[pl.DataFrame, list[Finding]]:
-    """The rulings, each once, and what was not read. `name` is the file's name in messages."""
+    """Read a rulings file. Return its distinct rulings, and findings on what was not read.
+
+    `name` is the file's name in messages.
+    """
     table = read_small_table(path, required=("decision", "reason"), optional=ALL_COLUMNS)
     table = replace(table, name=name)
     rows = parse_rulings(table, today, timezone=timezone)
@@ -87,7 +90,7 @@ def read_rulings(
 
 
 class _Copies:
-    """Finds each table as a file, and notes the name under which a run keeps it."""
+    """Gives a file path for each table, fetching any from a database, and names the run's copy."""
 
     def __init__(self, study_file: StudyFile, kept: Path | None, scratch: Path) -> None:
         self._study_file, self._kept, self._scratch = study_file, kept, scratch

@@ -37,9 +37,10 @@ ALL_RECORDS, TICKETS, ROW_CHECK = "all its records", "its tickets", "row check"
 OWN_FIELD = "record: "
 
 _SHOWN = (WHY, STORY, REMARKS, ALL_RECORDS, TICKETS, ROW_CHECK)
-# A ruling's own columns, in a table that someone has typed.
+# The columns that a hand-made table of rulings must have.
 _LEAST = ("serial_number", "decision", "reason")
-# The last release wrote no fingerprints, so there the day of the last record shown stands for one.
+# Workbooks from the last release have no fingerprints, so this prefix and the date of the last
+# record shown are used instead.
 SEEN_TO = "seen to "
 _DAY_IN_AN_OLD_STORY = re.compile(r" of ([0-9]{4}-[0-9]{2}-[0-9]{2}) \(")
 _STORY_CHECKED = 2_000
@@ -48,7 +49,7 @@ _NOT_CHECKED = re.compile(r"_x[0-9A-Fa-f]{4}_|[^!-~]")
 
 
 def row_checks(keys: Sequence[Sequence[str | None]], stories: Sequence[str | None]) -> list[str]:
-    """For each row, a checksum that ties the cells which name it to the story that was read."""
+    """A checksum of each row's key cells and story, to detect a sort of only some columns."""
     return [
         f"c{zlib.crc32('|'.join(map(_checked_text, cells)).encode()):08x}"
         for cells in zip(*keys, stories, strict=True)
@@ -61,7 +62,7 @@ def _checked_text(cell: str | None) -> str:
 
 @without_edits()
 def read_review(path: Path, today: date = date.max) -> tuple[pl.DataFrame, list[Finding]]:
-    """The rows that have a decision, as rulings, and a warning for all else that was filled in."""
+    """Read each row with a decision as a ruling, and warn of anything else that was filled in."""
     if not path.is_file():
         raise InputError.of("rulings.no_workbook", Place(str(path)))
     hints = Hints(has_study=False, other_sheets=frozenset([HELP_SHEET]))
@@ -104,7 +105,7 @@ def _checked_keys(table: SmallTable) -> tuple[str, ...]:
 
 
 def _check_columns(table: SmallTable) -> None:
-    """A sheet needs all that it was written with. The last release wrote no fingerprints."""
+    """Raise `InputError` if a sheet has lost a column. The last release wrote no fingerprints."""
     needed: Sequence[str] = _LEAST
     if any(map(table.has, (ALL_RECORDS, TICKETS, ROW_CHECK))):
         needed = (*_checked_keys(table), *DECISION_COLUMNS, STORY, ROW_CHECK)
@@ -115,7 +116,10 @@ def _check_columns(table: SmallTable) -> None:
 
 
 def _check_rows(table: SmallTable) -> None:
-    """Sorting only some columns would put each decision on another rejection."""
+    """Check the row checksums.
+
+    Sorting only some columns would put decisions on the wrong rejections.
+    """
     if not table.has(ROW_CHECK):
         return
     stories, written = table.text(STORY), table.text(ROW_CHECK)

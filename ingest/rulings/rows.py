@@ -43,7 +43,7 @@ Parsed = tuple[Row, list[Finding]]
 
 @contextmanager
 def without_edits() -> Iterator[None]:
-    """The study has no settings for how these files are read, so no edit of it can mend one."""
+    """Strip suggested study edits from errors, as no setting affects how these files are read."""
     try:
         yield
     except InputError as error:
@@ -60,7 +60,7 @@ def parse_rulings(
     *,
     timezone: str = "UTC",
 ) -> list[Parsed]:
-    """Each row as a `Ruling`, with its errors. One that decides nothing has no `decision`.
+    """Parse each row as a `Ruling`, with its errors. An undecided row has a `decision` of None.
 
     A ticket `log`, at `key` in the study, has its own names for `columns`, and its own words.
     """
@@ -120,7 +120,10 @@ def parse_rulings(
 
 
 def _meanings(table: SmallTable, log: TicketLog | None) -> dict[str, str]:
-    """In a plant's own log, "Void" is said of the ticket, and so never voids a record."""
+    """Map words to decisions.
+
+    In a plant's log, "Void" refers to the ticket, and voids no record.
+    """
     words = {
         fold(word): each for each in (*DECISIONS, _UNDECIDED) for word in getattr(log, each, ())
     }
@@ -135,10 +138,11 @@ def _iso(day: date | None) -> str | None:
 
 
 def _dates(text: pl.Series, order: DateOrder | None, timezone: str) -> list[tuple[Any, ...]]:
-    """Each date as it is shown, its day, and its moment on the study's clock if it has a time.
+    """Parse each date into its display text, its day, and any time, in the study's time zone.
 
-    One that can be read two ways is shown as written. The day tells whether a ruling predates a
-    rejection, so in doubt the earlier serves. A database gives midnight for a date with no time.
+    An ambiguous date is shown as written. The day tells whether a ruling predates a rejection, so
+    the earlier reading is used. Midnight counts as no time, since a database gives that for a bare
+    date.
     """
     if not text.count():
         return [(None, None, None)] * len(text)
@@ -161,7 +165,7 @@ def valid_rulings(rows: Sequence[Parsed]) -> pl.DataFrame:
 
 
 def unread_parts(table: SmallTable) -> list[Finding]:
-    """All in the table's file that was not read as it stands. No edit of the study bears on it."""
+    """Findings on the unread or struck parts of the table's file, with no suggested study edits."""
     found = [replace(finding, fixes=()) for finding in table.findings()]
     if lines := sorted(table.struck_lines):
         found = [each for each in found if not each.code.startswith("small_tables.struck")]
@@ -171,9 +175,10 @@ def unread_parts(table: SmallTable) -> list[Finding]:
 
 
 def each_once(rulings: pl.DataFrame) -> pl.DataFrame:
-    """Of those that say the same of a named feature and saw the same evidence, the last stands.
+    """Drop duplicate rulings. Of those with the same feature, decision and evidence, keep the last.
 
-    Without an id, each different ruling decides a rejection. Raises `InputError` for a conflict.
+    With no feature id, each distinct ruling decides one rejection. Raises `InputError` for a
+    conflict.
     """
     if errors := list(_conflicts(rulings.filter(pl.col("decision") != VOID))):
         raise InputError(*errors)

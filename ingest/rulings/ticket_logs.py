@@ -38,7 +38,10 @@ class Ticket:
 def read_log(
     path: Path, lookups: Sequence[Path], log: TicketLog, log_key: Key, today: date, timezone: str
 ) -> tuple[list[Ticket], list[Finding]]:
-    """The tickets, and what in the log was not read. `lookups` has the file of each lookup."""
+    """Read a log's tickets, with findings on what was not read.
+
+    `lookups` has each lookup's file.
+    """
     mapped = {key: names for key, names in log.fields if names}
     known = [
         *(name for names in mapped.values() for name in names),
@@ -49,7 +52,8 @@ def read_log(
     known += [*log.ignore, *(name for lookup in log.lookups for name in lookup.on)]
     needed = [names[0] for names in mapped.values() if len(names) == 1]
     needed += [key for key in _NEEDED if key not in mapped]
-    # Any of those may be in a lookup, so then only the first key marks the log's sheet.
+    # A needed column may be in a lookup, so then the log's sheet is found by the first lookup's
+    # keys.
     required = list(log.lookups[0].on) if log.lookups else needed
     table = read_small_table(path, log, required=required, optional=known)
     table = replace(table, name=log.name)
@@ -72,7 +76,10 @@ def read_log(
 
 
 def _with_ignoring(finding: Finding, log: TicketLog, log_key: Key) -> Finding | None:
-    """`ignore` settles a finding on a column or a sheet."""
+    """Offer `ignore` as the fix for an unread column or sheet.
+
+    None if the sheet is already known.
+    """
     sheet = finding.values.get("member")
     known = (*log.ignore, *(lookup.sheet or "" for lookup in log.lookups))
     if sheet and fold(sheet) in map(fold, known):
@@ -97,7 +104,7 @@ def _columns(table: SmallTable, mapped: Mapping[str, Sequence[str]], key: Key) -
 
 
 def _with_lookup(table: SmallTable, other: SmallTable, lookup: Lookup, key: Key) -> SmallTable:
-    """Each ticket with those columns of its one match that are asked for, and that it lacks."""
+    """Join a lookup to the tickets, many to one, adding the wanted columns that they lack."""
     for name in (name for name in lookup.on if not table.has(name)):
         values = {"value": name, "columns": table.columns}
         error = Finding.error("small_tables.missing_column", Place.in_table(table.name), **values)
@@ -136,7 +143,7 @@ def _with_lookup(table: SmallTable, other: SmallTable, lookup: Lookup, key: Key)
 def _cracks_elsewhere(
     table: SmallTable, columns: Mapping[str, str], rows: Sequence[Parsed], log: TicketLog, key: Key
 ) -> Iterator[Finding]:
-    """A column that is not read may overturn the decision, as "Final disposition" does."""
+    """Flag crack words in unread columns, as "Final disposition" may overturn the decision."""
     words = [word for word in map(fold, ("crack_like", *log.crack_like)) if is_distinct_code(word)]
     read = {fold(name) for name in (*columns.values(), *log.ignore)}
     is_open = pl.Series(
@@ -193,9 +200,9 @@ def _texts(table: SmallTable) -> list[str]:
 
 
 def _standing(revisions: Sequence[int], rows: Sequence[Parsed]) -> int:
-    """The latest revision stands, but one that decides nothing does not take back a crack.
+    """Choose a ticket's latest revision, except that an undecided one never overrides a crack.
 
-    Of several that may be the latest, the one that keeps the rejection stands.
+    If several may be the latest, the one that keeps the rejection is chosen.
     """
 
     def gravest_of_the_latest(among: Sequence[int]) -> int:
@@ -215,6 +222,9 @@ def _gravity(ruling: Row, errors: Sequence[Finding]) -> tuple[bool, bool, bool, 
 
 
 def _is_before(one: Row, other: Row) -> bool:
-    """Only dates and times show it. A log may be sorted in any way, so its lines do not."""
+    """Whether `one` was decided before `other`.
+
+    Line order is ignored, as a log may be sorted any way.
+    """
     when = "decided_at" if one["decided_at"] and other["decided_at"] else "decided_day"
     return bool(one[when] and other[when] and one[when] < other[when])

@@ -33,8 +33,9 @@ from ..values.number_formats import can_replace_value, word_shown
 from .shown_numbers import ShownIds, as_shown
 from .source_names import SourceNames
 
-# In `places`: whether the row is void, and its colours. In the long layout, whether its answer is
-# struck. In a grid, the headings of its void cells, and of its coloured ones with their colours.
+# Columns added to `places`: whether the row is void, its colours, and in the long layout whether
+# its answer is struck. For a grid: the headings of its void cells, and the colour under each
+# heading.
 VOID, FILL, STRUCK_ANSWER = "is_void", "fill", "is_struck_answer"
 _VOID_CELLS, _CELL_FILLS = "void_cells", "cell_fills"
 _BREAK = "\x1f"
@@ -44,7 +45,7 @@ _COUNTED_CALLS = ("features_rejected", "features_reported")
 
 
 class StruckText:
-    """What struck text means under each of a source's names, which are folded."""
+    """Decides how to read struck-through text in each of a source's columns, by folded name."""
 
     def __init__(self, names: SourceNames) -> None:
         self._names, self._results = names, names.of(RESULT_FIELDS)
@@ -104,7 +105,9 @@ def with_marks_read(
     *,
     is_lookup: bool,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The text of these `columns` as it is to be read, and `places` with what their marks add.
+    """Apply the formatting of these `columns`.
+
+    Return the text, and `places` with flags and colours.
 
     Raises `InputError` at a cell that can be read in two ways.
     """
@@ -202,7 +205,7 @@ def _inherited(
     places: pl.DataFrame,
     meaning: StruckText,
 ) -> pl.Expr:
-    """A struck value that is filled down is as doubtful below, unless its whole row was struck."""
+    """The rows voided by a filled-down struck value, unless that value's whole row is struck."""
     standing = (
         each["text"].is_not_null() & each["struck"].is_null() & each["name"].is_in(meaning.decisive)
         for each in cells.values()
@@ -214,7 +217,10 @@ def _inherited(
 def _refuse_hidden_values(
     cells: pl.DataFrame, column: str, places: pl.DataFrame, meaning: StruckText, names: SourceNames
 ) -> None:
-    """A hidden id or date only spares the eye a repeat. A hidden result may not be meant."""
+    """Raise `InputError` for a result, count or list that its number format hides.
+
+    A hidden id or date only avoids a visual repeat, but a hidden result may not be meant to count.
+    """
     if not (codes := list(filter(can_replace_value, cells["format"].unique()))):
         return
     guarded = meaning.may_reject | names.with_inputs(names.of([*COUNT_FIELDS, *LIST_FIELDS]))
@@ -245,7 +251,7 @@ def _fills(
 
 
 def with_status_and_fill(batch: TextBatch, names: SourceNames) -> TextBatch:
-    """The batch, after its layout, with its void records abandoned, and `_fill` if it is read."""
+    """After the layout, mark void records as abandoned, and add `_fill` if the study reads it."""
     places = batch.places
     carried = [name for name in (VOID, FILL, _VOID_CELLS, _CELL_FILLS) if name in places]
     wants_fill = FILL_COLUMN in names.known and batch.cells_named(FILL_COLUMN).is_absent

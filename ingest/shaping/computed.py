@@ -37,7 +37,7 @@ NO_ROWS = TextBatch(pl.DataFrame(schema={"source": pl.String, "line": pl.Int64})
 def with_computed(
     batch: TextBatch, expressions: Sequence[Expression], decimal: DecimalMark | None
 ) -> TextBatch:
-    """Each expression sees the columns of those before it. Raises `InputError`."""
+    """Add computed columns in order, then the limits' result, to a batch. Raises `InputError`."""
     if not expressions:
         return batch
     size = 0
@@ -56,13 +56,13 @@ def with_computed(
 
 
 def check_expressions(study_file: StudyFile, index: int) -> None:
-    """Raise `InputError` for a source's expression that could run on no row. No file is read."""
+    """Test a source's expressions on an empty batch, and raise `InputError` if any is invalid."""
     with_computed(NO_ROWS, source_expressions(study_file, index), ".")
 
 
 @contextmanager
 def closed_database() -> Iterator[duckdb.DuckDBPyConnection]:
-    """A database that can reach no file, and that compares text as ids are compared."""
+    """A DuckDB connection with no file access, which compares text without regard to case."""
     with _closed_instance().cursor() as connection:
         connection.execute("set enable_progress_bar = false; set TimeZone = 'UTC'")
         yield connection
@@ -70,7 +70,10 @@ def closed_database() -> Iterator[duckdb.DuckDBPyConnection]:
 
 @cache
 def _closed_instance() -> duckdb.DuckDBPyConnection:
-    """Started once, since that is slow. What a cursor registers is its own."""
+    """The shared DuckDB instance, as starting one is slow.
+
+    Each cursor has its own registered tables.
+    """
     config: dict[str, str | bool | int | float | list[str]] = {
         "enable_external_access": False,
         "autoinstall_known_extensions": False,
@@ -83,10 +86,10 @@ def _closed_instance() -> duckdb.DuckDBPyConnection:
 
 
 class Evaluation:
-    """One expression on one batch. A column that the batch lacks is blank.
+    """Evaluates one expression on one batch. A column that the batch lacks is blank.
 
-    In a condition, all that `number()` is given must be a number, in the rows that are `needed`.
-    In a computed column, a `case` may keep a row away from it.
+    In a condition, the argument of `number()` must be a number in every `needed` row. In a computed
+    column, a `case` may guard the call.
     """
 
     def __init__(
@@ -103,7 +106,7 @@ class Evaluation:
         self._keys = {fold(name): f"c{i}" for i, name in enumerate(expression.inputs)}
         self._inputs = {self._keys[fold(n)]: batch.cells_named(n) for n in expression.inputs}
         self._columns = {key: column.text for key, column in self._inputs.items()}
-        # For each call of number() that met other text: that column, and each cell's error code.
+        # For each number() call that met non-numeric text: the column, and each cell's error code.
         self._unreadable: dict[str, tuple[TextColumn, pl.Series]] = {}
 
     @property
@@ -113,7 +116,10 @@ class Evaluation:
         return pl.select(pl.any_horizontal(blanks)).to_series()
 
     def values(self) -> pl.Series:
-        """Raises `InputError` at the row that is at fault, or else at the expression."""
+        """The value for each row.
+
+        Raises `InputError` citing the bad row, or else the expression.
+        """
         tree = self.expression.tree.copy()
         for column in list(tree.find_all(exp.Column)):
             column.replace(exp.column(self._keys[fold(column.name)]))
@@ -122,7 +128,10 @@ class Evaluation:
         return self._run(tree)
 
     def _number(self, argument: exp.Expr) -> exp.Expr:
-        """SQL for the argument as a number. It fails if it uses a row that holds none."""
+        """SQL for the argument as a number.
+
+        That SQL fails if it is evaluated on a non-numeric row.
+        """
         value, key = self._run(argument), f"n{len(self._columns)}"
         if value.dtype != pl.String:
             return exp.cast(argument, "double")
@@ -169,7 +178,7 @@ class Evaluation:
         return column
 
     def _rows_at_once(self, tree: exp.Expr, rows: pl.DataFrame) -> int:
-        """So many that even the longest text that the expression could make would fit in memory."""
+        """How many rows to evaluate at once, so that the longest possible text fits in memory."""
         longest = rows.select(pl.col(pl.String).str.len_bytes().max().fill_null(0))
         size = _longest_text(tree, {column.name: column.item() for column in longest})
         if size > (limit := 16 * MAX_CELL_LENGTH):
@@ -222,8 +231,8 @@ class Evaluation:
             count=is_bad.sum(),
             examples=column.text.filter(is_bad).unique().sort().head(5),
         )
-        # Text that is a number with the other decimal mark is no spelling of a blank, and a blank
-        # would let a hone pass.
+        # Do not suggest `empty` for a number with the other decimal mark, or for `[hone]`, where a
+        # blank would let the hone pass.
         if cause.fixes or self.expression.kind == "hone":
             return InputError(replace(finding, fixes=cause.fixes))
         return InputError(finding.fixed_by(Edit("add", (THIS_TABLE, "empty"), text)))
@@ -247,7 +256,10 @@ def _as_column(expression: Expression, values: pl.Series, batch: TextBatch) -> T
 
 
 def _result(limits: Iterable[Evaluation]) -> pl.Series:
-    """A rejection stands whatever else is blank. Any other result needs every reading."""
+    """Each row's result under the limits.
+
+    A rejection allows blanks, but other results allow none.
+    """
     met = {"report": pl.lit(False)}
     is_unknown = pl.lit(False)
     for limit in limits:
@@ -266,7 +278,7 @@ def _result(limits: Iterable[Evaluation]) -> pl.Series:
 
 
 def inferred_mark(columns: Iterable[TextColumn]) -> DecimalMark | None:
-    """The one decimal mark that is proved by those of the columns that state none."""
+    """Infer the decimal mark from the columns that state none. None if it is unknown or mixed."""
     unstated = (c.text for c in columns if not c.decimal and c.text.dtype == pl.String)
     marks = decimal_marks_shown(pl.concat([pl.Series([""]), *map(distinct_values, unstated)]))
     return marks.pop() if len(marks) == 1 else None
@@ -274,7 +286,7 @@ def inferred_mark(columns: Iterable[TextColumn]) -> DecimalMark | None:
 
 def read_numbers(text: pl.Series, mark: DecimalMark | None) -> tuple[pl.Series, pl.Series]:
     """What `number()` gives for each text, and the code of its error if it is not a number."""
-    # Readings may all differ, so those that are plainly written are spared the full parser.
+    # Measurements may all be distinct, so plainly written numbers skip the slow full parser.
     plain = text.cast(pl.Float64, strict=False)
     is_plain = plain.is_finite() & (True if mark == "." else ~text.str.contains(".", literal=True))
     is_odd = (text != "").fill_null(False) & ~is_plain.fill_null(False)
@@ -291,7 +303,7 @@ def read_numbers(text: pl.Series, mark: DecimalMark | None) -> tuple[pl.Series, 
 
 
 def _longest_text(tree: exp.Expr, longest: Mapping[str, int]) -> int:
-    """No text that the expression makes on the way is longer, given each column's `longest`."""
+    """An upper bound on the length of any intermediate text, given each column's `longest`."""
     sizes: dict[int, int] = {}
     for node in reversed(list(tree.walk())):
         sizes[id(node)] = _size(node, [sizes[id(e)] for e in node.iter_expressions()], longest)

@@ -29,13 +29,13 @@ from .table_checks import stray_thousands
 def with_condition_numbers(
     records: pl.DataFrame, batch: TextBatch, study_file: StudyFile, decimal: DecimalMark | None
 ) -> tuple[pl.DataFrame, list[Finding]]:
-    """The records of a batch with those columns, and warnings of cells that may be misread.
+    """Add a column to the records for each `number()` call, and warn of cells that may be misread.
 
     Raises `InputError` at a cell that is not a number.
     """
     warnings: list[Finding] = []
     for condition in conditions_on_numbers(study_file):
-        # Only a reinspection is held to the rule on hones.
+        # The `[hone]` condition applies only to reinspections.
         needed = (records["stage"] == "post_hone") | (condition.kind != "hone")
         records = _with_numbers(records, batch, condition, decimal, needed)
         for field in number_fields(condition):
@@ -58,13 +58,19 @@ def with_condition_numbers(
 
 
 def conditions_on_numbers(study_file: StudyFile) -> list[Expression]:
-    """The conditions that mapping depends on. Errors in conditions are reported before it."""
+    """The valid conditions that call `number()` or cast text to a number.
+
+    Errors are reported earlier.
+    """
     conditions, _ = record_conditions(study_file)
     return [each for each in conditions if number_calls(each) or fields_cast_to_numbers(each)[0]]
 
 
 def with_blank_numbers(no_records: pl.DataFrame, condition: Expression) -> pl.DataFrame:
-    """A frame with no rows, and the condition's columns. Raises `InputError` if one cannot run."""
+    """Add a condition's `number()` columns to an empty frame.
+
+    Raises `InputError` if one is invalid.
+    """
     return _with_numbers(no_records, NO_ROWS, condition, ".", needed=True)
 
 
@@ -91,7 +97,7 @@ def _with_numbers(
             name: Evaluation(call, by_field, mark, connection, needed).values().cast(pl.Float64)
             for name, call in calls.items()
         }
-    # The exclusions come first and read every row, so what one of them has read stands.
+    # Keep a column that already exists: exclusions run first, and have checked every row.
     return records.with_columns(each.alias(n) for n, each in numbers.items() if n not in records)
 
 

@@ -38,7 +38,7 @@ class MappingJob:
     names: SourceNames
     batches: Callable[[], Iterator[TextBatch]]
     locale: InferredLocale
-    # If it joins several tables: jobs for the same rows, each of tables that write values alike.
+    # For a job of several tables: splits it into jobs whose tables share a date and number format.
     split_by_locale: Callable[[], list["MappingJob"]] | None = None
     # Warnings about how the source was read.
     findings: tuple[Finding, ...] = ()
@@ -90,7 +90,11 @@ class _Planner:
         )
 
     def jobs(self) -> Iterator[MappingJob]:
-        """One form has too few dates to show their order, so all the forms of a source show it."""
+        """Plan the jobs for any layout but the long one.
+
+        One form has too few dates to show their order, so that is inferred from all the source's
+        forms.
+        """
         self._shaper.check_names()
         shared: dict[object, InferredLocale] = {}
         for group in self._groups:
@@ -105,7 +109,10 @@ class _Planner:
                 yield self._job(group, self._locale([group], mark), apart)
 
     def long_jobs(self) -> Iterator[MappingJob]:
-        """A record's rows may lie in any table, so all of them show how values are written."""
+        """Plan the long layout's jobs.
+
+        Records span tables, so formats are inferred from all tables.
+        """
         rows = LongRows(self._shaper, self._groups)
         self._shaper.check_names(rows.names() if self._names.consumed else ())
         mark, partitions = stated_mark(self._source, self._chunks), rows.partitions()
@@ -137,7 +144,10 @@ class _Planner:
         return MappingJob(cache_key, rows, self._names, batches, locale, split_by_locale)
 
     def _batches(self, group: list[Chunk], mark: DecimalMark | None) -> Iterator[TextBatch]:
-        """`number()` infers its mark from a whole batch, so tables that may differ stay apart."""
+        """Shape a group.
+
+        `number()` infers one decimal mark per batch, so unlike tables stay apart.
+        """
         is_inferred = self._condition_fields and not mark and self._source.layout != "form"
         for alike in self._alike(group) if is_inferred and len(group) > 1 else [group]:
             yield from self._shaper.batches(alike, mark)
@@ -159,7 +169,7 @@ class _Planner:
         return [self._job(each, self._locale([each], mark)) for each in self._alike(group)]
 
     def _alike(self, group: list[Chunk]) -> Iterable[list[Chunk]]:
-        """One table's dates and numbers prove nothing about how another writes its own."""
+        """Split a group by each table's own date order and decimal mark, which may differ."""
         shown: dict[str, list[object]] = {chunk.label: [] for chunk in group}
         kinds = [
             (DATE_FIELDS, date_order_proofs),
@@ -194,7 +204,7 @@ def _distinct(names: set[str], batches: Iterator[TextBatch]) -> pl.Series:
 
 
 def _grouped(chunks: Sequence[Chunk]) -> list[list[Chunk]]:
-    """Groups of small tables that are alike. A database or a large file stays apart."""
+    """Group small tables that have the same columns. A database or a large file stays apart."""
     if len(chunks) < _MIN_CHUNKS_TO_GROUP:
         return [[chunk] for chunk in chunks]
     groups: list[list[Chunk]] = []

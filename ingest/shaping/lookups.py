@@ -56,11 +56,14 @@ class LookupTable:
         return [self._decimal, [chunk.cache_key for chunk in self._chunks]]
 
     def read_as_shown(self, ids: ShownIds) -> None:
-        """Have these ids read as the records' own are."""
+        """Read these ids as displayed, as they are in the source's own records."""
         self._chunks = [replace(chunk, ids_as_shown=ids) for chunk in self._chunks]
 
     def added_to(self, batch: TextBatch) -> TextBatch:
-        """The batch with the columns that it lacks. Raises `InputError` if a row has no match."""
+        """Add the lookup's columns that the batch lacks.
+
+        Raises `InputError` if a row has no match.
+        """
         own = [batch.cells_named(name) for name in self._lookup.on]
         with self._lock:
             rows, index = self._rows_and_index
@@ -90,7 +93,7 @@ class LookupTable:
             citation = batch.places.select(pl.when(both != "").then(both)).to_series()
         cited = batch.places.with_columns(citation.alias(LOOKED_UP))
         batch = replace(batch, places=cited, columns=[*batch.columns, *gained])
-        # What only a struck row says of a record is as doubtful as a struck cell of its own.
+        # A record that matches only a struck lookup row is void, as if its own cell were struck.
         return with_abandoned(batch, rows[VOID].gather(at)) if rows[VOID].any() else batch
 
     def _as_whole_numbers(self, keys: pl.DataFrame, index: pl.DataFrame) -> pl.Series:
@@ -106,7 +109,10 @@ class LookupTable:
 
     @cached_property
     def _rows_and_index(self) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """Its rows, and the `row` that has each key. Rows that are the same count as one."""
+        """The lookup's rows, and an index from each key to its `row`.
+
+        Duplicate rows count as one.
+        """
         texts = [f"_{name}" for name in {*self.columns, *self._key_names}]
         blank = {"source": pl.String, "line": pl.Int64, **dict.fromkeys(texts, pl.String)}
         frames = [pl.DataFrame(schema={**blank, VOID: pl.Boolean}), *map(self._frame, self._chunks)]
@@ -132,7 +138,7 @@ class LookupTable:
         earlier, later = rows[first], rows[repeated["row"]]
         others = [key for key in self.columns if key not in self._key_names]
         differs = {key: earlier[f"_{key}"].ne_missing(later[f"_{key}"]) for key in others}
-        # A struck row gives way to another, unless the two differ in what may be a rejection.
+        # A struck row may conflict with another row, except in a column that may hold a rejection.
         if later[VOID].any():
             for key in differs.keys() - StruckText(self._names).may_reject:
                 differs[key] &= ~later[VOID]
@@ -174,6 +180,6 @@ class LookupTable:
 
 
 def _without_zeros(key: pl.Expr) -> pl.Expr:
-    """007, 7.0 and 7 as 7, and 1.10 as 1.1."""
+    """Strip leading and trailing zeros: 007 and 7.0 become 7, and 1.10 becomes 1.1."""
     fraction = key.str.replace(_POINT_ZERO, "$1").str.replace(r"^(\d+\.\d*[1-9])0+$", "$1")
     return fraction.str.strip_chars_start("0")

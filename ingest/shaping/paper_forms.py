@@ -28,14 +28,14 @@ _MAX_FORMS_NAMED = 10
 
 
 def as_seen(batch: TextBatch, names: SourceNames) -> TextBatch:
-    """The batch with its tick boxes read, and the reader's own column moved to its `places`."""
+    """Read the batch's tick boxes, and move the form reader's `FORM_COLUMN` into `places`."""
     own = [column.text.alias(FORM_COLUMN) for column in batch.columns if column.name == FORM_COLUMN]
     columns = [_ticked(column, names) for column in batch.columns if column.name != FORM_COLUMN]
     return TextBatch(batch.places.hstack(own), columns, batch.given)
 
 
 def _ticked(column: TextColumn, names: SourceNames) -> TextColumn:
-    """A study that names a box, as a code or in a formula, reads it for itself."""
+    """Replace tick boxes by what is ticked, unless the study's codes or formulas name the boxes."""
     values = distinct_values(column.text)
     if (values := values.filter(values.str.contains(BOX))).is_empty():
         return column
@@ -51,13 +51,13 @@ def _ticked(column: TextColumn, names: SourceNames) -> TextColumn:
 
 
 def labelled_fields(batch: TextBatch, names: SourceNames) -> set[str]:
-    """The counts and lists that a label gives, and that therefore stand on every row."""
+    """The count and list fields that come from a labelled cell, and so repeat on every row."""
     labels = {fold(column.name) for column in batch.columns if column.is_label}
     return {field for field in (*COUNT_FIELDS, *LIST_FIELDS) if labels & names.of([field])}
 
 
 def form_rows(batch: TextBatch, mapped: MappedBatch, labelled: set[str]) -> pl.DataFrame:
-    """The fields, with each row's `SECTION`, and whether that `is_merged` into one record."""
+    """The mapped fields, plus each row's `SECTION` and whether it `is_merged` into one record."""
     places = batch.places
     note = pl.col(FORM_COLUMN) if FORM_COLUMN in places else pl.lit(None, pl.String)
     notes = places.select("source", "source_rows", note=note)
@@ -73,10 +73,10 @@ def form_rows(batch: TextBatch, mapped: MappedBatch, labelled: set[str]) -> pl.D
     if labelled.isdisjoint(["features_inspected", "inspected_features"]):
         return rows.with_columns(is_merged=False)
     total = pl.coalesce("features_inspected", pl.col("inspected_features").list.len())
-    # A table of most of the features is a table of all of them with some left out, and only the
-    # rows that are there may count.
+    # A table with over half of the stated features is an incomplete list of all features, not a
+    # list of indications, so only its own rows count.
     lists_calls = (pl.len() <= total.min() / 2) & (_FEATURE.is_null() | _RESULT.is_not_null()).all()
-    # So is one that passes holes 1, 2, 3 and stops.
+    # The same goes for a table that passes holes 1, 2, 3 and then stops.
     number = _FEATURE.str.extract(r"^\D*(\d{1,9})$").cast(pl.Int64)
     counts_up = (number.max() == pl.len()) & (number.n_unique() == pl.len())
     lists_calls &= ~(counts_up & (_RESULT.eq_missing("pass").sum() > 1)).fill_null(False)
@@ -88,7 +88,7 @@ def form_rows(batch: TextBatch, mapped: MappedBatch, labelled: set[str]) -> pl.D
 def statement_findings(
     batch: TextBatch, mapped: MappedBatch, names: SourceNames
 ) -> Iterator[Finding]:
-    """An error for a rejection that a form states and no record has, and a concern for a total."""
+    """Yield an error for a stated rejection that no record has, and a concern for a wrong total."""
     if FORM_COLUMN not in batch.places:
         return
     labelled = labelled_fields(batch, names)
@@ -109,7 +109,7 @@ def statement_findings(
 
 
 def _tallies(rows: pl.DataFrame, labelled: set[str]) -> pl.DataFrame:
-    """What was read in each section. `by_rows` are its rejections, less those of a label."""
+    """Total the records of each section. `by_rows` counts rejections from rows only, not labels."""
 
     def total(field: str) -> pl.Expr:
         return (pl.max(field) if field in labelled else pl.sum(field)).fill_null(0)
@@ -163,7 +163,10 @@ def _sheet_findings(sections: Sequence[dict[str, Any]], names: SourceNames) -> I
 def _lost_rejection(
     stated: Statement, sections: Sequence[dict[str, Any]], place: Place
 ) -> Iterator[Finding]:
-    """To ignore the label is never offered as an edit, since that would hide the rejection."""
+    """Report a stated rejection that the rows lack.
+
+    `ignore` is not offered, as it would hide it.
+    """
     rejections = sum(each["rejected"] + each["failed_again"] for each in sections)
     is_lost = not rejections
     if stated.kind == "ids" and stated.use != "mapped":
@@ -187,7 +190,7 @@ def _numbers(text: str) -> set[str]:
 
 
 def _agrees(stated: Statement, sections: Sequence[dict[str, Any]]) -> bool:
-    """A bare number beside "Rejected" may also be the id of the one rejected feature."""
+    """Whether a stated total matches. A number beside "Rejected" may also be the rejected id."""
     ids = [text for each in sections for text in each["ids"]]
     is_id = stated.kind == "rejected" and stated.use != "mapped" and len(ids) == 1
     is_id = is_id and not re.search(r"(?i)qty|quant|count|total|\bof\b", stated.name)
@@ -197,7 +200,7 @@ def _agrees(stated: Statement, sections: Sequence[dict[str, Any]]) -> bool:
 
 
 def _possible_totals(stated: Statement, sections: Sequence[dict[str, Any]]) -> list[int]:
-    """What was read, and then what else the label may rightly count: parts, or what a hone left."""
+    """The totals that a label may mean: of features first, then after honing or of parts."""
     first = [each for each in sections if not each["is_post_hone"]] or sections
     honed = [each for each in sections if each["is_post_hone"] and not first[0]["is_post_hone"]]
 

@@ -36,7 +36,7 @@ class SourceRow:
 
 
 class Provenance:
-    """One run's study file and stored inputs."""
+    """Traces records to their source rows, using one run's study file and stored inputs."""
 
     def __init__(self, study_file: StudyFile, inputs: Sequence[StoredInput], store: Store) -> None:
         self._study_file, self._inputs, self._store = study_file, inputs, store
@@ -107,7 +107,7 @@ class Provenance:
                 yield from self._rows(chunk, pl.all_horizontal(agreements))
 
     def _places_of_cells(self, place: TableLine, index: int) -> list[TableLine]:
-        """Shapes the record again, since each of its cells then knows where it came from."""
+        """The lines that a record's cells came from, found by shaping its table again."""
         is_it = (pl.col("source") == place[0]) & (pl.col("line") == place[1])
         for batch in self._batches(place[0], index):
             if len(at := batch.places.select(is_it.arg_true()).to_series()):

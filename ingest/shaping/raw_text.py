@@ -68,7 +68,7 @@ class Chunk:
         return [self.label, self.part, shared, facts, self.carried]
 
     def within(self, part: Frame) -> Frame:
-        """Its own rows, out of all those of its part."""
+        """Select this chunk's rows from its stored file, which small tables may share."""
         first = self.table.first_row
         return part if first is None else part.slice(first, self.table.rows)
 
@@ -137,7 +137,7 @@ def read_batch(
 
 
 def _at_label(finding: Finding, chunks: Sequence[Chunk]) -> Finding:
-    """A labelled cell of a form is not on the line of its record."""
+    """Move a finding to the line of its labelled cell, which is not the line of its record."""
     place = finding.place
     lines = next(chunk.table.label_lines for chunk in chunks if chunk.label == place.table)
     return finding.at(replace(place, line=lines.get(place.column or "") or place.line))
@@ -146,7 +146,10 @@ def _at_label(finding: Finding, chunks: Sequence[Chunk]) -> Finding:
 def _stacked(
     chunks: Sequence[Chunk], names: Sequence[str], store: Store
 ) -> tuple[pl.DataFrame, list[int]]:
-    """Small tables share a part, which is read once for all of them."""
+    """Concatenate the chunks' rows, and give each chunk's height.
+
+    A shared file is read only once.
+    """
     columns = [*map(named, names), pl.col(MARK_COLUMNS)]
     parts = dict.fromkeys(chunk.part for chunk in chunks)
     frames = {
@@ -160,7 +163,7 @@ def _stacked(
 
 
 def marks_by_part(inputs: Sequence[StoredInput], store: Store) -> dict[str, set[str]]:
-    """The names of each part's columns of marks. A database has none."""
+    """The names of the formatting columns in each stored file. A database has none."""
     marks: dict[str, set[str]] = {}
     for chunk in chunks_of(inputs):
         if chunk.part not in marks:
@@ -221,7 +224,7 @@ def without_empties(text: pl.Series, empty: Collection[str]) -> pl.Series:
 
 
 def _filled_down(column: TextColumn, carried: tuple[str, int] | None) -> TextColumn:
-    """A filled cell keeps the line that its value came from."""
+    """Fill blanks from the cell above. A filled cell cites the line that its value came from."""
     rows = column.places.select("source", "line").with_columns(text=column.text)
     value, line = carried or (None, None)
     own_line = pl.when(pl.col("text").is_not_null()).then("line")

@@ -29,7 +29,10 @@ _OWN_COLUMNS = (FILE_COLUMN, SHEET_COLUMN, FILL_COLUMN)
 
 
 class Shaper:
-    """Works from stored raw text alone. `inputs` are the source's own, with its lookups."""
+    """Shapes one source from its stored raw text.
+
+    `inputs` are the source's own and its lookups'.
+    """
 
     def __init__(self, names: SourceNames, inputs: Sequence[StoredInput], store: Store) -> None:
         self.source, self.names, self._store = names.source, names, store
@@ -60,7 +63,7 @@ class Shaper:
                 yield self.completed(some, chunks, decimal)
 
     def _slices(self, batch: TextBatch) -> Iterator[TextBatch]:
-        """Lookups can make a batch many times as wide as its stored part, and so too large."""
+        """Split a batch into slices if its lookups would make it too large for memory."""
         gained = sum(len(lookup.columns) for lookup in self.lookups)
         height, step = batch.places.height, _CELLS_AT_ONCE // (len(batch.columns) + gained)
         if not gained or height <= step or self.source.layout == "form":
@@ -72,7 +75,7 @@ class Shaper:
     def completed(
         self, batch: TextBatch, chunks: Sequence[Chunk], decimal: DecimalMark | None
     ) -> TextBatch:
-        """A batch after the steps that follow the layout."""
+        """Apply the steps after the layout: status, file columns, lookups and computed columns."""
         own = batch.columns
         batch = with_status_and_fill(batch, self.names)
         fill = [each for each in batch.columns if each.name == FILL_COLUMN and each not in own]
@@ -82,7 +85,8 @@ class Shaper:
         for lookup in self.lookups:
             batch = lookup.added_to(batch)
         batch = with_computed(batch, self.names.expressions, decimal)
-        # Left in, they would make a row differ from its own copy in another export.
+        # Drop unmapped `_file`, `_sheet` and `_fill`, or a row would differ from its copy in
+        # another export.
         unmapped = [column for column in file_columns if fold(column.name) not in self.names.mapped]
         columns = [column for column in batch.columns if column not in unmapped]
         given = {"form_id": batch.places["source"]} if self.source.layout == "form" else {}
@@ -139,7 +143,7 @@ class Shaper:
 
 
 def grid_batches(batch: TextBatch, source: Source, known: Collection[str]) -> Iterator[TextBatch]:
-    """The filled cells as records, in reading order, so many at a time as fit in memory.
+    """Yield a record for each filled grid cell, in reading order, in batches that fit in memory.
 
     The first record from each row accounts for that row. A row with no filled cell stays as a
     record with no result, so that it too gets a fate.
@@ -190,7 +194,7 @@ def grid_batches(batch: TextBatch, source: Source, known: Collection[str]) -> It
 def _columns_of_blocks(
     beside: TextBatch, grid: Sequence[pl.Series], source: Source
 ) -> dict[str, TextColumn]:
-    """A form's block may have a row for each feature, under the names that the grid's cells get."""
+    """The columns of a form's block that are named like the grid's name and value columns."""
     if not (source.blocks and grid):
         return {}
     in_grid = pl.select(pl.any_horizontal(text.is_not_null() for text in grid)).to_series()
@@ -200,7 +204,7 @@ def _columns_of_blocks(
 
 
 def _grid_headings(columns: Sequence[str], source: Source, known: Collection[str]) -> list[str]:
-    """The grid's own columns. A pattern never takes one that the study has another use for."""
+    """The headings of the grid's columns. A pattern never matches a column with another use."""
     by_name = set(map(fold, source.grid_columns))
     return [
         name

@@ -19,7 +19,7 @@ from ..text_batch import TextColumn, place_at
 from ..values.number_formats import digits_shown, is_part_of_a_date, is_percent, percent_shown
 from .source_names import SourceNames
 
-# The kind and the held text of each id that is read as shown.
+# The kind and the stored text of each id that is read as displayed.
 ShownIds = frozenset[tuple[str, str]]
 
 _ID_FIELDS = ("feature_id", *LIST_FIELDS, *UNIT_FIELDS, "form_id", "form_version")
@@ -31,7 +31,7 @@ _TEXT, _NAME, _FORMAT = pl.col("text"), pl.col("name"), pl.col("format")
 
 
 def id_kinds(names: SourceNames) -> dict[str, str]:
-    """For each folded name that gives an id, a word that all the names of that id share."""
+    """Map each folded column name that holds an id to its kind of id, such as "feature_id"."""
     kinds: dict[str, str] = {}
     for field in reversed(_ID_FIELDS):
         kind = "feature_id" if field in LIST_FIELDS else field
@@ -43,12 +43,12 @@ def id_kinds(names: SourceNames) -> dict[str, str]:
 
 
 def ids_that_differ_as_shown(spellings: pl.DataFrame) -> tuple[ShownIds, list[Finding]]:
-    """Those among `id_spellings`, and a warning for each of the first few."""
+    """Find the ids that are stored alike but displayed differently, and warn of the first few."""
     found: dict[tuple[str, str], dict[str, list[Place]]] = {}
     has_formats = spellings.filter(_FORMAT.n_unique().over("kind", "text") > 1)
     for cell in has_formats.iter_rows(named=True):
         shown = digits_shown(cell["text"], cell["format"] or "General")
-        # 4,000.00 is no other id than 4000.
+        # 4,000.00 is the same id as 4000.
         shown = re.sub(r",|\.0+$", "", shown) if cell["text"].isdecimal() else shown
         place = Place.in_table(cell["source"], cell["line"], cell["column"])
         found.setdefault((cell["kind"], cell["text"]), {}).setdefault(shown, []).append(place)
@@ -65,7 +65,7 @@ def ids_that_differ_as_shown(spellings: pl.DataFrame) -> tuple[ShownIds, list[Fi
 
 
 def refuse_dates_as_features(column: TextColumn) -> None:
-    """A spreadsheet makes a date of the feature 3-5, and what was typed is then lost."""
+    """Raise `InputError` for a date as a feature id: a spreadsheet turns "3-5" into a date."""
     is_long = column.text.str.len_bytes() == len("2024-03-05")
     if column.text.filter(is_long).str.contains(_WHOLE_DATE).any():
         row = column.text.str.contains(_WHOLE_DATE).arg_true()[0]
@@ -128,7 +128,7 @@ def _shows_sign(
     names: SourceNames,
     percentages: Collection[str],
 ) -> bool:
-    """Whether formulas are to see 62%. They see 0.62 only where they plainly expect a fraction."""
+    """Whether formulas get "62%" from this column. They get 0.62 only if they clearly expect it."""
     use = _use_of(name, names)
     if not use.as_number:
         return False

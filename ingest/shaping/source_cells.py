@@ -30,7 +30,10 @@ _NAME = pl.col("name")
 
 
 class SourceCells:
-    """One source's raw text. `inputs` are its own, with its lookups, and `hidden` is folded."""
+    """Reads cells from one source's `inputs`, lookups included.
+
+    `hidden` has folded names to omit.
+    """
 
     def __init__(
         self, names: SourceNames, inputs: Sequence[StoredInput], store: Store, hidden: set[str]
@@ -44,7 +47,10 @@ class SourceCells:
         self._hidden = hidden - set(map(fold, names.of_layout))
 
     def of(self, records: pl.DataFrame) -> pl.DataFrame:
-        """The cells, as `CELL_TYPES`. Each `record` has its place, ids and `source_rows`."""
+        """The records' cells, as `CELL_TYPES`.
+
+        Each needs its `record`, place, ids and `source_rows`.
+        """
         places = records.select("record", *_PLACE)
         if self._source.layout == "long":
             cells = self._answers(places)
@@ -79,7 +85,7 @@ class SourceCells:
         ]
         if not labels:
             return found
-        # A form's labelled cells stand on every row of the raw text, but are written only once.
+        # A form's labelled cells repeat on every row of the raw text, so keep only the first copy.
         lines = pl.DataFrame(labels, ["source", "name", "label_line"], orient="row").unique()
         at = pl.col("label_line")
         found = found.join(lines, ["source", "name"], "left", maintain_order="left")
@@ -91,14 +97,14 @@ class SourceCells:
     def _in_grid(
         self, places: pl.DataFrame, cells: pl.DataFrame, records: pl.DataFrame
     ) -> pl.DataFrame:
-        """Of a grid's cells, the one that an id of the record heads, or else the whole row."""
+        """A record's cells beside the grid, and its own grid cell or else the whole grid row."""
         patterns = self._source.grid_columns
         beside_grid = self._names.known - set(map(fold, patterns))
         names = (name for name in cells["name"].unique() if fold(name) not in beside_grid)
         headings = [name for name in names if matches_pattern(name, patterns)]
         grid = cells.filter(_NAME.is_in(headings))
         ids = records.unpivot([*UNIT_FIELDS, "feature_id"], index="record").drop_nulls()
-        # A part's number may also be that of a feature, so only the field of the headings serves.
+        # A part and a feature may have the same number, so match only the field that headings give.
         heads = fold(self._source.name_column or "")
         fields = [f for f in (*UNIT_FIELDS, "feature_id") if heads in self._names.of([f])]
         ids = ids.filter(pl.col("variable").is_in(fields))
@@ -126,7 +132,10 @@ class SourceCells:
         return pl.concat(found, how="diagonal_relaxed")
 
     def _with_tables(self, records: pl.DataFrame) -> pl.DataFrame:
-        """A record that accounts for many rows of a form has all those of its table."""
+        """The records' lines.
+
+        A record merged from many rows of a form gets every line of its table.
+        """
         is_merged = pl.col("source_rows") > 1
         places = records.select("record", *_PLACE)
         merged = places.filter(records.select(is_merged).to_series())
@@ -143,7 +152,7 @@ class SourceCells:
         return pl.concat([places, whole.select(places.columns)]).unique().sort("record", "line")
 
     def _answers(self, places: pl.DataFrame) -> pl.DataFrame:
-        """In the long layout, each row that agrees with a record's first gives it one cell."""
+        """The cells of long-layout records: one from each row that has the record's keys."""
         rows = self._same_keys(places)
         cells = self._cells_at(rows, self._chunks)
         if self._names.fill_down:

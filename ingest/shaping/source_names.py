@@ -62,7 +62,7 @@ class SourceNames:
 
     @property
     def in_files(self) -> set[str]:
-        """Those less the reader's own, whose keys would pass for the headings Status and Stage."""
+        """`known` without internal columns, which could be mistaken for Status and Stage."""
         return self.known - set(OVERRIDING_COLUMNS.values())
 
     @cached_property

@@ -27,7 +27,7 @@ _OWN_FIELDS = {"post_hone_result": "result", "post_hone_at": "inspected_at"}
 def with_reinspections(
     batch: TextBatch, mapped: MappedBatch, *, is_grid: bool
 ) -> tuple[TextBatch, MappedBatch]:
-    """The post-hone records come last. Each has its row's place, and accounts for no row."""
+    """Append a post-hone record for each row with a reinspection. It has `source_rows` of 0."""
     mapped = _with_own_results(mapped)
     fields, errors = mapped.fields, mapped.errors
     unreadable = errors.filter(field="post_hone_result")["row"]
@@ -53,7 +53,7 @@ def with_reinspections(
 
 
 def _with_own_results(mapped: MappedBatch) -> MappedBatch:
-    """A row that is itself a reinspection, as in a form's block, needs no second record."""
+    """If a row is already post-hone, as in a form's block, `post_hone_result` is its result."""
     is_own = pl.col("stage").eq_missing("post_hone") & _RESULT.is_null() & _FEATURE.is_not_null()
     rows = mapped.fields.select(is_own & _AFTER.is_not_null()).to_series()
     if not rows.any():
@@ -69,7 +69,7 @@ def _with_own_results(mapped: MappedBatch) -> MappedBatch:
 
 
 def _post_hone(fields: pl.DataFrame) -> pl.DataFrame:
-    """On a row for a whole form, the one result answers for every feature that the row rejected."""
+    """Make the post-hone records. On a row for a whole form, one result covers all it rejected."""
     rejected = pl.max_horizontal("features_rejected", _REJECTED_IDS.list.len(), 1)
     ids = pl.when(PER_FORM).then(_REJECTED_IDS)
     calls = {name: pl.lit(None) for name in (*COUNT_FIELDS, *LIST_FIELDS, "flaw_size")}
@@ -88,7 +88,7 @@ def _post_hone(fields: pl.DataFrame) -> pl.DataFrame:
 
 
 def _errors_of_both(errors: pl.DataFrame, rows: pl.Series, height: int) -> pl.DataFrame:
-    """A reinspection is no sounder than its row, so that a quarantined row is never cleared."""
+    """Copy each row's errors to its reinspection, so that a quarantined row is never cleared."""
     moved = errors.filter(pl.col("row").is_in(rows.implode())).with_columns(
         pl.col("row").replace_strict(rows, pl.int_range(height, height + len(rows), eager=True)),
         # Only an error in its own result can hide a rejection after honing.
@@ -101,7 +101,7 @@ def _errors_of_both(errors: pl.DataFrame, rows: pl.Series, height: int) -> pl.Da
 def merge_form_rows(
     batch: TextBatch, mapped: MappedBatch, names: SourceNames
 ) -> tuple[TextBatch, MappedBatch]:
-    """The record stands at the form's first rejection, and accounts for all the table's rows."""
+    """Merge a form's rows into one record, which is placed at its first rejection."""
     labelled, whole = labelled_fields(batch, names), batch
     batch = replace(batch, places=batch.places.drop(FORM_COLUMN, strict=False))
     if labelled <= {"features_required"}:
@@ -123,7 +123,7 @@ def merge_form_rows(
 
 
 def _with_labels_once(rows: pl.DataFrame, labelled: set[str]) -> pl.DataFrame:
-    """Over a row for each feature, one row keeps the calls that only a label counts or lists."""
+    """On unmerged forms, put the rejections and reports that only a label gives on one row."""
     has_rows = (_FEATURE.is_not_null() | _RESULT.is_not_null()).any()
     for kind, code in _CALLS.items():
         ids, count, is_call = f"{kind}_features", f"features_{kind}", _RESULT.eq_missing(code)
@@ -157,7 +157,7 @@ def _with_labels_once(rows: pl.DataFrame, labelled: set[str]) -> pl.DataFrame:
 
 
 def _forms(rows: pl.DataFrame, labelled: set[str]) -> pl.DataFrame:
-    """A label's value stands on every row of its section, and is taken once. All else adds up."""
+    """Aggregate each form's rows. A label's value repeats on every row, so it is counted once."""
     calls = {}
     for kind, code in _CALLS.items():
         ids, count, is_call = f"{kind}_features", f"features_{kind}", _RESULT.eq_missing(code)

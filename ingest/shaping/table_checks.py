@@ -1,4 +1,4 @@
-"""Errors and warnings about a mapped table as a whole, and not about any one of its values."""
+"""Checks a mapped table as a whole, for faults such as a missing column or mixed date orders."""
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
@@ -28,7 +28,10 @@ _MIN_MATCHES_OF_A_COPY = 3
 def table_errors(
     batch: TextBatch, mapped: MappedBatch, parser: FieldParser, names: SourceNames
 ) -> Iterator[Finding]:
-    """Those that stop the run even under quarantine, since no one record can be set aside."""
+    """Yield a table's errors.
+
+    They stop the run even under quarantine, as no one record is at fault.
+    """
     study, source, versions = names.study, names.source, mapped.fields["form_version"]
     if source.layout != "long":
         for needed in (("form_id",), ("inspected_at",), REJECTION_FIELDS):
@@ -48,7 +51,7 @@ def table_errors(
 def _missing_column(
     needed: Sequence[str], batch: TextBatch, versions: set[str | None], names: SourceNames
 ) -> Iterator[Finding]:
-    """A table needs a column for one of these fields, if the study maps any in its version."""
+    """Report a table with no column for any `needed` field, if its form version maps one."""
     present = {fold(column.name): column.name for column in batch.columns if not column.is_absent}
     readings = names.readings - present.keys() if "result" in needed else set()
     if needed[0] in batch.given and not readings:
@@ -109,7 +112,10 @@ def _rejections_beside_grid(column: TextColumn, names: SourceNames) -> Iterator[
 def _two_counts(
     field: str, first: TextColumn, second: TextColumn, study: Study
 ) -> Iterator[Finding]:
-    """Two names for one count are fine. Two counts that happen to agree would be taken once."""
+    """Report two columns that map to one count field, but seem to be separate counts to be summed.
+
+    Two names for one count are fine, but separate counts that happen to agree would be taken once.
+    """
     has_first, has_second = first.text.is_not_null(), second.text.is_not_null()
     one, other = (each.text.str.replace(r"[.,]0*$", "") for each in (first, second))
     both = has_first & has_second & ~(one.str.contains("^0+$") & other.str.contains("^0+$"))
@@ -157,7 +163,7 @@ def shaping_warnings(
 
 
 def stray_thousands(column: TextColumn) -> Iterator[Finding]:
-    """Among sizes such as 4,5, the text 4.750 is read as 4750, but may have the wrong mark."""
+    """Warn of a doubtful decimal mark: among sizes such as 4,5, the text 4.750 is read as 4750."""
     values = distinct_values(column.text).drop_nulls()
     for mark, group in (",.", ".,"):
         grouped = rf"^[1-9]\d?[{group}]\d{{3}}$"
@@ -170,7 +176,7 @@ def stray_thousands(column: TextColumn) -> Iterator[Finding]:
 def _absent_columns(
     batch: TextBatch, fields: pl.DataFrame, names: SourceNames
 ) -> Iterator[Finding]:
-    """The columns that this table lacks, and that are therefore taken as blank."""
+    """Warn of formula inputs and status columns that the table lacks, which are taken as blank."""
     for expression in names.expressions:
         absent = [name for name in expression.inputs if batch.cells_named(name).is_absent]
         is_own = not {FILE_COLUMN, SHEET_COLUMN, FILL_COLUMN}.isdisjoint(absent)
@@ -189,7 +195,7 @@ def _absent_columns(
 
 
 def oversize_hones(batch: TextBatch, records: pl.DataFrame) -> Iterator[Finding]:
-    """A hone that takes a crack out is no evidence that there was none."""
+    """Warn of passes after an oversize hone, which may have removed a real crack."""
     passes = (pl.col("stage") == "post_hone") & (pl.col("features") > pl.col("rejections"))
     if len(rows := records.select(passes.arg_true()).to_series()):
         remarks = (column.text[rows].str.contains(OVERSIZE) for column in batch.columns)
