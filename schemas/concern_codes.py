@@ -32,7 +32,7 @@ MEANINGS = {
     "stale_ruling": "a ruling clears nothing, because its evidence has changed since it was made",
     "unsigned_ruling": "a ruling clears a rejection, and lacks a name or a date",
     "unexplained_window": "the window sets rejections aside, and no reason is given",
-    "unmatched_rejections": "a crack has no date, or its part number has no inspections",
+    "unmatched_rejections": "a crack lacks a date, a part number, or its inspections",
     "initial_unstable": "the rate of initial rejections changed over time",
     "stray_dates": "a few inspections are dated years away from the rest",
     "tail": "the tail of flaw sizes could not be fitted, or its fit carries warnings",

@@ -78,6 +78,9 @@ def _about_rejections(result: DescopeResult, study_file: StudyFile) -> Iterator[
         yield Finding.concern("concerns.unmatched_rejections.no_date", count=count)
     if parts := [p.part_number for p in result.parts if p.crack_like and not p.inspections]:
         yield Finding.concern("concerns.unmatched_rejections.no_inspections", parts=parts)
+    blank = (p.crack_like for p in result.parts if p.part_number is None and p.inspections)
+    if len(result.parts) > 1 and (count := sum(blank)):
+        yield Finding.concern("concerns.unmatched_rejections.no_part_number", count=count)
 
 
 def _about_records(result: DescopeResult) -> Iterator[Finding]:

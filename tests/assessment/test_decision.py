@@ -114,3 +114,12 @@ def test_the_detectable_difference_has_the_stated_power():
     ratio = detectable_difference(6, 1 / 3, 3)
     # Only all six on one part number is flagged: 3 / 3**6 is under 0.05, and 3 * 13 / 3**6 is not.
     assert (ratio / (ratio + 2)) ** 6 == pytest.approx(0.8)
+
+
+def test_cracks_among_other_records_with_no_part_number_are_a_concern():
+    def is_raised(*found):
+        result = assess(found, parts={"A": 900, None: 3_000})
+        return "unmatched_rejections" in [concern.code for concern in result.concerns]
+
+    assert is_raised(rejection(9, None))
+    assert not is_raised(rejection(9, "A"))

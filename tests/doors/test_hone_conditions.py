@@ -30,7 +30,10 @@ def faults(folder, condition, more="", **cells):
     rulebook = Rulebook(study_file, *check_conditions(study_file), None)
     evidence = pl.DataFrame({f"own_{name}": values for name, values in cells.items()})
     evidence = evidence.with_row_index("record_id").with_columns(
-        pl.col("own_dia").cast(pl.Float64, strict=False).alias("number(dia)"), is_reinspection=True
+        pl.col("own_dia").cast(pl.Float64, strict=False).alias("number(dia)"),
+        is_reinspection=True,
+        inspected_at=pl.datetime(2022, 1, 12),
+        is_far_from_limit=False,
     )
     with connect(reuse=True) as connection:
         connection.execute(f"set variable when_blank = '{study_file.study.hone.when_blank}'")

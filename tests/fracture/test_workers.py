@@ -62,4 +62,4 @@ def test_a_dask_cluster_of_two_processes(cli, on_prefect, case, on_one_thread, t
     assert status == 0, said
     assert len({task["worker"] for task in seen.data}) == 2
     written = json.loads((tmp_path / "result.json").read_text("utf-8"))
-    assert written == json.loads(result_json(on_one_thread))
+    assert written == json.loads(result_json(on_one_thread, on_one_thread.findings))
