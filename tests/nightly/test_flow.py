@@ -38,7 +38,7 @@ def events_of(server, out, count):
     def stored():
         wanted = {"filter": {"event": {"prefix": ["ndescope."]}}}
         events = server.post("/events/filter", json=wanted).json()["events"]
-        found = {e["event"]: e["payload"] for e in events if e["payload"]["seal"] == seal}
+        found = {e["event"]: e["payload"] for e in events if e["payload"].get("seal") == seal}
         return found if len(found) >= count else None
 
     return eventually(stored)
