@@ -31,8 +31,8 @@ def test_the_case_study():
     assert written["similitude"]["worst"]["value"] == "B"
     assert codes(result) == ["dissimilar", "rollup", "open_items"]
     assert "All six crack-like rejections are on part number B" in result.concerns[0].text
-    # 1 - (1 - b)**100, where b is the bound for part B's 6 in 12,118.
-    assert "far above the risk per hole. It is up to 9.31%" in result.concerns[1].text
+    # 1 - (1 - b)**100 is 9.312%, where b is the bound for 6 in 12,118. It is printed rounded up.
+    assert "far above the risk per hole. It is up to 9.32%" in result.concerns[1].text
 
 
 def test_row_order_changes_nothing():
