@@ -15,16 +15,19 @@ QUICK := tests/rules tests/counting tests/files tests/risk tests/assessment test
 QUICK += --ignore tests/files/test_demo_saved_again.py --ignore tests/files/test_init.py
 QUICK += --ignore tests/counting/test_demo.py --ignore tests/counting/test_properties.py
 
-.PHONY: demo test quick lint
+.PHONY: demo test test-all quick lint
 
 demo: .venv/product
 	.venv/bin/ndescope demo --out out
 
 test: .venv/tests
+	$(PYTEST) -m "not slow"
+
+test-all: .venv/tests
 	$(PYTEST)
 
 quick: .venv/tests
-	$(PYTEST) $(QUICK)
+	$(PYTEST) -m "not slow" $(QUICK)
 
 # mypy and import-linter name a package after its folder, and a checkout may have any name.
 lint: .venv/tests

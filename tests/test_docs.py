@@ -84,6 +84,7 @@ def save_study(lines, folder):
     return folder / "study.toml"
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_charts")
 def test_walkthrough_and_the_pages_that_build_on_it_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -155,6 +156,7 @@ def test_the_files_and_tests_that_are_named_exist(page):
         assert f"def {name}" in tests, name
 
 
+@pytest.mark.slow
 def test_pod_page_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for arguments in commands("docs/guides/pod.md"):
@@ -162,6 +164,7 @@ def test_pod_page_runs(tmp_path, monkeypatch):
     exec(blocks("docs/guides/pod.md", "python")[0], {})
 
 
+@pytest.mark.slow
 def test_fracture_page_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     case = blocks("docs/guides/crack-growth.md", "toml")[0].replace(

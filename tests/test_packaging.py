@@ -74,6 +74,7 @@ def test_every_sub_package_is_listed():
     assert set(settings["packages"]) == {"ndescope", *found}
 
 
+@pytest.mark.slow
 def test_command_and_wheel_give_the_packages_version(wheel, cli):
     assert cli("--version") == (0, f"{ndescope.__version__}\n")
     assert wheel.name.startswith(f"ndescope-{ndescope.__version__}-")
@@ -85,6 +86,7 @@ def test_wheel_holds_every_source_file_and_nothing_else(repository, wheel):
     assert packed == {f"ndescope/{name}" for name in files}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 def test_installed_copy_runs_the_demo(origin, repository, wheel, tmp_path):
     # pip 23.2 refuses the form `ndescope @ URL` for a URL that has no host.

@@ -272,6 +272,7 @@ def test_bad_link_is_refused(folder, file, old, new, message):
         run(folder)
 
 
+@pytest.mark.slow
 def test_demo_sets_the_three_estimates_side_by_side(tmp_path, cli, open_report):
     # The demo keeps a file that is there. Each draw of the outer loop is as large as it ships.
     (tmp_path / "case.toml").write_bytes(shipped_files("full")["case.toml"])

@@ -146,6 +146,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("code", "files", "expected"), CASES.values(), ids=CASES)
 def test_each_fix_settles_its_finding(tmp_path, code, files, expected):
     study, (field, values) = write(tmp_path, **files), expected

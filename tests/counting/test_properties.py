@@ -46,6 +46,7 @@ def test_counts_fates_and_each_rule_switched_off_match_the_plain_loops(tmp_path,
         assert (rule.name, rule.inspections_without, rule.crack_like_without) == (rule.name, n, x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_row_order_file_splits_and_repeated_exports_change_nothing(tmp_path, kind):
     rng = random.Random(kind)

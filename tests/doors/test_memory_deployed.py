@@ -51,6 +51,7 @@ def crack_like(out):
     return json.loads((out / "result.json").read_bytes())["counts"]["crack_like"]
 
 
+@pytest.mark.slow
 def test_a_deployment_keeps_its_memory_or_waits_for_a_person(served, postgres, tmp_path):  # noqa: F811
     nightly, share, study = served(), tmp_path / "share", tmp_path / "study.toml"
     out = share / "out"

@@ -43,6 +43,7 @@ def counts_of():
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ending", "save"), (FORMS | DATE_FORMS).items(), ids=[*FORMS, *DATE_FORMS]
 )

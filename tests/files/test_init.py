@@ -35,6 +35,7 @@ def unordered(tables):
     return {k: unordered(v) if isinstance(v, dict) else set(v) for k, v in tables.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case", ["forms_wide", "forms_long", "forms_one_sparse_file", "features_wide"]
 )

@@ -150,6 +150,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_cumulative_pof(name):
     tables = changed(BASE, **CASES[name])

@@ -28,6 +28,7 @@ def small(name):
     return text.replace("= 100000\nepistemic = 100", "= 2000\nepistemic = 10")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "paper"), [("tube", "9.67e-4"), ("tank", "1.50e-3")])
 def test_an_example_shows_the_papers_figures_beside_ours(cli, open_report, tmp_path, name, paper):
     (tmp_path / "case.toml").write_text(small(name), encoding="utf-8")

@@ -48,6 +48,7 @@ def test_the_prefect_flow(on_prefect, case, on_one_thread):
     assert flows.fracture_flow(case) == on_one_thread
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_of_two_processes(cli, on_prefect, case, on_one_thread, tmp_path):
     from distributed import Client, LocalCluster, get_task_stream
 

@@ -105,6 +105,7 @@ def test_kill_leaves_the_last_result_whole(night, cli):
     assert_next_run_is_right(cli)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("moment", ["warehouse/raw/", "out/report.html"])
 def test_so_does_a_kill_at_another_rename(night, cli, monkeypatch, tmp_path_factory, moment):
     """A copy of the folder at that moment is what a kill would leave, and takes no new process."""
@@ -127,6 +128,7 @@ def test_so_does_a_kill_at_another_rename(night, cli, monkeypatch, tmp_path_fact
     assert_next_run_is_right(cli)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("full_at", ["raw", "report.html", "manifest.json", "index.json"])
 def test_full_disk_is_said_plainly_and_leaves_the_last_result(night, cli, monkeypatch, full_at):
     def open_on_full_disk(path, mode="r", *arguments, real=Path.open, **options):

@@ -37,6 +37,7 @@ def calls(monkeypatch):
     return watch
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["ids", "counts", "features"])
 def test_after_any_changes_an_incremental_run_equals_a_rebuild(
     tmp_path, kind, no_charts, calls, monkeypatch
@@ -85,6 +86,7 @@ def test_only_new_files_are_parsed_unless_the_run_is_full(tmp_path, no_charts, c
     assert (len(read), len(mapped)) == (3, 3)
 
 
+@pytest.mark.slow
 def test_changes_to_the_study_and_rulings_are_noticed(tmp_path, no_charts):
     rows = [form("1", rejected_features="H1"), form("2", 5, serial_number="2", status="Odd")]
     void, closed = (f'[values.status]\n{code} = ["Odd"]\n' for code in ("abandoned", "complete"))

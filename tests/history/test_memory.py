@@ -164,6 +164,7 @@ def test_text_that_todays_study_cannot_read_is_remembered_as_it_was_mapped(tmp_p
     assert night(tmp_path, {"new.csv": [renamed]}, fields=fields) == (1, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("serial", [{}, {"serial_number": "1"}])
 def test_equal_rows_with_no_form_id_are_remembered_one_for_one(tmp_path, serial):
     row = {"inspected_at": "2022-01-10", "result": "reject", **serial}
@@ -171,6 +172,7 @@ def test_equal_rows_with_no_form_id_are_remembered_one_for_one(tmp_path, serial)
     assert [night(tmp_path, files) for files in nights] == [(3, 0), (3, 1), (3, 2)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["ids", "counts", "features"])
 def test_over_random_nights_x_falls_only_where_a_reinspection_came(tmp_path, kind):
     rng = random.Random(kind)

@@ -101,6 +101,7 @@ def test_workbook_holds_text_with_locked_keys_and_a_list_of_decisions(reviewed):
     assert sheet.data_validations.dataValidation[0].formula1 == '"crack_like,cleared"'
 
 
+@pytest.mark.slow
 def test_list_is_worked_down_to_nothing_through_libreoffice(reviewed, cli, tmp_path):
     soffice = shutil.which("soffice")
     if not soffice and not os.environ.get("CI"):

@@ -31,6 +31,7 @@ def crack_like(out):
     return json.loads((out / "result.json").read_bytes())["counts"]["crack_like"]
 
 
+@pytest.mark.slow
 def test_two_workers_share_the_studies_of_a_work_pool(operator, postgres, monkeypatch):
     """The repository's prefect.yaml, with the manual's entry for a second study."""
     folder, study = operator.folder, make_plant(postgres, operator.folder).read_text("utf-8")

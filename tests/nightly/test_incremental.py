@@ -76,6 +76,7 @@ def change_something(database, rows, today, chance):
             insert({**old, "id": fresh})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "cursor", "look_back", "small_parts"),
     [(1, "changed", 0, 25), (2, "changed", 2, 2), (3, "id", 0, 25), (4, None, None, 4)],

@@ -107,6 +107,7 @@ def test_every_rename_waits_for_a_virus_scanner(cli, postgres, tmp_path, monkeyp
     assert out / "warehouse/.staging/run" in scanned
 
 
+@pytest.mark.slow
 def test_importing_the_flow_turns_off_prefects_usage_figures():
     """Prefect reads its settings as it is imported, so the order of our imports decides this."""
     ask = "import ndescope.flows.descope, prefect.settings as s; print(s.get_current_settings()"

@@ -53,6 +53,7 @@ def news(proxy, count=0):
     return texts
 
 
+@pytest.mark.slow
 def test_an_old_deployment_gains_addresses_behind_a_proxy(
     operator, postgres, proxy, proxy_of_prefect, mail, prefect_log, cli, monkeypatch, caplog
 ):

@@ -106,6 +106,7 @@ def plant(postgres, tmp_path):
     return postgres
 
 
+@pytest.mark.slow
 def test_a_week_of_nights(plant, webhook, operator, prefect_log, cli, monkeypatch, caplog):
     folder, server = operator.folder, operator.server
     monkeypatch.setattr(notifications, "RETRY_WAITS_SECONDS", ())

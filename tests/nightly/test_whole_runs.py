@@ -24,6 +24,7 @@ def ledger(out):
     return pl.read_parquet(out / "ledger.parquet").sort("line")
 
 
+@pytest.mark.slow
 def test_a_night_after_an_outage_equals_a_rebuild(cli, postgres, study):
     out, rebuilt = study.parent / "out", study.parent / "rebuilt"
     assert cli("run", study, "--out", out)[0] == 0

@@ -19,6 +19,7 @@ def demo(tmp_path_factory):
     return out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("folder", "charts", "phrases"),
     [

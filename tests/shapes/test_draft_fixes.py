@@ -65,6 +65,7 @@ def drafted(folder, files):
     return draft_from_files(folder / "data", ReadOptions(), folder / "draft.toml")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_each_fix_leaves_a_study_that_runs_and_the_first_gives_the_true_counts(tmp_path, name):
     rows, truth = CASES[name]

@@ -21,12 +21,14 @@ def laid_out(folder, shape, seed):
     return study, shapes.true_counts(history)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", shapes.SHAPES, ids=lambda shape: shape.__name__)
 def test_the_same_history_gives_the_same_counts_in_every_shape(tmp_path, shape):
     study, truth = laid_out(tmp_path, shape, seed=1)
     assert counts_of(check_study(study)) == truth
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "shape",
     [

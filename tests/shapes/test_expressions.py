@@ -160,6 +160,7 @@ def test_only_casts_of_text_fields_to_fractions_are_checked(where, fields):
     assert fields_cast_to_numbers(condition(where))[0] == fields
 
 
+@pytest.mark.slow
 def test_number_decides_the_counts_on_every_night(tmp_path, monkeypatch):
     monkeypatch.setattr("ndescope.flows.steps.descope.render_report", lambda *_, **__: "")
     sizes = {"1": "0,263", "2": "0,257", "3": "9,525"}
