@@ -1,4 +1,4 @@
-"""Defines the Prefect flow of `ndescope fracture run`, which splits the outer loop into tasks.
+"""Defines the Prefect flow of `fracture run`, which splits the outer Monte Carlo loop into tasks.
 
 `steps/fracture/analyses.py` takes the same steps without Prefect.
 """
