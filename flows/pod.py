@@ -7,12 +7,13 @@ from pydantic import Field
 
 from ..ingest import pod as reading
 from ..reports.pod import AnyResult
+from ..risk import pod as statistics
 from ..schemas.pod.study import DesignStudy, PodStudy
 from .prefect_setup import flow, task
 from .steps import pod
 
 read_roster = task(reading.read_roster)
-design_with_roster = task(pod.design_with_roster)
+design_study = task(statistics.design_study)
 read_inspections = task(reading.read_inspections)
 analyse_inspections = task(pod.analyse_inspections)
 write_report = task(pod.write_report)
@@ -42,7 +43,8 @@ def pod_flow(
     """
     result: AnyResult
     if isinstance(study, DesignStudy):
-        result = design_with_roster(study, read_roster(study))
+        roster = read_roster(study)
+        result = pod.with_roster(design_study(options=study, roster=roster.inspectors), roster)
     else:
         result = analyse_inspections(study, read_inspections(study))
     if out is not None:

@@ -61,7 +61,8 @@ def run_pod(study: PodStudy, *, out: Folder = None) -> AnyResult:
     """
     result: AnyResult
     if isinstance(study, DesignStudy):
-        result = design_with_roster(study, read_roster(study))
+        roster = read_roster(study)
+        result = with_roster(design_study(options=study, roster=roster.inspectors), roster)
     else:
         result = analyse_inspections(study, read_inspections(study))
     if out is not None:
@@ -69,9 +70,9 @@ def run_pod(study: PodStudy, *, out: Folder = None) -> AnyResult:
     return result
 
 
-def design_with_roster(study: DesignStudy, roster: Roster) -> DesignResult:
-    """Plan the study for these inspectors."""
-    result = replace(design_study(options=study, roster=roster.inspectors), files=roster.files)
+def with_roster(design: DesignResult, roster: Roster) -> DesignResult:
+    """Add the roster's file, and what was found in reading it, to the design."""
+    result = replace(design, files=roster.files)
     return with_findings(result, [*roster.findings, *result.findings])
 
 
