@@ -45,7 +45,8 @@ def context(
     known_pods = [each for each in (pod, growth and growth.pod_at_critical) if each]
     lowest_pod = min(known_pods, default=None)
     missed = scale.level(bounds.with_missed_flaws(upper, lowest_pod)) if lowest_pod else None
-    in_clusters, cracked = clustered(tally, study, scale, similitude), cracked_parts(tally, scale)
+    in_clusters = clustered(tally, study, scale, similitude)
+    cracked = cracked_parts(tally.units, tally.rejections, scale)
     figures = (
         ("clustered", in_clusters, _NO_SERIALS),
         ("cracked_parts", cracked, _NO_SERIALS),

@@ -15,7 +15,14 @@ from ...schemas.tally import Tally
 from .. import bounds
 from ..assumptions import clustered_bound, detectable_difference
 from ..bounds import Bound, RiskScale
-from .groups import PHYSICAL_PART, FeaturesPerPart, cluster_name, cluster_sizes, with_clusters
+from .groups import (
+    PHYSICAL_PART,
+    FeaturesPerPart,
+    cluster_name,
+    cluster_sizes,
+    cracked_parts,
+    with_clusters,
+)
 from .result import Decision, DescopeResult, PerPart, Reason, Sensitivity
 
 _IS_UNNAMED = pl.col("part_number").is_null()
@@ -70,7 +77,7 @@ class _Population:
 
     def per_part(self, study: Study, scale: RiskScale) -> PerPart | None:
         """Bound the chance of a flaw per physical part. None if its feature count is unknown."""
-        units, cracks = self.units, self.rejections.filter("crack_like")
+        units = self.units
         inspected = units.group_by(cluster_name(units, PHYSICAL_PART)).agg(pl.sum("inspections"))
         inspected = inspected.drop_nulls("cluster")
         features = inspected.select(pl.max("inspections")).item()
@@ -81,21 +88,15 @@ class _Population:
         if not features:
             return None
         rolled_up = scale.rolled_up((self.bound.upper_bound, features)).upper_bound
-        parts = cracked = by_count = None
-        if inspected.height:
-            # Each crack with no serial number counts as a separate cracked part.
-            of_cracks = cracks.select(cluster_name(cracks, PHYSICAL_PART)).to_series()
-            named, unnamed = of_cracks.drop_nulls(), of_cracks.null_count()
-            cracked = named.n_unique() + unnamed
-            parts = pl.concat([inspected["cluster"], named]).n_unique() + unnamed
-            by_count = scale.level_of(cracked, parts).upper_bound
+        counted = cracked_parts(units, self.rejections, scale)
+        by_count = counted.upper_bound if counted else None
         return PerPart(
             **vars(scale.level(max(rolled_up, by_count or 0), features)),
             part_number=self.name,
             from_features=rolled_up,
             from_cracked_parts=by_count,
-            parts=parts,
-            cracked=cracked,
+            parts=counted.parts if counted else None,
+            cracked=counted.cracked if counted else None,
         )
 
 

@@ -202,7 +202,9 @@ def _clustered_by(
     )
 
 
-def cracked_parts(tally: Tally, scale: RiskScale) -> CrackedParts | None:
+def cracked_parts(
+    units: pl.DataFrame, rejections: pl.DataFrame, scale: RiskScale
+) -> CrackedParts | None:
     """Bound the chance that a physical part has any crack.
 
     Each crack with no serial number counts as a separate cracked part. Passes with no serial number
@@ -210,7 +212,7 @@ def cracked_parts(tally: Tally, scale: RiskScale) -> CrackedParts | None:
     """
     inspected, cracked = (
         frame.select(cluster_name(frame, PHYSICAL_PART)).to_series()
-        for frame in (tally.units, tally.rejections.filter("crack_like"))
+        for frame in (units, rejections.filter("crack_like"))
     )
     if inspected.is_null().all():
         return None
